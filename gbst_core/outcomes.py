@@ -1,0 +1,134 @@
+"""Loan outcomes as checked arrays: the one place where models and metrics read `y`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gbst_core.errors import InputError
+
+NO_EVENT, DEFAULT, PREPAYMENT = 0, 1, 2
+CAUSES = ("default", "prepayment")
+MAX_MONTHS = 1200
+USUAL_HORIZON = 24
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """Months on book (from 1), event code, and term (infinite where unknown), one per loan."""
+
+    duration: np.ndarray
+    event: np.ndarray
+    term: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.duration)
+
+    def __getitem__(self, rows: Any) -> "Outcomes":
+        return Outcomes(self.duration[rows], self.event[rows], self.term[rows])
+
+    @property
+    def matured(self) -> np.ndarray:
+        """Loans that reached their term, and so are known never to default."""
+        return (self.event == NO_EVENT) & (self.duration >= self.term)
+
+    @property
+    def censored(self) -> np.ndarray:
+        """Loans still running when they were last seen."""
+        return (self.event == NO_EVENT) & (self.duration < self.term)
+
+
+def as_outcomes(y: Any) -> Outcomes:
+    """Check a table with `duration`, `event` and, where known, `term`."""
+    if isinstance(y, Outcomes):
+        return y
+    if isinstance(y, dict) or (isinstance(y, np.ndarray) and y.dtype.names):
+        y = pd.DataFrame(y)
+    if not isinstance(y, pd.DataFrame) or not {"duration", "event"} <= set(y.columns):
+        raise InputError(
+            "Outcomes must be a table with the columns 'duration' (months on book) and 'event' "
+            "(0 none, 1 default, 2 prepayment), such as read_portfolio(path).outcomes."
+        )
+    duration, event = _numbers(y["duration"]), _numbers(y["event"])
+    _require(
+        (duration >= 1) & (duration <= MAX_MONTHS) & (duration == np.floor(duration)),
+        y["duration"],
+        f"Give whole months on book, from 1 to {MAX_MONTHS}.",
+    )
+    _require(
+        np.isin(event, (NO_EVENT, DEFAULT, PREPAYMENT)),
+        y["event"],
+        "Use 0 for no event, 1 for default and 2 for prepayment.",
+    )
+    term = as_terms(y.get("term"), len(y))
+    return Outcomes(duration.astype(np.int64), event.astype(np.int8), term)
+
+
+def as_terms(term: Any, loans: int) -> np.ndarray:
+    """Terms in months, one per loan, from one number or one per loan. Blank becomes infinite."""
+    if term is None:
+        return np.full(loans, np.inf)
+    column = _per_loan(term, loans, "term")
+    months = _numbers(column)
+    blank = column.isna().to_numpy()
+    _require(blank | (months >= 1), column, "Give the term as a number of months, from 1.")
+    return np.where(blank, np.inf, np.ceil(months))
+
+
+def as_ages(age: Any, loans: int) -> np.ndarray:
+    """Months already on book, one per loan, from one number or one per loan."""
+    column = _per_loan(age, loans, "age")
+    months = _numbers(column)
+    _require(
+        (months >= 0) & (months <= MAX_MONTHS) & (months == np.floor(months)),
+        column,
+        f"Give whole months on book, from 0 to {MAX_MONTHS}.",
+    )
+    return months.astype(np.int64)
+
+
+def as_weights(weight: Any, loans: int) -> np.ndarray:
+    """Sample weights, one per loan. A weight of 2 counts a loan twice."""
+    if weight is None:
+        return np.ones(loans)
+    column = _per_loan(weight, loans, "sample_weight")
+    weights = _numbers(column)
+    _require(np.isfinite(weights) & (weights >= 0), column, "Give a weight of 0 or more.")
+    return weights
+
+
+def suggest_horizon(y: Any) -> int:
+    """The usual horizon, or the longest that the loans support where that is shorter."""
+    outcomes = as_outcomes(y)
+    if not len(outcomes):
+        return USUAL_HORIZON
+    # The last months of a young book rest on a handful of loans.
+    supported = int(np.quantile(outcomes.duration, 0.9, method="lower"))
+    if supported >= USUAL_HORIZON:
+        return USUAL_HORIZON
+    return 12 if supported >= 12 else supported
+
+
+def _per_loan(values: Any, loans: int, name: str) -> pd.Series:
+    if np.ndim(values) == 0:
+        return pd.Series(np.full(loans, values), name=name)
+    if np.ndim(values) != 1 or len(values) != loans:
+        raise InputError(
+            f"'{name}' has {np.size(values):,} values for {loans:,} loans. Give one per loan."
+        )
+    return pd.Series(values, name=name)
+
+
+def _numbers(column: pd.Series) -> np.ndarray:
+    return pd.to_numeric(column, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+
+
+def _require(valid: np.ndarray, column: pd.Series, remedy: str) -> None:
+    if valid.all():
+        return
+    wrong = np.flatnonzero(~valid)
+    value = column.iloc[wrong[0]]
+    shown = "blank" if pd.isna(value) else f"'{value}'"
+    others = f" (and {len(wrong) - 1:,} more)" if len(wrong) > 1 else ""
+    raise InputError(f"Column '{column.name}' is {shown} in row {wrong[0] + 1}{others}. {remedy}")
