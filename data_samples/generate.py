@@ -1,0 +1,221 @@
+"""Simulates the sample portfolios. No row describes a real person or loan.
+
+    python data_samples/generate.py        writes the files next to this script
+
+`true_hazards` and `true_cif` give the curves that the outcomes were drawn from, so a test can
+measure a model against the truth. They depend only on columns that are in the files.
+"""
+
+import gzip
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+FIRST_VINTAGE = np.datetime64("2019-01")
+AS_OF = np.datetime64("2024-12")
+LAST_VINTAGE = np.datetime64("2023-12")
+EDUCATION = {"Primary": 0.35, "Secondary": 0.1, "Vocational": 0.0, "University": -0.3}
+PURPOSES = {"Debt consolidation": 0.0, "Car": -0.2, "Home improvement": -0.1, "Business": 0.4}
+REGIONS = ("North", "South", "East", "West", "Capital")
+
+
+def applications(loans: int, seed: int) -> pd.DataFrame:
+    """What a lender knows on the day of the decision."""
+    # RandomState, because NumPy promises that its stream never changes.
+    random = np.random.RandomState(seed)
+    age = np.clip(19 + random.gamma(3.2, 6.5, loans), 19, 75).astype(int)
+    gender = random.choice(["Female", "Male"], loans, p=[0.46, 0.54])
+    education = random.choice(list(EDUCATION), loans, p=[0.08, 0.36, 0.26, 0.30])
+    disadvantage = _effect(education, EDUCATION)
+    seniority = np.minimum(age, 50) - 38
+    log_income = 10.55 - 0.7 * disadvantage + 0.012 * seniority + 0.1 * (gender == "Male")
+    income = np.round(np.exp(random.normal(log_income, 0.38)), -2)
+    score = random.normal(690 + 1.2 * seniority + 22 * np.log(income / 40_000), 52)
+    score = np.clip(score, 480, 850).round()
+    amount = np.round(np.clip(income * random.lognormal(-1.55, 0.55, loans), 1_000, 50_000), -2)
+    length = np.log(amount / 9_000) + random.normal(0, 0.7, loans)
+    rate = np.clip(random.normal(11.5 - 0.035 * (score - 690), 1.9), 3.9, 26).round(1)
+    owns = random.random_sample(loans) < _sigmoid(-0.3 + 0.08 * seniority)
+    mortgaged = random.random_sample(loans) < 0.7
+    employed = np.minimum(random.exponential(7, loans), age - 18).astype(int)
+    enquiries = random.poisson(np.exp(-0.1 - 0.005 * (score - 690)))
+    return pd.DataFrame(
+        {
+            "loan_amount": amount.astype(int),
+            "term_months": np.array([24, 36, 48, 60])[np.digitize(length, [-0.9, 0.25, 0.8])],
+            "interest_rate": rate,
+            "purpose": random.choice(list(PURPOSES), loans, p=[0.44, 0.24, 0.22, 0.10]),
+            "age": age,
+            "gender": gender,
+            "education": education,
+            "region": random.choice(REGIONS, loans),
+            "housing": np.where(owns, np.where(mortgaged, "Mortgage", "Owner"), "Tenant"),
+            "annual_income": income.astype(int),
+            "years_employed": _with_blanks(employed, 0.06, random),
+            "credit_score": _with_blanks(score, np.where(age < 25, 0.2, 0.02), random),
+            "debt_to_income": (100 * random.beta(3, 8, loans)).round().astype(int),
+            "credit_enquiries": enquiries,
+        }
+    )
+
+
+def true_hazards(loans: pd.DataFrame, horizon: int) -> np.ndarray:
+    """Chance of default and of prepayment in each month, for a loan still on book at its start.
+
+    Shape (loans, 2, horizon). Both are zero after the term, and prepayment is zero in its last
+    month, because a loan that is paid off then has matured.
+    """
+
+    def column(name: str) -> np.ndarray:
+        return loans[name].to_numpy(dtype=float, na_value=np.nan)[:, None]
+
+    def text(name: str) -> np.ndarray:
+        return loans[name].to_numpy(dtype=object)[:, None]
+
+    month = np.arange(1, horizon + 1)
+    early = np.exp(-(month - 1) / 9)
+    term, age = column("term_months"), column("age")
+    no_score = np.isnan(column("credit_score"))
+    score = np.nan_to_num((column("credit_score") - 690) / 55)
+    burden = (column("debt_to_income") - 27) / 13
+    stretched = column("loan_amount") / column("annual_income") > 0.35
+    tenant = text("housing") == "Tenant"
+    new_in_job = np.nan_to_num(column("years_employed")) < 2
+
+    seasoning = -5.95 - 1.1 * np.exp(-(month - 1) / 3) - 0.012 * np.maximum(month - 18, 0)
+    default = _sigmoid(
+        seasoning
+        # The score and a hunt for credit foretell early defaults; debt tells later.
+        - (0.3 + 0.5 * early) * score
+        + 1.5 * early * (column("credit_enquiries") >= 3)
+        + 0.4 * (1 - early) * burden
+        + 0.6 * no_score
+        + 0.04 * (column("interest_rate") - 11.5)
+        + 0.5 * (age < 26)
+        + 0.4 * (age > 62)
+        + _effect(text("education"), EDUCATION)
+        + _effect(text("purpose"), PURPOSES)
+        + 1.1 * (stretched & (burden > 0))
+        + 0.9 * (tenant & new_in_job)
+    )
+    # Good borrowers on a high rate refinance; anyone may settle a small balance near the end.
+    prepay = _sigmoid(
+        -4.45
+        - 0.9 * early
+        + 0.9 * (month / term) ** 2
+        + 0.25 * score
+        + 0.16 * (column("interest_rate") - 11.5) * (score > 0)
+        + 0.3 * np.log(column("annual_income") / 40_000)
+        - 0.15 * burden
+        + 0.25 * ~tenant
+    )
+    return np.stack([default * (month <= term), (1 - default) * prepay * (month < term)], axis=1)
+
+
+def true_cif(loans: pd.DataFrame, horizon: int) -> np.ndarray:
+    """Cumulative incidence of default and of prepayment, shape (loans, 2, horizon)."""
+    hazards = true_hazards(loans, horizon)
+    survival = np.cumprod(1 - hazards.sum(axis=1), axis=1)
+    on_book = np.column_stack([np.ones(len(loans)), survival[:, :-1]])
+    return np.cumsum(hazards * on_book[:, None, :], axis=2)
+
+
+def simulate(loans: int, seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Features, and outcomes (`duration`, `event`, `term`, `vintage`) as seen at the as-of date."""
+    features = applications(loans, seed)
+    random = np.random.RandomState(seed + 1_000_000)
+    vintages = np.arange(FIRST_VINTAGE, LAST_VINTAGE + 1)
+    vintage = np.sort(random.choice(vintages, loans))
+    term = features["term_months"].to_numpy()
+    hazards = true_hazards(features, int(term.max()))
+    draw = random.random_sample((loans, hazards.shape[2]))
+    events = np.where(draw < hazards[:, 0], 1, np.where(draw < hazards.sum(axis=1), 2, 0))
+    last_seen = np.minimum((AS_OF - vintage).astype(int), term)
+    events[np.arange(1, events.shape[1] + 1) > last_seen[:, None]] = 0
+    first = (events > 0).argmax(axis=1)
+    event = events[np.arange(loans), first]
+    duration = np.where(event > 0, first + 1, last_seen)
+    outcomes = {"duration": duration, "event": event, "term": term, "vintage": vintage}
+    return features, pd.DataFrame(outcomes)
+
+
+def loan_tape(loans: int = 12_000, seed: int = 1) -> pd.DataFrame:
+    """A tape as a core system exports it: dates, status text and today's balances."""
+    features, outcomes = simulate(loans, seed)
+    duration, event = outcomes["duration"].to_numpy(), outcomes["event"].to_numpy()
+    term, amount = features["term_months"].to_numpy(), features["loan_amount"].to_numpy()
+    vintage = outcomes["vintage"].to_numpy().astype("datetime64[M]")
+    random = np.random.RandomState(seed + 2_000_000)
+    day = random.randint(0, 28, loans)
+    defaulted, repaid = event == 1, (event == 2) | ((event == 0) & (duration == term))
+    growth = 1 + features["interest_rate"].to_numpy() / 1200
+    instalments_paid = duration - defaulted
+    balance = amount * (growth**term - growth**instalments_paid) / (growth**term - 1)
+
+    def date(months: np.ndarray) -> np.ndarray:
+        return ((vintage + months).astype("datetime64[D]") + day).astype(str)
+
+    head = {"loan_id": _ids("L", loans), "origination_date": date(np.zeros(loans, dtype=int))}
+    tail = {
+        "status": np.where(defaulted, "Defaulted", np.where(repaid, "Repaid", "Current")),
+        "default_date": np.where(defaulted, date(duration), ""),
+        "close_date": np.where(repaid, date(duration), ""),
+        "outstanding_balance": np.where(repaid, 0, balance).round().astype(int),
+        "recoveries": (defaulted * balance * random.beta(2, 5, loans)).round().astype(int),
+        "as_of_date": str((AS_OF + 1).astype("datetime64[D]") - 1),
+    }
+    return pd.concat([pd.DataFrame(head), features, pd.DataFrame(tail)], axis=1)
+
+
+def duration_table(loans: int = 3_000, seed: int = 2) -> pd.DataFrame:
+    """A table prepared for modelling: months on book and an event code, with no dates."""
+    features, outcomes = simulate(loans, seed)
+    table = pd.concat([features, outcomes[["duration", "event"]]], axis=1)
+    table = table.sample(frac=1, random_state=seed, ignore_index=True)
+    table.insert(0, "loan_id", _ids("D", loans))
+    return table
+
+
+def new_applications(loans: int = 500, seed: int = 3) -> pd.DataFrame:
+    """Applications with no outcome yet, for a model trained on either portfolio to score."""
+    table = applications(loans, seed)
+    table.insert(0, "loan_id", _ids("A", loans))
+    return table
+
+
+SAMPLES = {
+    "simulated_loan_tape.csv.gz": loan_tape,
+    "simulated_durations.csv": duration_table,
+    "simulated_applications.csv": new_applications,
+}
+
+
+def as_csv(table: pd.DataFrame) -> bytes:
+    return table.to_csv(index=False, lineterminator="\n").encode()
+
+
+def _sigmoid(logit: np.ndarray) -> np.ndarray:
+    return 1 / (1 + np.exp(-logit))
+
+
+def _effect(values: np.ndarray, effects: dict[str, float]) -> np.ndarray:
+    return np.select([values == name for name in effects], list(effects.values()))
+
+
+def _with_blanks(
+    values: np.ndarray, share: float | np.ndarray, random: np.random.RandomState
+) -> pd.Series:
+    return pd.Series(values).astype("Int64").mask(random.random_sample(len(values)) < share)
+
+
+def _ids(prefix: str, loans: int) -> list[str]:
+    return [f"SIM-{prefix}{number:05}" for number in range(1, loans + 1)]
+
+
+if __name__ == "__main__":
+    for name, make in SAMPLES.items():
+        content = as_csv(make())
+        if name.endswith(".gz"):
+            content = gzip.compress(content, mtime=0)
+        (Path(__file__).parent / name).write_bytes(content)

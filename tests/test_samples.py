@@ -1,0 +1,58 @@
+import gzip
+
+import numpy as np
+import pytest
+
+from data_samples import generate
+from gbst_core import read_portfolio
+from gbst_core.samples import list_samples
+
+SAMPLES = {sample.path.name: sample for sample in list_samples()}
+
+
+def test_every_sample_is_listed_and_says_that_it_is_simulated():
+    assert list(SAMPLES) == list(generate.SAMPLES)
+    assert all("simulated" in sample.title for sample in SAMPLES.values())
+
+
+@pytest.mark.parametrize("name", generate.SAMPLES)
+def test_files_equal_what_the_generator_makes(name):
+    content = SAMPLES[name].path.read_bytes()
+    if name.endswith(".gz"):
+        content = gzip.decompress(content)
+    assert content.splitlines() == generate.as_csv(generate.SAMPLES[name]()).splitlines()
+
+
+def test_outcomes_follow_the_true_curves():
+    features, outcomes = generate.simulate(40_000, seed=11)
+    seen_for_two_years = (outcomes["vintage"] < "2023-01").to_numpy()
+    truth = generate.true_cif(features, 24)
+    risky = truth[:, 0, -1] > np.median(truth[:, 0, -1])
+    for group in (seen_for_two_years & risky, seen_for_two_years & ~risky):
+        loans = outcomes[group]
+        for cause in (1, 2):
+            for month in (3, 12, 24):
+                observed = ((loans["event"] == cause) & (loans["duration"] <= month)).mean()
+                expected = truth[group, cause - 1, month - 1].mean()
+                assert abs(observed - expected) < 4 * np.sqrt(expected / len(loans))
+
+
+def test_the_tape_reads_back_as_the_outcomes_it_was_made_from():
+    features, outcomes = generate.simulate(12_000, seed=1)
+    book = read_portfolio(SAMPLES["simulated_loan_tape.csv.gz"].path)
+    assert list(book.features) == list(features)
+    for column in ("duration", "event", "term"):
+        np.testing.assert_array_equal(book.outcomes[column], outcomes[column])
+
+
+@pytest.mark.parametrize("name", generate.SAMPLES)
+def test_samples_are_read_with_no_mapping_as_their_readme_says(name):
+    sample = SAMPLES[name]
+    book = read_portfolio(sample.path)
+    assert list(book.features) == list(generate.applications(5, seed=0))
+    assert (book.outcomes is not None) == sample.has_outcomes
+    assert f"{len(book.features):,} " in sample.description
+    if sample.has_outcomes:
+        kinds = ("loans", "defaults", "prepayments", "matured", "running")
+        row = " | ".join(f"{book.counts[kind]:,}" for kind in kinds)
+        assert row in (sample.path.parent / "README.md").read_text()
