@@ -1,0 +1,1 @@
+"""Lifetime models. All share the interface of `base.LifetimeModel`."""

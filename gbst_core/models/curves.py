@@ -1,0 +1,60 @@
+"""From monthly chances of each event to hazards and cumulative incidence.
+
+`chances` is (loans, causes, months): the chance that a loan on book defaults in the month, and the
+chance that it prepays given that it does not default. Any values from 0 to 1 give valid curves.
+"""
+
+import numpy as np
+
+from gbst_core.jit import kernel
+from gbst_core.outcomes import Outcomes
+
+# Past the horizon, a loan keeps its average chances of this many last months.
+TAIL_MONTHS = 6
+
+
+def months_at_risk(outcomes: Outcomes, cause: int, horizon: int) -> tuple[np.ndarray, np.ndarray]:
+    """How many months each loan could have had `cause` (0 default, 1 prepayment), and if it did.
+
+    Default comes first within a month, so the month of a default is no chance to prepay.
+    """
+    months = outcomes.duration - ((outcomes.event > 0) & (outcomes.event <= cause))
+    happened = (outcomes.event == cause + 1) & (months <= horizon)
+    return np.minimum(months, horizon), happened
+
+
+def monthly_totals(
+    months: np.ndarray, happened: np.ndarray, weight: np.ndarray, horizon: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Weighted events and loans at risk in months 1 to `horizon`, from `months_at_risk`."""
+    events = np.bincount(months, weight * happened, horizon + 1)[1:]
+    at_risk = np.cumsum(np.bincount(months, weight, horizon + 1)[::-1])[::-1][1:]
+    return events, at_risk
+
+
+def shift_to_age(chances: np.ndarray, age: np.ndarray) -> np.ndarray:
+    """The chances in months age + 1, age + 2, ... of each loan."""
+    horizon = chances.shape[2]
+    tail = chances[:, :, -TAIL_MONTHS:].mean(axis=2, keepdims=True)
+    months = np.minimum(age[:, None, None] + np.arange(horizon), horizon)
+    return np.take_along_axis(np.concatenate([chances, tail], axis=2), months, axis=2)
+
+
+@kernel
+def accumulate(chances: np.ndarray, months_left: np.ndarray, cumulative: bool) -> None:
+    """Overwrite `chances` with cumulative incidence, or else with cause-specific hazards."""
+    loans, causes, horizon = chances.shape
+    for loan in range(loans):
+        survival, defaulted, prepaid = 1.0, 0.0, 0.0
+        for month in range(horizon):
+            default, prepay = 0.0, 0.0
+            if month < months_left[loan]:
+                default = chances[loan, 0, month]
+                if causes > 1:
+                    prepay = (1.0 - default) * chances[loan, 1, month]
+            defaulted += survival * default
+            prepaid += survival * prepay
+            survival *= max(1.0 - default - prepay, 0.0)
+            chances[loan, 0, month] = min(defaulted, 1.0) if cumulative else default
+            if causes > 1:
+                chances[loan, 1, month] = min(prepaid, 1.0) if cumulative else prepay
