@@ -1,0 +1,70 @@
+"""What to compare and how: everything that a comparison needs besides the portfolio."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields
+from numbers import Integral, Real
+from typing import Any
+
+from gbst_core.errors import InputError
+from gbst_core.outcomes import MAX_MONTHS, USUAL_HORIZON
+
+FORMAT_VERSION = 1
+AUTO, OUT_OF_TIME, RANDOM = SPLITS = ("auto", "out_of_time", "random")
+DEFAULT_MODELS = ("gbst", "gbst_published", "cox", "rsf", "xgboost", "reference")
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The settings of one comparison.
+
+    `models` maps names in `MODELS` to their parameters. `split="auto"` is out of time where the
+    dates allow it and random otherwise. `first_test_month` ("2011-01") fixes the out-of-time
+    cut-off; without it, the cut-off holds out about `test_share` of the loans.
+    """
+
+    horizon: int = USUAL_HORIZON
+    models: Mapping[str, Mapping[str, Any]] = field(
+        default_factory=lambda: {name: {} for name in DEFAULT_MODELS}
+    )
+    split: str = AUTO
+    first_test_month: str | None = None
+    test_share: float = 0.3
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.horizon, Integral) or not 1 <= int(self.horizon) <= MAX_MONTHS:
+            raise InputError(
+                f"The horizon is {self.horizon}. Give whole months, from 1 to {MAX_MONTHS}."
+            )
+        if not self.models:
+            raise InputError("Choose at least one model to train.")
+        if self.split not in SPLITS:
+            raise InputError(f"The split is '{self.split}'. Choose one of: {', '.join(SPLITS)}.")
+        if not isinstance(self.test_share, Real) or not 0 < self.test_share < 1:
+            raise InputError(f"The test share is {self.test_share}. Give a share between 0 and 1.")
+        if not isinstance(self.seed, Integral) or not 0 <= int(self.seed) < 2**32:
+            raise InputError(f"The seed is {self.seed}. Give a whole number from 0 to {2**32 - 1}.")
+        if self.first_test_month is None:
+            return
+        if not re.fullmatch(r"[12][0-9]{3}-(0[1-9]|1[0-2])", str(self.first_test_month)):
+            raise InputError(
+                f"The first test month is '{self.first_test_month}'. Write it like 2011-01."
+            )
+        if self.split == RANDOM:
+            raise InputError("A random split has no first test month. Set one or the other.")
+
+    def to_dict(self) -> dict[str, Any]:
+        whole = {"horizon": int(self.horizon), "seed": int(self.seed)}
+        return {"version": FORMAT_VERSION, **asdict(self), **whole}
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> "Plan":
+        check_version(stored)
+        return cls(**{item.name: stored[item.name] for item in fields(cls) if item.name in stored})
+
+
+def check_version(stored: Mapping[str, Any]) -> None:
+    """Refuse a stored plan, split or result that a later release wrote."""
+    if stored.get("version", FORMAT_VERSION) > FORMAT_VERSION:
+        raise InputError("This run was stored by a newer GBST Workbench. Upgrade to open it.")
