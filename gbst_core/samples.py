@@ -17,7 +17,7 @@ def list_samples() -> list[Sample]:
     """The samples, the best one for a first look first."""
     package = Path(__file__).resolve().parent
     # A wheel carries the folder inside the package; a checkout has it alongside.
-    folder = package / "data_samples"
+    folder = package / "_dashboard" / "data_samples"
     if not folder.is_dir():
         folder = package.parent / "data_samples"
     index = json.loads((folder / "index.json").read_text(encoding="utf-8"))

@@ -1,0 +1,1 @@
+"""The usual models, behind the same interface as GBST. Each imports its library only to use it."""

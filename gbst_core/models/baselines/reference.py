@@ -1,0 +1,72 @@
+"""The model without covariates."""
+
+from typing import Any
+
+import numpy as np
+
+from gbst_core.models import curves
+from gbst_core.models.base import LifetimeModel
+from gbst_core.models.baselines import average
+from gbst_core.models.baselines.checks import saved_array
+from gbst_core.outcomes import NO_EVENT, Outcomes, as_ages, as_terms
+from gbst_core.progress import ProgressCallback
+
+
+class ReferenceModel(LifetimeModel):
+    """The Aalen-Johansen curves of the training loans, for every loan.
+
+    Those curves already allow for loans that matured. A loan whose term is given gets the rates of
+    the loans still on book instead, up to its term, so that maturity is not counted twice.
+    """
+
+    kind = "reference"
+
+    def __init__(
+        self,
+        horizon: int | None = None,
+        *,
+        competing: bool = True,
+        n_jobs: int | None = None,
+        random_state: int | None = 0,
+    ) -> None:
+        self.horizon = horizon
+        self.competing = competing
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def _fit(
+        self, matrix: np.ndarray, outcomes: Outcomes, weight: np.ndarray, progress: ProgressCallback
+    ) -> None:
+        last = np.where(outcomes.matured, outcomes.term, outcomes.duration).astype(np.int64)
+        outcomes = Outcomes(last, outcomes.event, outcomes.term)
+        self.on_book_ = average.average_chances(outcomes, weight, self.n_causes_, self.horizon_)
+        # A loan matures at the end of a month that it came through.
+        ended = (outcomes.event != NO_EVENT) & (outcomes.event <= self.n_causes_)
+        months = np.minimum(outcomes.duration - ended, self.horizon_)
+        matured = outcomes.matured & (outcomes.duration <= self.horizon_)
+        maturing = average.ratio(*curves.monthly_totals(months, matured, weight, self.horizon_))
+        not_matured = average.at_start(np.cumprod(1 - maturing))
+        self.any_term_ = average.chances_of(average.incidence(self.on_book_, not_matured))
+
+    def _chances(self, matrix: np.ndarray) -> np.ndarray:
+        return np.tile(self.on_book_, (len(matrix), 1, 1))
+
+    def _curves(self, X: Any, term: Any, age: Any, cumulative: bool) -> np.ndarray:
+        result = super()._curves(X, term, age, cumulative)
+        unknown = np.isinf(as_terms(term, len(result)))
+        if unknown.any():
+            chances = np.tile(self.any_term_, (int(unknown.sum()), 1, 1))
+            if age is not None:
+                chances = curves.shift_to_age(chances, as_ages(age, len(result))[unknown])
+            chances = np.ascontiguousarray(chances)
+            curves.accumulate(chances, np.full(len(chances), np.inf), cumulative)
+            result[unknown] = chances
+        return result
+
+    def _state(self) -> dict[str, Any]:
+        return {"on_book": self.on_book_, "any_term": self.any_term_}
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        shape = (self.n_causes_, self.horizon_)
+        self.on_book_ = saved_array(state["on_book"], shape, 0, 1)
+        self.any_term_ = saved_array(state["any_term"], shape, 0, 1)

@@ -1,0 +1,155 @@
+"""Random survival forests, grown by scikit-survival. That is GPL-3.0: only this file imports it."""
+
+from typing import Any
+
+import numpy as np
+
+from gbst_core.models.base import LifetimeModel
+from gbst_core.models.baselines.average import at_start, ratio
+from gbst_core.models.baselines.checks import require_counts, saved_array
+from gbst_core.models.baselines.forest_arrays import ForestArrays
+from gbst_core.models.curves import monthly_totals, months_at_risk
+from gbst_core.outcomes import CAUSES, Outcomes
+from gbst_core.progress import Progress, ProgressCallback, part_of
+from gbst_core.threads import thread_count
+
+# A text value's event rate is drawn towards the portfolio's by this many imagined events.
+PRIOR_EVENTS = 20.0
+# The trees work in float32, and add up each column to look for blanks.
+LARGEST = 1e30
+
+
+class SurvivalForest(LifetimeModel):
+    """One forest of log-rank trees for each cause.
+
+    Each tree is grown on a bootstrap sample of at most `max_loans`. `min_samples_leaf=None` is 50
+    loans, and fewer in a small portfolio. The values of a text column are put in the order of their
+    event rates in training, so that one split can part them.
+    """
+
+    kind = "rsf"
+
+    def __init__(
+        self,
+        horizon: int | None = None,
+        *,
+        n_estimators: int = 100,
+        min_samples_leaf: int | None = None,
+        max_loans: int = 10_000,
+        competing: bool = True,
+        n_jobs: int | None = None,
+        random_state: int | None = 0,
+    ) -> None:
+        self.horizon = horizon
+        self.n_estimators = n_estimators
+        self.min_samples_leaf = min_samples_leaf
+        self.max_loans = max_loans
+        self.competing = competing
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def _fit(
+        self, matrix: np.ndarray, outcomes: Outcomes, weight: np.ndarray, progress: ProgressCallback
+    ) -> None:
+        require_counts(self, "n_estimators", "max_loans")
+        if self.min_samples_leaf is not None:
+            require_counts(self, "min_samples_leaf")
+        if len(matrix) > self.max_loans:
+            self.notes_.append(
+                f"Each tree is grown on a random sample of {self.max_loans:,} of the "
+                f"{len(matrix):,} loans."
+            )
+        self.rates_: list[list[np.ndarray]] = []
+        self.forests_: list[ForestArrays] = []
+        for cause in range(self.n_causes_):
+            months, happened = months_at_risk(outcomes, cause, self.horizon_)
+            self.rates_.append(self._relative_rates(matrix, months, happened, weight))
+            step = part_of(progress, cause / self.n_causes_, (cause + 1) / self.n_causes_)
+            encoded = _encode(matrix, self.rates_[cause])
+            forest = self._grow(encoded, months, happened, weight, CAUSES[cause], step)
+            trees = [estimator.tree_ for estimator in forest.estimators_]
+            self.forests_.append(
+                ForestArrays.from_trees(trees, forest.unique_times_, self.horizon_)
+            )
+
+    def _relative_rates(
+        self, matrix: np.ndarray, months: np.ndarray, happened: np.ndarray, weight: np.ndarray
+    ) -> list[np.ndarray]:
+        """For each column, observed over expected events by code; empty for numbers."""
+        hazard = ratio(*monthly_totals(months, happened, weight, self.horizon_))
+        expected = weight * np.concatenate([[0.0], hazard.cumsum()])[months]
+        observed = weight * happened
+        rates = []
+        for values, codes in zip(matrix.T, self.schema_.category_counts, strict=True):
+            if not codes:
+                rates.append(np.zeros(0))
+                continue
+            known = ~np.isnan(values)
+            code = values[known].astype(np.int64)
+            totals = [np.bincount(code, events[known], codes) for events in (observed, expected)]
+            rates.append((totals[0] + PRIOR_EVENTS) / (totals[1] + PRIOR_EVENTS))
+        return rates
+
+    def _grow(
+        self,
+        encoded: np.ndarray,
+        months: np.ndarray,
+        happened: np.ndarray,
+        weight: np.ndarray,
+        cause: str,
+        progress: ProgressCallback,
+    ) -> Any:
+        from sksurv.ensemble import RandomSurvivalForest
+        from sksurv.util import Surv
+
+        threads = thread_count(self.n_jobs)
+        draws = min(len(encoded), self.max_loans)
+        forest = RandomSurvivalForest(
+            min_samples_leaf=self.min_samples_leaf or int(np.clip(draws // 40, 3, 50)),
+            max_samples=draws,
+            warm_start=True,
+            n_jobs=threads,
+            random_state=self.random_state,
+        )
+        # With a single time, the library's leaves hold no curve. Censoring a little later gives it
+        # a second one, and changes no risk set.
+        one_time = months.min() == months.max()
+        target = Surv.from_arrays(happened, months + 0.5 * (one_time & ~happened))
+        # A few trees at a time, to report and to be cancelled. The forest is the same.
+        batch = max(10, 2 * threads)
+        for grown in range(0, self.n_estimators, batch):
+            message = f"Growing the {cause} forest: {grown} of {self.n_estimators} trees"
+            progress(Progress(grown / self.n_estimators, message))
+            forest.set_params(n_estimators=min(grown + batch, self.n_estimators))
+            forest.fit(encoded, target, sample_weight=weight)
+        return forest
+
+    def _chances(self, matrix: np.ndarray) -> np.ndarray:
+        chances = np.empty((len(matrix), self.n_causes_, self.horizon_))
+        for cause, (forest, rates) in enumerate(zip(self.forests_, self.rates_, strict=True)):
+            survival = forest.predict_survival(_encode(matrix, rates), thread_count(self.n_jobs))
+            chances[:, cause] = 1 - ratio(survival, at_start(survival))
+        return chances
+
+    def _state(self) -> dict[str, Any]:
+        return {"rates": self.rates_, "forests": [vars(forest) for forest in self.forests_]}
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        counts = self.schema_.category_counts
+        self.rates_, self.forests_ = [], []
+        for cause in range(self.n_causes_):
+            pairs = zip(state["rates"][cause], counts, strict=True)
+            self.rates_.append([saved_array(rates, (codes,)) for rates, codes in pairs])
+            self.forests_.append(ForestArrays(**state["forests"][cause]))
+            self.forests_[cause].check(len(counts), self.horizon_)
+
+
+def _encode(matrix: np.ndarray, rates: list[np.ndarray]) -> np.ndarray:
+    # The library refuses a matrix without columns.
+    encoded = np.zeros((len(matrix), max(len(rates), 1)), dtype=np.float32)
+    for column, rate in enumerate(rates):
+        values = matrix[:, column]
+        if len(rate):
+            values = np.append(rate, np.nan)[np.nan_to_num(values, nan=-1).astype(np.int64)]
+        encoded[:, column] = np.clip(values, -LARGEST, LARGEST)
+    return encoded

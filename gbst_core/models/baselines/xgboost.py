@@ -1,0 +1,209 @@
+"""XGBoost as lenders commonly use it: a classifier of default within the horizon."""
+
+from typing import Any
+
+import numpy as np
+
+from gbst_core.models.base import LifetimeModel
+from gbst_core.models.baselines import average
+from gbst_core.models.baselines.checks import require_counts, require_positive, saved_array
+from gbst_core.models.curves import monthly_totals
+from gbst_core.outcomes import CAUSES, DEFAULT, NO_EVENT, PREPAYMENT, Outcomes
+from gbst_core.progress import Progress, ProgressCallback, part_of
+from gbst_core.threads import row_blocks, thread_count
+
+VALIDATION_SHARE = 0.15
+PATIENCE = 50
+# With fewer of either class, the held-out loans could not tell when to stop.
+MIN_CLASS_LOANS = 30
+ROUNDS_WITHOUT_VALIDATION = 100
+LARGEST = 1e30  # XGBoost works in float32
+
+
+class XGBoostClassifier(LifetimeModel):
+    """A classifier of default by the horizon, and one of prepayment among the other loans.
+
+    A classifier gives one odds ratio per loan. Applied to the training loans' average curve in
+    every month, that gives the loan's curve, which ends at the classifier's own probability.
+    """
+
+    kind = "xgboost"
+
+    def __init__(
+        self,
+        horizon: int | None = None,
+        *,
+        n_estimators: int = 1000,
+        learning_rate: float = 0.05,
+        max_depth: int = 3,
+        subsample: float = 0.7,
+        colsample: float = 0.5,
+        early_stopping: bool = True,
+        competing: bool = True,
+        n_jobs: int | None = None,
+        random_state: int | None = 0,
+    ) -> None:
+        self.horizon = horizon
+        self.n_estimators = n_estimators
+        self.learning_rate = learning_rate
+        self.max_depth = max_depth
+        self.subsample = subsample
+        self.colsample = colsample
+        self.early_stopping = early_stopping
+        self.competing = competing
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def _fit(
+        self, matrix: np.ndarray, outcomes: Outcomes, weight: np.ndarray, progress: ProgressCallback
+    ) -> None:
+        require_counts(self, "n_estimators", "max_depth")
+        require_positive(self, "learning_rate", "subsample", "colsample", at_most=1)
+        horizon, causes = self.horizon_, self.n_causes_
+        self.average_ = average.incidence(
+            average.average_chances(outcomes, weight, causes, horizon)
+        )
+        self.average_[1:] = average.ratio(self.average_[1:], 1 - self.average_[0, -1])
+        self.average_ = np.minimum(self.average_, 1 - 1e-9)
+
+        known_weight = weight * censoring_weights(outcomes, weight, causes, horizon)
+        self._explain(unknown=int((known_weight == 0).sum()))
+        event = np.where(outcomes.duration <= horizon, outcomes.event, NO_EVENT)
+        # A loan that ends before the horizon had less time in which to default: it starts from the
+        # average curve at its term, so that the trees do not count the short term a second time.
+        last_month = np.minimum(np.maximum(outcomes.term, outcomes.duration), horizon).astype(int)
+        encoded = _encode(matrix)
+        self.boosters_ = []
+        for cause, code in enumerate((DEFAULT, PREPAYMENT)[:causes]):
+            rows = (known_weight > 0) & ((event != DEFAULT) | (code == DEFAULT))
+            start = np.maximum(self.average_[cause, last_month[rows] - 1], 1e-9)
+            data = {
+                "data": encoded[rows],
+                "label": event[rows] == code,
+                "weight": known_weight[rows],
+                "base_margin": np.log(start / (1 - start)),
+            }
+            step = part_of(progress, cause / causes, (cause + 1) / causes)
+            self.boosters_.append(self._boost(data, CAUSES[cause], step))
+
+    def _explain(self, unknown: int) -> None:
+        if self.horizon_ > 1:
+            self.notes_.append(
+                f"The classifier predicts month {self.horizon_} only. Its monthly curves are "
+                "calibrated on the training loans' average timing."
+            )
+        if unknown:
+            self.notes_.append(
+                f"Training loans censored before the horizon ({unknown:,}) have no label; "
+                "the others are weighted to stand for them."
+            )
+
+    def _boost(self, data: dict[str, np.ndarray], cause: str, progress: ProgressCallback) -> Any:
+        import xgboost
+
+        random = np.random.default_rng(self.random_state)
+        threads = thread_count(self.n_jobs)
+        types = ["c" if codes else "q" for codes in self.schema_.category_counts] or ["q"]
+
+        def matrix_of(rows: np.ndarray) -> Any:
+            chosen = {name: values[rows] for name, values in data.items()}
+            return xgboost.DMatrix(
+                **chosen, feature_types=types, enable_categorical=True, nthread=threads
+            )
+
+        held_out = _hold_out(data["label"], random) if self.early_stopping else None
+        rounds = self.n_estimators
+        if self.early_stopping and held_out is None:
+            rounds = min(rounds, ROUNDS_WITHOUT_VALIDATION)
+            self.notes_.append(f"Too few loans to stop the {cause} classifier early.")
+
+        class Report(xgboost.callback.TrainingCallback):
+            def after_iteration(self, model: Any, epoch: int, evals_log: Any) -> bool:
+                if epoch % 10 == 0:
+                    progress(Progress(epoch / rounds, f"Boosting {cause}: {epoch + 1} trees"))
+                return False
+
+        settings = {
+            "objective": "binary:logistic",
+            "base_score": 0.5,  # a margin of 0: predictions are then log odds ratios
+            "eta": self.learning_rate,
+            "max_depth": self.max_depth,
+            "subsample": self.subsample,
+            "colsample_bytree": self.colsample,
+            "lambda": 30,
+            "min_child_weight": 5,
+            "max_cat_to_onehot": 1000,
+            "nthread": threads,
+            "seed": int(random.integers(2**31)),
+        }
+        if held_out is None:
+            everything = matrix_of(np.ones(len(data["label"]), dtype=bool))
+            return xgboost.train(settings, everything, rounds, callbacks=[Report()])
+        return xgboost.train(
+            settings,
+            matrix_of(~held_out),
+            rounds,
+            evals=[(matrix_of(held_out), "validation")],
+            callbacks=[Report(), xgboost.callback.EarlyStopping(rounds=PATIENCE, save_best=True)],
+            verbose_eval=False,
+        )
+
+    def _chances(self, matrix: np.ndarray) -> np.ndarray:
+        encoded = _encode(matrix)
+        margins = [
+            booster.inplace_predict(encoded, predict_type="margin") for booster in self.boosters_
+        ]
+        odds_ratio = np.exp(np.clip(np.column_stack(margins).astype(float), -30, 30))
+        chances = np.empty((len(matrix), self.n_causes_, self.horizon_))
+        for rows in row_blocks(len(matrix), 10_000):
+            odds = odds_ratio[rows, :, None] * (self.average_ / (1 - self.average_))
+            cif = odds / (1 + odds)
+            cif[:, 1:] *= 1 - cif[:, :1, -1:]
+            chances[rows] = average.chances_of(cif)
+        return chances
+
+    def _state(self) -> dict[str, Any]:
+        boosters = [np.frombuffer(booster.save_raw("ubj"), np.uint8) for booster in self.boosters_]
+        return {"average": self.average_, "boosters": boosters}
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        import xgboost
+
+        self.average_ = saved_array(state["average"], (self.n_causes_, self.horizon_), 0, 1 - 1e-9)
+        self.boosters_ = [
+            xgboost.Booster(
+                {"nthread": thread_count(self.n_jobs)},
+                model_file=bytearray(state["boosters"][cause].tobytes()),
+            )
+            for cause in range(self.n_causes_)
+        ]
+
+
+def censoring_weights(
+    outcomes: Outcomes, weight: np.ndarray, causes: int, horizon: int
+) -> np.ndarray:
+    """One over the chance that a loan's state at the horizon is known; 0 where it is not.
+
+    With one cause, a prepayment is a censoring too.
+    """
+    lost = (outcomes.censored | (outcomes.event > causes)) & (outcomes.duration < horizon)
+    needed = np.minimum(outcomes.duration, horizon)
+    # A loan is lost at the end of a month, after that month's events.
+    losing = average.ratio(*monthly_totals(needed - ~lost, lost, weight, horizon))
+    still_seen = average.at_start(np.cumprod(1 - losing))[needed - 1]
+    return np.asarray(np.divide(1.0, still_seen, out=np.zeros(len(lost)), where=~lost))
+
+
+def _hold_out(label: np.ndarray, random: np.random.Generator) -> np.ndarray | None:
+    held_out = np.zeros(len(label), dtype=bool)
+    for rows in (np.flatnonzero(label), np.flatnonzero(~label)):
+        if len(rows) < MIN_CLASS_LOANS:
+            return None
+        held_out[random.choice(rows, round(VALIDATION_SHARE * len(rows)), replace=False)] = True
+    return held_out
+
+
+def _encode(matrix: np.ndarray) -> np.ndarray:
+    if not matrix.shape[1]:
+        return np.zeros((len(matrix), 1), dtype=np.float32)
+    return np.ascontiguousarray(np.clip(matrix, -LARGEST, LARGEST), dtype=np.float32)
