@@ -1,0 +1,16 @@
+"""The dashboard: `gbst`, or `streamlit run app.py`. Its theme is in .streamlit/config.toml."""
+
+from pathlib import Path
+
+import streamlit as st
+
+from pages.parts import navigation, server, shell
+
+# Files of our own: Streamlit would fetch a named icon for the browser tab from the web.
+BRAND = Path(__file__).resolve().parent / "pages" / "parts" / "brand"
+
+server.stay_offline()
+st.set_page_config(page_title="GBST Workbench", page_icon=str(BRAND / "mark.svg"), layout="wide")
+st.logo(str(BRAND / "logo.svg"), icon_image=str(BRAND / "mark.svg"), size="large")
+with shell.plain_errors():
+    navigation.route()

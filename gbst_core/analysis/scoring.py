@@ -1,0 +1,59 @@
+"""Scoring a new file with a saved model, which remembers how its training file was read."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from gbst_core.progress import Progress, ProgressCallback, ignore_progress
+from gbst_core.threads import row_blocks
+
+if TYPE_CHECKING:
+    from gbst_core.models.base import LifetimeModel
+    from gbst_core.portfolio import Portfolio
+    from gbst_core.portfolio.mapping import MappingLike
+
+_PREFIXES = ("pd", "prepayment")
+_LOANS_AT_ONCE = 50_000
+
+
+def remember_reading(model: LifetimeModel, book: Portfolio) -> None:
+    """Keep the mapping with the model, so that a file to score is read in the same way."""
+    model.metadata_["mapping"] = book.mapping.to_dict()
+
+
+def read_to_score(model: LifetimeModel, path: str | Path, mapping: MappingLike = None) -> Portfolio:
+    """Read a file as the model's training file was read, unless another mapping is given."""
+    from gbst_core.portfolio import read_for_scoring
+
+    if mapping is None:
+        mapping = model.metadata_.get("mapping")
+    return read_for_scoring(path, mapping, list(model.feature_names_in_))
+
+
+def score_table(
+    model: LifetimeModel,
+    book: Portfolio,
+    every_month: bool = False,
+    progress: ProgressCallback = ignore_progress,
+) -> pd.DataFrame:
+    """One row per loan, in file order: id, then pd_12m and so on, counted from origination.
+
+    The months are 12 and the horizon, or every month. Curves are flat after a loan's term.
+    """
+    horizon = model.horizon_
+    months = list(range(1, horizon + 1)) if every_month else sorted({min(12, horizon), horizon})
+    names = [f"{cause}_{month}m" for cause in _PREFIXES[: model.n_causes_] for month in months]
+    chances = np.empty((len(book), len(names)))
+    for rows in row_blocks(len(book), _LOANS_AT_ONCE):
+        progress(Progress(rows.start / len(book), "Scoring"))
+        term = None if book.term is None else book.term.iloc[rows]
+        cif = model.predict_cif(book.features.iloc[rows], term=term)
+        chances[rows] = cif[:, :, np.array(months) - 1].reshape(len(cif), -1)
+    progress(Progress(1.0, "Scored"))
+    table = pd.DataFrame(chances, columns=names)
+    table.insert(0, "id", book.ids.to_numpy())
+    return table

@@ -1,0 +1,57 @@
+"""The `gbst` command. A command is a module with `add_arguments` and `run`, listed here."""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from gbst_core import __version__
+from gbst_core.cli import compare, dashboard, inspect, score, train
+from gbst_core.cli.terminal import tell
+from gbst_core.errors import InputError
+
+COMMANDS = {"inspect": inspect, "train": train, "score": score, "compare": compare}
+BAD_INPUT, INTERRUPTED = 2, 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a column's name may not fit the code page
+            stream.reconfigure(errors="backslashreplace")
+    arguments = _parser().parse_args(argv)
+    try:
+        arguments.run(arguments)
+        sys.stdout.flush()
+    except InputError as error:
+        tell(f"gbst: {error}")
+        return BAD_INPUT
+    except BrokenPipeError:  # as after `| head`; Python would complain again on its way out
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except OSError as error:
+        tell(f"gbst: {error.strerror or error}{f': {error.filename}' if error.filename else ''}.")
+        return BAD_INPUT
+    except MemoryError:
+        tell("gbst: Memory ran out. Close other programs, or use fewer loans or columns.")
+        return 1
+    except KeyboardInterrupt:
+        tell("gbst: Interrupted.")
+        return INTERRUPTED
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="gbst",
+        description="Lifetime credit risk from a loan tape. Without a command, the dashboard.",
+    )
+    parser.add_argument("--version", action="version", version=f"GBST Workbench {__version__}")
+    dashboard.add_arguments(parser)
+    parser.set_defaults(run=dashboard.run)
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
+    for name, module in COMMANDS.items():
+        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return parser

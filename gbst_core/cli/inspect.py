@@ -1,0 +1,72 @@
+"""Show how a file is read: its outcomes, its features, and what is left out."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from gbst_core.cli import options, terminal
+
+if TYPE_CHECKING:
+    from gbst_core.portfolio import Portfolio
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_file(parser)
+    options.add_json(parser)
+    parser.add_argument(
+        "--save-mapping", type=Path, metavar="FILE", help="write the mapping, to edit and reuse"
+    )
+
+
+def run(arguments: argparse.Namespace) -> None:
+    if arguments.save_mapping:
+        options.check_output(arguments.save_mapping, arguments.file, arguments.mapping)
+    book = options.read_file(arguments)
+    if arguments.save_mapping:
+        book.mapping.save(arguments.save_mapping)
+    if arguments.json:
+        terminal.show_json(_summary(book))
+    else:
+        _describe(arguments.file.name, book)
+    terminal.warn(book.warnings)
+
+
+def _summary(book: "Portfolio") -> dict[str, Any]:
+    from gbst_core.analysis.results import to_records
+
+    return {
+        "version": 1,
+        **book.counts,
+        "features": list(book.features.columns),
+        "excluded": book.excluded,
+        "statuses": to_records(book.statuses),
+        "mapping": book.mapping.to_dict(),
+        "reading": book.reading,
+        "notes": book.notes,
+        "warnings": book.warnings,
+    }
+
+
+def _describe(name: str, book: "Portfolio") -> None:
+    from gbst_core.portfolio.mapping import MEANINGS, ROLES, SHAPES
+
+    terminal.show(f"{name}: {SHAPES[str(book.mapping.shape)]}")
+    width = len(f"{len(book):,}")
+    counts = book.counts if book.outcomes is not None else {"loans": len(book)}
+    sections: dict[str, list[tuple[str, ...]]] = {
+        "Counts": [(what.capitalize(), f"{number:>{width},}") for what, number in counts.items()],
+        "Columns": [(ROLES[role], column) for role, column in book.mapping.roles.items()],
+        "Statuses": [
+            (str(row.value), f"{row.loans:>{width},}", MEANINGS.get(row.meaning, "Unknown"))
+            for row in book.statuses.itertuples()
+        ],
+        "Read as": [(what.replace("_", " "), repr(how)) for what, how in book.reading.items()],
+        f"Features ({book.features.shape[1]})": [
+            (column, "number" if dtype.kind == "f" else "text")
+            for column, dtype in book.features.dtypes.items()
+        ],
+        f"Left out ({len(book.excluded)})": list(book.excluded.items()),
+        "Notes": [(note,) for note in book.notes if note not in book.warnings],
+    }
+    for title, rows in sections.items():
+        terminal.show_section(title, rows)

@@ -1,0 +1,65 @@
+"""The arguments that several commands take, and what they do with them first."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from gbst_core.cli import terminal
+from gbst_core.errors import InputError
+
+if TYPE_CHECKING:
+    from gbst_core.portfolio import Portfolio
+
+
+def add_file(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE", help="a loan tape")
+    parser.add_argument(
+        "--mapping", type=Path, metavar="FILE", help="a saved mapping: what the columns mean"
+    )
+
+
+def add_training(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--horizon", type=int, metavar="N", help="months to predict (24, or less for a young book)"
+    )
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="for sampling (0)")
+
+
+def add_json(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print JSON and nothing else")
+
+
+def read_file(arguments: argparse.Namespace) -> "Portfolio":
+    from gbst_core.portfolio import MappingError, read_portfolio
+
+    try:
+        with terminal.progress_bar(f"Reading {arguments.file.name}"):
+            return read_portfolio(arguments.file, arguments.mapping)
+    except MappingError as error:
+        raise InputError(
+            f"{error} A mapping is a JSON file, given with --mapping; the dashboard's Portfolio "
+            "page can make one."
+        ) from None
+
+
+def choose_horizon(arguments: argparse.Namespace, book: "Portfolio") -> int:
+    from gbst_core.outcomes import suggest_horizon
+
+    if book.outcomes is None:
+        raise InputError(
+            f"'{arguments.file.name}' does not say what happened to its loans, so there is nothing "
+            "to learn from. Name its status or its duration and event columns with --mapping."
+        )
+    return suggest_horizon(book.outcomes) if arguments.horizon is None else arguments.horizon
+
+
+def check_output(output: Path, *inputs: Path | None) -> None:
+    """Before any time is spent on the work."""
+    if output.is_dir():
+        raise InputError(f"'{output}' is a folder. Give the name of a file to write.")
+    if not output.parent.is_dir():
+        raise InputError(f"There is no folder '{output.parent}'. Make it, or write elsewhere.")
+    if output.exists() and not output.is_file():
+        raise InputError(f"'{output}' is not an ordinary file. Give the name of a file to write.")
+    if output.exists() and any(path and path.exists() and output.samefile(path) for path in inputs):
+        raise InputError(f"'{output}' is also an input, and would be lost. Choose another name.")

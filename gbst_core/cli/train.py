@@ -1,0 +1,40 @@
+"""Train a model on all the loans of a file, and save it."""
+
+import argparse
+from pathlib import Path
+
+from gbst_core.cli import options, terminal
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_file(parser)
+    parser.add_argument(
+        "-o", "--output", type=Path, required=True, metavar="MODEL", help="the file to write"
+    )
+    parser.add_argument("--model", default="gbst", metavar="NAME", help="which model (gbst)")
+    options.add_training(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from gbst_core.analysis.comparison import Plan, check_models
+    from gbst_core.analysis.scoring import remember_reading
+    from gbst_core.models.registry import MODELS, make_model
+
+    options.check_output(arguments.output, arguments.file, arguments.mapping)
+    check_models(Plan(models={arguments.model: {}}, seed=arguments.seed))
+    book = options.read_file(arguments)
+    horizon = options.choose_horizon(arguments, book)
+    with terminal.progress_bar("Getting ready") as progress:
+        model = make_model(arguments.model, horizon, random_state=arguments.seed)
+        model.fit(book.features, book.outcomes, progress=progress)
+    remember_reading(model, book)
+    model.save(arguments.output)
+
+    terminal.warn([*book.warnings, *model.notes_])
+    causes = "default and prepayment" if model.n_causes_ == 2 else "default"
+    terminal.show(
+        f"Trained {MODELS[arguments.model].label} for {causes} up to month {horizon}, on "
+        f"{len(book):,} loans with {book.counts['defaults']:,} defaults and "
+        f"{model.n_features_in_:,} features."
+    )
+    terminal.show(f"Saved to {arguments.output}. For held-out accuracy, run gbst compare.")

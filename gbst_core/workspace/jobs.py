@@ -1,0 +1,127 @@
+"""A background job as it lies on disk: what to do, how far it is, and how it ended."""
+
+import json
+import threading
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal
+
+from filelock import FileLock, Timeout
+
+from gbst_core.progress import LossPoint
+from gbst_core.workspace import files
+
+State = Literal["queued", "running", "finished", "failed", "cancelled", "interrupted"]
+
+_probing = threading.Lock()
+
+
+@dataclass(frozen=True)
+class JobStatus:
+    state: State
+    fraction: float = 0.0
+    message: str = ""
+
+    @property
+    def active(self) -> bool:
+        return self.state in ("queued", "running")
+
+
+@dataclass(frozen=True)
+class Job:
+    folder: Path
+
+    @property
+    def id(self) -> str:
+        return self.folder.name
+
+    @property
+    def kind(self) -> str:
+        return self._record["kind"]
+
+    @property
+    def portfolio_id(self) -> str:
+        return self._record["portfolio"]
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return self._record["settings"]
+
+    @property
+    def created(self) -> str:
+        return self._record["created"]
+
+    @property
+    def results_folder(self) -> Path:
+        return self.folder / "results"
+
+    @property
+    def cancel_requested(self) -> bool:
+        return (self.folder / "cancel").exists()
+
+    def cancel(self) -> None:
+        (self.folder / "cancel").touch()
+
+    def status(self) -> JobStatus:
+        # Asked first: a job writes its outcome before it lets go of the lock.
+        supervised = self.is_supervised()
+        progress = files.read_optional(self.folder / "progress.json")
+        fraction = progress["fraction"] if progress else 0.0
+        if outcome := files.read_optional(self.folder / "outcome.json"):
+            done = 1.0 if outcome["state"] == "finished" else fraction
+            return JobStatus(outcome["state"], done, outcome["message"])
+        if not supervised:
+            return JobStatus("interrupted", fraction, "The dashboard stopped before this finished.")
+        return JobStatus(**progress) if progress else JobStatus("queued", 0.0, "Starting")
+
+    def losses(self) -> dict[str, list[LossPoint]]:
+        """The loss curve so far of each step, in the order in which the steps ran."""
+        try:
+            text = (self.folder / "losses.jsonl").read_text(encoding="utf-8")
+        except FileNotFoundError:
+            return {}
+        curves: dict[str, list[LossPoint]] = {}
+        for line in text.splitlines():
+            try:
+                entry = json.loads(line)
+            except ValueError:  # being written now, or cut short by a kill
+                continue
+            if entry["points"]:
+                curves.setdefault(entry["step"], []).extend(
+                    LossPoint(**point) for point in entry["points"]
+                )
+            else:
+                curves.pop(entry["step"], None)
+        return curves
+
+    def lock(self, holder: Literal["supervisor", "worker"]) -> FileLock:
+        """The system frees a lock however its holder dies. A process id could be reused."""
+        return FileLock(self.folder / f"{holder}.lock", thread_local=False)
+
+    def is_supervised(self) -> bool:
+        try:
+            with _probing, self.lock("supervisor").acquire(timeout=0):
+                return False
+        except Timeout:
+            return True
+
+    def write_progress(self, status: JobStatus) -> None:
+        files.write_record(self.folder / "progress.json", asdict(status))
+
+    def write_losses(self, step: str, points: list[LossPoint]) -> None:
+        """Add to a step's curve. No points at all starts that curve afresh."""
+        entry = {"step": step, "points": [asdict(point) for point in points]}
+        with (self.folder / "losses.jsonl").open("a", encoding="utf-8") as log:
+            log.write("\n" + json.dumps(entry, default=lambda number: number.item()))
+
+    def write_outcome(self, state: State, message: str = "") -> None:
+        files.write_record(self.folder / "outcome.json", {"state": state, "message": message})
+
+    def clear_outcome(self) -> None:
+        for name in ("cancel", "progress.json", "outcome.json"):
+            (self.folder / name).unlink(missing_ok=True)
+
+    @cached_property
+    def _record(self) -> dict[str, Any]:
+        return files.read_record(self.folder / "job.json")

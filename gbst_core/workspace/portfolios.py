@@ -1,0 +1,132 @@
+"""Uploaded files, and the portfolios that were read from them. Neither changes once stored."""
+
+import re
+import shutil
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import pandas as pd
+
+from gbst_core.portfolio import Mapping, Portfolio
+from gbst_core.workspace import files
+
+_FACTS = ("excluded", "counts", "columns", "notes", "warnings", "reading")
+_TABLES = ("features", "outcomes", "statuses", "problems")
+_SERIES = ("ids", "origination", "term")
+
+
+@dataclass(frozen=True)
+class Upload:
+    """A file as the analyst gave it. Its id is a hash of all its bytes."""
+
+    folder: Path
+
+    @property
+    def id(self) -> str:
+        return self.folder.name
+
+    @property
+    def name(self) -> str:
+        return self._record["name"]
+
+    @property
+    def added(self) -> str:
+        return self._record["added"]
+
+    @property
+    def path(self) -> Path:
+        return self.folder / "file" / _safe_name(self.name)
+
+    @cached_property
+    def _record(self) -> dict[str, Any]:
+        return files.read_record(self.folder / "upload.json")
+
+    @classmethod
+    def store(cls, parent: Path, name: str, content: BinaryIO) -> "Upload":
+        with files.draft_folder(parent) as draft:
+            (draft / "file").mkdir()
+            with (draft / "file" / _safe_name(name)).open("wb") as copy:
+                shutil.copyfileobj(content, copy)
+            key = files.content_key(draft)
+            files.write_record(draft / "upload.json", {"name": name, "added": files.now()})
+            return cls(files.publish(draft, key))
+
+
+@dataclass(frozen=True)
+class StoredPortfolio:
+    """An upload as read with one mapping.
+
+    Its id is a hash of the mapping and of everything that was read. So another mapping, or a
+    release that reads the file differently, gives another portfolio, and a run keeps its own.
+    """
+
+    folder: Path
+
+    @property
+    def id(self) -> str:
+        return self.folder.name
+
+    @property
+    def upload_id(self) -> str:
+        return self._record["upload"]
+
+    @property
+    def name(self) -> str:
+        return self._record["name"]
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return self._record["counts"]
+
+    @property
+    def mapping(self) -> Mapping:
+        return Mapping.from_dict(self._record["mapping"])
+
+    @property
+    def has_outcomes(self) -> bool:
+        return (self.folder / "outcomes.parquet").exists()
+
+    @property
+    def last_read(self) -> str:
+        record = files.read_optional(self.folder / "last_read.json")
+        return record["time"] if record else ""
+
+    def load(self) -> Portfolio:
+        """The loans. Every session gets the same object, so do not change it."""
+        return _load(self)
+
+    @cached_property
+    def _record(self) -> dict[str, Any]:
+        return files.read_record(self.folder / "portfolio.json")
+
+    @classmethod
+    def store(cls, parent: Path, upload: Upload, book: Portfolio) -> "StoredPortfolio":
+        record = {"upload": upload.id, "name": upload.name, "mapping": book.mapping.to_dict()}
+        record |= {name: getattr(book, name) for name in _FACTS}
+        with files.draft_folder(parent) as draft:
+            files.write_record(draft / "portfolio.json", record)
+            for name in (*_TABLES, *_SERIES):
+                if (table := getattr(book, name)) is not None:
+                    pd.DataFrame(table).rename(columns=str).to_parquet(draft / f"{name}.parquet")
+            folder = files.publish(draft, files.content_key(draft))
+        files.write_record(folder / "last_read.json", {"time": files.now()})
+        return cls(folder)
+
+
+@lru_cache(maxsize=3)
+def _load(stored: StoredPortfolio) -> Portfolio:
+    parts: dict[str, Any] = {name: stored._record[name] for name in _FACTS}
+    for name in (*_TABLES, *_SERIES):
+        path = stored.folder / f"{name}.parquet"
+        table = pd.read_parquet(path) if path.exists() else None
+        parts[name] = table.iloc[:, 0] if table is not None and name in _SERIES else table
+    # Parquet keeps no rows for a table without columns.
+    parts["features"] = parts["features"].reindex(parts["ids"].index, copy=False)
+    return Portfolio(mapping=stored.mapping, **parts)
+
+
+def _safe_name(name: str) -> str:
+    """Near enough to the analyst's name for messages to quote, and valid on any file system."""
+    return re.sub(r"[^\w.() -]", "_", name)[-60:].strip(". ") or "file"

@@ -1,0 +1,139 @@
+"""A project: one folder of uploads, portfolios and jobs. A workspace holds projects."""
+
+import os
+import secrets
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, BinaryIO
+
+import platformdirs
+
+from gbst_core.errors import InputError
+from gbst_core.workspace import files, runs, supervisor
+from gbst_core.workspace.jobs import Job
+from gbst_core.workspace.portfolios import StoredPortfolio, Upload
+from gbst_core.workspace.runs import Run
+
+if TYPE_CHECKING:
+    from gbst_core.analysis.comparison import Plan
+    from gbst_core.portfolio.mapping import MappingLike
+
+FOLDER_VARIABLE = "GBST_WORKSPACE"
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The ids of what the analyst is looking at. An upload may have no portfolio yet."""
+
+    upload: str | None = None
+    portfolio: str | None = None
+    run: str | None = None
+
+
+def default_folder() -> Path:
+    chosen = os.environ.get(FOLDER_VARIABLE)
+    return Path(chosen) if chosen else platformdirs.user_data_path("gbst-workbench", False)
+
+
+def open_project(workspace: str | Path | None = None) -> "Project":
+    """The workspace's default project, made if it is new."""
+    root = Path(workspace or default_folder()).expanduser().resolve()
+    folder = root / "projects" / "default"
+    try:
+        root.mkdir(parents=True, exist_ok=True)
+        if files.read_optional(root / "workspace.json") is None:
+            files.write_record(root / "workspace.json", {})
+        folder.parent.mkdir(mode=0o700, exist_ok=True)  # loan tapes are confidential
+        folder.mkdir(exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot use '{root}' as the workspace: {error.strerror}. "
+            "Choose another folder with --workspace."
+        ) from None
+    files.sweep(folder)
+    return Project(folder)
+
+
+@dataclass(frozen=True)
+class Project:
+    """Lists come newest first. Looking up an id that is not there gives None."""
+
+    folder: Path
+
+    def add_upload(self, name: str, content: BinaryIO | Path) -> Upload:
+        """Keep a copy of a file. The same bytes again give the same upload."""
+        if isinstance(content, Path):
+            with content.open("rb") as stream:
+                return self.add_upload(name, stream)
+        content.seek(0)
+        return Upload.store(self.folder / "uploads", name, content)
+
+    def upload(self, key: str | None) -> Upload | None:
+        return next((Upload(f) for f in self._folders("uploads") if f.name == key), None)
+
+    def remove_upload(self, upload: Upload) -> None:
+        """Delete a file with all that was made from it."""
+        portfolios = self.portfolios(upload)
+        jobs = [job for portfolio in portfolios for job in self.jobs(portfolio)]
+        if any(job.status().active for job in jobs):
+            raise InputError("Work on this file is still running. Cancel it first.")
+        for folder in [job.folder for job in jobs] + [stored.folder for stored in portfolios]:
+            files.remove(folder)
+        files.remove(upload.folder)
+
+    def read(self, upload: Upload, mapping: "MappingLike" = None) -> StoredPortfolio:
+        """Read an upload and keep the result. Earlier readings stay only if they have jobs."""
+        from gbst_core.portfolio import read_portfolio
+
+        book = read_portfolio(upload.path, mapping)
+        stored = StoredPortfolio.store(self.folder / "portfolios", upload, book)
+        for earlier in self.portfolios(upload):
+            if earlier != stored and not self.jobs(earlier):
+                files.remove(earlier.folder)
+        return stored
+
+    def portfolios(self, upload: Upload | None = None) -> list[StoredPortfolio]:
+        found = [StoredPortfolio(folder) for folder in self._folders("portfolios")]
+        found = [stored for stored in found if upload is None or stored.upload_id == upload.id]
+        return sorted(found, key=lambda stored: stored.last_read, reverse=True)
+
+    def portfolio(self, key: str | None) -> StoredPortfolio | None:
+        folders = self._folders("portfolios")
+        return next((StoredPortfolio(f) for f in folders if f.name == key), None)
+
+    def start_job(self, kind: str, portfolio: StoredPortfolio, settings: dict[str, Any]) -> Job:
+        record = {"kind": kind, "portfolio": portfolio.id, "created": files.now()}
+        with files.draft_folder(self.folder / "jobs") as draft:
+            files.write_record(draft / "job.json", record | {"settings": settings})
+            job = Job(files.publish(draft, secrets.token_hex(6)))
+        supervisor.start(job)
+        return job
+
+    def resume(self, job: Job) -> None:
+        """Do what a cancelled, failed or interrupted job left undone."""
+        supervisor.start(job)
+
+    def remove_job(self, job: Job) -> None:
+        if job.status().active:
+            raise InputError("This is still running. Cancel it first.")
+        files.remove(job.folder)
+
+    def jobs(self, portfolio: StoredPortfolio | None = None) -> list[Job]:
+        found = [Job(folder) for folder in self._folders("jobs")]
+        found = [job for job in found if portfolio is None or job.portfolio_id == portfolio.id]
+        return sorted(found, key=lambda job: job.created, reverse=True)
+
+    def start_run(self, portfolio: StoredPortfolio, plan: "Plan") -> Run:
+        return Run(self.start_job(runs.KIND, portfolio, plan.to_dict()).folder)
+
+    def runs(self, portfolio: StoredPortfolio | None = None) -> list[Run]:
+        return [Run(job.folder) for job in self.jobs(portfolio) if job.kind == runs.KIND]
+
+    def selection(self) -> Selection:
+        return Selection(**files.read_optional(self.folder / "selection.json") or {})
+
+    def save_selection(self, selection: Selection) -> None:
+        files.write_record(self.folder / "selection.json", asdict(selection))
+
+    def _folders(self, name: str) -> list[Path]:
+        return files.published(self.folder / name)

@@ -1,0 +1,89 @@
+"""A run: the job that trains and scores the models of one plan, and what it has stored."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from gbst_core.analysis.comparison import (
+    ModelResult,
+    Plan,
+    Split,
+    check_models,
+    make_split,
+    run_model,
+)
+from gbst_core.analysis.scoring import remember_reading
+from gbst_core.progress import Progress, part_of
+from gbst_core.workspace import files
+from gbst_core.workspace.jobs import Job
+from gbst_core.workspace.portfolios import StoredPortfolio
+from gbst_core.workspace.reporter import Reporter
+
+KIND = "comparison"
+
+
+@dataclass(frozen=True)
+class Run(Job):
+    """Results can be read while it is still training the other models."""
+
+    @property
+    def plan(self) -> Plan:
+        return Plan.from_dict(self.settings)
+
+    def split(self) -> Split:
+        """Stored before the first result."""
+        return Split.from_dict(files.read_record(self.folder / "split.json")["split"])
+
+    def finished_models(self) -> list[str]:
+        """The names that have a result, be it a failure, in the plan's order."""
+        done = {folder.name for folder in files.published(self.results_folder)}
+        return [name for name in self.plan.models if name in done]
+
+    def results(self) -> list[ModelResult]:
+        """With `cif` but without `model`, which is at `model_path`."""
+        return [_result(self.results_folder / name) for name in self.finished_models()]
+
+    def model_path(self, name: str) -> Path:
+        return self.results_folder / name / "model.gbst"
+
+
+def train(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
+    """Train the models that have no result yet, and store each as it finishes."""
+    from gbst_core.models.warm_up import warm_up
+
+    run, book = Run(job.folder), portfolio.load()
+    plan = run.plan
+    check_models(plan)
+    if not (run.folder / "split.json").exists():
+        files.write_record(run.folder / "split.json", {"split": make_split(book, plan).to_dict()})
+    split = run.split()
+    reporter(Progress(len(run.finished_models()) / len(plan.models), "Getting ready"))
+    warm_up()  # or the leaderboard would count compiling as training
+
+    for at, name in enumerate(plan.models):
+        if name in run.finished_models():
+            continue
+        reporter.begin(name)
+        progress = part_of(reporter, at / len(plan.models), (at + 1) / len(plan.models))
+        result = run_model(book, plan, split, name, progress)
+        reporter.flush()
+        with files.draft_folder(run.results_folder) as draft:
+            files.write_record(draft / "result.json", {"result": result.to_dict()})
+            if result.cif is not None:
+                np.save(draft / "cif.npy", result.cif, allow_pickle=False)
+            if result.model is not None:
+                remember_reading(result.model, book)
+                result.model.save(draft / "model.gbst")
+            files.publish(draft, name)
+
+
+@lru_cache(maxsize=24)
+def _result(folder: Path) -> ModelResult:
+    stored = files.read_record(folder / "result.json")["result"]
+    cif = None
+    if (folder / "cif.npy").exists():
+        cif = np.load(folder / "cif.npy", allow_pickle=False)
+        cif.flags.writeable = False  # every session gets this same array
+    return ModelResult.from_dict(stored, cif=cif)

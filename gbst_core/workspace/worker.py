@@ -1,0 +1,62 @@
+"""The process in which one job runs."""
+
+import os
+import sys
+import threading
+import time
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+
+from gbst_core.errors import InputError
+from gbst_core.workspace import runs
+from gbst_core.workspace.jobs import Job
+from gbst_core.workspace.portfolios import StoredPortfolio
+from gbst_core.workspace.project import Project
+from gbst_core.workspace.reporter import Reporter
+
+# A job names its kind and never its code, so a workspace from elsewhere can run nothing new.
+KINDS: dict[str, Callable[[Job, StoredPortfolio, Reporter], None]] = {
+    runs.KIND: runs.train,
+}
+
+
+def main(folder: str) -> None:
+    job = Job(Path(folder))
+    threading.Thread(target=_end_with_supervisor, args=(job,), daemon=True).start()
+    with job.lock("worker"):  # the worker of an interrupted attempt may still be on its way out
+        try:
+            _work(job)
+        except InputError as error:
+            job.write_outcome("failed", str(error))
+        except MemoryError:
+            job.write_outcome("failed", "Memory ran out. Choose fewer loans or models.")
+        except Exception as error:
+            traceback.print_exc()
+            log = job.folder / "log.txt"
+            job.write_outcome("failed", f"{type(error).__name__}: {error}. Details are in '{log}'.")
+        else:
+            job.write_outcome("finished")
+
+
+def _work(job: Job) -> None:
+    if job.kind not in KINDS:
+        raise InputError(f"This release has no job of kind '{job.kind}'. Upgrade GBST Workbench.")
+    portfolio = Project(job.folder.parents[1]).portfolio(job.portfolio_id)
+    if portfolio is None:
+        raise InputError("The portfolio of this job is gone. Open its file again.")
+    reporter = Reporter(job)
+    KINDS[job.kind](job, portfolio, reporter)
+    reporter.flush()
+
+
+def _end_with_supervisor(job: Job) -> None:
+    try:
+        while job.folder.exists() and job.is_supervised():
+            time.sleep(0.5)
+    finally:
+        os._exit(1)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])

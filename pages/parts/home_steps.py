@@ -1,0 +1,115 @@
+"""The home page's cards: the three steps, and the headline of the current run."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import streamlit as st
+
+from gbst_core.analysis.comparison import leaderboard
+from gbst_core.samples import list_samples
+from gbst_core.workspace import Run, StoredPortfolio
+from pages.parts import display, navigation, state
+from pages.parts.sidebar import describe_run
+from pages.parts.text import count, escape, figure
+
+_INTRODUCTION = {
+    ":material/timeline: A PD for every month": (
+        "Gradient boosting survival trees (GBST) give each loan a whole curve. Loans that are "
+        "still running count for the months that they have been seen."
+    ),
+    ":material/call_split: Prepayment competes": (
+        "A loan that is repaid early can never default. The model predicts both, and shows how "
+        "far PD is overstated when prepayment is ignored."
+    ),
+    ":material/fact_check: Tested on unseen loans": (
+        "Columns known only after origination are left out, and every model is scored on the "
+        "same held-out loans: the newest, where the dates allow it."
+    ),
+}
+
+
+def show(stored: StoredPortfolio | None, run: Run | None) -> None:
+    loaded = stored is not None and stored.has_outcomes
+    trained = run is not None and any(not result.error for result in run.results())
+    first, second, third = st.columns(3)
+    with first, _step(1, "Open a portfolio", done=loaded, is_next=not loaded):
+        _portfolio_step(stored, loaded)
+    with second, _step(2, "Train models", done=trained, is_next=loaded and not trained):
+        if run:
+            done = f"{run.status().state.capitalize()}, with {len(run.finished_models())} done"
+            _body(f"**{describe_run(run)}**  \n{done}.")
+        else:
+            _body("Choose a horizon, and train GBST beside Cox, a survival forest and XGBoost.")
+        if loaded:
+            navigation.button_to("train", "See the run" if run else "Train models", not trained)
+    with third, _step(3, "Read the results", done=False, is_next=trained):
+        _body("See which model ranks loans best, and set its curves against what happened.")
+        if trained:
+            with st.container(horizontal=True):
+                navigation.button_to("compare", "Compare")
+                navigation.button_to("curves", "Curves", primary=False)
+
+
+def headline(run: Run) -> None:
+    results = [result for result in run.results() if not result.error]
+    if not results:
+        return
+    best, split = leaderboard(results).iloc[0], run.split()
+    interval = f"95% interval: {figure(best['c_index_low'])} to {figure(best['c_index_high'])}."
+    st.subheader("Current run", anchor=False)
+    display.figures(
+        [
+            ("Highest C-index", best["label"], "Small differences may be noise: see Compare."),
+            ("C-index", figure(best["c_index"]), f"0.5 is chance and 1 is perfect. {interval}"),
+            ("Integrated Brier score", figure(best["integrated_brier"], 4), "Lower is better."),
+            ("Held-out loans", count(len(split.test)), None),
+        ]
+    )
+    st.caption(escape(f"{split.description} {best['notes']}"))
+    display.warnings(split.notes)
+
+
+def introduction() -> None:
+    st.space("small")
+    for column, (title, text) in zip(st.columns(3), _INTRODUCTION.items(), strict=True):
+        column.markdown(f"**{title}**")
+        column.caption(text)
+    st.space("small")
+
+
+def _portfolio_step(stored: StoredPortfolio | None, loaded: bool) -> None:
+    if stored:
+        defaults = count(stored.counts["defaults"], "default") if loaded else "no outcomes"
+        _body(f"**{escape(stored.name)}**  \n{count(stored.counts['loans'], 'loan')}, {defaults}.")
+        navigation.button_to("portfolio", "See the portfolio", primary=not loaded)
+    elif upload := state.current_upload():
+        _body(f"**{escape(upload.name)}**  \nIt could not be read yet.")
+        navigation.button_to("portfolio", "Finish the mapping")
+    else:
+        _body("Upload a loan tape as it is: CSV, Excel or Parquet. Or try simulated loans first.")
+        with st.container(horizontal=True):
+            navigation.button_to("portfolio", "Upload a tape")
+            if st.button("Try a sample"):
+                _open_sample()
+
+
+def _open_sample() -> None:
+    path, project = list_samples()[0].path, state.project()
+    with st.spinner("Reading the sample"):
+        upload = project.add_upload(path.name, path)
+        state.select_portfolio(next(iter(project.portfolios(upload)), None) or project.read(upload))
+    navigation.go_to("portfolio")
+
+
+@contextmanager
+def _step(number: int, title: str, done: bool, is_next: bool) -> Iterator[None]:
+    mark = ":green-badge[:material/check: Done]" if done else ":blue-badge[Next]" if is_next else ""
+    with st.container(border=True, height="stretch"):
+        st.markdown(f":gray[Step {number}] &nbsp; {mark}")
+        st.subheader(title, anchor=False)
+        yield
+
+
+def _body(text: str) -> None:
+    with st.container(height="stretch"):
+        st.markdown(text)

@@ -1,0 +1,61 @@
+"""The list of pages, and links between them."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import streamlit as st
+
+
+class Entry(NamedTuple):
+    section: str
+    title: str
+    icon: str
+
+
+# The key is both the script's name in pages/ and its address. The first is the home page.
+PAGES = {
+    "home": Entry("", "Home", ":material/home:"),
+    "portfolio": Entry("Build", "Portfolio", ":material/table_view:"),
+    "train": Entry("Build", "Train", ":material/model_training:"),
+    "compare": Entry("Results", "Compare", ":material/leaderboard:"),
+    "curves": Entry("Results", "Curves", ":material/show_chart:"),
+}
+_FOLDER = Path(__file__).resolve().parents[1]
+_ROUTED = "routed"
+
+
+def route() -> None:
+    """Draw the menu and run the page that the address asks for."""
+    page = st.navigation(_sections(), expanded=True)
+    st.session_state[_ROUTED] = True
+    page.run()
+
+
+def require_routing() -> None:
+    """On a fresh server, Streamlit runs a deep link's page without app.py. Start again there."""
+    if _ROUTED not in st.session_state:
+        st.switch_page(st.navigation(_sections()))
+
+
+def go_to(name: str) -> None:
+    st.switch_page(_page(name))
+
+
+def button_to(name: str, label: str, primary: bool = True, key: str | None = None) -> None:
+    """A button that opens another page."""
+    if st.button(label, icon=PAGES[name].icon, type="primary" if primary else "secondary", key=key):
+        go_to(name)
+
+
+def _page(name: str) -> st.Page:
+    entry = PAGES[name]
+    return st.Page(
+        _FOLDER / f"{name}.py", title=entry.title, icon=entry.icon, default=name == "home"
+    )
+
+
+def _sections() -> dict[str, list[st.Page]]:
+    sections: dict[str, list[st.Page]] = {}
+    for name, entry in PAGES.items():
+        sections.setdefault(entry.section, []).append(_page(name))
+    return sections

@@ -1,0 +1,101 @@
+"""The frame of every page: its heading, what it needs before it can draw, and its empty states."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NoReturn
+
+import streamlit as st
+
+from gbst_core.errors import InputError
+from gbst_core.workspace import Run, StoredPortfolio
+from pages.parts import navigation, sidebar, state
+from pages.parts.text import escape
+
+
+def start_page(title: str, intro: str) -> None:
+    """The first call of every page, because a deep link may reach a page without app.py."""
+    navigation.require_routing()
+    st.set_page_config(page_title=f"{title} · GBST Workbench")
+    sidebar.show()
+    st.title(title, anchor=False)
+    st.caption(intro)
+
+
+@contextmanager
+def plain_errors() -> Iterator[None]:
+    """Show bad input or a disk fault as one message, and carry on after the block."""
+    try:
+        yield
+    except InputError as error:
+        st.error(escape(error), icon=":material/error:")
+    except OSError as error:
+        message = f"The workspace could not be read or written: {error.strerror or error}."
+        st.error(escape(message), icon=":material/error:")
+
+
+def empty_state(title: str, text: str, page: str, action: str) -> NoReturn:
+    """Say what is missing, offer the page that supplies it, and end this one."""
+    with st.container(border=True, horizontal_alignment="center"):
+        st.space("medium")
+        st.subheader(title, anchor=False, text_alignment="center")
+        st.markdown(text, text_alignment="center")
+        navigation.button_to(page, action)
+        st.space("medium")
+    st.stop()
+
+
+def require_portfolio() -> StoredPortfolio:
+    """The current portfolio, which has outcomes."""
+    stored = state.current_portfolio()
+    if stored is None and state.current_upload():
+        text = "The file is stored, but it could not be read yet."
+        empty_state("The portfolio needs your answer", text, "portfolio", "Finish the mapping")
+    if stored is None:
+        text = "Upload a loan tape, or try a simulated sample."
+        empty_state("No portfolio yet", text, "portfolio", "Open a portfolio")
+    if not stored.has_outcomes:
+        text = "A model learns from loans whose defaults are known. Map them, or open another file."
+        empty_state("This file has no outcomes", text, "portfolio", "Go to the portfolio")
+    return stored
+
+
+def require_run() -> tuple[StoredPortfolio, Run]:
+    """The current run, in which some model has scores, and the portfolio that it was trained on."""
+    stored, run = require_portfolio(), state.current_run()
+    if run is None:
+        text = "Train on this portfolio, and the results appear here."
+        if _has_runs_on_another_mapping(stored):
+            text = (
+                "The mapping has changed since the last run. Train again, or choose the earlier "
+                "mapping in the sidebar to see its results."
+            )
+        empty_state("No models yet", text, "train", "Train models")
+    status, done = run.status(), run.finished_models()
+    if status.active:
+        _follow(run, len(done))
+    if all(result.error for result in run.results()):
+        if status.active:
+            text = "Each model's results appear here as soon as it finishes."
+            empty_state("Training is under way", text, "train", "Watch the training")
+        empty_state("This run has no results", "No model finished.", "train", "See what happened")
+    if not status.active and len(done) < len(run.plan.models):
+        st.info(
+            f"This run stopped after {len(done)} of its {len(run.plan.models)} models. "
+            "You can resume it on the Train page.",
+            icon=":material/info:",
+        )
+    return stored, run
+
+
+def _has_runs_on_another_mapping(stored: StoredPortfolio) -> bool:
+    project = state.project()
+    readings = project.portfolios(project.upload(stored.upload_id))
+    return any(project.runs(reading) for reading in readings)
+
+
+@st.fragment(run_every=1.0)
+def _follow(run: Run, drawn: int) -> None:
+    status = run.status()
+    if not status.active or len(run.finished_models()) != drawn:
+        st.rerun()
+    st.progress(status.fraction, f"Still training: {drawn} of {len(run.plan.models)} models done")

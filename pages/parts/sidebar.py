@@ -1,0 +1,65 @@
+"""The sidebar's choice of portfolio and run, which holds for every page."""
+
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+import streamlit as st
+
+from gbst_core.workspace import Run, StoredPortfolio
+from pages.parts import state
+from pages.parts.text import count, moment
+
+Choice = TypeVar("Choice", StoredPortfolio, Run)
+
+
+def show() -> None:
+    project, stored = state.project(), state.current_portfolio()
+    with st.sidebar:
+        if portfolios := project.portfolios():
+            labels = _portfolio_labels(portfolios)
+            _picker("Current portfolio", portfolios, labels, stored, state.select_portfolio)
+        if stored and (runs := project.runs(stored)):
+            run = state.current_run()
+            labels = [moment(each.created) for each in runs]
+            _picker("Current run", runs, labels, run, state.select_run)
+            if run:
+                st.caption(describe_run(run))
+
+
+def describe_run(run: Run) -> str:
+    return f"{count(len(run.plan.models), 'model')}, {run.plan.horizon}-month horizon"
+
+
+def _portfolio_labels(portfolios: list[StoredPortfolio]) -> list[str]:
+    labels, uploads, names = [], set(), set()
+    for stored in portfolios:
+        if stored.upload_id in uploads:
+            labels.append(f"Earlier mapping of {stored.name}, {moment(stored.last_read)}")
+        elif stored.name in names:
+            labels.append(f"Earlier file {stored.name}, {moment(stored.last_read)}")
+        else:
+            labels.append(stored.name)
+        uploads.add(stored.upload_id)
+        names.add(stored.name)
+    return labels
+
+
+def _picker(
+    label: str,
+    choices: Sequence[Choice],
+    labels: list[str],
+    current: Choice | None,
+    select: Callable[[Choice], None],
+) -> None:
+    # The widget knows a choice by its label, so no two may be alike.
+    by_label: dict[str, Choice] = {}
+    for text, choice in zip(labels, choices, strict=True):
+        by_label[f"{text} ({choice.id[:4]})" if text in by_label else text] = choice
+
+    def choose() -> None:
+        if st.session_state[label] in by_label:
+            select(by_label[st.session_state[label]])
+
+    # A page may have changed the selection since this was last drawn.
+    st.session_state[label] = next((t for t, each in by_label.items() if each == current), None)
+    st.selectbox(label, list(by_label), key=label, on_change=choose)

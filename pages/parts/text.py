@@ -1,0 +1,41 @@
+"""Text from a file, made safe for elements that read Markdown, and the formats of figures."""
+
+import math
+import re
+from datetime import datetime
+
+BLANK = "–"
+
+_PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~]")
+# Streamlit makes links, emoji and arrows of these even when they are escaped.
+_STILL_SPECIAL = re.compile(
+    r"(?<=:)(?=//|[\w+-]+:|material[/_])|(?<=www)(?=\.)|(?<=@)(?=\w)"
+    r"|(?<=[-<>~])(?=[-=>](?:>|\s|$))",
+    re.IGNORECASE,
+)
+_WORD_JOINER = "\u2060"
+
+
+def escape(value: object) -> str:
+    """For anything but st.text and table cells: labels, captions, alerts, help, radio options."""
+    text = _STILL_SPECIAL.sub(_WORD_JOINER, " ".join(str(value).split()))
+    return _PUNCTUATION.sub(r"\\\g<0>", text)
+
+
+def count(number: int, noun: str = "") -> str:
+    """'30,042', '1 loan', '2,000 loans'."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}" if noun else f"{number:,}"
+
+
+def percent(share: float, decimals: int = 1) -> str:
+    return f"{share:.{decimals}%}" if math.isfinite(share) else BLANK
+
+
+def figure(value: float, decimals: int = 3) -> str:
+    return f"{value:.{decimals}f}" if math.isfinite(value) else BLANK
+
+
+def moment(stored: str) -> str:
+    """A stored time on this machine's clock: '3 Mar 2026, 14:05:09'."""
+    time = datetime.fromisoformat(stored).astimezone()
+    return f"{time.day} {time:%b %Y, %H:%M:%S}"

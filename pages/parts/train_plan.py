@@ -1,0 +1,144 @@
+"""The Train page's form. It starts from the current run's plan, and starts a new run."""
+
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from gbst_core.analysis.comparison import Plan, make_split
+from gbst_core.analysis.plan import AUTO, OUT_OF_TIME, RANDOM
+from gbst_core.errors import InputError
+from gbst_core.models.registry import MODELS
+from gbst_core.outcomes import MAX_MONTHS, suggest_horizon
+from gbst_core.workspace import Run, StoredPortfolio
+from pages.parts import display, state, train_settings
+from pages.parts.text import escape
+
+SPLITS = {AUTO: "Automatic", OUT_OF_TIME: "Out of time", RANDOM: "Random"}
+_CHOSEN_FOR_YOU = ""
+
+
+def show(stored: StoredPortfolio, run: Run | None) -> None:
+    book = stored.load()
+    last = run.plan if run else Plan(horizon=suggest_horizon(book.outcomes))
+    # Another portfolio or run gets other widgets, and so starts from its own values.
+    key = f"plan-{stored.id}-{run.id if run else ''}"
+    with st.container(border=True):
+        st.subheader("New run", anchor=False)
+        horizon = st.number_input(
+            "Horizon (months)",
+            min_value=1,
+            max_value=MAX_MONTHS,
+            value=last.horizon,
+            help="How far ahead to predict, counted from each loan's origination.",
+            key=f"{key}-horizon",
+            persist_state="session",
+        )
+        split = _split_settings(stored, last, key)
+        preview = st.container()
+        models = _models(stored, last, key)
+        models, seed = train_settings.show(models, last, key)
+        plan = None
+        try:
+            plan = Plan(horizon=horizon, models=models, seed=seed, **split)
+            summary = _preview(stored.id, replace(plan, models={"": {}}).to_dict(), stored)
+        except InputError as error:
+            plan = None
+            st.error(escape(error), icon=":material/error:")
+        else:
+            with preview:
+                st.caption(escape(summary["description"]))
+                display.warnings(summary["notes"])
+        _start_button(stored, plan, run)
+    display.warnings(book.warnings)
+
+
+def _split_settings(stored: StoredPortfolio, last: Plan, key: str) -> dict[str, Any]:
+    months = _origination_months(stored.id, stored)[1:]
+    kind, month, share = RANDOM, None, last.test_share
+    if months:
+        kind = st.segmented_control(
+            "Split",
+            list(SPLITS),
+            default=last.split,
+            required=True,
+            format_func=SPLITS.__getitem__,
+            help="Out of time tests on the newest loans, as a model is used in practice. "
+            "Automatic does so where those loans are old enough to judge, and is random otherwise.",
+            key=f"{key}-split",
+            persist_state="session",
+        )
+    if kind != RANDOM:
+        choices = [_CHOSEN_FOR_YOU, *months]
+        month = st.selectbox(
+            "Test loans issued from",
+            choices,
+            index=choices.index(last.first_test_month) if last.first_test_month in months else 0,
+            format_func=lambda m: f"{pd.Timestamp(m):%b %Y}" if m else "Choose for me",
+            key=f"{key}-month",
+            persist_state="session",
+        )
+    if kind == RANDOM:
+        percent = st.slider(
+            "Loans held out for testing",
+            min_value=5,
+            max_value=50,
+            value=round(100 * share),
+            step=5,
+            format="%d%%",
+            key=f"{key}-share",
+            persist_state="session",
+        )
+        return {"split": RANDOM, "test_share": percent / 100}
+    return {"split": kind, "first_test_month": month or None}
+
+
+def _models(stored: StoredPortfolio, last: Plan, key: str) -> dict[str, dict[str, Any]]:
+    chosen = st.pills(
+        "Models",
+        list(MODELS),
+        default=[name for name in last.models if name in MODELS],
+        selection_mode="multi",
+        format_func=lambda name: MODELS[name].label,
+        help="\n".join(f"- **{info.label}**: {info.description}" for info in MODELS.values()),
+        key=f"{key}-models",
+        persist_state="session",
+        wrap=True,
+    )
+    competing = not stored.counts["prepayments"] or st.toggle(
+        "Allow for prepayment",
+        value=all(settings.get("competing", True) for settings in last.models.values()),
+        help="A prepaid loan can never default. Turned off, a prepaid loan is treated as one that "
+        "is still running, which overstates PD.",
+        key=f"{key}-competing",
+        persist_state="session",
+    )
+    return {name: {} if competing else {"competing": False} for name in MODELS if name in chosen}
+
+
+def _start_button(stored: StoredPortfolio, plan: Plan | None, run: Run | None) -> None:
+    # Also what keeps a double click from queueing the same work twice.
+    under_way = run is not None and run.plan == plan and run.status().active
+    clicked = st.button(
+        "Train models",
+        type="primary",
+        icon=":material/play_arrow:",
+        width="stretch",
+        disabled=plan is None or under_way,
+        key=f"train-{stored.id}",
+    )
+    if clicked and plan and not under_way:
+        state.select_run(state.project().start_run(stored, plan))
+        st.rerun()
+
+
+@st.cache_data(max_entries=64, show_spinner=False)
+def _preview(portfolio_id: str, plan: dict[str, Any], _stored: StoredPortfolio) -> dict[str, Any]:
+    return make_split(_stored.load(), Plan.from_dict(plan)).summary()
+
+
+@st.cache_data(max_entries=16, show_spinner=False)
+def _origination_months(portfolio_id: str, _stored: StoredPortfolio) -> list[str]:
+    dates = _stored.load().origination
+    return [] if dates is None else sorted(map(str, dates.dropna().dt.to_period("M").unique()))

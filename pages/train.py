@@ -1,0 +1,19 @@
+"""Train: choose what to train, watch it run, and come back to earlier runs."""
+
+import streamlit as st
+
+from pages.parts import shell, state, train_history, train_plan, train_progress
+
+shell.start_page(
+    "Train",
+    "Every model learns from the same loans and is tested on others that it has never seen.",
+)
+stored = shell.require_portfolio()
+run = state.current_run()
+
+settings, progress = st.columns([2, 3], gap="medium")
+with progress:
+    train_progress.show(run)
+with settings:
+    train_plan.show(stored, run)
+train_history.show(stored)

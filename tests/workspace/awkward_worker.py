@@ -1,0 +1,25 @@
+"""The real worker, with extra kinds of job that misbehave as libraries do."""
+
+import itertools
+import os
+import sys
+
+from gbst_core.progress import Progress
+from gbst_core.workspace import worker
+
+
+def never_return(job, portfolio, reporter):
+    reporter(Progress(0.5, "Stuck"))
+    sum(itertools.repeat(0, 10**11))  # minutes in one C call, which holds the GIL
+
+
+def die(job, portfolio, reporter):
+    os._exit(9)
+
+
+def raise_a_bug(job, portfolio, reporter):
+    raise ZeroDivisionError("a bug")
+
+
+worker.KINDS |= {"stuck": never_return, "die": die, "bug": raise_a_bug}
+worker.main(sys.argv[1])
