@@ -33,8 +33,10 @@ __all__ = [
     "Split",
     "check_models",
     "compare",
+    "gaps",
     "leaderboard",
     "make_split",
+    "monthly_scores",
     "run_model",
 ]
 
@@ -158,3 +160,24 @@ def leaderboard(results: Iterable[ModelResult], cause: str = "default") -> pd.Da
     return table.sort_values(
         ["c_index", "integrated_brier"], ascending=[False, True], ignore_index=True
     )
+
+
+def monthly_scores(results: Iterable[ModelResult], cause: str = "default") -> pd.DataFrame:
+    """Every scored model's `metrics.by_month`, after the columns model, label and month."""
+    tables = {
+        (result.name, result.label): result.scores[cause].by_month
+        for result in results
+        if cause in result.scores
+    }
+    return pd.concat(tables, names=["model", "label"]).reset_index()
+
+
+def gaps(monthly: pd.DataFrame, column: str = "gap") -> list[str]:
+    """The months without an AUC and KS, by reason: "Months 1 to 3, 7: No loan defaulted..."."""
+    missing = monthly[monthly[column] != ""].drop_duplicates("month")
+    lines = []
+    for reason, months in missing.groupby(column, sort=False)["month"]:
+        stretches = np.split(months.to_numpy(), np.flatnonzero(np.diff(months) > 1) + 1)
+        listed = ", ".join(f"{s[0]} to {s[-1]}" if len(s) > 1 else str(s[0]) for s in stretches)
+        lines.append(f"Month{'s' if len(months) > 1 else ''} {listed}: {reason}")
+    return lines

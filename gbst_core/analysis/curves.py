@@ -51,6 +51,11 @@ def loan_and_peers(y: Any, cif: np.ndarray, loan: int) -> pd.DataFrame:
     return table.assign(predicted=cif[loan].ravel(), decile=deciles[loan], loans=peers.sum())
 
 
+def loan_at_quantile(cif: np.ndarray, quantile: float) -> int:
+    """The safest loan (0), the riskiest (1) or one between, by PD at the horizon."""
+    return int(np.argsort(cif[:, 0, -1], kind="stable")[round(quantile * (len(cif) - 1))])
+
+
 def describe_outcome(y: Any, loan: int) -> str:
     """What became of one loan, in a few words."""
     outcomes = as_loans(y)

@@ -11,7 +11,7 @@ from gbst_core.metrics.inputs import as_curves, as_loans, event_code
 from gbst_core.metrics.life_table import LifeTable, last_month, life_table
 from gbst_core.outcomes import Outcomes
 
-_UNSEEN = "No loan was observed in this month."
+_UNSEEN = "No loan was observed."
 
 
 def by_month(y: Any, pd_curves: Any, cause: str = "default") -> pd.DataFrame:
@@ -57,7 +57,7 @@ def by_month(y: Any, pd_curves: Any, cause: str = "default") -> pd.DataFrame:
             [
                 _UNSEEN,
                 "No loan was still on book.",
-                f"No loan {did} in this month.",
+                f"No loan {did}.",
                 f"Every loan on book {did}.",
             ],
             "",

@@ -44,7 +44,7 @@ def test_no_figure_is_given_for_months_that_nobody_was_seen_in():
     assert_allclose(aalen_johansen(y, 3)[0], [1 / 3, 1 / 3, np.nan])
     table = metrics.by_month(y, np.full((3, 3), 0.2))
     assert table.loc[3, ["auc", "ks", "brier"]].isna().all()
-    assert table.loc[3, "gap"] == "No loan was observed in this month."
+    assert table.loc[3, "gap"] == "No loan was observed."
     with pytest.raises(InputError, match="beyond month 2"):
         metrics.integrated_brier(y, np.full((3, 3), 0.2))
 
@@ -54,7 +54,7 @@ def test_a_month_without_defaults_is_a_gap_and_the_last_month_is_scorable():
     assert_allclose(table["auc"], [np.nan, 1, 1])
     assert_allclose(table["auc_at_risk"], [np.nan, 1, np.nan])
     assert table.loc[1, "gap"] == "No loan had defaulted yet."
-    assert table.loc[3, "gap_at_risk"] == "No loan defaulted in this month."
+    assert table.loc[3, "gap_at_risk"] == "No loan defaulted."
 
 
 def test_one_period_figures_are_those_of_a_classifier():

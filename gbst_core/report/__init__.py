@@ -1,0 +1,1 @@
+"""Charts of the figures that `analysis` computes. Nothing here computes one."""

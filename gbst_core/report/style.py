@@ -1,0 +1,119 @@
+"""The look of every chart. Backgrounds and text colours are left to whoever shows it.
+
+Each colour is a mid-tone that reads on white and on navy. The causes' are from Okabe and Ito's
+colour-blind-safe set, and peers differ in dash and marker as well as in hue.
+"""
+
+import html
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import plotly.graph_objects as go
+from plotly.colors import hex_to_rgb, sample_colorscale
+
+ACCENT = "#2f74e0"
+NEUTRAL = "#8490a3"
+CAUSE_COLOURS = {"default": "#d55e00", "prepayment": "#009e73"}
+HEIGHT = 360
+MONTHS = "Months on book"
+
+_PEER_COLOURS = ("#a77fbf", "#b39a4d", "#5ba3b0", "#c27d8e", "#7d8aa8")
+_PEER_DASHES = ("solid", "dash", "dashdot", "longdash")
+_PEER_MARKERS = ("square", "diamond", "triangle-up", "x", "triangle-down", "cross", "star")
+_DEFAULT_SHADES = ("#f0b67f", "#d55e00", "#a3361b")
+_LONGEST_LABEL = 32
+
+
+class Look(NamedTuple):
+    """How one model is drawn."""
+
+    label: str
+    colour: str
+    dash: str = "solid"
+    marker: str = "circle"
+    width: float = 1.5
+
+    def line(self, markers: bool = True) -> dict[str, Any]:
+        """Arguments for `go.Scatter`."""
+        return {
+            "name": plain(self.label),
+            "mode": "lines+markers" if markers else "lines",
+            "line": {"color": self.colour, "dash": self.dash, "width": self.width},
+            "marker": {"symbol": self.marker, "size": 4 + self.width / 1.5},
+            "zorder": int(self.colour == ACCENT),
+        }
+
+
+def model_looks(results: Iterable[Any], accent: str) -> dict[str, Look]:
+    """By model name. A peer's look depends on its place in the run, not on who has the accent."""
+    looks = {}
+    for at, result in enumerate(results):
+        if result.name == accent:
+            looks[result.name] = Look(result.label, ACCENT, width=3)
+        elif result.name == "reference":
+            looks[result.name] = Look(result.label, NEUTRAL, "dot", "line-ew")
+        else:
+            cycles = (_PEER_COLOURS, _PEER_DASHES, _PEER_MARKERS)
+            colour, dash, marker = (cycle[(at - 1) % len(cycle)] for cycle in cycles)
+            looks[result.name] = Look(result.label, colour, dash, marker)
+    return looks
+
+
+def default_shades(count: int) -> list[str]:
+    """Shades of default's colour, light to dark, for successive months."""
+    steps = [at / (count - 1) for at in range(count)] if count > 1 else [0.5]
+    return list(sample_colorscale(list(_DEFAULT_SHADES), steps))
+
+
+def translucent(colour: str, opacity: float = 0.16) -> str:
+    return "rgba({}, {}, {}, {})".format(*hex_to_rgb(colour), opacity)
+
+
+def plain(text: object) -> str:
+    """Text from a file as a label: shortened in the middle, and never read as Plotly's HTML."""
+    words, half = " ".join(str(text).split()), _LONGEST_LABEL // 2
+    if len(words) > _LONGEST_LABEL:
+        words = f"{words[: half - 1]}…{words[-half:]}"
+    return html.escape(words, quote=False)
+
+
+def blank_chart(x_title: str, y_title: str | None, height: int = HEIGHT) -> go.Figure:
+    figure = go.Figure()
+    figure.update_layout(
+        height=height,
+        margin={"l": 8, "r": 12, "t": 8, "b": 8},
+        legend={"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "traceorder": "normal"},
+        xaxis={"title": x_title, "automargin": True, "zeroline": False},
+        yaxis={"title": y_title, "automargin": True, "zeroline": False},
+    )
+    return figure
+
+
+def monthly_chart(y_title: str, horizon: int) -> go.Figure:
+    figure = blank_chart(MONTHS, y_title)
+    step = next((step for step in (1, 3, 6, 12, 24, 60) if horizon <= 12 * step), 120)
+    figure.update_xaxes(
+        range=[0.5, horizon + 0.5], tick0=0, dtick=step, unifiedhovertitle={"text": "Month %{x}"}
+    )
+    return figure.update_layout(hovermode="x unified")
+
+
+def row_chart(x_title: str, labels: Iterable[object]) -> go.Figure:
+    """One labelled row for each of y = 0, 1, ..., from the top."""
+    names = [plain(label) for label in labels]
+    figure = blank_chart(x_title, None, height=max(200, 110 + 30 * len(names)))
+    figure.update_xaxes(showgrid=True)
+    return figure.update_yaxes(
+        tickvals=list(range(len(names))),
+        ticktext=names,
+        range=[len(names) - 0.5, -0.5],
+        showgrid=False,
+    )
+
+
+def whiskers(value: Any, low: Any, high: Any, colour: str) -> dict[str, Any]:
+    """Error bars, for `error_x` or `error_y`."""
+    return {"array": high - value, "arrayminus": value - low, "color": colour, "thickness": 1.5}
+
+
+PERCENT_AXIS = {"tickformat": ".2~%", "hoverformat": ".2%", "rangemode": "tozero"}

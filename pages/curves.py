@@ -1,0 +1,185 @@
+"""Whether a model's curves match what happened: by decile, portfolio, segment and loan."""
+
+import numpy as np
+import streamlit as st
+
+from gbst_core.analysis import curves, deciles
+from gbst_core.analysis.comparison import ModelResult, leaderboard
+from gbst_core.analysis.held_out import HeldOut
+from gbst_core.report import curves as curve_charts
+from gbst_core.report import deciles as decile_charts
+from gbst_core.report.style import model_looks
+from pages.parts import display, shell
+from pages.parts.text import count, escape, percent
+
+EXAMPLES = {"Safest": 0.0, "Typical": 0.5, "Riskiest": 1.0}
+OBSERVED = "An Aalen-Johansen estimate, which allows for loans that are still running."
+LINES_AND_DOTS = (
+    "Lines are the mean prediction, dots what happened, and the shading its 95% interval. "
+    "A line that leaves its shading is too high or too low."
+)
+
+
+def by_month(month: int, cif: np.ndarray) -> str:
+    return f" by month {month}" if cif.shape[2] > 1 else ""
+
+
+def show_portfolio(loans: HeldOut, cif: np.ndarray) -> None:
+    horizon = cif.shape[2]
+    table = curves.predicted_and_observed(loans.outcomes, cif)
+    items: list[tuple[str, str, str | None]] = []
+    for row in table[table["month"] == horizon].itertuples():
+        what = f"{row.cause}{by_month(horizon, cif)}"
+        interval = f"95% interval: {percent(row.low, 2)} to {percent(row.high, 2)}."
+        items.append((f"Predicted {what}", percent(row.predicted, 2), None))
+        items.append((f"Observed {what}", percent(row.observed, 2), f"{OBSERVED} {interval}"))
+    display.figures(items)
+    if horizon == 1:
+        return
+    prepaid = loans.events("prepayment", horizon) > 0
+    columns = st.columns(2 if prepaid else 1)
+    with columns[0]:
+        title = "Predicted against observed, all held-out loans"
+        display.chart(curve_charts.cif_chart(table), title, LINES_AND_DOTS, "portfolio")
+        display.download_csv(table, "portfolio-curves.csv")
+    if prepaid:
+        with columns[1]:
+            show_prepayment_bias(loans, cif)
+
+
+def show_prepayment_bias(loans: HeldOut, cif: np.ndarray) -> None:
+    table = curves.prepayment_bias(loans.outcomes, cif)
+    last = table.iloc[-1]
+    sizes = [
+        f"the {source} PD from {percent(last[source], 2)} to "
+        f"{percent(last[f'{source}_ignoring'], 2)} ({percent(excess)} too high)"
+        for source in ("observed", "predicted")
+        if np.isfinite(excess := last[f"{source}_overstated"])
+    ]
+    display.chart(
+        curve_charts.prepayment_bias_chart(table),
+        "How far ignoring prepayment overstates PD",
+        f"A prepaid loan cannot default. Ignoring that lifts {' and '.join(sizes)} "
+        f"by month {len(table)}.",
+        "prepayment-bias",
+    )
+    display.download_csv(table.reset_index(), "prepayment-bias.csv")
+
+
+@st.fragment
+def show_deciles(loans: HeldOut, results: list[ModelResult], name: str, cif: np.ndarray) -> None:
+    st.subheader("By decile of predicted risk", anchor=False)
+    month = horizon = cif.shape[2]
+    if horizon > 1:
+        month = st.slider("Month for comparing models", 1, horizon, horizon, width=360)
+    left, right = st.columns(2)
+    with left:
+        table = deciles.deciles_across_months(loans.outcomes, cif[:, 0])
+        if horizon > 1:
+            display.chart(
+                decile_charts.across_months_chart(table),
+                "Observed default rate, across months",
+                "Loans are sorted into tenths by this model's PD for each month. Lines that rise "
+                "steadily to the right mean that the ranking holds early and late.",
+                "deciles-months",
+            )
+        else:
+            display.chart(
+                decile_charts.calibration_chart(table),
+                "Predicted against observed default rate",
+                "Loans are sorted into tenths by this model's PD. The line should pass through "
+                "each bar's 95% interval.",
+                "deciles-calibration",
+            )
+        display.download_csv(table, "deciles-by-month.csv")
+    with right:
+        predicted = {each.name: each.cif[:, 0] for each in results if each.cif is not None}
+        across = deciles.deciles_across_models(loans.outcomes, predicted, month)
+        display.chart(
+            decile_charts.across_models_chart(across, model_looks(results, accent=name)),
+            f"Observed default rate{by_month(month, cif)}, across models",
+            "Each model sorts the loans its own way, and a steeper line separates them better. "
+            "Equal predictions stay together, so a model that ranks nothing is flat.",
+            "deciles-models",
+        )
+        display.download_csv(across, "deciles-by-model.csv")
+    if table["observed"].isna().any() or across["observed"].isna().any():
+        st.caption("A point is missing where none of a decile's loans was observed for so long.")
+
+
+@st.fragment
+def show_segments(loans: HeldOut, cif: np.ndarray) -> None:
+    st.subheader("By segment", anchor=False)
+    horizon, names = cif.shape[2], list(loans.columns)
+    columns = st.columns(2 if horizon > 1 else 1)
+    with columns[0]:
+        column = st.selectbox("Segment by", names, names.index(loans.telling_column()), width=360)
+        table = curves.by_segment(loans.outcomes, cif, loans.segments(column))
+        display.chart(
+            curve_charts.segments_chart(table),
+            f"Default rate{by_month(horizon, cif)} in each segment",
+            "The bar is the mean prediction and the dot what happened, with its 95% interval. "
+            "A segment has no dot if none of its loans was observed for so long.",
+            "segments",
+        )
+        display.download_csv(table, "segment-curves.csv")
+    if horizon == 1:
+        return
+    with columns[1]:
+        segment = st.selectbox("Segment", list(table["segment"].unique()), width=360)
+        rows = table[table["segment"] == segment]
+        title = f"{column}: {segment} ({count(rows['loans'].iloc[0], 'loan')})"
+        display.chart(curve_charts.cif_chart(rows), title, LINES_AND_DOTS, "segment")
+
+
+@st.fragment
+def show_loan(loans: HeldOut, cif: np.ndarray) -> None:
+    st.subheader("One loan", anchor=False)
+    horizon = cif.shape[2]
+    with st.container(horizontal=True):
+        typed = st.text_input("Loan id", placeholder="Any held-out loan", width=360).strip()
+        example = st.segmented_control(
+            "Or an example", list(EXAMPLES), default="Typical", required=True, disabled=bool(typed)
+        )
+    with shell.plain_errors():
+        loan = loans.find(typed) if typed else curves.loan_at_quantile(cif, EXAMPLES[example])
+        table = curves.loan_and_peers(loans.outcomes, cif, loan)
+        last = table[table["month"] == horizon].iloc[0]
+        peers = f"the {count(last['loans'], 'held-out loan')} in the same decile of predicted PD"
+        display.figures(
+            [
+                ("Loan", loans.id_of(loan), None),
+                (f"PD{by_month(horizon, cif)}", percent(last["predicted"], 2), None),
+                ("Observed in similar loans", percent(last["observed"], 2), f"Among {peers}."),
+                ("What happened", curves.describe_outcome(loans.outcomes, loan), None),
+            ]
+        )
+        if horizon > 1:
+            display.chart(
+                curve_charts.cif_chart(table, observed="similar loans"),
+                f"Loan {loans.id_of(loan)}",
+                f"Lines are this loan's predicted chances. Dots are what happened to {peers}, "
+                "with the 95% interval shaded.",
+                "loan",
+            )
+
+
+shell.start_page("Curves", "What a model predicted for the held-out loans, and what happened.")
+stored, run = shell.require_run()
+results, split = run.results(), run.split()
+loans = HeldOut(stored.load(), split.test)
+
+cifs = {result.name: result.cif for result in results if result.cif is not None}
+by_name = {result.name: result for result in results}
+with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
+    ranked = [name for name in leaderboard(results)["model"] if name in cifs]
+    name = st.selectbox("Model", ranked, format_func=lambda each: by_name[each].label, width=360)
+    st.caption(escape(split.description), width="stretch")
+display.warnings(split.notes)
+display.notes(f"{by_name[name].label}: {note}" for note in by_name[name].notes)
+
+show_portfolio(loans, cifs[name])
+show_deciles(loans, results, name, cifs[name])
+if loans.columns:
+    show_segments(loans, cifs[name])
+show_loan(loans, cifs[name])
