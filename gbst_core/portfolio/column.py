@@ -1,0 +1,159 @@
+"""One column as distinct values and codes, and the kind of thing that it holds."""
+
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gbst_core.portfolio.date_text import Dates, number_style, parse_dates
+from gbst_core.portfolio.names import meanings_of, sounds_like_date
+from gbst_core.portfolio.number_text import BLANKS, NO_VALUE, Numbers, among, matches, parse_numbers
+
+_GLANCE = 200  # distinct values tried before all of them are
+_MEASURES = {"amount", "balance", "principal", "payment", "term", "duration", "months", "days"}
+_MEASURES |= {"years", "age", "score", "rate", "total", "mob", "dpd", "economy"}
+
+
+class Column:
+    """Nothing here raises or asks: `Tape` does that, for the columns that are really used."""
+
+    def __init__(self, name: str, cells: pa.ChunkedArray) -> None:
+        self.name = name
+        self.cells = cells
+
+    @cached_property
+    def _encoded(self) -> pa.DictionaryArray:
+        return self.cells.dictionary_encode(null_encoding="encode").combine_chunks()
+
+    @cached_property
+    def codes(self) -> np.ndarray:
+        """For each row, the position of its value in `values`."""
+        return np.asarray(self._encoded.indices)
+
+    @cached_property
+    def values(self) -> pa.Array:
+        distinct = self._encoded.dictionary
+        if pa.types.is_floating(distinct.type):  # Arrow would write a long id as 1.2e+11
+            numbers = distinct.to_numpy(zero_copy_only=False)
+            whole = (numbers == np.floor(numbers)) & (np.abs(numbers) < 2**63)
+            digits = pa.array(np.where(whole, numbers, 0).astype(np.int64)).cast(pa.string())
+            distinct = pc.if_else(pa.array(whole), digits, distinct.cast(pa.string()))
+        texts = pc.utf8_trim_whitespace(pc.fill_null(distinct.cast(pa.string()), ""))
+        if pc.any(pc.starts_with(texts, '="')).as_py():  # how exports keep zeros from Excel
+            texts = pc.replace_substring_regex(texts, '^="(.*)"$', r"\1")
+        return texts
+
+    @cached_property
+    def counts(self) -> np.ndarray:
+        return np.bincount(self.codes, minlength=len(self.values))
+
+    @cached_property
+    def labels(self) -> pa.Array:
+        """`values` as categories: null where blank, single spaces, and 1.0 as 1."""
+        texts = pc.replace_substring_regex(self.values, r"[\s\p{Zs}]+", " ")
+        texts = pc.replace_substring_regex(texts, r"^(-?\d+)[.,]00?$", r"\1")
+        return pc.if_else(pa.array(among(texts, BLANKS)), pa.scalar(None, pa.string()), texts)
+
+    @cached_property
+    def no_value(self) -> np.ndarray:
+        """Which of `values` are blank in a column of numbers or dates."""
+        return among(self.values, NO_VALUE)
+
+    @cached_property
+    def distinct(self) -> int:
+        return int((~self.no_value).sum())
+
+    @cached_property
+    def typed_numbers(self) -> np.ndarray | None:
+        if not (pa.types.is_integer(self.cells.type) or pa.types.is_floating(self.cells.type)):
+            return None
+        numbers = self.cells.cast(pa.float64(), safe=False).to_numpy()
+        return np.where(np.isfinite(numbers), numbers, np.nan)
+
+    @cached_property
+    def numbers(self) -> Numbers:
+        return parse_numbers(self.values)
+
+    @cached_property
+    def rough_numbers(self) -> np.ndarray:
+        """The rows as numbers, good enough to judge a column by: 1.234 is not settled."""
+        if self.typed_numbers is not None:
+            return self.typed_numbers
+        return self.numbers.read("," if self.numbers.marks == {","} else ".")[self.codes]
+
+    @cached_property
+    def dates(self) -> Dates:
+        return parse_dates(self.values)
+
+    @property
+    def short_years(self) -> np.ndarray:
+        """Which rows have a date without its century."""
+        return ~matches(self.values, r"\d{4}")[self.codes]
+
+    @cached_property
+    def _glance(self) -> pa.Array:
+        return self.values.take(np.flatnonzero(~self.no_value)[:_GLANCE])
+
+    def _mostly(self, readable: np.ndarray, blank: np.ndarray) -> bool:
+        """Whether what cannot be read is a slip or a word for "not given", not a category."""
+        unread = ~readable & ~blank
+        share = self.counts[unread].sum() / max(1, self.counts[~blank].sum())
+        many = readable.sum() >= 10
+        return bool(share <= 0.01 or (many and (share <= 0.05 or unread.sum() <= 2)))
+
+    @cached_property
+    def has_numbers(self) -> bool:
+        if self.typed_numbers is not None or self.distinct == 0:
+            return True
+        if parse_numbers(self._glance).readable.mean() < 0.3:
+            return False
+        return self._mostly(self.numbers.readable, self.no_value)
+
+    @cached_property
+    def has_date_text(self) -> bool:
+        if self.typed_numbers is not None or self.distinct == 0:
+            return False
+        if matches(self._glance, r"^-?[\d,]*\.?\d*$").all():
+            # 12.2007 is a month only under the name of a date.
+            if not (sounds_like_date(self.name) and matches(self._glance, r"^\d\d\.\d{4}$").all()):
+                return False
+        glance = parse_dates(self._glance)
+        if glance.readable.sum() < max(1, 0.5 * (~glance.placeholder).sum()):
+            return False
+        blank = self.no_value | self.dates.placeholder
+        unread = self.counts[~self.dates.readable & ~blank].sum()
+        return bool(unread <= max(1, 0.1 * self.counts[~blank].sum()))
+
+    @cached_property
+    def kind(self) -> str:
+        if pa.types.is_date(self.cells.type):
+            return "date"
+        named_date = sounds_like_date(self.name)
+        if (named_date or not self.has_numbers) and self.has_date_text:
+            return "date"
+        if not self.has_numbers:
+            return "text"
+        some = self.rough_numbers[:: max(1, len(self.cells) // 20_000)]
+        style = number_style(self.rough_numbers if named_date else some)
+        if (named_date and style) or (style == "calendar" and self._spans_years(some)):
+            return "date"
+        return "text" if self._is_code(some) or self.mixes_units else "number"
+
+    @staticmethod
+    def _spans_years(numbers: np.ndarray) -> bool:
+        distinct = np.unique(numbers[numbers > 0])
+        return len(distinct) >= 12 and distinct[-1] - distinct[0] > 88
+
+    @property
+    def mixes_units(self) -> bool:
+        units = None if self.typed_numbers is not None else self.numbers.units
+        return units is not None and len(set(np.unique(units)) - {""}) > 1
+
+    def _is_code(self, numbers: np.ndarray) -> bool:
+        meanings = set(meanings_of(self.name))
+        if meanings & _MEASURES or (numbers % 1 > 0).any():
+            return False
+        if "postcode" in meanings:
+            return True
+        return self.typed_numbers is None and bool(matches(self.values[:20_000], r"^0\d+$").any())

@@ -1,0 +1,137 @@
+"""Which columns are features, and their values: the same in training and in scoring."""
+
+import numpy as np
+import pandas as pd
+
+from gbst_core.portfolio.date_text import month_number
+from gbst_core.portfolio.leak_evidence import Evidence
+from gbst_core.portfolio.leak_names import (
+    LATER,
+    later_by_name,
+    names_an_id,
+    names_the_vintage,
+    undated_economic_series,
+)
+from gbst_core.portfolio.mapping import ROLES, Mapping, MappingError
+from gbst_core.portfolio.names import find_column, meanings_of
+from gbst_core.portfolio.tape import Tape
+
+
+def feature_values(
+    tape: Tape, name: str, kind: str, positions: np.ndarray, start: np.ndarray | None
+) -> pd.Series:
+    """One column for the loans at `positions`. `start` is their month of origination."""
+    if kind == "text":
+        return pd.Series(tape.text(name)[positions].remove_unused_categories())
+    if kind == "number":
+        return pd.Series(tape.numbers(name)[positions])
+    if start is None:
+        raise MappingError(
+            f"'{name}' is a date, which is used as months before origination, but the file has no "
+            "origination date. Choose one in the mapping, or leave this column out.",
+            "origination",
+        )
+    months = start - month_number(tape.dates(name))[positions]
+    if tape[name].has_date_text:
+        # Jan-25 as a date of birth, on a loan of 2007, is 1925.
+        months = np.where(
+            tape[name].short_years[positions] & (months < -120), months + 1200, months
+        )
+    return pd.Series(months)
+
+
+def choose_features(
+    tape: Tape,
+    mapping: Mapping,
+    positions: np.ndarray,
+    start: np.ndarray | None,
+    outcomes: pd.DataFrame | None,
+) -> tuple[pd.DataFrame, dict[str, str], dict[str, str]]:
+    """The features, their kinds, and the reason against each other column."""
+    include, exclude = (_located(tape, mapping, setting) for setting in ("include", "exclude"))
+    evidence = None if outcomes is None else Evidence(outcomes, start, mapping.shape != "flag")
+    roles = {name: role for role, name in mapping.roles.items() if role != "term"}
+    economic = undated_economic_series(tape.columns)
+    features, kinds, excluded = {}, {}, {}
+    for name in tape.columns:
+        if name in exclude:
+            excluded[name] = "Left out by the mapping."
+            continue
+        if name in roles:
+            reason: str | None = f"Used as the {ROLES[roles[name]].lower()}."
+        else:
+            reason = None if name == mapping.term else later_by_name(name) or economic.get(name)
+            reason = reason or _unusable(tape, name, len(positions), start)
+        if reason is None or name in include:
+            kind = tape.kind(name)
+            values = feature_values(tape, name, kind, positions, start)
+            reason = reason or _uninformative(name, kind, values)
+            if reason is None and evidence is not None and name != mapping.term:
+                reason = evidence.against(name, values)
+            if reason is None or name in include:
+                features[name], kinds[name] = values, kind
+                _report_kept(tape, name, kind, reason)
+                continue
+        excluded[name] = reason
+    return pd.DataFrame(features, index=pd.RangeIndex(len(positions))), kinds, excluded
+
+
+def _located(tape: Tape, mapping: Mapping, setting: str) -> set[str]:
+    found = {name: find_column(name, tape.columns) for name in getattr(mapping, setting)}
+    for name, column in found.items():
+        if column is None:
+            tape.log.warn(f"The mapping says to {setting} '{name}', which is not in the file.")
+    return {column for column in found.values() if column}
+
+
+def _report_kept(tape: Tape, name: str, kind: str, reason: str | None) -> None:
+    if kind == "date":
+        tape.log.note(f"The dates in '{name}' are used as months before origination.")
+    if reason and reason.startswith((LATER, "Used as")):
+        tape.log.warn(f"'{name}' is a feature only because the mapping includes it. {reason}")
+
+
+def _unusable(tape: Tape, name: str, loans: int, start: np.ndarray | None) -> str | None:
+    """The reasons that need no parsed values, so that no question is asked about such a column."""
+    column = tape[name]
+    if column.distinct == 0 and (tape.kind(name) != "text" or len(column.values) == 1):
+        return "Empty."
+    if names_the_vintage(name) and (
+        tape.kind(name) != "number" or _are_years(column.rough_numbers)
+    ):
+        return "The time of origination, which new loans will not share."
+    if names_an_id(name) and column.distinct > min(50, 0.9 * loans - 1):
+        return "An identifier."
+    if tape.kind(name) == "date" and start is None:
+        return "A date, and the file has no origination date to count months from."
+    if tape.kind(name) != "text":
+        return None
+    if column.distinct >= max(20, 0.95 * loans):
+        return "An identifier or free text: nearly every loan has its own value."
+    filled = int(column.counts[~column.no_value].sum())
+    if column.distinct > max(60, 0.3 * filled) or column.distinct > max(1000, 0.05 * filled):
+        return f"Free text, or too many different values ({column.distinct:,}) to learn from."
+    return None
+
+
+def _are_years(numbers: np.ndarray) -> bool:
+    return bool(((numbers >= 1950) & (numbers <= 2100) | np.isnan(numbers)).all())
+
+
+def _uninformative(name: str, kind: str, values: pd.Series) -> str | None:
+    known = values.dropna()
+    if known.empty:
+        return "Empty."
+    if kind == "date":
+        if (known < 0).mean() > 0.05:
+            return f"{LATER}: {(known < 0).mean():.0%} of its dates are in a later month."
+        if (known <= 1).mean() >= 0.95:
+            return "The time of origination, which new loans will not share."
+    # One value beside blanks is a flag, unless the blanks are only a few gaps.
+    if (known == known.iloc[0]).all() and len(known) >= 0.95 * len(values):
+        return "The same for every loan."
+    if kind == "number" and len(known) >= 50 and "amount" not in meanings_of(name):
+        steps = np.diff(known.to_numpy())
+        if (steps == 1).mean() > 0.9:
+            return "An identifier: it counts the rows."
+    return None

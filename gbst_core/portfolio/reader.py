@@ -1,0 +1,247 @@
+"""The two ways to read a file: as a portfolio to learn from, and as loans to score."""
+
+import datetime
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from gbst_core.errors import InputError
+from gbst_core.portfolio.book import Log, Portfolio, counted
+from gbst_core.portfolio.date_text import month_number
+from gbst_core.portfolio.features import choose_features, feature_values
+from gbst_core.portfolio.files import read_table
+from gbst_core.portfolio.loans import Loans, count_outcomes, loans_from_rows, make_outcomes
+from gbst_core.portfolio.mapping import (
+    NO_COLUMN,
+    ROLES,
+    SHAPE_ROLES,
+    SHAPES,
+    Mapping,
+    MappingError,
+    MappingLike,
+    as_mapping,
+)
+from gbst_core.portfolio.names import find_column
+from gbst_core.portfolio.panel import first_rows, loans_from_panel
+from gbst_core.portfolio.roles import guess_roles, outcome_flags
+from gbst_core.portfolio.spans import read_durations, read_terms
+from gbst_core.portfolio.statuses import (
+    require_few_values,
+    resolve_statuses,
+    row_states,
+    status_table,
+)
+from gbst_core.portfolio.tape import Tape
+from gbst_core.portfolio.timeline import loans_from_dates
+
+# For each shape: groups of roles, of which it needs one each.
+_NEEDS: dict[str | None, tuple[tuple[str, ...], ...]] = {
+    "dates": (("origination",), ("status", "default_flag", "default_date")),
+    "duration": (("duration",), ("status", "default_flag")),
+    "panel": (("id",), ("report_date", "duration"), ("days_past_due", "status", "default_flag")),
+    "flag": (("default_flag", "status"),),
+}
+_SPELLINGS = ("decimal", "date_order")
+
+
+def read_portfolio(path: str | Path, mapping: MappingLike = None) -> Portfolio:
+    """Read a loan tape, guessing what `mapping` (a Mapping, a dict or a JSON file) leaves open.
+
+    Raises MappingError where only the analyst can say, and InputError for an unusable file.
+    """
+    with _reading(path, as_mapping(mapping)) as tape:
+        tape.mapping = guess_roles(tape, tape.mapping)
+        if tape.mapping.status:
+            require_few_values(tape, tape.mapping.status)
+            tape.mapping = resolve_statuses(tape, tape.mapping, outcome_flags(tape))
+        settled = tape.mapping
+        _require_roles(settled)
+        strict = settled.shape in ("dates", "panel")
+        origination = tape.dates(settled.origination, strict) if settled.origination else None
+        terms = read_terms(tape, settled, origination)
+        loans = _find_loans(tape, settled, origination, terms)
+        outcomes = _outcomes(tape, settled, loans, terms)
+        start = None if origination is None else month_number(origination)[loans.positions]
+        features, kinds, excluded = choose_features(tape, settled, loans.positions, start, outcomes)
+        seen = {key: tape.log.reading[key] for key in _SPELLINGS if key in tape.log.reading}
+        tape.mapping = settled.replace(
+            kinds=settled.kinds | kinds, last_seen=settled.last_seen | seen
+        )
+        return _portfolio(tape, loans.positions, features, outcomes, origination, terms, excluded)
+
+
+def read_for_scoring(path: str | Path, mapping: MappingLike, features: Iterable[str]) -> Portfolio:
+    """Read the columns `features` as they were read in training, for every row of the file.
+
+    Outcomes are not read. A monthly panel gives each loan's first row.
+    """
+    trained = as_mapping(mapping)
+    # What the analyst said about the training file's spelling may not hold for this one.
+    said = {key: value for key in _SPELLINGS if (value := getattr(trained, key))}
+    for_this_file = trained.replace(
+        **dict.fromkeys((*_SPELLINGS, "sheet", "encoding", "separator", "header_row")),
+        last_seen=trained.last_seen | said,
+    )
+    with _reading(path, for_this_file) as tape:
+        columns = _feature_columns(tape, list(features))
+        present = {role: find_column(name, tape.columns) for role, name in trained.roles.items()}
+        roles = {role: present.get(role) for role in SHAPE_ROLES["none"]}
+        roles |= {
+            role: NO_COLUMN
+            for role in ("term", "maturity_date")
+            if getattr(trained, role) == NO_COLUMN
+        }
+        settled = tape.mapping = guess_roles(tape, for_this_file.replace(shape="none", **roles))
+        positions = np.arange(len(tape))
+        clocks = {role: present.get(role) for role in ("report_date", "duration")}
+        if trained.shape == "panel" and settled.id and any(clocks.values()):
+            positions = first_rows(tape, settled.replace(**clocks))
+        origination = tape.dates(settled.origination) if settled.origination else None
+        terms = read_terms(tape, settled, origination)
+        kinds = {name: trained.kinds.get(name) or tape.kind(at) for name, at in columns.items()}
+        start = _scoring_start(tape, origination, positions) if "date" in kinds.values() else None
+        values = {
+            name: feature_values(tape, column, kinds[name], positions, start)
+            for name, column in columns.items()
+        }
+        unused = [name for name in tape.columns if name not in columns.values()]
+        excluded = dict.fromkeys(unused, "Not used by the model.")
+        table = pd.DataFrame(values, index=pd.RangeIndex(len(positions)))
+        return _portfolio(tape, positions, table, None, origination, terms, excluded)
+
+
+@contextmanager
+def _reading(path: str | Path, mapping: Mapping) -> Iterator[Tape]:
+    """Open the file, and give any question that comes up what an editor needs to answer it."""
+    tape = None
+    try:
+        log = Log()
+        tape = Tape(read_table(path, mapping, log), mapping, log)
+        yield tape
+    except MappingError as error:
+        error.mapping = mapping
+        if tape is not None:
+            error.mapping, error.columns = tape.mapping, list(tape.columns)
+            error.statuses = status_table(tape, tape.mapping)
+        raise
+    except MemoryError:
+        raise InputError(
+            "There is not enough memory to read this file. Split it, or leave out columns that "
+            "you do not need."
+        ) from None
+
+
+def _require_roles(mapping: Mapping) -> None:
+    for roles in _NEEDS.get(mapping.shape, ()):
+        if not any(getattr(mapping, role) for role in roles):
+            wanted = " or ".join(f"the {ROLES[role].lower()} ('{role}')" for role in roles)
+            raise MappingError(
+                f"To read the file as '{SHAPES[str(mapping.shape)]}', say in the mapping which "
+                f"column is {wanted}.",
+                roles[0],
+            )
+
+
+def _find_loans(
+    tape: Tape, mapping: Mapping, origination: np.ndarray | None, terms: np.ndarray | None
+) -> Loans:
+    if mapping.shape == "panel":
+        return loans_from_panel(tape, mapping, origination, terms)
+    if mapping.shape == "dates" and origination is not None:
+        return loans_from_dates(tape, mapping, origination, terms)
+    loans = loans_from_rows(tape, mapping, row_states(tape, mapping))
+    if mapping.shape == "duration":
+        loans.months = read_durations(tape, mapping)[loans.positions]
+        loans.leave_out(tape, np.isnan(loans.months), f"'{mapping.duration}' is blank", "duration")
+    return loans
+
+
+def _outcomes(
+    tape: Tape, mapping: Mapping, loans: Loans, terms: np.ndarray | None
+) -> pd.DataFrame | None:
+    if mapping.shape == "none":
+        tape.log.warn(
+            "No outcome was found, so these loans can be scored but not trained on. If the file "
+            "has a status or a default flag, choose it in the mapping."
+        )
+        return None
+    if mapping.shape != "flag":
+        outcomes = make_outcomes(tape, loans, terms)
+    else:
+        outcomes = pd.DataFrame({"duration": 1, "event": (loans.states == "default").astype(int)})
+        has_dates = mapping.origination or len(set(loans.states)) > 2
+        (tape.log.warn if has_dates else tape.log.note)(
+            "The file says which loans defaulted but not when, so it is a one-period portfolio: "
+            "every other loan counts as good, however young. If it has a duration or event "
+            "dates, choose them in the mapping."
+        )
+    if not (loans.states == "default").any():
+        tape.log.warn("The file has no defaults, so no model can be trained on it.")
+    return outcomes
+
+
+def _feature_columns(tape: Tape, features: list[str]) -> dict[str, str]:
+    found = {name: find_column(name, tape.columns) for name in features}
+    if missing := [name for name, column in found.items() if column is None]:
+        listed = ", ".join(f"'{name}'" for name in missing[:10])
+        raise InputError(
+            f"The file lacks {counted(len(missing), 'column')} that the model needs: {listed}"
+            f"{', ...' if len(missing) > 10 else ''}. Add them; blank cells are allowed."
+        )
+    return {name: str(column) for name, column in found.items()}
+
+
+def _scoring_start(tape: Tape, origination: np.ndarray | None, positions: np.ndarray) -> np.ndarray:
+    start = np.full(len(positions), np.nan)
+    if origination is not None:
+        start = month_number(origination)[positions]
+    if undated := int(np.isnan(start).sum()):
+        today = datetime.date.today()
+        tape.log.warn(
+            f"For {counted(undated, 'loan')} with no origination date, the months since earlier "
+            f"dates were counted to today, {today}."
+        )
+        start[np.isnan(start)] = month_number(np.array([today], dtype="datetime64[D]"))[0]
+    return start
+
+
+def _portfolio(
+    tape: Tape,
+    positions: np.ndarray,
+    features: pd.DataFrame,
+    outcomes: pd.DataFrame | None,
+    origination: np.ndarray | None,
+    terms: np.ndarray | None,
+    excluded: dict[str, str],
+) -> Portfolio:
+    mapping, log = tape.mapping, tape.log
+    ids = np.arange(1, len(tape) + 1).astype(str).astype(object)
+    if mapping.id:
+        column = tape[mapping.id]
+        ids = column.values.to_numpy(zero_copy_only=False)[column.codes]
+    at = np.array([position for position, _ in log.problems], dtype=int)
+    problems = pd.DataFrame(
+        {"row": tape.rows[at], "id": ids[at], "problem": [problem for _, problem in log.problems]}
+    )
+    statuses = status_table(tape, mapping, None if mapping.shape == "panel" else positions)
+    return Portfolio(
+        features=features,
+        outcomes=outcomes,
+        mapping=mapping,
+        ids=pd.Series(ids[positions], name="id"),
+        origination=None
+        if origination is None
+        else pd.Series(origination[positions].astype("datetime64[ns]"), name="origination"),
+        term=None if terms is None else pd.Series(terms[positions], name="term"),
+        excluded=excluded,
+        counts=count_outcomes(outcomes, len(positions)),
+        statuses=statuses,
+        columns=list(tape.columns),
+        notes=log.notes,
+        warnings=log.warnings,
+        reading=log.reading,
+        problems=problems.sort_values("row", ignore_index=True),
+    )

@@ -1,0 +1,218 @@
+"""A table's columns as numbers, dates or text. Only distinct values are parsed, and only on demand."""
+
+from collections import Counter
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gbst_core.errors import InputError
+from gbst_core.portfolio import date_text
+from gbst_core.portfolio.book import Log, counted
+from gbst_core.portfolio.column import Column
+from gbst_core.portfolio.date_text import Dates, dates_from_numbers, number_style, parse_dates
+from gbst_core.portfolio.mapping import Mapping, MappingError
+from gbst_core.portfolio.names import find_column, sounds_like_date
+from gbst_core.portfolio.number_text import matches, parse_numbers
+from gbst_core.portfolio.table import Table, is_text
+
+_EVIDENCE_ROWS = 5_000
+
+
+class Tape:
+    """Settles what one column cannot tell (1.234, 01/02/2024) from the rest of the file, or asks."""
+
+    def __init__(self, table: Table, mapping: Mapping, log: Log) -> None:
+        self.rows = table.rows
+        self.mapping = mapping
+        self.log = log
+        self.columns = {name: Column(name, cells) for name, cells in table.columns.items()}
+        self._kinds = {find_column(n, self.columns): kind for n, kind in mapping.kinds.items()}
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, name: str) -> Column:
+        return self.columns[name]
+
+    def kind(self, name: str) -> str:
+        return self._kinds.get(name) or self[name].kind
+
+    def where(self, name: str, bad: np.ndarray) -> str:
+        """The first of some rows, for a message."""
+        first = int(np.argmax(bad))
+        value = self[name].cells[first].as_py()
+        shown = f"{value:g}" if isinstance(value, float) else str(value or "").strip()[:40]
+        return f"'{shown}' in row {self.rows[first]}"
+
+    def numbers(self, name: str, strict: bool = False) -> np.ndarray:
+        """Floats. What is not a number becomes blank with a warning, or an error if `strict`."""
+        column = self[name]
+        if column.typed_numbers is not None:
+            return column.typed_numbers
+        parsed = column.numbers
+        marks = parsed.marks
+        decimal = next(iter(marks)) if len(marks) == 1 else "."
+        if parsed.in_doubt.any() and (self.mapping.decimal or len(marks) != 1):
+            decimal = self.mapping.decimal or self._file_decimal(name, parsed.in_doubt)
+        if marks or parsed.in_doubt.any():
+            self.log.reading.setdefault("decimal", decimal)
+        self._report_unread(name, ~parsed.readable & ~column.no_value, "a number", strict)
+        return parsed.read(decimal)[column.codes]
+
+    def _file_decimal(self, name: str, in_doubt: np.ndarray) -> str:
+        votes = self._decimal_votes
+        for mark, other in (".,", ",."):
+            if votes[mark] > 3 * votes[other] and len(self[name].numbers.marks) < 2:
+                return mark
+        example = f"'{name}' has {self.where(name, in_doubt[self[name].codes])}"
+        by_custom = "." if self.log.reading.get("separator") == "," and not votes[","] else None
+        if assumed := self.mapping.last_seen.get("decimal", by_custom):
+            self.log.warn(
+                f"Nothing in the file shows its decimal mark: {example}. '{assumed}' was taken as "
+                "the decimal mark; if it separates thousands, set 'decimal' in the mapping."
+            )
+            return assumed
+        raise MappingError(
+            f"Column {example}, where the mark may be a decimal mark or separate thousands. Set "
+            "'decimal' in the mapping to '.' or ','.",
+            "decimal",
+        )
+
+    @cached_property
+    def _decimal_votes(self) -> Counter[str]:
+        votes: Counter[str] = Counter()
+        for column in self.columns.values():
+            if is_text(column.cells) and not sounds_like_date(column.name):
+                parsed = parse_numbers(_first_values(column))
+                if parsed.readable.sum() >= 0.5 * len(parsed.readable):
+                    votes.update(parsed.marks)
+        return votes
+
+    def dates(self, name: str, strict: bool = False, years_ahead: int = 1) -> np.ndarray:
+        """Days (datetime64[D]). What is not a date is treated as in `numbers`."""
+        column = self[name]
+        if pa.types.is_date(column.cells.type):
+            days = column.cells.to_numpy().astype("datetime64[D]")
+            real = (days > np.datetime64("1900-01-01")) & (days < np.datetime64("2200-01-01"))
+            return np.where(real, days, date_text.NO_DATE)
+        if not column.has_date_text and column.has_numbers:
+            return self._dates_from_numbers(name, strict)
+        parsed = column.dates if years_ahead == 1 else parse_dates(column.values, years_ahead)
+        days = parsed.read(self._date_order(name, parsed))
+        unread = np.isnat(days) & ~parsed.placeholder & ~column.no_value
+        self._report_unread(name, unread, "a date like the others", strict)
+        return days[column.codes]
+
+    def _dates_from_numbers(self, name: str, strict: bool) -> np.ndarray:
+        values = self.numbers(name, strict)
+        if not (values > 0).any():
+            return np.full(len(self), date_text.NO_DATE)
+        style = number_style(values)
+        if style is None:
+            raise MappingError(
+                f"Column '{name}' does not hold dates: it has {self.where(name, values > 0)}. "
+                "Choose another column, or write dates like 2024-12-31."
+            )
+        epoch = self._epoch if style == "days" else ""
+        days = dates_from_numbers(values, style, epoch)
+        unread = np.isnat(days) & (values > 1) & ~np.isin(values, (99991231, 999912, 2958465))
+        self._report_rows(name, unread, "a date", strict)
+        return days
+
+    @cached_property
+    def _epoch(self) -> str:
+        """Recent dates are above 29,000 as Excel counts days, and below it as SAS does."""
+        named = [c for c in self.columns.values() if sounds_like_date(c.name) and c.has_numbers]
+        values = [column.rough_numbers for column in named]
+        middles = [np.median(v[v > 0]) for v in values if number_style(v) == "days"]
+        guess = "sas" if middles and max(middles) < 29_000 else "excel"
+        epoch = self.log.reading["date_numbers"] = self.mapping.date_numbers or guess
+        counting = "Excel's (from 1900)" if epoch == "excel" else "SAS's (from 1960)"
+        self.log.note(f"Dates written as day numbers were read as {counting}.")
+        return epoch
+
+    def _date_order(self, name: str, parsed: Dates) -> str:
+        if not parsed.orders and not parsed.in_doubt.any():
+            return "day_first"  # either order gives the same dates
+        order = self.mapping.date_order
+        if order is None and len(parsed.orders) == 2:
+            codes = self[name].codes
+            day, month = (
+                parsed.readable & np.isnat(d) for d in (parsed.month_first, parsed.day_first)
+            )
+            raise InputError(
+                f"Column '{name}' mixes day-first dates ({self.where(name, day[codes])}) and "
+                f"month-first dates ({self.where(name, month[codes])}). Write them in one way."
+            )
+        if order is None:
+            orders = parsed.orders or self._file_orders
+            order = next(iter(orders)) if len(orders) == 1 else self._assumed_order(name, parsed)
+        self.log.reading.setdefault("date_order", order)
+        return order
+
+    @cached_property
+    def _file_orders(self) -> set[str]:
+        orders: set[str] = set()
+        for column in self.columns.values():
+            if is_text(column.cells):
+                slashed = matches(_first_values(column), r"^\d\d?[/-]\d\d?[/-]\d\d")
+                if slashed.any() and column.has_date_text:
+                    orders |= column.dates.orders
+        return orders
+
+    def _assumed_order(self, name: str, parsed: Dates) -> str:
+        example = f"'{name}' has {self.where(name, parsed.in_doubt[self[name].codes])}"
+        order, why = self.mapping.last_seen.get("date_order"), "as in the file before"
+        for candidate in ("day_first", "month_first"):
+            days = parsed.read(candidate)[parsed.readable]
+            months = days.astype("datetime64[M]")
+            # The other order would put several years' loans into the first days of January.
+            monthly = (days == months).all() and len(np.unique(months)) > 12
+            if monthly:
+                order, why = candidate, "which makes each the first of a month"
+        if order is None:
+            raise MappingError(
+                f"Column {example}, and no date in the file shows whether the day or the month "
+                "comes first. Set 'date_order' in the mapping to 'day_first' or 'month_first'.",
+                "date_order",
+            )
+        self.log.warn(
+            f"Column {example}. Such dates were read {order.replace('_', ' ')}, {why}. If that is "
+            "wrong, set 'date_order' in the mapping."
+        )
+        return order
+
+    def _report_unread(self, name: str, unread: np.ndarray, what: str, strict: bool) -> None:
+        if unread.any():
+            self._report_rows(name, unread[self[name].codes], what, strict)
+
+    def _report_rows(self, name: str, bad: np.ndarray, what: str, strict: bool) -> None:
+        if not bad.any():
+            return
+        found = f"Column '{name}' has {self.where(name, bad)}, which is not {what}"
+        if strict or (
+            bad.sum() > 1 and bad.sum() == (~self[name].no_value[self[name].codes]).sum()
+        ):
+            raise MappingError(
+                f"{found} ({counted(int(bad.sum()), 'such row')}). Correct the file, or change "
+                "how the mapping reads this column."
+            )
+        self.log.warn(f"{found}. {counted(int(bad.sum()), 'such value')} became blank.")
+
+    def text(self, name: str) -> pd.Categorical:
+        """Categories, with values that differ only in case or spacing under their usual spelling."""
+        column = self[name]
+        labels = pd.Series(column.labels.to_pandas(), dtype=object)
+        usual = labels.iloc[np.argsort(-column.counts, kind="stable")].dropna()
+        spelling = usual.groupby(usual.str.casefold(), sort=False).transform("first")
+        if (spelling != usual).any():
+            self.log.note(f"In '{name}', values that differ only in letter case were joined.")
+        distinct = pd.Categorical(spelling.reindex(labels.index))
+        return pd.Categorical.from_codes(distinct.codes[column.codes], dtype=distinct.dtype)
+
+
+def _first_values(column: Column) -> pa.Array:
+    return pc.utf8_trim_whitespace(column.cells.slice(0, _EVIDENCE_ROWS).drop_null().unique())
