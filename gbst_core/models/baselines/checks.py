@@ -18,7 +18,7 @@ def require_counts(model: Any, *names: str) -> None:
 def require_positive(model: Any, *names: str, at_most: float = np.inf) -> None:
     for name in names:
         value = getattr(model, name)
-        if not (isinstance(value, Real) and 0 < float(value) <= at_most and np.isfinite(value)):
+        if not (isinstance(value, Real) and 0 < float(value) <= at_most and float(value) < np.inf):
             limit = f" and at most {at_most:g}" if np.isfinite(at_most) else ""
             raise InputError(f"The setting '{name}' is {value!r}. Give a number above 0{limit}.")
 

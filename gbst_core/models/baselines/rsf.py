@@ -22,7 +22,7 @@ LARGEST = 1e30
 class SurvivalForest(LifetimeModel):
     """One forest of log-rank trees for each cause.
 
-    Each tree is grown on a bootstrap sample of at most `max_loans`. `min_samples_leaf=None` is 50
+    Each tree is grown on a bootstrap sample of at most `max_loans`. `min_samples_leaf=None` is 25
     loans, and fewer in a small portfolio. The values of a text column are put in the order of their
     event rates in training, so that one split can part them.
     """
@@ -35,7 +35,7 @@ class SurvivalForest(LifetimeModel):
         *,
         n_estimators: int = 100,
         min_samples_leaf: int | None = None,
-        max_loans: int = 10_000,
+        max_loans: int = 5_000,
         competing: bool = True,
         n_jobs: int | None = None,
         random_state: int | None = 0,
@@ -105,7 +105,7 @@ class SurvivalForest(LifetimeModel):
         threads = thread_count(self.n_jobs)
         draws = min(len(encoded), self.max_loans)
         forest = RandomSurvivalForest(
-            min_samples_leaf=self.min_samples_leaf or int(np.clip(draws // 40, 3, 50)),
+            min_samples_leaf=self.min_samples_leaf or int(np.clip(draws // 40, 3, 25)),
             max_samples=draws,
             warm_start=True,
             n_jobs=threads,

@@ -1,0 +1,51 @@
+"""The tabs in which a mapping is shown and corrected, and the bar that applies the changes."""
+
+import streamlit as st
+
+from gbst_core.workspace import Upload
+from pages.parts import mapping_columns, mapping_file, mapping_outcomes, portfolio_loans, shell
+from pages.parts.mapping_draft import LAYOUT_SETTINGS, SPELLING_SETTINGS, Draft, discard_changes
+from pages.parts.portfolio_reading import read
+
+OUTCOMES, COLUMNS, FILE, LOANS = "Outcomes", "Features", "File and saved mapping", "Loans"
+
+
+def show(upload: Upload, draft: Draft) -> None:
+    if not draft.columns:
+        with st.expander("If this is a table, say how to read it", expanded=bool(draft.asked)):
+            mapping_file.show_settings(draft)
+    else:
+        names = [OUTCOMES, COLUMNS, *([LOANS] if draft.book else []), FILE]
+        first = FILE if draft.asked in (*LAYOUT_SETTINGS, *SPELLING_SETTINGS) else OUTCOMES
+        key = f"mapping-tabs-{upload.id if draft.book else draft.key}"
+        tabs = dict(zip(names, st.tabs(names, default=first, key=key), strict=True))
+        with tabs[OUTCOMES]:
+            mapping_outcomes.show(draft)
+        with tabs[COLUMNS]:
+            mapping_columns.show(draft)
+        if draft.book:
+            with tabs[LOANS]:
+                portfolio_loans.show(draft.book)
+        with tabs[FILE]:
+            with st.container(border=True):
+                st.markdown("**How the file was read**")
+                mapping_file.show_settings(draft)
+            mapping_file.show_saved(upload, draft)
+    if draft.changes:
+        _apply_bar(upload, draft)
+
+
+def _apply_bar(upload: Upload, draft: Draft) -> None:
+    with st.bottom:
+        with st.container(border=True, horizontal=True, vertical_alignment="center"):
+            text = "**Your changes are not applied yet.**"
+            if draft.starts_afresh and draft.columns:
+                text += " They can change the columns, so the rest will be worked out afresh."
+            st.markdown(text, width="stretch")
+            st.button("Discard", on_click=discard_changes)
+            apply = st.button("Apply changes", type="primary", icon=":material/check:")
+        if apply:
+            with shell.plain_errors():
+                read(upload, draft.mapping())
+                discard_changes()
+                st.rerun()
