@@ -15,7 +15,7 @@ EXAMPLES = 3
 
 def show(draft: Draft) -> None:
     book, base = draft.book, draft.base
-    left, right = st.columns([2, 3])
+    left, right = st.columns(2)
     used, unused = left.container(border=True), right.container(border=True)
     features = list(book.features) if book else draft.columns
     excluded = list(book.excluded) if book else draft.columns
@@ -86,8 +86,9 @@ def _reasons(book: Portfolio) -> None:
     by_reason = defaultdict(list)
     for column, reason in book.excluded.items():
         by_reason[reason].append(column)
-    # The largest groups first: they are the columns known only later.
-    groups = sorted(by_reason.items(), key=lambda group: -len(group[1]))
+    # The columns that tell the outcome come last: nobody doubts those.
+    roles = set(book.mapping.roles.values())
+    groups = sorted(by_reason.items(), key=lambda group: (group[1][0] in roles, group[0]))
     rows = [(escape(", ".join(columns)), escape(reason)) for reason, columns in groups]
     if rows:
         st.table(pd.DataFrame(rows, columns=["Columns", "Why"]), border="horizontal")

@@ -7,7 +7,12 @@ from pages.parts import mapping_columns, mapping_file, mapping_outcomes, portfol
 from pages.parts.mapping_draft import LAYOUT_SETTINGS, SPELLING_SETTINGS, Draft, discard_changes
 from pages.parts.portfolio_reading import read
 
-OUTCOMES, COLUMNS, FILE, LOANS = "Outcomes", "Features", "File and saved mapping", "Loans"
+OUTCOMES, COLUMNS, FILE, LOANS = (
+    "Outcomes",
+    "Features and left-out columns",
+    "File and saved mapping",
+    "Loans",
+)
 
 
 def show(upload: Upload, draft: Draft) -> None:

@@ -34,14 +34,14 @@ _TEXT_SETTINGS = {
     ),
 }
 _SPELLINGS = {
-    "decimal": ("Decimal mark", {".": "Point: 1,234.5", ",": "Comma: 1.234,5"}),
+    "decimal": ("Decimal mark", {".": "Point (1,234.5)", ",": "Comma (1.234,5)"}),
     "date_order": (
         "Order in dates",
-        {"day_first": "Day first: 31/12/2024", "month_first": "Month first: 12/31/2024"},
+        {"day_first": "Day first (31/12/2024)", "month_first": "Month first (12/31/2024)"},
     ),
     "date_numbers": (
         "Dates written as numbers",
-        {"excel": "Excel: days since 1900", "sas": "SAS: days since 1960"},
+        {"excel": "Excel (from 1900)", "sas": "SAS (from 1960)"},
     ),
 }
 
@@ -78,7 +78,7 @@ def show_saved(upload: Upload, draft: Draft) -> None:
     keep, reuse = st.columns(2)
     with keep.container(border=True, height="stretch"):
         st.markdown("**Keep this mapping**")
-        st.caption("A small readable file, for next month's tape or for `gbst train --mapping`.")
+        st.caption("A small readable file, for next month's tape or the command line.")
         with st.container(horizontal=True):
             st.download_button(
                 "Download mapping",

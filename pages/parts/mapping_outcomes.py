@@ -35,8 +35,7 @@ def show(draft: Draft) -> None:
     with left.container(border=True):
         st.markdown("**Columns that tell the outcome**")
         draft.choose("shape", "Layout of the file", {None: AUTOMATIC, **SHAPES})
-        with st.grid(2):
-            _roles(draft)
+        _roles(draft)
     with right:
         if len(draft.statuses):
             with st.container(border=True):
@@ -52,8 +51,23 @@ def _roles(draft: Draft) -> None:
     roles = SHAPE_ROLES[shape] if shape else tuple(ROLES)
     options: dict[str | None, str] = {NO_COLUMN: "Not in this file", None: AUTOMATIC}
     options |= {column: column for column in draft.columns}
+    absent = [
+        role
+        for role in roles
+        if getattr(draft.base, role) == NO_COLUMN and role not in ("term", draft.asked)
+    ]
+    if "shape" in draft.changes:
+        absent = []
+    in_use = st.grid(2)
+    folded = st.expander("Other columns that a tape may have").grid(2) if absent else in_use
     for role in roles:
-        draft.choose(role, ROLES[role], options, _TIPS.get(role, ""))
+        with folded if role in absent else in_use:
+            draft.choose(role, ROLES[role], options, _TIPS.get(role, ""))
+    with in_use:
+        _time_settings(draft, shape, roles)
+
+
+def _time_settings(draft: Draft, shape: str | None, roles: tuple[str, ...]) -> None:
     units = {unit: unit.capitalize() for unit in MONTHS_PER_UNIT}
     for role in ("duration", "term"):
         if role in roles and (draft.value(role) or draft.asked == f"{role}_unit"):
@@ -90,17 +104,18 @@ def _as_of(draft: Draft) -> None:
 
 def _statuses(draft: Draft) -> None:
     st.markdown(f"**{draft.label('statuses', 'What each status means')}**")
-    if "status" in draft.changes:
+    source = "status" if draft.base.status else "default_flag"
+    if {"status", source} & set(draft.changes):
         st.caption("Apply your changes to see the values of the new column.")
         return
     # Unknown values first, so that those cut off below need no answer.
     rows = draft.statuses.sort_values("meaning", key=lambda m: m.notna(), kind="stable")
-    meanings = dict(draft.base.statuses)
+    meanings = dict(draft.base.statuses) if source == "status" else {}
     for position, (value, loans, meaning) in enumerate(
         rows[["value", "loans", "meaning"]].head(MAX_STATUSES).itertuples(index=False)
     ):
-        name, number, box = st.columns([5, 2, 5], vertical_alignment="center")
-        name.text(value or "(blank)")
+        name, number, box = st.columns([9, 5, 10], vertical_alignment="center")
+        name.text(value)
         number.caption(count(loans, "loan"), text_alignment="right")
         chosen = box.selectbox(
             f"Meaning of {escape(value)}",
@@ -118,7 +133,14 @@ def _statuses(draft: Draft) -> None:
             f"{count(len(rows) - MAX_STATUSES, 'more value')} not shown. A column with this many "
             "is probably not the status."
         )
-    draft.set("statuses", meanings)
+    if source == "status":
+        draft.set("statuses", meanings)
+    elif meanings:
+        # A flag's meanings are fixed, so to have others the column becomes the status.
+        shown = dict(zip(rows["value"], rows["meaning"], strict=True))
+        draft.set("status", draft.base.default_flag)
+        draft.set("default_flag", NO_COLUMN)
+        draft.set("statuses", shown | meanings)
     if draft.base.codes_guessed:
         confirmed = st.checkbox("I have checked these meanings", key=draft.widget_key("confirmed"))
         draft.set("codes_guessed", not confirmed)

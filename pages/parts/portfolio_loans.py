@@ -28,7 +28,9 @@ def _first_loans(book: Portfolio) -> pd.DataFrame:
     read = {"Loan": book.ids.head(SHOWN)}
     if book.origination is not None:
         read["Issued"] = book.origination.head(SHOWN).dt.strftime("%b %Y")
-    if book.outcomes is not None:
+    if book.outcomes is not None and book.mapping.shape == "flag":
+        read["Defaulted"] = book.outcomes["event"].head(SHOWN) == DEFAULT
+    elif book.outcomes is not None:
         outcomes = as_outcomes(book.outcomes.head(SHOWN))
         words = pd.Series("Running", index=range(len(outcomes))).mask(outcomes.matured, "Matured")
         words = words.mask(outcomes.event == DEFAULT, "Default")

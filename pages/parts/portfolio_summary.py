@@ -25,16 +25,12 @@ def show(upload: Upload, book: Portfolio, pending: bool) -> None:
             st.button("Train models", icon=":material/model_training:", disabled=True, help=tip)
         elif book.outcomes is not None:
             navigation.button_to("train", "Train models")
-    if book.outcomes is None:
-        st.info(
-            "This file has no outcomes, so it can be scored (`gbst score`) but not trained on. "
-            "If it does record defaults, choose its layout below.",
-            icon=":material/info:",
-        )
-    else:
-        display.figures(
-            (label, count(book.counts[name]), tip) for name, (label, tip) in _COUNTS.items()
-        )
+    # Without times, nothing is known to be prepaid, matured or running.
+    shown = {"none": ["loans"], "flag": ["loans", "defaults"]}.get(str(book.mapping.shape), _COUNTS)
+    with st.grid(len(_COUNTS), min_column_width=130):
+        for name in shown:
+            label, tip = _COUNTS[name]
+            st.metric(label, count(book.counts[name]), help=tip, border=True)
     display.warnings(book.warnings)
 
 
@@ -44,6 +40,8 @@ def show_problem(upload: Upload, problem: Problem, can_go_back: bool) -> None:
         if can_go_back:
             st.button("Back to the last mapping", icon=":material/undo:", on_click=forget_problem)
     st.error(escape(problem.message), icon=":material/help:" if is_table else ":material/error:")
+    if is_table:
+        st.caption("The mapping is below: make your choice there, then apply it.")
 
 
 def _heading(upload: Upload, caption: str) -> st.delta_generator.DeltaGenerator:

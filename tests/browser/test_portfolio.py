@@ -1,6 +1,7 @@
 """The Portfolio page: opening files, and correcting how they were read."""
 
 import json
+import re
 
 import pandas as pd
 from playwright.sync_api import expect
@@ -24,7 +25,7 @@ def press(page, name, role="button"):
 
 
 def choose_meaning(page, status, meaning):
-    page.get_by_role("combobox", name=f"Meaning of {status}").click()
+    page.get_by_role("combobox", name=re.compile(f"Meaning of .*{status}")).click()
     press(page, meaning, role="option")
 
 
@@ -48,7 +49,7 @@ def test_an_unknown_status_is_asked_about_and_a_mapping_corrected_and_reused(
     main = page.get_by_test_id("stMain")
     expect(main.get_by_test_id("stAlertContentError")).to_contain_text("*Zq* <i>7</i>")
     visit(page, server, "portfolio")  # the question outlives a refresh
-    choose_meaning(page, "*Zq*", "Default")
+    choose_meaning(page, "Zq", "Default")
     press(page, "Apply changes")
     expect_count(page, "Defaults", defaults)
 
