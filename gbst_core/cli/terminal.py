@@ -56,10 +56,15 @@ def progress_bar(first_message: str) -> Iterator[ProgressCallback]:
         leave=False,
         miniters=0,
     )
+    stage = first_message
 
     def report(progress: Progress) -> None:
-        bar.set_description_str(progress.message, refresh=not progress.losses)
+        nonlocal stage
+        bar.set_description_str(progress.message, refresh=False)
         bar.update(min(int(100 * progress.fraction), 100) - bar.n)
+        # tqdm skips quick updates, but a new stage may be the last news for a long while.
+        if stage != (stage := re.sub(r"[\d,]", "", progress.message)):
+            bar.refresh()
 
     with bar, redirect_stdout(sys.stderr):
         yield report

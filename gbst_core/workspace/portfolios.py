@@ -122,8 +122,8 @@ def _load(stored: StoredPortfolio) -> Portfolio:
         path = stored.folder / f"{name}.parquet"
         table = pd.read_parquet(path) if path.exists() else None
         parts[name] = table.iloc[:, 0] if table is not None and name in _SERIES else table
-    # Parquet keeps no rows for a table without columns.
-    parts["features"] = parts["features"].reindex(parts["ids"].index, copy=False)
+    if parts["features"].empty:  # Parquet keeps no rows for a table without columns
+        parts["features"] = parts["features"].reindex(parts["ids"].index)
     return Portfolio(mapping=stored.mapping, **parts)
 
 

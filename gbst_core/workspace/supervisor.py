@@ -105,7 +105,8 @@ def _run_worker(job: Job) -> int | None:
 
 def _python(arguments: Sequence[str], output: IO[bytes] | int) -> subprocess.Popen[bytes]:
     """Not multiprocessing, which would run the dashboard's script again in the child."""
-    environment = dict(os.environ)
+    # OpenMP's idle threads spin by default, which is ruinous when a browser wants the same cores.
+    environment = {"OMP_WAIT_POLICY": "PASSIVE", **os.environ}
     home = Path(__file__).resolve().parents[2]
     if (home / "app.py").exists():  # a checkout, which need not be installed
         paths = (str(home), environment.get("PYTHONPATH"))

@@ -13,7 +13,7 @@ from gbst_core.workspace import runs
 from gbst_core.workspace.jobs import Job
 from gbst_core.workspace.portfolios import StoredPortfolio
 from gbst_core.workspace.project import Project
-from gbst_core.workspace.reporter import Reporter
+from gbst_core.workspace.reporter import Reporter, reporting
 
 # A job names its kind and never its code, so a workspace from elsewhere can run nothing new.
 KINDS: dict[str, Callable[[Job, StoredPortfolio, Reporter], None]] = {
@@ -45,9 +45,8 @@ def _work(job: Job) -> None:
     portfolio = Project(job.folder.parents[1]).portfolio(job.portfolio_id)
     if portfolio is None:
         raise InputError("The portfolio of this job is gone. Open its file again.")
-    reporter = Reporter(job)
-    KINDS[job.kind](job, portfolio, reporter)
-    reporter.flush()
+    with reporting(job) as reporter:
+        KINDS[job.kind](job, portfolio, reporter)
 
 
 def _end_with_supervisor(job: Job) -> None:

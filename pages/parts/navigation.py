@@ -34,7 +34,9 @@ def route() -> None:
 def require_routing() -> None:
     """On a fresh server, Streamlit runs a deep link's page without app.py. Start again there."""
     if _ROUTED not in st.session_state:
-        st.switch_page(st.navigation(_sections()))
+        # Without icons: until app.py sets the tab's icon, Streamlit would fetch one from the web.
+        bare = [st.Page(_FOLDER / f"{name}.py", default=name == "home") for name in PAGES]
+        st.switch_page(st.navigation(bare, position="hidden"))
 
 
 def go_to(name: str) -> None:

@@ -25,7 +25,7 @@ def show(stored: StoredPortfolio, run: Run | None) -> None:
     # Another portfolio or run gets other widgets, and so starts from its own values.
     key = f"plan-{stored.id}-{run.id if run else ''}"
     with st.container(border=True):
-        st.subheader("New run", anchor=False)
+        st.container(horizontal=True).subheader("New run", anchor=False)
         horizon = st.number_input(
             "Horizon (months)",
             min_value=1,

@@ -1,16 +1,19 @@
 """The current run on the Train page: its progress, its loss curve and its finished models."""
 
+from typing import Any
+
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from gbst_core.analysis.comparison import ModelResult
 from gbst_core.models.registry import MODELS
+from gbst_core.progress import LossPoint
 from gbst_core.report.training import loss_chart
 from gbst_core.workspace import JobStatus, Run
 from pages.parts import display, job_status, navigation
 from pages.parts.text import escape, figure, moment
 
-_SECONDS_BETWEEN_LOOKS = 0.7
+_SECONDS_BETWEEN_LOOKS = 1.0
 
 
 def show(run: Run | None) -> None:
@@ -104,12 +107,18 @@ def _loss_curve(run: Run, status: JobStatus) -> None:
         )
     with place:
         display.chart(
-            loss_chart(curves[name]),
+            _drawn(run.id, name, len(curves[name]), curves[name]),
             f"Loss while training: {MODELS[name].label if name in MODELS else name}",
             "Lower is better. A validation line is measured on training loans that were set "
             "aside: once it stops falling, further trees only learn noise.",
             "loss",
         )
+
+
+@st.cache_resource(max_entries=8, show_spinner=False)
+def _drawn(run_id: str, name: str, length: int, _points: list[LossPoint]) -> Any:
+    """Redrawing an unchanged curve every second would take time from the training."""
+    return loss_chart(_points)
 
 
 def _label(name: str) -> str:

@@ -44,6 +44,9 @@ def test_lending_club_from_upload_to_curves(page, server, shared_data):
     )
 
     follow(page, "Compare")
-    assert charts_in_every_tab(page) == set()
+    assert charts_in_every_tab(page) >= {"c-index", "brier", "auc", "ks"}
     follow(page, "Curves")
-    assert charts_in_every_tab(page) == set()
+    assert charts_in_every_tab(page) >= {
+        *("deciles-months", "deciles-models", "deciles-calibration"),
+        *("segments", "loan", "prepayment-bias"),
+    }

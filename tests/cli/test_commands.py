@@ -133,7 +133,7 @@ def test_a_bad_file_gets_one_message(gbst, loans, tmp_path, fault):
 def test_a_bad_argument_gets_one_message(gbst, tape, model, tmp_path):
     out, picture = tmp_path / "out", tmp_path / "picture.csv"
     picture.write_bytes(b"\x89PNG\r\n\x1a\n" + bytes(range(256)))
-    assert_refused(gbst("inspect", picture), "picture.csv")
+    assert_refused(gbst("inspect", picture), "not a table")
     assert_refused(gbst("inspect", tmp_path / "absent.csv"), "absent.csv")
     assert_refused(gbst("inspect", tape, "--mapping", picture), "not JSON")
     assert_refused(gbst("train", tape, "-o", out, "--horizon", 500), "500")

@@ -10,6 +10,7 @@ from gbst_core.workspace import worker
 
 def never_return(job, portfolio, reporter):
     reporter(Progress(0.5, "Stuck"))
+    reporter.flush()
     sum(itertools.repeat(0, 10**11))  # minutes in one C call, which holds the GIL
 
 
