@@ -12,5 +12,5 @@ BRAND = Path(__file__).resolve().parent / "pages" / "parts" / "brand"
 server.stay_offline()
 st.set_page_config(page_title="GBST Workbench", page_icon=str(BRAND / "mark.svg"), layout="wide")
 st.logo(str(BRAND / "logo.svg"), icon_image=str(BRAND / "mark.svg"), size="large")
-with shell.plain_errors():
+with shell.last_resort():
     navigation.route()

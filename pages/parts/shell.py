@@ -1,5 +1,6 @@
 """The frame of every page: its heading, what it needs before it can draw, and its empty states."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NoReturn
@@ -31,6 +32,21 @@ def plain_errors() -> Iterator[None]:
     except OSError as error:
         message = f"The workspace could not be read or written: {error.strerror or error}."
         st.error(escape(message), icon=":material/error:")
+
+
+@contextmanager
+def last_resort() -> Iterator[None]:
+    """Around a whole page: a bug goes to the terminal, and the analyst is told what to do."""
+    try:
+        with plain_errors():
+            yield
+    except Exception:  # st.stop and st.rerun raise no Exception
+        logging.getLogger(__name__).exception("A page could not be drawn")
+        st.container(key="fault").error(
+            "This page could not be drawn. Your stored work is safe: refresh to try again. "
+            "The details are in the terminal that runs the dashboard.",
+            icon=":material/error:",
+        )
 
 
 def empty_state(title: str, text: str, page: str, action: str) -> NoReturn:

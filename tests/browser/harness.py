@@ -73,11 +73,14 @@ def launch(playwright):
 def settle(page):
     """Wait until the script has run to its end, and fail if it raised."""
     app = page.get_by_test_id("stApp")
-    expect(page.get_by_test_id("stMain").locator("h1")).to_be_visible(timeout=PATIENCE)
+    faults = page.locator("[data-testid=stException], .st-key-fault")
+    expect(page.get_by_test_id("stMain").locator("h1").or_(faults).first).to_be_visible(
+        timeout=PATIENCE
+    )
     page.wait_for_timeout(300)  # a click takes a moment to start its rerun
     expect(app).to_have_attribute("data-test-script-state", "notRunning", timeout=PATIENCE)
     expect(page.locator("[data-stale=true]")).to_have_count(0, timeout=PATIENCE)
-    expect(page.get_by_test_id("stException")).to_have_count(0, timeout=1000)
+    assert faults.count() == 0, "The page raised an error: see the server's log."
 
 
 def visit(page, server, name=""):
