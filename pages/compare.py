@@ -3,7 +3,7 @@
 import pandas as pd
 import streamlit as st
 
-from gbst_core.analysis.comparison import gaps, leaderboard, monthly_scores
+from gbst_core.analysis.comparison import featured_model, gaps, leaderboard, monthly_scores
 from gbst_core.analysis.held_out import HeldOut
 from gbst_core.outcomes import CAUSES
 from gbst_core.report.comparison import c_index_chart, monthly_chart
@@ -32,11 +32,11 @@ def show_headline(board: pd.DataFrame, loans: HeldOut, cause: str, horizon: int)
         [
             (
                 f"Highest C-index: {best['label']}",
-                figure(best["c_index"]),
+                figure(best["c_index"], 4),
                 C_INDEX.format(cause=cause),
             ),
             (
-                f"Lowest Brier score: {closest['label']}",
+                f"Lowest integrated Brier: {closest['label']}",
                 figure(closest["integrated_brier"], 5),
                 BRIER,
             ),
@@ -49,7 +49,8 @@ def show_headline(board: pd.DataFrame, loans: HeldOut, cause: str, horizon: int)
 def show_leaderboard(board: pd.DataFrame, cause: str) -> None:
     st.subheader("Leaderboard", anchor=False)
     scored, failed = board["c_index"].notna(), board["error"] != ""
-    interval = board["c_index_low"].map(figure) + " to " + board["c_index_high"].map(figure)
+    low, high = (board[end].apply(figure, decimals=4) for end in ("c_index_low", "c_index_high"))
+    interval = low + " to " + high
     remark = pd.Series("", board.index).mask(board["notes"] != "", "See below")
     number = st.column_config.NumberColumn
     display.table(
@@ -74,6 +75,23 @@ def show_leaderboard(board: pd.DataFrame, cause: str) -> None:
     display.warnings(f"{row.label} failed. {row.error}" for row in board[failed].itertuples())
     display.notes(f"{row.label}: {row.notes}" for row in board.itertuples() if row.notes)
     display.download_csv(board, f"leaderboard-{cause}.csv", "Download the leaderboard")
+
+
+def show_brier(monthly: pd.DataFrame, looks: dict[str, Look], cause: str) -> None:
+    # The raw scores mostly follow the event rate, and their lines lie on top of each other.
+    if "brier_skill" in monthly:
+        column, title = "brier_skill", "Brier score, against no covariates"
+        how = (
+            "The share of squared error that each model removes, next to giving every loan the "
+            "average curve. Higher is better; below zero is worse."
+        )
+    else:
+        column, title = "brier", "Brier score"
+        how = (
+            f"The squared error of the predicted chance of {cause}. Lower is better. Train the "
+            "model with no covariates too, to see the gain over it."
+        )
+    display.chart(monthly_chart(monthly, column, looks), title, how, "brier")
 
 
 def show_ranking_by_month(monthly: pd.DataFrame, looks: dict[str, Look], cause: str) -> None:
@@ -130,10 +148,16 @@ with st.container(horizontal=True, vertical_alignment="center"):
             label_visibility="collapsed",
         )
 display.warnings(split.notes)
+book = stored.load()
+if book.warnings:
+    with st.expander(
+        f"{count(len(book.warnings), 'warning')} from reading the file", icon=":material/warning:"
+    ):
+        display.notes(book.warnings)
 
 board, monthly = leaderboard(results, cause), monthly_scores(results, cause)
-looks = model_looks(results, accent=leaderboard(results)["model"].iloc[0])
-show_headline(board, HeldOut(stored.load(), split.test), cause, horizon)
+looks = model_looks(results, accent=featured_model(results))
+show_headline(board, HeldOut(book, split.test), cause, horizon)
 show_leaderboard(board, cause)
 
 left, right = st.columns(2)
@@ -146,12 +170,6 @@ with left:
         "c-index",
     )
 with right:
-    display.chart(
-        monthly_chart(monthly, "brier", looks),
-        "Brier score by month" if horizon > 1 else "Brier score",
-        f"The squared error of the predicted chance of {cause}. Lower is better. It is larger "
-        f"wherever {cause} is more common, so compare models only with each other.",
-        "brier",
-    )
+    show_brier(monthly, looks, cause)
 show_ranking_by_month(monthly, looks, cause)
 navigation.button_to("curves", "See the curves")

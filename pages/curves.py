@@ -4,7 +4,7 @@ import numpy as np
 import streamlit as st
 
 from gbst_core.analysis import curves, deciles
-from gbst_core.analysis.comparison import ModelResult, leaderboard
+from gbst_core.analysis.comparison import ModelResult, featured_model, leaderboard
 from gbst_core.analysis.held_out import HeldOut
 from gbst_core.report import curves as curve_charts
 from gbst_core.report import deciles as decile_charts
@@ -26,52 +26,51 @@ def by_month(month: int, cif: np.ndarray) -> str:
 
 def show_portfolio(loans: HeldOut, cif: np.ndarray) -> None:
     horizon = cif.shape[2]
+    st.subheader(f"The portfolio{by_month(horizon, cif)}", anchor=False)
     table = curves.predicted_and_observed(loans.outcomes, cif)
     items: list[tuple[str, str, str | None]] = []
     for row in table[table["month"] == horizon].itertuples():
-        what = f"{row.cause}{by_month(horizon, cif)}"
         interval = f"95% interval: {percent(row.low, 2)} to {percent(row.high, 2)}."
-        items.append((f"Predicted {what}", percent(row.predicted, 2), None))
-        items.append((f"Observed {what}", percent(row.observed, 2), f"{OBSERVED} {interval}"))
+        items.append((f"Predicted {row.cause}", percent(row.predicted, 2), None))
+        items.append((f"Observed {row.cause}", percent(row.observed, 2), f"{OBSERVED} {interval}"))
     display.figures(items)
-    if horizon == 1:
-        return
-    prepaid = loans.events("prepayment", horizon) > 0
-    columns = st.columns(2 if prepaid else 1)
-    with columns[0]:
+    if horizon > 1:
         title = "Predicted against observed, all held-out loans"
         display.chart(curve_charts.cif_chart(table), title, LINES_AND_DOTS, "portfolio")
         display.download_csv(table, "portfolio-curves.csv")
-    if prepaid:
-        with columns[1]:
-            show_prepayment_bias(loans, cif)
 
 
 def show_prepayment_bias(loans: HeldOut, cif: np.ndarray) -> None:
+    st.subheader("If prepayment were ignored", anchor=False)
     table = curves.prepayment_bias(loans.outcomes, cif)
     last = table.iloc[-1]
-    sizes = [
-        f"the {source} PD from {percent(last[source], 2)} to "
-        f"{percent(last[f'{source}_ignoring'], 2)} ({percent(excess)} too high)"
-        for source in ("observed", "predicted")
-        if np.isfinite(excess := last[f"{source}_overstated"])
-    ]
-    display.chart(
-        curve_charts.prepayment_bias_chart(table),
-        "How far ignoring prepayment overstates PD",
-        f"A prepaid loan cannot default. Ignoring that lifts {' and '.join(sizes)} "
-        f"by month {len(table)}.",
-        "prepayment-bias",
-    )
-    display.download_csv(table.reset_index(), "prepayment-bias.csv")
+    left, right = st.columns([2, 1])
+    with left:
+        display.chart(
+            curve_charts.prepayment_bias_chart(table),
+            "How far ignoring prepayment overstates PD",
+            "A prepaid loan cannot default. Treating it as if it still could gives the grey "
+            "curves, and their lead over the orange ones is PD that will never occur.",
+            "prepayment-bias",
+        )
+        display.download_csv(table.reset_index(), "prepayment-bias.csv")
+    for source in ("observed", "predicted"):
+        if np.isfinite(excess := last[f"{source}_overstated"]):
+            with right.container(border=True):
+                st.metric(f"{source.capitalize()} PD overstated by", percent(excess))
+                st.caption(
+                    f"{percent(last[f'{source}_ignoring'], 2)} instead of "
+                    f"{percent(last[source], 2)} by month {len(table)}"
+                )
 
 
 @st.fragment
 def show_deciles(loans: HeldOut, results: list[ModelResult], name: str, cif: np.ndarray) -> None:
-    st.subheader("By decile of predicted risk", anchor=False)
+    heading, control = st.columns(2, vertical_alignment="bottom")
+    heading.subheader("By decile of predicted risk", anchor=False)
     month = horizon = cif.shape[2]
     if horizon > 1:
-        month = st.slider("Month for comparing models", 1, horizon, horizon, width=360)
+        month = control.slider("Month for comparing models", 1, horizon, horizon)
     left, right = st.columns(2)
     with left:
         table = deciles.deciles_across_months(loans.outcomes, cif[:, 0])
@@ -79,8 +78,8 @@ def show_deciles(loans: HeldOut, results: list[ModelResult], name: str, cif: np.
             display.chart(
                 decile_charts.across_months_chart(table),
                 "Observed default rate, across months",
-                "Loans are sorted into tenths by this model's PD for each month. Lines that rise "
-                "steadily to the right mean that the ranking holds early and late.",
+                "Loans are sorted by this model's PD for each month. Steadily rising lines mean "
+                "that its ranking holds early and late.",
                 "deciles-months",
             )
         else:
@@ -98,8 +97,8 @@ def show_deciles(loans: HeldOut, results: list[ModelResult], name: str, cif: np.
         display.chart(
             decile_charts.across_models_chart(across, model_looks(results, accent=name)),
             f"Observed default rate{by_month(month, cif)}, across models",
-            "Each model sorts the loans its own way, and a steeper line separates them better. "
-            "Equal predictions stay together, so a model that ranks nothing is flat.",
+            "Each model sorts the loans its own way. A steeper line separates them better; "
+            "a flat one does not rank them at all.",
             "deciles-models",
         )
         display.download_csv(across, "deciles-by-model.csv")
@@ -118,17 +117,18 @@ def show_segments(loans: HeldOut, cif: np.ndarray) -> None:
         display.chart(
             curve_charts.segments_chart(table),
             f"Default rate{by_month(horizon, cif)} in each segment",
-            "The bar is the mean prediction and the dot what happened, with its 95% interval. "
-            "A segment has no dot if none of its loans was observed for so long.",
+            "Strokes are the mean prediction, and dots what happened, with its 95% interval. "
+            "No dot: no loan was observed for so long.",
             "segments",
         )
         display.download_csv(table, "segment-curves.csv")
     if horizon == 1:
         return
     with columns[1]:
-        segment = st.selectbox("Segment", list(table["segment"].unique()), width=360)
+        sizes = table.groupby("segment", sort=False)["loans"].first()
+        segment = st.selectbox("Segment", list(sizes.index), int(sizes.argmax()), width=360)
         rows = table[table["segment"] == segment]
-        title = f"{column}: {segment} ({count(rows['loans'].iloc[0], 'loan')})"
+        title = f"{column}: {segment} ({count(sizes[segment], 'loan')})"
         display.chart(curve_charts.cif_chart(rows), title, LINES_AND_DOTS, "segment")
 
 
@@ -171,15 +171,23 @@ loans = HeldOut(stored.load(), split.test)
 
 cifs = {result.name: result.cif for result in results if result.cif is not None}
 by_name = {result.name: result for result in results}
-with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
-    ranked = [name for name in leaderboard(results)["model"] if name in cifs]
-    name = st.selectbox("Model", ranked, format_func=lambda each: by_name[each].label, width=360)
-    st.caption(escape(split.description), width="stretch")
+ranked = [name for name in leaderboard(results)["model"] if name in cifs]
+picker, about = st.columns([1, 2], vertical_alignment="bottom")
+name = picker.selectbox(
+    "Model",
+    ranked,
+    ranked.index(featured_model(results)),
+    format_func=lambda each: by_name[each].label,
+    key=f"model-{run.id}",
+)
+about.caption(escape(split.description))
 display.warnings(split.notes)
 display.notes(f"{by_name[name].label}: {note}" for note in by_name[name].notes)
 
 show_portfolio(loans, cifs[name])
 show_deciles(loans, results, name, cifs[name])
+if run.plan.horizon > 1 and loans.events("prepayment", run.plan.horizon):
+    show_prepayment_bias(loans, cifs[name])
 if loans.columns:
     show_segments(loans, cifs[name])
 show_loan(loans, cifs[name])

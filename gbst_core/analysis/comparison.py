@@ -33,6 +33,7 @@ __all__ = [
     "Split",
     "check_models",
     "compare",
+    "featured_model",
     "gaps",
     "leaderboard",
     "make_split",
@@ -163,13 +164,27 @@ def leaderboard(results: Iterable[ModelResult], cause: str = "default") -> pd.Da
 
 
 def monthly_scores(results: Iterable[ModelResult], cause: str = "default") -> pd.DataFrame:
-    """Every scored model's `metrics.by_month`, after the columns model, label and month."""
+    """Every scored model's `metrics.by_month`, after the columns model, label and month.
+
+    With the reference among them, brier_skill is the share of its Brier score that a model removes.
+    """
     tables = {
         (result.name, result.label): result.scores[cause].by_month
         for result in results
         if cause in result.scores
     }
-    return pd.concat(tables, names=["model", "label"]).reset_index()
+    monthly = pd.concat(tables, names=["model", "label"]).reset_index()
+    if (is_reference := monthly["model"] == "reference").any():
+        # Before the first event both scores are next to zero, and their ratio means nothing.
+        reference = monthly[is_reference & monthly["auc"].notna()].set_index("month")["brier"]
+        monthly["brier_skill"] = 1 - monthly["brier"] / monthly["month"].map(reference)
+    return monthly
+
+
+def featured_model(results: Iterable[ModelResult]) -> str:
+    """The model that charts single out: GBST where it was scored, and else the best ranked."""
+    ranked = list(leaderboard(results).dropna(subset="c_index")["model"])
+    return "gbst" if "gbst" in ranked else str(ranked[0])
 
 
 def gaps(monthly: pd.DataFrame, column: str = "gap") -> list[str]:

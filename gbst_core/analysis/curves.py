@@ -11,6 +11,8 @@ from gbst_core.metrics.inputs import as_curves, as_loans
 from gbst_core.metrics.life_table import ratio
 from gbst_core.outcomes import CAUSES, DEFAULT, PREPAYMENT
 
+_LOANS_PER_BLOCK = 10_000  # keeps a large portfolio's temporary arrays small
+
 
 def predicted_and_observed(y: Any, cif: np.ndarray) -> pd.DataFrame:
     """The loans' mean predicted CIF and their Aalen-Johansen curve, for each modelled cause.
@@ -60,6 +62,8 @@ def describe_outcome(y: Any, loan: int) -> str:
     """What became of one loan, in a few words."""
     outcomes = as_loans(y)
     month, event = outcomes.duration[loan], outcomes.event[loan]
+    if outcomes.duration.max() == 1:
+        return ("Did not default", "Defaulted", "Prepaid")[event]
     if event == DEFAULT:
         return f"Defaulted in month {month}"
     if event == PREPAYMENT:
@@ -86,10 +90,12 @@ def prepayment_bias(y: Any, cif: np.ndarray) -> pd.DataFrame:
     """
     outcomes, horizon = as_loans(y), cif.shape[2]
     default = as_curves(cif[:, 0], len(outcomes))
+    blocks = np.array_split(cif, len(cif) // _LOANS_PER_BLOCK + 1)
+    ignoring = np.sum([pd_ignoring_prepayment(block).sum(axis=0) for block in blocks], axis=0)
     table = pd.DataFrame(
         {
             "predicted": default.mean(axis=0) if cif.shape[1] > 1 else np.nan,
-            "predicted_ignoring": pd_ignoring_prepayment(cif).mean(axis=0),
+            "predicted_ignoring": ignoring / len(cif),
             "observed": metrics.aalen_johansen(outcomes, horizon)[0],
             "observed_ignoring": 1 - metrics.kaplan_meier(outcomes, horizon),
         },

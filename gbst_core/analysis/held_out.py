@@ -49,7 +49,7 @@ class HeldOut:
 
     def telling_column(self) -> str:
         """A column to show first: one that gives a few segments, where there is one."""
-        few = (name for name in self.columns if 2 <= len(self.segments(name).categories) <= 8)
+        few = (name for name in self.columns if 3 <= len(self.segments(name).categories) <= 8)
         return next(few, next(iter(self.columns)))
 
     def id_of(self, loan: int) -> str:

@@ -29,26 +29,28 @@ def segment_by(values: pd.Series) -> pd.Categorical:
 
 
 def _bands(numbers: np.ndarray) -> tuple[np.ndarray, list[str]]:
-    tops = np.unique(numbers)
+    if not len(tops := np.unique(numbers)):
+        return np.zeros(0, dtype=int), []
     if len(tops) > MAX_LEVELS:
         tops = np.unique(np.quantile(numbers, np.arange(1, BANDS + 1) / BANDS, method="lower"))
     codes = np.searchsorted(tops, numbers)
     bottoms = [numbers[codes == code].min() for code in range(len(tops))]
     ends = {*bottoms, *tops}
-    digits = next(n for n in range(4, 18) if len({_number(end, n) for end in ends}) == len(ends))
-    names = [
-        _number(top, digits)
-        if bottom == top
-        else f"{_number(bottom, digits)} to {_number(top, digits)}"
+    comma = "," if max(map(abs, ends)) >= 10_000 else ""  # not in years
+    for digits in range(4, 18):
+        text = {end: _number(end, digits, comma) for end in ends}
+        if len(set(text.values())) == len(ends):
+            break
+    return codes, [
+        text[top] if bottom == top else f"{text[bottom]} to {text[top]}"
         for bottom, top in zip(bottoms, tops, strict=True)
     ]
-    return codes, names
 
 
-def _number(value: float, digits: int) -> str:
+def _number(value: float, digits: int, comma: str) -> str:
     """To `digits` significant digits, but never rounding a whole number's own digits away."""
     whole_digits = len(f"{abs(value):.0f}")
-    return format(value, f"{',' if whole_digits > 4 else ''}.{max(digits, whole_digits)}g")
+    return format(value, f"{comma}.{max(digits, whole_digits)}g")
 
 
 def _commonest(texts: pd.Series) -> tuple[np.ndarray, list[str]]:

@@ -130,35 +130,44 @@ def _choose(outcomes: Outcomes, issued: np.ndarray | None, plan: Plan) -> Split:
         return _at_random(outcomes, plan)
     if plan.first_test_month:
         return _at_month(issued, np.datetime64(plan.first_test_month, "M"))
-    undated = np.isnat(issued).mean()
-    cut_offs = _cut_offs(issued, plan.test_share) if 1 - undated >= ENOUGH_DATED else []
-    for month in cut_offs:
-        split = _at_month(issued, month)
-        if not _obstacle(outcomes, split, plan.horizon) and not _weaknesses(
-            outcomes, split, plan.horizon
-        ):
-            return split
-    if 1 - undated < ENOUGH_DATED:
-        why = f"{undated:.0%} of the loans have no origination date"
-    elif not cut_offs:
-        why = "the loans were issued too close together to set the latest ones apart"
-    elif (
-        life_table(outcomes[_at_month(issued, min(cut_offs)).test], plan.horizon).followed[-1]
-        < ENOUGH_FOLLOWED
-    ):
-        why = f"too few of the latest loans have been on book for {plan.horizon} months"
-    else:
-        why = f"no cut-off leaves enough defaults and {plan.horizon} months of history on each side"
+    found = _search(outcomes, issued, plan)
+    if isinstance(found, Split):
+        return found
     if plan.split == OUT_OF_TIME:
         raise InputError(
-            f"No sound out-of-time split was found: {why}. Change the horizon, set the first "
+            f"No sound out-of-time split was found: {found}. Change the horizon, set the first "
             "test month yourself, or choose a random split."
         )
     note = (
-        f"The split is random, not out of time, because {why}. A random split tends to flatter "
+        f"The split is random, not out of time, because {found}. A random split tends to flatter "
         "a model. To test out of time, change the horizon or set the first test month."
     )
     return replace(_at_random(outcomes, plan), notes=(note,))
+
+
+def _search(outcomes: Outcomes, issued: np.ndarray, plan: Plan) -> Split | str:
+    """The best sound out-of-time split, or why there is none."""
+    horizon, undated = plan.horizon, np.isnat(issued).mean()
+    if 1 - undated < ENOUGH_DATED:
+        return f"{undated:.0%} of the loans have no origination date"
+    # Where defaults are few, a random split would not have enough either.
+    fair_share = _defaults(outcomes, horizon) * min(plan.test_share, 1 - plan.test_share)
+    needed = min(ENOUGH_DEFAULTS, fair_share / 2)
+    cut_offs, old_enough = _cut_offs(issued, plan.test_share), False
+    for month in cut_offs:
+        split = _at_month(issued, month)
+        train, test = outcomes[split.train], outcomes[split.test]
+        if life_table(test, horizon).followed[-1] < ENOUGH_FOLLOWED:
+            continue
+        old_enough = True
+        fewest = min(_defaults(train, horizon), _defaults(test, horizon))
+        if fewest >= needed and not _obstacle(outcomes, split, horizon):
+            return split
+    if not cut_offs:
+        return "the loans were issued too close together to set the latest ones apart"
+    if not old_enough:
+        return f"too few of the latest loans have been on book for {horizon} months"
+    return f"no cut-off leaves enough defaults and {horizon} months of history on each side"
 
 
 def _cut_offs(issued: np.ndarray, test_share: float) -> list[np.datetime64]:

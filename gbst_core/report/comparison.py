@@ -8,7 +8,12 @@ import plotly.graph_objects as go
 from gbst_core.report import style
 from gbst_core.report.style import Look
 
-_AXIS_TITLES = {"auc": "AUC (0.5 is chance)", "ks": "KS (0 is chance)", "brier": "Brier score"}
+_AXIS_TITLES = {
+    "auc": "AUC (0.5 is chance)",
+    "ks": "KS (0 is chance)",
+    "brier": "Brier score",
+    "brier_skill": "Error removed (% of Brier score)",
+}
 _MOST_MARKED_MONTHS = 36
 
 
@@ -34,20 +39,26 @@ def c_index_chart(board: pd.DataFrame, looks: Mapping[str, Look]) -> go.Figure:
 def monthly_chart(monthly: pd.DataFrame, column: str, looks: Mapping[str, Look]) -> go.Figure:
     """One column of `monthly_scores`: a line for each model, or a bar if there is one month."""
     title, horizon = _AXIS_TITLES[column.removesuffix("_at_risk")], int(monthly["month"].max())
+    is_share = column == "brier_skill"
+    ticks, digits = (".2~%", ".2%") if is_share else ("", ".4f")
     if horizon == 1:
-        figure = style.row_chart(title, monthly["label"])
+        figure = style.row_chart(title, monthly["label"]).update_xaxes(tickformat=ticks)
+        figure.update_layout(height=max(style.HEIGHT, figure.layout.height))
         return figure.add_bar(
             x=monthly[column],
             y=list(range(len(monthly))),
             orientation="h",
             marker_color=[looks[name].colour for name in monthly["model"]],
-            texttemplate="%{x:.3f}",
-            hovertemplate="%{x:.4f}<extra></extra>",
+            width=0.5,
+            texttemplate=f"%{{x:{digits}}}",
+            hoverinfo="skip",
         )
     figure = style.monthly_chart(title, horizon)
     for name, rows in monthly.groupby("model", sort=False):
         # A month between two gaps has no line, so only a marker can show it.
         markers = horizon <= _MOST_MARKED_MONTHS or rows[column].isna().any()
         figure.add_scatter(x=rows["month"], y=rows[column], **looks[name].line(markers))
-    figure.update_yaxes(hoverformat=".4f", rangemode="normal" if "auc" in column else "tozero")
+    figure.update_yaxes(
+        tickformat=ticks, hoverformat=digits, rangemode="normal" if "auc" in column else "tozero"
+    )
     return figure.update_layout(showlegend=True)

@@ -45,6 +45,7 @@ def segments_chart(table: pd.DataFrame) -> go.Figure:
         x=rows["observed"],
         y=places,
         name="Observed",
+        cliponaxis=False,
         mode="markers",
         marker={"symbol": "circle-open", "size": 9, "color": colour, "line_width": 2},
         error_x=style.whiskers(
@@ -61,7 +62,7 @@ def prepayment_bias_chart(table: pd.DataFrame) -> go.Figure:
     """From `prepayment_bias`."""
     figure = _cumulative_chart("Cumulative PD (% of loans)", len(table))
     for suffix, name, colour, dash in (
-        ("", "Allowing for prepayment", style.CAUSE_COLOURS["default"], "solid"),
+        ("", "With prepayment", style.CAUSE_COLOURS["default"], "solid"),
         ("_ignoring", "Ignoring it", style.NEUTRAL, "dash"),
     ):
         if (predicted := table[f"predicted{suffix}"]).notna().any():
@@ -83,4 +84,6 @@ def _add_line(
 
 def _add_dots(figure: go.Figure, x: pd.Series, y: pd.Series, name: str, colour: str) -> None:
     marker = {"symbol": "circle-open", "size": 6 if len(x) <= 36 else 4, "color": colour}
-    figure.add_scatter(x=x, y=y, name=name, mode="markers", marker=marker | {"line_width": 1.5})
+    figure.add_scatter(
+        x=x, y=y, name=name, mode="markers", cliponaxis=False, marker=marker | {"line_width": 1.5}
+    )

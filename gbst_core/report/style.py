@@ -14,13 +14,13 @@ from plotly.colors import hex_to_rgb, sample_colorscale
 ACCENT = "#2f74e0"
 NEUTRAL = "#8490a3"
 CAUSE_COLOURS = {"default": "#d55e00", "prepayment": "#009e73"}
-HEIGHT = 360
+HEIGHT = 390
 MONTHS = "Months on book"
 
-_PEER_COLOURS = ("#a77fbf", "#b39a4d", "#5ba3b0", "#c27d8e", "#7d8aa8")
+_PEER_COLOURS = ("#a77fbf", "#b39a4d", "#5ba3b0", "#c27d8e", "#94786a")
 _PEER_DASHES = ("solid", "dash", "dashdot", "longdash")
 _PEER_MARKERS = ("square", "diamond", "triangle-up", "x", "triangle-down", "cross", "star")
-_DEFAULT_SHADES = ("#f0b67f", "#d55e00", "#a3361b")
+_DEFAULT_SHADES = ("#f0b67f", "#d55e00", "#b03a24")
 _LONGEST_LABEL = 32
 
 
@@ -39,7 +39,7 @@ class Look(NamedTuple):
             "name": plain(self.label),
             "mode": "lines+markers" if markers else "lines",
             "line": {"color": self.colour, "dash": self.dash, "width": self.width},
-            "marker": {"symbol": self.marker, "size": 4 + self.width / 1.5},
+            "marker": {"symbol": self.marker, "size": 6},
             "zorder": int(self.colour == ACCENT),
         }
 

@@ -9,6 +9,7 @@ from gbst_core.analysis.comparison import (
     ModelResult,
     Plan,
     compare,
+    featured_model,
     gaps,
     leaderboard,
     monthly_scores,
@@ -35,6 +36,10 @@ def test_the_leaderboard_ranks_the_models_and_reports_a_failure_beside_them(comp
     assert board.loc["cox", "c_index"] == pytest.approx(best, abs=0.01)
     assert board.loc["cox", "c_index_low"] < best < board.loc["cox", "c_index_high"]
     assert len(monthly_scores(comparison.results, "prepayment")) == 2 * 12
+    assert featured_model(comparison.results) == "cox"
+    last = monthly_scores(comparison.results).set_index(["month", "model"]).loc[12]
+    assert last.loc["reference", "brier_skill"] == 0
+    assert last.loc["cox", "brier_skill"] == 1 - last["brier"]["cox"] / last["brier"]["reference"]
 
 
 def test_held_out_outcomes_cannot_reach_the_predictions(comparison):

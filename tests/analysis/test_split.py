@@ -46,6 +46,16 @@ def test_a_chosen_month_is_kept_even_when_it_is_thin_and_carries_a_note():
     assert "old enough to be seen in month 24" in split.notes[0]
 
 
+def test_a_small_book_is_still_split_out_of_time_and_called_rough():
+    split = make_split(simulate_book(100), Plan())
+    assert split.kind == "out_of_time"
+    assert "every figure is rough" in split.notes[-1]
+
+
+def test_loans_of_one_month_are_split_at_random():
+    assert "too close together" in make_split(simulate_book(issue_months=1), Plan()).notes[0]
+
+
 def test_undated_loans_are_on_neither_side():
     book = simulate_book()
     book.origination[:10] = pd.NaT
