@@ -11,7 +11,7 @@ shell.start_page(
 stored, run = state.current_portfolio(), state.current_run()
 home_steps.show(stored, run)
 if stored and run:
-    home_steps.headline(run)
+    home_steps.headline(stored, run)
 else:
     home_steps.introduction()
 st.caption(":material/lock: Your files and results stay on this machine.")

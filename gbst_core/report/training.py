@@ -27,7 +27,8 @@ def loss_chart(points: Sequence[LossPoint]) -> go.Figure:
                 line = go.Scatter(
                     x=[point.trees for point in drawn],
                     y=losses,
-                    name=f"{name}, {cause}",
+                    name=name if dash == "dot" else f"{name}, {cause}",
+                    showlegend=dash != "dot" or column == 1,
                     mode="lines" if len(drawn) > 1 else "markers",
                     line={
                         "color": NEUTRAL if dash == "dot" else CAUSE_COLOURS[cause],

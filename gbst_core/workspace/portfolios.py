@@ -81,6 +81,10 @@ class StoredPortfolio:
         return self._record["counts"]
 
     @property
+    def warnings(self) -> list[str]:
+        return self._record["warnings"]
+
+    @property
     def mapping(self) -> Mapping:
         return Mapping.from_dict(self._record["mapping"])
 

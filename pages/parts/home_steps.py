@@ -5,7 +5,9 @@ from contextlib import contextmanager
 
 import streamlit as st
 
-from gbst_core.analysis.comparison import leaderboard
+from gbst_core.analysis.comparison import featured_model, leaderboard
+from gbst_core.report.comparison import c_index_chart
+from gbst_core.report.style import model_looks
 from gbst_core.samples import list_samples
 from gbst_core.workspace import Run, StoredPortfolio
 from pages.parts import display, navigation, state
@@ -31,10 +33,11 @@ _INTRODUCTION = {
 def show(stored: StoredPortfolio | None, run: Run | None) -> None:
     loaded = stored is not None and stored.has_outcomes
     trained = run is not None and any(not result.error for result in run.results())
+    finished = trained and run is not None and run.status().state == "finished"
     first, second, third = st.columns(3)
     with first, _step(1, "Open a portfolio", done=loaded, is_next=not loaded):
         _portfolio_step(stored, loaded)
-    with second, _step(2, "Train models", done=trained, is_next=loaded and not trained):
+    with second, _step(2, "Train models", done=finished, is_next=loaded and not trained):
         if run:
             done = f"{run.status().state.capitalize()}, with {len(run.finished_models())} done"
             _body(f"**{describe_run(run)}**  \n{done}.")
@@ -50,23 +53,30 @@ def show(stored: StoredPortfolio | None, run: Run | None) -> None:
                 navigation.button_to("curves", "Curves", primary=False)
 
 
-def headline(run: Run) -> None:
+def headline(stored: StoredPortfolio, run: Run) -> None:
     results = [result for result in run.results() if not result.error]
     if not results:
         return
-    best, split = leaderboard(results).iloc[0], run.split()
+    board, split = leaderboard(results), run.split()
+    best = board.iloc[0]
     interval = f"95% interval: {figure(best['c_index_low'])} to {figure(best['c_index_high'])}."
     st.subheader("Current run", anchor=False)
     display.figures(
         [
-            ("Highest C-index", best["label"], "Small differences may be noise: see Compare."),
-            ("C-index", figure(best["c_index"]), f"0.5 is chance and 1 is perfect. {interval}"),
-            ("Integrated Brier score", figure(best["integrated_brier"], 4), "Lower is better."),
+            ("Ranks loans best", best["label"], "Small differences may be noise: see Compare."),
+            ("Its C-index", figure(best["c_index"]), f"0.5 is chance and 1 is perfect. {interval}"),
+            ("Its integrated Brier score", figure(best["integrated_brier"], 4), "Lower is better."),
             ("Held-out loans", count(len(split.test)), None),
         ]
     )
-    st.caption(escape(f"{split.description} {best['notes']}"))
-    display.warnings(split.notes)
+    display.warnings([*stored.warnings, *split.notes])
+    display.chart(
+        c_index_chart(board, model_looks(run.results(), accent=featured_model(results))),
+        f"C-index for default by month {run.plan.horizon}, with its 95% interval",
+        f"Further right ranks loans better. {split.description}",
+        "headline",
+    )
+    display.notes(f"{result.label}: {note}" for result in results for note in result.notes)
 
 
 def introduction() -> None:

@@ -27,7 +27,10 @@ def show() -> None:
 
 
 def describe_run(run: Run) -> str:
-    return f"{count(len(run.plan.models), 'model')}, {run.plan.horizon}-month horizon"
+    plan = run.plan
+    text = f"{count(len(plan.models), 'model')}, {plan.horizon}-month horizon"
+    competing = all(settings.get("competing", True) for settings in plan.models.values())
+    return text if competing else f"{text}, prepayment ignored"
 
 
 def _portfolio_labels(portfolios: list[StoredPortfolio]) -> list[str]:

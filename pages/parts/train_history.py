@@ -4,7 +4,7 @@ import streamlit as st
 
 from gbst_core.analysis.comparison import leaderboard
 from gbst_core.workspace import Run, StoredPortfolio
-from pages.parts import job_status, shell, state
+from pages.parts import job_status, shell, state, train_settings
 from pages.parts.sidebar import describe_run
 from pages.parts.text import escape, figure, moment
 
@@ -27,7 +27,10 @@ def show(stored: StoredPortfolio) -> None:
 def _row(run: Run, is_current: bool) -> None:
     status = run.status()
     when, badge, best, actions = st.columns([4, 2, 4, 3], vertical_alignment="center")
-    when.markdown(f"**{moment(run.created)}**  \n:gray[{describe_run(run)}]")
+    about = describe_run(run)
+    if changes := train_settings.describe(dict(run.plan.models.get(train_settings.TUNED, {}))):
+        about += f", {changes}"
+    when.markdown(f"**{moment(run.created)}**  \n:gray[{about}]")
     with badge:
         job_status.badge(status)
     results = [result for result in run.results() if not result.error]
@@ -36,7 +39,7 @@ def _row(run: Run, is_current: bool) -> None:
         month = split.first_test_month
         tested = f"Tested on loans from {month}" if month else "Tested on a random share"
         best.markdown(
-            f"Best: {escape(top['label'])}, C-index {figure(top['c_index'])}  \n:gray[{tested}]"
+            f"Highest: {escape(top['label'])}, C-index {figure(top['c_index'])}  \n:gray[{tested}]"
         )
     with actions, st.container(horizontal=True, horizontal_alignment="right"):
         st.button(

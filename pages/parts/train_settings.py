@@ -45,7 +45,22 @@ def show(models: Models, last: Plan, key: str) -> tuple[Models, int]:
             key=f"{key}-seed",
             persist_state="session",
         )
+    # They carry over from the last run, so they must not stay out of sight.
+    if changes := describe(models.get(TUNED, {})):
+        st.caption(f"Changed for GBST: {changes}.")
     return models, seed
+
+
+def describe(settings: dict[str, Any]) -> str:
+    """'learning rate 0.1, early stopping off'."""
+    words = [
+        f"{SETTINGS[name].label.lower()} {settings[name]:g}"
+        for name in SETTINGS
+        if name in settings
+    ]
+    if "early_stopping" in settings:
+        words.append(f"early stopping {'on' if settings['early_stopping'] else 'off'}")
+    return ", ".join(words)
 
 
 def _gbst_settings(last: dict[str, Any], key: str) -> dict[str, Any]:

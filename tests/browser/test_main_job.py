@@ -5,18 +5,9 @@ import re
 from playwright.sync_api import expect
 
 from gbst_core.workspace import open_project
-from tests.browser.harness import choose, drawn_charts, follow, metric, settle, train, visit
+from tests.browser.harness import choose, drawn_charts, follow, metric, train, visit
 
 COUNTS = {"Loans": "30,042", "Defaults": "4,482", "Prepayments": "14,649", "Matured": "10,911"}
-
-
-def charts_in_every_tab(page):
-    found = set(drawn_charts(page))
-    for tab in page.get_by_role("tab").all():
-        tab.click()
-        settle(page)
-        found |= set(drawn_charts(page))
-    return found
 
 
 def test_lending_club_from_upload_to_curves(page, server, shared_data):
@@ -43,10 +34,12 @@ def test_lending_club_from_upload_to_curves(page, server, shared_data):
         f"{c_index:.3f}"
     )
 
+    visit(page, server)
+    assert drawn_charts(page) == ["headline"]
     follow(page, "Compare")
-    assert charts_in_every_tab(page) >= {"c-index", "brier", "auc", "ks"}
+    assert set(drawn_charts(page)) >= {"c-index", "brier", "auc", "ks"}
     follow(page, "Curves")
-    assert charts_in_every_tab(page) >= {
+    assert set(drawn_charts(page)) >= {
         *("deciles-months", "deciles-models", "deciles-calibration"),
         *("segments", "loan", "prepayment-bias"),
     }
