@@ -100,6 +100,8 @@ class Job:
         return FileLock(self.folder / f"{holder}.lock", thread_local=False)
 
     def is_supervised(self) -> bool:
+        if not self.folder.exists():  # deleted in another tab; taking the lock would remake it
+            return False
         try:
             with _probing, self.lock("supervisor").acquire(timeout=0):
                 return False

@@ -119,7 +119,7 @@ class Project:
         files.remove(job.folder)
 
     def jobs(self, portfolio: StoredPortfolio | None = None) -> list[Job]:
-        found = [Job(folder) for folder in self._folders("jobs")]
+        found = [Job(f) for f in self._folders("jobs") if (f / "job.json").exists()]
         found = [job for job in found if portfolio is None or job.portfolio_id == portfolio.id]
         return sorted(found, key=lambda job: job.created, reverse=True)
 

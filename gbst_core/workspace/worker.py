@@ -51,7 +51,7 @@ def _work(job: Job) -> None:
 
 def _end_with_supervisor(job: Job) -> None:
     try:
-        while job.folder.exists() and job.is_supervised():
+        while job.is_supervised():
             time.sleep(0.5)
     finally:
         os._exit(1)

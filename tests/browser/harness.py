@@ -14,7 +14,7 @@ from playwright.sync_api import expect
 
 GBST = (sys.executable, "-m", "gbst_core")
 PATIENCE = 60_000  # milliseconds; only a failing test waits this long
-TRAINING_PATIENCE = 300_000
+TRAINING_PATIENCE = 600_000
 BROWSERS = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
 
 

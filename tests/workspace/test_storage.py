@@ -63,6 +63,7 @@ def test_a_job_keeps_the_mapping_that_it_was_started_with(project, stored, monke
     assert [run.id for run in project.runs(stored)] == [job.id]
 
     project.remove_upload(upload)
+    assert not job.status().active  # as a tab that still shows it would ask
     assert [path for path in project.folder.rglob("*") if path.is_file()] == []
 
 
