@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
 from gbst_core.portfolio.mapping import Mapping
@@ -47,6 +48,11 @@ class Log:
         self.note(text)
         if text not in self.warnings:
             self.warnings.append(text)
+
+    def count(self, loans: np.ndarray, text: str, warn: bool = False) -> None:
+        """Say how many loans a decision touched, if any."""
+        if number := int(loans.sum()):
+            (self.warn if warn else self.note)(f"{counted(number, 'loan')} {text}")
 
 
 def counted(number: int, noun: str) -> str:

@@ -1,5 +1,6 @@
 """One column as distinct values and codes, and the kind of thing that it holds."""
 
+import unicodedata
 from functools import cached_property
 
 import numpy as np
@@ -10,9 +11,14 @@ from gbst_core.portfolio.date_text import Dates, number_style, parse_dates
 from gbst_core.portfolio.names import meanings_of, sounds_like_date
 from gbst_core.portfolio.number_text import BLANKS, NO_VALUE, Numbers, among, matches, parse_numbers
 
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _GLANCE = 200  # distinct values tried before all of them are
 _MEASURES = {"amount", "balance", "principal", "payment", "term", "duration", "months", "days"}
 _MEASURES |= {"years", "age", "score", "rate", "total", "mob", "dpd", "economy"}
+
+
+def _usual_form(text: str) -> str:
+    return text if text.isascii() else unicodedata.normalize("NFC", text).translate(_FULL_WIDTH)
 
 
 class Column:
@@ -40,6 +46,8 @@ class Column:
             digits = pa.array(np.where(whole, numbers, 0).astype(np.int64)).cast(pa.string())
             distinct = pc.if_else(pa.array(whole), digits, distinct.cast(pa.string()))
         texts = pc.utf8_trim_whitespace(pc.fill_null(distinct.cast(pa.string()), ""))
+        if not pc.all(pc.string_is_ascii(texts)).as_py():  # ü in one piece, full-width digits
+            texts = pa.array([_usual_form(text) for text in texts.to_pylist()], pa.string())
         if pc.any(pc.starts_with(texts, '="')).as_py():  # how exports keep zeros from Excel
             texts = pc.replace_substring_regex(texts, '^="(.*)"$', r"\1")
         return texts
@@ -114,10 +122,10 @@ class Column:
     def has_date_text(self) -> bool:
         if self.typed_numbers is not None or self.distinct == 0:
             return False
-        if matches(self._glance, r"^-?[\d,]*\.?\d*$").all():
-            # 12.2007 is a month only under the name of a date.
-            if not (sounds_like_date(self.name) and matches(self._glance, r"^\d\d\.\d{4}$").all()):
-                return False
+        # 12.2007 is a month only under the name of a date.
+        months = sounds_like_date(self.name) and matches(self._glance, r"^\d\d\.\d{4}$").all()
+        if matches(self._glance, r"^-?[\d,]*\.?\d*$").all() and not months:
+            return False
         glance = parse_dates(self._glance)
         if glance.readable.sum() < max(1, 0.5 * (~glance.placeholder).sum()):
             return False

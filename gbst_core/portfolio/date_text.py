@@ -1,4 +1,4 @@
-"""Dates as systems write them: 2007-12-31, Dec-07, 31.12.2007, 200712, Excel and SAS day numbers."""
+"""Dates as systems write them: 2007-12-31, Dec-07, 31.12.2007, 200712, or as day numbers."""
 
 import datetime
 import re
@@ -100,7 +100,7 @@ def _parse(text: str, last_year: int) -> tuple[np.datetime64, np.datetime64]:
     parts = re.findall(r"[a-z]+|\d+", plain)
     words = [part for part in parts if part.isalpha()]
     digits = [part for part in parts if part.isdigit()]
-    found = NO_DATE
+    found: np.datetime64 = NO_DATE
     if len(words) == 1 and words[0] in _MONTHS:
         month = _MONTHS[words[0]]
         if len(digits) == 1:
@@ -115,10 +115,7 @@ def _parse(text: str, last_year: int) -> tuple[np.datetime64, np.datetime64]:
         found = day(*digits)
     elif len(digits) == 3:
         first, second, year = digits
-        day_first, month_first = day(year, second, first), day(year, first, second)
-        if "." not in plain or np.isnat(day_first):
-            return day_first, month_first
-        found = day_first  # where dates are written with dots, the day comes first
+        return day(year, second, first), day(year, first, second)
     elif len(digits) == 2 and max(map(len, digits)) == 4 and min(map(len, digits)) <= 2:
         found = day(*sorted(digits, key=len, reverse=True))
     elif len(digits) == 1 and len(plain) == 8 and plain.isdigit():
@@ -136,7 +133,7 @@ def number_style(values: np.ndarray) -> str | None:
     low, high = np.quantile(known, [0.01, 0.99])
     if np.median(known) >= 3_000 and high <= 80_000:
         return "days"
-    return "seconds" if 3e8 <= low and high <= 5e12 else None
+    return "seconds" if low >= 3e8 and high <= 5e12 else None
 
 
 def dates_from_numbers(values: np.ndarray, style: str, epoch: str) -> np.ndarray:

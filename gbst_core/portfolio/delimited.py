@@ -33,13 +33,14 @@ _LINE_END = re.compile(rb"\r\n|\r|\n")
 
 
 def read_delimited(data: bytes, mapping: Mapping, log: Log) -> Table:
-    data = _as_utf8(data, mapping.encoding, log).removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a\0")
+    data = _as_utf8(data, mapping.encoding, log).removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a")
+    data = data.replace(b"\0", b"")  # padding from fixed-width database fields
     if b"\r\r\n" in data[:_HEAD_BYTES]:
         data = data.replace(b"\r\r\n", b"\n")
     head = data[:_HEAD_BYTES].decode("utf-8", "ignore")
     if not head.strip():
         raise InputError("The file is empty. Choose a file with a header and a row for each loan.")
-    if re.match(r'\s*(<[?!a-zA-Z]|\{\s*["\\]|\[\s*[\[{]|%PDF)', head) or "\0" in head:
+    if re.match(r'\s*(<[?!a-zA-Z]|\{\s*["\\]|\[\s*[\[{]|%PDF)', head):
         raise InputError(NO_TABLE)
     separator = mapping.separator or _find_separator(head)
     top, line_ends = _top_rows(head, separator, (mapping.header_row or 0) + TOP_ROWS)
@@ -58,11 +59,21 @@ def read_delimited(data: bytes, mapping: Mapping, log: Log) -> Table:
 
 
 def _as_utf8(data: bytes, chosen: str | None, log: Log) -> bytes:
+    if chosen and not data.isascii() and _is_utf8(data):
+        # No other encoding is valid UTF-8 by chance: the mapping was made for another file.
+        log.note("The file is in UTF-8, so the mapping's encoding was not needed.")
+        chosen = None
     encoding = chosen or _marked_encoding(data)
     if encoding is None:
         if _is_utf8(data):
             log.reading["encoding"] = "utf-8"
             return data
+        if _is_mostly_utf8(data):
+            log.warn(
+                "A few bytes of the file are not UTF-8 like the rest, and were read as \ufffd."
+            )
+            log.reading["encoding"] = "utf-8"
+            return data.decode("utf-8", "replace").encode()
         encoding = _guess_code_page(data, log)
     log.reading["encoding"] = encoding
     try:
@@ -85,7 +96,7 @@ def _marked_encoding(data: bytes) -> str | None:
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 40:
         return "utf-16-le" if odd > even else "utf-16-be"
-    if re.search(rb"[\0-\x08\x0e-\x19]", head.rstrip(b"\0")):
+    if len(re.findall(rb"[\x01-\x08\x0e-\x19]", head)) > len(head) / 200:
         raise InputError(NO_TABLE)
     return None
 
@@ -99,13 +110,19 @@ def _is_utf8(data: bytes) -> bool:
     return True
 
 
+def _is_mostly_utf8(data: bytes) -> bool:
+    text = data[: 16 * _HEAD_BYTES].decode("utf-8", "replace")
+    broken = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", "ignore")) - broken > 5 * max(broken, 1)
+
+
 def _guess_code_page(data: bytes, log: Log) -> str:
     first = next(re.finditer(rb"[\x80-\xff]", data)).start()
     stretch = data[max(0, first - 40) : first + _HEAD_BYTES]
     words = re.findall(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*", stretch)[:2000]
     sample = b" ".join(words)
     runs = re.findall(rb"[\x80-\xff]+", sample)
-    # Accents stand alone among Latin letters; other scripts come in runs, which a detector can tell.
+    # Accents stand alone among Latin letters. Other scripts come in runs, for a detector to tell.
     encoding = "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", data) else "cp1252"
     if sum(map(len, runs)) >= 1.9 * len(runs):
         from charset_normalizer import from_bytes

@@ -24,6 +24,12 @@ def feature_values(
     if kind == "text":
         return pd.Series(tape.text(name)[positions].remove_unused_categories())
     if kind == "number":
+        if tape[name].mixes_units:
+            raise MappingError(
+                f"Column '{name}' mixes units of time, such as months and years, so it cannot be "
+                "read as one number. Write it in one unit, or read it as text.",
+                "kinds",
+            )
         return pd.Series(tape.numbers(name)[positions])
     if start is None:
         raise MappingError(
@@ -54,25 +60,27 @@ def choose_features(
     economic = undated_economic_series(tape.columns)
     features, kinds, excluded = {}, {}, {}
     for name in tape.columns:
+        wanted = name in include
         if name in exclude:
-            excluded[name] = "Left out by the mapping."
-            continue
-        if name in roles:
-            reason: str | None = f"Used as the {ROLES[roles[name]].lower()}."
+            reason: str | None = "Left out by the mapping."
+        elif name in roles:
+            reason = f"Used as the {ROLES[roles[name]].lower()}."
         else:
             reason = None if name == mapping.term else later_by_name(name) or economic.get(name)
             reason = reason or _unusable(tape, name, len(positions), start)
-        if reason is None or name in include:
+        if reason is None or wanted:
             kind = tape.kind(name)
             values = feature_values(tape, name, kind, positions, start)
             reason = reason or _uninformative(name, kind, values)
             if reason is None and evidence is not None and name != mapping.term:
                 reason = evidence.against(name, values)
-            if reason is None or name in include:
-                features[name], kinds[name] = values, kind
-                _report_kept(tape, name, kind, reason)
-                continue
-        excluded[name] = reason
+        if reason is None or wanted:
+            features[name], kinds[name] = values, kind
+            _report_kept(tape, name, kind, reason)
+        else:
+            excluded[name] = reason
+        if name not in roles:
+            tape.forget(name)
     return pd.DataFrame(features, index=pd.RangeIndex(len(positions))), kinds, excluded
 
 
@@ -123,7 +131,7 @@ def _uninformative(name: str, kind: str, values: pd.Series) -> str | None:
     if known.empty:
         return "Empty."
     if kind == "date":
-        if (known < 0).mean() > 0.05:
+        if (known < 0).sum() > 0.01 * len(known) + (len(known) > 20):
             return f"{LATER}: {(known < 0).mean():.0%} of its dates are in a later month."
         if (known <= 1).mean() >= 0.95:
             return "The time of origination, which new loans will not share."

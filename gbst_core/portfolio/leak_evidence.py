@@ -6,7 +6,7 @@ import pandas as pd
 from gbst_core.outcomes import DEFAULT, NO_EVENT
 from gbst_core.portfolio.leak_names import LATER, names_a_score
 
-SAMPLE = 30_000
+SAMPLE = 20_000
 _AUC_LIMIT, _SCORE_AUC_LIMIT = 0.90, 0.97
 _CORRELATION_LIMIT = 0.80
 _PURITY = 0.97
@@ -36,6 +36,7 @@ class Evidence:
         if has_time:
             groups |= {"were paid off": closed & ~self.default, "have ended": closed}
             groups |= {"are still running": ~closed}
+        self.vintage = _ranks(vintage) if len(np.unique(vintage)) >= 12 else None
         cohort = [vintage // 6, np.nan_to_num(term)]
         self.groups = {
             label: (members, pd.Series(members).groupby(cohort).transform("mean").to_numpy())
@@ -52,6 +53,8 @@ class Evidence:
             numbers, ordered = values.to_numpy(float), True
         if pattern := self._only_for_some(numbers):
             return f"{LATER}: {pattern}."
+        if ordered and self._follows_vintage(numbers):
+            return "It moves in step with the origination date, which new loans will not share."
         score = numbers if ordered else self._held_out_rates(numbers)
         auc, error = _auc(score, self.default)
         limit = _SCORE_AUC_LIMIT if names_a_score(name) else _AUC_LIMIT
@@ -87,6 +90,11 @@ class Evidence:
                     if chance <= 0.7 and chance**hits < _CHANCE:
                         return f"{how} only for loans that {label}"
         return None
+
+    def _follows_vintage(self, numbers: np.ndarray) -> bool:
+        if self.vintage is None or len(numbers) < 50 or not np.ptp(numbers) > 0:
+            return False
+        return abs(float(np.corrcoef(_ranks(numbers), self.vintage)[0, 1])) >= 0.99
 
     def _held_out_rates(self, codes: np.ndarray) -> np.ndarray:
         """Each category's default rate in the other half of the loans."""

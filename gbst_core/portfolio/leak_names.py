@@ -9,7 +9,7 @@ LATER = "Known only after origination"
 
 # A rule is sets of meanings joined by +: the name needs one from each set.
 _ALWAYS_LATER = {
-    "workout": "recovery, hardship, settlement or another step taken on a running loan",
+    "workout": "recovery, hardship, settlement or another later event",
     "stage + active|since|current|loan|ifrs": "the loan's present stage",
     "after + default": "what followed a default",
     "todate + payment|paid|principal|interest|fee|schedule|loss": "a running total",
@@ -46,6 +46,7 @@ _AT_ORIGINATION = {"origination", "original", "o"}
 _WINDOW = re.compile(
     r"\b\d+ (months|years|m|label)\b|\bwithin\b|\b(months|years|days|time) since\b"
 )
+_OUTCOME_WINDOW = re.compile(r"(flag )?(default|prepaid) (within )?\d+ \w+( flag)?")
 _CHANGE = re.compile(r"\b(d|change) (t|to|since|from) (o|origination)\b|\bsince origination\b")
 
 
@@ -65,6 +66,10 @@ def later_by_name(name: str) -> str | None:
         what = "a change since origination"
     elif phrase in ("current years", "current months", "current date", "report years"):
         what = "when the loan was last seen"
+    elif "history" not in meanings and _OUTCOME_WINDOW.fullmatch(phrase):
+        what = "the outcome"
+    elif "since last payment" in phrase and "history" not in meanings:
+        what = "the latest or next payment"
     counted_lates = "number" in meanings and meanings & {"late", "dpd"} and re.search(r"\d", phrase)
     all_accounts = "current" in meanings and meanings & {"total", "average"}
     past = meanings & (_OF_THE_PAST | _AT_ORIGINATION) or _WINDOW.search(phrase)
@@ -78,7 +83,10 @@ def undated_economic_series(names: Iterable[str]) -> dict[str, str]:
     """Where a file marks some economic series as at origination, the others are from later."""
     economic = [name for name in names if _is_economic(name)]
     marked = [name for name in economic if _AT_ORIGINATION & set(meanings_of(name))]
-    reason = f"{LATER}, it seems: an economic series that is not marked as at origination, as others are."
+    reason = (
+        f"{LATER}, it seems: an economic series that is not marked as at origination, as others "
+        "are."
+    )
     return {name: reason for name in economic if marked and name not in marked}
 
 

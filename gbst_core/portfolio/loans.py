@@ -1,4 +1,4 @@
-"""From rows to loans: drop duplicates and unusable rows, and turn states and months into outcomes."""
+"""From rows to loans: drop duplicates and unusable rows, and apply the outcomes' definitions."""
 
 from dataclasses import dataclass
 
@@ -91,17 +91,13 @@ def _duplicates(tape: Tape, mapping: Mapping, states: np.ndarray) -> np.ndarray:
             f"loan's {kept} row was kept."
             + (f" {differing:,} of them had another outcome." if differing else "")
         )
-        tape.log.problems += [(at, "Dropped: duplicate loan") for at in np.flatnonzero(duplicate)]
+        tape.log.problems += [(int(at), "Duplicate loan") for at in np.flatnonzero(duplicate)]
     return duplicate
 
 
 def make_outcomes(tape: Tape, loans: Loans, terms: np.ndarray | None) -> pd.DataFrame:
     """Apply the definitions of default, prepayment and maturity, and count each decision."""
-
-    def note(which: np.ndarray, text: str) -> None:
-        if which.any():
-            tape.log.note(f"{counted(int(which.sum()), 'loan')} {text}")
-
+    note = tape.log.count
     default, closed = loans.states == "default", np.isin(loans.states, ("paid", "matured"))
     running = ~default & ~closed
     note(

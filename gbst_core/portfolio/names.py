@@ -10,6 +10,8 @@ from gbst_core.portfolio.vocabulary import CHINESE, MEANING_OF, PHRASES, UNITS
 _DATE_ENDINGS = {"d", "on", "at", "since", "from", "start", "close", "time", "months", "period"}
 _DATE_WORDS = {"birth", "origination", "maturity", "first", "report"}
 _QUANTITIES = {"amount", "principal", "interest", "balance", "number", "fee", "total", "id", "rate"}
+_LONG_WORDS = sorted((word for word in MEANING_OF if len(word) >= 6), key=len, reverse=True)
+_LONG_WORD = re.compile(f"({'|'.join(_LONG_WORDS)})")
 
 
 def unaccented(text: str) -> str:
@@ -38,7 +40,7 @@ def meanings_of(name: str) -> tuple[str, ...]:
 
 
 def _split(word: str) -> list[str]:
-    """A run of known words, as the fewest words; anything else is left whole."""
+    """A run of known words, as the fewest words; what is not known is left whole."""
     if word in MEANING_OF or not 4 <= len(word) <= 60:
         return [word]
     best: dict[int, list[str]] = {0: []}
@@ -50,7 +52,12 @@ def _split(word: str) -> list[str]:
         ]
         if options:
             best[end] = min(options, key=len)
-    parts = best.get(len(word), [word])
+    if len(word) not in best:
+        # A long known word is seldom inside another by chance, if whole words are left around it.
+        pieces = [piece for piece in _LONG_WORD.split(word) if piece]
+        whole = all(len(piece) >= 4 or piece in MEANING_OF for piece in pieces)
+        return [part for p in pieces for part in _split(p)] if whole and len(pieces) > 1 else [word]
+    parts = best[len(word)]
     return parts if max(map(len, parts)) >= 4 else [word]
 
 

@@ -25,7 +25,8 @@ _CURRENCY = (
 _WRITTEN = (
     rf"^(?P<bound>[<>]=?|[≤≥~])? *(?P<open>\()? *(?P<sign>[-+])? *{_CURRENCY}? *(?P<inner>[-+(])? *"
     r"(?P<digits>\d(?:[\d.,' ]*\d)?\.?|[.,]\d+)(?P<power>e[-+]?\d+)? *(?P<after>[-+])? *"
-    rf"(?:%|{_CURRENCY}|(?P<unit>{'|'.join(UNIT_WORDS)})\.?)? *(?P<close>\))? *(?:%|\+|{_CURRENCY})?$"
+    rf"(?:%|{_CURRENCY}|(?P<unit>{'|'.join(UNIT_WORDS)})\.?)? *(?P<close>\))? *"
+    rf"(?:%|\+|{_CURRENCY})?$"
 )
 _WITH_POINT = r"^(\d*|[1-9]\d{0,2}([,' ]\d{3})+|[1-9]\d?(,\d\d)+,\d{3})(\.\d*)?$"
 _WITH_COMMA = r"^(\d*|[1-9]\d{0,2}([.' ]\d{3})+)(,\d+)?$"
@@ -70,19 +71,25 @@ def matches(texts: pa.Array, pattern: str) -> np.ndarray:
 
 def parse_numbers(texts: pa.Array) -> Numbers:
     """Trimmed texts as numbers."""
-    return _parse_plain(texts) or _parse_written(texts)
+    return _parse_plain(texts, ".") or _parse_plain(texts, ",") or _parse_written(texts)
 
 
-def _parse_plain(texts: pa.Array) -> Numbers | None:
+def _parse_plain(texts: pa.Array, mark: str) -> Numbers | None:
     """The usual case, with no regular expression run over all the values."""
+    pointed = texts
+    if mark == ",":
+        if pc.any(pc.match_substring(texts, ".")).as_py():
+            return None
+        pointed = pc.replace_substring(texts, ",", ".")
     try:
-        values = _floats(texts, ~among(texts, NO_VALUE))
+        values = _floats(pointed, ~among(texts, NO_VALUE))
     except pa.ArrowInvalid:
         return None
-    pointed = np.asarray(pc.match_substring(texts, ".")) & ~np.isnan(values)
-    if pointed.any() and matches(texts.take(np.flatnonzero(pointed)[:200]), _IN_DOUBT).all():
+    marked = np.asarray(pc.match_substring(texts, mark)) & ~np.isnan(values)
+    if marked.any() and matches(pointed.take(np.flatnonzero(marked)[:200]), _IN_DOUBT).all():
         return None
-    return Numbers(values, np.where(pointed, np.nan, values))
+    unmarked = np.where(marked, np.nan, values)
+    return Numbers(values, unmarked) if mark == "." else Numbers(unmarked, values)
 
 
 def _floats(texts: pa.Array, valid: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +24,7 @@ from gbst_core.portfolio.mapping import (
     MappingLike,
     as_mapping,
 )
-from gbst_core.portfolio.names import find_column
+from gbst_core.portfolio.names import find_column, sounds_like_date
 from gbst_core.portfolio.panel import first_rows, loans_from_panel
 from gbst_core.portfolio.roles import guess_roles, outcome_flags
 from gbst_core.portfolio.spans import read_durations, read_terms
@@ -44,7 +44,8 @@ _NEEDS: dict[str | None, tuple[tuple[str, ...], ...]] = {
     "panel": (("id",), ("report_date", "duration"), ("days_past_due", "status", "default_flag")),
     "flag": (("default_flag", "status"),),
 }
-_SPELLINGS = ("decimal", "date_order")
+_SPELLINGS = ("decimal", "date_order", "date_numbers")
+_LAYOUT = ("sheet", "encoding", "separator", "header_row")
 
 
 def read_portfolio(path: str | Path, mapping: MappingLike = None) -> Portfolio:
@@ -78,15 +79,19 @@ def read_for_scoring(path: str | Path, mapping: MappingLike, features: Iterable[
 
     Outcomes are not read. A monthly panel gives each loan's first row.
     """
-    trained = as_mapping(mapping)
-    # What the analyst said about the training file's spelling may not hold for this one.
+    trained, names = as_mapping(mapping), list(features)
+    # What the analyst said about the training file's spelling and layout may not hold for this one.
     said = {key: value for key in _SPELLINGS if (value := getattr(trained, key))}
-    for_this_file = trained.replace(
-        **dict.fromkeys((*_SPELLINGS, "sheet", "encoding", "separator", "header_row")),
-        last_seen=trained.last_seen | said,
-    )
-    with _reading(path, for_this_file) as tape:
-        columns = _feature_columns(tape, list(features))
+    trained = trained.replace(**dict.fromkeys(_SPELLINGS), last_seen=trained.last_seen | said)
+    if any(getattr(trained, setting) for setting in _LAYOUT):
+        with suppress(InputError):
+            return _read_to_score(path, trained, names)
+    return _read_to_score(path, trained.replace(**dict.fromkeys(_LAYOUT)), names)
+
+
+def _read_to_score(path: str | Path, trained: Mapping, features: list[str]) -> Portfolio:
+    with _reading(path, trained) as tape:
+        columns = _feature_columns(tape, features)
         present = {role: find_column(name, tape.columns) for role, name in trained.roles.items()}
         roles = {role: present.get(role) for role in SHAPE_ROLES["none"]}
         roles |= {
@@ -94,13 +99,15 @@ def read_for_scoring(path: str | Path, mapping: MappingLike, features: Iterable[
             for role in ("term", "maturity_date")
             if getattr(trained, role) == NO_COLUMN
         }
-        settled = tape.mapping = guess_roles(tape, for_this_file.replace(shape="none", **roles))
+        settled = tape.mapping = guess_roles(tape, trained.replace(shape="none", **roles))
         positions = np.arange(len(tape))
         clocks = {role: present.get(role) for role in ("report_date", "duration")}
         if trained.shape == "panel" and settled.id and any(clocks.values()):
             positions = first_rows(tape, settled.replace(**clocks))
         origination = tape.dates(settled.origination) if settled.origination else None
         terms = read_terms(tape, settled, origination)
+        if terms is None and (trained.term or trained.maturity_date):
+            tape.log.warn("The file has no term, so the curves go on after each loan's maturity.")
         kinds = {name: trained.kinds.get(name) or tape.kind(at) for name, at in columns.items()}
         start = _scoring_start(tape, origination, positions) if "date" in kinds.values() else None
         values = {
@@ -172,7 +179,7 @@ def _outcomes(
         outcomes = make_outcomes(tape, loans, terms)
     else:
         outcomes = pd.DataFrame({"duration": 1, "event": (loans.states == "default").astype(int)})
-        has_dates = mapping.origination or len(set(loans.states)) > 2
+        has_dates = any(map(sounds_like_date, tape.columns)) or (loans.states == "paid").any()
         (tape.log.warn if has_dates else tape.log.note)(
             "The file says which loans defaulted but not when, so it is a one-period portfolio: "
             "every other loan counts as good, however young. If it has a duration or event "
@@ -218,10 +225,11 @@ def _portfolio(
     excluded: dict[str, str],
 ) -> Portfolio:
     mapping, log = tape.mapping, tape.log
-    ids = np.arange(1, len(tape) + 1).astype(str).astype(object)
     if mapping.id:
         column = tape[mapping.id]
         ids = column.values.to_numpy(zero_copy_only=False)[column.codes]
+    else:
+        ids = np.arange(1, len(tape) + 1).astype(str).astype(object)
     at = np.array([position for position, _ in log.problems], dtype=int)
     problems = pd.DataFrame(
         {"row": tape.rows[at], "id": ids[at], "problem": [problem for _, problem in log.problems]}

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from gbst_core.portfolio.mapping import NO_COLUMN, ROLES, SHAPE_ROLES, Mapping, MappingError
-from gbst_core.portfolio.names import find_column, meanings_of, unit_in
+from gbst_core.portfolio.names import find_column, meanings_of, unit_in, words_of
 from gbst_core.portfolio.statuses import (
     codes_shown_by_flags,
     flag_values,
@@ -38,8 +38,8 @@ _PATTERNS = {
     "maturity_date": ("original maturity, maturity, schedule close", f"{_DATE} origination"),
     "status": (
         "loan status, status, event, account status, state, censored, default status, label,"
-        " default, close reason, close code",
-        "code current last flag credit observed payment",
+        " default, close reason, close code, forecast",
+        "code current last flag credit observed payment forecast",
     ),
     "duration": (
         "mob, on book, time event, to event, observed, duration, time, loan age, to default,"
@@ -61,7 +61,7 @@ _NEUTRAL = {"loan", "account"}
 
 
 def _rank(name: str, role: str) -> tuple[int, int, int] | None:
-    """How well a name fits a role (less is better). One unknown word, such as a prefix, may pass."""
+    """How well a name fits a role (less is better). One unknown word, a prefix say, may pass."""
     meanings = {meaning for meaning in meanings_of(name) if not meaning.isdigit()}
     patterns, optional = _PATTERNS[role]
     for place, pattern in enumerate(patterns.split(",")):
@@ -92,7 +92,15 @@ def _is_event_date(tape: Tape, name: str) -> bool:
 
 def _is_span(tape: Tape, name: str) -> bool:
     column = tape[name]
-    return column.distinct > 0 and column.has_numbers and tape.kind(name) != "date"
+    if column.distinct == 0 or tape.kind(name) == "date":
+        return False
+    # Text among the numbers is then reported, where ignoring the column would hide it.
+    return column.has_numbers or column.counts[column.numbers.readable].sum() > len(tape) / 2
+
+
+def _is_term_flag(tape: Tape, name: str) -> bool:
+    """Such as long_term."""
+    return _is_flag(tape, name) and unit_in(name) is None
 
 
 def _is_flag(tape: Tape, name: str) -> bool:
@@ -113,9 +121,8 @@ def _is_id(tape: Tape, name: str) -> bool:
 def _is_status(tape: Tape, name: str) -> bool:
     if not 0 < tape[name].distinct <= 60 or tape.kind(name) == "date":
         return False
-    if {"state", "default", "close"} & set(
-        meanings_of(name)
-    ):  # unless the values say so, it is not
+    vague = {"state", "default", "close", "forecast"}  # a status only if the values say so
+    if vague & set(meanings_of(name)):
         return _known_share(tape, name) >= 0.5
     return tape[name].distinct <= 12 or not tape[name].has_numbers
 
@@ -129,7 +136,7 @@ def _known_share(tape: Tape, name: str) -> float:
 _FITS: dict[str, Callable[[Tape, str], bool]] = {
     "id": _is_id,
     "origination": _is_date,
-    "term": _is_span,
+    "term": lambda tape, name: _is_span(tape, name) and not _is_term_flag(tape, name),
     "maturity_date": _is_date,
     "status": _is_status,
     "duration": _is_span,
@@ -170,6 +177,8 @@ def guess_roles(tape: Tape, mapping: Mapping) -> Mapping:
     shape = mapping.shape or _guess_shape(tape, roles, given)
     if "term" not in given and not roles["term"]:
         roles["term"] = _duration_as_term(tape, roles, shape)
+    if roles["term"] and "maturity_date" not in given:
+        roles["maturity_date"] = NO_COLUMN
     settled = {role: roles[role] if role in SHAPE_ROLES[shape] else None for role in ROLES}
     return mapping.replace(shape=shape, **settled)
 
@@ -223,7 +232,7 @@ def _drop_idle_flags(tape: Tape, roles: dict[str, str], given: dict[str, str]) -
         return
     values = status_values(tape, roles["status"])
     meanings = np.array([meaning_of(value) or "" for value in values.categories])[values.codes]
-    flagged = flag_values(tape[roles["default_flag"]]) == 1
+    flagged = np.asarray(flag_values(tape[roles["default_flag"]]) == 1)
     in_default = meanings == "default"
     adds = "status" not in given and (flagged & ~in_default).any() and flagged[in_default].all()
     if not adds or codes_shown_by_flags(tape, values, outcome_flags(tape)):
@@ -240,6 +249,11 @@ def _guess_shape(tape: Tape, roles: dict[str, str], given: dict[str, str]) -> st
     if roles["origination"] and (roles["default_date"] or (has_events and event_dates)):
         return "dates"
     if has_events and roles["duration"] and not _looks_like_term(tape, roles):
+        if {"tenure", "length", "month"} & set(words_of(roles["duration"])):
+            tape.log.warn(
+                f"'{roles['duration']}' was taken as the time from origination to the event. If "
+                "it is something else, set 'shape' in the mapping to 'flag'."
+            )
         return "duration"
     return "flag" if has_events else "none"
 

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from gbst_core.errors import InputError
 from gbst_core.portfolio.book import Log, counted
 from gbst_core.portfolio.mapping import MappingError
+from gbst_core.portfolio.number_text import NO_VALUE
 
 TOP_ROWS = 100  # the header is looked for in these
 _BOTTOM_ROWS = 20
@@ -87,9 +88,10 @@ def tidy_table(
     titles, columns = [title for title, _ in kept], [column for _, column in kept]
     keep = ~_all_blank(columns, np.arange(len(rows)))
     extra = keep & _not_loans(titles[0], columns, keep)
+    extra[:1] |= _starts_with_units(columns)
     if extra.any():
         log.note(
-            f"Skipped {counted(int(extra.sum()), 'row')} of totals, headings or repeated column "
+            f"Skipped {counted(int(extra.sum()), 'row')} of totals, units, headings or column "
             f"names (the first is row {rows[extra][0]})."
         )
     keep &= ~extra
@@ -161,8 +163,19 @@ def _not_loans(title: str, columns: list[pa.ChunkedArray], filled: np.ndarray) -
     return extra
 
 
+def _starts_with_units(columns: list[pa.ChunkedArray]) -> bool:
+    """Whether the first row has only words, such as EUR or %, where the next have values."""
+    tops = [[str(cell or "").strip() for cell in column[:4].to_pylist()] for column in columns]
+    if len(tops[0]) < 4 or any(re.search(r"\d", top[0]) for top in tops):
+        return False
+    above_values = [top[0].lower() for top in tops if _values_in(top[1:]) == 3]
+    return len(above_values) >= 2 and any(cell not in NO_VALUE for cell in above_values)
+
+
 def is_remark(cells: Sequence[str], width: int) -> bool:
     """Whether the filled cells of a row are a line of prose, not a loan."""
     if len(cells) > max(1, min(3, width // 4)) or width < 3:
         return False
-    return not cells or (" " in cells[0] and not _VALUE.fullmatch(cells[0])) or ":" in cells[0][-1:]
+    if not cells or not any(letter.isalnum() for letter in "".join(cells)):
+        return True
+    return (" " in cells[0] and not _VALUE.fullmatch(cells[0])) or cells[0].endswith(":")

@@ -1,4 +1,4 @@
-"""A table's columns as numbers, dates or text. Only distinct values are parsed, and only on demand."""
+"""A table's columns as numbers, dates or text. Only distinct values are parsed, on demand."""
 
 from collections import Counter
 from functools import cached_property
@@ -22,7 +22,7 @@ _EVIDENCE_ROWS = 5_000
 
 
 class Tape:
-    """Settles what one column cannot tell (1.234, 01/02/2024) from the rest of the file, or asks."""
+    """Settles what one column cannot tell (1.234, 01/02/2024) from the whole file, or asks."""
 
     def __init__(self, table: Table, mapping: Mapping, log: Log) -> None:
         self.rows = table.rows
@@ -40,6 +40,10 @@ class Tape:
     def kind(self, name: str) -> str:
         return self._kinds.get(name) or self[name].kind
 
+    def forget(self, name: str) -> None:
+        """Free what was parsed, so that only one column's workings are in memory at a time."""
+        self.columns[name] = Column(name, self[name].cells)
+
     def where(self, name: str, bad: np.ndarray) -> str:
         """The first of some rows, for a message."""
         first = int(np.argmax(bad))
@@ -55,7 +59,12 @@ class Tape:
         parsed = column.numbers
         marks = parsed.marks
         decimal = next(iter(marks)) if len(marks) == 1 else "."
-        if parsed.in_doubt.any() and (self.mapping.decimal or len(marks) != 1):
+        if self.mapping.decimal and marks and self.mapping.decimal not in marks:
+            self.log.warn(
+                f"The mapping's decimal mark is '{self.mapping.decimal}', but '{name}' can only "
+                f"be read with '{decimal}', and was."
+            )
+        elif parsed.in_doubt.any() and len(marks) != 1:
             decimal = self.mapping.decimal or self._file_decimal(name, parsed.in_doubt)
         if marks or parsed.in_doubt.any():
             self.log.reading.setdefault("decimal", decimal)
@@ -128,7 +137,8 @@ class Tape:
         named = [c for c in self.columns.values() if sounds_like_date(c.name) and c.has_numbers]
         values = [column.rough_numbers for column in named]
         middles = [np.median(v[v > 0]) for v in values if number_style(v) == "days"]
-        guess = "sas" if middles and max(middles) < 29_000 else "excel"
+        early = middles and max(middles) < 29_000  # or only dates of birth, in a file to score
+        guess = self.mapping.last_seen.get("date_numbers", "sas") if early else "excel"
         epoch = self.log.reading["date_numbers"] = self.mapping.date_numbers or guess
         counting = "Excel's (from 1900)" if epoch == "excel" else "SAS's (from 1960)"
         self.log.note(f"Dates written as day numbers were read as {counting}.")
@@ -147,6 +157,13 @@ class Tape:
                 f"Column '{name}' mixes day-first dates ({self.where(name, day[codes])}) and "
                 f"month-first dates ({self.where(name, month[codes])}). Write them in one way."
             )
+        if order and parsed.orders and order not in parsed.orders:
+            impossible = (parsed.readable & np.isnat(parsed.read(order)))[self[name].codes]
+            raise MappingError(
+                f"Column '{name}' has {self.where(name, impossible)}, which cannot be "
+                f"{order.replace('_', ' ')}. Change 'date_order' in the mapping.",
+                "date_order",
+            )
         if order is None:
             orders = parsed.orders or self._file_orders
             order = next(iter(orders)) if len(orders) == 1 else self._assumed_order(name, parsed)
@@ -158,7 +175,7 @@ class Tape:
         orders: set[str] = set()
         for column in self.columns.values():
             if is_text(column.cells):
-                slashed = matches(_first_values(column), r"^\d\d?[/-]\d\d?[/-]\d\d")
+                slashed = matches(_first_values(column), r"^\d\d?[/.-]\d\d?[/.-]\d\d")
                 if slashed.any() and column.has_date_text:
                     orders |= column.dates.orders
         return orders
@@ -166,6 +183,8 @@ class Tape:
     def _assumed_order(self, name: str, parsed: Dates) -> str:
         example = f"'{name}' has {self.where(name, parsed.in_doubt[self[name].codes])}"
         order, why = self.mapping.last_seen.get("date_order"), "as in the file before"
+        if matches(self[name].values.filter(parsed.in_doubt), r"^\d+\.").all():
+            order, why = "day_first", "as is the custom with dots"
         for candidate in ("day_first", "month_first"):
             days = parsed.read(candidate)[parsed.readable]
             months = days.astype("datetime64[M]")
@@ -183,6 +202,7 @@ class Tape:
             f"Column {example}. Such dates were read {order.replace('_', ' ')}, {why}. If that is "
             "wrong, set 'date_order' in the mapping."
         )
+        self._file_orders = {order}  # the other columns follow, without a warning each
         return order
 
     def _report_unread(self, name: str, unread: np.ndarray, what: str, strict: bool) -> None:
@@ -203,7 +223,7 @@ class Tape:
         self.log.warn(f"{found}. {counted(int(bad.sum()), 'such value')} became blank.")
 
     def text(self, name: str) -> pd.Categorical:
-        """Categories, with values that differ only in case or spacing under their usual spelling."""
+        """Categories. Values that differ only in case or spacing take their usual spelling."""
         column = self[name]
         labels = pd.Series(column.labels.to_pandas(), dtype=object)
         usual = labels.iloc[np.argsort(-column.counts, kind="stable")].dropna()

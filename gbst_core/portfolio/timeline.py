@@ -1,6 +1,9 @@
 """Months on book from dates: origination, then default, close, last payment or the as-of date."""
 
+import datetime
+
 import numpy as np
+import pandas as pd
 
 from gbst_core.outcomes import MAX_MONTHS
 from gbst_core.portfolio.book import counted
@@ -10,6 +13,8 @@ from gbst_core.portfolio.mapping import Mapping, MappingError
 from gbst_core.portfolio.statuses import row_states
 from gbst_core.portfolio.tape import Tape
 
+_EVENT_DATES = ("default_date", "close_date", "last_payment_date", "report_date")
+
 
 def loans_from_dates(
     tape: Tape, mapping: Mapping, origination: np.ndarray, terms: np.ndarray | None
@@ -17,80 +22,26 @@ def loans_from_dates(
     def dates(name: str | None) -> np.ndarray:
         return tape.dates(name, strict=True) if name else np.full(len(tape), NO_DATE)
 
-    defaulted, closed = dates(mapping.default_date), dates(mapping.close_date)
-    last_paid, reported = dates(mapping.last_payment_date), dates(mapping.report_date)
     states = row_states(tape, mapping)
-    # An end date that lies ahead is the schedule's, so only a status can vouch for one.
-    ended = np.isin(states, ("paid", "matured", "default"))
+    days = pd.DataFrame({role: dates(getattr(mapping, role)) for role in _EVENT_DATES})
+    days["origination"] = origination
     tells_paid = bool(mapping.prepayment_flag) or bool(
         mapping.status and {"paid", "matured"} & set(mapping.statuses.values())
     )
-    trusted = ended if tells_paid or mapping.last_payment_date else np.full(len(tape), True)
-    as_of = _as_of(tape, mapping, reported, [origination, defaulted, last_paid, closed[trusted]])
+    as_of = _as_of(tape, mapping, days, _real_closings(mapping, days, states, tells_paid, terms))
     if not tells_paid:
-        states[(states == "running") & (closed <= as_of)] = "paid"
-    overridden = ~np.isnat(defaulted) & ~np.isin(states, ("default", "ignore"))
+        states[(states == "running") & (_days(days, "close_date") <= as_of)] = "paid"
+    overridden = days["default_date"].notna().to_numpy() & ~np.isin(states, ("default", "ignore"))
     states[overridden] = "default"
 
     loans = loans_from_rows(tape, mapping, states)
-
-    def note(which: np.ndarray, text: str, warn: bool = False) -> None:
-        if number := int(which[loans.positions].sum()):
-            (tape.log.warn if warn else tape.log.note)(f"{counted(number, 'loan')} {text}")
-
     if mapping.status or mapping.default_flag:
-        note(
-            overridden,
-            f"with a date in '{mapping.default_date}' count as default, whatever the status.",
-        )
-    start, now = month_number(origination), month_number(np.array([as_of]))[0]
-    default, paid = states == "default", np.isin(states, ("paid", "matured"))
-    end = np.where(np.isnat(reported), now, np.fmin(month_number(reported), now))
-
-    by_payment = default & np.isnat(defaulted) & bool(mapping.last_payment_date)
-    never_paid = by_payment & np.isnat(last_paid)
-    note(
-        by_payment & ~never_paid,
-        "defaulted with no default date: that is the month after the last payment.",
+        text = f"with a date in '{mapping.default_date}' count as default, whatever the status."
+        tape.log.count(overridden[loans.positions], text)
+    _time_loans(tape, mapping, loans, days.iloc[loans.positions], as_of)
+    tape.log.count(
+        loans.states == "running", f"still running are censored at the as-of date, {as_of}."
     )
-    note(never_paid, "defaulted and never paid: that is month 1.")
-    after_payment = np.where(never_paid, start, month_number(last_paid)) + 1
-    default_month = month_number(np.where(np.isnat(defaulted), closed, defaulted))
-    end = np.where(default, np.where(by_payment, after_payment, default_month), end)
-
-    payoff = month_number(
-        np.where(
-            np.isnat(closed) | (closed > as_of) & (last_paid <= as_of) & (mapping.as_of is None),
-            last_paid,
-            closed,
-        )
-    )
-    undated = paid & np.isnan(payoff)
-    note(
-        undated,
-        "paid off on no known date were kept on book to the term or the as-of date, so prepayment is understated.",
-        warn=True,
-    )
-    end = np.where(paid & ~undated, payoff, end)
-
-    # The month after a payment in the as-of month is a known default, not a later event.
-    later = (default | paid) & (end - by_payment > now)
-    note(later, f"ended after the as-of date, {as_of}, and count as running then.", warn=True)
-    states[later], end[later] = "running", now
-
-    loans.states, loans.months = states[loans.positions], (end - start)[loans.positions]
-    loans.leave_out(
-        tape, np.isnan(start)[loans.positions], f"'{mapping.origination}' is blank", "origination"
-    )
-    loans.leave_out(tape, (start > now)[loans.positions], "originated after the as-of date")
-    loans.leave_out(tape, np.isnan(loans.months), "in default, with no date for it", "default_date")
-    backwards = (loans.months < 0) | (by_payment & (after_payment <= start))[loans.positions]
-    loans.leave_out(
-        tape, backwards, "dates out of order (it ends before origination)", "origination"
-    )
-    loans.leave_out(tape, loans.months > MAX_MONTHS, "more than 100 years on book", "origination")
-
-    note(states == "running", f"still running are censored at the as-of date, {as_of}.")
     if tells_paid or mapping.close_date:
         hold_before_term(tape, loans, terms)
     else:
@@ -98,31 +49,117 @@ def loans_from_dates(
             "Nothing in the file says which loans were paid off, so those not in default count as "
             "on book to the term or the as-of date, and prepayment is not modelled."
         )
-    if terms is None and paid.any():
+    if mapping.close_date and not tells_paid:
+        tape.log.warn(
+            f"No status says which loans were paid off, so a date in '{mapping.close_date}' up to "
+            f"the as-of date, {as_of}, was taken as a payoff. Check both in the mapping."
+        )
+    if terms is None and (loans.states == "paid").any():
         tape.log.warn(
             "The file has no term, so every paid-off loan counts as prepaid, even if it matured."
         )
     return loans
 
 
-def _as_of(
-    tape: Tape, mapping: Mapping, reported: np.ndarray, happened: list[np.ndarray]
-) -> np.datetime64:
-    if mapping.as_of:
-        as_of, source = np.datetime64(mapping.as_of, "D"), "as the mapping says"
-    elif not np.isnat(reported).all():
-        as_of, source = np.nanmax(reported), f"from '{mapping.report_date}'"
+def _days(days: pd.DataFrame, role: str) -> np.ndarray:
+    return days[role].to_numpy("datetime64[D]")
+
+
+def _time_loans(
+    tape: Tape, mapping: Mapping, loans: Loans, days: pd.DataFrame, as_of: np.datetime64
+) -> None:
+    """Set each loan's months on book, and leave out those that have none."""
+    start, defaulted, closed, last_paid, reported = (
+        month_number(_days(days, role)) for role in ("origination", *_EVENT_DATES)
+    )
+    now = month_number(np.array([as_of]))[0]
+    default, paid = loans.states == "default", np.isin(loans.states, ("paid", "matured"))
+    count = tape.log.count
+
+    by_payment = default & np.isnan(defaulted) & bool(mapping.last_payment_date)
+    never_paid = by_payment & np.isnan(last_paid)
+    count(by_payment & ~never_paid, "with no default date defaulted the month after last paying.")
+    count(never_paid, "defaulted and never paid: that is month 1.")
+    defaulted = np.where(by_payment, np.where(never_paid, start, last_paid) + 1, defaulted)
+    defaulted = np.where(np.isnan(defaulted), closed, defaulted)
+
+    scheduled = (closed > now) & (last_paid <= now) & (mapping.as_of is None)
+    payoff = np.where(np.isnan(closed) | scheduled, last_paid, closed)
+    count(
+        paid & np.isnan(payoff),
+        "paid off on no known date stay on book to the term or the as-of date, so prepayment is "
+        "understated.",
+        warn=True,
+    )
+    long_after = paid & (closed > last_paid + 3)
+    count(
+        long_after,
+        f"paid off have a date in '{mapping.close_date}' over three months after the last payment. "
+        "If that is the scheduled end, remove the close date from the mapping.",
+        warn=long_after.sum() > 0.05 * paid.sum(),
+    )
+    end = np.select(
+        [default, paid & ~np.isnan(payoff)], [defaulted, payoff], np.fmin(reported, now)
+    )
+
+    # The month after a payment in the as-of month is a known default, not a later event.
+    later = (default | paid) & (end - by_payment > now)
+    count(later, f"ended after the as-of date, {as_of}, and count as running then.", warn=True)
+    loans.states[later], end[later] = "running", now
+    loans.months = end - start
+
+    problems = (
+        (np.isnan(start), f"'{mapping.origination}' is blank", "origination"),
+        (start > now, "originated after the as-of date", ""),
+        (np.isnan(end), "in default, with no date for it", "default_date"),
+        (end - by_payment < start, "dates out of order (ends before origination)", "origination"),
+        (end - start > MAX_MONTHS, "more than 100 years on book", "origination"),
+    )
+    kept = np.full(len(start), True)
+    for bad, problem, setting in problems:
+        loans.leave_out(tape, bad[kept], problem, setting)
+        kept &= ~bad
+
+
+def _real_closings(
+    mapping: Mapping,
+    days: pd.DataFrame,
+    states: np.ndarray,
+    tells_paid: bool,
+    terms: np.ndarray | None,
+) -> np.ndarray:
+    """The close dates that have happened. Others may be the schedule's, and lie ahead."""
+    closed, last_paid = _days(days, "close_date"), _days(days, "last_payment_date")
+    if not np.isnat(last_paid).all():
+        real = closed <= last_paid + 62
+    elif tells_paid:
+        real = np.isin(states, ("paid", "matured"))
     else:
-        as_of = _latest(tape, np.concatenate(happened))
-        source = (
-            "inferred from the latest date in the file; to change it, set 'as_of' in the mapping"
-        )
+        months = month_number(closed) - month_number(_days(days, "origination"))
+        real = months != (np.nan if terms is None else terms)
+    if not (mapping.default_date or mapping.last_payment_date):
+        real |= states == "default"
+    return closed[real]
+
+
+def _as_of(tape: Tape, mapping: Mapping, days: pd.DataFrame, closings: np.ndarray) -> np.datetime64:
+    roles = ("origination", "default_date", "last_payment_date")
+    happened = np.concatenate([closings, *(_days(days, role) for role in roles)])
+    as_of: np.datetime64
+    if mapping.as_of:
+        as_of = np.datetime64(datetime.date.fromisoformat(mapping.as_of))
+        source = "as the mapping says"
+    elif days["report_date"].notna().any():
+        as_of, source = np.nanmax(_days(days, "report_date")), f"from '{mapping.report_date}'"
+    else:
+        as_of = _latest(tape, happened)
+        source = "inferred from the latest date in the file; to change it, set 'as_of'"
     tape.log.reading["as_of"] = str(as_of)
     tape.log.note(f"The as-of date is {as_of}, {source}.")
-    if mapping.as_of and (months := np.sum(np.concatenate(happened) > as_of + 31)):
+    if mapping.as_of and (newer := int(np.sum(happened > as_of))):
         tape.log.warn(
-            f"The file has {counted(int(months), 'date')} well after the mapping's as-of date, "
-            f"{as_of}. If this is a newer tape, change or remove 'as_of'."
+            f"The file has {counted(newer, 'date')} after the mapping's as-of date, {as_of}. If "
+            "this is a newer tape, change or remove 'as_of'."
         )
     return as_of
 
@@ -133,7 +170,7 @@ def _latest(tape: Tape, days: np.ndarray) -> np.datetime64:
     past = days[days <= np.datetime64("today") + 1]
     if len(past) == 0:
         raise MappingError(
-            "The file has no date in the past to take as its as-of date. Set 'as_of' in the mapping.",
+            "The file has no past date to take as its as-of date. Set 'as_of' in the mapping.",
             "as_of",
         )
     if len(past) < 0.9 * len(days):  # a projection, or a simulation set in the future

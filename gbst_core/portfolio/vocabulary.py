@@ -54,6 +54,7 @@ _WORDS = {
     "event": "event outcome cause",
     "label": "label target class y result response",
     "censored": "censored censor cens censoring",
+    "not": "not non never nicht kein without",
     "flag": "flag flg ind indicator is has was ever yn bool",
     "default": "default defaulted defaults dflt def bad npl ausfall ausgefallen impago defaut",
     "writeoff": "chargeoff chargeoffs chargedoff writeoff writeoffs writtenoff chgoff",

@@ -1,0 +1,186 @@
+import pytest
+
+from gbst_core.errors import InputError
+from gbst_core.portfolio import MappingError
+from gbst_core.portfolio.statuses import meaning_of
+
+TAPE = """
+    loan_id,issued,term,status,default_date,last_payment
+    prepaid,2020-01-31,12,Fully Paid,,2020-06-01
+    matured,2020-01-15,12,Fully Paid,,2021-01-15
+    paid late,2020-01-15,12,Fully Paid,,2021-04-15
+    stopped paying,2020-01-15,12,Charged Off,,2020-04-15
+    never paid,2020-01-15,12,Charged Off,,
+    after term,2020-01-15,12,Charged Off,2021-05-02,2020-12-15
+    cured,2020-01-15,12,Fully Paid,2020-08-20,2021-01-15
+    running,2021-01-15,12,Current,,2021-06-15
+    overrun,2020-01-15,12,Late (31-120 days),,2020-12-15
+    same month,2020-01-02,12,Fully Paid,,2020-01-20
+"""
+
+
+def pairs(book):
+    return list(zip(book.outcomes["duration"], book.outcomes["event"], strict=True))
+
+
+def said(texts, part):
+    return any(part in text for text in texts)
+
+
+def test_each_definition_is_applied_and_counted(read):
+    book = read(TAPE)
+    assert dict(zip(book.ids, pairs(book), strict=True)) == {
+        "prepaid": (5, 2),
+        "matured": (12, 0),
+        "paid late": (12, 0),
+        "stopped paying": (4, 1),
+        "never paid": (1, 1),
+        "after term": (12, 1),
+        "cured": (7, 1),
+        "running": (5, 0),
+        "overrun": (11, 0),
+        "same month": (1, 2),
+    }
+    assert list(book.counts.values()) == [10, 4, 2, 2, 2]
+    for part in (
+        "2 loans matured",
+        "1 loan defaulted after the term",
+        "1 loan defaulted and never paid",
+        "1 loan with a date in 'default_date'",
+        "as-of date is 2021-06-15, inferred",
+    ):
+        assert said(book.notes, part), part
+
+
+def test_an_earlier_as_of_date_hides_what_came_later(read):
+    book = read(TAPE, as_of="2020-07-31")
+    outcomes = dict(zip(book.ids, pairs(book), strict=True))
+    assert outcomes["cured"] == outcomes["matured"] == (6, 0)
+    assert outcomes["prepaid"] == (5, 2)
+    assert book.problems["id"].tolist() == ["running"]
+
+
+def test_a_mistyped_year_is_not_the_as_of_date(read):
+    rows = "".join(f"{n},2010-01-15,60,Current,,2011-01-15\n" for n in range(200))
+    book = read(TAPE.split("prepaid")[0] + rows + "x,2010-01-15,60,Current,,2021-01-15\n")
+    assert set(pairs(book)) == {(12, 0)}
+    assert said(book.warnings, "2021-01-15")
+
+
+def test_a_scheduled_end_date_is_not_the_as_of_date(read):
+    book = read(
+        """
+        start_date,term,status,default_date,end_date
+        2015-01-15,60,Default,2015-06-01,2020-01-15
+        2015-01-15,60,Repaid,,2016-01-15
+        2015-01-15,60,Current,,2020-01-15
+        """
+    )
+    assert pairs(book) == [(5, 1), (12, 2), (12, 0)]
+
+
+def test_duplicates_and_dates_out_of_order_are_listed(read):
+    extra = "prepaid,2020-01-31,12,Fully Paid,,2020-06-01\nodd,2020-05-01,12,Paid,,2020-02-01\n"
+    book = read(TAPE + extra)
+    assert len(book) == 10
+    assert book.problems[["row", "id"]].to_numpy().tolist() == [[12, "prepaid"], [13, "odd"]]
+    assert said(book.warnings, "1 duplicate row")
+    assert said(book.warnings, "out of order")
+
+
+@pytest.mark.parametrize("status", ["Sold", ""])
+def test_an_unknown_status_is_asked_about(read, status):
+    tape = TAPE.replace("Current", status)
+    with pytest.raises(MappingError, match="row 9") as asked:
+        read(tape)
+    error, value = asked.value, status or "(blank)"
+    assert (error.setting, error.mapping.status) == ("statuses", "status")
+    assert "issued" in error.columns
+    assert error.statuses[error.statuses["meaning"].isna()]["value"].tolist() == [value]
+    assert read(tape, statuses={value: "default"}).counts["defaults"] == 5
+    assert len(read(tape, statuses={value: "ignore"})) == 9
+
+
+@pytest.mark.parametrize(
+    ("meaning", "statuses"),
+    [
+        ("default", "CHARGED_OFF|WrittenOff|Non-performing|Policy not met. Status:Charged Off"),
+        ("paid", "Paid in full|PREPAID|paid-off|Repaid|Paid at maturity"),
+        ("running", "Performing|In Grace Period|No default|non-default|Paid up to date"),
+        (None, "Closed|Unpaid|Not paid|Partially paid|Default - repaid|Inactive|Settled|3"),
+    ],
+)
+def test_status_words(meaning, statuses):
+    assert {meaning_of(status) for status in statuses.split("|")} == {meaning}
+
+
+def test_guessed_codes_warn_until_they_are_confirmed(read):
+    tape = "time,event,age\n5,0,30\n7,1,40\n8,2,50\n"
+    book = read(tape)
+    assert pairs(book) == [(5, 0), (7, 1), (8, 2)]
+    assert said(book.warnings, "is a guess")
+    assert said(read(tape, **book.mapping.to_dict()).warnings, "is a guess")
+    told = read(tape, statuses={"0": "running", "1": "paid", "2": "default"})
+    assert (pairs(told), told.warnings) == ([(5, 0), (7, 2), (8, 1)], [])
+    with pytest.raises(MappingError, match="unknown"):
+        read(tape + "9,3,60\n")
+
+
+def test_flags_show_what_the_codes_mean(read):
+    book = read("time,label,defaulted,prepaid,age\n5,0,0,0,30\n7,1,0,1,40\n8,2,1,0,50\n")
+    assert pairs(book) == [(5, 0), (7, 2), (8, 1)]
+    assert list(book.features) == ["age"]
+
+
+def test_a_flag_for_each_cause_and_days(read):
+    book = read("days_on_book,is_default,is_prepaid\n31,no,no\n366,yes,no\n45,no,yes\n")
+    assert pairs(book) == [(1, 0), (12, 1), (2, 2)]
+
+
+def test_a_censoring_flag_is_not_a_default_flag(read):
+    assert pairs(read("time,censored\n5,1\n7,0\n")) == [(5, 0), (7, 1)]
+    assert read("age,not_default\n50,1\n70,0\n").outcomes is None
+
+
+@pytest.mark.parametrize(
+    ("duration", "message"),
+    [("-2", "negative.*'-2' in row 3"), ("soon", "'soon' in row 3"), ("900", "duration_unit")],
+)
+def test_an_impossible_duration_is_refused(read, duration, message):
+    with pytest.raises(InputError, match=message):
+        read(f"duration,event\n5,0\n{duration},1\n7,1\n")
+
+
+def test_a_flag_alone_is_one_period_and_a_round_duration_is_the_term(read):
+    book = read("duration,default\n12,0\n24,1\n36,0\n48,1\n24,\n")
+    assert pairs(book) == [(1, 0), (1, 1), (1, 0), (1, 1)]
+    assert book.features["duration"].tolist() == book.term.tolist() == [12, 24, 36, 48]
+    assert said(book.warnings, "'default' is blank")
+
+
+def test_applications_have_no_outcomes(read):
+    book = read("term_years,state,marital_status\n3,CA,single\n5,NY,married\n")
+    assert book.outcomes is None
+    assert book.term.tolist() == [36, 60]
+    assert book.ids.tolist() == ["1", "2"]
+
+
+PANEL = """
+    loan_id,month,origination_date,term,dpd,score
+    a,2020-04,2020-01-10,12,95,400
+    a,2020-02,2020-01-10,12,15,600
+    a,2020-03,2020-01-10,12,45,500
+    a,2020-05,2020-01-10,12,0,450
+    b,2020-02,2020-01-10,12,0,700
+    b,2020-03,2020-01-10,12,0,710
+    c,2020-04,2020-03-10,12,0,650
+    c,2020-05,2020-03-10,12,12,640
+"""
+
+
+def test_a_panel_ends_at_the_threshold_and_takes_the_first_row(read):
+    book = read(PANEL)
+    assert pairs(book) == [(3, 1), (2, 2), (2, 0)]
+    assert book.features["score"].tolist() == [600, 700, 650]
+    assert said(book.warnings, "taken as paid off")
+    assert pairs(read(PANEL, default_threshold=10)) == [(1, 1), (2, 2), (2, 1)]
