@@ -23,10 +23,10 @@ def show(draft: Draft) -> None:
     unused.markdown(f"**Left out ({len(excluded):,})**" if book else "**Left out**")
     with used:
         st.caption("What the models learn from. Each must be known on the day of origination.")
-        exclude = _overrule(draft, "exclude", "Leave out", features, base.include)
+        exclude = _overrule(draft, "exclude", features, base.include)
     with unused:
         st.caption("A column measured after origination makes a model look better than it is.")
-        include = _overrule(draft, "include", "Use as a feature anyway", excluded, base.exclude)
+        include = _overrule(draft, "include", excluded, base.exclude)
     draft.set("exclude", exclude)
     draft.set("include", include)
     with used:
@@ -37,13 +37,13 @@ def show(draft: Draft) -> None:
 
 
 def _overrule(
-    draft: Draft, setting: str, label: str, offered: list[str], opposite: tuple[str, ...]
+    draft: Draft, setting: str, offered: list[str], opposite: tuple[str, ...]
 ) -> tuple[str, ...]:
     chosen = getattr(draft.base, setting)
     options = [name for name in dict.fromkeys([*chosen, *offered]) if name not in opposite]
     return tuple(
         st.multiselect(
-            draft.label(setting, label),
+            draft.label(setting),
             options,
             chosen,
             key=draft.widget_key(setting),

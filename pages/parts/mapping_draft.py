@@ -9,6 +9,7 @@ import streamlit as st
 from gbst_core.portfolio import Mapping, Portfolio
 from gbst_core.portfolio.mapping import ROLES, SHAPE_ROLES
 from gbst_core.workspace import StoredPortfolio
+from pages.parts.mapping_words import LABELS
 from pages.parts.portfolio_reading import Problem
 
 # These decide which columns there are, and these how their values are read.
@@ -49,7 +50,8 @@ class Draft:
         if value != getattr(self.base, setting):
             self.changes[setting] = value
 
-    def label(self, setting: str, text: str) -> str:
+    def label(self, setting: str) -> str:
+        text = LABELS[setting]
         return f"{text} :red-badge[Needs your answer]" if setting == self.asked else text
 
     def found(self, setting: str) -> str | None:
@@ -58,7 +60,7 @@ class Draft:
             return None
         return self.book.reading.get(setting)
 
-    def choose(self, setting: str, label: str, options: dict[Any, str], tip: str = "") -> None:
+    def choose(self, setting: str, options: dict[Any, str], tip: str = "") -> None:
         """A select box for one setting. `options` maps its values, None among them, to words."""
         # Under another layout, a role that had no column is looked for again.
         reopened = setting in ROLES and "shape" in self.changes and not self.is_settled(setting)
@@ -70,7 +72,7 @@ class Draft:
             options[None] = f"Detected: {options.get(found, found)}"
         by_words = {words: value for value, words in options.items()}
         words = st.selectbox(
-            self.label(setting, label),
+            self.label(setting),
             list(by_words),
             list(by_words).index(options[current]),
             key=self.widget_key(f"{setting}-again" if reopened else setting),

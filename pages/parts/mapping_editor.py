@@ -4,24 +4,25 @@ import streamlit as st
 
 from gbst_core.workspace import Upload
 from pages.parts import mapping_columns, mapping_file, mapping_outcomes, portfolio_loans, shell
-from pages.parts.mapping_draft import LAYOUT_SETTINGS, SPELLING_SETTINGS, Draft, discard_changes
+from pages.parts.mapping_draft import Draft, discard_changes
+from pages.parts.mapping_words import FILE_LABELS
 from pages.parts.portfolio_reading import read
 
 OUTCOMES, COLUMNS, FILE, LOANS = (
     "Outcomes",
     "Features and left-out columns",
-    "File and saved mapping",
+    "File settings and saved mapping",
     "Loans",
 )
 
 
 def show(upload: Upload, draft: Draft) -> None:
     if not draft.columns:
-        with st.expander("If this is a table, say how to read it", expanded=bool(draft.asked)):
+        with st.expander("File settings, if this is a table", expanded=bool(draft.asked)):
             mapping_file.show_settings(draft)
     else:
         names = [OUTCOMES, COLUMNS, *([LOANS] if draft.book else []), FILE]
-        first = FILE if draft.asked in (*LAYOUT_SETTINGS, *SPELLING_SETTINGS) else OUTCOMES
+        first = FILE if draft.asked in FILE_LABELS else OUTCOMES
         key = f"mapping-tabs-{upload.id if draft.book else draft.key}"
         tabs = dict(zip(names, st.tabs(names, default=first, key=key), strict=True))
         with tabs[OUTCOMES]:

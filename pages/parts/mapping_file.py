@@ -14,35 +14,26 @@ from pages.parts.portfolio_reading import read
 from pages.parts.text import escape
 
 _TEXT_SETTINGS = {
-    "separator": (
-        "Separator",
-        {",": "Comma", ";": "Semicolon", "\t": "Tab", "|": "Vertical bar", " ": "Space"},
-    ),
-    "encoding": (
-        "Encoding",
-        {
-            "utf-8": "UTF-8",
-            "utf-16": "UTF-16",
-            "cp1252": "Windows, Western European",
-            "cp1250": "Windows, Central European",
-            "cp1251": "Windows, Cyrillic",
-            "cp1257": "Windows, Baltic",
-            "gb18030": "Chinese, simplified",
-            "big5": "Chinese, traditional",
-            "cp932": "Japanese",
-        },
-    ),
+    "separator": {",": "Comma", ";": "Semicolon", "\t": "Tab", "|": "Vertical bar", " ": "Space"},
+    "encoding": {
+        "utf-8": "UTF-8",
+        "utf-16": "UTF-16",
+        "cp1252": "Windows, Western European",
+        "cp1250": "Windows, Central European",
+        "cp1251": "Windows, Cyrillic",
+        "cp1257": "Windows, Baltic",
+        "gb18030": "Chinese, simplified",
+        "big5": "Chinese, traditional",
+        "cp932": "Japanese",
+    },
 }
 _SPELLINGS = {
-    "decimal": ("Decimal mark", {".": "Point (1,234.5)", ",": "Comma (1.234,5)"}),
-    "date_order": (
-        "Order in dates",
-        {"day_first": "Day first (31/12/2024)", "month_first": "Month first (12/31/2024)"},
-    ),
-    "date_numbers": (
-        "Dates written as numbers",
-        {"excel": "Excel (from 1900)", "sas": "SAS (from 1960)"},
-    ),
+    "decimal": {".": "Point (1,234.5)", ",": "Comma (1.234,5)"},
+    "date_order": {
+        "day_first": "Day first (31/12/2024)",
+        "month_first": "Month first (12/31/2024)",
+    },
+    "date_numbers": {"excel": "Excel (from 1900)", "sas": "SAS (from 1960)"},
 }
 
 
@@ -53,7 +44,7 @@ def show_settings(draft: Draft) -> None:
     with st.grid(4):
         if kind is None or draft.value("sheet") or draft.found("sheet"):
             sheet = st.text_input(
-                draft.label("sheet", "Sheet, or file in the archive"),
+                draft.label("sheet"),
                 draft.base.sheet or "",
                 key=draft.widget_key("sheet"),
                 placeholder=_placeholder(draft, "sheet"),
@@ -61,7 +52,7 @@ def show_settings(draft: Draft) -> None:
             draft.set("sheet", sheet or None)
         if kind in (None, "Text", "Excel"):
             row = st.number_input(
-                draft.label("header_row", "Row of the column names"),
+                draft.label("header_row"),
                 min_value=1,
                 value=draft.base.header_row,
                 key=draft.widget_key("header_row"),
@@ -70,8 +61,8 @@ def show_settings(draft: Draft) -> None:
             )
             draft.set("header_row", row)
         settings = _TEXT_SETTINGS | _SPELLINGS if kind in (None, "Text") else _SPELLINGS
-        for setting, (label, options) in settings.items():
-            draft.choose(setting, label, {None: AUTOMATIC, **options})
+        for setting, options in settings.items():
+            draft.choose(setting, {None: AUTOMATIC, **options})
 
 
 def show_saved(upload: Upload, draft: Draft) -> None:

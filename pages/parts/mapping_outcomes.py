@@ -14,6 +14,7 @@ from gbst_core.portfolio.mapping import (
 )
 from pages.parts import display
 from pages.parts.mapping_draft import Draft
+from pages.parts.mapping_words import in_page_words
 from pages.parts.text import count, escape
 
 AUTOMATIC = "Detect automatically"
@@ -34,7 +35,7 @@ def show(draft: Draft) -> None:
     left, right = st.columns(2)
     with left.container(border=True):
         st.markdown("**Columns that tell the outcome**")
-        draft.choose("shape", "Layout of the file", {None: AUTOMATIC, **SHAPES})
+        draft.choose("shape", {None: AUTOMATIC, **SHAPES})
         _roles(draft)
     with right:
         if len(draft.statuses):
@@ -43,7 +44,7 @@ def show(draft: Draft) -> None:
         if draft.book and (notes := [n for n in draft.book.notes if n not in draft.book.warnings]):
             with st.container(border=True):
                 st.markdown("**Decisions made in reading**")
-                display.notes(notes)
+                display.notes(map(in_page_words, notes))
 
 
 def _roles(draft: Draft) -> None:
@@ -62,7 +63,7 @@ def _roles(draft: Draft) -> None:
     folded = st.expander("Other columns that a tape may have").grid(2) if absent else in_use
     for role in roles:
         with folded if role in absent else in_use:
-            draft.choose(role, ROLES[role], options, _TIPS.get(role, ""))
+            draft.choose(role, options, _TIPS.get(role, ""))
     with in_use:
         _time_settings(draft, shape, roles)
 
@@ -71,12 +72,12 @@ def _time_settings(draft: Draft, shape: str | None, roles: tuple[str, ...]) -> N
     units = {unit: unit.capitalize() for unit in MONTHS_PER_UNIT}
     for role in ("duration", "term"):
         if role in roles and (draft.value(role) or draft.asked == f"{role}_unit"):
-            draft.choose(f"{role}_unit", f"{ROLES[role]} is in", {None: AUTOMATIC, **units})
+            draft.choose(f"{role}_unit", {None: AUTOMATIC, **units})
     if shape in (None, "dates"):
         _as_of(draft)
     if shape == "panel":
         days = st.number_input(
-            draft.label("default_threshold", "Default at this many days past due"),
+            draft.label("default_threshold"),
             min_value=1,
             value=draft.base.default_threshold,
             key=draft.widget_key("default_threshold"),
@@ -88,7 +89,7 @@ def _as_of(draft: Draft) -> None:
     shown = draft.base.as_of or draft.found("as_of")
     before = datetime.date.fromisoformat(shown) if shown else None
     chosen = st.date_input(
-        draft.label("as_of", "As-of date (detected)" if draft.found("as_of") else "As-of date"),
+        draft.label("as_of") + (" (detected)" if draft.found("as_of") else ""),
         before,
         min_value=datetime.date.min,
         max_value=datetime.date.max,
@@ -103,7 +104,7 @@ def _as_of(draft: Draft) -> None:
 
 
 def _statuses(draft: Draft) -> None:
-    st.markdown(f"**{draft.label('statuses', 'What each status means')}**")
+    st.markdown(f"**{draft.label('statuses')}**")
     source = "status" if draft.base.status else "default_flag"
     if {"status", source} & set(draft.changes):
         st.caption("Apply your changes to see the values of the new column.")

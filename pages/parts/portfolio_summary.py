@@ -5,6 +5,7 @@ import streamlit as st
 from gbst_core.portfolio import Portfolio
 from gbst_core.workspace import Upload
 from pages.parts import display, navigation, shell, state
+from pages.parts.mapping_words import in_page_words
 from pages.parts.portfolio_reading import Problem, forget_problem
 from pages.parts.text import count, escape
 
@@ -31,7 +32,7 @@ def show(upload: Upload, book: Portfolio, pending: bool) -> None:
         for name in shown:
             label, tip = _COUNTS[name]
             st.metric(label, count(book.counts[name]), help=tip, border=True)
-    display.warnings(book.warnings)
+    display.warnings(map(in_page_words, book.warnings))
 
 
 def show_problem(upload: Upload, problem: Problem, can_go_back: bool) -> None:
@@ -39,9 +40,10 @@ def show_problem(upload: Upload, problem: Problem, can_go_back: bool) -> None:
     with _heading(upload, "Needs your answer" if is_table else "Could not be read"):
         if can_go_back:
             st.button("Back to the last mapping", icon=":material/undo:", on_click=forget_problem)
-    st.error(escape(problem.message), icon=":material/help:" if is_table else ":material/error:")
-    if is_table:
-        st.caption("The mapping is below: make your choice there, then apply it.")
+    st.error(
+        escape(in_page_words(problem.message)),
+        icon=":material/help:" if is_table else ":material/error:",
+    )
 
 
 def _heading(upload: Upload, caption: str) -> st.delta_generator.DeltaGenerator:

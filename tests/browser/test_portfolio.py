@@ -48,6 +48,7 @@ def test_an_unknown_status_is_asked_about_and_a_mapping_corrected_and_reused(
     upload(page, path)
     main = page.get_by_test_id("stMain")
     expect(main.get_by_test_id("stAlertContentError")).to_contain_text("*Zq* <i>7</i>")
+    expect(main.get_by_test_id("stAlertContentError")).to_contain_text("What each status means")
     visit(page, server, "portfolio")  # the question outlives a refresh
     choose_meaning(page, "Zq", "Default")
     press(page, "Apply changes")
@@ -70,7 +71,7 @@ def test_an_unknown_status_is_asked_about_and_a_mapping_corrected_and_reused(
     assert "recoveries" in features
     assert "gender" not in features
 
-    press(page, "File and saved mapping", role="tab")
+    press(page, "File settings", role="tab")
     with page.expect_download() as download:
         press(page, "Download mapping")
     saved = tmp_path / "mapping.json"
@@ -78,7 +79,7 @@ def test_an_unknown_status_is_asked_about_and_a_mapping_corrected_and_reused(
     assert json.loads(saved.read_text())["exclude"] == ["gender"]
     press(page, "Guess everything again")
     expect(main.get_by_test_id("stAlertContentError")).to_be_visible()
-    press(page, "File and saved mapping", role="tab")
+    press(page, "File settings", role="tab")
     page.locator("input[type=file]").last.set_input_files(saved)
     expect_count(page, "Defaults", defaults)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from data_samples.generate import simulate, true_cif
-from gbst_core import InputError, aalen_johansen, load_model, make_model, metrics
+from gbst_core import InputError, aalen_johansen, load_model, make_model, metrics, read_portfolio
 from gbst_core.models import storage
 from gbst_core.models.baselines.xgboost import censoring_weights
 from gbst_core.outcomes import as_outcomes
@@ -148,3 +148,11 @@ def test_saved_cox_and_forest_score_without_their_libraries(tmp_path):
     )
     command = [sys.executable, "-c", script, tmp_path / "cox", tmp_path / "rsf"]
     assert subprocess.run(command, capture_output=True, text=True, check=True).stdout == "[]\n"
+
+
+def test_cox_on_real_mortgages_matches_a_separate_lifelines_run(shared_data):
+    book = read_portfolio(shared_data / "mortgages.parquet")
+    columns = ["int.rate", "orig.upb", "fico.score", "dti.r", "ltv.r", "hpi.zip.o", "ppi.o.FRMA"]
+    features, outcomes = book.features[columns], book.outcomes
+    model = make_model("cox", 60).fit(features[:30_000], outcomes[:30_000])
+    assert model.score(features[30_000:], outcomes[30_000:]) == pytest.approx(0.8102, abs=0.003)

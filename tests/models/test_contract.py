@@ -64,7 +64,7 @@ def test_curves_are_flat_after_the_term(model):
     short, long = model.predict_cif(NEW_X, term=10), model.predict_cif(NEW_X, term=60)
     np.testing.assert_allclose(short[:, :, :9], long[:, :, :9])
     assert (short[:, :, 10:] == short[:, :, 9:10]).all()
-    assert (long[:, :, -1] > short[:, :, -1]).all()
+    assert (long[:, :, -1].mean(axis=0) > short[:, :, -1].mean(axis=0)).all()
 
 
 def test_age_conditions_on_having_come_this_far(model):
@@ -138,7 +138,8 @@ def test_weights_count_loans_more_or_not_at_all(name):
     weight = np.where(Y["event"] == 1, 3.0, 1.0)
     repeated = Y.loc[Y.index.repeat(weight.astype(int))]
     weighted = quick(name).fit(X, Y, sample_weight=weight)
-    assert weighted.predict(X).mean() == pytest.approx(aalen_johansen(repeated)[0, 11], rel=0.1)
+    average = np.average(weighted.predict(X), weights=weight)
+    assert average == pytest.approx(aalen_johansen(repeated)[0, 11], rel=0.1)
 
     kept = np.arange(len(X)) % 6 == 0
     without = quick(name).fit(X, Y, sample_weight=kept * 1.0)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from gbst_core.errors import InputError
 from gbst_core.models.base import LifetimeModel
@@ -67,11 +68,13 @@ class CoxModel(LifetimeModel):
         for cause in range(self.n_causes_):
             progress(Progress(cause / self.n_causes_, f"Fitting the {CAUSES[cause]} regression"))
             months, happened = months_at_risk(outcomes, cause, self.horizon_)
-            estimates[:, :, cause] = self._regress(
-                design, is_number, months[rows], happened[rows], weight[rows], CAUSES[cause]
-            )
-            risk = self._relative_risk(matrix, estimates[0, :, cause])
-            self.baseline_[cause] = _baseline(risk, months, happened, weight, self.horizon_)
+            # The matrix products are small: threads gain little, and crawl on a busy machine.
+            with threadpool_limits(1, user_api="blas"):
+                estimates[:, :, cause] = self._regress(
+                    design, is_number, months[rows], happened[rows], weight[rows], CAUSES[cause]
+                )
+                risk = self._relative_risk(matrix, estimates[0, :, cause])
+                self.baseline_[cause] = _baseline(risk, months, happened, weight, self.horizon_)
         self._label(*estimates)
 
     def _sample(self, loans: int) -> slice | np.ndarray:

@@ -17,6 +17,9 @@ PATIENCE = 50
 # With fewer of either class, the held-out loans could not tell when to stop.
 MIN_CLASS_LOANS = 30
 ROUNDS_WITHOUT_VALIDATION = 100
+# XGBoost's threads spin while they wait for each other. With little work each, on a busy machine,
+# two of them were a hundred times slower than on an idle one.
+CELLS_PER_THREAD = 5_000_000
 LARGEST = 1e30  # XGBoost works in float32
 
 
@@ -66,7 +69,9 @@ class XGBoostClassifier(LifetimeModel):
         self.average_[1:] = average.ratio(self.average_[1:], 1 - self.average_[0, -1])
         self.average_ = np.minimum(self.average_, 1 - 1e-9)
 
-        known_weight = weight * censoring_weights(outcomes, weight, causes, horizon)
+        stands_for = censoring_weights(outcomes, weight, causes, horizon)
+        # Scaled to the effective sample size, or a few heavy loans would outweigh the penalties.
+        known_weight = weight * stands_for * (weight @ stands_for) / (weight @ stands_for**2)
         self._explain(unknown=int((known_weight == 0).sum()))
         event = np.where(outcomes.duration <= horizon, outcomes.event, NO_EVENT)
         # A loan that ends before the horizon had less time in which to default: it starts from the
@@ -102,7 +107,7 @@ class XGBoostClassifier(LifetimeModel):
         import xgboost
 
         random = np.random.default_rng(self.random_state)
-        threads = thread_count(self.n_jobs)
+        threads = min(thread_count(self.n_jobs), 1 + data["data"].size // CELLS_PER_THREAD)
         types = ["c" if codes else "q" for codes in self.schema_.category_counts] or ["q"]
 
         def matrix_of(rows: np.ndarray) -> Any:
