@@ -129,7 +129,7 @@ def show_segments(loans: HeldOut, cif: np.ndarray) -> None:
         segment = st.selectbox("Segment", list(sizes.index), int(sizes.argmax()), width=360)
         rows = table[table["segment"] == segment]
         title = f"{column}: {segment} ({count(sizes[segment], 'loan')})"
-        display.chart(curve_charts.cif_chart(rows), title, LINES_AND_DOTS, "segment")
+        display.chart(curve_charts.cif_chart(rows, stacked=True), title, LINES_AND_DOTS, "segment")
 
 
 @st.fragment
@@ -158,8 +158,8 @@ def show_loan(loans: HeldOut, cif: np.ndarray) -> None:
             display.chart(
                 curve_charts.cif_chart(table, observed="similar loans"),
                 f"Loan {loans.id_of(loan)}",
-                f"Lines are this loan's predicted chances. Dots are what happened to {peers}, "
-                "with the 95% interval shaded.",
+                "Lines are this loan's predicted chances. Dots are what happened to the loans in "
+                "the same decile of that prediction, with the 95% interval shaded.",
                 "loan",
             )
 

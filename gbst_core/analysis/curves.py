@@ -43,14 +43,20 @@ def by_segment(y: Any, cif: np.ndarray, segment: pd.Categorical) -> pd.DataFrame
 
 
 def loan_and_peers(y: Any, cif: np.ndarray, loan: int) -> pd.DataFrame:
-    """One loan's predicted curves, and what was observed in its decile of PD at the horizon.
+    """One loan's predicted curves, and what was observed in its decile of each cause's prediction.
 
     `predicted_and_observed`'s columns, with decile and loans (how many share the decile) added.
     """
-    deciles = assign_deciles(cif[:, 0, -1])
-    peers = deciles == deciles[loan]
-    table = predicted_and_observed(as_loans(y)[peers], cif[peers])
-    return table.assign(predicted=cif[loan].ravel(), decile=deciles[loan], loans=peers.sum())
+    tables = []
+    for at, cause in enumerate(CAUSES[: cif.shape[1]]):
+        deciles = assign_deciles(cif[:, at, -1])
+        peers = deciles == deciles[loan]
+        table = predicted_and_observed(as_loans(y)[peers], cif[peers])
+        table = table[table["cause"] == cause]
+        tables.append(
+            table.assign(predicted=cif[loan, at], decile=deciles[loan], loans=peers.sum())
+        )
+    return pd.concat(tables)
 
 
 def loan_at_quantile(cif: np.ndarray, quantile: float) -> int:

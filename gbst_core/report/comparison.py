@@ -14,7 +14,6 @@ _AXIS_TITLES = {
     "brier": "Brier score",
     "brier_skill": "Error removed (% of Brier score)",
 }
-_MOST_MARKED_MONTHS = 36
 
 
 def c_index_chart(board: pd.DataFrame, looks: Mapping[str, Look]) -> go.Figure:
@@ -54,10 +53,10 @@ def monthly_chart(monthly: pd.DataFrame, column: str, looks: Mapping[str, Look])
             hoverinfo="skip",
         )
     figure = style.monthly_chart(title, horizon)
+    marker_size = 6 if horizon <= style.MANY_MONTHS else 3
     for name, rows in monthly.groupby("model", sort=False):
-        # A month between two gaps has no line, so only a marker can show it.
-        markers = horizon <= _MOST_MARKED_MONTHS or rows[column].isna().any()
-        figure.add_scatter(x=rows["month"], y=rows[column], **looks[name].line(markers))
+        look = looks[name].line(marker_size=marker_size)
+        figure.add_scatter(x=rows["month"], y=rows[column], **look)
     figure.update_yaxes(
         tickformat=ticks, hoverformat=digits, rangemode="normal" if "auc" in column else "tozero"
     )

@@ -6,12 +6,20 @@ import plotly.graph_objects as go
 from gbst_core.report import style
 
 
-def cif_chart(table: pd.DataFrame, observed: str = "observed") -> go.Figure:
-    """From `predicted_and_observed` or `loan_and_peers`. `observed` names the dots."""
-    figure = _cumulative_chart("Cumulative share of loans (%)", int(table["month"].max()))
-    for cause, rows in table.groupby("cause", sort=False):
-        colour, seen = style.CAUSE_COLOURS[cause], rows.dropna(subset="observed")
-        figure.add_scatter(
+def cif_chart(table: pd.DataFrame, observed: str = "observed", stacked: bool = False) -> go.Figure:
+    """From `predicted_and_observed` or `loan_and_peers`. `observed` names the dots.
+
+    Each cause has its own panel, because prepayment can be thirty times as common as default.
+    """
+    causes = table.groupby("cause", sort=False)
+    figure = _cumulative_chart("", int(table["month"].max()))
+    x_axis, y_axis = figure.layout.xaxis.to_plotly_json(), figure.layout.yaxis.to_plotly_json()
+    rows, columns = (len(causes), 1) if stacked else (1, len(causes))
+    figure.set_subplots(rows, columns, horizontal_spacing=0.1, vertical_spacing=0.12)
+    figure.update_xaxes(x_axis).update_yaxes(y_axis)
+    for at, (cause, months) in enumerate(causes):
+        colour, seen = style.CAUSE_COLOURS[cause], months.dropna(subset="observed")
+        band = go.Scatter(
             x=[*seen["month"], *seen["month"][::-1]],
             y=[*seen["high"], *seen["low"][::-1]],
             mode="none",
@@ -19,13 +27,17 @@ def cif_chart(table: pd.DataFrame, observed: str = "observed") -> go.Figure:
             fillcolor=style.translucent(colour),
             hoverinfo="skip",
             showlegend=False,
-            legendgroup=f"{cause} observed",
         )
         name = cause.capitalize()
-        _add_line(figure, rows["month"], rows["predicted"], f"{name}, predicted", colour)
-        _add_dots(figure, rows["month"], rows["observed"], f"{name}, {observed}", colour)
-        figure.data[-1].legendgroup = f"{cause} observed"
-    return figure
+        line = _line(months["month"], months["predicted"], f"{name}, predicted", colour)
+        dots = _dots(months["month"], months["observed"], f"{name}, {observed}", colour)
+        row, column = (at + 1, 1) if stacked else (1, at + 1)
+        figure.add_traces([band, line, dots], rows=row, cols=column)
+        done = "Defaulted" if cause == "default" else "Prepaid"
+        figure.update_yaxes(title=f"{done} so far (%)", row=row, col=column)
+        if row < rows:
+            figure.update_xaxes(title="", row=row, col=column)
+    return figure.update_layout(height=style.TALL if stacked else style.HEIGHT)
 
 
 def segments_chart(table: pd.DataFrame) -> go.Figure:
@@ -55,7 +67,7 @@ def segments_chart(table: pd.DataFrame) -> go.Figure:
         hovertemplate="Observed %{x:.2%} of %{customdata:,} loans<extra></extra>",
     )
     figure.update_xaxes(**style.PERCENT_AXIS)
-    return figure.update_layout(height=max(style.HEIGHT, figure.layout.height))
+    return figure.update_layout(height=max(style.TALL, figure.layout.height))
 
 
 def prepayment_bias_chart(table: pd.DataFrame) -> go.Figure:
@@ -66,8 +78,10 @@ def prepayment_bias_chart(table: pd.DataFrame) -> go.Figure:
         ("_ignoring", "Ignoring it", style.NEUTRAL, "dash"),
     ):
         if (predicted := table[f"predicted{suffix}"]).notna().any():
-            _add_line(figure, table.index, predicted, f"{name}, predicted", colour, dash)
-        _add_dots(figure, table.index, table[f"observed{suffix}"], f"{name}, observed", colour)
+            figure.add_trace(_line(table.index, predicted, f"{name}, predicted", colour, dash))
+        figure.add_trace(
+            _dots(table.index, table[f"observed{suffix}"], f"{name}, observed", colour)
+        )
     return figure
 
 
@@ -75,15 +89,12 @@ def _cumulative_chart(y_title: str, horizon: int) -> go.Figure:
     return style.monthly_chart(y_title, horizon).update_yaxes(**style.PERCENT_AXIS)
 
 
-def _add_line(
-    figure: go.Figure, x: pd.Series, y: pd.Series, name: str, colour: str, dash: str = "solid"
-) -> None:
+def _line(x: pd.Series, y: pd.Series, name: str, colour: str, dash: str = "solid") -> go.Scatter:
     line = {"color": colour, "width": 2.5, "dash": dash}
-    figure.add_scatter(x=x, y=y, name=name, mode="lines", line=line)
+    return go.Scatter(x=x, y=y, name=name, mode="lines", line=line)
 
 
-def _add_dots(figure: go.Figure, x: pd.Series, y: pd.Series, name: str, colour: str) -> None:
-    marker = {"symbol": "circle-open", "size": 6 if len(x) <= 36 else 4, "color": colour}
-    figure.add_scatter(
-        x=x, y=y, name=name, mode="markers", cliponaxis=False, marker=marker | {"line_width": 1.5}
-    )
+def _dots(x: pd.Series, y: pd.Series, name: str, colour: str) -> go.Scatter:
+    size = 6 if len(x) <= style.MANY_MONTHS else 4
+    marker = {"symbol": "circle-open", "size": size, "color": colour, "line_width": 1.5}
+    return go.Scatter(x=x, y=y, name=name, mode="markers", marker=marker, cliponaxis=False)

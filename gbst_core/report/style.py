@@ -14,7 +14,8 @@ from plotly.colors import hex_to_rgb, sample_colorscale
 ACCENT = "#2f74e0"
 NEUTRAL = "#8490a3"
 CAUSE_COLOURS = {"default": "#d55e00", "prepayment": "#009e73"}
-HEIGHT = 390
+HEIGHT, TALL = 390, 520
+MANY_MONTHS = 36  # beyond which markers shrink, so as not to merge
 MONTHS = "Months on book"
 
 _PEER_COLOURS = ("#a77fbf", "#b39a4d", "#5ba3b0", "#c27d8e", "#94786a")
@@ -33,13 +34,13 @@ class Look(NamedTuple):
     marker: str = "circle"
     width: float = 1.5
 
-    def line(self, markers: bool = True) -> dict[str, Any]:
+    def line(self, markers: bool = True, marker_size: int = 6) -> dict[str, Any]:
         """Arguments for `go.Scatter`."""
         return {
             "name": plain(self.label),
             "mode": "lines+markers" if markers else "lines",
             "line": {"color": self.colour, "dash": self.dash, "width": self.width},
-            "marker": {"symbol": self.marker, "size": 6},
+            "marker": {"symbol": self.marker, "size": marker_size},
             "zorder": int(self.colour == ACCENT),
         }
 

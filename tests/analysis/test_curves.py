@@ -76,7 +76,9 @@ def test_one_loan_is_found_among_the_held_out_and_set_against_its_decile():
             loans.find(loan_id)
     riskiest = curves.loan_at_quantile(cif, 1)
     table = curves.loan_and_peers(loans.outcomes, cif, riskiest)
-    assert set(zip(table["decile"], table["loans"], strict=True)) == {(10, 1000)}
+    # The loan likeliest to default is the least likely to live to prepay.
+    peers = table[["cause", "decile", "loans"]].drop_duplicates().to_numpy().tolist()
+    assert peers == [["default", 10, 1000], ["prepayment", 1, 1000]]
     assert table.set_index(["cause", "month"]).loc[("default", 18), "predicted"] == cif[:, 0].max()
 
 
