@@ -41,5 +41,5 @@ def test_lending_club_from_upload_to_curves(page, server, shared_data):
     follow(page, "Curves")
     assert set(drawn_charts(page)) >= {
         *("deciles-months", "deciles-models", "deciles-calibration"),
-        *("segments", "loan", "prepayment-bias"),
+        *("portfolio", "segments", "loan", "prepayment-bias"),
     }
