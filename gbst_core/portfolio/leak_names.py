@@ -70,11 +70,12 @@ def later_by_name(name: str) -> str | None:
         what = "the outcome"
     elif "since last payment" in phrase and "history" not in meanings:
         what = "the latest or next payment"
-    counted_lates = "number" in meanings and meanings & {"late", "dpd"} and re.search(r"\d", phrase)
+    late_by = meanings & {"late", "dpd"} and re.search(r"\d", phrase)
+    past_count = "number" in meanings and (late_by or "default" in meanings)
     all_accounts = "current" in meanings and meanings & {"total", "average"}
     past = meanings & (_OF_THE_PAST | _AT_ORIGINATION) or _WINDOW.search(phrase)
     offered = "prepaid" in meanings and meanings & {"penalty", "fee"}
-    if what is None and not (past or counted_lates or all_accounts or offered):
+    if what is None and not (past or past_count or all_accounts or offered):
         what = _first_match(meanings, _LATER_UNLESS_HISTORY)
     return f"{LATER}: its name points to {what}." if what else None
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from gbst_core.errors import InputError
 from gbst_core.portfolio.book import Log, Portfolio, counted
+from gbst_core.portfolio.candidates import outcome_flags
 from gbst_core.portfolio.date_text import month_number
 from gbst_core.portfolio.features import choose_features, feature_values
 from gbst_core.portfolio.files import read_table
@@ -26,7 +27,7 @@ from gbst_core.portfolio.mapping import (
 )
 from gbst_core.portfolio.names import find_column, sounds_like_date
 from gbst_core.portfolio.panel import first_rows, loans_from_panel
-from gbst_core.portfolio.roles import guess_roles, outcome_flags
+from gbst_core.portfolio.roles import guess_roles
 from gbst_core.portfolio.spans import read_durations, read_terms
 from gbst_core.portfolio.statuses import (
     require_few_values,

@@ -3,7 +3,7 @@
 _WORDS = {
     # What a row is
     "loan": "loan loans ln lending contract contracts facility agreement deal kredit darlehen "
-    "vertrag prestamo credito pret contrat lening",
+    "darlehens vertrag vertrags prestamo credito pret contrat lening",
     "account": "account acct acc konto",
     "customer": "customer cust client member borrower applicant user person kunde kunden cliente",
     "id": "id ident identifier key uuid guid ref reference seq sequence",
@@ -28,6 +28,7 @@ _WORDS = {
     "start": "start started begin beginning open opened opening effective signed beginn inicio",
     "application": "application applied app approval approved listed listing created antrag",
     "term": "term tenor laufzeit plazo duree looptijd",
+    "instalments": "instalments installments emis",
     "duration": "duration dur tenure length dauer",
     "maturity": "maturity matures mat expiry expiration falligkeit vencimiento",
     "observed": "observed observation obs survival surv followup elapsed",

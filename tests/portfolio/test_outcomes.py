@@ -79,6 +79,13 @@ def test_a_scheduled_end_date_is_not_the_as_of_date(read):
     assert pairs(book) == [(5, 1), (12, 2), (12, 0)]
 
 
+def test_event_dates_are_found_by_which_loans_have_them(read):
+    rows = "2020-01-15,W/O: Default,2020-04-01,\n2020-01-15,Repaid,,2020-09-01\n2020-02-15,Live,,\n"
+    book = read("OPEN_DT,ACCT_STAT,CO_DT,SETTLEMENT_DT\n" + rows * 5)
+    assert pairs(book)[:3] == [(3, 1), (8, 2), (7, 0)]
+    assert said(book.warnings, "'CO_DT' was taken as the default date")
+
+
 def test_duplicates_and_dates_out_of_order_are_listed(read):
     extra = "prepaid,2020-01-31,12,Fully Paid,,2020-06-01\nodd,2020-05-01,12,Paid,,2020-02-01\n"
     book = read(TAPE + extra)

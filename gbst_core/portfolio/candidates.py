@@ -1,0 +1,156 @@
+"""The columns that could play a role: by their names, checked on their values."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gbst_core.portfolio.names import meanings_of, unit_in
+from gbst_core.portfolio.statuses import (
+    flag_values,
+    meaning_of,
+)
+from gbst_core.portfolio.tape import Tape
+from gbst_core.portfolio.vocabulary import MEANINGS_KNOWN
+
+# For each role: the meanings that a name must have, the best first; then others that it may have.
+_DATE = "date d on at time months period"
+_SPAN = "days weeks months quarters years number m total"
+_PATTERNS = {
+    "id": (
+        "loan id, loan number, id, account id, account number, application id, application number,"
+        " loan, loan code",
+        "number id",
+    ),
+    "origination": (
+        "origination, loan date, start, book date, account date, application date, application on,"
+        " application at",
+        f"{_DATE} start original years",
+    ),
+    "term": (
+        "term, loan duration, credit duration, payment period, number instalments",
+        f"{_SPAN} original origination payment",
+    ),
+    "maturity_date": ("original maturity, maturity, schedule close", f"{_DATE} origination"),
+    "status": (
+        "loan status, status, event, account status, state, censored, default status, label,"
+        " default, close reason, close code, forecast, e",
+        "code current last flag credit observed payment forecast",
+    ),
+    "duration": (
+        "mob, on book, time event, to event, observed, duration, time, loan age, to default,"
+        " time default, t, months",
+        f"{_SPAN} time to duration",
+    ),
+    "default_flag": (
+        "default, writeoff",
+        "flag status event label payment next months m observed code",
+    ),
+    "prepayment_flag": ("prepaid, paid", "flag status event label early full fully"),
+    "default_date": ("default, writeoff", f"{_DATE} first"),
+    "close_date": ("close, prepaid, paid, event, status date", f"{_DATE} effective start"),
+    "last_payment_date": ("last payment, last paid", f"{_DATE} paid"),
+    "report_date": ("report, observed date, period, months, date", f"{_DATE} monthly"),
+    "days_past_due": ("dpd, days late, days delinquent", "days number current"),
+}
+_NEUTRAL = {"loan", "account"}
+
+
+def _rank(name: str, role: str) -> tuple[int, int, int] | None:
+    """How well a name fits a role (less is better). One unknown word, a prefix say, may pass."""
+    meanings = {meaning for meaning in meanings_of(name) if not meaning.isdigit()}
+    patterns, optional = _PATTERNS[role]
+    for place, pattern in enumerate(patterns.split(",")):
+        needed = set(pattern.split())
+        extra = meanings - needed - _NEUTRAL - set(optional.split())
+        weak = needed <= {"start", "close", "time", "t", "months", "date", "period", "state", "e"}
+        weak |= needed <= {"label", "loan", "id", "status", "duration", "paid", "observed", "event"}
+        strangers = 0 if weak and len(needed) == 1 else 1
+        if needed <= meanings and not extra & MEANINGS_KNOWN and len(extra) <= strangers:
+            return len(extra), place, len(meanings)
+    return None
+
+
+def candidates(tape: Tape, role: str) -> list[str]:
+    """Columns whose name and values fit a role, the best first."""
+    ranked = [(rank, name) for name in tape.columns if (rank := _rank(name, role))]
+    return [name for _, name in sorted(ranked) if _FITS[role](tape, name)]
+
+
+def is_date(tape: Tape, name: str) -> bool:
+    return tape.kind(name) == "date"
+
+
+def _is_event_date(tape: Tape, name: str) -> bool:
+    """It may be empty this month, and filled in on the next tape."""
+    return is_date(tape, name) or (tape[name].distinct == 0 and "date" in meanings_of(name))
+
+
+def _is_stamp(tape: Tape, name: str) -> bool:
+    """One date in every row is when the file was made."""
+    return len(tape[name].values) == tape[name].distinct == 1 < len(tape)
+
+
+def _is_span(tape: Tape, name: str) -> bool:
+    column = tape[name]
+    if column.distinct == 0 or tape.kind(name) == "date":
+        return False
+    # Text among the numbers is then reported, where ignoring the column would hide it.
+    return column.has_numbers or column.counts[column.numbers.readable].sum() > len(tape) / 2
+
+
+def _is_term_flag(tape: Tape, name: str) -> bool:
+    """Such as long_term."""
+    return _is_flag(tape, name) and unit_in(name) is None
+
+
+def _is_flag(tape: Tape, name: str) -> bool:
+    return tape[name].distinct > 0 and flag_values(tape[name]) is not None
+
+
+def _is_id(tape: Tape, name: str) -> bool:
+    column = tape[name]
+    if column.distinct == 0 or (column.has_numbers and (column.rough_numbers % 1 > 0).any()):
+        return False
+    if "id" in meanings_of(name):
+        return True
+    if column.has_numbers:  # "loans" and "number of loans" are counts
+        return column.distinct >= 0.9 * len(tape) or np.nanmin(column.rough_numbers) >= 100_000
+    return column.distinct >= max(10, len(tape) / 100)
+
+
+def _is_status(tape: Tape, name: str) -> bool:
+    if not 0 < tape[name].distinct <= 60 or tape.kind(name) == "date":
+        return False
+    vague = {"state", "default", "close", "forecast"}  # a status only if the values say so
+    if vague & set(meanings_of(name)):
+        return known_share(tape, name) >= 0.5
+    return tape[name].distinct <= 12 or not tape[name].has_numbers
+
+
+def known_share(tape: Tape, name: str) -> float:
+    column = tape[name]
+    known = [meaning_of(value) is not None for value in column.values.to_pylist()]
+    return float(column.counts[known].sum() / len(tape))
+
+
+_FITS: dict[str, Callable[[Tape, str], bool]] = {
+    "id": _is_id,
+    "origination": is_date,
+    "term": lambda tape, name: _is_span(tape, name) and not _is_term_flag(tape, name),
+    "maturity_date": is_date,
+    "status": _is_status,
+    "duration": _is_span,
+    "default_flag": _is_flag,
+    "prepayment_flag": _is_flag,
+    "default_date": _is_event_date,
+    "close_date": lambda tape, name: _is_event_date(tape, name) and not _is_stamp(tape, name),
+    "last_payment_date": _is_event_date,
+    "report_date": is_date,
+    "days_past_due": _is_span,
+}
+
+
+def outcome_flags(tape: Tape) -> dict[str, str]:
+    """Meaning -> the flag column that seems to hold it."""
+    roles = (("default", "default_flag"), ("paid", "prepayment_flag"))
+    return {meaning: found[0] for meaning, role in roles if (found := candidates(tape, role))}
