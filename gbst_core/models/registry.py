@@ -1,8 +1,8 @@
 """Every model by name. A model's module is imported only when it is used."""
 
 from dataclasses import dataclass
-from operator import attrgetter
 from importlib import import_module
+from operator import attrgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 

@@ -1,0 +1,66 @@
+"""A fitted GBST for one cause."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gbst_core.jit import bare_kernel
+from gbst_core.trees.ensemble import Ensemble
+
+
+@dataclass(frozen=True)
+class CauseModel:
+    """A loan's odds in month j are `base_odds[j] * exp(sum of its leaves[band[j]])`.
+
+    The trees see a text column as `category_values[column][code]`.
+    """
+
+    base_odds: np.ndarray
+    band: np.ndarray
+    category_values: dict[int, np.ndarray]
+    trees: Ensemble
+
+    def encode(self, matrix: np.ndarray) -> np.ndarray:
+        """(features, loans) as the trees see them."""
+        columns = np.array(matrix.T, dtype=float, order="C")
+        for feature, values in self.category_values.items():
+            codes = np.nan_to_num(columns[feature], nan=len(values)).astype(np.intp)
+            columns[feature] = np.append(values, np.nan)[codes]
+        return columns
+
+    def fill_chances(self, matrix: np.ndarray, out: np.ndarray, cause: int) -> None:
+        """Write each loan's monthly chances into `out[:, cause]`."""
+        scores = self.trees.sum_leaves(self.encode(matrix))
+        odds_ratio = np.exp(np.clip(scores, -300.0, 300.0))
+        _fill_chances(odds_ratio, self.base_odds, self.band, out, cause)
+
+    def to_state(self) -> dict[str, Any]:
+        return {
+            "base_odds": self.base_odds,
+            "band": self.band,
+            "category_values": list(self.category_values.items()),
+            "trees": self.trees.arrays(),
+        }
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any], horizon: int, n_features: int) -> "CauseModel":
+        base_odds, band = state["base_odds"].astype(float), state["band"].astype(np.int64)
+        if not (
+            base_odds.shape == band.shape == (horizon,)
+            and (np.isfinite(base_odds) & (base_odds >= 0) & (band >= 0)).all()
+        ):
+            raise ValueError("the baseline does not fit the horizon")
+        trees = Ensemble(**state["trees"])
+        trees.check(n_features, int(band.max()) + 1)
+        return cls(base_odds, band, dict(state["category_values"]), trees)
+
+
+@bare_kernel
+def _fill_chances(
+    odds_ratio: np.ndarray, base_odds: np.ndarray, band: np.ndarray, out: np.ndarray, cause: int
+) -> None:
+    for loan in range(len(out)):
+        for month in range(len(band)):
+            odds = base_odds[month] * odds_ratio[loan, band[month]]
+            out[loan, cause, month] = odds / (1.0 + odds)

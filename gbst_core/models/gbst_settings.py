@@ -1,0 +1,86 @@
+"""Checks on GBST's settings, and their translation for the kernels."""
+
+from collections.abc import Callable
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from gbst_core.errors import InputError
+from gbst_core.models.schema import FeatureSchema
+from gbst_core.trees.binning import MAX_BINS
+
+MAX_DEPTH = 10
+SPLIT_SEARCHES = ("histogram", "random", "exact", "quantile")
+PREPROCESSINGS = ("native", "paper")
+
+_Rule = tuple[Callable[[Any], bool], str]
+
+
+def _whole(low: int, high: float = np.inf) -> _Rule:
+    words = f"a whole number from {low}" + (f" to {high}" if high < np.inf else "")
+    return lambda value: isinstance(value, Integral) and low <= int(value) <= high, words
+
+
+def _one_of(*choices: Any) -> _Rule:
+    return lambda value: value in choices, "one of " + ", ".join(map(repr, choices))
+
+
+def _or_none(rule: _Rule) -> _Rule:
+    return lambda value: value is None or rule[0](value), f"{rule[1]}, or None"
+
+
+_SHARE: _Rule = (lambda v: isinstance(v, Real) and 0 < float(v) <= 1, "a number above 0, up to 1")
+_SIZE: _Rule = (lambda v: isinstance(v, Real) and 0 <= float(v) < np.inf, "a number from 0")
+_RULES: dict[str, _Rule] = {
+    "competing": _one_of(True, False),
+    "n_estimators": _whole(1),
+    "learning_rate": _SHARE,
+    "max_depth": _whole(1, MAX_DEPTH),
+    "subsample": _SHARE,
+    "colsample": _SHARE,
+    "early_stopping": _one_of(True, False),
+    "n_bands": _or_none(_whole(1)),
+    "level_penalty": _or_none(_SIZE),
+    "band_penalty": _SIZE,
+    "min_child_weight": _SIZE,
+    "max_bins": _whole(2, MAX_BINS),
+    "split_search": _one_of(*SPLIT_SEARCHES),
+    "quantile_tolerance": _SHARE,
+    "learn_past_horizon": _one_of(True, False),
+    "preprocessing": _one_of(*PREPROCESSINGS),
+    "top_features": _or_none(_whole(1)),
+    "monotone_constraints": _or_none((lambda v: isinstance(v, dict), "a dict of column: 1 or -1")),
+    "n_jobs": _or_none((lambda v: isinstance(v, Integral), "a whole number")),
+    "random_state": _or_none(_whole(0)),
+}
+
+
+def check_settings(settings: dict[str, Any]) -> None:
+    for name, (accepts, wanted) in _RULES.items():
+        if not accepts(settings[name]):
+            raise InputError(f"The setting '{name}' is {settings[name]!r}. Give {wanted}.")
+
+
+def constraint_directions(constraints: dict[Any, int] | None, schema: FeatureSchema) -> np.ndarray:
+    """For each column, 1 if PD may only rise with it, -1 if only fall, else 0."""
+    directions = np.zeros(len(schema.names), np.int64)
+    for column, direction in (constraints or {}).items():
+        name = str(column)
+        if name not in schema.names:
+            raise InputError(
+                f"There is a monotone constraint on '{name}', which is not a feature. "
+                "Correct the name or remove the constraint."
+            )
+        if direction not in (-1, 0, 1):
+            raise InputError(
+                f"The monotone constraint on '{name}' is {direction!r}. Give 1 (PD never falls as "
+                "it rises), -1 (PD never rises) or 0."
+            )
+        if direction and name in schema.categories:
+            raise InputError(
+                f"There is a monotone constraint on '{name}', which holds text and so has no "
+                "order. Turn it into numbers or remove the constraint."
+            )
+        directions[schema.names.index(name)] = direction
+    return directions

@@ -1,0 +1,131 @@
+"""Features as small integers. Bin 0 is blank; bin b holds values up to `edges[b - 1]`."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gbst_core.jit import bare_kernel
+from gbst_core.threads import map_threads, row_blocks
+from gbst_core.trees.layout import MISSING_BIN, Bins
+from gbst_core.trees.simd import get, put
+
+MAX_BINS = 255
+TOP_EDGE = float(np.finfo(np.float64).max)
+# With 64 bins, this many features' histograms stay in a typical first-level cache.
+BLOCK_FEATURES = 21
+_EDGE_SAMPLE = 50_000
+_TILE_VALUES = 1 << 16
+
+
+@dataclass(frozen=True)
+class Binned:
+    """`codes` is (features, loans): uint8 bins, or int32 with a bin for every distinct value."""
+
+    codes: np.ndarray
+    edges: list[np.ndarray]
+
+    @cached_property
+    def order(self) -> np.ndarray:
+        """The loans sorted by each feature, blanks first."""
+        return np.argsort(self.codes, axis=1, kind="stable").astype(np.int32)
+
+    def pack(self, threads: int) -> Bins:
+        """Lay the codes out for the kernels, in blocks that share out evenly among `threads`."""
+        n_features, n_loans = self.codes.shape
+        n_blocks = min(threads * -(-n_features // (threads * BLOCK_FEATURES)), n_features)
+        starts = np.arange(n_blocks + 1) * n_features // n_blocks
+        last_bin = np.array([len(edges) for edges in self.edges], dtype=np.int64)
+        if self.codes.dtype != np.uint8:
+            nothing = np.empty((0, 0), np.uint8)
+            return Bins(nothing, nothing[None], starts, last_bin, self.codes)
+        blocks = np.zeros((n_blocks, n_loans, np.diff(starts).max()), np.uint8)
+        map_threads(
+            lambda block: _interleave(self.codes[starts[block] : starts[block + 1]], blocks[block]),
+            range(n_blocks),
+            threads,
+        )
+        return Bins(self.codes, blocks, starts, last_bin, np.empty((0, 0), np.int32))
+
+
+def bin_features(matrix: np.ndarray, weight: np.ndarray, max_bins: int, threads: int) -> Binned:
+    """Cut each column into at most `max_bins` bins of about equal weight."""
+    n_loans, n_features = matrix.shape
+    sample: slice | np.ndarray = slice(None)
+    if n_loans > _EDGE_SAMPLE:
+        sample = np.sort(np.random.default_rng(0).choice(n_loans, _EDGE_SAMPLE, replace=False))
+    sample_weight = weight[sample] if np.ptp(weight) else None
+    codes = np.empty((n_features, n_loans), np.uint8)
+
+    def bin_group(group: slice) -> list[np.ndarray]:
+        columns = matrix[:, group]
+        edges = [find_edges(values, sample_weight, max_bins) for values in columns[sample].T]
+        table = np.full((len(edges), 1 << (max_bins - 1).bit_length()), np.inf)
+        for row, each in zip(table, edges, strict=True):
+            row[: len(each)] = each
+        for rows in row_blocks(n_loans, _TILE_VALUES // len(edges)):
+            tile = np.array(columns[rows].T, dtype=float, order="C")
+            _assign_bins(tile, table, codes[group], rows.start)
+        return edges
+
+    groups = row_blocks(n_features, min(32, n_features // threads + 1))
+    return Binned(
+        codes, [each for edges in map_threads(bin_group, groups, threads) for each in edges]
+    )
+
+
+def rank_features(matrix: np.ndarray) -> Binned:
+    """Give every distinct value a bin of its own."""
+    edges = [find_edges(column, None, len(column)) for column in matrix.T]
+    codes = np.empty(matrix.shape[::-1], np.int32)
+    for row, column, each in zip(codes, matrix.T, edges, strict=True):
+        row[:] = np.where(np.isnan(column), MISSING_BIN, np.searchsorted(each, column) + 1)
+    return Binned(codes, edges)
+
+
+def find_edges(values: np.ndarray, weight: np.ndarray | None, max_bins: int) -> np.ndarray:
+    """Upper ends of the bins, each halfway between two values. The last is `TOP_EDGE`."""
+    known = ~np.isnan(values)
+    if weight is None:
+        distinct, mass = np.unique(values[known], return_counts=True)
+    else:
+        distinct, position = np.unique(values[known], return_inverse=True)
+        mass = np.bincount(position, weight[known])
+    cuts = np.arange(max(len(distinct) - 1, 0))
+    if len(distinct) > max_bins:
+        # A value that many loans share, such as 0, takes one bin and leaves the rest to others.
+        share = mass.sum() / max_bins
+        for _ in range(8):
+            share = np.minimum(mass, share).sum() / max_bins
+        passed = np.cumsum(np.minimum(mass, share))
+        wanted = passed[-1] * np.arange(1, max_bins) / max_bins
+        cuts = np.unique(np.minimum(np.searchsorted(passed, wanted), len(distinct) - 2))
+    below, above = distinct[cuts].astype(float), distinct[cuts + 1].astype(float)
+    middle = below / 2 + above / 2
+    return np.append(np.where(middle < above, middle, below), TOP_EDGE)
+
+
+@bare_kernel
+def _assign_bins(tile: np.ndarray, edges: np.ndarray, codes: np.ndarray, start: int) -> None:
+    """Binary search without branches, over edges padded with infinity to a power of two."""
+    for feature in range(len(tile)):
+        values, own, out = tile[feature], edges[feature], codes[feature]
+        for loan in range(len(values)):
+            put(out, start + loan, 0)
+        step = len(own) // 2
+        while step:
+            for loan in range(len(values)):
+                passed = get(out, start + loan)
+                put(out, start + loan, passed + step * (get(own, passed + step - 1) < values[loan]))
+            step //= 2
+        for loan in range(len(values)):
+            put(out, start + loan, (get(out, start + loan) + 1) * (not np.isnan(values[loan])))
+
+
+@bare_kernel
+def _interleave(columns: np.ndarray, block: np.ndarray) -> None:
+    n_features, n_loans = columns.shape
+    for start in range(0, n_loans, 512):
+        for feature in range(n_features):
+            for loan in range(start, min(start + 512, n_loans)):
+                put(block, loan * block.shape[1] + feature, get(columns, feature * n_loans + loan))

@@ -1,0 +1,248 @@
+"""One growing ensemble for one cause: allocates the kernels' arrays and drives their threads."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gbst_core.threads import map_threads
+from gbst_core.trees import schedule
+from gbst_core.trees.binning import Binned
+from gbst_core.trees.ensemble import Ensemble
+from gbst_core.trees.histogram import PREFETCH_ROWS
+from gbst_core.trees.layout import (
+    CELL,
+    LANE,
+    NO_SPLIT,
+    Bins,
+    Harvest,
+    Loans,
+    Rules,
+    Search,
+    Shards,
+    Tree,
+    aligned_zeros,
+)
+from gbst_core.trees.sorted_search import search_sorted
+from gbst_core.trees.splitting import SCRATCH_ROWS
+
+_SHARD_LOANS = 8192
+_MAX_SHARDS = 64
+# Sampling a narrow table down to one or two columns would rule out interactions.
+_MIN_FEATURES = 4
+# No leaf moves the log-odds further, before the learning rate. A Newton step on a tiny Hessian
+# with a tiny penalty would otherwise overshoot without limit.
+MAX_STEP = 20.0
+
+
+@dataclass(frozen=True)
+class Target:
+    """What there is to learn about one cause."""
+
+    months: np.ndarray  # (loans,) months at risk
+    happened: np.ndarray  # (loans,) whether the last of them had the event
+    weight: np.ndarray  # (loans,)
+    base_odds: np.ndarray  # (months,)
+    band: np.ndarray  # (months,) the band of each, rising from 0
+
+
+@dataclass(frozen=True)
+class Growth:
+    """The settings of `GBST` that shape a tree."""
+
+    max_depth: int
+    learning_rate: float
+    level_penalty: float
+    band_penalty: float
+    min_child_weight: float
+    subsample: float
+    colsample: float
+    random_splits: bool
+    quantile_tolerance: float
+    direction: np.ndarray  # (features,)
+
+
+class Booster:
+    """`losses` has the training and held-out loss, summed over loans, after 0, 1, ... trees."""
+
+    def __init__(
+        self,
+        binned: Binned,
+        bins: Bins,
+        target: Target,
+        held_out: np.ndarray,
+        growth: Growth,
+        seed: int,
+    ) -> None:
+        n_bands = int(target.band[-1]) + 1
+        self._binned, self._bins, self._growth = binned, bins, growth
+        self._random = np.random.default_rng(seed)
+        self._rules = Rules(
+            n_bands=n_bands,
+            lanes=-(-n_bands // LANE),
+            learning_rate=float(growth.learning_rate),
+            level_penalty=float(growth.level_penalty),
+            band_penalty=float(growth.band_penalty),
+            min_child_weight=float(growth.min_child_weight),
+            subsample=float(growth.subsample),
+            random_splits=bool(growth.random_splits),
+            constrained=bool(growth.direction.any()),
+            seed=int(seed),
+        )
+        nodes = 2 ** (growth.max_depth + 1)
+        self._loans = _allocate_loans(target, held_out, self._rules.lanes)
+        self._shards = _allocate_shards(len(held_out), nodes, self._rules.lanes)
+        self._tree = _allocate_tree(growth, nodes, self._rules.lanes)
+        self._search = _allocate_search(bins, nodes, self._rules.lanes)
+        self._plan = schedule.plan_round(
+            growth.max_depth, len(bins.block_start) - 1, len(self._shards.loss)
+        )
+        self._batches: list[Harvest] = []
+        self.losses = np.zeros((0, 2))
+
+    @property
+    def odds_ratio(self) -> np.ndarray:
+        """(loans, bands): the current fit, relative to the base odds."""
+        by_loan = np.concatenate(list(self._loans.odds_ratio), axis=1)
+        return by_loan[:, : self._rules.n_bands]
+
+    def advance(self, rounds: int, threads: int) -> None:
+        """Grow `rounds` more trees."""
+        start = 0
+        if not len(self.losses):
+            # Round 0 grows nothing: it finds the first loss, gradients and sample.
+            rounds, start = rounds + 1, int(np.argmax(self._plan[:, 0] == schedule.RECORD))
+        harvest, end = self._allocate_harvest(rounds), rounds * len(self._plan)
+        if self._bins.ranks.size:
+            self._run_sorted(harvest, start, end, threads)
+        else:
+            self._run(harvest, start, end, threads)
+        self._batches.append(harvest)
+        self.losses = np.concatenate([self.losses, harvest.loss])
+
+    def trees(self) -> Ensemble:
+        """The trees so far, with thresholds in the features' own units."""
+        size = np.concatenate([batch.size for batch in self._batches])
+        is_node = np.arange(len(self._tree.left)) < size[:, None]
+        is_node[0] = False
+        structure, statistics, value = (
+            np.concatenate([getattr(batch, name) for batch in self._batches])[is_node]
+            for name in ("structure", "statistics", "value")
+        )
+        left, splits = structure[:, 0].copy(), structure[:, 0] != NO_SPLIT
+        feature, code, missing_left = (structure[:, 1:] * splits[:, None]).T
+        first_edge = np.cumsum(self._bins.last_bin) - self._bins.last_bin
+        threshold = np.concatenate(self._binned.edges)[first_edge[feature] + code - 1] * splits
+        value[splits] = 0.0
+        cover, gain = statistics.T
+        return Ensemble(
+            size[1:], left, feature, threshold, missing_left.astype(bool), cover, gain, value
+        )
+
+    def _run(self, harvest: Harvest, start: int, end: int, threads: int) -> None:
+        counters = np.full(schedule.COUNTERS, start, np.int64)
+        state = (self._bins, self._loans, self._shards, self._tree, self._search, self._rules)
+        map_threads(
+            lambda _: schedule.run_tasks(self._plan, counters, end, *state, harvest),
+            range(threads),
+            threads,
+        )
+
+    def _run_sorted(self, harvest: Harvest, start: int, end: int, threads: int) -> None:
+        """The same plan, with the sorted search in place of the histogram one."""
+        data = (self._bins, self._binned.order, self._loans, self._shards)
+        state = (self._tree, self._search, self._rules)
+        blocks, tolerance = len(self._search.gain), float(self._growth.quantile_tolerance)
+
+        def search(number: int) -> None:
+            index, row = divmod(number, len(self._plan))
+            _, level, block, _ = self._plan[row]
+            search_sorted(*data, *state, harvest.features[index], tolerance, level, block)
+
+        for number in range(start, end):
+            kind, _, block, _ = self._plan[number % len(self._plan)]
+            if kind == schedule.SEARCH and block == 0:
+                self._run(harvest, start, number, 1)
+                start = number + blocks
+                map_threads(search, range(number, start), threads)
+        self._run(harvest, start, end, 1)
+
+    def _allocate_harvest(self, rounds: int) -> Harvest:
+        n_features, nodes = len(self._bins.last_bin), len(self._tree.left)
+        places = self._random.random((rounds, n_features)).argsort(axis=1)
+        return Harvest(
+            first_round=len(self.losses),
+            features=places < max(_MIN_FEATURES, round(self._growth.colsample * n_features)),
+            size=np.zeros(rounds, np.int64),
+            structure=np.zeros((rounds, nodes, 4), np.int32),
+            statistics=np.zeros((rounds, nodes, 2)),
+            value=np.zeros((rounds, nodes, self._rules.n_bands)),
+            loss=np.zeros((rounds, 2)),
+        )
+
+
+def _allocate_loans(target: Target, held_out: np.ndarray, lanes: int) -> Loans:
+    band, n_months, n_loans = target.band, len(target.band), len(held_out)
+    step = np.arange(n_months) - np.searchsorted(band, band)
+    odds_table = aligned_zeros((n_months + 1, lanes, step.max() + 1, LANE))
+    steps = np.zeros((n_months + 1, lanes), np.int32)
+    for month, (lane, place) in enumerate(zip(*np.divmod(band, LANE), strict=True)):
+        odds_table[month + 1 :, lane, step[month], place] = target.base_odds[month]
+        steps[month + 1 :, lane] = max(steps[month, lane], step[month] + 1)
+    odds_ratio = aligned_zeros((lanes, n_loans, LANE))
+    odds_ratio.fill(1.0)
+    return Loans(
+        months=target.months.astype(np.int32),
+        event_band=np.where(target.happened, band[target.months - 1], -1).astype(np.int32),
+        weight=np.array(target.weight, dtype=float),
+        held_out=held_out.astype(np.uint8),
+        base_odds=np.array(target.base_odds, dtype=float),
+        odds_table=odds_table,
+        steps=steps,
+        odds_ratio=odds_ratio,
+        cells=aligned_zeros((lanes, n_loans, CELL), np.float32),
+    )
+
+
+def _allocate_shards(n_loans: int, nodes: int, lanes: int) -> Shards:
+    count = min(2 * -(-n_loans // (2 * _SHARD_LOANS)), _MAX_SHARDS)
+    return Shards(
+        start=np.arange(count + 1) * n_loans // count,
+        rows=np.zeros(n_loans + PREFETCH_ROWS, np.int32),
+        spare=np.zeros(n_loans, np.int32),
+        span=np.zeros((2 * count, nodes, 2), np.int64),
+        factors=aligned_zeros((count, lanes * CELL)),
+        loss=aligned_zeros((count, CELL)),
+    )
+
+
+def _allocate_tree(growth: Growth, nodes: int, lanes: int) -> Tree:
+    level_start = np.ones(growth.max_depth + 2, np.int64)
+    level_start[0] = 0
+    return Tree(
+        level_start=level_start,
+        left=np.full(nodes, NO_SPLIT, np.int64),
+        feature=np.zeros(nodes, np.int64),
+        threshold=np.zeros(nodes, np.int64),
+        missing_left=np.zeros(nodes, np.int64),
+        gain=np.zeros(nodes),
+        value=np.zeros((nodes, lanes * LANE)),
+        lower=np.full((nodes, lanes * LANE), -MAX_STEP),
+        upper=np.full((nodes, lanes * LANE), MAX_STEP),
+        direction=growth.direction.astype(np.int64),
+    )
+
+
+def _allocate_search(bins: Bins, nodes: int, lanes: int) -> Search:
+    blocks, width = len(bins.block_start) - 1, int(np.diff(bins.block_start).max())
+    # An odd number of bins keeps the features' busiest ones in different cache sets.
+    stride = 0 if bins.ranks.size else (int(bins.last_bin.max()) + 1) | 1
+    return Search(
+        histograms=aligned_zeros((nodes // 4, len(bins.last_bin), lanes, stride, CELL)),
+        slot=np.zeros((blocks, nodes), np.int64),
+        buffer=aligned_zeros((blocks, width, stride, CELL), np.float32),
+        chosen=np.zeros((blocks, width + 16), np.int32),
+        scratch=aligned_zeros((blocks, SCRATCH_ROWS, lanes * CELL)),
+        gain=np.zeros((blocks, nodes)),
+        split=np.zeros((blocks, nodes, 3), np.int64),
+        sums=np.zeros((blocks, nodes, 2, lanes * CELL)),
+    )
