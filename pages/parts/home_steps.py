@@ -39,7 +39,9 @@ def show(stored: StoredPortfolio | None, run: Run | None) -> None:
         _portfolio_step(stored, loaded)
     with second, _step(2, "Train models", done=finished, is_next=loaded and not trained):
         if run:
-            done = f"{run.status().state.capitalize()}, with {len(run.finished_models())} done"
+            failed = sum(bool(result.error) for result in run.results())
+            done = f"{run.status().state.capitalize()}: {len(run.results()) - failed} trained"
+            done += f", {failed} failed" if failed else ""
             _body(f"**{describe_run(run)}**  \n{done}.")
         else:
             _body("Choose a horizon, and train GBST beside Cox, a survival forest and XGBoost.")

@@ -26,7 +26,7 @@ def show(stored: StoredPortfolio) -> None:
 
 def _row(run: Run, is_current: bool) -> None:
     status = run.status()
-    when, badge, best, actions = st.columns([4, 2, 4, 3], vertical_alignment="center")
+    when, badge, best, actions = st.columns([4, 2, 5, 3], vertical_alignment="center")
     about = describe_run(run)
     if changes := train_settings.describe(dict(run.plan.models.get(train_settings.TUNED, {}))):
         about += f", {changes}"
@@ -39,7 +39,7 @@ def _row(run: Run, is_current: bool) -> None:
         month = split.first_test_month
         tested = f"Tested on loans from {month}" if month else "Tested on a random share"
         best.markdown(
-            f"Highest: {escape(top['label'])}, C-index {figure(top['c_index'])}  \n:gray[{tested}]"
+            f"Top C-index {figure(top['c_index'])}: {escape(top['label'])}  \n:gray[{tested}]"
         )
     with actions, st.container(horizontal=True, horizontal_alignment="right"):
         st.button(

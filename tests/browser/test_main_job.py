@@ -21,7 +21,6 @@ def test_lending_club_from_upload_to_curves(page, server, shared_data):
     expect(page.get_by_role("spinbutton", name="Horizon (months)")).to_have_value("24")
     choose(page, "Test loans issued from", "Jan 2011")
     train(page)
-    assert drawn_charts(page) == ["loss"]
 
     (run,) = open_project(server.workspace).runs()
     results = {result.name: result for result in run.results()}
@@ -34,12 +33,13 @@ def test_lending_club_from_upload_to_curves(page, server, shared_data):
         f"{c_index:.3f}"
     )
 
+    assert drawn_charts(page) == ["loss"]
     visit(page, server)
     assert drawn_charts(page) == ["headline"]
     follow(page, "Compare")
     assert set(drawn_charts(page)) >= {"c-index", "brier", "auc", "ks"}
     follow(page, "Curves")
     assert set(drawn_charts(page)) >= {
-        *("deciles-months", "deciles-models", "deciles-calibration"),
-        *("portfolio", "segments", "loan", "prepayment-bias"),
+        *("deciles-months", "deciles-models"),
+        *("portfolio", "segments", "segment", "loan", "prepayment-bias"),
     }
