@@ -109,9 +109,10 @@ class LifetimeModel(BaseEstimator):
     def predict_cif(self, X: Any, term: Any = None, age: Any = None) -> np.ndarray:
         """Chance of each event by each month: (loans, causes, horizon). Cause 0 is default.
 
-        With `term` (months; one number or one per loan), curves are flat after it. With `age`,
-        they cover the next months of loans that have come through that many; months past the
-        horizon take the loan's average hazard of the horizon's last six.
+        With `term` (months; one number or one per loan), curves are flat after it, and paying
+        off in its last month is no prepayment. With `age`, they cover the next months of loans
+        that have come through that many; months past the horizon take the loan's average hazard
+        of the horizon's last six.
         """
         return self._curves(X, term, age, cumulative=True)
 

@@ -7,7 +7,7 @@ chance that it prepays given that it does not default. Any values from 0 to 1 gi
 import numpy as np
 
 from gbst_core.jit import kernel
-from gbst_core.outcomes import Outcomes
+from gbst_core.outcomes import DEFAULT, Outcomes
 
 # Past the horizon, a loan keeps its average chances of this many last months.
 TAIL_MONTHS = 6
@@ -16,9 +16,12 @@ TAIL_MONTHS = 6
 def months_at_risk(outcomes: Outcomes, cause: int, horizon: int) -> tuple[np.ndarray, np.ndarray]:
     """How many months each loan could have had `cause` (0 default, 1 prepayment), and if it did.
 
-    Default comes first within a month, so the month of a default is no chance to prepay.
+    Default comes first within a month, so the month of a default is no chance to prepay. Nor is
+    the term's last month, in which paying off is maturing.
     """
-    months = outcomes.duration - ((outcomes.event > 0) & (outcomes.event <= cause))
+    months = outcomes.duration
+    if cause:
+        months = months - ((outcomes.event == DEFAULT) | outcomes.matured)
     happened = (outcomes.event == cause + 1) & (months <= horizon)
     return np.minimum(months, horizon), happened
 
@@ -50,7 +53,7 @@ def accumulate(chances: np.ndarray, months_left: np.ndarray, cumulative: bool) -
             default, prepay = 0.0, 0.0
             if month < months_left[loan]:
                 default = chances[loan, 0, month]
-                if causes > 1:
+                if causes > 1 and month + 1 < months_left[loan]:
                     prepay = (1.0 - default) * chances[loan, 1, month]
             defaulted += survival * default
             prepaid += survival * prepay

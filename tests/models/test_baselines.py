@@ -40,7 +40,8 @@ def test_cox_equals_lifelines_on_clean_columns():
     for cause, code in (("default", 1), ("prepayment", 2)):
         months, happened = within(24, code)
         if cause == "prepayment":
-            months = (Y["duration"] - (Y["event"] == 1)).clip(upper=24)
+            no_chance = (Y["event"] == 1) | (Y["duration"] == Y["term"])
+            months = (Y["duration"] - no_chance).clip(upper=24)
         fitter = CoxPHFitter().fit(table.assign(t=months, e=happened), "t", "e")
         assert list(model.coef_.index) == list(fitter.params_.index)
         np.testing.assert_allclose(model.coef_[cause], fitter.params_, rtol=1e-3, atol=1e-5)

@@ -64,6 +64,7 @@ def test_curves_are_flat_after_the_term(model):
     short, long = model.predict_cif(NEW_X, term=10), model.predict_cif(NEW_X, term=60)
     np.testing.assert_allclose(short[:, :, :9], long[:, :, :9])
     assert (short[:, :, 10:] == short[:, :, 9:10]).all()
+    assert (short[:, 1, 9] == short[:, 1, 8]).all(), "paying off at the term is no prepayment"
     assert (long[:, :, -1].mean(axis=0) > short[:, :, -1].mean(axis=0)).all()
 
 

@@ -46,7 +46,9 @@ class ReferenceModel(LifetimeModel):
         matured = outcomes.matured & (outcomes.duration <= self.horizon_)
         maturing = average.ratio(*curves.monthly_totals(months, matured, weight, self.horizon_))
         not_matured = average.at_start(np.cumprod(1 - maturing))
-        self.any_term_ = average.chances_of(average.incidence(self.on_book_, not_matured))
+        termless = Outcomes(last, outcomes.event, as_terms(None, len(last)))
+        pooled = average.average_chances(termless, weight, self.n_causes_, self.horizon_)
+        self.any_term_ = average.chances_of(average.incidence(pooled, not_matured))
 
     def _chances(self, matrix: np.ndarray) -> np.ndarray:
         return np.tile(self.on_book_, (len(matrix), 1, 1))
