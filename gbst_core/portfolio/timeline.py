@@ -130,10 +130,11 @@ def _real_closings(
 ) -> np.ndarray:
     """The close dates that have happened. Others may be the schedule's, and lie ahead."""
     closed, last_paid = _days(days, "close_date"), _days(days, "last_payment_date")
+    paid = np.isin(states, ("paid", "matured"))
     if not np.isnat(last_paid).all():
-        real = closed <= last_paid + 62
+        real = (closed <= last_paid + 62) & (paid | (not tells_paid))
     elif tells_paid:
-        real = np.isin(states, ("paid", "matured"))
+        real = paid
     else:
         months = month_number(closed) - month_number(_days(days, "origination"))
         real = months != (np.nan if terms is None else terms)

@@ -107,3 +107,7 @@ def test_renamed_shuffled_and_saved_by_a_european_excel(shared_data, tmp_path, f
     pd.testing.assert_frame_equal(book.outcomes, original.outcomes)
     expected = original.features.rename(columns=style)
     pd.testing.assert_frame_equal(book.features, expected, check_like=True)
+
+
+def test_a_running_loans_scheduled_end_is_not_the_as_of_date(shared_data):
+    assert read_once(shared_data / "bondora.xlsx").reading["as_of"] == "2019-02-09"
