@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --editable
 
-.PHONY: run test lint format test-wheel test-lowest browser
+.PHONY: run benchmark test lint format test-wheel test-lowest browser
 
 # The dashboard. For options: make run ARGS="--port 8600"
 run: $(VENV)/installed
@@ -34,6 +34,15 @@ test-lowest: browser
 	$(BIN)/uv venv --clear --python $(BIN)/python .venv-lowest
 	$(BIN)/uv pip install --python .venv-lowest --resolution lowest-direct --editable ".[test]"
 	.venv-lowest/bin/python -m pytest $(ARGS)
+
+# Against peers, on an otherwise idle machine. For a part: make benchmark ARGS="--only accuracy"
+benchmark: $(VENV)/installed .venv-peers/installed
+	$(BIN)/python -m benchmarks --peers .venv-peers/bin/python $(ARGS)
+
+.venv-peers/installed: benchmarks/requirements.txt
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/python -m pip install --disable-pip-version-check --requirement $<
+	@touch $@
 
 browser: $(VENV)/installed-test
 	$(BIN)/python -m tests.browser.install

@@ -75,13 +75,13 @@ class GBST(LifetimeModel):
         *,
         competing: bool = True,
         n_estimators: int = 1000,
-        learning_rate: float = 0.06,
+        learning_rate: float = 0.05,
         max_depth: int = 5,
         subsample: float = 0.7,
         colsample: float = 0.5,
         early_stopping: bool = True,
         n_bands: int | None = 4,
-        level_penalty: float | None = 30.0,
+        level_penalty: float | None = 5.0,
         band_penalty: float = 100.0,
         min_child_weight: float = 1.0,
         max_bins: int = 64,
@@ -161,20 +161,22 @@ class GBST(LifetimeModel):
         else:
             binned = bin_features(matrix, weight, int(self.max_bins), threads)
         category_counts = self.inputs_.inherit(self.schema_.category_counts)
-        seeds = np.random.SeedSequence(self.random_state).spawn(self.n_causes_)
+        streams = np.random.default_rng(self.random_state).spawn(self.n_causes_)
         causes = []
-        for cause, seed in enumerate(seeds):
+        for cause, random in enumerate(streams):
             target = make_target(
                 outcomes, weight, cause, self.horizon_, self.n_bands, self.learn_past_horizon
             )
-            ordered, category_values = order_categories(matrix, binned, category_counts, target)
+            ordered, category_values = order_categories(
+                matrix, binned, category_counts, target, random
+            )
             trees = boost(
                 ordered,
                 target,
                 self._growth(cause),
                 Training(CAUSES[cause], self.n_estimators, self.early_stopping, threads),
-                np.random.default_rng(seed),
-                part_of(progress, cause / len(seeds), (cause + 1) / len(seeds)),
+                random,
+                part_of(progress, cause / len(streams), (cause + 1) / len(streams)),
             )
             base_odds, band = target.base_odds[: self.horizon_], target.band[: self.horizon_]
             trees = replace(trees, value=trees.value[:, : band[-1] + 1])

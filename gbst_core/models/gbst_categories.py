@@ -1,16 +1,24 @@
-"""Orders the values of a text column by risk, so that trees can split it like a number."""
+"""Replaces each value of a text column by its risk, so that trees can split it like a number."""
 
 import numpy as np
 
 from gbst_core.trees.binning import Binned, bin_features
 from gbst_core.trees.booster import Target
 
-# Bounds on the prior's weight, in events.
-_WEAKEST_PRIOR, _STRONGEST_PRIOR = 1.0, 1e4
+# A category's observed and expected events each start from this many.
+PRIOR_EVENTS = 10.0
+# With more categories, a loan's own outcome would show in its value, and noise such as a postcode
+# would look predictive. Each part of the loans then takes its values from the other parts.
+MAX_PLAIN_CATEGORIES = 12
+_PARTS, _CROSS_FITTED_BINS = 5, 64
 
 
 def order_categories(
-    matrix: np.ndarray, binned: Binned, category_counts: np.ndarray, target: Target
+    matrix: np.ndarray,
+    binned: Binned,
+    category_counts: np.ndarray,
+    target: Target,
+    random: np.random.Generator,
 ) -> tuple[Binned, dict[int, np.ndarray]]:
     """The bins with text columns in order of risk, and each such column's value per category."""
     if not category_counts.any():
@@ -18,30 +26,30 @@ def order_categories(
     observed = target.weight * target.happened
     hazard = target.base_odds / (1 + target.base_odds)
     expected = target.weight * np.cumsum(np.append(0.0, hazard))[target.months]
+    part = random.integers(_PARTS, size=len(matrix))
     codes, edges, values = binned.codes.copy(), list(binned.edges), {}
     for feature in map(int, np.flatnonzero(category_counts)):
-        count = int(category_counts[feature])
-        category = np.nan_to_num(matrix[:, feature], nan=count).astype(np.intp)
-        values[feature] = relative_risks(
-            np.bincount(category, observed, count + 1)[:count],
-            np.bincount(category, expected, count + 1)[:count],
+        count, blank = int(category_counts[feature]), np.isnan(matrix[:, feature])
+        category = np.where(blank, count, matrix[:, feature]).astype(np.intp)
+        # (observed or expected, part, category), with blanks as the last category.
+        events = np.reshape(
+            [
+                np.bincount(part * (count + 1) + category, each, _PARTS * (count + 1))
+                for each in (observed, expected)
+            ],
+            (2, _PARTS, count + 1),
         )
-        seen = np.bincount(category, minlength=count + 1) > 0
-        table = np.where(seen, np.append(values[feature], np.nan), np.nan)
-        ordered = bin_features(table[:, None], np.ones(count + 1), count, threads=1)
-        codes[feature], edges[feature] = ordered.codes[0, category], ordered.edges[0]
+        overall = _relative_risk(events.sum(axis=1))
+        column = overall[category]
+        if count > MAX_PLAIN_CATEGORIES:
+            column = _relative_risk(events.sum(axis=1, keepdims=True) - events)[part, category]
+        column[blank] = np.nan
+        ordered = bin_features(column[:, None], target.weight, _CROSS_FITTED_BINS, threads=1)
+        codes[feature], edges[feature] = ordered.codes[0], ordered.edges[0]
+        values[feature] = overall[:count]
     return Binned(codes, edges), values
 
 
-def relative_risks(observed: np.ndarray, expected: np.ndarray) -> np.ndarray:
-    """Log of observed over expected events, shrunk to 0 by empirical Bayes.
-
-    The prior is a gamma whose variance is what the categories differ by beyond Poisson noise.
-    """
-    seen = expected > 0
-    excess = ((observed - expected)[seen] ** 2 / expected[seen]).sum() - (seen.sum() - 1)
-    prior = _STRONGEST_PRIOR
-    if excess > 0 and seen.any():
-        prior = (expected.sum() - (expected**2).sum() / expected.sum()) / excess
-    prior = min(max(prior, _WEAKEST_PRIOR), _STRONGEST_PRIOR)
-    return np.asarray(np.log((observed + prior) / (expected + prior)))
+def _relative_risk(events: np.ndarray) -> np.ndarray:
+    observed, expected = events + PRIOR_EVENTS
+    return np.asarray(np.log(observed / expected))

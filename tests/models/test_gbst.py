@@ -121,6 +121,17 @@ def test_text_and_blanks_are_learned():
     assert np.abs(GBST().fit(X, y).predict(X) - truth).mean() < 0.015
 
 
+def test_a_noise_column_with_many_values_does_little_harm(book):
+    fresh, outcomes = simulate(8000, seed=6)
+
+    def with_postcodes(X):
+        return X.assign(postcode=np.random.default_rng(len(X)).integers(0, 200, len(X)).astype(str))
+
+    clean = GBST(12, competing=False).fit(*book).score(fresh, outcomes)
+    noisy = GBST(12, competing=False).fit(with_postcodes(book[0]), book[1])
+    assert noisy.score(with_postcodes(fresh), outcomes) > clean - 0.015
+
+
 def test_bands_hold_about_equal_events():
     assert time_bands(np.array([0, 4, 2, 2, 0, 1, 3, 4.0]), 8, 4).tolist() == [
         0,

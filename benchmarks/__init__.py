@@ -1,0 +1,1 @@
+"""Speed, memory and accuracy against peers, measured in one run. Start it with `make benchmark`."""
