@@ -159,7 +159,7 @@ class GBST(LifetimeModel):
         if self.split_search in ("exact", "quantile"):
             binned = rank_features(matrix)
         else:
-            binned = bin_features(matrix, weight, int(self.max_bins), threads)
+            binned = bin_features(matrix, weight, self.max_bins, threads)
         category_counts = self.inputs_.inherit(self.schema_.category_counts)
         streams = np.random.default_rng(self.random_state).spawn(self.n_causes_)
         causes = []

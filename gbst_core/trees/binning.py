@@ -8,7 +8,7 @@ import numpy as np
 from gbst_core.jit import bare_kernel
 from gbst_core.threads import map_threads, row_blocks
 from gbst_core.trees.layout import MISSING_BIN, Bins
-from gbst_core.trees.simd import get, put
+from gbst_core.trees.simd import count_below, get, get8, put
 
 MAX_BINS = 255
 TOP_EDGE = float(np.finfo(np.float64).max)
@@ -60,12 +60,13 @@ def bin_features(matrix: np.ndarray, weight: np.ndarray, max_bins: int, threads:
     def bin_group(group: slice) -> list[np.ndarray]:
         columns = matrix[:, group]
         edges = [find_edges(values, sample_weight, max_bins) for values in columns[sample].T]
-        table = np.full((len(edges), 1 << (max_bins - 1).bit_length()), np.inf)
+        table = np.full((len(edges), -(-max_bins // 64) * 64), np.inf)
         for row, each in zip(table, edges, strict=True):
             row[: len(each)] = each
+        eighths = table[:, 7::8].copy()
         for rows in row_blocks(n_loans, _TILE_VALUES // len(edges)):
             tile = np.array(columns[rows].T, dtype=float, order="C")
-            _assign_bins(tile, table, codes[group], rows.start)
+            _assign_bins(tile, table, eighths, codes[group], rows.start)
         return edges
 
     groups = row_blocks(n_features, min(32, n_features // threads + 1))
@@ -106,20 +107,18 @@ def find_edges(values: np.ndarray, weight: np.ndarray | None, max_bins: int) -> 
 
 
 @bare_kernel
-def _assign_bins(tile: np.ndarray, edges: np.ndarray, codes: np.ndarray, start: int) -> None:
-    """Binary search without branches, over edges padded with infinity to a power of two."""
+def _assign_bins(
+    tile: np.ndarray, edges: np.ndarray, eighths: np.ndarray, codes: np.ndarray, start: int
+) -> None:
+    """Count the edges below each value: among every eighth one, then among the eight found."""
     for feature in range(len(tile)):
-        values, own, out = tile[feature], edges[feature], codes[feature]
+        values, fine, coarse, out = tile[feature], edges[feature], eighths[feature], codes[feature]
         for loan in range(len(values)):
-            put(out, start + loan, 0)
-        step = len(own) // 2
-        while step:
-            for loan in range(len(values)):
-                passed = get(out, start + loan)
-                put(out, start + loan, passed + step * (get(own, passed + step - 1) < values[loan]))
-            step //= 2
-        for loan in range(len(values)):
-            put(out, start + loan, (get(out, start + loan) + 1) * (not np.isnan(values[loan])))
+            value, passed = get(values, loan), 0
+            for offset in range(0, len(coarse), 8):
+                passed += 8 * count_below(get8(coarse, offset), value)
+            passed += count_below(get8(fine, passed), value)
+            put(out, start + loan, passed + (not np.isnan(value)))
 
 
 @bare_kernel

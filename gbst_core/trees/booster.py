@@ -90,7 +90,7 @@ class Booster:
         )
         nodes = 2 ** (growth.max_depth + 1)
         self._loans = _allocate_loans(target, held_out, self._rules.lanes)
-        self._shards = _allocate_shards(len(held_out), nodes, self._rules.lanes)
+        self._shards = _allocate_shards(len(held_out), nodes)
         self._tree = _allocate_tree(growth, nodes, self._rules.lanes)
         self._search = _allocate_search(bins, nodes, self._rules.lanes)
         self._plan = schedule.plan_round(
@@ -203,14 +203,13 @@ def _allocate_loans(target: Target, held_out: np.ndarray, lanes: int) -> Loans:
     )
 
 
-def _allocate_shards(n_loans: int, nodes: int, lanes: int) -> Shards:
+def _allocate_shards(n_loans: int, nodes: int) -> Shards:
     count = min(2 * -(-n_loans // (2 * _SHARD_LOANS)), _MAX_SHARDS)
     return Shards(
         start=np.arange(count + 1) * n_loans // count,
         rows=np.zeros(n_loans + PREFETCH_ROWS, np.int32),
         spare=np.zeros(n_loans, np.int32),
         span=np.zeros((2 * count, nodes, 2), np.int64),
-        factors=aligned_zeros((count, lanes * CELL)),
         loss=aligned_zeros((count, CELL)),
     )
 
@@ -226,6 +225,7 @@ def _allocate_tree(growth: Growth, nodes: int, lanes: int) -> Tree:
         missing_left=np.zeros(nodes, np.int64),
         gain=np.zeros(nodes),
         value=np.zeros((nodes, lanes * LANE)),
+        factor=np.ones((nodes, lanes * LANE)),
         lower=np.full((nodes, lanes * LANE), -MAX_STEP),
         upper=np.full((nodes, lanes * LANE), MAX_STEP),
         direction=growth.direction.astype(np.int64),

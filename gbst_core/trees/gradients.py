@@ -14,43 +14,40 @@ from gbst_core.trees.sampling import draw, uniform
 from gbst_core.trees.simd import clip, fill4, get, get4, product, put
 
 # Unweighted likelihoods are multiplied up to here before one logarithm is taken of them all.
-_LOG_AFTER = 1e100
+_LOG_AFTER = 1e60
 _MAX_ODDS_RATIO = 1e30
 # Row k + 1 marks an event in a lane's band k; the first and last rows mark none.
 _EVENT_MARKS = np.eye(LANE + 2, LANE, -1)
 
 
 @subroutine
-def apply_tree(loans: Loans, shards: Shards, tree: Tree, rules: Rules, shard: int) -> None:
-    ratio, rows, n_loans = loans.odds_ratio, shards.rows, len(loans.months)
-    factors = shards.factors[shard]
+def find_leaves(shards: Shards, tree: Tree, shard: int) -> None:
+    """Note each loan's leaf in `shards.spare`."""
+    rows, leaf_of = shards.rows, shards.spare
     for node in range(tree.level_start[-1]):
-        if tree.left[node] != NO_SPLIT:
-            continue
-        for band in range(rules.lanes * LANE):
-            factors[band] = math.exp(rules.learning_rate * tree.value[node, band])
-        for lane in range(rules.lanes):
-            factor = get4(factors, lane * LANE)
+        if tree.left[node] == NO_SPLIT:
             for pile in range(2 * shard, 2 * shard + 2):
                 for position in range(shards.span[pile, node, 0], shards.span[pile, node, 1]):
-                    offset = (lane * n_loans + get(rows, position)) * LANE
-                    updated = get4(ratio, offset) * factor
-                    put(ratio, offset, clip(updated, 1 / _MAX_ODDS_RATIO, _MAX_ODDS_RATIO))
+                    put(leaf_of, get(rows, position), node)
 
 
 @subroutine
-def update_gradients(loans: Loans, shards: Shards, rules: Rules, shard: int) -> None:
-    """Fill the shard's cells, and sum its negative log-likelihood."""
+def update_gradients(loans: Loans, shards: Shards, tree: Tree, rules: Rules, shard: int) -> None:
+    """Apply each loan's leaf, fill its cells, and sum the shard's negative log-likelihood."""
     n_loans, depth = len(loans.months), loans.odds_table.shape[2]
     loss = shards.loss[shard]
     loss[0], loss[1] = 0.0, 0.0
-    for lane in range(rules.lanes):
-        pending = 1.0
-        for loan in range(shards.start[shard], shards.start[shard + 1]):
-            months, weight = get(loans.months, loan), get(loans.weight, loan)
+    pending = 1.0
+    for loan in range(shards.start[shard], shards.start[shard + 1]):
+        months, weight = get(loans.months, loan), get(loans.weight, loan)
+        event_band, against = get(loans.event_band, loan), fill4(1.0)
+        for lane in range(rules.lanes):
             place, entry = lane * n_loans + loan, months * rules.lanes + lane
-            ratio = get4(loans.odds_ratio, place * LANE)
-            expected, hessian, against = fill4(0.0), fill4(0.0), fill4(1.0)
+            leaf = get(shards.spare, loan) * rules.lanes + lane
+            ratio = get4(tree.factor, leaf * LANE) * get4(loans.odds_ratio, place * LANE)
+            ratio = clip(ratio, 1 / _MAX_ODDS_RATIO, _MAX_ODDS_RATIO)
+            put(loans.odds_ratio, place * LANE, ratio)
+            expected, hessian = fill4(0.0), fill4(0.0)
             for step in range(get(loans.steps, entry)):
                 odds = get4(loans.odds_table, (entry * depth + step) * LANE) * ratio
                 survives = 1.0 / (1.0 + odds)
@@ -58,22 +55,25 @@ def update_gradients(loans: Loans, shards: Shards, rules: Rules, shard: int) -> 
                 expected += hazard
                 hessian += hazard * survives
                 against *= 1.0 + odds
-            band = min(max(get(loans.event_band, loan) - lane * LANE, -1), LANE)
+            band = min(max(event_band - lane * LANE, -1), LANE)
             observed = get4(_EVENT_MARKS, (band + 1) * LANE)
             put(loans.cells, place * CELL, (expected - observed) * weight)
             put(loans.cells, place * CELL + LANE, hessian * weight)
 
-            event_odds = ratio * get(loans.base_odds, max(months - 1, 0))
-            surprise = product(against / (observed * event_odds + (1.0 - observed)))
-            held_out = get(loans.held_out, loan)
-            if weight != 1.0 or held_out or surprise > _LOG_AFTER:
-                loss[held_out] += weight * math.log(min(surprise, 1e300))
-                continue
-            pending *= surprise
-            if pending > _LOG_AFTER:
-                loss[0] += math.log(pending)
-                pending = 1.0
-        loss[0] += math.log(pending)
+        surprise = min(product(against), 1e200)
+        if event_band >= 0:
+            place = event_band // LANE * n_loans + loan
+            ratio_then = get(loans.odds_ratio, place * LANE + event_band % LANE)
+            surprise /= ratio_then * get(loans.base_odds, months - 1)
+        held_out = get(loans.held_out, loan)
+        if weight != 1.0 or held_out:
+            loss[held_out] += weight * math.log(surprise)
+            continue
+        pending *= surprise
+        if pending > _LOG_AFTER:
+            loss[0] += math.log(pending)
+            pending = 1.0
+    loss[0] += math.log(pending)
 
 
 @subroutine

@@ -1,5 +1,7 @@
 """The steps that grow a tree by one level: search, decide, partition."""
 
+import math
+
 import numpy as np
 
 from gbst_core.jit import subroutine
@@ -132,7 +134,8 @@ def record_tree(tree: Tree, shards: Shards, rules: Rules, harvest: Harvest, inde
         structure[2], structure[3] = tree.threshold[node], tree.missing_left[node]
         statistics[0], statistics[1] = sampled_loans(shards, node), tree.gain[node]
         for band in range(rules.n_bands):
-            harvest.value[index, node, band] = rules.learning_rate * tree.value[node, band]
+            step = rules.learning_rate * tree.value[node, band]
+            harvest.value[index, node, band], tree.factor[node, band] = step, math.exp(step)
 
 
 @subroutine

@@ -58,9 +58,8 @@ class Shards(NamedTuple):
 
     start: np.ndarray  # (shards + 1,) first loan
     rows: np.ndarray  # int32 (loans + padding,) grouped by pile, then node
-    spare: np.ndarray  # int32 (loans,)
+    spare: np.ndarray  # int32 (loans,) scratch
     span: np.ndarray  # (piles, nodes, 2) each node's stretch of rows
-    factors: np.ndarray  # (shards, at least lanes * 4) scratch
     loss: np.ndarray  # (shards, 8) training and held-out loss, then padding to a cache line
 
 
@@ -74,6 +73,7 @@ class Tree(NamedTuple):
     missing_left: np.ndarray
     gain: np.ndarray
     value: np.ndarray  # (nodes, lanes * 4) before the learning rate
+    factor: np.ndarray  # (nodes, lanes * 4) what a leaf multiplies the odds by
     lower: np.ndarray  # (nodes, lanes * 4) bounds on value
     upper: np.ndarray
     direction: np.ndarray  # (features,) monotone constraint: -1, 0 or 1

@@ -9,7 +9,7 @@ import numpy as np
 
 from gbst_core.jit import bare_kernel
 from gbst_core.trees.atomics import claim, increment, read, yield_core
-from gbst_core.trees.gradients import apply_tree, sample_rows, update_gradients
+from gbst_core.trees.gradients import find_leaves, sample_rows, update_gradients
 from gbst_core.trees.growing import (
     NO_FEATURES,
     choose_features,
@@ -82,8 +82,8 @@ def run_tasks(
         elif kind == RECORD:
             record_tree(tree, shards, rules, harvest, index)
         elif kind == REFRESH:
-            apply_tree(loans, shards, tree, rules, part)
-            update_gradients(loans, shards, rules, part)
+            find_leaves(shards, tree, part)
+            update_gradients(loans, shards, tree, rules, part)
             sample_rows(loans, shards, rules, part, round_ + 1)
         else:
             close_round(tree, shards, harvest, index)

@@ -133,6 +133,20 @@ def clip(typing: Any, vector: Any, low: Any, high: Any) -> Any:
     return vector(vector, low, high), emit
 
 
+@intrinsic
+def count_below(typing: Any, vector: Any, limit: Any) -> Any:
+    """How many elements are less than a number. None is less than NaN."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        below = builder.fcmp_ordered(
+            "<", args[0], _convert(context, builder, args[1], limit, vector)
+        )
+        count = builder.ctpop(builder.bitcast(below, ir.IntType(vector.width)))
+        return builder.zext(count, context.get_value_type(types.intp))
+
+    return types.intp(vector, limit), emit
+
+
 def _convert(context: Any, builder: Any, value: Any, source: Any, target: Any) -> Any:
     if source == target:
         return value
