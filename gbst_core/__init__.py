@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from gbst_core import metrics
+    from gbst_core.analysis.tuning import random_search
     from gbst_core.errors import Cancelled, InputError
     from gbst_core.metrics import aalen_johansen
     from gbst_core.models.gbst import GBST
@@ -21,6 +22,7 @@ __all__ = [
     "load_model",
     "make_model",
     "metrics",
+    "random_search",
     "read_portfolio",
 ]
 
@@ -33,6 +35,7 @@ _HOMES = {
     "aalen_johansen": "metrics",
     "load_model": "models.registry",
     "make_model": "models.registry",
+    "random_search": "analysis.tuning",
     "read_portfolio": "portfolio",
 }
 

@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from pages.parts import shell, state, train_history, train_plan, train_progress
+from pages.parts import shell, state, train_history, train_plan, train_progress, train_studies
 
 shell.start_page(
     "Train",
@@ -15,5 +15,6 @@ settings, progress = st.columns([2, 3], gap="medium")
 with progress:
     train_progress.show(run)
 with settings:
-    train_plan.show(stored, run)
+    plan = train_plan.show(stored, run)
+train_studies.show(stored, plan)
 train_history.show(stored)

@@ -15,33 +15,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_file(parser)
     parser.add_argument("--models", metavar="A,B", help="model names (GBST and the baselines)")
     options.add_training(parser)
-    parser.add_argument(
-        "--split",
-        choices=("auto", "out_of_time", "random"),
-        default="auto",
-        help="auto is out of time where the dates allow it",
-    )
-    parser.add_argument("--test-from", metavar="YYYY-MM", help="hold out loans from this month on")
-    parser.add_argument("--test-share", type=float, metavar="X", help="the share to hold out (0.3)")
+    options.add_split(parser)
     options.add_json(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
     from dataclasses import replace
 
-    from gbst_core.analysis.comparison import DEFAULT_MODELS, Plan, check_models, compare
+    from gbst_core.analysis.comparison import DEFAULT_MODELS, compare
 
-    if arguments.test_from is not None and arguments.test_share is not None:
-        raise InputError("--test-from and --test-share both choose the held-out loans. Give one.")
     names = DEFAULT_MODELS if arguments.models is None else arguments.models.split(",")
-    plan = Plan(
-        models={name.strip(): {} for name in names if name.strip()},
-        split=arguments.split,
-        first_test_month=arguments.test_from,
-        test_share=Plan.test_share if arguments.test_share is None else arguments.test_share,
-        seed=arguments.seed,
-    )
-    check_models(plan)
+    plan = options.choose_plan(arguments, [name.strip() for name in names if name.strip()])
     book = options.read_file(arguments)
     plan = replace(plan, horizon=options.choose_horizon(arguments, book))
     with terminal.progress_bar("Getting ready") as progress:

@@ -4,10 +4,11 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gbst_core.cli import terminal
+from gbst_core.cli import settings, terminal
 from gbst_core.errors import InputError
 
 if TYPE_CHECKING:
+    from gbst_core.analysis.plan import Plan
     from gbst_core.portfolio import Portfolio
 
 
@@ -23,6 +24,18 @@ def add_training(parser: argparse.ArgumentParser) -> None:
         "--horizon", type=int, metavar="N", help="months to predict (24, or less for a young book)"
     )
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="for sampling (0)")
+    settings.add_arguments(parser)
+
+
+def add_split(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--split",
+        choices=("auto", "out_of_time", "random"),
+        default="auto",
+        help="auto is out of time where the dates allow it",
+    )
+    parser.add_argument("--test-from", metavar="YYYY-MM", help="hold out loans from this month on")
+    parser.add_argument("--test-share", type=float, metavar="X", help="the share to hold out (0.3)")
 
 
 def add_json(parser: argparse.ArgumentParser) -> None:
@@ -40,6 +53,25 @@ def read_file(arguments: argparse.Namespace) -> "Portfolio":
             f"{error} A mapping is a JSON file, given with --mapping; the dashboard's Portfolio "
             "page can make one."
         ) from None
+
+
+def choose_plan(arguments: argparse.Namespace, models: list[str]) -> "Plan":
+    """All but the horizon, which depends on the file."""
+    from dataclasses import replace
+
+    from gbst_core.analysis.comparison import Plan, check_models
+
+    if arguments.test_from is not None and arguments.test_share is not None:
+        raise InputError("--test-from and --test-share both choose the held-out loans. Give one.")
+    plan = Plan(
+        models={name: {} for name in models},
+        split=arguments.split,
+        first_test_month=arguments.test_from,
+        test_share=Plan.test_share if arguments.test_share is None else arguments.test_share,
+        seed=arguments.seed,
+    )
+    check_models(plan)
+    return replace(plan, models=settings.chosen(arguments, models))
 
 
 def choose_horizon(arguments: argparse.Namespace, book: "Portfolio") -> int:

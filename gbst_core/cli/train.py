@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from gbst_core.cli import options, terminal
+from gbst_core.cli import options, settings, terminal
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,16 +17,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from gbst_core.analysis.comparison import Plan, check_models
+    from gbst_core.analysis.monotone import note_constraints
     from gbst_core.analysis.scoring import remember_reading
     from gbst_core.models.registry import MODELS, make_model
 
-    options.check_output(arguments.output, arguments.file, arguments.mapping)
+    options.check_output(arguments.output, arguments.file, arguments.mapping, arguments.settings)
     check_models(Plan(models={arguments.model: {}}, seed=arguments.seed))
+    chosen = settings.chosen(arguments, [arguments.model])[arguments.model]
     book = options.read_file(arguments)
     horizon = options.choose_horizon(arguments, book)
     with terminal.progress_bar("Getting ready") as progress:
-        model = make_model(arguments.model, horizon, random_state=arguments.seed)
+        model = make_model(arguments.model, horizon, **{"random_state": arguments.seed, **chosen})
         model.fit(book.features, book.outcomes, progress=progress)
+    note_constraints(model)
     remember_reading(model, book)
     model.save(arguments.output)
 

@@ -29,6 +29,8 @@ def show() -> None:
 def describe_run(run: Run) -> str:
     plan = run.plan
     text = f"{count(len(plan.models), 'model')}, {plan.horizon}-month horizon"
+    if any(settings.get("monotone_constraints") for settings in plan.models.values()):
+        text += ", GBST constrained"
     competing = all(settings.get("competing", True) for settings in plan.models.values())
     return text if competing else f"{text}, prepayment ignored"
 

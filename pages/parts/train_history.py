@@ -28,8 +28,7 @@ def _row(run: Run, is_current: bool) -> None:
     status = run.status()
     when, badge, best, actions = st.columns([4, 2, 5, 3], vertical_alignment="center")
     about = describe_run(run)
-    if changes := train_settings.describe(dict(run.plan.models.get(train_settings.TUNED, {}))):
-        about += f", {changes}"
+    about = ". ".join([about, *train_settings.describe_models(run.plan.models)])
     when.markdown(f"**{moment(run.created)}**  \n:gray[{about}]")
     with badge:
         job_status.badge(status)

@@ -1,5 +1,6 @@
 """The Train page's form. It starts from the current run's plan, and starts a new run."""
 
+import secrets
 from dataclasses import replace
 from typing import Any
 
@@ -12,18 +13,35 @@ from gbst_core.errors import InputError
 from gbst_core.models.registry import MODELS
 from gbst_core.outcomes import MAX_MONTHS, suggest_horizon
 from gbst_core.workspace import Run, StoredPortfolio
-from pages.parts import display, state, train_settings
+from pages.parts import display, state, train_constraints, train_settings
 from pages.parts.text import escape
 
 SPLITS = {AUTO: "Automatic", OUT_OF_TIME: "Out of time", RANDOM: "Random"}
 _CHOSEN_FOR_YOU = ""
+_JUST_ADOPTED = "plan-just-adopted"
 
 
-def show(stored: StoredPortfolio, run: Run | None) -> None:
+def adopt(portfolio_id: str, plan: Plan) -> None:
+    """Fill in the form from a plan, until another run becomes the current one."""
+    st.session_state[_form_key(portfolio_id, state.current_run())] = (secrets.token_hex(4), plan)
+    st.session_state[_JUST_ADOPTED] = True
+
+
+def _form_key(portfolio_id: str, run: Run | None) -> str:
+    return f"plan-{portfolio_id}-{run.id if run else ''}"
+
+
+def show(stored: StoredPortfolio, run: Run | None) -> Plan | None:
+    """The plan as the form stands, or None while it has a fault."""
     book = stored.load()
     last = run.plan if run else Plan(horizon=suggest_horizon(book.outcomes))
     # Another portfolio or run gets other widgets, and so starts from its own values.
-    key = f"plan-{stored.id}-{run.id if run else ''}"
+    key = _form_key(stored.id, run)
+    if key in st.session_state:
+        adoption, last = st.session_state[key]
+        key += adoption
+    if st.session_state.pop(_JUST_ADOPTED, False):
+        st.toast("The settings are in the form. Press **Train models** to test them.")
     with st.container(border=True):
         st.container(horizontal=True).subheader("New run", anchor=False)
         horizon = st.number_input(
@@ -42,6 +60,7 @@ def show(stored: StoredPortfolio, run: Run | None) -> None:
         plan = None
         try:
             plan = Plan(horizon=horizon, models=models, seed=seed, **split)
+            plan = train_constraints.show(stored, plan, last, key)
             summary = _preview(stored.id, replace(plan, models={"": {}}).to_dict(), stored)
         except InputError as error:
             plan = None
@@ -52,6 +71,7 @@ def show(stored: StoredPortfolio, run: Run | None) -> None:
                 display.warnings(summary["notes"])
         _start_button(stored, plan, run)
     display.warnings(book.warnings)
+    return plan
 
 
 def _split_settings(stored: StoredPortfolio, last: Plan, key: str) -> dict[str, Any]:

@@ -1,0 +1,103 @@
+"""Search for better settings, by cross-validation on the training loans."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from gbst_core.cli import options, settings, terminal
+from gbst_core.errors import InputError
+
+if TYPE_CHECKING:
+    from gbst_core.analysis.search_results import Search, Trial
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_file(parser)
+    parser.add_argument("--budget", type=float, metavar="SECONDS", help="time to search (120)")
+    parser.add_argument("--trials", type=int, metavar="N", help="stop sooner, after this many")
+    parser.add_argument("--folds", type=int, metavar="N", help="of the cross-validation (3)")
+    parser.add_argument("--model", default="gbst", metavar="NAME", help="which model (gbst)")
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="SETTINGS", help="save the best, for --settings"
+    )
+    options.add_training(parser)
+    options.add_split(parser)
+    options.add_json(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from dataclasses import replace
+
+    from gbst_core.analysis.monotone import constraint_notes
+    from gbst_core.analysis.search_results import Search
+    from gbst_core.analysis.split import make_split
+    from gbst_core.analysis.tuning import BUDGET, FOLDS, check_search, random_search
+
+    model = arguments.model
+    budget = BUDGET if arguments.budget is None else arguments.budget
+    folds = FOLDS if arguments.folds is None else arguments.folds
+    check_search(model, budget, folds, arguments.trials)
+    if arguments.output:
+        options.check_output(
+            arguments.output, arguments.file, arguments.mapping, arguments.settings
+        )
+    plan = options.choose_plan(arguments, [model])
+    book = options.read_file(arguments)
+    plan = replace(plan, horizon=options.choose_horizon(arguments, book))
+    split = make_split(book, plan)
+    trials: list[Trial] = []
+    interrupted = False
+    try:
+        with terminal.progress_bar("Getting ready") as progress:
+            random_search(
+                book,
+                plan,
+                model=model,
+                budget=budget,
+                folds=folds,
+                max_trials=arguments.trials,
+                progress=progress,
+                on_trial=trials.append,
+            )
+    except KeyboardInterrupt:  # what had finished is still worth having
+        if not trials:
+            raise
+        interrupted = True
+    search = Search(plan, model, trials)
+    if not trials:
+        raise InputError(search.verdict)
+
+    if arguments.output:
+        arguments.output.write_text(settings.to_json({model: search.best_settings}), "utf-8")
+    notes = constraint_notes(search.best_settings)
+    if arguments.json:
+        about = {"split": split.summary(), "notes": notes, "warnings": book.warnings}
+        terminal.show_json(search.to_dict() | about)
+    else:
+        terminal.show(f"{folds} folds of the {len(split.train):,} training loans.")
+        _show_trials(search)
+        for line in ("", search.verdict, *notes):
+            terminal.show(line)
+        if arguments.output:
+            terminal.show(f"Saved the best. Use it with --settings {arguments.output}")
+    terminal.warn([*book.warnings, *split.notes])
+    if interrupted:
+        raise KeyboardInterrupt
+
+
+def _show_trials(search: "Search") -> None:
+    rows = [("Trial", "C-index", "SD", "Integrated Brier", "SD", "Seconds", "Settings")]
+    for row in search.table().to_dict("records"):
+        changes = " ".join(f"{name}={value}" for name, value in row["changes"].items())
+        rows.append(
+            (
+                str(row["trial"]),
+                f"{row['c_index']:.4f}",
+                f"{row['c_index_sd']:.4f}",
+                f"{row['integrated_brier']:.5f}",
+                f"{row['integrated_brier_sd']:.5f}",
+                f"{row['seconds']:.1f}",
+                changes or "current settings",
+            )
+        )
+    terminal.show_section(f"Default by month {search.plan.horizon}, mean over the folds", rows)

@@ -1,0 +1,199 @@
+"""The Train page's random search and convergence study, which start from the form's settings."""
+
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from gbst_core.analysis import convergence, tuning
+from gbst_core.analysis.monotone import constraint_notes
+from gbst_core.analysis.plan import Plan
+from gbst_core.analysis.search_spaces import SPACES
+from gbst_core.cli.settings import to_json
+from gbst_core.models.registry import MODELS
+from gbst_core.report.convergence import convergence_chart
+from gbst_core.workspace import Job, JobStatus, StoredPortfolio, studies
+from pages.parts import display, job_status, state, train_plan, train_settings
+from pages.parts.text import count, escape, moment
+
+_SECONDS_BETWEEN_LOOKS = 2.0
+Results = Callable[[Job, JobStatus], None]
+
+
+def show(stored: StoredPortfolio, plan: Plan | None) -> None:
+    st.subheader("Tune and check", anchor=False)
+    search, study = st.tabs(["Search for settings", "Convergence"])
+    with search:
+        st.caption(
+            "Tries random settings against those above, by cross-validation on the training "
+            "loans. The held-out loans play no part, so they remain a fair test."
+        )
+        with st.container(horizontal=True, vertical_alignment="bottom"):
+            settings = {
+                "model": _model("Model to tune", list(SPACES), plan),
+                "budget": _number("Time budget (seconds)", 5, 86_400, tuning.BUDGET, 30),
+                "folds": _number("Folds", 2, 10, tuning.FOLDS, 1),
+            }
+            _start("Start the search", studies.SEARCH, stored, plan, settings)
+        _job(studies.SEARCH, stored, _search_results)
+    with study:
+        st.caption(
+            "Trains many times with the settings above, each tree on a new random share of the "
+            "training loans, to show how the loss falls and how much that depends on chance."
+        )
+        with st.container(horizontal=True, vertical_alignment="bottom"):
+            share = round(100 * convergence.SUBSAMPLE)
+            settings = {
+                "model": _model("Model to study", list(convergence.GBST_FORMS), plan),
+                "runs": _number("Repeats", 2, 1000, convergence.RUNS, 10),
+                "trees": _number("Trees in each", 1, 1000, convergence.TREES, 10),
+                "subsample": _number("Loans per tree (%)", 1, 100, share, 5) / 100,
+            }
+            _start("Start the study", studies.CONVERGENCE, stored, plan, settings)
+        _job(studies.CONVERGENCE, stored, _convergence_results)
+
+
+def _model(label: str, names: list[str], plan: Plan | None) -> Any:
+    return st.selectbox(
+        label,
+        [name for name in names if plan is None or name in plan.models],
+        format_func=lambda name: MODELS[name].label,
+        placeholder="Add GBST to the run",
+    )
+
+
+def _number(label: str, low: int, high: int, value: int, step: int) -> int:
+    return st.number_input(label, low, high, value, step, key=label, persist_state="session")
+
+
+def _jobs(kind: str, stored: StoredPortfolio) -> list[Job]:
+    return [job for job in state.project().jobs(stored) if job.kind == kind]
+
+
+def _start(
+    label: str, kind: str, stored: StoredPortfolio, plan: Plan | None, settings: dict[str, Any]
+) -> None:
+    ready = settings["model"] and not any(job.status().active for job in _jobs(kind, stored))
+    if st.button(label, icon=":material/play_arrow:", disabled=not (plan and ready)):
+        if plan and ready:
+            state.project().start_job(kind, stored, {"plan": plan.to_dict(), **settings})
+        st.rerun()
+
+
+def _job(kind: str, stored: StoredPortfolio, results: Results) -> None:
+    jobs = {job.id: job for job in _jobs(kind, stored)}
+    if not jobs:
+        return
+    shown = next(iter(jobs))
+    if len(jobs) > 1:
+        shown = st.selectbox(
+            "Results of",
+            list(jobs),
+            format_func=lambda key: moment(jobs[key].created),
+            key=f"shown-{shown}",
+            width=280,
+        )
+    active = jobs[shown].status().active
+    every = _SECONDS_BETWEEN_LOOKS if active else None
+    st.fragment(_panel, run_every=every)(jobs[shown], active, results)
+
+
+def _panel(job: Job, was_active: bool, results: Results) -> None:
+    status = job.status()
+    if status.active != was_active:
+        st.rerun()  # the whole page, which starts or stops the polling
+    plan, model = studies.plan_of(job), job.settings["model"]
+    settings = dict(plan.models.get(model, {}))
+    with st.container(border=True, key=job.kind):
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.markdown(f"**{MODELS[model].label}, {moment(job.created)}**")
+            job_status.badge(status)
+        start = train_settings.describe(settings) or "the defaults"
+        about = f"{plan.horizon}-month horizon. Settings at the start: {start}."
+        if not settings.get("competing", True):
+            about += " Prepayment ignored."
+        st.caption(escape(" ".join([about, *constraint_notes(settings)])))
+        with st.container():
+            job_status.controls(job, status)
+        results(job, status)
+
+
+def _search_results(job: Job, status: JobStatus) -> None:
+    search = studies.stored_search(job)
+    if status.state == "finished" or (search.trials and not status.active):
+        (st.success if search.beats_current else st.info)(escape(search.verdict))
+    if search.best is None:
+        return
+    table = search.table()
+    table["changes"] = [train_settings.describe(c) or "Current settings" for c in table["changes"]]
+    number = st.column_config.NumberColumn
+    display.table(
+        table,
+        column_config={
+            "trial": number("Trial", width=50),
+            "c_index": number("C-index", format="%.4f", width=70),
+            "c_index_sd": number("SD", format="%.4f", width=60),
+            "integrated_brier": number("Integrated Brier", format="%.5f", width=110),
+            "integrated_brier_sd": number("SD", format="%.5f", width=65),
+            "seconds": number("Seconds", format="%.1f", width=70),
+            "changes": st.column_config.TextColumn("Settings", width="large"),
+        },
+        row_height=66,  # text wraps only in rows taller than 4 rem
+    )
+    st.caption(
+        f"Mean and standard deviation (SD) over {count(job.settings['folds'], 'fold')}, highest "
+        "C-index first. The winner's score flatters it: train it to see the held-out figure."
+    )
+    if status.active:
+        return
+    with st.container(horizontal=True, vertical_alignment="center"):
+        if st.button(
+            "Use the best settings",
+            type="primary" if search.beats_current else "secondary",
+            disabled=search.best.number == 1,
+            help="Fills in the form above with this search's horizon, split and best settings.",
+        ):
+            train_plan.adopt(job.portfolio_id, search.best_plan)
+            st.rerun()
+        display.download_csv(_with_notes(table, job), "trials.csv")
+        st.download_button(
+            "Settings file",
+            to_json({search.model: search.best_settings}),
+            "settings.json",
+            "application/json",
+            help="The best settings, for `gbst train --settings`.",
+            icon=":material/download:",
+            type="tertiary",
+            on_click="ignore",
+        )
+
+
+def _convergence_results(job: Job, status: JobStatus) -> None:
+    study = studies.stored_convergence(job)
+    if len(study.losses) < 2:
+        return
+    st.markdown(escape(study.verdict))
+    whole, close = st.columns(2)
+    with whole:
+        display.chart(
+            convergence_chart(study),
+            "Training loss for default",
+            f"Each tree saw {job.settings['subsample']:.0%} of the loans. A box holds the middle "
+            "half of the runs, and its whiskers reach the best and the worst.",
+            "convergence",
+        )
+    with close:
+        display.chart(
+            convergence_chart(study, relative=True),
+            "The spread, close up",
+            "The same boxes around their median. Training loss shows stability, not accuracy "
+            "on new loans.",
+            "spread",
+        )
+    display.download_csv(_with_notes(study.table(), job), "convergence.csv")
+
+
+def _with_notes(table: pd.DataFrame, job: Job) -> pd.DataFrame:
+    notes = constraint_notes(studies.plan_of(job).models.get(job.settings["model"], {}))
+    return table.assign(notes=" ".join(notes))
