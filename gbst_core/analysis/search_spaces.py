@@ -24,7 +24,7 @@ SPACES: dict[str, dict[str, Draw]] = {
         "n_bands": one_of(1, 2, 3, 4, 6, 8),
         "subsample": one_of(0.5, 0.7, 0.85, 1.0),
         "colsample": one_of(0.25, 0.5, 0.75, 1.0),
-        "level_penalty": log_uniform(3, 300),
+        "level_penalty": log_uniform(1, 200),
         "band_penalty": log_uniform(10, 1000),
         "min_child_weight": log_uniform(0.3, 30),
     },
