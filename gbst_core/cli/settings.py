@@ -6,10 +6,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from gbst_core.analysis.settings_file import Models, load
 from gbst_core.errors import InputError
 
-VERSION = 1
-Models = dict[str, dict[str, Any]]
 _WORDS = {"true": True, "false": False, "none": None, "null": None}
 
 
@@ -29,7 +28,7 @@ def chosen(arguments: argparse.Namespace, names: Iterable[str]) -> Models:
     """The settings of each of these models. Flags overrule the file."""
     from gbst_core.analysis.convergence import GBST_FORMS
 
-    saved = _load(arguments.settings) if arguments.settings else {}
+    saved = load(arguments.settings) if arguments.settings else {}
     models = {name: dict(saved.get(name, {})) for name in names}
     if saved and not saved.keys() & models.keys():
         raise InputError(
@@ -57,22 +56,6 @@ def chosen(arguments: argparse.Namespace, names: Iterable[str]) -> Models:
             raise InputError(f"--rising and --falling are for {' and '.join(GBST_FORMS)} only.")
         for form in forms:
             form["monotone_constraints"] = (form.get("monotone_constraints") or {}) | directions
-    return models
-
-
-def to_json(models: Models) -> str:
-    return json.dumps({"version": VERSION, "models": models}, indent=2) + "\n"
-
-
-def _load(path: Path) -> Models:
-    try:
-        content = json.loads(path.read_bytes())
-        version = content["version"]
-        models = {name: {**settings} for name, settings in content["models"].items()}
-    except (ValueError, KeyError, TypeError, AttributeError):
-        raise InputError(f"'{path}' is not a settings file. Make one with gbst tune -o.") from None
-    if version != VERSION:
-        raise InputError(f"'{path}' has version {version}. Upgrade GBST Workbench to read it.")
     return models
 
 

@@ -4,7 +4,8 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gbst_core.cli import options, settings, terminal
+from gbst_core.analysis.settings_file import to_json
+from gbst_core.cli import options, terminal
 from gbst_core.errors import InputError
 
 if TYPE_CHECKING:
@@ -68,7 +69,7 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError(search.verdict)
 
     if arguments.output:
-        arguments.output.write_text(settings.to_json({model: search.best_settings}), "utf-8")
+        arguments.output.write_text(to_json({model: search.best_settings}), "utf-8")
     notes = constraint_notes(search.best_settings)
     if arguments.json:
         about = {"split": split.summary(), "notes": notes, "warnings": book.warnings}
