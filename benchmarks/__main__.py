@@ -11,7 +11,7 @@ from benchmarks.results import show
 from benchmarks.workers import Worker
 from gbst_core.threads import thread_count
 
-PARTS = ["reference", "large", "start", "accuracy"]
+PARTS = ["reference", "large", "wide", "start", "accuracy"]
 
 
 def main() -> None:
@@ -33,7 +33,9 @@ def main() -> None:
         if "reference" in options.only:
             show("Reference job", speed.reference_job(ours, peer, options.repeats))
         if "large" in options.only:
-            show("Large jobs", speed.large_jobs(ours, peer, options.repeats))
+            show("Large jobs", speed.large_jobs(ours, options.repeats))
+        if "wide" in options.only:
+            show("Wide job", speed.wide_job(ours, peer, options.repeats))
         if "start" in options.only:
             show("Start-up", speed.start_up(options.repeats))
         if "accuracy" in options.only and options.data.is_dir():

@@ -63,7 +63,7 @@ def reference_job(ours: Worker, peer: Worker, repeats: int) -> Iterator[Result]:
     )
 
 
-def large_jobs(ours: Worker, peer: Worker, repeats: int) -> Iterator[Result]:
+def large_jobs(ours: Worker, repeats: int) -> Iterator[Result]:
     ours.call("fit", size=WARM_UP)
     times = take_turns(
         repeats,
@@ -73,6 +73,10 @@ def large_jobs(ours: Worker, peer: Worker, repeats: int) -> Iterator[Result]:
     yield ratio("Ten times the loans", times["tenfold"], times["reference"], 11)
     peak = ours.call("peak_gigabytes", size=MEMORY, competing=True, early_stopping=True)
     yield at_most("Memory beyond the input, 1.25 million × 42", peak, 1, unit=" GB")
+
+
+def wide_job(ours: Worker, peer: Worker, repeats: int) -> Iterator[Result]:
+    ours.call("fit", size=WARM_UP)
     times = take_turns(
         repeats, ours=lambda: ours.call("fit", size=WIDE), peer=lambda: peer.call("fit", size=WIDE)
     )

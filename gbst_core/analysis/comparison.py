@@ -15,7 +15,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from gbst_core.analysis.monotone import note_constraints
 from gbst_core.analysis.plan import DEFAULT_MODELS, FORMAT_VERSION, Plan
 from gbst_core.analysis.results import ModelResult, Scores, score, to_records
 from gbst_core.analysis.split import Split, make_split
@@ -132,7 +131,6 @@ def _train_and_score(
         progress=part_of(progress, 0.0, _FITTING_SHARE),
     )
     seconds = time.perf_counter() - started
-    note_constraints(model)
 
     progress(Progress(_FITTING_SHARE, f"Scoring {label} on the held-out loans"))
     features, outcomes = book.features.iloc[split.test], book.outcomes.iloc[split.test]

@@ -1,6 +1,5 @@
 """Which monotone constraints the loans support, and the words for those that a model has."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -73,19 +72,3 @@ def _observed_pd(outcomes: Outcomes, horizon: int) -> tuple[float, float]:
     # One more default, so that a group with none does not pass for certain.
     second_moment = (defaults @ weight**2 + weight[-1] ** 2) / loans
     return float(rate), float((second_moment - rate**2) / loans)
-
-
-def constraint_notes(settings: Mapping[str, Any]) -> list[str]:
-    """A sentence on a model's constraints, or nothing if it has none."""
-    constraints = settings.get("monotone_constraints") or {}
-    promises = []
-    for direction, verb in ((1, "falls"), (-1, "rises")):
-        if names := [f"'{name}'" for name, sign in constraints.items() if sign == direction]:
-            listed = " or ".join(filter(None, (", ".join(names[:-1]), names[-1])))
-            promises.append(f"never {verb} as {listed} rises")
-    return [f"Constrained: PD {', and '.join(promises)}."] if promises else []
-
-
-def note_constraints(model: Any) -> None:
-    """Add that sentence to a fitted model's notes, which go wherever its results go."""
-    model.notes_ += [n for n in constraint_notes(model.get_params()) if n not in model.notes_]

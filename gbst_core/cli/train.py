@@ -17,7 +17,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from gbst_core.analysis.comparison import Plan, check_models
-    from gbst_core.analysis.monotone import note_constraints
     from gbst_core.analysis.scoring import remember_reading
     from gbst_core.models.registry import MODELS, make_model
 
@@ -29,7 +28,6 @@ def run(arguments: argparse.Namespace) -> None:
     with terminal.progress_bar("Getting ready") as progress:
         model = make_model(arguments.model, horizon, **{"random_state": arguments.seed, **chosen})
         model.fit(book.features, book.outcomes, progress=progress)
-    note_constraints(model)
     remember_reading(model, book)
     model.save(arguments.output)
 

@@ -29,10 +29,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from dataclasses import replace
 
-    from gbst_core.analysis.monotone import constraint_notes
     from gbst_core.analysis.search_results import Search
     from gbst_core.analysis.split import make_split
     from gbst_core.analysis.tuning import BUDGET, FOLDS, check_search, random_search
+    from gbst_core.models.gbst_settings import constraint_notes
 
     model = arguments.model
     budget = BUDGET if arguments.budget is None else arguments.budget

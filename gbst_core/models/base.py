@@ -5,11 +5,10 @@ from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator
-from sklearn.utils.validation import check_is_fitted
 
 from gbst_core.errors import InputError
 from gbst_core.models import curves, storage
+from gbst_core.models.estimator import Estimator
 from gbst_core.models.schema import FeatureSchema, as_table
 from gbst_core.outcomes import (
     DEFAULT,
@@ -24,7 +23,7 @@ from gbst_core.outcomes import (
 from gbst_core.progress import Progress, ProgressCallback, ignore_progress
 
 
-class LifetimeModel(BaseEstimator):
+class LifetimeModel(Estimator):
     """Monthly default and prepayment curves for each loan.
 
     A subclass names its `kind` in the registry, takes at least `horizon`, `competing`, `n_jobs`
@@ -89,14 +88,10 @@ class LifetimeModel(BaseEstimator):
             self._fit(self.schema_.transform(table), outcomes, weight, progress)
             progress(Progress(1.0, "Trained"))
         except BaseException:
+            # A failed or cancelled fit must not leave half a model that still predicts.
             self._forget()
             raise
         return self
-
-    def _forget(self) -> None:
-        # A failed or cancelled fit must not leave a mixture of two models that still predicts.
-        for name in [name for name in vars(self) if name.endswith("_")]:
-            delattr(self, name)
 
     @property
     def feature_names_in_(self) -> np.ndarray:
@@ -138,11 +133,11 @@ class LifetimeModel(BaseEstimator):
 
     def input_notes(self, X: Any) -> list[str]:
         """Unseen categories and new blanks in `X`, in words."""
-        check_is_fitted(self)
+        self._require_fitted()
         return self.schema_.surprises(X)
 
     def _curves(self, X: Any, term: Any, age: Any, cumulative: bool) -> np.ndarray:
-        check_is_fitted(self)
+        self._require_fitted()
         matrix = self.schema_.transform(X)
         months_left = as_terms(term, len(matrix))
         if not len(matrix):
@@ -157,7 +152,7 @@ class LifetimeModel(BaseEstimator):
 
     def save(self, path: str | Path) -> None:
         """Write a file for `load_model`. It holds no code and no training rows."""
-        check_is_fitted(self)
+        self._require_fitted()
         content = {
             "kind": self.kind,
             "params": self.get_params(),

@@ -4,13 +4,12 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
 from gbst_core.models.base import LifetimeModel
 from gbst_core.models.gbst_categories import order_categories
 from gbst_core.models.gbst_cause import CauseModel
 from gbst_core.models.gbst_inputs import Inputs
-from gbst_core.models.gbst_settings import check_settings, constraint_directions
+from gbst_core.models.gbst_settings import check_settings, constraint_directions, constraint_notes
 from gbst_core.models.gbst_target import make_target
 from gbst_core.models.gbst_training import Training, boost
 from gbst_core.outcomes import CAUSES, Outcomes
@@ -125,7 +124,7 @@ class GBST(LifetimeModel):
     @property
     def feature_importances_(self) -> np.ndarray:
         """Each column's share of the gain from splits, with the causes weighing equally."""
-        check_is_fitted(self)
+        self._require_fitted()
         by_input = _gain_shares(self.causes_, len(self.inputs_.source))
         return np.bincount(self.inputs_.source, by_input, self.n_features_in_)
 
@@ -147,6 +146,7 @@ class GBST(LifetimeModel):
             self.inputs_ = self.inputs_.keep(np.sort(ranking[: self.top_features]))
             progress = part_of(progress, 0.5, 1.0)
         self.causes_ = self._train(matrix, outcomes, weight, progress)
+        self.notes_ += constraint_notes(self.get_params())
         if not self.causes_[0].trees.gain.any():
             self.notes_.append(
                 "No feature helped to predict default, so every loan has the same default hazard."

@@ -1,6 +1,6 @@
 """Checks on GBST's settings, and their translation for the kernels."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from numbers import Integral, Real
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from gbst_core.errors import InputError
 from gbst_core.models.schema import FeatureSchema
-from gbst_core.trees.binning import MAX_BINS
+from gbst_core.trees.layout import MAX_BINS
 
 MAX_DEPTH = 10
 SPLIT_SEARCHES = ("histogram", "random", "exact", "quantile")
@@ -84,3 +84,14 @@ def constraint_directions(constraints: dict[Any, int] | None, schema: FeatureSch
             )
         directions[schema.names.index(name)] = direction
     return directions
+
+
+def constraint_notes(settings: Mapping[str, Any]) -> list[str]:
+    """A sentence on a model's constraints, or nothing if it has none."""
+    constraints = settings.get("monotone_constraints") or {}
+    promises = []
+    for direction, verb in ((1, "falls"), (-1, "rises")):
+        if names := [f"'{name}'" for name, sign in constraints.items() if sign == direction]:
+            listed = " or ".join(filter(None, (", ".join(names[:-1]), names[-1])))
+            promises.append(f"never {verb} as {listed} rises")
+    return [f"Constrained: PD {', and '.join(promises)}."] if promises else []

@@ -65,13 +65,7 @@ def make_model(name: str, horizon: int | None = None, **params: Any) -> "Lifetim
     if name not in MODELS:
         raise InputError(f"There is no model '{name}'. Choose from: {', '.join(MODELS)}.")
     model: LifetimeModel = MODELS[name]._resolve()(horizon=horizon)
-    settings = model.get_params()
-    if unknown := [key for key in params if key not in settings]:
-        raise InputError(
-            f"The model '{name}' has no setting '{unknown[0]}'. It has: {', '.join(settings)}."
-        )
-    model.set_params(**params)
-    return model
+    return model.set_params(**params)
 
 
 def load_model(path: str | Path) -> "LifetimeModel":

@@ -10,7 +10,6 @@ from gbst_core.threads import map_threads, row_blocks
 from gbst_core.trees.layout import MISSING_BIN, Bins
 from gbst_core.trees.simd import count_below, get, get8, put
 
-MAX_BINS = 255
 TOP_EDGE = float(np.finfo(np.float64).max)
 # With 64 bins, this many features' histograms stay in a typical first-level cache.
 BLOCK_FEATURES = 21

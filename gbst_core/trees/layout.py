@@ -11,6 +11,7 @@ import numpy as np
 LANE = 4
 CELL = 2 * LANE
 MISSING_BIN = 0
+MAX_BINS = 255
 NO_SPLIT = -1
 
 

@@ -30,8 +30,8 @@ def show(upload: Upload, book: Portfolio, pending: bool) -> None:
     shown = {"none": ["loans"], "flag": ["loans", "defaults"]}.get(str(book.mapping.shape), _COUNTS)
     with st.grid(len(_COUNTS), min_column_width=130):
         for name in shown:
-            label, tip = _COUNTS[name]
-            st.metric(label, count(book.counts[name]), help=tip, border=True)
+            label, meaning = _COUNTS[name]
+            st.metric(label, count(book.counts[name]), help=meaning, border=True)
     display.warnings(map(in_page_words, book.warnings))
 
 

@@ -7,10 +7,11 @@ import pandas as pd
 import streamlit as st
 
 from gbst_core.analysis.convergence import GBST_FORMS
-from gbst_core.analysis.monotone import constraint_notes, numeric_features, suggest_directions
+from gbst_core.analysis.monotone import numeric_features, suggest_directions
 from gbst_core.analysis.plan import Plan
 from gbst_core.analysis.tuning import training_loans
 from gbst_core.errors import InputError
+from gbst_core.models.gbst_settings import constraint_notes
 from gbst_core.workspace import StoredPortfolio
 from pages.parts import display, shell
 from pages.parts.text import count, escape

@@ -7,10 +7,10 @@ import pandas as pd
 import streamlit as st
 
 from gbst_core.analysis import convergence, tuning
-from gbst_core.analysis.monotone import constraint_notes
 from gbst_core.analysis.plan import Plan
 from gbst_core.analysis.search_spaces import SPACES
 from gbst_core.analysis.settings_file import to_json
+from gbst_core.models.gbst_settings import constraint_notes
 from gbst_core.models.registry import MODELS
 from gbst_core.report.convergence import convergence_chart
 from gbst_core.workspace import Job, JobStatus, StoredPortfolio, studies
