@@ -8,7 +8,7 @@ from gbst_core.analysis.held_out import HeldOut
 from gbst_core.outcomes import CAUSES
 from gbst_core.report.comparison import c_index_chart, monthly_chart
 from gbst_core.report.style import Look, model_looks
-from pages.parts import display, navigation, shell
+from pages.parts import display, leak_warning, navigation, shell
 from pages.parts.text import BLANK, count, escape, figure
 
 C_INDEX = (
@@ -132,6 +132,7 @@ def show_ranking_by_month(monthly: pd.DataFrame, looks: dict[str, Look], cause: 
 
 shell.start_page("Compare", "Every model, scored on the same loans, which none of them has seen.")
 stored, run = shell.require_run()
+leak_warning.show(stored, run)
 results, split, horizon = run.results(), run.split(), run.plan.horizon
 
 causes = [cause for cause in CAUSES if any(cause in result.scores for result in results)]

@@ -9,7 +9,7 @@ from gbst_core.analysis.held_out import HeldOut
 from gbst_core.report import curves as curve_charts
 from gbst_core.report import deciles as decile_charts
 from gbst_core.report.style import model_looks
-from pages.parts import display, shell
+from pages.parts import display, leak_warning, shell
 from pages.parts.text import count, escape, percent
 
 EXAMPLES = {"Safest": 0.0, "Typical": 0.5, "Riskiest": 1.0}
@@ -166,6 +166,7 @@ def show_loan(loans: HeldOut, cif: np.ndarray) -> None:
 
 shell.start_page("Curves", "What a model predicted for the held-out loans, and what happened.")
 stored, run = shell.require_run()
+leak_warning.show(stored, run)
 results, split = run.results(), run.split()
 loans = HeldOut(stored.load(), split.test)
 

@@ -2,7 +2,15 @@
 
 import streamlit as st
 
-from pages.parts import shell, state, train_history, train_plan, train_progress, train_studies
+from pages.parts import (
+    leak_warning,
+    shell,
+    state,
+    train_history,
+    train_plan,
+    train_progress,
+    train_studies,
+)
 
 shell.start_page(
     "Train",
@@ -10,6 +18,7 @@ shell.start_page(
 )
 stored = shell.require_portfolio()
 run = state.current_run()
+leak_warning.show(stored, run)
 
 settings, progress = st.columns([2, 3], gap="medium")
 with progress:

@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.analysis.plan import DEFAULT_MODELS, FORMAT_VERSION, Plan
+from gbst_core.analysis.plausibility import Suspicion, find_leaks, implausible_cause
 from gbst_core.analysis.results import ModelResult, Scores, score, to_records
 from gbst_core.analysis.split import Split, make_split
 from gbst_core.errors import Cancelled, InputError
@@ -39,6 +40,7 @@ __all__ = [
     "make_split",
     "monthly_scores",
     "run_model",
+    "suspect",
 ]
 
 FIGURES = ["c_index", "c_index_low", "c_index_high", "integrated_brier"]
@@ -53,6 +55,7 @@ class Comparison:
     plan: Plan
     split: Split
     results: list[ModelResult]
+    suspicion: Suspicion | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """A report in strict JSON, without a figure for any single loan."""
@@ -62,6 +65,7 @@ class Comparison:
             "split": self.split.summary(),
             "leaderboard": to_records(leaderboard(self.results)),
             "results": [result.to_dict() for result in self.results],
+            "suspicion": self.suspicion.to_dict() if self.suspicion else None,
         }
 
 
@@ -80,7 +84,22 @@ def compare(book: Portfolio, plan: Plan, progress: ProgressCallback | None = Non
         )
         for at, name in enumerate(plan.models)
     ]
-    return Comparison(plan, split, results)
+    suspicions = (suspect(book, plan, split, result, progress) for result in results)
+    return Comparison(plan, split, results, next(filter(None, suspicions), None))
+
+
+def suspect(
+    book: Portfolio,
+    plan: Plan,
+    split: Split,
+    result: ModelResult,
+    progress: ProgressCallback | None = None,
+) -> Suspicion | None:
+    """If the result is implausibly good, the columns behind it, found on the training loans."""
+    if book.outcomes is None or not implausible_cause(result.scores, plan.horizon):
+        return None
+    X, y = book.features.iloc[split.train], book.outcomes.iloc[split.train]
+    return find_leaks(X, y, plan.horizon, result.scores, progress or ignore_progress)
 
 
 def check_models(plan: Plan) -> None:
@@ -136,6 +155,8 @@ def _train_and_score(
     features, outcomes = book.features.iloc[split.test], book.outcomes.iloc[split.test]
     cif = model.predict_cif(features, term=outcomes.get("term"))
     scores = score(outcomes, cif)
+    if implausible_cause(scores, plan.horizon):
+        model.notes_.append("Implausibly good: a feature may be known only after origination.")
     progress(Progress(1.0, f"Finished {label}"))
     return ModelResult(name, label, seconds, tuple(model.notes_), None, scores, cif, model)
 

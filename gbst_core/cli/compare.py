@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    options.add_file(parser)
+    options.add_file_to_learn_from(parser)
     parser.add_argument("--models", metavar="A,B", help="model names (GBST and the baselines)")
     options.add_training(parser)
     options.add_split(parser)
@@ -37,11 +37,12 @@ def run(arguments: argparse.Namespace) -> None:
     failures = [f"{result.label}: {result.error}" for result in comparison.results if result.error]
     if len(failures) == len(comparison.results):
         raise InputError(f"No model could be trained. {failures[0]}")
+    leaks = options.leak_warnings(comparison.suspicion)
     if arguments.json:
-        terminal.show_json({**comparison.to_dict(), "warnings": book.warnings})
+        terminal.show_json({**comparison.to_dict(), "warnings": [*book.warnings, *leaks]})
     else:
         _show_leaderboard(comparison)
-    terminal.warn([*book.warnings, *comparison.split.notes, *failures])
+    terminal.warn([*book.warnings, *comparison.split.notes, *failures, *leaks])
 
 
 def _show_leaderboard(comparison: "Comparison") -> None:

@@ -1,6 +1,7 @@
 """The arguments that several commands take, and what they do with them first."""
 
 import argparse
+import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -9,6 +10,7 @@ from gbst_core.errors import InputError
 
 if TYPE_CHECKING:
     from gbst_core.analysis.plan import Plan
+    from gbst_core.analysis.plausibility import Suspicion
     from gbst_core.portfolio import Portfolio
 
 
@@ -16,6 +18,17 @@ def add_file(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE", help="a loan tape")
     parser.add_argument(
         "--mapping", type=Path, metavar="FILE", help="a saved mapping: what the columns mean"
+    )
+
+
+def add_file_to_learn_from(parser: argparse.ArgumentParser) -> None:
+    add_file(parser)
+    parser.add_argument(
+        "--exclude",
+        action="append",
+        default=[],
+        metavar="COLUMN",
+        help="leave this column out of the features; may be repeated",
     )
 
 
@@ -43,16 +56,32 @@ def add_json(parser: argparse.ArgumentParser) -> None:
 
 
 def read_file(arguments: argparse.Namespace) -> "Portfolio":
+    from gbst_core.analysis.plausibility import excluding
     from gbst_core.portfolio import MappingError, read_portfolio
+    from gbst_core.portfolio.mapping import as_mapping
 
+    mapping = arguments.mapping
+    if excluded := getattr(arguments, "exclude", []):
+        mapping = excluding(as_mapping(mapping), excluded)
     try:
         with terminal.progress_bar(f"Reading {arguments.file.name}"):
-            return read_portfolio(arguments.file, arguments.mapping)
+            book = read_portfolio(arguments.file, mapping)
     except MappingError as error:
         raise InputError(
             f"{error} A mapping is a JSON file, given with --mapping; the dashboard's Portfolio "
             "page can make one."
         ) from None
+    if unknown := [name for name in excluded if name not in book.columns]:
+        raise InputError(f"--exclude names '{unknown[0]}', which is no column. Check its spelling.")
+    return book
+
+
+def leak_warnings(suspicion: "Suspicion | None") -> list[str]:
+    """The warning about an implausibly good result, with the flags that retrain without it."""
+    if suspicion is None:
+        return []
+    flags = " ".join(shlex.quote(f"--exclude={name}") for name in suspicion.columns)
+    return [suspicion.message + (f" To retrain without, add: {flags}" if flags else "")]
 
 
 def choose_plan(arguments: argparse.Namespace, models: list[str]) -> "Plan":

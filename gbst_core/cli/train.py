@@ -7,7 +7,7 @@ from gbst_core.cli import options, settings, terminal
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    options.add_file(parser)
+    options.add_file_to_learn_from(parser)
     parser.add_argument(
         "-o", "--output", type=Path, required=True, metavar="MODEL", help="the file to write"
     )
@@ -17,6 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from gbst_core.analysis.comparison import Plan, check_models
+    from gbst_core.analysis.plausibility import find_leaks
     from gbst_core.analysis.scoring import remember_reading
     from gbst_core.models.registry import MODELS, make_model
 
@@ -28,10 +29,14 @@ def run(arguments: argparse.Namespace) -> None:
     with terminal.progress_bar("Getting ready") as progress:
         model = make_model(arguments.model, horizon, **{"random_state": arguments.seed, **chosen})
         model.fit(book.features, book.outcomes, progress=progress)
+        suspicion = find_leaks(book.features, book.outcomes, horizon, progress=progress)
+    warnings = [*book.warnings, *model.notes_, *options.leak_warnings(suspicion)]
+    if suspicion:
+        model.notes_.append(suspicion.message)
     remember_reading(model, book)
     model.save(arguments.output)
 
-    terminal.warn([*book.warnings, *model.notes_])
+    terminal.warn(warnings)
     causes = "default and prepayment" if model.n_causes_ == 2 else "default"
     terminal.show(
         f"Trained {MODELS[arguments.model].label} for {causes} up to month {horizon}, on "

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    options.add_file(parser)
+    options.add_file_to_learn_from(parser)
     parser.add_argument("--budget", type=float, metavar="SECONDS", help="time to search (120)")
     parser.add_argument("--trials", type=int, metavar="N", help="stop sooner, after this many")
     parser.add_argument("--folds", type=int, metavar="N", help="of the cross-validation (3)")

@@ -13,7 +13,9 @@ from gbst_core.analysis.comparison import (
     check_models,
     make_split,
     run_model,
+    suspect,
 )
+from gbst_core.analysis.plausibility import Suspicion
 from gbst_core.analysis.scoring import remember_reading
 from gbst_core.progress import Progress, part_of
 from gbst_core.workspace import files
@@ -45,6 +47,11 @@ class Run(Job):
         """With `cif` but without `model`, which is at `model_path`."""
         return [_result(self.results_folder / name) for name in self.finished_models()]
 
+    def suspicion(self) -> Suspicion | None:
+        """Stored before the first implausibly good result."""
+        record = files.read_optional(self.folder / "suspicion.json")
+        return Suspicion(**record["suspicion"]) if record else None
+
     def model_path(self, name: str) -> Path:
         return self.results_folder / name / "model.gbst"
 
@@ -68,6 +75,8 @@ def train(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
         reporter.begin(name)
         progress = part_of(reporter, at / len(plan.models), (at + 1) / len(plan.models))
         result = run_model(book, plan, split, name, progress)
+        if run.suspicion() is None and (found := suspect(book, plan, split, result, progress)):
+            files.write_record(run.folder / "suspicion.json", {"suspicion": found.to_dict()})
         reporter.flush()
         with files.draft_folder(run.results_folder) as draft:
             files.write_record(draft / "result.json", {"result": result.to_dict()})

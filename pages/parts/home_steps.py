@@ -10,7 +10,7 @@ from gbst_core.report.comparison import c_index_chart
 from gbst_core.report.style import model_looks
 from gbst_core.samples import list_samples
 from gbst_core.workspace import Run, StoredPortfolio
-from pages.parts import display, navigation, state
+from pages.parts import display, leak_warning, navigation, state
 from pages.parts.sidebar import describe_run
 from pages.parts.text import count, escape, figure
 
@@ -63,6 +63,7 @@ def headline(stored: StoredPortfolio, run: Run) -> None:
     best = board.iloc[0]
     interval = f"95% interval: {figure(best['c_index_low'])} to {figure(best['c_index_high'])}."
     st.subheader("Current run", anchor=False)
+    leak_warning.show(stored, run)
     display.figures(
         [
             ("Ranks loans best", best["label"], "Small differences may be noise: see Compare."),
