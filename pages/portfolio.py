@@ -1,12 +1,19 @@
-"""Open a loan tape, see how it was read, and correct that."""
+"""Open a loan tape, correct how it was read, and see what its loans did."""
 
 import streamlit as st
 
-from pages.parts import mapping_editor, portfolio_open, portfolio_summary, shell, state
+from pages.parts import (
+    mapping_editor,
+    portfolio_open,
+    portfolio_summary,
+    profile_views,
+    shell,
+    state,
+)
 from pages.parts.mapping_draft import Draft
 from pages.parts.portfolio_reading import current_problem
 
-shell.start_page("Portfolio", "Open a loan tape as it is, and check how it was read.")
+shell.start_page("Portfolio", "Open a loan tape as it is, check how it was read, and explore it.")
 
 upload = state.current_upload()
 if upload is None:
@@ -24,8 +31,14 @@ if problem:
     mapping_editor.show(upload, draft)
     with summary:
         portfolio_summary.show_problem(upload, problem, can_go_back=stored is not None)
+elif stored and (view := profile_views.chosen(upload)) != profile_views.MAPPING:
+    with summary:
+        portfolio_summary.show(upload, stored.load(), pending=False)
+        profile_views.show_switch(upload, pending=False)
+    profile_views.show(view, stored)
 elif stored:
     draft = Draft.of_portfolio(stored)
     mapping_editor.show(upload, draft)
     with summary:
         portfolio_summary.show(upload, stored.load(), pending=bool(draft.changes))
+        profile_views.show_switch(upload, pending=bool(draft.changes))

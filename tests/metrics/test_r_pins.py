@@ -69,3 +69,19 @@ def test_observed_curves(terms, cause):
     variance = metrics.observed_incidence(y, HORIZON, cause)["variance"]
     assert_same(np.sqrt(variance), pins["incidence_se"])
     assert_same(metrics.kaplan_meier(y, HORIZON, cause), pins["kaplan_meier"])
+
+
+@every_case
+@pytest.mark.parametrize("months", ["all", "horizon"])
+def test_grays_test(terms, cause, months):
+    groupings = {
+        "two": LOANS["x"] > 0,
+        "four": np.digitize(LOANS["z"], [-1, 0, 0.5]),
+        "by_term": LOANS["term"],
+        "unrelated": (LOANS.index + 1) % 7,
+    }
+    horizon = HORIZON if months == "horizon" else None
+    for name, groups in groupings.items():
+        ours = metrics.gray_test(outcomes(terms), groups, horizon, cause)
+        pinned = PINS["gray"][terms][months][name][cause]
+        assert_same([ours.statistic, ours.p_value, ours.df], pinned)

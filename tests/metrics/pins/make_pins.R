@@ -83,6 +83,17 @@ risk <- curves(x, z)[, horizon]
 uno <- concordance(Surv(duration + 0.5 * (event != 1), event == 1) ~ risk, reverse = TRUE,
                    timewt = "n/G2", ymax = horizon)
 
+# test_r_pins.py makes the same groups. By term, whole groups mature while others run on.
+groupings <- list(two = x > 0, four = findInterval(z, c(-1, 0, 0.5)), by_term = term,
+                  unrelated = seq_len(n) %% 7)
+gray <- function(with_term, until) lapply(groupings, function(group) {
+  status <- ifelse(event == 0 & with_term & duration >= term, 3, event)
+  status[duration > until] <- 0
+  tests <- cuminc(pmin(duration, until) + 0.5 * (status == 0), status, group)$Tests
+  list(default = unname(tests["1", ]), prepayment = unname(tests["2", ]))
+})
+gray_tests <- function(with_term) list(all = gray(with_term, Inf), horizon = gray(with_term, horizon))
+
 packages <- c("survival", "cmprsk", "riskRegression")
 jsonlite::write_json(
   list(
@@ -90,7 +101,8 @@ jsonlite::write_json(
     horizon = horizon,
     with_term = both_causes(TRUE),
     without_term = both_causes(FALSE),
-    uno_default_alone = unname(uno$concordance)
+    uno_default_alone = unname(uno$concordance),
+    gray = list(with_term = gray_tests(TRUE), without_term = gray_tests(FALSE))
   ),
   file.path(here, "pins.json"), auto_unbox = TRUE, digits = 13, pretty = TRUE, na = "null"
 )

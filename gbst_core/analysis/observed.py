@@ -1,0 +1,171 @@
+"""What happened to a portfolio's loans, by segment and by vintage. No model is involved."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gbst_core.analysis.segments import segment_by
+from gbst_core.errors import InputError
+from gbst_core.metrics import gray_test, observed_incidence
+from gbst_core.metrics.life_table import last_month
+from gbst_core.outcomes import CAUSES, PREPAYMENT, Outcomes, as_outcomes
+from gbst_core.portfolio import Portfolio
+
+PERIODS = {"year": 12, "quarter": 3, "month": 1}
+MAX_VINTAGES = 60
+FEW_LOANS = 30  # at risk, below which one loan moves a rate by several points
+FEW_EVENTS = 5  # expected in a segment, below which a chi-squared p-value is rough
+ISSUE_YEAR, TERM = "Year of issue", "Term (months)"
+_GLANCE = 5000  # loans
+
+
+def outcomes_of(book: Portfolio) -> Outcomes:
+    if book.outcomes is None:
+        raise InputError("This file has no outcomes, so there are no defaults to show.")
+    return as_outcomes(book.outcomes)
+
+
+def causes_in(outcomes: Outcomes) -> tuple[str, ...]:
+    """Without a single prepayment, a file probably does not record them: 0% would mislead."""
+    return CAUSES if (outcomes.event == PREPAYMENT).any() else CAUSES[:1]
+
+
+def issue_months(book: Portfolio) -> np.ndarray:
+    """Each loan's month of origination, counted from January 1970, and NaN where not known."""
+    if book.origination is None:
+        return np.full(len(book), np.nan)
+    months = book.origination.to_numpy().astype("datetime64[M]")
+    return np.where(np.isnat(months), np.nan, months.astype(np.int64))
+
+
+def as_of_month(book: Portfolio) -> float:
+    """Counted as `issue_months` are, and infinite where the file has no as-of date."""
+    as_of = book.reading.get("as_of")
+    return float(np.datetime64(as_of).astype("datetime64[M]").astype(int)) if as_of else np.inf
+
+
+def incidence_by_group(
+    outcomes: Outcomes, groups: pd.Categorical, horizon: int | None = None
+) -> pd.DataFrame:
+    """Aalen-Johansen curves: group, loans, cause, month, rate, low, high (95%) and at_risk.
+
+    Without a horizon, each group's curves end in the last month in which it had a loan in view.
+    """
+    parts, causes = [], causes_in(outcomes)
+    for code, name in enumerate(groups.categories):
+        loans = outcomes[groups.codes == code]
+        months = horizon or int(last_month(loans).max())
+        for cause in causes:
+            curve = observed_incidence(loans, months, cause).drop(columns="variance").reset_index()
+            labels = pd.DataFrame({"group": name, "loans": len(loans), "cause": cause}, curve.index)
+            parts.append(labels.join(curve))
+    return pd.concat(parts, ignore_index=True)
+
+
+def vintage_periods(book: Portfolio) -> dict[str, int]:
+    """The periods that give a readable number of vintages, with that number. Years always do."""
+    months = issue_months(book)
+    months = np.unique(months[~np.isnan(months)])
+    if not len(months):
+        raise InputError(
+            "Vintages need origination dates, and none were read. If the file has them, choose "
+            "the column under Mapping."
+        )
+    counts = {period: len(np.unique(months // length)) for period, length in PERIODS.items()}
+    return {period: n for period, n in counts.items() if n <= MAX_VINTAGES or period == "year"}
+
+
+def vintage_curves(book: Portfolio, period: str = "year") -> pd.DataFrame:
+    """`incidence_by_group` for the loans issued in each period. Undated loans are left out."""
+    if period not in vintage_periods(book):
+        raise InputError(f"Choose vintages by one of: {', '.join(vintage_periods(book))}.")
+    issued = issue_months(book)
+    dated = ~np.isnan(issued)
+    codes, periods = pd.factorize(issued[dated] // PERIODS[period], sort=True)
+    names = [_period_name(int(number) * PERIODS[period], period) for number in periods]
+    groups = pd.Categorical.from_codes(codes, pd.Index(names))
+    table = incidence_by_group(outcomes_of(book)[dated], groups)
+    # A default can be dated in the month after the as-of date, when no other loan is in view.
+    first_issued = pd.Series(issued[dated]).groupby(codes).min().set_axis(names)
+    oldest = np.maximum(as_of_month(book) - table["group"].map(first_issued), 1)
+    return table[table["month"] <= oldest].reset_index(drop=True)
+
+
+def _period_name(month: int, period: str) -> str:
+    year, within = 1970 + month // 12, month % 12
+    if period == "year":
+        return str(year)
+    return f"{year} Q{within // 3 + 1}" if period == "quarter" else f"{year}-{within + 1:02}"
+
+
+def segment_columns(book: Portfolio) -> dict[str, pd.Series]:
+    """The year of issue and the term, where known, and every feature."""
+    columns = {str(name): values for name, values in book.features.items()}
+    extras = {ISSUE_YEAR: book.origination, TERM: book.term}
+    if book.mapping.term in columns:
+        del extras[TERM]
+    known = {name: each for name, each in extras.items() if each is not None and each.count()}
+    return {**known, **columns}
+
+
+def first_segment_column(book: Portfolio) -> str:
+    """A column to show first: a feature with a few values, text if possible."""
+    glance = book.features.iloc[:: max(len(book) // _GLANCE, 1)]
+    few = glance.loc[:, glance.nunique().between(2, 8) & (glance.isna().mean() < 0.1)]
+    return str(next(iter([*few.select_dtypes(exclude="number"), *few, *segment_columns(book)])))
+
+
+@dataclass(frozen=True, eq=False)
+class SegmentCurves:
+    table: pd.DataFrame
+    """From `incidence_by_group`."""
+    tests: pd.DataFrame
+    """Gray's test by cause: statistic, df, p_value (NaN if it cannot be made), and verdict."""
+
+
+def segment_curves(book: Portfolio, column: str, horizon: int) -> SegmentCurves:
+    outcomes, groups = outcomes_of(book), segment_by(segment_columns(book)[column])
+    table = incidence_by_group(outcomes, groups, horizon)
+    tests = []
+    for cause in causes_in(outcomes):
+        last = table[(table["cause"] == cause) & (table["month"] == horizon)]
+        tests.append({"cause": cause, **_test(outcomes, groups, horizon, cause, last)})
+    columns = ["cause", "statistic", "df", "p_value", "verdict"]
+    return SegmentCurves(table, pd.DataFrame(tests, columns=columns))
+
+
+def numbers_at_risk(table: pd.DataFrame) -> pd.DataFrame:
+    """From `incidence_by_group`: a row for each group, and a column for each of a few months."""
+    rows, horizon = table[table["cause"] == CAUSES[0]], int(table["month"].max())
+    step = next((step for step in (1, 3, 6, 12, 24, 60) if horizon <= 8 * step), 120)
+    months = sorted({1, *range(step, horizon, step), horizon})
+    counts = rows.pivot(index="group", columns="month", values="at_risk")
+    counts = counts.reindex(index=rows["group"].unique(), columns=months).fillna(0).astype(int)
+    return counts.rename(columns="Month {}".format).rename_axis(columns=None).reset_index()
+
+
+def _test(
+    outcomes: Outcomes, groups: pd.Categorical, horizon: int, cause: str, last: pd.DataFrame
+) -> dict[str, object]:
+    if len(last) < 2:
+        return {"verdict": "All loans are in one segment, so there is nothing to compare."}
+    try:
+        test = gray_test(outcomes, groups, horizon, cause)
+    except InputError as error:
+        return {"verdict": str(error)}
+    p = "p < 0.001" if test.p_value < 0.001 else f"p = {test.p_value:.3f}"
+    figures = f"(Gray's test: χ² = {test.statistic:,.1f}, {test.df} df, {p})"
+    if test.p_value < 0.05:
+        verdict = f"The segments differ in {cause} by more than chance would explain {figures}."
+    else:
+        verdict = f"The differences in {cause} between segments could be chance {figures}."
+    events = np.sum((outcomes.event == CAUSES.index(cause) + 1) & (outcomes.duration <= horizon))
+    if small := int(np.sum(last["loans"] * events / len(outcomes) < FEW_EVENTS)):
+        verdict += (
+            f" The p-value is rough: {small} of the {len(last)} segments would expect fewer than "
+            f"{FEW_EVENTS} {cause}s."
+        )
+    if (last["at_risk"] == 0).any():
+        verdict += " A segment is compared only for as long as it has loans on book."
+    return {"statistic": test.statistic, "df": test.df, "p_value": test.p_value, "verdict": verdict}

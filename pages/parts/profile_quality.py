@@ -1,0 +1,65 @@
+"""The Portfolio page's data-quality table."""
+
+import streamlit as st
+
+from gbst_core.analysis.data_quality import DataQuality, data_quality
+from gbst_core.workspace import StoredPortfolio
+from pages.parts import display
+from pages.parts.text import count
+
+MOSTLY_BLANK = 0.5
+_MOST_ROWS_SHOWN = 20
+
+
+def show(stored: StoredPortfolio) -> None:
+    book = stored.load()
+    if book.features.columns.empty:
+        st.info("No column is used as a feature. Mapping says why each was left out.")
+        return
+    quality = _quality(stored.id, stored)
+    table = quality.table
+    if "gini" in table:
+        table = table.sort_values("gini", ascending=False, kind="stable")
+    with st.container(border=True):
+        st.markdown(
+            f"**{count(len(table), 'feature')}**: {(table['missing'] > 0).sum()} with blanks, "
+            f"{(table['missing'] > MOSTLY_BLANK).sum()} mostly blank, "
+            f"{table['sentinels'].count()} with a suspected sentinel"
+        )
+        columns = _columns()
+        display.table(
+            table,
+            column_config=columns,
+            column_order=[name for name in columns if name in table],
+            height=35 * min(len(table), _MOST_ROWS_SHOWN) + 38,
+        )
+        display.notes(
+            [
+                "A suspected sentinel, such as -1 or 999, looks like a code for 'not known'. It "
+                "is not counted as missing, and models take it at face value.",
+                *quality.notes,
+                "Columns that are not features are listed under Mapping, with the reason.",
+            ]
+        )
+        display.download_csv(table, "data-quality.csv")
+
+
+def _columns() -> dict:
+    config = st.column_config
+    return {
+        "column": config.TextColumn("Column", pinned=True),
+        "type": "Type",
+        "gini": config.ProgressColumn("Gini", format="%.2f", min_value=0, max_value=1, width=90),
+        "strength": "Strength",
+        "missing": config.NumberColumn("Missing", format="percent"),
+        "sentinels": "Suspected sentinels",
+        "distinct": config.NumberColumn("Distinct", format="localized"),
+        "lowest": config.NumberColumn("Lowest", format="localized"),
+        "highest": config.NumberColumn("Highest", format="localized"),
+        "commonest": "Commonest",
+    }
+
+
+@st.cache_data(max_entries=8, show_spinner="Checking every column", show_time=True)
+def _quality(portfolio_id: str, _stored: StoredPortfolio) -> DataQuality:
+    return data_quality(_stored.load())
