@@ -132,7 +132,7 @@ class LifetimeModel(Estimator):
         return concordance(y, self.predict(X, terms), self.horizon_)
 
     def input_notes(self, X: Any) -> list[str]:
-        """Unseen categories and new blanks in `X`, in words."""
+        """Unseen categories, new blanks and shifted units in `X`, in words."""
         self._require_fitted()
         return self.schema_.surprises(X)
 

@@ -14,16 +14,19 @@ MAX_CATEGORIES = 250
 # Rarer values teach nothing, and keeping them would put ids and names into the saved model.
 MIN_CATEGORY_LOANS = 5
 
-_NUMBER_KINDS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
+_RANGE_LOANS, _RANGE_TAIL = 5000, 0.005
+_NUMBER_KINDS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean"}
 
 
 @dataclass(frozen=True)
 class FeatureSchema:
-    """Column names in order, the known values of text columns, and which columns had blanks."""
+    """Column names in order, the known values of text columns, which columns had blanks, and the
+    range that held nearly all values of each column of numbers."""
 
     names: list[str]
     categories: dict[str, list[str]]
     with_blanks: list[str]
+    ranges: dict[str, list[float]]
 
     @classmethod
     def learn(cls, X: Any) -> "FeatureSchema":
@@ -32,7 +35,13 @@ class FeatureSchema:
             str(name): _common_labels(column) for name, column in table.items() if _is_text(column)
         }
         with_blanks = [str(name) for name, blank in table.isna().any().items() if blank]
-        return cls(list(table.columns), categories, with_blanks)
+        schema = cls(list(table.columns), categories, with_blanks, {})
+        sample = schema.transform(table.iloc[:: len(table) // _RANGE_LOANS + 1])
+        for name, values in zip(schema.names, sample.T, strict=True):
+            if name not in categories and len(known := values[~np.isnan(values)]):
+                ends = np.quantile(known, [_RANGE_TAIL, 1 - _RANGE_TAIL], method="nearest")
+                schema.ranges[name] = ends.tolist()
+        return schema
 
     @property
     def category_counts(self) -> np.ndarray:
@@ -94,6 +103,15 @@ class FeatureSchema:
                     notes.append(
                         f"'{name}' has values that were rare or absent in training, such as "
                         f"'{column[other].iloc[0]}', for {other.sum():,} of {len(table):,} loans."
+                    )
+            elif name in self.ranges:
+                (low, high), values = self.ranges[name], _numbers(column)
+                outside = int(((values < low) | (values > high)).sum())
+                # Trees give such a column one flat answer, so a change of unit would go unseen.
+                if outside > column.count() / 2:
+                    notes.append(
+                        f"'{name}' is outside its usual range in training, {low:g} to {high:g}, "
+                        f"for {outside:,} of {len(table):,} loans. Check that its unit is the same."
                     )
         return notes
 

@@ -132,6 +132,15 @@ def test_a_noise_column_with_many_values_does_little_harm(book):
     assert noisy.score(with_postcodes(fresh), outcomes) > clean - 0.015
 
 
+def test_a_change_of_unit_is_noticed(book):
+    X = book[0].assign(never_given=None)
+    model = GBST(6, n_estimators=2).fit(X, book[1])
+    assert model.input_notes(X) == []
+    (note,) = model.input_notes(X.assign(debt_to_income=X["debt_to_income"] / 100))
+    assert "'debt_to_income' is outside its usual range" in note
+    assert np.isfinite(model.predict(X.assign(never_given="now it is"))).all()
+
+
 def test_bands_hold_about_equal_events():
     assert time_bands(np.array([0, 4, 2, 2, 0, 1, 3, 4.0]), 8, 4).tolist() == [
         0,
