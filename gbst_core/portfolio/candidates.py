@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from gbst_core.portfolio.arrears import has_buckets
 from gbst_core.portfolio.names import meanings_of, unit_in
 from gbst_core.portfolio.statuses import (
     flag_values,
@@ -18,12 +19,12 @@ _SPAN = "days weeks months quarters years number m total"
 _PATTERNS = {
     "id": (
         "loan id, loan number, id, account id, account number, application id, application number,"
-        " loan, loan code",
+        " loan, loan code, credit id",
         "number id",
     ),
     "origination": (
-        "origination, loan date, start, book date, account date, application date, application on,"
-        " application at",
+        "origination, loan date, start, book date, account date, credit date,"
+        " application date, application on, application at",
         f"{_DATE} start original years",
     ),
     "term": (
@@ -37,20 +38,27 @@ _PATTERNS = {
         "code current last flag credit observed payment forecast",
     ),
     "duration": (
-        "mob, on book, time event, to event, observed, duration, time, loan age, to default,"
-        " time default, t, months",
+        "mob, on book, actual term, time event, to event, observed, duration, time, loan age,"
+        " to default, time default, t, months, active months, since origination, days",
         f"{_SPAN} time to duration",
     ),
     "default_flag": (
         "default, writeoff",
-        "flag status event label payment next months m observed code",
+        "flag status event label payment next months m observed code time",
     ),
-    "prepayment_flag": ("prepaid, paid", "flag status event label early full fully"),
+    "prepayment_flag": ("prepaid, paid", "flag status event label early full fully time"),
     "default_date": ("default, writeoff", f"{_DATE} first"),
-    "close_date": ("close, prepaid, paid, event, status date", f"{_DATE} effective start"),
+    "close_date": (
+        "actual close, close, prepaid, paid, event, status date",
+        f"{_DATE} effective start",
+    ),
     "last_payment_date": ("last payment, last paid", f"{_DATE} paid"),
     "report_date": ("report, observed date, period, months, date", f"{_DATE} monthly"),
-    "days_past_due": ("dpd, days late, days delinquent", "days number current"),
+    "days_past_due": (
+        "dpd, days late, days delinquent, months delinquent, months late, delinquent status,"
+        " delinquent bucket",
+        "days months number current bucket status",
+    ),
 }
 _NEUTRAL = {"loan", "account"}
 
@@ -62,8 +70,11 @@ def _rank(name: str, role: str) -> tuple[int, int, int] | None:
     for place, pattern in enumerate(patterns.split(",")):
         needed = set(pattern.split())
         extra = meanings - needed - _NEUTRAL - set(optional.split())
+        if role not in ("term", "maturity_date"):  # the actual term is not the contract's
+            extra -= {"actual"}
         weak = needed <= {"start", "close", "time", "t", "months", "date", "period", "state", "e"}
         weak |= needed <= {"label", "loan", "id", "status", "duration", "paid", "observed", "event"}
+        weak |= needed == {"days"}
         strangers = 0 if weak and len(needed) == 1 else 1
         if needed <= meanings and not extra & MEANINGS_KNOWN and len(extra) <= strangers:
             return len(extra), place, len(meanings)
@@ -96,6 +107,15 @@ def _is_span(tape: Tape, name: str) -> bool:
         return False
     # Text among the numbers is then reported, where ignoring the column would hide it.
     return column.has_numbers or column.counts[column.numbers.readable].sum() > len(tape) / 2
+
+
+def _is_adult_age(tape: Tape, name: str) -> bool:
+    """In a file whose names all begin with "loan", loan_age is the borrower's."""
+    return "age" in meanings_of(name) and not (tape[name].rough_numbers < 17).any()
+
+
+def _is_arrears(tape: Tape, name: str) -> bool:
+    return _is_span(tape, name) or has_buckets(tape[name])
 
 
 def _is_term_flag(tape: Tape, name: str) -> bool:
@@ -139,14 +159,14 @@ _FITS: dict[str, Callable[[Tape, str], bool]] = {
     "term": lambda tape, name: _is_span(tape, name) and not _is_term_flag(tape, name),
     "maturity_date": is_date,
     "status": _is_status,
-    "duration": _is_span,
+    "duration": lambda tape, name: _is_span(tape, name) and not _is_adult_age(tape, name),
     "default_flag": _is_flag,
     "prepayment_flag": _is_flag,
     "default_date": _is_event_date,
     "close_date": lambda tape, name: _is_event_date(tape, name) and not _is_stamp(tape, name),
     "last_payment_date": _is_event_date,
     "report_date": is_date,
-    "days_past_due": _is_span,
+    "days_past_due": _is_arrears,
 }
 
 

@@ -12,8 +12,10 @@ from gbst_core.portfolio.leak_names import (
     names_the_vintage,
     undated_economic_series,
 )
+from gbst_core.portfolio.loans import Loans
 from gbst_core.portfolio.mapping import ROLES, Mapping, MappingError
 from gbst_core.portfolio.names import find_column, meanings_of
+from gbst_core.portfolio.panel_columns import changes_within_loans
 from gbst_core.portfolio.tape import Tape
 
 
@@ -49,11 +51,12 @@ def feature_values(
 def choose_features(
     tape: Tape,
     mapping: Mapping,
-    positions: np.ndarray,
+    loans: Loans,
     start: np.ndarray | None,
     outcomes: pd.DataFrame | None,
 ) -> tuple[pd.DataFrame, dict[str, str], dict[str, str]]:
     """The features, their kinds, and the reason against each other column."""
+    positions = loans.positions
     include, exclude = (_located(tape, mapping, setting) for setting in ("include", "exclude"))
     evidence = None if outcomes is None else Evidence(outcomes, start, mapping.shape != "flag")
     roles = {name: role for role, name in mapping.roles.items() if role != "term"}
@@ -68,6 +71,8 @@ def choose_features(
         else:
             reason = None if name == mapping.term else later_by_name(name) or economic.get(name)
             reason = reason or _unusable(tape, name, len(positions), start)
+            if not reason and loans.seen_late and changes_within_loans(tape, str(mapping.id), name):
+                reason = f"{LATER}: it changes monthly, and many loans are first seen late."
         if reason is None or wanted:
             kind = tape.kind(name)
             values = feature_values(tape, name, kind, positions, start)
@@ -81,7 +86,24 @@ def choose_features(
             excluded[name] = reason
         if name not in roles:
             tape.forget(name)
-    return pd.DataFrame(features, index=pd.RangeIndex(len(positions))), kinds, excluded
+    return pd.DataFrame(features, index=pd.RangeIndex(len(positions)), copy=False), kinds, excluded
+
+
+def narrow_features(
+    tape: Tape, features: pd.DataFrame, excluded: dict[str, str], kept: np.ndarray
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    """The features of a sub-portfolio, and the reasons with those that no longer vary added."""
+    include = _located(tape, tape.mapping, "include")
+    narrowed, excluded = {}, dict(excluded)
+    for name in features:
+        values = features[name][kept].reset_index(drop=True)
+        if isinstance(values.dtype, pd.CategoricalDtype):
+            values = values.cat.remove_unused_categories()
+        if name in include or values.nunique(dropna=False) > 1:
+            narrowed[name] = values
+        else:
+            excluded[name] = "The same for every loan in the sub-portfolio."
+    return pd.DataFrame(narrowed, index=pd.RangeIndex(int(kept.sum())), copy=False), excluded
 
 
 def _located(tape: Tape, mapping: Mapping, setting: str) -> set[str]:

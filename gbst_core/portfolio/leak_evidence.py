@@ -53,6 +53,8 @@ class Evidence:
             numbers, ordered = values.to_numpy(float), True
         if pattern := self._only_for_some(numbers):
             return f"{LATER}: {pattern}."
+        if not names_a_score(name) and self._marks_defaults(numbers, ordered):
+            return f"{LATER}: some of its values occur only for loans that defaulted."
         if ordered and self._follows_vintage(numbers):
             return "It moves in step with the origination date, which new loans will not share."
         score = numbers if ordered else self._held_out_rates(numbers)
@@ -90,6 +92,26 @@ class Evidence:
                     if chance <= 0.7 and chance**hits < _CHANCE:
                         return f"{how} only for loans that {label}"
         return None
+
+    def _marks_defaults(self, numbers: np.ndarray, ordered: bool) -> bool:
+        """A category, or a range beyond all other loans, that holds many of the defaults."""
+        known = ~np.isnan(numbers)
+        others = numbers[known & ~self.default]
+        if len(others) == 0:
+            return False
+        if ordered:
+            subsets, least = [numbers > others.max(), numbers < others.min()], 0.25
+        else:
+            levels, counts = np.unique(numbers[known & self.default], return_counts=True)
+            subsets, least = [numbers == level for level in levels[np.argsort(-counts)[:10]]], 0.1
+        expected = self.groups["defaulted"][1]
+        for subset in subsets:
+            hits = int(self.default[subset].sum())
+            if hits >= max(1, least * self.default.sum(), _PURITY * subset.sum()):
+                chance = float(expected[subset].mean())
+                if chance <= 0.5 and chance**hits < _CHANCE:
+                    return True
+        return False
 
     def _follows_vintage(self, numbers: np.ndarray) -> bool:
         if self.vintage is None or len(numbers) < 50 or not np.ptp(numbers) > 0:

@@ -66,7 +66,9 @@ def later_by_name(name: str) -> str | None:
         what = "a change since origination"
     elif phrase in ("current years", "current months", "current date", "report years"):
         what = "when the loan was last seen"
-    elif "history" not in meanings and _OUTCOME_WINDOW.fullmatch(phrase):
+    elif meanings - {"flag", "loan", "fully"} == {"paid"} or (
+        "history" not in meanings and _OUTCOME_WINDOW.fullmatch(phrase)
+    ):
         what = "the outcome"
     elif "since last payment" in phrase and "history" not in meanings:
         what = "the latest or next payment"
@@ -117,4 +119,4 @@ def names_the_vintage(name: str) -> bool:
 
 def names_a_score(name: str) -> bool:
     """Scores and prices are meant to predict default, so they may do it well."""
-    return bool({"score", "rate", "forecast", "interest"} & set(meanings_of(name)))
+    return bool({"score", "rate", "forecast", "interest", "history"} & set(meanings_of(name)))

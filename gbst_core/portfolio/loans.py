@@ -18,6 +18,7 @@ class Loans:
     positions: np.ndarray
     states: np.ndarray
     months: np.ndarray
+    seen_late: bool = False  # many loans' features come from well after origination
 
     def keep(self, wanted: np.ndarray) -> None:
         self.positions, self.states = self.positions[wanted], self.states[wanted]
@@ -124,7 +125,11 @@ def hold_before_term(tape: Tape, loans: Loans, terms: np.ndarray | None) -> None
         return
     term = terms[loans.positions]
     overrun = (loans.states == "running") & (loans.months >= term) & (term > 1)
-    if overrun.any():
+    closed_at_term = np.isin(loans.states, ("paid", "matured")) & (loans.months >= term)
+    if overrun.sum() >= 20 and not closed_at_term.any():
+        text = "reached the term with no event and count as matured: no loan is marked as such."
+        tape.log.count(overrun, text, warn=True)
+    elif overrun.any():
         loans.months = np.where(overrun, term - 1, loans.months)
         tape.log.note(
             f"{counted(int(overrun.sum()), 'loan')} still open at or after the term are censored "

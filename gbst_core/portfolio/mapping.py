@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from gbst_core.errors import InputError
+from gbst_core.portfolio.filter_rules import Rule, checked_filters
 
 VERSION = 1
 NO_COLUMN = ""  # a role that the file does not have; None leaves the role to be guessed
@@ -66,7 +67,7 @@ CHOICES: dict[str, tuple[str, ...]] = {
     "duration_unit": tuple(MONTHS_PER_UNIT),
     "term_unit": tuple(MONTHS_PER_UNIT),
     "decimal": (".", ","),
-    "date_order": ("day_first", "month_first"),
+    "date_order": ("day_first", "month_first", "year_first"),
     "date_numbers": ("excel", "sas"),
 }
 
@@ -105,6 +106,7 @@ class Mapping:
     include: tuple[str, ...] = ()  # features in spite of the reader's reason against them
     exclude: tuple[str, ...] = ()
     kinds: dict[str, str] = field(default_factory=dict)  # column -> one of KINDS
+    filters: dict[str, Rule] = field(default_factory=dict)  # column -> the loans to keep
 
     sheet: str | None = None  # of a workbook, or the file inside a zip
     encoding: str | None = None
@@ -136,6 +138,7 @@ class Mapping:
         for name, choices in CHOICES.items():
             if getattr(self, name) is not None:
                 _require_choice(f"'{name}'", getattr(self, name), choices)
+        object.__setattr__(self, "filters", checked_filters(self.filters))
         self._check_settings()
 
     def _check_settings(self) -> None:

@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.outcomes import MAX_MONTHS
+from gbst_core.portfolio.arrears import past_threshold
 from gbst_core.portfolio.book import counted
 from gbst_core.portfolio.date_text import month_number
 from gbst_core.portfolio.loans import Loans, hold_before_term
 from gbst_core.portfolio.mapping import Mapping, MappingError
+from gbst_core.portfolio.panel_columns import calendar_start, paid_down
 from gbst_core.portfolio.spans import read_durations
 from gbst_core.portfolio.statuses import row_states
 from gbst_core.portfolio.tape import Tape
@@ -20,14 +22,31 @@ def loans_from_panel(
     rows["state"] = _states(tape, mapping)[rows.index]
     if mapping.as_of and mapping.report_date:
         rows = _until(tape, rows, mapping.as_of)
+    tells_paid = bool(mapping.prepayment_flag) or rows["state"].isin(("paid", "matured")).any()
+    if not tells_paid:
+        rows.loc[paid_down(tape, rows) & (rows["state"] == "running"), "state"] = "paid"
+    if repeats := int(rows.duplicated(["loan", "clock"]).sum()):
+        tape.log.note(
+            f"{counted(repeats, 'row')} repeat a loan and month; any event in them counts."
+        )
     first = rows.drop_duplicates("loan")
     ended = rows[rows["state"] != "running"].drop_duplicates("loan")
     last = pd.concat([ended, rows.drop_duplicates("loan", keep="last")]).drop_duplicates("loan")
     last = last.sort_values("loan")
     positions = first.index.to_numpy()
 
+    month = None  # of each loan's last row, on the calendar
     if mapping.duration:
-        start = np.zeros(len(first))
+        calendar = None if mapping.report_date else calendar_start(tape, mapping, first, last)
+        start = np.zeros(len(first)) if calendar is None else calendar
+        if calendar is not None:
+            month, newest = last["clock"].to_numpy(), rows["clock"].max()
+        elif origination is not None and not mapping.report_date:
+            issued = month_number(origination)
+            month = issued[positions] + last["clock"].to_numpy()
+            # Counting from the day of origination can put the last rows a month apart.
+            newest = np.nanmax(issued[rows.index] + rows["clock"].to_numpy())
+            newest -= np.sum(month == newest - 1) > 0.25 * np.sum(month == newest)
     elif origination is not None:
         start = month_number(origination)[positions]
     else:
@@ -43,8 +62,17 @@ def loans_from_panel(
             f"{counted(late, 'loan')} first appear after month 3 on book. Loans that ended before "
             "the panel began are not in it, so early default and prepayment are understated."
         )
+        loans.seen_late = late > 0.2 * len(first)
     if mapping.report_date:
-        _settle_departures(tape, mapping, loans, last["month"].to_numpy() < rows["month"].max())
+        month, newest = last["month"].to_numpy(), rows["month"].max()
+    if month is not None:
+        term = np.full(len(first), np.nan) if terms is None else terms[positions]
+        _settle_departures(tape, mapping, loans, month < newest, term, tells_paid)
+    elif not np.isin(loans.states, ("paid", "matured")).any():
+        tape.log.warn(
+            "Nothing in the file says which loans were paid off, so each counts as running at its "
+            "last row, and prepayment is not modelled."
+        )
     loans.keep(np.argsort(positions))
     loans.leave_out(tape, loans.states == "ignore", "the mapping says to ignore the status")
     loans.leave_out(
@@ -83,18 +111,7 @@ def _rows_in_order(tape: Tape, mapping: Mapping) -> pd.DataFrame:
 def _states(tape: Tape, mapping: Mapping) -> np.ndarray:
     states = row_states(tape, mapping)
     states[states == "blank"] = "running"
-    if mapping.days_past_due:
-        days = tape.numbers(mapping.days_past_due, strict=True)
-        states[(days >= mapping.default_threshold) & (states != "ignore")] = "default"
-        tape.log.note(
-            f"A loan defaults in the first month in which '{mapping.days_past_due}' is "
-            f"{mapping.default_threshold} or more; to change that, set 'default_threshold'."
-        )
-        if not (days > 12).any() and mapping.default_threshold > 12:
-            tape.log.warn(
-                f"'{mapping.days_past_due}' is never above 12. If it counts months and not days, "
-                "set 'default_threshold' in the mapping to a number of months."
-            )
+    states[past_threshold(tape, mapping) & (states != "ignore")] = "default"
     return states
 
 
@@ -107,14 +124,23 @@ def _until(tape: Tape, rows: pd.DataFrame, as_of: str) -> pd.DataFrame:
     return rows[~later].copy()
 
 
-def _settle_departures(tape: Tape, mapping: Mapping, loans: Loans, gone: np.ndarray) -> None:
+def _settle_departures(
+    tape: Tape, mapping: Mapping, loans: Loans, gone: np.ndarray, term: np.ndarray, tells_paid: bool
+) -> None:
     gone = gone & (loans.states == "running")
+    at_term = gone & (loans.months >= term)
+    loans.states[at_term] = "paid"
+    gone &= ~at_term
+    # A counter that stops at the same month for most of them is a window of observation.
+    longest = loans.months == loans.months.max()
+    if not mapping.report_date and (gone & longest).sum() > 0.3 * gone.sum():
+        gone &= ~longest
     if not gone.any():
         return
     found = (
         f"{counted(int(gone.sum()), 'loan')} leave the panel before its last month with no event"
     )
-    if mapping.prepayment_flag or np.isin(loans.states, ("paid", "matured")).any():
+    if tells_paid:
         tape.log.note(f"{found}, and are censored at their last row.")
     else:
         loans.states[gone] = "paid"

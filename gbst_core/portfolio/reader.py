@@ -9,11 +9,14 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.errors import InputError
+from gbst_core.outcomes import DEFAULT
 from gbst_core.portfolio.book import Log, Portfolio, counted
 from gbst_core.portfolio.candidates import outcome_flags
+from gbst_core.portfolio.cross_checks import cross_check
 from gbst_core.portfolio.date_text import month_number
-from gbst_core.portfolio.features import choose_features, feature_values
+from gbst_core.portfolio.features import choose_features, feature_values, narrow_features
 from gbst_core.portfolio.files import read_table
+from gbst_core.portfolio.filters import Choices, choices_of, select_loans, warn_of_outsiders
 from gbst_core.portfolio.loans import Loans, count_outcomes, loans_from_rows, make_outcomes
 from gbst_core.portfolio.mapping import (
     NO_COLUMN,
@@ -46,7 +49,7 @@ _NEEDS: dict[str | None, tuple[tuple[str, ...], ...]] = {
     "flag": (("default_flag", "status"),),
 }
 _SPELLINGS = ("decimal", "date_order", "date_numbers")
-_LAYOUT = ("sheet", "encoding", "separator", "header_row")
+LAYOUT = ("sheet", "encoding", "separator", "header_row")
 
 
 def read_portfolio(path: str | Path, mapping: MappingLike = None) -> Portfolio:
@@ -65,14 +68,25 @@ def read_portfolio(path: str | Path, mapping: MappingLike = None) -> Portfolio:
         origination = tape.dates(settled.origination, strict) if settled.origination else None
         terms = read_terms(tape, settled, origination)
         loans = _find_loans(tape, settled, origination, terms)
+        cross_check(tape, settled, loans, terms)
         outcomes = _outcomes(tape, settled, loans, terms)
         start = None if origination is None else month_number(origination)[loans.positions]
-        features, kinds, excluded = choose_features(tape, settled, loans.positions, start, outcomes)
+        features, kinds, excluded = choose_features(tape, settled, loans, start, outcomes)
+        positions = loans.positions
+        if settled.filters:
+            # Last, so that a small sub-portfolio cannot move the as-of date or hide a leak.
+            kept = select_loans(tape, positions, excluded)
+            positions = positions[kept]
+            features, excluded = narrow_features(tape, features, excluded, kept)
+            outcomes = None if outcomes is None else outcomes[kept].reset_index(drop=True)
+        if outcomes is not None and not (outcomes["event"] == DEFAULT).any():
+            what = "sub-portfolio" if settled.filters else "file"
+            tape.log.warn(f"The {what} has no defaults, so no model can be trained on it.")
         seen = {key: tape.log.reading[key] for key in _SPELLINGS if key in tape.log.reading}
         tape.mapping = settled.replace(
             kinds=settled.kinds | kinds, last_seen=settled.last_seen | seen
         )
-        return _portfolio(tape, loans.positions, features, outcomes, origination, terms, excluded)
+        return _portfolio(tape, positions, features, outcomes, origination, terms, excluded)
 
 
 def read_for_scoring(path: str | Path, mapping: MappingLike, features: Iterable[str]) -> Portfolio:
@@ -84,10 +98,21 @@ def read_for_scoring(path: str | Path, mapping: MappingLike, features: Iterable[
     # What the analyst said about the training file's spelling and layout may not hold for this one.
     said = {key: value for key in _SPELLINGS if (value := getattr(trained, key))}
     trained = trained.replace(**dict.fromkeys(_SPELLINGS), last_seen=trained.last_seen | said)
-    if any(getattr(trained, setting) for setting in _LAYOUT):
+    if any(getattr(trained, setting) for setting in LAYOUT):
         with suppress(InputError):
             return _read_to_score(path, trained, names)
-    return _read_to_score(path, trained.replace(**dict.fromkeys(_LAYOUT)), names)
+    return _read_to_score(path, trained.replace(**dict.fromkeys(LAYOUT)), names)
+
+
+def column_names(path: str | Path, mapping: MappingLike) -> list[str]:
+    with _reading(path, as_mapping(mapping)) as tape:
+        return list(tape.columns)
+
+
+def filter_choices(path: str | Path, mapping: MappingLike, column: str) -> Choices:
+    """The values or the range of a column in the whole file, whatever the filters keep."""
+    with _reading(path, as_mapping(mapping)) as tape:
+        return choices_of(tape, _feature_columns(tape, [column])[column])
 
 
 def _read_to_score(path: str | Path, trained: Mapping, features: list[str]) -> Portfolio:
@@ -115,6 +140,7 @@ def _read_to_score(path: str | Path, trained: Mapping, features: list[str]) -> P
             name: feature_values(tape, column, kinds[name], positions, start)
             for name, column in columns.items()
         }
+        warn_of_outsiders(tape, positions)
         unused = [name for name in tape.columns if name not in columns.values()]
         excluded = dict.fromkeys(unused, "Not used by the model.")
         table = pd.DataFrame(values, index=pd.RangeIndex(len(positions)))
@@ -186,8 +212,6 @@ def _outcomes(
             "every other loan counts as good, however young. If it has a duration or event "
             "dates, choose them in the mapping."
         )
-    if not (loans.states == "default").any():
-        tape.log.warn("The file has no defaults, so no model can be trained on it.")
     return outcomes
 
 
@@ -235,7 +259,7 @@ def _portfolio(
     problems = pd.DataFrame(
         {"row": tape.rows[at], "id": ids[at], "problem": [problem for _, problem in log.problems]}
     )
-    statuses = status_table(tape, mapping, None if mapping.shape == "panel" else positions)
+    statuses = status_table(tape, mapping, positions)
     return Portfolio(
         features=features,
         outcomes=outcomes,

@@ -4,8 +4,10 @@ import numpy as np
 import pyarrow.compute as pc
 
 from gbst_core.portfolio.candidates import candidates, is_date, known_share, outcome_flags
+from gbst_core.portfolio.date_text import month_number
 from gbst_core.portfolio.mapping import NO_COLUMN, ROLES, SHAPE_ROLES, Mapping, MappingError
 from gbst_core.portfolio.names import find_column, meanings_of, sounds_like_date, unit_in, words_of
+from gbst_core.portfolio.panel_columns import find_clock
 from gbst_core.portfolio.statuses import (
     codes_shown_by_flags,
     flag_values,
@@ -32,6 +34,14 @@ def guess_roles(tape: Tape, mapping: Mapping) -> Mapping:
     roles = dict.fromkeys(ROLES, NO_COLUMN) | roles
     if "status" in wanted and "status" not in given:
         roles["status"] = _best_status(tape, roles)
+    has_events = roles["status"] or roles["default_flag"] or roles["days_past_due"]
+    may_be_panel = has_events and mapping.shape in (None, "panel") and not _is_panel(tape, roles)
+    if may_be_panel and (clock := find_clock(tape, roles, given)):
+        stale = [role for role in ("report_date", "duration") if role not in given]
+        stale += [role for role, name in roles.items() if name in clock.values()]
+        roles |= dict.fromkeys(stale, NO_COLUMN) | clock
+    if roles["origination"] and roles["close_date"] and "close_date" not in given:
+        _skip_scheduled_ends(tape, roles, given)
     if roles["status"]:
         _drop_idle_flags(tape, roles, given)
         if roles["origination"] and "close_date" in wanted and not roles["last_payment_date"]:
@@ -100,6 +110,26 @@ def _drop_idle_flags(tape: Tape, roles: dict[str, str], given: dict[str, str]) -
         roles["default_flag"] = NO_COLUMN
 
 
+def _skip_scheduled_ends(tape: Tape, roles: dict[str, str], given: dict[str, str]) -> None:
+    """An end date that every loan has, a whole term after its start, is not when it closed."""
+    start = month_number(tape.dates(roles["origination"]))
+    taken = {name for role, name in roles.items() if role != "close_date"}
+    for name in (name for name in candidates(tape, "close_date") if name not in taken):
+        months = month_number(tape.dates(name, years_ahead=50)) - start
+        planned = (months > 0) & (months % 6 == 0)
+        if roles["term"]:
+            planned |= np.abs(months - tape[roles["term"]].rough_numbers) <= 1
+        in_default = _status_meanings(tape, roles["status"]) == "default" if roles["status"] else []
+        for_defaults = not np.any(in_default) or planned[in_default].mean() >= 0.9
+        if len(tape) < 20 or planned.mean() < 0.98 or not for_defaults:
+            roles["close_date"] = name
+            return
+        tape.log.note(f"'{name}' is the scheduled end of each loan, not the day that it closed.")
+        if not roles["maturity_date"] and "maturity_date" not in given:
+            roles["maturity_date"] = name
+    roles["close_date"] = NO_COLUMN
+
+
 def _event_dates_by_values(tape: Tape, roles: dict[str, str], given: dict[str, str]) -> None:
     """Whatever its name, a date that just the defaulted or the paid loans have is their event's."""
     meanings = _status_meanings(tape, roles["status"])
@@ -135,7 +165,8 @@ def _guess_shape(tape: Tape, roles: dict[str, str], given: dict[str, str]) -> st
     if roles["origination"] and (roles["default_date"] or (has_events and event_dates)):
         return "dates"
     if has_events and roles["duration"] and not _looks_like_term(tape, roles):
-        if {"tenure", "length", "month"} & set(words_of(roles["duration"])):
+        words = set(words_of(roles["duration"]))
+        if words == {"days"} or words & {"tenure", "length", "month", "lifetime", "active"}:
             tape.log.warn(
                 f"'{roles['duration']}' was taken as the time from origination to the event. If "
                 "it is something else, set 'shape' in the mapping to 'flag'."

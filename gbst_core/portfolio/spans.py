@@ -47,7 +47,9 @@ def read_durations(tape: Tape, mapping: Mapping) -> np.ndarray:
     name = str(mapping.duration)
     exact = _months(tape, name, mapping.duration_unit, "duration_unit", True)
     # Twelve months are 366 days in a leap year, and 0.0833 years are one month.
-    months = np.abs(np.ceil(exact - 0.04))
+    # Days counted to monthly due dates stray by over two from a whole number of average months.
+    on_due_dates = np.mean(np.abs(exact - np.round(exact)) > 0.09) < 0.1
+    months = np.abs(np.ceil(exact - (0.09 if on_due_dates else 0.04)))
     for bad, what in ((exact < 0, "negative"), (months > MAX_MONTHS, "more than 100 years")):
         if bad.any():
             raise MappingError(

@@ -31,6 +31,14 @@ _PHRASES = {
 }
 _NEGATED_DEFAULT = re.compile(r"(no|not|non|never) ?(in )?default(ed|er)?")
 _QUALIFIED = re.compile(r"\b(no|not|non|never|partial|partially|partly|to be|pending|nicht)\b")
+# Words that put a meaning in doubt: "Active - legal", "Paid ahead", "Default notice sent".
+_TROUBLE = r"collections?|legal|litigation|recovery|recoveries|unpaid|workout|accrual"
+_DOUBTS = {
+    "default": r"mitigation|pre|notice|warning|risk|near",
+    "paid": rf"{_TROUBLE}|ahead|part|being|out|agreed|guarant\w+|insur\w+|until|through|less",
+    "matured": rf"{_TROUBLE}|past|post|after|before",
+    "running": rf"{_TROUBLE}|closed|under",
+}
 _DAYS_LATE = re.compile(r"\d+")
 
 
@@ -43,8 +51,11 @@ def meaning_of(status: str) -> str | None:
     text = text.replace("paid up to date", "current")
     found = {name for name, words in _PHRASES.items() if re.search(rf"\b({words})\b", text)}
     if found == {"paid", "matured"}:
-        return "paid"
-    return found.pop() if len(found) == 1 and not _QUALIFIED.search(text) else None
+        found = {"paid"}
+    if len(found) != 1 or _QUALIFIED.search(text):
+        return None
+    meaning = found.pop()
+    return None if re.search(rf"\b({_DOUBTS[meaning]})\b", text) else meaning
 
 
 def flag_values(column: Column) -> np.ndarray | None:
@@ -149,10 +160,13 @@ def status_table(tape: Tape, mapping: Mapping, loans: np.ndarray | None = None) 
     values = status_values(tape, name)
     if loans is None:
         loans = np.arange(len(tape))
-        if mapping.shape == "panel" and mapping.id:  # the loans that ever had the status
-            loans = loans[~pd.DataFrame({0: tape[mapping.id].codes, 1: values.codes}).duplicated()]
+    if mapping.shape == "panel" and mapping.id:  # the loans that ever had the status
+        ids = tape[mapping.id].codes
+        first = ~pd.DataFrame({0: ids, 1: values.codes}).duplicated().to_numpy()
+        loans = np.flatnonzero(first & np.isin(ids, ids[loans]))
     counts = pd.Series(values[loans]).value_counts()
-    counts = counts[counts > 0]
+    # A status that is ignored or filtered away stays listed, so that its meaning can be changed.
+    counts = counts[counts.index.isin(values.unique())]
     meanings: dict[str, str] = mapping.statuses
     if not mapping.status:
         meanings = {v: "default" if v.lower() in _YES else "running" for v in values.categories}

@@ -138,6 +138,10 @@ def _real_closings(
     else:
         months = month_number(closed) - month_number(_days(days, "origination"))
         real = months != (np.nan if terms is None else terms)
+        newest = days[["origination", "default_date"]].max().max().to_datetime64()
+        ahead = closed > newest
+        if terms is None and ahead.sum() >= 10 and np.mean(months[ahead] % 6 == 0) > 0.5:
+            real = months % 6 != 0  # with no term to compare, round spans are the schedule's
     if not (mapping.default_date or mapping.last_payment_date):
         real |= states == "default"
     return closed[real]

@@ -23,7 +23,7 @@ _WORDS = {
     "years": "year years yr yrs jahr jahre ans anos",
     "origination": "origination originated originate orig orign issue issued issuance disbursement "
     "disbursal disbursed disb funded funding booked booking drawdown inception granted grant "
-    "vintage cohort auszahlung auszahlungs vergabe desembolso originacion octroi",
+    "vintage cohort payout advanced auszahlung auszahlungs vergabe desembolso originacion octroi",
     "original": "original initial",
     "start": "start started begin beginning open opened opening effective signed beginn inicio",
     "application": "application applied app approval approved listed listing created antrag",
@@ -31,7 +31,7 @@ _WORDS = {
     "instalments": "instalments installments emis",
     "duration": "duration dur tenure length dauer",
     "maturity": "maturity matures mat expiry expiration falligkeit vencimiento",
-    "observed": "observed observation obs survival surv followup elapsed",
+    "observed": "observed observation obs survival surv followup elapsed lifetime",
     "book": "book books",
     "mob": "mob seasoning tte",
     "age": "age",
@@ -90,23 +90,24 @@ _WORDS = {
     "grace": "grace",
     "sold": "sold",
     "active": "active",
+    "actual": "actual real",
     "occurred": "occurred occured",
     # Risk, and the borrower's past
-    "score": "score fico rating grade vantage",
+    "score": "score fico rating grade vantage experian equifax transunion schufa cibil",
     "rate": "rate apr",
     "equity": "equity ltv cltv",
-    "estimated": "estimated est",
+    "estimated": "estimated estimate est",
     "forecast": "probability prob pd expected predicted given lgd risk",
     "pull": "pull pulled",
     "credit": "credit cr",
     "history": "previous prev prior history hist historical bureau cb file public pub before "
-    "other existing",
-    "accounts": "accounts accts tl trades tradelines lines times",
+    "other existing past",
+    "accounts": "accounts accts tl trades tradelines lines times checking savings",
     "employment": "employment employer employed emp job residence",
     "economy": "hpi unemployment unemp gdp cpi ppi inflation treasury libor euribor sofr frma",
     # Known, so that names written without gaps come apart
     "": "of the a for in and by",
-    "_": "on at to from as d t o m up off past due charge charged write written early full fully "
+    "_": "on at to from as d t o m up off due charge charged write written early full fully "
     "zero cut follow inv investor high low range primary secondary worse worst main note reached "
     "reason percentage pct additional projected now within ex med inq revol util verification "
     "marital home ownership line list method sale policy sec joint",
@@ -129,6 +130,12 @@ PHRASES = {
     ("pre", "paid"): "prepaid",
     ("early", "repayment"): "prepaid",
     ("repaid", "early"): "prepaid",
+    ("early", "settlement"): "prepaid",
+    ("settled", "early"): "prepaid",
+    ("closed", "early"): "prepaid",
+    ("early", "closure"): "prepaid",
+    ("early", "termination"): "prepaid",
+    ("value", "date"): "origination",
     ("zero", "balance"): "close",
     ("past", "due"): "dpd",
     ("as", "of"): "report",

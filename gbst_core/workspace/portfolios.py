@@ -81,6 +81,10 @@ class StoredPortfolio:
         return self._record["counts"]
 
     @property
+    def columns(self) -> list[str]:
+        return self._record["columns"]
+
+    @property
     def warnings(self) -> list[str]:
         return self._record["warnings"]
 

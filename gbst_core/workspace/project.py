@@ -11,6 +11,7 @@ import platformdirs
 from gbst_core.errors import InputError
 from gbst_core.workspace import files, runs, supervisor
 from gbst_core.workspace.jobs import Job
+from gbst_core.workspace.offers import Offer, find_offer
 from gbst_core.workspace.portfolios import StoredPortfolio, Upload
 from gbst_core.workspace.runs import Run
 
@@ -91,6 +92,12 @@ class Project:
             if earlier != stored and not self.jobs(earlier):
                 files.remove(earlier.folder)
         return stored
+
+    def offered_mapping(self, upload: Upload, columns: list[str]) -> Offer | None:
+        """The mapping last used on an earlier file with much the same columns."""
+        others = [Upload(folder) for folder in self._folders("uploads") if folder != upload.folder]
+        before = {other.id for other in others if other.added <= upload.added}
+        return find_offer(upload, columns, (p for p in self.portfolios() if p.upload_id in before))
 
     def portfolios(self, upload: Upload | None = None) -> list[StoredPortfolio]:
         found = [StoredPortfolio(folder) for folder in self._folders("portfolios")]

@@ -3,14 +3,22 @@
 import streamlit as st
 
 from gbst_core.workspace import Upload
-from pages.parts import mapping_columns, mapping_file, mapping_outcomes, portfolio_loans, shell
+from pages.parts import (
+    mapping_columns,
+    mapping_file,
+    mapping_filters,
+    mapping_outcomes,
+    portfolio_loans,
+    shell,
+)
 from pages.parts.mapping_draft import Draft, discard_changes
 from pages.parts.mapping_words import FILE_LABELS
 from pages.parts.portfolio_reading import read
 
-OUTCOMES, COLUMNS, FILE, LOANS = (
+OUTCOMES, COLUMNS, FILTERS, FILE, LOANS = (
     "Outcomes",
     "Features and left-out columns",
+    "Filters",
     "File settings and saved mapping",
     "Loans",
 )
@@ -19,23 +27,26 @@ OUTCOMES, COLUMNS, FILE, LOANS = (
 def show(upload: Upload, draft: Draft) -> None:
     if not draft.columns:
         with st.expander("File settings, if this is a table", expanded=bool(draft.asked)):
-            mapping_file.show_settings(draft)
+            mapping_file.show_settings(upload, draft)
     else:
-        names = [OUTCOMES, COLUMNS, *([LOANS] if draft.book else []), FILE]
-        first = FILE if draft.asked in FILE_LABELS else OUTCOMES
+        names = [OUTCOMES, COLUMNS, FILTERS, *([LOANS] if draft.book else []), FILE]
+        homes = dict.fromkeys(FILE_LABELS, FILE) | {"filters": FILTERS, "kinds": COLUMNS}
+        first = homes.get(draft.asked, OUTCOMES)
         key = f"mapping-tabs-{upload.id if draft.book else draft.key}"
         tabs = dict(zip(names, st.tabs(names, default=first, key=key), strict=True))
         with tabs[OUTCOMES]:
             mapping_outcomes.show(draft)
         with tabs[COLUMNS]:
             mapping_columns.show(draft)
+        with tabs[FILTERS]:
+            mapping_filters.show(upload, draft)
         if draft.book:
             with tabs[LOANS]:
                 portfolio_loans.show(draft.book)
         with tabs[FILE]:
             with st.container(border=True):
                 st.markdown("**How the file was read**")
-                mapping_file.show_settings(draft)
+                mapping_file.show_settings(upload, draft)
             mapping_file.show_saved(upload, draft)
     if draft.changes:
         _apply_bar(upload, draft)

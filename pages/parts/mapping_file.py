@@ -1,11 +1,13 @@
 """How the file's bytes became a table, and saving a mapping for next month's tape."""
 
 import json
+from pathlib import Path
 
 import streamlit as st
 
 from gbst_core.errors import InputError
 from gbst_core.portfolio import Mapping
+from gbst_core.portfolio.files import sheet_names
 from gbst_core.workspace import Upload
 from pages.parts import shell
 from pages.parts.mapping_draft import Draft, discard_changes
@@ -32,24 +34,20 @@ _SPELLINGS = {
     "date_order": {
         "day_first": "Day first (31/12/2024)",
         "month_first": "Month first (12/31/2024)",
+        "year_first": "Year first (24-12-31)",
     },
     "date_numbers": {"excel": "Excel (from 1900)", "sas": "SAS (from 1960)"},
 }
 
 
-def show_settings(draft: Draft) -> None:
+def show_settings(upload: Upload, draft: Draft) -> None:
     kind = draft.book.reading.get("format") if draft.book else None
     if kind:
         st.caption(f"Format: {escape(kind)}. Change a setting only if values came out wrong.")
     with st.grid(4):
-        if kind is None or draft.value("sheet") or draft.found("sheet"):
-            sheet = st.text_input(
-                draft.label("sheet"),
-                draft.base.sheet or "",
-                key=draft.widget_key("sheet"),
-                placeholder=_placeholder(draft, "sheet"),
-            )
-            draft.set("sheet", sheet or None)
+        sheets = _sheets(str(upload.path))
+        if sheets or draft.base.sheet:
+            draft.choose("sheet", {None: AUTOMATIC, **{name: name for name in sheets}})
         if kind in (None, "Text", "Excel"):
             row = st.number_input(
                 draft.label("header_row"),
@@ -63,6 +61,12 @@ def show_settings(draft: Draft) -> None:
         settings = _TEXT_SETTINGS | _SPELLINGS if kind in (None, "Text") else _SPELLINGS
         for setting, options in settings.items():
             draft.choose(setting, {None: AUTOMATIC, **options})
+
+
+@st.cache_data(max_entries=20, show_spinner=False)
+def _sheets(path: str) -> list[str]:
+    """The path holds a hash of the file's content."""
+    return sheet_names(Path(path))
 
 
 def show_saved(upload: Upload, draft: Draft) -> None:

@@ -73,7 +73,7 @@ def _time_settings(draft: Draft, shape: str | None, roles: tuple[str, ...]) -> N
     for role in ("duration", "term"):
         if role in roles and (draft.value(role) or draft.asked == f"{role}_unit"):
             draft.choose(f"{role}_unit", {None: AUTOMATIC, **units})
-    if shape in (None, "dates"):
+    if shape in (None, "dates") or (shape == "panel" and draft.value("report_date")):
         _as_of(draft)
     if shape == "panel":
         days = st.number_input(
@@ -115,9 +115,11 @@ def _statuses(draft: Draft) -> None:
     for position, (value, loans, meaning) in enumerate(
         rows[["value", "loans", "meaning"]].head(MAX_STATUSES).itertuples(index=False)
     ):
-        name, number, box = st.columns([9, 5, 10], vertical_alignment="center")
+        name, number, box = st.columns([8, 6, 10], vertical_alignment="center")
         name.text(value)
-        number.caption(count(loans, "loan"), text_alignment="right")
+        number.caption(
+            count(loans, "loan").replace(" ", "\N{NO-BREAK SPACE}"), text_alignment="right"
+        )
         chosen = box.selectbox(
             f"Meaning of {escape(value)}",
             list(MEANINGS),

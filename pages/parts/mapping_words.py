@@ -24,6 +24,7 @@ LABELS = {
     "statuses": "What each status means",
     "include": "Use as a feature anyway",
     "exclude": "Leave out",
+    "filters": "Filters",
 }
 
 _SETTING = re.compile(r"'(\w+)' in the mapping")

@@ -18,8 +18,9 @@ def show() -> None:
     st.subheader("Your own file", anchor=False)
     file = st.file_uploader("Loan tape", key=f"tape-{opened}", label_visibility="collapsed")
     st.caption(
-        "CSV (gzipped too), Excel or Parquet, with one row per loan. It needs an origination date "
-        "and a status, or a duration and an event. The file stays on this machine."
+        "CSV (zipped too), Excel, Parquet, SAS or Stata, with a row for each loan or for each loan "
+        "and month. To train, it needs a status, an event or days past due. The file stays on this "
+        "machine."
     )
     if file is not None:
         _open(file.name, file)

@@ -3,8 +3,9 @@
 import streamlit as st
 
 from gbst_core.portfolio import Portfolio
+from gbst_core.portfolio.filter_rules import describe_filters
 from gbst_core.workspace import Upload
-from pages.parts import display, navigation, shell, state
+from pages.parts import display, mapping_offer, navigation, shell, state
 from pages.parts.mapping_words import in_page_words
 from pages.parts.portfolio_reading import Problem, forget_problem
 from pages.parts.text import count, escape
@@ -26,6 +27,14 @@ def show(upload: Upload, book: Portfolio, pending: bool) -> None:
             st.button("Train models", icon=":material/model_training:", disabled=True, help=tip)
         elif book.outcomes is not None:
             navigation.button_to("train", "Train models")
+    mapping_offer.show(upload, book.columns, book.mapping)
+    if book.mapping.filters:
+        whole = count(int(book.reading["loans_before_filters"]), "loan")
+        st.info(
+            f"**Filtered: {count(len(book))} of {whole}**, where "
+            f"{escape(describe_filters(book.mapping.filters))}.",
+            icon=":material/filter_alt:",
+        )
     # Without times, nothing is known to be prepaid, matured or running.
     shown = {"none": ["loans"], "flag": ["loans", "defaults"]}.get(str(book.mapping.shape), _COUNTS)
     with st.grid(len(_COUNTS), min_column_width=130):
@@ -44,6 +53,7 @@ def show_problem(upload: Upload, problem: Problem, can_go_back: bool) -> None:
         escape(in_page_words(problem.message)),
         icon=":material/help:" if is_table else ":material/error:",
     )
+    mapping_offer.show(upload, problem.columns, None)
 
 
 def _heading(upload: Upload, caption: str) -> st.delta_generator.DeltaGenerator:

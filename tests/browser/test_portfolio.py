@@ -127,3 +127,41 @@ def test_a_sample_a_bad_file_and_guessed_codes(page, server, tmp_path):
     assert len(list(server.workspace.rglob("upload.json"))) == 1
     press(page, "Train models")
     expect(page.get_by_test_id("stMain").locator("h1")).to_contain_text("Train")
+
+
+def test_filters_are_edited_and_offered_again_for_next_months_workbook(page, server, tmp_path):
+    def workbook(name, tape):
+        with pd.ExcelWriter(tmp_path / name) as sheets:
+            loan_tape(500, seed=9).iloc[:, :9].to_excel(sheets, sheet_name="Other", index=False)
+            tape.to_excel(sheets, sheet_name="Book", index=False)
+        return tmp_path / name
+
+    may, june = loan_tape(150, seed=1), loan_tape(160, seed=2).assign(channel="web")
+    visit(page, server, "portfolio")
+    upload(page, workbook("may.xlsx", may))
+    press(page, "File settings", role="tab")
+    choose(page, "Sheet, or file in the archive", "Book")
+    press(page, "Apply changes")
+    expect_count(page, "Loans", 150)
+
+    press(page, "Filters", role="tab")
+    choose(page, "Filter on", "purpose")
+    purpose = may["purpose"][0]
+    page.get_by_role("combobox", name="Values to keep").fill(purpose)
+    press(page, purpose, role="option")
+    page.keyboard.press("Escape")
+    press(page, "Apply changes")
+    kept = int((may["purpose"] == purpose).sum())
+    expect_count(page, "Loans", kept)
+    expect(page.get_by_text(f"Filtered: {kept} of 150 loans")).to_be_visible()
+
+    upload(page, workbook("june.xlsx", june))
+    expect(page.locator(".st-key-mapping-offer")).to_contain_text("New in this file: channel")
+    press(page, "Use that mapping")
+    expect_count(page, "Loans", int((june["purpose"] == purpose).sum()))
+    expect(page.locator(".st-key-mapping-offer")).to_have_count(0)
+    press(page, "Filters", role="tab")
+    page.get_by_test_id("stCheckbox").filter(has_text="purpose").locator("label").click()
+    settle(page)
+    press(page, "Apply changes")
+    expect_count(page, "Loans", 160)
