@@ -9,16 +9,26 @@ import pyarrow.compute as pc
 
 from gbst_core.portfolio.date_text import Dates, number_style, parse_dates
 from gbst_core.portfolio.names import meanings_of, sounds_like_date
-from gbst_core.portfolio.number_text import BLANKS, NO_VALUE, Numbers, among, matches, parse_numbers
+from gbst_core.portfolio.number_text import (
+    BLANKS,
+    NO_VALUE,
+    Numbers,
+    among,
+    matches,
+    parse_numbers,
+    parse_plain_cells,
+)
 
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_PLAIN_FORMS = _FULL_WIDTH | str.maketrans("’–", "'-")  # as a word processor replaces them
 _GLANCE = 200  # distinct values tried before all of them are
+_TOP_CELLS, _MANY = 4_000, 2_000  # with so many values in so many cells, few will repeat
 _MEASURES = {"amount", "balance", "principal", "payment", "term", "duration", "months", "days"}
 _MEASURES |= {"years", "age", "score", "rate", "total", "mob", "dpd", "economy"}
 
 
 def _usual_form(text: str) -> str:
-    return text if text.isascii() else unicodedata.normalize("NFC", text).translate(_FULL_WIDTH)
+    return text if text.isascii() else unicodedata.normalize("NFC", text).translate(_PLAIN_FORMS)
 
 
 class Column:
@@ -70,14 +80,40 @@ class Column:
 
     @cached_property
     def distinct(self) -> int:
-        return int((~self.no_value).sum())
+        if self.typed_numbers is None or pa.types.is_integer(self.cells.type):
+            return int((~self.no_value).sum())
+        ordered = np.sort(self.typed_numbers)  # much quicker than writing each value as text
+        known = ordered[: np.searchsorted(ordered, np.nan)]
+        return int(np.count_nonzero(known[1:] != known[:-1])) + (len(known) > 0)
 
     @cached_property
     def typed_numbers(self) -> np.ndarray | None:
-        if not (pa.types.is_integer(self.cells.type) or pa.types.is_floating(self.cells.type)):
+        """The rows, where they are numbers beyond doubt: by their type, or as plain decimals."""
+        numbers = None
+        if pa.types.is_integer(self.cells.type) or pa.types.is_floating(self.cells.type):
+            numbers = self.cells.cast(pa.float64(), safe=False).to_numpy()
+        elif self.plain_mark:
+            numbers = parse_plain_cells(self.cells, self.plain_mark, self._top_blanks)
+        return None if numbers is None else np.where(np.isfinite(numbers), numbers, np.nan)
+
+    @cached_property
+    def plain_mark(self) -> str | None:
+        """The decimal mark of a column that starts with many different plain decimals."""
+        if not pa.types.is_string(self.cells.type) or sounds_like_date(self.name):
             return None
-        numbers = self.cells.cast(pa.float64(), safe=False).to_numpy()
-        return np.where(np.isfinite(numbers), numbers, np.nan)
+        top = pc.drop_null(self.cells.slice(0, _TOP_CELLS).unique())
+        if len(top) < _MANY:
+            return None
+        some = top[:_GLANCE].filter(~among(top[:_GLANCE], NO_VALUE))
+        if not matches(some, r"^-?\d*[.,]?\d+([eE][-+]?\d+)?$").all():
+            return None
+        marks = parse_numbers(some).marks
+        return marks.pop() if len(marks) == 1 else None
+
+    @property
+    def _top_blanks(self) -> list[str]:
+        top = self.cells.slice(0, _TOP_CELLS)
+        return ["", *top.filter(among(top, NO_VALUE)).unique().to_pylist()]
 
     @cached_property
     def numbers(self) -> Numbers:
@@ -98,6 +134,11 @@ class Column:
     def short_years(self) -> np.ndarray:
         """Which rows have a date without its century."""
         return ~matches(self.values, r"\d{4}")[self.codes]
+
+    @property
+    def first_values(self) -> pa.Array:
+        """Of a text column: enough to see how the file spells things."""
+        return pc.utf8_trim_whitespace(self.cells.slice(0, _TOP_CELLS).drop_null().unique())
 
     @cached_property
     def _glance(self) -> pa.Array:

@@ -36,6 +36,8 @@ _MONTHS = {
 _TIME = r"(?i)(T|,? +|:)\d{1,2}:\d\d(:\d\d([.,]\d+)?)? *([ap]m)? *(z|utc|gmt|[-+]\d\d(:?\d\d)?)?$"
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +")
 _FILLERS = re.compile(r"(?<=\d)(st|nd|rd|th)\b|\b(de|of)\b|(?<=\d{4})m(?=\d)|[年月日]")
+_NUMERIC = re.compile(r"\d\d?\W+\d\d?\W+\d{2,4}\.?")
+_SHORT = re.compile(r"(\d\d)\W+(\d\d?)\W+(\d\d?)\.?")
 _PLACEHOLDER = re.compile(
     r"[0./ -]+|(9999|2999|0001|1899|1753)\D?\d\d\D?\d\d|1900-01-0[01]|.*\D9999"
 )
@@ -47,11 +49,13 @@ class Dates:
 
     day_first: np.ndarray
     month_first: np.ndarray
+    year_first: np.ndarray  # only of dates such as 15-03-21
+    numeric: np.ndarray  # three numbers, of which the first is not a year with its century
     placeholder: np.ndarray  # stands for "no date", like 9999-12-31
 
     @property
     def readable(self) -> np.ndarray:
-        return ~(np.isnat(self.day_first) & np.isnat(self.month_first))
+        return ~(np.isnat(self.day_first) & np.isnat(self.month_first) & np.isnat(self.year_first))
 
     @property
     def in_doubt(self) -> np.ndarray:
@@ -66,6 +70,8 @@ class Dates:
         return {order for order, only in proofs if only.any()}
 
     def read(self, order: str) -> np.ndarray:
+        if order == "year_first":
+            return np.where(self.numeric, self.year_first, self.day_first)
         return self.day_first if order == "day_first" else self.month_first
 
 
@@ -77,8 +83,16 @@ def parse_dates(texts: pa.Array, years_ahead: int = 1) -> Dates:
     both = np.array([_parse(text, last_year) for text in distinct], "datetime64[D]").reshape(-1, 2)
     placeholder = np.array([bool(_PLACEHOLDER.fullmatch(text)) for text in distinct], dtype=bool)
     both[placeholder] = NO_DATE
-    codes = np.asarray(days.indices)
-    return Dates(both[codes, 0], both[codes, 1], placeholder[codes])
+    shorts = (_SHORT.fullmatch(text) for text in distinct)
+    year_first = np.array([_year_first(short, last_year) for short in shorts], "datetime64[D]")
+    year_first[placeholder] = NO_DATE
+    numeric = np.array([bool(_NUMERIC.fullmatch(text)) for text in distinct], dtype=bool)
+    at = np.asarray(days.indices)
+    return Dates(both[at, 0], both[at, 1], year_first[at], numeric[at], placeholder[at])
+
+
+def _year_first(short: re.Match[str] | None, last_year: int) -> np.datetime64:
+    return _parse("-".join(short.groups()[::-1]), last_year)[0] if short else NO_DATE
 
 
 def _parse(text: str, last_year: int) -> tuple[np.datetime64, np.datetime64]:
@@ -94,6 +108,8 @@ def _parse(text: str, last_year: int) -> tuple[np.datetime64, np.datetime64]:
 
     if len(text) > 40:
         return NO_DATE, NO_DATE
+    if chinese := re.fullmatch(r"(\d\d)年(\d\d?)月(?:(\d\d?)日)?", text):
+        return (day(*chinese.groups("1")),) * 2
     plain = _FILLERS.sub(" ", _WEEKDAY.sub("", unaccented(text).lower()))
     if not re.fullmatch(r"[a-z0-9 .,/'-]+", plain):
         return NO_DATE, NO_DATE
@@ -130,18 +146,27 @@ def number_style(values: np.ndarray) -> str | None:
         return None
     if np.mean(~np.isnat(_calendar_days(known))) >= 0.99:
         return "calendar"
-    low, high = np.quantile(known, [0.01, 0.99])
-    if np.median(known) >= 3_000 and high <= 80_000:
+    if np.median(known) >= 3_000 and np.quantile(known, 0.99) <= 80_000:
         return "days"
-    return "seconds" if low >= 3e8 and high <= 5e12 else None
+    return "seconds" if _ticks_per_second(known) else None
+
+
+def _ticks_per_second(values: np.ndarray) -> int | None:
+    """Unix time comes in seconds, or in thousandths, millionths or billionths of one."""
+    middle, high = np.quantile(values[values > 0], [0.5, 0.99])
+    fits = (ticks for ticks in (1, 10**3, 10**6, 10**9) if high <= 5e9 * ticks)
+    ticks = next(fits, None)
+    return ticks if ticks and middle >= 1e8 * ticks else None
 
 
 def dates_from_numbers(values: np.ndarray, style: str, epoch: str) -> np.ndarray:
     if style == "calendar":
         return _calendar_days(values)
     if style == "seconds":
-        days = np.where(values > 1e11, values / 1000, values) / 86_400
-        start, valid = np.datetime64("1970-01-01"), (days > 0) & (days < 80_000)
+        days = values / (_ticks_per_second(values) or 1) / 86_400
+        # 0 and -1 stand for "no date"; a date of birth can be before 1970.
+        valid = (abs(days) >= 1) & (days > -25_000) & (days < 80_000)
+        start = np.datetime64("1970-01-01")
     else:
         earliest = 1 if epoch == "excel" else -22_000
         days, start = values, EPOCHS[epoch]
@@ -151,6 +176,7 @@ def dates_from_numbers(values: np.ndarray, style: str, epoch: str) -> np.ndarray
 
 
 def _calendar_days(values: np.ndarray) -> np.ndarray:
+    values = np.where((values > 1.9e13) & (values < 2.2e13), values // 1e6, values)  # with a time
     whole = np.where((values == np.floor(values)) & (abs(values) < 1e8), values, 0).astype(np.int64)
     whole = np.where(whole < 1_000_000, whole * 100 + 1, whole)
     year, month, day = whole // 10_000, whole // 100 % 100, whole % 100

@@ -1,4 +1,4 @@
-"""Text files: their encoding and separator, then their cells, all still as text."""
+"""Text files: their separator, then their cells, all still as text."""
 
 import codecs
 import csv
@@ -13,27 +13,20 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from gbst_core.errors import InputError
+from gbst_core.portfolio import limits
 from gbst_core.portfolio.book import Log, counted
+from gbst_core.portfolio.encoding import as_utf8
 from gbst_core.portfolio.mapping import Mapping, MappingError
-from gbst_core.portfolio.table import TOP_ROWS, Table, find_header, is_remark, tidy_table
+from gbst_core.portfolio.table import NO_TABLE, TOP_ROWS, Table, find_header, is_remark, tidy_table
 
-NO_TABLE = (
-    "The file is not a table. Give a CSV, Excel, Parquet, SAS or Stata file with a row of column "
-    "names and a row for each loan."
-)
 _SEPARATORS = "\t;|,"
 _HEAD_BYTES = 1 << 20
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_BYTES_PER_CELL = 6  # beside its text: where that starts, and for some a number
 _LINE_END = re.compile(rb"\r\n|\r|\n")
 
 
 def read_delimited(data: bytes, mapping: Mapping, log: Log) -> Table:
-    data = _as_utf8(data, mapping.encoding, log).removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a")
+    data = as_utf8(data, mapping.encoding, log).removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a")
     data = data.replace(b"\0", b"")  # padding from fixed-width database fields
     if b"\r\r\n" in data[:_HEAD_BYTES]:
         data = data.replace(b"\r\r\n", b"\n")
@@ -42,6 +35,7 @@ def read_delimited(data: bytes, mapping: Mapping, log: Log) -> Table:
         raise InputError("The file is empty. Choose a file with a header and a row for each loan.")
     if re.match(r'\s*(<[?!a-zA-Z]|\{\s*["\\]|\[\s*[\[{]|%PDF)', head):
         raise InputError(NO_TABLE)
+    limits.require_line_ends(data)
     separator = mapping.separator or _find_separator(head)
     top, line_ends = _top_rows(head, separator, (mapping.header_row or 0) + TOP_ROWS)
     at = find_header(top, mapping.header_row)
@@ -52,94 +46,13 @@ def read_delimited(data: bytes, mapping: Mapping, log: Log) -> Table:
     if header_end is None or header_end.end() == len(data):
         raise InputError("The file has column names but no loans under them.")
     width, start = len(top[at]), header_end.end()
+    lines = max(data.count(b"\n", start), 0 if "\n" in head else data.count(b"\r", start))
+    limits.require_shape(lines, width)
+    limits.require_memory(len(data) + _BYTES_PER_CELL * lines * width)
     padded = f'{separator} "' in head  # only the slower parser sees a quote after a space
     fast = None if padded else _parse_fast(data, start, separator, width, log)
     cells, rows = fast or _parse_slowly(data[start:], separator, width, at + 1, log)
     return tidy_table(top[at], cells, rows + at + 1, log)
-
-
-def _as_utf8(data: bytes, chosen: str | None, log: Log) -> bytes:
-    if chosen and not data.isascii() and _is_utf8(data):
-        # No other encoding is valid UTF-8 by chance: the mapping was made for another file.
-        log.note("The file is in UTF-8, so the mapping's encoding was not needed.")
-        chosen = None
-    encoding = chosen or _marked_encoding(data)
-    if encoding is None:
-        if _is_utf8(data):
-            log.reading["encoding"] = "utf-8"
-            return data
-        if _is_mostly_utf8(data):
-            log.warn(
-                "A few bytes of the file are not UTF-8 like the rest, and were read as \ufffd."
-            )
-            log.reading["encoding"] = "utf-8"
-            return data.decode("utf-8", "replace").encode()
-        encoding = _guess_code_page(data, log)
-    log.reading["encoding"] = encoding
-    try:
-        return data.decode(encoding).encode()
-    except LookupError:
-        problem = f"There is no encoding '{encoding}'"
-    except UnicodeError:
-        problem = f"The file is not text in the encoding {encoding}"
-    raise MappingError(
-        f"{problem}. Save the file as UTF-8, or set 'encoding' in the mapping (such as cp1252).",
-        "encoding",
-    )
-
-
-def _marked_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    head = data[:2000]
-    even, odd = head[0::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 40:
-        return "utf-16-le" if odd > even else "utf-16-be"
-    if len(re.findall(rb"[\x01-\x08\x0e-\x19]", head)) > len(head) / 200:
-        raise InputError(NO_TABLE)
-    return None
-
-
-def _is_utf8(data: bytes) -> bool:
-    offsets = pa.py_buffer(np.array([0, len(data)], dtype=np.int64))
-    try:
-        pa.LargeStringArray.from_buffers(1, offsets, pa.py_buffer(data)).validate(full=True)
-    except pa.ArrowInvalid:
-        return False
-    return True
-
-
-def _is_mostly_utf8(data: bytes) -> bool:
-    text = data[: 16 * _HEAD_BYTES].decode("utf-8", "replace")
-    broken = text.count("\ufffd")
-    return len(text) - len(text.encode("ascii", "ignore")) - broken > 5 * max(broken, 1)
-
-
-def _guess_code_page(data: bytes, log: Log) -> str:
-    first = next(re.finditer(rb"[\x80-\xff]", data)).start()
-    stretch = data[max(0, first - 40) : first + _HEAD_BYTES]
-    words = re.findall(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*", stretch)[:2000]
-    sample = b" ".join(words)
-    runs = re.findall(rb"[\x80-\xff]+", sample)
-    # Accents stand alone among Latin letters. Other scripts come in runs, for a detector to tell.
-    encoding = "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", data) else "cp1252"
-    if sum(map(len, runs)) >= 1.9 * len(runs):
-        from charset_normalizer import from_bytes
-
-        pages = ["gb18030", "cp1251", "cp932", "big5", "cp1253"]
-        matches = from_bytes(sample, cp_isolation=pages)
-        best = matches.best()
-        if sample.decode("gb2312", "ignore").encode("gb2312") == sample:
-            encoding = "gb18030"
-        elif best is not None:
-            encoding = best.encoding
-    log.warn(
-        f"The file is not UTF-8 and was read as {encoding}, which gives "
-        f"'{words[0].decode(encoding, 'replace')[:30]}'. If that is garbled, set 'encoding' in "
-        "the mapping."
-    )
-    return encoding
 
 
 def _top_rows(head: str, separator: str, limit: int) -> tuple[list[list[str]], list[int]]:
@@ -265,7 +178,7 @@ def _parse_slowly(
             if len(row) < width and not is_remark([cell for cell in row if cell.strip()], width):
                 short.append(header_row + number)
             block.append(row[:width] + [""] * (width - len(row)))
-            if len(block) == 50_000:
+            if len(block) * width >= 2_000_000:
                 flush()
     except csv.Error:
         raise InputError(

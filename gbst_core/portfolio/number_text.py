@@ -74,6 +74,21 @@ def parse_numbers(texts: pa.Array) -> Numbers:
     return _parse_plain(texts, ".") or _parse_plain(texts, ",") or _parse_written(texts)
 
 
+def parse_plain_cells(cells: pa.ChunkedArray, mark: str, blanks: list[str]) -> np.ndarray | None:
+    """A whole column in one step, if it has nothing but `blanks` and numbers such as -12.5."""
+    blank = pc.is_in(cells, pa.array(blanks, pa.string()))
+    if pc.any(blank).as_py():
+        cells = pc.if_else(blank, pa.scalar(None, pa.string()), cells)
+    if mark == ",":
+        if pc.any(pc.match_substring(cells, ".")).as_py():
+            return None
+        cells = pc.replace_substring(cells, ",", ".")
+    try:
+        return cells.cast(pa.float64()).to_numpy()
+    except pa.ArrowInvalid:
+        return None
+
+
 def _parse_plain(texts: pa.Array, mark: str) -> Numbers | None:
     """The usual case, with no regular expression run over all the values."""
     pointed = texts

@@ -15,6 +15,10 @@ from gbst_core.portfolio.book import Log, counted
 from gbst_core.portfolio.mapping import MappingError
 from gbst_core.portfolio.number_text import NO_VALUE
 
+NO_TABLE = (
+    "The file is not a table. Give a CSV, Excel, Parquet, SAS or Stata file with a row of column "
+    "names and a row for each loan."
+)
 TOP_ROWS = 100  # the header is looked for in these
 _BOTTOM_ROWS = 20
 _TOTAL = (
@@ -87,7 +91,8 @@ def tidy_table(
         raise InputError("The file is empty. Choose a file with a header and a row for each loan.")
     titles, columns = [title for title, _ in kept], [column for _, column in kept]
     keep = ~_all_blank(columns, np.arange(len(rows)))
-    extra = keep & _not_loans(titles[0], columns, keep)
+    extra = keep & _repeated_headers(titles, columns)
+    extra |= keep & _not_loans(columns, keep & ~extra)
     extra[:1] |= _starts_with_units(columns)
     if extra.any():
         log.note(
@@ -139,7 +144,20 @@ def _all_blank(columns: Sequence[pa.ChunkedArray], positions: np.ndarray) -> np.
     return blank
 
 
-def _not_loans(title: str, columns: list[pa.ChunkedArray], filled: np.ndarray) -> np.ndarray:
+def _repeated_headers(titles: list[str], columns: list[pa.ChunkedArray]) -> np.ndarray:
+    """By two columns, because a value can be its column's name: grade 'a' under 'A'."""
+    repeated = np.zeros(len(columns[0]), dtype=bool)
+    named = [at for at, title in enumerate(titles) if not re.fullmatch(r"column \d+", title)][:2]
+    if named and all(is_text(columns[at]) for at in named):
+        repeated[:] = True
+        for at in named:
+            if repeated.any():
+                cells = pc.utf8_lower(pc.utf8_trim(columns[at], ' \t\ufeff"'))
+                repeated &= np.asarray(pc.fill_null(pc.equal(cells, titles[at].lower()), False))
+    return repeated
+
+
+def _not_loans(columns: list[pa.ChunkedArray], filled: np.ndarray) -> np.ndarray:
     def cells_at(position: int) -> list[str]:
         values = (column[position].as_py() for column in columns)
         return [text for value in values if value is not None and (text := str(value).strip())]
@@ -147,7 +165,6 @@ def _not_loans(title: str, columns: list[pa.ChunkedArray], filled: np.ndarray) -
     extra = np.zeros(len(filled), dtype=bool)
     if is_text(columns[0]):
         first = pc.fill_null(pc.utf8_trim(columns[0], " \t\ufeff"), "")
-        extra |= np.asarray(pc.equal(pc.utf8_lower(first), title.lower()))
         if len(columns) >= 4:
             sentences = np.flatnonzero(np.asarray(pc.match_substring_regex(first, r"\pL \S+ \S")))
             extra |= _all_blank(columns[1:], sentences)
@@ -168,6 +185,8 @@ def _starts_with_units(columns: list[pa.ChunkedArray]) -> bool:
     tops = [[str(cell or "").strip() for cell in column[:4].to_pylist()] for column in columns]
     if len(tops[0]) < 4 or any(re.search(r"\d", top[0]) for top in tops):
         return False
+    if all(top[0].lower() in NO_VALUE for top in tops):
+        return any(top[0] for top in tops)
     above_values = [top[0].lower() for top in tops if _values_in(top[1:]) == 3]
     return len(above_values) >= 2 and any(cell not in NO_VALUE for cell in above_values)
 

@@ -6,19 +6,16 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from gbst_core.errors import InputError
 from gbst_core.portfolio import date_text
 from gbst_core.portfolio.book import Log, counted
 from gbst_core.portfolio.column import Column
-from gbst_core.portfolio.date_text import Dates, dates_from_numbers, number_style, parse_dates
+from gbst_core.portfolio.date_order import DateOrders
+from gbst_core.portfolio.date_text import dates_from_numbers, number_style, parse_dates
 from gbst_core.portfolio.mapping import Mapping, MappingError
 from gbst_core.portfolio.names import find_column, sounds_like_date
-from gbst_core.portfolio.number_text import matches, parse_numbers
+from gbst_core.portfolio.number_text import parse_numbers
 from gbst_core.portfolio.table import Table, is_text
-
-_EVIDENCE_ROWS = 5_000
 
 
 class Tape:
@@ -28,7 +25,9 @@ class Tape:
         self.rows = table.rows
         self.mapping = mapping
         self.log = log
+        self._assumed_decimal: str | None = None
         self.columns = {name: Column(name, cells) for name, cells in table.columns.items()}
+        self._orders = DateOrders(self)
         self._kinds = {find_column(n, self.columns): kind for n, kind in mapping.kinds.items()}
 
     def __len__(self) -> int:
@@ -54,7 +53,10 @@ class Tape:
     def numbers(self, name: str, strict: bool = False) -> np.ndarray:
         """Floats. What is not a number becomes blank with a warning, or an error if `strict`."""
         column = self[name]
-        if column.typed_numbers is not None:
+        disputed = column.plain_mark and self.mapping.decimal not in (None, column.plain_mark)
+        if column.typed_numbers is not None and not disputed:
+            if column.plain_mark:
+                self.log.reading.setdefault("decimal", column.plain_mark)
             return column.typed_numbers
         parsed = column.numbers
         marks = parsed.marks
@@ -76,13 +78,17 @@ class Tape:
         for mark, other in (".,", ",."):
             if votes[mark] > 3 * votes[other] and len(self[name].numbers.marks) < 2:
                 return mark
+        if self._assumed_decimal:
+            return self._assumed_decimal
         example = f"'{name}' has {self.where(name, in_doubt[self[name].codes])}"
         by_custom = "." if self.log.reading.get("separator") == "," and not votes[","] else None
         if assumed := self.mapping.last_seen.get("decimal", by_custom):
             self.log.warn(
                 f"Nothing in the file shows its decimal mark: {example}. '{assumed}' was taken as "
-                "the decimal mark; if it separates thousands, set 'decimal' in the mapping."
+                "the decimal mark in all such columns; if it separates thousands, set 'decimal' in "
+                "the mapping."
             )
+            self._assumed_decimal = assumed
             return assumed
         raise MappingError(
             f"Column {example}, where the mark may be a decimal mark or separate thousands. Set "
@@ -95,7 +101,7 @@ class Tape:
         votes: Counter[str] = Counter()
         for column in self.columns.values():
             if is_text(column.cells) and not sounds_like_date(column.name):
-                parsed = parse_numbers(_first_values(column))
+                parsed = parse_numbers(column.first_values)
                 if parsed.readable.sum() >= 0.5 * len(parsed.readable):
                     votes.update(parsed.marks)
         return votes
@@ -110,7 +116,7 @@ class Tape:
         if not column.has_date_text and column.has_numbers:
             return self._dates_from_numbers(name, strict)
         parsed = column.dates if years_ahead == 1 else parse_dates(column.values, years_ahead)
-        days = parsed.read(self._date_order(name, parsed))
+        days = parsed.read(self._orders.of(column, parsed))
         unread = np.isnat(days) & ~parsed.placeholder & ~column.no_value
         self._report_unread(name, unread, "a date like the others", strict)
         return days[column.codes]
@@ -144,67 +150,6 @@ class Tape:
         self.log.note(f"Dates written as day numbers were read as {counting}.")
         return epoch
 
-    def _date_order(self, name: str, parsed: Dates) -> str:
-        if not parsed.orders and not parsed.in_doubt.any():
-            return "day_first"  # either order gives the same dates
-        order = self.mapping.date_order
-        if order is None and len(parsed.orders) == 2:
-            codes = self[name].codes
-            day, month = (
-                parsed.readable & np.isnat(d) for d in (parsed.month_first, parsed.day_first)
-            )
-            raise InputError(
-                f"Column '{name}' mixes day-first dates ({self.where(name, day[codes])}) and "
-                f"month-first dates ({self.where(name, month[codes])}). Write them in one way."
-            )
-        if order and parsed.orders and order not in parsed.orders:
-            impossible = (parsed.readable & np.isnat(parsed.read(order)))[self[name].codes]
-            raise MappingError(
-                f"Column '{name}' has {self.where(name, impossible)}, which cannot be "
-                f"{order.replace('_', ' ')}. Change 'date_order' in the mapping.",
-                "date_order",
-            )
-        if order is None:
-            orders = parsed.orders or self._file_orders
-            order = next(iter(orders)) if len(orders) == 1 else self._assumed_order(name, parsed)
-        self.log.reading.setdefault("date_order", order)
-        return order
-
-    @cached_property
-    def _file_orders(self) -> set[str]:
-        orders: set[str] = set()
-        for column in self.columns.values():
-            if is_text(column.cells):
-                slashed = matches(_first_values(column), r"^\d\d?[/.-]\d\d?[/.-]\d\d")
-                if slashed.any() and column.has_date_text:
-                    orders |= column.dates.orders
-        return orders
-
-    def _assumed_order(self, name: str, parsed: Dates) -> str:
-        example = f"'{name}' has {self.where(name, parsed.in_doubt[self[name].codes])}"
-        order, why = self.mapping.last_seen.get("date_order"), "as in the file before"
-        if matches(self[name].values.filter(parsed.in_doubt), r"^\d+\.").all():
-            order, why = "day_first", "as is the custom with dots"
-        for candidate in ("day_first", "month_first"):
-            days = parsed.read(candidate)[parsed.readable]
-            months = days.astype("datetime64[M]")
-            # The other order would put several years' loans into the first days of January.
-            monthly = (days == months).all() and len(np.unique(months)) > 12
-            if monthly:
-                order, why = candidate, "which makes each the first of a month"
-        if order is None:
-            raise MappingError(
-                f"Column {example}, and no date in the file shows whether the day or the month "
-                "comes first. Set 'date_order' in the mapping to 'day_first' or 'month_first'.",
-                "date_order",
-            )
-        self.log.warn(
-            f"Column {example}. Such dates were read {order.replace('_', ' ')}, {why}. If that is "
-            "wrong, set 'date_order' in the mapping."
-        )
-        self._file_orders = {order}  # the other columns follow, without a warning each
-        return order
-
     def _report_unread(self, name: str, unread: np.ndarray, what: str, strict: bool) -> None:
         if unread.any():
             self._report_rows(name, unread[self[name].codes], what, strict)
@@ -232,7 +177,3 @@ class Tape:
             self.log.note(f"In '{name}', values that differ only in letter case were joined.")
         distinct = pd.Categorical(spelling.reindex(labels.index))
         return pd.Categorical.from_codes(distinct.codes[column.codes], dtype=distinct.dtype)
-
-
-def _first_values(column: Column) -> pa.Array:
-    return pc.utf8_trim_whitespace(column.cells.slice(0, _EVIDENCE_ROWS).drop_null().unique())

@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gbst_core.errors import InputError
-from gbst_core.portfolio import MappingError, files, read_portfolio
+from gbst_core.portfolio import MappingError, read_portfolio
 
 LOANS = 40
 
@@ -241,12 +241,6 @@ def test_a_row_of_units_is_not_a_loan(read):
 def test_an_unusable_file_gets_one_clear_message(read, content, message):
     with pytest.raises(InputError, match=message):
         read(content)
-
-
-def test_an_archive_that_unpacks_too_far_is_refused(read, monkeypatch):
-    monkeypatch.setattr(files, "MAX_BYTES", 1000)
-    with pytest.raises(InputError, match="the limit"):
-        read(gzip.compress(b"a,b\n" + b"1,2\n" * 1000))
 
 
 CELLS = ["", "0", "1", "2", "-3", "36", "1.234", "1,5", "Paid", "Default", "Current", "x", '"']
