@@ -86,10 +86,19 @@ def vintage_curves(book: Portfolio, period: str = "year") -> pd.DataFrame:
     names = [_period_name(int(number) * PERIODS[period], period) for number in periods]
     groups = pd.Categorical.from_codes(codes, pd.Index(names))
     table = incidence_by_group(outcomes_of(book)[dated], groups)
-    # A default can be dated in the month after the as-of date, when no other loan is in view.
-    first_issued = pd.Series(issued[dated]).groupby(codes).min().set_axis(names)
-    oldest = np.maximum(as_of_month(book) - table["group"].map(first_issued), 1)
-    return table[table["month"] <= oldest].reset_index(drop=True)
+    return table[_by_as_of(table, groups, issued[dated], book)].reset_index(drop=True)
+
+
+def _by_as_of(
+    table: pd.DataFrame, groups: pd.Categorical, issued: np.ndarray, book: Portfolio
+) -> pd.Series:
+    """The rows for months that the group's oldest loan had reached by the as-of date.
+
+    A default can be dated a month later, when no running loan is in view: the curve would leap.
+    """
+    ages = pd.Series(np.maximum(as_of_month(book) - issued, 1)).fillna(np.inf)
+    oldest = ages.groupby(groups.codes).max().set_axis(groups.categories)
+    return table["month"] <= table["group"].map(oldest)
 
 
 def _period_name(month: int, period: str) -> str:
@@ -127,6 +136,7 @@ class SegmentCurves:
 def segment_curves(book: Portfolio, column: str, horizon: int) -> SegmentCurves:
     outcomes, groups = outcomes_of(book), segment_by(segment_columns(book)[column])
     table = incidence_by_group(outcomes, groups, horizon)
+    table.loc[~_by_as_of(table, groups, issue_months(book), book), ["rate", "low", "high"]] = np.nan
     tests = []
     for cause in causes_in(outcomes):
         last = table[(table["cause"] == cause) & (table["month"] == horizon)]

@@ -14,7 +14,7 @@ SAMPLE = 100_000
 FEWEST_DEFAULTS = 25
 FOLDS, BANDS = 5, 10
 PRIOR_DEFAULTS = 10  # a value with fewer expected defaults is scored nearer the average
-NONE_FOUND = "None found"
+CHANCE = "Could be chance"
 _WORDS = ((0.7, "Very strong: a leak?"), (0.3, "Strong"), (0.15, "Medium"), (0.0, "Weak"))
 
 
@@ -67,7 +67,7 @@ class Yardstick:
         se = 2 * np.sqrt(sum(result.se**2 for result in results)) / FOLDS
         # Three standard errors, because the folds share training loans and columns are many.
         if gini <= max(3 * se, 0.01):
-            return gini, NONE_FOUND
+            return gini, CHANCE
         return gini, next(word for least, word in _WORDS if gini >= least)
 
 

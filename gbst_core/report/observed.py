@@ -33,7 +33,7 @@ def segment_chart(table: pd.DataFrame, cause: str, bands: bool = True) -> go.Fig
                 legendgroup=str(at),
             )
         figure.add_trace(_curve(rows, name, at, colour, dash))
-    return figure
+    return _hide_small(figure, groups["loans"].first())
 
 
 def vintage_chart(table: pd.DataFrame, cause: str) -> go.Figure:
@@ -53,7 +53,13 @@ def vintage_chart(table: pd.DataFrame, cause: str) -> go.Figure:
     if len(groups) > _MOST_IN_ONE_HOVER:
         figure.update_traces(line_width=1.25)
         figure.update_layout(legend={"orientation": "v", "x": 1.01, "y": 1, "yanchor": "top"})
-    return figure.update_layout(hovermode="closest")
+    return _hide_small(figure, groups["loans"].first()).update_layout(hovermode="closest")
+
+
+def start_hidden(loans: pd.Series) -> pd.Series:
+    """Which groups are so small that their curves would set the scale for all the others."""
+    small = loans < FEW_LOANS
+    return small & (loans[small].sum() < loans.sum() / 2)
 
 
 def one_period_chart(table: pd.DataFrame, cause: str) -> go.Figure:
@@ -88,6 +94,7 @@ def rates_chart(table: pd.DataFrame, cause: str, annual: bool) -> go.Figure:
         x=drawn["month"],
         y=drawn[short if annual else f"{cause}_rate"].where(enough),
         mode="lines+markers",
+        cliponaxis=False,
         line={"color": style.CAUSE_COLOURS[cause], "width": 2},
         marker={"size": 5 if len(drawn) <= style.MANY_MONTHS else 3},
         customdata=drawn[[f"{cause}s", "at_risk"]],
@@ -102,6 +109,13 @@ def _incidence_chart(table: pd.DataFrame, cause: str) -> go.Figure:
     return figure.update_yaxes(**style.PERCENT_AXIS)
 
 
+def _hide_small(figure: go.Figure, loans: pd.Series) -> go.Figure:
+    hidden = start_hidden(loans).to_numpy()
+    return figure.update_traces(
+        visible="legendonly", selector=lambda trace: bool(hidden[int(trace.legendgroup)])
+    )
+
+
 def _curve(rows: pd.DataFrame, name: object, at: int, colour: str, dash: str) -> go.Scatter:
     return go.Scatter(
         x=rows["month"],
@@ -110,6 +124,7 @@ def _curve(rows: pd.DataFrame, name: object, at: int, colour: str, dash: str) ->
         legendgroup=str(at),
         mode="lines" if len(rows) > 1 else "markers",
         line={"color": colour, "width": 2, "dash": dash},
+        cliponaxis=False,
         customdata=rows[["low", "high", "at_risk"]],
         hovertemplate="%{y:.2%} (%{customdata[0]:.2%} to %{customdata[1]:.2%}), "
         "%{customdata[2]:,} at risk",

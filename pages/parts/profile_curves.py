@@ -4,6 +4,7 @@ import pandas as pd
 import streamlit as st
 
 from gbst_core.analysis import observed
+from gbst_core.analysis.segments import MAX_LEVELS
 from gbst_core.errors import InputError
 from gbst_core.metrics.life_table import last_month
 from gbst_core.portfolio import Portfolio
@@ -13,8 +14,12 @@ from pages.parts import display
 from pages.parts.text import count, escape
 
 NO_PREPAYMENTS = "No loan in this file is known to have prepaid, so only default is shown."
-DOTS = "Each dot is the share of that group's loans, and the bar through it its 95% interval."
-_USUAL_VINTAGES = 3  # the fewest worth comparing
+DOTS = "Each dot is the rate among that group's loans. The bar is its 95% interval."
+_SEGMENTS = (
+    f"A column with more than {MAX_LEVELS} values is cut into fifths if it holds numbers, and "
+    f"otherwise into its {MAX_LEVELS} commonest values and the rest."
+)
+_USUAL_VINTAGES = 4  # the fewest worth comparing
 _CLEAR_BANDS = 7  # segments, beyond which bands hide the curves
 
 
@@ -27,11 +32,11 @@ def show_vintages(stored: StoredPortfolio) -> None:
     periods = _periods(stored.id, stored)
     usual = next((name for name, n in periods.items() if n >= _USUAL_VINTAGES), "year")
     period = st.segmented_control(
-        "Group loans by the",
+        "One vintage for each",
         list(periods),
         default=usual,
         required=True,
-        format_func="{} of issue".format,
+        format_func=str.capitalize,
         key=f"vintage-period-{stored.id}",
     )
     table = _vintages(stored.id, period, stored)
@@ -49,14 +54,18 @@ def show_vintages(stored: StoredPortfolio) -> None:
                 how_to_read if timed else DOTS,
                 f"vintage-{cause}",
             )
-    display.notes([*_absent(stored, causes), *undated_note(stored.load())])
+    display.notes(
+        [*_hidden(table, "vintage"), *_absent(stored, causes), *undated_note(stored.load())]
+    )
     _show_counts(table, "vintage")
 
 
 def show_segments(stored: StoredPortfolio) -> None:
     names, first, longest = _choices(stored.id, stored)
     with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
-        name = st.selectbox("Segment by", names, first, width=320, key=f"segment-by-{stored.id}")
+        name = st.selectbox(
+            "Segment by", names, first, help=_SEGMENTS, width=320, key=f"segment-by-{stored.id}"
+        )
         horizon, bands = longest, False
         if longest > 1:
             key = f"segment-months-{stored.id}"
@@ -65,11 +74,12 @@ def show_segments(stored: StoredPortfolio) -> None:
         if horizon > 1:
             bands = st.toggle("95% bands", curves.table["group"].nunique() <= _CLEAR_BANDS)
     table, causes = curves.table, list(curves.tests["cause"])
+    shading = "Shading is each month's 95% interval. " if bands else ""
     cells = st.columns(len(causes))
     for cause, verdict, cell in zip(causes, curves.tests["verdict"], cells, strict=True):
         how_to_read = (
-            f"A higher curve means more {cause}s by that month, by count of loans. Shading is "
-            "each month's 95% interval. Click a name to hide its curve."
+            f"A higher curve means more {cause}s by that month, by count of loans. {shading}"
+            "Late months can rest on few loans: see the numbers at risk."
         )
         with cell:
             display.chart(
@@ -81,9 +91,19 @@ def show_segments(stored: StoredPortfolio) -> None:
                 f"observed-{cause}",
             )
             st.info(escape(verdict), icon=":material/balance:")
-    display.notes(_absent(stored, causes))
+    display.notes([*_hidden(table, "segment"), *_absent(stored, causes)])
     with _show_counts(table, "segment"):
         display.download_csv(curves.tests, "grays-test.csv", "Download Gray's test")
+
+
+def _hidden(table: pd.DataFrame, noun: str) -> list[str]:
+    hidden = int(charts.start_hidden(table.groupby("group")["loans"].first()).sum())
+    if not hidden or table["month"].max() == 1:
+        return []
+    return [
+        f"Hidden at first: {count(hidden, noun)} of under {observed.FEW_LOANS} loans. Click a grey "
+        "name above a chart to show its curve."
+    ]
 
 
 def _absent(stored: StoredPortfolio, causes: list[str]) -> list[str]:
@@ -101,7 +121,9 @@ def _show_counts(table: pd.DataFrame, noun: str) -> st.delta_generator.DeltaGene
     whole = st.column_config.NumberColumn(format="localized")
     with st.container(border=True):
         st.markdown("**Numbers at risk**" if timed else f"**Loans in each {noun}**")
-        display.table(counts, column_config=dict.fromkeys(counts.columns[1:], whole))
+        config = dict.fromkeys(counts.columns[1:], whole)
+        height = "content" if len(counts) <= MAX_LEVELS + 2 else "auto"
+        display.table(counts, column_config=config, height=height)
         if timed:
             st.caption("Loans on book and still in view at the start of each month.")
         with (buttons := st.container(horizontal=True)):

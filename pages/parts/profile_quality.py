@@ -1,14 +1,17 @@
 """The Portfolio page's data-quality table."""
 
+from typing import Any
+
+import pandas as pd
 import streamlit as st
 
 from gbst_core.analysis.data_quality import DataQuality, data_quality
 from gbst_core.workspace import StoredPortfolio
 from pages.parts import display
-from pages.parts.text import count
+from pages.parts.text import count, escape
 
 MOSTLY_BLANK = 0.5
-_MOST_ROWS_SHOWN = 20
+_MOST_ROWS_SHOWN, _MOST_NAMED = 20, 6
 
 
 def show(stored: StoredPortfolio) -> None:
@@ -20,13 +23,15 @@ def show(stored: StoredPortfolio) -> None:
     table = quality.table
     if "gini" in table:
         table = table.sort_values("gini", ascending=False, kind="stable")
+    suspects = list(table.dropna(subset="sentinels")["column"])
+    named = f"({', '.join(suspects)})" if 0 < len(suspects) <= _MOST_NAMED else ""
     with st.container(border=True):
         st.markdown(
             f"**{count(len(table), 'feature')}**: {(table['missing'] > 0).sum()} with blanks, "
             f"{(table['missing'] > MOSTLY_BLANK).sum()} mostly blank, "
-            f"{table['sentinels'].count()} with a suspected sentinel"
+            f"{len(suspects)} with a suspected sentinel {escape(named)}"
         )
-        columns = _columns()
+        columns = _columns(table)
         display.table(
             table,
             column_config=columns,
@@ -44,18 +49,27 @@ def show(stored: StoredPortfolio) -> None:
         display.download_csv(table, "data-quality.csv")
 
 
-def _columns() -> dict:
+def _columns(table: pd.DataFrame) -> dict:
+    """Widths are set where Streamlit would cut a name short, or a number's first digits off."""
+
+    def width(texts: pd.Series) -> int:
+        return int(min(max(24 + 7 * texts.str.len().max(), 70), 240))
+
+    def number(name: str) -> Any:
+        texts = table[name].astype(float).round(3).map("{:,.15g}".format)
+        return config.NumberColumn(name.capitalize(), format="localized", width=width(texts))
+
     config = st.column_config
     return {
-        "column": config.TextColumn("Column", pinned=True),
+        "column": config.TextColumn("Column", pinned=True, width=width(table["column"])),
         "type": "Type",
         "gini": config.ProgressColumn("Gini", format="%.2f", min_value=0, max_value=1, width=90),
         "strength": "Strength",
         "missing": config.NumberColumn("Missing", format="percent"),
-        "sentinels": "Suspected sentinels",
-        "distinct": config.NumberColumn("Distinct", format="localized"),
-        "lowest": config.NumberColumn("Lowest", format="localized"),
-        "highest": config.NumberColumn("Highest", format="localized"),
+        "sentinels": "Sentinels?",
+        "distinct": number("distinct"),
+        "lowest": number("lowest"),
+        "highest": number("highest"),
         "commonest": "Commonest",
     }
 

@@ -21,7 +21,11 @@ _PEAKS = {
 }
 _CALENDAR_NOTE = (
     "The latest months can be too low: the last may be incomplete, and defaults are often "
-    "recorded late. An event after a loan's term counts in the term's last month."
+    "recorded late."
+)
+_TERM_NOTE = (
+    "In the last month of a term, paying off is maturing, so prepayment dips. Defaults can peak "
+    "there, because those that come after the term count in it."
 )
 
 
@@ -44,6 +48,8 @@ def show(stored: StoredPortfolio) -> None:
     )
     scale = st.segmented_control("Show rates", [ANNUAL, MONTHLY], default=ANNUAL, required=True)
     _show_rates(by_age, AGE, list(averages), scale == ANNUAL)
+    if stored.counts["matured"]:
+        display.notes([_TERM_NOTE])
     try:
         by_calendar = _rates(stored.id, CALENDAR, stored)
     except InputError as error:

@@ -73,7 +73,7 @@ def test_strength_is_fooled_by_neither_many_values_nor_censoring():
         assert yardstick.gini(pd.Series(column)) == (pytest.approx(true, abs=0.03), "Strong")
     # Young loans have had fewer defaults, but are no safer.
     for column in (seen.astype(float), pd.Categorical(random.integers(0, 3000, loans).astype(str))):
-        assert yardstick.gini(pd.Series(column))[1] == strength.NONE_FOUND
+        assert yardstick.gini(pd.Series(column))[1] == strength.CHANCE
 
 
 def test_the_quality_table_counts_every_loan_and_says_what_is_sampled(book, monkeypatch):
@@ -89,7 +89,7 @@ def test_the_quality_table_counts_every_loan_and_says_what_is_sampled(book, monk
     n, t, empty = (row[1:] for row in quality.table.to_numpy().tolist())
     assert n[:7] == ["Whole number", pytest.approx(0.2), 3, -1, 7, "2 (40.0%)", "-1 (20.0%)"]
     assert t[:3] + t[5:7] == ["Text", 0.25, 2, "NA (50.0%)", "Unknown (25.0%)"]
-    assert (empty[1:3], empty[-2:]) == ([1, 0], [0, strength.NONE_FOUND])
+    assert (empty[1:3], empty[-2:]) == ([1, 0], [0, strength.CHANCE])
     assert "sample of 1,500 of the 2,000" in quality.notes[-1]
     for outcomes, reason in ((None, "no outcomes"), (book.outcomes.assign(event=0), "25 defaults")):
         unmeasured = data_quality(replace(book, outcomes=outcomes))
@@ -131,6 +131,9 @@ def test_curves_end_where_loans_were_last_seen_and_never_after_the_as_of_date(bo
     at_risk = observed.numbers_at_risk(table).to_numpy().tolist()
     assert at_risk == [["2020 Q1", 2, 2, 1, 1, 1], ["2021 Q1", 3, 2, 2, 0, 0]]
     assert monthly_rates.rates_by_calendar_month(loans)["month"].iloc[-1] == "2021-06"
+    by_year = observed.segment_curves(loans, observed.ISSUE_YEAR, 5).table
+    young = by_year.query("group == '2021' and cause == 'default'")["rate"]
+    assert_allclose(young, [1 / 3] * 3 + [np.nan] * 2)
 
 
 def test_segments_get_a_verdict_and_their_names_stay_text(book):
