@@ -49,7 +49,7 @@ SHAPE_ROLES = {
 }
 MEANINGS = {
     "default": "Default",
-    "paid": "Paid off (early, or at term)",
+    "paid": "Paid off",
     "matured": "Paid off at term",
     "running": "Running",
     "ignore": "Leave these loans out",

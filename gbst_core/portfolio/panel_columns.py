@@ -45,6 +45,8 @@ def _ticks(tape: Tape, key: str, name: str, rows: np.ndarray) -> bool:
         clock = tape[name].rough_numbers[rows]
     if np.isnan(clock).any() or (tape.kind(name) == "number" and tape[name].distinct > 1200):
         return False
+    if tape[name].distinct > len(tape) / 2:  # it numbers the rows
+        return False
     loans = tape[key].codes[rows]
     order = np.lexsort((clock, loans))
     steps = np.diff(clock[order])[np.diff(loans[order]) == 0]

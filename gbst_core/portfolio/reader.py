@@ -190,6 +190,8 @@ def _find_loans(
     if mapping.shape == "duration":
         loans.months = read_durations(tape, mapping)[loans.positions]
         loans.leave_out(tape, np.isnan(loans.months), f"'{mapping.duration}' is blank", "duration")
+        impossible = f"the duration in '{mapping.duration}' is negative or over 100 years"
+        loans.leave_out(tape, np.isinf(loans.months), impossible, "duration")
     return loans
 
 

@@ -11,6 +11,7 @@ from gbst_core.portfolio.tape import Tape
 
 _LONGEST_LOAN = 600  # months; more than this without a unit is probably days
 _YEARS_TO_MATURITY = 50
+_FEW = 0.05  # of the rows
 
 
 def read_terms(tape: Tape, mapping: Mapping, origination: np.ndarray | None) -> np.ndarray | None:
@@ -43,7 +44,10 @@ def read_terms(tape: Tape, mapping: Mapping, origination: np.ndarray | None) -> 
 
 
 def read_durations(tape: Tape, mapping: Mapping) -> np.ndarray:
-    """Months on book, from 0, NaN where blank. Part of a month counts as that month."""
+    """Months on book, from 0, NaN where blank. Part of a month counts as that month.
+
+    A few impossible durations are infinite, for the caller to leave out. More are an error.
+    """
     name = str(mapping.duration)
     exact = _months(tape, name, mapping.duration_unit, "duration_unit", True)
     # Twelve months are 366 days in a leap year, and 0.0833 years are one month.
@@ -51,7 +55,8 @@ def read_durations(tape: Tape, mapping: Mapping) -> np.ndarray:
     on_due_dates = np.mean(np.abs(exact - np.round(exact)) > 0.09) < 0.1
     months = np.abs(np.ceil(exact - (0.09 if on_due_dates else 0.04)))
     for bad, what in ((exact < 0, "negative"), (months > MAX_MONTHS, "more than 100 years")):
-        if bad.any():
+        months[bad] = np.inf
+        if bad.mean() > (_FEW if mapping.shape == "duration" else 0):
             raise MappingError(
                 f"Column '{name}' has a duration that is {what} in {counted(int(bad.sum()), 'row')}"
                 f" (the first is {tape.where(name, bad)}). Correct or remove them: a duration is "

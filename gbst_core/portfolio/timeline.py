@@ -104,7 +104,9 @@ def _time_loans(
 
     # The month after a payment in the as-of month is a known default, not a later event.
     later = (default | paid) & (end - by_payment > now)
-    count(later, f"ended after the as-of date, {as_of}, and count as running then.", warn=True)
+    text = f"ended after the as-of date, {as_of}, and count as running then."
+    count(later & (start <= now), text, warn=True)
+    by_payment &= ~later
     loans.states[later], end[later] = "running", now
     loans.months = end - start
 
@@ -158,13 +160,13 @@ def _as_of(tape: Tape, mapping: Mapping, days: pd.DataFrame, closings: np.ndarra
         as_of, source = np.nanmax(_days(days, "report_date")), f"from '{mapping.report_date}'"
     else:
         as_of = _latest(tape, happened)
-        source = "inferred from the latest date in the file; to change it, set 'as_of'"
+        source = "inferred from the latest date; to change it, set 'as_of' in the mapping"
     tape.log.reading["as_of"] = str(as_of)
     tape.log.note(f"The as-of date is {as_of}, {source}.")
     if mapping.as_of and (newer := int(np.sum(happened > as_of))):
         tape.log.warn(
             f"The file has {counted(newer, 'date')} after the mapping's as-of date, {as_of}. If "
-            "this is a newer tape, change or remove 'as_of'."
+            "this is a newer tape, change or remove 'as_of' in the mapping."
         )
     return as_of
 

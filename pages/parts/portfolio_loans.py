@@ -14,7 +14,7 @@ SHOWN = 200
 def show(book: Portfolio) -> None:
     if len(book.problems):
         with st.container(border=True):
-            st.markdown(f"**Rows that were dropped or corrected ({len(book.problems):,})**")
+            st.markdown(f"**Rows with a problem ({len(book.problems):,})**")
             problems = book.problems.rename(columns=str.capitalize)
             display.table(problems.head(SHOWN), height=min(35 * len(problems) + 38, 250))
             display.download_csv(problems, "problem_rows.csv", "Download all as CSV")

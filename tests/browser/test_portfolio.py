@@ -112,7 +112,7 @@ def test_a_sample_a_bad_file_and_guessed_codes(page, server, tmp_path):
     upload(page, coded)
     guess = page.get_by_test_id("stAlertContentWarning").filter(has_text="guess")
     expect(guess).to_be_visible()
-    choose_meaning(page, "1", "Paid off (early")
+    choose_meaning(page, "1", "Paid off")
     choose_meaning(page, "2", "Default")
     page.get_by_text("I have checked these meanings").click()
     settle(page)

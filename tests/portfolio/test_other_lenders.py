@@ -180,3 +180,18 @@ def test_planted_leaks_go_and_honest_columns_stay(read):
 )
 def test_a_qualified_status_is_not_guessed(status):
     assert meaning_of(status) is None
+
+
+def test_an_earlier_as_of_date_keeps_the_newest_loans_that_default_later(read):
+    tape = TAPE.assign(last_payment_date=day(start + months - default))
+    book = read(tape, as_of="2020-01-31")
+    assert len(book) == (start <= 24).sum()
+    assert (default & (start == 24)).any()
+
+
+def test_a_few_impossible_durations_are_listed_and_many_are_an_error(read):
+    book = read(TIMED.assign(mob=[-3, 9999, *months[2:]]))
+    assert list(book.problems["row"]) == [2, 3]
+    np.testing.assert_array_equal(book.outcomes["duration"], months[2:])
+    with pytest.raises(MappingError, match="negative in 50 rows"):
+        read(TIMED.assign(mob=[*[-1] * 50, *months[50:]]))
