@@ -1,6 +1,7 @@
 """How large a file may be. Each limit is checked before the memory that it guards is taken."""
 
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -15,6 +16,7 @@ MAX_CELLS = 1_000_000_000
 MAX_LINE_BYTES = 1 << 20
 MAX_EXPANSION = 200  # loan tapes pack about tenfold
 _ANY_EXPANSION_BYTES = 128 << 20
+_NEGLIGIBLE_BYTES = 1 << 20
 _SMALLER = "Split it, or leave out columns that you do not need."
 
 
@@ -60,30 +62,44 @@ def require_line_ends(text: bytes) -> None:
 
 def require_memory(needed: int, remedy: str = _SMALLER) -> None:
     """Linux ends a process that takes too much, and so do some parsers: neither can be caught."""
-    if needed > _free_memory():
+    _require(needed, lambda: min(_free_memory(), _free_addresses()), remedy)
+
+
+def require_working_memory(needed: int) -> None:
+    """For a small step, which addresses that the allocator has already reserved may cover."""
+    _require(needed, _free_memory, _SMALLER)
+
+
+def _require(needed: int, free_now: Callable[[], float], remedy: str) -> None:
+    if needed > _NEGLIGIBLE_BYTES and needed > free_now():
         pa.default_memory_pool().release_unused()
-        if needed > (free := _free_memory()):
+        if needed > (free := free_now()):
             raise InputError(
                 f"There is not enough memory to read this file: it needs at least "
-                f"{needed / 2**30:.1f} GB more, and {max(free, 0) / 2**30:.1f} GB is free. {remedy}"
+                f"{needed >> 20:,} MB more, and {max(free, 0) / 2**20:,.0f} MB is free. {remedy}"
             )
 
 
 def _free_memory() -> float:
-    """The least that the machine, a container and `ulimit -v` leave. Other systems swap."""
+    """What a Linux machine and its container leave. Other systems have no such files, and swap."""
     free = [float("inf")]
+    with suppress(OSError, ValueError):
+        free.append(1024 * _sum_of("/proc/meminfo", "MemAvailable:", "SwapFree:"))
+    with suppress(OSError, ValueError):  # the file says "max" where there is no limit
+        ceiling = int(Path("/sys/fs/cgroup/memory.max").read_text())
+        free.append(ceiling - _sum_of("/sys/fs/cgroup/memory.stat", "anon"))
+    return min(free)
+
+
+def _free_addresses() -> float:
+    """What `ulimit -v` leaves."""
     if sys.platform == "linux":
         import resource
 
         with suppress(OSError, ValueError):
-            free.append(1024 * _sum_of("/proc/meminfo", "MemAvailable:", "SwapFree:"))
-        with suppress(OSError, ValueError):  # the file says "max" where there is no limit
-            ceiling = int(Path("/sys/fs/cgroup/memory.max").read_text())
-            free.append(ceiling - _sum_of("/sys/fs/cgroup/memory.stat", "anon"))
-        with suppress(OSError, ValueError):
             if (ceiling := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
-                free.append(ceiling - 1024 * _sum_of("/proc/self/status", "VmSize:"))
-    return min(free)
+                return ceiling - 1024 * _sum_of("/proc/self/status", "VmSize:")
+    return float("inf")
 
 
 def _sum_of(path: str, *names: str) -> int:

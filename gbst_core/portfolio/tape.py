@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from gbst_core.portfolio import date_text
+from gbst_core.portfolio import date_text, limits
 from gbst_core.portfolio.book import Log, counted
 from gbst_core.portfolio.column import Column
 from gbst_core.portfolio.date_order import DateOrders
@@ -16,6 +16,8 @@ from gbst_core.portfolio.mapping import Mapping, MappingError
 from gbst_core.portfolio.names import find_column, sounds_like_date
 from gbst_core.portfolio.number_text import parse_numbers
 from gbst_core.portfolio.table import Table, is_text
+
+_WORKING_BYTES = 100  # for each row of the column that is being parsed
 
 
 class Tape:
@@ -42,6 +44,7 @@ class Tape:
     def forget(self, name: str) -> None:
         """Free what was parsed, so that only one column's workings are in memory at a time."""
         self.columns[name] = Column(name, self[name].cells)
+        limits.require_working_memory(_WORKING_BYTES * len(self))  # for the next column
 
     def where(self, name: str, bad: np.ndarray) -> str:
         """The first of some rows, for a message."""

@@ -129,6 +129,12 @@ def test_running_out_of_memory_later_is_said_plainly(write, monkeypatch):
         read_portfolio(write("a,b\n1,2\n"))
 
 
+def test_reading_stops_between_columns_before_the_machine_runs_out(read, monkeypatch):
+    monkeypatch.setattr(limits, "_free_memory", lambda: 1.5 * MB)
+    with pytest.raises(InputError, match="not enough memory"):
+        read("income,age\n" + "10,30\n25,40\n" * 10_000)
+
+
 def test_an_upload_can_be_as_large_as_a_file():
     settings = tomllib.loads((Path(__file__).parents[2] / ".streamlit/config.toml").read_text())
     assert settings["server"]["maxUploadSize"] * MB == limits.MAX_BYTES
