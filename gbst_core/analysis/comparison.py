@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.analysis.plan import DEFAULT_MODELS, FORMAT_VERSION, Plan
-from gbst_core.analysis.plausibility import Suspicion, find_leaks, implausible_cause
+from gbst_core.analysis.plausibility import Suspicion, find_leaks, implausible_cause, rankings
 from gbst_core.analysis.results import ModelResult, Scores, score, to_records
 from gbst_core.analysis.split import Split, make_split
 from gbst_core.errors import Cancelled, InputError
@@ -96,10 +96,13 @@ def suspect(
     progress: ProgressCallback | None = None,
 ) -> Suspicion | None:
     """If the result is implausibly good, the columns behind it, found on the training loans."""
-    if book.outcomes is None or not implausible_cause(result.scores, plan.horizon):
+    if book.outcomes is None or result.cif is None:
+        return None
+    held_out = rankings(book.outcomes.iloc[split.test], result.cif)
+    if not implausible_cause(held_out, plan.horizon):
         return None
     X, y = book.features.iloc[split.train], book.outcomes.iloc[split.train]
-    return find_leaks(X, y, plan.horizon, result.scores, progress or ignore_progress)
+    return find_leaks(X, y, plan.horizon, held_out, progress or ignore_progress)
 
 
 def check_models(plan: Plan) -> None:
@@ -155,7 +158,7 @@ def _train_and_score(
     features, outcomes = book.features.iloc[split.test], book.outcomes.iloc[split.test]
     cif = model.predict_cif(features, term=outcomes.get("term"))
     scores = score(outcomes, cif)
-    if implausible_cause(scores, plan.horizon):
+    if implausible_cause(rankings(outcomes, cif), plan.horizon):
         model.notes_.append("Implausibly good: a feature may be known only after origination.")
     progress(Progress(1.0, f"Finished {label}"))
     return ModelResult(name, label, seconds, tuple(model.notes_), None, scores, cif, model)

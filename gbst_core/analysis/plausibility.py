@@ -5,6 +5,7 @@ known at origination could.
 """
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,15 +13,16 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.analysis.plan import Plan
-from gbst_core.analysis.results import Scores, score
 from gbst_core.errors import InputError
-from gbst_core.outcomes import DEFAULT, as_outcomes
+from gbst_core.metrics import Concordance, concordance_interval
+from gbst_core.outcomes import CAUSES, DEFAULT, USUAL_HORIZON, as_outcomes
 from gbst_core.portfolio.leak_names import later_by_name, names_a_score, undated_economic_series
 from gbst_core.portfolio.mapping import Mapping as ColumnMapping
 from gbst_core.progress import Progress, ProgressCallback, ignore_progress
 
-# Early defaults are easier to foresee than later ones.
-LIMIT, SHORT_LIMIT, SHORT_HORIZON = 0.85, 0.90, 24
+LIMITS = {"default": 0.85, "prepayment": 0.80}
+# Early events are easier to foresee than later ones.
+_SHORT_ALLOWANCE = 0.05
 # A result counts if its interval reaches no further below the limit than this.
 _DOUBT = 0.02
 # The search goes this far below the limit, so that the retrained model does not sit on it.
@@ -58,44 +60,54 @@ class Suspicion:
         return dict(vars(self))
 
 
-def limit_for(horizon: int) -> float:
-    return SHORT_LIMIT if horizon < SHORT_HORIZON else LIMIT
+def limit_for(cause: str, horizon: int) -> float:
+    return LIMITS[cause] + (_SHORT_ALLOWANCE if horizon < USUAL_HORIZON else 0.0)
 
 
-def implausible_cause(scores: Mapping[str, Scores], horizon: int) -> str | None:
+def rankings(y: Any, cif: np.ndarray) -> dict[str, Concordance]:
+    """Each cause's C-index at the horizon, or at the usual one where that is higher.
+
+    By a long horizon most loans have left, which hides a leak about when they did.
+    """
+    found: dict[str, Concordance] = {}
+    for at, cause in enumerate(CAUSES[: cif.shape[1]]):
+        for month in sorted({min(USUAL_HORIZON, cif.shape[2]), cif.shape[2]}):
+            with suppress(InputError):  # no event by then
+                each = concordance_interval(y, cif[:, at, month - 1], month, cause=cause)
+                if cause not in found or each.value > found[cause].value:
+                    found[cause] = each
+    return found
+
+
+def implausible_cause(found: Mapping[str, Concordance], horizon: int) -> str | None:
     """The first cause whose held-out C-index is too good, and not by chance."""
-    limit = limit_for(horizon)
-    causes = (
-        cause
-        for cause, each in scores.items()
-        if each.c_index > limit and each.c_index_low > limit - _DOUBT
-    )
-    return next(causes, None)
+    for cause, each in found.items():
+        limit = limit_for(cause, horizon)
+        if each.value > limit and each.low > limit - _DOUBT:
+            return cause
+    return None
 
 
 def find_leaks(
     X: pd.DataFrame,
     y: pd.DataFrame,
     horizon: int,
-    scores: Mapping[str, Scores] | None = None,
+    held_out: Mapping[str, Concordance] | None = None,
     progress: ProgressCallback = ignore_progress,
 ) -> Suspicion | None:
-    """Judge a model's held-out `scores`, or else those of a quick model on part of the loans.
+    """Judge a model's `rankings` on held-out loans, or else a quick model's on part of these.
 
     Columns with a later-known name go first, then the most important ones until the quick model is
     plausible. Each of the latter gets a second look, and returns if the model stays plausible.
     """
-    if scores is not None and not implausible_cause(scores, horizon):
-        return None
     probe = _Probe(X, y, horizon, progress)
     found, importance = probe.without([])
-    scores = found if scores is None else scores
-    cause, limit = implausible_cause(scores, horizon), limit_for(horizon)
-    if cause is None:
+    held_out = found if held_out is None else held_out
+    if (cause := implausible_cause(held_out, horizon)) is None:
         return None
 
-    def is_plausible(found: Mapping[str, Scores]) -> bool:
-        return all(each.c_index <= limit - _MARGIN for each in found.values())
+    def is_plausible(found: Mapping[str, Concordance]) -> bool:
+        return all(each.value <= limit_for(of, horizon) - _MARGIN for of, each in found.items())
 
     undated = undated_economic_series(list(X.columns))
     named = [name for name in X.columns if later_by_name(name) or name in undated]
@@ -112,8 +124,8 @@ def find_leaks(
         others = [other for other in suspects if other != name]
         if others and is_plausible(with_it := probe.without(others)[0]):
             suspects, found = others, with_it
-    without = found[cause].c_index if cause in found else None
-    return Suspicion(cause, scores[cause].c_index, limit, suspects, without)
+    without = found[cause].value if cause in found else None
+    return Suspicion(cause, held_out[cause].value, limit_for(cause, horizon), suspects, without)
 
 
 def excluding(mapping: ColumnMapping, columns: list[str]) -> ColumnMapping:
@@ -156,15 +168,15 @@ class _Probe:
         self._train, self._test = [(X.iloc[r], y.iloc[r]) for r in (rows[~is_test], rows[is_test])]
         self._horizon, self._progress = horizon, progress
 
-    def without(self, columns: list[str]) -> tuple[dict[str, Scores], pd.Series]:
-        """The scores and each column's importance; neither if the sample has too few defaults."""
+    def without(self, columns: list[str]) -> tuple[dict[str, Concordance], pd.Series]:
+        """The rankings and each column's importance; neither if the sample has too few defaults."""
         from gbst_core.models.gbst import GBST
 
         self._progress(Progress(1.0, "Checking for columns that give the outcome away"))
         (X, y), (new_X, new_y) = self._train, self._test
         X, model = X.drop(columns=columns), GBST(self._horizon).set_params(**_PROBE)
         try:
-            scores = score(new_y, model.fit(X, y).predict_cif(new_X, term=new_y.get("term")))
+            found = rankings(new_y, model.fit(X, y).predict_cif(new_X, term=new_y.get("term")))
         except InputError:
             return {}, pd.Series(dtype=float)
-        return scores, pd.Series(model.feature_importances_, X.columns)
+        return found, pd.Series(model.feature_importances_, X.columns)

@@ -58,6 +58,7 @@ def add_json(parser: argparse.ArgumentParser) -> None:
 def read_file(arguments: argparse.Namespace) -> "Portfolio":
     from gbst_core.analysis.plausibility import excluding
     from gbst_core.portfolio import MappingError, read_portfolio
+    from gbst_core.portfolio.filter_rules import describe_filters
     from gbst_core.portfolio.mapping import as_mapping
 
     mapping = arguments.mapping
@@ -73,6 +74,8 @@ def read_file(arguments: argparse.Namespace) -> "Portfolio":
         ) from None
     if unknown := [name for name in excluded if name not in book.columns]:
         raise InputError(f"--exclude names '{unknown[0]}', which is no column. Check its spelling.")
+    if filters := book.mapping.filters:
+        terminal.tell(f"Only loans where {describe_filters(filters)}.")
     return book
 
 

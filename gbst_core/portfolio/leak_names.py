@@ -64,7 +64,12 @@ def later_by_name(name: str) -> str | None:
     what = None if "history" in meanings else _first_match(meanings, _ALWAYS_LATER)
     if _CHANGE.search(phrase):
         what = "a change since origination"
-    elif phrase in ("current years", "current months", "current date", "report years"):
+    elif phrase.removeprefix("loan ") in (
+        "current years",
+        "current months",
+        "current date",
+        "report years",
+    ):
         what = "when the loan was last seen"
     elif meanings - {"flag", "loan", "fully"} == {"paid"} or (
         "history" not in meanings and _OUTCOME_WINDOW.fullmatch(phrase)
@@ -95,7 +100,7 @@ def undated_economic_series(names: Iterable[str]) -> dict[str, str]:
 
 def _is_economic(name: str) -> bool:
     sequence = meanings_of(name)
-    treasury = re.match(r"(t|tb|ust|gs|dgs) \d+ (label|years|m)\b", " ".join(sequence))  # T10Y
+    treasury = re.search(r"\b(t|tb|ust|gs|dgs) \d+ (label|years|m)\b", " ".join(sequence))  # T10Y
     return "economy" in sequence or bool(treasury)
 
 

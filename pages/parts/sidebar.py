@@ -5,9 +5,10 @@ from typing import TypeVar
 
 import streamlit as st
 
+from gbst_core.portfolio.filter_rules import describe_filters
 from gbst_core.workspace import Run, StoredPortfolio
 from pages.parts import state
-from pages.parts.text import count, moment
+from pages.parts.text import count, escape, moment
 
 Choice = TypeVar("Choice", StoredPortfolio, Run)
 
@@ -18,6 +19,8 @@ def show() -> None:
         if portfolios := project.portfolios():
             labels = _portfolio_labels(portfolios)
             _picker("Current portfolio", portfolios, labels, stored, state.select_portfolio)
+        if stored and (filters := stored.mapping.filters):
+            st.caption(escape(f"Filtered: {describe_filters(filters)}"))
         if stored and (runs := project.runs(stored)):
             run = state.current_run()
             labels = [moment(each.created) for each in runs]

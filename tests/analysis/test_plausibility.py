@@ -1,13 +1,14 @@
 import json
+from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from data_samples.generate import simulate
-from gbst_core import load_model
+from gbst_core import load_model, read_portfolio
 from gbst_core.analysis.plan import Plan
 from gbst_core.analysis.plausibility import find_leaks, implausible_cause, plan_without
-from gbst_core.analysis.results import Scores
 from gbst_core.cli import main
 
 
@@ -37,7 +38,18 @@ def test_the_leak_is_named_and_honest_columns_are_not():
     [(0.99, 0.98, 24, "default"), (0.9, 0.7, 24, None), (0.87, 0.86, 6, None)],
 )
 def test_luck_and_short_horizons_are_allowed_for(c_index, low, horizon, cause):
-    assert implausible_cause({"default": Scores(c_index, low, 1.0, 0.0, None)}, horizon) == cause
+    assert implausible_cause({"default": SimpleNamespace(value=c_index, low=low)}, horizon) == cause
+
+
+@pytest.mark.parametrize("horizon", [24, 60])
+def test_the_mortgages_under_names_that_say_nothing(shared_data, tmp_path, horizon):
+    honest = read_portfolio(shared_data / "mortgages.parquet")
+    assert find_leaks(honest.features, honest.outcomes, horizon) is None
+    raw = pd.read_parquet(shared_data / "mortgages.parquet")
+    names = {name: f"v{at}" for at, name in enumerate(raw) if at > 4 or name == "current_year"}
+    raw.rename(columns=names).to_parquet(tmp_path / "tape")
+    book = read_portfolio(tmp_path / "tape")
+    assert names["hpi.st.d.t.o"] in find_leaks(book.features, book.outcomes, horizon).columns
 
 
 def test_constraints_on_dropped_columns_go_with_them():
