@@ -6,12 +6,12 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import accuracy, speed
+from benchmarks import accuracy, reading, speed
 from benchmarks.results import show
 from benchmarks.workers import Worker
 from gbst_core.threads import thread_count
 
-PARTS = ["reference", "large", "wide", "start", "accuracy"]
+PARTS = ["reference", "large", "wide", "start", "reading", "accuracy"]
 
 
 def main() -> None:
@@ -38,6 +38,8 @@ def main() -> None:
             show("Wide job", speed.wide_job(ours, peer, options.repeats))
         if "start" in options.only:
             show("Start-up", speed.start_up(options.repeats))
+        if "reading" in options.only:
+            show("Reading", reading.reading(options.repeats))
         if "accuracy" in options.only and options.data.is_dir():
             show("Accuracy", accuracy.accuracy(options.data, peer))
         elif "accuracy" in options.only:

@@ -19,8 +19,13 @@ def load(path: Path) -> Models:
         content = json.loads(path.read_bytes())
         version = content["version"]
         models = {name: {**settings} for name, settings in content["models"].items()}
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"'{path}' is not a settings file: line {error.lineno} is not valid JSON. Correct it, "
+            "or make one with gbst tune -o."
+        ) from None
     except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(f"'{path}' is not a settings file. Make one with gbst tune -o.") from None
-    if version != VERSION:
+    if str(version) != str(VERSION):
         raise InputError(f"'{path}' has version {version}. Upgrade GBST Workbench to read it.")
     return models

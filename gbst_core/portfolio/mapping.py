@@ -188,7 +188,7 @@ class Mapping:
             raise InputError('A mapping must look like {"status": "loan_status"}.')
         settings = dict(saved)
         version = settings.pop("version", VERSION)
-        if version != VERSION:
+        if str(version) != str(VERSION):
             raise InputError(
                 f"This mapping has version {version}, and this release reads version {VERSION}. "
                 "Upgrade GBST Workbench."
