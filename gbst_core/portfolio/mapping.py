@@ -208,6 +208,10 @@ class Mapping:
             saved = json.loads(Path(path).read_bytes())
         except OSError as error:
             raise InputError(f"Cannot open the mapping '{path}': {error.strerror}.") from None
+        except UnicodeDecodeError:
+            raise InputError(
+                f"The mapping '{Path(path).name}' is not UTF-8 text. Save it as UTF-8."
+            ) from None
         except ValueError as error:
             raise InputError(f"The mapping '{Path(path).name}' is not JSON: {error}.") from None
         return cls.from_dict(saved)
