@@ -105,6 +105,15 @@ def choose(page, label, option):
     settle(page)
 
 
+def unfold(page, label):
+    """Open an expander, and wait until it stops moving: a click inside may miss before that."""
+    page.locator("summary").get_by_text(label, exact=True).click()
+    page.wait_for_function(
+        "() => [...document.querySelectorAll('details')].every(d => !d.getAnimations().length)"
+    )
+    settle(page)
+
+
 def metric(page, label):
     """The value of a headline figure, as a locator."""
     card = page.get_by_test_id("stMetric").filter(has=page.get_by_text(label, exact=True))

@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 
 from gbst_core.analysis.comparison import Plan
 from gbst_core.workspace import open_project, studies
-from tests.browser.harness import drawn_charts, follow, run_state, settle, visit
+from tests.browser.harness import drawn_charts, follow, run_state, settle, unfold, visit
 
 # So poor that nearly any trial beats it.
 POOR = {"n_estimators": 10, "early_stopping": False, "max_depth": 1, "learning_rate": 0.001}
@@ -28,11 +28,13 @@ def test_constraints_search_and_convergence(page, server, prepare, shared_data):
     stored, _ = prepare(shared_data / "lending_club.csv.gz", Plan(12, {"gbst": POOR}))
     project = open_project(server.workspace)
     visit(page, server, "train")
-    page.get_by_text("Monotone constraints").click()
+    unfold(page, "Monotone constraints")
     press(page, "Suggest directions")
     press(page, re.compile(r"Add \d+ suggestions"))
-    page.get_by_text("Method", exact=True).click()
-    page.get_by_text("Learn from later months").click()
+    expect(page.get_by_role("dialog")).to_have_count(0)
+    unfold(page, "Method")
+    page.get_by_label("Learn from later months", exact=True).press("Space")
+    expect(page.get_by_text("learn from later months off")).to_be_visible()
     settle(page)
 
     enter(page, "Time budget (seconds)", 3600)
