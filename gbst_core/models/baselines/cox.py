@@ -12,6 +12,7 @@ from gbst_core.errors import InputError
 from gbst_core.models.base import LifetimeModel
 from gbst_core.models.baselines.checks import require_counts, require_positive, saved_array
 from gbst_core.models.baselines.design import NUMBER, Term, design_matrix, learn_terms
+from gbst_core.models.baselines.likelihood import MAX_LOG_RISK, monthly_baseline
 from gbst_core.models.curves import months_at_risk
 from gbst_core.outcomes import CAUSES, Outcomes
 from gbst_core.progress import Progress, ProgressCallback
@@ -20,7 +21,6 @@ from gbst_core.progress import Progress, ProgressCallback
 MAX_CELLS = 20_000_000
 # Newton step and multiple of the penalty. lifelines has no line search, so it can overshoot.
 ATTEMPTS = ((0.95, 1), (0.2, 1), (0.2, 30), (0.05, 1000))
-MAX_LOG_RISK = 30.0
 
 
 class CoxModel(LifetimeModel):
@@ -74,7 +74,9 @@ class CoxModel(LifetimeModel):
                     design, is_number, months[rows], happened[rows], weight[rows], CAUSES[cause]
                 )
                 risk = self._relative_risk(matrix, estimates[0, :, cause])
-                self.baseline_[cause] = _baseline(risk, months, happened, weight, self.horizon_)
+                self.baseline_[cause] = monthly_baseline(
+                    risk, months, happened, weight, self.horizon_
+                )
         self._label(*estimates)
 
     def _sample(self, loans: int) -> slice | np.ndarray:
@@ -167,27 +169,3 @@ class CoxModel(LifetimeModel):
         self.centre_ = saved_array(state["centre"], shape[:1])
         self.baseline_ = saved_array(state["baseline"], (self.n_causes_, self.horizon_), low=0)
         self._label(saved_array(state["coefficients"], shape), saved_array(state["errors"], shape))
-
-
-def _baseline(
-    risk: np.ndarray, months: np.ndarray, happened: np.ndarray, weight: np.ndarray, horizon: int
-) -> np.ndarray:
-    """Each month's hazard h at which the chances 1 - exp(-h·risk) add up to its events.
-
-    Breslow's estimate is the first Newton step. It is too low when many loans share a month: on a
-    one-period book with 22% defaults it would predict under 20%.
-    """
-    baseline = np.zeros(horizon)
-    for month in np.unique(months[happened]):
-        at_risk = months >= month
-        risks, weights = risk[at_risk], weight[at_risk]
-        events = weight[happened & (months == month)].sum()
-        hazard = 0.0
-        for _ in range(100):
-            chances = -np.expm1(-hazard * risks)
-            shortfall = events - weights @ chances
-            if shortfall <= 1e-10 * events:
-                break
-            hazard += shortfall / (weights @ (risks * (1 - chances)))
-        baseline[month - 1] = hazard
-    return baseline

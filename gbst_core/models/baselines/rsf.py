@@ -1,4 +1,4 @@
-"""Random survival forests, grown by scikit-survival. That is GPL-3.0: only this file imports it."""
+"""Random survival forests, grown by scikit-survival (GPL-3.0)."""
 
 from typing import Any
 
@@ -8,18 +8,41 @@ from gbst_core.models.base import LifetimeModel
 from gbst_core.models.baselines.average import at_start, ratio
 from gbst_core.models.baselines.checks import require_counts, saved_array
 from gbst_core.models.baselines.forest_arrays import ForestArrays
-from gbst_core.models.curves import monthly_totals, months_at_risk
+from gbst_core.models.baselines.rates import encode, relative_rates
+from gbst_core.models.curves import months_at_risk
 from gbst_core.outcomes import CAUSES, Outcomes
 from gbst_core.progress import Progress, ProgressCallback, part_of
 from gbst_core.threads import thread_count
 
-# A text value's event rate is drawn towards the portfolio's by this many imagined events.
-PRIOR_EVENTS = 20.0
-# The trees work in float32, and add up each column to look for blanks.
-LARGEST = 1e30
+
+class LogRankTrees(LifetimeModel):
+    """Trees for each cause, with a Kaplan-Meier curve in each leaf."""
+
+    n_jobs: int | None
+    rates_: list[list[np.ndarray]]
+    forests_: list[ForestArrays]
+
+    def _chances(self, matrix: np.ndarray) -> np.ndarray:
+        chances = np.empty((len(matrix), self.n_causes_, self.horizon_))
+        for cause, (forest, rates) in enumerate(zip(self.forests_, self.rates_, strict=True)):
+            survival = forest.predict_survival(encode(matrix, rates), thread_count(self.n_jobs))
+            chances[:, cause] = 1 - ratio(survival, at_start(survival))
+        return chances
+
+    def _state(self) -> dict[str, Any]:
+        return {"rates": self.rates_, "forests": [vars(forest) for forest in self.forests_]}
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        counts = self.schema_.category_counts
+        self.rates_, self.forests_ = [], []
+        for cause in range(self.n_causes_):
+            pairs = zip(state["rates"][cause], counts, strict=True)
+            self.rates_.append([saved_array(rates, (codes,)) for rates, codes in pairs])
+            self.forests_.append(ForestArrays(**state["forests"][cause]))
+            self.forests_[cause].check(len(counts), self.horizon_)
 
 
-class SurvivalForest(LifetimeModel):
+class SurvivalForest(LogRankTrees):
     """One forest of log-rank trees for each cause.
 
     Each tree is grown on a bootstrap sample of at most `max_loans`. `min_samples_leaf=None` is 25
@@ -59,36 +82,20 @@ class SurvivalForest(LifetimeModel):
                 f"Each tree is grown on a random sample of {self.max_loans:,} of the "
                 f"{len(matrix):,} loans."
             )
-        self.rates_: list[list[np.ndarray]] = []
-        self.forests_: list[ForestArrays] = []
+        self.rates_, self.forests_ = [], []
         for cause in range(self.n_causes_):
             months, happened = months_at_risk(outcomes, cause, self.horizon_)
-            self.rates_.append(self._relative_rates(matrix, months, happened, weight))
+            counts = self.schema_.category_counts
+            self.rates_.append(
+                relative_rates(matrix, counts, self.horizon_, months, happened, weight)
+            )
             step = part_of(progress, cause / self.n_causes_, (cause + 1) / self.n_causes_)
-            encoded = _encode(matrix, self.rates_[cause])
+            encoded = encode(matrix, self.rates_[cause])
             forest = self._grow(encoded, months, happened, weight, CAUSES[cause], step)
             trees = [estimator.tree_ for estimator in forest.estimators_]
             self.forests_.append(
                 ForestArrays.from_trees(trees, forest.unique_times_, self.horizon_)
             )
-
-    def _relative_rates(
-        self, matrix: np.ndarray, months: np.ndarray, happened: np.ndarray, weight: np.ndarray
-    ) -> list[np.ndarray]:
-        """For each column, observed over expected events by code; empty for numbers."""
-        hazard = ratio(*monthly_totals(months, happened, weight, self.horizon_))
-        expected = weight * np.concatenate([[0.0], hazard.cumsum()])[months]
-        observed = weight * happened
-        rates = []
-        for values, codes in zip(matrix.T, self.schema_.category_counts, strict=True):
-            if not codes:
-                rates.append(np.zeros(0))
-                continue
-            known = ~np.isnan(values)
-            code = values[known].astype(np.int64)
-            totals = [np.bincount(code, events[known], codes) for events in (observed, expected)]
-            rates.append((totals[0] + PRIOR_EVENTS) / (totals[1] + PRIOR_EVENTS))
-        return rates
 
     def _grow(
         self,
@@ -123,33 +130,3 @@ class SurvivalForest(LifetimeModel):
             forest.set_params(n_estimators=min(grown + batch, self.n_estimators))
             forest.fit(encoded, target, sample_weight=weight)
         return forest
-
-    def _chances(self, matrix: np.ndarray) -> np.ndarray:
-        chances = np.empty((len(matrix), self.n_causes_, self.horizon_))
-        for cause, (forest, rates) in enumerate(zip(self.forests_, self.rates_, strict=True)):
-            survival = forest.predict_survival(_encode(matrix, rates), thread_count(self.n_jobs))
-            chances[:, cause] = 1 - ratio(survival, at_start(survival))
-        return chances
-
-    def _state(self) -> dict[str, Any]:
-        return {"rates": self.rates_, "forests": [vars(forest) for forest in self.forests_]}
-
-    def _restore(self, state: dict[str, Any]) -> None:
-        counts = self.schema_.category_counts
-        self.rates_, self.forests_ = [], []
-        for cause in range(self.n_causes_):
-            pairs = zip(state["rates"][cause], counts, strict=True)
-            self.rates_.append([saved_array(rates, (codes,)) for rates, codes in pairs])
-            self.forests_.append(ForestArrays(**state["forests"][cause]))
-            self.forests_[cause].check(len(counts), self.horizon_)
-
-
-def _encode(matrix: np.ndarray, rates: list[np.ndarray]) -> np.ndarray:
-    # The library refuses a matrix without columns.
-    encoded = np.zeros((len(matrix), max(len(rates), 1)), dtype=np.float32)
-    for column, rate in enumerate(rates):
-        values = matrix[:, column]
-        if len(rate):
-            values = np.append(rate, np.nan)[np.nan_to_num(values, nan=-1).astype(np.int64)]
-        encoded[:, column] = np.clip(values, -LARGEST, LARGEST)
-    return encoded

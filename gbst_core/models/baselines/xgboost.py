@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from gbst_core.models.base import LifetimeModel
-from gbst_core.models.baselines import average
 from gbst_core.models.baselines.checks import require_counts, require_positive, saved_array
-from gbst_core.models.curves import monthly_totals
-from gbst_core.outcomes import CAUSES, DEFAULT, NO_EVENT, PREPAYMENT, Outcomes
+from gbst_core.models.baselines.classifier import HorizonClassifier, censoring_weights
+from gbst_core.outcomes import CAUSES, Outcomes
 from gbst_core.progress import Progress, ProgressCallback, part_of
-from gbst_core.threads import row_blocks, thread_count
+from gbst_core.threads import thread_count
+
+__all__ = ["XGBoostClassifier", "censoring_weights"]
 
 VALIDATION_SHARE = 0.15
 PATIENCE = 50
@@ -23,12 +23,8 @@ CELLS_PER_THREAD = 5_000_000
 LARGEST = 1e30  # XGBoost works in float32
 
 
-class XGBoostClassifier(LifetimeModel):
-    """A classifier of default by the horizon, and one of prepayment among the other loans.
-
-    A classifier gives one odds ratio per loan. Applied to the training loans' average curve in
-    every month, that gives the loan's curve, which ends at the classifier's own probability.
-    """
+class XGBoostClassifier(HorizonClassifier):
+    """A classifier of default by the horizon, and one of prepayment among the other loans."""
 
     kind = "xgboost"
 
@@ -62,46 +58,18 @@ class XGBoostClassifier(LifetimeModel):
     ) -> None:
         require_counts(self, "n_estimators", "max_depth")
         require_positive(self, "learning_rate", "subsample", "colsample", at_most=1)
-        horizon, causes = self.horizon_, self.n_causes_
-        self.average_ = average.incidence(
-            average.average_chances(outcomes, weight, causes, horizon)
-        )
-        self.average_[1:] = average.ratio(self.average_[1:], 1 - self.average_[0, -1])
-        self.average_ = np.minimum(self.average_, 1 - 1e-9)
-
-        stands_for = censoring_weights(outcomes, weight, causes, horizon)
-        # Scaled to the effective sample size, or a few heavy loans would outweigh the penalties.
-        known_weight = weight * stands_for * (weight @ stands_for) / (weight @ stands_for**2)
-        self._explain(unknown=int((known_weight == 0).sum()))
-        event = np.where(outcomes.duration <= horizon, outcomes.event, NO_EVENT)
-        # A loan that ends before the horizon had less time in which to default: it starts from the
-        # average curve at its term, so that the trees do not count the short term a second time.
-        last_month = np.minimum(np.maximum(outcomes.term, outcomes.duration), horizon).astype(int)
         encoded = _encode(matrix)
         self.boosters_ = []
-        for cause, code in enumerate((DEFAULT, PREPAYMENT)[:causes]):
-            rows = (known_weight > 0) & ((event != DEFAULT) | (code == DEFAULT))
-            start = np.maximum(self.average_[cause, last_month[rows] - 1], 1e-9)
+        causes = self.n_causes_
+        for cause, labels in enumerate(self._labels(outcomes, weight)):
             data = {
-                "data": encoded[rows],
-                "label": event[rows] == code,
-                "weight": known_weight[rows],
-                "base_margin": np.log(start / (1 - start)),
+                "data": encoded[labels.rows],
+                "label": labels.happened,
+                "weight": labels.weight,
+                "base_margin": labels.start,
             }
             step = part_of(progress, cause / causes, (cause + 1) / causes)
             self.boosters_.append(self._boost(data, CAUSES[cause], step))
-
-    def _explain(self, unknown: int) -> None:
-        if self.horizon_ > 1:
-            self.notes_.append(
-                f"The classifier predicts month {self.horizon_} only. Its monthly curves are "
-                "calibrated on the training loans' average timing."
-            )
-        if unknown:
-            self.notes_.append(
-                f"Training loans censored before the horizon ({unknown:,}) have no label; "
-                "the others are weighted to stand for them."
-            )
 
     def _boost(self, data: dict[str, np.ndarray], cause: str, progress: ProgressCallback) -> Any:
         import xgboost
@@ -153,19 +121,12 @@ class XGBoostClassifier(LifetimeModel):
             verbose_eval=False,
         )
 
-    def _chances(self, matrix: np.ndarray) -> np.ndarray:
+    def _log_odds_ratios(self, matrix: np.ndarray) -> np.ndarray:
         encoded = _encode(matrix)
         margins = [
             booster.inplace_predict(encoded, predict_type="margin") for booster in self.boosters_
         ]
-        odds_ratio = np.exp(np.clip(np.column_stack(margins).astype(float), -30, 30))
-        chances = np.empty((len(matrix), self.n_causes_, self.horizon_))
-        for rows in row_blocks(len(matrix), 10_000):
-            odds = odds_ratio[rows, :, None] * (self.average_ / (1 - self.average_))
-            cif = odds / (1 + odds)
-            cif[:, 1:] *= 1 - cif[:, :1, -1:]
-            chances[rows] = average.chances_of(cif)
-        return chances
+        return np.column_stack(margins).astype(float)
 
     def _state(self) -> dict[str, Any]:
         boosters = [np.frombuffer(booster.save_raw("ubj"), np.uint8) for booster in self.boosters_]
@@ -182,21 +143,6 @@ class XGBoostClassifier(LifetimeModel):
             )
             for cause in range(self.n_causes_)
         ]
-
-
-def censoring_weights(
-    outcomes: Outcomes, weight: np.ndarray, causes: int, horizon: int
-) -> np.ndarray:
-    """One over the chance that a loan's state at the horizon is known; 0 where it is not.
-
-    With one cause, a prepayment is a censoring too.
-    """
-    lost = (outcomes.censored | (outcomes.event > causes)) & (outcomes.duration < horizon)
-    needed = np.minimum(outcomes.duration, horizon)
-    # A loan is lost at the end of a month, after that month's events.
-    losing = average.ratio(*monthly_totals(needed - ~lost, lost, weight, horizon))
-    still_seen = average.at_start(np.cumprod(1 - losing))[needed - 1]
-    return np.asarray(np.divide(1.0, still_seen, out=np.zeros(len(lost)), where=~lost))
 
 
 def _hold_out(label: np.ndarray, random: np.random.Generator) -> np.ndarray | None:

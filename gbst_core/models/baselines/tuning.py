@@ -1,0 +1,57 @@
+"""Samples, folds and stopping rules, by which a model is tuned on its own training loans."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+FOLDS = 3
+HELD_OUT_PARTS = 5
+# With fewer loans that had the event, or that did not, held-out loans could tell nothing.
+MIN_CLASS_LOANS = 30
+ROUNDS_WITHOUT_VALIDATION = 30
+
+
+def sample_rows(loans: int, limit: int, seed: int | None, notes: list[str]) -> slice | np.ndarray:
+    """All the loans, or else `limit` of them and a note that says so."""
+    if loans <= limit:
+        return slice(None)
+    notes.append(f"Trained on a random sample of {limit:,} of the {loans:,} loans.")
+    return np.sort(np.random.default_rng(seed).choice(loans, limit, replace=False))
+
+
+def folds(happened: np.ndarray, seed: int | None, count: int = FOLDS) -> list[np.ndarray]:
+    """Masks of held-out loans, with equal shares of the events. Empty if there are too few."""
+    if min(happened.sum(), (~happened).sum()) < MIN_CLASS_LOANS:
+        return []
+    order = np.lexsort((np.random.default_rng(seed).random(len(happened)), happened))
+    fold = np.argsort(order) % count
+    return [fold == each for each in range(count)]
+
+
+def hold_out(happened: np.ndarray, seed: int | None) -> np.ndarray:
+    """A mask of a fifth of the loans, or of none if there are too few."""
+    return next(iter(folds(happened, seed, HELD_OUT_PARTS)), np.zeros(len(happened), dtype=bool))
+
+
+@dataclass
+class Stopping:
+    """Remembers the round with the lowest held-out loss."""
+
+    patience: int
+    rounds: int = 0
+    loss: float = np.inf
+
+    def is_over(self, rounds: int, loss: float) -> bool:
+        if loss < self.loss:
+            self.rounds, self.loss = rounds, loss
+        return rounds - self.rounds >= self.patience
+
+
+def round_limit(
+    rounds: int, early_stopping: bool, held_out: np.ndarray, cause: str, notes: list[str]
+) -> int:
+    """The most rounds to boost: few, where early stopping was wanted and cannot be had."""
+    if not early_stopping or held_out.any():
+        return rounds
+    notes.append(f"Too few loans to stop the {cause} boosting early.")
+    return min(rounds, ROUNDS_WITHOUT_VALIDATION)

@@ -1,0 +1,1 @@
+"""Boosted survival models other than GBST."""
