@@ -1,0 +1,1 @@
+"""Models of the subdistribution hazard: Fine-Gray, its boosted form, and the GEE."""

@@ -1,0 +1,132 @@
+"""Estimating equations with a complementary log-log link and a constant variance."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gbst_core.models.regressions.newton import Diverged, Tick, minimise
+
+CORRELATIONS = ("independent", "exchangeable", "ar1", "unstructured")
+MAX_STEPS, MAX_ROUNDS = 60, 50
+# The least eigenvalue of a working correlation, so that it can be inverted.
+LEAST_EIGENVALUE = 1e-3
+
+
+@dataclass(frozen=True)
+class Equations:
+    """`values` is (loans, months). A point holds an intercept for each month, then the slopes."""
+
+    design: np.ndarray
+    values: np.ndarray
+    weight: np.ndarray
+    precision: np.ndarray
+    ridge: np.ndarray
+
+    def residuals(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Values minus means, and the means' derivatives by the linear predictor."""
+        hazard = self._hazard(point)
+        survival = np.exp(-hazard)
+        return self.values - 1 + survival, hazard * survival
+
+    def loss(self, point: np.ndarray) -> float:
+        residuals, _ = self.residuals(point)
+        return float((self.weight @ (residuals @ self.precision * residuals)).sum()) / 2
+
+    def derivatives(self, point: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The score, and the loss's curvature where that is positive, else the information.
+
+        Pseudo-observations lie far from their means, so the information alone converges slowly.
+        """
+        residuals, slope = self.residuals(point)
+        scores = residuals @ self.precision * slope * self.weight[:, None]
+        score = np.concatenate([scores.sum(axis=0), scores.sum(axis=1) @ self.design])
+        curvature = self.information(point, scores * (1 - self._hazard(point)))
+        if np.linalg.eigvalsh(curvature + np.diag(self.ridge))[0] > 1e-6:
+            return score, curvature
+        return score, self.information(point)
+
+    def information(self, point: np.ndarray, bend: np.ndarray | None = None) -> np.ndarray:
+        """The expected curvature, less the part `bend` (loans, months) that residuals add."""
+        _, slope = self.residuals(point)
+        weighted = slope * self.weight[:, None]
+        by_loan = slope @ self.precision * weighted
+        intercepts = self.precision * (weighted.T @ slope)
+        if bend is not None:
+            by_loan, intercepts = by_loan - bend, intercepts - np.diag(bend.sum(axis=0))
+        cross = self.design.T @ by_loan
+        slopes = (self.design.T * by_loan.sum(axis=1)) @ self.design
+        return np.block([[intercepts, cross.T], [cross, slopes]])
+
+    def _hazard(self, point: np.ndarray) -> np.ndarray:
+        months = self.values.shape[1]
+        predictor = (self.design @ point[months:])[:, None] + point[:months]
+        return np.exp(np.clip(predictor, -100.0, 5.0))
+
+    def score_variance(self, point: np.ndarray) -> np.ndarray:
+        residuals, slope = self.residuals(point)
+        by_month = residuals @ self.precision * slope
+        scores = np.hstack([by_month, self.design * by_month.sum(axis=1, keepdims=True)])
+        return np.asarray((scores.T * self.weight) @ scores)
+
+
+def solve_gee(
+    design: np.ndarray,
+    values: np.ndarray,
+    weight: np.ndarray,
+    structure: str,
+    ridge: np.ndarray,
+    tick: Tick,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Slopes and their sandwich errors. The mean of each month's values is between 0 and 1."""
+    months = values.shape[1]
+    mean = np.average(values, axis=0, weights=weight)
+    point = np.concatenate([np.log(-np.log1p(-mean)), np.zeros(design.shape[1])])
+    ridge = np.concatenate([np.zeros(months), ridge])
+    spread = _covariance(values - mean, weight)
+    correlation = np.eye(months)
+    for _ in range(MAX_ROUNDS):
+        precision = np.linalg.inv(correlation)
+        # Scaled like a log-likelihood, so that a ridge is about as strong as in Fine-Gray.
+        precision *= precision.sum() / max((precision @ spread @ precision).sum(), 1e-12)
+        equations = Equations(design, values, weight, precision, ridge)
+        fit = minimise(equations.loss, equations.derivatives, point, ridge, MAX_STEPS, tick)
+        point, previous = fit.coefficients, correlation
+        residuals, _ = equations.residuals(point)
+        correlation = working_correlation(_covariance(residuals, weight), structure)
+        if np.abs(correlation - previous).max() < 1e-7:
+            fit = replace(fit, information=equations.information(point) + np.diag(ridge))
+            return point[months:], fit.errors(equations.score_variance(point))[months:]
+    raise Diverged
+
+
+def working_correlation(covariance: np.ndarray, structure: str) -> np.ndarray:
+    """The structure's least-squares fit to the products of residuals."""
+    months = len(covariance)
+    if structure == "independent" or months == 1 or np.diag(covariance).min() <= 0:
+        return np.eye(months)
+    lags = np.abs(np.subtract.outer(np.arange(months), np.arange(months)))
+    products = covariance / np.diag(covariance).mean()
+    if structure == "exchangeable":
+        correlation = np.where(lags > 0, products[lags > 0].mean(), 1.0)
+    elif structure == "ar1":
+        correlation = _autocorrelation(products, lags) ** lags
+    else:
+        # Variance grows by the month, so one pooled variance would give correlations above 1.
+        deviation = np.sqrt(np.diag(covariance))
+        correlation = covariance / np.outer(deviation, deviation)
+    lift = max(LEAST_EIGENVALUE - np.linalg.eigvalsh(correlation)[0], 0.0)
+    return np.asarray((correlation + lift * np.eye(months)) / (1 + lift))
+
+
+def _autocorrelation(products: np.ndarray, lags: np.ndarray) -> float:
+    products, lags = products[lags > 0], lags[lags > 0]
+    alpha = 0.5
+    for _ in range(100):
+        slope = lags * alpha ** (lags - 1)
+        step = slope @ (products - alpha**lags) / (slope @ slope)
+        alpha = float(np.clip(alpha + step, -0.999, 0.999))
+    return alpha
+
+
+def _covariance(residuals: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    return np.asarray((residuals.T * weight) @ residuals / weight.sum())

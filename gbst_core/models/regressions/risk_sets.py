@@ -1,0 +1,144 @@
+"""Fine and Gray's weighted risk sets, summed by month so that the work is linear in the loans."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gbst_core.models.baselines.average import at_start, ratio
+from gbst_core.outcomes import NO_EVENT, Outcomes
+
+MATURED = 3
+
+
+@dataclass(frozen=True)
+class Exits:
+    """How each loan left. `status` is an event code or MATURED; month `horizon` + 1 is "later"."""
+
+    month: np.ndarray
+    status: np.ndarray
+    term: np.ndarray
+    weight: np.ndarray
+    horizon: int
+
+    @classmethod
+    def of(cls, outcomes: Outcomes, weight: np.ndarray, causes: int, horizon: int) -> "Exits":
+        """With one cause, prepayment is censoring."""
+        event = np.where(outcomes.event > causes, NO_EVENT, outcomes.event)
+        matured = Outcomes(outcomes.duration, event, outcomes.term).matured
+        month = np.where(matured, outcomes.term, outcomes.duration).astype(np.int64)
+        status = np.where(month > horizon, NO_EVENT, np.where(matured, MATURED, event))
+        month = np.minimum(month, horizon + 1)
+        return cls(month, status.astype(np.int64), outcomes.term, weight, horizon)
+
+    def __getitem__(self, rows: slice | np.ndarray) -> "Exits":
+        arrays = (self.month[rows], self.status[rows], self.term[rows], self.weight[rows])
+        return Exits(*arrays, self.horizon)
+
+    def by_month(self, which: np.ndarray) -> np.ndarray:
+        """The weight of these loans that left in each month, the last being "later"."""
+        return np.bincount(self.month - 1, self.weight * which, self.horizon + 1)
+
+
+class RiskSets:
+    """The partial likelihood of one cause (0 default, 1 prepayment), with Breslow's ties.
+
+    A loan that left in another way stays at risk, weighted by the chance that it would still be
+    observed. That weight depends only on its cell: its month, and whether it stays.
+
+    As in R's `crr`, a loan with an event counts as exposed to that month's censoring. With
+    `events_first` it does not, which is the order that Aalen-Johansen curves assume.
+    """
+
+    def __init__(self, exits: Exits, cause: int, events_first: bool = False) -> None:
+        self.exits, self.cause, self.weight = exits, cause, exits.weight
+        self.happened = exits.status == cause + 1
+        self.censored = exits.status == NO_EVENT
+        self.events = exits.by_month(self.happened)
+        lost, left = exits.by_month(self.censored), exits.by_month(np.ones(1))
+        self.on_book = np.cumsum(left[::-1])[::-1]
+        self.censoring = ratio(lost, self.on_book - events_first * (left - lost))
+        observed = at_start(np.cumprod(1 - self.censoring))
+        self.months = months = exits.horizon + 1
+        self.cell = exits.month - 1 + months * ~(self.happened | self.censored)
+        present = np.tri(months)
+        # (cells, months)
+        self.share = np.vstack([present, np.maximum(present, self._still_observed(observed))])
+
+    @staticmethod
+    def _still_observed(observed: np.ndarray) -> np.ndarray:
+        return ratio(*np.broadcast_arrays(observed[None, :], observed[:, None]))
+
+    def loss(self, log_risk: np.ndarray) -> float:
+        """Minus the log partial likelihood."""
+        risk, total, _ = self._hazard(log_risk)
+        own = self.weight[self.happened] @ np.log(risk[self.happened])
+        return float(self.events @ np.log(total) - own)
+
+    def residuals(self, log_risk: np.ndarray) -> np.ndarray:
+        """Observed minus expected events: minus the loss's gradient, per unit of weight."""
+        risk, _, hazard = self._hazard(log_risk)
+        return np.asarray(self.happened - risk * (self.share @ hazard)[self.cell])
+
+    def derivatives(self, design: np.ndarray, log_risk: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The score and the information of the design's coefficients."""
+        risk, total, hazard = self._hazard(log_risk)
+        expected = self.weight * risk * (self.share @ hazard)[self.cell]
+        means = self.share.T @ self._cell_sums(design, risk) / total[:, None]
+        scaled = design * np.sqrt(expected)[:, None]
+        information = scaled.T @ scaled - (means.T * self.events) @ means
+        return (self.weight * self.happened - expected) @ design, information
+
+    def score_variance(self, design: np.ndarray, log_risk: np.ndarray) -> np.ndarray:
+        """The middle of the sandwich, allowing for the censoring weights being estimates."""
+        risk, total, hazard = self._hazard(log_risk)
+        sums, month = self._cell_sums(design, risk), self.exits.month - 1
+        means = self.share.T @ sums / total[:, None]
+        scores = design * self.residuals(log_risk)[:, None]
+        scores += risk[:, None] * (self.share @ (hazard[:, None] * means))[self.cell]
+        scores[self.happened] -= means[month[self.happened]]
+
+        # Censoring in month u reweights the loans that left before u, in the months from u on.
+        stayers = slice(self.months, None)
+        risks = np.bincount(self.cell, self.weight * risk, len(self.share))[stayers]
+        exposure = np.triu(self.share[stayers], 1) * hazard
+        from_month = np.triu(np.cumsum(exposure[:, ::-1], axis=1)[:, ::-1], 1)
+        before_month = np.triu(np.cumsum(exposure * risks[:, None], axis=0), 1)[:-1]
+        effect = from_month.T @ sums[stayers]
+        effect[1:] -= before_month @ means
+        effect /= np.where(self.on_book > 0, self.on_book, 1.0)[:, None]
+        scores[self.censored] += effect[month[self.censored]]
+        scores -= np.cumsum(effect * self.censoring[:, None], axis=0)[month]
+        return np.asarray((scores.T * self.weight) @ scores)
+
+    def baseline(self, risk: np.ndarray) -> np.ndarray:
+        """Each month's hazard h at which the chances 1 - exp(-h·risk) add up to its events.
+
+        Breslow's estimate, the first Newton step, runs low when many loans share a month. Loans
+        past their term are left out: their curves are cut at the term, and must not also dilute
+        the hazard of the others.
+        """
+        hazards = np.zeros(self.exits.horizon)
+        for month in np.flatnonzero(self.events):
+            in_term = (self.exits.term > month + self.cause) | self.happened
+            weight = self.weight * self.share[self.cell, month] * in_term
+            for _ in range(100):
+                chances = -np.expm1(-hazards[month] * risk)
+                shortfall = self.events[month] - weight @ chances
+                slope = weight @ (risk * (1 - chances))
+                if shortfall <= 1e-10 * self.events[month] or slope <= 0:
+                    break
+                hazards[month] += shortfall / slope
+        return hazards
+
+    def _hazard(self, log_risk: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each loan's relative risk, each month's total of it, and Breslow's hazard."""
+        risk = np.exp(np.maximum(log_risk - log_risk.max(), -300.0))
+        total = np.bincount(self.cell, self.weight * risk, len(self.share)) @ self.share
+        total[total <= 0] = 1.0
+        return risk, total, self.events / total
+
+    def _cell_sums(self, design: np.ndarray, risk: np.ndarray) -> np.ndarray:
+        sums, weight = np.empty((len(self.share), design.shape[1])), self.weight * risk
+        for term, values in enumerate(design.T):
+            sums[:, term] = np.bincount(self.cell, weight * values, len(self.share))
+        return sums
