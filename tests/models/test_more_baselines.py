@@ -145,3 +145,13 @@ def test_heavy_ties_are_noted():
 def test_a_bad_setting_is_named(name, setting, value):
     with pytest.raises(InputError, match=setting):
         make_model(name, HORIZON, **{setting: value}).fit(X, Y)
+
+
+@pytest.mark.parametrize("name", ["logistic", "xgboost"])
+def test_a_classifier_says_when_unlabelled_loans_spoil_its_level(name):
+    random = np.random.default_rng(0)
+    young, default = random.random(3000) < 0.6, random.geometric(0.02, 3000)
+    for seen, is_spoilt in ((np.where(young, 4, 12), True), (12, False)):
+        y = {"duration": np.minimum(default, seen), "event": default <= seen}
+        notes = make_model(name, 12).fit(young[:, None], y).notes_
+        assert any("Use it to rank" in note for note in notes) == is_spoilt

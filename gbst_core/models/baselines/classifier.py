@@ -7,9 +7,12 @@ import numpy as np
 
 from gbst_core.models.base import LifetimeModel
 from gbst_core.models.baselines import average
-from gbst_core.models.curves import monthly_totals
-from gbst_core.outcomes import DEFAULT, NO_EVENT, PREPAYMENT, Outcomes
+from gbst_core.models.curves import accumulate, monthly_totals
+from gbst_core.outcomes import CAUSES, DEFAULT, NO_EVENT, PREPAYMENT, Outcomes
+from gbst_core.progress import ProgressCallback
 from gbst_core.threads import row_blocks
+
+_CHECKED_LOANS, _TOLERATED_EXCESS = 20_000, 1.15
 
 
 class Labels(NamedTuple):
@@ -31,6 +34,30 @@ class HorizonClassifier(LifetimeModel):
     def _log_odds_ratios(self, matrix: np.ndarray) -> np.ndarray:
         """Against the average loan: (loans, causes)."""
         raise NotImplementedError
+
+    def _fit_labels(
+        self, matrix: np.ndarray, outcomes: Outcomes, weight: np.ndarray, progress: ProgressCallback
+    ) -> None:
+        """Learn from `_labels`."""
+        raise NotImplementedError
+
+    def _fit(
+        self, matrix: np.ndarray, outcomes: Outcomes, weight: np.ndarray, progress: ProgressCallback
+    ) -> None:
+        self._fit_labels(matrix, outcomes, weight, progress)
+        # Where some kinds of loan are all young, only their early exits have labels, and no
+        # weighting makes up for the rest.
+        rows = slice(None, None, len(matrix) // _CHECKED_LOANS + 1)
+        chances = self._chances(matrix[rows])
+        accumulate(chances, np.full(len(chances), np.inf), True)
+        predicted = np.average(chances[:, :, -1], axis=0, weights=weight[rows])
+        observed = self.average_[:, -1] * [1, 1 - self.average_[0, -1]][: self.n_causes_]
+        for cause, mean, rate in zip(CAUSES, predicted, observed, strict=False):
+            if mean > _TOLERATED_EXCESS * rate + 0.01:
+                self.notes_.append(
+                    f"It predicts {mean:.1%} {cause} on average, where the training loans had "
+                    f"{rate:.1%}. Use it to rank loans, and not for their probabilities."
+                )
 
     def _labels(self, outcomes: Outcomes, weight: np.ndarray) -> Iterator[Labels]:
         """Learn `average_`, then give the labels of each cause."""

@@ -50,7 +50,7 @@ class Logistic(HorizonClassifier):
     def coef_(self) -> pd.DataFrame:
         return self.score_.table()
 
-    def _fit(
+    def _fit_labels(
         self, matrix: np.ndarray, outcomes: Outcomes, weight: np.ndarray, progress: ProgressCallback
     ) -> None:
         require_counts(self, "max_loans")

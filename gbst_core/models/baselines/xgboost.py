@@ -53,7 +53,7 @@ class XGBoostClassifier(HorizonClassifier):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def _fit(
+    def _fit_labels(
         self, matrix: np.ndarray, outcomes: Outcomes, weight: np.ndarray, progress: ProgressCallback
     ) -> None:
         require_counts(self, "n_estimators", "max_depth")

@@ -11,8 +11,8 @@ import pandas as pd
 
 from gbst_core.models.baselines.checks import require_counts, require_positive, saved_array
 from gbst_core.models.regressions.learners import NO_SPLIT, Componentwise, Step, Trees
-from gbst_core.models.regressions.proportional import ProportionalModel, require_choice
 from gbst_core.models.regressions.risk_sets import Exits, RiskSets
+from gbst_core.models.regressions.subdistribution import SubdistributionModel, require_choice
 from gbst_core.outcomes import CAUSES
 from gbst_core.progress import Progress, ProgressCallback, part_of
 from gbst_core.threads import row_blocks
@@ -26,7 +26,7 @@ PATIENCE = 30
 MIN_EVENTS, ROUNDS_WITH_FEW_EVENTS = 25, 20
 
 
-class FineGrayBoost(ProportionalModel):
+class FineGrayBoost(SubdistributionModel):
     """Each round fits a learner to the gradient, and takes a share of a Newton step along it.
 
     With `early_stopping`, held-out training loans choose the number of rounds, and the model is

@@ -10,9 +10,9 @@ from gbst_core.errors import InputError
 from gbst_core.models.baselines.checks import saved_array
 from gbst_core.models.baselines.design import NUMBER
 from gbst_core.models.regressions.newton import Diverged, Tick, independent_terms
-from gbst_core.models.regressions.proportional import ProportionalModel, require_choice
 from gbst_core.models.regressions.risk_sets import Exits, RiskSets
 from gbst_core.models.regressions.stepwise import select_by_aic
+from gbst_core.models.regressions.subdistribution import SubdistributionModel, require_choice
 from gbst_core.outcomes import CAUSES
 from gbst_core.progress import ProgressCallback
 
@@ -22,7 +22,7 @@ THIN_PENALTY = 10.0
 RESCUE_PENALTIES = (0.0, 10.0, 300.0, 10_000.0)
 
 
-class Regression(ProportionalModel):
+class Regression(SubdistributionModel):
     """A subclass supplies `_estimate`."""
 
     penalty: float

@@ -13,18 +13,19 @@ from gbst_core.models.base import LifetimeModel
 from gbst_core.models.baselines.average import chances_of
 from gbst_core.models.baselines.checks import require_counts, saved_array
 from gbst_core.models.baselines.design import NUMBER, Term, design_matrix, learn_terms
+from gbst_core.models.baselines.linear import row_limit
+from gbst_core.models.baselines.tuning import sample_rows
 from gbst_core.models.regressions.newton import Tick
 from gbst_core.models.regressions.risk_sets import Exits, RiskSets
 from gbst_core.outcomes import CAUSES, Outcomes
 from gbst_core.progress import Progress, ProgressCallback, part_of
 
-MAX_CELLS = 20_000_000
 MAX_LOG_RISK = 30.0
 # Some loans must stay on book, or there would be no curve from a later age.
 MAX_PREPAID_SHARE = 0.999
 
 
-class ProportionalModel(LifetimeModel):
+class SubdistributionModel(LifetimeModel):
     """A subclass supplies `_check_settings` and `_learn`; this class makes curves of the result."""
 
     clip_outliers: bool
@@ -48,7 +49,8 @@ class ProportionalModel(LifetimeModel):
         if not self.clip_outliers:
             self.terms_ = [_unclipped(term, matrix) for term in self.terms_]
         exits = Exits.of(outcomes, weight, self.n_causes_, self.horizon_)
-        rows = self._sample(len(matrix))
+        limit = row_limit(self.max_loans, self.terms_)
+        rows = sample_rows(len(matrix), limit, self.random_state, self.notes_)
         design = design_matrix(self.terms_, matrix[rows])
         varies = design.max(axis=0) > design.min(axis=0)
         self.centre_ = np.where(varies, design.mean(axis=0), design[0])
@@ -74,13 +76,6 @@ class ProportionalModel(LifetimeModel):
                 "to more than 100%. Prepayment is capped for such loans, and their PD from a "
                 "later age is overstated."
             )
-
-    def _sample(self, loans: int) -> slice | np.ndarray:
-        limit = min(self.max_loans, MAX_CELLS // max(len(self.terms_), 1))
-        if loans <= limit:
-            return slice(None)
-        self.notes_.append(f"Trained on a random sample of {limit:,} of the {loans:,} loans.")
-        return np.sort(np.random.default_rng(self.random_state).choice(loans, limit, replace=False))
 
     def _ticker(self, cause: int, progress: ProgressCallback) -> Tick:
         """Reports a step of work whose length is not known beforehand."""
