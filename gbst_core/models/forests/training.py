@@ -1,0 +1,101 @@
+"""Grows one cause's forest, and predicts each loan from the trees that did not see it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gbst_core.models.baselines.average import at_start, ratio
+from gbst_core.models.curves import months_at_risk
+from gbst_core.outcomes import CAUSES, NO_EVENT, Outcomes
+from gbst_core.progress import Progress, ProgressCallback
+from gbst_core.threads import map_threads
+from gbst_core.trees.ensemble import Ensemble
+from gbst_core.trees.forest.growing import grow_tree
+from gbst_core.trees.forest.layout import Columns, Histories, RiskSet, Rule, Tree
+from gbst_core.trees.forest.leaves import add_leaves
+
+
+def risk_set(
+    outcomes: Outcomes, weight: np.ndarray, cause: int, horizon: int, gray: bool
+) -> RiskSet:
+    """Under Gray's rule, a loan that left by the other cause stays in the risk set, weighted by
+    the chance that it would still be in view."""
+    months, happened = months_at_risk(outcomes, cause, horizon)
+    if not gray:
+        return RiskSet(months, happened, np.zeros(len(months)), np.ones(horizon + 1))
+    last, no_event = np.minimum(outcomes.duration, horizon + 1), outcomes.event == NO_EVENT
+    lost, exits = (np.bincount(last, weight * rows, horizon + 2) for rows in (no_event, ~no_event))
+    could_be_lost = np.cumsum((lost + exits)[::-1])[::-1] - exits
+    followed = at_start(np.cumprod(1 - ratio(lost, could_be_lost)))[:-1]
+    other = ~no_event & (outcomes.event != cause + 1) & (last <= horizon)
+    months, lingering = np.where(other, last, months), np.zeros(len(months))
+    lingering[other] = 1 / followed[months[other]]
+    return RiskSet(months, happened, lingering, followed)
+
+
+def histories_of(outcomes: Outcomes, causes: int, horizon: int) -> Histories:
+    each = [months_at_risk(outcomes, cause, horizon) for cause in range(causes)]
+    return Histories(*map(np.array, zip(*each, strict=True)))
+
+
+@dataclass(frozen=True)
+class Grower:
+    """What the forests of both causes share. Tree i of each has the same sample of loans."""
+
+    weight: np.ndarray
+    histories: Histories
+    rule: Rule
+    seeds: np.ndarray  # (trees,)
+    sample: Callable[[np.random.Generator], np.ndarray]  # how often each loan is drawn
+    scored: np.ndarray  # the loans to predict out of bag
+    threads: int
+
+    def grow(
+        self,
+        cause: int,
+        columns: Columns,
+        edges: list[np.ndarray],
+        risk: RiskSet,
+        progress: ProgressCallback,
+    ) -> tuple[Ensemble, np.ndarray]:
+        """The trees, and the mean out-of-bag leaf of `scored`: NaN if every tree saw the loan."""
+
+        def grow_one(seed: int) -> tuple[Tree, np.ndarray]:
+            drawn = self.sample(np.random.default_rng(seed))
+            weight = drawn * self.weight
+            tree = grow_tree(columns, weight, risk, self.histories, self.rule, int(seed) + cause)
+            return tree, np.flatnonzero(drawn[self.scored] == 0)
+
+        thresholds = np.full((max(len(edges), 1), max(map(len, edges), default=0) + 1), -np.inf)
+        for row, each in zip(thresholds, edges, strict=False):
+            row[1 : len(each) + 1] = each
+        codes = np.ascontiguousarray(columns.codes[:, self.scored].T)
+        outputs = len(self.histories.months) * (len(risk.followed) - 1)
+        total, votes, parts = np.zeros((len(codes), outputs)), np.zeros((len(codes), 1)), []
+        trees, batch = len(self.seeds), 4 * self.threads
+        for grown in range(0, trees, batch):
+            message = f"Growing the {CAUSES[cause]} forest: {grown} of {trees} trees"
+            progress(Progress(grown / trees, message))
+            seeds = self.seeds[grown : grown + batch].tolist()
+            for tree, unseen in map_threads(grow_one, seeds, self.threads):
+                add_leaves(tree, codes, unseen, total)
+                votes[unseen] += 1
+                parts.append(_as_ensemble(tree, thresholds))
+        forest = Ensemble.join(parts)
+        # The shared arrays expect leaves that add up to the prediction.
+        forest = replace(forest, value=forest.value / np.float32(trees))
+        return forest, total / np.where(votes > 0, votes, np.nan)
+
+
+def _as_ensemble(tree: Tree, thresholds: np.ndarray) -> Ensemble:
+    return Ensemble(
+        sizes=np.array([len(tree.left)], np.int32),
+        left=tree.left,
+        feature=tree.feature,
+        threshold=thresholds[tree.feature, tree.cut],
+        missing_left=tree.missing_left,
+        cover=tree.cover.astype(float),
+        gain=tree.gain,
+        value=tree.value.astype(np.float32),
+    )
