@@ -52,6 +52,71 @@ MODELS = {
         "Default within the horizon, yes or no, spread over the months afterwards.",
         "baselines.xgboost:XGBoostClassifier",
     ),
+    "competing_forest": ModelInfo(
+        "Competing-risk forest",
+        "Trees split by Gray's test, with both curves in each leaf.",
+        "forests.competing:CompetingForest",
+    ),
+    "conditional_forest": ModelInfo(
+        "Conditional forest",
+        "Trees that choose a column by its p-value, so many-valued ones get no edge.",
+        "forests.conditional:ConditionalForest",
+    ),
+    "fine_gray": ModelInfo(
+        "Fine-Gray",
+        "A regression on the subdistribution hazard of each cause.",
+        "regressions.fine_gray:FineGray",
+    ),
+    "pseudo_gee": ModelInfo(
+        "Pseudo-observation GEE",
+        "A regression on jackknife pseudo-observations of each curve.",
+        "regressions.pseudo_gee:PseudoGEE",
+    ),
+    "fine_gray_boost": ModelInfo(
+        "Fine-Gray boosting",
+        "Boosting on the subdistribution hazard of each cause.",
+        "regressions.fine_gray_boost:FineGrayBoost",
+    ),
+    "cox_boost": ModelInfo(
+        "Cox boosting",
+        "Componentwise boosting of Cox's partial likelihood.",
+        "boosting.cox_boost:CoxBoost",
+    ),
+    "gbmci": ModelInfo(
+        "Concordance boosting",
+        "Trees boosted on a smoothed C-index (GBMCI).",
+        "boosting.gbmci:GBMCI",
+    ),
+    "cox_ridge": ModelInfo(
+        "Cox, ridge",
+        "Cox with a ridge penalty.",
+        "baselines.cox_penalised:CoxRidge",
+    ),
+    "cox_lasso": ModelInfo(
+        "Cox, lasso",
+        "Cox with a lasso penalty, which drops weak columns.",
+        "baselines.cox_penalised:CoxLasso",
+    ),
+    "cox_net": ModelInfo(
+        "Cox, elastic net",
+        "Cox with both penalties.",
+        "baselines.cox_penalised:CoxNet",
+    ),
+    "survival_tree": ModelInfo(
+        "Survival tree",
+        "One log-rank tree for each cause.",
+        "baselines.survival_tree:SurvivalTree",
+    ),
+    "gbsa": ModelInfo(
+        "Boosted Cox trees",
+        "Trees boosted on Cox's partial likelihood, by scikit-survival.",
+        "baselines.gbsa:BoostedCox",
+    ),
+    "logistic": ModelInfo(
+        "Logistic regression",
+        "Default within the horizon, yes or no: the usual scorecard.",
+        "baselines.logistic:Logistic",
+    ),
     "reference": ModelInfo(
         "No covariates",
         "The portfolio's average curve for every loan: the mark that a model has to beat.",
