@@ -60,4 +60,4 @@ def monthly_chart(monthly: pd.DataFrame, column: str, looks: Mapping[str, Look])
     figure.update_yaxes(
         tickformat=ticks, hoverformat=digits, rangemode="normal" if "auc" in column else "tozero"
     )
-    return figure.update_layout(showlegend=True)
+    return style.fit_legend(figure)

@@ -26,7 +26,7 @@ def across_models_chart(table: pd.DataFrame, looks: Mapping[str, Look]) -> go.Fi
     figure = _decile_chart()
     for name, rows in table.groupby("model", sort=False):
         figure.add_scatter(**_curve(rows, looks[name]))
-    return figure
+    return style.fit_legend(figure)
 
 
 def calibration_chart(table: pd.DataFrame) -> go.Figure:

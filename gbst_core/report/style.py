@@ -112,6 +112,12 @@ def row_chart(x_title: str, labels: Iterable[object]) -> go.Figure:
     )
 
 
+def fit_legend(figure: go.Figure) -> go.Figure:
+    """Grow by the legend's rows of two past the third, so that it never squeezes the plot."""
+    extra_rows = max(0, (len(figure.data) + 1) // 2 - 3)
+    return figure.update_layout(showlegend=True, height=figure.layout.height + 22 * extra_rows)
+
+
 def whiskers(value: Any, low: Any, high: Any, colour: str) -> dict[str, Any]:
     """Error bars, for `error_x` or `error_y`."""
     return {"array": high - value, "arrayminus": value - low, "color": colour, "thickness": 1.5}

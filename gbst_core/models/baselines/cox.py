@@ -13,12 +13,12 @@ from gbst_core.models.base import LifetimeModel
 from gbst_core.models.baselines.checks import require_counts, require_positive, saved_array
 from gbst_core.models.baselines.design import NUMBER, Term, design_matrix, learn_terms
 from gbst_core.models.baselines.likelihood import MAX_LOG_RISK, monthly_baseline
+from gbst_core.models.baselines.linear import row_limit
+from gbst_core.models.baselines.tuning import sample_rows
 from gbst_core.models.curves import months_at_risk
 from gbst_core.outcomes import CAUSES, Outcomes
 from gbst_core.progress import Progress, ProgressCallback
 
-# lifelines holds several copies of the design, and cannot be cancelled within a fit.
-MAX_CELLS = 20_000_000
 # Newton step and multiple of the penalty. lifelines has no line search, so it can overshoot.
 ATTEMPTS = ((0.95, 1), (0.2, 1), (0.2, 30), (0.05, 1000))
 
@@ -59,7 +59,9 @@ class CoxModel(LifetimeModel):
         require_positive(self, "penalty")
         require_counts(self, "max_loans")
         self.terms_ = learn_terms(matrix, self.schema_)
-        rows = self._sample(len(matrix))
+        # lifelines holds several copies of the design, and cannot be cancelled within a fit.
+        limit = row_limit(self.max_loans, self.terms_)
+        rows = sample_rows(len(matrix), limit, self.random_state, self.notes_)
         design = design_matrix(self.terms_, matrix[rows])
         self.centre_ = design.mean(axis=0)
         is_number = np.array([term.kind == NUMBER for term in self.terms_], dtype=bool)
@@ -78,13 +80,6 @@ class CoxModel(LifetimeModel):
                     risk, months, happened, weight, self.horizon_
                 )
         self._label(*estimates)
-
-    def _sample(self, loans: int) -> slice | np.ndarray:
-        limit = min(self.max_loans, MAX_CELLS // max(len(self.terms_), 1))
-        if loans <= limit:
-            return slice(None)
-        self.notes_.append(f"Trained on a random sample of {limit:,} of the {loans:,} loans.")
-        return np.sort(np.random.default_rng(self.random_state).choice(loans, limit, replace=False))
 
     def _regress(
         self,
