@@ -27,7 +27,7 @@ _PUBLISHED = {
     "early_stopping": False,
     "n_bands": None,
     "level_penalty": None,
-    "band_penalty": 30.0,
+    "band_penalty": 5.0,
     "min_child_weight": 0.0,
     "split_search": "histogram",
     "learn_past_horizon": False,
