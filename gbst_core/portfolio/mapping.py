@@ -210,7 +210,7 @@ class Mapping:
             raise InputError(f"Cannot open the mapping '{path}': {error.strerror}.") from None
         except UnicodeDecodeError:
             raise InputError(
-                f"The mapping '{Path(path).name}' is not UTF-8 text. Save it as UTF-8."
+                f"The mapping '{Path(path).name}' is not JSON in UTF-8. Save it in that encoding."
             ) from None
         except ValueError as error:
             raise InputError(f"The mapping '{Path(path).name}' is not JSON: {error}.") from None
