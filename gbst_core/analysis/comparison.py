@@ -107,11 +107,10 @@ def suspect(
 
 def check_models(plan: Plan) -> None:
     """Raise `InputError` for an unknown model name, before any time is spent on the others."""
-    from gbst_core.models.registry import MODELS
+    from gbst_core.models.registry import check_name
 
     for name in plan.models:
-        if name not in MODELS:
-            raise InputError(f"There is no model '{name}'. Choose from: {', '.join(MODELS)}.")
+        check_name(name)
 
 
 def run_model(

@@ -56,13 +56,14 @@ def add_json(parser: argparse.ArgumentParser) -> None:
 
 
 def read_file(arguments: argparse.Namespace) -> "Portfolio":
-    from gbst_core.analysis.plausibility import excluding
     from gbst_core.portfolio import MappingError, read_portfolio
     from gbst_core.portfolio.filter_rules import describe_filters
     from gbst_core.portfolio.mapping import as_mapping
 
     mapping = arguments.mapping
     if excluded := getattr(arguments, "exclude", []):
+        from gbst_core.analysis.plausibility import excluding
+
         mapping = excluding(as_mapping(mapping), excluded)
     try:
         with terminal.progress_bar(f"Reading {arguments.file.name}"):

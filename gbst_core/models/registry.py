@@ -125,10 +125,14 @@ MODELS = {
 }
 
 
-def make_model(name: str, horizon: int | None = None, **params: Any) -> "LifetimeModel":
-    """An untrained model. `name` is a key of `MODELS`."""
+def check_name(name: str) -> None:
     if name not in MODELS:
         raise InputError(f"There is no model '{name}'. Choose from: {', '.join(MODELS)}.")
+
+
+def make_model(name: str, horizon: int | None = None, **params: Any) -> "LifetimeModel":
+    """An untrained model. `name` is a key of `MODELS`."""
+    check_name(name)
     model: LifetimeModel = MODELS[name]._resolve()(horizon=horizon)
     return model.set_params(**params)
 

@@ -99,12 +99,6 @@ class Booster:
         self._batches: list[Harvest] = []
         self.losses = np.zeros((0, 2))
 
-    @property
-    def odds_ratio(self) -> np.ndarray:
-        """(loans, bands): the current fit, relative to the base odds."""
-        by_loan = np.concatenate(list(self._loans.odds_ratio), axis=1)
-        return by_loan[:, : self._rules.n_bands]
-
     def advance(self, rounds: int, threads: int) -> None:
         """Grow `rounds` more trees."""
         start = 0
