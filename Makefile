@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --editable
 
-.PHONY: run benchmark test lint format test-wheel test-lowest browser
+.PHONY: run benchmark test lint format test-wheel test-lowest browser deephit
 
 # The dashboard. For options: make run ARGS="--port 8600"
 run: $(VENV)/installed
@@ -12,7 +12,11 @@ run: $(VENV)/installed
 
 # Every test. For some: make test ARGS="tests/metrics -k brier"
 test: browser
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal $(ARGS)
+
+# PyTorch is large, so DeepHit's tests are skipped until this has run.
+deephit: $(BIN)/pip
+	$(INSTALL) ".[deephit]" torch==2.13.0
 
 lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .

@@ -4,7 +4,7 @@ import numpy as np
 import streamlit as st
 
 from gbst_core.analysis import curves, deciles
-from gbst_core.analysis.comparison import ModelResult, featured_model, leaderboard
+from gbst_core.analysis.comparison import ModelResult, leaderboard
 from gbst_core.analysis.held_out import HeldOut
 from gbst_core.report import curves as curve_charts
 from gbst_core.report import deciles as decile_charts
@@ -177,9 +177,9 @@ picker, about = st.columns([1, 2], vertical_alignment="bottom")
 name = picker.selectbox(
     "Model",
     ranked,
-    ranked.index(featured_model(results)),
+    ranked.index(run.champion()),
     format_func=lambda each: by_name[each].label,
-    key=f"model-{run.id}",
+    key=f"model-{run.id}-{run.champion()}",
 )
 about.caption(escape(split.description))
 display.warnings(split.notes)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,17 +12,22 @@ from gbst_core.analysis.comparison import (
     Plan,
     Split,
     check_models,
+    featured_model,
     make_split,
     run_model,
     suspect,
 )
 from gbst_core.analysis.plausibility import Suspicion
 from gbst_core.analysis.scoring import remember_reading
+from gbst_core.errors import InputError
 from gbst_core.progress import Progress, part_of
 from gbst_core.workspace import files
 from gbst_core.workspace.jobs import Job
 from gbst_core.workspace.portfolios import StoredPortfolio
 from gbst_core.workspace.reporter import Reporter
+
+if TYPE_CHECKING:
+    from gbst_core.models.base import LifetimeModel
 
 KIND = "comparison"
 
@@ -54,6 +60,26 @@ class Run(Job):
 
     def model_path(self, name: str) -> Path:
         return self.results_folder / name / "model.gbst"
+
+    def load_model(self, name: str) -> "LifetimeModel":
+        """Shared by every caller, so it must not be refitted or changed."""
+        return _model(self.model_path(name))
+
+    def result(self, name: str) -> ModelResult:
+        return _result(self.results_folder / name)
+
+    def scored_models(self) -> list[str]:
+        return [result.name for result in self.results() if not result.error]
+
+    def champion(self) -> str:
+        """The model that the analyst chose, and until then the featured one."""
+        chosen = (files.read_optional(self.folder / "champion.json") or {}).get("model")
+        return chosen if chosen in self.scored_models() else featured_model(self.results())
+
+    def choose_champion(self, name: str) -> None:
+        if name not in (scored := self.scored_models()):
+            raise InputError(f"'{name}' has no result in this run. Choose: {', '.join(scored)}.")
+        files.write_record(self.folder / "champion.json", {"model": name})
 
 
 def train(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
@@ -88,7 +114,14 @@ def train(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
             files.publish(draft, name)
 
 
-@lru_cache(maxsize=24)
+@lru_cache(maxsize=8)
+def _model(path: Path) -> "LifetimeModel":
+    from gbst_core.models.registry import load_model
+
+    return load_model(path)
+
+
+@lru_cache(maxsize=48)
 def _result(folder: Path) -> ModelResult:
     stored = files.read_record(folder / "result.json")["result"]
     cif = None

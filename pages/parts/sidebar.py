@@ -27,6 +27,8 @@ def show() -> None:
             _picker("Current run", runs, labels, run, state.select_run)
             if run:
                 st.caption(describe_run(run))
+            if run and run.scored_models():
+                st.caption(escape(f"Champion: {run.result(run.champion()).label}"))
 
 
 def describe_run(run: Run) -> str:
