@@ -93,7 +93,7 @@ def train(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
         files.write_record(run.folder / "split.json", {"split": make_split(book, plan).to_dict()})
     split = run.split()
     reporter(Progress(len(run.finished_models()) / len(plan.models), "Getting ready"))
-    warm_up()  # or the leaderboard would count compiling as training
+    warm_up(plan.models)  # or the leaderboard would count compiling as training
 
     for at, name in enumerate(plan.models):
         if name in run.finished_models():
