@@ -20,7 +20,8 @@ class Plan:
 
     `models` maps names in `MODELS` to their parameters. `split="auto"` is out of time where the
     dates allow it and random otherwise. `first_test_month` ("2011-01") fixes the out-of-time
-    cut-off; without it, the cut-off holds out about `test_share` of the loans.
+    cut-off; without it, the cut-off holds out about `test_share` of the loans. `backtest`
+    hides from training whatever happened from the first test month on.
     """
 
     horizon: int = USUAL_HORIZON
@@ -31,6 +32,7 @@ class Plan:
     first_test_month: str | None = None
     test_share: float = 0.3
     seed: int = 0
+    backtest: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.horizon, Integral) or not 1 <= int(self.horizon) <= MAX_MONTHS:
@@ -45,6 +47,8 @@ class Plan:
             raise InputError(f"The test share is {self.test_share}. Give a share between 0 and 1.")
         if not isinstance(self.seed, Integral) or not 0 <= int(self.seed) < 2**32:
             raise InputError(f"The seed is {self.seed}. Give a whole number from 0 to {2**32 - 1}.")
+        if self.backtest and self.split == RANDOM:
+            raise InputError("A random split has no cut-off date to backtest from. Split by time.")
         if self.first_test_month is None:
             return
         if not re.fullmatch(r"[12][0-9]{3}-(0[1-9]|1[0-2])", str(self.first_test_month)):
@@ -56,7 +60,7 @@ class Plan:
 
     def to_dict(self) -> dict[str, Any]:
         whole = {"horizon": int(self.horizon), "seed": int(self.seed)}
-        return {"version": FORMAT_VERSION, **asdict(self), **whole}
+        return {"version": FORMAT_VERSION, **asdict(self), **whole, "backtest": bool(self.backtest)}
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> "Plan":

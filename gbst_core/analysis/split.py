@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from gbst_core.analysis.backtest import known_before, months_seen, origination_months
 from gbst_core.analysis.plan import FORMAT_VERSION, OUT_OF_TIME, RANDOM, Plan, check_version
 from gbst_core.errors import InputError
 from gbst_core.metrics.life_table import life_table
@@ -29,7 +30,8 @@ YEAR_START_SLACK, MONTH_SLACK = 0.1, 0.2
 class Split:
     """Ascending row numbers of the training and held-out loans, and how they were chosen.
 
-    `kind` is "out_of_time" or "random". Whoever shows a result also shows `notes`.
+    `kind` is "out_of_time" or "random". Whoever shows a result also shows `notes`. Train on
+    `training_outcomes`, with `weights` (one per training loan) where a bootstrap set them.
     """
 
     kind: str
@@ -38,6 +40,17 @@ class Split:
     description: str
     first_test_month: str | None = None
     notes: tuple[str, ...] = ()
+    backtest: bool = False
+    weights: np.ndarray | None = None
+
+    def training_outcomes(self, book: Portfolio) -> pd.DataFrame:
+        """The training loans' outcomes: in a backtest, as known before the first test month."""
+        assert book.outcomes is not None  # a file without them cannot be split
+        outcomes = book.outcomes.iloc[self.train]
+        if not self.backtest:
+            return outcomes
+        known = _training(as_outcomes(book.outcomes), origination_months(book), self)
+        return outcomes.assign(duration=known.duration, event=known.event)
 
     def summary(self) -> dict[str, Any]:
         """Everything but the row numbers."""
@@ -46,12 +59,15 @@ class Split:
             "description": self.description,
             "first_test_month": self.first_test_month,
             "notes": list(self.notes),
+            "backtest": self.backtest,
             "training_loans": len(self.train),
             "test_loans": len(self.test),
         }
 
     def to_dict(self) -> dict[str, Any]:
         rows = {"train": self.train.tolist(), "test": self.test.tolist()}
+        if self.weights is not None:
+            rows["weights"] = self.weights.tolist()
         return {"version": FORMAT_VERSION, **self.summary(), **rows}
 
     @classmethod
@@ -64,6 +80,8 @@ class Split:
             stored["description"],
             stored["first_test_month"],
             tuple(stored["notes"]),
+            stored.get("backtest", False),
+            np.array(stored["weights"]) if "weights" in stored else None,
         )
 
 
@@ -72,15 +90,28 @@ def make_split(book: Portfolio, plan: Plan) -> Split:
 
     It is quick and repeatable, so a page can call it to show what a plan would do.
     """
-    outcomes = _usable_outcomes(book, plan.horizon)
-    split = _choose(outcomes, _origination_months(book), plan)
-    obstacle = _obstacle(outcomes, split, plan.horizon)
-    if obstacle:
+    outcomes, issued = usable_outcomes(book, plan.horizon), origination_months(book)
+    return vetted(_choose(outcomes, issued, plan), outcomes, issued, plan.horizon)
+
+
+def vetted(split: Split, outcomes: Outcomes, issued: np.ndarray | None, horizon: int) -> Split:
+    """The split with its weaknesses noted, or `InputError` if no model could use it."""
+    train, test = _training(outcomes, issued, split), outcomes[split.test]
+    if obstacle := _obstacle(train, test, split, horizon):
         raise InputError(obstacle)
-    return replace(split, notes=split.notes + _weaknesses(outcomes, split, plan.horizon))
+    return replace(split, notes=split.notes + _weaknesses(train, test, split, horizon))
 
 
-def _usable_outcomes(book: Portfolio, horizon: int) -> Outcomes:
+def _training(outcomes: Outcomes, issued: np.ndarray | None, split: Split) -> Outcomes:
+    if not split.backtest:
+        return outcomes[split.train]
+    assert issued is not None and split.first_test_month
+    cut_off = np.datetime64(split.first_test_month, "M")
+    return known_before(outcomes[split.train], issued[split.train], cut_off)
+
+
+def usable_outcomes(book: Portfolio, horizon: int) -> Outcomes:
+    """The portfolio's outcomes, or `InputError` if no split of them could be scored."""
     if book.outcomes is None:
         raise InputError(
             "This file does not say what happened to its loans, so there is nothing to learn "
@@ -112,27 +143,27 @@ def _usable_outcomes(book: Portfolio, horizon: int) -> Outcomes:
     return outcomes
 
 
-def _origination_months(book: Portfolio) -> np.ndarray | None:
-    if book.origination is None or book.origination.isna().all():
-        return None
-    return pd.DatetimeIndex(book.origination).tz_localize(None).to_numpy().astype("datetime64[M]")
-
-
 def _choose(outcomes: Outcomes, issued: np.ndarray | None, plan: Plan) -> Split:
     if plan.split == RANDOM:
         return _at_random(outcomes, plan)
     if issued is None:
-        if plan.split == OUT_OF_TIME or plan.first_test_month:
+        if plan.split == OUT_OF_TIME or plan.first_test_month or plan.backtest:
             raise InputError(
-                "An out-of-time split needs origination dates, and this portfolio has none. "
+                f"{'A backtest' if plan.backtest else 'An out-of-time split'} needs origination "
+                "dates, and this portfolio has none. "
                 "Map the origination date or choose a random split."
             )
         return _at_random(outcomes, plan)
     if plan.first_test_month:
-        return _at_month(issued, np.datetime64(plan.first_test_month, "M"))
+        return at_month(issued, np.datetime64(plan.first_test_month, "M"), plan.backtest)
     found = _search(outcomes, issued, plan)
     if isinstance(found, Split):
         return found
+    if plan.backtest:
+        raise InputError(
+            f"No sound backtest was found: {found}. A backtest sees only the months before its "
+            "cut-off. Shorten the horizon, set the first test month yourself, or turn it off."
+        )
     if plan.split == OUT_OF_TIME:
         raise InputError(
             f"No sound out-of-time split was found: {found}. Change the horizon, set the first "
@@ -155,13 +186,15 @@ def _search(outcomes: Outcomes, issued: np.ndarray, plan: Plan) -> Split | str:
     needed = min(ENOUGH_DEFAULTS, fair_share / 2)
     cut_offs, old_enough = _cut_offs(issued, plan.test_share), False
     for month in cut_offs:
-        split = _at_month(issued, month)
-        train, test = outcomes[split.train], outcomes[split.test]
+        if plan.backtest and not (months_seen(issued, month) >= 1).any():
+            continue
+        split = at_month(issued, month, plan.backtest)
+        train, test = _training(outcomes, issued, split), outcomes[split.test]
         if life_table(test, horizon).followed[-1] < ENOUGH_FOLLOWED:
             continue
         old_enough = True
         fewest = min(_defaults(train, horizon), _defaults(test, horizon))
-        if fewest >= needed and not _obstacle(outcomes, split, horizon):
+        if fewest >= needed and not _obstacle(train, test, split, horizon):
             return split
     if not cut_offs:
         return "the loans were issued too close together to set the latest ones apart"
@@ -179,21 +212,33 @@ def _cut_offs(issued: np.ndarray, test_share: float) -> list[np.datetime64]:
     return [months[1:][at] for at in np.lexsort((miss, ~year_start)) if miss[at] <= MONTH_SLACK]
 
 
-def _at_month(issued: np.ndarray, first: np.datetime64) -> Split:
+def at_month(issued: np.ndarray, first: np.datetime64, backtest: bool = False) -> Split:
+    """Train on the loans issued before the month `first`, and test on the rest."""
     train, test = np.flatnonzero(issued < first), np.flatnonzero(issued >= first)
     if not len(train) or not len(test):
         raise InputError(
             f"The first test month, {first}, leaves no loans to "
             f"{'test' if len(train) else 'train'} on: the loans were issued "
-            f"{_period(issued[~np.isnat(issued)])}. Choose a month inside that period."
+            f"{period(issued[~np.isnat(issued)])}. Choose a month inside that period."
         )
     undated = len(issued) - len(train) - len(test)
     left_out = f"Left out of training and testing: {_count(undated, 'loan')} with no issue date."
+    name, known = "Out of time", ""
+    if backtest:
+        # Those of the last month have no month on book yet, whatever became of them.
+        train = train[months_seen(issued[train], first) >= 1]
+        if not len(train):
+            raise InputError(
+                f"No loan had been on book for a month before {first}, so a backtest has nothing "
+                "to train on. Choose a later first test month."
+            )
+        name, known = "Backtest", f" as known at the end of {pd.Timestamp(first - 1):%b %Y},"
     description = (
-        f"Out of time: trained on {_count(len(train), 'loan')} issued {_period(issued[train])}, "
-        f"tested on {len(test):,} issued {_period(issued[test])}."
+        f"{name}: trained on {_count(len(train), 'loan')} issued {period(issued[train])},{known} "
+        f"tested on {len(test):,} issued {period(issued[test])}."
     )
-    return Split(OUT_OF_TIME, train, test, description, str(first), (left_out,) if undated else ())
+    notes = (left_out,) if undated else ()
+    return Split(OUT_OF_TIME, train, test, description, str(first), notes, backtest)
 
 
 def _at_random(outcomes: Outcomes, plan: Plan) -> Split:
@@ -214,9 +259,14 @@ def _at_random(outcomes: Outcomes, plan: Plan) -> Split:
     return Split(RANDOM, train, test, description)
 
 
-def _obstacle(outcomes: Outcomes, split: Split, horizon: int) -> str | None:
+def _obstacle(train: Outcomes, test: Outcomes, split: Split, horizon: int) -> str | None:
     """Why no model could be trained or scored on this split."""
-    train, test = outcomes[split.train], outcomes[split.test]
+    if split.backtest and (longest := train.duration.max()) < horizon:
+        return (
+            f"The horizon is {horizon} months, but before {split.first_test_month} no training "
+            f"loan had been observed beyond month {longest}, and a backtest sees nothing later. "
+            f"Use a horizon of at most {longest} or a later cut-off, or turn the backtest off."
+        )
     other = "another first test month or a random split" if split.first_test_month else "more loans"
     for side, loans in (("training", train), ("held-out", test)):
         if not _defaults(loans, horizon):
@@ -239,17 +289,23 @@ def _obstacle(outcomes: Outcomes, split: Split, horizon: int) -> str | None:
     return None
 
 
-def _weaknesses(outcomes: Outcomes, split: Split, horizon: int) -> tuple[str, ...]:
+def _weaknesses(train: Outcomes, test: Outcomes, split: Split, horizon: int) -> tuple[str, ...]:
     """Why the figures from this split deserve less trust than usual."""
     notes = []
-    for side, rows in (("training", split.train), ("held-out", split.test)):
-        defaults = _defaults(outcomes[rows], horizon)
+    for side, loans in (("training", train), ("held-out", test)):
+        defaults = _defaults(loans, horizon)
         if defaults < ENOUGH_DEFAULTS:
             notes.append(
                 f"The {side} loans have only {_count(defaults, 'default')} by month {horizon}, "
                 "so every figure is rough."
             )
-    table = life_table(outcomes[split.test], horizon)
+    if split.backtest and (seen := life_table(train, horizon)).followed[-1] < ENOUGH_FOLLOWED:
+        notes.append(
+            f"At the cut-off only about {seen.followed[-1]:.0%} of the training loans were old "
+            f"enough to be seen in month {horizon}, so the models learn the last months from "
+            f"{_count(seen.at_risk[-1], 'loan')}."
+        )
+    table = life_table(test, horizon)
     if table.followed[-1] < ENOUGH_FOLLOWED:
         notes.append(
             f"Only about {table.followed[-1]:.0%} of the held-out loans are old enough to be seen "
@@ -266,6 +322,6 @@ def _count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def _period(months: np.ndarray) -> str:
+def period(months: np.ndarray) -> str:
     first, last = (f"{pd.Timestamp(month):%b %Y}" for month in (months.min(), months.max()))
     return f"in {first}" if first == last else f"from {first} to {last}"

@@ -49,6 +49,9 @@ def add_split(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--test-from", metavar="YYYY-MM", help="hold out loans from this month on")
     parser.add_argument("--test-share", type=float, metavar="X", help="the share to hold out (0.3)")
+    parser.add_argument(
+        "--backtest", action="store_true", help="train on what was known before the cut-off only"
+    )
 
 
 def add_json(parser: argparse.ArgumentParser) -> None:
@@ -102,6 +105,7 @@ def choose_plan(arguments: argparse.Namespace, models: list[str]) -> "Plan":
         first_test_month=arguments.test_from,
         test_share=Plan.test_share if arguments.test_share is None else arguments.test_share,
         seed=arguments.seed,
+        backtest=arguments.backtest,
     )
     check_models(plan)
     return replace(plan, models=settings.chosen(arguments, models))

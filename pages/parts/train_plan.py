@@ -111,7 +111,15 @@ def _split_settings(stored: StoredPortfolio, last: Plan, key: str) -> dict[str, 
             persist_state="session",
         )
         return {"split": RANDOM, "test_share": percent / 100}
-    return {"split": kind, "first_test_month": month or None}
+    backtest = st.checkbox(
+        "True backtest",
+        value=last.backtest,
+        help="Train only on what was known before the first test month. A loan that defaulted or "
+        "was paid off later counts as still running, as it would have on that day.",
+        key=f"{key}-backtest",
+        persist_state="session",
+    )
+    return {"split": kind, "first_test_month": month or None, "backtest": backtest}
 
 
 def _models(stored: StoredPortfolio, last: Plan, key: str) -> dict[str, dict[str, Any]]:
