@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from gbst_core.analysis.comparison import (
     ModelResult,
@@ -18,8 +19,11 @@ from gbst_core.analysis.comparison import (
     suspect,
 )
 from gbst_core.analysis.plausibility import Suspicion
+from gbst_core.analysis.results import to_records
 from gbst_core.analysis.scoring import remember_reading
+from gbst_core.analysis.significance import all_pairs, pairs_from_records
 from gbst_core.errors import InputError
+from gbst_core.outcomes import CAUSES
 from gbst_core.progress import Progress, part_of
 from gbst_core.workspace import files
 from gbst_core.workspace.jobs import Job
@@ -57,6 +61,11 @@ class Run(Job):
         """Stored before the first implausibly good result."""
         record = files.read_optional(self.folder / "suspicion.json")
         return Suspicion(**record["suspicion"]) if record else None
+
+    def pairs(self, cause: str) -> pd.DataFrame | None:
+        """`all_pairs` of the models. Stored after the last result, and not in older runs."""
+        record = files.read_optional(self.folder / "pairs.json")
+        return pairs_from_records(record[cause]) if record else None
 
     def model_path(self, name: str) -> Path:
         return self.results_folder / name / "model.gbst"
@@ -112,6 +121,12 @@ def train(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
                 remember_reading(result.model, book)
                 result.model.save(draft / "model.gbst")
             files.publish(draft, name)
+
+    reporter(Progress(1.0, "Testing the differences"))
+    assert book.outcomes is not None  # make_split refuses a file without them
+    held_out, results = book.outcomes.iloc[split.test], run.results()
+    pairs = {cause: to_records(all_pairs(held_out, results, cause, plan.seed)) for cause in CAUSES}
+    files.write_record(run.folder / "pairs.json", pairs)
 
 
 @lru_cache(maxsize=8)
