@@ -9,17 +9,21 @@ from __future__ import annotations
 import logging
 import time
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from gbst_core.analysis.measures import MEASURES, Figure, columns_of
 from gbst_core.analysis.plan import DEFAULT_MODELS, FORMAT_VERSION, Plan
 from gbst_core.analysis.plausibility import Suspicion, find_leaks, implausible_cause, rankings
-from gbst_core.analysis.results import ModelResult, Scores, score, to_records
+from gbst_core.analysis.results import ModelResult, Scores, score, score_and_rank, to_records
+from gbst_core.analysis.significance import against, all_pairs
 from gbst_core.analysis.split import Split, make_split
+from gbst_core.analysis.verdict import verdict
 from gbst_core.errors import Cancelled, InputError
+from gbst_core.outcomes import CAUSES, USUAL_HORIZON
 from gbst_core.progress import Progress, ProgressCallback, ignore_progress, part_of
 
 if TYPE_CHECKING:
@@ -39,34 +43,86 @@ __all__ = [
     "leaderboard",
     "make_split",
     "monthly_scores",
+    "rescored",
     "run_model",
     "suspect",
 ]
 
 FIGURES = ["c_index", "c_index_low", "c_index_high", "integrated_brier"]
+_EVERY_FIGURE = [column for name in MEASURES for column in columns_of(name)]
 _FITTING_SHARE = 0.9
 _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """One result for each model of the plan, in the plan's order."""
+    """One result for each model of the plan, in the plan's order.
+
+    `outcomes` are the held-out loans', which the tests need. Where no champion is named, it is
+    the `featured_model`.
+    """
 
     plan: Plan
     split: Split
     results: list[ModelResult]
     suspicion: Suspicion | None = None
+    outcomes: pd.DataFrame | None = None
+    _pairs: dict[str, pd.DataFrame] = field(default_factory=dict, init=False, repr=False)
 
-    def to_dict(self) -> dict[str, Any]:
-        """A report in strict JSON, without a figure for any single loan."""
+    @property
+    def causes(self) -> list[str]:
+        """Those for which some model was scored."""
+        return [cause for cause in CAUSES if any(cause in each.scores for each in self.results)]
+
+    def tests(self, champion: str | None = None, cause: str = "default") -> pd.DataFrame:
+        """`significance.paired_tests` of every other model against the champion."""
+        return against(self._all_pairs(cause), self._champion(champion) or "")
+
+    def verdict(self, champion: str | None = None, cause: str = "default") -> str:
+        """In words, whether the winner's lead is more than noise."""
+        return verdict(self._all_pairs(cause), self._champion(champion), cause)
+
+    def to_dict(self, champion: str | None = None) -> dict[str, Any]:
+        """A report in strict JSON, without a figure for any single loan.
+
+        `causes` has each cause's leaderboard, tests and verdict. Default's are also at the top.
+        """
+        champion = self._champion(champion)
         return {
             "version": FORMAT_VERSION,
             "plan": self.plan.to_dict(),
             "split": self.split.summary(),
-            "leaderboard": to_records(leaderboard(self.results)),
+            "champion": champion,
+            **self._findings(champion, "default"),
+            "causes": {cause: self._findings(champion, cause) for cause in self.causes},
             "results": [result.to_dict() for result in self.results],
             "suspicion": self.suspicion.to_dict() if self.suspicion else None,
         }
+
+    def _findings(self, champion: str | None, cause: str) -> dict[str, Any]:
+        known = self.outcomes is not None
+        scored = any(each.name == champion and cause in each.scores for each in self.results)
+        return {
+            "leaderboard": to_records(leaderboard(self.results, cause)),
+            "tests": to_records(self.tests(champion, cause)) if known and scored else [],
+            "verdict": self.verdict(champion, cause) if known else None,
+        }
+
+    def _champion(self, name: str | None) -> str | None:
+        scored = [result.name for result in self.results if result.scores]
+        if name is None:
+            return featured_model(self.results) if scored else None
+        if name not in scored:
+            remedy = f"Choose one of: {', '.join(scored)}." if scored else "No model has."
+            raise InputError(f"The champion '{name}' has no results. {remedy}")
+        return name
+
+    def _all_pairs(self, cause: str) -> pd.DataFrame:
+        if self.outcomes is None:
+            raise InputError("The tests need the held-out loans' outcomes. Pass `outcomes`.")
+        if cause not in self._pairs:
+            self._pairs[cause] = all_pairs(self.outcomes, self.results, cause, self.plan.seed)
+        return self._pairs[cause]
 
 
 def compare(book: Portfolio, plan: Plan, progress: ProgressCallback | None = None) -> Comparison:
@@ -85,7 +141,8 @@ def compare(book: Portfolio, plan: Plan, progress: ProgressCallback | None = Non
         for at, name in enumerate(plan.models)
     ]
     suspicions = (suspect(book, plan, split, result, progress) for result in results)
-    return Comparison(plan, split, results, next(filter(None, suspicions), None))
+    held_out = None if book.outcomes is None else book.outcomes.iloc[split.test]
+    return Comparison(plan, split, results, next(filter(None, suspicions), None), held_out)
 
 
 def suspect(
@@ -98,10 +155,10 @@ def suspect(
     """If the result is implausibly good, the columns behind it, found on the training loans."""
     if book.outcomes is None or result.cif is None:
         return None
-    held_out = rankings(book.outcomes.iloc[split.test], result.cif)
+    held_out = result.rankings or rankings(book.outcomes.iloc[split.test], result.cif)
     if not implausible_cause(held_out, plan.horizon):
         return None
-    X, y = book.features.iloc[split.train], book.outcomes.iloc[split.train]
+    X, y = book.features.iloc[split.train], split.training_outcomes(book)
     return find_leaks(X, y, plan.horizon, held_out, progress or ignore_progress)
 
 
@@ -148,7 +205,8 @@ def _train_and_score(
     started = time.perf_counter()
     model.fit(
         book.features.iloc[split.train],
-        book.outcomes.iloc[split.train],
+        split.training_outcomes(book),
+        sample_weight=split.weights,
         progress=part_of(progress, 0.0, _FITTING_SHARE),
     )
     seconds = time.perf_counter() - started
@@ -156,52 +214,94 @@ def _train_and_score(
     progress(Progress(_FITTING_SHARE, f"Scoring {label} on the held-out loans"))
     features, outcomes = book.features.iloc[split.test], book.outcomes.iloc[split.test]
     cif = model.predict_cif(features, term=outcomes.get("term"))
-    scores = score(outcomes, cif)
-    if implausible_cause(rankings(outcomes, cif), plan.horizon):
+    scores, ranked = score_and_rank(outcomes, cif, _reference(book, split, outcomes, plan.horizon))
+    if plan.horizon > USUAL_HORIZON:  # by a long horizon, a leak about timing no longer shows
+        for cause, early in rankings(outcomes, cif[:, :, :USUAL_HORIZON]).items():
+            ranked[cause] = max(early, ranked.get(cause, early), key=lambda each: each.value)
+    if implausible_cause(ranked, plan.horizon):
         model.notes_.append("Implausibly good: a feature may be known only after origination.")
     progress(Progress(1.0, f"Finished {label}"))
-    return ModelResult(name, label, seconds, tuple(model.notes_), None, scores, cif, model)
+    return ModelResult(name, label, seconds, tuple(model.notes_), None, scores, cif, model, ranked)
+
+
+def rescored(book: Portfolio, split: Split, result: ModelResult) -> ModelResult:
+    """A stored result, with any figures that its version lacked measured from its curves."""
+    if (
+        book.outcomes is None
+        or result.cif is None
+        or all(s.figures for s in result.scores.values())
+    ):
+        return result
+    outcomes = book.outcomes.iloc[split.test]
+    reference = _reference(book, split, outcomes, result.cif.shape[2])
+    return replace(result, scores=score(outcomes, result.cif, reference))
+
+
+def _reference(book: Portfolio, split: Split, held_out: pd.DataFrame, horizon: int) -> np.ndarray:
+    """What the model with no covariates predicts. Like the others, it sees only training loans."""
+    from gbst_core.models.registry import make_model
+
+    model = make_model("reference", horizon=horizon)
+    no_features = np.zeros((len(split.train), 1))
+    model.fit(no_features, split.training_outcomes(book), sample_weight=split.weights)
+    return np.asarray(model.predict_cif(np.zeros((len(held_out), 1)), term=held_out.get("term")))
 
 
 def leaderboard(results: Iterable[ModelResult], cause: str = "default") -> pd.DataFrame:
     """One row per model, the highest C-index first, and last those with no score for the cause.
 
     Columns: model (its name), label, c_index, c_index_low and c_index_high (95% interval),
-    integrated_brier, seconds (of training), notes and error (text, empty where there is none).
+    integrated_brier, seconds (of training), notes and error (text, empty where there is none),
+    and then the rest of `MEASURES`, each with its _low and _high.
     """
     rows = [
         {
             "model": result.name,
             "label": result.label,
-            **{figure: getattr(result.scores.get(cause), figure, np.nan) for figure in FIGURES},
+            **_figures(result.scores.get(cause)),
             "seconds": np.nan if result.seconds is None else result.seconds,
             "notes": " ".join(result.notes),
             "error": result.error or "",
         }
         for result in results
     ]
-    table = pd.DataFrame(rows, columns=["model", "label", *FIGURES, "seconds", "notes", "error"])
+    first = ["model", "label", *FIGURES, "seconds", "notes", "error"]
+    table = pd.DataFrame(rows, columns=list(dict.fromkeys([*first, *_EVERY_FIGURE])))
     return table.sort_values(
         ["c_index", "integrated_brier"], ascending=[False, True], ignore_index=True
     )
 
 
+def _figures(scores: Scores | None) -> dict[str, float]:
+    numbers = (n for name in MEASURES for n in (scores.figure(name) if scores else Figure()))
+    return dict(zip(_EVERY_FIGURE, numbers, strict=True))
+
+
 def monthly_scores(results: Iterable[ModelResult], cause: str = "default") -> pd.DataFrame:
     """Every scored model's `metrics.by_month`, after the columns model, label and month.
 
-    With the reference among them, brier_skill is the share of its Brier score that a model removes.
+    Added are gini, gini_at_risk, notes, and brier_skill: the share of the reference's Brier score
+    that a model removes, where that is known.
     """
     tables = {
-        (result.name, result.label): result.scores[cause].by_month
+        (result.name, result.label): result.scores[cause].by_month.assign(
+            notes=" ".join(result.notes)
+        )
         for result in results
         if cause in result.scores
     }
     monthly = pd.concat(tables, names=["model", "label"]).reset_index()
-    if (is_reference := monthly["model"] == "reference").any():
-        # Before the first event both scores are next to zero, and their ratio means nothing.
-        reference = monthly[is_reference & monthly["auc"].notna()].set_index("month")["brier"]
-        monthly["brier_skill"] = 1 - monthly["brier"] / monthly["month"].map(reference)
-    return monthly
+    for form in ("", "_at_risk"):
+        monthly[f"gini{form}"] = 2 * monthly[f"auc{form}"] - 1
+    # Before the first event both scores are next to zero, and their ratio means nothing.
+    begun = monthly[monthly["auc"].notna()]
+    if "reference_brier" in monthly:
+        reference = begun.groupby("month")["reference_brier"].first()
+    elif (monthly["model"] == "reference").any():
+        reference = begun[begun["model"] == "reference"].set_index("month")["brier"]
+    else:
+        return monthly
+    return monthly.assign(brier_skill=1 - monthly["brier"] / monthly["month"].map(reference))
 
 
 def featured_model(results: Iterable[ModelResult]) -> str:

@@ -1,6 +1,6 @@
 """What one model achieved on the held-out loans, and its stored form."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,28 +8,61 @@ import numpy as np
 import pandas as pd
 
 from gbst_core import metrics
+from gbst_core.analysis.deciles import decile_table
+from gbst_core.analysis.measures import Figure, estimates, figure_of
 from gbst_core.analysis.plan import FORMAT_VERSION, check_version
+from gbst_core.errors import InputError
+from gbst_core.metrics.brier import brier_scores
+from gbst_core.metrics.inputs import as_loans, event_code
 from gbst_core.outcomes import CAUSES
+
+_WHERE_POSSIBLE = ("c_index_uno", "c_index_cause_specific", "auc", "gini", "ks", "h_measure")
 
 
 @dataclass(frozen=True, eq=False)
 class Scores:
-    """One cause's figures: Harrell's C-index with its 95% interval, and `metrics.by_month`."""
+    """One cause's figures: Harrell's C-index with its 95% interval, and `metrics.by_month`.
+
+    `figures` has every measure of `MEASURES` that could be taken, and `calibration` is the
+    horizon's `decile_table`. Results stored by early versions have neither.
+    """
 
     c_index: float
     c_index_low: float
     c_index_high: float
     integrated_brier: float
     by_month: pd.DataFrame
+    figures: Mapping[str, Figure] = field(default_factory=dict)
+    calibration: pd.DataFrame | None = None
+
+    def figure(self, name: str) -> Figure:
+        """One of `MEASURES`, with NaN for whatever is not known."""
+        always_stored = {
+            "c_index": Figure(self.c_index, self.c_index_low, self.c_index_high),
+            "integrated_brier": Figure(self.integrated_brier),
+        }
+        return self.figures.get(name, always_stored.get(name, Figure()))
 
     def to_dict(self) -> dict[str, Any]:
-        return {**vars(self), "by_month": to_records(self.by_month.reset_index())}
+        return {
+            **vars(self),
+            "by_month": to_records(self.by_month.reset_index()),
+            "figures": {name: figure._asdict() for name, figure in self.figures.items()},
+            "calibration": None if self.calibration is None else to_records(self.calibration),
+        }
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> "Scores":
-        table = pd.DataFrame(stored["by_month"]).set_index("month")
-        blank = [name for name in table if table[name].isna().all()]
-        return cls(**{**stored, "by_month": table.astype(dict.fromkeys(blank, float))})
+        calibration = stored.get("calibration")
+        return cls(
+            stored["c_index"],
+            stored["c_index_low"],
+            stored["c_index_high"],
+            stored["integrated_brier"],
+            from_records(stored["by_month"]).set_index("month"),
+            {name: Figure(**figure) for name, figure in stored.get("figures", {}).items()},
+            from_records(calibration) if calibration else None,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +71,8 @@ class ModelResult:
 
     `scores` has "default" and, where it was modelled and seen, "prepayment". `cif` is
     (held-out loans, causes, horizon), in the order of `Split.test`. `to_dict` leaves out `cif`
-    and `model`, which are stored in their own formats.
+    and `model`, which are stored in their own formats, and `rankings`, which saves the search
+    for leaks from measuring the C-index again.
     """
 
     name: str
@@ -49,6 +83,7 @@ class ModelResult:
     scores: Mapping[str, Scores] = field(default_factory=dict)
     cif: np.ndarray | None = None
     model: Any = None
+    rankings: Mapping[str, metrics.Concordance] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -78,20 +113,59 @@ class ModelResult:
         )
 
 
-def score(y: Any, cif: np.ndarray) -> dict[str, Scores]:
-    """Score predicted CIFs (loans, causes, horizon) for each cause that they and `y` both have."""
-    scores = {}
+def score(y: Any, cif: np.ndarray, reference: np.ndarray | None = None) -> dict[str, Scores]:
+    """Score predicted CIFs (loans, causes, horizon) for each cause that they and `y` both have.
+
+    `reference` is the CIFs of the model with no covariates, for the Brier skill.
+    """
+    return score_and_rank(y, cif, reference)[0]
+
+
+def score_and_rank(
+    y: Any, cif: np.ndarray, reference: np.ndarray | None = None
+) -> tuple[dict[str, Scores], dict[str, metrics.Concordance]]:
+    """`score`, and each cause's Harrell's C-index in full."""
+    outcomes, horizon, scores, rankings = as_loans(y), cif.shape[2], {}, {}
     for at, cause in enumerate(CAUSES[: cif.shape[1]]):
-        curves = cif[:, at]
-        months = metrics.by_month(y, curves, cause)
+        curves = np.asfortranarray(cif[:, at], dtype=float)  # it is read month by month
+        months = metrics.by_month(outcomes, curves, cause)
         if cause != "default" and months["auc"].isna().all():
             continue
-        c_index = metrics.concordance_interval(y, curves[:, -1], curves.shape[1], cause=cause)
-        brier = metrics.integrated_brier(y, curves, cause)
-        scores[cause] = Scores(c_index.value, c_index.low, c_index.high, brier, months)
-    return scores
+        c_index = metrics.concordance_interval(outcomes, curves[:, -1], horizon, cause=cause)
+        brier = metrics.integrated_brier_interval(outcomes, curves, cause)
+        found = {"c_index": c_index, **estimates(outcomes, curves, cause, _WHERE_POSSIBLE)}
+        found["integrated_brier"] = brier
+        if reference is not None and at < reference.shape[1]:
+            months["reference_brier"], baseline = brier_scores(outcomes, reference[:, at], cause)
+            if baseline.value > 0:
+                found["brier_skill"] = metrics.brier_skill(brier, baseline)
+        rankings[cause] = c_index
+        scores[cause] = Scores(
+            c_index.value,
+            c_index.low,
+            c_index.high,
+            brier.value,
+            months,
+            {name: figure_of(estimate) for name, estimate in found.items()},
+            decile_table(outcomes, curves[:, -1], horizon, cause),
+        )
+    return scores, rankings
+
+
+def curves_of(results: Iterable[ModelResult], cause: str) -> list[tuple[ModelResult, np.ndarray]]:
+    """The results that were scored for the cause, each with its (loans, months) curves."""
+    at, scored = event_code(cause) - 1, [result for result in results if cause in result.scores]
+    for result in scored:
+        if result.cif is None:
+            raise InputError(f"{result.label} was stored without its curves. Train it again.")
+    return [(result, result.cif[:, at]) for result in scored if result.cif is not None]
 
 
 def to_records(table: pd.DataFrame) -> list[dict[Any, Any]]:
     """Rows for strict JSON, which has no NaN."""
     return table.astype(object).where(table.notna(), None).to_dict("records")
+
+
+def from_records(records: list[dict[Any, Any]]) -> pd.DataFrame:
+    table = pd.DataFrame(records)
+    return table.astype({name: float for name in table if table[name].isna().all()})

@@ -1,30 +1,17 @@
 """The C-index: how often, of two loans, the one that defaults first was given the higher risk."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from gbst_core.errors import InputError
-from gbst_core.metrics.inputs import Z_95, as_horizon, as_loans, as_risks, event_code
+from gbst_core.metrics.estimate import Estimate, logit_estimate
+from gbst_core.metrics.inputs import as_horizon, as_loans, as_risks, event_code
 from gbst_core.metrics.life_table import last_month, life_table
 
 METHODS = ("harrell", "uno", "cause_specific")
 
-
-@dataclass(frozen=True, eq=False)
-class Concordance:
-    """A C-index with its standard error and 95% interval.
-
-    `influence` is each loan's pull on the value (the infinitesimal jackknife). Its squares sum to
-    the variance, and those of the difference between two models' to the variance of their gap.
-    """
-
-    value: float
-    se: float
-    low: float
-    high: float
-    influence: np.ndarray
+Concordance = Estimate
 
 
 def concordance(
@@ -70,8 +57,7 @@ def concordance_interval(
         )
     value = float(np.clip(agreeing.sum() / pairs.sum(), 0, 1))
     influence = (agreeing - value * pairs) / (pairs.sum() / 2)
-    se = float(np.sqrt(np.sum(influence**2)))
-    return Concordance(value, se, *_logit_interval(value, se), influence)
+    return logit_estimate(value, influence)
 
 
 def _pair_sums(
@@ -86,12 +72,3 @@ def _pair_sums(
         as_case * controls_below + as_control * cases_above,
         as_case * controls + as_control * cases,
     )
-
-
-def _logit_interval(value: float, se: float) -> tuple[float, float]:
-    """Symmetric on the logit scale, so that it stays between 0 and 1."""
-    if se < 1e-12 or not 0 < value < 1:
-        return value, value
-    centre, reach = np.log(value / (1 - value)), Z_95 * se / (value * (1 - value))
-    low, high = (1 + np.tanh((centre + np.array([-reach, reach])) / 2)) / 2
-    return float(low), float(high)

@@ -1,15 +1,18 @@
 """Charts that set models side by side."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 import plotly.graph_objects as go
 
+from gbst_core.analysis.measures import MEASURES, columns_of
 from gbst_core.report import style
 from gbst_core.report.style import Look
 
 _AXIS_TITLES = {
     "auc": "AUC (0.5 is chance)",
+    "gini": "Gini (0 is chance)",
     "ks": "KS (0 is chance)",
     "brier": "Brier score",
     "brier_skill": "Error removed (% of Brier score)",
@@ -18,21 +21,82 @@ _AXIS_TITLES = {
 
 def c_index_chart(board: pd.DataFrame, looks: Mapping[str, Look]) -> go.Figure:
     """Each scored model of a `leaderboard`, with its interval."""
-    scored = board.dropna(subset="c_index").reset_index(drop=True)
-    figure = style.row_chart("C-index (0.5 is chance, 1 is perfect)", scored["label"])
-    for at, name in enumerate(scored["model"]):
-        row, colour = scored.loc[[at]], looks[name].colour
+    chart = measure_chart(board, "c_index", looks)
+    return chart.update_xaxes(title="C-index (0.5 is chance, 1 is perfect)")
+
+
+def measure_chart(board: pd.DataFrame, measure: str, looks: Mapping[str, Look]) -> go.Figure:
+    """One of `MEASURES` for each model of a `leaderboard` that has it, with its interval."""
+    scored = board.dropna(subset=measure)
+    figure = _interval_rows(scored, columns_of(measure), _axis_title(measure), measure, looks)
+    return _with_line(figure, MEASURES[measure].chance, style.HEIGHT)
+
+
+def difference_chart(tests: pd.DataFrame, measure: str, looks: Mapping[str, Look]) -> go.Figure:
+    """One measure of `paired_tests`: each model's gap to the champion, with its interval."""
+    about = MEASURES[measure]
+    side = "right" if about.higher_is_better else "left"
+    title = f"{about.label}, minus the champion's ({side} is better)"
+    rows = tests[tests["measure"] == measure]
+    figure = _interval_rows(rows, ["difference", "low", "high"], title, measure, looks)
+    return _with_line(figure.update_xaxes(exponentformat="none"), 0)
+
+
+def segment_chart(table: pd.DataFrame, measure: str, looks: Mapping[str, Look]) -> go.Figure:
+    """From `scores_by_segment`: a row for each segment, with hollow marks where it is small."""
+    segments = table.drop_duplicates("segment")
+    row_of = {name: at for at, name in enumerate(segments["segment"])}
+    labels = segments["segment"].astype(str) + segments["small"].map({True: " (small)", False: ""})
+    figure, models = (
+        style.row_chart(_axis_title(measure), labels),
+        table.groupby("model", sort=False),
+    )
+    for at, (name, rows) in enumerate(models):
+        look = looks[str(name)]
+        marks = _marks(rows, columns_of(measure), measure, look.colour)
+        shape = look.marker if name != "reference" else "circle"
+        marks["marker"].update(size=8, symbol=[shape + "-open" * small for small in rows["small"]])
+        offset = 0.7 * ((at + 0.5) / len(models) - 0.5)
         figure.add_scatter(
-            x=row["c_index"],
-            y=[at],
-            mode="markers",
-            marker={"color": colour, "size": 11},
-            error_x=style.whiskers(row["c_index"], row["c_index_low"], row["c_index_high"], colour),
-            customdata=row[["c_index_low", "c_index_high"]],
-            hovertemplate="%{x:.4f} (%{customdata[0]:.4f} to %{customdata[1]:.4f})<extra></extra>",
+            y=rows["segment"].map(row_of) + offset, name=style.plain(look.label), **marks
         )
-    figure.add_vline(0.5, line={"color": style.NEUTRAL, "dash": "dot", "width": 1})
-    return figure.update_layout(showlegend=False, height=max(style.HEIGHT, figure.layout.height))
+    height = 130 + len(segments) * (18 + 12 * len(models))
+    return style.fit_legend(_with_line(figure, MEASURES[measure].chance, height))
+
+
+def _axis_title(measure: str) -> str:
+    about = MEASURES[measure]
+    hint = "lower is better" if about.chance is None else f"{about.chance:g} is chance"
+    return f"{about.label} ({hint})"
+
+
+def _interval_rows(
+    rows: pd.DataFrame, columns: list[str], title: str, measure: str, looks: Mapping[str, Look]
+) -> go.Figure:
+    figure = style.row_chart(title, rows["label"])
+    for at, name in enumerate(rows["model"]):
+        figure.add_scatter(y=[at], **_marks(rows.iloc[[at]], columns, measure, looks[name].colour))
+    return figure.update_layout(showlegend=False)
+
+
+def _marks(rows: pd.DataFrame, columns: list[str], measure: str, colour: str) -> dict[str, Any]:
+    value, low, high = (rows[column] for column in columns)
+    digits = f".{MEASURES[measure].decimals}f"
+    return {
+        "x": value,
+        "mode": "markers",
+        "marker": {"color": colour, "size": 11},
+        "error_x": style.whiskers(value, low, high, colour),
+        "customdata": rows[columns[1:]],
+        "hovertemplate": f"%{{x:{digits}}} (%{{customdata[0]:{digits}}} to "
+        f"%{{customdata[1]:{digits}}})<extra></extra>",
+    }
+
+
+def _with_line(figure: go.Figure, at: float | None, height: int = 0) -> go.Figure:
+    if at is not None:
+        figure.add_vline(at, line={"color": style.NEUTRAL, "dash": "dot", "width": 1})
+    return figure.update_layout(height=max(height, figure.layout.height))
 
 
 def monthly_chart(monthly: pd.DataFrame, column: str, looks: Mapping[str, Look]) -> go.Figure:

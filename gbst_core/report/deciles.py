@@ -29,10 +29,12 @@ def across_models_chart(table: pd.DataFrame, looks: Mapping[str, Look]) -> go.Fi
     return style.fit_legend(figure)
 
 
-def calibration_chart(table: pd.DataFrame) -> go.Figure:
+def calibration_chart(table: pd.DataFrame, cause: str = "default") -> go.Figure:
     """One month's predicted and observed rates, from `decile_table`."""
-    colour = style.CAUSE_COLOURS["default"]
-    figure = _decile_chart().update_yaxes(title="Default rate (% of loans)")
+    colour = style.CAUSE_COLOURS[cause]
+    figure = _decile_chart().update_yaxes(title=f"{cause.capitalize()} rate (% of loans)")
+    if cause != "default":
+        figure.update_xaxes(title=f"Decile of predicted {cause} (1 is least likely, 10 most)")
     figure.add_bar(
         x=table["decile"],
         y=table["observed"],
