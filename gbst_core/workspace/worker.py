@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from gbst_core.errors import InputError
-from gbst_core.workspace import runs, studies
+from gbst_core.workspace import protocols, runs, studies
 from gbst_core.workspace.jobs import Job
 from gbst_core.workspace.portfolios import StoredPortfolio
 from gbst_core.workspace.project import Project
@@ -18,8 +18,10 @@ from gbst_core.workspace.reporter import Reporter, reporting
 # A job names its kind and never its code, so a workspace from elsewhere can run nothing new.
 KINDS: dict[str, Callable[[Job, StoredPortfolio, Reporter], None]] = {
     runs.KIND: runs.train,
+    protocols.KIND: protocols.evaluate,
     studies.SEARCH: studies.search,
     studies.CONVERGENCE: studies.converge,
+    studies.IMPORTANCE: studies.shuffle_columns,
 }
 
 

@@ -1,0 +1,1 @@
+"""Ways to evaluate the models of a plan: hold-outs, folds and the bootstrap."""

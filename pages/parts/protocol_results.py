@@ -1,0 +1,127 @@
+"""What a protocol has found: the verdict, then charts and tables, one view at a time."""
+
+from types import SimpleNamespace
+
+import pandas as pd
+import streamlit as st
+
+from gbst_core.analysis.measures import MEASURES
+from gbst_core.analysis.protocols import hold_outs, tables
+from gbst_core.analysis.protocols.evaluation import Evaluation
+from gbst_core.analysis.protocols.verdict import fold_verdict
+from gbst_core.report.protocols import difference_chart, fold_chart, hold_out_chart
+from gbst_core.report.style import model_looks
+from gbst_core.workspace import Job, protocols
+from pages.parts import display
+from pages.parts.text import escape
+
+_MEANS, _MONTHS, _FOLDS = "Means", "AUC and KS by month", "Each fold"
+
+
+def show(job: Job, champion: str) -> None:
+    evaluation = protocols.stored_evaluation(job)
+    display.warnings(evaluation.failures())
+    if not evaluation.causes:
+        return
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        figure = st.selectbox(
+            "Figure", list(MEASURES), format_func=lambda name: MEASURES[name].label, width=240
+        )
+        cause = _choice("Outcome", evaluation.causes)
+    st.caption(escape(MEASURES[figure].meaning.format(cause=cause)))
+    if evaluation.protocol.unit:
+        _folds(evaluation, champion, cause, figure)
+    else:
+        _hold_outs(evaluation, champion, cause, figure)
+
+
+def _choice(label: str, options: list[str]) -> str:
+    if len(options) == 1:
+        return options[0]
+    return st.segmented_control(
+        label,
+        options,
+        default=options[0],
+        required=True,
+        format_func=lambda option: option[0].upper() + option[1:],
+        label_visibility="collapsed",
+    )
+
+
+def _table(evaluation: Evaluation, text: pd.DataFrame, figures: pd.DataFrame, name: str) -> None:
+    """Every table carries the notes."""
+    display.table(text, height="content" if len(text) <= 30 else 600)
+    display.notes(evaluation.notes())
+    display.download_csv(figures, f"{evaluation.protocol.kind}-{name}.csv", "Download the figures")
+
+
+def _folds(evaluation: Evaluation, champion: str, cause: str, figure: str) -> None:
+    unit, label = evaluation.protocol.unit, MEASURES[figure].label
+    means, per_fold = tables.means(evaluation, champion, cause, figure), evaluation.per_fold(cause)
+    verdict = fold_verdict(evaluation, champion, cause, figure)
+    st.container(key="verdict").info(escape(verdict), icon=":material/gavel:")
+    models = (SimpleNamespace(name=name, label=text) for name, text in evaluation.labels.items())
+    looks = model_looks(models, accent=champion)
+    # At 0.5 the model with no covariates would squeeze the others into one line.
+    rivals = per_fold[(per_fold["model"] != "reference") | (champion == "reference")]
+    left, right = st.columns([3, 2])
+    with left:
+        display.chart(
+            fold_chart(rivals if len(rivals) else per_fold, figure, unit, looks),
+            f"{label} in each {unit}",
+            f"Lines that keep their order from {unit} to {unit} show a real difference, however "
+            "much they move together.",
+            "folds",
+        )
+    if means["difference"].notna().any():
+        with right:
+            display.chart(
+                difference_chart(means, figure, looks),
+                "Against the champion",
+                "The mean difference and its corrected 95% interval, before Holm's correction. "
+                "One that crosses the line may be noise.",
+                "differences",
+            )
+    stars = (
+        f"Stars mark a difference from the champion ({tables.STARS}). Intervals and stars allow "
+        f"for {unit}s sharing training loans (Nadeau and Bengio), and every p-value for testing "
+        "several models (Holm)."
+    )
+    view = _choice("Table", [_MEANS, _MONTHS, _FOLDS])
+    if view == _MEANS:
+        st.caption(escape(f"{stars} The paper's interval and t-test treat {unit}s as independent."))
+        text = tables.means_text(means, figure, champion, unit)
+        _table(evaluation, text, means, f"{figure}-{cause}")
+    elif view == _MONTHS:
+        form = _choice("Form", ["Cumulative", "At risk"])
+        monthly = tables.monthly_means(evaluation, champion, cause, at_risk=form == "At risk")
+        st.caption(escape(f"Means with 95% intervals. At risk is the GBST paper's form. {stars}"))
+        name = f"monthly-{form.lower().replace(' ', '-')}-{cause}"
+        _table(evaluation, tables.monthly_text(monthly), monthly, name)
+    else:
+        st.caption(escape(f"{label}. The download has every figure, interval and setting."))
+        _table(evaluation, tables.folds_text(evaluation, cause, figure), per_fold, f"folds-{cause}")
+
+
+def _hold_outs(evaluation: Evaluation, champion: str, cause: str, figure: str) -> None:
+    if verdicts := hold_outs.hold_out_verdicts(evaluation, champion, cause):
+        words = "\n\n".join(map(escape, verdicts))
+        st.container(key="verdict").info(words, icon=":material/gavel:")
+    else:
+        st.caption("The paired tests and the verdict come when every model has finished.")
+    per_fold = evaluation.per_fold(cause)
+    display.chart(
+        hold_out_chart(per_fold, figure),
+        f"{MEASURES[figure].label} with its 95% interval",
+        " ".join(fold.description for fold in evaluation.usable),
+        "hold-outs",
+    )
+    _table(evaluation, hold_outs.side_by_side(evaluation, cause, figure), per_fold, cause)
+    if tests := hold_outs.hold_out_tests(evaluation, champion, cause):
+        st.subheader("Paired tests against the champion", anchor=False)
+        side = _choice("Hold-out", list(tests))
+        if len(tests[side]):
+            name = f"tests-{side.lower().replace(' ', '-')}-{cause}"
+            _table(evaluation, hold_outs.tests_text(tests[side]), tests[side], name)
+        else:
+            st.caption(f"No other model was scored for {cause}.")

@@ -1,0 +1,48 @@
+"""The current run's models under other protocols: hold-outs, folds and the bootstrap."""
+
+import streamlit as st
+
+from gbst_core.workspace import Job, protocols
+from pages.parts import champion, job_status, protocol_form, protocol_results, shell, state
+from pages.parts.text import escape, moment
+
+SECONDS_BETWEEN_LOOKS = 2.0
+
+
+def follow(job: Job, was_active: bool, drawn: int) -> None:
+    status = job.status()
+    if status.active != was_active or protocols.finished(job) != drawn:
+        st.rerun()  # the whole page, which draws the new results and starts or stops the polling
+    with st.container(horizontal=True, vertical_alignment="center", key="protocol-job"):
+        st.subheader(escape(protocols.protocol_of(job).title), anchor=False, width="content")
+        job_status.badge(status)
+    job_status.controls(job, status)
+
+
+shell.start_page("Protocols", "Does the ranking hold on other loans? Retrain and test many times.")
+stored, run = shell.require_run()
+plan = run.plan
+jobs = {
+    job.id: job
+    for job in state.project().jobs(stored)
+    if job.kind == protocols.KIND and protocols.plan_of(job) == plan
+}
+protocol_form.show(stored, plan, busy=any(job.status().active for job in jobs.values()))
+if not jobs:
+    st.stop()
+
+with st.container(horizontal=True, vertical_alignment="bottom"):
+    shown = st.selectbox(
+        "Results of",
+        list(jobs),
+        format_func=lambda key: (
+            f"{protocols.protocol_of(jobs[key]).title} ({moment(jobs[key].created)})"
+        ),
+        key=f"protocol-shown-{next(iter(jobs))}",
+    )
+    chosen = champion.pick(run)
+job = jobs[shown]
+active, drawn = job.status().active, protocols.finished(job)
+st.fragment(follow, run_every=SECONDS_BETWEEN_LOOKS if active else None)(job, active, drawn)
+if drawn:
+    protocol_results.show(job, chosen)
