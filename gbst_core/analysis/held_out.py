@@ -17,6 +17,8 @@ from gbst_core.outcomes import Outcomes, as_outcomes
 if TYPE_CHECKING:
     from gbst_core.portfolio import Portfolio
 
+_QUARTER = "Quarter of issue"
+
 
 @dataclass(frozen=True, eq=False)
 class HeldOut:
@@ -42,6 +44,8 @@ class HeldOut:
         """What the loans can be segmented by: term and vintage first, then each feature."""
         extras = {"Term (months)": self.book.term, "Year of issue": self.book.origination}
         known = {name: values for name, values in extras.items() if values is not None}
+        if self.book.origination is not None:  # an out-of-time test may lie within one year
+            known[_QUARTER] = _quarters(self.book.origination)
         return {**known, **dict(self.book.features.items())}
 
     def segments(self, column: str) -> pd.Categorical:
@@ -49,7 +53,11 @@ class HeldOut:
 
     def telling_column(self) -> str:
         """A column to show first: one that gives a few segments, where there is one."""
-        few = (name for name in self.columns if 3 <= len(self.segments(name).categories) <= 8)
+        few = (
+            name
+            for name in self.columns
+            if name != _QUARTER and 3 <= len(self.segments(name).categories) <= 8
+        )
         return next(few, next(iter(self.columns)))
 
     def id_of(self, loan: int) -> str:
@@ -61,3 +69,9 @@ class HeldOut:
             return int(matches[self.rows].argmax())
         problem = "is not among the held-out loans" if matches.any() else "is not in this portfolio"
         raise InputError(f"Loan '{loan_id.strip()}' {problem}. Try one such as {self.id_of(0)}.")
+
+
+def _quarters(dates: pd.Series) -> pd.Series:
+    codes, starts = pd.factorize(dates.dt.year * 4 + dates.dt.quarter - 1, sort=True)
+    names = pd.Index([f"{int(start) // 4} Q{int(start) % 4 + 1}" for start in starts])
+    return pd.Series(pd.Categorical.from_codes(codes, names), dates.index)

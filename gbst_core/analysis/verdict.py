@@ -15,6 +15,8 @@ from gbst_core.analysis.significance import (
 )
 from gbst_core.analysis.split import ENOUGH_DEFAULTS
 
+_OTHER_MEASURES = {"auc": "higher AUC", "integrated_brier": "lower integrated Brier score"}
+
 
 def verdict(pairs: pd.DataFrame, champion: str | None = None, cause: str = "default") -> str:
     """A paragraph from `all_pairs`. The winner has the highest C-index, champion or not."""
@@ -49,7 +51,7 @@ def verdict_parts(
         ranking = tests[tests["measure"] == "c_index"].set_index("model").loc[order[1:]]
         parts = [_on_winner(best, ranking, cause)]
         if champion in board.index:
-            parts += _on_champion(pairs, board, str(champion))
+            parts.append(_on_champion(pairs, board, str(champion), ranking))
         parts += _on_other_measures(tests, best["label"])
         if events < ENOUGH_DEFAULTS:
             parts.append(f"The tests rest on only {events} {cause}s, so they are rough.")
@@ -95,30 +97,37 @@ def _on_winner(best: pd.Series, others: pd.DataFrame, cause: str) -> str:
     )
 
 
-def _on_champion(pairs: pd.DataFrame, board: pd.DataFrame, champion: str) -> list[str]:
+def _on_champion(
+    pairs: pd.DataFrame, board: pd.DataFrame, champion: str, ranking: pd.DataFrame
+) -> str:
     """From the tests against the champion, so that it agrees with their table."""
     label, winner = board.loc[champion, "label"], board.index[0]
     if champion == winner:
-        return [f"{label} is the champion."]
+        return f"{label} is the champion."
     tests = against(pairs, champion)
     test = tests[(tests["measure"] == "c_index") & (tests["model"] == winner)].iloc[0]
     if test["reading"] == SAME:
-        return [f"The champion, {label}, shares that first place."]
-    reading = "is more than noise" if test["reading"] == BETTER else "could be noise"
-    return [
-        f"The champion, {label}, trails {test['label']} by {_size(test['difference'])}, which "
-        f"{reading} ({_p(test)})."
-    ]
+        return f"The champion, {label}, shares that first place."
+    reading = f"{'is more than' if test['reading'] == BETTER else 'could be'} noise ({_p(test)})"
+    # Holm's correction depends on the other tests, so the same gap can fall on both sides of 5%.
+    winners_test = ranking.loc[champion]
+    if (test["reading"] == NOISE) != (winners_test["reading"] == NOISE):
+        reading = (
+            f"is borderline ({_p(test)} among the champion's tests, {_p(winners_test)} among the "
+            "winner's)"
+        )
+    gap = _size(test["difference"])
+    return f"The champion, {label}, trails {test['label']} by {gap}, which {reading}."
 
 
 def _on_other_measures(tests: pd.DataFrame, winner: str) -> list[str]:
     parts = []
-    for measure, better in (("auc", "higher AUC"), ("integrated_brier", "lower integrated Brier")):
+    for measure, better in _OTHER_MEASURES.items():
         ahead = tests[(tests["measure"] == measure) & (tests["reading"] == BETTER)]["label"]
         if len(ahead):
             parts.append(
                 f"However, {_listed(ahead)} {'has' if len(ahead) == 1 else 'have'} a {better} "
-                f"score than {winner}, by more than noise."
+                f"than {winner}, by more than noise."
             )
     return parts
 

@@ -3,6 +3,9 @@
 Cases had the event by that month and controls did not. Both are weighted for censoring.
 """
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
@@ -20,6 +23,7 @@ from gbst_core.metrics.estimate import (
 from gbst_core.metrics.inputs import as_horizon, as_loans, as_risks, event_code
 
 _STEP = 1e-5
+_HALVINGS, _LARGE = 5, 100_000  # a large book is halved only once
 
 
 def auc_interval(y: Any, risk: Any, horizon: int, cause: str = "default") -> Estimate:
@@ -35,7 +39,7 @@ def delong_test(
 
 
 def ks_interval(y: Any, risk: Any, horizon: int, cause: str = "default") -> Estimate:
-    """The cumulative KS. Its standard error is that of the distance at the best cut-off."""
+    """The cumulative KS. Like H's, its interval reaches further down, as both are optimistic."""
     return Separation(y, risk, horizon, cause).ks()
 
 
@@ -85,7 +89,7 @@ class Separation:
         value = 0.5 if len(controls_below) == 1 else np.sum(self._cases_at * controls_below)
         pull = np.zeros(len(self._rank))
         for share, placement in ((self._case, controls_below), (self._control, cases_above)):
-            loans = np.count_nonzero(share)  # DeLong's variances divide by n - 1
+            loans = int(np.count_nonzero(share))  # DeLong's variances divide by n - 1
             pull += share * (placement[self._rank] - value) * np.sqrt(loans / max(loans - 1, 1))
         return logit_estimate(value, self._censoring.influence(pull))
 
@@ -97,51 +101,96 @@ class Separation:
         distance, below = controls[cut] - cases[cut], self._rank <= cut
         pull = self._control * (below - controls[cut]) - self._case * (below - cases[cut])
         influence = self._censoring.influence(np.sign(distance) * pull)
-        return plain_estimate(min(abs(distance), 1), influence)
+        estimate = plain_estimate(min(abs(distance), 1), influence)
+        return self._allowing_for_luck(estimate, lambda a, b: np.abs(np.cumsum(a - b)).max())
 
     def h_measure(self, severity_ratio: float | None = None) -> Estimate:
-        from scipy.optimize import isotonic_regression
-
         if severity_ratio is not None and not (
             isinstance(severity_ratio, Real) and 0 < severity_ratio < np.inf
         ):
             raise InputError(f"The severity ratio is {severity_ratio}. Give a number above 0.")
         rate = self._rate
-        cases, controls = rate * self._cases_at, (1 - rate) * self._controls_at
-        mass = cases + controls
-        seen = mass > 0
-        # The blocks of the isotonic fit are the edges of the ROC curve's convex hull.
-        fit = isotonic_regression(cases[seen] / mass[seen], weights=mass[seen])
-        starts = np.flatnonzero(seen)[fit.blocks[:-1]]
+        beta = 1 / rate if severity_ratio is None else 1 + 1 / severity_ratio
+        starts, cases, controls = _hull(self._cases_at, self._controls_at, rate)
         if len(starts) == 1:
             return self._no_separation()
-        chances = np.append(np.clip(fit.x[fit.blocks[:-1]], 0, 1), rate)  # last: with no model
-        cases, controls = np.add.reduceat(cases, starts), np.add.reduceat(controls, starts)
-
-        def under_prior(beta: float) -> tuple[float, float, np.ndarray, np.ndarray]:
-            of_case, of_control = _costs(chances, beta)
-            blind = rate * of_case[-1] + (1 - rate) * of_control[-1]
-            left = (cases @ of_case[:-1] + controls @ of_control[:-1]) / blind
-            return left, blind, of_case, of_control
-
-        beta = 1 / rate if severity_ratio is None else 1 + 1 / severity_ratio
-        left, blind, of_case, of_control = under_prior(beta)
+        left = _cost_left(cases, controls, beta)
         # The cut-offs are optimal, so to first order their own movement changes nothing.
         block = np.maximum(np.searchsorted(starts, self._rank, side="right") - 1, 0)
+        of_case, of_control = _costs(cases / (cases + controls), beta)
+        blind_case, blind_control = _costs(rate, beta)
         pull = (
-            rate * self._case * (left * of_case[-1] - of_case[block])
-            + (1 - rate) * self._control * (left * of_control[-1] - of_control[block])
-        ) / blind
+            rate * self._case * (left * blind_case - of_case[block])
+            + (1 - rate) * self._control * (left * blind_control - of_control[block])
+        ) / (rate * blind_case + (1 - rate) * blind_control)
         if severity_ratio is None:  # the prior moves with the observed rate
-            by_log_beta = (left - under_prior(beta * (1 + _STEP))[0]) / _STEP
+            by_log_beta = (left - _cost_left(cases, controls, beta * (1 + _STEP))) / _STEP
             pull -= by_log_beta * (1 - rate) * (self._case - self._control)
-        return plain_estimate(max(1 - left, 0), self._censoring.influence(pull))
+        estimate = plain_estimate(max(1 - left, 0), self._censoring.influence(pull))
+        return self._allowing_for_luck(
+            estimate, lambda a, b: 1 - _cost_left(*_hull(a, b, rate)[1:], beta)
+        )
+
+    def _allowing_for_luck(
+        self, estimate: Estimate, measure: Callable[[np.ndarray, np.ndarray], float]
+    ) -> Estimate:
+        """Lower the interval's low end by the gain from choosing cut-offs on these same loans.
+
+        That gain shrinks as n^(-2/3), so it can be read from how much more half the loans score.
+        """
+        if not self._halves:
+            return estimate
+        excess = np.mean([measure(*half) for half in self._halves]) - estimate.value
+        luck = max(float(excess), 0.0) / (2 ** (2 / 3) - 1)
+        return replace(estimate, low=max(estimate.low - luck, 0.0))
+
+    @cached_property
+    def _halves(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Each rank's share of the cases and of the controls, in seeded halves of both."""
+        random, ranks = np.random.default_rng(0), len(self._cases_at)
+        by_class = []
+        for share in (self._case, self._control):
+            rank, weight = self._rank[share > 0], share[share > 0]
+            if len(rank) < 2:
+                return []
+            order = np.lexsort((weight, rank))  # so that the order of the rows does not matter
+            halves = [
+                half
+                for _ in range(_HALVINGS if len(share) < _LARGE else 1)
+                for half in np.array_split(random.permutation(order), 2)
+            ]
+            by_class.append(
+                [np.bincount(rank[at], weight[at], ranks) / weight[at].sum() for at in halves]
+            )
+        return list(zip(*by_class, strict=True))
 
     def _no_separation(self) -> Estimate:
         return plain_estimate(0, np.zeros(len(self._rank)))
 
 
-def _costs(chance: np.ndarray, beta: float) -> tuple[np.ndarray, np.ndarray]:
+def _hull(
+    case_share: np.ndarray, control_share: np.ndarray, rate: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The edges of the ROC curve's convex hull: each one's first rank, cases and controls."""
+    from scipy.optimize import isotonic_regression
+
+    cases, controls = rate * case_share, (1 - rate) * control_share
+    seen = np.flatnonzero(cases + controls)
+    mass = (cases + controls)[seen]
+    starts = seen[isotonic_regression(cases[seen] / mass, weights=mass).blocks[:-1]]
+    return starts, np.add.reduceat(cases, starts), np.add.reduceat(controls, starts)
+
+
+def _cost_left(cases: np.ndarray, controls: np.ndarray, beta: float) -> float:
+    """The expected cost with the hull's cut-offs, as a share of that with no model."""
+    rate = cases.sum()
+    of_case, of_control = _costs(cases / (cases + controls), beta)
+    blind_case, blind_control = _costs(rate, beta)
+    blind = rate * blind_case + (1 - rate) * blind_control
+    return float((cases @ of_case + controls @ of_control) / blind)
+
+
+def _costs(chance: np.ndarray | float, beta: float) -> tuple[np.ndarray, np.ndarray]:
     """The expected cost of a case and of a control, for c from Beta(2, beta).
 
     A loan is refused when its chance is above c. A refused control costs c, an accepted case 1 - c.

@@ -35,7 +35,7 @@ def show(compared: Compared) -> None:
             f"{label} by {column}, with 95% intervals",
             "Loans are compared only within their segment, so ranking looks weaker where the "
             "column itself predicts well. Hollow marks are small segments, whose intervals are "
-            "too narrow.",
+            "less reliable.",
             "by-segment",
         )
     display.table(
@@ -62,7 +62,9 @@ def show(compared: Compared) -> None:
 
 @st.cache_data(max_entries=32, show_spinner=False)
 def _telling_column(folder: str, _compared: Compared) -> str:
-    return _compared.loans.telling_column()
+    loans = _compared.loans
+    first = next(iter(loans.columns))  # the term, where it is known
+    return first if len(loans.segments(first).categories) > 1 else loans.telling_column()
 
 
 @st.cache_data(max_entries=256, show_spinner="Scoring each segment")

@@ -71,7 +71,7 @@ def show(compared: Compared) -> None:
     display.chart(
         difference_chart(tests, measure, compared.looks),
         f"Gap to {label} in {about.label}, with its 95% interval",
-        "An interval that crosses the dotted line could be noise.",
+        "A gap whose interval crosses the dotted line could be noise.",
         "gaps",
     )
 
