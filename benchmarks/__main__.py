@@ -6,12 +6,13 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import accuracy, reading, speed
+from benchmarks import accuracy, all_models, competing, reading, speed
 from benchmarks.results import show
 from benchmarks.workers import Worker
 from gbst_core.threads import thread_count
 
 PARTS = ["reference", "large", "wide", "start", "reading", "accuracy"]
+PARTS += ["forest", "fine_gray", "comparison"]
 
 
 def main() -> None:
@@ -25,10 +26,12 @@ def main() -> None:
     with (
         Worker(sys.executable, "benchmarks.ours") as ours,
         Worker(options.peers, "benchmarks.peer") as peer,
+        Worker(options.peers, "benchmarks.comprisk_peer") as comprisk,
     ):
         print(
             f"{platform.system()} {platform.machine()}, {thread_count(None)} cores, Python "
-            f"{platform.python_version()}, numba {version('numba')}, {peer.call('version')}"
+            f"{platform.python_version()}, numba {version('numba')}, {peer.call('version')}, "
+            f"{comprisk.call('version')}"
         )
         if "reference" in options.only:
             show("Reference job", speed.reference_job(ours, peer, options.repeats))
@@ -44,6 +47,16 @@ def main() -> None:
             show("Accuracy", accuracy.accuracy(options.data, peer))
         elif "accuracy" in options.only:
             print(f"\nAccuracy was not measured: there are no portfolios in {options.data}.")
+        if "forest" in options.only:
+            show(
+                "Competing-risk forest", competing.forests(options.data, comprisk, options.repeats)
+            )
+        if "fine_gray" in options.only:
+            show("Fine-Gray", competing.fine_gray(comprisk, options.repeats))
+        if "comparison" in options.only and options.data.is_dir():
+            show("Default comparison", all_models.default_comparison(options.data, options.repeats))
+        elif "comparison" in options.only:
+            print(f"\nThe comparison was not timed: there are no portfolios in {options.data}.")
 
 
 if __name__ == "__main__":

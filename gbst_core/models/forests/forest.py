@@ -23,6 +23,7 @@ from gbst_core.threads import map_threads, row_blocks, thread_count
 from gbst_core.trees.binning import Binned, bin_features
 from gbst_core.trees.ensemble import Ensemble
 from gbst_core.trees.forest.layout import Columns, Rule
+from gbst_core.trees.forest.walking import sum_leaves
 
 MAX_BINS = 64
 MAX_OUT_OF_BAG_LOANS = 50_000
@@ -102,7 +103,16 @@ class Forest(LifetimeModel):
             self.category_values_.append([values.get(at, np.zeros(0)) for at in range(n_features)])
             out_of_bag.append(leaves)
         unseen = ~np.isnan(out_of_bag[0][:, 0])
-        scored, cif = outcomes[grower.scored[unseen]], self._join([o[unseen] for o in out_of_bag])
+        rows = np.flatnonzero(unseen)
+        scored, cif = (
+            outcomes[grower.scored[rows]],
+            np.empty((len(rows), self.n_causes_, self.horizon_)),
+        )
+
+        def join(block: slice) -> None:
+            cif[block] = self._join([each[rows[block]] for each in out_of_bag])
+
+        map_threads(join, row_blocks(len(rows), 1024), threads)
         curves.accumulate(cif, scored.term, True)
         self.oob_error_ = self._error_table(prediction_errors(scored, cif))
 
@@ -141,12 +151,16 @@ class Forest(LifetimeModel):
         chances = np.empty((len(matrix), self.n_causes_, self.horizon_))
 
         def predict(rows: slice) -> None:
-            pairs = zip(self.forests_, self.category_values_, strict=True)
+            pairs = enumerate(zip(self.forests_, self.category_values_, strict=True))
+            # Of the prepayment forest, `_join` reads only the prepayment curve.
             chances[rows] = self._join(
-                [forest.sum_leaves(_encode(matrix[rows], values)) for forest, values in pairs]
+                [
+                    sum_leaves(forest, _encode(matrix[rows], values), cause * self.horizon_)
+                    for cause, (forest, values) in pairs
+                ]
             )
 
-        map_threads(predict, row_blocks(len(matrix), 4096), thread_count(self.n_jobs))
+        map_threads(predict, row_blocks(len(matrix), 1024), thread_count(self.n_jobs))
         return chances
 
     def minimal_depth(self) -> pd.DataFrame:

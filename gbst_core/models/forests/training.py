@@ -9,11 +9,11 @@ from gbst_core.models.baselines.average import at_start, ratio
 from gbst_core.models.curves import months_at_risk
 from gbst_core.outcomes import CAUSES, NO_EVENT, Outcomes
 from gbst_core.progress import Progress, ProgressCallback
-from gbst_core.threads import map_threads
+from gbst_core.threads import map_threads, row_blocks
 from gbst_core.trees.ensemble import Ensemble
 from gbst_core.trees.forest.growing import grow_tree
 from gbst_core.trees.forest.layout import Columns, Histories, RiskSet, Rule, Tree
-from gbst_core.trees.forest.leaves import add_leaves
+from gbst_core.trees.forest.walking import sum_leaves
 
 
 def risk_set(
@@ -61,31 +61,44 @@ class Grower:
     ) -> tuple[Ensemble, np.ndarray]:
         """The trees, and the mean out-of-bag leaf of `scored`: NaN if every tree saw the loan."""
 
-        def grow_one(seed: int) -> tuple[Tree, np.ndarray]:
+        def grow_one(seed: int) -> tuple[Ensemble, np.ndarray, np.ndarray]:
             drawn = self.sample(np.random.default_rng(seed))
             weight = drawn * self.weight
             tree = grow_tree(columns, weight, risk, self.histories, self.rule, int(seed) + cause)
-            return tree, np.flatnonzero(drawn[self.scored] == 0)
+            return _as_ensemble(tree, thresholds), tree.cut, np.packbits(drawn[self.scored] > 0)
 
         thresholds = np.full((max(len(edges), 1), max(map(len, edges), default=0) + 1), -np.inf)
         for row, each in zip(thresholds, edges, strict=False):
             row[1 : len(each) + 1] = each
-        codes = np.ascontiguousarray(columns.codes[:, self.scored].T)
-        outputs = len(self.histories.months) * (len(risk.followed) - 1)
-        total, votes, parts = np.zeros((len(codes), outputs)), np.zeros((len(codes), 1)), []
-        trees, batch = len(self.seeds), 4 * self.threads
+        parts, cuts, in_bag = [], [], []
+        trees, batch = len(self.seeds), 8 * self.threads
         for grown in range(0, trees, batch):
             message = f"Growing the {CAUSES[cause]} forest: {grown} of {trees} trees"
             progress(Progress(grown / trees, message))
             seeds = self.seeds[grown : grown + batch].tolist()
-            for tree, unseen in map_threads(grow_one, seeds, self.threads):
-                add_leaves(tree, codes, unseen, total)
-                votes[unseen] += 1
-                parts.append(_as_ensemble(tree, thresholds))
+            for part, cut, seen in map_threads(grow_one, seeds, self.threads):
+                parts.append(part)
+                cuts.append(cut)
+                in_bag.append(seen)
         forest = Ensemble.join(parts)
         # The shared arrays expect leaves that add up to the prediction.
         forest = replace(forest, value=forest.value / np.float32(trees))
-        return forest, total / np.where(votes > 0, votes, np.nan)
+        by_code = replace(forest, threshold=np.concatenate(cuts).astype(float))
+        return forest, self._out_of_bag(by_code, columns.codes, np.array(in_bag))
+
+    def _out_of_bag(self, forest: Ensemble, codes: np.ndarray, in_bag: np.ndarray) -> np.ndarray:
+        """`in_bag` has a bit for each tree and scored loan."""
+
+        def mean_leaf(rows: slice) -> np.ndarray:
+            own = codes[:, self.scored[rows]]
+            seen = np.unpackbits(in_bag[:, rows.start // 8 :], axis=1, count=own.shape[1])
+            votes = len(forest) - seen.sum(axis=0, dtype=np.int64)
+            total = sum_leaves(forest, np.where(own > 0, own, np.nan), skipped=seen)
+            total *= len(forest) / np.where(votes > 0, votes, np.nan)[:, None]
+            return total
+
+        blocks = row_blocks(len(self.scored), 2048)
+        return np.concatenate(map_threads(mean_leaf, blocks, self.threads))
 
 
 def _as_ensemble(tree: Tree, thresholds: np.ndarray) -> Ensemble:

@@ -93,9 +93,6 @@ class RiskSets:
         risk, total, hazard = self._hazard(log_risk)
         sums, month = self._cell_sums(design, risk), self.exits.month - 1
         means = self.share.T @ sums / total[:, None]
-        scores = design * self.residuals(log_risk)[:, None]
-        scores += risk[:, None] * (self.share @ (hazard[:, None] * means))[self.cell]
-        scores[self.happened] -= means[month[self.happened]]
 
         # Censoring in month u reweights the loans that left before u, in the months from u on.
         stayers = slice(self.months, None)
@@ -106,9 +103,17 @@ class RiskSets:
         effect = from_month.T @ sums[stayers]
         effect[1:] -= before_month @ means
         effect /= np.where(self.on_book > 0, self.on_book, 1.0)[:, None]
-        scores[self.censored] += effect[month[self.censored]]
-        scores -= np.cumsum(effect * self.censoring[:, None], axis=0)[month]
-        return np.asarray((scores.T * self.weight) @ scores)
+
+        # What a loan's score gets from its month alone, if it was neither, an event or censored.
+        by_month = -np.cumsum(effect * self.censoring[:, None], axis=0)
+        by_exit = np.vstack([by_month, by_month - means, by_month + effect])
+        exit_of = month + self.months * (self.happened + 2 * self.censored)
+        by_cell, residuals = self.share @ (hazard[:, None] * means), self.residuals(log_risk)
+        scores, root = np.empty(design.shape[::-1]), np.sqrt(self.weight)
+        for term, values in enumerate(design.T):
+            score = values * residuals + risk * by_cell[:, term].take(self.cell)
+            scores[term] = (score + by_exit[:, term].take(exit_of)) * root
+        return np.asarray(scores @ scores.T)
 
     def baseline(self, risk: np.ndarray) -> np.ndarray:
         """Each month's hazard h at which the chances 1 - exp(-h·risk) add up to its events.
@@ -120,7 +125,9 @@ class RiskSets:
         hazards = np.zeros(self.exits.horizon)
         for month in np.flatnonzero(self.events):
             in_term = (self.exits.term > month + self.cause) | self.happened
-            weight = self.weight * self.share[self.cell, month] * in_term
+            weight = self.weight * self.share[:, month].take(self.cell) * in_term
+            if (exposure := weight @ risk) > 0:
+                hazards[month] = self.events[month] / exposure
             for _ in range(100):
                 chances = -np.expm1(-hazards[month] * risk)
                 shortfall = self.events[month] - weight @ chances

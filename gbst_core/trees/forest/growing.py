@@ -9,13 +9,18 @@ from gbst_core.trees.forest.layout import SLOTS, Columns, Histories, RiskSet, Ru
 from gbst_core.trees.forest.leaves import to_incidence, update_chances
 from gbst_core.trees.forest.p_values import any_discovery
 from gbst_core.trees.forest.statistics import (
+    COUNT,
+    SCORE,
+    TALLIES,
+    WEIGHT,
     best_log_rank,
     best_rank_statistic,
+    could_beat,
     log_p_of_categories,
     score_loans,
     tally,
 )
-from gbst_core.trees.layout import NO_SPLIT
+from gbst_core.trees.layout import LANE, NO_SPLIT
 from gbst_core.trees.sampling import draw, uniform
 
 
@@ -28,12 +33,14 @@ class _Room(NamedTuple):
     features: np.ndarray
     log_p: np.ndarray
     by_month: np.ndarray
-    counts: np.ndarray
-    sums: np.ndarray
+    n_codes: np.ndarray
+    spent: np.ndarray  # (nodes, features): too few loans differ, here and so in every node below
+    totals: np.ndarray
     segment: np.ndarray
     cuts: np.ndarray
     left_counts: np.ndarray
     left_sums: np.ndarray
+    left_weights: np.ndarray
     leaving: np.ndarray
 
 
@@ -41,7 +48,7 @@ def grow_tree(
     columns: Columns, weight: np.ndarray, risk: RiskSet, histories: Histories, rule: Rule, seed: int
 ) -> Tree:
     """A tree on the loans whose weight is above 0. Only its leaves keep curves."""
-    rows, n_features = np.flatnonzero(weight), len(columns.codes)
+    rows, n_features = np.flatnonzero(weight > 0).astype(np.uint32), len(columns.codes)
     nodes, slots = 2 * (len(rows) // rule.min_leaf) + 1, len(risk.followed)
     tree = Tree(
         left=np.full(nodes, NO_SPLIT, np.int32),
@@ -54,17 +61,19 @@ def grow_tree(
     )
     room = _Room(
         start=np.zeros(nodes, np.int64),
-        scores=np.empty(len(rows)),
+        scores=np.empty((len(rows), LANE)),
         spare=np.empty_like(rows),
         features=np.arange(n_features),
         log_p=np.empty(n_features),
         by_month=np.empty((5, slots)),
-        counts=np.empty(SLOTS, np.int64),
-        sums=np.empty(SLOTS),
+        n_codes=columns.codes.max(axis=1).astype(np.int64) + 1,
+        spent=np.zeros((nodes, n_features), bool),
+        totals=np.empty((TALLIES * SLOTS, LANE)),
         segment=np.empty(SLOTS, np.int64),
         cuts=np.empty(SLOTS, np.int64),
         left_counts=np.empty(SLOTS, np.int64),
         left_sums=np.empty(SLOTS),
+        left_weights=np.empty(SLOTS),
         leaving=np.empty((SLOTS + 1, slots, 2)),
     )
     size = _grow(columns, rows, weight, risk, histories, rule, seed, tree, room)
@@ -83,7 +92,8 @@ def _grow(
     tree: Tree,
     room: _Room,
 ) -> int:
-    tree.cover[0], node, size = len(all_rows), 0, 1
+    # With a plain 0, numba would compile the whole search once more for that literal.
+    tree.cover[0], node, size = len(all_rows), np.int64(0), 1
     while node < size:
         rows = all_rows[room.start[node] : room.start[node] + tree.cover[node]]
         value = tree.value[node]
@@ -97,6 +107,8 @@ def _grow(
             for at in range(len(value)):
                 tree.value[size, at] = tree.value[size + 1, at] = value[at]
                 value[at] = 0.0
+            for at, spent in enumerate(room.spent[node]):
+                room.spent[size, at] = room.spent[size + 1, at] = spent
             size += 2
         else:
             tree.gain[node] = 0.0
@@ -130,10 +142,16 @@ def _find_split(
         pick = turn + draw(own, SLOTS) % (len(features) - turn)
         features[turn], features[pick] = features[pick], features[turn]
         feature, blanks_first = features[turn], uniform(own, SLOTS + 1) < 0.5
-        codes = columns.codes[feature]
-        tally(codes, rows, room.scores, room.counts, room.sums)
-        blanks = room.counts[0]
-        n_cuts = _list_cuts(room, loans, smallest, blanks_first, rule.n_cuts, own)
+        if room.spent[node, feature]:
+            continue
+        codes, n_codes = columns.codes[feature], room.n_codes[feature]
+        tally(codes, rows, room.scores, n_codes, room.totals)
+        blanks, commonest, total = room.totals[0, COUNT], 0.0, 0.0
+        for code in range(n_codes):
+            commonest = max(commonest, room.totals[code, COUNT])
+            total += room.totals[code, WEIGHT]
+        room.spent[node, feature] = loans - commonest < rule.min_leaf
+        n_cuts = _list_cuts(room, n_codes, loans, smallest, blanks_first, rule.n_cuts, own)
         if not n_cuts:
             continue  # A column that cannot split the node does not use up a try.
         left_counts, left_sums = room.left_counts[:n_cuts], room.left_sums[:n_cuts]
@@ -141,13 +159,15 @@ def _find_split(
             best, log_p = best_rank_statistic(left_counts, left_sums, loans, squares)
             if columns.category_row[feature] >= 0:
                 categories = columns.categories[columns.category_row[feature]]
-                tally(categories, rows, room.scores, room.counts, room.sums)
-                log_p = log_p_of_categories(room.counts, room.sums, loans, squares)
+                tally(categories, rows, room.scores, len(room.segment), room.totals)
+                log_p = log_p_of_categories(room.totals, loans, squares)
             room.log_p[tried], gain = log_p, -log_p
-        else:
+        elif could_beat(tree.gain[node], left_sums, room.left_weights, total, room.by_month):
             best, gain = best_log_rank(
-                codes, rows, weight, risk, room.by_month, room.segment, left_sums, room.leaving
+                codes, rows, room.scores, risk, room.by_month, room.segment, left_sums, room.leaving
             )
+        else:
+            best, gain = 0, 0.0
         if gain > tree.gain[node]:
             tree.feature[node], tree.cut[node], tree.gain[node] = feature, room.cuts[best], gain
             tree.missing_left[node] = blanks_first if blanks else 2 * left_counts[best] > loans
@@ -160,25 +180,33 @@ def _find_split(
 
 @subroutine
 def _list_cuts(
-    room: _Room, loans: int, smallest: int, blanks_first: bool, wanted: int, stream: int
+    room: _Room,
+    n_codes: int,
+    loans: int,
+    smallest: int,
+    blanks_first: bool,
+    wanted: int,
+    stream: int,
 ) -> int:
     """List a random `wanted` of the cuts that leave `smallest` loans on each side, in order."""
     first, possible, count = 0 if blanks_first else 1, 0, 0
-    for code in range(first, SLOTS):
-        count += room.counts[code]
+    for code in range(first, n_codes):
+        count += int(room.totals[code, COUNT])
         if count > loans - smallest:
             break
-        possible += room.counts[code] > 0 and count >= smallest
-    listed, count, total = 0, 0, 0.0
-    for code in range(first, SLOTS):
+        possible += room.totals[code, COUNT] > 0 and count >= smallest
+    listed, count, total, weight = 0, 0, 0.0, 0.0
+    for code in range(first, n_codes):
         room.segment[code] = listed
-        if possible and room.counts[code]:
-            count += room.counts[code]
-            total += room.sums[code]
+        if possible and room.totals[code, COUNT]:
+            count += int(room.totals[code, COUNT])
+            total += room.totals[code, SCORE]
+            weight += room.totals[code, WEIGHT]
             if count >= smallest:
                 if uniform(stream, code) * possible < wanted - listed:
                     room.cuts[listed] = code
                     room.left_counts[listed], room.left_sums[listed] = count, total
+                    room.left_weights[listed] = weight
                     listed += 1
                 possible -= 1
     if not blanks_first:
@@ -193,8 +221,8 @@ def _partition(
     """Move the left side's rows to the front, keeping their order, and count them."""
     on_left, on_right = 0, 0
     for loan in rows:
-        goes_left = codes[loan] <= cut if codes[loan] else missing_left
-        rows[on_left] = spare[on_right] = loan
+        goes_left = (codes[loan] <= cut) & ((codes[loan] > 0) | missing_left)
+        rows[np.uint64(on_left)] = spare[np.uint64(on_right)] = loan
         on_left += goes_left
         on_right += not goes_left
     for position in range(on_right):

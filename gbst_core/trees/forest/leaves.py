@@ -1,10 +1,9 @@
-"""Aalen-Johansen curves in the leaves, and their sum for the loans that a tree did not see."""
+"""Aalen-Johansen curves in the leaves."""
 
 import numpy as np
 
-from gbst_core.jit import bare_kernel, subroutine
-from gbst_core.trees.forest.layout import Histories, Tree
-from gbst_core.trees.layout import NO_SPLIT
+from gbst_core.jit import subroutine
+from gbst_core.trees.forest.layout import Histories
 
 
 @subroutine
@@ -22,7 +21,7 @@ def update_chances(
         for month in range(horizon + 1):
             by_month[0, month], by_month[1, month] = 0.0, 0.0
         for loan in rows:
-            month = histories.months[cause, loan]
+            month = np.uint64(histories.months[cause, loan])
             by_month[0, month] += weight[loan]
             by_month[1, month] += weight[loan] * histories.happened[cause, loan]
         at_risk = 0.0
@@ -41,17 +40,3 @@ def to_incidence(chances: np.ndarray, horizon: int) -> None:
             step = on_book * chances[at]
             on_book -= step
             chances[at] = step + (chances[at - 1] if month else 0.0)
-
-
-@bare_kernel
-def add_leaves(tree: Tree, codes: np.ndarray, rows: np.ndarray, total: np.ndarray) -> None:
-    """Add each row's leaf to its row of `total`. Here `codes` is (loans, features)."""
-    for loan in rows:
-        node = 0
-        while tree.left[node] != NO_SPLIT:
-            code = codes[loan, tree.feature[node]]
-            goes_left = code <= tree.cut[node] if code else tree.missing_left[node]
-            node = tree.left[node] + (not goes_left)
-        sums, leaf = total[loan], tree.value[node]
-        for output in range(len(leaf)):
-            sums[output] += leaf[output]

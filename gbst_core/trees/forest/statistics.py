@@ -10,15 +10,21 @@ import numpy as np
 from gbst_core.jit import subroutine
 from gbst_core.trees.forest.layout import SLOTS, RiskSet
 from gbst_core.trees.forest.p_values import log_p_of_chi_squared, log_p_of_maximum
+from gbst_core.trees.layout import LANE
+from gbst_core.trees.simd import get, get4, put
 
 _NEGLIGIBLE = 1e-10
+# What a loan adds to a tally.
+COUNT, SCORE, WEIGHT, LINGERING = range(4)
+# Neighbouring loans go to separate tallies, so that equal codes need not wait for each other.
+TALLIES = 4
 
 
 @subroutine
 def score_loans(
     rows: np.ndarray, weight: np.ndarray, risk: RiskSet, by_month: np.ndarray, scores: np.ndarray
 ) -> float:
-    """Fill `scores` and return their sum of squares.
+    """Fill `scores` (loans, 4) as `tally` adds them up, and return the scores' sum of squares.
 
     `by_month` is (5, horizon + 1). Row 0 gets the loans at risk, and row 1 the variance of the
     month's events before it is shared out between two sides.
@@ -29,7 +35,7 @@ def score_loans(
     at_risk, events, lingering = by_month[0], by_month[1], by_month[2]
     so_far, later = by_month[3], by_month[4]
     for loan in rows:
-        month = risk.months[loan]
+        month = np.uint64(risk.months[loan])
         at_risk[month] += weight[loan]
         events[month] += weight[loan] * risk.happened[loan]
         lingering[month] += weight[loan] * risk.lingering[loan]
@@ -50,30 +56,56 @@ def score_loans(
         later[month - 1] += later[month]
     squares = 0.0
     for position, loan in enumerate(rows):
-        month = risk.months[loan]
+        month = np.uint64(risk.months[loan])
         expected = so_far[month] + risk.lingering[loan] * later[month]
-        scores[position] = weight[loan] * (risk.happened[loan] - expected)
-        squares += scores[position] ** 2
+        score, own = weight[loan] * (risk.happened[loan] - expected), scores[position]
+        own[COUNT], own[SCORE], own[WEIGHT] = 1.0, score, weight[loan]
+        own[LINGERING] = weight[loan] * risk.lingering[loan]
+        squares += score**2
     return squares if squares > _NEGLIGIBLE else 0.0
 
 
 @subroutine
 def tally(
-    codes: np.ndarray, rows: np.ndarray, scores: np.ndarray, counts: np.ndarray, sums: np.ndarray
+    codes: np.ndarray, rows: np.ndarray, scores: np.ndarray, n_codes: int, totals: np.ndarray
 ) -> None:
-    """The loans and the sum of their scores, by code."""
-    for code in range(SLOTS):
-        counts[code], sums[code] = 0, 0.0
-    for position, loan in enumerate(rows):
-        counts[codes[loan]] += 1
-        sums[codes[loan]] += scores[position]
+    """Sum the loans' `scores` by code into `totals[:n_codes]`. It has `TALLIES * SLOTS` rows."""
+    tallies, size = TALLIES if len(rows) > 8 * n_codes else 1, n_codes * LANE
+    for at in range(tallies * size):
+        put(totals, at, 0.0)
+    for position in range(len(rows)):
+        at = (position & (tallies - 1)) * size + np.int64(codes[rows[position]]) * LANE
+        put(totals, at, get4(totals, at) + get4(scores, position * LANE))
+    for other in range(size, tallies * size, size):
+        for at in range(0, size, LANE):
+            put(totals, at, get4(totals, at) + get4(totals, other + at))
+
+
+@subroutine
+def could_beat(
+    gain: float, left_sums: np.ndarray, left_weights: np.ndarray, total: float, by_month: np.ndarray
+) -> bool:
+    """False if no cut's log-rank statistic can pass `gain`, which saves a pass over the loans.
+
+    Neither side ever has more at risk than its whole weight. That confines the left's share of
+    each month's risk set to a range, and the variance is least at one end of it.
+    """
+    for cut in range(len(left_sums)):
+        least, smaller = 0.0, min(left_weights[cut], total - left_weights[cut])
+        for month in range(1, by_month.shape[1]):
+            if by_month[1, month] > 0:
+                share = max(1 - (total - smaller) / by_month[0, month], 0.0)
+                least += by_month[1, month] * share * (1 - share)
+        if left_sums[cut] ** 2 >= (1 - 1e-6) * gain * least:
+            return True
+    return False
 
 
 @subroutine
 def best_log_rank(
     codes: np.ndarray,
     rows: np.ndarray,
-    weight: np.ndarray,
+    scores: np.ndarray,
     risk: RiskSet,
     by_month: np.ndarray,
     segment: np.ndarray,
@@ -86,10 +118,10 @@ def best_log_rank(
     for cut in range(len(left_sums) + 1):
         for month in range(horizon + 1):
             leaving[cut, month, 0], leaving[cut, month, 1] = 0.0, 0.0
-    for loan in rows:
-        cut, month = segment[codes[loan]], risk.months[loan]
-        leaving[cut, month, 0] += weight[loan]
-        leaving[cut, month, 1] += weight[loan] * risk.lingering[loan]
+    for position, loan in enumerate(rows):
+        at = 2 * (segment[codes[loan]] * (horizon + 1) + risk.months[loan])
+        put(leaving, at, get(leaving, at) + get(scores, position * LANE + WEIGHT))
+        put(leaving, at + 1, get(leaving, at + 1) + get(scores, position * LANE + LINGERING))
     best, largest = -1, 0.0
     for cut in range(len(left_sums)):
         on_book, gone, variance = 0.0, 0.0, 0.0
@@ -122,12 +154,12 @@ def best_rank_statistic(
 
 
 @subroutine
-def log_p_of_categories(counts: np.ndarray, sums: np.ndarray, loans: int, squares: float) -> float:
+def log_p_of_categories(totals: np.ndarray, loans: int, squares: float) -> float:
     """Whether the categories differ at all. Their order came from the outcomes, so a test of the
     ordered cuts would flatter them."""
     between, df = 0.0, -1
     for code in range(SLOTS):
-        if counts[code]:
-            between += sums[code] ** 2 / counts[code]
+        if totals[code, COUNT]:
+            between += totals[code, SCORE] ** 2 / totals[code, COUNT]
             df += 1
     return log_p_of_chi_squared(between * (loans - 1) / squares, df) if df else 0.0
