@@ -38,9 +38,8 @@ def usual_plan(book: Portfolio) -> Plan:
 
 def training_loans(book: Portfolio, plan: Plan) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The features and outcomes that a comparison under `plan` would learn from."""
-    rows = make_split(book, plan).train
-    assert book.outcomes is not None  # make_split refuses a file without them
-    return book.features.iloc[rows], book.outcomes.iloc[rows]
+    split = make_split(book, plan)
+    return book.features.iloc[split.train], split.training_outcomes(book)
 
 
 def random_search(
@@ -61,16 +60,44 @@ def random_search(
     space. A trial that the budget cuts short is dropped. `progress` cancels by raising
     `Cancelled`. `on_trial` gets each trial as it ends; give those as `earlier` to carry on.
     """
+    check_search(model, budget, folds, max_trials)
+    plan = plan or usual_plan(book)
+    return search_loans(
+        *training_loans(book, plan),
+        plan,
+        model=model,
+        budget=budget,
+        folds=folds,
+        max_trials=max_trials,
+        progress=progress,
+        on_trial=on_trial,
+        earlier=earlier,
+    )
+
+
+def search_loans(
+    features: pd.DataFrame,
+    outcomes: pd.DataFrame,
+    plan: Plan,
+    *,
+    model: str = "gbst",
+    budget: float = BUDGET,
+    folds: int = FOLDS,
+    max_trials: int | None = None,
+    progress: ProgressCallback | None = None,
+    on_trial: Callable[[Trial], None] | None = None,
+    earlier: Sequence[Trial] = (),
+) -> Search:
+    """`random_search` on all of these loans. `plan` gives the horizon, seed and settings."""
     from gbst_core.models.registry import make_model
     from gbst_core.models.warm_up import warm_up
 
     check_search(model, budget, folds, max_trials)
-    plan, report = plan or usual_plan(book), progress or ignore_progress
-    features, outcomes = training_loans(book, plan)
+    report = progress or ignore_progress
     fold_of = deal_folds(outcomes, plan.horizon, folds, plan.seed)
     current = {"random_state": plan.seed, **plan.models.get(model, {}), "horizon": plan.horizon}
     report(Progress(0.0, "Getting ready"))
-    warm_up()  # compiling is not charged to the budget
+    warm_up([model])  # compiling is not charged to the budget
     trials = list(earlier)
     started = monotonic() - sum(trial.seconds for trial in trials)
 

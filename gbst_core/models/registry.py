@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from importlib import import_module
+from importlib.util import find_spec
 from operator import attrgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -117,6 +118,11 @@ MODELS = {
         "Default within the horizon, yes or no: the usual scorecard.",
         "baselines.logistic:Logistic",
     ),
+    "deephit": ModelInfo(
+        "DeepHit",
+        "A neural network for the month and cause of a loan's end. Training needs PyTorch.",
+        "neural.deephit:DeepHit",
+    ),
     "reference": ModelInfo(
         "No covariates",
         "The portfolio's average curve for every loan: the mark that a model has to beat.",
@@ -128,6 +134,16 @@ MODELS = {
 def check_name(name: str) -> None:
     if name not in MODELS:
         raise InputError(f"There is no model '{name}'. Choose from: {', '.join(MODELS)}.")
+
+
+def missing_extra(name: str) -> str | None:
+    """How to install what this model needs for training, if that is not installed."""
+    if name != "deephit" or find_spec("torch"):
+        return None
+    return (
+        "Training DeepHit needs PyTorch, the optional extra 'deephit'. Run 'python -m pip install "
+        "torch' with the Python that runs GBST Workbench, then train again."
+    )
 
 
 def make_model(name: str, horizon: int | None = None, **params: Any) -> "LifetimeModel":

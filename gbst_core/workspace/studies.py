@@ -1,23 +1,29 @@
-"""The jobs that study a plan's training loans: the random search and the convergence study.
+"""The jobs beside a run: the random search, the convergence study and a forest's importances.
 
 Each stores a record per finished step, so it can be read while it runs and resumed afterwards.
 """
 
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from gbst_core.analysis.convergence import Convergence, convergence_study
+from gbst_core.analysis.forest_importance import Importance, forest_importance
 from gbst_core.analysis.plan import Plan
 from gbst_core.analysis.search_results import Search, Trial
 from gbst_core.analysis.tuning import random_search
+from gbst_core.errors import InputError
 from gbst_core.workspace import files
 from gbst_core.workspace.jobs import Job
 from gbst_core.workspace.portfolios import StoredPortfolio
 from gbst_core.workspace.reporter import Reporter
+from gbst_core.workspace.runs import Run
 
-SEARCH, CONVERGENCE = "search", "convergence"
+if TYPE_CHECKING:
+    from gbst_core.models.forests.forest import Forest
+
+SEARCH, CONVERGENCE, IMPORTANCE = "search", "convergence", "importance"
 
 
 def plan_of(job: Job) -> Plan:
@@ -30,6 +36,10 @@ def stored_search(job: Job) -> Search:
 
 def stored_convergence(job: Job) -> Convergence:
     return Convergence(np.array([step["losses"] for step in _steps(job)]))
+
+
+def stored_importance(job: Job) -> Importance | None:
+    return next((Importance(**step) for step in _steps(job)), None)
 
 
 def search(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
@@ -52,6 +62,20 @@ def converge(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
         on_run=lambda losses: _add_step(job, {"losses": losses}),
         earlier=stored_convergence(job).losses.tolist(),
     )
+
+
+def shuffle_columns(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
+    """The settings name a `run` by its id, and the `model` in it, which is a forest."""
+    folders = files.published(job.folder.parent)
+    run = next((Run(each) for each in folders if each.name == job.settings["run"]), None)
+    if run is None:
+        raise InputError("The run of this forest has been deleted. Train it again.")
+    if stored_importance(job) is None:
+        book, rows = portfolio.load(), run.split().test
+        assert book.outcomes is not None  # a run was trained on them
+        forest = cast("Forest", run.load_model(job.settings["model"]))
+        held_out = book.features.iloc[rows], book.outcomes.iloc[rows]
+        _add_step(job, asdict(forest_importance(forest, *held_out, run.plan.seed, reporter)))
 
 
 def _steps(job: Job) -> list[dict[str, Any]]:

@@ -59,7 +59,7 @@ def _model(label: str, names: list[str], plan: Plan | None) -> Any:
         label,
         [name for name in names if plan is None or name in plan.models],
         format_func=lambda name: MODELS[name].label,
-        placeholder="Add GBST to the run",
+        placeholder="Add one to the run",
     )
 
 

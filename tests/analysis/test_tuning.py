@@ -10,7 +10,7 @@ from gbst_core.analysis.convergence import convergence_study
 from gbst_core.analysis.monotone import suggest_directions
 from gbst_core.analysis.plan import Plan
 from gbst_core.analysis.search_results import Search, Trial
-from gbst_core.analysis.search_spaces import SPACES, draw_settings
+from gbst_core.analysis.search_spaces import draw_settings
 from gbst_core.analysis.split import make_split
 from gbst_core.models.gbst_settings import check_settings
 from gbst_core.report.convergence import convergence_chart
@@ -71,7 +71,7 @@ def test_verdict_tells_luck_from_a_real_lead():
     assert all("more than noise" in search(0.02).verdict for _ in range(20))
 
 
-@pytest.mark.parametrize("name", SPACES)
+@pytest.mark.parametrize("name", ["gbst", "gbst_published"])
 def test_every_draw_is_a_valid_setting(name):
     for trial in range(50):
         check_settings(make_model(name, **draw_settings(name, 0, trial)).get_params())

@@ -20,6 +20,8 @@ FEW_X, FEW_Y = X[::6], Y[::6]
 
 @pytest.fixture(scope="module", params=MODELS)
 def name(request):
+    if request.param == "deephit":
+        pytest.importorskip("torch")
     return request.param
 
 
@@ -32,6 +34,8 @@ def quick(name, horizon=12, **params):
     model = make_model(name, horizon=horizon, n_jobs=1, **params)
     if "n_estimators" in model.get_params():
         model.set_params(n_estimators=20 if name == "rsf" else 60)
+    if name == "deephit":
+        model.set_params(n_epochs=4)
     return model
 
 
