@@ -94,10 +94,15 @@ def make_split(book: Portfolio, plan: Plan) -> Split:
     return vetted(_choose(outcomes, issued, plan), outcomes, issued, plan.horizon)
 
 
-def vetted(split: Split, outcomes: Outcomes, issued: np.ndarray | None, horizon: int) -> Split:
-    """The split with its weaknesses noted, or `InputError` if no model could use it."""
+def vetted(
+    split: Split, outcomes: Outcomes, issued: np.ndarray | None, horizon: int, other: str = ""
+) -> Split:
+    """The split with its weaknesses noted, or `InputError` if no model could use it.
+
+    `other` is the remedy to offer besides another horizon.
+    """
     train, test = _training(outcomes, issued, split), outcomes[split.test]
-    if obstacle := _obstacle(train, test, split, horizon):
+    if obstacle := _obstacle(train, test, split, horizon, other):
         raise InputError(obstacle)
     return replace(split, notes=split.notes + _weaknesses(train, test, split, horizon))
 
@@ -259,15 +264,21 @@ def _at_random(outcomes: Outcomes, plan: Plan) -> Split:
     return Split(RANDOM, train, test, description)
 
 
-def _obstacle(train: Outcomes, test: Outcomes, split: Split, horizon: int) -> str | None:
+def _obstacle(
+    train: Outcomes, test: Outcomes, split: Split, horizon: int, other: str = ""
+) -> str | None:
     """Why no model could be trained or scored on this split."""
     if split.backtest and (longest := train.duration.max()) < horizon:
         return (
             f"The horizon is {horizon} months, but before {split.first_test_month} no training "
             f"loan had been observed beyond month {longest}, and a backtest sees nothing later. "
-            f"Use a horizon of at most {longest} or a later cut-off, or turn the backtest off."
+            f"Use a horizon of at most {longest} or {other or 'a later cut-off'}, or turn the "
+            "backtest off."
         )
-    other = "another first test month or a random split" if split.first_test_month else "more loans"
+    if not other:
+        other = (
+            "another first test month or a random split" if split.first_test_month else "more loans"
+        )
     for side, loans in (("training", train), ("held-out", test)):
         if not _defaults(loans, horizon):
             return f"No {side} loan defaulted by month {horizon}. Use a longer horizon or {other}."

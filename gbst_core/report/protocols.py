@@ -45,7 +45,10 @@ def fold_chart(
     folds = per_fold.drop_duplicates("fold")
     if len(folds) <= _LABELLED_FOLDS:
         labels = folds["fold_label"].str.removeprefix(f"{unit.capitalize()} ")
-        figure.update_xaxes(tickvals=folds["fold"], ticktext=labels.str.replace(" to ", " to<br>"))
+        starts = labels.str.partition(" to ")[0].str.replace(" ", "<br>")
+        figure.update_xaxes(tickvals=folds["fold"], ticktext=starts, tickangle=0)
+        if not labels.str.isdigit().all():
+            figure.update_xaxes(title=f"{unit.capitalize()}, by first month of issue")
     figure.update_yaxes(hoverformat=".4f").update_layout(hovermode="x unified")
     return style.fit_legend(figure)
 

@@ -55,13 +55,10 @@ def stored_evaluation(job: Job) -> Evaluation:
 
 
 def evaluate(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
-    from gbst_core.models.warm_up import warm_up
-
     book, plan, protocol = portfolio.load(), plan_of(job), protocol_of(job)
     folds = [asdict(fold) for fold in plan_folds(book, plan, protocol)]
     files.write_record(job.folder / "folds.json", {"folds": folds})
     reporter(Progress(0.0, "Getting ready"))
-    warm_up(plan.models)
 
     def store(found: FoldResult) -> None:
         with files.draft_folder(job.results_folder) as draft:

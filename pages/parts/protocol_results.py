@@ -62,12 +62,12 @@ def _folds(evaluation: Evaluation, champion: str, cause: str, figure: str) -> No
     st.container(key="verdict").info(escape(verdict), icon=":material/gavel:")
     models = (SimpleNamespace(name=name, label=text) for name, text in evaluation.labels.items())
     looks = model_looks(models, accent=champion)
-    # At 0.5 the model with no covariates would squeeze the others into one line.
-    rivals = per_fold[(per_fold["model"] != "reference") | (champion == "reference")]
+    # The model with no covariates lies so far off that it would squeeze the others together.
+    hidden = "reference" if champion != "reference" and means["mean"].count() > 2 else ""
     left, right = st.columns([3, 2])
     with left:
         display.chart(
-            fold_chart(rivals if len(rivals) else per_fold, figure, unit, looks),
+            fold_chart(per_fold[per_fold["model"] != hidden], figure, unit, looks),
             f"{label} in each {unit}",
             f"Lines that keep their order from {unit} to {unit} show a real difference, however "
             "much they move together.",
@@ -76,7 +76,7 @@ def _folds(evaluation: Evaluation, champion: str, cause: str, figure: str) -> No
     if means["difference"].notna().any():
         with right:
             display.chart(
-                difference_chart(means, figure, looks),
+                difference_chart(means[means["model"] != hidden], figure, looks),
                 "Against the champion",
                 "The mean difference and its corrected 95% interval, before Holm's correction. "
                 "One that crosses the line may be noise.",

@@ -149,6 +149,11 @@ def test_tuning_gets_equal_trials_and_only_the_folds_training_loans(book, monkey
         assert len(searched.trials) == 2 and result.settings == searched.best_settings
 
 
+def test_a_model_that_cannot_be_tuned_says_so(book):
+    found = evaluate(book, Plan(6, {"gbst": QUICK}), Protocol("random", 1, 2, inner_folds=99))
+    assert found.notes()[0].startswith("GBST: Not tuned") and found.causes
+
+
 @pytest.mark.parametrize("cause", ["default", "prepayment"])
 def test_means_and_tests_agree_with_scipy(k_fold, cause):
     scores = k_fold.per_fold(cause).pivot(index="fold", columns="model", values="c_index")
@@ -170,7 +175,7 @@ def test_monthly_table_and_verdict(k_fold):
     mine = [f.result.scores["default"].by_month for f in k_fold.results if f.result.name == "gbst"]
     row = monthly.query("month == 5 and figure == 'KS' and model == 'gbst'").iloc[0]
     assert row["mean"] == pytest.approx(np.nanmean([table["ks_at_risk"][5] for table in mine]))
-    assert monthly_text(monthly).shape == (12, 5)
+    assert monthly_text(monthly).shape == (12, 6)
     assert "lead over No covariates" in fold_verdict(k_fold, "gbst")
     assert "is more than noise" in fold_verdict(k_fold, "logistic")
     assert "It is behind" in fold_verdict(k_fold, "reference", figure="integrated_brier")

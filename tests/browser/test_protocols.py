@@ -1,11 +1,14 @@
-"""Run two protocols on the Protocols page, resume one, and look at every view."""
+"""Run one protocol on the Protocols page, resume another, and look at every view."""
 
 from playwright.sync_api import expect
 
 from gbst_core.analysis.comparison import Plan
-from gbst_core.workspace import files, open_project, protocols
+from gbst_core.analysis.protocols.hold_outs import hold_out_verdicts
+from gbst_core.analysis.protocols.protocol import Protocol
+from gbst_core.progress import ignore_progress
+from gbst_core.workspace import Job, files, protocols
 from tests.analysis.books import simulate_book
-from tests.browser.harness import choose, drawn_charts, settle, visit
+from tests.browser.harness import drawn_charts, settle, visit
 
 MODELS = {"gbst": {"n_estimators": 10, "early_stopping": False}, "reference": {}}
 
@@ -20,7 +23,7 @@ def run_to_the_end(page, button, title):
 def test_folds_and_hold_outs(page, server, prepare, tmp_path):
     book, tape = simulate_book(1500), tmp_path / "simulated.csv"
     book.features.join(book.outcomes).assign(issue_date=book.origination).to_csv(tape, index=False)
-    prepare(tape, Plan(6, MODELS, backtest=True))
+    stored, run = prepare(tape, Plan(6, MODELS, backtest=True))
     visit(page, server, "protocols")
     run_to_the_end(page, "Run the protocol", "K-fold")
     expect(page.locator(".st-key-verdict")).to_contain_text("Over 5 folds, GBST")
@@ -30,17 +33,20 @@ def test_folds_and_hold_outs(page, server, prepare, tmp_path):
         settle(page)
         expect(page.get_by_text("so it is no backtest")).to_be_visible()
 
-    choose(page, "Protocol", "Out of time and random")
-    run_to_the_end(page, "Run the protocol", "Out of time and random")
-    verdict = page.locator(".st-key-verdict").inner_text()
-    assert "Out of time: GBST" in verdict and drawn_charts(page) == ["hold-outs"]
-
-    job = open_project(server.workspace).jobs()[0]
+    # A job that was stopped before its last result, made here because a worker is slow to start.
+    settings = protocols.job_settings(run.plan, Protocol.usual("both"))
+    record = {"kind": protocols.KIND, "portfolio": stored.id, "created": files.now()}
+    job = Job(run.folder.with_name("stopped"))
+    job.folder.mkdir()
+    files.write_record(job.folder / "job.json", record | {"settings": settings})
+    job.write_outcome("cancelled")
+    protocols.evaluate(job, stored, ignore_progress)
+    whole = hold_out_verdicts(protocols.stored_evaluation(job), "gbst", "default")
     files.remove(files.published(job.results_folder)[-1])
     (job.folder / "pairs.json").unlink()
-    job.write_outcome("cancelled")
-    visit(page, server, "protocols")
+
+    page.get_by_text("Means", exact=True).click()
     expect(page.get_by_text("the verdict come when every model")).to_be_visible()
     run_to_the_end(page, "Resume", "Out of time and random")
-    assert protocols.finished(job) == 4
-    assert page.locator(".st-key-verdict").inner_text() == verdict
+    expect(page.locator(".st-key-verdict p")).to_have_text(whole)
+    assert len(whole) == 3 and drawn_charts(page) == ["hold-outs"]

@@ -10,7 +10,7 @@ import pandas as pd
 from gbst_core.analysis.measures import MEASURES, Figure, columns_of
 from gbst_core.analysis.plan import Plan
 from gbst_core.analysis.protocols.folds import Fold
-from gbst_core.analysis.protocols.protocol import BOTH, WITH_CUT_OFF, Protocol
+from gbst_core.analysis.protocols.protocol import BOTH, PAPER, WITH_CUT_OFF, Protocol
 from gbst_core.analysis.results import ModelResult
 from gbst_core.outcomes import CAUSES
 
@@ -111,6 +111,10 @@ class Evaluation:
     def notes(self) -> list[str]:
         """What belongs beside every table: the folds' weaknesses and the models' notes."""
         lines = self._gather((fold.number, note) for fold in self.folds for note in fold.notes)
+        if self.protocol.kind == PAPER:
+            lines.append(
+                "As in the paper, models also train on later loans than they are tested on."
+            )
         if self.plan.backtest and self.protocol.kind not in WITH_CUT_OFF:
             lines.append("This protocol has no cut-off date, so it is no backtest.")
         elif self.plan.backtest and self.protocol.kind == BOTH:

@@ -70,7 +70,9 @@ def make_folds(
         recipes = _expanding(issued, protocol.folds, plan.backtest)
     for number, (label, recipe) in enumerate(recipes, start=1):
         try:
-            split = vetted(recipe(), outcomes, issued, plan.horizon) if protocol.unit else recipe()
+            split = recipe()
+            if protocol.unit:  # `make_split` has vetted a hold-out
+                split = vetted(split, outcomes, issued, plan.horizon, f"fewer {protocol.unit}s")
         except InputError as error:
             yield Fold(number, label, error=str(error)), None
         else:

@@ -56,7 +56,8 @@ def hold_out_verdicts(evaluation: Evaluation, champion: str, cause: str) -> list
         )
         words.append(
             f"On average the random split gives a C-index {abs(gap):.4f} "
-            f"{'higher' if gap > 0 else 'lower'}, on other loans and so untested. {order}"
+            f"{'higher' if gap > 0 else 'lower'}. {order} The two test different loans, so "
+            "part of any gap is chance."
         )
     return words
 

@@ -128,9 +128,15 @@ def monthly_text(table: pd.DataFrame) -> pd.DataFrame:
     horizon = int(table["month"].max())
     months = {*range(1, horizon, -(-horizon // _MONTHS_SHOWN)), horizon}
     scored = table.loc[table["folds"] > 0, "model"]
+    # A fold with no event in a month has no figure for it.
+    folds = table.groupby("month")["folds"].max()
     rows: dict[tuple[int, str], dict[str, str]] = {}
     for row in table[table["month"].isin(months) & table["model"].isin(scored)].to_dict("records"):
-        start = {"Month": str(row["month"]), "Figure": row["figure"]}
+        start = {
+            "Month": str(row["month"]),
+            "Folds": str(folds[row["month"]]),
+            "Figure": row["figure"],
+        }
         spread = f" ({interval(row['low'], row['high'], 3)})" if row["folds"] > 1 else ""
         cell = number(row["mean"], 3) + stars(row["p_holm"]) + spread
         rows.setdefault((row["month"], row["figure"]), start)[row["label"]] = cell

@@ -29,9 +29,9 @@ def fold_verdict(
     sure, better = rivals["p_holm"] < LEVEL, sign * rivals["difference"] > 0
     for rows, sentence in (
         (rivals[sure & better], "It is behind {} by more than noise."),
-        (rivals[sure & ~better], "Its lead over {} is more than noise."),
         (rivals[~sure & better], "It is behind {}, but within noise."),
         (rivals[~sure & ~better], "Its lead over {} is within noise."),
+        (rivals[sure & ~better], "Its lead over {} is more than noise."),
     ):
         if len(rows):
             words.append(sentence.format(_listed(rows, digits)))
