@@ -279,9 +279,6 @@ def _obstacle(
         other = (
             "another first test month or a random split" if split.first_test_month else "more loans"
         )
-    for side, loans in (("training", train), ("held-out", test)):
-        if not _defaults(loans, horizon):
-            return f"No {side} loan defaulted by month {horizon}. Use a longer horizon or {other}."
     if _defaults(test, horizon) == len(test):
         return (
             f"Every held-out loan defaulted by month {horizon}, so there are no good loans to "
@@ -297,6 +294,10 @@ def _obstacle(
                 f"The horizon is {horizon} months, but no {side} loan was observed beyond month "
                 f"{longest}. Use a horizon of at most {longest}, or {other}."
             )
+    # Last, because loans too young for the horizon often lack defaults too.
+    for side, loans in (("training", train), ("held-out", test)):
+        if not _defaults(loans, horizon):
+            return f"No {side} loan defaulted by month {horizon}. Use a longer horizon or {other}."
     return None
 
 

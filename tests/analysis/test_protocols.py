@@ -191,6 +191,7 @@ def test_failures_stand_beside_the_rest_and_work_resumes(k_fold, book):
     assert found.complete and means(found, "reference")["folds"].tolist() == [5, 0]
     assert folds_text(found, "default")["GBST"].tolist() == ["Failed"] * 5 + ["Not scored"]
     assert "treated as censoring" in found.notes()[-1]
+    assert fold_verdict(found, "reference").startswith("Over 5 of the 6 folds")
     assert "no figure" in fold_verdict(found, "gbst")
 
     stored = [FoldResult.from_dict(json.loads(json.dumps(f.to_dict()))) for f in k_fold.results]

@@ -21,9 +21,10 @@ def fold_verdict(
         return f"{name} has been scored only once. A test needs at least two {units}."
     measure = MEASURES[figure]
     what, digits, sign = measure.label, measure.decimals, 1 if measure.higher_is_better else -1
+    share = "" if folds == len(evaluation.folds) else f" of the {len(evaluation.folds)}"
     words = [
-        f"Over {folds} {units}, {name} has a mean {what} of {own['mean'].iloc[0]:.{digits}f} "
-        f"for {cause}."
+        f"Over {folds}{share} {units}, {name} has a mean {what} of "
+        f"{own['mean'].iloc[0]:.{digits}f} for {cause}."
     ]
     rivals = table[table["p_holm"].notna()]
     sure, better = rivals["p_holm"] < LEVEL, sign * rivals["difference"] > 0
