@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from gbst_core.outcomes import CAUSES
+
 if TYPE_CHECKING:
     from gbst_core.models.baselines.design import Term
 
@@ -34,24 +36,26 @@ MEANINGS = {
     "Odds ratio": "above 1, the odds of ending this way by the horizon are higher",
 }
 COLUMNS = ["model", "measure", "cause", "column", "term", "contrast", "ratio", "low", "high"]
+COLUMNS += ["p_value", "few_events"]
+FEW_EVENTS = 10
 _Z = 1.959963984540054
 _UNIT_LOANS = 20_000
 
 
 @dataclass(frozen=True)
 class Ratios:
-    """`table` has `COLUMNS` and p_value. A term that the model left out has a blank ratio."""
+    """`table` has `COLUMNS`. A term that the model left out has a blank ratio."""
 
     table: pd.DataFrame
     notes: list[str]
 
 
-def hazard_ratios(model: Any, features: pd.DataFrame) -> Ratios:
-    """Ratios with 95% Wald intervals. The training `features` only set the units and name the
-    reference values, so models of one run share them."""
+def hazard_ratios(model: Any, features: pd.DataFrame, outcomes: pd.DataFrame) -> Ratios:
+    """Ratios with 95% Wald intervals. The training loans set the units, name the reference
+    values and show which terms rest on too few events for an interval."""
     measure, why_not = REGRESSIONS[model.kind]
     if not hasattr(model, "coef_"):
-        empty = pd.DataFrame(columns=[*COLUMNS, "p_value"])
+        empty = pd.DataFrame(columns=COLUMNS)
         return Ratios(empty, ["It boosts trees, which have no ratios. Its other learner has."])
     schema = model.schema_
     terms: list[Term] = model.terms_ if hasattr(model, "terms_") else model.score_.terms
@@ -64,6 +68,13 @@ def hazard_ratios(model: Any, features: pd.DataFrame) -> Ratios:
         slope = model.coef_[cause].to_numpy() * steps
         error = model.se_[cause].to_numpy() * steps if not why_not else steps * np.nan
         slope[(slope == 0) & np.isnan(error)] = np.nan
+        ended = (outcomes["event"] == CAUSES.index(cause) + 1) & (
+            outcomes["duration"] <= model.horizon_
+        )
+        events = schema.transform(features[ended.to_numpy()])
+        # Without events a term's residuals vanish, and its sandwich error would look tiny.
+        few = np.array([_differing(term.of(events)) < FEW_EVENTS for term in terms], dtype=bool)
+        error[few] = np.nan
         with np.errstate(over="ignore"):
             ratio, low, high = np.exp([slope, slope - _Z * error, slope + _Z * error])
         described = {
@@ -75,10 +86,15 @@ def hazard_ratios(model: Any, features: pd.DataFrame) -> Ratios:
             "contrast": [words for _, words in contrasts],
         }
         p_value = [erfc(abs(z) / 2**0.5) for z in slope / error]
-        figures = {"ratio": ratio, "low": low, "high": high, "p_value": p_value}
+        figures = {"ratio": ratio, "low": low, "high": high, "p_value": p_value, "few_events": few}
         tables.append(pd.DataFrame(described | figures))
     table = pd.concat(tables, ignore_index=True)
     return Ratios(table, [f"No intervals: {why_not}."] if why_not else _caveats(model, table))
+
+
+def _differing(values: np.ndarray) -> int:
+    """How many are not the usual value: for an indicator, those on its rarer side."""
+    return int((values != np.quantile(values, 0.5, method="lower")).sum()) if len(values) else 0
 
 
 def _caveats(model: Any, table: pd.DataFrame) -> list[str]:
@@ -88,7 +104,8 @@ def _caveats(model: Any, table: pd.DataFrame) -> list[str]:
             f"A ridge penalty of {model.penalty:g} pulls the ratios towards 1, most of all for "
             "rare values and columns that overlap. Their intervals are approximate."
         )
-    left_out = table["ratio"].isna().groupby([table["cause"], table["column"]]).mean()
+    values = table[table["term"] != table["column"].astype(str) + " is blank"]
+    left_out = values["ratio"].isna().groupby([values["cause"], values["column"]]).mean()
     if partly := sorted(
         {column for _, column in left_out.index[left_out.between(0, 1, "neither")]}
     ):
@@ -114,7 +131,10 @@ def _contrast(term: Term, terms: list[Term], schema: Any, values: np.ndarray) ->
         return 1.0, f"against {labels[counts.argmax()]}{pooled}"
     if term.kind != NUMBER:
         median = next((each.value for each in siblings if each.kind == NUMBER), None)
-        return 1.0, "against filled in" if median is None else f"against {_number(median)}"
+        return (
+            1.0,
+            "against filled in" if median is None else f"against the median, {_number(median)}",
+        )
     distinct = np.unique(np.clip(known, -1e100, 1e100))
     if len(distinct) == 2:
         return float(np.ptp(distinct)), f"{_number(distinct[1])} against {_number(distinct[0])}"
@@ -139,6 +159,7 @@ def clearest_terms(table: pd.DataFrame, count: int) -> list[str]:
     strength = np.abs(np.log(table["ratio"].astype(float)))
     if table["low"].notna().any():
         strength = strength / np.log(table["high"].astype(float) / table["ratio"].astype(float))
+    strength = strength.mask(table["few_events"] & table["ratio"].notna(), 0.0)
     chosen = strength.groupby(table["term"]).max().dropna().nlargest(count).index
     return [term for term in table["term"].unique() if term in chosen]
 
@@ -150,7 +171,7 @@ def side_by_side(table: pd.DataFrame, models: Sequence[str]) -> pd.DataFrame:
         if np.isnan(row["ratio"]):
             return "Left out"
         interval = "" if np.isnan(row["low"]) else " ({low:#.3g} to {high:#.3g})".format(**row)
-        return f"{row['ratio']:#.3g}{interval}"
+        return f"{row['ratio']:#.3g}{' (few events)' if row['few_events'] else interval}"
 
     rows: dict[tuple[str, str], dict[str, str]] = {}
     for row in table.to_dict("records"):

@@ -9,7 +9,9 @@ import plotly.graph_objects as go
 from gbst_core.report.style import NEUTRAL, Look, plain, row_chart, whiskers
 
 _FINE_TICKS = (0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1, 1.1, 1.25, 1.5, 1.75, 2, 2.5, 3, 4)
-_TICKS = (0.001, 0.01, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 100, 1000)
+_TICKS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100)
+# Powers of ten on either side of 1. One wild interval must not squeeze the others.
+_WIDEST = 2
 
 
 def forest_plot(table: pd.DataFrame, looks: Mapping[str, Look]) -> go.Figure:
@@ -33,9 +35,11 @@ def forest_plot(table: pd.DataFrame, looks: Mapping[str, Look]) -> go.Figure:
             hovertemplate="%{text}",
         )
     figure.add_vline(x=1, line={"color": NEUTRAL, "width": 1.5})
-    ends = table[["ratio", "low", "high"]].to_numpy(float)
+    ends = table[["ratio", "low", "high"]].to_numpy(float).clip(min=1e-300)
     ticks = _FINE_TICKS if np.nanmax(np.abs(np.log(ends)), initial=0) < np.log(4) else _TICKS
     figure.update_xaxes(type="log", tickvals=ticks, ticktext=[f"{tick:g}" for tick in ticks])
+    if np.nanmax(np.abs(np.log10(ends)), initial=0) > _WIDEST:
+        figure.update_xaxes(range=[-_WIDEST, _WIDEST])
     figure.update_yaxes(
         ticktext=[f"{plain(row.term)}, <i>{plain(row.contrast)}</i>" for row in terms.itertuples()]
     )
@@ -45,4 +49,5 @@ def forest_plot(table: pd.DataFrame, looks: Mapping[str, Look]) -> go.Figure:
 
 def _hover(row: pd.Series) -> str:
     interval = "" if np.isnan(row.low) else f" ({row.low:.3g} to {row.high:.3g})"
-    return f"{plain(row.term)}, {plain(row.contrast)}: {row.ratio:.3g}{interval}"
+    remark = " (few events)" if row.few_events else interval
+    return f"{plain(row.term)}, {plain(row.contrast)}: {row.ratio:.3g}{remark}"

@@ -8,7 +8,7 @@ from gbst_core.report.style import CAUSE_COLOURS, NEUTRAL, TALL, blank_chart, pl
 
 _MOST_LABELS = 10
 # The room that a label takes, as a share of each axis.
-_LABEL_WIDTH, _LABEL_HEIGHT = 0.22, 0.045
+_LABEL_WIDTH, _LABEL_HEIGHT = 0.22, 0.03
 
 
 def importance_chart(table: pd.DataFrame, cause: str) -> go.Figure:

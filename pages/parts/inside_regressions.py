@@ -66,6 +66,10 @@ def _show_ratios(run: Run, table: pd.DataFrame) -> None:
         how = "Each ratio holds the other columns equal, and shows association, not cause."
         if table["low"].notna().any():
             how += " Lines are 95% intervals, not corrected for the number of terms."
+        if table["few_events"].any():
+            how += (
+                f" A term with under {coefficients.FEW_EVENTS} {cause}s behind it has no interval."
+            )
         if len(drawn) < (terms := table["term"].nunique()):
             how += f" The {len(drawn)} clearest of {terms} terms are drawn; the table has all."
         looks = model_looks([run.result(name) for name in models], models[0])
@@ -80,5 +84,6 @@ def _show_ratios(run: Run, table: pd.DataFrame) -> None:
 
 @st.cache_data(max_entries=64, show_spinner=False)
 def _ratios(run_id: str, name: str, _stored: StoredPortfolio, _run: Run) -> Ratios:
-    training = _stored.load().features.iloc[_run.split().train]
-    return coefficients.hazard_ratios(_run.load_model(name), training)
+    book, split = _stored.load(), _run.split()
+    training = book.features.iloc[split.train], split.training_outcomes(book)
+    return coefficients.hazard_ratios(_run.load_model(name), *training)
