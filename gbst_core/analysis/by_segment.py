@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gbst_core import metrics
-from gbst_core.analysis.measures import MEASURES, columns_of, estimates, figure_of
+from gbst_core.analysis.measures import MEASURES, Figure, columns_of, estimates, figure_of
 from gbst_core.analysis.results import ModelResult, curves_of
 from gbst_core.analysis.segments import segment_by
 from gbst_core.analysis.significance import count_events
@@ -18,6 +18,7 @@ from gbst_core.metrics.life_table import life_table
 from gbst_core.outcomes import Outcomes
 
 SEGMENT_MEASURES = tuple(name for name in MEASURES if name != "brier_skill")
+_FEWEST_FOR_INTERVAL = 5  # the spread among one or two defaults looks like precision
 
 
 def scores_by_segment(
@@ -53,17 +54,20 @@ def scores_by_segment(
         for result, curves in scored:
             own_curves = curves[members]
             found = estimates(own, own_curves, cause, measures)
+            figures = [figure_of(found.get(name)) for name in measures]
+            if min(events, len(own) - events) < _FEWEST_FOR_INTERVAL:
+                figures = [Figure(figure.value) for figure in figures]
             rows.append(
                 (
                     *(segments.categories[code], result.name, result.label, len(own), events),
                     *(own_curves[:, -1].mean(), seen["rate"], seen["low"], seen["high"]),
-                    *(number for name in measures for number in figure_of(found.get(name))),
+                    *(number for figure in figures for number in figure),
                     *(small, caution, " ".join(result.notes)),
                 )
             )
-    figures = [column for name in ("observed", *measures) for column in columns_of(name)]
+    measured = [column for name in ("observed", *measures) for column in columns_of(name)]
     first = ["segment", "model", "label", "loans", "events", "predicted"]
-    return pd.DataFrame(rows, columns=[*first, *figures, "small", "caution", "notes"])
+    return pd.DataFrame(rows, columns=[*first, *measured, "small", "caution", "notes"])
 
 
 def _caution(outcomes: Outcomes, events: int, cause: str, horizon: int) -> tuple[bool, str]:

@@ -26,7 +26,7 @@ def verdict(pairs: pd.DataFrame, champion: str | None = None, cause: str = "defa
 def verdict_parts(
     pairs: pd.DataFrame, champion: str | None = None, cause: str = "default"
 ) -> list[str]:
-    """`verdict`: first on the winner, then on the champion, the other measures and caveats."""
+    """`verdict`: first on the winner, then on the other measures, the champion and caveats."""
     own = pairs[pairs["model"] == pairs["champion"]]
     if own.empty:
         return [f"No model was scored for {cause}."]
@@ -49,10 +49,9 @@ def verdict_parts(
     else:
         tests = against(pairs, winner)
         ranking = tests[tests["measure"] == "c_index"].set_index("model").loc[order[1:]]
-        parts = [_on_winner(best, ranking, cause)]
+        parts = [_on_winner(best, ranking, cause), *_on_other_measures(tests, best["label"])]
         if champion in board.index:
             parts.append(_on_champion(pairs, board, str(champion), ranking))
-        parts += _on_other_measures(tests, best["label"])
         if events < ENOUGH_DEFAULTS:
             parts.append(f"The tests rest on only {events} {cause}s, so they are rough.")
     if champion is not None and champion not in board.index:

@@ -35,7 +35,7 @@ def show(compared: Compared) -> None:
             f"{label} by {column}, with 95% intervals",
             "Loans are compared only within their segment, so ranking looks weaker where the "
             "column itself predicts well. Hollow marks are small segments, whose intervals are "
-            "less reliable.",
+            "rough, or left out with fewer than 5 events.",
             "by-segment",
         )
     display.table(

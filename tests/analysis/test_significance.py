@@ -169,7 +169,7 @@ def test_two_equally_good_models_differ_about_one_time_in_twenty(monkeypatch):
 
 
 def test_segments_are_scored_on_their_own_loans_and_flagged_when_thin():
-    values = BOOK.features["region"].mask(Y.index < 15, "tiny")
+    values = BOOK.features["region"].mask(Y.index < 10, "tiny")
     values = values.mask((Y["duration"] < 6) & (Y["event"] == 0), "young")
     table = scores_by_segment(Y, [GOOD, POOR], values).set_index(["segment", "model"])
     north = (values == "N").to_numpy()
@@ -178,6 +178,8 @@ def test_segments_are_scored_on_their_own_loans_and_flagged_when_thin():
     good = table.xs("good", level="model")
     assert good["loans"].sum() == len(Y)
     assert list(good.index[good["small"]]) == ["tiny", "young"]
+    assert 0 < good.loc["tiny", "events"] < 5
+    assert list(good.loc["tiny", columns_of("c_index")].isna()) == [False, True, True]
     assert good.loc["young", "caution"] == "Small: no defaults. Not observed beyond month 5."
     assert good.loc["young", ["c_index", "auc", "integrated_brier", "observed"]].isna().all()
     with pytest.raises(InputError, match="each of the 2,000 loans"):
