@@ -21,9 +21,9 @@ def update_chances(
         for month in range(horizon + 1):
             by_month[0, month], by_month[1, month] = 0.0, 0.0
         for loan in rows:
-            month = np.uint64(histories.months[cause, loan])
-            by_month[0, month] += weight[loan]
-            by_month[1, month] += weight[loan] * histories.happened[cause, loan]
+            last = np.uint64(histories.months[cause, loan])
+            by_month[0, last] += weight[loan]
+            by_month[1, last] += weight[loan] * histories.happened[cause, loan]
         at_risk = 0.0
         for month in range(horizon, 0, -1):
             at_risk += by_month[0, month]

@@ -35,10 +35,10 @@ def score_loans(
     at_risk, events, lingering = by_month[0], by_month[1], by_month[2]
     so_far, later = by_month[3], by_month[4]
     for loan in rows:
-        month = np.uint64(risk.months[loan])
-        at_risk[month] += weight[loan]
-        events[month] += weight[loan] * risk.happened[loan]
-        lingering[month] += weight[loan] * risk.lingering[loan]
+        last = np.uint64(risk.months[loan])  # unsigned, to spare the test for a negative index
+        at_risk[last] += weight[loan]
+        events[last] += weight[loan] * risk.happened[loan]
+        lingering[last] += weight[loan] * risk.lingering[loan]
     horizon = len(at_risk) - 1
     for month in range(horizon, 0, -1):
         at_risk[month - 1] += at_risk[month]
@@ -56,8 +56,8 @@ def score_loans(
         later[month - 1] += later[month]
     squares = 0.0
     for position, loan in enumerate(rows):
-        month = np.uint64(risk.months[loan])
-        expected = so_far[month] + risk.lingering[loan] * later[month]
+        last = np.uint64(risk.months[loan])
+        expected = so_far[last] + risk.lingering[loan] * later[last]
         score, own = weight[loan] * (risk.happened[loan] - expected), scores[position]
         own[COUNT], own[SCORE], own[WEIGHT] = 1.0, score, weight[loan]
         own[LINGERING] = weight[loan] * risk.lingering[loan]
@@ -74,7 +74,7 @@ def tally(
     for at in range(tallies * size):
         put(totals, at, 0.0)
     for position in range(len(rows)):
-        at = (position & (tallies - 1)) * size + np.int64(codes[rows[position]]) * LANE
+        at = (position & (tallies - 1)) * size + int(codes[rows[position]]) * LANE
         put(totals, at, get4(totals, at) + get4(scores, position * LANE))
     for other in range(size, tallies * size, size):
         for at in range(0, size, LANE):
