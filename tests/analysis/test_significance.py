@@ -169,7 +169,7 @@ def test_two_equally_good_models_differ_about_one_time_in_twenty(monkeypatch):
 
 
 def test_segments_are_scored_on_their_own_loans_and_flagged_when_thin():
-    values = BOOK.features["region"].mask(Y.index < 10, "tiny")
+    values = BOOK.features["region"].mask(Y.index < 6, "tiny")
     values = values.mask((Y["duration"] < 6) & (Y["event"] == 0), "young")
     table = scores_by_segment(Y, [GOOD, POOR], values).set_index(["segment", "model"])
     north = (values == "N").to_numpy()
