@@ -61,4 +61,4 @@ def test_constraints_search_and_convergence(page, server, prepare, shared_data):
     expect(page.locator(".st-key-convergence")).to_contain_text("Over 5 runs")
     assert drawn_charts(page) == ["loss", "convergence", "spread"]
     follow(page, "Compare")
-    expect(page.get_by_text("GBST: Constrained: PD never falls")).to_be_visible()
+    expect(page.get_by_text("GBST: Constrained: PD never falls").first).to_be_visible()
