@@ -18,6 +18,8 @@ PAGES = {
     "portfolio": Entry("Build", "Portfolio", ":material/table_view:"),
     "train": Entry("Build", "Train", ":material/model_training:"),
     "compare": Entry("Results", "Compare", ":material/leaderboard:"),
+    "protocols": Entry("Results", "Protocols", ":material/repeat:"),
+    "inside": Entry("Results", "Inside the models", ":material/account_tree:"),
     "curves": Entry("Results", "Curves", ":material/show_chart:"),
 }
 _FOLDER = Path(__file__).resolve().parents[1]
