@@ -8,8 +8,8 @@ import numpy as np
 
 from gbst_core.errors import InputError
 from gbst_core.models import curves, storage
-from gbst_core.models.estimator import Estimator
 from gbst_core.models.schema import FeatureSchema, as_table
+from gbst_core.models.shapley.explainable import Explainable
 from gbst_core.outcomes import (
     DEFAULT,
     PREPAYMENT,
@@ -23,7 +23,7 @@ from gbst_core.outcomes import (
 from gbst_core.progress import Progress, ProgressCallback, ignore_progress
 
 
-class LifetimeModel(Estimator):
+class LifetimeModel(Explainable):
     """Monthly default and prepayment curves for each loan.
 
     A subclass names its `kind` in the registry, takes at least `horizon`, `competing`, `n_jobs`

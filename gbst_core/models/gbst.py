@@ -12,6 +12,8 @@ from gbst_core.models.gbst_inputs import Inputs
 from gbst_core.models.gbst_settings import check_settings, constraint_directions, constraint_notes
 from gbst_core.models.gbst_target import make_target
 from gbst_core.models.gbst_training import Training, boost
+from gbst_core.models.shapley.contributions import Contributions
+from gbst_core.models.shapley.from_trees import explain_trees
 from gbst_core.outcomes import CAUSES, Outcomes
 from gbst_core.progress import Progress, ProgressCallback, part_of
 from gbst_core.threads import map_threads, row_blocks, thread_count
@@ -210,6 +212,17 @@ class GBST(LifetimeModel):
 
         map_threads(fill, row_blocks(len(matrix), _PREDICTION_ROWS), thread_count(self.n_jobs))
         return chances
+
+    def _contributions(
+        self,
+        matrix: np.ndarray,
+        background: np.ndarray,
+        terms: np.ndarray,
+        months: np.ndarray,
+        scale: str,
+        progress: ProgressCallback,
+    ) -> Contributions:
+        return explain_trees(self, matrix, terms, months, scale, progress)
 
     def _state(self) -> dict[str, Any]:
         return {"inputs": vars(self.inputs_), "causes": [each.to_state() for each in self.causes_]}

@@ -1,0 +1,1 @@
+"""How much each column adds to a loan's curves."""

@@ -1,0 +1,63 @@
+"""Any model's Shapley values, estimated from its predictions by shap's permutation explainer."""
+
+from collections.abc import Callable
+from threading import Lock
+
+import numpy as np
+
+from gbst_core.models import curves
+from gbst_core.models.shapley.contributions import Contributions
+from gbst_core.progress import Progress, ProgressCallback
+
+BACKGROUND_LOANS = 40
+# Orders in which the columns join, each also run backwards.
+_ORDERS = 2
+# shap draws its orders from NumPy's global generator.
+_global_generator = Lock()
+
+
+def explain_predictions(
+    chances: Callable[[np.ndarray], np.ndarray],
+    columns: list[str],
+    matrix: np.ndarray,
+    background: np.ndarray,
+    terms: np.ndarray,
+    months: np.ndarray,
+    progress: ProgressCallback,
+) -> Contributions:
+    """A column that is left out takes its values in a seeded sample of `background`."""
+    import shap
+
+    drawn = np.random.RandomState(0).permutation(len(background))[:BACKGROUND_LOANS]
+    # shap is shown row numbers of this pool, whose last row is the loan being explained: it takes
+    # values that are nearly equal for equal, and would then leave out their effect.
+    pool = np.vstack([background[drawn], background[:1]]).astype(float)
+    numbers = np.repeat(np.arange(len(pool), dtype=float)[:, None], len(columns), axis=1)
+    shape = (chances(pool[:1]).shape[1], len(months))
+    base, values = np.empty((len(matrix), *shape)), np.zeros((len(matrix), len(columns), *shape))
+
+    def predict(rows: np.ndarray) -> np.ndarray:
+        mixed = np.take_along_axis(pool, rows.astype(np.intp), axis=0)
+        cif = np.require(chances(mixed), float, ["C", "W"])
+        curves.accumulate(cif, np.full(len(cif), terms[loan]), True)
+        return cif[:, :, months - 1].reshape(len(cif), -1)
+
+    for loan in range(len(matrix)):
+        progress(Progress(loan / len(matrix), f"Explaining loan {loan + 1:,} of {len(matrix):,}"))
+        pool[-1] = matrix[loan]
+        if not columns:
+            base[loan] = predict(numbers[-1:]).reshape(shape)
+            continue
+        with _global_generator:
+            state = np.random.get_state()  # noqa: NPY002
+            try:
+                masker = shap.maskers.Independent(numbers[:-1], max_samples=BACKGROUND_LOANS)
+                evaluations = _ORDERS * (2 * len(columns) + 1)
+                found = shap.PermutationExplainer(predict, masker, seed=0)(
+                    numbers[-1:], max_evals=evaluations, batch_size=evaluations, silent=True
+                )
+            finally:
+                np.random.set_state(state)  # noqa: NPY002
+        base[loan] = found.base_values.reshape(shape)
+        values[loan] = found.values.reshape(len(columns), *shape)
+    return Contributions(columns, months, base, values)
