@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from gbst_core.errors import InputError
-from gbst_core.workspace import protocols, runs, studies
+from gbst_core.workspace import explanations, protocols, runs, studies
 from gbst_core.workspace.jobs import Job
 from gbst_core.workspace.portfolios import StoredPortfolio
 from gbst_core.workspace.project import Project
@@ -22,6 +22,8 @@ KINDS: dict[str, Callable[[Job, StoredPortfolio, Reporter], None]] = {
     studies.SEARCH: studies.search,
     studies.CONVERGENCE: studies.converge,
     studies.IMPORTANCE: studies.shuffle_columns,
+    explanations.SAMPLE: explanations.explain_sample,
+    explanations.GAP: explanations.explain_segments,
 }
 
 

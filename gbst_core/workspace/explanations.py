@@ -1,0 +1,223 @@
+"""Shapley values for a run's model: GBST's on the spot, any other's by a job that stores them."""
+
+from dataclasses import asdict, dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gbst_core.analysis.comparison import Split
+from gbst_core.analysis.explanation.dependence import PartialDependence, partial_dependence
+from gbst_core.analysis.explanation.gap import Gap, GroupMeans, group_means
+from gbst_core.analysis.explanation.sample import Explained, draw, explain_rows, held_out_basis
+from gbst_core.analysis.held_out import HeldOut
+from gbst_core.errors import InputError
+from gbst_core.models.shapley.contributions import Contributions
+from gbst_core.portfolio import Portfolio
+from gbst_core.progress import Progress, ProgressCallback, ignore_progress, part_of
+from gbst_core.workspace import files
+from gbst_core.workspace.jobs import Job
+from gbst_core.workspace.portfolios import StoredPortfolio
+from gbst_core.workspace.project import Project
+from gbst_core.workspace.reporter import Reporter
+from gbst_core.workspace.runs import Run
+
+SAMPLE, GAP = "explanation", "explained_gap"
+# How many loans are explained: on the spot, and by a job.
+DIRECT_LOANS, JOB_LOANS = 500, 200
+DIRECT_GROUP_LOANS, JOB_GROUP_LOANS = 1000, 100
+CURVE_LOANS = 200
+_LOANS_PER_STEP = 20
+
+
+@dataclass(frozen=True)
+class Segments:
+    """Two segments of one of `HeldOut.columns`, by name."""
+
+    column: str
+    first: str
+    second: str
+    held_out_only: bool = False
+
+
+def is_direct(run: Run, name: str) -> bool:
+    """Whether the model is quick enough to be explained without a job."""
+    from gbst_core.models.gbst import GBST
+
+    return isinstance(run.load_model(name), GBST)
+
+
+def stored(run: Run, name: str, size: int = DIRECT_LOANS) -> Explained | None:
+    """A sample of held-out loans, of `size` for GBST. None until another model's job has ended.
+
+    Every caller gets the same arrays, so do not change them.
+    """
+    if is_direct(run, name):
+        return _direct_sample(run, name, size)
+    job = find_job(run, name)
+    return _read_sample(run, job) if job and (job.results_folder / "done.json").exists() else None
+
+
+def stored_gap(run: Run, name: str, segments: Segments) -> Gap | None:
+    """None until the job has ended, for a model that needs one."""
+    if is_direct(run, name):
+        column, only = segments.column, segments.held_out_only
+        labels = segments.first, segments.second
+        return Gap(
+            *(_group(run, name, column, label, only, DIRECT_GROUP_LOANS) for label in labels)
+        )
+    job = find_job(run, name, segments)
+    records = [files.read_optional(path) for path in _group_paths(job)] if job else [None]
+    return Gap(*(GroupMeans.from_dict(each) for each in records if each)) if all(records) else None
+
+
+@lru_cache(maxsize=64)
+def loan(run: Run, name: str, row: int) -> Explained:
+    """Any loan of the portfolio. For models other than GBST, the first takes some seconds."""
+    rows = np.array([row])
+    return Explained(rows, _explain(run, name, rows))
+
+
+@lru_cache(maxsize=8)
+def curves(run: Run, name: str, column: str) -> tuple[PartialDependence, str]:
+    """Partial dependence on a sample of held-out loans, and the words for that sample."""
+    test = split_of(run).test
+    rows = draw(test, CURVE_LOANS, run.plan.seed)
+    found = partial_dependence(run.load_model(name), _book(run), rows, column)
+    return found, held_out_basis(len(rows), len(test))
+
+
+@lru_cache(maxsize=4)
+def split_of(run: Run) -> Split:
+    return run.split()
+
+
+@lru_cache(maxsize=2)
+def population(run: Run, held_out_only: bool) -> HeldOut:
+    """The loans among which segments are compared."""
+    book = _book(run)
+    return HeldOut(book, split_of(run).test if held_out_only else np.arange(len(book)))
+
+
+def find_job(run: Run, name: str, segments: Segments | None = None) -> Job | None:
+    wanted = _request(run, name, segments)
+    return next((job for job in _project(run).jobs() if (job.kind, job.settings) == wanted), None)
+
+
+def start_job(run: Run, name: str, segments: Segments | None = None) -> Job:
+    """Explain the held-out sample, or the gap between `segments`."""
+    kind, settings = _request(run, name, segments)
+    return find_job(run, name, segments) or _project(run).start_job(kind, _portfolio(run), settings)
+
+
+def explain_sample(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
+    run, name = _run_of(job), job.settings["model"]
+    rows = draw(split_of(run).test, JOB_LOANS, run.plan.seed)
+    blocks = np.array_split(rows, -(-len(rows) // _LOANS_PER_STEP))
+    job.results_folder.mkdir(exist_ok=True)
+    done = 0
+
+    def report(progress: Progress) -> None:
+        at = done + round(progress.fraction * len(block))
+        reporter(Progress(at / len(rows), f"Explaining loan {at + 1:,} of {len(rows):,}"))
+
+    for step, block in enumerate(blocks):
+        if not (path := _step_path(job, step)).exists():
+            report(Progress(0.0, ""))
+            found = _explain(run, name, block, report)
+            with files.writing(path) as draft, draft.open("wb") as stream:
+                np.savez(stream, rows=block, base=found.base, values=found.values)
+        done += len(block)
+    record = {"steps": len(blocks), "columns": list(run.load_model(name).schema_.names)}
+    files.write_record(job.results_folder / "done.json", record)
+
+
+def explain_segments(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
+    run, segments = _run_of(job), Segments(**job.settings["segments"])
+    job.results_folder.mkdir(exist_ok=True)
+    labels = segments.first, segments.second
+    for at, (label, path) in enumerate(zip(labels, _group_paths(job), strict=True)):
+        if not path.exists():
+            where = segments.column, label, segments.held_out_only
+            progress = part_of(reporter, at / 2, (at + 1) / 2)
+            means = _group(run, job.settings["model"], *where, JOB_GROUP_LOANS, progress)
+            files.write_record(path, means.to_dict())
+
+
+@lru_cache(maxsize=3)
+def _direct_sample(run: Run, name: str, size: int) -> Explained:
+    test = split_of(run).test
+    rows = draw(test, size, run.plan.seed)
+    return Explained(rows, _explain(run, name, rows), held_out_basis(len(rows), len(test)))
+
+
+@lru_cache(maxsize=3)
+def _read_sample(run: Run, job: Job) -> Explained:
+    record, steps = files.read_record(job.results_folder / "done.json"), []
+    for step in range(record["steps"]):
+        with np.load(_step_path(job, step), allow_pickle=False) as arrays:
+            steps.append([arrays[key] for key in ("rows", "base", "values")])
+    rows, base, values = (np.concatenate(each) for each in zip(*steps, strict=True))
+    found = Contributions(record["columns"], np.arange(1, base.shape[2] + 1), base, values)
+    return Explained(rows, found, held_out_basis(len(rows), len(split_of(run).test)))
+
+
+@lru_cache(maxsize=32)
+def _group(
+    run: Run,
+    name: str,
+    column: str,
+    label: str,
+    held_out_only: bool,
+    size: int,
+    progress: ProgressCallback = ignore_progress,
+) -> GroupMeans:
+    loans = population(run, held_out_only)
+    rows = loans.rows[np.asarray(loans.segments(column) == label)]
+    return group_means(run.load_model(name), loans.book, rows, size, _training(run, name), progress)
+
+
+def _explain(
+    run: Run, name: str, rows: np.ndarray, progress: ProgressCallback | None = None
+) -> Contributions:
+    return explain_rows(run.load_model(name), _book(run), rows, _training(run, name), progress)
+
+
+def _training(run: Run, name: str) -> np.ndarray | None:
+    return None if is_direct(run, name) else split_of(run).train
+
+
+def _request(run: Run, name: str, segments: Segments | None) -> tuple[str, dict[str, Any]]:
+    settings = {"run": run.id, "model": name}
+    return (GAP, settings | {"segments": asdict(segments)}) if segments else (SAMPLE, settings)
+
+
+def _step_path(job: Job, step: int) -> Path:
+    return job.results_folder / f"{step:06}.npz"
+
+
+def _group_paths(job: Job) -> list[Path]:
+    return [job.results_folder / f"{which}.json" for which in ("first", "second")]
+
+
+def _run_of(job: Job) -> Run:
+    run = next((run for run in _project(job).runs() if run.id == job.settings["run"]), None)
+    if run is None:
+        raise InputError("The run of this model has been deleted. Train it again.")
+    return run
+
+
+def _project(job: Job) -> Project:
+    return Project(job.folder.parents[1])
+
+
+def _portfolio(run: Run) -> StoredPortfolio:
+    portfolio = _project(run).portfolio(run.portfolio_id)
+    if portfolio is None:
+        raise InputError("The portfolio of this run is gone. Open its file again.")
+    return portfolio
+
+
+def _book(run: Run) -> Portfolio:
+    return _portfolio(run).load()
