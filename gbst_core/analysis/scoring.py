@@ -21,8 +21,13 @@ _LOANS_AT_ONCE = 50_000
 
 
 def remember_reading(model: LifetimeModel, book: Portfolio) -> None:
-    """Keep the mapping with the model, so that a file to score is read in the same way."""
+    """Keep the mapping with the model, so that a file to score is read in the same way, and
+    its protected columns, which a small file to score could not show."""
+    from gbst_core.analysis.sensitive import find_sensitive
+
     model.metadata_["mapping"] = book.mapping.to_dict()
+    found = find_sensitive(book.features)
+    model.metadata_["protected"] = {each.column: each.kind for each in found}
 
 
 def read_to_score(model: LifetimeModel, path: str | Path, mapping: MappingLike = None) -> Portfolio:

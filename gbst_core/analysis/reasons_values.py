@@ -1,0 +1,124 @@
+"""A column's name and a loan's value, as a letter to the borrower would put them."""
+
+import math
+from functools import lru_cache
+from typing import Any
+
+import pandas as pd
+
+from gbst_core.portfolio.names import words_of
+
+FORMATS = (
+    "number",
+    "money",
+    "percent",
+    "share",
+    "months",
+    "months before",
+    "years",
+    "yes/no",
+    "code",
+)
+
+_WHOLE_NAMES = {
+    "term": "Term",
+    "emp length": "Length of employment",
+    "earliest cr line": "Earliest credit line",
+    "delinq 2 yrs": "Number of delinquencies in the last 2 years",
+    "inq last 6 mths": "Number of credit inquiries in the last 6 months",
+    "open acc": "Number of open accounts",
+    "total acc": "Total number of accounts",
+    "pub rec": "Number of public records",
+    "pub rec bankruptcies": "Number of bankruptcies on record",
+    "fico range low": "FICO score (low end of range)",
+    "fico range high": "FICO score (high end of range)",
+    "addr state": "State of residence",
+    "limit bal": "Credit limit",
+    "dti r": "Debt-to-income ratio",
+    "ltv r": "Loan-to-value ratio",
+}
+_SHORT = (
+    "amnt=amount amt=amount int=interest inc=income bal=balance revol=revolving rev=revolving "
+    "util=utilisation acc=accounts acct=account accts=accounts mths=months mo=months yrs=years "
+    "delinq=delinquency dlq=delinquency inq=inquiries emp=employment num=number_of cnt=count "
+    "nr=number_of tot=total cur=current avg=average pct=percent cred=credit cr=credit lim=limit "
+    "orig=original upb=unpaid_balance pymnt=payment pmt=payment rcnt=recent sin=since "
+    "addr=address fico=FICO dti=debt-to-income_ratio ltv=loan-to-value_ratio apr=APR "
+    "dpd=days_past_due bc=bankcard tl=credit_lines il=instalment_loans mort=mortgage hi=high"
+)
+_LONG = dict(pair.split("=") for pair in _SHORT.split())
+_RATES = {"rate", "apr", "util", "utilisation", "utilization", "pct", "percent", "percentage"}
+_RATES |= {"dti", "ltv", "cltv", "probability", "share"}
+_MONEY = {"amount", "amnt", "amt", "income", "inc", "salary", "balance", "bal", "upb", "limit"}
+_MONEY |= {"installment", "instalment", "payment", "principal", "price", "debt", "liabilities"}
+_COUNTS = {"num", "number", "no", "count", "cnt", "day", "days", "months", "mths", "ratio", "to"}
+_COUNTS |= {"type", "status", "code", "score", "existing"}
+
+
+@lru_cache(maxsize=4096)
+def plain_name(column: str) -> str:
+    """'Annual income' for annual_inc, and 'Applied amount' for AppliedAmount."""
+    words = words_of(column)
+    if whole := _WHOLE_NAMES.get(" ".join(words)):
+        return whole
+    if not words or not column.isascii():
+        return " ".join(column.replace("_", " ").split()) or column
+    text = " ".join(_LONG.get(word, word).replace("_", " ") for word in words)
+    text = text.replace("no of ", "number of ").replace("of of", "of")
+    return text[0].upper() + text[1:]
+
+
+def guess_format(column: str, usual: list[float] | None) -> str:
+    """From the name and the range in training, so that it is the same for every file scored."""
+    words, (low, high) = set(words_of(column)), usual or (0.0, math.inf)
+    if (low, high) == (0, 1) and words & {"is", "has", "new", "flag"}:
+        return "yes/no"
+    if words & _RATES or (words == {"interest"} and high <= 400):
+        return "share" if high <= 1 or (high <= 2 and "rate" not in words) else "percent"
+    if words & {"zip", "postcode", "code", "id"} or 1900 <= low <= high <= 2100:
+        return "code"
+    if words in ({"term"}, {"loan", "term"}, {"loan", "duration"}) and 12 <= high <= 480:
+        return "months" if high > 40 or high in (12, 24, 36) else "number"  # 30 may be years
+    if words == {"emp", "length"} and high <= 60:
+        return "years"
+    return "money" if words & _MONEY and not words & _COUNTS and high > 50 else "number"
+
+
+def is_blank(value: Any) -> bool:
+    if isinstance(value, str):
+        return not value.strip()
+    return bool(pd.isna(value)) or (isinstance(value, float) and math.isinf(value))
+
+
+def as_code(value: Any) -> str:
+    """The spelling under which a value is given a label: 1.0 is '1'."""
+    whole = isinstance(value, float) and value.is_integer()
+    return str(int(value)) if whole else " ".join(str(value).split())
+
+
+def format_value(value: Any, style: str, currency: str = "") -> str:
+    if isinstance(value, pd.Timestamp):
+        return f"{value.day} {value:%b %Y}"
+    if isinstance(value, bool) or (style == "yes/no" and value in (0, 1)):
+        return "yes" if value else "no"
+    if not isinstance(value, int | float) or style == "code":
+        return as_code(value)
+    if style == "money":
+        digits = f"{abs(value):,.2f}".removesuffix(".00")
+        return f"{'-' if value < 0 else ''}{currency}{digits}"
+    if style in ("percent", "share"):
+        return f"{_number(value * 100 if style == 'share' else value)}%"
+    if style == "months before":
+        span = format_value(round(abs(value)), "months")
+        return f"{span} {'after' if value < 0 else 'before'} the loan's start"
+    if style in ("months", "years"):
+        return f"{_number(value)} {style[:-1] if value == 1 else style}"
+    return _number(value)
+
+
+def _number(value: float) -> str:
+    """Two decimals, or three significant digits below 1."""
+    decimals = (
+        2 if value == 0 or abs(value) >= 1 else min(2 - math.floor(math.log10(abs(value))), 12)
+    )
+    return f"{value + 0.0:,.{decimals}f}".rstrip("0").rstrip(".")
