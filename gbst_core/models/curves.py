@@ -35,11 +35,11 @@ def monthly_totals(
     return events, at_risk
 
 
-def shift_to_age(chances: np.ndarray, age: np.ndarray) -> np.ndarray:
-    """The chances in months age + 1, age + 2, ... of each loan."""
+def shift_to_age(chances: np.ndarray, age: np.ndarray, length: int | None = None) -> np.ndarray:
+    """The chances in months age + 1 to age + `length` (the horizon by default) of each loan."""
     horizon = chances.shape[2]
     tail = chances[:, :, -TAIL_MONTHS:].mean(axis=2, keepdims=True)
-    months = np.minimum(age[:, None, None] + np.arange(horizon), horizon)
+    months = np.minimum(age[:, None, None] + np.arange(length or horizon), horizon)
     return np.take_along_axis(np.concatenate([chances, tail], axis=2), months, axis=2)
 
 
