@@ -1,0 +1,112 @@
+"""Charts of one borrower before and after a change.
+
+They are redrawn at every move of a slider, so they are built as plain dicts: Plotly's checking of
+each property would take longer than the rest of the rerun.
+"""
+
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+
+from gbst_core.analysis.borrower import Change
+from gbst_core.report import style
+
+_TITLES = {
+    "default": "Defaulted so far (%)",
+    "prepayment": "Prepaid so far (%)",
+    "survival": "Survival (%)",
+}
+_MARGIN = {"l": 56, "r": 8, "t": 28, "b": 44}
+_GAP = 0.11
+
+
+def curves_chart(change: Change) -> go.Figure:
+    """A panel for each curve, because prepayment can be thirty times as common as default."""
+    curves, horizon = change.curves(), change.before.shape[1]
+    months = list(range(1, horizon + 1))
+    width = (1 - _GAP * (len(curves) - 1)) / len(curves)
+    layout: dict[str, Any] = {"height": 290, "margin": _MARGIN, "hovermode": "x"}
+    traces = []
+    for at, (name, (before, after)) in enumerate(curves.items()):
+        axis, left = str(at + 1) if at else "", at * (width + _GAP)
+        layout[f"xaxis{axis}"] = {
+            "domain": [left, min(left + width, 1)],
+            "anchor": f"y{axis}",
+            "title": {"text": style.MONTHS},
+            "range": [0.5, horizon + 0.5],
+            "tick0": 0,
+            "dtick": next((step for step in (1, 3, 6, 12, 24) if horizon <= 5 * step), 60),
+            "automargin": False,
+        }
+        layout[f"yaxis{axis}"] = {
+            **style.PERCENT_AXIS,
+            "anchor": f"x{axis}",
+            "title": {"text": _TITLES[name], "standoff": 4},
+            "automargin": False,
+        }
+        colour = style.CAUSE_COLOURS.get(name, style.ACCENT)
+        for when, values, line in (
+            ("before", before, {"color": style.NEUTRAL, "dash": "dash", "width": 2}),
+            ("after", after, {"color": colour, "width": 2.5}),
+        ):
+            traces.append(
+                {
+                    "type": "scatter",
+                    "mode": "lines",
+                    "name": f"{name.capitalize()}, {when}",
+                    "x": months,
+                    "y": values.tolist(),
+                    "line": line,
+                    "xaxis": f"x{axis}",
+                    "yaxis": f"y{axis}",
+                    "hovertemplate": f"{when.capitalize()} %{{y:.2%}}<extra></extra>",
+                }
+            )
+    return _unchecked(traces, layout)
+
+
+def shares_chart(change: Change, month: int) -> go.Figure:
+    """Each changed column's part of the change in PD by `month`, largest first."""
+    points, names = 100 * change.shares[:, 0, month - 1], list(change.changes)
+    order = np.argsort(-np.abs(points), kind="stable")
+    labels = [f"{style.plain(names[at])}<br>{style.plain(change.step(names[at]))}" for at in order]
+    values, rows = points[order].tolist(), list(range(len(order)))
+    reach = 1.3 * max(np.abs(points).max(initial=0), 0.01)
+    up, down = style.CAUSE_COLOURS["default"], style.ACCENT
+    bars = {
+        "type": "bar",
+        "orientation": "h",
+        "x": values,
+        "y": rows,
+        "width": 0.6,
+        "text": [f"{value:+.2f}" for value in values],
+        "textposition": "outside",
+        "marker": {"color": [up if value > 0 else down for value in values]},
+        "hoverinfo": "skip",
+    }
+    layout = {
+        "height": 70 + 42 * max(len(rows), 2),
+        "margin": {**_MARGIN, "l": 210, "t": 4},
+        "xaxis": {
+            "title": {"text": "Change in PD (percentage points)"},
+            "range": [-reach, reach],
+            "zeroline": True,
+            "automargin": False,
+        },
+        "yaxis": {
+            "tickvals": rows,
+            "ticktext": labels,
+            "range": [len(rows) - 0.5, -0.5],
+            "showgrid": False,
+            "zeroline": False,
+            "automargin": False,
+        },
+    }
+    return _unchecked([bars], layout)
+
+
+def _unchecked(traces: list[dict[str, Any]], layout: dict[str, Any]) -> go.Figure:
+    # An empty template: copying Plotly's default one is most of the time that a figure takes.
+    layout = {**layout, "showlegend": False, "template": {"layout": {"font": {"size": 12}}}}
+    return go.Figure({"data": traces, "layout": layout}, _validate=False)
