@@ -49,11 +49,8 @@ def migration_chart(counts: pd.DataFrame) -> go.Figure:
         z=loans / np.maximum(loans.sum(axis=1, keepdims=True), 1),
         text=[[f"{number:,}" if number else "" for number in row] for row in loans],
         texttemplate="%{text}",
-        textfont={"color": style.NEUTRAL, "size": 14, "weight": "bold"},
-        colorscale=[
-            [0, style.translucent(style.ACCENT, 0.02)],
-            [1, style.translucent(style.ACCENT, 0.3)],
-        ],
+        textfont={"size": 14},
+        colorscale=[[0, "#f4f7fd"], [1, style.ACCENT]],
         zmin=0,
         zmax=1,
         xgap=2,

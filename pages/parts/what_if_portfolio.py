@@ -58,8 +58,9 @@ def _show(stored: StoredPortfolio, run: Run) -> None:
         outcome = baseline.evaluate(replace(scenario, name="Scenario"))
         warnings, notes = baseline.cautions(outcome)
         notes = _headline(baseline, outcome, exposure) + notes
+        with st.container():  # always there, so that a warning does not remount the chart
+            display.warnings(warnings)
         (_curves if view == "Curves" else _bands)(baseline, outcome)
-        display.warnings(warnings)
         display.notes(notes)
         _downloads(baseline, outcome, exposure)
 
@@ -109,7 +110,10 @@ def _headline(baseline: Baseline, outcome: Outcome, exposure: str | None) -> lis
             if column == "expected_defaults":
                 value, change = f"{new:,.0f}", f"{new - old:+,.0f} from {old:,.0f}"
             else:
-                value, change = percent(new, 2), f"{100 * (new - old):+.2f} from {percent(old, 2)}"
+                value, change = (
+                    percent(new, 2),
+                    f"{100 * (new - old):+.2f} pt from {percent(old, 2)}",
+                )
             moved = abs(new - old) > 1e-12
             st.metric(
                 label,
@@ -187,7 +191,7 @@ def _tornado(run_id: str, name: str, baseline: Baseline) -> None:
     display.chart(
         charts.tornado_chart(found.table),
         "What the portfolio's PD is most sensitive to",
-        f"Each input is moved alone from the baseline, for every loan; these are the {shown} "
+        f"Each input is moved alone from the baseline; these are the {shown} "
         f"strongest of {len(found.table)}. {found.note}",
         "scenario-tornado",
     )

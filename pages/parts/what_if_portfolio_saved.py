@@ -18,7 +18,7 @@ from pages.parts.text import escape
 _COLUMNS = {
     "scenario": st.column_config.TextColumn("Scenario", pinned=True),
     "pd": st.column_config.NumberColumn("Mean PD", format="percent"),
-    "pd_change": st.column_config.NumberColumn("Change", format="percent"),
+    "pd_change": st.column_config.NumberColumn("Added PD", format="percent"),
     "expected_defaults": st.column_config.NumberColumn("Defaults", format="%,.0f"),
     "exposure_weighted_pd": st.column_config.NumberColumn("Weighted PD", format="percent"),
     "prepayment": st.column_config.NumberColumn("Prepaid", format="percent"),
@@ -112,7 +112,9 @@ def _manage(stored: StoredPortfolio, baseline: Baseline, scenario: Scenario, at:
 
 
 def _import(stored: StoredPortfolio, baseline: Baseline) -> None:
-    upload = st.file_uploader("Import a scenario", type="json", key=f"import-{stored.id}")
+    upload = st.file_uploader(
+        "Import a scenario", type="json", key=f"import-{stored.id}", max_upload_size=1
+    )
     if upload is None or st.session_state.get("scenario-imported") == upload.file_id:
         return
     with shell.plain_errors():

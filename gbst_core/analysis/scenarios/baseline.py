@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
 
@@ -14,6 +14,7 @@ from gbst_core.analysis.scenarios.loans import ChangedLoans, changed_loans
 from gbst_core.analysis.scenarios.projection import chances_of, multiply
 from gbst_core.errors import InputError
 from gbst_core.portfolio.book import counted
+from gbst_core.threads import map_threads, row_blocks, thread_count
 
 if TYPE_CHECKING:
     from gbst_core.analysis.scenarios.partial_trees import PartialTrees
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 _QUICK_KINDS = ("gbst", "reference", "cox", "logistic", "fine_gray")
 _LOANS_IF_QUICK, _LOANS_IF_SLOW = 250_000, 10_000
 _LOUD_SHARE = 0.01
+_BLOCK = 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,9 +67,11 @@ class Baseline:
         numbers = numbers if train is None else numbers.iloc[train]
         self.ranges = {str(n): (float(v.min()), float(v.max())) for n, v in numbers.items()}
         self._partial = lru_cache(maxsize=3)(self._split_trees)
+        # Kept so that a multiplier's slider predicts nothing.
+        self._changed = lru_cache(maxsize=1)(self._predict_changes)
         loans = changed_loans(model, book, Scenario(), self.rows)
         self._chances = chances_of(model, loans.features, loans.term)
-        self.outcome = self._finish(Scenario("Baseline"), loans, self._chances.copy())
+        self.outcome = self._finish(Scenario("Baseline"), loans, self._chances)
 
     def __len__(self) -> int:
         return len(self._chances)
@@ -82,18 +86,7 @@ class Baseline:
         )
 
     def evaluate(self, scenario: Scenario) -> Outcome:
-        loans = changed_loans(self.model, self.book, scenario, self.rows)
-        chances = self._chances.copy()
-        # Also for a change that is still idle, so that its slider's first move is quick.
-        trees = self._partial(frozenset(change.column for change in scenario.changes))
-        if loans.moved:
-            rows = np.flatnonzero(np.any(list(loans.moved.values()), axis=0))
-            if trees is not None:
-                trees.update(chances, loans.features, rows)
-            else:
-                chances[rows] = chances_of(self.model, loans.features.iloc[rows], loans.term[rows])
-        multiply(chances, scenario, loans.in_segment)
-        return self._finish(scenario, loans, chances)
+        return self._finish(scenario, *self._changed(replace(scenario, multipliers=())))
 
     def cautions(self, outcome: Outcome) -> tuple[list[str], list[str]]:
         """Warnings, and lesser notes, about what the scenario did to the loans."""
@@ -142,9 +135,30 @@ class Baseline:
             return None
         return PartialTrees(self.model, self._matrix, columns)
 
+    def _predict_changes(self, scenario: Scenario) -> tuple[ChangedLoans, np.ndarray]:
+        loans = changed_loans(self.model, self.book, scenario, self.rows)
+        # Also for a change that is still idle, so that its slider's first move is quick.
+        trees = self._partial(frozenset(change.column for change in scenario.changes))
+        if not loans.moved:
+            return loans, self._chances
+        chances = self._chances.copy()
+        rows = np.flatnonzero(np.any(list(loans.moved.values()), axis=0))
+        if trees is not None:
+            trees.update(chances, loans.features, rows)
+        else:
+            chances[rows] = chances_of(self.model, loans.features.iloc[rows], loans.term[rows])
+        return loans, chances
+
     @staticmethod
     def _finish(scenario: Scenario, loans: ChangedLoans, chances: np.ndarray) -> Outcome:
         from gbst_core.models.curves import accumulate
 
-        accumulate(chances, loans.term, True)
-        return Outcome(scenario, chances.mean(axis=0), chances[:, 0, -1].copy(), loans)
+        cif = np.empty_like(chances)
+
+        def fill(block: slice) -> None:
+            cif[block] = chances[block]
+            multiply(cif[block], scenario, loans.in_segment[block])
+            accumulate(cif[block], loans.term[block], True)
+
+        map_threads(fill, row_blocks(len(cif), _BLOCK), thread_count(None))
+        return Outcome(scenario, cif.mean(axis=0), cif[:, 0, -1].copy(), loans)
