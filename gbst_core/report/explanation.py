@@ -51,7 +51,7 @@ def beeswarm_chart(
     figure = style.row_chart(points_title(cause, month), features.columns)
     edges = np.histogram_bin_edges(100 * values, _SWARM_BINS)
     names = [style.plain(each) for each in ids]
-    rows = []
+    rows, ends = [], []
     for at, (_, column) in enumerate(features.items()):
         points, number = 100 * values[:, at], is_number(column)
         dots = {
@@ -65,6 +65,8 @@ def beeswarm_chart(
             ],
         }
         rows.append(pd.DataFrame(dots))
+        if not number and column.nunique() > 1:
+            ends += _ends(column, points, at)
     for kind, group in pd.concat(rows).groupby("kind"):
         marker = {
             "Number": {"color": group["rank"].to_numpy(np.float32), "coloraxis": "coloraxis"},
@@ -76,16 +78,29 @@ def beeswarm_chart(
                 x=group["x"].to_numpy(),
                 y=group["y"].to_numpy(np.float32),
                 text=group["text"].to_numpy(),
-                name="Text (point at it to read it)" if kind == "Text" else kind,
+                name="Text, with its lowest and highest value" if kind == "Text" else kind,
                 showlegend=kind != "Number",
                 mode="markers",
                 marker={"size": 5, **marker},
                 hovertemplate="%{text}<br>%{x:+.2f} points<extra></extra>",
             )
         )
+    figure.update_layout(annotations=ends)
     colours = low_to_high("The loan's value", tickvals=[0, 1], ticktext=["Low", "High"])
     figure.update_xaxes(zeroline=True, zerolinecolor=style.NEUTRAL)
     return figure.update_layout(coloraxis=colours | {"cmin": 0, "cmax": 1})
+
+
+def _ends(column: pd.Series, points: np.ndarray, row: int) -> list[dict[str, Any]]:
+    """Text has no low and high to colour, so the values at both ends of its row are named."""
+    known = pd.Series(points)[column.notna().to_numpy()]
+    ends = ((known.idxmin(), points.min(), "right", -3), (known.idxmax(), points.max(), "left", 3))
+    common = {"y": row, "showarrow": False, "font": {"size": 10, "color": looks.TEXT_VALUE}}
+    return [
+        {"text": style.plain(column.iloc[int(at)]), "x": x, "xanchor": side, "xshift": shift}
+        | common
+        for at, x, side, shift in ends
+    ]
 
 
 def _rank(column: pd.Series) -> np.ndarray:
@@ -109,7 +124,7 @@ def monthly_chart(
     shown = shares.iloc[:most]
     shown = 100 * shown.loc[early_and_late(shown).index]
     figure = style.row_chart(style.MONTHS, shown.index)
-    title = "Against its mean (points)" if relative else "Share of the month (%)"
+    title = "Share (%) less the column's mean share" if relative else "Share of the month (%)"
     colours = shown.sub(shown.mean(axis=1), axis=0) if relative else shown
     scale: dict[str, Any] = {"colorscale": looks.NONE_TO_MUCH, "zmin": 0, "zauto": False}
     scale["zmax"] = shown.max(axis=None)

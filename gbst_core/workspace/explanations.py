@@ -1,5 +1,6 @@
 """Shapley values for a run's model: GBST's on the spot, any other's by a job that stores them."""
 
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -13,10 +14,11 @@ from gbst_core.analysis.explanation.gap import Gap, GroupMeans, group_means
 from gbst_core.analysis.explanation.sample import Explained, draw, explain_rows, held_out_basis
 from gbst_core.analysis.held_out import HeldOut
 from gbst_core.errors import InputError
+from gbst_core.models.registry import MODELS
 from gbst_core.models.shapley.contributions import Contributions
 from gbst_core.portfolio import Portfolio
 from gbst_core.progress import Progress, ProgressCallback, ignore_progress, part_of
-from gbst_core.workspace import files
+from gbst_core.workspace import files, runs
 from gbst_core.workspace.jobs import Job
 from gbst_core.workspace.portfolios import StoredPortfolio
 from gbst_core.workspace.project import Project
@@ -29,6 +31,7 @@ DIRECT_LOANS, JOB_LOANS = 500, 200
 DIRECT_GROUP_LOANS, JOB_GROUP_LOANS = 1000, 100
 CURVE_LOANS = 200
 _LOANS_PER_STEP = 20
+_DONE = "done.json"
 
 
 @dataclass(frozen=True)
@@ -43,9 +46,7 @@ class Segments:
 
 def is_direct(run: Run, name: str) -> bool:
     """Whether the model is quick enough to be explained without a job."""
-    from gbst_core.models.gbst import GBST
-
-    return isinstance(run.load_model(name), GBST)
+    return name in MODELS and MODELS[name].factory.startswith("gbst:")
 
 
 def stored(run: Run, name: str, size: int = DIRECT_LOANS) -> Explained | None:
@@ -53,10 +54,13 @@ def stored(run: Run, name: str, size: int = DIRECT_LOANS) -> Explained | None:
 
     Every caller gets the same arrays, so do not change them.
     """
-    if is_direct(run, name):
-        return _direct_sample(run, name, size)
-    job = find_job(run, name)
-    return _read_sample(run, job) if job and (job.results_folder / "done.json").exists() else None
+    if not is_direct(run, name):
+        job = find_job(run, name)
+        folder = job.results_folder if job else None
+        return _read_sample(folder) if folder and (folder / _DONE).exists() else None
+    if size == DIRECT_LOANS and (_kept_folder(run, name) / _DONE).exists():
+        return _read_sample(_kept_folder(run, name))
+    return _direct_sample(run, name, size)
 
 
 def stored_gap(run: Run, name: str, segments: Segments) -> Gap | None:
@@ -111,26 +115,20 @@ def start_job(run: Run, name: str, segments: Segments | None = None) -> Job:
     return find_job(run, name, segments) or _project(run).start_job(kind, _portfolio(run), settings)
 
 
+def train_and_explain(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
+    """A run that keeps GBST's sample, so that the page first draws without loading a model."""
+    runs.train(job, portfolio, reporter)
+    run = Run(job.folder)
+    for name in run.scored_models():
+        if is_direct(run, name):
+            reporter(Progress(1.0, "Explaining a sample"))
+            with suppress(OSError, MemoryError):  # the page can do without
+                _write_sample(run, name, _kept_folder(run, name), DIRECT_LOANS, DIRECT_LOANS)
+
+
 def explain_sample(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
     run, name = _run_of(job), job.settings["model"]
-    rows = draw(split_of(run).test, JOB_LOANS, run.plan.seed)
-    blocks = np.array_split(rows, -(-len(rows) // _LOANS_PER_STEP))
-    job.results_folder.mkdir(exist_ok=True)
-    done = 0
-
-    def report(progress: Progress) -> None:
-        at = done + round(progress.fraction * len(block))
-        reporter(Progress(at / len(rows), f"Explaining loan {at + 1:,} of {len(rows):,}"))
-
-    for step, block in enumerate(blocks):
-        if not (path := _step_path(job, step)).exists():
-            report(Progress(0.0, ""))
-            found = _explain(run, name, block, report)
-            with files.writing(path) as draft, draft.open("wb") as stream:
-                np.savez(stream, rows=block, base=found.base, values=found.values)
-        done += len(block)
-    record = {"steps": len(blocks), "columns": list(run.load_model(name).schema_.names)}
-    files.write_record(job.results_folder / "done.json", record)
+    _write_sample(run, name, job.results_folder, JOB_LOANS, _LOANS_PER_STEP, reporter)
 
 
 def explain_segments(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
@@ -152,15 +150,44 @@ def _direct_sample(run: Run, name: str, size: int) -> Explained:
     return Explained(rows, _explain(run, name, rows), held_out_basis(len(rows), len(test)))
 
 
+def _write_sample(
+    run: Run,
+    name: str,
+    folder: Path,
+    size: int,
+    per_step: int,
+    progress: ProgressCallback = ignore_progress,
+) -> None:
+    """Steps that an earlier attempt stored are not done again."""
+    test = split_of(run).test
+    rows = draw(test, size, run.plan.seed)
+    starts = range(0, len(rows), per_step)
+    folder.mkdir(parents=True, exist_ok=True)
+
+    def report(within: Progress) -> None:
+        at = start + int(within.fraction * len(block) + 0.5)
+        progress(Progress(at / len(rows), f"Explaining loan {at + 1:,} of {len(rows):,}"))
+
+    for step, start in enumerate(starts):
+        block = rows[start : start + per_step]
+        if not (path := _step_path(folder, step)).exists():
+            report(Progress(0.0, ""))
+            found = _explain(run, name, block, report)
+            with files.writing(path) as draft, draft.open("wb") as stream:
+                np.savez(stream, rows=block, base=found.base, values=found.values)
+    record = {"steps": len(starts), "columns": list(run.load_model(name).schema_.names)}
+    files.write_record(folder / _DONE, record | {"basis": held_out_basis(len(rows), len(test))})
+
+
 @lru_cache(maxsize=3)
-def _read_sample(run: Run, job: Job) -> Explained:
-    record, steps = files.read_record(job.results_folder / "done.json"), []
+def _read_sample(folder: Path) -> Explained:
+    record, steps = files.read_record(folder / _DONE), []
     for step in range(record["steps"]):
-        with np.load(_step_path(job, step), allow_pickle=False) as arrays:
+        with np.load(_step_path(folder, step), allow_pickle=False) as arrays:
             steps.append([arrays[key] for key in ("rows", "base", "values")])
     rows, base, values = (np.concatenate(each) for each in zip(*steps, strict=True))
     found = Contributions(record["columns"], np.arange(1, base.shape[2] + 1), base, values)
-    return Explained(rows, found, held_out_basis(len(rows), len(split_of(run).test)))
+    return Explained(rows, found, record["basis"])
 
 
 @lru_cache(maxsize=32)
@@ -193,8 +220,12 @@ def _request(run: Run, name: str, segments: Segments | None) -> tuple[str, dict[
     return (GAP, settings | {"segments": asdict(segments)}) if segments else (SAMPLE, settings)
 
 
-def _step_path(job: Job, step: int) -> Path:
-    return job.results_folder / f"{step:06}.npz"
+def _kept_folder(run: Run, name: str) -> Path:
+    return run.folder / "explained" / name
+
+
+def _step_path(folder: Path, step: int) -> Path:
+    return folder / f"{step:06}.npz"
 
 
 def _group_paths(job: Job) -> list[Path]:

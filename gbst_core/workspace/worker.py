@@ -17,7 +17,7 @@ from gbst_core.workspace.reporter import Reporter, reporting
 
 # A job names its kind and never its code, so a workspace from elsewhere can run nothing new.
 KINDS: dict[str, Callable[[Job, StoredPortfolio, Reporter], None]] = {
-    runs.KIND: runs.train,
+    runs.KIND: explanations.train_and_explain,
     protocols.KIND: protocols.evaluate,
     studies.SEARCH: studies.search,
     studies.CONVERGENCE: studies.converge,

@@ -46,10 +46,11 @@ def show(focus: Focus) -> None:
 def _show_dependence(focus: Focus, sample: Explained, column: str, chosen: str | None) -> None:
     book, found, at = focus.stored.load(), sample.contributions, (focus.month, focus.cause)
     features, values = sample.features(book), found.at(*at)[1][:, found.columns.index(column)]
-    strongest = strongest_interaction(features, column, values)
-    interaction = "No other column clearly changes its effect."
+    strongest, is_clear = strongest_interaction(features, column, values)
+    interaction = "No other column changes its effect."
     if strongest is not None:
-        interaction = f"Its strongest interaction is with '{strongest}'."
+        doubt = "" if is_clear else ", but that is weak enough to be chance"
+        interaction = f"Its strongest interaction is with '{strongest}'{doubt}."
     partner = features[name] if (name := chosen or strongest) else None
     display.chart(
         dependence_chart(features[column], values, partner, book.ids[sample.rows], *at),

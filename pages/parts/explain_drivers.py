@@ -51,11 +51,12 @@ def show_by_month(focus: Focus) -> None:
     if shares.isna().all(axis=None):
         st.info(f"No column moves {focus.cause} in this model.")
         return
+    timing = timing_in_words(shares.iloc[: charts.MOST_COLUMNS])
     display.chart(
         charts.monthly_chart(shares, relative=True),
         f"What drives early {focus.cause}s, and what drives late ones",
         f"Orange months are those in which a column matters more than it usually does"
-        f"{_of(len(shares))}. {timing_in_words(shares)} {sample.basis}",
+        f"{_of(len(shares))}. {timing} {sample.basis}",
         "timing",
     )
     display.chart(

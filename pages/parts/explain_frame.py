@@ -1,27 +1,31 @@
 """The Explain page's month, cause and view. Changing one reruns nothing outside them."""
 
+from importlib import import_module
+
 import streamlit as st
 
 from gbst_core.outcomes import CAUSES
 from gbst_core.workspace import Run, StoredPortfolio
-from pages.parts import explain_column, explain_drivers, explain_gap, explain_loan, shell
+from pages.parts import shell
 from pages.parts.explain_focus import Focus
 
+# By name: some views import numba, for which the first draw must not wait.
 VIEWS = {
-    "Drivers": explain_drivers.show,
-    "Early and late": explain_drivers.show_by_month,
-    "One column": explain_column.show,
-    "One loan": explain_loan.show,
-    "Two segments": explain_gap.show,
-    "Reasons": explain_loan.show_reasons,
+    "Drivers": ("explain_drivers", "show"),
+    "Early and late": ("explain_drivers", "show_by_month"),
+    "One column": ("explain_column", "show"),
+    "One loan": ("explain_loan", "show"),
+    "Two segments": ("explain_gap", "show"),
+    "Reasons": ("explain_loan", "show_reasons"),
 }
 
 
 @st.fragment
 def show(stored: StoredPortfolio, run: Run, name: str) -> None:
     with shell.last_resort():
-        model = run.load_model(name)
-        if name == "reference" or not model.schema_.names:
+        cif = run.result(name).cif  # not the model, which takes a second to load
+        assert cif is not None  # a champion has scores
+        if name == "reference" or stored.load().features.columns.empty:
             st.info("This model uses no columns, so there is nothing to explain. Choose another.")
             return
         view = st.segmented_control(
@@ -34,9 +38,11 @@ def show(stored: StoredPortfolio, run: Run, name: str) -> None:
             persist_state="session",
         )
         with st.container(horizontal=True, vertical_alignment="center", gap="large"):
-            cause = _cause(model.n_causes_, fixed=view == "Reasons")
-            month = _month(run, model.horizon_, fixed=view == "Early and late")
-        VIEWS[view](Focus(stored, run, name, month, cause))
+            cause = _cause(cif.shape[1], fixed=view == "Reasons")
+            month = _month(run, cif.shape[2], fixed=view == "Early and late")
+        module, function = VIEWS[view]
+        draw = getattr(import_module(f"pages.parts.{module}"), function)
+        draw(Focus(stored, run, name, month, cause))
 
 
 def _cause(causes: int, fixed: bool) -> str:

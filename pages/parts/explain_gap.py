@@ -37,8 +37,8 @@ def show(focus: Focus) -> None:
         waterfall_chart(steps, first, second, *at),
         f"{subject}, in predicted {focus.quantity}",
         "Each bar is how much more a column adds in the second segment, in points, beside its "
-        "median or commonest value in each. What the model cannot see, such as the economy, is "
-        f"not in this gap. {gap.basis}{among}",
+        "mean in each, or the value whose share differs most. What the model cannot see, such as "
+        f"the economy, is not in this gap. {gap.basis}{among}",
         "gap",
     )
     explain_loan.download_steps(focus, gap.steps(*at), subject, gap.basis + among, "gap.csv")

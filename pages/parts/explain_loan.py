@@ -13,7 +13,7 @@ from gbst_core.analysis.explanation.sample import Explained
 from gbst_core.models.shapley.from_predictions import BACKGROUND_LOANS
 from gbst_core.report.explanation_steps import MOST_STEPS, over_time_chart, waterfall_chart
 from gbst_core.workspace import explanations
-from pages.parts import display
+from pages.parts import display, explain_job, reasons
 from pages.parts.explain_focus import Focus
 from pages.parts.text import percent
 
@@ -44,6 +44,8 @@ def show(focus: Focus) -> None:
         f"Each bar is what one of the loan's values adds, in points. {base}",
         "waterfall",
     )
+    if focus.cause == "default":
+        reasons.show_loan(focus.stored, focus.run, row, loan.contributions, focus.month)
     if len(over_time := loan_over_time(loan, focus.cause)) > 1:
         display.chart(
             over_time_chart(over_time, *at),
@@ -55,7 +57,9 @@ def show(focus: Focus) -> None:
 
 
 def show_reasons(focus: Focus) -> None:
-    st.write("REASONS")
+    if sample := explain_job.sample(focus.run, focus.model):
+        st.caption(sample.basis)
+        reasons.show(focus.stored, focus.run, sample.rows, sample.contributions, focus.month)
 
 
 def download_steps(focus: Focus, steps: Steps, subject: str, notes: str, file: str) -> None:

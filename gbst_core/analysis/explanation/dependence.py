@@ -28,7 +28,8 @@ def interactions(features: pd.DataFrame, column: str, values: np.ndarray) -> pd.
     """For each other column, the share of the scatter in `column`'s contributions (`values`) that
     it accounts for among loans with much the same `column`. Strongest first.
 
-    It is an R² adjusted for the number of groups, or a column with many values would always win.
+    It is an R² adjusted for the number of groups, less two standard errors of chance, or a column
+    with many values would win. A column that accounts for nothing can be below 0.
     """
     own = features[column]
     most = int(np.clip(len(own) // _LOANS_PER_BAND, 2, _MOST_BANDS))
@@ -36,8 +37,8 @@ def interactions(features: pd.DataFrame, column: str, values: np.ndarray) -> pd.
     scatter = _less_group_means(values, bands)
     if is_number(own):  # or a column that merely follows this one would take the slope's credit
         rank = _less_group_means(own.rank().fillna(0).to_numpy(), bands)
-        spread = np.bincount(bands, rank**2)
-        scatter -= rank * (np.bincount(bands, rank * scatter) / np.where(spread, spread, 1))[bands]
+        size = _less_slopes(_less_group_means(own.fillna(0).to_numpy(float), bands), rank, bands)
+        scatter = _less_slopes(_less_slopes(scatter, rank, bands), size, bands)
     total, freedom = float(scatter @ scatter), len(own) - len(np.unique(bands))
     strengths = pd.Series(0.0, features.columns.drop(column))
     if total <= 1e-12 * float(values @ values):
@@ -48,14 +49,26 @@ def interactions(features: pd.DataFrame, column: str, values: np.ndarray) -> pd.
         cells = bands * (groups.max() + 1) + groups
         if (left := len(own) - len(np.unique(cells))) > 0:
             rest = _less_group_means(scatter, cells)
-            strengths[name] = max(0.0, 1 - (rest @ rest / left) / (total / freedom))
+            chance = 2 * np.sqrt(2 * (freedom - left)) / left
+            strengths[name] = 1 - (rest @ rest / left) / (total / freedom) - chance
     return strengths.sort_values(ascending=False, kind="stable")
 
 
-def strongest_interaction(features: pd.DataFrame, column: str, values: np.ndarray) -> str | None:
-    """None where no other column accounts for a twentieth of the scatter."""
+def strongest_interaction(
+    features: pd.DataFrame, column: str, values: np.ndarray
+) -> tuple[str | None, bool]:
+    """The column, if there is any scatter to account for, and whether it is clearly above chance."""
     strengths = interactions(features, column, values)
-    return str(strengths.index[0]) if len(strengths) and strengths.iloc[0] >= _WEAKEST else None
+    strengths = strengths[strengths.abs() > 1e-9]  # a constant column
+    if strengths.empty:
+        return None, False
+    return str(strengths.index[0]), bool(strengths.iloc[0] >= _WEAKEST)
+
+
+def _less_slopes(values: np.ndarray, along: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    spread = np.bincount(groups, along**2)
+    slopes = np.bincount(groups, along * values) / np.where(spread > 1e-18, spread, np.inf)
+    return values - along * slopes[groups]
 
 
 def _less_group_means(values: np.ndarray, groups: np.ndarray) -> np.ndarray:

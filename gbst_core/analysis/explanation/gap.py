@@ -11,6 +11,7 @@ import pandas as pd
 from gbst_core.analysis.explanation.loan import Steps, parts_table
 from gbst_core.analysis.explanation.sample import explain_rows, terms_of
 from gbst_core.analysis.explanation.values import in_words, is_number
+from gbst_core.analysis.segments import BLANK
 from gbst_core.errors import InputError
 from gbst_core.models.shapley.contributions import as_months, cause_index
 from gbst_core.progress import Progress, ProgressCallback, ignore_progress, part_of
@@ -22,17 +23,21 @@ if TYPE_CHECKING:
 TERMS, SAMPLING = "Loans reaching their term", "Left by sampling"
 _PREDICTED_AT_ONCE = 20_000
 _ROUNDING = 1e-9
+_PROFILED_TEXTS = 250
+# A mean says little once the groups' shares of blanks are this far apart.
+_BLANKS_APART = 0.25
 
 
 @dataclass(frozen=True, eq=False)
 class GroupMeans:
     """`cif` (causes, months) is the mean of all the group's `loans`. `base` (the same shape) and
-    `values` (columns, causes, months) are means of the `explained` ones."""
+    `values` (columns, causes, months) are means of the `explained` ones. `profiles` sum up all
+    the loans' values in each column."""
 
     loans: int
     explained: int
     columns: list[str]
-    typical: list[str]
+    profiles: list[dict[str, Any]]
     cif: np.ndarray
     base: np.ndarray
     values: np.ndarray
@@ -58,7 +63,7 @@ class Gap:
         causes, horizon = first.cif.shape
         at = cause_index(cause, causes), int(as_months(month, horizon)[0]) - 1
         moved, terms = (second.values - first.values)[:, *at], (second.base - first.base)[at]
-        words = [f"{a} → {b}" for a, b in zip(first.typical, second.typical, strict=True)]
+        words = [_contrast(*both) for both in zip(first.profiles, second.profiles, strict=True)]
         columns = Steps(float(first.cif[at]), parts_table(first.columns, words, moved))
         table = columns.largest(len(moved) if most is None else most)
         missed = (second.cif - first.cif)[at] - terms - moved.sum()
@@ -119,15 +124,26 @@ def group_means(
         middles = ((np.arange(size) + 0.5) * len(rows) / size).astype(int)
         chosen = rows[np.argsort(np.concatenate(last), kind="stable")[middles]]
     found = explain_rows(model, book, chosen, training, progress)
-    typical = [_typical(book.features[name].iloc[rows]) for name in found.columns]
+    profiles = [_profile(book.features[name].iloc[rows]) for name in found.columns]
     means = total / len(rows), found.base.mean(axis=0), found.values.mean(axis=0)
-    return GroupMeans(len(rows), len(chosen), found.columns, typical, *means)
+    return GroupMeans(len(rows), len(chosen), found.columns, profiles, *means)
 
 
-def _typical(column: pd.Series) -> str:
-    """The median, or the commonest text; blank where most are."""
-    if column.isna().mean() > 0.5:
-        return in_words(None)
+def _profile(column: pd.Series) -> dict[str, Any]:
+    shares = {BLANK: float(column.isna().mean())}
     if is_number(column):
-        return in_words(float(column.quantile(0.5, interpolation="lower")))
-    return str(column.value_counts().index[0])
+        return {"mean": float(column.mean()) if column.count() else None, "shares": shares}
+    counts = column.value_counts().iloc[:_PROFILED_TEXTS]
+    shares |= {str(text): loans / len(column) for text, loans in counts.items()}
+    return {"mean": None, "shares": shares}
+
+
+def _contrast(first: dict[str, Any], second: dict[str, Any]) -> str:
+    """The two means, or the value whose share differs most."""
+    before, after = first["shares"], second["shares"]
+    apart = {text: abs(after.get(text, 0) - before.get(text, 0)) for text in before | after}
+    means = first["mean"], second["mean"]
+    if None not in means and apart[BLANK] < _BLANKS_APART:
+        return " → ".join(in_words(float(f"{mean:.4g}")) for mean in means)
+    text = min(apart, key=lambda text: (-round(apart[text], 9), text))
+    return f"{text} {before.get(text, 0):.0%} → {after.get(text, 0):.0%}"
