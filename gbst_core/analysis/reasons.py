@@ -56,6 +56,7 @@ class Reasons:
         protected = {each.column: each.kind for each in [*found, *find_sensitive(features)]}
         protected |= model.metadata_.get("protected", {})
         formats = {name: guess_format(name, schema.ranges.get(name)) for name in schema.names}
+        formats |= dict.fromkeys(schema.categories, "text")
         # The reader turns a date into the months from it to origination.
         kinds = model.metadata_.get("mapping", {}).get("kinds", {})
         formats |= {name: "months before" for name in formats if kinds.get(name) == "date"}

@@ -16,8 +16,9 @@ FORMATS = (
     "months",
     "months before",
     "years",
+    "years to 10+",
     "yes/no",
-    "code",
+    "text",
 )
 
 _WHOLE_NAMES = {
@@ -32,6 +33,8 @@ _WHOLE_NAMES = {
     "pub rec bankruptcies": "Number of bankruptcies on record",
     "fico range low": "FICO score (low end of range)",
     "fico range high": "FICO score (high end of range)",
+    "funded amnt inv": "Amount funded by investors",
+    "tax liens": "Number of tax liens",
     "addr state": "State of residence",
     "limit bal": "Credit limit",
     "dti r": "Debt-to-income ratio",
@@ -51,6 +54,7 @@ _RATES = {"rate", "apr", "util", "utilisation", "utilization", "pct", "percent",
 _RATES |= {"dti", "ltv", "cltv", "probability", "share"}
 _MONEY = {"amount", "amnt", "amt", "income", "inc", "salary", "balance", "bal", "upb", "limit"}
 _MONEY |= {"installment", "instalment", "payment", "principal", "price", "debt", "liabilities"}
+_MONEY |= {"repayments", "payments", "expenses", "savings", "revenue", "deposit", "loss"}
 _COUNTS = {"num", "number", "no", "count", "cnt", "day", "days", "months", "mths", "ratio", "to"}
 _COUNTS |= {"type", "status", "code", "score", "existing"}
 
@@ -75,12 +79,14 @@ def guess_format(column: str, usual: list[float] | None) -> str:
         return "yes/no"
     if words & _RATES or (words == {"interest"} and high <= 400):
         return "share" if high <= 1 or (high <= 2 and "rate" not in words) else "percent"
+    if words & {"loss", "return"} and words & {"expected", "given"} and high <= 1:
+        return "share"
     if words & {"zip", "postcode", "code", "id"} or 1900 <= low <= high <= 2100:
-        return "code"
+        return "text"
     if words in ({"term"}, {"loan", "term"}, {"loan", "duration"}) and 12 <= high <= 480:
         return "months" if high > 40 or high in (12, 24, 36) else "number"  # 30 may be years
     if words == {"emp", "length"} and high <= 60:
-        return "years"
+        return "years to 10+" if high == 10 else "years"
     return "money" if words & _MONEY and not words & _COUNTS and high > 50 else "number"
 
 
@@ -101,13 +107,16 @@ def format_value(value: Any, style: str, currency: str = "") -> str:
         return f"{value.day} {value:%b %Y}"
     if isinstance(value, bool) or (style == "yes/no" and value in (0, 1)):
         return "yes" if value else "no"
-    if not isinstance(value, int | float) or style == "code":
-        return as_code(value)
+    if not isinstance(value, int | float) or style == "text":
+        return as_code(value).replace("_", " ")
     if style == "money":
         digits = f"{abs(value):,.2f}".removesuffix(".00")
         return f"{'-' if value < 0 else ''}{currency}{digits}"
     if style in ("percent", "share"):
         return f"{_number(value * 100 if style == 'share' else value)}%"
+    if style == "years to 10+":  # the reader takes "< 1 year" for 0 and "10+ years" for 10
+        ends = {0.0: "under 1 year", 10.0: "10 years or more"}
+        return ends.get(value) or format_value(value, "years")
     if style == "months before":
         span = format_value(round(abs(value)), "months")
         return f"{span} {'after' if value < 0 else 'before'} the loan's start"

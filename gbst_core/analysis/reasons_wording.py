@@ -4,6 +4,7 @@ import json
 import re
 import unicodedata
 from dataclasses import dataclass, field, fields
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,6 @@ from gbst_core.analysis.reasons_values import FORMATS, as_code, format_value, is
 from gbst_core.errors import InputError
 
 VERSION = 1
-SENTENCE, IF_BLANK = "{name} is {value}", "{name} is not given"
 _PLACE = re.compile(r"\{(name|value)\}")
 _LONGEST = 300
 _REORDERING = {"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"}
@@ -59,14 +59,15 @@ class Wording:
 
     def say(self, column: str, value: Any, guessed_format: str) -> str:
         phrase = self.columns.get(column, _DEFAULT)
+        usual = default_phrase(column, guessed_format)
         if is_blank(value):
-            template, shown = phrase.if_blank.strip() or IF_BLANK, "not given"
+            template, shown = phrase.if_blank.strip() or usual.if_blank, "not given"
         else:
-            template = phrase.sentence.strip() or SENTENCE
+            template = phrase.sentence.strip() or usual.sentence
             shown = phrase.labels.get(as_code(value)) or format_value(
                 value, phrase.format or guessed_format, self.currency
             )
-        filling = {"name": phrase.name.strip() or plain_name(column), "value": shown}
+        filling = {"name": phrase.name.strip() or usual.name, "value": shown}
         return _PLACE.sub(lambda place: filling[place[1]], template)
 
     def to_dict(self) -> dict[str, Any]:
@@ -117,6 +118,15 @@ class Wording:
 
 
 _DEFAULT = Phrase()
+
+
+@lru_cache(maxsize=4096)
+def default_phrase(column: str, style: str) -> Phrase:
+    """A colon where "is" would read badly: after a plural, or before yes or no."""
+    name = plain_name(column)
+    plural = re.search(r"^(Months|Days|Years) |[^sui]s$", name) and "umber of" not in name
+    joint = ":" if plural or style == "yes/no" else " is"
+    return Phrase(name, f"{{name}}{joint} {{value}}", f"{{name}}{joint} not given", style)
 
 
 def parse_labels(text: str, column: str) -> dict[str, str]:

@@ -35,10 +35,9 @@ _WORDS = {
 # Anywhere in the name, with its separators removed.
 _STEMS = {
     GENDER: "gender geschlecht geslacht sukupuoli cinsiyet pohlavi kelamin gioitinh 性别 性別 성별",
-    EDUCATION: "educat educac schooling bildung schulabschluss escolar scolari istruzione opleiding "
+    EDUCATION: "educat educac schooling bildung schulabschluss escolar scolari istruzione "
     "wykształcenie wyksztalcenie haridus koulutus utbildning uddannelse utdanning vzdelani egitim "
-    "pendidikan образован 学历 學歷 学歴 "
-    "教育 학력",
+    "pendidikan образован 学历 學歷 学歴 教育 학력 opleiding",
     AGE: "leeftijd lebensalter altersgr alterskl altersband kundenalter eletkor seniorcitizen "
     "возраст 年龄 年齡 年齢 나이 연령",
     _BIRTH: "birth geburt geboorte naissance nacimiento nascimento nascita urodzenia narozeni "
@@ -146,7 +145,7 @@ def _age_of_a_thing(words: list[str], at: int) -> bool:
 
 def _split(word: str) -> list[str]:
     """A run of known words, as the fewest; left whole unless every letter is accounted for."""
-    if word in _KNOWN or not 5 <= len(word) <= 60:
+    if word in _KNOWN or word == "overage" or not 5 <= len(word) <= 60:
         return [word]
     best: dict[int, list[str]] = {0: []}
     for end in range(2, len(word) + 1):

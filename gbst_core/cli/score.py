@@ -56,7 +56,8 @@ def run(arguments: argparse.Namespace) -> None:
     asked = (arguments.reason_count, arguments.reason_month, *extras)
     with_reasons = arguments.reasons or any(each is not None for each in asked)
     wording = Wording.load(arguments.wording) if arguments.wording else Wording()
-    warnings, about_reasons = [], ""
+    warnings: list[str] = []
+    about_reasons = ""
     with terminal.progress_bar(f"Reading {arguments.file.name}") as progress:
         model = load_model(arguments.model)
         book = read_to_score(model, arguments.file, arguments.mapping)

@@ -41,8 +41,10 @@ def show(
     table = table.sort_values(chance, ascending=False, kind="stable")
     titles = {"id": "Loan", chance: "PD"} | ({codes.PROTECTED: "Protected"} if warning else {})
     titles |= {f"reason_{slot}": f"Reason {slot}" for slot in range(1, reasons.slots + 1)}
+    only_marked = bool(warning) and st.toggle("Only the loans with a protected reason")
+    shown = table[table[codes.PROTECTED] != ""] if only_marked else table
     display.table(
-        table[list(titles)].rename(columns=titles),
+        shown[list(titles)].rename(columns=titles),
         column_config={"PD": st.column_config.NumberColumn(format="percent")},
     )
     st.caption(

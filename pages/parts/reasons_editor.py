@@ -6,8 +6,8 @@ import pandas as pd
 import streamlit as st
 
 from gbst_core.analysis.reasons import Reasons
-from gbst_core.analysis.reasons_values import FORMATS, plain_name
-from gbst_core.analysis.reasons_wording import IF_BLANK, SENTENCE, Phrase, Wording, parse_labels
+from gbst_core.analysis.reasons_values import FORMATS
+from gbst_core.analysis.reasons_wording import Phrase, Wording, default_phrase, parse_labels
 from gbst_core.workspace import wording as store
 from gbst_core.workspace.portfolios import StoredPortfolio
 from pages.parts import shell
@@ -79,7 +79,7 @@ def _show_others(stored: StoredPortfolio, key: str) -> None:
 
 
 def _defaults(reasons: Reasons, column: str) -> Phrase:
-    return Phrase(plain_name(column), SENTENCE, IF_BLANK, reasons.formats[column])
+    return default_phrase(column, reasons.formats[column])
 
 
 def _row(reasons: Reasons, column: str, loans: int) -> dict[str, object]:

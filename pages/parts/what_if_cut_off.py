@@ -9,7 +9,7 @@ from gbst_core.analysis.held_out import HeldOut
 from gbst_core.report.cut_off import cut_off_chart, swap_chart
 from gbst_core.workspace import Run
 from gbst_core.workspace.portfolios import StoredPortfolio
-from pages.parts import display
+from pages.parts import display, shell
 from pages.parts.text import BLANK, count, escape, percent
 
 _OBSERVED = "An Aalen-Johansen estimate: a loan that is still running is not counted as good."
@@ -17,6 +17,11 @@ _OBSERVED = "An Aalen-Johansen estimate: a loan that is still running is not cou
 
 @st.fragment
 def show(stored: StoredPortfolio, run: Run) -> None:
+    with shell.last_resort():
+        _show(stored, run)
+
+
+def _show(stored: StoredPortfolio, run: Run) -> None:
     champion, horizon = run.champion(), run.plan.horizon
     board = leaderboard(run.results()).query("error == ''")
     labels = dict(zip(board["model"], board["label"], strict=True))
@@ -43,7 +48,9 @@ def show(stored: StoredPortfolio, run: Run) -> None:
     seen = f"The observed rate of the approved loans has a 95% interval of {_interval(approved)}."
     if pd.isna(approved.observed):
         seen = f"No approved loan was observed for {month} months. Choose an earlier month."
-    display.notes([seen, *_ties(labels[champion], decision)])
+    elif not approved.low <= approved.expected <= approved.high:
+        seen += f" The model expects too {'few' if approved.expected < approved.low else 'many'}."
+    display.notes([run.split().description, seen, *_ties(labels[champion], decision)])
     rival = _ranked(run.id, other, month, stored, run) if other else None
     display.chart(
         cut_off_chart(curve, rate, (labels[other], rival[1]) if rival else None),
@@ -53,6 +60,8 @@ def show(stored: StoredPortfolio, run: Run) -> None:
         "of them were in fact granted, so this says nothing of applicants who were turned down.",
         "cut-off",
     )
+    if curve["observed"].isna().any():
+        st.caption("A dot is missing where no approved loan was observed for so long.")
     display.download_csv(curve, "cut-off.csv")
     st.subheader("Swapped in and out", anchor=False)
     if other and rival:

@@ -62,6 +62,8 @@ def test_only_what_raises_pd_is_a_reason_and_wording_cannot_hide_the_mark():
         ("MonthlyPayment", [10, 900], 1166.8, "1,166.80"),
         ("year_built", [1920, 2020], 1987.0, "1987"),
         ("NewCreditCustomer", [0, 1], 1.0, "yes"),
+        ("emp_length", [0, 10], 10.0, "10 years or more"),
+        ("purpose", None, "small_business", "small business"),
         ("x", [0, 1], 0.000123456, "0.000123"),
         ("x", [0, 500], 100.0, "100"),
         ("x", [0, 500], 0.0, "0"),
