@@ -126,7 +126,7 @@ def _headline(baseline: Baseline, outcome: Outcome, exposure: str | None) -> lis
     period = (
         f"from origination to month {after['month']}" if after["month"] > 1 else "over one period"
     )
-    notes = [f"Figures cover all {count(after['loans'], 'loan')}, training loans too, {period}."]
+    notes = [f"Figures are for the whole portfolio, training loans too, {period}."]
     if outcome.scenario.segment and after["segment_share"]:
         notes.append(
             f"The segment holds {percent(after['segment_share'])} of the loans. Its own PD goes "

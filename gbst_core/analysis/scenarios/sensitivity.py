@@ -46,7 +46,7 @@ def sensitivities(baseline: Baseline, step: str = "tenth") -> Sensitivities:
         cif = scenario_hazards(model, book, scenario, rows=sample.rows, cumulative=True)
         return float((cif[:, 0, -1] - sample.outcome.loan_pd).mean())
 
-    rows = [(name, size, *map(effect, pair)) for name, size, pair in trials]
+    rows = [(name, size, effect(down), effect(up)) for name, size, (down, up) in trials]
     rows.sort(key=lambda row: min(0, *row[2:]) - max(0, *row[2:]))
     table = pd.DataFrame(rows, columns=["input", "step", "down", "up"])
     note = f"Computed on all {len(book):,} loans."
