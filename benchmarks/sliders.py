@@ -17,7 +17,7 @@ LOANS, HORIZON = 100_000, 24
 
 
 def sliders(repeats: int, loans: int = LOANS) -> Iterator[Result]:
-    """GBST at its defaults on simulated loans. Each figure is the median of 4 x `repeats` moves."""
+    """GBST at its defaults on simulated loans. Each figure is a median of 4 x `repeats` moves."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "simulated.csv"
         duration_table(loans).to_csv(path, index=False)

@@ -38,12 +38,14 @@ def curves_chart(change: Change) -> go.Figure:
             "tick0": 0,
             "dtick": next((step for step in (1, 3, 6, 12, 24) if horizon <= 5 * step), 60),
             "automargin": False,
+            "fixedrange": True,
         }
         layout[f"yaxis{axis}"] = {
             **style.PERCENT_AXIS,
             "anchor": f"x{axis}",
             "title": {"text": _TITLES[name], "standoff": 4},
             "automargin": False,
+            "fixedrange": True,
         }
         colour = style.CAUSE_COLOURS.get(name, style.ACCENT)
         for when, values, line in (
@@ -72,7 +74,7 @@ def shares_chart(change: Change, month: int) -> go.Figure:
     order = np.argsort(-np.abs(points), kind="stable")
     labels = [f"{style.plain(names[at])}<br>{style.plain(change.step(names[at]))}" for at in order]
     values, rows = points[order].tolist(), list(range(len(order)))
-    reach = 1.3 * max(np.abs(points).max(initial=0), 0.01)
+    reach, height = 1.3 * max(np.abs(points).max(initial=0), 0.01), max(len(rows), 2)
     up, down = style.CAUSE_COLOURS["default"], style.ACCENT
     bars = {
         "type": "bar",
@@ -86,21 +88,24 @@ def shares_chart(change: Change, month: int) -> go.Figure:
         "hoverinfo": "skip",
     }
     layout = {
-        "height": 70 + 42 * max(len(rows), 2),
+        "height": 70 + 42 * height,
         "margin": {**_MARGIN, "l": 210, "t": 4},
         "xaxis": {
             "title": {"text": "Change in PD (percentage points)"},
             "range": [-reach, reach],
             "zeroline": True,
             "automargin": False,
+            "fixedrange": True,
         },
         "yaxis": {
             "tickvals": rows,
             "ticktext": labels,
-            "range": [len(rows) - 0.5, -0.5],
+            "showticklabels": bool(rows),
+            "range": [height - 0.5, -0.5],
             "showgrid": False,
             "zeroline": False,
             "automargin": False,
+            "fixedrange": True,
         },
     }
     return _unchecked([bars], layout)

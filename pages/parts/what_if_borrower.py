@@ -8,7 +8,7 @@ from gbst_core.analysis.borrower.lab import RANKING_LOANS, RELATION_LOANS
 from gbst_core.analysis.sensitive import find_sensitive
 from gbst_core.report import borrower as charts
 from gbst_core.workspace import Run, StoredPortfolio
-from pages.parts import display, shell
+from pages.parts import display, live_chart, shell
 from pages.parts import what_if_borrower_controls as controls
 from pages.parts import what_if_borrower_target as target
 from pages.parts.text import count, escape, percent
@@ -43,6 +43,7 @@ def show(stored: StoredPortfolio, run: Run) -> None:
         st.caption(escape(f"Loan {lab.book.ids.iloc[borrower.row]} {about}."))
         draft = controls.draft_of(stored.id, lab, borrower)
         _workbench(lab, draft, [*names[:FIRST_CONTROLS], *added], month, sensitive)
+    live_chart.load()
 
 
 @st.cache_resource(max_entries=4, show_spinner="Ranking the columns")
@@ -86,12 +87,12 @@ def _workbench(
 
 def _show_curves(change: Change, month: int) -> None:
     has_months = change.before.shape[1] > 1
-    by_month = f" by month {month}" if has_months else ""
+    by_month = f"by month {month}" if has_months else None
     with st.container(horizontal=True):
         st.metric(
             "PD before",
             percent(change.before[0, month - 1], 2),
-            f"{by_month}".strip() or None,
+            by_month,
             delta_color="off",
             delta_arrow="off",
             border=True,
@@ -108,7 +109,7 @@ def _show_curves(change: Change, month: int) -> None:
                 border=True,
             )
     if has_months:
-        display.chart(
+        live_chart.chart(
             charts.curves_chart(change),
             "Before and after",
             "Dashed grey is the loan as it is, and colour the loan as changed. Survival is the "
@@ -131,13 +132,13 @@ def _show_warnings(lab: Lab, draft: controls.Draft) -> None:
 
 
 def _show_shares(change: Change, month: int) -> None:
-    if not change.changes:
-        st.caption("Move a slider to see what explains the change.")
-        return
+    """Drawn even when empty, so that the first move only has to update it."""
     method = "exact" if change.exact else f"estimated from a sample of {ORDERS} orders"
-    display.chart(
+    live_chart.chart(
         charts.shares_chart(change, month),
         "What explains the change",
-        f"Each changed column's Shapley value ({method}). They add up to the change in PD.",
+        f"Each changed column's Shapley value ({method}). They add up to the change in PD."
+        if change.changes
+        else "Move a slider, and each changed column's part appears here.",
         "borrower-shares",
     )

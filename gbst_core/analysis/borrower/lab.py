@@ -88,14 +88,18 @@ class Lab:
         rows = self._shuffled[:RANKING_LOANS]
         names, size = list(self.columns), len(rows)
         sample = {name: cells.iloc[rows].to_numpy() for name, cells in self._data.items()}
-        table = {name: np.tile(cells, len(names) + 1) for name, cells in sample.items()}
-        terms = np.tile(self._terms[rows], len(names) + 1)
-        for at, name in enumerate(names, 1):
-            table[name][at * size : (at + 1) * size] = np.roll(sample[name], 1)
-            if name == self.term_column:
-                terms[at * size : (at + 1) * size] = np.roll(self._terms[rows], 1)
-        risk = self._predict(table, terms)[:, 0, -1].reshape(-1, size)
-        moves = np.abs(risk[1:] - risk[0]).mean(axis=1)
+        own, moves = self._predict(sample, self._terms[rows])[:, 0, -1], np.zeros(len(names))
+        step = max(1, _CELLS_PER_CALL // (size * len(names) + 1))  # a wide file goes in parts
+        for first in range(0, len(names), step):
+            group = names[first : first + step]
+            table = {name: np.tile(cells, len(group)) for name, cells in sample.items()}
+            terms = np.tile(self._terms[rows], len(group))
+            for at, name in enumerate(group):
+                table[name][at * size : (at + 1) * size] = np.roll(sample[name], 1)
+                if name == self.term_column:
+                    terms[at * size : (at + 1) * size] = np.roll(self._terms[rows], 1)
+            risk = self._predict(table, terms)[:, 0, -1].reshape(-1, size)
+            moves[first : first + step] = np.abs(risk - own).mean(axis=1)
         return {names[at]: float(moves[at]) for at in np.argsort(-moves, kind="stable")}
 
     def real_changes(self, borrower: Borrower, changes: Mapping[str, Any]) -> dict[str, Value]:
@@ -164,7 +168,8 @@ class Lab:
         if value <= 0:
             raise InputError(f"Column '{self.term_column}' is the term. Give a value above 0.")
         longest = max(self._term_of, default=np.nan)
-        return max(1.0, float(np.round(value * self._term_of.get(longest, np.nan) / longest)))
+        months = np.round(value * self._term_of.get(longest, np.nan) / longest)
+        return float(np.maximum(months, 1))
 
     def _predict(self, table: dict[str, Any], terms: np.ndarray) -> np.ndarray:
         step, blocks = max(1, _CELLS_PER_CALL // max(len(table), 1)), []

@@ -1,0 +1,73 @@
+"""A Plotly chart that is updated in place, for one that must follow a slider.
+
+st.plotly_chart builds a chart anew whenever its figure changes, which flickers and takes the
+browser longer. Plotly's script comes from the installed package, so nothing is fetched.
+"""
+
+from typing import Any
+
+import streamlit as st
+from plotly.offline import get_plotlyjs
+
+from pages.parts.text import escape
+
+_LOAD = """
+window.livePlotly = window.Plotly;
+dispatchEvent(new Event("live-plotly"));
+export default () => {};
+"""
+_DRAW = """
+export default ({data, parentElement}) => {
+  const figure = JSON.parse(data.figure);
+  let plot = parentElement.querySelector(".live-chart");
+  if (!plot) {
+    plot = parentElement.appendChild(document.createElement("div"));
+    plot.className = "live-chart";
+    new ResizeObserver(() => plot.clientWidth !== plot.drawnWidth && plot.draw()).observe(plot);
+    addEventListener("live-plotly", () => plot.draw(), {once: true});
+  }
+  plot.style.height = `${figure.layout.height}px`;
+  plot.draw = () => {
+    if (!window.livePlotly || !plot.clientWidth) return;
+    const look = getComputedStyle(plot), grid = "rgba(132, 144, 163, 0.25)";
+    const axis = {gridcolor: grid, zerolinecolor: grid};
+    const theme = {
+      font: {family: look.fontFamily, color: data.text, size: 12},
+      paper_bgcolor: "rgba(0, 0, 0, 0)",
+      plot_bgcolor: "rgba(0, 0, 0, 0)",
+      xaxis: {...axis, showgrid: false},
+      yaxis: axis,
+    };
+    plot.drawnWidth = plot.clientWidth;
+    const layout = {...figure.layout, width: plot.drawnWidth, template: {layout: theme}};
+    livePlotly.react(plot, figure.data, layout, data.config);
+  };
+  plot.draw();
+};
+"""
+_CONFIG = {
+    "displaylogo": False,
+    "modeBarButtons": [["toImage"]],
+    "toImageButtonOptions": {"scale": 2},
+}
+_TEXT = "#737f93"  # reads on both themes
+
+
+def load() -> None:
+    """Call once on a page with live charts, outside the fragment that draws them."""
+    _component("load")(key="live-plotly", height=1)
+
+
+def chart(figure: Any, title: str, how_to_read: str, key: str) -> None:
+    """As `display.chart`. The figure must set its height."""
+    with st.container(border=True, key=f"chart-{key}"):
+        st.markdown(f"**{escape(title)}**")
+        data = {"figure": figure.to_json(validate=False), "config": _CONFIG, "text": _TEXT}
+        _component("draw")(key=f"figure-{key}", data=data)
+        st.caption(escape(how_to_read))
+
+
+@st.cache_resource(show_spinner=False)
+def _component(job: str) -> Any:
+    script = _DRAW if job == "draw" else f"{get_plotlyjs()}\n;{_LOAD}"
+    return st.components.v2.component(f"live_chart_{job}", js=script, isolate_styles=False)
