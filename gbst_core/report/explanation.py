@@ -14,10 +14,17 @@ from gbst_core.report import style
 MOST_COLUMNS = 15
 QUANTITY = {"default": "PD", "prepayment": "prepayment"}
 _SWARM_BINS, _SWARM_WIDTH = 80, 0.4
+# More dots than this in a row's fullest bin only hide each other, and take seconds to draw.
+_SWARM_DEPTH = 13
 
 
-def points_title(cause: str, month: int, what: str = "Contribution") -> str:
-    return f"{what} at month {month} (points of {QUANTITY[cause]})"
+def points_title(cause: str, month: int | None, what: str = "Contribution") -> str:
+    """Here and in the charts, the month is None for a model of one period."""
+    return f"{what}{f' at month {month}' if month else ''} (points of {QUANTITY[cause]})"
+
+
+def level_title(cause: str, month: int | None) -> str:
+    return f"{'PD' if cause == 'default' else 'Prepaid'}{f' by month {month}' if month else ''} (%)"
 
 
 def low_to_high(title: str, **bar: Any) -> dict[str, Any]:
@@ -27,7 +34,7 @@ def low_to_high(title: str, **bar: Any) -> dict[str, Any]:
 
 
 def importance_chart(
-    sizes: pd.Series, month: int, cause: str, most: int = MOST_COLUMNS
+    sizes: pd.Series, month: int | None, cause: str, most: int = MOST_COLUMNS
 ) -> go.Figure:
     """`sizes` is `importance`."""
     points = 100 * sizes.iloc[:most]
@@ -45,26 +52,25 @@ def importance_chart(
 
 
 def beeswarm_chart(
-    features: pd.DataFrame, values: np.ndarray, ids: pd.Series, month: int, cause: str
+    features: pd.DataFrame, values: np.ndarray, ids: pd.Series, month: int | None, cause: str
 ) -> go.Figure:
-    """A row for each column of `features` and of `values`, and a dot for each loan."""
+    """A row for each column of `features` and of `values`, and a dot for each loan, but for
+    those that a crowd would hide."""
     figure = style.row_chart(points_title(cause, month), features.columns)
     edges = np.histogram_bin_edges(100 * values, _SWARM_BINS)
-    names = [style.plain(each) for each in ids]
     rows, ends = [], []
     for at, (_, column) in enumerate(features.items()):
         points, number = 100 * values[:, at], is_number(column)
         dots = {
             "x": points,
-            "y": at + _swarm(np.digitize(points, edges)),
+            "y": at + _swarm(points, edges),
             "kind": np.where(column.isna(), "Blank", "Number" if number else "Text"),
             "rank": _rank(column) if number else 0.0,
-            "text": [
-                f"Loan {name}: {style.plain(in_words(value))}"
-                for name, value in zip(names, column, strict=True)
-            ],
         }
-        rows.append(pd.DataFrame(dots))
+        seen = pd.DataFrame(dots).dropna(subset="y")
+        labels = zip(ids.iloc[seen.index], column.iloc[seen.index], strict=True)
+        texts = [f"Loan {style.plain(n)}: {style.plain(in_words(value))}" for n, value in labels]
+        rows.append(seen.assign(text=texts))
         if not number and column.nunique() > 1:
             ends += _ends(column, points, at)
     for kind, group in pd.concat(rows).groupby("kind"):
@@ -81,7 +87,7 @@ def beeswarm_chart(
                 name="Text, with its lowest and highest value" if kind == "Text" else kind,
                 showlegend=kind != "Number",
                 mode="markers",
-                marker={"size": 5, **marker},
+                marker={"size": 6, **marker},
                 hovertemplate="%{text}<br>%{x:+.2f} points<extra></extra>",
             )
         )
@@ -109,11 +115,17 @@ def _rank(column: pd.Series) -> np.ndarray:
     return ((ranks - ranks.min()) / (ranks.max() - ranks.min())).fillna(0.5).to_numpy()
 
 
-def _swarm(bins: np.ndarray) -> np.ndarray:
-    """Dots that share a bin spread out to both sides."""
-    place = pd.Series(bins).groupby(bins).cumcount().to_numpy()
+def _swarm(points: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """Dots that share a bin spread out to both sides. A crowded row's bins are thinned in
+    proportion, at random, and a dot that is left out has no offset. Both extremes stay."""
+    bins = np.digitize(points, edges)
+    turn = np.random.default_rng(0).random(len(points))
+    turn[[points.argmin(), points.argmax()]] = -1
+    place = pd.Series(turn).groupby(bins).rank(method="first").to_numpy() - 1
+    counts = np.bincount(bins)
+    kept = place < counts[bins] * _SWARM_DEPTH / counts.max()
     offsets = (place + 1) // 2 * np.where(place % 2, 1, -1)
-    return np.asarray(_SWARM_WIDTH * offsets / max(np.abs(offsets).max(), 4))
+    return np.where(kept, _SWARM_WIDTH * offsets / (_SWARM_DEPTH // 2), np.nan)
 
 
 def monthly_chart(

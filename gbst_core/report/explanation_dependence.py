@@ -9,7 +9,7 @@ from gbst_core.analysis.explanation.values import in_words, is_number
 from gbst_core.analysis.segments import BLANK, OTHERS
 from gbst_core.report import explanation_style as looks
 from gbst_core.report import style
-from gbst_core.report.explanation import QUANTITY, low_to_high, points_title
+from gbst_core.report.explanation import QUANTITY, level_title, low_to_high, points_title
 
 INDIVIDUAL_CURVES = 60
 _JITTER = 0.25
@@ -22,7 +22,7 @@ def dependence_chart(
     values: np.ndarray,
     partner: pd.Series | None,
     ids: pd.Series,
-    month: int,
+    month: int | None,
     cause: str,
 ) -> go.Figure:
     """Each loan's contribution (`values`) against its value in `column`, coloured by `partner`."""
@@ -90,7 +90,7 @@ def partial_dependence_chart(
 ) -> go.Figure:
     """The mean over all loans, and some loans' own curves. `centred` starts each of them at 0."""
     grid, curves = found.grid, 100 * found.individual(month, cause)
-    title = f"{'PD' if cause == 'default' else 'Prepaid'} by month {month} (%)"
+    title = level_title(cause, month if found.cif.shape[3] > 1 else None)
     if centred:
         curves, title = curves - curves[:, :1], f"Change (points of {QUANTITY[cause]})"
     figure = style.blank_chart(style.plain(grid.name), title, style.TALL)

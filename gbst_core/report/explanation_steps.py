@@ -7,12 +7,12 @@ import plotly.graph_objects as go
 from gbst_core.analysis.explanation.loan import Steps
 from gbst_core.report import explanation_style as looks
 from gbst_core.report import style
-from gbst_core.report.explanation import QUANTITY
+from gbst_core.report.explanation import QUANTITY, level_title
 
 MOST_STEPS = 12
 
 
-def waterfall_chart(steps: Steps, start: str, end: str, month: int, cause: str) -> go.Figure:
+def waterfall_chart(steps: Steps, start: str, end: str, month: int | None, cause: str) -> go.Figure:
     """A bar for each of `steps.parts`, between marks that are named `start` and `end`."""
     parts = steps.parts
     moves = 100 * parts["contribution"].to_numpy(float)
@@ -21,8 +21,7 @@ def waterfall_chart(steps: Steps, start: str, end: str, month: int, cause: str) 
         f"{style.plain(column)}: {style.plain(value)}" if value else style.plain(column)
         for column, value in zip(parts["column"], parts["value"], strict=True)
     ]
-    title = f"{'PD' if cause == 'default' else 'Prepaid'} by month {month} (%)"
-    figure = style.row_chart(title, [start, *labels, end])
+    figure = style.row_chart(level_title(cause, month), [start, *labels, end])
     ticks = [f"<b>{style.plain(start)}</b>", *labels, f"<b>{style.plain(end)}</b>"]
     room = 0.12 * (np.ptp(levels) or 1.0)
     figure.update_yaxes(ticktext=ticks)

@@ -53,7 +53,7 @@ def _show_dependence(focus: Focus, sample: Explained, column: str, chosen: str |
         interaction = f"Its strongest interaction is with '{strongest}'{doubt}."
     partner = features[name] if (name := chosen or strongest) else None
     display.chart(
-        dependence_chart(features[column], values, partner, book.ids[sample.rows], *at),
+        dependence_chart(features[column], values, partner, book.ids[sample.rows], *focus.titled),
         f"What {column} adds to {focus.quantity}",
         f"A dot is a loan. {interaction} {sample.basis}",
         "dependence",

@@ -21,7 +21,7 @@ def show(focus: Focus) -> None:
     left, right = st.columns([2, 3])
     with left:
         display.chart(
-            charts.importance_chart(sizes, *at),
+            charts.importance_chart(sizes, *focus.titled),
             f"What moves {focus.quantity}",
             f"How far each column moves a loan on average, up or down{_of(len(sizes))}. "
             f"{sample.basis}",
@@ -29,10 +29,12 @@ def show(focus: Focus) -> None:
         )
     with right:
         display.chart(
-            charts.beeswarm_chart(sample.features(book)[top], values, book.ids[sample.rows], *at),
+            charts.beeswarm_chart(
+                sample.features(book)[top], values, book.ids[sample.rows], *focus.titled
+            ),
             "In which direction, loan by loan",
-            f"A dot is a loan. To the right of 0, its value raises {focus.quantity}. "
-            f"{sample.basis}",
+            f"A dot is a loan. To the right of 0, its value raises {focus.quantity}. Crowds of "
+            f"dots are thinned. {sample.basis}",
             "beeswarm",
         )
     table = (100 * sizes).rename_axis("column").reset_index(name="mean_size_in_points")
@@ -42,7 +44,7 @@ def show(focus: Focus) -> None:
 
 
 def show_by_month(focus: Focus) -> None:
-    if focus.run.load_model(focus.model).horizon_ == 1:
+    if focus.horizon == 1:
         st.info("This model predicts one period, so there is no early and late.")
         return
     if (sample := explain_job.sample(focus.run, focus.model)) is None:

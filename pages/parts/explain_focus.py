@@ -13,8 +13,14 @@ class Focus:
     model: str
     month: int
     cause: str
+    horizon: int
+
+    @property
+    def titled(self) -> tuple[int | None, str]:
+        """The month and cause for a chart's axis. One period is not a month."""
+        return self.month if self.horizon > 1 else None, self.cause
 
     @property
     def quantity(self) -> str:
         """'PD by month 12'."""
-        return f"{QUANTITY[self.cause]} by month {self.month}"
+        return QUANTITY[self.cause] + (f" by month {self.month}" if self.horizon > 1 else "")

@@ -42,7 +42,7 @@ def show(stored: StoredPortfolio, run: Run, name: str) -> None:
             month = _month(run, cif.shape[2], fixed=view == "Early and late")
         module, function = VIEWS[view]
         draw = getattr(import_module(f"pages.parts.{module}"), function)
-        draw(Focus(stored, run, name, month, cause))
+        draw(Focus(stored, run, name, month, cause, cif.shape[2]))
 
 
 def _cause(causes: int, fixed: bool) -> str:

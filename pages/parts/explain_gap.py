@@ -34,7 +34,7 @@ def show(focus: Focus) -> None:
     subject = f"{segments.column}: from {first} to {second}"
     among = "" if segments.held_out_only else " Training loans are included."
     display.chart(
-        waterfall_chart(steps, first, second, *at),
+        waterfall_chart(steps, first, second, *focus.titled),
         f"{subject}, in predicted {focus.quantity}",
         "Each bar is how much more a column adds in the second segment, in points, beside its "
         "mean in each, or the value whose share differs most. What the model cannot see, such as "

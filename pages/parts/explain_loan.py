@@ -39,7 +39,7 @@ def show(focus: Focus) -> None:
         st.caption("The model was trained on this loan, so it has seen the outcome.")
     shown = Steps(steps.start, steps.largest(MOST_STEPS))
     display.chart(
-        waterfall_chart(shown, "Base value", name, *at),
+        waterfall_chart(shown, "Base value", name, *focus.titled),
         f"{name}: from the base value to its {focus.quantity}",
         f"Each bar is what one of the loan's values adds, in points. {base}",
         "waterfall",
@@ -81,6 +81,7 @@ def _pick(focus: Focus) -> int:
     cif = run.result(focus.model).cif
     assert cif is not None  # a champion has scores
     horizon = cif.shape[2]
+    by = f" by month {horizon}" if horizon > 1 else ""
     top = riskiest(cif, explanations.split_of(run).test, horizon)
     with st.container(horizontal=True):
         typed = st.text_input(
@@ -93,7 +94,7 @@ def _pick(focus: Focus) -> int:
         row = st.selectbox(
             "Or one of the riskiest held-out loans",
             top.index.tolist(),
-            format_func=lambda row: f"{book.ids.iloc[row]}: PD {top[row]:.1%} by month {horizon}",
+            format_func=lambda row: f"{book.ids.iloc[row]}: PD {top[row]:.1%}{by}",
             disabled=bool(typed),
             width=380,
             key=f"explain-riskiest-{run.id}-{focus.model}",

@@ -103,12 +103,13 @@ def test_blanks_are_drawn_apart_and_no_loan_is_lost(book, model):
         chart = dependence_chart(X[column], values[:, 0], X[partner], ids, 12, "default")
         drawn = np.concatenate([trace.y for trace in chart.data])
         np.testing.assert_allclose(np.sort(drawn), np.sort(100 * values[:, 0]))
-    dots = {
-        trace.name: len(trace.x)
-        for trace in beeswarm_chart(X, values, ids, 12, "default").data
-        if trace.name
-    }
-    assert (dots["Blank"], sum(dots.values())) == (10, 200)
+    swarm = beeswarm_chart(X, values, ids, 12, "default").data
+    assert [trace.name[:4] for trace in swarm] == ["Blan", "Numb", "Text"]
+    x, y = (np.concatenate([trace[axis] for trace in swarm]) for axis in "xy")
+    for at, points in enumerate(100 * values.T):
+        row = x[np.round(y) == at]
+        assert np.isin(row, points).all()
+        assert np.ptp(row) == pytest.approx(np.ptp(points), abs=np.ptp(values) * 100 / 80)
 
 
 def test_a_loans_waterfall_ends_at_its_prediction(book, model, cif):

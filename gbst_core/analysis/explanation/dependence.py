@@ -57,7 +57,7 @@ def interactions(features: pd.DataFrame, column: str, values: np.ndarray) -> pd.
 def strongest_interaction(
     features: pd.DataFrame, column: str, values: np.ndarray
 ) -> tuple[str | None, bool]:
-    """The column, if there is any scatter to account for, and whether it is clearly above chance."""
+    """The column, if there is any scatter to account for, and whether it is above chance."""
     strengths = interactions(features, column, values)
     strengths = strengths[strengths.abs() > 1e-9]  # a constant column
     if strengths.empty:
