@@ -25,7 +25,7 @@ _WORDS = {
     AGE: "age ages aged alter edad idade eta wiek vek ika vanus alder ålder yas yaş umur usia "
     "varsta kor vecums amzius вік ηλικία tuoi elderly",
     _BIRTH: "dob yob born bday bdate byear geb gebdat nacim nac nasc naiss dtnasc fnac lahir",
-    MARITAL: "marriage married divorced widowed casado mariage ehestand",
+    MARITAL: "marriage marstat married divorced widowed casado mariage ehestand",
     ETHNICITY: "race racial raza raca razza rasse etnia etnie ethnie caste tribe hispanic latino "
     "indigenous aboriginal minority раса",
     NATIONALITY: "citizen nation foreigner immigrant immigration migrant auslander uyruk",
@@ -42,7 +42,8 @@ _STEMS = {
     "возраст 年龄 年齡 年齢 나이 연령",
     _BIRTH: "birth geburt geboorte naissance nacimiento nascimento nascita urodzenia narozeni "
     "synniaeg sunniaeg sunniaasta syntyma fodelse fødsel dogum рожден 出生 生日 生年 생년",
-    MARITAL: "marital civilstatus familystatus famstatus personalstatus relationshipstatus "
+    MARITAL: "marital marstatus "
+    "civilstatus familystatus famstatus personalstatus relationshipstatus "
     "familienstand zivilstand civilstand sivilstand estadocivil etatcivil statocivile matrimonial "
     "situationfamil burgerlijkestaat stancywilny perekonnaseis siviilisaaty medenidurum medenihal "
     "rodinnystav perkawinan семейноеположение 婚姻 婚否 결혼",
@@ -59,17 +60,18 @@ _STEMS = {
 _PEOPLE = word_set(
     "borrower borr applicant appl customer cust client person holder cardholder owner debtor "
     "member spouse partner guarantor coapplicant coborrower kunde kunden cliente solicitante "
-    "emprunteur titular user director"
+    "emprunteur titular user director head hh driver"
 )
 # What else has an age.
 _THINGS = word_set(
     "account accounts acct acc loan loans credit cr file bureau trade trades tradeline tl line "
     "card vehicle car auto asset property building house home dwelling collateral business company "
     "firm relationship employment emp job address residence contract policy debt arrears invoice "
-    "delinquency delinq inquiry inq oldest newest youngest mortgage facility product device phone "
+    "delinquency delinq inquiry inq oldest newest mortgage facility product device phone "
     "email domain bank history book pool security equipment balance receivable default data score "
     "konto kredit darlehen fahrzeug gebaude firma vertrag compte pret vehicule entreprise cuenta "
-    "credito prestamo vehiculo empresa conta veiculo imovel mora cartera 账户 贷款"
+    "credito prestamo vehiculo empresa conta veiculo imovel mora cartera 账户 贷款 "
+    "bldg veh prop mtg ln tenure seasoning"
 )
 _SOMETHING_ELSE = {
     EDUCATION: word_set(
@@ -89,7 +91,8 @@ _BANDS = word_set(
 _PLACES = word_set("country place city state land pays pais lieu lugar luogo ort")
 _FILLERS = word_set(
     "of at in is the de co years year yrs yr months days code cd type level lvl flag ind status "
-    "application app origination orig current main primary highest date id num max min avg"
+    "application app origination orig current main primary highest date id num max min avg "
+    "issue start entry youngest"
 )
 _KIND_OF = {word: kind for kind, words in _WORDS.items() for word in word_set(words)}
 _KNOWN = {*_KIND_OF, *_PEOPLE, *_THINGS, *_BANDS, *_FILLERS} - {"man", "kon", "nem", "kor", "nac"}
@@ -137,10 +140,11 @@ def _age_of_a_thing(words: list[str], at: int) -> bool:
     after = words[at + 1 :]
     if "at" in after:  # age_at_loan_start says when, not whose
         after = after[: after.index("at")]
-    for word in [*after, *reversed(words[:at])]:
+    just_before = [] if after[:1] == ["of"] else words[:at][-1:]
+    for word in [*just_before, *after, *reversed(words[:at])]:
         if word in _PEOPLE or word in _THINGS:
-            return word in _THINGS
-    return False
+            return word in _THINGS and not (word == "oldest" and _PEOPLE.intersection(after))
+    return words[at] in ("aged", "eta") and "days" in words
 
 
 def _split(word: str) -> list[str]:

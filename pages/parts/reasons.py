@@ -66,7 +66,10 @@ def show_loan(
 ) -> None:
     """The reasons of the portfolio's loan `row`, which is loan `at` of `contributions`."""
     values = contributions.at(month)[1][[at]]
-    [found] = _reasons(stored, run).for_loans(stored.load().features.iloc[[row]], values)
+    reasons = _reasons(stored, run)
+    every = replace(reasons, count=max(1, len(reasons.formats)))
+    [adverse] = every.for_loans(stored.load().features.iloc[[row]], values)
+    found, lesser = adverse[: reasons.count], adverse[reasons.count :]
     st.markdown(f"**Reason codes: what raises this loan's PD{_by(month, run)} most**")
     if mark := codes.protected_mark(found):
         listed = escape(mark.removeprefix("PROTECTED: "))
@@ -75,6 +78,9 @@ def show_loan(
             "unlawful.",
             icon=":material/gavel:",
         )
+    if further := [f"{each.column} ({_points(each.adds)})" for each in lesser if each.protected]:
+        listed = ", ".join(further)
+        display.warnings([f"Protected attributes below the top reasons add points too: {listed}."])
     if not found:
         st.caption("No factor raises this loan's PD, so it has no adverse reasons.")
         return

@@ -14,6 +14,7 @@ from gbst_core.errors import InputError
 from gbst_core.models.registry import make_model
 from gbst_core.workspace import wording as store
 from gbst_core.workspace.portfolios import StoredPortfolio, Upload
+from pages.parts import reasons_editor
 
 
 @pytest.fixture(scope="module")
@@ -110,3 +111,15 @@ def test_one_loan(folder, capsys):
     flags = ("--background", folder / "tape.csv", "--reason-count", 1)
     assert score(folder, "logistic", "one.csv", *flags) == 0
     assert pd.read_csv(folder / "out.csv").columns[-1] == "reason_1_pd"
+
+
+def test_an_edit_on_the_page_reaches_the_scored_file(folder):
+    reasons = codes.Reasons({"age": "number", "int_rate": "percent"}, {"age": "age"})
+    table = pd.DataFrame([reasons_editor._row(reasons, name, 0) for name in reasons.formats])
+    table.loc[0, ["Sentence", "Value labels"]] = "Profile {value}", "20 = A"
+    table.loc[1, "Sentence"] = "=Priced at {value}"
+    (folder / "wording.json").write_text(reasons_editor._edited(reasons, table, "").to_json())
+    assert score(folder, "gbst", "tape.csv", "--wording", folder / "wording.json") == 0
+    written = (folder / "out.csv").read_text()
+    assert "[PROTECTED: age] Profile A," in written
+    assert ",'=Priced at 2" in written

@@ -9,7 +9,8 @@ NAMES = {
     "gender": "SEX CODE_GENDER applicantSex borrowersex Geschlecht sexo is_female Płeć 性别 Пол",
     "education": "NAME_EDUCATION_TYPE edulevel Schulabschluss escolaridad highestDegree 学历",
     "age": "AGE customerage ageAtApplication age_at_loan_start loan_applicant_age Alter edad Età "
-    "DAYS_BIRTH DOB yearofbirth Geburtsdatum fecha_nacimiento AGEGROUP Возраст 나이 âge",
+    "DAYS_BIRTH DOB yearofbirth Geburtsdatum fecha_nacimiento AGEGROUP Возраст 나이 âge "
+    "client_age_loan_start age_youngest_borrower age_oldest_borrower ageatissue",
     "marital status": "MARRIAGE maritalstatus Familienstand estado_civil NAME_FAMILY_STATUS",
     "ethnicity": "applicant_race_1 derivedEthnicity raza",
     "nationality": "Staatsangehörigkeit citizenship country_of_birth foreign_worker",
@@ -17,7 +18,8 @@ NAMES = {
     "disability": "hasDisability discapacidad",
     None: "mortgage percentage average coverage usage stage wage vintage account_age loanAge "
     "LOANAGE customer_account_age age_of_oldest_trade OWN_CAR_AGE ageing Essex grace_period trace "
-    "national_id purpose_education education_loan autopay_disabled manager Kontoalter Country",
+    "national_id purpose_education education_loan autopay_disabled manager Kontoalter Country "
+    "days_aged veh_age customer_age_of_account age_youngest_account overage",
 }
 
 
