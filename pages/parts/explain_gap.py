@@ -31,7 +31,7 @@ def show(focus: Focus) -> None:
             ("Gap", f"{100 * (steps.end - steps.start):+.2f} points", None),
         ]
     )
-    subject = f"{segments.column}: from {first} to {second}"
+    subject = f"{segments.column}: from '{first}' to '{second}'"
     among = "" if segments.held_out_only else " Training loans are included."
     display.chart(
         waterfall_chart(steps, first, second, *focus.titled),

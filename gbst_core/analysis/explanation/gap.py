@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 TERMS, SAMPLING = "Loans reaching their term", "Left by sampling"
 _PREDICTED_AT_ONCE = 20_000
 _ROUNDING = 1e-9
+_ARRAYS = ("cif", "base", "values")
 _PROFILED_TEXTS = 250
 # A mean says little once the groups' shares of blanks are this far apart.
 _BLANKS_APART = 0.25
@@ -44,11 +45,12 @@ class GroupMeans:
 
     def to_dict(self) -> dict[str, Any]:
         stored = {field.name: getattr(self, field.name) for field in fields(self)}
-        return stored | {name: stored[name].tolist() for name in ("cif", "base", "values")}
+        return stored | {name: stored[name].tolist() for name in _ARRAYS}
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> GroupMeans:
-        return cls(**stored | {name: np.array(stored[name]) for name in ("cif", "base", "values")})
+        arrays: dict[str, Any] = {name: np.array(stored[name]) for name in _ARRAYS}
+        return cls(**stored | arrays)
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,7 @@ def in_words(value: Any) -> str:
         return BLANK
     if not isinstance(value, float | np.floating):
         return str(value)
-    if abs(value) >= 10_000:  # a year takes no comma
+    if abs(float(value)) >= 10_000:  # a year takes no comma
         return f"{value:,.0f}"
     return f"{value:.6g}"
 
