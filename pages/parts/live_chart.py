@@ -35,6 +35,7 @@ export default ({data, parentElement}) => {
       font: {family: look.fontFamily, color: data.text, size: 12},
       paper_bgcolor: "rgba(0, 0, 0, 0)",
       plot_bgcolor: "rgba(0, 0, 0, 0)",
+      modebar: {bgcolor: "rgba(0, 0, 0, 0)", color: data.text, activecolor: data.text},
       xaxis: {...axis, showgrid: false},
       yaxis: axis,
     };

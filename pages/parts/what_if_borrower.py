@@ -132,13 +132,13 @@ def _show_warnings(lab: Lab, draft: controls.Draft) -> None:
 
 
 def _show_shares(change: Change, month: int) -> None:
-    """Drawn even when empty, so that the first move only has to update it."""
+    if not change.changes:
+        st.caption("Move a slider to see what explains the change.")
+        return
     method = "exact" if change.exact else f"estimated from a sample of {ORDERS} orders"
     live_chart.chart(
         charts.shares_chart(change, month),
         "What explains the change",
-        f"Each changed column's Shapley value ({method}). They add up to the change in PD."
-        if change.changes
-        else "Move a slider, and each changed column's part appears here.",
+        f"Each changed column's Shapley value ({method}). They add up to the change in PD.",
         "borrower-shares",
     )

@@ -45,6 +45,8 @@ def _show_route(draft: Draft, target: float, route: Route) -> None:
     )
     way = "falls" if target < route.start_pd else "rises"
     result = f"PD {way} from {percent(route.start_pd, 2)} to {percent(route.pd, 2)} with {steps}."
+    if target > route.start_pd:
+        st.caption("PD is already below the target, so this is what would take it up there.")
     if route.reached:
         st.success(escape(result if steps else "PD is at the target already."))
     else:
