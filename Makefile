@@ -40,7 +40,7 @@ test-lowest: browser
 	.venv-lowest/bin/python -m pytest $(ARGS)
 
 # Against peers, on an otherwise idle machine. For a part: make benchmark ARGS="--only accuracy"
-benchmark: $(VENV)/installed .venv-peers/installed
+benchmark: browser .venv-peers/installed
 	$(BIN)/python -m benchmarks --peers .venv-peers/bin/python $(ARGS)
 
 .venv-peers/installed: benchmarks/requirements.txt

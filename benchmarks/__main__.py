@@ -3,16 +3,68 @@
 import argparse
 import platform
 import sys
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
+from typing import NamedTuple
 
-from benchmarks import accuracy, all_models, competing, reading, speed
-from benchmarks.results import show
+from benchmarks import (
+    accuracy,
+    all_models,
+    competing,
+    explain_page,
+    reading,
+    shapley,
+    sliders,
+    speed,
+)
+from benchmarks.results import Result, show
 from benchmarks.workers import Worker
 from gbst_core.threads import thread_count
 
-PARTS = ["reference", "large", "wide", "start", "reading", "accuracy"]
-PARTS += ["forest", "fine_gray", "comparison"]
+
+class Bench(NamedTuple):
+    """`worker("peer")` serves that module of this package, started on first use."""
+
+    data: Path
+    repeats: int
+    worker: Callable[[str], Worker]
+
+
+class Part(NamedTuple):
+    title: str
+    run: Callable[[Bench], Iterable[Result]]
+    needs_portfolios: bool = False
+
+
+PARTS = {
+    "reference": Part(
+        "Reference job",
+        lambda b: speed.reference_job(b.worker("ours"), b.worker("peer"), b.repeats),
+    ),
+    "large": Part("Large jobs", lambda b: speed.large_jobs(b.worker("ours"), b.repeats)),
+    "wide": Part(
+        "Wide job", lambda b: speed.wide_job(b.worker("ours"), b.worker("peer"), b.repeats)
+    ),
+    "start": Part("Start-up", lambda b: speed.start_up(b.repeats)),
+    "reading": Part("Reading", lambda b: reading.reading(b.repeats)),
+    "accuracy": Part("Accuracy", lambda b: accuracy.accuracy(b.data, b.worker("peer")), True),
+    "forest": Part(
+        "Competing-risk forest",
+        lambda b: competing.forests(b.data, b.worker("comprisk_peer"), b.repeats),
+    ),
+    "fine_gray": Part(
+        "Fine-Gray", lambda b: competing.fine_gray(b.worker("comprisk_peer"), b.repeats)
+    ),
+    "comparison": Part(
+        "Default comparison", lambda b: all_models.default_comparison(b.data, b.repeats), True
+    ),
+    "shapley": Part("Shapley values", lambda b: shapley.shapley(b.data, b.repeats), True),
+    "explain": Part("Explain page", lambda b: explain_page.explain_page(b.data, b.repeats), True),
+    "sliders": Part("Sliders", lambda b: sliders.sliders(b.repeats)),
+}
 
 
 def main() -> None:
@@ -22,41 +74,26 @@ def main() -> None:
     parser.add_argument("--data", type=Path, default=Path("../shared/data"), help="real portfolios")
     parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args()
+    print(
+        f"{platform.system()} {platform.machine()}, {thread_count(None)} cores, Python "
+        f"{platform.python_version()}, numba {version('numba')}"
+    )
 
-    with (
-        Worker(sys.executable, "benchmarks.ours") as ours,
-        Worker(options.peers, "benchmarks.peer") as peer,
-        Worker(options.peers, "benchmarks.comprisk_peer") as comprisk,
-    ):
-        print(
-            f"{platform.system()} {platform.machine()}, {thread_count(None)} cores, Python "
-            f"{platform.python_version()}, numba {version('numba')}, {peer.call('version')}, "
-            f"{comprisk.call('version')}"
-        )
-        if "reference" in options.only:
-            show("Reference job", speed.reference_job(ours, peer, options.repeats))
-        if "large" in options.only:
-            show("Large jobs", speed.large_jobs(ours, options.repeats))
-        if "wide" in options.only:
-            show("Wide job", speed.wide_job(ours, peer, options.repeats))
-        if "start" in options.only:
-            show("Start-up", speed.start_up(options.repeats))
-        if "reading" in options.only:
-            show("Reading", reading.reading(options.repeats))
-        if "accuracy" in options.only and options.data.is_dir():
-            show("Accuracy", accuracy.accuracy(options.data, peer))
-        elif "accuracy" in options.only:
-            print(f"\nAccuracy was not measured: there are no portfolios in {options.data}.")
-        if "forest" in options.only:
-            show(
-                "Competing-risk forest", competing.forests(options.data, comprisk, options.repeats)
-            )
-        if "fine_gray" in options.only:
-            show("Fine-Gray", competing.fine_gray(comprisk, options.repeats))
-        if "comparison" in options.only and options.data.is_dir():
-            show("Default comparison", all_models.default_comparison(options.data, options.repeats))
-        elif "comparison" in options.only:
-            print(f"\nThe comparison was not timed: there are no portfolios in {options.data}.")
+    with ExitStack() as workers:
+
+        @cache
+        def worker(module: str) -> Worker:
+            python = sys.executable if module == "ours" else options.peers
+            started = workers.enter_context(Worker(python, f"benchmarks.{module}"))
+            if module != "ours":
+                print(f"\nAgainst {started.call('version')}")
+            return started
+
+        for part in (PARTS[name] for name in options.only):
+            if part.needs_portfolios and not options.data.is_dir():
+                print(f"\n{part.title} was not measured: {options.data} has no portfolios.")
+            else:
+                show(part.title, part.run(Bench(options.data, options.repeats, worker)))
 
 
 if __name__ == "__main__":
