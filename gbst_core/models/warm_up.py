@@ -30,3 +30,5 @@ def _rehearse(name: str) -> None:
     model = make_model(name, horizon=3)
     brief = {setting: _BRIEF[setting] for setting in _BRIEF.keys() & model.get_params().keys()}
     model.set_params(**brief).fit(X, y).score(X, y)
+    if model.kind == "gbst":
+        model.contributions(X)
