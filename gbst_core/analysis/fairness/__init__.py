@@ -1,0 +1,1 @@
+"""What sensitive columns add to a model, whom it affects, and what stands in for them."""
