@@ -27,6 +27,7 @@ from gbst_core.outcomes import CAUSES, USUAL_HORIZON
 from gbst_core.progress import Progress, ProgressCallback, ignore_progress, part_of
 
 if TYPE_CHECKING:
+    from gbst_core.models.base import LifetimeModel
     from gbst_core.portfolio import Portfolio
 
 __all__ = [
@@ -212,6 +213,22 @@ def _train_and_score(
     seconds = time.perf_counter() - started
 
     progress(Progress(_FITTING_SHARE, f"Scoring {label} on the held-out loans"))
+    result = score_model(book, plan, split, model, name, label, seconds)
+    progress(Progress(1.0, f"Finished {label}"))
+    return result
+
+
+def score_model(
+    book: Portfolio,
+    plan: Plan,
+    split: Split,
+    model: LifetimeModel,
+    name: str,
+    label: str,
+    seconds: float | None = None,
+) -> ModelResult:
+    """Score a fitted model on the held-out loans. An implausibly good one gains a note."""
+    assert book.outcomes is not None  # a file without them cannot be split
     features, outcomes = book.features.iloc[split.test], book.outcomes.iloc[split.test]
     cif = model.predict_cif(features, term=outcomes.get("term"))
     scores, ranked = score_and_rank(outcomes, cif, _reference(book, split, outcomes, plan.horizon))
@@ -220,7 +237,6 @@ def _train_and_score(
             ranked[cause] = max(early, ranked.get(cause, early), key=lambda each: each.value)
     if implausible_cause(ranked, plan.horizon):
         model.notes_.append("Implausibly good: a feature may be known only after origination.")
-    progress(Progress(1.0, f"Finished {label}"))
     return ModelResult(name, label, seconds, tuple(model.notes_), None, scores, cif, model, ranked)
 
 

@@ -46,7 +46,8 @@ class Segments:
 
 def is_direct(run: Run, name: str) -> bool:
     """Whether the model is quick enough to be explained without a job."""
-    return name in MODELS and MODELS[name].factory.startswith("gbst:")
+    kind = run.model_kind(name)
+    return kind in MODELS and MODELS[kind].factory.startswith("gbst:")
 
 
 def stored(run: Run, name: str, size: int = DIRECT_LOANS) -> Explained | None:

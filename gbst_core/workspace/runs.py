@@ -1,5 +1,7 @@
 """A run: the job that trains and scores the models of one plan, and what it has stored."""
 
+from collections.abc import Iterable
+from copy import copy
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -7,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from filelock import FileLock
 
 from gbst_core.analysis.comparison import (
     ModelResult,
@@ -16,6 +19,7 @@ from gbst_core.analysis.comparison import (
     featured_model,
     make_split,
     run_model,
+    score_model,
     suspect,
 )
 from gbst_core.analysis.plausibility import Suspicion
@@ -32,8 +36,10 @@ from gbst_core.workspace.reporter import Reporter
 
 if TYPE_CHECKING:
     from gbst_core.models.base import LifetimeModel
+    from gbst_core.portfolio import Portfolio
 
 KIND = "comparison"
+_ADOPTED = "adopted-"
 
 
 @dataclass(frozen=True)
@@ -53,9 +59,50 @@ class Run(Job):
         done = {folder.name for folder in files.published(self.results_folder)}
         return [name for name in self.plan.models if name in done]
 
+    def adopted_models(self) -> list[str]:
+        """The names that `adopt` gave, oldest first. They are in neither the plan nor `MODELS`."""
+        names = [folder.name for folder in files.published(self.results_folder)]
+        return sorted((n for n in names if n.startswith(_ADOPTED)), key=lambda n: (len(n), n))
+
     def results(self) -> list[ModelResult]:
-        """With `cif` but without `model`, which is at `model_path`."""
-        return [_result(self.results_folder / name) for name in self.finished_models()]
+        """The plan's, then the adopted. With `cif` but not `model`, which is at `model_path`."""
+        return [self.result(name) for name in (*self.finished_models(), *self.adopted_models())]
+
+    def model_kind(self, name: str) -> str:
+        """The key of `MODELS` for a result's sort of model, also where it was adopted."""
+        if not name.startswith(_ADOPTED):
+            return name
+        return str(files.read_record(self.results_folder / name / "adopted.json")["kind"])
+
+    def adopt(self, model: "LifetimeModel", label: str, notes: Iterable[str] = ()) -> str:
+        """Make a fitted model a result of this run, and give its name. The champion stays.
+
+        It must have learned from none of the held-out loans, on which it is scored and tested
+        against the others. `notes` go with its figures and into its file.
+        """
+        plan, label = self.plan, " ".join(label.split())
+        if not label:
+            raise InputError("The model has no label. Give it one.")
+        if getattr(model, "horizon_", None) != plan.horizon:
+            raise InputError(
+                f"This run compares models up to month {plan.horizon}. Adopt one that was fitted "
+                "for that horizon."
+            )
+        if not self.finished_models():
+            raise InputError("This run has no results yet. Wait for its first model.")
+        book = StoredPortfolio(self.folder.parents[1] / "portfolios" / self.portfolio_id).load()
+        model = copy(model)  # the caller's may be shared
+        model.notes_ = list(dict.fromkeys([*notes, *model.notes_]))
+        model.metadata_ = dict(model.metadata_)
+        with FileLock(self.folder / "adopt.lock"):  # two tabs must not take the same name
+            name = f"{_ADOPTED}{len(self.adopted_models()) + 1}"
+            taken = {result.label for result in self.results()}
+            labels = (label, *(f"{label} ({number})" for number in range(2, len(taken) + 2)))
+            label = next(each for each in labels if each not in taken)
+            result = score_model(book, plan, self.split(), model, name, label)
+            _store(self, book, result, adopted={"kind": model.kind, "created": files.now()})
+            _store_pairs(self, book)
+        return name
 
     def suspicion(self) -> Suspicion | None:
         """Stored before the first implausibly good result."""
@@ -113,19 +160,31 @@ def train(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
         if run.suspicion() is None and (found := suspect(book, plan, split, result, progress)):
             files.write_record(run.folder / "suspicion.json", {"suspicion": found.to_dict()})
         reporter.flush()
-        with files.draft_folder(run.results_folder) as draft:
-            files.write_record(draft / "result.json", {"result": result.to_dict()})
-            if result.cif is not None:
-                np.save(draft / "cif.npy", result.cif, allow_pickle=False)
-            if result.model is not None:
-                remember_reading(result.model, book)
-                result.model.save(draft / "model.gbst")
-            files.publish(draft, name)
+        _store(run, book, result)
 
     reporter(Progress(1.0, "Testing the differences"))
+    _store_pairs(run, book)
+
+
+def _store(
+    run: Run, book: "Portfolio", result: ModelResult, adopted: dict[str, str] | None = None
+) -> None:
+    with files.draft_folder(run.results_folder) as draft:
+        files.write_record(draft / "result.json", {"result": result.to_dict()})
+        if adopted:
+            files.write_record(draft / "adopted.json", adopted)
+        if result.cif is not None:
+            np.save(draft / "cif.npy", result.cif, allow_pickle=False)
+        if result.model is not None:
+            remember_reading(result.model, book)
+            result.model.save(draft / "model.gbst")
+        files.publish(draft, result.name)
+
+
+def _store_pairs(run: Run, book: "Portfolio") -> None:
     assert book.outcomes is not None  # make_split refuses a file without them
-    held_out, results = book.outcomes.iloc[split.test], run.results()
-    pairs = {cause: to_records(all_pairs(held_out, results, cause, plan.seed)) for cause in CAUSES}
+    held_out, results, seed = book.outcomes.iloc[run.split().test], run.results(), run.plan.seed
+    pairs = {cause: to_records(all_pairs(held_out, results, cause, seed)) for cause in CAUSES}
     files.write_record(run.folder / "pairs.json", pairs)
 
 

@@ -48,6 +48,8 @@ def _run_panel(run: Run, was_active: bool) -> None:
                     _finished_model(run, results[name])
                 else:
                     _pending_model(name, status, name == pending[0])
+            for name in run.adopted_models():
+                _finished_model(run, run.result(name))
         if any(not result.error for result in results.values()):
             navigation.button_to("compare", "Compare the models", primary=not status.active)
     _loss_curve(run, status)
@@ -62,7 +64,8 @@ def _finished_model(run: Run, result: ModelResult) -> None:
             done = f":green[:material/check_circle:] {escape(result.label)}"
             st.markdown(done, width="stretch")
             c_index = figure(result.scores["default"].c_index)
-            st.caption(f"C-index {c_index} · {result.seconds:.1f} s", width="content")
+            took = "adopted" if result.seconds is None else f"{result.seconds:.1f} s"
+            st.caption(f"C-index {c_index} · {took}", width="content")
             st.download_button(
                 "Model",
                 run.model_path(result.name).read_bytes,
