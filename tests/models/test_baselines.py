@@ -9,8 +9,6 @@ import pytest
 from data_samples.generate import simulate, true_cif
 from gbst_core import InputError, aalen_johansen, load_model, make_model, metrics, read_portfolio
 from gbst_core.models import storage
-from gbst_core.models.baselines.xgboost import censoring_weights
-from gbst_core.outcomes import as_outcomes
 
 X, Y = simulate(4000, seed=31)
 NUMBERS = ["interest_rate", "age", "debt_to_income"]
@@ -110,12 +108,11 @@ def test_xgboost_pd_is_the_plain_classifier_probability():
     assert "calibrated on the training loans" in model.notes_[0]
 
 
-def test_censoring_weights_give_aalen_johansen():
-    weights = censoring_weights(as_outcomes(Y), np.ones(len(Y)), causes=2, horizon=48)
-    censored = (Y["event"] == 0) & (Y["duration"] < Y["term"].clip(upper=48))
-    np.testing.assert_array_equal(weights == 0, censored)
-    shares = [weights @ within(48, code)[1] / len(Y) for code in (1, 2)]
-    np.testing.assert_allclose(shares, aalen_johansen(Y, 48)[:, -1])
+@pytest.mark.parametrize("name", ["logistic", "xgboost"])
+def test_a_classifier_with_nothing_to_go_on_gives_aalen_johansen(name):
+    constant, y = np.ones((len(Y), 1)), Y[["duration", "event"]]
+    cif = make_model(name, 36).fit(constant, y).predict_cif(constant[:1])
+    np.testing.assert_allclose(cif[0], aalen_johansen(y, 36), atol=0.005)
 
 
 @pytest.mark.parametrize("name", ["cox", "rsf", "xgboost"])

@@ -148,10 +148,10 @@ def test_a_bad_setting_is_named(name, setting, value):
 
 
 @pytest.mark.parametrize("name", ["logistic", "xgboost"])
-def test_a_classifier_says_when_unlabelled_loans_spoil_its_level(name):
+def test_a_classifier_does_not_take_young_loans_for_risky_ones(name):
     random = np.random.default_rng(0)
     young, default = random.random(3000) < 0.6, random.geometric(0.02, 3000)
-    for seen, is_spoilt in ((np.where(young, 4, 12), True), (12, False)):
-        y = {"duration": np.minimum(default, seen), "event": default <= seen}
-        notes = make_model(name, 12).fit(young[:, None], y).notes_
-        assert any("Use it to rank" in note for note in notes) == is_spoilt
+    seen = np.where(young, 4, 12)
+    y = {"duration": np.minimum(default, seen), "event": default <= seen}
+    predicted = make_model(name, 12).fit(young[:, None], y).predict(np.array([[0], [1]]))
+    np.testing.assert_allclose(predicted, 1 - 0.98**12, atol=0.04)

@@ -1,25 +1,27 @@
 """What classifiers share: yes-or-no labels at the horizon, and the way back to monthly curves."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from gbst_core.models.base import LifetimeModel
 from gbst_core.models.baselines import average
-from gbst_core.models.curves import accumulate, monthly_totals
-from gbst_core.outcomes import CAUSES, DEFAULT, NO_EVENT, PREPAYMENT, Outcomes
-from gbst_core.progress import ProgressCallback
+from gbst_core.models.curves import accumulate
+from gbst_core.outcomes import CAUSES, DEFAULT, PREPAYMENT, Outcomes
+from gbst_core.progress import ProgressCallback, part_of
 from gbst_core.threads import row_blocks
 
 _CHECKED_LOANS, _TOLERATED_EXCESS = 20_000, 1.15
+# Were every loan censored, the labels would be worked out again this many times.
+_MOST_REFITS = 3
 
 
 class Labels(NamedTuple):
-    """One cause's training loans. `start` is the average log odds by the end of each one's term."""
+    """One cause's training loans. `chance` is 0 or 1 unless the loan is censored, and `start` is
+    the average log odds by the end of its term."""
 
     rows: np.ndarray
-    happened: np.ndarray
+    chance: np.ndarray
     weight: np.ndarray
     start: np.ndarray
 
@@ -36,17 +38,46 @@ class HorizonClassifier(LifetimeModel):
         raise NotImplementedError
 
     def _fit_labels(
-        self, matrix: np.ndarray, outcomes: Outcomes, weight: np.ndarray, progress: ProgressCallback
+        self, matrix: np.ndarray, labels: list[Labels], progress: ProgressCallback
     ) -> None:
-        """Learn from `_labels`."""
+        """Learn each cause from its labels, forgetting any earlier call."""
         raise NotImplementedError
 
     def _fit(
         self, matrix: np.ndarray, outcomes: Outcomes, weight: np.ndarray, progress: ProgressCallback
     ) -> None:
-        self._fit_labels(matrix, outcomes, weight, progress)
-        # Where some kinds of loan are all young, only their early exits have labels, and no
-        # weighting makes up for the rest.
+        horizon, causes = self.horizon_, self.n_causes_
+        self.average_ = average.incidence(
+            average.average_chances(outcomes, weight, causes, horizon)
+        )
+        self.average_[1:] = average.ratio(self.average_[1:], 1 - self.average_[0, -1])
+        self.average_ = np.minimum(self.average_, 1 - 1e-9)
+
+        # With one cause, a prepayment is a censoring too.
+        lost = (outcomes.censored | (outcomes.event > causes)) & (outcomes.duration < horizon)
+        self._explain(unknown=int(lost.sum()))
+        # Weighting the other loans to stand for the censored ones would fail where some kind of
+        # loan is all young: only its early exits would have labels.
+        codes = np.array([DEFAULT, PREPAYMENT])[:causes]
+        ending = (outcomes.event[:, None] == codes) & (outcomes.duration <= horizon)[:, None]
+        ending, notes = ending.astype(float), self.notes_
+        fits = 1 + round(_MOST_REFITS * np.average(lost, weights=weight))
+        for fit in range(fits):
+            scores = self._log_odds_ratios(matrix[lost]) if fit else np.zeros((lost.sum(), causes))
+            ending[lost] = self._chance_of_ending(scores, outcomes[lost])
+            self.notes_ = list(notes)
+            step = part_of(progress, fit / fits, (fit + 1) / fits)
+            self._fit_labels(matrix, self._labels(ending, outcomes, weight), step)
+        self._check_level(matrix, weight)
+
+    def _chance_of_ending(self, log_odds_ratios: np.ndarray, outcomes: Outcomes) -> np.ndarray:
+        """(loans, causes): of each event by the horizon, in the months after a loan was lost."""
+        chances = self._chances_of(log_odds_ratios)
+        chances *= (np.arange(self.horizon_) >= outcomes.duration[:, None])[:, None]
+        accumulate(chances, np.array(outcomes.term, dtype=float), True)
+        return chances[:, :, -1]
+
+    def _check_level(self, matrix: np.ndarray, weight: np.ndarray) -> None:
         rows = slice(None, None, len(matrix) // _CHECKED_LOANS + 1)
         chances = self._chances(matrix[rows])
         accumulate(chances, np.full(len(chances), np.inf), True)
@@ -59,27 +90,19 @@ class HorizonClassifier(LifetimeModel):
                     f"{rate:.1%}. Use it to rank loans, and not for their probabilities."
                 )
 
-    def _labels(self, outcomes: Outcomes, weight: np.ndarray) -> Iterator[Labels]:
-        """Learn `average_`, then give the labels of each cause."""
-        horizon, causes = self.horizon_, self.n_causes_
-        self.average_ = average.incidence(
-            average.average_chances(outcomes, weight, causes, horizon)
-        )
-        self.average_[1:] = average.ratio(self.average_[1:], 1 - self.average_[0, -1])
-        self.average_ = np.minimum(self.average_, 1 - 1e-9)
-
-        stands_for = censoring_weights(outcomes, weight, causes, horizon)
-        # Scaled to the effective sample size, or a few heavy loans would outweigh the penalties.
-        known_weight = weight * stands_for * (weight @ stands_for) / (weight @ stands_for**2)
-        self._explain(unknown=int((known_weight == 0).sum()))
-        event = np.where(outcomes.duration <= horizon, outcomes.event, NO_EVENT)
+    def _labels(self, ending: np.ndarray, outcomes: Outcomes, weight: np.ndarray) -> list[Labels]:
         # A loan that ends before the horizon had less time in which to default: it starts from the
         # average curve at its term, so that the short term is not counted a second time.
-        last_month = np.minimum(np.maximum(outcomes.term, outcomes.duration), horizon).astype(int)
-        for cause, code in enumerate((DEFAULT, PREPAYMENT)[:causes]):
-            rows = (known_weight > 0) & ((event != DEFAULT) | (code == DEFAULT))
-            start = np.maximum(self.average_[cause, last_month[rows] - 1], 1e-9)
-            yield Labels(rows, event[rows] == code, known_weight[rows], np.log(start / (1 - start)))
+        last_month = np.minimum(np.maximum(outcomes.term, outcomes.duration), self.horizon_)
+        labels = []
+        for cause in range(self.n_causes_):
+            eligible = 1 - ending[:, :cause].sum(axis=1)
+            rows = eligible > 0
+            start = np.maximum(self.average_[cause, last_month[rows].astype(int) - 1], 1e-9)
+            chance = average.ratio(ending[rows, cause], eligible[rows])
+            log_odds = np.log(start / (1 - start))
+            labels.append(Labels(rows, chance, (weight * eligible)[rows], log_odds))
+        return labels
 
     def _explain(self, unknown: int) -> None:
         if self.horizon_ > 1:
@@ -90,30 +113,18 @@ class HorizonClassifier(LifetimeModel):
         if unknown:
             self.notes_.append(
                 f"Training loans censored before the horizon ({unknown:,}) have no label; "
-                "the others are weighted to stand for them."
+                "each counts by its estimated chance of the event in the months left."
             )
 
     def _chances(self, matrix: np.ndarray) -> np.ndarray:
-        odds_ratio = np.exp(np.clip(self._log_odds_ratios(matrix), -30, 30))
-        chances = np.empty((len(matrix), self.n_causes_, self.horizon_))
-        for rows in row_blocks(len(matrix), 10_000):
+        return self._chances_of(self._log_odds_ratios(matrix))
+
+    def _chances_of(self, log_odds_ratios: np.ndarray) -> np.ndarray:
+        odds_ratio = np.exp(np.clip(log_odds_ratios, -30, 30))
+        chances = np.empty((len(odds_ratio), self.n_causes_, self.horizon_))
+        for rows in row_blocks(len(odds_ratio), 10_000):
             odds = odds_ratio[rows, :, None] * (self.average_ / (1 - self.average_))
             cif = odds / (1 + odds)
             cif[:, 1:] *= 1 - cif[:, :1, -1:]
             chances[rows] = average.chances_of(cif)
         return chances
-
-
-def censoring_weights(
-    outcomes: Outcomes, weight: np.ndarray, causes: int, horizon: int
-) -> np.ndarray:
-    """One over the chance that a loan's state at the horizon is known; 0 where it is not.
-
-    With one cause, a prepayment is a censoring too.
-    """
-    lost = (outcomes.censored | (outcomes.event > causes)) & (outcomes.duration < horizon)
-    needed = np.minimum(outcomes.duration, horizon)
-    # A loan is lost at the end of a month, after that month's events.
-    losing = average.ratio(*monthly_totals(needed - ~lost, lost, weight, horizon))
-    still_seen = average.at_start(np.cumprod(1 - losing))[needed - 1]
-    return np.asarray(np.divide(1.0, still_seen, out=np.zeros(len(lost)), where=~lost))

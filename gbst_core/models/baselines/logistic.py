@@ -9,11 +9,11 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from gbst_core.models.baselines.checks import require_counts, require_positive, saved_array
-from gbst_core.models.baselines.classifier import HorizonClassifier
+from gbst_core.models.baselines.classifier import HorizonClassifier, Labels
 from gbst_core.models.baselines.design import learn_terms
 from gbst_core.models.baselines.linear import LinearScore, row_limit, scaled_design
 from gbst_core.models.baselines.tuning import folds, sample_rows
-from gbst_core.outcomes import CAUSES, Outcomes
+from gbst_core.outcomes import CAUSES
 from gbst_core.progress import Progress, ProgressCallback, part_of
 
 PENALTIES = (1000.0, 300.0, 100.0, 30.0, 10.0, 3.0, 1.0, 0.1)
@@ -51,7 +51,7 @@ class Logistic(HorizonClassifier):
         return self.score_.table()
 
     def _fit_labels(
-        self, matrix: np.ndarray, outcomes: Outcomes, weight: np.ndarray, progress: ProgressCallback
+        self, matrix: np.ndarray, labels: list[Labels], progress: ProgressCallback
     ) -> None:
         require_counts(self, "max_loans")
         if self.penalty is not None:
@@ -61,21 +61,21 @@ class Logistic(HorizonClassifier):
         sample = sample_rows(len(matrix), limit, self.random_state, self.notes_)
         sampled = np.zeros(len(matrix), dtype=bool)
         sampled[sample] = True
-        design, centre, unit = scaled_design(terms, matrix[sample], weight[sample])
+        design, centre, unit = scaled_design(terms, matrix[sample], labels[0].weight[sample])
         coefficients = np.zeros((len(terms), causes))
         self.shift_, self.penalty_ = np.zeros(causes), np.zeros(causes)
-        for cause, labels in enumerate(self._labels(outcomes, weight)):
-            kept = sampled[labels.rows]
-            happened = labels.happened[kept]
-            if not terms or happened.all() or not happened.any():
+        for cause, own in enumerate(labels):
+            kept = sampled[own.rows]
+            chance = own.chance[kept]
+            if not terms or (chance == 1).all() or not (chance == 1).any():
                 continue
             average = max(self.average_[cause, -1], 1e-9)
             at_horizon = np.log(average / (1 - average))
             # The library takes no offset. Weighting the loans without the event by it moves the
             # odds of a short loan just as far.
-            offset = labels.start[kept] - at_horizon
-            weights = labels.weight[kept] * np.where(happened, 1.0, np.exp(offset))
-            data = (design[labels.rows[sample]], happened, weights)
+            offset = own.start[kept] - at_horizon
+            weights = own.weight[kept] * np.array([(1 - chance) * np.exp(offset), chance])
+            data = (design[own.rows[sample]], weights)
             step = part_of(progress, cause / causes, (cause + 1) / causes)
             with threadpool_limits(1, user_api="blas"):
                 self.penalty_[cause] = self.penalty or self._choose(*data, CAUSES[cause], step)
@@ -88,23 +88,21 @@ class Logistic(HorizonClassifier):
     def _choose(
         self,
         design: np.ndarray,
-        happened: np.ndarray,
-        weight: np.ndarray,
+        weights: np.ndarray,
         cause: str,
         progress: ProgressCallback,
     ) -> float:
-        if not (masks := folds(happened, self.random_state)):
+        if not (masks := folds(weights[0] == 0, self.random_state)):
             self.notes_.append(f"Too few loans to choose the {cause} penalty.")
             return USUAL_PENALTY
         losses = np.zeros(len(PENALTIES))
         for fold, held in enumerate(masks):
-            path = _path(design[~held], happened[~held], weight[~held], PENALTIES)
+            path = _path(design[~held], weights[:, ~held], PENALTIES)
             for position, fitted in enumerate(path):
                 done = (fold + position / len(PENALTIES)) / len(masks)
                 progress(Progress(0.9 * done, f"Choosing the {cause} penalty"))
                 margin = (design @ fitted.coef_[0] + fitted.intercept_[0])[held]
-                wrong_way = np.where(happened[held], -margin, margin)
-                losses[position] += weight[held] @ np.logaddexp(0, wrong_way)
+                losses[position] += (weights[:, held] * np.logaddexp(0, [margin, -margin])).sum()
         return PENALTIES[int(losses.argmin())]
 
     def _log_odds_ratios(self, matrix: np.ndarray) -> np.ndarray:
@@ -122,13 +120,16 @@ class Logistic(HorizonClassifier):
         self.penalty_ = saved_array(state["penalty"], (causes,), low=0)
 
 
-def _path(
-    design: np.ndarray, happened: np.ndarray, weight: np.ndarray, penalties: Sequence[float]
-) -> Iterator[Any]:
-    """The regression at each penalty in turn, each starting from the one before."""
+def _path(design: np.ndarray, weights: np.ndarray, penalties: Sequence[float]) -> Iterator[Any]:
+    """The regression at each penalty in turn, each starting from the one before.
+
+    `weights` is (2, loans): without the event, and with it. A censored loan has some of both.
+    """
     from scipy.linalg import LinAlgWarning
     from sklearn.linear_model import LogisticRegression
 
+    loans, happened = np.nonzero(weights.T)
+    design, weight = design[loans], weights[happened, loans]
     regression = LogisticRegression(solver="newton-cholesky", warm_start=True, tol=1e-6)
     for penalty in penalties:
         with warnings.catch_warnings():

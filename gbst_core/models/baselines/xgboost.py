@@ -5,12 +5,10 @@ from typing import Any
 import numpy as np
 
 from gbst_core.models.baselines.checks import require_counts, require_positive, saved_array
-from gbst_core.models.baselines.classifier import HorizonClassifier, censoring_weights
-from gbst_core.outcomes import CAUSES, Outcomes
+from gbst_core.models.baselines.classifier import HorizonClassifier, Labels
+from gbst_core.outcomes import CAUSES
 from gbst_core.progress import Progress, ProgressCallback, part_of
 from gbst_core.threads import thread_count
-
-__all__ = ["XGBoostClassifier", "censoring_weights"]
 
 VALIDATION_SHARE = 0.15
 PATIENCE = 50
@@ -54,19 +52,19 @@ class XGBoostClassifier(HorizonClassifier):
         self.random_state = random_state
 
     def _fit_labels(
-        self, matrix: np.ndarray, outcomes: Outcomes, weight: np.ndarray, progress: ProgressCallback
+        self, matrix: np.ndarray, labels: list[Labels], progress: ProgressCallback
     ) -> None:
         require_counts(self, "n_estimators", "max_depth")
         require_positive(self, "learning_rate", "subsample", "colsample", at_most=1)
         encoded = _encode(matrix)
         self.boosters_ = []
         causes = self.n_causes_
-        for cause, labels in enumerate(self._labels(outcomes, weight)):
+        for cause, own in enumerate(labels):
             data = {
-                "data": encoded[labels.rows],
-                "label": labels.happened,
-                "weight": labels.weight,
-                "base_margin": labels.start,
+                "data": encoded[own.rows],
+                "label": own.chance,
+                "weight": own.weight,
+                "base_margin": own.start,
             }
             step = part_of(progress, cause / causes, (cause + 1) / causes)
             self.boosters_.append(self._boost(data, CAUSES[cause], step))
@@ -84,7 +82,7 @@ class XGBoostClassifier(HorizonClassifier):
                 **chosen, feature_types=types, enable_categorical=True, nthread=threads
             )
 
-        held_out = _hold_out(data["label"], random) if self.early_stopping else None
+        held_out = _hold_out(data["label"] == 1, random) if self.early_stopping else None
         rounds = self.n_estimators
         if self.early_stopping and held_out is None:
             rounds = min(rounds, ROUNDS_WITHOUT_VALIDATION)
