@@ -46,6 +46,13 @@ def find_sensitive(table: pd.DataFrame) -> list[Sensitive]:
     return [found[name] for name in columns if name in found]
 
 
+def derived_from(table: pd.DataFrame, source: str) -> list[str]:
+    """The columns whose values follow from those of `source`, or give them away."""
+    if len(table) > _LOANS_LOOKED_AT:
+        table = table.sample(_LOANS_LOOKED_AT, random_state=0)
+    return [str(name) for name in table if name != source and tie(table[source], table[name])]
+
+
 def _alone(name: str, values: pd.Series) -> Sensitive | None:
     named, labelled = names.read_name(name), read_labels(name, values)
     # Gender goes first where a column mixes it with something else: "male single".

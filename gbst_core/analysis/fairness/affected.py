@@ -1,0 +1,191 @@
+"""Who is affected: one model's accuracy in each group, and what its cut-off does to each."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gbst_core import metrics
+from gbst_core.analysis.fairness.disparity import (
+    APPROVAL_RATE,
+    FOUR_FIFTHS,
+    MEASURES,
+    RESAMPLES,
+    Disparity,
+    as_groups,
+    disparity,
+    is_small,
+)
+from gbst_core.analysis.results import to_records
+from gbst_core.analysis.significance import count_events
+from gbst_core.analysis.split import ENOUGH_DEFAULTS, ENOUGH_FOLLOWED
+from gbst_core.metrics.inputs import as_curves, as_loans
+from gbst_core.metrics.life_table import life_table
+from gbst_core.outcomes import Outcomes
+
+_MOST_BANDS, _LOANS_PER_BAND, _MOST_MONTHS = 5, 75, 24
+_RANKING_RESAMPLES, _FEWEST_FOR_INTERVAL = 400, 5
+_OBSERVED = ["observed", "observed_low", "observed_high"]
+
+
+@dataclass(frozen=True, eq=False)
+class GroupAccuracy:
+    """Each table has group, predicted, observed, observed_low and observed_high.
+
+    `summary` is at the horizon, and adds loans, events, c_index (with _low and _high), small and
+    caution. `curves` adds month. `calibration` adds loans, for each band of the group's own risk.
+    """
+
+    summary: pd.DataFrame
+    curves: pd.DataFrame
+    calibration: pd.DataFrame
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: to_records(table) for name, table in vars(self).items()}
+
+
+@dataclass(frozen=True, eq=False)
+class Affected:
+    accuracy: GroupAccuracy
+    disparity: Disparity
+    by_horizon: pd.DataFrame
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "finding": finding(self.disparity),
+            "accuracy": self.accuracy.to_dict(),
+            "disparity": self.disparity.to_dict(),
+            "by_horizon": to_records(self.by_horizon),
+        }
+
+
+def who_is_affected(
+    outcomes: Any, curves: Any, groups: Any, approval_rate: float = APPROVAL_RATE, seed: int = 0
+) -> Affected:
+    """`curves` is the held-out loans' PD, shaped (loans, months), or a result's whole `cif`."""
+    curves = curves[:, 0] if np.ndim(curves) == 3 else curves
+    return Affected(
+        group_accuracy(outcomes, curves, groups, seed=seed),
+        disparity(outcomes, curves, groups, approval_rate, resamples=RESAMPLES, seed=seed),
+        by_horizon(outcomes, curves, groups, approval_rate),
+    )
+
+
+def group_accuracy(
+    y: Any, curves: Any, groups: Any, cause: str = "default", seed: int = 0
+) -> GroupAccuracy:
+    """Observed rates are Aalen-Johansen estimates within the group, or within the band."""
+    outcomes = as_loans(y)
+    curves, named = as_curves(curves, len(outcomes)), as_groups(groups, len(outcomes))
+    horizon, small = curves.shape[1], is_small(np.bincount(named.codes))
+    summary, monthly, bands = [], [], []
+    for code, name in enumerate(map(str, named.categories)):
+        rows = np.flatnonzero(named.codes == code)
+        own, risk = outcomes[rows], curves[rows, -1]
+        seen = metrics.observed_incidence(own, horizon, cause)[["rate", "low", "high"]]
+        seen = seen.set_axis(_OBSERVED, axis=1).reset_index()
+        monthly.append(seen.assign(group=name, predicted=curves[rows].mean(axis=0)))
+        events = count_events(own, cause, horizon)
+        summary.append(
+            (
+                *(name, len(rows), events, risk.mean(), *seen[_OBSERVED].iloc[-1]),
+                *_c_index(own, risk, horizon, cause, events, seed),
+                *(small[code], _caution(own, small[code], events, cause, horizon)),
+            )
+        )
+        bands += [(name, *band) for band in _calibration(own, risk, horizon, cause)]
+    ranking = ["c_index", "c_index_low", "c_index_high"]
+    first = ["group", "loans", "events", "predicted"]
+    return GroupAccuracy(
+        pd.DataFrame(summary, columns=[*first, *_OBSERVED, *ranking, "small", "caution"]),
+        pd.concat(monthly, ignore_index=True)[["group", "month", "predicted", *_OBSERVED]],
+        pd.DataFrame(bands, columns=["group", "loans", "predicted", *_OBSERVED]),
+    )
+
+
+def by_horizon(
+    outcomes: Any, curves: Any, groups: Any, approval_rate: float = APPROVAL_RATE
+) -> pd.DataFrame:
+    """month and each of MEASURES, with loans ranked and judged by that month's PD and outcome.
+
+    Beyond 24 months it takes evenly spaced months that end at the horizon.
+    """
+    outcomes, horizon = as_loans(outcomes), np.shape(curves)[1]
+    named, rows = as_groups(groups, len(outcomes)), []
+    for month in reversed(range(horizon, 0, -int(np.ceil(horizon / _MOST_MONTHS)))):
+        found = disparity(outcomes, curves, named, approval_rate, month).measures
+        rows.append((month, *(found[name].value for name in MEASURES)))
+    return pd.DataFrame(rows, columns=["month", *MEASURES])
+
+
+def finding(found: Disparity) -> str:
+    """The adverse impact ratio in plain words."""
+    value, low, high = found.measures["adverse_impact_ratio"]
+    if np.isnan(value):
+        return "These loans do not give two groups large enough to compare at this cut-off."
+    if value == 1:
+        return "The groups that are large enough to compare are approved at the same rate."
+    rates = found.groups.set_index("group")["approval_rate"]
+    text = (
+        f"Approving {found.approval_rate:.0%} of loans approves {rates.loc[str(found.lowest)]:.1%} "
+        f"of '{found.lowest}' and {rates.loc[str(found.reference)]:.1%} of '{found.reference}': "
+        f"a ratio of {value:.3f}"
+    )
+    side = "below" if value < FOUR_FIFTHS else "not below"
+    if np.isnan(low):
+        return f"{text}, {side} the four-fifths line."
+    text += f" (95% interval {low:.3f} to {high:.3f}), {side} the four-fifths line"
+    text += ", though the interval crosses it." if low < FOUR_FIFTHS <= high else "."
+    return text + (" The difference may be chance." if high >= 1 else "")
+
+
+def misjudged(summary: pd.DataFrame, cause: str = "default") -> list[str]:
+    """The groups, small ones aside, whose mean prediction is outside the observed interval."""
+    large = summary[~summary["small"]]
+    sides = {
+        "more": large["predicted"] > large["observed_high"],
+        "fewer": large["predicted"] < large["observed_low"],
+    }
+    return [
+        f"The model expects {side} {cause}s than were seen in: {', '.join(large['group'][which])}."
+        for side, which in sides.items()
+        if which.any()
+    ]
+
+
+def _c_index(
+    own: Outcomes, risk: np.ndarray, horizon: int, cause: str, events: int, seed: int
+) -> tuple[float, float, float]:
+    from gbst_core.metrics.bootstrap import bootstrap_concordance
+
+    if not events:
+        return np.nan, np.nan, np.nan
+    value, draws = bootstrap_concordance(own, [risk], horizon, cause, _RANKING_RESAMPLES, seed)
+    if np.isnan(value[0]) or min(events, len(own) - events) < _FEWEST_FOR_INTERVAL:
+        return value[0], np.nan, np.nan  # the spread among one or two events looks like precision
+    low, high = np.nanquantile(draws, [0.025, 0.975])
+    return value[0], low, high
+
+
+def _calibration(
+    own: Outcomes, risk: np.ndarray, horizon: int, cause: str
+) -> list[tuple[float, ...]]:
+    count = int(np.clip(len(own) // _LOANS_PER_BAND, 1, _MOST_BANDS))
+    band = np.searchsorted(np.quantile(risk, np.arange(1, count) / count), risk)
+    rows = []
+    for members in (band == each for each in np.unique(band)):
+        seen = metrics.observed_incidence(own[members], horizon, cause).iloc[-1]
+        rows.append((members.sum(), risk[members].mean(), seen["rate"], seen["low"], seen["high"]))
+    return rows
+
+
+def _caution(own: Outcomes, small: bool, events: int, cause: str, horizon: int) -> str:
+    table, reasons = life_table(own, horizon), ["Small group."] if small else []
+    if events < ENOUGH_DEFAULTS:
+        reasons.append(f"{'Few' if events else 'No'} {cause}s.")
+    if not table.observed[-1]:
+        reasons.append(f"Not observed beyond month {table.observed.sum()}.")
+    elif 0 < table.followed[-1] < ENOUGH_FOLLOWED:
+        reasons.append(f"Only {table.followed[-1]:.0%} are old enough for month {horizon}.")
+    return " ".join(reasons)

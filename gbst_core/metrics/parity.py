@@ -1,0 +1,99 @@
+"""A group's approval rates under censoring, and the widest gap between groups.
+
+Loans are counted in cells of (decision, way out, last month). Resampling a group is then one
+multinomial draw, and every resample's life table is computed at once.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gbst_core.metrics.life_table import last_month, ratio
+from gbst_core.outcomes import DEFAULT, Outcomes
+
+_CENSORED, _DEFAULTED, _REPAID = range(3)
+
+
+def approval_rates(
+    outcomes: Outcomes,
+    decisions: Sequence[np.ndarray],
+    month: int,
+    resamples: int,
+    random: np.random.Generator,
+) -> np.ndarray:
+    """The share approved of all loans, of the good and of those that default by `month`.
+
+    Shaped (decisions, 3, 1 + resamples), the loans themselves first. All decisions are measured
+    on the same resamples. NaN where there is no such loan, or none was observed for so long.
+    """
+    way = np.where(outcomes.event == DEFAULT, _DEFAULTED, _REPAID)
+    way[outcomes.censored] = _CENSORED
+    size = 3 * (month + 1)
+    fate = way * (month + 1) + np.minimum(last_month(outcomes), month + 1) - 1
+    pattern = sum(approved.astype(np.int64) << at for at, approved in enumerate(decisions))
+    cells, counts = np.unique(pattern * size + fate, return_counts=True)
+    drawn = np.vstack([counts, random.multinomial(len(fate), counts / len(fate), resamples)])
+    rates = []
+    for at, approved in enumerate(decisions):
+        table = np.zeros((2 * size, len(drawn)))
+        np.add.at(table, (cells // size >> at & 1) * size + cells % size, drawn.T)
+        running = [outcomes.term[outcomes.censored & (approved == side)] for side in (False, True)]
+        open_until = np.array([terms.max(initial=0) for terms in running])
+        rates.append(_rates(table.T.reshape(len(drawn), 2, 3, month + 1), open_until))
+    return np.array(rates)
+
+
+def _rates(table: np.ndarray, open_until: np.ndarray) -> np.ndarray:
+    """`table` is (resamples, decision, way out, month); its last month holds all later ones.
+
+    Censoring is estimated apart for the approved and the declined, since a book's newer loans
+    are often its safer or its riskier ones. If either is not followed for long enough, the two
+    share the group's estimate.
+    """
+    apart, each_seen = _weights(table, open_until)
+    shared, seen = _weights(table.sum(axis=1, keepdims=True), open_until.max(keepdims=True))
+    weight = np.where(each_seen.all(axis=1)[:, None, None], apart, shared)
+    bad = (table[:, :, _DEFAULTED, :-1] * weight).sum(axis=2)
+    good = (table[:, :, _REPAID, :-1] * weight).sum(axis=2)
+    good += (table[:, :, _CENSORED, -2] + table[..., -1].sum(axis=2)) * weight[..., -1]
+    with np.errstate(invalid="ignore"):
+        rates = np.array([n[:, 1] / n.sum(axis=1) for n in (table.sum(axis=(2, 3)), good, bad)])
+    rates[1:, ~seen[:, 0]] = np.nan
+    return rates
+
+
+def _weights(table: np.ndarray, open_until: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As `life_table`'s weight for each month, and its `observed` for the last."""
+    at_risk = np.cumsum(table.sum(axis=2)[..., ::-1], axis=2)[..., ::-1]
+    lost = table[:, :, _CENSORED]
+    stayed = 1 - ratio(lost, at_risk - table[:, :, _DEFAULTED] - table[:, :, _REPAID])
+    followed = np.cumprod(np.dstack([np.ones(lost.shape[:2]), stayed[..., :-2]]), axis=2)
+    months = np.arange(1, table.shape[-1])
+    known = (at_risk[..., :-1] > 0) | (months > open_until[:, None])
+    return ratio(np.ones(followed.shape), followed), known.all(axis=2)
+
+
+def widest_gap(*rates: np.ndarray) -> np.ndarray:
+    """The largest difference between two groups in any of the (groups, resamples) rates."""
+    if any(len(each) < 2 for each in rates):
+        return np.full(rates[0].shape[1], np.nan)
+    return np.asarray(np.max([np.ptp(each, axis=0) for each in rates], axis=0))
+
+
+def widest_gap_interval(*rates: np.ndarray) -> tuple[float, float]:
+    """Its 95% interval, from simultaneous intervals of every pair's difference.
+
+    Percentiles of the gap itself would never reach 0, and so would find a disparity in any data.
+    """
+    if any(len(each) < 2 for each in rates):
+        return np.nan, np.nan
+    pairs = [(each, *np.triu_indices(len(each), 1)) for each in rates]
+    gaps = np.vstack([each[first] - each[second] for each, first, second in pairs])
+    errors = gaps[:, 1:] - gaps[:, :1]
+    errors = errors[:, np.isfinite(errors).all(axis=0)]
+    if errors.shape[1] < 2:
+        return np.nan, np.nan
+    spread = errors.std(axis=1, keepdims=True)
+    reach = np.quantile(ratio(np.abs(errors), spread).max(axis=0), 0.95) * spread[:, 0]
+    sizes = np.abs(gaps[:, 0])
+    return max(float((sizes - reach).max()), 0.0), float((sizes + reach).max())
