@@ -7,11 +7,18 @@ import sys
 from collections.abc import Sequence
 
 from gbst_core import __version__
-from gbst_core.cli import compare, dashboard, inspect, score, train, tune
+from gbst_core.cli import compare, dashboard, fairness, inspect, score, train, tune
 from gbst_core.cli.terminal import tell
 from gbst_core.errors import InputError
 
-COMMANDS = {"inspect": inspect, "train": train, "score": score, "compare": compare, "tune": tune}
+COMMANDS = {
+    "inspect": inspect,
+    "train": train,
+    "score": score,
+    "compare": compare,
+    "tune": tune,
+    "fairness": fairness,
+}
 BAD_INPUT, INTERRUPTED = 2, 130
 
 

@@ -9,7 +9,16 @@ from collections.abc import Callable
 from pathlib import Path
 
 from gbst_core.errors import InputError
-from gbst_core.workspace import explanations, grid, protocols, runs, studies
+from gbst_core.workspace import (
+    ablation,
+    alternatives,
+    explanations,
+    grid,
+    protocols,
+    proxies,
+    runs,
+    studies,
+)
 from gbst_core.workspace.jobs import Job
 from gbst_core.workspace.portfolios import StoredPortfolio
 from gbst_core.workspace.project import Project
@@ -24,6 +33,10 @@ KINDS: dict[str, Callable[[Job, StoredPortfolio, Reporter], None]] = {
     studies.IMPORTANCE: studies.shuffle_columns,
     explanations.SAMPLE: explanations.explain_sample,
     explanations.GAP: explanations.explain_segments,
+    proxies.PROXIES: proxies.find,
+    proxies.GAP: proxies.explain,
+    alternatives.KIND: alternatives.search,
+    ablation.KIND: ablation.ablate,
     grid.KIND: grid.run,
 }
 

@@ -1,0 +1,172 @@
+"""Train one model with and without sensitive columns, on the same split and seed.
+
+`ablate` does it all. A job that stores each step as it arrives calls `run_step` for each.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from gbst_core.analysis.comparison import ModelResult, check_models, run_model
+from gbst_core.analysis.fairness.ablation_measures import measure_step
+from gbst_core.analysis.fairness.ablation_results import StepResult
+from gbst_core.analysis.fairness.attributes import KINDS, Attributes, suggest_attributes
+from gbst_core.analysis.fairness.disparity import APPROVAL_RATE
+from gbst_core.analysis.fairness.finding import Finding, find
+from gbst_core.analysis.fairness.groups import groups_of
+from gbst_core.analysis.fairness.steps import Sets, Step, make_steps
+from gbst_core.analysis.plan import FORMAT_VERSION, Plan
+from gbst_core.analysis.split import Split, make_split
+from gbst_core.errors import InputError
+from gbst_core.progress import Progress, ProgressCallback, ignore_progress, part_of
+
+if TYPE_CHECKING:
+    from gbst_core.portfolio import Portfolio
+
+_TRAINING_SHARE = 0.7
+
+Groups = Mapping[str, pd.Categorical]
+
+
+@dataclass(frozen=True)
+class Ablation:
+    """`results` start with the full model's. `split` is a `Split.summary`."""
+
+    plan: Plan
+    split: dict[str, Any]
+    approval_rate: float
+    results: list[StepResult]
+    notes: list[str]
+
+    def finding(self) -> Finding:
+        return find(self.results, self.approval_rate)
+
+    def warnings(self) -> list[str]:
+        """The split's weaknesses, the models' notes and the steps that failed."""
+        common = self.results[0].notes
+        own = [
+            f"{result.step.label}: {text}"
+            for result in self.results[1:]
+            for text in ([f"it failed. {result.error}"] if result.error else result.notes)
+            if text not in common
+        ]
+        return [*self.split["notes"], *common, *own]
+
+    def to_dict(self) -> dict[str, Any]:
+        """A report in strict JSON, without a figure for any single loan."""
+        return {
+            "version": FORMAT_VERSION,
+            "model": next(iter(self.plan.models)),
+            "plan": self.plan.to_dict(),
+            "split": self.split,
+            "approval_rate": self.approval_rate,
+            "steps": [result.to_dict() for result in self.results],
+            "finding": self.finding().to_dict(),
+            "notes": self.notes,
+        }
+
+
+def ablate(
+    book: Portfolio,
+    plan: Plan,
+    attributes: Attributes | None = None,
+    table: pd.DataFrame | None = None,
+    sets: Sets | None = None,
+    approval_rate: float = APPROVAL_RATE,
+    split: Split | None = None,
+    progress: ProgressCallback = ignore_progress,
+) -> Ablation:
+    """Every step, for the plan's one model. Each of `sets` names the kinds that a step drops.
+
+    `attributes` are the suggested ones unless given, and `table` is `attribute_table`'s. Each step
+    approves the same share of the held-out loans: those with its lowest PDs at the horizon.
+    """
+    check(plan, approval_rate)
+    split = split or make_split(book, plan)
+    attributes = suggest_attributes(book, table) if attributes is None else attributes
+    steps, notes = steps_for(book, attributes, sets)
+    groups = groups_for(book, attributes, table)
+    results, full = [], None
+    for at, step in enumerate(steps):
+        part = part_of(progress, at / len(steps), (at + 1) / len(steps))
+        result, curves = run_step(book, plan, split, step, groups, approval_rate, full, part)
+        results.append(result)
+        full = curves if full is None else full
+    return Ablation(plan, split.summary(), approval_rate, results, notes)
+
+
+def steps_for(
+    book: Portfolio, attributes: Attributes, sets: Sets | None = None
+) -> tuple[list[Step], list[str]]:
+    if unknown := [kind for each in sets or () for kind in each if kind not in KINDS]:
+        raise InputError(f"'{unknown[0]}' is no kind of attribute. Choose: {', '.join(KINDS)}.")
+    columns = {kind: attributes.columns_of(kind) for kind in attributes.kinds}
+    return make_steps(columns, book.features.columns, sets)
+
+
+def groups_for(
+    book: Portfolio, attributes: Attributes, table: pd.DataFrame | None = None
+) -> dict[str, pd.Categorical]:
+    """Every loan's group, by kind. A second attribute of a kind is named "age (column)"."""
+    groups: dict[str, pd.Categorical] = {}
+    for each in attributes:
+        name = f"{each.kind} ({each.column})" if each.kind in groups else each.kind
+        groups[name] = groups_of(each, book, table)
+    return groups
+
+
+def check(plan: Plan, approval_rate: float) -> None:
+    check_models(plan)
+    if len(plan.models) != 1:
+        raise InputError(f"An ablation is of one model. Choose one of: {', '.join(plan.models)}.")
+    if not 0 < approval_rate < 1:
+        raise InputError(
+            f"The approval rate is {approval_rate:g}. Give a share between 0 and 1, such as 0.8."
+        )
+
+
+def run_step(
+    book: Portfolio,
+    plan: Plan,
+    split: Split,
+    step: Step,
+    groups: Groups,
+    approval_rate: float,
+    full: np.ndarray | None,
+    progress: ProgressCallback = ignore_progress,
+) -> tuple[StepResult, np.ndarray | None]:
+    """A step's figures and held-out PD curves. `full` is the first step's curves, or None for it.
+
+    Only the first step raises if the model fails. A later one comes back with an `error`.
+    """
+
+    def named(report: Progress) -> None:
+        progress(Progress(report.fraction, f"{step.label}: {report.message}"))
+
+    trained = _train(book, plan, split, step, part_of(named, 0, _TRAINING_SHARE))
+    if trained.cif is None:
+        if full is None:
+            raise InputError(f"{trained.label} could not be trained. {trained.error}")
+        return StepResult(step, error=trained.error), None
+    named(Progress(_TRAINING_SHARE, "Measuring the change and the disparity"))
+    assert book.outcomes is not None  # a model was trained on them
+    outcomes = book.outcomes.iloc[split.test]
+    held_out = {kind: each[split.test] for kind, each in groups.items()}
+    result = measure_step(step, trained, full, outcomes, held_out, approval_rate, plan.seed)
+    return result, trained.cif[:, 0]
+
+
+def _train(
+    book: Portfolio, plan: Plan, split: Split, step: Step, progress: ProgressCallback
+) -> ModelResult:
+    ((name, settings),) = plan.models.items()
+    if constraints := settings.get("monotone_constraints"):
+        kept = {column: way for column, way in constraints.items() if column not in step.dropped}
+        plan = replace(plan, models={name: {**settings, "monotone_constraints": kept or None}})
+    without = replace(book, features=book.features.drop(columns=list(step.dropped)))
+    return run_model(without, plan, split, name, progress)

@@ -1,0 +1,94 @@
+"""The job of an ablation. Each step is stored as it finishes, so it can be read and resumed."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gbst_core.analysis.fairness import ablation
+from gbst_core.analysis.fairness.ablation_results import StepResult
+from gbst_core.analysis.fairness.attributes import Attributes
+from gbst_core.analysis.fairness.steps import Sets, Step
+from gbst_core.analysis.plan import Plan
+from gbst_core.errors import InputError
+from gbst_core.progress import part_of
+from gbst_core.workspace import attributes as stored_attributes
+from gbst_core.workspace import files
+from gbst_core.workspace.jobs import Job
+from gbst_core.workspace.portfolios import StoredPortfolio
+from gbst_core.workspace.reporter import Reporter
+from gbst_core.workspace.runs import Run
+
+if TYPE_CHECKING:
+    from gbst_core.workspace.project import Project
+
+KIND = "ablation"
+
+
+def settings_for(
+    stored: StoredPortfolio,
+    run: Run,
+    model: str,
+    attributes: Attributes,
+    sets: Sets | None = None,
+    approval_rate: float = ablation.APPROVAL_RATE,
+) -> dict[str, Any]:
+    """The run's split, horizon and seed, and its settings for the model if it trained that one."""
+    plan = Plan(**vars(run.plan) | {"models": {model: run.plan.models.get(model, {})}})
+    ablation.check(plan, approval_rate)
+    steps, notes = ablation.steps_for(stored.load(), attributes, sets)
+    return {
+        "run": run.id,
+        "plan": plan.to_dict(),
+        "split": run.split().summary(),
+        "attributes": Attributes(attributes.items).to_dict(),  # confirming changes no figure
+        "steps": [step.to_dict() for step in steps],
+        "notes": notes,
+        "approval_rate": approval_rate,
+    }
+
+
+def jobs_of(project: "Project", stored: StoredPortfolio, run: Run) -> list[Job]:
+    """Newest first."""
+    jobs = project.jobs(stored)
+    return [job for job in jobs if job.kind == KIND and job.settings["run"] == run.id]
+
+
+def stored_ablation(job: Job) -> ablation.Ablation | None:
+    """The steps so far, or None before the first."""
+    folders, settings = files.published(job.results_folder), job.settings
+    results = [StepResult.from_dict(files.read_record(each / "step.json")) for each in folders]
+    if not results:
+        return None
+    plan, rate = Plan.from_dict(settings["plan"]), settings["approval_rate"]
+    return ablation.Ablation(plan, settings["split"], rate, results, settings["notes"])
+
+
+def ablate(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
+    settings = job.settings
+    run = next(
+        (Run(f) for f in files.published(job.folder.parent) if f.name == settings["run"]), None
+    )
+    if run is None:
+        raise InputError("The run of this ablation has been deleted. Train again.")
+    book, plan, split = portfolio.load(), Plan.from_dict(settings["plan"]), run.split()
+    attributes = Attributes.from_dict(settings["attributes"])
+    groups = ablation.groups_for(book, attributes, stored_attributes.table(portfolio, attributes))
+    steps = [Step.from_dict(step) for step in settings["steps"]]
+    for at, step in enumerate(steps):
+        if _folder(job, at).exists():
+            continue
+        full = np.load(_folder(job, 0) / "curves.npy", allow_pickle=False) if at else None
+        progress = part_of(reporter, at / len(steps), (at + 1) / len(steps))
+        result, curves = ablation.run_step(
+            book, plan, split, step, groups, settings["approval_rate"], full, progress
+        )
+        with files.draft_folder(job.results_folder) as draft:
+            files.write_record(draft / "step.json", result.to_dict())
+            if not at and curves is not None:  # every other step is paired with these
+                np.save(draft / "curves.npy", curves, allow_pickle=False)
+            files.publish(draft, _folder(job, at).name)
+
+
+def _folder(job: Job, step: int) -> Path:
+    return job.results_folder / f"{step:06}"

@@ -1,0 +1,158 @@
+"""The ablation's steps, figures and finding, on simulated loans whose truth is known."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from gbst_core.analysis.comparison import Plan, make_split, run_model
+from gbst_core.analysis.fairness import finding_gaps, steps
+from gbst_core.analysis.fairness.ablation import ablate
+from gbst_core.analysis.fairness.ablation_results import StepResult
+from gbst_core.analysis.fairness.finding import find
+from gbst_core.cli import main
+from gbst_core.report import fairness_ablation as charts
+from gbst_core.workspace import Job, Run, ablation, attributes, files, open_project
+from tests.analysis.planted import MONTHS, PROXY, planted_book, planted_table
+
+PLAN = Plan(MONTHS, {"cox": {}})
+ALL = [steps.USUAL]
+
+
+def verdicts(found):
+    return {kind: reading.verdict for kind, reading in found.finding().disparity.items()}
+
+
+def test_steps_take_derived_columns_and_say_what_is_missing():
+    columns = {"gender": ["sex"], "age": ["age", "band", "born"]}
+    made, notes = steps.make_steps(columns, ["sex", "age", "band", "income"])
+    assert [step.dropped for step in made] == [(), ("sex",), ("sex", "age", "band")]
+    assert notes == ["This portfolio has no column for education, so no step drops it."]
+    made, notes = steps.make_steps(columns, ["sex", "age"], steps.parse_sets("age,age+gender"))
+    assert [step.label for step in made] == ["Nothing dropped", "Without age"]
+    assert "No feature is left" in notes[0]
+
+
+def test_a_disparity_survives_by_its_proxy_and_goes_without_one(tmp_path):
+    book = planted_book(tmp_path, 6000)
+    found = ablate(book, PLAN, sets=ALL)
+    assert verdicts(found) == {"gender": "survives", "education": "none", "age": "none"}
+    bare = replace(book, features=book.features.drop(columns=PROXY))
+    without_proxy = ablate(bare, PLAN, sets=ALL)
+    assert verdicts(without_proxy)["gender"] == "gone"
+    assert "costs accuracy" in without_proxy.finding().accuracy
+
+    split = make_split(book, PLAN)
+    rest = replace(book, features=book.features.drop(columns=list(steps.USUAL)))
+    direct = run_model(rest, PLAN, split, "cox")
+    full, last = (result.accuracy["c_index"] for result in found.results)
+    assert last["value"] == direct.scores["default"].c_index
+    assert last["change"] == pytest.approx(last["value"] - full["value"])
+    approved = direct.cif[:, 0, -1] <= np.quantile(direct.cif[:, 0, -1], 0.8)
+    male = (book.features["gender"] == "male").to_numpy()[split.test]
+    ratio = found.results[1].disparity["gender"]["adverse_impact_ratio"]["value"]
+    assert ratio == pytest.approx(approved[male].mean() / approved[~male].mean())
+    points = charts.trade_off_chart(found.results, "gender").data
+    assert (points[1].x[0], points[1].y[0]) == (ratio, last["value"])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_no_planted_effect_reports_none(tmp_path, seed):
+    found = ablate(planted_book(tmp_path, 3000, planted=False, seed=seed), PLAN, sets=ALL)
+    assert set(verdicts(found).values()) == {"none"}
+
+
+def counted(loans, *approved):
+    """Results with only the approvals of each group: the full model's, then a step's."""
+    figure = dict(value=0.7, change=0.0, change_low=-0.01, change_high=0.01, p_value=1.0)
+    results = []
+    for step, now in zip((steps.Step(), steps.Step(("age",), ("age",))), approved, strict=True):
+        groups = [
+            dict(group=str(at), loans=n, approved=a, gained=max(a - b, 0), lost=max(b - a, 0))
+            for at, (n, a, b) in enumerate(zip(loans, now, approved[0], strict=True))
+        ]
+        results.append(StepResult(step, {"c_index": figure}, approvals={"age": groups}))
+    return results
+
+
+def test_chance_among_many_small_groups_is_no_disparity():
+    random, loans = np.random.default_rng(0), [5, 12, 30, 60, 60, 100, 400, 900]
+    draws = [random.binomial(loans, 0.8, (2, len(loans))) for _ in range(200)]
+    assert np.mean([(d[0] / loans).min() / (d[0] / loans).max() < 0.8 for d in draws]) > 0.3
+    found = [find(counted(loans, *draw), 0.8).disparity["age"].verdict for draw in draws]
+    assert found.count("none") >= 190
+
+
+@pytest.mark.parametrize(
+    ("loans", "before", "after", "verdict"),
+    [
+        ([200, 200], [145, 175], [150, 170], "unclear"),
+        ([900, 900], [720, 720], [640, 800], "appears"),
+        ([900, 900, 30], [720, 720, 5], [720, 720, 5], "small_group"),
+    ],
+)
+def test_verdicts(loans, before, after, verdict):
+    assert find(counted(loans, before, after), 0.8).disparity["age"].verdict == verdict
+
+
+def test_the_gaps_interval_is_newcombes():
+    # Newcombe (1998), Statistics in Medicine 17, table II: 56/70 - 48/80 by method 10.
+    gap = finding_gaps.between({"approved": 48, "loans": 80}, {"approved": 56, "loans": 70}, 1.96)
+    assert gap.span == pytest.approx((0.2, 0.0524, 0.3339), abs=1e-4)
+
+
+def test_a_resumed_job_gives_the_librarys_figures(tmp_path):
+    project, path = open_project(tmp_path / "workspace"), tmp_path / "simulated.csv"
+    planted_table(1000).to_csv(path, index=False)
+    stored = project.read(project.add_upload(path.name, path))
+
+    def folder(name, settings):
+        (made := project.folder / "jobs" / name).mkdir(parents=True)
+        files.write_record(made / "job.json", {"settings": settings})
+        return made
+
+    run = Run(folder("run", PLAN.to_dict()))
+    split = make_split(stored.load(), PLAN).to_dict()
+    files.write_record(run.folder / "split.json", {"split": split})
+    settings = ablation.settings_for(stored, run, "cox", attributes.load(stored), ALL)
+    job = Job(folder("job", settings))
+
+    def stop_at_second_step(progress):
+        if progress.message.startswith("Without"):
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        ablation.ablate(job, stored, stop_at_second_step)
+    assert len(ablation.stored_ablation(job).results) == 1
+    messages = []
+    ablation.ablate(job, stored, lambda progress: messages.append(progress.message))
+    assert all(message.startswith("Without") for message in messages)
+    expected = ablate(stored.load(), PLAN, sets=ALL).to_dict()
+    assert ablation.stored_ablation(job).to_dict() == expected
+
+
+@pytest.mark.parametrize(
+    ("absent", "flags", "dropped", "told"),
+    [
+        (["education"], [], [[], ["gender"], ["gender", "age"]], "no column for education,"),
+        (list(steps.USUAL), [], [[]], "no column for gender, education or age"),
+        ([], ["--exclude=gender", "--steps=gender+age"], [[], ["age"]], "already leave out gender"),
+        ([], ["--sensitive=other=region", "--order=other"], [[], ["region"]], ""),
+    ],
+)
+def test_the_command(tmp_path, capsys, absent, flags, dropped, told):
+    planted_table(600).drop(columns=absent).to_csv(path := tmp_path / "simulated.csv", index=False)
+    assert main(["fairness", str(path), "--model=cox", "--horizon=6", "--json", *flags]) == 0
+    printed = capsys.readouterr()
+    found = json.loads(printed.out)["steps"]
+    assert [step["dropped"] for step in found] == dropped
+    assert all(0.6 < step["c_index"] < 0.9 for step in found)
+    assert ("gender" in found[0]["disparity"]) == ("gender" not in absent)
+    assert told in printed.err
+
+
+@pytest.mark.parametrize("flag", ["--steps=height", "--steps=age,", "--approval-rate=80", "--tune"])
+def test_bad_flags_are_refused_before_the_file_is_read(capsys, flag):
+    assert main(["fairness", "absent.csv", flag]) == 2
+    assert "absent.csv" not in capsys.readouterr().err
