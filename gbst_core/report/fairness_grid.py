@@ -34,7 +34,9 @@ def cost_chart(grid: Grid, split: str, measure: str = "auc") -> go.Figure:
             text[at] += f" ({round(row['change'], 3) + 0.0:+.3f}{mark})"
     reach = float(np.nanmax(np.abs(table["change"].to_numpy()), initial=_SMALLEST_SCALE))
     ends = style.CAUSE_COLOURS["default"], style.NEUTRAL, style.ACCENT
-    colours = [style.translucent(c, share) for c, share in zip(ends, (0.7, 0.1, 0.7), strict=True)]
+    colours = [
+        style.translucent(c, share) for c, share in zip(ends, (0.45, 0.1, 0.45), strict=True)
+    ]
     figure = style.blank_chart("", None, height=max(240, 90 + 34 * len(setups)))
     figure.add_heatmap(
         z=change,
@@ -42,6 +44,7 @@ def cost_chart(grid: Grid, split: str, measure: str = "auc") -> go.Figure:
         zmax=reach,
         colorscale=list(zip((0, 0.5, 1), colours, strict=True)),
         colorbar={"title": {"text": f"Change in {MEASURES[measure]}", "side": "right"}},
+        showscale=len(steps) > 1,
         xgap=2,
         ygap=2,
         hoverinfo="skip",

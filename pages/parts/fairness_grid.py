@@ -17,7 +17,7 @@ _TUNING = "Tries three settings of each learner on the training loans. It takes 
 _WINDOWS = "The latest third of the loans is cut into this many runs of months."
 
 
-def show(stored: StoredPortfolio, run: Run | None, attributes: Attributes) -> None:
+def show(stored: StoredPortfolio, run: Run, attributes: Attributes) -> None:
     st.markdown(
         "Does the cost of dropping these columns depend on the method? The grid trains ordinary "
         "yes-or-no classifiers of default, with two ways of balancing and two splits, at each step."
@@ -54,7 +54,7 @@ def _watch(job: Job, was_active: bool) -> None:
         fairness_grid_results.show(found, job.id)
 
 
-def _form(stored: StoredPortfolio, run: Run | None, attributes: Attributes, busy: bool) -> None:
+def _form(stored: StoredPortfolio, run: Run, attributes: Attributes, busy: bool) -> None:
     book = stored.load()
     try:
         plan = _plan(book, run, attributes, f"grid-{stored.id}")
@@ -69,7 +69,7 @@ def _form(stored: StoredPortfolio, run: Run | None, attributes: Attributes, busy
         st.rerun()
 
 
-def _plan(book: Portfolio, run: Run | None, attributes: Attributes, key: str) -> GridPlan:
+def _plan(book: Portfolio, run: Run, attributes: Attributes, key: str) -> GridPlan:
     def pick(label: str, options: dict[str, str]) -> tuple[str, ...]:
         chosen = st.pills(
             label,
@@ -93,7 +93,9 @@ def _plan(book: Portfolio, run: Run | None, attributes: Attributes, key: str) ->
     horizon, windows = 1, GridPlan.windows
     with st.container(horizontal=True, vertical_alignment="bottom", gap="large"):
         if longest > 1:
-            usual = suggest_grid_horizon(book, min(run.plan.horizon if run else 12, longest))
+            asked = min(run.plan.horizon, longest)
+            if (usual := suggest_grid_horizon(book, asked)) < asked:
+                notes.append(f"Few loans are {asked} months old, so {usual} months are suggested.")
             horizon = st.number_input(
                 "Default within (months)", 1, longest, usual, key=f"{key}-horizon", width=180
             )
@@ -103,5 +105,5 @@ def _plan(book: Portfolio, run: Run | None, attributes: Attributes, key: str) ->
             )
         tune = st.toggle("Tune with 3-fold cross-validation", help=_TUNING, key=f"{key}-tune")
     display.notes(notes)
-    seed = run.plan.seed if run else 0
+    seed = run.plan.seed
     return GridPlan(horizon, (full, *steps), learners, balancers, splits, tune, windows, seed)

@@ -16,12 +16,12 @@ _TEXTS = {"split": "Split", "balancer": "Balancing", "learner": "Learner", "step
 
 
 def show(grid: Grid, key: str) -> None:
+    with st.container(border=True, key="grid-summary"):
+        st.markdown("\n".join(f"- {escape(line)}" for line in grid.summary()))
+        display.notes(grid.all_notes())
     if grid.results:
-        with st.container(border=True, key="grid-summary"):
-            st.markdown("\n".join(f"- {escape(line)}" for line in grid.summary()))
         _charts(grid, key)
         _table(grid)
-    display.notes(grid.all_notes())
 
 
 def _charts(grid: Grid, key: str) -> None:
@@ -41,15 +41,10 @@ def _charts(grid: Grid, key: str) -> None:
     if not any(result.split == split for result in grid.results):
         st.caption("No configuration of this split has run yet.")
         return
-    reading = (
-        "A star marks a change larger than chance allows (paired DeLong test, Holm-adjusted)."
-        if measure == "auc"
-        else "A loan is flagged as a default when its score is above 0.5."
-    )
     display.chart(
         cost_chart(grid, split, measure),
         f"{MEASURES[measure]} at each step",
-        f"In brackets, the change from nothing dropped: orange is worse, blue better. {reading}",
+        _how_to_read(measure, len(plan.steps)),
         "grid-cost",
     )
     step = st.selectbox(
@@ -57,6 +52,7 @@ def _charts(grid: Grid, key: str) -> None:
         range(len(plan.steps)),
         format_func=lambda at: plan.steps[at].label,
         key=f"grid-step-{key}",
+        disabled=len(plan.steps) == 1,
         width=360,
     )
     for balancer, column in zip(plan.balancers, st.columns(len(plan.balancers)), strict=True):
@@ -68,6 +64,16 @@ def _charts(grid: Grid, key: str) -> None:
                     "Higher is better, and the diagonal is chance. The legend gives each AUC.",
                     f"grid-roc-{balancer}",
                 )
+
+
+def _how_to_read(measure: str, steps: int) -> str:
+    text = "Higher is better."
+    if steps > 1:
+        text = "In brackets, the change from nothing dropped: orange is worse, blue better."
+    if measure != "auc":
+        return f"{text} A loan is flagged as a default when its score is above 0.5."
+    star = " A star marks a change larger than chance allows (paired DeLong test, Holm-adjusted)."
+    return text + star * (steps > 1)
 
 
 def _table(grid: Grid) -> None:

@@ -61,8 +61,8 @@ class GridPlan:
 
     def cells(self) -> list[Cell]:
         """The steps of one setup are adjacent, so that each setup is soon comparable."""
-        axes = (dict.fromkeys(axis) for axis in (self.splits, self.balancers, self.learners))
-        return [Cell(*each) for each in product(*axes, range(len(self.steps)))]
+        axes = product(self.splits, self.balancers, self.learners, range(len(self.steps)))
+        return list(dict.fromkeys(Cell(*each) for each in axes))
 
     def to_dict(self) -> dict[str, Any]:
         steps = [step.to_dict() for step in self.steps]
@@ -74,6 +74,8 @@ class GridPlan:
         return cls(
             stored["horizon"],
             tuple(map(Step.from_dict, stored["steps"])),
-            *(tuple(stored[name]) for name in ("learners", "balancers", "splits")),
+            tuple(stored["learners"]),
+            tuple(stored["balancers"]),
+            tuple(stored["splits"]),
             **{name: stored[name] for name in ("tune", "windows", "seed")},
         )

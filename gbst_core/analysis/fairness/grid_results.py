@@ -94,12 +94,15 @@ class Grid:
         for split, rows in full.groupby("split", sort=False):
             best = rows.loc[rows["auc"].idxmax()]
             lines.append(
-                f"{str(split).replace(' ', '-')} split: with nothing dropped, the highest AUC is {best['auc']:.3f} (95% "
-                f"interval {best['auc_low']:.3f} to {best['auc_high']:.3f}), from "
+                f"{str(split).replace(' ', '-')} split: with nothing dropped, the highest AUC is "
+                f"{best['auc']:.3f} (95% interval {best['auc_low']:.3f} to "
+                f"{best['auc_high']:.3f}), from "
                 f"{best['learner'].lower()} with {_in_sentence(best['balancer'])}."
             )
         for step, rows in scored.dropna(subset="auc_change").groupby("step", sort=False):
             lines.append(f"{step}, {_cost(rows)}")
+        if len(self.plan.steps) == 1:
+            lines.append("No sensitive column is dropped, so this compares only the classifiers.")
         return lines + _balancing(scored)
 
     def all_notes(self) -> list[str]:
