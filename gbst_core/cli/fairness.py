@@ -45,11 +45,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for flag, words in (
         ("--groups", "add the figures of each group and intersection"),
         ("--proxies", "add how well the other columns predict each attribute"),
-        ("--alternatives", "add a search for less discriminatory models"),
         ("--grid", "add the grid of classifiers"),
         ("--tune", "tune the grid's classifiers on 3 folds"),
     ):
         parser.add_argument(flag, action="store_true", help=words)
+    parser.add_argument(
+        "--alternatives",
+        nargs="?",
+        const="first",
+        metavar="KIND",
+        help="add a search for models less discriminatory by this attribute (the first found)",
+    )
+    parser.add_argument(
+        "--max-loss", type=float, metavar="X", help="the C-index an alternative may give up (0.01)"
+    )
     parser.add_argument("--grid-horizon", type=int, metavar="N", help="months of the grid's target")
     options.add_json(parser)
 
@@ -63,11 +72,15 @@ def run(arguments: argparse.Namespace) -> None:
     ablation.check(plan, arguments.approval_rate)
     if not arguments.grid and (arguments.tune or arguments.grid_horizon is not None):
         raise InputError("--tune and --grid-horizon are for the grid. Add --grid.")
+    if arguments.max_loss is not None and not arguments.alternatives:
+        raise InputError("--max-loss is for the search for alternatives. Add --alternatives.")
     book = options.read_file(arguments)
     plan = replace(plan, horizon=options.choose_horizon(arguments, book))
     split = make_split(book, plan)
     with terminal.progress_bar("Looking for sensitive columns") as progress:
         attributes, table = _choose_attributes(arguments, book)
+        if arguments.alternatives:
+            fairness_parts.question(arguments, attributes)  # refused before any training
         found = ablation.ablate(
             book, plan, attributes, table, sets, arguments.approval_rate, split, progress
         )

@@ -3,16 +3,30 @@
 import argparse
 import textwrap
 from collections.abc import Iterable
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from gbst_core.analysis.fairness.ablation import Ablation, groups_for
+from gbst_core.analysis.fairness.alternatives_results import Question
 from gbst_core.analysis.fairness.attributes import Attributes
 from gbst_core.analysis.split import Split
 from gbst_core.cli import terminal
+from gbst_core.errors import InputError
 from gbst_core.portfolio import Portfolio
-from gbst_core.progress import ProgressCallback
+from gbst_core.progress import Progress, ProgressCallback
+
+_GROUP_COLUMNS = {
+    "group": "Group",
+    "loans": "Loans",
+    "predicted": "Mean PD",
+    "observed": "Observed",
+    "c_index": "C-index",
+    "approval_rate": "Approved",
+    "impact_ratio": "Impact ratio",
+    "caution": "Caution",
+}
 
 
 class Context(NamedTuple):
@@ -36,7 +50,7 @@ class Part(NamedTuple):
 
 def run(context: Context) -> dict[str, Any]:
     """Each part that was asked for: printed, or with --json given back under its flag's name."""
-    parts = {"proxies": _proxies, "grid": _grid}
+    parts = {"groups": _groups, "proxies": _proxies, "alternatives": _alternatives, "grid": _grid}
     records = {}
     for name, work in parts.items():
         if not getattr(context.arguments, name):
@@ -66,17 +80,64 @@ def _cell(value: Any) -> str:
     return "–" if pd.isna(value) else f"{value:.3f}" if isinstance(value, float) else str(value)
 
 
-def _proxies(context: Context, progress: ProgressCallback) -> Part:
-    from gbst_core.analysis.fairness.proxies import find_proxies
+def question(arguments: argparse.Namespace, attributes: Attributes) -> Question | None:
+    """What --alternatives asks, or None for a portfolio without a sensitive column."""
+    kind = arguments.alternatives.lower().replace("_", " ")
+    if kind == "first" and not attributes:
+        return None
+    kind = attributes.kinds[0] if kind == "first" else kind
+    if kind not in attributes.kinds:
+        raise InputError(
+            f"--alternatives names '{kind}', for which there is no sensitive column. Found: "
+            f"{', '.join(attributes.kinds) or 'none'}. Name one with --sensitive KIND=COLUMN."
+        )
+    bound = {} if arguments.max_loss is None else {"max_loss": arguments.max_loss}
+    return Question(arguments.model, kind, arguments.approval_rate, **bound)
 
-    others = context.book.features.drop(columns=context.attributes.columns, errors="ignore")
-    split, seed = context.split, context.ablation.plan.seed
-    found = {
-        kind: find_proxies(others, groups, split.train, split.test, kind, seed, progress)
-        for kind, groups in context.groups.items()
-    }
-    record = {kind: each.to_dict() for kind, each in found.items()}
-    return Part(record, [each.finding() for each in found.values()], {})
+
+def _groups(context: Context, progress: ProgressCallback) -> Part:
+    """Of the full model: each attribute, and each two together."""
+    from gbst_core.analysis.fairness.affected import finding, who_is_affected
+    from gbst_core.analysis.fairness.groups import intersect
+
+    groups, rows, done = context.groups, context.split.test, context.ablation
+    for one, other in combinations(list(groups), 2):
+        groups[f"{one} and {other}"] = intersect([groups[one], groups[other]])
+    assert context.book.outcomes is not None  # a model was trained on them
+    outcomes, part = context.book.outcomes.iloc[rows], Part({}, [], {})
+    for at, (name, each) in enumerate(groups.items()):
+        progress(Progress(at / len(groups), f"Measuring the groups by {name}"))
+        found = who_is_affected(
+            outcomes, done.full_curves, each[rows], done.approval_rate, done.plan.seed
+        )
+        part.record[name] = found.to_dict()
+        part.lines.append(f"By {name}: {finding(found.disparity)}")
+        rates = found.disparity.groups[["group", "approval_rate", "impact_ratio"]]
+        table = found.accuracy.summary.merge(rates, on="group")[list(_GROUP_COLUMNS)]
+        part.tables[f"The full model by {name}"] = table.rename(columns=_GROUP_COLUMNS)
+    return part
+
+
+def _proxies(context: Context, progress: ProgressCallback) -> Part:
+    from gbst_core.analysis.fairness.proxies_report import report_proxies
+
+    if not context.attributes:
+        return Part({}, [], {})
+    _, book, split, attributes, table, done = context
+    found = report_proxies(book, split, attributes, table, seed=done.plan.seed, progress=progress)
+    return Part(found.to_dict(), found.summary(), {})
+
+
+def _alternatives(context: Context, progress: ProgressCallback) -> Part:
+    from gbst_core.analysis.fairness.alternatives import search_alternatives
+
+    arguments, book, split, attributes, table, done = context
+    if (asked := question(arguments, attributes)) is None:
+        return Part({}, [], {})
+    found = search_alternatives(
+        book, done.plan, split, attributes, asked, table, progress, current=done.full_curves
+    )
+    return Part(found.to_dict(), found.summary(), {"Alternatives tried": found.trial_table()})
 
 
 def _grid(context: Context, progress: ProgressCallback) -> Part:

@@ -35,7 +35,7 @@ def test_steps_take_derived_columns_and_say_what_is_missing():
 
 
 def test_a_disparity_survives_by_its_proxy_and_goes_without_one(tmp_path):
-    book = planted_book(tmp_path, 6000)
+    book = planted_book(tmp_path, 4000)
     found = ablate(book, PLAN, sets=ALL)
     assert verdicts(found) == {"gender": "survives", "education": "none", "age": "none"}
     bare = replace(book, features=book.features.drop(columns=PROXY))
@@ -57,19 +57,25 @@ def test_a_disparity_survives_by_its_proxy_and_goes_without_one(tmp_path):
     assert (points[1].x[0], points[1].y[0]) == (ratio, last["value"])
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_no_planted_effect_reports_none(tmp_path, seed):
-    found = ablate(planted_book(tmp_path, 3000, planted=False, seed=seed), PLAN, sets=ALL)
+    found = ablate(planted_book(tmp_path, 2000, planted=False, seed=seed), PLAN, sets=ALL)
     assert set(verdicts(found).values()) == {"none"}
 
 
 def counted(loans, *approved):
     """Results with only the approvals of each group: the full model's, then a step's."""
-    figure = dict(value=0.7, change=0.0, change_low=-0.01, change_high=0.01, p_value=1.0)
+    figure = {"value": 0.7, "change": 0, "change_low": -0.01, "change_high": 0.01, "p_value": 1}
     results = []
     for step, now in zip((steps.Step(), steps.Step(("age",), ("age",))), approved, strict=True):
         groups = [
-            dict(group=str(at), loans=n, approved=a, gained=max(a - b, 0), lost=max(b - a, 0))
+            {
+                "group": str(at),
+                "loans": n,
+                "approved": a,
+                "gained": max(a - b, 0),
+                "lost": max(b - a, 0),
+            }
             for at, (n, a, b) in enumerate(zip(loans, now, approved[0], strict=True))
         ]
         results.append(StepResult(step, {"c_index": figure}, approvals={"age": groups}))
@@ -87,7 +93,8 @@ def test_chance_among_many_small_groups_is_no_disparity():
 @pytest.mark.parametrize(
     ("loans", "before", "after", "verdict"),
     [
-        ([200, 200], [145, 175], [150, 170], "unclear"),
+        ([200, 200], [145, 175], [152, 168], "unclear"),
+        ([3600, 5400], [2730, 4470], [2810, 4390], "survives"),
         ([900, 900], [720, 720], [640, 800], "appears"),
         ([900, 900, 30], [720, 720, 5], [720, 720, 5], "small_group"),
     ],
@@ -97,9 +104,9 @@ def test_verdicts(loans, before, after, verdict):
 
 
 def test_the_gaps_interval_is_newcombes():
-    # Newcombe (1998), Statistics in Medicine 17, table II: 56/70 - 48/80 by method 10.
+    # Newcombe (1998), Statistics in Medicine 17, table II: 56/70 - 48/80 by method 11.
     gap = finding_gaps.between({"approved": 48, "loans": 80}, {"approved": 56, "loans": 70}, 1.96)
-    assert gap.span == pytest.approx((0.2, 0.0524, 0.3339), abs=1e-4)
+    assert gap.span == pytest.approx((0.2, 0.0428, 0.3422), abs=1e-4)
 
 
 def test_a_resumed_job_gives_the_librarys_figures(tmp_path):

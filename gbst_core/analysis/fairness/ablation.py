@@ -33,7 +33,7 @@ _TRAINING_SHARE = 0.7
 Groups = Mapping[str, pd.Categorical]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Ablation:
     """`results` start with the full model's. `split` is a `Split.summary`."""
 
@@ -42,6 +42,7 @@ class Ablation:
     approval_rate: float
     results: list[StepResult]
     notes: list[str]
+    full_curves: np.ndarray | None = None  # the held-out loans' PDs, from `ablate` only
 
     def finding(self) -> Finding:
         return find(self.results, self.approval_rate)
@@ -97,7 +98,7 @@ def ablate(
         result, curves = run_step(book, plan, split, step, groups, approval_rate, full, part)
         results.append(result)
         full = curves if full is None else full
-    return Ablation(plan, split.summary(), approval_rate, results, notes)
+    return Ablation(plan, split.summary(), approval_rate, results, notes, full)
 
 
 def steps_for(

@@ -13,6 +13,7 @@ from gbst_core.analysis.fairness.disparity import FOUR_FIFTHS, is_small
 from gbst_core.analysis.fairness.finding_gaps import Gap, Group, Span
 from gbst_core.analysis.fairness.steps import listed
 from gbst_core.metrics.estimate import holm
+from gbst_core.metrics.inputs import Z_95
 
 NONE, SURVIVES, GONE, UNCLEAR = "none", "survives", "gone", "unclear"
 APPEARS, PRESENT, SMALL_GROUP = "appears", "present", "small_group"
@@ -151,14 +152,16 @@ def _judge(
         f"{first} {_approves(before)}. {without}, the gap is {_points(after.span)}, a change of "
         f"{_points(moved)}."
     )
-    if after.shown:
+    if after.span.low > 0:  # once a disparity is established, any that surely remains counts
         trend = "narrows, but " if narrows else "widens, and " if moved.low > 0 else ""
         return SURVIVES, f"the disparity {trend}survives. {figures}{_four_fifths(after)}"
     if left.shown:
         other = f"That model {_approves(left)}.{_four_fifths(left)}"
         return SURVIVES, f"a disparity survives, between other groups. {figures} {other}"
-    # No longer significant is not the same as gone: it must have narrowed, and by over half.
-    if narrows and after.span.value < before.span.value / 2:
+    # No longer significant is not the same as gone: it must have narrowed by over half, to a
+    # gap that even an uncorrected interval cannot tell from none.
+    closed = gaps.same_pair(before, dropped, Z_95).span.low <= 0
+    if narrows and closed and after.span.value < before.span.value / 2:
         return GONE, f"the disparity went with the columns, as far as can be told. {figures}"
     if narrows:
         return UNCLEAR, f"the disparity narrows, but some of it may remain. {figures}"

@@ -82,6 +82,10 @@ def change(gap: Gap, z: float) -> Span:
 
 
 def _wilson(group: Group, z: float) -> Span:
-    share, pull = rate(group), z**2 / group["loans"]
-    half = sqrt(pull * share * (1 - share) + pull**2 / 4)
-    return Span(share, *((share + pull / 2 + side * half) / (1 + pull) for side in (-1, 1)))
+    """With the continuity correction, or groups of a dozen loans raise false alarms."""
+    pull, ends = z**2 / group["loans"], []
+    for side in (-1, 1):
+        share = min(max((group["approved"] + side / 2) / group["loans"], 0.0), 1.0)
+        half = sqrt(pull * share * (1 - share) + pull**2 / 4)
+        ends.append((share + pull / 2 + side * half) / (1 + pull))
+    return Span(rate(group), *ends)
