@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gbst_core.metrics.life_table import last_month, ratio
+from gbst_core.metrics.life_table import last_month, life_table, ratio
 from gbst_core.outcomes import DEFAULT, Outcomes
 
 _CENSORED, _DEFAULTED, _REPAID = range(3)
@@ -33,44 +33,33 @@ def approval_rates(
     pattern = sum(approved.astype(np.int64) << at for at, approved in enumerate(decisions))
     cells, counts = np.unique(pattern * size + fate, return_counts=True)
     drawn = np.vstack([counts, random.multinomial(len(fate), counts / len(fate), resamples)])
-    rates = []
-    for at, approved in enumerate(decisions):
+    rates = np.empty((len(decisions), 3, len(drawn)))
+    for at in range(len(decisions)):
         table = np.zeros((2 * size, len(drawn)))
         np.add.at(table, (cells // size >> at & 1) * size + cells % size, drawn.T)
-        running = [outcomes.term[outcomes.censored & (approved == side)] for side in (False, True)]
-        open_until = np.array([terms.max(initial=0) for terms in running])
-        rates.append(_rates(table.T.reshape(len(drawn), 2, 3, month + 1), open_until))
-    return np.array(rates)
-
-
-def _rates(table: np.ndarray, open_until: np.ndarray) -> np.ndarray:
-    """`table` is (resamples, decision, way out, month); its last month holds all later ones.
-
-    Censoring is estimated apart for the approved and the declined, since a book's newer loans
-    are often its safer or its riskier ones. If either is not followed for long enough, the two
-    share the group's estimate.
-    """
-    apart, each_seen = _weights(table, open_until)
-    shared, seen = _weights(table.sum(axis=1, keepdims=True), open_until.max(keepdims=True))
-    weight = np.where(each_seen.all(axis=1)[:, None, None], apart, shared)
-    bad = (table[:, :, _DEFAULTED, :-1] * weight).sum(axis=2)
-    good = (table[:, :, _REPAID, :-1] * weight).sum(axis=2)
-    good += (table[:, :, _CENSORED, -2] + table[..., -1].sum(axis=2)) * weight[..., -1]
-    with np.errstate(invalid="ignore"):
-        rates = np.array([n[:, 1] / n.sum(axis=1) for n in (table.sum(axis=(2, 3)), good, bad)])
-    rates[1:, ~seen[:, 0]] = np.nan
+        rates[at] = _rates(table.T.reshape(len(drawn), 2, 3, month + 1))
+    if not life_table(outcomes, month).observed[-1]:
+        rates[:, 1:] = np.nan
     return rates
 
 
-def _weights(table: np.ndarray, open_until: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """As `life_table`'s weight for each month, and its `observed` for the last."""
-    at_risk = np.cumsum(table.sum(axis=2)[..., ::-1], axis=2)[..., ::-1]
-    lost = table[:, :, _CENSORED]
-    stayed = 1 - ratio(lost, at_risk - table[:, :, _DEFAULTED] - table[:, :, _REPAID])
-    followed = np.cumprod(np.dstack([np.ones(lost.shape[:2]), stayed[..., :-2]]), axis=2)
-    months = np.arange(1, table.shape[-1])
-    known = (at_risk[..., :-1] > 0) | (months > open_until[:, None])
-    return ratio(np.ones(followed.shape), followed), known.all(axis=2)
+def _rates(table: np.ndarray) -> np.ndarray:
+    """`table` is (resamples, decision, way out, month); its last month holds all later ones.
+
+    Aalen-Johansen estimates, which are the same as weighting for censoring. The approved and the
+    declined each have their own, since a book's newer loans are often its safer or its riskier
+    ones. In months when only one side is still in view, the other takes its hazards.
+    """
+    at_risk = np.cumsum(table.sum(axis=2, keepdims=True)[..., ::-1], axis=3)[..., ::-1]
+    own = ratio(table, at_risk)
+    hazards = np.where(at_risk > 0, own, own[:, ::-1])[..., :-1]
+    staying = 1 - hazards[:, :, _DEFAULTED] - hazards[:, :, _REPAID]
+    on_book = np.cumprod(np.dstack([np.ones(staying.shape[:2]), staying[..., :-1]]), axis=2)
+    loans = at_risk[:, :, 0, 0]
+    # Rounded, so that a side whose loans all defaulted has exactly no good ones.
+    bad = np.round(loans * (on_book * hazards[:, :, _DEFAULTED]).sum(axis=2), 10)
+    with np.errstate(invalid="ignore"):
+        return np.array([each[:, 1] / each.sum(axis=1) for each in (loans, loans - bad, bad)])
 
 
 def widest_gap(*rates: np.ndarray) -> np.ndarray:

@@ -18,7 +18,7 @@ _GUIDE = {"color": NEUTRAL, "dash": "dash", "width": 1.5}
 def approval_chart(found: Disparity) -> go.Figure:
     table = found.groups
     figure = _rows("Approved (% of the group's loans)", table)
-    figure.add_trace(_dots(table, "approval_rate", "Approved", ACCENT))
+    figure.add_traces(_dots(table, "approval_rate", "Approved", ACCENT))
     if found.reference is not None:
         line = FOUR_FIFTHS * table["approval_rate"][table["group"] == found.reference].iloc[0]
         name = f"Four-fifths of {style.plain(found.reference)}"
@@ -31,9 +31,9 @@ def approval_chart(found: Disparity) -> go.Figure:
 def odds_chart(found: Disparity) -> go.Figure:
     table = found.groups
     figure = _rows("Approved (% of those loans)", table)
-    figure.add_trace(_dots(table, "good_approved", "Good loans", ACCENT, -0.15))
+    figure.add_traces(_dots(table, "good_approved", "Good loans", ACCENT, -0.15))
     bad = CAUSE_COLOURS["default"]
-    figure.add_trace(_dots(table, "bad_approved", "Loans that default", bad, 0.15, "diamond"))
+    figure.add_traces(_dots(table, "bad_approved", "Loans that default", bad, 0.15, "diamond"))
     return figure.update_xaxes(**PERCENT_AXIS, range=[-0.02, 1.02])
 
 
@@ -72,8 +72,8 @@ def incidence_chart(accuracy: GroupAccuracy, groups: Sequence[str], cause: str) 
 def level_chart(accuracy: GroupAccuracy, cause: str) -> go.Figure:
     table = accuracy.summary
     figure = _rows(f"{cause.capitalize()} (% of loans)", table)
-    figure.add_trace(_dots(table, "observed", "Observed", CAUSE_COLOURS[cause], -0.15))
-    figure.add_trace(_dots(table, "predicted", "Predicted", ACCENT, 0.15, "diamond"))
+    figure.add_traces(_dots(table, "observed", "Observed", CAUSE_COLOURS[cause], -0.15))
+    figure.add_traces(_dots(table, "predicted", "Predicted", ACCENT, 0.15, "diamond"))
     return figure.update_xaxes(**PERCENT_AXIS)
 
 
@@ -96,7 +96,7 @@ def calibration_chart(accuracy: GroupAccuracy, groups: Sequence[str], cause: str
 
 def ranking_chart(accuracy: GroupAccuracy) -> go.Figure:
     figure = _rows("C-index (0.5 is chance)", accuracy.summary)
-    figure.add_trace(_dots(accuracy.summary, "c_index", "C-index", ACCENT))
+    figure.add_traces(_dots(accuracy.summary, "c_index", "C-index", ACCENT))
     return figure.add_vline(0.5, line=_GUIDE).update_xaxes(hoverformat=".3f")
 
 
@@ -113,18 +113,25 @@ def _rows(x_title: str, table: pd.DataFrame) -> go.Figure:
 
 def _dots(
     table: pd.DataFrame, column: str, name: str, colour: str, shift: float = 0, mark: str = "circle"
-) -> go.Scatter:
+) -> list[go.Scatter]:
+    rows = table.assign(row=np.arange(len(table)) + shift)
+    return [
+        _markers(own, column, name, colour, f"{mark}-open" if small else mark).update(
+            showlegend=not small, legendgroup=name
+        )
+        for small, own in rows.groupby("small")
+    ]
+
+
+def _markers(table: pd.DataFrame, column: str, name: str, colour: str, mark: str) -> go.Scatter:
     value, low, high = table[column], table.get(f"{column}_low"), table.get(f"{column}_high")
     return go.Scatter(
         x=value,
-        y=np.arange(len(table)) + shift,
+        y=table["row"],
         name=name,
         mode="markers",
-        marker={
-            "color": colour,
-            "size": 9,
-            "symbol": [f"{mark}-open" if small else mark for small in table["small"]],
-        },
+        marker={"color": colour, "size": 9, "symbol": mark},
+        cliponaxis=False,
         error_x=None if low is None else style.whiskers(value, low, high, colour),
         text=[style.plain(group) for group in table["group"]],
         hovertemplate="%{text}: %{x}",

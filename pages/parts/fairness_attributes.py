@@ -5,7 +5,13 @@ from dataclasses import replace
 import pandas as pd
 import streamlit as st
 
-from gbst_core.analysis.fairness.attributes import KINDS, Attribute, Attributes, new_attribute
+from gbst_core.analysis.fairness.attributes import (
+    KINDS,
+    Attribute,
+    Attributes,
+    new_attribute,
+    unreadable,
+)
 from gbst_core.analysis.fairness.groups import value_labels
 from gbst_core.analysis.fairness.labels import NOT_GIVEN
 from gbst_core.workspace import attributes as store
@@ -40,6 +46,10 @@ def confirm(stored: StoredPortfolio) -> Attributes:
             display.notes(_describe(stored, each, current.confirmed) for each in current)
         else:
             st.caption("None is chosen. Add one under Edit." if current.confirmed else _NONE)
+        display.notes(
+            f"'{name}' looks sensitive but cannot be used. {stored.load().excluded[name]}"
+            for name in unreadable(stored.load(), store.table(stored))
+        )
     return current
 
 

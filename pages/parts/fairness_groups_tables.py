@@ -61,6 +61,6 @@ def accuracy_table(table: pd.DataFrame, cause: str) -> None:
 
 def _with_interval(table: pd.DataFrame, name: str, written: Callable[[float], str]) -> list[str]:
     return [
-        written(value) + ("" if pd.isna(low) else f" ({written(low)} to {written(high)})")
+        written(value) + (f" ({written(low)} to {written(high)})" if low < high else "")
         for value, low, high in table[[name, f"{name}_low", f"{name}_high"]].to_numpy()
     ]

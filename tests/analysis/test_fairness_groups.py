@@ -8,7 +8,7 @@ import pytest
 
 from gbst_core import metrics
 from gbst_core.analysis.cut_off import Ranking
-from gbst_core.analysis.fairness.affected import finding, who_is_affected
+from gbst_core.analysis.fairness.affected import finding, group_accuracy, misjudged, who_is_affected
 from gbst_core.analysis.fairness.attributes import Attribute, Attributes
 from gbst_core.analysis.fairness.disparity import Disparity, disparity, disparity_change
 from gbst_core.analysis.fairness.groups import groups_of, intersect
@@ -109,7 +109,8 @@ def test_a_small_group_is_shown_but_does_not_lead():
     assert found.with_small["adverse_impact_ratio"] == 0
     assert table["approval_rate_low"]["tiny"] < 0.7
     assert table["impact_ratio_high"]["Not given"] > 0.5
-    assert "tiny, Not given" in found.notes[0]
+    assert "whole interval: Not given" in found.notes[0]
+    assert "tiny, Not given" in found.notes[1]
     again = Disparity.from_dict(json.loads(json.dumps(found.to_dict(), allow_nan=False)))
     pd.testing.assert_frame_equal(again.groups, found.groups)
     assert again.measures == found.measures
@@ -124,6 +125,26 @@ def test_what_was_not_observed_is_not_measured():
     assert "two groups" in finding(disparity(young, curves, ["all"] * 600, resamples=50))
     with pytest.raises(InputError, match="end at month 12"):
         disparity(young, curves, groups, month=13)
+
+
+def test_declined_loans_that_are_all_young_take_the_hazards_of_the_approved():
+    duration = np.r_[np.repeat([1, 2, 3], [8, 36, 36]), np.repeat([1, 1], 10)]
+    event = np.r_[np.repeat([1, 1, 0], [8, 36, 36]), np.repeat([1, 0], 10)]
+    loans = Outcomes(duration, event, np.full(100, 24.0))
+    row = disparity(loans, np.arange(100.0), ["all"] * 100, 0.8, month=2).groups.iloc[0]
+    assert row["good_approved"] == pytest.approx(36 / (36 + 5))
+    assert row["bad_approved"] == pytest.approx(44 / (44 + 15))
+
+
+def test_a_true_model_is_not_blamed_for_the_risk_of_the_older_loans():
+    random, hazard = np.random.default_rng(0), np.tile([0.01, 0.08], 2000)
+    time = random.geometric(hazard)
+    lost = np.where((hazard < 0.05) & (random.random(4000) < 0.8), 2, MONTHS)
+    seen = Outcomes(np.minimum(time, lost), (time <= lost).astype(int), np.full(4000, np.inf))
+    curves = 1 - (1 - hazard[:, None]) ** np.arange(1, MONTHS + 1)
+    true, low = (group_accuracy(seen, c, ["all"] * 4000).summary for c in (curves, curves / 2))
+    assert "agree within bands" in misjudged(true)[0]
+    assert "expects fewer defaults" in misjudged(low)[0]
 
 
 def test_accuracy_by_group_is_that_of_the_group_alone():

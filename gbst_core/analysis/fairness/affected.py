@@ -33,7 +33,8 @@ _OBSERVED = ["observed", "observed_low", "observed_high"]
 class GroupAccuracy:
     """Each table has group, predicted, observed, observed_low and observed_high.
 
-    `summary` is at the horizon, and adds loans, events, c_index (with _low and _high), small and
+    `summary` is at the horizon, and adds loans, events, c_index (with _low and _high),
+    observed_by_band (the mean of `calibration`'s), followed (the share old enough), small and
     caution. `curves` adds month. `calibration` adds loans, for each band of the group's own risk.
     """
 
@@ -87,15 +88,18 @@ def group_accuracy(
         seen = seen.set_axis(_OBSERVED, axis=1).reset_index()
         monthly.append(seen.assign(group=name, predicted=curves[rows].mean(axis=0)))
         events = count_events(own, cause, horizon)
+        banded = _calibration(own, risk, horizon, cause)
+        by_band = sum(loans * rate for loans, _, rate, *_ in banded) / len(rows)
         summary.append(
             (
                 *(name, len(rows), events, risk.mean(), *seen[_OBSERVED].iloc[-1]),
                 *_c_index(own, risk, horizon, cause, events, seed),
+                *(by_band, life_table(own, horizon).followed[-1]),
                 *(small[code], _caution(own, small[code], events, cause, horizon)),
             )
         )
-        bands += [(name, *band) for band in _calibration(own, risk, horizon, cause)]
-    ranking = ["c_index", "c_index_low", "c_index_high"]
+        bands += [(name, *band) for band in banded]
+    ranking = ["c_index", "c_index_low", "c_index_high", "observed_by_band", "followed"]
     first = ["group", "loans", "events", "predicted"]
     return GroupAccuracy(
         pd.DataFrame(summary, columns=[*first, *_OBSERVED, *ranking, "small", "caution"]),
@@ -141,17 +145,28 @@ def finding(found: Disparity) -> str:
 
 
 def misjudged(summary: pd.DataFrame, cause: str = "default") -> list[str]:
-    """The groups, small ones aside, whose mean prediction is outside the observed interval."""
+    """The groups, small ones aside, whose mean prediction is outside the observed interval.
+
+    A young book's late months are seen only in its older loans. Where those are riskier or safer
+    than the rest, the gap closes within bands of risk, and is not held against the model.
+    """
     large = summary[~summary["small"]]
-    sides = {
-        "more": large["predicted"] > large["observed_high"],
-        "fewer": large["predicted"] < large["observed_low"],
+    predicted, low, high = large["predicted"], large["observed_low"], large["observed_high"]
+    within_bands = predicted + large["observed"] - large["observed_by_band"]
+    explained = within_bands.between(low, high)
+    above, below = predicted > high, predicted < low
+    young = large["followed"].between(0, ENOUGH_FOLLOWED, inclusive="neither")
+    firm = ~explained & ~young
+    said = {
+        f"The model expects more {cause}s than were seen in": above & firm,
+        f"The model expects fewer {cause}s than were seen in": below & firm,
+        "Observed and predicted differ overall but agree within bands of risk, as the loans "
+        "followed longest are not typical of their group": (above | below) & explained,
+        "Observed and predicted differ, but the observed rate rests on the few loans that are old "
+        "enough": (above | below) & ~explained & young,
     }
-    return [
-        f"The model expects {side} {cause}s than were seen in: {', '.join(large['group'][which])}."
-        for side, which in sides.items()
-        if which.any()
-    ]
+    names = large["group"]
+    return [f"{text}: {', '.join(names[which])}." for text, which in said.items() if which.any()]
 
 
 def _c_index(

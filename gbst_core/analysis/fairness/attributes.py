@@ -19,6 +19,7 @@ KINDS = (
     *(names.ETHNICITY, names.NATIONALITY, names.RELIGION, names.DISABILITY, "other"),
 )
 _BY_CHOICE = "Left out by the mapping."
+_NO_GROUPS = ("Empty", "The same for every loan")
 
 
 @dataclass(frozen=True)
@@ -118,11 +119,8 @@ def attribute_table(
     for name in asked:
         if name not in book.columns:
             raise InputError(f"The file has no column '{name}'. Check the sensitive columns.")
-    wanted = [
-        name
-        for name, why in book.excluded.items()
-        if name in asked or why == _BY_CHOICE or (why != "Empty." and names.read_name(name))
-    ]
+    chosen = [name for name, why in book.excluded.items() if name in asked or why == _BY_CHOICE]
+    wanted = list(dict.fromkeys([*chosen, *_named_like_one(book)]))
     if path is None or not wanted:
         return book.features
     try:
@@ -135,6 +133,16 @@ def attribute_table(
             except InputError:
                 continue
     return pd.concat([book.features, *extra], axis=1)
+
+
+def unreadable(book: Portfolio, table: pd.DataFrame) -> list[str]:
+    """Columns named like an attribute that `attribute_table` could not give."""
+    return [name for name in _named_like_one(book) if name not in table]
+
+
+def _named_like_one(book: Portfolio) -> list[str]:
+    varied = (name for name, why in book.excluded.items() if not why.startswith(_NO_GROUPS))
+    return [name for name in varied if names.read_name(name)]
 
 
 def _read_again(book: Portfolio, path: str | Path, wanted: list[str]) -> pd.DataFrame:

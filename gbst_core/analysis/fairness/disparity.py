@@ -11,9 +11,11 @@ from gbst_core.analysis.cut_off import Ranking
 from gbst_core.analysis.fairness.labels import NOT_GIVEN
 from gbst_core.analysis.measures import Figure
 from gbst_core.analysis.results import to_records
+from gbst_core.analysis.split import ENOUGH_FOLLOWED
 from gbst_core.errors import InputError
 from gbst_core.metrics import parity
 from gbst_core.metrics.inputs import Z_95, as_curves, as_horizon, as_loans, as_risks
+from gbst_core.metrics.life_table import life_table
 from gbst_core.outcomes import DEFAULT
 
 MEASURES = {
@@ -121,6 +123,10 @@ def disparity(
         for end, wider in (("low", np.fmin), ("high", np.fmax)):
             bound = _quotient(table[f"approval_rate_{end}"].to_numpy(), np.array(top))
             table.loc[flat, f"impact_ratio_{end}"] = wider(table[f"impact_ratio_{end}"], bound)
+    notes = study.notes()
+    if len(behind := table["group"][small & (table["impact_ratio_high"] < FOUR_FIFTHS)]):
+        listed = _listed(behind.to_numpy())
+        notes.insert(0, f"Small, yet below four-fifths over their whole interval: {listed}.")
     values, ends = _measures(rates, study.counted), _intervals(rates, study)
     everyone = _measures(rates, np.isfinite(rates[..., 0]))
     return Disparity(
@@ -131,7 +137,7 @@ def disparity(
         {name: _around(values[name][0], *ends[name]) for name in MEASURES},
         {name: float(everyone[name][0]) for name in MEASURES},
         table,
-        study.notes(),
+        notes,
     )
 
 
@@ -191,6 +197,8 @@ class _Study:
         self.among = np.array([(len(r), good[r].sum(), bad[r].sum()) for r in members]).T
         self.loans, _, self.defaults = self.among
         self.small = is_small(self.loans)
+        followed = np.array([life_table(outcomes[rows], month).followed[-1] for rows in members])
+        self.young = (followed > 0) & (followed < ENOUGH_FOLLOWED)
         seen = np.isfinite(self.rates[..., 0]).all(axis=0)
         self.counted = ~self.small & (self.among >= FEWEST_OUTCOMES) & seen
 
@@ -205,9 +213,14 @@ class _Study:
                 ~self.small & self.counted[1] & ~self.counted[2],
                 f"Under {FEWEST_OUTCOMES} defaults, so equalised odds counts only their good loans",
             ),
+            (
+                self.counted[1] & self.young,
+                f"Under {ENOUGH_FOLLOWED:.0%} of loans are old enough for month {self.month}, so "
+                "an earlier month gives firmer figures",
+            ),
         ]
         names = np.array(self.names)
-        notes = [f"{text}: {', '.join(names[which])}." for which, text in said if which.any()]
+        notes = [f"{text}: {_listed(names[which])}." for which, text in said if which.any()]
         if (~self.small).sum() < 2:
             notes.append("Fewer than two groups are large enough to compare.")
         elif self.counted[2].sum() < 2:
@@ -215,6 +228,10 @@ class _Study:
         if self.tied:
             notes.append(f"{self.tied:,} loans tie at the cut-off; a seeded lottery decides.")
         return notes
+
+
+def _listed(names: np.ndarray, most: int = 8) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def _risk(curves: Any, loans: int, month: int | None) -> tuple[np.ndarray, int]:
