@@ -188,7 +188,7 @@ def _calibration(
 ) -> list[tuple[float, ...]]:
     count = int(np.clip(len(own) // _LOANS_PER_BAND, 1, _MOST_BANDS))
     band = np.searchsorted(np.quantile(risk, np.arange(1, count) / count), risk)
-    rows = []
+    rows: list[tuple[float, ...]] = []
     for members in (band == each for each in np.unique(band)):
         seen = metrics.observed_incidence(own[members], horizon, cause).iloc[-1]
         rows.append((members.sum(), risk[members].mean(), seen["rate"], seen["low"], seen["high"]))
