@@ -1,5 +1,6 @@
 """The job of an ablation. Each step is stored as it finishes, so it can be read and resumed."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -34,7 +35,7 @@ def settings_for(
     approval_rate: float = ablation.APPROVAL_RATE,
 ) -> dict[str, Any]:
     """The run's split, horizon and seed, and its settings for the model if it trained that one."""
-    plan = Plan(**vars(run.plan) | {"models": {model: run.plan.models.get(model, {})}})
+    plan = replace(run.plan, models={model: run.plan.models.get(model, {})})
     ablation.check(plan, approval_rate)
     steps, notes = ablation.steps_for(stored.load(), attributes, sets)
     return {

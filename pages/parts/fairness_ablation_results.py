@@ -21,10 +21,12 @@ def show(ablation: Ablation, finished: bool) -> None:
                 for sentence in ablation.finding().sentences:
                     st.markdown(escape(sentence))
                 st.caption(METHOD)
-        display.notes([ablation.split["description"], *ablation.warnings()])
+        display.warnings(f"{r.step.label} failed: {r.error}" for r in ablation.results if r.error)
+        display.notes([ablation.split["description"], *ablation.split["notes"]])
         if ablation.results[0].disparity:
             _disparity(ablation)
         _accuracy(ablation)
+        display.notes(t for t in ablation.warnings() if t not in ablation.split["notes"])
 
 
 def _disparity(ablation: Ablation) -> None:
@@ -65,7 +67,11 @@ def _accuracy(ablation: Ablation) -> None:
     if horizon == 1:
         return
     column = st.segmented_control(
-        "Month by month", list(_MONTHLY), default="auc", required=True, format_func=_MONTHLY.get
+        "Month by month",
+        list(_MONTHLY),
+        default="auc",
+        required=True,
+        format_func=_MONTHLY.__getitem__,
     )
     display.chart(
         charts.monthly_chart(results, column),

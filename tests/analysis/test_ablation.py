@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from gbst_core.analysis.comparison import Plan, make_split, run_model
-from gbst_core.analysis.fairness import finding_gaps, steps
+from gbst_core.analysis.fairness import ablation_measures, finding_gaps, steps
 from gbst_core.analysis.fairness.ablation import ablate
 from gbst_core.analysis.fairness.ablation_results import StepResult
 from gbst_core.analysis.fairness.finding import find
@@ -18,6 +18,12 @@ from tests.analysis.planted import MONTHS, PROXY, planted_book, planted_table
 
 PLAN = Plan(MONTHS, {"cox": {}})
 ALL = [steps.USUAL]
+
+
+@pytest.fixture(autouse=True)
+def few_resamples(monkeypatch):
+    """Only the tables' intervals rest on them, and no verdict."""
+    monkeypatch.setattr(ablation_measures, "RESAMPLES", 20)
 
 
 def verdicts(found):
@@ -35,7 +41,7 @@ def test_steps_take_derived_columns_and_say_what_is_missing():
 
 
 def test_a_disparity_survives_by_its_proxy_and_goes_without_one(tmp_path):
-    book = planted_book(tmp_path, 4000)
+    book = planted_book(tmp_path, 6000)
     found = ablate(book, PLAN, sets=ALL)
     assert verdicts(found) == {"gender": "survives", "education": "none", "age": "none"}
     bare = replace(book, features=book.features.drop(columns=PROXY))

@@ -112,11 +112,11 @@ def _reading(results: Sequence[StepResult], kind: str, approval_rate: float) -> 
         gap = gaps.clearest(after, z)
         if gap.shown:
             verdict, model = SMALL_GROUP, f"{without}, the model" if without else first
-            text += f" That hides a disparity. {model} {_approves(gap)}."
+            text += f" There a disparity shows. {model} {_approves(gap)}."
         elif (gap := gaps.clearest(full, z)).shown and verdict == NONE:
             verdict = SMALL_GROUP
             left = gaps.same_pair(gap, after, z).span
-            text += f" That hides a disparity. {first} {_approves(gap)}."
+            text += f" There a disparity shows. {first} {_approves(gap)}."
             text += f" {without}, that gap is {_points(left)}."
     return Reading(verdict, f"{title}: {text}")
 
@@ -129,20 +129,23 @@ def _judge(
     if not before.shown and not left.shown:
         lower, higher = sorted(sorted(dropped, key=lambda g: -g["loans"])[:2], key=gaps.rate)
         gap = gaps.between(lower, higher, z)
+        largest = ", the two largest groups," if len(full) > 2 else ""
         return NONE, (
             f"no disparity was found among the {len(full)} groups compared"
             f"{', with or without the columns' if without else ''}. The gap between "
-            f"'{lower['group']}' and '{higher['group']}'{', the largest,' if len(full) > 2 else ''}"
+            f"'{lower['group']}' and '{higher['group']}'{largest}"
             f" is {_points(gap.span)}{' without them' if without else ''}."
         )
     if not without:
         text = f"there is a disparity, and no step drops it. {first} {_approves(before)}."
         return PRESENT, text + _four_fifths(before)
     if not before.shown:
+        before = gaps.same_pair(left, full, z)
+    if before.span.low <= 0:
         return APPEARS, (
-            f"a disparity is clear only once the columns are dropped. {without}, the model "
-            f"{_approves(left)}. In the full model that gap is "
-            f"{_points(gaps.same_pair(left, full, z).span)}.{_four_fifths(left)}"
+            f"there is a disparity without the columns. {without}, the model {_approves(left)}."
+            f"{_four_fifths(left)} In the full model that gap is {_points(before.span)}, so the "
+            f"change is {_points(gaps.change(left, z))}."
         )
 
     after = gaps.same_pair(before, dropped, z)
