@@ -14,11 +14,11 @@ _HOVER = "%{hovertext}<br>Ratio %{x:.3f}<br>C-index %{y:.4f}<extra></extra>"
 
 
 def frontier_chart(found: Alternatives) -> go.Figure:
-    """The validation loans' figures. The shortlist is numbered as in `confirmation_chart`."""
+    """The validation loans' figures. The frontier is numbered as in `confirmation_chart`."""
     points, frontier = found.points, found.frontier
     by = style.plain(found.question.attribute)
     figure = style.blank_chart(f"Adverse impact ratio by {by} (1 is parity)", "C-index", 440)
-    numbers = {trial: str(at + 1) for at, trial in enumerate(found.shortlist) if found.complete}
+    numbers = {trial: str(at + 1) for at, trial in enumerate(found.tested) if found.complete}
     beaten = [at for at in points if at and at not in frontier]
     for name, trials, mode, colour, symbol, size in (
         ("Other alternatives", beaten, "markers", style.NEUTRAL, "circle-open", 8),
@@ -36,22 +36,27 @@ def frontier_chart(found: Alternatives) -> go.Figure:
             hovertext=[html.escape(found.trials[at].label, quote=False) for at in trials],
             hovertemplate=_HOVER,
         )
-    figure.add_hline(found.least_c_index, line=_GUIDE, annotation_text="Least C-index accepted")
+    figure.add_hline(
+        found.least_c_index,
+        line=_GUIDE,
+        annotation_text="Least C-index accepted",
+        annotation_position="top left",
+    )
     if min(ratio for ratio, _ in points.values()) < FOUR_FIFTHS + 0.05:
         figure.add_vline(FOUR_FIFTHS, line=_GUIDE, annotation_text="Four fifths")
     return figure
 
 
 def confirmation_chart(found: Alternatives) -> go.Figure:
-    """The shortlist's paired changes on the held-out loans."""
+    """Paired changes on the held-out loans: the shortlist's, or without one the frontier's."""
     by = style.plain(found.question.attribute)
     figure = style.blank_chart(f"Change in adverse impact ratio by {by}", "Change in C-index", 440)
-    for at, each in enumerate(found.confirmations):
+    for at, each in enumerate(found.confirmations[: len(found.shortlist) or None]):
         ratio, c_index = (
             np.array([[each.changes[name][end]] for end in ("change", "low", "high")], dtype=float)
             for name in ("ratio", "c_index")
         )
-        colour = style.NEUTRAL if at else style.ACCENT
+        colour = style.ACCENT if found.shortlist and not at else style.NEUTRAL
         figure.add_scatter(
             x=ratio[0],
             y=c_index[0],

@@ -1,6 +1,6 @@
 """The job that searches for less discriminatory alternatives, and the adoption of one."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -54,7 +54,7 @@ def search(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
         sensitive.table(portfolio, attributes),
         reporter,
         current=None if cif is None else cif[:, 0],
-        earlier=stored_alternatives(job),
+        earlier=stored_alternatives(job) or _same_trials(job, question),
         on_step=lambda found: files.write_record(job.folder / _FOUND, found.to_dict()),
         on_model=lambda trial, model: model.save(_model_path(job, trial)),
     )
@@ -67,7 +67,7 @@ def adopted(job: Job) -> dict[int, str]:
 
 
 def adopt(job: Job, trial: int) -> str:
-    """Make a shortlisted model the run's champion, and give its name. It is stored only once."""
+    """Make a model of the frontier the run's champion, and give its name. It is stored only once."""
     from gbst_core.models.registry import MODELS, load_model
 
     run, found = run_of(job), stored_alternatives(job)
@@ -80,12 +80,23 @@ def adopt(job: Job, trial: int) -> str:
         names = adopted(job)
         if trial not in names:
             base = MODELS[found.question.model].label
-            label = f"{base}, {found.question.attribute} alternative"
+            label = f"{base} alternative for {found.question.attribute}"
             notes = found.model_notes(confirmation, base)
             names[trial] = run.adopt(load_model(_model_path(job, trial)), label, notes)
             files.write_record(job.folder / _ADOPTED, {"models": names})
     run.choose_champion(names[trial])
     return names[trial]
+
+
+def _same_trials(job: Job, question: Question) -> Alternatives | None:
+    """From a search that differed only in its bound, which has no say in what is tried."""
+    for other in Project(job.folder.parents[1]).jobs():
+        if other.kind == KIND:
+            bound = {"max_loss": question.max_loss}
+            settings = other.settings | {"question": other.settings["question"] | bound}
+            if settings == job.settings and (found := stored_alternatives(other)):
+                return replace(found, question=question, confirmations=[])
+    return None
 
 
 def _model_path(job: Job, trial: int) -> Path:

@@ -86,7 +86,7 @@ def _stage(job: Job) -> object:
 def _results(job: Job, run: Run, found: Alternatives) -> None:
     tested = found.confirmations if found.complete else []
     if found.complete:
-        confirmed = tested and found.reading(tested[0]) == CONFIRMED
+        confirmed = found.shortlist and found.reading(tested[0]) == CONFIRMED
         (st.success if confirmed else st.info)(escape(found.finding))
     places = st.columns(2 if tested else 1)
     with places[0]:
@@ -103,11 +103,11 @@ def _results(job: Job, run: Run, found: Alternatives) -> None:
             display.chart(
                 charts.confirmation_chart(found),
                 "The change, on held-out loans that the search did not see",
-                "Against the model as it is, with paired 95% intervals. Number 1 was chosen "
-                "beforehand; picking another by these figures flatters it a little.",
+                "Against the model as it is, with paired 95% intervals. The search's choice, if "
+                "any, is in colour. Picking another by these figures flatters it a little.",
                 "confirmation",
             )
-        _shortlist(job, run, found)
+        _offers(job, run, found)
     display.notes(found.notes)
     with st.expander("Every alternative, on the validation loans"):
         display.table(found.trial_table().round(4), "alternatives.csv")
@@ -116,11 +116,13 @@ def _results(job: Job, run: Run, found: Alternatives) -> None:
             display.table(found.confirmation_table().round(4), "alternatives-held-out.csv")
 
 
-def _shortlist(job: Job, run: Run, found: Alternatives) -> None:
+def _offers(job: Job, run: Run, found: Alternatives) -> None:
     names, champion = alternatives.adopted(job), run.champion()
+    first, listed = st.container(), len(found.shortlist)
+    rest = st.expander("The rest of the frontier") if len(found.tested) > listed else first
     for at, each in enumerate(found.confirmations):
         reading, is_champion = found.reading(each), names.get(each.trial) == champion
-        with st.container(border=True, gap="xsmall"):
+        with (first if at < listed else rest).container(border=True, gap="xsmall"):
             with st.container(horizontal=True, vertical_alignment="center"):
                 label = found.trials[each.trial].label
                 st.markdown(f"**{at + 1}\\. {escape(label)}**", width="stretch")

@@ -80,7 +80,8 @@ def _proxies(stored: StoredPortfolio, run: Run, attributes: Attributes) -> dict[
             charts.strength_chart(report.found),
             "How well the remaining columns predict each attribute",
             "Each group against the rest on held-out loans, averaged by size, with a 95% "
-            "interval. At 1 the attribute can be rebuilt, so that dropping it hides nothing.",
+            "interval. At 1 the attribute can be rebuilt, so that dropping it hides nothing. "
+            "Borrowers with loans among both the training and the held-out ones raise the AUC.",
             "proxy-strength",
         )
     return {each.attribute: each for each in report.found}

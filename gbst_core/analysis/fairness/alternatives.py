@@ -1,6 +1,6 @@
 """The search for less discriminatory alternatives to one of a plan's models.
 
-Everything is chosen within the training loans. The held-out loans only confirm the shortlist.
+Everything is chosen within the training loans. The held-out loans only test the frontier.
 """
 
 from __future__ import annotations
@@ -80,7 +80,7 @@ def search_alternatives(
     on_model: Callable[[int, LifetimeModel], None] = lambda trial, model: None,
 ) -> Alternatives:
     """`table` is `attribute_table`'s. `current` is the model's PD curves for the held-out loans;
-    without them it is trained again. `on_model` gets each shortlisted model, by its trial."""
+    without them it is trained again. `on_model` gets each model of the frontier, by its trial."""
     assert book.outcomes is not None  # a file without them cannot be split
     groups = groups_by(question.attribute, attributes, book, table)
     training = _training(book, plan, split, attributes, question, groups)
@@ -95,16 +95,16 @@ def search_alternatives(
 
     features, outcomes = book.features.iloc[split.test], book.outcomes.iloc[split.test]
     held_out = {k: groups_by(k, attributes, book, table)[split.test] for k in attributes.kinds}
-    shortlist = found.shortlist
-    for at in range(len(found.confirmations), len(shortlist)):
-        done = _TRIALS_TO + (1 - _TRIALS_TO) * at / len(shortlist)
-        progress(Progress(done, f"Confirming {at + 1} of {len(shortlist)} on the held-out loans"))
+    tested = found.tested
+    for at in range(len(found.confirmations), len(tested)):
+        done = _TRIALS_TO + (1 - _TRIALS_TO) * at / len(tested)
+        progress(Progress(done, f"Confirming {at + 1} of {len(tested)} on the held-out loans"))
         if current is None:
             current = _curves(training.train(None, slice(None)), features, outcomes)
-        model = training.train(found.trials[shortlist[at]].recipe, slice(None))
+        model = training.train(found.trials[tested[at]].recipe, slice(None))
         curves = current, _curves(model, features, outcomes)
-        confirmed = _confirm(shortlist[at], outcomes, *curves, held_out, question, plan.seed)
-        on_model(shortlist[at], model)
+        confirmed = _confirm(tested[at], outcomes, *curves, held_out, question, plan.seed)
+        on_model(tested[at], model)
         found = replace(found, confirmations=[*found.confirmations, confirmed])
         on_step(found)
     return found

@@ -90,7 +90,7 @@ class Alternatives:
     @property
     def complete(self) -> bool:
         tried = len(self.trials) > len(self.recipes)
-        return tried and len(self.confirmations) == len(self.shortlist)
+        return tried and len(self.confirmations) == len(self.tested)
 
     @property
     def points(self) -> dict[int, tuple[float, float]]:
@@ -122,6 +122,11 @@ class Alternatives:
         fairer = [at for at in self.frontier if points[at][0] > points[0][0]]
         return [at for at in fairer if points[at][1] >= self.least_c_index][:MOST_CONFIRMED]
 
+    @property
+    def tested(self) -> list[int]:
+        """The order of `confirmations`: the shortlist, then the rest of the frontier."""
+        return list(dict.fromkeys([*self.shortlist, *self.frontier]))
+
     def reading(self, found: Confirmation) -> str:
         if not (found.changes["ratio"]["low"] or 0) > 0:
             return NOT_CONFIRMED
@@ -141,6 +146,8 @@ class Alternatives:
                 "any fairer.",
             }[reading := self.reading(found)],
         ]
+        if (ratio["change"] or 0) < 0:
+            lines.append("Here the ratio falls.")
         if reading == CONFIRMED and -(c_index["low"] or 0) > self.question.max_loss:
             lines.append(f"The interval allows a loss of C-index beyond {bound}.")
         if ratio["after"] is not None and ratio["after"] < FOUR_FIFTHS:
@@ -156,7 +163,7 @@ class Alternatives:
     def finding(self) -> str:
         if not self.complete:
             return f"{max(len(self.trials) - 1, 0)} of {len(self.recipes)} alternatives are tried."
-        if self.confirmations:
+        if self.shortlist:
             chosen = self.confirmations[0]
             return (
                 f"Of {len(self.recipes)} alternatives, the search chose "
@@ -189,15 +196,16 @@ class Alternatives:
             notes.append(f"Its trees are limited to depth {recipe.settings['max_depth']}.")
         shown = "not confirmed" if self.reading(found) == NOT_CONFIRMED else "confirmed"
         notes.append(
-            f"Its gain in adverse impact ratio by {attribute} at {self.question.approval_rate:.0%} "
-            f"approved is {shown} on held-out loans: {with_interval(found.changes['ratio'], 3)}."
+            f"A gain in adverse impact ratio by {attribute} at {self.question.approval_rate:.0%} "
+            f"approved is {shown} on held-out loans. The change is "
+            f"{with_interval(found.changes['ratio'], 3)}."
         )
         return notes
 
     def summary(self) -> list[str]:
         others = [
             f"Also tested, '{self.trials[each.trial].label}': {self.verdict(each)}"
-            for each in self.confirmations[1:]
+            for each in self.confirmations[1 : len(self.shortlist)]
         ]
         return [self.finding, *others, *self.notes, NOT_LEGAL_ADVICE]
 
