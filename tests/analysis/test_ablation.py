@@ -110,7 +110,7 @@ def test_verdicts(loans, before, after, verdict):
 
 
 def test_the_gaps_interval_is_newcombes():
-    # Newcombe (1998), Statistics in Medicine 17, table II: 56/70 - 48/80 by method 11.
+    # From the ends of R's prop.test(56, 70) and prop.test(48, 80), squared and added.
     gap = finding_gaps.between({"approved": 48, "loans": 80}, {"approved": 56, "loans": 70}, 1.96)
     assert gap.span == pytest.approx((0.2, 0.0428, 0.3422), abs=1e-4)
 

@@ -19,8 +19,8 @@ NONE, SURVIVES, GONE, UNCLEAR = "none", "survives", "gone", "unclear"
 APPEARS, PRESENT, SMALL_GROUP = "appears", "present", "small_group"
 METHOD = (
     "The finding rests on approval rates. Its intervals hold at 95% over all the attributes and "
-    "pairs of groups at once, and a disparity is reported only "
-    "if the gap is surely above 1 point. A gap may reflect a real difference in risk. These are "
+    "pairs of groups at once, and a disparity is reported only if a gap is surely above 1 point, "
+    "with the columns or without. A gap may reflect a real difference in risk. These are "
     "measurements, not a legal opinion."
 )
 
