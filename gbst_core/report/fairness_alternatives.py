@@ -40,7 +40,7 @@ def frontier_chart(found: Alternatives) -> go.Figure:
         found.least_c_index,
         line=_GUIDE,
         annotation_text="Least C-index accepted",
-        annotation_position="top left",
+        annotation_position="bottom left",
     )
     if min(ratio for ratio, _ in points.values()) < FOUR_FIFTHS + 0.05:
         figure.add_vline(FOUR_FIFTHS, line=_GUIDE, annotation_text="Four fifths")

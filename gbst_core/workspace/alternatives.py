@@ -67,7 +67,7 @@ def adopted(job: Job) -> dict[int, str]:
 
 
 def adopt(job: Job, trial: int) -> str:
-    """Make a model of the frontier the run's champion, and give its name. It is stored only once."""
+    """Make a model of the frontier the champion, and give its name. It is stored only once."""
     from gbst_core.models.registry import MODELS, load_model
 
     run, found = run_of(job), stored_alternatives(job)

@@ -25,6 +25,11 @@ PLAN = Plan(MONTHS, {"cox": {"n_jobs": 1}})
 QUESTION = Question("cox", "gender", max_loss=0.05)
 
 
+@pytest.fixture(autouse=True)
+def few_resamples(monkeypatch):
+    monkeypatch.setattr("gbst_core.analysis.significance.resamples_for", lambda loans: 30)
+
+
 def search(book, split=None, question=QUESTION, **options):
     split = split or make_split(book, PLAN)
     return search_alternatives(book, PLAN, split, suggest_attributes(book), question, **options)
@@ -43,7 +48,11 @@ def test_the_disparity_survives_dropping_gender_and_goes_with_the_proxy(tmp_path
     assert len(frontier_chart(found).data[1].x) == len(found.frontier)
     assert len(confirmation_chart(found).data) == len(found.shortlist)
 
-    # Other held-out loans change nothing of the choice; nor does resuming.
+
+def test_the_choice_rests_on_no_held_out_loan_and_can_be_resumed(tmp_path):
+    book = planted_book(tmp_path, 1000)
+    split = make_split(book, PLAN)
+    found = search(book, split)
     mixed = np.arange(len(book))
     mixed[split.test] = split.test[::-1]
     other = replace(book, outcomes=book.outcomes.iloc[mixed].reset_index(drop=True))

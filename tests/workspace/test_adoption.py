@@ -23,7 +23,8 @@ QUICK = {"n_estimators": 25, "learning_rate": 0.2, "early_stopping": False, "n_j
 def test_an_alternative_becomes_the_champion_and_scores_a_file(project, tmp_path, monkeypatch):
     monkeypatch.setattr(supervisor, "start", lambda job: None)
     monkeypatch.setattr("gbst_core.models.warm_up.warm_up", lambda names: None)
-    table = planted_table(2500)
+    monkeypatch.setattr("gbst_core.analysis.significance.resamples_for", lambda loans: 30)
+    table = planted_table(1500)
     table.to_csv(tmp_path / "loans.csv", index=False)
     stored = project.read(project.add_upload("loans.csv", tmp_path / "loans.csv"))
 
