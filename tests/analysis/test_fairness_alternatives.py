@@ -51,6 +51,7 @@ def test_the_disparity_survives_dropping_gender_and_goes_with_the_proxy(tmp_path
 
 def test_the_choice_rests_on_no_held_out_loan_and_can_be_resumed(tmp_path):
     book = planted_book(tmp_path, 1000)
+    book = replace(book, features=book.features[["gender", "debt_ratio", PROXY]])
     split = make_split(book, PLAN)
     found = search(book, split)
     mixed = np.arange(len(book))
