@@ -21,6 +21,9 @@ PAGES = {
     "protocols": Entry("Results", "Protocols", ":material/repeat:"),
     "inside": Entry("Results", "Inside the models", ":material/account_tree:"),
     "curves": Entry("Results", "Curves", ":material/show_chart:"),
+    "explain": Entry("Understand", "Explain", ":material/troubleshoot:"),
+    "what_if": Entry("Understand", "What if", ":material/tune:"),
+    "fairness": Entry("Understand", "Fairness", ":material/balance:"),
 }
 _FOLDER = Path(__file__).resolve().parents[1]
 _ROUTED = "routed"
