@@ -1,11 +1,21 @@
-"""Tables as CSV that a spreadsheet can open without running any of it."""
+"""Tables as CSV and Excel files that a spreadsheet can open without running any of them."""
 
+import datetime
+import math
+import re
+from collections.abc import Mapping
+from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
 import pandas as pd
+
+from gbst_core.errors import InputError
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")  # noqa: RUF001
 _CONTROL_STARTS = ("\t", "\r", "\n")
+_SHEET_ROWS, _SHEET_COLUMNS = 1_048_575, 16_384
+_NOT_IN_TITLES = re.compile(r"[\[\]:*?/\\'\x00-\x1f]")
 
 
 def neutralise(value: Any) -> Any:
@@ -26,3 +36,50 @@ def write_csv(table: pd.DataFrame, stream: IO[bytes], header: bool = True, **opt
             safe.isetitem(at, safe.iloc[:, at].astype(object).map(neutralise))
     # With this line end, a cell that holds either half of it is quoted.
     safe.to_csv(stream, index=False, header=header, lineterminator="\r\n", **options)
+
+
+def write_excel(sheets: Mapping[str, pd.DataFrame], stream: IO[bytes]) -> None:
+    """Write a workbook, without the indices. A table too long for a sheet goes on in the next."""
+    import xlsxwriter
+
+    options = {"constant_memory": True, "remove_timezone": True, "use_zip64": True}
+    with xlsxwriter.Workbook(stream, {**options, "default_date_format": "yyyy-mm-dd"}) as book:
+        heading = book.add_format({"bold": True, "bottom": 1})
+        for name, table in sheets.items():
+            if table.shape[1] > _SHEET_COLUMNS:
+                raise InputError(f"Excel holds {_SHEET_COLUMNS:,} columns. Take the CSV instead.")
+            title = _NOT_IN_TITLES.sub(" ", name)[:27].strip() or "Table"
+            for part, start in enumerate(range(0, max(len(table), 1), _SHEET_ROWS), 1):
+                sheet = book.add_worksheet(f"{title} {part}" if start else title)
+                sheet.freeze_panes(1, 0)
+                for at, column in enumerate(map(str, table.columns)):
+                    sheet.set_column(at, at, min(max(len(column) + 2, 12), 40))
+                    sheet.write_string(0, at, column, heading)
+                rows = table.iloc[start : start + _SHEET_ROWS].itertuples(index=False, name=None)
+                for row, cells in enumerate(rows, 1):
+                    for at, cell in enumerate(cells):
+                        _write_cell(sheet, row, at, cell)
+
+
+def _write_cell(sheet: Any, row: int, column: int, cell: Any) -> None:
+    """By type, because the library's own `write` takes some text for a formula or a link."""
+    if isinstance(cell, bool | np.bool_):
+        sheet.write_boolean(row, column, bool(cell))
+    elif isinstance(cell, int | float | np.number) and math.isfinite(cell):
+        sheet.write_number(row, column, float(cell))
+    elif pd.isna(cell) is True:
+        return
+    elif isinstance(cell, datetime.date):
+        sheet.write_datetime(row, column, cell)
+    else:
+        text = str(cell)
+        # The library takes text in these tags for its own markup, and would write it unescaped.
+        sheet.write_string(row, column, f"{text} " if text.startswith("<r>") else text)
+
+
+def write_table(table: pd.DataFrame, path: Path, stream: IO[bytes]) -> None:
+    """Excel if `path` ends in .xlsx, and CSV otherwise."""
+    if path.suffix.lower() == ".xlsx":
+        write_excel({path.stem: table}, stream)
+    else:
+        write_csv(table, stream)

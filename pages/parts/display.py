@@ -1,14 +1,18 @@
 """Charts, tables, figures and notes, drawn the same way on every page."""
 
 import io
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import streamlit as st
 
-from gbst_core.export import write_csv
+from gbst_core.export import write_csv, write_excel
 from pages.parts.text import escape
+
+Rows = pd.DataFrame | Callable[[], pd.DataFrame]
 
 # Only what works without a network, and no more than an analyst needs.
 _PLOTLY = {
@@ -30,27 +34,35 @@ def table(rows: pd.DataFrame, download: str | None = None, **options: Any) -> No
     """A table without its index. `download` is a file name; options are st.dataframe's."""
     st.dataframe(rows, hide_index=True, placeholder="–", **options)
     if download:
-        download_csv(rows, download)
+        offer(rows, download)
 
 
-def download_csv(rows: pd.DataFrame, name: str, label: str = "Download as CSV") -> None:
-    """Streamlit's own export is turned off in the config, because it lets formulas through."""
+def offer(rows: Rows, name: str, label: str = "Download as CSV") -> None:
+    """Buttons for a table as `name` (ending in .csv) and as Excel. A function runs on the click.
 
-    def content() -> bytes:
-        stream = io.BytesIO()
-        write_csv(rows, stream, encoding="utf-8-sig")  # the mark tells Excel the encoding
+    Streamlit's own export is turned off in the config, because it lets formulas through.
+    """
+
+    def content(path: Path) -> bytes:
+        stream, table = io.BytesIO(), rows() if callable(rows) else rows
+        if path.suffix == ".xlsx":
+            write_excel({path.stem: table}, stream)
+        else:
+            write_csv(table, stream, encoding="utf-8-sig")  # the mark tells Excel the encoding
         return stream.getvalue()
 
-    st.download_button(
-        label,
-        content,
-        name,
-        "text/csv",
-        key=f"download-{name}",
-        on_click="ignore",
-        type="tertiary",
-        icon=":material/download:",
-    )
+    with st.container(horizontal=True, width="content"):
+        for text, suffix, icon in ((label, ".csv", "download"), ("Excel", ".xlsx", "table")):
+            path = Path(name).with_suffix(suffix)
+            st.download_button(
+                text,
+                partial(content, path),
+                path.name,
+                key=f"download-{path.name}",
+                on_click="ignore",
+                type="tertiary",
+                icon=f":material/{icon}:",
+            )
 
 
 def figures(items: Iterable[tuple[str, str, str | None]]) -> None:
