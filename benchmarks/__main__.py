@@ -15,6 +15,7 @@ from benchmarks import (
     all_models,
     competing,
     explain_page,
+    fairness,
     reading,
     shapley,
     sliders,
@@ -64,6 +65,7 @@ PARTS = {
     "shapley": Part("Shapley values", lambda b: shapley.shapley(b.data, b.repeats), True),
     "explain": Part("Explain page", lambda b: explain_page.explain_page(b.data, b.repeats), True),
     "sliders": Part("Sliders", lambda b: sliders.sliders(b.repeats)),
+    "fairness": Part("Fairness", lambda b: fairness.fairness(b.data, b.repeats), True),
 }
 
 

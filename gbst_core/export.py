@@ -72,9 +72,7 @@ def _write_cell(sheet: Any, row: int, column: int, cell: Any) -> None:
     elif isinstance(cell, datetime.date):
         sheet.write_datetime(row, column, cell)
     else:
-        text = str(cell)
-        # The library takes text in these tags for its own markup, and would write it unescaped.
-        sheet.write_string(row, column, f"{text} " if text.startswith("<r>") else text)
+        sheet.write_string(row, column, str(cell))
 
 
 def write_table(table: pd.DataFrame, path: Path, stream: IO[bytes]) -> None:

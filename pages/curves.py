@@ -37,7 +37,7 @@ def show_portfolio(loans: HeldOut, cif: np.ndarray) -> None:
     if horizon > 1:
         title = "Predicted against observed, all held-out loans"
         display.chart(curve_charts.cif_chart(table), title, LINES_AND_DOTS, "portfolio")
-        display.download_csv(table, "portfolio-curves.csv")
+        display.offer(table, "portfolio-curves.csv")
 
 
 def show_prepayment_bias(loans: HeldOut, cif: np.ndarray) -> None:
@@ -53,7 +53,7 @@ def show_prepayment_bias(loans: HeldOut, cif: np.ndarray) -> None:
             "curves, and their lead over the orange ones is PD that will never occur.",
             "prepayment-bias",
         )
-        display.download_csv(table.reset_index(), "prepayment-bias.csv")
+        display.offer(table.reset_index(), "prepayment-bias.csv")
     for source in ("observed", "predicted"):
         if np.isfinite(excess := last[f"{source}_overstated"]):
             with right.container(border=True):
@@ -90,7 +90,7 @@ def show_deciles(loans: HeldOut, results: list[ModelResult], name: str, cif: np.
                 "each bar's 95% interval.",
                 "deciles-calibration",
             )
-        display.download_csv(table, "deciles-by-month.csv")
+        display.offer(table, "deciles-by-month.csv")
     with right:
         predicted = {each.name: each.cif[:, 0] for each in results if each.cif is not None}
         across = deciles.deciles_across_models(loans.outcomes, predicted, month)
@@ -101,7 +101,7 @@ def show_deciles(loans: HeldOut, results: list[ModelResult], name: str, cif: np.
             "a flat one does not rank them at all.",
             "deciles-models",
         )
-        display.download_csv(across, "deciles-by-model.csv")
+        display.offer(across, "deciles-by-model.csv")
     if table["observed"].isna().any() or across["observed"].isna().any():
         st.caption("A point is missing where none of a decile's loans was observed for so long.")
 
@@ -121,7 +121,7 @@ def show_segments(loans: HeldOut, cif: np.ndarray) -> None:
             "No dot: no loan was observed for so long.",
             "segments",
         )
-        display.download_csv(table, "segment-curves.csv")
+        display.offer(table, "segment-curves.csv")
     if horizon == 1:
         return
     with columns[1]:

@@ -47,6 +47,6 @@ def test_excel_keeps_text_numbers_dates_and_blanks_and_continues_on_another_shee
     assert book.sheetnames == ["PD  a b", "PD  a b 2"]
     assert {cell.data_type for sheet in book for cell in sheet["A"]} == {"s"}
     rows = [row for sheet in book for row in sheet.iter_rows(min_row=2, values_only=True)]
-    assert [row[0].strip() for row in rows] == texts
+    assert [row[0] for row in rows] == texts
     assert [row[1] for row in rows] == [-2.5, None, "inf", 1, 2, 3]
     assert rows[0][2] == pd.Timestamp("2024-02-29")

@@ -49,7 +49,7 @@ def show(compared: Compared) -> None:
             height="content",
             column_config={"Loans": st.column_config.NumberColumn(format="localized")},
         )
-        display.download_csv(table, f"calibration-{cause}.csv", "Download these deciles")
+        display.offer(table, f"calibration-{cause}.csv", "Download these deciles")
     compared.show_notes([name])
 
 

@@ -72,4 +72,4 @@ def _show_leaderboard(compared: Compared) -> None:
     )
     display.warnings(f"{row.label} failed. {row.error}" for row in board[failed].itertuples())
     display.notes(f"{row.label}: {row.notes}" for row in board.itertuples() if row.notes)
-    display.download_csv(board, f"leaderboard-{cause}.csv", "Download the leaderboard")
+    display.offer(board, f"leaderboard-{cause}.csv", "Download the leaderboard")

@@ -74,4 +74,4 @@ def _show_ranking(monthly: pd.DataFrame, looks: dict[str, Look], cause: str) -> 
             "ks",
         )
     display.notes(f"No AUC or KS. {gap}" for gap in gaps(monthly, f"gap{suffix}"))
-    display.download_csv(monthly, f"monthly-scores-{cause}.csv", "Download these figures")
+    display.offer(monthly, f"monthly-scores-{cause}.csv", "Download these figures")

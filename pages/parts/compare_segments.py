@@ -57,7 +57,7 @@ def show(compared: Compared) -> None:
     )
     display.notes([f"Predicted and observed are {cause} rates{compared.within}."])
     compared.show_notes(names)
-    display.download_csv(table, f"segments-{cause}.csv", "Download these segments")
+    display.offer(table, f"segments-{cause}.csv", "Download these segments")
 
 
 @st.cache_data(max_entries=32, show_spinner=False)

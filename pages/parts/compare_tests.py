@@ -67,7 +67,7 @@ def show(compared: Compared) -> None:
         ]
     )
     compared.show_notes()
-    display.download_csv(tests, f"paired-tests-{compared.cause}.csv", "Download every test")
+    display.offer(tests, f"paired-tests-{compared.cause}.csv", "Download every test")
     display.chart(
         difference_chart(tests, measure, compared.looks),
         f"Gap to {label} in {about.label}, with its 95% interval",

@@ -39,7 +39,7 @@ def show(focus: Focus) -> None:
         )
     table = (100 * sizes).rename_axis("column").reset_index(name="mean_size_in_points")
     table = table.assign(month=focus.month, cause=focus.cause, notes=sample.basis)
-    display.download_csv(table, "importance.csv", "Download every column's importance")
+    display.offer(table, "importance.csv", "Download every column's importance")
     explain_job.size_picker(focus.run, focus.model)
 
 
@@ -69,7 +69,7 @@ def show_by_month(focus: Focus) -> None:
         "shares",
     )
     table = shares.add_prefix("month_").rename_axis("column").reset_index()
-    display.download_csv(table.assign(cause=focus.cause, notes=sample.basis), "monthly_shares.csv")
+    display.offer(table.assign(cause=focus.cause, notes=sample.basis), "monthly_shares.csv")
     explain_job.size_picker(focus.run, focus.model)
 
 

@@ -66,7 +66,7 @@ def download_steps(focus: Focus, steps: Steps, subject: str, notes: str, file: s
     table = steps.parts.rename(columns={"contribution": "points"})
     table = table.assign(points=100 * table["points"], subject=subject, month=focus.month)
     ends = {"from_percent": 100 * steps.start, "to_percent": 100 * steps.end}
-    display.download_csv(table.assign(cause=focus.cause, **ends, notes=notes), file)
+    display.offer(table.assign(cause=focus.cause, **ends, notes=notes), file)
 
 
 def _explained(focus: Focus) -> Explained:

@@ -53,7 +53,7 @@ def _disparity(ablation: Ablation) -> None:
         "These compare the two most extreme groups, so chance alone keeps them from parity, the "
         "more so with many or small groups. The finding allows for that."
     )
-    display.download_csv(table, "ablation-disparity.csv")
+    display.offer(table, "ablation-disparity.csv")
 
 
 def _accuracy(ablation: Ablation) -> None:
@@ -63,7 +63,7 @@ def _accuracy(ablation: Ablation) -> None:
     display.notes(
         f"{result.step.label} drops: {', '.join(result.step.dropped)}." for result in results[1:]
     )
-    display.download_csv(table, "ablation-accuracy.csv")
+    display.offer(table, "ablation-accuracy.csv")
     if horizon == 1:
         return
     column = st.segmented_control(
@@ -80,7 +80,7 @@ def _accuracy(ablation: Ablation) -> None:
         "mean that the dropped columns added little.",
         "ablation-monthly",
     )
-    display.download_csv(tables.monthly_table(results), "ablation-monthly.csv")
+    display.offer(tables.monthly_table(results), "ablation-monthly.csv")
 
 
 def _with_changes(title: str, table: pd.DataFrame) -> None:

@@ -91,4 +91,4 @@ def _table(grid: Grid) -> None:
             "error": "Failure",
         },
     )
-    display.download_csv(table.assign(notes=" ".join(grid.all_notes())), "fairness_grid.csv")
+    display.offer(table.assign(notes=" ".join(grid.all_notes())), "fairness_grid.csv")

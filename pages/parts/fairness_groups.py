@@ -139,7 +139,7 @@ def _horizons(table: pd.DataFrame) -> None:
             "when another does.",
             "gaps-horizon",
         )
-    display.download_csv(table.rename(columns=MEASURES), "disparity-by-horizon.csv")
+    display.offer(table.rename(columns=MEASURES), "disparity-by-horizon.csv")
 
 
 def _accuracy(loans: _Loans, causes: list[str]) -> None:
@@ -190,7 +190,7 @@ def _accuracy(loans: _Loans, causes: list[str]) -> None:
                 "Solid is observed (Aalen-Johansen), and dotted is the mean prediction.",
                 "group-incidence",
             )
-        display.download_csv(found.curves, "curves-by-group.csv")
+        display.offer(found.curves, "curves-by-group.csv")
 
 
 @st.cache_resource(max_entries=64, show_spinner=False)

@@ -42,7 +42,7 @@ def approval_table(found: Disparity) -> None:
         "Defaulters approved": _with_interval(table, "bad_approved", percent),
     }
     display.table(pd.DataFrame(shown))
-    display.download_csv(table, "approval-by-group.csv")
+    display.offer(table, "approval-by-group.csv")
 
 
 def accuracy_table(table: pd.DataFrame, cause: str) -> None:
@@ -56,7 +56,7 @@ def accuracy_table(table: pd.DataFrame, cause: str) -> None:
         "Caution": table["caution"],
     }
     display.table(pd.DataFrame(shown))
-    display.download_csv(table, "accuracy-by-group.csv")
+    display.offer(table, "accuracy-by-group.csv")
 
 
 def _with_interval(table: pd.DataFrame, name: str, written: Callable[[float], str]) -> list[str]:

@@ -166,5 +166,5 @@ def _gap(
         f"points), beside its mean in each. {gap.basis}",
         "group-gap",
     )
-    display.download_csv(gap.steps(month).parts, "group-gap.csv")
+    display.offer(gap.steps(month).parts, "group-gap.csv")
     display.notes(run.result(name).notes)

@@ -87,4 +87,4 @@ def _show_importance(importance: Importance) -> None:
         "of a column's first split, and can favour columns with many values."
     )
     tables = [importance.table(cause).assign(cause=cause) for cause in causes]
-    display.download_csv(pd.concat(tables).assign(notes=importance.basis), "forest_importance.csv")
+    display.offer(pd.concat(tables).assign(notes=importance.basis), "forest_importance.csv")

@@ -38,7 +38,7 @@ def show(stored: StoredPortfolio, run: Run) -> None:
         table = pd.concat(tables, ignore_index=True)
         _show_ratios(run, table)
         noted = table.assign(notes=table["model"].map(lambda name: " ".join(notes[name])))
-        display.download_csv(noted, "hazard_ratios.csv")
+        display.offer(noted, "hazard_ratios.csv")
     else:
         st.info("Choose a regression that has ratios to show.", icon=":material/info:")
     display.notes(f"{MODELS[name].label}: {note}" for name in notes for note in notes[name])

@@ -17,7 +17,7 @@ def show(book: Portfolio) -> None:
             st.markdown(f"**Rows with a problem ({len(book.problems):,})**")
             problems = book.problems.rename(columns=str.capitalize)
             display.table(problems.head(SHOWN), height=min(35 * len(problems) + 38, 250))
-            display.download_csv(problems, "problem_rows.csv", "Download all as CSV")
+            display.offer(problems, "problem_rows.csv", "Download all as CSV")
     with st.container(border=True):
         st.markdown(f"**The first {count(min(len(book), SHOWN), 'loan')}, as read**")
         display.table(_first_loans(book))

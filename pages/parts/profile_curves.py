@@ -93,7 +93,7 @@ def show_segments(stored: StoredPortfolio) -> None:
             st.info(escape(verdict), icon=":material/balance:")
     display.notes([*_hidden(table, "segment"), *_absent(stored, causes)])
     with _show_counts(table, "segment"):
-        display.download_csv(curves.tests, "grays-test.csv", "Download Gray's test")
+        display.offer(curves.tests, "grays-test.csv", "Download Gray's test")
 
 
 def _hidden(table: pd.DataFrame, noun: str) -> list[str]:
@@ -127,9 +127,9 @@ def _show_counts(table: pd.DataFrame, noun: str) -> st.delta_generator.DeltaGene
         if timed:
             st.caption("Loans on book and still in view at the start of each month.")
         with (buttons := st.container(horizontal=True)):
-            display.download_csv(counts, f"{noun}-loans.csv", "Download this table")
+            display.offer(counts, f"{noun}-loans.csv", "Download this table")
             rates = table.rename(columns={"group": noun})
-            display.download_csv(rates, f"{noun}-rates.csv", "Download the charts' figures")
+            display.offer(rates, f"{noun}-rates.csv", "Download the charts' figures")
     return buttons
 
 

@@ -46,7 +46,7 @@ def show(stored: StoredPortfolio) -> None:
                 "Columns that are not features are listed under Mapping, with the reason.",
             ]
         )
-        display.download_csv(table, "data-quality.csv")
+        display.offer(table, "data-quality.csv")
 
 
 def _columns(table: pd.DataFrame) -> dict:

@@ -52,7 +52,7 @@ def _table(evaluation: Evaluation, text: pd.DataFrame, figures: pd.DataFrame, na
     """Every table carries the notes."""
     display.table(text, height="content" if len(text) <= 30 else 600)
     display.notes(evaluation.notes())
-    display.download_csv(figures, f"{evaluation.protocol.kind}-{name}.csv", "Download the figures")
+    display.offer(figures, f"{evaluation.protocol.kind}-{name}.csv", "Download the figures")
 
 
 def _folds(evaluation: Evaluation, champion: str, cause: str, figure: str) -> None:

@@ -52,7 +52,7 @@ def show(
         "riskiest first. A loan has fewer reasons if fewer factors raise its PD. For every loan of "
         "a file, run `gbst score --reasons`."
     )
-    display.download_csv(table, "reasons.csv")
+    display.offer(table, "reasons.csv")
     reasons_editor.show(stored, reasons, by_column)
 
 

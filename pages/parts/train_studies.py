@@ -156,7 +156,7 @@ def _search_results(job: Job, status: JobStatus) -> None:
         ):
             train_plan.adopt(job.portfolio_id, search.best_plan)
             st.rerun()
-        display.download_csv(_with_notes(table, job), "trials.csv")
+        display.offer(_with_notes(table, job), "trials.csv")
         st.download_button(
             "Settings file",
             to_json({search.model: search.best_settings}),
@@ -191,7 +191,7 @@ def _convergence_results(job: Job, status: JobStatus) -> None:
             "on new loans.",
             "spread",
         )
-    display.download_csv(_with_notes(study.table(), job), "convergence.csv")
+    display.offer(_with_notes(study.table(), job), "convergence.csv")
 
 
 def _with_notes(table: pd.DataFrame, job: Job) -> pd.DataFrame:

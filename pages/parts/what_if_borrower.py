@@ -76,7 +76,7 @@ def _workbench(
         _show_shares(change, month)
         if st.toggle("Reach a target PD"):
             target.show(lab, draft, month, float(change.before[0, month - 1]), sensitive)
-        display.download_csv(change.table(), "what-if-borrower.csv")
+        display.offer(change.table(), "what-if-borrower.csv")
     with left:
         with st.container(horizontal=True, vertical_alignment="center"):
             st.button("Reset", icon=":material/undo:", on_click=draft.reset)

@@ -62,7 +62,7 @@ def _show(stored: StoredPortfolio, run: Run) -> None:
     )
     if curve["observed"].isna().any():
         st.caption("A dot is missing where no approved loan was observed for so long.")
-    display.download_csv(curve, "cut-off.csv")
+    display.offer(curve, "cut-off.csv")
     st.subheader("Swapped in and out", anchor=False)
     if other and rival:
         _show_swap(stored, run, Swap(ranking, rival[0], rate), labels[champion], labels[other])
@@ -96,7 +96,7 @@ def _show_swap(stored: StoredPortfolio, run: Run, swap: Swap, new: str, old: str
         share = st.column_config.NumberColumn(format="percent")
         loans = loans.rename(columns={**titles, **chances, "outcome": "Outcome"})
         display.table(loans, height=250, column_config=dict.fromkeys(chances.values(), share))
-        display.download_csv(loans, "swapped-loans.csv", "Download the swapped loans")
+        display.offer(loans, "swapped-loans.csv", "Download the swapped loans")
 
 
 def _interval(group: Group) -> str:

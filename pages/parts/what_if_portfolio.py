@@ -168,15 +168,15 @@ def _bands(baseline: Baseline, outcome: Outcome) -> None:
         "fewer where loans tie, and stay fixed.",
         "scenario-migration",
     )
-    display.download_csv(counts.reset_index(), "scenario-migration.csv", "Download the migration")
+    display.offer(counts.reset_index(), "scenario-migration.csv", "Download the migration")
 
 
 def _downloads(baseline: Baseline, outcome: Outcome, exposure: str | None) -> None:
     with st.container(horizontal=True):
         figures = tables.summary(baseline, [outcome], exposure)
-        display.download_csv(figures, "scenario.csv", "Download the figures")
+        display.offer(figures, "scenario.csv", "Download the figures")
         curves = tables.curve_table(baseline, [outcome])
-        display.download_csv(curves, "scenario-by-month.csv", "Download the curves")
+        display.offer(curves, "scenario-by-month.csv", "Download the curves")
 
 
 def _tornado(run_id: str, name: str, baseline: Baseline) -> None:
@@ -195,4 +195,4 @@ def _tornado(run_id: str, name: str, baseline: Baseline) -> None:
         f"strongest of {len(found.table)}. {found.note}",
         "scenario-tornado",
     )
-    display.download_csv(found.table, "sensitivities.csv")
+    display.offer(found.table, "sensitivities.csv")

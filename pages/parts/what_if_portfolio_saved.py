@@ -79,7 +79,7 @@ def _compare(baseline: Baseline, outcomes: list[Outcome], exposure: str | None) 
         "Each is the average over the whole portfolio, under the current champion.",
         "scenario-comparison",
     )
-    display.download_csv(
+    display.offer(
         tables.curve_table(baseline, outcomes), "scenarios-by-month.csv", "Download the curves"
     )
 
