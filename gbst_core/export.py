@@ -3,7 +3,7 @@
 import datetime
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import IO, Any
 
@@ -81,3 +81,12 @@ def write_table(table: pd.DataFrame, path: Path, stream: IO[bytes]) -> None:
         write_excel({path.stem: table}, stream)
     else:
         write_csv(table, stream)
+
+
+def write_blocks(blocks: Iterable[pd.DataFrame], path: Path, stream: IO[bytes]) -> None:
+    """`write_table` for a table that comes in parts. Only Excel needs them all in memory."""
+    if path.suffix.lower() == ".xlsx":
+        write_table(pd.concat(blocks, ignore_index=True), path, stream)
+        return
+    for at, block in enumerate(blocks):
+        write_csv(block, stream, header=at == 0)

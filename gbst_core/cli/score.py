@@ -2,16 +2,15 @@
 
 import argparse
 from pathlib import Path
-from typing import IO, TYPE_CHECKING
+from typing import TYPE_CHECKING
 
 from gbst_core.cli import options, terminal
 from gbst_core.errors import InputError
-from gbst_core.progress import ProgressCallback
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from gbst_core.analysis.reasons_wording import Wording
+    from gbst_core.analysis.score_sheet import ScoreSheet
     from gbst_core.models.base import LifetimeModel
     from gbst_core.portfolio import Portfolio
 
@@ -24,10 +23,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     options.add_file(parser)
     parser.add_argument(
-        "-o", "--output", type=Path, required=True, metavar="SCORES.csv", help="the file to write"
+        "-o", "--output", type=Path, required=True, metavar="SCORES.csv", help="or SCORES.xlsx"
     )
     parser.add_argument(
         "--monthly", action="store_true", help="every month, not only 12 and the horizon"
+    )
+    parser.add_argument(
+        "--grades", type=Path, metavar="FILE", help="a scale from the Scores page, to add grades"
     )
     group = parser.add_argument_group("reason codes (each option implies --reasons)")
     group.add_argument("--reasons", action="store_true", help="add what raises each loan's PD most")
@@ -43,75 +45,52 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from gbst_core.analysis.reasons_wording import Wording
-    from gbst_core.analysis.scoring import read_to_score, score_table
-    from gbst_core.export import write_csv
+    from gbst_core.analysis.scale_file import load_scale
+    from gbst_core.analysis.score_sheet import ScoreSheet
+    from gbst_core.analysis.scoring import read_to_score
+    from gbst_core.export import write_blocks
     from gbst_core.models.registry import load_model
     from gbst_core.workspace.files import writing
 
     extras = (arguments.wording, arguments.background)
-    options.check_output(
-        arguments.output, arguments.model, arguments.file, arguments.mapping, *extras
-    )
+    inputs = (arguments.model, arguments.file, arguments.mapping, arguments.grades, *extras)
+    options.check_output(arguments.output, *inputs)
     asked = (arguments.reason_count, arguments.reason_month, *extras)
-    with_reasons = arguments.reasons or any(each is not None for each in asked)
-    wording = Wording.load(arguments.wording) if arguments.wording else Wording()
+    scale = load_scale(arguments.grades) if arguments.grades else None
     warnings: list[str] = []
     about_reasons = ""
     with terminal.progress_bar(f"Reading {arguments.file.name}") as progress:
         model = load_model(arguments.model)
         book = read_to_score(model, arguments.file, arguments.mapping)
-        scores = score_table(model, book, arguments.monthly, progress)
+        sheet = ScoreSheet(model, arguments.monthly, scale)
+        if arguments.reasons or any(each is not None for each in asked):
+            about_reasons, warnings = _ask_for_reasons(arguments, sheet, book)
         with writing(arguments.output) as draft, draft.open("wb") as stream:
-            if with_reasons:
-                about_reasons, warnings = _write_with_reasons(
-                    arguments, model, book, scores, wording, stream, progress
-                )
-            else:
-                write_csv(scores, stream)
+            write_blocks(sheet.blocks(book, progress), arguments.output, stream)
+    warnings += sheet.warnings()
     terminal.warn([*book.warnings, *model.notes_, *model.input_notes(book.features), *warnings])
     terminal.show(
-        f"Scored {len(scores):,} loans from origination up to month {model.horizon_}. "
+        f"Scored {sheet.loans:,} loans from origination up to month {model.horizon_}. "
         f"{about_reasons}Saved to {arguments.output}."
     )
 
 
-def _write_with_reasons(
-    arguments: argparse.Namespace,
-    model: "LifetimeModel",
-    book: "Portfolio",
-    scores: "pd.DataFrame",
-    wording: "Wording",
-    stream: IO[bytes],
-    progress: ProgressCallback,
+def _ask_for_reasons(
+    arguments: argparse.Namespace, sheet: "ScoreSheet", book: "Portfolio"
 ) -> tuple[str, list[str]]:
     """Give a sentence on what the reasons are, and the warnings."""
-    from collections import Counter
     from dataclasses import replace
 
-    from gbst_core.analysis import reasons as codes
-    from gbst_core.export import write_csv
+    from gbst_core.analysis.reasons import USUAL_COUNT, Reasons
+    from gbst_core.analysis.reasons_wording import Wording
 
-    count = codes.USUAL_COUNT if arguments.reason_count is None else arguments.reason_count
+    model = sheet.model
+    wording = Wording.load(arguments.wording) if arguments.wording else Wording()
+    count = USUAL_COUNT if arguments.reason_count is None else arguments.reason_count
     month = model.horizon_ if arguments.reason_month is None else arguments.reason_month
-    reasons = replace(codes.Reasons.of(model, book.features), wording=wording, count=count)
-    background, against, warnings = _background(arguments, model, book)
-    if unused := [name for name in wording.columns if name not in reasons.formats]:
-        warnings.append(f"The wording names columns that the model lacks: {', '.join(unused)}.")
-    by_column: Counter[str] = Counter()
-    marked = 0
-    for rows, table in codes.reason_blocks(model, book, reasons, month, background, progress):
-        block = scores.iloc[rows].reset_index(drop=True).join(table)
-        write_csv(block, stream, header=rows.start == 0)
-        by_column.update(codes.loans_by_column(table))
-        marked += int((table[codes.PROTECTED] != "").sum())
-    if warning := reasons.warning(by_column, marked, len(book)):
-        warnings.append(f"{warning} The column {codes.PROTECTED} marks the loans.")
-    elif reasons.protected:
-        warnings.append(
-            f"The model uses protected attributes ({', '.join(reasons.protected)}), though none "
-            "is among these loans' reasons."
-        )
+    sheet.reasons = replace(Reasons.of(model, book.features), wording=wording, count=count)
+    sheet.reason_month = month
+    sheet.background, against, warnings = _background(arguments, model, book)
     revision = f", in revision {wording.revision} of the wording" if wording.revision else ""
     return f"Reasons are for PD by month {month}, against {against}{revision}. ", warnings
 

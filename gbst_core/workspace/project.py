@@ -72,10 +72,15 @@ class Project:
     def upload(self, key: str | None) -> Upload | None:
         return next((Upload(f) for f in self._folders("uploads") if f.name == key), None)
 
+    def uploads(self) -> list[Upload]:
+        found = [Upload(folder) for folder in self._folders("uploads")]
+        return sorted(found, key=lambda upload: upload.added, reverse=True)
+
     def remove_upload(self, upload: Upload) -> None:
         """Delete a file with all that was made from it."""
         portfolios = self.portfolios(upload)
         jobs = [job for portfolio in portfolios for job in self.jobs(portfolio)]
+        jobs += [job for job in self.jobs() if job.settings.get("upload") == upload.id]
         if any(job.status().active for job in jobs):
             raise InputError("Work on this file is still running. Cancel it first.")
         for folder in [job.folder for job in jobs] + [stored.folder for stored in portfolios]:

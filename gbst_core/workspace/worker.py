@@ -17,6 +17,7 @@ from gbst_core.workspace import (
     protocols,
     proxies,
     runs,
+    scores,
     studies,
 )
 from gbst_core.workspace.jobs import Job
@@ -37,6 +38,7 @@ KINDS: dict[str, Callable[[Job, StoredPortfolio, Reporter], None]] = {
     proxies.GAP: proxies.explain,
     alternatives.KIND: alternatives.search,
     ablation.KIND: ablation.ablate,
+    scores.KIND: scores.score,
     grid.KIND: grid.run,
 }
 

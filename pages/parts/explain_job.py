@@ -3,7 +3,7 @@
 import streamlit as st
 
 from gbst_core.analysis.explanation.sample import Explained
-from gbst_core.workspace import Job, Run, explanations
+from gbst_core.workspace import Run, explanations
 from pages.parts import job_status
 from pages.parts.text import escape
 
@@ -35,8 +35,7 @@ def size_picker(run: Run, name: str) -> None:
 
 def offer(run: Run, name: str, loans: str, segments: explanations.Segments | None = None) -> None:
     if job := explanations.find_job(run, name, segments):
-        active = job.status().active
-        st.fragment(_watch, run_every=1.0 if active else None)(job, active)
+        job_status.follow(job)
         return
     st.markdown(
         f"{escape(run.result(name).label)} is explained from its predictions, for {loans}. That "
@@ -45,10 +44,3 @@ def offer(run: Run, name: str, loans: str, segments: explanations.Segments | Non
     if st.button("Explain these loans", type="primary", icon=":material/play_arrow:"):
         explanations.start_job(run, name, segments)
         st.rerun()
-
-
-def _watch(job: Job, was_active: bool) -> None:
-    status = job.status()
-    if status.active != was_active:
-        st.rerun()
-    job_status.controls(job, status)

@@ -40,3 +40,17 @@ def controls(job: Job, status: JobStatus) -> None:
         if st.button("Resume", icon=":material/replay:", key=f"resume-{job.id}"):
             state.project().resume(job)
             st.rerun()
+
+
+def follow(job: Job) -> bool:
+    """Draw `controls`, and the page again once the job ends. Whether it has finished."""
+    status = job.status()
+    st.fragment(_watch, run_every=1.0 if status.active else None)(job, status.active)
+    return status.state == "finished"
+
+
+def _watch(job: Job, was_active: bool) -> None:
+    status = job.status()
+    if status.active != was_active:
+        st.rerun()
+    controls(job, status)

@@ -20,7 +20,7 @@ def show(book: Portfolio) -> None:
             display.offer(problems, "problem_rows.csv", "Download all as CSV")
     with st.container(border=True):
         st.markdown(f"**The first {count(min(len(book), SHOWN), 'loan')}, as read**")
-        display.table(_first_loans(book))
+        display.table(_first_loans(book), "first-loans.csv")
         st.caption("Check a loan that you know. Months on book are counted from 1.")
 
 

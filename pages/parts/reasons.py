@@ -85,7 +85,9 @@ def show_loan(
         st.caption("No factor raises this loan's PD, so it has no adverse reasons.")
         return
     rows = [(reason.text, reason.column, _points(reason.adds)) for reason in found]
-    display.table(pd.DataFrame(rows, columns=["Reason", "Column", "Points of PD"]))
+    display.table(
+        pd.DataFrame(rows, columns=["Reason", "Column", "Points of PD"]), "loan-reasons.csv"
+    )
 
 
 def _points(adds: float) -> str:

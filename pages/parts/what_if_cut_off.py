@@ -87,7 +87,8 @@ def _show_swap(stored: StoredPortfolio, run: Run, swap: Swap, new: str, old: str
             (name, count(each.loans), percent(each.observed, 2), _interval(each))
             for name, each in swap.groups.items()
         ]
-        display.table(pd.DataFrame(rows, columns=["Group", "Loans", "Observed", "95% interval"]))
+        headings = ["Group", "Loans", "Observed", "95% interval"]
+        display.table(pd.DataFrame(rows, columns=headings), "swap-sets.csv")
         display.notes(_ties(old, swap.old.decide(swap.approval_rate)))
     loans = swap.loans(stored.load().ids.to_numpy()[run.split().test])
     if len(loans):
