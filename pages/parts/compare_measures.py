@@ -24,7 +24,8 @@ def show(compared: Compared) -> None:
     for title, names in _GROUPS.items():
         st.markdown(f"**{escape(title.format(within=compared.within))}**, with 95% intervals")
         figures = {MEASURES[name].label: with_intervals(board, name) for name in names}
-        display.table(pd.DataFrame({"Model": board["label"], **figures}), height="content")
+        table = pd.DataFrame({"Model": board["label"], **figures})
+        display.table(table, f"measures-{names[0]}-{compared.cause}.csv", height="content")
         display.notes(f"{MEASURES[name].label}: {meanings[name]}" for name in names)
     compared.show_notes()
     name = st.selectbox(

@@ -71,6 +71,7 @@ def _suggestions(evidence: pd.DataFrame, horizon: int, key: str) -> None:
     ends = [f"{rates[0]:.1%} to {rates[-1]:.1%}" if rates else None for rates in evidence["pd"]]
     display.table(
         evidence.assign(ends=ends)[["feature", "finding", "pd", "ends", "trend"]],
+        "monotone-evidence.csv",
         column_config={
             "feature": st.column_config.TextColumn("Feature"),
             "finding": st.column_config.TextColumn("Finding"),
