@@ -131,6 +131,10 @@ MODELS = {
 }
 
 
+# A kind of saved model that cannot be trained, and so is not in MODELS.
+RECALIBRATED = "recalibrated"
+
+
 def check_name(name: str) -> None:
     if name not in MODELS:
         raise InputError(f"There is no model '{name}'. Choose from: {', '.join(MODELS)}.")
@@ -157,7 +161,16 @@ def load_model(path: str | Path) -> "LifetimeModel":
     """Open a saved model. Nothing in the file is run as code."""
     content = storage.read(path)
     try:
-        model: LifetimeModel = MODELS[content["kind"]]._resolve()._from_saved(content)
+        return restore_model(content)
     except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
         raise storage.damaged(path) from error
+
+
+def restore_model(content: dict[str, Any]) -> "LifetimeModel":
+    """The model in the content of a saved file."""
+    if content["kind"] == RECALIBRATED:
+        factory = import_module("gbst_core.models.recalibrated").Recalibrated
+    else:
+        factory = MODELS[content["kind"]]._resolve()
+    model: LifetimeModel = factory._from_saved(content)
     return model

@@ -1,0 +1,1 @@
+"""Validation of one model on loans that it did not learn from."""

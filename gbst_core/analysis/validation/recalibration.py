@@ -1,0 +1,70 @@
+"""The one shift of a model's monthly log-odds of default that meets a target."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gbst_core.analysis.validation.result import last_testable_month
+from gbst_core.analysis.validation.sample import LOANS_AT_ONCE, Sample
+from gbst_core.errors import InputError
+from gbst_core.models.base import LifetimeModel
+from gbst_core.models.curves import accumulate
+from gbst_core.models.recalibrated import Recalibrated, shift_default
+from gbst_core.outcomes import as_terms
+from gbst_core.threads import row_blocks
+
+_WIDEST_SHIFT = 12.0
+
+
+def to_outcomes(model: LifetimeModel, sample: Sample, month: int) -> Recalibrated:
+    """It expects as many defaults by `month`, in the months in view, as the loans had."""
+    if sample.outcomes is None:
+        raise InputError("This tape has no outcomes. Recalibrate to a long-run rate instead.")
+    _check_month(model, month)
+    if month > (last := last_testable_month(sample)):
+        raise InputError(f"Too few loans have reached month {month}. Choose up to month {last}.")
+    if not (defaults := int(sample.defaulted(month).sum())):
+        raise InputError(
+            f"No loan defaulted by month {month}, and a PD of zero is no estimate. Recalibrate "
+            "to a long-run rate instead."
+        )
+    return _solve(
+        model, sample, month, lambda curves: sample.expected(month, curves).sum() - defaults
+    )
+
+
+def to_rate(model: LifetimeModel, sample: Sample, month: int, rate: float) -> Recalibrated:
+    """The mean PD of the loans at `month` is `rate`. Their outcomes are not used."""
+    _check_month(model, month)
+    if not 0 < rate < 1:
+        raise InputError(f"The rate is {100 * rate:g}%. Give one above 0% and below 100%.")
+    return _solve(model, sample, month, lambda curves: curves[:, -1].mean() - rate)
+
+
+def _check_month(model: LifetimeModel, month: int) -> None:
+    if month not in range(1, model.horizon_ + 1):
+        raise InputError(f"The month is {month}. Choose one from 1 to {model.horizon_}.")
+
+
+def _solve(
+    model: LifetimeModel, sample: Sample, month: int, excess: Callable[[np.ndarray], float]
+) -> Recalibrated:
+    from scipy.optimize import brentq
+
+    blocks = (sample.features.iloc[rows] for rows in row_blocks(len(sample), LOANS_AT_ONCE))
+    chances = np.concatenate(
+        [model._chances(model.schema_.transform(block))[:, :, :month] for block in blocks]
+    )
+    terms = np.require(as_terms(sample.term, len(sample)), float, ["C", "W"])
+
+    def gap(shift: float) -> float:
+        curves = shift_default(chances, shift)
+        accumulate(curves, terms, True)
+        return excess(curves[:, 0])
+
+    if gap(-_WIDEST_SHIFT) > 0 or gap(_WIDEST_SHIFT) < 0:
+        raise InputError(
+            f"No recalibration reaches that target by month {month}: it is too far from what the "
+            "model predicts. Check the rate and its month, or train a new model."
+        )
+    return Recalibrated.of(model, brentq(gap, -_WIDEST_SHIFT, _WIDEST_SHIFT, xtol=1e-10))

@@ -1,0 +1,174 @@
+"""The loans to validate on: a run's held-out loans, or a newer tape without its training loans."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from gbst_core.analysis.scoring import read_to_score
+from gbst_core.errors import InputError
+from gbst_core.portfolio import Portfolio, read_portfolio
+from gbst_core.portfolio.book import counted
+from gbst_core.portfolio.reader import LAYOUT
+from gbst_core.workspace.portfolios import StoredPortfolio, Upload
+from gbst_core.workspace.project import Project
+from gbst_core.workspace.runs import Run
+
+if TYPE_CHECKING:
+    from gbst_core.models.base import LifetimeModel
+
+_SPELLINGS = ("decimal", "date_order", "date_numbers")
+
+
+@dataclass(frozen=True)
+class Source:
+    """`portfolio` is the id of a newer tape, or None for the held-out loans."""
+
+    portfolio: str | None = None
+    keep_training: bool = False
+
+
+HELD_OUT = Source()
+
+
+@dataclass(frozen=True, eq=False)
+class Loans:
+    book: Portfolio
+    rows: np.ndarray
+    name: str
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+def book_of(run: Run) -> Portfolio:
+    return _stored(run, run.portfolio_id).load()
+
+
+def other_tapes(run: Run) -> list[StoredPortfolio]:
+    """The project's portfolios that come from another file, newest first."""
+    own = _stored(run, run.portfolio_id).upload_id
+    return [stored for stored in _project(run).portfolios() if stored.upload_id != own]
+
+
+def add_tape(run: Run, upload: Upload) -> StoredPortfolio:
+    """Read an upload with the run's mapping, and keep it as a portfolio of the project."""
+    own = _stored(run, run.portfolio_id)
+    if upload.id == own.upload_id:
+        raise InputError("The model was trained on this very file. Choose the held-out loans.")
+    # The date, layout and spelling of the training file are not those of a later one.
+    said = {key: value for key in _SPELLINGS if (value := getattr(own.mapping, key))}
+    mapping = own.mapping.replace(
+        as_of=None, **dict.fromkeys(_SPELLINGS), last_seen=own.mapping.last_seen | said
+    )
+    try:
+        book = read_portfolio(upload.path, mapping)
+    except InputError:
+        try:
+            book = read_portfolio(upload.path, mapping.replace(**dict.fromkeys(LAYOUT)))
+        except InputError as error:
+            raise InputError(
+                f"'{upload.name}' does not fit the model's mapping. {error} You can also map it "
+                "on the Portfolio page, and then choose it here."
+            ) from None
+    return StoredPortfolio.store(_project(run).folder / "portfolios", upload, book)
+
+
+@lru_cache(maxsize=3)
+def loans_of(run: Run, name: str, source: Source) -> Loans:
+    own, split = book_of(run), run.split()
+    if source.portfolio is None:
+        return Loans(own, split.test, "the held-out loans")
+    stored, model = _stored(run, source.portfolio), run.load_model(name)
+    book = _with_features(run, model, stored)
+    if book.outcomes is not None and (book.mapping.shape == "flag") != (
+        own.mapping.shape == "flag"
+    ):
+        raise InputError(
+            f"Only one of '{stored.name}' and the training file says when loans defaulted, so "
+            "their default rates cover different periods. Map both in the same way."
+        )
+    warnings, notes = list(book.warnings), []
+    if book.mapping.id and own.mapping.id:
+        keys, own_keys, how = book.ids, own.ids, "by id"
+    else:
+        keys, own_keys, how = _fingerprints(model, book), _fingerprints(model, own), "by features"
+    trained = keys.isin(own_keys.iloc[split.train]).to_numpy()
+    kept, seen = np.ones(len(book), bool), counted(int(trained.sum()), "loan")
+    if how != "by id":
+        warnings.append(
+            "Without an id in both files, training loans cannot be left out. A training loan has "
+            f"the same features as {seen} of this tape; any true repeat flatters the model."
+        )
+    elif trained.any() and source.keep_training:
+        warnings.append(f"The tape has {seen} with a training loan's id, which flatters the model.")
+    elif trained.all():
+        raise InputError(
+            f"Every loan of '{stored.name}' has the id of a training loan. Use a tape with new "
+            "loans, or keep them if the ids were only used again."
+        )
+    elif trained.any():
+        kept = ~trained
+        notes.append(f"Left out: {seen} with the id of a training loan.")
+    theirs, ours = book.mapping.statuses, own.mapping.statuses
+    if differing := [value for value in theirs if ours.get(value, theirs[value]) != theirs[value]]:
+        warnings.append(f"The status '{differing[0]}' means something else than in training.")
+    rows, label = np.flatnonzero(kept), f"'{stored.name}'"
+    notes += model.input_notes(book.features.iloc[rows])
+    return Loans(book, rows, label, tuple(warnings), tuple(notes))
+
+
+def shared_loans(run: Run, name: str, source: Source, other: Source) -> int:
+    """How many loans of `source` are in `other`: by id, or without ids by their features."""
+    if other.portfolio and _project(run).portfolio(other.portfolio) is None:
+        return 0
+    first, second = loans_of(run, name, source), loans_of(run, name, other)
+    if first.book.mapping.id and second.book.mapping.id:
+        keys = [each.book.ids.iloc[each.rows] for each in (first, second)]
+    else:
+        model = run.load_model(name)
+        keys = [_fingerprints(model, each.book).iloc[each.rows] for each in (first, second)]
+    return int(keys[0].isin(keys[1]).sum())
+
+
+def _with_features(run: Run, model: "LifetimeModel", stored: StoredPortfolio) -> Portfolio:
+    """A tape's own reading may drop a column of the model, or take it for another kind."""
+    book, kinds = stored.load(), book_of(run).mapping.kinds
+    names = model.schema_.names
+    again = [
+        name
+        for name in names
+        if name not in book.features or book.mapping.kinds.get(name) != kinds.get(name)
+    ]
+    if not again:
+        return book
+    upload = _project(run).upload(stored.upload_id)
+    assert upload is not None  # its portfolios go with it
+    scored = read_to_score(model, upload.path, book.mapping.replace(kinds=kinds))
+    rows = pd.DataFrame(scored.features[again]).set_axis(pd.Index(scored.ids))
+    if not rows.index.is_unique:  # repeats that agree leave no doubt
+        rows = rows[~rows.reset_index(allow_duplicates=True).duplicated().to_numpy()]
+    if not rows.index.is_unique or not book.ids.isin(rows.index).all():
+        raise InputError(
+            f"'{stored.name}' was not read with '{again[0]}' as the model needs it, and its ids "
+            "repeat. Give each loan one row, or make that column a feature on the Portfolio page."
+        )
+    found = rows.loc[book.ids.to_numpy()].reset_index(drop=True)
+    others = book.features.drop(columns=again, errors="ignore")
+    return replace(book, features=pd.concat([others, found], axis=1))
+
+
+def _fingerprints(model: "LifetimeModel", book: Portfolio) -> pd.Series:
+    matrix = pd.DataFrame(model.schema_.transform(book.features))
+    return pd.util.hash_pandas_object(matrix, index=False)
+
+
+def _project(run: Run) -> Project:
+    return Project(run.folder.parents[1])
+
+
+def _stored(run: Run, key: str) -> StoredPortfolio:
+    if (stored := _project(run).portfolio(key)) is None:
+        raise InputError("That tape is no longer in the project. Upload it again.")
+    return stored

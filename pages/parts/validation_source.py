@@ -1,0 +1,46 @@
+"""The choice of the loans to validate on."""
+
+import streamlit as st
+
+from gbst_core.portfolio.files import SUFFIXES
+from gbst_core.workspace import Run, validation_tapes
+from gbst_core.workspace.validation_tapes import HELD_OUT, Source
+from pages.parts import shell, state
+from pages.parts.text import count
+
+_OWN = "held-out"
+
+
+def pick(run: Run) -> Source:
+    key, added = f"validation-source-{run.id}", f"validation-added-{run.id}"
+    if added in st.session_state:
+        st.session_state[key] = st.session_state.pop(added)
+    labels = {_OWN: "Held-out loans"}
+    for stored in validation_tapes.other_tapes(run):
+        label = f"{stored.name} ({count(stored.counts['loans'], 'loan')})"
+        labels[stored.id] = f"{label} {stored.id[:4]}" if label in labels.values() else label
+    chosen = st.selectbox(
+        "Validate on",
+        list(labels),
+        format_func=labels.__getitem__,
+        key=key,
+        persist_state="session",
+        width=320,
+    )
+    with st.popover("Add a newer tape", icon=":material/upload:"):
+        st.caption("It is read with the model's mapping, and kept as a portfolio of this project.")
+        file = st.file_uploader("Newer tape", list(SUFFIXES), key=f"validation-file-{run.id}")
+        if st.button("Validate on this tape", disabled=file is None) and file:
+            with shell.plain_errors(), st.spinner("Reading the tape"):
+                upload = state.project().add_upload(file.name, file)
+                st.session_state[added] = validation_tapes.add_tape(run, upload).id
+                st.rerun()
+    if chosen == _OWN:
+        return HELD_OUT
+    keep = st.checkbox(
+        "Keep training ids",
+        help="Loans with the id of a training loan are left out. Keep them only if this tape "
+        "uses the same ids for other loans.",
+        key=f"validation-keep-{chosen}",
+    )
+    return Source(chosen, keep)
