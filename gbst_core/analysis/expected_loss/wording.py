@@ -1,0 +1,142 @@
+"""The result's sentences, assumptions and warnings."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from gbst_core.analysis.expected_loss.loans import TREATMENTS, Fallbacks
+from gbst_core.analysis.expected_loss.result import money
+from gbst_core.analysis.expected_loss.settings import Settings
+from gbst_core.portfolio.book import counted
+from gbst_core.portfolio.current_columns import LABELS, named
+
+if TYPE_CHECKING:
+    from gbst_core.models.base import LifetimeModel
+    from gbst_core.portfolio.current import Current
+
+_MUCH_EXTRAPOLATED = 0.25
+_SUBDISTRIBUTION = ("fine_gray", "fine_gray_boost", "pseudo_gee")
+
+
+def sentences(totals: dict[str, float], settings: Settings, model: LifetimeModel) -> list[str]:
+    read = counted(int(totals["loans_read"]), "loan")
+    if not totals["loans"]:
+        return [f"Of the {read} read, none has a balance on book, so there is no provision."]
+    said = [
+        f"The {'CECL' if settings.cecl else 'IFRS 9'} provision is {money(totals['provision'])}, "
+        f"{totals['coverage']:.2%} of {money(totals['exposure'])} owed on "
+        f"{totals['loans']:,} of the {read} read.",
+        f"The 12-month loss is {money(totals['ecl_12m'])} and the lifetime loss "
+        f"{money(totals['ecl_lifetime'])}.",
+        f"{totals['extrapolated_share']:.1%} of the provision, and "
+        f"{totals['lifetime_extrapolated_share']:.1%} of the lifetime loss, rests on months past "
+        f"the model's horizon of {model.horizon_}.",
+    ]
+    if model.n_causes_ > 1:
+        said.append(
+            f"Ignoring prepayment would give {money(totals['without_prepayment'])}, overstating "
+            f"the provision by {totals['overstatement']:.1%}."
+        )
+    return said
+
+
+def assumptions(current: Current, settings: Settings, usual: Fallbacks, graded: bool) -> list[str]:
+    used = current.columns
+    sources = [f"from '{used['lgd']}'"] if "lgd" in used else []
+    if settings.lgd_by_segment:
+        each = ", ".join(f"{key} {100 * lgd:g}%" for key, lgd in settings.lgd_by_segment.items())
+        sources.append(f"by '{used['lgd_segment']}' ({each})")
+    lgd = ", or else ".join([*sources, f"{100 * usual.lgd:g}%"])
+    columns = "; ".join(f"{LABELS[role]}: '{used[role]}'" for role in LABELS if role in used)
+    term = f"has {usual.horizon} months left" if usual.term is None else f"has {usual.term} months"
+    said = [
+        f"LGD is {lgd}{'' if sources else ' for every loan'}.",
+        f"Columns used. {columns}.",
+        *(note for note in current.book.notes if note not in current.book.warnings),
+        f"Exposure follows the {settings.schedule} schedule from "
+        f"{'the current balance' if 'balance' in used else 'the amount lent'} to the term. "
+        "Prepayment is counted once, in the marginal PD, which is conditional on the loan's age.",
+        "A default loses LGD × the principal owed at the start of its month, and is discounted "
+        "from that month's end at a twelfth of the loan's yearly rate per month.",
+        f"Past month {usual.horizon} on book, a loan keeps its average monthly chances of default "
+        f"and prepayment over the model's last {min(6, usual.horizon)} months.",
+        f"Stage 2 is more than {settings.stage_2_days} days past due. Stage 3 is default, or "
+        f"{settings.stage_3_days} days or more, and carries LGD × balance, undiscounted."
+        + (f" '{used['stage']}' overrides the days." if "stage" in used else ""),
+        "Every loan carries its lifetime loss (CECL)."
+        if settings.cecl
+        else "Stage 1 carries the loss from defaults in the next 12 months, stage 2 in its life.",
+        f"A loan without a rate has {usual.rate:.2%}, and one without a term {term}. One past its "
+        f"term stays at risk in full for {settings.overdue_months} months.",
+    ]
+    if "origination_pd" in used:
+        now = f"'{used['current_pd']}'" if "current_pd" in used else "the model's PD, per year,"
+        said.append(
+            f"A loan is also in stage 2 if {now} is at least {settings.pd_ratio:g} times "
+            f"'{used['origination_pd']}' on the same basis."
+        )
+    else:
+        said.append("No lifetime PD at origination is given, so none is staged by a rise in PD.")
+    if "grade" not in used:
+        scale = "the Validation page's, by PD at origination" if graded else "bands of 12-month PD"
+        said.append(f"Grades are {scale}.")
+    if settings.scenarios:
+        weights = ", ".join(f"{each.name} {weight:.1%}" for each, weight in settings.weighted)
+        said.append(
+            f"Scenario weights: {weights}. Scenarios change hazards and terms; balance, discount "
+            "rate, LGD and stage are the same in all."
+        )
+    return said
+
+
+def warnings(
+    model: LifetimeModel,
+    current: Current,
+    settings: Settings,
+    usual: Fallbacks,
+    treated: pd.DataFrame,
+    totals: dict[str, float],
+) -> list[str]:
+    said, state = [], current.state
+    if settings.lgd is None and not usual.has & {"lgd", "lgd_segment"}:
+        column = named(current.book.columns, "lgd|lossgivendefault")
+        said.append(
+            f"LGD of {usual.lgd:.0%} is a placeholder, not an estimate, and the provision is "
+            f"proportional to it. Give your own{f', or use {column!r}' if column else ''}."
+        )
+    if settings.lgd_by_segment:
+        present = {str(label).casefold() for label in state["lgd_segment"].unique()}
+        if absent := [k for k in settings.lgd_by_segment if k.strip().casefold() not in present]:
+            said.append(f"No loan is in these LGD segments: {', '.join(absent)}.")
+    if "rate" not in usual.has and settings.missing_rate is None:
+        said.append("No interest rate was found, so losses are not discounted. Name its column.")
+    for key, (text, warn) in TREATMENTS.items():
+        if warn and (number := int(treated["loans"][key])):
+            said.append(f"{text} ({counted(number, 'loan')}).")
+    if late := int(treated["loans"]["late"]):
+        said.append(
+            f"The model does not see arrears, so PD is likely too low for the "
+            f"{counted(late, 'late loan')} in stages 1 and 2, owing "
+            f"{money(treated['exposure']['late'])}."
+        )
+    unstaged = state["days_past_due"].isna().all() and not usual.has & {"stage", "origination_pd"}
+    if unstaged and (state["age"] > 0).any() and not settings.cecl:
+        said.append("No days past due or stage was found, so stage 2 is likely to be understated.")
+    if totals["extrapolated_share"] > _MUCH_EXTRAPOLATED:
+        said.append(
+            f"{totals['extrapolated_share']:.0%} of the provision is extrapolated. If the data "
+            "allow it, train with a longer horizon."
+        )
+    if model.n_causes_ == 1:
+        said.append("The model has no prepayment. If loans do prepay, the loss is overstated.")
+    if model.kind in _SUBDISTRIBUTION or any(
+        words in note for note in model.notes_ for words in ("average timing", "is capped")
+    ):
+        said.append(
+            "This model does not learn each loan's monthly hazards: their timing is calibrated "
+            "or capped. PD from a later age, and so the provision, is less reliable than with "
+            "GBST or Cox."
+        )
+    return list(dict.fromkeys([*said, *current.book.warnings, *model.notes_]))

@@ -1,0 +1,154 @@
+"""Expected credit loss of each loan of a file, with a saved model."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from gbst_core.cli import options, terminal
+from gbst_core.errors import InputError
+
+if TYPE_CHECKING:
+    from gbst_core.analysis.expected_loss import Result, Settings
+
+_COLUMNS = {
+    "balance": ("--balance", "principal owed today"),
+    "amount": ("--amount", "amount lent, for loans without a balance"),
+    "rate": ("--rate", "yearly interest rate"),
+    "days_past_due": ("--days-past-due", "days, or ranges of days"),
+    "age": ("--months-on-book", "in place of the dates"),
+    "stage": ("--stage", "1, 2 or 3"),
+    "grade": ("--grade", "to group the totals by"),
+    "origination_pd": ("--origination-pd", "lifetime PD at origination"),
+    "current_pd": ("--current-pd", "lifetime PD now (the model's)"),
+    "lgd": ("--lgd-column", "each loan's LGD; never guessed"),
+    "lgd_segment": ("--lgd-by", "the segments of --lgd-for"),
+}
+_PLAIN = ("status", "as_of", "schedule", "rate_unit", "missing_term", "overdue_months")
+_PLAIN_TOO = ("stage_2_days", "stage_3_days", "pd_ratio", "cecl", "worked_loan")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("model", type=Path, metavar="MODEL", help="from gbst train, or from the Train page")
+    options.add_file(parser)
+    add("-o", "--output", type=Path, required=True, metavar="ECL.csv", help="a row for each loan")
+    add("--workbook", type=Path, metavar="FILE.xlsx", help="totals, and one loan in formulas")
+    add("--worked-loan", metavar="ID", help="the workbook's loan (the largest provision)")
+    options.add_json(parser)
+    add = parser.add_argument_group("assumptions").add_argument
+    add("--lgd", metavar="SHARE", help="loss given default, like 0.6 or 60%% (45%%)")
+    add("--lgd-for", action="append", default=[], metavar="VALUE=SHARE", help="one per segment")
+    add("--schedule", choices=("annuity", "linear", "bullet"), help="of repayment (annuity)")
+    add("--cecl", action="store_true", help="lifetime loss for every loan")
+    add(
+        "--scenario",
+        action="append",
+        default=[],
+        metavar="FILE:WEIGHT",
+        help="from the What-if page; the baseline takes the weight that is left",
+    )
+    add("--as-of", metavar="YYYY-MM-DD", help="the reporting date (from the file)")
+    add("--rate-unit", choices=("percent", "fraction"), help="of the rate's column (guessed)")
+    add("--missing-rate", metavar="SHARE", help="for loans without a rate (the median)")
+    add("--missing-term", type=int, metavar="MONTHS", help="for loans without one (the median)")
+    add("--overdue-months", type=int, metavar="N", help="life of a loan past its term (12)")
+    add("--stage-2-days", type=int, metavar="N", help="stage 2 is more days past due (30)")
+    add("--stage-3-days", type=int, metavar="N", help="stage 3 is this many or more (90)")
+    add("--pd-ratio", type=float, metavar="X", help="the rise in PD that means stage 2 (2)")
+    add = parser.add_argument_group('columns (guessed; "" for none)').add_argument
+    add("--status", metavar="COLUMN", help="open, closed or in default")
+    for role, (flag, text) in _COLUMNS.items():
+        add(flag, dest=f"column_{role}", metavar="COLUMN", help=text)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from contextlib import ExitStack
+
+    from gbst_core.analysis.expected_loss import expected_loss, read_loans
+    from gbst_core.export import write_csv
+    from gbst_core.models.registry import load_model
+    from gbst_core.report.expected_loss_workbook import write_workbook
+    from gbst_core.workspace.files import writing
+
+    inputs = [arguments.model, arguments.file, arguments.mapping]
+    inputs += [Path(each.rpartition(":")[0]) for each in arguments.scenario if ":" in each]
+    options.check_output(arguments.output, *inputs)
+    if arguments.output.suffix.lower() == ".xlsx":
+        raise InputError("-o writes CSV. Give it a .csv name, and use --workbook for Excel.")
+    if arguments.workbook:
+        options.check_output(arguments.workbook, *inputs)
+        if arguments.workbook.suffix.lower() != ".xlsx":
+            raise InputError("Give --workbook a name that ends in .xlsx.")
+    settings = _settings(arguments)
+    with terminal.progress_bar(f"Reading {arguments.file.name}") as progress, ExitStack() as stack:
+        model = load_model(arguments.model)
+        current = read_loans(model, arguments.file, settings, arguments.mapping)
+        rows = stack.enter_context(stack.enter_context(writing(arguments.output)).open("wb"))
+        result = expected_loss(
+            model, current, settings, lambda t: write_csv(t, rows, not rows.tell()), progress
+        )
+        if arguments.workbook:
+            with writing(arguments.workbook) as draft, draft.open("wb") as stream:
+                write_workbook(result, stream)
+    terminal.warn(result.warnings)
+    if arguments.json:
+        terminal.show_json({"version": 1, **result.to_dict()})
+    else:
+        _show(result)
+        saved = " and ".join(str(path) for path in (arguments.output, arguments.workbook) if path)
+        terminal.show()
+        terminal.show(f"Saved to {saved}.")
+
+
+def _settings(arguments: argparse.Namespace) -> "Settings":
+    from gbst_core.analysis.expected_loss.settings import BASELINE, Settings
+    from gbst_core.analysis.scenarios import Scenario
+
+    said = {name: value for name, value in vars(arguments).items() if value is not None}
+    given: dict[str, Any] = {name: said[name] for name in (*_PLAIN, *_PLAIN_TOO) if name in said}
+    for name in ("lgd", "missing_rate"):
+        if name in said:
+            given[name] = _share(said[name], f"--{name.replace('_', '-')}")
+    scenarios = [_pair(each, ":", "--scenario", "downturn.json:0.3") for each in said["scenario"]]
+    return Settings(
+        columns={role: said[f"column_{role}"] for role in _COLUMNS if f"column_{role}" in said},
+        lgd_by_segment=dict(_pair(each, "=", "--lgd-for", "Car=0.3") for each in said["lgd_for"]),
+        scenarios=tuple(
+            (BASELINE if name.casefold() == "baseline" else Scenario.load(name), weight)
+            for name, weight in scenarios
+        ),
+        **given,
+    )
+
+
+def _pair(text: str, mark: str, flag: str, example: str) -> tuple[str, float]:
+    name, _, share = text.rpartition(mark)
+    if not name:
+        raise InputError(f"{flag} is '{text}'. Write it like {example}.")
+    return name, _share(share, flag)
+
+
+def _share(text: str, flag: str) -> float:
+    try:
+        return float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        raise InputError(f"{flag} has '{text}'. Give a share, like 0.3 or 30%.") from None
+
+
+def _show(result: "Result") -> None:
+    from gbst_core.analysis.expected_loss.result import money
+
+    def cell(heading: str, value: Any) -> str:
+        if heading in ("Coverage", "Weight"):
+            return f"{value:.2%}"
+        if isinstance(value, str):
+            return value
+        return f"{value:,}" if heading == "Loans" else money(value)
+
+    for sentence in result.sentences:
+        terminal.show(sentence)
+    terminal.show_section("Assumptions", [[text] for text in result.assumptions])
+    for name, table in result.tables.items():
+        if name != "timing" and len(table):
+            rows = [[cell(str(k), v) for k, v in row.items()] for row in table.to_dict("records")]
+            terminal.show_section(f"By {name}", [list(table.columns), *rows])

@@ -1,0 +1,254 @@
+"""A tape read for where its loans stand today, beside the features known at origination."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from gbst_core.errors import InputError
+from gbst_core.outcomes import MAX_MONTHS
+from gbst_core.portfolio import current_columns as columns
+from gbst_core.portfolio import reader, timeline
+from gbst_core.portfolio.book import Portfolio
+from gbst_core.portfolio.candidates import outcome_flags
+from gbst_core.portfolio.date_text import NO_DATE, month_number
+from gbst_core.portfolio.features import feature_values
+from gbst_core.portfolio.filters import select_loans, warn_of_outsiders
+from gbst_core.portfolio.loans import _duplicates
+from gbst_core.portfolio.mapping import ROLES, Mapping
+from gbst_core.portfolio.names import find_column
+from gbst_core.portfolio.panel import _rows_in_order
+from gbst_core.portfolio.roles import guess_roles
+from gbst_core.portfolio.spans import read_durations, read_terms
+from gbst_core.portfolio.statuses import require_few_values, resolve_statuses, row_states
+from gbst_core.portfolio.tape import Tape
+
+
+@dataclass(frozen=True, eq=False)
+class Current:
+    """`state` has a row per loan of `book`: closed, departed, defaulted, written_off, late,
+    months_paid, and each role of `current_columns.LABELS`, blank where the file does not say."""
+
+    book: Portfolio
+    state: pd.DataFrame
+    columns: dict[str, str]  # role -> the column that was used
+
+
+def read_current(
+    path: str | Path,
+    mapping: Mapping,
+    features: list[str],
+    given: dict[str, str],
+    *,
+    own: bool = False,
+    status: str | None = None,
+    as_of: str | None = None,
+    rate_unit: str | None = None,
+) -> Current:
+    """`own` says that the mapping was made for this file, and not for the model's training file.
+
+    Unlike a portfolio to learn from, no loan is left out for a missing date: it is still owed.
+    """
+
+    def read(mapping: Mapping) -> Current:
+        with reader._reading(path, mapping) as tape:
+            _settle(tape, features, own, status)
+            return _read(tape, features, given, own, rate_unit)
+
+    if not own:
+        said = {key: value for key in reader._SPELLINGS if (value := getattr(mapping, key))}
+        unsaid = dict.fromkeys((*reader._SPELLINGS, "as_of"))
+        mapping = mapping.replace(**unsaid, last_seen=mapping.last_seen | said)
+    mapping = mapping.replace(as_of=as_of or mapping.as_of)
+    if not own and any(getattr(mapping, setting) for setting in reader.LAYOUT):
+        with suppress(InputError):
+            return read(mapping)
+        mapping = mapping.replace(**dict.fromkeys(reader.LAYOUT))
+    return read(mapping)
+
+
+def _settle(tape: Tape, features: list[str], own: bool, status: str | None) -> None:
+    mapping = tape.mapping
+    if not own:
+        present = {role: find_column(name, tape.columns) for role, name in mapping.roles.items()}
+        if not all(present.values()):
+            inputs = [name for name in features if name not in mapping.roles.values()]
+            roles = dict.fromkeys(ROLES) | present
+            mapping = mapping.replace(shape=None, include=inputs, exclude=(), **roles)
+        elif not mapping.report_date:  # a newer tape may state its date
+            mapping = mapping.replace(report_date=None)
+    if status is not None:
+        mapping = mapping.replace(status=status)
+    settled = guess_roles(tape, mapping)
+    if settled.shape in ("none", "flag") and settled.origination:
+        settled = guess_roles(tape, mapping.replace(shape="dates"))
+    tape.mapping = settled
+    if settled.status:
+        require_few_values(tape, settled.status)
+        tape.mapping = resolve_statuses(tape, settled, outcome_flags(tape))
+
+
+def _read(
+    tape: Tape, features: list[str], given: dict[str, str], own: bool, rate_unit: str | None
+) -> Current:
+    mapping = tape.mapping
+    inputs = reader._feature_columns(tape, features)
+    mapped = {"days_past_due": mapping.days_past_due, "age": mapping.duration}
+    chosen = columns.choose_columns(
+        list(tape.columns), {role: name for role, name in mapped.items() if name} | given
+    )
+    origination = tape.dates(mapping.origination) if mapping.origination else None
+    terms = read_terms(tape, mapping, origination)
+    states = row_states(tape, mapping)
+    state = _standing(tape, chosen, states, origination, terms)
+    for role, values in _values(tape, chosen, rate_unit).items():
+        state[role] = values
+    if mapping.shape == "panel":
+        first, last = _panel_rows(tape, state, origination)
+    else:
+        first = last = np.arange(len(tape))
+        if mapping.id and tape[mapping.id].distinct < len(tape):
+            repeats = _duplicates(tape, mapping, states)
+            first = last = first[~repeats]
+            if (owed := state["balance"][repeats].clip(lower=0).sum()) and not mapping.report_date:
+                tape.log.warn(
+                    f"The dropped duplicate rows hold a balance of {owed:,.2f}, which has no "
+                    "provision. If they are further parts of a loan, give each an id of its own."
+                )
+    kept = states[last] != "ignore"
+    tape.log.count(~kept, "left out: the mapping says to ignore their status.", warn=True)
+    first, last = first[kept], last[kept]
+    if own and mapping.filters:
+        kept = select_loans(tape, first, {})
+        first, last = first[kept], last[kept]
+    else:
+        warn_of_outsiders(tape, first)
+    if not len(first):
+        raise InputError("The file has no loans left to provide for. Check the mapping.")
+    kinds = {name: mapping.kinds.get(name) or tape.kind(at) for name, at in inputs.items()}
+    start = reader._scoring_start(tape, origination, first) if "date" in kinds.values() else None
+    table = pd.DataFrame(
+        {name: feature_values(tape, at, kinds[name], first, start) for name, at in inputs.items()},
+        index=pd.RangeIndex(len(first)),
+    )
+    book = reader._portfolio(tape, first, table, None, origination, terms, {})
+    return Current(book, state.iloc[last].reset_index(drop=True), chosen)
+
+
+def _standing(
+    tape: Tape,
+    chosen: dict[str, str],
+    states: np.ndarray,
+    origination: np.ndarray | None,
+    terms: np.ndarray | None,
+) -> pd.DataFrame:
+    mapping, log = tape.mapping, tape.log
+    days = pd.DataFrame(
+        {
+            role: tape.dates(name, strict=True)
+            if (name := getattr(mapping, role))
+            else np.full(len(tape), NO_DATE)
+            for role in timeline._EVENT_DATES
+        }
+    )
+    closed = np.isin(states, ("paid", "matured"))
+    defaulted = (states == "default") | days["default_date"].notna().to_numpy()
+    told = mapping.status or mapping.default_flag or mapping.default_date
+    age = paid = np.zeros(len(tape))
+    if origination is not None and (told or "balance" in chosen or mapping.as_of):
+        days["origination"] = origination
+        meanings = set(mapping.statuses.values()) if mapping.status else set()
+        tells_paid = bool(mapping.prepayment_flag or meanings & {"paid", "matured"})
+        closings = timeline._real_closings(mapping, days, states, tells_paid, terms)
+        as_of = timeline._as_of(tape, mapping, days, closings)
+        if not (mapping.as_of or mapping.report_date or mapping.last_payment_date):
+            log.warn(
+                f"The file states no reporting date, so ages run to its latest date, {as_of}. "
+                "Give the as-of date if it is later."
+            )
+        if not tells_paid:
+            closed |= (timeline._days(days, "close_date") <= as_of) & ~defaulted
+        start = month_number(origination)
+        age = month_number(np.array([as_of]))[0] - start
+        stopped = month_number(timeline._days(days, "default_date")) - 1
+        last_paid = month_number(timeline._days(days, "last_payment_date"))
+        paid = np.where(np.isnan(stopped), last_paid, stopped) - start
+    elif "age" not in chosen:
+        (log.warn if told or "balance" in chosen else log.note)(
+            "Nothing says how long the loans have been on book, so each is taken as new."
+        )
+    if name := chosen.get("age"):
+        age = read_durations(tape, mapping) if name == mapping.duration else tape.numbers(name)
+        paid = age - 1
+        if name == mapping.duration and terms is not None and "balance" not in chosen:
+            closed |= ~defaulted & (age >= terms)  # such a table has no code for maturing
+    if told:
+        log.note(f"Which loans are open, closed or in default is read from '{told}'.")
+    else:
+        log.note("The file has no status, so every loan is taken as open.")
+    return pd.DataFrame(
+        {
+            "closed": closed,
+            "departed": False,
+            "defaulted": defaulted & ~closed,
+            "written_off": columns.says(tape, mapping.status, "(charge|writ)[a-z]*[ _-]?off"),
+            "late": columns.says(tape, mapping.status, r"^(late|delinquent|(in )?arrears)$"),
+            "age": np.where((age >= 0) & (age <= MAX_MONTHS), np.floor(age), np.nan),
+            "months_paid": paid,
+        }
+    )
+
+
+def _values(tape: Tape, chosen: dict[str, str], rate_unit: str | None) -> dict[str, object]:
+    values: dict[str, object] = {role: np.nan for role in columns.LABELS if role != "age"}
+    for role, name in chosen.items():
+        if role in ("balance", "amount"):
+            values[role] = tape.numbers(name, strict=True)
+        elif role == "rate":
+            values[role] = columns.fractions(tape, name, "The yearly interest rate", rate_unit)
+        elif role in ("lgd", "origination_pd", "current_pd"):
+            values[role] = columns.shares(tape, name, columns.LABELS[role])
+        elif role == "days_past_due":
+            values[role] = columns.days_late(tape, name)
+        elif role == "stage":
+            values[role] = columns.stages(tape, name)
+        elif role != "age":
+            values[role] = tape.text(name)
+    if "days_past_due" not in chosen and (status := tape.mapping.status):
+        values["days_past_due"] = days = columns.days_late(tape, status, is_status=True)
+        if not np.isnan(days).all():
+            tape.log.note(f"Days past due are the first day of each range in '{status}'.")
+    return values
+
+
+def _panel_rows(
+    tape: Tape, state: pd.DataFrame, origination: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each loan's first row and its latest. Marks in `state` the loans that have left."""
+    from gbst_core.portfolio.panel import _until
+    from gbst_core.portfolio.panel_columns import calendar_start
+
+    mapping = tape.mapping
+    rows = _rows_in_order(tape, mapping)
+    if mapping.as_of and mapping.report_date:
+        rows = _until(tape, rows, mapping.as_of)
+    first, last = rows.drop_duplicates("loan"), rows.drop_duplicates("loan", keep="last")
+    clock, month = last["clock"].to_numpy(), None
+    if mapping.report_date:
+        month = last["month"].to_numpy()
+        if not mapping.duration and origination is None:
+            state.loc[last.index, "age"] = clock - first["clock"].to_numpy() + 1
+    elif (start := calendar_start(tape, mapping, first, last)) is not None:
+        month = clock
+        state.loc[last.index, "age"] = np.maximum(clock - start, 0)
+    elif origination is not None:
+        month = month_number(origination)[last.index] + clock
+    if month is not None:
+        # Months counted from the day of origination can put the last rows a month apart.
+        slack = 0 if mapping.report_date or month is clock else 1
+        state.loc[last.index, "departed"] = month < np.nanmax(month) - slack
+    tape.log.note("Each loan's balance, arrears and status come from its latest row.")
+    order = np.argsort(first.index.to_numpy())
+    return first.index.to_numpy()[order], last.index.to_numpy()[order]
