@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 
 from gbst_core import __version__
-from gbst_core.cli import compare, dashboard, fairness, inspect, score, train, tune
+from gbst_core.cli import compare, dashboard, ecl, fairness, inspect, report, score, train, tune
 from gbst_core.cli.terminal import tell
 from gbst_core.errors import InputError
 
@@ -18,6 +18,8 @@ COMMANDS = {
     "compare": compare,
     "tune": tune,
     "fairness": fairness,
+    "report": report,
+    "ecl": ecl,
 }
 BAD_INPUT, INTERRUPTED = 2, 130
 

@@ -12,10 +12,12 @@ from gbst_core.errors import InputError
 from gbst_core.workspace import (
     ablation,
     alternatives,
+    expected_loss,
     explanations,
     grid,
     protocols,
     proxies,
+    report_job,
     runs,
     scores,
     studies,
@@ -40,6 +42,8 @@ KINDS: dict[str, Callable[[Job, StoredPortfolio, Reporter], None]] = {
     ablation.KIND: ablation.ablate,
     scores.KIND: scores.score,
     grid.KIND: grid.run,
+    report_job.KIND: report_job.work,
+    expected_loss.KIND: expected_loss.work,
 }
 
 

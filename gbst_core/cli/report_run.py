@@ -1,0 +1,135 @@
+"""The analysis behind `gbst report`, from its flags or from an earlier report's recipe."""
+
+import argparse
+from collections.abc import Collection
+from dataclasses import replace
+
+from gbst_core.analysis.expected_loss.settings import Settings as LossSettings
+from gbst_core.analysis.fairness.attributes import Attributes
+from gbst_core.analysis.plan import Plan
+from gbst_core.analysis.scenarios import Scenario
+from gbst_core.analysis.validation.settings import Settings as ValidationSettings
+from gbst_core.cli import options, terminal
+from gbst_core.cli.compare import _choose_plan
+from gbst_core.cli.fairness import _read_attributes
+from gbst_core.errors import InputError
+from gbst_core.models.registry import load_model
+from gbst_core.portfolio import Mapping, Portfolio, read_portfolio
+from gbst_core.progress import ProgressCallback, part_of
+from gbst_core.report.sections.recipe import Recipe
+from gbst_core.workspace import (
+    Project,
+    Run,
+    StoredPortfolio,
+    attributes,
+    expected_loss,
+    protocols,
+    report_inputs,
+    report_job,
+    runs,
+    scenarios,
+    validation,
+)
+
+# The flags that a recipe settles, with the value that each has when it is not given.
+_SETTLED = {
+    **dict.fromkeys(("mapping", "models", "champion", "prepayment", "horizon", "settings")),
+    **dict.fromkeys(("test_from", "test_share", "lgd", "attributes")),
+    **{name: [] for name in ("exclude", "set", "rising", "falling", "scenario")},
+    "seed": 0,
+    "split": "auto",
+    "backtest": False,
+}
+
+
+def analysed_run(
+    arguments: argparse.Namespace, project: Project, sections: Collection[str] | None
+) -> Run:
+    if arguments.recipe:
+        return _from_recipe(arguments, project, sections)
+    if arguments.adopt:
+        raise InputError("--adopt is for reproducing a report. Give its --recipe too.")
+    plan = _choose_plan(arguments)
+    given = [Scenario.load(path) for path in arguments.scenario]
+    if len({each.name for each in given}) < len(given):
+        raise InputError("Two of the scenarios have the same name. Rename one.")
+    loss = None if arguments.lgd is None else LossSettings(lgd=arguments.lgd)
+    sensitive = _read_attributes(arguments.attributes) if arguments.attributes else None
+    book = options.read_file(arguments)
+    plan = replace(plan, horizon=options.choose_horizon(arguments, book))
+    stored = _store(arguments, project, book, given)
+    if sensitive is not None:
+        attributes.save(stored, sensitive)
+    with terminal.progress_bar("Getting ready") as progress:
+        run = _train(project, stored, plan, progress)
+        if arguments.champion:
+            _choose_champion(run, arguments.champion)
+        report_job.analyse(run, part_of(progress, 0.6, 1), sections, loss)
+    return run
+
+
+def _from_recipe(
+    arguments: argparse.Namespace, project: Project, sections: Collection[str] | None
+) -> Run:
+    for name, unset in _SETTLED.items():
+        if getattr(arguments, name) != unset:
+            raise InputError(
+                f"The recipe already settles --{name.replace('_', '-')}. Leave one out."
+            )
+    recipe = Recipe.load(arguments.recipe)
+    if len(arguments.adopt) != len(recipe.adopted):
+        raise InputError(
+            "Give --adopt once for each model that the recipe's run had adopted: "
+            f"{', '.join(recipe.adopted) or 'none'}."
+        )
+    adopted, plan = [load_model(path) for path in arguments.adopt], Plan.from_dict(recipe.plan)
+    upload = project.add_upload(arguments.file.name, arguments.file)
+    if report_inputs.sha256(upload) != recipe.sha256:
+        raise InputError(
+            f"'{arguments.file}' is not the file of this recipe, whose SHA-256 is {recipe.sha256}. "
+            "Give that file, or report on this one without --recipe."
+        )
+    book = read_portfolio(arguments.file, Mapping.from_dict(recipe.mapping))
+    stored = _store(arguments, project, book, list(map(Scenario.from_dict, recipe.scenarios)))
+    if recipe.attributes and (sensitive := Attributes.from_dict(recipe.attributes)).confirmed:
+        attributes.save(stored, sensitive)
+    with terminal.progress_bar("Getting ready") as progress:
+        run, rest = _train(project, stored, plan, progress), part_of(progress, 0.6, 1)
+        for model, label in zip(adopted, recipe.adopted, strict=True):
+            run.adopt(model, label)
+        _choose_champion(run, recipe.champion)
+        if recipe.validation:
+            validation.save_settings(run, ValidationSettings.from_dict(recipe.validation))
+        if recipe.expected_loss:
+            expected_loss.compute(run, LossSettings.from_dict(recipe.expected_loss))
+        if recipe.ablation:
+            report_job.ablate(run, rest, **recipe.ablation)
+        if recipe.protocol:
+            job = report_job.new_job(project, protocols.KIND, stored, recipe.protocol)
+            report_job.carry_out(job, protocols.evaluate, rest)
+        report_job.analyse(run, rest, sections)
+    return run
+
+
+def _store(
+    arguments: argparse.Namespace, project: Project, book: Portfolio, given: list[Scenario]
+) -> StoredPortfolio:
+    upload = project.add_upload(arguments.file.name, arguments.file)
+    stored = StoredPortfolio.store(project.folder / "portfolios", upload, book)
+    for scenario in given:
+        scenarios.save(project, stored, scenario)
+    return stored
+
+
+def _train(
+    project: Project, stored: StoredPortfolio, plan: Plan, progress: ProgressCallback
+) -> Run:
+    run = Run(report_job.new_job(project, runs.KIND, stored, plan.to_dict()).folder)
+    report_job.train(run, part_of(progress, 0, 0.6))
+    return run
+
+
+def _choose_champion(run: Run, name: str) -> None:
+    if name in run.finished_models() and (error := run.result(name).error):
+        raise InputError(f"The champion '{name}' could not be trained. {error}")
+    run.choose_champion(name)

@@ -1,0 +1,137 @@
+import hashlib
+import json
+import shlex
+import tempfile
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from pypdf import PdfReader
+
+from gbst_core.analysis.comparison import Plan, compare
+from gbst_core.analysis.plausibility import Suspicion
+from gbst_core.cli import main
+from gbst_core.portfolio import Mapping, read_portfolio
+from gbst_core.report.pdf.document import Caution, Chart, Code, Table
+from gbst_core.report.sections.recipe import Recipe
+from gbst_core.workspace import Run, ablation, files, open_project, report, report_job, runs
+
+AWKWARD = ["année #1", "收入 *$x$*", "<b>score</b>"]
+MAPPING = Mapping(duration="months", status="event", exclude=("noise",))
+PLAN = Plan(horizon=6, models={"gbst": {"n_estimators": 15, "max_depth": 2}, "cox": {}}, seed=3)
+
+
+@pytest.fixture(scope="module")
+def tape(tmp_path_factory):
+    """Simulated."""
+    random = np.random.default_rng(0)
+    table = pd.DataFrame(random.normal(size=(700, 4)).round(3), columns=[*AWKWARD, "noise"])
+    default = random.exponential(18 * np.exp(-0.5 * table[AWKWARD[0]]))
+    times = np.column_stack([default, random.exponential(25, 700), random.uniform(4, 20, 700)])
+    table["gender"] = random.choice(["female", "male"], 700)
+    table["loan_amount"] = random.integers(10, 90, 700) * 100
+    table["interest_rate"] = random.uniform(5, 15, 700).round(1)
+    table["term"] = 24
+    table["months"] = np.ceil(times.min(axis=1)).astype(int)
+    table["event"] = np.array(["default", "prepaid", "current"])[times.argmin(axis=1)]
+    path = tmp_path_factory.mktemp("tape") / "my tape.csv"
+    table.to_csv(path, index=False)
+    return path
+
+
+def trained(folder, tape, plan):
+    project = open_project(folder)
+    stored = project.read(project.add_upload(tape.name, tape), MAPPING)
+    job = report_job.new_job(project, report_job.KIND, stored, {"plan": plan.to_dict()})
+    for _ in range(2):  # the second attempt must find nothing to do
+        job.clear_outcome()
+        report_job.carry_out(job, report_job.work, lambda progress: None)
+    assert [each.kind for each in project.jobs()].count(runs.KIND) == 1
+    assert [each.kind for each in project.jobs()].count(ablation.KIND) == 1
+    return report_job.run_of(job)
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory, tape):
+    return trained(tmp_path_factory.mktemp("workspace"), tape, PLAN)
+
+
+def content(document):
+    """Everything but the charts, in a form that can be compared."""
+    return [
+        block.frame.to_csv() if isinstance(block, Table) else repr(block)
+        for section in document.sections
+        for block in section.blocks
+        if not isinstance(block, Chart)
+    ]
+
+
+def test_the_appendix_command_reproduces_the_report(run, tape, tmp_path, monkeypatch):
+    original = report.document(run)
+    assert all(each.available for each in report.sections(run))
+    digest, command, recipe = (b.text for b in original.sections[-1].blocks if isinstance(b, Code))
+    assert digest == hashlib.sha256(tape.read_bytes()).hexdigest()
+    (tmp_path / tape.name).write_bytes(tape.read_bytes())
+    (tmp_path / "recipe.json").write_text(recipe, encoding="utf-8")
+    (scratch := tmp_path / "scratch").mkdir()
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(tempfile, "tempdir", str(scratch))
+    made, real = [], report.document_and_warnings
+    monkeypatch.setattr(
+        report, "document_and_warnings", lambda *given: made.append(real(*given)) or made[0]
+    )
+
+    assert main(shlex.split(command)[1:]) == 0
+    assert content(made[0][0]) == content(original)
+    assert not list(scratch.iterdir())
+
+    pages = [" ".join(page.extract_text().split()) for page in PdfReader("report.pdf").pages]
+    expected = compare(read_portfolio(tape, MAPPING), PLAN)
+    summary = next(page for page in pages if "The champion model is" in page)
+    assert f"{expected.results[0].scores['default'].c_index:.4f}" in summary
+    assert f"{expected.results[0].cif[:, 0, -1].mean():.2%}" in summary
+    text = "".join("".join(pages).split())
+    for wanted in (*AWKWARD, digest, expected.verdict("gbst"), *made[0][1]):
+        assert "".join(wanted.split()) in text
+
+
+def test_another_champion_gets_none_of_the_stored_results(run):
+    run.choose_champion("cox")
+    try:
+        lacking = {each.key for each in report.sections(run) if each.offered}
+        document = report.document(run)
+    finally:
+        run.choose_champion("gbst")
+    assert lacking == {"shap", "fairness", "validation", "expected_loss"}
+    assert not lacking & {section.key for section in document.sections}
+    assert sum("It has not been run" in text for text in content(document)) == 4
+
+
+def test_a_leak_is_on_the_summary_whatever_is_chosen(run):
+    leak, path = Suspicion("default", 0.99, 0.9, ["paid"], 0.6), run.folder / "suspicion.json"
+    files.write_record(path, {"suspicion": leak.to_dict()})
+    try:
+        (summary,) = report.document(Run(run.folder), []).sections
+    finally:
+        path.unlink()
+    assert summary.blocks[0] == Caution(leak.message)
+
+
+def test_bad_requests_are_refused_before_training(run, tape, tmp_path, capsys):
+    path = tmp_path / "recipe.json"
+    path.write_text(report.reproduction(run), encoding="utf-8")
+    other = replace(Recipe.load(path), sha256="0" * 64)
+    assert json.loads(other.to_json())["plan"] == PLAN.to_dict()
+    path.write_text(other.to_json(), encoding="utf-8")
+    for flags, words in (
+        (["--recipe", str(path)], "is not the file of this recipe"),
+        (["--recipe", str(path), "--seed", "1"], "already settles --seed"),
+        (["--recipe", str(tape)], "is not a report's recipe"),
+        (["--sections", "nothing"], "no section 'nothing'"),
+        (["--comment", "fine"], "Write --comment like"),
+        (["--lgd", "45"], "LGD"),
+    ):
+        assert main(["report", str(tape), "-o", str(tmp_path / "r.pdf"), *flags]) == 2
+        assert words in capsys.readouterr().err
+    assert not (tmp_path / "r.pdf").exists()
