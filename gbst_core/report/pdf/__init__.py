@@ -1,0 +1,1 @@
+"""The PDF: a document model, and its typesetting with Typst."""

@@ -1,0 +1,1 @@
+"""Plotly figures redrawn as SVG with real text, without a browser."""

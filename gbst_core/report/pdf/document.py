@@ -1,0 +1,139 @@
+"""What a report says, apart from how it looks. Every string is plain text and prints as typed."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import plotly.graph_objects as go
+
+
+@dataclass(frozen=True)
+class Heading:
+    """A subheading within a section."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    text: str
+
+
+@dataclass(frozen=True)
+class Note:
+    """Small print, such as why something was left out."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Bullets:
+    items: Sequence[str]
+
+
+@dataclass(frozen=True)
+class KeyFigures:
+    """Headline numbers, four to a row: (label, value) or (label, value, small print)."""
+
+    items: Sequence[tuple[str, ...]]
+
+
+@dataclass(frozen=True)
+class Facts:
+    """(name, value) pairs, as a two-column list without a header."""
+
+    items: Sequence[tuple[str, str]]
+
+
+@dataclass(frozen=True)
+class Table:
+    """A frame without its index. `formats` maps a column to a template such as "{:.1%}".
+
+    Blanks print as a dash. In the columns named by `lights`, the cells green, amber and red get
+    a dot of their colour.
+    """
+
+    frame: pd.DataFrame
+    caption: str = ""
+    formats: Mapping[str, str] = field(default_factory=dict)
+    lights: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A Plotly figure, redrawn as vectors. `height` is in millimetres; by default, the figure's."""
+
+    figure: go.Figure
+    caption: str = ""
+    height: float | None = None
+
+
+@dataclass(frozen=True)
+class Caution:
+    """A warning, in a box."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Comment:
+    """The analyst's own words, set apart from the generated ones."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Code:
+    text: str
+
+
+Block = (
+    Heading
+    | Paragraph
+    | Note
+    | Bullets
+    | KeyFigures
+    | Facts
+    | Table
+    | Chart
+    | Caution
+    | Comment
+    | Code
+)
+
+
+@dataclass(frozen=True)
+class Section:
+    """`new_page` starts it on a fresh page. The first section always has its pages to itself."""
+
+    key: str
+    title: str
+    blocks: Sequence[Block]
+    new_page: bool = False
+
+
+@dataclass(frozen=True)
+class Document:
+    """The subtitle, the (name, value) `facts` and the `notice` go on the title page."""
+
+    sections: Sequence[Section]
+    subtitle: str = ""
+    facts: Sequence[tuple[str, str]] = ()
+    notice: str = ""
+
+
+PAPERS = ("A4", "Letter")
+
+
+@dataclass(frozen=True)
+class Options:
+    """`logo` is the content of a PNG, JPEG or SVG file."""
+
+    title: str = "Credit risk model report"
+    author: str = ""
+    logo: bytes | None = None
+    paper: str = "A4"
