@@ -99,6 +99,13 @@ def _read(
     chosen = columns.choose_columns(
         list(tape.columns), {role: name for role, name in mapped.items() if name} | given
     )
+    for role in ("balance", "days_past_due"):
+        if role not in given and mapping.shape != "panel" and chosen.get(role) in inputs.values():
+            tape.log.warn(
+                f"'{chosen[role]}' was taken for the loan's {columns.LABELS[role].lower()}, yet "
+                "the model has it as known at origination. If it is something else, choose "
+                "another column or none."
+            )
     origination = tape.dates(mapping.origination) if mapping.origination else None
     terms = read_terms(tape, mapping, origination)
     states = row_states(tape, mapping)

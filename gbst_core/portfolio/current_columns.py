@@ -84,6 +84,12 @@ def fractions(tape: Tape, name: str, what: str, unit: str | None = None) -> np.n
         signed = any("%" in label for label in tape[name].values[:200].to_pylist())
         large = len(positive) > 0 and np.median(positive) > 1
         unit = "percent" if signed or large else "fraction"
+        odd = (values > 0) & (values < 1) if unit == "percent" else values > 1
+        if odd.any() and not signed:
+            tape.log.warn(
+                f"'{name}' may mix per cent and fractions: it has {tape.where(name, odd)}. All "
+                f"of it was read as {'per cent' if large else 'fractions'}."
+            )
     reading = "per cent (12 is 12%)" if unit == "percent" else "a fraction (0.12 is 12%)"
     tape.log.note(f"{what} in '{name}' is read as {reading}.")
     return values / 100 if unit == "percent" else values
