@@ -88,7 +88,7 @@ def discrimination_row(development: Sample, sample: Sample, month: int) -> dict[
             value = low = high = se = np.nan
         row |= {name: value, f"{name}_low": low, f"{name}_high": high}
         errors.append(se)
-    fall, se = row["before"] - row["now"], float(np.hypot(*errors))
+    fall, se = row["before"] - row["now"], float(np.linalg.norm(errors))
     p_value = np.nan if np.isnan(fall) else difference(fall, se).p_value
     return row | {"fall": fall, "p_value": p_value}
 
