@@ -157,7 +157,8 @@ def test_lgd_and_stage_from_columns(run):
 
 def test_a_panel_gives_each_loans_latest_row(run):
     rows = [
-        f"{name},2024-06-15,2024-{month:02}-28,48,2000,{2000 - month},12,{late * (month == 12)},Current"
+        f"{name},2024-06-15,2024-{month:02}-28,48,2000,{2000 - month},12,"
+        f"{late * (month == 12)},Current"
         for name, last, late in (("a", 12, 0), ("b", 12, 45), ("c", 9, 0))
         for month in range(last, 6, -1)
     ]

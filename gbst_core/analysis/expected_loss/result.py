@@ -41,7 +41,11 @@ class Result:
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> "Result":
         tables = {name: pd.DataFrame(**table) for name, table in saved["tables"].items()}
-        return cls(**saved | {"settings": Settings.from_dict(saved["settings"]), "tables": tables})
+        parts: dict[str, Any] = {
+            "settings": Settings.from_dict(saved["settings"]),
+            "tables": tables,
+        }
+        return cls(**saved | parts)
 
 
 def money(amount: float) -> str:
