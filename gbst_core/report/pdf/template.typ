@@ -94,8 +94,8 @@
 
 #let key-figure(item) = {
   set par(spacing: 6pt)
-  par(sans(7pt, grey, item.at(0)))
   par(text(if item.at(1).len() > 14 { 11pt } else { 17pt }, navy, weight: "bold", item.at(1)))
+  par(sans(7pt, grey, item.at(0)))
   if item.len() > 2 { par(sans(6.5pt, grey, item.at(2))) }
 }
 

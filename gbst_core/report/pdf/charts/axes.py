@@ -35,7 +35,7 @@ class Axis:
         if value is None:
             return math.nan
         if self.type == "category":
-            return float(self.categories[str(value)] if str(value) in self.categories else value)
+            return float(self.categories.get(str(value), value))
         if self.type == "date":
             return float(np.datetime64(value, "D").astype(int))
         return float(value)
