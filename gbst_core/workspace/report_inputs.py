@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
-from gbst_core.analysis.fairness.ablation import APPROVAL_RATE
 from gbst_core.analysis.fairness.attributes import Attributes
 from gbst_core.errors import InputError
 from gbst_core.workspace import ablation, attributes, protocols
@@ -53,9 +52,9 @@ def ablation_job(run: Run) -> Job | None:
 
 
 def ablation_choices(job: Job) -> dict[str, Any]:
-    """The arguments of `ablation.settings_for` that give this job again."""
+    """The arguments of `report_job.ablate` that give this job again."""
     sets = [step["attributes"] for step in job.settings["steps"][1:]]
-    return {"sets": sets, "approval_rate": job.settings.get("approval_rate", APPROVAL_RATE)}
+    return {"sets": sets, **{key: job.settings[key] for key in ("approval_rate", "notes")}}
 
 
 def protocol_job(run: Run) -> Job | None:

@@ -105,11 +105,16 @@ def analyse(
             report.note_failure(run, section.key, str(error))
 
 
-def ablate(run: Run, progress: ProgressCallback, **choices: Any) -> None:
+def ablate(
+    run: Run, progress: ProgressCallback, notes: list[str] | None = None, **choices: Any
+) -> None:
+    """`notes` are an earlier ablation's, on the steps that it had to skip."""
     project, stored = project_of(run), portfolio_of(run)
     settings = ablation.settings_for(
         stored, run, run.champion(), attributes.load(stored), **choices
     )
+    if notes is not None:
+        settings["notes"] = notes
     begun = (job for job in ablation.jobs_of(project, stored, run) if job.settings == settings)
     job = next(begun, None) or new_job(project, ablation.KIND, stored, settings)
     carry_out(job, ablation.ablate, progress)

@@ -46,7 +46,10 @@ def build(facts: Facts) -> Part:
         )
     # A provision is never quoted without its LGD, least of all one that nobody chose.
     lgd = next((text for text in (*loss.warnings, *loss.assumptions) if text.startswith("LGD")), "")
-    return Part(found, [f"{loss.sentences[0]} {lgd}".strip()], list(loss.warnings))
+    stages, said = loss.tables["stage"], [loss.sentences[0]]
+    if defaulted := stages["Provision"][stages["Stage"].astype(str) == "3"].sum():
+        said.append(f"Of the provision, {money(defaulted)} is for loans in default (stage 3).")
+    return Part(found, [" ".join([*said, lgd]).strip()], list(loss.warnings))
 
 
 def _in_words(table: pd.DataFrame) -> pd.DataFrame:
