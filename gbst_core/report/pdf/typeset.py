@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -66,9 +66,10 @@ def typeset(
         ],
     }
     files["report.json"] = json.dumps(data | {"warnings": spell.warnings()}).encode()
-    compiler: Any = typst.Compiler(files, font_paths=_fonts(), ignore_system_fonts=True)  # type: ignore[type-var]
-    pdf = compiler.compile(format="pdf")
-    pages = compiler.compile(format="png", ppi=90) if preview else []
+    # Not a `typst.Compiler`, which forgets in-memory files after its first use.
+    compile_as: Any = partial(typst.compile, files, font_paths=_fonts(), ignore_system_fonts=True)
+    pdf = compile_as(format="pdf")
+    pages = compile_as(format="png", ppi=90) if preview else []
     return Typeset(pdf, spell.warnings(), [pages] if isinstance(pages, bytes) else pages)
 
 
