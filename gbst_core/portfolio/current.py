@@ -81,6 +81,8 @@ def _settle(tape: Tape, features: list[str], own: bool, status: str | None) -> N
             mapping = mapping.replace(report_date=None)
     if status is not None:
         mapping = mapping.replace(status=status)
+    if tape.mapping.status and find_column(tape.mapping.status, [mapping.status or ""]) is None:
+        mapping = mapping.replace(statuses={}, codes_guessed=False)  # another column's codes
     settled = guess_roles(tape, mapping)
     if settled.shape in ("none", "flag") and settled.origination:
         settled = guess_roles(tape, mapping.replace(shape="dates"))
