@@ -32,7 +32,7 @@ from gbst_core.workspace import (
 )
 
 # The flags that a recipe settles, with the value that each has when it is not given.
-_SETTLED = {
+_SETTLED: dict[str, object] = {
     **dict.fromkeys(("mapping", "models", "champion", "prepayment", "horizon", "settings")),
     **dict.fromkeys(("test_from", "test_share", "lgd", "attributes")),
     **{name: [] for name in ("exclude", "set", "rising", "falling", "scenario")},
