@@ -102,7 +102,8 @@ class _Drawing:
         depth = max(self._depth(a) for n, a in self.axes.items() if n[0] == "x")
         on_top = self.axes["x"].spec.get("side") == "top"
         top, below = (top + depth, 6.0) if on_top else (top, depth)
-        height = max(height, top + below + max(70, 13 * len(self.axes["y"].ticks())))
+        title = width(spec.words(self.axes["y"].spec.get("title")), 0.85 * FONT) - 24
+        height = max(height, top + below + max(70, title, 13 * len(self.axes["y"].ticks())))
         self._spread("y", height - below, top)
         drawn: set[str] = set()
         for x, y in self.panels:
@@ -234,7 +235,10 @@ class _Drawing:
             x = self._place(note, "x") + note.get("xshift", 0) + shift
             y = self._place(note, "y") - note.get("yshift", 0)
             y += {"top": 8, "bottom": -8}.get(note.get("yanchor"), 0)
-            self.canvas.text(x, y, spec.words(note.get("text")), anchor, note.get("font"))
+            text = self.canvas.words(note.get("text"))
+            if anchor == "start" and x + width(text, FONT) > WIDTH:
+                anchor, x = "end", x - 2 * shift
+            self.canvas.text(x, y, text, anchor, note.get("font"))
 
 
 def _layer(trace: traces.Trace) -> tuple[int, bool]:
