@@ -32,7 +32,7 @@ def cell(value: Any, template: str | None = None) -> str:
 
 def lay_out(table: Table, room: float, spell: fonts.Speller) -> list[dict[str, Any]]:
     """One part, or for a table too wide for `room` several that each repeat the first column."""
-    columns = []
+    columns: list[dict[str, Any]] = []
     for name, values in table.frame.items():
         cells = [spell(cell(value, table.formats.get(name))) for value in values]
         right = all(_is_figure(text) for text in cells)
@@ -41,7 +41,8 @@ def lay_out(table: Table, room: float, spell: fonts.Speller) -> list[dict[str, A
         )
     if not columns:
         return []
-    size = next((s for s in _SIZES if sum(_span(c, s)[0] for c in columns) <= room), _SIZES[-1])
+    fitting = [s for s in _SIZES if sum([_span(c, s)[0] for c in columns]) <= room]
+    size = max(fitting, default=_SIZES[-1])
     groups = [columns[:1]]
     for column in columns[1:]:
         if sum(_span(each, size)[0] for each in [*groups[-1], column]) > room:

@@ -102,7 +102,7 @@ class Axis:
             start = self.spec.get("tick0", 0)
             counts = range(math.floor((low - start) / step), math.ceil((high - start) / step) + 1)
             return [start + step * count for count in counts]
-        return list(MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(low, high).round(12))
+        return list(np.round(MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(low, high), 12))
 
     def _label(self, value: float) -> str:
         if self.type == "category":

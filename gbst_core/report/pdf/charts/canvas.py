@@ -30,7 +30,7 @@ class Canvas:
         self.spell = spell
         self.parts: list[str] = []
 
-    def add(self, tag: str, content: str = "", **attributes: Any) -> None:
+    def add(self, tag: str, content: str = "", /, **attributes: Any) -> None:
         written = "".join(
             f' {name.replace("_", "-")}="{html.escape(str(value))}"'
             for name, value in attributes.items()
@@ -96,7 +96,7 @@ class Canvas:
             return
         hollow = shape != symbol or shape.startswith("line")
         thickness = edge.get("width", 1.2 * hollow)
-        paint = {
+        paint: Spec = {
             "fill": "none" if hollow else colour,
             "stroke": edge.get("color", colour) if thickness else None,
         }
@@ -104,7 +104,7 @@ class Canvas:
             place = f"translate({x:.1f} {y:.1f}) scale({radius}) rotate({45 * (shape == 'x')})"
             self.add("path", d=path, transform=place, stroke_width=thickness / radius, **paint)
         else:
-            centre = {"cx": round(x, 1), "cy": round(y, 1)}
+            centre: Spec = {"cx": round(x, 1), "cy": round(y, 1)}
             self.add("circle", r=radius, stroke_width=thickness, **centre, **paint)
 
     def group(self, start: int, **attributes: Any) -> None:
