@@ -60,9 +60,10 @@ def assemble(
 def _level(facts: Facts) -> tuple[list[tuple[str, str]], str]:
     """Predicted against observed. A young book is compared over its months in view."""
     done, row = facts.validation, curves.at_horizon(facts)
-    predicted = (f"Predicted default {facts.within}", percent(row["predicted"]))
+    when = "" if facts.one_period else f", month {facts.plan.horizon}"
+    predicted = (f"Predicted PD{when}", percent(row["predicted"]))
     if not curves.caveat(facts) or done is None or not done.months:
-        observed = (f"Observed default {facts.within}", percent(row["observed"]))
+        observed = (f"Observed PD{when}", percent(row["observed"]))
         return [predicted, observed], " ".join([curves.level(facts), *curves.caveat(facts)])
     fit = done.fit.sort_values("month").iloc[-1]
     return [
