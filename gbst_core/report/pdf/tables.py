@@ -26,7 +26,7 @@ def cell(value: Any, template: str | None = None) -> str:
     if isinstance(value, numbers.Integral):
         return f"{value:,}"
     if isinstance(value, float | np.floating):
-        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+        return f"{value:,.0f}" if abs(float(value)) >= 1000 else f"{value:.4g}"
     return str(value)
 
 
