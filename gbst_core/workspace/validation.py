@@ -114,6 +114,7 @@ def recalibrate(
         0, f"Recalibrated to {target}: the odds of default are multiplied by {factor:.3g}."
     )
     label = run.result(name).label.partition(", recalibrated")[0]
+    run.choose_champion(run.champion())  # one that was never chosen could give way to the new model
     return run.adopt(new, f"{label}, recalibrated", notes)
 
 

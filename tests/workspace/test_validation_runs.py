@@ -64,6 +64,7 @@ def test_recalibration_to_a_tape_meets_its_defaults_and_says_so(prepared):
     found = validation.validate(run, name, source)
     assert found.fit["expected"][1] == pytest.approx(found.fit["defaults"][1])
     assert any("by construction" in text for text in found.warnings)
+    assert run.champion() == "cox"
     assert any("on which it is scored" in note for note in run.result(name).notes)
 
 
