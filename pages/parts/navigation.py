@@ -24,6 +24,10 @@ PAGES = {
     "explain": Entry("Understand", "Explain", ":material/troubleshoot:"),
     "what_if": Entry("Understand", "What if", ":material/tune:"),
     "fairness": Entry("Understand", "Fairness", ":material/balance:"),
+    "validation": Entry("Deliver", "Validation", ":material/fact_check:"),
+    "expected_loss": Entry("Deliver", "Expected loss", ":material/account_balance:"),
+    "scores": Entry("Deliver", "Scores", ":material/list_alt:"),
+    "report": Entry("Deliver", "Report", ":material/picture_as_pdf:"),
 }
 _FOLDER = Path(__file__).resolve().parents[1]
 _ROUTED = "routed"
