@@ -14,6 +14,7 @@ from gbst_core.analysis.reasons_wording import Wording
 from gbst_core.analysis.sensitive import find_sensitive
 from gbst_core.errors import InputError
 from gbst_core.progress import Progress, ProgressCallback, ignore_progress
+from gbst_core.tasks import Task, run_tasks
 from gbst_core.threads import row_blocks
 
 if TYPE_CHECKING:
@@ -146,15 +147,30 @@ def reason_blocks(
 ) -> Iterator[tuple[slice, pd.DataFrame]]:
     """`Reasons.table` for the whole book, a block at a time, all against the same background."""
     background = background.sample(min(len(background), _BACKGROUND_LOANS), random_state=0)
-    for rows in row_blocks(len(book), _LOANS_AT_ONCE):
+    blocks = row_blocks(len(book), _LOANS_AT_ONCE)
 
-        def report(step: Progress, rows: slice = rows) -> None:
+    def task(rows: slice) -> Task:
+        def report(step: Progress) -> None:
             done = int(rows.start + step.fraction * (rows.stop - rows.start))
             progress(Progress(done / len(book), f"Finding reasons: {done:,} of {len(book):,}"))
 
-        features = book.features.iloc[rows]
         term = None if book.term is None else book.term.iloc[rows]
-        found = model.contributions(
-            features, [month], term=term, background=background, progress=report
-        )
-        yield rows, reasons.table(features, found.at(month)[1])
+        return Task((book.features.iloc[rows], term), report)
+
+    found = run_tasks(_reasons_of, (model, reasons, month, background), map(task, blocks))
+    return zip(blocks, found, strict=True)
+
+
+def _reasons_of(
+    model: LifetimeModel,
+    reasons: Reasons,
+    month: int,
+    background: pd.DataFrame,
+    features: pd.DataFrame,
+    term: pd.Series | None,
+    progress: ProgressCallback,
+) -> pd.DataFrame:
+    found = model.contributions(
+        features, [month], term=term, background=background, progress=progress
+    )
+    return reasons.table(features, found.at(month)[1])

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.progress import Progress, ProgressCallback, ignore_progress
+from gbst_core.tasks import Task, run_tasks
 from gbst_core.threads import row_blocks
 
 if TYPE_CHECKING:
@@ -53,12 +54,29 @@ def score_table(
     months = list(range(1, horizon + 1)) if every_month else sorted({min(12, horizon), horizon})
     names = [f"{cause}_{month}m" for cause in _PREFIXES[: model.n_causes_] for month in months]
     chances = np.empty((len(book), len(names)))
-    for rows in row_blocks(len(book), _LOANS_AT_ONCE):
-        progress(Progress(rows.start / len(book), "Scoring"))
+    blocks = row_blocks(len(book), _LOANS_AT_ONCE)
+
+    def task(rows: slice) -> Task:
         term = None if book.term is None else book.term.iloc[rows]
-        cif = model.predict_cif(book.features.iloc[rows], term=term)
-        chances[rows] = cif[:, :, np.array(months) - 1].reshape(len(cif), -1)
+        place = Progress(rows.start / len(book), "Scoring")
+        return Task((book.features.iloc[rows], term), lambda _: progress(place))
+
+    found = run_tasks(_chances, (model, months), map(task, blocks))
+    for rows, block in zip(blocks, found, strict=True):
+        chances[rows] = block
     progress(Progress(1.0, "Scored"))
     table = pd.DataFrame(chances, columns=names)
     table.insert(0, "id", book.ids.to_numpy())
     return table
+
+
+def _chances(
+    model: LifetimeModel,
+    months: list[int],
+    features: pd.DataFrame,
+    term: pd.Series | None,
+    progress: ProgressCallback,
+) -> np.ndarray:
+    progress(Progress(0.0, "Scoring"))
+    cif = model.predict_cif(features, term=term)
+    return cif[:, :, np.array(months) - 1].reshape(len(cif), -1)

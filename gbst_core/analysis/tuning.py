@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Callable, Sequence
-from itertools import count
+from contextlib import suppress
+from itertools import islice
 from numbers import Integral, Real
 from time import monotonic
 from typing import TYPE_CHECKING, Any
@@ -20,6 +22,7 @@ from gbst_core.analysis.split import make_split
 from gbst_core.errors import Cancelled, InputError
 from gbst_core.outcomes import DEFAULT, USUAL_HORIZON, suggest_horizon
 from gbst_core.progress import Progress, ProgressCallback, ignore_progress
+from gbst_core.tasks import Task, run_tasks
 
 if TYPE_CHECKING:
     from gbst_core.portfolio import Portfolio
@@ -89,7 +92,6 @@ def search_loans(
     earlier: Sequence[Trial] = (),
 ) -> Search:
     """`random_search` on all of these loans. `plan` gives the horizon, seed and settings."""
-    from gbst_core.models.registry import make_model
     from gbst_core.models.warm_up import warm_up
 
     check_search(model, budget, folds, max_trials)
@@ -101,7 +103,7 @@ def search_loans(
     trials = list(earlier)
     started = monotonic() - sum(trial.seconds for trial in trials)
 
-    def score_fold(number: int, changes: dict[str, Any], fold: int) -> tuple[float, float]:
+    def task(number: int, fold: int) -> Task:
         def watch(_: Progress) -> None:
             used = (monotonic() - started) / budget
             if used >= 1:
@@ -109,30 +111,45 @@ def search_loans(
             done = max(used, (number - 1 + fold / folds) / (max_trials or math.inf))
             report(Progress(done, f"Trial {number}, fold {fold + 1} of {folds}"))
 
-        held = fold_of == fold
-        fitted = make_model(model, **{**current, **changes})
-        fitted.fit(features[~held], outcomes[~held], progress=watch)
-        y = outcomes[held]
-        curves = fitted.predict_cif(features[held], term=y.get("term"))[:, 0]
-        c_index = metrics.concordance(y, curves[:, -1], plan.horizon)
-        return float(c_index), float(metrics.integrated_brier(y, curves))
+        watch(Progress(0.0, ""))
+        return Task(({**current, **changes_of(number)}, fold), watch)
 
-    for number in count(len(trials) + 1):
-        if max_trials is not None and number > max_trials:
-            break
-        changes = draw_settings(model, plan.seed, number) if number > 1 else {}
-        began = monotonic()
-        try:
-            scores = np.array([score_fold(number, changes, fold) for fold in range(folds)])
-        except _OutOfTime:
-            break
-        if not np.isfinite(scores).all():
-            raise InputError("A fold has too few loans to be scored. Use fewer folds.")
-        c_index, brier = scores.T.tolist()
-        trials.append(Trial(number, changes, c_index, brier, monotonic() - began))
-        if on_trial:
-            on_trial(trials[-1])
+    def changes_of(number: int) -> dict[str, Any]:
+        return draw_settings(model, plan.seed, number) if number > 1 else {}
+
+    numbers = range(len(trials) + 1, (max_trials or sys.maxsize - 1) + 1)
+    tasks = (task(number, fold) for number in numbers for fold in range(folds))
+    found = run_tasks(_score_fold, (features, outcomes, fold_of, model), tasks)
+    with suppress(_OutOfTime):
+        for number in numbers:
+            began = monotonic()
+            scores = np.array(list(islice(found, folds)))
+            if not np.isfinite(scores).all():
+                raise InputError("A fold has too few loans to be scored. Use fewer folds.")
+            c_index, brier = scores.T.tolist()
+            trials.append(Trial(number, changes_of(number), c_index, brier, monotonic() - began))
+            if on_trial:
+                on_trial(trials[-1])
     return Search(plan, model, trials)
+
+
+def _score_fold(
+    features: pd.DataFrame,
+    outcomes: pd.DataFrame,
+    fold_of: np.ndarray,
+    model: str,
+    settings: dict[str, Any],
+    fold: int,
+    progress: ProgressCallback,
+) -> tuple[float, float]:
+    from gbst_core.models.registry import make_model
+
+    held = fold_of == fold
+    fitted = make_model(model, **settings).fit(features[~held], outcomes[~held], progress=progress)
+    y = outcomes[held]
+    curves = fitted.predict_cif(features[held], term=y.get("term"))[:, 0]
+    c_index = metrics.concordance(y, curves[:, -1], settings["horizon"])
+    return float(c_index), float(metrics.integrated_brier(y, curves))
 
 
 def check_search(model: str, budget: Any, folds: Any, max_trials: Any) -> None:

@@ -76,14 +76,11 @@ def ablate(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
     attributes = Attributes.from_dict(settings["attributes"])
     groups = ablation.groups_for(book, attributes, stored_attributes.table(portfolio, attributes))
     steps = [Step.from_dict(step) for step in settings["steps"]]
-    for at, step in enumerate(steps):
-        if _folder(job, at).exists():
-            continue
-        full = np.load(_folder(job, 0) / "curves.npy", allow_pickle=False) if at else None
-        progress = part_of(reporter, at / len(steps), (at + 1) / len(steps))
-        result, curves = ablation.run_step(
-            book, plan, split, step, groups, settings["approval_rate"], full, progress
-        )
+    done = len(files.published(job.results_folder))
+    full = np.load(_folder(job, 0) / "curves.npy", allow_pickle=False) if done else None
+    progress, rate = part_of(reporter, done / len(steps), 1.0), settings["approval_rate"]
+    found = ablation.run_steps(book, plan, split, steps[done:], groups, rate, full, progress)
+    for at, (result, curves) in enumerate(found, done):
         with files.draft_folder(job.results_folder) as draft:
             files.write_record(draft / "step.json", result.to_dict())
             if not at and curves is not None:  # every other step is paired with these

@@ -1,12 +1,13 @@
 """Train one model with and without sensitive columns, on the same split and seed.
 
-`ablate` does it all. A job that stores each step as it arrives calls `run_step` for each.
+`ablate` does it all. A job that stores each step as it arrives calls `run_steps`.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import starmap
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -24,11 +25,10 @@ from gbst_core.analysis.plan import FORMAT_VERSION, Plan
 from gbst_core.analysis.split import Split, make_split
 from gbst_core.errors import InputError
 from gbst_core.progress import Progress, ProgressCallback, ignore_progress, part_of
+from gbst_core.tasks import Task, run_tasks
 
 if TYPE_CHECKING:
     from gbst_core.portfolio import Portfolio
-
-_TRAINING_SHARE = 0.7
 
 Groups = Mapping[str, pd.Categorical]
 
@@ -93,9 +93,9 @@ def ablate(
     steps, notes = steps_for(book, attributes, sets)
     groups = groups_for(book, attributes, table)
     results, full = [], None
-    for at, step in enumerate(steps):
-        part = part_of(progress, at / len(steps), (at + 1) / len(steps))
-        result, curves = run_step(book, plan, split, step, groups, approval_rate, full, part)
+    for result, curves in run_steps(
+        book, plan, split, steps, groups, approval_rate, None, progress
+    ):
         results.append(result)
         full = curves if full is None else full
     return Ablation(plan, split.summary(), approval_rate, results, notes, full)
@@ -131,35 +131,40 @@ def check(plan: Plan, approval_rate: float) -> None:
         )
 
 
-def run_step(
+def run_steps(
     book: Portfolio,
     plan: Plan,
     split: Split,
-    step: Step,
+    steps: Sequence[Step],
     groups: Groups,
     approval_rate: float,
     full: np.ndarray | None,
     progress: ProgressCallback = ignore_progress,
-) -> tuple[StepResult, np.ndarray | None]:
-    """A step's figures and held-out PD curves. `full` is the first step's curves, or None for it.
+) -> Iterator[tuple[StepResult, np.ndarray | None]]:
+    """Each step's figures and held-out PD curves, paired with `full` or else the first step's.
 
-    Only the first step raises if the model fails. A later one comes back with an `error`.
+    Only that first step raises if the model fails. A later one comes back with an `error`.
     """
 
-    def named(report: Progress) -> None:
-        progress(Progress(report.fraction, f"{step.label}: {report.message}"))
+    def task(at: int, step: Step) -> Task:
+        part = part_of(progress, at / len(steps), (at + 1) / len(steps))
+        return Task(
+            (step,), lambda now: part(Progress(now.fraction, f"{step.label}: {now.message}"))
+        )
 
-    trained = _train(book, plan, split, step, part_of(named, 0, _TRAINING_SHARE))
-    if trained.cif is None:
-        if full is None:
-            raise InputError(f"{trained.label} could not be trained. {trained.error}")
-        return StepResult(step, error=trained.error), None
-    named(Progress(_TRAINING_SHARE, "Measuring the change and the disparity"))
-    assert book.outcomes is not None  # a model was trained on them
+    assert book.outcomes is not None  # a file without them cannot be split
     outcomes = book.outcomes.iloc[split.test]
     held_out = {kind: each[split.test] for kind, each in groups.items()}
-    result = measure_step(step, trained, full, outcomes, held_out, approval_rate, plan.seed)
-    return result, trained.cif[:, 0]
+    found = run_tasks(_train, (book, plan, split), starmap(task, enumerate(steps)))
+    for step, trained in zip(steps, found, strict=True):
+        if trained.cif is not None:
+            result = measure_step(step, trained, full, outcomes, held_out, approval_rate, plan.seed)
+            full = trained.cif[:, 0] if full is None else full
+            yield result, trained.cif[:, 0]
+        elif full is None:
+            raise InputError(f"{trained.label} could not be trained. {trained.error}")
+        else:
+            yield StepResult(step, error=trained.error), None
 
 
 def _train(
@@ -170,4 +175,4 @@ def _train(
         kept = {column: way for column, way in constraints.items() if column not in step.dropped}
         plan = replace(plan, models={name: {**settings, "monotone_constraints": kept or None}})
     without = replace(book, features=book.features.drop(columns=list(step.dropped)))
-    return run_model(without, plan, split, name, progress)
+    return replace(run_model(without, plan, split, name, progress), model=None)

@@ -19,6 +19,7 @@ from gbst_core.errors import InputError
 from gbst_core.metrics.estimate import Estimate, paired_difference
 from gbst_core.metrics.separation import auc_interval
 from gbst_core.progress import Progress, ProgressCallback, ignore_progress
+from gbst_core.tasks import Task, run_tasks
 
 if TYPE_CHECKING:
     from gbst_core.portfolio import Portfolio
@@ -39,22 +40,42 @@ def run_grid(
     """Run each configuration that is not among `earlier`. One's failure is its result."""
     grid, target, splits = _prepare(book, plan)
     cells, done = grid.plan.cells(), {result.cell: result for result in earlier}
+    # After a resume the full model is fitted again, to the same scores, for the paired changes.
+    lacking = {cell for cell in cells if cell not in done}
+    wanted = lacking | {cell._replace(step=0) for cell in lacking}
+    to_run = [cell for cell in cells if cell in wanted]
+
+    def task(cell: Cell) -> Task:
+        at = cells.index(cell)
+        label = f"{LEARNERS[cell.learner]}, {BALANCERS[cell.balancer]}, {SPLITS[cell.split]}"
+        place = Progress(at / len(cells), f"{at + 1} of {len(cells)}: {label}")
+        return Task((cell,), lambda _: progress(place))
+
+    found = run_tasks(_run_in_split, (book.features, target, splits, plan), map(task, to_run))
     full: dict[Cell, Estimate | None] = {}
-    for at, cell in enumerate(cells):
+    for cell, (result, auc) in zip(to_run, found, strict=True):
+        if cell == (first := cell._replace(step=0)):
+            full = {first: auc}
         if cell in done:
             continue
-        label = f"{LEARNERS[cell.learner]}, {BALANCERS[cell.balancer]}, {SPLITS[cell.split]}"
-        progress(Progress(at / len(cells), f"{at + 1} of {len(cells)}: {label}"))
-        arguments, first = (book.features, target, splits[cell.split], plan), cell._replace(step=0)
-        result, auc = run_cell(*arguments, cell)
-        if first not in full:  # after a resume it is fitted again, to the same scores
-            full = {first: auc if cell == first else run_cell(*arguments, first)[1]}
         if cell != first and auc and (base := full[first]):
             result = replace(result, auc_change=asdict(paired_difference(auc, base)))
         done[cell] = result
         if on_result:
             on_result(result)
     return replace(grid, results=[done[cell] for cell in cells])
+
+
+def _run_in_split(
+    features: pd.DataFrame,
+    target: Target,
+    splits: dict[str, GridSplit],
+    plan: GridPlan,
+    cell: Cell,
+    progress: ProgressCallback,
+) -> tuple[CellResult, Estimate | None]:
+    progress(Progress(0.0, "Training"))
+    return run_cell(features, target, splits[cell.split], plan, cell)
 
 
 def run_cell(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -26,6 +26,7 @@ from gbst_core.analysis.significance import all_pairs
 from gbst_core.errors import Cancelled, InputError
 from gbst_core.outcomes import CAUSES
 from gbst_core.progress import Progress, ProgressCallback, ignore_progress, part_of
+from gbst_core.tasks import Task, run_tasks
 
 if TYPE_CHECKING:
     from gbst_core.portfolio import Portfolio
@@ -57,22 +58,25 @@ def evaluate(
     """`on_result` gets each result as it ends; give those as `earlier` to carry on."""
     check_models(plan)
     folds, results = plan_folds(book, plan, protocol), list(earlier)
-    pairs = {}
     done = {(found.fold, found.result.name) for found in results}
     step = 1 / (len(plan.models) * sum(not fold.error for fold in folds))
-    for fold, split in make_folds(book, plan, protocol):
-        for name in plan.models:
-            if split is None or (fold.number, name) in done:
-                continue
-            part = part_of(
-                progress or ignore_progress, len(results) * step, (len(results) + 1) * step
-            )
-            results.append(
-                run_fold(book, plan, protocol, fold.number, split, name, _within(fold, part))
-            )
-            if on_result:
-                on_result(results[-1])
-        if split and not protocol.unit and book.outcomes is not None:
+
+    def tasks() -> Iterator[Task]:
+        at = len(done)
+        for fold, split in make_folds(book, plan, protocol):
+            for name in plan.models:
+                if split is not None and (fold.number, name) not in done:
+                    part = part_of(progress or ignore_progress, at * step, (at + 1) * step)
+                    yield Task((fold.number, split, name), _within(fold, part))
+                    at += 1
+
+    for found in run_tasks(run_fold, (book, plan, protocol), tasks()):
+        results.append(found)
+        if on_result:
+            on_result(found)
+    pairs = {}
+    for fold, split in () if protocol.unit else make_folds(book, plan, protocol):
+        if split and book.outcomes is not None:
             loans = book.outcomes.iloc[split.test]
             mine = [found.result for found in results if found.fold == fold.number]
             pairs[fold.label] = {c: all_pairs(loans, mine, c, plan.seed) for c in CAUSES}
