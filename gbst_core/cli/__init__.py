@@ -10,6 +10,7 @@ from gbst_core import __version__
 from gbst_core.cli import compare, dashboard, ecl, fairness, inspect, report, score, train, tune
 from gbst_core.cli.terminal import tell
 from gbst_core.errors import InputError
+from gbst_core.tasks import SCHEDULER_VARIABLE
 
 COMMANDS = {
     "inspect": inspect,
@@ -29,6 +30,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):  # a column's name may not fit the code page
             stream.reconfigure(errors="backslashreplace")
     arguments = _parser().parse_args(argv)
+    if arguments.scheduler:
+        os.environ[SCHEDULER_VARIABLE] = arguments.scheduler  # the dashboard's jobs inherit it
     try:
         arguments.run(arguments)
         sys.stdout.flush()
@@ -58,9 +61,17 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"GBST Workbench {__version__}")
     dashboard.add_arguments(parser)
     parser.set_defaults(run=dashboard.run)
+    _add_scheduler(parser, default=None)
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
     for name, module in COMMANDS.items():
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.add_arguments(command)
+        if name in ("compare", "tune", "fairness", "score", "report"):
+            _add_scheduler(command, default=argparse.SUPPRESS)
         command.set_defaults(run=module.run)
     return parser
+
+
+def _add_scheduler(parser: argparse.ArgumentParser, default: str | None) -> None:
+    about = "a Dask scheduler for folds, searches, ablations and scoring"
+    parser.add_argument("--scheduler", metavar="ADDRESS", default=default, help=about)
