@@ -17,6 +17,7 @@ from benchmarks import (
     explain_page,
     fairness,
     reading,
+    report,
     shapley,
     sliders,
     speed,
@@ -66,6 +67,7 @@ PARTS = {
     "explain": Part("Explain page", lambda b: explain_page.explain_page(b.data, b.repeats), True),
     "sliders": Part("Sliders", lambda b: sliders.sliders(b.repeats)),
     "fairness": Part("Fairness", lambda b: fairness.fairness(b.data, b.repeats), True),
+    "report": Part("PDF", lambda b: report.report(b.data), True),
 }
 
 

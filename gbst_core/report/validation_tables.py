@@ -57,7 +57,7 @@ def discrimination_rows(found: Validation) -> pd.DataFrame:
     headings = {"month": "Month", "before": "AUC at development", "now": "AUC now"}
     headings |= {"now_low": "95% from", "now_high": "95% to", "p_value": "p-value"}
     headings |= {"old": "Gini at development", "new": "Gini now"}
-    lights = [found.settings.light("discrimination", fall) for fall in rows["fall"]]
+    lights = [each.light for each in found.lights if each.key == "discrimination"]
     return _headed(rows, headings).assign(Light=lights)
 
 

@@ -21,6 +21,9 @@ if TYPE_CHECKING:
 Finding = tuple[str, float, str]  # a key of CHECKS, the figure that is judged, its meaning
 
 
+IN_SAMPLE = "the training loans (in-sample)"
+
+
 @dataclass(frozen=True)
 class Light:
     """`figure` is `value` in words, and `rule` the thresholds that it was held against."""
@@ -133,6 +136,12 @@ def _discrimination(found: Validation, month: int) -> Finding:
     row = found.discrimination[found.discrimination["month"] == month].iloc[0]
     if np.isnan(row["fall"]):
         return "discrimination", np.nan, "Both samples need defaulted and sound loans this old."
+    if found.benchmark == IN_SAMPLE:
+        text = (
+            f"The AUC {found.by(month)} is {row['now']:.3f}, the mark for a newer tape. The "
+            f"{row['before']:.3f} of the training loans is in-sample, so the fall gets no light."
+        )
+        return "discrimination", np.nan, text
     chance = "beyond" if row["p_value"] < 0.05 else "within"
     text = (
         f"The AUC {found.by(month)} is {row['now']:.3f}, against {row['before']:.3f} on "

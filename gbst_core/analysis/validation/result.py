@@ -10,7 +10,7 @@ import pandas as pd
 from gbst_core.analysis.results import from_records, to_records
 from gbst_core.analysis.validation import tables
 from gbst_core.analysis.validation.grades import Scale, grading_month
-from gbst_core.analysis.validation.lights import Light, lights_of, summarise
+from gbst_core.analysis.validation.lights import IN_SAMPLE, Light, lights_of, summarise
 from gbst_core.analysis.validation.sample import Sample
 from gbst_core.analysis.validation.settings import Settings
 from gbst_core.errors import InputError
@@ -119,5 +119,5 @@ def validate_sample(
                 "predicted defaults of all loans. The observed PD assumes that the other months "
                 "stand to the prediction as these do."
             )
-    benchmark = "the training loans (in-sample)" if held_out is None else "the held-out loans"
+    benchmark = IN_SAMPLE if held_out is None else "the held-out loans"
     return Validation(description, benchmark, horizon, scale, settings, warned, noted, **found)
