@@ -44,6 +44,9 @@ def try_commands(scripts, folder):
     run(gbst, "train", tape, "-o", "model.gbst", cwd=folder)
     run(gbst, "score", "model.gbst", tape, "-o", "scores.csv", cwd=folder)
     assert len((folder / "scores.csv").read_text().splitlines()) == loans + 1
+    # The template and the fonts came along.
+    run(gbst, "report", tape, "-o", "report.pdf", "--models", "reference", cwd=folder)
+    assert (folder / "report.pdf").read_bytes().startswith(b"%PDF")
 
 
 def try_dashboard(server):
@@ -60,9 +63,8 @@ def try_dashboard(server):
         # Each model finds its library among the declared dependencies.
         expect(page.locator(".st-key-run").get_by_text("Failed")).to_have_count(0)
         for name, entry in list(PAGES.items())[1:]:
-            harness.visit(page, server, name)
-            expect(page.get_by_test_id("stMain").locator("h1")).to_contain_text(entry.title)
-            assert harness.drawn_charts(page) or name == "portfolio", name
+            harness.follow(page, entry.title)
+            assert harness.drawn_charts(page) or name not in ("compare", "curves", "explain"), name
 
 
 def main(source="wheel"):

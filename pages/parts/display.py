@@ -4,7 +4,7 @@ import io
 from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 import streamlit as st
@@ -12,7 +12,7 @@ import streamlit as st
 from gbst_core.export import write_csv, write_excel
 from pages.parts.text import escape
 
-Rows = pd.DataFrame | Callable[[], pd.DataFrame]
+Rows: TypeAlias = pd.DataFrame | Callable[[], pd.DataFrame]
 
 # Only what works without a network, and no more than an analyst needs.
 _PLOTLY = {
