@@ -11,6 +11,9 @@ run: $(VENV)/installed
 	$(BIN)/gbst $(ARGS)
 
 # Every test. For some: make test ARGS="tests/metrics -k brier"
+# Two test processes share the cores, which idle library threads would spin on.
+test: export OPENBLAS_NUM_THREADS = 1
+test: export OMP_WAIT_POLICY = PASSIVE
 test: browser
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal $(ARGS)
 

@@ -1,14 +1,14 @@
 """Fixtures for tests in Chromium. Each one also proves that nothing left this machine."""
 
-import time
 from pathlib import Path
 from urllib.parse import urlsplit
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from gbst_core.workspace import Selection, open_project
-from tests.browser.harness import PATIENCE, TRAINING_PATIENCE, Server, launch
+from gbst_core.progress import ignore_progress
+from gbst_core.workspace import Run, Selection, open_project, report_job, runs, worker
+from tests.browser.harness import PATIENCE, Server, launch
 
 
 def pytest_collection_modifyitems(items):
@@ -72,10 +72,10 @@ def prepare(server):
     def store(path, plan=None, mapping=None):
         project = open_project(server.workspace)
         stored = project.read(project.add_upload(path.name, path), mapping)
-        run = project.start_run(stored, plan) if plan else None
-        deadline = time.monotonic() + TRAINING_PATIENCE / 1000
-        while run and run.status().active and time.monotonic() < deadline:
-            time.sleep(0.1)
+        run = None
+        if plan:  # in this process, which has the libraries loaded already
+            run = Run(report_job.new_job(project, runs.KIND, stored, plan.to_dict()).folder)
+            report_job.carry_out(run, worker.KINDS[runs.KIND], ignore_progress)
         assert run is None or run.status().state == "finished", run.status()
         project.save_selection(Selection(stored.upload_id, stored.id, run.id if run else None))
         return stored, run
