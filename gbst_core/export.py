@@ -9,11 +9,14 @@ from typing import IO, Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from gbst_core.errors import InputError
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")  # noqa: RUF001
 _CONTROL_STARTS = ("\t", "\r", "\n")
+_MANY_ROWS, _CELLS_AT_ONCE = 1_000, 1_000_000
 _SHEET_ROWS, _SHEET_COLUMNS = 1_048_575, 16_384
 _NOT_IN_TITLES = re.compile(r"[\[\]:*?/\\'\x00-\x1f]")
 
@@ -30,12 +33,62 @@ def neutralise(value: Any) -> Any:
 
 def write_csv(table: pd.DataFrame, stream: IO[bytes], header: bool = True, **options: Any) -> None:
     """Write UTF-8, without the index. Pass `header=False` to add rows to a table begun earlier."""
+    if not options and len(table) >= _MANY_ROWS and table.shape[1] > 1:
+        write_csv(table.iloc[:0], stream, header)
+        step = max(_CELLS_AT_ONCE // table.shape[1], 1)
+        for start in range(0, len(table), step):
+            rows = table.iloc[start : start + step]
+            if (lines := _lines(rows)) is None:
+                write_csv(rows, stream, False, encoding="utf-8")
+            else:
+                stream.write(lines)
+        return
     safe = table.rename(columns=neutralise)
     for at, dtype in enumerate(safe.dtypes):
         if dtype.kind not in "biufmM":
             safe.isetitem(at, safe.iloc[:, at].astype(object).map(neutralise))
     # With this line end, a cell that holds either half of it is quoted.
     safe.to_csv(stream, index=False, header=header, lineterminator="\r\n", **options)
+
+
+def _lines(table: pd.DataFrame) -> pa.Buffer | None:
+    """Several times as fast as pandas, for columns of numbers or of text. None for any others."""
+    columns = [_cells(column) for _, column in table.items()]
+    if any(cells is None for cells in columns):
+        return None
+    columns[-1] = pc.binary_join_element_wise(columns[-1], "\r\n", "")
+    lines = pc.binary_join_element_wise(*columns, ",")
+    return lines.buffers()[2][: pc.sum(pc.binary_length(lines)).as_py()]
+
+
+def _cells(column: pd.Series) -> pa.Array | None:
+    try:
+        cells = pa.array(column, from_pandas=True)
+    except (pa.ArrowException, OverflowError, UnicodeError):
+        return None
+    if isinstance(cells, pa.ChunkedArray):
+        cells = cells.combine_chunks()
+    if pa.types.is_dictionary(cells.type):
+        cells = cells.dictionary_decode()
+    if pa.types.is_string(cells.type) or pa.types.is_large_string(cells.type):
+        texts = pc.fill_null(cells.cast(pa.string()), "")
+        odd = pc.match_substring_regex(texts, r'^[^0-9A-Za-z]|[",\r\n]')
+        if pc.any(odd).as_py():
+            safe = [_quoted(neutralise(text)) for text in texts.filter(odd).to_pylist()]
+            texts = pc.replace_with_mask(texts, odd, pa.array(safe, pa.string()))
+        return texts
+    if not (pa.types.is_integer(cells.type) or pa.types.is_float64(cells.type)):
+        return None
+    texts = cells.cast(pa.string())
+    if pa.types.is_float64(cells.type):  # 1.0 as pandas writes it, so that it is read as a float
+        whole = pc.and_(pc.equal(pc.floor(cells), cells), pc.less(pc.abs(cells), 1e10))
+        if pc.any(whole).as_py():
+            texts = pc.binary_join_element_wise(texts, pc.if_else(whole, ".0", ""), "")
+    return pc.fill_null(texts, "")
+
+
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[",\r\n]', text) else text
 
 
 def write_excel(sheets: Mapping[str, pd.DataFrame], stream: IO[bytes]) -> None:

@@ -10,14 +10,17 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from gbst_core.analysis import reasons as codes
-from gbst_core.analysis.scoring import score_table
+from gbst_core.analysis.scoring import score_blocks, score_table
 from gbst_core.errors import InputError
-from gbst_core.progress import ProgressCallback, ignore_progress
+from gbst_core.progress import Progress, ProgressCallback, ignore_progress
+from gbst_core.threads import row_blocks
 
 if TYPE_CHECKING:
     from gbst_core.analysis.validation.grades import Scale
     from gbst_core.models.base import LifetimeModel
     from gbst_core.portfolio import Portfolio
+
+_LOANS_WITH_REASONS = 1 << 18
 
 
 @dataclass
@@ -41,18 +44,27 @@ class ScoreSheet:
         self, book: Portfolio, progress: ProgressCallback = ignore_progress
     ) -> Iterator[pd.DataFrame]:
         """`score_table`, then grade, then `Reasons.table`, for the loans in file order."""
-        scores = self._graded(book, ignore_progress if self.reasons else progress)
-        self.loans += len(scores)
         if self.reasons is None:
-            yield scores
+            for scores in score_blocks(self.model, book, self.every_month, progress):
+                self.loans += len(scores)
+                yield self._graded(scores)
             return
         month = self.model.horizon_ if self.reason_month is None else self.reason_month
         background = book.features if self.background is None else self.background
-        found = codes.reason_blocks(self.model, book, self.reasons, month, background, progress)
-        for rows, table in found:
-            self._by_column.update(codes.loans_by_column(table))
-            self._marked += int((table[codes.PROTECTED] != "").sum())
-            yield scores.iloc[rows].reset_index(drop=True).join(table)
+        for span in row_blocks(len(book), _LOANS_WITH_REASONS):
+            part = book.take(span)
+            scores = self._graded(score_table(self.model, part, self.every_month))
+            self.loans += len(scores)
+
+            def report(step: Progress, first: int = span.start, loans: int = len(part)) -> None:
+                done = int(first + step.fraction * loans)
+                progress(Progress(done / len(book), f"Finding reasons: {done:,} of {len(book):,}"))
+
+            found = codes.reason_blocks(self.model, part, self.reasons, month, background, report)
+            for rows, table in found:
+                self._by_column.update(codes.loans_by_column(table))
+                self._marked += int((table[codes.PROTECTED] != "").sum())
+                yield scores.iloc[rows].reset_index(drop=True).join(table)
 
     def protected_warning(self) -> str | None:
         """What must be said if a protected attribute was among the reasons so far."""
@@ -74,8 +86,7 @@ class ScoreSheet:
             )
         return found
 
-    def _graded(self, book: Portfolio, progress: ProgressCallback) -> pd.DataFrame:
-        scores = score_table(self.model, book, self.every_month, progress)
+    def _graded(self, scores: pd.DataFrame) -> pd.DataFrame:
         if self.scale is not None:
             if f"pd_{self.scale.month}m" not in scores:
                 raise InputError(

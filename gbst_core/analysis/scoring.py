@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from gbst_core.portfolio.scratch import in_use, release
 from gbst_core.progress import Progress, ProgressCallback, ignore_progress
 from gbst_core.tasks import Task, run_tasks
 from gbst_core.threads import row_blocks
@@ -50,11 +53,31 @@ def score_table(
 
     The months are 12 and the horizon, or every month. Curves are flat after a loan's term.
     """
+    return pd.concat(score_blocks(model, book, every_month, progress), ignore_index=True)
+
+
+def input_notes(model: LifetimeModel, book: Portfolio) -> list[str]:
+    """`model.input_notes`, with one column of a large book in memory at a time."""
+    if not in_use():
+        return model.input_notes(book.features)
+    notes = []
+    for name in model.schema_.names:
+        notes += replace(model.schema_, names=[name]).surprises(book.features[name].to_frame())
+        release()
+    return notes
+
+
+def score_blocks(
+    model: LifetimeModel, book: Portfolio, every_month: bool, progress: ProgressCallback
+) -> Iterator[pd.DataFrame]:
+    """`score_table`, some loans at a time."""
     horizon = model.horizon_
     months = list(range(1, horizon + 1)) if every_month else sorted({min(12, horizon), horizon})
     names = [f"{cause}_{month}m" for cause in _PREFIXES[: model.n_causes_] for month in months]
-    chances = np.empty((len(book), len(names)))
     blocks = row_blocks(len(book), _LOANS_AT_ONCE)
+    if not len(book):
+        yield pd.DataFrame(columns=["id", *names])
+        return
 
     def task(rows: slice) -> Task:
         term = None if book.term is None else book.term.iloc[rows]
@@ -63,11 +86,11 @@ def score_table(
 
     found = run_tasks(_chances, (model, months), map(task, blocks))
     for rows, block in zip(blocks, found, strict=True):
-        chances[rows] = block
+        table = pd.DataFrame(block, columns=names, dtype=float)
+        table.insert(0, "id", book.ids.iloc[rows].to_numpy())
+        yield table
+        release()
     progress(Progress(1.0, "Scored"))
-    table = pd.DataFrame(chances, columns=names)
-    table.insert(0, "id", book.ids.to_numpy())
-    return table
 
 
 def _chances(

@@ -67,6 +67,7 @@ def run(arguments: argparse.Namespace) -> None:
     from gbst_core.analysis.expected_loss import expected_loss, read_loans
     from gbst_core.export import write_csv
     from gbst_core.models.registry import load_model
+    from gbst_core.portfolio.scratch import allow_streaming
     from gbst_core.report.expected_loss_workbook import write_workbook
     from gbst_core.workspace.files import writing
 
@@ -81,6 +82,7 @@ def run(arguments: argparse.Namespace) -> None:
             raise InputError("Give --workbook a name that ends in .xlsx.")
     settings = _settings(arguments)
     with terminal.progress_bar(f"Reading {arguments.file.name}") as progress, ExitStack() as stack:
+        stack.enter_context(allow_streaming(arguments.output.parent))
         model = load_model(arguments.model)
         current = read_loans(model, arguments.file, settings, arguments.mapping)
         rows = stack.enter_context(stack.enter_context(writing(arguments.output)).open("wb"))

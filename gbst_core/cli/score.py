@@ -47,9 +47,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from gbst_core.analysis.scale_file import load_scale
     from gbst_core.analysis.score_sheet import ScoreSheet
-    from gbst_core.analysis.scoring import read_to_score
+    from gbst_core.analysis.scoring import input_notes, read_to_score
     from gbst_core.export import write_blocks
     from gbst_core.models.registry import load_model
+    from gbst_core.portfolio.scratch import allow_streaming
     from gbst_core.workspace.files import writing
 
     extras = (arguments.wording, arguments.background)
@@ -59,16 +60,20 @@ def run(arguments: argparse.Namespace) -> None:
     scale = load_scale(arguments.grades) if arguments.grades else None
     warnings: list[str] = []
     about_reasons = ""
-    with terminal.progress_bar(f"Reading {arguments.file.name}") as progress:
+    with (
+        terminal.progress_bar(f"Reading {arguments.file.name}") as progress,
+        allow_streaming(arguments.output.parent),
+    ):
         model = load_model(arguments.model)
         book = read_to_score(model, arguments.file, arguments.mapping)
         sheet = ScoreSheet(model, arguments.monthly, scale)
         if arguments.reasons or any(each is not None for each in asked):
             about_reasons, warnings = _ask_for_reasons(arguments, sheet, book)
+        surprises = input_notes(model, book)
         with writing(arguments.output) as draft, draft.open("wb") as stream:
             write_blocks(sheet.blocks(book, progress), arguments.output, stream)
     warnings += sheet.warnings()
-    terminal.warn([*book.warnings, *model.notes_, *model.input_notes(book.features), *warnings])
+    terminal.warn([*book.warnings, *model.notes_, *surprises, *warnings])
     terminal.show(
         f"Scored {sheet.loans:,} loans from origination up to month {model.horizon_}. "
         f"{about_reasons}Saved to {arguments.output}."

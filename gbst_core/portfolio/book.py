@@ -1,6 +1,7 @@
 """A portfolio as read: features, outcomes, and an account of every decision on the way."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,6 +30,13 @@ class Portfolio:
 
     def __len__(self) -> int:
         return len(self.features)
+
+    def take(self, rows: Any) -> "Portfolio":
+        """Some loans to score, under their index here. Counts and notes stay the file's."""
+        parts = {name: getattr(self, name) for name in ("features", "ids", "origination", "term")}
+        return replace(
+            self, **{k: part.iloc[rows] for k, part in parts.items() if part is not None}
+        )
 
 
 @dataclass

@@ -18,6 +18,7 @@ from gbst_core.portfolio.number_text import (
     parse_numbers,
     parse_plain_cells,
 )
+from gbst_core.portfolio.scratch import spill
 
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _PLAIN_FORMS = _FULL_WIDTH | str.maketrans("’–", "'-")  # as a word processor replaces them
@@ -39,17 +40,22 @@ class Column:
         self.cells = cells
 
     @cached_property
-    def _encoded(self) -> pa.DictionaryArray:
-        return self.cells.dictionary_encode(null_encoding="encode").combine_chunks()
+    def _encoded(self) -> tuple[pa.Array, pa.Array]:
+        """Each row's code, and the distinct cells."""
+        encoded = self.cells.dictionary_encode(null_encoding="encode")
+        codes = pa.chunked_array([part.indices for part in encoded.chunks], pa.int32())
+        # Every part has the whole dictionary, and joining the parts would compare each with each.
+        distinct = encoded.chunks[-1].dictionary if encoded.chunks else self.cells.combine_chunks()
+        return spill(codes.combine_chunks()), spill(distinct)
 
     @cached_property
     def codes(self) -> np.ndarray:
         """For each row, the position of its value in `values`."""
-        return np.asarray(self._encoded.indices)
+        return np.asarray(self._encoded[0])
 
     @cached_property
     def values(self) -> pa.Array:
-        distinct = self._encoded.dictionary
+        distinct = self._encoded[1]
         if pa.types.is_floating(distinct.type):  # Arrow would write a long id as 1.2e+11
             numbers = distinct.to_numpy(zero_copy_only=False)
             whole = (numbers == np.floor(numbers)) & (np.abs(numbers) < 2**63)
@@ -60,11 +66,11 @@ class Column:
             texts = pa.array([_usual_form(text) for text in texts.to_pylist()], pa.string())
         if pc.any(pc.starts_with(texts, '="')).as_py():  # how exports keep zeros from Excel
             texts = pc.replace_substring_regex(texts, '^="(.*)"$', r"\1")
-        return texts
+        return spill(texts)
 
     @cached_property
     def counts(self) -> np.ndarray:
-        return np.bincount(self.codes, minlength=len(self.values))
+        return spill(np.bincount(self.codes, minlength=len(self.values)))
 
     @cached_property
     def labels(self) -> pa.Array:
@@ -94,7 +100,7 @@ class Column:
             numbers = self.cells.cast(pa.float64(), safe=False).to_numpy()
         elif self.plain_mark:
             numbers = parse_plain_cells(self.cells, self.plain_mark, self._top_blanks)
-        return None if numbers is None else np.where(np.isfinite(numbers), numbers, np.nan)
+        return None if numbers is None else spill(np.where(np.isfinite(numbers), numbers, np.nan))
 
     @cached_property
     def plain_mark(self) -> str | None:
@@ -117,14 +123,15 @@ class Column:
 
     @cached_property
     def numbers(self) -> Numbers:
-        return parse_numbers(self.values)
+        read = parse_numbers(self.values)
+        return Numbers(spill(read.with_point), spill(read.with_comma), spill(read.units))
 
     @cached_property
     def rough_numbers(self) -> np.ndarray:
         """The rows as numbers, good enough to judge a column by: 1.234 is not settled."""
         if self.typed_numbers is not None:
             return self.typed_numbers
-        return self.numbers.read("," if self.numbers.marks == {","} else ".")[self.codes]
+        return spill(self.numbers.read("," if self.numbers.marks == {","} else ".")[self.codes])
 
     @cached_property
     def dates(self) -> Dates:

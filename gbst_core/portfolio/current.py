@@ -3,6 +3,7 @@
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,7 @@ from gbst_core.portfolio.mapping import ROLES, Mapping
 from gbst_core.portfolio.names import find_column
 from gbst_core.portfolio.panel import _rows_in_order
 from gbst_core.portfolio.roles import guess_roles
+from gbst_core.portfolio.scratch import in_use, spill
 from gbst_core.portfolio.spans import read_durations, read_terms
 from gbst_core.portfolio.statuses import require_few_values, resolve_statuses, row_states
 from gbst_core.portfolio.tape import Tape
@@ -111,24 +113,23 @@ def _read(
     origination = tape.dates(mapping.origination) if mapping.origination else None
     terms = read_terms(tape, mapping, origination)
     states = row_states(tape, mapping)
-    state = _standing(tape, chosen, states, origination, terms)
-    for role, values in _values(tape, chosen, rate_unit).items():
-        state[role] = values
+    standing = _standing(tape, chosen, states, origination, terms)
+    state = pd.DataFrame(standing | _values(tape, chosen, rate_unit), copy=False)
     if mapping.shape == "panel":
         first, last = _panel_rows(tape, state, origination)
     else:
-        first = last = np.arange(len(tape))
+        first = last = spill(np.arange(len(tape)))
         if mapping.id and tape[mapping.id].distinct < len(tape):
             repeats = _duplicates(tape, mapping, states)
-            first = last = first[~repeats]
+            first = last = spill(first[~repeats])
             if (owed := state["balance"][repeats].clip(lower=0).sum()) and not mapping.report_date:
                 tape.log.warn(
                     f"The dropped duplicate rows hold a balance of {owed:,.2f}, which has no "
                     "provision. If they are further parts of a loan, give each an id of its own."
                 )
-    kept = states[last] != "ignore"
+    kept = (states != "ignore")[last]
     tape.log.count(~kept, "left out: the mapping says to ignore their status.", warn=True)
-    first, last = first[kept], last[kept]
+    first, last = spill(first[kept]), spill(last[kept])
     if own and mapping.filters:
         kept = select_loans(tape, first, {})
         first, last = first[kept], last[kept]
@@ -139,11 +140,16 @@ def _read(
     kinds = {name: mapping.kinds.get(name) or tape.kind(at) for name, at in inputs.items()}
     start = reader._scoring_start(tape, origination, first) if "date" in kinds.values() else None
     table = pd.DataFrame(
-        {name: feature_values(tape, at, kinds[name], first, start) for name, at in inputs.items()},
+        {
+            name: spill(feature_values(tape, at, kinds[name], first, start))
+            for name, at in inputs.items()
+        },
         index=pd.RangeIndex(len(first)),
+        copy=not in_use(),
     )
     book = reader._portfolio(tape, first, table, None, origination, terms, {})
-    return Current(book, state.iloc[last].reset_index(drop=True), chosen)
+    latest = {role: spill(pd.Series(values.values[last])) for role, values in state.items()}
+    return Current(book, pd.DataFrame(latest, copy=not in_use()), chosen)
 
 
 def _standing(
@@ -152,25 +158,25 @@ def _standing(
     states: np.ndarray,
     origination: np.ndarray | None,
     terms: np.ndarray | None,
-) -> pd.DataFrame:
+) -> dict[str, np.ndarray]:
     mapping, log = tape.mapping, tape.log
-    days = pd.DataFrame(
-        {
-            role: tape.dates(name, strict=True)
-            if (name := getattr(mapping, role))
-            else np.full(len(tape), NO_DATE)
-            for role in timeline._EVENT_DATES
-        }
-    )
+
+    def seconds(name: str | None) -> np.ndarray:  # pandas would copy an array of days
+        days = tape.dates(name, strict=True) if name else np.full(len(tape), NO_DATE)
+        return spill(days.astype("datetime64[s]"))
+
+    dates = {role: seconds(getattr(mapping, role)) for role in timeline._EVENT_DATES}
+    if origination is not None:
+        dates["origination"] = spill(origination.astype("datetime64[s]"))
+    days = pd.DataFrame(dates, copy=False)
     closed = np.isin(states, ("paid", "matured"))
     defaulted = (states == "default") | days["default_date"].notna().to_numpy()
     told = mapping.status or mapping.default_flag or mapping.default_date
     age = paid = np.zeros(len(tape))
     if origination is not None and (told or "balance" in chosen or mapping.as_of):
-        days["origination"] = origination
         meanings = set(mapping.statuses.values()) if mapping.status else set()
         tells_paid = bool(mapping.prepayment_flag or meanings & {"paid", "matured"})
-        closings = timeline._real_closings(mapping, days, states, tells_paid, terms)
+        closings = spill(timeline._real_closings(mapping, days, states, tells_paid, terms))
         as_of = timeline._as_of(tape, mapping, days, closings)
         if not (mapping.as_of or mapping.report_date or mapping.last_payment_date):
             log.warn(
@@ -179,9 +185,9 @@ def _standing(
             )
         if not tells_paid:
             closed |= (timeline._days(days, "close_date") <= as_of) & ~defaulted
-        start = month_number(origination)
-        age = month_number(np.array([as_of]))[0] - start
-        stopped = month_number(timeline._days(days, "default_date")) - 1
+        start = spill(month_number(origination))
+        age = spill(month_number(np.array([as_of]))[0] - start)
+        stopped = spill(month_number(timeline._days(days, "default_date")) - 1)
         last_paid = month_number(timeline._days(days, "last_payment_date"))
         paid = np.where(np.isnan(stopped), last_paid, stopped) - start
     elif "age" not in chosen:
@@ -197,36 +203,37 @@ def _standing(
         log.note(f"Which loans are open, closed or in default is read from '{told}'.")
     else:
         log.note("The file has no status, so every loan is taken as open.")
-    return pd.DataFrame(
-        {
-            "closed": closed,
-            "departed": False,
-            "defaulted": defaulted & ~closed,
-            "written_off": columns.says(tape, mapping.status, "(charge|writ)[a-z]*[ _-]?off"),
-            "late": columns.says(tape, mapping.status, r"^(late|delinquent|(in )?arrears)$"),
-            "age": np.where((age >= 0) & (age <= MAX_MONTHS), np.floor(age), np.nan),
-            "months_paid": paid,
-        }
-    )
+    return {
+        "closed": closed,
+        "departed": np.full(len(tape), False),
+        "defaulted": defaulted & ~closed,
+        "written_off": columns.says(tape, mapping.status, "(charge|writ)[a-z]*[ _-]?off"),
+        "late": columns.says(tape, mapping.status, r"^(late|delinquent|(in )?arrears)$"),
+        "age": spill(np.where((age >= 0) & (age <= MAX_MONTHS), np.floor(age), np.nan)),
+        "months_paid": spill(paid),
+    }
 
 
-def _values(tape: Tape, chosen: dict[str, str], rate_unit: str | None) -> dict[str, object]:
-    values: dict[str, object] = {role: np.nan for role in columns.LABELS if role != "age"}
+def _values(tape: Tape, chosen: dict[str, str], rate_unit: str | None) -> dict[str, Any]:
+    blank = spill(np.full(len(tape), np.nan))
+    values: dict[str, Any] = {role: blank for role in columns.LABELS if role != "age"}
     for role, name in chosen.items():
         if role in ("balance", "amount"):
             values[role] = tape.numbers(name, strict=True)
         elif role == "rate":
-            values[role] = columns.fractions(tape, name, "The yearly interest rate", rate_unit)
+            values[role] = spill(
+                columns.fractions(tape, name, "The yearly interest rate", rate_unit)
+            )
         elif role in ("lgd", "origination_pd", "current_pd"):
-            values[role] = columns.shares(tape, name, columns.LABELS[role])
+            values[role] = spill(columns.shares(tape, name, columns.LABELS[role]))
         elif role == "days_past_due":
-            values[role] = columns.days_late(tape, name)
+            values[role] = spill(columns.days_late(tape, name))
         elif role == "stage":
-            values[role] = columns.stages(tape, name)
+            values[role] = spill(columns.stages(tape, name))
         elif role != "age":
             values[role] = tape.text(name)
     if "days_past_due" not in chosen and (status := tape.mapping.status):
-        values["days_past_due"] = days = columns.days_late(tape, status, is_status=True)
+        values["days_past_due"] = days = spill(columns.days_late(tape, status, is_status=True))
         if not np.isnan(days).all():
             tape.log.note(f"Days past due are the first day of each range in '{status}'.")
     return values

@@ -4,7 +4,9 @@ import codecs
 import csv
 import io
 import itertools
+import mmap
 import re
+from array import array
 from collections import Counter
 from typing import Any
 
@@ -13,14 +15,15 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from gbst_core.errors import InputError
-from gbst_core.portfolio import limits
+from gbst_core.portfolio import limits, scratch
 from gbst_core.portfolio.book import Log, counted
 from gbst_core.portfolio.encoding import as_utf8
 from gbst_core.portfolio.mapping import Mapping, MappingError
 from gbst_core.portfolio.table import NO_TABLE, TOP_ROWS, Table, find_header, is_remark, tidy_table
 
 _SEPARATORS = "\t;|,"
-_HEAD_BYTES = 1 << 20
+HEAD_BYTES = 1 << 20
+_LEAST_BLOCK_BYTES = 1 << 11  # Arrow needs a whole row in a block
 _BYTES_PER_CELL = 6  # beside its text: where that starts, and for some a number
 _LINE_END = re.compile(rb"\r\n|\r|\n")
 
@@ -28,9 +31,14 @@ _LINE_END = re.compile(rb"\r\n|\r|\n")
 def read_delimited(data: bytes, mapping: Mapping, log: Log) -> Table:
     data = as_utf8(data, mapping.encoding, log).removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a")
     data = data.replace(b"\0", b"")  # padding from fixed-width database fields
-    if b"\r\r\n" in data[:_HEAD_BYTES]:
+    if b"\r\r\n" in data[:HEAD_BYTES]:
         data = data.replace(b"\r\r\n", b"\n")
-    head = data[:_HEAD_BYTES].decode("utf-8", "ignore")
+    return parse_text(data, mapping, log)
+
+
+def parse_text(data: bytes | mmap.mmap, mapping: Mapping, log: Log) -> Table:
+    """Clean UTF-8, in memory or in a scratch file."""
+    head = data[:HEAD_BYTES].decode("utf-8", "ignore")
     if not head.strip():
         raise InputError("The file is empty. Choose a file with a header and a row for each loan.")
     if re.match(r'\s*(<[?!a-zA-Z]|\{\s*["\\]|\[\s*[\[{]|%PDF)', head):
@@ -46,13 +54,18 @@ def read_delimited(data: bytes, mapping: Mapping, log: Log) -> Table:
     if header_end is None or header_end.end() == len(data):
         raise InputError("The file has column names but no loans under them.")
     width, start = len(top[at]), header_end.end()
-    lines = max(data.count(b"\n", start), 0 if "\n" in head else data.count(b"\r", start))
+    lines = max(
+        scratch.count(data, b"\n", start), 0 if "\n" in head else scratch.count(data, b"\r", start)
+    )
     limits.require_shape(lines, width)
-    limits.require_memory(len(data) + _BYTES_PER_CELL * lines * width)
+    if not scratch.in_use():
+        limits.require_memory(len(data) + _BYTES_PER_CELL * lines * width)
     padded = f'{separator} "' in head  # only the slower parser sees a quote after a space
-    fast = None if padded else _parse_fast(data, start, separator, width, log)
-    cells, rows = fast or _parse_slowly(data[start:], separator, width, at + 1, log)
-    return tidy_table(top[at], cells, rows + at + 1, log)
+    body, quotes = pa.py_buffer(data).slice(start), scratch.count(data, b'"', start)
+    fast = None if padded else _parse_fast(body, quotes, separator, width, log)
+    cells, rows = fast or _parse_slowly(body, quotes, separator, width, at + 1, log)
+    rows += at + 1
+    return tidy_table(top[at], cells, rows, log)
 
 
 def _top_rows(head: str, separator: str, limit: int) -> tuple[list[list[str]], list[int]]:
@@ -110,7 +123,7 @@ def _splits_names(head: str, separator: str, width: int) -> bool:
 
 
 def _parse_fast(
-    data: bytes, start: int, separator: str, width: int, log: Log
+    body: pa.Buffer, quotes: int, separator: str, width: int, log: Log
 ) -> tuple[list[pa.ChunkedArray], np.ndarray] | None:
     """Cells and their row numbers below the header, or None if the rows are irregular."""
     skipped: list[int] = []
@@ -124,15 +137,17 @@ def _parse_fast(
         remarks.extend(cells[:1])
         return "skip"
 
-    quotes = data.count(b'"', start)
     if quotes % 2:
         return None
     names = [str(place) for place in range(width)]
+    read, block = arrow_csv.read_csv, 1 << 24
+    if scratch.in_use():
+        read, block = _read_to_scratch, max(scratch.chunk_bytes(), _LEAST_BLOCK_BYTES)
     try:
-        table = arrow_csv.read_csv(
-            pa.BufferReader(pa.py_buffer(data).slice(start)),
+        table = read(
+            pa.BufferReader(body),
             # One thread, because only then does Arrow know the number of a row.
-            arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 24),
+            arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=block),
             arrow_csv.ParseOptions(
                 delimiter=separator,
                 newlines_in_values=quotes > 0,
@@ -151,21 +166,30 @@ def _parse_fast(
     return table.columns, np.delete(rows, np.array(skipped, dtype=int) - 1)
 
 
+def _read_to_scratch(*arguments: Any) -> pa.Table:
+    with arrow_csv.open_csv(*arguments) as reader:
+        batches = [
+            pa.record_batch([scratch.spill(cells) for cells in batch.columns], schema=reader.schema)
+            for batch in reader
+        ]
+        return pa.Table.from_batches(batches, reader.schema)
+
+
 def _parse_slowly(
-    body: bytes, separator: str, width: int, header_row: int, log: Log
+    body: pa.Buffer, quotes: int, separator: str, width: int, header_row: int, log: Log
 ) -> tuple[list[pa.ChunkedArray], np.ndarray]:
     """Pads short rows, and names the row that cannot be read."""
-    text = io.TextIOWrapper(io.BytesIO(body), encoding="utf-8", newline="")
+    text = io.TextIOWrapper(pa.BufferReader(body), encoding="utf-8", newline="")
     # Strictness finds a quote that is never closed, but would also refuse a space after a quote.
-    strict = body.count(b'"') % 2 == 1
+    strict = quotes % 2 == 1
     reader = csv.reader(text, delimiter=separator, skipinitialspace=separator != " ", strict=strict)
     chunks: list[list[pa.Array]] = [[] for _ in range(width)]
     block: list[list[str]] = []
-    short, number = [], 0
+    short, number = array("q"), 0
 
     def flush() -> None:
         for place, chunk in enumerate(chunks):
-            chunk.append(pa.array([row[place] for row in block], pa.string()))
+            chunk.append(scratch.spill(pa.array([row[place] for row in block], pa.string())))
         block.clear()
 
     try:
@@ -178,7 +202,7 @@ def _parse_slowly(
             if len(row) < width and not is_remark([cell for cell in row if cell.strip()], width):
                 short.append(header_row + number)
             block.append(row[:width] + [""] * (width - len(row)))
-            if len(block) * width >= 2_000_000:
+            if len(block) * width >= scratch.chunk_bytes() // 16:
                 flush()
     except csv.Error:
         raise InputError(

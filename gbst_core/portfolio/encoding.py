@@ -2,6 +2,8 @@
 
 import codecs
 import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 import pyarrow as pa
@@ -13,6 +15,7 @@ from gbst_core.portfolio.mapping import MappingError
 from gbst_core.portfolio.table import NO_TABLE
 
 _SAMPLE_BYTES = 1 << 20
+_HEAD_BYTES = 16 << 20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -36,35 +39,79 @@ _COMMON_IN_THE_WEST = set("àáâãäåæçèéêëíîïñóôöøúüß")
 
 
 def as_utf8(data: bytes, chosen: str | None, log: Log) -> bytes:
-    if chosen and not data.isascii() and _is_utf8(data):
+    blocks = (data[at : at + _HEAD_BYTES] for at in range(0, len(data), _HEAD_BYTES))
+    encoding, errors = choose_encoding(blocks, chosen, log)
+    if (encoding, errors) == ("utf-8", "strict") and _is_utf8(data):
+        return data
+    limits.require_memory(2 * len(data))
+    with decoding(encoding):
+        return data.decode(encoding, errors).encode()
+
+
+def choose_encoding(blocks: Iterable[bytes], chosen: str | None, log: Log) -> tuple[str, str]:
+    """The encoding of all the blocks, and what to do with bytes that are not in it."""
+    seen = _Evidence(blocks)
+    if chosen and seen.stretch and seen.is_utf8:
         # No other encoding is valid UTF-8 by chance: the mapping was made for another file.
         log.note("The file is in UTF-8, so the mapping's encoding was not needed.")
         chosen = None
-    marked = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
-    encoding = marked or chosen or _wide_encoding(data)
-    if encoding is None:
-        if _is_utf8(data):
-            log.reading["encoding"] = "utf-8"
-            return data
-        if _is_mostly_utf8(data):
-            log.warn(
-                "A few bytes of the file are not UTF-8 like the rest, and were read as \ufffd."
-            )
-            log.reading["encoding"] = "utf-8"
-            return data.decode("utf-8", "replace").encode()
-        encoding = _guess_code_page(data, log)
-    log.reading["encoding"] = encoding
-    limits.require_memory(2 * len(data))
+    head, errors = bytes(seen.head), "strict"
+    marked = next((encoding for mark, encoding in _MARKS if head.startswith(mark)), None)
+    encoding = marked or chosen or _wide_encoding(head) or ("utf-8" if seen.is_utf8 else None)
+    if encoding is None and _is_mostly_utf8(head):
+        log.warn("A few bytes of the file are not UTF-8 like the rest, and were read as \ufffd.")
+        encoding, errors = "utf-8", "replace"
+    encoding = log.reading["encoding"] = encoding or _guess_code_page(seen, log)
+    return encoding, errors
+
+
+@contextmanager
+def decoding(encoding: str) -> Iterator[None]:
     try:
-        return data.decode(encoding).encode()
+        yield
     except LookupError:
         problem = f"There is no encoding '{encoding}'"
     except UnicodeError:
         problem = f"The file is not text in the encoding {encoding}"
+    else:
+        return
     raise MappingError(
         f"{problem}. Save the file as UTF-8, or set 'encoding' in the mapping (such as cp1252).",
         "encoding",
     )
+
+
+class _Evidence:
+    """All that the choice rests on, from one pass, and the same however the blocks are cut."""
+
+    def __init__(self, blocks: Iterable[bytes]) -> None:
+        self.head = bytearray()
+        self.stretch = bytearray()  # from just before the first byte that is not ASCII
+        self.is_utf8, self.western = True, "cp1252"
+        self._decoder = codecs.getincrementaldecoder("utf-8")()
+        before, wanted = b"", 0
+        for block in blocks:
+            self.head += block[: _HEAD_BYTES - len(self.head)]
+            self._check(block)
+            if not block.isascii() and any(byte in block for byte in b"\x81\x8d\x8f\x90\x9d"):
+                self.western = "latin-1"
+            if self.stretch:
+                self.stretch += block[: wanted - len(self.stretch)]
+            elif block.isascii():
+                before = (before + block[-40:])[-40:]
+            else:
+                first = next(re.finditer(rb"[\x80-\xff]", block)).start()
+                before = (before + block[:first])[-40:]
+                wanted = len(before) + _SAMPLE_BYTES
+                self.stretch += before + block[first : first + _SAMPLE_BYTES]
+        self._check(b"", final=True)
+
+    def _check(self, block: bytes, final: bool = False) -> None:
+        try:
+            if self.is_utf8:
+                self._decoder.decode(block, final)
+        except UnicodeError:
+            self.is_utf8 = False
 
 
 def _wide_encoding(data: bytes) -> str | None:
@@ -91,19 +138,17 @@ def _is_utf8(data: bytes) -> bool:
 
 
 def _is_mostly_utf8(data: bytes) -> bool:
-    text = data[: 16 * _SAMPLE_BYTES].decode("utf-8", "replace")
+    text = data.decode("utf-8", "replace")
     broken = text.count("\ufffd")
     return len(text) - len(text.encode("ascii", "ignore")) - broken > 5 * max(broken, 1)
 
 
-def _guess_code_page(data: bytes, log: Log) -> str:
-    first = next(re.finditer(rb"[\x80-\xff]", data)).start()
-    stretch = data[max(0, first - 40) : first + _SAMPLE_BYTES]
+def _guess_code_page(seen: _Evidence, log: Log) -> str:
+    stretch, western = bytes(seen.stretch), seen.western
     # No character of two or four bytes has one of these in it. The last word may be cut short.
     pieces = re.split(rb"[\x00-\x2f;]+", stretch)
     words = [word for word in pieces if not word.isascii()]
     words = list(dict.fromkeys(words[:-1] if len(words) > 100 else words))[:2000]
-    western = "latin-1" if any(byte in data for byte in b"\x81\x8d\x8f\x90\x9d") else "cp1252"
     encoding = _latin_page(words) or _other_script(b" ".join(words)) or western
     telling = (w for w in words if w.decode(encoding, "replace") != w.decode(western, "replace"))
     log.warn(

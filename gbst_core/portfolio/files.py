@@ -14,6 +14,7 @@ from gbst_core.portfolio import limits
 from gbst_core.portfolio.book import Log
 from gbst_core.portfolio.choice import choose_part
 from gbst_core.portfolio.delimited import read_delimited
+from gbst_core.portfolio.large_files import DAMAGED, read_large
 from gbst_core.portfolio.mapping import Mapping
 from gbst_core.portfolio.table import NO_TABLE, Table
 from gbst_core.portfolio.typed_files import read_typed, typed_format
@@ -33,6 +34,8 @@ _BLOCK_BYTES = 1 << 24
 
 
 def read_table(path: str | Path, mapping: Mapping, log: Log) -> Table:
+    if (table := read_large(Path(path), (*_PACKED, _ZIP, _OLD_EXCEL), mapping, log)) is not None:
+        return table
     data, mapping = _unpacked(path, mapping, log)
     if data.startswith((_ZIP, _OLD_EXCEL)):
         return read_workbook(data, mapping, log)
@@ -97,9 +100,7 @@ def _unpacked(path: str | Path, mapping: Mapping, log: Log) -> tuple[bytes, Mapp
                 limits.require_expansion(size, sizes[name])
                 data = _drain(archive.open(name), packed)
     except _DAMAGED:
-        raise InputError(
-            "The file is damaged, cut short or protected by a password. Save or export it again."
-        ) from None
+        raise InputError(DAMAGED) from None
     raise InputError(NO_TABLE)
 
 

@@ -1,5 +1,6 @@
 """How large a file may be. Each limit is checked before the memory that it guards is taken."""
 
+import mmap
 import sys
 from collections.abc import Callable
 from contextlib import suppress
@@ -8,6 +9,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from gbst_core.errors import InputError
+from gbst_core.portfolio import scratch
 
 MAX_BYTES = 8 << 30  # packed or unpacked; maxUploadSize in .streamlit/config.toml is the same
 MAX_ROWS = 50_000_000
@@ -49,11 +51,12 @@ def require_shape(rows: int, columns: int, remedy: str = _SMALLER) -> None:
             )
 
 
-def require_line_ends(text: bytes) -> None:
+def require_line_ends(text: bytes | mmap.mmap) -> None:
     for start in range(0, len(text) - MAX_LINE_BYTES, MAX_LINE_BYTES):
+        scratch.release()
         end = start + MAX_LINE_BYTES + 1
         if text.find(b"\n", start, end) < 0 and text.find(b"\r", start, end) < 0:
-            line = max(text.count(b"\n", 0, start), text.count(b"\r", 0, start)) + 1
+            line = max(scratch.count(text, end, 0, start) for end in (b"\n", b"\r")) + 1
             raise InputError(
                 f"Line {line:,} is longer than {MAX_LINE_BYTES >> 20} MB, which is the limit. "
                 "Export the file again with each loan on a line of its own."

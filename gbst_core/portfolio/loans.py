@@ -58,7 +58,8 @@ def loans_from_rows(tape: Tape, mapping: Mapping, states: np.ndarray) -> Loans:
 
 def _duplicates(tape: Tape, mapping: Mapping, states: np.ndarray) -> np.ndarray:
     column = tape[str(mapping.id)]
-    rows = pd.DataFrame({"id": column.codes, "state": states})[~column.no_value[column.codes]]
+    at = np.flatnonzero((~column.no_value & (column.counts > 1))[column.codes])
+    rows = pd.DataFrame({"id": column.codes[at], "state": states[at]}, index=at)
     key = ["id"]
     if mapping.origination:  # the same id with another start is another loan
         rows["start"] = tape.dates(mapping.origination)[rows.index]

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from gbst_core.errors import InputError
 from gbst_core.outcomes import DEFAULT
@@ -31,6 +32,7 @@ from gbst_core.portfolio.mapping import (
 from gbst_core.portfolio.names import find_column, sounds_like_date
 from gbst_core.portfolio.panel import first_rows, loans_from_panel
 from gbst_core.portfolio.roles import guess_roles
+from gbst_core.portfolio.scratch import in_use, spill
 from gbst_core.portfolio.spans import read_durations, read_terms
 from gbst_core.portfolio.statuses import (
     require_few_values,
@@ -126,7 +128,7 @@ def _read_to_score(path: str | Path, trained: Mapping, features: list[str]) -> P
             if getattr(trained, role) == NO_COLUMN
         }
         settled = tape.mapping = guess_roles(tape, trained.replace(shape="none", **roles))
-        positions = np.arange(len(tape))
+        positions = spill(np.arange(len(tape)))
         clocks = {role: present.get(role) for role in ("report_date", "duration")}
         if trained.shape == "panel" and settled.id and any(clocks.values()):
             positions = first_rows(tape, settled.replace(**clocks))
@@ -137,13 +139,13 @@ def _read_to_score(path: str | Path, trained: Mapping, features: list[str]) -> P
         kinds = {name: trained.kinds.get(name) or tape.kind(at) for name, at in columns.items()}
         start = _scoring_start(tape, origination, positions) if "date" in kinds.values() else None
         values = {
-            name: feature_values(tape, column, kinds[name], positions, start)
+            name: spill(feature_values(tape, column, kinds[name], positions, start))
             for name, column in columns.items()
         }
         warn_of_outsiders(tape, positions)
         unused = [name for name in tape.columns if name not in columns.values()]
         excluded = dict.fromkeys(unused, "Not used by the model.")
-        table = pd.DataFrame(values, index=pd.RangeIndex(len(positions)))
+        table = pd.DataFrame(values, index=pd.RangeIndex(len(positions)), copy=not in_use())
         return _portfolio(tape, positions, table, None, origination, terms, excluded)
 
 
@@ -239,7 +241,17 @@ def _scoring_start(tape: Tape, origination: np.ndarray | None, positions: np.nda
             f"dates were counted to today, {today}."
         )
         start[np.isnan(start)] = month_number(np.array([today], dtype="datetime64[D]"))[0]
-    return start
+    return spill(start)
+
+
+def _ids(tape: Tape, positions: np.ndarray) -> pd.Series:
+    if name := tape.mapping.id:
+        ids = tape[name].values.take(tape[name].codes[positions])
+    else:
+        ids = pa.array(positions + 1).cast(pa.string())
+    if in_use():  # as Python's strings they would take 60 bytes each
+        return pd.Series(pd.arrays.ArrowExtensionArray(spill(ids)), name="id")
+    return pd.Series(ids.to_numpy(zero_copy_only=False), name="id", dtype=object)
 
 
 def _portfolio(
@@ -252,25 +264,24 @@ def _portfolio(
     excluded: dict[str, str],
 ) -> Portfolio:
     mapping, log = tape.mapping, tape.log
-    if mapping.id:
-        column = tape[mapping.id]
-        ids = column.values.to_numpy(zero_copy_only=False)[column.codes]
-    else:
-        ids = np.arange(1, len(tape) + 1).astype(str).astype(object)
     at = np.array([position for position, _ in log.problems], dtype=int)
     problems = pd.DataFrame(
-        {"row": tape.rows[at], "id": ids[at], "problem": [problem for _, problem in log.problems]}
+        {
+            "row": tape.rows[at],
+            "id": _ids(tape, at).astype(object),
+            "problem": [problem for _, problem in log.problems],
+        }
     )
     statuses = status_table(tape, mapping, positions)
     return Portfolio(
         features=features,
         outcomes=outcomes,
         mapping=mapping,
-        ids=pd.Series(ids[positions], name="id"),
+        ids=_ids(tape, positions),
         origination=None
         if origination is None
-        else pd.Series(origination[positions].astype("datetime64[ns]"), name="origination"),
-        term=None if terms is None else pd.Series(terms[positions], name="term"),
+        else pd.Series(spill(origination[positions].astype("datetime64[ns]")), name="origination"),
+        term=None if terms is None else pd.Series(spill(terms[positions]), name="term"),
         excluded=excluded,
         counts=count_outcomes(outcomes, len(positions)),
         statuses=statuses,

@@ -7,6 +7,7 @@ from gbst_core.portfolio.book import counted
 from gbst_core.portfolio.date_text import month_number
 from gbst_core.portfolio.mapping import MONTHS_PER_UNIT, Mapping, MappingError
 from gbst_core.portfolio.names import unit_in
+from gbst_core.portfolio.scratch import spill
 from gbst_core.portfolio.tape import Tape
 
 _LONGEST_LOAN = 600  # months; more than this without a unit is probably days
@@ -40,7 +41,7 @@ def read_terms(tape: Tape, mapping: Mapping, origination: np.ndarray | None) -> 
             f"{counted(int(impossible.sum()), 'row')} had an impossible term in '{name}' (such as "
             f"{tape.where(name, impossible)}), which was taken as not known."
         )
-    return np.where(impossible, np.nan, months)
+    return spill(np.where(impossible, np.nan, months))
 
 
 def read_durations(tape: Tape, mapping: Mapping) -> np.ndarray:

@@ -10,6 +10,7 @@ from gbst_core.portfolio.column import Column
 from gbst_core.portfolio.mapping import MEANINGS, Mapping, MappingError, no_statuses
 from gbst_core.portfolio.names import meanings_of, words_of
 from gbst_core.portfolio.number_text import FALSE, TRUE
+from gbst_core.portfolio.scratch import spill
 from gbst_core.portfolio.tape import Tape
 
 BLANK = "(blank)"
@@ -196,7 +197,8 @@ def row_states(tape: Tape, mapping: Mapping) -> np.ndarray:
     if mapping.status:
         values = status_values(tape, mapping.status)
         _require_known(tape, mapping, values)
-        states[:] = np.array([mapping.statuses[v] for v in values.categories])[values.codes]
+        for code, value in enumerate(values.categories):
+            states[values.codes == code] = mapping.statuses[value]
         if mapping.shape != "panel":
             _report_late(tape, mapping, values)
     wanted = states != "ignore"
@@ -214,7 +216,7 @@ def row_states(tape: Tape, mapping: Mapping) -> np.ndarray:
             states[wanted & (flags == 1)] = meaning
             if meaning == "default" and not mapping.status:
                 states[np.isnan(flags) & (states == "running")] = "blank"
-    return states
+    return spill(states)
 
 
 def _require_known(tape: Tape, mapping: Mapping, values: pd.Categorical) -> None:

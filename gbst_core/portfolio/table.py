@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gbst_core.errors import InputError
+from gbst_core.portfolio import scratch
 from gbst_core.portfolio.book import Log, counted
 from gbst_core.portfolio.mapping import MappingError
 from gbst_core.portfolio.number_text import NO_VALUE
@@ -105,8 +106,13 @@ def tidy_table(
     if not keep.all():
         last = int(keep.sum())  # slicing copies nothing, and totals are usually at the end
         mask = pa.array(keep)
-        columns = [c.slice(0, last) if keep[:last].all() else c.filter(mask) for c in columns]
-    return Table(dict(zip(_unique_names(titles, log), columns, strict=True)), rows[keep])
+        columns = [
+            c.slice(0, last) if keep[:last].all() else scratch.spill(c.filter(mask))
+            for c in columns
+        ]
+    return Table(
+        dict(zip(_unique_names(titles, log), columns, strict=True)), scratch.spill(rows[keep])
+    )
 
 
 def _unique_names(titles: list[str], log: Log) -> list[str]:
@@ -128,6 +134,7 @@ def is_text(cells: pa.ChunkedArray) -> bool:
 
 
 def _blank(cells: pa.ChunkedArray) -> np.ndarray:
+    scratch.release()
     if is_text(cells):
         return np.asarray(pc.fill_null(pc.equal(pc.utf8_trim_whitespace(cells), ""), True))
     return np.asarray(pc.is_null(cells, nan_is_null=True))

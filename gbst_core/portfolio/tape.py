@@ -15,6 +15,7 @@ from gbst_core.portfolio.date_text import dates_from_numbers, number_style, pars
 from gbst_core.portfolio.mapping import Mapping, MappingError
 from gbst_core.portfolio.names import find_column, sounds_like_date
 from gbst_core.portfolio.number_text import parse_numbers
+from gbst_core.portfolio.scratch import spill
 from gbst_core.portfolio.table import Table, is_text
 
 _WORKING_BYTES = 100  # for each row of the column that is being parsed
@@ -74,7 +75,7 @@ class Tape:
         if marks or parsed.in_doubt.any():
             self.log.reading.setdefault("decimal", decimal)
         self._report_unread(name, ~parsed.readable & ~column.no_value, "a number", strict)
-        return parsed.read(decimal)[column.codes]
+        return spill(parsed.read(decimal)[column.codes])
 
     def _file_decimal(self, name: str, in_doubt: np.ndarray) -> str:
         votes = self._decimal_votes
@@ -115,14 +116,14 @@ class Tape:
         if pa.types.is_date(column.cells.type):
             days = column.cells.to_numpy().astype("datetime64[D]")
             real = (days > np.datetime64("1900-01-01")) & (days < np.datetime64("2200-01-01"))
-            return np.where(real, days, date_text.NO_DATE)
+            return spill(np.where(real, days, date_text.NO_DATE))
         if not column.has_date_text and column.has_numbers:
             return self._dates_from_numbers(name, strict)
         parsed = column.dates if years_ahead == 1 else parse_dates(column.values, years_ahead)
         days = parsed.read(self._orders.of(column, parsed))
         unread = np.isnat(days) & ~parsed.placeholder & ~column.no_value
         self._report_unread(name, unread, "a date like the others", strict)
-        return days[column.codes]
+        return spill(days[column.codes])
 
     def _dates_from_numbers(self, name: str, strict: bool) -> np.ndarray:
         values = self.numbers(name, strict)
@@ -138,7 +139,7 @@ class Tape:
         days = dates_from_numbers(values, style, epoch)
         unread = np.isnat(days) & (values > 1) & ~np.isin(values, (99991231, 999912, 2958465))
         self._report_rows(name, unread, "a date", strict)
-        return days
+        return spill(days)
 
     @cached_property
     def _epoch(self) -> str:

@@ -1,6 +1,7 @@
 """Months on book from dates: origination, then default, close, last payment or the as-of date."""
 
 import datetime
+import itertools
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from gbst_core.portfolio.book import counted
 from gbst_core.portfolio.date_text import NO_DATE, month_number
 from gbst_core.portfolio.loans import Loans, hold_before_term, loans_from_rows
 from gbst_core.portfolio.mapping import Mapping, MappingError
+from gbst_core.portfolio.scratch import release, spill
 from gbst_core.portfolio.statuses import row_states
 from gbst_core.portfolio.tape import Tape
 
@@ -62,6 +64,7 @@ def loans_from_dates(
 
 
 def _days(days: pd.DataFrame, role: str) -> np.ndarray:
+    release()
     return days[role].to_numpy("datetime64[D]")
 
 
@@ -151,7 +154,8 @@ def _real_closings(
 
 def _as_of(tape: Tape, mapping: Mapping, days: pd.DataFrame, closings: np.ndarray) -> np.datetime64:
     roles = ("origination", "default_date", "last_payment_date")
-    happened = np.concatenate([closings, *(_days(days, role) for role in roles)])
+    dated = itertools.chain([closings], (_days(days, role) for role in roles))
+    happened = spill(np.concatenate([each[~np.isnat(each)] for each in dated]))
     as_of: np.datetime64
     if mapping.as_of:
         as_of = np.datetime64(datetime.date.fromisoformat(mapping.as_of))
@@ -173,7 +177,6 @@ def _as_of(tape: Tape, mapping: Mapping, days: pd.DataFrame, closings: np.ndarra
 
 def _latest(tape: Tape, days: np.ndarray) -> np.datetime64:
     """One mistyped year must not add years on book to every running loan."""
-    days = days[~np.isnat(days)]
     past = days[days <= np.datetime64("today") + 1]
     if len(past) == 0:
         raise MappingError(
@@ -181,8 +184,9 @@ def _latest(tape: Tape, days: np.ndarray) -> np.datetime64:
             "as_of",
         )
     if len(past) < 0.9 * len(days):  # a projection, or a simulation set in the future
-        past = days
-    top = np.sort(past)[-(1 + min(10, len(past) // 100)) :]
+        past = days.copy()
+    past.sort()
+    top = past[-(1 + min(10, len(past) // 100)) :]
     gaps = np.flatnonzero(np.diff(top) > np.timedelta64(366, "D"))
     if len(gaps) == 0:
         return top[-1]

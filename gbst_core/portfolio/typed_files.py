@@ -4,6 +4,8 @@ import io
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gbst_core.errors import InputError
-from gbst_core.portfolio import limits
+from gbst_core.portfolio import limits, scratch
 from gbst_core.portfolio.book import Log
 from gbst_core.portfolio.mapping import Mapping, MappingError
 from gbst_core.portfolio.table import Table, tidy_table
@@ -46,6 +48,38 @@ def read_typed(data: bytes, kind: str, mapping: Mapping, log: Log) -> Table:
     return tidy_table(names, cells, np.arange(1, table.num_rows + 1), log)
 
 
+def read_large_parquet(path: Path, log: Log) -> Table:
+    """The table that `read_typed` gives, in scratch files."""
+    from pyarrow import parquet
+
+    log.reading["format"] = "Parquet"
+    with _parsing("Parquet"):
+        about = parquet.read_metadata(path)
+        texts = _check_parquet(about, path.stat().st_size)[1]
+        options = {"read_dictionary": texts, "pre_buffer": False, "buffer_size": 1 << 16}
+        rows, spelled_out = max(scratch.chunk_bytes() // (8 * about.num_columns), 1), 0
+        with parquet.ParquetFile(path, **options) as source:
+            names = source.schema_arrow.names
+            kept = [at for at, name in enumerate(names) if not name.startswith("__index_level_")]
+            parts: list[list[pa.Array]] = [[] for _ in kept]
+            for batch in source.iter_batches(rows, use_threads=False):
+                spelled_out += (size := sum(map(_text_bytes, batch.columns)))
+                limits.require_size(spelled_out)
+                limits.require_memory(size)
+                for at, part in zip(kept, parts, strict=True):
+                    part += scratch.spill(_plain(pa.chunked_array([batch.column(at)]))).chunks
+    cells = [pa.chunked_array(part or [pa.array([], pa.string())]) for part in parts]
+    return tidy_table([names[at] for at in kept], cells, np.arange(1, about.num_rows + 1), log)
+
+
+def _check_parquet(about: Any, size: int) -> tuple[int, list[str]]:
+    """The bytes that it unpacks to, and its columns of text."""
+    limits.require_shape(about.num_rows, about.num_columns)
+    stored = sum(about.row_group(at).total_byte_size for at in range(about.num_row_groups))
+    limits.require_expansion(size, stored)
+    return stored, [column.path for column in about.schema if column.physical_type == "BYTE_ARRAY"]
+
+
 @contextmanager
 def _parsing(kind: str) -> Iterator[None]:
     try:
@@ -62,12 +96,9 @@ def _read_parquet(data: bytes) -> pa.Table:
     from pyarrow import parquet
 
     about = parquet.read_metadata(pa.BufferReader(data))
-    limits.require_shape(about.num_rows, about.num_columns)
-    stored = sum(about.row_group(at).total_byte_size for at in range(about.num_row_groups))
-    limits.require_expansion(len(data), stored)
+    stored, texts = _check_parquet(about, len(data))
     limits.require_memory(max(stored, 12 * about.num_rows * about.num_columns))
     # A text is stored once however often it occurs, so it is measured before it is spelled out.
-    texts = [column.path for column in about.schema if column.physical_type == "BYTE_ARRAY"]
     source = parquet.ParquetFile(pa.BufferReader(data), read_dictionary=texts, pre_buffer=False)
     table = source.read(use_threads=False)
     spelled_out = sum(_text_bytes(chunk) for column in table.columns for chunk in column.chunks)

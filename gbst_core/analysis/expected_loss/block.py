@@ -33,10 +33,7 @@ class Block:
 
 
 def take(current: Current, rows: Any) -> Current:
-    book = current.book
-    parts = {name: getattr(book, name) for name in ("features", "ids", "origination", "term")}
-    cut = {name: part.iloc[rows] for name, part in parts.items() if part is not None}
-    return replace(current, book=replace(book, **cut), state=current.state.iloc[rows])
+    return replace(current, book=current.book.take(rows), state=current.state.iloc[rows])
 
 
 def scenario_months(
@@ -121,6 +118,9 @@ def measure(
         list(marks),
         ["loans", "exposure"],
     )
+    sums["unknown_balance"] = (
+        table.loc[flags["default_unknown"], ["exposure", "provision"]].sum().to_frame().T
+    )
     sums["scenario"] = pd.DataFrame({"provision": pd.DataFrame(by_scenario).sum()})
     sums["timing"] = pd.DataFrame(timing, np.arange(len(timing)) + 1, ["modelled", "extrapolated"])
     return Block(table, sums)
@@ -155,7 +155,8 @@ def _table(
         grade = np.where(live, np.where(loans["stage"] == 3, "In default", grade), "")
     vintage: Any = "Unknown"
     if book.origination is not None:
-        vintage = book.origination.dt.year.astype("Int64").astype("string").fillna("Unknown").array
+        codes, years = pd.factorize(book.origination.dt.year)
+        vintage = pd.array([*(f"{year:.0f}" for year in years), "Unknown"], "string")[codes]
     note = np.full(len(live), "", object)
     for key, mark in flags.items():
         note[mark] += f"{TREATMENTS[key][0]}. "

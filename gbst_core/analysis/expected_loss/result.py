@@ -61,6 +61,9 @@ def totals_of(sums: dict[str, pd.DataFrame], read: int) -> dict[str, float]:
     return totals | {
         "loans": int(totals["loans"]),
         "loans_read": read,
+        "unknown_defaults": int(sums["treatment"]["loans"]["default_unknown"]),
+        "unknown_default_exposure": float(sums["unknown_balance"]["exposure"].sum()),
+        "unknown_default_provision": float(sums["unknown_balance"]["provision"].sum()),
         "coverage": share(totals["provision"], "exposure"),
         "extrapolated_share": share(totals["extrapolated"], "provision"),
         "lifetime_extrapolated_share": share(sums["timing"]["extrapolated"].sum(), "ecl_lifetime"),

@@ -14,15 +14,18 @@ from gbst_core.analysis.expected_loss.block import Grader, measure, scenario_mon
 from gbst_core.analysis.expected_loss.loans import Fallbacks, prepare
 from gbst_core.analysis.expected_loss.result import Result, tables_of, totals_of
 from gbst_core.analysis.expected_loss.settings import Settings
+from gbst_core.analysis.scoring import input_notes
 from gbst_core.errors import InputError
 from gbst_core.portfolio.current import Current, read_current
 from gbst_core.portfolio.mapping import MappingLike, as_mapping
+from gbst_core.portfolio.scratch import release
 from gbst_core.progress import Progress, ProgressCallback, ignore_progress
 from gbst_core.threads import row_blocks
 
 if TYPE_CHECKING:
     from gbst_core.models.base import LifetimeModel
 
+_FEWEST_LOANS, _LOAN_MONTHS = 5_000, 1_800_000
 ONE_PERIOD = (
     "This model has one period: it knows whether loans default but not when, so it has no "
     "12-month or lifetime loss. Train on a file with dates or durations, over at least 2 months."
@@ -60,16 +63,17 @@ def expected_loss(
     write: Callable[[pd.DataFrame], object] = lambda loans: None,
     progress: ProgressCallback = ignore_progress,
     grader: Grader | None = None,
-    loans_at_once: int = 5_000,
+    loans_at_once: int | None = None,
 ) -> Result:
     """`write` is given each block's rows, in file order. Only sums are kept."""
     usual, count = Fallbacks.of(current, settings, model.horizon_), len(current.book)
     sums: dict[str, pd.DataFrame] = {}
     worked: tuple[int, pd.Series] | None = None
-    for rows in row_blocks(count, loans_at_once):
+    for rows in row_blocks(count, loans_at_once or _block_size(current, settings, usual)):
         progress(Progress(rows.start / count, "Projecting the loans"))
         block = measure(model, take(current, rows), settings, usual, grader)
         write(block.loans)
+        release()
         for name, part in block.sums.items():
             sums[name] = sums[name].add(part, fill_value=0) if name in sums else part
         able = block.loans[block.loans["stage"].isin((1, 2))]
@@ -93,9 +97,19 @@ def expected_loss(
         tables_of(sums, settings),
         wording.sentences(totals, settings, model),
         wording.assumptions(current, settings, usual, grader is not None),
-        warnings + model.input_notes(current.book.features),
+        warnings + input_notes(model, current.book),
         worked and _work(model, take(current, [worked[0]]), worked[1], settings, usual),
     )
+
+
+def _block_size(current: Current, settings: Settings, usual: Fallbacks) -> int:
+    """Short loans go in larger blocks, which are quicker. A scenario can lengthen any term."""
+    if settings.scenarios:
+        return _FEWEST_LOANS
+    longest = max(usual.horizon, usual.term or 0, settings.overdue_months)
+    if current.book.term is not None:
+        longest = int(np.fmax(longest, current.book.term.max()))
+    return max(_FEWEST_LOANS, _LOAN_MONTHS // max(longest, 60))
 
 
 def _work(

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from gbst_core.portfolio.current import Current
 
 _MUCH_EXTRAPOLATED = 0.25
+_MUCH_UNKNOWN = 0.1
 _SUBDISTRIBUTION = ("fine_gray", "fine_gray_boost", "pseudo_gee")
 
 
@@ -34,6 +35,12 @@ def sentences(totals: dict[str, float], settings: Settings, model: LifetimeModel
         f"{totals['lifetime_extrapolated_share']:.1%} of the lifetime loss, rests on months past "
         f"the model's horizon of {model.horizon_}.",
     ]
+    if totals["unknown_defaults"]:
+        share = totals["unknown_default_provision"] / (totals["provision"] or 1)
+        said[0] += (
+            f" {'Do not book this figure: ' if share >= _MUCH_UNKNOWN else ''}{share:.1%} of it "
+            "is for defaults with no current balance, which may be long settled or written off."
+        )
     if model.n_causes_ > 1:
         said.append(
             f"Ignoring prepayment would give {money(totals['without_prepayment'])}, overstating "
@@ -91,6 +98,22 @@ def assumptions(current: Current, settings: Settings, usual: Fallbacks, graded: 
     return said
 
 
+def _of_unknown_defaults(totals: dict[str, float]) -> list[str]:
+    """A history lists every default there ever was. Leaving them out would be a guess as well."""
+    if not (loans := int(totals["unknown_defaults"])):
+        return []
+    theirs = totals["unknown_default_provision"]
+    rest = max(totals["provision"] - theirs, 0)
+    owed = max(totals["exposure"] - totals["unknown_default_exposure"], 0)
+    return [
+        f"NO CURRENT BALANCE for {counted(loans, 'loan')} in default. Stage 3 has them at a "
+        f"balance scheduled from the amount lent, which adds {money(theirs)} to the provision. If "
+        "the file is a history and not today's book, they are no longer owed: without them the "
+        f"provision is {money(rest)}, {rest / (owed or 1):.2%} of {money(owed)}. Give a file with "
+        "current balances, or name their column."
+    ]
+
+
 def warnings(
     model: LifetimeModel,
     current: Current,
@@ -99,7 +122,7 @@ def warnings(
     treated: pd.DataFrame,
     totals: dict[str, float],
 ) -> list[str]:
-    said, state = [], current.state
+    said, state = _of_unknown_defaults(totals), current.state
     if settings.lgd is None and not usual.has & {"lgd", "lgd_segment"}:
         column = named(current.book.columns, "lgd|lossgivendefault")
         said.append(
