@@ -3,16 +3,8 @@
 import streamlit as st
 
 from gbst_core.analysis.expected_loss.running import ONE_PERIOD
-from gbst_core.workspace import Job, expected_loss
+from gbst_core.workspace import expected_loss
 from pages.parts import champion, job_status, leak_warning, loss_form, loss_results, shell
-
-
-@st.fragment(run_every=1)
-def follow(job: Job) -> None:
-    if not (status := job.status()).active:
-        st.rerun()
-    job_status.controls(job, status)
-
 
 shell.start_page(
     "Expected loss",
@@ -30,10 +22,8 @@ status, result = job.status() if job else None, expected_loss.last(run)
 busy = bool(status and status.active)
 with st.expander("Settings", expanded=result is None and not busy):
     loss_form.show(stored, run, result, busy)
-if job and busy:
-    follow(job)
-elif job and status:
-    job_status.controls(job, status)
+if job and job_status.follow(job) and busy:
+    st.rerun()  # it finished while the form was being drawn
 if result and not busy:
     if status and status.state != "finished":
         st.caption("The figures below are from the last calculation that finished.")

@@ -2,17 +2,14 @@
 
 import streamlit as st
 
-from gbst_core.workspace import Job, protocols
+from gbst_core.workspace import Job, JobStatus, protocols
 from pages.parts import champion, job_status, protocol_form, protocol_results, shell, state
 from pages.parts.text import escape, moment
 
 SECONDS_BETWEEN_LOOKS = 2.0
 
 
-def follow(job: Job, was_active: bool, drawn: int) -> None:
-    status = job.status()
-    if status.active != was_active or protocols.finished(job) != drawn:
-        st.rerun()  # the whole page, which draws the new results and starts or stops the polling
+def heading(job: Job, status: JobStatus) -> None:
     with st.container(horizontal=True, vertical_alignment="center", key="protocol-job"):
         st.subheader(escape(protocols.protocol_of(job).title), anchor=False, width="content")
         job_status.badge(status)
@@ -42,7 +39,6 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
     )
     chosen = champion.pick(run)
 job = jobs[shown]
-active, drawn = job.status().active, protocols.finished(job)
-st.fragment(follow, run_every=SECONDS_BETWEEN_LOOKS if active else None)(job, active, drawn)
-if drawn:
+job_status.follow(job, lambda: protocols.finished(job), heading, SECONDS_BETWEEN_LOOKS)
+if protocols.finished(job):
     protocol_results.show(job, chosen)

@@ -84,7 +84,7 @@ def ablate(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
         with files.draft_folder(job.results_folder) as draft:
             files.write_record(draft / "step.json", result.to_dict())
             if not at and curves is not None:  # every other step is paired with these
-                np.save(draft / "curves.npy", curves, allow_pickle=False)
+                files.write_array(draft / "curves.npy", curves)
             files.publish(draft, _folder(job, at).name)
 
 

@@ -1,6 +1,9 @@
 """Files and folders that appear whole or not at all, whenever the process is killed."""
 
+import errno
+import filecmp
 import hashlib
+import io
 import json
 import os
 import secrets
@@ -10,15 +13,34 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from gbst_core.errors import InputError
+
+if TYPE_CHECKING:
+    import numpy as np
 
 VERSION = 1
 _UNFINISHED = ".unfinished-"
 _ABANDONED_AFTER_SECONDS = 24 * 3600
 
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
 T = TypeVar("T")
+
+
+class Damaged(InputError):
+    """Something other than this program has cut short or changed a stored file."""
+
+    def __str__(self) -> str:
+        return f"'{self.args[0]}' is damaged. Restore it, or delete its folder."
+
+
+def is_full_disk(error: BaseException | None) -> bool:
+    """Also where the error was raised from that of a full disk."""
+    if error is None:
+        return False
+    return (isinstance(error, OSError) and error.errno in _NO_ROOM) or is_full_disk(error.__cause__)
 
 
 def now() -> str:
@@ -32,12 +54,20 @@ def write_record(path: Path, record: dict[str, Any]) -> None:
         draft.write_text(text, encoding="utf-8")
 
 
+def write_array(path: Path, array: "np.ndarray") -> None:
+    """Into a draft folder. Given a real file, `np.save` can cut it short without an error."""
+    import numpy as np
+
+    np.save(stream := io.BytesIO(), array, allow_pickle=False)
+    path.write_bytes(stream.getbuffer())
+
+
 def read_record(path: Path) -> dict[str, Any]:
     try:
         record = json.loads(_patiently(path.read_bytes))
         version = record.pop("version")
     except (ValueError, KeyError, TypeError, AttributeError):
-        raise InputError(f"'{path}' is damaged. Restore it, or delete its folder.") from None
+        raise Damaged(path) from None
     if version != VERSION:
         raise InputError(
             f"'{path}' has version {version}, and this release reads version {VERSION}. "
@@ -53,6 +83,14 @@ def read_optional(path: Path) -> dict[str, Any] | None:
         return None
 
 
+def read_dispensable(path: Path) -> dict[str, Any] | None:
+    """For a record on which no figure rests: a damaged one counts as absent."""
+    try:
+        return read_optional(path)
+    except InputError:
+        return None
+
+
 @contextmanager
 def writing(path: Path) -> Iterator[Path]:
     """Give a path to write to, which replaces `path` if the block ends without an error."""
@@ -61,6 +99,7 @@ def writing(path: Path) -> Iterator[Path]:
         yield draft
         _flush(draft)
         _patiently(lambda: draft.replace(path))
+        _flush_names(path.parent)
     finally:
         draft.unlink(missing_ok=True)
 
@@ -81,13 +120,24 @@ def publish(draft: Path, name: str) -> Path:
     folder = draft.with_name(name)
     for path in _files_in(draft):
         _flush(path)
+    _flush_names(draft)
     try:
         if not folder.exists():
             _patiently(lambda: draft.rename(folder))
     except OSError:
         if not folder.exists():
             raise
+    _flush_names(folder.parent)
     return folder
+
+
+def mend(folder: Path, draft: Path) -> None:
+    """Where `publish` found the name taken, put the draft's files in place of any that differ."""
+    for fresh in _files_in(draft):
+        path = folder / fresh.relative_to(draft)
+        if not (path.exists() and filecmp.cmp(fresh, path, shallow=False)):
+            path.parent.mkdir(exist_ok=True)
+            fresh.replace(path)
 
 
 def published(parent: Path) -> list[Path]:
@@ -130,6 +180,16 @@ def _draft_in(parent: Path) -> Path:
 def _flush(path: Path) -> None:
     with path.open("rb+") as stream:
         os.fsync(stream.fileno())
+
+
+def _flush_names(folder: Path) -> None:
+    """So that a rename outlasts a power cut. Windows and some file systems cannot do this."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def _patiently(action: Callable[[], T]) -> T:

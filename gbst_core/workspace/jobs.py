@@ -9,10 +9,14 @@ from typing import Any, Literal
 
 from filelock import FileLock, Timeout
 
+from gbst_core.errors import InputError
 from gbst_core.progress import LossPoint
 from gbst_core.workspace import files
 
 State = Literal["queued", "running", "finished", "failed", "cancelled", "interrupted"]
+
+FULL_DISK = "The workspace's disk is full. Free some space, then resume."
+_SPARE_OUTCOME = "if-disk-full.json"
 
 _probing = threading.Lock()
 
@@ -53,6 +57,11 @@ class Job:
         return self._record["created"]
 
     @property
+    def user(self) -> str | None:
+        """Who started it, on a server with sign-in."""
+        return self._record.get("user")
+
+    @property
     def results_folder(self) -> Path:
         return self.folder / "results"
 
@@ -66,19 +75,24 @@ class Job:
     def status(self) -> JobStatus:
         # Asked first: a job writes its outcome before it lets go of the lock.
         supervised = self.is_supervised()
-        progress = files.read_optional(self.folder / "progress.json")
-        fraction = progress["fraction"] if progress else 0.0
-        if outcome := files.read_optional(self.folder / "outcome.json"):
-            done = 1.0 if outcome["state"] == "finished" else fraction
-            return JobStatus(outcome["state"], done, outcome["message"])
+        progress = files.read_dispensable(self.folder / "progress.json") or {}
+        fraction = progress.get("fraction", 0.0)
+        try:
+            if (outcome := files.read_optional(self.folder / "outcome.json")) is not None:
+                done = 1.0 if outcome["state"] == "finished" else fraction
+                return JobStatus(outcome["state"], done, outcome["message"])
+        except (InputError, KeyError):
+            return JobStatus("interrupted", fraction, "The record of how this ended is damaged.")
         if not supervised:
-            return JobStatus("interrupted", fraction, "The dashboard stopped before this finished.")
-        return JobStatus(**progress) if progress else JobStatus("queued", 0.0, "Starting")
+            return JobStatus("interrupted", fraction, "This was stopped before it finished.")
+        return JobStatus(
+            progress.get("state", "queued"), fraction, progress.get("message", "Starting")
+        )
 
     def losses(self) -> dict[str, list[LossPoint]]:
         """The loss curve so far of each step, in the order in which the steps ran."""
         try:
-            text = (self.folder / "losses.jsonl").read_text(encoding="utf-8")
+            text = (self.folder / "losses.jsonl").read_text("utf-8", errors="replace")
         except FileNotFoundError:
             return {}
         curves: dict[str, list[LossPoint]] = {}
@@ -118,7 +132,18 @@ class Job:
             log.write("\n" + json.dumps(entry, default=lambda number: number.item()))
 
     def write_outcome(self, state: State, message: str = "") -> None:
-        files.write_record(self.folder / "outcome.json", {"state": state, "message": message})
+        path, spare = self.folder / "outcome.json", self.folder / _SPARE_OUTCOME
+        try:
+            files.write_record(path, {"state": state, "message": message})
+        except OSError as error:
+            if not (files.is_full_disk(error) and spare.exists()):
+                raise
+            spare.replace(path)
+        spare.unlink(missing_ok=True)
+
+    def reserve_outcome(self) -> None:
+        """A full disk has no room to say so, but a file written beforehand can be renamed."""
+        files.write_record(self.folder / _SPARE_OUTCOME, {"state": "failed", "message": FULL_DISK})
 
     def clear_outcome(self) -> None:
         for name in ("cancel", "progress.json", "outcome.json"):

@@ -3,14 +3,16 @@
 import re
 import shutil
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import pandas as pd
 
+from gbst_core.errors import InputError
 from gbst_core.portfolio import Mapping, Portfolio
-from gbst_core.workspace import files
+from gbst_core.workspace import damage, files
 
 _FACTS = ("excluded", "counts", "columns", "notes", "warnings", "reading")
 _TABLES = ("features", "outcomes", "statuses", "problems")
@@ -51,7 +53,15 @@ class Upload:
                 shutil.copyfileobj(content, copy)
             key = files.content_key(draft)
             files.write_record(draft / "upload.json", {"name": name, "added": files.now()})
-            return cls(files.publish(draft, key))
+            folder = files.publish(draft, key)
+            if draft.exists():  # these bytes were here before, and may have been damaged since
+                if damage.is_usable(folder):
+                    (draft / "upload.json").unlink()
+                    (draft / "file" / _safe_name(name)).rename(
+                        draft / "file" / cls(folder).path.name
+                    )
+                files.mend(folder, draft)
+            return cls(folder)
 
 
 @dataclass(frozen=True)
@@ -98,8 +108,11 @@ class StoredPortfolio:
 
     @property
     def last_read(self) -> str:
-        record = files.read_optional(self.folder / "last_read.json")
-        return record["time"] if record else ""
+        if time := (files.read_dispensable(self.folder / "last_read.json") or {}).get("time"):
+            return time
+        # Killed between storing the loans and noting the time.
+        stored = datetime.fromtimestamp(self.folder.stat().st_mtime, UTC)
+        return stored.isoformat(timespec="microseconds")
 
     def load(self) -> Portfolio:
         """The loans. Every session gets the same object, so do not change it."""
@@ -119,6 +132,7 @@ class StoredPortfolio:
                 if (table := getattr(book, name)) is not None:
                     pd.DataFrame(table).rename(columns=str).to_parquet(draft / f"{name}.parquet")
             folder = files.publish(draft, files.content_key(draft))
+            files.mend(folder, draft)
         files.write_record(folder / "last_read.json", {"time": files.now()})
         return cls(folder)
 
@@ -128,7 +142,13 @@ def _load(stored: StoredPortfolio) -> Portfolio:
     parts: dict[str, Any] = {name: stored._record[name] for name in _FACTS}
     for name in (*_TABLES, *_SERIES):
         path = stored.folder / f"{name}.parquet"
-        table = pd.read_parquet(path) if path.exists() else None
+        try:
+            table = pd.read_parquet(path) if path.exists() or name == "features" else None
+        except (ValueError, OSError) as error:
+            raise InputError(
+                f"The stored loans of {stored.name} cannot be read ({path.name}). Upload the file "
+                "again: its runs are kept."
+            ) from error
         parts[name] = table.iloc[:, 0] if table is not None and name in _SERIES else table
     if parts["features"].empty:  # Parquet keeps no rows for a table without columns
         parts["features"] = parts["features"].reindex(parts["ids"].index)

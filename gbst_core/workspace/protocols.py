@@ -64,7 +64,7 @@ def evaluate(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
         with files.draft_folder(job.results_folder) as draft:
             files.write_record(draft / "result.json", found.to_dict())
             if found.result.cif is not None:
-                np.save(draft / "cif.npy", found.result.cif, allow_pickle=False)
+                files.write_array(draft / "cif.npy", found.result.cif)
             files.publish(draft, f"{found.fold:04}-{list(plan.models).index(found.result.name):03}")
 
     earlier = [_with_predictions(folder) for folder in files.published(job.results_folder)]

@@ -29,7 +29,7 @@ from gbst_core.analysis.significance import all_pairs, pairs_from_records
 from gbst_core.errors import InputError
 from gbst_core.outcomes import CAUSES
 from gbst_core.progress import Progress, part_of
-from gbst_core.workspace import files
+from gbst_core.workspace import files, history
 from gbst_core.workspace.jobs import Job
 from gbst_core.workspace.portfolios import StoredPortfolio
 from gbst_core.workspace.reporter import Reporter
@@ -100,6 +100,8 @@ class Run(Job):
             labels = (label, *(f"{label} ({number})" for number in range(2, len(taken) + 2)))
             label = next(each for each in labels if each not in taken)
             result = score_model(book, plan, self.split(), model, name, label)
+            # Killed before the new tests are stored, the old ones must not pass for all of them.
+            (self.folder / "pairs.json").unlink(missing_ok=True)
             _store(self, book, result, adopted={"kind": model.kind, "created": files.now()})
             _store_pairs(self, book)
         return name
@@ -111,7 +113,7 @@ class Run(Job):
 
     def pairs(self, cause: str) -> pd.DataFrame | None:
         """`all_pairs` of the models. Stored after the last result, and not in older runs."""
-        record = files.read_optional(self.folder / "pairs.json")
+        record = files.read_dispensable(self.folder / "pairs.json")
         return pairs_from_records(record[cause]) if record else None
 
     def model_path(self, name: str) -> Path:
@@ -122,20 +124,39 @@ class Run(Job):
         return _model(self.model_path(name))
 
     def result(self, name: str) -> ModelResult:
-        return _result(self.results_folder / name)
+        """One that was damaged on disk comes back as a failure, so that the others still open."""
+        try:
+            return _result(self.results_folder / name)
+        except (files.Damaged, FileNotFoundError):
+            if not (self.results_folder / name).is_dir():
+                raise
+            return ModelResult(name, name, error="Its stored result is damaged. Train it again.")
 
     def scored_models(self) -> list[str]:
         return [result.name for result in self.results() if not result.error]
 
     def champion(self) -> str:
         """The model that the analyst chose, and until then the featured one."""
-        chosen = (files.read_optional(self.folder / "champion.json") or {}).get("model")
+        chosen = self._chosen()
         return chosen if chosen in self.scored_models() else featured_model(self.results())
+
+    def champion_warning(self) -> str | None:
+        """Where damage to a file has put another model in the chosen one's place."""
+        if not (self.folder / "champion.json").exists() or self._chosen() in self.scored_models():
+            return None
+        return (
+            "The chosen champion's record is damaged, and another model stands in for it. "
+            "Choose the champion again, or train again."
+        )
+
+    def _chosen(self) -> str:
+        return str((files.read_dispensable(self.folder / "champion.json") or {}).get("model", ""))
 
     def choose_champion(self, name: str) -> None:
         if name not in (scored := self.scored_models()):
             raise InputError(f"'{name}' has no result in this run. Choose: {', '.join(scored)}.")
         files.write_record(self.folder / "champion.json", {"model": name})
+        history.champion_chosen(self, name)
 
 
 def train(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
@@ -174,7 +195,7 @@ def _store(
         if adopted:
             files.write_record(draft / "adopted.json", adopted)
         if result.cif is not None:
-            np.save(draft / "cif.npy", result.cif, allow_pickle=False)
+            files.write_array(draft / "cif.npy", result.cif)
         if result.model is not None:
             remember_reading(result.model, book)
             result.model.save(draft / "model.gbst")
@@ -197,9 +218,14 @@ def _model(path: Path) -> "LifetimeModel":
 
 @lru_cache(maxsize=48)
 def _result(folder: Path) -> ModelResult:
-    stored = files.read_record(folder / "result.json")["result"]
-    cif = None
-    if (folder / "cif.npy").exists():
-        cif = np.load(folder / "cif.npy", allow_pickle=False)
-        cif.flags.writeable = False  # every session gets this same array
-    return ModelResult.from_dict(stored, cif=cif)
+    record = files.read_record(folder / "result.json")
+    try:
+        cif = None
+        if not record["result"]["error"]:
+            cif = np.load(folder / "cif.npy", allow_pickle=False)
+            cif.flags.writeable = False  # every session gets this same array
+        return ModelResult.from_dict(record["result"], cif=cif)
+    except InputError:
+        raise
+    except (EOFError, KeyError, ValueError) as error:
+        raise files.Damaged(folder) from error

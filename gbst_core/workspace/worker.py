@@ -6,6 +6,7 @@ import threading
 import time
 import traceback
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from gbst_core.errors import InputError
@@ -14,7 +15,9 @@ from gbst_core.workspace import (
     alternatives,
     expected_loss,
     explanations,
+    files,
     grid,
+    processes,
     protocols,
     proxies,
     report_job,
@@ -22,7 +25,7 @@ from gbst_core.workspace import (
     scores,
     studies,
 )
-from gbst_core.workspace.jobs import Job
+from gbst_core.workspace.jobs import FULL_DISK, Job
 from gbst_core.workspace.portfolios import StoredPortfolio
 from gbst_core.workspace.project import Project
 from gbst_core.workspace.reporter import Reporter, reporting
@@ -49,20 +52,29 @@ KINDS: dict[str, Callable[[Job, StoredPortfolio, Reporter], None]] = {
 
 def main(folder: str) -> None:
     job = Job(Path(folder))
+    processes.end_with_parent()
     threading.Thread(target=_end_with_supervisor, args=(job,), daemon=True).start()
     with job.lock("worker"):  # the worker of an interrupted attempt may still be on its way out
         try:
+            processes.limit_memory()
             _work(job)
-        except InputError as error:
-            job.write_outcome("failed", str(error))
-        except MemoryError:
-            job.write_outcome("failed", "Memory ran out. Choose fewer loans or models.")
         except Exception as error:
-            traceback.print_exc()
-            log = job.folder / "log.txt"
-            job.write_outcome("failed", f"{type(error).__name__}: {error}. Details are in '{log}'.")
+            traceback.clear_frames(error.__traceback__)  # frees what used up the memory
+            job.write_outcome("failed", _explain(error, job))
         else:
             job.write_outcome("finished")
+
+
+def _explain(error: Exception, job: Job) -> str:
+    if files.is_full_disk(error):
+        return FULL_DISK
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "Memory ran out. Choose fewer loans or models."
+    with suppress(OSError):
+        traceback.print_exception(error)
+    return f"{type(error).__name__}: {error}. Details are in '{job.folder / 'log.txt'}'."
 
 
 def _work(job: Job) -> None:

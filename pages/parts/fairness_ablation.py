@@ -104,15 +104,6 @@ def _sets(way: str, kinds: list[str], run: Run) -> list[list[str]]:
 
 
 def _results(job: Job) -> None:
-    status, found = job.status(), ablation.stored_ablation(job)
-    drawn = len(found.results) if found else 0
-    st.fragment(_watch, run_every=1.0 if status.active else None)(job, status.active, drawn)
-    if found:
-        fairness_ablation_results.show(found, drawn == len(job.settings["steps"]))
-
-
-def _watch(job: Job, was_active: bool, drawn: int) -> None:
-    status = job.status()
-    if status.active != was_active or len(files.published(job.results_folder)) != drawn:
-        st.rerun()
-    job_status.controls(job, status)
+    job_status.follow(job, lambda: len(files.published(job.results_folder)))
+    if found := ablation.stored_ablation(job):
+        fairness_ablation_results.show(found, len(found.results) == len(job.settings["steps"]))

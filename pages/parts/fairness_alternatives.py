@@ -12,7 +12,7 @@ from gbst_core.analysis.fairness.attributes import Attributes
 from gbst_core.report import fairness_alternatives as charts
 from gbst_core.workspace import Job, Run, StoredPortfolio, alternatives, proxies
 from pages.parts import display, shell, state
-from pages.parts.fairness_proxies_job import follow
+from pages.parts.job_status import follow
 from pages.parts.text import escape
 
 

@@ -9,7 +9,7 @@ from gbst_core.analysis.fairness.grid_target import suggest_grid_horizon
 from gbst_core.analysis.fairness.steps import make_steps
 from gbst_core.errors import InputError
 from gbst_core.portfolio import Portfolio
-from gbst_core.workspace import Job, Run, StoredPortfolio, grid
+from gbst_core.workspace import Job, JobStatus, Run, StoredPortfolio, grid
 from pages.parts import display, fairness_grid_results, job_status, state
 from pages.parts.text import count, escape, moment
 
@@ -35,8 +35,7 @@ def show(stored: StoredPortfolio, run: Run, attributes: Attributes) -> None:
     features = set(stored.load().features)
     if any(set(was) != features & set(attributes.columns_of(*k)) for k, was in dropped.items()):
         display.warnings(["The sensitive columns have changed since this grid ran. Run a new one."])
-    active = job.status().active
-    st.fragment(_watch, run_every=2.0 if active else None)(job, active)
+    job_status.follow(job, draw=_panel, every=2.0)
 
 
 def _title(job: Job) -> str:
@@ -45,10 +44,7 @@ def _title(job: Job) -> str:
     return f"{moment(job.created)} · horizon {count(plan.horizon, 'month')}{tuned}"
 
 
-def _watch(job: Job, was_active: bool) -> None:
-    status = job.status()
-    if status.active != was_active:
-        st.rerun()
+def _panel(job: Job, status: JobStatus) -> None:
     job_status.controls(job, status)
     if found := grid.stored_grid(job):
         fairness_grid_results.show(found, job.id)

@@ -15,7 +15,7 @@ from gbst_core.report.explanation_steps import MOST_STEPS, waterfall_chart
 from gbst_core.workspace import Run, StoredPortfolio, explanations, proxies
 from gbst_core.workspace import attributes as sensitive
 from pages.parts import display, shell, state
-from pages.parts.fairness_proxies_job import follow
+from pages.parts.job_status import follow
 from pages.parts.text import escape
 
 _COLUMNS = {

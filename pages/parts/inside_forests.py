@@ -8,7 +8,7 @@ import streamlit as st
 from gbst_core.analysis.forest_importance import FORESTS, Importance
 from gbst_core.models.registry import MODELS
 from gbst_core.report.forest_importance import importance_chart
-from gbst_core.workspace import Job, Run, StoredPortfolio, studies
+from gbst_core.workspace import Run, StoredPortfolio, studies
 from pages.parts import display, inside_offer, job_status, state
 from pages.parts.text import escape, figure
 
@@ -49,16 +49,8 @@ def show(stored: StoredPortfolio, run: Run) -> None:
     elif importance := studies.stored_importance(job):
         _show_importance(importance)
     else:
-        active = job.status().active
-        st.fragment(_watch, run_every=1.0 if active else None)(job, active)
+        job_status.follow(job, lambda: studies.stored_importance(job) is None)
     display.notes(run.result(name).notes)
-
-
-def _watch(job: Job, was_active: bool) -> None:
-    status = job.status()
-    if status.active != was_active or studies.stored_importance(job):
-        st.rerun()
-    job_status.controls(job, status)
 
 
 def _show_importance(importance: Importance) -> None:

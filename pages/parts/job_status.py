@@ -1,12 +1,15 @@
 """The state of a background job of any kind, with its Cancel and Resume buttons."""
 
-from typing import Literal
+from collections.abc import Callable
+from typing import Literal, TypeVar
 
 import streamlit as st
 
 from gbst_core.workspace import Job, JobStatus
 from pages.parts import state
 from pages.parts.text import escape
+
+AnyJob = TypeVar("AnyJob", bound=Job)
 
 COLOURS: dict[str, Literal["gray", "blue", "green", "red", "orange"]] = {
     "queued": "gray",
@@ -42,15 +45,29 @@ def controls(job: Job, status: JobStatus) -> None:
             st.rerun()
 
 
-def follow(job: Job) -> bool:
-    """Draw `controls`, and the page again once the job ends. Whether it has finished."""
+def follow(
+    job: AnyJob,
+    stage: Callable[[], object] = lambda: None,
+    draw: Callable[[AnyJob, JobStatus], None] = controls,
+    every: float = 1.0,
+) -> bool:
+    """Keep `draw` up to date while the job is active. Whether it has finished.
+
+    The whole page is drawn again when the job starts or ends, or when `stage` gives a new value.
+    """
     status = job.status()
-    st.fragment(_watch, run_every=1.0 if status.active else None)(job, status.active)
+    watch = st.fragment(_watch, run_every=every if status.active else None)
+    watch(job, stage, draw, (status.active, stage()))
     return status.state == "finished"
 
 
-def _watch(job: Job, was_active: bool) -> None:
+def _watch(
+    job: AnyJob,
+    stage: Callable[[], object],
+    draw: Callable[[AnyJob, JobStatus], None],
+    drawn: tuple[bool, object],
+) -> None:
     status = job.status()
-    if status.active != was_active:
+    if (status.active, stage()) != drawn:
         st.rerun()
-    controls(job, status)
+    draw(job, status)

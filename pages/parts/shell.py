@@ -8,8 +8,8 @@ from typing import NoReturn
 import streamlit as st
 
 from gbst_core.errors import InputError
-from gbst_core.workspace import Run, StoredPortfolio
-from pages.parts import navigation, sidebar, state
+from gbst_core.workspace import JobStatus, Run, StoredPortfolio, damage, files
+from pages.parts import job_status, navigation, sidebar, state
 from pages.parts.text import escape
 
 
@@ -17,9 +17,11 @@ def start_page(title: str, intro: str) -> None:
     """The first call of every page, because a deep link may reach a page without app.py."""
     navigation.require_routing()
     st.set_page_config(page_title=f"{title} · GBST Workbench")
-    sidebar.show()
+    with plain_errors():  # a fault in what the sidebar describes need not be this page's
+        sidebar.show()
     st.title(title, anchor=False)
     st.caption(intro)
+    _warn_of_damage()
 
 
 @contextmanager
@@ -31,6 +33,8 @@ def plain_errors() -> Iterator[None]:
         st.error(escape(error), icon=":material/error:")
     except OSError as error:
         message = f"The workspace could not be read or written: {error.strerror or error}."
+        if files.is_full_disk(error):
+            message = "The workspace's disk is full, so this was not stored. Free some space."
         st.error(escape(message), icon=":material/error:")
 
 
@@ -88,7 +92,7 @@ def require_run() -> tuple[StoredPortfolio, Run]:
         empty_state("No models yet", text, "train", "Train models")
     status, done = run.status(), run.finished_models()
     if status.active:
-        _follow(run, len(done))
+        job_status.follow(run, lambda: len(run.finished_models()), _still_training)
     if all(result.error for result in run.results()):
         if status.active:
             text = "Each model's results appear here as soon as it finishes."
@@ -109,9 +113,17 @@ def _has_runs_on_another_mapping(stored: StoredPortfolio) -> bool:
     return any(project.runs(reading) for reading in readings)
 
 
-@st.fragment(run_every=1.0)
-def _follow(run: Run, drawn: int) -> None:
-    status = run.status()
-    if not status.active or len(run.finished_models()) != drawn:
-        st.rerun()
-    st.progress(status.fraction, f"Still training: {drawn} of {len(run.plan.models)} models done")
+def _still_training(run: Run, status: JobStatus) -> None:
+    done = f"Still training: {len(run.finished_models())} of {len(run.plan.models)} models done"
+    st.progress(status.fraction, escape(status.message) if status.state == "queued" else done)
+
+
+def _warn_of_damage() -> None:
+    if records := damage.left_out(state.project().folder):
+        text = (
+            f"Left out, because a record cannot be read: {', '.join(records)}. Upload the file "
+            "again, restore the record from a backup, or delete its folder in the workspace."
+        )
+        st.warning(escape(text), icon=":material/warning:")
+    if (run := state.current_run()) and (doubt := run.champion_warning()):
+        st.warning(escape(doubt), icon=":material/warning:")

@@ -13,8 +13,6 @@ from gbst_core.workspace import JobStatus, Run
 from pages.parts import display, job_status, navigation
 from pages.parts.text import escape, figure, moment
 
-_SECONDS_BETWEEN_LOOKS = 1.0
-
 
 def show(run: Run | None) -> None:
     if run is None:
@@ -26,14 +24,10 @@ def show(run: Run | None) -> None:
                 text_alignment="center",
             )
         return
-    active = run.status().active
-    st.fragment(_run_panel, run_every=_SECONDS_BETWEEN_LOOKS if active else None)(run, active)
+    job_status.follow(run, draw=_run_panel)
 
 
-def _run_panel(run: Run, was_active: bool) -> None:
-    status = run.status()
-    if status.active != was_active:
-        st.rerun()  # the whole page, which starts or stops the polling
+def _run_panel(run: Run, status: JobStatus) -> None:
     results = {result.name: result for result in run.results()}
     with st.container(border=True, key="run"):
         with st.container(horizontal=True, vertical_alignment="center"):

@@ -1,6 +1,7 @@
 """The Train page's random search and convergence study, which start from the form's settings."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -94,15 +95,10 @@ def _job(kind: str, stored: StoredPortfolio, results: Results) -> None:
             key=f"shown-{shown}",
             width=280,
         )
-    active = jobs[shown].status().active
-    every = _SECONDS_BETWEEN_LOOKS if active else None
-    st.fragment(_panel, run_every=every)(jobs[shown], active, results)
+    job_status.follow(jobs[shown], draw=partial(_panel, results), every=_SECONDS_BETWEEN_LOOKS)
 
 
-def _panel(job: Job, was_active: bool, results: Results) -> None:
-    status = job.status()
-    if status.active != was_active:
-        st.rerun()  # the whole page, which starts or stops the polling
+def _panel(results: Results, job: Job, status: JobStatus) -> None:
     plan, model = studies.plan_of(job), job.settings["model"]
     settings = dict(plan.models.get(model, {}))
     with st.container(border=True, key=job.kind):

@@ -2,7 +2,10 @@
 
 import itertools
 import os
+import resource
 import sys
+
+import numpy as np
 
 from gbst_core.progress import Progress
 from gbst_core.workspace import worker
@@ -22,5 +25,18 @@ def raise_a_bug(job, portfolio, reporter):
     raise ZeroDivisionError("a bug")
 
 
+def eat_memory(job, portfolio, reporter):
+    allowed, _ = resource.getrlimit(resource.RLIMIT_DATA)
+    assert 0 < allowed <= 2e9  # never eat the machine's
+    eaten = []
+    while True:
+        eaten.append(np.empty(10**7))
+
+
+def tell_priority(job, portfolio, reporter):
+    reporter(Progress(1.0, str(os.nice(0))))
+
+
+worker.KINDS |= {"greedy": eat_memory, "modest": tell_priority}
 worker.KINDS |= {"stuck": never_return, "die": die, "bug": raise_a_bug}
 worker.main(sys.argv[1])

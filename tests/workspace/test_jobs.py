@@ -1,5 +1,6 @@
 """Jobs in real processes."""
 
+import os
 import time
 from pathlib import Path
 
@@ -9,8 +10,9 @@ import pytest
 from gbst_core import InputError, load_model
 from gbst_core.analysis.comparison import Plan, compare
 from gbst_core.progress import LossPoint, Progress
-from gbst_core.workspace import Job, open_project, supervisor
+from gbst_core.workspace import Job, files, open_project, processes, supervisor
 from gbst_core.workspace.reporter import Reporter
+from gbst_core.workspace.turns import Turns
 
 
 def wait_until(condition):
@@ -81,6 +83,31 @@ def test_cancel_stops_a_library_call_and_the_queue_moves_on(project, stored):
     assert "ended abruptly (code 9)" in dying.status().message
     assert ended(buggy).message.startswith("ZeroDivisionError: a bug")
     assert "Traceback" in (buggy.folder / "log.txt").read_text()
+
+
+@pytest.mark.usefixtures("awkward")
+def test_a_job_that_runs_out_of_memory_fails_alone(project, stored, monkeypatch):
+    monkeypatch.setenv(processes.MEMORY_VARIABLE, "2")
+    greedy, modest = (project.start_job(kind, stored, {}) for kind in ("greedy", "modest"))
+    assert ended(greedy).state == "failed"
+    assert greedy.status().message.startswith("Memory ran out")
+    assert ended(modest).state == "finished"
+    priority = files.read_record(modest.folder / "progress.json")["message"]
+    assert int(priority) == min(os.nice(0) + processes.NICENESS, 19)
+
+
+def test_users_take_turns_and_each_job_knows_its_place():
+    turns = Turns()
+    for job in ("a1", "a2", "a3", "b1", "b2", "c1"):
+        turns.join(job, user=job[0])
+        turns.take(job)
+    order = ["a1", "b1", "c1", "a2", "b2", "a3"]
+    while order:
+        assert [turns.take(job) for job in order] == list(range(len(order)))
+        if order[0] == "a2":  # a newcomer waits for the running job only
+            turns.join("d1", user="d")
+            order.insert(1, "d1")
+        turns.leave(order.pop(0))
 
 
 def test_bad_input_fails_a_run_with_its_own_message(project, stored):
