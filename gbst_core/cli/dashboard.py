@@ -1,15 +1,17 @@
-"""Serve the dashboard on loopback, and open it in a browser."""
+"""Serve the dashboard to this machine or to a team, and open it in a browser."""
 
 import argparse
+import errno
 import os
-import runpy
 import socket
 import sys
 import threading
 import time
 import webbrowser
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
+from urllib.parse import urlsplit
 
 from gbst_core.cli import terminal
 from gbst_core.errors import InputError
@@ -24,24 +26,56 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--workspace", type=Path, metavar="DIR", help="where portfolios and results are kept"
     )
     parser.add_argument("--no-browser", action="store_true", help="do not open a browser")
+    shared = parser.add_argument_group("a shared server")
+    shared.add_argument(
+        "--address", default=ADDRESS, help="where to listen; beyond loopback it needs a sign-in"
+    )
+    shared.add_argument(
+        "--sign-in", type=Path, metavar="FILE", help="a TOML file of OpenID Connect settings"
+    )
+    shared.add_argument(
+        "--proxy-user-header", metavar="NAME", help="a proxy signs users in, and names them here"
+    )
+    shared.add_argument(
+        "--admin",
+        action="append",
+        default=[],
+        metavar="EMAIL",
+        help="who manages the projects made without sign-in; may be repeated",
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
     from gbst_core.workspace import default_folder, open_project, supervisor
+    from gbst_core.workspace.identity import normal_address
     from gbst_core.workspace.project import FOLDER_VARIABLE
+    from gbst_core.workspace.serving import Serving
 
-    port = _free_port(arguments.port)
+    sign_in = arguments.sign_in.expanduser().resolve() if arguments.sign_in else None
+    admins = tuple(map(normal_address, arguments.admin))
+    serving = Serving(arguments.address, sign_in, arguments.proxy_user_header, admins)
+    serving.check()
+    public_url = serving.public_url()
+    port = _free_port(serving.address, arguments.port)
     workspace = (arguments.workspace or default_folder()).expanduser().resolve()
     open_project(workspace)
     os.environ[FOLDER_VARIABLE] = str(workspace)
     supervisor.compile_kernels()
-    announcing = (port, workspace, not arguments.no_browser)
+    announcing = (
+        serving.address,
+        port,
+        public_url,
+        workspace,
+        not (arguments.no_browser or serving.shared),
+    )
     threading.Thread(target=_announce, args=announcing, daemon=True).start()
 
     home = _dashboard_folder()
     # As flags, these also overrule STREAMLIT_* variables that were set for some other app.
     settings = {
-        "server.address": ADDRESS,
+        "server.address": serving.address,
+        "server.fileWatcherType": "none",  # reloading a module would drop its guards
+        "server.enableXsrfProtection": "true",
         "server.port": port,
         "server.baseUrlPath": "",
         "server.headless": "true",
@@ -50,8 +84,16 @@ def run(arguments: argparse.Namespace) -> None:
         "logger.level": "warning",
     }
     flags = [f"--{name}={value}" for name, value in settings.items()]
+    if public_url:
+        flags += [f"--secrets.files={sign_in}"]
+        flags += [f"--server.allowedHosts={h}" for h in (urlsplit(public_url).hostname, ADDRESS)]
+    elif serving.proxy_header:  # the proxy decides which names it answers to
+        flags += ["--server.allowedHosts=*"]
+    elif serving.address not in (ADDRESS, "localhost"):
+        flags += [f"--server.allowedHosts={serving.address}"]
     sys.argv = ["streamlit", "run", str(home / "app.py"), *flags]
-    runpy.run_path(str(home / "pages" / "parts" / "server.py"), run_name="__main__")
+    sys.path.insert(0, str(home))
+    import_module("pages.parts.server").serve(serving)  # by name: the library has no Streamlit
 
 
 def _dashboard_folder() -> Path:
@@ -59,22 +101,32 @@ def _dashboard_folder() -> Path:
     return package / "_dashboard" if (package / "_dashboard").is_dir() else package.parent
 
 
-def _free_port(asked: int | None) -> int:
+def _free_port(address: str, asked: int | None) -> int:
     if asked is not None and not 1 <= asked <= 65535:
         raise InputError(f"The port is {asked}. Give a number from 1 to 65535.")
     ports = USUAL_PORTS if asked is None else [asked]
+    family = socket.AF_INET6 if ":" in address else socket.AF_INET
     for port in ports:
-        with suppress(OSError), socket.create_server((ADDRESS, port)):
-            return port
+        try:
+            with socket.create_server((address, port), family=family):
+                return port
+        except OSError as error:
+            if error.errno not in (errno.EADDRINUSE, errno.EACCES):
+                raise InputError(
+                    f"Cannot listen on '{address}'. Give --address one of this machine's own."
+                ) from None
     raise InputError(f"Port {ports[0]} is in use or not allowed. Choose another with --port.")
 
 
-def _announce(port: int, workspace: Path, open_browser: bool) -> None:
+def _announce(
+    address: str, port: int, url: str | None, workspace: Path, open_browser: bool
+) -> None:
+    host = {"": ADDRESS, "0.0.0.0": ADDRESS, "::": "::1"}.get(address, address)
     while True:
-        with suppress(OSError), socket.create_connection((ADDRESS, port), timeout=1):
+        with suppress(OSError), socket.create_connection((host, port), timeout=1):
             break
         time.sleep(0.1)
-    url = f"http://{ADDRESS}:{port}"
+    url = url or (f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}")
     terminal.show(f"GBST Workbench is at {url}. Press Ctrl-C to stop it.")
     terminal.show(f"Workspace: {workspace}")
     sys.stdout.flush()

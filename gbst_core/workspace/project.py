@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 import platformdirs
 
 from gbst_core.errors import InputError
-from gbst_core.workspace import files, runs, supervisor
+from gbst_core.workspace import damage, files, history, identity, runs, supervisor
 from gbst_core.workspace.jobs import Job
 from gbst_core.workspace.offers import Offer, find_offer
 from gbst_core.workspace.portfolios import StoredPortfolio, Upload
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from gbst_core.portfolio.mapping import MappingLike
 
 FOLDER_VARIABLE = "GBST_WORKSPACE"
+DEFAULT = "default"
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ def default_folder() -> Path:
 def open_project(workspace: str | Path | None = None) -> "Project":
     """The workspace's default project, made if it is new."""
     root = Path(workspace or default_folder()).expanduser().resolve()
-    folder = root / "projects" / "default"
+    folder = root / "projects" / DEFAULT
     try:
         root.mkdir(parents=True, exist_ok=True)
         if files.read_optional(root / "workspace.json") is None:
@@ -51,7 +52,7 @@ def open_project(workspace: str | Path | None = None) -> "Project":
             f"Cannot use '{root}' as the workspace: {error.strerror}. "
             "Choose another folder with --workspace."
         ) from None
-    files.sweep(folder)
+    files.sweep(folder.parent)
     return Project(folder)
 
 
@@ -60,6 +61,10 @@ class Project:
     """Lists come newest first. Looking up an id that is not there gives None."""
 
     folder: Path
+
+    @property
+    def id(self) -> str:
+        return self.folder.name
 
     def add_upload(self, name: str, content: BinaryIO | Path) -> Upload:
         """Keep a copy of a file. The same bytes again give the same upload."""
@@ -85,7 +90,9 @@ class Project:
             raise InputError("Work on this file is still running. Cancel it first.")
         for folder in [job.folder for job in jobs] + [stored.folder for stored in portfolios]:
             files.remove(folder)
+        name = upload.name
         files.remove(upload.folder)
+        self._note("Deleted a file and its results", name)
 
     def read(self, upload: Upload, mapping: "MappingLike" = None) -> StoredPortfolio:
         """Read an upload and keep the result. Earlier readings stay only if they have jobs."""
@@ -93,6 +100,7 @@ class Project:
 
         book = read_portfolio(upload.path, mapping)
         stored = StoredPortfolio.store(self.folder / "portfolios", upload, book)
+        self._note("Read a file", upload.name, data=history.data_of(self.folder, stored.id))
         for earlier in self.portfolios(upload):
             if earlier != stored and not self.jobs(earlier):
                 files.remove(earlier.folder)
@@ -114,21 +122,30 @@ class Project:
         return next((StoredPortfolio(f) for f in folders if f.name == key), None)
 
     def start_job(self, kind: str, portfolio: StoredPortfolio, settings: dict[str, Any]) -> Job:
-        record = {"kind": kind, "portfolio": portfolio.id, "created": files.now()}
+        job = self.add_job(kind, portfolio, settings)
+        supervisor.start(job)
+        return job
+
+    def add_job(self, kind: str, portfolio: StoredPortfolio, settings: dict[str, Any]) -> Job:
+        """Store a job in the acting user's name, without queueing it."""
+        record: dict[str, Any] = {"kind": kind, "portfolio": portfolio.id, "created": files.now()}
+        record |= identity.signature()
         with files.draft_folder(self.folder / "jobs") as draft:
             files.write_record(draft / "job.json", record | {"settings": settings})
             job = Job(files.publish(draft, secrets.token_hex(6)))
-        supervisor.start(job)
+        history.job_started(job)
         return job
 
     def resume(self, job: Job) -> None:
         """Do what a cancelled, failed or interrupted job left undone."""
         supervisor.start(job)
+        self._note("Resumed a job", job=job.id)
 
     def remove_job(self, job: Job) -> None:
         if job.status().active:
             raise InputError("This is still running. Cancel it first.")
         files.remove(job.folder)
+        self._note("Deleted a job and its results", job=job.id)
 
     def jobs(self, portfolio: StoredPortfolio | None = None) -> list[Job]:
         found = [Job(f) for f in self._folders("jobs") if (f / "job.json").exists()]
@@ -141,11 +158,21 @@ class Project:
     def runs(self, portfolio: StoredPortfolio | None = None) -> list[Run]:
         return [Run(job.folder) for job in self.jobs(portfolio) if job.kind == runs.KIND]
 
-    def selection(self) -> Selection:
-        return Selection(**files.read_optional(self.folder / "selection.json") or {})
+    def selection(self, user: identity.User | None = None) -> Selection:
+        """Each user has their own. A newcomer to a project starts at its newest portfolio."""
+        record = files.read_dispensable(self._selection_path(user))
+        if record is None and (user or self.id != DEFAULT) and (found := self.portfolios()):
+            return Selection(found[0].upload_id, found[0].id)
+        return Selection(**record or {})
 
-    def save_selection(self, selection: Selection) -> None:
-        files.write_record(self.folder / "selection.json", asdict(selection))
+    def save_selection(self, selection: Selection, user: identity.User | None = None) -> None:
+        files.write_record(self._selection_path(user), asdict(selection))
+
+    def _selection_path(self, user: identity.User | None) -> Path:
+        return self.folder / (f"selection-{user.id}.json" if user else "selection.json")
+
+    def _note(self, action: str, subject: str = "", **details: Any) -> None:
+        history.record(self.folder, action, subject, **details)
 
     def _folders(self, name: str) -> list[Path]:
-        return files.published(self.folder / name)
+        return damage.usable(self.folder / name)

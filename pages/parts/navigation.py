@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import streamlit as st
 
+from pages.parts import sign_in, state
+
 
 class Entry(NamedTuple):
     section: str
@@ -15,6 +17,7 @@ class Entry(NamedTuple):
 # The key is both the script's name in pages/ and its address. The first is the home page.
 PAGES = {
     "home": Entry("", "Home", ":material/home:"),
+    "projects": Entry("", "Projects", ":material/folder_open:"),
     "portfolio": Entry("Build", "Portfolio", ":material/table_view:"),
     "train": Entry("Build", "Train", ":material/model_training:"),
     "compare": Entry("Results", "Compare", ":material/leaderboard:"),
@@ -30,19 +33,22 @@ PAGES = {
     "report": Entry("Deliver", "Report", ":material/picture_as_pdf:"),
 }
 _FOLDER = Path(__file__).resolve().parents[1]
-_ROUTED = "routed"
 
 
 def route() -> None:
     """Draw the menu and run the page that the address asks for."""
-    page = st.navigation(_sections(), expanded=True)
-    st.session_state[_ROUTED] = True
+    admitted = sign_in.is_admitted()
+    page = st.navigation(_sections(), expanded=True, position="sidebar" if admitted else "hidden")
+    st.session_state[state.ROUTED] = True
+    state.check_access()
+    if not admitted:
+        sign_in.turn_away()
     page.run()
 
 
 def require_routing() -> None:
     """On a fresh server, Streamlit runs a deep link's page without app.py. Start again there."""
-    if _ROUTED not in st.session_state:
+    if state.ROUTED not in st.session_state:
         # Without icons: until app.py sets the tab's icon, Streamlit would fetch one from the web.
         bare = [st.Page(_FOLDER / f"{name}.py", default=name == "home") for name in PAGES]
         st.switch_page(st.navigation(bare, position="hidden"))

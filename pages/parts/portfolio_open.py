@@ -6,7 +6,7 @@ from typing import BinaryIO
 import streamlit as st
 
 from gbst_core.samples import list_samples
-from pages.parts import state
+from pages.parts import sign_in, state
 from pages.parts.portfolio_reading import forget_problem
 
 _OPENED = "files-opened"
@@ -19,8 +19,8 @@ def show() -> None:
     file = st.file_uploader("Loan tape", key=f"tape-{opened}", label_visibility="collapsed")
     st.caption(
         "CSV (zipped too), Excel, Parquet, SAS or Stata, with a row for each loan or for each loan "
-        "and month. To train, it needs a status, an event or days past due. The file stays on this "
-        "machine."
+        "and month. To train, it needs a status, an event or days past due. "
+        + sign_in.privacy()
     )
     if file is not None:
         _open(file.name, file)

@@ -1,6 +1,29 @@
-"""Starts Streamlit. The `gbst` command runs this as a script, as the library may not import it."""
+"""Starts Streamlit. It has no settings or hooks for what is done here, so this patches it."""
+
+import hashlib
+from functools import cache
+from typing import Any
 
 from streamlit import net_util
+from streamlit.runtime import memory_media_file_storage
+from streamlit.runtime.state.session_state import SessionState
+
+from gbst_core.workspace.serving import Serving
+from pages.parts import sign_in, state
+
+
+def serve(serving: Serving) -> None:
+    """What `gbst` runs. Streamlit's flags are in sys.argv."""
+    from streamlit.web.cli import main
+
+    stay_offline()
+    guard_sessions()
+    if serving.shared:
+        from pages.parts import server_gate
+
+        server_gate.install()
+    sign_in.serving = serving
+    main(prog_name="streamlit")
 
 
 def stay_offline() -> None:
@@ -12,8 +35,21 @@ def stay_offline() -> None:
         setattr(net_util, lookup, lambda: None)
 
 
-if __name__ == "__main__":
-    from streamlit.web.cli import main
+@cache
+def guard_sessions() -> None:
+    """Check access before callbacks and fragments too, which run without app.py."""
+    dispatch = SessionState.on_script_will_rerun
 
-    stay_offline()
-    main(prog_name="streamlit")
+    def checked(*arguments: Any, **options: Any) -> None:
+        state.check_access()
+        dispatch(*arguments, **options)
+
+    SessionState.on_script_will_rerun = checked  # type: ignore[method-assign]
+    memory_media_file_storage._calculate_file_id = _file_id
+
+
+def _file_id(data: bytes, mimetype: str, filename: str | None = None) -> str:
+    """Streamlit hashes only samples of a large download, and so could serve one for another."""
+    digest = hashlib.sha256(data)
+    digest.update(repr((mimetype, filename)).encode())
+    return digest.hexdigest()[:40]

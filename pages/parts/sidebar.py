@@ -1,4 +1,4 @@
-"""The sidebar's choice of portfolio and run, which holds for every page."""
+"""The sidebar's choice of project, portfolio and run, which holds for every page."""
 
 from collections.abc import Callable, Sequence
 from typing import TypeVar
@@ -6,16 +6,19 @@ from typing import TypeVar
 import streamlit as st
 
 from gbst_core.portfolio.filter_rules import describe_filters
-from gbst_core.workspace import Run, StoredPortfolio
-from pages.parts import state
+from gbst_core.workspace import Project, Run, StoredPortfolio
+from pages.parts import sign_in, state
 from pages.parts.text import count, escape, moment
 
-Choice = TypeVar("Choice", StoredPortfolio, Run)
+Choice = TypeVar("Choice", Project, StoredPortfolio, Run)
 
 
 def show() -> None:
     project, stored = state.project(), state.current_portfolio()
+    if notice := st.session_state.pop(state.NOTICE, None):
+        st.toast(escape(notice), duration="long")
     with st.sidebar:
+        _project_picker(project)
         if portfolios := project.portfolios():
             labels = _portfolio_labels(portfolios)
             _picker("Current portfolio", portfolios, labels, stored, state.select_portfolio)
@@ -29,6 +32,7 @@ def show() -> None:
                 st.caption(describe_run(run))
             if run and run.scored_models():
                 st.caption(escape(f"Champion: {run.result(run.champion()).label}"))
+        sign_in.show_account()
 
 
 def describe_run(run: Run) -> str:
@@ -38,6 +42,22 @@ def describe_run(run: Run) -> str:
         text += ", GBST constrained"
     competing = all(settings.get("competing", True) for settings in plan.models.values())
     return text if competing else f"{text}, prepayment ignored"
+
+
+def _project_picker(current: Project) -> None:
+    user = sign_in.user()
+    projects = state.workspace().projects(user)
+    theirs = {
+        p: about.owner_name for p, about in projects.items() if about.owner != (user and user.id)
+    }
+    if len(projects) > 1 or user:
+        labels = [
+            f"{about.name} ({theirs[each]})" if theirs.get(each) else about.name
+            for each, about in projects.items()
+        ]
+        _picker("Current project", list(projects), labels, current, state.select_project)
+    if current in theirs:  # so that an idle tab also leaves a project that is no longer shared
+        st.fragment(state.check_access, run_every=5)()
 
 
 def _portfolio_labels(portfolios: list[StoredPortfolio]) -> list[str]:

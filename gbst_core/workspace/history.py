@@ -1,0 +1,126 @@
+"""Who did what in a project. One record an event, which outlives the run or file it is about."""
+
+import json
+import secrets
+from dataclasses import dataclass, field
+from functools import lru_cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from gbst_core.errors import InputError
+from gbst_core.workspace import damage, files, identity
+from gbst_core.workspace.jobs import Job
+
+if TYPE_CHECKING:
+    from gbst_core.workspace.runs import Run
+
+FOLDER = "history"
+_JOBS = {
+    "comparison": "Started training",
+    "standard_analysis": "Started the standard analysis",
+    "search": "Started a search for settings",
+    "scores": "Started scoring",
+}
+
+
+@dataclass(frozen=True)
+class Event:
+    """`imported` events are the word of an archive, which anyone could have edited."""
+
+    time: str
+    action: str
+    subject: str = ""
+    user_name: str | None = None
+    job: str | None = None
+    data: dict[str, Any] = field(default_factory=dict)
+    settings: dict[str, Any] = field(default_factory=dict)
+    imported: bool = False
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> "Event":
+        return cls(**{name: record[name] for name in cls.__dataclass_fields__ if name in record})
+
+    @property
+    def who(self) -> str:
+        name = self.user_name or "Not recorded"
+        return f"{name} (imported)" if self.imported else name
+
+    @property
+    def data_label(self) -> str:
+        return f"{self.data['file']} ({self.data['upload'][:8]})" if self.data else ""
+
+
+def record(project: Path, action: str, subject: str = "", **details: Any) -> None:
+    event = {"time": files.now(), "action": action, "subject": subject, **identity.signature()}
+    (project / FOLDER).mkdir(exist_ok=True)
+    files.write_record(project / FOLDER / f"{secrets.token_hex(8)}.json", event | details)
+
+
+def job_started(job: Job) -> None:
+    record(job.folder.parents[1], **_about(job))
+
+
+def champion_chosen(run: "Run", name: str) -> None:
+    project = run.folder.parents[1]
+    data = data_of(project, run.portfolio_id)
+    record(project, "Chose the champion", run.result(name).label, job=run.id, data=data)
+
+
+def data_of(project: Path, portfolio_id: str) -> dict[str, Any]:
+    """The file, the hash of its bytes, and how it was read."""
+    stored = files.read_dispensable(project / "portfolios" / portfolio_id / "portfolio.json")
+    if stored is None:
+        return {}
+    facts = {name: stored[name] for name in ("upload", "counts", "mapping")}
+    return {"file": stored["name"], "portfolio": portfolio_id, **facts}
+
+
+def events(project: Path) -> list[Event]:
+    """Newest first. A job from before there was a history is told from its own record."""
+    found = [_event(path) for path in (project / FOLDER).glob("[!.]*.json")]
+    told = {event.job for event in found if event.action.startswith("Started")}
+    for folder in damage.usable(project / "jobs"):
+        if folder.name not in told and (stored := files.read_optional(folder / "job.json")):
+            found.append(Event.from_record(stored | _about(Job(folder))))
+    return sorted(found, key=lambda event: event.time, reverse=True)
+
+
+def table(found: list[Event]) -> pd.DataFrame:
+    columns = ["Time (UTC)", "Who", "Did", "What", "Data", "Job", "Settings", "Mapping"]
+    rows = [
+        (
+            event.time[:19].replace("T", " "),
+            event.who,
+            event.action,
+            event.subject,
+            event.data_label,
+            event.job or "",
+            json.dumps(event.settings) if event.settings else "",
+            json.dumps(event.data["mapping"]) if event.data else "",
+        )
+        for event in found
+    ]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def _about(job: Job) -> dict[str, Any]:
+    plan = job.settings.get("plan", job.settings)
+    models = [job.settings["model"]] if "model" in job.settings else plan.get("models", ())
+    return {
+        "time": job.created,
+        "action": _JOBS.get(job.kind, f"Started a job: {job.kind.replace('_', ' ')}"),
+        "subject": ", ".join(map(str, models)),
+        "job": job.id,
+        "data": data_of(job.folder.parents[1], job.portfolio_id),
+        "settings": job.settings,
+    }
+
+
+@lru_cache(maxsize=4096)
+def _event(path: Path) -> Event:
+    try:
+        return Event.from_record(files.read_record(path))
+    except (InputError, TypeError):
+        return Event("", "This entry is damaged", path.name)
