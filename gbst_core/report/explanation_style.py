@@ -4,7 +4,7 @@ from gbst_core.report.style import ACCENT, CAUSE_COLOURS, NEUTRAL, translucent
 
 _WARM = CAUSE_COLOURS["default"]
 RAISES, LOWERS = _WARM, ACCENT
-SERIES = (ACCENT, _WARM, "#009e73", "#a77fbf", "#b39a4d", "#5ba3b0", "#c27d8e")
+SERIES = (ACCENT, _WARM, "#009e73", "#cc99ee", "#995533", "#dd9955", "#9955aa")
 TEXT_VALUE = "#009e73"
 LOW_TO_HIGH = [[0, ACCENT], [0.5, "#a77fbf"], [1, _WARM]]
 # These fade into the background, whichever it is.

@@ -10,7 +10,7 @@ from gbst_core.analysis.fairness.grid_plan import BALANCERS, LEARNERS, SPLITS
 from gbst_core.analysis.fairness.grid_results import Grid
 from gbst_core.report import style
 
-_LEARNER_COLOURS = (style.ACCENT, *style._PEER_COLOURS)
+_LEARNER_COLOURS = (style.ACCENT, *style.PEER_COLOURS)
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
 _SMALLEST_SCALE = 0.03  # so that noise is never drawn in full colour
 

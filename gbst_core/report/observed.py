@@ -9,8 +9,8 @@ from gbst_core.analysis.observed import FEW_LOANS
 from gbst_core.report import style
 
 _DONE = {"default": "Defaulted", "prepayment": "Prepaid"}
-_COLOURS = (style.ACCENT, "#e69f00", "#b565c9", "#2aa9b8", "#d1495b", "#7f9c2e", "#94786a")
-_OLD_TO_NEW = ["#d9a521", "#5fb56b", "#2aa9b8", style.ACCENT, "#9b4fd1"]
+_COLOURS = (style.ACCENT, *style.PEER_COLOURS, style.NEUTRAL)
+_OLD_TO_NEW = ["#d9b81f", "#5fb56b", "#1f9aa5", style.ACCENT, "#7a3fc0"]  # ever darker
 _DASHES = ("solid", "dash", "dashdot")
 _MOST_IN_ONE_HOVER = 14
 

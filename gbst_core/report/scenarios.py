@@ -32,7 +32,7 @@ def curves_chart(before: Outcome, after: Outcome) -> go.Figure:
 
 
 def comparison_chart(before: Outcome, outcomes: Sequence[Outcome], cause: str) -> go.Figure:
-    at, colours = CAUSES.index(cause), (style.ACCENT, *style._PEER_COLOURS)
+    at, colours = CAUSES.index(cause), (style.ACCENT, *style.PEER_COLOURS)
     looks = [(style.Look("Baseline", style.NEUTRAL, "dot", width=2), before.curves[at])]
     for place, outcome in enumerate(outcomes):
         colour, dash = colours[place % len(colours)], style._PEER_DASHES[place % 4]

@@ -1,7 +1,8 @@
 """The look of every chart. Backgrounds and text colours are left to whoever shows it.
 
 Each colour is a mid-tone that reads on white and on navy. The causes' are from Okabe and Ito's
-colour-blind-safe set, and peers differ in dash and marker as well as in hue.
+colour-blind-safe set. The peers' stay apart from each other, the accent and the grey under
+simulated protanopia, deuteranopia and tritanopia, and peers differ in dash and marker too.
 """
 
 import html
@@ -18,7 +19,7 @@ HEIGHT, TALL = 390, 520
 MANY_MONTHS = 36  # beyond which markers shrink, so as not to merge
 MONTHS = "Months on book"
 
-_PEER_COLOURS = ("#a77fbf", "#b39a4d", "#5ba3b0", "#c27d8e", "#94786a")
+PEER_COLOURS = ("#ccaa11", "#bb3355", "#00bbee", "#ff8877", "#776600")
 _PEER_DASHES = ("solid", "dash", "dashdot", "longdash")
 _PEER_MARKERS = ("square", "diamond", "triangle-up", "x", "triangle-down", "cross", "star")
 _DEFAULT_SHADES = ("#f0b67f", "#d55e00", "#b03a24")
@@ -54,7 +55,7 @@ def model_looks(results: Iterable[Any], accent: str) -> dict[str, Look]:
         elif result.name == "reference":
             looks[result.name] = Look(result.label, NEUTRAL, "dot", "line-ew")
         else:
-            cycles = (_PEER_COLOURS, _PEER_DASHES, _PEER_MARKERS)
+            cycles = (PEER_COLOURS, _PEER_DASHES, _PEER_MARKERS)
             colour, dash, marker = (cycle[(at - 1) % len(cycle)] for cycle in cycles)
             looks[result.name] = Look(result.label, colour, dash, marker)
     return looks
@@ -79,15 +80,14 @@ def plain(text: object) -> str:
 
 
 def blank_chart(x_title: str, y_title: str | None, height: int = HEIGHT) -> go.Figure:
-    figure = go.Figure()
-    figure.update_layout(
+    layout = go.Layout(
         height=height,
         margin={"l": 8, "r": 12, "t": 8, "b": 8},
         legend={"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "traceorder": "normal"},
         xaxis={"title": x_title, "automargin": True, "zeroline": False},
         yaxis={"title": y_title, "automargin": True, "zeroline": False},
     )
-    return figure
+    return go.Figure(layout=layout)  # quicker than update_layout
 
 
 def monthly_chart(y_title: str, horizon: int) -> go.Figure:
