@@ -38,12 +38,12 @@ results = full_results(run, loans)
 causes = [cause for cause in CAUSES if any(cause in result.scores for result in results)]
 cause = "default"
 with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
-    st.markdown(escape(split.description), width="stretch")
     chosen = champion.pick(run)
     if len(causes) > 1:
         cause = st.segmented_control(
             "Outcome", causes, default="default", required=True, format_func=str.capitalize
         )
+    st.container(width="stretch").caption(escape(split.description))
 display.warnings(split.notes)
 if book.warnings:
     with st.expander(

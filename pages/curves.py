@@ -3,7 +3,7 @@
 import numpy as np
 import streamlit as st
 
-from gbst_core.analysis import curves, deciles
+from gbst_core.analysis import curves, deciles, young_book
 from gbst_core.analysis.comparison import ModelResult, leaderboard
 from gbst_core.analysis.held_out import HeldOut
 from gbst_core.report import curves as curve_charts
@@ -14,10 +14,13 @@ from pages.parts.text import count, escape, percent
 
 EXAMPLES = {"Safest": 0.0, "Typical": 0.5, "Riskiest": 1.0}
 OBSERVED = "An Aalen-Johansen estimate, which allows for loans that are still running."
-LINES_AND_DOTS = (
-    "Lines are the mean prediction, dots what happened, and the shading its 95% interval. "
-    "A line that leaves its shading is too high or too low."
-)
+
+
+def how_to_read(loans: HeldOut, cif: np.ndarray) -> str:
+    marks = "Lines are the mean prediction, dots what happened, and the shading its 95% interval."
+    if young_book.caveat(loans, cif.shape[2]):
+        return f"{marks} Later dots rest on the older loans alone, so they may leave a sound line."
+    return f"{marks} A line that leaves its shading is too high or too low."
 
 
 def by_month(month: int, cif: np.ndarray) -> str:
@@ -33,10 +36,15 @@ def show_portfolio(loans: HeldOut, cif: np.ndarray) -> None:
         interval = f"95% interval: {percent(row.low, 2)} to {percent(row.high, 2)}."
         items.append((f"Predicted {row.cause}", percent(row.predicted, 2), None))
         items.append((f"Observed {row.cause}", percent(row.observed, 2), f"{OBSERVED} {interval}"))
+    if young_book.caveat(loans, horizon):
+        seen, predicted = young_book.seen_and_predicted(loans, cif[:, 0], horizon)
+        fair = young_book.in_words(seen, predicted, horizon)
+        items.insert(0, ("Defaults seen / predicted", f"{seen:,} / {predicted:,.0f}", fair))
+        st.markdown(escape(f"Judge the level by the first figure. {fair}"))
     display.figures(items)
     if horizon > 1:
         title = "Predicted against observed, all held-out loans"
-        display.chart(curve_charts.cif_chart(table), title, LINES_AND_DOTS, "portfolio")
+        display.chart(curve_charts.cif_chart(table), title, how_to_read(loans, cif), "portfolio")
         display.offer(table, "portfolio-curves.csv")
 
 
@@ -129,7 +137,8 @@ def show_segments(loans: HeldOut, cif: np.ndarray) -> None:
         segment = st.selectbox("Segment", list(sizes.index), int(sizes.argmax()), width=360)
         rows = table[table["segment"] == segment]
         title = f"{column}: {segment} ({count(sizes[segment], 'loan')})"
-        display.chart(curve_charts.cif_chart(rows, stacked=True), title, LINES_AND_DOTS, "segment")
+        chart = curve_charts.cif_chart(rows, stacked=True)
+        display.chart(chart, title, how_to_read(loans, cif), "segment")
 
 
 @st.fragment
@@ -182,13 +191,26 @@ name = picker.selectbox(
     key=f"model-{run.id}-{run.champion()}",
 )
 about.caption(escape(split.description))
-display.warnings(split.notes)
+display.warnings([*split.notes, *young_book.caveat(loans, run.plan.horizon)])
 display.notes(f"{by_name[name].label}: {note}" for note in by_name[name].notes)
 
-show_portfolio(loans, cifs[name])
-show_deciles(loans, results, name, cifs[name])
-if run.plan.horizon > 1 and loans.events("prepayment", run.plan.horizon):
-    show_prepayment_bias(loans, cifs[name])
-if loans.columns:
-    show_segments(loans, cifs[name])
-show_loan(loans, cifs[name])
+cif = cifs[name]
+views = {
+    "Portfolio": lambda: show_portfolio(loans, cif),
+    "Deciles": lambda: show_deciles(loans, results, name, cif),
+    "Ignoring prepayment": lambda: show_prepayment_bias(loans, cif),
+    "Segments": lambda: show_segments(loans, cif),
+    "One loan": lambda: show_loan(loans, cif),
+}
+if run.plan.horizon == 1:  # no curve to draw, so the deciles come with the figures
+    show_portfolio(loans, cif)
+    del views["Portfolio"]
+if run.plan.horizon == 1 or not loans.events("prepayment", run.plan.horizon):
+    del views["Ignoring prepayment"]
+if not loans.columns:
+    del views["Segments"]
+tabs = st.tabs(list(views), key=f"curves-view-{run.id}", on_change="rerun")
+for tab, show in zip(tabs, views.values(), strict=True):
+    if tab.open:
+        with tab:
+            show()

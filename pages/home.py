@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from pages.parts import home_steps, shell, state
+from pages.parts import home_steps, preload, shell, sign_in, state
 
 shell.start_page(
     "Lifetime credit risk",
@@ -14,4 +14,5 @@ if stored and run:
     home_steps.headline(stored, run)
 else:
     home_steps.introduction()
-st.caption(":material/lock: Your files and results stay on this machine.")
+st.caption(f":material/lock: {sign_in.privacy()}")
+preload.start(stored, run)

@@ -322,8 +322,12 @@ def monthly_scores(results: Iterable[ModelResult], cause: str = "default") -> pd
 
 def featured_model(results: Iterable[ModelResult]) -> str:
     """The model that charts single out: GBST where it was scored, and else the best ranked."""
-    ranked = list(leaderboard(results).dropna(subset="c_index")["model"])
-    return "gbst" if "gbst" in ranked else str(ranked[0])
+    results = list(results)
+    # Every page asks this many times, so the usual answer comes without building a table.
+    gbst = next((each.scores.get("default") for each in results if each.name == "gbst"), None)
+    if pd.notna(_figures(gbst)["c_index"]):
+        return "gbst"
+    return str(leaderboard(results).dropna(subset="c_index")["model"].iloc[0])
 
 
 def gaps(monthly: pd.DataFrame, column: str = "gap") -> list[str]:

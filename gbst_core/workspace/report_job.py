@@ -4,8 +4,8 @@ Each step leaves what its own page would have left, so the pages show it, and a 
 skips it. `gbst report` calls `analyse` itself; the dashboard runs it as a job.
 """
 
-import secrets
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from gbst_core.analysis.plan import Plan
@@ -18,6 +18,8 @@ from gbst_core.workspace import (
     expected_loss,
     explanations,
     files,
+    identity,
+    pdf_files,
     report,
     runs,
     validation,
@@ -36,19 +38,21 @@ KIND = "standard_analysis"
 Work = Callable[[Job, StoredPortfolio, Reporter], None]
 
 
-def start(run: Run) -> Job:
-    """Run what the champion lacks. If that is under way already, this gives that job."""
+def start(run: Run, pdf: bool = False) -> Job:
+    """Run what the champion lacks, then make the `pdf`. A job under way already is given back."""
     if (job := find(run)) and job.status().active:
         return job
-    return project_of(run).start_job(KIND, portfolio_of(run), {"run": run.id})
+    return project_of(run).start_job(KIND, portfolio_of(run), {"run": run.id, "pdf": pdf})
 
 
-def start_for(project: Project, stored: StoredPortfolio, plan: Plan | None = None) -> Job:
+def start_for(
+    project: Project, stored: StoredPortfolio, plan: Plan | None = None, pdf: bool = False
+) -> Job:
     """Train first: the usual models, unless `plan` is given. `run_of` then gives the run."""
     if (outcomes := stored.load().outcomes) is None:
         raise InputError("This file does not say what happened to its loans. Map its outcomes.")
     plan = plan or Plan(horizon=suggest_horizon(outcomes))
-    return project.start_job(KIND, stored, {"plan": plan.to_dict()})
+    return project.start_job(KIND, stored, {"plan": plan.to_dict(), "pdf": pdf})
 
 
 def find(run: Run) -> Job | None:
@@ -57,12 +61,23 @@ def find(run: Run) -> Job | None:
     return next((job for job in jobs if job.kind == KIND and _run_id(job) == run.id), None)
 
 
+def latest(project: Project, stored: StoredPortfolio, run: Run | None) -> Job | None:
+    """The newest that is this run's, or that has yet to begin its own."""
+    ids = (None, run.id if run else None)
+    return next((j for j in project.jobs(stored) if j.kind == KIND and _run_id(j) in ids), None)
+
+
 def run_of(job: Job) -> Run | None:
     """None until a job that trains has begun."""
     return next((run for run in project_of(job).runs() if run.id == _run_id(job)), None)
 
 
 def work(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
+    with identity.acting_as(identity.signer(files.read_record(job.folder / "job.json"))):
+        _work(job, portfolio, reporter)  # the jobs that it adds are that user's too
+
+
+def _work(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
     if _run_id(job) is None:
         made = new_job(project_of(job), runs.KIND, portfolio, job.settings["plan"])
         files.write_record(job.folder / "run.json", {"run": made.id})
@@ -71,7 +86,10 @@ def work(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
     share = 0.0 if run.status().state == "finished" else 0.5
     if "plan" in job.settings or not run.scored_models():
         train(run, part_of(reporter, 0, share))
-    analyse(run, part_of(reporter, share, 1))
+    analyse(run, part_of(reporter, share, 0.95))
+    if job.settings.get("pdf"):
+        reporter(Progress(0.95, "Making the PDF"))
+        pdf_files.make(run)
 
 
 def train(run: Run, progress: ProgressCallback = ignore_progress) -> None:
@@ -122,10 +140,7 @@ def ablate(
 
 def new_job(project: Project, kind: str, stored: StoredPortfolio, settings: dict[str, Any]) -> Job:
     """A job that is not queued, for `carry_out`."""
-    record = {"kind": kind, "portfolio": stored.id, "created": files.now(), "settings": settings}
-    with files.draft_folder(project.folder / "jobs") as draft:
-        files.write_record(draft / "job.json", record)
-        return Job(files.publish(draft, secrets.token_hex(6)))
+    return project.add_job(kind, stored, settings)
 
 
 def carry_out(job: Job, do: Work, progress: ProgressCallback) -> None:
@@ -164,7 +179,8 @@ class _Relay(Reporter):
         self._onward(Progress(progress.fraction, progress.message))
         if abs(progress.fraction - self._written) >= 0.01:
             self._written = progress.fraction
-            self.flush()
+            with suppress(OSError):  # or a full disk would be stored as the model's own failure
+                self.flush()
             if self._job.cancel_requested:
                 raise Cancelled
 

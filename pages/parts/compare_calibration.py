@@ -3,6 +3,7 @@
 import pandas as pd
 import streamlit as st
 
+from gbst_core.analysis import young_book
 from gbst_core.analysis.deciles import deciles_across_months, milestone_months
 from gbst_core.analysis.results import curves_of
 from gbst_core.report.deciles import calibration_chart
@@ -22,6 +23,12 @@ def show(compared: Compared) -> None:
             months = milestone_months(month)
             month = st.segmented_control("By month", months, default=month, required=True)
     table = _deciles(compared.key, name, month, compared)
+    if caveat := young_book.caveat(compared.loans, month):
+        cif = compared.run.result(name).cif
+        if cause == "default" and cif is not None:
+            counts = young_book.seen_and_predicted(compared.loans, cif[:, 0], month)
+            caveat.append(young_book.in_words(*counts, month))
+        display.warnings([" ".join(caveat)])
     left, right = st.columns(2)
     with left:
         display.chart(
@@ -33,8 +40,9 @@ def show(compared: Compared) -> None:
             "calibration",
         )
     with right:
+        high, low = ("Above", "Below") if caveat else ("Too high", "Too low")
         reading = pd.Series("Inside", table.index).where(table["observed"].notna(), "Not observed")
-        reading = reading.mask(table["predicted"] > table["high"], "Too high")
+        reading = reading.mask(table["predicted"] > table["high"], high)
         display.table(
             pd.DataFrame(
                 {
@@ -43,7 +51,7 @@ def show(compared: Compared) -> None:
                     "Predicted": table["predicted"].apply(percent, decimals=2),
                     "Observed": table["observed"].apply(percent, decimals=2),
                     "95% interval": intervals(table["low"], table["high"], 2, "%"),
-                    "Prediction": reading.mask(table["predicted"] < table["low"], "Too low"),
+                    "Prediction": reading.mask(table["predicted"] < table["low"], low),
                 }
             ),
             height="content",

@@ -74,8 +74,10 @@ def figures(items: Iterable[tuple[str, str, str | None]]) -> None:
 
 
 def warnings(texts: Iterable[str]) -> None:
-    for text in texts:
-        st.warning(escape(text), icon=":material/warning:")
+    """In one box, so that several leave the results on a laptop's first screen."""
+    if lines := [escape(text) for text in texts]:
+        body = lines[0] if len(lines) == 1 else "\n".join(f"- {line}" for line in lines)
+        st.warning(body, icon=":material/warning:")
 
 
 def notes(texts: Iterable[str]) -> None:

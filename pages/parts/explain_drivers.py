@@ -21,7 +21,7 @@ def show(focus: Focus) -> None:
     left, right = st.columns([2, 3])
     with left:
         display.chart(
-            charts.importance_chart(sizes, *focus.titled),
+            charts.importance_chart(sizes, None, focus.cause),  # no room for the month
             f"What moves {focus.quantity}",
             f"How far each column moves a loan on average, up or down{_of(len(sizes))}. "
             f"{sample.basis}",

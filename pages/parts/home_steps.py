@@ -1,4 +1,4 @@
-"""The home page's cards: the three steps, and the headline of the current run."""
+"""The home page's cards: the three steps, the map of the pages, and the run's headline."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -44,15 +44,24 @@ def show(stored: StoredPortfolio | None, run: Run | None) -> None:
             done += f", {failed} failed" if failed else ""
             _body(f"**{describe_run(run)}**  \n{done}.")
         else:
-            _body("Choose a horizon, and train GBST beside Cox, a survival forest and XGBoost.")
+            _body("Choose the horizon and the models yourself, or leave them to step 3.")
         if loaded:
-            navigation.button_to("train", "See the run" if run else "Train models", not trained)
-    with third, _step(3, "Read the results", done=False, is_next=trained):
-        _body("See which model ranks loans best, and set its curves against what happened.")
-        if trained:
-            with st.container(horizontal=True):
-                navigation.button_to("compare", "Compare")
-                navigation.button_to("curves", "Curves", primary=False)
+            navigation.button_to("train", "See the run" if run else "Train models", primary=False)
+    if stored is None or not loaded:
+        with third, _step(3, "Get the report", done=False, is_next=False):
+            _body("One button trains, validates and explains the models, and makes the PDF.")
+        return
+    # Imported late, so that a new user's first page does not wait for the analyses.
+    from gbst_core.workspace import journey
+    from pages.parts import home_analysis
+
+    stages = journey.stages(run) if run and trained else {}
+    complete = bool(stages) and journey.next_page(stages) is None
+    with third, _step(3, "Get the report", done=complete, is_next=finished):
+        home_analysis.show(stored, run, complete)
+    display.warnings(stored.warnings)  # a guess in the reading must be seen before the button
+    if stages:
+        home_analysis.show_map(stages)
 
 
 def headline(stored: StoredPortfolio, run: Run) -> None:
@@ -72,7 +81,7 @@ def headline(stored: StoredPortfolio, run: Run) -> None:
             ("Held-out loans", count(len(split.test)), None),
         ]
     )
-    display.warnings([*stored.warnings, *split.notes])
+    display.warnings(split.notes)
     display.chart(
         c_index_chart(board, model_looks(run.results(), accent=featured_model(results))),
         f"C-index for default by month {run.plan.horizon}, with its 95% interval",
@@ -118,8 +127,7 @@ def _open_sample() -> None:
 def _step(number: int, title: str, done: bool, is_next: bool) -> Iterator[None]:
     mark = ":green-badge[:material/check: Done]" if done else ":blue-badge[Next]" if is_next else ""
     with st.container(border=True, height="stretch"):
-        st.markdown(f":gray[Step {number}] &nbsp; {mark}")
-        st.subheader(title, anchor=False)
+        st.markdown(f":gray[Step {number}] &nbsp; **{title}** &nbsp; {mark}")
         yield
 
 

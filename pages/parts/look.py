@@ -5,8 +5,8 @@ import streamlit as st
 # At Streamlit's own spacing the menu fills a laptop's sidebar, and hides the pickers below it.
 _COMPACT = """<style>
 [data-testid=stMainBlockContainer] { padding: 2.5rem 2.5rem 4rem; }
-[data-testid=stSidebarHeader] { height: 2.75rem; margin-bottom: 0; }
-[data-testid=stSidebarNavLink] { line-height: 1.6; margin-block: 0; }
+[data-testid=stSidebarHeader] { height: 3.25rem; margin-bottom: 0; }
+[data-testid=stSidebarNavLink] { line-height: 1.7; margin-block: 0; }
 [data-testid=stSidebarNavLinkContainer] { margin-block: 0; }
 [data-testid=stSidebarNavItems] li { margin-block: 0; }
 [data-testid=stNavSectionHeader] { line-height: 1.4; margin-block: 0.3rem 0; }

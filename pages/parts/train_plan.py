@@ -42,8 +42,11 @@ def show(stored: StoredPortfolio, run: Run | None) -> Plan | None:
         key += adoption
     if st.session_state.pop(_JUST_ADOPTED, False):
         st.toast("The settings are in the form. Press **Train models** to test them.")
+    display.warnings(book.warnings)
     with st.container(border=True):
-        st.container(horizontal=True).subheader("New run", anchor=False)
+        # The button stands first: below the form, a laptop's window would hide it.
+        heading = st.container(horizontal=True, vertical_alignment="center")
+        heading.subheader("New run", anchor=False)
         horizon = st.number_input(
             "Horizon (months)",
             min_value=1,
@@ -64,13 +67,13 @@ def show(stored: StoredPortfolio, run: Run | None) -> Plan | None:
             summary = _preview(stored.id, replace(plan, models={"": {}}).to_dict(), stored)
         except InputError as error:
             plan = None
-            st.error(escape(error), icon=":material/error:")
+            preview.error(escape(error), icon=":material/error:")
         else:
             with preview:
                 st.caption(escape(summary["description"]))
                 display.warnings(summary["notes"])
-        _start_button(stored, plan, run)
-    display.warnings(book.warnings)
+        with heading:
+            _start_button(stored, plan, run)
     return plan
 
 
@@ -152,7 +155,6 @@ def _start_button(stored: StoredPortfolio, plan: Plan | None, run: Run | None) -
         "Train models",
         type="primary",
         icon=":material/play_arrow:",
-        width="stretch",
         disabled=plan is None or under_way,
         key=f"train-{stored.id}",
     )

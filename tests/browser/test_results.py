@@ -11,6 +11,12 @@ from tests.browser.harness import choose, drawn_charts, follow, metric, settle, 
 MARKUP = "<b>N</b> *x*"
 
 
+def view(page, name):
+    page.get_by_role("tab", name=name).click()
+    settle(page)
+    return drawn_charts(page)
+
+
 def tape(folder, outcomes=lambda y: y):
     book = simulate_book(1500)
     table = (
@@ -48,16 +54,19 @@ def test_every_control_shows_the_figures_of_the_library(page, server, prepare, t
     np.testing.assert_allclose(plotted(page, "auc", "Cox"), months["auc_at_risk"])
 
     follow(page, "Curves")
-    assert len(drawn_charts(page)) == 7
+    assert drawn_charts(page) == ["portfolio"]
     observed = aalen_johansen(book.outcomes.iloc[test])[0, :12]
     np.testing.assert_allclose(plotted(page, "portfolio", "Default, observed"), observed)
     predicted = f"{cox.cif[:, 0, -1].mean():.2%}"
     expect(metric(page, "Predicted default")).to_have_text(predicted)
 
+    assert view(page, "Ignoring prepayment") == ["prepayment-bias"]
+    assert view(page, "Segments") == ["segments", "segment"]
     choose(page, "Segment by", "region")
     expect(page.locator(".st-key-chart-segments .ytick").first).to_have_text(MARKUP)
     expect(page.locator(".st-key-chart-segment")).to_contain_text(f"region: {MARKUP}")
 
+    assert view(page, "One loan") == ["loan"]
     box = page.get_by_label("Loan id")
     box.fill(book.ids[test[3]])
     box.press("Enter")
@@ -66,6 +75,7 @@ def test_every_control_shows_the_figures_of_the_library(page, server, prepare, t
     box.press("Enter")
     expect(page.get_by_text("is not among the held-out loans")).to_be_visible()
 
+    assert view(page, "Deciles") == ["deciles-months", "deciles-models"]
     choose(page, "Model", "No covariates")
     assert len(set(plotted(page, "deciles-months", "Month 12"))) == 1
 
@@ -75,7 +85,7 @@ def test_default_only_and_one_period_portfolios(page, server, prepare, tmp_path)
     visit(page, server, "compare")
     assert len(drawn_charts(page)) == 4
     follow(page, "Curves")
-    assert len(drawn_charts(page)) == 6
+    assert drawn_charts(page) == ["portfolio"]
     expect(page.get_by_test_id("stMain")).not_to_contain_text("repayment")
 
     flag_only = tape(tmp_path, lambda y: (y["event"] == 1).astype(int).rename("default"))
@@ -83,4 +93,5 @@ def test_default_only_and_one_period_portfolios(page, server, prepare, tmp_path)
     visit(page, server, "compare")
     assert len(drawn_charts(page)) == 4
     follow(page, "Curves")
-    assert drawn_charts(page) == ["deciles-calibration", "deciles-models", "segments"]
+    assert drawn_charts(page) == ["deciles-calibration", "deciles-models"]
+    assert view(page, "Segments") == ["segments"]

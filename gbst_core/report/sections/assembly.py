@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping
 
+from gbst_core.analysis import young_book
 from gbst_core.portfolio.book import counted
 from gbst_core.report.pdf.document import Block, Comment, Document, Section
 from gbst_core.report.sections import (
@@ -71,8 +72,7 @@ def _level(facts: Facts) -> tuple[list[tuple[str, str]], str]:
         ("Defaults seen / predicted", f"{fit['defaults']:,.0f} / {fit['expected']:,.0f}"),
     ], (
         f"{facts.censored:.0%} of the held-out loans are too young for month {facts.plan.horizon}. "
-        f"In the months for which each was seen, up to month {fit['month']:.0f}, there were "
-        f"{fit['defaults']:,.0f} defaults against {fit['expected']:,.1f} predicted."
+        + young_book.in_words(int(fit["defaults"]), fit["expected"], int(fit["month"]))
     )
 
 

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from gbst_core.analysis import young_book
 from gbst_core.analysis.curves import predicted_and_observed, prepayment_bias
 from gbst_core.analysis.deciles import deciles_across_months, milestone_months
 from gbst_core.report import curves as curve_charts
@@ -11,8 +12,6 @@ from gbst_core.report.sections.facts import Facts, Part
 from gbst_core.report.sections.words import percent, whole, with_interval
 
 _OBSERVED = "Observed (95% interval)"
-# Past this share, the observed rate is that of the older loans, and cannot judge the mean of all.
-MUCH_CENSORED = 0.1
 
 
 def deciles(facts: Facts) -> Part:
@@ -103,7 +102,7 @@ def level(facts: Facts, cause: str = "default") -> str:
         f", against {percent(row['observed'])} observed (95% interval {percent(row['low'])} to "
         f"{percent(row['high'])})"
     )
-    if facts.censored > MUCH_CENSORED:
+    if caveat(facts):
         return f"{text}."
     reading = {"Inside": "the two agree within noise"}.get(
         _reading(row), f"the prediction is {_reading(row).lower()}"
@@ -112,13 +111,7 @@ def level(facts: Facts, cause: str = "default") -> str:
 
 
 def caveat(facts: Facts) -> list[str]:
-    if facts.censored <= MUCH_CENSORED:
-        return []
-    return [
-        f"{facts.censored:.0%} of the held-out loans were last seen running before month "
-        f"{facts.plan.horizon}. The observed curves rest on the older loans, which may be riskier "
-        "or safer than the rest, so a gap from the prediction need not be the model's error."
-    ]
+    return young_book.caveat(facts.held_out, facts.plan.horizon)
 
 
 def _observed(table: pd.DataFrame) -> list[str]:

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from gbst_core.analysis.held_out import HeldOut
+from gbst_core.analysis.young_book import censored_share
 from gbst_core.outcomes import CAUSES
 from gbst_core.report.style import Look, model_looks
 
@@ -100,9 +101,7 @@ class Facts:
     @cached_property
     def censored(self) -> float:
         """The share of held-out loans whose outcome at the horizon is not known."""
-        loans = self.held_out.outcomes
-        unknown = (loans.event == 0) & (loans.duration < self.plan.horizon) & ~loans.matured
-        return float(unknown.mean())
+        return censored_share(self.held_out, self.plan.horizon)
 
     @property
     def adopted(self) -> bool:
