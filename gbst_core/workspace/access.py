@@ -1,6 +1,7 @@
 """A workspace's projects, and who may open, rename, share and delete each."""
 
 import secrets
+import shutil
 import sys
 import time
 from collections.abc import Iterator
@@ -14,7 +15,7 @@ from gbst_core.errors import InputError
 from gbst_core.workspace import files, history, supervisor
 from gbst_core.workspace.identity import User, acting_as, normal_address
 from gbst_core.workspace.jobs import Job
-from gbst_core.workspace.project import DEFAULT, Project, open_project
+from gbst_core.workspace.project import DEFAULT, DELETED, Project, open_project
 
 __all__ = ["Details", "User", "Workspace", "acting_as", "details"]
 
@@ -123,8 +124,15 @@ class Workspace:
         """Stop its jobs, and remove it from the disk and from this process's memory."""
         with self._managing(project, user):
             _stop_jobs(project)
-            files.remove(project.folder)
+            hidden = project.folder.with_name(f"{DELETED}{secrets.token_hex(4)}")
+            project.folder.rename(hidden)
         _empty_caches()
+        shutil.rmtree(hidden, ignore_errors=True)
+        if hidden.exists():
+            raise InputError(
+                f"The project is closed, but some of its files are still in '{hidden}'. "
+                "The next start of the dashboard tries again."
+            )
 
     @contextmanager
     def _managing(self, project: Project, user: User | None) -> Iterator[Details]:

@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import shutil
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
 FOLDER_VARIABLE = "GBST_WORKSPACE"
 DEFAULT = "default"
+DELETED = ".deleted-"
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,8 @@ def open_project(workspace: str | Path | None = None) -> "Project":
             f"Cannot use '{root}' as the workspace: {error.strerror}. "
             "Choose another folder with --workspace."
         ) from None
+    for remains in folder.parent.glob(f"{DELETED}*"):  # of a deletion that was cut short
+        shutil.rmtree(remains, ignore_errors=True)
     files.sweep(folder.parent)
     return Project(folder)
 

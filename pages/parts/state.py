@@ -87,9 +87,11 @@ def select_project(chosen: Project) -> None:
 
 def delete_project() -> None:
     user = sign_in.user()
-    workspace().delete(project(), user)
-    st.cache_data.clear()
-    st.cache_resource.clear()
+    try:
+        workspace().delete(project(), user)
+    finally:
+        st.cache_data.clear()
+        st.cache_resource.clear()
     _forget()
 
 

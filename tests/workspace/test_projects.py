@@ -105,6 +105,16 @@ def test_deleting_stops_jobs_and_empties_the_disk_and_the_caches(workspace, trai
     assert portfolios._load.cache_info().currsize == 0
 
 
+def test_a_deletion_that_was_cut_short_is_finished_at_the_next_start(workspace, monkeypatch):
+    project = workspace.create("Cards", OWNER)
+    with monkeypatch.context() as patch, pytest.raises(InputError, match="still in"):
+        patch.setattr("shutil.rmtree", lambda *_, **__: None)
+        workspace.delete(project, OWNER)
+    assert workspace.projects(OWNER) == {}
+    open_project(workspace.folder)
+    assert [path.name for path in project.folder.parent.iterdir()] == ["default"]
+
+
 def test_the_history_says_who_trained_what_and_who_chose_the_champion(trained):
     project, run, _ = trained
     events = {event.action: event for event in history.events(project.folder)}

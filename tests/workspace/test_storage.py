@@ -64,7 +64,7 @@ def test_a_job_keeps_the_mapping_that_it_was_started_with(project, stored, monke
 
     project.remove_upload(upload)
     assert not job.status().active  # as a tab that still shows it would ask
-    assert [path for path in project.folder.rglob("*") if path.is_file()] == []
+    assert {path.parent.name for path in project.folder.rglob("*") if path.is_file()} == {"history"}
 
 
 def test_the_selection_outlives_the_process(project, tmp_path):
