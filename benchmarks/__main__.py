@@ -13,14 +13,19 @@ from typing import NamedTuple
 from benchmarks import (
     accuracy,
     all_models,
+    analysts,
     competing,
     explain_page,
     fairness,
+    memory,
+    pages,
     reading,
     report,
     shapley,
     sliders,
+    soak,
     speed,
+    streaming,
 )
 from benchmarks.results import Result, show
 from benchmarks.workers import Worker
@@ -68,6 +73,11 @@ PARTS = {
     "sliders": Part("Sliders", lambda b: sliders.sliders(b.repeats)),
     "fairness": Part("Fairness", lambda b: fairness.fairness(b.data, b.repeats), True),
     "report": Part("PDF", lambda b: report.report(b.data), True),
+    "pages": Part("Pages", lambda b: pages.pages(b.data, b.repeats), True),
+    "analysts": Part("Five analysts", lambda _: analysts.analysts()),
+    "soak": Part("Server memory", lambda _: soak.soak()),
+    "streaming": Part("Large books", lambda _: streaming.streaming()),
+    "memory": Part("Training memory", lambda _: memory.training_memory()),
 }
 
 

@@ -175,6 +175,8 @@ class LifetimeModel(Explainable):
         model.schema_ = FeatureSchema(**content["schema"])
         model.notes_ = content["notes"]
         model.metadata_ = content["metadata"]
+        if not isinstance(model.metadata_.get("mapping", {}), dict):
+            raise ValueError("a mapping given as text would be opened as a path")
         model._restore(content["state"])
         return model
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gbst_core import load_model
+from gbst_core import GBST, InputError, load_model
 from gbst_core.models import storage
 
 STORED = Path(__file__).parent / "stored"
@@ -25,3 +25,11 @@ def test_a_stored_model_predicts_as_it_did(path):
     model = load_model(path)
     curves = model.predict_cif(pd.DataFrame(model.metadata_["simulated_applications"]))
     np.testing.assert_allclose(curves, model.metadata_["curves"], rtol=1e-6)
+
+
+def test_a_model_file_cannot_name_another_file_as_its_mapping(tmp_path):
+    model = GBST(1, n_estimators=1).fit([[0], [1]], {"duration": [1, 1], "event": [0, 1]})
+    model.metadata_["mapping"] = "mapping.json"
+    model.save(tmp_path / "model.gbst")
+    with pytest.raises(InputError, match="damaged"):
+        load_model(tmp_path / "model.gbst")
