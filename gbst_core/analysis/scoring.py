@@ -67,6 +67,18 @@ def input_notes(model: LifetimeModel, book: Portfolio) -> list[str]:
     return notes
 
 
+def sample_of(features: pd.DataFrame, loans: int) -> pd.DataFrame:
+    """`features.sample(loans, random_state=0)`, with one column in memory at a time."""
+    if len(features) <= loans:
+        return features
+    rows = np.random.RandomState(0).permutation(len(features))[:loans]
+    columns = {}
+    for name, values in features.items():
+        columns[name] = values.iloc[rows]
+        release()
+    return pd.DataFrame(columns)
+
+
 def score_blocks(
     model: LifetimeModel, book: Portfolio, every_month: bool, progress: ProgressCallback
 ) -> Iterator[pd.DataFrame]:

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gbst_core.portfolio.date_text import Dates, number_style, parse_dates
+from gbst_core.portfolio.distinct import encode
 from gbst_core.portfolio.names import meanings_of, sounds_like_date
 from gbst_core.portfolio.number_text import (
     BLANKS,
@@ -40,18 +41,13 @@ class Column:
         self.cells = cells
 
     @cached_property
-    def _encoded(self) -> tuple[pa.Array, pa.Array]:
-        """Each row's code, and the distinct cells."""
-        encoded = self.cells.dictionary_encode(null_encoding="encode")
-        codes = pa.chunked_array([part.indices for part in encoded.chunks], pa.int32())
-        # Every part has the whole dictionary, and joining the parts would compare each with each.
-        distinct = encoded.chunks[-1].dictionary if encoded.chunks else self.cells.combine_chunks()
-        return spill(codes.combine_chunks()), spill(distinct)
+    def _encoded(self) -> tuple[np.ndarray, pa.Array]:
+        return encode(self.cells)
 
     @cached_property
     def codes(self) -> np.ndarray:
         """For each row, the position of its value in `values`."""
-        return np.asarray(self._encoded[0])
+        return self._encoded[0]
 
     @cached_property
     def values(self) -> pa.Array:

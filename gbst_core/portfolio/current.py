@@ -148,7 +148,9 @@ def _read(
         copy=not in_use(),
     )
     book = reader._portfolio(tape, first, table, None, origination, terms, {})
-    latest = {role: spill(pd.Series(values.values[last])) for role, values in state.items()}
+    latest = {
+        role: spill(values.take(last).reset_index(drop=True)) for role, values in state.items()
+    }
     return Current(book, pd.DataFrame(latest, copy=not in_use()), chosen)
 
 

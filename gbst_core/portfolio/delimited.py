@@ -202,7 +202,7 @@ def _parse_slowly(
             if len(row) < width and not is_remark([cell for cell in row if cell.strip()], width):
                 short.append(header_row + number)
             block.append(row[:width] + [""] * (width - len(row)))
-            if len(block) * width >= scratch.chunk_bytes() // 16:
+            if len(block) * width >= max(scratch.chunk_bytes() // 16, 1_000):
                 flush()
     except csv.Error:
         raise InputError(

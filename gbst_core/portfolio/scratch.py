@@ -168,6 +168,6 @@ def _room() -> Iterator[None]:
         if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             raise
         raise InputError(
-            "The output's disk is full. A large file needs room there for a few times its "
+            "The output's disk is full. A large file needs room there for about seven times its "
             "unpacked size while it is worked on. Free some, or write to another disk."
         ) from None

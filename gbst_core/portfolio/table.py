@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -133,10 +133,34 @@ def is_text(cells: pa.ChunkedArray) -> bool:
     return bool(pa.types.is_string(cells.type))
 
 
+def _where(cells: pa.ChunkedArray, test: Callable[[pa.Array], pa.Array]) -> np.ndarray:
+    """A test of each text, a part at a time, because trimming makes a copy."""
+    found = [np.zeros(0, dtype=bool)]
+    for part in cells.chunks:
+        found.append(np.asarray(test(pc.fill_null(part, ""))))
+        scratch.release()
+    return np.concatenate(found)
+
+
+def _matching(cells: pa.ChunkedArray, pattern: str) -> np.ndarray:
+    return _where(
+        cells,
+        lambda part: pc.match_substring_regex(
+            pc.utf8_trim(part, " \t\ufeff"), pattern, ignore_case=True
+        ),
+    )
+
+
+def _equal_to(cells: pa.ChunkedArray, title: str) -> np.ndarray:
+    return _where(
+        cells, lambda part: pc.equal(pc.utf8_lower(pc.utf8_trim(part, ' \t\ufeff"')), title.lower())
+    )
+
+
 def _blank(cells: pa.ChunkedArray) -> np.ndarray:
     scratch.release()
     if is_text(cells):
-        return np.asarray(pc.fill_null(pc.equal(pc.utf8_trim_whitespace(cells), ""), True))
+        return _where(cells, lambda part: pc.equal(pc.utf8_trim_whitespace(part), ""))
     return np.asarray(pc.is_null(cells, nan_is_null=True))
 
 
@@ -159,8 +183,7 @@ def _repeated_headers(titles: list[str], columns: list[pa.ChunkedArray]) -> np.n
         repeated[:] = True
         for at in named:
             if repeated.any():
-                cells = pc.utf8_lower(pc.utf8_trim(columns[at], ' \t\ufeff"'))
-                repeated &= np.asarray(pc.fill_null(pc.equal(cells, titles[at].lower()), False))
+                repeated &= _equal_to(columns[at], titles[at])
     return repeated
 
 
@@ -171,11 +194,10 @@ def _not_loans(columns: list[pa.ChunkedArray], filled: np.ndarray) -> np.ndarray
 
     extra = np.zeros(len(filled), dtype=bool)
     if is_text(columns[0]):
-        first = pc.fill_null(pc.utf8_trim(columns[0], " \t\ufeff"), "")
         if len(columns) >= 4:
-            sentences = np.flatnonzero(np.asarray(pc.match_substring_regex(first, r"\pL \S+ \S")))
+            sentences = np.flatnonzero(_matching(columns[0], r"\pL \S+ \S"))
             extra |= _all_blank(columns[1:], sentences)
-        totals = np.asarray(pc.match_substring_regex(first, _TOTAL, ignore_case=True))
+        totals = _matching(columns[0], _TOTAL)
         for position in np.flatnonzero(totals)[:1000]:
             extra[position] |= len(cells_at(position)) <= 0.6 * len(columns)
     for position in np.flatnonzero(filled & ~extra)[::-1][:_BOTTOM_ROWS]:

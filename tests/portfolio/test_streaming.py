@@ -99,6 +99,14 @@ def test_a_history_does_not_pass_for_a_book(both, shared_data, tmp_path_factory)
     assert f"the provision is {rows.query('stage < 3')['provision'].sum():,.0f}" in said
 
 
+def test_a_monthly_panel(both):
+    months = [TAPE.assign(as_of_date=f"2025-0{month}-28") for month in (1, 2, 3)]
+    panel = pd.concat(months).assign(outstanding_balance=np.repeat([30, 20, 10], 300))
+    _, rows = both(panel.drop(columns=["default_date", "close_date"]).to_csv(index=False).encode())
+    assert len(rows) == 300
+    assert set(rows["exposure"]) == {0, 10}
+
+
 def test_the_quick_writer_agrees_with_pandas():
     texts = ["=1+1", " @x", "-5", "-a", 'a"b', "a,b", "a\nb", "\tx", "é", "", None, "\uff1d1"]
     numbers = [1.0, -0.0, 0.1, np.nan, 123456789.0, 1 / 3, np.inf, 2.5, 0, 7, 8, 9]
