@@ -121,9 +121,11 @@ def _still_training(run: Run, status: JobStatus) -> None:
 def _warn_of_damage() -> None:
     if records := damage.left_out(state.project().folder):
         text = (
-            f"Left out, because a record cannot be read: {', '.join(records)}. Upload the file "
-            "again, restore the record from a backup, or delete its folder in the workspace."
+            f"Left out, because a record cannot be read: {', '.join(records)}. Restore it from a "
+            "backup, or delete its folder in the workspace."
         )
+        if not all(record.startswith("jobs/") for record in records):
+            text += " Uploading the same file again also mends an upload or a portfolio."
         st.warning(escape(text), icon=":material/warning:")
     if (run := state.current_run()) and (doubt := run.champion_warning()):
         st.warning(escape(doubt), icon=":material/warning:")
