@@ -1,24 +1,16 @@
-"""From a real tape to the PDF, with nothing but clicks."""
+"""From a real tape to every chart, with nothing but clicks."""
 
 import re
 
 from playwright.sync_api import expect
 
 from gbst_core.workspace import open_project
-from tests.browser.harness import (
-    TRAINING_PATIENCE,
-    choose,
-    drawn_charts,
-    follow,
-    metric,
-    train,
-    visit,
-)
+from tests.browser.harness import choose, drawn_charts, follow, metric, train, visit
 
 COUNTS = {"Loans": "30,042", "Defaults": "4,482", "Prepayments": "14,649", "Matured": "10,911"}
 
 
-def test_lending_club_from_upload_to_pdf(page, server, shared_data):
+def test_lending_club_from_upload_to_curves(page, server, shared_data):
     visit(page, server)
     page.get_by_role("button", name="Upload a tape").click()
     page.locator("input[type=file]").first.set_input_files(shared_data / "lending_club.csv.gz")
@@ -48,9 +40,3 @@ def test_lending_club_from_upload_to_pdf(page, server, shared_data):
     assert set(drawn_charts(page)) >= {"c-index", "brier", "auc", "ks"}
     follow(page, "Curves")
     assert drawn_charts(page) == ["portfolio"]
-
-    visit(page, server)
-    page.get_by_role("button", name="Run the standard analysis").click()
-    with page.expect_download(timeout=TRAINING_PATIENCE) as download:
-        page.get_by_role("button", name="Download the PDF").click(timeout=TRAINING_PATIENCE)
-    assert download.value.path().read_bytes().startswith(b"%PDF")

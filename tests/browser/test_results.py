@@ -89,9 +89,16 @@ def test_default_only_and_one_period_portfolios(page, server, prepare, tmp_path)
     expect(page.get_by_test_id("stMain")).not_to_contain_text("repayment")
 
     flag_only = tape(tmp_path, lambda y: (y["event"] == 1).astype(int).rename("default"))
-    prepare(flag_only, Plan(1, {"cox": {}, "reference": {}}))
+    prepare(flag_only, Plan(1, {"gbst": {"n_estimators": 5}, "cox": {}, "reference": {}}))
     visit(page, server, "compare")
     assert len(drawn_charts(page)) == 4
     follow(page, "Curves")
     assert drawn_charts(page) == ["deciles-calibration", "deciles-models"]
     assert view(page, "Segments") == ["segments"]
+
+    visit(page, server)
+    page.get_by_role("button", name="Run the standard analysis").click()
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Download the PDF").click()
+    expect(page.locator(".st-key-map-Deliver")).to_contain_text("Not possible")
+    assert download.value.path().read_bytes().startswith(b"%PDF")
