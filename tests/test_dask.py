@@ -63,7 +63,9 @@ def everything(book, on_fold=None):
     sheet = ScoreSheet(model, reasons=Reasons.of(model, book.features))
     return {
         "folds": [(each.fold, each.result.scores["default"].c_index) for each in folds],
-        "search": [(t.c_index, t.integrated_brier) for t in random_search(book, PLAN, max_trials=2).trials],
+        "search": [
+            (t.c_index, t.integrated_brier) for t in random_search(book, PLAN, max_trials=2).trials
+        ],
         "ablation": ablate(book, PLAN, sets=[["gender"]]).to_dict()["steps"],
         "grid": run_grid(book, grid).table().to_csv(),
         "scores": pd.concat(sheet.blocks(book)).to_csv(),

@@ -19,8 +19,7 @@ def show() -> None:
     file = st.file_uploader("Loan tape", key=f"tape-{opened}", label_visibility="collapsed")
     st.caption(
         "CSV (zipped too), Excel, Parquet, SAS or Stata, with a row for each loan or for each loan "
-        "and month. To train, it needs a status, an event or days past due. "
-        + sign_in.privacy()
+        "and month. To train, it needs a status, an event or days past due. " + sign_in.privacy()
     )
     if file is not None:
         _open(file.name, file)
