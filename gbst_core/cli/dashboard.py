@@ -1,6 +1,7 @@
 """Serve the dashboard to this machine or to a team, and open it in a browser."""
 
 import argparse
+import ctypes
 import errno
 import os
 import socket
@@ -46,6 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    _reuse_freed_memory()  # before Arrow loads
     from gbst_core.workspace import default_folder, open_project, supervisor
     from gbst_core.workspace.identity import normal_address
     from gbst_core.workspace.project import FOLDER_VARIABLE
@@ -94,6 +96,15 @@ def run(arguments: argparse.Namespace) -> None:
     sys.argv = ["streamlit", "run", str(home / "app.py"), *flags]
     sys.path.insert(0, str(home))
     import_module("pages.parts.server").serve(serving)  # by name: the library has no Streamlit
+
+
+def _reuse_freed_memory() -> None:
+    """Every rerun has a new thread, and allocators keep a pool of freed memory for each thread."""
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    if sys.platform == "linux" and "MALLOC_ARENA_MAX" not in os.environ:
+        most_arenas = -8  # M_ARENA_MAX
+        with suppress(AttributeError):  # a C library other than glibc
+            ctypes.CDLL(None).mallopt(most_arenas, 2)
 
 
 def _dashboard_folder() -> Path:

@@ -5,6 +5,7 @@ import streamlit as st
 # At Streamlit's own spacing the menu fills a laptop's sidebar, and hides the pickers below it.
 _COMPACT = """<style>
 [data-testid=stMainBlockContainer] { padding: 2.5rem 2.5rem 4rem; }
+[data-testid=stBottomBlockContainer] { padding: 0.5rem 2.5rem 1rem; }
 [data-testid=stSidebarHeader] { height: 3.25rem; margin-bottom: 0; }
 [data-testid=stSidebarNavLink] { line-height: 1.7; margin-block: 0; }
 [data-testid=stSidebarNavLinkContainer] { margin-block: 0; }

@@ -193,5 +193,6 @@ def test_a_stopped_job_resumes_to_the_same_results(tmp_path, monkeypatch):
         stored_grids.run(job, portfolio, stop)
     assert "2 of 3" in stored_grids.stored_grid(job).summary()[0]
     stored_grids.run(job, portfolio, reports.append)
-    assert len(reports) == 1
+    # The full model is fitted again, for the paired change; the finished step is not.
+    assert [report.message[:6] for report in reports] == ["1 of 3", "3 of 3"]
     assert stored_grids.stored_grid(job) == run_grid(portfolio.load(), QUICK)

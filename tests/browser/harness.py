@@ -96,10 +96,17 @@ def follow(page, title):
     settle(page)
 
 
+def open_list(page, box):
+    """Scroll first: a list closes when the page scrolls, as it may for a moment after a click."""
+    box.evaluate("box => box.scrollIntoView({block: 'center', behavior: 'instant'})")
+    page.wait_for_timeout(200)
+    box.click()
+
+
 def choose(page, label, option):
     """Pick an option of a select box."""
     box = page.get_by_test_id("stSelectbox").filter(has=page.get_by_text(label, exact=True))
-    box.locator("input").click()
+    open_list(page, box.locator("input"))
     box.locator("input").fill(option)
     page.get_by_role("option", name=option).first.click()
     settle(page)

@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 from data_samples.generate import loan_tape
 from gbst_core.workspace import open_project
-from tests.browser.harness import choose, metric, settle, visit
+from tests.browser.harness import choose, metric, open_list, settle, visit
 
 MARKED_UP = "**id** [a](b) <b>x</b> :red[y] $1$"
 
@@ -25,7 +25,7 @@ def press(page, name, role="button"):
 
 
 def choose_meaning(page, status, meaning):
-    page.get_by_role("combobox", name=re.compile(f"Meaning of .*{status}")).click()
+    open_list(page, page.get_by_role("combobox", name=re.compile(f"Meaning of .*{status}")))
     press(page, meaning, role="option")
 
 
