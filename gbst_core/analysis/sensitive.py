@@ -7,7 +7,8 @@ import pandas as pd
 from gbst_core.analysis import sensitive_names as names
 from gbst_core.analysis.sensitive_values import as_numbers, could_be_ages, read_labels, tie
 
-_LOANS_LOOKED_AT = 5000
+LOANS_LOOKED_AT = 5000
+LOANS_LOOKED_AT = LOANS_LOOKED_AT
 
 
 @dataclass(frozen=True)
@@ -23,8 +24,8 @@ class Sensitive:
 
 def find_sensitive(table: pd.DataFrame) -> list[Sensitive]:
     """In the table's order. Values are judged on a seeded sample of up to 5,000 rows."""
-    if len(table) > _LOANS_LOOKED_AT:
-        table = table.sample(_LOANS_LOOKED_AT, random_state=0)
+    if len(table) > LOANS_LOOKED_AT:
+        table = table.sample(LOANS_LOOKED_AT, random_state=0)
     columns = {str(name): values.reset_index(drop=True) for name, values in table.items()}
     found = {name: hit for name, values in columns.items() if (hit := _alone(name, values))}
     sources: list[str] = []
@@ -48,8 +49,8 @@ def find_sensitive(table: pd.DataFrame) -> list[Sensitive]:
 
 def derived_from(table: pd.DataFrame, source: str) -> list[str]:
     """The columns whose values follow from those of `source`, or give them away."""
-    if len(table) > _LOANS_LOOKED_AT:
-        table = table.sample(_LOANS_LOOKED_AT, random_state=0)
+    if len(table) > LOANS_LOOKED_AT:
+        table = table.sample(LOANS_LOOKED_AT, random_state=0)
     return [str(name) for name in table if name != source and tie(table[source], table[name])]
 
 

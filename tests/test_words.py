@@ -1,0 +1,13 @@
+from gbst_core.words import counted, listed
+
+
+def test_counts_agree_with_their_noun():
+    assert [counted(n, "loan") for n in (0, 1, 2000)] == ["0 loans", "1 loan", "2,000 loans"]
+
+
+def test_lists_read_as_sentences():
+    assert [listed("abc"[:n]) for n in range(4)] == ["", "a", "a and b", "a, b and c"]
+    assert listed("abc", "or") == "a, b or c"
+    assert listed("abc", most=3) == "a, b and c"
+    assert listed("abcd", most=2) == "a, b and 2 more"
+    assert listed(["Cox, ridge", "GBST", "XGBoost"]) == "Cox, ridge; GBST and XGBoost"
