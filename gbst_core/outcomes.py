@@ -38,6 +38,11 @@ class Outcomes:
         """Loans still running when they were last seen."""
         return (self.event == NO_EVENT) & (self.duration < self.term)
 
+    @property
+    def last_month(self) -> np.ndarray:
+        """The last month in which each loan was seen on book: a matured loan's is its term."""
+        return np.where(self.matured, self.term, self.duration).astype(np.int64)
+
 
 def as_outcomes(y: Any) -> Outcomes:
     """Check a table with `duration`, `event` and, where known, `term`."""

@@ -37,3 +37,8 @@ def part_of(callback: ProgressCallback, start: float, end: float) -> ProgressCal
         callback(replace(progress, fraction=start + (end - start) * progress.fraction))
 
     return report
+
+
+def nth_part(callback: ProgressCallback, index: int, parts: int) -> ProgressCallback:
+    """A callback for step `index`, from 0, of `parts` equal steps."""
+    return part_of(callback, index / parts, (index + 1) / parts)

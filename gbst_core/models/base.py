@@ -47,6 +47,10 @@ class LifetimeModel(Explainable):
         """A new array (loans, n_causes_, horizon_), as `curves` defines it."""
         raise NotImplementedError
 
+    def _chances_for_terms(self, matrix: np.ndarray, terms: np.ndarray) -> np.ndarray:
+        """Overridden by a model whose chances differ where the term is unknown (infinite)."""
+        return self._chances(matrix)
+
     def _state(self) -> dict[str, Any]:
         """What `_fit` learned, as JSON values and NumPy arrays in nested dicts and lists."""
         raise NotImplementedError
@@ -136,17 +140,25 @@ class LifetimeModel(Explainable):
         self._require_fitted()
         return self.schema_.surprises(X)
 
-    def _curves(self, X: Any, term: Any, age: Any, cumulative: bool) -> np.ndarray:
+    def monthly_chances(self, X: Any, term: Any = None) -> np.ndarray:
+        """What `predict_cif(X, term)` is accumulated from, as `curves` defines it.
+
+        A new array (loans, causes, horizon), not yet cut at the term.
+        """
         self._require_fitted()
         matrix = self.schema_.transform(X)
-        months_left = as_terms(term, len(matrix))
+        terms = as_terms(term, len(matrix))
         if not len(matrix):
             return np.zeros((0, self.n_causes_, self.horizon_))
-        chances = self._chances(matrix)
+        return np.require(self._chances_for_terms(matrix, terms), float, ["C", "W"])
+
+    def _curves(self, X: Any, term: Any, age: Any, cumulative: bool) -> np.ndarray:
+        chances = self.monthly_chances(X, term)
+        months_left = as_terms(term, len(chances))
         if age is not None:
-            ages = as_ages(age, len(matrix))
-            chances, months_left = curves.shift_to_age(chances, ages), months_left - ages
-        chances = np.require(chances, float, ["C", "W"])
+            ages = as_ages(age, len(chances))
+            chances = np.ascontiguousarray(curves.shift_to_age(chances, ages))
+            months_left = months_left - ages
         curves.accumulate(chances, months_left, cumulative)
         return chances
 
@@ -166,7 +178,8 @@ class LifetimeModel(Explainable):
         storage.write(path, content)
 
     @classmethod
-    def _from_saved(cls, content: dict[str, Any]) -> Self:
+    def from_saved(cls, content: dict[str, Any]) -> Self:
+        """Undo `save`, for `load_model`, which turns any error into one about the file."""
         model = cls(**content["params"])
         model.horizon_ = int(content["horizon"])
         model.n_causes_ = int(content["causes"])

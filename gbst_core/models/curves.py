@@ -19,7 +19,7 @@ def months_at_risk(outcomes: Outcomes, cause: int, horizon: int) -> tuple[np.nda
     Default comes first within a month, so the month of a default is no chance to prepay. Nor is
     the term's last month, in which paying off is maturing.
     """
-    months = outcomes.duration
+    months = outcomes.last_month
     if cause:
         months = months - ((outcomes.event == DEFAULT) | outcomes.matured)
     happened = (outcomes.event == cause + 1) & (months <= horizon)

@@ -50,6 +50,15 @@ def order_categories(
     return Binned(codes, edges), values
 
 
+def encode_categories(matrix: np.ndarray, category_values: dict[int, np.ndarray]) -> np.ndarray:
+    """(features, loans), with each text value replaced by its risk. Blanks stay blank."""
+    columns = np.array(matrix.T, dtype=float, order="C")
+    for feature, values in category_values.items():
+        codes = np.nan_to_num(columns[feature], nan=len(values)).astype(np.intp)
+        columns[feature] = np.append(values, np.nan)[codes]
+    return columns
+
+
 def _relative_risk(events: np.ndarray) -> np.ndarray:
     observed, expected = events + PRIOR_EVENTS
     return np.asarray(np.log(observed / expected))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gbst_core.jit import bare_kernel
+from gbst_core.models.gbst_categories import encode_categories
 from gbst_core.trees.ensemble import Ensemble
 
 
@@ -23,15 +24,14 @@ class CauseModel:
 
     def encode(self, matrix: np.ndarray) -> np.ndarray:
         """(features, loans) as the trees see them."""
-        columns = np.array(matrix.T, dtype=float, order="C")
-        for feature, values in self.category_values.items():
-            codes = np.nan_to_num(columns[feature], nan=len(values)).astype(np.intp)
-            columns[feature] = np.append(values, np.nan)[codes]
-        return columns
+        return encode_categories(matrix, self.category_values)
 
     def fill_chances(self, matrix: np.ndarray, out: np.ndarray, cause: int) -> None:
         """Write each loan's monthly chances into `out[:, cause]`."""
-        scores = self.trees.sum_leaves(self.encode(matrix))
+        self.fill_from_scores(self.trees.sum_leaves(self.encode(matrix)), out, cause)
+
+    def fill_from_scores(self, scores: np.ndarray, out: np.ndarray, cause: int) -> None:
+        """The same, from each loan's sum of leaves (loans, bands)."""
         odds_ratio = np.exp(np.clip(scores, -300.0, 300.0))
         _fill_chances(odds_ratio, self.base_odds, self.band, out, cause)
 

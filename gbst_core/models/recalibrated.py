@@ -47,6 +47,9 @@ class Recalibrated(LifetimeModel):
     def _chances(self, matrix: np.ndarray) -> np.ndarray:
         return shift_default(self.base_._chances(matrix), self.shift_)
 
+    def _chances_for_terms(self, matrix: np.ndarray, terms: np.ndarray) -> np.ndarray:
+        return shift_default(self.base_._chances_for_terms(matrix, terms), self.shift_)
+
     def _state(self) -> dict[str, Any]:
         base = self.base_
         return {

@@ -172,5 +172,5 @@ def restore_model(content: dict[str, Any]) -> "LifetimeModel":
         factory = import_module("gbst_core.models.recalibrated").Recalibrated
     else:
         factory = MODELS[content["kind"]]._resolve()
-    model: LifetimeModel = factory._from_saved(content)
+    model: LifetimeModel = factory.from_saved(content)
     return model

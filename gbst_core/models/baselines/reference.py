@@ -8,7 +8,7 @@ from gbst_core.models import curves
 from gbst_core.models.base import LifetimeModel
 from gbst_core.models.baselines import average
 from gbst_core.models.baselines.checks import saved_array
-from gbst_core.outcomes import NO_EVENT, Outcomes, as_ages, as_terms
+from gbst_core.outcomes import NO_EVENT, Outcomes, as_terms
 from gbst_core.progress import ProgressCallback
 
 
@@ -53,17 +53,8 @@ class ReferenceModel(LifetimeModel):
     def _chances(self, matrix: np.ndarray) -> np.ndarray:
         return np.tile(self.on_book_, (len(matrix), 1, 1))
 
-    def _curves(self, X: Any, term: Any, age: Any, cumulative: bool) -> np.ndarray:
-        result = super()._curves(X, term, age, cumulative)
-        unknown = np.isinf(as_terms(term, len(result)))
-        if unknown.any():
-            chances = np.tile(self.any_term_, (int(unknown.sum()), 1, 1))
-            if age is not None:
-                chances = curves.shift_to_age(chances, as_ages(age, len(result))[unknown])
-            chances = np.ascontiguousarray(chances)
-            curves.accumulate(chances, np.full(len(chances), np.inf), cumulative)
-            result[unknown] = chances
-        return result
+    def _chances_for_terms(self, matrix: np.ndarray, terms: np.ndarray) -> np.ndarray:
+        return np.where(np.isinf(terms)[:, None, None], self.any_term_, self.on_book_)
 
     def _state(self) -> dict[str, Any]:
         return {"on_book": self.on_book_, "any_term": self.any_term_}

@@ -10,7 +10,8 @@ import pandas as pd
 from gbst_core.errors import InputError
 from gbst_core.outcomes import CAUSES
 
-PD, LOG_ODDS = SCALES = ("pd", "log_odds")
+PD = "pd"
+SCALES = (PD, "log_odds")
 
 
 @dataclass(frozen=True, eq=False)

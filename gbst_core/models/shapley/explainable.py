@@ -26,7 +26,7 @@ class Explainable(Estimator):
     n_causes_: int
     schema_: FeatureSchema
 
-    def _chances(self, matrix: np.ndarray) -> np.ndarray:
+    def _chances_for_terms(self, matrix: np.ndarray, terms: np.ndarray) -> np.ndarray:
         raise NotImplementedError
 
     def shap_values(
@@ -96,5 +96,5 @@ class Explainable(Estimator):
             )
         names = list(self.schema_.names)
         return explain_predictions(
-            self._chances, names, matrix, background, terms, months, progress
+            self._chances_for_terms, names, matrix, background, terms, months, progress
         )

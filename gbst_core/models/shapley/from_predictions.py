@@ -17,7 +17,7 @@ _global_generator = Lock()
 
 
 def explain_predictions(
-    chances: Callable[[np.ndarray], np.ndarray],
+    chances: Callable[[np.ndarray, np.ndarray], np.ndarray],
     columns: list[str],
     matrix: np.ndarray,
     background: np.ndarray,
@@ -33,13 +33,14 @@ def explain_predictions(
     # values that are nearly equal for equal, and would then leave out their effect.
     pool = np.vstack([background[drawn], background[:1]]).astype(float)
     numbers = np.repeat(np.arange(len(pool), dtype=float)[:, None], len(columns), axis=1)
-    shape = (chances(pool[:1]).shape[1], len(months))
+    shape = (chances(pool[:1], np.full(1, np.inf)).shape[1], len(months))
     base, values = np.empty((len(matrix), *shape)), np.zeros((len(matrix), len(columns), *shape))
 
     def predict(rows: np.ndarray) -> np.ndarray:
         mixed = np.take_along_axis(pool, rows.astype(np.intp), axis=0)
-        cif = np.require(chances(mixed), float, ["C", "W"])
-        curves.accumulate(cif, np.full(len(cif), terms[loan]), True)
+        term = np.full(len(mixed), terms[loan])
+        cif = np.require(chances(mixed, term), float, ["C", "W"])
+        curves.accumulate(cif, term, True)
         return cif[:, :, months - 1].reshape(len(cif), -1)
 
     for loan in range(len(matrix)):
