@@ -3,6 +3,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --editable
+# Many containers set this. Every server and job would then compile its sources again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run benchmark test lint format test-wheel test-lowest browser deephit
 

@@ -80,7 +80,7 @@ def _prepare(workspace: Path, name: str, seed: int) -> None:
     table = duration_table(LOANS, seed).rename(columns={"credit_score": f"score_{name}"})
     with access.acting_as(user):
         stored = project.read(project.add_upload(f"{name}.csv", io.BytesIO(as_csv(table))))
-        report_job.train(Run(report_job.new_job(project, runs.KIND, stored, PLAN.to_dict()).folder))
+        report_job.train(Run(project.add_job(runs.KIND, stored, PLAN.to_dict()).folder))
         project.save_selection(Selection(stored.upload_id, stored.id), user)
 
 

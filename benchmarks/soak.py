@@ -53,7 +53,7 @@ def soak(rounds: int = ROUNDS) -> Iterator[Result]:
 
 def _train(project: Project, seed: int) -> None:
     plan = Plan(12, MODELS, seed=seed).to_dict()
-    job = report_job.new_job(project, runs.KIND, project.portfolios()[0], plan)
+    job = project.add_job(runs.KIND, project.portfolios()[0], plan)
     report_job.train(Run(job.folder))
 
 

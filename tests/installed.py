@@ -68,7 +68,8 @@ def try_dashboard(server):
 
 
 def main(source="wheel"):
-    os.environ.pop("PYTHONPATH", None)
+    for variable in ("PYTHONPATH", "PYTHONDONTWRITEBYTECODE"):
+        os.environ.pop(variable, None)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name).resolve()
         package = f"git+{CHECKOUT.as_uri()}" if source == "git" else build_wheel(folder)

@@ -12,10 +12,14 @@ import webbrowser
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
+from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
 from gbst_core.cli import terminal
 from gbst_core.errors import InputError
+
+if TYPE_CHECKING:
+    from gbst_core.workspace.serving import Serving
 
 ADDRESS = "127.0.0.1"
 USUAL_PORTS = range(8501, 8601)
@@ -48,36 +52,42 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     _reuse_freed_memory()  # before Arrow loads
-    from gbst_core.workspace import default_folder, open_project, supervisor
+    from gbst_core.workspace import root
     from gbst_core.workspace.identity import normal_address
-    from gbst_core.workspace.project import FOLDER_VARIABLE
     from gbst_core.workspace.serving import Serving
 
     sign_in = arguments.sign_in.expanduser().resolve() if arguments.sign_in else None
     admins = tuple(map(normal_address, arguments.admin))
     serving = Serving(arguments.address, sign_in, arguments.proxy_user_header, admins)
     serving.check()
-    public_url = serving.public_url()
     port = _free_port(serving.address, arguments.port)
-    workspace = (arguments.workspace or default_folder()).expanduser().resolve()
-    open_project(workspace)
-    os.environ[FOLDER_VARIABLE] = str(workspace)
-    supervisor.compile_kernels()
-    announcing = (
-        serving.address,
-        port,
-        public_url,
-        workspace,
-        not (arguments.no_browser or serving.shared),
-    )
-    threading.Thread(target=_announce, args=announcing, daemon=True).start()
+    workspace = root.prepare(arguments.workspace)
+    os.environ[root.FOLDER_VARIABLE] = str(workspace)
 
     home = _dashboard_folder()
+    sys.argv = ["streamlit", "run", str(home / "app.py"), *_streamlit_flags(serving, port)]
+    sys.path.insert(0, str(home))
+    server = import_module("pages.parts.server")  # by name: the library has no Streamlit
+
+    def welcome() -> None:
+        local_url = _wait_until_listening(serving.address, port)
+        _announce(serving.public_url() or local_url, workspace)
+        if _has_screen() and not (arguments.no_browser or serving.shared):
+            # Some browsers hold their caller until they are closed.
+            threading.Thread(target=webbrowser.open, args=(local_url,), daemon=True).start()
+        server.load_pages()  # while the browser loads its scripts
+
+    threading.Thread(target=welcome, daemon=True).start()
+    server.serve(serving)
+
+
+def _streamlit_flags(serving: "Serving", port: int) -> list[str]:
     # As flags, these also overrule STREAMLIT_* variables that were set for some other app.
     settings = {
         "server.address": serving.address,
         "server.fileWatcherType": "none",  # reloading a module would drop its guards
         "server.enableXsrfProtection": "true",
+        "server.enableAgentApi": "false",
         "server.port": port,
         "server.baseUrlPath": "",
         "server.headless": "true",
@@ -86,16 +96,14 @@ def run(arguments: argparse.Namespace) -> None:
         "logger.level": "warning",
     }
     flags = [f"--{name}={value}" for name, value in settings.items()]
-    if public_url:
-        flags += [f"--secrets.files={sign_in}"]
+    if public_url := serving.public_url():
+        flags += [f"--secrets.files={serving.sign_in}"]
         flags += [f"--server.allowedHosts={h}" for h in (urlsplit(public_url).hostname, ADDRESS)]
     elif serving.proxy_header:  # the proxy decides which names it answers to
         flags += ["--server.allowedHosts=*"]
     elif serving.address not in (ADDRESS, "localhost"):
         flags += [f"--server.allowedHosts={serving.address}"]
-    sys.argv = ["streamlit", "run", str(home / "app.py"), *flags]
-    sys.path.insert(0, str(home))
-    import_module("pages.parts.server").serve(serving)  # by name: the library has no Streamlit
+    return flags
 
 
 def _reuse_freed_memory() -> None:
@@ -129,20 +137,19 @@ def _free_port(address: str, asked: int | None) -> int:
     raise InputError(f"Port {ports[0]} is in use or not allowed. Choose another with --port.")
 
 
-def _announce(
-    address: str, port: int, url: str | None, workspace: Path, open_browser: bool
-) -> None:
+def _wait_until_listening(address: str, port: int) -> str:
+    """The dashboard's address on this machine."""
     host = {"": ADDRESS, "0.0.0.0": ADDRESS, "::": "::1"}.get(address, address)
     while True:
         with suppress(OSError), socket.create_connection((host, port), timeout=1):
-            break
-        time.sleep(0.1)
-    url = url or (f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}")
+            return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+        time.sleep(0.02)
+
+
+def _announce(url: str, workspace: Path) -> None:
     terminal.show(f"GBST Workbench is at {url}. Press Ctrl-C to stop it.")
     terminal.show(f"Workspace: {workspace}")
     sys.stdout.flush()
-    if open_browser and _has_screen():
-        webbrowser.open(url)
 
 
 def _has_screen() -> bool:

@@ -35,7 +35,7 @@ def comparison_chart(before: Outcome, outcomes: Sequence[Outcome], cause: str) -
     at, colours = CAUSES.index(cause), (style.ACCENT, *style.PEER_COLOURS)
     looks = [(style.Look("Baseline", style.NEUTRAL, "dot", width=2), before.curves[at])]
     for place, outcome in enumerate(outcomes):
-        colour, dash = colours[place % len(colours)], style._PEER_DASHES[place % 4]
+        colour, dash = colours[place % len(colours)], style.PEER_DASHES[place % 4]
         looks.append((style.Look(outcome.scenario.name, colour, dash, width=2), outcome.curves[at]))
     return style.fit_legend(_lines(looks, f"Cumulative {cause}, share of loans"))
 

@@ -20,7 +20,7 @@ MANY_MONTHS = 36  # beyond which markers shrink, so as not to merge
 MONTHS = "Months on book"
 
 PEER_COLOURS = ("#ccaa11", "#bb3355", "#00bbee", "#ff8877", "#776600")
-_PEER_DASHES = ("solid", "dash", "dashdot", "longdash")
+PEER_DASHES = ("solid", "dash", "dashdot", "longdash")
 _PEER_MARKERS = ("square", "diamond", "triangle-up", "x", "triangle-down", "cross", "star")
 _DEFAULT_SHADES = ("#f0b67f", "#d55e00", "#b03a24")
 _LONGEST_LABEL = 32
@@ -55,7 +55,7 @@ def model_looks(results: Iterable[Any], accent: str) -> dict[str, Look]:
         elif result.name == "reference":
             looks[result.name] = Look(result.label, NEUTRAL, "dot", "line-ew")
         else:
-            cycles = (PEER_COLOURS, _PEER_DASHES, _PEER_MARKERS)
+            cycles = (PEER_COLOURS, PEER_DASHES, _PEER_MARKERS)
             colour, dash, marker = (cycle[(at - 1) % len(cycle)] for cycle in cycles)
             looks[result.name] = Look(result.label, colour, dash, marker)
     return looks

@@ -1,10 +1,20 @@
 """What the dashboard keeps on disk: uploads, portfolios, background jobs and their results."""
 
-from gbst_core.workspace.jobs import Job, JobStatus
-from gbst_core.workspace.portfolios import StoredPortfolio, Upload
-from gbst_core.workspace.project import Project, Selection, default_folder, open_project
-from gbst_core.workspace.runs import Run
+from importlib import import_module
+from typing import TYPE_CHECKING
 
+# Imported on first use, so that the server listens before pandas has loaded.
+_HOMES = {
+    "Job": "jobs",
+    "JobStatus": "jobs",
+    "Project": "project",
+    "Run": "runs",
+    "Selection": "project",
+    "StoredPortfolio": "portfolios",
+    "Upload": "portfolios",
+    "default_folder": "root",
+    "open_project": "project",
+}
 __all__ = [
     "Job",
     "JobStatus",
@@ -16,3 +26,16 @@ __all__ = [
     "default_folder",
     "open_project",
 ]
+
+if TYPE_CHECKING:
+    from gbst_core.workspace.jobs import Job, JobStatus
+    from gbst_core.workspace.portfolios import StoredPortfolio, Upload
+    from gbst_core.workspace.project import Project, Selection, open_project
+    from gbst_core.workspace.root import default_folder
+    from gbst_core.workspace.runs import Run
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

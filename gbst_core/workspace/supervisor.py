@@ -5,6 +5,7 @@ import threading
 import time
 from contextlib import suppress
 from functools import cache
+from pathlib import Path
 
 from filelock import FileLock, Timeout
 
@@ -22,7 +23,7 @@ _kernels_ready.set()
 
 def start(job: Job) -> None:
     """Queue a job, or queue it again. It keeps the results that it has stored."""
-    user = job.user or job.folder.parents[1]
+    user = job.user or job.project_folder
     lock = job.lock("supervisor")
     try:
         lock.acquire(timeout=1)
@@ -46,10 +47,19 @@ def compile_kernels() -> None:
         process.wait()
         _kernels_ready.set()
 
+    if _look_compiled():
+        return
     code = "from gbst_core.models.warm_up import warm_up; warm_up()"
     process = processes.python(("-c", code), subprocess.DEVNULL)  # a job reports what fails here
     _kernels_ready.clear()
     threading.Thread(target=wait, args=(process,), name="compiling", daemon=True).start()
+
+
+def _look_compiled() -> bool:
+    """Whether the warm-up's last kernel is newer than the sources. If wrong, a job compiles."""
+    trees = Path(__file__).resolve().parents[1] / "trees"
+    changed = max(source.stat().st_mtime for source in trees.rglob("*.py"))
+    return any(code.stat().st_mtime > changed for code in trees.glob("shapley/__pycache__/*.nbc"))
 
 
 def _supervise(job: Job, lock: FileLock) -> None:

@@ -1,7 +1,10 @@
 """Starts Streamlit. It has no settings or hooks for what is done here, so this patches it."""
 
 import hashlib
+import sys
+import threading
 from functools import cache
+from importlib import import_module
 from typing import Any
 
 from streamlit import net_util
@@ -9,7 +12,9 @@ from streamlit.runtime import memory_media_file_storage
 from streamlit.runtime.state.session_state import SessionState
 
 from gbst_core.workspace.serving import Serving
-from pages.parts import sign_in, state
+from pages.parts import sign_in
+
+_loading = threading.Lock()
 
 
 def serve(serving: Serving) -> None:
@@ -23,7 +28,15 @@ def serve(serving: Serving) -> None:
 
         server_gate.install()
     sign_in.serving = serving
+    # Sending a file or a message takes the GIL many times, and waits this long for it each time.
+    sys.setswitchinterval(0.001)
     main(prog_name="streamlit")
+
+
+def load_pages() -> None:
+    """Import what every page needs. A page waits here, so that it never meets half a pandas."""
+    with _loading:
+        import_module("pages.parts.shell")
 
 
 def stay_offline() -> None:
@@ -41,6 +54,9 @@ def guard_sessions() -> None:
     dispatch = SessionState.on_script_will_rerun
 
     def checked(*arguments: Any, **options: Any) -> None:
+        load_pages()
+        from pages.parts import state
+
         state.check_access()
         dispatch(*arguments, **options)
 

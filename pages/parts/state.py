@@ -18,7 +18,6 @@ from gbst_core.workspace import (
     default_folder,
     identity,
     open_project,
-    supervisor,
 )
 from gbst_core.workspace.access import Workspace
 from gbst_core.workspace.identity import User
@@ -130,9 +129,7 @@ def select_run(run: Run) -> None:
 
 @cache
 def _open(folder: Path) -> Path:
-    opened = open_project(folder)
-    supervisor.compile_kernels()
-    return opened.folder.parents[1]
+    return open_project(folder).folder.parents[1]
 
 
 def _enter(current: Visit) -> None:

@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from gbst_core.progress import ignore_progress
-from gbst_core.workspace import Run, Selection, open_project, report_job, runs, worker
+from gbst_core.workspace import Run, Selection, foreground, open_project, runs, worker
 from tests.browser.harness import PATIENCE, Server, launch
 
 
@@ -74,8 +74,8 @@ def prepare(server):
         stored = project.read(project.add_upload(path.name, path), mapping)
         run = None
         if plan:  # in this process, which has the libraries loaded already
-            run = Run(report_job.new_job(project, runs.KIND, stored, plan.to_dict()).folder)
-            report_job.carry_out(run, worker.KINDS[runs.KIND], ignore_progress)
+            run = Run(project.add_job(runs.KIND, stored, plan.to_dict()).folder)
+            foreground.carry_out(run, worker.KINDS[runs.KIND], ignore_progress)
         assert run is None or run.status().state == "finished", run.status()
         project.save_selection(Selection(stored.upload_id, stored.id, run.id if run else None))
         return stored, run
