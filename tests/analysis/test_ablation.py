@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from gbst_core.analysis.comparison import Plan, make_split, run_model
-from gbst_core.analysis.fairness import ablation_measures, finding_gaps, steps
-from gbst_core.analysis.fairness.ablation import ablate
-from gbst_core.analysis.fairness.ablation_results import StepResult
-from gbst_core.analysis.fairness.finding import find
+from gbst_core.analysis.fairness import steps
+from gbst_core.analysis.fairness.ablation import ablate, approval_gaps, measures
+from gbst_core.analysis.fairness.ablation.finding import find
+from gbst_core.analysis.fairness.ablation.results import StepResult
 from gbst_core.cli import main
 from gbst_core.report import fairness_ablation as charts
 from gbst_core.workspace import Job, Run, ablation, attributes, files, open_project
@@ -23,7 +23,7 @@ ALL = [steps.USUAL]
 @pytest.fixture(autouse=True)
 def few_resamples(monkeypatch):
     """Only the tables' intervals rest on them, and no verdict."""
-    monkeypatch.setattr(ablation_measures, "RESAMPLES", 20)
+    monkeypatch.setattr(measures, "RESAMPLES", 20)
 
 
 def verdicts(found):
@@ -111,7 +111,7 @@ def test_verdicts(loans, before, after, verdict):
 
 def test_the_gaps_interval_is_newcombes():
     # From the ends of R's prop.test(56, 70) and prop.test(48, 80), squared and added.
-    gap = finding_gaps.between({"approved": 48, "loans": 80}, {"approved": 56, "loans": 70}, 1.96)
+    gap = approval_gaps.between({"approved": 48, "loans": 80}, {"approved": 56, "loans": 70}, 1.96)
     assert gap.span == pytest.approx((0.2, 0.0428, 0.3422), abs=1e-4)
 
 

@@ -7,13 +7,11 @@ import pytest
 from imblearn import metrics as imbalanced
 from sklearn import metrics
 
-from gbst_core.analysis.fairness import grid as running
-from gbst_core.analysis.fairness import grid_learners
-from gbst_core.analysis.fairness.grid import preview_grid, run_grid
-from gbst_core.analysis.fairness.grid_measures import measures, roc_points
-from gbst_core.analysis.fairness.grid_plan import GridPlan
-from gbst_core.analysis.fairness.grid_splits import make_grid_split
-from gbst_core.analysis.fairness.grid_target import make_target, suggest_grid_horizon
+from gbst_core.analysis.fairness.grid import learners, preview_grid, run_grid, running
+from gbst_core.analysis.fairness.grid.measures import measures, roc_points
+from gbst_core.analysis.fairness.grid.plan import GridPlan
+from gbst_core.analysis.fairness.grid.splits import make_grid_split
+from gbst_core.analysis.fairness.grid.target import make_target, suggest_grid_horizon
 from gbst_core.analysis.fairness.steps import Step
 from gbst_core.errors import InputError
 from gbst_core.metrics import auc_interval
@@ -110,8 +108,8 @@ def test_each_window_is_trained_on_all_earlier_months_and_no_others(book):
 
 @pytest.mark.parametrize("balancer", ["smote", "bagging"])
 def test_held_out_loans_never_reach_encoding_balancing_or_tuning(book, balancer, monkeypatch):
-    learn, seen = grid_learners.Encoder.learn, []
-    monkeypatch.setattr(grid_learners.Encoder, "learn", lambda x: seen.append(x) or learn(x))
+    learn, seen = learners.Encoder.learn, []
+    monkeypatch.setattr(learners.Encoder, "learn", lambda x: seen.append(x) or learn(x))
     plan = replace(QUICK, steps=STEPS[:1], balancers=(balancer,), tune=True)
     ((train, test),) = make_grid_split(make_target(book, 12), "random", 1, 0).windows
     fit, fitted = running.fit_classifier, []
@@ -128,7 +126,7 @@ def test_held_out_loans_never_reach_encoding_balancing_or_tuning(book, balancer,
 def test_drawing_by_weight_repeats_loans_in_proportion():
     defaulted = np.arange(8) < 4
     weights = np.array([2, 2, 2, 2, 3, 1, 1e-9, 1e-9])
-    drawn = grid_learners.draw_by_weight(defaulted, weights, 0)
+    drawn = learners.draw_by_weight(defaulted, weights, 0)
     assert drawn.tolist() == [0, 1, 2, 3, 4, 4, 4, 5]
 
 
@@ -144,7 +142,7 @@ def test_the_column_that_matters_has_a_cost_and_another_has_none(book):
 
 
 def test_every_learner_learns_with_both_ways_of_balancing_and_states_its_sample(book, monkeypatch):
-    monkeypatch.setitem(grid_learners.MOST_TRAINING_LOANS, "knn", 300)
+    monkeypatch.setitem(learners.MOST_TRAINING_LOANS, "knn", 300)
     grid = run_grid(book, GridPlan(12, splits=("random",)))
     assert len(grid.results) == 10 and (grid.table()["auc"] > 0.6).all()
     assert "k-nearest neighbours is trained on a random sample of 300" in grid.all_notes()[-1]

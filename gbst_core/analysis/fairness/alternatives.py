@@ -25,11 +25,11 @@ from gbst_core.analysis.fairness.attributes import Attributes
 from gbst_core.analysis.fairness.disparity import MEASURES, disparity, disparity_change
 from gbst_core.analysis.fairness.proxies import find_proxies
 from gbst_core.analysis.fairness.proxies_report import groups_by
-from gbst_core.analysis.fairness.steps import listed
 from gbst_core.analysis.monotone import suggest_directions
 from gbst_core.analysis.significance import paired_change
 from gbst_core.errors import InputError
 from gbst_core.progress import Progress, ProgressCallback, ignore_progress, part_of
+from gbst_core.words import listed
 
 if TYPE_CHECKING:
     from gbst_core.analysis.plan import Plan

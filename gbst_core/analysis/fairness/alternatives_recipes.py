@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from gbst_core.analysis.fairness.steps import listed
 from gbst_core.metrics.life_table import life_table, ratio
 from gbst_core.outcomes import DEFAULT, Outcomes, as_outcomes
 from gbst_core.progress import ProgressCallback, ignore_progress
+from gbst_core.words import listed
 
 if TYPE_CHECKING:
     from gbst_core.analysis.plan import Plan

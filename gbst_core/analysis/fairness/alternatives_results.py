@@ -10,8 +10,8 @@ import pandas as pd
 
 from gbst_core.analysis.fairness.alternatives_recipes import Recipe
 from gbst_core.analysis.fairness.disparity import FOUR_FIFTHS, MEASURES
-from gbst_core.analysis.fairness.steps import listed
 from gbst_core.errors import InputError
+from gbst_core.words import listed
 
 NOT_LEGAL_ADVICE = (
     "These are measurements, not a legal opinion. Whether a disparity is justified, and whether "

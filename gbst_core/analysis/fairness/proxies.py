@@ -12,9 +12,9 @@ import pandas as pd
 
 from gbst_core.analysis.explanation.sample import draw
 from gbst_core.analysis.explanation.values import quantile_groups
-from gbst_core.analysis.fairness.steps import listed
 from gbst_core.models.schema import FeatureSchema
 from gbst_core.progress import Progress, ProgressCallback, ignore_progress
+from gbst_core.words import listed
 
 MOST_LEARNED, MOST_TESTED = 20_000, 5_000
 FEWEST_LOANS = 20  # of a group, both among those learned from and among those tested

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from gbst_core.errors import InputError
+from gbst_core.words import listed
 
 USUAL = ("gender", "education", "age")
 CUMULATIVE, ALONE, BOTH = PRESETS = ("cumulative", "alone", "both")
@@ -95,8 +96,3 @@ def make_steps(
         else:
             steps.append(step)
     return steps, list(dict.fromkeys(notes))
-
-
-def listed(words: Iterable[str], last: str = "and") -> str:
-    *first, final = words
-    return f"{', '.join(first)} {last} {final}" if first else final

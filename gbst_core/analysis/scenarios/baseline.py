@@ -11,10 +11,10 @@ import pandas as pd
 
 from gbst_core.analysis.scenarios.definition import Scenario
 from gbst_core.analysis.scenarios.loans import ChangedLoans, changed_loans
-from gbst_core.analysis.scenarios.projection import chances_of, multiply
+from gbst_core.analysis.scenarios.projection import multiply
 from gbst_core.errors import InputError
-from gbst_core.portfolio.book import counted
 from gbst_core.threads import map_threads, row_blocks, thread_count
+from gbst_core.words import counted
 
 if TYPE_CHECKING:
     from gbst_core.analysis.scenarios.partial_trees import PartialTrees
@@ -70,7 +70,7 @@ class Baseline:
         # Kept so that a multiplier's slider predicts nothing.
         self._changed = lru_cache(maxsize=1)(self._predict_changes)
         loans = changed_loans(model, book, Scenario(), self.rows)
-        self._chances = chances_of(model, loans.features, loans.term)
+        self._chances = model.monthly_chances(loans.features, loans.term)
         self.outcome = self._finish(Scenario("Baseline"), loans, self._chances)
 
     def __len__(self) -> int:
@@ -146,7 +146,7 @@ class Baseline:
         if trees is not None:
             trees.update(chances, loans.features, rows)
         else:
-            chances[rows] = chances_of(self.model, loans.features.iloc[rows], loans.term[rows])
+            chances[rows] = self.model.monthly_chances(loans.features.iloc[rows], loans.term[rows])
         return loans, chances
 
     @staticmethod

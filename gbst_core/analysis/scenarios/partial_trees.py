@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.models.gbst import GBST
-from gbst_core.models.gbst_cause import _fill_chances
 from gbst_core.models.schema import FeatureSchema
 from gbst_core.threads import map_threads, row_blocks, thread_count
 from gbst_core.trees.ensemble import Ensemble
@@ -49,8 +48,7 @@ class PartialTrees:
             inputs, out = model.inputs_.apply(matrix), np.empty((len(loans), *chances.shape[1:]))
             for at, cause in enumerate(model.causes_):
                 scores = self.rest[at][loans] + _sum(self.using[at], cause.encode(inputs))
-                odds_ratio = np.exp(np.clip(scores, -300.0, 300.0))
-                _fill_chances(odds_ratio, cause.base_odds, cause.band, out, at)
+                cause.fill_from_scores(scores, out, at)
             chances[loans] = out
 
         map_threads(fill, row_blocks(len(rows), _BLOCK), thread_count(model.n_jobs))

@@ -13,8 +13,6 @@ from gbst_core.errors import InputError
 from gbst_core.outcomes import CAUSES, MAX_MONTHS, as_ages
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from gbst_core.models.base import LifetimeModel
     from gbst_core.portfolio import Portfolio
 
@@ -44,22 +42,10 @@ def scenario_hazards(
         raise InputError(f"Cannot project {months!r} months. Give a whole 1 to {MAX_MONTHS}.")
     loans = changed_loans(model, book, scenario, rows)
     ages = as_ages(0 if age is None else age, len(loans.term))
-    chances = curves.shift_to_age(chances_of(model, loans.features, loans.term), ages, months)
-    chances = np.ascontiguousarray(chances)
+    chances = model.monthly_chances(loans.features, loans.term)
+    chances = np.ascontiguousarray(curves.shift_to_age(chances, ages, months))
     multiply(chances, scenario, loans.in_segment, ages)
     curves.accumulate(chances, loans.term - ages, cumulative)
-    return chances
-
-
-def chances_of(model: LifetimeModel, features: pd.DataFrame, term: np.ndarray) -> np.ndarray:
-    """The chances from which `predict_cif(features, term)` is accumulated."""
-    from gbst_core.models.baselines.reference import ReferenceModel
-
-    if not len(features):
-        return np.zeros((0, model.n_causes_, model.horizon_))
-    chances = np.require(model._chances(model.schema_.transform(features)), float, ["C", "W"])
-    if isinstance(model, ReferenceModel):
-        chances[np.isinf(term)] = model.any_term_
     return chances
 
 
@@ -80,3 +66,7 @@ def multiply(
             month = month + ages[:, None]
         within = (month >= each.first) & (month <= (each.last or np.inf)) & in_segment[:, None]
         chances[:, cause][within] = 1.0 - (1.0 - chances[:, cause][within]) ** each.factor
+
+
+def chances_of(model: LifetimeModel, features: Any, term: Any) -> np.ndarray:
+    return model.monthly_chances(features, term)

@@ -51,11 +51,13 @@ def _solve(
 ) -> Recalibrated:
     from scipy.optimize import brentq
 
-    blocks = (sample.features.iloc[rows] for rows in row_blocks(len(sample), LOANS_AT_ONCE))
-    chances = np.concatenate(
-        [model._chances(model.schema_.transform(block))[:, :, :month] for block in blocks]
-    )
     terms = np.require(as_terms(sample.term, len(sample)), float, ["C", "W"])
+    chances = np.concatenate(
+        [
+            model.monthly_chances(sample.features.iloc[rows], terms[rows])[:, :, :month]
+            for rows in row_blocks(len(sample), LOANS_AT_ONCE)
+        ]
+    )
 
     def gap(shift: float) -> float:
         curves = shift_default(chances, shift)

@@ -11,7 +11,7 @@ from math import comb, sqrt
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
-from gbst_core.analysis.fairness.ablation_results import StepResult
+from gbst_core.analysis.fairness.ablation.results import StepResult
 
 LEVEL = 0.05
 # Chance in the training loans gives any model that sees an attribute a gap of about this size.

@@ -14,11 +14,11 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.analysis.comparison import ModelResult, check_models, run_model
-from gbst_core.analysis.fairness.ablation_measures import measure_step
-from gbst_core.analysis.fairness.ablation_results import StepResult
+from gbst_core.analysis.fairness.ablation.finding import Finding, find
+from gbst_core.analysis.fairness.ablation.measures import measure_step
+from gbst_core.analysis.fairness.ablation.results import StepResult
 from gbst_core.analysis.fairness.attributes import KINDS, Attributes, suggest_attributes
 from gbst_core.analysis.fairness.disparity import APPROVAL_RATE
-from gbst_core.analysis.fairness.finding import Finding, find
 from gbst_core.analysis.fairness.groups import groups_of
 from gbst_core.analysis.fairness.steps import Sets, Step, make_steps
 from gbst_core.analysis.plan import FORMAT_VERSION, Plan

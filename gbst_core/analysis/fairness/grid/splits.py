@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gbst_core.analysis.fairness.grid_target import Target
+from gbst_core.analysis.fairness.grid.target import Target
 from gbst_core.analysis.split import ENOUGH_DEFAULTS, period
 from gbst_core.errors import InputError
-from gbst_core.portfolio.book import counted
+from gbst_core.words import counted
 
 TEST_SHARE = 1 / 3
 MOST_TEST_LOANS = 20_000

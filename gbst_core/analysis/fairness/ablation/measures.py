@@ -8,7 +8,7 @@ import pandas as pd
 
 from gbst_core.analysis.comparison import ModelResult
 from gbst_core.analysis.cut_off import Ranking
-from gbst_core.analysis.fairness.ablation_results import ACCURACY, FIGURE, Figures, StepResult
+from gbst_core.analysis.fairness.ablation.results import ACCURACY, FIGURE, Figures, StepResult
 from gbst_core.analysis.fairness.disparity import RESAMPLES, disparity, disparity_change
 from gbst_core.analysis.fairness.steps import Step
 from gbst_core.analysis.measures import Figure

@@ -1,4 +1,4 @@
-"""What dropping sensitive columns costs five ordinary classifiers, each balanced in two ways."""
+"""Run the grid: each configuration on its split, paired with the one that drops nothing."""
 
 from __future__ import annotations
 
@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from gbst_core.analysis.fairness.grid_learners import MOST_TRAINING_LOANS, fit_classifier
-from gbst_core.analysis.fairness.grid_measures import measures, roc_points
-from gbst_core.analysis.fairness.grid_plan import BALANCERS, LEARNERS, SPLITS, Cell, GridPlan
-from gbst_core.analysis.fairness.grid_results import CellResult, Grid
-from gbst_core.analysis.fairness.grid_splits import GridSplit, make_grid_split
-from gbst_core.analysis.fairness.grid_target import Target, make_target
+from gbst_core.analysis.fairness.grid.learners import MOST_TRAINING_LOANS, fit_classifier
+from gbst_core.analysis.fairness.grid.measures import measures, roc_points
+from gbst_core.analysis.fairness.grid.plan import BALANCERS, LEARNERS, SPLITS, Cell, GridPlan
+from gbst_core.analysis.fairness.grid.results import CellResult, Grid
+from gbst_core.analysis.fairness.grid.splits import GridSplit, make_grid_split
+from gbst_core.analysis.fairness.grid.target import Target, make_target
 from gbst_core.errors import InputError
 from gbst_core.metrics.estimate import Estimate, paired_difference
 from gbst_core.metrics.separation import auc_interval

@@ -1,0 +1,13 @@
+"""What dropping sensitive columns costs one model, and whether the disparity goes with them."""
+
+from gbst_core.analysis.fairness.ablation.running import (
+    Ablation,
+    ablate,
+    check,
+    groups_for,
+    run_steps,
+    steps_for,
+)
+from gbst_core.analysis.fairness.disparity import APPROVAL_RATE
+
+__all__ = ["APPROVAL_RATE", "Ablation", "ablate", "check", "groups_for", "run_steps", "steps_for"]
