@@ -111,10 +111,10 @@ def write_excel(sheets: Mapping[str, pd.DataFrame], stream: IO[bytes]) -> None:
                 rows = table.iloc[start : start + _SHEET_ROWS].itertuples(index=False, name=None)
                 for row, cells in enumerate(rows, 1):
                     for at, cell in enumerate(cells):
-                        _write_cell(sheet, row, at, cell)
+                        write_cell(sheet, row, at, cell)
 
 
-def _write_cell(sheet: Any, row: int, column: int, cell: Any) -> None:
+def write_cell(sheet: Any, row: int, column: int, cell: Any) -> None:
     """By type, because the library's own `write` takes some text for a formula or a link."""
     if isinstance(cell, bool | np.bool_):
         sheet.write_boolean(row, column, bool(cell))

@@ -42,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from gbst_core.analysis.protocols.protocol import INNER_FOLDS, check_tuning
 
-    plan = _choose_plan(arguments)
+    plan = options.choose_comparison(arguments)
     inner = INNER_FOLDS if arguments.tuning_folds is None else arguments.tuning_folds
     protocol = _choose_protocol(arguments, inner)
     trials = protocol.trials if protocol else arguments.trials or 0
@@ -55,22 +55,6 @@ def run(arguments: argparse.Namespace) -> None:
         _run_protocol(arguments, book, plan, protocol)
     else:
         _run_once(arguments, book, plan, trials, inner)
-
-
-def _choose_plan(arguments: argparse.Namespace) -> "Plan":
-    from gbst_core.analysis.plan import DEFAULT_MODELS
-
-    names = DEFAULT_MODELS if arguments.models is None else arguments.models.split(",")
-    plan = options.choose_plan(arguments, [name.strip() for name in names if name.strip()])
-    if arguments.champion is not None and arguments.champion not in plan.models:
-        raise InputError(
-            f"The champion '{arguments.champion}' is not being trained. Add it to --models, or "
-            f"choose one of: {', '.join(plan.models)}."
-        )
-    if arguments.prepayment is None:
-        return plan
-    treatment = {"competing": arguments.prepayment == "competing"}
-    return replace(plan, models={name: {**own, **treatment} for name, own in plan.models.items()})
 
 
 def _choose_protocol(arguments: argparse.Namespace, inner_folds: int) -> "Protocol | None":

@@ -1,7 +1,6 @@
 """Measure what dropping sensitive columns costs in accuracy, and whether the disparity goes too."""
 
 import argparse
-import json
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -131,7 +130,7 @@ def _choose_attributes(
                 f"{', '.join(library.KINDS)}."
             )
         named.append((_kind(kind), column))
-    saved = _read_attributes(arguments.attributes) if arguments.attributes else None
+    saved = options.read_attributes(arguments.attributes) if arguments.attributes else None
     columns = [column for _, column in named if column]
     table = library.attribute_table(
         book, arguments.file, columns + (saved.columns if saved else [])
@@ -142,16 +141,6 @@ def _choose_attributes(
     kept = [each for each in start if each.kind not in dict(named) and each.column not in columns]
     items = sorted([*own, *kept], key=lambda each: library.KINDS.index(each.kind))
     return library.Attributes(tuple(items)), table
-
-
-def _read_attributes(path: Path) -> "Attributes":
-    from gbst_core.analysis.fairness.attributes import Attributes
-
-    try:
-        record = json.loads(path.read_bytes())
-    except ValueError:
-        raise InputError(f"'{path}' is not JSON. Give what gbst fairness --json printed.") from None
-    return Attributes.from_dict(record)
 
 
 def _show(found: "Ablation", attributes: "Attributes") -> None:

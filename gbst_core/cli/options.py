@@ -1,7 +1,9 @@
 """The arguments that several commands take, and what they do with them first."""
 
 import argparse
+import json
 import shlex
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -9,6 +11,7 @@ from gbst_core.cli import settings, terminal
 from gbst_core.errors import InputError
 
 if TYPE_CHECKING:
+    from gbst_core.analysis.fairness.attributes import Attributes
     from gbst_core.analysis.plan import Plan
     from gbst_core.analysis.plausibility import Suspicion
     from gbst_core.portfolio import Portfolio
@@ -83,6 +86,16 @@ def read_file(arguments: argparse.Namespace) -> "Portfolio":
     return book
 
 
+def read_attributes(path: Path) -> "Attributes":
+    from gbst_core.analysis.fairness.attributes import Attributes
+
+    try:
+        record = json.loads(path.read_bytes())
+    except ValueError:
+        raise InputError(f"'{path}' is not JSON. Give what gbst fairness --json printed.") from None
+    return Attributes.from_dict(record)
+
+
 def leak_warnings(suspicion: "Suspicion | None") -> list[str]:
     """The warning about an implausibly good result, with the flags that retrain without it."""
     if suspicion is None:
@@ -93,8 +106,6 @@ def leak_warnings(suspicion: "Suspicion | None") -> list[str]:
 
 def choose_plan(arguments: argparse.Namespace, models: list[str]) -> "Plan":
     """All but the horizon, which depends on the file."""
-    from dataclasses import replace
-
     from gbst_core.analysis.comparison import Plan, check_models
 
     if arguments.test_from is not None and arguments.test_share is not None:
@@ -109,6 +120,23 @@ def choose_plan(arguments: argparse.Namespace, models: list[str]) -> "Plan":
     )
     check_models(plan)
     return replace(plan, models=settings.chosen(arguments, models))
+
+
+def choose_comparison(arguments: argparse.Namespace) -> "Plan":
+    """`choose_plan`, with --models, --champion and --prepayment."""
+    from gbst_core.analysis.plan import DEFAULT_MODELS
+
+    names = DEFAULT_MODELS if arguments.models is None else arguments.models.split(",")
+    plan = choose_plan(arguments, [name.strip() for name in names if name.strip()])
+    if arguments.champion is not None and arguments.champion not in plan.models:
+        raise InputError(
+            f"The champion '{arguments.champion}' is not being trained. Add it to --models, or "
+            f"choose one of: {', '.join(plan.models)}."
+        )
+    if arguments.prepayment is None:
+        return plan
+    treatment = {"competing": arguments.prepayment == "competing"}
+    return replace(plan, models={name: {**own, **treatment} for name, own in plan.models.items()})
 
 
 def choose_horizon(arguments: argparse.Namespace, book: "Portfolio") -> int:

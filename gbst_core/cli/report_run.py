@@ -10,8 +10,6 @@ from gbst_core.analysis.plan import Plan
 from gbst_core.analysis.scenarios import Scenario
 from gbst_core.analysis.validation.settings import Settings as ValidationSettings
 from gbst_core.cli import options, terminal
-from gbst_core.cli.compare import _choose_plan
-from gbst_core.cli.fairness import _read_attributes
 from gbst_core.errors import InputError
 from gbst_core.models.registry import load_model
 from gbst_core.portfolio import Mapping, Portfolio, read_portfolio
@@ -21,10 +19,11 @@ from gbst_core.workspace import (
     Project,
     Run,
     StoredPortfolio,
+    ablation,
     attributes,
     expected_loss,
+    foreground,
     protocols,
-    report_inputs,
     report_job,
     runs,
     scenarios,
@@ -49,12 +48,12 @@ def analysed_run(
         return _from_recipe(arguments, project, sections)
     if arguments.adopt:
         raise InputError("--adopt is for reproducing a report. Give its --recipe too.")
-    plan = _choose_plan(arguments)
+    plan = options.choose_comparison(arguments)
     given = [Scenario.load(path) for path in arguments.scenario]
     if len({each.name for each in given}) < len(given):
         raise InputError("Two of the scenarios have the same name. Rename one.")
     loss = None if arguments.lgd is None else LossSettings(lgd=arguments.lgd)
-    sensitive = _read_attributes(arguments.attributes) if arguments.attributes else None
+    sensitive = options.read_attributes(arguments.attributes) if arguments.attributes else None
     book = options.read_file(arguments)
     plan = replace(plan, horizon=options.choose_horizon(arguments, book))
     stored = _store(arguments, project, book, given)
@@ -84,7 +83,7 @@ def _from_recipe(
         )
     adopted, plan = [load_model(path) for path in arguments.adopt], Plan.from_dict(recipe.plan)
     upload = project.add_upload(arguments.file.name, arguments.file)
-    if report_inputs.sha256(upload) != recipe.sha256:
+    if upload.sha256() != recipe.sha256:
         raise InputError(
             f"'{arguments.file}' is not the file of this recipe, whose SHA-256 is {recipe.sha256}. "
             "Give that file, or report on this one without --recipe."
@@ -103,10 +102,10 @@ def _from_recipe(
         if recipe.expected_loss:
             expected_loss.compute(run, LossSettings.from_dict(recipe.expected_loss))
         if recipe.ablation:
-            report_job.ablate(run, rest, **recipe.ablation)
+            ablation.ablate_champion(run, rest, **recipe.ablation)
         if recipe.protocol:
-            job = report_job.new_job(project, protocols.KIND, stored, recipe.protocol)
-            report_job.carry_out(job, protocols.evaluate, rest)
+            job = project.add_job(protocols.KIND, stored, recipe.protocol)
+            foreground.carry_out(job, protocols.evaluate, rest)
         report_job.analyse(run, rest, sections)
     return run
 
@@ -115,7 +114,7 @@ def _store(
     arguments: argparse.Namespace, project: Project, book: Portfolio, given: list[Scenario]
 ) -> StoredPortfolio:
     upload = project.add_upload(arguments.file.name, arguments.file)
-    stored = StoredPortfolio.store(project.folder / "portfolios", upload, book)
+    stored = project.add_portfolio(upload, book)
     for scenario in given:
         scenarios.save(project, stored, scenario)
     return stored
@@ -124,7 +123,7 @@ def _store(
 def _train(
     project: Project, stored: StoredPortfolio, plan: Plan, progress: ProgressCallback
 ) -> Run:
-    run = Run(report_job.new_job(project, runs.KIND, stored, plan.to_dict()).folder)
+    run = Run(project.add_job(runs.KIND, stored, plan.to_dict()).folder)
     report_job.train(run, part_of(progress, 0, 0.6))
     return run
 

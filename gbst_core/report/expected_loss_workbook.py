@@ -3,7 +3,7 @@
 from typing import IO, Any
 
 from gbst_core.analysis.expected_loss import Result
-from gbst_core.export import _write_cell
+from gbst_core.export import write_cell
 
 _TOP = 13  # the row of month 1
 _HEADINGS = (
@@ -51,7 +51,7 @@ def write_workbook(result: Result, stream: IO[bytes]) -> None:
                 sheet.set_column(at, at, 70 if wide else 18, looks[look] if floats else None)
                 sheet.write_string(0, at, heading, looks["head"])
                 for row, cell in enumerate(table[heading], 1):
-                    _write_cell(sheet, row, at, cell)
+                    write_cell(sheet, row, at, cell)
 
 
 def _loan(book: Any, loan: dict[str, Any], cecl: bool, looks: dict[str, Any]) -> None:

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,17 +11,18 @@ from gbst_core.analysis.fairness.ablation_results import StepResult
 from gbst_core.analysis.fairness.attributes import Attributes
 from gbst_core.analysis.fairness.steps import Sets, Step
 from gbst_core.analysis.plan import Plan
-from gbst_core.errors import InputError
-from gbst_core.progress import part_of
+from gbst_core.progress import ProgressCallback, part_of
 from gbst_core.workspace import attributes as stored_attributes
-from gbst_core.workspace import files
+from gbst_core.workspace import files, foreground
 from gbst_core.workspace.jobs import Job
+from gbst_core.workspace.lookup import (
+    portfolio_of,
+    run_of,
+)
 from gbst_core.workspace.portfolios import StoredPortfolio
+from gbst_core.workspace.project import Project
 from gbst_core.workspace.reporter import Reporter
 from gbst_core.workspace.runs import Run
-
-if TYPE_CHECKING:
-    from gbst_core.workspace.project import Project
 
 KIND = "ablation"
 
@@ -49,10 +50,9 @@ def settings_for(
     }
 
 
-def jobs_of(project: "Project", stored: StoredPortfolio, run: Run) -> list[Job]:
+def jobs_of(project: Project, stored: StoredPortfolio, run: Run) -> list[Job]:
     """Newest first."""
-    jobs = project.jobs(stored)
-    return [job for job in jobs if job.kind == KIND and job.settings["run"] == run.id]
+    return [job for job in project.jobs(stored, KIND) if job.settings["run"] == run.id]
 
 
 def stored_ablation(job: Job) -> ablation.Ablation | None:
@@ -65,13 +65,25 @@ def stored_ablation(job: Job) -> ablation.Ablation | None:
     return ablation.Ablation(plan, settings["split"], rate, results, settings["notes"])
 
 
+def ablate_champion(
+    run: Run, progress: ProgressCallback, notes: list[str] | None = None, **choices: Any
+) -> None:
+    """In this process. `notes` are an earlier ablation's, on the steps that it had to skip."""
+    stored = portfolio_of(run)
+    settings = settings_for(stored, run, run.champion(), stored_attributes.load(stored), **choices)
+    if notes is not None:
+        settings["notes"] = notes
+    foreground.complete(run, KIND, settings, ablate, progress)
+
+
+def choices_of(job: Job) -> dict[str, Any]:
+    """The arguments of `ablate_champion` that give this job again."""
+    sets = [step["attributes"] for step in job.settings["steps"][1:]]
+    return {"sets": sets, **{key: job.settings[key] for key in ("approval_rate", "notes")}}
+
+
 def ablate(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
-    settings = job.settings
-    run = next(
-        (Run(f) for f in files.published(job.folder.parent) if f.name == settings["run"]), None
-    )
-    if run is None:
-        raise InputError("The run of this ablation has been deleted. Train again.")
+    settings, run = job.settings, run_of(job)
     book, plan, split = portfolio.load(), Plan.from_dict(settings["plan"]), run.split()
     attributes = Attributes.from_dict(settings["attributes"])
     groups = ablation.groups_for(book, attributes, stored_attributes.table(portfolio, attributes))

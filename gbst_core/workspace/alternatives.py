@@ -13,9 +13,12 @@ from gbst_core.errors import InputError
 from gbst_core.workspace import attributes as sensitive
 from gbst_core.workspace import files
 from gbst_core.workspace.jobs import Job
+from gbst_core.workspace.lookup import (
+    project_of,
+    run_of,
+)
 from gbst_core.workspace.portfolios import StoredPortfolio
-from gbst_core.workspace.project import Project
-from gbst_core.workspace.proxies import about, run_of
+from gbst_core.workspace.proxies import about
 from gbst_core.workspace.reporter import Reporter
 from gbst_core.workspace.runs import Run
 
@@ -29,8 +32,8 @@ def settings_for(run: Run, attributes: Attributes, question: Question) -> dict[s
 
 def last_question(run: Run, attributes: Attributes) -> Question | None:
     basis = about(run, attributes).items()
-    for job in Project(run.folder.parents[1]).jobs():
-        if job.kind == KIND and all(job.settings[key] == value for key, value in basis):
+    for job in project_of(run).jobs(kind=KIND):
+        if all(job.settings[key] == value for key, value in basis):
             return Question(**job.settings["question"])
     return None
 
@@ -61,9 +64,10 @@ def search(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
 
 
 def adopted(job: Job) -> dict[int, str]:
-    """By trial, the name that its model has in the run."""
+    """By trial, the name that its model has in the run, unless it has been removed."""
     record = files.read_optional(job.folder / _ADOPTED) or {"models": {}}
-    return {int(trial): name for trial, name in record["models"].items()}
+    present = run_of(job).adopted_models()
+    return {int(trial): name for trial, name in record["models"].items() if name in present}
 
 
 def adopt(job: Job, trial: int) -> str:
@@ -90,12 +94,11 @@ def adopt(job: Job, trial: int) -> str:
 
 def _same_trials(job: Job, question: Question) -> Alternatives | None:
     """From a search that differed only in its bound, which has no say in what is tried."""
-    for other in Project(job.folder.parents[1]).jobs():
-        if other.kind == KIND:
-            bound = {"max_loss": question.max_loss}
-            settings = other.settings | {"question": other.settings["question"] | bound}
-            if settings == job.settings and (found := stored_alternatives(other)):
-                return replace(found, question=question, confirmations=[])
+    bound = {"max_loss": question.max_loss}
+    for other in project_of(job).jobs(kind=KIND):
+        settings = other.settings | {"question": other.settings["question"] | bound}
+        if settings == job.settings and (found := stored_alternatives(other)):
+            return replace(found, question=question, confirmations=[])
     return None
 
 

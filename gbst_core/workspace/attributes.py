@@ -18,7 +18,7 @@ from gbst_core.analysis.fairness.attributes import (
 )
 from gbst_core.analysis.fairness.groups import groups_of
 from gbst_core.workspace import files
-from gbst_core.workspace.portfolios import StoredPortfolio, Upload
+from gbst_core.workspace.portfolios import StoredPortfolio
 
 
 def load(stored: StoredPortfolio) -> Attributes:
@@ -54,12 +54,8 @@ def groups(stored: StoredPortfolio, attribute: Attribute) -> pd.Categorical:
 
 @lru_cache(maxsize=4)
 def _table(stored: StoredPortfolio, columns: tuple[str, ...]) -> pd.DataFrame:
-    return attribute_table(stored.load(), _upload(stored).path, columns)
-
-
-def _upload(stored: StoredPortfolio) -> Upload:
-    return Upload(stored.folder.parents[1] / "uploads" / stored.upload_id)
+    return attribute_table(stored.load(), stored.upload.path, columns)
 
 
 def _path(stored: StoredPortfolio) -> Path:
-    return _upload(stored).folder / "attributes.json"
+    return stored.upload.folder / "attributes.json"

@@ -12,9 +12,14 @@ from gbst_core.errors import InputError
 from gbst_core.progress import Progress, ProgressCallback, ignore_progress
 from gbst_core.workspace import files
 from gbst_core.workspace.jobs import Job
+from gbst_core.workspace.lookup import (
+    portfolio_of,
+    project_of,
+    run_of,
+    upload_of,
+)
 from gbst_core.workspace.portfolios import StoredPortfolio
 from gbst_core.workspace.project import Project
-from gbst_core.workspace.proxies import run_of
 from gbst_core.workspace.reporter import Reporter
 from gbst_core.workspace.runs import Run
 
@@ -62,10 +67,7 @@ def compute(
     from gbst_core.analysis.expected_loss import expected_loss, read_loans
     from gbst_core.workspace import validation
 
-    project, name = Project(run.folder.parents[1]), name or run.champion()
-    stored = project.portfolio(run.portfolio_id)
-    if stored is None or (upload := project.upload(stored.upload_id)) is None:
-        raise InputError("The file of this run is gone. Open it again.")
+    name, stored, upload = name or run.champion(), portfolio_of(run), upload_of(run)
     settings, model = settings or last_settings(run), run.load_model(name)
     progress(Progress(0.0, "Reading balances and arrears"))
     reading = settings
@@ -96,14 +98,13 @@ def compute(
 
 def start(project: Project, stored: StoredPortfolio, run: Run, settings: "Settings") -> Job:
     if (earlier := find(run)) and not earlier.status().active:
-        project.remove_job(earlier)
+        files.remove(earlier.folder)  # it holds no result, so the history need not tell of this
     about = {"run": run.id, "model": run.champion(), "settings": settings.to_dict()}
     return project.start_job(KIND, stored, about)
 
 
 def find(run: Run) -> Job | None:
-    jobs = (job for job in Project(run.folder.parents[1]).jobs() if job.kind == KIND)
-    wanted = run.id, run.champion()
+    jobs, wanted = project_of(run).jobs(kind=KIND), (run.id, run.champion())
     return next((j for j in jobs if (j.settings["run"], j.settings["model"]) == wanted), None)
 
 

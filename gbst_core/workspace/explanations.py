@@ -13,15 +13,13 @@ from gbst_core.analysis.explanation.dependence import PartialDependence, partial
 from gbst_core.analysis.explanation.gap import Gap, GroupMeans, group_means
 from gbst_core.analysis.explanation.sample import Explained, draw, explain_rows, held_out_basis
 from gbst_core.analysis.held_out import HeldOut
-from gbst_core.errors import InputError
 from gbst_core.models.registry import MODELS
 from gbst_core.models.shapley.contributions import Contributions
-from gbst_core.portfolio import Portfolio
 from gbst_core.progress import Progress, ProgressCallback, ignore_progress, part_of
-from gbst_core.workspace import files, runs
+from gbst_core.workspace import files, foreground, lookup, runs
 from gbst_core.workspace.jobs import Job
+from gbst_core.workspace.lookup import book_of, portfolio_of, project_of, run_of
 from gbst_core.workspace.portfolios import StoredPortfolio
-from gbst_core.workspace.project import Project
 from gbst_core.workspace.reporter import Reporter
 from gbst_core.workspace.runs import Run
 
@@ -89,7 +87,7 @@ def curves(run: Run, name: str, column: str) -> tuple[PartialDependence, str]:
     """Partial dependence on a sample of held-out loans, and the words for that sample."""
     test = split_of(run).test
     rows = draw(test, CURVE_LOANS, run.plan.seed)
-    found = partial_dependence(run.load_model(name), _book(run), rows, column)
+    found = partial_dependence(run.load_model(name), book_of(run), rows, column)
     return found, held_out_basis(len(rows), len(test))
 
 
@@ -101,19 +99,25 @@ def split_of(run: Run) -> Split:
 @lru_cache(maxsize=2)
 def population(run: Run, held_out_only: bool) -> HeldOut:
     """The loans among which segments are compared."""
-    book = _book(run)
+    book = book_of(run)
     return HeldOut(book, split_of(run).test if held_out_only else np.arange(len(book)))
 
 
 def find_job(run: Run, name: str, segments: Segments | None = None) -> Job | None:
-    wanted = _request(run, name, segments)
-    return next((job for job in _project(run).jobs() if (job.kind, job.settings) == wanted), None)
+    return lookup.find_job(run, *_request(run, name, segments))
 
 
 def start_job(run: Run, name: str, segments: Segments | None = None) -> Job:
     """Explain the held-out sample, or the gap between `segments`."""
     kind, settings = _request(run, name, segments)
-    return find_job(run, name, segments) or _project(run).start_job(kind, _portfolio(run), settings)
+    earlier = find_job(run, name, segments)
+    return earlier or project_of(run).start_job(kind, portfolio_of(run), settings)
+
+
+def explain_champion(run: Run, progress: ProgressCallback) -> None:
+    """Explain the held-out sample in this process."""
+    kind, settings = _request(run, run.champion(), None)
+    foreground.complete(run, kind, settings, explain_sample, progress)
 
 
 def train_and_explain(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
@@ -128,12 +132,12 @@ def train_and_explain(job: Job, portfolio: StoredPortfolio, reporter: Reporter) 
 
 
 def explain_sample(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
-    run, name = _run_of(job), job.settings["model"]
+    run, name = run_of(job), job.settings["model"]
     _write_sample(run, name, job.results_folder, JOB_LOANS, _LOANS_PER_STEP, reporter)
 
 
 def explain_segments(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
-    run, segments = _run_of(job), Segments(**job.settings["segments"])
+    run, segments = run_of(job), Segments(**job.settings["segments"])
     job.results_folder.mkdir(exist_ok=True)
     labels = segments.first, segments.second
     for at, (label, path) in enumerate(zip(labels, _group_paths(job), strict=True)):
@@ -209,7 +213,7 @@ def _group(
 def _explain(
     run: Run, name: str, rows: np.ndarray, progress: ProgressCallback | None = None
 ) -> Contributions:
-    return explain_rows(run.load_model(name), _book(run), rows, _training(run, name), progress)
+    return explain_rows(run.load_model(name), book_of(run), rows, _training(run, name), progress)
 
 
 def _training(run: Run, name: str) -> np.ndarray | None:
@@ -231,25 +235,3 @@ def _step_path(folder: Path, step: int) -> Path:
 
 def _group_paths(job: Job) -> list[Path]:
     return [job.results_folder / f"{which}.json" for which in ("first", "second")]
-
-
-def _run_of(job: Job) -> Run:
-    run = next((run for run in _project(job).runs() if run.id == job.settings["run"]), None)
-    if run is None:
-        raise InputError("The run of this model has been deleted. Train it again.")
-    return run
-
-
-def _project(job: Job) -> Project:
-    return Project(job.folder.parents[1])
-
-
-def _portfolio(run: Run) -> StoredPortfolio:
-    portfolio = _project(run).portfolio(run.portfolio_id)
-    if portfolio is None:
-        raise InputError("The portfolio of this run is gone. Open its file again.")
-    return portfolio
-
-
-def _book(run: Run) -> Portfolio:
-    return _portfolio(run).load()

@@ -22,7 +22,7 @@ def start(project: Project, portfolio: StoredPortfolio, plan: GridPlan) -> Job:
 
 def jobs(project: Project, portfolio: StoredPortfolio) -> list[Job]:
     """Newest first."""
-    return [job for job in project.jobs(portfolio) if job.kind == KIND]
+    return project.jobs(portfolio, KIND)
 
 
 def plan_of(job: Job) -> GridPlan:

@@ -5,16 +5,13 @@ import secrets
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from gbst_core.errors import InputError
 from gbst_core.workspace import damage, files, identity
 from gbst_core.workspace.jobs import Job
-
-if TYPE_CHECKING:
-    from gbst_core.workspace.runs import Run
 
 FOLDER = "history"
 _JOBS = {
@@ -59,13 +56,12 @@ def record(project: Path, action: str, subject: str = "", **details: Any) -> Non
 
 
 def job_started(job: Job) -> None:
-    record(job.folder.parents[1], **_about(job))
+    record(job.project_folder, **_about(job))
 
 
-def champion_chosen(run: "Run", name: str) -> None:
-    project = run.folder.parents[1]
-    data = data_of(project, run.portfolio_id)
-    record(project, "Chose the champion", run.result(name).label, job=run.id, data=data)
+def run_changed(run: Job, action: str, model_label: str) -> None:
+    data = data_of(run.project_folder, run.portfolio_id)
+    record(run.project_folder, action, model_label, job=run.id, data=data)
 
 
 def data_of(project: Path, portfolio_id: str) -> dict[str, Any]:
@@ -113,7 +109,7 @@ def _about(job: Job) -> dict[str, Any]:
         "action": _JOBS.get(job.kind, f"Started a job: {job.kind.replace('_', ' ')}"),
         "subject": ", ".join(map(str, models)),
         "job": job.id,
-        "data": data_of(job.folder.parents[1], job.portfolio_id),
+        "data": data_of(job.project_folder, job.portfolio_id),
         "settings": job.settings,
     }
 

@@ -62,6 +62,10 @@ class Job:
         return self._record.get("user")
 
     @property
+    def project_folder(self) -> Path:
+        return self.folder.parents[1]
+
+    @property
     def results_folder(self) -> Path:
         return self.folder / "results"
 

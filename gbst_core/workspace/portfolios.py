@@ -1,5 +1,6 @@
 """Uploaded files, and the portfolios that were read from them. Neither changes once stored."""
 
+import hashlib
 import re
 import shutil
 from dataclasses import dataclass
@@ -41,6 +42,10 @@ class Upload:
     def path(self) -> Path:
         return self.folder / "file" / _safe_name(self.name)
 
+    def sha256(self) -> str:
+        """Of the file itself, as `sha256sum` gives it. The id is another hash."""
+        return _sha256(self.path)
+
     @cached_property
     def _record(self) -> dict[str, Any]:
         return files.read_record(self.folder / "upload.json")
@@ -81,6 +86,10 @@ class StoredPortfolio:
     @property
     def upload_id(self) -> str:
         return self._record["upload"]
+
+    @property
+    def upload(self) -> Upload:
+        return Upload(self.folder.parents[1] / "uploads" / self.upload_id)
 
     @property
     def name(self) -> str:
@@ -153,6 +162,12 @@ def _load(stored: StoredPortfolio) -> Portfolio:
     if parts["features"].empty:  # Parquet keeps no rows for a table without columns
         parts["features"] = parts["features"].reindex(parts["ids"].index)
     return Portfolio(mapping=stored.mapping, **parts)
+
+
+@lru_cache(maxsize=8)
+def _sha256(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
 def _safe_name(name: str) -> str:

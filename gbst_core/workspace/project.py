@@ -1,16 +1,13 @@
 """A project: one folder of uploads, portfolios and jobs. A workspace holds projects."""
 
-import os
 import secrets
 import shutil
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
 
-import platformdirs
-
 from gbst_core.errors import InputError
-from gbst_core.workspace import damage, files, history, identity, runs, supervisor
+from gbst_core.workspace import damage, files, history, identity, root, runs, supervisor
 from gbst_core.workspace.jobs import Job
 from gbst_core.workspace.offers import Offer, find_offer
 from gbst_core.workspace.portfolios import StoredPortfolio, Upload
@@ -18,9 +15,9 @@ from gbst_core.workspace.runs import Run
 
 if TYPE_CHECKING:
     from gbst_core.analysis.comparison import Plan
+    from gbst_core.portfolio import Portfolio
     from gbst_core.portfolio.mapping import MappingLike
 
-FOLDER_VARIABLE = "GBST_WORKSPACE"
 DEFAULT = "default"
 DELETED = ".deleted-"
 
@@ -34,25 +31,14 @@ class Selection:
     run: str | None = None
 
 
-def default_folder() -> Path:
-    chosen = os.environ.get(FOLDER_VARIABLE)
-    return Path(chosen) if chosen else platformdirs.user_data_path("gbst-workbench", False)
-
-
 def open_project(workspace: str | Path | None = None) -> "Project":
     """The workspace's default project, made if it is new."""
-    root = Path(workspace or default_folder()).expanduser().resolve()
-    folder = root / "projects" / DEFAULT
+    folder = root.prepare(workspace) / "projects" / DEFAULT
     try:
-        root.mkdir(parents=True, exist_ok=True)
-        if files.read_optional(root / "workspace.json") is None:
-            files.write_record(root / "workspace.json", {})
-        folder.parent.mkdir(mode=0o700, exist_ok=True)  # loan tapes are confidential
         folder.mkdir(exist_ok=True)
     except OSError as error:
         raise InputError(
-            f"Cannot use '{root}' as the workspace: {error.strerror}. "
-            "Choose another folder with --workspace."
+            f"Cannot make '{folder}': {error.strerror}. Choose another folder with --workspace."
         ) from None
     for remains in folder.parent.glob(f"{DELETED}*"):  # of a deletion that was cut short
         shutil.rmtree(remains, ignore_errors=True)
@@ -98,12 +84,15 @@ class Project:
         files.remove(upload.folder)
         self._note("Deleted a file and its results", name)
 
+    def add_portfolio(self, upload: Upload, book: "Portfolio") -> StoredPortfolio:
+        """Keep loans that have been read from an upload."""
+        return StoredPortfolio.store(self.folder / "portfolios", upload, book)
+
     def read(self, upload: Upload, mapping: "MappingLike" = None) -> StoredPortfolio:
         """Read an upload and keep the result. Earlier readings stay only if they have jobs."""
         from gbst_core.portfolio import read_portfolio
 
-        book = read_portfolio(upload.path, mapping)
-        stored = StoredPortfolio.store(self.folder / "portfolios", upload, book)
+        stored = self.add_portfolio(upload, read_portfolio(upload.path, mapping))
         self._note("Read a file", upload.name, data=history.data_of(self.folder, stored.id))
         for earlier in self.portfolios(upload):
             if earlier != stored and not self.jobs(earlier):
@@ -151,16 +140,30 @@ class Project:
         files.remove(job.folder)
         self._note("Deleted a job and its results", job=job.id)
 
-    def jobs(self, portfolio: StoredPortfolio | None = None) -> list[Job]:
+    def jobs(self, portfolio: StoredPortfolio | None = None, kind: str | None = None) -> list[Job]:
         found = [Job(f) for f in self._folders("jobs") if (f / "job.json").exists()]
         found = [job for job in found if portfolio is None or job.portfolio_id == portfolio.id]
+        found = [job for job in found if kind is None or job.kind == kind]
         return sorted(found, key=lambda job: job.created, reverse=True)
 
     def start_run(self, portfolio: StoredPortfolio, plan: "Plan") -> Run:
         return Run(self.start_job(runs.KIND, portfolio, plan.to_dict()).folder)
 
     def runs(self, portfolio: StoredPortfolio | None = None) -> list[Run]:
-        return [Run(job.folder) for job in self.jobs(portfolio) if job.kind == runs.KIND]
+        return [Run(job.folder) for job in self.jobs(portfolio, runs.KIND)]
+
+    def run(self, key: str | None) -> Run | None:
+        return next((run for run in self.runs() if run.id == key), None)
+
+    def remove_model(self, run: Run, name: str) -> None:
+        """Delete an adopted model, with the jobs that explained it or scored with it."""
+        about = run.id, name
+        jobs = [j for j in self.jobs() if (j.settings.get("run"), j.settings.get("model")) == about]
+        if any(job.status().active for job in jobs):
+            raise InputError("Work on this model is still running. Cancel it first.")
+        run.remove_adopted(name)
+        for job in jobs:
+            files.remove(job.folder)
 
     def selection(self, user: identity.User | None = None) -> Selection:
         """Each user has their own. A newcomer to a project starts at its newest portfolio."""

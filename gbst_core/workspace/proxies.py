@@ -9,12 +9,14 @@ from gbst_core.analysis.fairness.attributes import Attribute, Attributes
 from gbst_core.analysis.fairness.gap import group_gap
 from gbst_core.analysis.fairness.proxies import Proxies
 from gbst_core.analysis.fairness.proxies_report import ProxyReport, report_proxies
-from gbst_core.errors import InputError
 from gbst_core.workspace import attributes as sensitive
 from gbst_core.workspace import explanations, files
 from gbst_core.workspace.jobs import Job
+from gbst_core.workspace.lookup import (
+    find_job,
+    run_of,
+)
 from gbst_core.workspace.portfolios import StoredPortfolio
-from gbst_core.workspace.project import Project
 from gbst_core.workspace.reporter import Reporter
 from gbst_core.workspace.runs import Run
 
@@ -27,18 +29,6 @@ def about(run: Run, attributes: Attributes) -> dict[str, Any]:
     keys = ("kind", "column", "derived", "labels")
     items = [{key: each[key] for key in keys} for each in attributes.to_dict()["attributes"]]
     return {"run": run.id, "attributes": items}
-
-
-def find_job(run: Run, kind: str, settings: dict[str, Any]) -> Job | None:
-    jobs = Project(run.folder.parents[1]).jobs()
-    return next((job for job in jobs if (job.kind, job.settings) == (kind, settings)), None)
-
-
-def run_of(job: Job) -> Run:
-    runs = Project(job.folder.parents[1]).runs()
-    if (run := next((run for run in runs if run.id == job.settings["run"]), None)) is None:
-        raise InputError("The run of this analysis has been deleted. Train it again.")
-    return run
 
 
 def proxy_settings(run: Run, attributes: Attributes, kinds: Sequence[str]) -> dict[str, Any]:

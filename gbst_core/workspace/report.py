@@ -20,10 +20,16 @@ from gbst_core.workspace import (
     explanations,
     files,
     protocols,
+    runs,
     scenarios,
     validation,
 )
 from gbst_core.workspace import report_inputs as inputs
+from gbst_core.workspace.lookup import (
+    portfolio_of,
+    project_of,
+    upload_of,
+)
 from gbst_core.workspace.runs import Run
 
 if TYPE_CHECKING:
@@ -48,7 +54,7 @@ class Offer:
 
 def sections(run: Run) -> list[Offer]:
     """In the report's order."""
-    stored, name = inputs.portfolio_of(run), run.champion()
+    stored, name = portfolio_of(run), run.champion()
     impossible, not_run = {}, {}
     if run.plan.horizon == 1:
         impossible["curves"] = "The model has one period, so it has no curves."
@@ -113,7 +119,7 @@ def note_failure(run: Run, key: str, why: str) -> None:
 def gather(run: Run) -> Facts:
     if not run.scored_models():
         raise InputError("This run has no trained model to report on. Train one first.")
-    stored, name, split = inputs.portfolio_of(run), run.champion(), run.split()
+    stored, name, split = portfolio_of(run), run.champion(), run.split()
     book, sensitive = stored.load(), attributes.load(stored)
     results = [
         each
@@ -142,7 +148,7 @@ def gather(run: Run) -> Facts:
         missing=missing,
         attributes=sensitive,
         groups=groups_for(book, sensitive, attributes.table(stored, sensitive)),
-        scenarios=scenarios.saved(inputs.project_of(run), stored),
+        scenarios=scenarios.saved(project_of(run), stored),
         evaluation=protocols.stored_evaluation(protocol) if protocol else None,
         explained=explanations.stored(run, name),
         ablation=ablation.stored_ablation(ablated) if ablated else None,
@@ -160,18 +166,21 @@ def _pairs(run: Run, loans: HeldOut, results: list[ModelResult], cause: str) -> 
 
 
 def _recipe(run: Run) -> Recipe:
-    stored, loss = inputs.portfolio_of(run), expected_loss.last(run)
+    stored, loss = portfolio_of(run), expected_loss.last(run)
     protocol, ablated = inputs.protocol_job(run), inputs.ablation_job(run)
+    adopted, champion = run.adopted_models(), run.champion()
+    if champion in adopted:  # the name that it will get, where an earlier one has been removed
+        champion = runs.adopted_name(adopted.index(champion) + 1)
     return Recipe(
-        sha256=inputs.sha256(inputs.upload_of(run)),
+        sha256=upload_of(run).sha256(),
         mapping=stored.mapping.to_dict(),
         plan=run.plan.to_dict(),
-        champion=run.champion(),
-        adopted=[run.result(name).label for name in run.adopted_models()],
+        champion=champion,
+        adopted=[run.result(name).label for name in adopted],
         attributes=attributes.load(stored).to_dict(),
-        ablation=inputs.ablation_choices(ablated) if ablated else None,
+        ablation=ablation.choices_of(ablated) if ablated else None,
         protocol=protocol.settings if protocol else None,
-        scenarios=[each.to_dict() for each in scenarios.saved(inputs.project_of(run), stored)],
+        scenarios=[each.to_dict() for each in scenarios.saved(project_of(run), stored)],
         validation=validation.settings_of(run).to_dict(),
         expected_loss=loss.settings.to_dict() if loss else None,
     )

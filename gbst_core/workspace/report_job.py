@@ -5,16 +5,14 @@ skips it. `gbst report` calls `analyse` itself; the dashboard runs it as a job.
 """
 
 from collections.abc import Callable, Collection
-from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from gbst_core.analysis.plan import Plan
-from gbst_core.errors import Cancelled, InputError
+from gbst_core.errors import InputError
 from gbst_core.outcomes import suggest_horizon
 from gbst_core.progress import Progress, ProgressCallback, ignore_progress, part_of
 from gbst_core.workspace import (
     ablation,
-    attributes,
     expected_loss,
     explanations,
     files,
@@ -24,10 +22,11 @@ from gbst_core.workspace import (
     runs,
     validation,
 )
-from gbst_core.workspace.jobs import Job, JobStatus
+from gbst_core.workspace.foreground import carry_out
+from gbst_core.workspace.jobs import Job
+from gbst_core.workspace.lookup import portfolio_of, project_of
 from gbst_core.workspace.portfolios import StoredPortfolio
 from gbst_core.workspace.project import Project
-from gbst_core.workspace.report_inputs import portfolio_of, project_of
 from gbst_core.workspace.reporter import Reporter
 from gbst_core.workspace.runs import Run
 
@@ -35,7 +34,6 @@ if TYPE_CHECKING:
     from gbst_core.analysis.expected_loss import Settings
 
 KIND = "standard_analysis"
-Work = Callable[[Job, StoredPortfolio, Reporter], None]
 
 
 def start(run: Run, pdf: bool = False) -> Job:
@@ -57,19 +55,18 @@ def start_for(
 
 def find(run: Run) -> Job | None:
     """The newest."""
-    jobs = project_of(run).jobs()
-    return next((job for job in jobs if job.kind == KIND and _run_id(job) == run.id), None)
+    return next((job for job in project_of(run).jobs(kind=KIND) if _run_id(job) == run.id), None)
 
 
 def latest(project: Project, stored: StoredPortfolio, run: Run | None) -> Job | None:
     """The newest that is this run's, or that has yet to begin its own."""
     ids = (None, run.id if run else None)
-    return next((j for j in project.jobs(stored) if j.kind == KIND and _run_id(j) in ids), None)
+    return next((job for job in project.jobs(stored, KIND) if _run_id(job) in ids), None)
 
 
 def run_of(job: Job) -> Run | None:
     """None until a job that trains has begun."""
-    return next((run for run in project_of(job).runs() if run.id == _run_id(job)), None)
+    return project_of(job).run(_run_id(job))
 
 
 def work(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
@@ -79,7 +76,7 @@ def work(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
 
 def _work(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
     if _run_id(job) is None:
-        made = new_job(project_of(job), runs.KIND, portfolio, job.settings["plan"])
+        made = project_of(job).add_job(runs.KIND, portfolio, job.settings["plan"])
         files.write_record(job.folder / "run.json", {"run": made.id})
     if (run := run_of(job)) is None:
         raise InputError("The run of this analysis has been deleted. Train again.")
@@ -107,8 +104,8 @@ def analyse(
 ) -> None:
     """A step that these loans do not allow is left out, and the report then says why."""
     steps: dict[str, Callable[[Run, ProgressCallback], object]] = {
-        "shap": _explain,
-        "fairness": ablate,
+        "shap": explanations.explain_champion,
+        "fairness": ablation.ablate_champion,
         "validation": lambda run, _: validation.validate(run),
         "expected_loss": lambda run, progress: expected_loss.compute(run, loss, progress),
     }
@@ -123,74 +120,9 @@ def analyse(
             report.note_failure(run, section.key, str(error))
 
 
-def ablate(
-    run: Run, progress: ProgressCallback, notes: list[str] | None = None, **choices: Any
-) -> None:
-    """`notes` are an earlier ablation's, on the steps that it had to skip."""
-    project, stored = project_of(run), portfolio_of(run)
-    settings = ablation.settings_for(
-        stored, run, run.champion(), attributes.load(stored), **choices
-    )
-    if notes is not None:
-        settings["notes"] = notes
-    begun = (job for job in ablation.jobs_of(project, stored, run) if job.settings == settings)
-    job = next(begun, None) or new_job(project, ablation.KIND, stored, settings)
-    carry_out(job, ablation.ablate, progress)
-
-
 def new_job(project: Project, kind: str, stored: StoredPortfolio, settings: dict[str, Any]) -> Job:
     """A job that is not queued, for `carry_out`."""
     return project.add_job(kind, stored, settings)
-
-
-def carry_out(job: Job, do: Work, progress: ProgressCallback) -> None:
-    """Do a job in this process. Queued, it would wait behind the job that is waiting for it."""
-    if job.status().state == "finished":
-        return
-    supervisor = job.lock("supervisor")
-    if not job.is_supervised():  # or it is in the queue, and will find its work done
-        supervisor.acquire()
-    try:
-        with job.lock("worker"):
-            job.clear_outcome()
-            try:
-                do(job, portfolio_of(job), _Relay(job, progress))
-            except Cancelled:
-                job.write_outcome("cancelled")
-                raise InputError("This step was cancelled. Run it again.") from None
-            except InputError as error:
-                job.write_outcome("failed", str(error))
-                raise
-            job.write_outcome("finished")
-    finally:
-        supervisor.release()
-
-
-class _Relay(Reporter):
-    """Tells the caller of a step's progress, and the step's own page at every hundredth."""
-
-    def __init__(self, job: Job, onward: ProgressCallback) -> None:
-        super().__init__(job)
-        self._onward, self._written = onward, -1.0
-        job.write_progress(JobStatus("running", 0.0, "Starting"))
-
-    def __call__(self, progress: Progress) -> None:
-        super().__call__(progress)
-        self._onward(Progress(progress.fraction, progress.message))
-        if abs(progress.fraction - self._written) >= 0.01:
-            self._written = progress.fraction
-            with suppress(OSError):  # or a full disk would be stored as the model's own failure
-                self.flush()
-            if self._job.cancel_requested:
-                raise Cancelled
-
-
-def _explain(run: Run, progress: ProgressCallback) -> None:
-    name = run.champion()
-    job = explanations.find_job(run, name) or new_job(
-        project_of(run), explanations.SAMPLE, portfolio_of(run), {"run": run.id, "model": name}
-    )
-    carry_out(job, explanations.explain_sample, progress)
 
 
 def _run_id(job: Job) -> str | None:

@@ -40,6 +40,7 @@ if TYPE_CHECKING:
 
 KIND = "comparison"
 _ADOPTED = "adopted-"
+_REMOVED = "removed.json"
 
 
 @dataclass(frozen=True)
@@ -90,21 +91,42 @@ class Run(Job):
             )
         if not self.finished_models():
             raise InputError("This run has no results yet. Wait for its first model.")
-        book = StoredPortfolio(self.folder.parents[1] / "portfolios" / self.portfolio_id).load()
+        book = self._book()
         model = copy(model)  # the caller's may be shared
         model.notes_ = list(dict.fromkeys([*notes, *model.notes_]))
         model.metadata_ = dict(model.metadata_)
         with FileLock(self.folder / "adopt.lock"):  # two tabs must not take the same name
-            name = f"{_ADOPTED}{len(self.adopted_models()) + 1}"
+            # Results are cached and stored by name, so a removed model's is never given again.
+            name = adopted_name(len({*self.adopted_models(), *self._removed()}) + 1)
             taken = {result.label for result in self.results()}
             labels = (label, *(f"{label} ({number})" for number in range(2, len(taken) + 2)))
             label = next(each for each in labels if each not in taken)
             result = score_model(book, plan, self.split(), model, name, label)
+            if self.scored_models() and not (self.folder / "champion.json").exists():
+                # One that was never chosen would give way to a new model that ranks better.
+                files.write_record(self.folder / "champion.json", {"model": self.champion()})
             # Killed before the new tests are stored, the old ones must not pass for all of them.
             (self.folder / "pairs.json").unlink(missing_ok=True)
             _store(self, book, result, adopted={"kind": model.kind, "created": files.now()})
             _store_pairs(self, book)
+        history.run_changed(self, "Added a model", label)
         return name
+
+    def remove_adopted(self, name: str) -> None:
+        """For `Project.remove_model`. The other models are tested again without it."""
+        with FileLock(self.folder / "adopt.lock"):
+            if name not in self.adopted_models():
+                raise InputError("Only a model that was added after training can be removed.")
+            label = self.result(name).label
+            if name in self.scored_models() and name == self.champion():
+                raise InputError(f"{label} is the champion. Choose another champion first.")
+            files.write_record(self.folder / _REMOVED, {"models": [*self._removed(), name]})
+            (self.folder / "pairs.json").unlink(missing_ok=True)
+            # Its result, and what other steps keep under its name.
+            for folder in list(self.folder.glob(f"*/{name}")):
+                files.remove(folder)
+            _store_pairs(self, self._book())
+        history.run_changed(self, "Removed a model", label)
 
     def suspicion(self) -> Suspicion | None:
         """Stored before the first implausibly good result."""
@@ -149,14 +171,24 @@ class Run(Job):
             "Choose the champion again, or train again."
         )
 
-    def _chosen(self) -> str:
-        return str((files.read_dispensable(self.folder / "champion.json") or {}).get("model", ""))
-
     def choose_champion(self, name: str) -> None:
         if name not in (scored := self.scored_models()):
             raise InputError(f"'{name}' has no result in this run. Choose: {', '.join(scored)}.")
         files.write_record(self.folder / "champion.json", {"model": name})
-        history.champion_chosen(self, name)
+        history.run_changed(self, "Chose the champion", self.result(name).label)
+
+    def _chosen(self) -> str:
+        return str((files.read_dispensable(self.folder / "champion.json") or {}).get("model", ""))
+
+    def _removed(self) -> list[str]:
+        return (files.read_optional(self.folder / _REMOVED) or {}).get("models", [])
+
+    def _book(self) -> "Portfolio":
+        return StoredPortfolio(self.project_folder / "portfolios" / self.portfolio_id).load()
+
+
+def adopted_name(number: int) -> str:
+    return f"{_ADOPTED}{number}"
 
 
 def train(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:

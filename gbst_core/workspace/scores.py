@@ -12,6 +12,10 @@ from gbst_core.errors import InputError
 from gbst_core.progress import Progress
 from gbst_core.workspace import files, validation, wording
 from gbst_core.workspace.jobs import Job
+from gbst_core.workspace.lookup import (
+    project_of,
+    run_of,
+)
 from gbst_core.workspace.portfolios import StoredPortfolio
 from gbst_core.workspace.project import Project
 from gbst_core.workspace.reporter import Reporter
@@ -43,7 +47,7 @@ def start(project: Project, stored: StoredPortfolio, run: Run, request: Request)
 def find(project: Project, stored: StoredPortfolio, run: Run, request: Request) -> Job | None:
     """Not one from before a change of champion, grades or wording."""
     settings = _settings(stored, run, request)
-    return next((j for j in project.jobs(stored) if (j.kind, j.settings) == (KIND, settings)), None)
+    return next((job for job in project.jobs(stored, KIND) if job.settings == settings), None)
 
 
 def summary(job: Job) -> Scored:
@@ -58,11 +62,10 @@ def table(job: Job, first: int | None = None) -> pd.DataFrame:
 
 
 def score(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
-    asked, project = job.settings, Project(job.folder.parents[1])
-    run = next((each for each in project.runs(portfolio) if each.id == asked["run"]), None)
-    upload = project.upload(asked["upload"] or portfolio.upload_id)
-    if run is None or upload is None:
-        raise InputError("The model or the file to score has been deleted. Choose again.")
+    asked, run = job.settings, run_of(job)
+    upload = project_of(job).upload(asked["upload"] or portfolio.upload_id)
+    if upload is None:
+        raise InputError("The file to score has been deleted. Choose again.")
     reporter(Progress(0.0, f"Reading {upload.name}"))
     model, own = run.load_model(asked["model"]), portfolio.load()
     book = read_to_score(model, upload.path) if asked["upload"] else own

@@ -13,12 +13,13 @@ from gbst_core.analysis.forest_importance import Importance, forest_importance
 from gbst_core.analysis.plan import Plan
 from gbst_core.analysis.search_results import Search, Trial
 from gbst_core.analysis.tuning import random_search
-from gbst_core.errors import InputError
 from gbst_core.workspace import files
 from gbst_core.workspace.jobs import Job
+from gbst_core.workspace.lookup import (
+    run_of,
+)
 from gbst_core.workspace.portfolios import StoredPortfolio
 from gbst_core.workspace.reporter import Reporter
-from gbst_core.workspace.runs import Run
 
 if TYPE_CHECKING:
     from gbst_core.models.forests.forest import Forest
@@ -66,10 +67,7 @@ def converge(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
 
 def shuffle_columns(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
     """The settings name a `run` by its id, and the `model` in it, which is a forest."""
-    folders = files.published(job.folder.parent)
-    run = next((Run(each) for each in folders if each.name == job.settings["run"]), None)
-    if run is None:
-        raise InputError("The run of this forest has been deleted. Train it again.")
+    run = run_of(job)
     if stored_importance(job) is None:
         book, rows = portfolio.load(), run.split().test
         assert book.outcomes is not None  # a run was trained on them

@@ -15,8 +15,11 @@ from gbst_core.analysis.validation.sample import Sample
 from gbst_core.analysis.validation.settings import Settings
 from gbst_core.outcomes import as_outcomes
 from gbst_core.workspace import files
+from gbst_core.workspace.lookup import (
+    book_of,
+)
 from gbst_core.workspace.runs import Run
-from gbst_core.workspace.validation_tapes import HELD_OUT, Source, book_of, loans_of, shared_loans
+from gbst_core.workspace.validation_tapes import HELD_OUT, Source, loans_of, shared_loans
 
 MOST_TRAINING_LOANS = 50_000
 _FITTED_ON = "recalibrated_on"  # in a model's metadata: the tapes whose outcomes it was fitted to
@@ -114,7 +117,6 @@ def recalibrate(
         0, f"Recalibrated to {target}: the odds of default are multiplied by {factor:.3g}."
     )
     label = run.result(name).label.partition(", recalibrated")[0]
-    run.choose_champion(run.champion())  # one that was never chosen could give way to the new model
     return run.adopt(new, f"{label}, recalibrated", notes)
 
 

@@ -10,10 +10,14 @@ import pandas as pd
 from gbst_core.analysis.scoring import read_to_score
 from gbst_core.errors import InputError
 from gbst_core.portfolio import Portfolio, read_portfolio
-from gbst_core.portfolio.book import counted
 from gbst_core.portfolio.reader import LAYOUT
+from gbst_core.words import counted
+from gbst_core.workspace.lookup import (
+    book_of,
+    portfolio_of,
+    project_of,
+)
 from gbst_core.workspace.portfolios import StoredPortfolio, Upload
-from gbst_core.workspace.project import Project
 from gbst_core.workspace.runs import Run
 
 if TYPE_CHECKING:
@@ -42,19 +46,15 @@ class Loans:
     notes: tuple[str, ...] = ()
 
 
-def book_of(run: Run) -> Portfolio:
-    return _stored(run, run.portfolio_id).load()
-
-
 def other_tapes(run: Run) -> list[StoredPortfolio]:
     """The project's portfolios that come from another file, newest first."""
-    own = _stored(run, run.portfolio_id).upload_id
-    return [stored for stored in _project(run).portfolios() if stored.upload_id != own]
+    own = portfolio_of(run).upload_id
+    return [stored for stored in project_of(run).portfolios() if stored.upload_id != own]
 
 
 def add_tape(run: Run, upload: Upload) -> StoredPortfolio:
     """Read an upload with the run's mapping, and keep it as a portfolio of the project."""
-    own = _stored(run, run.portfolio_id)
+    own = portfolio_of(run)
     if upload.id == own.upload_id:
         raise InputError("The model was trained on this very file. Choose the held-out loans.")
     # The date, layout and spelling of the training file are not those of a later one.
@@ -72,7 +72,7 @@ def add_tape(run: Run, upload: Upload) -> StoredPortfolio:
                 f"'{upload.name}' does not fit the model's mapping. {error} You can also map it "
                 "on the Portfolio page, and then choose it here."
             ) from None
-    return StoredPortfolio.store(_project(run).folder / "portfolios", upload, book)
+    return project_of(run).add_portfolio(upload, book)
 
 
 @lru_cache(maxsize=3)
@@ -121,7 +121,7 @@ def loans_of(run: Run, name: str, source: Source) -> Loans:
 
 def shared_loans(run: Run, name: str, source: Source, other: Source) -> int:
     """How many loans of `source` are in `other`: by id, or without ids by their features."""
-    if other.portfolio and _project(run).portfolio(other.portfolio) is None:
+    if other.portfolio and project_of(run).portfolio(other.portfolio) is None:
         return 0
     first, second = loans_of(run, name, source), loans_of(run, name, other)
     if first.book.mapping.id and second.book.mapping.id:
@@ -143,9 +143,7 @@ def _with_features(run: Run, model: "LifetimeModel", stored: StoredPortfolio) ->
     ]
     if not again:
         return book
-    upload = _project(run).upload(stored.upload_id)
-    assert upload is not None  # its portfolios go with it
-    scored = read_to_score(model, upload.path, book.mapping.replace(kinds=kinds))
+    scored = read_to_score(model, stored.upload.path, book.mapping.replace(kinds=kinds))
     rows = pd.DataFrame(scored.features[again]).set_axis(pd.Index(scored.ids))
     if not rows.index.is_unique:  # repeats that agree leave no doubt
         rows = rows[~rows.reset_index(allow_duplicates=True).duplicated().to_numpy()]
@@ -164,11 +162,7 @@ def _fingerprints(model: "LifetimeModel", book: Portfolio) -> pd.Series:
     return pd.util.hash_pandas_object(matrix, index=False)
 
 
-def _project(run: Run) -> Project:
-    return Project(run.folder.parents[1])
-
-
 def _stored(run: Run, key: str) -> StoredPortfolio:
-    if (stored := _project(run).portfolio(key)) is None:
+    if (stored := project_of(run).portfolio(key)) is None:
         raise InputError("That tape is no longer in the project. Upload it again.")
     return stored

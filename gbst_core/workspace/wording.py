@@ -45,4 +45,4 @@ def _latest(stored: StoredPortfolio) -> int:
 
 
 def _folder(stored: StoredPortfolio) -> Path:
-    return stored.folder.parents[1] / "uploads" / stored.upload_id / "wording"
+    return stored.upload.folder / "wording"

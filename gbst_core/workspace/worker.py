@@ -5,7 +5,6 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -25,13 +24,15 @@ from gbst_core.workspace import (
     scores,
     studies,
 )
+from gbst_core.workspace.foreground import Work
 from gbst_core.workspace.jobs import FULL_DISK, Job
-from gbst_core.workspace.portfolios import StoredPortfolio
-from gbst_core.workspace.project import Project
-from gbst_core.workspace.reporter import Reporter, reporting
+from gbst_core.workspace.lookup import (
+    portfolio_of,
+)
+from gbst_core.workspace.reporter import reporting
 
 # A job names its kind and never its code, so a workspace from elsewhere can run nothing new.
-KINDS: dict[str, Callable[[Job, StoredPortfolio, Reporter], None]] = {
+KINDS: dict[str, Work] = {
     runs.KIND: explanations.train_and_explain,
     protocols.KIND: protocols.evaluate,
     studies.SEARCH: studies.search,
@@ -80,9 +81,7 @@ def _explain(error: Exception, job: Job) -> str:
 def _work(job: Job) -> None:
     if job.kind not in KINDS:
         raise InputError(f"This release has no job of kind '{job.kind}'. Upgrade GBST Workbench.")
-    portfolio = Project(job.folder.parents[1]).portfolio(job.portfolio_id)
-    if portfolio is None:
-        raise InputError("The portfolio of this job is gone. Open its file again.")
+    portfolio = portfolio_of(job)
     with reporting(job) as reporter:
         KINDS[job.kind](job, portfolio, reporter)
 

@@ -15,7 +15,16 @@ from gbst_core.cli import main
 from gbst_core.portfolio import Mapping, read_portfolio
 from gbst_core.report.pdf.document import Caution, Chart, Code, Table
 from gbst_core.report.sections.recipe import Recipe
-from gbst_core.workspace import Run, ablation, files, open_project, report, report_job, runs
+from gbst_core.workspace import (
+    Run,
+    ablation,
+    files,
+    foreground,
+    open_project,
+    report,
+    report_job,
+    runs,
+)
 
 AWKWARD = ["année #1", "收入 *$x$*", "<b>score</b>"]
 MAPPING = Mapping(duration="months", status="event", exclude=("noise",))
@@ -43,10 +52,10 @@ def tape(tmp_path_factory):
 def trained(folder, tape, plan):
     project = open_project(folder)
     stored = project.read(project.add_upload(tape.name, tape), MAPPING)
-    job = report_job.new_job(project, report_job.KIND, stored, {"plan": plan.to_dict()})
+    job = project.add_job(report_job.KIND, stored, {"plan": plan.to_dict()})
     for _ in range(2):  # the second attempt must find nothing to do
         job.clear_outcome()
-        report_job.carry_out(job, report_job.work, lambda progress: None)
+        foreground.carry_out(job, report_job.work, lambda progress: None)
     assert [each.kind for each in project.jobs()].count(runs.KIND) == 1
     assert [each.kind for each in project.jobs()].count(ablation.KIND) == 1
     return report_job.run_of(job)

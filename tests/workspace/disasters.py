@@ -90,7 +90,7 @@ class Upload:
 class Fit:
     def __init__(self, project):
         (self.earlier,) = project.runs()
-        job = report_job.new_job(project, runs.KIND, project.portfolios()[0], PLAN.to_dict())
+        job = project.add_job(runs.KIND, project.portfolios()[0], PLAN.to_dict())
         self.run = runs.Run(job.folder)
         self.run.reserve_outcome()
 
@@ -184,7 +184,7 @@ def attempt(work, disaster=None, at=0):
 def main(folder, stride):
     base = open_project(folder / "base")
     stored = base.read(base.add_upload("first.csv", io.BytesIO(FIRST)))
-    run = runs.Run(report_job.new_job(base, runs.KIND, stored, PLAN.to_dict()).folder)
+    run = runs.Run(base.add_job(runs.KIND, stored, PLAN.to_dict()).folder)
     report_job.train(run)
     scenarios.save(base, stored, OLD)
 

@@ -37,13 +37,13 @@ def cut_short(path):
 @pytest.fixture
 def run(project, stored):
     plan = Plan(6, {"reference": {}, "cox": {}})
-    made = runs.Run(report_job.new_job(project, runs.KIND, stored, plan.to_dict()).folder)
+    made = runs.Run(project.add_job(runs.KIND, stored, plan.to_dict()).folder)
     report_job.train(made)
     return made
 
 
 def test_a_damaged_record_takes_only_its_own_work_with_it(project, stored, run):
-    other = report_job.new_job(project, runs.KIND, stored, run.settings)
+    other = project.add_job(runs.KIND, stored, run.settings)
     cut_short(other.folder / "job.json")
     assert project.runs() == [run]
     assert damage.left_out(project.folder) == [f"jobs/{other.id}/job.json"]

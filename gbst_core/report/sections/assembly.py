@@ -3,7 +3,6 @@
 from collections.abc import Callable, Collection, Mapping
 
 from gbst_core.analysis import young_book
-from gbst_core.portfolio.book import counted
 from gbst_core.report.pdf.document import Block, Comment, Document, Section
 from gbst_core.report.sections import (
     blocks,
@@ -20,6 +19,7 @@ from gbst_core.report.sections import (
 )
 from gbst_core.report.sections.facts import TITLES, Facts, Part
 from gbst_core.report.sections.words import number, percent, whole
+from gbst_core.words import counted
 
 _BUILDERS: dict[str, Callable[[Facts], Part]] = {
     "data": data.build,

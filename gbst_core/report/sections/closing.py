@@ -9,7 +9,8 @@ from gbst_core.portfolio.mapping import ROLES
 from gbst_core.report.sections import blocks
 from gbst_core.report.sections.facts import TITLES, Facts, Part
 from gbst_core.report.sections.recipe import FILE_NAME
-from gbst_core.report.sections.words import listed, pairs_table
+from gbst_core.report.sections.words import pairs_table
+from gbst_core.words import listed
 
 _PACKAGES = (
     *("numpy", "pandas", "scipy", "numba", "scikit-learn", "xgboost", "xgboost-cpu"),

@@ -2,12 +2,12 @@
 
 import pandas as pd
 
-from gbst_core.portfolio.book import counted
 from gbst_core.portfolio.filter_rules import describe_filters
 from gbst_core.portfolio.mapping import MEANINGS, SHAPES
 from gbst_core.report.sections import blocks
 from gbst_core.report.sections.facts import Facts, Part
 from gbst_core.report.sections.words import pairs_table, whole
+from gbst_core.words import counted
 
 
 def describe(facts: Facts) -> str:

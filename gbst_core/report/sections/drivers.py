@@ -4,7 +4,7 @@ from gbst_core.analysis.explanation.importance import importance, monthly_shares
 from gbst_core.report import explanation as charts
 from gbst_core.report.sections import blocks
 from gbst_core.report.sections.facts import Facts, Part
-from gbst_core.report.sections.words import listed
+from gbst_core.words import listed
 
 
 def build(facts: Facts) -> Part:

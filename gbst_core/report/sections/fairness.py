@@ -11,7 +11,8 @@ from gbst_core.report.fairness_ablation import trade_off_chart
 from gbst_core.report.pdf.document import Block
 from gbst_core.report.sections import blocks
 from gbst_core.report.sections.facts import Facts, Part
-from gbst_core.report.sections.words import listed, whole, with_interval
+from gbst_core.report.sections.words import whole, with_interval
+from gbst_core.words import listed
 
 _RATIO = "adverse_impact_ratio"
 

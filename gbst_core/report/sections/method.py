@@ -2,10 +2,10 @@
 
 from gbst_core.analysis.measures import MEASURES
 from gbst_core.models.registry import MODELS
-from gbst_core.portfolio.book import counted
 from gbst_core.report.sections import blocks
 from gbst_core.report.sections.facts import Facts, Part
 from gbst_core.report.sections.words import pairs_table
+from gbst_core.words import counted
 
 
 def build(facts: Facts) -> Part:

@@ -25,10 +25,5 @@ def with_interval(value: float, low: float, high: float, form: str = ".4f") -> s
     return number(value, form) + ends
 
 
-def listed(names: Iterable[str]) -> str:
-    *first, last = names
-    return f"{', '.join(first)} and {last}" if first else last
-
-
 def pairs_table(rows: Iterable[tuple[str, Any]], first: str, second: str) -> pd.DataFrame:
     return pd.DataFrame([(name, str(value)) for name, value in rows], columns=[first, second])
