@@ -13,6 +13,7 @@ from pages.parts import (
     compare_segments,
     compare_tests,
     display,
+    lazy,
     leak_warning,
     navigation,
     shell,
@@ -53,9 +54,5 @@ if book.warnings:
 
 compared = Compared(run, loans, results, cause, chosen, run.plan.horizon)
 compare_leaderboard.show(compared)
-tabs = st.tabs(list(VIEWS), key="compare-view", on_change="rerun")
-for tab, show in zip(tabs, VIEWS.values(), strict=True):
-    if tab.open:
-        with tab:
-            show(compared)
+lazy.tabs(VIEWS, "compare-view", compared)
 navigation.button_to("curves", "See the curves")

@@ -1,8 +1,6 @@
 """What the regressions and the forests have learned."""
 
-import streamlit as st
-
-from pages.parts import inside_forests, inside_regressions, leak_warning, shell
+from pages.parts import inside_forests, inside_regressions, lazy, leak_warning, shell
 
 VIEWS = {"Regressions": inside_regressions.show, "Forests": inside_forests.show}
 
@@ -12,13 +10,4 @@ shell.start_page(
 )
 stored, run = shell.require_run()
 leak_warning.show(stored, run)
-view = st.segmented_control(
-    "Kind of model",
-    list(VIEWS),
-    default="Regressions",
-    required=True,
-    label_visibility="collapsed",
-    key="inside-view",
-    persist_state="session",
-)
-VIEWS[view](stored, run)
+VIEWS[lazy.switch(VIEWS, "inside-view")](stored, run)

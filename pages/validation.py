@@ -6,6 +6,7 @@ from gbst_core.workspace import validation
 from pages.parts import (
     champion,
     display,
+    lazy,
     leak_warning,
     shell,
     validation_recalibrate,
@@ -26,15 +27,7 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
     name = champion.pick(run)
     source = validation_source.pick(run)
 champion.show_notes(run)
-view = st.segmented_control(
-    "View",
-    [*validation_views.VIEWS, RECALIBRATE, SETTINGS],
-    default="Traffic lights",
-    required=True,
-    label_visibility="collapsed",
-    key="validation-view",
-    persist_state="session",
-)
+view = lazy.switch([*validation_views.VIEWS, RECALIBRATE, SETTINGS], "validation-view")
 if view == SETTINGS:
     validation_settings.show(run, name)
 else:

@@ -4,6 +4,7 @@ import streamlit as st
 
 from pages.parts import (
     champion,
+    lazy,
     leak_warning,
     shell,
     what_if_borrower,
@@ -25,15 +26,7 @@ shell.start_page(
 stored, run = shell.require_run()
 leak_warning.show(stored, run)
 with st.container(horizontal=True, horizontal_alignment="distribute", vertical_alignment="bottom"):
-    view = st.segmented_control(
-        "View",
-        list(VIEWS),
-        default="One borrower",
-        required=True,
-        label_visibility="collapsed",
-        key="what-if-view",
-        persist_state="session",
-    )
+    view = lazy.switch(VIEWS, "what-if-view")
     champion.pick(run)
 champion.show_notes(run)
 VIEWS[view](stored, run)

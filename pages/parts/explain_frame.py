@@ -6,7 +6,7 @@ import streamlit as st
 
 from gbst_core.outcomes import CAUSES
 from gbst_core.workspace import Run, StoredPortfolio
-from pages.parts import shell
+from pages.parts import lazy, shell
 from pages.parts.explain_focus import Focus
 
 # By name: some views import numba, for which the first draw must not wait.
@@ -25,18 +25,10 @@ def show(stored: StoredPortfolio, run: Run, name: str) -> None:
     with shell.last_resort():
         cif = run.result(name).cif  # not the model, which takes a second to load
         assert cif is not None  # a champion has scores
-        if name == "reference" or stored.load().features.columns.empty:
+        if run.model_kind(name) == "reference" or stored.load().features.columns.empty:
             st.info("This model uses no columns, so there is nothing to explain. Choose another.")
             return
-        view = st.segmented_control(
-            "View",
-            list(VIEWS),
-            default="Drivers",
-            required=True,
-            label_visibility="collapsed",
-            key="explain-view",
-            persist_state="session",
-        )
+        view = lazy.switch(VIEWS, "explain-view")
         with st.container(horizontal=True, vertical_alignment="center", gap="large"):
             cause = _cause(cif.shape[1], fixed=view == "Reasons")
             month = _month(run, cif.shape[2], fixed=view == "Early and late")

@@ -2,10 +2,8 @@
 
 from importlib import import_module
 
-import streamlit as st
-
 from gbst_core.workspace import Run, StoredPortfolio
-from pages.parts import fairness_attributes
+from pages.parts import fairness_attributes, lazy
 
 # By name: some views import scikit-learn or numba, for which the first draw must not wait.
 VIEWS = {
@@ -19,13 +17,5 @@ VIEWS = {
 
 def show(stored: StoredPortfolio, run: Run) -> None:
     attributes = fairness_attributes.confirm(stored)
-    view = st.segmented_control(
-        "View",
-        list(VIEWS),
-        default=next(iter(VIEWS)),
-        required=True,
-        label_visibility="collapsed",
-        key="fairness-view",
-        persist_state="session",
-    )
+    view = lazy.switch(VIEWS, "fairness-view")
     import_module(f"pages.parts.{VIEWS[view]}").show(stored, run, attributes)

@@ -37,12 +37,8 @@ class _Loans:
 
 
 @st.fragment
+@shell.last_resort()
 def show(stored: StoredPortfolio, run: Run, attributes: Attributes) -> None:
-    with shell.last_resort(), shell.plain_errors():
-        _show(stored, run, attributes)
-
-
-def _show(stored: StoredPortfolio, run: Run, attributes: Attributes) -> None:
     if not attributes:
         st.info("There are no groups to compare yet. Add a column under Sensitive columns, Edit.")
         return

@@ -82,9 +82,10 @@ def headline(stored: StoredPortfolio, run: Run) -> None:
         ]
     )
     display.warnings(split.notes)
+    by_month = f" by month {run.plan.horizon}" if run.plan.horizon > 1 else ""
     display.chart(
         c_index_chart(board, model_looks(run.results(), accent=featured_model(results))),
-        f"C-index for default by month {run.plan.horizon}, with its 95% interval",
+        f"C-index for default{by_month}, with its 95% interval",
         f"Further right ranks loans better. {split.description}",
         "headline",
     )

@@ -27,9 +27,7 @@ def show(run: Run, result: Result) -> None:
         ]
     )
     st.markdown(escape(" ".join(result.sentences)))
-    if result.warnings:
-        lines = "\n".join(f"- {escape(text)}" for text in result.warnings)
-        st.warning(lines, icon=":material/warning:")
+    display.warnings(result.warnings)
     with st.container(horizontal=True, vertical_alignment="center"):
         st.download_button(
             "Auditor's workbook",
@@ -43,9 +41,9 @@ def show(run: Run, result: Result) -> None:
     if totals["loans"]:
         _breakdown(result)
     if len(result.tables["treatment"]):
-        st.subheader("Loans that needed a rule")
+        st.subheader("Loans that needed a rule", anchor=False)
         _table(result.tables["treatment"], "treatment")
-    st.subheader("Assumptions")
+    st.subheader("Assumptions", anchor=False)
     display.notes(result.assumptions)
 
 

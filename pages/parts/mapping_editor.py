@@ -1,9 +1,13 @@
 """The tabs in which a mapping is shown and corrected, and the bar that applies the changes."""
 
+from collections.abc import Callable
+from functools import partial
+
 import streamlit as st
 
 from gbst_core.workspace import Upload
 from pages.parts import (
+    lazy,
     mapping_columns,
     mapping_file,
     mapping_filters,
@@ -29,27 +33,25 @@ def show(upload: Upload, draft: Draft) -> None:
         with st.expander("File settings, if this is a table", expanded=bool(draft.asked)):
             mapping_file.show_settings(upload, draft)
     else:
-        names = [OUTCOMES, COLUMNS, FILTERS, *([LOANS] if draft.book else []), FILE]
-        homes = dict.fromkeys(FILE_LABELS, FILE) | {"filters": FILTERS, "kinds": COLUMNS}
-        first = homes.get(draft.asked, OUTCOMES)
-        key = f"mapping-tabs-{upload.id if draft.book else draft.key}"
-        tabs = dict(zip(names, st.tabs(names, default=first, key=key), strict=True))
-        with tabs[OUTCOMES]:
-            mapping_outcomes.show(draft)
-        with tabs[COLUMNS]:
-            mapping_columns.show(draft)
-        with tabs[FILTERS]:
-            mapping_filters.show(upload, draft)
-        if draft.book:
-            with tabs[LOANS]:
-                portfolio_loans.show(draft.book)
-        with tabs[FILE]:
-            with st.container(border=True):
-                st.markdown("**How the file was read**")
-                mapping_file.show_settings(upload, draft)
-            mapping_file.show_saved(upload, draft)
+        _tabs(upload, draft)
     if draft.changes:
         _apply_bar(upload, draft)
+
+
+def _tabs(upload: Upload, draft: Draft) -> None:
+    parts: dict[str, Callable[[], None]] = {
+        OUTCOMES: partial(mapping_outcomes.show, draft),
+        COLUMNS: partial(mapping_columns.show, draft),
+        FILTERS: partial(mapping_filters.show, upload, draft),
+    }
+    if draft.book:
+        parts[LOANS] = partial(portfolio_loans.show, draft.book)
+    parts[FILE] = partial(mapping_file.show, upload, draft)
+    homes = dict.fromkeys(FILE_LABELS, FILE) | {"filters": FILTERS, "kinds": COLUMNS}
+    key = f"mapping-tabs-{upload.id if draft.book else draft.key}"
+    for name, tab in lazy.form_tabs(list(parts), key, homes.get(draft.asked, OUTCOMES)).items():
+        with tab:
+            parts[name]()
 
 
 def _apply_bar(upload: Upload, draft: Draft) -> None:

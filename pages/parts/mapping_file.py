@@ -40,6 +40,13 @@ _SPELLINGS = {
 }
 
 
+def show(upload: Upload, draft: Draft) -> None:
+    with st.container(border=True):
+        st.markdown("**How the file was read**")
+        show_settings(upload, draft)
+    _show_saved(upload, draft)
+
+
 def show_settings(upload: Upload, draft: Draft) -> None:
     kind = draft.book.reading.get("format") if draft.book else None
     if kind:
@@ -69,7 +76,7 @@ def _sheets(path: str) -> list[str]:
     return sheet_names(Path(path))
 
 
-def show_saved(upload: Upload, draft: Draft) -> None:
+def _show_saved(upload: Upload, draft: Draft) -> None:
     keep, reuse = st.columns(2)
     with keep.container(border=True, height="stretch"):
         st.markdown("**Keep this mapping**")

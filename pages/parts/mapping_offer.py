@@ -4,6 +4,7 @@ import streamlit as st
 
 from gbst_core.portfolio import Mapping
 from gbst_core.portfolio.filter_rules import describe_filters
+from gbst_core.words import listed
 from gbst_core.workspace import Upload
 from gbst_core.workspace.offers import Offer, close_offer
 from pages.parts import display, shell, state
@@ -52,18 +53,15 @@ def show(upload: Upload, columns: list[str], current: Mapping | None) -> None:
 def _details(offer: Offer, changes: list[str]) -> list[str]:
     details = []
     if changes:
-        details.append(f"It differs in: {_listed([_WORDS[setting] for setting in changes])}.")
+        details.append(
+            f"It differs in: {listed([_WORDS[name] for name in changes], most=_LISTED)}."
+        )
     if offer.mapping.filters:
         details.append(f"It keeps only loans where {describe_filters(offer.mapping.filters)}.")
     if as_of := offer.source.mapping.as_of:
         details.append(f"Its as-of date, {as_of}, is not carried over.")
     if offer.added:
-        details.append(f"New in this file: {_listed(offer.added)}.")
+        details.append(f"New in this file: {listed(offer.added, most=_LISTED)}.")
     if offer.missing:
-        details.append(f"Not in this file: {_listed(offer.missing)}.")
+        details.append(f"Not in this file: {listed(offer.missing, most=_LISTED)}.")
     return details
-
-
-def _listed(names: list[str]) -> str:
-    more = f" and {len(names) - _LISTED:,} more" if len(names) > _LISTED else ""
-    return ", ".join(names[:_LISTED]) + more

@@ -4,7 +4,7 @@ import streamlit as st
 
 from gbst_core.errors import InputError
 from gbst_core.workspace import StoredPortfolio, Upload
-from pages.parts import profile_curves, profile_quality, profile_rates
+from pages.parts import profile_curves, profile_quality, profile_rates, shell
 from pages.parts.text import escape
 
 MAPPING = "Mapping"
@@ -38,6 +38,7 @@ def show_switch(upload: Upload, pending: bool) -> None:
 
 
 @st.fragment
+@shell.last_resort()
 def show(view: str, stored: StoredPortfolio) -> None:
     try:
         _VIEWS[view](stored)

@@ -33,7 +33,7 @@ def show(stored: StoredPortfolio, plan: Plan, busy: bool) -> None:
             )
             numbers = _numbers(kind)
             button = st.container(width="content")
-        protocol = None
+        protocol: Protocol | None
         try:
             protocol = Protocol.usual(kind, *numbers)
             folds = _preview(stored.id, plan.to_dict(), kind, protocol.folds, stored)

@@ -49,23 +49,18 @@ def show(
     )
     st.caption(
         f"What raises PD{_by(month, run)} most, for the sample of {count(len(table), 'loan')}, "
-        "riskiest first. A loan has fewer reasons if fewer factors raise its PD. For every loan of "
-        "a file, run `gbst score --reasons`."
+        "riskiest first. A loan has fewer reasons if fewer factors raise its PD. The Scores page "
+        "gives them for every loan."
     )
     display.offer(table, "reasons.csv")
     reasons_editor.show(stored, reasons, by_column)
 
 
 def show_loan(
-    stored: StoredPortfolio,
-    run: Run,
-    row: int,
-    contributions: Contributions,
-    month: int,
-    at: int = 0,
+    stored: StoredPortfolio, run: Run, row: int, contributions: Contributions, month: int
 ) -> None:
-    """The reasons of the portfolio's loan `row`, which is loan `at` of `contributions`."""
-    values = contributions.at(month)[1][[at]]
+    """The reasons of the portfolio's loan `row`, which is the only loan of `contributions`."""
+    values = contributions.at(month)[1]
     reasons = _reasons(stored, run)
     every = replace(reasons, count=max(1, len(reasons.formats)))
     [adverse] = every.for_loans(stored.load().features.iloc[[row]], values)

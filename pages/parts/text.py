@@ -4,6 +4,8 @@ import math
 import re
 from datetime import datetime
 
+from gbst_core.words import counted
+
 BLANK = "–"
 
 _PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~]")
@@ -24,7 +26,7 @@ def escape(value: object) -> str:
 
 def count(number: int, noun: str = "") -> str:
     """'30,042', '1 loan', '2,000 loans'."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}" if noun else f"{number:,}"
+    return counted(number, noun) if noun else f"{number:,}"
 
 
 def percent(share: float, decimals: int = 1) -> str:

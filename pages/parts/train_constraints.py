@@ -13,7 +13,7 @@ from gbst_core.analysis.tuning import training_loans
 from gbst_core.errors import InputError
 from gbst_core.models.gbst_settings import constraint_notes
 from gbst_core.workspace import StoredPortfolio
-from pages.parts import display, shell
+from pages.parts import display, lazy, shell
 from pages.parts.text import count, escape
 
 _PROMISES = {1: "PD never falls as these rise", -1: "PD never rises as these rise"}
@@ -28,21 +28,11 @@ def show(stored: StoredPortfolio, plan: Plan, last: Plan, key: str) -> Plan:
     before: dict[str, int] = {}
     for settings in last.models.values():
         before |= settings.get("monotone_constraints") or {}
-    chosen = {}
-    with st.expander("Monotone constraints", icon=":material/trending_up:"):
-        st.caption(
-            "A promise for every loan and month, other things being equal, in both GBST forms. "
-            "It says nothing of a loan whose value is blank."
-        )
-        for direction, label in _PROMISES.items():
-            widget = f"{key}-monotone{direction}"
-            if widget not in st.session_state:
-                st.session_state[widget] = [n for n in numeric if before.get(n) == direction]
-            chosen[direction] = st.multiselect(label, numeric, key=widget, persist_state="session")
-        if st.button("Suggest directions", icon=":material/insights:"):
-            with shell.plain_errors():
-                evidence = _evidence(stored.id, replace(plan, models={"": {}}).to_dict(), stored)
-                _suggestions(evidence, plan.horizon, key)
+    chosen = {sign: [name for name in numeric if before.get(name) == sign] for sign in _PROMISES}
+    icon = ":material/trending_up:"
+    if form := lazy.form_expander("Monotone constraints", f"{key}-constraints", icon=icon):
+        with form:
+            chosen = _ask(stored, plan, numeric, chosen, key)
     if both := set(chosen[1]) & set(chosen[-1]):
         raise InputError(f"'{min(both)}' is constrained both ways. Remove it from one list.")
     constraints = {name: direction for direction, names in chosen.items() for name in names}
@@ -52,6 +42,27 @@ def show(stored: StoredPortfolio, plan: Plan, last: Plan, key: str) -> Plan:
     st.caption(escape(constraint_notes(added)[0]))
     constrained = {name: {**plan.models[name], **added} for name in forms}
     return replace(plan, models={**plan.models, **constrained})
+
+
+def _ask(
+    stored: StoredPortfolio, plan: Plan, numeric: list[str], before: dict[int, list[str]], key: str
+) -> dict[int, list[str]]:
+    """The columns of each direction."""
+    st.caption(
+        "A promise for every loan and month, other things being equal, in both GBST forms. "
+        "It says nothing of a loan whose value is blank."
+    )
+    chosen = {}
+    for direction, label in _PROMISES.items():
+        widget = f"{key}-monotone{direction}"
+        if widget not in st.session_state:
+            st.session_state[widget] = before[direction]
+        chosen[direction] = st.multiselect(label, numeric, key=widget, persist_state="session")
+    if st.button("Suggest directions", icon=":material/insights:"):
+        with shell.plain_errors():
+            evidence = _evidence(stored.id, replace(plan, models={"": {}}).to_dict(), stored)
+            _suggestions(evidence, plan.horizon, key)
+    return chosen
 
 
 @st.dialog("What the training loans suggest", width="large")

@@ -10,10 +10,11 @@ from gbst_core.analysis.comparison import Plan
 from gbst_core.analysis.convergence import GBST_FORMS
 from gbst_core.analysis.search_spaces import SPACES
 from gbst_core.models.registry import MODELS, make_model, missing_extra
-from pages.parts import display
+from pages.parts import display, lazy
 from pages.parts.train_settings_words import CHOICES, LIMITS, SETTINGS, SWITCHES, Setting
 
-_METHOD = ("split_search", "preprocessing", "learn_past_horizon")
+_METHOD = ("split_search", "preprocessing", "learn_past_horizon", *LIMITS)
+_SIZES = tuple(name for name in (*CHOICES, *SETTINGS, *SWITCHES) if name not in _METHOD)
 _WHEN_NONE = {"n_bands": "One per month", "level_penalty": "No level", "top_features": "All"}
 
 Models = dict[str, dict[str, Any]]
@@ -22,20 +23,27 @@ Models = dict[str, dict[str, Any]]
 def show(models: Models, last: Plan, key: str) -> tuple[Models, int]:
     """The models with the settings that were changed, and the seed."""
     display.warnings(filter(None, map(missing_extra, models)))
-    with st.expander("More settings", icon=":material/tune:"):
-        models = _for_each(_sizes, [name for name in models if name in SPACES], models, last, key)
-        seed = st.number_input(
-            "Random seed",
-            min_value=0,
-            max_value=2**32 - 1,
-            value=last.seed,
-            help="The same seed gives the same split and the same models.",
-            key=f"{key}-seed",
-            persist_state="session",
-        )
+    seed, tunable = last.seed, [name for name in models if name in SPACES]
+    if more := lazy.form_expander("More settings", f"{key}-more", icon=":material/tune:"):
+        with more:
+            models = _for_each(_sizes, tunable, models, last, key)
+            seed = st.number_input(
+                "Random seed",
+                min_value=0,
+                max_value=2**32 - 1,
+                value=last.seed,
+                help="The same seed gives the same split and the same models.",
+                key=f"{key}-seed",
+                persist_state="session",
+            )
+    else:
+        models = _carry_over(_SIZES, tunable, models, last)
     if forms := [name for name in GBST_FORMS if name in models]:
-        with st.expander("Method", icon=":material/account_tree:"):
-            models = _for_each(_method, forms, models, last, key)
+        if method := lazy.form_expander("Method", f"{key}-method", icon=":material/account_tree:"):
+            with method:
+                models = _for_each(_method, forms, models, last, key)
+        else:
+            models = _carry_over(_METHOD, forms, models, last)
     # They carry over from the last run, so they must not stay out of sight.
     for changes in describe_models(models):
         st.caption(f"Changed for {changes}.")
@@ -132,10 +140,20 @@ def _for_each(
     return changed
 
 
+def _carry_over(settings: tuple[str, ...], names: list[str], models: Models, last: Plan) -> Models:
+    """What the widgets of a part that was never opened would give."""
+    changed = dict(models)
+    for name in names:
+        before = last.models.get(name, {})
+        kept = {each: before[each] for each in settings if before.get(each) is not None}
+        changed[name] = models[name] | kept
+    return changed
+
+
 def _sizes(form: _Form) -> dict[str, Any]:
     st.caption("A blank box keeps the default that it shows.")
     values: dict[str, Any] = {}
-    offered = [name for name in form.defaults if name not in _METHOD]
+    offered = [name for name in form.defaults if name in _SIZES]
     for name in filter(CHOICES.__contains__, offered):
         values |= form.choice(name)
     for at, name in enumerate(filter(offered.__contains__, SETTINGS)):

@@ -15,7 +15,7 @@ from gbst_core.models.gbst_settings import constraint_notes
 from gbst_core.models.registry import MODELS
 from gbst_core.report.convergence import convergence_chart
 from gbst_core.workspace import Job, JobStatus, StoredPortfolio, studies
-from pages.parts import display, job_status, state, train_plan, train_settings
+from pages.parts import display, job_status, lazy, state, train_plan, train_settings
 from pages.parts.text import count, escape, moment
 
 _SECONDS_BETWEEN_LOOKS = 2.0
@@ -24,35 +24,39 @@ Results = Callable[[Job, JobStatus], None]
 
 def show(stored: StoredPortfolio, plan: Plan | None) -> None:
     st.subheader("Tune and check", anchor=False)
-    search, study = st.tabs(["Search for settings", "Convergence"])
-    with search:
-        st.caption(
-            "Tries random settings against those above, by cross-validation on the training "
-            "loans. The held-out loans play no part, so they remain a fair test."
-        )
-        with st.container(horizontal=True, vertical_alignment="bottom"):
-            settings = {
-                "model": _model("Model to tune", list(SPACES), plan),
-                "budget": _number("Time budget (seconds)", 5, 86_400, tuning.BUDGET, 30),
-                "folds": _number("Folds", 2, 10, tuning.FOLDS, 1),
-            }
-            _start("Start the search", studies.SEARCH, stored, plan, settings)
-        _job(studies.SEARCH, stored, _search_results)
-    with study:
-        st.caption(
-            "Trains many times with the settings above, each tree on a new random share of the "
-            "training loans, to show how the loss falls and how much that depends on chance."
-        )
-        with st.container(horizontal=True, vertical_alignment="bottom"):
-            share = round(100 * convergence.SUBSAMPLE)
-            settings = {
-                "model": _model("Model to study", list(convergence.GBST_FORMS), plan),
-                "runs": _number("Repeats", 2, 1000, convergence.RUNS, 10),
-                "trees": _number("Trees in each", 1, 1000, convergence.TREES, 10),
-                "subsample": _number("Loans per tree (%)", 1, 100, share, 5) / 100,
-            }
-            _start("Start the study", studies.CONVERGENCE, stored, plan, settings)
-        _job(studies.CONVERGENCE, stored, _convergence_results)
+    lazy.tabs({"Search for settings": _search, "Convergence": _study}, "studies", stored, plan)
+
+
+def _search(stored: StoredPortfolio, plan: Plan | None) -> None:
+    st.caption(
+        "Tries random settings against those above, by cross-validation on the training "
+        "loans. The held-out loans play no part, so they remain a fair test."
+    )
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        settings = {
+            "model": _model("Model to tune", list(SPACES), plan),
+            "budget": _number("Time budget (seconds)", 5, 86_400, tuning.BUDGET, 30),
+            "folds": _number("Folds", 2, 10, tuning.FOLDS, 1),
+        }
+        _start("Start the search", studies.SEARCH, stored, plan, settings)
+    _job(studies.SEARCH, stored, _search_results)
+
+
+def _study(stored: StoredPortfolio, plan: Plan | None) -> None:
+    st.caption(
+        "Trains many times with the settings above, each tree on a new random share of the "
+        "training loans, to show how the loss falls and how much that depends on chance."
+    )
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        share = round(100 * convergence.SUBSAMPLE)
+        settings = {
+            "model": _model("Model to study", list(convergence.GBST_FORMS), plan),
+            "runs": _number("Repeats", 2, 1000, convergence.RUNS, 10),
+            "trees": _number("Trees in each", 1, 1000, convergence.TREES, 10),
+            "subsample": _number("Loans per tree (%)", 1, 100, share, 5) / 100,
+        }
+        _start("Start the study", studies.CONVERGENCE, stored, plan, settings)
+    _job(studies.CONVERGENCE, stored, _convergence_results)
 
 
 def _model(label: str, names: list[str], plan: Plan | None) -> Any:

@@ -17,7 +17,8 @@ def show(run: Run, name: str, source: Source, found: Validation) -> None:
         "Recalibration multiplies every loan's monthly odds of default by one factor. It corrects "
         "the level of the PDs, not their slope or ranking. The champion stays as it is."
     )
-    way = st.radio("Recalibrate to", [_OUTCOMES, _RATE][not found.months :], horizontal=True)
+    ways = [_OUTCOMES, _RATE] if found.months else [_RATE]
+    way = st.radio("Recalibrate to", ways, horizontal=True)
     months = found.months if way == _OUTCOMES else sorted({found.scale.month, found.horizon})
     month, rate = months[0], None
     if len(months) > 1:

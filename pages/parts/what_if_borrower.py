@@ -63,6 +63,7 @@ def _prepare(
 
 
 @st.fragment
+@shell.last_resort()
 def _workbench(
     lab: Lab, draft: controls.Draft, names: list[str], month: int, sensitive: dict[str, str]
 ) -> None:

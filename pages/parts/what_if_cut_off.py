@@ -3,6 +3,7 @@
 import pandas as pd
 import streamlit as st
 
+from gbst_core.analysis import young_book
 from gbst_core.analysis.comparison import leaderboard
 from gbst_core.analysis.cut_off import Decision, Group, Ranking, Swap
 from gbst_core.analysis.held_out import HeldOut
@@ -16,12 +17,8 @@ _OBSERVED = "An Aalen-Johansen estimate: a loan that is still running is not cou
 
 
 @st.fragment
+@shell.last_resort()
 def show(stored: StoredPortfolio, run: Run) -> None:
-    with shell.last_resort():
-        _show(stored, run)
-
-
-def _show(stored: StoredPortfolio, run: Run) -> None:
     champion, horizon = run.champion(), run.plan.horizon
     board = leaderboard(run.results()).query("error == ''")
     labels = dict(zip(board["model"], board["label"], strict=True))
@@ -48,6 +45,8 @@ def _show(stored: StoredPortfolio, run: Run) -> None:
     seen = f"The observed rate of the approved loans has a 95% interval of {_interval(approved)}."
     if pd.isna(approved.observed):
         seen = f"No approved loan was observed for {month} months. Choose an earlier month."
+    elif caveat := young_book.caveat(HeldOut(stored.load(), run.split().test), month):
+        seen += f" {caveat[0]}"
     elif not approved.low <= approved.expected <= approved.high:
         seen += f" The model expects too {'few' if approved.expected < approved.low else 'many'}."
     display.notes([run.split().description, seen, *_ties(labels[champion], decision)])

@@ -18,12 +18,8 @@ _VIEWS = ("Curves", "Risk bands", "Sensitivities", "Saved scenarios")
 
 
 @st.fragment
+@shell.last_resort()
 def show(stored: StoredPortfolio, run: Run) -> None:
-    with shell.last_resort():  # a fragment reruns outside the page's own
-        _show(stored, run)
-
-
-def _show(stored: StoredPortfolio, run: Run) -> None:
     name = run.champion()
     limit: int | None = interactive_limit(run.load_model(name))
     loans = len(stored.load())
