@@ -1,21 +1,16 @@
 """A Plotly chart that is updated in place, for one that must follow a slider.
 
 st.plotly_chart builds a chart anew whenever its figure changes, which flickers and takes the
-browser longer. Plotly's script comes from the installed package, so nothing is fetched.
+browser longer. It uses the same Plotly script, which the browser therefore loads only once.
 """
 
+from pathlib import Path
 from typing import Any
 
 import streamlit as st
-from plotly.offline import get_plotlyjs
 
 from pages.parts.text import escape
 
-_LOAD = """
-window.livePlotly = window.Plotly;
-dispatchEvent(new Event("live-plotly"));
-export default () => {};
-"""
 _DRAW = """
 export default ({data, parentElement}) => {
   const figure = JSON.parse(data.figure);
@@ -24,11 +19,11 @@ export default ({data, parentElement}) => {
     plot = parentElement.appendChild(document.createElement("div"));
     plot.className = "live-chart";
     new ResizeObserver(() => plot.clientWidth !== plot.drawnWidth && plot.draw()).observe(plot);
-    addEventListener("live-plotly", () => plot.draw(), {once: true});
+    import(new URL("static/js/PLOTLY_SCRIPT", document.baseURI)).then(() => plot.draw());
   }
   plot.style.height = `${figure.layout.height}px`;
   plot.draw = () => {
-    if (!window.livePlotly || !plot.clientWidth) return;
+    if (!window.Plotly || !plot.clientWidth) return;
     const look = getComputedStyle(plot), grid = "rgba(132, 144, 163, 0.25)";
     const axis = {gridcolor: grid, zerolinecolor: grid};
     const theme = {
@@ -41,7 +36,7 @@ export default ({data, parentElement}) => {
     };
     plot.drawnWidth = plot.clientWidth;
     const layout = {...figure.layout, width: plot.drawnWidth, template: {layout: theme}};
-    livePlotly.react(plot, figure.data, layout, data.config);
+    Plotly.react(plot, figure.data, layout, data.config);
   };
   plot.draw();
 };
@@ -54,21 +49,18 @@ _CONFIG = {
 _TEXT = "#737f93"  # reads on both themes
 
 
-def load() -> None:
-    """Call once on a page with live charts, outside the fragment that draws them."""
-    _component("load")(key="live-plotly", height=1)
-
-
 def chart(figure: Any, title: str, how_to_read: str, key: str) -> None:
     """As `display.chart`. The figure must set its height."""
     with st.container(border=True, key=f"chart-{key}"):
         st.markdown(f"**{escape(title)}**")
         data = {"figure": figure.to_json(validate=False), "config": _CONFIG, "text": _TEXT}
-        _component("draw")(key=f"figure-{key}", data=data)
+        _component()(key=f"figure-{key}", data=data)
         st.caption(escape(how_to_read))
 
 
 @st.cache_resource(show_spinner=False)
-def _component(job: str) -> Any:
-    script = _DRAW if job == "draw" else f"{get_plotlyjs()}\n;{_LOAD}"
-    return st.components.v2.component(f"live_chart_{job}", js=script, isolate_styles=False)
+def _component() -> Any:
+    scripts = Path(st.__file__).parent / "static" / "static" / "js"
+    plotly = max(scripts.glob("PlotlyChart.*.js"), key=lambda script: script.stat().st_size)
+    script = _DRAW.replace("PLOTLY_SCRIPT", plotly.name)
+    return st.components.v2.component("live_chart", js=script, isolate_styles=False)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import streamlit as st
 
-from pages.parts import sign_in, state
+from pages.parts import preload, sign_in, state
 
 
 class Entry(NamedTuple):
@@ -43,7 +43,8 @@ def route() -> None:
     state.check_access()
     if not admitted:
         sign_in.turn_away()
-    page.run()
+    with preload.afterwards(state.current_run()):
+        page.run()
 
 
 def require_routing() -> None:

@@ -1,33 +1,39 @@
-"""Loads what later pages need while the analyst reads the home page."""
+"""Loads what later pages need while the analyst reads the first one."""
 
 import threading
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from importlib import import_module
 
-import streamlit as st
-
 from gbst_core.errors import InputError
-from gbst_core.workspace import Run, StoredPortfolio
+from gbst_core.workspace import Run, supervisor
+from gbst_core.workspace.lookup import portfolio_of
 
 _LIBRARIES = ("scipy.special", "scipy.linalg", "numba", "plotly.subplots")
-_DELAY = 0.5  # seconds, in which the home page reaches the browser
+_DELAY = 1.0  # seconds, in which the page reaches the browser
+
+_done: set[bool] = set()  # without a trained model, and with one
 
 
-def start(stored: StoredPortfolio | None, run: Run | None) -> None:
-    _once(bool(stored and run and "gbst" in run.scored_models()), stored, run)
+@contextmanager
+def afterwards(run: Run | None) -> Iterator[None]:
+    """Around a page, which may end by `st.stop`."""
+    trained = run is not None and "gbst" in run.finished_models()
+    try:
+        yield
+    finally:
+        if not _done & {trained, True}:
+            _done.add(trained)
+            timer = threading.Timer(_DELAY, _load, (run if trained else None,))
+            timer.daemon = True
+            timer.start()
 
 
-@st.cache_resource(show_spinner=False)
-def _once(trained: bool, _stored: StoredPortfolio | None, _run: Run | None) -> None:
-    timer = threading.Timer(_DELAY, _load, (_stored, _run) if trained else (None, None))
-    timer.daemon = True
-    timer.start()
-
-
-def _load(stored: StoredPortfolio | None, run: Run | None) -> None:
+def _load(run: Run | None) -> None:
+    supervisor.compile_kernels()
     for name in _LIBRARIES:
         import_module(name)
-    if stored and run:
+    if run:
         # A process's first prediction loads the kernels. A page that meets a fault will report it.
         with suppress(InputError, OSError):
-            run.load_model("gbst").predict(stored.load().features.head(2))
+            run.load_model("gbst").predict(portfolio_of(run).load().features.head(2))

@@ -7,7 +7,7 @@ from functools import cache
 from importlib import import_module
 from typing import Any
 
-from streamlit import net_util
+from streamlit import delta_generator, net_util
 from streamlit.runtime import memory_media_file_storage
 from streamlit.runtime.state.session_state import SessionState
 
@@ -30,6 +30,8 @@ def serve(serving: Serving) -> None:
     sign_in.serving = serving
     # Sending a file or a message takes the GIL many times, and waits this long for it each time.
     sys.setswitchinterval(0.001)
+    # The check behind this warning looks up the file of every loaded module.
+    delta_generator._use_warning_has_been_displayed = True
     main(prog_name="streamlit")
 
 

@@ -43,7 +43,6 @@ def show(stored: StoredPortfolio, run: Run) -> None:
         st.caption(escape(f"Loan {lab.book.ids.iloc[borrower.row]} {about}."))
         draft = controls.draft_of(stored.id, lab, borrower)
         _workbench(lab, draft, [*names[:FIRST_CONTROLS], *added], month, sensitive)
-    live_chart.load()
 
 
 @st.cache_resource(max_entries=4, show_spinner="Ranking the columns")
