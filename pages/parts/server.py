@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import Any
 
 from streamlit import delta_generator, net_util
+from streamlit.components.v2.component_manager import BidiComponentManager
 from streamlit.runtime import memory_media_file_storage
 from streamlit.runtime.state.session_state import SessionState
 
@@ -28,11 +29,17 @@ def serve(serving: Serving) -> None:
 
         server_gate.install()
     sign_in.serving = serving
+    _start_sooner()
+    main(prog_name="streamlit")
+
+
+def _start_sooner() -> None:
     # Sending a file or a message takes the GIL many times, and waits this long for it each time.
     sys.setswitchinterval(0.001)
     # The check behind this warning looks up the file of every loaded module.
     delta_generator._use_warning_has_been_displayed = True
-    main(prog_name="streamlit")
+    # This reads the metadata of every installed package, for components that no page uses.
+    BidiComponentManager.discover_and_register_components = lambda *_, **__: None  # type: ignore[method-assign]
 
 
 def load_pages() -> None:
