@@ -43,6 +43,11 @@ class Outcomes:
         """The last month in which each loan was seen on book: a matured loan's is its term."""
         return np.where(self.matured, self.term, self.duration).astype(np.int64)
 
+    def with_causes(self, causes: int) -> "Outcomes":
+        """As a model of this many causes sees them: with one, prepayment is censoring."""
+        event = np.where(self.event > causes, NO_EVENT, self.event)
+        return Outcomes(self.duration, event, self.term)
+
 
 def as_outcomes(y: Any) -> Outcomes:
     """Check a table with `duration`, `event` and, where known, `term`."""
@@ -68,6 +73,17 @@ def as_outcomes(y: Any) -> Outcomes:
     )
     term = as_terms(y.get("term"), len(y))
     return Outcomes(duration.astype(np.int64), event.astype(np.int8), term)
+
+
+def outcomes_for(y: Any, loans: int) -> Outcomes:
+    """`as_outcomes`, for the rows of a table of features."""
+    outcomes = as_outcomes(y)
+    if len(outcomes) != loans:
+        raise InputError(
+            f"There are {loans:,} rows of features and {len(outcomes):,} outcomes. "
+            "Give one outcome per loan."
+        )
+    return outcomes
 
 
 def as_terms(term: Any, loans: int) -> np.ndarray:

@@ -7,7 +7,6 @@ import numpy as np
 
 from gbst_core.jit import kernel
 from gbst_core.metrics.inputs import as_horizon, as_loans, as_risks, event_code
-from gbst_core.metrics.life_table import last_month
 
 _AT_ONCE = 50
 
@@ -27,7 +26,7 @@ def bootstrap_concordance(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each model's C-index, and its (models, resamples) replicates: NaN where there is no pair."""
     outcomes, horizon = as_loans(y), as_horizon(horizon)
-    last, is_event = last_month(outcomes), outcomes.event == event_code(cause)
+    last, is_event = outcomes.last_month, outcomes.event == event_code(cause)
     event_month = np.where(is_event & (last <= horizon), last, 0)
     # The last month whose events the loan is known to have outlasted.
     outlasts = np.where(is_event | outcomes.censored, np.minimum(last - is_event, horizon), horizon)

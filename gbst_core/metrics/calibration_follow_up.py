@@ -6,7 +6,7 @@ One censoring curve for all loans would let the old vintages speak for the young
 
 import numpy as np
 
-from gbst_core.metrics.life_table import last_month, life_table
+from gbst_core.metrics.life_table import life_table
 from gbst_core.outcomes import Outcomes
 
 
@@ -30,6 +30,6 @@ def follow_up(
         in_view[rows] = life_table(outcomes[rows], horizon).followed
     if (dated & outcomes.censored).any():
         # A small vintage whose loans have all ended shows no censoring, yet the tape stops.
-        tape_end = (strata + last_month(outcomes))[dated & ~outcomes.matured].max()
+        tape_end = (strata + outcomes.last_month)[dated & ~outcomes.matured].max()
         in_view[dated] *= np.arange(1, horizon + 1) <= (tape_end - strata[dated])[:, None]
     return in_view

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gbst_core.errors import InputError
-from gbst_core.metrics.life_table import last_month, life_table, ratio
+from gbst_core.metrics.life_table import life_table, ratio
 from gbst_core.outcomes import Outcomes
 
 
@@ -17,7 +17,7 @@ class Censoring:
                 f"The horizon is month {horizon}, but no loan was observed beyond month "
                 f"{table.observed.sum()}. Use the months up to that one."
             )
-        self.last, self._censored = last_month(outcomes), outcomes.censored
+        self.last, self._censored = outcomes.last_month, outcomes.censored
         self._horizon, self._weight = horizon, table.weight
         self._at = np.minimum(self.last, horizon) - 1
         self._once_gone = np.where(self._censored, 0, self._weight[self._at])

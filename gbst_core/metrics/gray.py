@@ -12,7 +12,7 @@ import pandas as pd
 
 from gbst_core.errors import InputError
 from gbst_core.metrics.inputs import as_horizon, as_loans, event_code
-from gbst_core.metrics.life_table import last_month, life_table, ratio
+from gbst_core.metrics.life_table import life_table, ratio
 
 MAX_GROUPS = 100
 _NEGLIGIBLE = 1e-10
@@ -36,7 +36,7 @@ def gray_test(y: Any, groups: Any, horizon: int | None = None, cause: str = "def
     from scipy.special import chdtrc
 
     outcomes, row = as_loans(y), event_code(cause) - 1
-    months = int(last_month(outcomes).max()) if horizon is None else as_horizon(horizon)
+    months = int(outcomes.last_month.max()) if horizon is None else as_horizon(horizon)
     codes = _codes(groups, len(outcomes))
     tables = [life_table(outcomes[codes == code], months) for code in range(codes.max() + 1)]
     events = np.array([table.events[row] for table in tables], dtype=float)

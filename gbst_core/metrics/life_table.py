@@ -36,12 +36,11 @@ class LifeTable:
 
 
 def last_month(outcomes: Outcomes) -> np.ndarray:
-    """The last month in which each loan was seen on book."""
-    return np.where(outcomes.matured, outcomes.term, outcomes.duration).astype(np.int64)
+    return outcomes.last_month
 
 
 def life_table(outcomes: Outcomes, horizon: int) -> LifeTable:
-    last = last_month(outcomes)
+    last = outcomes.last_month
 
     def count(rows: np.ndarray) -> np.ndarray:
         return np.bincount(last[rows], minlength=horizon + 1)[1 : horizon + 1]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from gbst_core.errors import InputError
 from gbst_core.metrics.inputs import as_curves, as_loans, event_code
-from gbst_core.metrics.life_table import LifeTable, last_month, life_table
+from gbst_core.metrics.life_table import LifeTable, life_table
 from gbst_core.outcomes import Outcomes
 
 _UNSEEN = "No loan was observed."
@@ -27,7 +27,7 @@ def by_month(y: Any, pd_curves: Any, cause: str = "default") -> pd.DataFrame:
     outcomes, code = as_loans(y), event_code(cause)
     curves = as_curves(pd_curves, len(outcomes))
     table = life_table(outcomes, curves.shape[1])
-    last, is_event = last_month(outcomes), outcomes.event == code
+    last, is_event = outcomes.last_month, outcomes.event == code
     rows = []
     for month, (happened, weight) in enumerate(_known_outcomes(outcomes, table, code), start=1):
         predicted = curves[:, month - 1]
@@ -83,7 +83,7 @@ def _known_outcomes(
     outcomes: Outcomes, table: LifeTable, code: int
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """For each month: which loans have had the event, and each loan's censoring weight."""
-    last, is_event, weight = last_month(outcomes), outcomes.event == code, table.weight
+    last, is_event, weight = outcomes.last_month, outcomes.event == code, table.weight
     weight_once_gone = np.where(outcomes.censored, 0, weight[np.minimum(last, len(weight)) - 1])
     for month, weight_on_book in enumerate(weight, start=1):
         yield is_event & (last <= month), np.where(last < month, weight_once_gone, weight_on_book)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gbst_core.metrics.life_table import last_month, life_table, ratio
+from gbst_core.metrics.life_table import life_table, ratio
 from gbst_core.outcomes import DEFAULT, Outcomes
 
 _CENSORED, _DEFAULTED, _REPAID = range(3)
@@ -29,7 +29,7 @@ def approval_rates(
     way = np.where(outcomes.event == DEFAULT, _DEFAULTED, _REPAID)
     way[outcomes.censored] = _CENSORED
     size = 3 * (month + 1)
-    fate = way * (month + 1) + np.minimum(last_month(outcomes), month + 1) - 1
+    fate = way * (month + 1) + np.minimum(outcomes.last_month, month + 1) - 1
     pattern = sum(approved.astype(np.int64) << at for at, approved in enumerate(decisions))
     cells, counts = np.unique(pattern * size + fate, return_counts=True)
     drawn = np.vstack([counts, random.multinomial(len(fate), counts / len(fate), resamples)])

@@ -7,7 +7,7 @@ import numpy as np
 from gbst_core.errors import InputError
 from gbst_core.metrics.estimate import Estimate, logit_estimate
 from gbst_core.metrics.inputs import as_horizon, as_loans, as_risks, event_code
-from gbst_core.metrics.life_table import last_month, life_table
+from gbst_core.metrics.life_table import life_table
 
 METHODS = ("harrell", "uno", "cause_specific")
 
@@ -35,7 +35,7 @@ def concordance_interval(
         raise InputError(f"The method is '{method}'. Choose one of: {', '.join(METHODS)}.")
     outcomes, horizon, code = as_loans(y), as_horizon(horizon), event_code(cause)
     rank = np.unique(as_risks(risk, len(outcomes)), return_inverse=True)[1]
-    last = last_month(outcomes)
+    last = outcomes.last_month
     is_event = outcomes.event == code
     is_case = is_event & (last <= horizon)
     # A loan that leaves or is censored in month t outlasts the defaults of month t.

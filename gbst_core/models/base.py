@@ -18,6 +18,7 @@ from gbst_core.outcomes import (
     as_outcomes,
     as_terms,
     as_weights,
+    outcomes_for,
     suggest_horizon,
 )
 from gbst_core.progress import Progress, ProgressCallback, ignore_progress
@@ -68,12 +69,8 @@ class LifetimeModel(Explainable):
         """
         progress = progress or ignore_progress
         self._forget()
-        table, outcomes = as_table(X), as_outcomes(y)
-        if len(table) != len(outcomes):
-            raise InputError(
-                f"There are {len(table):,} rows of features and {len(outcomes):,} outcomes. "
-                "Give one outcome per loan."
-            )
+        table = as_table(X)
+        outcomes = outcomes_for(y, len(table))
         weight = as_weights(sample_weight, len(table))
         if not (counted := weight > 0).all():
             table, outcomes, weight = table[counted], outcomes[counted], weight[counted]

@@ -15,7 +15,7 @@ from gbst_core.models.gbst_training import Training, boost
 from gbst_core.models.shapley.contributions import Contributions
 from gbst_core.models.shapley.from_trees import explain_trees
 from gbst_core.outcomes import CAUSES, Outcomes
-from gbst_core.progress import Progress, ProgressCallback, part_of
+from gbst_core.progress import Progress, ProgressCallback, nth_part, part_of
 from gbst_core.threads import map_threads, row_blocks, thread_count
 from gbst_core.trees.binning import bin_features, rank_features
 from gbst_core.trees.booster import Growth
@@ -178,7 +178,7 @@ class GBST(LifetimeModel):
                 self._growth(cause),
                 Training(CAUSES[cause], self.n_estimators, self.early_stopping, threads),
                 random,
-                part_of(progress, cause / len(streams), (cause + 1) / len(streams)),
+                nth_part(progress, cause, len(streams)),
             )
             base_odds, band = target.base_odds[: self.horizon_], target.band[: self.horizon_]
             trees = replace(trees, value=trees.value[:, : band[-1] + 1])

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from gbst_core.models.baselines.checks import require_counts, require_positive, saved_array
 from gbst_core.models.baselines.likelihood import RiskSet
 from gbst_core.models.baselines.proportional import ProportionalModel
 from gbst_core.models.baselines.rates import encode, relative_rates
 from gbst_core.models.baselines.tuning import hold_out, round_limit, sample_rows
+from gbst_core.models.checks import require_counts, require_positive, saved_by_category
 from gbst_core.outcomes import CAUSES
-from gbst_core.progress import ProgressCallback
+from gbst_core.progress import ProgressCallback, nth_part
 from gbst_core.trees.ensemble import Ensemble
 
 MAX_DEPTH = 10
@@ -60,7 +60,7 @@ class BoostedTrees(ProportionalModel):
                 self.ensembles_.append(Ensemble.empty(1))
                 continue
             rounds = round_limit(self.n_estimators, self.early_stopping, held, name, self.notes_)
-            encoded, step = self._encode(matrix, cause), self._part(progress, cause)
+            encoded, step = self._encode(matrix, cause), nth_part(progress, cause, len(risks))
             self.ensembles_.append(self._boost(encoded, risk, held, rounds, name, step))
 
     def _log_risks(self, matrix: np.ndarray) -> np.ndarray:
@@ -76,8 +76,7 @@ class BoostedTrees(ProportionalModel):
         counts = self.schema_.category_counts
         self.rates_, self.ensembles_ = [], []
         for cause in range(self.n_causes_):
-            pairs = zip(state["rates"][cause], counts, strict=True)
-            self.rates_.append([saved_array(rates, (codes,)) for rates, codes in pairs])
+            self.rates_.append(saved_by_category(state["rates"][cause], counts))
             self.ensembles_.append(Ensemble(**state["ensembles"][cause]))
             self.ensembles_[cause].check(max(len(counts), 1), 1)
 

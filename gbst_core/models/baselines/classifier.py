@@ -8,7 +8,7 @@ from gbst_core.models.base import LifetimeModel
 from gbst_core.models.baselines import average
 from gbst_core.models.curves import accumulate
 from gbst_core.outcomes import CAUSES, DEFAULT, PREPAYMENT, Outcomes
-from gbst_core.progress import ProgressCallback, part_of
+from gbst_core.progress import ProgressCallback, nth_part
 from gbst_core.threads import row_blocks
 
 _CHECKED_LOANS, _TOLERATED_EXCESS = 20_000, 1.15
@@ -66,7 +66,7 @@ class HorizonClassifier(LifetimeModel):
             scores = self._log_odds_ratios(matrix[lost]) if fit else np.zeros((lost.sum(), causes))
             ending[lost] = self._chance_of_ending(scores, outcomes[lost])
             self.notes_ = list(notes)
-            step = part_of(progress, fit / fits, (fit + 1) / fits)
+            step = nth_part(progress, fit, fits)
             self._fit_labels(matrix, self._labels(ending, outcomes, weight), step)
         self._check_level(matrix, weight)
 
@@ -93,7 +93,7 @@ class HorizonClassifier(LifetimeModel):
     def _labels(self, ending: np.ndarray, outcomes: Outcomes, weight: np.ndarray) -> list[Labels]:
         # A loan that ends before the horizon had less time in which to default: it starts from the
         # average curve at its term, so that the short term is not counted a second time.
-        last_month = np.minimum(np.maximum(outcomes.term, outcomes.duration), self.horizon_)
+        last_month = np.minimum(np.maximum(outcomes.term, outcomes.last_month), self.horizon_)
         labels = []
         for cause in range(self.n_causes_):
             eligible = 1 - ending[:, :cause].sum(axis=1)

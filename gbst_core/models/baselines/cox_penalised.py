@@ -5,11 +5,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from gbst_core.errors import InputError
-from gbst_core.models.baselines.checks import require_positive, saved_array
 from gbst_core.models.baselines.likelihood import RiskSet
+from gbst_core.models.baselines.linear import not_converged
 from gbst_core.models.baselines.proportional import LinearCox
 from gbst_core.models.baselines.tuning import folds
+from gbst_core.models.checks import require_positive, saved_array
 from gbst_core.outcomes import CAUSES
 from gbst_core.progress import Progress, ProgressCallback
 
@@ -66,10 +66,7 @@ class PenalisedCox(LinearCox):
         penalties = np.append(penalties[penalties > wanted], wanted)
         path = self._path(design, risk, penalties)
         if not len(path):
-            raise InputError(
-                f"The Cox regression for {name} did not converge. Leave out any column that gives "
-                "the outcome away, or raise the setting 'penalty'."
-            )
+            raise not_converged("Cox regression", name)
         self.penalty_[cause] = penalties[len(path) - 1]
         if len(path) < len(penalties):
             self.notes_.append(

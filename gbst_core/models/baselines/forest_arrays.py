@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gbst_core.jit import kernel
-from gbst_core.models.baselines.checks import saved_array
+from gbst_core.models.checks import saved_array
 from gbst_core.threads import map_threads, row_blocks
 
 LEAF = -1

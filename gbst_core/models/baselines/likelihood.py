@@ -49,25 +49,29 @@ def relative_risk(score: np.ndarray) -> np.ndarray:
     return np.asarray(np.exp(np.clip(score, -MAX_LOG_RISK, MAX_LOG_RISK)))
 
 
-def monthly_baseline(
-    risk: np.ndarray, months: np.ndarray, happened: np.ndarray, weight: np.ndarray, horizon: int
-) -> np.ndarray:
-    """Each month's hazard h at which the chances 1 - exp(-h·risk) add up to its events.
-
-    Breslow's estimate is the first Newton step. It is too low when many loans share a month: on a
-    one-period book with 22% defaults it would predict under 20%.
-    """
+def monthly_baseline(risk: np.ndarray, loans: RiskSet, horizon: int) -> np.ndarray:
+    """Each month's `matching_hazard`, for loans with these relative risks."""
     baseline = np.zeros(horizon)
-    for month in np.unique(months[happened]):
-        at_risk = months >= month
-        risks, weights = risk[at_risk], weight[at_risk]
-        events = weight[happened & (months == month)].sum()
-        hazard = 0.0
-        for _ in range(100):
-            chances = -np.expm1(-hazard * risks)
-            shortfall = events - weights @ chances
-            if shortfall <= 1e-10 * events:
-                break
-            hazard += shortfall / (weights @ (risks * (1 - chances)))
-        baseline[month - 1] = hazard
+    for month in np.unique(loans.months[loans.happened]):
+        at_risk = loans.months >= month
+        events = loans.weight[loans.happened & (loans.months == month)].sum()
+        baseline[month - 1] = matching_hazard(risk[at_risk], loans.weight[at_risk], events)
     return baseline
+
+
+def matching_hazard(risk: np.ndarray, weight: np.ndarray, events: float) -> float:
+    """The hazard h at which the loans' chances 1 - exp(-h·risk) add up to the events.
+
+    Newton's method starts from Breslow's estimate. That is too low when many loans share a month:
+    on a one-period book with 22% defaults it would predict under 20%.
+    """
+    exposure = weight @ risk
+    hazard = events / exposure if exposure > 0 else 0.0
+    for _ in range(100):
+        chances = -np.expm1(-hazard * risk)
+        shortfall = events - weight @ chances
+        slope = weight @ (risk * (1 - chances))
+        if shortfall <= 1e-10 * events or slope <= 0:
+            break
+        hazard += shortfall / slope
+    return float(hazard)

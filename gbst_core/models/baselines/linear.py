@@ -1,4 +1,4 @@
-"""What penalised regressions share: a scaled design, and coefficients in the columns' own units."""
+"""What regressions share: a scaled design, and coefficients in the columns' own units."""
 
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gbst_core.models.baselines.checks import saved_array
+from gbst_core.errors import InputError
 from gbst_core.models.baselines.design import NUMBER, Term, design_matrix
+from gbst_core.models.checks import saved_array
 from gbst_core.outcomes import CAUSES
 
 MAX_CELLS = 20_000_000
@@ -19,9 +20,10 @@ class LinearScore:
 
     terms: list[Term]
     centre: np.ndarray
-    coefficients: np.ndarray  # (terms, causes)
+    coefficients: np.ndarray  # (terms, causes), per unit of each term
 
     def of(self, matrix: np.ndarray) -> np.ndarray:
+        """(loans, causes)."""
         # Term by term, so that the design of a large book is never held whole.
         score = np.zeros((self.coefficients.shape[1], len(matrix)))
         for term, centre, row in zip(self.terms, self.centre, self.coefficients, strict=True):
@@ -30,19 +32,52 @@ class LinearScore:
         return score.T
 
     def table(self) -> pd.DataFrame:
-        names, causes = [term.name for term in self.terms], CAUSES[: self.coefficients.shape[1]]
-        return pd.DataFrame(self.coefficients, index=names, columns=list(causes), copy=True)
+        """The coefficients, with a row for each term and a column for each cause."""
+        return self._labelled(self.coefficients)
+
+    def error_table(self, errors: np.ndarray) -> pd.DataFrame:
+        """Their standard errors. An error of 0 marks a term left out, and is shown as NaN."""
+        return self._labelled(np.where(errors > 0, errors, np.nan))
+
+    def _labelled(self, values: np.ndarray) -> pd.DataFrame:
+        names, causes = [term.name for term in self.terms], CAUSES[: values.shape[1]]
+        return pd.DataFrame(values, index=names, columns=list(causes), copy=True)
 
     def state(self) -> dict[str, Any]:
         return asdict(self)
 
     @classmethod
     def restore(cls, state: dict[str, Any], columns: int, causes: int) -> "LinearScore":
-        terms = [Term(**term) for term in state["terms"]]
-        if any(term.column not in range(columns) for term in terms):
-            raise ValueError("a term has no column")
-        centre = saved_array(state["centre"], (len(terms),))
+        terms, centre = _saved_terms(state, columns)
         return cls(terms, centre, saved_array(state["coefficients"], (len(terms), causes)))
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """Terms as a solver sees them: each less its `centre`, and over its `unit`."""
+
+    terms: list[Term]
+    centre: np.ndarray
+    unit: np.ndarray
+
+    def design(self, matrix: np.ndarray) -> np.ndarray:
+        return np.asarray((design_matrix(self.terms, matrix) - self.centre) / self.unit)
+
+    def column(self, matrix: np.ndarray, term: int) -> np.ndarray:
+        return np.asarray((self.terms[term].of(matrix) - self.centre[term]) / self.unit[term])
+
+    def score(self, slopes: np.ndarray) -> LinearScore:
+        """The score that has these slopes (terms, causes) on the scaled terms."""
+        return LinearScore(self.terms, self.centre, slopes / self.unit[:, None])
+
+    def state(self, unit_key: str = "unit") -> dict[str, Any]:
+        terms = [asdict(term) for term in self.terms]
+        return {"terms": terms, "centre": self.centre, unit_key: self.unit}
+
+    @classmethod
+    def restore(cls, state: dict[str, Any], columns: int, unit_key: str = "unit") -> "Scaling":
+        terms, centre = _saved_terms(state, columns)
+        return cls(terms, centre, saved_array(state[unit_key], (len(terms),), low=1e-300))
 
 
 def row_limit(max_loans: int, terms: list[Term]) -> int:
@@ -51,8 +86,8 @@ def row_limit(max_loans: int, terms: list[Term]) -> int:
 
 def scaled_design(
     terms: list[Term], matrix: np.ndarray, weight: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The centred design with standardised numbers, and each term's centre and unit.
+) -> tuple[np.ndarray, Scaling]:
+    """The centred design with standardised numbers.
 
     Indicators keep their unit, so that a penalty shrinks a rare level more than a common one.
     """
@@ -61,7 +96,36 @@ def scaled_design(
     centre = np.where(np.ptp(design, axis=0) > 0, share @ design, design[0])
     design -= centre
     spread = np.sqrt(share @ design**2)
-    is_number = np.array([term.kind == NUMBER for term in terms], dtype=bool)
-    unit = np.where(is_number & (spread > 0), spread, 1.0)
+    unit = np.where(are_numbers(terms) & (spread > 0), spread, 1.0)
     design /= unit
-    return design, centre, unit
+    return design, Scaling(terms, centre, unit)
+
+
+def standardised_design(terms: list[Term], matrix: np.ndarray) -> tuple[np.ndarray, Scaling]:
+    """The design with every term standardised, indicators too. A constant one is all 0."""
+    design = design_matrix(terms, matrix)
+    varies = design.max(axis=0) > design.min(axis=0)
+    centre = np.where(varies, design.mean(axis=0), design[0])
+    unit = np.where(varies, design.std(axis=0), 1.0)
+    design -= centre
+    design /= unit
+    return design, Scaling(terms, centre, unit)
+
+
+def are_numbers(terms: list[Term]) -> np.ndarray:
+    """Which terms are numbers. The others are 0/1 indicators."""
+    return np.array([term.kind == NUMBER for term in terms], dtype=bool)
+
+
+def not_converged(regression: str, cause: str) -> InputError:
+    return InputError(
+        f"The {regression} for {cause} did not converge. Leave out any column that gives the "
+        "outcome away, or raise the setting 'penalty'."
+    )
+
+
+def _saved_terms(state: dict[str, Any], columns: int) -> tuple[list[Term], np.ndarray]:
+    terms = [Term(**term) for term in state["terms"]]
+    if any(term.column not in range(columns) for term in terms):
+        raise ValueError("a term has no column")
+    return terms, saved_array(state["centre"], (len(terms),))

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from gbst_core.models.baselines.checks import require_counts, require_positive, saved_array
 from gbst_core.models.baselines.classifier import HorizonClassifier, Labels
 from gbst_core.models.baselines.design import learn_terms
 from gbst_core.models.baselines.linear import LinearScore, row_limit, scaled_design
 from gbst_core.models.baselines.tuning import folds, sample_rows
+from gbst_core.models.checks import require_counts, require_positive, saved_array
 from gbst_core.outcomes import CAUSES
-from gbst_core.progress import Progress, ProgressCallback, part_of
+from gbst_core.progress import Progress, ProgressCallback, nth_part
 
 PENALTIES = (1000.0, 300.0, 100.0, 30.0, 10.0, 3.0, 1.0, 0.1)
 USUAL_PENALTY = 10.0
@@ -61,8 +61,8 @@ class Logistic(HorizonClassifier):
         sample = sample_rows(len(matrix), limit, self.random_state, self.notes_)
         sampled = np.zeros(len(matrix), dtype=bool)
         sampled[sample] = True
-        design, centre, unit = scaled_design(terms, matrix[sample], labels[0].weight[sample])
-        coefficients = np.zeros((len(terms), causes))
+        design, scaling = scaled_design(terms, matrix[sample], labels[0].weight[sample])
+        slopes = np.zeros((len(terms), causes))
         self.shift_, self.penalty_ = np.zeros(causes), np.zeros(causes)
         for cause, own in enumerate(labels):
             kept = sampled[own.rows]
@@ -76,14 +76,14 @@ class Logistic(HorizonClassifier):
             offset = own.start[kept] - at_horizon
             weights = own.weight[kept] * np.array([(1 - chance) * np.exp(offset), chance])
             data = (design[own.rows[sample]], weights)
-            step = part_of(progress, cause / causes, (cause + 1) / causes)
+            step = nth_part(progress, cause, causes)
             with threadpool_limits(1, user_api="blas"):
                 self.penalty_[cause] = self.penalty or self._choose(*data, CAUSES[cause], step)
                 step(Progress(0.9, f"Fitting the {CAUSES[cause]} regression"))
                 fitted = next(_path(*data, [self.penalty_[cause]]))
-            coefficients[:, cause] = fitted.coef_[0] / unit
+            slopes[:, cause] = fitted.coef_[0]
             self.shift_[cause] = fitted.intercept_[0] - at_horizon
-        self.score_ = LinearScore(terms, centre, coefficients)
+        self.score_ = scaling.score(slopes)
 
     def _choose(
         self,

@@ -7,7 +7,7 @@ import numpy as np
 from gbst_core.models import curves
 from gbst_core.models.base import LifetimeModel
 from gbst_core.models.baselines import average
-from gbst_core.models.baselines.checks import saved_array
+from gbst_core.models.checks import saved_array
 from gbst_core.outcomes import NO_EVENT, Outcomes, as_terms
 from gbst_core.progress import ProgressCallback
 
@@ -37,13 +37,12 @@ class ReferenceModel(LifetimeModel):
     def _fit(
         self, matrix: np.ndarray, outcomes: Outcomes, weight: np.ndarray, progress: ProgressCallback
     ) -> None:
-        last = np.where(outcomes.matured, outcomes.term, outcomes.duration).astype(np.int64)
-        outcomes = Outcomes(last, outcomes.event, outcomes.term)
+        last = outcomes.last_month
         self.on_book_ = average.average_chances(outcomes, weight, self.n_causes_, self.horizon_)
         # A loan matures at the end of a month that it came through.
         ended = (outcomes.event != NO_EVENT) & (outcomes.event <= self.n_causes_)
-        months = np.minimum(outcomes.duration - ended, self.horizon_)
-        matured = outcomes.matured & (outcomes.duration <= self.horizon_)
+        months = np.minimum(last - ended, self.horizon_)
+        matured = outcomes.matured & (last <= self.horizon_)
         maturing = average.ratio(*curves.monthly_totals(months, matured, weight, self.horizon_))
         not_matured = average.at_start(np.cumprod(1 - maturing))
         termless = Outcomes(last, outcomes.event, as_terms(None, len(last)))

@@ -6,12 +6,12 @@ import numpy as np
 
 from gbst_core.models.base import LifetimeModel
 from gbst_core.models.baselines.average import at_start, ratio
-from gbst_core.models.baselines.checks import require_counts, saved_array
 from gbst_core.models.baselines.forest_arrays import ForestArrays
 from gbst_core.models.baselines.rates import encode, relative_rates
+from gbst_core.models.checks import require_counts, saved_by_category
 from gbst_core.models.curves import months_at_risk
 from gbst_core.outcomes import CAUSES, Outcomes
-from gbst_core.progress import Progress, ProgressCallback, part_of
+from gbst_core.progress import Progress, ProgressCallback, nth_part
 from gbst_core.threads import thread_count
 
 
@@ -36,8 +36,7 @@ class LogRankTrees(LifetimeModel):
         counts = self.schema_.category_counts
         self.rates_, self.forests_ = [], []
         for cause in range(self.n_causes_):
-            pairs = zip(state["rates"][cause], counts, strict=True)
-            self.rates_.append([saved_array(rates, (codes,)) for rates, codes in pairs])
+            self.rates_.append(saved_by_category(state["rates"][cause], counts))
             self.forests_.append(ForestArrays(**state["forests"][cause]))
             self.forests_[cause].check(len(counts), self.horizon_)
 
@@ -89,7 +88,7 @@ class SurvivalForest(LogRankTrees):
             self.rates_.append(
                 relative_rates(matrix, counts, self.horizon_, months, happened, weight)
             )
-            step = part_of(progress, cause / self.n_causes_, (cause + 1) / self.n_causes_)
+            step = nth_part(progress, cause, self.n_causes_)
             encoded = encode(matrix, self.rates_[cause])
             forest = self._grow(encoded, months, happened, weight, CAUSES[cause], step)
             trees = [estimator.tree_ for estimator in forest.estimators_]
@@ -107,7 +106,6 @@ class SurvivalForest(LogRankTrees):
         progress: ProgressCallback,
     ) -> Any:
         from sksurv.ensemble import RandomSurvivalForest
-        from sksurv.util import Surv
 
         threads = thread_count(self.n_jobs)
         draws = min(len(encoded), self.max_loans)
@@ -118,10 +116,7 @@ class SurvivalForest(LogRankTrees):
             n_jobs=threads,
             random_state=self.random_state,
         )
-        # With a single time, the library's leaves hold no curve. Censoring a little later gives it
-        # a second one, and changes no risk set.
-        one_time = months.min() == months.max()
-        target = Surv.from_arrays(happened, months + 0.5 * (one_time & ~happened))
+        target = library_target(months, happened)
         # A few trees at a time, to report and to be cancelled. The forest is the same.
         batch = max(10, 2 * threads)
         for grown in range(0, self.n_estimators, batch):
@@ -130,3 +125,15 @@ class SurvivalForest(LogRankTrees):
             forest.set_params(n_estimators=min(grown + batch, self.n_estimators))
             forest.fit(encoded, target, sample_weight=weight)
         return forest
+
+
+def library_target(months: np.ndarray, happened: np.ndarray) -> Any:
+    """Outcomes for scikit-survival's trees.
+
+    With a single time, their leaves hold no curve. Censoring a little later gives them a second
+    one, and changes no risk set.
+    """
+    from sksurv.util import Surv
+
+    one_time = months.min() == months.max()
+    return Surv.from_arrays(happened, months + 0.5 * (one_time & ~happened))

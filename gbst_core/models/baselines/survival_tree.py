@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from gbst_core.models.baselines.checks import require_counts
 from gbst_core.models.baselines.forest_arrays import LEAF, ForestArrays
 from gbst_core.models.baselines.likelihood import RiskSet
 from gbst_core.models.baselines.rates import encode, relative_rates
-from gbst_core.models.baselines.rsf import LogRankTrees
+from gbst_core.models.baselines.rsf import LogRankTrees, library_target
 from gbst_core.models.baselines.tuning import hold_out, sample_rows
+from gbst_core.models.checks import require_counts
 from gbst_core.models.curves import months_at_risk
 from gbst_core.outcomes import CAUSES, Outcomes
-from gbst_core.progress import Progress, ProgressCallback, part_of
+from gbst_core.progress import Progress, ProgressCallback, nth_part
 from gbst_core.trees.binning import bin_features
 from gbst_core.trees.layout import MISSING_BIN
 
@@ -56,7 +56,7 @@ class SurvivalTree(LogRankTrees):
         self.rates_, self.forests_ = [], []
         for cause in range(self.n_causes_):
             risk = RiskSet(*months_at_risk(outcomes, cause, self.horizon_), weight)[rows]
-            step = part_of(progress, cause / self.n_causes_, (cause + 1) / self.n_causes_)
+            step = nth_part(progress, cause, self.n_causes_)
             leaf = self.min_samples_leaf or self._choose_leaf(matrix, risk, CAUSES[cause], step)
             step(Progress(0.8, f"Growing the {CAUSES[cause]} tree"))
             self.rates_.append(self._rates(matrix, risk))
@@ -86,14 +86,11 @@ class SurvivalTree(LogRankTrees):
 
     def _grow(self, encoded: np.ndarray, risk: RiskSet, leaf: int) -> ForestArrays:
         from sksurv import tree
-        from sksurv.util import Surv
 
         if not risk.happened.any():  # a sample can miss a rare cause, and the library refuses that
             zero, survival = np.zeros(1, np.int64), np.ones((1, self.horizon_), np.float32)
             return ForestArrays(zero, zero + LEAF, zero * 0.0, zero > 0, zero, zero, survival)
-        # With a single time, the library's leaves hold no curve. See SurvivalForest.
-        one_time = risk.months.min() == risk.months.max()
-        target = Surv.from_arrays(risk.happened, risk.months + 0.5 * (one_time & ~risk.happened))
+        target = library_target(risk.months, risk.happened)
         grown = tree.SurvivalTree(min_samples_leaf=leaf, random_state=self.random_state)
         binned = bin_features(encoded, risk.weight, BINS, 1)
         codes = np.where(binned.codes == MISSING_BIN, np.nan, binned.codes).T

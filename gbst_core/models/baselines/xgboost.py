@@ -4,21 +4,20 @@ from typing import Any
 
 import numpy as np
 
-from gbst_core.models.baselines.checks import require_counts, require_positive, saved_array
 from gbst_core.models.baselines.classifier import HorizonClassifier, Labels
+from gbst_core.models.baselines.rates import LARGEST
+from gbst_core.models.baselines.tuning import MIN_CLASS_LOANS
+from gbst_core.models.checks import require_counts, require_positive, saved_array
 from gbst_core.outcomes import CAUSES
-from gbst_core.progress import Progress, ProgressCallback, part_of
+from gbst_core.progress import Progress, ProgressCallback, nth_part
 from gbst_core.threads import thread_count
 
 VALIDATION_SHARE = 0.15
 PATIENCE = 50
-# With fewer of either class, the held-out loans could not tell when to stop.
-MIN_CLASS_LOANS = 30
 ROUNDS_WITHOUT_VALIDATION = 100
 # XGBoost's threads spin while they wait for each other. With little work each, on a busy machine,
 # two of them were a hundred times slower than on an idle one.
 CELLS_PER_THREAD = 5_000_000
-LARGEST = 1e30  # XGBoost works in float32
 
 
 class XGBoostClassifier(HorizonClassifier):
@@ -66,7 +65,7 @@ class XGBoostClassifier(HorizonClassifier):
                 "weight": own.weight,
                 "base_margin": own.start,
             }
-            step = part_of(progress, cause / causes, (cause + 1) / causes)
+            step = nth_part(progress, cause, causes)
             self.boosters_.append(self._boost(data, CAUSES[cause], step))
 
     def _boost(self, data: dict[str, np.ndarray], cause: str, progress: ProgressCallback) -> Any:

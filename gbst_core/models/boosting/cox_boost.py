@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gbst_core.models.baselines.checks import require_counts, require_positive
 from gbst_core.models.baselines.likelihood import RiskSet
 from gbst_core.models.baselines.proportional import LinearCox
 from gbst_core.models.baselines.tuning import Stopping, hold_out, round_limit
+from gbst_core.models.checks import require_counts, require_positive
 from gbst_core.outcomes import CAUSES
 from gbst_core.progress import Progress, ProgressCallback, part_of
 

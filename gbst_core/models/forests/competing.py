@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from gbst_core.errors import InputError
-from gbst_core.models.baselines.checks import require_counts
+from gbst_core.models.checks import require_choice, require_counts
 from gbst_core.models.forests.forest import Forest
 from gbst_core.trees.forest.layout import SLOTS, Rule
 
@@ -45,10 +44,7 @@ class CompetingForest(Forest):
         self.random_state = random_state
 
     def _rule(self, max_features: int, min_leaf: int) -> Rule:
-        if self.split_rule not in SPLIT_RULES:
-            raise InputError(
-                f"The setting 'split_rule' is {self.split_rule!r}. Give 'gray' or 'logrank'."
-            )
+        require_choice(self, "split_rule", SPLIT_RULES)
         if self.n_cuts is not None:
             require_counts(self, "n_cuts")
         return Rule(False, max_features, min_leaf, n_cuts=int(self.n_cuts or SLOTS))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gbst_core.models.baselines.checks import require_positive
+from gbst_core.models.checks import require_positive
 from gbst_core.models.forests.forest import Forest
 from gbst_core.trees.forest.layout import Rule
 

@@ -1,6 +1,5 @@
 """What the forests share: a set of trees for each cause, with both curves in every leaf."""
 
-from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -12,13 +11,13 @@ from gbst_core.metrics import integrated_brier
 from gbst_core.models import curves
 from gbst_core.models.base import LifetimeModel
 from gbst_core.models.baselines.average import chances_of
-from gbst_core.models.baselines.checks import require_counts, saved_array
+from gbst_core.models.checks import require_counts, saved_by_category
 from gbst_core.models.forests.importance import ERRORS, minimal_depth, prediction_errors
 from gbst_core.models.forests.training import Grower, histories_of, risk_set
-from gbst_core.models.gbst_categories import order_categories
+from gbst_core.models.gbst_categories import encode_categories, order_categories
 from gbst_core.models.gbst_target import make_target
-from gbst_core.outcomes import CAUSES, NO_EVENT, PREPAYMENT, Outcomes, as_outcomes
-from gbst_core.progress import Progress, ProgressCallback, ignore_progress, part_of
+from gbst_core.outcomes import CAUSES, Outcomes, outcomes_for
+from gbst_core.progress import Progress, ProgressCallback, ignore_progress, nth_part
 from gbst_core.threads import map_threads, row_blocks, thread_count
 from gbst_core.trees.binning import Binned, bin_features
 from gbst_core.trees.ensemble import Ensemble
@@ -69,7 +68,7 @@ class Forest(LifetimeModel):
             int(self.max_features or np.ceil(min(n_features / 2, 2 * np.sqrt(n_features)))),
             int(self.min_samples_leaf or max(3, np.sqrt(min(loans, self.max_loans)) / 2)),
         )
-        outcomes, weight = self._as_modelled(outcomes), weight / weight.mean()
+        outcomes, weight = outcomes.with_causes(self.n_causes_), weight / weight.mean()
         random = np.random.default_rng(self.random_state)
         grower = Grower(
             weight=weight,
@@ -87,7 +86,7 @@ class Forest(LifetimeModel):
         categories = np.nan_to_num(matrix[:, counts > 0].T + 1).astype(np.uint8, order="C")
         category_row = np.where(counts > 0, np.cumsum(counts > 0) - 1, -1)
         self.forests_: list[Ensemble] = []
-        self.category_values_: list[list[np.ndarray]] = []
+        self.category_values_: list[dict[int, np.ndarray]] = []
         out_of_bag = []
         for cause in range(self.n_causes_):
             target = make_target(outcomes, weight, cause, self.horizon_, None, past_horizon=False)
@@ -97,24 +96,24 @@ class Forest(LifetimeModel):
                 Columns(ordered.codes, categories, category_row),
                 ordered.edges,
                 risk_set(outcomes, weight, cause, self.horizon_, self._uses_gray()),
-                part_of(progress, cause / self.n_causes_, (cause + 1) / self.n_causes_),
+                nth_part(progress, cause, self.n_causes_),
             )
             self.forests_.append(forest)
-            self.category_values_.append([values.get(at, np.zeros(0)) for at in range(n_features)])
+            self.category_values_.append(values)
             out_of_bag.append(leaves)
-        unseen = ~np.isnan(out_of_bag[0][:, 0])
-        rows = np.flatnonzero(unseen)
-        scored, cif = (
-            outcomes[grower.scored[rows]],
-            np.empty((len(rows), self.n_causes_, self.horizon_)),
-        )
+        self.oob_error_ = self._out_of_bag_error(out_of_bag, outcomes[grower.scored])
+
+    def _out_of_bag_error(self, leaves: list[np.ndarray], outcomes: Outcomes) -> pd.DataFrame:
+        """From each forest's mean out-of-bag leaves, which are NaN if every tree saw the loan."""
+        rows = np.flatnonzero(~np.isnan(leaves[0][:, 0]))
+        cif = np.empty((len(rows), self.n_causes_, self.horizon_))
 
         def join(block: slice) -> None:
-            cif[block] = self._join([each[rows[block]] for each in out_of_bag])
+            cif[block] = self._join([each[rows[block]] for each in leaves])
 
-        map_threads(join, row_blocks(len(rows), 1024), threads)
-        curves.accumulate(cif, scored.term, True)
-        self.oob_error_ = self._error_table(prediction_errors(scored, cif))
+        map_threads(join, row_blocks(len(rows), 1024), thread_count(self.n_jobs))
+        curves.accumulate(cif, outcomes.term[rows], True)
+        return self._error_table(prediction_errors(outcomes[rows], cif))
 
     def _check_settings(self) -> None:
         optional = [n for n in ("max_features", "min_samples_leaf") if getattr(self, n) is not None]
@@ -124,12 +123,6 @@ class Forest(LifetimeModel):
             raise InputError(
                 f"The setting 'random_state' is {seed!r}. Give a whole number from 0, or None."
             )
-
-    def _as_modelled(self, outcomes: Outcomes) -> Outcomes:
-        if self.n_causes_ > 1:
-            return outcomes
-        censored = np.where(outcomes.event == PREPAYMENT, NO_EVENT, outcomes.event)
-        return replace(outcomes, event=censored)
 
     def _error_table(self, errors: np.ndarray) -> pd.DataFrame:
         return pd.DataFrame(errors, list(CAUSES[: self.n_causes_]), list(ERRORS))
@@ -155,7 +148,9 @@ class Forest(LifetimeModel):
             # Of the prepayment forest, `_join` reads only the prepayment curve.
             chances[rows] = self._join(
                 [
-                    sum_leaves(forest, _encode(matrix[rows], values), cause * self.horizon_)
+                    sum_leaves(
+                        forest, encode_categories(matrix[rows], values), cause * self.horizon_
+                    )
                     for cause, (forest, values) in pairs
                 ]
             )
@@ -178,12 +173,8 @@ class Forest(LifetimeModel):
         self._require_fitted()
         if not isinstance(n_repeats, Integral) or n_repeats < 1:
             raise InputError(f"'n_repeats' is {n_repeats!r}. Give a whole number, from 1.")
-        matrix, outcomes = np.array(self.schema_.transform(X)), self._as_modelled(as_outcomes(y))
-        if len(matrix) != len(outcomes):
-            raise InputError(
-                f"There are {len(matrix):,} rows of features and {len(outcomes):,} outcomes. "
-                "Give one outcome per loan."
-            )
+        matrix = np.array(self.schema_.transform(X))
+        outcomes = outcomes_for(y, len(matrix)).with_causes(self.n_causes_)
 
         def brier() -> np.ndarray:
             cif = self._chances(matrix)
@@ -207,9 +198,13 @@ class Forest(LifetimeModel):
         return pd.DataFrame(dict(zip(CAUSES, by_cause, strict=False)), self.schema_.names)
 
     def _state(self) -> dict[str, Any]:
+        by_column = [
+            [values.get(column, np.zeros(0)) for column in range(self.n_features_in_)]
+            for values in self.category_values_
+        ]
         return {
             "forests": [forest.arrays() for forest in self.forests_],
-            "category_values": self.category_values_,
+            "category_values": by_column,
             "oob_error": self.oob_error_.to_numpy(),
         }
 
@@ -222,15 +217,8 @@ class Forest(LifetimeModel):
             if not len(forest) or forest.value.min() < 0 or forest.value.max() > 1:
                 raise ValueError("a forest has no trees, or impossible curves")
             self.forests_.append(forest)
-            pairs = zip(state["category_values"][cause], counts, strict=True)
-            self.category_values_.append([saved_array(each, (count,)) for each, count in pairs])
+            by_column = saved_by_category(state["category_values"][cause], counts)
+            self.category_values_.append(
+                {at: by_column[at] for at in np.flatnonzero(counts).tolist()}
+            )
         self.oob_error_ = self._error_table(np.asarray(state["oob_error"], dtype=float))
-
-
-def _encode(matrix: np.ndarray, category_values: list[np.ndarray]) -> np.ndarray:
-    """(features, loans), with each text value replaced by its risk."""
-    columns = np.array(matrix.T, dtype=float, order="C")
-    for column, values in zip(columns, category_values, strict=True):
-        if len(values):
-            column[:] = np.append(values, np.nan)[np.nan_to_num(column, nan=-1).astype(np.int64)]
-    return columns

@@ -24,7 +24,7 @@ def risk_set(
     months, happened = months_at_risk(outcomes, cause, horizon)
     if not gray:
         return RiskSet(months, happened, np.zeros(len(months)), np.ones(horizon + 1))
-    last, no_event = np.minimum(outcomes.duration, horizon + 1), outcomes.event == NO_EVENT
+    last, no_event = np.minimum(outcomes.last_month, horizon + 1), outcomes.event == NO_EVENT
     lost, exits = (np.bincount(last, weight * rows, horizon + 2) for rows in (no_event, ~no_event))
     could_be_lost = np.cumsum((lost + exits)[::-1])[::-1] - exits
     followed = at_start(np.cumprod(1 - ratio(lost, could_be_lost)))[:-1]

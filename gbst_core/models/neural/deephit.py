@@ -1,7 +1,5 @@
 """DeepHit: a network that gives each loan one distribution over the month and cause of its end."""
 
-from dataclasses import asdict
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -10,10 +8,10 @@ from threadpoolctl import threadpool_limits
 from gbst_core.errors import InputError
 from gbst_core.models.base import LifetimeModel
 from gbst_core.models.baselines.average import at_start, average_chances
-from gbst_core.models.baselines.checks import require_counts, require_positive, saved_array
-from gbst_core.models.baselines.design import Term, design_matrix, learn_terms
-from gbst_core.models.baselines.linear import row_limit, scaled_design
+from gbst_core.models.baselines.design import learn_terms
+from gbst_core.models.baselines.linear import Scaling, row_limit, scaled_design
 from gbst_core.models.baselines.tuning import hold_out, sample_rows
+from gbst_core.models.checks import require_between, require_counts, require_positive, saved_array
 from gbst_core.models.neural.network import Weights, hazard_logits, shapes, slots_of
 from gbst_core.models.registry import missing_extra
 from gbst_core.outcomes import Outcomes
@@ -22,8 +20,6 @@ from gbst_core.threads import row_blocks
 
 EPOCHS_WITHOUT_VALIDATION = 10
 MAX_LOGIT = 30.0
-# Setting, lowest and highest. A smaller scale would overflow the ranking loss.
-_RANGES = (("dropout", 0, 0.9), ("ranking_weight", 0, 1000), ("ranking_scale", 0.05, 1000))
 
 
 class DeepHit(LifetimeModel):
@@ -71,11 +67,11 @@ class DeepHit(LifetimeModel):
         self._check_settings()
         from gbst_core.models.neural.training import Loans, train
 
-        self.terms_ = learn_terms(matrix, self.schema_)
-        limit = row_limit(self.max_loans, self.terms_)
+        terms = learn_terms(matrix, self.schema_)
+        limit = row_limit(self.max_loans, terms)
         rows = sample_rows(len(matrix), limit, self.random_state, self.notes_)
         weight = weight[rows] / weight[rows].mean()
-        design, self.centre_, self.unit_ = scaled_design(self.terms_, matrix[rows], weight)
+        design, self.scaling_ = scaled_design(terms, matrix[rows], weight)
         passed, ended = slots_of(outcomes[rows], self.n_causes_, self.horizon_)
         held_out, epochs = np.zeros(len(design), bool), int(self.n_epochs)
         if self.early_stopping:
@@ -103,15 +99,13 @@ class DeepHit(LifetimeModel):
             raise InputError(advice)
         require_counts(self, "n_units", "n_epochs", "max_loans")
         require_positive(self, "learning_rate", at_most=1)
-        for name, low, high in _RANGES:
-            value = getattr(self, name)
-            if not (isinstance(value, Real) and low <= float(value) <= high):
-                raise InputError(
-                    f"The setting '{name}' is {value!r}. Give a number from {low} to {high}."
-                )
+        require_between(self, "dropout", 0, 0.9)
+        require_between(self, "ranking_weight", 0, 1000)
+        # A smaller scale would overflow the ranking loss.
+        require_between(self, "ranking_scale", 0.05, 1000)
 
     def _shapes(self) -> dict[str, tuple[int, ...]]:
-        return shapes(len(self.terms_), self.n_units, self.n_causes_, self.horizon_)
+        return shapes(len(self.scaling_.terms), self.n_units, self.n_causes_, self.horizon_)
 
     def _first_weights(self, average: np.ndarray, random: np.random.Generator) -> Weights:
         """Random hidden layers, under an output that starts at the average loan's curves."""
@@ -129,8 +123,7 @@ class DeepHit(LifetimeModel):
         scores = np.empty((len(matrix), self.horizon_ * self.n_causes_))
         with threadpool_limits(1, user_api="blas"):
             for rows in row_blocks(len(matrix), 8192):
-                design = (design_matrix(self.terms_, matrix[rows]) - self.centre_) / self.unit_
-                scores[rows] = hazard_logits(self.weights_, design)
+                scores[rows] = hazard_logits(self.weights_, self.scaling_.design(matrix[rows]))
         return scores
 
     def _chances(self, matrix: np.ndarray) -> np.ndarray:
@@ -138,21 +131,11 @@ class DeepHit(LifetimeModel):
         return chances.reshape(len(matrix), self.horizon_, self.n_causes_).swapaxes(1, 2)
 
     def _state(self) -> dict[str, Any]:
-        return {
-            "terms": [asdict(term) for term in self.terms_],
-            "centre": self.centre_,
-            "unit": self.unit_,
-            "weights": self.weights_,
-            "shift": self.shift_,
-            "epochs": self.epochs_,
-        }
+        learned = {"weights": self.weights_, "shift": self.shift_, "epochs": self.epochs_}
+        return self.scaling_.state() | learned
 
     def _restore(self, state: dict[str, Any]) -> None:
-        self.terms_ = [Term(**term) for term in state["terms"]]
-        if any(term.column not in range(self.n_features_in_) for term in self.terms_):
-            raise ValueError("a term has no column")
-        self.centre_ = saved_array(state["centre"], (len(self.terms_),))
-        self.unit_ = saved_array(state["unit"], (len(self.terms_),), low=1e-300)
+        self.scaling_ = Scaling.restore(state, self.n_features_in_)
         self.weights_ = {
             name: saved_array(state["weights"][name], shape)
             for name, shape in self._shapes().items()

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gbst_core.models.baselines.checks import require_counts, require_positive, saved_array
+from gbst_core.models.checks import require_choice, require_counts, require_positive, saved_array
 from gbst_core.models.regressions.learners import NO_SPLIT, Componentwise, Step, Trees
 from gbst_core.models.regressions.risk_sets import Exits, RiskSets
-from gbst_core.models.regressions.subdistribution import SubdistributionModel, require_choice
+from gbst_core.models.regressions.subdistribution import SubdistributionModel
 from gbst_core.outcomes import CAUSES
-from gbst_core.progress import Progress, ProgressCallback, part_of
+from gbst_core.progress import Progress, ProgressCallback, nth_part, part_of
 from gbst_core.threads import row_blocks
 
 LEARNERS = ("componentwise", "tree")
@@ -70,7 +70,7 @@ class FineGrayBoost(SubdistributionModel):
         """Log subdistribution hazard ratios per unit, (terms, causes). 0 if never chosen."""
         if any(self.trees_):
             raise AttributeError("Trees have no coefficients. Use learner='componentwise'.")
-        return self._per_unit(self.slopes_)
+        return self.score_.table()
 
     def _check_settings(self) -> None:
         require_choice(self, "learner", LEARNERS)
@@ -82,8 +82,8 @@ class FineGrayBoost(SubdistributionModel):
     def _learn(self, design: np.ndarray, exits: Exits, progress: ProgressCallback) -> None:
         self.trees_: list[list[Step]] = [[] for _ in range(self.n_causes_)]
         self.rounds_ = [0] * self.n_causes_
-        for cause in range(self.n_causes_ if self.terms_ else 0):
-            report = part_of(progress, cause / self.n_causes_, (cause + 1) / self.n_causes_)
+        for cause in range(self.n_causes_ if self.scaling_.terms else 0):
+            report = nth_part(progress, cause, self.n_causes_)
             rounds = self.n_estimators
             if self.early_stopping:
                 rounds = self._choose_rounds(design, exits, cause, part_of(report, 0.0, 0.5))
@@ -143,11 +143,11 @@ class FineGrayBoost(SubdistributionModel):
             log_risk, loss = log_risk + size * fitted, reached
             yield replace(step, values=size * step.values)
 
-    def _log_risk(self, matrix: np.ndarray) -> np.ndarray:
-        log_risk = super()._log_risk(matrix)
+    def _log_risks(self, matrix: np.ndarray) -> np.ndarray:
+        log_risk = super()._log_risks(matrix)
         for rows in row_blocks(len(matrix), 32_768):
             block = matrix[rows]
-            column = cache(partial(self._standardised, block))
+            column = cache(partial(self.scaling_.column, block))
             for cause, trees in enumerate(self.trees_):
                 for tree in trees:
                     log_risk[rows, cause] += tree.predict(column, len(block))
@@ -175,7 +175,9 @@ class FineGrayBoost(SubdistributionModel):
         if not splits or splits & (splits + 1):
             raise ValueError("a tree is not full")
         arrays = (
-            saved_array(terms, (trees, splits), NO_SPLIT, len(self.terms_) - 1).astype(np.int64),
+            saved_array(terms, (trees, splits), NO_SPLIT, len(self.scaling_.terms) - 1).astype(
+                np.int64
+            ),
             saved_array(thresholds, (trees, splits)),
             saved_array(values, (trees, splits + 1)),
         )

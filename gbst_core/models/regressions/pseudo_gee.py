@@ -4,13 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from gbst_core.models.baselines.checks import require_counts
+from gbst_core.models.checks import require_choice, require_counts
 from gbst_core.models.regressions.gee import CORRELATIONS, solve_gee
 from gbst_core.models.regressions.newton import Tick
 from gbst_core.models.regressions.pseudo_values import pseudo_values
 from gbst_core.models.regressions.regression import Regression
 from gbst_core.models.regressions.risk_sets import Exits, RiskSets
-from gbst_core.models.regressions.subdistribution import require_choice
 from gbst_core.outcomes import CAUSES
 from gbst_core.progress import ProgressCallback
 

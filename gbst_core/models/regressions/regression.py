@@ -1,20 +1,19 @@
 """A regression for each cause: which terms enter, which are shrunk, and the tables of results."""
 
-from numbers import Real
+from itertools import count
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gbst_core.errors import InputError
-from gbst_core.models.baselines.checks import saved_array
-from gbst_core.models.baselines.design import NUMBER
+from gbst_core.models.baselines.linear import are_numbers, not_converged
+from gbst_core.models.checks import require_between, require_choice, saved_array
 from gbst_core.models.regressions.newton import Diverged, Tick, independent_terms
 from gbst_core.models.regressions.risk_sets import Exits, RiskSets
 from gbst_core.models.regressions.stepwise import select_by_aic
-from gbst_core.models.regressions.subdistribution import SubdistributionModel, require_choice
+from gbst_core.models.regressions.subdistribution import SubdistributionModel
 from gbst_core.outcomes import CAUSES
-from gbst_core.progress import ProgressCallback
+from gbst_core.progress import Progress, ProgressCallback
 
 FEW_EVENTS = 10
 THIN_PENALTY = 10.0
@@ -37,22 +36,21 @@ class Regression(SubdistributionModel):
     @property
     def coef_(self) -> pd.DataFrame:
         """Log subdistribution hazard ratios per unit, (terms, causes). 0 for a term left out."""
-        return self._per_unit(self.slopes_)
+        return self.score_.table()
 
     @property
     def se_(self) -> pd.DataFrame:
         """Robust standard errors of `coef_`. NaN for a term left out."""
-        return self._per_unit(np.where(self.errors_ > 0, self.errors_, np.nan))
+        return self.score_.error_table(self.errors_ / self.scaling_.unit[:, None])
 
     def _check_settings(self) -> None:
         require_choice(self, "stepwise", (False, True))
-        if not (isinstance(self.penalty, Real) and 0 <= self.penalty < np.inf):
-            raise InputError(f"The setting 'penalty' is {self.penalty!r}. Give a number, from 0.")
+        require_between(self, "penalty", 0)
 
     def _learn(self, design: np.ndarray, exits: Exits, progress: ProgressCallback) -> None:
         self.errors_ = np.zeros_like(self.slopes_)
         terms = np.flatnonzero(independent_terms(design))
-        if aliased := len(self.terms_) - len(terms):
+        if aliased := design.shape[1] - len(terms):
             self.notes_.append(f"Terms left out because they repeat earlier ones: {aliased:,}.")
             design = design[:, terms]
         for cause in range(self.n_causes_):
@@ -60,12 +58,19 @@ class Regression(SubdistributionModel):
             if sets.happened.any():
                 self._regress(design, terms, sets, self._ticker(cause, progress))
 
+    def _ticker(self, cause: int, progress: ProgressCallback) -> Tick:
+        """Reports a step of work whose length is not known beforehand."""
+        steps, message = count(1), f"Fitting the {CAUSES[cause]} regression"
+        return lambda: progress(
+            Progress((cause + 1 - 10 / (10 + next(steps))) / self.n_causes_, message)
+        )
+
     def _regress(self, design: np.ndarray, terms: np.ndarray, sets: RiskSets, tick: Tick) -> None:
         cause = CAUSES[sets.cause]
-        is_number = np.array([self.terms_[term].kind == NUMBER for term in terms], dtype=bool)
-        columns = np.array([self.terms_[term].column for term in terms])
+        is_number = are_numbers(self.scaling_.terms)[terms]
+        columns = np.array([self.scaling_.terms[term].column for term in terms])
         # As in the Cox model, a penalty is on standardised numbers and on 0/1 indicators.
-        unit = np.where(is_number, 1.0, self.spread_[terms]) ** -2.0
+        unit = np.where(is_number, 1.0, self.scaling_.unit[terms]) ** -2.0
         thin = _thin_terms(design, is_number, sets) & (self.penalty < THIN_PENALTY)
         for rescue in RESCUE_PENALTIES:
             ridge = unit * (np.where(thin, THIN_PENALTY, self.penalty) + rescue)
@@ -94,10 +99,7 @@ class Regression(SubdistributionModel):
                     f"for {cause}. Standard errors do not allow for that choice."
                 )
             return
-        raise InputError(
-            f"The regression for {cause} did not converge. Leave out any column that gives the "
-            "outcome away, or raise the setting 'penalty'."
-        )
+        raise not_converged("regression", cause)
 
     def _state(self) -> dict[str, Any]:
         return super()._state() | {"errors": self.errors_}

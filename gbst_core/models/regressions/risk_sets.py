@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gbst_core.models.baselines.average import at_start, ratio
+from gbst_core.models.baselines.likelihood import matching_hazard
 from gbst_core.outcomes import NO_EVENT, Outcomes
 
 MATURED = 3
@@ -22,11 +23,9 @@ class Exits:
 
     @classmethod
     def of(cls, outcomes: Outcomes, weight: np.ndarray, causes: int, horizon: int) -> "Exits":
-        """With one cause, prepayment is censoring."""
-        event = np.where(outcomes.event > causes, NO_EVENT, outcomes.event)
-        matured = Outcomes(outcomes.duration, event, outcomes.term).matured
-        month = np.where(matured, outcomes.term, outcomes.duration).astype(np.int64)
-        status = np.where(month > horizon, NO_EVENT, np.where(matured, MATURED, event))
+        outcomes = outcomes.with_causes(causes)
+        month, way_out = outcomes.last_month, np.where(outcomes.matured, MATURED, outcomes.event)
+        status = np.where(month > horizon, NO_EVENT, way_out)
         month = np.minimum(month, horizon + 1)
         return cls(month, status.astype(np.int64), outcomes.term, weight, horizon)
 
@@ -116,25 +115,16 @@ class RiskSets:
         return np.asarray(scores @ scores.T)
 
     def baseline(self, risk: np.ndarray) -> np.ndarray:
-        """Each month's hazard h at which the chances 1 - exp(-h·risk) add up to its events.
+        """Each month's `matching_hazard`, for loans with these relative risks.
 
-        Breslow's estimate, the first Newton step, runs low when many loans share a month. Loans
-        past their term are left out: their curves are cut at the term, and must not also dilute
-        the hazard of the others.
+        Loans past their term are left out: their curves are cut at the term, and must not also
+        dilute the hazard of the others.
         """
         hazards = np.zeros(self.exits.horizon)
         for month in np.flatnonzero(self.events):
             in_term = (self.exits.term > month + self.cause) | self.happened
             weight = self.weight * self.share[:, month].take(self.cell) * in_term
-            if (exposure := weight @ risk) > 0:
-                hazards[month] = self.events[month] / exposure
-            for _ in range(100):
-                chances = -np.expm1(-hazards[month] * risk)
-                shortfall = self.events[month] - weight @ chances
-                slope = weight @ (risk * (1 - chances))
-                if shortfall <= 1e-10 * self.events[month] or slope <= 0:
-                    break
-                hazards[month] += shortfall / slope
+            hazards[month] = matching_hazard(risk, weight, self.events[month])
         return hazards
 
     def _hazard(self, log_risk: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
