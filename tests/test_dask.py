@@ -14,7 +14,7 @@ from gbst_core import InputError, make_model, random_search, read_portfolio
 from gbst_core.analysis.fairness.ablation import ablate, steps_for
 from gbst_core.analysis.fairness.attributes import suggest_attributes
 from gbst_core.analysis.fairness.grid import run_grid
-from gbst_core.analysis.fairness.grid_plan import GridPlan
+from gbst_core.analysis.fairness.grid.plan import GridPlan
 from gbst_core.analysis.plan import Plan
 from gbst_core.analysis.protocols.protocol import Protocol
 from gbst_core.analysis.protocols.running import evaluate

@@ -58,7 +58,7 @@ def hazard_ratios(model: Any, features: pd.DataFrame, outcomes: pd.DataFrame) ->
         empty = pd.DataFrame(columns=COLUMNS)
         return Ratios(empty, ["It boosts trees, which have no ratios. Its other learner has."])
     schema = model.schema_
-    terms: list[Term] = model.terms_ if hasattr(model, "terms_") else model.score_.terms
+    terms: list[Term] = model.score_.terms
     rows = np.random.default_rng(0).permutation(len(features))[:_UNIT_LOANS]
     matrix = schema.transform(features.iloc[rows])
     contrasts = [_contrast(term, terms, schema, matrix[:, term.column]) for term in terms]

@@ -5,7 +5,6 @@ import pandas as pd
 
 from gbst_core.analysis.observed import as_of_month, causes_in, issue_months, outcomes_of
 from gbst_core.errors import InputError
-from gbst_core.metrics.life_table import last_month
 from gbst_core.outcomes import Outcomes
 from gbst_core.portfolio import Portfolio
 
@@ -50,7 +49,7 @@ def _timed_outcomes(book: Portfolio) -> Outcomes:
 
 def _rates(outcomes: Outcomes, start: np.ndarray, causes: tuple[str, ...]) -> pd.DataFrame:
     """A loan is on book in months `start` + 1 to `start` + its last month."""
-    end = start + last_month(outcomes)
+    end = start + outcomes.last_month
     size = int(end.max()) + 1
     at_risk = np.cumsum(np.bincount(start, minlength=size) - np.bincount(end))[:-1]
     table = pd.DataFrame({"month": np.arange(1, size), "at_risk": at_risk})

@@ -8,7 +8,6 @@ import pandas as pd
 from gbst_core.analysis.segments import segment_by
 from gbst_core.errors import InputError
 from gbst_core.metrics import gray_test, observed_incidence
-from gbst_core.metrics.life_table import last_month
 from gbst_core.outcomes import CAUSES, PREPAYMENT, Outcomes, as_outcomes
 from gbst_core.portfolio import Portfolio
 
@@ -55,7 +54,7 @@ def incidence_by_group(
     parts, causes = [], causes_in(outcomes)
     for code, name in enumerate(groups.categories):
         loans = outcomes[groups.codes == code]
-        months = horizon or int(last_month(loans).max())
+        months = horizon or int(loans.last_month.max())
         for cause in causes:
             curve = observed_incidence(loans, months, cause).drop(columns="variance").reset_index()
             labels = pd.DataFrame({"group": name, "loans": len(loans), "cause": cause}, curve.index)

@@ -8,7 +8,6 @@ from gbst_core.analysis import sensitive_names as names
 from gbst_core.analysis.sensitive_values import as_numbers, could_be_ages, read_labels, tie
 
 LOANS_LOOKED_AT = 5000
-_LOANS_LOOKED_AT = LOANS_LOOKED_AT
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from gbst_core.errors import InputError
 from gbst_core.metrics import aalen_johansen, concordance_interval
-from gbst_core.metrics.life_table import last_month, life_table, ratio
+from gbst_core.metrics.life_table import life_table, ratio
 from gbst_core.outcomes import DEFAULT, Outcomes, suggest_horizon
 
 SAMPLE = 100_000
@@ -36,7 +36,7 @@ class Yardstick:
         loans, horizon = outcomes[rows], suggest_horizon(outcomes)
         defaulted = (loans.event == DEFAULT) & (loans.duration <= horizon)
         if defaulted.sum() < FEWEST_DEFAULTS:
-            horizon, defaulted = int(last_month(loans).max()), loans.event == DEFAULT
+            horizon, defaulted = int(loans.last_month.max()), loans.event == DEFAULT
         if defaulted.sum() < FEWEST_DEFAULTS:
             among = f" in a sample of {SAMPLE:,} loans" if len(rows) < len(outcomes) else ""
             raise InputError(
@@ -90,6 +90,6 @@ def _expected_defaults(loans: Outcomes, horizon: int) -> np.ndarray:
     followed = life_table(loans, horizon).followed
     in_view = np.cumsum(hazard * followed)
     afterwards = ratio(in_view[-1] - in_view, followed)
-    last = np.minimum(last_month(loans), horizon) - 1
+    last = np.minimum(loans.last_month, horizon) - 1
     repaid = (loans.event != DEFAULT) & ~loans.censored
     return np.cumsum(hazard)[last] + repaid * afterwards[last]

@@ -144,8 +144,8 @@ def _choose_attributes(
 
 
 def _show(found: "Ablation", attributes: "Attributes") -> None:
-    from gbst_core.analysis.fairness import ablation_results as tables
-    from gbst_core.analysis.fairness.finding import METHOD
+    from gbst_core.analysis.fairness.ablation import results as tables
+    from gbst_core.analysis.fairness.ablation.finding import METHOD
     from gbst_core.cli.fairness_parts import show_lines, show_table
     from gbst_core.models.registry import MODELS
 

@@ -142,8 +142,8 @@ def _alternatives(context: Context, progress: ProgressCallback) -> Part:
 
 def _grid(context: Context, progress: ProgressCallback) -> Part:
     from gbst_core.analysis.fairness.grid import run_grid
-    from gbst_core.analysis.fairness.grid_plan import GridPlan
-    from gbst_core.analysis.fairness.grid_target import suggest_grid_horizon
+    from gbst_core.analysis.fairness.grid.plan import GridPlan
+    from gbst_core.analysis.fairness.grid.target import suggest_grid_horizon
 
     arguments, plan = context.arguments, context.ablation.plan
     horizon = arguments.grid_horizon

@@ -89,13 +89,13 @@ def _ask_for_reasons(
     from gbst_core.analysis.reasons import USUAL_COUNT, Reasons
     from gbst_core.analysis.reasons_wording import Wording
     from gbst_core.analysis.scoring import sample_of
-    from gbst_core.analysis.sensitive import _LOANS_LOOKED_AT
+    from gbst_core.analysis.sensitive import LOANS_LOOKED_AT
 
     model = sheet.model
     wording = Wording.load(arguments.wording) if arguments.wording else Wording()
     count = USUAL_COUNT if arguments.reason_count is None else arguments.reason_count
     month = model.horizon_ if arguments.reason_month is None else arguments.reason_month
-    some = sample_of(book.features, _LOANS_LOOKED_AT)
+    some = sample_of(book.features, LOANS_LOOKED_AT)
     sheet.reasons = replace(Reasons.of(model, some), wording=wording, count=count)
     sheet.reason_month = month
     sheet.background, against, warnings = _background(arguments, model, book)

@@ -35,10 +35,6 @@ class LifeTable:
         return ratio(np.ones(len(self.followed)), self.followed)
 
 
-def last_month(outcomes: Outcomes) -> np.ndarray:
-    return outcomes.last_month
-
-
 def life_table(outcomes: Outcomes, horizon: int) -> LifeTable:
     last = outcomes.last_month
 

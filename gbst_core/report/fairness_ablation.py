@@ -5,8 +5,8 @@ from types import SimpleNamespace
 
 import plotly.graph_objects as go
 
-from gbst_core.analysis.fairness import ablation_results as tables
-from gbst_core.analysis.fairness.ablation_results import StepResult
+from gbst_core.analysis.fairness.ablation import results as tables
+from gbst_core.analysis.fairness.ablation.results import StepResult
 from gbst_core.analysis.fairness.disparity import FOUR_FIFTHS
 from gbst_core.report import comparison, style
 

@@ -5,9 +5,9 @@ import textwrap
 import numpy as np
 import plotly.graph_objects as go
 
-from gbst_core.analysis.fairness.grid_measures import MEASURES
-from gbst_core.analysis.fairness.grid_plan import BALANCERS, LEARNERS, SPLITS
-from gbst_core.analysis.fairness.grid_results import Grid
+from gbst_core.analysis.fairness.grid.measures import MEASURES
+from gbst_core.analysis.fairness.grid.plan import BALANCERS, LEARNERS, SPLITS
+from gbst_core.analysis.fairness.grid.results import Grid
 from gbst_core.report import style
 
 _LEARNER_COLOURS = (style.ACCENT, *style.PEER_COLOURS)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gbst_core.analysis.fairness import ablation
-from gbst_core.analysis.fairness.ablation_results import StepResult
+from gbst_core.analysis.fairness.ablation.results import StepResult
 from gbst_core.analysis.fairness.attributes import Attributes
 from gbst_core.analysis.fairness.steps import Sets, Step
 from gbst_core.analysis.plan import Plan

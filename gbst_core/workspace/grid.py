@@ -5,8 +5,8 @@ from functools import lru_cache
 from pathlib import Path
 
 from gbst_core.analysis.fairness.grid import preview_grid, run_grid
-from gbst_core.analysis.fairness.grid_plan import GridPlan
-from gbst_core.analysis.fairness.grid_results import CellResult, Grid
+from gbst_core.analysis.fairness.grid.plan import GridPlan
+from gbst_core.analysis.fairness.grid.results import CellResult, Grid
 from gbst_core.workspace import files
 from gbst_core.workspace.jobs import Job
 from gbst_core.workspace.portfolios import StoredPortfolio

@@ -6,7 +6,7 @@ from typing import Any
 
 from gbst_core.analysis.explanation.gap import Gap, GroupMeans
 from gbst_core.analysis.fairness.attributes import Attribute, Attributes
-from gbst_core.analysis.fairness.gap import group_gap
+from gbst_core.analysis.fairness.pd_gap import group_gap
 from gbst_core.analysis.fairness.proxies import Proxies
 from gbst_core.analysis.fairness.proxies_report import ProxyReport, report_proxies
 from gbst_core.workspace import attributes as sensitive

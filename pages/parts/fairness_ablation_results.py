@@ -3,9 +3,9 @@
 import pandas as pd
 import streamlit as st
 
-from gbst_core.analysis.fairness import ablation_results as tables
 from gbst_core.analysis.fairness.ablation import Ablation
-from gbst_core.analysis.fairness.finding import METHOD
+from gbst_core.analysis.fairness.ablation import results as tables
+from gbst_core.analysis.fairness.ablation.finding import METHOD
 from gbst_core.report import fairness_ablation as charts
 from pages.parts import display, shell
 from pages.parts.text import escape

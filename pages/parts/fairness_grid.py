@@ -4,8 +4,8 @@ import streamlit as st
 
 from gbst_core.analysis.fairness.attributes import Attributes
 from gbst_core.analysis.fairness.grid import preview_grid
-from gbst_core.analysis.fairness.grid_plan import BALANCERS, LEARNERS, MAX_WINDOWS, SPLITS, GridPlan
-from gbst_core.analysis.fairness.grid_target import suggest_grid_horizon
+from gbst_core.analysis.fairness.grid.plan import BALANCERS, LEARNERS, MAX_WINDOWS, SPLITS, GridPlan
+from gbst_core.analysis.fairness.grid.target import suggest_grid_horizon
 from gbst_core.analysis.fairness.steps import make_steps
 from gbst_core.errors import InputError
 from gbst_core.portfolio import Portfolio

@@ -2,9 +2,9 @@
 
 import streamlit as st
 
-from gbst_core.analysis.fairness.grid_measures import MEASURES
-from gbst_core.analysis.fairness.grid_plan import BALANCERS, SPLITS
-from gbst_core.analysis.fairness.grid_results import Grid
+from gbst_core.analysis.fairness.grid.measures import MEASURES
+from gbst_core.analysis.fairness.grid.plan import BALANCERS, SPLITS
+from gbst_core.analysis.fairness.grid.results import Grid
 from gbst_core.report.fairness_grid import cost_chart, roc_chart
 from pages.parts import display
 from pages.parts.text import escape

@@ -7,7 +7,7 @@ import streamlit as st
 
 from gbst_core.analysis.fairness.attributes import Attributes
 from gbst_core.analysis.fairness.disparity import is_small
-from gbst_core.analysis.fairness.gap import furthest_apart, gap_finding
+from gbst_core.analysis.fairness.pd_gap import furthest_apart, gap_finding
 from gbst_core.analysis.fairness.proxies import Proxies
 from gbst_core.analysis.fairness.proxies_report import usually_dropped
 from gbst_core.report import fairness_proxies as charts

@@ -6,7 +6,6 @@ import streamlit as st
 from gbst_core.analysis import observed
 from gbst_core.analysis.segments import MAX_LEVELS
 from gbst_core.errors import InputError
-from gbst_core.metrics.life_table import last_month
 from gbst_core.portfolio import Portfolio
 from gbst_core.report import observed as charts
 from gbst_core.workspace import StoredPortfolio
@@ -141,7 +140,7 @@ def _periods(portfolio_id: str, _stored: StoredPortfolio) -> dict[str, int]:
 
 @st.cache_data(max_entries=8, show_spinner=False)
 def _choices(portfolio_id: str, _stored: StoredPortfolio) -> tuple[list[str], int, int]:
-    longest = int(last_month(observed.outcomes_of(_stored.load())).max())
+    longest = int(observed.outcomes_of(_stored.load()).last_month.max())
     if not (names := list(observed.segment_columns(_stored.load()))):
         raise InputError("There is no feature, origination date or term to segment by.")
     return names, names.index(observed.first_segment_column(_stored.load())), longest

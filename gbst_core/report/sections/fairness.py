@@ -2,11 +2,11 @@
 
 import pandas as pd
 
-from gbst_core.analysis.fairness import ablation_results as tables
 from gbst_core.analysis.fairness import affected
 from gbst_core.analysis.fairness.ablation import APPROVAL_RATE, Ablation
+from gbst_core.analysis.fairness.ablation import results as tables
+from gbst_core.analysis.fairness.ablation.finding import METHOD
 from gbst_core.analysis.fairness.disparity import RESAMPLES, Disparity, disparity
-from gbst_core.analysis.fairness.finding import METHOD
 from gbst_core.report.fairness_ablation import trade_off_chart
 from gbst_core.report.pdf.document import Block
 from gbst_core.report.sections import blocks

@@ -17,7 +17,7 @@ from pathlib import Path
 from data_samples.generate import as_csv, loan_tape
 from gbst_core.analysis.expected_loss import Settings
 from gbst_core.analysis.fairness.alternatives_results import Question
-from gbst_core.analysis.fairness.grid_plan import GridPlan
+from gbst_core.analysis.fairness.grid.plan import GridPlan
 from gbst_core.analysis.plan import Plan
 from gbst_core.analysis.protocols.protocol import Protocol
 from gbst_core.analysis.reasons_wording import Phrase, Wording

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from gbst_core.analysis.fairness.ablation.results import *  # noqa: F403
