@@ -4,6 +4,7 @@ import streamlit as st
 
 from gbst_core.analysis.held_out import HeldOut
 from gbst_core.outcomes import CAUSES
+from gbst_core.words import counted
 from pages.parts import (
     champion,
     compare_calibration,
@@ -19,7 +20,7 @@ from pages.parts import (
     shell,
 )
 from pages.parts.compare_context import Compared, full_results
-from pages.parts.text import count, escape
+from pages.parts.text import escape
 
 VIEWS = {
     "Overview": compare_overview.show,
@@ -48,7 +49,7 @@ with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
 display.warnings(split.notes)
 if book.warnings:
     with st.expander(
-        f"{count(len(book.warnings), 'warning')} from reading the file", icon=":material/warning:"
+        f"{counted(len(book.warnings), 'warning')} from reading the file", icon=":material/warning:"
     ):
         display.notes(book.warnings)
 

@@ -6,9 +6,10 @@ import streamlit as st
 
 from gbst_core.analysis.reasons import USUAL_COUNT, needs_background
 from gbst_core.analysis.scale_file import scale_json
+from gbst_core.words import counted
 from gbst_core.workspace import Job, StoredPortfolio, scores, validation
 from pages.parts import champion, display, job_status, leak_warning, shell, state
-from pages.parts.text import count, escape
+from pages.parts.text import escape
 
 SHOWN = 200
 
@@ -43,12 +44,12 @@ def show_scores(job: Job) -> None:
     if scored.protected_warning:
         st.error(f"**{escape(scored.protected_warning)}**", icon=":material/gavel:")
     display.warnings(scored.warnings)
-    st.subheader(f"Scores of {count(scored.loans, 'loan')}", anchor=False)
+    st.subheader(f"Scores of {counted(scored.loans, 'loan')}", anchor=False)
     display.offer(partial(scores.table, job), "scores.csv")
     share = st.column_config.NumberColumn(format="percent")
     display.table(first, column_config=dict.fromkeys(first.select_dtypes("float"), share))
     st.caption(
-        f"The first {count(len(first), 'loan')}, in file order. Months count from origination, "
+        f"The first {counted(len(first), 'loan')}, in file order. Months count from origination, "
         "also for a running loan. The files hold chances from 0 to 1. Grades follow the Validation "
         "page's scale. PDs of loans that the model was trained on are flattering."
     )

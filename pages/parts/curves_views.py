@@ -9,8 +9,9 @@ from gbst_core.analysis.held_out import HeldOut
 from gbst_core.report import curves as curve_charts
 from gbst_core.report import deciles as decile_charts
 from gbst_core.report.style import model_looks
+from gbst_core.words import counted
 from pages.parts import display, shell
-from pages.parts.text import count, escape, percent
+from pages.parts.text import escape, percent
 
 EXAMPLES = {"Safest": 0.0, "Typical": 0.5, "Riskiest": 1.0}
 OBSERVED = "An Aalen-Johansen estimate, which allows for loans that are still running."
@@ -138,7 +139,7 @@ def show_segments(loans: HeldOut, cif: np.ndarray) -> None:
         sizes = table.groupby("segment", sort=False)["loans"].first()
         segment = st.selectbox("Segment", list(sizes.index), int(sizes.argmax()), width=360)
         rows = table[table["segment"] == segment]
-        title = f"{column}: {segment} ({count(sizes[segment], 'loan')})"
+        title = f"{column}: {segment} ({counted(sizes[segment], 'loan')})"
         chart = curve_charts.cif_chart(rows, stacked=True)
         display.chart(chart, title, _how_to_read(loans, cif), "segment")
 
@@ -157,7 +158,7 @@ def show_loan(loans: HeldOut, cif: np.ndarray) -> None:
         loan = loans.find(typed) if typed else curves.loan_at_quantile(cif, EXAMPLES[example])
         table = curves.loan_and_peers(loans.outcomes, cif, loan)
         last = table[table["month"] == horizon].iloc[0]
-        peers = f"the {count(last['loans'], 'held-out loan')} in the same decile of predicted PD"
+        peers = f"the {counted(last['loans'], 'held-out loan')} in the same decile of predicted PD"
         display.figures(
             [
                 ("Loan", loans.id_of(loan), None),

@@ -9,9 +9,10 @@ from gbst_core.analysis.fairness.grid.target import suggest_grid_horizon
 from gbst_core.analysis.fairness.steps import make_steps
 from gbst_core.errors import InputError
 from gbst_core.portfolio import Portfolio
+from gbst_core.words import counted
 from gbst_core.workspace import Job, JobStatus, Run, StoredPortfolio, grid
 from pages.parts import display, fairness_grid_results, job_status, state
-from pages.parts.text import count, escape, moment
+from pages.parts.text import escape, moment
 
 _TUNING = "Tries three settings of each learner on the training loans. It takes 5-10 times as long."
 _WINDOWS = "The latest third of the loans is cut into this many runs of months."
@@ -41,7 +42,7 @@ def show(stored: StoredPortfolio, run: Run, attributes: Attributes) -> None:
 def _title(job: Job) -> str:
     plan = grid.plan_of(job)
     tuned = ", tuned" if plan.tune else ""
-    return f"{moment(job.created)} · horizon {count(plan.horizon, 'month')}{tuned}"
+    return f"{moment(job.created)} · horizon {counted(plan.horizon, 'month')}{tuned}"
 
 
 def _panel(job: Job, status: JobStatus) -> None:
@@ -59,7 +60,7 @@ def _form(stored: StoredPortfolio, run: Run, attributes: Attributes, busy: bool)
         st.warning(escape(error), icon=":material/warning:")
         return
     display.notes(preview.notes)
-    label = f"Run {count(len(preview.plan.cells()), 'configuration')}"
+    label = f"Run {counted(len(preview.plan.cells()), 'configuration')}"
     if st.button(label, type="primary", icon=":material/play_arrow:", disabled=busy):
         grid.start(state.project(), stored, plan)
         st.rerun()

@@ -4,9 +4,10 @@ from typing import TYPE_CHECKING
 
 import streamlit as st
 
+from gbst_core.words import counted
 from gbst_core.workspace import Job, Run, StoredPortfolio, journey, report_job
 from pages.parts import job_status, navigation, shell, state
-from pages.parts.text import count, escape, moment
+from pages.parts.text import escape, moment
 
 if TYPE_CHECKING:
     from gbst_core.workspace.pdf_files import MadeReport
@@ -92,7 +93,7 @@ def show_map(stages: dict[str, journey.Stage]) -> None:
 
 def _offer(made: "MadeReport") -> None:
     st.container(height="stretch").markdown(
-        f"**The report is ready**  \n{count(made.pages, 'page')}, {moment(made.created)}."
+        f"**The report is ready**  \n{counted(made.pages, 'page')}, {moment(made.created)}."
     )
     st.download_button(
         "Download the PDF",

@@ -9,6 +9,7 @@ from gbst_core.analysis.comparison import featured_model, leaderboard
 from gbst_core.report.comparison import c_index_chart
 from gbst_core.report.style import model_looks
 from gbst_core.samples import list_samples
+from gbst_core.words import counted
 from gbst_core.workspace import Run, StoredPortfolio
 from pages.parts import display, leak_warning, navigation, state
 from pages.parts.sidebar import describe_run
@@ -102,8 +103,10 @@ def introduction() -> None:
 
 def _portfolio_step(stored: StoredPortfolio | None, loaded: bool) -> None:
     if stored:
-        defaults = count(stored.counts["defaults"], "default") if loaded else "no outcomes"
-        _body(f"**{escape(stored.name)}**  \n{count(stored.counts['loans'], 'loan')}, {defaults}.")
+        defaults = counted(stored.counts["defaults"], "default") if loaded else "no outcomes"
+        _body(
+            f"**{escape(stored.name)}**  \n{counted(stored.counts['loans'], 'loan')}, {defaults}."
+        )
         navigation.button_to("portfolio", "See the portfolio", primary=not loaded)
     elif upload := state.current_upload():
         _body(f"**{escape(upload.name)}**  \nIt could not be read yet.")

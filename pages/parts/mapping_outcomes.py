@@ -12,10 +12,11 @@ from gbst_core.portfolio.mapping import (
     SHAPE_ROLES,
     SHAPES,
 )
+from gbst_core.words import counted
 from pages.parts import display
 from pages.parts.mapping_draft import Draft
 from pages.parts.mapping_words import in_page_words
-from pages.parts.text import count, escape
+from pages.parts.text import escape
 
 AUTOMATIC = "Detect automatically"
 MAX_STATUSES = 40
@@ -118,7 +119,7 @@ def _statuses(draft: Draft) -> None:
         name, number, box = st.columns([8, 6, 10], vertical_alignment="center")
         name.text(value)
         number.caption(
-            count(loans, "loan").replace(" ", "\N{NO-BREAK SPACE}"), text_alignment="right"
+            counted(loans, "loan").replace(" ", "\N{NO-BREAK SPACE}"), text_alignment="right"
         )
         chosen = box.selectbox(
             f"Meaning of {escape(value)}",
@@ -133,7 +134,7 @@ def _statuses(draft: Draft) -> None:
             meanings[value] = chosen
     if len(rows) > MAX_STATUSES:
         st.caption(
-            f"{count(len(rows) - MAX_STATUSES, 'more value')} not shown. A column with this many "
+            f"{counted(len(rows) - MAX_STATUSES, 'more value')} not shown. A column with this many "
             "is probably not the status."
         )
     if source == "status":

@@ -5,8 +5,8 @@ import streamlit as st
 
 from gbst_core.outcomes import DEFAULT, PREPAYMENT, as_outcomes
 from gbst_core.portfolio import Portfolio
+from gbst_core.words import counted
 from pages.parts import display
-from pages.parts.text import count
 
 SHOWN = 200
 
@@ -19,7 +19,7 @@ def show(book: Portfolio) -> None:
             display.table(problems.head(SHOWN), height=min(35 * len(problems) + 38, 250))
             display.offer(problems, "problem_rows.csv", "Download all as CSV")
     with st.container(border=True):
-        st.markdown(f"**The first {count(min(len(book), SHOWN), 'loan')}, as read**")
+        st.markdown(f"**The first {counted(min(len(book), SHOWN), 'loan')}, as read**")
         display.table(_first_loans(book), "first-loans.csv")
         st.caption("Check a loan that you know. Months on book are counted from 1.")
 

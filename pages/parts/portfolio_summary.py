@@ -4,6 +4,7 @@ import streamlit as st
 
 from gbst_core.portfolio import Portfolio
 from gbst_core.portfolio.filter_rules import describe_filters
+from gbst_core.words import counted
 from gbst_core.workspace import Upload
 from pages.parts import display, mapping_offer, navigation, shell, state
 from pages.parts.mapping_words import in_page_words
@@ -29,7 +30,7 @@ def show(upload: Upload, book: Portfolio, pending: bool) -> None:
             navigation.button_to("train", "Train models")
     mapping_offer.show(upload, book.columns, book.mapping)
     if book.mapping.filters:
-        whole = count(int(book.reading["loans_before_filters"]), "loan")
+        whole = counted(int(book.reading["loans_before_filters"]), "loan")
         st.info(
             f"**Filtered: {count(len(book))} of {whole}**, where "
             f"{escape(describe_filters(book.mapping.filters))}.",
@@ -75,8 +76,10 @@ def _heading(upload: Upload, caption: str) -> st.delta_generator.DeltaGenerator:
 
 
 def _describe(book: Portfolio) -> str:
-    parts = [count(len(book), "loan")]
+    parts = [counted(len(book), "loan")]
     if book.origination is not None and book.origination.notna().any():
         parts.append(f"issued {book.origination.min():%b %Y} to {book.origination.max():%b %Y}")
-    parts.append(f"{book.features.shape[1]:,} of {count(len(book.columns), 'column')} are features")
+    parts.append(
+        f"{book.features.shape[1]:,} of {counted(len(book.columns), 'column')} are features"
+    )
     return " · ".join(parts)

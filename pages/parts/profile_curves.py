@@ -8,9 +8,10 @@ from gbst_core.analysis.segments import MAX_LEVELS
 from gbst_core.errors import InputError
 from gbst_core.portfolio import Portfolio
 from gbst_core.report import observed as charts
+from gbst_core.words import counted
 from gbst_core.workspace import StoredPortfolio
 from pages.parts import display
-from pages.parts.text import count, escape
+from pages.parts.text import escape
 
 NO_PREPAYMENTS = "No loan in this file is known to have prepaid, so only default is shown."
 DOTS = "Each dot is the rate among that group's loans. The bar is its 95% interval."
@@ -24,7 +25,7 @@ _CLEAR_BANDS = 7  # segments, beyond which bands hide the curves
 
 def undated_note(book: Portfolio) -> list[str]:
     undated = 0 if book.origination is None else int(book.origination.isna().sum())
-    return [f"Left out: {count(undated, 'loan')} with no origination date."] if undated else []
+    return [f"Left out: {counted(undated, 'loan')} with no origination date."] if undated else []
 
 
 def show_vintages(stored: StoredPortfolio) -> None:
@@ -100,7 +101,7 @@ def _hidden(table: pd.DataFrame, noun: str) -> list[str]:
     if not hidden or table["month"].max() == 1:
         return []
     return [
-        f"Hidden at first: {count(hidden, noun)} of under {observed.FEW_LOANS} loans. Click a grey "
+        f"Hidden at first: {counted(hidden, noun)} of under {observed.FEW_LOANS} loans. Click a grey "
         "name above a chart to show its curve."
     ]
 

@@ -6,9 +6,10 @@ import pandas as pd
 import streamlit as st
 
 from gbst_core.analysis.data_quality import DataQuality, data_quality
+from gbst_core.words import counted
 from gbst_core.workspace import StoredPortfolio
 from pages.parts import display
-from pages.parts.text import count, escape
+from pages.parts.text import escape
 
 MOSTLY_BLANK = 0.5
 _MOST_ROWS_SHOWN, _MOST_NAMED = 20, 6
@@ -27,7 +28,7 @@ def show(stored: StoredPortfolio) -> None:
     named = f"({', '.join(suspects)})" if 0 < len(suspects) <= _MOST_NAMED else ""
     with st.container(border=True):
         st.markdown(
-            f"**{count(len(table), 'feature')}**: {(table['missing'] > 0).sum()} with blanks, "
+            f"**{counted(len(table), 'feature')}**: {(table['missing'] > 0).sum()} with blanks, "
             f"{(table['missing'] > MOSTLY_BLANK).sum()} mostly blank, "
             f"{len(suspects)} with a suspected sentinel {escape(named)}"
         )

@@ -2,10 +2,11 @@
 
 import streamlit as st
 
+from gbst_core.words import counted
 from gbst_core.workspace import Project, transfer
 from gbst_core.workspace.access import LONGEST_NAME, Details
 from pages.parts import shell, sign_in, state
-from pages.parts.text import count, escape
+from pages.parts.text import escape
 
 
 def show() -> None:
@@ -18,7 +19,7 @@ def show() -> None:
     with st.container(border=True):
         for project, about in state.workspace().projects(sign_in.user()).items():
             with st.container(horizontal=True, vertical_alignment="center"):
-                facts = f"{count(len(project.uploads()), 'file')}{_audience(about)}"
+                facts = f"{counted(len(project.uploads()), 'file')}{_audience(about)}"
                 st.markdown(
                     f"**{escape(about.name)}** &ensp; :gray[{escape(facts)}]", width="stretch"
                 )
@@ -38,7 +39,9 @@ def _audience(about: Details) -> str:
     if about.owner != user.id:
         return f", shared by {about.owner_name}" if about.owner else ", made without sign-in"
     return (
-        f", shared with {count(len(about.members), 'colleague')}" if about.members else ", private"
+        f", shared with {counted(len(about.members), 'colleague')}"
+        if about.members
+        else ", private"
     )
 
 

@@ -5,11 +5,12 @@ import re
 
 import streamlit as st
 
+from gbst_core.words import counted
 from gbst_core.workspace import Project, identity, transfer
 from gbst_core.workspace.access import LONGEST_NAME, Details
 from gbst_core.workspace.identity import User
 from pages.parts import shell, sign_in, state
-from pages.parts.text import count, escape
+from pages.parts.text import escape
 
 
 def show() -> None:
@@ -65,7 +66,7 @@ def _rename(project: Project, about: Details, user: User | None) -> None:
 def _delete(project: Project, about: Details) -> None:
     with st.form(f"confirm-{project.id}", border=False):
         st.markdown(
-            f"This stops its jobs and removes its {count(len(project.uploads()), 'file')}, all "
+            f"This stops its jobs and removes its {counted(len(project.uploads()), 'file')}, all "
             "results and the history, for everyone. It cannot be undone."
         )
         typed = st.text_input("Type the project's name to confirm", placeholder=about.name)

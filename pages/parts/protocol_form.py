@@ -15,9 +15,10 @@ from gbst_core.analysis.protocols.protocol import (
 )
 from gbst_core.analysis.protocols.running import count_fits
 from gbst_core.errors import InputError
+from gbst_core.words import counted
 from gbst_core.workspace import StoredPortfolio, protocols
 from pages.parts import display, state
-from pages.parts.text import count, escape
+from pages.parts.text import escape
 
 
 def show(stored: StoredPortfolio, plan: Plan, busy: bool) -> None:
@@ -44,8 +45,8 @@ def show(stored: StoredPortfolio, plan: Plan, busy: bool) -> None:
             st.caption(
                 escape(
                     f"{PROTOCOLS[kind].description} With the current run's "
-                    f"{count(len(plan.models), 'model')} and {plan.horizon}-month horizon, that "
-                    f"is {count(count_fits(plan, protocol, folds), 'training')}."
+                    f"{counted(len(plan.models), 'model')} and {plan.horizon}-month horizon, that "
+                    f"is {counted(count_fits(plan, protocol, folds), 'training')}."
                 )
             )
             if skipped := [fold for fold in folds if fold.error]:

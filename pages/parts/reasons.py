@@ -8,10 +8,11 @@ import streamlit as st
 
 from gbst_core.analysis import reasons as codes
 from gbst_core.models.shapley.contributions import Contributions
+from gbst_core.words import counted
 from gbst_core.workspace import Run, wording
 from gbst_core.workspace.portfolios import StoredPortfolio
 from pages.parts import display, reasons_editor
-from pages.parts.text import count, escape
+from pages.parts.text import escape
 
 _MOST_REASONS = 10
 
@@ -48,7 +49,7 @@ def show(
         column_config={"PD": st.column_config.NumberColumn(format="percent")},
     )
     st.caption(
-        f"What raises PD{_by(month, run)} most, for the sample of {count(len(table), 'loan')}, "
+        f"What raises PD{_by(month, run)} most, for the sample of {counted(len(table), 'loan')}, "
         "riskiest first. A loan has fewer reasons if fewer factors raise its PD. The Scores page "
         "gives them for every loan."
     )

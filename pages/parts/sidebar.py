@@ -6,9 +6,10 @@ from typing import TypeVar
 import streamlit as st
 
 from gbst_core.portfolio.filter_rules import describe_filters
+from gbst_core.words import counted
 from gbst_core.workspace import Project, Run, StoredPortfolio
 from pages.parts import sign_in, state
-from pages.parts.text import count, escape, moment
+from pages.parts.text import escape, moment
 
 Choice = TypeVar("Choice", Project, StoredPortfolio, Run)
 
@@ -37,7 +38,7 @@ def show() -> None:
 
 def describe_run(run: Run) -> str:
     plan = run.plan
-    text = f"{count(len(plan.models), 'model')}, {plan.horizon}-month horizon"
+    text = f"{counted(len(plan.models), 'model')}, {plan.horizon}-month horizon"
     if any(settings.get("monotone_constraints") for settings in plan.models.values()):
         text += ", GBST constrained"
     competing = all(settings.get("competing", True) for settings in plan.models.values())

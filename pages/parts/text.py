@@ -4,8 +4,6 @@ import math
 import re
 from datetime import datetime
 
-from gbst_core.words import counted
-
 BLANK = "–"
 
 _PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~]")
@@ -24,9 +22,8 @@ def escape(value: object) -> str:
     return _PUNCTUATION.sub(r"\\\g<0>", text)
 
 
-def count(number: int, noun: str = "") -> str:
-    """'30,042', '1 loan', '2,000 loans'."""
-    return counted(number, noun) if noun else f"{number:,}"
+def count(number: int) -> str:
+    return f"{number:,}"
 
 
 def percent(share: float, decimals: int = 1) -> str:

@@ -12,9 +12,10 @@ from gbst_core.analysis.plan import Plan
 from gbst_core.analysis.tuning import training_loans
 from gbst_core.errors import InputError
 from gbst_core.models.gbst_settings import constraint_notes
+from gbst_core.words import counted
 from gbst_core.workspace import StoredPortfolio
 from pages.parts import display, lazy, shell
-from pages.parts.text import count, escape
+from pages.parts.text import escape
 
 _PROMISES = {1: "PD never falls as these rise", -1: "PD never rises as these rise"}
 
@@ -97,7 +98,7 @@ def _suggestions(evidence: pd.DataFrame, horizon: int, key: str) -> None:
         "allowing for running and prepaid loans. Only a clear trend that never clearly turns back "
         "is suggested. Each feature is judged alone: keep those that make business sense."
     )
-    label = f"Add {count(len(suggested), 'suggestion')}"
+    label = f"Add {counted(len(suggested), 'suggestion')}"
     if st.button(label, type="primary", on_click=accept, disabled=suggested.empty):
         st.rerun()
 

@@ -14,9 +14,10 @@ from gbst_core.analysis.settings_file import to_json
 from gbst_core.models.gbst_settings import constraint_notes
 from gbst_core.models.registry import MODELS
 from gbst_core.report.convergence import convergence_chart
+from gbst_core.words import counted
 from gbst_core.workspace import Job, JobStatus, StoredPortfolio, studies
 from pages.parts import display, job_status, lazy, state, train_plan, train_settings
-from pages.parts.text import count, escape, moment
+from pages.parts.text import escape, moment
 
 _SECONDS_BETWEEN_LOOKS = 2.0
 Results = Callable[[Job, JobStatus], None]
@@ -142,7 +143,7 @@ def _search_results(job: Job, status: JobStatus) -> None:
         row_height=66,  # text wraps only in rows taller than 4 rem
     )
     st.caption(
-        f"Mean and standard deviation (SD) over {count(job.settings['folds'], 'fold')}, highest "
+        f"Mean and standard deviation (SD) over {counted(job.settings['folds'], 'fold')}, highest "
         "C-index first. The winner's score flatters it: train it to see the held-out figure."
     )
     if status.active:

@@ -3,10 +3,10 @@
 import streamlit as st
 
 from gbst_core.portfolio.files import SUFFIXES
+from gbst_core.words import counted
 from gbst_core.workspace import Run, validation_tapes
 from gbst_core.workspace.validation_tapes import HELD_OUT, Source
 from pages.parts import shell, state
-from pages.parts.text import count
 
 _OWN = "held-out"
 
@@ -17,7 +17,7 @@ def pick(run: Run) -> Source:
         st.session_state[key] = st.session_state.pop(added)
     labels = {_OWN: "Held-out loans"}
     for stored in validation_tapes.other_tapes(run):
-        label = f"{stored.name} ({count(stored.counts['loans'], 'loan')})"
+        label = f"{stored.name} ({counted(stored.counts['loans'], 'loan')})"
         labels[stored.id] = f"{label} {stored.id[:4]}" if label in labels.values() else label
     chosen = st.selectbox(
         "Validate on",

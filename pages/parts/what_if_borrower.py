@@ -7,11 +7,12 @@ from gbst_core.analysis.borrower.change import ORDERS
 from gbst_core.analysis.borrower.lab import RANKING_LOANS, RELATION_LOANS
 from gbst_core.analysis.sensitive import find_sensitive
 from gbst_core.report import borrower as charts
+from gbst_core.words import counted
 from gbst_core.workspace import Run, StoredPortfolio
 from pages.parts import display, live_chart, shell
 from pages.parts import what_if_borrower_controls as controls
 from pages.parts import what_if_borrower_target as target
-from pages.parts.text import count, escape, percent
+from pages.parts.text import escape, percent
 
 FIRST_CONTROLS = 6
 _FIGURES = {"default": "PD", "prepayment": "Prepayment", "survival": "Survival"}
@@ -31,7 +32,7 @@ def show(stored: StoredPortfolio, run: Run) -> None:
         "More columns to change",
         names[FIRST_CONTROLS:],
         help="The most important come first: those that move PD most when swapped among a sample "
-        f"of {count(min(RANKING_LOANS, len(lab.train)), 'training loan')}.",
+        f"of {counted(min(RANKING_LOANS, len(lab.train)), 'training loan')}.",
     )
     if month > 1:
         month = when.slider("Month of the figures", 1, month, month)

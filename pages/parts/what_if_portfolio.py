@@ -8,11 +8,12 @@ from gbst_core.analysis.scenarios import columns, tables
 from gbst_core.analysis.scenarios.baseline import Baseline, Outcome, interactive_limit
 from gbst_core.analysis.scenarios.sensitivity import STEPS, Sensitivities, sensitivities
 from gbst_core.report import scenarios as charts
+from gbst_core.words import counted
 from gbst_core.workspace import Run, StoredPortfolio
 from pages.parts import display, shell
 from pages.parts import what_if_portfolio_form as form
 from pages.parts import what_if_portfolio_saved as saved
-from pages.parts.text import count, escape, percent
+from pages.parts.text import escape, percent
 
 _VIEWS = ("Curves", "Risk bands", "Sensitivities", "Saved scenarios")
 
@@ -23,7 +24,9 @@ def show(stored: StoredPortfolio, run: Run) -> None:
     name = run.champion()
     limit: int | None = interactive_limit(run.load_model(name))
     loans = len(stored.load())
-    if limit and (loans <= limit or st.toggle(f"Use all {count(loans, 'loan')}, which is slower")):
+    if limit and (
+        loans <= limit or st.toggle(f"Use all {counted(loans, 'loan')}, which is slower")
+    ):
         limit = None
     baseline = _baseline(run.id, name, limit, stored, run)
     left, right = st.columns([1, 2], gap="medium")
@@ -138,7 +141,7 @@ def _headline(baseline: Baseline, outcome: Outcome, exposure: str | None) -> lis
         notes.append(f"The scenario changes '{exposure}', and the weights change with it.")
     if unweighted := int((baseline.exposure(outcome, exposure) == 0).sum()):
         notes.append(
-            f"'{exposure}' is blank, zero or negative for {count(unweighted, 'loan')}, "
+            f"'{exposure}' is blank, zero or negative for {counted(unweighted, 'loan')}, "
             "which the exposure-weighted PD leaves out."
         )
     return notes
@@ -159,7 +162,7 @@ def _bands(baseline: Baseline, outcome: Outcome) -> None:
     display.chart(
         charts.migration_chart(counts),
         "Migration between risk bands",
-        f"Of {count(len(baseline), 'loan')}, {riskier:,} move to a riskier band (right of the "
+        f"Of {counted(len(baseline), 'loan')}, {riskier:,} move to a riskier band (right of the "
         f"diagonal) and {safer:,} to a safer one. The bands are fifths of the baseline's PD, "
         "fewer where loans tie, and stay fixed.",
         "scenario-migration",
