@@ -21,8 +21,8 @@ stored, run = shell.require_run()
 plan = run.plan
 jobs = {
     job.id: job
-    for job in state.project().jobs(stored)
-    if job.kind == protocols.KIND and protocols.plan_of(job) == plan
+    for job in state.project().jobs(stored, protocols.KIND)
+    if protocols.plan_of(job) == plan
 }
 protocol_form.show(stored, plan, busy=any(job.status().active for job in jobs.values()))
 if not jobs:

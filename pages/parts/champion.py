@@ -9,11 +9,15 @@ from pages.parts import display, shell
 _HELP = "The other models are tested against it, and the other pages use it."
 
 
+def candidates(run: Run) -> dict[str, str]:
+    """The labels of the scored models by name, the best first."""
+    board = leaderboard(run.results()).query("error == ''")
+    return dict(zip(board["model"], board["label"], strict=True))
+
+
 def pick(run: Run) -> str:
     """Draw the picker, and give the champion's name."""
-    board = leaderboard(run.results()).query("error == ''")
-    labels = dict(zip(board["model"], board["label"], strict=True))
-    key = f"champion-{run.id}"
+    labels, key = candidates(run), f"champion-{run.id}"
 
     def choose() -> None:
         with shell.plain_errors():

@@ -15,6 +15,9 @@ _AT_FIRST = 3
 
 def show(compared: Compared) -> None:
     labels, cause, columns = compared.labels, compared.cause, list(compared.loans.columns)
+    if not columns:
+        st.info("There is no feature, origination date or term to segment by.")
+        return
     with st.container(horizontal=True, gap="medium"):
         first = columns.index(_telling_column(str(compared.run.folder), compared))
         column = st.selectbox("Segment by", columns, first, width=260)

@@ -11,7 +11,7 @@ from gbst_core.analysis.fairness.alternatives_results import (
 from gbst_core.analysis.fairness.attributes import Attributes
 from gbst_core.report import fairness_alternatives as charts
 from gbst_core.workspace import Job, Run, StoredPortfolio, alternatives, proxies
-from pages.parts import display, shell, state
+from pages.parts import display, lazy, shell, state
 from pages.parts.job_status import follow
 from pages.parts.text import escape
 
@@ -109,10 +109,12 @@ def _results(job: Job, run: Run, found: Alternatives) -> None:
             )
         _offers(job, run, found)
     display.notes(found.notes)
-    with st.expander("Every alternative, on the validation loans"):
-        display.table(found.trial_table().round(4), "alternatives.csv")
-    if tested:
-        with st.expander("Every measure, on the held-out loans"):
+    if folded := lazy.expander("Every alternative, on the validation loans", "alternatives-tried"):
+        with folded:
+            display.table(found.trial_table().round(4), "alternatives.csv")
+    title = "Every measure, on the held-out loans"
+    if tested and (folded := lazy.expander(title, "alternatives-tested")):
+        with folded:
             display.table(found.confirmation_table().round(4), "alternatives-held-out.csv")
 
 

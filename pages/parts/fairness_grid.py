@@ -11,7 +11,7 @@ from gbst_core.errors import InputError
 from gbst_core.portfolio import Portfolio
 from gbst_core.words import counted
 from gbst_core.workspace import Job, JobStatus, Run, StoredPortfolio, grid
-from pages.parts import display, fairness_grid_results, job_status, state
+from pages.parts import display, fairness_grid_results, job_status, lazy, state
 from pages.parts.text import escape, moment
 
 _TUNING = "Tries three settings of each learner on the training loans. It takes 5-10 times as long."
@@ -24,8 +24,12 @@ def show(stored: StoredPortfolio, run: Run, attributes: Attributes) -> None:
         "yes-or-no classifiers of default, with two ways of balancing and two splits, at each step."
     )
     jobs = {job.id: job for job in grid.jobs(state.project(), stored)}
-    with st.expander("New grid", expanded=not jobs):
-        _form(stored, run, attributes, busy=any(job.status().active for job in jobs.values()))
+    # A new key folds the form away when the first grid starts.
+    if form := lazy.form_expander(
+        "New grid", f"new-grid-{stored.id}-{bool(jobs)}", expanded=not jobs
+    ):
+        with form:
+            _form(stored, run, attributes, busy=any(job.status().active for job in jobs.values()))
     if not jobs:
         return
     chosen = next(iter(jobs))

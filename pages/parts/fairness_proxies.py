@@ -14,7 +14,7 @@ from gbst_core.report import fairness_proxies as charts
 from gbst_core.report.explanation_steps import MOST_STEPS, waterfall_chart
 from gbst_core.workspace import Run, StoredPortfolio, explanations, proxies
 from gbst_core.workspace import attributes as sensitive
-from pages.parts import display, shell, state
+from pages.parts import display, lazy, shell, state
 from pages.parts.job_status import follow
 from pages.parts.text import escape
 
@@ -101,9 +101,10 @@ def _columns(found: Proxies) -> None:
         names = {"group": "Group", "loans": "Loans", "auc": "AUC", "low": "Low", "high": "High"}
         display.table(pd.DataFrame(found.groups).rename(columns=names).round(3))
         display.notes(found.notes)
-    with st.expander("Every column"):
+    if folded := lazy.expander("Every column", "proxies-every-column"):
         table = pd.DataFrame(map(asdict, found.columns))[list(_COLUMNS)].rename(columns=_COLUMNS)
-        display.table(table.round(3), f"proxies-{found.attribute}.csv")
+        with folded:
+            display.table(table.round(3), f"proxies-{found.attribute}.csv")
 
 
 def _gap(

@@ -36,7 +36,7 @@ def show(stored: StoredPortfolio, run: Run) -> None:
         )
     )
     settings = {"run": run.id, "model": name}
-    jobs = (job for job in state.project().jobs(stored) if job.kind == studies.IMPORTANCE)
+    jobs = state.project().jobs(stored, studies.IMPORTANCE)
     job = next((job for job in jobs if job.settings == settings), None)
     if job is None:
         st.markdown(

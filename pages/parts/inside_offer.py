@@ -7,16 +7,12 @@ import streamlit as st
 
 from gbst_core.models.registry import MODELS
 from gbst_core.workspace import Run
-from pages.parts import display, navigation, train_plan
+from pages.parts import display, navigation, shell, train_plan
 
 
 def empty_state(run: Run, title: str, text: str, names: Sequence[str]) -> None:
-    with st.container(border=True, horizontal_alignment="center"):
-        st.space("medium")
-        st.subheader(title, anchor=False, text_alignment="center")
-        st.markdown(text, text_alignment="center")
+    with shell.empty_card(title, text):
         button(run, names, primary=True)
-        st.space("medium")
 
 
 def button(run: Run, names: Sequence[str], primary: bool = False) -> None:
@@ -28,8 +24,7 @@ def button(run: Run, names: Sequence[str], primary: bool = False) -> None:
     if not (missing := [name for name in names if name not in run.scored_models()]):
         return
     label = f"Train {', '.join(MODELS[name].label for name in missing)}"
-    kind = "primary" if primary else "tertiary"
-    if st.button(label, icon=":material/add:", type=kind):  # type: ignore[arg-type]
+    if st.button(label, icon=":material/add:", type="primary" if primary else "tertiary"):
         competing = all(settings.get("competing", True) for settings in plan.models.values())
         added = {name: {} if competing else {"competing": False} for name in missing}
         train_plan.adopt(run.portfolio_id, replace(plan, models=added | dict(plan.models)))

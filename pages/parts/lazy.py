@@ -40,8 +40,14 @@ def form_tabs(names: list[str], key: str, first: str) -> dict[str, DeltaGenerato
     }
 
 
+def expander(label: str, key: str, **options: Any) -> DeltaGenerator | None:
+    """None while it is closed. Options are st.expander's."""
+    place = st.expander(label, key=key, on_change="rerun", **options)
+    return place if place.open else None
+
+
 def form_expander(label: str, key: str, **options: Any) -> DeltaGenerator | None:
-    """None until it has been opened. Options are st.expander's."""
+    """None until it has been opened."""
     place = st.expander(label, key=key, on_change="rerun", **options)
     return place if _was_opened(key, place.open) else None
 

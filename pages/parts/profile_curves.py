@@ -101,8 +101,8 @@ def _hidden(table: pd.DataFrame, noun: str) -> list[str]:
     if not hidden or table["month"].max() == 1:
         return []
     return [
-        f"Hidden at first: {counted(hidden, noun)} of under {observed.FEW_LOANS} loans. Click a grey "
-        "name above a chart to show its curve."
+        f"Hidden at first: {counted(hidden, noun)} of under {observed.FEW_LOANS} loans. "
+        "Click a grey name above a chart to show its curve."
     ]
 
 

@@ -9,7 +9,7 @@ from gbst_core.analysis.observed import FEW_LOANS
 from gbst_core.errors import InputError
 from gbst_core.report.observed import rates_chart
 from gbst_core.workspace import StoredPortfolio
-from pages.parts import display
+from pages.parts import display, lazy
 from pages.parts.profile_curves import NO_PREPAYMENTS, undated_note
 from pages.parts.text import escape, percent
 
@@ -83,8 +83,10 @@ def _show_rates(table: pd.DataFrame, clock: str, causes: list[str], annual: bool
         config[f"{cause}s"] = number(f"{cause.capitalize()}s", format="localized")
         config[f"{cause}_rate"] = number(f"Monthly {cause} rate", format="percent")
         config[ANNUAL_NAMES[cause]] = number(ANNUAL_NAMES[cause].upper(), format="percent")
-    with st.expander(f"Table of rates by {clock}", expanded=not enough.any()):
-        display.table(table, download=f"rates-by-{slug}.csv", column_config=config)
+    label = f"Table of rates by {clock}"
+    if folded := lazy.expander(label, f"rates-{slug}-{enough.any()}", expanded=not enough.any()):
+        with folded:
+            display.table(table, download=f"rates-by-{slug}.csv", column_config=config)
 
 
 @st.cache_data(max_entries=16, show_spinner="Counting each month's loans")

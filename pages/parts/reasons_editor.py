@@ -10,7 +10,7 @@ from gbst_core.analysis.reasons_values import FORMATS
 from gbst_core.analysis.reasons_wording import Phrase, Wording, default_phrase, parse_labels
 from gbst_core.workspace import wording as store
 from gbst_core.workspace.portfolios import StoredPortfolio
-from pages.parts import shell
+from pages.parts import lazy, shell
 from pages.parts.text import moment
 
 _FIELDS = {"name": "Name", "sentence": "Sentence", "if_blank": "If blank", "format": "Format"}
@@ -59,8 +59,9 @@ def show(stored: StoredPortfolio, reasons: Reasons, by_column: Mapping[str, int]
         type="tertiary",
         icon=":material/download:",
     )
-    with st.expander("Use another wording"), shell.plain_errors():
-        _show_others(stored, key)
+    if folded := lazy.expander("Use another wording", f"other-wording-{key}"):
+        with folded, shell.plain_errors():
+            _show_others(stored, key)
 
 
 def _show_others(stored: StoredPortfolio, key: str) -> None:

@@ -53,14 +53,21 @@ def last_resort() -> Iterator[None]:
         )
 
 
-def empty_state(title: str, text: str, page: str, action: str) -> NoReturn:
-    """Say what is missing, offer the page that supplies it, and end this one."""
+@contextmanager
+def empty_card(title: str, text: str) -> Iterator[None]:
+    """A card that says what is missing. The block draws its button."""
     with st.container(border=True, horizontal_alignment="center"):
         st.space("medium")
         st.subheader(title, anchor=False, text_alignment="center")
         st.markdown(text, text_alignment="center")
-        navigation.button_to(page, action)
+        yield
         st.space("medium")
+
+
+def empty_state(title: str, text: str, page: str, action: str) -> NoReturn:
+    """Say what is missing, offer the page that supplies it, and end this one."""
+    with empty_card(title, text):
+        navigation.button_to(page, action)
     st.stop()
 
 

@@ -10,7 +10,7 @@ from gbst_core.models.registry import MODELS
 from gbst_core.progress import LossPoint
 from gbst_core.report.training import loss_chart
 from gbst_core.workspace import JobStatus, Run
-from pages.parts import display, job_status, navigation
+from pages.parts import display, job_status, navigation, shell, state
 from pages.parts.text import escape, figure, moment
 
 
@@ -71,8 +71,20 @@ def _finished_model(run: Run, result: ModelResult) -> None:
                 on_click="ignore",
                 key=f"model-{result.name}",
             )
+            if result.name in run.adopted_models():
+                _offer_removal(run, result)
     if remarks := [result.error] if result.error else result.notes:
         st.caption(escape(" ".join(remarks)))
+
+
+def _offer_removal(run: Run, result: ModelResult) -> None:
+    key = f"{run.id}-{result.name}"
+    with st.popover("Remove", icon=":material/delete:", type="tertiary", key=f"drop-{key}"):
+        st.markdown(f"Remove {escape(result.label)} from this run, with its results?")
+        if st.button("Remove for good", type="primary", key=f"remove-{key}"):
+            with shell.plain_errors():
+                state.project().remove_model(run, result.name)
+                st.rerun()
 
 
 def _pending_model(name: str, status: JobStatus, is_next: bool) -> None:

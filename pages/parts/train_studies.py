@@ -73,14 +73,11 @@ def _number(label: str, low: int, high: int, value: int, step: int) -> int:
     return st.number_input(label, low, high, value, step, key=label, persist_state="session")
 
 
-def _jobs(kind: str, stored: StoredPortfolio) -> list[Job]:
-    return [job for job in state.project().jobs(stored) if job.kind == kind]
-
-
 def _start(
     label: str, kind: str, stored: StoredPortfolio, plan: Plan | None, settings: dict[str, Any]
 ) -> None:
-    ready = settings["model"] and not any(job.status().active for job in _jobs(kind, stored))
+    busy = any(job.status().active for job in state.project().jobs(stored, kind))
+    ready = settings["model"] and not busy
     if st.button(label, icon=":material/play_arrow:", disabled=not (plan and ready)):
         if plan and ready:
             state.project().start_job(kind, stored, {"plan": plan.to_dict(), **settings})
@@ -88,7 +85,7 @@ def _start(
 
 
 def _job(kind: str, stored: StoredPortfolio, results: Results) -> None:
-    jobs = {job.id: job for job in _jobs(kind, stored)}
+    jobs = {job.id: job for job in state.project().jobs(stored, kind)}
     if not jobs:
         return
     shown = next(iter(jobs))

@@ -49,7 +49,8 @@ def show(run: Run, name: str, source: Source, found: Validation) -> None:
         with shell.plain_errors(), st.spinner("Recalibrating and scoring"):
             st.session_state[key] = validation.recalibrate(run, name, month, source, rate)
             st.rerun()
-    if (new := st.session_state.get(key)) and new != name:
+    new = st.session_state.get(key)
+    if new != name and new in run.adopted_models():  # it may have been removed since
         result = run.result(new)
         st.success(escape(f"Stored as '{result.label}'."), icon=":material/check_circle:")
         display.notes(result.notes)

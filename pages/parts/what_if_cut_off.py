@@ -4,13 +4,13 @@ import pandas as pd
 import streamlit as st
 
 from gbst_core.analysis import young_book
-from gbst_core.analysis.comparison import leaderboard
 from gbst_core.analysis.cut_off import Decision, Group, Ranking, Swap
 from gbst_core.analysis.held_out import HeldOut
 from gbst_core.report.cut_off import cut_off_chart, swap_chart
 from gbst_core.workspace import Run
 from gbst_core.workspace.portfolios import StoredPortfolio
 from pages.parts import display, shell
+from pages.parts.champion import candidates
 from pages.parts.text import BLANK, count, escape, percent
 
 _OBSERVED = "An Aalen-Johansen estimate: a loan that is still running is not counted as good."
@@ -20,8 +20,7 @@ _OBSERVED = "An Aalen-Johansen estimate: a loan that is still running is not cou
 @shell.last_resort()
 def show(stored: StoredPortfolio, run: Run) -> None:
     champion, horizon = run.champion(), run.plan.horizon
-    board = leaderboard(run.results()).query("error == ''")
-    labels = dict(zip(board["model"], board["label"], strict=True))
+    labels = candidates(run)
     others = [name for name in labels if name != champion]
     controls = st.columns([2, 1, 1], gap="medium")
     rate = controls[0].slider("Approval rate", 1, 100, 80, format="%d%%") / 100

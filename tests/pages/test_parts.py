@@ -1,0 +1,74 @@
+"""Parts of pages, run without a browser."""
+
+import pytest
+from streamlit.testing.v1 import AppTest
+
+from data_samples.generate import duration_table
+from gbst_core.analysis.plan import Plan
+from gbst_core.progress import ignore_progress
+from gbst_core.workspace import Run, Selection, foreground, open_project, runs, validation, worker
+from pages.parts import sign_in
+
+
+@pytest.fixture
+def project(tmp_path, monkeypatch):
+    monkeypatch.setenv("GBST_WORKSPACE", str(tmp_path / "workspace"))
+    monkeypatch.setattr(sign_in, "is_admitted", lambda: True)
+    return open_project(tmp_path / "workspace")
+
+
+def trained(project, folder, table, model="cox"):
+    table.to_csv(tape := folder / "tape.csv", index=False)
+    stored = project.read(project.add_upload(tape.name, tape))
+    run = Run(project.add_job(runs.KIND, stored, Plan(12, {model: {}}).to_dict()).folder)
+    foreground.carry_out(run, worker.KINDS[runs.KIND], ignore_progress)
+    project.save_selection(Selection(stored.upload_id, stored.id, run.id))
+    return run
+
+
+def page(name):
+    """A page's script, without the menu, whose links need the whole app."""
+    return AppTest.from_string(
+        "import runpy, streamlit as st\n"
+        "st.session_state['routed'] = True\n"
+        f"runpy.run_module('pages.{name}')",
+        default_timeout=60,
+    )
+
+
+def drawn(app):
+    assert not app.run().exception
+    return app
+
+
+def test_an_adopted_model_can_be_removed_unless_it_is_the_champion(project, tmp_path):
+    run = trained(project, tmp_path, duration_table(400))
+    name = validation.recalibrate(run, "cox", 12, rate=0.1)
+    run.choose_champion(name)
+    app = drawn(page("train"))
+    (button,) = (each for each in app.button if each.label == "Remove for good")
+    button.click()
+    assert "is the champion" in drawn(app).error[0].value
+    assert run.adopted_models() == [name]
+
+    run.choose_champion("cox")
+    drawn(app).button(button.key).click()
+    assert "Remove for good" not in [each.label for each in drawn(app).button]
+    assert run.adopted_models() == []
+
+
+def test_recalibration_stops_offering_a_model_that_was_removed(project, tmp_path):
+    run = trained(project, tmp_path, duration_table(400))
+    app = page("validation")
+    app.session_state["validation-view"] = "Recalibrate"
+    next(each for each in drawn(app).button if each.label == "Store as a new model").click()
+    assert "Stored as" in drawn(app).success[0].value
+    project.remove_model(run, *run.adopted_models())
+    assert not drawn(app).success
+
+
+def test_compare_says_when_there_is_nothing_to_segment_by(project, tmp_path):
+    trained(project, tmp_path, duration_table(400)[["duration", "event"]], "reference")
+    app = page("compare")
+    app.session_state["compare-view"] = "Segments"
+    assert "to segment by" in drawn(app).info[0].value
