@@ -6,53 +6,36 @@ then `run_model` for each name in the plan.
 
 from __future__ import annotations
 
-import logging
-import time
-from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
-from gbst_core.analysis.measures import MEASURES, Figure, columns_of
-from gbst_core.analysis.plan import DEFAULT_MODELS, FORMAT_VERSION, Plan
+from gbst_core.analysis.leaderboard import featured_model, leaderboard
+from gbst_core.analysis.model_runs import check_models, run_model
+from gbst_core.analysis.plan import FORMAT_VERSION, Plan
 from gbst_core.analysis.plausibility import Suspicion, find_leaks, implausible_cause, rankings
-from gbst_core.analysis.results import ModelResult, Scores, score, score_and_rank, to_records
+from gbst_core.analysis.results import ModelResult, to_records
 from gbst_core.analysis.significance import against, all_pairs
 from gbst_core.analysis.split import Split, make_split
 from gbst_core.analysis.verdict import verdict
-from gbst_core.errors import Cancelled, InputError
-from gbst_core.outcomes import CAUSES, USUAL_HORIZON
-from gbst_core.progress import Progress, ProgressCallback, ignore_progress, part_of
+from gbst_core.errors import InputError
+from gbst_core.outcomes import CAUSES
+from gbst_core.progress import ProgressCallback, ignore_progress, nth_part
 
 if TYPE_CHECKING:
-    from gbst_core.models.base import LifetimeModel
     from gbst_core.portfolio import Portfolio
 
 __all__ = [
-    "DEFAULT_MODELS",
     "Comparison",
     "ModelResult",
     "Plan",
-    "Scores",
     "Split",
-    "check_models",
     "compare",
-    "featured_model",
-    "gaps",
     "leaderboard",
     "make_split",
-    "monthly_scores",
-    "rescored",
-    "run_model",
     "suspect",
 ]
-
-FIGURES = ["c_index", "c_index_low", "c_index_high", "integrated_brier"]
-_EVERY_FIGURE = [column for name in MEASURES for column in columns_of(name)]
-_FITTING_SHARE = 0.9
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -130,15 +113,9 @@ def compare(book: Portfolio, plan: Plan, progress: ProgressCallback | None = Non
     """Run the whole plan. Input that would stop every model raises one `InputError` first."""
     check_models(plan)
     split = make_split(book, plan)
-    step = 1 / len(plan.models)
+    report, count = progress or ignore_progress, len(plan.models)
     results = [
-        run_model(
-            book,
-            plan,
-            split,
-            name,
-            part_of(progress or ignore_progress, at * step, (at + 1) * step),
-        )
+        run_model(book, plan, split, name, nth_part(report, at, count))
         for at, name in enumerate(plan.models)
     ]
     suspicions = (suspect(book, plan, split, result, progress) for result in results)
@@ -161,181 +138,3 @@ def suspect(
         return None
     X, y = book.features.iloc[split.train], split.training_outcomes(book)
     return find_leaks(X, y, plan.horizon, held_out, progress or ignore_progress)
-
-
-def check_models(plan: Plan) -> None:
-    """Raise `InputError` for an unknown model name, before any time is spent on the others."""
-    from gbst_core.models.registry import check_name
-
-    for name in plan.models:
-        check_name(name)
-
-
-def run_model(
-    book: Portfolio, plan: Plan, split: Split, name: str, progress: ProgressCallback | None = None
-) -> ModelResult:
-    """Train and score one model. A failure comes back in `.error`; only `Cancelled` is raised."""
-    from gbst_core.models.registry import MODELS
-
-    label = MODELS[name].label if name in MODELS else name
-    try:
-        return _train_and_score(book, plan, split, name, label, progress or ignore_progress)
-    except Cancelled:
-        raise
-    except InputError as error:
-        return ModelResult(name, label, error=str(error))
-    except MemoryError:
-        return ModelResult(name, label, error="It ran out of memory. Try a shorter horizon.")
-    except Exception as error:
-        # Libraries fail in their own ways, and the other models' results are still worth having.
-        _log.debug("%s failed", name, exc_info=True)
-        first_line = str(error).strip().partition("\n")[0]
-        return ModelResult(name, label, error=f"{type(error).__name__}: {first_line}")
-
-
-def _train_and_score(
-    book: Portfolio, plan: Plan, split: Split, name: str, label: str, progress: ProgressCallback
-) -> ModelResult:
-    from gbst_core.models.registry import make_model
-
-    if book.outcomes is None:
-        raise InputError("This file has no outcomes to learn from.")
-    progress(Progress(0.0, f"Training {label}"))
-    settings = {"random_state": plan.seed, **plan.models[name], "horizon": plan.horizon}
-    model = make_model(name, **settings)
-    started = time.perf_counter()
-    model.fit(
-        book.features.iloc[split.train],
-        split.training_outcomes(book),
-        sample_weight=split.weights,
-        progress=part_of(progress, 0.0, _FITTING_SHARE),
-    )
-    seconds = time.perf_counter() - started
-
-    progress(Progress(_FITTING_SHARE, f"Scoring {label} on the held-out loans"))
-    result = score_model(book, plan, split, model, name, label, seconds)
-    progress(Progress(1.0, f"Finished {label}"))
-    return result
-
-
-def score_model(
-    book: Portfolio,
-    plan: Plan,
-    split: Split,
-    model: LifetimeModel,
-    name: str,
-    label: str,
-    seconds: float | None = None,
-) -> ModelResult:
-    """Score a fitted model on the held-out loans. An implausibly good one gains a note."""
-    assert book.outcomes is not None  # a file without them cannot be split
-    features, outcomes = book.features.iloc[split.test], book.outcomes.iloc[split.test]
-    cif = model.predict_cif(features, term=outcomes.get("term"))
-    scores, ranked = score_and_rank(outcomes, cif, _reference(book, split, outcomes, plan.horizon))
-    if plan.horizon > USUAL_HORIZON:  # by a long horizon, a leak about timing no longer shows
-        for cause, early in rankings(outcomes, cif[:, :, :USUAL_HORIZON]).items():
-            ranked[cause] = max(early, ranked.get(cause, early), key=lambda each: each.value)
-    if implausible_cause(ranked, plan.horizon):
-        model.notes_.append("Implausibly good: a feature may be known only after origination.")
-    return ModelResult(name, label, seconds, tuple(model.notes_), None, scores, cif, model, ranked)
-
-
-def rescored(book: Portfolio, split: Split, result: ModelResult) -> ModelResult:
-    """A stored result, with any figures that its version lacked measured from its curves."""
-    if (
-        book.outcomes is None
-        or result.cif is None
-        or all(s.figures for s in result.scores.values())
-    ):
-        return result
-    outcomes = book.outcomes.iloc[split.test]
-    reference = _reference(book, split, outcomes, result.cif.shape[2])
-    return replace(result, scores=score(outcomes, result.cif, reference))
-
-
-def _reference(book: Portfolio, split: Split, held_out: pd.DataFrame, horizon: int) -> np.ndarray:
-    """What the model with no covariates predicts. Like the others, it sees only training loans."""
-    from gbst_core.models.registry import make_model
-
-    model = make_model("reference", horizon=horizon)
-    no_features = np.zeros((len(split.train), 1))
-    model.fit(no_features, split.training_outcomes(book), sample_weight=split.weights)
-    return np.asarray(model.predict_cif(np.zeros((len(held_out), 1)), term=held_out.get("term")))
-
-
-def leaderboard(results: Iterable[ModelResult], cause: str = "default") -> pd.DataFrame:
-    """One row per model, the highest C-index first, and last those with no score for the cause.
-
-    Columns: model (its name), label, c_index, c_index_low and c_index_high (95% interval),
-    integrated_brier, seconds (of training), notes and error (text, empty where there is none),
-    and then the rest of `MEASURES`, each with its _low and _high.
-    """
-    rows = [
-        {
-            "model": result.name,
-            "label": result.label,
-            **_figures(result.scores.get(cause)),
-            "seconds": np.nan if result.seconds is None else result.seconds,
-            "notes": " ".join(result.notes),
-            "error": result.error or "",
-        }
-        for result in results
-    ]
-    first = ["model", "label", *FIGURES, "seconds", "notes", "error"]
-    table = pd.DataFrame(rows, columns=list(dict.fromkeys([*first, *_EVERY_FIGURE])))
-    return table.sort_values(
-        ["c_index", "integrated_brier"], ascending=[False, True], ignore_index=True
-    )
-
-
-def _figures(scores: Scores | None) -> dict[str, float]:
-    numbers = (n for name in MEASURES for n in (scores.figure(name) if scores else Figure()))
-    return dict(zip(_EVERY_FIGURE, numbers, strict=True))
-
-
-def monthly_scores(results: Iterable[ModelResult], cause: str = "default") -> pd.DataFrame:
-    """Every scored model's `metrics.by_month`, after the columns model, label and month.
-
-    Added are gini, gini_at_risk, notes, and brier_skill: the share of the reference's Brier score
-    that a model removes, where that is known.
-    """
-    tables = {
-        (result.name, result.label): result.scores[cause].by_month.assign(
-            notes=" ".join(result.notes)
-        )
-        for result in results
-        if cause in result.scores
-    }
-    monthly = pd.concat(tables, names=["model", "label"]).reset_index()
-    for form in ("", "_at_risk"):
-        monthly[f"gini{form}"] = 2 * monthly[f"auc{form}"] - 1
-    # Before the first event both scores are next to zero, and their ratio means nothing.
-    begun = monthly[monthly["auc"].notna()]
-    if "reference_brier" in monthly:
-        reference = begun.groupby("month")["reference_brier"].first()
-    elif (monthly["model"] == "reference").any():
-        reference = begun[begun["model"] == "reference"].set_index("month")["brier"]
-    else:
-        return monthly
-    return monthly.assign(brier_skill=1 - monthly["brier"] / monthly["month"].map(reference))
-
-
-def featured_model(results: Iterable[ModelResult]) -> str:
-    """The model that charts single out: GBST where it was scored, and else the best ranked."""
-    results = list(results)
-    # Every page asks this many times, so the usual answer comes without building a table.
-    gbst = next((each.scores.get("default") for each in results if each.name == "gbst"), None)
-    if pd.notna(_figures(gbst)["c_index"]):
-        return "gbst"
-    return str(leaderboard(results).dropna(subset="c_index")["model"].iloc[0])
-
-
-def gaps(monthly: pd.DataFrame, column: str = "gap") -> list[str]:
-    """The months without an AUC and KS, by reason: "Months 1 to 3, 7: No loan defaulted..."."""
-    missing = monthly[monthly[column] != ""].drop_duplicates("month")
-    lines = []
-    for reason, months in missing.groupby(column, sort=False)["month"]:
-        stretches = np.split(months.to_numpy(), np.flatnonzero(np.diff(months) > 1) + 1)
-        listed = ", ".join(f"{s[0]} to {s[-1]}" if len(s) > 1 else str(s[0]) for s in stretches)
-        lines.append(f"Month{'s' if len(months) > 1 else ''} {listed}: {reason}")
-    return lines

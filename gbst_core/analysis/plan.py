@@ -58,6 +58,11 @@ class Plan:
         if self.split == RANDOM:
             raise InputError("A random split has no first test month. Set one or the other.")
 
+    @property
+    def competing(self) -> bool:
+        """False if any model is set to treat prepayment as censoring."""
+        return all(settings.get("competing", True) for settings in self.models.values())
+
     def to_dict(self) -> dict[str, Any]:
         whole = {"horizon": int(self.horizon), "seed": int(self.seed)}
         return {"version": FORMAT_VERSION, **asdict(self), **whole, "backtest": bool(self.backtest)}

@@ -4,7 +4,8 @@ import textwrap
 
 import pandas as pd
 
-from gbst_core.analysis.comparison import Comparison, featured_model, leaderboard
+from gbst_core.analysis.comparison import Comparison, leaderboard
+from gbst_core.analysis.leaderboard import featured_model
 from gbst_core.analysis.measures import MEASURES, columns_of
 from gbst_core.analysis.protocols import hold_outs, tables
 from gbst_core.analysis.protocols.evaluation import Evaluation

@@ -106,7 +106,8 @@ def leak_warnings(suspicion: "Suspicion | None") -> list[str]:
 
 def choose_plan(arguments: argparse.Namespace, models: list[str]) -> "Plan":
     """All but the horizon, which depends on the file."""
-    from gbst_core.analysis.comparison import Plan, check_models
+    from gbst_core.analysis.comparison import Plan
+    from gbst_core.analysis.model_runs import check_models
 
     if arguments.test_from is not None and arguments.test_share is not None:
         raise InputError("--test-from and --test-share both choose the held-out loans. Give one.")

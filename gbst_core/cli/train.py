@@ -16,7 +16,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from gbst_core.analysis.comparison import Plan, check_models
+    from gbst_core.analysis.comparison import Plan
+    from gbst_core.analysis.model_runs import check_models
     from gbst_core.analysis.plausibility import find_leaks
     from gbst_core.analysis.scoring import remember_reading
     from gbst_core.models.registry import MODELS, make_model

@@ -11,17 +11,9 @@ import numpy as np
 import pandas as pd
 from filelock import FileLock
 
-from gbst_core.analysis.comparison import (
-    ModelResult,
-    Plan,
-    Split,
-    check_models,
-    featured_model,
-    make_split,
-    run_model,
-    score_model,
-    suspect,
-)
+from gbst_core.analysis.comparison import ModelResult, Plan, Split, make_split, suspect
+from gbst_core.analysis.leaderboard import featured_model
+from gbst_core.analysis.model_runs import check_models, run_model, score_model
 from gbst_core.analysis.plausibility import Suspicion
 from gbst_core.analysis.results import to_records
 from gbst_core.analysis.scoring import remember_reading

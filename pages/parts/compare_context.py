@@ -7,9 +7,10 @@ from functools import cached_property
 import pandas as pd
 import streamlit as st
 
-from gbst_core.analysis.comparison import ModelResult, leaderboard, rescored
+from gbst_core.analysis.comparison import ModelResult, leaderboard
 from gbst_core.analysis.held_out import HeldOut
 from gbst_core.analysis.measures import MEASURES, columns_of
+from gbst_core.analysis.model_runs import rescored
 from gbst_core.analysis.significance import all_pairs
 from gbst_core.report.style import Look, model_looks
 from gbst_core.workspace import Run

@@ -3,7 +3,7 @@
 import pandas as pd
 import streamlit as st
 
-from gbst_core.analysis.comparison import gaps, monthly_scores
+from gbst_core.analysis.leaderboard import gaps, monthly_scores
 from gbst_core.report.comparison import c_index_chart, monthly_chart
 from gbst_core.report.style import Look
 from pages.parts import display

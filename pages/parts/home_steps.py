@@ -5,7 +5,8 @@ from contextlib import contextmanager
 
 import streamlit as st
 
-from gbst_core.analysis.comparison import featured_model, leaderboard
+from gbst_core.analysis.comparison import leaderboard
+from gbst_core.analysis.leaderboard import featured_model
 from gbst_core.report.comparison import c_index_chart
 from gbst_core.report.style import model_looks
 from gbst_core.samples import list_samples

@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gbst_core.analysis.comparison import Plan, make_split, run_model
+from gbst_core.analysis.comparison import Plan, make_split
 from gbst_core.analysis.fairness import steps
 from gbst_core.analysis.fairness.ablation import ablate, approval_gaps, measures
 from gbst_core.analysis.fairness.ablation.finding import find
 from gbst_core.analysis.fairness.ablation.results import StepResult
+from gbst_core.analysis.model_runs import run_model
 from gbst_core.cli import main
 from gbst_core.report import fairness_ablation as charts
 from gbst_core.workspace import Job, Run, ablation, attributes, files, open_project

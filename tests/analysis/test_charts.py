@@ -5,7 +5,8 @@ import pandas as pd
 from numpy.testing import assert_allclose
 
 from gbst_core.analysis import curves, deciles
-from gbst_core.analysis.comparison import ModelResult, monthly_scores
+from gbst_core.analysis.comparison import ModelResult
+from gbst_core.analysis.leaderboard import monthly_scores
 from gbst_core.analysis.results import score
 from gbst_core.report import style
 from gbst_core.report.comparison import monthly_chart

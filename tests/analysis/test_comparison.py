@@ -5,15 +5,8 @@ import pandas as pd
 import pytest
 
 from gbst_core import Cancelled, InputError, make_model, metrics
-from gbst_core.analysis.comparison import (
-    ModelResult,
-    Plan,
-    compare,
-    featured_model,
-    gaps,
-    leaderboard,
-    monthly_scores,
-)
+from gbst_core.analysis.comparison import ModelResult, Plan, compare, leaderboard
+from gbst_core.analysis.leaderboard import featured_model, gaps, monthly_scores
 from tests.analysis.books import simulate_book, true_cif
 
 BOOK = simulate_book()

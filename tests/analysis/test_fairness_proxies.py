@@ -6,11 +6,12 @@ import pandas as pd
 import pytest
 from sklearn.metrics import roc_auc_score
 
-from gbst_core.analysis.comparison import Plan, make_split, run_model
+from gbst_core.analysis.comparison import Plan, make_split
 from gbst_core.analysis.fairness.attributes import suggest_attributes
 from gbst_core.analysis.fairness.pd_gap import furthest_apart, gap_finding, group_gap
 from gbst_core.analysis.fairness.proxies import Proxies, find_proxies, mean_auc
 from gbst_core.analysis.fairness.proxies_report import groups_by, report_proxies
+from gbst_core.analysis.model_runs import run_model
 from gbst_core.report.fairness_proxies import columns_chart, strength_chart
 from tests.analysis.planted import MONTHS, PROXY, planted_book
 

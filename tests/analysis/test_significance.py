@@ -8,16 +8,11 @@ import pytest
 
 from gbst_core import InputError, metrics
 from gbst_core.analysis.by_segment import scores_by_segment
-from gbst_core.analysis.comparison import (
-    ModelResult,
-    Plan,
-    compare,
-    leaderboard,
-    monthly_scores,
-    rescored,
-)
+from gbst_core.analysis.comparison import ModelResult, Plan, compare, leaderboard
 from gbst_core.analysis.held_out import HeldOut
+from gbst_core.analysis.leaderboard import monthly_scores
 from gbst_core.analysis.measures import MEASURES, columns_of
+from gbst_core.analysis.model_runs import rescored
 from gbst_core.analysis.results import score
 from gbst_core.analysis.significance import all_pairs, paired_change, paired_tests
 from gbst_core.analysis.verdict import verdict

@@ -5,7 +5,8 @@ import pytest
 
 from data_samples.generate import loan_tape
 from gbst_core import InputError, load_model, make_model
-from gbst_core.analysis.comparison import Plan, make_split, run_model
+from gbst_core.analysis.comparison import Plan, make_split
+from gbst_core.analysis.model_runs import run_model
 from gbst_core.analysis.scenarios import Change, Scenario, scenario_hazards
 from gbst_core.analysis.validation.grades import Scale
 from gbst_core.analysis.validation.settings import Settings

@@ -8,16 +8,8 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from gbst_core.analysis import tuning
-from gbst_core.analysis.comparison import (
-    Comparison,
-    ModelResult,
-    Plan,
-    Split,
-    check_models,
-    compare,
-    make_split,
-    run_model,
-)
+from gbst_core.analysis.comparison import Comparison, ModelResult, Plan, Split, compare, make_split
+from gbst_core.analysis.model_runs import check_models, run_model
 from gbst_core.analysis.protocols.evaluation import Evaluation, FoldResult
 from gbst_core.analysis.protocols.folds import Fold, make_folds, plan_folds
 from gbst_core.analysis.protocols.protocol import Protocol

@@ -2,8 +2,9 @@
 
 import pandas as pd
 
-from gbst_core.analysis.comparison import gaps, leaderboard, monthly_scores
+from gbst_core.analysis.comparison import leaderboard
 from gbst_core.analysis.deciles import milestone_months
+from gbst_core.analysis.leaderboard import gaps, monthly_scores
 from gbst_core.analysis.measures import MEASURES, columns_of
 from gbst_core.analysis.protocols import hold_outs, tables
 from gbst_core.analysis.protocols.evaluation import Evaluation

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from gbst_core.analysis.comparison import ModelResult, check_models, run_model
+from gbst_core.analysis.comparison import ModelResult
 from gbst_core.analysis.fairness.ablation.finding import Finding, find
 from gbst_core.analysis.fairness.ablation.measures import measure_step
 from gbst_core.analysis.fairness.ablation.results import StepResult
@@ -21,6 +21,7 @@ from gbst_core.analysis.fairness.attributes import KINDS, Attributes, suggest_at
 from gbst_core.analysis.fairness.disparity import APPROVAL_RATE
 from gbst_core.analysis.fairness.groups import groups_of
 from gbst_core.analysis.fairness.steps import Sets, Step, make_steps
+from gbst_core.analysis.model_runs import check_models, run_model
 from gbst_core.analysis.plan import FORMAT_VERSION, Plan
 from gbst_core.analysis.split import Split, make_split
 from gbst_core.errors import InputError
