@@ -33,12 +33,12 @@ if problem:
         portfolio_summary.show_problem(upload, problem, can_go_back=stored is not None)
 elif stored and (view := profile_views.chosen(upload)) != profile_views.MAPPING:
     with summary:
-        portfolio_summary.show(upload, stored.load(), pending=False)
+        portfolio_summary.show(upload, stored, pending=False)
         profile_views.show_switch(upload, pending=False)
     profile_views.show(view, stored)
 elif stored:
     draft = Draft.of_portfolio(stored)
     mapping_editor.show(upload, draft)
     with summary:
-        portfolio_summary.show(upload, stored.load(), pending=bool(draft.changes))
+        portfolio_summary.show(upload, stored, pending=bool(draft.changes))
         profile_views.show_switch(upload, pending=bool(draft.changes))

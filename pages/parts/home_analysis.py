@@ -7,6 +7,7 @@ import streamlit as st
 from gbst_core.words import counted
 from gbst_core.workspace import Job, Run, StoredPortfolio, journey, report_job
 from pages.parts import job_status, navigation, shell, state
+from pages.parts.home_badges import BADGES
 from pages.parts.text import escape, moment
 
 if TYPE_CHECKING:
@@ -24,13 +25,6 @@ _ANSWERS = {
     "expected_loss": "What is the provision?",
     "scores": "What is each new loan's PD?",
     "report": "The PDF for the committee",
-}
-_BADGES = {
-    "done": ":green-badge[:material/check: Done]",
-    "to do": ":orange-badge[To do]",
-    "ready": ":green-badge[Ready]",
-    "optional": ":gray-badge[Optional]",
-    "not possible": ":gray-badge[Not possible]",
 }
 
 
@@ -59,12 +53,17 @@ def show(stored: StoredPortfolio, run: Run | None, complete: bool) -> None:
         )
     if st.button("Run the standard analysis", type="primary", icon=":material/play_arrow:"):
         with shell.plain_errors():
-            if run:
-                report_job.start(run, pdf=True)
-            else:
-                report_job.start_for(state.project(), stored, pdf=True)
-                state.select_portfolio(stored)  # and with it the run to come
+            start(stored, run)
             st.rerun()
+
+
+def start(stored: StoredPortfolio, run: Run | None = None) -> None:
+    """Without a run, the usual models are trained first."""
+    if run:
+        report_job.start(run, pdf=True)
+    else:
+        report_job.start_for(state.project(), stored, pdf=True)
+        state.select_portfolio(stored)  # and with it the run to come
 
 
 def show_map(stages: dict[str, journey.Stage]) -> None:
@@ -85,7 +84,7 @@ def show_map(stages: dict[str, journey.Stage]) -> None:
                             icon=entry.icon,
                             help=escape(stage.why_not) or _ANSWERS[name],
                         )
-                    badge = ":blue-badge[Next]" if name == upcoming else _BADGES[stage.state]
+                    badge = BADGES["next" if name == upcoming else stage.state]
                     st.markdown(badge, width="content")
                 if stage.why_not:
                     st.caption(escape(stage.why_not))

@@ -13,6 +13,7 @@ from gbst_core.samples import list_samples
 from gbst_core.words import counted
 from gbst_core.workspace import Run, StoredPortfolio
 from pages.parts import display, leak_warning, navigation, state
+from pages.parts.home_badges import BADGES
 from pages.parts.sidebar import describe_run
 from pages.parts.text import count, escape, figure
 
@@ -37,9 +38,9 @@ def show(stored: StoredPortfolio | None, run: Run | None) -> None:
     trained = run is not None and any(not result.error for result in run.results())
     finished = trained and run is not None and run.status().state == "finished"
     first, second, third = st.columns(3)
-    with first, _step(1, "Open a portfolio", done=loaded, is_next=not loaded):
+    with first, _step(1, "Open a portfolio", "done" if loaded else "next"):
         _portfolio_step(stored, loaded)
-    with second, _step(2, "Train models", done=finished, is_next=loaded and not trained):
+    with second, _step(2, "Train models", "done" if finished else "" if run else "optional"):
         if run:
             failed = sum(bool(result.error) for result in run.results())
             done = f"{run.status().state.capitalize()}: {len(run.results()) - failed} trained"
@@ -50,7 +51,7 @@ def show(stored: StoredPortfolio | None, run: Run | None) -> None:
         if loaded:
             navigation.button_to("train", "See the run" if run else "Train models", primary=False)
     if stored is None or not loaded:
-        with third, _step(3, "Get the report", done=False, is_next=False):
+        with third, _step(3, "Get the report", ""):
             _body("One button trains, validates and explains the models, and makes the PDF.")
         return
     # Imported late, so that a new user's first page does not wait for the analyses.
@@ -59,7 +60,7 @@ def show(stored: StoredPortfolio | None, run: Run | None) -> None:
 
     stages = journey.stages(run) if run and trained else {}
     complete = bool(stages) and journey.next_page(stages) is None
-    with third, _step(3, "Get the report", done=complete, is_next=finished):
+    with third, _step(3, "Get the report", "done" if complete else "next"):
         home_analysis.show(stored, run, complete)
     display.warnings(stored.warnings)  # a guess in the reading must be seen before the button
     if stages:
@@ -129,8 +130,8 @@ def _open_sample() -> None:
 
 
 @contextmanager
-def _step(number: int, title: str, done: bool, is_next: bool) -> Iterator[None]:
-    mark = ":green-badge[:material/check: Done]" if done else ":blue-badge[Next]" if is_next else ""
+def _step(number: int, title: str, stage: str) -> Iterator[None]:
+    mark = BADGES.get(stage, "")
     with st.container(border=True, height="stretch"):
         st.markdown(f":gray[Step {number}] &nbsp; **{title}** &nbsp; {mark}")
         yield

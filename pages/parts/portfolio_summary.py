@@ -5,7 +5,7 @@ import streamlit as st
 from gbst_core.portfolio import Portfolio
 from gbst_core.portfolio.filter_rules import describe_filters
 from gbst_core.words import counted
-from gbst_core.workspace import Upload
+from gbst_core.workspace import StoredPortfolio, Upload
 from pages.parts import display, mapping_offer, navigation, shell, state
 from pages.parts.mapping_words import in_page_words
 from pages.parts.portfolio_reading import Problem, forget_problem
@@ -20,14 +20,15 @@ _COUNTS = {
 }
 
 
-def show(upload: Upload, book: Portfolio, pending: bool) -> None:
+def show(upload: Upload, stored: StoredPortfolio, pending: bool) -> None:
     """`pending`: the editor holds changes that the figures do not reflect yet."""
+    book = stored.load()
     with _heading(upload, _describe(book)):
         if book.outcomes is not None and pending:
             tip = "Apply or discard your changes first."
             st.button("Train models", icon=":material/model_training:", disabled=True, help=tip)
         elif book.outcomes is not None:
-            navigation.button_to("train", "Train models")
+            _next_steps(stored)
     mapping_offer.show(upload, book.columns, book.mapping)
     if book.mapping.filters:
         whole = counted(int(book.reading["loans_before_filters"]), "loan")
@@ -55,6 +56,21 @@ def show_problem(upload: Upload, problem: Problem, can_go_back: bool) -> None:
         icon=":material/help:" if is_table else ":material/error:",
     )
     mapping_offer.show(upload, problem.columns, None)
+
+
+def _next_steps(stored: StoredPortfolio) -> None:
+    is_new = not state.project().jobs(stored)
+    navigation.button_to("train", "Train models", primary=not is_new)
+    if is_new and st.button(
+        "Run the standard analysis",
+        type="primary",
+        icon=":material/play_arrow:",
+        help="Trains, validates and explains the usual models, and makes the PDF.",
+    ):
+        from pages.parts import home_analysis  # late, as it loads every analysis
+
+        home_analysis.start(stored)
+        navigation.go_to("home")
 
 
 def _heading(upload: Upload, caption: str) -> st.delta_generator.DeltaGenerator:

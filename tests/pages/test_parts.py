@@ -67,6 +67,13 @@ def test_recalibration_stops_offering_a_model_that_was_removed(project, tmp_path
     assert not drawn(app).success
 
 
+def test_a_new_portfolio_offers_the_standard_analysis(project, tmp_path):
+    run = trained(project, tmp_path, duration_table(400), "reference")
+    assert "Run the standard analysis" not in [b.label for b in drawn(page("portfolio")).button]
+    project.remove_job(run)
+    assert "Run the standard analysis" in [b.label for b in drawn(page("portfolio")).button]
+
+
 def test_compare_says_when_there_is_nothing_to_segment_by(project, tmp_path):
     trained(project, tmp_path, duration_table(400)[["duration", "event"]], "reference")
     app = page("compare")
