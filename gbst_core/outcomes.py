@@ -43,6 +43,14 @@ class Outcomes:
         """The last month in which each loan was seen on book: a matured loan's is its term."""
         return np.where(self.matured, self.term, self.duration).astype(np.int64)
 
+    def ended_by(self, month: int, event: int = DEFAULT) -> np.ndarray:
+        """Loans seen to default, or to have that other event, in the month or before."""
+        return (self.event == event) & (self.duration <= month)
+
+    def unknown_at(self, month: int) -> np.ndarray:
+        """Loans last seen running before the month."""
+        return self.censored & (self.duration < month)
+
     def with_causes(self, causes: int) -> "Outcomes":
         """As a model of this many causes sees them: with one, prepayment is censoring."""
         event = np.where(self.event > causes, NO_EVENT, self.event)

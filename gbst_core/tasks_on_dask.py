@@ -12,6 +12,7 @@ from typing import Any
 from gbst_core import __version__
 from gbst_core.errors import InputError
 from gbst_core.progress import Progress, ProgressCallback
+from gbst_core.words import counted
 
 _CONNECTING_SECONDS, _POLL_SECONDS = 10, 0.25
 # Tasks sent ahead for each worker thread: enough to keep it busy, and few enough to fit in memory.
@@ -78,7 +79,7 @@ def _wait(client: Any, future: Any, progress: ProgressCallback) -> Any:
         if client.status != "running":
             raise CancelledError
         workers = len(client.nthreads())
-        message = f"On Dask, with {workers} worker{'' if workers == 1 else 's'}"
+        message = f"On Dask, with {counted(workers, 'worker')}"
         progress(Progress(0.0, message if workers else "Waiting for a Dask worker to start"))
         with suppress(TimeoutError):
             future.exception(_POLL_SECONDS)

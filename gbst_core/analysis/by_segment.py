@@ -11,10 +11,9 @@ from gbst_core.analysis.measures import MEASURES, Figure, columns_of, estimates,
 from gbst_core.analysis.results import ModelResult, curves_of
 from gbst_core.analysis.segments import segment_by
 from gbst_core.analysis.significance import count_events
-from gbst_core.analysis.split import ENOUGH_DEFAULTS, ENOUGH_FOLLOWED
+from gbst_core.analysis.sufficiency import ENOUGH_DEFAULTS, follow_up_cautions
 from gbst_core.errors import InputError
 from gbst_core.metrics.inputs import as_loans
-from gbst_core.metrics.life_table import life_table
 from gbst_core.outcomes import Outcomes
 
 SEGMENT_MEASURES = tuple(name for name in MEASURES if name != "brier_skill")
@@ -72,14 +71,9 @@ def scores_by_segment(
 
 def _caution(outcomes: Outcomes, events: int, cause: str, horizon: int) -> tuple[bool, str]:
     """Whether the segment is small, and why its figures are rough or missing."""
-    table, others, reasons = life_table(outcomes, horizon), len(outcomes) - events, []
+    others, reasons = len(outcomes) - events, []
     if events < ENOUGH_DEFAULTS:
         reasons.append(f"Small: {events or 'no'} {cause}{'' if events == 1 else 's'}.")
     elif others < ENOUGH_DEFAULTS:
         reasons.append(f"Small: {others or 'no'} loan{'' if others == 1 else 's'} without {cause}.")
-    small = bool(reasons)
-    if not table.observed[-1]:
-        reasons.append(f"Not observed beyond month {table.observed.sum()}.")
-    elif 0 < table.followed[-1] < ENOUGH_FOLLOWED:
-        reasons.append(f"Only {table.followed[-1]:.0%} are old enough for month {horizon}.")
-    return small, " ".join(reasons)
+    return bool(reasons), " ".join([*reasons, *follow_up_cautions(outcomes, horizon)])

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from gbst_core.outcomes import CAUSES
+from gbst_core.metrics.inputs import Z_95, event_code
+from gbst_core.outcomes import as_outcomes
 
 if TYPE_CHECKING:
     from gbst_core.models.baselines.design import Term
@@ -38,7 +39,6 @@ MEANINGS = {
 COLUMNS = ["model", "measure", "cause", "column", "term", "contrast", "ratio", "low", "high"]
 COLUMNS += ["p_value", "few_events"]
 FEW_EVENTS = 10
-_Z = 1.959963984540054
 _UNIT_LOANS = 20_000
 
 
@@ -68,15 +68,13 @@ def hazard_ratios(model: Any, features: pd.DataFrame, outcomes: pd.DataFrame) ->
         slope = model.coef_[cause].to_numpy() * steps
         error = model.se_[cause].to_numpy() * steps if not why_not else steps * np.nan
         slope[(slope == 0) & np.isnan(error)] = np.nan
-        ended = (outcomes["event"] == CAUSES.index(cause) + 1) & (
-            outcomes["duration"] <= model.horizon_
-        )
-        events = schema.transform(features[ended.to_numpy()])
+        ended = as_outcomes(outcomes).ended_by(model.horizon_, event_code(cause))
+        events = schema.transform(features[ended])
         # Without events a term's residuals vanish, and its sandwich error would look tiny.
         few = np.array([_differing(term.of(events)) < FEW_EVENTS for term in terms], dtype=bool)
         error[few] = np.nan
         with np.errstate(over="ignore"):
-            ratio, low, high = np.exp([slope, slope - _Z * error, slope + _Z * error])
+            ratio, low, high = np.exp([slope, slope - Z_95 * error, slope + Z_95 * error])
         described = {
             "model": model.kind,
             "measure": measure,

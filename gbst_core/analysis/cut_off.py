@@ -9,7 +9,7 @@ import pandas as pd
 
 from gbst_core import metrics
 from gbst_core.errors import InputError
-from gbst_core.outcomes import DEFAULT, PREPAYMENT, Outcomes
+from gbst_core.outcomes import PREPAYMENT, Outcomes
 
 APPROVAL_RATES = tuple(step / 100 for step in range(5, 101, 5))
 
@@ -126,11 +126,10 @@ class Swap:
         come, gone = self.members["Swapped in"], self.members["Swapped out"]
         rows = np.concatenate([np.flatnonzero(come), np.flatnonzero(gone)])
         seen, month = self.new.outcomes[rows], self.new.month
-        within = seen.duration <= month
         outcome = np.select(
             [
-                within & (seen.event == DEFAULT),
-                within & (seen.event == PREPAYMENT),
+                seen.ended_by(month),
+                seen.ended_by(month, PREPAYMENT),
                 seen.duration >= month,
                 seen.matured,
             ],

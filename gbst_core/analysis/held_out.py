@@ -36,8 +36,7 @@ class HeldOut:
 
     def events(self, cause: str, horizon: int) -> int:
         """How many loans were seen to default, or to prepay, by the horizon."""
-        within = self.outcomes.duration <= horizon
-        return int((within & (self.outcomes.event == event_code(cause))).sum())
+        return int(self.outcomes.ended_by(horizon, event_code(cause)).sum())
 
     @cached_property
     def columns(self) -> dict[str, pd.Series]:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.metrics.life_table import life_table
-from gbst_core.outcomes import DEFAULT, Outcomes, as_outcomes
+from gbst_core.outcomes import Outcomes, as_outcomes
 
 # In standard errors. A needless constraint costs more than a missed one, so both are cautious.
 CLEAR_TREND, REVERSAL = 4.0, 2.0
@@ -25,7 +25,7 @@ def suggest_directions(X: pd.DataFrame, y: Any, horizon: int) -> pd.DataFrame:
     standard errors; and pd, the observed PD by `horizon` of groups from low values to high.
     """
     outcomes = as_outcomes(y)
-    defaults = ((outcomes.event == DEFAULT) & (outcomes.duration <= horizon)).sum()
+    defaults = outcomes.ended_by(horizon).sum()
     groups = int(np.clip(defaults // _DEFAULTS_PER_GROUP, _FEWEST_GROUPS, _MOST_GROUPS))
     rows = [
         (str(name), *_evidence(column, outcomes, horizon, groups))

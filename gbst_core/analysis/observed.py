@@ -8,6 +8,7 @@ import pandas as pd
 from gbst_core.analysis.segments import segment_by
 from gbst_core.errors import InputError
 from gbst_core.metrics import gray_test, observed_incidence
+from gbst_core.metrics.inputs import event_code
 from gbst_core.outcomes import CAUSES, PREPAYMENT, Outcomes, as_outcomes
 from gbst_core.portfolio import Portfolio
 
@@ -169,7 +170,7 @@ def _test(
         verdict = f"The segments differ in {cause} by more than chance would explain {figures}."
     else:
         verdict = f"The differences in {cause} between segments could be chance {figures}."
-    events = np.sum((outcomes.event == CAUSES.index(cause) + 1) & (outcomes.duration <= horizon))
+    events = outcomes.ended_by(horizon, event_code(cause)).sum()
     if small := int(np.sum(last["loans"] * events / len(outcomes) < FEW_EVENTS)):
         verdict += (
             f" The p-value is rough: {small} of the {len(last)} segments would expect fewer than "

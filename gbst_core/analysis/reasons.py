@@ -11,6 +11,7 @@ import pandas as pd
 
 from gbst_core.analysis.reasons_values import guess_format
 from gbst_core.analysis.reasons_wording import Wording
+from gbst_core.analysis.scoring import sample_of
 from gbst_core.analysis.sensitive import find_sensitive
 from gbst_core.errors import InputError
 from gbst_core.progress import Progress, ProgressCallback, ignore_progress
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 USUAL_COUNT = 4
 PROTECTED = "protected_attributes"
 _ROUNDING = 1e-12
-_LOANS_AT_ONCE, _BACKGROUND_LOANS = 4096, 40
+_LOANS_AT_ONCE = 4096
 
 
 class Reason(NamedTuple):
@@ -137,6 +138,13 @@ def needs_background(model: LifetimeModel) -> bool:
     return not isinstance(model, GBST)
 
 
+def background_sample(loans: pd.DataFrame) -> pd.DataFrame:
+    """The loans that each one is compared with. A sample of this sample is the same."""
+    from gbst_core.models.shapley.from_predictions import BACKGROUND_LOANS
+
+    return sample_of(loans, BACKGROUND_LOANS)
+
+
 def reason_blocks(
     model: LifetimeModel,
     book: Portfolio,
@@ -146,7 +154,7 @@ def reason_blocks(
     progress: ProgressCallback = ignore_progress,
 ) -> Iterator[tuple[slice, pd.DataFrame]]:
     """`Reasons.table` for the whole book, a block at a time, all against the same background."""
-    background = background.sample(min(len(background), _BACKGROUND_LOANS), random_state=0)
+    background = background_sample(background)
     blocks = row_blocks(len(book), _LOANS_AT_ONCE)
 
     def task(rows: slice) -> Task:

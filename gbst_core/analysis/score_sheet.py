@@ -7,11 +7,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
 from gbst_core.analysis import reasons as codes
-from gbst_core.analysis.scoring import sample_of, score_blocks, score_table
+from gbst_core.analysis.scoring import score_blocks, score_table
 from gbst_core.errors import InputError
 from gbst_core.portfolio.scratch import release
 from gbst_core.progress import Progress, ProgressCallback, ignore_progress
@@ -53,10 +52,7 @@ class ScoreSheet:
             return
         month = self.model.horizon_ if self.reason_month is None else self.reason_month
         background = book.features if self.background is None else self.background
-        if len(background) > (loans := codes._BACKGROUND_LOANS):
-            # Drawn once, and so ordered that drawing all of them again gives the same draw.
-            order = np.argsort(np.random.RandomState(0).permutation(loans))
-            background = sample_of(background, loans).iloc[order]
+        background = codes.background_sample(background)
         for span in row_blocks(len(book), _LOANS_WITH_REASONS):
             part = book.take(span)
             scores = self._graded(score_table(self.model, part, self.every_month))

@@ -120,7 +120,7 @@ def resamples_for(loans: int) -> int:
 
 
 def count_events(outcomes: Outcomes, cause: str, horizon: int) -> int:
-    return int(np.sum((outcomes.event == event_code(cause)) & (outcomes.duration <= horizon)))
+    return int(outcomes.ended_by(horizon, event_code(cause)).sum())
 
 
 def _reading(test: Any) -> str:

@@ -11,17 +11,22 @@ import pandas as pd
 
 from gbst_core.analysis.backtest import known_before, months_seen, origination_months
 from gbst_core.analysis.plan import FORMAT_VERSION, OUT_OF_TIME, RANDOM, Plan, check_version
+from gbst_core.analysis.sufficiency import (
+    ENOUGH_DATED,
+    ENOUGH_DEFAULTS,
+    ENOUGH_FOLLOWED,
+    obstacle,
+    usable_outcomes,
+    weaknesses,
+)
 from gbst_core.errors import InputError
 from gbst_core.metrics.life_table import life_table
-from gbst_core.outcomes import DEFAULT, Outcomes, as_outcomes
+from gbst_core.outcomes import Outcomes, as_outcomes
+from gbst_core.words import counted
 
 if TYPE_CHECKING:
     from gbst_core.portfolio import Portfolio
 
-# Below these a split can still be scored, but it is not chosen unasked and it carries a note.
-ENOUGH_DEFAULTS = 20
-ENOUGH_FOLLOWED = 0.25
-ENOUGH_DATED = 0.8
 # How far a chosen cut-off may stray from the test share: a year start, then any month.
 YEAR_START_SLACK, MONTH_SLACK = 0.1, 0.2
 
@@ -102,9 +107,9 @@ def vetted(
     `other` is the remedy to offer besides another horizon.
     """
     train, test = _training(outcomes, issued, split), outcomes[split.test]
-    if obstacle := _obstacle(train, test, split, horizon, other):
-        raise InputError(obstacle)
-    return replace(split, notes=split.notes + _weaknesses(train, test, split, horizon))
+    if problem := obstacle(train, test, split, horizon, other):
+        raise InputError(problem)
+    return replace(split, notes=split.notes + weaknesses(train, test, split, horizon))
 
 
 def _training(outcomes: Outcomes, issued: np.ndarray | None, split: Split) -> Outcomes:
@@ -113,39 +118,6 @@ def _training(outcomes: Outcomes, issued: np.ndarray | None, split: Split) -> Ou
     assert issued is not None and split.first_test_month
     cut_off = np.datetime64(split.first_test_month, "M")
     return known_before(outcomes[split.train], issued[split.train], cut_off)
-
-
-def usable_outcomes(book: Portfolio, horizon: int) -> Outcomes:
-    """The portfolio's outcomes, or `InputError` if no split of them could be scored."""
-    if book.outcomes is None:
-        raise InputError(
-            "This file does not say what happened to its loans, so there is nothing to learn "
-            "from. Map a status, a default date, or duration and event columns."
-        )
-    outcomes = as_outcomes(book.outcomes)
-    if len(outcomes) < 4:
-        raise InputError(
-            f"The portfolio has only {_count(len(outcomes), 'loan')}: too few to train on some "
-            "and test on others. Use a file with more loans."
-        )
-    if not (outcomes.event == DEFAULT).any():
-        raise InputError(
-            "No loan in this portfolio defaulted, so there is nothing to learn from. Check "
-            "which statuses are mapped to default."
-        )
-    longest = int(outcomes.duration.max())
-    if horizon > longest:
-        raise InputError(
-            f"The horizon is {horizon} months, but no loan was observed beyond month {longest}. "
-            f"Choose a horizon of at most {longest}."
-        )
-    defaults = _defaults(outcomes, horizon)
-    if defaults < 2:
-        raise InputError(
-            f"The portfolio has {_count(defaults, 'default')} by month {horizon}: too few to "
-            "train on some and test on others. Choose a longer horizon or use more loans."
-        )
-    return outcomes
 
 
 def _choose(outcomes: Outcomes, issued: np.ndarray | None, plan: Plan) -> Split:
@@ -187,7 +159,7 @@ def _search(outcomes: Outcomes, issued: np.ndarray, plan: Plan) -> Split | str:
     if 1 - undated < ENOUGH_DATED:
         return f"{undated:.0%} of the loans have no origination date"
     # Where defaults are few, a random split would not have enough either.
-    fair_share = _defaults(outcomes, horizon) * min(plan.test_share, 1 - plan.test_share)
+    fair_share = outcomes.ended_by(horizon).sum() * min(plan.test_share, 1 - plan.test_share)
     needed = min(ENOUGH_DEFAULTS, fair_share / 2)
     cut_offs, old_enough = _cut_offs(issued, plan.test_share), False
     for month in cut_offs:
@@ -198,8 +170,8 @@ def _search(outcomes: Outcomes, issued: np.ndarray, plan: Plan) -> Split | str:
         if life_table(test, horizon).followed[-1] < ENOUGH_FOLLOWED:
             continue
         old_enough = True
-        fewest = min(_defaults(train, horizon), _defaults(test, horizon))
-        if fewest >= needed and not _obstacle(train, test, split, horizon):
+        fewest = min(train.ended_by(horizon).sum(), test.ended_by(horizon).sum())
+        if fewest >= needed and not obstacle(train, test, split, horizon):
             return split
     if not cut_offs:
         return "the loans were issued too close together to set the latest ones apart"
@@ -227,7 +199,7 @@ def at_month(issued: np.ndarray, first: np.datetime64, backtest: bool = False) -
             f"{period(issued[~np.isnat(issued)])}. Choose a month inside that period."
         )
     undated = len(issued) - len(train) - len(test)
-    left_out = f"Left out of training and testing: {_count(undated, 'loan')} with no issue date."
+    left_out = f"Left out of training and testing: {counted(undated, 'loan')} with no issue date."
     name, known = "Out of time", ""
     if backtest:
         # Those of the last month have no month on book yet, whatever became of them.
@@ -239,7 +211,7 @@ def at_month(issued: np.ndarray, first: np.datetime64, backtest: bool = False) -
             )
         name, known = "Backtest", f" as known at the end of {pd.Timestamp(first - 1):%b %Y},"
     description = (
-        f"{name}: trained on {_count(len(train), 'loan')} issued {period(issued[train])},{known} "
+        f"{name}: trained on {counted(len(train), 'loan')} issued {period(issued[train])},{known} "
         f"tested on {len(test):,} issued {period(issued[test])}."
     )
     notes = (left_out,) if undated else ()
@@ -258,80 +230,10 @@ def _at_random(outcomes: Outcomes, plan: Plan) -> Split:
         held_out[rows[:size]] = True
     train, test = np.flatnonzero(~held_out), np.flatnonzero(held_out)
     description = (
-        f"Random split: trained on {_count(len(train), 'loan')}, tested on {len(test):,} others "
+        f"Random split: trained on {counted(len(train), 'loan')}, tested on {len(test):,} others "
         "with the same mix of outcomes."
     )
     return Split(RANDOM, train, test, description)
-
-
-def _obstacle(
-    train: Outcomes, test: Outcomes, split: Split, horizon: int, other: str = ""
-) -> str | None:
-    """Why no model could be trained or scored on this split."""
-    if split.backtest and (longest := train.duration.max()) < horizon:
-        return (
-            f"The horizon is {horizon} months, but before {split.first_test_month} no training "
-            f"loan had been observed beyond month {longest}, and a backtest sees nothing later. "
-            f"Use a horizon of at most {longest} or {other or 'a later cut-off'}, or turn the "
-            "backtest off."
-        )
-    if not other:
-        other = (
-            "another first test month or a random split" if split.first_test_month else "more loans"
-        )
-    if _defaults(test, horizon) == len(test):
-        return (
-            f"Every held-out loan defaulted by month {horizon}, so there are no good loans to "
-            "tell them from. Check which statuses are mapped to default."
-        )
-    for side, loans, reaches in (
-        ("training", train, train.duration.max() >= horizon),
-        ("held-out", test, life_table(test, horizon).observed[-1]),
-    ):
-        if not reaches:
-            longest = loans.duration.max()
-            return (
-                f"The horizon is {horizon} months, but no {side} loan was observed beyond month "
-                f"{longest}. Use a horizon of at most {longest}, or {other}."
-            )
-    # Last, because loans too young for the horizon often lack defaults too.
-    for side, loans in (("training", train), ("held-out", test)):
-        if not _defaults(loans, horizon):
-            return f"No {side} loan defaulted by month {horizon}. Use a longer horizon or {other}."
-    return None
-
-
-def _weaknesses(train: Outcomes, test: Outcomes, split: Split, horizon: int) -> tuple[str, ...]:
-    """Why the figures from this split deserve less trust than usual."""
-    notes = []
-    for side, loans in (("training", train), ("held-out", test)):
-        defaults = _defaults(loans, horizon)
-        if defaults < ENOUGH_DEFAULTS:
-            notes.append(
-                f"The {side} loans have only {_count(defaults, 'default')} by month {horizon}, "
-                "so every figure is rough."
-            )
-    if split.backtest and (seen := life_table(train, horizon)).followed[-1] < ENOUGH_FOLLOWED:
-        notes.append(
-            f"At the cut-off only about {seen.followed[-1]:.0%} of the training loans were old "
-            f"enough to be seen in month {horizon}, so the models learn the last months from "
-            f"{_count(seen.at_risk[-1], 'loan')}."
-        )
-    table = life_table(test, horizon)
-    if table.followed[-1] < ENOUGH_FOLLOWED:
-        notes.append(
-            f"Only about {table.followed[-1]:.0%} of the held-out loans are old enough to be seen "
-            f"in month {horizon}, so the last months rest on {_count(table.at_risk[-1], 'loan')}."
-        )
-    return tuple(notes)
-
-
-def _defaults(outcomes: Outcomes, horizon: int) -> int:
-    return int(((outcomes.event == DEFAULT) & (outcomes.duration <= horizon)).sum())
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def period(months: np.ndarray) -> str:

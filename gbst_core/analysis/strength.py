@@ -34,7 +34,7 @@ class Yardstick:
         random = np.random.default_rng(0)
         rows = np.sort(random.permutation(len(outcomes))[:SAMPLE])
         loans, horizon = outcomes[rows], suggest_horizon(outcomes)
-        defaulted = (loans.event == DEFAULT) & (loans.duration <= horizon)
+        defaulted = loans.ended_by(horizon)
         if defaulted.sum() < FEWEST_DEFAULTS:
             horizon, defaulted = int(loans.last_month.max()), loans.event == DEFAULT
         if defaulted.sum() < FEWEST_DEFAULTS:

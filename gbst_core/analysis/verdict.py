@@ -1,6 +1,5 @@
 """The paired tests in words: who won, and whether the lead is more than noise."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
@@ -13,7 +12,8 @@ from gbst_core.analysis.significance import (
     WORSE,
     against,
 )
-from gbst_core.analysis.split import ENOUGH_DEFAULTS
+from gbst_core.analysis.sufficiency import ENOUGH_DEFAULTS
+from gbst_core.words import counted, listed
 
 _OTHER_MEASURES = {"auc": "higher AUC", "integrated_brier": "lower integrated Brier score"}
 
@@ -40,11 +40,11 @@ def verdict_parts(
             f"{best['value']:.4f}, so there is no lead to test."
         ]
     elif pairs["identical"].all():
-        parts = [f"{_listed(board['label'])} give identical predictions, so there is no winner."]
+        parts = [f"{listed(board['label'])} give identical predictions, so there is no winner."]
     elif events < FEWEST_EVENTS:
         parts = [
-            f"No winner can be named: the held-out loans have only {events} "
-            f"{cause}{'' if events == 1 else 's'} by the horizon, and a test needs {FEWEST_EVENTS}."
+            f"No winner can be named: the held-out loans have only "
+            f"{counted(events, cause)} by the horizon, and a test needs {FEWEST_EVENTS}."
         ]
     else:
         tests = against(pairs, winner)
@@ -72,7 +72,7 @@ def _on_winner(best: pd.Series, others: pd.DataFrame, cause: str) -> str:
     opening = f"{best['label']} has the highest C-index for {cause}, {best['value']:.4f}"
     if len(same):
         opening = (
-            f"{_listed([best['label'], *same['label']])} rank the loans alike and share the "
+            f"{listed([best['label'], *same['label']])} rank the loans alike and share the "
             f"highest C-index for {cause}, {best['value']:.4f}"
         )
     if behind.empty:
@@ -86,12 +86,12 @@ def _on_winner(best: pd.Series, others: pd.DataFrame, cause: str) -> str:
     if second["reading"] == NOISE:
         text = f"{opening}, but {lead} could be noise ({_p(second)})."
         if len(close) > 1:
-            text += f" So could the lead over {_listed(close['label'][1:])}."
+            text += f" So could the lead over {listed(close['label'][1:])}."
         if len(clear := behind[behind["reading"] == WORSE]):
-            text += f" The lead over {_listed(clear['label'])} is more than noise."
+            text += f" The lead over {listed(clear['label'])} is more than noise."
         return text
     return (
-        f"{opening}, but the lead over {_listed(close['label'])} could be noise, although {lead} "
+        f"{opening}, but the lead over {listed(close['label'])} could be noise, although {lead} "
         f"is more than noise ({_p(second)})."
     )
 
@@ -125,7 +125,7 @@ def _on_other_measures(tests: pd.DataFrame, winner: str) -> list[str]:
         ahead = tests[(tests["measure"] == measure) & (tests["reading"] == BETTER)]["label"]
         if len(ahead):
             parts.append(
-                f"However, {_listed(ahead)} {'has' if len(ahead) == 1 else 'have'} a {better} "
+                f"However, {listed(ahead)} {'has' if len(ahead) == 1 else 'have'} a {better} "
                 f"than {winner}, by more than noise."
             )
     return parts
@@ -138,9 +138,3 @@ def _p(test: Any) -> str:
 
 def _size(gap: float) -> str:
     return f"{abs(gap):.4f}" if abs(gap) >= 0.00005 else "less than 0.0001"
-
-
-def _listed(labels: Iterable[str]) -> str:
-    *first, last = labels
-    joint = "; " if any("," in label for label in (*first, last)) else ", "
-    return f"{joint.join(first)} and {last}" if first else last

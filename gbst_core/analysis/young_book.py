@@ -12,8 +12,7 @@ MUCH_CENSORED = 0.1
 
 def censored_share(loans: HeldOut, month: int) -> float:
     """The share of loans whose outcome at the month is not known."""
-    outcomes = loans.outcomes
-    return float(((outcomes.event == 0) & (outcomes.duration < month) & ~outcomes.matured).mean())
+    return float(loans.outcomes.unknown_at(month).mean())
 
 
 def caveat(loans: HeldOut, month: int) -> list[str]:

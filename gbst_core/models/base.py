@@ -78,7 +78,7 @@ class LifetimeModel(Explainable):
         check_trainable(outcomes, horizon)
         try:
             progress(Progress(0.0, "Preparing the loans"))
-            prepaid = (outcomes.event == PREPAYMENT) & (outcomes.duration <= horizon)
+            prepaid = outcomes.ended_by(horizon, PREPAYMENT)
             self.horizon_ = int(horizon)
             self.n_causes_ = 2 if self.competing and prepaid.any() else 1
             self.schema_ = FeatureSchema.learn(table)

@@ -9,6 +9,7 @@ import numpy as np
 from gbst_core.errors import InputError
 from gbst_core.models.schema import FeatureSchema
 from gbst_core.trees.layout import MAX_BINS
+from gbst_core.words import listed
 
 MAX_DEPTH = 10
 SPLIT_SEARCHES = ("histogram", "random", "exact", "quantile")
@@ -92,6 +93,5 @@ def constraint_notes(settings: Mapping[str, Any]) -> list[str]:
     promises = []
     for direction, verb in ((1, "falls"), (-1, "rises")):
         if names := [f"'{name}'" for name, sign in constraints.items() if sign == direction]:
-            listed = " or ".join(filter(None, (", ".join(names[:-1]), names[-1])))
-            promises.append(f"never {verb} as {listed} rises")
+            promises.append(f"never {verb} as {listed(names, 'or')} rises")
     return [f"Constrained: PD {', and '.join(promises)}."] if promises else []

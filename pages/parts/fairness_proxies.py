@@ -5,8 +5,8 @@ from dataclasses import asdict
 import pandas as pd
 import streamlit as st
 
+from gbst_core.analysis.fairness.approvals import is_small
 from gbst_core.analysis.fairness.attributes import Attributes
-from gbst_core.analysis.fairness.disparity import is_small
 from gbst_core.analysis.fairness.pd_gap import furthest_apart, gap_finding
 from gbst_core.analysis.fairness.proxies import Proxies
 from gbst_core.analysis.fairness.proxies_report import usually_dropped

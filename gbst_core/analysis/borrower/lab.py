@@ -12,6 +12,7 @@ import pandas as pd
 
 from gbst_core.analysis.borrower.columns import Column, TextColumn, Value, as_value, describe
 from gbst_core.analysis.borrower.related import LeftBehind, Relations
+from gbst_core.analysis.explanation.loan import find_loan
 from gbst_core.errors import InputError
 
 if TYPE_CHECKING:
@@ -48,13 +49,7 @@ class Lab:
         self._shuffled = np.random.default_rng(0).permutation(train)
 
     def loan(self, loan_id: str) -> Borrower:
-        matches = np.flatnonzero((self.book.ids == loan_id.strip()).to_numpy(bool, na_value=False))
-        if not len(matches):
-            raise InputError(
-                f"Loan '{loan_id.strip()}' is not in this portfolio. "
-                f"Try one such as {self.book.ids.iloc[0]}."
-            )
-        return self.borrower_at(int(matches[0]))
+        return self.borrower_at(find_loan(self.book, loan_id))
 
     def borrower_at(self, row: int) -> Borrower:
         values = {

@@ -13,7 +13,7 @@ from gbst_core.analysis.expected_loss.arithmetic import Months, project, total
 from gbst_core.analysis.expected_loss.loans import TREATMENTS, Fallbacks, prepare
 from gbst_core.analysis.expected_loss.settings import Settings
 from gbst_core.analysis.scenarios import Scenario, changed_loans
-from gbst_core.analysis.scenarios.projection import chances_of, multiply
+from gbst_core.analysis.scenarios.projection import multiply
 from gbst_core.outcomes import as_terms
 
 if TYPE_CHECKING:
@@ -50,7 +50,9 @@ def scenario_months(
     moved = changed.term != as_terms(current.book.term, len(age))
     moved &= ~(loans["overdue"] & (changed.term <= age))
     life = np.where(moved, np.maximum(changed.term - age, 1), loans["life"]).astype(int)
-    chances = shift_to_age(chances_of(model, changed.features, changed.term), age, int(life.max()))
+    chances = shift_to_age(
+        model.monthly_chances(changed.features, changed.term), age, int(life.max())
+    )
     multiply(chances, scenario, changed.in_segment, age)
     loans = loans | {"life": life, "overdue": loans["overdue"] & ~moved}
     months = project(chances, loans, schedule)

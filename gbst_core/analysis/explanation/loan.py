@@ -45,7 +45,7 @@ def parts_table(columns: list[str], words: list[str], values: np.ndarray) -> pd.
 
 def find_loan(book: Portfolio, loan_id: str) -> int:
     """The row of any loan of the portfolio."""
-    matches = np.flatnonzero(book.ids == loan_id.strip())
+    matches = np.flatnonzero((book.ids == loan_id.strip()).to_numpy(bool, na_value=False))
     if not len(matches):
         raise InputError(
             f"Loan '{loan_id.strip()}' is not in this portfolio. "

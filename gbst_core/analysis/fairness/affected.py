@@ -7,19 +7,18 @@ import numpy as np
 import pandas as pd
 
 from gbst_core import metrics
+from gbst_core.analysis.fairness.approvals import as_groups, is_small
 from gbst_core.analysis.fairness.disparity import (
     APPROVAL_RATE,
     FOUR_FIFTHS,
     MEASURES,
     RESAMPLES,
     Disparity,
-    as_groups,
     disparity,
-    is_small,
 )
 from gbst_core.analysis.results import to_records
 from gbst_core.analysis.significance import count_events
-from gbst_core.analysis.split import ENOUGH_DEFAULTS, ENOUGH_FOLLOWED
+from gbst_core.analysis.sufficiency import ENOUGH_DEFAULTS, ENOUGH_FOLLOWED, follow_up_cautions
 from gbst_core.metrics.inputs import as_curves, as_loans
 from gbst_core.metrics.life_table import life_table
 from gbst_core.outcomes import Outcomes
@@ -196,11 +195,7 @@ def _calibration(
 
 
 def _caution(own: Outcomes, small: bool, events: int, cause: str, horizon: int) -> str:
-    table, reasons = life_table(own, horizon), ["Small group."] if small else []
+    reasons = ["Small group."] if small else []
     if events < ENOUGH_DEFAULTS:
         reasons.append(f"{'Few' if events else 'No'} {cause}s.")
-    if not table.observed[-1]:
-        reasons.append(f"Not observed beyond month {table.observed.sum()}.")
-    elif 0 < table.followed[-1] < ENOUGH_FOLLOWED:
-        reasons.append(f"Only {table.followed[-1]:.0%} are old enough for month {horizon}.")
-    return " ".join(reasons)
+    return " ".join([*reasons, *follow_up_cautions(own, horizon)])

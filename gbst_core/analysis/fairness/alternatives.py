@@ -22,7 +22,7 @@ from gbst_core.analysis.fairness.alternatives_results import (
     Trial,
 )
 from gbst_core.analysis.fairness.attributes import Attributes
-from gbst_core.analysis.fairness.disparity import MEASURES, disparity, disparity_change
+from gbst_core.analysis.fairness.disparity import MEASURES, Disparity, disparity, disparity_change
 from gbst_core.analysis.fairness.proxies import find_proxies
 from gbst_core.analysis.fairness.proxies_report import groups_by
 from gbst_core.analysis.monotone import suggest_directions
@@ -197,8 +197,9 @@ def _curves(model: LifetimeModel, features: pd.DataFrame, outcomes: pd.DataFrame
     return model.predict_cif(features, term=outcomes.get("term"))[:, 0]
 
 
-def _measure(training: Training, recipe: Recipe | None, model: LifetimeModel) -> tuple[Trial, Any]:
-    """The trial, and the `Disparity` behind it."""
+def _measure(
+    training: Training, recipe: Recipe | None, model: LifetimeModel
+) -> tuple[Trial, Disparity]:
     rows, plan = training.validation, training.plan
     outcomes = training.outcomes.iloc[rows]
     curves = _curves(model, training.features.iloc[rows], outcomes)
@@ -208,8 +209,6 @@ def _measure(training: Training, recipe: Recipe | None, model: LifetimeModel) ->
     if np.isnan(ratio):
         error = "Fewer than two groups are large enough to compare among the validation loans."
         return Trial(recipe, error=error), found
-    if np.isnan(c_index):
-        return Trial(recipe, error="The validation loans have too few defaults."), found
     return Trial(recipe, float(c_index), float(ratio)), found
 
 

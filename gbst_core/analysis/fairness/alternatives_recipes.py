@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.metrics.life_table import life_table, ratio
-from gbst_core.outcomes import DEFAULT, Outcomes, as_outcomes
+from gbst_core.outcomes import Outcomes, as_outcomes
 from gbst_core.progress import ProgressCallback, ignore_progress
 from gbst_core.words import listed
 
@@ -121,7 +121,7 @@ def group_weights(
         wanted = rate + strength * (overall - rate)
         seen = np.minimum(loans.duration, horizon) - 1
         to_come = ratio(rate - incidence, on_book)[seen] * loans.censored
-        chance = np.where((loans.event == DEFAULT) & (loans.duration <= horizon), 1.0, to_come)
+        chance = np.where(loans.ended_by(horizon), 1.0, to_come)
         weights[rows] = chance * wanted / rate + (1 - chance) * (1 - wanted) / (1 - rate)
     return np.clip(weights, 1 / _WEIGHT_LIMIT, _WEIGHT_LIMIT)
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.analysis.explanation.gap import Gap, explain_gap
-from gbst_core.analysis.fairness.disparity import is_small
+from gbst_core.analysis.fairness.approvals import is_small
 from gbst_core.analysis.fairness.labels import NOT_GIVEN
 from gbst_core.errors import InputError
 from gbst_core.progress import ProgressCallback, ignore_progress

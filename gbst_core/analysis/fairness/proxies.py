@@ -12,6 +12,8 @@ import pandas as pd
 
 from gbst_core.analysis.explanation.sample import draw
 from gbst_core.analysis.explanation.values import quantile_groups
+from gbst_core.metrics.estimate import standard_error
+from gbst_core.metrics.inputs import Z_95
 from gbst_core.models.schema import FeatureSchema
 from gbst_core.progress import Progress, ProgressCallback, ignore_progress
 from gbst_core.words import listed
@@ -68,11 +70,13 @@ class Proxies:
         auc = f"AUC {self.auc:.3f} (95% interval {self.low:.3f} to {self.high:.3f})"
         if self.strength == "None" and not self.proxies:
             return f"No proxy for {self.attribute} was found: {auc}, where guessing gives 0.5."
-        named = [f"'{name}'" for name in self.proxies[:_NAMED]]
-        if more := self.proxies[_NAMED:]:
-            named.append(f"{len(more)} more")
+        named = [f"'{name}'" for name in self.proxies]
         how = {"Strong": "well", "Moderate": "in part"}.get(self.strength, "weakly")
-        through = f"through {listed(named)}" if named else "though no single column stands out"
+        through = (
+            f"through {listed(named, most=_NAMED)}"
+            if named
+            else "though no single column stands out"
+        )
         return f"The remaining columns predict {self.attribute} {how}: {auc}, {through}."
 
     def to_dict(self) -> dict[str, Any]:
@@ -115,8 +119,8 @@ def find_proxies(
     for (name, column), without in zip(features.items(), shuffled, strict=True):
         alone, own = mean_auc(_by_itself(column, known, learn, test), truth)
         left, other = mean_auc(without, truth)
-        tells = alone >= LEAST_AUC and alone - 0.5 > clear * _error(own)
-        needed = auc - left >= max(LEAST_LOSS, clear * _error(influence - other))
+        tells = alone >= LEAST_AUC and alone - 0.5 > clear * standard_error(own)
+        needed = auc - left >= max(LEAST_LOSS, clear * standard_error(influence - other))
         needed = needed and auc >= LEAST_AUC
         found = *_with_interval(alone, own), auc - left, bool(tells or needed)
         columns.append(ColumnProxy(str(name), *found))
@@ -156,12 +160,8 @@ def _auc(score: np.ndarray, member: np.ndarray) -> tuple[float, np.ndarray]:
     return auc, np.where(member, pulls[0][place], pulls[1][place])
 
 
-def _error(influence: np.ndarray) -> float:
-    return float(np.linalg.norm(influence))
-
-
 def _with_interval(auc: float, influence: np.ndarray) -> tuple[float, float, float]:
-    reach = NormalDist().inv_cdf(1 - _LEVEL / 2) * _error(influence)
+    reach = Z_95 * standard_error(influence)
     return auc, max(auc - reach, 0.0), min(auc + reach, 1.0)
 
 

@@ -13,7 +13,7 @@ from gbst_core.analysis.fairness.groups import groups_of
 from gbst_core.analysis.fairness.proxies import Proxies, find_proxies
 from gbst_core.analysis.fairness.steps import USUAL
 from gbst_core.errors import InputError
-from gbst_core.progress import ProgressCallback, ignore_progress, part_of
+from gbst_core.progress import ProgressCallback, ignore_progress, nth_part
 
 if TYPE_CHECKING:
     from gbst_core.analysis.split import Split
@@ -64,7 +64,7 @@ def report_proxies(
     found = list(earlier)
     for at in range(len(found), len(kinds)):
         groups = groups_by(kinds[at], attributes, book, table)
-        within = part_of(progress, at / len(kinds), (at + 1) / len(kinds))
+        within = nth_part(progress, at, len(kinds))
         found.append(
             find_proxies(remaining, groups, split.train, split.test, kinds[at], seed, within)
         )

@@ -70,9 +70,6 @@ class Evaluation:
         tested = sum(fold.test_loans for fold in self.usable)
         return tested / sum(fold.training_loans for fold in self.usable)
 
-    def on_fold(self, number: int) -> list[ModelResult]:
-        return [found.result for found in self.results if found.fold == number]
-
     def featured_model(self) -> str:
         """The champion if none is chosen: GBST where it was scored, and else the best ranked."""
         means = self.per_fold().groupby("model")["c_index"].mean().dropna()

@@ -12,9 +12,11 @@ import numpy as np
 from gbst_core.analysis.backtest import origination_months
 from gbst_core.analysis.plan import OUT_OF_TIME, RANDOM, Plan
 from gbst_core.analysis.protocols.protocol import BOOTSTRAP, BOTH, K_FOLD, PAPER, Protocol
-from gbst_core.analysis.split import Split, at_month, make_split, period, usable_outcomes, vetted
+from gbst_core.analysis.split import Split, at_month, make_split, period, vetted
+from gbst_core.analysis.sufficiency import usable_outcomes
 from gbst_core.errors import InputError
-from gbst_core.outcomes import DEFAULT, Outcomes
+from gbst_core.outcomes import Outcomes
+from gbst_core.words import counted
 
 if TYPE_CHECKING:
     from gbst_core.portfolio import Portfolio
@@ -93,7 +95,7 @@ def _hold_outs(book: Portfolio, plan: Plan, kind: str) -> Recipes:
 
 
 def _k_fold(outcomes: Outcomes, plan: Plan, folds: int) -> Recipes:
-    defaults = int(((outcomes.event == DEFAULT) & (outcomes.duration <= plan.horizon)).sum())
+    defaults = int(outcomes.ended_by(plan.horizon).sum())
     if defaults < folds:
         raise InputError(
             f"{folds} folds need a default each, and the portfolio has {defaults} by month "
@@ -147,7 +149,7 @@ def date_blocks(issued: np.ndarray, blocks: int) -> np.ndarray:
     if len(months) < blocks:
         raise InputError(
             f"This needs {blocks} periods of issue, but the loans were issued in only "
-            f"{len(months)} different month{'s' * (len(months) > 1)}. Ask for fewer, or choose "
+            f"{counted(len(months), 'different month')}. Ask for fewer, or choose "
             "k-fold or the bootstrap."
         )
     starts = [0]

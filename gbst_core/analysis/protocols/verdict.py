@@ -6,6 +6,7 @@ from gbst_core.analysis.measures import MEASURES
 from gbst_core.analysis.protocols.evaluation import Evaluation
 from gbst_core.analysis.protocols.statistics import LEVEL
 from gbst_core.analysis.protocols.tables import means
+from gbst_core.words import listed
 
 
 def fold_verdict(
@@ -35,12 +36,12 @@ def fold_verdict(
         (rivals[sure & ~better], "Its lead over {} is more than noise."),
     ):
         if len(rows):
-            words.append(sentence.format(_listed(rows, digits)))
+            words.append(sentence.format(_rivals(rows, digits)))
     if rivals.empty:
         words.append("No other model can be tested against it.")
     if len(doubtful := rivals[~sure & (rivals["plain_p_holm"] < LEVEL)]):
         words.append(
-            f"The paper's plain t-test would call the gap to {_listed(doubtful)} significant, "
+            f"The paper's plain t-test would call the gap to {_rivals(doubtful)} significant, "
             f"but it ignores that the {units} share training loans."
         )
     if not evaluation.complete:
@@ -50,9 +51,9 @@ def fold_verdict(
     return " ".join(words)
 
 
-def _listed(rows: pd.DataFrame, digits: int = 0) -> str:
+def _rivals(rows: pd.DataFrame, digits: int = 0) -> str:
     names = [
         f"{label} ({abs(gap):.{digits}f})" if digits else label
         for label, gap in zip(rows["label"], rows["difference"], strict=True)
     ]
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    return listed(names)

@@ -66,7 +66,3 @@ def multiply(
             month = month + ages[:, None]
         within = (month >= each.first) & (month <= (each.last or np.inf)) & in_segment[:, None]
         chances[:, cause][within] = 1.0 - (1.0 - chances[:, cause][within]) ** each.factor
-
-
-def chances_of(model: LifetimeModel, features: Any, term: Any) -> np.ndarray:
-    return model.monthly_chances(features, term)

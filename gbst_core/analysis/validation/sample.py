@@ -12,7 +12,7 @@ import pandas as pd
 from gbst_core.analysis.backtest import origination_months
 from gbst_core.analysis.deciles import assign_deciles
 from gbst_core.metrics.calibration_follow_up import follow_up
-from gbst_core.outcomes import DEFAULT, Outcomes, as_outcomes
+from gbst_core.outcomes import Outcomes, as_outcomes
 from gbst_core.threads import row_blocks
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ class Sample:
 
     def defaulted(self, month: int) -> np.ndarray:
         assert self.outcomes is not None
-        return np.asarray((self.outcomes.event == DEFAULT) & (self.outcomes.duration <= month))
+        return self.outcomes.ended_by(month)
 
     def expected(self, month: int, curves: np.ndarray | None = None) -> np.ndarray:
         """Each loan's predicted chance of a default by `month` that the tape would show."""

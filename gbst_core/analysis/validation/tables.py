@@ -125,7 +125,7 @@ def _compare(
     """`observed` is the defaults over the loans, each counted for the part of its PD in view."""
     assert sample.outcomes is not None
     loans, defaults = int(members.sum()), int(defaulted[members].sum())
-    cut_short = sample.outcomes.censored & (sample.outcomes.duration < month)
+    cut_short = sample.outcomes.unknown_at(month)
     row: dict[str, Any] = {"loans": loans, "defaults": defaults}
     row |= {"censored": int(cut_short[members].sum()), "expected": float(expected[members].sum())}
     row |= dict.fromkeys(("predicted", "in_view", "observed", "low", "high"), np.nan)

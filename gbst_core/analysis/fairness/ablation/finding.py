@@ -10,7 +10,8 @@ import numpy as np
 from gbst_core.analysis.fairness.ablation import approval_gaps as gaps
 from gbst_core.analysis.fairness.ablation.approval_gaps import Gap, Group, Span
 from gbst_core.analysis.fairness.ablation.results import StepResult
-from gbst_core.analysis.fairness.disparity import FOUR_FIFTHS, is_small
+from gbst_core.analysis.fairness.approvals import is_small
+from gbst_core.analysis.fairness.disparity import FOUR_FIFTHS
 from gbst_core.metrics.estimate import holm
 from gbst_core.metrics.inputs import Z_95
 from gbst_core.words import listed

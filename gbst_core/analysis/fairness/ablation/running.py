@@ -25,7 +25,7 @@ from gbst_core.analysis.model_runs import check_models, run_model
 from gbst_core.analysis.plan import FORMAT_VERSION, Plan
 from gbst_core.analysis.split import Split, make_split
 from gbst_core.errors import InputError
-from gbst_core.progress import Progress, ProgressCallback, ignore_progress, part_of
+from gbst_core.progress import Progress, ProgressCallback, ignore_progress, nth_part
 from gbst_core.tasks import Task, run_tasks
 
 if TYPE_CHECKING:
@@ -148,7 +148,7 @@ def run_steps(
     """
 
     def task(at: int, step: Step) -> Task:
-        part = part_of(progress, at / len(steps), (at + 1) / len(steps))
+        part = nth_part(progress, at, len(steps))
         return Task(
             (step,), lambda now: part(Progress(now.fraction, f"{step.label}: {now.message}"))
         )

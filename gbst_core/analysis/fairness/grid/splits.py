@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gbst_core.analysis.fairness.grid.target import Target
-from gbst_core.analysis.split import ENOUGH_DEFAULTS, period
+from gbst_core.analysis.split import period
+from gbst_core.analysis.sufficiency import ENOUGH_DEFAULTS
 from gbst_core.errors import InputError
 from gbst_core.words import counted
 

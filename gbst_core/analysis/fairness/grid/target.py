@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gbst_core.analysis.backtest import origination_months
-from gbst_core.analysis.split import ENOUGH_DATED, usable_outcomes
+from gbst_core.analysis.sufficiency import ENOUGH_DATED, usable_outcomes
 from gbst_core.errors import InputError
 from gbst_core.metrics.censoring import Censoring
-from gbst_core.outcomes import DEFAULT, Outcomes, as_outcomes
+from gbst_core.outcomes import Outcomes, as_outcomes
 from gbst_core.words import counted
 
 if TYPE_CHECKING:
@@ -33,11 +33,11 @@ class Target:
 
     @property
     def defaulted(self) -> np.ndarray:
-        return _defaulted(self.outcomes, self.horizon)
+        return self.outcomes.ended_by(self.horizon)
 
     @property
     def unknown(self) -> np.ndarray:
-        return _unknown(self.outcomes, self.horizon)
+        return self.outcomes.unknown_at(self.horizon)
 
     def weights(self, rows: np.ndarray) -> np.ndarray:
         """Censoring weights, estimated from these loans alone: 0 where the outcome is unknown."""
@@ -57,7 +57,7 @@ def make_target(book: Portfolio, horizon: int) -> Target:
     used = ~undated & ~young
     if not used.any():
         raise InputError(f"No loan is {horizon} months old yet. Choose a shorter horizon.")
-    defaulted, unknown = _defaulted(outcomes, horizon), _unknown(outcomes, horizon)
+    defaulted, unknown = outcomes.ended_by(horizon), outcomes.unknown_at(horizon)
     groups = {
         "defaults": used & defaulted,
         "good": used & ~defaulted & ~unknown,
@@ -114,11 +114,3 @@ def _ages(book: Portfolio, outcomes: Outcomes, issued: np.ndarray) -> np.ndarray
     else:  # not the very latest, which may be a slip
         now = float(np.nanquantile(start + outcomes.duration, 0.995, method="higher"))
     return np.asarray(now - start)
-
-
-def _defaulted(outcomes: Outcomes, horizon: int) -> np.ndarray:
-    return np.asarray((outcomes.event == DEFAULT) & (outcomes.duration <= horizon))
-
-
-def _unknown(outcomes: Outcomes, horizon: int) -> np.ndarray:
-    return outcomes.censored & (outcomes.duration < horizon)
