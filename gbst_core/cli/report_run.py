@@ -3,14 +3,17 @@
 import argparse
 from collections.abc import Collection
 from dataclasses import replace
+from pathlib import Path
 
 from gbst_core.analysis.expected_loss.settings import Settings as LossSettings
 from gbst_core.analysis.fairness.attributes import Attributes
 from gbst_core.analysis.plan import Plan
 from gbst_core.analysis.scenarios import Scenario
+from gbst_core.analysis.split import make_split
 from gbst_core.analysis.validation.settings import Settings as ValidationSettings
 from gbst_core.cli import options, terminal
 from gbst_core.errors import InputError
+from gbst_core.models.base import LifetimeModel
 from gbst_core.models.registry import load_model
 from gbst_core.portfolio import Mapping, Portfolio, read_portfolio
 from gbst_core.progress import ProgressCallback, part_of
@@ -92,10 +95,16 @@ def _from_recipe(
     stored = _store(arguments, project, book, list(map(Scenario.from_dict, recipe.scenarios)))
     if recipe.attributes and (sensitive := Attributes.from_dict(recipe.attributes)).confirmed:
         attributes.save(stored, sensitive)
+    split = make_split(book, plan)
+    doubts = [
+        _check_adopted(path, model, runs.adoption_mark(stored, split, label))
+        for path, model, label in zip(arguments.adopt, adopted, recipe.adopted, strict=True)
+    ]
+    terminal.warn(text for texts in doubts for text in texts)
     with terminal.progress_bar("Getting ready") as progress:
         run, rest = _train(project, stored, plan, progress), part_of(progress, 0.6, 1)
-        for model, label in zip(adopted, recipe.adopted, strict=True):
-            run.adopt(model, label)
+        for model, label, notes in zip(adopted, recipe.adopted, doubts, strict=True):
+            run.adopt(model, label, notes)
         _choose_champion(run, recipe.champion)
         if recipe.validation:
             validation.save_settings(run, ValidationSettings.from_dict(recipe.validation))
@@ -108,6 +117,21 @@ def _from_recipe(
             foreground.carry_out(job, protocols.evaluate, rest)
         report_job.analyse(run, rest, sections)
     return run
+
+
+def _check_adopted(path: Path, model: LifetimeModel, wanted: dict[str, str]) -> list[str]:
+    """Refuse a file that is known to be another model. Gives the notes for one in doubt."""
+    if (mark := model.metadata_.get(runs.ADOPTED_AS)) is None:
+        return [
+            f"The file given for '{wanted['label']}' does not say that it comes from this "
+            "recipe's run. If it learned from the held-out loans, its figures flatter it."
+        ]
+    if mark != wanted:
+        raise InputError(
+            f"'{path}' is not the model '{wanted['label']}' of this recipe's run. Download that "
+            "one from the run, and give the --adopt files in the recipe's order."
+        )
+    return []
 
 
 def _store(

@@ -15,10 +15,7 @@ from gbst_core.progress import ProgressCallback, part_of
 from gbst_core.workspace import attributes as stored_attributes
 from gbst_core.workspace import files, foreground
 from gbst_core.workspace.jobs import Job
-from gbst_core.workspace.lookup import (
-    portfolio_of,
-    run_of,
-)
+from gbst_core.workspace.lookup import portfolio_of, run_of
 from gbst_core.workspace.portfolios import StoredPortfolio
 from gbst_core.workspace.project import Project
 from gbst_core.workspace.reporter import Reporter

@@ -58,12 +58,8 @@ class Workspace:
         """The project's details, if the user may open it."""
         try:
             about = details(project)
-        except (
-            InputError,
-            KeyError,
-            TypeError,
-        ):  # a damaged record opens for nobody, and stops nobody else
-            return None
+        except (InputError, KeyError, TypeError):
+            return None  # a damaged record opens for nobody, and stops nobody else
         if about and (self.manages(about, user) or (user and user.is_among(about.members))):
             return about
         return None

@@ -13,10 +13,7 @@ from gbst_core.errors import InputError
 from gbst_core.workspace import attributes as sensitive
 from gbst_core.workspace import files
 from gbst_core.workspace.jobs import Job
-from gbst_core.workspace.lookup import (
-    project_of,
-    run_of,
-)
+from gbst_core.workspace.lookup import project_of, run_of
 from gbst_core.workspace.portfolios import StoredPortfolio
 from gbst_core.workspace.proxies import about
 from gbst_core.workspace.reporter import Reporter

@@ -3,6 +3,7 @@
 They live with the upload, so that they outlast a change of mapping and every retraining.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
@@ -29,7 +30,14 @@ def load(stored: StoredPortfolio) -> Attributes:
 
 @lru_cache(maxsize=8)
 def suggested(stored: StoredPortfolio) -> Attributes:
-    return suggest_attributes(stored.load(), table(stored))
+    """Kept on disk: finding them can mean reading the file again, which no page can wait for."""
+    path = stored.folder / "suggested_attributes.json"
+    if record := files.read_dispensable(path):
+        return Attributes.from_dict(record["attributes"])
+    found = suggest_attributes(stored.load(), table(stored))
+    with suppress(OSError):  # on a full disk they are found again
+        files.write_record(path, {"attributes": found.to_dict()})
+    return found
 
 
 def save(stored: StoredPortfolio, attributes: Attributes) -> Attributes:

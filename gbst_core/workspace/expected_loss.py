@@ -12,12 +12,7 @@ from gbst_core.errors import InputError
 from gbst_core.progress import Progress, ProgressCallback, ignore_progress
 from gbst_core.workspace import files
 from gbst_core.workspace.jobs import Job
-from gbst_core.workspace.lookup import (
-    portfolio_of,
-    project_of,
-    run_of,
-    upload_of,
-)
+from gbst_core.workspace.lookup import portfolio_of, project_of, run_of, upload_of
 from gbst_core.workspace.portfolios import StoredPortfolio
 from gbst_core.workspace.project import Project
 from gbst_core.workspace.reporter import Reporter
@@ -33,6 +28,11 @@ def last(run: Run) -> "Result | None":
     """The champion's latest result."""
     folder = _latest(run, run.champion())
     return _result(folder) if folder else None
+
+
+def is_stored(run: Run) -> bool:
+    """Whether there is a `last`, without reading it."""
+    return _latest(run, run.champion()) is not None
 
 
 def last_settings(run: Run) -> "Settings":

@@ -13,10 +13,11 @@ from gbst_core.analysis.explanation.dependence import PartialDependence, partial
 from gbst_core.analysis.explanation.gap import Gap, GroupMeans, group_means
 from gbst_core.analysis.explanation.sample import Explained, draw, explain_rows, held_out_basis
 from gbst_core.analysis.held_out import HeldOut
+from gbst_core.errors import InputError
 from gbst_core.models.registry import MODELS
 from gbst_core.models.shapley.contributions import Contributions
 from gbst_core.progress import Progress, ProgressCallback, ignore_progress, part_of
-from gbst_core.workspace import files, foreground, lookup, runs
+from gbst_core.workspace import attributes, files, foreground, lookup, runs
 from gbst_core.workspace.jobs import Job
 from gbst_core.workspace.lookup import book_of, portfolio_of, project_of, run_of
 from gbst_core.workspace.portfolios import StoredPortfolio
@@ -48,15 +49,19 @@ def is_direct(run: Run, name: str) -> bool:
     return kind in MODELS and MODELS[kind].factory.startswith("gbst:")
 
 
+def needs_job(run: Run, name: str) -> bool:
+    """Whether `stored` would give None, without reading anything."""
+    return not is_direct(run, name) and _finished_sample(run, name) is None
+
+
 def stored(run: Run, name: str, size: int = DIRECT_LOANS) -> Explained | None:
     """A sample of held-out loans, of `size` for GBST. None until another model's job has ended.
 
     Every caller gets the same arrays, so do not change them.
     """
     if not is_direct(run, name):
-        job = find_job(run, name)
-        folder = job.results_folder if job else None
-        return _read_sample(folder) if folder and (folder / _DONE).exists() else None
+        folder = _finished_sample(run, name)
+        return _read_sample(folder) if folder else None
     if size == DIRECT_LOANS and (_kept_folder(run, name) / _DONE).exists():
         return _read_sample(_kept_folder(run, name))
     return _direct_sample(run, name, size)
@@ -121,7 +126,7 @@ def explain_champion(run: Run, progress: ProgressCallback) -> None:
 
 
 def train_and_explain(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
-    """A run that keeps GBST's sample, so that the page first draws without loading a model."""
+    """A run that also keeps what pages would first have to load a model or the loans for."""
     runs.train(job, portfolio, reporter)
     run = Run(job.folder)
     for name in run.scored_models():
@@ -129,6 +134,8 @@ def train_and_explain(job: Job, portfolio: StoredPortfolio, reporter: Reporter) 
             reporter(Progress(1.0, "Explaining a sample"))
             with suppress(OSError, MemoryError):  # the page can do without
                 _write_sample(run, name, _kept_folder(run, name), DIRECT_LOANS, DIRECT_LOANS)
+    with suppress(InputError, MemoryError):
+        attributes.load(portfolio)
 
 
 def explain_sample(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
@@ -223,6 +230,11 @@ def _training(run: Run, name: str) -> np.ndarray | None:
 def _request(run: Run, name: str, segments: Segments | None) -> tuple[str, dict[str, Any]]:
     settings = {"run": run.id, "model": name}
     return (GAP, settings | {"segments": asdict(segments)}) if segments else (SAMPLE, settings)
+
+
+def _finished_sample(run: Run, name: str) -> Path | None:
+    job = find_job(run, name)
+    return job.results_folder if job and (job.results_folder / _DONE).exists() else None
 
 
 def _kept_folder(run: Run, name: str) -> Path:

@@ -59,9 +59,9 @@ def job_started(job: Job) -> None:
     record(job.project_folder, **_about(job))
 
 
-def run_changed(run: Job, action: str, model_label: str) -> None:
+def run_changed(run: Job, action: str, model_label: str, **details: Any) -> None:
     data = data_of(run.project_folder, run.portfolio_id)
-    record(run.project_folder, action, model_label, job=run.id, data=data)
+    record(run.project_folder, action, model_label, job=run.id, data=data, **details)
 
 
 def data_of(project: Path, portfolio_id: str) -> dict[str, Any]:

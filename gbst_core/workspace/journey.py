@@ -4,10 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from gbst_core.workspace import pdf_files, report, scenarios
-from gbst_core.workspace.lookup import (
-    portfolio_of,
-    project_of,
-)
+from gbst_core.workspace.lookup import portfolio_of, project_of
 from gbst_core.workspace.report_inputs import protocol_job
 from gbst_core.workspace.runs import Run
 

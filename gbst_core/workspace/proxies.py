@@ -12,10 +12,7 @@ from gbst_core.analysis.fairness.proxies_report import ProxyReport, report_proxi
 from gbst_core.workspace import attributes as sensitive
 from gbst_core.workspace import explanations, files
 from gbst_core.workspace.jobs import Job
-from gbst_core.workspace.lookup import (
-    find_job,
-    run_of,
-)
+from gbst_core.workspace.lookup import find_job, run_of
 from gbst_core.workspace.portfolios import StoredPortfolio
 from gbst_core.workspace.reporter import Reporter
 from gbst_core.workspace.runs import Run

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from gbst_core.analysis.comparison import ModelResult, rescored
+from gbst_core.analysis.comparison import ModelResult
 from gbst_core.analysis.fairness.ablation import groups_for
 from gbst_core.analysis.held_out import HeldOut
+from gbst_core.analysis.model_runs import rescored
 from gbst_core.analysis.significance import all_pairs
 from gbst_core.errors import InputError
 from gbst_core.report.sections.facts import TITLES, Facts
@@ -25,11 +26,7 @@ from gbst_core.workspace import (
     validation,
 )
 from gbst_core.workspace import report_inputs as inputs
-from gbst_core.workspace.lookup import (
-    portfolio_of,
-    project_of,
-    upload_of,
-)
+from gbst_core.workspace.lookup import portfolio_of, project_of, upload_of
 from gbst_core.workspace.runs import Run
 
 if TYPE_CHECKING:
@@ -53,20 +50,20 @@ class Offer:
 
 
 def sections(run: Run) -> list[Offer]:
-    """In the report's order."""
+    """In the report's order. The home page asks on every draw, so no result is read for this."""
     stored, name = portfolio_of(run), run.champion()
     impossible, not_run = {}, {}
     if run.plan.horizon == 1:
         impossible["curves"] = "The model has one period, so it has no curves."
         impossible["expected_loss"] = "It needs PDs by month, and the model has one period."
-    elif expected_loss.last(run) is None:
+    elif not expected_loss.is_stored(run):
         if stored.counts["running"]:
             not_run["expected_loss"] = "Expected loss"
         else:
             impossible["expected_loss"] = "No loan in the file is still on book."
-    if validation.stored(run) is None:
+    if not validation.is_stored(run):
         not_run["validation"] = "Validation"
-    if not explanations.is_direct(run, name) and explanations.stored(run, name) is None:
+    if explanations.needs_job(run, name):
         not_run["shap"] = "Explain"
     if not attributes.load(stored):
         impossible["fairness"] = "No sensitive column, such as gender or age, was found or named."

@@ -5,7 +5,7 @@ skips it. `gbst report` calls `analyse` itself; the dashboard runs it as a job.
 """
 
 from collections.abc import Callable, Collection
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from gbst_core.analysis.plan import Plan
 from gbst_core.errors import InputError
@@ -118,11 +118,6 @@ def analyse(
             steps[section.key](run, part)
         except InputError as error:
             report.note_failure(run, section.key, str(error))
-
-
-def new_job(project: Project, kind: str, stored: StoredPortfolio, settings: dict[str, Any]) -> Job:
-    """A job that is not queued, for `carry_out`."""
-    return project.add_job(kind, stored, settings)
 
 
 def _run_id(job: Job) -> str | None:

@@ -1,5 +1,6 @@
 """A run: the job that trains and scores the models of one plan, and what it has stored."""
 
+import hashlib
 from collections.abc import Iterable
 from copy import copy
 from dataclasses import dataclass
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     from gbst_core.portfolio import Portfolio
 
 KIND = "comparison"
+ADOPTED_AS = "adopted_as"  # in a model's metadata: its `adoption_mark`
 _ADOPTED = "adopted-"
 _REMOVED = "removed.json"
 
@@ -67,11 +69,18 @@ class Run(Job):
             return name
         return str(files.read_record(self.results_folder / name / "adopted.json")["kind"])
 
-    def adopt(self, model: "LifetimeModel", label: str, notes: Iterable[str] = ()) -> str:
+    def adopt(
+        self,
+        model: "LifetimeModel",
+        label: str,
+        notes: Iterable[str] = (),
+        action: str = "Added a model",
+    ) -> str:
         """Make a fitted model a result of this run, and give its name. The champion stays.
 
         It must have learned from none of the held-out loans, on which it is scored and tested
-        against the others. `notes` go with its figures and into its file.
+        against the others. `notes` go with its figures, into its file and, under `action`, into
+        the history.
         """
         plan, label = self.plan, " ".join(label.split())
         if not label:
@@ -83,8 +92,9 @@ class Run(Job):
             )
         if not self.finished_models():
             raise InputError("This run has no results yet. Wait for its first model.")
-        book = self._book()
+        book = self._portfolio().load()
         model = copy(model)  # the caller's may be shared
+        notes = list(notes)
         model.notes_ = list(dict.fromkeys([*notes, *model.notes_]))
         model.metadata_ = dict(model.metadata_)
         with FileLock(self.folder / "adopt.lock"):  # two tabs must not take the same name
@@ -93,6 +103,7 @@ class Run(Job):
             taken = {result.label for result in self.results()}
             labels = (label, *(f"{label} ({number})" for number in range(2, len(taken) + 2)))
             label = next(each for each in labels if each not in taken)
+            model.metadata_[ADOPTED_AS] = adoption_mark(self._portfolio(), self.split(), label)
             result = score_model(book, plan, self.split(), model, name, label)
             if self.scored_models() and not (self.folder / "champion.json").exists():
                 # One that was never chosen would give way to a new model that ranks better.
@@ -101,7 +112,7 @@ class Run(Job):
             (self.folder / "pairs.json").unlink(missing_ok=True)
             _store(self, book, result, adopted={"kind": model.kind, "created": files.now()})
             _store_pairs(self, book)
-        history.run_changed(self, "Added a model", label)
+        history.run_changed(self, action, label, settings={"notes": notes} if notes else {})
         return name
 
     def remove_adopted(self, name: str) -> None:
@@ -117,7 +128,7 @@ class Run(Job):
             # Its result, and what other steps keep under its name.
             for folder in list(self.folder.glob(f"*/{name}")):
                 files.remove(folder)
-            _store_pairs(self, self._book())
+            _store_pairs(self, self._portfolio().load())
         history.run_changed(self, "Removed a model", label)
 
     def suspicion(self) -> Suspicion | None:
@@ -175,12 +186,18 @@ class Run(Job):
     def _removed(self) -> list[str]:
         return (files.read_optional(self.folder / _REMOVED) or {}).get("models", [])
 
-    def _book(self) -> "Portfolio":
-        return StoredPortfolio(self.project_folder / "portfolios" / self.portfolio_id).load()
+    def _portfolio(self) -> StoredPortfolio:
+        return StoredPortfolio(self.project_folder / "portfolios" / self.portfolio_id)
 
 
 def adopted_name(number: int) -> str:
     return f"{_ADOPTED}{number}"
+
+
+def adoption_mark(portfolio: StoredPortfolio, split: Split, label: str) -> dict[str, str]:
+    """Tells an adopted model's file from any other, which may know the held-out loans."""
+    loans = portfolio.upload_id.encode() + np.asarray(split.test, "<i8").tobytes()
+    return {"label": label, "held_out": hashlib.sha256(loans).hexdigest()}
 
 
 def train(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:

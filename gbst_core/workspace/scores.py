@@ -12,10 +12,7 @@ from gbst_core.errors import InputError
 from gbst_core.progress import Progress
 from gbst_core.workspace import files, validation, wording
 from gbst_core.workspace.jobs import Job
-from gbst_core.workspace.lookup import (
-    project_of,
-    run_of,
-)
+from gbst_core.workspace.lookup import project_of, run_of
 from gbst_core.workspace.portfolios import StoredPortfolio
 from gbst_core.workspace.project import Project
 from gbst_core.workspace.reporter import Reporter

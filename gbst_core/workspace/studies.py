@@ -15,9 +15,7 @@ from gbst_core.analysis.search_results import Search, Trial
 from gbst_core.analysis.tuning import random_search
 from gbst_core.workspace import files
 from gbst_core.workspace.jobs import Job
-from gbst_core.workspace.lookup import (
-    run_of,
-)
+from gbst_core.workspace.lookup import run_of
 from gbst_core.workspace.portfolios import StoredPortfolio
 from gbst_core.workspace.reporter import Reporter
 

@@ -24,8 +24,8 @@ MAX_RECORD_BYTES = 128 << 20
 
 _PLAIN = re.compile(r"[\w(-](?:[\w.() -]{0,118}[\w()-])?")
 _ID = re.compile(r"[0-9a-f]{12,24}")
-# Keys of stored records whose values become part of a path.
-_REFERENCES = {"model", "models", "name", "run", "portfolio", "upload", "trial", "kind"}
+# Keys of stored records whose values become part of a path. So does the name of a "result".
+_REFERENCES = {"model", "models", "run", "portfolio", "upload", "trial", "kind"}
 
 
 def travels(parts: Sequence[str]) -> bool:
@@ -75,10 +75,7 @@ def contents(project: Project) -> None:
         if where.parts[0] == "jobs" and any(map(_leaves_folder, _references(record))):
             raise InputError(f"'{where}' refers to a place outside the project.")
     for path in (project.folder / "jobs").rglob("*.gbst"):
-        # Scoring would take a mapping that is text for the path of a mapping file.
-        if not isinstance(storage.read(path)["metadata"].get("mapping", {}), dict):
-            where = path.relative_to(project.folder)
-            raise InputError(f"'{where}' refers to a place outside the project.")
+        storage.read(path)  # refuses a damaged or a newer one
     if damaged := damage.left_out(project.folder):
         raise InputError(f"'{damaged[0]}' is missing or damaged. Export the project again.")
     uploads, portfolios, jobs = (
@@ -136,15 +133,17 @@ def _is_tape(parts: Sequence[str]) -> bool:
     return len(parts) == 4 and (parts[0], parts[2]) == ("uploads", "file")
 
 
-def _references(value: Any, is_reference: bool = False) -> Iterator[str]:
+def _references(value: Any, is_reference: bool = False, parent: str = "") -> Iterator[str]:
+    """Not the analyst's own words: a scenario named "A: mild" would pass for a drive."""
     if isinstance(value, dict):
         for key, each in value.items():
             if is_reference:
                 yield key
-            yield from _references(each, is_reference or key in _REFERENCES)
+            refers = key in _REFERENCES or (parent, key) == ("result", "name")
+            yield from _references(each, refers or (is_reference and isinstance(each, str)), key)
     elif isinstance(value, list):
         for each in value:
-            yield from _references(each, is_reference)
+            yield from _references(each, is_reference, parent)
     elif is_reference and isinstance(value, str):
         yield value
 

@@ -15,11 +15,16 @@ from gbst_core.analysis.validation.sample import Sample
 from gbst_core.analysis.validation.settings import Settings
 from gbst_core.outcomes import as_outcomes
 from gbst_core.workspace import files
-from gbst_core.workspace.lookup import (
-    book_of,
-)
+from gbst_core.workspace.lookup import book_of
 from gbst_core.workspace.runs import Run
-from gbst_core.workspace.validation_tapes import HELD_OUT, Source, loans_of, shared_loans
+from gbst_core.workspace.validation_tapes import (
+    HELD_OUT,
+    Source,
+    find_source,
+    loans_of,
+    shared_loans,
+    source_record,
+)
 
 MOST_TRAINING_LOANS = 50_000
 _FITTED_ON = "recalibrated_on"  # in a model's metadata: the tapes whose outcomes it was fitted to
@@ -43,7 +48,7 @@ def scale_of(run: Run, name: str) -> Scale:
         return Scale.from_dict(record)
     month = grading_month(run.plan.horizon)
     scale = Scale.quantiles(_training(run, name).curves[:, month - 1], settings.grades, month)
-    files.write_record(path, scale.to_dict())
+    _keep(path, scale.to_dict())
     return scale
 
 
@@ -54,6 +59,11 @@ def stored(run: Run, name: str | None = None, source: Source = HELD_OUT) -> Vali
     return Validation.from_dict(record, settings) if record else None
 
 
+def is_stored(run: Run) -> bool:
+    """Whether `stored` has the champion's, without reading it."""
+    return _result_path(run, run.champion(), HELD_OUT, settings_of(run)).exists()
+
+
 def validate(run: Run, name: str | None = None, source: Source = HELD_OUT) -> Validation:
     """Validate a model of the run, by default its champion."""
     name = name or run.champion()
@@ -62,7 +72,9 @@ def validate(run: Run, name: str | None = None, source: Source = HELD_OUT) -> Va
     settings, loans = settings_of(run), loans_of(run, name, source)
     warnings, notes = list(loans.warnings), list(loans.notes)
     for tape in run.load_model(name).metadata_.get(_FITTED_ON, []):
-        if shared := shared_loans(run, name, source, Source(**tape)):
+        if (fitted := find_source(run, tape)) and (
+            shared := shared_loans(run, name, source, fitted)
+        ):
             warnings.append(
                 f"The model was recalibrated to the outcomes of {shared:,} of these loans, so its "
                 "level fits them by construction. Only other loans can validate it."
@@ -87,7 +99,7 @@ def validate(run: Run, name: str | None = None, source: Source = HELD_OUT) -> Va
         dict.fromkeys(warnings),
         notes,
     )
-    files.write_record(_result_path(run, name, source, settings), found.to_dict())
+    _keep(_result_path(run, name, source, settings), found.to_dict())
     return found
 
 
@@ -103,7 +115,8 @@ def recalibrate(
     if rate is None:
         new = recalibration.to_outcomes(model, sample, month)
         target = f"the defaults{by} of {loans.name}"
-        new.metadata_[_FITTED_ON] = [*model.metadata_.get(_FITTED_ON, []), vars(source)]
+        earlier = model.metadata_.get(_FITTED_ON, [])
+        new.metadata_[_FITTED_ON] = [*earlier, source_record(run, source)]
         if shared := shared_loans(run, name, HELD_OUT, source):
             notes.append(
                 f"Its level was fitted on {shared:,} of the {len(run.split().test):,} held-out "
@@ -117,7 +130,7 @@ def recalibrate(
         0, f"Recalibrated to {target}: the odds of default are multiplied by {factor:.3g}."
     )
     label = run.result(name).label.partition(", recalibrated")[0]
-    return run.adopt(new, f"{label}, recalibrated", notes)
+    return run.adopt(new, f"{label}, recalibrated", notes, "Recalibrated a model")
 
 
 def _sample(run: Run, name: str, source: Source) -> Sample:
@@ -143,5 +156,10 @@ def _training(run: Run, name: str) -> Sample:
 
 
 def _path(run: Run, what: str, *key: Any) -> Path:
-    (folder := run.folder / "validation").mkdir(exist_ok=True)
-    return folder / f"{what}-{hashlib.sha256(json.dumps(key).encode()).hexdigest()[:16]}.json"
+    digest = hashlib.sha256(json.dumps(key).encode()).hexdigest()[:16]
+    return run.folder / "validation" / f"{what}-{digest}.json"
+
+
+def _keep(path: Path, record: dict[str, Any]) -> None:
+    path.parent.mkdir(exist_ok=True)
+    files.write_record(path, record)

@@ -1,8 +1,8 @@
 """The loans to validate on: a run's held-out loans, or a newer tape without its training loans."""
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -12,11 +12,7 @@ from gbst_core.errors import InputError
 from gbst_core.portfolio import Portfolio, read_portfolio
 from gbst_core.portfolio.reader import LAYOUT
 from gbst_core.words import counted
-from gbst_core.workspace.lookup import (
-    book_of,
-    portfolio_of,
-    project_of,
-)
+from gbst_core.workspace.lookup import book_of, portfolio_of, project_of
 from gbst_core.workspace.portfolios import StoredPortfolio, Upload
 from gbst_core.workspace.runs import Run
 
@@ -119,10 +115,23 @@ def loans_of(run: Run, name: str, source: Source) -> Loans:
     return Loans(book, rows, label, tuple(warnings), tuple(notes))
 
 
+def source_record(run: Run, source: Source) -> dict[str, Any]:
+    """With the file's id: a portfolio's does not outlast a new mapping or an import."""
+    upload = _stored(run, source.portfolio).upload_id if source.portfolio else None
+    return asdict(source) | {"upload": upload}
+
+
+def find_source(run: Run, record: dict[str, Any]) -> Source | None:
+    """What `source_record` stood for, or the newest reading of its file. None once that is gone."""
+    source = Source(record["portfolio"], record["keep_training"])
+    if source.portfolio is None or project_of(run).portfolio(source.portfolio):
+        return source
+    readings = (each for each in other_tapes(run) if each.upload_id == record.get("upload"))
+    return next((replace(source, portfolio=each.id) for each in readings), None)
+
+
 def shared_loans(run: Run, name: str, source: Source, other: Source) -> int:
     """How many loans of `source` are in `other`: by id, or without ids by their features."""
-    if other.portfolio and project_of(run).portfolio(other.portfolio) is None:
-        return 0
     first, second = loans_of(run, name, source), loans_of(run, name, other)
     if first.book.mapping.id and second.book.mapping.id:
         keys = [each.book.ids.iloc[each.rows] for each in (first, second)]

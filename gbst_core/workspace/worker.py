@@ -26,9 +26,7 @@ from gbst_core.workspace import (
 )
 from gbst_core.workspace.foreground import Work
 from gbst_core.workspace.jobs import FULL_DISK, Job
-from gbst_core.workspace.lookup import (
-    portfolio_of,
-)
+from gbst_core.workspace.lookup import portfolio_of
 from gbst_core.workspace.reporter import reporting
 
 # A job names its kind and never its code, so a workspace from elsewhere can run nothing new.

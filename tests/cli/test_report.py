@@ -12,6 +12,7 @@ from pypdf import PdfReader
 from gbst_core.analysis.comparison import Plan, compare
 from gbst_core.analysis.plausibility import Suspicion
 from gbst_core.cli import main
+from gbst_core.errors import InputError
 from gbst_core.portfolio import Mapping, read_portfolio
 from gbst_core.report.pdf.document import Caution, Chart, Code, Table
 from gbst_core.report.sections.recipe import Recipe
@@ -24,6 +25,7 @@ from gbst_core.workspace import (
     report,
     report_job,
     runs,
+    validation,
 )
 
 AWKWARD = ["année #1", "收入 *$x$*", "<b>score</b>"]
@@ -125,6 +127,34 @@ def test_a_leak_is_on_the_summary_whatever_is_chosen(run):
     finally:
         path.unlink()
     assert summary.blocks[0] == Caution(leak.message)
+
+
+def test_a_recipe_takes_its_own_adopted_models_and_no_others(tape, tmp_path, monkeypatch, capsys):
+    project = open_project(tmp_path / "workspace")
+    stored = project.read(project.add_upload(tape.name, tape), MAPPING)
+    run = Run(project.add_job(runs.KIND, stored, Plan(6, {"cox": {}}).to_dict()).folder)
+    report_job.train(run)
+    low, high = (validation.recalibrate(run, "cox", 6, rate=rate) for rate in (0.1, 0.4))
+    run.choose_champion(high)
+    (recipe := tmp_path / "recipe.json").write_text(report.reproduction(run), encoding="utf-8")
+    champions = []
+
+    def instead_of_a_pdf(made, *_):
+        champions.append(made.result(made.champion()))
+        raise InputError("Far enough.")
+
+    def said(*names):
+        flags = [f"--adopt={run.model_path(name)}" for name in names]
+        main(["report", str(tape), "-o", str(tmp_path / "r.pdf"), f"--recipe={recipe}", *flags])
+        return capsys.readouterr().err
+
+    monkeypatch.setattr(report_job, "analyse", instead_of_a_pdf)
+    assert "in the recipe's order" in said(high, low)
+    assert "Warning" not in said(low, high)
+    np.testing.assert_array_equal(champions[0].cif, run.result(high).cif)
+    assert champions[0].notes == run.result(high).notes
+    assert "does not say that it comes from" in said(low, "cox")
+    assert "flatter" in champions[1].notes[0]
 
 
 def test_bad_requests_are_refused_before_training(run, tape, tmp_path, capsys):

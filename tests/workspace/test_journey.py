@@ -8,7 +8,7 @@ from gbst_core.analysis import young_book
 from gbst_core.analysis.held_out import HeldOut
 from gbst_core.analysis.plan import Plan
 from gbst_core.samples import list_samples
-from gbst_core.workspace import journey, open_project, report_job, validation
+from gbst_core.workspace import attributes, journey, open_project, report_job, validation
 
 
 @pytest.fixture(scope="module")
@@ -32,6 +32,19 @@ def test_the_analysis_ends_at_a_pdf_and_leaves_nothing_to_do(analysed):
     assert journey.next_page(stages) is None
     assert {stages[page].state for page in ("explain", "validation", "report")} == {"done"}
     assert journey.latest_report(run).pdf().startswith(b"%PDF")
+
+
+def test_the_stages_read_neither_loans_nor_results(analysed, monkeypatch):
+    stored, run = analysed
+    before, suggested = (
+        journey.stages(run),
+        attributes.suggest_attributes(stored.load(), attributes.table(stored)),
+    )
+    attributes.suggested.cache_clear()  # as after a restart
+    for name in ("portfolios._load", "validation.stored", "expected_loss.last"):
+        monkeypatch.delattr(f"gbst_core.workspace.{name}")
+    assert journey.stages(run) == before
+    assert attributes.load(stored) == suggested
 
 
 def test_another_champion_has_its_own_steps_to_do(analysed):

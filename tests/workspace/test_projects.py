@@ -172,7 +172,17 @@ def test_a_model_whose_mapping_is_a_path_is_refused(workspace, trained, tmp_path
     model.save(tmp_path / "model.gbst")
     content = (tmp_path / "model.gbst").read_bytes()
     archive = rewritten(trained[2], lambda n, d: (n, content if n.endswith(".gbst") else d))
-    refused(workspace, archive, "outside the project")
+    with pytest.raises(InputError, match="damaged"):
+        import_project(workspace, archive, OTHER).runs()[0].load_model("reference")
+
+
+def test_the_analysts_own_words_are_not_taken_for_paths(workspace, trained):
+    words = {"scenarios": [{"name": "A: mild"}], "models": {"gbst": {"rising": {"/month": 1}}}}
+
+    def edit(name, data):
+        return name, json.dumps(json.loads(data) | words) if name.endswith("job.json") else data
+
+    assert import_project(workspace, rewritten(trained[2], edit), OTHER).runs()
 
 
 def test_links_changed_tapes_cut_files_and_large_archives_are_refused(

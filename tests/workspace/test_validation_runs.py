@@ -12,7 +12,16 @@ from gbst_core.analysis.validation.grades import Scale
 from gbst_core.analysis.validation.settings import Settings
 from gbst_core.models.recalibrated import Recalibrated
 from gbst_core.report.validation_tables import tables
-from gbst_core.workspace import Run, files, open_project, runs, validation, validation_tapes
+from gbst_core.workspace import (
+    Run,
+    files,
+    history,
+    lookup,
+    open_project,
+    runs,
+    validation,
+    validation_tapes,
+)
 from gbst_core.workspace.validation_tapes import Source
 
 
@@ -67,6 +76,23 @@ def test_recalibration_to_a_tape_meets_its_defaults_and_says_so(prepared):
     assert any("by construction" in text for text in found.warnings)
     assert run.champion() == "cox"
     assert any("on which it is scored" in note for note in run.result(name).notes)
+    newest = history.events(run.project_folder)[0]
+    assert (newest.action, newest.subject) == ("Recalibrated a model", run.result(name).label)
+    assert "'new.csv'" in newest.settings["notes"][0]
+
+
+def test_a_tape_that_is_read_again_is_still_known_as_the_one_recalibrated_to(prepared):
+    run, _, source = prepared
+    project = lookup.project_of(run)
+    tape = project.portfolio(source.portfolio)
+    name, upload, book = validation.recalibrate(run, "cox", 12, source), tape.upload, tape.load()
+    again = project.read(upload, tape.mapping.replace(exclude=("region",)))
+    try:
+        assert project.portfolios(upload) == [again]
+        found = validation.validate(run, name, Source(again.id))
+    finally:
+        project.add_portfolio(upload, book)
+    assert any("by construction" in text for text in found.warnings)
 
 
 def test_a_recalibrated_model_is_a_whole_model(prepared):
