@@ -7,7 +7,19 @@ import sys
 from collections.abc import Sequence
 
 from gbst_core import __version__
-from gbst_core.cli import compare, dashboard, ecl, fairness, inspect, report, score, train, tune
+from gbst_core.cli import (
+    compare,
+    dashboard,
+    ecl,
+    export_project,
+    fairness,
+    import_project,
+    inspect,
+    report,
+    score,
+    train,
+    tune,
+)
 from gbst_core.cli.terminal import tell
 from gbst_core.errors import InputError
 from gbst_core.tasks import SCHEDULER_VARIABLE
@@ -21,6 +33,8 @@ COMMANDS = {
     "fairness": fairness,
     "report": report,
     "ecl": ecl,
+    "export": export_project,
+    "import": import_project,
 }
 BAD_INPUT, INTERRUPTED = 2, 130
 

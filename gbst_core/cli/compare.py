@@ -18,13 +18,7 @@ PROTOCOLS = ("out_of_time", "random", "both", "kfold", "paper", "expanding", "bo
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_file_to_learn_from(parser)
-    parser.add_argument("--models", metavar="A,B", help="model names (GBST and the baselines)")
-    parser.add_argument("--champion", metavar="NAME", help="test the others against it (gbst)")
-    parser.add_argument(
-        "--prepayment",
-        choices=("competing", "censoring"),
-        help="how every model treats it; censoring overstates PD (competing)",
-    )
+    options.add_models(parser, "test the others against it")
     options.add_training(parser)
     options.add_split(parser)
     parser.add_argument(

@@ -57,6 +57,27 @@ def add_split(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_models(parser: argparse.ArgumentParser, champion: str) -> None:
+    """What `choose_comparison` reads. `champion` says what the command does with it."""
+    parser.add_argument("--models", metavar="A,B", help="model names (GBST and the baselines)")
+    parser.add_argument("--champion", metavar="NAME", help=f"{champion} (gbst)")
+    parser.add_argument(
+        "--prepayment",
+        choices=("competing", "censoring"),
+        help="how every model treats it; censoring overstates PD (competing)",
+    )
+
+
+def add_workspace(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--workspace",
+        type=Path,
+        default=argparse.SUPPRESS,  # it may have been given before the command
+        metavar="DIR",
+        help="the dashboard's workspace",
+    )
+
+
 def add_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON and nothing else")
 

@@ -19,11 +19,7 @@ if TYPE_CHECKING:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_file_to_learn_from(parser)
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="REPORT.pdf")
-    parser.add_argument("--models", metavar="A,B", help="model names (GBST and the baselines)")
-    parser.add_argument("--champion", metavar="NAME", help="the model reported on (gbst)")
-    parser.add_argument(
-        "--prepayment", choices=("competing", "censoring"), help="how every model treats it"
-    )
+    options.add_models(parser, "the model reported on")
     options.add_training(parser)
     options.add_split(parser)
     parser.add_argument("--lgd", type=float, metavar="X", help="loss given default, from 0 to 1")

@@ -50,19 +50,20 @@ class Workspace:
 
     def projects(self, user: User | None) -> dict[Project, Details]:
         """Those that the user may open, by name."""
-        everyones = map(Project, files.published(self.folder / "projects"))
-        found = [(each, about) for each in everyones if (about := self.visible(each, user))]
+        return {
+            each: about for each, about in self.everyones().items() if self._admits(about, user)
+        }
+
+    def everyones(self) -> dict[Project, Details]:
+        """By name. Not for the pages."""
+        projects = map(Project, files.published(self.folder / "projects"))
+        found = [(each, about) for each in projects if (about := _sound_details(each))]
         return dict(sorted(found, key=lambda pair: pair[1].name.casefold()))
 
     def visible(self, project: Project, user: User | None) -> Details | None:
         """The project's details, if the user may open it."""
-        try:
-            about = details(project)
-        except (InputError, KeyError, TypeError):
-            return None  # a damaged record opens for nobody, and stops nobody else
-        if about and (self.manages(about, user) or (user and user.is_among(about.members))):
-            return about
-        return None
+        about = _sound_details(project)
+        return about if about and self._admits(about, user) else None
 
     def manages(self, about: Details, user: User | None) -> bool:
         if about.owner is None:
@@ -138,11 +139,22 @@ class Workspace:
                 raise InputError("Only its owner can rename, share or delete a project.")
             yield about
 
+    def _admits(self, about: Details, user: User | None) -> bool:
+        return self.manages(about, user) or (user is not None and user.is_among(about.members))
+
     def _lock(self) -> FileLock:
         return FileLock(self.folder / "projects.lock")
 
     def _preferences(self, user: User | None) -> Path:
         return self.folder / "users" / f"{user.id if user else 'local'}.json"
+
+
+def _sound_details(project: Project) -> Details | None:
+    """A damaged record opens for nobody, and stops nobody else."""
+    try:
+        return details(project)
+    except (InputError, KeyError, TypeError):
+        return None
 
 
 def _checked(name: str) -> str:

@@ -7,6 +7,7 @@ import shutil
 import zipfile
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 from typing import IO, Any
@@ -19,6 +20,7 @@ from gbst_core.workspace.project import Project
 from gbst_core.workspace.transfer_checks import MANIFEST
 
 FORMAT, VERSION = "gbst-project", 1
+LARGEST_DOWNLOAD = 1 << 30
 _UNREADABLE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RecursionError)
 _MALFORMED = (KeyError, TypeError, ValueError, AttributeError)
 
@@ -34,7 +36,22 @@ def export_project(project: Project, stream: IO[bytes]) -> None:
         manifest = {"format": FORMAT, "version": VERSION, "name": about.name}
         archive.writestr(MANIFEST, json.dumps(manifest))
         for path in _exported(project.folder):
-            archive.write(path, path.relative_to(project.folder).as_posix())
+            try:
+                archive.write(path, path.relative_to(project.folder).as_posix())
+            except FileNotFoundError:  # a job removes some of its own files as it starts and ends
+                if not path.parent.exists():
+                    raise InputError(
+                        "Part of the project was just deleted. Export again."
+                    ) from None
+
+
+def fits_a_download(project: Project) -> bool:
+    """Streamlit holds a download in the server's memory. `gbst export` writes any size."""
+    size = 0
+    for path in _exported(project.folder):
+        with suppress(FileNotFoundError):
+            size += path.stat().st_size
+    return size <= LARGEST_DOWNLOAD
 
 
 def import_project(workspace: Workspace, stream: IO[bytes], user: User | None) -> Project:

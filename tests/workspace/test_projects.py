@@ -1,3 +1,4 @@
+import importlib
 import io
 import json
 import stat
@@ -11,7 +12,16 @@ from gbst_core.cli import main
 from gbst_core.errors import InputError
 from gbst_core.models.registry import load_model
 from gbst_core.samples import list_samples
-from gbst_core.workspace import Run, Selection, history, open_project, portfolios, report_job
+from gbst_core.workspace import (
+    Run,
+    Selection,
+    history,
+    open_project,
+    portfolios,
+    report_job,
+    sign_outs,
+    transfer,
+)
 from gbst_core.workspace import transfer_checks as checks
 from gbst_core.workspace.access import User, Workspace, acting_as
 from gbst_core.workspace.serving import Serving, is_loopback
@@ -138,6 +148,33 @@ def test_an_import_has_the_same_results_under_new_ids_and_starts_nothing(
     assert not workspace.visible(project, OWNER)
     newest, *older = history.events(project.folder)
     assert newest.who == OTHER.name and older and all(event.imported for event in older)
+
+
+def test_the_commands_move_a_project_that_is_too_large_for_a_download(
+    trained, tmp_path, monkeypatch, capsys
+):
+    project, run, _ = trained
+    assert transfer.fits_a_download(project)
+    monkeypatch.setattr(transfer, "LARGEST_DOWNLOAD", 1000)
+    assert not transfer.fits_a_download(project)
+    flags = ["-o", str(tmp_path / "a.zip"), "--workspace", str(project.folder.parents[1])]
+    assert main(["export", "Loans", *flags]) == 2
+    assert f"{project.id} (Cards)" in capsys.readouterr().err
+    assert main(["export", "Cards", *flags]) == 0
+    assert main(["--workspace", str(tmp_path / "new"), "import", str(tmp_path / "a.zip")]) == 0
+    (copy,) = Workspace(tmp_path / "new").projects(None)
+    assert (copy.runs()[0].result("reference").cif == run.result("reference").cif).all()
+
+
+def test_a_sign_out_outlasts_a_restart_and_does_without_the_disk(tmp_path, monkeypatch):
+    monkeypatch.setenv("GBST_WORKSPACE", str(tmp_path))
+    sign_outs.add(("issuer", "1", "noon"))
+    importlib.reload(sign_outs)
+    assert sign_outs.has(("issuer", "1", "noon")) and not sign_outs.has(("issuer", "1", "dusk"))
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("GBST_WORKSPACE", str(tmp_path / "file"))
+    sign_outs.add(("issuer", "1", "dusk"))
+    assert sign_outs.has(("issuer", "1", "dusk"))
 
 
 @pytest.mark.parametrize(

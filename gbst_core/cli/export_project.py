@@ -1,0 +1,47 @@
+"""Write one of the dashboard's projects to a zip file, without holding it in memory."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from gbst_core.cli import options, terminal
+from gbst_core.errors import InputError
+
+if TYPE_CHECKING:
+    from gbst_core.workspace import Project
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("project", metavar="PROJECT", help="its name or its id")
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="PROJECT.zip")
+    options.add_workspace(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from gbst_core.workspace import default_folder, files, transfer
+
+    options.check_output(arguments.output)
+    project = _find((arguments.workspace or default_folder()).expanduser(), arguments.project)
+    with (
+        terminal.progress_bar("Exporting"),
+        files.writing(arguments.output) as draft,
+        draft.open("wb") as stream,
+    ):
+        transfer.export_project(project, stream)
+    terminal.show(f"Wrote {arguments.output}.")
+
+
+def _find(workspace: Path, wanted: str) -> "Project":
+    """Among everyone's: whoever can read the workspace's folder can read them all."""
+    from gbst_core.workspace.access import Workspace
+
+    projects = Workspace(workspace).everyones()
+    if not projects:
+        raise InputError(f"There is no project in '{workspace}'. Give --workspace its folder.")
+    found = [each for each in projects if each.id == wanted]
+    found = found or [each for each, about in projects.items() if about.name == wanted]
+    if len(found) != 1:
+        choices = ", ".join(f"{each.id} ({projects[each].name})" for each in found or projects)
+        problem = "Several projects are" if found else "No project is"
+        raise InputError(f"{problem} named '{wanted}'. Give one of these ids: {choices}.")
+    return found[0]
