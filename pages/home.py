@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from pages.parts import home_steps, shell, sign_in, state
+from pages.parts import home_steps, plot, shell, sign_in, state
 
 shell.start_page(
     "Lifetime credit risk",
@@ -15,3 +15,4 @@ if stored and run:
 else:
     home_steps.introduction()
 st.caption(f":material/lock: {sign_in.privacy()}")
+plot.load_ahead()

@@ -46,7 +46,7 @@ def show_scores(job: Job) -> None:
     display.warnings(scored.warnings)
     st.subheader(f"Scores of {counted(scored.loans, 'loan')}", anchor=False)
     display.offer(partial(scores.table, job), "scores.csv")
-    share = st.column_config.NumberColumn(format="percent")
+    share = st.column_config.NumberColumn(format="percent", step=0.0001)
     display.table(first, column_config=dict.fromkeys(first.select_dtypes("float"), share))
     st.caption(
         f"The first {counted(len(first), 'loan')}, in file order. Months count from origination, "

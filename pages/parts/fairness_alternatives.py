@@ -10,7 +10,8 @@ from gbst_core.analysis.fairness.alternatives_results import (
 )
 from gbst_core.analysis.fairness.attributes import Attributes
 from gbst_core.report import fairness_alternatives as charts
-from gbst_core.workspace import Job, Run, StoredPortfolio, alternatives, proxies
+from gbst_core.workspace import Job, Run, StoredPortfolio, alternatives
+from gbst_core.workspace.lookup import find_job
 from pages.parts import display, lazy, shell, state
 from pages.parts.job_status import follow
 from pages.parts.text import escape
@@ -31,7 +32,7 @@ def show(stored: StoredPortfolio, run: Run, attributes: Attributes) -> None:
         question = _ask(run, attributes, models)
     st.caption(escape(NOT_LEGAL_ADVICE))
     settings = alternatives.settings_for(run, attributes, question)
-    if (job := proxies.find_job(run, alternatives.KIND, settings)) is None:
+    if (job := find_job(run, alternatives.KIND, settings)) is None:
         st.markdown(
             "The search retrains the model some 10 to 25 times without any sensitive column: "
             "dropping proxies, reweighting the training loans, and constraining it. It chooses "

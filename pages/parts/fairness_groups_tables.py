@@ -1,6 +1,6 @@
 """The headline figures and tables of who is affected. Downloads hold the unrounded numbers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import pandas as pd
 import streamlit as st
@@ -41,7 +41,7 @@ def approval_table(found: Disparity) -> None:
         "Good loans approved": _with_interval(table, "good_approved", percent),
         "Defaulters approved": _with_interval(table, "bad_approved", percent),
     }
-    display.table(pd.DataFrame(shown))
+    _show(shown)
     display.offer(table, "approval-by-group.csv")
 
 
@@ -55,8 +55,13 @@ def accuracy_table(table: pd.DataFrame, cause: str) -> None:
         "C-index": _with_interval(table, "c_index", figure),
         "Caution": table["caution"],
     }
-    display.table(pd.DataFrame(shown))
+    _show(shown)
     display.offer(table, "accuracy-by-group.csv")
+
+
+def _show(columns: Mapping[str, object]) -> None:
+    table, whole = pd.DataFrame(columns), st.column_config.NumberColumn(format="localized")
+    display.table(table, column_config=dict.fromkeys(table.select_dtypes("number"), whole))
 
 
 def _with_interval(table: pd.DataFrame, name: str, written: Callable[[float], str]) -> list[str]:

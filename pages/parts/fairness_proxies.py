@@ -14,6 +14,7 @@ from gbst_core.report import fairness_proxies as charts
 from gbst_core.report.explanation_steps import MOST_STEPS, waterfall_chart
 from gbst_core.workspace import Run, StoredPortfolio, explanations, proxies
 from gbst_core.workspace import attributes as sensitive
+from gbst_core.workspace.lookup import find_job
 from pages.parts import display, lazy, shell, state
 from pages.parts.job_status import follow
 from pages.parts.text import escape
@@ -61,7 +62,7 @@ def _proxies(stored: StoredPortfolio, run: Run, attributes: Attributes) -> dict[
         persist_state="session",
     )
     settings = proxies.proxy_settings(run, attributes, kinds)
-    if (job := proxies.find_job(run, proxies.PROXIES, settings)) is None:
+    if (job := find_job(run, proxies.PROXIES, settings)) is None:
         st.caption(
             "Each attribute is predicted from the features that are left: learned on the "
             "training loans, and measured on the held-out ones."
@@ -146,7 +147,7 @@ def _gap(
         gap = proxies.stored_gap(stored, run, name, attribute, pair)
     if gap is None:
         settings = proxies.gap_settings(run, name, attribute, pair)
-        if job := proxies.find_job(run, proxies.GAP, settings):
+        if job := find_job(run, proxies.GAP, settings):
             follow(job)
         elif st.button("Explain this gap", icon=":material/play_arrow:", help="It takes minutes."):
             state.project().start_job(proxies.GAP, stored, settings)

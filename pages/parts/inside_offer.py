@@ -25,8 +25,7 @@ def button(run: Run, names: Sequence[str], primary: bool = False) -> None:
         return
     label = f"Train {', '.join(MODELS[name].label for name in missing)}"
     if st.button(label, icon=":material/add:", type="primary" if primary else "tertiary"):
-        competing = all(settings.get("competing", True) for settings in plan.models.values())
-        added = {name: {} if competing else {"competing": False} for name in missing}
+        added = {name: {} if plan.competing else {"competing": False} for name in missing}
         train_plan.adopt(run.portfolio_id, replace(plan, models=added | dict(plan.models)))
         navigation.go_to("train")
 

@@ -66,7 +66,7 @@ def _columns(table: pd.DataFrame) -> dict:
         "type": "Type",
         "gini": config.ProgressColumn("Gini", format="%.2f", min_value=0, max_value=1, width=90),
         "strength": "Strength",
-        "missing": config.NumberColumn("Missing", format="percent"),
+        "missing": config.NumberColumn("Missing", format="percent", step=0.0001),
         "sentinels": "Sentinels?",
         "distinct": number("distinct"),
         "lowest": number("lowest"),

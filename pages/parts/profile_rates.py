@@ -81,8 +81,10 @@ def _show_rates(table: pd.DataFrame, clock: str, causes: list[str], annual: bool
     config = {"month": clock.capitalize(), "at_risk": number("On book", format="localized")}
     for cause in causes:
         config[f"{cause}s"] = number(f"{cause.capitalize()}s", format="localized")
-        config[f"{cause}_rate"] = number(f"Monthly {cause} rate", format="percent")
-        config[ANNUAL_NAMES[cause]] = number(ANNUAL_NAMES[cause].upper(), format="percent")
+        config[f"{cause}_rate"] = number(f"Monthly {cause} rate", format="percent", step=0.0001)
+        config[ANNUAL_NAMES[cause]] = number(
+            ANNUAL_NAMES[cause].upper(), format="percent", step=0.0001
+        )
     label = f"Table of rates by {clock}"
     if folded := lazy.expander(label, f"rates-{slug}-{enough.any()}", expanded=not enough.any()):
         with folded:

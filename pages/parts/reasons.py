@@ -46,7 +46,7 @@ def show(
     shown = table[table[codes.PROTECTED] != ""] if only_marked else table
     display.table(
         shown[list(titles)].rename(columns=titles),
-        column_config={"PD": st.column_config.NumberColumn(format="percent")},
+        column_config={"PD": st.column_config.NumberColumn(format="percent", step=0.0001)},
     )
     st.caption(
         f"What raises PD{_by(month, run)} most, for the sample of {counted(len(table), 'loan')}, "

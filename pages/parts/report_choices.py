@@ -39,8 +39,9 @@ def show(run: Run) -> None:
             _set_option(run, "logo", upload.getvalue())
             st.rerun()
     st.subheader("Sections", anchor=False)
-    for section in report.sections(run):
-        _section(run, section, saved)
+    with st.container(gap="xxsmall"):
+        for section in report.sections(run):
+            _section(run, section, saved)
 
 
 def _option(run: Run, name: str, value: str) -> dict[str, Any]:

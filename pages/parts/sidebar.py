@@ -41,8 +41,7 @@ def describe_run(run: Run) -> str:
     text = f"{counted(len(plan.models), 'model')}, {plan.horizon}-month horizon"
     if any(settings.get("monotone_constraints") for settings in plan.models.values()):
         text += ", GBST constrained"
-    competing = all(settings.get("competing", True) for settings in plan.models.values())
-    return text if competing else f"{text}, prepayment ignored"
+    return text if plan.competing else f"{text}, prepayment ignored"
 
 
 def _project_picker(current: Project) -> None:

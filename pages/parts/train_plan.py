@@ -139,7 +139,7 @@ def _models(stored: StoredPortfolio, last: Plan, key: str) -> dict[str, dict[str
     )
     competing = not stored.counts["prepayments"] or st.toggle(
         "Allow for prepayment",
-        value=all(settings.get("competing", True) for settings in last.models.values()),
+        value=last.competing,
         help="A prepaid loan can never default. Turned off, a prepaid loan is treated as one that "
         "is still running, which overstates PD.",
         key=f"{key}-competing",

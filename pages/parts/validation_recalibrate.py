@@ -9,6 +9,10 @@ from pages.parts import display, shell
 from pages.parts.text import escape, percent
 
 _OUTCOMES, _RATE = "The defaults of these loans", "A long-run default rate"
+_OBSERVED = (
+    "A running loan counts only for the months in which it was seen. On a young book this differs "
+    "from the Curves page's observed rate, which rests on the older loans."
+)
 
 
 def show(run: Run, name: str, source: Source, found: Validation) -> None:
@@ -26,8 +30,10 @@ def show(run: Run, name: str, source: Source, found: Validation) -> None:
     if month in found.months:
         fit = found.fit[found.fit["month"] == month].iloc[0]
         display.figures(
-            (f"{label} PD", percent(fit[label.lower()], 2), None)
-            for label in ("Predicted", "Observed")
+            [
+                ("Predicted PD", percent(fit["predicted"], 2), None),
+                ("Observed PD", percent(fit["observed"], 2), _OBSERVED),
+            ]
         )
     if way == _RATE:
         given = st.number_input(

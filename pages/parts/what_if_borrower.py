@@ -9,7 +9,7 @@ from gbst_core.analysis.sensitive import find_sensitive
 from gbst_core.report import borrower as charts
 from gbst_core.words import counted
 from gbst_core.workspace import Run, StoredPortfolio
-from pages.parts import display, live_chart, shell
+from pages.parts import display, shell
 from pages.parts import what_if_borrower_controls as controls
 from pages.parts import what_if_borrower_target as target
 from pages.parts.text import escape, percent
@@ -110,7 +110,7 @@ def _show_curves(change: Change, month: int) -> None:
                 border=True,
             )
     if has_months:
-        live_chart.chart(
+        display.chart(
             charts.curves_chart(change),
             "Before and after",
             "Dashed grey is the loan as it is, and colour the loan as changed. Survival is the "
@@ -137,7 +137,7 @@ def _show_shares(change: Change, month: int) -> None:
         st.caption("Move a slider to see what explains the change.")
         return
     method = "exact" if change.exact else f"estimated from a sample of {ORDERS} orders"
-    live_chart.chart(
+    display.chart(
         charts.shares_chart(change, month),
         "What explains the change",
         f"Each changed column's Shapley value ({method}). They add up to the change in PD.",

@@ -92,7 +92,7 @@ def _show_swap(stored: StoredPortfolio, run: Run, swap: Swap, new: str, old: str
     if len(loans):
         chances = {"pd_new": f"PD, {new}", "pd_old": f"PD, {old}"}
         titles = {"id": "Loan", "swap": "Swapped", "months_observed": "Months observed"}
-        share = st.column_config.NumberColumn(format="percent")
+        share = st.column_config.NumberColumn(format="percent", step=0.0001)
         loans = loans.rename(columns={**titles, **chances, "outcome": "Outcome"})
         display.table(loans, height=250, column_config=dict.fromkeys(chances.values(), share))
         display.offer(loans, "swapped-loans.csv", "Download the swapped loans")

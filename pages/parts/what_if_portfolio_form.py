@@ -1,6 +1,7 @@
 """The controls that make a scenario."""
 
 import math
+import re
 from typing import Any
 
 import pandas as pd
@@ -14,6 +15,7 @@ from pages.parts.text import escape
 
 _HOWS = {"scale": "Scale", "points": "Points", "shift": "Shift", "set": "Set"}
 _CLOCKS = {"ahead": "From the reporting date", "on_book": "From each loan's origination"}
+_INCOME = re.compile(r"income|(?<![a-z])inc(?![a-z])", re.IGNORECASE)
 _HAZARD_HELP = (
     "A month's chance q becomes 1 − (1 − q) to this power: close to q times the multiplier, "
     "and never above 100%."
@@ -67,7 +69,7 @@ def show(owner: str, baseline: Baseline) -> tuple[Scenario, str]:
 
 def _first(baseline: Baseline) -> Scenario:
     """No change, but with a slider ready to move: on income, or else on any column of numbers."""
-    names = sorted(baseline.ranges, key=lambda name: "inc" not in name.lower())
+    names = sorted(baseline.ranges, key=lambda name: not _INCOME.search(name))
     return Scenario(changes=tuple(Change(name, "scale", 1.0) for name in names[:1]))
 
 

@@ -17,11 +17,13 @@ from pages.parts.text import escape
 
 _COLUMNS = {
     "scenario": st.column_config.TextColumn("Scenario", pinned=True),
-    "pd": st.column_config.NumberColumn("Mean PD", format="percent"),
-    "pd_change": st.column_config.NumberColumn("Added PD", format="percent"),
+    "pd": st.column_config.NumberColumn("Mean PD", format="percent", step=0.0001),
+    "pd_change": st.column_config.NumberColumn("Added PD", format="percent", step=0.0001),
     "expected_defaults": st.column_config.NumberColumn("Defaults", format="%,.0f"),
-    "exposure_weighted_pd": st.column_config.NumberColumn("Weighted PD", format="percent"),
-    "prepayment": st.column_config.NumberColumn("Prepaid", format="percent"),
+    "exposure_weighted_pd": st.column_config.NumberColumn(
+        "Weighted PD", format="percent", step=0.0001
+    ),
+    "prepayment": st.column_config.NumberColumn("Prepaid", format="percent", step=0.0001),
     "definition": st.column_config.TextColumn("Definition"),
 }
 
