@@ -17,7 +17,6 @@ _TITLES = {
     "prepayment": "Prepaid so far (%)",
     "survival": "Survival (%)",
 }
-_MARGIN = {"l": 56, "r": 8, "t": 28, "b": 44}
 _GAP = 0.11
 
 
@@ -26,7 +25,7 @@ def curves_chart(change: Change) -> go.Figure:
     curves, horizon = change.curves(), change.before.shape[1]
     months = list(range(1, horizon + 1))
     width = (1 - _GAP * (len(curves) - 1)) / len(curves)
-    layout: dict[str, Any] = {"height": 290, "margin": _MARGIN, "hovermode": "x"}
+    layout: dict[str, Any] = {"height": 290, "hovermode": "x"}
     traces = []
     for at, (name, (before, after)) in enumerate(curves.items()):
         axis, left = str(at + 1) if at else "", at * (width + _GAP)
@@ -89,7 +88,6 @@ def shares_chart(change: Change, month: int) -> go.Figure:
     }
     layout = {
         "height": 70 + 42 * height,
-        "margin": {**_MARGIN, "l": 210, "t": 4},
         "xaxis": {
             "title": {"text": "Change in PD (percentage points)"},
             "range": [-reach, reach],
@@ -112,6 +110,5 @@ def shares_chart(change: Change, month: int) -> go.Figure:
 
 
 def _unchecked(traces: list[dict[str, Any]], layout: dict[str, Any]) -> go.Figure:
-    # An empty template: copying Plotly's default one is most of the time that a figure takes.
-    layout = {**layout, "showlegend": False, "template": {"layout": {"font": {"size": 12}}}}
+    layout = {**layout, "showlegend": False, "template": style.NO_TEMPLATE}
     return go.Figure({"data": traces, "layout": layout}, _validate=False)

@@ -83,10 +83,7 @@ def _marks(rows: pd.DataFrame, columns: list[str], measure: str, colour: str) ->
     value, low, high = (rows[column] for column in columns)
     digits = f".{MEASURES[measure].decimals}f"
     return {
-        "x": value,
-        "mode": "markers",
-        "marker": {"color": colour, "size": 11},
-        "error_x": style.whiskers(value, low, high, colour),
+        **style.interval_dots(value, low, high, colour),
         "customdata": rows[columns[1:]],
         "hovertemplate": f"%{{x:{digits}}} (%{{customdata[0]:{digits}}} to "
         f"%{{customdata[1]:{digits}}})<extra></extra>",
@@ -95,7 +92,7 @@ def _marks(rows: pd.DataFrame, columns: list[str], measure: str, colour: str) ->
 
 def _with_line(figure: go.Figure, at: float | None, height: int = 0) -> go.Figure:
     if at is not None:
-        figure.add_vline(at, line={"color": style.NEUTRAL, "dash": "dot", "width": 1})
+        figure.add_vline(at, line=style.GUIDE)
     return figure.update_layout(height=max(height, figure.layout.height))
 
 

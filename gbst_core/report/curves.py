@@ -1,5 +1,7 @@
 """Charts of predicted against observed curves. Predictions are lines and observations are dots."""
 
+from typing import Any
+
 import pandas as pd
 import plotly.graph_objects as go
 
@@ -13,30 +15,19 @@ def cif_chart(table: pd.DataFrame, observed: str = "observed", stacked: bool = F
     """
     causes = table.groupby("cause", sort=False)
     figure = _cumulative_chart("", int(table["month"].max()))
-    x_axis, y_axis = figure.layout.xaxis.to_plotly_json(), figure.layout.yaxis.to_plotly_json()
-    rows, columns = (len(causes), 1) if stacked else (1, len(causes))
-    figure.set_subplots(rows, columns, horizontal_spacing=0.1, vertical_spacing=0.12)
-    figure.update_xaxes(x_axis).update_yaxes(y_axis)
-    for at, (cause, months) in enumerate(causes):
+    panels = style.split_into_panels(figure, len(causes), 0.12 if stacked else 0.1, stacked)
+    for panel, (cause, months) in zip(panels, causes, strict=True):
         colour, seen = style.CAUSE_COLOURS[cause], months.dropna(subset="observed")
-        band = go.Scatter(
-            x=[*seen["month"], *seen["month"][::-1]],
-            y=[*seen["high"], *seen["low"][::-1]],
-            mode="none",
-            fill="toself",
-            fillcolor=style.translucent(colour),
-            hoverinfo="skip",
-            showlegend=False,
-        )
         name = cause.capitalize()
-        line = _line(months["month"], months["predicted"], f"{name}, predicted", colour)
-        dots = _dots(months["month"], months["observed"], f"{name}, {observed}", colour)
-        row, column = (at + 1, 1) if stacked else (1, at + 1)
-        figure.add_traces([band, line, dots], rows=row, cols=column)
-        done = "Defaulted" if cause == "default" else "Prepaid"
-        figure.update_yaxes(title=f"{done} so far (%)", row=row, col=column)
-        if row < rows:
-            figure.update_xaxes(title="", row=row, col=column)
+        for trace in (
+            style.band(seen["month"], seen["low"], seen["high"], colour),
+            _line(months["month"], months["predicted"], f"{name}, predicted", colour),
+            _dots(months["month"], months["observed"], f"{name}, {observed}", colour),
+        ):
+            figure.add_scatter(**trace, **panel.axes)
+        panel.y.title = f"{'Defaulted' if cause == 'default' else 'Prepaid'} so far (%)"
+        if stacked and panel is not panels[-1]:
+            panel.x.title = ""
     return figure.update_layout(height=style.TALL if stacked else style.HEIGHT)
 
 
@@ -78,9 +69,9 @@ def prepayment_bias_chart(table: pd.DataFrame) -> go.Figure:
         ("_ignoring", "Ignoring it", style.NEUTRAL, "dash"),
     ):
         if (predicted := table[f"predicted{suffix}"]).notna().any():
-            figure.add_trace(_line(table.index, predicted, f"{name}, predicted", colour, dash))
-        figure.add_trace(
-            _dots(table.index, table[f"observed{suffix}"], f"{name}, observed", colour)
+            figure.add_scatter(**_line(table.index, predicted, f"{name}, predicted", colour, dash))
+        figure.add_scatter(
+            **_dots(table.index, table[f"observed{suffix}"], f"{name}, observed", colour)
         )
     return figure
 
@@ -89,12 +80,14 @@ def _cumulative_chart(y_title: str, horizon: int) -> go.Figure:
     return style.monthly_chart(y_title, horizon).update_yaxes(**style.PERCENT_AXIS)
 
 
-def _line(x: pd.Series, y: pd.Series, name: str, colour: str, dash: str = "solid") -> go.Scatter:
+def _line(
+    x: pd.Series, y: pd.Series, name: str, colour: str, dash: str = "solid"
+) -> dict[str, Any]:
     line = {"color": colour, "width": 2.5, "dash": dash}
-    return go.Scatter(x=x, y=y, name=name, mode="lines", line=line)
+    return {"x": x, "y": y, "name": name, "mode": "lines", "line": line}
 
 
-def _dots(x: pd.Series, y: pd.Series, name: str, colour: str) -> go.Scatter:
+def _dots(x: pd.Series, y: pd.Series, name: str, colour: str) -> dict[str, Any]:
     size = 6 if len(x) <= style.MANY_MONTHS else 4
     marker = {"symbol": "circle-open", "size": size, "color": colour, "line_width": 1.5}
-    return go.Scatter(x=x, y=y, name=name, mode="markers", marker=marker, cliponaxis=False)
+    return {"x": x, "y": y, "name": name, "mode": "markers", "marker": marker, "cliponaxis": False}

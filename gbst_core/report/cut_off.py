@@ -18,15 +18,7 @@ def cut_off_chart(
     """`curve` is `Ranking.curve`; `other` is a second model's label and curve."""
     figure = style.blank_chart("Approval rate (% of loans)", "Default rate of approved loans (%)")
     seen = curve.dropna(subset="observed")
-    figure.add_scatter(
-        x=[*seen["approval_rate"], *seen["approval_rate"][::-1]],
-        y=[*seen["high"], *seen["low"][::-1]],
-        mode="none",
-        fill="toself",
-        fillcolor=style.translucent(_OBSERVED),
-        hoverinfo="skip",
-        showlegend=False,
-    )
+    figure.add_scatter(**style.band(seen["approval_rate"], seen["low"], seen["high"], _OBSERVED))
     lines = [
         (curve, "expected", style.Look("Expected", style.ACCENT, width=3).line(markers=False)),
         (curve, "observed", style.Look("Observed", _OBSERVED).line()),
@@ -45,11 +37,8 @@ def swap_chart(groups: Mapping[str, Group]) -> go.Figure:
     figure = style.row_chart("Observed default rate (%)", groups)
     _, _, rate, low, high = np.array(list(groups.values())).T
     figure.add_scatter(
-        x=rate,
+        **style.interval_dots(rate, low, high, _OBSERVED),
         y=list(range(len(groups))),
-        mode="markers",
-        marker={"color": _OBSERVED, "size": 9},
-        error_x=style.whiskers(rate, low, high, _OBSERVED),
         hovertemplate="%{x:.2%}<extra></extra>",
     )
     return figure.update_xaxes(**style.PERCENT_AXIS)

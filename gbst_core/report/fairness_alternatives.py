@@ -9,7 +9,6 @@ from gbst_core.analysis.fairness.alternatives_results import Alternatives
 from gbst_core.analysis.fairness.disparity import FOUR_FIFTHS
 from gbst_core.report import style
 
-_GUIDE = {"color": style.NEUTRAL, "dash": "dot", "width": 1}
 _HOVER = "%{hovertext}<br>Ratio %{x:.3f}<br>C-index %{y:.4f}<extra></extra>"
 
 
@@ -38,12 +37,12 @@ def frontier_chart(found: Alternatives) -> go.Figure:
         )
     figure.add_hline(
         found.least_c_index,
-        line=_GUIDE,
+        line=style.GUIDE,
         annotation_text="Least C-index accepted",
         annotation_position="bottom left",
     )
     if min(ratio for ratio, _ in points.values()) < FOUR_FIFTHS + 0.05:
-        figure.add_vline(FOUR_FIFTHS, line=_GUIDE, annotation_text="Four fifths")
+        figure.add_vline(FOUR_FIFTHS, line=style.GUIDE, annotation_text="Four fifths")
     return figure
 
 
@@ -69,6 +68,8 @@ def confirmation_chart(found: Alternatives) -> go.Figure:
             hovertext=[html.escape(found.trials[each.trial].label, quote=False)],
             hovertemplate=_HOVER,
         )
-    figure.add_vline(0, line=_GUIDE, annotation_text="No gain")
-    figure.add_hline(-found.question.max_loss, line=_GUIDE, annotation_text="Largest loss accepted")
+    figure.add_vline(0, line=style.GUIDE, annotation_text="No gain")
+    figure.add_hline(
+        -found.question.max_loss, line=style.GUIDE, annotation_text="Largest loss accepted"
+    )
     return figure.update_layout(showlegend=False)

@@ -33,15 +33,14 @@ def _add_auc(figure: go.Figure, row: int, auc: Sequence[float | None], marked: b
     value, low, high = np.array(auc, dtype=float)[:, None]
     colour = style.ACCENT if marked else style.NEUTRAL
     figure.add_scatter(
-        x=value,
+        **style.interval_dots(
+            value, low, high, colour, symbol="circle" if marked else "circle-open"
+        ),
         y=[row],
-        mode="markers",
-        marker={"color": colour, "size": 10, "symbol": "circle" if marked else "circle-open"},
-        error_x=style.whiskers(value, low, high, colour),
         hovertemplate=f"AUC %{{x:.3f}} ({low[0]:.3f} to {high[0]:.3f})<extra></extra>",
     )
 
 
 def _with_guessing(figure: go.Figure) -> go.Figure:
-    figure.add_vline(0.5, line={"color": style.NEUTRAL, "dash": "dot", "width": 1})
+    figure.add_vline(0.5, line=style.GUIDE)
     return figure.update_xaxes(autorangeoptions={"include": [0.48, 1.0]})

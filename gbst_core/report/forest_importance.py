@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from gbst_core.report.style import CAUSE_COLOURS, NEUTRAL, TALL, blank_chart, plain
+from gbst_core.report.style import CAUSE_COLOURS, GUIDE, TALL, blank_chart, plain
 
 _MOST_LABELS = 10
 # The room that a label takes, as a share of each axis.
@@ -29,7 +29,7 @@ def importance_chart(table: pd.DataFrame, cause: str) -> go.Figure:
         hovertext=names,
         hovertemplate="%{hovertext}<br>Depth %{x:.2f}, rise %{y:.6f}<extra></extra>",
     )
-    figure.add_hline(y=0, line={"color": NEUTRAL, "width": 1, "dash": "dot"})
+    figure.add_hline(y=0, line=GUIDE)
     return figure.update_yaxes(tickformat="~g", exponentformat="none")
 
 

@@ -22,16 +22,8 @@ def segment_chart(table: pd.DataFrame, cause: str, bands: bool = True) -> go.Fig
     for at, (name, rows) in enumerate(groups):
         colour, dash = _COLOURS[at % len(_COLOURS)], _DASHES[at // len(_COLOURS)]
         if bands:
-            figure.add_scatter(
-                x=[*rows["month"], *rows["month"][::-1]],
-                y=[*rows["high"], *rows["low"][::-1]],
-                mode="none",
-                fill="toself",
-                fillcolor=style.translucent(colour, 0.12),
-                hoverinfo="skip",
-                showlegend=False,
-                legendgroup=str(at),
-            )
+            band = style.band(rows["month"], rows["low"], rows["high"], colour, 0.12)
+            figure.add_scatter(**band, legendgroup=str(at))
         figure.add_trace(_curve(rows, name, at, colour, dash))
     return _hide_small(figure, groups["loans"].first())
 
@@ -67,12 +59,8 @@ def one_period_chart(table: pd.DataFrame, cause: str) -> go.Figure:
     rows, colour = table[table["cause"] == cause], style.CAUSE_COLOURS[cause]
     figure = style.row_chart(f"{_DONE[cause]} (% of loans)", rows["group"])
     figure.add_scatter(
-        x=rows["rate"],
+        **style.interval_dots(rows["rate"], rows["low"], rows["high"], colour),
         y=list(range(len(rows))),
-        mode="markers",
-        cliponaxis=False,
-        marker={"size": 9, "color": colour},
-        error_x=style.whiskers(rows["rate"], rows["low"], rows["high"], colour),
         customdata=rows["loans"],
         hovertemplate="%{x:.2%} of %{customdata:,} loans<extra></extra>",
     )

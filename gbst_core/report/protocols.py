@@ -21,11 +21,8 @@ def difference_chart(means: pd.DataFrame, figure_name: str, looks: Mapping[str, 
         row, colour = rivals.loc[[at]], looks[model].colour
         ends = row[["difference_low", "difference_high"]]
         figure.add_scatter(
-            x=row["difference"],
+            **style.interval_dots(row["difference"], ends.iloc[:, 0], ends.iloc[:, 1], colour),
             y=[at],
-            mode="markers",
-            marker={"color": colour, "size": 11},
-            error_x=style.whiskers(row["difference"], ends.iloc[:, 0], ends.iloc[:, 1], colour),
             customdata=ends,
             hovertemplate="%{x:.4f} (%{customdata[0]:.4f} to %{customdata[1]:.4f})<extra></extra>",
         )
@@ -63,15 +60,12 @@ def hold_out_chart(per_fold: pd.DataFrame, figure_name: str) -> go.Figure:
     sides = scored.groupby("fold_label", sort=False)
     for at, (side, rows) in enumerate(sides):
         colour, symbol = ((style.ACCENT, "circle"), (style.NEUTRAL, "diamond"))[at]
-        ends = rows[columns_of(figure_name)[1:]]
+        value, low, high = columns_of(figure_name)
         figure.add_scatter(
-            x=rows[figure_name],
+            **style.interval_dots(rows[value], rows[low], rows[high], colour, symbol=symbol),
             y=rows["label"].map(place) + 0.3 * (at - (len(sides) - 1) / 2),
             name=side,
-            mode="markers",
-            marker={"color": colour, "size": 10, "symbol": symbol},
-            error_x=style.whiskers(rows[figure_name], ends.iloc[:, 0], ends.iloc[:, 1], colour),
-            customdata=ends,
+            customdata=rows[[low, high]],
             hovertemplate="%{x:.4f} (%{customdata[0]:.4f} to %{customdata[1]:.4f})",
         )
     return figure.update_layout(showlegend=True, height=max(260, 110 + 44 * len(place)))

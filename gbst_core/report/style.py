@@ -18,6 +18,11 @@ CAUSE_COLOURS = {"default": "#d55e00", "prepayment": "#009e73"}
 HEIGHT, TALL = 390, 520
 MANY_MONTHS = 36  # beyond which markers shrink, so as not to merge
 MONTHS = "Months on book"
+# Copying Plotly's default template is most of the time that a figure takes. An empty one would
+# be replaced by it.
+NO_TEMPLATE = {"layout": {"font": {"size": 12}}}
+PERCENT_AXIS = {"tickformat": ".2~%", "hoverformat": ".2%", "rangemode": "tozero"}
+GUIDE = {"color": NEUTRAL, "dash": "dot", "width": 1}  # a line that marks a level, such as chance
 
 PEER_COLOURS = ("#ccaa11", "#bb3355", "#00bbee", "#ff8877", "#776600")
 PEER_DASHES = ("solid", "dash", "dashdot", "longdash")
@@ -82,7 +87,7 @@ def plain(text: object) -> str:
 def blank_chart(x_title: str, y_title: str | None, height: int = HEIGHT) -> go.Figure:
     layout = go.Layout(
         height=height,
-        margin={"l": 8, "r": 12, "t": 8, "b": 8},
+        template=NO_TEMPLATE,
         legend={"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "traceorder": "normal"},
         xaxis={"title": x_title, "automargin": True, "zeroline": False},
         yaxis={"title": y_title, "automargin": True, "zeroline": False},
@@ -112,6 +117,36 @@ def row_chart(x_title: str, labels: Iterable[object]) -> go.Figure:
     )
 
 
+class Panel(NamedTuple):
+    """A panel's own axes, and the arguments that put a trace on them."""
+
+    x: go.layout.XAxis
+    y: go.layout.YAxis
+    axes: dict[str, str]
+
+
+def split_into_panels(
+    figure: go.Figure, count: int, gap: float, stacked: bool = False
+) -> list[Panel]:
+    """Copy the figure's axes, side by side or downwards. `make_subplots` is slow to load."""
+    x_axis, y_axis = figure.layout.xaxis.to_plotly_json(), figure.layout.yaxis.to_plotly_json()
+    size, panels = (1 - gap * (count - 1)) / count, []
+    for at in range(count):
+        n, start = str(at + 1) if at else "", (count - 1 - at if stacked else at) * (size + gap)
+        part = [start, min(start + size, 1)]
+        figure.layout[f"xaxis{n}"] = x_axis | {
+            "anchor": f"y{n}",
+            "domain": [0, 1] if stacked else part,
+        }
+        figure.layout[f"yaxis{n}"] = y_axis | {
+            "anchor": f"x{n}",
+            "domain": part if stacked else [0, 1],
+        }
+        axes = {"xaxis": f"x{n}", "yaxis": f"y{n}"}
+        panels.append(Panel(figure.layout[f"xaxis{n}"], figure.layout[f"yaxis{n}"], axes))
+    return panels
+
+
 def fit_legend(figure: go.Figure) -> go.Figure:
     """Grow by the legend's rows of two past the third, so that it never squeezes the plot."""
     extra_rows = max(0, (len(figure.data) + 1) // 2 - 3)
@@ -123,4 +158,25 @@ def whiskers(value: Any, low: Any, high: Any, colour: str) -> dict[str, Any]:
     return {"array": high - value, "arrayminus": value - low, "color": colour, "thickness": 1.5}
 
 
-PERCENT_AXIS = {"tickformat": ".2~%", "hoverformat": ".2%", "rangemode": "tozero"}
+def interval_dots(value: Any, low: Any, high: Any, colour: str, **marker: Any) -> dict[str, Any]:
+    """Arguments for `go.Scatter`: a dot at each value along x, with whiskers."""
+    return {
+        "x": value,
+        "mode": "markers",
+        "marker": {"color": colour, "size": 10, **marker},
+        "error_x": whiskers(value, low, high, colour),
+        "cliponaxis": False,
+    }
+
+
+def band(x: Any, low: Any, high: Any, colour: str, opacity: float = 0.16) -> dict[str, Any]:
+    """Arguments for `go.Scatter`: the shaded interval around a curve."""
+    return {
+        "x": [*x, *x[::-1]],
+        "y": [*high, *low[::-1]],
+        "mode": "none",
+        "fill": "toself",
+        "fillcolor": translucent(colour, opacity),
+        "hoverinfo": "skip",
+        "showlegend": False,
+    }

@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 
 import plotly.graph_objects as go
-from plotly.subplots import make_subplots
 
 from gbst_core.progress import LossPoint
-from gbst_core.report.style import CAUSE_COLOURS, NEUTRAL, blank_chart
+from gbst_core.report.style import CAUSE_COLOURS, NEUTRAL, blank_chart, split_into_panels
 
 _HEIGHT = 280
 
@@ -14,8 +13,9 @@ _HEIGHT = 280
 def loss_chart(points: Sequence[LossPoint]) -> go.Figure:
     """A panel for each cause, as their losses differ in size. Validation has the cause's colour."""
     causes = [cause for cause in CAUSE_COLOURS if any(point.cause == cause for point in points)]
-    figure = make_subplots(cols=max(len(causes), 1), horizontal_spacing=0.14)
-    for column, cause in enumerate(causes, start=1):
+    figure = blank_chart("", "Log loss per loan", _HEIGHT).update_yaxes(hoverformat=".4f")
+    panels = split_into_panels(figure, max(len(causes), 1), gap=0.14)
+    for panel, cause in zip(panels, causes, strict=False):
         own = [point for point in points if point.cause == cause]
         checked = [point for point in own if point.validation is not None]
         lines = (
@@ -24,22 +24,19 @@ def loss_chart(points: Sequence[LossPoint]) -> go.Figure:
         )
         for name, drawn, losses, dash in lines:
             if drawn:
-                line = go.Scatter(
+                figure.add_scatter(
                     x=[point.trees for point in drawn],
                     y=losses,
                     name=name if dash == "dot" else f"{name}, {cause}",
-                    showlegend=dash != "dot" or column == 1,
+                    showlegend=dash != "dot" or cause == causes[0],
                     mode="lines" if len(drawn) > 1 else "markers",
                     line={
                         "color": NEUTRAL if dash == "dot" else CAUSE_COLOURS[cause],
                         "dash": dash,
                     },
+                    **panel.axes,
                 )
-                figure.add_trace(line, row=1, col=column)
-        figure.update_xaxes(title=f"Trees for {cause}", row=1, col=column)
-    plain = blank_chart("", None).layout
-    figure.update_layout(
-        height=_HEIGHT, margin=plain.margin, legend=plain.legend, hovermode="x unified"
-    )
-    figure.update_yaxes(hoverformat=".4f", automargin=True)
-    return figure.update_yaxes(title="Log loss per loan", row=1, col=1)
+        panel.x.title = f"Trees for {cause}"
+    for panel in panels[1:]:
+        panel.y.title = None
+    return figure.update_layout(hovermode="x unified")

@@ -10,23 +10,17 @@ import pandas as pd
 import streamlit as st
 
 from gbst_core.export import write_csv, write_excel
+from pages.parts import plot
 from pages.parts.text import escape
 
 Rows: TypeAlias = pd.DataFrame | Callable[[], pd.DataFrame]
-
-# Only what works without a network, and no more than an analyst needs.
-_PLOTLY = {
-    "displaylogo": False,
-    "modeBarButtons": [["toImage", "zoom2d", "resetScale2d"]],
-    "toImageButtonOptions": {"scale": 2},
-}
 
 
 def chart(figure: Any, title: str, how_to_read: str, key: str) -> None:
     """A Plotly figure in a card, with a line on how to read it. The texts are not Markdown."""
     with st.container(border=True, key=f"chart-{key}"):
         st.markdown(f"**{escape(title)}**")
-        st.plotly_chart(figure, key=f"figure-{key}", config=_PLOTLY)
+        plot.draw(figure, title, f"figure-{key}")
         st.caption(escape(how_to_read))
 
 

@@ -9,7 +9,7 @@ from gbst_core.errors import InputError
 from gbst_core.workspace import Run, supervisor
 from gbst_core.workspace.lookup import portfolio_of
 
-_LIBRARIES = ("scipy.special", "scipy.linalg", "numba", "plotly.subplots")
+_LIBRARIES = ("scipy.special", "scipy.linalg", "numba")
 _DELAY = 1.0  # seconds, in which the page reaches the browser
 
 _done: set[bool] = set()  # without a trained model, and with one
