@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.portfolio.mapping import Mapping
+from gbst_core.words import counted
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +62,3 @@ class Log:
         """Say how many loans a decision touched, if any."""
         if number := int(loans.sum()):
             (self.warn if warn else self.note)(f"{counted(number, 'loan')} {text}")
-
-
-def counted(number: int, noun: str) -> str:
-    """'1 loan', '2,000 loans'."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

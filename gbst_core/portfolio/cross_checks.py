@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from gbst_core.portfolio.book import counted
 from gbst_core.portfolio.candidates import candidates
 from gbst_core.portfolio.loans import Loans
 from gbst_core.portfolio.mapping import Mapping, MappingError
 from gbst_core.portfolio.names import meanings_of, unit_in
 from gbst_core.portfolio.statuses import flag_values
 from gbst_core.portfolio.tape import Tape
+from gbst_core.words import counted
 
 
 def cross_check(tape: Tape, mapping: Mapping, loans: Loans, terms: np.ndarray | None) -> None:

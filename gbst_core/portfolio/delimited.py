@@ -16,10 +16,11 @@ from pyarrow import csv as arrow_csv
 
 from gbst_core.errors import InputError
 from gbst_core.portfolio import limits, scratch
-from gbst_core.portfolio.book import Log, counted
+from gbst_core.portfolio.book import Log
 from gbst_core.portfolio.encoding import as_utf8
 from gbst_core.portfolio.mapping import Mapping, MappingError
 from gbst_core.portfolio.table import NO_TABLE, TOP_ROWS, Table, find_header, is_remark, tidy_table
+from gbst_core.words import counted
 
 _SEPARATORS = "\t;|,"
 HEAD_BYTES = 1 << 20

@@ -13,7 +13,7 @@ from gbst_core.portfolio.delimited import HEAD_BYTES, parse_text
 from gbst_core.portfolio.encoding import choose_encoding, decoding
 from gbst_core.portfolio.mapping import Mapping
 from gbst_core.portfolio.table import Table
-from gbst_core.portfolio.typed_files import read_large_parquet, typed_format
+from gbst_core.portfolio.typed_files import read_parquet, typed_format
 
 DAMAGED = "The file is damaged, cut short or protected by a password. Save or export it again."
 _GZIP = b"\x1f\x8b"
@@ -31,7 +31,7 @@ def read_large(path: Path, not_text: tuple[bytes, ...], mapping: Mapping, log: L
     limits.require_size(size)
     if typed_format(mark) == "Parquet":
         scratch.begin()
-        return read_large_parquet(path, log)
+        return read_parquet(path, size, log)
     packed = mark.startswith(_GZIP)
     head = next(_blocks(path, packed, 64), b"")
     if head.startswith(not_text) or typed_format(head):

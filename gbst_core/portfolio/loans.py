@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.outcomes import DEFAULT, NO_EVENT, PREPAYMENT
-from gbst_core.portfolio.book import counted
 from gbst_core.portfolio.mapping import Mapping, MappingError
 from gbst_core.portfolio.tape import Tape
+from gbst_core.words import counted
 
 
 @dataclass

@@ -5,7 +5,6 @@ import pandas as pd
 
 from gbst_core.outcomes import MAX_MONTHS
 from gbst_core.portfolio.arrears import past_threshold
-from gbst_core.portfolio.book import counted
 from gbst_core.portfolio.date_text import month_number
 from gbst_core.portfolio.loans import Loans, hold_before_term
 from gbst_core.portfolio.mapping import Mapping, MappingError
@@ -13,6 +12,7 @@ from gbst_core.portfolio.panel_columns import calendar_start, paid_down
 from gbst_core.portfolio.spans import read_durations
 from gbst_core.portfolio.statuses import row_states
 from gbst_core.portfolio.tape import Tape
+from gbst_core.words import counted
 
 
 def loans_from_panel(

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from gbst_core.errors import InputError
 from gbst_core.outcomes import DEFAULT
-from gbst_core.portfolio.book import Log, Portfolio, counted
+from gbst_core.portfolio.book import Log, Portfolio
 from gbst_core.portfolio.candidates import outcome_flags
 from gbst_core.portfolio.cross_checks import cross_check
 from gbst_core.portfolio.date_text import month_number
@@ -42,6 +42,7 @@ from gbst_core.portfolio.statuses import (
 )
 from gbst_core.portfolio.tape import Tape
 from gbst_core.portfolio.timeline import loans_from_dates
+from gbst_core.words import counted
 
 # For each shape: groups of roles, of which it needs one each.
 _NEEDS: dict[str | None, tuple[tuple[str, ...], ...]] = {

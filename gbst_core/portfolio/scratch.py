@@ -153,6 +153,8 @@ def _stored(scratch: _Scratch, values: Any) -> Any:
     if isinstance(values, pa.ChunkedArray):
         return pa.chunked_array([_stored(scratch, part) for part in values.chunks], values.type)
     if isinstance(values, pa.Array):
+        if values.get_total_buffer_size() > 2 * values.nbytes:  # a slice has its whole's buffers
+            values = pa.concat_arrays([values])
         buffers = [b and pa.py_buffer(scratch.store(b)) for b in values.buffers()]
         return pa.Array.from_buffers(values.type, len(values), buffers, offset=values.offset)
     if values.dtype.hasobject:

@@ -3,12 +3,12 @@
 import numpy as np
 
 from gbst_core.outcomes import MAX_MONTHS
-from gbst_core.portfolio.book import counted
 from gbst_core.portfolio.date_text import month_number
 from gbst_core.portfolio.mapping import MONTHS_PER_UNIT, Mapping, MappingError
 from gbst_core.portfolio.names import unit_in
 from gbst_core.portfolio.scratch import spill
 from gbst_core.portfolio.tape import Tape
+from gbst_core.words import counted
 
 _LONGEST_LOAN = 600  # months; more than this without a unit is probably days
 _YEARS_TO_MATURITY = 50

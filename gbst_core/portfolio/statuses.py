@@ -5,13 +5,13 @@ import re
 import numpy as np
 import pandas as pd
 
-from gbst_core.portfolio.book import counted
 from gbst_core.portfolio.column import Column
 from gbst_core.portfolio.mapping import MEANINGS, Mapping, MappingError, no_statuses
 from gbst_core.portfolio.names import meanings_of, words_of
 from gbst_core.portfolio.number_text import FALSE, TRUE
 from gbst_core.portfolio.scratch import spill
 from gbst_core.portfolio.tape import Tape
+from gbst_core.words import counted
 
 BLANK = "(blank)"
 _MOST_STATUSES = 200

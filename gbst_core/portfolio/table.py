@@ -12,9 +12,10 @@ import pyarrow.compute as pc
 
 from gbst_core.errors import InputError
 from gbst_core.portfolio import scratch
-from gbst_core.portfolio.book import Log, counted
+from gbst_core.portfolio.book import Log
 from gbst_core.portfolio.mapping import MappingError
 from gbst_core.portfolio.number_text import NO_VALUE
+from gbst_core.words import counted
 
 NO_TABLE = (
     "The file is not a table. Give a CSV, Excel, Parquet, SAS or Stata file with a row of column "

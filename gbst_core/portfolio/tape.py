@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from gbst_core.portfolio import date_text, limits
-from gbst_core.portfolio.book import Log, counted
+from gbst_core.portfolio.book import Log
 from gbst_core.portfolio.column import Column
 from gbst_core.portfolio.date_order import DateOrders
 from gbst_core.portfolio.date_text import dates_from_numbers, number_style, parse_dates
@@ -17,6 +17,7 @@ from gbst_core.portfolio.names import find_column, sounds_like_date
 from gbst_core.portfolio.number_text import parse_numbers
 from gbst_core.portfolio.scratch import spill
 from gbst_core.portfolio.table import Table, is_text
+from gbst_core.words import counted
 
 _WORKING_BYTES = 100  # for each row of the column that is being parsed
 

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.outcomes import MAX_MONTHS
-from gbst_core.portfolio.book import counted
 from gbst_core.portfolio.date_text import NO_DATE, month_number
 from gbst_core.portfolio.loans import Loans, hold_before_term, loans_from_rows
 from gbst_core.portfolio.mapping import Mapping, MappingError
 from gbst_core.portfolio.scratch import release, spill
 from gbst_core.portfolio.statuses import row_states
 from gbst_core.portfolio.tape import Tape
+from gbst_core.words import counted
 
 _EVENT_DATES = ("default_date", "close_date", "last_payment_date", "report_date")
 

@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -33,51 +32,64 @@ def typed_format(data: bytes) -> str | None:
 
 
 def read_typed(data: bytes, kind: str, mapping: Mapping, log: Log) -> Table:
+    if kind == "Parquet":
+        return read_parquet(pa.py_buffer(data), len(data), log)
     log.reading["format"] = kind
     with _parsing(kind):
-        if kind == "Parquet":
-            table = _read_parquet(data)
-        else:
-            limits.require_memory(2 * len(data))
-            frame = _read_sas(data, mapping, log) if kind == "SAS" else _read_stata(data, log)
-            limits.require_shape(*frame.shape)
-            table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
-    names = [name for name in table.column_names if not name.startswith("__index_level_")]
-    places = [place for place, name in enumerate(table.column_names) if name in names]
-    cells = [_plain(table.column(place)) for place in places]
-    return tidy_table(names, cells, np.arange(1, table.num_rows + 1), log)
+        limits.require_memory(2 * len(data))
+        frame = _read_sas(data, mapping, log) if kind == "SAS" else _read_stata(data, log)
+        limits.require_shape(*frame.shape)
+        table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
+    cells = [_plain(column) for column in table.columns]
+    return tidy_table(table.column_names, cells, np.arange(1, table.num_rows + 1), log)
 
 
-def read_large_parquet(path: Path, log: Log) -> Table:
-    """The table that `read_typed` gives, in scratch files."""
+def read_parquet(source: Path | pa.Buffer, size: int, log: Log) -> Table:
+    """Into memory, or into scratch files where those are in use."""
     from pyarrow import parquet
+
+    from gbst_core.portfolio.parquet_batches import read_batches
 
     log.reading["format"] = "Parquet"
     with _parsing("Parquet"):
-        about = parquet.read_metadata(path)
-        texts = _check_parquet(about, path.stat().st_size)[1]
-        options = {"read_dictionary": texts, "pre_buffer": False, "buffer_size": 1 << 16}
-        rows, spelled_out = max(scratch.chunk_bytes() // (8 * about.num_columns), 1), 0
-        with parquet.ParquetFile(path, **options) as source:
-            names = source.schema_arrow.names
-            kept = [at for at, name in enumerate(names) if not name.startswith("__index_level_")]
-            parts: list[list[pa.Array]] = [[] for _ in kept]
-            for batch in source.iter_batches(rows, use_threads=False):
-                spelled_out += (size := sum(map(_text_bytes, batch.columns)))
-                limits.require_size(spelled_out)
-                limits.require_memory(size)
-                for at, part in zip(kept, parts, strict=True):
-                    part += scratch.spill(_plain(pa.chunked_array([batch.column(at)]))).chunks
-    cells = [pa.chunked_array(part or [pa.array([], pa.string())]) for part in parts]
+        with parquet.ParquetFile(source) as file:
+            about, names = file.metadata, file.schema_arrow.names
+        limits.require_shape(about.num_rows, about.num_columns)
+        stored = sum(about.row_group(at).total_byte_size for at in range(about.num_row_groups))
+        limits.require_expansion(size, stored)
+        if scratch.in_use():
+            rows = scratch.chunk_bytes() // (8 * about.num_columns)
+        else:
+            rows = about.num_rows
+            limits.require_memory(max(stored, 12 * about.num_rows * about.num_columns))
+        kept = [at for at, name in enumerate(names) if not name.startswith("__index_level_")]
+        cells = _joined(read_batches(source, about, max(rows, 1)), kept)
     return tidy_table([names[at] for at in kept], cells, np.arange(1, about.num_rows + 1), log)
 
 
-def _check_parquet(about: Any, size: int) -> tuple[int, list[str]]:
-    """The bytes that it unpacks to, and its columns of text."""
-    limits.require_shape(about.num_rows, about.num_columns)
-    stored = sum(about.row_group(at).total_byte_size for at in range(about.num_row_groups))
-    limits.require_expansion(size, stored)
-    return stored, [column.path for column in about.schema if column.physical_type == "BYTE_ARRAY"]
+def _joined(batches: Iterator[pa.RecordBatch], kept: list[int]) -> list[pa.ChunkedArray]:
+    """Small batches are stored together, because every later step has a cost for each part."""
+    parts: list[list[pa.Array]] = [[] for _ in kept]
+    waiting: list[list[pa.Array]] = [[] for _ in kept]
+    size = 0
+
+    def store() -> None:
+        for part, pieces in zip(parts, waiting, strict=True):
+            if pieces:
+                part.append(scratch.spill(pa.concat_arrays(pieces) if pieces[1:] else pieces[0]))
+                pieces.clear()
+
+    for batch in batches:
+        columns = [_plain(pa.chunked_array([batch.column(at)])) for at in kept]
+        added = sum(cells.nbytes for cells in columns)
+        if size + added > scratch.chunk_bytes():
+            store()
+            size = 0
+        size += added
+        for pieces, cells in zip(waiting, columns, strict=True):
+            pieces += cells.chunks
+    store()
+    return [pa.chunked_array(part or [pa.array([], pa.string())]) for part in parts]
 
 
 @contextmanager
@@ -90,27 +102,6 @@ def _parsing(kind: str) -> Iterator[None]:
         raise
     except Exception:  # these parsers raise many types of error for a damaged file
         raise InputError(f"The {kind} file is damaged or cut short. Export it again.") from None
-
-
-def _read_parquet(data: bytes) -> pa.Table:
-    from pyarrow import parquet
-
-    about = parquet.read_metadata(pa.BufferReader(data))
-    stored, texts = _check_parquet(about, len(data))
-    limits.require_memory(max(stored, 12 * about.num_rows * about.num_columns))
-    # A text is stored once however often it occurs, so it is measured before it is spelled out.
-    source = parquet.ParquetFile(pa.BufferReader(data), read_dictionary=texts, pre_buffer=False)
-    table = source.read(use_threads=False)
-    spelled_out = sum(_text_bytes(chunk) for column in table.columns for chunk in column.chunks)
-    limits.require_size(spelled_out)
-    limits.require_memory(spelled_out)
-    return table
-
-
-def _text_bytes(cells: pa.Array) -> int:
-    if not pa.types.is_dictionary(cells.type) or pa.types.is_primitive(cells.type.value_type):
-        return 0
-    return pc.sum(pc.binary_length(cells.dictionary).take(cells.indices)).as_py() or 0
 
 
 def _read_stata(data: bytes, log: Log) -> pd.DataFrame:

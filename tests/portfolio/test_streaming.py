@@ -5,12 +5,17 @@ import io
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
+from pyarrow import parquet
 
 from data_samples import generate
 from gbst_core.cli import main
 from gbst_core.export import write_csv
-from gbst_core.portfolio import scratch
+from gbst_core.portfolio import Mapping, scratch
+from gbst_core.portfolio.book import Log
+from gbst_core.portfolio.files import read_table
+from gbst_core.portfolio.parquet_batches import read_batches
 
 TAPE = generate.loan_tape(300)
 
@@ -115,3 +120,35 @@ def test_the_quick_writer_agrees_with_pandas():
     write_csv(table, quick := io.BytesIO())
     write_csv(table, slow := io.BytesIO(), encoding="utf-8")
     assert quick.getvalue() == slow.getvalue()
+
+
+@pytest.mark.parametrize("group", [50, 4000])
+def test_scratch_files_follow_the_size_of_a_parquet_file_not_its_groups(
+    group, tmp_path, monkeypatch
+):
+    table = pa.table({"id": [f"L{n}" for n in range(4000)], "amount": np.arange(4000.0)})
+    parquet.write_table(table, tmp_path / "tape", row_group_size=group)
+    stored, store = [], scratch._Scratch.store
+    monkeypatch.setattr(
+        scratch._Scratch, "store", lambda self, data: stored.append(len(data)) or store(self, data)
+    )
+    monkeypatch.setenv(scratch.CHUNK_VARIABLE, "16000")
+    with scratch.allow_streaming(tmp_path):
+        columns = read_table(tmp_path / "tape", Mapping(), Log()).columns
+        assert pa.table(columns) == table
+    assert columns["id"].num_chunks < 10
+    assert sum(stored) < 2 * table.nbytes
+
+
+def test_a_batch_of_a_long_group_holds_only_its_own_ids(tmp_path):
+    table = pa.table({"id": [f"L{n}" for n in range(4000)], "letter": ["x" * 2000] * 4000})
+    parquet.write_table(table, path := tmp_path / "tape", dictionary_pagesize_limit=4000)
+    last = list(read_batches(path, parquet.read_metadata(path), 100))[-1]
+    assert last["id"].get_total_buffer_size() < 2000
+    assert pa.types.is_dictionary(last["letter"].type)  # still measured before it is spelled out
+
+
+@pytest.mark.parametrize("encoding", ["DELTA_BYTE_ARRAY", "DELTA_LENGTH_BYTE_ARRAY"])
+def test_parquet_with_delta_encoded_text(both, encoding):
+    data = TAPE.to_parquet(use_dictionary=["status"], column_encoding={"loan_id": encoding})
+    assert both(data, "score", chunk=20_000)[1]["id"].tolist() == TAPE["loan_id"].tolist()

@@ -9,8 +9,8 @@ import pandas as pd
 from gbst_core.analysis.expected_loss.loans import TREATMENTS, Fallbacks
 from gbst_core.analysis.expected_loss.result import money
 from gbst_core.analysis.expected_loss.settings import Settings
-from gbst_core.portfolio.book import counted
 from gbst_core.portfolio.current_columns import LABELS, named
+from gbst_core.words import counted
 
 if TYPE_CHECKING:
     from gbst_core.models.base import LifetimeModel
