@@ -110,7 +110,7 @@ def test_a_small_group_is_shown_but_does_not_lead():
     assert table["approval_rate_low"]["tiny"] < 0.7
     assert table["impact_ratio_high"]["Not given"] > 0.5
     assert "whole interval: Not given" in found.notes[0]
-    assert "tiny, Not given" in found.notes[1]
+    assert "tiny and Not given" in found.notes[1]
     again = Disparity.from_dict(json.loads(json.dumps(found.to_dict(), allow_nan=False)))
     pd.testing.assert_frame_equal(again.groups, found.groups)
     assert again.measures == found.measures
