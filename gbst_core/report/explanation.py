@@ -39,7 +39,7 @@ def importance_chart(
     """`sizes` is `importance`."""
     points = 100 * sizes.iloc[:most]
     figure = style.row_chart(points_title(cause, month, "Mean size"), points.index)
-    figure.update_xaxes(range=[0, 1.15 * points.max() or 1])
+    figure.update_xaxes(range=[0, 1.2 * points.max() or 1])
     return figure.add_bar(
         x=points.tolist(),
         y=list(range(len(points))),
@@ -47,6 +47,7 @@ def importance_chart(
         marker_color=style.CAUSE_COLOURS[cause],
         texttemplate="%{x:.2f}",
         textposition="outside",
+        cliponaxis=False,
         hovertemplate="%{y}: %{x:.3f} points<extra></extra>",
     )
 

@@ -15,6 +15,7 @@ INDIVIDUAL_CURVES = 60
 _JITTER = 0.25
 # A highest value this many times the 95th percentile's distance from the lowest is an outlier.
 _FAR = 3
+_FEW_STEPS = 10  # whole numbers that span fewer would get ticks between them
 
 
 def dependence_chart(
@@ -139,6 +140,8 @@ def _number_axis(figure: go.Figure, column: pd.Series) -> None:
         title = f"{style.plain(column.name)} (logarithmic scale)"
         figure.update_layout(xaxis={"type": "log", "title": title, "dtick": "D2"})
         figure.update_layout(xaxis={"minorloglabels": "complete"})
+    elif high - low < _FEW_STEPS and (column.dropna() % 1 == 0).all():
+        figure.update_layout(xaxis={"tick0": 0, "dtick": 1})
     if column.isna().any():
         strip = {"domain": [0.92, 1], "range": [-0.5, 0.5], "tickvals": [0], "ticktext": [BLANK]}
         figure.update_layout(
