@@ -17,8 +17,7 @@ from data_samples import generate
 
 LOANS = 10_000_000
 _TILE = 20_000
-# Reading is the same for both commands, so each takes one format.
-_RUNS = (("score", "csv"), ("ecl", "parquet"))
+_COMMANDS, _FORMATS = ("score", "ecl"), ("csv", "parquet")
 
 
 def streaming(loans: int = LOANS) -> Iterator[Result]:
@@ -27,19 +26,27 @@ def streaming(loans: int = LOANS) -> Iterator[Result]:
         model, output = folder / "model.gbst", folder / "out.csv"
         tile.to_csv(folder / "train.csv", index=False)
         run_measured("train", folder / "train.csv", "-o", model, "--set=n_estimators=10")
-        for command, suffix in _RUNS:
-            book, seconds = folder / f"book.{suffix}", []
+        for suffix in _FORMATS:
+            book, seconds = folder / f"book.{suffix}", {}
             for size in (loans // 10, loans):
                 write_book(arrow_csv.read_csv(folder / "train.csv"), book, size)
-                taken, peak = run_measured(command, model, book, "-o", output)
-                with output.open("rb") as file:
-                    if sum(1 for _ in file) != size + 1:
+                for command in _COMMANDS:
+                    taken, peak = run_measured(command, model, book, "-o", output)
+                    if _lines_in(output) != size + 1:
                         raise RuntimeError(f"gbst {command} did not write a row for each loan.")
-                seconds.append(taken)
-                title = f"{command}, {size:,} loans from {suffix}: peak memory"
-                yield at_most(title, peak, 2, f"{taken:.1f} s", " GB")
-            yield ratio(f"{command}, ten times the loans: time", seconds[1], seconds[0], 12)
+                    output.unlink()
+                    seconds[command, size] = taken
+                    title = f"{command}, {size:,} loans from {suffix}: peak memory"
+                    yield at_most(title, peak, 2, f"{taken:.1f} s", " GB")
             book.unlink()
+            for command in _COMMANDS:
+                title = f"{command}, ten times the loans from {suffix}: time"
+                yield ratio(title, seconds[command, loans], seconds[command, loans // 10], 12)
+
+
+def _lines_in(path: Path) -> int:
+    with path.open("rb") as file:
+        return sum(block.count(b"\n") for block in iter(lambda: file.read(1 << 24), b""))
 
 
 def write_book(tile: pa.Table, path: Path, loans: int) -> None:

@@ -23,8 +23,11 @@ _COLUMNS = {
     "lgd": ("--lgd-column", "each loan's LGD; never guessed"),
     "lgd_segment": ("--lgd-by", "the segments of --lgd-for"),
 }
-_PLAIN = ("status", "as_of", "schedule", "rate_unit", "missing_term", "overdue_months")
-_PLAIN_TOO = ("stage_2_days", "stage_3_days", "pd_ratio", "cecl", "worked_loan")
+_PLAIN = (
+    *("status", "as_of", "schedule", "rate_unit", "missing_term", "overdue_months", "cecl"),
+    *("stage_2_days", "stage_3_days", "pd_ratio", "worked_loan", "write_off_months"),
+    "defaults_without_balance",
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -55,6 +58,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--stage-2-days", type=int, metavar="N", help="stage 2 is more days past due (30)")
     add("--stage-3-days", type=int, metavar="N", help="stage 3 is this many or more (90)")
     add("--pd-ratio", type=float, metavar="X", help="the rise in PD that means stage 2 (2)")
+    add(
+        "--defaults-without-balance",
+        choices=("recent", "owed", "written_off"),
+        help="in stage 3 if recent, all still owed, or all written off (recent)",
+    )
+    add("--write-off-months", type=int, metavar="N", help="how long such a default is recent (24)")
     add = parser.add_argument_group('columns (guessed; "" for none)').add_argument
     add("--status", metavar="COLUMN", help="open, closed or in default")
     for role, (flag, text) in _COLUMNS.items():
@@ -107,7 +116,7 @@ def _settings(arguments: argparse.Namespace) -> "Settings":
     from gbst_core.analysis.scenarios import Scenario
 
     said = {name: value for name, value in vars(arguments).items() if value is not None}
-    given: dict[str, Any] = {name: said[name] for name in (*_PLAIN, *_PLAIN_TOO) if name in said}
+    given: dict[str, Any] = {name: said[name] for name in _PLAIN if name in said}
     for name in ("lgd", "missing_rate"):
         if name in said:
             given[name] = _share(said[name], f"--{name.replace('_', '-')}")

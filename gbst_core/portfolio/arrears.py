@@ -43,7 +43,7 @@ def past_threshold(tape: Tape, mapping: Mapping) -> np.ndarray:
     """The rows that are in default by their arrears, or else by the days in their status."""
     name, threshold = mapping.days_past_due, mapping.default_threshold
     if name and not has_buckets(tape[name]):
-        late = _days(tape, name, threshold) >= threshold
+        late = days_behind(tape, name, threshold) >= threshold
     elif name:
         late = _late_buckets(tape, name, threshold, strict=True)
     elif mapping.status and _status_has_days(tape[mapping.status]):
@@ -59,15 +59,15 @@ def past_threshold(tape: Tape, mapping: Mapping) -> np.ndarray:
 
 
 def _status_has_days(column: Column) -> bool:
-    return any(map(_names_arrears, column.values.to_pylist()))
+    return any(map(names_arrears, column.values.to_pylist()))
 
 
-def _names_arrears(label: str) -> bool:
+def names_arrears(label: str) -> bool:
     said = {"days", "dpd", "late", "delinquent"} & set(meanings_of(label))
     return bool(said and re.search(r"\d", label) and bucket(label))
 
 
-def _days(tape: Tape, name: str, threshold: int) -> np.ndarray:
+def days_behind(tape: Tape, name: str, threshold: int) -> np.ndarray:
     values = tape.numbers(name, strict=True)
     says_days = unit_in(name) == "days" or "dpd" in words_of(name)
     if unit_in(name) == "months" and not says_days:
@@ -92,7 +92,7 @@ def _late_buckets(tape: Tape, name: str, threshold: int, strict: bool) -> np.nda
     column = tape[name]
     late = np.full(len(column.values), False)
     for code, label in enumerate(column.values.to_pylist()):
-        if column.no_value[code] or not (strict or _names_arrears(label)):
+        if column.no_value[code] or not (strict or names_arrears(label)):
             continue
         days = bucket(label)
         if days is None and {"default", "writeoff"} & set(meanings_of(label)):

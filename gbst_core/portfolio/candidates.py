@@ -6,10 +6,7 @@ import numpy as np
 
 from gbst_core.portfolio.arrears import has_buckets
 from gbst_core.portfolio.names import meanings_of, unit_in
-from gbst_core.portfolio.statuses import (
-    flag_values,
-    meaning_of,
-)
+from gbst_core.portfolio.statuses import flag_values, meaning_of
 from gbst_core.portfolio.tape import Tape
 from gbst_core.portfolio.vocabulary import MEANINGS_KNOWN
 

@@ -1,6 +1,5 @@
 """A tape read for where its loans stand today, beside the features known at origination."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,21 +8,22 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.errors import InputError
-from gbst_core.outcomes import MAX_MONTHS
 from gbst_core.portfolio import current_columns as columns
-from gbst_core.portfolio import reader, timeline
+from gbst_core.portfolio.assembly import feature_columns, known_features, make_portfolio
 from gbst_core.portfolio.book import Portfolio
 from gbst_core.portfolio.candidates import outcome_flags
-from gbst_core.portfolio.date_text import NO_DATE, month_number
-from gbst_core.portfolio.features import feature_values
+from gbst_core.portfolio.date_text import month_number
 from gbst_core.portfolio.filters import select_loans, warn_of_outsiders
-from gbst_core.portfolio.loans import _duplicates
+from gbst_core.portfolio.loans import find_duplicates
 from gbst_core.portfolio.mapping import ROLES, Mapping
 from gbst_core.portfolio.names import find_column
-from gbst_core.portfolio.panel import _rows_in_order
+from gbst_core.portfolio.opening import open_tape, read_like
+from gbst_core.portfolio.panel import rows_in_order, rows_until
+from gbst_core.portfolio.panel_columns import calendar_start
 from gbst_core.portfolio.roles import guess_roles
 from gbst_core.portfolio.scratch import in_use, spill
-from gbst_core.portfolio.spans import read_durations, read_terms
+from gbst_core.portfolio.spans import read_terms
+from gbst_core.portfolio.standing import read_standing
 from gbst_core.portfolio.statuses import require_few_values, resolve_statuses, row_states
 from gbst_core.portfolio.tape import Tape
 
@@ -31,7 +31,8 @@ from gbst_core.portfolio.tape import Tape
 @dataclass(frozen=True, eq=False)
 class Current:
     """`state` has a row per loan of `book`: closed, departed, defaulted, written_off, late,
-    months_paid, and each role of `current_columns.LABELS`, blank where the file does not say."""
+    months_paid, months_in_default, and each role of `current_columns.LABELS`, blank where the file
+    does not say."""
 
     book: Portfolio
     state: pd.DataFrame
@@ -55,20 +56,13 @@ def read_current(
     """
 
     def read(mapping: Mapping) -> Current:
-        with reader._reading(path, mapping) as tape:
+        with open_tape(path, mapping) as tape:
             _settle(tape, features, own, status)
             return _read(tape, features, given, own, rate_unit)
 
-    if not own:
-        said = {key: value for key in reader._SPELLINGS if (value := getattr(mapping, key))}
-        unsaid = dict.fromkeys((*reader._SPELLINGS, "as_of"))
-        mapping = mapping.replace(**unsaid, last_seen=mapping.last_seen | said)
-    mapping = mapping.replace(as_of=as_of or mapping.as_of)
-    if not own and any(getattr(mapping, setting) for setting in reader.LAYOUT):
-        with suppress(InputError):
-            return read(mapping)
-        mapping = mapping.replace(**dict.fromkeys(reader.LAYOUT))
-    return read(mapping)
+    if own:
+        return read(mapping.replace(as_of=as_of or mapping.as_of))
+    return read_like(mapping.replace(as_of=as_of or None), read)
 
 
 def _settle(tape: Tape, features: list[str], own: bool, status: str | None) -> None:
@@ -98,7 +92,7 @@ def _read(
     tape: Tape, features: list[str], given: dict[str, str], own: bool, rate_unit: str | None
 ) -> Current:
     mapping = tape.mapping
-    inputs = reader._feature_columns(tape, features)
+    inputs = feature_columns(tape, features)
     mapped = {"days_past_due": mapping.days_past_due, "age": mapping.duration}
     chosen = columns.choose_columns(
         list(tape.columns), {role: name for role, name in mapped.items() if name} | given
@@ -113,14 +107,14 @@ def _read(
     origination = tape.dates(mapping.origination) if mapping.origination else None
     terms = read_terms(tape, mapping, origination)
     states = row_states(tape, mapping)
-    standing = _standing(tape, chosen, states, origination, terms)
+    standing = read_standing(tape, chosen, states, origination, terms)
     state = pd.DataFrame(standing | _values(tape, chosen, rate_unit), copy=False)
     if mapping.shape == "panel":
         first, last = _panel_rows(tape, state, origination)
     else:
         first = last = spill(np.arange(len(tape)))
         if mapping.id and tape[mapping.id].distinct < len(tape):
-            repeats = _duplicates(tape, mapping, states)
+            repeats = find_duplicates(tape, mapping, states)
             first = last = spill(first[~repeats])
             if (owed := state["balance"][repeats].clip(lower=0).sum()) and not mapping.report_date:
                 tape.log.warn(
@@ -137,83 +131,12 @@ def _read(
         warn_of_outsiders(tape, first)
     if not len(first):
         raise InputError("The file has no loans left to provide for. Check the mapping.")
-    kinds = {name: mapping.kinds.get(name) or tape.kind(at) for name, at in inputs.items()}
-    start = reader._scoring_start(tape, origination, first) if "date" in kinds.values() else None
-    table = pd.DataFrame(
-        {
-            name: spill(feature_values(tape, at, kinds[name], first, start))
-            for name, at in inputs.items()
-        },
-        index=pd.RangeIndex(len(first)),
-        copy=not in_use(),
-    )
-    book = reader._portfolio(tape, first, table, None, origination, terms, {})
+    table = known_features(tape, inputs, first, origination)
+    book = make_portfolio(tape, first, table, None, origination, terms, {})
     latest = {
         role: spill(values.take(last).reset_index(drop=True)) for role, values in state.items()
     }
     return Current(book, pd.DataFrame(latest, copy=not in_use()), chosen)
-
-
-def _standing(
-    tape: Tape,
-    chosen: dict[str, str],
-    states: np.ndarray,
-    origination: np.ndarray | None,
-    terms: np.ndarray | None,
-) -> dict[str, np.ndarray]:
-    mapping, log = tape.mapping, tape.log
-
-    def seconds(name: str | None) -> np.ndarray:  # pandas would copy an array of days
-        days = tape.dates(name, strict=True) if name else np.full(len(tape), NO_DATE)
-        return spill(days.astype("datetime64[s]"))
-
-    dates = {role: seconds(getattr(mapping, role)) for role in timeline._EVENT_DATES}
-    if origination is not None:
-        dates["origination"] = spill(origination.astype("datetime64[s]"))
-    days = pd.DataFrame(dates, copy=False)
-    closed = np.isin(states, ("paid", "matured"))
-    defaulted = (states == "default") | days["default_date"].notna().to_numpy()
-    told = mapping.status or mapping.default_flag or mapping.default_date
-    age = paid = np.zeros(len(tape))
-    if origination is not None and (told or "balance" in chosen or mapping.as_of):
-        meanings = set(mapping.statuses.values()) if mapping.status else set()
-        tells_paid = bool(mapping.prepayment_flag or meanings & {"paid", "matured"})
-        closings = spill(timeline._real_closings(mapping, days, states, tells_paid, terms))
-        as_of = timeline._as_of(tape, mapping, days, closings)
-        if not (mapping.as_of or mapping.report_date or mapping.last_payment_date):
-            log.warn(
-                f"The file states no reporting date, so ages run to its latest date, {as_of}. "
-                "Give the as-of date if it is later."
-            )
-        if not tells_paid:
-            closed |= (timeline._days(days, "close_date") <= as_of) & ~defaulted
-        start = spill(month_number(origination))
-        age = spill(month_number(np.array([as_of]))[0] - start)
-        stopped = spill(month_number(timeline._days(days, "default_date")) - 1)
-        last_paid = month_number(timeline._days(days, "last_payment_date"))
-        paid = np.where(np.isnan(stopped), last_paid, stopped) - start
-    elif "age" not in chosen:
-        (log.warn if told or "balance" in chosen else log.note)(
-            "Nothing says how long the loans have been on book, so each is taken as new."
-        )
-    if name := chosen.get("age"):
-        age = read_durations(tape, mapping) if name == mapping.duration else tape.numbers(name)
-        paid = age - 1
-        if name == mapping.duration and terms is not None and "balance" not in chosen:
-            closed |= ~defaulted & (age >= terms)  # such a table has no code for maturing
-    if told:
-        log.note(f"Which loans are open, closed or in default is read from '{told}'.")
-    else:
-        log.note("The file has no status, so every loan is taken as open.")
-    return {
-        "closed": closed,
-        "departed": np.full(len(tape), False),
-        "defaulted": defaulted & ~closed,
-        "written_off": columns.says(tape, mapping.status, "(charge|writ)[a-z]*[ _-]?off"),
-        "late": columns.says(tape, mapping.status, r"^(late|delinquent|(in )?arrears)$"),
-        "age": spill(np.where((age >= 0) & (age <= MAX_MONTHS), np.floor(age), np.nan)),
-        "months_paid": spill(paid),
-    }
 
 
 def _values(tape: Tape, chosen: dict[str, str], rate_unit: str | None) -> dict[str, Any]:
@@ -245,13 +168,10 @@ def _panel_rows(
     tape: Tape, state: pd.DataFrame, origination: np.ndarray | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each loan's first row and its latest. Marks in `state` the loans that have left."""
-    from gbst_core.portfolio.panel import _until
-    from gbst_core.portfolio.panel_columns import calendar_start
-
     mapping = tape.mapping
-    rows = _rows_in_order(tape, mapping)
+    rows = rows_in_order(tape, mapping)
     if mapping.as_of and mapping.report_date:
-        rows = _until(tape, rows, mapping.as_of)
+        rows = rows_until(tape, rows, mapping.as_of)
     first, last = rows.drop_duplicates("loan"), rows.drop_duplicates("loan", keep="last")
     clock, month = last["clock"].to_numpy(), None
     if mapping.report_date:
@@ -267,6 +187,7 @@ def _panel_rows(
         # Months counted from the day of origination can put the last rows a month apart.
         slack = 0 if mapping.report_date or month is clock else 1
         state.loc[last.index, "departed"] = month < np.nanmax(month) - slack
+        state["months_in_default"] = 0.0  # a default that is still reported is still on the books
     tape.log.note("Each loan's balance, arrears and status come from its latest row.")
     order = np.argsort(first.index.to_numpy())
     return first.index.to_numpy()[order], last.index.to_numpy()[order]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.errors import InputError
-from gbst_core.portfolio.arrears import _days, _names_arrears, bucket, has_buckets
+from gbst_core.portfolio.arrears import bucket, days_behind, has_buckets, names_arrears
 from gbst_core.portfolio.names import find_column, words_of
 from gbst_core.portfolio.tape import Tape
 
@@ -109,10 +109,10 @@ def days_late(tape: Tape, name: str, is_status: bool = False) -> np.ndarray:
     """A range counts as its first day, and "30-59" as past 30. Blank where nothing is said."""
     column = tape[name]
     if not is_status and not has_buckets(column):
-        return _days(tape, name, 0)
+        return days_behind(tape, name, 0)
     days = np.full(len(column.values), np.nan)
     for code, label in enumerate(column.values.to_pylist()):
-        span = bucket(label) if not is_status or _names_arrears(label) else None
+        span = bucket(label) if not is_status or names_arrears(label) else None
         if span:
             days[code] = span[0] + (span[0] == 30 < span[1])
         elif not is_status and not column.no_value[code]:

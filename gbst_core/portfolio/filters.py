@@ -10,7 +10,7 @@ from gbst_core.portfolio.filter_rules import Rule, describe_filters, is_day, wri
 from gbst_core.portfolio.leak_names import LATER
 from gbst_core.portfolio.mapping import SHAPE_ROLES, MappingError
 from gbst_core.portfolio.names import find_column
-from gbst_core.portfolio.statuses import BLANK, status_values
+from gbst_core.portfolio.statuses import BLANK, folded, status_values
 from gbst_core.portfolio.tape import Tape
 from gbst_core.words import counted
 
@@ -129,8 +129,8 @@ def _passes(tape: Tape, name: str, rule: Rule) -> tuple[np.ndarray, np.ndarray]:
         return passes | (np.isnat(days) & takes_blanks), np.isnat(days)
     if "values" in rule:
         labels = status_values(tape, name)
-        wanted = {_folded(written(value)) for value in rule["values"]}
-        passes = np.array([_folded(label) in wanted for label in labels.categories])[labels.codes]
+        wanted = {folded(written(value)) for value in rule["values"]}
+        passes = np.array([folded(label) in wanted for label in labels.categories])[labels.codes]
         if kind == "text":
             return passes, np.asarray(labels == BLANK)
         numbers = tape.numbers(name)
@@ -147,10 +147,6 @@ def _passes(tape: Tape, name: str, rule: Rule) -> tuple[np.ndarray, np.ndarray]:
 
 def _slack(number: float) -> float:
     return 0.0 if np.isinf(number) or float(number).is_integer() else _ROUNDING * abs(number)
-
-
-def _folded(text: str) -> str:
-    return " ".join(text.casefold().split())
 
 
 def _wrong_kind(name: str, holds: str) -> MappingError:

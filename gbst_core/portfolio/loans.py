@@ -50,13 +50,13 @@ def loans_from_rows(tape: Tape, mapping: Mapping, states: np.ndarray) -> Loans:
     """One loan for each id, from its first row, or its latest where rows have a reporting date."""
     loans = Loans(np.arange(len(tape)), states, np.ones(len(tape)))
     if mapping.id and tape[mapping.id].distinct < len(tape):
-        loans.keep(~_duplicates(tape, mapping, states))
+        loans.keep(~find_duplicates(tape, mapping, states))
     loans.leave_out(tape, loans.states == "ignore", "the mapping says to ignore the status")
     loans.leave_out(tape, loans.states == "blank", f"'{mapping.default_flag}' is blank")
     return loans
 
 
-def _duplicates(tape: Tape, mapping: Mapping, states: np.ndarray) -> np.ndarray:
+def find_duplicates(tape: Tape, mapping: Mapping, states: np.ndarray) -> np.ndarray:
     column = tape[str(mapping.id)]
     at = np.flatnonzero((~column.no_value & (column.counts > 1))[column.codes])
     rows = pd.DataFrame({"id": column.codes[at], "state": states[at]}, index=at)

@@ -62,6 +62,9 @@ MONTHS_PER_UNIT = {
     "years": 12,
 }
 KINDS = ("number", "text", "date")
+# Settings that belong to one file, and may not hold for the next.
+SPELLINGS = ("decimal", "date_order", "date_numbers")
+LAYOUT = ("sheet", "encoding", "separator", "header_row")
 CHOICES: dict[str, tuple[str, ...]] = {
     "shape": tuple(SHAPES),
     "duration_unit": tuple(MONTHS_PER_UNIT),

@@ -18,10 +18,10 @@ from gbst_core.words import counted
 def loans_from_panel(
     tape: Tape, mapping: Mapping, origination: np.ndarray | None, terms: np.ndarray | None
 ) -> Loans:
-    rows = _rows_in_order(tape, mapping)
+    rows = rows_in_order(tape, mapping)
     rows["state"] = _states(tape, mapping)[rows.index]
     if mapping.as_of and mapping.report_date:
-        rows = _until(tape, rows, mapping.as_of)
+        rows = rows_until(tape, rows, mapping.as_of)
     tells_paid = bool(mapping.prepayment_flag) or rows["state"].isin(("paid", "matured")).any()
     if not tells_paid:
         rows.loc[paid_down(tape, rows) & (rows["state"] == "running"), "state"] = "paid"
@@ -87,10 +87,10 @@ def loans_from_panel(
 
 def first_rows(tape: Tape, mapping: Mapping) -> np.ndarray:
     """The position of each loan's first month, in file order."""
-    return np.sort(_rows_in_order(tape, mapping).drop_duplicates("loan").index.to_numpy())
+    return np.sort(rows_in_order(tape, mapping).drop_duplicates("loan").index.to_numpy())
 
 
-def _rows_in_order(tape: Tape, mapping: Mapping) -> pd.DataFrame:
+def rows_in_order(tape: Tape, mapping: Mapping) -> pd.DataFrame:
     ids = tape[str(mapping.id)]
     rows = pd.DataFrame({"loan": pd.factorize(ids.values.to_pandas())[0][ids.codes]})
     if mapping.report_date:
@@ -115,7 +115,7 @@ def _states(tape: Tape, mapping: Mapping) -> np.ndarray:
     return states
 
 
-def _until(tape: Tape, rows: pd.DataFrame, as_of: str) -> pd.DataFrame:
+def rows_until(tape: Tape, rows: pd.DataFrame, as_of: str) -> pd.DataFrame:
     later = rows["month"] > month_number(np.array([as_of], dtype="datetime64[D]"))[0]
     if later.all():
         raise MappingError(f"Every row is after the as-of date, {as_of}. Change it.", "as_of")

@@ -1,48 +1,44 @@
 """The two ways to read a file: as a portfolio to learn from, and as loans to score."""
 
-import datetime
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
-from gbst_core.errors import InputError
 from gbst_core.outcomes import DEFAULT
-from gbst_core.portfolio.book import Log, Portfolio
+from gbst_core.portfolio.assembly import feature_columns, known_features, make_portfolio
+from gbst_core.portfolio.book import Portfolio
 from gbst_core.portfolio.candidates import outcome_flags
 from gbst_core.portfolio.cross_checks import cross_check
 from gbst_core.portfolio.date_text import month_number
-from gbst_core.portfolio.features import choose_features, feature_values, narrow_features
-from gbst_core.portfolio.files import read_table
+from gbst_core.portfolio.features import choose_features, narrow_features
 from gbst_core.portfolio.filters import Choices, choices_of, select_loans, warn_of_outsiders
-from gbst_core.portfolio.loans import Loans, count_outcomes, loans_from_rows, make_outcomes
+from gbst_core.portfolio.loans import Loans, loans_from_rows, make_outcomes
 from gbst_core.portfolio.mapping import (
     NO_COLUMN,
     ROLES,
     SHAPE_ROLES,
     SHAPES,
+    SPELLINGS,
     Mapping,
     MappingError,
     MappingLike,
     as_mapping,
 )
 from gbst_core.portfolio.names import find_column, sounds_like_date
+from gbst_core.portfolio.opening import open_tape, read_like
 from gbst_core.portfolio.panel import first_rows, loans_from_panel
 from gbst_core.portfolio.roles import guess_roles
-from gbst_core.portfolio.scratch import in_use, spill
+from gbst_core.portfolio.scratch import spill
 from gbst_core.portfolio.spans import read_durations, read_terms
 from gbst_core.portfolio.statuses import (
     require_few_values,
     resolve_statuses,
     row_states,
-    status_table,
 )
 from gbst_core.portfolio.tape import Tape
 from gbst_core.portfolio.timeline import loans_from_dates
-from gbst_core.words import counted
 
 # For each shape: groups of roles, of which it needs one each.
 _NEEDS: dict[str | None, tuple[tuple[str, ...], ...]] = {
@@ -51,8 +47,6 @@ _NEEDS: dict[str | None, tuple[tuple[str, ...], ...]] = {
     "panel": (("id",), ("report_date", "duration"), ("days_past_due", "status", "default_flag")),
     "flag": (("default_flag", "status"),),
 }
-_SPELLINGS = ("decimal", "date_order", "date_numbers")
-LAYOUT = ("sheet", "encoding", "separator", "header_row")
 
 
 def read_portfolio(path: str | Path, mapping: MappingLike = None) -> Portfolio:
@@ -60,7 +54,7 @@ def read_portfolio(path: str | Path, mapping: MappingLike = None) -> Portfolio:
 
     Raises MappingError where only the analyst can say, and InputError for an unusable file.
     """
-    with _reading(path, as_mapping(mapping)) as tape:
+    with open_tape(path, as_mapping(mapping)) as tape:
         tape.mapping = guess_roles(tape, tape.mapping)
         if tape.mapping.status:
             require_few_values(tape, tape.mapping.status)
@@ -85,11 +79,11 @@ def read_portfolio(path: str | Path, mapping: MappingLike = None) -> Portfolio:
         if outcomes is not None and not (outcomes["event"] == DEFAULT).any():
             what = "sub-portfolio" if settled.filters else "file"
             tape.log.warn(f"The {what} has no defaults, so no model can be trained on it.")
-        seen = {key: tape.log.reading[key] for key in _SPELLINGS if key in tape.log.reading}
+        seen = {key: tape.log.reading[key] for key in SPELLINGS if key in tape.log.reading}
         tape.mapping = settled.replace(
             kinds=settled.kinds | kinds, last_seen=settled.last_seen | seen
         )
-        return _portfolio(tape, positions, features, outcomes, origination, terms, excluded)
+        return make_portfolio(tape, positions, features, outcomes, origination, terms, excluded)
 
 
 def read_for_scoring(path: str | Path, mapping: MappingLike, features: Iterable[str]) -> Portfolio:
@@ -97,30 +91,24 @@ def read_for_scoring(path: str | Path, mapping: MappingLike, features: Iterable[
 
     Outcomes are not read. A monthly panel gives each loan's first row.
     """
-    trained, names = as_mapping(mapping), list(features)
-    # What the analyst said about the training file's spelling and layout may not hold for this one.
-    said = {key: value for key in _SPELLINGS if (value := getattr(trained, key))}
-    trained = trained.replace(**dict.fromkeys(_SPELLINGS), last_seen=trained.last_seen | said)
-    if any(getattr(trained, setting) for setting in LAYOUT):
-        with suppress(InputError):
-            return _read_to_score(path, trained, names)
-    return _read_to_score(path, trained.replace(**dict.fromkeys(LAYOUT)), names)
+    names = list(features)
+    return read_like(as_mapping(mapping), lambda trained: _read_to_score(path, trained, names))
 
 
 def column_names(path: str | Path, mapping: MappingLike) -> list[str]:
-    with _reading(path, as_mapping(mapping)) as tape:
+    with open_tape(path, as_mapping(mapping)) as tape:
         return list(tape.columns)
 
 
 def filter_choices(path: str | Path, mapping: MappingLike, column: str) -> Choices:
     """The values or the range of a column in the whole file, whatever the filters keep."""
-    with _reading(path, as_mapping(mapping)) as tape:
-        return choices_of(tape, _feature_columns(tape, [column])[column])
+    with open_tape(path, as_mapping(mapping)) as tape:
+        return choices_of(tape, feature_columns(tape, [column])[column])
 
 
 def _read_to_score(path: str | Path, trained: Mapping, features: list[str]) -> Portfolio:
-    with _reading(path, trained) as tape:
-        columns = _feature_columns(tape, features)
+    with open_tape(path, trained) as tape:
+        columns = feature_columns(tape, features)
         present = {role: find_column(name, tape.columns) for role, name in trained.roles.items()}
         roles = {role: present.get(role) for role in SHAPE_ROLES["none"]}
         roles |= {
@@ -137,38 +125,11 @@ def _read_to_score(path: str | Path, trained: Mapping, features: list[str]) -> P
         terms = read_terms(tape, settled, origination)
         if terms is None and (trained.term or trained.maturity_date):
             tape.log.warn("The file has no term, so the curves go on after each loan's maturity.")
-        kinds = {name: trained.kinds.get(name) or tape.kind(at) for name, at in columns.items()}
-        start = _scoring_start(tape, origination, positions) if "date" in kinds.values() else None
-        values = {
-            name: spill(feature_values(tape, column, kinds[name], positions, start))
-            for name, column in columns.items()
-        }
+        table = known_features(tape, columns, positions, origination)
         warn_of_outsiders(tape, positions)
         unused = [name for name in tape.columns if name not in columns.values()]
         excluded = dict.fromkeys(unused, "Not used by the model.")
-        table = pd.DataFrame(values, index=pd.RangeIndex(len(positions)), copy=not in_use())
-        return _portfolio(tape, positions, table, None, origination, terms, excluded)
-
-
-@contextmanager
-def _reading(path: str | Path, mapping: Mapping) -> Iterator[Tape]:
-    """Open the file, and give any question that comes up what an editor needs to answer it."""
-    tape = None
-    try:
-        log = Log()
-        tape = Tape(read_table(path, mapping, log), mapping, log)
-        yield tape
-    except MappingError as error:
-        error.mapping = mapping
-        if tape is not None:
-            error.mapping, error.columns = tape.mapping, list(tape.columns)
-            error.statuses = status_table(tape, tape.mapping)
-        raise
-    except MemoryError:
-        raise InputError(
-            "There is not enough memory to read this file. Split it, or leave out columns that "
-            "you do not need."
-        ) from None
+        return make_portfolio(tape, positions, table, None, origination, terms, excluded)
 
 
 def _require_roles(mapping: Mapping) -> None:
@@ -218,77 +179,3 @@ def _outcomes(
             "dates, choose them in the mapping."
         )
     return outcomes
-
-
-def _feature_columns(tape: Tape, features: list[str]) -> dict[str, str]:
-    found = {name: find_column(name, tape.columns) for name in features}
-    if missing := [name for name, column in found.items() if column is None]:
-        listed = ", ".join(f"'{name}'" for name in missing[:10])
-        raise InputError(
-            f"The file lacks {counted(len(missing), 'column')} that the model needs: {listed}"
-            f"{', ...' if len(missing) > 10 else ''}. Add them; blank cells are allowed."
-        )
-    return {name: str(column) for name, column in found.items()}
-
-
-def _scoring_start(tape: Tape, origination: np.ndarray | None, positions: np.ndarray) -> np.ndarray:
-    start = np.full(len(positions), np.nan)
-    if origination is not None:
-        start = month_number(origination)[positions]
-    if undated := int(np.isnan(start).sum()):
-        today = datetime.date.today()
-        tape.log.warn(
-            f"For {counted(undated, 'loan')} with no origination date, the months since earlier "
-            f"dates were counted to today, {today}."
-        )
-        start[np.isnan(start)] = month_number(np.array([today], dtype="datetime64[D]"))[0]
-    return spill(start)
-
-
-def _ids(tape: Tape, positions: np.ndarray) -> pd.Series:
-    if name := tape.mapping.id:
-        ids = tape[name].values.take(tape[name].codes[positions])
-    else:
-        ids = pa.array(positions + 1).cast(pa.string())
-    if in_use():  # as Python's strings they would take 60 bytes each
-        return pd.Series(pd.arrays.ArrowExtensionArray(spill(ids)), name="id")
-    return pd.Series(ids.to_numpy(zero_copy_only=False), name="id", dtype=object)
-
-
-def _portfolio(
-    tape: Tape,
-    positions: np.ndarray,
-    features: pd.DataFrame,
-    outcomes: pd.DataFrame | None,
-    origination: np.ndarray | None,
-    terms: np.ndarray | None,
-    excluded: dict[str, str],
-) -> Portfolio:
-    mapping, log = tape.mapping, tape.log
-    at = np.array([position for position, _ in log.problems], dtype=int)
-    problems = pd.DataFrame(
-        {
-            "row": tape.rows[at],
-            "id": _ids(tape, at).astype(object),
-            "problem": [problem for _, problem in log.problems],
-        }
-    )
-    statuses = status_table(tape, mapping, positions)
-    return Portfolio(
-        features=features,
-        outcomes=outcomes,
-        mapping=mapping,
-        ids=_ids(tape, positions),
-        origination=None
-        if origination is None
-        else pd.Series(spill(origination[positions].astype("datetime64[ns]")), name="origination"),
-        term=None if terms is None else pd.Series(spill(terms[positions]), name="term"),
-        excluded=excluded,
-        counts=count_outcomes(outcomes, len(positions)),
-        statuses=statuses,
-        columns=list(tape.columns),
-        notes=log.notes,
-        warnings=log.warnings,
-        reading=log.reading,
-        problems=problems.sort_values("row", ignore_index=True),
-    )

@@ -11,7 +11,7 @@ from gbst_core.portfolio.names import meanings_of, words_of
 from gbst_core.portfolio.number_text import FALSE, TRUE
 from gbst_core.portfolio.scratch import spill
 from gbst_core.portfolio.tape import Tape
-from gbst_core.words import counted
+from gbst_core.words import counted, listed
 
 BLANK = "(blank)"
 _MOST_STATUSES = 200
@@ -84,16 +84,16 @@ def resolve_statuses(tape: Tape, mapping: Mapping, flags: dict[str, str]) -> Map
     if not mapping.status:
         return mapping
     values = status_values(tape, mapping.status)
-    given = {_folded(value): meaning for value, meaning in mapping.statuses.items()}
-    known = {v: given.get(_folded(v)) or meaning_of(v) for v in values.categories}
+    given = {folded(value): meaning for value, meaning in mapping.statuses.items()}
+    known = {v: given.get(folded(v)) or meaning_of(v) for v in values.categories}
     guesses, why = _guess_codes(tape, mapping.status, values, flags)
     # A code beside the analyst's own codes is theirs to explain: the custom may not hold.
     guessed = not any(known.values()) and bool(guesses)
     if guessed:
         known |= guesses
     settled = {value: meaning for value, meaning in known.items() if meaning}
-    present = {_folded(value) for value in values.categories}
-    absent = {v: meaning for v, meaning in mapping.statuses.items() if _folded(v) not in present}
+    present = {folded(value) for value in values.categories}
+    absent = {v: meaning for v, meaning in mapping.statuses.items() if folded(v) not in present}
     mapping = mapping.replace(
         statuses=settled | absent, codes_guessed=guessed or mapping.codes_guessed
     )
@@ -107,7 +107,7 @@ def resolve_statuses(tape: Tape, mapping: Mapping, flags: dict[str, str]) -> Map
     return mapping
 
 
-def _folded(value: str) -> str:
+def folded(value: str) -> str:
     return " ".join(value.casefold().split())
 
 
@@ -116,7 +116,7 @@ def _guess_codes(
 ) -> tuple[dict[str, str], str]:
     codes = [value for value in values.categories if value != BLANK]
     if shown := codes_shown_by_flags(tape, values, flags):
-        return shown, "from " + " and ".join(f"'{column}'" for column in flags.values())
+        return shown, "from " + listed(f"'{column}'" for column in flags.values())
     if all(code.lower() in _YES | _NO for code in codes):
         yes, no = "default", "running"
         if "censored" in meanings_of(name):
@@ -222,14 +222,14 @@ def row_states(tape: Tape, mapping: Mapping) -> np.ndarray:
 def _require_known(tape: Tape, mapping: Mapping, values: pd.Categorical) -> None:
     unknown = [value for value in values.categories if value not in mapping.statuses]
     if unknown:
-        listed = ", ".join(
+        found = [
             f"'{value[:40]}' ({counted(int(np.sum(values == value)), 'row')}, the first is row "
             f"{tape.rows[np.argmax(values == value)]})"
-            for value in unknown[:5]
-        )
-        more = f" and {len(unknown) - 5} more" if len(unknown) > 5 else ""
+            for value in unknown
+        ]
         raise MappingError(
-            f"Column '{mapping.status}' has a status whose meaning is unknown: {listed}{more}. "
+            f"Column '{mapping.status}' has a status whose meaning is unknown: "
+            f"{listed(found, most=5)}. "
             "Under 'statuses' in the mapping, say whether each is default, paid, running, or to "
             f'be ignored, like {{"statuses": {{"{unknown[0][:40]}": "default"}}}}.',
             "statuses",

@@ -15,7 +15,7 @@ from gbst_core.portfolio.statuses import row_states
 from gbst_core.portfolio.tape import Tape
 from gbst_core.words import counted
 
-_EVENT_DATES = ("default_date", "close_date", "last_payment_date", "report_date")
+EVENT_DATES = ("default_date", "close_date", "last_payment_date", "report_date")
 
 
 def loans_from_dates(
@@ -25,14 +25,12 @@ def loans_from_dates(
         return tape.dates(name, strict=True) if name else np.full(len(tape), NO_DATE)
 
     states = row_states(tape, mapping)
-    days = pd.DataFrame({role: dates(getattr(mapping, role)) for role in _EVENT_DATES})
+    days = pd.DataFrame({role: dates(getattr(mapping, role)) for role in EVENT_DATES})
     days["origination"] = origination
-    tells_paid = bool(mapping.prepayment_flag) or bool(
-        mapping.status and {"paid", "matured"} & set(mapping.statuses.values())
-    )
-    as_of = _as_of(tape, mapping, days, _real_closings(mapping, days, states, tells_paid, terms))
+    tells_paid = says_who_paid(mapping)
+    as_of = find_as_of(tape, mapping, days, real_closings(mapping, days, states, terms))
     if not tells_paid:
-        states[(states == "running") & (_days(days, "close_date") <= as_of)] = "paid"
+        states[(states == "running") & (days_of(days, "close_date") <= as_of)] = "paid"
     overridden = days["default_date"].notna().to_numpy() & ~np.isin(states, ("default", "ignore"))
     states[overridden] = "default"
 
@@ -63,7 +61,12 @@ def loans_from_dates(
     return loans
 
 
-def _days(days: pd.DataFrame, role: str) -> np.ndarray:
+def says_who_paid(mapping: Mapping) -> bool:
+    by_status = mapping.status and {"paid", "matured"} & set(mapping.statuses.values())
+    return bool(mapping.prepayment_flag or by_status)
+
+
+def days_of(days: pd.DataFrame, role: str) -> np.ndarray:
     release()
     return days[role].to_numpy("datetime64[D]")
 
@@ -73,7 +76,7 @@ def _time_loans(
 ) -> None:
     """Set each loan's months on book, and leave out those that have none."""
     start, defaulted, closed, last_paid, reported = (
-        month_number(_days(days, role)) for role in ("origination", *_EVENT_DATES)
+        month_number(days_of(days, role)) for role in ("origination", *EVENT_DATES)
     )
     now = month_number(np.array([as_of]))[0]
     default, paid = loans.states == "default", np.isin(loans.states, ("paid", "matured"))
@@ -126,22 +129,21 @@ def _time_loans(
         kept &= ~bad
 
 
-def _real_closings(
+def real_closings(
     mapping: Mapping,
     days: pd.DataFrame,
     states: np.ndarray,
-    tells_paid: bool,
     terms: np.ndarray | None,
 ) -> np.ndarray:
     """The close dates that have happened. Others may be the schedule's, and lie ahead."""
-    closed, last_paid = _days(days, "close_date"), _days(days, "last_payment_date")
-    paid = np.isin(states, ("paid", "matured"))
+    closed, last_paid = days_of(days, "close_date"), days_of(days, "last_payment_date")
+    paid, tells_paid = np.isin(states, ("paid", "matured")), says_who_paid(mapping)
     if not np.isnat(last_paid).all():
         real = (closed <= last_paid + 62) & (paid | (not tells_paid))
     elif tells_paid:
         real = paid
     else:
-        months = month_number(closed) - month_number(_days(days, "origination"))
+        months = month_number(closed) - month_number(days_of(days, "origination"))
         real = months != (np.nan if terms is None else terms)
         newest = days[["origination", "default_date"]].max().max().to_datetime64()
         ahead = closed > newest
@@ -152,16 +154,18 @@ def _real_closings(
     return closed[real]
 
 
-def _as_of(tape: Tape, mapping: Mapping, days: pd.DataFrame, closings: np.ndarray) -> np.datetime64:
+def find_as_of(
+    tape: Tape, mapping: Mapping, days: pd.DataFrame, closings: np.ndarray
+) -> np.datetime64:
     roles = ("origination", "default_date", "last_payment_date")
-    dated = itertools.chain([closings], (_days(days, role) for role in roles))
+    dated = itertools.chain([closings], (days_of(days, role) for role in roles))
     happened = spill(np.concatenate([each[~np.isnat(each)] for each in dated]))
     as_of: np.datetime64
     if mapping.as_of:
         as_of = np.datetime64(datetime.date.fromisoformat(mapping.as_of))
         source = "as the mapping says"
     elif days["report_date"].notna().any():
-        as_of, source = np.nanmax(_days(days, "report_date")), f"from '{mapping.report_date}'"
+        as_of, source = np.nanmax(days_of(days, "report_date")), f"from '{mapping.report_date}'"
     else:
         as_of = _latest(tape, happened)
         source = "inferred from the latest date; to change it, set 'as_of' in the mapping"

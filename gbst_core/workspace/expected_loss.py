@@ -75,11 +75,6 @@ def compute(
         reading = replace(settings, columns={"grade": ""} | settings.columns)
     current = read_loans(model, upload.path, reading, stored.mapping)
     scale = None if "grade" in current.columns else validation.scale_of(run, name)
-
-    def grade(features: pd.DataFrame, term: pd.Series | None) -> pd.Categorical:
-        assert scale is not None
-        return scale.assign(model.predict_cif(features, term)[:, 0, scale.month - 1])
-
     parent = run.folder / KIND / name
     parent.mkdir(parents=True, exist_ok=True)
     with files.draft_folder(parent) as draft:
@@ -87,7 +82,7 @@ def compute(
         def keep(rows: pd.DataFrame) -> None:
             rows.to_parquet(draft / f"{len(list(draft.iterdir())):08}.parquet")
 
-        result = expected_loss(model, current, settings, keep, progress, grade if scale else None)
+        result = expected_loss(model, current, settings, keep, progress, scale)
         files.write_record(draft / "result.json", {"result": result.to_dict()})
         files.publish(draft, "".join(filter(str.isdigit, files.now())))
     files.write_record(parent.parent / "settings.json", {"settings": settings.to_dict()})

@@ -6,8 +6,9 @@ from functools import lru_cache
 
 from gbst_core.errors import InputError
 from gbst_core.portfolio import Mapping
+from gbst_core.portfolio.mapping import LAYOUT
 from gbst_core.portfolio.names import find_column
-from gbst_core.portfolio.reader import LAYOUT, column_names
+from gbst_core.portfolio.reader import column_names
 from gbst_core.workspace import files
 from gbst_core.workspace.portfolios import StoredPortfolio, Upload
 

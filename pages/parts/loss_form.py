@@ -6,7 +6,7 @@ import pandas as pd
 import streamlit as st
 
 from gbst_core.analysis.expected_loss import Result, Settings
-from gbst_core.analysis.expected_loss.settings import SCHEDULES, USUAL_LGD
+from gbst_core.analysis.expected_loss.settings import DEFAULT_RULES, SCHEDULES, USUAL_LGD
 from gbst_core.analysis.scenarios import Scenario
 from gbst_core.outcomes import MAX_MONTHS
 from gbst_core.portfolio.current_columns import LABELS
@@ -114,7 +114,7 @@ def _exposure(last: Settings, key: str) -> dict[str, Any]:
 
 def _stages(last: Settings, key: str) -> dict[str, Any]:
     left, middle, right = st.columns(3)
-    return {
+    given: dict[str, Any] = {
         "stage_2_days": left.number_input(
             "Stage 2: days past due above", 0, 999, last.stage_2_days, key=f"{key}-2"
         ),
@@ -128,8 +128,27 @@ def _stages(last: Settings, key: str) -> dict[str, Any]:
             key=f"{key}-ratio",
             help="Needs a column of lifetime PD at origination: choose it under Columns.",
         ),
-        "cecl": st.toggle("Lifetime loss for all loans (CECL)", last.cecl, key=f"{key}-cecl"),
     }
+    left, middle, _ = st.columns(3)
+    given["defaults_without_balance"] = rule = left.selectbox(
+        "Defaults without a balance",
+        list(DEFAULT_RULES),
+        list(DEFAULT_RULES).index(last.defaults_without_balance),
+        DEFAULT_RULES.__getitem__,
+        f"{key}-defaults",
+        help="Those still owed are in stage 3 at their scheduled balance. A default with no date "
+        "counts as recent, unless most of the file's loans are paid off.",
+    )
+    given["write_off_months"] = middle.number_input(
+        "Written off after (months in default)",
+        1,
+        MAX_MONTHS,
+        last.write_off_months,
+        key=f"{key}-write-off",
+        disabled=rule != "recent",
+    )
+    given["cecl"] = st.toggle("Lifetime loss for all loans (CECL)", last.cecl, key=f"{key}-cecl")
+    return given
 
 
 def _scenarios(

@@ -80,6 +80,8 @@ def _breakdown(result: Result) -> None:
 
 def _table(table: pd.DataFrame, name: str) -> None:
     formats = {str(column): "%,.2f" for column in table.select_dtypes("number")}
-    formats |= {"Loans": "%,d", "Coverage": "percent", "Weight": "percent"}
+    formats["Loans"] = "%,d"
     config = {k: st.column_config.NumberColumn(format=v) for k, v in formats.items() if k in table}
+    for share in {"Coverage", "Weight"} & set(table):
+        config[share] = st.column_config.NumberColumn(format="percent", step=0.0001)
     display.table(table, f"expected-loss-by-{name}.csv", column_config=config)

@@ -8,6 +8,7 @@ import pytest
 
 from data_samples import generate
 from gbst_core.analysis.expected_loss import Result, Settings, expected_loss, read_loans
+from gbst_core.analysis.expected_loss.result import money
 from gbst_core.analysis.scenarios import Change, Multiplier, Scenario
 from gbst_core.cli import main
 from gbst_core.errors import InputError
@@ -126,6 +127,57 @@ def test_stages_and_gaps_are_handled_and_counted(run):
     for by in ("stage", "grade", "vintage"):
         assert result.tables[by]["Provision"].sum() == pytest.approx(loans.provision.sum())
     assert Result.from_dict(json.loads(json.dumps(result.to_dict()))).totals == result.totals
+
+
+@pytest.mark.parametrize(
+    ("given", "owed"),
+    [
+        ({}, ["recent", "undated"]),
+        ({"write_off_months": 25}, ["old", "recent", "undated"]),
+        ({"defaults_without_balance": "owed"}, ["old", "recent", "undated"]),
+        ({"defaults_without_balance": "written_off"}, []),
+    ],
+)
+def test_a_default_without_a_balance_is_owed_while_it_is_recent(run, given, owed):
+    head = "loan_id,issue_date,as_of_date,term,amount,balance,interest_rate,status,default_date"
+    rows = [
+        f"{name},2022-01-15,2024-12-31,100,1000,{balance},0,Default,{day}"
+        for name, balance, day in (
+            ("old", "", "2022-11-30"),
+            ("recent", "", "2022-12-01"),
+            ("undated", "", ""),
+            ("stated", 700, "2022-03-01"),
+        )
+    ]
+    result, loans = run(*rows, head=head, model=FLAT, **given)
+    halves = {"old": 455, "recent": 450, "undated": 500}  # of what 9, 10 and 0 payments leave
+    assert loans.provision[loans.provision > 0].to_dict() == pytest.approx(
+        {name: halves[name] for name in owed} | {"stated": 350}
+    )
+    left_out = sum(half for name, half in halves.items() if name not in owed)
+    assert (f"would add {money(left_out)}" in result.sentences[0]) == (left_out > 0)
+    assert loans.note.str.contains("taken as written off").sum() == 3 - len(owed)
+
+
+@pytest.mark.parametrize(
+    ("issued", "paid", "stage"),
+    [("", 1, 3), ("", 5, 0), ("2015-01-15", 1, 0), ("2023-01-15", 5, 3)],
+)
+def test_a_default_in_a_table_of_durations(run, issued, paid, stage):
+    rows = [f"bad,{issued},10,Default", f"open,{issued and '2023-01-15'},20,Current"]
+    rows += [f"p{n},{issued},5,Prepaid" for n in range(paid)]
+    head = f"loan_id,{'issue_date' if issued else 'remark'},months_on_book,status,term,amount"
+    _, loans = run(*(f"{row},48,1000" for row in rows), head=head, model=FLAT)
+    assert loans.stage.fillna(0)[["bad", "open"]].tolist() == [stage, 1]
+
+
+def test_a_default_in_a_panels_last_month_is_still_owed(run):
+    rows = [
+        f"{name},2024-06-15,2024-{month:02}-28,48,2000,,12,0,{end if month == 12 else 'Current'}"
+        for name, end in (("a", "Default"), ("b", "Prepaid"), ("c", "Prepaid"))
+        for month in range(7, 13)
+    ]
+    assert run(*rows, model=FLAT)[1].stage.fillna(0).tolist() == [3, 0, 0]
 
 
 def test_results_do_not_depend_on_the_block(run):

@@ -100,8 +100,9 @@ def test_a_history_does_not_pass_for_a_book(both, shared_data, tmp_path_factory)
     history.to_parquet(folder / "tape")
     assert not main(["train", f"{folder}/tape", "--model=cox", "-o", f"{folder}/model.gbst"])
     said, rows = both(history.to_parquet(), model=folder / "model.gbst", chunk=100_000)
-    assert "Do not book this figure" in said
-    assert f"the provision is {rows.query('stage < 3')['provision'].sum():,.0f}" in said
+    assert f"It leaves out {history['default'].sum():.0f} defaults" in said
+    assert "not a figure to book" in said
+    assert (rows["exposure"] > 0).tolist() == (history["label"] == 0).tolist()
 
 
 def test_a_monthly_panel(both):

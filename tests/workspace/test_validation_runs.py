@@ -14,6 +14,7 @@ from gbst_core.models.recalibrated import Recalibrated
 from gbst_core.report.validation_tables import tables
 from gbst_core.workspace import (
     Run,
+    expected_loss,
     files,
     history,
     lookup,
@@ -66,6 +67,19 @@ def test_a_master_scale_is_stored_and_used(prepared):
     grades = validation.validate(run, "cox").grades
     assert grades["loans"][2] == (run.result("cox").cif[:, 0, 11] > 0.05).sum()
     validation.save_settings(run, Settings())
+
+
+def test_expected_loss_is_totalled_by_the_master_scale_in_its_order(prepared):
+    run, book, _ = prepared
+    master = Scale(("AAA", "AA", "B"), (0.02, 0.05, 1.0))
+    validation.save_settings(run, Settings(master=master))
+    table = expected_loss.compute(run).tables["grade"].set_index("Grade")
+    validation.save_settings(run, Settings())
+    pds = run.load_model("cox").predict_cif(book.features, book.term)[:, 0, 11]
+    provisions = expected_loss.loans(run)["provision"]
+    assert list(table.index) == ["AAA", "AA", "B"]
+    assert table["Provision"]["AAA"] == pytest.approx(provisions[pds <= 0.02].sum())
+    assert table["Provision"]["B"] == pytest.approx(provisions[pds > 0.05].sum())
 
 
 def test_recalibration_to_a_tape_meets_its_defaults_and_says_so(prepared):

@@ -38,12 +38,22 @@ def project(chances: np.ndarray, loans: dict[str, np.ndarray], schedule: str) ->
     prepayment = np.zeros_like(default)
     if chances.shape[1] > 1:
         prepayment = np.where(month < life, (1 - default) * chances[:, 1], 0.0)
-    survival = np.ones_like(default)
-    survival[:, 1:] = np.cumprod(np.maximum(1 - default - prepayment, 0), axis=1)[:, :-1]
+    survival = _survival(1 - default - prepayment)
     owed = exposure * np.where(overdue, month <= life, share_owed(schedule, rate, life, month - 1))
     discount = np.exp(-np.log1p(rate / 12) * month)
     loss = survival * default * lgd * owed * discount
     return Months(default, prepayment, survival, owed, discount, loss)
+
+
+def loss_without_prepayment(months: Months, lgd: np.ndarray) -> np.ndarray:
+    default, survival = months.default, _survival(1 - months.default)
+    return np.asarray(survival * default * lgd[:, None] * months.exposure * months.discount)
+
+
+def _survival(staying: np.ndarray) -> np.ndarray:
+    survival = np.ones_like(staying)
+    survival[:, 1:] = np.cumprod(np.maximum(staying, 0), axis=1)[:, :-1]
+    return survival
 
 
 def total(values: np.ndarray) -> np.ndarray:

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from gbst_core.analysis.expected_loss.arithmetic import Months, project, total
+from gbst_core.analysis.expected_loss.arithmetic import (
+    Months,
+    loss_without_prepayment,
+    project,
+    total,
+)
 from gbst_core.analysis.expected_loss.loans import TREATMENTS, Fallbacks, prepare
 from gbst_core.analysis.expected_loss.settings import Settings
 from gbst_core.analysis.scenarios import Scenario, changed_loans
@@ -17,10 +21,10 @@ from gbst_core.analysis.scenarios.projection import multiply
 from gbst_core.outcomes import as_terms
 
 if TYPE_CHECKING:
+    from gbst_core.analysis.validation.grades import Scale
     from gbst_core.models.base import LifetimeModel
     from gbst_core.portfolio.current import Current
 
-Grader = Callable[[pd.DataFrame, pd.Series | None], Any]  # features and terms -> grades
 MONEY = ["exposure", "ecl_12m", "ecl_lifetime", "provision", "extrapolated", "without_prepayment"]
 _EDGES = (0.01, 0.02, 0.05, 0.1, 0.2)
 BANDS = ("PD under 1%", "PD 1-2%", "PD 2-5%", "PD 5-10%", "PD 10-20%", "PD 20% or more")
@@ -42,21 +46,19 @@ def scenario_months(
     loans: dict[str, np.ndarray],
     scenario: Scenario,
     schedule: str,
-) -> tuple[Months, Months, np.ndarray, np.ndarray]:
-    """The months with prepayment and without, the lives, and whose term the scenario cut short."""
+) -> tuple[Months, np.ndarray, np.ndarray]:
+    """The months, the lives, and whose term the scenario cut short."""
     from gbst_core.models.curves import shift_to_age
 
     changed, age = changed_loans(model, current.book, scenario), loans["age"]
     moved = changed.term != as_terms(current.book.term, len(age))
     moved &= ~(loans["overdue"] & (changed.term <= age))
     life = np.where(moved, np.maximum(changed.term - age, 1), loans["life"]).astype(int)
-    chances = shift_to_age(
-        model.monthly_chances(changed.features, changed.term), age, int(life.max())
-    )
+    chances = model.monthly_chances(changed.features, changed.term)
+    chances = shift_to_age(chances, age, int(life.max()))
     multiply(chances, scenario, changed.in_segment, age)
     loans = loans | {"life": life, "overdue": loans["overdue"] & ~moved}
-    months = project(chances, loans, schedule)
-    return months, project(chances[:, :1], loans, schedule), life, moved & (changed.term <= age)
+    return project(chances, loans, schedule), life, moved & (changed.term <= age)
 
 
 def measure(
@@ -64,7 +66,7 @@ def measure(
     current: Current,
     settings: Settings,
     usual: Fallbacks,
-    grader: Grader | None = None,
+    scale: Scale | None = None,
 ) -> Block:
     loans, flags = prepare(current.state, current.book.term, settings, usual)
     live, stage = loans["exposure"] > 0, loans["stage"]
@@ -88,7 +90,7 @@ def measure(
         stage[risen], loans["why"][risen] = 2, "Rise in PD"
         whole_life = ((stage[at] == 2) | settings.cecl)[:, None]
         timing = np.zeros((max(path[2].loss.shape[1] for path in paths), 2))
-        for name, weight, months, plain, _, cut in paths:
+        for name, weight, months, _, cut in paths:
             month = np.arange(1, months.loss.shape[1] + 1)
             counts, past = (
                 whole_life | (month <= 12),
@@ -100,11 +102,12 @@ def measure(
             out["ecl_lifetime"][at] += weight * total(months.loss)
             out["provision"][at] += weight * by_scenario[name][at]
             out["extrapolated"][at] += weight * total(provided * past)
-            out["without_prepayment"][at] += weight * total(plain.loss * counts)
+            plain = loss_without_prepayment(months, inputs["lgd"])
+            out["without_prepayment"][at] += weight * total(plain * counts)
             for side, within in enumerate((~past, past)):
                 timing[: len(month), side] += weight * (months.loss * within).sum(axis=0)
             flags["cut"][at] |= cut
-    table = _table(current, loans, flags, out, grader)
+    table = _table(model, current, loans, flags, out, scale)
     if settings.scenarios:
         table = table.assign(**{f"provision: {name}": v for name, v in by_scenario.items()})
     held = table[live].assign(loans=1)
@@ -123,6 +126,7 @@ def measure(
     sums["unknown_balance"] = (
         table.loc[flags["default_unknown"], ["exposure", "provision"]].sum().to_frame().T
     )
+    sums["unknown_balance"]["written_off"] = (loans["written_off"] * loans["lgd"]).sum()
     sums["scenario"] = pd.DataFrame({"provision": pd.DataFrame(by_scenario).sum()})
     sums["timing"] = pd.DataFrame(timing, np.arange(len(timing)) + 1, ["modelled", "extrapolated"])
     return Block(table, sums)
@@ -141,30 +145,29 @@ def _has_risen(
 
 
 def _table(
+    model: LifetimeModel,
     current: Current,
     loans: dict[str, np.ndarray],
     flags: dict[str, np.ndarray],
     out: dict[str, np.ndarray],
-    grader: Grader | None,
+    scale: Scale | None,
 ) -> pd.DataFrame:
     book, live = current.book, loans["exposure"] > 0
     if "grade" in current.columns:
         grade = current.state["grade"].astype(object).fillna("Blank").to_numpy()
-    elif grader:
-        grade = np.asarray(grader(book.features, book.term), object)
+    elif scale:
+        at_origination = model.predict_cif(book.features, book.term)[:, 0, scale.month - 1]
+        grade = np.asarray(scale.assign(at_origination), object)
     else:
-        grade = np.array(BANDS, object)[np.searchsorted(_EDGES, out["pd_12m"], "right")]
-        grade = np.where(live, np.where(loans["stage"] == 3, "In default", grade), "")
+        band = np.where(loans["stage"] == 3, -2, np.searchsorted(_EDGES, out["pd_12m"], "right"))
+        grade = np.array([*BANDS, "In default", ""], object)[np.where(live, band, -1)]
     vintage: Any = "Unknown"
     if book.origination is not None:
         codes, years = pd.factorize(book.origination.dt.year)
         vintage = pd.array([*(f"{year:.0f}" for year in years), "Unknown"], "string")[codes]
-    note = np.full(len(live), "", object)
-    for key, mark in flags.items():
-        note[mark] += f"{TREATMENTS[key][0]}. "
     return pd.DataFrame(
         {
-            "id": book.ids.to_numpy(),
+            "id": book.ids.array,
             "stage": pd.Series(loans["stage"], dtype="Int64").where(live),
             "stage_reason": np.where(live, loans["why"], ""),
             "grade": grade,
@@ -176,6 +179,14 @@ def _table(
             "rate": loans["rate"],
             "lgd": loans["lgd"],
             **{name: out[name] for name in ("pd_12m", "pd_lifetime", *MONEY[1:])},
-            "note": [text.strip() for text in note],
+            "note": _notes(flags),
         }
     )
+
+
+def _notes(flags: dict[str, np.ndarray]) -> np.ndarray:
+    """Written once for each set of treatments that occurs."""
+    bits = {1 << at: key for at, key in enumerate(flags)}
+    codes, sets = pd.factorize(np.asarray(sum(bit * flags[key] for bit, key in bits.items())))
+    texts = [" ".join(f"{TREATMENTS[k][0]}." for bit, k in bits.items() if bit & s) for s in sets]
+    return np.array(texts, object)[codes]

@@ -21,6 +21,10 @@ TREATMENTS = {
     "unmeasured": ("Neither balance nor amount: loss left blank, and missing from totals", True),
     "scheduled": ("No current balance: scheduled balance from the amount lent", True),
     "default_unknown": ("In default with no current balance: taken as still owed", False),
+    "default_settled": (
+        "Default with no current balance, taken as written off: no provision",
+        False,
+    ),
     "no_age": ("Months on book unknown or impossible: taken as new", True),
     "no_term": ("No term: assumed term", True),
     "no_rate": ("Rate blank, negative or above 1,000%: assumed rate", True),
@@ -42,6 +46,7 @@ class Fallbacks:
     lgd: float
     horizon: int
     has: frozenset[str]
+    is_history: bool  # most of its loans are paid off, as they never are in today's book
 
     @classmethod
     def of(cls, current: Current, settings: Settings, horizon: int) -> "Fallbacks":
@@ -54,7 +59,8 @@ class Fallbacks:
         if term is None and terms is not None and terms.notna().any():
             term = int(np.ceil(terms.median()))
         lgd = USUAL_LGD if settings.lgd is None else settings.lgd
-        return cls(rate, term, lgd, horizon, frozenset(current.columns))
+        is_history = bool(current.state["closed"].mean() > 0.5)
+        return cls(rate, term, lgd, horizon, frozenset(current.columns), is_history)
 
 
 def prepare(
@@ -82,6 +88,10 @@ def prepare(
     exposure = np.where(blank, np.where(said["written_off"] & defaulted, 0, scheduled), balance)
     gone = said["closed"] | said["departed"]
     exposure = np.where(gone, 0.0, np.maximum(exposure, 0))
+    settled = (
+        blank & defaulted & (exposure > 0) & _is_past(said["months_in_default"], settings, usual)
+    )
+    written_off, exposure = np.where(settled, exposure, 0.0), np.where(settled, 0.0, exposure)
     live = exposure > 0
 
     lgd = said["lgd"]
@@ -98,22 +108,25 @@ def prepare(
         (overdue, 2, "Past the term"),
     )
     by_arrears = np.select([rule[0] for rule in rules], [rule[1] for rule in rules], 1)
-    why = np.select([rule[0] for rule in rules], [rule[2] for rule in rules], "Performing")
     given = ~np.isnan(said["stage"])
     stage = np.where(defaulted, 3, np.where(given, said["stage"], by_arrears)).astype(int)
-    why = np.where(defaulted, "In default", np.where(given, "Stage column", why)).astype(object)
+    reasons = np.array(["In default", "Stage column", *(r[2] for r in rules), "Performing"], object)
+    why = reasons[
+        np.select([defaulted, given, *(r[0] for r in rules)], range(len(reasons) - 1), -1)
+    ]
 
     running = live & (stage < 3)
     flags = {
         "closed": said["closed"] & ~(balance > 0),
         "closed_owing": said["closed"] & (balance > 0),
         "departed": said["departed"] & ~said["closed"],
-        "written_off": ~gone & defaulted & (exposure == 0) & ~(balance < 0),
+        "written_off": ~gone & defaulted & (exposure == 0) & ~(balance < 0) & ~settled,
         "zero": ~gone & ~defaulted & (balance == 0),
         "negative": ~gone & (balance < 0),
         "unmeasured": np.isnan(exposure),
         "scheduled": live & blank & ((age > 0) | ("balance" in usual.has)),
         "default_unknown": live & blank & defaulted,
+        "default_settled": settled,
         "no_age": running & np.isnan(said["age"]),
         "no_term": running & no_term,
         "no_rate": running & no_rate,
@@ -126,4 +139,13 @@ def prepare(
     }
     loans = {"exposure": exposure, "age": age, "term": term, "life": life, "rate": rate}
     loans |= {"lgd": np.where(np.isnan(lgd), usual.lgd, lgd), "overdue": overdue}
+    loans |= {"written_off": written_off}
     return loans | {"stage": stage, "why": why, "stage_given": given}, flags
+
+
+def _is_past(months_in_default: np.ndarray, settings: Settings, usual: Fallbacks) -> np.ndarray:
+    """Which defaults are off the books, if no balance says otherwise."""
+    if settings.defaults_without_balance != "recent":
+        return np.full(len(months_in_default), settings.defaults_without_balance == "written_off")
+    undated = np.isnan(months_in_default)
+    return np.where(undated, usual.is_history, months_in_default > settings.write_off_months)

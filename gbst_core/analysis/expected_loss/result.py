@@ -2,12 +2,13 @@
 
 import json
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from gbst_core.analysis.expected_loss.block import BANDS
 from gbst_core.analysis.expected_loss.loans import TREATMENTS
 from gbst_core.analysis.expected_loss.settings import Settings
 
@@ -64,6 +65,8 @@ def totals_of(sums: dict[str, pd.DataFrame], read: int) -> dict[str, float]:
         "unknown_defaults": int(sums["treatment"]["loans"]["default_unknown"]),
         "unknown_default_exposure": float(sums["unknown_balance"]["exposure"].sum()),
         "unknown_default_provision": float(sums["unknown_balance"]["provision"].sum()),
+        "settled_defaults": int(sums["treatment"]["loans"]["default_settled"]),
+        "settled_default_provision": float(sums["unknown_balance"]["written_off"].sum()),
         "coverage": share(totals["provision"], "exposure"),
         "extrapolated_share": share(totals["extrapolated"], "provision"),
         "lifetime_extrapolated_share": share(sums["timing"]["extrapolated"].sum(), "ecl_lifetime"),
@@ -71,10 +74,14 @@ def totals_of(sums: dict[str, pd.DataFrame], read: int) -> dict[str, float]:
     }
 
 
-def tables_of(sums: dict[str, pd.DataFrame], settings: Settings) -> dict[str, pd.DataFrame]:
+def tables_of(
+    sums: dict[str, pd.DataFrame], settings: Settings, grades: Sequence[str]
+) -> dict[str, pd.DataFrame]:
+    """`grades` are those whose order is known, the best first."""
     tables = {}
     for by in ("stage", "grade", "vintage"):
-        table = sums[by].loc[sorted(sums[by].index, key=_in_order), list(_HEADINGS)]
+        order = partial(_in_order, grades if by == "grade" else ())
+        table = sums[by].loc[sorted(sums[by].index, key=order), list(_HEADINGS)]
         table = table.astype({"loans": int}).rename(columns=_HEADINGS)
         table["Coverage"] = table["Provision"] / table["Exposure"]
         tables[by] = table.rename_axis(by.capitalize()).reset_index()
@@ -94,8 +101,8 @@ def tables_of(sums: dict[str, pd.DataFrame], settings: Settings) -> dict[str, pd
     return tables
 
 
-def _in_order(label: str) -> tuple[int, str]:
-    if label in BANDS:
-        return BANDS.index(label), ""
+def _in_order(known: Sequence[str], label: str) -> tuple[int, str]:
+    if label in known:
+        return known.index(label), ""
     last = label in ("Blank", "Unknown", "In default")
-    return len(BANDS) + last, re.sub(r"\d+", lambda number: number[0].zfill(12), label)
+    return len(known) + last, re.sub(r"\d+", lambda number: number[0].zfill(12), label)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.analysis.expected_loss import wording
-from gbst_core.analysis.expected_loss.block import Grader, measure, scenario_months, take
+from gbst_core.analysis.expected_loss.block import BANDS, measure, scenario_months, take
 from gbst_core.analysis.expected_loss.loans import Fallbacks, prepare
 from gbst_core.analysis.expected_loss.result import Result, tables_of, totals_of
 from gbst_core.analysis.expected_loss.settings import Settings
@@ -23,6 +23,7 @@ from gbst_core.progress import Progress, ProgressCallback, ignore_progress
 from gbst_core.threads import row_blocks
 
 if TYPE_CHECKING:
+    from gbst_core.analysis.validation.grades import Scale
     from gbst_core.models.base import LifetimeModel
 
 _FEWEST_LOANS, _LOAN_MONTHS = 5_000, 1_800_000
@@ -62,27 +63,30 @@ def expected_loss(
     settings: Settings,
     write: Callable[[pd.DataFrame], object] = lambda loans: None,
     progress: ProgressCallback = ignore_progress,
-    grader: Grader | None = None,
+    scale: Scale | None = None,
     loans_at_once: int | None = None,
 ) -> Result:
-    """`write` is given each block's rows, in file order. Only sums are kept."""
+    """`write` is given each block's rows, in file order. Only sums are kept.
+
+    `scale` grades the loans by PD at origination, in place of bands of 12-month PD.
+    """
     usual, count = Fallbacks.of(current, settings, model.horizon_), len(current.book)
     sums: dict[str, pd.DataFrame] = {}
     worked: tuple[int, pd.Series] | None = None
     for rows in row_blocks(count, loans_at_once or _block_size(current, settings, usual)):
         progress(Progress(rows.start / count, "Projecting the loans"))
-        block = measure(model, take(current, rows), settings, usual, grader)
+        block = measure(model, take(current, rows), settings, usual, scale)
         write(block.loans)
         release()
         for name, part in block.sums.items():
             sums[name] = sums[name].add(part, fill_value=0) if name in sums else part
-        able = block.loans[block.loans["stage"].isin((1, 2))]
+        able = block.loans.loc[block.loans["stage"].isin((1, 2)), ["id", "provision"]]
         if settings.worked_loan:
             able = able[able["id"] == settings.worked_loan]
         if len(able):
             at = int(able["provision"].idxmax())
             if worked is None or able["provision"][at] > worked[1]["provision"]:
-                worked = rows.start + at, able.loc[at]
+                worked = rows.start + at, block.loans.loc[at]
     if settings.worked_loan and worked is None:
         raise InputError(
             f"No open loan in stage 1 or 2 has the id '{settings.worked_loan}'. Choose another "
@@ -94,9 +98,9 @@ def expected_loss(
         settings,
         current.columns,
         totals,
-        tables_of(sums, settings),
+        tables_of(sums, settings, scale.names if scale else BANDS),
         wording.sentences(totals, settings, model),
-        wording.assumptions(current, settings, usual, grader is not None),
+        wording.assumptions(current, settings, usual, scale is not None),
         warnings + input_notes(model, current.book),
         worked and _work(model, take(current, [worked[0]]), worked[1], settings, usual),
     )
@@ -118,7 +122,7 @@ def _work(
     loan, _ = prepare(one.state, one.book.term, settings, usual)
     paths = []
     for scenario, weight in settings.weighted:
-        months, _, life, _ = scenario_months(model, one, loan, scenario, settings.schedule)
+        months, life, _ = scenario_months(model, one, loan, scenario, settings.schedule)
         held = loan["overdue"][0] and np.ptp(months.exposure) == 0
         paths.append(
             {"name": scenario.name, "weight": weight, "life": int(life[0])}

@@ -10,6 +10,12 @@ from gbst_core.portfolio.current_columns import LABELS
 
 VERSION = 1
 SCHEDULES = ("annuity", "linear", "bullet")
+# For a default with no current balance.
+DEFAULT_RULES = {
+    "recent": "Still owed if recent",
+    "owed": "All still owed",
+    "written_off": "All written off",
+}
 USUAL_LGD = 0.45
 BASELINE = Scenario("Baseline")
 
@@ -34,10 +40,13 @@ class Settings:
     cecl: bool = False
     scenarios: tuple[tuple[Scenario, float], ...] = ()
     worked_loan: str | None = None
+    defaults_without_balance: str = "recent"
+    write_off_months: int = 24  # a default is recent for so long
 
     def __post_init__(self) -> None:
         shares = [self.lgd or 0.0, *self.lgd_by_segment.values()]
-        lives = (self.overdue_months, 1 if self.missing_term is None else self.missing_term)
+        term = 1 if self.missing_term is None else self.missing_term
+        lives = (self.overdue_months, self.write_off_months, term)
         weights = [weight for _, weight in self.scenarios]
         names = [scenario.name.casefold() for scenario, _ in self.scenarios]
         changed = any(s.name.casefold() == "baseline" and s != BASELINE for s, _ in self.scenarios)
@@ -45,6 +54,10 @@ class Settings:
             (set(self.columns) <= set(LABELS), f"A column's role is one of: {', '.join(LABELS)}."),
             (all(0 <= each <= 1 for each in shares), "Give LGD from 0 to 1, like 0.45 or 45%."),
             (self.schedule in SCHEDULES, f"The schedule is one of: {', '.join(SCHEDULES)}."),
+            (
+                self.defaults_without_balance in DEFAULT_RULES,
+                f"Defaults without a balance are one of: {', '.join(DEFAULT_RULES)}.",
+            ),
             (self.rate_unit in (None, "percent", "fraction"), "A rate is percent or fraction."),
             (0 <= (self.missing_rate or 0) <= 3, "Give the rate up to 300%, like 0.08 or 8%."),
             (all(1 <= n <= MAX_MONTHS for n in lives), f"Give months from 1 to {MAX_MONTHS}."),

@@ -10,7 +10,7 @@ from gbst_core.analysis.expected_loss.loans import TREATMENTS, Fallbacks
 from gbst_core.analysis.expected_loss.result import money
 from gbst_core.analysis.expected_loss.settings import Settings
 from gbst_core.portfolio.current_columns import LABELS, named
-from gbst_core.words import counted
+from gbst_core.words import counted, listed
 
 if TYPE_CHECKING:
     from gbst_core.models.base import LifetimeModel
@@ -18,13 +18,15 @@ if TYPE_CHECKING:
 
 _MUCH_EXTRAPOLATED = 0.25
 _MUCH_UNKNOWN = 0.1
+_THE_RULE = "'Defaults without a balance' (under Stages, or --defaults-without-balance)"
 _SUBDISTRIBUTION = ("fine_gray", "fine_gray_boost", "pseudo_gee")
 
 
 def sentences(totals: dict[str, float], settings: Settings, model: LifetimeModel) -> list[str]:
     read = counted(int(totals["loans_read"]), "loan")
     if not totals["loans"]:
-        return [f"Of the {read} read, none has a balance on book, so there is no provision."]
+        none = f"Of the {read} read, none has a balance on book, so there is no provision."
+        return [" ".join([none, *_of_settled_defaults(totals)])]
     said = [
         f"The {'CECL' if settings.cecl else 'IFRS 9'} provision is {money(totals['provision'])}, "
         f"{totals['coverage']:.2%} of {money(totals['exposure'])} owed on "
@@ -39,14 +41,39 @@ def sentences(totals: dict[str, float], settings: Settings, model: LifetimeModel
         share = totals["unknown_default_provision"] / (totals["provision"] or 1)
         said[0] += (
             f" {'Do not book this figure: ' if share >= _MUCH_UNKNOWN else ''}{share:.1%} of it "
-            "is for defaults with no current balance, which may be long settled or written off."
+            "is for defaults with no current balance, which may be settled or written off."
         )
+    said[0] = " ".join([said[0], *_of_settled_defaults(totals)])
     if model.n_causes_ > 1:
         said.append(
             f"Ignoring prepayment would give {money(totals['without_prepayment'])}, overstating "
             f"the provision by {totals['overstatement']:.1%}."
         )
     return said
+
+
+def _of_settled_defaults(totals: dict[str, float]) -> list[str]:
+    if not (loans := int(totals["settled_defaults"])):
+        return []
+    return [
+        f"It leaves out {counted(loans, 'default')} with no current balance, taken as written "
+        f"off, which would add {money(totals['settled_default_provision'])} if still owed."
+    ]
+
+
+def _rule_for_defaults(settings: Settings, usual: Fallbacks) -> str:
+    owed, start = "in stage 3 at its scheduled balance", "A default with no current balance is"
+    if settings.defaults_without_balance == "owed":
+        return f"{start} {owed}, however old."
+    if settings.defaults_without_balance == "written_off":
+        return f"{start} taken as written off, however recent."
+    undated = "stays in stage 3"
+    if usual.is_history:
+        undated = "is taken as written off, because most of the file's loans are paid off"
+    return (
+        f"{start} {owed} for {counted(settings.write_off_months, 'month')}, and then taken as "
+        f"written off. One with no date {undated}."
+    )
 
 
 def assumptions(current: Current, settings: Settings, usual: Fallbacks, graded: bool) -> list[str]:
@@ -72,6 +99,7 @@ def assumptions(current: Current, settings: Settings, usual: Fallbacks, graded: 
         f"Stage 2 is more than {settings.stage_2_days} days past due. Stage 3 is default, or "
         f"{settings.stage_3_days} days or more, and carries LGD × balance, undiscounted."
         + (f" '{used['stage']}' overrides the days." if "stage" in used else ""),
+        _rule_for_defaults(settings, usual),
         "Every loan carries its lifetime loss (CECL)."
         if settings.cecl
         else "Stage 1 carries the loss from defaults in the next 12 months, stage 2 in its life.",
@@ -99,7 +127,6 @@ def assumptions(current: Current, settings: Settings, usual: Fallbacks, graded: 
 
 
 def _of_unknown_defaults(totals: dict[str, float]) -> list[str]:
-    """A history lists every default there ever was. Leaving them out would be a guess as well."""
     if not (loans := int(totals["unknown_defaults"])):
         return []
     theirs = totals["unknown_default_provision"]
@@ -107,10 +134,9 @@ def _of_unknown_defaults(totals: dict[str, float]) -> list[str]:
     owed = max(totals["exposure"] - totals["unknown_default_exposure"], 0)
     return [
         f"NO CURRENT BALANCE for {counted(loans, 'loan')} in default. Stage 3 has them at a "
-        f"balance scheduled from the amount lent, which adds {money(theirs)} to the provision. If "
-        "the file is a history and not today's book, they are no longer owed: without them the "
-        f"provision is {money(rest)}, {rest / (owed or 1):.2%} of {money(owed)}. Give a file with "
-        "current balances, or name their column."
+        f"balance scheduled from the amount lent, which adds {money(theirs)} to the provision. "
+        f"Without them it is {money(rest)}, {rest / (owed or 1):.2%} of {money(owed)}. Give a file "
+        f"with current balances, name their column, or change {_THE_RULE}."
     ]
 
 
@@ -123,6 +149,17 @@ def warnings(
     totals: dict[str, float],
 ) -> list[str]:
     said, state = _of_unknown_defaults(totals), current.state
+    if usual.is_history and "balance" not in usual.has:
+        said.append(
+            "This file is a history with no current balances: most of its loans are paid off. The "
+            "provision is an estimate for those still open when last seen, not a figure to book. "
+            "For that, give today's tape with its balances."
+        )
+    if settled := int(totals["settled_defaults"]):
+        said.append(
+            f"Taken as written off, with no provision: {counted(settled, 'default')} with no "
+            f"current balance. If they are still on the books, change {_THE_RULE}."
+        )
     if settings.lgd is None and not usual.has & {"lgd", "lgd_segment"}:
         column = named(current.book.columns, "lgd|lossgivendefault")
         said.append(
@@ -132,7 +169,7 @@ def warnings(
     if settings.lgd_by_segment:
         present = {str(label).casefold() for label in state["lgd_segment"].unique()}
         if absent := [k for k in settings.lgd_by_segment if k.strip().casefold() not in present]:
-            said.append(f"No loan is in these LGD segments: {', '.join(absent)}.")
+            said.append(f"No loan is in these LGD segments: {listed(absent)}.")
     if "rate" not in usual.has and settings.missing_rate is None:
         said.append("No interest rate was found, so losses are not discounted. Name its column.")
     for key, (text, warn) in TREATMENTS.items():
