@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -43,15 +43,8 @@ class KeyFigures:
 
 
 @dataclass(frozen=True)
-class Facts:
-    """(name, value) pairs, as a two-column list without a header."""
-
-    items: Sequence[tuple[str, str]]
-
-
-@dataclass(frozen=True)
 class Table:
-    """A frame without its index. `formats` maps a column to a template such as "{:.1%}".
+    """A frame without its index.
 
     Blanks print as a dash. In the columns named by `lights`, the cells green, amber and red get
     a dot of their colour.
@@ -59,17 +52,15 @@ class Table:
 
     frame: pd.DataFrame
     caption: str = ""
-    formats: Mapping[str, str] = field(default_factory=dict)
     lights: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
 class Chart:
-    """A Plotly figure, redrawn as vectors. `height` is in millimetres; by default, the figure's."""
+    """A Plotly figure, redrawn as vectors."""
 
     figure: go.Figure
     caption: str = ""
-    height: float | None = None
 
 
 @dataclass(frozen=True)
@@ -91,19 +82,7 @@ class Code:
     text: str
 
 
-Block = (
-    Heading
-    | Paragraph
-    | Note
-    | Bullets
-    | KeyFigures
-    | Facts
-    | Table
-    | Chart
-    | Caution
-    | Comment
-    | Code
-)
+Block = Heading | Paragraph | Note | Bullets | KeyFigures | Table | Chart | Caution | Comment | Code
 
 
 @dataclass(frozen=True)

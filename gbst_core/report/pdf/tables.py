@@ -14,15 +14,13 @@ _PADDING, _WIDEST_WORD, _WIDEST_CELL = 9.0, 130.0, 300.0  # points
 _BOLD = 1.15
 
 
-def cell(value: Any, template: str | None = None) -> str:
+def cell(value: Any) -> str:
     if pd.api.types.is_scalar(value) and pd.isna(value):
         return "–"
     if isinstance(value, str):
         return value
     if isinstance(value, bool | np.bool_):
         return "Yes" if value else "No"
-    if template:
-        return template.format(value)
     if isinstance(value, numbers.Integral):
         return f"{value:,}"
     if isinstance(value, float | np.floating):
@@ -34,7 +32,7 @@ def lay_out(table: Table, room: float, spell: fonts.Speller) -> list[dict[str, A
     """One part, or for a table too wide for `room` several that each repeat the first column."""
     columns: list[dict[str, Any]] = []
     for name, values in table.frame.items():
-        cells = [spell(cell(value, table.formats.get(name))) for value in values]
+        cells = [spell(cell(value)) for value in values]
         right = all(_is_figure(text) for text in cells)
         columns.append(
             {"name": spell(name), "cells": cells, "right": right, "light": name in table.lights}

@@ -104,7 +104,6 @@
   Paragraph: it => par(it.text),
   Note: it => par(text(9pt, grey, it.text)),
   Bullets: it => list(..it.items),
-  Facts: it => facts(it.items),
   Caution: it => caution("Warning", it.text),
   Comment: it => boxed(accent, wash, "Analyst's comment", it.text),
   Code: it => block(width: 100%, fill: wash, inset: 8pt, text(

@@ -27,10 +27,6 @@ class Typeset:
     pages: list[bytes]
 
 
-def render(document: model.Document, options: model.Options | None = None) -> bytes:
-    return typeset(document, options).pdf
-
-
 def typeset(
     document: model.Document, options: model.Options | None = None, preview: bool = False
 ) -> Typeset:
@@ -84,11 +80,10 @@ def _block(block: model.Block, room: float, spell: fonts.Speller) -> dict[str, A
         case model.Table():
             data = {"caption": spell(block.caption), "parts": tables.lay_out(block, room, spell)}
         case model.Chart():
-            svg = to_svg(block.figure, spell, block.height)
-            data = {"caption": spell(block.caption), "svg": svg}
+            data = {"caption": spell(block.caption), "svg": to_svg(block.figure, spell)}
         case model.Bullets():
             data = {"items": list(map(spell, block.items))}
-        case model.KeyFigures() | model.Facts():
+        case model.KeyFigures():
             data = {"items": [list(map(spell, item)) for item in block.items]}
         case _:
             data = {"text": spell(block.text)}

@@ -14,16 +14,14 @@ from gbst_core.report.pdf.charts.spec import Spec
 from gbst_core.report.pdf.fonts import Speller, width
 
 WIDTH = 700
-_PER_MILLIMETRE, _TALLEST, _SHRINK = WIDTH / 169, 860, 0.72
+_TALLEST, _SHRINK = 860, 0.72
 _AXIS = re.compile(r"[xy]axis\d*")
 
 
-def to_svg(figure: Any, spell: Speller | None = None, millimetres: float | None = None) -> str:
+def to_svg(figure: Any, spell: Speller | None = None) -> str:
     """Raises `UnsupportedChart` rather than leave out any part of the figure."""
     drawing = _Drawing(figure, Canvas(spell or Speller()))
-    height = _SHRINK * drawing.layout.get("height", style.HEIGHT)
-    height = min(millimetres * _PER_MILLIMETRE if millimetres else height, _TALLEST)
-    height = drawing.draw(height)
+    height = drawing.draw(min(_SHRINK * drawing.layout.get("height", style.HEIGHT), _TALLEST))
     return (
         f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {WIDTH} {height:.0f}" '
         f"font-family=\"'DejaVu Sans', 'Noto Sans CJK JP'\">{''.join(drawing.canvas.parts)}</svg>"

@@ -36,7 +36,7 @@ _KNOWN = {
     "shape": _LINE + "type x0 x1 y0 y1 xref yref fillcolor opacity layer",
     "annotation": "text x y xref yref xanchor yanchor xshift yshift showarrow font.size font.color",
     "coloraxis": _BAR + "colorscale cmin cmax",
-    "layout": "template height width margin legend showlegend barmode bargap shapes annotations "
+    "layout": "template height width legend showlegend barmode bargap shapes annotations "
     "coloraxis dragmode",
 }
 _TAG = re.compile(r"</?(?:b|i)>")
