@@ -7,14 +7,11 @@ import pandas as pd
 import streamlit as st
 
 from gbst_core.portfolio import Mapping, Portfolio
-from gbst_core.portfolio.mapping import ROLES, SHAPE_ROLES
+from gbst_core.portfolio.mapping import LAYOUT, ROLES, SHAPE_ROLES, SPELLINGS
 from gbst_core.workspace import StoredPortfolio
 from pages.parts.mapping_words import LABELS
 from pages.parts.portfolio_reading import Problem
 
-# These decide which columns there are, and these how their values are read.
-LAYOUT_SETTINGS = ("sheet", "encoding", "separator", "header_row")
-SPELLING_SETTINGS = ("decimal", "date_order", "date_numbers")
 _DISCARDS = "mapping-discards"
 
 
@@ -84,12 +81,12 @@ class Draft:
     @property
     def starts_afresh(self) -> bool:
         """The columns may come out differently, so nothing said about them can be kept."""
-        return any(setting in self.changes for setting in LAYOUT_SETTINGS)
+        return any(setting in self.changes for setting in LAYOUT)
 
     def mapping(self) -> Mapping:
         """The changes, without what was worked out from the choices that they replace."""
         if self.starts_afresh:
-            kept = (*LAYOUT_SETTINGS, *SPELLING_SETTINGS)
+            kept = (*LAYOUT, *SPELLINGS)
             return Mapping(**{setting: self.value(setting) for setting in kept})
         stale: dict[str, Any] = {}
         if "shape" in self.changes:
@@ -98,7 +95,7 @@ class Draft:
             stale |= {"statuses": {}, "codes_guessed": False}
         stale |= {f"{role}_unit": None for role in ("duration", "term") if role in self.changes}
         changes = stale | self.changes
-        if any(setting in changes for setting in SPELLING_SETTINGS):
+        if any(setting in changes for setting in SPELLINGS):
             kinds = self.value("kinds").items()
             changes["kinds"] = {c: kind for c, kind in kinds if kind != self.base.kinds.get(c)}
         return self.base.replace(**changes)

@@ -9,7 +9,7 @@ from gbst_core.portfolio.filter_rules import describe_filters
 from gbst_core.words import counted
 from gbst_core.workspace import Project, Run, StoredPortfolio
 from pages.parts import sign_in, state
-from pages.parts.text import escape, moment
+from pages.parts.text import distinct, escape, moment
 
 Choice = TypeVar("Choice", Project, StoredPortfolio, Run)
 
@@ -81,10 +81,8 @@ def _picker(
     current: Choice | None,
     select: Callable[[Choice], None],
 ) -> None:
-    # The widget knows a choice by its label, so no two may be alike.
-    by_label: dict[str, Choice] = {}
-    for text, choice in zip(labels, choices, strict=True):
-        by_label[f"{text} ({choice.id[:4]})" if text in by_label else text] = choice
+    shown = distinct({choice.id: text for choice, text in zip(choices, labels, strict=True)})
+    by_label = {shown[choice.id]: choice for choice in choices}
 
     def choose() -> None:
         if st.session_state[label] in by_label:

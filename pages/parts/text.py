@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from datetime import datetime
 
 BLANK = "–"
@@ -20,6 +21,14 @@ def escape(value: object) -> str:
     """For anything but st.text and table cells: labels, captions, alerts, help, radio options."""
     text = _STILL_SPECIAL.sub(_WORD_JOINER, " ".join(str(value).split()))
     return _PUNCTUATION.sub(r"\\\g<0>", text)
+
+
+def distinct(labels: Mapping[str, str]) -> dict[str, str]:
+    """Labels by id, no two alike, because a select box knows a choice by its label."""
+    shown: dict[str, str] = {}
+    for key, label in labels.items():
+        shown[key] = f"{label} ({key[:4]})" if label in shown.values() else label
+    return shown
 
 
 def count(number: int) -> str:

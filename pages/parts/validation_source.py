@@ -7,6 +7,7 @@ from gbst_core.words import counted
 from gbst_core.workspace import Run, validation_tapes
 from gbst_core.workspace.validation_tapes import HELD_OUT, Source
 from pages.parts import shell, state
+from pages.parts.text import distinct
 
 _OWN = "held-out"
 
@@ -15,10 +16,11 @@ def pick(run: Run) -> Source:
     key, added = f"validation-source-{run.id}", f"validation-added-{run.id}"
     if added in st.session_state:
         st.session_state[key] = st.session_state.pop(added)
-    labels = {_OWN: "Held-out loans"}
-    for stored in validation_tapes.other_tapes(run):
-        label = f"{stored.name} ({counted(stored.counts['loans'], 'loan')})"
-        labels[stored.id] = f"{label} {stored.id[:4]}" if label in labels.values() else label
+    tapes = {
+        stored.id: f"{stored.name}, {counted(stored.counts['loans'], 'loan')}"
+        for stored in validation_tapes.other_tapes(run)
+    }
+    labels = distinct({_OWN: "Held-out loans", **tapes})
     chosen = st.selectbox(
         "Validate on",
         list(labels),

@@ -1,7 +1,6 @@
 """The controls that make a scenario."""
 
 import math
-import re
 from typing import Any
 
 import pandas as pd
@@ -11,11 +10,12 @@ from gbst_core.analysis.scenarios import Change, Condition, Multiplier, Scenario
 from gbst_core.analysis.scenarios.baseline import Baseline
 from gbst_core.analysis.scenarios.loans import segment_columns
 from gbst_core.outcomes import CAUSES
+from gbst_core.portfolio.names import words_of
 from pages.parts.text import escape
 
 _HOWS = {"scale": "Scale", "points": "Points", "shift": "Shift", "set": "Set"}
 _CLOCKS = {"ahead": "From the reporting date", "on_book": "From each loan's origination"}
-_INCOME = re.compile(r"income|(?<![a-z])inc(?![a-z])", re.IGNORECASE)
+_INCOME = {"inc", "income"}
 _HAZARD_HELP = (
     "A month's chance q becomes 1 − (1 − q) to this power: close to q times the multiplier, "
     "and never above 100%."
@@ -69,7 +69,7 @@ def show(owner: str, baseline: Baseline) -> tuple[Scenario, str]:
 
 def _first(baseline: Baseline) -> Scenario:
     """No change, but with a slider ready to move: on income, or else on any column of numbers."""
-    names = sorted(baseline.ranges, key=lambda name: not _INCOME.search(name))
+    names = sorted(baseline.ranges, key=lambda name: _INCOME.isdisjoint(words_of(name)))
     return Scenario(changes=tuple(Change(name, "scale", 1.0) for name in names[:1]))
 
 

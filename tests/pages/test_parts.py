@@ -74,6 +74,27 @@ def test_a_new_portfolio_offers_the_standard_analysis(project, tmp_path):
     assert "Run the standard analysis" in [b.label for b in drawn(page("portfolio")).button]
 
 
+def test_files_of_one_name_can_each_be_scored_and_none_is_chosen_unasked(project, tmp_path):
+    trained(project, tmp_path, duration_table(400), "reference")
+    for loans in (10, 20):
+        duration_table(loans).to_csv(file := tmp_path / "applications.csv", index=False)
+        project.add_upload(file.name, file)
+    app = page("scores")
+    app.session_state["scores-source"] = "Another file"
+    (files,) = (each for each in drawn(app).selectbox if each.label == "File to score")
+    assert files.value is None
+    assert len(set(files.options)) == 3
+
+
+def test_the_first_scenario_is_on_income(project, tmp_path):
+    table = duration_table(400)[["duration", "event", "loan_amount", "credit_enquiries"]]
+    table.columns = ["duration", "event", "BidPrincipal", "IncomeTotal"]
+    trained(project, tmp_path, table)
+    app = page("what_if")
+    app.session_state["what-if-view"] = "The portfolio"
+    assert drawn(app).multiselect[0].value == ["IncomeTotal"]
+
+
 def test_compare_says_when_there_is_nothing_to_segment_by(project, tmp_path):
     trained(project, tmp_path, duration_table(400)[["duration", "event"]], "reference")
     app = page("compare")
