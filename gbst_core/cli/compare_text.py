@@ -1,7 +1,5 @@
 """The tables and verdicts of `gbst compare`, as text."""
 
-import textwrap
-
 import pandas as pd
 
 from gbst_core.analysis.comparison import Comparison, leaderboard
@@ -12,8 +10,8 @@ from gbst_core.analysis.protocols.evaluation import Evaluation
 from gbst_core.analysis.protocols.tables import interval, number
 from gbst_core.analysis.protocols.verdict import fold_verdict
 from gbst_core.cli import terminal
+from gbst_core.cli.tables import show_paragraph, show_table
 
-_WIDTH = 100
 _HEADLINES = ("c_index", "integrated_brier")
 _FURTHER = (
     ("auc", "gini", "ks", "h_measure"),
@@ -28,13 +26,13 @@ def show_comparison(comparison: Comparison, champion: str | None, trials: int) -
     for cause in comparison.causes:
         board = leaderboard(results, cause)
         title = f"{cause.capitalize()} by month {comparison.plan.horizon}, on held-out loans"
-        _show_table(title, _leaderboard_text(board))
+        show_table(title, _leaderboard_text(board))
         for names in _FURTHER:
-            _show_table("With 95% intervals", _figures_text(board.dropna(subset="c_index"), names))
+            show_table("With 95% intervals", _figures_text(board.dropna(subset="c_index"), names))
         if cause in chosen.scores:
             tests = hold_outs.tests_text(comparison.tests(champion, cause))
-            _show_table(f"Paired tests against the champion, {chosen.label}", tests)
-        _show_paragraph(comparison.verdict(champion, cause))
+            show_table(f"Paired tests against the champion, {chosen.label}", tests)
+        show_paragraph(comparison.verdict(champion, cause))
     if trials:
         settings = [
             (result.label, " ".join(f"{name}={value}" for name, value in own.items()) or "defaults")
@@ -56,7 +54,7 @@ def show_evaluation(evaluation: Evaluation, champion: str) -> None:
         title = f"{cause.capitalize()} by month {evaluation.plan.horizon}"
         (_show_folds if unit else _show_hold_outs)(evaluation, champion, cause, title)
     if unit:
-        _show_paragraph(
+        show_paragraph(
             f"Against the champion: {tables.STARS}. The 95% intervals, stars and verdicts allow "
             f"for {unit}s sharing training loans (Nadeau and Bengio); the paper's forms do not. "
             "Every p-value is Holm-corrected."
@@ -66,25 +64,25 @@ def show_evaluation(evaluation: Evaluation, champion: str) -> None:
 
 def _show_folds(evaluation: Evaluation, champion: str, cause: str, title: str) -> None:
     unit = evaluation.protocol.unit
-    _show_table(f"{title}: C-index in each {unit}", tables.folds_text(evaluation, cause))
+    show_table(f"{title}: C-index in each {unit}", tables.folds_text(evaluation, cause))
     for figure in _HEADLINES:
         text = tables.means_text(
             tables.means(evaluation, champion, cause, figure), figure, champion, unit
         )
-        _show_table(f"{title}: mean {MEASURES[figure].label}", text)
+        show_table(f"{title}: mean {MEASURES[figure].label}", text)
     monthly = tables.monthly_means(evaluation, champion, cause, at_risk=True)
-    _show_table(f"{title}: among the loans at risk in each month", tables.monthly_text(monthly))
-    _show_paragraph(fold_verdict(evaluation, champion, cause))
+    show_table(f"{title}: among the loans at risk in each month", tables.monthly_text(monthly))
+    show_paragraph(fold_verdict(evaluation, champion, cause))
 
 
 def _show_hold_outs(evaluation: Evaluation, champion: str, cause: str, title: str) -> None:
     for figure in _HEADLINES:
         text = hold_outs.side_by_side(evaluation, cause, figure)
-        _show_table(f"{title}: {MEASURES[figure].label}", text)
+        show_table(f"{title}: {MEASURES[figure].label}", text)
     for label, tests in hold_outs.hold_out_tests(evaluation, champion, cause).items():
-        _show_table(f"{label}: paired tests against the champion", hold_outs.tests_text(tests))
+        show_table(f"{label}: paired tests against the champion", hold_outs.tests_text(tests))
     for verdict in hold_outs.hold_out_verdicts(evaluation, champion, cause):
-        _show_paragraph(verdict)
+        show_paragraph(verdict)
 
 
 def _leaderboard_text(board: pd.DataFrame) -> pd.DataFrame:
@@ -109,13 +107,3 @@ def _figures_text(board: pd.DataFrame, names: tuple[str, ...]) -> pd.DataFrame:
             for value, low, high in board[columns_of(name)].to_numpy()
         ]
     return text
-
-
-def _show_table(title: str, table: pd.DataFrame) -> None:
-    if len(table):
-        terminal.show_section(title, [list(table), *table.to_numpy().tolist()])
-
-
-def _show_paragraph(text: str) -> None:
-    for line in ("", *textwrap.wrap(text, _WIDTH, break_on_hyphens=False)):
-        terminal.show(line)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from gbst_core.cli import options, terminal
 from gbst_core.errors import InputError
+from gbst_core.words import listed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -67,6 +68,7 @@ def run(arguments: argparse.Namespace) -> None:
     from gbst_core.analysis.split import make_split
     from gbst_core.cli import fairness_parts
 
+    saved = options.read_attributes(arguments.attributes) if arguments.attributes else None
     plan, sets = options.choose_plan(arguments, [arguments.model]), _choose_sets(arguments)
     ablation.check(plan, arguments.approval_rate)
     if not arguments.grid and (arguments.tune or arguments.grid_horizon is not None):
@@ -77,7 +79,7 @@ def run(arguments: argparse.Namespace) -> None:
     plan = replace(plan, horizon=options.choose_horizon(arguments, book))
     split = make_split(book, plan)
     with terminal.progress_bar("Looking for sensitive columns") as progress:
-        attributes, table = _choose_attributes(arguments, book)
+        attributes, table = _choose_attributes(arguments, book, saved)
         if arguments.alternatives:
             fairness_parts.question(arguments, attributes)  # refused before any training
         found = ablation.ablate(
@@ -87,7 +89,12 @@ def run(arguments: argparse.Namespace) -> None:
         _show(found, attributes)
     context = fairness_parts.Context(arguments, book, split, attributes, table, found)
     parts = fairness_parts.run(context)
-    warnings = [*book.warnings, *found.notes, *found.warnings()]
+    warnings = [
+        *book.warnings,
+        *found.notes,
+        *found.warnings(),
+        *_never_dropped(arguments, attributes, sets),
+    ]
     if arguments.json:
         about = {"attributes": attributes.to_dict()["attributes"], "warnings": warnings}
         terminal.show_json(found.to_dict() | about | parts)
@@ -112,12 +119,25 @@ def _choose_sets(arguments: argparse.Namespace) -> list[list[str]]:
     return sets
 
 
+def _never_dropped(
+    arguments: argparse.Namespace, attributes: "Attributes", sets: list[list[str]]
+) -> list[str]:
+    """The usual steps leave other attributes in, which surprises whoever has just named one."""
+    from gbst_core.analysis.fairness import steps
+
+    kept = [kind for kind in attributes.kinds if not any(kind in each for each in sets)]
+    if not kept or arguments.order is not None or arguments.steps not in steps.PRESETS:
+        return []
+    order = ",".join(kind.replace(" ", "_") for kind in attributes.kinds)
+    return [f"No step drops {listed(kept, 'or')}. For steps that do, add --order {order}"]
+
+
 def _kind(text: str) -> str:
     return text.strip().lower().replace("_", " ")
 
 
 def _choose_attributes(
-    arguments: argparse.Namespace, book: "Portfolio"
+    arguments: argparse.Namespace, book: "Portfolio", saved: "Attributes | None"
 ) -> tuple["Attributes", "pd.DataFrame"]:
     from gbst_core.analysis.fairness import attributes as library
 
@@ -130,7 +150,6 @@ def _choose_attributes(
                 f"{', '.join(library.KINDS)}."
             )
         named.append((_kind(kind), column))
-    saved = options.read_attributes(arguments.attributes) if arguments.attributes else None
     columns = [column for _, column in named if column]
     table = library.attribute_table(
         book, arguments.file, columns + (saved.columns if saved else [])
@@ -146,7 +165,7 @@ def _choose_attributes(
 def _show(found: "Ablation", attributes: "Attributes") -> None:
     from gbst_core.analysis.fairness.ablation import results as tables
     from gbst_core.analysis.fairness.ablation.finding import METHOD
-    from gbst_core.cli.fairness_parts import show_lines, show_table
+    from gbst_core.cli.tables import show_lines, show_table
     from gbst_core.models.registry import MODELS
 
     results, (model,) = found.results, found.plan.models

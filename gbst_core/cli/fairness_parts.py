@@ -1,8 +1,6 @@
 """The parts of `gbst fairness` that a flag adds: groups, proxies, alternatives and the grid."""
 
 import argparse
-import textwrap
-from collections.abc import Iterable
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -13,6 +11,7 @@ from gbst_core.analysis.fairness.alternatives_results import Question
 from gbst_core.analysis.fairness.attributes import Attributes
 from gbst_core.analysis.split import Split
 from gbst_core.cli import terminal
+from gbst_core.cli.tables import cell, show_lines, show_table
 from gbst_core.errors import InputError
 from gbst_core.portfolio import Portfolio
 from gbst_core.progress import Progress, ProgressCallback
@@ -63,21 +62,6 @@ def run(context: Context) -> dict[str, Any]:
             for title, table in part.tables.items():
                 show_table(title, table)
     return records
-
-
-def show_table(title: str, table: pd.DataFrame) -> None:
-    if not table.empty:
-        rows = [[_cell(value) for value in row] for row in table.itertuples(index=False)]
-        terminal.show_section(title, [list(table.columns), *rows])
-
-
-def show_lines(title: str, texts: Iterable[str]) -> None:
-    lines = (line for text in texts for line in textwrap.wrap(text, 98, subsequent_indent="  "))
-    terminal.show_section(title, [[line] for line in lines])
-
-
-def _cell(value: Any) -> str:
-    return "–" if pd.isna(value) else f"{value:.3f}" if isinstance(value, float) else str(value)
 
 
 def question(arguments: argparse.Namespace, attributes: Attributes) -> Question | None:
@@ -152,4 +136,34 @@ def _grid(context: Context, progress: ProgressCallback) -> Part:
     steps = tuple(result.step for result in context.ablation.results)
     chosen = GridPlan(horizon, steps, tune=arguments.tune, seed=plan.seed)
     grid = run_grid(context.book, chosen, progress)
-    return Part(grid.to_dict(), [*grid.summary(), *grid.all_notes()], {"Grid": grid.table()})
+    return Part(grid.to_dict(), [*grid.summary(), *grid.all_notes()], _grid_tables(grid.table()))
+
+
+def _grid_tables(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """For each split and balancer, narrow enough to read: the AUC, then the other measures."""
+    from gbst_core.analysis.fairness.grid.measures import MEASURES
+
+    def with_interval(rows: pd.DataFrame, *columns: str) -> list[str]:
+        return [
+            cell(value) + ("" if pd.isna(low) else f" ({cell(low)} to {cell(high)})")
+            for value, low, high in rows[list(columns)].to_numpy()
+        ]
+
+    found = {}
+    for (split, balancer), rows in table.groupby(["split", "balancer"], sort=False):
+        setup = {"Classifier": rows["learner"], "Step": rows["step"]}
+        auc = {
+            "AUC": with_interval(rows, "auc", "auc_low", "auc_high"),
+            "Change": with_interval(rows, "auc_change", "change_low", "change_high"),
+            "p (Holm)": rows["p_value"],
+        }
+        others = {label: rows[name] for name, label in MEASURES.items() if name != "auc"}
+        remarks = {
+            "Sample": rows["training_sample"].astype("Int64"),
+            "Settings": rows["settings"].mask(rows["settings"] == ""),
+            "Error": rows["error"],
+        }
+        auc |= {label: column for label, column in remarks.items() if column.notna().any()}
+        found[f"{split} split, {balancer} (95% intervals)"] = pd.DataFrame(setup | auc)
+        found[f"{split} split, {balancer}: other measures"] = pd.DataFrame(setup | others)
+    return found

@@ -52,12 +52,14 @@ def analysed_run(
     if arguments.adopt:
         raise InputError("--adopt is for reproducing a report. Give its --recipe too.")
     plan = options.choose_comparison(arguments)
-    given = [Scenario.load(path) for path in arguments.scenario]
+    given = [_read_scenario(path) for path in arguments.scenario]
     if len({each.name for each in given}) < len(given):
         raise InputError("Two of the scenarios have the same name. Rename one.")
     loss = None if arguments.lgd is None else LossSettings(lgd=arguments.lgd)
     sensitive = options.read_attributes(arguments.attributes) if arguments.attributes else None
     book = options.read_file(arguments)
+    for scenario in given:
+        _check_columns(scenario, book)
     plan = replace(plan, horizon=options.choose_horizon(arguments, book))
     stored = _store(arguments, project, book, given)
     if sensitive is not None:
@@ -68,6 +70,23 @@ def analysed_run(
             _choose_champion(run, arguments.champion)
         report_job.analyse(run, part_of(progress, 0.6, 1), sections, loss)
     return run
+
+
+def _read_scenario(path: Path) -> Scenario:
+    try:
+        return Scenario.from_json(path.read_bytes())
+    except InputError as error:
+        raise InputError(f"'{path}': {error}") from None
+
+
+def _check_columns(scenario: Scenario, book: Portfolio) -> None:
+    """Before training. The report would only leave the scenario out."""
+    for change in scenario.changes:
+        if change.column not in book.features:
+            raise InputError(
+                f"The scenario '{scenario.name}' changes '{change.column}', which is not a "
+                "feature. Check its spelling: gbst inspect lists the features."
+            )
 
 
 def _from_recipe(

@@ -12,7 +12,7 @@ from typing import IO
 from gbst_core.errors import InputError
 
 MEMORY_VARIABLE = "GBST_JOB_MEMORY_GB"
-NICENESS = 5  # a page gets three times a job's share of a core that both want
+NICENESS = 10  # a page gets nine times a job's share of a core that both want
 
 
 def python(arguments: Sequence[str], output: IO[bytes] | int) -> subprocess.Popen[bytes]:

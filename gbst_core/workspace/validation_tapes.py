@@ -19,8 +19,6 @@ from gbst_core.workspace.runs import Run
 if TYPE_CHECKING:
     from gbst_core.models.base import LifetimeModel
 
-_SPELLINGS = ("decimal", "date_order", "date_numbers")
-
 
 @dataclass(frozen=True)
 class Source:
@@ -54,9 +52,9 @@ def add_tape(run: Run, upload: Upload) -> StoredPortfolio:
     if upload.id == own.upload_id:
         raise InputError("The model was trained on this very file. Choose the held-out loans.")
     # The date, layout and spelling of the training file are not those of a later one.
-    said = {key: value for key in _SPELLINGS if (value := getattr(own.mapping, key))}
+    said = {key: value for key in SPELLINGS if (value := getattr(own.mapping, key))}
     mapping = own.mapping.replace(
-        as_of=None, **dict.fromkeys(_SPELLINGS), last_seen=own.mapping.last_seen | said
+        as_of=None, **dict.fromkeys(SPELLINGS), last_seen=own.mapping.last_seen | said
     )
     try:
         book = read_portfolio(upload.path, mapping)

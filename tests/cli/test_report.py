@@ -11,6 +11,7 @@ from pypdf import PdfReader
 
 from gbst_core.analysis.comparison import Plan, compare
 from gbst_core.analysis.plausibility import Suspicion
+from gbst_core.analysis.scenarios import Change, Scenario
 from gbst_core.cli import main
 from gbst_core.errors import InputError
 from gbst_core.portfolio import Mapping, read_portfolio
@@ -163,7 +164,12 @@ def test_bad_requests_are_refused_before_training(run, tape, tmp_path, capsys):
     other = replace(Recipe.load(path), sha256="0" * 64)
     assert json.loads(other.to_json())["plan"] == PLAN.to_dict()
     path.write_text(other.to_json(), encoding="utf-8")
+    (lean := tmp_path / "lean.json").write_text(
+        Scenario("Lean", (Change("pay", "scale", 0.9),)).to_json()
+    )
     for flags, words in (
+        (["--scenario", str(lean)], "changes 'pay', which is not a feature"),
+        (["--scenario", str(path)], "recipe.json"),
         (["--recipe", str(path)], "is not the file of this recipe"),
         (["--recipe", str(path), "--seed", "1"], "already settles --seed"),
         (["--recipe", str(tape)], "is not a report's recipe"),
