@@ -13,7 +13,8 @@ _COMPACT = """<style>
 [data-testid=stNavSectionHeader] { line-height: 1.4; margin-block: 0.3rem 0; }
 [data-testid=stSidebarNavSeparator] { padding-top: 0.5rem; }
 [data-testid=stSidebarUserContent] { padding-block: 0.5rem 1rem; }
-[data-testid=stSidebarUserContent] [data-testid=stVerticalBlock] { gap: 0.5rem; }
+[data-testid=stSidebarUserContent] [data-testid=stVerticalBlock] { gap: 0.35rem; }
+[data-testid=stSidebarUserContent] [data-testid=stWidgetLabel] { min-height: 0; margin-bottom: 0; }
 </style>"""
 
 

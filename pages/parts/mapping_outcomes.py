@@ -45,7 +45,7 @@ def show(draft: Draft) -> None:
         if draft.book and (notes := [n for n in draft.book.notes if n not in draft.book.warnings]):
             with st.container(border=True):
                 st.markdown("**Decisions made in reading**")
-                display.notes(map(in_page_words, notes))
+                display.notes(in_page_words(note, "in the mapping") for note in notes)
 
 
 def _roles(draft: Draft) -> None:

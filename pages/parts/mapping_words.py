@@ -31,14 +31,14 @@ _SETTING = re.compile(r"'(\w+)' in the mapping")
 _JSON_EXAMPLE = re.compile(r', like \{".*\}(?=\.$)')
 
 
-def in_page_words(message: str) -> str:
+def in_page_words(message: str, place: str = "below") -> str:
     """The reader speaks of a mapping file. Here the same settings have labels."""
 
     def label(match: re.Match[str]) -> str:
         if match[1] not in LABELS:
             return match[0]
         return f"“{LABELS[match[1]]}” " + (
-            "in the file settings" if match[1] in FILE_LABELS else "below"
+            "in the file settings" if match[1] in FILE_LABELS else place
         )
 
     return _JSON_EXAMPLE.sub("", _SETTING.sub(label, message))

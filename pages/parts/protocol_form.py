@@ -18,7 +18,7 @@ from gbst_core.errors import InputError
 from gbst_core.words import counted
 from gbst_core.workspace import StoredPortfolio, protocols
 from pages.parts import display, state
-from pages.parts.text import escape
+from pages.parts.text import escape, horizon_words
 
 
 def show(stored: StoredPortfolio, plan: Plan, busy: bool) -> None:
@@ -45,8 +45,8 @@ def show(stored: StoredPortfolio, plan: Plan, busy: bool) -> None:
             st.caption(
                 escape(
                     f"{PROTOCOLS[kind].description} With the current run's "
-                    f"{counted(len(plan.models), 'model')} and {plan.horizon}-month horizon, that "
-                    f"is {counted(count_fits(plan, protocol, folds), 'training')}."
+                    f"{counted(len(plan.models), 'model')} and {horizon_words(plan.horizon)}, "
+                    f"that is {counted(count_fits(plan, protocol, folds), 'training')}."
                 )
             )
             if skipped := [fold for fold in folds if fold.error]:

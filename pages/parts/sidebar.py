@@ -9,7 +9,7 @@ from gbst_core.portfolio.filter_rules import describe_filters
 from gbst_core.words import counted
 from gbst_core.workspace import Project, Run, StoredPortfolio
 from pages.parts import sign_in, state
-from pages.parts.text import distinct, escape, moment
+from pages.parts.text import distinct, escape, horizon_words, moment
 
 Choice = TypeVar("Choice", Project, StoredPortfolio, Run)
 
@@ -38,7 +38,7 @@ def show() -> None:
 
 def describe_run(run: Run) -> str:
     plan = run.plan
-    text = f"{counted(len(plan.models), 'model')}, {plan.horizon}-month horizon"
+    text = f"{counted(len(plan.models), 'model')}, {horizon_words(plan.horizon)}"
     if any(settings.get("monotone_constraints") for settings in plan.models.values()):
         text += ", GBST constrained"
     return text if plan.competing else f"{text}, prepayment ignored"

@@ -35,6 +35,11 @@ def count(number: int) -> str:
     return f"{number:,}"
 
 
+def horizon_words(months: int) -> str:
+    """A file with a default flag and no times has one period, which is not a month."""
+    return "one-period horizon" if months == 1 else f"{months}-month horizon"
+
+
 def percent(share: float, decimals: int = 1) -> str:
     return f"{share:.{decimals}%}" if math.isfinite(share) else BLANK
 

@@ -17,7 +17,7 @@ from gbst_core.report.convergence import convergence_chart
 from gbst_core.words import counted
 from gbst_core.workspace import Job, JobStatus, StoredPortfolio, studies
 from pages.parts import display, job_status, lazy, state, train_plan, train_settings
-from pages.parts.text import escape, moment
+from pages.parts.text import escape, horizon_words, moment
 
 _SECONDS_BETWEEN_LOOKS = 2.0
 Results = Callable[[Job, JobStatus], None]
@@ -108,7 +108,7 @@ def _panel(results: Results, job: Job, status: JobStatus) -> None:
             st.markdown(f"**{MODELS[model].label}, {moment(job.created)}**")
             job_status.badge(status)
         start = train_settings.describe(settings) or "the defaults"
-        about = f"{plan.horizon}-month horizon. Settings at the start: {start}."
+        about = f"{horizon_words(plan.horizon).capitalize()}. Settings at the start: {start}."
         if not settings.get("competing", True):
             about += " Prepayment ignored."
         st.caption(escape(" ".join([about, *constraint_notes(settings)])))
