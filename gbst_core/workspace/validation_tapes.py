@@ -10,7 +10,7 @@ import pandas as pd
 from gbst_core.analysis.scoring import read_to_score
 from gbst_core.errors import InputError
 from gbst_core.portfolio import Portfolio, read_portfolio
-from gbst_core.portfolio.mapping import LAYOUT
+from gbst_core.portfolio.mapping import LAYOUT, SPELLINGS
 from gbst_core.words import counted
 from gbst_core.workspace.lookup import book_of, portfolio_of, project_of
 from gbst_core.workspace.portfolios import StoredPortfolio, Upload
