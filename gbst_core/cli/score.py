@@ -14,8 +14,6 @@ if TYPE_CHECKING:
     from gbst_core.models.base import LifetimeModel
     from gbst_core.portfolio import Portfolio
 
-_ENOUGH_TO_COMPARE = 40
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
@@ -109,6 +107,7 @@ def _background(
     """The loans to compare with, the same in words, and warnings."""
     from gbst_core.analysis.reasons import needs_background
     from gbst_core.analysis.scoring import read_to_score
+    from gbst_core.models.shapley.from_predictions import BACKGROUND_LOANS
 
     if not needs_background(model):
         unused = ["GBST needs no --background, so it was not read."] if arguments.background else []
@@ -122,7 +121,7 @@ def _background(
             f"This model finds a loan's reasons by comparing it with others, and '{path.name}' "
             f"has only one loan. {remedy}"
         )
-    if len(book) >= _ENOUGH_TO_COMPARE:
-        return book.features, f"a sample of {_ENOUGH_TO_COMPARE} loans of {path.name}", []
+    if len(book) >= BACKGROUND_LOANS:
+        return book.features, f"a sample of {BACKGROUND_LOANS} loans of {path.name}", []
     few = f"This model's reasons compare each loan with only {len(book)} loans. {remedy}"
     return book.features, f"the loans of {path.name}", [few]

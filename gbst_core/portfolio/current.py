@@ -133,6 +133,8 @@ def _read(
         raise InputError("The file has no loans left to provide for. Check the mapping.")
     table = known_features(tape, inputs, first, origination)
     book = make_portfolio(tape, first, table, None, origination, terms, {})
+    if len(last) == len(tape) and mapping.shape != "panel":  # every row, so no need for a copy
+        return Current(book, state, chosen)
     latest = {
         role: spill(values.take(last).reset_index(drop=True)) for role, values in state.items()
     }

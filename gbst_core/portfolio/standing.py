@@ -28,7 +28,7 @@ def read_standing(
     age = spill(np.zeros(len(tape)))
     paid = in_default = spill(np.full(len(tape), np.nan))
     if origination is not None and (told or "balance" in chosen or mapping.as_of):
-        as_of = _as_of(tape, days, states, terms)
+        as_of = _as_of(tape, days, states, terms, sets_ages="age" not in chosen)
         if not timeline.says_who_paid(mapping):
             closed |= (timeline.days_of(days, "close_date") <= as_of) & ~defaulted
         start, now = spill(month_number(origination)), month_number(np.array([as_of]))[0]
@@ -73,12 +73,12 @@ def _event_days(tape: Tape, origination: np.ndarray | None) -> pd.DataFrame:
 
 
 def _as_of(
-    tape: Tape, days: pd.DataFrame, states: np.ndarray, terms: np.ndarray | None
+    tape: Tape, days: pd.DataFrame, states: np.ndarray, terms: np.ndarray | None, sets_ages: bool
 ) -> np.datetime64:
     mapping = tape.mapping
     closings = timeline.real_closings(mapping, days, states, terms)
     as_of = timeline.find_as_of(tape, mapping, days, spill(closings))
-    if not (mapping.as_of or mapping.report_date or mapping.last_payment_date):
+    if sets_ages and not (mapping.as_of or mapping.report_date or mapping.last_payment_date):
         tape.log.warn(
             f"The file states no reporting date, so ages run to its latest date, {as_of}. "
             "Give the as-of date if it is later."

@@ -167,8 +167,16 @@ def test_a_default_in_a_table_of_durations(run, issued, paid, stage):
     rows = [f"bad,{issued},10,Default", f"open,{issued and '2023-01-15'},20,Current"]
     rows += [f"p{n},{issued},5,Prepaid" for n in range(paid)]
     head = f"loan_id,{'issue_date' if issued else 'remark'},months_on_book,status,term,amount"
-    _, loans = run(*(f"{row},48,1000" for row in rows), head=head, model=FLAT)
+    result, loans = run(*(f"{row},48,1000" for row in rows), head=head, model=FLAT)
     assert loans.stage.fillna(0)[["bad", "open"]].tolist() == [stage, 1]
+    assert not any("ages run to" in text for text in result.warnings)
+
+
+def test_settings_stored_without_a_rule_for_defaults_keep_them_all():
+    saved = Settings().to_dict()
+    assert Settings.from_dict(saved) == Settings()
+    del saved["defaults_without_balance"]
+    assert Settings.from_dict(saved).defaults_without_balance == "owed"
 
 
 def test_a_default_in_a_panels_last_month_is_still_owed(run):

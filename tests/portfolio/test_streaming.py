@@ -101,7 +101,8 @@ def test_a_history_does_not_pass_for_a_book(both, shared_data, tmp_path_factory)
     assert not main(["train", f"{folder}/tape", "--model=cox", "-o", f"{folder}/model.gbst"])
     said, rows = both(history.to_parquet(), model=folder / "model.gbst", chunk=100_000)
     assert f"It leaves out {history['default'].sum():.0f} defaults" in said
-    assert "not a figure to book" in said
+    assert "not a figure to book" in said.splitlines()[0]
+    assert "--missing-term" in said
     assert (rows["exposure"] > 0).tolist() == (history["label"] == 0).tolist()
 
 

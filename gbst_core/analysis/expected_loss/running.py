@@ -99,7 +99,7 @@ def expected_loss(
         current.columns,
         totals,
         tables_of(sums, settings, scale.names if scale else BANDS),
-        wording.sentences(totals, settings, model),
+        wording.sentences(totals, settings, model, usual),
         wording.assumptions(current, settings, usual, scale is not None),
         warnings + input_notes(model, current.book),
         worked and _work(model, take(current, [worked[0]]), worked[1], settings, usual),

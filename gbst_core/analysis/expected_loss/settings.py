@@ -95,6 +95,8 @@ class Settings:
         given = dict(saved)
         if given.pop("version", VERSION) != VERSION:
             raise InputError("These expected loss settings are newer. Upgrade GBST Workbench.")
+        if "version" in saved:  # a record without the rule must still give its own figures
+            given.setdefault("defaults_without_balance", "owed")
         try:
             pairs = given.pop("scenarios", ())
             return cls(**given, scenarios=tuple((Scenario.from_dict(s), w) for s, w in pairs))

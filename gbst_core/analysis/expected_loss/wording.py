@@ -22,7 +22,9 @@ _THE_RULE = "'Defaults without a balance' (under Stages, or --defaults-without-b
 _SUBDISTRIBUTION = ("fine_gray", "fine_gray_boost", "pseudo_gee")
 
 
-def sentences(totals: dict[str, float], settings: Settings, model: LifetimeModel) -> list[str]:
+def sentences(
+    totals: dict[str, float], settings: Settings, model: LifetimeModel, usual: Fallbacks
+) -> list[str]:
     read = counted(int(totals["loans_read"]), "loan")
     if not totals["loans"]:
         none = f"Of the {read} read, none has a balance on book, so there is no provision."
@@ -44,6 +46,8 @@ def sentences(totals: dict[str, float], settings: Settings, model: LifetimeModel
             "is for defaults with no current balance, which may be settled or written off."
         )
     said[0] = " ".join([said[0], *_of_settled_defaults(totals)])
+    if usual.is_history and "balance" not in usual.has and "Do not book" not in said[0]:
+        said[0] += " The file is a history with no balances, so this is not a figure to book."
     if model.n_causes_ > 1:
         said.append(
             f"Ignoring prepayment would give {money(totals['without_prepayment'])}, overstating "
@@ -151,9 +155,8 @@ def warnings(
     said, state = _of_unknown_defaults(totals), current.state
     if usual.is_history and "balance" not in usual.has:
         said.append(
-            "This file is a history with no current balances: most of its loans are paid off. The "
-            "provision is an estimate for those still open when last seen, not a figure to book. "
-            "For that, give today's tape with its balances."
+            "Most of the file's loans are paid off, and the provision is an estimate for those "
+            "still open when last seen. For a figure to book, give today's tape with its balances."
         )
     if settled := int(totals["settled_defaults"]):
         said.append(
@@ -172,6 +175,12 @@ def warnings(
             said.append(f"No loan is in these LGD segments: {listed(absent)}.")
     if "rate" not in usual.has and settings.missing_rate is None:
         said.append("No interest rate was found, so losses are not discounted. Name its column.")
+    if usual.term is None and totals["loans"]:
+        said.append(
+            f"The file has no terms, so each loan is taken to have {usual.horizon} months left, "
+            "which sets its scheduled balances. Give the usual term ('Term where blank', or "
+            "--missing-term)."
+        )
     for key, (text, warn) in TREATMENTS.items():
         if warn and (number := int(treated["loans"][key])):
             said.append(f"{text} ({counted(number, 'loan')}).")
