@@ -133,9 +133,7 @@ def loans_by_column(table: pd.DataFrame) -> dict[str, int]:
 
 def needs_background(model: LifetimeModel) -> bool:
     """GBST's trees remember how the training loans divided; other models need loans to compare."""
-    from gbst_core.models.gbst import GBST
-
-    return not isinstance(model, GBST)
+    return model.trained_kind != "gbst"
 
 
 def background_sample(loans: pd.DataFrame) -> pd.DataFrame:

@@ -95,6 +95,11 @@ class LifetimeModel(Explainable):
         return self
 
     @property
+    def trained_kind(self) -> str:
+        """`kind`, or for a recalibrated model that of its original."""
+        return self.kind
+
+    @property
     def feature_names_in_(self) -> np.ndarray:
         return np.array(self.schema_.names, dtype=object)
 

@@ -7,7 +7,11 @@ import numpy as np
 
 from gbst_core.errors import InputError
 from gbst_core.models.base import LifetimeModel
+from gbst_core.models.gbst import GBST
 from gbst_core.models.registry import RECALIBRATED, restore_model
+from gbst_core.models.shapley.contributions import Contributions
+from gbst_core.models.shapley.from_trees import explain_trees
+from gbst_core.progress import ProgressCallback
 
 
 def shift_default(chances: np.ndarray, shift: float) -> np.ndarray:
@@ -39,6 +43,10 @@ class Recalibrated(LifetimeModel):
         new.notes_, new.metadata_ = list(model.notes_), deepcopy(model.metadata_)
         return new
 
+    @property
+    def trained_kind(self) -> str:
+        return self.base_.kind
+
     def fit(self, *args: Any, **kwargs: Any) -> Self:
         raise InputError(
             "A recalibrated model cannot be trained. Train the original, then recalibrate that."
@@ -49,6 +57,19 @@ class Recalibrated(LifetimeModel):
 
     def _chances_for_terms(self, matrix: np.ndarray, terms: np.ndarray) -> np.ndarray:
         return shift_default(self.base_._chances_for_terms(matrix, terms), self.shift_)
+
+    def _contributions(
+        self,
+        matrix: np.ndarray,
+        background: np.ndarray,
+        terms: np.ndarray,
+        months: np.ndarray,
+        scale: str,
+        progress: ProgressCallback,
+    ) -> Contributions:
+        if isinstance(self.base_, GBST):
+            return explain_trees(self.base_, matrix, terms, months, scale, progress, self.shift_)
+        return super()._contributions(matrix, background, terms, months, scale, progress)
 
     def _state(self) -> dict[str, Any]:
         base = self.base_

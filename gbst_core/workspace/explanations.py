@@ -14,7 +14,7 @@ from gbst_core.analysis.explanation.gap import Gap, GroupMeans, group_means
 from gbst_core.analysis.explanation.sample import Explained, draw, explain_rows, held_out_basis
 from gbst_core.analysis.held_out import HeldOut
 from gbst_core.errors import InputError
-from gbst_core.models.registry import MODELS
+from gbst_core.models.registry import MODELS, RECALIBRATED
 from gbst_core.models.shapley.contributions import Contributions
 from gbst_core.progress import Progress, ProgressCallback, ignore_progress, part_of
 from gbst_core.workspace import attributes, files, foreground, lookup, runs
@@ -45,7 +45,8 @@ class Segments:
 
 def is_direct(run: Run, name: str) -> bool:
     """Whether the model is quick enough to be explained without a job."""
-    kind = run.model_kind(name)
+    if (kind := run.model_kind(name)) == RECALIBRATED:
+        kind = run.load_model(name).trained_kind
     return kind in MODELS and MODELS[kind].factory.startswith("gbst:")
 
 

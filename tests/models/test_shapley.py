@@ -7,6 +7,8 @@ import pytest
 from benchmarks.shapley_oracles import brute_force, shapley_of, tree_explainer
 from data_samples.generate import simulate
 from gbst_core import GBST, Cancelled, InputError, make_model
+from gbst_core.analysis.reasons import needs_background
+from gbst_core.models.recalibrated import Recalibrated
 
 X, Y = simulate(4000, seed=5)
 SMALL = {"n_estimators": 30, "learning_rate": 0.2, "early_stopping": False, "n_jobs": 1}
@@ -137,3 +139,16 @@ def test_bad_requests_are_named_and_the_work_can_be_cancelled(model):
     with pytest.raises(Cancelled):
         model.shap_values(X, progress=cancel)
     assert model.contributions(X[:0]).values.shape == (0, X.shape[1], 2, 30)
+
+
+def test_a_recalibrated_gbst_explains_one_loan_from_its_trees(model):
+    raised, loan = Recalibrated.of(model, 0.7), X[:1]
+    assert not needs_background(raised)
+    found = raised.contributions(loan, term=18)
+    np.testing.assert_allclose(
+        found.base + found.values.sum(axis=1), raised.predict_cif(loan, 18), atol=1e-9
+    )
+    old, new = (each.contributions(loan, scale="log_odds") for each in (model, raised))
+    np.testing.assert_array_equal(new.values, old.values)
+    np.testing.assert_allclose(new.base[:, 0], old.base[:, 0] + 0.7)
+    np.testing.assert_array_equal(new.base[:, 1], old.base[:, 1])

@@ -38,7 +38,7 @@ class Outcome:
 
 
 def is_quick(model: LifetimeModel) -> bool:
-    return model.kind in _QUICK_KINDS
+    return model.trained_kind in _QUICK_KINDS
 
 
 def interactive_limit(model: LifetimeModel) -> int:

@@ -23,7 +23,9 @@ def explain_trees(
     months: np.ndarray,
     scale: str,
     progress: ProgressCallback,
+    default_shift: float = 0.0,
 ) -> Contributions:
+    """`default_shift` is added to every month's log-odds of default, as in a recalibration."""
     (n_loans, n_columns), causes = matrix.shape, model.causes_
     explainers = [TreeShap(cause.trees, model.inputs_.source, n_columns) for cause in causes]
     # The bands of both causes side by side, and which of them each cause and month uses.
@@ -31,6 +33,7 @@ def explain_trees(
     output = np.array([cause.band for cause in causes], dtype=np.int64)
     output[1:] += len(explainers[0].expected)
     base_odds = np.array([cause.base_odds for cause in causes]) * np.exp(expected[output])
+    base_odds[0] *= np.exp(default_shift)
     base = np.empty((n_loans, len(causes), len(months)))
     values = np.zeros((n_loans, n_columns, len(causes), len(months)))
 
