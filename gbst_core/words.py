@@ -1,5 +1,6 @@
-"""Counts and lists as a sentence gives them."""
+"""Counts, lists and p-values as a sentence gives them."""
 
+import math
 from collections.abc import Iterable
 
 
@@ -18,3 +19,21 @@ def listed(names: Iterable[str], last: str = "and", most: int | None = None) -> 
     # "Cox, ridge" must not read as two names.
     comma = "; " if any(", " in name for name in shown) else ", "
     return f"{comma.join(shown[:-1])} {last} {shown[-1]}"
+
+
+def p_text(p_value: float) -> str:
+    """Never rounded up to the 5% or the 1% level, which would contradict the verdict beside it."""
+    if math.isnan(p_value):
+        return "–"
+    if p_value < 0.001:
+        return "< 0.001"
+    for level in (0.05, 0.01):
+        if p_value < level:
+            p_value = min(p_value, level - 0.001)
+    return f"{p_value:.3f}"
+
+
+def p_phrase(p_value: float) -> str:
+    """'p = 0.032', 'p < 0.001'."""
+    text = p_text(p_value)
+    return f"p {text}" if text.startswith("<") else f"p = {text}"

@@ -1,4 +1,4 @@
-from gbst_core.words import counted, listed
+from gbst_core.words import counted, listed, p_text
 
 
 def test_counts_agree_with_their_noun():
@@ -11,3 +11,8 @@ def test_lists_read_as_sentences():
     assert listed("abc", most=3) == "a, b and c"
     assert listed("abcd", most=2) == "a, b and 2 more"
     assert listed(["Cox, ridge", "GBST", "XGBoost"]) == "Cox, ridge; GBST and XGBoost"
+
+
+def test_a_p_value_is_never_rounded_up_to_a_level_that_it_passed():
+    shown = map(p_text, (0.0499, 0.05, 0.0099, 0.01, 0.0312, 0.0004, float("nan")))
+    assert list(shown) == ["0.049", "0.050", "0.009", "0.010", "0.031", "< 0.001", "–"]

@@ -11,6 +11,7 @@ from gbst_core.metrics import gray_test, observed_incidence
 from gbst_core.metrics.inputs import event_code
 from gbst_core.outcomes import CAUSES, PREPAYMENT, Outcomes, as_outcomes
 from gbst_core.portfolio import Portfolio
+from gbst_core.words import p_phrase
 
 PERIODS = {"year": 12, "quarter": 3, "month": 1}
 MAX_VINTAGES = 60
@@ -164,8 +165,7 @@ def _test(
         test = gray_test(outcomes, groups, horizon, cause)
     except InputError as error:
         return {"verdict": str(error)}
-    p = "p < 0.001" if test.p_value < 0.001 else f"p = {test.p_value:.3f}"
-    figures = f"(Gray's test: χ² = {test.statistic:,.1f}, {test.df} df, {p})"
+    figures = f"(Gray's test: χ² = {test.statistic:,.1f}, {test.df} df, {p_phrase(test.p_value)})"
     if test.p_value < 0.05:
         verdict = f"The segments differ in {cause} by more than chance would explain {figures}."
     else:

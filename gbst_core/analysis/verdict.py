@@ -13,7 +13,7 @@ from gbst_core.analysis.significance import (
     against,
 )
 from gbst_core.analysis.sufficiency import ENOUGH_DEFAULTS
-from gbst_core.words import counted, listed
+from gbst_core.words import counted, listed, p_phrase
 
 _OTHER_MEASURES = {"auc": "higher AUC", "integrated_brier": "lower integrated Brier score"}
 
@@ -57,13 +57,6 @@ def verdict_parts(
     if champion is not None and champion not in board.index:
         parts.append(f"The champion has no score for {cause}.")
     return parts
-
-
-def p_text(p_value: float) -> str:
-    """Never rounded across the 5% level."""
-    if p_value < 0.001:
-        return "< 0.001"
-    return "0.049" if 0.049 < p_value < 0.05 else f"{p_value:.3f}"
 
 
 def _on_winner(best: pd.Series, others: pd.DataFrame, cause: str) -> str:
@@ -132,8 +125,7 @@ def _on_other_measures(tests: pd.DataFrame, winner: str) -> list[str]:
 
 
 def _p(test: Any) -> str:
-    text = p_text(test["p_holm"])
-    return f"corrected p {text}" if text.startswith("<") else f"corrected p = {text}"
+    return f"corrected {p_phrase(test['p_holm'])}"
 
 
 def _size(gap: float) -> str:

@@ -5,9 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from gbst_core.analysis.validation.lights import grade_p_values, p_words
+from gbst_core.analysis.validation.lights import grade_p_values
 from gbst_core.analysis.validation.result import Validation
 from gbst_core.analysis.validation.tables import SCORE
+from gbst_core.words import p_text
 
 _COUNT, _PERCENT, _FIGURE = "{:,.0f}".format, "{:.2%}".format, "{:.3f}".format
 _RATES = {
@@ -21,7 +22,7 @@ _RATES = {
 _FORMATS: dict[str, Callable[[Any], str]] = {
     **dict.fromkeys(("Loans", "Censored", "Defaults", "Month"), _COUNT),
     **dict.fromkeys(("Predicted PD", "Observed PD", "PD up to", "Training", "Now"), _PERCENT),
-    **dict.fromkeys(("Jeffreys p", "Binomial p", "p-value"), p_words),
+    **dict.fromkeys(("Jeffreys p", "Binomial p", "p-value"), p_text),
     "Expected": "{:,.1f}".format,
 }
 

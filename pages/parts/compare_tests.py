@@ -5,8 +5,8 @@ import streamlit as st
 
 from gbst_core.analysis.measures import MEASURES
 from gbst_core.analysis.significance import TESTS, against, resamples_for
-from gbst_core.analysis.verdict import p_text
 from gbst_core.report.comparison import difference_chart
+from gbst_core.words import p_text
 from pages.parts import display
 from pages.parts.compare_context import Compared, intervals
 from pages.parts.text import BLANK, escape

@@ -6,9 +6,10 @@ import pandas as pd
 
 from gbst_core.analysis.measures import MEASURES, columns_of
 from gbst_core.analysis.protocols.evaluation import Evaluation
-from gbst_core.analysis.protocols.tables import interval, number, p_value
+from gbst_core.analysis.protocols.tables import interval, number
 from gbst_core.analysis.significance import against
 from gbst_core.analysis.verdict import verdict
+from gbst_core.words import p_text
 
 
 def side_by_side(evaluation: Evaluation, cause: str, figure: str = "c_index") -> pd.DataFrame:
@@ -73,7 +74,7 @@ def tests_text(tests: pd.DataFrame, measures: Iterable[str] = tuple(MEASURES)) -
                 "Model": row["label"],
                 "Against champion": number(row["difference"], measure.decimals, "+"),
                 "95% interval": interval(row["low"], row["high"], measure.decimals),
-                "p (Holm)": p_value(row["p_holm"]),
+                "p (Holm)": p_text(row["p_holm"]),
                 "Reading": row["reading"],
                 "Test": row["test"],
             }

@@ -11,7 +11,7 @@ from gbst_core.analysis.measures import MEASURES
 from gbst_core.analysis.protocols.evaluation import Evaluation
 from gbst_core.analysis.protocols.statistics import mean_over_folds, stars
 from gbst_core.analysis.results import Scores
-from gbst_core.analysis.verdict import p_text
+from gbst_core.words import p_text
 
 STARS = "* p < 0.05, ** p < 0.01, *** p < 0.001"
 BLANK = "–"
@@ -115,8 +115,8 @@ def means_text(table: pd.DataFrame, figure: str, champion: str, unit: str) -> pd
             "Against champion": (
                 "Champion" if row["model"] == champion else number(row["difference"], digits, "+")
             ),
-            "p, corrected": p_value(row["p_holm"]),
-            "p, paper's test": p_value(row["plain_p_holm"]),
+            "p, corrected": p_text(row["p_holm"]),
+            "p, paper's test": p_text(row["plain_p_holm"]),
             f"{unit.capitalize()}s": str(row["folds"]),
         }
         for row in table.to_dict("records")
@@ -166,7 +166,3 @@ def number(value: float, digits: int, sign: str = "") -> str:
 
 def interval(low: float, high: float, digits: int) -> str:
     return f"{low:.{digits}f} to {high:.{digits}f}" if np.isfinite(low) else BLANK
-
-
-def p_value(p: float) -> str:
-    return p_text(p) if np.isfinite(p) else BLANK

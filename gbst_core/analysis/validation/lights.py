@@ -14,6 +14,7 @@ from gbst_core.analysis.validation.settings import AMBER, CHECKS, GREEN, NOT_TES
 from gbst_core.analysis.validation.tables import FEATURE, SCORE
 from gbst_core.metrics.calibration import herfindahl
 from gbst_core.metrics.estimate import holm
+from gbst_core.words import p_text
 
 if TYPE_CHECKING:
     from gbst_core.analysis.validation.result import Validation
@@ -38,10 +39,6 @@ class Light:
     meaning: str
 
 
-def p_words(p_value: float) -> str:
-    return "–" if np.isnan(p_value) else "< 0.001" if p_value < 0.001 else f"{p_value:.3f}"
-
-
 def grade_p_values(grades: pd.DataFrame, key: str) -> pd.Series:
     """Jeffreys' p-value is small for any grade that expects next to no default, even with none.
     So a grade is judged only if it has more defaults than expected."""
@@ -61,7 +58,7 @@ def lights_of(found: Validation) -> list[Light]:
     lights = []
     for at, (key, value, meaning) in findings:
         check, settings = CHECKS[key], found.settings
-        number = p_words(value) if check.measure == P_VALUE else f"{value:.3f}"
+        number = p_text(value) if check.measure == P_VALUE else f"{value:.3f}"
         figure = "–" if np.isnan(value) else f"{check.measure} {number}"
         light, when = settings.light(key, value), None if found.horizon == 1 else at
         rule = settings.rule(key)
