@@ -30,9 +30,10 @@ def last(run: Run) -> "Result | None":
     return _result(folder) if folder else None
 
 
-def is_stored(run: Run) -> bool:
-    """Whether there is a `last`, without reading it."""
-    return _latest(run, run.champion()) is not None
+def last_stamp(run: Run) -> str | None:
+    """Tells `last` from every other result, without reading it."""
+    folder = _latest(run, run.champion())
+    return folder.name if folder else None
 
 
 def last_settings(run: Run) -> "Settings":

@@ -48,9 +48,10 @@ def next_page(found: dict[str, Stage]) -> str | None:
 
 
 def latest_report(run: Run) -> pdf_files.MadeReport | None:
-    """The newest PDF on the present champion."""
+    """The newest PDF on the present champion, unless a result has changed since."""
     label = run.result(run.champion()).label
-    return next((each for each in pdf_files.made(run) if each.champion == label), None)
+    newest = next((each for each in pdf_files.made(run) if each.champion == label), None)
+    return newest if newest and pdf_files.is_current(run, newest) else None
 
 
 def _stage(offer: report.Offer) -> Stage:

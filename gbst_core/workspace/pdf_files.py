@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from gbst_core.report.pdf.document import Options
-from gbst_core.workspace import files, report
+from gbst_core.workspace import files, report, report_inputs
 from gbst_core.workspace.runs import Run
 
 _CHOICES, _REPORTS = "report-choices.json", "reports"
@@ -27,6 +27,7 @@ class MadeReport:
     champion: str
     pages: int
     warnings: list[str]
+    inputs: str | None = None  # `report_inputs.stamp` at the time; older reports have none
 
     def pdf(self) -> bytes:
         return (self.folder / "report.pdf").read_bytes()
@@ -59,7 +60,7 @@ def make(run: Run) -> None:
     """Typeset the report with the saved choices, and keep it with a picture of each page."""
     from gbst_core.report.pdf.typeset import typeset
 
-    chosen = choices(run)
+    chosen, inputs = choices(run), report_inputs.stamp(run)
     keys = [each.key for each in report.sections(run) if each.key not in chosen.left_out]
     comments = {key: text for key, text in chosen.comments.items() if key in keys}
     result = typeset(report.document(run, keys, comments), chosen.options, preview=True)
@@ -74,9 +75,17 @@ def make(run: Run) -> None:
             "champion": run.result(run.champion()).label,
             "pages": len(result.pages),
             "warnings": result.warnings,
+            "inputs": inputs,
         }
         files.write_record(draft / "report.json", record)
         files.publish(draft, secrets.token_hex(4))
+
+
+def is_current(run: Run, pdf: MadeReport) -> bool:
+    """Whether it is on the present champion, and no result in it has changed since."""
+    if pdf.inputs is None:
+        return pdf.champion == run.result(run.champion()).label
+    return pdf.inputs == report_inputs.stamp(run)
 
 
 def made(run: Run) -> list[MadeReport]:

@@ -56,7 +56,7 @@ def sections(run: Run) -> list[Offer]:
     if run.plan.horizon == 1:
         impossible["curves"] = "The model has one period, so it has no curves."
         impossible["expected_loss"] = "It needs PDs by month, and the model has one period."
-    elif not expected_loss.is_stored(run):
+    elif expected_loss.last_stamp(run) is None:
         if stored.counts["running"]:
             not_run["expected_loss"] = "Expected loss"
         else:

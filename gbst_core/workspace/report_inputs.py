@@ -1,10 +1,20 @@
 """Which stored results belong to a run's champion as it is now, and to no other model."""
 
+import hashlib
+import json
 from dataclasses import replace
 from typing import Any
 
 from gbst_core.analysis.fairness.attributes import Attributes
-from gbst_core.workspace import ablation, attributes, protocols
+from gbst_core.workspace import (
+    ablation,
+    attributes,
+    expected_loss,
+    explanations,
+    protocols,
+    scenarios,
+    validation,
+)
 from gbst_core.workspace.jobs import Job
 from gbst_core.workspace.lookup import portfolio_of, project_of
 from gbst_core.workspace.runs import Run
@@ -35,6 +45,23 @@ def protocol_job(run: Run) -> Job | None:
         if same and job.status().state == "finished":
             return job
     return None
+
+
+def stamp(run: Run) -> str:
+    """Changes with any result or choice behind the report. No ids, which an import changes."""
+    stored, champion = portfolio_of(run), run.champion()
+    parts = [
+        champion,
+        run.scored_models(),
+        [job.created if job else None for job in (ablation_job(run), protocol_job(run))],
+        _meaning(attributes.load(stored)),
+        [each.to_dict() for each in scenarios.saved(project_of(run), stored)],
+        validation.settings_of(run).to_dict(),
+        validation.is_stored(run),
+        explanations.needs_job(run, champion),
+        expected_loss.last_stamp(run),
+    ]
+    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:24]
 
 
 def _meaning(found: Attributes) -> list[tuple[Any, ...]]:

@@ -1,6 +1,7 @@
 """The home page's standard analysis, through the queue, and its account of each page."""
 
 import time
+from dataclasses import replace
 
 import pytest
 
@@ -8,7 +9,14 @@ from gbst_core.analysis import young_book
 from gbst_core.analysis.held_out import HeldOut
 from gbst_core.analysis.plan import Plan
 from gbst_core.samples import list_samples
-from gbst_core.workspace import attributes, journey, open_project, report_job, validation
+from gbst_core.workspace import (
+    attributes,
+    expected_loss,
+    journey,
+    open_project,
+    report_job,
+    validation,
+)
 
 
 @pytest.fixture(scope="module")
@@ -65,3 +73,11 @@ def test_a_young_book_is_counted_as_the_validation_counts_it(analysed):
     assert (seen, predicted) == (fit["defaults"], pytest.approx(fit["expected"]))
     assert young_book.caveat(loans, 1) == []
     assert "last seen running before month 60" in young_book.caveat(loans, 60)[0]
+
+
+def test_a_pdf_with_an_earlier_provision_is_no_longer_offered(analysed):
+    _, run = analysed
+    assert journey.latest_report(run)
+    expected_loss.compute(run, replace(expected_loss.last_settings(run), lgd=0.9))
+    assert journey.latest_report(run) is None
+    assert journey.next_page(journey.stages(run)) == "report"
