@@ -111,6 +111,7 @@ def monthly_chart(monthly: pd.DataFrame, column: str, looks: Mapping[str, Look])
             marker_color=[looks[name].colour for name in monthly["model"]],
             width=0.5,
             texttemplate=f"%{{x:{digits}}}",
+            textposition="outside",
             hoverinfo="skip",
         )
     figure = style.monthly_chart(title, horizon)
