@@ -14,7 +14,7 @@ from gbst_core.analysis.fairness.ablation.results import StepResult
 from gbst_core.analysis.model_runs import run_model
 from gbst_core.cli import main
 from gbst_core.report import fairness_ablation as charts
-from gbst_core.workspace import Job, Run, ablation, attributes, files, open_project
+from gbst_core.workspace import Run, ablation, attributes, files, open_project
 from tests.analysis.planted import MONTHS, PROXY, planted_book, planted_table
 
 PLAN = Plan(MONTHS, {"cox": {}})
@@ -121,16 +121,11 @@ def test_a_resumed_job_gives_the_librarys_figures(tmp_path):
     planted_table(1000).to_csv(path, index=False)
     stored = project.read(project.add_upload(path.name, path))
 
-    def folder(name, settings):
-        (made := project.folder / "jobs" / name).mkdir(parents=True)
-        files.write_record(made / "job.json", {"settings": settings})
-        return made
-
-    run = Run(folder("run", PLAN.to_dict()))
+    run = Run(project.add_job("comparison", stored, PLAN.to_dict()).folder)
     split = make_split(stored.load(), PLAN).to_dict()
     files.write_record(run.folder / "split.json", {"split": split})
     settings = ablation.settings_for(stored, run, "cox", attributes.load(stored), ALL)
-    job = Job(folder("job", settings))
+    job = project.add_job(ablation.KIND, stored, settings)
 
     def stop_at_second_step(progress):
         if progress.message.startswith("Without"):
