@@ -70,7 +70,7 @@ def _describe(column: pd.Series) -> dict[str, Any]:
 
     def with_share(at: Any) -> str:
         value, share = values[at], counts[at] / len(column)
-        shown = f"{value:.12g}" if isinstance(value, float) else value
+        shown = _digits(value) if isinstance(value, float) else value
         if counts[at] < len(column) and not 0.001 <= share <= 0.999:
             return f"{shown} ({'under 0.1%' if share < 0.5 else 'over 99.9%'})"
         return f"{shown} ({share:.1%})"
@@ -81,3 +81,8 @@ def _describe(column: pd.Series) -> dict[str, Any]:
         "commonest": with_share(counts.argmax()) if len(values) else None,
         "sentinels": ", ".join(map(with_share, suspects)) or None,
     }
+
+
+def _digits(value: float) -> str:
+    """Six significant ones, but an amount keeps its cents."""
+    return f"{round(value, 2):.12g}" if abs(value) >= 1000 else f"{value:.6g}"

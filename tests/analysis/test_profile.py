@@ -97,6 +97,12 @@ def test_the_quality_table_counts_every_loan_and_says_what_is_sampled(book, monk
         assert reason in unmeasured.notes[0]
 
 
+def test_the_commonest_number_is_short_enough_for_its_cell(book):
+    features = book.features[[]].assign(share=1 / 3, amount=1234567.891)
+    table = data_quality(replace(book, features=features, outcomes=None)).table
+    assert list(table["commonest"]) == ["0.333333 (100.0%)", "1234567.89 (100.0%)"]
+
+
 def test_monthly_rates_equal_a_count_of_loan_months(book):
     rows = [
         (age, str(issued + age), loan.event * (age == loan.duration))
