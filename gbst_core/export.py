@@ -4,6 +4,7 @@ import datetime
 import math
 import re
 from collections.abc import Iterable, Mapping
+from itertools import chain, count
 from pathlib import Path
 from typing import IO, Any
 
@@ -101,9 +102,8 @@ def write_excel(sheets: Mapping[str, pd.DataFrame], stream: IO[bytes]) -> None:
         for name, table in sheets.items():
             if table.shape[1] > _SHEET_COLUMNS:
                 raise InputError(f"Excel holds {_SHEET_COLUMNS:,} columns. Take the CSV instead.")
-            title = _NOT_IN_TITLES.sub(" ", name)[:27].strip() or "Table"
-            for part, start in enumerate(range(0, max(len(table), 1), _SHEET_ROWS), 1):
-                sheet = book.add_worksheet(f"{title} {part}" if start else title)
+            for start in range(0, max(len(table), 1), _SHEET_ROWS):
+                sheet = book.add_worksheet(_free_title(name, book.sheetnames))
                 sheet.freeze_panes(1, 0)
                 for at, column in enumerate(map(str, table.columns)):
                     sheet.set_column(at, at, min(max(len(column) + 2, 12), 40))
@@ -112,6 +112,14 @@ def write_excel(sheets: Mapping[str, pd.DataFrame], stream: IO[bytes]) -> None:
                 for row, cells in enumerate(rows, 1):
                     for at, cell in enumerate(cells):
                         write_cell(sheet, row, at, cell)
+
+
+def _free_title(name: str, taken: Iterable[str]) -> str:
+    """Numbered from 2 where it is in use. Excel ignores case, and keeps 'History' for itself."""
+    used = {"history", *(title.lower() for title in taken)}
+    title = _NOT_IN_TITLES.sub(" ", name)[:27].strip() or "Table"
+    numbered = (f"{title} {number}" for number in count(2))
+    return next(each for each in chain([title], numbered) if each.lower() not in used)
 
 
 def write_cell(sheet: Any, row: int, column: int, cell: Any) -> None:

@@ -50,3 +50,9 @@ def test_excel_keeps_text_numbers_dates_and_blanks_and_continues_on_another_shee
     assert [row[0] for row in rows] == texts
     assert [row[1] for row in rows] == [-2.5, None, "inf", 1, 2, 3]
     assert rows[0][2] == pd.Timestamp("2024-02-29")
+
+
+def test_sheets_get_titles_that_excel_accepts():
+    names, stream = ["history", "a/b", "A:B"], io.BytesIO()
+    write_excel(dict.fromkeys(names, pd.DataFrame({"n": [1]})), stream)
+    assert openpyxl.load_workbook(stream).sheetnames == ["history 2", "a b", "A B 2"]
