@@ -87,12 +87,11 @@ Block = Heading | Paragraph | Note | Bullets | KeyFigures | Table | Chart | Caut
 
 @dataclass(frozen=True)
 class Section:
-    """`new_page` starts it on a fresh page. The first section always has its pages to itself."""
+    """The first section has its pages to itself."""
 
     key: str
     title: str
     blocks: Sequence[Block]
-    new_page: bool = False
 
 
 @dataclass(frozen=True)

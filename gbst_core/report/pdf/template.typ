@@ -139,7 +139,7 @@
 #outline(title: "Contents", depth: 1)
 
 #for (at, section) in report.sections.enumerate() {
-  if at < 2 or section.new_page { pagebreak(weak: true) }
+  if at < 2 { pagebreak(weak: true) }
   heading(section.title)
   for it in section.blocks { draw.at(it.kind)(it) }
 }

@@ -55,7 +55,6 @@ def typeset(
         "sections": [
             {
                 "title": spell(section.title),
-                "new_page": section.new_page,
                 "blocks": [_block(block, room, spell) for block in section.blocks],
             }
             for section in document.sections

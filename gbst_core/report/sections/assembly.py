@@ -51,7 +51,7 @@ def assemble(
     sections = []
     for key, part in printed.items():
         own = [Comment(comments[key])] if comments.get(key, "").strip() else []
-        sections.append(Section(key, TITLES[key], [*part.blocks, *own], new_page=key == "appendix"))
+        sections.append(Section(key, TITLES[key], [*part.blocks, *own]))
     about = [("Loans", whole(len(facts.book))), ("Champion", facts.champion.label)]
     simulated = facts.file_name.startswith("simulated_")  # as the bundled samples are named
     notice = "Simulated data: these are not real loans." if simulated else ""
