@@ -14,7 +14,7 @@ from pages.parts.text import escape
 SHOWN = 200
 
 
-def show_scores(job: Job) -> None:
+def show_scores(job: Job, horizon: int) -> None:
     scored, first = scores.summary(job), scores.table(job, SHOWN)
     if scored.protected_warning:
         st.error(f"**{escape(scored.protected_warning)}**", icon=":material/gavel:")
@@ -22,7 +22,13 @@ def show_scores(job: Job) -> None:
     st.subheader(f"Scores of {counted(scored.loans, 'loan')}", anchor=False)
     display.offer(partial(scores.table, job), "scores.csv")
     share = st.column_config.NumberColumn(format="percent", step=0.0001)
-    display.table(first, column_config=dict.fromkeys(first.select_dtypes("float"), share))
+    # Dozens of monthly columns would push the grade and the reasons out of sight.
+    leading = first.filter(regex=rf"^(id|grade|reason_\d+|\w+_{horizon}m)$").columns
+    display.table(
+        first,
+        column_config=dict.fromkeys(first.select_dtypes("float"), share),
+        column_order=[*leading, *first.columns.drop(leading)],
+    )
     st.caption(
         f"The first {counted(len(first), 'loan')}, in file order. Months count from origination, "
         "also for a running loan. The files hold chances from 0 to 1. Grades follow the Validation "
@@ -56,7 +62,7 @@ with st.container(border=True):
         scores.start(state.project(), stored, run, request)
         st.rerun()
 if job and job_status.follow(job):
-    show_scores(job)
+    show_scores(job, run.plan.horizon)
     st.download_button(
         "Download the grades, for gbst score",
         scale_json(validation.scale_of(run, name)),

@@ -5,7 +5,7 @@ from typing import Literal, TypeVar
 
 import streamlit as st
 
-from gbst_core.workspace import Job, JobStatus
+from gbst_core.workspace import Job, JobStatus, files
 from pages.parts import state
 from pages.parts.text import escape
 
@@ -39,7 +39,8 @@ def controls(job: Job, status: JobStatus) -> None:
         st.caption("You can leave this page or close the tab: the work carries on.")
     elif status.state != "finished":
         alert = {"failed": st.error, "interrupted": st.warning}.get(status.state, st.info)
-        alert(escape(f"{status.message or 'This was cancelled.'} Whatever had finished is kept."))
+        kept = " Whatever had finished is kept." if files.published(job.results_folder) else ""
+        alert(escape((status.message or "This was cancelled.") + kept))
         if st.button("Resume", icon=":material/replay:", key=f"resume-{job.id}"):
             state.project().resume(job)
             st.rerun()

@@ -78,4 +78,4 @@ def _section(run: Run, section: report.Offer, saved: pdf_files.Choices) -> None:
             ):
                 st.text_area(f"Comment on {section.title}", key=words, on_change=save, width=420)
     if not section.available:
-        st.caption(escape(f"Left out. {section.why_not} {section.how}"))
+        st.caption(escape(f"Left out, with a note. {section.why_not} {section.how}"))

@@ -30,9 +30,10 @@ def show() -> None:
             labels = [moment(each.created) for each in runs]
             _picker("Current run", runs, labels, run, state.select_run)
             if run:
-                st.caption(describe_run(run))
-            if run and run.scored_models():
-                st.caption(escape(f"Champion: {run.result(run.champion()).label}"))
+                lines = [describe_run(run)]
+                if run.scored_models():
+                    lines.append(escape(f"Champion: {run.result(run.champion()).label}"))
+                st.caption("  \n".join(lines))
         sign_in.show_account()
 
 

@@ -80,7 +80,7 @@ def _finished_model(run: Run, result: ModelResult) -> None:
 def _offer_removal(run: Run, result: ModelResult) -> None:
     key = f"{run.id}-{result.name}"
     with st.popover("Remove", icon=":material/delete:", type="tertiary", key=f"drop-{key}"):
-        st.markdown(f"Remove {escape(result.label)} from this run, with its results?")
+        st.markdown(f"Remove **{escape(result.label)}** from this run, with its results?")
         if st.button("Remove for good", type="primary", key=f"remove-{key}"):
             with shell.plain_errors():
                 state.project().remove_model(run, result.name)

@@ -1,10 +1,13 @@
 """The choice of the loans to validate on."""
 
+from typing import BinaryIO
+
 import streamlit as st
 
+from gbst_core.errors import InputError
 from gbst_core.portfolio.files import SUFFIXES
 from gbst_core.words import counted
-from gbst_core.workspace import Run, validation_tapes
+from gbst_core.workspace import Run, StoredPortfolio, validation_tapes
 from gbst_core.workspace.validation_tapes import HELD_OUT, Source
 from pages.parts import shell, state
 from pages.parts.text import distinct
@@ -29,13 +32,13 @@ def pick(run: Run) -> Source:
         persist_state="session",
         width=320,
     )
-    with st.popover("Add a newer tape", icon=":material/upload:"):
+    # New keys close the box and empty its uploader once a tape is added.
+    with st.popover("Add a newer tape", icon=":material/upload:", key=f"{added}-{chosen}-box"):
         st.caption("It is read with the model's mapping, and kept as a portfolio of this project.")
-        file = st.file_uploader("Newer tape", list(SUFFIXES), key=f"validation-file-{run.id}")
+        file = st.file_uploader("Newer tape", list(SUFFIXES), key=f"{added}-{chosen}-file")
         if st.button("Validate on this tape", disabled=file is None) and file:
             with shell.plain_errors(), st.spinner("Reading the tape"):
-                upload = state.project().add_upload(file.name, file)
-                st.session_state[added] = validation_tapes.add_tape(run, upload).id
+                st.session_state[added] = _add_tape(run, file.name, file).id
                 st.rerun()
     if chosen == _OWN:
         return HELD_OUT
@@ -46,3 +49,16 @@ def pick(run: Run) -> Source:
         key=f"validation-keep-{chosen}",
     )
     return Source(chosen, keep)
+
+
+def _add_tape(run: Run, name: str, content: BinaryIO) -> StoredPortfolio:
+    """A file that does not fit is not left behind in the project."""
+    project = state.project()
+    before = project.uploads()
+    upload = project.add_upload(name, content)
+    try:
+        return validation_tapes.add_tape(run, upload)
+    except InputError:
+        if upload not in before:
+            project.remove_upload(upload)
+        raise

@@ -51,7 +51,7 @@ def show(stored: StoredPortfolio, run: Run) -> None:
     display.notes([run.split().description, seen, *_ties(labels[champion], decision)])
     rival = _ranked(run.id, other, month, stored, run) if other else None
     display.chart(
-        cut_off_chart(curve, rate, (labels[other], rival[1]) if rival else None),
+        cut_off_chart(curve, rate, (labels[other], rival[1]) if other and rival else None),
         f"{labels[champion]}: default{f' by month {month}' if horizon > 1 else ''} against "
         "approval rate",
         "Held-out loans are approved from the lowest PD up; the shading is the 95% interval. All "

@@ -95,6 +95,15 @@ def test_the_first_scenario_is_on_income(project, tmp_path):
     assert drawn(app).multiselect[0].value == ["IncomeTotal"]
 
 
+def test_a_newer_tape_that_does_not_fit_is_not_kept(project, tmp_path):
+    trained(project, tmp_path, duration_table(400))
+    app = drawn(page("validation"))
+    app.file_uploader[0].set_value(("other.csv", b"a,b\n1,2\n3,4\n", "text/csv"))
+    next(each for each in drawn(app).button if each.label == "Validate on this tape").click()
+    assert "does not fit" in drawn(app).error[0].value
+    assert [upload.name for upload in project.uploads()] == ["tape.csv"]
+
+
 def test_compare_says_when_there_is_nothing_to_segment_by(project, tmp_path):
     trained(project, tmp_path, duration_table(400)[["duration", "event"]], "reference")
     app = page("compare")
