@@ -1,7 +1,5 @@
 """The ablation view: choose the model and the steps, run them, and read what came out."""
 
-from typing import Any
-
 import streamlit as st
 
 from gbst_core.analysis.fairness import steps
@@ -33,10 +31,13 @@ def show(stored: StoredPortfolio, run: Run, attributes: Attributes) -> None:
         return
     jobs = ablation.jobs_of(state.project(), stored, run)
     with st.container(border=True):
-        settings = _form(stored, run, attributes)
+        model, sets, rate = _form(run, attributes)
+        settings = ablation.settings_for(stored, run, model, attributes, sets, rate)
         display.notes(settings["notes"])
         job = next((job for job in jobs if job.settings == settings), None)
-        if job is None:
+        if job is None and not any(sets):
+            st.caption("Choose an attribute to drop.")
+        elif job is None:
             st.caption(escape(" → ".join(step["label"] for step in settings["steps"])))
             if st.button("Run these steps", type="primary", icon=":material/play_arrow:"):
                 state.project().start_job(ablation.KIND, stored, settings)
@@ -53,7 +54,8 @@ def show(stored: StoredPortfolio, run: Run, attributes: Attributes) -> None:
         _results(job)
 
 
-def _form(stored: StoredPortfolio, run: Run, attributes: Attributes) -> dict[str, Any]:
+def _form(run: Run, attributes: Attributes) -> tuple[str, list[list[str]], float]:
+    """The model, the attributes that each step drops, and the approval rate."""
     models = [name for name in dict.fromkeys([*run.plan.models, *MODELS]) if name != "reference"]
     champion = run.model_kind(run.champion())
     with st.container(horizontal=True, gap="medium"):
@@ -87,13 +89,15 @@ def _form(stored: StoredPortfolio, run: Run, attributes: Attributes) -> dict[str
             width=160,
         )
     sets = _sets(way, list(dict.fromkeys([*steps.USUAL, *attributes.kinds])), run)
-    return ablation.settings_for(stored, run, model, attributes, sets, percent / 100)
+    return model, sets, percent / 100
 
 
 def _sets(way: str, kinds: list[str], run: Run) -> list[list[str]]:
     def choose(label: str, key: str, default: tuple[str, ...]) -> list[str]:
         key = f"ablation-{key}-{run.id}-{'-'.join(kinds)}"
-        return st.multiselect(label, kinds, default, key=key, persist_state="session")
+        return st.multiselect(
+            label, kinds, default, key=key, placeholder="Choose attributes", persist_state="session"
+        )
 
     if way != _OWN:
         return steps.preset(way, choose("Attributes to drop, in this order", "order", steps.USUAL))

@@ -6,7 +6,6 @@ from contextlib import contextmanager
 import streamlit as st
 
 from gbst_core.analysis.comparison import leaderboard
-from gbst_core.analysis.leaderboard import featured_model
 from gbst_core.report.comparison import c_index_chart
 from gbst_core.report.style import model_looks
 from gbst_core.samples import list_samples
@@ -45,6 +44,8 @@ def show(stored: StoredPortfolio | None, run: Run | None) -> None:
             failed = sum(bool(result.error) for result in run.results())
             done = f"{run.status().state.capitalize()}: {len(run.results()) - failed} trained"
             done += f", {failed} failed" if failed else ""
+            if finished:
+                done += f". The champion is {escape(run.result(run.champion()).label)}"
             _body(f"**{describe_run(run)}**  \n{done}.")
         else:
             _body("Choose the horizon and the models yourself, or leave them to step 3.")
@@ -87,7 +88,7 @@ def headline(stored: StoredPortfolio, run: Run) -> None:
     display.warnings(split.notes)
     by_month = f" by month {run.plan.horizon}" if run.plan.horizon > 1 else ""
     display.chart(
-        c_index_chart(board, model_looks(run.results(), accent=featured_model(results))),
+        c_index_chart(board, model_looks(run.results(), accent=run.champion())),
         f"C-index for default{by_month}, with its 95% interval",
         f"Further right ranks loans better. {split.description}",
         "headline",

@@ -104,6 +104,16 @@ def test_a_newer_tape_that_does_not_fit_is_not_kept(project, tmp_path):
     assert [upload.name for upload in project.uploads()] == ["tape.csv"]
 
 
+def test_an_ablation_needs_something_to_drop(project, tmp_path):
+    table = duration_table(400)[["duration", "event", "loan_amount"]]
+    trained(project, tmp_path, table.assign(gender=["female", "male"] * 200))
+    app = page("fairness")
+    app.session_state["ablation-way"] = "own"
+    assert "Run these steps" not in [each.label for each in drawn(app).button]
+    app.multiselect[0].set_value(["gender"])
+    assert "Run these steps" in [each.label for each in drawn(app).button]
+
+
 def test_compare_says_when_there_is_nothing_to_segment_by(project, tmp_path):
     trained(project, tmp_path, duration_table(400)[["duration", "event"]], "reference")
     app = page("compare")
