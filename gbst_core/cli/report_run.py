@@ -1,13 +1,15 @@
 """The analysis behind `gbst report`, from its flags or from an earlier report's recipe."""
 
 import argparse
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from gbst_core.analysis.expected_loss.settings import Settings as LossSettings
 from gbst_core.analysis.fairness.attributes import Attributes
 from gbst_core.analysis.plan import Plan
+from gbst_core.analysis.protocols.protocol import Protocol
 from gbst_core.analysis.scenarios import Scenario
 from gbst_core.analysis.split import make_split
 from gbst_core.analysis.validation.settings import Settings as ValidationSettings
@@ -98,6 +100,7 @@ def _from_recipe(
                 f"The recipe already settles --{name.replace('_', '-')}. Leave one out."
             )
     recipe = Recipe.load(arguments.recipe)
+    _check_parts(recipe, arguments.recipe)
     if len(arguments.adopt) != len(recipe.adopted):
         raise InputError(
             "Give --adopt once for each model that the recipe's run had adopted: "
@@ -130,12 +133,34 @@ def _from_recipe(
         if recipe.expected_loss:
             expected_loss.compute(run, LossSettings.from_dict(recipe.expected_loss))
         if recipe.ablation:
-            ablation.ablate_champion(run, rest, **recipe.ablation)
+            ablation.ablate_champion(run, rest, ablation.Choices(**recipe.ablation))
         if recipe.protocol:
             job = project.add_job(protocols.KIND, stored, recipe.protocol)
             foreground.carry_out(job, protocols.evaluate, rest)
         report_job.analyse(run, rest, sections)
     return run
+
+
+def _check_parts(recipe: Recipe, path: Path) -> None:
+    """Before training. A recipe may have been copied from a PDF, or edited."""
+    readers: dict[str, Callable[[Any], object]] = {
+        "plan": Plan.from_dict,
+        "adopted": ", ".join,
+        "scenarios": lambda part: [Scenario.from_dict(each) for each in part],
+        "validation": ValidationSettings.from_dict,
+        "expected_loss": LossSettings.from_dict,
+        "ablation": lambda part: ablation.Choices(**part),
+        "protocol": lambda part: (Plan.from_dict(part["plan"]), Protocol(**part["protocol"])),
+    }
+    for name, read in readers.items():
+        try:
+            if part := getattr(recipe, name):
+                read(part)
+        except (AttributeError, KeyError, TypeError):
+            raise InputError(
+                f"The '{name}' of '{path}' cannot be read. Download the recipe again, or copy it "
+                "whole from the report's appendix."
+            ) from None
 
 
 def _check_adopted(path: Path, model: LifetimeModel, wanted: dict[str, str]) -> list[str]:

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,14 @@ from gbst_core.workspace.reporter import Reporter
 from gbst_core.workspace.runs import Run
 
 KIND = "ablation"
+
+
+class Choices(NamedTuple):
+    """`notes` are an earlier ablation's, on the steps that it had to skip."""
+
+    sets: Sets | None = None
+    approval_rate: float = ablation.APPROVAL_RATE
+    notes: list[str] | None = None
 
 
 def settings_for(
@@ -62,19 +70,17 @@ def stored_ablation(job: Job) -> ablation.Ablation | None:
     return ablation.Ablation(plan, settings["split"], rate, results, settings["notes"])
 
 
-def ablate_champion(
-    run: Run, progress: ProgressCallback, notes: list[str] | None = None, **choices: Any
-) -> None:
-    """In this process. `notes` are an earlier ablation's, on the steps that it had to skip."""
-    stored = portfolio_of(run)
-    settings = settings_for(stored, run, run.champion(), stored_attributes.load(stored), **choices)
+def ablate_champion(run: Run, progress: ProgressCallback, choices: Choices | None = None) -> None:
+    """In this process."""
+    stored, (sets, rate, notes) = portfolio_of(run), choices or Choices()
+    settings = settings_for(stored, run, run.champion(), stored_attributes.load(stored), sets, rate)
     if notes is not None:
         settings["notes"] = notes
     foreground.complete(run, KIND, settings, ablate, progress)
 
 
 def choices_of(job: Job) -> dict[str, Any]:
-    """The arguments of `ablate_champion` that give this job again."""
+    """The `Choices` that give this job again, as a recipe has them."""
     sets = [step["attributes"] for step in job.settings["steps"][1:]]
     return {"sets": sets, **{key: job.settings[key] for key in ("approval_rate", "notes")}}
 

@@ -167,7 +167,11 @@ def test_bad_requests_are_refused_before_training(run, tape, tmp_path, capsys):
     (lean := tmp_path / "lean.json").write_text(
         Scenario("Lean", (Change("pay", "scale", 0.9),)).to_json()
     )
+    (edited := tmp_path / "edited.json").write_text(
+        replace(other, ablation={"x": 1}).to_json(), "utf-8"
+    )
     for flags, words in (
+        (["--recipe", str(edited)], "The 'ablation' of"),
         (["--scenario", str(lean)], "changes 'pay', which is not a feature"),
         (["--scenario", str(path)], "recipe.json"),
         (["--recipe", str(path)], "is not the file of this recipe"),
