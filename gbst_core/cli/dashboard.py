@@ -3,6 +3,7 @@
 import argparse
 import ctypes
 import errno
+import gc
 import os
 import socket
 import sys
@@ -64,18 +65,23 @@ def run(arguments: argparse.Namespace) -> None:
     workspace = root.prepare(arguments.workspace)
     os.environ[root.FOLDER_VARIABLE] = str(workspace)
 
+    gc.disable()  # until the pages have loaded: imports make many objects and little garbage
     home = _dashboard_folder()
     sys.argv = ["streamlit", "run", str(home / "app.py"), *_streamlit_flags(serving, port)]
     sys.path.insert(0, str(home))
     server = import_module("pages.parts.server")  # by name: the library has no Streamlit
 
     def welcome() -> None:
-        local_url = _wait_until_listening(serving.address, port)
-        _announce(serving.public_url() or local_url, workspace)
-        if _has_screen() and not (arguments.no_browser or serving.shared):
-            # Some browsers hold their caller until they are closed.
-            threading.Thread(target=webbrowser.open, args=(local_url,), daemon=True).start()
-        server.load_pages()  # while the browser loads its scripts
+        try:
+            local_url = _wait_until_listening(serving.address, port)
+            _announce(serving.public_url() or local_url, workspace)
+            if _has_screen() and not (arguments.no_browser or serving.shared):
+                # Some browsers hold their caller until they are closed.
+                threading.Thread(target=webbrowser.open, args=(local_url,), daemon=True).start()
+            server.load_pages()  # while the browser loads its scripts
+        finally:
+            gc.freeze()
+            gc.enable()
 
     threading.Thread(target=welcome, daemon=True).start()
     server.serve(serving)

@@ -10,7 +10,7 @@ import pandas as pd
 from gbst_core.analysis.scoring import read_to_score
 from gbst_core.errors import InputError
 from gbst_core.portfolio import Portfolio, read_portfolio
-from gbst_core.portfolio.mapping import LAYOUT, SPELLINGS
+from gbst_core.portfolio.opening import read_like
 from gbst_core.words import counted
 from gbst_core.workspace.lookup import book_of, portfolio_of, project_of
 from gbst_core.workspace.portfolios import StoredPortfolio, Upload
@@ -51,21 +51,14 @@ def add_tape(run: Run, upload: Upload) -> StoredPortfolio:
     own = portfolio_of(run)
     if upload.id == own.upload_id:
         raise InputError("The model was trained on this very file. Choose the held-out loans.")
-    # The date, layout and spelling of the training file are not those of a later one.
-    said = {key: value for key in SPELLINGS if (value := getattr(own.mapping, key))}
-    mapping = own.mapping.replace(
-        as_of=None, **dict.fromkeys(SPELLINGS), last_seen=own.mapping.last_seen | said
-    )
+    trained = own.mapping.replace(as_of=None)  # a later tape has its own date
     try:
-        book = read_portfolio(upload.path, mapping)
-    except InputError:
-        try:
-            book = read_portfolio(upload.path, mapping.replace(**dict.fromkeys(LAYOUT)))
-        except InputError as error:
-            raise InputError(
-                f"'{upload.name}' does not fit the model's mapping. {error} You can also map it "
-                "on the Portfolio page, and then choose it here."
-            ) from None
+        book = read_like(trained, lambda mapping: read_portfolio(upload.path, mapping))
+    except InputError as error:
+        raise InputError(
+            f"'{upload.name}' does not fit the model's mapping. {error} You can also map it "
+            "on the Portfolio page, and then choose it here."
+        ) from None
     return project_of(run).add_portfolio(upload, book)
 
 
