@@ -35,7 +35,7 @@ def test_steps_take_derived_columns_and_say_what_is_missing():
     columns = {"gender": ["sex"], "age": ["age", "band", "born"]}
     made, notes = steps.make_steps(columns, ["sex", "age", "band", "income"])
     assert [step.dropped for step in made] == [(), ("sex",), ("sex", "age", "band")]
-    assert notes == ["This portfolio has no column for education, so no step drops it."]
+    assert notes == ["No sensitive column holds education, so no step drops it."]
     made, notes = steps.make_steps(columns, ["sex", "age"], steps.parse_sets("age,age+gender"))
     assert [step.label for step in made] == ["Nothing dropped", "Without age"]
     assert "No feature is left" in notes[0]
@@ -144,8 +144,8 @@ def test_a_resumed_job_gives_the_librarys_figures(tmp_path):
 @pytest.mark.parametrize(
     ("absent", "flags", "dropped", "told"),
     [
-        (["education"], [], [[], ["gender"], ["gender", "age"]], "no column for education,"),
-        (list(steps.USUAL), [], [[]], "no column for gender, education or age"),
+        (["education"], [], [[], ["gender"], ["gender", "age"]], "column holds education,"),
+        (list(steps.USUAL), [], [[]], "column holds gender, education or age"),
         ([], ["--exclude=gender", "--steps=gender+age"], [[], ["age"]], "already leave out gender"),
         ([], ["--sensitive=other=region", "--order=other"], [[], ["region"]], ""),
     ],

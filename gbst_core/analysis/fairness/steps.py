@@ -78,9 +78,7 @@ def make_steps(
     steps, notes = [Step()], []
     if missing := [kind for kind in asked if not held.get(kind)]:
         them = "them" if len(missing) > 1 else "it"
-        notes.append(
-            f"This portfolio has no column for {listed(missing, 'or')}, so no step drops {them}."
-        )
+        notes.append(f"No sensitive column holds {listed(missing, 'or')}, so no step drops {them}.")
     if unseen := [kind for kind in asked if held.get(kind) and not seen[kind]]:
         notes.append(
             f"The features already leave out {listed(unseen)}, so there is nothing to drop. "

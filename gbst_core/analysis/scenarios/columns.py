@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from gbst_core.analysis.explanation.values import is_number
+
 if TYPE_CHECKING:
     from gbst_core.models.schema import FeatureSchema
 
@@ -24,10 +26,6 @@ _EXPOSURES = (
     r"^(amount|amnt|amt|amt credit|loan|upb|disbursement gross)$",
     r"\b(limit bal|credit limit|applied amount)\b",
 )
-
-
-def is_number(values: pd.Series) -> bool:
-    return pd.api.types.is_numeric_dtype(values)
 
 
 def is_rate(schema: FeatureSchema, column: str) -> bool:

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from gbst_core.analysis.scenarios.columns import is_number, point_size
+from gbst_core.analysis.explanation.values import is_number
+from gbst_core.analysis.scenarios.columns import point_size
 from gbst_core.analysis.scenarios.definition import Change, Condition, Scenario
 from gbst_core.errors import InputError
 from gbst_core.outcomes import as_terms

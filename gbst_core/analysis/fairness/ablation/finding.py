@@ -10,7 +10,7 @@ import numpy as np
 from gbst_core.analysis.fairness.ablation import approval_gaps as gaps
 from gbst_core.analysis.fairness.ablation.approval_gaps import Gap, Group, Span
 from gbst_core.analysis.fairness.ablation.results import StepResult
-from gbst_core.analysis.fairness.approvals import is_small
+from gbst_core.analysis.fairness.approvals import MOST_NAMED, is_small
 from gbst_core.analysis.fairness.disparity import FOUR_FIFTHS
 from gbst_core.metrics.estimate import holm
 from gbst_core.metrics.inputs import Z_95
@@ -109,7 +109,8 @@ def _reading(results: Sequence[StepResult], kind: str, approval_rate: float) -> 
     without = f"Without {listed(last.step.attributes)}" if dropping else None
     verdict, text = _judge(large[0], large[1], z, first, without)
     if verdict in (NONE, GONE) and small.any():
-        text += f" Too small for the tables: {listed(g['group'] for g in compress(full, small))}."
+        names = [group["group"] for group in compress(full, small)]
+        text += f" Too small for the tables: {listed(names, most=MOST_NAMED)}."
         gap = gaps.clearest(after, z)
         if gap.shown:
             verdict, model = SMALL_GROUP, f"{without}, the model" if without else first

@@ -23,6 +23,7 @@ from gbst_core.analysis.fairness.groups import groups_of
 from gbst_core.analysis.fairness.steps import Sets, Step, make_steps
 from gbst_core.analysis.model_runs import check_models, run_model
 from gbst_core.analysis.plan import FORMAT_VERSION, Plan
+from gbst_core.analysis.plausibility import plan_without
 from gbst_core.analysis.split import Split, make_split
 from gbst_core.errors import InputError
 from gbst_core.progress import Progress, ProgressCallback, ignore_progress, nth_part
@@ -171,9 +172,6 @@ def run_steps(
 def _train(
     book: Portfolio, plan: Plan, split: Split, step: Step, progress: ProgressCallback
 ) -> ModelResult:
-    ((name, settings),) = plan.models.items()
-    if constraints := settings.get("monotone_constraints"):
-        kept = {column: way for column, way in constraints.items() if column not in step.dropped}
-        plan = replace(plan, models={name: {**settings, "monotone_constraints": kept or None}})
+    (name,), plan = plan.models, plan_without(plan, list(step.dropped))
     without = replace(book, features=book.features.drop(columns=list(step.dropped)))
     return replace(run_model(without, plan, split, name, progress), model=None)
