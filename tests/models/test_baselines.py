@@ -9,6 +9,7 @@ import pytest
 from data_samples.generate import simulate, true_cif
 from gbst_core import InputError, aalen_johansen, load_model, make_model, metrics, read_portfolio
 from gbst_core.models import storage
+from gbst_core.trees.binning import bin_features
 
 X, Y = simulate(4000, seed=31)
 NUMBERS = ["interest_rate", "age", "debt_to_income"]
@@ -66,13 +67,29 @@ def test_the_forest_predicts_what_scikit_survival_does():
 
     table = X[[*NUMBERS, "credit_score"]].astype(float)  # with blanks
     settings = {"n_estimators": 25, "min_samples_leaf": 40, "random_state": 5}
-    model = make_model("rsf", 24, competing=False, **settings).fit(table, Y)
+    model = make_model("rsf", 24, competing=False, max_bins=None, **settings).fit(table, Y)
     months, happened = within(24, 1)
     forest = RandomSurvivalForest(**settings)
     forest.fit(table, Surv.from_arrays(happened, months), sample_weight=np.ones(len(X)))
     new = table.assign(age=table["age"].mask(table.index % 3 == 0))
     expected = forest.predict_survival_function(new, return_array=True)
     np.testing.assert_allclose(model.predict_survival(new), expected, atol=1e-6)
+
+
+def test_the_binned_forest_predicts_what_scikit_survival_does_on_the_bins():
+    from sksurv.ensemble import RandomSurvivalForest
+    from sksurv.util import Surv
+
+    table = X[[*NUMBERS, "credit_score"]].astype(np.float32)  # with blanks
+    settings = {"n_estimators": 5, "min_samples_leaf": 40, "random_state": 5}
+    model = make_model("rsf", 24, competing=False, max_bins=16, **settings).fit(table, Y)
+    codes = bin_features(table.to_numpy(), np.ones(len(X)), 16, 1).codes.T
+    codes = np.where(table.isna(), np.nan, codes)
+    months, happened = within(24, 1)
+    forest = RandomSurvivalForest(**settings)
+    forest.fit(codes, Surv.from_arrays(happened, months), sample_weight=np.ones(len(X)))
+    expected = forest.predict_survival_function(codes, return_array=True)
+    np.testing.assert_allclose(model.predict_survival(table), expected, atol=1e-6)
 
 
 def test_a_damaged_forest_is_refused(tmp_path):

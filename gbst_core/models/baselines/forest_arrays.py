@@ -1,6 +1,6 @@
 """A survival forest as flat arrays, which can be saved and can predict without its library."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -46,6 +46,14 @@ class ForestArrays:
             )
             nodes, leaves = nodes + len(is_leaf), leaves + len(survival)
         return cls(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+
+    def unbinned(self, edges: list[np.ndarray]) -> "ForestArrays":
+        """Trees grown on bin codes, with their thresholds in the columns' own units."""
+        threshold = np.zeros(len(self.column))
+        for column, own in enumerate(edges):
+            nodes = self.column == column
+            threshold[nodes] = own[np.minimum(self.threshold[nodes], len(own)).astype(int) - 1]
+        return replace(self, threshold=threshold)
 
     def check(self, columns: int, horizon: int) -> None:
         """Raise ValueError unless every walk stays inside the arrays: the kernel does not look."""

@@ -8,11 +8,13 @@ from gbst_core.models.base import LifetimeModel
 from gbst_core.models.baselines.average import at_start, ratio
 from gbst_core.models.baselines.forest_arrays import ForestArrays
 from gbst_core.models.baselines.rates import encode, relative_rates
-from gbst_core.models.checks import require_counts, saved_by_category
+from gbst_core.models.checks import require_between, require_counts, saved_by_category
 from gbst_core.models.curves import months_at_risk
 from gbst_core.outcomes import CAUSES, Outcomes
 from gbst_core.progress import Progress, ProgressCallback, nth_part
 from gbst_core.threads import thread_count
+from gbst_core.trees.binning import bin_features
+from gbst_core.trees.layout import MAX_BINS, MISSING_BIN
 
 
 class LogRankTrees(LifetimeModel):
@@ -46,7 +48,8 @@ class SurvivalForest(LogRankTrees):
 
     Each tree is grown on a bootstrap sample of at most `max_loans`. `min_samples_leaf=None` is 25
     loans, and fewer in a small portfolio. The values of a text column are put in the order of their
-    event rates in training, so that one split can part them.
+    event rates in training, so that one split can part them. A split is tried at the edges of
+    `max_bins` bins of each column, or with None between all its values.
     """
 
     kind = "rsf"
@@ -58,6 +61,7 @@ class SurvivalForest(LogRankTrees):
         n_estimators: int = 100,
         min_samples_leaf: int | None = None,
         max_loans: int = 5_000,
+        max_bins: int | None = MAX_BINS,
         competing: bool = True,
         n_jobs: int | None = None,
         random_state: int | None = 0,
@@ -66,6 +70,7 @@ class SurvivalForest(LogRankTrees):
         self.n_estimators = n_estimators
         self.min_samples_leaf = min_samples_leaf
         self.max_loans = max_loans
+        self.max_bins = max_bins
         self.competing = competing
         self.n_jobs = n_jobs
         self.random_state = random_state
@@ -76,6 +81,9 @@ class SurvivalForest(LogRankTrees):
         require_counts(self, "n_estimators", "max_loans")
         if self.min_samples_leaf is not None:
             require_counts(self, "min_samples_leaf")
+        if self.max_bins is not None:
+            require_counts(self, "max_bins")
+            require_between(self, "max_bins", 2, MAX_BINS)
         if len(matrix) > self.max_loans:
             self.notes_.append(
                 f"Each tree is grown on a random sample of {self.max_loans:,} of the "
@@ -89,12 +97,13 @@ class SurvivalForest(LogRankTrees):
                 relative_rates(matrix, counts, self.horizon_, months, happened, weight)
             )
             step = nth_part(progress, cause, self.n_causes_)
-            encoded = encode(matrix, self.rates_[cause])
+            encoded, edges = encode(matrix, self.rates_[cause]), None
+            if self.max_bins is not None:
+                encoded, edges = library_bins(encoded, weight, int(self.max_bins))
             forest = self._grow(encoded, months, happened, weight, CAUSES[cause], step)
             trees = [estimator.tree_ for estimator in forest.estimators_]
-            self.forests_.append(
-                ForestArrays.from_trees(trees, forest.unique_times_, self.horizon_)
-            )
+            arrays = ForestArrays.from_trees(trees, forest.unique_times_, self.horizon_)
+            self.forests_.append(arrays if edges is None else arrays.unbinned(edges))
 
     def _grow(
         self,
@@ -125,6 +134,18 @@ class SurvivalForest(LogRankTrees):
             forest.set_params(n_estimators=min(grown + batch, self.n_estimators))
             forest.fit(encoded, target, sample_weight=weight)
         return forest
+
+
+def library_bins(
+    encoded: np.ndarray, weight: np.ndarray, bins: int
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Bin codes for scikit-survival's trees, with blanks kept, and each column's edges.
+
+    The library goes through a node's loans again for each threshold that it tries.
+    """
+    binned = bin_features(encoded, weight, bins, 1)
+    codes = np.where(binned.codes == MISSING_BIN, np.nan, binned.codes).T
+    return codes.astype(np.float32), binned.edges
 
 
 def library_target(months: np.ndarray, happened: np.ndarray) -> Any:

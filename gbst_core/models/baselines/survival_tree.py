@@ -1,25 +1,20 @@
 """One log-rank tree for each cause, grown by scikit-survival (GPL-3.0)."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from gbst_core.models.baselines.forest_arrays import LEAF, ForestArrays
 from gbst_core.models.baselines.likelihood import RiskSet
 from gbst_core.models.baselines.rates import encode, relative_rates
-from gbst_core.models.baselines.rsf import LogRankTrees, library_target
+from gbst_core.models.baselines.rsf import LogRankTrees, library_bins, library_target
 from gbst_core.models.baselines.tuning import hold_out, sample_rows
 from gbst_core.models.checks import require_counts
 from gbst_core.models.curves import months_at_risk
 from gbst_core.outcomes import CAUSES, Outcomes
 from gbst_core.progress import Progress, ProgressCallback, nth_part
-from gbst_core.trees.binning import bin_features
-from gbst_core.trees.layout import MISSING_BIN
 
 # The smallest leaf, as a share of the loans.
 LEAF_SHARES = (1 / 4, 1 / 8, 1 / 16, 1 / 32, 1 / 64, 1 / 128)
 MIN_LEAF_EVENTS = 10
-# The library goes through a node's loans again for each threshold that it tries.
 BINS = 32
 
 
@@ -92,12 +87,7 @@ class SurvivalTree(LogRankTrees):
             return ForestArrays(zero, zero + LEAF, zero * 0.0, zero > 0, zero, zero, survival)
         target = library_target(risk.months, risk.happened)
         grown = tree.SurvivalTree(min_samples_leaf=leaf, random_state=self.random_state)
-        binned = bin_features(encoded, risk.weight, BINS, 1)
-        codes = np.where(binned.codes == MISSING_BIN, np.nan, binned.codes).T
+        codes, edges = library_bins(encoded, risk.weight, BINS)
         grown.fit(codes, target, sample_weight=risk.weight)
         arrays = ForestArrays.from_trees([grown.tree_], grown.unique_times_, self.horizon_)
-        threshold = np.zeros(len(arrays.column))
-        for node in np.flatnonzero(arrays.column != LEAF):
-            edges = binned.edges[arrays.column[node]]
-            threshold[node] = edges[int(min(arrays.threshold[node], len(edges))) - 1]
-        return replace(arrays, threshold=threshold)
+        return arrays.unbinned(edges)
