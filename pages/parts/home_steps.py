@@ -47,6 +47,8 @@ def show(stored: StoredPortfolio | None, run: Run | None) -> None:
             if finished:
                 done += f". The champion is {escape(run.result(run.champion()).label)}"
             _body(f"**{describe_run(run)}**  \n{done}.")
+        elif stored and state.has_runs_on_any_mapping(stored):
+            _body("The mapping has changed. Its earlier form, in the sidebar, keeps the last run.")
         else:
             _body("Choose the horizon and the models yourself, or leave them to step 3.")
         if loaded:

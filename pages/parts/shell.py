@@ -91,7 +91,7 @@ def require_run() -> tuple[StoredPortfolio, Run]:
     stored, run = require_portfolio(), state.current_run()
     if run is None:
         text = "Train on this portfolio, and the results appear here."
-        if _has_runs_on_another_mapping(stored):
+        if state.has_runs_on_any_mapping(stored):
             text = (
                 "The mapping has changed since the last run. Train again, or choose the earlier "
                 "mapping in the sidebar to see its results."
@@ -112,12 +112,6 @@ def require_run() -> tuple[StoredPortfolio, Run]:
             icon=":material/info:",
         )
     return stored, run
-
-
-def _has_runs_on_another_mapping(stored: StoredPortfolio) -> bool:
-    project = state.project()
-    readings = project.portfolios(project.upload(stored.upload_id))
-    return any(project.runs(reading) for reading in readings)
 
 
 def _still_training(run: Run, status: JobStatus) -> None:

@@ -113,6 +113,11 @@ def current_run() -> Run | None:
     return next((run for run in runs if run.id == _selection().run), runs[0] if runs else None)
 
 
+def has_runs_on_any_mapping(stored: StoredPortfolio) -> bool:
+    readings = project().portfolios(project().upload(stored.upload_id))
+    return any(project().runs(reading) for reading in readings)
+
+
 def select_upload(upload: Upload | None) -> None:
     """Also selects the upload's latest portfolio, if it has been read before."""
     _select(Selection(upload=upload.id if upload else None))

@@ -114,6 +114,14 @@ def test_an_ablation_needs_something_to_drop(project, tmp_path):
     assert "Run these steps" in [each.label for each in drawn(app).button]
 
 
+def test_home_says_where_a_run_went_when_the_mapping_changed(project, tmp_path):
+    stored = project.portfolio(trained(project, tmp_path, duration_table(400)).portfolio_id)
+    mapping = stored.mapping.replace(exclude=("loan_amount",))
+    changed = project.read(project.upload(stored.upload_id), mapping)
+    project.save_selection(Selection(changed.upload_id, changed.id))
+    assert any("mapping has changed" in each.value for each in drawn(page("home")).markdown)
+
+
 def test_compare_says_when_there_is_nothing_to_segment_by(project, tmp_path):
     trained(project, tmp_path, duration_table(400)[["duration", "event"]], "reference")
     app = page("compare")
