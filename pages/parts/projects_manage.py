@@ -38,6 +38,14 @@ def show() -> None:
 
 
 def _export(project: Project, about: Details, user: User | None) -> None:
+    if not transfer.fits_a_download(project):
+        with st.popover("Export", icon=":material/download:"):
+            st.markdown(
+                "This project is too large to download. On the machine that runs the dashboard, "
+                "`gbst export` writes it to a file."
+            )
+        return
+
     def archive() -> io.BytesIO:
         with identity.acting_as(user):
             transfer.export_project(project, stream := io.BytesIO())

@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 
 import streamlit as st
 
+from gbst_core.workspace import sign_outs
 from gbst_core.workspace.identity import User
 from gbst_core.workspace.serving import Serving, is_loopback
 from pages.parts.text import escape
@@ -15,7 +16,6 @@ SESSION_HOURS = 12
 
 # Set by server.serve, once the guards are in place. None under `streamlit run`.
 serving: Serving | None = None
-_signed_out: set[tuple[str, ...]] = set()
 
 
 def is_on() -> bool:
@@ -38,7 +38,7 @@ def from_header(values: Sequence[str]) -> User | None:
 
 def from_claims(claims: Mapping[str, Any]) -> User | None:
     fresh = time.time() - float(claims.get("iat") or 0) < SESSION_HOURS * 3600
-    if claims.get("is_logged_in") and fresh and _session(claims) not in _signed_out:
+    if claims.get("is_logged_in") and fresh and not sign_outs.has(_session(claims)):
         return User.from_claims(claims)
     return None
 
@@ -72,7 +72,7 @@ def show_account() -> None:
         st.caption(escape(f"Signed in as {someone.name}"))
         if serving and serving.sign_in and st.button("Sign out", icon=":material/logout:"):
             # Streamlit signs out this tab only: the others would stay connected.
-            _signed_out.add(_session(st.user.to_dict()))
+            sign_outs.add(_session(st.user.to_dict()))
             st.logout()
             st.stop()
 

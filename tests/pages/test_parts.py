@@ -1,12 +1,25 @@
 """Parts of pages, run without a browser."""
 
+import io
+import time
+
 import pytest
 from streamlit.testing.v1 import AppTest
 
 from data_samples.generate import duration_table
 from gbst_core.analysis.plan import Plan
 from gbst_core.progress import ignore_progress
-from gbst_core.workspace import Run, Selection, foreground, open_project, runs, validation, worker
+from gbst_core.workspace import (
+    Run,
+    Selection,
+    foreground,
+    open_project,
+    runs,
+    sign_outs,
+    transfer,
+    validation,
+    worker,
+)
 from pages.parts import sign_in
 
 
@@ -120,6 +133,22 @@ def test_home_says_where_a_run_went_when_the_mapping_changed(project, tmp_path):
     changed = project.read(project.upload(stored.upload_id), mapping)
     project.save_selection(Selection(changed.upload_id, changed.id))
     assert any("mapping has changed" in each.value for each in drawn(page("home")).markdown)
+
+
+def test_a_project_too_large_to_download_points_to_the_command(project, tmp_path, monkeypatch):
+    project.add_upload("tape.csv", io.BytesIO(b"duration,event\n3,1\n"))
+    assert "Export" in [each.label for each in drawn(page("projects")).download_button]
+    monkeypatch.setattr(transfer, "LARGEST_DOWNLOAD", 1)
+    app = drawn(page("projects"))
+    assert "Export" not in [each.label for each in app.download_button]
+    assert any("gbst export" in each.value for each in app.markdown)
+
+
+def test_a_sign_out_that_is_on_disk_ends_the_sign_in(project):
+    claims = {"is_logged_in": True, "iss": "provider", "sub": "ann", "iat": time.time()}
+    assert sign_in.from_claims(claims)
+    sign_outs.add(("provider", "ann", str(claims["iat"]), "None"))
+    assert sign_in.from_claims(claims) is None
 
 
 def test_compare_says_when_there_is_nothing_to_segment_by(project, tmp_path):
