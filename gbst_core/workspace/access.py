@@ -12,7 +12,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from gbst_core.errors import InputError
-from gbst_core.workspace import files, history, supervisor
+from gbst_core.workspace import files, history
 from gbst_core.workspace.identity import User, acting_as, normal_address
 from gbst_core.workspace.jobs import Job
 from gbst_core.workspace.project import DEFAULT, DELETED, Project, open_project
@@ -188,5 +188,5 @@ def _empty_caches() -> None:
     for name, module in list(sys.modules.items()):
         if name.startswith(f"{__package__}."):
             for member in list(vars(module).values()):
-                if hasattr(member, "cache_clear") and member is not supervisor.compile_kernels:
+                if hasattr(member, "cache_clear"):
                     member.cache_clear()

@@ -4,7 +4,6 @@ import subprocess
 import threading
 import time
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -17,6 +16,7 @@ WORKER = ("-m", "gbst_core.workspace.worker")
 _POLL_SECONDS = 0.1
 
 _turns = Turns()
+_compiled_once = threading.Lock()  # taken, and never given back
 _kernels_ready = threading.Event()
 _kernels_ready.set()
 
@@ -39,7 +39,6 @@ def start(job: Job) -> None:
     threading.Thread(target=_supervise, args=(job, lock), name=f"job {job.id}", daemon=True).start()
 
 
-@cache
 def compile_kernels() -> None:
     """Fill numba's cache, once, in another process, so that the first fit need not wait."""
 
@@ -47,7 +46,7 @@ def compile_kernels() -> None:
         process.wait()
         _kernels_ready.set()
 
-    if _look_compiled():
+    if not _compiled_once.acquire(blocking=False) or _look_compiled():
         return
     code = "from gbst_core.models.warm_up import warm_up; warm_up()"
     process = processes.python(("-c", code), subprocess.DEVNULL)  # a job reports what fails here
