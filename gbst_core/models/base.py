@@ -35,6 +35,8 @@ class LifetimeModel(Explainable):
     """
 
     kind: ClassVar[str]
+    # False where the months are derived from cumulative figures: PD from a later age is rough.
+    learns_hazards: bool = True
     horizon: int | None
     competing: bool
 

@@ -47,6 +47,10 @@ class Recalibrated(LifetimeModel):
     def trained_kind(self) -> str:
         return self.base_.kind
 
+    @property
+    def learns_hazards(self) -> bool:  # type: ignore[override]
+        return self.base_.learns_hazards
+
     def fit(self, *args: Any, **kwargs: Any) -> Self:
         raise InputError(
             "A recalibrated model cannot be trained. Train the original, then recalibrate that."

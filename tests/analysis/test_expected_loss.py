@@ -14,6 +14,8 @@ from gbst_core.cli import main
 from gbst_core.errors import InputError
 from gbst_core.models.base import LifetimeModel
 from gbst_core.models.baselines.reference import ReferenceModel
+from gbst_core.models.recalibrated import Recalibrated
+from gbst_core.models.registry import make_model
 from gbst_core.models.schema import FeatureSchema
 from gbst_core.report.expected_loss_workbook import write_workbook
 
@@ -186,6 +188,16 @@ def test_a_default_in_a_panels_last_month_is_still_owed(run):
         for month in range(7, 13)
     ]
     assert run(*rows, model=FLAT)[1].stage.fillna(0).tolist() == [3, 0, 0]
+
+
+@pytest.mark.parametrize(("name", "warned"), [("fine_gray", 1), ("logistic", 1), ("reference", 0)])
+def test_a_model_without_hazards_is_warned_of_even_when_recalibrated(run, name, warned):
+    random = np.random.default_rng(0)
+    outcomes = pd.DataFrame({"duration": random.integers(1, 6, 300), "event": [0, 1, 2] * 100})
+    features = pd.DataFrame({"term": random.integers(5, 9, 300)})
+    model = make_model(name, horizon=4).fit(features, outcomes)
+    for each in (model, Recalibrated.of(model, 0.1)):
+        assert sum("less reliable" in text for text in run(LOAN, model=each)[0].warnings) == warned
 
 
 def test_results_do_not_depend_on_the_block(run):

@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 _MUCH_EXTRAPOLATED = 0.25
 _MUCH_UNKNOWN = 0.1
 _THE_RULE = "'Defaults without a balance' (under Stages, or --defaults-without-balance)"
-_SUBDISTRIBUTION = ("fine_gray", "fine_gray_boost", "pseudo_gee")
 
 
 def sentences(
@@ -200,9 +199,7 @@ def warnings(
         )
     if model.n_causes_ == 1:
         said.append("The model has no prepayment. If loans do prepay, the loss is overstated.")
-    if model.kind in _SUBDISTRIBUTION or any(
-        words in note for note in model.notes_ for words in ("average timing", "is capped")
-    ):
+    if not model.learns_hazards:
         said.append(
             "This model does not learn each loan's monthly hazards: their timing is calibrated "
             "or capped. PD from a later age, and so the provision, is less reliable than with "

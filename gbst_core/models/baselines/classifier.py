@@ -33,6 +33,8 @@ class HorizonClassifier(LifetimeModel):
     every month, that gives the loan's curve, which ends at the classifier's own probability.
     """
 
+    learns_hazards = False
+
     def _log_odds_ratios(self, matrix: np.ndarray) -> np.ndarray:
         """Against the average loan: (loans, causes)."""
         raise NotImplementedError

@@ -25,6 +25,7 @@ class SubdistributionModel(LifetimeModel):
     """A subclass supplies `_check_settings` and `_learn`; this class makes curves of the result."""
 
     clip_outliers: bool
+    learns_hazards = False
     max_loans: int
     random_state: int | None
 
