@@ -42,7 +42,7 @@ def _export(project: Project, about: Details, user: User | None) -> None:
         with st.popover("Export", icon=":material/download:"):
             st.markdown(
                 "This project is too large to download. On the machine that runs the dashboard, "
-                "`gbst export` writes it to a file."
+                f"run `gbst export {project.id} -o project.zip`."
             )
         return
 
