@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from gbst_core.cli import options, terminal
 from gbst_core.errors import InputError
+from gbst_core.words import counted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -73,7 +74,7 @@ def run(arguments: argparse.Namespace) -> None:
     warnings += sheet.warnings()
     terminal.warn([*book.warnings, *model.notes_, *surprises, *warnings])
     terminal.show(
-        f"Scored {sheet.loans:,} loans from origination up to month {model.horizon_}. "
+        f"Scored {counted(sheet.loans, 'loan')} from origination up to month {model.horizon_}. "
         f"{about_reasons}Saved to {arguments.output}."
     )
 
