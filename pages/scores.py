@@ -4,7 +4,7 @@ from functools import partial
 
 import streamlit as st
 
-from gbst_core.analysis.reasons import USUAL_COUNT, needs_background
+from gbst_core.analysis.reasons import PROTECTED, USUAL_COUNT, needs_background
 from gbst_core.analysis.scale_file import scale_json
 from gbst_core.words import counted
 from gbst_core.workspace import Job, scores, validation
@@ -24,6 +24,8 @@ def show_scores(job: Job, horizon: int) -> None:
     share = st.column_config.NumberColumn(format="percent", step=0.0001)
     # Dozens of monthly columns would push the grade and the reasons out of sight.
     leading = first.filter(regex=rf"^(id|grade|reason_\d+|\w+_{horizon}m)$").columns
+    if scored.protected_warning:
+        leading = leading.insert(1, PROTECTED)
     display.table(
         first,
         column_config=dict.fromkeys(first.select_dtypes("float"), share),
