@@ -1,6 +1,7 @@
 """Parts of pages, run without a browser."""
 
 import io
+import sys
 import time
 
 import pytest
@@ -27,6 +28,8 @@ from pages.parts import sign_in
 def project(tmp_path, monkeypatch):
     monkeypatch.setenv("GBST_WORKSPACE", str(tmp_path / "workspace"))
     monkeypatch.setattr(sign_in, "is_admitted", lambda: True)
+    # Streamlit leaves its script there, which a process spawned by a later test would run.
+    monkeypatch.setitem(sys.modules, "__main__", sys.modules["__main__"])
     return open_project(tmp_path / "workspace")
 
 
