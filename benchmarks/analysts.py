@@ -29,6 +29,7 @@ _MARK = re.compile(rb"analyst\d+")  # in each one's address, file name and one c
 
 @dataclass
 class Seen:
+    together: list[float] = field(default_factory=list)  # a page that all five open at once
     pages: list[float] = field(default_factory=list)
     sliders: list[float] = field(default_factory=list)
     marks: set[bytes] = field(default_factory=set)
@@ -66,7 +67,8 @@ def analysts(count: int = ANALYSTS) -> Iterator[Result]:
     told = sum(bool(each.places) for each in seen)
     yield Result("Shown a place in the queue", str(told), "", None, "the first never waits")
     for label, times in (
-        ("Page", [seconds for each in seen for seconds in each.pages]),
+        ("Page that all open at once", [seconds for each in seen for seconds in each.together]),
+        ("Page while others train", [seconds for each in seen for seconds in each.pages]),
         ("Slider", [seconds for each in seen for seconds in each.sliders]),
     ):
         basis = f"{count} analysts, {len(times)} actions; the browsers share the server's cores"
@@ -103,7 +105,7 @@ def _work(server: Any, name: str, together: threading.Barrier) -> Seen:
                 open_page(page, title)
             together.wait()
             _slide(page, name, seen)
-            seen.pages.append(open_page(page, "Train"))
+            seen.together.append(open_page(page, "Train"))
             together.wait()
             _train(page, seen)
             seen.pages += [open_page(page, title) for title in ("Compare", "Curves", "What if")]

@@ -17,6 +17,7 @@ from gbst_core.workspace import pdf_files, report_job
 from pages.parts.navigation import PAGES
 
 READING = 3_000  # milliseconds on the home page before the first click
+SLOWEST = 5
 
 # From the click until the new page's script has ended and every one of its charts has marks.
 _STOPWATCH = """patience => {
@@ -67,6 +68,16 @@ def with_results(folder: Path, name: str, repeats: int) -> Iterator[Result]:
     for title, found in times.items():
         again = f"{basis}; second visit {median(found[1::2]):.2f} s"
         yield at_most(f"{title} page, first visit", median(found[::2]), 1, again, " s")
+    # In the menu's order, a page gains from the code that earlier pages have warmed.
+    for title in sorted(titles[1:], key=lambda title: -median(times[title][::2]))[:SLOWEST]:
+        cold = median(_first_click(folder, title) for _ in range(repeats))
+        yield at_most(f"{title} page, as a new server's first click", cold, 1, basis, " s")
+
+
+def _first_click(folder: Path, title: str) -> float:
+    with open_tab(folder) as (page, _server):
+        page.wait_for_timeout(READING)
+        return open_page(page, title)
 
 
 def _start(folder: Path) -> float:

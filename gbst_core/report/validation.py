@@ -19,7 +19,7 @@ def grade_chart(found: Validation, month: int) -> go.Figure:
 def vintage_chart(found: Validation) -> go.Figure:
     rows = found.vintages
     labels = [
-        name if month == found.horizon else f"{name} (month {month})"
+        name if month == found.horizon else f"{name}<br>month {month}"
         for name, month in zip(rows["vintage"], rows["month"], strict=True)
     ]
     return _against(rows, labels, "Vintage", "Default by the month reached (% of loans)")

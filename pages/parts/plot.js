@@ -17,6 +17,7 @@ function theme(plot) {
   const [text, quiet, paper] = ["text", "gray-text", "background"].map(colour);
   const title = {font: {size: TITLE_SIZE}, standoff: STANDOFF};
   const axis = {gridcolor: GRID, zerolinecolor: GRID, ticklabelstandoff: 4, title};
+  axis.ticklabeloverflow = "allow"; // or Plotly hides a label that reaches past the edge
   const colorbar = {outlinewidth: 0, title: {font: {size: TICK_SIZE}}};
   return {
     data: {heatmap: [{colorbar}]},
@@ -73,10 +74,20 @@ function draw(plot) {
   Plotly.react(plot, figure.data, layout, CONFIG);
 }
 
+// The browser compiles Plotly's code on first use, so a chart is drawn that nobody sees.
+async function loadAhead(scripts) {
+  await Promise.all(scripts.map(load));
+  if (window.plotlyIsWarm) return;
+  window.plotlyIsWarm = true;
+  const unseen = document.createElement("div"), points = {x: [1, 2], y: [1, 2], error_x: {array: [1, 1]}};
+  await Plotly.react(unseen, [points, {...points, type: "bar"}], {xaxis: {title: {text: "x"}}}, CONFIG);
+  Plotly.purge(unseen);
+}
+
 export default ({data, parentElement}) => {
   if (data.ahead) {
     const whenIdle = window.requestIdleCallback ?? setTimeout;
-    setTimeout(() => whenIdle(() => data.ahead.forEach(load)), 300);
+    setTimeout(() => whenIdle(() => loadAhead(data.ahead)), 300);
     return;
   }
   let plot = parentElement.querySelector("[role=figure]");

@@ -10,7 +10,10 @@ from typing import Any
 import streamlit as st
 
 # Streamlit's scripts for the elements that most pages have. It loads each on first use.
-_AHEAD = ("PlotlyChart", "DataFrame", "Metric", "DownloadButton", "ButtonGroup", "Slider")
+_AHEAD = (
+    *("PlotlyChart", "DataFrame", "Metric", "DownloadButton", "ButtonGroup", "Slider"),
+    *("Checkbox", "Multiselect", "NumberInput", "TextInput", "DateInput", "FileUploader"),
+)
 
 
 def draw(figure: Any, title: str, key: str) -> None:

@@ -1,5 +1,6 @@
 """Loads what later pages need while the analyst reads the first one."""
 
+import gc
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -33,7 +34,21 @@ def _load(run: Run | None) -> None:
     supervisor.compile_kernels()
     for name in _LIBRARIES:
         import_module(name)
+    _build_a_chart()
+    gc.collect()
+    gc.freeze()  # or a page would pause whenever the collector went through these libraries
     if run:
         # A process's first prediction loads the kernels. A page that meets a fault will report it.
         with suppress(InputError, OSError):
             run.load_model("gbst").predict(portfolio_of(run).load().features.head(2))
+
+
+def _build_a_chart() -> None:
+    """Plotly loads the checks of each property on first use."""
+    import pandas as pd
+
+    from gbst_core.report import style
+
+    values, figure = pd.Series([0.0, 1.0]), style.row_chart("", "ab")
+    figure.add_scatter(**style.interval_dots(values, values, values, style.ACCENT)).add_bar()
+    figure.add_vline(0, line=style.GUIDE).to_json()
