@@ -3,11 +3,11 @@
 const TICK_SIZE = 12, TITLE_SIZE = 13, LINE = 16, STANDOFF = 10;
 const CLEAR = "rgba(0, 0, 0, 0)", GRID = "rgba(132, 144, 163, 0.22)";
 // Only what works without a network, and no more than an analyst needs.
-const CONFIG = {
+const config = layout => ({
   displaylogo: false,
-  modeBarButtons: [["toImage", "zoom2d", "resetScale2d"]],
+  modeBarButtons: [layout.xaxis?.fixedrange ? ["toImage"] : ["toImage", "zoom2d", "resetScale2d"]],
   toImageButtonOptions: {scale: 2},
-};
+});
 
 const load = script => import(new URL(`static/js/${script}`, document.baseURI));
 const ruler = document.createElement("canvas").getContext("2d");
@@ -45,9 +45,10 @@ function margins({data, layout}, chartWidth) {
   const {xaxis = {}, yaxis = {}, legend = {}} = layout;
   const titleRoom = axis => (axis.title?.text ? LINE + STANDOFF + 4 : 0);
   const labels = yaxis.ticktext ?? (yaxis.type === "category" ? data[0].y : ["0.0000"]);
-  const hasScale = layout.coloraxis || data.some(trace => trace.type === "heatmap" && trace.showscale !== false);
+  const hasScale = layout.coloraxis || data.some(trace => trace.z && trace.showscale !== false);
   const tickLines = Math.max(1, ...(xaxis.ticktext ?? []).map(label => lines(label).length));
-  const room = {l: 1.04 * widest(labels) + titleRoom(yaxis) + 14, r: hasScale ? 100 : 16, t: 8, b: 8};
+  const left = 1.04 * widest(labels) + titleRoom(yaxis) + 14;
+  const room = {l: left, r: hasScale ? 100 : 16, t: 8, b: 8};
   room[xaxis.side === "top" ? "t" : "b"] += LINE * tickLines + titleRoom(xaxis) + 4;
   const names = data.filter(trace => trace.showlegend !== false).map(trace => trace.name ?? "");
   if (names.some(Boolean) && (layout.showlegend ?? data.length > 1)) {
@@ -71,7 +72,7 @@ function draw(plot) {
   const margin = margins(figure, chartWidth);
   // Zoom and hidden lines outlast a change of width or theme, but not one of the figure.
   const layout = {...figure.layout, width: chartWidth, margin, template, uirevision: plot.figure};
-  Plotly.react(plot, figure.data, layout, CONFIG);
+  Plotly.react(plot, figure.data, layout, config(layout));
 }
 
 // The browser compiles Plotly's code on first use, so a chart is drawn that nobody sees.
@@ -79,8 +80,9 @@ async function loadAhead(scripts) {
   await Promise.all(scripts.map(load));
   if (window.plotlyIsWarm) return;
   window.plotlyIsWarm = true;
-  const unseen = document.createElement("div"), points = {x: [1, 2], y: [1, 2], error_x: {array: [1, 1]}};
-  await Plotly.react(unseen, [points, {...points, type: "bar"}], {xaxis: {title: {text: "x"}}}, CONFIG);
+  const unseen = document.createElement("div"), layout = {xaxis: {title: {text: "x"}}};
+  const points = {x: [1, 2], y: [1, 2], error_x: {array: [1, 1]}};
+  await Plotly.react(unseen, [points, {...points, type: "bar"}], layout, config(layout));
   Plotly.purge(unseen);
 }
 
