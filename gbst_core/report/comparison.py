@@ -96,6 +96,13 @@ def _with_line(figure: go.Figure, at: float | None, height: int = 0) -> go.Figur
     return figure.update_layout(height=max(height, figure.layout.height))
 
 
+def _with_room_for_labels(bars: pd.Series) -> list[float]:
+    """Plotly's own range ends at the longest bar, and cuts off the figure beside it."""
+    low, high = min(0.0, bars.min()), max(0.0, bars.max())
+    room = 0.3 * (high - low or 1.0)
+    return [low - room if low else 0.0, high + room]
+
+
 def monthly_chart(monthly: pd.DataFrame, column: str, looks: Mapping[str, Look]) -> go.Figure:
     """One column of `monthly_scores`: a line for each model, or a bar if there is one month."""
     title, horizon = _AXIS_TITLES[column.removesuffix("_at_risk")], int(monthly["month"].max())
@@ -104,6 +111,7 @@ def monthly_chart(monthly: pd.DataFrame, column: str, looks: Mapping[str, Look])
     if horizon == 1:
         figure = style.row_chart(title, monthly["label"]).update_xaxes(tickformat=ticks)
         figure.update_layout(height=max(style.HEIGHT, figure.layout.height))
+        figure.update_xaxes(range=_with_room_for_labels(monthly[column]))
         return figure.add_bar(
             x=monthly[column],
             y=list(range(len(monthly))),
@@ -112,6 +120,7 @@ def monthly_chart(monthly: pd.DataFrame, column: str, looks: Mapping[str, Look])
             width=0.5,
             texttemplate=f"%{{x:{digits}}}",
             textposition="outside",
+            cliponaxis=False,
             hoverinfo="skip",
         )
     figure = style.monthly_chart(title, horizon)

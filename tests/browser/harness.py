@@ -16,6 +16,13 @@ GBST = (sys.executable, "-m", "gbst_core")
 PATIENCE = 60_000  # milliseconds; only a failing test waits this long
 TRAINING_PATIENCE = 600_000
 BROWSERS = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
+# The labels of bars that reach past the chart, or past its axes where those clip them.
+_CUT_LABELS = """card => [...card.querySelectorAll(".bartext")].filter(label => {
+  const frame = label.closest("[clip-path]")
+    ? card.querySelector(".nsewdrag") : label.ownerSVGElement;
+  const [inner, outer] = [label, frame].map(each => each.getBoundingClientRect());
+  return inner.left < outer.left - 1 || inner.right > outer.right + 1;
+}).map(label => label.textContent)"""
 
 
 class Server:
@@ -128,12 +135,13 @@ def metric(page, label):
 
 
 def drawn_charts(page):
-    """The keys of the visible charts, after checking that each has marks and a line under it."""
+    """The keys of the visible charts, each checked for marks, whole labels and a caption."""
     keys = []
     for card in page.locator("[class*='st-key-chart-']:visible").all():
         marks = card.locator(".js-plotly-plot").locator(".js-line, .point, .hm image")
         expect(marks.first).to_be_attached(timeout=PATIENCE)
         expect(card.get_by_test_id("stCaptionContainer").last).not_to_be_empty()
+        assert card.evaluate(_CUT_LABELS) == []
         keys.append(card.get_attribute("class").split("st-key-chart-")[1].split()[0])
     return keys
 
