@@ -6,6 +6,8 @@ import plotly.graph_objects as go
 from gbst_core.analysis.expected_loss import Result
 from gbst_core.report import style
 
+BAR_LABELS = "Each bar is labelled with its coverage: the provision over the exposure."
+
 
 def provision_chart(table: pd.DataFrame) -> go.Figure:
     """Of the table by stage, grade or vintage."""

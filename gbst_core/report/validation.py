@@ -22,7 +22,7 @@ def vintage_chart(found: Validation) -> go.Figure:
         name if month == found.horizon else f"{name}<br>month {month}"
         for name, month in zip(rows["vintage"], rows["month"], strict=True)
     ]
-    return _against(rows, labels, "Vintage", "Default by the month reached (% of loans)")
+    return _against(rows, labels, "Vintage", f"Default {found.by(found.horizon)} (% of loans)")
 
 
 def stability_chart(found: Validation) -> go.Figure:

@@ -73,7 +73,7 @@ def _breakdown(result: Result) -> None:
         display.chart(
             charts.provision_chart(table),
             f"Provision by {by}",
-            "Each bar is labelled with its coverage: the provision over the exposure.",
+            charts.BAR_LABELS,
             "loss-provision",
         )
 

@@ -104,7 +104,7 @@ def _calibration(found: Validation, month: int) -> Iterator[Finding]:
         level = "too low" if fit["intercept"] > 0 else "too high"
         level = "within chance of the outcome" if _passes(found, "intercept", value) else level
         text = (
-            f"The overall PD is {level}: {_rates(fit)} {by} (intercept {fit['intercept']:+.2f}, "
+            f"The overall PD is {level}: {_rates(fit)} {by} (intercept {fit['intercept']:+z.2f}, "
             "ideally 0)."
         )
     yield "intercept", value, text

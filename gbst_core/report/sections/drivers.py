@@ -33,7 +33,7 @@ def build(facts: Facts) -> Part:
         blocks.chart(
             charts.importance_chart(sizes, month, "default"),
             "How far each column moves PD",
-            f"The {len(top)} largest of {len(sizes)} columns.",
+            f"The {len(top)} largest of {len(sizes)} columns." if len(top) < len(sizes) else "",
         ),
         blocks.chart(
             swarm,

@@ -41,9 +41,8 @@ def build(facts: Facts) -> Part:
         if len(loss.tables.get(key, ())):
             found.append(blocks.table(_in_words(loss.tables[key]), title))
     if totals["loans"]:
-        found.append(
-            blocks.chart(charts.provision_chart(loss.tables["grade"]), "Provision by grade")
-        )
+        by_grade = charts.provision_chart(loss.tables["grade"])
+        found.append(blocks.chart(by_grade, "Provision by grade", charts.BAR_LABELS))
     # A provision is never quoted without its LGD, least of all one that nobody chose.
     lgd = next((text for text in (*loss.warnings, *loss.assumptions) if text.startswith("LGD")), "")
     stages, said = loss.tables["stage"], [loss.sentences[0]]

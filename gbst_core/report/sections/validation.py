@@ -23,7 +23,8 @@ def build(facts: Facts) -> Part:
             blocks.chart(chart, f"Predicted and observed default {done.by(month)}, by grade")
         )
     if len(done.vintages):
-        found.append(blocks.chart(charts.vintage_chart(done), "Backtest by vintage"))
+        younger = "A younger vintage is shown at the month that it has reached."
+        found.append(blocks.chart(charts.vintage_chart(done), "Backtest by vintage", younger))
     if len(done.stability):
         found.append(blocks.chart(charts.stability_chart(done), "Population stability"))
     for title, table in tables(done).items():
