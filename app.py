@@ -4,15 +4,15 @@ from pathlib import Path
 
 import streamlit as st
 
-from pages.parts import look, navigation, server, shell
+from pages.shell import layout, navigation, server
 
 # Files of our own: Streamlit would fetch a named icon for the browser tab from the web.
-BRAND = Path(__file__).resolve().parent / "pages" / "parts" / "brand"
+BRAND = Path(__file__).resolve().parent / "pages" / "shell" / "brand"
 
 server.stay_offline()
 server.guard_sessions()
 st.set_page_config(page_title="GBST Workbench", page_icon=str(BRAND / "mark.svg"), layout="wide")
 st.logo(str(BRAND / "logo.svg"), icon_image=str(BRAND / "mark.svg"), size="large")
-look.fit_a_laptop()
-with shell.last_resort():
+layout.fit_a_laptop()
+with layout.last_resort():
     navigation.route()

@@ -29,7 +29,7 @@ from benchmarks import (
 )
 from benchmarks.results import Result, show
 from benchmarks.workers import Worker
-from gbst_core.threads import thread_count
+from gbst_core.utils.threads import thread_count
 
 
 class Bench(NamedTuple):

@@ -13,8 +13,10 @@ import pandas as pd
 from benchmarks.results import Result, at_most
 from benchmarks.workers import take_turns
 from gbst_core import MODELS, read_portfolio
-from gbst_core.analysis.comparison import Plan, leaderboard, make_split
-from gbst_core.analysis.model_runs import run_model
+from gbst_core.comparison.compare import run_model
+from gbst_core.comparison.leaderboard import leaderboard
+from gbst_core.comparison.plan import Plan
+from gbst_core.comparison.split import make_split
 from gbst_core.models.warm_up import warm_up
 
 PORTFOLIOS: dict[str, tuple[str, dict[str, Any]]] = {

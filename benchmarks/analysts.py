@@ -19,8 +19,9 @@ from benchmarks.browser import harness, time_slider
 from benchmarks.pages import open_page
 from benchmarks.results import Result, at_most, show
 from data_samples.generate import as_csv, duration_table
-from gbst_core.analysis.plan import Plan
-from gbst_core.workspace import Run, Selection, access, report_job, runs
+from gbst_core.comparison.plan import Plan
+from gbst_core.report import standard_analysis
+from gbst_core.workspace import Run, Selection, access, identity, runs
 
 ANALYSTS, LOANS, HEADER = 5, 3_000, "X-Forwarded-Email"
 PLAN = Plan(12, {"gbst": {}})
@@ -77,12 +78,12 @@ def analysts(count: int = ANALYSTS) -> Iterator[Result]:
 
 
 def _prepare(workspace: Path, name: str, seed: int) -> None:
-    user = access.User.from_proxy(f"{name}@example.com")
+    user = identity.User.from_proxy(f"{name}@example.com")
     project = access.Workspace(workspace).home(user)
     table = duration_table(LOANS, seed).rename(columns={"credit_score": f"score_{name}"})
-    with access.acting_as(user):
+    with identity.acting_as(user):
         stored = project.read(project.add_upload(f"{name}.csv", io.BytesIO(as_csv(table))))
-        report_job.train(Run(project.add_job(runs.KIND, stored, PLAN.to_dict()).folder))
+        standard_analysis.train(Run(project.add_job(runs.KIND, stored, PLAN.to_dict()).folder))
         project.save_selection(Selection(stored.upload_id, stored.id), user)
 
 

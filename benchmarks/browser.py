@@ -10,7 +10,7 @@ from typing import Any
 
 from playwright.sync_api import Locator, Page, sync_playwright
 
-from gbst_core.analysis.comparison import Plan
+from gbst_core.comparison.plan import Plan
 from gbst_core.workspace import Run, Selection, StoredPortfolio, open_project
 
 harness: Any = import_module("tests.browser.harness")  # by name, because it has no annotations

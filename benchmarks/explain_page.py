@@ -8,7 +8,7 @@ from statistics import median
 from benchmarks.accuracy import CASES
 from benchmarks.browser import open_tab, prepare, time_page, time_slider
 from benchmarks.results import Result, at_most
-from gbst_core.analysis.comparison import Plan
+from gbst_core.comparison.plan import Plan
 
 _CHARTS = ("importance", "beeswarm")
 

@@ -12,9 +12,9 @@ from playwright.sync_api import Page, sync_playwright
 from benchmarks.accuracy import CASES
 from benchmarks.browser import harness, open_tab, prepare
 from benchmarks.results import Result, at_most
-from gbst_core.analysis.comparison import Plan
-from gbst_core.workspace import pdf_files, report_job
-from pages.parts.navigation import PAGES
+from gbst_core.comparison.plan import Plan
+from gbst_core.report import standard_analysis, stored_pdfs
+from pages.shell.navigation import PAGES
 
 READING = 3_000  # milliseconds on the home page before the first click
 SLOWEST = 5
@@ -48,8 +48,8 @@ def pages(data: Path, repeats: int) -> Iterator[Result]:
         empty = [_start(folder) for _ in range(repeats)]
         yield at_most("First page, new workspace", median(empty), 3, f"median of {repeats}", " s")
         _, run = prepare(folder / "workspace", data / case.file, Plan(case.horizon))
-        report_job.analyse(run)
-        pdf_files.make(run)
+        standard_analysis.analyse(run)
+        stored_pdfs.make(run)
         yield from with_results(folder, case.name, repeats)
 
 

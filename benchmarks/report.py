@@ -7,8 +7,8 @@ from time import perf_counter
 
 from benchmarks.browser import prepare
 from benchmarks.results import Result, at_most
-from gbst_core.analysis.plan import Plan
-from gbst_core.workspace import pdf_files, report_job
+from gbst_core.comparison.plan import Plan
+from gbst_core.report import standard_analysis, stored_pdfs
 
 
 def report(data: Path) -> Iterator[Result]:
@@ -16,8 +16,8 @@ def report(data: Path) -> Iterator[Result]:
     for file, horizon in (("bondora.xlsx", 12), ("lending_club.csv.gz", 24)):
         with tempfile.TemporaryDirectory() as folder:
             _, run = prepare(Path(folder), data / file, Plan(horizon))
-            report_job.analyse(run)
+            standard_analysis.analyse(run)
             start = perf_counter()
-            pdf_files.make(run)
+            stored_pdfs.make(run)
             seconds = perf_counter() - start
-            yield at_most(file, seconds, 10, f"{pdf_files.made(run)[0].pages} pages", " s")
+            yield at_most(file, seconds, 10, f"{stored_pdfs.made(run)[0].pages} pages", " s")

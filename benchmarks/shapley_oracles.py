@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gbst_core.models.curves import accumulate
+from gbst_core.models.hazards import accumulate
 from gbst_core.trees.ensemble import Ensemble
 
 

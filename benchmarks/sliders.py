@@ -11,7 +11,7 @@ from playwright.sync_api import Locator, Page
 from benchmarks.browser import dashboard, harness, time_slider
 from benchmarks.results import Result, at_most, show
 from data_samples.generate import duration_table
-from gbst_core.analysis.comparison import Plan
+from gbst_core.comparison.plan import Plan
 
 LOANS, HORIZON = 100_000, 24
 

@@ -15,9 +15,10 @@ from benchmarks.browser import harness, open_tab
 from benchmarks.pages import open_page
 from benchmarks.results import Result, at_most, show
 from data_samples.generate import as_csv, duration_table
-from gbst_core.analysis.plan import Plan
-from gbst_core.workspace import Project, Run, Selection, open_project, report_job, runs
-from pages.parts.navigation import PAGES
+from gbst_core.comparison.plan import Plan
+from gbst_core.report import standard_analysis
+from gbst_core.workspace import Project, Run, Selection, open_project, runs
+from pages.shell.navigation import PAGES
 
 ROUNDS, LOANS = 50, 3_000
 VISITED = ("compare", "curves", "explain", "what_if", "train")
@@ -54,7 +55,7 @@ def soak(rounds: int = ROUNDS) -> Iterator[Result]:
 def _train(project: Project, seed: int) -> None:
     plan = Plan(12, MODELS, seed=seed).to_dict()
     job = project.add_job(runs.KIND, project.portfolios()[0], plan)
-    report_job.train(Run(job.folder))
+    standard_analysis.train(Run(job.folder))
 
 
 def _browse(page: Page, title: str) -> None:

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from gbst_core import metrics
-    from gbst_core.analysis.tuning import random_search
+    from gbst_core.analysis.tuning.search import random_search
     from gbst_core.errors import Cancelled, InputError
     from gbst_core.metrics import aalen_johansen
-    from gbst_core.models.gbst import GBST
+    from gbst_core.models.gbst.model import GBST
     from gbst_core.models.registry import MODELS, load_model, make_model
     from gbst_core.portfolio import read_portfolio
 
@@ -35,7 +35,7 @@ _HOMES = {
     "aalen_johansen": "metrics",
     "load_model": "models.registry",
     "make_model": "models.registry",
-    "random_search": "analysis.tuning",
+    "random_search": "analysis.tuning.search",
     "read_portfolio": "portfolio",
 }
 

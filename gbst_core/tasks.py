@@ -1,18 +1,33 @@
-"""Runs pieces of work in turn, or on Dask where a scheduler is named, with the same results."""
+"""Runs pieces of work in turn, or on Dask where a scheduler is named, with the same results.
+
+The Dask side of `run_tasks`.
+"""
 
 import os
+import pickle
+import secrets
+import warnings
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any, NamedTuple, TypeVar
 
-from gbst_core.progress import ProgressCallback, ignore_progress
+from gbst_core import __version__
+from gbst_core.errors import InputError
+from gbst_core.utils.formatting import counted
+from gbst_core.utils.progress import Progress, ProgressCallback, ignore_progress
 
 SCHEDULER_VARIABLE = "GBST_SCHEDULER"
 
 Result = TypeVar("Result")
 # Empty for this machine; None leaves it to the environment.
 _address: ContextVar[str | None] = ContextVar("scheduler", default=None)
+
+_CONNECTING_SECONDS, _POLL_SECONDS = 10, 0.25
+# Tasks sent ahead for each worker thread: enough to keep it busy, and few enough to fit in memory.
+_AHEAD = 2
 
 
 class Task(NamedTuple):
@@ -42,8 +57,6 @@ def run_tasks(
     """
     address = _address.get()
     if address := os.environ.get(SCHEDULER_VARIABLE) if address is None else address:
-        from gbst_core.tasks_on_dask import run_on_dask
-
         return run_on_dask(address, _here, (function, shared), tasks)
     return (function(*shared, *task.arguments, task.progress) for task in tasks)
 
@@ -53,3 +66,83 @@ def _here(work: tuple[Callable[..., Any], tuple[Any, ...]], arguments: tuple[Any
     function, shared = work
     with use_scheduler(None):
         return function(*shared, *arguments, ignore_progress)
+
+
+def run_on_dask(
+    address: str,
+    call: Callable[[Any, Any], Any],
+    shared: Any,
+    tasks: Iterable[tuple[Any, ProgressCallback]],
+) -> Iterator[Any]:
+    """`call(shared, arguments)` of each task, in order. Leaving early withdraws the rest."""
+    with _connected(address) as client:
+        # As a task and not scattered, so that the scheduler can make it again if its worker dies.
+        common = _submit(client, _unpack, __version__, pickle.dumps(shared))
+        sent: deque[tuple[Any, ProgressCallback]] = deque()
+        for arguments, progress in tasks:
+            sent.append((_submit(client, _run, call, common, pickle.dumps(arguments)), progress))
+            if len(sent) >= _AHEAD * max(sum(client.nthreads().values()), 2):
+                yield _wait(client, *sent.popleft())
+        while sent:
+            yield _wait(client, *sent.popleft())
+
+
+@contextmanager
+def _connected(address: str) -> Iterator[Any]:
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError:
+        raise InputError(
+            "A Dask scheduler is named, but Dask is not installed. Install it with: "
+            "pip install 'gbst-workbench[dask]'"
+        ) from None
+    try:
+        client = Client(address, timeout=_CONNECTING_SECONDS, set_as_default=False)
+    except (OSError, ValueError, RuntimeError):
+        raise InputError(
+            f"No Dask scheduler answers at '{address}'. Give its address as tcp://host:port, or "
+            "name none to work on this machine."
+        ) from None
+    try:
+        yield client
+    except KilledWorker:
+        raise InputError(
+            "One piece of the work ended several Dask workers in turn. Give the workers more "
+            "memory, or use fewer loans."
+        ) from None
+    except (CancelledError, OSError):
+        raise InputError(f"The Dask scheduler at '{address}' was lost. Run this again.") from None
+    finally:
+        client.close()
+
+
+def _submit(client: Any, function: Callable[..., Any], *arguments: Any) -> Any:
+    """Data go as bytes, because Dask would search any container for tasks and keys."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        return client.submit(function, *arguments, key=f"gbst-{secrets.token_hex(16)}")
+
+
+def _wait(client: Any, future: Any, progress: ProgressCallback) -> Any:
+    while not future.done():
+        if client.status != "running":
+            raise CancelledError
+        workers = len(client.nthreads())
+        message = f"On Dask, with {counted(workers, 'worker')}"
+        progress(Progress(0.0, message if workers else "Waiting for a Dask worker to start"))
+        with suppress(TimeoutError):
+            future.exception(_POLL_SECONDS)
+    return future.result()
+
+
+def _unpack(version: str, shared: bytes) -> Any:
+    if version != __version__:
+        raise InputError(
+            f"A Dask worker has GBST Workbench {__version__} and this machine has {version}. "
+            "Install the same release on both, or the figures could differ."
+        )
+    return pickle.loads(shared)
+
+
+def _run(call: Callable[[Any, Any], Any], shared: Any, arguments: bytes) -> Any:
+    return call(shared, pickle.loads(arguments))

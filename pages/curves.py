@@ -2,15 +2,18 @@
 
 import streamlit as st
 
-from gbst_core.analysis import young_book
-from gbst_core.analysis.comparison import leaderboard
-from gbst_core.analysis.held_out import HeldOut
-from pages.parts import curves_views, display, lazy, leak_warning, shell
-from pages.parts.text import escape
+from gbst_core.analysis.validation import observed_expected
+from gbst_core.comparison.held_out import HeldOut
+from gbst_core.comparison.leaderboard import leaderboard
+from pages.shell import layout
+from pages.views import curves
+from pages.widgets import display
+from pages.widgets import run as widgets_run
+from pages.widgets.text import escape
 
-shell.start_page("Curves", "What a model predicted for the held-out loans, and what happened.")
-stored, run = shell.require_run()
-leak_warning.show(stored, run)
+layout.start_page("Curves", "What a model predicted for the held-out loans, and what happened.")
+stored, run = layout.require_run()
+widgets_run.show(stored, run)
 results, split = run.results(), run.split()
 loans = HeldOut(stored.load(), split.test)
 
@@ -26,22 +29,22 @@ name = picker.selectbox(
     key=f"model-{run.id}-{run.champion()}",
 )
 about.caption(escape(split.description))
-display.warnings([*split.notes, *young_book.caveat(loans, run.plan.horizon)])
+display.warnings([*split.notes, *observed_expected.caveat(loans, run.plan.horizon)])
 display.notes(f"{by_name[name].label}: {note}" for note in by_name[name].notes)
 
 cif = cifs[name]
 views = {
-    "Portfolio": lambda: curves_views.show_portfolio(loans, cif),
-    "Deciles": lambda: curves_views.show_deciles(loans, results, name, cif),
-    "Ignoring prepayment": lambda: curves_views.show_prepayment_bias(loans, cif),
-    "Segments": lambda: curves_views.show_segments(loans, cif),
-    "One loan": lambda: curves_views.show_loan(loans, cif),
+    "Portfolio": lambda: curves.show_portfolio(loans, cif),
+    "Deciles": lambda: curves.show_deciles(loans, results, name, cif),
+    "Ignoring prepayment": lambda: curves.show_prepayment_bias(loans, cif),
+    "Segments": lambda: curves.show_segments(loans, cif),
+    "One loan": lambda: curves.show_loan(loans, cif),
 }
 if run.plan.horizon == 1:  # no curve to draw, so the deciles come with the figures
-    curves_views.show_portfolio(loans, cif)
+    curves.show_portfolio(loans, cif)
     del views["Portfolio"]
 if run.plan.horizon == 1 or not loans.events("prepayment", run.plan.horizon):
     del views["Ignoring prepayment"]
 if not loans.columns:
     del views["Segments"]
-lazy.tabs(views, f"curves-view-{run.id}")
+display.tabs(views, f"curves-view-{run.id}")

@@ -1,13 +1,15 @@
 """Why the champion gives the PDs that it gives."""
 
-from pages.parts import champion, explain_frame, leak_warning, shell
+from pages.shell import layout
+from pages.views.explain import page
+from pages.widgets import run as widgets_run
 
-shell.start_page(
+layout.start_page(
     "Explain",
     "What moves the champion's predictions, month by month. These are associations in the model, "
     "not causes, and correlated columns share their credit.",
 )
-stored, run = shell.require_run()
-leak_warning.show(stored, run)
-explain_frame.show(stored, run, champion.pick(run))
-champion.show_notes(run)
+stored, run = layout.require_run()
+widgets_run.show(stored, run)
+page.show(stored, run, widgets_run.pick(run))
+widgets_run.show_notes(run)

@@ -2,17 +2,19 @@
 
 import streamlit as st
 
-from pages.parts import home_steps, plot, shell, sign_in, state
+from pages.shell import layout, sign_in, state
+from pages.views import home
+from pages.widgets import plot
 
-shell.start_page(
+layout.start_page(
     "Lifetime credit risk",
     "From a loan tape to monthly default and prepayment curves, tested against the usual models.",
 )
 stored, run = state.current_portfolio(), state.current_run()
-home_steps.show(stored, run)
+home.show_steps(stored, run)
 if stored and run:
-    home_steps.headline(stored, run)
+    home.headline(stored, run)
 else:
-    home_steps.introduction()
+    home.introduction()
 st.caption(f":material/lock: {sign_in.privacy()}")
 plot.load_ahead()

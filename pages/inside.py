@@ -1,13 +1,16 @@
 """What the regressions and the forests have learned."""
 
-from pages.parts import inside_forests, inside_regressions, lazy, leak_warning, shell
+from pages.shell import layout
+from pages.views import inside
+from pages.widgets import display
+from pages.widgets import run as widgets_run
 
-VIEWS = {"Regressions": inside_regressions.show, "Forests": inside_forests.show}
+VIEWS = {"Regressions": inside.show_regressions, "Forests": inside.show_forests}
 
-shell.start_page(
+layout.start_page(
     "Inside the models",
     "How each column moves the risk in the regressions, and which columns the forests rely on.",
 )
-stored, run = shell.require_run()
-leak_warning.show(stored, run)
-VIEWS[lazy.switch(VIEWS, "inside-view")](stored, run)
+stored, run = layout.require_run()
+widgets_run.show(stored, run)
+VIEWS[display.switch(VIEWS, "inside-view")](stored, run)

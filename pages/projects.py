@@ -2,10 +2,13 @@
 
 import streamlit as st
 
-from pages.parts import projects_history, projects_list, projects_manage, shell
+from pages.shell import layout
+from pages.views import projects
 
-shell.start_page("Projects", "A project holds portfolios with their models, scenarios and reports.")
-projects_list.show()
-projects_manage.show()
+layout.start_page(
+    "Projects", "A project holds portfolios with their models, scenarios and reports."
+)
+projects.show_list()
+projects.show_manage()
 st.subheader("History", anchor=False)
-projects_history.show()
+projects.show_history()

@@ -2,15 +2,17 @@
 
 import streamlit as st
 
-from pages.parts import champion, leak_warning, report_choices, report_preview, shell
+from pages.shell import layout
+from pages.views import report
+from pages.widgets import run as widgets_run
 
-shell.start_page("Report", "The champion's results as a PDF for the risk committee.")
-stored, run = shell.require_run()
-leak_warning.show(stored, run)
-champion.pick(run)
-report_choices.offer_missing(run)
+layout.start_page("Report", "The champion's results as a PDF for the risk committee.")
+stored, run = layout.require_run()
+widgets_run.show(stored, run)
+widgets_run.pick(run)
+report.offer_missing(run)
 left, right = st.columns([2, 3], gap="large")
 with left:
-    report_choices.show(run)
+    report.show_choices(run)
 with right:
-    report_preview.show(run)
+    report.show_preview(run)

@@ -2,28 +2,24 @@
 
 import streamlit as st
 
-from pages.parts import (
-    leak_warning,
-    shell,
-    state,
-    train_history,
-    train_plan,
-    train_progress,
-    train_studies,
-)
+from pages.shell import layout, state
+from pages.views.train import plan as train_plan
+from pages.views.train import progress as train_progress
+from pages.views.train import tuning
+from pages.widgets import run as widgets_run
 
-shell.start_page(
+layout.start_page(
     "Train",
     "Every model learns from the same loans and is tested on others that it has never seen.",
 )
-stored = shell.require_portfolio()
+stored = layout.require_portfolio()
 run = state.current_run()
-leak_warning.show(stored, run)
+widgets_run.show(stored, run)
 
 settings, progress = st.columns([2, 3], gap="medium")
 with progress:
-    train_progress.show(run)
+    train_progress.show_progress(run)
 with settings:
     plan = train_plan.show(stored, run)
-train_studies.show(stored, plan)
-train_history.show(stored)
+tuning.show(stored, plan)
+train_progress.show_history(stored)

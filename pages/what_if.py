@@ -2,31 +2,26 @@
 
 import streamlit as st
 
-from pages.parts import (
-    champion,
-    lazy,
-    leak_warning,
-    shell,
-    what_if_borrower,
-    what_if_cut_off,
-    what_if_portfolio,
-)
+from pages.shell import layout
+from pages.views.what_if import borrower, cut_off, scenarios
+from pages.widgets import display
+from pages.widgets import run as widgets_run
 
 VIEWS = {
-    "One borrower": what_if_borrower.show,
-    "The portfolio": what_if_portfolio.show,
-    "The cut-off": what_if_cut_off.show,
+    "One borrower": borrower.show,
+    "The portfolio": scenarios.show,
+    "The cut-off": cut_off.show,
 }
 
-shell.start_page(
+layout.start_page(
     "What if",
     "Change a borrower, the portfolio or the cut-off. These are the model's associations, not "
     "causal effects.",
 )
-stored, run = shell.require_run()
-leak_warning.show(stored, run)
+stored, run = layout.require_run()
+widgets_run.show(stored, run)
 with st.container(horizontal=True, horizontal_alignment="distribute", vertical_alignment="bottom"):
-    view = lazy.switch(VIEWS, "what-if-view")
-    champion.pick(run)
-champion.show_notes(run)
+    view = display.switch(VIEWS, "what-if-view")
+    widgets_run.pick(run)
+widgets_run.show_notes(run)
 VIEWS[view](stored, run)

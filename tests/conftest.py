@@ -6,6 +6,9 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from gbst_core.samples import list_samples
+from gbst_core.workspace import open_project
+
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 # No deadline: the first example of a property pays for compiling the kernels.
@@ -34,6 +37,18 @@ def _private_workspace(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("GBST_WORKSPACE", str(tmp_path_factory.mktemp("workspace")))
         yield
+
+
+@pytest.fixture
+def project(tmp_path):
+    return open_project(tmp_path / "workspace")
+
+
+@pytest.fixture
+def stored(project):
+    """The small simulated portfolio with durations, read and stored."""
+    path = next(sample.path for sample in list_samples() if "durations" in sample.path.name)
+    return project.read(project.add_upload(path.name, path))
 
 
 @pytest.hookimpl(wrapper=True)

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from playwright.sync_api import expect, sync_playwright
 
-from pages.parts.navigation import PAGES
+from pages.shell.navigation import PAGES
 from tests.browser import harness
 
 CHECKOUT = Path(__file__).resolve().parents[1]

@@ -1,1 +1,1 @@
-"""What an analyst asks of models and a portfolio: comparisons, deciles and curves."""
+"""One package for each question that an analyst asks of a portfolio or a trained model."""

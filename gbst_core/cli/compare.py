@@ -8,8 +8,8 @@ from gbst_core.cli import options, terminal
 from gbst_core.errors import InputError
 
 if TYPE_CHECKING:
-    from gbst_core.analysis.plan import Plan
-    from gbst_core.analysis.protocols.protocol import Protocol
+    from gbst_core.analysis.protocols.folds import Protocol
+    from gbst_core.comparison.plan import Plan
     from gbst_core.portfolio import Portfolio
 
 # Spelled out, because importing them would slow down --help.
@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from gbst_core.analysis.protocols.protocol import INNER_FOLDS, check_tuning
+    from gbst_core.analysis.protocols.folds import INNER_FOLDS, check_tuning
 
     plan = options.choose_comparison(arguments)
     inner = INNER_FOLDS if arguments.tuning_folds is None else arguments.tuning_folds
@@ -53,7 +53,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _choose_protocol(arguments: argparse.Namespace, inner_folds: int) -> "Protocol | None":
     """A flag that the protocol would ignore is refused, so that nobody relies on it."""
-    from gbst_core.analysis.protocols.protocol import WITH_CUT_OFF, Protocol
+    from gbst_core.analysis.protocols.folds import WITH_CUT_OFF, Protocol
 
     if (kind := arguments.protocol) is None:
         if arguments.folds is not None:
@@ -74,8 +74,8 @@ def _choose_protocol(arguments: argparse.Namespace, inner_folds: int) -> "Protoc
 def _run_once(
     arguments: argparse.Namespace, book: "Portfolio", plan: "Plan", trials: int, inner_folds: int
 ) -> None:
-    from gbst_core.analysis.protocols.running import compare_tuned
-    from gbst_core.cli.compare_text import show_comparison
+    from gbst_core.analysis.protocols.evaluation import compare_tuned
+    from gbst_core.cli.tables import show_comparison
     from gbst_core.models.warm_up import warm_up
 
     with terminal.progress_bar("Getting ready") as progress:
@@ -102,9 +102,9 @@ def _run_once(
 def _run_protocol(
     arguments: argparse.Namespace, book: "Portfolio", plan: "Plan", protocol: "Protocol"
 ) -> None:
-    from gbst_core.analysis.protocols.running import evaluate
-    from gbst_core.analysis.protocols.summary import summarise
-    from gbst_core.cli.compare_text import show_evaluation
+    from gbst_core.analysis.protocols.evaluation import evaluate
+    from gbst_core.analysis.protocols.tables import summarise
+    from gbst_core.cli.tables import show_evaluation
 
     with terminal.progress_bar("Getting ready") as progress:
         evaluation = evaluate(book, plan, protocol, progress)

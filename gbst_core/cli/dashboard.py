@@ -69,7 +69,7 @@ def run(arguments: argparse.Namespace) -> None:
     home = _dashboard_folder()
     sys.argv = ["streamlit", "run", str(home / "app.py"), *_streamlit_flags(serving, port)]
     sys.path.insert(0, str(home))
-    server = import_module("pages.parts.server")  # by name: the library has no Streamlit
+    server = import_module("pages.shell.server")  # by name: the library has no Streamlit
 
     def welcome() -> None:
         try:

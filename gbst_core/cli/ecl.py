@@ -8,7 +8,8 @@ from gbst_core.cli import options, terminal
 from gbst_core.errors import InputError
 
 if TYPE_CHECKING:
-    from gbst_core.analysis.expected_loss import Result, Settings
+    from gbst_core.analysis.expected_loss.results import Result
+    from gbst_core.analysis.expected_loss.settings import Settings
 
 _COLUMNS = {
     "balance": ("--balance", "principal owed today"),
@@ -73,11 +74,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from contextlib import ExitStack
 
-    from gbst_core.analysis.expected_loss import expected_loss, read_loans
-    from gbst_core.export import write_csv
+    from gbst_core.analysis.expected_loss.ecl import expected_loss, read_loans
+    from gbst_core.analysis.expected_loss.workbook import write_workbook
     from gbst_core.models.registry import load_model
-    from gbst_core.portfolio.scratch import allow_streaming
-    from gbst_core.report.expected_loss_workbook import write_workbook
+    from gbst_core.portfolio.files.out_of_core import allow_streaming
+    from gbst_core.utils.export import write_csv
     from gbst_core.workspace.files import writing
 
     inputs = [arguments.model, arguments.file, arguments.mapping]
@@ -113,7 +114,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _settings(arguments: argparse.Namespace) -> "Settings":
     from gbst_core.analysis.expected_loss.settings import BASELINE, Settings
-    from gbst_core.analysis.scenarios import Scenario
+    from gbst_core.analysis.scenarios.definition import Scenario
 
     said = {name: value for name, value in vars(arguments).items() if value is not None}
     given: dict[str, Any] = {name: said[name] for name in _PLAIN if name in said}
@@ -147,7 +148,7 @@ def _share(text: str, flag: str) -> float:
 
 
 def _show(result: "Result") -> None:
-    from gbst_core.analysis.expected_loss.result import money
+    from gbst_core.analysis.expected_loss.results import money
 
     def cell(heading: str, value: Any) -> str:
         if heading in ("Coverage", "Weight"):

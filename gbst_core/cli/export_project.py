@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from gbst_core.workspace import default_folder, files, transfer
+    from gbst_core.workspace import archive, default_folder, files
 
     options.check_output(arguments.output)
     project = _find((arguments.workspace or default_folder()).expanduser(), arguments.project)
@@ -27,7 +27,7 @@ def run(arguments: argparse.Namespace) -> None:
         files.writing(arguments.output) as draft,
         draft.open("wb") as stream,
     ):
-        transfer.export_project(project, stream)
+        archive.export_project(project, stream)
     terminal.show(f"Wrote {arguments.output}.")
 
 

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 from gbst_core.cli import options, terminal
 from gbst_core.errors import InputError
-from gbst_core.words import listed
+from gbst_core.utils.formatting import listed
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from gbst_core.analysis.fairness.ablation import Ablation
+    from gbst_core.analysis.fairness.ablation.study import Ablation
     from gbst_core.analysis.fairness.attributes import Attributes
     from gbst_core.portfolio import Portfolio
 
@@ -64,13 +64,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from gbst_core.analysis.fairness import ablation
-    from gbst_core.analysis.split import make_split
+    from gbst_core.analysis.fairness.ablation import study
     from gbst_core.cli import fairness_parts
+    from gbst_core.comparison.split import make_split
 
     saved = options.read_attributes(arguments.attributes) if arguments.attributes else None
     plan, sets = options.choose_plan(arguments, [arguments.model]), _choose_sets(arguments)
-    ablation.check(plan, arguments.approval_rate)
+    study.check(plan, arguments.approval_rate)
     if not arguments.grid and (arguments.tune or arguments.grid_horizon is not None):
         raise InputError("--tune and --grid-horizon are for the grid. Add --grid.")
     if arguments.max_loss is not None and not arguments.alternatives:
@@ -82,13 +82,13 @@ def run(arguments: argparse.Namespace) -> None:
         attributes, table = _choose_attributes(arguments, book, saved)
         if arguments.alternatives:
             fairness_parts.question(arguments, attributes)  # refused before any training
-        found = ablation.ablate(
+        found = study.ablate(
             book, plan, attributes, table, sets, arguments.approval_rate, split, progress
         )
     if not arguments.json:
         _show(found, attributes)
     context = fairness_parts.Context(arguments, book, split, attributes, table, found)
-    parts = fairness_parts.run(context)
+    parts = fairness_parts.run_part(context)
     warnings = [
         *book.warnings,
         *found.notes,
@@ -102,15 +102,15 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _choose_sets(arguments: argparse.Namespace) -> list[list[str]]:
-    from gbst_core.analysis.fairness import steps
+    from gbst_core.analysis.fairness.ablation import results as tables
     from gbst_core.analysis.fairness.attributes import KINDS
 
-    order = list(steps.USUAL)
+    order = list(tables.USUAL)
     if arguments.order is not None:
-        if arguments.steps not in steps.PRESETS:
+        if arguments.steps not in tables.PRESETS:
             raise InputError("--steps already says what each step drops. Leave out --order.")
         order = [kind.strip() for kind in arguments.order.split(",")]
-    sets = [list(map(_kind, each)) for each in steps.parse_sets(arguments.steps, order)]
+    sets = [list(map(_kind, each)) for each in tables.parse_sets(arguments.steps, order)]
     if unknown := [kind for each in sets for kind in each if kind not in KINDS]:
         raise InputError(
             f"'{unknown[0]}' is no kind of attribute. Steps drop some of: {', '.join(KINDS)}. "
@@ -123,10 +123,10 @@ def _never_dropped(
     arguments: argparse.Namespace, attributes: "Attributes", sets: list[list[str]]
 ) -> list[str]:
     """The usual steps leave other attributes in, which surprises whoever has just named one."""
-    from gbst_core.analysis.fairness import steps
+    from gbst_core.analysis.fairness.ablation import results as tables
 
     kept = [kind for kind in attributes.kinds if not any(kind in each for each in sets)]
-    if not kept or arguments.order is not None or arguments.steps not in steps.PRESETS:
+    if not kept or arguments.order is not None or arguments.steps not in tables.PRESETS:
         return []
     order = ",".join(kind.replace(" ", "_") for kind in attributes.kinds)
     return [f"No step drops {listed(kept, 'or')}. For steps that do, add --order {order}"]
@@ -164,7 +164,7 @@ def _choose_attributes(
 
 def _show(found: "Ablation", attributes: "Attributes") -> None:
     from gbst_core.analysis.fairness.ablation import results as tables
-    from gbst_core.analysis.fairness.ablation.finding import METHOD
+    from gbst_core.analysis.fairness.ablation.findings import METHOD
     from gbst_core.cli.tables import show_lines, show_table
     from gbst_core.models.registry import MODELS
 

@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from gbst_core.analysis.fairness.ablation import Ablation, groups_for
-from gbst_core.analysis.fairness.alternatives_results import Question
+from gbst_core.analysis.fairness.ablation.study import Ablation, groups_for
+from gbst_core.analysis.fairness.alternatives.results import Question
 from gbst_core.analysis.fairness.attributes import Attributes
-from gbst_core.analysis.split import Split
 from gbst_core.cli import terminal
 from gbst_core.cli.tables import cell, show_lines, show_table
+from gbst_core.comparison.split import Split
 from gbst_core.errors import InputError
 from gbst_core.portfolio import Portfolio
-from gbst_core.progress import Progress, ProgressCallback
+from gbst_core.utils.progress import Progress, ProgressCallback
 
 _GROUP_COLUMNS = {
     "group": "Group",
@@ -47,7 +47,7 @@ class Part(NamedTuple):
     tables: dict[str, pd.DataFrame]
 
 
-def run(context: Context) -> dict[str, Any]:
+def run_part(context: Context) -> dict[str, Any]:
     """Each part that was asked for: printed, or with --json given back under its flag's name."""
     parts = {"groups": _groups, "proxies": _proxies, "alternatives": _alternatives, "grid": _grid}
     records = {}
@@ -81,8 +81,8 @@ def question(arguments: argparse.Namespace, attributes: Attributes) -> Question 
 
 def _groups(context: Context, progress: ProgressCallback) -> Part:
     """Of the full model: each attribute, and each two together."""
-    from gbst_core.analysis.fairness.affected import finding, who_is_affected
-    from gbst_core.analysis.fairness.groups import intersect
+    from gbst_core.analysis.fairness.attributes import intersect
+    from gbst_core.analysis.fairness.by_group import finding, who_is_affected
 
     groups, rows, done = context.groups, context.split.test, context.ablation
     for one, other in combinations(list(groups), 2):
@@ -103,7 +103,7 @@ def _groups(context: Context, progress: ProgressCallback) -> Part:
 
 
 def _proxies(context: Context, progress: ProgressCallback) -> Part:
-    from gbst_core.analysis.fairness.proxies_report import report_proxies
+    from gbst_core.analysis.fairness.proxies import report_proxies
 
     if not context.attributes:
         return Part({}, [], {})
@@ -113,7 +113,7 @@ def _proxies(context: Context, progress: ProgressCallback) -> Part:
 
 
 def _alternatives(context: Context, progress: ProgressCallback) -> Part:
-    from gbst_core.analysis.fairness.alternatives import search_alternatives
+    from gbst_core.analysis.fairness.alternatives.search import search_alternatives
 
     arguments, book, split, attributes, table, done = context
     if (asked := question(arguments, attributes)) is None:
@@ -125,9 +125,8 @@ def _alternatives(context: Context, progress: ProgressCallback) -> Part:
 
 
 def _grid(context: Context, progress: ProgressCallback) -> Part:
-    from gbst_core.analysis.fairness.grid import run_grid
-    from gbst_core.analysis.fairness.grid.plan import GridPlan
-    from gbst_core.analysis.fairness.grid.target import suggest_grid_horizon
+    from gbst_core.analysis.fairness.grid.design import GridPlan, suggest_grid_horizon
+    from gbst_core.analysis.fairness.grid.training import run_grid
 
     arguments, plan = context.arguments, context.ablation.plan
     horizon = arguments.grid_horizon
@@ -141,7 +140,7 @@ def _grid(context: Context, progress: ProgressCallback) -> Part:
 
 def _grid_tables(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """For each split and balancer, narrow enough to read: the AUC, then the other measures."""
-    from gbst_core.analysis.fairness.grid.measures import MEASURES
+    from gbst_core.analysis.fairness.grid.results import GRID_MEASURES
 
     def with_interval(rows: pd.DataFrame, *columns: str) -> list[str]:
         return [
@@ -157,7 +156,7 @@ def _grid_tables(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
             "Change": with_interval(rows, "auc_change", "change_low", "change_high"),
             "p (Holm)": rows["p_value"],
         }
-        others = {label: rows[name] for name, label in MEASURES.items() if name != "auc"}
+        others = {label: rows[name] for name, label in GRID_MEASURES.items() if name != "auc"}
         remarks = {
             "Sample": rows["training_sample"].astype("Int64"),
             "Settings": rows["settings"].mask(rows["settings"] == ""),

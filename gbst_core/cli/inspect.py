@@ -32,7 +32,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _summary(book: "Portfolio") -> dict[str, Any]:
-    from gbst_core.analysis.results import to_records
+    from gbst_core.comparison.results import to_records
 
     return {
         "version": 1,

@@ -1,20 +1,26 @@
-"""The arguments that several commands take, and what they do with them first."""
+"""The arguments that several commands take, and what they do with them first.
+
+Model settings on the command line: from a file, one by one, and as monotone constraints.
+"""
 
 import argparse
 import json
 import shlex
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from gbst_core.cli import settings, terminal
+from gbst_core.cli import terminal
 from gbst_core.errors import InputError
 
 if TYPE_CHECKING:
     from gbst_core.analysis.fairness.attributes import Attributes
-    from gbst_core.analysis.plan import Plan
-    from gbst_core.analysis.plausibility import Suspicion
+    from gbst_core.comparison.leakage import Suspicion
+    from gbst_core.comparison.plan import Models, Plan
     from gbst_core.portfolio import Portfolio
+
+_WORDS = {"true": True, "false": False, "none": None, "null": None}
 
 
 def add_file(parser: argparse.ArgumentParser) -> None:
@@ -40,7 +46,7 @@ def add_training(parser: argparse.ArgumentParser) -> None:
         "--horizon", type=int, metavar="N", help="months to predict (24, or less for a young book)"
     )
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="for sampling (0)")
-    settings.add_arguments(parser)
+    add_arguments(parser)
 
 
 def add_split(parser: argparse.ArgumentParser) -> None:
@@ -84,12 +90,11 @@ def add_json(parser: argparse.ArgumentParser) -> None:
 
 def read_file(arguments: argparse.Namespace) -> "Portfolio":
     from gbst_core.portfolio import MappingError, read_portfolio
-    from gbst_core.portfolio.filter_rules import describe_filters
-    from gbst_core.portfolio.mapping import as_mapping
+    from gbst_core.portfolio.mapping import as_mapping, describe_filters
 
     mapping = arguments.mapping
     if excluded := getattr(arguments, "exclude", []):
-        from gbst_core.analysis.plausibility import excluding
+        from gbst_core.comparison.leakage import excluding
 
         mapping = excluding(as_mapping(mapping), excluded)
     try:
@@ -127,8 +132,8 @@ def leak_warnings(suspicion: "Suspicion | None") -> list[str]:
 
 def choose_plan(arguments: argparse.Namespace, models: list[str]) -> "Plan":
     """All but the horizon, which depends on the file."""
-    from gbst_core.analysis.comparison import Plan
-    from gbst_core.analysis.model_runs import check_models
+    from gbst_core.comparison.compare import check_models
+    from gbst_core.comparison.plan import Plan
 
     if arguments.test_from is not None and arguments.test_share is not None:
         raise InputError("--test-from and --test-share both choose the held-out loans. Give one.")
@@ -141,12 +146,12 @@ def choose_plan(arguments: argparse.Namespace, models: list[str]) -> "Plan":
         backtest=arguments.backtest,
     )
     check_models(plan)
-    return replace(plan, models=settings.chosen(arguments, models))
+    return replace(plan, models=chosen(arguments, models))
 
 
 def choose_comparison(arguments: argparse.Namespace) -> "Plan":
     """`choose_plan`, with --models, --champion and --prepayment."""
-    from gbst_core.analysis.plan import DEFAULT_MODELS
+    from gbst_core.comparison.plan import DEFAULT_MODELS
 
     names = DEFAULT_MODELS if arguments.models is None else arguments.models.split(",")
     plan = choose_plan(arguments, [name.strip() for name in names if name.strip()])
@@ -182,3 +187,76 @@ def check_output(output: Path, *inputs: Path | None) -> None:
         raise InputError(f"'{output}' is not an ordinary file. Give the name of a file to write.")
     if output.exists() and any(path and path.exists() and output.samefile(path) for path in inputs):
         raise InputError(f"'{output}' is also an input, and would be lost. Choose another name.")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--settings", type=Path, metavar="FILE", help="as saved by gbst tune -o")
+    for flag, metavar, words in (
+        ("--set", "[MODEL.]NAME=VALUE", "one setting, such as max_depth=4"),
+        ("--rising", "COLUMN", "PD never falls as this column rises"),
+        ("--falling", "COLUMN", "PD never rises as this column rises"),
+    ):
+        parser.add_argument(
+            flag, action="append", default=[], metavar=metavar, help=f"{words}; repeatable"
+        )
+
+
+def chosen(arguments: argparse.Namespace, names: Iterable[str]) -> "Models":
+    """The settings of each of these models. Flags overrule the file."""
+    from gbst_core.analysis.tuning.convergence import GBST_FORMS
+    from gbst_core.comparison.plan import load
+
+    saved = load(arguments.settings) if arguments.settings else {}
+    models = {name: dict(saved.get(name, {})) for name in names}
+    if saved and not saved.keys() & models.keys():
+        raise InputError(
+            f"'{arguments.settings}' has settings for {', '.join(saved)} only. Choose that model."
+        )
+    for assignment in arguments.set:
+        target, equals, value = assignment.partition("=")
+        model, _, setting = target.rpartition(".")
+        model = model or (next(iter(models)) if len(models) == 1 else "gbst")
+        if not equals:
+            raise InputError(f"--set {assignment} has no value. Write it like max_depth=4.")
+        if model not in models:
+            raise InputError(
+                f"--set {assignment} is for '{model}', which is not being trained. "
+                f"Write MODEL.NAME=VALUE, with one of: {', '.join(models)}."
+            )
+        models[model][setting] = _value(value)
+    for name, settings in models.items():
+        _check(name, settings)
+
+    if both := set(arguments.rising) & set(arguments.falling):
+        raise InputError(f"'{min(both)}' is both --rising and --falling. Choose one.")
+    if directions := dict.fromkeys(arguments.rising, 1) | dict.fromkeys(arguments.falling, -1):
+        if not (forms := [models[name] for name in GBST_FORMS if name in models]):
+            raise InputError(f"--rising and --falling are for {' and '.join(GBST_FORMS)} only.")
+        for form in forms:
+            form["monotone_constraints"] = (form.get("monotone_constraints") or {}) | directions
+    return models
+
+
+def _value(text: str) -> Any:
+    try:
+        return json.loads(text, parse_constant=str)
+    except ValueError:
+        try:
+            return float(text) if text.startswith(".") else _WORDS.get(text.lower(), text)
+        except ValueError:
+            return text
+
+
+def _check(name: str, settings: dict[str, Any]) -> None:
+    """Before the file is read and other models are trained."""
+    if not settings:
+        return
+    from gbst_core.models.params import check_settings
+    from gbst_core.models.registry import make_model
+
+    for setting, flag in (("horizon", "--horizon"), ("name", "--model")):
+        if setting in settings:
+            raise InputError(f"'{setting}' is not a setting. Use {flag}.")
+    model = make_model(name, **settings)
+    if model.kind == "gbst":
+        check_settings(model.get_params())

@@ -13,7 +13,7 @@ from gbst_core.cli import options, terminal
 from gbst_core.errors import InputError
 
 if TYPE_CHECKING:
-    from gbst_core.report.pdf.document import Options
+    from gbst_core.render.blocks import Options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -51,8 +51,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from gbst_core.cli.report_run import analysed_run
-    from gbst_core.report.pdf.typeset import typeset
-    from gbst_core.workspace import files, open_project, report
+    from gbst_core.render.pdf import typeset
+    from gbst_core.report import document as report_document
+    from gbst_core.workspace import files, open_project
 
     given = [getattr(arguments, name) for name in ("mapping", "settings", "attributes", "recipe")]
     given += [arguments.file, arguments.logo, *arguments.scenario, *arguments.adopt]
@@ -65,17 +66,17 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.sections is not None:
         chosen = [key.strip() for key in arguments.sections.split(",") if key.strip()]
     comments, look = _comments(arguments.comment), _look(arguments)
-    report.check_keys([*(chosen or ()), *comments])
+    report_document.check_keys([*(chosen or ()), *comments])
     if chosen is not None and (lost := comments.keys() - {*chosen, "summary"}):
         raise InputError(f"--comment is for '{min(lost)}', which --sections leaves out. Add it.")
 
     with _ending_cleanly(), tempfile.TemporaryDirectory(prefix="gbst-report-") as folder:
         done = analysed_run(arguments, open_project(folder), chosen)
         with terminal.progress_bar("Writing the report"):
-            document, warnings = report.document_and_warnings(done, chosen, comments)
+            document, warnings = report_document.document_and_warnings(done, chosen, comments)
             made = typeset(document, look)
-        lacking = [each for each in report.sections(done) if not each.available]
-        recipe = report.reproduction(done)
+        lacking = [each for each in report_document.sections(done) if not each.available]
+        recipe = report_document.reproduction(done)
     with files.writing(arguments.output) as draft:
         draft.write_bytes(made.pdf)
     if arguments.save_recipe:
@@ -111,10 +112,10 @@ def _comments(assignments: list[str]) -> dict[str, str]:
 
 
 def _look(arguments: argparse.Namespace) -> "Options":
-    from gbst_core.report.pdf import logo
-    from gbst_core.report.pdf.document import Options
+    from gbst_core.render import pdf
+    from gbst_core.render.blocks import Options
 
     image = arguments.logo.read_bytes() if arguments.logo else None
     if image is not None:
-        logo.check(image)
+        pdf.check(image)
     return Options(arguments.title or Options.title, arguments.author, image, arguments.paper)

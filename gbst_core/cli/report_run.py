@@ -6,34 +6,28 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from gbst_core.analysis.expected_loss import jobs as expected_loss_jobs
 from gbst_core.analysis.expected_loss.settings import Settings as LossSettings
+from gbst_core.analysis.fairness import jobs as fairness_jobs
 from gbst_core.analysis.fairness.attributes import Attributes
-from gbst_core.analysis.plan import Plan
-from gbst_core.analysis.protocols.protocol import Protocol
-from gbst_core.analysis.scenarios import Scenario
-from gbst_core.analysis.split import make_split
-from gbst_core.analysis.validation.settings import Settings as ValidationSettings
+from gbst_core.analysis.protocols import jobs as protocols_jobs
+from gbst_core.analysis.protocols.folds import Protocol
+from gbst_core.analysis.scenarios import jobs as scenarios_jobs
+from gbst_core.analysis.scenarios.definition import Scenario
+from gbst_core.analysis.validation import jobs as validation_jobs
+from gbst_core.analysis.validation.grades import Settings as ValidationSettings
 from gbst_core.cli import options, terminal
+from gbst_core.comparison.plan import Plan
+from gbst_core.comparison.split import make_split
 from gbst_core.errors import InputError
 from gbst_core.models.base import LifetimeModel
 from gbst_core.models.registry import load_model
 from gbst_core.portfolio import Mapping, Portfolio, read_portfolio
-from gbst_core.progress import ProgressCallback, part_of
-from gbst_core.report.sections.recipe import Recipe
-from gbst_core.workspace import (
-    Project,
-    Run,
-    StoredPortfolio,
-    ablation,
-    attributes,
-    expected_loss,
-    foreground,
-    protocols,
-    report_job,
-    runs,
-    scenarios,
-    validation,
-)
+from gbst_core.report import standard_analysis
+from gbst_core.report.recipe import Recipe
+from gbst_core.utils.progress import ProgressCallback, part_of
+from gbst_core.workspace import Project, Run, StoredPortfolio, runs
+from gbst_core.workspace.jobs import foreground
 
 # The flags that a recipe settles, with the value that each has when it is not given.
 _SETTLED: dict[str, object] = {
@@ -65,12 +59,12 @@ def analysed_run(
     plan = replace(plan, horizon=options.choose_horizon(arguments, book))
     stored = _store(arguments, project, book, given)
     if sensitive is not None:
-        attributes.save(stored, sensitive)
+        fairness_jobs.save_attributes(stored, sensitive)
     with terminal.progress_bar("Getting ready") as progress:
         run = _train(project, stored, plan, progress)
         if arguments.champion:
             _choose_champion(run, arguments.champion)
-        report_job.analyse(run, part_of(progress, 0.6, 1), sections, loss)
+        standard_analysis.analyse(run, part_of(progress, 0.6, 1), sections, loss)
     return run
 
 
@@ -116,7 +110,7 @@ def _from_recipe(
     book = read_portfolio(arguments.file, Mapping.from_dict(recipe.mapping))
     stored = _store(arguments, project, book, list(map(Scenario.from_dict, recipe.scenarios)))
     if recipe.attributes and (sensitive := Attributes.from_dict(recipe.attributes)).confirmed:
-        attributes.save(stored, sensitive)
+        fairness_jobs.save_attributes(stored, sensitive)
     split = make_split(book, plan)
     doubts = [
         _check_adopted(path, model, runs.adoption_mark(stored, split, label))
@@ -129,15 +123,15 @@ def _from_recipe(
             run.adopt(model, label, notes)
         _choose_champion(run, recipe.champion)
         if recipe.validation:
-            validation.save_settings(run, ValidationSettings.from_dict(recipe.validation))
+            validation_jobs.save_settings(run, ValidationSettings.from_dict(recipe.validation))
         if recipe.expected_loss:
-            expected_loss.compute(run, LossSettings.from_dict(recipe.expected_loss))
+            expected_loss_jobs.compute(run, LossSettings.from_dict(recipe.expected_loss))
         if recipe.ablation:
-            ablation.ablate_champion(run, rest, ablation.Choices(**recipe.ablation))
+            fairness_jobs.ablate_champion(run, rest, fairness_jobs.Choices(**recipe.ablation))
         if recipe.protocol:
-            job = project.add_job(protocols.KIND, stored, recipe.protocol)
-            foreground.carry_out(job, protocols.evaluate, rest)
-        report_job.analyse(run, rest, sections)
+            job = project.add_job(protocols_jobs.KIND, stored, recipe.protocol)
+            foreground.carry_out(job, protocols_jobs.evaluate, rest)
+        standard_analysis.analyse(run, rest, sections)
     return run
 
 
@@ -149,7 +143,7 @@ def _check_parts(recipe: Recipe, path: Path) -> None:
         "scenarios": lambda part: [Scenario.from_dict(each) for each in part],
         "validation": ValidationSettings.from_dict,
         "expected_loss": LossSettings.from_dict,
-        "ablation": lambda part: ablation.Choices(**part),
+        "ablation": lambda part: fairness_jobs.Choices(**part),
         "protocol": lambda part: (Plan.from_dict(part["plan"]), Protocol(**part["protocol"])),
     }
     for name, read in readers.items():
@@ -184,7 +178,7 @@ def _store(
     upload = project.add_upload(arguments.file.name, arguments.file)
     stored = project.add_portfolio(upload, book)
     for scenario in given:
-        scenarios.save(project, stored, scenario)
+        scenarios_jobs.save(project, stored, scenario)
     return stored
 
 
@@ -192,7 +186,7 @@ def _train(
     project: Project, stored: StoredPortfolio, plan: Plan, progress: ProgressCallback
 ) -> Run:
     run = Run(project.add_job(runs.KIND, stored, plan.to_dict()).folder)
-    report_job.train(run, part_of(progress, 0, 0.6))
+    standard_analysis.train(run, part_of(progress, 0, 0.6))
     return run
 
 

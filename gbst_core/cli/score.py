@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 from gbst_core.cli import options, terminal
 from gbst_core.errors import InputError
-from gbst_core.words import counted
+from gbst_core.utils.formatting import counted
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from gbst_core.analysis.score_sheet import ScoreSheet
+    from gbst_core.analysis.scoring.scores import ScoreSheet
     from gbst_core.models.base import LifetimeModel
     from gbst_core.portfolio import Portfolio
 
@@ -44,12 +44,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from gbst_core.analysis.scale_file import load_scale
-    from gbst_core.analysis.score_sheet import ScoreSheet
-    from gbst_core.analysis.scoring import input_notes, read_to_score
-    from gbst_core.export import write_blocks
+    from gbst_core.analysis.scoring.scores import ScoreSheet, input_notes
+    from gbst_core.analysis.validation.grades import load_scale
+    from gbst_core.models.reading import read_to_score
     from gbst_core.models.registry import load_model
-    from gbst_core.portfolio.scratch import allow_streaming
+    from gbst_core.portfolio.files.out_of_core import allow_streaming
+    from gbst_core.utils.export import write_blocks
     from gbst_core.workspace.files import writing
 
     extras = (arguments.wording, arguments.background)
@@ -85,10 +85,9 @@ def _ask_for_reasons(
     """Give a sentence on what the reasons are, and the warnings."""
     from dataclasses import replace
 
-    from gbst_core.analysis.reasons import USUAL_COUNT, Reasons
-    from gbst_core.analysis.reasons_wording import Wording
-    from gbst_core.analysis.scoring import sample_of
-    from gbst_core.analysis.sensitive import LOANS_LOOKED_AT
+    from gbst_core.analysis.scoring.reasons import USUAL_COUNT, Reasons, sample_of
+    from gbst_core.analysis.scoring.wording import Wording
+    from gbst_core.portfolio.columns.sensitive import LOANS_LOOKED_AT
 
     model = sheet.model
     wording = Wording.load(arguments.wording) if arguments.wording else Wording()
@@ -106,9 +105,9 @@ def _background(
     arguments: argparse.Namespace, model: "LifetimeModel", book: "Portfolio"
 ) -> tuple["pd.DataFrame", str, list[str]]:
     """The loans to compare with, the same in words, and warnings."""
-    from gbst_core.analysis.reasons import needs_background
-    from gbst_core.analysis.scoring import read_to_score
-    from gbst_core.models.shapley.from_predictions import BACKGROUND_LOANS
+    from gbst_core.analysis.scoring.reasons import needs_background
+    from gbst_core.models.reading import read_to_score
+    from gbst_core.models.shapley.explainers import BACKGROUND_LOANS
 
     if not needs_background(model):
         unused = ["GBST needs no --background, so it was not read."] if arguments.background else []

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
-from gbst_core.progress import Progress, ProgressCallback
+from gbst_core.utils.progress import Progress, ProgressCallback
 
 # Text from a file must not be able to drive the terminal.
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from gbst_core.cli import options, settings, terminal
+from gbst_core.cli import options, terminal
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,15 +16,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from gbst_core.analysis.comparison import Plan
-    from gbst_core.analysis.model_runs import check_models
-    from gbst_core.analysis.plausibility import find_leaks
-    from gbst_core.analysis.scoring import remember_reading
+    from gbst_core.comparison.compare import check_models
+    from gbst_core.comparison.leakage import find_leaks
+    from gbst_core.comparison.plan import Plan
+    from gbst_core.models.reading import remember_reading
     from gbst_core.models.registry import MODELS, make_model
 
     options.check_output(arguments.output, arguments.file, arguments.mapping, arguments.settings)
     check_models(Plan(models={arguments.model: {}}, seed=arguments.seed))
-    chosen = settings.chosen(arguments, [arguments.model])[arguments.model]
+    chosen = options.chosen(arguments, [arguments.model])[arguments.model]
     book = options.read_file(arguments)
     horizon = options.choose_horizon(arguments, book)
     with terminal.progress_bar("Getting ready") as progress:

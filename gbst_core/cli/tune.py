@@ -4,12 +4,11 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gbst_core.analysis.settings_file import to_json
 from gbst_core.cli import options, terminal
 from gbst_core.errors import InputError
 
 if TYPE_CHECKING:
-    from gbst_core.analysis.search_results import Search, Trial
+    from gbst_core.analysis.tuning.search import Search, Trial
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,10 +28,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from dataclasses import replace
 
-    from gbst_core.analysis.search_results import Search
-    from gbst_core.analysis.split import make_split
-    from gbst_core.analysis.tuning import BUDGET, FOLDS, check_search, random_search
-    from gbst_core.models.gbst_settings import constraint_notes
+    from gbst_core.analysis.tuning.search import BUDGET, FOLDS, Search, check_search, random_search
+    from gbst_core.comparison.plan import to_json
+    from gbst_core.comparison.split import make_split
+    from gbst_core.models.params import constraint_notes
 
     model = arguments.model
     budget = BUDGET if arguments.budget is None else arguments.budget

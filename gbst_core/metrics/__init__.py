@@ -4,18 +4,27 @@ Everywhere here, a loan that prepaid or matured is known never to default, and a
 seen in month t is known to have come through month t.
 """
 
-from gbst_core.metrics.brier import brier_skill, integrated_brier_interval
-from gbst_core.metrics.estimate import Difference, Estimate, holm
-from gbst_core.metrics.gray import GrayTest, gray_test
-from gbst_core.metrics.incidence import aalen_johansen, kaplan_meier, observed_incidence
-from gbst_core.metrics.monthly import by_month, integrated_brier
-from gbst_core.metrics.ranking import Concordance, concordance, concordance_interval
-from gbst_core.metrics.separation import (
+from gbst_core.metrics.brier import (
+    brier_skill,
+    by_month,
+    integrated_brier,
+    integrated_brier_interval,
+)
+from gbst_core.metrics.concordance_index import Concordance, concordance, concordance_interval
+from gbst_core.metrics.discrimination import (
     auc_interval,
     delong_test,
     h_measure,
     h_measure_interval,
     ks_interval,
+)
+from gbst_core.metrics.estimate import Difference, Estimate, holm
+from gbst_core.metrics.incidence import (
+    GrayTest,
+    aalen_johansen,
+    gray_test,
+    kaplan_meier,
+    observed_incidence,
 )
 
 __all__ = [

@@ -1,5 +1,13 @@
-"""The interface of every lifetime model."""
+"""The interface of every lifetime model.
 
+scikit-learn's estimator protocol, without importing scikit-learn.
+
+That import takes longer than a small fit, and every command and background job would pay for it.
+
+The methods by which every model explains its predictions.
+"""
+
+import inspect
 from numbers import Integral
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -7,9 +15,10 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from gbst_core.errors import InputError
-from gbst_core.models import curves, storage
+from gbst_core.models import hazards, storage
 from gbst_core.models.schema import FeatureSchema, as_table
-from gbst_core.models.shapley.explainable import Explainable
+from gbst_core.models.shapley.contributions import PD, SCALES, Contributions, as_months, cause_index
+from gbst_core.models.shapley.explainers import explain_predictions
 from gbst_core.outcomes import (
     DEFAULT,
     PREPAYMENT,
@@ -21,7 +30,134 @@ from gbst_core.outcomes import (
     outcomes_for,
     suggest_horizon,
 )
-from gbst_core.progress import Progress, ProgressCallback, ignore_progress
+from gbst_core.utils.progress import Progress, ProgressCallback, ignore_progress
+
+
+class Estimator:
+    """Settings are the constructor's arguments, kept as given. Fitted attributes end in `_`."""
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
+
+    def set_params(self, **params: Any) -> Self:
+        known = self.get_params()
+        if unknown := [name for name in params if name not in known]:
+            raise InputError(
+                f"{type(self).__name__} has no setting '{unknown[0]}'. It has: {', '.join(known)}."
+            )
+        vars(self).update(params)
+        return self
+
+    def __repr__(self) -> str:
+        changed = [
+            f"{name}={getattr(self, name)!r}"
+            for name, parameter in inspect.signature(type(self)).parameters.items()
+            if repr(getattr(self, name)) != repr(parameter.default)
+        ]
+        return f"{type(self).__name__}({', '.join(changed)})"
+
+    def __sklearn_tags__(self) -> Any:
+        from sklearn.utils import InputTags, Tags, TargetTags
+
+        inputs = InputTags(allow_nan=True, string=True, categorical=True)
+        return Tags(estimator_type=None, target_tags=TargetTags(required=True), input_tags=inputs)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return bool(self._fitted_attributes())
+
+    def _require_fitted(self) -> None:
+        if not self.__sklearn_is_fitted__():
+            from sklearn.exceptions import NotFittedError
+
+            raise NotFittedError(f"This {type(self).__name__} is not trained yet. Call fit first.")
+
+    def _forget(self) -> None:
+        for name in self._fitted_attributes():
+            delattr(self, name)
+
+    def _fitted_attributes(self) -> list[str]:
+        return [name for name in vars(self) if name.endswith("_")]
+
+
+class Explainable(Estimator):
+    """A model with a quicker way than asking for predictions overrides `_contributions`."""
+
+    horizon_: int
+    n_causes_: int
+    schema_: FeatureSchema
+
+    def _chances_for_terms(self, matrix: np.ndarray, terms: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+    def shap_values(
+        self,
+        X: Any,
+        month: int | None = None,
+        cause: str = "default",
+        *,
+        term: Any = None,
+        scale: str = PD,
+        background: Any = None,
+        progress: ProgressCallback | None = None,
+    ) -> Any:
+        """A `shap.Explanation` with one value for each of the model's columns.
+
+        The base value plus a loan's values is `predict_cif(X, term)` at `month` (the horizon by
+        default). GBST also has `scale="log_odds"`, of that month's chance of the event. Models
+        other than GBST compare each loan with a sample of `background`, by default of `X`.
+        """
+        self._require_fitted()
+        cause_index(cause, self.n_causes_)
+        month = self.horizon_ if month is None else month
+        found = self.contributions(
+            X, [month], term=term, scale=scale, background=background, progress=progress
+        )
+        return found.to_shap(self.schema_.select(X), month, cause)
+
+    def contributions(
+        self,
+        X: Any,
+        months: Any = None,
+        *,
+        term: Any = None,
+        scale: str = PD,
+        background: Any = None,
+        progress: ProgressCallback | None = None,
+    ) -> Contributions:
+        """`shap_values` as arrays, for both causes and several months (all by default) at once."""
+        self._require_fitted()
+        if scale not in SCALES:
+            raise InputError(f"The scale is '{scale}'. Choose one of: {', '.join(SCALES)}.")
+        matrix = self.schema_.transform(X)
+        return self._contributions(
+            matrix,
+            matrix if background is None else self.schema_.transform(background),
+            np.require(as_terms(term, len(matrix)), float, ["C", "W"]),
+            as_months(months, self.horizon_),
+            scale,
+            progress or ignore_progress,
+        )
+
+    def _contributions(
+        self,
+        matrix: np.ndarray,
+        background: np.ndarray,
+        terms: np.ndarray,
+        months: np.ndarray,
+        scale: str,
+        progress: ProgressCallback,
+    ) -> Contributions:
+        if scale != PD:
+            raise InputError("Only GBST is explained on the log-odds scale. Leave the scale out.")
+        if len(background) < 2:
+            raise InputError(
+                "This model explains a loan by comparing it with others. Give some as "
+                "`background`, such as the loans that it was trained on."
+            )
+        names = list(self.schema_.names)
+        return explain_predictions(
+            self._chances_for_terms, names, matrix, background, terms, months, progress
+        )
 
 
 class LifetimeModel(Explainable):
@@ -161,9 +297,9 @@ class LifetimeModel(Explainable):
         months_left = as_terms(term, len(chances))
         if age is not None:
             ages = as_ages(age, len(chances))
-            chances = np.ascontiguousarray(curves.shift_to_age(chances, ages))
+            chances = np.ascontiguousarray(hazards.shift_to_age(chances, ages))
             months_left = months_left - ages
-        curves.accumulate(chances, months_left, cumulative)
+        hazards.accumulate(chances, months_left, cumulative)
         return chances
 
     def save(self, path: str | Path) -> None:

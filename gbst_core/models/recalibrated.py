@@ -7,11 +7,11 @@ import numpy as np
 
 from gbst_core.errors import InputError
 from gbst_core.models.base import LifetimeModel
-from gbst_core.models.gbst import GBST
+from gbst_core.models.gbst.model import GBST
 from gbst_core.models.registry import RECALIBRATED, restore_model
 from gbst_core.models.shapley.contributions import Contributions
-from gbst_core.models.shapley.from_trees import explain_trees
-from gbst_core.progress import ProgressCallback
+from gbst_core.models.shapley.explainers import explain_trees
+from gbst_core.utils.progress import ProgressCallback
 
 
 def shift_default(chances: np.ndarray, shift: float) -> np.ndarray:

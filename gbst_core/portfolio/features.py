@@ -3,20 +3,20 @@
 import numpy as np
 import pandas as pd
 
-from gbst_core.portfolio.date_text import month_number
-from gbst_core.portfolio.leak_evidence import Evidence
-from gbst_core.portfolio.leak_names import (
+from gbst_core.portfolio.columns.candidates import changes_within_loans
+from gbst_core.portfolio.columns.dates import month_number
+from gbst_core.portfolio.columns.names import find_column, meanings_of
+from gbst_core.portfolio.columns.tape import Tape
+from gbst_core.portfolio.events.loans import Loans
+from gbst_core.portfolio.leakage import (
     LATER,
+    Evidence,
     later_by_name,
     names_an_id,
     names_the_vintage,
     undated_economic_series,
 )
-from gbst_core.portfolio.loans import Loans
 from gbst_core.portfolio.mapping import ROLES, Mapping, MappingError
-from gbst_core.portfolio.names import find_column, meanings_of
-from gbst_core.portfolio.panel_columns import changes_within_loans
-from gbst_core.portfolio.tape import Tape
 
 
 def feature_values(

@@ -6,13 +6,19 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.errors import InputError
-from gbst_core.portfolio.filter_rules import Rule, describe_filters, is_day, written
-from gbst_core.portfolio.leak_names import LATER
-from gbst_core.portfolio.mapping import SHAPE_ROLES, MappingError
-from gbst_core.portfolio.names import find_column
-from gbst_core.portfolio.statuses import BLANK, folded, status_values
-from gbst_core.portfolio.tape import Tape
-from gbst_core.words import counted
+from gbst_core.portfolio.columns.names import find_column
+from gbst_core.portfolio.columns.tape import Tape
+from gbst_core.portfolio.events.statuses import BLANK, folded, status_values
+from gbst_core.portfolio.leakage import LATER
+from gbst_core.portfolio.mapping import (
+    SHAPE_ROLES,
+    MappingError,
+    Rule,
+    describe_filters,
+    is_day,
+    written,
+)
+from gbst_core.utils.formatting import counted
 
 _MOST_VALUES = {"text": 1_000, "number": 30}
 _ROUNDING = 1e-7  # a file may hold 0.1 in single precision

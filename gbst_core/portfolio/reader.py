@@ -1,21 +1,48 @@
-"""The two ways to read a file: as a portfolio to learn from, and as loans to score."""
+"""The two ways to read a file: as a portfolio to learn from, and as loans to score.
 
-from collections.abc import Iterable
+Opening a file as a tape, with its own mapping or with one that was made for another file.
+
+The last steps of every reading: a model's features, and the portfolio that holds them.
+"""
+
+import datetime
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
+from gbst_core.errors import InputError
 from gbst_core.outcomes import DEFAULT
-from gbst_core.portfolio.assembly import feature_columns, known_features, make_portfolio
-from gbst_core.portfolio.book import Portfolio
-from gbst_core.portfolio.candidates import outcome_flags
-from gbst_core.portfolio.cross_checks import cross_check
-from gbst_core.portfolio.date_text import month_number
-from gbst_core.portfolio.features import choose_features, narrow_features
+from gbst_core.portfolio.columns.candidates import outcome_flags
+from gbst_core.portfolio.columns.dates import month_number
+from gbst_core.portfolio.columns.names import find_column, sounds_like_date
+from gbst_core.portfolio.columns.roles import guess_roles
+from gbst_core.portfolio.columns.tape import Tape
+from gbst_core.portfolio.events.loans import (
+    Loans,
+    count_outcomes,
+    cross_check,
+    loans_from_rows,
+    make_outcomes,
+)
+from gbst_core.portfolio.events.panel import first_rows, loans_from_panel
+from gbst_core.portfolio.events.statuses import (
+    require_few_values,
+    resolve_statuses,
+    row_states,
+    status_table,
+)
+from gbst_core.portfolio.events.timeline import loans_from_dates, read_durations, read_terms
+from gbst_core.portfolio.features import choose_features, feature_values, narrow_features
+from gbst_core.portfolio.files.detect import read_table
+from gbst_core.portfolio.files.out_of_core import in_use, spill
 from gbst_core.portfolio.filters import Choices, choices_of, select_loans, warn_of_outsiders
-from gbst_core.portfolio.loans import Loans, loans_from_rows, make_outcomes
 from gbst_core.portfolio.mapping import (
+    LAYOUT,
     NO_COLUMN,
     ROLES,
     SHAPE_ROLES,
@@ -26,19 +53,8 @@ from gbst_core.portfolio.mapping import (
     MappingLike,
     as_mapping,
 )
-from gbst_core.portfolio.names import find_column, sounds_like_date
-from gbst_core.portfolio.opening import open_tape, read_like
-from gbst_core.portfolio.panel import first_rows, loans_from_panel
-from gbst_core.portfolio.roles import guess_roles
-from gbst_core.portfolio.scratch import spill
-from gbst_core.portfolio.spans import read_durations, read_terms
-from gbst_core.portfolio.statuses import (
-    require_few_values,
-    resolve_statuses,
-    row_states,
-)
-from gbst_core.portfolio.tape import Tape
-from gbst_core.portfolio.timeline import loans_from_dates
+from gbst_core.portfolio.portfolio import Log, Portfolio
+from gbst_core.utils.formatting import counted, listed
 
 # For each shape: groups of roles, of which it needs one each.
 _NEEDS: dict[str | None, tuple[tuple[str, ...], ...]] = {
@@ -47,6 +63,8 @@ _NEEDS: dict[str | None, tuple[tuple[str, ...], ...]] = {
     "panel": (("id",), ("report_date", "duration"), ("days_past_due", "status", "default_flag")),
     "flag": (("default_flag", "status"),),
 }
+
+Read = TypeVar("Read")
 
 
 def read_portfolio(path: str | Path, mapping: MappingLike = None) -> Portfolio:
@@ -179,3 +197,121 @@ def _outcomes(
             "dates, choose them in the mapping."
         )
     return outcomes
+
+
+@contextmanager
+def open_tape(path: str | Path, mapping: Mapping) -> Iterator[Tape]:
+    """Open the file, and give any question that comes up what an editor needs to answer it."""
+    tape = None
+    try:
+        log = Log()
+        tape = Tape(read_table(path, mapping, log), mapping, log)
+        yield tape
+    except MappingError as error:
+        error.mapping = mapping
+        if tape is not None:
+            error.mapping, error.columns = tape.mapping, list(tape.columns)
+            error.statuses = status_table(tape, tape.mapping)
+        raise
+    except MemoryError:
+        raise InputError(
+            "There is not enough memory to read this file. Split it, or leave out columns that "
+            "you do not need."
+        ) from None
+
+
+def read_like(trained: Mapping, read: Callable[[Mapping], Read]) -> Read:
+    """What the analyst said of the training file's spelling and layout may not hold for another."""
+    said = {key: value for key in SPELLINGS if (value := getattr(trained, key))}
+    trained = trained.replace(**dict.fromkeys(SPELLINGS), last_seen=trained.last_seen | said)
+    if any(getattr(trained, setting) for setting in LAYOUT):
+        with suppress(InputError):
+            return read(trained)
+    return read(trained.replace(**dict.fromkeys(LAYOUT)))
+
+
+def feature_columns(tape: Tape, features: list[str]) -> dict[str, str]:
+    found = {name: find_column(name, tape.columns) for name in features}
+    if missing := [name for name, column in found.items() if column is None]:
+        names = listed((f"'{name}'" for name in missing), most=10)
+        raise InputError(
+            f"The file lacks {counted(len(missing), 'column')} that the model needs: {names}. "
+            "Add them; blank cells are allowed."
+        )
+    return {name: str(column) for name, column in found.items()}
+
+
+def known_features(
+    tape: Tape, columns: dict[str, str], positions: np.ndarray, origination: np.ndarray | None
+) -> pd.DataFrame:
+    """`columns`, from `feature_columns`, each as the kind that it had in training."""
+    kinds = {name: tape.mapping.kinds.get(name) or tape.kind(at) for name, at in columns.items()}
+    start = _scoring_start(tape, origination, positions) if "date" in kinds.values() else None
+    values = {
+        name: spill(feature_values(tape, column, kinds[name], positions, start))
+        for name, column in columns.items()
+    }
+    return pd.DataFrame(values, index=pd.RangeIndex(len(positions)), copy=not in_use())
+
+
+def _scoring_start(tape: Tape, origination: np.ndarray | None, positions: np.ndarray) -> np.ndarray:
+    start = np.full(len(positions), np.nan)
+    if origination is not None:
+        start = month_number(origination)[positions]
+    if undated := int(np.isnan(start).sum()):
+        today = datetime.date.today()
+        tape.log.warn(
+            f"For {counted(undated, 'loan')} with no origination date, the months since earlier "
+            f"dates were counted to today, {today}."
+        )
+        start[np.isnan(start)] = month_number(np.array([today], dtype="datetime64[D]"))[0]
+    return spill(start)
+
+
+def _ids(tape: Tape, positions: np.ndarray) -> pd.Series:
+    if name := tape.mapping.id:
+        ids = tape[name].values.take(tape[name].codes[positions])
+    else:
+        ids = pa.array(positions + 1).cast(pa.string())
+    if in_use():  # as Python's strings they would take 60 bytes each
+        return pd.Series(pd.arrays.ArrowExtensionArray(spill(ids)), name="id")
+    return pd.Series(ids.to_numpy(zero_copy_only=False), name="id", dtype=object)
+
+
+def make_portfolio(
+    tape: Tape,
+    positions: np.ndarray,
+    features: pd.DataFrame,
+    outcomes: pd.DataFrame | None,
+    origination: np.ndarray | None,
+    terms: np.ndarray | None,
+    excluded: dict[str, str],
+) -> Portfolio:
+    mapping, log = tape.mapping, tape.log
+    at = np.array([position for position, _ in log.problems], dtype=int)
+    problems = pd.DataFrame(
+        {
+            "row": tape.rows[at],
+            "id": _ids(tape, at).astype(object),
+            "problem": [problem for _, problem in log.problems],
+        }
+    )
+    statuses = status_table(tape, mapping, positions)
+    return Portfolio(
+        features=features,
+        outcomes=outcomes,
+        mapping=mapping,
+        ids=_ids(tape, positions),
+        origination=None
+        if origination is None
+        else pd.Series(spill(origination[positions].astype("datetime64[ns]")), name="origination"),
+        term=None if terms is None else pd.Series(spill(terms[positions]), name="term"),
+        excluded=excluded,
+        counts=count_outcomes(outcomes, len(positions)),
+        statuses=statuses,
+        columns=list(tape.columns),
+        notes=log.notes,
+        warnings=log.warnings,
+        reading=log.reading,
+        problems=problems.sort_values("row", ignore_index=True),
+    )

@@ -1,1 +1,1 @@
-"""Charts of the figures that `analysis` computes. Nothing here computes one."""
+"""The PDF report on a run, and the standard analysis that prepares its results."""

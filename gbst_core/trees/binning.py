@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from gbst_core.jit import bare_kernel
-from gbst_core.threads import map_threads, row_blocks
+from gbst_core.trees.intrinsics import count_below, get, get8, put
 from gbst_core.trees.layout import MISSING_BIN, Bins
-from gbst_core.trees.simd import count_below, get, get8, put
+from gbst_core.utils.jit import bare_kernel
+from gbst_core.utils.threads import map_threads, row_blocks
 
 TOP_EDGE = float(np.finfo(np.float64).max)
 # With 64 bins, this many features' histograms stay in a typical first-level cache.

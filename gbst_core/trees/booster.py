@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gbst_core.threads import map_threads
-from gbst_core.trees import schedule
+from gbst_core.trees import grower
 from gbst_core.trees.binning import Binned
 from gbst_core.trees.ensemble import Ensemble
 from gbst_core.trees.histogram import PREFETCH_ROWS
@@ -22,8 +21,8 @@ from gbst_core.trees.layout import (
     Tree,
     aligned_zeros,
 )
-from gbst_core.trees.sorted_search import search_sorted
-from gbst_core.trees.splitting import SCRATCH_ROWS
+from gbst_core.trees.splitting import SCRATCH_ROWS, search_sorted
+from gbst_core.utils.threads import map_threads
 
 _SHARD_LOANS = 8192
 _MAX_SHARDS = 64
@@ -93,7 +92,7 @@ class Booster:
         self._shards = _allocate_shards(len(held_out), nodes)
         self._tree = _allocate_tree(growth, nodes, self._rules.lanes)
         self._search = _allocate_search(bins, nodes, self._rules.lanes)
-        self._plan = schedule.plan_round(
+        self._plan = grower.plan_round(
             growth.max_depth, len(bins.block_start) - 1, len(self._shards.loss)
         )
         self._batches: list[Harvest] = []
@@ -104,7 +103,7 @@ class Booster:
         start = 0
         if not len(self.losses):
             # Round 0 grows nothing: it finds the first loss, gradients and sample.
-            rounds, start = rounds + 1, int(np.argmax(self._plan[:, 0] == schedule.RECORD))
+            rounds, start = rounds + 1, int(np.argmax(self._plan[:, 0] == grower.RECORD))
         harvest, end = self._allocate_harvest(rounds), rounds * len(self._plan)
         if self._bins.ranks.size:
             self._run_sorted(harvest, start, end, threads)
@@ -133,10 +132,10 @@ class Booster:
         )
 
     def _run(self, harvest: Harvest, start: int, end: int, threads: int) -> None:
-        counters = np.full(schedule.COUNTERS, start, np.int64)
+        counters = np.full(grower.COUNTERS, start, np.int64)
         state = (self._bins, self._loans, self._shards, self._tree, self._search, self._rules)
         map_threads(
-            lambda _: schedule.run_tasks(self._plan, counters, end, *state, harvest),
+            lambda _: grower.run_tasks(self._plan, counters, end, *state, harvest),
             range(threads),
             threads,
         )
@@ -154,7 +153,7 @@ class Booster:
 
         for number in range(start, end):
             kind, _, block, _ = self._plan[number % len(self._plan)]
-            if kind == schedule.SEARCH and block == 0:
+            if kind == grower.SEARCH and block == 0:
                 self._run(harvest, start, number, 1)
                 start = number + blocks
                 map_threads(search, range(number, start), threads)

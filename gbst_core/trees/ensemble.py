@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from gbst_core.jit import bare_kernel
+from gbst_core.trees.intrinsics import get, get4, put
 from gbst_core.trees.layout import LANE, NO_SPLIT
-from gbst_core.trees.simd import get, get4, put
+from gbst_core.utils.jit import bare_kernel
 
 # Loans that walk a tree together, so that the processor overlaps their steps.
 _TILE = 64

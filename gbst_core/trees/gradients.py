@@ -2,16 +2,17 @@
 
 A loan's odds in a month are the base odds times its band's odds ratio. Trees multiply the ratio by
 the exponential of a leaf, so no exponential is taken per loan or per month.
+
+Random draws that depend on what they are for, and not on which thread asks first.
 """
 
 import math
 
 import numpy as np
 
-from gbst_core.jit import subroutine
+from gbst_core.trees.intrinsics import clip, fill4, get, get4, product, put
 from gbst_core.trees.layout import CELL, LANE, NO_SPLIT, Loans, Rules, Shards, Tree
-from gbst_core.trees.sampling import draw, uniform
-from gbst_core.trees.simd import clip, fill4, get, get4, product, put
+from gbst_core.utils.jit import inlined, subroutine
 
 # Unweighted likelihoods are multiplied up to here before one logarithm is taken of them all.
 _LOG_AFTER = 1e60
@@ -95,3 +96,17 @@ def sample_rows(loans: Loans, shards: Shards, rules: Rules, shard: int, round_: 
         put(rows, position, get(spare, start + position - sampled))
     shards.span[2 * shard, 0, 0], shards.span[2 * shard, 0, 1] = start, sampled
     shards.span[2 * shard + 1, 0, 0], shards.span[2 * shard + 1, 0, 1] = sampled, end
+
+
+@inlined
+def draw(stream: int, position: int) -> int:
+    """53 random bits: output number `position` of the SplitMix64 generator seeded `stream`."""
+    bits = np.uint64(stream) + np.uint64(position + 1) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(11))  # type: ignore[return-value]
+
+
+@inlined
+def uniform(stream: int, position: int) -> float:
+    return float(draw(stream, position) * 2.0**-53)

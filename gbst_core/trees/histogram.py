@@ -1,8 +1,8 @@
 """Sums of gradients and Hessians by node, feature and bin."""
 
-from gbst_core.jit import subroutine
+from gbst_core.trees.intrinsics import fill8, get, get8, prefetch, put
 from gbst_core.trees.layout import CELL, Bins, Loans, Search, Shards
-from gbst_core.trees.simd import fill8, get, get8, prefetch, put
+from gbst_core.utils.jit import subroutine
 
 # Rows are added in float32, and moved into float64 this often to keep long sums accurate.
 FLUSH_ROWS = 4096

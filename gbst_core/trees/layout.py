@@ -14,6 +14,9 @@ MISSING_BIN = 0
 MAX_BINS = 255
 NO_SPLIT = -1
 
+# Marks a block that has none of this tree's features.
+NO_FEATURES = -1.0
+
 
 class Bins(NamedTuple):
     """Features as small integers, in the order of their values."""

@@ -1,12 +1,33 @@
-"""The best split of a node, among one block of features."""
+"""The best split of a node, among one block of features.
+
+Split search over sorted loans, without histograms.
+
+With a tolerance of 0 it tries every threshold (the paper's Algorithm 1). Otherwise it tries those
+at which some band's Hessian-weighted rank has moved by the tolerance (Algorithms 3 and 4).
+
+What a leaf predicts and what a split is worth, from sums of cells.
+
+A leaf's weight in band k is a + b[k], penalised by (level_penalty a² + band_penalty Σ b[k]²) / 2.
+An infinite level penalty pins a to 0, which leaves a free weight per band.
+"""
 
 import numpy as np
 
-from gbst_core.jit import inlined, subroutine
-from gbst_core.trees.layout import CELL, LANE, MISSING_BIN, Bins, Rules, Search, Tree
-from gbst_core.trees.leaves import child_weights, leaf_score, leaf_weights, score_at
-from gbst_core.trees.sampling import draw, uniform
-from gbst_core.trees.simd import fill8, get4, get8, put, total
+from gbst_core.trees.gradients import draw, uniform
+from gbst_core.trees.intrinsics import clip, fill4, fill8, get4, get8, put, total
+from gbst_core.trees.layout import (
+    CELL,
+    LANE,
+    MISSING_BIN,
+    NO_FEATURES,
+    Bins,
+    Loans,
+    Rules,
+    Search,
+    Shards,
+    Tree,
+)
+from gbst_core.utils.jit import inlined, kernel, subroutine
 
 # Rows of a block's scratch array: sums of cells, then two rows for weights.
 BELOW, MISSING, WHOLE, LEFT, RIGHT, WEIGHTS, SCRATCH_ROWS = 0, 1, 2, 3, 4, 5, 7
@@ -132,3 +153,143 @@ def _constrained_score(
     child_weights(scratch[LEFT:WEIGHTS], rules, tree, node, direction, scratch[WEIGHTS:])
     left = score_at(scratch[LEFT], scratch[WEIGHTS], rules)
     return float(left + score_at(scratch[RIGHT], scratch[WEIGHTS + 1], rules))
+
+
+@kernel
+def search_sorted(
+    bins: Bins,
+    order: np.ndarray,
+    loans: Loans,
+    shards: Shards,
+    tree: Tree,
+    search: Search,
+    rules: Rules,
+    allowed: np.ndarray,
+    tolerance: float,
+    level: int,
+    block: int,
+) -> None:
+    """Find the block's best split of each node. `order` sorts the loans by each feature's rank."""
+    first, n_loans = tree.level_start[level], order.shape[1]
+    n_nodes = tree.level_start[level + 1] - first
+    node_of = np.full(n_loans, -1, np.int32)
+    starts = np.zeros(n_nodes + 1, np.int64)
+    for node in range(n_nodes):
+        search.gain[block, first + node] = NO_FEATURES
+        starts[node + 1] = starts[node]
+        for pile in range(0, len(shards.span), 2):
+            span = shards.span[pile, first + node]
+            for position in range(span[0], span[1]):
+                node_of[shards.rows[position]] = node
+            starts[node + 1] += span[1] - span[0]
+
+    scratch, cells = search.scratch[block], loans.cells
+    rows, proposed_at = np.empty(n_loans, np.int32), np.empty(rules.n_bands)
+    for feature in range(bins.block_start[block], bins.block_start[block + 1]):
+        if not allowed[feature]:
+            continue
+        ranks, last, ends = bins.ranks[feature], bins.last_bin[feature], starts.copy()
+        for loan in order[feature]:
+            if node_of[loan] >= 0:
+                rows[ends[node_of[loan]]] = loan
+                ends[node_of[loan]] += 1
+
+        for node in range(first, first + n_nodes):
+            own = rows[starts[node - first] : ends[node - first]]
+            for lane in range(rules.lanes):
+                whole, missing = fill8(0.0), fill8(0.0)
+                for loan in own:
+                    whole += get8(cells, (lane * n_loans + loan) * CELL)
+                    if ranks[loan] == MISSING_BIN:
+                        missing = whole
+                put(scratch[WHOLE], lane * CELL, whole)
+                put(scratch[MISSING], lane * CELL, missing)
+            is_first = search.gain[block, node] == NO_FEATURES
+            search.gain[block, node] = max(search.gain[block, node], 0.0)
+            unsplit, floor, blanks = begin_feature(search, tree, rules, block, node, is_first)
+
+            proposed_at[:] = 0.0
+            for position, loan in enumerate(own):
+                rank = ranks[loan]
+                if rank == MISSING_BIN:
+                    continue
+                for lane in range(rules.lanes):
+                    cell = get8(cells, (lane * n_loans + loan) * CELL)
+                    put(scratch[BELOW], lane * CELL, get8(scratch[BELOW], lane * CELL) + cell)
+                is_end = position + 1 == len(own)
+                if not is_end and ranks[own[position + 1]] == rank:
+                    continue
+                is_proposed = is_end or tolerance == 0.0
+                for band in range(rules.n_bands if tolerance else 0):
+                    hessian = band // LANE * CELL + LANE + band % LANE
+                    known = scratch[WHOLE, hessian] - scratch[MISSING, hessian]
+                    moved = scratch[BELOW, hessian] - proposed_at[band]
+                    if moved > 0.0 and moved >= tolerance * known:
+                        proposed_at[band], is_proposed = scratch[BELOW, hessian], True
+                if is_proposed:
+                    cut = last if is_end else rank
+                    offer(
+                        search, tree, rules, block, node, feature, cut, last, unsplit, floor, blanks
+                    )
+
+
+@inlined
+def leaf_score(sums: np.ndarray, rules: Rules) -> tuple[float, float, float]:
+    """The fall in penalised loss at the best weights, the level a there, and the Hessian's sum."""
+    squares, pull, stiffness, mass = fill4(0.0), fill4(0.0), fill4(0.0), fill4(0.0)
+    for lane in range(rules.lanes):
+        gradient = get4(sums, lane * CELL)
+        # Subtracted histograms can leave an empty band's Hessian a hair below zero.
+        hessian = clip(get4(sums, lane * CELL + LANE), 0.0, np.inf)
+        inverse = 1.0 / (hessian + rules.band_penalty)
+        squares += gradient * gradient * inverse
+        pull += gradient * inverse
+        stiffness += hessian * inverse
+        mass += hessian
+    shared = rules.band_penalty * total(pull)
+    level = -shared / (rules.level_penalty + rules.band_penalty * total(stiffness))
+    return 0.5 * (total(squares) - shared * level), level, total(mass)
+
+
+@subroutine
+def leaf_weights(sums: np.ndarray, rules: Rules, tree: Tree, node: int, out: np.ndarray) -> None:
+    """The best weights, held within the bounds of `node`."""
+    level = leaf_score(sums, rules)[1]
+    for lane in range(rules.lanes):
+        hessian = clip(get4(sums, lane * CELL + LANE), 0.0, np.inf)
+        slope = get4(sums, lane * CELL) + hessian * level
+        best = level - slope / (hessian + rules.band_penalty)
+        lower, upper = get4(tree.lower[node], lane * LANE), get4(tree.upper[node], lane * LANE)
+        put(out, lane * LANE, clip(best, lower, upper))
+
+
+@subroutine
+def child_weights(
+    sums: np.ndarray, rules: Rules, tree: Tree, node: int, direction: int, out: np.ndarray
+) -> None:
+    """Weights of two children, ordered in every band as `direction` demands.
+
+    `sums` and `out` each have a row for the left child and one for the right.
+    """
+    leaf_weights(sums[0], rules, tree, node, out[0])
+    leaf_weights(sums[1], rules, tree, node, out[1])
+    for band in range(rules.n_bands):
+        if direction * (out[1, band] - out[0, band]) < 0:
+            hessian = band // LANE * CELL + LANE + band % LANE
+            left = max(sums[0, hessian], 0.0) + rules.band_penalty
+            right = max(sums[1, hessian], 0.0) + rules.band_penalty
+            pooled = (left * out[0, band] + right * out[1, band]) / (left + right)
+            pooled = min(max(pooled, tree.lower[node, band]), tree.upper[node, band])
+            out[0, band], out[1, band] = pooled, pooled
+
+
+@subroutine
+def score_at(sums: np.ndarray, weights: np.ndarray, rules: Rules) -> float:
+    """The fall in penalised loss at any weights."""
+    loss, summed = 0.0, 0.0
+    for band in range(rules.n_bands):
+        offset, weight = band // LANE * CELL + band % LANE, weights[band]
+        loss += weight * (sums[offset] + 0.5 * (sums[offset + LANE] + rules.band_penalty) * weight)
+        summed += weight
+    shared = rules.band_penalty * summed
+    return 0.5 * shared**2 / (rules.level_penalty + rules.n_bands * rules.band_penalty) - loss

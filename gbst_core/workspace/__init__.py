@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 # Imported on first use, so that the server listens before pandas has loaded.
 _HOMES = {
-    "Job": "jobs",
-    "JobStatus": "jobs",
+    "Job": "jobs.job",
+    "JobStatus": "jobs.job",
     "Project": "project",
     "Run": "runs",
     "Selection": "project",
@@ -28,7 +28,7 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from gbst_core.workspace.jobs import Job, JobStatus
+    from gbst_core.workspace.jobs.job import Job, JobStatus
     from gbst_core.workspace.portfolios import StoredPortfolio, Upload
     from gbst_core.workspace.project import Project, Selection, open_project
     from gbst_core.workspace.root import default_folder

@@ -14,7 +14,7 @@ from filelock import FileLock
 from gbst_core.errors import InputError
 from gbst_core.workspace import files, history
 from gbst_core.workspace.identity import User, acting_as, normal_address
-from gbst_core.workspace.jobs import Job
+from gbst_core.workspace.jobs.job import Job
 from gbst_core.workspace.project import DEFAULT, DELETED, Project, open_project
 
 __all__ = ["Details", "User", "Workspace", "acting_as", "details"]
@@ -186,7 +186,7 @@ def _stop_jobs(project: Project) -> None:
 def _empty_caches() -> None:
     """Loans, models and results that the modules of this package keep once they are read."""
     for name, module in list(sys.modules.items()):
-        if name.startswith(f"{__package__}."):
+        if name.startswith(("gbst_core.workspace.", "gbst_core.analysis.")):
             for member in list(vars(module).values()):
                 if hasattr(member, "cache_clear"):
                     member.cache_clear()

@@ -1,4 +1,7 @@
-"""Files and folders that appear whole or not at all, whenever the process is killed."""
+"""Files and folders that appear whole or not at all, whenever the process is killed.
+
+Keeps a record that cannot be read out of the lists, so that it takes nothing else down.
+"""
 
 import errno
 import filecmp
@@ -12,6 +15,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -27,6 +31,13 @@ _ABANDONED_AFTER_SECONDS = 24 * 3600
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 T = TypeVar("T")
+
+# By a project's folder: the record in each of its entries, and the fields that lists ask for.
+_RECORDS = {
+    "uploads": ("upload.json", ("name", "added")),
+    "portfolios": ("portfolio.json", ("upload", "name", "mapping", "counts", "columns")),
+    "jobs": ("job.json", ("kind", "portfolio", "created", "settings")),
+}
 
 
 class Damaged(InputError):
@@ -199,3 +210,33 @@ def _patiently(action: Callable[[], T]) -> T:
             return action()
         time.sleep(0.05)
     return action()
+
+
+def usable(parent: Path) -> list[Path]:
+    """The entries of a project's `uploads`, `portfolios` or `jobs` that can be listed."""
+    return [folder for folder in published(parent) if is_usable(folder)]
+
+
+def left_out(project: Path) -> list[str]:
+    """The records of the entries that cannot, as paths inside the project."""
+    return [
+        f"{name}/{folder.name}/{record}"
+        for name, (record, _) in _RECORDS.items()
+        for folder in published(project / name)
+        if not is_usable(folder) and folder.exists()  # another tab may just have deleted it
+    ]
+
+
+def is_usable(folder: Path) -> bool:
+    record, fields = _RECORDS[folder.parent.name]
+    try:
+        stat = (folder / record).stat()
+        return _has(folder / record, fields, stat.st_mtime_ns, stat.st_size)
+    except OSError:
+        return False
+
+
+@lru_cache(maxsize=4096)
+def _has(path: Path, fields: tuple[str, ...], *_stamp: int) -> bool:
+    record = read_dispensable(path) or {}
+    return all(field in record for field in fields)

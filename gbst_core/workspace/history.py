@@ -10,8 +10,8 @@ from typing import Any
 import pandas as pd
 
 from gbst_core.errors import InputError
-from gbst_core.workspace import damage, files, identity
-from gbst_core.workspace.jobs import Job
+from gbst_core.workspace import files, identity
+from gbst_core.workspace.jobs.job import Job
 
 FOLDER = "history"
 _JOBS = {
@@ -77,7 +77,7 @@ def events(project: Path) -> list[Event]:
     """Newest first. A job from before there was a history is told from its own record."""
     found = [_event(path) for path in (project / FOLDER).glob("[!.]*.json")]
     told = {event.job for event in found if event.action.startswith("Started")}
-    for folder in damage.usable(project / "jobs"):
+    for folder in files.usable(project / "jobs"):
         if folder.name not in told and (stored := files.read_optional(folder / "job.json")):
             found.append(Event.from_record(stored | _about(Job(folder))))
     return sorted(found, key=lambda event: event.time, reverse=True)

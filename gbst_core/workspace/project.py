@@ -1,4 +1,7 @@
-"""A project: one folder of uploads, portfolios and jobs. A workspace holds projects."""
+"""A project: one folder of uploads, portfolios and jobs. A workspace holds projects.
+
+From a job to what it belongs to: its project, its portfolio, its file and its run.
+"""
 
 import secrets
 import shutil
@@ -7,15 +10,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 from gbst_core.errors import InputError
-from gbst_core.workspace import damage, files, history, identity, root, runs, supervisor
-from gbst_core.workspace.jobs import Job
-from gbst_core.workspace.offers import Offer, find_offer
-from gbst_core.workspace.portfolios import StoredPortfolio, Upload
+from gbst_core.portfolio import Portfolio
+from gbst_core.workspace import files, history, identity, root, runs
+from gbst_core.workspace.jobs import supervisor
+from gbst_core.workspace.jobs.job import Job
+from gbst_core.workspace.portfolios import Offer, StoredPortfolio, Upload, find_offer
 from gbst_core.workspace.runs import Run
 
 if TYPE_CHECKING:
-    from gbst_core.analysis.comparison import Plan
-    from gbst_core.portfolio import Portfolio
+    from gbst_core.comparison.plan import Plan
     from gbst_core.portfolio.mapping import MappingLike
 
 DEFAULT = "default"
@@ -182,4 +185,36 @@ class Project:
         history.record(self.folder, action, subject, **details)
 
     def _folders(self, name: str) -> list[Path]:
-        return damage.usable(self.folder / name)
+        return files.usable(self.folder / name)
+
+
+def project_of(job: Job) -> Project:
+    return Project(job.project_folder)
+
+
+def portfolio_of(job: Job) -> StoredPortfolio:
+    if (stored := project_of(job).portfolio(job.portfolio_id)) is None:
+        raise InputError("The portfolio of this work is gone. Open its file again.")
+    return stored
+
+
+def book_of(job: Job) -> Portfolio:
+    return portfolio_of(job).load()
+
+
+def upload_of(job: Job) -> Upload:
+    if (upload := project_of(job).upload(portfolio_of(job).upload_id)) is None:
+        raise InputError("The file of this work is gone. Open it again.")
+    return upload
+
+
+def run_of(job: Job) -> Run:
+    """The run that the job's settings name."""
+    if (run := project_of(job).run(job.settings["run"])) is None:
+        raise InputError("The run of this analysis has been deleted. Train again.")
+    return run
+
+
+def find_job(run: Run, kind: str, settings: dict[str, Any]) -> Job | None:
+    """The newest in the run's project with exactly these settings."""
+    return next((j for j in project_of(run).jobs(kind=kind) if j.settings == settings), None)

@@ -12,20 +12,20 @@ import numpy as np
 import pandas as pd
 from filelock import FileLock
 
-from gbst_core.analysis.comparison import ModelResult, Plan, Split, make_split, suspect
-from gbst_core.analysis.leaderboard import featured_model
-from gbst_core.analysis.model_runs import check_models, run_model, score_model
-from gbst_core.analysis.plausibility import Suspicion
-from gbst_core.analysis.results import to_records
-from gbst_core.analysis.scoring import remember_reading
-from gbst_core.analysis.significance import all_pairs, pairs_from_records
+from gbst_core.comparison.compare import check_models, run_model, score_model, suspect
+from gbst_core.comparison.leaderboard import featured_model
+from gbst_core.comparison.leakage import Suspicion
+from gbst_core.comparison.plan import Plan
+from gbst_core.comparison.results import ModelResult, to_records
+from gbst_core.comparison.significance import all_pairs, pairs_from_records
+from gbst_core.comparison.split import Split, make_split
 from gbst_core.errors import InputError
+from gbst_core.models.reading import remember_reading
 from gbst_core.outcomes import CAUSES
-from gbst_core.progress import Progress, part_of
+from gbst_core.utils.progress import Progress, part_of
 from gbst_core.workspace import files, history
-from gbst_core.workspace.jobs import Job
+from gbst_core.workspace.jobs.job import Job, Reporter
 from gbst_core.workspace.portfolios import StoredPortfolio
-from gbst_core.workspace.reporter import Reporter
 
 if TYPE_CHECKING:
     from gbst_core.models.base import LifetimeModel

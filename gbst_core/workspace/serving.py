@@ -1,19 +1,32 @@
-"""Where the dashboard listens and how it knows its users. Checked before anything listens."""
+"""Where the dashboard listens and how it knows its users. Checked before anything listens.
 
+The sign-ins that were ended early. Kept on disk, or a restart would revive a copied cookie.
+"""
+
+import hashlib
 import ipaddress
+import json
 import re
+import time
 import tomllib
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
 from urllib.parse import urlsplit
 
 from gbst_core.errors import InputError
+from gbst_core.workspace import root
 
 LOOPBACK = "127.0.0.1"
 _AUTH_KEYS = ("redirect_uri", "cookie_secret", "client_id", "client_secret", "server_metadata_url")
 _SHORTEST_SECRET = 32
 _CALLBACK = "/oauth2callback"
+
+_KEPT_SECONDS = 31 * 24 * 3600  # longer than Streamlit's cookie lasts
+
+_unwritten: set[Path] = set()
 
 
 @dataclass(frozen=True)
@@ -86,3 +99,27 @@ def _auth_section(path: Path) -> dict[str, str]:
     if find_spec("authlib") is None:
         raise InputError("Signing in needs Authlib. Install it: pip install 'streamlit[auth]'.")
     return auth
+
+
+def add(session: Sequence[str]) -> None:
+    """`session` is whatever tells one sign-in from every other."""
+    path = _path(session)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.touch()
+    except OSError:  # a full disk must not keep anyone signed in
+        _unwritten.add(path)
+    with suppress(OSError):
+        for each in path.parent.iterdir():
+            if time.time() - each.stat().st_mtime > _KEPT_SECONDS:
+                each.unlink()
+
+
+def has(session: Sequence[str]) -> bool:
+    path = _path(session)
+    return path in _unwritten or path.exists()
+
+
+def _path(session: Sequence[str]) -> Path:
+    name = hashlib.sha256(json.dumps(list(session)).encode()).hexdigest()[:32]
+    return root.default_folder().expanduser() / "users" / "signed-out" / name

@@ -6,8 +6,10 @@ from urllib.parse import urlsplit
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from gbst_core.progress import ignore_progress
-from gbst_core.workspace import Run, Selection, foreground, open_project, runs, worker
+from gbst_core import worker
+from gbst_core.utils.progress import ignore_progress
+from gbst_core.workspace import Run, Selection, open_project, runs
+from gbst_core.workspace.jobs import foreground
 from tests.browser.harness import PATIENCE, Server, launch
 
 

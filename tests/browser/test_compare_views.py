@@ -3,9 +3,9 @@
 import numpy as np
 from playwright.sync_api import expect
 
-from gbst_core.analysis.by_segment import scores_by_segment
-from gbst_core.analysis.comparison import Plan
-from gbst_core.analysis.significance import paired_tests
+from gbst_core.comparison.leaderboard import scores_by_segment
+from gbst_core.comparison.plan import Plan
+from gbst_core.comparison.significance import paired_tests
 from tests.browser.harness import choose, drawn_charts, settle, visit
 from tests.browser.test_results import MARKUP, plotted, press, tape
 

@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 from pypdf import PdfReader
 
 from data_samples.generate import duration_table
-from gbst_core.analysis.plan import Plan
+from gbst_core.comparison.plan import Plan
 from tests.browser.harness import follow, settle, visit
 
 

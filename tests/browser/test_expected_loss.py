@@ -2,9 +2,9 @@ from pathlib import Path
 
 from playwright.sync_api import expect
 
-from gbst_core.analysis.comparison import Plan
-from gbst_core.analysis.expected_loss.result import money
-from gbst_core.workspace import expected_loss
+from gbst_core.analysis.expected_loss import jobs as expected_loss_jobs
+from gbst_core.analysis.expected_loss.results import money
+from gbst_core.comparison.plan import Plan
 from tests.browser.harness import PATIENCE, drawn_charts, metric, settle, visit
 
 SAMPLE = Path(__file__).parents[2] / "data_samples" / "simulated_loan_tape.csv.gz"
@@ -19,8 +19,8 @@ def test_the_page_calculates_a_provision_with_the_analysts_lgd(page, server, pre
     page.get_by_role("button", name="Calculate").click()
     expect(metric(page, "Provision")).to_be_visible(timeout=PATIENCE)
     settle(page)
-    result = expected_loss.last(run)
+    result = expected_loss_jobs.last(run)
     assert result.settings.lgd == 0.6
     expect(metric(page, "Provision")).to_have_text(money(result.totals["provision"]))
     assert drawn_charts(page) == ["loss-provision"]
-    assert len(expected_loss.loans(run)) == result.totals["loans_read"]
+    assert len(expected_loss_jobs.loans(run)) == result.totals["loans_read"]

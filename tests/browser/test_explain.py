@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from gbst_core.analysis.comparison import Plan
-from gbst_core.workspace import explanations
+from gbst_core.analysis.explain import jobs as explain_jobs
+from gbst_core.comparison.plan import Plan
 from tests.browser.harness import drawn_charts, metric, settle, visit
 
 SAMPLE = Path(__file__).parents[2] / "data_samples" / "simulated_durations.csv"
@@ -21,7 +21,7 @@ def test_the_figures_are_the_librarys_at_the_chosen_month(page, server, prepare)
     expect(main.get_by_text("What moves PD by month 11")).to_be_visible()
     settle(page)
     assert drawn_charts(page) == ["importance", "beeswarm"]
-    rows = explanations.stored(run, "gbst").rows
+    rows = explain_jobs.stored(run, "gbst").rows
     values = model.contributions(book.features.iloc[rows], [11]).at(11)[1]
     bars = page.locator(".st-key-chart-importance .js-plotly-plot").evaluate("p => p.data[0].x")
     assert bars == pytest.approx(sorted(100 * np.abs(values).mean(axis=0), reverse=True))

@@ -2,10 +2,10 @@
 
 from playwright.sync_api import expect
 
-from gbst_core.analysis.comparison import Plan
-from gbst_core.analysis.fairness.ablation import ablate
-from tests.analysis.planted import MONTHS, planted_table
+from gbst_core.analysis.fairness.ablation.study import ablate
+from gbst_core.comparison.plan import Plan
 from tests.browser.harness import drawn_charts, settle, visit
+from tests.simulated.planted_disparity import MONTHS, planted_table
 
 
 def test_the_planted_disparity_survives_on_the_page(page, server, prepare, tmp_path):

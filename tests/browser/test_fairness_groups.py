@@ -5,8 +5,8 @@ import pandas as pd
 from playwright.sync_api import expect
 
 from data_samples.generate import simulate
-from gbst_core.analysis.comparison import Plan
-from gbst_core.workspace import attributes
+from gbst_core.analysis.fairness import jobs as fairness_jobs
+from gbst_core.comparison.plan import Plan
 from tests.browser.harness import drawn_charts, metric, settle, visit
 
 
@@ -26,7 +26,7 @@ def test_label_a_code_and_move_the_cut_off(page, server, prepare, tmp_path):
     settle(page)
     page.get_by_role("button", name="Save and confirm").click()
     expect(page.get_by_text("of 'Women'")).to_be_visible()
-    assert attributes.load(stored).of("gender").labels == {"0": "Women"}
+    assert fairness_jobs.load_attributes(stored).of("gender").labels == {"0": "Women"}
 
     settle(page)
     page.get_by_role("slider", name="Approval rate").press("ArrowLeft")

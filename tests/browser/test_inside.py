@@ -4,7 +4,7 @@ from pathlib import Path
 
 from playwright.sync_api import expect
 
-from gbst_core.analysis.comparison import Plan
+from gbst_core.comparison.plan import Plan
 from gbst_core.workspace import open_project
 from tests.browser.harness import drawn_charts, follow, metric, run_state, settle, unfold, visit
 

@@ -3,7 +3,7 @@
 import pandas as pd
 from playwright.sync_api import expect
 
-from gbst_core.analysis.plan import Plan
+from gbst_core.comparison.plan import Plan
 from gbst_core.workspace import open_project
 from tests.browser.harness import TRAINING_PATIENCE, follow, run_state, settle, visit
 

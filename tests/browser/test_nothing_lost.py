@@ -6,10 +6,10 @@ from pathlib import Path
 from playwright.sync_api import expect
 
 from gbst_core import load_model
-from gbst_core.analysis.comparison import Plan
+from gbst_core.comparison.plan import Plan
 from gbst_core.samples import list_samples
 from gbst_core.workspace import open_project
-from pages.parts.navigation import PAGES
+from pages.shell.navigation import PAGES
 from tests.browser.harness import Server, drawn_charts, follow, run_state, settle, visit
 
 APP = Path(__file__).resolve().parents[2] / "app.py"

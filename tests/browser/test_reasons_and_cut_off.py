@@ -5,8 +5,8 @@ from playwright.sync_api import expect
 
 from data_samples.generate import simulate
 from gbst_core import metrics
-from gbst_core.analysis.comparison import Plan
-from gbst_core.workspace import wording
+from gbst_core.analysis.scoring import jobs as scoring_jobs
+from gbst_core.comparison.plan import Plan
 from tests.browser.harness import drawn_charts, follow, metric, settle, visit
 
 
@@ -32,5 +32,5 @@ def test_cut_off_and_reasons(page, server, prepare, tmp_path):
     page.get_by_role("button", name="Save wording").click()
     expect(page.get_by_text("Revision 1.")).to_be_visible()
     expect(page.get_by_text("PROTECTED ATTRIBUTE among the reasons")).to_be_visible()
-    assert wording.load(stored).to_dict()["columns"] == {}
-    assert wording.load(stored).currency == "€"
+    assert scoring_jobs.load_wording(stored).to_dict()["columns"] == {}
+    assert scoring_jobs.load_wording(stored).currency == "€"

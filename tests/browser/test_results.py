@@ -4,9 +4,10 @@ import numpy as np
 from playwright.sync_api import expect
 
 from gbst_core import aalen_johansen
-from gbst_core.analysis.comparison import Plan, leaderboard
-from tests.analysis.books import simulate_book
+from gbst_core.comparison.leaderboard import leaderboard
+from gbst_core.comparison.plan import Plan
 from tests.browser.harness import choose, drawn_charts, follow, metric, settle, visit
+from tests.simulated.books import simulate_book
 
 MARKUP = "<b>N</b> *x*"
 

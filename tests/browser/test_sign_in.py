@@ -11,7 +11,8 @@ import pytest
 from playwright.sync_api import expect
 
 from gbst_core.workspace import history
-from gbst_core.workspace.access import User, Workspace
+from gbst_core.workspace.access import Workspace
+from gbst_core.workspace.identity import User
 from tests.browser.harness import GBST, Server, choose, settle, visit
 
 OWNER, COLLEAGUE = "owner@example.com", "colleague@example.com"

@@ -14,7 +14,7 @@ TEXTS = [
 ]
 SCRIPT = f"""
 import streamlit as st
-from pages.parts.text import escape
+from pages.widgets.text import escape
 st.title("Text")
 for text in {TEXTS!r}:
     st.markdown(escape(text))

@@ -4,8 +4,9 @@ import re
 
 from playwright.sync_api import expect
 
-from gbst_core.analysis.comparison import Plan
-from gbst_core.workspace import open_project, studies
+from gbst_core.analysis.tuning import jobs as tuning_jobs
+from gbst_core.comparison.plan import Plan
+from gbst_core.workspace import open_project
 from tests.browser.harness import drawn_charts, follow, run_state, settle, unfold, visit
 
 # So poor that nearly any trial beats it.
@@ -40,14 +41,14 @@ def test_constraints_search_and_convergence(page, server, prepare, shared_data):
     enter(page, "Time budget (seconds)", 3600)
     page.get_by_role("button", name="Start the search").click()
     expect(page.locator(".st-key-search")).to_be_visible()
-    search = studies.plan_of(project.jobs(stored)[0]).models["gbst"]
+    search = tuning_jobs.plan_of(project.jobs(stored)[0]).models["gbst"]
     assert search["monotone_constraints"]["int_rate"] == 1 and "learn_past_horizon" in search
     visit(page, server, "train")
     expect(page.locator(".st-key-search")).to_contain_text(re.compile(r"Trial ([4-9]|\d\d+), fold"))
     press(page, "Cancel")
     expect(page.locator(".st-key-search")).to_contain_text("leads the current settings")
     expect(page.locator(".st-key-search")).to_contain_text("Constrained: PD never falls")
-    best = studies.stored_search(project.jobs(stored)[0]).best_plan
+    best = tuning_jobs.stored_search(project.jobs(stored)[0]).best_plan
     press(page, "Use the best settings")
     press(page, "Train models")
     expect(page.locator(".st-key-run")).to_contain_text("Constrained: PD never falls")

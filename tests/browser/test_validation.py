@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect
 
-from gbst_core.analysis.comparison import Plan
-from gbst_core.workspace import validation
+from gbst_core.analysis.validation import jobs as validation_jobs
+from gbst_core.comparison.plan import Plan
 from tests.browser.harness import settle, visit
 
 SAMPLE = Path(__file__).parents[2] / "data_samples" / "simulated_durations.csv"
@@ -15,7 +15,7 @@ SAMPLE = Path(__file__).parents[2] / "data_samples" / "simulated_durations.csv"
 def test_validate_and_recalibrate(page, server, prepare):
     _, run = prepare(SAMPLE, Plan(12, {"cox": {}}))
     visit(page, server, "validation")
-    expect(page.get_by_text(validation.validate(run).summary)).to_be_visible()
+    expect(page.get_by_text(validation_jobs.validate(run).summary)).to_be_visible()
 
     page.get_by_text("Recalibrate", exact=True).click()
     page.get_by_text("A long-run default rate").click()

@@ -6,7 +6,7 @@ import numpy as np
 from playwright.sync_api import expect
 
 from benchmarks.browser import time_slider
-from gbst_core.analysis.comparison import Plan
+from gbst_core.comparison.plan import Plan
 from tests.browser.harness import drawn_charts, metric, settle, visit
 
 SAMPLE = Path(__file__).parents[2] / "data_samples" / "simulated_durations.csv"

@@ -4,9 +4,10 @@ from pathlib import Path
 
 from playwright.sync_api import expect
 
-from gbst_core.analysis.comparison import Plan
-from gbst_core.analysis.scenarios import Change, Scenario
-from gbst_core.workspace import open_project, scenarios
+from gbst_core.analysis.scenarios import jobs as scenarios_jobs
+from gbst_core.analysis.scenarios.definition import Change, Scenario
+from gbst_core.comparison.plan import Plan
+from gbst_core.workspace import open_project
 from tests.browser.harness import drawn_charts, metric, settle, visit
 
 SAMPLE = Path(__file__).parents[2] / "data_samples" / "simulated_durations.csv"
@@ -37,4 +38,4 @@ def test_a_slider_moves_the_portfolio(page, server, prepare):
     page.get_by_text("Saved scenarios", exact=True).click()
     expect(page.get_by_role("button", name="Export JSON")).to_be_visible()
     lean = Scenario("Lean year", (Change("annual_income", "scale", 0.5),))
-    assert scenarios.saved(open_project(server.workspace), stored) == [lean]
+    assert scenarios_jobs.saved(open_project(server.workspace), stored) == [lean]

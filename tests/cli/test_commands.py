@@ -11,7 +11,7 @@ import pytest
 from data_samples.generate import simulate
 from gbst_core import load_model, read_portfolio
 from gbst_core.cli import main, terminal
-from gbst_core.progress import Progress
+from gbst_core.utils.progress import Progress
 
 
 @pytest.fixture(scope="module")
@@ -167,7 +167,7 @@ def test_progress_is_drawn_only_on_a_terminal(monkeypatch, is_terminal):
 
 
 @pytest.mark.parametrize(
-    ("module", "also_unwanted"), [("gbst_core.cli", {"pandas"}), ("pages.parts.home_steps", set())]
+    ("module", "also_unwanted"), [("gbst_core.cli", {"pandas"}), ("pages.views.home", set())]
 )
 def test_starting_up_imports_nothing_heavy(module, also_unwanted):
     code = f"import sys, {module}; print(*sys.modules)"

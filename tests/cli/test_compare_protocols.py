@@ -2,9 +2,9 @@ import json
 
 import pytest
 
-from gbst_core.analysis.protocols.protocol import PROTOCOLS
+from gbst_core.analysis.protocols.folds import PROTOCOLS
 from gbst_core.cli import compare, main
-from tests.analysis.books import simulate_book
+from tests.simulated.books import simulate_book
 
 QUICK = "--models gbst,reference --horizon 6 --set n_estimators=8 --set early_stopping=false"
 

@@ -1,17 +1,17 @@
 import json
 import re
 
-from gbst_core.analysis.fairness.grid import plan
+from gbst_core.analysis.fairness.grid import design
 from gbst_core.cli import main
-from tests.analysis.planted import planted_table
+from tests.simulated.planted_disparity import planted_table
 
 
 def test_a_file_of_attributes_and_the_grid_in_words(tmp_path, capsys, monkeypatch):
     def two_cells(horizon, steps, **others):
         return whole(horizon, steps, learners=("tree",), balancers=("smote",), **others)
 
-    whole = plan.GridPlan
-    monkeypatch.setattr(plan, "GridPlan", two_cells)
+    whole = design.GridPlan
+    monkeypatch.setattr(design, "GridPlan", two_cells)
     planted_table(600).to_csv(tape := tmp_path / "simulated.csv", index=False)
     named = [{"kind": "gender", "column": "gender"}, {"kind": "other", "column": "region"}]
     (file := tmp_path / "attributes.json").write_text(json.dumps({"attributes": named}))

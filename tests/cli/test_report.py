@@ -9,25 +9,21 @@ import pandas as pd
 import pytest
 from pypdf import PdfReader
 
-from gbst_core.analysis.comparison import Plan, compare
-from gbst_core.analysis.plausibility import Suspicion
-from gbst_core.analysis.scenarios import Change, Scenario
+from gbst_core.analysis.fairness import jobs as fairness_jobs
+from gbst_core.analysis.scenarios.definition import Change, Scenario
+from gbst_core.analysis.validation import jobs as validation_jobs
 from gbst_core.cli import main
+from gbst_core.comparison.compare import compare
+from gbst_core.comparison.leakage import Suspicion
+from gbst_core.comparison.plan import Plan
 from gbst_core.errors import InputError
 from gbst_core.portfolio import Mapping, read_portfolio
-from gbst_core.report.pdf.document import Caution, Chart, Code, Table
-from gbst_core.report.sections.recipe import Recipe
-from gbst_core.workspace import (
-    Run,
-    ablation,
-    files,
-    foreground,
-    open_project,
-    report,
-    report_job,
-    runs,
-    validation,
-)
+from gbst_core.render.blocks import Caution, Chart, Code, Table
+from gbst_core.report import document as report_document
+from gbst_core.report import standard_analysis
+from gbst_core.report.recipe import Recipe
+from gbst_core.workspace import Run, files, open_project, runs
+from gbst_core.workspace.jobs import foreground
 
 AWKWARD = ["année #1", "收入 *$x$*", "<b>score</b>"]
 MAPPING = Mapping(duration="months", status="event", exclude=("noise",))
@@ -55,13 +51,13 @@ def tape(tmp_path_factory):
 def trained(folder, tape, plan):
     project = open_project(folder)
     stored = project.read(project.add_upload(tape.name, tape), MAPPING)
-    job = project.add_job(report_job.KIND, stored, {"plan": plan.to_dict()})
+    job = project.add_job(standard_analysis.KIND, stored, {"plan": plan.to_dict()})
     for _ in range(2):  # the second attempt must find nothing to do
         job.clear_outcome()
-        foreground.carry_out(job, report_job.work, lambda progress: None)
+        foreground.carry_out(job, standard_analysis.work, lambda progress: None)
     assert [each.kind for each in project.jobs()].count(runs.KIND) == 1
-    assert [each.kind for each in project.jobs()].count(ablation.KIND) == 1
-    return report_job.run_of(job)
+    assert [each.kind for each in project.jobs()].count(fairness_jobs.ABLATION) == 1
+    return standard_analysis.run_of(job)
 
 
 @pytest.fixture(scope="module")
@@ -80,8 +76,8 @@ def content(document):
 
 
 def test_the_appendix_command_reproduces_the_report(run, tape, tmp_path, monkeypatch):
-    original = report.document(run)
-    assert all(each.available for each in report.sections(run))
+    original = report_document.document(run)
+    assert all(each.available for each in report_document.sections(run))
     digest, command, recipe = (b.text for b in original.sections[-1].blocks if isinstance(b, Code))
     assert digest == hashlib.sha256(tape.read_bytes()).hexdigest()
     (tmp_path / tape.name).write_bytes(tape.read_bytes())
@@ -89,9 +85,11 @@ def test_the_appendix_command_reproduces_the_report(run, tape, tmp_path, monkeyp
     (scratch := tmp_path / "scratch").mkdir()
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(tempfile, "tempdir", str(scratch))
-    made, real = [], report.document_and_warnings
+    made, real = [], report_document.document_and_warnings
     monkeypatch.setattr(
-        report, "document_and_warnings", lambda *given: made.append(real(*given)) or made[0]
+        report_document,
+        "document_and_warnings",
+        lambda *given: made.append(real(*given)) or made[0],
     )
 
     assert main(shlex.split(command)[1:]) == 0
@@ -111,8 +109,8 @@ def test_the_appendix_command_reproduces_the_report(run, tape, tmp_path, monkeyp
 def test_another_champion_gets_none_of_the_stored_results(run):
     run.choose_champion("cox")
     try:
-        lacking = {each.key for each in report.sections(run) if each.offered}
-        document = report.document(run)
+        lacking = {each.key for each in report_document.sections(run) if each.offered}
+        document = report_document.document(run)
     finally:
         run.choose_champion("gbst")
     assert lacking == {"shap", "fairness", "validation", "expected_loss"}
@@ -124,7 +122,7 @@ def test_a_leak_is_on_the_summary_whatever_is_chosen(run):
     leak, path = Suspicion("default", 0.99, 0.9, ["paid"], 0.6), run.folder / "suspicion.json"
     files.write_record(path, {"suspicion": leak.to_dict()})
     try:
-        (summary,) = report.document(Run(run.folder), []).sections
+        (summary,) = report_document.document(Run(run.folder), []).sections
     finally:
         path.unlink()
     assert summary.blocks[0] == Caution(leak.message)
@@ -134,10 +132,12 @@ def test_a_recipe_takes_its_own_adopted_models_and_no_others(tape, tmp_path, mon
     project = open_project(tmp_path / "workspace")
     stored = project.read(project.add_upload(tape.name, tape), MAPPING)
     run = Run(project.add_job(runs.KIND, stored, Plan(6, {"cox": {}}).to_dict()).folder)
-    report_job.train(run)
-    low, high = (validation.recalibrate(run, "cox", 6, rate=rate) for rate in (0.1, 0.4))
+    standard_analysis.train(run)
+    low, high = (validation_jobs.recalibrate(run, "cox", 6, rate=rate) for rate in (0.1, 0.4))
     run.choose_champion(high)
-    (recipe := tmp_path / "recipe.json").write_text(report.reproduction(run), encoding="utf-8")
+    (recipe := tmp_path / "recipe.json").write_text(
+        report_document.reproduction(run), encoding="utf-8"
+    )
     champions = []
 
     def instead_of_a_pdf(made, *_):
@@ -149,7 +149,7 @@ def test_a_recipe_takes_its_own_adopted_models_and_no_others(tape, tmp_path, mon
         main(["report", str(tape), "-o", str(tmp_path / "r.pdf"), f"--recipe={recipe}", *flags])
         return capsys.readouterr().err
 
-    monkeypatch.setattr(report_job, "analyse", instead_of_a_pdf)
+    monkeypatch.setattr(standard_analysis, "analyse", instead_of_a_pdf)
     assert "in the recipe's order" in said(high, low)
     assert "Warning" not in said(low, high)
     np.testing.assert_array_equal(champions[0].cif, run.result(high).cif)
@@ -160,7 +160,7 @@ def test_a_recipe_takes_its_own_adopted_models_and_no_others(tape, tmp_path, mon
 
 def test_bad_requests_are_refused_before_training(run, tape, tmp_path, capsys):
     path = tmp_path / "recipe.json"
-    path.write_text(report.reproduction(run), encoding="utf-8")
+    path.write_text(report_document.reproduction(run), encoding="utf-8")
     other = replace(Recipe.load(path), sha256="0" * 64)
     assert json.loads(other.to_json())["plan"] == PLAN.to_dict()
     path.write_text(other.to_json(), encoding="utf-8")

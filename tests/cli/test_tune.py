@@ -4,7 +4,7 @@ import pytest
 
 from gbst_core import load_model
 from gbst_core.cli import main
-from tests.analysis.books import simulate_book
+from tests.simulated.books import simulate_book
 
 NOTE = "Constrained: PD never falls as 'score' rises."
 

@@ -10,12 +10,12 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from gbst_core import InputError, metrics
-from gbst_core.metrics.bootstrap import bootstrap_concordance, resample_counts
-from gbst_core.metrics.censoring import Censoring
+from gbst_core.metrics.discrimination import Separation
 from gbst_core.metrics.estimate import paired_difference
-from gbst_core.metrics.separation import Separation
+from gbst_core.metrics.inputs import Censoring
+from gbst_core.metrics.kernels import bootstrap_concordance, resample_counts
 from gbst_core.outcomes import CAUSES, as_outcomes
-from tests.analysis.books import simulate_book, true_cif
+from tests.simulated.books import simulate_book, true_cif
 
 FOLDER = Path(__file__).parent / "pins"
 LOANS = pd.read_csv(FOLDER / "loans.csv")

@@ -11,10 +11,9 @@ from sksurv.metrics import concordance_index_censored
 from sksurv.util import Surv
 
 from gbst_core import make_model
-from gbst_core.models.baselines.likelihood import RiskSet
-from gbst_core.models.boosting.gbmci import cox_slope
-from gbst_core.models.boosting.gradient_tree import grow_tree
-from gbst_core.models.boosting.smooth_concordance import Pairs
+from gbst_core.models.ensembles.boosted_trees import grow_tree
+from gbst_core.models.ensembles.gbmci import Pairs, cox_slope
+from gbst_core.models.linear.proportional import RiskSet
 from gbst_core.trees.binning import bin_features
 
 HORIZON = 12

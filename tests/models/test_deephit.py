@@ -10,13 +10,13 @@ import pytest
 
 from data_samples.generate import simulate, true_cif
 from gbst_core import InputError, make_model
-from gbst_core.models.neural.network import slots_of
+from gbst_core.models.deephit.network import slots_of
 from gbst_core.outcomes import as_outcomes
 
 
 def test_the_losses_are_the_sums_over_loans_and_pairs():
     torch = pytest.importorskip("torch")
-    from gbst_core.models.neural import training
+    from gbst_core.models.deephit import training
 
     random, loans, horizon = np.random.default_rng(0), 40, 4
     month, event = random.integers(1, horizon + 1, loans), random.integers(3, size=loans)

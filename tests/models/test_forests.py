@@ -8,7 +8,7 @@ from sklearn.base import clone
 from data_samples.generate import simulate, true_cif
 from gbst_core import InputError, load_model, make_model, metrics
 from gbst_core.models import storage
-from gbst_core.models.curves import accumulate
+from gbst_core.models.hazards import accumulate
 
 HORIZON = 24
 X, Y = simulate(8000, seed=31)

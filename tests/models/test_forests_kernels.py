@@ -6,12 +6,11 @@ from scipy import stats
 
 from data_samples.generate import simulate
 from gbst_core.metrics import gray_test
-from gbst_core.models.forests.training import histories_of, risk_set
+from gbst_core.models.ensembles.bagging import histories_of, risk_set
 from gbst_core.outcomes import Outcomes, as_outcomes
 from gbst_core.trees.binning import bin_features
-from gbst_core.trees.forest.growing import grow_tree
-from gbst_core.trees.forest.layout import Columns, Rule
-from gbst_core.trees.forest.p_values import log_p_of_chi_squared, log_p_of_maximum
+from gbst_core.trees.forest.grower import grow_tree
+from gbst_core.trees.forest.statistics import Columns, Rule, log_p_of_chi_squared, log_p_of_maximum
 
 HORIZON = 30
 X, Y = simulate(500, seed=3)

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gbst_core import GBST, InputError, load_model
-from gbst_core.models.gbst_inputs import Inputs
+from gbst_core.models.gbst.encoding import Inputs
 
 
 def wavy_book(seed, loans=1500):

@@ -11,8 +11,8 @@ from sksurv.util import Surv
 
 from data_samples.generate import simulate
 from gbst_core import InputError, make_model
-from gbst_core.models.baselines.likelihood import RiskSet
-from gbst_core.models.baselines.tuning import folds
+from gbst_core.models.holdout import folds
+from gbst_core.models.linear.proportional import RiskSet
 
 HORIZON = 12
 RANDOM = np.random.default_rng(5)

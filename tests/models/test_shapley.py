@@ -7,7 +7,7 @@ import pytest
 from benchmarks.shapley_oracles import brute_force, shapley_of, tree_explainer
 from data_samples.generate import simulate
 from gbst_core import GBST, Cancelled, InputError, make_model
-from gbst_core.analysis.reasons import needs_background
+from gbst_core.analysis.scoring.reasons import needs_background
 from gbst_core.models.recalibrated import Recalibrated
 
 X, Y = simulate(4000, seed=5)

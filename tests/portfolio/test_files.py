@@ -16,7 +16,7 @@ from pyxlsbwriter import XlsbWriter
 
 from gbst_core.errors import InputError
 from gbst_core.portfolio import MappingError, read_portfolio
-from gbst_core.portfolio.files import sheet_names
+from gbst_core.portfolio.files.detect import sheet_names
 from tests.portfolio.sas7bdat import PAGE, sas7bdat
 from tests.portfolio.test_spellings import assert_is, simulated
 

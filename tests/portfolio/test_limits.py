@@ -16,7 +16,8 @@ import pytest
 from pyarrow import parquet
 
 from gbst_core.errors import InputError
-from gbst_core.portfolio import files, limits, read_portfolio
+from gbst_core.portfolio import read_portfolio
+from gbst_core.portfolio.files import detect, limits
 
 MB = 1 << 20
 ROWS = b"1,2\n" * (MB // 4)
@@ -124,7 +125,7 @@ def test_an_archive_that_unpacks_past_the_size_limit_is_refused(read, monkeypatc
 
 
 def test_running_out_of_memory_later_is_said_plainly(write, monkeypatch):
-    monkeypatch.setattr(files, "read_delimited", lambda *_: np.empty(1 << 60, np.int8))
+    monkeypatch.setattr(detect, "read_delimited", lambda *_: np.empty(1 << 60, np.int8))
     with pytest.raises(InputError, match="not enough memory"):
         read_portfolio(write("a,b\n1,2\n"))
 

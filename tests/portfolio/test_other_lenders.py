@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from gbst_core.portfolio import MappingError
-from gbst_core.portfolio.statuses import meaning_of
+from gbst_core.portfolio.events.statuses import meaning_of
 
 N, NOW = 500, 54
 rng = np.random.default_rng(1)

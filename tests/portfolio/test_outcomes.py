@@ -2,7 +2,7 @@ import pytest
 
 from gbst_core.errors import InputError
 from gbst_core.portfolio import MappingError
-from gbst_core.portfolio.statuses import meaning_of
+from gbst_core.portfolio.events.statuses import meaning_of
 
 TAPE = """
     loan_id,issued,term,status,default_date,last_payment

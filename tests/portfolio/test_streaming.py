@@ -11,11 +11,12 @@ from pyarrow import parquet
 
 from data_samples import generate
 from gbst_core.cli import main
-from gbst_core.export import write_csv
-from gbst_core.portfolio import Mapping, scratch
-from gbst_core.portfolio.book import Log
-from gbst_core.portfolio.files import read_table
-from gbst_core.portfolio.parquet_batches import read_batches
+from gbst_core.portfolio import Mapping
+from gbst_core.portfolio.files import out_of_core
+from gbst_core.portfolio.files.columnar import read_batches
+from gbst_core.portfolio.files.detect import read_table
+from gbst_core.portfolio.portfolio import Log
+from gbst_core.utils.export import write_csv
 
 TAPE = generate.loan_tape(300)
 
@@ -32,10 +33,10 @@ def model(tmp_path_factory):
 def both(model, tmp_path, monkeypatch, capsys):
     def run(data, command="ecl", model=model, chunk=101):
         (tape := tmp_path / "tape").write_bytes(data)
-        output, found, begun, begin = tmp_path / "out.csv", [], [], scratch.begin
-        monkeypatch.setattr(scratch, "begin", lambda: begun.append(begin()))
+        output, found, begun, begin = tmp_path / "out.csv", [], [], out_of_core.begin
+        monkeypatch.setattr(out_of_core, "begin", lambda: begun.append(begin()))
         for size in (1 << 30, chunk):
-            monkeypatch.setenv(scratch.CHUNK_VARIABLE, str(size))
+            monkeypatch.setenv(out_of_core.CHUNK_VARIABLE, str(size))
             capsys.readouterr()
             failed = main([command, str(model), str(tape), "-o", str(output)])
             found.append(("".join(capsys.readouterr()), None if failed else output.read_bytes()))
@@ -130,12 +131,14 @@ def test_scratch_files_follow_the_size_of_a_parquet_file_not_its_groups(
 ):
     table = pa.table({"id": [f"L{n}" for n in range(4000)], "amount": np.arange(4000.0)})
     parquet.write_table(table, tmp_path / "tape", row_group_size=group)
-    stored, store = [], scratch._Scratch.store
+    stored, store = [], out_of_core._Scratch.store
     monkeypatch.setattr(
-        scratch._Scratch, "store", lambda self, data: stored.append(len(data)) or store(self, data)
+        out_of_core._Scratch,
+        "store",
+        lambda self, data: stored.append(len(data)) or store(self, data),
     )
-    monkeypatch.setenv(scratch.CHUNK_VARIABLE, "16000")
-    with scratch.allow_streaming(tmp_path):
+    monkeypatch.setenv(out_of_core.CHUNK_VARIABLE, "16000")
+    with out_of_core.allow_streaming(tmp_path):
         columns = read_table(tmp_path / "tape", Mapping(), Log()).columns
         assert pa.table(columns) == table
     assert columns["id"].num_chunks < 10

@@ -7,8 +7,8 @@ import sys
 
 import numpy as np
 
-from gbst_core.progress import Progress
-from gbst_core.workspace import worker
+from gbst_core import worker
+from gbst_core.utils.progress import Progress
 
 
 def never_return(job, portfolio, reporter):

@@ -24,23 +24,15 @@ from pathlib import Path
 import numpy as np
 
 from data_samples.generate import as_csv, duration_table
-from gbst_core import InputError, load_model
-from gbst_core.analysis.plan import Plan
-from gbst_core.analysis.reasons_wording import Wording
-from gbst_core.analysis.scenarios import Multiplier, Scenario
-from gbst_core.workspace import (
-    Project,
-    damage,
-    files,
-    history,
-    open_project,
-    report_job,
-    runs,
-    scenarios,
-    wording,
-    worker,
-)
-from gbst_core.workspace.jobs import FULL_DISK
+from gbst_core import InputError, load_model, worker
+from gbst_core.analysis.scenarios import jobs as scenarios_jobs
+from gbst_core.analysis.scenarios.definition import Multiplier, Scenario
+from gbst_core.analysis.scoring import jobs as scoring_jobs
+from gbst_core.analysis.scoring.wording import Wording
+from gbst_core.comparison.plan import Plan
+from gbst_core.report import standard_analysis
+from gbst_core.workspace import Project, files, history, open_project, runs
+from gbst_core.workspace.jobs.job import FULL_DISK
 
 COLUMNS = ["credit_score", "debt_to_income", "duration", "event"]
 FIRST, SECOND = (as_csv(duration_table(300, seed)[COLUMNS]) for seed in (1, 2))
@@ -128,15 +120,15 @@ class Save:
         shutil.copy(self.run.model_path("reference"), self.model)
 
     def do(self):
-        scenarios.save(self.project, self.stored, NEW)
-        wording.save(self.stored, Wording(currency="EUR"))
+        scenarios_jobs.save(self.project, self.stored, NEW)
+        scoring_jobs.save_wording(self.stored, Wording(currency="EUR"))
         self.run.choose_champion("reference")
         self.run.load_model("gbst").save(self.model)
         self.run.adopt(self.run.load_model("gbst"), "Adopted")
 
     def check(self, disaster):
-        assert scenarios.saved(self.project, self.stored) in ([OLD], [NEW])
-        assert wording.load(self.stored).currency in ("", "EUR")
+        assert scenarios_jobs.saved(self.project, self.stored) in ([OLD], [NEW])
+        assert scoring_jobs.load_wording(self.stored).currency in ("", "EUR")
         assert self.run.champion_warning() is None
         assert load_model(self.model).kind in ("reference", "gbst")
         models = {result.name for result in self.run.results()}
@@ -145,8 +137,11 @@ class Save:
             assert set(pairs["model"]) == models
 
     def check_whole(self):
-        assert scenarios.saved(self.project, self.stored) == [NEW]
-        assert (wording.load(self.stored).currency, self.run.champion()) == ("EUR", "reference")
+        assert scenarios_jobs.saved(self.project, self.stored) == [NEW]
+        assert (scoring_jobs.load_wording(self.stored).currency, self.run.champion()) == (
+            "EUR",
+            "reference",
+        )
         assert load_model(self.model).kind == "gbst" and self.run.adopted_models()
 
 
@@ -185,8 +180,8 @@ def main(folder, stride):
     base = open_project(folder / "base")
     stored = base.read(base.add_upload("first.csv", io.BytesIO(FIRST)))
     run = runs.Run(base.add_job(runs.KIND, stored, PLAN.to_dict()).folder)
-    report_job.train(run)
-    scenarios.save(base, stored, OLD)
+    standard_analysis.train(run)
+    scenarios_jobs.save(base, stored, OLD)
 
     def copy(name):
         return Project(shutil.copytree(folder / "base", folder / name) / "projects" / "default")
@@ -200,7 +195,7 @@ def main(folder, stride):
                 print(name, at, file=sys.stderr)
                 work = kind(project := copy(f"{name} {at}"))
                 strikes[name] += attempt(work, disaster, at) >= at
-                assert damage.left_out(project.folder) == []
+                assert files.left_out(project.folder) == []
                 assert run.id in [each.id for each in project.runs() if each.scored_models()]
                 history.events(project.folder)
                 work.check(disaster)

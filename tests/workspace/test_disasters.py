@@ -9,8 +9,9 @@ from pathlib import Path
 import pytest
 
 from gbst_core import InputError
-from gbst_core.analysis.plan import Plan
-from gbst_core.workspace import damage, report_job, runs
+from gbst_core.comparison.plan import Plan
+from gbst_core.report import standard_analysis
+from gbst_core.workspace import files, runs
 
 STRIDE = os.environ.get("GBST_DISASTER_STRIDE", "29")  # 1 strikes at every change to the disk
 
@@ -38,7 +39,7 @@ def cut_short(path):
 def run(project, stored):
     plan = Plan(6, {"reference": {}, "cox": {}})
     made = runs.Run(project.add_job(runs.KIND, stored, plan.to_dict()).folder)
-    report_job.train(made)
+    standard_analysis.train(made)
     return made
 
 
@@ -46,7 +47,7 @@ def test_a_damaged_record_takes_only_its_own_work_with_it(project, stored, run):
     other = project.add_job(runs.KIND, stored, run.settings)
     cut_short(other.folder / "job.json")
     assert project.runs() == [run]
-    assert damage.left_out(project.folder) == [f"jobs/{other.id}/job.json"]
+    assert files.left_out(project.folder) == [f"jobs/{other.id}/job.json"]
 
     cut_short(run.folder / "progress.json")
     assert run.status().state == "finished"
@@ -74,4 +75,4 @@ def test_the_same_file_again_mends_a_damaged_upload_and_portfolio(project, store
 
     assert project.read(project.add_upload(copy.name, copy)) == stored
     assert len(stored.load()) == 3000
-    assert damage.left_out(project.folder) == []
+    assert files.left_out(project.folder) == []

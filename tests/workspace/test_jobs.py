@@ -8,11 +8,13 @@ import numpy as np
 import pytest
 
 from gbst_core import InputError, load_model
-from gbst_core.analysis.comparison import Plan, compare
-from gbst_core.progress import LossPoint, Progress
-from gbst_core.workspace import Job, files, open_project, processes, supervisor
-from gbst_core.workspace.reporter import Reporter
-from gbst_core.workspace.turns import Turns
+from gbst_core.comparison.compare import compare
+from gbst_core.comparison.plan import Plan
+from gbst_core.utils.progress import LossPoint, Progress
+from gbst_core.workspace import Job, files, open_project
+from gbst_core.workspace.jobs import supervisor
+from gbst_core.workspace.jobs.job import Reporter
+from gbst_core.workspace.jobs.supervisor import Turns
 
 
 def wait_until(condition):
@@ -87,13 +89,13 @@ def test_cancel_stops_a_library_call_and_the_queue_moves_on(project, stored):
 
 @pytest.mark.usefixtures("awkward")
 def test_a_job_that_runs_out_of_memory_fails_alone(project, stored, monkeypatch):
-    monkeypatch.setenv(processes.MEMORY_VARIABLE, "2")
+    monkeypatch.setenv(supervisor.MEMORY_VARIABLE, "2")
     greedy, modest = (project.start_job(kind, stored, {}) for kind in ("greedy", "modest"))
     assert ended(greedy).state == "failed"
     assert greedy.status().message.startswith("Memory ran out")
     assert ended(modest).state == "finished"
     priority = files.read_record(modest.folder / "progress.json")["message"]
-    assert int(priority) == min(os.nice(0) + processes.NICENESS, 19)
+    assert int(priority) == min(os.nice(0) + supervisor.NICENESS, 19)
 
 
 def test_users_take_turns_and_each_job_knows_its_place():

@@ -1,6 +1,6 @@
 from data_samples.generate import loan_tape
 from gbst_core.workspace import open_project
-from gbst_core.workspace.offers import close_offer
+from gbst_core.workspace.portfolios import close_offer
 
 
 def test_next_months_tape_is_offered_the_mapping_without_its_as_of_date(tmp_path):

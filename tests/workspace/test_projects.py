@@ -7,25 +7,17 @@ import zipfile
 import numpy as np
 import pytest
 
-from gbst_core.analysis.plan import Plan
 from gbst_core.cli import main
+from gbst_core.comparison.plan import Plan
 from gbst_core.errors import InputError
 from gbst_core.models.registry import load_model
+from gbst_core.report import standard_analysis
 from gbst_core.samples import list_samples
-from gbst_core.workspace import (
-    Run,
-    Selection,
-    history,
-    open_project,
-    portfolios,
-    report_job,
-    sign_outs,
-    transfer,
-)
-from gbst_core.workspace import transfer_checks as checks
-from gbst_core.workspace.access import User, Workspace, acting_as
+from gbst_core.workspace import Run, Selection, archive, history, open_project, portfolios, serving
+from gbst_core.workspace.access import Workspace
+from gbst_core.workspace.archive import export_project, import_project
+from gbst_core.workspace.identity import User, acting_as
 from gbst_core.workspace.serving import Serving, is_loopback
-from gbst_core.workspace.transfer import export_project, import_project
 
 OWNER, OTHER = User.from_proxy("owner@example.com"), User.from_proxy("other@example.com")
 
@@ -45,7 +37,7 @@ def trained(tmp_path_factory):
         stored = project.read(project.add_upload(path.name, path))
         plan = Plan(horizon=6, models={"reference": {}}).to_dict()
         run = Run(project.add_job("comparison", stored, plan).folder)
-        report_job.train(run)
+        standard_analysis.train(run)
         project.add_job("scores", stored, {"run": run.id, "model": "reference"})
     with acting_as(OTHER):
         run.choose_champion("reference")
@@ -154,9 +146,9 @@ def test_the_commands_move_a_project_that_is_too_large_for_a_download(
     trained, tmp_path, monkeypatch, capsys
 ):
     project, run, _ = trained
-    assert transfer.fits_a_download(project)
-    monkeypatch.setattr(transfer, "LARGEST_DOWNLOAD", 1000)
-    assert not transfer.fits_a_download(project)
+    assert archive.fits_a_download(project)
+    monkeypatch.setattr(archive, "LARGEST_DOWNLOAD", 1000)
+    assert not archive.fits_a_download(project)
     flags = ["-o", str(tmp_path / "a.zip"), "--workspace", str(project.folder.parents[1])]
     assert main(["export", "Loans", *flags]) == 2
     assert f"{project.id} (Cards)" in capsys.readouterr().err
@@ -168,13 +160,13 @@ def test_the_commands_move_a_project_that_is_too_large_for_a_download(
 
 def test_a_sign_out_outlasts_a_restart_and_does_without_the_disk(tmp_path, monkeypatch):
     monkeypatch.setenv("GBST_WORKSPACE", str(tmp_path))
-    sign_outs.add(("issuer", "1", "noon"))
-    importlib.reload(sign_outs)
-    assert sign_outs.has(("issuer", "1", "noon")) and not sign_outs.has(("issuer", "1", "dusk"))
+    serving.add(("issuer", "1", "noon"))
+    importlib.reload(serving)
+    assert serving.has(("issuer", "1", "noon")) and not serving.has(("issuer", "1", "dusk"))
     (tmp_path / "file").touch()
     monkeypatch.setenv("GBST_WORKSPACE", str(tmp_path / "file"))
-    sign_outs.add(("issuer", "1", "dusk"))
-    assert sign_outs.has(("issuer", "1", "dusk"))
+    serving.add(("issuer", "1", "dusk"))
+    assert serving.has(("issuer", "1", "dusk"))
 
 
 @pytest.mark.parametrize(
@@ -231,7 +223,7 @@ def test_links_changed_tapes_cut_files_and_large_archives_are_refused(
     longer = rewritten(content, lambda n, d: (n, d + b"1" if "/file/" in n else d))
     refused(workspace, longer, "was changed")
     refused(workspace, io.BytesIO(content[:-100]), "damaged")
-    monkeypatch.setattr(checks, "MAX_BYTES", 1000)
+    monkeypatch.setattr(archive, "MAX_BYTES", 1000)
     refused(workspace, io.BytesIO(content), "unpacks to")
 
 
@@ -250,7 +242,7 @@ def test_an_incomplete_sign_in_file_is_refused(tmp_path):
 
 
 def test_streamlit_run_admits_nobody_beyond_loopback(monkeypatch):
-    from pages.parts import sign_in
+    from pages.shell import sign_in
 
     monkeypatch.setattr(sign_in.st, "user", type("Nobody", (), {"to_dict": dict}))
     for address, admitted in (("127.0.0.1", True), ("0.0.0.0", False), (None, False)):

@@ -8,7 +8,8 @@ import pytest
 
 from gbst_core import InputError, read_portfolio
 from gbst_core.samples import list_samples
-from gbst_core.workspace import Selection, files, open_project, supervisor
+from gbst_core.workspace import Selection, files, open_project
+from gbst_core.workspace.jobs import supervisor
 
 
 def assert_reads_back(project, path):

@@ -9,52 +9,47 @@ import numpy as np
 import pytest
 
 from gbst_core import load_model
+from gbst_core.analysis.expected_loss import jobs as expected_loss_jobs
+from gbst_core.analysis.explain import jobs as explain_jobs
+from gbst_core.analysis.fairness import jobs as fairness_jobs
+from gbst_core.analysis.protocols import jobs as protocols_jobs
+from gbst_core.analysis.scenarios import jobs as scenarios_jobs
+from gbst_core.analysis.scoring import jobs as scoring_jobs
+from gbst_core.analysis.tuning import jobs as tuning_jobs
+from gbst_core.analysis.validation import jobs as validation_jobs
 from gbst_core.models import storage
-from gbst_core.workspace import (
-    ablation,
-    alternatives,
-    attributes,
-    damage,
-    expected_loss,
-    explanations,
-    files,
-    grid,
-    open_project,
-    pdf_files,
-    protocols,
-    proxies,
-    report,
-    report_job,
-    scenarios,
-    scores,
-    studies,
-    validation,
-    wording,
-)
+from gbst_core.report import document, standard_analysis, stored_pdfs
+from gbst_core.workspace import files, open_project
 
 FIXTURES = sorted(path.parent for path in Path(__file__).parent.glob("stored/*/workspace.zip"))
 
 
 def stored_by(job, stored, run):
     """What the job's page would show: something true if it is there."""
-    gender = next(each for each in attributes.load(stored) if each.column == "gender")
-    segments = explanations.Segments("gender", "Female", "Male", True)
+    gender = next(each for each in fairness_jobs.load_attributes(stored) if each.column == "gender")
+    segments = explain_jobs.Segments("gender", "Female", "Male", True)
     return {
         "comparison": lambda: len(run.pairs("default")) and run.losses(),
-        protocols.KIND: lambda: protocols.stored_evaluation(job).results,
-        studies.SEARCH: lambda: studies.stored_search(job).trials,
-        studies.CONVERGENCE: lambda: studies.stored_convergence(job).losses.size,
-        studies.IMPORTANCE: lambda: studies.stored_importance(job),
-        explanations.SAMPLE: lambda: explanations.stored(run, job.settings["model"]),
-        explanations.GAP: lambda: explanations.stored_gap(run, "cox", segments),
-        proxies.PROXIES: lambda: proxies.stored_proxies(job).found,
-        proxies.GAP: lambda: proxies.stored_gap(stored, run, "cox", gender, ("Female", "Male")),
-        alternatives.KIND: lambda: alternatives.stored_alternatives(job).trials,
-        ablation.KIND: lambda: ablation.stored_ablation(job).results,
-        grid.KIND: lambda: grid.stored_grid(job).results,
-        scores.KIND: lambda: len(scores.table(job)) == scores.summary(job).loans > 0,
-        expected_loss.KIND: lambda: len(expected_loss.loans(run)),
-        report_job.KIND: lambda: report_job.run_of(job) == run and validation.stored(run),
+        protocols_jobs.KIND: lambda: protocols_jobs.stored_evaluation(job).results,
+        tuning_jobs.SEARCH: lambda: tuning_jobs.stored_search(job).trials,
+        tuning_jobs.CONVERGENCE: lambda: tuning_jobs.stored_convergence(job).losses.size,
+        explain_jobs.IMPORTANCE: lambda: explain_jobs.stored_importance(job),
+        explain_jobs.SAMPLE: lambda: explain_jobs.stored(run, job.settings["model"]),
+        explain_jobs.GAP: lambda: explain_jobs.stored_gap(run, "cox", segments),
+        fairness_jobs.PROXIES: lambda: fairness_jobs.stored_proxies(job).found,
+        fairness_jobs.GAP: lambda: fairness_jobs.stored_gap(
+            stored, run, "cox", gender, ("Female", "Male")
+        ),
+        fairness_jobs.ALTERNATIVES: lambda: fairness_jobs.stored_alternatives(job).trials,
+        fairness_jobs.ABLATION: lambda: fairness_jobs.stored_ablation(job).results,
+        fairness_jobs.GRID: lambda: fairness_jobs.stored_grid(job).results,
+        scoring_jobs.KIND: lambda: (
+            len(scoring_jobs.table(job)) == scoring_jobs.summary(job).loans > 0
+        ),
+        expected_loss_jobs.KIND: lambda: len(expected_loss_jobs.loans(run)),
+        standard_analysis.KIND: lambda: (
+            standard_analysis.run_of(job) == run and validation_jobs.stored(run)
+        ),
     }[job.kind]()
 
 
@@ -66,7 +61,7 @@ def test_a_stored_workspace_opens_whole(fixture, tmp_path):
         assert not re.search(r"/(tmp|home|work|Users)/", path.read_text("utf-8")), path
     figures, project = json.loads((fixture / "figures.json").read_text()), open_project(tmp_path)
     (stored,), (run,) = project.portfolios(), project.runs()
-    assert damage.left_out(project.folder) == []
+    assert files.left_out(project.folder) == []
     assert (len(stored.load()), project.selection().run) == (figures["loans"], run.id)
 
     held_out = stored.load().features.iloc[run.split().test]
@@ -78,15 +73,15 @@ def test_a_stored_workspace_opens_whole(fixture, tmp_path):
         np.testing.assert_allclose(predicted, run.result(name).cif, atol=1e-6)
 
     assert (run.champion(), run.champion_warning()) == ("gbst", None)
-    assert scenarios.saved(project, stored)[0].multipliers[0].factor == 1.5
-    assert wording.load(stored).columns["credit_score"].name == "Bureau score"
-    assert pdf_files.choices(run).comments == {"summary": "Simulated loans."}
-    assert expected_loss.last(run).totals["provision"] == figures["provision"]
+    assert scenarios_jobs.saved(project, stored)[0].multipliers[0].factor == 1.5
+    assert scoring_jobs.load_wording(stored).columns["credit_score"].name == "Bureau score"
+    assert stored_pdfs.choices(run).comments == {"summary": "Simulated loans."}
+    assert expected_loss_jobs.last(run).totals["provision"] == figures["provision"]
     assert sorted({job.kind for job in project.jobs()}) == figures["kinds"]
     for job in project.jobs():
         assert job.status().state == "finished"
         assert stored_by(job, stored, run), job.kind
-    assert len(report.document(run).sections) > 5
+    assert len(document.document(run).sections) > 5
 
 
 def test_each_format_version_has_a_fixture():

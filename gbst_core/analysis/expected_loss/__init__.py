@@ -1,7 +1,7 @@
 """Expected credit loss under IFRS 9 or CECL."""
 
-from gbst_core.analysis.expected_loss.result import Result
-from gbst_core.analysis.expected_loss.running import expected_loss, read_loans
+from gbst_core.analysis.expected_loss.ecl import expected_loss, read_loans
+from gbst_core.analysis.expected_loss.results import Result
 from gbst_core.analysis.expected_loss.settings import Settings
 
 __all__ = ["Result", "Settings", "expected_loss", "read_loans"]

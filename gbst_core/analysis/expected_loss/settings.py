@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from gbst_core.analysis.scenarios import Scenario
+from gbst_core.analysis.scenarios.definition import Scenario
 from gbst_core.errors import InputError
 from gbst_core.outcomes import MAX_MONTHS
-from gbst_core.portfolio.current_columns import LABELS
+from gbst_core.portfolio.loan_status import LABELS
 
 VERSION = 1
 SCHEDULES = ("annuity", "linear", "bullet")

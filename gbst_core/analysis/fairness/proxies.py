@@ -1,22 +1,31 @@
-"""How well the remaining columns predict a dropped attribute, and which columns do it."""
+"""How well the remaining columns predict a dropped attribute, and which columns do it.
+
+The proxies of every dropped attribute of a portfolio.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from statistics import NormalDist
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from gbst_core.analysis.explanation.sample import draw
-from gbst_core.analysis.explanation.values import quantile_groups
+from gbst_core.analysis.explain.shap import draw, quantile_groups
+from gbst_core.analysis.fairness.ablation.results import USUAL
+from gbst_core.analysis.fairness.attributes import Attributes, groups_of
+from gbst_core.errors import InputError
 from gbst_core.metrics.estimate import standard_error
 from gbst_core.metrics.inputs import Z_95
 from gbst_core.models.schema import FeatureSchema
-from gbst_core.progress import Progress, ProgressCallback, ignore_progress
-from gbst_core.words import listed
+from gbst_core.utils.formatting import listed
+from gbst_core.utils.progress import Progress, ProgressCallback, ignore_progress, nth_part
+
+if TYPE_CHECKING:
+    from gbst_core.comparison.split import Split
+    from gbst_core.portfolio import Portfolio
 
 MOST_LEARNED, MOST_TESTED = 20_000, 5_000
 FEWEST_LOANS = 20  # of a group, both among those learned from and among those tested
@@ -225,3 +234,56 @@ def _by_itself(
     counts = np.tile(_PRIOR_LOANS * np.bincount(known) / len(known), (_BINS + 2, 1))
     np.add.at(counts, (bins[: len(learn)], known), 1)
     return np.asarray((counts / counts.sum(axis=1, keepdims=True))[bins[len(learn) :]])
+
+
+@dataclass(frozen=True)
+class ProxyReport:
+    found: list[Proxies]
+
+    def summary(self) -> list[str]:
+        return [each.finding for each in self.found]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"attributes": [each.to_dict() for each in self.found]}
+
+
+def usually_dropped(attributes: Attributes) -> list[str]:
+    """Those of the ablation's last step, or all where the portfolio has none of them."""
+    return [kind for kind in USUAL if attributes.of(kind)] or attributes.kinds
+
+
+def groups_by(
+    kind: str, attributes: Attributes, book: Portfolio, table: pd.DataFrame | None
+) -> pd.Categorical:
+    if (attribute := attributes.of(kind)) is None:
+        known = ", ".join(attributes.kinds)
+        remedy = f"Choose from: {known}." if known else "Name the sensitive columns first."
+        raise InputError(f"No sensitive column holds '{kind}'. {remedy}")
+    return groups_of(attribute, book, table)
+
+
+def report_proxies(
+    book: Portfolio,
+    split: Split,
+    attributes: Attributes,
+    table: pd.DataFrame | None = None,
+    kinds: Sequence[str] | None = None,
+    seed: int = 0,
+    progress: ProgressCallback = ignore_progress,
+    on_found: Callable[[ProxyReport], None] | None = None,
+    earlier: Sequence[Proxies] = (),
+) -> ProxyReport:
+    """Drop all of `kinds`, and predict each from the features that are left: learned on the
+    training loans, measured on the held-out ones. `table` is `attribute_table`'s."""
+    kinds = usually_dropped(attributes) if kinds is None else kinds
+    remaining = book.features.drop(columns=attributes.columns_of(*kinds), errors="ignore")
+    found = list(earlier)
+    for at in range(len(found), len(kinds)):
+        groups = groups_by(kinds[at], attributes, book, table)
+        within = nth_part(progress, at, len(kinds))
+        found.append(
+            find_proxies(remaining, groups, split.train, split.test, kinds[at], seed, within)
+        )
+        if on_found:
+            on_found(ProxyReport(found))
+    return ProxyReport(found)

@@ -1,21 +1,36 @@
-"""Means over the folds, tested against the champion: the GBST paper's Tables 3 and 4."""
+"""Means over the folds, tested against the champion: the GBST paper's Tables 3 and 4.
 
-from collections.abc import Callable
-from typing import Any
+One or two hold-outs: their figures side by side, their paired tests and their verdicts.
+
+Means and paired t-tests over folds, plain and allowing for shared training loans.
+
+The plain variance of a mean over k folds is s²/k. Folds share training loans, so that is too
+small; Nadeau and Bengio's is s²(1/k + overlap), with `overlap` test loans per training loan.
+
+All that a protocol found, in strict JSON.
+
+Whether the champion's lead over the folds is more than noise, in words.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import asdict
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from gbst_core import metrics
-from gbst_core.analysis.measures import MEASURES
 from gbst_core.analysis.protocols.evaluation import Evaluation
-from gbst_core.analysis.protocols.statistics import mean_over_folds, stars
-from gbst_core.analysis.results import Scores
-from gbst_core.words import p_text
+from gbst_core.comparison.plan import FORMAT_VERSION
+from gbst_core.comparison.results import MEASURES, Scores, columns_of, to_records
+from gbst_core.comparison.significance import against, verdict
+from gbst_core.utils.formatting import listed, p_text
 
 STARS = "* p < 0.05, ** p < 0.01, *** p < 0.001"
 BLANK = "–"
 _MONTHS_SHOWN = 12
+
+LEVEL = 0.05
 
 
 def means(
@@ -166,3 +181,184 @@ def number(value: float, digits: int, sign: str = "") -> str:
 
 def interval(low: float, high: float, digits: int) -> str:
     return f"{low:.{digits}f} to {high:.{digits}f}" if np.isfinite(low) else BLANK
+
+
+def side_by_side(evaluation: Evaluation, cause: str, figure: str = "c_index") -> pd.DataFrame:
+    """For a reader: a row for each model, the best first, and columns for each hold-out."""
+    measure, table = MEASURES[figure], evaluation.per_fold(cause)
+    table = table.sort_values(["fold", figure], ascending=[True, not measure.higher_is_better])
+    rows: dict[str, dict[str, str]] = {}
+    for row in table.to_dict("records"):
+        value, low, high = (row[column] for column in columns_of(figure))
+        cells = rows.setdefault(row["model"], {"Model": row["label"]})
+        cells[row["fold_label"]] = "Failed" if row["error"] else number(value, measure.decimals)
+        cells[f"{row['fold_label']}, 95% interval"] = interval(low, high, measure.decimals)
+    values = table.pivot(index="model", columns="fold", values=figure)
+    if values.shape[1] == 2:
+        for name, gap in (values[2] - values[1]).items():
+            rows[str(name)]["Random minus out of time"] = number(gap, measure.decimals, "+")
+    return pd.DataFrame(rows.values()).fillna("")
+
+
+def hold_out_tests(evaluation: Evaluation, champion: str, cause: str) -> dict[str, pd.DataFrame]:
+    """`significance.paired_tests` of each finished hold-out on which the champion was scored."""
+    return {
+        label: against(pairs[cause], champion)
+        for label, pairs in evaluation.pairs.items()
+        if (pairs[cause]["model"] == champion).any()
+    }
+
+
+def hold_out_verdicts(evaluation: Evaluation, champion: str, cause: str) -> list[str]:
+    words = [
+        f"{label}: {verdict(pairs[cause], champion, cause)}"
+        for label, pairs in evaluation.pairs.items()
+    ]
+    table = evaluation.per_fold(cause)
+    # The model with no covariates ranks nothing, and would only dilute the mean.
+    values = table[table["model"] != "reference"].pivot(
+        index="label", columns="fold", values="c_index"
+    )
+    if len(evaluation.pairs) == 2 and len(both := values.dropna()):
+        gap, (by_time, at_random) = (both[2] - both[1]).mean(), both.idxmax()
+        order = (
+            f"Both put {by_time} first."
+            if by_time == at_random
+            else f"It would pick {at_random}, where out of time picks {by_time}."
+        )
+        words.append(
+            f"On average the random split gives a C-index {abs(gap):.4f} "
+            f"{'higher' if gap > 0 else 'lower'}. {order} The two test different loans, so "
+            "part of any gap is chance."
+        )
+    return words
+
+
+def tests_text(tests: pd.DataFrame, measures: Iterable[str] = tuple(MEASURES)) -> pd.DataFrame:
+    """`significance.paired_tests`, written out for a reader."""
+    rows = []
+    for row in tests[tests["measure"].isin(list(measures))].to_dict("records"):
+        measure = MEASURES[row["measure"]]
+        rows.append(
+            {
+                "Figure": measure.label,
+                "Model": row["label"],
+                "Against champion": number(row["difference"], measure.decimals, "+"),
+                "95% interval": interval(row["low"], row["high"], measure.decimals),
+                "p (Holm)": p_text(row["p_holm"]),
+                "Reading": row["reading"],
+                "Test": row["test"],
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+class Mean(NamedTuple):
+    """With its 95% interval and the two-sided p-value against zero; NaN under two folds."""
+
+    value: float
+    low: float
+    high: float
+    p: float
+    folds: int
+
+
+def mean_over_folds(values: np.ndarray, overlap: float = 0.0) -> Mean:
+    """Folds with NaN are left out. An `overlap` of 0 gives the plain t interval and test."""
+    from scipy.special import stdtr, stdtrit
+
+    values = values[np.isfinite(values)]
+    folds = len(values)
+    if folds < 2:
+        return Mean(float(values[0]) if folds else np.nan, np.nan, np.nan, np.nan, folds)
+    mean, error = float(values.mean()), float(np.sqrt(values.var(ddof=1) * (1 / folds + overlap)))
+    p = 2 * stdtr(folds - 1, -abs(mean) / error) if error else mean == 0
+    half = float(stdtrit(folds - 1, 1 - LEVEL / 2)) * error
+    return Mean(mean, mean - half, mean + half, float(p), folds)
+
+
+def stars(p: float) -> str:
+    return "*" * sum(p < level for level in (LEVEL, 0.01, 0.001))
+
+
+def summarise(evaluation: Evaluation, champion: str) -> dict[str, Any]:
+    return {
+        "version": FORMAT_VERSION,
+        "plan": evaluation.plan.to_dict(),
+        "protocol": asdict(evaluation.protocol),
+        "champion": champion,
+        "folds": [asdict(fold) for fold in evaluation.folds],
+        "causes": {cause: _findings(evaluation, champion, cause) for cause in evaluation.causes},
+        "notes": evaluation.notes(),
+        "failures": evaluation.failures(),
+    }
+
+
+def _findings(evaluation: Evaluation, champion: str, cause: str) -> dict[str, Any]:
+    per_fold = to_records(evaluation.per_fold(cause))
+    if not evaluation.protocol.unit:
+        tests = hold_out_tests(evaluation, champion, cause)
+        return {
+            "verdict": " ".join(hold_out_verdicts(evaluation, champion, cause)),
+            "per_fold": per_fold,
+            "tests": {label: to_records(table) for label, table in tests.items()},
+        }
+    return {
+        "verdict": fold_verdict(evaluation, champion, cause),
+        "per_fold": per_fold,
+        "means": {name: to_records(means(evaluation, champion, cause, name)) for name in MEASURES},
+        "monthly": {
+            form: to_records(monthly_means(evaluation, champion, cause, form == "at_risk"))
+            for form in ("cumulative", "at_risk")
+        },
+    }
+
+
+def fold_verdict(
+    evaluation: Evaluation, champion: str, cause: str = "default", figure: str = "c_index"
+) -> str:
+    """It rests on the corrected t-test after Holm, and says where the paper's test differs."""
+    table, units = means(evaluation, champion, cause, figure), f"{evaluation.protocol.unit}s"
+    own = table[(table["model"] == champion) & (table["folds"] > 0)]
+    if own.empty:
+        return f"The champion has no figure for {cause}, so nothing is tested against it."
+    name, folds = own["label"].iloc[0], own["folds"].iloc[0]
+    if folds < 2:
+        return f"{name} has been scored only once. A test needs at least two {units}."
+    measure = MEASURES[figure]
+    what, digits, sign = measure.label, measure.decimals, 1 if measure.higher_is_better else -1
+    share = "" if folds == len(evaluation.folds) else f" of the {len(evaluation.folds)}"
+    words = [
+        f"Over {folds}{share} {units}, {name} has a mean {what} of "
+        f"{own['mean'].iloc[0]:.{digits}f} for {cause}."
+    ]
+    rivals = table[table["p_holm"].notna()]
+    sure, better = rivals["p_holm"] < LEVEL, sign * rivals["difference"] > 0
+    for rows, sentence in (
+        (rivals[sure & better], "It is behind {} by more than noise."),
+        (rivals[~sure & better], "It is behind {}, but within noise."),
+        (rivals[~sure & ~better], "Its lead over {} is within noise."),
+        (rivals[sure & ~better], "Its lead over {} is more than noise."),
+    ):
+        if len(rows):
+            words.append(sentence.format(_rivals(rows, digits)))
+    if rivals.empty:
+        words.append("No other model can be tested against it.")
+    if len(doubtful := rivals[~sure & (rivals["plain_p_holm"] < LEVEL)]):
+        words.append(
+            f"The paper's plain t-test would call the gap to {_rivals(doubtful)} significant, "
+            f"but it ignores that the {units} share training loans."
+        )
+    if not evaluation.complete:
+        words.append(f"Not all {units} are in, so this may change.")
+    elif table.loc[table["folds"] > 0, "folds"].nunique() > 1:
+        words.append(f"Some means cover fewer {units}; each test uses those that both models have.")
+    return " ".join(words)
+
+
+def _rivals(rows: pd.DataFrame, digits: int = 0) -> str:
+    names = [
+        f"{label} ({abs(gap):.{digits}f})" if digits else label
+        for label, gap in zip(rows["label"], rows["difference"], strict=True)
+    ]
+    return listed(names)

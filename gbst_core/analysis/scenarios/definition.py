@@ -1,19 +1,46 @@
-"""A scenario as the analyst defines it, and its JSON."""
+"""A scenario as the analyst defines it, and its JSON.
+
+What a column is, judged by its name and values: a rate, or an amount at risk.
+"""
+
+from __future__ import annotations
 
 import json
 import math
+import re
 from dataclasses import asdict, dataclass, fields
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import pandas as pd
+
+from gbst_core.analysis.explain.shap import is_number
 from gbst_core.errors import InputError
 from gbst_core.outcomes import CAUSES, MAX_MONTHS
+
+if TYPE_CHECKING:
+    from gbst_core.models.schema import FeatureSchema
 
 VERSION = 1
 HOWS = ("scale", "shift", "points", "set")
 CLOCKS = ("ahead", "on_book")
 LONGEST_NAME = 80
+
+_RATE = re.compile(
+    r"\b(rate|interest|apr|coupon|margin|ratio|pct|percent|percentage|dti|c?ltv|util\w*)\b"
+    r"|\b(debt|loan) to (income|value)\b"
+)
+_LARGEST_FRACTION, _LARGEST_PERCENTAGE = 1.5, 1000
+# The likeliest first.
+_EXPOSURES = (
+    r"\b(exposure|ead)\b",
+    r"^(current |outstanding |loan )?(balance|principal)$",
+    r"^(funded|disbursed|financed) (amount|amnt|amt)$",
+    r"\b(loan|credit|orig|original) (amount|amnt|amt|size|upb|principal|balance)\b",
+    r"^(amount|amnt|amt|amt credit|loan|upb|disbursement gross)$",
+    r"\b(limit bal|credit limit|applied amount)\b",
+)
 
 
 @dataclass(frozen=True)
@@ -147,7 +174,7 @@ class Scenario:
         return text + "\n"
 
     @classmethod
-    def from_dict(cls, saved: Any) -> "Scenario":
+    def from_dict(cls, saved: Any) -> Scenario:
         if not isinstance(saved, dict) or "version" not in saved or "name" not in saved:
             raise InputError(
                 "This is not a scenario: it needs a 'version' and a 'name'. "
@@ -165,7 +192,7 @@ class Scenario:
         return _build(cls, settings, "the top level")
 
     @classmethod
-    def from_json(cls, text: str | bytes) -> "Scenario":
+    def from_json(cls, text: str | bytes) -> Scenario:
         try:
             saved = json.loads(text)
         except (ValueError, RecursionError) as error:
@@ -173,7 +200,7 @@ class Scenario:
         return cls.from_dict(saved)
 
     @classmethod
-    def load(cls, path: str | Path) -> "Scenario":
+    def load(cls, path: str | Path) -> Scenario:
         try:
             return cls.from_json(Path(path).read_bytes())
         except OSError as error:
@@ -202,3 +229,31 @@ def _is_number(value: Any) -> bool:
 def _require(holds: bool, problem: str) -> None:
     if not holds:
         raise InputError(f"In the scenario, {problem}.")
+
+
+def is_rate(schema: FeatureSchema, column: str) -> bool:
+    if column not in schema.ranges:
+        return False
+    return bool(_RATE.search(_words(column))) and schema.ranges[column][1] <= _LARGEST_PERCENTAGE
+
+
+def point_size(schema: FeatureSchema, column: str) -> float:
+    """One percentage point: 0.01 where training held rates like 0.112, and 1 where like 11.2."""
+    largest = max(map(abs, schema.ranges.get(column, [0.0])))
+    return 0.01 if largest <= _LARGEST_FRACTION else 1.0
+
+
+def exposure_columns(features: pd.DataFrame) -> list[str]:
+    """The columns that could weigh loans."""
+    return [
+        str(name) for name, values in features.items() if is_number(values) and values.max() > 0
+    ]
+
+
+def guess_exposure(features: pd.DataFrame) -> str | None:
+    names = exposure_columns(features)
+    return next((n for sign in _EXPOSURES for n in names if re.search(sign, _words(n))), None)
+
+
+def _words(name: str) -> str:
+    return re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", name).lower().strip()

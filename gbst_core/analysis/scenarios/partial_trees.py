@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from gbst_core.models.gbst import GBST
+from gbst_core.models.gbst.model import GBST
 from gbst_core.models.schema import FeatureSchema
-from gbst_core.threads import map_threads, row_blocks, thread_count
 from gbst_core.trees.ensemble import Ensemble
 from gbst_core.trees.layout import NO_SPLIT
+from gbst_core.utils.threads import map_threads, row_blocks, thread_count
 
 _BLOCK = 2048
 

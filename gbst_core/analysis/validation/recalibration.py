@@ -4,14 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gbst_core.analysis.validation.result import last_testable_month
-from gbst_core.analysis.validation.sample import LOANS_AT_ONCE, Sample
+from gbst_core.analysis.validation.statistics import LOANS_AT_ONCE, Sample
+from gbst_core.analysis.validation.validate import last_testable_month
 from gbst_core.errors import InputError
 from gbst_core.models.base import LifetimeModel
-from gbst_core.models.curves import accumulate
+from gbst_core.models.hazards import accumulate
 from gbst_core.models.recalibrated import Recalibrated, shift_default
 from gbst_core.outcomes import as_terms
-from gbst_core.threads import row_blocks
+from gbst_core.utils.threads import row_blocks
 
 _WIDEST_SHIFT = 12.0
 

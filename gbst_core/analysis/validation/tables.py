@@ -1,159 +1,101 @@
-"""The figures of a validation, as tables of numbers."""
+"""A validation's tables under their headings: as numbers to download, and as text to print."""
 
+from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from gbst_core.analysis.validation.grades import Scale
-from gbst_core.analysis.validation.sample import Sample
-from gbst_core.errors import InputError
-from gbst_core.metrics import calibration, stability
-from gbst_core.metrics.estimate import difference, holm
-from gbst_core.metrics.separation import auc_interval
+from gbst_core.analysis.validation.statistics import SCORE
+from gbst_core.analysis.validation.traffic_lights import grade_p_values
+from gbst_core.analysis.validation.validate import Validation
+from gbst_core.utils.formatting import p_text
 
-SCORE, FEATURE = "score", "feature"
-FEWEST_EXPECTED = 1.0  # defaults in a group, below which chi-square is no guide
-_MOST_OF_A_VINTAGE = 0.5
-
-
-def grade_table(sample: Sample, scale: Scale, month: int) -> pd.DataFrame:
-    """A row for each grade, empty ones too."""
-    codes = scale.assign(sample.curves[:, scale.month - 1]).codes
-    parts = sample.defaulted(month), sample.curves[:, month - 1], sample.expected(month)
-    rows = [_compare(sample, month, codes == at, *parts) for at in range(len(scale.names))]
-    table = pd.DataFrame(rows).assign(month=month, grade=scale.names, upper=scale.upper)
-    counts = _counts(table)
-    return table.assign(
-        share=table["loans"] / len(sample),
-        jeffreys=calibration.jeffreys_test(*counts),
-        binomial=calibration.binomial_test(*counts),
-    )
+_COUNT, _PERCENT, _FIGURE = "{:,.0f}".format, "{:.2%}".format, "{:.3f}".format
+_RATES = {
+    "loans": "Loans",
+    "censored": "Censored",
+    "defaults": "Defaults",
+    "expected": "Expected",
+    "predicted": "Predicted PD",
+    "observed": "Observed PD",
+}
+_FORMATS: dict[str, Callable[[Any], str]] = {
+    **dict.fromkeys(("Loans", "Censored", "Defaults", "Month"), _COUNT),
+    **dict.fromkeys(("Predicted PD", "Observed PD", "PD up to", "Training", "Now"), _PERCENT),
+    **dict.fromkeys(("Jeffreys p", "Binomial p", "p-value"), p_text),
+    "Expected": "{:,.1f}".format,
+}
 
 
-def fit_row(sample: Sample, grades: pd.DataFrame, month: int) -> dict[str, Any]:
-    """The tests of all grades together."""
-    parts = sample.defaulted(month), sample.curves[:, month - 1], sample.expected(month)
-    row = {"month": month, **_compare(sample, month, np.ones(len(sample), bool), *parts)}
-    line = calibration.calibration_line(*parts)
-    for name, found in zip(("intercept", "slope"), line, strict=True):
-        row |= {name: found.value, f"{name}_se": found.se, f"{name}_p": found.p_value}
-    groups = _pooled(grades)
-    chi_square = calibration.hosmer_lemeshow(*_counts(groups)) if len(groups) else (np.nan,) * 3
-    row |= dict(zip(("chi_square", "degrees", "chi_square_p"), chi_square, strict=True))
-    row |= {"inversions": 0, "inversion_p": np.nan, "inverted": ""}
-    if len(used := grades[grades["observed"].notna()]) > 1:
-        worth = (used["loans"] * used["in_view"]).to_numpy()
-        p_values = calibration.inversion_tests(used["observed"].to_numpy() * worth, worth)
-        at = int(p_values.argmin())
-        row["inversions"] = int((np.diff(used["observed"]) < 0).sum())
-        row["inversion_p"] = float(holm(p_values)[at])
-        row["inverted"] = " and ".join(used["grade"].iloc[at : at + 2])
-    return row
+def light_rows(found: Validation) -> pd.DataFrame:
+    rows = [(x.title, x.month, x.light, x.figure, x.rule, x.meaning) for x in found.lights]
+    return pd.DataFrame(rows, columns=["Check", "Month", "Light", "Figure", "Threshold", "Meaning"])
 
 
-def vintage_table(sample: Sample) -> pd.DataFrame:
-    """Each vintage at the horizon, or at the last month that half of its loans have reached."""
-    if sample.issued is None or np.isnat(sample.issued).all():
-        return pd.DataFrame()
-    dates = pd.DatetimeIndex(sample.issued.astype("datetime64[s]"))
-    periods = (dates.to_period(unit) for unit in "YQ")
-    vintages = next((each for each in periods if each.nunique() >= 4), dates.to_period("M"))
-    codes, names = pd.factorize(vintages, sort=True)
-    rows, by_month = [], {}
-    for code in np.unique(codes):
-        members = codes == code
-        month = sample.month_reached(_MOST_OF_A_VINTAGE, members)
-        if month not in by_month:
-            by_month[month] = (
-                sample.defaulted(month),
-                sample.curves[:, month - 1],
-                sample.expected(month),
-            )
-        name = str(names[code]).replace("Q", " Q") if code >= 0 else "Undated"
-        found = _compare(sample, month, members, *by_month[month])
-        rows.append({"vintage": name, "month": month, **found})
-    table = pd.DataFrame(rows)
-    return table.assign(binomial=calibration.two_sided_binomial_test(*_counts(table)))
+def grade_rows(found: Validation, month: int) -> pd.DataFrame:
+    rows = found.grades[found.grades["month"] == month]
+    lights = [found.settings.light("jeffreys", p) for p in grade_p_values(rows, "jeffreys")]
+    bound = {"upper": "PD up to"} if month == found.scale.month else {}
+    tests = {"jeffreys": "Jeffreys p", "binomial": "Binomial p"}
+    return _headed(rows, {"grade": "Grade", **bound, **_RATES, **tests}).assign(Light=lights)
 
 
-def discrimination_row(development: Sample, sample: Sample, month: int) -> dict[str, Any]:
-    row: dict[str, Any] = {"month": month}
-    errors = []
-    for name, each in (("before", development), ("now", sample)):
-        try:
-            auc = auc_interval(each.outcomes, each.curves[:, month - 1], month)
-            value, low, high, se = auc.value, auc.low, auc.high, auc.se
-        except InputError:  # no defaults, or nothing else
-            value = low = high = se = np.nan
-        row |= {name: value, f"{name}_low": low, f"{name}_high": high}
-        errors.append(se)
-    fall, se = row["before"] - row["now"], float(np.linalg.norm(errors))
-    p_value = np.nan if np.isnan(fall) else difference(fall, se).p_value
-    return row | {"fall": fall, "p_value": p_value}
+def fit_rows(found: Validation) -> pd.DataFrame:
+    line = {"intercept": "Intercept", "intercept_se": "Intercept SE"}
+    line |= {"slope": "Slope", "slope_se": "Slope SE"}
+    return _headed(found.fit, {"month": "Month", **_RATES, **line})
 
 
-def stability_tables(
-    development: Sample, sample: Sample, month: int
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The PSI of the score and of each feature, largest first, and the bins behind them."""
-    scores = [pd.Series(100 * each.curves[:, month - 1]).round(9) for each in (development, sample)]
-    pairs = [(SCORE, "PD (%)", scores[0], scores[1])]
-    pairs += [(FEATURE, str(n), old, sample.features[n]) for n, old in development.features.items()]
-    rows, bins = [], []
-    for kind, name, old, new in pairs:
-        table = stability.binned(old, new)
-        before, now = table["before"].to_numpy(float), table["now"].to_numpy(float)
-        terms = stability.psi_terms(before, now)
-        shares = {"before": before / before.sum(), "now": now / now.sum()}
-        bins.append(table.assign(kind=kind, column=name, psi=terms, **shares))
-        moved, chance = table["bin"].iloc[terms.argmax()], stability.psi_by_chance(before, now)
-        rows.append((kind, name, terms.sum(), chance, moved))
-    summary = pd.DataFrame(rows, columns=["kind", "column", "psi", "by_chance", "moved"])
-    summary = summary.sort_values(["kind", "psi"], ascending=False, ignore_index=True)
-    return summary, pd.concat(bins, ignore_index=True)
+def vintage_rows(found: Validation) -> pd.DataFrame:
+    lights = [found.settings.light("vintages", p) for p in found.vintages["binomial"]]
+    headings = {"vintage": "Vintage", "month": "Month", **_RATES, "binomial": "Binomial p"}
+    return _headed(found.vintages, headings).assign(Light=lights)
 
 
-def _compare(
-    sample: Sample,
-    month: int,
-    members: np.ndarray,
-    defaulted: np.ndarray,
-    predicted: np.ndarray,
-    expected: np.ndarray,
-) -> dict[str, Any]:
-    """`observed` is the defaults over the loans, each counted for the part of its PD in view."""
-    assert sample.outcomes is not None
-    loans, defaults = int(members.sum()), int(defaulted[members].sum())
-    cut_short = sample.outcomes.unknown_at(month)
-    row: dict[str, Any] = {"loans": loans, "defaults": defaults}
-    row |= {"censored": int(cut_short[members].sum()), "expected": float(expected[members].sum())}
-    row |= dict.fromkeys(("predicted", "in_view", "observed", "low", "high"), np.nan)
-    if not loans:
-        return row
-    total = float(predicted[members].sum())
-    in_view = row["expected"] / total if total else float(sample.in_view[members, :month].mean())
-    row |= {"predicted": total / loans, "in_view": in_view}
-    if in_view > 0:
-        seen = (defaults / loans, *calibration.jeffreys_interval(defaults, loans))
-        for name, rate in zip(("observed", "low", "high"), seen, strict=True):
-            row[name] = min(float(rate) / in_view, 1.0)
-    return row
+def discrimination_rows(found: Validation) -> pd.DataFrame:
+    rows = found.discrimination
+    rows = rows.assign(old=2 * rows["before"] - 1, new=2 * rows["now"] - 1)
+    headings = {"month": "Month", "before": "AUC at development", "now": "AUC now"}
+    headings |= {"now_low": "95% from", "now_high": "95% to", "p_value": "p-value"}
+    headings |= {"old": "Gini at development", "new": "Gini now"}
+    lights = [each.light for each in found.lights if each.key == "discrimination"]
+    return _headed(rows, headings).assign(Light=lights)
 
 
-def _counts(table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    loans = table["loans"].to_numpy(int)
-    chance = table["expected"].to_numpy(float) / np.maximum(loans, 1)
-    known = table["observed"].notna() if "observed" in table else loans > 0
-    return table["defaults"].to_numpy(int), loans, np.where(known, np.minimum(chance, 1), np.nan)
+def stability_rows(found: Validation) -> pd.DataFrame:
+    rows = found.stability
+    keys = ["score_psi" if kind == SCORE else "feature_psi" for kind in rows["kind"]]
+    headings = {"column": "Column", "psi": "PSI", "by_chance": "By chance up to"}
+    lights = list(map(found.settings.light, keys, rows["psi"]))
+    return _headed(rows, headings | {"moved": "Bin that moved most"}).assign(Light=lights)
 
 
-def _pooled(grades: pd.DataFrame) -> pd.DataFrame:
-    """A grade that expects too few defaults joins the next."""
-    group, waiting, groups = 0, 0.0, []
-    for expected in grades["expected"]:
-        groups.append(group)
-        if (waiting := waiting + expected) >= FEWEST_EXPECTED:
-            group, waiting = group + 1, 0.0
-    table = grades[["defaults", "loans", "expected"]].groupby(np.minimum(groups, group - 1)).sum()
-    return table if group else table.iloc[:0]
+def bin_rows(found: Validation, at: int) -> pd.DataFrame:
+    """The bins of one row of `found.stability`."""
+    row, bins = found.stability.iloc[at], found.bins
+    rows = bins[(bins["kind"] == row["kind"]) & (bins["column"] == row["column"])]
+    return _headed(rows, {"bin": "Bin", "before": "Training", "now": "Now", "psi": "Part of PSI"})
+
+
+def as_text(rows: pd.DataFrame) -> pd.DataFrame:
+    def cells(column: pd.Series) -> list[str]:
+        write = _FORMATS.get(str(column.name), _FIGURE if column.dtype.kind == "f" else str)
+        return ["–" if pd.isna(value) else write(value) for value in column]
+
+    return pd.DataFrame({name: cells(column) for name, column in rows.items()})
+
+
+def tables(found: Validation) -> dict[str, pd.DataFrame]:
+    """Every table that the loans allow, as text, by title."""
+    made = {"Traffic lights": light_rows(found)}
+    made |= {f"Grades: default {found.by(m)}": grade_rows(found, m) for m in found.months}
+    if found.months:
+        made |= {"All grades": fit_rows(found), "Discrimination": discrimination_rows(found)}
+    if len(found.vintages):
+        made["Backtest by vintage"] = vintage_rows(found)
+    made["Stability"] = stability_rows(found)
+    return {title: as_text(rows) for title, rows in made.items()}
+
+
+def _headed(rows: pd.DataFrame, headings: dict[str, str]) -> pd.DataFrame:
+    return rows[list(headings)].rename(columns=headings).reset_index(drop=True)

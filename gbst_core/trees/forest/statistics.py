@@ -1,23 +1,40 @@
 """The statistics by which a node's loans are split.
 
 Each starts from the loans' log-rank scores: events observed less events expected in the node.
+
+Logarithms of p-values, which still rank strong columns where the p-values would all be 0.
+
+What the forest kernels are given. Arrays over months have a slot 0, for "before month 1".
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from gbst_core.jit import subroutine
-from gbst_core.trees.forest.layout import SLOTS, RiskSet
-from gbst_core.trees.forest.p_values import log_p_of_chi_squared, log_p_of_maximum
+from gbst_core.trees.intrinsics import get, get4, put
 from gbst_core.trees.layout import LANE
-from gbst_core.trees.simd import get, get4, put
+from gbst_core.utils.jit import bare_kernel, subroutine
 
 _NEGLIGIBLE = 1e-10
 # What a loan adds to a tally.
 COUNT, SCORE, WEIGHT, LINGERING = range(4)
 # Neighbouring loans go to separate tallies, so that equal codes need not wait for each other.
 TALLIES = 4
+
+_ROOT_2, _ROOT_2_PI = math.sqrt(2), math.sqrt(2 * math.pi)
+
+# Room for any uint8 code.
+SLOTS = 256
+
+
+class RiskSet(NamedTuple):
+    """A loan counts 1 through `months`, and `lingering * followed[t]` in each later month t."""
+
+    months: np.ndarray  # (loans,)
+    happened: np.ndarray  # (loans,) whether the last of those months had the event
+    lingering: np.ndarray  # (loans,) 0 except under Gray's rule, after the other cause
+    followed: np.ndarray  # (horizon + 1,) the chance of not being censored before the month
 
 
 @subroutine
@@ -163,3 +180,93 @@ def log_p_of_categories(totals: np.ndarray, loans: int, squares: float) -> float
             between += totals[code, SCORE] ** 2 / totals[code, COUNT]
             df += 1
     return log_p_of_chi_squared(between * (loans - 1) / squares, df) if df else 0.0
+
+
+@subroutine
+def _scaled_tail(z: float) -> float:
+    """P(|Z| > z) * exp(z^2 / 2) for a standard normal Z."""
+    if z < 25:
+        return math.erfc(z / _ROOT_2) * math.exp(z * z / 2)
+    return 2 / (_ROOT_2_PI * z) * (1 - 1 / (z * z))
+
+
+@bare_kernel
+def log_p_of_maximum(z: float, left_counts: np.ndarray, loans: int) -> float:
+    """The chance that noise reaches |z| at any of the cuts with these rising counts on the left.
+
+    Over the log odds of the left share, the statistic is an Ornstein-Uhlenbeck process. It either
+    starts beyond z or crosses later; Siegmund's factor allows for seeing it at the cuts only.
+    """
+    if z < 1e-6:
+        return 0.0
+    crossings = 0.0
+    for cut in range(1, len(left_counts)):
+        before, after = float(left_counts[cut - 1]), float(left_counts[cut])
+        step = math.log(after * (loans - before) / (before * (loans - after)))
+        half = z * math.sqrt(step) / 2
+        middle = math.erf(half / _ROOT_2) / 2
+        seen = middle / half / (half * (middle + 0.5) + math.exp(-half * half / 2) / _ROOT_2_PI)
+        crossings += z * step * seen / _ROOT_2_PI
+    if z > 6:
+        return math.log(_scaled_tail(z) + crossings) - z * z / 2
+    inside = math.erf(z / _ROOT_2)
+    return math.log1p(-inside * math.exp(-crossings * math.exp(-z * z / 2) / inside))
+
+
+@bare_kernel
+def log_p_of_chi_squared(statistic: float, df: int) -> float:
+    if statistic < 1e-12:
+        return 0.0
+    half, odd = statistic / 2, df % 2
+    total = math.log(_scaled_tail(math.sqrt(statistic))) if odd else -math.inf
+    for term in range(df // 2):
+        power = term + odd / 2
+        addend = power * math.log(half) - math.lgamma(power + 1)
+        total = max(total, addend) + math.log1p(math.exp(-abs(total - addend)))
+    return min(total - half, 0.0)
+
+
+@subroutine
+def any_discovery(log_p: np.ndarray, alpha: float) -> bool:
+    """Whether the smallest p-value, adjusted after Benjamini and Hochberg, is at most `alpha`."""
+    for each in log_p:
+        rank = 0
+        for other in log_p:
+            rank += other <= each
+        if min(math.exp(each) * len(log_p) / rank, 1.0) <= alpha:
+            return True
+    return False
+
+
+class Columns(NamedTuple):
+    codes: np.ndarray  # (features, loans) uint8 bins; 0 is blank
+    categories: np.ndarray  # (text features, loans) uint8 codes in no order, blanks among them
+    category_row: np.ndarray  # (features,) the row in `categories`, or -1
+
+
+class Histories(NamedTuple):
+    """Months at risk of each cause and whether it happened, both (causes, loans)."""
+
+    months: np.ndarray
+    happened: np.ndarray
+
+
+class Rule(NamedTuple):
+    by_p_value: bool  # maximally selected rank statistics, or else the largest statistic
+    max_features: int
+    min_leaf: int
+    n_cuts: int = SLOTS  # random cuts tried in a column, if not `by_p_value`
+    alpha: float = 1.0
+    min_share: float = 0.0
+
+
+class Tree(NamedTuple):
+    """Nodes as `Ensemble` has them, but with bins up to `cut` going left."""
+
+    left: np.ndarray
+    feature: np.ndarray
+    cut: np.ndarray
+    missing_left: np.ndarray
+    cover: np.ndarray
+    gain: np.ndarray
+    value: np.ndarray  # (nodes, causes * horizon)

@@ -15,31 +15,22 @@ import zipfile
 from pathlib import Path
 
 from data_samples.generate import as_csv, loan_tape
-from gbst_core.analysis.expected_loss import Settings
-from gbst_core.analysis.fairness.alternatives_results import Question
-from gbst_core.analysis.fairness.grid.plan import GridPlan
-from gbst_core.analysis.plan import Plan
-from gbst_core.analysis.protocols.protocol import Protocol
-from gbst_core.analysis.reasons_wording import Phrase, Wording
-from gbst_core.analysis.scenarios import Multiplier, Scenario
-from gbst_core.workspace import (
-    Selection,
-    ablation,
-    alternatives,
-    attributes,
-    expected_loss,
-    explanations,
-    grid,
-    open_project,
-    pdf_files,
-    protocols,
-    proxies,
-    report_job,
-    scenarios,
-    scores,
-    studies,
-    wording,
-)
+from gbst_core.analysis.expected_loss import jobs as expected_loss_jobs
+from gbst_core.analysis.expected_loss.settings import Settings
+from gbst_core.analysis.explain import jobs as explain_jobs
+from gbst_core.analysis.fairness import jobs as fairness_jobs
+from gbst_core.analysis.fairness.alternatives.results import Question
+from gbst_core.analysis.fairness.grid.design import GridPlan
+from gbst_core.analysis.protocols import jobs as protocols_jobs
+from gbst_core.analysis.protocols.folds import Protocol
+from gbst_core.analysis.scenarios import jobs as scenarios_jobs
+from gbst_core.analysis.scenarios.definition import Multiplier, Scenario
+from gbst_core.analysis.scoring import jobs as scoring_jobs
+from gbst_core.analysis.scoring.wording import Phrase, Wording
+from gbst_core.analysis.tuning import jobs as tuning_jobs
+from gbst_core.comparison.plan import Plan
+from gbst_core.report import standard_analysis, stored_pdfs
+from gbst_core.workspace import Selection, open_project
 
 HERE = Path(__file__).parent
 HORIZON = 12
@@ -54,34 +45,38 @@ def fill(project):
     run = finish(project.start_run(stored, Plan(HORIZON, MODELS, split="random", test_share=0.14)))
     project.save_selection(Selection(stored.upload_id, stored.id, run.id))
     run.choose_champion("gbst")
-    scenarios.save(project, stored, Scenario("Downturn", multipliers=(Multiplier("default", 1.5),)))
-    wording.save(stored, Wording({"credit_score": Phrase(name="Bureau score")}, "EUR"))
-    pdf_files.save_choices(run, pdf_files.Choices(comments={"summary": "Simulated loans."}))
-    sensitive = attributes.save(stored, attributes.load(stored))
+    scenarios_jobs.save(
+        project, stored, Scenario("Downturn", multipliers=(Multiplier("default", 1.5),))
+    )
+    scoring_jobs.save_wording(stored, Wording({"credit_score": Phrase(name="Bureau score")}, "EUR"))
+    stored_pdfs.save_choices(run, stored_pdfs.Choices(comments={"summary": "Simulated loans."}))
+    sensitive = fairness_jobs.save_attributes(stored, fairness_jobs.load_attributes(stored))
     gender = next(each for each in sensitive if each.column == "gender")
 
     quick = Plan(HORIZON, {"gbst": GBST}, split="random")
     study = {"plan": quick.to_dict(), "model": "gbst"}
     for kind, settings in {
-        protocols.KIND: protocols.job_settings(quick, Protocol("kfold", 2)),
-        studies.SEARCH: study | {"budget": 5, "folds": 2},
-        studies.CONVERGENCE: study | {"runs": 2, "trees": 4, "subsample": 0.5},
-        studies.IMPORTANCE: {"run": run.id, "model": "competing_forest"},
-        proxies.PROXIES: proxies.proxy_settings(run, sensitive, [gender.kind]),
-        proxies.GAP: proxies.gap_settings(run, "cox", gender, ("Female", "Male")),
-        ablation.KIND: ablation.settings_for(stored, run, "gbst", sensitive),
-        alternatives.KIND: alternatives.settings_for(run, sensitive, Question("gbst", gender.kind)),
+        protocols_jobs.KIND: protocols_jobs.job_settings(quick, Protocol("kfold", 2)),
+        tuning_jobs.SEARCH: study | {"budget": 5, "folds": 2},
+        tuning_jobs.CONVERGENCE: study | {"runs": 2, "trees": 4, "subsample": 0.5},
+        explain_jobs.IMPORTANCE: {"run": run.id, "model": "competing_forest"},
+        fairness_jobs.PROXIES: fairness_jobs.proxy_settings(run, sensitive, [gender.kind]),
+        fairness_jobs.GAP: fairness_jobs.gap_settings(run, "cox", gender, ("Female", "Male")),
+        fairness_jobs.ABLATION: fairness_jobs.ablation_settings(stored, run, "gbst", sensitive),
+        fairness_jobs.ALTERNATIVES: fairness_jobs.alternatives_settings(
+            run, sensitive, Question("gbst", gender.kind)
+        ),
     }.items():
         finish(project.start_job(kind, stored, settings))
-    finish(explanations.start_job(run, "cox"))
+    finish(explain_jobs.start_job(run, "cox"))
     finish(
-        explanations.start_job(run, "cox", explanations.Segments("gender", "Female", "Male", True))
+        explain_jobs.start_job(run, "cox", explain_jobs.Segments("gender", "Female", "Male", True))
     )
     cells = GridPlan(HORIZON, learners=("logistic",), balancers=("smote",), splits=("random",))
-    finish(grid.start(project, stored, cells))
-    finish(scores.start(project, stored, run, scores.Request(None, False, 2)))
-    finish(expected_loss.start(project, stored, run, Settings()))
-    finish(report_job.start(run))
+    finish(fairness_jobs.start_grid(project, stored, cells))
+    finish(scoring_jobs.start(project, stored, run, scoring_jobs.Request(None, False, 2)))
+    finish(expected_loss_jobs.start(project, stored, run, Settings()))
+    finish(standard_analysis.start(run))
     run.adopt(run.load_model("cox"), "Adopted Cox")
     return stored, run
 
@@ -111,7 +106,7 @@ def main(name):
             "loans": len(stored.load()),
             "kinds": sorted({job.kind for job in project.jobs()}),
             "c_index": {each.name: each.scores["default"].c_index for each in run.results()},
-            "provision": expected_loss.last(run).totals["provision"],
+            "provision": expected_loss_jobs.last(run).totals["provision"],
         }
         (target / "figures.json").write_text(json.dumps(figures, indent=1) + "\n")
 

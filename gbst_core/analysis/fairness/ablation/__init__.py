@@ -1,6 +1,6 @@
 """What dropping sensitive columns costs one model, and whether the disparity goes with them."""
 
-from gbst_core.analysis.fairness.ablation.running import (
+from gbst_core.analysis.fairness.ablation.study import (
     Ablation,
     ablate,
     check,

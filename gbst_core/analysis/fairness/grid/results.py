@@ -1,15 +1,18 @@
-"""The grid's results so far, as tables and in words."""
+"""The grid's results so far, as tables and in words.
+
+The measures of a yes-or-no classifier, with default as the positive class.
+"""
 
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from gbst_core.analysis.fairness.grid.measures import MEASURES
-from gbst_core.analysis.fairness.grid.plan import BALANCERS, LEARNERS, SPLITS, Cell, GridPlan
-from gbst_core.analysis.plan import FORMAT_VERSION
+from gbst_core.analysis.fairness.grid.design import BALANCERS, LEARNERS, SPLITS, Cell, GridPlan
+from gbst_core.comparison.plan import FORMAT_VERSION
 from gbst_core.metrics.estimate import holm
-from gbst_core.words import counted
+from gbst_core.utils.formatting import counted
 
 SETUP = ["split", "balancer", "learner"]
 _LOW_RECALL = 0.2
@@ -17,6 +20,17 @@ _CHANCE = (
     "Intervals and tests allow for the luck of which loans were held out, not for that of "
     "training. A single tree, above all, can move with the seed alone."
 )
+
+GRID_MEASURES = {
+    "auc": "AUC",
+    "recall": "Recall",
+    "precision": "Precision",
+    "specificity": "Specificity",
+    "f1": "F1",
+    "geometric_mean": "Geometric mean",
+    "iba": "Index of balanced accuracy",
+}
+THRESHOLD, IBA_ALPHA, ROC_POINTS = 0.5, 0.1, 200
 
 
 @dataclass(frozen=True)
@@ -61,7 +75,7 @@ class Grid:
                     BALANCERS[result.balancer],
                     LEARNERS[result.learner],
                     self.plan.steps[result.step].label,
-                    *map(result.measures.get, MEASURES),
+                    *map(result.measures.get, GRID_MEASURES),
                     *interval,
                     *map(change.get, ("value", "low", "high", "p_value")),
                     result.sample,
@@ -70,7 +84,7 @@ class Grid:
                 ]
             )
         intervals = ["auc_low", "auc_high", "auc_change", "change_low", "change_high"]
-        numbers = [*MEASURES, *intervals, "p_value", "training_sample"]
+        numbers = [*GRID_MEASURES, *intervals, "p_value", "training_sample"]
         table = pd.DataFrame(rows, columns=[*SETUP, "step", *numbers, "settings", "error"])
         table = table.astype(dict.fromkeys(numbers, float))
         return table.assign(p_value=holm(table["p_value"]))
@@ -161,3 +175,36 @@ def _balancing(scored: pd.DataFrame) -> list[str]:
 
 def _in_sentence(label: str) -> str:
     return label if label.isupper() else label.lower()
+
+
+def measures(
+    defaulted: np.ndarray, score: np.ndarray, weights: np.ndarray
+) -> dict[str, float | None]:
+    """A loan is flagged when its score is above one half. Precision is None if none is."""
+    from sklearn.metrics import roc_auc_score
+
+    flagged = score > THRESHOLD
+    caught, alarms = float(weights[flagged & defaulted].sum()), float(weights[flagged].sum())
+    defaults = float(weights[defaulted].sum())
+    recall = caught / defaults
+    specificity = float(weights[~flagged & ~defaulted].sum() / weights[~defaulted].sum())
+    return {
+        "auc": float(roc_auc_score(defaulted, score, sample_weight=weights)),
+        "recall": recall,
+        "precision": caught / alarms if alarms else None,
+        "specificity": specificity,
+        "f1": 2 * caught / (alarms + defaults),
+        "geometric_mean": (recall * specificity) ** 0.5,
+        "iba": (1 + IBA_ALPHA * (recall - specificity)) * recall * specificity,
+    }
+
+
+def roc_points(defaulted: np.ndarray, score: np.ndarray, weights: np.ndarray) -> list[list[float]]:
+    """The false and true positive rates, thinned to points evenly spaced along the curve."""
+    from sklearn.metrics import roc_curve
+
+    false, true, _ = roc_curve(defaulted, score, sample_weight=weights)
+    along = false + true
+    after = np.searchsorted(along, np.linspace(0, along[-1], ROC_POINTS // 2))
+    kept = np.unique(np.r_[after, np.maximum(after - 1, 0)])  # both ends of a long edge
+    return [false[kept].round(4).tolist(), true[kept].round(4).tolist()]

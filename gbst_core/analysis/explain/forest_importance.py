@@ -1,0 +1,75 @@
+"""Which columns a forest relies on, by two measures that a validator can set side by side."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from gbst_core.utils.progress import ProgressCallback
+
+if TYPE_CHECKING:
+    from gbst_core.models.ensembles.forests import Forest
+
+FORESTS = ("competing_forest", "conditional_forest")
+MAX_LOANS, REPEATS = 10_000, 2
+_LEADERS = 5
+
+
+@dataclass(frozen=True)
+class Importance:
+    """By cause, a figure for each of `columns`. `loans` of the `held_out` ones were shuffled."""
+
+    columns: list[str]
+    brier_rise: dict[str, list[float]]
+    minimal_depth: dict[str, list[float]]
+    loans: int
+    held_out: int
+
+    def table(self, cause: str) -> pd.DataFrame:
+        """The most important first. Rank 1 is the largest rise, or the smallest depth."""
+        rise, depth = pd.Series(self.brier_rise[cause]), pd.Series(self.minimal_depth[cause])
+        table: dict[str, Any] = {
+            "column": self.columns,
+            "brier_rise": rise,
+            "importance_rank": rise.rank(ascending=False, method="min").astype(int),
+            "minimal_depth": depth,
+            "depth_rank": depth.rank(method="min").astype(int),
+        }
+        return pd.DataFrame(table).sort_values(["importance_rank", "depth_rank"], ignore_index=True)
+
+    def agreement(self, cause: str) -> str:
+        table = self.table(cause)
+        top = min(_LEADERS, max(1, len(table) // 2))
+        leading = (table[["importance_rank", "depth_rank"]] <= top).all(axis=1)
+        both = table["column"][leading & (table["brier_rise"] > 0)]
+        if both.empty:
+            return f"No column is in the top {top} by both measures."
+        return f"In the top {top} by both measures: {', '.join(both)}."
+
+    @property
+    def basis(self) -> str:
+        loans = f"the {self.held_out:,} held-out loans"
+        if self.loans < self.held_out:
+            loans = f"a random sample of {self.loans:,} of {loans}"
+        return f"Each column was shuffled {REPEATS} times among {loans}."
+
+
+def forest_importance(
+    forest: Forest,
+    features: pd.DataFrame,
+    outcomes: pd.DataFrame,
+    seed: int = 0,
+    progress: ProgressCallback | None = None,
+) -> Importance:
+    """Permutation importance on these loans, which the forest must not have seen."""
+    rows = np.sort(np.random.default_rng(seed).permutation(len(features))[:MAX_LOANS])
+    rise = forest.permutation_importance(
+        features.iloc[rows], outcomes.iloc[rows], REPEATS, progress
+    )
+    depth = forest.minimal_depth()
+    return Importance(
+        list(rise.index), rise.to_dict("list"), depth.to_dict("list"), len(rows), len(features)
+    )

@@ -1,0 +1,47 @@
+"""The champion's Shapley values."""
+
+from gbst_core.analysis.explain import charts
+from gbst_core.analysis.explain.shap import importance, monthly_shares, timing_in_words
+from gbst_core.render import blocks
+from gbst_core.render.blocks import Part
+from gbst_core.utils.formatting import listed
+from gbst_core.workspace.context import Facts
+
+
+def build(facts: Facts) -> Part:
+    sample, horizon = facts.explained, facts.plan.horizon
+    assert sample is not None  # or the section is missing
+    found, month = sample.contributions, None if facts.one_period else horizon
+    sizes = importance(found, horizon)
+    if not sizes.any():
+        return Part([blocks.paragraph(f"No column moves the PD of {facts.champion.label}.")])
+    leading = [f"{name} ({100 * size:.2f})" for name, size in sizes[sizes > 0].head(3).items()]
+    finding = (
+        f"A loan's PD {facts.within} is moved most by {listed(leading)}, in percentage points on "
+        f"average over {len(sample.rows):,} held-out loans."
+    )
+    top = list(sizes.index[: charts.MOST_COLUMNS])
+    values = found.at(horizon, "default")[1][:, [found.columns.index(name) for name in top]]
+    swarm = charts.beeswarm_chart(
+        sample.features(facts.book)[top], values, facts.book.ids[sample.rows], month, "default"
+    )
+    part = Part(findings=[finding])
+    part.blocks = [
+        blocks.paragraph(
+            "Shapley (SHAP) values share out the gap between a loan's PD and the average among its "
+            f"columns. They describe the model, and not causes. {finding} {sample.basis}"
+        ),
+        blocks.chart(
+            charts.importance_chart(sizes, month, "default"),
+            "How far each column moves PD",
+            f"The {len(top)} largest of {len(sizes)} columns." if len(top) < len(sizes) else "",
+        ),
+        blocks.chart(
+            swarm,
+            "In which direction, loan by loan",
+            "A dot is a loan. To the right of 0, its value raises PD. Crowds of dots are thinned.",
+        ),
+    ]
+    if not facts.one_period and (shares := monthly_shares(found)).notna().any(axis=None):
+        part.blocks.append(blocks.paragraph(timing_in_words(shares.iloc[: charts.MOST_COLUMNS])))
+    return part

@@ -1,0 +1,281 @@
+"""What the grid of classifiers runs: learners x balancing x splits x steps.
+
+The grid's yes-or-no target, default within the horizon, and the loans that can carry it.
+
+The grid's two splits. Each holds out about a third of the loans, the same for every cell.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from itertools import product
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from gbst_core.analysis.fairness.ablation.results import Step
+from gbst_core.comparison.plan import FORMAT_VERSION, Plan, check_version
+from gbst_core.comparison.split import (
+    ENOUGH_DATED,
+    ENOUGH_DEFAULTS,
+    origination_months,
+    period,
+    usable_outcomes,
+)
+from gbst_core.errors import InputError
+from gbst_core.metrics.inputs import Censoring
+from gbst_core.outcomes import Outcomes, as_outcomes
+from gbst_core.utils.formatting import counted
+
+if TYPE_CHECKING:
+    from gbst_core.portfolio import Portfolio
+
+LEARNERS = {
+    "logistic": "Logistic regression",
+    "knn": "k-nearest neighbours",
+    "tree": "Decision tree",
+    "forest": "Random forest",
+    "boosting": "Gradient boosting",
+}
+BALANCERS = {"bagging": "Balanced bagging", "smote": "SMOTE"}
+SPLITS = {"random": "Random", "time": "Time window"}
+MAX_WINDOWS = 12
+
+_FEWEST_KEPT = 1 / 3
+
+TEST_SHARE = 1 / 3
+MOST_TEST_LOANS = 20_000
+FEWEST_OF_A_CLASS = 6  # two for each tuning fold
+
+
+class Cell(NamedTuple):
+    """One configuration. `step` is a position in the plan's steps, where 0 drops nothing."""
+
+    split: str
+    balancer: str
+    learner: str
+    step: int
+
+
+@dataclass(frozen=True)
+class GridPlan:
+    """The target is default within `horizon` months. `steps` come from `make_steps`."""
+
+    horizon: int
+    steps: tuple[Step, ...] = (Step(),)
+    learners: tuple[str, ...] = tuple(LEARNERS)
+    balancers: tuple[str, ...] = tuple(BALANCERS)
+    splits: tuple[str, ...] = tuple(SPLITS)
+    tune: bool = False
+    windows: int = 3
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        Plan(self.horizon, seed=self.seed)  # checks the two
+        for noun, chosen, known in (
+            ("learner", self.learners, LEARNERS),
+            ("way of balancing", self.balancers, BALANCERS),
+            ("split", self.splits, SPLITS),
+        ):
+            if not chosen:
+                raise InputError(f"Choose at least one {noun}.")
+            if unknown := [name for name in chosen if name not in known]:
+                raise InputError(f"'{unknown[0]}' is no {noun}. Choose from: {', '.join(known)}.")
+        if not self.steps or self.steps[0].dropped:
+            raise InputError("The first step must drop nothing: the others are compared with it.")
+        if self.windows not in range(1, MAX_WINDOWS + 1):
+            raise InputError(f"There are {self.windows} time windows. Choose 1 to {MAX_WINDOWS}.")
+
+    def cells(self) -> list[Cell]:
+        """The steps of one setup are adjacent, so that each setup is soon comparable."""
+        axes = product(self.splits, self.balancers, self.learners, range(len(self.steps)))
+        return list(dict.fromkeys(Cell(*each) for each in axes))
+
+    def to_dict(self) -> dict[str, Any]:
+        steps = [step.to_dict() for step in self.steps]
+        return {"version": FORMAT_VERSION, **asdict(self), "steps": steps}
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> GridPlan:
+        check_version(stored)
+        return cls(
+            stored["horizon"],
+            tuple(map(Step.from_dict, stored["steps"])),
+            tuple(stored["learners"]),
+            tuple(stored["balancers"]),
+            tuple(stored["splits"]),
+            **{name: stored[name] for name in ("tune", "windows", "seed")},
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """`rows` are the loans in use. The other arrays cover the whole portfolio."""
+
+    horizon: int
+    outcomes: Outcomes
+    issued: np.ndarray | None
+    rows: np.ndarray
+    counts: dict[str, int]  # defaults + good + censored + too_young + undated = loans
+    notes: list[str]
+
+    @property
+    def defaulted(self) -> np.ndarray:
+        return self.outcomes.ended_by(self.horizon)
+
+    @property
+    def unknown(self) -> np.ndarray:
+        return self.outcomes.unknown_at(self.horizon)
+
+    def weights(self, rows: np.ndarray) -> np.ndarray:
+        """Censoring weights, estimated from these loans alone: 0 where the outcome is unknown."""
+        return Censoring(self.outcomes[rows], self.horizon).weight(self.horizon)
+
+
+def make_target(book: Portfolio, horizon: int) -> Target:
+    """Leave out young vintages whole, and count what is left.
+
+    Leaving out only their running loans would keep their early defaults: the default rate would
+    be too high, and any column that tracks the vintage would seem to predict it.
+    """
+    outcomes, issued = usable_outcomes(book, horizon), _issued(book)
+    undated = young = np.zeros(len(outcomes), dtype=bool)
+    if issued is not None:
+        undated, young = np.isnat(issued), _ages(book, outcomes, issued) < horizon
+    used = ~undated & ~young
+    if not used.any():
+        raise InputError(f"No loan is {horizon} months old yet. Choose a shorter horizon.")
+    defaulted, unknown = outcomes.ended_by(horizon), outcomes.unknown_at(horizon)
+    groups = {
+        "defaults": used & defaulted,
+        "good": used & ~defaulted & ~unknown,
+        "censored": used & unknown,
+        "too_young": young,
+        "undated": undated,
+    }
+    counts = {"loans": len(outcomes)} | {name: int(rows.sum()) for name, rows in groups.items()}
+    within = f" within {counted(horizon, 'month')}" if outcomes.duration.max() > 1 else ""
+    notes = [
+        f"The target is default{within}: {counted(counts['defaults'], 'loan')} defaulted and "
+        f"{counts['good']:,} are known not to have."
+    ]
+    if young.any():
+        notes.append(
+            f"Left out: {counted(counts['too_young'], 'loan')} issued too late to have reached "
+            f"month {horizon}, with the {(young & defaulted).sum():,} of them that have already "
+            "defaulted. Keeping those alone would inflate the default rate."
+        )
+    if undated.any():
+        notes.append(f"Left out: {counted(counts['undated'], 'loan')} with no issue date.")
+    if counts["censored"]:
+        notes.append(
+            f"Last seen running before month {horizon}, and not taken as good: "
+            f"{counted(counts['censored'], 'loan')}. The loans with a known outcome are weighted "
+            "for censoring to stand in for them, which assumes that being lost from view says "
+            "nothing about a loan."
+        )
+    return Target(horizon, outcomes, issued, np.flatnonzero(used), counts, notes)
+
+
+def suggest_grid_horizon(book: Portfolio, longest: int) -> int:
+    """`longest`, or a shorter horizon where under a third of the loans are that old."""
+    issued = _issued(book)
+    if issued is None or book.outcomes is None:
+        return longest
+    ages = _ages(book, as_outcomes(book.outcomes), issued)
+    options = [longest, *(months for months in (24, 18, 12, 9, 6, 3) if months < longest)]
+    return next((m for m in options if np.mean(ages >= m) >= _FEWEST_KEPT), options[-1])
+
+
+def _issued(book: Portfolio) -> np.ndarray | None:
+    issued = origination_months(book)
+    return None if issued is None or np.mean(~np.isnat(issued)) < ENOUGH_DATED else issued
+
+
+def _ages(book: Portfolio, outcomes: Outcomes, issued: np.ndarray) -> np.ndarray:
+    """Months from issue to the tape's date, whatever became of the loan. NaN if it is undated."""
+    start = (issued - np.datetime64(0, "M")) / np.timedelta64(1, "M")
+    if outcomes.duration.max() == 1:  # one period, which every loan has completed
+        return np.where(np.isnan(start), np.nan, 1.0)
+    if as_of := book.reading.get("as_of"):
+        now = float(np.datetime64(as_of, "M").astype(np.int64))
+    else:  # not the very latest, which may be a slip
+        now = float(np.nanquantile(start + outcomes.duration, 0.995, method="higher"))
+    return np.asarray(now - start)
+
+
+@dataclass(frozen=True, eq=False)
+class GridSplit:
+    """Pairs of training and test rows. The test loans of all pairs are scored together."""
+
+    windows: list[tuple[np.ndarray, np.ndarray]]
+    notes: list[str]
+
+    @property
+    def test(self) -> np.ndarray:
+        return np.concatenate([test for _, test in self.windows])
+
+
+def make_grid_split(target: Target, kind: str, windows: int, seed: int) -> GridSplit:
+    """The split, or `InputError` with the reason why these loans do not allow it."""
+    random = np.random.default_rng(seed)
+    split = _at_random(target, random) if kind == "random" else _by_time(target, windows)
+    if (held_out := len(split.test)) > MOST_TEST_LOANS:
+        sample = random.choice(split.test, MOST_TEST_LOANS, replace=False)
+        pairs = [(train, test[np.isin(test, sample)]) for train, test in split.windows]
+        note = f"Scored on a random {MOST_TEST_LOANS:,} of those {held_out:,} held-out loans."
+        split = GridSplit([pair for pair in pairs if len(pair[1])], [*split.notes, note])
+    for side, rows, fewest in (
+        ("training", split.windows[0][0], FEWEST_OF_A_CLASS),
+        ("held-out", split.test, 2),
+    ):
+        defaults = int(target.defaulted[rows].sum())
+        good = int((~target.unknown[rows]).sum()) - defaults
+        if min(defaults, good) < fewest:
+            raise InputError(
+                f"Its {side} loans have {counted(defaults, 'default')} and "
+                f"{counted(good, 'good loan')}, and {fewest} of each are needed. Choose another "
+                "horizon or use more loans."
+            )
+        target.weights(rows)  # refuses loans of which none was followed to the horizon
+        if defaults < ENOUGH_DEFAULTS:
+            split.notes.append(f"Its {side} loans have only {defaults} defaults, so it is rough.")
+    return split
+
+
+def _at_random(target: Target, random: np.random.Generator) -> GridSplit:
+    stratum = (target.defaulted + 2 * target.unknown)[target.rows]
+    shuffled = [random.permutation(target.rows[stratum == value]) for value in range(3)]
+    test = np.sort(np.concatenate([rows[: round(TEST_SHARE * len(rows))] for rows in shuffled]))
+    train = np.setdiff1d(target.rows, test)
+    note = (
+        f"Random split: trained on {counted(len(train), 'loan')}, tested on {len(test):,} others "
+        "with the same mix of outcomes."
+    )
+    return GridSplit([(train, test)], [note])
+
+
+def _by_time(target: Target, windows: int) -> GridSplit:
+    if target.issued is None:
+        raise InputError("It needs origination dates, which these loans lack.")
+    issued = target.issued[target.rows]
+    months, loans = np.unique(issued, return_counts=True)
+    if len(months) < 2:
+        raise InputError(
+            f"All loans old enough for the horizon were issued {period(issued)}. Choose a shorter "
+            "horizon if there are later ones."
+        )
+    share_from = np.cumsum(loans[::-1])[::-1] / loans.sum()
+    first = 1 + int(np.argmin(np.abs(share_from[1:] - TEST_SHARE)))
+    spans = np.array_split(months[first:], min(windows, len(months) - first))
+    pairs = [(target.rows[issued < s[0]], target.rows[np.isin(issued, s)]) for s in spans]
+    tested = "; ".join(
+        f"{len(test):,} issued {period(span)}" for span, (_, test) in zip(spans, pairs, strict=True)
+    )
+    note = (
+        f"Time-window split: tested on {counted(len(pairs), 'window')} of loans ({tested}), each "
+        f"with a model trained on all loans issued before it ({len(pairs[0][0]):,} for the "
+        "first). Training knows those loans' whole outcomes, so this is not a backtest."
+    )
+    return GridSplit(pairs, [note])

@@ -1,0 +1,318 @@
+"""One classifier of the grid, fitted. It is handed the training loans and sees no others.
+
+Run the grid: each configuration on its split, paired with the one that drops nothing.
+"""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import asdict, dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from gbst_core.analysis.fairness.grid.design import (
+    BALANCERS,
+    LEARNERS,
+    SPLITS,
+    Cell,
+    GridPlan,
+    GridSplit,
+    Target,
+    make_grid_split,
+    make_target,
+)
+from gbst_core.analysis.fairness.grid.results import CellResult, Grid, measures, roc_points
+from gbst_core.errors import InputError
+from gbst_core.metrics.discrimination import auc_interval
+from gbst_core.metrics.estimate import Estimate, paired_difference
+from gbst_core.models.linear.design import NUMBER, Term, design_matrix, learn_terms
+from gbst_core.models.schema import FeatureSchema
+from gbst_core.tasks import Task, run_tasks
+from gbst_core.utils.progress import Progress, ProgressCallback, ignore_progress
+
+if TYPE_CHECKING:
+    from gbst_core.portfolio import Portfolio
+
+BAGS, FOLDS, SMOTE_NEIGHBOURS = 10, 3, 5
+MOST_TRAINING_LOANS = {
+    "logistic": 50_000,
+    "knn": 10_000,
+    "tree": 50_000,
+    "forest": 10_000,
+    "boosting": 20_000,
+}
+# The first of each is used without tuning, and wins a tie.
+CANDIDATES: dict[str, list[dict[str, Any]]] = {
+    "logistic": [{"C": c} for c in (0.1, 0.01, 1.0)],
+    "knn": [{"n_neighbors": k} for k in (25, 9, 75)],
+    "tree": [{"max_depth": depth} for depth in (5, 3, 8)],
+    "forest": [{"min_samples_leaf": loans} for loans in (10, 3, 30)],
+    "boosting": [{"max_depth": depth} for depth in (3, 2, 5)],
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Encoder:
+    """Blanks filled, text as 0/1 columns, and numbers clipped and standardised."""
+
+    schema: FeatureSchema
+    terms: list[Term]
+    centre: np.ndarray
+    scale: np.ndarray
+
+    @classmethod
+    def learn(cls, features: pd.DataFrame) -> Encoder:
+        schema = FeatureSchema.learn(features)
+        matrix = schema.transform(features)
+        if not (terms := learn_terms(matrix, schema)):
+            raise InputError("No remaining column varies among the training loans.")
+        design = design_matrix(terms, matrix)
+        # Standardising a rare level would let it swamp every distance between loans.
+        number = np.array([term.kind == NUMBER for term in terms])
+        return cls(schema, terms, design.mean(axis=0), np.where(number, design.std(axis=0), 1.0))
+
+    def __call__(self, features: pd.DataFrame) -> np.ndarray:
+        design = design_matrix(self.terms, self.schema.transform(features))
+        return np.ascontiguousarray((design - self.centre) / self.scale)
+
+
+@dataclass(frozen=True, eq=False)
+class Classifier:
+    encoder: Encoder
+    model: Any
+    settings: dict[str, Any]
+
+    def score(self, features: pd.DataFrame) -> np.ndarray:
+        """The chance of default if defaults were as common as good loans. It is not a PD."""
+        return np.asarray(self.model.predict_proba(self.encoder(features))[:, 1])
+
+
+def fit_classifier(
+    features: pd.DataFrame,
+    defaulted: np.ndarray,
+    weights: np.ndarray,
+    learner: str,
+    balancer: str,
+    tune: bool,
+    seed: int,
+) -> Classifier:
+    """With `tune`, each candidate is encoded, balanced and fitted anew inside every fold."""
+    from sklearn.exceptions import ConvergenceWarning
+    from sklearn.metrics import roc_auc_score
+    from sklearn.model_selection import StratifiedKFold
+
+    def fit(rows: np.ndarray, settings: dict[str, Any]) -> Classifier:
+        rows = rows[draw_by_weight(defaulted[rows], weights[rows], seed)]
+        loans, labels = features.iloc[rows], defaulted[rows].astype(int)
+        encoder, rarer = Encoder.learn(loans), int(np.bincount(labels, minlength=2).min())
+        if rarer < 2:
+            raise InputError("The training loans have too few defaults or good loans to balance.")
+        model = _balanced(learner, balancer, settings, rarer, seed)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)  # the ranking has long settled
+            return Classifier(encoder, model.fit(encoder(loans), labels), settings)
+
+    def validated(settings: dict[str, Any]) -> float:
+        folds = StratifiedKFold(FOLDS, shuffle=True, random_state=seed).split(features, defaulted)
+        return sum(
+            roc_auc_score(
+                defaulted[out],
+                fit(kept, settings).score(features.iloc[out]),
+                sample_weight=weights[out],
+            )
+            for kept, out in folds
+        )
+
+    best = max(CANDIDATES[learner], key=validated) if tune else CANDIDATES[learner][0]
+    return fit(np.arange(len(features)), best)
+
+
+def draw_by_weight(defaulted: np.ndarray, weights: np.ndarray, seed: int) -> np.ndarray:
+    """Rows drawn systematically within each class: all of them once if the weights are equal.
+
+    SMOTE and k-nearest neighbours take no weights, so this is how censoring reaches training.
+    """
+    start, drawn = np.random.default_rng(seed).uniform(0.01, 0.99), []
+    for rows in (np.flatnonzero(defaulted), np.flatnonzero(~defaulted)):
+        if len(rows):
+            reach = np.cumsum(weights[rows] / weights[rows].mean())
+            drawn.append(rows[np.searchsorted(reach, start + np.arange(len(rows)))])
+    return np.sort(np.concatenate(drawn))
+
+
+def _balanced(learner: str, balancer: str, settings: dict[str, Any], rarer: int, seed: int) -> Any:
+    from imblearn.ensemble import BalancedBaggingClassifier
+    from imblearn.over_sampling import SMOTE
+    from imblearn.pipeline import make_pipeline
+
+    model = _learner(learner, settings, balancer == "bagging", rarer, seed)
+    if balancer == "smote":
+        neighbours = min(SMOTE_NEIGHBOURS, rarer - 1)
+        return make_pipeline(SMOTE(k_neighbors=neighbours, random_state=seed), model)
+    # A bootstrap of a handful of defaults may hold none, and then that bag cannot be balanced.
+    return BalancedBaggingClassifier(model, BAGS, bootstrap=rarer >= 20, random_state=seed)
+
+
+def _learner(name: str, settings: dict[str, Any], bagged: bool, rarer: int, seed: int) -> Any:
+    from sklearn.ensemble import HistGradientBoostingClassifier, RandomForestClassifier
+    from sklearn.linear_model import LogisticRegression
+    from sklearn.neighbors import KNeighborsClassifier
+    from sklearn.tree import DecisionTreeClassifier
+
+    leaf = int(np.clip(rarer // 4, 1, 20))
+    if name == "logistic":
+        return LogisticRegression(max_iter=300, tol=1e-3, **settings)
+    if name == "knn":
+        neighbours = min(settings["n_neighbors"], max(1, rarer // 2))
+        return KNeighborsClassifier(neighbours, algorithm="brute")
+    if name == "tree":
+        return DecisionTreeClassifier(min_samples_leaf=leaf, random_state=seed, **settings)
+    if name == "forest":
+        return RandomForestClassifier(
+            100 // BAGS if bagged else 100,
+            max_depth=12,
+            min_samples_leaf=min(settings["min_samples_leaf"], max(1, rarer // 4)),
+            random_state=seed,
+        )
+    return HistGradientBoostingClassifier(
+        max_iter=25 if bagged else 80,
+        learning_rate=0.2 if bagged else 0.1,
+        max_bins=63,
+        min_samples_leaf=leaf,
+        early_stopping=False,
+        random_state=seed,
+        **settings,
+    )
+
+
+def preview_grid(book: Portfolio, plan: GridPlan) -> Grid:
+    """The grid before any result, or `InputError` if none of it could run. It is quick."""
+    return _prepare(book, plan)[0]
+
+
+def run_grid(
+    book: Portfolio,
+    plan: GridPlan,
+    progress: ProgressCallback = ignore_progress,
+    on_result: Callable[[CellResult], None] | None = None,
+    earlier: Iterable[CellResult] = (),
+) -> Grid:
+    """Run each configuration that is not among `earlier`. One's failure is its result."""
+    grid, target, splits = _prepare(book, plan)
+    cells, done = grid.plan.cells(), {result.cell: result for result in earlier}
+    # After a resume the full model is fitted again, to the same scores, for the paired changes.
+    lacking = {cell for cell in cells if cell not in done}
+    wanted = lacking | {cell._replace(step=0) for cell in lacking}
+    to_run = [cell for cell in cells if cell in wanted]
+
+    def task(cell: Cell) -> Task:
+        at = cells.index(cell)
+        label = f"{LEARNERS[cell.learner]}, {BALANCERS[cell.balancer]}, {SPLITS[cell.split]}"
+        place = Progress(at / len(cells), f"{at + 1} of {len(cells)}: {label}")
+        return Task((cell,), lambda _: progress(place))
+
+    found = run_tasks(_run_in_split, (book.features, target, splits, plan), map(task, to_run))
+    full: dict[Cell, Estimate | None] = {}
+    for cell, (result, auc) in zip(to_run, found, strict=True):
+        if cell == (first := cell._replace(step=0)):
+            full = {first: auc}
+        if cell in done:
+            continue
+        if cell != first and auc and (base := full[first]):
+            result = replace(result, auc_change=asdict(paired_difference(auc, base)))
+        done[cell] = result
+        if on_result:
+            on_result(result)
+    return replace(grid, results=[done[cell] for cell in cells])
+
+
+def _run_in_split(
+    features: pd.DataFrame,
+    target: Target,
+    splits: dict[str, GridSplit],
+    plan: GridPlan,
+    cell: Cell,
+    progress: ProgressCallback,
+) -> tuple[CellResult, Estimate | None]:
+    progress(Progress(0.0, "Training"))
+    return run_cell(features, target, splits[cell.split], plan, cell)
+
+
+def run_cell(
+    features: pd.DataFrame, target: Target, split: GridSplit, plan: GridPlan, cell: Cell
+) -> tuple[CellResult, Estimate | None]:
+    """One configuration, and its AUC with each loan's influence, for paired comparisons."""
+    from threadpoolctl import threadpool_limits
+
+    _load_thread_pools()
+    try:
+        with threadpool_limits(1):
+            return _score(features, target, split, plan, cell)
+    except InputError as error:
+        return CellResult(*cell, error=str(error)), None
+    except Exception as error:
+        return CellResult(*cell, error=f"{type(error).__name__}: {error}"), None
+
+
+def _load_thread_pools() -> None:
+    """A limit reaches only the libraries that are loaded when it is set."""
+    import sklearn.ensemble  # noqa: F401
+
+
+def _score(
+    features: pd.DataFrame, target: Target, split: GridSplit, plan: GridPlan, cell: Cell
+) -> tuple[CellResult, Estimate]:
+    features = features.drop(columns=list(plan.steps[cell.step].dropped))
+    most, sample, scores, settings = MOST_TRAINING_LOANS[cell.learner], None, [], []
+    for train, test in split.windows:
+        weights = target.weights(train)
+        known = np.flatnonzero(weights)
+        if len(known) > most:
+            known, sample = known[_sample(target.defaulted[train[known]], most, plan.seed)], most
+        rows = train[known]
+        loans = features.iloc[rows], target.defaulted[rows], weights[known]
+        fitted = fit_classifier(*loans, cell.learner, cell.balancer, plan.tune, plan.seed)
+        scores.append(fitted.score(features.iloc[test]))
+        settings.append(fitted.settings)
+    score = np.concatenate(scores)
+    held_out = target.defaulted[split.test], score, target.weights(split.test)
+    auc = auc_interval(target.outcomes[split.test], score, target.horizon)
+    result = CellResult(
+        *cell,
+        measures=measures(*held_out),
+        auc_interval=[auc.low, auc.high],
+        roc=roc_points(*held_out),
+        settings=settings,
+        sample=sample,
+    )
+    return result, auc
+
+
+def _sample(defaulted: np.ndarray, size: int, seed: int) -> np.ndarray:
+    """Random within each class. The rarer one keeps its share, and a tenth where it can."""
+    random = np.random.default_rng(seed)
+    rarer, commoner = sorted((np.flatnonzero(defaulted), np.flatnonzero(~defaulted)), key=len)
+    quota = max(size // 10, size * len(rarer) // len(defaulted))
+    spared = random.permutation(rarer)[:quota]
+    return np.sort(np.r_[spared, random.permutation(commoner)[: size - len(spared)]])
+
+
+def _prepare(book: Portfolio, plan: GridPlan) -> tuple[Grid, Target, dict[str, GridSplit]]:
+    dropped = {name for step in plan.steps for name in step.dropped}
+    if absent := sorted(dropped - set(book.features.columns)):
+        raise InputError(f"A step drops '{absent[0]}', which is no feature. Make the steps again.")
+    target, splits, notes = make_target(book, plan.horizon), {}, []
+    for kind in dict.fromkeys(plan.splits):
+        try:
+            splits[kind] = make_grid_split(target, kind, plan.windows, plan.seed)
+            notes += splits[kind].notes
+        except InputError as error:
+            name = SPLITS[kind].lower().replace(" ", "-")
+            notes.append(f"The {name} split is left out. {error}")
+    if not splits:
+        raise InputError(" ".join(notes))
+    grid = Grid(replace(plan, splits=tuple(splits)), target.counts, target.notes + notes)
+    return grid, target, splits

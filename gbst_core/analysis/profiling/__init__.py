@@ -1,0 +1,1 @@
+"""A portfolio before any model: data quality, vintage curves, CDR and CPR."""

@@ -1,0 +1,85 @@
+"""The job that runs a protocol. It stores each model's result on each fold as it ends."""
+
+from dataclasses import asdict, replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gbst_core.analysis.protocols import evaluation as protocols_evaluation
+from gbst_core.analysis.protocols.evaluation import Evaluation, FoldResult
+from gbst_core.analysis.protocols.folds import Fold, Protocol, plan_folds
+from gbst_core.comparison.plan import Plan
+from gbst_core.comparison.results import to_records
+from gbst_core.comparison.significance import pairs_from_records
+from gbst_core.utils.progress import Progress
+from gbst_core.workspace import files
+from gbst_core.workspace.jobs.job import Job, Reporter
+from gbst_core.workspace.portfolios import StoredPortfolio
+
+KIND = "protocol"
+
+
+def job_settings(plan: Plan, protocol: Protocol) -> dict[str, Any]:
+    """For `Project.start_job`."""
+    return {"plan": plan.to_dict(), "protocol": asdict(protocol)}
+
+
+def plan_of(job: Job) -> Plan:
+    return Plan.from_dict(job.settings["plan"])
+
+
+def protocol_of(job: Job) -> Protocol:
+    return Protocol(**job.settings["protocol"])
+
+
+def finished(job: Job) -> int:
+    """How many results there are, without reading them."""
+    return len(files.published(job.results_folder))
+
+
+def stored_evaluation(job: Job) -> Evaluation:
+    """Without predictions for single loans. A hold-out's tests come when the job ends."""
+    results = [_result(folder) for folder in files.published(job.results_folder)]
+    # Read second, because it is written first.
+    record = files.read_optional(job.folder / "folds.json") or {"folds": []}
+    folds = [Fold(**fold | {"notes": tuple(fold["notes"])}) for fold in record["folds"]]
+    pairs = {
+        label: {cause: pairs_from_records(records) for cause, records in causes.items()}
+        for label, causes in (files.read_optional(job.folder / "pairs.json") or {}).items()
+    }
+    return Evaluation(plan_of(job), protocol_of(job), folds, results, pairs)
+
+
+def evaluate(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
+    book, plan, protocol = portfolio.load(), plan_of(job), protocol_of(job)
+    folds = [asdict(fold) for fold in plan_folds(book, plan, protocol)]
+    files.write_record(job.folder / "folds.json", {"folds": folds})
+    reporter(Progress(0.0, "Getting ready"))
+
+    def store(found: FoldResult) -> None:
+        with files.draft_folder(job.results_folder) as draft:
+            files.write_record(draft / "result.json", found.to_dict())
+            if found.result.cif is not None:
+                files.write_array(draft / "cif.npy", found.result.cif)
+            files.publish(draft, f"{found.fold:04}-{list(plan.models).index(found.result.name):03}")
+
+    earlier = [_with_predictions(folder) for folder in files.published(job.results_folder)]
+    evaluation = protocols_evaluation.evaluate(book, plan, protocol, reporter, store, earlier)
+    pairs = {
+        label: {cause: to_records(table) for cause, table in causes.items()}
+        for label, causes in evaluation.pairs.items()
+    }
+    files.write_record(job.folder / "pairs.json", pairs)
+
+
+@lru_cache(maxsize=4096)
+def _result(folder: Path) -> FoldResult:
+    return FoldResult.from_dict(files.read_record(folder / "result.json"))
+
+
+def _with_predictions(folder: Path) -> FoldResult:
+    found, path = _result(folder), folder / "cif.npy"
+    cif = np.load(path, allow_pickle=False) if path.exists() else None
+    return replace(found, result=replace(found.result, cif=cif))

@@ -1,0 +1,66 @@
+"""The portfolio's PD under the standard stress and the analyst's own scenarios."""
+
+import pandas as pd
+
+from gbst_core.analysis.scenarios import impact
+from gbst_core.analysis.scenarios.charts import comparison_chart
+from gbst_core.analysis.scenarios.definition import Multiplier, Scenario
+from gbst_core.analysis.scenarios.impact import Baseline, interactive_limit
+from gbst_core.errors import InputError
+from gbst_core.render import blocks
+from gbst_core.render.blocks import Part
+from gbst_core.utils.formatting import number, percent, whole
+from gbst_core.workspace.context import Facts
+
+STANDARD = "Standard stress"
+_MOST_LINES = 6
+
+
+def standard_stress(causes: int) -> Scenario:
+    multipliers = (Multiplier("default", 1.5), Multiplier("prepayment", 0.75))
+    return Scenario(STANDARD, multipliers=multipliers[:causes])
+
+
+def build(facts: Facts) -> Part:
+    model, part, outcomes = facts.model, Part(), []
+    baseline = Baseline(model, facts.book, facts.split.train, interactive_limit(model))
+    standard = [standard_stress(model.n_causes_)]
+    if any(each.name == STANDARD for each in facts.scenarios):
+        standard = []
+    for scenario in (*standard, *facts.scenarios):
+        try:
+            outcomes.append(baseline.evaluate(scenario))
+        except InputError as error:
+            part.warnings.append(f"'{scenario.name}' is left out. {error}")
+        else:
+            warnings, notes = baseline.cautions(outcomes[-1])
+            part.warnings += [f"{scenario.name}: {text}" for text in (*warnings, *notes)]
+    rows = impact.summary(baseline, outcomes)
+    table = {
+        "Scenario": rows["scenario"],
+        "Definition": rows["definition"],
+        "Mean PD": rows["pd"].map(percent),
+        "Change (points)": [number(100 * change, "+z.2f") for change in rows["pd_change"]],
+        "Defaults": rows["expected_defaults"].map(whole),
+    }
+    if "prepayment" in rows:
+        table["Prepaid"] = rows["prepayment"].map(percent)
+    if outcomes:
+        worst = rows.iloc[1:].sort_values("pd").iloc[-1]
+        which = ", the most severe scenario" if len(outcomes) > 1 else ""
+        part.findings.append(
+            f"Under '{worst['scenario']}'{which} ({worst['definition']}), the whole portfolio's "
+            f"mean PD {facts.within} goes from {percent(rows['pd'].iloc[0])} to "
+            f"{percent(worst['pd'])}." + " That is on a sample." * bool(baseline.sample_note)
+        )
+    basis = "The figures are for all loans, training loans too, as if each were newly issued."
+    basis += " The standard stress is a fixed yardstick, and not a forecast." * bool(standard)
+    part.blocks = [
+        blocks.paragraph(" ".join([*part.findings, basis, baseline.sample_note or ""]).strip()),
+        blocks.table(pd.DataFrame(table), f"Expected {facts.within}"),
+    ]
+    if not facts.one_period:
+        chart = comparison_chart(baseline.outcome, outcomes[:_MOST_LINES], "default")
+        note = f"The first {_MOST_LINES} scenarios." * (len(outcomes) > _MOST_LINES)
+        part.blocks.append(blocks.chart(chart, "Cumulative default under each scenario", note))
+    return part

@@ -1,0 +1,1 @@
+"""Scores, grades and reason codes for each loan of a file."""

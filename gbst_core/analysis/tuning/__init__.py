@@ -1,0 +1,1 @@
+"""Choosing a model's parameters: random search, convergence and monotone constraints."""

@@ -1,0 +1,38 @@
+"""The spread of the training loss over many runs."""
+
+import plotly.graph_objects as go
+
+from gbst_core.analysis.tuning.convergence import Convergence
+from gbst_core.render.style import CAUSE_COLOURS, blank_chart, translucent
+
+_COLOUR = CAUSE_COLOURS["default"]
+_MOST_BOXES = 50
+
+
+def convergence_chart(study: Convergence, relative: bool = False) -> go.Figure:
+    """Boxes on the quartiles, whiskers to the extremes. `relative` takes the median away."""
+    table = study.table().set_index("trees")
+    if relative:
+        table = table.sub(table["median"], axis=0)
+    boxes = table.iloc[:: -(-(len(table) - 1) // _MOST_BOXES)]
+    figure = blank_chart("Trees", "Loss minus the median" if relative else "Log loss per loan")
+    figure.add_box(
+        x=boxes.index,
+        lowerfence=boxes["min"],
+        q1=boxes["q25"],
+        median=boxes["median"],
+        q3=boxes["q75"],
+        upperfence=boxes["max"],
+        name="Quartiles and extremes",
+        line={"color": _COLOUR, "width": 1},
+        fillcolor=translucent(_COLOUR, 0.3),
+    )
+    figure.add_scatter(
+        x=table.index,
+        y=table["median"],
+        name="Median",
+        mode="lines",
+        line={"color": _COLOUR, "width": 1},
+        hoverinfo="skip",
+    )
+    return figure.update_yaxes(hoverformat=".5f", exponentformat="none")

@@ -1,0 +1,74 @@
+"""Which monotone constraints the loans support, and the words for those that a model has."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gbst_core.metrics.inputs import life_table
+from gbst_core.outcomes import Outcomes, as_outcomes
+
+# In standard errors. A needless constraint costs more than a missed one, so both are cautious.
+CLEAR_TREND, REVERSAL = 4.0, 2.0
+_LEAST_LOANS = 30
+_FEWEST_GROUPS, _MOST_GROUPS, _DEFAULTS_PER_GROUP = 5, 10, 100
+
+
+def numeric_features(features: pd.DataFrame) -> list[str]:
+    return [str(name) for name in features.select_dtypes("number")]
+
+
+def suggest_directions(X: pd.DataFrame, y: Any, horizon: int) -> pd.DataFrame:
+    """One row per numeric feature, the clearest suggestion first. Give training loans only.
+
+    Columns: feature; direction (1, -1, or 0 for no suggestion); finding, in words; trend, in
+    standard errors; and pd, the observed PD by `horizon` of groups from low values to high.
+    """
+    outcomes = as_outcomes(y)
+    defaults = outcomes.ended_by(horizon).sum()
+    groups = int(np.clip(defaults // _DEFAULTS_PER_GROUP, _FEWEST_GROUPS, _MOST_GROUPS))
+    rows = [
+        (str(name), *_evidence(column, outcomes, horizon, groups))
+        for name, column in X.select_dtypes("number").items()
+    ]
+    rows.sort(key=lambda row: (row[1] == 0, -abs(row[3])))
+    return pd.DataFrame(rows, columns=["feature", "direction", "finding", "trend", "pd"])
+
+
+def _evidence(
+    column: pd.Series, outcomes: Outcomes, horizon: int, groups: int
+) -> tuple[int, str, float, list[float]]:
+    # By mid-rank, so that equal values stay together and a rare flag still gets its own group.
+    place = (column.rank().to_numpy(float, na_value=np.nan) - 0.5) / max(column.count(), 1)
+    members = [np.floor(place * groups) == group for group in range(groups)]
+    members = [rows for rows in members if rows.sum() >= _LEAST_LOANS]
+    if len(members) < 2:
+        return 0, "Too few loans differ", 0.0, []
+    rate, variance = np.array([_observed_pd(outcomes[rows], horizon) for rows in members]).T
+    if np.isnan(rate).any():
+        return 0, "Some loans are too young", 0.0, []
+    size = np.array([rows.sum() for rows in members])
+    centre = np.array([place[rows].mean() for rows in members])
+    contrast = size * (centre - np.average(centre, weights=size))
+    trend = float(contrast @ rate / np.sqrt(contrast**2 @ variance))
+    low, high = np.triu_indices(len(rate), 1)
+    steps = (rate[high] - rate[low]) / np.sqrt(variance[high] + variance[low])
+    direction = 1 if trend > 0 else -1
+    along, against = (steps * direction).max(), (-steps * direction).max()
+    if against > REVERSAL and max(abs(trend), along) >= CLEAR_TREND:
+        return 0, "Goes both ways", trend, rate.tolist()
+    if abs(trend) < CLEAR_TREND:
+        return 0, "No clear trend", trend, rate.tolist()
+    return direction, "PD rises" if direction > 0 else "PD falls", trend, rate.tolist()
+
+
+def _observed_pd(outcomes: Outcomes, horizon: int) -> tuple[float, float]:
+    """Aalen-Johansen's PD as a mean weighted for censoring, and its variance, slightly high."""
+    table = life_table(outcomes, horizon)
+    if not table.observed[-1]:
+        return np.nan, np.nan
+    loans, defaults, weight = len(outcomes), table.events[0], table.weight
+    rate = defaults @ weight / loans
+    # One more default, so that a group with none does not pass for certain.
+    second_moment = (defaults @ weight**2 + weight[-1] ** 2) / loans
+    return float(rate), float((second_moment - rate**2) / loans)

@@ -1,0 +1,77 @@
+"""Charts of a validation."""
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from gbst_core.analysis.validation.tables import bin_rows
+from gbst_core.analysis.validation.validate import Validation
+from gbst_core.render import style
+
+MOST_COLUMNS = 15
+
+
+def grade_chart(found: Validation, month: int) -> go.Figure:
+    rows = found.grades[found.grades["month"] == month]
+    labels = [style.plain(grade) for grade in rows["grade"]]
+    return _against(rows, labels, "Grade, safest first", f"Default {found.by(month)} (% of loans)")
+
+
+def vintage_chart(found: Validation) -> go.Figure:
+    rows = found.vintages
+    labels = [
+        name if month == found.horizon else f"{name}<br>month {month}"
+        for name, month in zip(rows["vintage"], rows["month"], strict=True)
+    ]
+    return _against(rows, labels, "Vintage", f"Default {found.by(found.horizon)} (% of loans)")
+
+
+def stability_chart(found: Validation) -> go.Figure:
+    """The score, and the features that moved most."""
+    rows = found.stability.head(MOST_COLUMNS)
+    figure = style.row_chart("Population stability index", rows["column"])
+    colours = [style.ACCENT] + [style.NEUTRAL] * (len(rows) - 1)
+    figure.add_bar(
+        x=rows["psi"],
+        y=list(range(len(rows))),
+        orientation="h",
+        marker_color=colours,
+        showlegend=False,
+        hovertemplate="%{x:.3f}<extra></extra>",
+    )
+    limits = zip(
+        ("Amber", "Red"), found.settings.limits("feature_psi"), ("dot", "dash"), strict=True
+    )
+    for name, limit, dash in limits:
+        look = style.Look(f"{name} above {limit:g}", style.CAUSE_COLOURS["default"], dash)
+        figure.add_scatter(x=[limit] * 2, y=[-0.5, len(rows) - 0.5], **look.line(markers=False))
+    return figure
+
+
+def bin_chart(found: Validation, at: int) -> go.Figure:
+    rows = bin_rows(found, at)
+    figure = style.row_chart("Share of loans", rows["Bin"])
+    for name, colour in (("Training", style.NEUTRAL), ("Now", style.ACCENT)):
+        places = list(range(len(rows)))
+        figure.add_bar(x=rows[name], y=places, orientation="h", name=name, marker_color=colour)
+    return figure.update_xaxes(**style.PERCENT_AXIS)
+
+
+def _against(rows: pd.DataFrame, labels: list[str], x_title: str, y_title: str) -> go.Figure:
+    figure, places = style.blank_chart(x_title, y_title), list(range(len(rows)))
+    colour = style.CAUSE_COLOURS["default"]
+    figure.add_bar(
+        x=places,
+        y=rows["predicted"],
+        name="Predicted",
+        marker_color=style.translucent(style.ACCENT, 0.45),
+    )
+    figure.add_scatter(
+        x=places,
+        y=rows["observed"],
+        name="Observed, with 95% interval",
+        mode="markers",
+        marker={"color": colour, "size": 9},
+        error_y=style.whiskers(rows["observed"], rows["low"], rows["high"], colour),
+    )
+    figure.update_xaxes(tickvals=places, ticktext=labels)
+    return figure.update_yaxes(**style.PERCENT_AXIS).update_layout(hovermode="x unified")

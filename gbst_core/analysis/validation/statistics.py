@@ -1,0 +1,226 @@
+"""The figures of a validation, as tables of numbers.
+
+Loans with a model's predictions for them.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from gbst_core.analysis.validation.grades import Scale
+from gbst_core.comparison.curves import assign_deciles
+from gbst_core.comparison.split import origination_months
+from gbst_core.errors import InputError
+from gbst_core.metrics import calibration, stability
+from gbst_core.metrics.calibration import follow_up
+from gbst_core.metrics.discrimination import auc_interval
+from gbst_core.metrics.estimate import difference, holm
+from gbst_core.outcomes import Outcomes, as_outcomes
+from gbst_core.utils.threads import row_blocks
+
+if TYPE_CHECKING:
+    from gbst_core.models.base import LifetimeModel
+    from gbst_core.portfolio import Portfolio
+
+SCORE, FEATURE = "score", "feature"
+FEWEST_EXPECTED = 1.0  # defaults in a group, below which chi-square is no guide
+_MOST_OF_A_VINTAGE = 0.5
+
+LOANS_AT_ONCE = 50_000
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """`curves` is the cumulative PD, (loans, months). `issued` is the month of origination."""
+
+    features: pd.DataFrame
+    outcomes: Outcomes | None
+    issued: np.ndarray | None
+    term: np.ndarray | None
+    curves: np.ndarray
+
+    @classmethod
+    def of(
+        cls, model: LifetimeModel, book: Portfolio, rows: np.ndarray, cif: np.ndarray | None = None
+    ) -> Sample:
+        """`cif` is the model's prediction for the rows, where that is known already."""
+        features, issued = model.schema_.select(book.features).iloc[rows], origination_months(book)
+        term = None if book.term is None else book.term.to_numpy(float)[rows]
+        curves = np.empty((len(rows), model.horizon_))
+        for block in row_blocks(len(rows), LOANS_AT_ONCE):
+            terms = None if term is None else term[block]
+            found = model.predict_cif(features.iloc[block], terms) if cif is None else cif[block]
+            curves[block] = found[:, 0]
+        outcomes = None if book.outcomes is None else as_outcomes(book.outcomes)[rows]
+        return cls(features, outcomes, None if issued is None else issued[rows], term, curves)
+
+    def __len__(self) -> int:
+        return len(self.curves)
+
+    @cached_property
+    def in_view(self) -> np.ndarray:
+        """(loans, months): the chance that a default in the month would be on the tape."""
+        assert self.outcomes is not None
+        risk = assign_deciles(self.curves[:, -1])
+        return follow_up(self.outcomes, self.curves.shape[1], self.issued, risk)
+
+    def defaulted(self, month: int) -> np.ndarray:
+        assert self.outcomes is not None
+        return self.outcomes.ended_by(month)
+
+    def expected(self, month: int, curves: np.ndarray | None = None) -> np.ndarray:
+        """Each loan's predicted chance of a default by `month` that the tape would show."""
+        curves = (self.curves if curves is None else curves)[:, :month]
+        unseen = np.diff(curves, axis=1, prepend=0.0) * (1 - self.in_view[:, :month])
+        return np.asarray(np.maximum(curves[:, -1] - unseen.sum(axis=1), 0.0))
+
+    def month_reached(self, share: float, rows: np.ndarray | slice = slice(None)) -> int:
+        """The last month to which this share of the loans could be followed; at least 1."""
+        return max(int((self.in_view[rows].mean(axis=0) >= share).sum()), 1)
+
+
+def grade_table(sample: Sample, scale: Scale, month: int) -> pd.DataFrame:
+    """A row for each grade, empty ones too."""
+    codes = scale.assign(sample.curves[:, scale.month - 1]).codes
+    parts = sample.defaulted(month), sample.curves[:, month - 1], sample.expected(month)
+    rows = [_compare(sample, month, codes == at, *parts) for at in range(len(scale.names))]
+    table = pd.DataFrame(rows).assign(month=month, grade=scale.names, upper=scale.upper)
+    counts = _counts(table)
+    return table.assign(
+        share=table["loans"] / len(sample),
+        jeffreys=calibration.jeffreys_test(*counts),
+        binomial=calibration.binomial_test(*counts),
+    )
+
+
+def fit_row(sample: Sample, grades: pd.DataFrame, month: int) -> dict[str, Any]:
+    """The tests of all grades together."""
+    parts = sample.defaulted(month), sample.curves[:, month - 1], sample.expected(month)
+    row = {"month": month, **_compare(sample, month, np.ones(len(sample), bool), *parts)}
+    line = calibration.calibration_line(*parts)
+    for name, found in zip(("intercept", "slope"), line, strict=True):
+        row |= {name: found.value, f"{name}_se": found.se, f"{name}_p": found.p_value}
+    groups = _pooled(grades)
+    chi_square = calibration.hosmer_lemeshow(*_counts(groups)) if len(groups) else (np.nan,) * 3
+    row |= dict(zip(("chi_square", "degrees", "chi_square_p"), chi_square, strict=True))
+    row |= {"inversions": 0, "inversion_p": np.nan, "inverted": ""}
+    if len(used := grades[grades["observed"].notna()]) > 1:
+        worth = (used["loans"] * used["in_view"]).to_numpy()
+        p_values = calibration.inversion_tests(used["observed"].to_numpy() * worth, worth)
+        at = int(p_values.argmin())
+        row["inversions"] = int((np.diff(used["observed"]) < 0).sum())
+        row["inversion_p"] = float(holm(p_values)[at])
+        row["inverted"] = " and ".join(used["grade"].iloc[at : at + 2])
+    return row
+
+
+def vintage_table(sample: Sample) -> pd.DataFrame:
+    """Each vintage at the horizon, or at the last month that half of its loans have reached."""
+    if sample.issued is None or np.isnat(sample.issued).all():
+        return pd.DataFrame()
+    dates = pd.DatetimeIndex(sample.issued.astype("datetime64[s]"))
+    periods = (dates.to_period(unit) for unit in "YQ")
+    vintages = next((each for each in periods if each.nunique() >= 4), dates.to_period("M"))
+    codes, names = pd.factorize(vintages, sort=True)
+    rows, by_month = [], {}
+    for code in np.unique(codes):
+        members = codes == code
+        month = sample.month_reached(_MOST_OF_A_VINTAGE, members)
+        if month not in by_month:
+            by_month[month] = (
+                sample.defaulted(month),
+                sample.curves[:, month - 1],
+                sample.expected(month),
+            )
+        name = str(names[code]).replace("Q", " Q") if code >= 0 else "Undated"
+        found = _compare(sample, month, members, *by_month[month])
+        rows.append({"vintage": name, "month": month, **found})
+    table = pd.DataFrame(rows)
+    return table.assign(binomial=calibration.two_sided_binomial_test(*_counts(table)))
+
+
+def discrimination_row(development: Sample, sample: Sample, month: int) -> dict[str, Any]:
+    row: dict[str, Any] = {"month": month}
+    errors = []
+    for name, each in (("before", development), ("now", sample)):
+        try:
+            auc = auc_interval(each.outcomes, each.curves[:, month - 1], month)
+            value, low, high, se = auc.value, auc.low, auc.high, auc.se
+        except InputError:  # no defaults, or nothing else
+            value = low = high = se = np.nan
+        row |= {name: value, f"{name}_low": low, f"{name}_high": high}
+        errors.append(se)
+    fall, se = row["before"] - row["now"], float(np.linalg.norm(errors))
+    p_value = np.nan if np.isnan(fall) else difference(fall, se).p_value
+    return row | {"fall": fall, "p_value": p_value}
+
+
+def stability_tables(
+    development: Sample, sample: Sample, month: int
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The PSI of the score and of each feature, largest first, and the bins behind them."""
+    scores = [pd.Series(100 * each.curves[:, month - 1]).round(9) for each in (development, sample)]
+    pairs = [(SCORE, "PD (%)", scores[0], scores[1])]
+    pairs += [(FEATURE, str(n), old, sample.features[n]) for n, old in development.features.items()]
+    rows, bins = [], []
+    for kind, name, old, new in pairs:
+        table = stability.binned(old, new)
+        before, now = table["before"].to_numpy(float), table["now"].to_numpy(float)
+        terms = stability.psi_terms(before, now)
+        shares = {"before": before / before.sum(), "now": now / now.sum()}
+        bins.append(table.assign(kind=kind, column=name, psi=terms, **shares))
+        moved, chance = table["bin"].iloc[terms.argmax()], stability.psi_by_chance(before, now)
+        rows.append((kind, name, terms.sum(), chance, moved))
+    summary = pd.DataFrame(rows, columns=["kind", "column", "psi", "by_chance", "moved"])
+    summary = summary.sort_values(["kind", "psi"], ascending=False, ignore_index=True)
+    return summary, pd.concat(bins, ignore_index=True)
+
+
+def _compare(
+    sample: Sample,
+    month: int,
+    members: np.ndarray,
+    defaulted: np.ndarray,
+    predicted: np.ndarray,
+    expected: np.ndarray,
+) -> dict[str, Any]:
+    """`observed` is the defaults over the loans, each counted for the part of its PD in view."""
+    assert sample.outcomes is not None
+    loans, defaults = int(members.sum()), int(defaulted[members].sum())
+    cut_short = sample.outcomes.unknown_at(month)
+    row: dict[str, Any] = {"loans": loans, "defaults": defaults}
+    row |= {"censored": int(cut_short[members].sum()), "expected": float(expected[members].sum())}
+    row |= dict.fromkeys(("predicted", "in_view", "observed", "low", "high"), np.nan)
+    if not loans:
+        return row
+    total = float(predicted[members].sum())
+    in_view = row["expected"] / total if total else float(sample.in_view[members, :month].mean())
+    row |= {"predicted": total / loans, "in_view": in_view}
+    if in_view > 0:
+        seen = (defaults / loans, *calibration.jeffreys_interval(defaults, loans))
+        for name, rate in zip(("observed", "low", "high"), seen, strict=True):
+            row[name] = min(float(rate) / in_view, 1.0)
+    return row
+
+
+def _counts(table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    loans = table["loans"].to_numpy(int)
+    chance = table["expected"].to_numpy(float) / np.maximum(loans, 1)
+    known = table["observed"].notna() if "observed" in table else loans > 0
+    return table["defaults"].to_numpy(int), loans, np.where(known, np.minimum(chance, 1), np.nan)
+
+
+def _pooled(grades: pd.DataFrame) -> pd.DataFrame:
+    """A grade that expects too few defaults joins the next."""
+    group, waiting, groups = 0, 0.0, []
+    for expected in grades["expected"]:
+        groups.append(group)
+        if (waiting := waiting + expected) >= FEWEST_EXPECTED:
+            group, waiting = group + 1, 0.0
+    table = grades[["defaults", "loans", "expected"]].groupby(np.minimum(groups, group - 1)).sum()
+    return table if group else table.iloc[:0]

@@ -1,0 +1,1 @@
+"""What if one borrower were different, or the approval cut-off were moved."""

@@ -1,0 +1,249 @@
+"""Train several models on the same loans and score them on the same held-out loans.
+
+`compare` does it all. A job that stores each result as it arrives calls `make_split` once and
+then `run_model` for each name in the plan.
+
+One model of a plan, trained on a split's training loans and scored on its held-out ones.
+"""
+
+from __future__ import annotations
+
+import logging
+import time
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from gbst_core.comparison.leaderboard import featured_model, leaderboard
+from gbst_core.comparison.leakage import Suspicion, find_leaks, implausible_cause, rankings
+from gbst_core.comparison.plan import FORMAT_VERSION, Plan
+from gbst_core.comparison.results import ModelResult, score, score_and_rank, to_records
+from gbst_core.comparison.significance import against, all_pairs, verdict
+from gbst_core.comparison.split import Split, make_split
+from gbst_core.errors import Cancelled, InputError
+from gbst_core.outcomes import CAUSES, USUAL_HORIZON
+from gbst_core.utils.progress import Progress, ProgressCallback, ignore_progress, nth_part, part_of
+
+if TYPE_CHECKING:
+    from gbst_core.models.base import LifetimeModel
+    from gbst_core.portfolio import Portfolio
+
+__all__ = [
+    "Comparison",
+    "ModelResult",
+    "Plan",
+    "Split",
+    "compare",
+    "leaderboard",
+    "make_split",
+    "suspect",
+]
+
+
+_FITTING_SHARE = 0.9
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One result for each model of the plan, in the plan's order.
+
+    `outcomes` are the held-out loans', which the tests need. Where no champion is named, it is
+    the `featured_model`.
+    """
+
+    plan: Plan
+    split: Split
+    results: list[ModelResult]
+    suspicion: Suspicion | None = None
+    outcomes: pd.DataFrame | None = None
+    _pairs: dict[str, pd.DataFrame] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def causes(self) -> list[str]:
+        """Those for which some model was scored."""
+        return [cause for cause in CAUSES if any(cause in each.scores for each in self.results)]
+
+    def tests(self, champion: str | None = None, cause: str = "default") -> pd.DataFrame:
+        """`significance.paired_tests` of every other model against the champion."""
+        return against(self._all_pairs(cause), self._champion(champion) or "")
+
+    def verdict(self, champion: str | None = None, cause: str = "default") -> str:
+        """In words, whether the winner's lead is more than noise."""
+        return verdict(self._all_pairs(cause), self._champion(champion), cause)
+
+    def to_dict(self, champion: str | None = None) -> dict[str, Any]:
+        """A report in strict JSON, without a figure for any single loan.
+
+        `causes` has each cause's leaderboard, tests and verdict. Default's are also at the top.
+        """
+        champion = self._champion(champion)
+        return {
+            "version": FORMAT_VERSION,
+            "plan": self.plan.to_dict(),
+            "split": self.split.summary(),
+            "champion": champion,
+            **self._findings(champion, "default"),
+            "causes": {cause: self._findings(champion, cause) for cause in self.causes},
+            "results": [result.to_dict() for result in self.results],
+            "suspicion": self.suspicion.to_dict() if self.suspicion else None,
+        }
+
+    def _findings(self, champion: str | None, cause: str) -> dict[str, Any]:
+        known = self.outcomes is not None
+        scored = any(each.name == champion and cause in each.scores for each in self.results)
+        return {
+            "leaderboard": to_records(leaderboard(self.results, cause)),
+            "tests": to_records(self.tests(champion, cause)) if known and scored else [],
+            "verdict": self.verdict(champion, cause) if known else None,
+        }
+
+    def _champion(self, name: str | None) -> str | None:
+        scored = [result.name for result in self.results if result.scores]
+        if name is None:
+            return featured_model(self.results) if scored else None
+        if name not in scored:
+            remedy = f"Choose one of: {', '.join(scored)}." if scored else "No model has."
+            raise InputError(f"The champion '{name}' has no results. {remedy}")
+        return name
+
+    def _all_pairs(self, cause: str) -> pd.DataFrame:
+        if self.outcomes is None:
+            raise InputError("The tests need the held-out loans' outcomes. Pass `outcomes`.")
+        if cause not in self._pairs:
+            self._pairs[cause] = all_pairs(self.outcomes, self.results, cause, self.plan.seed)
+        return self._pairs[cause]
+
+
+def compare(book: Portfolio, plan: Plan, progress: ProgressCallback | None = None) -> Comparison:
+    """Run the whole plan. Input that would stop every model raises one `InputError` first."""
+    check_models(plan)
+    split = make_split(book, plan)
+    report, count = progress or ignore_progress, len(plan.models)
+    results = [
+        run_model(book, plan, split, name, nth_part(report, at, count))
+        for at, name in enumerate(plan.models)
+    ]
+    suspicions = (suspect(book, plan, split, result, progress) for result in results)
+    held_out = None if book.outcomes is None else book.outcomes.iloc[split.test]
+    return Comparison(plan, split, results, next(filter(None, suspicions), None), held_out)
+
+
+def suspect(
+    book: Portfolio,
+    plan: Plan,
+    split: Split,
+    result: ModelResult,
+    progress: ProgressCallback | None = None,
+) -> Suspicion | None:
+    """If the result is implausibly good, the columns behind it, found on the training loans."""
+    if book.outcomes is None or result.cif is None:
+        return None
+    held_out = result.rankings or rankings(book.outcomes.iloc[split.test], result.cif)
+    if not implausible_cause(held_out, plan.horizon):
+        return None
+    X, y = book.features.iloc[split.train], split.training_outcomes(book)
+    return find_leaks(X, y, plan.horizon, held_out, progress or ignore_progress)
+
+
+def check_models(plan: Plan) -> None:
+    """Raise `InputError` for an unknown model name, before any time is spent on the others."""
+    from gbst_core.models.registry import check_name
+
+    for name in plan.models:
+        check_name(name)
+
+
+def run_model(
+    book: Portfolio, plan: Plan, split: Split, name: str, progress: ProgressCallback | None = None
+) -> ModelResult:
+    """Train and score one model. A failure comes back in `.error`; only `Cancelled` is raised."""
+    from gbst_core.models.registry import MODELS
+
+    label = MODELS[name].label if name in MODELS else name
+    try:
+        return _train_and_score(book, plan, split, name, label, progress or ignore_progress)
+    except Cancelled:
+        raise
+    except InputError as error:
+        return ModelResult(name, label, error=str(error))
+    except MemoryError:
+        return ModelResult(name, label, error="It ran out of memory. Try a shorter horizon.")
+    except Exception as error:
+        # Libraries fail in their own ways, and the other models' results are still worth having.
+        _log.debug("%s failed", name, exc_info=True)
+        first_line = str(error).strip().partition("\n")[0]
+        return ModelResult(name, label, error=f"{type(error).__name__}: {first_line}")
+
+
+def _train_and_score(
+    book: Portfolio, plan: Plan, split: Split, name: str, label: str, progress: ProgressCallback
+) -> ModelResult:
+    from gbst_core.models.registry import make_model
+
+    if book.outcomes is None:
+        raise InputError("This file has no outcomes to learn from.")
+    progress(Progress(0.0, f"Training {label}"))
+    settings = {"random_state": plan.seed, **plan.models[name], "horizon": plan.horizon}
+    model = make_model(name, **settings)
+    started = time.perf_counter()
+    model.fit(
+        book.features.iloc[split.train],
+        split.training_outcomes(book),
+        sample_weight=split.weights,
+        progress=part_of(progress, 0.0, _FITTING_SHARE),
+    )
+    seconds = time.perf_counter() - started
+
+    progress(Progress(_FITTING_SHARE, f"Scoring {label} on the held-out loans"))
+    result = score_model(book, plan, split, model, name, label, seconds)
+    progress(Progress(1.0, f"Finished {label}"))
+    return result
+
+
+def score_model(
+    book: Portfolio,
+    plan: Plan,
+    split: Split,
+    model: LifetimeModel,
+    name: str,
+    label: str,
+    seconds: float | None = None,
+) -> ModelResult:
+    """Score a fitted model on the held-out loans. An implausibly good one gains a note."""
+    assert book.outcomes is not None  # a file without them cannot be split
+    features, outcomes = book.features.iloc[split.test], book.outcomes.iloc[split.test]
+    cif = model.predict_cif(features, term=outcomes.get("term"))
+    scores, ranked = score_and_rank(outcomes, cif, _reference(book, split, outcomes, plan.horizon))
+    if plan.horizon > USUAL_HORIZON:  # by a long horizon, a leak about timing no longer shows
+        for cause, early in rankings(outcomes, cif[:, :, :USUAL_HORIZON]).items():
+            ranked[cause] = max(early, ranked.get(cause, early), key=lambda each: each.value)
+    if implausible_cause(ranked, plan.horizon):
+        model.notes_.append("Implausibly good: a feature may be known only after origination.")
+    return ModelResult(name, label, seconds, tuple(model.notes_), None, scores, cif, model, ranked)
+
+
+def rescored(book: Portfolio, split: Split, result: ModelResult) -> ModelResult:
+    """A stored result, with any figures that its version lacked measured from its curves."""
+    if (
+        book.outcomes is None
+        or result.cif is None
+        or all(s.figures for s in result.scores.values())
+    ):
+        return result
+    outcomes = book.outcomes.iloc[split.test]
+    reference = _reference(book, split, outcomes, result.cif.shape[2])
+    return replace(result, scores=score(outcomes, result.cif, reference))
+
+
+def _reference(book: Portfolio, split: Split, held_out: pd.DataFrame, horizon: int) -> np.ndarray:
+    """What the model with no covariates predicts. Like the others, it sees only training loans."""
+    from gbst_core.models.registry import make_model
+
+    model = make_model("reference", horizon=horizon)
+    no_features = np.zeros((len(split.train), 1))
+    model.fit(no_features, split.training_outcomes(book), sample_weight=split.weights)
+    return np.asarray(model.predict_cif(np.zeros((len(held_out), 1)), term=held_out.get("term")))

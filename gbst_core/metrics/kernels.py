@@ -1,0 +1,133 @@
+"""Harrell's C-index of several models on the same resamples of the loans.
+
+Counting ordered pairs of loans in n log n.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from gbst_core.metrics.inputs import as_horizon, as_loans, as_risks, event_code
+from gbst_core.utils.jit import kernel
+
+_AT_ONCE = 50
+
+
+def resample_counts(loans: int, resamples: int, seed: int) -> Iterator[np.ndarray]:
+    """How often each loan is drawn, with replacement: (loans, some resamples) at a time."""
+    random = np.random.default_rng(seed)
+    for done in range(0, resamples, _AT_ONCE):
+        counts = np.empty((min(_AT_ONCE, resamples - done), loans), dtype=np.uint8)
+        for row in counts:
+            row[:] = np.bincount(random.integers(loans, size=loans), minlength=loans)
+        yield np.ascontiguousarray(counts.T)
+
+
+def bootstrap_concordance(
+    y: Any, risks: Sequence[Any], horizon: int, cause: str, resamples: int, seed: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each model's C-index, and its (models, resamples) replicates: NaN where there is no pair."""
+    outcomes, horizon = as_loans(y), as_horizon(horizon)
+    last, is_event = outcomes.last_month, outcomes.event == event_code(cause)
+    event_month = np.where(is_event & (last <= horizon), last, 0)
+    # The last month whose events the loan is known to have outlasted.
+    outlasts = np.where(is_event | outcomes.censored, np.minimum(last - is_event, horizon), horizon)
+    sweeps = []
+    for risk in risks:
+        values = as_risks(risk, len(outcomes))
+        order = np.argsort(values)
+        ends = np.append(np.flatnonzero(np.diff(values[order])) + 1, len(order))
+        sweeps.append((order, ends, event_month[order], outlasts[order]))
+
+    def measure(counts: np.ndarray) -> np.ndarray:
+        return np.array([_concordance(*sweep, counts, horizon) for sweep in sweeps])
+
+    whole = measure(np.ones((len(outcomes), 1), dtype=np.uint8))[:, 0]
+    return whole, np.hstack([*map(measure, resample_counts(len(outcomes), resamples, seed))])
+
+
+@kernel
+def _concordance(
+    order: np.ndarray,
+    ends: np.ndarray,
+    event_month: np.ndarray,
+    outlasts: np.ndarray,
+    counts: np.ndarray,
+    horizon: int,
+) -> np.ndarray:
+    """Visit loans from the safest up, keeping those passed in a Fenwick tree by months outlasted.
+
+    Cases are counted before and after their group of tied risks is added, so a tie counts a half.
+    """
+    resamples = counts.shape[1]
+    tree, cases = np.zeros((horizon + 1, resamples)), np.zeros((horizon + 1, resamples))
+    agreeing, pairs = np.zeros(resamples), np.zeros(resamples)
+    start = 0
+    for end in ends:
+        for step in range(3):
+            for at in range(start, end):
+                loan = order[at]
+                if step == 1:
+                    node = outlasts[at]
+                    while node > 0:
+                        for each in range(resamples):
+                            tree[node, each] += counts[loan, each]
+                        node -= node & -node
+                elif event_month[at]:
+                    node = event_month[at]
+                    for each in range(resamples):
+                        cases[node, each] += counts[loan, each]
+                    while node <= horizon:
+                        for each in range(resamples):
+                            agreeing[each] += counts[loan, each] * tree[node, each]
+                        node += node & -node
+        start = end
+    for month in range(1, horizon + 1):
+        node = month
+        while node <= horizon:
+            for each in range(resamples):
+                pairs[each] += cases[month, each] * tree[node, each]
+            node += node & -node
+    for each in range(resamples):
+        agreeing[each] /= pairs[each]  # both were counted twice
+    return agreeing
+
+
+def weight_later(
+    time: np.ndarray, rank: np.ndarray, weight: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each loan, the weight of loans with a later time: those ranked below it, and all.
+
+    A tie in rank counts a half. Ranks are whole numbers from 0.
+    """
+    order = np.argsort(-time, kind="stable")
+    below, total = np.empty(len(time)), np.empty(len(time))
+    below[order], total[order] = _sweep(
+        time[order].astype(np.int64), rank[order].astype(np.int64), weight[order].astype(float)
+    )
+    return below, total
+
+
+@kernel
+def _sweep(time: np.ndarray, rank: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Visit loans from the latest time down, keeping those passed in a Fenwick tree by rank."""
+    loans = len(time)
+    tree, at_rank = np.zeros(loans + 1), np.zeros(loans)
+    below, total = np.zeros(loans), np.zeros(loans)
+    added, added_weight = 0, 0.0
+    for loan in range(loans):
+        while time[added] > time[loan]:
+            at_rank[rank[added]] += weight[added]
+            added_weight += weight[added]
+            node = rank[added] + 1
+            while node <= loans:
+                tree[node] += weight[added]
+                node += node & -node
+            added += 1
+        below[loan], total[loan] = at_rank[rank[loan]] / 2, added_weight
+        node = rank[loan]
+        while node > 0:
+            below[loan] += tree[node]
+            node -= node & -node
+    return below, total

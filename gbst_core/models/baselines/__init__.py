@@ -1,1 +1,0 @@
-"""The usual models, behind the same interface as GBST. Each imports its library only to use it."""

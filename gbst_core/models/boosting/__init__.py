@@ -1,1 +1,0 @@
-"""Boosted survival models other than GBST."""

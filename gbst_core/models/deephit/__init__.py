@@ -1,0 +1,1 @@
+"""The DeepHit network. PyTorch trains it, and NumPy alone predicts."""

@@ -1,0 +1,1 @@
+"""Tree ensembles other than GBST that run on our own kernels."""

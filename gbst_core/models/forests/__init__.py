@@ -1,1 +1,0 @@
-"""Random forests on the numba core."""

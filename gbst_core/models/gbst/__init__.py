@@ -1,0 +1,5 @@
+"""Gradient boosting survival trees."""
+
+from gbst_core.models.gbst.model import GBST
+
+__all__ = ["GBST"]

@@ -1,0 +1,121 @@
+"""The columns that GBST's trees see: the analyst's own, or those of the paper's preprocessing.
+
+Replaces each value of a text column by its risk, so that trees can split it like a number.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gbst_core.trees.binning import Binned, bin_features
+from gbst_core.trees.booster import Target
+
+MAX_BLANK_SHARE = 0.8
+AS_IS, FILLED, IS_BLANK, EQUALS = range(4)
+
+# A category's observed and expected events each start from this many.
+PRIOR_EVENTS = 10.0
+# With more categories, a loan's own outcome would show in its value, and noise such as a postcode
+# would look predictive. Each part of the loans then takes its values from the other parts.
+MAX_PLAIN_CATEGORIES = 12
+_PARTS, _CROSS_FITTED_BINS = 5, 64
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Input i is column `source[i]` as it is, with blanks filled by `constant[i]`, as a flag for
+    blanks, or as a flag for the category `constant[i]`."""
+
+    source: np.ndarray
+    form: np.ndarray
+    constant: np.ndarray
+
+    @classmethod
+    def native(cls, n_columns: int) -> "Inputs":
+        return cls(np.arange(n_columns), np.full(n_columns, AS_IS), np.zeros(n_columns))
+
+    @classmethod
+    def paper(cls, matrix: np.ndarray, category_counts: np.ndarray) -> "Inputs":
+        """Drop mostly blank columns, one-hot encode text, fill blanks and flag them."""
+        inputs: list[tuple[int, int, float]] = []
+        for source, (column, categories) in enumerate(zip(matrix.T, category_counts, strict=True)):
+            blank = np.isnan(column)
+            if blank.mean() > MAX_BLANK_SHARE:
+                continue
+            if categories:
+                inputs += [(source, EQUALS, code) for code in np.unique(column[~blank])]
+            else:
+                inputs.append((source, FILLED, np.median(column[~blank])))
+            if blank.any():
+                inputs.append((source, IS_BLANK, 0.0))
+        sources, forms, constants = np.array(inputs, dtype=float).reshape(-1, 3).T
+        return cls(sources.astype(np.int64), forms.astype(np.int64), constants)
+
+    def keep(self, positions: np.ndarray) -> "Inputs":
+        return Inputs(self.source[positions], self.form[positions], self.constant[positions])
+
+    def inherit(self, by_column: np.ndarray) -> np.ndarray:
+        """A property of the columns, for each input. Flags get 0."""
+        return np.where(self.form <= FILLED, by_column[self.source], 0)
+
+    def apply(self, matrix: np.ndarray) -> np.ndarray:
+        if len(self.source) == matrix.shape[1] and not self.form.any():
+            return matrix
+        inputs = np.asfortranarray(matrix[:, self.source], dtype=float)
+        for column, form, constant in zip(inputs.T, self.form, self.constant, strict=True):
+            if form == FILLED:
+                column[np.isnan(column)] = constant
+            elif form != AS_IS:
+                column[:] = np.isnan(column) if form == IS_BLANK else column == constant
+        return inputs
+
+
+def order_categories(
+    matrix: np.ndarray,
+    binned: Binned,
+    category_counts: np.ndarray,
+    target: Target,
+    random: np.random.Generator,
+) -> tuple[Binned, dict[int, np.ndarray]]:
+    """The bins with text columns in order of risk, and each such column's value per category."""
+    if not category_counts.any():
+        return binned, {}
+    observed = target.weight * target.happened
+    hazard = target.base_odds / (1 + target.base_odds)
+    expected = target.weight * np.cumsum(np.append(0.0, hazard))[target.months]
+    part = random.integers(_PARTS, size=len(matrix))
+    codes, edges, values = binned.codes.copy(), list(binned.edges), {}
+    for feature in map(int, np.flatnonzero(category_counts)):
+        count, blank = int(category_counts[feature]), np.isnan(matrix[:, feature])
+        category = np.where(blank, count, matrix[:, feature]).astype(np.intp)
+        # (observed or expected, part, category), with blanks as the last category.
+        events = np.reshape(
+            [
+                np.bincount(part * (count + 1) + category, each, _PARTS * (count + 1))
+                for each in (observed, expected)
+            ],
+            (2, _PARTS, count + 1),
+        )
+        overall = _relative_risk(events.sum(axis=1))
+        column = overall[category]
+        if count > MAX_PLAIN_CATEGORIES:
+            column = _relative_risk(events.sum(axis=1, keepdims=True) - events)[part, category]
+        column[blank] = np.nan
+        ordered = bin_features(column[:, None], target.weight, _CROSS_FITTED_BINS, threads=1)
+        codes[feature], edges[feature] = ordered.codes[0], ordered.edges[0]
+        values[feature] = overall[:count]
+    return Binned(codes, edges), values
+
+
+def encode_categories(matrix: np.ndarray, category_values: dict[int, np.ndarray]) -> np.ndarray:
+    """(features, loans), with each text value replaced by its risk. Blanks stay blank."""
+    columns = np.array(matrix.T, dtype=float, order="C")
+    for feature, values in category_values.items():
+        codes = np.nan_to_num(columns[feature], nan=len(values)).astype(np.intp)
+        columns[feature] = np.append(values, np.nan)[codes]
+    return columns
+
+
+def _relative_risk(events: np.ndarray) -> np.ndarray:
+    observed, expected = events + PRIOR_EVENTS
+    return np.asarray(np.log(observed / expected))

@@ -1,0 +1,1 @@
+"""Regressions: Cox, Fine-Gray, their boosted forms, and the pseudo-observation GEE."""

@@ -1,0 +1,204 @@
+"""Cause-specific Cox regression, fitted by lifelines.
+
+Componentwise gradient boosting of Cox's partial likelihood.
+"""
+
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gbst_core.models.holdout import Stopping, hold_out, round_limit, sample_rows
+from gbst_core.models.linear.design import (
+    LinearScore,
+    are_numbers,
+    design_matrix,
+    learn_terms,
+    not_converged,
+    row_limit,
+)
+from gbst_core.models.linear.proportional import LinearCox, LinearRisk, RiskSet
+from gbst_core.models.params import require_counts, require_positive, saved_array
+from gbst_core.outcomes import CAUSES
+from gbst_core.utils.progress import Progress, ProgressCallback, part_of
+
+# Newton step and multiple of the penalty. lifelines has no line search, so it can overshoot.
+ATTEMPTS = ((0.95, 1), (0.2, 1), (0.2, 30), (0.05, 1000))
+
+PATIENCE = 50
+
+
+class CoxModel(LinearRisk):
+    """One proportional-hazards regression for each cause, with Efron's handling of ties.
+
+    `penalty` is a light ridge, ½·penalty·β², on each standardised number and each 0/1 indicator.
+    It makes collinear columns and levels without defaults harmless. Past `max_loans`, the
+    coefficients come from a sample.
+
+    After fitting, `coef_` and `se_` hold log hazard ratios per unit of each column and their
+    standard errors, with a row for each term and a column for each cause.
+    """
+
+    kind = "cox"
+    breslow_ties = False
+
+    def __init__(
+        self,
+        horizon: int | None = None,
+        *,
+        penalty: float = 10.0,
+        max_loans: int = 200_000,
+        competing: bool = True,
+        n_jobs: int | None = None,
+        random_state: int | None = 0,
+    ) -> None:
+        self.horizon = horizon
+        self.penalty = penalty
+        self.max_loans = max_loans
+        self.competing = competing
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    @property
+    def se_(self) -> pd.DataFrame:
+        return self.score_.error_table(self.errors_)
+
+    def _learn(self, matrix: np.ndarray, risks: list[RiskSet], progress: ProgressCallback) -> None:
+        require_positive(self, "penalty")
+        terms = learn_terms(matrix, self.schema_)
+        # lifelines holds several copies of the design, and cannot be cancelled within a fit.
+        limit = row_limit(self.max_loans, terms)
+        rows = sample_rows(len(matrix), limit, self.random_state, self.notes_)
+        design = design_matrix(terms, matrix[rows])
+        coefficients, self.errors_ = np.zeros((2, len(terms), self.n_causes_))
+        for cause, risk in enumerate(risks):
+            progress(Progress(cause / self.n_causes_, f"Fitting the {CAUSES[cause]} regression"))
+            coefficients[:, cause], self.errors_[:, cause] = self._regress(
+                design, are_numbers(terms), risk[rows], CAUSES[cause]
+            )
+        self.score_ = LinearScore(terms, design.mean(axis=0), coefficients)
+
+    def _regress(
+        self, design: np.ndarray, is_number: np.ndarray, risk: RiskSet, cause: str
+    ) -> np.ndarray:
+        """Coefficients and standard errors, (2, terms). Both are 0 where nothing can be learned."""
+        from lifelines import CoxPHFitter
+        from lifelines.exceptions import ConvergenceError, ConvergenceWarning
+
+        estimates = np.zeros((2, design.shape[1]))
+        months, happened = risk.months, risk.happened
+        varies = design.max(axis=0) > design.min(axis=0)
+        if not varies.any() or not happened.any() or (months >= months[happened].min()).sum() < 2:
+            return estimates
+        centre, spread = design.mean(axis=0)[varies], design.std(axis=0, ddof=1)[varies]
+        table = pd.DataFrame((design[:, varies] - centre) / spread).add_prefix("x")
+        table = table.assign(months=months, happened=happened, weight=risk.weight)
+        # lifelines penalises standardised coefficients, and multiplies by the number of rows.
+        ridge = self.penalty / len(table) / np.where(is_number[varies], 1.0, spread**2)
+        for step, multiple in ATTEMPTS:
+            fitter = CoxPHFitter(penalizer=ridge * multiple)
+            try:
+                with warnings.catch_warnings(), np.errstate(all="ignore"):
+                    warnings.simplefilter("ignore")
+                    warnings.simplefilter("error", ConvergenceWarning)
+                    fitter.fit(
+                        table,
+                        "months",
+                        "happened",
+                        weights_col="weight",
+                        batch_mode=True,
+                        fit_options={"step_size": step, "max_steps": 100},
+                    )
+            except (ConvergenceError, ConvergenceWarning):
+                continue
+            if multiple > 1:
+                self.notes_.append(
+                    f"The {cause} regression converged only with {multiple} times the penalty."
+                )
+            estimates[:, varies] = np.array([fitter.params_, fitter.standard_errors_]) / spread
+            return estimates
+        raise not_converged("Cox regression", cause)
+
+    def _state(self) -> dict[str, Any]:
+        return super()._state() | {"errors": self.errors_}
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        super()._restore(state)
+        self.errors_ = saved_array(state["errors"], self.score_.coefficients.shape)
+
+
+class CoxBoost(LinearCox):
+    """Each round moves the one coefficient whose term best fits the residuals.
+
+    The number of rounds is chosen on a fifth of the loans, and the model then boosted on all.
+    """
+
+    kind = "cox_boost"
+
+    def __init__(
+        self,
+        horizon: int | None = None,
+        *,
+        n_estimators: int = 500,
+        learning_rate: float = 0.2,
+        early_stopping: bool = True,
+        max_loans: int = 100_000,
+        competing: bool = True,
+        n_jobs: int | None = None,
+        random_state: int | None = 0,
+    ) -> None:
+        self.horizon = horizon
+        self.n_estimators = n_estimators
+        self.learning_rate = learning_rate
+        self.early_stopping = early_stopping
+        self.max_loans = max_loans
+        self.competing = competing
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def _learn(self, matrix: np.ndarray, risks: list[RiskSet], progress: ProgressCallback) -> None:
+        require_counts(self, "n_estimators")
+        require_positive(self, "learning_rate", at_most=1)
+        super()._learn(matrix, risks, progress)
+
+    def _regress(
+        self, design: np.ndarray, risk: RiskSet, cause: int, progress: ProgressCallback
+    ) -> np.ndarray:
+        name = CAUSES[cause]
+        held = hold_out(risk.happened, self.random_state) & bool(self.early_stopping)
+        rounds = round_limit(self.n_estimators, self.early_stopping, held, name, self.notes_)
+        if held.any():
+            stopping, score = Stopping(PATIENCE), np.zeros(held.sum())
+            unseen, validation = np.asfortranarray(design[held]), risk[held]
+            trial = self._steps(design[~held], risk[~held], rounds, name, part_of(progress, 0, 0.5))
+            for done, (term, step) in enumerate(trial, start=1):
+                score += step * unseen[:, term]
+                if stopping.is_over(done, validation.loss(score)):
+                    break
+            rounds = stopping.rounds
+        coefficients = np.zeros(design.shape[1])
+        for term, step in self._steps(design, risk, rounds, name, part_of(progress, 0.5, 1)):
+            coefficients[term] += step
+        return coefficients
+
+    def _steps(
+        self, design: np.ndarray, risk: RiskSet, rounds: int, cause: str, progress: ProgressCallback
+    ) -> Iterator[tuple[int, float]]:
+        """Each round's term, and the change in its coefficient."""
+        design = np.asfortranarray(design)
+        squares = np.maximum(risk.weight @ design**2, 1e-12)
+        # Residuals are small where events are rare, and the rate makes up for that.
+        rate, score = self.learning_rate / risk.event_share, np.zeros(len(design))
+        for done in range(rounds):
+            if done % 20 == 0:
+                progress(Progress(done / rounds, f"Boosting {cause}: {done} rounds"))
+            expected = risk.expected(score)
+            slopes = (risk.weight * (risk.happened - expected)) @ design
+            term = int(np.argmax(slopes**2 / squares))
+            # Never further than Newton's step, or a term that marks the riskiest would oscillate.
+            curvature = (risk.weight * expected) @ design[:, term] ** 2
+            step = slopes[term] / max(squares[term] / rate, curvature)
+            score += step * design[:, term]
+            yield term, step

@@ -1,1 +1,0 @@
-"""Neural networks. PyTorch trains them, and NumPy alone predicts."""

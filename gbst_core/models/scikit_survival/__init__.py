@@ -1,0 +1,1 @@
+"""The baselines that scikit-survival fits. It is GPL-3.0, so nothing else imports it."""

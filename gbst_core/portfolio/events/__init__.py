@@ -1,0 +1,1 @@
+"""What happened to each loan, and in which month on book."""

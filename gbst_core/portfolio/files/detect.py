@@ -1,0 +1,190 @@
+"""Open a file of any supported type as a table. The content tells the type, not the suffix.
+
+A large text, gzipped text or Parquet file, brought onto scratch files a chunk at a time.
+"""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import zipfile
+import zlib
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from gbst_core.errors import InputError
+from gbst_core.portfolio.files import limits, out_of_core
+from gbst_core.portfolio.files.columnar import read_parquet, read_typed, typed_format
+from gbst_core.portfolio.files.delimited import HEAD_BYTES, parse_text, read_delimited
+from gbst_core.portfolio.files.encoding import choose_encoding, decoding
+from gbst_core.portfolio.files.excel import WORKBOOK_PARTS, read_workbook, require_room
+from gbst_core.portfolio.files.limits import choose_part
+from gbst_core.portfolio.files.table import NO_TABLE, Table
+from gbst_core.portfolio.mapping import Mapping
+from gbst_core.portfolio.portfolio import Log
+
+_WORKBOOKS = ("xlsx", "xlsm", "xlsb", "xls", "ods")
+SUFFIXES = (
+    *("csv", "tsv", "txt", "tab", "dat", "psv", "gz", "bz2", "xz", "zip"),
+    *(*_WORKBOOKS, "parquet", "sas7bdat", "xpt", "dta"),
+)
+_PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open}
+_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_DAMAGED = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+_MAX_LAYERS = 3  # such as a workbook in a zip, or a gzipped file in a zip
+_BLOCK_BYTES = 1 << 24
+
+DAMAGED = "The file is damaged, cut short or protected by a password. Save or export it again."
+_GZIP = b"\x1f\x8b"
+_PACKED |= {b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)}
+
+
+def read_table(path: str | Path, mapping: Mapping, log: Log) -> Table:
+    if (table := read_large(Path(path), (*_PACKED, _ZIP, _OLD_EXCEL), mapping, log)) is not None:
+        return table
+    data, mapping = _unpacked(path, mapping, log)
+    if data.startswith((_ZIP, _OLD_EXCEL)):
+        return read_workbook(data, mapping, log)
+    if kind := typed_format(data):
+        return read_typed(data, kind, mapping, log)
+    log.reading["format"] = "Text"
+    return read_delimited(data, mapping, log)
+
+
+def sheet_names(path: str | Path) -> list[str]:
+    """What the mapping's `sheet` can be: a workbook's sheets, or the files in a zip."""
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        with Path(path).open("rb") as file:
+            mark = file.read(4)
+        if mark not in (_ZIP, _OLD_EXCEL):
+            return []
+        if mark == _ZIP:
+            with zipfile.ZipFile(path) as archive:
+                names = [] if _is_workbook(archive) else list(_members(archive))
+            if len(names) > 1:
+                return names
+            if names and not names[0].lower().endswith(_WORKBOOKS):
+                return []
+        data, _ = _unpacked(path, Mapping(), Log())
+        return CalamineWorkbook.from_filelike(io.BytesIO(data)).sheet_names
+    except (*_DAMAGED, InputError, CalamineError, MemoryError):
+        return []
+
+
+def _unpacked(path: str | Path, mapping: Mapping, log: Log) -> tuple[bytes, Mapping]:
+    """The file's content, and the mapping without a `sheet` that named a file in a zip."""
+    try:
+        size = Path(path).stat().st_size
+        limits.require_size(size)
+        limits.require_memory(size)
+        data = Path(path).read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot open '{path}': {error.strerror}.") from None
+    size = len(data)  # a pipe has no size until it is read
+    try:
+        for _ in range(_MAX_LAYERS):
+            if opener := next((_PACKED[mark] for mark in _PACKED if data.startswith(mark)), None):
+                packed = io.BytesIO(data)
+                data = _drain(opener(packed), packed)
+                continue
+            if not data.startswith(_ZIP):
+                return data, mapping
+            with zipfile.ZipFile(packed := io.BytesIO(data)) as archive:
+                if _is_workbook(archive):
+                    limits.require_expansion(size, sum(m.file_size for m in archive.infolist()))
+                    require_room(archive)
+                    return data, mapping
+                sizes = _members(archive)
+                if not sizes:
+                    break
+                name = next(iter(sizes))
+                if len(sizes) > 1:
+                    name = choose_part(sizes, "file", mapping, log)
+                    mapping = mapping.replace(sheet=None)
+                limits.require_expansion(size, sizes[name])
+                data = _drain(archive.open(name), packed)
+    except _DAMAGED:
+        raise InputError(DAMAGED) from None
+    raise InputError(NO_TABLE)
+
+
+def _drain(stream: Any, packed: io.BytesIO) -> bytes:
+    unpacked = io.BytesIO()
+    with stream:
+        while block := stream.read(_BLOCK_BYTES):
+            unpacked.write(block)
+            limits.require_expansion(packed.tell(), unpacked.tell())
+            limits.require_memory(unpacked.tell())  # its cells will take at least as much again
+    return unpacked.getvalue()
+
+
+def _is_workbook(archive: zipfile.ZipFile) -> bool:
+    return bool(WORKBOOK_PARTS & set(archive.namelist()))
+
+
+def _members(archive: zipfile.ZipFile) -> dict[str, int]:
+    return {
+        member.filename: member.file_size
+        for member in archive.infolist()
+        if member.filename.lower().rpartition(".")[2] in SUFFIXES
+        and not Path(member.filename).name.startswith(".")
+    }
+
+
+def read_large(path: Path, not_text: tuple[bytes, ...], mapping: Mapping, log: Log) -> Table | None:
+    """None for a file that is to be read whole: a small one, a pipe, or another format."""
+    try:
+        if not path.is_file() or not out_of_core.wanted_for(size := path.stat().st_size):
+            return None
+        with path.open("rb") as file:
+            mark = file.read(4)
+    except OSError:
+        return None  # reading it whole says what is wrong
+    limits.require_size(size)
+    if typed_format(mark) == "Parquet":
+        out_of_core.begin()
+        return read_parquet(path, size, log)
+    packed = mark.startswith(_GZIP)
+    head = next(_blocks(path, packed, 64), b"")
+    if head.startswith(not_text) or typed_format(head):
+        return None
+    out_of_core.begin()
+    log.reading["format"] = "Text"
+    size = out_of_core.chunk_bytes()
+    encoding, errors = choose_encoding(_blocks(path, packed, size), mapping.encoding, log)
+    with decoding(encoding):
+        b"a".decode(encoding, "ignore")  # refuses a codec that is not for text
+        texts = codecs.iterdecode(_blocks(path, packed, size), encoding, errors)
+        data = out_of_core.spill_bytes(_cleaned(text.encode() for text in texts))
+    return parse_text(data, mapping, log)
+
+
+def _blocks(path: Path, packed: bool, size: int) -> Iterator[bytes]:
+    try:
+        with path.open("rb") as file, gzip.open(file) if packed else file as stream:
+            while block := stream.read(size):
+                limits.require_expansion(file.tell(), stream.tell())
+                yield block
+    except (OSError, EOFError, zlib.error):
+        raise InputError(DAMAGED) from None
+
+
+def _cleaned(blocks: Iterable[bytes]) -> Iterator[bytes]:
+    """As `read_delimited` cleans the whole text. What may go on in the next block is held back."""
+    blocks, head = iter(blocks), bytearray()
+    for block in blocks:
+        head += block
+        if len(head) > HEAD_BYTES:
+            break
+    held = bytes(head).removeprefix(codecs.BOM_UTF8).replace(b"\0", b"")
+    doubled = b"\r\r\n" in held[:HEAD_BYTES]
+    for block in blocks:
+        ready = held.rstrip(b"\r\x1a")
+        held = held[len(ready) :] + block.replace(b"\0", b"")
+        yield ready.replace(b"\r\r\n", b"\n") if doubled else ready
+    held = held.rstrip(b"\x1a")
+    yield held.replace(b"\r\r\n", b"\n") if doubled else held

@@ -1,0 +1,237 @@
+"""A file's cells as a table: find the header, and drop the rows that are not loans."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gbst_core.errors import InputError
+from gbst_core.portfolio.files import out_of_core
+from gbst_core.portfolio.mapping import MappingError
+from gbst_core.portfolio.portfolio import Log
+from gbst_core.utils.formatting import counted
+
+NO_TABLE = (
+    "The file is not a table. Give a CSV, Excel, Parquet, SAS or Stata file with a row of column "
+    "names and a row for each loan."
+)
+TOP_ROWS = 100  # the header is looked for in these
+_BOTTOM_ROWS = 20
+_TOTAL = (
+    r"^\s*((grand |sub-?)?totals?|totaal|totale|sum|summe|summa|gesamt\w*|итого|合计|总计)(\s|:|$)"
+)
+_VALUE = re.compile(r"[-+(<>$€£ ]*\d[\d\s.,:/'%)+$€£-]*|[A-Za-z]{3}-\d{2,4}")
+
+# Blank in any column. NA and None are not here: they can be a country or a kind of housing.
+BLANKS = ("", "n/a", "#n/a", "null", "(null)", "nan", "nat", "<na>", "\\n", "#nv")
+NO_VALUE = (
+    *BLANKS,
+    *("na", "n.a.", "n.a", "none", "nil", "missing", "unknown", "-", "--", "–", "—", ".", "?"),
+    *("#div/0!", "#value!", "#ref!", "#num!", "#name?", "inf", "-inf", "infinity", "-infinity"),
+)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns of text, numbers or dates, and each row's number as a spreadsheet would show it."""
+
+    columns: dict[str, pa.ChunkedArray]
+    rows: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+
+def find_header(top: Sequence[Sequence[Any]], header_row: int | None) -> int:
+    """The position of the row of column names among the first rows of a file."""
+    if header_row is not None:
+        if header_row > len(top):
+            raise MappingError(f"The file has no row {header_row} for a header.", "header_row")
+        return header_row - 1
+    rows = [[text for cell in row if (text := str(cell).strip())] for row in top]
+    width = max(map(len, rows), default=0)
+    if width == 0:
+        raise InputError("The file is empty. Choose a file with a header and a row for each loan.")
+    wide = [at for at, row in enumerate(rows) if len(row) >= max(0.6 * width, min(width, 2))]
+    for place, at in enumerate(wide[:10]):
+        if _values_in(rows[at]) > 0.4 * len(rows[at]):
+            if len(rows[at]) == width:
+                break  # the loans have begun
+            continue
+        below = [rows[later] for later in wide[place + 1 : place + 7]]
+        if not _is_title(rows[at], below):
+            return at
+    raise MappingError(
+        "The file has no row of column names above its values. Add one, or set 'header_row' in "
+        "the mapping.",
+        "header_row",
+    )
+
+
+def _values_in(row: Sequence[str]) -> int:
+    return sum(bool(_VALUE.fullmatch(cell)) for cell in row)
+
+
+def _is_title(row: list[str], below: list[list[str]]) -> bool:
+    """A wide title, or a line of group names, has a better header right under it."""
+    if len(below) < 2:
+        return False
+    names, loans = below[0], below[1:]
+    distinct_words = _values_in(names) == 0 and len(set(names)) == len(names) >= len(row)
+    return distinct_words and all(_values_in(loan) >= 2 for loan in loans[:2])
+
+
+def tidy_table(
+    header: Sequence[Any], cells: Sequence[pa.ChunkedArray], rows: np.ndarray, log: Log
+) -> Table:
+    """Name the columns, and drop empty rows, repeated headers, headings and totals."""
+    titles = [" ".join(str(title).replace("\ufeff", "").split()) for title in header]
+    kept = [
+        (title or f"column {place}", column)
+        for place, (title, column) in enumerate(zip(titles, cells, strict=True), start=1)
+        if title or not _blank(column).all()
+    ]
+    if not kept:
+        raise InputError("The file is empty. Choose a file with a header and a row for each loan.")
+    titles, columns = [title for title, _ in kept], [column for _, column in kept]
+    keep = ~_all_blank(columns, np.arange(len(rows)))
+    extra = keep & _repeated_headers(titles, columns)
+    extra |= keep & _not_loans(columns, keep & ~extra)
+    extra[:1] |= _starts_with_units(columns)
+    if extra.any():
+        log.note(
+            f"Skipped {counted(int(extra.sum()), 'row')} of totals, units, headings or column "
+            f"names (the first is row {rows[extra][0]})."
+        )
+    keep &= ~extra
+    if not keep.any():
+        raise InputError("The file has column names but no loans under them.")
+    if not keep.all():
+        last = int(keep.sum())  # slicing copies nothing, and totals are usually at the end
+        mask = pa.array(keep)
+        columns = [
+            c.slice(0, last) if keep[:last].all() else out_of_core.spill(c.filter(mask))
+            for c in columns
+        ]
+    return Table(
+        dict(zip(_unique_names(titles, log), columns, strict=True)), out_of_core.spill(rows[keep])
+    )
+
+
+def _unique_names(titles: list[str], log: Log) -> list[str]:
+    seen: Counter[str] = Counter()
+    names = []
+    for title in titles:
+        seen[title] += 1
+        name = title
+        while seen[title] > 1 and (name in titles or name in names):
+            name = f"{name} ({seen[title]})"
+        if name != title:
+            log.warn(f"Two columns are named '{title}'. The later one is called '{name}' here.")
+        names.append(name)
+    return names
+
+
+def is_text(cells: pa.ChunkedArray) -> bool:
+    return bool(pa.types.is_string(cells.type))
+
+
+def _where(cells: pa.ChunkedArray, test: Callable[[pa.Array], pa.Array]) -> np.ndarray:
+    """A test of each text, a part at a time, because trimming makes a copy."""
+    found = [np.zeros(0, dtype=bool)]
+    for part in cells.chunks:
+        found.append(np.asarray(test(pc.fill_null(part, ""))))
+        out_of_core.release()
+    return np.concatenate(found)
+
+
+def _matching(cells: pa.ChunkedArray, pattern: str) -> np.ndarray:
+    return _where(
+        cells,
+        lambda part: pc.match_substring_regex(
+            pc.utf8_trim(part, " \t\ufeff"), pattern, ignore_case=True
+        ),
+    )
+
+
+def _equal_to(cells: pa.ChunkedArray, title: str) -> np.ndarray:
+    return _where(
+        cells, lambda part: pc.equal(pc.utf8_lower(pc.utf8_trim(part, ' \t\ufeff"')), title.lower())
+    )
+
+
+def _blank(cells: pa.ChunkedArray) -> np.ndarray:
+    out_of_core.release()
+    if is_text(cells):
+        return _where(cells, lambda part: pc.equal(pc.utf8_trim_whitespace(part), ""))
+    return np.asarray(pc.is_null(cells, nan_is_null=True))
+
+
+def _all_blank(columns: Sequence[pa.ChunkedArray], positions: np.ndarray) -> np.ndarray:
+    """Each column is looked at only in the rows that were blank so far, which soon are none."""
+    blank = np.zeros(len(columns[0]), dtype=bool)
+    for column in columns:
+        if len(positions):
+            some = column if len(positions) == len(column) else column.take(positions)
+            positions = positions[_blank(some)]
+    blank[positions] = True
+    return blank
+
+
+def _repeated_headers(titles: list[str], columns: list[pa.ChunkedArray]) -> np.ndarray:
+    """By two columns, because a value can be its column's name: grade 'a' under 'A'."""
+    repeated = np.zeros(len(columns[0]), dtype=bool)
+    named = [at for at, title in enumerate(titles) if not re.fullmatch(r"column \d+", title)][:2]
+    if named and all(is_text(columns[at]) for at in named):
+        repeated[:] = True
+        for at in named:
+            if repeated.any():
+                repeated &= _equal_to(columns[at], titles[at])
+    return repeated
+
+
+def _not_loans(columns: list[pa.ChunkedArray], filled: np.ndarray) -> np.ndarray:
+    def cells_at(position: int) -> list[str]:
+        values = (column[position].as_py() for column in columns)
+        return [text for value in values if value is not None and (text := str(value).strip())]
+
+    extra = np.zeros(len(filled), dtype=bool)
+    if is_text(columns[0]):
+        if len(columns) >= 4:
+            sentences = np.flatnonzero(_matching(columns[0], r"\pL \S+ \S"))
+            extra |= _all_blank(columns[1:], sentences)
+        totals = _matching(columns[0], _TOTAL)
+        for position in np.flatnonzero(totals)[:1000]:
+            extra[position] |= len(cells_at(position)) <= 0.6 * len(columns)
+    for position in np.flatnonzero(filled & ~extra)[::-1][:_BOTTOM_ROWS]:
+        cells = cells_at(position) or [""]
+        total = len(cells) < len(columns) and re.match(_TOTAL, cells[0], re.IGNORECASE)
+        if not (total or is_remark(cells, len(columns))):
+            break
+        extra[position] = True
+    return extra
+
+
+def _starts_with_units(columns: list[pa.ChunkedArray]) -> bool:
+    """Whether the first row has only words, such as EUR or %, where the next have values."""
+    tops = [[str(cell or "").strip() for cell in column[:4].to_pylist()] for column in columns]
+    if len(tops[0]) < 4 or any(re.search(r"\d", top[0]) for top in tops):
+        return False
+    if all(top[0].lower() in NO_VALUE for top in tops):
+        return any(top[0] for top in tops)
+    above_values = [top[0].lower() for top in tops if _values_in(top[1:]) == 3]
+    return len(above_values) >= 2 and any(cell not in NO_VALUE for cell in above_values)
+
+
+def is_remark(cells: Sequence[str], width: int) -> bool:
+    """Whether the filled cells of a row are a line of prose, not a loan."""
+    if len(cells) > max(1, min(3, width // 4)) or width < 3:
+        return False
+    if not cells or not any(letter.isalnum() for letter in "".join(cells)):
+        return True
+    return (" " in cells[0] and not _VALUE.fullmatch(cells[0])) or cells[0].endswith(":")

@@ -1,0 +1,270 @@
+"""The loans: what the file held, how it was read, and what was left out.
+
+How the champion was built and tested.
+
+The limitations with every warning, and the appendix.
+"""
+
+import json
+import platform
+from collections.abc import Iterable
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any
+
+import pandas as pd
+
+from gbst_core import __version__
+from gbst_core.comparison.results import MEASURES
+from gbst_core.models.registry import MODELS
+from gbst_core.portfolio.mapping import MEANINGS, ROLES, SHAPES, describe_filters
+from gbst_core.render import blocks
+from gbst_core.render.blocks import Part
+from gbst_core.report.recipe import FILE_NAME
+from gbst_core.utils.formatting import counted, listed, whole
+from gbst_core.workspace.context import TITLES, Facts
+
+_PACKAGES = (
+    *("numpy", "pandas", "scipy", "numba", "scikit-learn", "xgboost", "xgboost-cpu"),
+    *("scikit-survival", "shap", "torch", "plotly", "matplotlib", "typst"),
+)
+
+
+def describe(facts: Facts) -> str:
+    book, issued = facts.book, ""
+    if book.origination is not None and book.origination.notna().any():
+        issued = f", issued {book.origination.min():%B %Y} to {book.origination.max():%B %Y}"
+    kept = f" that meet the filters, where {describe_filters(book.mapping.filters)}" * bool(
+        book.mapping.filters
+    )
+    return (
+        f"{facts.file_name} holds {counted(len(book), 'loan')}{kept}{issued}, of which "
+        f"{book.counts['defaults']:,} defaulted."
+    )
+
+
+def data_section(facts: Facts) -> Part:
+    book, shape = facts.book, str(facts.book.mapping.shape)
+    shown = ("loans", "defaults") if shape == "flag" else book.counts
+    found = [
+        blocks.paragraph(f"{describe(facts)} Its outcomes are given as: {SHAPES[shape].lower()}."),
+        blocks.figures((name.capitalize(), whole(book.counts[name])) for name in shown),
+    ]
+    if shape != "flag":
+        found.append(
+            blocks.paragraph(
+                "A prepaid loan was paid off before its term, and a matured one at or after it. A "
+                "running loan was on book when last seen, and counts for the months observed."
+            )
+        )
+    if before := book.reading.get("loans_before_filters"):
+        found.append(blocks.paragraph(f"Before the filters the file had {int(before):,} loans."))
+    if len(book.statuses):
+        statuses = {
+            "In the file": book.statuses["value"].astype(str),
+            "Read as": [MEANINGS.get(each, "Unknown") for each in book.statuses["meaning"]],
+            "Loans": book.statuses["loans"].map(whole),
+        }
+        found.append(blocks.table(pd.DataFrame(statuses), "Statuses"))
+    if len(book.problems):
+        problems = book.problems["problem"].value_counts().map(whole)
+        table = pairs_table(problems.items(), "Problem", "Rows")
+        found.append(blocks.table(table, "Rows dropped or corrected"))
+    if notes := [note for note in book.notes if note not in book.warnings]:
+        found += [blocks.heading("Decisions made in reading"), blocks.bullets(notes)]
+    features = list(book.features.columns)
+    found += [
+        blocks.heading("Columns"),
+        blocks.paragraph(
+            f"The models were offered {len(features):,} of the file's "
+            f"{counted(len(book.columns), 'column')}: {', '.join(features)}."
+        ),
+    ]
+    reasons: dict[str, list[str]] = {}
+    for column, why in book.excluded.items():
+        reasons.setdefault(why, []).append(column)
+    if reasons:
+        rows = ((why, ", ".join(columns)) for why, columns in reasons.items())
+        found.append(blocks.table(pairs_table(rows, "Reason", "Columns"), "Columns left out"))
+    return Part(found)
+
+
+def method_section(facts: Facts) -> Part:
+    champion, split = facts.champion, facts.split
+    others = [
+        (result.label, MODELS[result.name].description)
+        for result in facts.results
+        if result.name in MODELS and result.name != champion.name
+    ]
+    found = [
+        blocks.heading("The champion"),
+        *map(blocks.paragraph, (_model(facts), _target(facts))),
+        *([blocks.bullets(champion.notes)] if champion.notes else []),
+        blocks.heading("The test"),
+        blocks.paragraph(
+            f"{split.description} The held-out loans have "
+            f"{counted(facts.held_out.events('default', facts.plan.horizon), 'default')} "
+            f"{facts.within}. Every model is scored on those same loans."
+            + " A loan whose outcome is not yet known is censored, never counted as good."
+            * (not facts.one_period)
+        ),
+        blocks.bullets(
+            f"{MEASURES[name].label}: {MEASURES[name].meaning.format(cause='default')}"
+            for name in ("c_index", "auc", "ks", "integrated_brier")
+        ),
+    ]
+    if others:
+        found.append(blocks.table(pairs_table(others, "Model", "What it is"), "The other models"))
+    return Part(found)
+
+
+def _model(facts: Facts) -> str:
+    model, champion = facts.model, facts.champion
+    about = MODELS.get(champion.name) or MODELS.get(model.kind)
+    text = f"The champion is {champion.label}."
+    if facts.adopted:
+        text += " It was added to the run after training"
+        text += f", and its kind is: {about.label}." if about else "."
+    if about:
+        text += f" {about.description}"
+    if model.kind == "gbst":
+        settings = model.get_params()
+        text += (
+            " Each tree corrects the hazards left by the trees before it. It was allowed up to "
+            f"{settings['n_estimators']:,} trees for each cause, of depth {settings['max_depth']}, "
+            f"at a learning rate of {settings['learning_rate']:g}"
+        )
+        text += ", with early stopping on part of the training loans" * settings["early_stopping"]
+        text += "."
+        for column, sign in (settings["monotone_constraints"] or {}).items():
+            if sign:
+                text += f" PD never {'falls' if sign > 0 else 'rises'} as {column} rises."
+    return text
+
+
+def _target(facts: Facts) -> str:
+    if facts.one_period:
+        return "It gives each loan one probability of default (PD), for a single period."
+    text = (
+        "It gives each loan's probability of default (PD) by every month from origination to "
+        f"month {facts.plan.horizon}. "
+    )
+    if facts.model.n_causes_ > 1:
+        return text + (
+            "Prepayment is a competing risk with its own curve: a loan that has prepaid can no "
+            "longer default, and the PD allows for that."
+        )
+    return text + "It predicts default alone, and gives no curve for prepayment."
+
+
+def all_warnings(facts: Facts, parts: dict[str, Part]) -> dict[str, list[str]]:
+    """By source, each once, whether or not its section is printed."""
+    notes: dict[str, list[str]] = {}
+    for result in facts.results:
+        for note in result.notes:
+            notes.setdefault(note, []).append(result.label)
+    sources = {
+        "Possible leak": [facts.suspicion.message] if facts.suspicion else [],
+        "Reading the file": facts.book.warnings,
+        "The split": list(facts.split.notes),
+        "The models": [
+            *facts.warnings,
+            *(f"{each.label} failed. {each.error}" for each in facts.results if each.error),
+            *(f"{listed(labels)}: {note}" for note, labels in notes.items()),
+        ],
+        **{TITLES[key]: part.warnings for key, part in parts.items()},
+    }
+    seen, found = set(notes), {}
+    for source, texts in sources.items():
+        if new := [text for text in dict.fromkeys(texts) if text not in seen]:
+            found[source] = new
+            seen.update(new)
+    return found
+
+
+def limitations(facts: Facts, warnings: dict[str, list[str]]) -> Part:
+    limits = [
+        "The model learned from loans that were granted. It says nothing certain about applicants "
+        "who were refused, or about another product or lending policy.",
+        "It carries the economic conditions of its training loans forward, and makes no forecast "
+        "of the economy.",
+        "The intervals and tests allow for the luck of the held-out loans, and not for that of the "
+        "training loans or the seed.",
+    ]
+    if facts.split.first_test_month is None:
+        limits.append(
+            "The held-out loans were drawn at random, so the test does not show how the model "
+            "fares on later loans."
+        )
+    elif not facts.split.backtest:
+        limits.append(
+            "Training used outcomes recorded after the first held-out loan was issued. A model "
+            "built on that day would have known less."
+        )
+    if facts.one_period:
+        limits.append("There is one period, so nothing is known of when loans default or prepay.")
+    else:
+        limits.append(f"No prediction past month {facts.plan.horizon} was tested.")
+    if sum(not each.error for each in facts.results) > 1:
+        limits.append("A champion chosen for its held-out score looks slightly better than it is.")
+    found = [blocks.heading("Limitations"), blocks.bullets(limits)]
+    for source, texts in warnings.items():
+        found += [
+            blocks.heading(f"Warnings: {source[0].lower()}{source[1:]}"),
+            blocks.bullets(texts),
+        ]
+    return Part(found if warnings else [*found, blocks.paragraph("No warning was raised.")])
+
+
+def appendix(facts: Facts) -> Part:
+    book, plan, split, recipe = facts.book, facts.plan, facts.split, facts.recipe
+    settings = facts.model.get_params(deep=False)
+    run = {
+        "Split": split.description,
+        "Training loans": f"{len(split.train):,}",
+        "Held-out loans": f"{len(split.test):,}",
+        "Horizon": "One period" if facts.one_period else f"{plan.horizon} months",
+        "Seed of the split, samples and tests": plan.seed,
+        "Seed of the champion": settings.get("random_state", "None"),
+        "Settings of the champion": ", ".join(
+            f"{name}={json.dumps(value, ensure_ascii=False, default=str)}"
+            for name, value in settings.items()
+        ),
+        "Versions that wrote this report": ", ".join(_versions()),
+    }
+    mapping = [(ROLES[role], column) for role, column in book.mapping.roles.items()]
+    mapping += [(what.replace("_", " ").capitalize(), repr(v)) for what, v in book.reading.items()]
+    how = (
+        f"Save the recipe below as {FILE_NAME} beside the file, and run this command. The recipe "
+        "holds the whole mapping and every setting. Other versions may change the last digits."
+    )
+    if recipe.adopted:
+        how += (
+            " Models that were added after training are not trained again. Download them from the "
+            f"Train page under the names in the command, in this order: {listed(recipe.adopted)}."
+        )
+    return Part(
+        [
+            blocks.paragraph(f"The SHA-256 of {facts.file_name} is:"),
+            blocks.code(recipe.sha256),
+            blocks.table(pairs_table(mapping, "Item", "Column or reading"), "Mapping"),
+            blocks.table(pairs_table(run.items(), "Item", "Value"), "Split, settings and versions"),
+            blocks.heading("The command"),
+            blocks.paragraph(how),
+            blocks.code(recipe.command(facts.file_name)),
+            blocks.code(recipe.to_json().rstrip()),
+        ]
+    )
+
+
+def _versions() -> list[str]:
+    found = [f"GBST Workbench {__version__}", f"Python {platform.python_version()}"]
+    for package in _PACKAGES:
+        try:
+            found.append(f"{package} {version(package)}")
+        except PackageNotFoundError:
+            continue
+    return found
+
+
+def pairs_table(rows: Iterable[tuple[str, Any]], first: str, second: str) -> pd.DataFrame:
+    return pd.DataFrame([(name, str(value)) for name, value in rows], columns=[first, second])

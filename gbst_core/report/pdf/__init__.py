@@ -1,1 +1,0 @@
-"""The PDF: a document model, and its typesetting with Typst."""

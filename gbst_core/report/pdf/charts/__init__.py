@@ -1,1 +1,0 @@
-"""Plotly figures redrawn as SVG with real text, without a browser."""

@@ -1,0 +1,96 @@
+"""The analyst's choices for a run's report, and the PDFs made from them."""
+
+import base64
+import secrets
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+from gbst_core.render.blocks import Options
+from gbst_core.report import document
+from gbst_core.workspace import files
+from gbst_core.workspace.runs import Run
+
+_CHOICES, _REPORTS = "report-choices.json", "reports"
+
+
+@dataclass(frozen=True)
+class Choices:
+    options: Options = field(default_factory=Options)
+    left_out: list[str] = field(default_factory=list)
+    comments: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class MadeReport:
+    folder: Path
+    created: str
+    title: str
+    champion: str
+    pages: int
+    warnings: list[str]
+    inputs: str | None = None  # `report_inputs.stamp` at the time; older reports have none
+
+    def pdf(self) -> bytes:
+        return (self.folder / "report.pdf").read_bytes()
+
+    def recipe(self) -> bytes:
+        return (self.folder / "recipe.json").read_bytes()
+
+    def page(self, number: int) -> bytes:
+        return (self.folder / f"{number}.png").read_bytes()
+
+    def remove(self) -> None:
+        files.remove(self.folder)
+
+
+def choices(run: Run) -> Choices:
+    if (record := files.read_optional(run.folder / _CHOICES)) is None:
+        return Choices()
+    options = record.pop("options")
+    options["logo"] = options["logo"] and base64.b64decode(options["logo"])
+    return Choices(Options(**options), **record)
+
+
+def save_choices(run: Run, chosen: Choices) -> None:
+    record, logo = asdict(chosen), chosen.options.logo
+    record["options"]["logo"] = base64.b64encode(logo).decode() if logo else None
+    files.write_record(run.folder / _CHOICES, record)
+
+
+def make(run: Run) -> None:
+    """Typeset the report with the saved choices, and keep it with a picture of each page."""
+    from gbst_core.render.pdf import typeset
+
+    chosen, inputs = choices(run), document.stamp(run)
+    keys = [each.key for each in document.sections(run) if each.key not in chosen.left_out]
+    comments = {key: text for key, text in chosen.comments.items() if key in keys}
+    result = typeset(document.document(run, keys, comments), chosen.options, preview=True)
+    with files.draft_folder(run.folder / _REPORTS) as draft:
+        (draft / "report.pdf").write_bytes(result.pdf)
+        (draft / "recipe.json").write_text(document.reproduction(run), encoding="utf-8")
+        for number, page in enumerate(result.pages, 1):
+            (draft / f"{number}.png").write_bytes(page)
+        record = {
+            "created": files.now(),
+            "title": chosen.options.title,
+            "champion": run.result(run.champion()).label,
+            "pages": len(result.pages),
+            "warnings": result.warnings,
+            "inputs": inputs,
+        }
+        files.write_record(draft / "report.json", record)
+        files.publish(draft, secrets.token_hex(4))
+
+
+def is_current(run: Run, pdf: MadeReport) -> bool:
+    """Whether it is on the present champion, and no result in it has changed since."""
+    if pdf.inputs is None:
+        return pdf.champion == run.result(run.champion()).label
+    return pdf.inputs == document.stamp(run)
+
+
+def made(run: Run) -> list[MadeReport]:
+    """Newest first."""
+    folders = files.published(run.folder / _REPORTS)
+    found = [MadeReport(each, **files.read_record(each / "report.json")) for each in folders]
+    return sorted(found, key=lambda each: each.created, reverse=True)

@@ -1,0 +1,273 @@
+"""Grows one tree of a forest.
+
+Aalen-Johansen curves in the leaves.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gbst_core.trees.forest.statistics import (
+    COUNT,
+    SCORE,
+    SLOTS,
+    TALLIES,
+    WEIGHT,
+    Columns,
+    Histories,
+    RiskSet,
+    Rule,
+    Tree,
+    any_discovery,
+    best_log_rank,
+    best_rank_statistic,
+    could_beat,
+    log_p_of_categories,
+    score_loans,
+    tally,
+)
+from gbst_core.trees.gradients import draw, uniform
+from gbst_core.trees.layout import LANE, NO_SPLIT
+from gbst_core.utils.jit import bare_kernel, subroutine
+
+
+class _Room(NamedTuple):
+    """Working arrays, by node, loan, feature, month, code or cut."""
+
+    start: np.ndarray
+    scores: np.ndarray
+    spare: np.ndarray
+    features: np.ndarray
+    log_p: np.ndarray
+    by_month: np.ndarray
+    n_codes: np.ndarray
+    spent: np.ndarray  # (nodes, features): too few loans differ, here and so in every node below
+    totals: np.ndarray
+    segment: np.ndarray
+    cuts: np.ndarray
+    left_counts: np.ndarray
+    left_sums: np.ndarray
+    left_weights: np.ndarray
+    leaving: np.ndarray
+
+
+def grow_tree(
+    columns: Columns, weight: np.ndarray, risk: RiskSet, histories: Histories, rule: Rule, seed: int
+) -> Tree:
+    """A tree on the loans whose weight is above 0. Only its leaves keep curves."""
+    rows, n_features = np.flatnonzero(weight > 0).astype(np.uint32), len(columns.codes)
+    nodes, slots = 2 * (len(rows) // rule.min_leaf) + 1, len(risk.followed)
+    tree = Tree(
+        left=np.full(nodes, NO_SPLIT, np.int32),
+        feature=np.zeros(nodes, np.int32),
+        cut=np.zeros(nodes, np.int32),
+        missing_left=np.zeros(nodes, bool),
+        cover=np.zeros(nodes, np.int64),
+        gain=np.zeros(nodes),
+        value=np.zeros((nodes, len(histories.months) * (slots - 1))),
+    )
+    room = _Room(
+        start=np.zeros(nodes, np.int64),
+        scores=np.empty((len(rows), LANE)),
+        spare=np.empty_like(rows),
+        features=np.arange(n_features),
+        log_p=np.empty(n_features),
+        by_month=np.empty((5, slots)),
+        n_codes=columns.codes.max(axis=1).astype(np.int64) + 1,
+        spent=np.zeros((nodes, n_features), bool),
+        totals=np.empty((TALLIES * SLOTS, LANE)),
+        segment=np.empty(SLOTS, np.int64),
+        cuts=np.empty(SLOTS, np.int64),
+        left_counts=np.empty(SLOTS, np.int64),
+        left_sums=np.empty(SLOTS),
+        left_weights=np.empty(SLOTS),
+        leaving=np.empty((SLOTS + 1, slots, 2)),
+    )
+    size = _grow(columns, rows, weight, risk, histories, rule, seed, tree, room)
+    return Tree(*(array[:size] for array in tree))
+
+
+@bare_kernel
+def _grow(
+    columns: Columns,
+    all_rows: np.ndarray,
+    weight: np.ndarray,
+    risk: RiskSet,
+    histories: Histories,
+    rule: Rule,
+    seed: int,
+    tree: Tree,
+    room: _Room,
+) -> int:
+    # With a plain 0, numba would compile the whole search once more for that literal.
+    tree.cover[0], node, size = len(all_rows), np.int64(0), 1
+    while node < size:
+        rows = all_rows[room.start[node] : room.start[node] + tree.cover[node]]
+        value = tree.value[node]
+        update_chances(rows, weight, histories, room.by_month, value)
+        if _find_split(columns, rows, weight, risk, rule, draw(seed, node), tree, node, room):
+            codes = columns.codes[tree.feature[node]]
+            on_left = _partition(codes, rows, tree.cut[node], tree.missing_left[node], room.spare)
+            tree.left[node] = size
+            room.start[size], room.start[size + 1] = room.start[node], room.start[node] + on_left
+            tree.cover[size], tree.cover[size + 1] = on_left, len(rows) - on_left
+            for at in range(len(value)):
+                tree.value[size, at] = tree.value[size + 1, at] = value[at]
+                value[at] = 0.0
+            for at, spent in enumerate(room.spent[node]):
+                room.spent[size, at] = room.spent[size + 1, at] = spent
+            size += 2
+        else:
+            tree.gain[node] = 0.0
+            to_incidence(value, len(risk.followed) - 1)
+        node += 1
+    return size
+
+
+@subroutine
+def _find_split(
+    columns: Columns,
+    rows: np.ndarray,
+    weight: np.ndarray,
+    risk: RiskSet,
+    rule: Rule,
+    stream: int,
+    tree: Tree,
+    node: int,
+    room: _Room,
+) -> bool:
+    """Write the best split among random columns into `tree`, and say whether to make it."""
+    loans, features, tried, found = len(rows), room.features, 0, False
+    if loans < 2 * rule.min_leaf:
+        return False
+    squares = score_loans(rows, weight, risk, room.by_month, room.scores)
+    if not squares:
+        return False
+    smallest = max(rule.min_leaf, int(np.ceil(rule.min_share * loans)))
+    for turn in range(len(features)):
+        own = draw(stream, turn)
+        pick = turn + draw(own, SLOTS) % (len(features) - turn)
+        features[turn], features[pick] = features[pick], features[turn]
+        feature, blanks_first = features[turn], uniform(own, SLOTS + 1) < 0.5
+        if room.spent[node, feature]:
+            continue
+        codes, n_codes = columns.codes[feature], room.n_codes[feature]
+        tally(codes, rows, room.scores, n_codes, room.totals)
+        blanks, commonest, total = room.totals[0, COUNT], 0.0, 0.0
+        for code in range(n_codes):
+            commonest = max(commonest, room.totals[code, COUNT])
+            total += room.totals[code, WEIGHT]
+        room.spent[node, feature] = loans - commonest < rule.min_leaf
+        n_cuts = _list_cuts(room, n_codes, loans, smallest, blanks_first, rule.n_cuts, own)
+        if not n_cuts:
+            continue  # A column that cannot split the node does not use up a try.
+        left_counts, left_sums = room.left_counts[:n_cuts], room.left_sums[:n_cuts]
+        if rule.by_p_value:
+            best, log_p = best_rank_statistic(left_counts, left_sums, loans, squares)
+            if columns.category_row[feature] >= 0:
+                categories = columns.categories[columns.category_row[feature]]
+                tally(categories, rows, room.scores, len(room.segment), room.totals)
+                log_p = log_p_of_categories(room.totals, loans, squares)
+            room.log_p[tried], gain = log_p, -log_p
+        elif could_beat(tree.gain[node], left_sums, room.left_weights, total, room.by_month):
+            best, gain = best_log_rank(
+                codes, rows, room.scores, risk, room.by_month, room.segment, left_sums, room.leaving
+            )
+        else:
+            best, gain = 0, 0.0
+        if gain > tree.gain[node]:
+            tree.feature[node], tree.cut[node], tree.gain[node] = feature, room.cuts[best], gain
+            tree.missing_left[node] = blanks_first if blanks else 2 * left_counts[best] > loans
+            found = True
+        tried += 1
+        if tried == rule.max_features:
+            break
+    return found and (not rule.by_p_value or any_discovery(room.log_p[:tried], rule.alpha))
+
+
+@subroutine
+def _list_cuts(
+    room: _Room,
+    n_codes: int,
+    loans: int,
+    smallest: int,
+    blanks_first: bool,
+    wanted: int,
+    stream: int,
+) -> int:
+    """List a random `wanted` of the cuts that leave `smallest` loans on each side, in order."""
+    first, possible, count = 0 if blanks_first else 1, 0, 0
+    for code in range(first, n_codes):
+        count += int(room.totals[code, COUNT])
+        if count > loans - smallest:
+            break
+        possible += room.totals[code, COUNT] > 0 and count >= smallest
+    listed, count, total, weight = 0, 0, 0.0, 0.0
+    for code in range(first, n_codes):
+        room.segment[code] = listed
+        if possible and room.totals[code, COUNT]:
+            count += int(room.totals[code, COUNT])
+            total += room.totals[code, SCORE]
+            weight += room.totals[code, WEIGHT]
+            if count >= smallest:
+                if uniform(stream, code) * possible < wanted - listed:
+                    room.cuts[listed] = code
+                    room.left_counts[listed], room.left_sums[listed] = count, total
+                    room.left_weights[listed] = weight
+                    listed += 1
+                possible -= 1
+    if not blanks_first:
+        room.segment[0] = listed
+    return listed
+
+
+@subroutine
+def _partition(
+    codes: np.ndarray, rows: np.ndarray, cut: int, missing_left: bool, spare: np.ndarray
+) -> int:
+    """Move the left side's rows to the front, keeping their order, and count them."""
+    on_left, on_right = 0, 0
+    for loan in rows:
+        goes_left = (codes[loan] <= cut) & ((codes[loan] > 0) | missing_left)
+        rows[np.uint64(on_left)] = spare[np.uint64(on_right)] = loan
+        on_left += goes_left
+        on_right += not goes_left
+    for position in range(on_right):
+        rows[on_left + position] = spare[position]
+    return on_left
+
+
+@subroutine
+def update_chances(
+    rows: np.ndarray,
+    weight: np.ndarray,
+    histories: Histories,
+    by_month: np.ndarray,
+    chances: np.ndarray,
+) -> None:
+    """Set `chances` (causes * horizon) to the node's. A month in which it has no loan at risk
+    keeps the parent's chance, because a 0 there would understate the curve."""
+    horizon = by_month.shape[1] - 1
+    for cause in range(len(histories.months)):
+        for month in range(horizon + 1):
+            by_month[0, month], by_month[1, month] = 0.0, 0.0
+        for loan in rows:
+            last = np.uint64(histories.months[cause, loan])
+            by_month[0, last] += weight[loan]
+            by_month[1, last] += weight[loan] * histories.happened[cause, loan]
+        at_risk = 0.0
+        for month in range(horizon, 0, -1):
+            at_risk += by_month[0, month]
+            if at_risk > 0:
+                chances[cause * horizon + month - 1] = by_month[1, month] / at_risk
+
+
+@subroutine
+def to_incidence(chances: np.ndarray, horizon: int) -> None:
+    """Overwrite chances with cumulative incidence. Default comes first within a month."""
+    on_book = 1.0
+    for month in range(horizon):
+        for at in range(month, len(chances), horizon):
+            step = on_book * chances[at]
+            on_book -= step
+            chances[at] = step + (chances[at - 1] if month else 0.0)

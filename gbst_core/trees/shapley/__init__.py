@@ -1,1 +1,0 @@
-"""Shapley values of tree ensembles."""

@@ -1,0 +1,89 @@
+"""The process in which one job runs."""
+
+import os
+import sys
+import threading
+import time
+import traceback
+from contextlib import suppress
+from pathlib import Path
+
+from gbst_core.analysis.expected_loss import jobs as expected_loss_jobs
+from gbst_core.analysis.explain import jobs as explain_jobs
+from gbst_core.analysis.fairness import jobs as fairness_jobs
+from gbst_core.analysis.protocols import jobs as protocols_jobs
+from gbst_core.analysis.scoring import jobs as scoring_jobs
+from gbst_core.analysis.tuning import jobs as tuning_jobs
+from gbst_core.errors import InputError
+from gbst_core.report import standard_analysis
+from gbst_core.workspace import files, runs
+from gbst_core.workspace.jobs import supervisor
+from gbst_core.workspace.jobs.foreground import Work
+from gbst_core.workspace.jobs.job import FULL_DISK, Job, reporting
+from gbst_core.workspace.project import portfolio_of
+
+# A job names its kind and never its code, so a workspace from elsewhere can run nothing new.
+KINDS: dict[str, Work] = {
+    runs.KIND: standard_analysis.train_and_explain,
+    protocols_jobs.KIND: protocols_jobs.evaluate,
+    tuning_jobs.SEARCH: tuning_jobs.search,
+    tuning_jobs.CONVERGENCE: tuning_jobs.converge,
+    explain_jobs.IMPORTANCE: explain_jobs.shuffle_columns,
+    explain_jobs.SAMPLE: explain_jobs.explain_sample,
+    explain_jobs.GAP: explain_jobs.explain_segments,
+    fairness_jobs.PROXIES: fairness_jobs.find,
+    fairness_jobs.GAP: fairness_jobs.explain,
+    fairness_jobs.ALTERNATIVES: fairness_jobs.search,
+    fairness_jobs.ABLATION: fairness_jobs.ablate,
+    scoring_jobs.KIND: scoring_jobs.score,
+    fairness_jobs.GRID: fairness_jobs._run_grid,
+    standard_analysis.KIND: standard_analysis.work,
+    expected_loss_jobs.KIND: expected_loss_jobs.work,
+}
+
+
+def main(folder: str) -> None:
+    job = Job(Path(folder))
+    supervisor.end_with_parent()
+    threading.Thread(target=_end_with_supervisor, args=(job,), daemon=True).start()
+    with job.lock("worker"):  # the worker of an interrupted attempt may still be on its way out
+        try:
+            supervisor.limit_memory()
+            _work(job)
+        except Exception as error:
+            traceback.clear_frames(error.__traceback__)  # frees what used up the memory
+            job.write_outcome("failed", _explain(error, job))
+        else:
+            job.write_outcome("finished")
+
+
+def _explain(error: Exception, job: Job) -> str:
+    if files.is_full_disk(error):
+        return FULL_DISK
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "Memory ran out. Choose fewer loans or models."
+    with suppress(OSError):
+        traceback.print_exception(error)
+    return f"{type(error).__name__}: {error}. Details are in '{job.folder / 'log.txt'}'."
+
+
+def _work(job: Job) -> None:
+    if job.kind not in KINDS:
+        raise InputError(f"This release has no job of kind '{job.kind}'. Upgrade GBST Workbench.")
+    portfolio = portfolio_of(job)
+    with reporting(job) as reporter:
+        KINDS[job.kind](job, portfolio, reporter)
+
+
+def _end_with_supervisor(job: Job) -> None:
+    try:
+        while job.is_supervised():
+            time.sleep(0.5)
+    finally:
+        os._exit(1)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])

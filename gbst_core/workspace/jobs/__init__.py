@@ -1,0 +1,1 @@
+"""Background work: a job's folder, the queue, and progress."""

@@ -1,1 +1,0 @@
-"""What the pages share, and the parts that the longer pages are made of."""

@@ -1,0 +1,176 @@
+"""The Train page's form. It starts from the current run's plan, and starts a new run."""
+
+import secrets
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from gbst_core.comparison.plan import AUTO, OUT_OF_TIME, RANDOM, Plan
+from gbst_core.comparison.split import make_split
+from gbst_core.errors import InputError
+from gbst_core.models.registry import MODELS
+from gbst_core.outcomes import MAX_MONTHS, suggest_horizon
+from gbst_core.workspace import Run, StoredPortfolio
+from pages.shell import state
+from pages.views.train import settings
+from pages.widgets import display
+from pages.widgets.text import escape
+
+SPLITS = {AUTO: "Automatic", OUT_OF_TIME: "Out of time", RANDOM: "Random"}
+_CHOSEN_FOR_YOU = ""
+_JUST_ADOPTED = "plan-just-adopted"
+
+
+def adopt(portfolio_id: str, plan: Plan) -> None:
+    """Fill in the form from a plan, until another run becomes the current one."""
+    st.session_state[_form_key(portfolio_id, state.current_run())] = (secrets.token_hex(4), plan)
+    st.session_state[_JUST_ADOPTED] = True
+
+
+def _form_key(portfolio_id: str, run: Run | None) -> str:
+    return f"plan-{portfolio_id}-{run.id if run else ''}"
+
+
+def show(stored: StoredPortfolio, run: Run | None) -> Plan | None:
+    """The plan as the form stands, or None while it has a fault."""
+    book = stored.load()
+    last = run.plan if run else Plan(horizon=suggest_horizon(book.outcomes))
+    # Another portfolio or run gets other widgets, and so starts from its own values.
+    key = _form_key(stored.id, run)
+    if key in st.session_state:
+        adoption, last = st.session_state[key]
+        key += adoption
+    if st.session_state.pop(_JUST_ADOPTED, False):
+        st.toast("The settings are in the form. Press **Train models** to test them.")
+    display.warnings(book.warnings)
+    with st.container(border=True):
+        # The button stands first: below the form, a laptop's window would hide it.
+        heading = st.container(horizontal=True, vertical_alignment="center")
+        heading.subheader("New run", anchor=False)
+        horizon = st.number_input(
+            "Horizon (months)",
+            min_value=1,
+            max_value=MAX_MONTHS,
+            value=last.horizon,
+            help="How far ahead to predict, counted from each loan's origination.",
+            key=f"{key}-horizon",
+            persist_state="session",
+        )
+        split = _split_settings(stored, last, key)
+        preview = st.container()
+        models = _models(stored, last, key)
+        models, seed = settings.show(models, last, key)
+        plan = None
+        try:
+            plan = Plan(horizon=horizon, models=models, seed=seed, **split)
+            plan = settings.show_constraints(stored, plan, last, key)
+            summary = _preview(stored.id, replace(plan, models={"": {}}).to_dict(), stored)
+        except InputError as error:
+            plan = None
+            preview.error(escape(error), icon=":material/error:")
+        else:
+            with preview:
+                st.caption(escape(summary["description"]))
+                display.warnings(summary["notes"])
+        with heading:
+            _start_button(stored, plan, run)
+    return plan
+
+
+def _split_settings(stored: StoredPortfolio, last: Plan, key: str) -> dict[str, Any]:
+    months = _origination_months(stored.id, stored)[1:]
+    kind, month, share = RANDOM, None, last.test_share
+    if months:
+        kind = st.segmented_control(
+            "Split",
+            list(SPLITS),
+            default=last.split,
+            required=True,
+            format_func=SPLITS.__getitem__,
+            help="Out of time tests on the newest loans, as a model is used in practice. "
+            "Automatic does so where those loans are old enough to judge, and is random otherwise.",
+            key=f"{key}-split",
+            persist_state="session",
+        )
+    if kind != RANDOM:
+        choices = [_CHOSEN_FOR_YOU, *months]
+        month = st.selectbox(
+            "Test loans issued from",
+            choices,
+            index=choices.index(last.first_test_month) if last.first_test_month in months else 0,
+            format_func=lambda m: f"{pd.Timestamp(m):%b %Y}" if m else "Choose for me",
+            key=f"{key}-month",
+            persist_state="session",
+        )
+    if kind == RANDOM:
+        percent = st.slider(
+            "Loans held out for testing",
+            min_value=5,
+            max_value=50,
+            value=round(100 * share),
+            step=5,
+            format="%d%%",
+            key=f"{key}-share",
+            persist_state="session",
+        )
+        return {"split": RANDOM, "test_share": percent / 100}
+    backtest = st.checkbox(
+        "True backtest",
+        value=last.backtest,
+        help="Train only on what was known before the first test month. A loan that defaulted or "
+        "was paid off later counts as still running, as it would have on that day.",
+        key=f"{key}-backtest",
+        persist_state="session",
+    )
+    return {"split": kind, "first_test_month": month or None, "backtest": backtest}
+
+
+def _models(stored: StoredPortfolio, last: Plan, key: str) -> dict[str, dict[str, Any]]:
+    chosen = st.pills(
+        "Models",
+        list(MODELS),
+        default=[name for name in last.models if name in MODELS],
+        selection_mode="multi",
+        format_func=lambda name: MODELS[name].label,
+        help="\n".join(f"- **{info.label}**: {info.description}" for info in MODELS.values()),
+        key=f"{key}-models",
+        persist_state="session",
+        wrap=True,
+    )
+    competing = not stored.counts["prepayments"] or st.toggle(
+        "Allow for prepayment",
+        value=last.competing,
+        help="A prepaid loan can never default. Turned off, a prepaid loan is treated as one that "
+        "is still running, which overstates PD.",
+        key=f"{key}-competing",
+        persist_state="session",
+    )
+    return {name: {} if competing else {"competing": False} for name in MODELS if name in chosen}
+
+
+def _start_button(stored: StoredPortfolio, plan: Plan | None, run: Run | None) -> None:
+    # Also what keeps a double click from queueing the same work twice.
+    under_way = run is not None and run.plan == plan and run.status().active
+    clicked = st.button(
+        "Train models",
+        type="primary",
+        icon=":material/play_arrow:",
+        disabled=plan is None or under_way,
+        key=f"train-{stored.id}",
+    )
+    if clicked and plan and not under_way:
+        state.select_run(state.project().start_run(stored, plan))
+        st.rerun()
+
+
+@st.cache_data(max_entries=64, show_spinner=False)
+def _preview(portfolio_id: str, plan: dict[str, Any], _stored: StoredPortfolio) -> dict[str, Any]:
+    return make_split(_stored.load(), Plan.from_dict(plan)).summary()
+
+
+@st.cache_data(max_entries=16, show_spinner=False)
+def _origination_months(portfolio_id: str, _stored: StoredPortfolio) -> list[str]:
+    dates = _stored.load().origination
+    return [] if dates is None else sorted(map(str, dates.dropna().dt.to_period("M").unique()))

@@ -1,0 +1,123 @@
+"""The What-if page's view of a cut-off: whom it approves, and whom another model would."""
+
+import pandas as pd
+import streamlit as st
+
+from gbst_core.analysis.validation import observed_expected
+from gbst_core.analysis.what_if.charts import cut_off_chart, swap_chart
+from gbst_core.analysis.what_if.cut_off import Decision, Group, Ranking, Swap
+from gbst_core.comparison.held_out import HeldOut
+from gbst_core.workspace import Run
+from gbst_core.workspace.portfolios import StoredPortfolio
+from pages.shell import layout
+from pages.widgets import display
+from pages.widgets.run import candidates
+from pages.widgets.text import BLANK, count, escape, percent
+
+_OBSERVED = "An Aalen-Johansen estimate: a loan that is still running is not counted as good."
+
+
+@st.fragment
+@layout.last_resort()
+def show(stored: StoredPortfolio, run: Run) -> None:
+    champion, horizon = run.champion(), run.plan.horizon
+    labels = candidates(run)
+    others = [name for name in labels if name != champion]
+    controls = st.columns([2, 1, 1], gap="medium")
+    rate = controls[0].slider("Approval rate", 1, 100, 80, format="%d%%") / 100
+    month = controls[1].slider("Default by month", 1, horizon, horizon) if horizon > 1 else 1
+    other = None
+    if others:
+        other = controls[2].selectbox("Compare with", others, format_func=labels.__getitem__)
+
+    ranking, curve = _ranked(run.id, champion, month, stored, run)
+    decision = ranking.decide(rate)
+    approved, declined = ranking.group(decision.approved), ranking.group(~decision.approved)
+    display.figures(
+        [
+            ("Approved loans", count(approved.loans), f"Of {len(ranking.chance):,} held out."),
+            ("Highest PD approved", percent(decision.highest_pd, 2), None),
+            ("Expected default", percent(approved.expected, 2), "The approved loans' mean PD."),
+            ("Observed default", percent(approved.observed, 2), _OBSERVED),
+            ("Observed if declined", percent(declined.observed, 2), _OBSERVED),
+        ]
+    )
+    seen = f"The observed rate of the approved loans has a 95% interval of {_interval(approved)}."
+    if pd.isna(approved.observed):
+        seen = f"No approved loan was observed for {month} months. Choose an earlier month."
+    elif caveat := observed_expected.caveat(HeldOut(stored.load(), run.split().test), month):
+        seen += f" {caveat[0]}"
+    elif not approved.low <= approved.expected <= approved.high:
+        seen += f" The model expects too {'few' if approved.expected < approved.low else 'many'}."
+    display.notes([run.split().description, seen, *_ties(labels[champion], decision)])
+    rival = _ranked(run.id, other, month, stored, run) if other else None
+    display.chart(
+        cut_off_chart(curve, rate, (labels[other], rival[1]) if other and rival else None),
+        f"{labels[champion]}: default{f' by month {month}' if horizon > 1 else ''} against "
+        "approval rate",
+        "Held-out loans are approved from the lowest PD up; the shading is the 95% interval. All "
+        "of them were in fact granted, so this says nothing of applicants who were turned down.",
+        "cut-off",
+    )
+    if curve["observed"].isna().any():
+        st.caption("A dot is missing where no approved loan was observed for so long.")
+    display.offer(curve, "cut-off.csv")
+    st.subheader("Swapped in and out", anchor=False)
+    if other and rival:
+        _show_swap(stored, run, Swap(ranking, rival[0], rate), labels[champion], labels[other])
+        display.notes(f"{labels[other]}: {note}" for note in run.result(other).notes)
+    else:
+        st.info("This run has one model. Train two or more to see which loans they would swap.")
+
+
+def _show_swap(stored: StoredPortfolio, run: Run, swap: Swap, new: str, old: str) -> None:
+    st.markdown(escape(swap.finding(new, old)))
+    left, right = st.columns(2)
+    with left:
+        display.chart(
+            swap_chart(swap.groups),
+            f"From {old} to {new}, both approving {swap.approval_rate:.0%}",
+            f"Swapped in: only {new} approves. Swapped out: only {old} does. Whiskers are 95% "
+            "intervals.",
+            "swap",
+        )
+    with right:
+        rows = [
+            (name, count(each.loans), percent(each.observed, 2), _interval(each))
+            for name, each in swap.groups.items()
+        ]
+        headings = ["Group", "Loans", "Observed", "95% interval"]
+        display.table(pd.DataFrame(rows, columns=headings), "swap-sets.csv")
+        display.notes(_ties(old, swap.old.decide(swap.approval_rate)))
+    loans = swap.loans(stored.load().ids.to_numpy()[run.split().test])
+    if len(loans):
+        chances = {"pd_new": f"PD, {new}", "pd_old": f"PD, {old}"}
+        titles = {"id": "Loan", "swap": "Swapped", "months_observed": "Months observed"}
+        share = st.column_config.NumberColumn(format="percent", step=0.0001)
+        loans = loans.rename(columns={**titles, **chances, "outcome": "Outcome"})
+        display.table(loans, height=250, column_config=dict.fromkeys(chances.values(), share))
+        display.offer(loans, "swapped-loans.csv", "Download the swapped loans")
+
+
+def _interval(group: Group) -> str:
+    return BLANK if pd.isna(group.low) else f"{percent(group.low, 2)} to {percent(group.high, 2)}"
+
+
+def _ties(label: str, decision: Decision) -> list[str]:
+    if not decision.tied:
+        return []
+    return [
+        f"{label} gives {decision.tied:,} loans the very PD of the cut-off. A seeded lottery "
+        f"approves {decision.tied_approved:,} of them."
+    ]
+
+
+@st.cache_resource(max_entries=16, show_spinner=False)
+def _ranked(
+    run_id: str, name: str, month: int, _stored: StoredPortfolio, _run: Run
+) -> tuple[Ranking, pd.DataFrame]:
+    cif = _run.result(name).cif
+    assert cif is not None  # only scored models are offered
+    outcomes = HeldOut(_stored.load(), _run.split().test).outcomes
+    ranking = Ranking(outcomes, cif[:, 0, month - 1].astype(float), month)
+    return ranking, ranking.curve()

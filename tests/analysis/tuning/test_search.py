@@ -1,0 +1,122 @@
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from gbst_core import Cancelled, InputError, aalen_johansen, make_model, metrics, random_search
+from gbst_core.analysis.tuning import search as tuning_search
+from gbst_core.analysis.tuning.charts import convergence_chart
+from gbst_core.analysis.tuning.convergence import convergence_study
+from gbst_core.analysis.tuning.monotone import suggest_directions
+from gbst_core.analysis.tuning.search import Search, Trial
+from gbst_core.analysis.tuning.spaces import draw_settings
+from gbst_core.comparison.plan import Plan
+from gbst_core.comparison.split import make_split
+from gbst_core.models.params import check_settings
+from tests.simulated.books import simulate_book
+
+QUICK = {"n_estimators": 15, "early_stopping": False}
+PLAN = Plan(12, {"gbst": QUICK})
+
+
+def test_first_trial_is_the_current_settings_cross_validated():
+    book = simulate_book()
+    X, y = tuning_search.training_loans(book, PLAN)
+    held = tuning_search.deal_folds(y, 12, 3, 0) == 1
+    model = make_model("gbst", 12, **QUICK).fit(X[~held], y[~held])
+    search = random_search(book, PLAN, max_trials=3)
+    first = search.trials[0]
+    assert first.changes == {}
+    assert first.c_index[1] == model.score(X[held], y[held])
+    brier = metrics.integrated_brier(y[held], model.predict_cif(X[held])[:, 0])
+    assert first.integrated_brier[1] == brier
+    assert search.best_settings == QUICK | search.table()["changes"][0]
+
+
+def test_held_out_loans_and_resuming_change_nothing():
+    book = simulate_book()
+    whole = random_search(book, PLAN, max_trials=3)
+    test = make_split(book, PLAN).test
+    book.features.loc[test, "score"] *= -1
+    book.outcomes.iloc[test] = book.outcomes.iloc[test[::-1]].to_numpy()
+    again = random_search(book, PLAN, max_trials=3, earlier=whole.trials[:1])
+    assert [t.c_index for t in again.trials] == [t.c_index for t in whole.trials]
+
+
+def test_budget_and_cancelling_stop_a_fit_midway(monkeypatch):
+    monkeypatch.setattr(tuning_search, "monotonic", itertools.count().__next__)
+    endless = Plan(12, {"gbst": {"n_estimators": 10**7, "early_stopping": False}})
+    search = random_search(simulate_book(), endless, budget=6)
+    assert search.trials == [] and search.table().empty and "ran out" in search.verdict
+
+    def cancel(step):
+        if step.fraction > 0.05:
+            raise Cancelled
+
+    with pytest.raises(Cancelled):
+        random_search(simulate_book(), endless, budget=100, progress=cancel)
+
+
+def test_verdict_tells_luck_from_a_real_lead():
+    random = np.random.default_rng(0)
+
+    def search(lead):
+        scores = random.normal(0.7, 0.02, 3) + random.normal(0, 0.002, (20, 3))
+        scores[7] += lead
+        trials = [Trial(n, {}, list(row), [0.1] * 3, 1.0) for n, row in enumerate(scores, 1)]
+        return Search(PLAN, "gbst", trials)
+
+    assert np.mean([search(0).beats_current for _ in range(300)]) <= 0.05
+    assert all("more than noise" in search(0.02).verdict for _ in range(20))
+
+
+@pytest.mark.parametrize("name", ["gbst", "gbst_published"])
+def test_every_draw_is_a_valid_setting(name):
+    for trial in range(50):
+        check_settings(make_model(name, **draw_settings(name, 0, trial)).get_params())
+
+
+@pytest.mark.parametrize(
+    "bad", [{"budget": 0}, {"budget": np.nan}, {"folds": 1}, {"folds": 900}, {"model": "none"}]
+)
+def test_bad_searches_are_refused(bad):
+    with pytest.raises(InputError):
+        random_search(simulate_book(), PLAN, **bad)
+
+
+def test_convergence_starts_at_the_null_loss_and_spreads_by_sampling():
+    book, plan = simulate_book(), Plan(12)
+    options = {"model": "gbst_published", "runs": 5, "trees": 8}
+    study = convergence_study(book, plan, **options)
+    _, y = tuning_search.training_loans(book, plan)
+    null = 0.0
+    for month in range(1, 13):
+        at_risk = (y.duration >= month).sum()
+        rate = ((y.duration == month) & (y.event == 1)).sum() / at_risk
+        null -= at_risk * (rate * np.log(rate) + (1 - rate) * np.log(1 - rate))
+    assert study.losses[:, 0] == pytest.approx(null / len(y), rel=2e-3)
+    table = study.table()
+    assert table.iloc[8, 1:].tolist() == sorted(set(study.losses[:, 8]))
+    assert table["median"].is_monotonic_decreasing
+    assert list(convergence_chart(study).data[0].q3) == table["q75"].tolist()
+    resumed = convergence_study(book, plan, **options, earlier=study.losses[:2].tolist())
+    assert np.array_equal(resumed.losses, study.losses)
+    unsampled = convergence_study(book, plan, **options, subsample=1.0)
+    assert np.ptp(unsampled.losses, axis=0).max() < 1e-6
+
+
+def test_suggestions_follow_the_truth_and_are_not_fooled_by_censoring():
+    random, loans = np.random.default_rng(1), 30_000
+    X = pd.DataFrame(random.normal(size=(loans, 5)), columns=["up", "down", "u", "noise", "young"])
+    risk = 0.5 * X.up - 0.4 * X.down + 0.3 * (X.u + 0.4).clip(-2.5, 2.5) ** 2 - 5
+    default = random.geometric(1 / (1 + np.exp(-risk)))
+    seen = np.where(random.random(loans) < 0.8 / (1 + np.exp(-2 * X.young)), 3, 30)
+    y = pd.DataFrame({"duration": np.minimum(default, seen), "event": (default <= seen) * 1})
+    assert y.event[X.young > 0].mean() < 0.7 * y.event[X.young < 0].mean()
+    X = X.assign(blank=np.nan, same=1.0, text="a", flag=(X.up > 2) * 1.0)
+    found = suggest_directions(X, y, 12).set_index("feature")
+    assert found["direction"][lambda d: d != 0].to_dict() == {"up": 1, "down": -1, "flag": 1}
+    assert found["finding"]["u"] == "Goes both ways" and "text" not in found.index
+    lowest = y[X.young.rank() <= loans / 10]
+    assert found["pd"]["young"][0] == pytest.approx(aalen_johansen(lowest)[0, 11])
