@@ -11,7 +11,7 @@ from gbst_core.errors import InputError
 NO_EVENT, DEFAULT, PREPAYMENT = 0, 1, 2
 CAUSES = ("default", "prepayment")
 MAX_MONTHS = 1200
-USUAL_HORIZON = 24
+DEFAULT_HORIZON = 24
 
 
 @dataclass(frozen=True)
@@ -131,11 +131,11 @@ def suggest_horizon(y: Any) -> int:
     """The usual horizon, or the longest that the loans support where that is shorter."""
     outcomes = as_outcomes(y)
     if not len(outcomes):
-        return USUAL_HORIZON
+        return DEFAULT_HORIZON
     # The last months of a young book rest on a handful of loans.
     supported = int(np.quantile(outcomes.duration, 0.9, method="lower"))
-    if supported >= USUAL_HORIZON:
-        return USUAL_HORIZON
+    if supported >= DEFAULT_HORIZON:
+        return DEFAULT_HORIZON
     return 12 if supported >= 12 else supported
 
 

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from gbst_core import __version__
 from gbst_core.errors import InputError
-from gbst_core.utils.formatting import counted
+from gbst_core.utils.formatting import format_count
 from gbst_core.utils.progress import Progress, ProgressCallback, ignore_progress
 
 SCHEDULER_VARIABLE = "GBST_SCHEDULER"
@@ -128,7 +128,7 @@ def _wait(client: Any, future: Any, progress: ProgressCallback) -> Any:
         if client.status != "running":
             raise CancelledError
         workers = len(client.nthreads())
-        message = f"On Dask, with {counted(workers, 'worker')}"
+        message = f"On Dask, with {format_count(workers, 'worker')}"
         progress(Progress(0.0, message if workers else "Waiting for a Dask worker to start"))
         with suppress(TimeoutError):
             future.exception(_POLL_SECONDS)

@@ -4,7 +4,7 @@ import streamlit as st
 
 from gbst_core.comparison.held_out import HeldOut
 from gbst_core.outcomes import CAUSES
-from gbst_core.utils.formatting import counted
+from gbst_core.utils.formatting import format_count
 from pages.shell import layout, navigation
 from pages.views.compare import details, leaderboard
 from pages.views.compare.leaderboard import Compared, full_results
@@ -39,7 +39,8 @@ with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
 display.warnings(split.notes)
 if book.warnings:
     with st.expander(
-        f"{counted(len(book.warnings), 'warning')} from reading the file", icon=":material/warning:"
+        f"{format_count(len(book.warnings), 'warning')} from reading the file",
+        icon=":material/warning:",
     ):
         display.notes(book.warnings)
 

@@ -5,10 +5,10 @@ from functools import partial
 import streamlit as st
 
 from gbst_core.analysis.scoring import jobs as scoring_jobs
-from gbst_core.analysis.scoring.reasons import PROTECTED, USUAL_COUNT, needs_background
+from gbst_core.analysis.scoring.reasons import DEFAULT_COUNT, PROTECTED, needs_background
 from gbst_core.analysis.validation import jobs as validation_jobs
 from gbst_core.analysis.validation.grades import scale_json
-from gbst_core.utils.formatting import counted
+from gbst_core.utils.formatting import format_count
 from gbst_core.workspace import Job
 from pages.shell import layout, state
 from pages.views import scores
@@ -25,7 +25,7 @@ def show_scores(job: Job, horizon: int) -> None:
     if scored.protected_warning:
         st.error(f"**{escape(scored.protected_warning)}**", icon=":material/gavel:")
     display.warnings(scored.warnings)
-    st.subheader(f"Scores of {counted(scored.loans, 'loan')}", anchor=False)
+    st.subheader(f"Scores of {format_count(scored.loans, 'loan')}", anchor=False)
     display.offer(partial(scoring_jobs.table, job), "scores.csv")
     share = st.column_config.NumberColumn(format="percent", step=0.0001)
     # Dozens of monthly columns would push the grade and the reasons out of sight.
@@ -38,7 +38,7 @@ def show_scores(job: Job, horizon: int) -> None:
         column_order=[*leading, *first.columns.drop(leading)],
     )
     st.caption(
-        f"The first {counted(len(first), 'loan')}, in file order. Months count from origination, "
+        f"The first {format_count(len(first), 'loan')}, in file order. Months count from origination, "
         "also for a running loan. The files hold chances from 0 to 1. Grades follow the Validation "
         "page's scale. PDs of loans that the model was trained on are flattering."
     )
@@ -57,7 +57,7 @@ with st.container(border=True):
             "Reasons per loan",
             0,
             10,
-            0 if is_slow else USUAL_COUNT,
+            0 if is_slow else DEFAULT_COUNT,
             help="Reasons take under a millisecond a loan for GBST, and far longer for the others.",
             width=180,
         )

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from gbst_core.workspace.serving import Serving
 
 ADDRESS = "127.0.0.1"
-USUAL_PORTS = range(8501, 8601)
+DEFAULT_PORTS = range(8501, 8601)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -129,7 +129,7 @@ def _dashboard_folder() -> Path:
 def _free_port(address: str, asked: int | None) -> int:
     if asked is not None and not 1 <= asked <= 65535:
         raise InputError(f"The port is {asked}. Give a number from 1 to 65535.")
-    ports = USUAL_PORTS if asked is None else [asked]
+    ports = DEFAULT_PORTS if asked is None else [asked]
     family = socket.AF_INET6 if ":" in address else socket.AF_INET
     for port in ports:
         try:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from gbst_core.cli import options, terminal
 from gbst_core.errors import InputError
-from gbst_core.utils.formatting import listed
+from gbst_core.utils.formatting import format_list
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -129,7 +129,7 @@ def _never_dropped(
     if not kept or arguments.order is not None or arguments.steps not in tables.PRESETS:
         return []
     order = ",".join(kind.replace(" ", "_") for kind in attributes.kinds)
-    return [f"No step drops {listed(kept, 'or')}. For steps that do, add --order {order}"]
+    return [f"No step drops {format_list(kept, 'or')}. For steps that do, add --order {order}"]
 
 
 def _kind(text: str) -> str:

@@ -32,14 +32,14 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _summary(book: "Portfolio") -> dict[str, Any]:
-    from gbst_core.comparison.results import to_records
+    from gbst_core.utils.records import to_rows
 
     return {
         "version": 1,
         **book.counts,
         "features": list(book.features.columns),
         "excluded": book.excluded,
-        "statuses": to_records(book.statuses),
+        "statuses": to_rows(book.statuses),
         "mapping": book.mapping.to_dict(),
         "reading": book.reading,
         "notes": book.notes,

@@ -16,7 +16,7 @@ from gbst_core.errors import InputError
 
 if TYPE_CHECKING:
     from gbst_core.analysis.fairness.attributes import Attributes
-    from gbst_core.comparison.leakage import Suspicion
+    from gbst_core.comparison.leakage import Leakage
     from gbst_core.comparison.plan import Models, Plan
     from gbst_core.portfolio import Portfolio
 
@@ -122,7 +122,7 @@ def read_attributes(path: Path) -> "Attributes":
     return Attributes.from_dict(record)
 
 
-def leak_warnings(suspicion: "Suspicion | None") -> list[str]:
+def leak_warnings(suspicion: "Leakage | None") -> list[str]:
     """The warning about an implausibly good result, with the flags that retrain without it."""
     if suspicion is None:
         return []

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from gbst_core.cli import options, terminal
 from gbst_core.errors import InputError
-from gbst_core.utils.formatting import counted
+from gbst_core.utils.formatting import format_count
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -74,7 +74,7 @@ def run(arguments: argparse.Namespace) -> None:
     warnings += sheet.warnings()
     terminal.warn([*book.warnings, *model.notes_, *surprises, *warnings])
     terminal.show(
-        f"Scored {counted(sheet.loans, 'loan')} from origination up to month {model.horizon_}. "
+        f"Scored {format_count(sheet.loans, 'loan')} from origination up to month {model.horizon_}. "
         f"{about_reasons}Saved to {arguments.output}."
     )
 
@@ -85,13 +85,13 @@ def _ask_for_reasons(
     """Give a sentence on what the reasons are, and the warnings."""
     from dataclasses import replace
 
-    from gbst_core.analysis.scoring.reasons import USUAL_COUNT, Reasons, sample_of
+    from gbst_core.analysis.scoring.reasons import DEFAULT_COUNT, Reasons, sample_of
     from gbst_core.analysis.scoring.wording import Wording
     from gbst_core.portfolio.columns.sensitive import LOANS_LOOKED_AT
 
     model = sheet.model
     wording = Wording.load(arguments.wording) if arguments.wording else Wording()
-    count = USUAL_COUNT if arguments.reason_count is None else arguments.reason_count
+    count = DEFAULT_COUNT if arguments.reason_count is None else arguments.reason_count
     month = model.horizon_ if arguments.reason_month is None else arguments.reason_month
     some = sample_of(book.features, LOANS_LOOKED_AT)
     sheet.reasons = replace(Reasons.of(model, some), wording=wording, count=count)

@@ -17,14 +17,15 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.comparison.leaderboard import featured_model, leaderboard
-from gbst_core.comparison.leakage import Suspicion, find_leaks, implausible_cause, rankings
+from gbst_core.comparison.leakage import Leakage, find_leaks, implausible_cause, rankings
 from gbst_core.comparison.plan import FORMAT_VERSION, Plan
-from gbst_core.comparison.results import ModelResult, score, score_and_rank, to_records
+from gbst_core.comparison.results import ModelResult, score, score_and_rank
 from gbst_core.comparison.significance import against, all_pairs, verdict
 from gbst_core.comparison.split import Split, make_split
 from gbst_core.errors import Cancelled, InputError
-from gbst_core.outcomes import CAUSES, USUAL_HORIZON
+from gbst_core.outcomes import CAUSES, DEFAULT_HORIZON
 from gbst_core.utils.progress import Progress, ProgressCallback, ignore_progress, nth_part, part_of
+from gbst_core.utils.records import to_rows
 
 if TYPE_CHECKING:
     from gbst_core.models.base import LifetimeModel
@@ -58,7 +59,7 @@ class Comparison:
     plan: Plan
     split: Split
     results: list[ModelResult]
-    suspicion: Suspicion | None = None
+    suspicion: Leakage | None = None
     outcomes: pd.DataFrame | None = None
     _pairs: dict[str, pd.DataFrame] = field(default_factory=dict, init=False, repr=False)
 
@@ -96,8 +97,8 @@ class Comparison:
         known = self.outcomes is not None
         scored = any(each.name == champion and cause in each.scores for each in self.results)
         return {
-            "leaderboard": to_records(leaderboard(self.results, cause)),
-            "tests": to_records(self.tests(champion, cause)) if known and scored else [],
+            "leaderboard": to_rows(leaderboard(self.results, cause)),
+            "tests": to_rows(self.tests(champion, cause)) if known and scored else [],
             "verdict": self.verdict(champion, cause) if known else None,
         }
 
@@ -138,7 +139,7 @@ def suspect(
     split: Split,
     result: ModelResult,
     progress: ProgressCallback | None = None,
-) -> Suspicion | None:
+) -> Leakage | None:
     """If the result is implausibly good, the columns behind it, found on the training loans."""
     if book.outcomes is None or result.cif is None:
         return None
@@ -218,8 +219,8 @@ def score_model(
     features, outcomes = book.features.iloc[split.test], book.outcomes.iloc[split.test]
     cif = model.predict_cif(features, term=outcomes.get("term"))
     scores, ranked = score_and_rank(outcomes, cif, _reference(book, split, outcomes, plan.horizon))
-    if plan.horizon > USUAL_HORIZON:  # by a long horizon, a leak about timing no longer shows
-        for cause, early in rankings(outcomes, cif[:, :, :USUAL_HORIZON]).items():
+    if plan.horizon > DEFAULT_HORIZON:  # by a long horizon, a leak about timing no longer shows
+        for cause, early in rankings(outcomes, cif[:, :, :DEFAULT_HORIZON]).items():
             ranked[cause] = max(early, ranked.get(cause, early), key=lambda each: each.value)
     if implausible_cause(ranked, plan.horizon):
         model.notes_.append("Implausibly good: a feature may be known only after origination.")

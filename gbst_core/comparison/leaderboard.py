@@ -31,7 +31,7 @@ FIGURES = ["c_index", "c_index_low", "c_index_high", "integrated_brier"]
 _EVERY_FIGURE = [column for name in MEASURES for column in columns_of(name)]
 
 SEGMENT_MEASURES = tuple(name for name in MEASURES if name != "brier_skill")
-_FEWEST_FOR_INTERVAL = 5  # the spread among one or two defaults looks like precision
+_MIN_FOR_INTERVAL = 5  # the spread among one or two defaults looks like precision
 
 
 def leaderboard(results: Iterable[ModelResult], cause: str = "default") -> pd.DataFrame:
@@ -146,7 +146,7 @@ def scores_by_segment(
             own_curves = curves[members]
             found = estimates(own, own_curves, cause, measures)
             figures = [figure_of(found.get(name)) for name in measures]
-            if min(events, len(own) - events) < _FEWEST_FOR_INTERVAL:
+            if min(events, len(own) - events) < _MIN_FOR_INTERVAL:
                 figures = [Figure(figure.value) for figure in figures]
             rows.append(
                 (

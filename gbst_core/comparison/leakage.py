@@ -15,7 +15,7 @@ import pandas as pd
 from gbst_core.comparison.plan import Plan
 from gbst_core.errors import InputError
 from gbst_core.metrics import Concordance, concordance_interval
-from gbst_core.outcomes import CAUSES, DEFAULT, USUAL_HORIZON, as_outcomes
+from gbst_core.outcomes import CAUSES, DEFAULT, DEFAULT_HORIZON, as_outcomes
 from gbst_core.portfolio.leakage import later_by_name, names_a_score, undated_economic_series
 from gbst_core.portfolio.mapping import Mapping as ColumnMapping
 from gbst_core.utils.progress import Progress, ProgressCallback, ignore_progress
@@ -33,7 +33,7 @@ _PROBE = {"n_estimators": 60, "learning_rate": 0.15, "max_depth": 4, "early_stop
 
 
 @dataclass(frozen=True)
-class Suspicion:
+class Leakage:
     """`without` is a quick model's C-index for `cause` once `columns` are left out."""
 
     cause: str
@@ -61,7 +61,7 @@ class Suspicion:
 
 
 def limit_for(cause: str, horizon: int) -> float:
-    return LIMITS[cause] + (_SHORT_ALLOWANCE if horizon < USUAL_HORIZON else 0.0)
+    return LIMITS[cause] + (_SHORT_ALLOWANCE if horizon < DEFAULT_HORIZON else 0.0)
 
 
 def rankings(y: Any, cif: np.ndarray) -> dict[str, Concordance]:
@@ -71,7 +71,7 @@ def rankings(y: Any, cif: np.ndarray) -> dict[str, Concordance]:
     """
     found: dict[str, Concordance] = {}
     for at, cause in enumerate(CAUSES[: cif.shape[1]]):
-        for month in sorted({min(USUAL_HORIZON, cif.shape[2]), cif.shape[2]}):
+        for month in sorted({min(DEFAULT_HORIZON, cif.shape[2]), cif.shape[2]}):
             with suppress(InputError):  # no event by then
                 each = concordance_interval(y, cif[:, at, month - 1], month, cause=cause)
                 if cause not in found or each.value > found[cause].value:
@@ -94,7 +94,7 @@ def find_leaks(
     horizon: int,
     held_out: Mapping[str, Concordance] | None = None,
     progress: ProgressCallback = ignore_progress,
-) -> Suspicion | None:
+) -> Leakage | None:
     """Judge a model's `rankings` on held-out loans, or else a quick model's on part of these.
 
     Columns with a later-known name go first, then the most important ones until the quick model is
@@ -125,7 +125,7 @@ def find_leaks(
         if others and is_plausible(with_it := probe.without(others)[0]):
             suspects, found = others, with_it
     without = found[cause].value if cause in found else None
-    return Suspicion(cause, held_out[cause].value, limit_for(cause, horizon), suspects, without)
+    return Leakage(cause, held_out[cause].value, limit_for(cause, horizon), suspects, without)
 
 
 def excluding(mapping: ColumnMapping, columns: list[str]) -> ColumnMapping:

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from gbst_core.errors import InputError
-from gbst_core.outcomes import MAX_MONTHS, USUAL_HORIZON
+from gbst_core.outcomes import DEFAULT_HORIZON, MAX_MONTHS
 
 FORMAT_VERSION = 1
 AUTO, OUT_OF_TIME, RANDOM = SPLITS = ("auto", "out_of_time", "random")
@@ -32,7 +32,7 @@ class Plan:
     hides from training whatever happened from the first test month on.
     """
 
-    horizon: int = USUAL_HORIZON
+    horizon: int = DEFAULT_HORIZON
     models: Mapping[str, Mapping[str, Any]] = field(
         default_factory=lambda: {name: {} for name in DEFAULT_MODELS}
     )

@@ -19,6 +19,7 @@ from gbst_core.metrics.brier import brier_scores
 from gbst_core.metrics.discrimination import Separation
 from gbst_core.metrics.inputs import as_curves, as_loans, event_code
 from gbst_core.outcomes import CAUSES
+from gbst_core.utils.records import from_rows, to_rows
 
 _WHERE_POSSIBLE = ("c_index_uno", "c_index_cause_specific", "auc", "gini", "ks", "h_measure")
 _C_INDICES = {
@@ -63,9 +64,9 @@ class Scores:
     def to_dict(self) -> dict[str, Any]:
         return {
             **vars(self),
-            "by_month": to_records(self.by_month.reset_index()),
+            "by_month": to_rows(self.by_month.reset_index()),
             "figures": {name: figure._asdict() for name, figure in self.figures.items()},
-            "calibration": None if self.calibration is None else to_records(self.calibration),
+            "calibration": None if self.calibration is None else to_rows(self.calibration),
         }
 
     @classmethod
@@ -76,9 +77,9 @@ class Scores:
             stored["c_index_low"],
             stored["c_index_high"],
             stored["integrated_brier"],
-            from_records(stored["by_month"]).set_index("month"),
+            from_rows(stored["by_month"]).set_index("month"),
             {name: Figure(**figure) for name, figure in stored.get("figures", {}).items()},
-            from_records(calibration) if calibration else None,
+            from_rows(calibration) if calibration else None,
         )
 
 
@@ -176,16 +177,6 @@ def curves_of(results: Iterable[ModelResult], cause: str) -> list[tuple[ModelRes
         if result.cif is None:
             raise InputError(f"{result.label} was stored without its curves. Train it again.")
     return [(result, result.cif[:, at]) for result in scored if result.cif is not None]
-
-
-def to_records(table: pd.DataFrame) -> list[dict[Any, Any]]:
-    """Rows for strict JSON, which has no NaN."""
-    return table.astype(object).where(table.notna(), None).to_dict("records")
-
-
-def from_records(records: list[dict[Any, Any]]) -> pd.DataFrame:
-    table = pd.DataFrame(records)
-    return table.astype({name: float for name in table if table[name].isna().all()})
 
 
 class Measure(NamedTuple):

@@ -10,16 +10,17 @@ import numpy as np
 import pandas as pd
 
 from gbst_core import metrics
-from gbst_core.comparison.results import MEASURES, ModelResult, curves_of, estimates, from_records
+from gbst_core.comparison.results import MEASURES, ModelResult, curves_of, estimates
 from gbst_core.comparison.split import ENOUGH_DEFAULTS
 from gbst_core.errors import InputError
 from gbst_core.metrics.estimate import difference, standard_error
 from gbst_core.metrics.inputs import as_curves, as_loans, event_code
 from gbst_core.outcomes import Outcomes
-from gbst_core.utils.formatting import counted, listed, p_phrase
+from gbst_core.utils.formatting import format_count, format_list, format_p_phrase
+from gbst_core.utils.records import from_rows
 
 LEVEL = 0.05
-FEWEST_EVENTS = 10  # with fewer, no normal approximation deserves a p-value
+MIN_EVENTS = 10  # with fewer, no normal approximation deserves a p-value
 TESTS = {"c_index": "Paired bootstrap", "auc": "DeLong", "integrated_brier": "Paired z-test"}
 BETTER, WORSE, NOISE, SAME, UNTESTED = "Better", "Worse", "Within noise", "Same", "Too few events"
 
@@ -62,7 +63,7 @@ def paired_change(
             f"The curves cover {curves[0].shape[1]} and {curves[1].shape[1]} months. Give both "
             "models' curves for the same months."
         )
-    enough = count_events(loans, cause, curves[0].shape[1]) >= FEWEST_EVENTS
+    enough = count_events(loans, cause, curves[0].shape[1]) >= MIN_EVENTS
     table = pd.DataFrame(
         np.nan,
         pd.Index(names, name="measure"),
@@ -98,7 +99,7 @@ def all_pairs(
 
 def pairs_from_records(records: list[dict[Any, Any]]) -> pd.DataFrame:
     """`all_pairs`, back from `to_records`."""
-    return from_records(records) if records else pd.DataFrame(columns=_PAIR_COLUMNS)
+    return from_rows(records) if records else pd.DataFrame(columns=_PAIR_COLUMNS)
 
 
 def against(pairs: pd.DataFrame, champion: str) -> pd.DataFrame:
@@ -107,7 +108,7 @@ def against(pairs: pd.DataFrame, champion: str) -> pd.DataFrame:
         remedy = f"Choose one of: {', '.join(names)}." if names else "No model has."
         raise InputError(f"The champion '{champion}' has no score for this outcome. {remedy}")
     table = pairs[(pairs["champion"] == champion) & (pairs["model"] != champion)]
-    errors = table["se"].where(table["events"] >= FEWEST_EVENTS)
+    errors = table["se"].where(table["events"] >= MIN_EVENTS)
     tests = [difference(*gap) for gap in zip(table["difference"], errors, strict=True)]
     table = table.reset_index(drop=True)
     for column in ("se", "low", "high", "p_value"):
@@ -184,11 +185,13 @@ def verdict_parts(
             f"{best['value']:.4f}, so there is no lead to test."
         ]
     elif pairs["identical"].all():
-        parts = [f"{listed(board['label'])} give identical predictions, so there is no winner."]
-    elif events < FEWEST_EVENTS:
+        parts = [
+            f"{format_list(board['label'])} give identical predictions, so there is no winner."
+        ]
+    elif events < MIN_EVENTS:
         parts = [
             f"No winner can be named: the held-out loans have only "
-            f"{counted(events, cause)} by the horizon, and a test needs {FEWEST_EVENTS}."
+            f"{format_count(events, cause)} by the horizon, and a test needs {MIN_EVENTS}."
         ]
     else:
         tests = against(pairs, winner)
@@ -209,7 +212,7 @@ def _on_winner(best: pd.Series, others: pd.DataFrame, cause: str) -> str:
     opening = f"{best['label']} has the highest C-index for {cause}, {best['value']:.4f}"
     if len(same):
         opening = (
-            f"{listed([best['label'], *same['label']])} rank the loans alike and share the "
+            f"{format_list([best['label'], *same['label']])} rank the loans alike and share the "
             f"highest C-index for {cause}, {best['value']:.4f}"
         )
     if behind.empty:
@@ -223,12 +226,12 @@ def _on_winner(best: pd.Series, others: pd.DataFrame, cause: str) -> str:
     if second["reading"] == NOISE:
         text = f"{opening}, but {lead} could be noise ({_p(second)})."
         if len(close) > 1:
-            text += f" So could the lead over {listed(close['label'][1:])}."
+            text += f" So could the lead over {format_list(close['label'][1:])}."
         if len(clear := behind[behind["reading"] == WORSE]):
-            text += f" The lead over {listed(clear['label'])} is more than noise."
+            text += f" The lead over {format_list(clear['label'])} is more than noise."
         return text
     return (
-        f"{opening}, but the lead over {listed(close['label'])} could be noise, although {lead} "
+        f"{opening}, but the lead over {format_list(close['label'])} could be noise, although {lead} "
         f"is more than noise ({_p(second)})."
     )
 
@@ -262,14 +265,14 @@ def _on_other_measures(tests: pd.DataFrame, winner: str) -> list[str]:
         ahead = tests[(tests["measure"] == measure) & (tests["reading"] == BETTER)]["label"]
         if len(ahead):
             parts.append(
-                f"However, {listed(ahead)} {'has' if len(ahead) == 1 else 'have'} a {better} "
+                f"However, {format_list(ahead)} {'has' if len(ahead) == 1 else 'have'} a {better} "
                 f"than {winner}, by more than noise."
             )
     return parts
 
 
 def _p(test: Any) -> str:
-    return f"corrected {p_phrase(test['p_holm'])}"
+    return f"corrected {format_p_phrase(test['p_holm'])}"
 
 
 def _size(gap: float) -> str:

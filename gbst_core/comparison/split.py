@@ -18,7 +18,7 @@ from gbst_core.comparison.plan import FORMAT_VERSION, OUT_OF_TIME, RANDOM, Plan,
 from gbst_core.errors import InputError
 from gbst_core.metrics.inputs import life_table
 from gbst_core.outcomes import DEFAULT, NO_EVENT, Outcomes, as_outcomes
-from gbst_core.utils.formatting import counted
+from gbst_core.utils.formatting import format_count
 
 if TYPE_CHECKING:
     from gbst_core.portfolio import Portfolio
@@ -200,7 +200,9 @@ def at_month(issued: np.ndarray, first: np.datetime64, backtest: bool = False) -
             f"{period(issued[~np.isnat(issued)])}. Choose a month inside that period."
         )
     undated = len(issued) - len(train) - len(test)
-    left_out = f"Left out of training and testing: {counted(undated, 'loan')} with no issue date."
+    left_out = (
+        f"Left out of training and testing: {format_count(undated, 'loan')} with no issue date."
+    )
     name, known = "Out of time", ""
     if backtest:
         # Those of the last month have no month on book yet, whatever became of them.
@@ -212,7 +214,7 @@ def at_month(issued: np.ndarray, first: np.datetime64, backtest: bool = False) -
             )
         name, known = "Backtest", f" as known at the end of {pd.Timestamp(first - 1):%b %Y},"
     description = (
-        f"{name}: trained on {counted(len(train), 'loan')} issued {period(issued[train])},{known} "
+        f"{name}: trained on {format_count(len(train), 'loan')} issued {period(issued[train])},{known} "
         f"tested on {len(test):,} issued {period(issued[test])}."
     )
     notes = (left_out,) if undated else ()
@@ -231,7 +233,7 @@ def _at_random(outcomes: Outcomes, plan: Plan) -> Split:
         held_out[rows[:size]] = True
     train, test = np.flatnonzero(~held_out), np.flatnonzero(held_out)
     description = (
-        f"Random split: trained on {counted(len(train), 'loan')}, tested on {len(test):,} others "
+        f"Random split: trained on {format_count(len(train), 'loan')}, tested on {len(test):,} others "
         "with the same mix of outcomes."
     )
     return Split(RANDOM, train, test, description)
@@ -273,7 +275,7 @@ def usable_outcomes(book: Portfolio, horizon: int) -> Outcomes:
     outcomes = as_outcomes(book.outcomes)
     if len(outcomes) < 4:
         raise InputError(
-            f"The portfolio has only {counted(len(outcomes), 'loan')}: too few to train on some "
+            f"The portfolio has only {format_count(len(outcomes), 'loan')}: too few to train on some "
             "and test on others. Use a file with more loans."
         )
     if not (outcomes.event == DEFAULT).any():
@@ -290,7 +292,7 @@ def usable_outcomes(book: Portfolio, horizon: int) -> Outcomes:
     defaults = outcomes.ended_by(horizon).sum()
     if defaults < 2:
         raise InputError(
-            f"The portfolio has {counted(defaults, 'default')} by month {horizon}: too few to "
+            f"The portfolio has {format_count(defaults, 'default')} by month {horizon}: too few to "
             "train on some and test on others. Choose a longer horizon or use more loans."
         )
     return outcomes
@@ -340,20 +342,20 @@ def weaknesses(train: Outcomes, test: Outcomes, split: Split, horizon: int) -> t
         defaults = loans.ended_by(horizon).sum()
         if defaults < ENOUGH_DEFAULTS:
             notes.append(
-                f"The {side} loans have only {counted(defaults, 'default')} by month {horizon}, "
+                f"The {side} loans have only {format_count(defaults, 'default')} by month {horizon}, "
                 "so every figure is rough."
             )
     if split.backtest and (seen := life_table(train, horizon)).followed[-1] < ENOUGH_FOLLOWED:
         notes.append(
             f"At the cut-off only about {seen.followed[-1]:.0%} of the training loans were old "
             f"enough to be seen in month {horizon}, so the models learn the last months from "
-            f"{counted(seen.at_risk[-1], 'loan')}."
+            f"{format_count(seen.at_risk[-1], 'loan')}."
         )
     table = life_table(test, horizon)
     if table.followed[-1] < ENOUGH_FOLLOWED:
         notes.append(
             f"Only about {table.followed[-1]:.0%} of the held-out loans are old enough to be seen "
-            f"in month {horizon}, so the last months rest on {counted(table.at_risk[-1], 'loan')}."
+            f"in month {horizon}, so the last months rest on {format_count(table.at_risk[-1], 'loan')}."
         )
     return tuple(notes)
 

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-BINS, MOST_CATEGORIES = 10, 20
+BINS, MAX_CATEGORIES = 10, 20
 BLANK, UNSEEN, OTHER = "(blank)", "(unseen)", "(other)"
 
 
@@ -67,12 +67,12 @@ def _text_bins(before: pd.Series, now: pd.Series) -> tuple[list[str], list[int],
     unseen = int(new[[label is None for label in read]].sum()) if len(new) else 0
     known = new.groupby(np.array(read, dtype=object)).sum().reindex(old.index, fill_value=0)
     old_counts, new_counts = (
-        [*each.iloc[:MOST_CATEGORIES], each.iloc[MOST_CATEGORIES:].sum()] for each in (old, known)
+        [*each.iloc[:MAX_CATEGORIES], each.iloc[MAX_CATEGORIES:].sum()] for each in (old, known)
     )
     # A column of many rare values brings new ones in any sample. Development's singletons say how
     # many (Good and Turing), so where there are such, both go in the unseen bin.
-    single = old.iloc[MOST_CATEGORIES:] == 1
+    single = old.iloc[MAX_CATEGORIES:] == 1
     singles = int(single.sum())
     old_counts[-1] -= singles
-    names = [*old.index[:MOST_CATEGORIES], OTHER, UNSEEN]
+    names = [*old.index[:MAX_CATEGORIES], OTHER, UNSEEN]
     return names, [*old_counts, singles], [*new_counts, unseen]

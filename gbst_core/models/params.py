@@ -12,7 +12,7 @@ import numpy as np
 from gbst_core.errors import InputError
 from gbst_core.models.schema import FeatureSchema
 from gbst_core.trees.layout import MAX_BINS
-from gbst_core.utils.formatting import listed
+from gbst_core.utils.formatting import format_list
 
 MAX_DEPTH = 10
 SPLIT_SEARCHES = ("histogram", "random", "exact", "quantile")
@@ -142,5 +142,5 @@ def constraint_notes(settings: Mapping[str, Any]) -> list[str]:
     promises = []
     for direction, verb in ((1, "falls"), (-1, "rises")):
         if names := [f"'{name}'" for name, sign in constraints.items() if sign == direction]:
-            promises.append(f"never {verb} as {listed(names, 'or')} rises")
+            promises.append(f"never {verb} as {format_list(names, 'or')} rises")
     return [f"Constrained: PD {', and '.join(promises)}."] if promises else []

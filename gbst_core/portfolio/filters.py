@@ -18,9 +18,9 @@ from gbst_core.portfolio.mapping import (
     is_day,
     written,
 )
-from gbst_core.utils.formatting import counted
+from gbst_core.utils.formatting import format_count
 
-_MOST_VALUES = {"text": 1_000, "number": 30}
+_MAX_VALUES = {"text": 1_000, "number": 30}
 _ROUNDING = 1e-7  # a file may hold 0.1 in single precision
 
 
@@ -41,12 +41,12 @@ def choices_of(tape: Tape, name: str) -> Choices:
         return Choices(kind, [], (str(days.min()), str(days.max())) if len(days) else None)
     if kind == "text":
         labels = list(status_values(tape, name).categories)
-        return Choices(kind, labels if len(labels) <= _MOST_VALUES[kind] else [], None)
+        return Choices(kind, labels if len(labels) <= _MAX_VALUES[kind] else [], None)
     numbers = tape.numbers(name)
     known = np.unique(numbers[~np.isnan(numbers)]).tolist()
     values = [*known, BLANK] if np.isnan(numbers).any() else known
     span = (known[0], known[-1]) if known else None
-    return Choices(kind, values if len(known) <= _MOST_VALUES[kind] else [], span)
+    return Choices(kind, values if len(known) <= _MAX_VALUES[kind] else [], span)
 
 
 def select_loans(tape: Tape, positions: np.ndarray, excluded: dict[str, str]) -> np.ndarray:
@@ -73,7 +73,7 @@ def select_loans(tape: Tape, positions: np.ndarray, excluded: dict[str, str]) ->
             )
         blanks = int((kept & blank & ~passes).sum())
         log.note(
-            f"Keeping loans where {said} left out {counted(int((kept & ~passes).sum()), 'loan')}"
+            f"Keeping loans where {said} left out {format_count(int((kept & ~passes).sum()), 'loan')}"
             + (f", {blanks:,} of them because it is blank." if blanks else ".")
         )
         kept &= passes
@@ -87,7 +87,7 @@ def select_loans(tape: Tape, positions: np.ndarray, excluded: dict[str, str]) ->
             )
     log.reading["loans_before_filters"] = str(len(positions))
     log.note(
-        f"The sub-portfolio is {int(kept.sum()):,} of {counted(len(kept), 'loan')}. The as-of "
+        f"The sub-portfolio is {int(kept.sum()):,} of {format_count(len(kept), 'loan')}. The as-of "
         "date, the search for leaks and the counts in the other notes cover the whole file."
     )
     return kept
@@ -113,7 +113,7 @@ def warn_of_outsiders(tape: Tape, positions: np.ndarray) -> None:
     if failed:
         tape.log.warn(
             f"Outside the model's sub-portfolio ({describe_filters(failed)}): "
-            f"{int(outside.sum()):,} of {counted(len(outside), 'loan')}. All were scored, but the "
+            f"{int(outside.sum()):,} of {format_count(len(outside), 'loan')}. All were scored, but the "
             "model was not trained on such loans."
         )
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.portfolio.mapping import Mapping
-from gbst_core.utils.formatting import counted
+from gbst_core.utils.formatting import format_count
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,4 +61,4 @@ class Log:
     def count(self, loans: np.ndarray, text: str, warn: bool = False) -> None:
         """Say how many loans a decision touched, if any."""
         if number := int(loans.sum()):
-            (self.warn if warn else self.note)(f"{counted(number, 'loan')} {text}")
+            (self.warn if warn else self.note)(f"{format_count(number, 'loan')} {text}")

@@ -54,7 +54,7 @@ from gbst_core.portfolio.mapping import (
     as_mapping,
 )
 from gbst_core.portfolio.portfolio import Log, Portfolio
-from gbst_core.utils.formatting import counted, listed
+from gbst_core.utils.formatting import format_count, format_list
 
 # For each shape: groups of roles, of which it needs one each.
 _NEEDS: dict[str | None, tuple[tuple[str, ...], ...]] = {
@@ -233,9 +233,9 @@ def read_like(trained: Mapping, read: Callable[[Mapping], Read]) -> Read:
 def feature_columns(tape: Tape, features: list[str]) -> dict[str, str]:
     found = {name: find_column(name, tape.columns) for name in features}
     if missing := [name for name, column in found.items() if column is None]:
-        names = listed((f"'{name}'" for name in missing), most=10)
+        names = format_list((f"'{name}'" for name in missing), most=10)
         raise InputError(
-            f"The file lacks {counted(len(missing), 'column')} that the model needs: {names}. "
+            f"The file lacks {format_count(len(missing), 'column')} that the model needs: {names}. "
             "Add them; blank cells are allowed."
         )
     return {name: str(column) for name, column in found.items()}
@@ -261,7 +261,7 @@ def _scoring_start(tape: Tape, origination: np.ndarray | None, positions: np.nda
     if undated := int(np.isnan(start).sum()):
         today = datetime.date.today()
         tape.log.warn(
-            f"For {counted(undated, 'loan')} with no origination date, the months since earlier "
+            f"For {format_count(undated, 'loan')} with no origination date, the months since earlier "
             f"dates were counted to today, {today}."
         )
         start[np.isnan(start)] = month_number(np.array([today], dtype="datetime64[D]"))[0]

@@ -154,7 +154,7 @@ def chart(figure: go.Figure, title: str, remark: str = "") -> Block:
 
 
 @dataclass
-class Part:
+class SectionContent:
     """A section's blocks, its sentences for the summary, and the warnings that it raised."""
 
     blocks: list[Block] = field(default_factory=list)

@@ -33,17 +33,17 @@ from gbst_core.comparison.results import ModelResult
 from gbst_core.comparison.significance import all_pairs
 from gbst_core.errors import InputError
 from gbst_core.render import blocks
-from gbst_core.render.blocks import Block, Comment, Document, Part, Section
+from gbst_core.render.blocks import Block, Comment, Document, Section, SectionContent
 from gbst_core.report import general_sections, model_sections
 from gbst_core.report.recipe import Recipe
-from gbst_core.utils.formatting import counted, number, percent, whole
+from gbst_core.utils.formatting import COUNT, SHARE, format_count, number
 from gbst_core.workspace import files, runs
-from gbst_core.workspace.context import TITLES, Facts
+from gbst_core.workspace.context import TITLES, ReportContext
 from gbst_core.workspace.jobs.job import Job
 from gbst_core.workspace.project import portfolio_of, project_of, upload_of
 from gbst_core.workspace.runs import Run
 
-_BUILDERS: dict[str, Callable[[Facts], Part]] = {
+_BUILDERS: dict[str, Callable[[ReportContext], SectionContent]] = {
     "data": general_sections.data_section,
     "method": general_sections.method_section,
     "comparison": model_sections.comparison_section,
@@ -62,7 +62,7 @@ _NOT_RUN = "It has not been run for this champion."
 
 
 def assemble(
-    facts: Facts, chosen: Collection[str], comments: Mapping[str, str]
+    facts: ReportContext, chosen: Collection[str], comments: Mapping[str, str]
 ) -> tuple[Document, list[str]]:
     """The document and every warning. The summary is printed whatever is chosen."""
     # Sections that are not chosen are built too, for their warnings.
@@ -77,19 +77,19 @@ def assemble(
     for key, part in printed.items():
         own = [Comment(comments[key])] if comments.get(key, "").strip() else []
         sections.append(Section(key, TITLES[key], [*part.blocks, *own]))
-    about = [("Loans", whole(len(facts.book))), ("Champion", facts.champion.label)]
+    about = [("Loans", COUNT(len(facts.book))), ("Champion", facts.champion.label)]
     simulated = facts.file_name.startswith("simulated_")  # as the bundled samples are named
     notice = "Simulated data: these are not real loans." if simulated else ""
     return Document(sections, facts.file_name, about, notice), warnings
 
 
-def _level(facts: Facts) -> tuple[list[tuple[str, str]], str]:
+def _level(facts: ReportContext) -> tuple[list[tuple[str, str]], str]:
     """Predicted against observed. A young book is compared over its months in view."""
     done, row = facts.validation, model_sections.at_horizon(facts)
     when = "" if facts.one_period else f", month {facts.plan.horizon}"
-    predicted = (f"Predicted PD{when}", percent(row["predicted"]))
+    predicted = (f"Predicted PD{when}", SHARE(row["predicted"]))
     if not model_sections.caveat(facts) or done is None or not done.months:
-        observed = (f"Observed PD{when}", percent(row["observed"]))
+        observed = (f"Observed PD{when}", SHARE(row["observed"]))
         return [predicted, observed], " ".join(
             [model_sections.level(facts), *model_sections.caveat(facts)]
         )
@@ -103,7 +103,9 @@ def _level(facts: Facts) -> tuple[list[tuple[str, str]], str]:
     )
 
 
-def _summary(facts: Facts, printed: dict[str, Part], warnings: int) -> Part:
+def _summary(
+    facts: ReportContext, printed: dict[str, SectionContent], warnings: int
+) -> SectionContent:
     scores, (figures, level) = facts.champion.scores["default"], _level(facts)
     found: list[Block] = [blocks.warning(facts.suspicion.message)] if facts.suspicion else []
     found += [blocks.warning(text) for text in facts.warnings]
@@ -114,7 +116,7 @@ def _summary(facts: Facts, printed: dict[str, Part], warnings: int) -> Part:
         ),
         blocks.figures(
             [
-                ("Held-out loans", whole(len(facts.held_out))),
+                ("Held-out loans", COUNT(len(facts.held_out))),
                 ("C-index", number(scores.c_index)),
                 *figures,
             ]
@@ -128,17 +130,19 @@ def _summary(facts: Facts, printed: dict[str, Part], warnings: int) -> Part:
             else "the author left out the section that lists them"
         )
         verb = "was" if warnings == 1 else "were"
-        found.append(blocks.paragraph(f"{counted(warnings, 'warning')} {verb} raised: {where}."))
+        found.append(
+            blocks.paragraph(f"{format_count(warnings, 'warning')} {verb} raised: {where}.")
+        )
     found += [blocks.note(f"Left out: {TITLES[key]}. {why}") for key, why in facts.missing.items()]
     if omitted := [
         TITLES[key] for key in list(TITLES)[1:] if key not in {*printed, *facts.missing}
     ]:
         found.append(blocks.note(f"Left out by the author: {'; '.join(omitted)}."))
-    return Part(found)
+    return SectionContent(found)
 
 
 @dataclass(frozen=True)
-class Offer:
+class SectionStatus:
     """A section. `offered`: the standard analysis can make it. `failed`: it tried in vain."""
 
     key: str
@@ -150,7 +154,7 @@ class Offer:
     failed: bool = False
 
 
-def sections(run: Run) -> list[Offer]:
+def sections(run: Run) -> list[SectionStatus]:
     """In the report's order. The home page asks on every draw, so no result is read for this."""
     stored, name = portfolio_of(run), run.champion()
     impossible, not_run = {}, {}
@@ -173,12 +177,14 @@ def sections(run: Run) -> list[Offer]:
     failures, found = _failures(run).get(name, {}), []
     for key, title in TITLES.items():
         if key in impossible:
-            found.append(Offer(key, title, False, impossible[key]))
+            found.append(SectionStatus(key, title, False, impossible[key]))
         elif key in not_run:
             why, how = failures.get(key, _NOT_RUN), f"Run it on the {not_run[key]} page."
-            found.append(Offer(key, title, False, why, how, key not in failures, key in failures))
+            found.append(
+                SectionStatus(key, title, False, why, how, key not in failures, key in failures)
+            )
         else:
-            found.append(Offer(key, title))
+            found.append(SectionStatus(key, title))
     return found
 
 
@@ -213,7 +219,7 @@ def note_failure(run: Run, key: str, why: str) -> None:
     files.write_record(run.folder / _FAILURES, {"models": failures})
 
 
-def gather(run: Run) -> Facts:
+def gather(run: Run) -> ReportContext:
     if not run.scored_models():
         raise InputError("This run has no trained model to report on. Train one first.")
     stored, name, split = portfolio_of(run), run.champion(), run.split()
@@ -231,7 +237,7 @@ def gather(run: Run) -> Facts:
     warnings = (
         [f"The run did not finish. Not trained: {', '.join(untrained)}."] if untrained else []
     )
-    return Facts(
+    return ReportContext(
         file_name=stored.name,
         book=book,
         plan=run.plan,

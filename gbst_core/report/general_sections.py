@@ -7,9 +7,7 @@ The limitations with every warning, and the appendix.
 
 import json
 import platform
-from collections.abc import Iterable
 from importlib.metadata import PackageNotFoundError, version
-from typing import Any
 
 import pandas as pd
 
@@ -18,10 +16,10 @@ from gbst_core.comparison.results import MEASURES
 from gbst_core.models.registry import MODELS
 from gbst_core.portfolio.mapping import MEANINGS, ROLES, SHAPES, describe_filters
 from gbst_core.render import blocks
-from gbst_core.render.blocks import Part
+from gbst_core.render.blocks import SectionContent
 from gbst_core.report.recipe import FILE_NAME
-from gbst_core.utils.formatting import counted, listed, whole
-from gbst_core.workspace.context import TITLES, Facts
+from gbst_core.utils.formatting import COUNT, format_count, format_list, format_pairs
+from gbst_core.workspace.context import TITLES, ReportContext
 
 _PACKAGES = (
     *("numpy", "pandas", "scipy", "numba", "scikit-learn", "xgboost", "xgboost-cpu"),
@@ -29,7 +27,7 @@ _PACKAGES = (
 )
 
 
-def describe(facts: Facts) -> str:
+def describe(facts: ReportContext) -> str:
     book, issued = facts.book, ""
     if book.origination is not None and book.origination.notna().any():
         issued = f", issued {book.origination.min():%B %Y} to {book.origination.max():%B %Y}"
@@ -37,17 +35,17 @@ def describe(facts: Facts) -> str:
         book.mapping.filters
     )
     return (
-        f"{facts.file_name} holds {counted(len(book), 'loan')}{kept}{issued}, of which "
+        f"{facts.file_name} holds {format_count(len(book), 'loan')}{kept}{issued}, of which "
         f"{book.counts['defaults']:,} defaulted."
     )
 
 
-def data_section(facts: Facts) -> Part:
+def data_section(facts: ReportContext) -> SectionContent:
     book, shape = facts.book, str(facts.book.mapping.shape)
     shown = ("loans", "defaults") if shape == "flag" else book.counts
     found = [
         blocks.paragraph(f"{describe(facts)} Its outcomes are given as: {SHAPES[shape].lower()}."),
-        blocks.figures((name.capitalize(), whole(book.counts[name])) for name in shown),
+        blocks.figures((name.capitalize(), COUNT(book.counts[name])) for name in shown),
     ]
     if shape != "flag":
         found.append(
@@ -62,12 +60,12 @@ def data_section(facts: Facts) -> Part:
         statuses = {
             "In the file": book.statuses["value"].astype(str),
             "Read as": [MEANINGS.get(each, "Unknown") for each in book.statuses["meaning"]],
-            "Loans": book.statuses["loans"].map(whole),
+            "Loans": book.statuses["loans"].map(COUNT),
         }
         found.append(blocks.table(pd.DataFrame(statuses), "Statuses"))
     if len(book.problems):
-        problems = book.problems["problem"].value_counts().map(whole)
-        table = pairs_table(problems.items(), "Problem", "Rows")
+        problems = book.problems["problem"].value_counts().map(COUNT)
+        table = format_pairs(problems.items(), "Problem", "Rows")
         found.append(blocks.table(table, "Rows dropped or corrected"))
     if notes := [note for note in book.notes if note not in book.warnings]:
         found += [blocks.heading("Decisions made in reading"), blocks.bullets(notes)]
@@ -76,7 +74,7 @@ def data_section(facts: Facts) -> Part:
         blocks.heading("Columns"),
         blocks.paragraph(
             f"The models were offered {len(features):,} of the file's "
-            f"{counted(len(book.columns), 'column')}: {', '.join(features)}."
+            f"{format_count(len(book.columns), 'column')}: {', '.join(features)}."
         ),
     ]
     reasons: dict[str, list[str]] = {}
@@ -84,11 +82,11 @@ def data_section(facts: Facts) -> Part:
         reasons.setdefault(why, []).append(column)
     if reasons:
         rows = ((why, ", ".join(columns)) for why, columns in reasons.items())
-        found.append(blocks.table(pairs_table(rows, "Reason", "Columns"), "Columns left out"))
-    return Part(found)
+        found.append(blocks.table(format_pairs(rows, "Reason", "Columns"), "Columns left out"))
+    return SectionContent(found)
 
 
-def method_section(facts: Facts) -> Part:
+def method_section(facts: ReportContext) -> SectionContent:
     champion, split = facts.champion, facts.split
     others = [
         (result.label, MODELS[result.name].description)
@@ -102,7 +100,7 @@ def method_section(facts: Facts) -> Part:
         blocks.heading("The test"),
         blocks.paragraph(
             f"{split.description} The held-out loans have "
-            f"{counted(facts.held_out.events('default', facts.plan.horizon), 'default')} "
+            f"{format_count(facts.held_out.events('default', facts.plan.horizon), 'default')} "
             f"{facts.within}. Every model is scored on those same loans."
             + " A loan whose outcome is not yet known is censored, never counted as good."
             * (not facts.one_period)
@@ -113,11 +111,11 @@ def method_section(facts: Facts) -> Part:
         ),
     ]
     if others:
-        found.append(blocks.table(pairs_table(others, "Model", "What it is"), "The other models"))
-    return Part(found)
+        found.append(blocks.table(format_pairs(others, "Model", "What it is"), "The other models"))
+    return SectionContent(found)
 
 
-def _model(facts: Facts) -> str:
+def _model(facts: ReportContext) -> str:
     model, champion = facts.model, facts.champion
     about = MODELS.get(champion.name) or MODELS.get(model.kind)
     text = f"The champion is {champion.label}."
@@ -141,7 +139,7 @@ def _model(facts: Facts) -> str:
     return text
 
 
-def _target(facts: Facts) -> str:
+def _target(facts: ReportContext) -> str:
     if facts.one_period:
         return "It gives each loan one probability of default (PD), for a single period."
     text = (
@@ -156,7 +154,7 @@ def _target(facts: Facts) -> str:
     return text + "It predicts default alone, and gives no curve for prepayment."
 
 
-def all_warnings(facts: Facts, parts: dict[str, Part]) -> dict[str, list[str]]:
+def all_warnings(facts: ReportContext, parts: dict[str, SectionContent]) -> dict[str, list[str]]:
     """By source, each once, whether or not its section is printed."""
     notes: dict[str, list[str]] = {}
     for result in facts.results:
@@ -169,7 +167,7 @@ def all_warnings(facts: Facts, parts: dict[str, Part]) -> dict[str, list[str]]:
         "The models": [
             *facts.warnings,
             *(f"{each.label} failed. {each.error}" for each in facts.results if each.error),
-            *(f"{listed(labels)}: {note}" for note, labels in notes.items()),
+            *(f"{format_list(labels)}: {note}" for note, labels in notes.items()),
         ],
         **{TITLES[key]: part.warnings for key, part in parts.items()},
     }
@@ -181,7 +179,7 @@ def all_warnings(facts: Facts, parts: dict[str, Part]) -> dict[str, list[str]]:
     return found
 
 
-def limitations(facts: Facts, warnings: dict[str, list[str]]) -> Part:
+def limitations(facts: ReportContext, warnings: dict[str, list[str]]) -> SectionContent:
     limits = [
         "The model learned from loans that were granted. It says nothing certain about applicants "
         "who were refused, or about another product or lending policy.",
@@ -212,10 +210,12 @@ def limitations(facts: Facts, warnings: dict[str, list[str]]) -> Part:
             blocks.heading(f"Warnings: {source[0].lower()}{source[1:]}"),
             blocks.bullets(texts),
         ]
-    return Part(found if warnings else [*found, blocks.paragraph("No warning was raised.")])
+    return SectionContent(
+        found if warnings else [*found, blocks.paragraph("No warning was raised.")]
+    )
 
 
-def appendix(facts: Facts) -> Part:
+def appendix(facts: ReportContext) -> SectionContent:
     book, plan, split, recipe = facts.book, facts.plan, facts.split, facts.recipe
     settings = facts.model.get_params(deep=False)
     run = {
@@ -240,14 +240,16 @@ def appendix(facts: Facts) -> Part:
     if recipe.adopted:
         how += (
             " Models that were added after training are not trained again. Download them from the "
-            f"Train page under the names in the command, in this order: {listed(recipe.adopted)}."
+            f"Train page under the names in the command, in this order: {format_list(recipe.adopted)}."
         )
-    return Part(
+    return SectionContent(
         [
             blocks.paragraph(f"The SHA-256 of {facts.file_name} is:"),
             blocks.code(recipe.sha256),
-            blocks.table(pairs_table(mapping, "Item", "Column or reading"), "Mapping"),
-            blocks.table(pairs_table(run.items(), "Item", "Value"), "Split, settings and versions"),
+            blocks.table(format_pairs(mapping, "Item", "Column or reading"), "Mapping"),
+            blocks.table(
+                format_pairs(run.items(), "Item", "Value"), "Split, settings and versions"
+            ),
             blocks.heading("The command"),
             blocks.paragraph(how),
             blocks.code(recipe.command(facts.file_name)),
@@ -264,7 +266,3 @@ def _versions() -> list[str]:
         except PackageNotFoundError:
             continue
     return found
-
-
-def pairs_table(rows: Iterable[tuple[str, Any]], first: str, second: str) -> pd.DataFrame:
-    return pd.DataFrame([(name, str(value)) for name, value in rows], columns=[first, second])

@@ -20,15 +20,15 @@ from gbst_core.comparison.leaderboard import gaps, leaderboard, monthly_scores
 from gbst_core.comparison.results import MEASURES, columns_of
 from gbst_core.comparison.significance import against, resamples_for, verdict, verdict_parts
 from gbst_core.render import blocks
-from gbst_core.render.blocks import Block, Part
-from gbst_core.utils.formatting import number, percent, whole, with_interval
-from gbst_core.workspace.context import Facts
+from gbst_core.render.blocks import Block, SectionContent
+from gbst_core.utils.formatting import COUNT, SHARE, number, with_interval
+from gbst_core.workspace.context import ReportContext
 
 _OBSERVED = "Observed (95% interval)"
 
 
-def comparison_section(facts: Facts) -> Part:
-    name, part = facts.champion.name, Part()
+def comparison_section(facts: ReportContext) -> SectionContent:
+    name, part = facts.champion.name, SectionContent()
     for cause in facts.causes:
         board, pairs = (
             leaderboard(facts.results, cause).dropna(subset="c_index"),
@@ -59,7 +59,7 @@ def comparison_section(facts: Facts) -> Part:
     return part
 
 
-def by_month(facts: Facts) -> Part:
+def by_month(facts: ReportContext) -> SectionContent:
     monthly, scores = monthly_scores(facts.results), facts.champion.scores["default"]
     own, label, found = scores.by_month, facts.champion.label, []
     if facts.one_period:
@@ -95,7 +95,7 @@ def by_month(facts: Facts) -> Part:
             )
         )
     notes = [blocks.note(f"No AUC or KS. {gap}") for gap in gaps(monthly)]
-    return Part([blocks.paragraph(text), *found, *notes])
+    return SectionContent([blocks.paragraph(text), *found, *notes])
 
 
 def _board(board: pd.DataFrame, champion: str) -> pd.DataFrame:
@@ -110,7 +110,7 @@ def _board(board: pd.DataFrame, champion: str) -> pd.DataFrame:
     return table
 
 
-def _test_note(facts: Facts) -> str:
+def _test_note(facts: ReportContext) -> str:
     return (
         f"C-index: paired bootstrap with {resamples_for(len(facts.held_out)):,} resamples. AUC: "
         "DeLong's test. Brier score: paired z-test. Readings are at the 5% level after Holm's "
@@ -136,7 +136,7 @@ def _protocol(evaluation: Evaluation, champion: str) -> list[Block]:
     ]
 
 
-def deciles(facts: Facts) -> Part:
+def deciles(facts: ReportContext) -> SectionContent:
     months = deciles_across_months(facts.held_out.outcomes, facts.cif[:, 0])
     last = months[months["month"] == facts.plan.horizon]
     seen = last.dropna(subset="observed")
@@ -148,16 +148,16 @@ def deciles(facts: Facts) -> Part:
     if len(seen) > 1:
         low, high = seen.iloc[0], seen.iloc[-1]
         findings.append(
-            f"Observed default {facts.within} goes from {percent(low['observed'])} in decile "
-            f"{low['decile']:.0f} of predicted risk to {percent(high['observed'])} in decile "
+            f"Observed default {facts.within} goes from {SHARE(low['observed'])} in decile "
+            f"{low['decile']:.0f} of predicted risk to {SHARE(high['observed'])} in decile "
             f"{high['decile']:.0f}."
         )
     inside = seen["predicted"].between(seen["low"], seen["high"]).sum()
     level = f"The mean PD is inside the observed 95% interval in {inside} of {len(seen)} deciles."
     table = {
-        "Decile": last["decile"].map(whole),
-        "Loans": last["loans"].map(whole),
-        "Predicted": last["predicted"].map(percent),
+        "Decile": last["decile"].map(COUNT),
+        "Loans": last["loans"].map(COUNT),
+        "Predicted": last["predicted"].map(SHARE),
         _OBSERVED: _observed(last),
         "Prediction": [_reading(row) for _, row in last.iterrows()],
     }
@@ -174,16 +174,16 @@ def deciles(facts: Facts) -> Part:
         ),
         blocks.table(pd.DataFrame(table), f"Default {facts.within}"),
     ]
-    return Part(found, findings)
+    return SectionContent(found, findings)
 
 
-def incidence(facts: Facts) -> Part:
+def incidence(facts: ReportContext) -> SectionContent:
     table = predicted_and_observed(facts.held_out.outcomes, facts.cif)
     shown = table[table["month"].isin(milestone_months(facts.plan.horizon))]
     text = {
         "Outcome": shown["cause"].str.capitalize(),
-        "Month": shown["month"].map(whole),
-        "Predicted": shown["predicted"].map(percent),
+        "Month": shown["month"].map(COUNT),
+        "Predicted": shown["predicted"].map(SHARE),
         _OBSERVED: _observed(shown),
     }
     if not caveat(facts):
@@ -203,26 +203,26 @@ def incidence(facts: Facts) -> Part:
         found.append(
             blocks.paragraph(
                 f"Treating prepayment as censoring would put the mean PD {facts.within} at "
-                f"{percent(bias['predicted_ignoring'])} in place of {percent(bias['predicted'])}: "
+                f"{SHARE(bias['predicted_ignoring'])} in place of {SHARE(bias['predicted'])}: "
                 f"an overstatement of {bias['predicted_overstated']:.1%}."
             )
         )
-    return Part(found, warnings=caveat(facts))
+    return SectionContent(found, warnings=caveat(facts))
 
 
-def at_horizon(facts: Facts, cause: str = "default") -> pd.Series:
+def at_horizon(facts: ReportContext, cause: str = "default") -> pd.Series:
     table = predicted_and_observed(facts.held_out.outcomes, facts.cif)
     return table[table["cause"] == cause].iloc[-1]
 
 
-def level(facts: Facts, cause: str = "default") -> str:
+def level(facts: ReportContext, cause: str = "default") -> str:
     row = at_horizon(facts, cause)
-    text = f"Predicted {cause} {facts.within} averages {percent(row['predicted'])}"
+    text = f"Predicted {cause} {facts.within} averages {SHARE(row['predicted'])}"
     if pd.isna(row["observed"]):
         return f"{text}; no held-out loan was observed for that long."
     text += (
-        f", against {percent(row['observed'])} observed (95% interval {percent(row['low'])} to "
-        f"{percent(row['high'])})"
+        f", against {SHARE(row['observed'])} observed (95% interval {SHARE(row['low'])} to "
+        f"{SHARE(row['high'])})"
     )
     if caveat(facts):
         return f"{text}."
@@ -232,7 +232,7 @@ def level(facts: Facts, cause: str = "default") -> str:
     return f"{text}, so {reading}."
 
 
-def caveat(facts: Facts) -> list[str]:
+def caveat(facts: ReportContext) -> list[str]:
     return observed_expected.caveat(facts.held_out, facts.plan.horizon)
 
 

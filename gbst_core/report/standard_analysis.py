@@ -169,7 +169,7 @@ def latest_report(run: Run) -> stored_pdfs.MadeReport | None:
     return newest if newest and stored_pdfs.is_current(run, newest) else None
 
 
-def _stage(offer: document.Offer) -> Stage:
+def _stage(offer: document.SectionStatus) -> Stage:
     if offer.available:
         return Stage("done")
     return Stage("to do") if offer.offered else Stage("not possible", offer.why_not)

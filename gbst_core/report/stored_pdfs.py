@@ -65,7 +65,7 @@ def make(run: Run) -> None:
     keys = [each.key for each in document.sections(run) if each.key not in chosen.left_out]
     comments = {key: text for key, text in chosen.comments.items() if key in keys}
     result = typeset(document.document(run, keys, comments), chosen.options, preview=True)
-    with files.draft_folder(run.folder / _REPORTS) as draft:
+    with files.temporary_folder(run.folder / _REPORTS) as draft:
         (draft / "report.pdf").write_bytes(result.pdf)
         (draft / "recipe.json").write_text(document.reproduction(run), encoding="utf-8")
         for number, page in enumerate(result.pages, 1):
@@ -79,7 +79,7 @@ def make(run: Run) -> None:
             "inputs": inputs,
         }
         files.write_record(draft / "report.json", record)
-        files.publish(draft, secrets.token_hex(4))
+        files.commit(draft, secrets.token_hex(4))
 
 
 def is_current(run: Run, pdf: MadeReport) -> bool:
@@ -91,6 +91,6 @@ def is_current(run: Run, pdf: MadeReport) -> bool:
 
 def made(run: Run) -> list[MadeReport]:
     """Newest first."""
-    folders = files.published(run.folder / _REPORTS)
+    folders = files.committed(run.folder / _REPORTS)
     found = [MadeReport(each, **files.read_record(each / "report.json")) for each in folders]
     return sorted(found, key=lambda each: each.created, reverse=True)

@@ -1,22 +1,183 @@
-"""Counts, lists and p-values as a sentence gives them.
+"""Numbers, lists and tables as text, the same on a page, from a command and in the report."""
 
-Figures as the report prints them.
-"""
+from __future__ import annotations
 
-import math
-from collections.abc import Iterable
-from typing import Any
+import numbers
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 BLANK = "–"
 
+_SPEC = re.compile(r"(?P<sign>\+?)z?(?P<comma>,?)\.(?P<digits>\d+)(?P<kind>[f%g])")
 
-def counted(number: int, noun: str) -> str:
-    """'1 loan', '2,000 loans'."""
+
+@dataclass(frozen=True)
+class NumberFormat:
+    """How a number is written. NaN and None are a dash, and text stays as it is.
+
+    Parameters
+    ----------
+    spec : str
+        A Python format with a precision, of kind ``f``, ``%`` or ``g``. It may start with
+        ``+``, ``z`` and ``,``, in that order.
+
+    Examples
+    --------
+    >>> MONEY(1234567.8), SHARE(0.0312), METRIC(None)
+    ('1,234,568', '3.12%', '–')
+    >>> NumberFormat("+.2f").interval(0.1, -0.05, 0.25)
+    '+0.10 (-0.05 to +0.25)'
+    """
+
+    spec: str
+
+    def __post_init__(self) -> None:
+        self._parts()
+
+    def __call__(self, value: Any) -> str:
+        if isinstance(value, str):
+            return value
+        return BLANK if _is_missing(value) else format(value, self.spec)
+
+    def range(self, low: Any, high: Any) -> str:
+        """Return 'low to high', or a dash if an end is missing."""
+        return BLANK if _is_missing(low) or _is_missing(high) else f"{self(low)} to {self(high)}"
+
+    def interval(self, value: Any, low: Any, high: Any, label: str = "") -> str:
+        """Return 'value (label low to high)', or the value alone if an end is missing."""
+        if (ends := self.range(low, high)) == BLANK:
+            return self(value)
+        return f"{self(value)} ({label} {ends})" if label else f"{self(value)} ({ends})"
+
+    @property
+    def column_options(self) -> dict[str, Any]:
+        """Arguments for Streamlit's `NumberColumn`, which keeps a column sortable as numbers."""
+        sign, comma, digits, kind = self._parts()
+        if kind == "%":  # Streamlit takes a percentage's decimals from the step
+            return {"format": "percent", "step": float(f"1e-{digits + 2}")}
+        return {"format": f"%{sign}{comma}.{digits}{kind}"}
+
+    @property
+    def excel(self) -> str:
+        """The number format of an Excel cell."""
+        sign, comma, digits, kind = self._parts()
+        if kind == "g":
+            return "General"
+        code = ("#,##0" if comma else "0") + f".{'0' * digits}".rstrip(".") + kind.strip("f")
+        return f"+{code};-{code}" if sign else code
+
+    def _parts(self) -> tuple[str, str, int, str]:
+        if not (found := _SPEC.fullmatch(self.spec)):
+            raise ValueError(f"'{self.spec}' is not a format such as ',.0f', '+.2%' or '.4g'.")
+        return found["sign"], found["comma"], int(found["digits"]), found["kind"]
+
+
+COUNT = NumberFormat(",.0f")
+MONEY = NumberFormat(",.0f")
+SHARE = NumberFormat(".2%")
+SHORT_SHARE = NumberFormat(".1%")
+METRIC = NumberFormat(".4f")
+SHORT_METRIC = NumberFormat(".3f")
+CHANGE = NumberFormat("+.4f")
+BRIER = NumberFormat(".5f")
+
+
+@dataclass(frozen=True, eq=False)
+class FormattedTable:
+    """A table of numbers with the formats of its columns.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        The unrounded values, which pages sort and downloads hold. The index is not shown.
+    formats : mapping of str to NumberFormat
+        By column. Other columns follow `format_cell`, and names that are absent are ignored.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> frame = pd.DataFrame({"Loans": [1200], "Coverage": [0.0312]})
+    >>> FormattedTable(frame, {"Coverage": SHARE}).text().to_numpy().tolist()
+    [['1,200', '3.12%']]
+    """
+
+    frame: pd.DataFrame
+    formats: Mapping[str, NumberFormat] = field(default_factory=dict)
+
+    def text(self) -> pd.DataFrame:
+        """Return the same table with every cell as text."""
+        text = self.frame.astype(object)
+        for at, name in enumerate(self.frame.columns):
+            write = self.formats.get(name, format_cell)
+            text.iloc[:, at] = [write(value) for value in self.frame.iloc[:, at]]
+        return text
+
+
+def format_cell(value: Any) -> str:
+    """Write a cell whose column has no format.
+
+    Examples
+    --------
+    >>> [format_cell(each) for each in (True, 1200, 0.123456, 1234.5678, None)]
+    ['Yes', '1,200', '0.1235', '1,235', '–']
+    """
+    import pandas as pd
+
+    if _is_missing(value):
+        return BLANK
+    if pd.api.types.is_bool(value):
+        return "Yes" if value else "No"
+    if isinstance(value, numbers.Integral):
+        return f"{value:,}"
+    if pd.api.types.is_float(value):
+        return f"{value:,.0f}" if abs(float(value)) >= 1000 else f"{value:.4g}"
+    return str(value)
+
+
+def format_money(amount: float) -> str:
+    """Write an amount that stands alone, with cents below 1,000. A column takes `MONEY`.
+
+    Examples
+    --------
+    >>> format_money(12345.6), format_money(12.5)
+    ('12,346', '12.50')
+    """
+    return f"{amount:,.2f}" if abs(amount) < 1000 else MONEY(amount)
+
+
+def format_count(number: int, noun: str) -> str:
+    """Write a count with its noun, which takes an s in the plural.
+
+    Examples
+    --------
+    >>> format_count(1, "loan"), format_count(2000, "loan")
+    ('1 loan', '2,000 loans')
+    """
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def listed(names: Iterable[str], last: str = "and", most: int | None = None) -> str:
-    """'a', 'a and b', 'a, b and c'. Beyond `most` names: 'a, b and 7 more'."""
+def format_list(names: Iterable[str], last: str = "and", most: int | None = None) -> str:
+    """Write names as a sentence lists them.
+
+    Parameters
+    ----------
+    names : iterable of str
+        In the order to show.
+    last : str
+        The word before the last name.
+    most : int, optional
+        Names beyond this many are only counted.
+
+    Examples
+    --------
+    >>> format_list("abc", last="or"), format_list("abcde", most=2)
+    ('a, b or c', 'a, b and 3 more')
+    """
     shown = list(names)
     if most is not None and len(shown) > most:
         shown[most:] = [f"{len(shown) - most:,} more"]
@@ -27,10 +188,16 @@ def listed(names: Iterable[str], last: str = "and", most: int | None = None) -> 
     return f"{comma.join(shown[:-1])} {last} {shown[-1]}"
 
 
-def p_text(p_value: float) -> str:
-    """Never rounded up to the 5% or the 1% level, which would contradict the verdict beside it."""
-    if math.isnan(p_value):
-        return "–"
+def format_p_value(p_value: float) -> str:
+    """Write a p-value, never rounded up to 5% or 1%, which would contradict a verdict beside it.
+
+    Examples
+    --------
+    >>> format_p_value(0.0499), format_p_value(0.0002)
+    ('0.049', '< 0.001')
+    """
+    if _is_missing(p_value):
+        return BLANK
     if p_value < 0.001:
         return "< 0.001"
     for level in (0.05, 0.01):
@@ -39,30 +206,41 @@ def p_text(p_value: float) -> str:
     return f"{p_value:.3f}"
 
 
-def p_phrase(p_value: float) -> str:
-    """'p = 0.032', 'p < 0.001'."""
-    text = p_text(p_value)
+def format_p_phrase(p_value: float) -> str:
+    """Write a p-value as a sentence gives it.
+
+    Examples
+    --------
+    >>> format_p_phrase(0.032), format_p_phrase(0.0002)
+    ('p = 0.032', 'p < 0.001')
+    """
+    text = format_p_value(p_value)
     return f"p {text}" if text.startswith("<") else f"p = {text}"
 
 
-def number(value: Any, form: str = ".4f") -> str:
-    return BLANK if _is_blank(value) else f"{value:{form}}"
+def format_pairs(rows: Iterable[tuple[str, Any]], first: str, second: str) -> pd.DataFrame:
+    """Make a table of names and values as text, under the headings `first` and `second`.
 
-
-def percent(value: Any) -> str:
-    return number(value, ".2%")
-
-
-def whole(value: Any) -> str:
-    return number(value, ",.0f")
-
-
-def with_interval(value: float, low: float, high: float, form: str = ".4f") -> str:
-    ends = "" if _is_blank(low) or _is_blank(high) else f" ({low:{form}} to {high:{form}})"
-    return number(value, form) + ends
-
-
-def _is_blank(value: Any) -> bool:
+    Examples
+    --------
+    >>> format_pairs([("Seed", 1234)], "Setting", "Value").to_dict("records")
+    [{'Setting': 'Seed', 'Value': '1234'}]
+    """
     import pandas as pd
 
-    return bool(pd.isna(value))
+    return pd.DataFrame([(name, str(value)) for name, value in rows], columns=[first, second])
+
+
+def _is_missing(value: Any) -> bool:
+    import pandas as pd
+
+    return pd.api.types.is_scalar(value) and bool(pd.isna(value))
+
+
+def number(value: Any, form: str = ".4f") -> str:  # TRANSITION
+    return BLANK if _is_missing(value) else f"{value:{form}}"
+
+
+def with_interval(value: float, low: float, high: float, form: str = ".4f") -> str:  # TRANSITION
+    ends = "" if _is_missing(low) or _is_missing(high) else f" ({low:{form}} to {high:{form}})"
+    return number(value, form) + ends

@@ -56,7 +56,7 @@ class Workspace:
 
     def everyones(self) -> dict[Project, Details]:
         """By name. Not for the pages."""
-        projects = map(Project, files.published(self.folder / "projects"))
+        projects = map(Project, files.committed(self.folder / "projects"))
         found = [(each, about) for each in projects if (about := _sound_details(each))]
         return dict(sorted(found, key=lambda pair: pair[1].name.casefold()))
 
@@ -85,7 +85,7 @@ class Workspace:
         files.write_record(self._preferences(user), {"project": project.id})
 
     def create(self, name: str, user: User | None) -> Project:
-        with files.draft_folder(self.folder / "projects") as draft:
+        with files.temporary_folder(self.folder / "projects") as draft:
             return self.publish(draft, name, user, "Created the project")
 
     def publish(self, draft: Path, name: str, user: User | None, action: str) -> Project:
@@ -94,7 +94,7 @@ class Workspace:
         files.write_record(draft / RECORD, asdict(about))
         with acting_as(user):
             history.record(draft, action, about.name)
-        return Project(files.publish(draft, secrets.token_hex(6)))
+        return Project(files.commit(draft, secrets.token_hex(6)))
 
     def rename(self, project: Project, name: str, user: User | None) -> None:
         with self._managing(project, user) as about:
@@ -173,7 +173,7 @@ def _stop_jobs(project: Project) -> None:
     deadline = time.monotonic() + _SECONDS_TO_STOP
     # By folder, not by record: a damaged job must not make a project impossible to delete.
     while running := [
-        job for job in map(Job, files.published(project.folder / "jobs")) if job.is_supervised()
+        job for job in map(Job, files.committed(project.folder / "jobs")) if job.is_supervised()
     ]:
         if time.monotonic() > deadline:
             raise InputError("A job of this project has not stopped yet. Try again in a moment.")

@@ -78,7 +78,7 @@ def import_project(workspace: Workspace, stream: IO[bytes], user: User | None) -
     try:
         with (
             zipfile.ZipFile(stream) as archive,
-            files.draft_folder(workspace.folder / "projects") as draft,
+            files.temporary_folder(workspace.folder / "projects") as draft,
         ):
             entries = checked_entries(archive, shutil.disk_usage(draft).free)
             name = _name(json.loads(archive.read(entries.pop(MANIFEST))))
@@ -134,7 +134,7 @@ def _make_own(draft: Path) -> None:
     results of the project that has them already.
     """
     new: dict[str, str] = {}
-    for folder in (*files.published(draft / "portfolios"), *files.published(draft / "jobs")):
+    for folder in (*files.committed(draft / "portfolios"), *files.committed(draft / "jobs")):
         new[folder.name] = secrets.token_hex(len(folder.name) // 2)
         folder.rename(folder.with_name(new[folder.name]))
     for path in records(draft):
@@ -205,7 +205,7 @@ def contents(project: Project) -> None:
     if damaged := files.left_out(project.folder):
         raise InputError(f"'{damaged[0]}' is missing or damaged. Export the project again.")
     uploads, portfolios, jobs = (
-        files.published(project.folder / part) for part in ("uploads", "portfolios", "jobs")
+        files.committed(project.folder / part) for part in ("uploads", "portfolios", "jobs")
     )
     for upload in map(Upload, uploads):
         datetime.fromisoformat(upload.added)

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from gbst_core.analysis.protocols.evaluation import Evaluation
     from gbst_core.analysis.scenarios.definition import Scenario
     from gbst_core.analysis.validation.validate import Validation
-    from gbst_core.comparison.leakage import Suspicion
+    from gbst_core.comparison.leakage import Leakage
     from gbst_core.comparison.plan import Plan
     from gbst_core.comparison.results import ModelResult
     from gbst_core.comparison.split import Split
@@ -49,7 +49,7 @@ TITLES = {
 
 
 @dataclass(frozen=True, eq=False)
-class Facts:
+class ReportContext:
     """The optional results are the champion's own. `missing` says, by section, why one is not."""
 
     file_name: str
@@ -60,7 +60,7 @@ class Facts:
     champion: ModelResult
     model: LifetimeModel
     pairs: dict[str, pd.DataFrame]
-    suspicion: Suspicion | None
+    suspicion: Leakage | None
     recipe: Recipe
     missing: dict[str, str]
     attributes: Attributes

@@ -40,7 +40,7 @@ _RECORDS = {
 }
 
 
-class Damaged(InputError):
+class DamagedFile(InputError):
     """Something other than this program has cut short or changed a stored file."""
 
     def __str__(self) -> str:
@@ -78,7 +78,7 @@ def read_record(path: Path) -> dict[str, Any]:
         record = json.loads(_patiently(path.read_bytes))
         version = record.pop("version")
     except (ValueError, KeyError, TypeError, AttributeError):
-        raise Damaged(path) from None
+        raise DamagedFile(path) from None
     if version != VERSION:
         raise InputError(
             f"'{path}' has version {version}, and this release reads version {VERSION}. "
@@ -116,8 +116,8 @@ def writing(path: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def draft_folder(parent: Path) -> Iterator[Path]:
-    """Give a hidden folder to fill and `publish`. Left unpublished, it is removed."""
+def temporary_folder(parent: Path) -> Iterator[Path]:
+    """Give a hidden folder to fill and `commit`. Left unpublished, it is removed."""
     draft = _draft_in(parent)
     draft.mkdir(parents=True)
     try:
@@ -126,7 +126,7 @@ def draft_folder(parent: Path) -> Iterator[Path]:
         shutil.rmtree(draft, ignore_errors=True)
 
 
-def publish(draft: Path, name: str) -> Path:
+def commit(draft: Path, name: str) -> Path:
     """Give a finished folder its name. If that name is taken, the earlier folder stays."""
     folder = draft.with_name(name)
     for path in _files_in(draft):
@@ -142,8 +142,8 @@ def publish(draft: Path, name: str) -> Path:
     return folder
 
 
-def mend(folder: Path, draft: Path) -> None:
-    """Where `publish` found the name taken, put the draft's files in place of any that differ."""
+def repair(folder: Path, draft: Path) -> None:
+    """Where `commit` found the name taken, put the draft's files in place of any that differ."""
     for fresh in _files_in(draft):
         path = folder / fresh.relative_to(draft)
         if not (path.exists() and filecmp.cmp(fresh, path, shallow=False)):
@@ -151,7 +151,7 @@ def mend(folder: Path, draft: Path) -> None:
             fresh.replace(path)
 
 
-def published(parent: Path) -> list[Path]:
+def committed(parent: Path) -> list[Path]:
     return sorted(path for path in parent.glob("[!.]*") if path.is_dir())
 
 
@@ -214,7 +214,7 @@ def _patiently(action: Callable[[], T]) -> T:
 
 def usable(parent: Path) -> list[Path]:
     """The entries of a project's `uploads`, `portfolios` or `jobs` that can be listed."""
-    return [folder for folder in published(parent) if is_usable(folder)]
+    return [folder for folder in committed(parent) if is_usable(folder)]
 
 
 def left_out(project: Path) -> list[str]:
@@ -222,7 +222,7 @@ def left_out(project: Path) -> list[str]:
     return [
         f"{name}/{folder.name}/{record}"
         for name, (record, _) in _RECORDS.items()
-        for folder in published(project / name)
+        for folder in committed(project / name)
         if not is_usable(folder) and folder.exists()  # another tab may just have deleted it
     ]
 

@@ -62,20 +62,20 @@ class Upload:
 
     @classmethod
     def store(cls, parent: Path, name: str, content: BinaryIO) -> "Upload":
-        with files.draft_folder(parent) as draft:
+        with files.temporary_folder(parent) as draft:
             (draft / "file").mkdir()
             with (draft / "file" / _safe_name(name)).open("wb") as copy:
                 shutil.copyfileobj(content, copy)
             key = files.content_key(draft)
             files.write_record(draft / "upload.json", {"name": name, "added": files.now()})
-            folder = files.publish(draft, key)
+            folder = files.commit(draft, key)
             if draft.exists():  # these bytes were here before, and may have been damaged since
                 if files.is_usable(folder):
                     (draft / "upload.json").unlink()
                     (draft / "file" / _safe_name(name)).rename(
                         draft / "file" / cls(folder).path.name
                     )
-                files.mend(folder, draft)
+                files.repair(folder, draft)
             return cls(folder)
 
 
@@ -145,13 +145,13 @@ class StoredPortfolio:
     def store(cls, parent: Path, upload: Upload, book: Portfolio) -> "StoredPortfolio":
         record = {"upload": upload.id, "name": upload.name, "mapping": book.mapping.to_dict()}
         record |= {name: getattr(book, name) for name in _FACTS}
-        with files.draft_folder(parent) as draft:
+        with files.temporary_folder(parent) as draft:
             files.write_record(draft / "portfolio.json", record)
             for name in (*_TABLES, *_SERIES):
                 if (table := getattr(book, name)) is not None:
                     pd.DataFrame(table).rename(columns=str).to_parquet(draft / f"{name}.parquet")
-            folder = files.publish(draft, files.content_key(draft))
-            files.mend(folder, draft)
+            folder = files.commit(draft, files.content_key(draft))
+            files.repair(folder, draft)
         files.write_record(folder / "last_read.json", {"time": files.now()})
         return cls(folder)
 
@@ -186,7 +186,7 @@ def _safe_name(name: str) -> str:
 
 
 @dataclass(frozen=True)
-class Offer:
+class MappingSuggestion:
     source: StoredPortfolio
     mapping: Mapping  # without the source's as-of date, which would cut off the newer events
     added: list[str]
@@ -207,9 +207,9 @@ class Offer:
         return changed
 
 
-def find_offer(
+def suggest_mapping(
     upload: Upload, columns: list[str], earlier: Iterable[StoredPortfolio]
-) -> Offer | None:
+) -> MappingSuggestion | None:
     """From the first of `earlier` that fits. `columns` are the upload's, as far as it was read."""
     if files.read_optional(upload.folder / _ANSWER) is not None:
         return None
@@ -223,12 +223,12 @@ def find_offer(
     return None
 
 
-def close_offer(upload: Upload) -> None:
+def dismiss_suggestion(upload: Upload) -> None:
     """Taken or declined: do not ask again about this file."""
     files.write_record(upload.folder / _ANSWER, {"time": files.now()})
 
 
-def _offer(source: StoredPortfolio, columns: list[str]) -> Offer | None:
+def _offer(source: StoredPortfolio, columns: list[str]) -> MappingSuggestion | None:
     found = {name: here for name in source.columns if (here := find_column(name, columns))}
     if len(found) < _ALIKE * max(len(source.columns), len(columns)):
         return None
@@ -242,7 +242,9 @@ def _offer(source: StoredPortfolio, columns: list[str]) -> Offer | None:
     if old.status and old.status not in found:
         mapping = mapping.replace(statuses={}, codes_guessed=False)
     added = [name for name in columns if name not in found.values()]
-    return Offer(source, mapping, added, [name for name in source.columns if name not in found])
+    return MappingSuggestion(
+        source, mapping, added, [name for name in source.columns if name not in found]
+    )
 
 
 @lru_cache(maxsize=32)

@@ -14,7 +14,12 @@ from gbst_core.portfolio import Portfolio
 from gbst_core.workspace import files, history, identity, root, runs
 from gbst_core.workspace.jobs import supervisor
 from gbst_core.workspace.jobs.job import Job
-from gbst_core.workspace.portfolios import Offer, StoredPortfolio, Upload, find_offer
+from gbst_core.workspace.portfolios import (
+    MappingSuggestion,
+    StoredPortfolio,
+    Upload,
+    suggest_mapping,
+)
 from gbst_core.workspace.runs import Run
 
 if TYPE_CHECKING:
@@ -102,11 +107,13 @@ class Project:
                 files.remove(earlier.folder)
         return stored
 
-    def offered_mapping(self, upload: Upload, columns: list[str]) -> Offer | None:
+    def offered_mapping(self, upload: Upload, columns: list[str]) -> MappingSuggestion | None:
         """The mapping last used on an earlier file with much the same columns."""
         others = [Upload(folder) for folder in self._folders("uploads") if folder != upload.folder]
         before = {other.id for other in others if other.added <= upload.added}
-        return find_offer(upload, columns, (p for p in self.portfolios() if p.upload_id in before))
+        return suggest_mapping(
+            upload, columns, (p for p in self.portfolios() if p.upload_id in before)
+        )
 
     def portfolios(self, upload: Upload | None = None) -> list[StoredPortfolio]:
         found = [StoredPortfolio(folder) for folder in self._folders("portfolios")]
@@ -126,9 +133,9 @@ class Project:
         """Store a job in the acting user's name, without queueing it."""
         record: dict[str, Any] = {"kind": kind, "portfolio": portfolio.id, "created": files.now()}
         record |= identity.signature()
-        with files.draft_folder(self.folder / "jobs") as draft:
+        with files.temporary_folder(self.folder / "jobs") as draft:
             files.write_record(draft / "job.json", record | {"settings": settings})
-            job = Job(files.publish(draft, secrets.token_hex(6)))
+            job = Job(files.commit(draft, secrets.token_hex(6)))
         history.job_started(job)
         return job
 

@@ -14,15 +14,16 @@ from filelock import FileLock
 
 from gbst_core.comparison.compare import check_models, run_model, score_model, suspect
 from gbst_core.comparison.leaderboard import featured_model
-from gbst_core.comparison.leakage import Suspicion
+from gbst_core.comparison.leakage import Leakage
 from gbst_core.comparison.plan import Plan
-from gbst_core.comparison.results import ModelResult, to_records
+from gbst_core.comparison.results import ModelResult
 from gbst_core.comparison.significance import all_pairs, pairs_from_records
 from gbst_core.comparison.split import Split, make_split
 from gbst_core.errors import InputError
 from gbst_core.models.reading import remember_reading
 from gbst_core.outcomes import CAUSES
 from gbst_core.utils.progress import Progress, part_of
+from gbst_core.utils.records import to_rows
 from gbst_core.workspace import files, history
 from gbst_core.workspace.jobs.job import Job, Reporter
 from gbst_core.workspace.portfolios import StoredPortfolio
@@ -51,12 +52,12 @@ class Run(Job):
 
     def finished_models(self) -> list[str]:
         """The names that have a result, be it a failure, in the plan's order."""
-        done = {folder.name for folder in files.published(self.results_folder)}
+        done = {folder.name for folder in files.committed(self.results_folder)}
         return [name for name in self.plan.models if name in done]
 
     def adopted_models(self) -> list[str]:
         """The names that `adopt` gave, oldest first. They are in neither the plan nor `MODELS`."""
-        names = [folder.name for folder in files.published(self.results_folder)]
+        names = [folder.name for folder in files.committed(self.results_folder)]
         return sorted((n for n in names if n.startswith(_ADOPTED)), key=lambda n: (len(n), n))
 
     def results(self) -> list[ModelResult]:
@@ -131,10 +132,10 @@ class Run(Job):
             _store_pairs(self, self._portfolio().load())
         history.run_changed(self, "Removed a model", label)
 
-    def suspicion(self) -> Suspicion | None:
+    def suspicion(self) -> Leakage | None:
         """Stored before the first implausibly good result."""
         record = files.read_optional(self.folder / "suspicion.json")
-        return Suspicion(**record["suspicion"]) if record else None
+        return Leakage(**record["suspicion"]) if record else None
 
     def pairs(self, cause: str) -> pd.DataFrame | None:
         """`all_pairs` of the models. Stored after the last result, and not in older runs."""
@@ -152,7 +153,7 @@ class Run(Job):
         """One that was damaged on disk comes back as a failure, so that the others still open."""
         try:
             return _result(self.results_folder / name)
-        except (files.Damaged, FileNotFoundError):
+        except (files.DamagedFile, FileNotFoundError):
             if not (self.results_folder / name).is_dir():
                 raise
             return ModelResult(name, name, error="Its stored result is damaged. Train it again.")
@@ -231,7 +232,7 @@ def train(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
 def _store(
     run: Run, book: "Portfolio", result: ModelResult, adopted: dict[str, str] | None = None
 ) -> None:
-    with files.draft_folder(run.results_folder) as draft:
+    with files.temporary_folder(run.results_folder) as draft:
         files.write_record(draft / "result.json", {"result": result.to_dict()})
         if adopted:
             files.write_record(draft / "adopted.json", adopted)
@@ -240,13 +241,13 @@ def _store(
         if result.model is not None:
             remember_reading(result.model, book)
             result.model.save(draft / "model.gbst")
-        files.publish(draft, result.name)
+        files.commit(draft, result.name)
 
 
 def _store_pairs(run: Run, book: "Portfolio") -> None:
     assert book.outcomes is not None  # make_split refuses a file without them
     held_out, results, seed = book.outcomes.iloc[run.split().test], run.results(), run.plan.seed
-    pairs = {cause: to_records(all_pairs(held_out, results, cause, seed)) for cause in CAUSES}
+    pairs = {cause: to_rows(all_pairs(held_out, results, cause, seed)) for cause in CAUSES}
     files.write_record(run.folder / "pairs.json", pairs)
 
 
@@ -269,4 +270,4 @@ def _result(folder: Path) -> ModelResult:
     except InputError:
         raise
     except (EOFError, KeyError, ValueError) as error:
-        raise files.Damaged(folder) from error
+        raise files.DamagedFile(folder) from error

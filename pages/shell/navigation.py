@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 import streamlit as st
 
 from gbst_core.portfolio.mapping import describe_filters
-from gbst_core.utils.formatting import counted
+from gbst_core.utils.formatting import format_count
 from gbst_core.workspace import Project, Run, StoredPortfolio
 from pages.shell import preload, sign_in, state
 from pages.widgets.text import distinct, escape, horizon_words, moment
@@ -115,7 +115,7 @@ def show() -> None:
 
 def describe_run(run: Run) -> str:
     plan = run.plan
-    text = f"{counted(len(plan.models), 'model')}, {horizon_words(plan.horizon)}"
+    text = f"{format_count(len(plan.models), 'model')}, {horizon_words(plan.horizon)}"
     if any(settings.get("monotone_constraints") for settings in plan.models.values()):
         text += ", GBST constrained"
     return text if plan.competing else f"{text}, prepayment ignored"

@@ -8,7 +8,7 @@ from gbst_core.comparison import charts, curves
 from gbst_core.comparison.held_out import HeldOut
 from gbst_core.comparison.results import ModelResult
 from gbst_core.render.style import model_looks
-from gbst_core.utils.formatting import counted
+from gbst_core.utils.formatting import format_count
 from pages.shell import layout
 from pages.widgets import display
 from pages.widgets.text import escape, percent
@@ -139,7 +139,7 @@ def show_segments(loans: HeldOut, cif: np.ndarray) -> None:
         sizes = table.groupby("segment", sort=False)["loans"].first()
         segment = st.selectbox("Segment", list(sizes.index), int(sizes.argmax()), width=360)
         rows = table[table["segment"] == segment]
-        title = f"{column}: {segment} ({counted(sizes[segment], 'loan')})"
+        title = f"{column}: {segment} ({format_count(sizes[segment], 'loan')})"
         chart = charts.cif_chart(rows, stacked=True)
         display.chart(chart, title, _how_to_read(loans, cif), "segment")
 
@@ -158,7 +158,9 @@ def show_loan(loans: HeldOut, cif: np.ndarray) -> None:
         loan = loans.find(typed) if typed else curves.loan_at_quantile(cif, EXAMPLES[example])
         table = curves.loan_and_peers(loans.outcomes, cif, loan)
         last = table[table["month"] == horizon].iloc[0]
-        peers = f"the {counted(last['loans'], 'held-out loan')} in the same decile of predicted PD"
+        peers = (
+            f"the {format_count(last['loans'], 'held-out loan')} in the same decile of predicted PD"
+        )
         display.figures(
             [
                 ("Loan", loans.id_of(loan), None),

@@ -12,7 +12,12 @@ import streamlit as st
 from gbst_core.analysis.expected_loss import charts
 from gbst_core.analysis.expected_loss import jobs as expected_loss_jobs
 from gbst_core.analysis.expected_loss.results import Result, money
-from gbst_core.analysis.expected_loss.settings import DEFAULT_RULES, SCHEDULES, USUAL_LGD, Settings
+from gbst_core.analysis.expected_loss.settings import (
+    DEFAULT_LGD,
+    DEFAULT_RULES,
+    SCHEDULES,
+    Settings,
+)
 from gbst_core.analysis.scenarios import jobs as scenarios_jobs
 from gbst_core.analysis.scenarios.definition import Scenario
 from gbst_core.outcomes import MAX_MONTHS
@@ -24,9 +29,9 @@ from pages.widgets.text import escape, percent
 
 _LGD_ROLES = {"Constant": "", "By segment": "lgd_segment", "From a column": "lgd"}
 _UNITS = {None: "Guess", "percent": "Per cent (12)", "fraction": "Fraction (0.12)"}
-_MOST_SEGMENTS = 60
+_MAX_SEGMENTS = 60
 
-_MOST_BARS = 40
+_MAX_BARS = 40
 
 
 def show_form(stored: StoredPortfolio, run: Run, result: Result | None, busy: bool) -> None:
@@ -61,7 +66,7 @@ def _lgd(
     role = _LGD_ROLES[left.selectbox("LGD", list(_LGD_ROLES), was, key=f"{key}-how")]
     with middle:
         label = "LGD where none is given (%)" if role else "Loss given default (%)"
-        hint = f"{100 * USUAL_LGD:g}, a placeholder"
+        hint = f"{100 * DEFAULT_LGD:g}, a placeholder"
         given = {"lgd": _percent(label, last.lgd, f"{key}-lgd", placeholder=hint)}
     if not role:
         return given, {}
@@ -74,7 +79,7 @@ def _lgd(
     name = right.selectbox(LABELS[role], names, at, key=f"{key}-{role}")
     if role == "lgd_segment":
         known = last.lgd_by_segment if name == last.columns.get(role) else {}
-        seen = features[name].value_counts().index[:_MOST_SEGMENTS] if name in features else []
+        seen = features[name].value_counts().index[:_MAX_SEGMENTS] if name in features else []
         labels = sorted({*known, *(f"{v:g}" if isinstance(v, float) else str(v) for v in seen)})
         percents = pd.Series([100 * known.get(each, float("nan")) for each in labels], dtype=float)
         rows = st.data_editor(
@@ -262,7 +267,7 @@ def _breakdown(result: Result) -> None:
         return
     table = result.tables[by]
     _table(table, by)
-    if by != "scenario" and len(table) <= _MOST_BARS:
+    if by != "scenario" and len(table) <= _MAX_BARS:
         display.chart(
             charts.provision_chart(table),
             f"Provision by {by}",

@@ -16,7 +16,7 @@ from gbst_core.comparison.leaderboard import leaderboard
 from gbst_core.render.style import model_looks
 from gbst_core.report import standard_analysis
 from gbst_core.samples import list_samples
-from gbst_core.utils.formatting import counted
+from gbst_core.utils.formatting import format_count
 from gbst_core.workspace import Job, Run, StoredPortfolio
 from pages.shell import layout, navigation, state
 from pages.shell.navigation import describe_run
@@ -131,7 +131,7 @@ def show_map(stages: dict[str, standard_analysis.Stage]) -> None:
 
 def _offer(made: "MadeReport") -> None:
     st.container(height="stretch").markdown(
-        f"**The report is ready**  \n{counted(made.pages, 'page')}, {moment(made.created)}."
+        f"**The report is ready**  \n{format_count(made.pages, 'page')}, {moment(made.created)}."
     )
     st.download_button(
         "Download the PDF",
@@ -226,9 +226,9 @@ def introduction() -> None:
 
 def _portfolio_step(stored: StoredPortfolio | None, loaded: bool) -> None:
     if stored:
-        defaults = counted(stored.counts["defaults"], "default") if loaded else "no outcomes"
+        defaults = format_count(stored.counts["defaults"], "default") if loaded else "no outcomes"
         _body(
-            f"**{escape(stored.name)}**  \n{counted(stored.counts['loans'], 'loan')}, {defaults}."
+            f"**{escape(stored.name)}**  \n{format_count(stored.counts['loans'], 'loan')}, {defaults}."
         )
         navigation.button_to("portfolio", "See the portfolio", primary=not loaded)
     elif upload := state.current_upload():

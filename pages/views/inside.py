@@ -30,7 +30,7 @@ _ERROR = "1 less the C-index. Each training loan is predicted by the trees that 
 _BRIER = "The integrated Brier score of the same predictions. Lower is better."
 
 WITH_INTERVALS = ("fine_gray", "pseudo_gee", "cox")
-_TERMS_DRAWN, _MOST_TERMS = 15, 60
+_TERMS_DRAWN, _MAX_TERMS = 15, 60
 
 
 def show_forests(stored: StoredPortfolio, run: Run) -> None:
@@ -171,7 +171,7 @@ def _show_ratios(run: Run, table: pd.DataFrame) -> None:
         )
     table = table[(table["cause"] == cause) & (table["column"].isin(columns) | (not columns))]
     models = list(table["model"].unique())
-    if drawn := coefficients.clearest_terms(table, _MOST_TERMS if columns else _TERMS_DRAWN):
+    if drawn := coefficients.clearest_terms(table, _MAX_TERMS if columns else _TERMS_DRAWN):
         how = "Each ratio holds the other columns equal, and shows association, not cause."
         if table["low"].notna().any():
             how += " Lines are 95% intervals, not corrected for the number of terms."

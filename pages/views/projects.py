@@ -10,7 +10,7 @@ import re
 
 import streamlit as st
 
-from gbst_core.utils.formatting import counted
+from gbst_core.utils.formatting import format_count
 from gbst_core.workspace import Project, history, identity
 from gbst_core.workspace import archive as workspace_archive
 from gbst_core.workspace.access import LONGEST_NAME, Details
@@ -53,7 +53,7 @@ def show_list() -> None:
     with st.container(border=True):
         for project, about in state.workspace().projects(sign_in.user()).items():
             with st.container(horizontal=True, vertical_alignment="center"):
-                facts = f"{counted(len(project.uploads()), 'file')}{_audience(about)}"
+                facts = f"{format_count(len(project.uploads()), 'file')}{_audience(about)}"
                 st.markdown(
                     f"**{escape(about.name)}** &ensp; :gray[{escape(facts)}]", width="stretch"
                 )
@@ -73,7 +73,7 @@ def _audience(about: Details) -> str:
     if about.owner != user.id:
         return f", shared by {about.owner_name}" if about.owner else ", made without sign-in"
     return (
-        f", shared with {counted(len(about.members), 'colleague')}"
+        f", shared with {format_count(len(about.members), 'colleague')}"
         if about.members
         else ", private"
     )
@@ -163,7 +163,7 @@ def _rename(project: Project, about: Details, user: User | None) -> None:
 def _delete(project: Project, about: Details) -> None:
     with st.form(f"confirm-{project.id}", border=False):
         st.markdown(
-            f"This stops its jobs and removes its {counted(len(project.uploads()), 'file')}, all "
+            f"This stops its jobs and removes its {format_count(len(project.uploads()), 'file')}, all "
             "results and the history, for everyone. It cannot be undone."
         )
         typed = st.text_input("Type the project's name to confirm", placeholder=about.name)

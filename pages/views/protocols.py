@@ -16,7 +16,7 @@ from gbst_core.analysis.protocols.evaluation import Evaluation, count_fits
 from gbst_core.analysis.protocols.folds import (
     INNER_FOLDS,
     K_FOLD,
-    MOST_FOLDS,
+    MAX_FOLDS,
     PROTOCOLS,
     Fold,
     Protocol,
@@ -27,7 +27,7 @@ from gbst_core.comparison.plan import Plan
 from gbst_core.comparison.results import MEASURES
 from gbst_core.errors import InputError
 from gbst_core.render.style import model_looks
-from gbst_core.utils.formatting import counted
+from gbst_core.utils.formatting import format_count
 from gbst_core.workspace import Job, StoredPortfolio
 from pages.shell import state
 from pages.widgets import display
@@ -60,8 +60,8 @@ def show_form(stored: StoredPortfolio, plan: Plan, busy: bool) -> None:
             st.caption(
                 escape(
                     f"{PROTOCOLS[kind].description} With the current run's "
-                    f"{counted(len(plan.models), 'model')} and {horizon_words(plan.horizon)}, "
-                    f"that is {counted(count_fits(plan, protocol, folds), 'training')}."
+                    f"{format_count(len(plan.models), 'model')} and {horizon_words(plan.horizon)}, "
+                    f"that is {format_count(count_fits(plan, protocol, folds), 'training')}."
                 )
             )
             if skipped := [fold for fold in folds if fold.error]:
@@ -91,7 +91,7 @@ def _numbers(kind: str) -> tuple[int | None, int, int]:
         )
 
     if usual.unit:
-        folds = ask(f"{usual.unit.capitalize()}s", 2, MOST_FOLDS, usual.folds)
+        folds = ask(f"{usual.unit.capitalize()}s", 2, MAX_FOLDS, usual.folds)
     trials = ask(
         "Tuning trials",
         0,

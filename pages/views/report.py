@@ -61,7 +61,7 @@ def _set_option(run: Run, name: str, value: Any) -> None:
     stored_pdfs.save_choices(run, replace(saved, options=replace(saved.options, **{name: value})))
 
 
-def _section(run: Run, section: document.Offer, saved: stored_pdfs.Choices) -> None:
+def _section(run: Run, section: document.SectionStatus, saved: stored_pdfs.Choices) -> None:
     name = section.key
     tick, words = f"report-with-{name}-{run.id}", f"report-comment-{name}-{run.id}"
     st.session_state[tick] = name not in saved.left_out

@@ -22,7 +22,7 @@ from gbst_core.analysis.validation.grades import (
     CHECKS,
     GRADE,
     GREEN,
-    MOST_GRADES,
+    MAX_GRADES,
     P_VALUE,
     RED,
     UPPER,
@@ -34,7 +34,7 @@ from gbst_core.analysis.validation.jobs import HELD_OUT, Source
 from gbst_core.analysis.validation.validate import Validation
 from gbst_core.errors import InputError
 from gbst_core.portfolio.files.detect import SUFFIXES
-from gbst_core.utils.formatting import counted
+from gbst_core.utils.formatting import format_count
 from gbst_core.workspace import Run, StoredPortfolio
 from pages.shell import layout, state
 from pages.widgets import display
@@ -128,7 +128,7 @@ def _grade_settings(run: Run, settings: Settings, scale: Scale) -> None:
     st.caption(f"Bands of the PD {period}. Expected loss and the scores use them too.")
     ways = ["Quantiles", "Master scale"]
     if st.radio("Grades from", ways, int(bool(settings.master)), horizontal=True) == ways[0]:
-        grades = st.number_input("Number of grades", 2, MOST_GRADES, settings.grades, width=200)
+        grades = st.number_input("Number of grades", 2, MAX_GRADES, settings.grades, width=200)
         if st.button("Use quantiles"):
             _save(run, replace(settings, grades=grades, master=None))
         if not settings.master:
@@ -191,7 +191,7 @@ def pick(run: Run) -> Source:
     if added in st.session_state:
         st.session_state[key] = st.session_state.pop(added)
     tapes = {
-        stored.id: f"{stored.name}, {counted(stored.counts['loans'], 'loan')}"
+        stored.id: f"{stored.name}, {format_count(stored.counts['loans'], 'loan')}"
         for stored in validation_jobs.other_tapes(run)
     }
     labels = distinct({_OWN: "Held-out loans", **tapes})

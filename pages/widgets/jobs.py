@@ -39,7 +39,7 @@ def controls(job: Job, status: JobStatus) -> None:
         st.caption("You can leave this page or close the tab: the work carries on.")
     elif status.state != "finished":
         alert = {"failed": st.error, "interrupted": st.warning}.get(status.state, st.info)
-        kept = " Whatever had finished is kept." if files.published(job.results_folder) else ""
+        kept = " Whatever had finished is kept." if files.committed(job.results_folder) else ""
         alert(escape((status.message or "This was cancelled.") + kept))
         if st.button("Resume", icon=":material/replay:", key=f"resume-{job.id}"):
             state.project().resume(job)

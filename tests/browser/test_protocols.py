@@ -43,7 +43,7 @@ def test_folds_and_hold_outs(page, server, prepare, tmp_path):
     job.write_outcome("cancelled")
     protocols_jobs.evaluate(job, stored, ignore_progress)
     whole = hold_out_verdicts(protocols_jobs.stored_evaluation(job), "gbst", "default")
-    files.remove(files.published(job.results_folder)[-1])
+    files.remove(files.committed(job.results_folder)[-1])
     (job.folder / "pairs.json").unlink()
 
     page.get_by_text("Means", exact=True).click()

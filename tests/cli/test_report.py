@@ -14,7 +14,7 @@ from gbst_core.analysis.scenarios.definition import Change, Scenario
 from gbst_core.analysis.validation import jobs as validation_jobs
 from gbst_core.cli import main
 from gbst_core.comparison.compare import compare
-from gbst_core.comparison.leakage import Suspicion
+from gbst_core.comparison.leakage import Leakage
 from gbst_core.comparison.plan import Plan
 from gbst_core.errors import InputError
 from gbst_core.portfolio import Mapping, read_portfolio
@@ -119,7 +119,7 @@ def test_another_champion_gets_none_of_the_stored_results(run):
 
 
 def test_a_leak_is_on_the_summary_whatever_is_chosen(run):
-    leak, path = Suspicion("default", 0.99, 0.9, ["paid"], 0.6), run.folder / "suspicion.json"
+    leak, path = Leakage("default", 0.99, 0.9, ["paid"], 0.6), run.folder / "suspicion.json"
     files.write_record(path, {"suspicion": leak.to_dict()})
     try:
         (summary,) = report_document.document(Run(run.folder), []).sections

@@ -1,6 +1,6 @@
 from data_samples.generate import loan_tape
 from gbst_core.workspace import open_project
-from gbst_core.workspace.portfolios import close_offer
+from gbst_core.workspace.portfolios import dismiss_suggestion
 
 
 def test_next_months_tape_is_offered_the_mapping_without_its_as_of_date(tmp_path):
@@ -24,7 +24,7 @@ def test_next_months_tape_is_offered_the_mapping_without_its_as_of_date(tmp_path
     assert book.mapping.as_of is None
     assert "GENDER" in book.excluded
     assert len(book) == tape["purpose"].isin(filters["purpose"]["values"]).sum()
-    close_offer(june)
+    dismiss_suggestion(june)
     assert project.offered_mapping(june, columns) is None
 
     assert project.offered_mapping(*add("other.csv", tape.iloc[:, :5])) is None

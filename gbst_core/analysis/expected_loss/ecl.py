@@ -38,7 +38,7 @@ MONEY = ["exposure", "ecl_12m", "ecl_lifetime", "provision", "extrapolated", "wi
 _EDGES = (0.01, 0.02, 0.05, 0.1, 0.2)
 BANDS = ("PD under 1%", "PD 1-2%", "PD 2-5%", "PD 5-10%", "PD 10-20%", "PD 20% or more")
 
-_FEWEST_LOANS, _LOAN_MONTHS = 5_000, 1_800_000
+_MIN_LOANS, _LOAN_MONTHS = 5_000, 1_800_000
 ONE_PERIOD = (
     "This model has one period: it knows whether loans default but not when, so it has no "
     "12-month or lifetime loss. Train on a file with dates or durations, over at least 2 months."
@@ -325,11 +325,11 @@ def expected_loss(
 def _block_size(current: Current, settings: Settings, usual: Fallbacks) -> int:
     """Short loans go in larger blocks, which are quicker. A scenario can lengthen any term."""
     if settings.scenarios:
-        return _FEWEST_LOANS
+        return _MIN_LOANS
     longest = max(usual.horizon, usual.term or 0, settings.overdue_months)
     if current.book.term is not None:
         longest = int(np.fmax(longest, current.book.term.max()))
-    return max(_FEWEST_LOANS, _LOAN_MONTHS // max(longest, 60))
+    return max(_MIN_LOANS, _LOAN_MONTHS // max(longest, 60))
 
 
 def _work(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gbst_core.analysis.expected_loss.settings import USUAL_LGD, Settings
+from gbst_core.analysis.expected_loss.settings import DEFAULT_LGD, Settings
 from gbst_core.portfolio.loan_status import Current
 
 HIGHEST_RATE = 10.0
@@ -57,7 +57,7 @@ class Fallbacks:
         term = settings.missing_term
         if term is None and terms is not None and terms.notna().any():
             term = int(np.ceil(terms.median()))
-        lgd = USUAL_LGD if settings.lgd is None else settings.lgd
+        lgd = DEFAULT_LGD if settings.lgd is None else settings.lgd
         is_history = bool(current.state["closed"].mean() > 0.5)
         return cls(rate, term, lgd, horizon, frozenset(current.columns), is_history)
 

@@ -77,16 +77,16 @@ def compute(
     scale = None if "grade" in current.columns else validation_jobs.scale_of(run, name)
     parent = run.folder / KIND / name
     parent.mkdir(parents=True, exist_ok=True)
-    with files.draft_folder(parent) as draft:
+    with files.temporary_folder(parent) as draft:
 
         def keep(rows: pd.DataFrame) -> None:
             rows.to_parquet(draft / f"{len(list(draft.iterdir())):08}.parquet")
 
         result = expected_loss(model, current, settings, keep, progress, scale)
         files.write_record(draft / "result.json", {"result": result.to_dict()})
-        files.publish(draft, "".join(filter(str.isdigit, files.now())))
+        files.commit(draft, "".join(filter(str.isdigit, files.now())))
     files.write_record(parent.parent / "settings.json", {"settings": settings.to_dict()})
-    for older in files.published(parent)[:-2]:  # another tab may be reading the one before
+    for older in files.committed(parent)[:-2]:  # another tab may be reading the one before
         files.remove(older)
     return result
 
@@ -111,7 +111,7 @@ def work(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
 
 
 def _latest(run: Run, name: str) -> Path | None:
-    return next(reversed(files.published(run.folder / KIND / name)), None)
+    return next(reversed(files.committed(run.folder / KIND / name)), None)
 
 
 @lru_cache(maxsize=8)

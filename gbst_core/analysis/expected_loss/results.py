@@ -17,7 +17,7 @@ import pandas as pd
 from gbst_core.analysis.expected_loss.exposures import TREATMENTS, Fallbacks
 from gbst_core.analysis.expected_loss.settings import Settings
 from gbst_core.portfolio.loan_status import LABELS, named
-from gbst_core.utils.formatting import counted, listed
+from gbst_core.utils.formatting import format_count, format_list
 
 if TYPE_CHECKING:
     from gbst_core.models.base import LifetimeModel
@@ -126,7 +126,7 @@ def _in_order(known: Sequence[str], label: str) -> tuple[int, str]:
 def sentences(
     totals: dict[str, float], settings: Settings, model: LifetimeModel, usual: Fallbacks
 ) -> list[str]:
-    read = counted(int(totals["loans_read"]), "loan")
+    read = format_count(int(totals["loans_read"]), "loan")
     if not totals["loans"]:
         none = f"Of the {read} read, none has a balance on book, so there is no provision."
         return [" ".join([none, *_of_settled_defaults(totals)])]
@@ -161,7 +161,7 @@ def _of_settled_defaults(totals: dict[str, float]) -> list[str]:
     if not (loans := int(totals["settled_defaults"])):
         return []
     return [
-        f"It leaves out {counted(loans, 'default')} with no current balance, taken as written "
+        f"It leaves out {format_count(loans, 'default')} with no current balance, taken as written "
         f"off, which would add {money(totals['settled_default_provision'])} if still owed."
     ]
 
@@ -176,7 +176,7 @@ def _rule_for_defaults(settings: Settings, usual: Fallbacks) -> str:
     if usual.is_history:
         undated = "is taken as written off, because most of the file's loans are paid off"
     return (
-        f"{start} {owed} for {counted(settings.write_off_months, 'month')}, and then taken as "
+        f"{start} {owed} for {format_count(settings.write_off_months, 'month')}, and then taken as "
         f"written off. One with no date {undated}."
     )
 
@@ -238,7 +238,7 @@ def _of_unknown_defaults(totals: dict[str, float]) -> list[str]:
     rest = max(totals["provision"] - theirs, 0)
     owed = max(totals["exposure"] - totals["unknown_default_exposure"], 0)
     return [
-        f"NO CURRENT BALANCE for {counted(loans, 'loan')} in default. Stage 3 has them at a "
+        f"NO CURRENT BALANCE for {format_count(loans, 'loan')} in default. Stage 3 has them at a "
         f"balance scheduled from the amount lent, which adds {money(theirs)} to the provision. "
         f"Without them it is {money(rest)}, {rest / (owed or 1):.2%} of {money(owed)}. Give a file "
         f"with current balances, name their column, or change {_THE_RULE}."
@@ -261,7 +261,7 @@ def warnings(
         )
     if settled := int(totals["settled_defaults"]):
         said.append(
-            f"Taken as written off, with no provision: {counted(settled, 'default')} with no "
+            f"Taken as written off, with no provision: {format_count(settled, 'default')} with no "
             f"current balance. If they are still on the books, change {_THE_RULE}."
         )
     if settings.lgd is None and not usual.has & {"lgd", "lgd_segment"}:
@@ -273,7 +273,7 @@ def warnings(
     if settings.lgd_by_segment:
         present = {str(label).casefold() for label in state["lgd_segment"].unique()}
         if absent := [k for k in settings.lgd_by_segment if k.strip().casefold() not in present]:
-            said.append(f"No loan is in these LGD segments: {listed(absent)}.")
+            said.append(f"No loan is in these LGD segments: {format_list(absent)}.")
     if "rate" not in usual.has and settings.missing_rate is None:
         said.append("No interest rate was found, so losses are not discounted. Name its column.")
     if usual.term is None and totals["loans"]:
@@ -284,11 +284,11 @@ def warnings(
         )
     for key, (text, warn) in TREATMENTS.items():
         if warn and (number := int(treated["loans"][key])):
-            said.append(f"{text} ({counted(number, 'loan')}).")
+            said.append(f"{text} ({format_count(number, 'loan')}).")
     if late := int(treated["loans"]["late"]):
         said.append(
             f"The model does not see arrears, so PD is likely too low for the "
-            f"{counted(late, 'late loan')} in stages 1 and 2, owing "
+            f"{format_count(late, 'late loan')} in stages 1 and 2, owing "
             f"{money(treated['exposure']['late'])}."
         )
     unstaged = state["days_past_due"].isna().all() and not usual.has & {"stage", "origination_pd"}

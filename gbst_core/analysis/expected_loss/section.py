@@ -5,9 +5,9 @@ import pandas as pd
 from gbst_core.analysis.expected_loss import charts
 from gbst_core.analysis.expected_loss.results import money
 from gbst_core.render import blocks
-from gbst_core.render.blocks import Part
-from gbst_core.utils.formatting import percent, whole
-from gbst_core.workspace.context import Facts
+from gbst_core.render.blocks import SectionContent
+from gbst_core.utils.formatting import COUNT, SHARE
+from gbst_core.workspace.context import ReportContext
 
 _TABLES = {
     "stage": "By stage",
@@ -19,17 +19,17 @@ _TABLES = {
 _SHARES = ("Coverage", "Weight")
 
 
-def build(facts: Facts) -> Part:
+def build(facts: ReportContext) -> SectionContent:
     loss = facts.loss
     assert loss is not None  # or the section is missing
     totals = loss.totals
     found = [
         blocks.figures(
             [
-                ("Loans", whole(totals["loans"])),
+                ("Loans", COUNT(totals["loans"])),
                 ("Exposure", money(totals["exposure"])),
                 ("Provision", money(totals["provision"])),
-                ("Coverage", percent(totals["coverage"])),
+                ("Coverage", SHARE(totals["coverage"])),
             ]
         ),
         blocks.paragraph(" ".join(loss.sentences)),
@@ -49,10 +49,10 @@ def build(facts: Facts) -> Part:
     stages, said = loss.tables["stage"], [loss.sentences[0]]
     if defaulted := stages["Provision"][stages["Stage"].astype(str) == "3"].sum():
         said.append(f"Of the provision, {money(defaulted)} is for loans in default (stage 3).")
-    return Part(found, [" ".join([*said, lgd]).strip()], list(loss.warnings))
+    return SectionContent(found, [" ".join([*said, lgd]).strip()], list(loss.warnings))
 
 
 def _in_words(table: pd.DataFrame) -> pd.DataFrame:
     numbers = table.iloc[:, 1:].select_dtypes("number")
-    text = {name: table[name].map(percent if name in _SHARES else whole) for name in numbers}
+    text = {name: table[name].map(SHARE if name in _SHARES else COUNT) for name in numbers}
     return table.assign(**text).astype({table.columns[0]: str})

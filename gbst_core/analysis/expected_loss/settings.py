@@ -16,7 +16,7 @@ DEFAULT_RULES = {
     "owed": "All still owed",
     "written_off": "All written off",
 }
-USUAL_LGD = 0.45
+DEFAULT_LGD = 0.45
 BASELINE = Scenario("Baseline")
 
 

@@ -32,7 +32,7 @@ from gbst_core.render.style import (
     whiskers,
 )
 
-MOST_COLUMNS = 15
+MAX_COLUMNS = 15
 QUANTITY = {"default": "PD", "prepayment": "prepayment"}
 _SWARM_BINS, _SWARM_WIDTH = 80, 0.4
 # More dots than this in a row's fullest bin only hide each other, and take seconds to draw.
@@ -44,14 +44,14 @@ _JITTER = 0.25
 _FAR = 3
 _FEW_STEPS = 10  # whole numbers that span fewer would get ticks between them
 
-MOST_STEPS = 12
+MAX_STEPS = 12
 
 _FINE_TICKS = (0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1, 1.1, 1.25, 1.5, 1.75, 2, 2.5, 3, 4)
 _TICKS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100)
 # Powers of ten on either side of 1. One wild interval must not squeeze the others.
 _WIDEST = 2
 
-_MOST_LABELS = 10
+_MAX_LABELS = 10
 # The room that a label takes, as a share of each axis.
 _LABEL_WIDTH, _LABEL_HEIGHT = 0.22, 0.03
 
@@ -72,7 +72,7 @@ def low_to_high(title: str, **bar: Any) -> dict[str, Any]:
 
 
 def importance_chart(
-    sizes: pd.Series, month: int | None, cause: str, most: int = MOST_COLUMNS
+    sizes: pd.Series, month: int | None, cause: str, most: int = MAX_COLUMNS
 ) -> go.Figure:
     """`sizes` is `importance`."""
     points = 100 * sizes.iloc[:most]
@@ -168,7 +168,7 @@ def _swarm(points: np.ndarray, edges: np.ndarray) -> np.ndarray:
 
 
 def monthly_chart(
-    shares: pd.DataFrame, relative: bool = False, most: int = MOST_COLUMNS
+    shares: pd.DataFrame, relative: bool = False, most: int = MAX_COLUMNS
 ) -> go.Figure:
     """The largest of `monthly_shares`, early drivers on top. `relative` colours each share by its
     distance from the column's own mean, or the largest columns would hide the timing."""
@@ -475,7 +475,7 @@ def forest_importance_chart(table: pd.DataFrame, cause: str) -> go.Figure:
 def _has_room(points: np.ndarray) -> np.ndarray:
     """Which of the first points can be named without writing over an earlier name."""
     named = np.zeros(len(points), bool)
-    for at, point in enumerate(points[:_MOST_LABELS]):
+    for at, point in enumerate(points[:_MAX_LABELS]):
         room = np.ptp(points, axis=0) * [_LABEL_WIDTH, _LABEL_HEIGHT]
         named[at] = not (np.abs(points[named] - point) <= room).all(axis=1).any()
     return named

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 GRID_POINTS, GRID_TEXTS = 25, 15
 _GRID_TAIL = 0.01
-_LOANS_PER_BAND, _MOST_BANDS = 40, 12
+_LOANS_PER_BAND, _MAX_BANDS = 40, 12
 _NUMBER_GROUPS, _TEXT_GROUPS = 3, 6
 _WEAKEST = 0.05
 
@@ -31,7 +31,7 @@ def interactions(features: pd.DataFrame, column: str, values: np.ndarray) -> pd.
     with many values would win. A column that accounts for nothing can be below 0.
     """
     own = features[column]
-    most = int(np.clip(len(own) // _LOANS_PER_BAND, 2, _MOST_BANDS))
+    most = int(np.clip(len(own) // _LOANS_PER_BAND, 2, _MAX_BANDS))
     bands = quantile_groups(own, most if is_number(own) else len(own))
     scatter = _less_group_means(values, bands)
     if is_number(own):  # or a column that merely follows this one would take the slope's credit

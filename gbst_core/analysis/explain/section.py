@@ -3,29 +3,31 @@
 from gbst_core.analysis.explain import charts
 from gbst_core.analysis.explain.shap import importance, monthly_shares, timing_in_words
 from gbst_core.render import blocks
-from gbst_core.render.blocks import Part
-from gbst_core.utils.formatting import listed
-from gbst_core.workspace.context import Facts
+from gbst_core.render.blocks import SectionContent
+from gbst_core.utils.formatting import format_list
+from gbst_core.workspace.context import ReportContext
 
 
-def build(facts: Facts) -> Part:
+def build(facts: ReportContext) -> SectionContent:
     sample, horizon = facts.explained, facts.plan.horizon
     assert sample is not None  # or the section is missing
     found, month = sample.contributions, None if facts.one_period else horizon
     sizes = importance(found, horizon)
     if not sizes.any():
-        return Part([blocks.paragraph(f"No column moves the PD of {facts.champion.label}.")])
+        return SectionContent(
+            [blocks.paragraph(f"No column moves the PD of {facts.champion.label}.")]
+        )
     leading = [f"{name} ({100 * size:.2f})" for name, size in sizes[sizes > 0].head(3).items()]
     finding = (
-        f"A loan's PD {facts.within} is moved most by {listed(leading)}, in percentage points on "
+        f"A loan's PD {facts.within} is moved most by {format_list(leading)}, in percentage points on "
         f"average over {len(sample.rows):,} held-out loans."
     )
-    top = list(sizes.index[: charts.MOST_COLUMNS])
+    top = list(sizes.index[: charts.MAX_COLUMNS])
     values = found.at(horizon, "default")[1][:, [found.columns.index(name) for name in top]]
     swarm = charts.beeswarm_chart(
         sample.features(facts.book)[top], values, facts.book.ids[sample.rows], month, "default"
     )
-    part = Part(findings=[finding])
+    part = SectionContent(findings=[finding])
     part.blocks = [
         blocks.paragraph(
             "Shapley (SHAP) values share out the gap between a loan's PD and the average among its "
@@ -43,5 +45,5 @@ def build(facts: Facts) -> Part:
         ),
     ]
     if not facts.one_period and (shares := monthly_shares(found)).notna().any(axis=None):
-        part.blocks.append(blocks.paragraph(timing_in_words(shares.iloc[: charts.MOST_COLUMNS])))
+        part.blocks.append(blocks.paragraph(timing_in_words(shares.iloc[: charts.MAX_COLUMNS])))
     return part

@@ -38,7 +38,7 @@ _NO_GROUPS = ("Empty", "The same for every loan")
 NOT_GIVEN = "Not given"
 
 AGE_EDGES = (25, 35, 45, 55, 65)
-MOST_CODES = 30  # a number with more values is a measurement, and is cut into fifths
+MAX_CODES = 30  # a number with more values is a measurement, and is cut into fifths
 _AGE_BANDS = ("Under 25", "25 to 34", "35 to 44", "45 to 54", "55 to 64", "65 and over")
 _YOUNGEST, _OLDEST = 14, 110
 _NO_ANSWER = {"", "na", "not stated", "not provided", "undisclosed", "prefer not to say"}
@@ -350,7 +350,7 @@ def _bands(attribute: Attribute, book: Portfolio, values: pd.Series) -> pd.Categ
     ):
         return ages
     if values.dtype.kind != "M":
-        if values.nunique() <= MOST_CODES:
+        if values.nunique() <= MAX_CODES:
             return None
         values = values.mask(values.isin(_sentinels(values)))
     cut = segment_by(values)

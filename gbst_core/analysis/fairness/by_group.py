@@ -25,22 +25,22 @@ from gbst_core.analysis.fairness.disparity import (
     disparity,
     is_small,
 )
-from gbst_core.comparison.results import to_records
 from gbst_core.comparison.significance import count_events
 from gbst_core.comparison.split import ENOUGH_DEFAULTS, ENOUGH_FOLLOWED, follow_up_cautions
 from gbst_core.errors import InputError
 from gbst_core.metrics.inputs import as_curves, as_loans, life_table
 from gbst_core.outcomes import Outcomes
-from gbst_core.utils.formatting import listed
+from gbst_core.utils.formatting import format_list
 from gbst_core.utils.progress import ProgressCallback, ignore_progress
+from gbst_core.utils.records import to_rows
 
 if TYPE_CHECKING:
     from gbst_core.comparison.split import Split
     from gbst_core.models.base import LifetimeModel
     from gbst_core.portfolio import Portfolio
 
-_MOST_BANDS, _LOANS_PER_BAND, _MOST_MONTHS = 5, 75, 24
-_RANKING_RESAMPLES, _FEWEST_FOR_INTERVAL = 400, 5
+_MAX_BANDS, _LOANS_PER_BAND, _MAX_MONTHS = 5, 75, 24
+_RANKING_RESAMPLES, _MIN_FOR_INTERVAL = 400, 5
 _OBSERVED = ["observed", "observed_low", "observed_high"]
 
 _NAMED = 3
@@ -60,7 +60,7 @@ class GroupAccuracy:
     calibration: pd.DataFrame
 
     def to_dict(self) -> dict[str, Any]:
-        return {name: to_records(table) for name, table in vars(self).items()}
+        return {name: to_rows(table) for name, table in vars(self).items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +74,7 @@ class Affected:
             "finding": finding(self.disparity),
             "accuracy": self.accuracy.to_dict(),
             "disparity": self.disparity.to_dict(),
-            "by_horizon": to_records(self.by_horizon),
+            "by_horizon": to_rows(self.by_horizon),
         }
 
 
@@ -134,7 +134,7 @@ def by_horizon(
     """
     outcomes, horizon = as_loans(outcomes), np.shape(curves)[1]
     named, rows = as_groups(groups, len(outcomes)), []
-    for month in reversed(range(horizon, 0, -int(np.ceil(horizon / _MOST_MONTHS)))):
+    for month in reversed(range(horizon, 0, -int(np.ceil(horizon / _MAX_MONTHS)))):
         found = disparity(outcomes, curves, named, approval_rate, month).measures
         rows.append((month, *(found[name].value for name in MEASURES)))
     return pd.DataFrame(rows, columns=["month", *MEASURES])
@@ -194,7 +194,7 @@ def _c_index(
     if not events:
         return np.nan, np.nan, np.nan
     value, draws = bootstrap_concordance(own, [risk], horizon, cause, _RANKING_RESAMPLES, seed)
-    if np.isnan(value[0]) or min(events, len(own) - events) < _FEWEST_FOR_INTERVAL:
+    if np.isnan(value[0]) or min(events, len(own) - events) < _MIN_FOR_INTERVAL:
         return value[0], np.nan, np.nan  # the spread among one or two events looks like precision
     low, high = np.nanquantile(draws, [0.025, 0.975])
     return value[0], low, high
@@ -203,7 +203,7 @@ def _c_index(
 def _calibration(
     own: Outcomes, risk: np.ndarray, horizon: int, cause: str
 ) -> list[tuple[float, ...]]:
-    count = int(np.clip(len(own) // _LOANS_PER_BAND, 1, _MOST_BANDS))
+    count = int(np.clip(len(own) // _LOANS_PER_BAND, 1, _MAX_BANDS))
     band = np.searchsorted(np.quantile(risk, np.arange(1, count) / count), risk)
     rows: list[tuple[float, ...]] = []
     for members in (band == each for each in np.unique(band)):
@@ -260,7 +260,7 @@ def gap_finding(
     ]
     largest = [f"'{name}' ({size:+.2f})" for name, size in parts[:_NAMED].items() if size]
     if largest:
-        lines.append(f"The largest parts: {listed(largest)}.")
+        lines.append(f"The largest parts: {format_list(largest)}.")
     if (seen := parts.index.isin(own)).any():
         lines.append(f"The attribute itself makes up {parts[seen].sum():+.2f} points.")
     else:

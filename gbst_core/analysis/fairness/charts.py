@@ -40,7 +40,7 @@ _SMALLEST_SCALE = 0.03  # so that noise is never drawn in full colour
 
 _GUIDE = {"color": NEUTRAL, "dash": "dash", "width": 1.5}
 
-MOST_COLUMNS = 12
+MAX_COLUMNS = 12
 
 
 def trade_off_chart(results: Sequence[StepResult], kind: str, measure: str = _RATIO) -> go.Figure:
@@ -361,7 +361,7 @@ def strength_chart(found: Sequence[Proxies]) -> go.Figure:
 
 
 def columns_chart(found: Proxies) -> go.Figure:
-    columns = found.columns[:MOST_COLUMNS]
+    columns = found.columns[:MAX_COLUMNS]
     title = f"AUC for {style.plain(found.attribute)} of the column alone (0.5 is guessing)"
     figure = style.row_chart(title, [each.column for each in columns])
     for at, each in enumerate(columns):

@@ -17,7 +17,7 @@ import pandas as pd
 
 from gbst_core.analysis.fairness.attributes import NOT_GIVEN
 from gbst_core.analysis.what_if.cut_off import Ranking
-from gbst_core.comparison.results import Figure, to_records
+from gbst_core.comparison.results import Figure
 from gbst_core.comparison.split import ENOUGH_FOLLOWED
 from gbst_core.errors import InputError
 from gbst_core.metrics.inputs import (
@@ -30,7 +30,8 @@ from gbst_core.metrics.inputs import (
     ratio,
 )
 from gbst_core.outcomes import DEFAULT, Outcomes
-from gbst_core.utils.formatting import listed
+from gbst_core.utils.formatting import format_list
+from gbst_core.utils.records import to_rows
 
 MEASURES = {
     "adverse_impact_ratio": "Adverse impact ratio",
@@ -41,8 +42,8 @@ MEASURES = {
 RATES = ("approval_rate", "good_approved", "bad_approved")
 FOUR_FIFTHS, APPROVAL_RATE, RESAMPLES = 0.8, 0.8, 1000
 
-FEWEST_LOANS, SMALLEST_SHARE, NEVER_SMALL, FEWEST_OUTCOMES = 50, 0.02, 500, 10
-MOST_NAMED = 8
+MIN_LOANS, SMALLEST_SHARE, NEVER_SMALL, MIN_OUTCOMES = 50, 0.02, 500, 10
+MAX_NAMED = 8
 
 _CENSORED, _DEFAULTED, _REPAID = range(3)
 
@@ -71,7 +72,7 @@ class Disparity:
                 for name, figure in self.measures.items()
             },
             "with_small": {name: _or_none(value) for name, value in self.with_small.items()},
-            "groups": to_records(self.groups),
+            "groups": to_rows(self.groups),
         }
 
     @classmethod
@@ -127,7 +128,7 @@ def disparity(
             table.loc[flat, f"impact_ratio_{end}"] = wider(table[f"impact_ratio_{end}"], bound)
     notes = study.notes()
     if len(behind := table["group"][small & (table["impact_ratio_high"] < FOUR_FIFTHS)]):
-        names = listed(behind, most=MOST_NAMED)
+        names = format_list(behind, most=MAX_NAMED)
         notes.insert(0, f"Small, yet below four-fifths over their whole interval: {names}.")
     values, ends = _measures(rates, study.counted), _intervals(rates, study)
     everyone = _measures(rates, np.isfinite(rates[..., 0]))
@@ -214,7 +215,7 @@ class Approvals:
         followed = np.array([life_table(outcomes[rows], month).followed[-1] for rows in members])
         self.young = (followed > 0) & (followed < ENOUGH_FOLLOWED)
         seen = np.isfinite(self.rates[..., 0]).all(axis=0)
-        self.counted = ~self.small & (self.among >= FEWEST_OUTCOMES) & seen
+        self.counted = ~self.small & (self.among >= MIN_OUTCOMES) & seen
 
     def notes(self) -> list[str]:
         said = [
@@ -225,7 +226,7 @@ class Approvals:
             ),
             (
                 ~self.small & self.counted[1] & ~self.counted[2],
-                f"Under {FEWEST_OUTCOMES} defaults, so equalised odds counts only their good loans",
+                f"Under {MIN_OUTCOMES} defaults, so equalised odds counts only their good loans",
             ),
             (
                 self.counted[1] & self.young,
@@ -235,7 +236,7 @@ class Approvals:
         ]
         names = np.array(self.names)
         notes = [
-            f"{text}: {listed(names[which], most=MOST_NAMED)}."
+            f"{text}: {format_list(names[which], most=MAX_NAMED)}."
             for which, text in said
             if which.any()
         ]
@@ -289,7 +290,7 @@ def _or_nan(number: float | None) -> float:
 
 def is_small(loans: np.ndarray) -> np.ndarray:
     """Which groups, given the size of each, are too small to be compared with the others."""
-    return np.asarray(loans < np.clip(SMALLEST_SHARE * loans.sum(), FEWEST_LOANS, NEVER_SMALL))
+    return np.asarray(loans < np.clip(SMALLEST_SHARE * loans.sum(), MIN_LOANS, NEVER_SMALL))
 
 
 def as_groups(groups: Any, loans: int) -> pd.Categorical:

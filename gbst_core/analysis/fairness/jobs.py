@@ -101,7 +101,7 @@ def jobs_of(project: Project, stored: StoredPortfolio, run: Run) -> list[Job]:
 
 def stored_ablation(job: Job) -> study.Ablation | None:
     """The steps so far, or None before the first."""
-    folders, settings = files.published(job.results_folder), job.settings
+    folders, settings = files.committed(job.results_folder), job.settings
     results = [StepResult.from_dict(files.read_record(each / "step.json")) for each in folders]
     if not results:
         return None
@@ -130,16 +130,16 @@ def ablate(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
     attributes = Attributes.from_dict(settings["attributes"])
     groups = study.groups_for(book, attributes, load_attribute_table(portfolio, attributes))
     steps = [Step.from_dict(step) for step in settings["steps"]]
-    done = len(files.published(job.results_folder))
+    done = len(files.committed(job.results_folder))
     full = np.load(_folder(job, 0) / "curves.npy", allow_pickle=False) if done else None
     progress, rate = part_of(reporter, done / len(steps), 1.0), settings["approval_rate"]
     found = study.run_steps(book, plan, split, steps[done:], groups, rate, full, progress)
     for at, (result, curves) in enumerate(found, done):
-        with files.draft_folder(job.results_folder) as draft:
+        with files.temporary_folder(job.results_folder) as draft:
             files.write_record(draft / "step.json", result.to_dict())
             if not at and curves is not None:  # every other step is paired with these
                 files.write_array(draft / "curves.npy", curves)
-            files.publish(draft, _folder(job, at).name)
+            files.commit(draft, _folder(job, at).name)
 
 
 def _folder(job: Job, step: int) -> Path:

@@ -20,15 +20,15 @@ from gbst_core.errors import InputError
 from gbst_core.metrics.estimate import standard_error
 from gbst_core.metrics.inputs import Z_95
 from gbst_core.models.schema import FeatureSchema
-from gbst_core.utils.formatting import listed
+from gbst_core.utils.formatting import format_list
 from gbst_core.utils.progress import Progress, ProgressCallback, ignore_progress, nth_part
 
 if TYPE_CHECKING:
     from gbst_core.comparison.split import Split
     from gbst_core.portfolio import Portfolio
 
-MOST_LEARNED, MOST_TESTED = 20_000, 5_000
-FEWEST_LOANS = 20  # of a group, both among those learned from and among those tested
+MAX_LEARNED, MAX_TESTED = 20_000, 5_000
+MIN_LOANS = 20  # of a group, both among those learned from and among those tested
 # A large book makes any trace significant, so a proxy also has to be of some size.
 LEAST_AUC, LEAST_LOSS = 0.55, 0.01
 _MODERATE, _STRONG = 0.65, 0.8
@@ -82,7 +82,7 @@ class Proxies:
         named = [f"'{name}'" for name in self.proxies]
         how = {"Strong": "well", "Moderate": "in part"}.get(self.strength, "weakly")
         through = (
-            f"through {listed(named, most=_NAMED)}"
+            f"through {format_list(named, most=_NAMED)}"
             if named
             else "though no single column stands out"
         )
@@ -113,7 +113,7 @@ def find_proxies(
     progress(Progress(0.0, f"Predicting {attribute} from the other columns"))
     learn, test, names, notes = _usable(groups, learn, test, seed)
     if len(names) < 2:
-        reason = f"It takes two groups of {FEWEST_LOANS} loans, both to learn from and to test on."
+        reason = f"It takes two groups of {MIN_LOANS} loans, both to learn from and to test on."
         return Proxies(attribute, notes=[reason])
     features = features.loc[:, features.iloc[learn].nunique() > 0]
     if features.columns.empty:
@@ -177,16 +177,18 @@ def _with_interval(auc: float, influence: np.ndarray) -> tuple[float, float, flo
 def _usable(
     groups: pd.Categorical, learn: np.ndarray, test: np.ndarray, seed: int
 ) -> tuple[np.ndarray, np.ndarray, list[str], list[str]]:
-    parts = draw(learn, MOST_LEARNED, seed), draw(test, MOST_TESTED, seed)
+    parts = draw(learn, MAX_LEARNED, seed), draw(test, MAX_TESTED, seed)
     sizes = pd.concat([groups[rows].value_counts() for rows in parts], axis=1)
-    enough = sizes.min(axis=1) >= FEWEST_LOANS
+    enough = sizes.min(axis=1) >= MIN_LOANS
     names = list(sizes.index[enough])
     learned, tested = (rows[groups[rows].isin(names)] for rows in parts)
     notes = [f"Learned from {len(learned):,} loans and measured on {len(tested):,} others."]
-    if len(learn) > MOST_LEARNED or len(test) > MOST_TESTED:
+    if len(learn) > MAX_LEARNED or len(test) > MAX_TESTED:
         notes[0] += f" They are random samples of {len(learn):,} and {len(test):,}."
     if small := [f"'{name}'" for name in sizes.index[~enough & (sizes.sum(axis=1) > 0)]]:
-        notes.append(f"Too few loans to predict (under {FEWEST_LOANS} in a part): {listed(small)}.")
+        notes.append(
+            f"Too few loans to predict (under {MIN_LOANS} in a part): {format_list(small)}."
+        )
     return learned, tested, names, notes
 
 

@@ -10,17 +10,17 @@ from gbst_core.analysis.fairness.ablation.study import Ablation
 from gbst_core.analysis.fairness.charts import trade_off_chart
 from gbst_core.analysis.fairness.disparity import APPROVAL_RATE, RESAMPLES, Disparity, disparity
 from gbst_core.render import blocks
-from gbst_core.render.blocks import Block, Part
-from gbst_core.utils.formatting import listed, whole, with_interval
-from gbst_core.workspace.context import Facts
+from gbst_core.render.blocks import Block, SectionContent
+from gbst_core.utils.formatting import COUNT, format_list, with_interval
+from gbst_core.workspace.context import ReportContext
 
 _RATIO = "adverse_impact_ratio"
 
 
-def build(facts: Facts) -> Part:
-    ablation, part = facts.ablation, Part()
+def build(facts: ReportContext) -> SectionContent:
+    ablation, part = facts.ablation, SectionContent()
     rate = ablation.approval_rate if ablation else APPROVAL_RATE
-    columns = listed(f"{each.kind} ({', '.join(each.columns)})" for each in facts.attributes)
+    columns = format_list(f"{each.kind} ({', '.join(each.columns)})" for each in facts.attributes)
     part.blocks.append(
         blocks.paragraph(
             f"The sensitive attributes are {columns}. The figures suppose that the {rate:.0%} of "
@@ -47,10 +47,10 @@ def build(facts: Facts) -> Part:
             ratios[kind] = ratio
     if ratios:
         below = [kind for kind, ratio in ratios.items() if ratio < fairness_disparity.FOUR_FIFTHS]
-        alarm = f"That is below 0.8 for {listed(below)}." if below else "None is below 0.8."
+        alarm = f"That is below 0.8 for {format_list(below)}." if below else "None is below 0.8."
         part.findings.append(
             f"Approving {rate:.0%} of loans, the lowest group's approval rate over the highest's "
-            f"is {listed(f'{ratio:.3f} by {kind}' for kind, ratio in ratios.items())}. {alarm}"
+            f"is {format_list(f'{ratio:.3f} by {kind}' for kind, ratio in ratios.items())}. {alarm}"
         )
     part.blocks.append(blocks.heading("Without the sensitive columns"))
     if ablation is None:
@@ -66,7 +66,7 @@ def _groups(found: Disparity) -> pd.DataFrame:
     groups = found.groups
     names = groups["group"].astype(str)
     table = pd.DataFrame({"Group": names.mask(groups["small"], names + " (too small to compare)")})
-    table["Loans"] = groups["loans"].map(whole)
+    table["Loans"] = groups["loans"].map(COUNT)
     for name, title, form in (
         ("approval_rate", "Approved", ".1%"),
         ("impact_ratio", "Impact ratio", ".3f"),

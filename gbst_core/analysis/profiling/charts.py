@@ -11,7 +11,7 @@ _DONE = {"default": "Defaulted", "prepayment": "Prepaid"}
 _COLOURS = (style.ACCENT, *style.PEER_COLOURS, style.NEUTRAL)
 _OLD_TO_NEW = ["#d9b81f", "#5fb56b", "#1f9aa5", style.ACCENT, "#7a3fc0"]  # ever darker
 _DASHES = ("solid", "dash", "dashdot")
-_MOST_IN_ONE_HOVER = 14
+_MAX_IN_ONE_HOVER = 14
 
 
 def segment_chart(table: pd.DataFrame, cause: str, bands: bool = True) -> go.Figure:
@@ -41,7 +41,7 @@ def vintage_chart(table: pd.DataFrame, cause: str) -> go.Figure:
             tail = _curve(rows[max(solid - 1, 0) :], name, at, colour, "dot")
             figure.add_trace(tail.update(showlegend=not solid))
     figure.update_traces(hovertemplate="Month %{x}: %{y:.2%}, %{customdata[2]:,} at risk")
-    if len(groups) > _MOST_IN_ONE_HOVER:
+    if len(groups) > _MAX_IN_ONE_HOVER:
         figure.update_traces(line_width=1.25)
         figure.update_layout(legend={"orientation": "v", "x": 1.01, "y": 1, "yanchor": "top"})
     return _hide_small(figure, groups["loans"].first()).update_layout(hovermode="closest")

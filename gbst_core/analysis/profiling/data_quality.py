@@ -22,7 +22,7 @@ from gbst_core.outcomes import DEFAULT, Outcomes, as_outcomes, suggest_horizon
 from gbst_core.portfolio import Portfolio
 
 COLUMNS = ["column", "type", "missing", "distinct", "lowest", "highest", "commonest", "sentinels"]
-_MOST_TEXTS_SEARCHED = 1000  # of the commonest; a code for "not known" is never among the rarest
+_MAX_TEXTS_SEARCHED = 1000  # of the commonest; a code for "not known" is never among the rarest
 
 _NINES = [10**digits - 1 for digits in range(2, 13)]
 _HIGH = [9, 99.99, 999.9, 999.99, 9999.99, 888, 8888, 2**15 - 1, 2**16 - 1, 2**31 - 1]
@@ -34,7 +34,7 @@ _SENTINEL_WORDS = re.compile(
 _NEIGHBOURS = 5
 
 SAMPLE = 100_000
-FEWEST_DEFAULTS = 25
+MIN_DEFAULTS = 25
 FOLDS, BANDS = 5, 10
 PRIOR_DEFAULTS = 10  # a value with fewer expected defaults is scored nearer the average
 CHANCE = "Could be chance"
@@ -89,7 +89,7 @@ def _describe(column: pd.Series) -> dict[str, Any]:
     else:
         tally = column.value_counts()
         values, counts = tally.index[tally > 0].to_numpy(), tally[tally > 0].to_numpy()
-        texts = values[:_MOST_TEXTS_SEARCHED]
+        texts = values[:_MAX_TEXTS_SEARCHED]
         suspects = np.flatnonzero([is_sentinel_text(str(text)) for text in texts])
         facts = {"type": "Text"}
 
@@ -167,12 +167,12 @@ class Yardstick:
         rows = np.sort(random.permutation(len(outcomes))[:SAMPLE])
         loans, horizon = outcomes[rows], suggest_horizon(outcomes)
         defaulted = loans.ended_by(horizon)
-        if defaulted.sum() < FEWEST_DEFAULTS:
+        if defaulted.sum() < MIN_DEFAULTS:
             horizon, defaulted = int(loans.last_month.max()), loans.event == DEFAULT
-        if defaulted.sum() < FEWEST_DEFAULTS:
+        if defaulted.sum() < MIN_DEFAULTS:
             among = f" in a sample of {SAMPLE:,} loans" if len(rows) < len(outcomes) else ""
             raise InputError(
-                f"Strength is not measured: it needs {FEWEST_DEFAULTS} defaults, and there are "
+                f"Strength is not measured: it needs {MIN_DEFAULTS} defaults, and there are "
                 f"{defaulted.sum()}{among}."
             )
         fold = np.empty(len(rows), dtype=int)

@@ -14,7 +14,7 @@ from gbst_core.metrics.inputs import event_code
 from gbst_core.outcomes import CAUSES, PREPAYMENT, Outcomes, as_outcomes
 from gbst_core.portfolio import Portfolio
 from gbst_core.portfolio.segments import segment_by
-from gbst_core.utils.formatting import p_phrase
+from gbst_core.utils.formatting import format_p_phrase
 
 PERIODS = {"year": 12, "quarter": 3, "month": 1}
 MAX_VINTAGES = 60
@@ -170,7 +170,9 @@ def _test(
         test = gray_test(outcomes, groups, horizon, cause)
     except InputError as error:
         return {"verdict": str(error)}
-    figures = f"(Gray's test: χ² = {test.statistic:,.1f}, {test.df} df, {p_phrase(test.p_value)})"
+    figures = (
+        f"(Gray's test: χ² = {test.statistic:,.1f}, {test.df} df, {format_p_phrase(test.p_value)})"
+    )
     if test.p_value < 0.05:
         verdict = f"The segments differ in {cause} by more than chance would explain {figures}."
     else:

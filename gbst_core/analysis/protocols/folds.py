@@ -25,14 +25,14 @@ from gbst_core.comparison.split import (
 )
 from gbst_core.errors import InputError
 from gbst_core.outcomes import Outcomes
-from gbst_core.utils.formatting import counted
+from gbst_core.utils.formatting import format_count
 
 if TYPE_CHECKING:
     from gbst_core.portfolio import Portfolio
 
 BOTH, K_FOLD, PAPER, EXPANDING, BOOTSTRAP = "both", "kfold", "paper", "expanding", "bootstrap"
 WITH_CUT_OFF = (OUT_OF_TIME, BOTH, EXPANDING)
-INNER_FOLDS, MOST_FOLDS = 5, 1000
+INNER_FOLDS, MAX_FOLDS = 5, 1000
 
 Recipes = list[tuple[str, Callable[[], Split]]]
 _BY_DATE = "by_date"
@@ -99,8 +99,8 @@ class Protocol:
             check_whole(f"number of {usual.unit}s", self.folds, 2)
         elif self.folds != usual.folds:
             raise InputError(f"The protocol '{self.kind}' has no folds. Leave their number out.")
-        if self.folds > MOST_FOLDS:
-            raise InputError(f"{self.folds} {usual.unit}s are too many. Give at most {MOST_FOLDS}.")
+        if self.folds > MAX_FOLDS:
+            raise InputError(f"{self.folds} {usual.unit}s are too many. Give at most {MAX_FOLDS}.")
         check_tuning(self.trials, self.inner_folds)
 
     @classmethod
@@ -264,7 +264,7 @@ def date_blocks(issued: np.ndarray, blocks: int) -> np.ndarray:
     if len(months) < blocks:
         raise InputError(
             f"This needs {blocks} periods of issue, but the loans were issued in only "
-            f"{counted(len(months), 'different month')}. Ask for fewer, or choose "
+            f"{format_count(len(months), 'different month')}. Ask for fewer, or choose "
             "k-fold or the bootstrap."
         )
     starts = [0]

@@ -11,9 +11,9 @@ from gbst_core.analysis.protocols import evaluation as protocols_evaluation
 from gbst_core.analysis.protocols.evaluation import Evaluation, FoldResult
 from gbst_core.analysis.protocols.folds import Fold, Protocol, plan_folds
 from gbst_core.comparison.plan import Plan
-from gbst_core.comparison.results import to_records
 from gbst_core.comparison.significance import pairs_from_records
 from gbst_core.utils.progress import Progress
+from gbst_core.utils.records import to_rows
 from gbst_core.workspace import files
 from gbst_core.workspace.jobs.job import Job, Reporter
 from gbst_core.workspace.portfolios import StoredPortfolio
@@ -36,12 +36,12 @@ def protocol_of(job: Job) -> Protocol:
 
 def finished(job: Job) -> int:
     """How many results there are, without reading them."""
-    return len(files.published(job.results_folder))
+    return len(files.committed(job.results_folder))
 
 
 def stored_evaluation(job: Job) -> Evaluation:
     """Without predictions for single loans. A hold-out's tests come when the job ends."""
-    results = [_result(folder) for folder in files.published(job.results_folder)]
+    results = [_result(folder) for folder in files.committed(job.results_folder)]
     # Read second, because it is written first.
     record = files.read_optional(job.folder / "folds.json") or {"folds": []}
     folds = [Fold(**fold | {"notes": tuple(fold["notes"])}) for fold in record["folds"]]
@@ -59,16 +59,16 @@ def evaluate(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
     reporter(Progress(0.0, "Getting ready"))
 
     def store(found: FoldResult) -> None:
-        with files.draft_folder(job.results_folder) as draft:
+        with files.temporary_folder(job.results_folder) as draft:
             files.write_record(draft / "result.json", found.to_dict())
             if found.result.cif is not None:
                 files.write_array(draft / "cif.npy", found.result.cif)
-            files.publish(draft, f"{found.fold:04}-{list(plan.models).index(found.result.name):03}")
+            files.commit(draft, f"{found.fold:04}-{list(plan.models).index(found.result.name):03}")
 
-    earlier = [_with_predictions(folder) for folder in files.published(job.results_folder)]
+    earlier = [_with_predictions(folder) for folder in files.committed(job.results_folder)]
     evaluation = protocols_evaluation.evaluate(book, plan, protocol, reporter, store, earlier)
     pairs = {
-        label: {cause: to_records(table) for cause, table in causes.items()}
+        label: {cause: to_rows(table) for cause, table in causes.items()}
         for label, causes in evaluation.pairs.items()
     }
     files.write_record(job.folder / "pairs.json", pairs)

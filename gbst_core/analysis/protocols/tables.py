@@ -22,9 +22,10 @@ import pandas as pd
 from gbst_core import metrics
 from gbst_core.analysis.protocols.evaluation import Evaluation
 from gbst_core.comparison.plan import FORMAT_VERSION
-from gbst_core.comparison.results import MEASURES, Scores, columns_of, to_records
+from gbst_core.comparison.results import MEASURES, Scores, columns_of
 from gbst_core.comparison.significance import against, verdict
-from gbst_core.utils.formatting import listed, p_text
+from gbst_core.utils.formatting import format_list, format_p_value
+from gbst_core.utils.records import to_rows
 
 STARS = "* p < 0.05, ** p < 0.01, *** p < 0.001"
 BLANK = "–"
@@ -130,8 +131,8 @@ def means_text(table: pd.DataFrame, figure: str, champion: str, unit: str) -> pd
             "Against champion": (
                 "Champion" if row["model"] == champion else number(row["difference"], digits, "+")
             ),
-            "p, corrected": p_text(row["p_holm"]),
-            "p, paper's test": p_text(row["plain_p_holm"]),
+            "p, corrected": format_p_value(row["p_holm"]),
+            "p, paper's test": format_p_value(row["plain_p_holm"]),
             f"{unit.capitalize()}s": str(row["folds"]),
         }
         for row in table.to_dict("records")
@@ -245,7 +246,7 @@ def tests_text(tests: pd.DataFrame, measures: Iterable[str] = tuple(MEASURES)) -
                 "Model": row["label"],
                 "Against champion": number(row["difference"], measure.decimals, "+"),
                 "95% interval": interval(row["low"], row["high"], measure.decimals),
-                "p (Holm)": p_text(row["p_holm"]),
+                "p (Holm)": format_p_value(row["p_holm"]),
                 "Reading": row["reading"],
                 "Test": row["test"],
             }
@@ -295,20 +296,20 @@ def summarise(evaluation: Evaluation, champion: str) -> dict[str, Any]:
 
 
 def _findings(evaluation: Evaluation, champion: str, cause: str) -> dict[str, Any]:
-    per_fold = to_records(evaluation.per_fold(cause))
+    per_fold = to_rows(evaluation.per_fold(cause))
     if not evaluation.protocol.unit:
         tests = hold_out_tests(evaluation, champion, cause)
         return {
             "verdict": " ".join(hold_out_verdicts(evaluation, champion, cause)),
             "per_fold": per_fold,
-            "tests": {label: to_records(table) for label, table in tests.items()},
+            "tests": {label: to_rows(table) for label, table in tests.items()},
         }
     return {
         "verdict": fold_verdict(evaluation, champion, cause),
         "per_fold": per_fold,
-        "means": {name: to_records(means(evaluation, champion, cause, name)) for name in MEASURES},
+        "means": {name: to_rows(means(evaluation, champion, cause, name)) for name in MEASURES},
         "monthly": {
-            form: to_records(monthly_means(evaluation, champion, cause, form == "at_risk"))
+            form: to_rows(monthly_means(evaluation, champion, cause, form == "at_risk"))
             for form in ("cumulative", "at_risk")
         },
     }
@@ -361,4 +362,4 @@ def _rivals(rows: pd.DataFrame, digits: int = 0) -> str:
         f"{label} ({abs(gap):.{digits}f})" if digits else label
         for label, gap in zip(rows["label"], rows["difference"], strict=True)
     ]
-    return listed(names)
+    return format_list(names)

@@ -24,7 +24,7 @@ from gbst_core.analysis.scenarios.projection import (
 )
 from gbst_core.errors import InputError
 from gbst_core.outcomes import CAUSES
-from gbst_core.utils.formatting import counted
+from gbst_core.utils.formatting import format_count
 from gbst_core.utils.threads import map_threads, row_blocks, thread_count
 
 if TYPE_CHECKING:
@@ -113,7 +113,7 @@ class Baseline:
             warnings.append("No loan is in this segment, so nothing changes.")
         for column, moved in loans.moved.items():
             if blanks := int((before[column].isna().to_numpy() & loans.in_segment).sum()):
-                notes.append(f"'{column}' stays blank for {counted(blanks, 'loan')}.")
+                notes.append(f"'{column}' stays blank for {format_count(blanks, 'loan')}.")
             if column == self.book.mapping.term:
                 notes.append(f"'{column}' is the term, so the loans' maturities move with it.")
             if column not in self.ranges:
@@ -124,11 +124,13 @@ class Baseline:
                 loud = outside >= _LOUD_SHARE * len(new)
                 (warnings if loud else notes).append(
                     f"'{column}' ends outside its range in training, {low:,.10g} to {high:,.10g}, "
-                    f"for {outside:,} of the {counted(len(new), 'loan')} changed. "
+                    f"for {outside:,} of the {format_count(len(new), 'loan')} changed. "
                     "The model has no evidence there."
                 )
             if low >= 0 and (negative := int((new < 0).sum())):
-                warnings.append(f"'{column}' falls below zero for {counted(negative, 'loan')}.")
+                warnings.append(
+                    f"'{column}' falls below zero for {format_count(negative, 'loan')}."
+                )
         return warnings, notes
 
     def exposure(self, outcome: Outcome, column: str) -> np.ndarray:

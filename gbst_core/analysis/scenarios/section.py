@@ -8,12 +8,12 @@ from gbst_core.analysis.scenarios.definition import Multiplier, Scenario
 from gbst_core.analysis.scenarios.impact import Baseline, interactive_limit
 from gbst_core.errors import InputError
 from gbst_core.render import blocks
-from gbst_core.render.blocks import Part
-from gbst_core.utils.formatting import number, percent, whole
-from gbst_core.workspace.context import Facts
+from gbst_core.render.blocks import SectionContent
+from gbst_core.utils.formatting import COUNT, SHARE, number
+from gbst_core.workspace.context import ReportContext
 
 STANDARD = "Standard stress"
-_MOST_LINES = 6
+_MAX_LINES = 6
 
 
 def standard_stress(causes: int) -> Scenario:
@@ -21,8 +21,8 @@ def standard_stress(causes: int) -> Scenario:
     return Scenario(STANDARD, multipliers=multipliers[:causes])
 
 
-def build(facts: Facts) -> Part:
-    model, part, outcomes = facts.model, Part(), []
+def build(facts: ReportContext) -> SectionContent:
+    model, part, outcomes = facts.model, SectionContent(), []
     baseline = Baseline(model, facts.book, facts.split.train, interactive_limit(model))
     standard = [standard_stress(model.n_causes_)]
     if any(each.name == STANDARD for each in facts.scenarios):
@@ -39,19 +39,19 @@ def build(facts: Facts) -> Part:
     table = {
         "Scenario": rows["scenario"],
         "Definition": rows["definition"],
-        "Mean PD": rows["pd"].map(percent),
+        "Mean PD": rows["pd"].map(SHARE),
         "Change (points)": [number(100 * change, "+z.2f") for change in rows["pd_change"]],
-        "Defaults": rows["expected_defaults"].map(whole),
+        "Defaults": rows["expected_defaults"].map(COUNT),
     }
     if "prepayment" in rows:
-        table["Prepaid"] = rows["prepayment"].map(percent)
+        table["Prepaid"] = rows["prepayment"].map(SHARE)
     if outcomes:
         worst = rows.iloc[1:].sort_values("pd").iloc[-1]
         which = ", the most severe scenario" if len(outcomes) > 1 else ""
         part.findings.append(
             f"Under '{worst['scenario']}'{which} ({worst['definition']}), the whole portfolio's "
-            f"mean PD {facts.within} goes from {percent(rows['pd'].iloc[0])} to "
-            f"{percent(worst['pd'])}." + " That is on a sample." * bool(baseline.sample_note)
+            f"mean PD {facts.within} goes from {SHARE(rows['pd'].iloc[0])} to "
+            f"{SHARE(worst['pd'])}." + " That is on a sample." * bool(baseline.sample_note)
         )
     basis = "The figures are for all loans, training loans too, as if each were newly issued."
     basis += " The standard stress is a fixed yardstick, and not a forecast." * bool(standard)
@@ -60,7 +60,7 @@ def build(facts: Facts) -> Part:
         blocks.table(pd.DataFrame(table), f"Expected {facts.within}"),
     ]
     if not facts.one_period:
-        chart = comparison_chart(baseline.outcome, outcomes[:_MOST_LINES], "default")
-        note = f"The first {_MOST_LINES} scenarios." * (len(outcomes) > _MOST_LINES)
+        chart = comparison_chart(baseline.outcome, outcomes[:_MAX_LINES], "default")
+        note = f"The first {_MAX_LINES} scenarios." * (len(outcomes) > _MAX_LINES)
         part.blocks.append(blocks.chart(chart, "Cumulative default under each scenario", note))
     return part

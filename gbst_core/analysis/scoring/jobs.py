@@ -78,14 +78,14 @@ def score(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
         plain = Reasons.of(model, own.features)
         sheet.reasons = replace(plain, wording=words, count=asked["reasons"])
         sheet.background = own.features.iloc[run.split().train]
-    with files.draft_folder(job.results_folder) as draft:
+    with files.temporary_folder(job.results_folder) as draft:
         for number, block in enumerate(sheet.blocks(book, reporter)):
             block.to_parquet(draft / f"{number:06}.parquet")
         protected = sheet.protected_warning()
         warnings = [*book.warnings, *model.input_notes(book.features), *sheet.warnings()]
         scored = Scored(sheet.loans, [each for each in warnings if each != protected], protected)
         files.write_record(draft / "scores.json", asdict(scored))
-        files.publish(draft, "scores")
+        files.commit(draft, "scores")
 
 
 def _settings(stored: StoredPortfolio, run: Run, request: Request) -> dict[str, object]:
@@ -103,7 +103,7 @@ def wording_revisions(stored: StoredPortfolio) -> dict[int, str]:
     """Each revision and when it was saved, oldest first."""
     return {
         int(folder.name): files.read_record(folder / "wording.json")["saved"]
-        for folder in files.published(_folder(stored))
+        for folder in files.committed(_folder(stored))
     }
 
 
@@ -120,16 +120,16 @@ def save_wording(stored: StoredPortfolio, wording: Wording) -> Wording:
     current = load_wording(stored)
     if replace(wording, revision=current.revision) == current:
         return current
-    with files.draft_folder(_folder(stored)) as draft:
+    with files.temporary_folder(_folder(stored)) as draft:
         record = {"saved": files.now(), "wording": replace(wording, revision=0).to_dict()}
         files.write_record(draft / "wording.json", record)
         while draft.exists():  # another tab may take the number first
-            folder = files.publish(draft, f"{_latest(stored) + 1:06}")
+            folder = files.commit(draft, f"{_latest(stored) + 1:06}")
     return load_wording(stored, int(folder.name))
 
 
 def _latest(stored: StoredPortfolio) -> int:
-    return max((int(folder.name) for folder in files.published(_folder(stored))), default=0)
+    return max((int(folder.name) for folder in files.committed(_folder(stored))), default=0)
 
 
 def _folder(stored: StoredPortfolio) -> Path:

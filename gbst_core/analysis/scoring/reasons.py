@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from gbst_core.models.base import LifetimeModel
     from gbst_core.portfolio import Portfolio
 
-USUAL_COUNT = 4
+DEFAULT_COUNT = 4
 PROTECTED = "protected_attributes"
 _ROUNDING = 1e-12
 _LOANS_AT_ONCE = 4096
@@ -41,7 +41,7 @@ class Reasons:
     formats: Mapping[str, str]
     protected: Mapping[str, str]  # column -> attribute
     wording: Wording = field(default_factory=Wording)
-    count: int = USUAL_COUNT
+    count: int = DEFAULT_COUNT
 
     def __post_init__(self) -> None:
         if self.count < 1:

@@ -6,7 +6,7 @@ from gbst_core.analysis.tuning.convergence import Convergence
 from gbst_core.render.style import CAUSE_COLOURS, blank_chart, translucent
 
 _COLOUR = CAUSE_COLOURS["default"]
-_MOST_BOXES = 50
+_MAX_BOXES = 50
 
 
 def convergence_chart(study: Convergence, relative: bool = False) -> go.Figure:
@@ -14,7 +14,7 @@ def convergence_chart(study: Convergence, relative: bool = False) -> go.Figure:
     table = study.table().set_index("trees")
     if relative:
         table = table.sub(table["median"], axis=0)
-    boxes = table.iloc[:: -(-(len(table) - 1) // _MOST_BOXES)]
+    boxes = table.iloc[:: -(-(len(table) - 1) // _MAX_BOXES)]
     figure = blank_chart("Trees", "Loss minus the median" if relative else "Log loss per loan")
     figure.add_box(
         x=boxes.index,

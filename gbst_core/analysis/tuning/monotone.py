@@ -11,7 +11,7 @@ from gbst_core.outcomes import Outcomes, as_outcomes
 # In standard errors. A needless constraint costs more than a missed one, so both are cautious.
 CLEAR_TREND, REVERSAL = 4.0, 2.0
 _LEAST_LOANS = 30
-_FEWEST_GROUPS, _MOST_GROUPS, _DEFAULTS_PER_GROUP = 5, 10, 100
+_MIN_GROUPS, _MAX_GROUPS, _DEFAULTS_PER_GROUP = 5, 10, 100
 
 
 def numeric_features(features: pd.DataFrame) -> list[str]:
@@ -26,7 +26,7 @@ def suggest_directions(X: pd.DataFrame, y: Any, horizon: int) -> pd.DataFrame:
     """
     outcomes = as_outcomes(y)
     defaults = outcomes.ended_by(horizon).sum()
-    groups = int(np.clip(defaults // _DEFAULTS_PER_GROUP, _FEWEST_GROUPS, _MOST_GROUPS))
+    groups = int(np.clip(defaults // _DEFAULTS_PER_GROUP, _MIN_GROUPS, _MAX_GROUPS))
     rows = [
         (str(name), *_evidence(column, outcomes, horizon, groups))
         for name, column in X.select_dtypes("number").items()

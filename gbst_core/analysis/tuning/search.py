@@ -23,7 +23,7 @@ from gbst_core.analysis.tuning.spaces import SPACES, draw_settings
 from gbst_core.comparison.plan import FORMAT_VERSION, Plan
 from gbst_core.comparison.split import make_split
 from gbst_core.errors import Cancelled, InputError
-from gbst_core.outcomes import DEFAULT, USUAL_HORIZON, suggest_horizon
+from gbst_core.outcomes import DEFAULT, DEFAULT_HORIZON, suggest_horizon
 from gbst_core.tasks import Task, run_tasks
 from gbst_core.utils.progress import Progress, ProgressCallback, ignore_progress
 
@@ -42,7 +42,7 @@ class _OutOfTime(Cancelled):
 
 
 def usual_plan(book: Portfolio) -> Plan:
-    return Plan(USUAL_HORIZON if book.outcomes is None else suggest_horizon(book.outcomes))
+    return Plan(DEFAULT_HORIZON if book.outcomes is None else suggest_horizon(book.outcomes))
 
 
 def training_loans(book: Portfolio, plan: Plan) -> tuple[pd.DataFrame, pd.DataFrame]:

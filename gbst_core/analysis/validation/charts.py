@@ -7,7 +7,7 @@ from gbst_core.analysis.validation.tables import bin_rows
 from gbst_core.analysis.validation.validate import Validation
 from gbst_core.render import style
 
-MOST_COLUMNS = 15
+MAX_COLUMNS = 15
 
 
 def grade_chart(found: Validation, month: int) -> go.Figure:
@@ -27,7 +27,7 @@ def vintage_chart(found: Validation) -> go.Figure:
 
 def stability_chart(found: Validation) -> go.Figure:
     """The score, and the features that moved most."""
-    rows = found.stability.head(MOST_COLUMNS)
+    rows = found.stability.head(MAX_COLUMNS)
     figure = style.row_chart("Population stability index", rows["column"])
     colours = [style.ACCENT] + [style.NEUTRAL] * (len(rows) - 1)
     figure.add_bar(

@@ -24,7 +24,7 @@ from gbst_core.portfolio.mapping import Mapping as ColumnMapping
 from gbst_core.portfolio.portfolio import Log
 
 QUANTILES, MASTER = "quantiles", "master"
-USUAL_GRADES, MOST_GRADES = 10, 40
+DEFAULT_GRADES, MAX_GRADES = 10, 40
 GRADE, UPPER = "Grade", "Highest PD (%)"
 
 _UPPER = re.compile(r"high|upper|max|\bto\b", re.IGNORECASE)
@@ -32,7 +32,7 @@ _NAME = re.compile(r"grade|rating|class|name", re.IGNORECASE)
 _FORM = f"Give a table with the columns '{GRADE}' and '{UPPER}', from safest to riskiest."
 
 VERSION = 1
-_MOST_BYTES = 1 << 20
+_MAX_BYTES = 1 << 20
 
 GREEN, AMBER, RED, NOT_TESTED = "Green", "Amber", "Red", "Not tested"
 P_VALUE = "p-value"
@@ -52,8 +52,8 @@ class Scale:
     kind: str = MASTER
 
     def __post_init__(self) -> None:
-        if not 1 <= len(self.names) <= MOST_GRADES or len(self.names) != len(self.upper):
-            raise InputError(f"A scale has 1 to {MOST_GRADES} grades, each with a highest PD.")
+        if not 1 <= len(self.names) <= MAX_GRADES or len(self.names) != len(self.upper):
+            raise InputError(f"A scale has 1 to {MAX_GRADES} grades, each with a highest PD.")
         for at, (name, bound) in enumerate(zip(self.names, self.upper, strict=True)):
             if not name.strip() or name in self.names[:at]:
                 raise InputError(f"Row {at + 1} of the scale needs a name that no other grade has.")
@@ -71,7 +71,7 @@ class Scale:
             )
 
     @classmethod
-    def quantiles(cls, pds: Any, grades: int = USUAL_GRADES, month: int = 12) -> "Scale":
+    def quantiles(cls, pds: Any, grades: int = DEFAULT_GRADES, month: int = 12) -> "Scale":
         """Equally full grades of these PDs, named from 1. Ties can make them fewer."""
         values = np.asarray(pds, dtype=float)
         cuts = np.unique(np.quantile(values, np.arange(1, grades) / grades, method="inverted_cdf"))
@@ -137,7 +137,7 @@ def scale_json(scale: Scale) -> str:
 
 def load_scale(path: Path) -> Scale:
     with path.open("rb") as stream:
-        content = stream.read(_MOST_BYTES)
+        content = stream.read(_MAX_BYTES)
     try:
         stored = json.loads(content)
         if stored["version"] > VERSION:
@@ -177,13 +177,13 @@ CHECKS = {
 class Settings:
     """`master` replaces the quantiles. `thresholds` has (amber, red) by key of `CHECKS`."""
 
-    grades: int = USUAL_GRADES
+    grades: int = DEFAULT_GRADES
     master: Scale | None = None
     thresholds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        if self.grades not in range(2, MOST_GRADES + 1):
-            raise InputError(f"There are {self.grades} grades. Choose from 2 to {MOST_GRADES}.")
+        if self.grades not in range(2, MAX_GRADES + 1):
+            raise InputError(f"There are {self.grades} grades. Choose from 2 to {MAX_GRADES}.")
         for key, (amber, red) in self.thresholds.items():
             if key not in CHECKS:
                 raise InputError(f"There is no check '{key}'. Choose from: {', '.join(CHECKS)}.")
@@ -222,7 +222,7 @@ class Settings:
     def from_dict(cls, stored: Mapping[str, Any]) -> "Settings":
         limits = stored.get("thresholds", {})
         return cls(
-            stored.get("grades", USUAL_GRADES),
+            stored.get("grades", DEFAULT_GRADES),
             Scale.from_dict(stored["master"]) if stored.get("master") else None,
             {key: (amber, red) for key, (amber, red) in limits.items()},
         )

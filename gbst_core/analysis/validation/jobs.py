@@ -21,7 +21,7 @@ from gbst_core.models.reading import read_to_score
 from gbst_core.outcomes import as_outcomes
 from gbst_core.portfolio import Portfolio, read_portfolio
 from gbst_core.portfolio.reader import read_like
-from gbst_core.utils.formatting import counted
+from gbst_core.utils.formatting import format_count
 from gbst_core.workspace import files
 from gbst_core.workspace.portfolios import StoredPortfolio, Upload
 from gbst_core.workspace.project import book_of, portfolio_of, project_of
@@ -30,7 +30,7 @@ from gbst_core.workspace.runs import Run
 if TYPE_CHECKING:
     from gbst_core.models.base import LifetimeModel
 
-MOST_TRAINING_LOANS = 50_000
+MAX_TRAINING_LOANS = 50_000
 _FITTED_ON = "recalibrated_on"  # in a model's metadata: the tapes whose outcomes it was fitted to
 
 
@@ -94,9 +94,9 @@ def validate(run: Run, name: str | None = None, source: Source = HELD_OUT) -> Va
                 f"The model was recalibrated to the outcomes of {shared:,} of these loans, so its "
                 "level fits them by construction. Only other loans can validate it."
             )
-    if (trained := len(run.split().train)) > MOST_TRAINING_LOANS:
+    if (trained := len(run.split().train)) > MAX_TRAINING_LOANS:
         notes.append(
-            f"Figures of the training loans use a random {MOST_TRAINING_LOANS:,} of {trained:,}."
+            f"Figures of the training loans use a random {MAX_TRAINING_LOANS:,} of {trained:,}."
         )
     newer = source.portfolio is not None
     if not newer:
@@ -163,9 +163,9 @@ def _result_path(run: Run, name: str, source: Source, settings: Settings) -> Pat
 def _training(run: Run, name: str) -> Sample:
     book, split = book_of(run), run.split()
     chosen = np.arange(len(split.train))
-    if len(chosen) > MOST_TRAINING_LOANS:
+    if len(chosen) > MAX_TRAINING_LOANS:
         random = np.random.default_rng(run.plan.seed)
-        chosen = np.sort(random.choice(chosen, MOST_TRAINING_LOANS, replace=False))
+        chosen = np.sort(random.choice(chosen, MAX_TRAINING_LOANS, replace=False))
     sample = Sample.of(run.load_model(name), book, split.train[chosen])
     return replace(sample, outcomes=as_outcomes(split.training_outcomes(book))[chosen])
 
@@ -231,7 +231,7 @@ def loans_of(run: Run, name: str, source: Source) -> Loans:
     else:
         keys, own_keys, how = _fingerprints(model, book), _fingerprints(model, own), "by features"
     trained = keys.isin(own_keys.iloc[split.train]).to_numpy()
-    kept, seen = np.ones(len(book), bool), counted(int(trained.sum()), "loan")
+    kept, seen = np.ones(len(book), bool), format_count(int(trained.sum()), "loan")
     if how != "by id":
         warnings.append(
             "Without an id in both files, training loans cannot be left out. A training loan has "

@@ -3,11 +3,11 @@
 from gbst_core.analysis.validation import charts
 from gbst_core.analysis.validation.tables import as_text, light_rows, tables
 from gbst_core.render import blocks
-from gbst_core.render.blocks import Part, Table
-from gbst_core.workspace.context import Facts
+from gbst_core.render.blocks import SectionContent, Table
+from gbst_core.workspace.context import ReportContext
 
 
-def build(facts: Facts) -> Part:
+def build(facts: ReportContext) -> SectionContent:
     done = facts.validation
     assert done is not None  # or the section is missing
     lights = as_text(light_rows(done))
@@ -30,7 +30,7 @@ def build(facts: Facts) -> Part:
     for title, table in tables(done).items():
         if len(table) and "Meaning" not in table:  # the lights are above
             found.append(Table(table, title, lights=[name for name in table if name == "Light"]))
-    return Part(
+    return SectionContent(
         [*found, *map(blocks.note, done.notes)],
         [f"Validation. {done.summary}"],
         list(done.warnings),

@@ -28,8 +28,8 @@ if TYPE_CHECKING:
     from gbst_core.portfolio import Portfolio
 
 SCORE, FEATURE = "score", "feature"
-FEWEST_EXPECTED = 1.0  # defaults in a group, below which chi-square is no guide
-_MOST_OF_A_VINTAGE = 0.5
+MIN_EXPECTED = 1.0  # defaults in a group, below which chi-square is no guide
+_MAX_OF_A_VINTAGE = 0.5
 
 LOANS_AT_ONCE = 50_000
 
@@ -130,7 +130,7 @@ def vintage_table(sample: Sample) -> pd.DataFrame:
     rows, by_month = [], {}
     for code in np.unique(codes):
         members = codes == code
-        month = sample.month_reached(_MOST_OF_A_VINTAGE, members)
+        month = sample.month_reached(_MAX_OF_A_VINTAGE, members)
         if month not in by_month:
             by_month[month] = (
                 sample.defaulted(month),
@@ -220,7 +220,7 @@ def _pooled(grades: pd.DataFrame) -> pd.DataFrame:
     group, waiting, groups = 0, 0.0, []
     for expected in grades["expected"]:
         groups.append(group)
-        if (waiting := waiting + expected) >= FEWEST_EXPECTED:
+        if (waiting := waiting + expected) >= MIN_EXPECTED:
             group, waiting = group + 1, 0.0
     table = grades[["defaults", "loans", "expected"]].groupby(np.minimum(groups, group - 1)).sum()
     return table if group else table.iloc[:0]

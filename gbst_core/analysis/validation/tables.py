@@ -8,7 +8,7 @@ import pandas as pd
 from gbst_core.analysis.validation.statistics import SCORE
 from gbst_core.analysis.validation.traffic_lights import grade_p_values
 from gbst_core.analysis.validation.validate import Validation
-from gbst_core.utils.formatting import p_text
+from gbst_core.utils.formatting import format_p_value
 
 _COUNT, _PERCENT, _FIGURE = "{:,.0f}".format, "{:.2%}".format, "{:.3f}".format
 _RATES = {
@@ -22,7 +22,7 @@ _RATES = {
 _FORMATS: dict[str, Callable[[Any], str]] = {
     **dict.fromkeys(("Loans", "Censored", "Defaults", "Month"), _COUNT),
     **dict.fromkeys(("Predicted PD", "Observed PD", "PD up to", "Training", "Now"), _PERCENT),
-    **dict.fromkeys(("Jeffreys p", "Binomial p", "p-value"), p_text),
+    **dict.fromkeys(("Jeffreys p", "Binomial p", "p-value"), format_p_value),
     "Expected": "{:,.1f}".format,
 }
 

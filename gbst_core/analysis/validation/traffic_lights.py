@@ -14,7 +14,7 @@ from gbst_core.analysis.validation.grades import AMBER, CHECKS, GREEN, NOT_TESTE
 from gbst_core.analysis.validation.statistics import FEATURE, SCORE
 from gbst_core.metrics.calibration import herfindahl
 from gbst_core.metrics.estimate import holm
-from gbst_core.utils.formatting import p_text
+from gbst_core.utils.formatting import format_p_value
 
 if TYPE_CHECKING:
     from gbst_core.analysis.validation.validate import Validation
@@ -58,7 +58,7 @@ def lights_of(found: Validation) -> list[Light]:
     lights = []
     for at, (key, value, meaning) in findings:
         check, settings = CHECKS[key], found.settings
-        number = p_text(value) if check.measure == P_VALUE else f"{value:.3f}"
+        number = format_p_value(value) if check.measure == P_VALUE else f"{value:.3f}"
         figure = "–" if np.isnan(value) else f"{check.measure} {number}"
         light, when = settings.light(key, value), None if found.horizon == 1 else at
         rule = settings.rule(key)

@@ -11,8 +11,8 @@ from gbst_core.analysis.validation import statistics
 from gbst_core.analysis.validation.grades import Scale, Settings, grading_month
 from gbst_core.analysis.validation.statistics import Sample
 from gbst_core.analysis.validation.traffic_lights import IN_SAMPLE, Light, lights_of, summarise
-from gbst_core.comparison.results import from_records, to_records
 from gbst_core.errors import InputError
+from gbst_core.utils.records import from_rows, to_rows
 
 FEW_DEFAULTS = 30
 _TABLES = ("grades", "fit", "vintages", "discrimination", "stability", "bins")
@@ -55,11 +55,11 @@ class Validation:
     def to_dict(self) -> dict[str, Any]:
         words = ("description", "benchmark", "horizon", "warnings", "notes")
         record = {name: getattr(self, name) for name in words} | {"scale": self.scale.to_dict()}
-        return record | {name: to_records(getattr(self, name)) for name in _TABLES}
+        return record | {name: to_rows(getattr(self, name)) for name in _TABLES}
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any], settings: Settings) -> "Validation":
-        parts: dict[str, Any] = {name: from_records(stored[name]) for name in _TABLES}
+        parts: dict[str, Any] = {name: from_rows(stored[name]) for name in _TABLES}
         parts |= {"scale": Scale.from_dict(stored["scale"]), "settings": settings}
         return cls(**{**stored, **parts})
 

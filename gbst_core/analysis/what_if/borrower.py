@@ -36,7 +36,7 @@ TERM = "Term (months)"  # the control of a term that is not a feature
 RANKING_LOANS, RELATION_LOANS = 100, 4000
 _CELLS_PER_CALL = 1_000_000
 
-MOST_EXACT = 10  # changed columns; each one more doubles the predictions
+MAX_EXACT = 10  # changed columns; each one more doubles the predictions
 ORDERS = 100
 
 
@@ -211,7 +211,7 @@ class Change:
 
     @property
     def exact(self) -> bool:
-        return len(self.changes) <= MOST_EXACT
+        return len(self.changes) <= MAX_EXACT
 
     def curves(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
         """(before, after) for default, for prepayment if it is modelled, and for survival."""
@@ -243,7 +243,7 @@ def explain_change(lab: Lab, borrower: Borrower, changes: Mapping[str, Any]) -> 
         }
         return lab.curves(borrower, variants, len(applied))
 
-    if count <= MOST_EXACT:
+    if count <= MAX_EXACT:
         subsets = np.arange(2**count)
         applied = subsets[:, None] >> np.arange(count) & 1
         cif = predict(applied)

@@ -22,7 +22,7 @@ _FEW_VALUES = 15  # a column with no more holds codes or counts, and nothing lie
 _TAIL = 0.005
 
 STRONG = 0.7  # the share of a column's variation that the changed columns must account for
-FEWEST_LOANS = 50
+MIN_LOANS = 50
 _NEIGHBOURS, _UNUSUAL = 100, 0.05
 
 
@@ -277,7 +277,7 @@ class Relations:
     def _regress(self, name: str, drivers: list[str]) -> tuple[_Fit | None, float]:
         known = np.isfinite(self._data[name] + sum(self._data[driver] for driver in drivers))
         target = self._data[name][known]
-        if len(target) < FEWEST_LOANS or not np.ptp(target):
+        if len(target) < MIN_LOANS or not np.ptp(target):
             return None, 0.0
         design, means, spent = [], {}, 1
         for driver in drivers:
@@ -332,7 +332,7 @@ class Relations:
         known = np.isfinite(self._data[text] + self._data[driver])
         rows, columns = (self._data[name][known].astype(int) for name in (text, driver))
         shape = len(self._labels[text]), len(self._labels[driver])
-        if known.sum() < max(FEWEST_LOANS, 5 * max(shape)):
+        if known.sum() < max(MIN_LOANS, 5 * max(shape)):
             return False
         counts = np.zeros(shape)
         np.add.at(counts, (rows, columns), 1)

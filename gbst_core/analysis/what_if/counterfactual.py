@@ -12,9 +12,9 @@ from gbst_core.analysis.what_if.borrower import Borrower, Lab
 from gbst_core.analysis.what_if.columns import Column, NumberColumn, Value
 from gbst_core.errors import InputError
 
-MOST_COLUMNS = 5
+MAX_COLUMNS = 5
 GRID = 20_000  # combinations in one sweep
-MOST_VALUES = 2_000  # of one column
+MAX_VALUES = 2_000  # of one column
 SWITCH = 0.5  # the size of a change of text, or of filling a blank
 _BLOCK, _ROUNDS = 2_500, 3
 
@@ -46,8 +46,8 @@ def smallest_change(
     values that training loans had are tried.
     """
     columns, month = list(dict.fromkeys(columns)), lab.check_month(month)
-    if not 1 <= len(columns) <= MOST_COLUMNS:
-        raise InputError(f"Choose from 1 to {MOST_COLUMNS} columns that may change.")
+    if not 1 <= len(columns) <= MAX_COLUMNS:
+        raise InputError(f"Choose from 1 to {MAX_COLUMNS} columns that may change.")
     if not 0 < target < 1:
         raise InputError(f"The target PD is {target:.2%}. Give one above 0% and below 100%.")
     changes = lab.real_changes(borrower, changes or {})
@@ -84,8 +84,8 @@ class _Axis:
         complete = True
         if isinstance(column, NumberColumn):
             numbers = column.distinct
-            if not (complete := len(numbers) <= MOST_VALUES):
-                numbers = np.unique([column.quantile(s) for s in np.linspace(0, 1, MOST_VALUES)])
+            if not (complete := len(numbers) <= MAX_VALUES):
+                numbers = np.unique([column.quantile(s) for s in np.linspace(0, 1, MAX_VALUES)])
             if isinstance(value, float):
                 numbers = np.union1d(numbers, [value])
                 sizes = np.abs(column.rank(numbers) - column.rank(value))

@@ -13,7 +13,7 @@ from gbst_core.utils.threads import row_blocks
 
 _CHECKED_LOANS, _TOLERATED_EXCESS = 20_000, 1.15
 # Were every loan censored, the labels would be worked out again this many times.
-_MOST_REFITS = 3
+_MAX_REFITS = 3
 
 
 class Labels(NamedTuple):
@@ -63,7 +63,7 @@ class HorizonClassifier(LifetimeModel):
         codes = np.array([DEFAULT, PREPAYMENT])[:causes]
         ending = (outcomes.event[:, None] == codes) & (outcomes.duration <= horizon)[:, None]
         ending, notes = ending.astype(float), self.notes_
-        fits = 1 + round(_MOST_REFITS * np.average(lost, weights=weight))
+        fits = 1 + round(_MAX_REFITS * np.average(lost, weights=weight))
         for fit in range(fits):
             scores = self._log_odds_ratios(matrix[lost]) if fit else np.zeros((lost.sum(), causes))
             ending[lost] = self._chance_of_ending(scores, outcomes[lost])

@@ -16,7 +16,7 @@ from gbst_core.outcomes import CAUSES
 from gbst_core.utils.progress import Progress, ProgressCallback, nth_part
 
 PENALTIES = (1000.0, 300.0, 100.0, 30.0, 10.0, 3.0, 1.0, 0.1)
-USUAL_PENALTY = 10.0
+DEFAULT_PENALTY = 10.0
 
 
 class Logistic(HorizonClassifier):
@@ -93,7 +93,7 @@ class Logistic(HorizonClassifier):
     ) -> float:
         if not (masks := folds(weights[0] == 0, self.random_state)):
             self.notes_.append(f"Too few loans to choose the {cause} penalty.")
-            return USUAL_PENALTY
+            return DEFAULT_PENALTY
         losses = np.zeros(len(PENALTIES))
         for fold, held in enumerate(masks):
             path = _path(design[~held], weights[:, ~held], PENALTIES)

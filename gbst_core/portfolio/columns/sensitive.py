@@ -96,7 +96,7 @@ _LABELS = {
     ),
     DISABILITY: ("none physical mental", "disability wheelchair impairment deaf blind"),
 }
-_MOST_LABELS, _FEWEST_LOANS, _FINE_BINS = 60, 20, 200
+_MAX_LABELS, _MIN_LOANS, _FINE_BINS = 60, 20, 200
 
 
 @dataclass(frozen=True)
@@ -296,9 +296,9 @@ def read_labels(name: str, column: pd.Series) -> tuple[str, str] | None:
     if column.dtype.kind in "biufmM" or _NOT_PEOPLE.intersection(words_in(name)):
         return None
     labels = sorted(map(str, column.dropna().unique()))
-    answers = {label: words_of(label) for label in labels[: _MOST_LABELS + 1]}
+    answers = {label: words_of(label) for label in labels[: _MAX_LABELS + 1]}
     answers = {label: said for label, said in answers.items() if " ".join(said) not in _NO_ANSWER}
-    if not 2 <= len(answers) <= _MOST_LABELS:
+    if not 2 <= len(answers) <= _MAX_LABELS:
         return None
 
     def holding(words: frozenset[str]) -> list[str]:
@@ -354,7 +354,7 @@ def tie(source: pd.Series, other: pd.Series, suspected: bool = False) -> str | N
     both = source.notna() & other.notna()
     source, other = source[both], other[both]
     levels = other.nunique()
-    if len(source) < _FEWEST_LOANS or levels < 2 or source.nunique() < 2:
+    if len(source) < _MIN_LOANS or levels < 2 or source.nunique() < 2:
         return None
     first, second = as_numbers(source), as_numbers(other)
     needed = 0.8 if suspected else 0.95
@@ -368,7 +368,7 @@ def tie(source: pd.Series, other: pd.Series, suspected: bool = False) -> str | N
         source = first.rank(pct=True).mul(min(_FINE_BINS, len(first) // 4)).round()
     if _guessed_share(source, other) >= needed:
         return "its value follows from it"
-    if levels <= min(_MOST_LABELS, len(other) / 10) and _guessed_share(other, source) >= 0.98:
+    if levels <= min(_MAX_LABELS, len(other) / 10) and _guessed_share(other, source) >= 0.98:
         return "its value gives it away"
     return None
 
@@ -378,7 +378,7 @@ def _guessed_share(given: pd.Series, wanted: pd.Series) -> float:
     groups, values = pd.factorize(given)[0], pd.factorize(wanted)[0]
     shared = np.bincount(groups + 1)[groups + 1] > 1  # a group of one guesses itself
     groups, values = groups[shared] + 1, values[shared]
-    if not len(values) or (wrong := len(values) - np.bincount(values).max()) < _FEWEST_LOANS / 2:
+    if not len(values) or (wrong := len(values) - np.bincount(values).max()) < _MIN_LOANS / 2:
         return 0.0
     width = values.max() + 1
     cells, sizes = np.unique(groups * width + values, return_counts=True)

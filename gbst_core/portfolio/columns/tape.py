@@ -18,7 +18,7 @@ from gbst_core.portfolio.files.out_of_core import spill
 from gbst_core.portfolio.files.table import Table, is_text
 from gbst_core.portfolio.mapping import Mapping, MappingError
 from gbst_core.portfolio.portfolio import Log
-from gbst_core.utils.formatting import counted
+from gbst_core.utils.formatting import format_count
 
 _WORKING_BYTES = 100  # for each row of the column that is being parsed
 
@@ -168,10 +168,10 @@ class Tape:
             bad.sum() > 1 and bad.sum() == (~self[name].no_value[self[name].codes]).sum()
         ):
             raise MappingError(
-                f"{found} ({counted(int(bad.sum()), 'such row')}). Correct the file, or change "
+                f"{found} ({format_count(int(bad.sum()), 'such row')}). Correct the file, or change "
                 "how the mapping reads this column."
             )
-        self.log.warn(f"{found}. {counted(int(bad.sum()), 'such value')} became blank.")
+        self.log.warn(f"{found}. {format_count(int(bad.sum()), 'such value')} became blank.")
 
     def text(self, name: str) -> pd.Categorical:
         """Categories. Values that differ only in case or spacing take their usual spelling."""

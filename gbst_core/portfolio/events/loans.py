@@ -14,7 +14,7 @@ from gbst_core.portfolio.columns.names import meanings_of, unit_in
 from gbst_core.portfolio.columns.tape import Tape
 from gbst_core.portfolio.events.statuses import flag_values
 from gbst_core.portfolio.mapping import Mapping, MappingError
-from gbst_core.utils.formatting import counted
+from gbst_core.utils.formatting import format_count
 
 
 @dataclass
@@ -34,9 +34,7 @@ class Loans:
         """Count and show them. So many that the rest would mislead is an error."""
         if not bad.any():
             return
-        found = (
-            f"{counted(int(bad.sum()), 'loan')} (first in row {tape.rows[self.positions[bad][0]]})"
-        )
+        found = f"{format_count(int(bad.sum()), 'loan')} (first in row {tape.rows[self.positions[bad][0]]})"
         defaults = self.states == "default"
         many = bad.sum() > max(2, 0.2 * len(bad)) or (bad & defaults).sum() > max(
             2, 0.2 * defaults.sum()
@@ -79,14 +77,14 @@ def find_duplicates(tape: Tape, mapping: Mapping, states: np.ndarray) -> np.ndar
     differing = int((repeated & ~rows.duplicated()).sum())
     if differing > max(2, 0.05 * len(tape)) or repeated.sum() > max(2, 0.5 * len(tape)):
         raise MappingError(
-            f"'{mapping.id}' repeats in {counted(int(repeated.sum()), 'row')}. If the file has a "
+            f"'{mapping.id}' repeats in {format_count(int(repeated.sum()), 'row')}. If the file has a "
             "row for each loan and month, set 'shape' in the mapping to 'panel'. If each row is "
             "a loan of its own, set 'id' to another column, or to \"\" for none.",
             "id",
         )
     if reused := int((rows.duplicated("id") & ~repeated).sum()):
         tape.log.warn(
-            f"{counted(reused, 'row')} repeat an id in '{mapping.id}' with another origination "
+            f"{format_count(reused, 'row')} repeat an id in '{mapping.id}' with another origination "
             "date, and were kept as loans of their own."
         )
     duplicate = np.zeros(len(tape), dtype=bool)
@@ -94,7 +92,7 @@ def find_duplicates(tape: Tape, mapping: Mapping, states: np.ndarray) -> np.ndar
     if duplicate.any():
         kept = "latest" if mapping.report_date else "first"
         tape.log.warn(
-            f"Dropped {counted(int(duplicate.sum()), 'duplicate row')} with an id in "
+            f"Dropped {format_count(int(duplicate.sum()), 'duplicate row')} with an id in "
             f"'{mapping.id}' that another row has (first in row {tape.rows[duplicate][0]}); each "
             f"loan's {kept} row was kept."
             + (f" {differing:,} of them had another outcome." if differing else "")
@@ -120,7 +118,7 @@ def make_outcomes(tape: Tape, loans: Loans, terms: np.ndarray | None) -> pd.Data
     note(running & at_term, "matured: reached the term with no event.")
     note(closed & (months < term), "prepaid: paid off before the term.")
     if no_term := int((closed & np.isnan(term)).sum()):
-        tape.log.note(f"{counted(no_term, 'paid-off loan')} with no term count as prepaid.")
+        tape.log.note(f"{format_count(no_term, 'paid-off loan')} with no term count as prepaid.")
     event = np.select([default, closed & ~at_term], [DEFAULT, PREPAYMENT], NO_EVENT)
     outcomes = pd.DataFrame({"duration": np.fmin(months, term).astype(np.int64), "event": event})
     return outcomes if np.isnan(term).all() else outcomes.assign(term=term)
@@ -139,7 +137,7 @@ def hold_before_term(tape: Tape, loans: Loans, terms: np.ndarray | None) -> None
     elif overrun.any():
         loans.months = np.where(overrun, term - 1, loans.months)
         tape.log.note(
-            f"{counted(int(overrun.sum()), 'loan')} still open at or after the term are censored "
+            f"{format_count(int(overrun.sum()), 'loan')} still open at or after the term are censored "
             "in the month before it, because a later default would count in the term's last month."
         )
 
@@ -190,7 +188,7 @@ def _units(tape: Tape, mapping: Mapping, loans: Loans, terms: np.ndarray | None)
     beyond = loans.months[ended] > 1.5 * term + 3
     if beyond.sum() < max(10, 0.4 * ended.sum()):
         return
-    found = f"{counted(int(beyond.sum()), 'loan')} ended long after their term"
+    found = f"{format_count(int(beyond.sum()), 'loan')} ended long after their term"
     open_term = mapping.term and not (mapping.term_unit or unit_in(mapping.term))
     for setting, name, suspect in (
         ("term_unit", mapping.term, open_term and np.nanmedian(term) <= 10),
@@ -249,7 +247,7 @@ def _identical_rows(tape: Tape, loans: Loans) -> None:
     varied = max(column.distinct for column in tape.columns.values()) > 0.1 * len(tape)
     suspect = varied and len(tape.columns) >= 5
     (tape.log.warn if suspect else tape.log.note)(
-        f"Identical to an earlier row in every column: {counted(len(repeats), 'row')} (first in "
+        f"Identical to an earlier row in every column: {format_count(len(repeats), 'row')} (first in "
         f"row {tape.rows[repeats[0]]}). With no loan id to tell, they were kept as loans."
     )
     if suspect:

@@ -11,7 +11,7 @@ from gbst_core.portfolio.events.loans import Loans, hold_before_term
 from gbst_core.portfolio.events.statuses import past_threshold, row_states
 from gbst_core.portfolio.events.timeline import read_durations
 from gbst_core.portfolio.mapping import Mapping, MappingError
-from gbst_core.utils.formatting import counted
+from gbst_core.utils.formatting import format_count
 
 
 def loans_from_panel(
@@ -26,7 +26,7 @@ def loans_from_panel(
         rows.loc[paid_down(tape, rows) & (rows["state"] == "running"), "state"] = "paid"
     if repeats := int(rows.duplicated(["loan", "clock"]).sum()):
         tape.log.note(
-            f"{counted(repeats, 'row')} repeat a loan and month; any event in them counts."
+            f"{format_count(repeats, 'row')} repeat a loan and month; any event in them counts."
         )
     first = rows.drop_duplicates("loan")
     ended = rows[rows["state"] != "running"].drop_duplicates("loan")
@@ -53,12 +53,12 @@ def loans_from_panel(
         tape.log.warn("The file has no origination date, so each loan's first row is its month 1.")
     loans = Loans(positions, last["state"].to_numpy("U7"), last["clock"].to_numpy() - start)
     tape.log.note(
-        f"The {len(tape):,} rows are {counted(len(first), 'loan')}; features come from each "
+        f"The {len(tape):,} rows are {format_count(len(first), 'loan')}; features come from each "
         "loan's first row."
     )
     if late := int((first["clock"].to_numpy() - start > 3).sum()):
         tape.log.warn(
-            f"{counted(late, 'loan')} first appear after month 3 on book. Loans that ended before "
+            f"{format_count(late, 'loan')} first appear after month 3 on book. Loans that ended before "
             "the panel began are not in it, so early default and prepayment are understated."
         )
         loans.seen_late = late > 0.2 * len(first)
@@ -119,7 +119,9 @@ def rows_until(tape: Tape, rows: pd.DataFrame, as_of: str) -> pd.DataFrame:
     if later.all():
         raise MappingError(f"Every row is after the as-of date, {as_of}. Change it.", "as_of")
     if later.any():
-        tape.log.warn(f"Skipped {counted(int(later.sum()), 'row')} after the as-of date, {as_of}.")
+        tape.log.warn(
+            f"Skipped {format_count(int(later.sum()), 'row')} after the as-of date, {as_of}."
+        )
     return rows[~later].copy()
 
 
@@ -136,9 +138,7 @@ def _settle_departures(
         gone &= ~longest
     if not gone.any():
         return
-    found = (
-        f"{counted(int(gone.sum()), 'loan')} leave the panel before its last month with no event"
-    )
+    found = f"{format_count(int(gone.sum()), 'loan')} leave the panel before its last month with no event"
     if tells_paid:
         tape.log.note(f"{found}, and are censored at their last row.")
     else:

@@ -14,10 +14,10 @@ from gbst_core.portfolio.columns.numbers import FALSE, TRUE
 from gbst_core.portfolio.columns.tape import Tape
 from gbst_core.portfolio.files.out_of_core import spill
 from gbst_core.portfolio.mapping import MEANINGS, Mapping, MappingError, no_statuses
-from gbst_core.utils.formatting import counted, listed
+from gbst_core.utils.formatting import format_count, format_list
 
 BLANK = "(blank)"
-_MOST_STATUSES = 200
+_MAX_STATUSES = 200
 _PLAIN = {**{meaning: meaning for meaning in MEANINGS}, "paid": "prepaid", "running": "no event"}
 _YES = {"1", "y", "yes", "t", "x", "ja", "j", "oui", "si", "是", *TRUE}
 _NO = {"0", "n", "no", "f", "nein", "non", "nee", "否", *FALSE}
@@ -45,7 +45,7 @@ _DOUBTS = {
 }
 _DAYS_LATE = re.compile(r"\d+")
 
-_MOST_BUCKETS = 60
+_MAX_BUCKETS = 60
 _NOT_LATE = {"current", "up to date", "on time", "none", "performing", "no arrears", "not late"}
 _BUCKET_WORDS = {"days", "dpd", "late", "delinquent", "to", "d", "plus", "or", "more", "over"}
 
@@ -123,7 +123,7 @@ def _guess_codes(
 ) -> tuple[dict[str, str], str]:
     codes = [value for value in values.categories if value != BLANK]
     if shown := codes_shown_by_flags(tape, values, flags):
-        return shown, "from " + listed(f"'{column}'" for column in flags.values())
+        return shown, "from " + format_list(f"'{column}'" for column in flags.values())
     if all(code.lower() in _YES | _NO for code in codes):
         yes, no = "default", "running"
         if "censored" in meanings_of(name):
@@ -163,7 +163,7 @@ def codes_shown_by_flags(
 def status_table(tape: Tape, mapping: Mapping, loans: np.ndarray | None = None) -> pd.DataFrame:
     """Value, loans and meaning, the commonest first."""
     name = mapping.status or mapping.default_flag
-    if not name or name not in tape.columns or tape[name].distinct > _MOST_STATUSES:
+    if not name or name not in tape.columns or tape[name].distinct > _MAX_STATUSES:
         return no_statuses()
     values = status_values(tape, name)
     if loans is None:
@@ -190,7 +190,7 @@ def status_table(tape: Tape, mapping: Mapping, loans: np.ndarray | None = None) 
 
 
 def require_few_values(tape: Tape, name: str) -> None:
-    if tape[name].distinct > _MOST_STATUSES:
+    if tape[name].distinct > _MAX_STATUSES:
         raise MappingError(
             f"Column '{name}' has {tape[name].distinct:,} different values, so it is not a status. "
             "Choose another column.",
@@ -219,7 +219,9 @@ def row_states(tape: Tape, mapping: Mapping) -> np.ndarray:
                     role,
                 )
             if meaning == "default" and (both := int(((flags == 1) & (states == "paid")).sum())):
-                tape.log.note(f"{counted(both, 'loan')} both paid and in default count as default.")
+                tape.log.note(
+                    f"{format_count(both, 'loan')} both paid and in default count as default."
+                )
             states[wanted & (flags == 1)] = meaning
             if meaning == "default" and not mapping.status:
                 states[np.isnan(flags) & (states == "running")] = "blank"
@@ -230,13 +232,13 @@ def _require_known(tape: Tape, mapping: Mapping, values: pd.Categorical) -> None
     unknown = [value for value in values.categories if value not in mapping.statuses]
     if unknown:
         found = [
-            f"'{value[:40]}' ({counted(int(np.sum(values == value)), 'row')}, the first is row "
+            f"'{value[:40]}' ({format_count(int(np.sum(values == value)), 'row')}, the first is row "
             f"{tape.rows[np.argmax(values == value)]})"
             for value in unknown
         ]
         raise MappingError(
             f"Column '{mapping.status}' has a status whose meaning is unknown: "
-            f"{listed(found, most=5)}. "
+            f"{format_list(found, most=5)}. "
             "Under 'statuses' in the mapping, say whether each is default, paid, running, or to "
             f'be ignored, like {{"statuses": {{"{unknown[0][:40]}": "default"}}}}.',
             "statuses",
@@ -248,7 +250,7 @@ def _report_late(tape: Tape, mapping: Mapping, values: pd.Categorical) -> None:
         days = [int(number) for number in _DAYS_LATE.findall(value)]
         if mapping.statuses[value] == meaning_of(value) == "running" and days and min(days) >= 90:
             tape.log.warn(
-                f"{counted(int(np.sum(values == value)), 'loan')} with the status '{value}' count "
+                f"{format_count(int(np.sum(values == value)), 'loan')} with the status '{value}' count "
                 "as running. If that is default by your definition, say so in the mapping."
             )
 
@@ -273,7 +275,7 @@ def bucket(label: str) -> tuple[float, float] | None:
 
 
 def has_buckets(column: Column) -> bool:
-    if column.typed_numbers is not None or not 1 < column.distinct <= _MOST_BUCKETS:
+    if column.typed_numbers is not None or not 1 < column.distinct <= _MAX_BUCKETS:
         return False
     labels = column.values.filter(~column.no_value).to_pylist()
     plain = all(re.fullmatch(r"-?[\d.,]+", label) for label in labels)

@@ -17,7 +17,7 @@ from gbst_core.portfolio.events.loans import Loans, hold_before_term, loans_from
 from gbst_core.portfolio.events.statuses import row_states
 from gbst_core.portfolio.files.out_of_core import release, spill
 from gbst_core.portfolio.mapping import MONTHS_PER_UNIT, Mapping, MappingError
-from gbst_core.utils.formatting import counted
+from gbst_core.utils.formatting import format_count
 
 EVENT_DATES = ("default_date", "close_date", "last_payment_date", "report_date")
 
@@ -181,7 +181,7 @@ def find_as_of(
     tape.log.note(f"The as-of date is {as_of}, {source}.")
     if mapping.as_of and (newer := int(np.sum(happened > as_of))):
         tape.log.warn(
-            f"The file has {counted(newer, 'date')} after the mapping's as-of date, {as_of}. If "
+            f"The file has {format_count(newer, 'date')} after the mapping's as-of date, {as_of}. If "
             "this is a newer tape, change or remove 'as_of' in the mapping."
         )
     return as_of
@@ -232,7 +232,7 @@ def read_terms(tape: Tape, mapping: Mapping, origination: np.ndarray | None) -> 
     impossible = (months < 1) | (months > MAX_MONTHS)
     if impossible.any():
         tape.log.warn(
-            f"{counted(int(impossible.sum()), 'row')} had an impossible term in '{name}' (such as "
+            f"{format_count(int(impossible.sum()), 'row')} had an impossible term in '{name}' (such as "
             f"{tape.where(name, impossible)}), which was taken as not known."
         )
     return spill(np.where(impossible, np.nan, months))
@@ -253,7 +253,7 @@ def read_durations(tape: Tape, mapping: Mapping) -> np.ndarray:
         months[bad] = np.inf
         if bad.mean() > (_FEW if mapping.shape == "duration" else 0):
             raise MappingError(
-                f"Column '{name}' has a duration that is {what} in {counted(int(bad.sum()), 'row')}"
+                f"Column '{name}' has a duration that is {what} in {format_count(int(bad.sum()), 'row')}"
                 f" (the first is {tape.where(name, bad)}). Correct or remove them: a duration is "
                 "the months from origination to the event.",
                 "duration",

@@ -27,7 +27,7 @@ from gbst_core.portfolio.files.table import (
 )
 from gbst_core.portfolio.mapping import Mapping, MappingError
 from gbst_core.portfolio.portfolio import Log
-from gbst_core.utils.formatting import counted
+from gbst_core.utils.formatting import format_count
 
 _SEPARATORS = "\t;|,"
 HEAD_BYTES = 1 << 20
@@ -170,7 +170,9 @@ def _parse_fast(
     except pa.ArrowInvalid:
         return None
     if remarks:
-        log.note(f"Skipped {counted(len(remarks), 'line')} of text, such as '{remarks[0][:60]}'.")
+        log.note(
+            f"Skipped {format_count(len(remarks), 'line')} of text, such as '{remarks[0][:60]}'."
+        )
     rows = np.arange(1, table.num_rows + len(skipped) + 1)
     return table.columns, np.delete(rows, np.array(skipped, dtype=int) - 1)
 
@@ -222,7 +224,7 @@ def _parse_slowly(
     flush()
     if short:
         log.warn(
-            f"{counted(len(short), 'row')} had fewer cells than there are column names (the first "
+            f"{format_count(len(short), 'row')} had fewer cells than there are column names (the first "
             f"is row {short[0]}). The missing cells at the end were read as blank."
         )
     return [pa.chunked_array(chunk) for chunk in chunks], np.arange(1, number + 1)

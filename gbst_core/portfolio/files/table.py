@@ -14,7 +14,7 @@ from gbst_core.errors import InputError
 from gbst_core.portfolio.files import out_of_core
 from gbst_core.portfolio.mapping import MappingError
 from gbst_core.portfolio.portfolio import Log
-from gbst_core.utils.formatting import counted
+from gbst_core.utils.formatting import format_count
 
 NO_TABLE = (
     "The file is not a table. Give a CSV, Excel, Parquet, SAS or Stata file with a row of column "
@@ -105,7 +105,7 @@ def tidy_table(
     extra[:1] |= _starts_with_units(columns)
     if extra.any():
         log.note(
-            f"Skipped {counted(int(extra.sum()), 'row')} of totals, units, headings or column "
+            f"Skipped {format_count(int(extra.sum()), 'row')} of totals, units, headings or column "
             f"names (the first is row {rows[extra][0]})."
         )
     keep &= ~extra

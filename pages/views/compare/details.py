@@ -14,7 +14,7 @@ from gbst_core.comparison.curves import deciles_across_months, milestone_months
 from gbst_core.comparison.leaderboard import SEGMENT_MEASURES, scores_by_segment
 from gbst_core.comparison.results import MEASURES, curves_of
 from gbst_core.comparison.significance import TESTS, against, resamples_for
-from gbst_core.utils.formatting import p_text
+from gbst_core.utils.formatting import format_p_value
 from pages.views.compare.leaderboard import Compared, intervals, with_intervals
 from pages.widgets import display
 from pages.widgets.text import BLANK, escape, percent
@@ -87,7 +87,7 @@ def show_tests(compared: Compared) -> None:
 
 
 def _p_values(values: pd.Series) -> list[str]:
-    return [BLANK if pd.isna(value) else p_text(value) for value in values]
+    return [BLANK if pd.isna(value) else format_p_value(value) for value in values]
 
 
 def show_calibration(compared: Compared) -> None:

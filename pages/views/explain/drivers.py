@@ -23,7 +23,7 @@ def show_drivers(focus: Focus) -> None:
     if not sizes.any():
         st.info(f"No column moves {focus.quantity} in this model. Try a later month.")
         return
-    top = list(sizes.index[: charts.MOST_COLUMNS])
+    top = list(sizes.index[: charts.MAX_COLUMNS])
     values = found.at(*at)[1][:, [found.columns.index(name) for name in top]]
     left, right = st.columns([2, 3])
     with left:
@@ -60,7 +60,7 @@ def show_by_month(focus: Focus) -> None:
     if shares.isna().all(axis=None):
         st.info(f"No column moves {focus.cause} in this model.")
         return
-    timing = timing_in_words(shares.iloc[: charts.MOST_COLUMNS])
+    timing = timing_in_words(shares.iloc[: charts.MAX_COLUMNS])
     display.chart(
         charts.monthly_chart(shares, relative=True),
         f"What drives early {focus.cause}s, and what drives late ones",
@@ -81,7 +81,7 @@ def show_by_month(focus: Focus) -> None:
 
 
 def _of(columns: int) -> str:
-    most = charts.MOST_COLUMNS
+    most = charts.MAX_COLUMNS
     return f" (the {most} largest of {columns} columns)" if columns > most else ""
 
 

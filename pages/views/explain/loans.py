@@ -6,7 +6,7 @@ Why two segments or vintages differ.
 import streamlit as st
 
 from gbst_core.analysis.explain import jobs as explain_jobs
-from gbst_core.analysis.explain.charts import MOST_STEPS, over_time_chart, waterfall_chart
+from gbst_core.analysis.explain.charts import MAX_STEPS, over_time_chart, waterfall_chart
 from gbst_core.analysis.explain.shap import (
     Explained,
     Steps,
@@ -45,7 +45,7 @@ def show_loan(focus: Focus) -> None:
     )
     if row in explain_jobs.split_of(focus.run).train:
         st.caption("The model was trained on this loan, so it has seen the outcome.")
-    shown = Steps(steps.start, steps.largest(MOST_STEPS))
+    shown = Steps(steps.start, steps.largest(MAX_STEPS))
     display.chart(
         waterfall_chart(shown, "Base value", name, *focus.titled),
         f"{name}: from the base value to its {focus.quantity}",
@@ -121,7 +121,7 @@ def show_gap(focus: Focus) -> None:
         explain_focus.offer(focus.run, focus.model, loans, segments)
         return
     at, first, second = (focus.month, focus.cause), segments.first, segments.second
-    steps = gap.steps(*at, MOST_STEPS)
+    steps = gap.steps(*at, MAX_STEPS)
     mean = f"The mean predicted {focus.quantity}."
     display.figures(
         [

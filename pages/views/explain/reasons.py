@@ -21,14 +21,14 @@ from gbst_core.analysis.scoring.wording import (
     parse_labels,
 )
 from gbst_core.models.shapley.contributions import Contributions
-from gbst_core.utils.formatting import counted
+from gbst_core.utils.formatting import format_count
 from gbst_core.workspace import Run
 from gbst_core.workspace.portfolios import StoredPortfolio
 from pages.shell import layout
 from pages.widgets import display
 from pages.widgets.text import escape, moment
 
-_MOST_REASONS = 10
+_MAX_REASONS = 10
 
 _FIELDS = {"name": "Name", "sentence": "Sentence", "if_blank": "If blank", "format": "Format"}
 _LABELS = "Value labels"
@@ -42,7 +42,7 @@ def show(
     if not reasons.formats:
         st.info("This model has no features, so it gives no reasons.")
         return
-    most = min(_MOST_REASONS, len(reasons.formats))
+    most = min(_MAX_REASONS, len(reasons.formats))
     wanted = st.number_input("Reasons per loan", 1, most, reasons.slots, width=180)
     reasons = replace(reasons, count=wanted)
     base, values = contributions.at(month)
@@ -71,7 +71,7 @@ def show(
         column_config={"PD": st.column_config.NumberColumn(format="percent", step=0.0001)},
     )
     st.caption(
-        f"What raises PD{_by(month, run)} most, for the sample of {counted(len(table), 'loan')}, "
+        f"What raises PD{_by(month, run)} most, for the sample of {format_count(len(table), 'loan')}, "
         "riskiest first. A loan has fewer reasons if fewer factors raise its PD. The Scores page "
         "gives them for every loan."
     )

@@ -27,7 +27,7 @@ _WAYS = {
     tables.BOTH: "Both",
     _OWN: "My own sets",
 }
-_MOST_STEPS = 12
+_MAX_STEPS = 12
 
 _MONTHLY = {"auc": "AUC", "ks": "KS", "brier": "Brier score"}
 
@@ -116,13 +116,13 @@ def _sets(way: str, kinds: list[str], run: Run) -> list[list[str]]:
             way, choose("Attributes to drop, in this order", "order", tables.USUAL)
         )
     count = st.number_input(
-        "Sets", 1, _MOST_STEPS, 1, key="ablation-sets", persist_state="session", width=160
+        "Sets", 1, _MAX_STEPS, 1, key="ablation-sets", persist_state="session", width=160
     )
     return [choose(f"Set {at + 1} drops", f"set-{at}", ()) for at in range(count)]
 
 
 def _results(job: Job) -> None:
-    widgets_jobs.follow(job, lambda: len(files.published(job.results_folder)))
+    widgets_jobs.follow(job, lambda: len(files.committed(job.results_folder)))
     if found := fairness_jobs.stored_ablation(job):
         show_results(found, len(found.results) == len(job.settings["steps"]))
 

@@ -38,7 +38,7 @@ _NONE = (
     "still treat people unequally through columns such as region or income. Add a column under "
     "Edit to compare the groups that it gives."
 )
-_MOST_BOXES = 12
+_MAX_BOXES = 12
 
 
 def show(stored: StoredPortfolio, run: Run) -> None:
@@ -152,7 +152,7 @@ def _edit_one(stored: StoredPortfolio, attribute: Attribute, key: str) -> Attrib
 
 def _edit_labels(column: str, shown: dict[str, str], key: str) -> dict[str, str]:
     tip = f"Values with the same label form one group. Blanks are '{NOT_GIVEN}'."
-    if len(shown) > _MOST_BOXES:
+    if len(shown) > _MAX_BOXES:
         rows = pd.DataFrame({"Value": list(shown), "Label": list(shown.values())})
         rows = st.data_editor(rows, hide_index=True, disabled=["Value"], height=215, key=key)
         st.caption(tip)

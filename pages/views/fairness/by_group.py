@@ -25,7 +25,7 @@ from pages.widgets import display
 from pages.widgets.text import BLANK, escape, figure, percent
 
 _CUT_OFF, _ACCURACY = "At a cut-off", "Accuracy by group"
-_MOST_LINES, _MOST_GROUPS = 6, 300
+_MAX_LINES, _MAX_GROUPS = 6, 300
 _MARKS = "Whiskers are 95% intervals, and a hollow marker is a small group."
 
 _MEANINGS = {
@@ -66,9 +66,9 @@ def show(stored: StoredPortfolio, run: Run, attributes: Attributes) -> None:
         return
     chosen, split = Attributes(tuple(by_column[name] for name in columns)), run.split()
     groups = intersect([fairness_jobs.load_groups(stored, each)[split.test] for each in chosen])
-    if len(groups.categories) > _MOST_GROUPS:
+    if len(groups.categories) > _MAX_GROUPS:
         st.info(
-            f"That gives {len(groups.categories):,} groups, and up to {_MOST_GROUPS} can be shown. "
+            f"That gives {len(groups.categories):,} groups, and up to {_MAX_GROUPS} can be shown. "
             "Choose fewer columns, or merge values by giving them the same label."
         )
         return
@@ -170,11 +170,11 @@ def _accuracy(loans: _Loans, causes: list[str]) -> None:
         )
     accuracy_table(found.summary, cause)
     drawn = names = list(found.summary["group"])
-    if len(names) > _MOST_LINES or found.summary["small"].any():
-        largest = found.summary.nlargest(_MOST_LINES, "loans").sort_index()
+    if len(names) > _MAX_LINES or found.summary["small"].any():
+        largest = found.summary.nlargest(_MAX_LINES, "loans").sort_index()
         usual = largest if largest["small"].all() else largest[~largest["small"]]
         drawn = st.multiselect(
-            "Groups to draw", names, list(usual["group"]), max_selections=_MOST_LINES
+            "Groups to draw", names, list(usual["group"]), max_selections=_MAX_LINES
         )
     if not drawn:
         return

@@ -21,7 +21,7 @@ from gbst_core.analysis.fairness.grid.results import GRID_MEASURES, Grid
 from gbst_core.analysis.fairness.grid.training import preview_grid
 from gbst_core.errors import InputError
 from gbst_core.portfolio import Portfolio
-from gbst_core.utils.formatting import counted
+from gbst_core.utils.formatting import format_count
 from gbst_core.workspace import Job, JobStatus, Run, StoredPortfolio
 from pages.shell import state
 from pages.widgets import display
@@ -64,7 +64,7 @@ def show(stored: StoredPortfolio, run: Run, attributes: Attributes) -> None:
 def _title(job: Job) -> str:
     plan = fairness_jobs.plan_of(job)
     tuned = ", tuned" if plan.tune else ""
-    return f"{moment(job.created)} · horizon {counted(plan.horizon, 'month')}{tuned}"
+    return f"{moment(job.created)} · horizon {format_count(plan.horizon, 'month')}{tuned}"
 
 
 def _panel(job: Job, status: JobStatus) -> None:
@@ -82,7 +82,7 @@ def _form(stored: StoredPortfolio, run: Run, attributes: Attributes, busy: bool)
         st.warning(escape(error), icon=":material/warning:")
         return
     display.notes(preview.notes)
-    label = f"Run {counted(len(preview.plan.cells()), 'configuration')}"
+    label = f"Run {format_count(len(preview.plan.cells()), 'configuration')}"
     if st.button(label, type="primary", icon=":material/play_arrow:", disabled=busy):
         fairness_jobs.start_grid(state.project(), stored, plan)
         st.rerun()

@@ -6,7 +6,7 @@ import pandas as pd
 import streamlit as st
 
 from gbst_core.analysis.explain import jobs as explain_jobs
-from gbst_core.analysis.explain.charts import MOST_STEPS, waterfall_chart
+from gbst_core.analysis.explain.charts import MAX_STEPS, waterfall_chart
 from gbst_core.analysis.fairness import charts
 from gbst_core.analysis.fairness import jobs as fairness_jobs
 from gbst_core.analysis.fairness.attributes import Attributes
@@ -162,7 +162,7 @@ def _gap(
     month = run.plan.horizon
     display.chart(
         waterfall_chart(
-            gap.steps(month, most=MOST_STEPS), *pair, month if month > 1 else None, "default"
+            gap.steps(month, most=MAX_STEPS), *pair, month if month > 1 else None, "default"
         ),
         f"From '{first}' to '{second}', in predicted PD of held-out loans",
         "Each bar is how much more a column adds in the second group (mean SHAP value, in "

@@ -32,7 +32,7 @@ from gbst_core.portfolio.mapping import (
     written,
 )
 from gbst_core.portfolio.reader import filter_choices
-from gbst_core.utils.formatting import counted
+from gbst_core.utils.formatting import format_count
 from gbst_core.workspace import Upload
 from pages.shell import layout
 from pages.views.portfolio.draft import Draft, discard_changes, in_page_words, read
@@ -401,7 +401,7 @@ def _statuses(draft: Draft) -> None:
         name, number, box = st.columns([8, 6, 10], vertical_alignment="center")
         name.text(value)
         number.caption(
-            counted(loans, "loan").replace(" ", "\N{NO-BREAK SPACE}"), text_alignment="right"
+            format_count(loans, "loan").replace(" ", "\N{NO-BREAK SPACE}"), text_alignment="right"
         )
         chosen = box.selectbox(
             f"Meaning of {escape(value)}",
@@ -416,7 +416,7 @@ def _statuses(draft: Draft) -> None:
             meanings[value] = chosen
     if len(rows) > MAX_STATUSES:
         st.caption(
-            f"{counted(len(rows) - MAX_STATUSES, 'more value')} not shown. A column with this many "
+            f"{format_count(len(rows) - MAX_STATUSES, 'more value')} not shown. A column with this many "
             "is probably not the status."
         )
     if source == "status":

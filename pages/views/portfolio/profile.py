@@ -19,7 +19,7 @@ from gbst_core.analysis.profiling.vintages import ANNUAL_NAMES, FEW_LOANS
 from gbst_core.errors import InputError
 from gbst_core.portfolio import Portfolio
 from gbst_core.portfolio.segments import MAX_LEVELS
-from gbst_core.utils.formatting import counted
+from gbst_core.utils.formatting import format_count
 from gbst_core.workspace import StoredPortfolio, Upload
 from pages.shell import layout
 from pages.widgets import display
@@ -31,11 +31,11 @@ _SEGMENTS = (
     f"A column with more than {MAX_LEVELS} values is cut into fifths if it holds numbers, and "
     f"otherwise into its {MAX_LEVELS} commonest values and the rest."
 )
-_USUAL_VINTAGES = 4  # the fewest worth comparing
+_DEFAULT_VINTAGES = 4  # the fewest worth comparing
 _CLEAR_BANDS = 7  # segments, beyond which bands hide the curves
 
 MOSTLY_BLANK = 0.5
-_MOST_ROWS_SHOWN, _MOST_NAMED = 20, 6
+_MAX_ROWS_SHOWN, _MAX_NAMED = 20, 6
 
 AGE, CALENDAR = "month on book", "calendar month"
 ANNUAL, MONTHLY = "Annualised (CDR, CPR)", "Monthly"
@@ -57,12 +57,14 @@ MAPPING = "Mapping"
 
 def undated_note(book: Portfolio) -> list[str]:
     undated = 0 if book.origination is None else int(book.origination.isna().sum())
-    return [f"Left out: {counted(undated, 'loan')} with no origination date."] if undated else []
+    return (
+        [f"Left out: {format_count(undated, 'loan')} with no origination date."] if undated else []
+    )
 
 
 def show_vintages(stored: StoredPortfolio) -> None:
     periods = _periods(stored.id, stored)
-    usual = next((name for name, n in periods.items() if n >= _USUAL_VINTAGES), "year")
+    usual = next((name for name, n in periods.items() if n >= _DEFAULT_VINTAGES), "year")
     period = st.segmented_control(
         "One vintage for each",
         list(periods),
@@ -133,7 +135,7 @@ def _hidden(table: pd.DataFrame, noun: str) -> list[str]:
     if not hidden or table["month"].max() == 1:
         return []
     return [
-        f"Hidden at first: {counted(hidden, noun)} of under {vintages.FEW_LOANS} loans. "
+        f"Hidden at first: {format_count(hidden, noun)} of under {vintages.FEW_LOANS} loans. "
         "Click a grey name above a chart to show its curve."
     ]
 
@@ -201,10 +203,10 @@ def show_quality(stored: StoredPortfolio) -> None:
     if "gini" in table:
         table = table.sort_values("gini", ascending=False, kind="stable")
     suspects = list(table.dropna(subset="sentinels")["column"])
-    named = f"({', '.join(suspects)})" if 0 < len(suspects) <= _MOST_NAMED else ""
+    named = f"({', '.join(suspects)})" if 0 < len(suspects) <= _MAX_NAMED else ""
     with st.container(border=True):
         st.markdown(
-            f"**{counted(len(table), 'feature')}**: {(table['missing'] > 0).sum()} with blanks, "
+            f"**{format_count(len(table), 'feature')}**: {(table['missing'] > 0).sum()} with blanks, "
             f"{(table['missing'] > MOSTLY_BLANK).sum()} mostly blank, "
             f"{len(suspects)} with a suspected sentinel {escape(named)}"
         )
@@ -213,7 +215,7 @@ def show_quality(stored: StoredPortfolio) -> None:
             table,
             column_config=columns,
             column_order=[name for name in columns if name in table],
-            height=35 * min(len(table), _MOST_ROWS_SHOWN) + 38,
+            height=35 * min(len(table), _MAX_ROWS_SHOWN) + 38,
         )
         display.notes(
             [

@@ -17,9 +17,9 @@ from gbst_core.outcomes import DEFAULT, PREPAYMENT, as_outcomes
 from gbst_core.portfolio import Mapping, Portfolio
 from gbst_core.portfolio.mapping import describe_filters
 from gbst_core.samples import list_samples
-from gbst_core.utils.formatting import counted, listed
+from gbst_core.utils.formatting import format_count, format_list
 from gbst_core.workspace import StoredPortfolio, Upload
-from gbst_core.workspace.portfolios import Offer, close_offer
+from gbst_core.workspace.portfolios import MappingSuggestion, dismiss_suggestion
 from pages.shell import layout, navigation, sign_in, state
 from pages.views.portfolio.draft import (
     LABELS,
@@ -61,7 +61,7 @@ def show_loans(book: Portfolio) -> None:
             display.table(problems.head(SHOWN), height=min(35 * len(problems) + 38, 250))
             display.offer(problems, "problem_rows.csv", "Download all as CSV")
     with st.container(border=True):
-        st.markdown(f"**The first {counted(min(len(book), SHOWN), 'loan')}, as read**")
+        st.markdown(f"**The first {format_count(min(len(book), SHOWN), 'loan')}, as read**")
         display.table(_first_loans(book), "first-loans.csv")
         st.caption("Check a loan that you know. Months on book are counted from 1.")
 
@@ -136,7 +136,7 @@ def show_summary(upload: Upload, stored: StoredPortfolio, pending: bool) -> None
             _next_steps(stored)
     show_suggestion(upload, book.columns, book.mapping)
     if book.mapping.filters:
-        whole = counted(int(book.reading["loans_before_filters"]), "loan")
+        whole = format_count(int(book.reading["loans_before_filters"]), "loan")
         st.info(
             f"**Filtered: {count(len(book))} of {whole}**, where "
             f"{escape(describe_filters(book.mapping.filters))}.",
@@ -197,11 +197,11 @@ def _heading(upload: Upload, caption: str) -> st.delta_generator.DeltaGenerator:
 
 
 def _describe(book: Portfolio) -> str:
-    parts = [counted(len(book), "loan")]
+    parts = [format_count(len(book), "loan")]
     if book.origination is not None and book.origination.notna().any():
         parts.append(f"issued {book.origination.min():%b %Y} to {book.origination.max():%b %Y}")
     parts.append(
-        f"{book.features.shape[1]:,} of {counted(len(book.columns), 'column')} are features"
+        f"{book.features.shape[1]:,} of {format_count(len(book.columns), 'column')} are features"
     )
     return " · ".join(parts)
 
@@ -223,29 +223,29 @@ def show_suggestion(upload: Upload, columns: list[str], current: Mapping | None)
                 f":material/history: **Use the mapping of {name}?** That file has {alike} columns.",
                 width="stretch",
             )
-            st.button("No, thanks", on_click=close_offer, args=(upload,))
+            st.button("No, thanks", on_click=dismiss_suggestion, args=(upload,))
             taken = st.button("Use that mapping", type="primary")
         display.notes(_details(offer, changes))
         if taken:
             with layout.plain_errors():
                 read(upload, offer.mapping)
-                close_offer(upload)
+                dismiss_suggestion(upload)
                 discard_changes()
                 st.rerun()
 
 
-def _details(offer: Offer, changes: list[str]) -> list[str]:
+def _details(offer: MappingSuggestion, changes: list[str]) -> list[str]:
     details = []
     if changes:
         details.append(
-            f"It differs in: {listed([_WORDS[name] for name in changes], most=_LISTED)}."
+            f"It differs in: {format_list([_WORDS[name] for name in changes], most=_LISTED)}."
         )
     if offer.mapping.filters:
         details.append(f"It keeps only loans where {describe_filters(offer.mapping.filters)}.")
     if as_of := offer.source.mapping.as_of:
         details.append(f"Its as-of date, {as_of}, is not carried over.")
     if offer.added:
-        details.append(f"New in this file: {listed(offer.added, most=_LISTED)}.")
+        details.append(f"New in this file: {format_list(offer.added, most=_LISTED)}.")
     if offer.missing:
-        details.append(f"Not in this file: {listed(offer.missing, most=_LISTED)}.")
+        details.append(f"Not in this file: {format_list(offer.missing, most=_LISTED)}.")
     return details

@@ -20,7 +20,7 @@ from gbst_core.comparison.plan import Plan
 from gbst_core.errors import InputError
 from gbst_core.models.params import constraint_notes
 from gbst_core.models.registry import MODELS, make_model, missing_extra
-from gbst_core.utils.formatting import counted
+from gbst_core.utils.formatting import format_count
 from gbst_core.workspace import StoredPortfolio
 from pages.shell import layout
 from pages.widgets import display
@@ -378,7 +378,7 @@ def _suggestions(evidence: pd.DataFrame, horizon: int, key: str) -> None:
         "allowing for running and prepaid loans. Only a clear trend that never clearly turns back "
         "is suggested. Each feature is judged alone: keep those that make business sense."
     )
-    label = f"Add {counted(len(suggested), 'suggestion')}"
+    label = f"Add {format_count(len(suggested), 'suggestion')}"
     if st.button(label, type="primary", on_click=accept, disabled=suggested.empty):
         st.rerun()
 

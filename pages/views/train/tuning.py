@@ -14,7 +14,7 @@ from gbst_core.analysis.tuning.spaces import SPACES
 from gbst_core.comparison.plan import Plan, to_json
 from gbst_core.models.params import constraint_notes
 from gbst_core.models.registry import MODELS
-from gbst_core.utils.formatting import counted
+from gbst_core.utils.formatting import format_count
 from gbst_core.workspace import Job, JobStatus, StoredPortfolio
 from pages.shell import state
 from pages.views.train import plan
@@ -144,7 +144,7 @@ def _search_results(job: Job, status: JobStatus) -> None:
         row_height=66,  # text wraps only in rows taller than 4 rem
     )
     st.caption(
-        f"Mean and standard deviation (SD) over {counted(job.settings['folds'], 'fold')}, highest "
+        f"Mean and standard deviation (SD) over {format_count(job.settings['folds'], 'fold')}, highest "
         "C-index first. The winner's score flatters it: train it to see the held-out figure."
     )
     if status.active:

@@ -23,9 +23,9 @@ from gbst_core.analysis.what_if.borrower import (
     explain_change,
 )
 from gbst_core.analysis.what_if.columns import BLANK, TextColumn, Value, in_words
-from gbst_core.analysis.what_if.counterfactual import MOST_COLUMNS, Route, smallest_change
+from gbst_core.analysis.what_if.counterfactual import MAX_COLUMNS, Route, smallest_change
 from gbst_core.portfolio.columns.sensitive import find_sensitive
-from gbst_core.utils.formatting import counted
+from gbst_core.utils.formatting import format_count
 from gbst_core.workspace import Run, StoredPortfolio
 from pages.shell import layout
 from pages.widgets import display
@@ -51,7 +51,7 @@ def show(stored: StoredPortfolio, run: Run) -> None:
         "More columns to change",
         names[FIRST_CONTROLS:],
         help="The most important come first: those that move PD most when swapped among a sample "
-        f"of {counted(min(RANKING_LOANS, len(lab.train)), 'training loan')}.",
+        f"of {format_count(min(RANKING_LOANS, len(lab.train)), 'training loan')}.",
     )
     if month > 1:
         month = when.slider("Month of the figures", 1, month, month)
@@ -243,7 +243,7 @@ def show_target(
             "Columns that may change",
             names,
             [name for name in names if name not in sensitive][:2],
-            max_selections=MOST_COLUMNS,
+            max_selections=MAX_COLUMNS,
         )
         usual = min(max(round(75 * own_pd, 2), 0.01), 99.99)
         target = right.number_input("Target PD (%)", 0.001, 99.999, usual, 0.5, "%g") / 100

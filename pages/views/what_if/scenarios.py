@@ -21,7 +21,7 @@ from gbst_core.analysis.scenarios.impact import (
 from gbst_core.analysis.scenarios.projection import scenario_hazards
 from gbst_core.errors import InputError
 from gbst_core.outcomes import CAUSES
-from gbst_core.utils.formatting import counted
+from gbst_core.utils.formatting import format_count
 from gbst_core.workspace import Run, StoredPortfolio
 from pages.shell import layout, state
 from pages.views.what_if import scenario_form
@@ -50,7 +50,7 @@ def show(stored: StoredPortfolio, run: Run) -> None:
     limit: int | None = interactive_limit(run.load_model(name))
     loans = len(stored.load())
     if limit and (
-        loans <= limit or st.toggle(f"Use all {counted(loans, 'loan')}, which is slower")
+        loans <= limit or st.toggle(f"Use all {format_count(loans, 'loan')}, which is slower")
     ):
         limit = None
     baseline = _baseline(run.id, name, limit, stored, run)
@@ -166,7 +166,7 @@ def _headline(baseline: Baseline, outcome: Outcome, exposure: str | None) -> lis
         notes.append(f"The scenario changes '{exposure}', and the weights change with it.")
     if unweighted := int((baseline.exposure(outcome, exposure) == 0).sum()):
         notes.append(
-            f"'{exposure}' is blank, zero or negative for {counted(unweighted, 'loan')}, "
+            f"'{exposure}' is blank, zero or negative for {format_count(unweighted, 'loan')}, "
             "which the exposure-weighted PD leaves out."
         )
     return notes
@@ -187,7 +187,7 @@ def _bands(baseline: Baseline, outcome: Outcome) -> None:
     display.chart(
         charts.migration_chart(counts),
         "Migration between risk bands",
-        f"Of {counted(len(baseline), 'loan')}, {riskier:,} move to a riskier band (right of the "
+        f"Of {format_count(len(baseline), 'loan')}, {riskier:,} move to a riskier band (right of the "
         f"diagonal) and {safer:,} to a safer one. The bands are fifths of the baseline's PD, "
         "fewer where loans tie, and stay fixed.",
         "scenario-migration",

@@ -147,7 +147,7 @@ def test_the_column_that_matters_has_a_cost_and_another_has_none(book):
 
 
 def test_every_learner_learns_with_both_ways_of_balancing_and_states_its_sample(book, monkeypatch):
-    monkeypatch.setitem(training.MOST_TRAINING_LOANS, "knn", 300)
+    monkeypatch.setitem(training.MAX_TRAINING_LOANS, "knn", 300)
     grid = run_grid(book, GridPlan(12, splits=("random",)))
     assert len(grid.results) == 10 and (grid.table()["auc"] > 0.6).all()
     assert "k-nearest neighbours is trained on a random sample of 300" in grid.all_notes()[-1]

@@ -89,7 +89,7 @@ def test_shares_are_the_mean_over_every_order(lab, monkeypatch):
     for figure in (charts.curves_chart(change), charts.shares_chart(change, 18)):
         assert go.Figure(figure.to_dict()).data  # the checks that the page skips
 
-    monkeypatch.setattr(borrower, "MOST_EXACT", 2)
+    monkeypatch.setattr(borrower, "MAX_EXACT", 2)
     sampled = explain_change(lab, lab.borrower_at(row), changes)
     assert not sampled.exact
     np.testing.assert_allclose(sampled.shares.sum(axis=0), change.after - change.before, atol=1e-12)

@@ -16,10 +16,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gbst_core.analysis.fairness.ablation.results import StepResult
-from gbst_core.analysis.fairness.disparity import FOUR_FIFTHS, MOST_NAMED, is_small
+from gbst_core.analysis.fairness.disparity import FOUR_FIFTHS, MAX_NAMED, is_small
 from gbst_core.metrics.estimate import holm
 from gbst_core.metrics.inputs import Z_95
-from gbst_core.utils.formatting import listed
+from gbst_core.utils.formatting import format_list
 
 NONE, SURVIVES, GONE, UNCLEAR = "none", "survives", "gone", "unclear"
 APPEARS, PRESENT, SMALL_GROUP = "appears", "present", "small_group"
@@ -80,7 +80,7 @@ def _cost(results: Sequence[StepResult]) -> str:
     corrected = holm([float("nan") if p is None else p for p in p_values])
     widest, others, text = _widest(steps), [], ""
     for result, p_value in zip(steps, corrected, strict=True):
-        figure, names = result.accuracy["c_index"], listed(result.step.attributes)
+        figure, names = result.accuracy["c_index"], format_list(result.step.attributes)
         change, low, high = figure["change"], figure["change_low"], figure["change_high"]
         if result is not widest:
             if p_value < LEVEL:
@@ -117,11 +117,11 @@ def _reading(results: Sequence[StepResult], kind: str, approval_rate: float) -> 
         small[:] = False
     large = [list(compress(groups, ~small)) for groups in (full, after)]
     first = f"Approving {100 * approval_rate:.4g}% of loans, the full model"
-    without = f"Without {listed(last.step.attributes)}" if dropping else None
+    without = f"Without {format_list(last.step.attributes)}" if dropping else None
     verdict, text = _judge(large[0], large[1], z, first, without)
     if verdict in (NONE, GONE) and small.any():
         names = [group["group"] for group in compress(full, small)]
-        text += f" Too small for the tables: {listed(names, most=MOST_NAMED)}."
+        text += f" Too small for the tables: {format_list(names, most=MAX_NAMED)}."
         gap = clearest(after, z)
         if gap.shown:
             verdict, model = SMALL_GROUP, f"{without}, the model" if without else first

@@ -14,12 +14,13 @@ import pandas as pd
 
 from gbst_core.analysis.fairness.disparity import MEASURES, RESAMPLES, disparity, disparity_change
 from gbst_core.analysis.what_if.cut_off import Ranking
-from gbst_core.comparison.results import Figure, ModelResult, Scores, to_records
+from gbst_core.comparison.results import Figure, ModelResult, Scores
 from gbst_core.comparison.significance import paired_change
 from gbst_core.errors import InputError
 from gbst_core.metrics.inputs import as_loans
 from gbst_core.outcomes import Outcomes
-from gbst_core.utils.formatting import listed
+from gbst_core.utils.formatting import format_list
+from gbst_core.utils.records import to_rows
 
 ACCURACY = {"c_index": "C-index", "auc": "AUC", "ks": "KS", "integrated_brier": "Integrated Brier"}
 DISPARITY = MEASURES
@@ -45,7 +46,7 @@ class Step:
 
     @property
     def label(self) -> str:
-        return f"Without {listed(self.attributes)}" if self.attributes else "Nothing dropped"
+        return f"Without {format_list(self.attributes)}" if self.attributes else "Nothing dropped"
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -168,7 +169,7 @@ def measure_step(
     return StepResult(
         step,
         _accuracy(scores, outcomes, full, curves, seed),
-        to_records(scores.by_month[["auc", "ks", "brier"]].reset_index()),
+        to_rows(scores.by_month[["auc", "ks", "brier"]].reset_index()),
         disparities,
         {kind: _approvals(named, now, before) for kind, named in groups.items()},
         notes,
@@ -190,7 +191,7 @@ def _accuracy(
 def _approvals(groups: pd.Categorical, now: np.ndarray, before: np.ndarray) -> list[dict[str, Any]]:
     flags = {"loans": True, "approved": now, "gained": now & ~before, "lost": before & ~now}
     counts = pd.DataFrame({"group": groups, **flags}).groupby("group", observed=True).sum()
-    return to_records(counts.reset_index().astype({"group": str}))
+    return to_rows(counts.reset_index().astype({"group": str}))
 
 
 def _figure(value: Figure, change: Figure) -> dict[str, float | None]:
@@ -243,10 +244,12 @@ def make_steps(
     steps, notes = [Step()], []
     if missing := [kind for kind in asked if not held.get(kind)]:
         them = "them" if len(missing) > 1 else "it"
-        notes.append(f"No sensitive column holds {listed(missing, 'or')}, so no step drops {them}.")
+        notes.append(
+            f"No sensitive column holds {format_list(missing, 'or')}, so no step drops {them}."
+        )
     if unseen := [kind for kind in asked if held.get(kind) and not seen[kind]]:
         notes.append(
-            f"The features already leave out {listed(unseen)}, so there is nothing to drop. "
+            f"The features already leave out {format_list(unseen)}, so there is nothing to drop. "
             "The disparity is measured all the same."
         )
     for each in sets:
@@ -255,7 +258,9 @@ def make_steps(
         if any(set(step.dropped) == set(earlier.dropped) for earlier in steps):
             continue
         if len(step.dropped) == len(features):
-            notes.append(f"No feature is left without {listed(kinds)}, so that step is left out.")
+            notes.append(
+                f"No feature is left without {format_list(kinds)}, so that step is left out."
+            )
         else:
             steps.append(step)
     return steps, list(dict.fromkeys(notes))

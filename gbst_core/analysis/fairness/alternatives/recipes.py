@@ -11,7 +11,7 @@ import pandas as pd
 
 from gbst_core.metrics.inputs import life_table, ratio
 from gbst_core.outcomes import Outcomes, as_outcomes
-from gbst_core.utils.formatting import listed
+from gbst_core.utils.formatting import format_list
 from gbst_core.utils.progress import ProgressCallback, ignore_progress
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 SHALLOW = 2
 _DROP_COUNTS = (1, 2, 4, 8)
-_FEWEST_REWEIGHTED, _WEIGHT_LIMIT = 50, 5.0
+_MIN_REWEIGHTED, _WEIGHT_LIMIT = 50, 5.0
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Recipe:
         if len(self.dropped) > 2:
             parts.append(f"without {self.dropped[0]} and {len(self.dropped) - 1} more")
         elif self.dropped:
-            parts.append(f"without {listed(self.dropped)}")
+            parts.append(f"without {format_list(self.dropped)}")
         if self.reweighting:
             parts.append("reweighted" if self.reweighting == 1 else "half reweighted")
         if "max_depth" in self.settings:
@@ -113,7 +113,7 @@ def group_weights(
     weights, overall = np.ones(len(outcomes)), _incidence(outcomes, horizon)[0][-1]
     for code in range(len(groups.categories)):
         loans = outcomes[rows := groups.codes == code]
-        if len(loans) < _FEWEST_REWEIGHTED or not life_table(loans, horizon).observed[-1]:
+        if len(loans) < _MIN_REWEIGHTED or not life_table(loans, horizon).observed[-1]:
             continue
         incidence, on_book = _incidence(loans, horizon)
         if not 0 < (rate := incidence[-1]) < 1:

@@ -11,14 +11,14 @@ import pandas as pd
 from gbst_core.analysis.fairness.alternatives.recipes import Recipe
 from gbst_core.analysis.fairness.disparity import FOUR_FIFTHS, MEASURES
 from gbst_core.errors import InputError
-from gbst_core.utils.formatting import listed
+from gbst_core.utils.formatting import format_list
 
 NOT_LEGAL_ADVICE = (
     "These are measurements, not a legal opinion. Whether a disparity is justified, and whether "
     "an attribute may be used to weight the training loans, depends on the law that applies."
 )
 CONFIRMED, NOT_CONFIRMED, TOO_COSTLY = "Confirmed", "Not confirmed", "Costs too much"
-MOST_CONFIRMED = 4
+MAX_CONFIRMED = 4
 _NAMES = MEASURES | {
     "ratio": MEASURES["adverse_impact_ratio"],
     "c_index": "C-index",
@@ -120,7 +120,7 @@ class Alternatives:
         search's choice. The held-out loans have no say in this."""
         points = self.points
         fairer = [at for at in self.frontier if points[at][0] > points[0][0]]
-        return [at for at in fairer if points[at][1] >= self.least_c_index][:MOST_CONFIRMED]
+        return [at for at in fairer if points[at][1] >= self.least_c_index][:MAX_CONFIRMED]
 
     @property
     def tested(self) -> list[int]:
@@ -185,7 +185,7 @@ class Alternatives:
     def model_notes(self, found: Confirmation, base: str) -> list[str]:
         """What must go with the model once it is adopted. `base` is the original's label."""
         recipe, attribute = self.trials[found.trial].recipe or Recipe(), self.question.attribute
-        also = f", nor {listed(recipe.dropped, 'or')}" if recipe.dropped else ""
+        also = f", nor {format_list(recipe.dropped, 'or')}" if recipe.dropped else ""
         notes = [f"An alternative to {base} that uses no sensitive column{also}."]
         if recipe.reweighting:
             notes.append(

@@ -27,7 +27,7 @@ from gbst_core.analysis.fairness.proxies import find_proxies, groups_by
 from gbst_core.analysis.tuning.monotone import suggest_directions
 from gbst_core.comparison.significance import paired_change
 from gbst_core.errors import InputError
-from gbst_core.utils.formatting import listed
+from gbst_core.utils.formatting import format_list
 from gbst_core.utils.progress import Progress, ProgressCallback, ignore_progress, part_of
 
 if TYPE_CHECKING:
@@ -174,7 +174,7 @@ def _prepare(
     notes = [
         f"Each alternative learns from {len(fit):,} training loans and is measured on the other "
         f"{len(training.validation):,}, with {question.approval_rate:.0%} of them approved.",
-        f"None uses {listed(training.protected, 'or')}."
+        f"None uses {format_list(training.protected, 'or')}."
         if training.protected
         else "The features hold no sensitive column.",
         *found.notes,

@@ -26,7 +26,7 @@ from gbst_core.comparison.split import (
 from gbst_core.errors import InputError
 from gbst_core.metrics.inputs import Censoring
 from gbst_core.outcomes import Outcomes, as_outcomes
-from gbst_core.utils.formatting import counted
+from gbst_core.utils.formatting import format_count
 
 if TYPE_CHECKING:
     from gbst_core.portfolio import Portfolio
@@ -42,11 +42,11 @@ BALANCERS = {"bagging": "Balanced bagging", "smote": "SMOTE"}
 SPLITS = {"random": "Random", "time": "Time window"}
 MAX_WINDOWS = 12
 
-_FEWEST_KEPT = 1 / 3
+_MIN_KEPT = 1 / 3
 
 TEST_SHARE = 1 / 3
-MOST_TEST_LOANS = 20_000
-FEWEST_OF_A_CLASS = 6  # two for each tuning fold
+MAX_TEST_LOANS = 20_000
+MIN_OF_A_CLASS = 6  # two for each tuning fold
 
 
 class Cell(NamedTuple):
@@ -155,23 +155,23 @@ def make_target(book: Portfolio, horizon: int) -> Target:
         "undated": undated,
     }
     counts = {"loans": len(outcomes)} | {name: int(rows.sum()) for name, rows in groups.items()}
-    within = f" within {counted(horizon, 'month')}" if outcomes.duration.max() > 1 else ""
+    within = f" within {format_count(horizon, 'month')}" if outcomes.duration.max() > 1 else ""
     notes = [
-        f"The target is default{within}: {counted(counts['defaults'], 'loan')} defaulted and "
+        f"The target is default{within}: {format_count(counts['defaults'], 'loan')} defaulted and "
         f"{counts['good']:,} are known not to have."
     ]
     if young.any():
         notes.append(
-            f"Left out: {counted(counts['too_young'], 'loan')} issued too late to have reached "
+            f"Left out: {format_count(counts['too_young'], 'loan')} issued too late to have reached "
             f"month {horizon}, with the {(young & defaulted).sum():,} of them that have already "
             "defaulted. Keeping those alone would inflate the default rate."
         )
     if undated.any():
-        notes.append(f"Left out: {counted(counts['undated'], 'loan')} with no issue date.")
+        notes.append(f"Left out: {format_count(counts['undated'], 'loan')} with no issue date.")
     if counts["censored"]:
         notes.append(
             f"Last seen running before month {horizon}, and not taken as good: "
-            f"{counted(counts['censored'], 'loan')}. The loans with a known outcome are weighted "
+            f"{format_count(counts['censored'], 'loan')}. The loans with a known outcome are weighted "
             "for censoring to stand in for them, which assumes that being lost from view says "
             "nothing about a loan."
         )
@@ -185,7 +185,7 @@ def suggest_grid_horizon(book: Portfolio, longest: int) -> int:
         return longest
     ages = _ages(book, as_outcomes(book.outcomes), issued)
     options = [longest, *(months for months in (24, 18, 12, 9, 6, 3) if months < longest)]
-    return next((m for m in options if np.mean(ages >= m) >= _FEWEST_KEPT), options[-1])
+    return next((m for m in options if np.mean(ages >= m) >= _MIN_KEPT), options[-1])
 
 
 def _issued(book: Portfolio) -> np.ndarray | None:
@@ -221,21 +221,21 @@ def make_grid_split(target: Target, kind: str, windows: int, seed: int) -> GridS
     """The split, or `InputError` with the reason why these loans do not allow it."""
     random = np.random.default_rng(seed)
     split = _at_random(target, random) if kind == "random" else _by_time(target, windows)
-    if (held_out := len(split.test)) > MOST_TEST_LOANS:
-        sample = random.choice(split.test, MOST_TEST_LOANS, replace=False)
+    if (held_out := len(split.test)) > MAX_TEST_LOANS:
+        sample = random.choice(split.test, MAX_TEST_LOANS, replace=False)
         pairs = [(train, test[np.isin(test, sample)]) for train, test in split.windows]
-        note = f"Scored on a random {MOST_TEST_LOANS:,} of those {held_out:,} held-out loans."
+        note = f"Scored on a random {MAX_TEST_LOANS:,} of those {held_out:,} held-out loans."
         split = GridSplit([pair for pair in pairs if len(pair[1])], [*split.notes, note])
     for side, rows, fewest in (
-        ("training", split.windows[0][0], FEWEST_OF_A_CLASS),
+        ("training", split.windows[0][0], MIN_OF_A_CLASS),
         ("held-out", split.test, 2),
     ):
         defaults = int(target.defaulted[rows].sum())
         good = int((~target.unknown[rows]).sum()) - defaults
         if min(defaults, good) < fewest:
             raise InputError(
-                f"Its {side} loans have {counted(defaults, 'default')} and "
-                f"{counted(good, 'good loan')}, and {fewest} of each are needed. Choose another "
+                f"Its {side} loans have {format_count(defaults, 'default')} and "
+                f"{format_count(good, 'good loan')}, and {fewest} of each are needed. Choose another "
                 "horizon or use more loans."
             )
         target.weights(rows)  # refuses loans of which none was followed to the horizon
@@ -250,7 +250,7 @@ def _at_random(target: Target, random: np.random.Generator) -> GridSplit:
     test = np.sort(np.concatenate([rows[: round(TEST_SHARE * len(rows))] for rows in shuffled]))
     train = np.setdiff1d(target.rows, test)
     note = (
-        f"Random split: trained on {counted(len(train), 'loan')}, tested on {len(test):,} others "
+        f"Random split: trained on {format_count(len(train), 'loan')}, tested on {len(test):,} others "
         "with the same mix of outcomes."
     )
     return GridSplit([(train, test)], [note])
@@ -274,7 +274,7 @@ def _by_time(target: Target, windows: int) -> GridSplit:
         f"{len(test):,} issued {period(span)}" for span, (_, test) in zip(spans, pairs, strict=True)
     )
     note = (
-        f"Time-window split: tested on {counted(len(pairs), 'window')} of loans ({tested}), each "
+        f"Time-window split: tested on {format_count(len(pairs), 'window')} of loans ({tested}), each "
         f"with a model trained on all loans issued before it ({len(pairs[0][0]):,} for the "
         "first). Training knows those loans' whole outcomes, so this is not a backtest."
     )

@@ -12,7 +12,7 @@ import pandas as pd
 from gbst_core.analysis.fairness.grid.design import BALANCERS, LEARNERS, SPLITS, Cell, GridPlan
 from gbst_core.comparison.plan import FORMAT_VERSION
 from gbst_core.metrics.estimate import holm
-from gbst_core.utils.formatting import counted
+from gbst_core.utils.formatting import format_count
 
 SETUP = ["split", "balancer", "learner"]
 _LOW_RECALL = 0.2
@@ -103,7 +103,7 @@ class Grid:
         if len(table) < total:
             lines.append(f"So far {len(table)} of {total} configurations have run.")
         if failed := len(table) - len(scored):
-            lines.append(f"{counted(failed, 'configuration')} failed; the table says why.")
+            lines.append(f"{format_count(failed, 'configuration')} failed; the table says why.")
         full = scored[scored["step"] == self.plan.steps[0].label]
         for split, rows in full.groupby("split", sort=False):
             best = rows.loc[rows["auc"].idxmax()]
@@ -152,7 +152,7 @@ def _cost(rows: pd.DataFrame) -> str:
         size += f" on average over {len(rows)} setups ({change.min():+.3f} to {change.max():+.3f})"
     if not len(clear):
         return f"{size}. No change is larger than chance allows."
-    found = [counted(n, word) for n, word in ((falls, "fall"), (rises, "rise")) if n]
+    found = [format_count(n, word) for n, word in ((falls, "fall"), (rises, "rise")) if n]
     return f"{size}. Larger than chance allows: {' and '.join(found)}."
 
 
@@ -163,11 +163,11 @@ def _balancing(scored: pd.DataFrame) -> list[str]:
         gap = pairs[BALANCERS["bagging"]] - pairs[BALANCERS["smote"]]
         lines.append(
             f"Balanced bagging has a higher AUC than SMOTE in {(gap > 0).sum()} of "
-            f"{counted(len(gap), 'pair')}; the mean difference is {gap.mean():+.3f}."
+            f"{format_count(len(gap), 'pair')}; the mean difference is {gap.mean():+.3f}."
         )
     if timid := int((scored["recall"] < _LOW_RECALL).sum()):
         lines.append(
-            f"In {counted(timid, 'configuration')}, a score above 0.5 catches under "
+            f"In {format_count(timid, 'configuration')}, a score above 0.5 catches under "
             f"{_LOW_RECALL:.0%} of the defaults. Compare those by AUC, which needs no threshold."
         )
     return lines

@@ -37,7 +37,7 @@ if TYPE_CHECKING:
     from gbst_core.portfolio import Portfolio
 
 BAGS, FOLDS, SMOTE_NEIGHBOURS = 10, 3, 5
-MOST_TRAINING_LOANS = {
+MAX_TRAINING_LOANS = {
     "logistic": 50_000,
     "knn": 10_000,
     "tree": 50_000,
@@ -266,7 +266,7 @@ def _score(
     features: pd.DataFrame, target: Target, split: GridSplit, plan: GridPlan, cell: Cell
 ) -> tuple[CellResult, Estimate]:
     features = features.drop(columns=list(plan.steps[cell.step].dropped))
-    most, sample, scores, settings = MOST_TRAINING_LOANS[cell.learner], None, [], []
+    most, sample, scores, settings = MAX_TRAINING_LOANS[cell.learner], None, [], []
     for train, test in split.windows:
         weights = target.weights(train)
         known = np.flatnonzero(weights)
