@@ -1,5 +1,6 @@
 """The simulated portfolios that come with the product."""
 
+import filecmp
 import json
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,3 +26,8 @@ def list_samples() -> list[Sample]:
         Sample(folder / entry["file"], entry["title"], entry["description"], entry["has_outcomes"])
         for entry in index["samples"]
     ]
+
+
+def is_sample(path: Path) -> bool:
+    """Tell whether a file has the bytes of one of the samples, whatever it is called."""
+    return any(filecmp.cmp(path, sample.path, shallow=False) for sample in list_samples())

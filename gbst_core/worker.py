@@ -8,38 +8,27 @@ import traceback
 from contextlib import suppress
 from pathlib import Path
 
-from gbst_core.analysis.expected_loss import jobs as expected_loss_jobs
-from gbst_core.analysis.explain import jobs as explain_jobs
-from gbst_core.analysis.fairness import jobs as fairness_jobs
-from gbst_core.analysis.protocols import jobs as protocols_jobs
-from gbst_core.analysis.scoring import jobs as scoring_jobs
-from gbst_core.analysis.tuning import jobs as tuning_jobs
+from gbst_core.analysis.registry import ANALYSES, module_of
 from gbst_core.errors import InputError
 from gbst_core.report import standard_analysis
-from gbst_core.workspace import files, runs
+from gbst_core.workspace import files
 from gbst_core.workspace.jobs import supervisor
 from gbst_core.workspace.jobs.foreground import Work
 from gbst_core.workspace.jobs.job import FULL_DISK, Job, reporting
+from gbst_core.workspace.jobs.kind import JobKind
 from gbst_core.workspace.project import portfolio_of
+
+_MODULES = [standard_analysis, *(module_of(name, "jobs") for name in ANALYSES)]
 
 # A job names its kind and never its code, so a workspace from elsewhere can run nothing new.
 KINDS: dict[str, Work] = {
-    runs.KIND: standard_analysis.train_and_explain,
-    protocols_jobs.KIND: protocols_jobs.evaluate,
-    tuning_jobs.SEARCH: tuning_jobs.search,
-    tuning_jobs.CONVERGENCE: tuning_jobs.converge,
-    explain_jobs.IMPORTANCE: explain_jobs.shuffle_columns,
-    explain_jobs.SAMPLE: explain_jobs.explain_sample,
-    explain_jobs.GAP: explain_jobs.explain_segments,
-    fairness_jobs.PROXIES: fairness_jobs.find,
-    fairness_jobs.GAP: fairness_jobs.explain,
-    fairness_jobs.ALTERNATIVES: fairness_jobs.search,
-    fairness_jobs.ABLATION: fairness_jobs.ablate,
-    scoring_jobs.KIND: scoring_jobs.score,
-    fairness_jobs.GRID: fairness_jobs._run_grid,
-    standard_analysis.KIND: standard_analysis.work,
-    expected_loss_jobs.KIND: expected_loss_jobs.work,
+    kind.name: kind
+    for module in _MODULES
+    for kind in vars(module).values()
+    if isinstance(kind, JobKind)
 }
+for _module in _MODULES:  # TRANSITION
+    KINDS |= getattr(_module, "WORK", {})
 
 
 def main(folder: str) -> None:

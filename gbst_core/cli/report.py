@@ -6,6 +6,7 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,7 +14,19 @@ from gbst_core.cli import options, terminal
 from gbst_core.errors import InputError
 
 if TYPE_CHECKING:
+    from gbst_core.analysis.scenarios.definition import Scenario
     from gbst_core.render.blocks import Options
+    from gbst_core.workspace import Project, Run
+
+# The flags that a recipe settles, with the value that each has when it is not given.
+_SETTLED: dict[str, object] = {
+    **dict.fromkeys(("mapping", "models", "champion", "prepayment", "horizon", "settings")),
+    **dict.fromkeys(("test_from", "test_share", "lgd", "attributes")),
+    **{name: [] for name in ("exclude", "set", "rising", "falling", "scenario")},
+    "seed": 0,
+    "split": "auto",
+    "backtest": False,
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,9 +63,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from gbst_core.cli.report_run import analysed_run
     from gbst_core.render.pdf import typeset
-    from gbst_core.report import document as report_document
+    from gbst_core.report import checklist
+    from gbst_core.report.document import build_report
+    from gbst_core.report.recipe import Recipe
     from gbst_core.workspace import files, open_project
 
     given = [getattr(arguments, name) for name in ("mapping", "settings", "attributes", "recipe")]
@@ -66,17 +80,18 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.sections is not None:
         chosen = [key.strip() for key in arguments.sections.split(",") if key.strip()]
     comments, look = _comments(arguments.comment), _look(arguments)
-    report_document.check_keys([*(chosen or ()), *comments])
+    checklist.check_section_keys([*(chosen or ()), *comments])
     if chosen is not None and (lost := comments.keys() - {*chosen, "summary"}):
         raise InputError(f"--comment is for '{min(lost)}', which --sections leaves out. Add it.")
 
     with _ending_cleanly(), tempfile.TemporaryDirectory(prefix="gbst-report-") as folder:
-        done = analysed_run(arguments, open_project(folder), chosen)
+        analyse = _follow_recipe if arguments.recipe else _follow_flags
+        done = analyse(arguments, open_project(folder), chosen)
         with terminal.progress_bar("Writing the report"):
-            document, warnings = report_document.document_and_warnings(done, chosen, comments)
+            document, warnings = build_report(done, chosen, comments)
             made = typeset(document, look)
-        lacking = [each for each in report_document.sections(done) if not each.available]
-        recipe = report_document.reproduction(done)
+        lacking = [each for each in checklist.sections(done) if not each.available]
+        recipe = Recipe.of(done).to_json()
     with files.writing(arguments.output) as draft:
         draft.write_bytes(made.pdf)
     if arguments.save_recipe:
@@ -86,6 +101,62 @@ def run(arguments: argparse.Namespace) -> None:
         if chosen is None or each.key in chosen:
             terminal.tell(f"Left out: {each.title}. {each.why_not}")
     terminal.show(f"Wrote {arguments.output}.")
+
+
+def _follow_flags(
+    arguments: argparse.Namespace, project: "Project", sections: list[str] | None
+) -> "Run":
+    from gbst_core.analysis.expected_loss.settings import Settings
+    from gbst_core.report.reproduce import run_plan
+
+    if arguments.adopt:
+        raise InputError("--adopt is for reproducing a report. Give its --recipe too.")
+    plan = options.choose_comparison(arguments)
+    scenarios = [_read_scenario(path) for path in arguments.scenario]
+    if len({scenario.name for scenario in scenarios}) < len(scenarios):
+        raise InputError("Two of the scenarios have the same name. Rename one.")
+    loss = None if arguments.lgd is None else Settings(lgd=arguments.lgd)
+    attributes = options.read_attributes(arguments.attributes) if arguments.attributes else None
+    book = options.read_file(arguments)
+    plan = replace(plan, horizon=options.choose_horizon(arguments, book))
+    portfolio = project.add_portfolio(project.add_upload(arguments.file.name, arguments.file), book)
+    with terminal.progress_bar("Getting ready") as progress:
+        return run_plan(
+            portfolio,
+            plan,
+            progress,
+            sections,
+            champion=arguments.champion,
+            scenarios=scenarios,
+            attributes=attributes,
+            loss=loss,
+        )
+
+
+def _follow_recipe(
+    arguments: argparse.Namespace, project: "Project", sections: list[str] | None
+) -> "Run":
+    from gbst_core.report.recipe import Recipe
+    from gbst_core.report.reproduce import run_recipe
+
+    for name, unset in _SETTLED.items():
+        if getattr(arguments, name) != unset:
+            flag = name.replace("_", "-")
+            raise InputError(f"The recipe already settles --{flag}. Leave one out.")
+    recipe = Recipe.load(arguments.recipe)
+    with terminal.progress_bar("Getting ready") as progress:
+        return run_recipe(
+            project, arguments.file, recipe, arguments.adopt, progress, terminal.warn, sections
+        )
+
+
+def _read_scenario(path: Path) -> "Scenario":
+    from gbst_core.analysis.scenarios.definition import Scenario
+
+    try:
+        return Scenario.from_json(path.read_bytes())
+    except InputError as error:
+        raise InputError(f"'{path}': {error}") from None
 
 
 @contextmanager

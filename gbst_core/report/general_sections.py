@@ -1,9 +1,4 @@
-"""The loans: what the file held, how it was read, and what was left out.
-
-How the champion was built and tested.
-
-The limitations with every warning, and the appendix.
-"""
+"""The report's sections on the data, the method and the limitations, and its appendix."""
 
 import json
 import platform
@@ -17,9 +12,11 @@ from gbst_core.models.registry import MODELS
 from gbst_core.portfolio.mapping import MEANINGS, ROLES, SHAPES, describe_filters
 from gbst_core.render import blocks
 from gbst_core.render.blocks import SectionContent
-from gbst_core.report.recipe import FILE_NAME
+from gbst_core.report.checklist import TITLES
+from gbst_core.report.recipe import FILE_NAME, Recipe
 from gbst_core.utils.formatting import COUNT, format_count, format_list, format_pairs
-from gbst_core.workspace.context import TITLES, ReportContext
+from gbst_core.workspace.context import ReportContext
+from gbst_core.workspace.runs import Run
 
 _PACKAGES = (
     *("numpy", "pandas", "scipy", "numba", "scikit-learn", "xgboost", "xgboost-cpu"),
@@ -27,24 +24,26 @@ _PACKAGES = (
 )
 
 
-def describe(facts: ReportContext) -> str:
-    book, issued = facts.book, ""
+def describe_loans(context: ReportContext) -> str:
+    book, issued = context.book, ""
     if book.origination is not None and book.origination.notna().any():
         issued = f", issued {book.origination.min():%B %Y} to {book.origination.max():%B %Y}"
     kept = f" that meet the filters, where {describe_filters(book.mapping.filters)}" * bool(
         book.mapping.filters
     )
     return (
-        f"{facts.file_name} holds {format_count(len(book), 'loan')}{kept}{issued}, of which "
+        f"{context.portfolio.name} holds {format_count(len(book), 'loan')}{kept}{issued}, of which "
         f"{book.counts['defaults']:,} defaulted."
     )
 
 
-def data_section(facts: ReportContext) -> SectionContent:
-    book, shape = facts.book, str(facts.book.mapping.shape)
+def data_section(context: ReportContext) -> SectionContent:
+    book, shape = context.book, str(context.book.mapping.shape)
     shown = ("loans", "defaults") if shape == "flag" else book.counts
     found = [
-        blocks.paragraph(f"{describe(facts)} Its outcomes are given as: {SHAPES[shape].lower()}."),
+        blocks.paragraph(
+            f"{describe_loans(context)} Its outcomes are given as: {SHAPES[shape].lower()}."
+        ),
         blocks.figures((name.capitalize(), COUNT(book.counts[name])) for name in shown),
     ]
     if shape != "flag":
@@ -86,24 +85,24 @@ def data_section(facts: ReportContext) -> SectionContent:
     return SectionContent(found)
 
 
-def method_section(facts: ReportContext) -> SectionContent:
-    champion, split = facts.champion, facts.split
+def method_section(context: ReportContext) -> SectionContent:
+    champion, split = context.champion, context.split
     others = [
         (result.label, MODELS[result.name].description)
-        for result in facts.results
+        for result in context.results
         if result.name in MODELS and result.name != champion.name
     ]
     found = [
         blocks.heading("The champion"),
-        *map(blocks.paragraph, (_model(facts), _target(facts))),
+        *map(blocks.paragraph, (_model(context), _target(context))),
         *([blocks.bullets(champion.notes)] if champion.notes else []),
         blocks.heading("The test"),
         blocks.paragraph(
             f"{split.description} The held-out loans have "
-            f"{format_count(facts.held_out.events('default', facts.plan.horizon), 'default')} "
-            f"{facts.within}. Every model is scored on those same loans."
+            f"{format_count(context.held_out.events('default', context.plan.horizon), 'default')} "
+            f"{context.within}. Every model is scored on those same loans."
             + " A loan whose outcome is not yet known is censored, never counted as good."
-            * (not facts.one_period)
+            * (not context.one_period)
         ),
         blocks.bullets(
             f"{MEASURES[name].label}: {MEASURES[name].meaning.format(cause='default')}"
@@ -115,11 +114,11 @@ def method_section(facts: ReportContext) -> SectionContent:
     return SectionContent(found)
 
 
-def _model(facts: ReportContext) -> str:
-    model, champion = facts.model, facts.champion
+def _model(context: ReportContext) -> str:
+    model, champion = context.model, context.champion
     about = MODELS.get(champion.name) or MODELS.get(model.kind)
     text = f"The champion is {champion.label}."
-    if facts.adopted:
+    if champion.name not in context.plan.models:
         text += " It was added to the run after training"
         text += f", and its kind is: {about.label}." if about else "."
     if about:
@@ -139,14 +138,14 @@ def _model(facts: ReportContext) -> str:
     return text
 
 
-def _target(facts: ReportContext) -> str:
-    if facts.one_period:
+def _target(context: ReportContext) -> str:
+    if context.one_period:
         return "It gives each loan one probability of default (PD), for a single period."
     text = (
         "It gives each loan's probability of default (PD) by every month from origination to "
-        f"month {facts.plan.horizon}. "
+        f"month {context.plan.horizon}. "
     )
-    if facts.model.n_causes_ > 1:
+    if context.model.n_causes_ > 1:
         return text + (
             "Prepayment is a competing risk with its own curve: a loan that has prepaid can no "
             "longer default, and the PD allows for that."
@@ -154,19 +153,27 @@ def _target(facts: ReportContext) -> str:
     return text + "It predicts default alone, and gives no curve for prepayment."
 
 
-def all_warnings(facts: ReportContext, parts: dict[str, SectionContent]) -> dict[str, list[str]]:
+def unfinished(run: Run) -> list[str]:
+    """Return a warning if some of the plan's models were never trained."""
+    untrained = [name for name in run.plan.models if name not in run.finished_models()]
+    return [f"The run did not finish. Not trained: {', '.join(untrained)}."] if untrained else []
+
+
+def warnings_by_source(
+    context: ReportContext, parts: dict[str, SectionContent]
+) -> dict[str, list[str]]:
     """By source, each once, whether or not its section is printed."""
     notes: dict[str, list[str]] = {}
-    for result in facts.results:
+    for result in context.results:
         for note in result.notes:
             notes.setdefault(note, []).append(result.label)
     sources = {
-        "Possible leak": [facts.suspicion.message] if facts.suspicion else [],
-        "Reading the file": facts.book.warnings,
-        "The split": list(facts.split.notes),
+        "Possible leak": [leakage.message] if (leakage := context.run.suspicion()) else [],
+        "Reading the file": context.book.warnings,
+        "The split": list(context.split.notes),
         "The models": [
-            *facts.warnings,
-            *(f"{each.label} failed. {each.error}" for each in facts.results if each.error),
+            *unfinished(context.run),
+            *(f"{each.label} failed. {each.error}" for each in context.results if each.error),
             *(f"{format_list(labels)}: {note}" for note, labels in notes.items()),
         ],
         **{TITLES[key]: part.warnings for key, part in parts.items()},
@@ -179,7 +186,7 @@ def all_warnings(facts: ReportContext, parts: dict[str, SectionContent]) -> dict
     return found
 
 
-def limitations(facts: ReportContext, warnings: dict[str, list[str]]) -> SectionContent:
+def limitations_section(context: ReportContext, warnings: dict[str, list[str]]) -> SectionContent:
     limits = [
         "The model learned from loans that were granted. It says nothing certain about applicants "
         "who were refused, or about another product or lending policy.",
@@ -188,21 +195,21 @@ def limitations(facts: ReportContext, warnings: dict[str, list[str]]) -> Section
         "The intervals and tests allow for the luck of the held-out loans, and not for that of the "
         "training loans or the seed.",
     ]
-    if facts.split.first_test_month is None:
+    if context.split.first_test_month is None:
         limits.append(
             "The held-out loans were drawn at random, so the test does not show how the model "
             "fares on later loans."
         )
-    elif not facts.split.backtest:
+    elif not context.split.backtest:
         limits.append(
             "Training used outcomes recorded after the first held-out loan was issued. A model "
             "built on that day would have known less."
         )
-    if facts.one_period:
+    if context.one_period:
         limits.append("There is one period, so nothing is known of when loans default or prepay.")
     else:
-        limits.append(f"No prediction past month {facts.plan.horizon} was tested.")
-    if sum(not each.error for each in facts.results) > 1:
+        limits.append(f"No prediction past month {context.plan.horizon} was tested.")
+    if sum(not each.error for each in context.results) > 1:
         limits.append("A champion chosen for its held-out score looks slightly better than it is.")
     found = [blocks.heading("Limitations"), blocks.bullets(limits)]
     for source, texts in warnings.items():
@@ -215,14 +222,14 @@ def limitations(facts: ReportContext, warnings: dict[str, list[str]]) -> Section
     )
 
 
-def appendix(facts: ReportContext) -> SectionContent:
-    book, plan, split, recipe = facts.book, facts.plan, facts.split, facts.recipe
-    settings = facts.model.get_params(deep=False)
+def appendix_section(context: ReportContext) -> SectionContent:
+    book, plan, split, recipe = context.book, context.plan, context.split, Recipe.of(context.run)
+    settings = context.model.get_params(deep=False)
     run = {
         "Split": split.description,
         "Training loans": f"{len(split.train):,}",
         "Held-out loans": f"{len(split.test):,}",
-        "Horizon": "One period" if facts.one_period else f"{plan.horizon} months",
+        "Horizon": "One period" if context.one_period else f"{plan.horizon} months",
         "Seed of the split, samples and tests": plan.seed,
         "Seed of the champion": settings.get("random_state", "None"),
         "Settings of the champion": ", ".join(
@@ -244,7 +251,7 @@ def appendix(facts: ReportContext) -> SectionContent:
         )
     return SectionContent(
         [
-            blocks.paragraph(f"The SHA-256 of {facts.file_name} is:"),
+            blocks.paragraph(f"The SHA-256 of {context.portfolio.name} is:"),
             blocks.code(recipe.sha256),
             blocks.table(format_pairs(mapping, "Item", "Column or reading"), "Mapping"),
             blocks.table(
@@ -252,7 +259,7 @@ def appendix(facts: ReportContext) -> SectionContent:
             ),
             blocks.heading("The command"),
             blocks.paragraph(how),
-            blocks.code(recipe.command(facts.file_name)),
+            blocks.code(recipe.command(context.portfolio.name)),
             blocks.code(recipe.to_json().rstrip()),
         ]
     )

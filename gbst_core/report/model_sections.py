@@ -1,10 +1,8 @@
-"""The models side by side: the leaderboard, the paired tests, a protocol, and each month.
-
-The champion's predictions against what happened: by decile, and month by month.
-"""
+"""The report's sections on the models side by side, and on the champion against what happened."""
 
 import pandas as pd
 
+from gbst_core.analysis.protocols import jobs as protocols_jobs
 from gbst_core.analysis.protocols import tables
 from gbst_core.analysis.protocols.evaluation import Evaluation
 from gbst_core.analysis.protocols.tables import fold_verdict
@@ -18,7 +16,13 @@ from gbst_core.comparison.curves import (
 )
 from gbst_core.comparison.leaderboard import gaps, leaderboard, monthly_scores
 from gbst_core.comparison.results import MEASURES, columns_of
-from gbst_core.comparison.significance import against, resamples_for, verdict, verdict_parts
+from gbst_core.comparison.significance import (
+    against,
+    all_pairs,
+    resamples_for,
+    verdict,
+    verdict_parts,
+)
 from gbst_core.render import blocks
 from gbst_core.render.blocks import Block, SectionContent
 from gbst_core.utils.formatting import COUNT, SHARE, number, with_interval
@@ -27,12 +31,13 @@ from gbst_core.workspace.context import ReportContext
 _OBSERVED = "Observed (95% interval)"
 
 
-def comparison_section(facts: ReportContext) -> SectionContent:
-    name, part = facts.champion.name, SectionContent()
-    for cause in facts.causes:
+def comparison_section(context: ReportContext) -> SectionContent:
+    name, part = context.champion.name, SectionContent()
+    paired = {cause: _paired_tests(context, cause) for cause in context.causes}
+    for cause in context.causes:
         board, pairs = (
-            leaderboard(facts.results, cause).dropna(subset="c_index"),
-            facts.pairs[cause],
+            leaderboard(context.results, cause).dropna(subset="c_index"),
+            paired[cause],
         )
         part.blocks += [
             blocks.heading(cause.capitalize()),
@@ -40,29 +45,39 @@ def comparison_section(facts: ReportContext) -> SectionContent:
             blocks.table(_board(board, name), f"Held-out {cause}, with 95% intervals"),
         ]
         if cause == "default":
-            chart = charts.c_index_chart(board, facts.looks)
+            chart = charts.c_index_chart(board, context.looks)
             part.blocks.append(blocks.chart(chart, "C-index", "Further right ranks loans better."))
         if len(board) > 1:
             tests = against(pairs, name)
             part.blocks.append(
                 blocks.table(
                     tables.tests_text(tests).drop(columns="Test"),
-                    f"Each model minus {facts.champion.label}, for {cause}",
-                    _test_note(facts) if cause == "default" else "",
+                    f"Each model minus {context.champion.label}, for {cause}",
+                    _test_note(context) if cause == "default" else "",
                 )
             )
-    first, *rest = verdict_parts(facts.pairs["default"], name)
+    first, *rest = verdict_parts(paired["default"], name)
     part.findings = [" ".join([first, *(s for s in rest if not s.endswith("is the champion."))])]
-    if facts.evaluation is not None:
-        part.blocks += _protocol(facts.evaluation, name)
-        part.warnings += [*facts.evaluation.notes(), *facts.evaluation.failures()]
+    if job := protocols_jobs.champion_job(context.run):
+        evaluation = protocols_jobs.stored_evaluation(job)
+        part.blocks += _protocol(evaluation, name)
+        part.warnings += [*evaluation.notes(), *evaluation.failures()]
     return part
 
 
-def by_month(facts: ReportContext) -> SectionContent:
-    monthly, scores = monthly_scores(facts.results), facts.champion.scores["default"]
-    own, label, found = scores.by_month, facts.champion.label, []
-    if facts.one_period:
+def _paired_tests(context: ReportContext, cause: str) -> pd.DataFrame:
+    """Return the run's stored tests, unless they leave out a model."""
+    stored = context.run.pairs(cause)
+    scored = {result.name for result in context.results if cause in result.scores}
+    if stored is not None and set(stored["model"]) == scored:
+        return stored
+    return all_pairs(context.held_out.outcomes, context.results, cause, context.plan.seed)
+
+
+def monthly_section(context: ReportContext) -> SectionContent:
+    monthly, scores = monthly_scores(context.results), context.champion.scores["default"]
+    own, label, found = scores.by_month, context.champion.label, []
+    if context.one_period:
         text = (
             f"There is one period, in which {label} has an AUC of {number(own['auc'].iloc[0])} and "
             f"a KS of {number(own['ks'].iloc[0])}."
@@ -77,16 +92,16 @@ def by_month(facts: ReportContext) -> SectionContent:
         text = "No month has enough held-out loans for an AUC."
     for column, title in (("auc", "AUC"), ("ks", "KS")):
         if monthly[column].notna().any():
-            chart = charts.monthly_chart(monthly, column, facts.looks)
+            chart = charts.monthly_chart(monthly, column, context.looks)
             found.append(blocks.chart(chart, f"{title} for default", "Higher is better."))
-    if not facts.one_period:
+    if not context.one_period:
         titles = {
             "auc": "AUC",
             "ks": "KS",
             "auc_at_risk": "AUC at risk",
             "ks_at_risk": "KS at risk",
         }
-        table = own.loc[milestone_months(facts.plan.horizon), list(titles)].map(number)
+        table = own.loc[milestone_months(context.plan.horizon), list(titles)].map(number)
         found.append(
             blocks.table(
                 table.rename(columns=titles).rename(index=str).rename_axis("Month").reset_index(),
@@ -110,9 +125,9 @@ def _board(board: pd.DataFrame, champion: str) -> pd.DataFrame:
     return table
 
 
-def _test_note(facts: ReportContext) -> str:
+def _test_note(context: ReportContext) -> str:
     return (
-        f"C-index: paired bootstrap with {resamples_for(len(facts.held_out)):,} resamples. AUC: "
+        f"C-index: paired bootstrap with {resamples_for(len(context.held_out)):,} resamples. AUC: "
         "DeLong's test. Brier score: paired z-test. Readings are at the 5% level after Holm's "
         "correction; the intervals are not corrected."
     )
@@ -136,19 +151,19 @@ def _protocol(evaluation: Evaluation, champion: str) -> list[Block]:
     ]
 
 
-def deciles(facts: ReportContext) -> SectionContent:
-    months = deciles_across_months(facts.held_out.outcomes, facts.cif[:, 0])
-    last = months[months["month"] == facts.plan.horizon]
+def deciles_section(context: ReportContext) -> SectionContent:
+    months = deciles_across_months(context.held_out.outcomes, context.cif[:, 0])
+    last = months[months["month"] == context.plan.horizon]
     seen = last.dropna(subset="observed")
     text = (
-        f"The held-out loans are sorted into tenths by the PD that {facts.champion.label} gives "
+        f"The held-out loans are sorted into tenths by the PD that {context.champion.label} gives "
         "them. Decile 1 is the safest; loans with the same PD stay together."
     )
     findings = []
     if len(seen) > 1:
         low, high = seen.iloc[0], seen.iloc[-1]
         findings.append(
-            f"Observed default {facts.within} goes from {SHARE(low['observed'])} in decile "
+            f"Observed default {context.within} goes from {SHARE(low['observed'])} in decile "
             f"{low['decile']:.0f} of predicted risk to {SHARE(high['observed'])} in decile "
             f"{high['decile']:.0f}."
         )
@@ -161,36 +176,36 @@ def deciles(facts: ReportContext) -> SectionContent:
         _OBSERVED: _observed(last),
         "Prediction": [_reading(row) for _, row in last.iterrows()],
     }
-    found = [blocks.paragraph(" ".join([text, *findings, level, *caveat(facts)]))]
-    if not facts.one_period:
+    found = [blocks.paragraph(" ".join([text, *findings, level, *young_book_caveat(context)]))]
+    if not context.one_period:
         chart = charts.across_months_chart(months)
         note = "Each month's deciles come from that month's own prediction."
         found.append(blocks.chart(chart, "Observed default by decile", note))
     found += [
         blocks.chart(
             charts.calibration_chart(last),
-            f"Predicted and observed default {facts.within}",
+            f"Predicted and observed default {context.within}",
             "Whiskers are 95% intervals.",
         ),
-        blocks.table(pd.DataFrame(table), f"Default {facts.within}"),
+        blocks.table(pd.DataFrame(table), f"Default {context.within}"),
     ]
     return SectionContent(found, findings)
 
 
-def incidence(facts: ReportContext) -> SectionContent:
-    table = predicted_and_observed(facts.held_out.outcomes, facts.cif)
-    shown = table[table["month"].isin(milestone_months(facts.plan.horizon))]
+def curves_section(context: ReportContext) -> SectionContent:
+    table = predicted_and_observed(context.held_out.outcomes, context.cif)
+    shown = table[table["month"].isin(milestone_months(context.plan.horizon))]
     text = {
         "Outcome": shown["cause"].str.capitalize(),
         "Month": shown["month"].map(COUNT),
         "Predicted": shown["predicted"].map(SHARE),
         _OBSERVED: _observed(shown),
     }
-    if not caveat(facts):
+    if not young_book_caveat(context):
         text["Prediction"] = [_reading(row) for _, row in shown.iterrows()]
     found = [
-        blocks.paragraph(" ".join(level(facts, cause) for cause in facts.causes)),
-        *map(blocks.warning, caveat(facts)),
+        blocks.paragraph(" ".join(describe_level(context, cause) for cause in context.causes)),
+        *map(blocks.warning, young_book_caveat(context)),
         blocks.chart(
             charts.cif_chart(table),
             "Predicted and observed cumulative incidence",
@@ -198,33 +213,33 @@ def incidence(facts: ReportContext) -> SectionContent:
         ),
         blocks.table(pd.DataFrame(text), "Share of held-out loans"),
     ]
-    if "prepayment" in facts.causes:
-        bias = prepayment_bias(facts.held_out.outcomes, facts.cif).iloc[-1]
+    if "prepayment" in context.causes:
+        bias = prepayment_bias(context.held_out.outcomes, context.cif).iloc[-1]
         found.append(
             blocks.paragraph(
-                f"Treating prepayment as censoring would put the mean PD {facts.within} at "
+                f"Treating prepayment as censoring would put the mean PD {context.within} at "
                 f"{SHARE(bias['predicted_ignoring'])} in place of {SHARE(bias['predicted'])}: "
                 f"an overstatement of {bias['predicted_overstated']:.1%}."
             )
         )
-    return SectionContent(found, warnings=caveat(facts))
+    return SectionContent(found, warnings=young_book_caveat(context))
 
 
-def at_horizon(facts: ReportContext, cause: str = "default") -> pd.Series:
-    table = predicted_and_observed(facts.held_out.outcomes, facts.cif)
+def at_horizon(context: ReportContext, cause: str = "default") -> pd.Series:
+    table = predicted_and_observed(context.held_out.outcomes, context.cif)
     return table[table["cause"] == cause].iloc[-1]
 
 
-def level(facts: ReportContext, cause: str = "default") -> str:
-    row = at_horizon(facts, cause)
-    text = f"Predicted {cause} {facts.within} averages {SHARE(row['predicted'])}"
+def describe_level(context: ReportContext, cause: str = "default") -> str:
+    row = at_horizon(context, cause)
+    text = f"Predicted {cause} {context.within} averages {SHARE(row['predicted'])}"
     if pd.isna(row["observed"]):
         return f"{text}; no held-out loan was observed for that long."
     text += (
         f", against {SHARE(row['observed'])} observed (95% interval {SHARE(row['low'])} to "
         f"{SHARE(row['high'])})"
     )
-    if caveat(facts):
+    if young_book_caveat(context):
         return f"{text}."
     reading = {"Inside": "the two agree within noise"}.get(
         _reading(row), f"the prediction is {_reading(row).lower()}"
@@ -232,8 +247,8 @@ def level(facts: ReportContext, cause: str = "default") -> str:
     return f"{text}, so {reading}."
 
 
-def caveat(facts: ReportContext) -> list[str]:
-    return observed_expected.caveat(facts.held_out, facts.plan.horizon)
+def young_book_caveat(context: ReportContext) -> list[str]:
+    return observed_expected.caveat(context.held_out, context.plan.horizon)
 
 
 def _observed(table: pd.DataFrame) -> list[str]:

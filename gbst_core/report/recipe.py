@@ -2,60 +2,100 @@
 
 import json
 import shlex
-from dataclasses import asdict, dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from gbst_core.comparison.plan import Plan
 from gbst_core.errors import InputError
+from gbst_core.report import checklist
+from gbst_core.utils import records
+from gbst_core.workspace import runs
+from gbst_core.workspace.project import portfolio_of, upload_of
+from gbst_core.workspace.runs import Run
+from gbst_core.workspace.steps import RecipePart
 
-VERSION = 1
 FILE_NAME = "recipe.json"
+# The order in which a recipe lists these choices. Others follow them.
+_ORDER = ("attributes", "ablation", "protocol", "scenarios", "validation", "expected_loss")
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """Each part is in its own stored form. `adopted` has the labels of models outside the plan."""
+    """Everything that reproduces a report from its loan tape, each part in its stored form.
+
+    `adopted` has the labels of the models that were added after training, and `choices` has what
+    the analyses wrote, by the key of each `RecipePart`.
+    """
 
     sha256: str
     mapping: dict[str, Any]
     plan: dict[str, Any]
     champion: str
     adopted: list[str] = field(default_factory=list)
-    attributes: dict[str, Any] | None = None
-    ablation: dict[str, Any] | None = None
-    protocol: dict[str, Any] | None = None
-    scenarios: list[dict[str, Any]] = field(default_factory=list)
-    validation: dict[str, Any] | None = None
-    expected_loss: dict[str, Any] | None = None
+    choices: dict[str, Any] = field(default_factory=dict)
 
-    def to_json(self) -> str:
-        given = {name: part for name, part in asdict(self).items() if part}
-        return _compact({"version": VERSION, **given}) + "\n"
-
-    def command(self, file_name: str) -> str:
-        path = f"./{file_name}" if file_name.startswith("-") else file_name
-        adopted = (f"--adopt=adopted-{at}.gbst" for at in range(1, len(self.adopted) + 1))
-        flags = ["--recipe", FILE_NAME, *adopted, "-o", "report.pdf"]
-        return shlex.join(["gbst", "report", path, *flags])
+    @classmethod
+    def of(cls, run: Run) -> "Recipe":
+        """Collect the choices behind the report on a run's champion."""
+        adopted, champion = run.adopted_models(), run.champion()
+        if champion in adopted:  # the name that it will get, where an earlier one has been removed
+            champion = runs.adopted_name(adopted.index(champion) + 1)
+        return cls(
+            upload_of(run).sha256(),
+            portfolio_of(run).mapping.to_dict(),
+            run.plan.to_dict(),
+            champion,
+            [run.result(name).label for name in adopted],
+            {part.key: part.write(run) for part in recipe_parts()},
+        )
 
     @classmethod
     def load(cls, path: Path) -> "Recipe":
+        """Read and check a recipe, which may have been copied from a PDF or edited."""
         try:
-            saved = json.loads(path.read_bytes())
-            version = saved.pop("version")
-            recipe = cls(**saved) if version == VERSION else None
+            stored = records.RECIPE.read(json.loads(path.read_bytes()), path)
+            choices = {part.key: stored.pop(part.key, None) for part in recipe_parts()}
+            recipe = cls(**stored, choices=choices)
+        except InputError:
+            raise
         except (ValueError, KeyError, TypeError, AttributeError):
             raise InputError(
                 f"'{path}' is not a report's recipe. Download it from the Report page, or copy it "
                 "whole from the report's appendix."
             ) from None
-        if recipe is None:
-            raise InputError(f"'{path}' has version {version}. Upgrade GBST Workbench to read it.")
+        readers: dict[str, Callable[[Any], object]] = {"plan": Plan.from_dict, "adopted": "".join}
+        for key, read in (readers | {part.key: part.read for part in recipe_parts()}).items():
+            try:
+                if value := (stored | choices).get(key):
+                    read(value)
+            except (AttributeError, KeyError, TypeError):
+                raise InputError(
+                    f"The '{key}' of '{path}' cannot be read. Download the recipe again, or copy "
+                    "it whole from the report's appendix."
+                ) from None
         return recipe
+
+    def to_json(self) -> str:
+        parts = records.to_record(self, omit=["choices"]) | dict.fromkeys(_ORDER) | self.choices
+        return _compact(records.RECIPE.stamp({k: v for k, v in parts.items() if v})) + "\n"
+
+    def command(self, file_name: str) -> str:
+        """Return the `gbst report` command that follows this recipe."""
+        path = f"./{file_name}" if file_name.startswith("-") else file_name
+        adopted = (f"--adopt=adopted-{number + 1}.gbst" for number in range(len(self.adopted)))
+        flags = ["--recipe", FILE_NAME, *adopted, "-o", "report.pdf"]
+        return shlex.join(["gbst", "report", path, *flags])
+
+
+def recipe_parts() -> list[RecipePart]:
+    """Return the parts of every analysis, in the order in which they are applied."""
+    return [part for step in checklist.steps().values() for part in step.recipe]
 
 
 def _compact(value: Any, indent: str = "", room: int = 88) -> str:
-    """JSON whose lines fit a page, and break only between values, so that it can be copied."""
+    """Write JSON whose lines fit a page and break only between values, so it can be copied."""
     line = json.dumps(value, ensure_ascii=False)
     if len(line) <= room or not isinstance(value, dict | list | tuple):
         return line

@@ -6,7 +6,8 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from gbst_core.render.blocks import Options
-from gbst_core.report import document
+from gbst_core.report import checklist
+from gbst_core.report.recipe import FILE_NAME, Recipe
 from gbst_core.workspace import files
 from gbst_core.workspace.runs import Run
 
@@ -28,13 +29,13 @@ class MadeReport:
     champion: str
     pages: int
     warnings: list[str]
-    inputs: str | None = None  # `report_inputs.stamp` at the time; older reports have none
+    inputs: str | None = None  # `checklist.fingerprint` at the time; older reports have none
 
     def pdf(self) -> bytes:
         return (self.folder / "report.pdf").read_bytes()
 
     def recipe(self) -> bytes:
-        return (self.folder / "recipe.json").read_bytes()
+        return (self.folder / FILE_NAME).read_bytes()
 
     def page(self, number: int) -> bytes:
         return (self.folder / f"{number}.png").read_bytes()
@@ -60,14 +61,15 @@ def save_choices(run: Run, chosen: Choices) -> None:
 def make(run: Run) -> None:
     """Typeset the report with the saved choices, and keep it with a picture of each page."""
     from gbst_core.render.pdf import typeset
+    from gbst_core.report.document import build_report
 
-    chosen, inputs = choices(run), document.stamp(run)
-    keys = [each.key for each in document.sections(run) if each.key not in chosen.left_out]
+    chosen, inputs = choices(run), checklist.fingerprint(run)
+    keys = [each.key for each in checklist.sections(run) if each.key not in chosen.left_out]
     comments = {key: text for key, text in chosen.comments.items() if key in keys}
-    result = typeset(document.document(run, keys, comments), chosen.options, preview=True)
+    result = typeset(build_report(run, keys, comments)[0], chosen.options, preview=True)
     with files.temporary_folder(run.folder / _REPORTS) as draft:
         (draft / "report.pdf").write_bytes(result.pdf)
-        (draft / "recipe.json").write_text(document.reproduction(run), encoding="utf-8")
+        (draft / FILE_NAME).write_text(Recipe.of(run).to_json(), encoding="utf-8")
         for number, page in enumerate(result.pages, 1):
             (draft / f"{number}.png").write_bytes(page)
         record = {
@@ -82,11 +84,11 @@ def make(run: Run) -> None:
         files.commit(draft, secrets.token_hex(4))
 
 
-def is_current(run: Run, pdf: MadeReport) -> bool:
-    """Whether it is on the present champion, and no result in it has changed since."""
-    if pdf.inputs is None:
-        return pdf.champion == run.result(run.champion()).label
-    return pdf.inputs == document.stamp(run)
+def current(run: Run) -> MadeReport | None:
+    """Return the newest PDF on the present champion, unless a result has changed since."""
+    label = run.result(run.champion()).label
+    newest = next((report for report in made(run) if report.champion == label), None)
+    return newest if newest and newest.inputs in (None, checklist.fingerprint(run)) else None
 
 
 def made(run: Run) -> list[MadeReport]:

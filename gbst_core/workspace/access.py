@@ -2,7 +2,6 @@
 
 import secrets
 import shutil
-import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -12,6 +11,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from gbst_core.errors import InputError
+from gbst_core.utils.cache import clear_caches
 from gbst_core.workspace import files, history
 from gbst_core.workspace.identity import User, acting_as, normal_address
 from gbst_core.workspace.jobs.job import Job
@@ -123,7 +123,7 @@ class Workspace:
             _stop_jobs(project)
             hidden = project.folder.with_name(f"{DELETED}{secrets.token_hex(4)}")
             project.folder.rename(hidden)
-        _empty_caches()
+        clear_caches()
         shutil.rmtree(hidden, ignore_errors=True)
         if hidden.exists():
             raise InputError(
@@ -181,12 +181,3 @@ def _stop_jobs(project: Project) -> None:
             with suppress(OSError):  # a full disk is a good reason to be deleting
                 job.cancel()
         time.sleep(0.1)
-
-
-def _empty_caches() -> None:
-    """Loans, models and results that the modules of this package keep once they are read."""
-    for name, module in list(sys.modules.items()):
-        if name.startswith(("gbst_core.workspace.", "gbst_core.analysis.")):
-            for member in list(vars(module).values()):
-                if hasattr(member, "cache_clear"):
-                    member.cache_clear()

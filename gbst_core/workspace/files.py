@@ -15,11 +15,11 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
-from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from gbst_core.errors import InputError
+from gbst_core.utils.cache import cached
 
 if TYPE_CHECKING:
     import numpy as np
@@ -236,7 +236,7 @@ def is_usable(folder: Path) -> bool:
         return False
 
 
-@lru_cache(maxsize=4096)
+@cached(maxsize=4096)
 def _has(path: Path, fields: tuple[str, ...], *_stamp: int) -> bool:
     record = read_dispensable(path) or {}
     return all(field in record for field in fields)

@@ -3,13 +3,13 @@
 import json
 import secrets
 from dataclasses import dataclass, field
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from gbst_core.errors import InputError
+from gbst_core.utils.cache import cached
 from gbst_core.workspace import files, identity
 from gbst_core.workspace.jobs.job import Job
 
@@ -114,7 +114,7 @@ def _about(job: Job) -> dict[str, Any]:
     }
 
 
-@lru_cache(maxsize=4096)
+@cached(maxsize=4096)
 def _event(path: Path) -> Event:
     try:
         return Event.from_record(files.read_record(path))

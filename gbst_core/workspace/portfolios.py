@@ -9,7 +9,7 @@ import shutil
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from functools import cached_property, lru_cache
+from functools import cached_property
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -20,6 +20,7 @@ from gbst_core.portfolio import Mapping, Portfolio
 from gbst_core.portfolio.columns.names import find_column
 from gbst_core.portfolio.mapping import LAYOUT
 from gbst_core.portfolio.reader import column_names
+from gbst_core.utils.cache import cached
 from gbst_core.workspace import files
 
 _FACTS = ("excluded", "counts", "columns", "notes", "warnings", "reading")
@@ -156,7 +157,7 @@ class StoredPortfolio:
         return cls(folder)
 
 
-@lru_cache(maxsize=3)
+@cached(maxsize=3)
 def _load(stored: StoredPortfolio) -> Portfolio:
     parts: dict[str, Any] = {name: stored._record[name] for name in _FACTS}
     for name in (*_TABLES, *_SERIES):
@@ -174,7 +175,7 @@ def _load(stored: StoredPortfolio) -> Portfolio:
     return Portfolio(mapping=stored.mapping, **parts)
 
 
-@lru_cache(maxsize=8)
+@cached(maxsize=8)
 def _sha256(path: Path) -> str:
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
@@ -247,7 +248,7 @@ def _offer(source: StoredPortfolio, columns: list[str]) -> MappingSuggestion | N
     )
 
 
-@lru_cache(maxsize=32)
+@cached(maxsize=32)
 def _columns(upload: Upload, layout: tuple[tuple[str, str | int | None], ...]) -> list[str]:
     try:
         return column_names(upload.path, dict(layout))

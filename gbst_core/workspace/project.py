@@ -60,6 +60,11 @@ class Project:
 
     folder: Path
 
+    @classmethod
+    def of(cls, portfolio: StoredPortfolio) -> "Project":
+        """Return the project that holds a portfolio."""
+        return cls(portfolio.folder.parents[1])
+
     @property
     def id(self) -> str:
         return self.folder.name
@@ -222,6 +227,6 @@ def run_of(job: Job) -> Run:
     return run
 
 
-def find_job(run: Run, kind: str, settings: dict[str, Any]) -> Job | None:
+def find_job(run: Run, kind: str, settings: dict[str, Any]) -> Job | None:  # TRANSITION
     """The newest in the run's project with exactly these settings."""
     return next((j for j in project_of(run).jobs(kind=kind) if j.settings == settings), None)

@@ -4,7 +4,6 @@ import hashlib
 from collections.abc import Iterable
 from copy import copy
 from dataclasses import dataclass
-from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -22,6 +21,7 @@ from gbst_core.comparison.split import Split, make_split
 from gbst_core.errors import InputError
 from gbst_core.models.reading import remember_reading
 from gbst_core.outcomes import CAUSES
+from gbst_core.utils.cache import cached
 from gbst_core.utils.progress import Progress, part_of
 from gbst_core.utils.records import to_rows
 from gbst_core.workspace import files, history
@@ -201,12 +201,11 @@ def adoption_mark(portfolio: StoredPortfolio, split: Split, label: str) -> dict[
     return {"label": label, "held_out": hashlib.sha256(loans).hexdigest()}
 
 
-def train(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
+def train(run: Run, reporter: Reporter) -> None:
     """Train the models that have no result yet, and store each as it finishes."""
     from gbst_core.models.warm_up import warm_up
 
-    run, book = Run(job.folder), portfolio.load()
-    plan = run.plan
+    plan, book = run.plan, run._portfolio().load()
     check_models(plan)
     if not (run.folder / "split.json").exists():
         files.write_record(run.folder / "split.json", {"split": make_split(book, plan).to_dict()})
@@ -251,14 +250,14 @@ def _store_pairs(run: Run, book: "Portfolio") -> None:
     files.write_record(run.folder / "pairs.json", pairs)
 
 
-@lru_cache(maxsize=8)
+@cached(maxsize=8)
 def _model(path: Path) -> "LifetimeModel":
     from gbst_core.models.registry import load_model
 
     return load_model(path)
 
 
-@lru_cache(maxsize=48)
+@cached(maxsize=48)
 def _result(folder: Path) -> ModelResult:
     record = files.read_record(folder / "result.json")
     try:

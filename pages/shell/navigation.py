@@ -21,9 +21,12 @@ Choice = TypeVar("Choice", Project, StoredPortfolio, Run)
 
 
 class Entry(NamedTuple):
+    """A page in the menu. The home page shows the `question` that it answers."""
+
     section: str
     title: str
     icon: str
+    question: str = ""
 
 
 # The key is both the script's name in pages/ and its address. The first is the home page.
@@ -32,17 +35,28 @@ PAGES = {
     "projects": Entry("", "Projects", ":material/folder_open:"),
     "portfolio": Entry("Build", "Portfolio", ":material/table_view:"),
     "train": Entry("Build", "Train", ":material/model_training:"),
-    "compare": Entry("Results", "Compare", ":material/leaderboard:"),
-    "protocols": Entry("Results", "Protocols", ":material/repeat:"),
-    "inside": Entry("Results", "Inside the models", ":material/account_tree:"),
-    "curves": Entry("Results", "Curves", ":material/show_chart:"),
-    "explain": Entry("Understand", "Explain", ":material/troubleshoot:"),
-    "what_if": Entry("Understand", "What if", ":material/tune:"),
-    "fairness": Entry("Understand", "Fairness", ":material/balance:"),
-    "validation": Entry("Deliver", "Validation", ":material/fact_check:"),
-    "expected_loss": Entry("Deliver", "Expected loss", ":material/account_balance:"),
-    "scores": Entry("Deliver", "Scores", ":material/list_alt:"),
-    "report": Entry("Deliver", "Report", ":material/picture_as_pdf:"),
+    "compare": Entry("Results", "Compare", ":material/leaderboard:", "Which model is best?"),
+    "protocols": Entry(
+        "Results", "Protocols", ":material/repeat:", "Does that hold on other splits?"
+    ),
+    "inside": Entry(
+        "Results",
+        "Inside the models",
+        ":material/account_tree:",
+        "What did the other models learn?",
+    ),
+    "curves": Entry("Results", "Curves", ":material/show_chart:", "Do predictions match outcomes?"),
+    "explain": Entry("Understand", "Explain", ":material/troubleshoot:", "What drives the PD?"),
+    "what_if": Entry("Understand", "What if", ":material/tune:", "What if the loans change?"),
+    "fairness": Entry("Understand", "Fairness", ":material/balance:", "Who is affected?"),
+    "validation": Entry(
+        "Deliver", "Validation", ":material/fact_check:", "Would it pass a review?"
+    ),
+    "expected_loss": Entry(
+        "Deliver", "Expected loss", ":material/account_balance:", "What is the provision?"
+    ),
+    "scores": Entry("Deliver", "Scores", ":material/list_alt:", "What is each new loan's PD?"),
+    "report": Entry("Deliver", "Report", ":material/picture_as_pdf:", "The PDF for the committee"),
 }
 
 

@@ -14,10 +14,11 @@ import streamlit as st
 from gbst_core.comparison.charts import c_index_chart
 from gbst_core.comparison.leaderboard import leaderboard
 from gbst_core.render.style import model_looks
-from gbst_core.report import standard_analysis
+from gbst_core.report import standard_analysis, stored_pdfs
 from gbst_core.samples import list_samples
 from gbst_core.utils.formatting import format_count
 from gbst_core.workspace import Job, Run, StoredPortfolio
+from gbst_core.workspace.steps import StepStatus
 from pages.shell import layout, navigation, state
 from pages.shell.navigation import describe_run
 from pages.widgets import display
@@ -27,20 +28,6 @@ from pages.widgets.text import count, escape, figure, moment
 
 if TYPE_CHECKING:
     from gbst_core.report.stored_pdfs import MadeReport
-
-_ANSWERS = {
-    "compare": "Which model is best?",
-    "protocols": "Does that hold on other splits?",
-    "inside": "What did the other models learn?",
-    "curves": "Do predictions match outcomes?",
-    "explain": "What drives the PD?",
-    "what_if": "What if the loans change?",
-    "fairness": "Who is affected?",
-    "validation": "Would it pass a review?",
-    "expected_loss": "What is the provision?",
-    "scores": "What is each new loan's PD?",
-    "report": "The PDF for the committee",
-}
 
 BADGES = {
     "done": ":green-badge[:material/check: Done]",
@@ -69,7 +56,7 @@ _INTRODUCTION = {
 
 def show_analysis(stored: StoredPortfolio, run: Run | None, complete: bool) -> None:
     """The body of the last step's card. `complete`: no page has anything left to do."""
-    job = standard_analysis.latest(state.project(), stored, run)
+    job = standard_analysis.latest(stored, run)
     if job and job.status().active:
         st.markdown("The standard analysis is under way.")
         widgets_jobs.follow(job, stage=lambda: _steps(job))
@@ -79,7 +66,7 @@ def show_analysis(stored: StoredPortfolio, run: Run | None, complete: bool) -> N
         widgets_jobs.follow(run, stage=run.finished_models)
         return
     run = run if run and run.scored_models() else None
-    if run and complete and (made := standard_analysis.latest_report(run)):
+    if run and complete and (made := stored_pdfs.current(run)):
         _offer(made)
         return
     if job and job.status().state != "finished":
@@ -98,15 +85,19 @@ def show_analysis(stored: StoredPortfolio, run: Run | None, complete: bool) -> N
 
 def start(stored: StoredPortfolio, run: Run | None = None) -> None:
     """Without a run, the usual models are trained first."""
-    if run:
-        standard_analysis.start(run, pdf=True)
-    else:
-        standard_analysis.start_for(state.project(), stored, pdf=True)
+    standard_analysis.start_with_pdf(stored, run)
+    if run is None:
         state.select_portfolio(stored)  # and with it the run to come
 
 
-def show_map(stages: dict[str, standard_analysis.Stage]) -> None:
-    upcoming, sections = standard_analysis.next_page(stages), dict[str, list[str]]()
+def next_page(statuses: dict[str, StepStatus]) -> str | None:
+    """Return the first page of the menu that has something left to do."""
+    to_do = {page for page, status in statuses.items() if status.state == "to do"}
+    return next((page for page in navigation.PAGES if page in to_do), None)
+
+
+def show_map(stages: dict[str, StepStatus]) -> None:
+    upcoming, sections = next_page(stages), dict[str, list[str]]()
     for name, entry in navigation.PAGES.items():
         if name in stages:
             sections.setdefault(entry.section, []).append(name)
@@ -121,7 +112,7 @@ def show_map(stages: dict[str, standard_analysis.Stage]) -> None:
                             f"pages/{name}.py",
                             label=entry.title,
                             icon=entry.icon,
-                            help=escape(stage.why_not) or _ANSWERS[name],
+                            help=escape(stage.why_not) or entry.question,
                         )
                     badge = BADGES["next" if name == upcoming else stage.state]
                     st.markdown(badge, width="content")
@@ -145,10 +136,10 @@ def _offer(made: "MadeReport") -> None:
 
 
 def _steps(job: Job) -> object:
-    run = standard_analysis.run_of(job)
+    run = standard_analysis.STANDARD_ANALYSIS.load(job)
     if run is None or not (scored := run.scored_models()):
         return run
-    return run.status().state, scored, standard_analysis.stages(run)
+    return run.status().state, scored, standard_analysis.statuses(run)
 
 
 def show_steps(stored: StoredPortfolio | None, run: Run | None) -> None:
@@ -176,11 +167,8 @@ def show_steps(stored: StoredPortfolio | None, run: Run | None) -> None:
         with third, _step(3, "Get the report", ""):
             _body("One button trains, validates and explains the models, and makes the PDF.")
         return
-    # Imported late, so that a new user's first page does not wait for the analyses.
-    from gbst_core.report import standard_analysis
-
-    stages = standard_analysis.stages(run) if run and trained else {}
-    complete = bool(stages) and standard_analysis.next_page(stages) is None
+    stages = standard_analysis.statuses(run) if run and trained else {}
+    complete = bool(stages) and next_page(stages) is None
     with third, _step(3, "Get the report", "done" if complete else "next"):
         show_analysis(stored, run, complete)
     display.warnings(stored.warnings)  # a guess in the reading must be seen before the button

@@ -10,7 +10,7 @@ import streamlit as st
 
 from gbst_core.render import pdf
 from gbst_core.render.blocks import PAPERS
-from gbst_core.report import document, standard_analysis, stored_pdfs
+from gbst_core.report import checklist, standard_analysis, stored_pdfs
 from gbst_core.workspace import Run
 from pages.shell import layout
 from pages.widgets import display
@@ -22,7 +22,7 @@ def offer_missing(run: Run) -> None:
     job = standard_analysis.find(run)
     if job and not widgets_jobs.follow(job):
         return
-    if missing := [each.title for each in document.sections(run) if each.offered]:
+    if missing := [each.title for each in checklist.sections(run) if each.offered]:
         st.info(escape(f"Not run yet, so left out with a note: {'; '.join(missing)}."))
         if st.button("Run what is missing", icon=":material/play_arrow:"):
             standard_analysis.start(run)
@@ -46,7 +46,7 @@ def show_choices(run: Run) -> None:
             st.rerun()
     st.subheader("Sections", anchor=False)
     with st.container(gap="xxsmall"):
-        for section in document.sections(run):
+        for section in checklist.sections(run):
             _section(run, section, saved)
 
 
@@ -61,7 +61,7 @@ def _set_option(run: Run, name: str, value: Any) -> None:
     stored_pdfs.save_choices(run, replace(saved, options=replace(saved.options, **{name: value})))
 
 
-def _section(run: Run, section: document.SectionStatus, saved: stored_pdfs.Choices) -> None:
+def _section(run: Run, section: checklist.SectionStatus, saved: stored_pdfs.Choices) -> None:
     name = section.key
     tick, words = f"report-with-{name}-{run.id}", f"report-comment-{name}-{run.id}"
     st.session_state[tick] = name not in saved.left_out

@@ -77,7 +77,7 @@ def prepare(server):
         run = None
         if plan:  # in this process, which has the libraries loaded already
             run = Run(project.add_job(runs.KIND, stored, plan.to_dict()).folder)
-            foreground.carry_out(run, worker.KINDS[runs.KIND], ignore_progress)
+            foreground.run_in_foreground(run, worker.KINDS[runs.KIND], ignore_progress)
         assert run is None or run.status().state == "finished", run.status()
         project.save_selection(Selection(stored.upload_id, stored.id, run.id if run else None))
         return stored, run

@@ -19,8 +19,8 @@ from gbst_core.comparison.plan import Plan
 from gbst_core.errors import InputError
 from gbst_core.portfolio import Mapping, read_portfolio
 from gbst_core.render.blocks import Caution, Chart, Code, Table
+from gbst_core.report import checklist, standard_analysis
 from gbst_core.report import document as report_document
-from gbst_core.report import standard_analysis
 from gbst_core.report.recipe import Recipe
 from gbst_core.workspace import Run, files, open_project, runs
 from gbst_core.workspace.jobs import foreground
@@ -51,13 +51,17 @@ def tape(tmp_path_factory):
 def trained(folder, tape, plan):
     project = open_project(folder)
     stored = project.read(project.add_upload(tape.name, tape), MAPPING)
-    job = project.add_job(standard_analysis.KIND, stored, {"plan": plan.to_dict()})
+    job = project.add_job(
+        standard_analysis.STANDARD_ANALYSIS.name, stored, {"plan": plan.to_dict()}
+    )
     for _ in range(2):  # the second attempt must find nothing to do
         job.clear_outcome()
-        foreground.carry_out(job, standard_analysis.work, lambda progress: None)
+        foreground.run_in_foreground(
+            job, standard_analysis.STANDARD_ANALYSIS, lambda progress: None
+        )
     assert [each.kind for each in project.jobs()].count(runs.KIND) == 1
     assert [each.kind for each in project.jobs()].count(fairness_jobs.ABLATION) == 1
-    return standard_analysis.run_of(job)
+    return standard_analysis.STANDARD_ANALYSIS.load(job)
 
 
 @pytest.fixture(scope="module")
@@ -76,8 +80,8 @@ def content(document):
 
 
 def test_the_appendix_command_reproduces_the_report(run, tape, tmp_path, monkeypatch):
-    original = report_document.document(run)
-    assert all(each.available for each in report_document.sections(run))
+    original = report_document.build_report(run)[0]
+    assert all(each.available for each in checklist.sections(run))
     digest, command, recipe = (b.text for b in original.sections[-1].blocks if isinstance(b, Code))
     assert digest == hashlib.sha256(tape.read_bytes()).hexdigest()
     (tmp_path / tape.name).write_bytes(tape.read_bytes())
@@ -85,10 +89,10 @@ def test_the_appendix_command_reproduces_the_report(run, tape, tmp_path, monkeyp
     (scratch := tmp_path / "scratch").mkdir()
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(tempfile, "tempdir", str(scratch))
-    made, real = [], report_document.document_and_warnings
+    made, real = [], report_document.build_report
     monkeypatch.setattr(
         report_document,
-        "document_and_warnings",
+        "build_report",
         lambda *given: made.append(real(*given)) or made[0],
     )
 
@@ -109,8 +113,8 @@ def test_the_appendix_command_reproduces_the_report(run, tape, tmp_path, monkeyp
 def test_another_champion_gets_none_of_the_stored_results(run):
     run.choose_champion("cox")
     try:
-        lacking = {each.key for each in report_document.sections(run) if each.offered}
-        document = report_document.document(run)
+        lacking = {each.key for each in checklist.sections(run) if each.offered}
+        document = report_document.build_report(run)[0]
     finally:
         run.choose_champion("gbst")
     assert lacking == {"shap", "fairness", "validation", "expected_loss"}
@@ -122,7 +126,7 @@ def test_a_leak_is_on_the_summary_whatever_is_chosen(run):
     leak, path = Leakage("default", 0.99, 0.9, ["paid"], 0.6), run.folder / "suspicion.json"
     files.write_record(path, {"suspicion": leak.to_dict()})
     try:
-        (summary,) = report_document.document(Run(run.folder), []).sections
+        (summary,) = report_document.build_report(Run(run.folder), [])[0].sections
     finally:
         path.unlink()
     assert summary.blocks[0] == Caution(leak.message)
@@ -135,9 +139,7 @@ def test_a_recipe_takes_its_own_adopted_models_and_no_others(tape, tmp_path, mon
     standard_analysis.train(run)
     low, high = (validation_jobs.recalibrate(run, "cox", 6, rate=rate) for rate in (0.1, 0.4))
     run.choose_champion(high)
-    (recipe := tmp_path / "recipe.json").write_text(
-        report_document.reproduction(run), encoding="utf-8"
-    )
+    (recipe := tmp_path / "recipe.json").write_text(Recipe.of(run).to_json(), encoding="utf-8")
     champions = []
 
     def instead_of_a_pdf(made, *_):
@@ -160,7 +162,7 @@ def test_a_recipe_takes_its_own_adopted_models_and_no_others(tape, tmp_path, mon
 
 def test_bad_requests_are_refused_before_training(run, tape, tmp_path, capsys):
     path = tmp_path / "recipe.json"
-    path.write_text(report_document.reproduction(run), encoding="utf-8")
+    path.write_text(Recipe.of(run).to_json(), encoding="utf-8")
     other = replace(Recipe.load(path), sha256="0" * 64)
     assert json.loads(other.to_json())["plan"] == PLAN.to_dict()
     path.write_text(other.to_json(), encoding="utf-8")
@@ -168,7 +170,7 @@ def test_bad_requests_are_refused_before_training(run, tape, tmp_path, capsys):
         Scenario("Lean", (Change("pay", "scale", 0.9),)).to_json()
     )
     (edited := tmp_path / "edited.json").write_text(
-        replace(other, ablation={"x": 1}).to_json(), "utf-8"
+        replace(other, choices={"ablation": {"x": 1}}).to_json(), "utf-8"
     )
     for flags, words in (
         (["--recipe", str(edited)], "The 'ablation' of"),

@@ -30,7 +30,7 @@ def trained(project, folder, table, model="cox"):
     table.to_csv(tape := folder / "tape.csv", index=False)
     stored = project.read(project.add_upload(tape.name, tape))
     run = Run(project.add_job(runs.KIND, stored, Plan(12, {model: {}}).to_dict()).folder)
-    foreground.carry_out(run, worker.KINDS[runs.KIND], ignore_progress)
+    foreground.run_in_foreground(run, worker.KINDS[runs.KIND], ignore_progress)
     project.save_selection(Selection(stored.upload_id, stored.id, run.id))
     return run
 

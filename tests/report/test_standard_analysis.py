@@ -12,9 +12,10 @@ from gbst_core.analysis.validation import jobs as validation_jobs
 from gbst_core.analysis.validation import observed_expected
 from gbst_core.comparison.held_out import HeldOut
 from gbst_core.comparison.plan import Plan
-from gbst_core.report import standard_analysis
+from gbst_core.report import standard_analysis, stored_pdfs
 from gbst_core.samples import list_samples
 from gbst_core.workspace import open_project
+from pages.views.home import next_page
 
 
 @pytest.fixture(scope="module")
@@ -22,44 +23,44 @@ def analysed(tmp_path_factory):
     project, path = open_project(tmp_path_factory.mktemp("workspace")), list_samples()[0].path
     stored = project.read(project.add_upload(path.name, path))
     plan = Plan(24, {"gbst": {"n_estimators": 5, "early_stopping": False}, "reference": {}})
-    job = standard_analysis.start_for(project, stored, plan, pdf=True)
+    job = standard_analysis.start_with_pdf(stored, None, plan)
     while job.status().active:
         time.sleep(0.05)
     assert job.status().state == "finished", job.status()
-    run = standard_analysis.run_of(job)
-    assert standard_analysis.latest(project, stored, run) == job
-    assert standard_analysis.latest(project, stored, None) is None
+    run = standard_analysis.STANDARD_ANALYSIS.load(job)
+    assert standard_analysis.latest(stored, run) == job
+    assert standard_analysis.latest(stored, None) is None
     return stored, run
 
 
 def test_the_analysis_ends_at_a_pdf_and_leaves_nothing_to_do(analysed):
     _, run = analysed
-    stages = standard_analysis.stages(run)
-    assert standard_analysis.next_page(stages) is None
+    stages = standard_analysis.statuses(run)
+    assert next_page(stages) is None
     assert {stages[page].state for page in ("explain", "validation", "report")} == {"done"}
-    assert standard_analysis.latest_report(run).pdf().startswith(b"%PDF")
+    assert stored_pdfs.current(run).pdf().startswith(b"%PDF")
 
 
 def test_the_stages_read_neither_loans_nor_results(analysed, monkeypatch):
     stored, run = analysed
     before, suggested = (
-        standard_analysis.stages(run),
+        standard_analysis.statuses(run),
         attributes.suggest_attributes(stored.load(), fairness_jobs.load_attribute_table(stored)),
     )
     fairness_jobs.suggested_attributes.cache_clear()  # as after a restart
     monkeypatch.delattr("gbst_core.workspace.portfolios._load")
     monkeypatch.delattr(validation_jobs, "stored")
     monkeypatch.delattr(expected_loss_jobs, "last")
-    assert standard_analysis.stages(run) == before
+    assert standard_analysis.statuses(run) == before
     assert fairness_jobs.load_attributes(stored) == suggested
 
 
 def test_another_champion_has_its_own_steps_to_do(analysed):
     _, run = analysed
     run.choose_champion("reference")
-    stages = standard_analysis.stages(run)
+    stages = standard_analysis.statuses(run)
     run.choose_champion("gbst")
-    assert standard_analysis.next_page(stages) == "explain"
+    assert next_page(stages) == "explain"
     assert stages["validation"].state == stages["report"].state == "to do"
 
 
@@ -76,7 +77,7 @@ def test_a_young_book_is_counted_as_the_validation_counts_it(analysed):
 
 def test_a_pdf_with_an_earlier_provision_is_no_longer_offered(analysed):
     _, run = analysed
-    assert standard_analysis.latest_report(run)
+    assert stored_pdfs.current(run)
     expected_loss_jobs.compute(run, replace(expected_loss_jobs.last_settings(run), lgd=0.9))
-    assert standard_analysis.latest_report(run) is None
-    assert standard_analysis.next_page(standard_analysis.stages(run)) == "report"
+    assert stored_pdfs.current(run) is None
+    assert next_page(standard_analysis.statuses(run)) == "report"

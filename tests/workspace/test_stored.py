@@ -47,8 +47,8 @@ def stored_by(job, stored, run):
             len(scoring_jobs.table(job)) == scoring_jobs.summary(job).loans > 0
         ),
         expected_loss_jobs.KIND: lambda: len(expected_loss_jobs.loans(run)),
-        standard_analysis.KIND: lambda: (
-            standard_analysis.run_of(job) == run and validation_jobs.stored(run)
+        standard_analysis.STANDARD_ANALYSIS.name: lambda: (
+            standard_analysis.STANDARD_ANALYSIS.load(job) == run and validation_jobs.stored(run)
         ),
     }[job.kind]()
 
@@ -81,7 +81,7 @@ def test_a_stored_workspace_opens_whole(fixture, tmp_path):
     for job in project.jobs():
         assert job.status().state == "finished"
         assert stored_by(job, stored, run), job.kind
-    assert len(document.document(run).sections) > 5
+    assert len(document.build_report(run)[0].sections) > 5
 
 
 def test_each_format_version_has_a_fixture():

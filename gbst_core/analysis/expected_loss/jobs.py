@@ -2,19 +2,20 @@
 
 import io
 from dataclasses import replace
-from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from gbst_core.errors import InputError
+from gbst_core.utils.cache import cached
 from gbst_core.utils.progress import Progress, ProgressCallback, ignore_progress
 from gbst_core.workspace import files
 from gbst_core.workspace.jobs.job import Job, Reporter
 from gbst_core.workspace.portfolios import StoredPortfolio
 from gbst_core.workspace.project import Project, portfolio_of, project_of, run_of, upload_of
 from gbst_core.workspace.runs import Run
+from gbst_core.workspace.steps import AnalysisStep, RecipePart, StepStatus
 
 if TYPE_CHECKING:
     from gbst_core.analysis.expected_loss.results import Result
@@ -41,6 +42,11 @@ def last_settings(run: Run) -> "Settings":
 
     record = files.read_optional(run.folder / KIND / "settings.json")
     return Settings.from_dict(record["settings"]) if record else Settings()
+
+
+def save_settings(run: Run, settings: "Settings") -> None:
+    (run.folder / KIND).mkdir(exist_ok=True)
+    files.write_record(run.folder / KIND / "settings.json", {"settings": settings.to_dict()})
 
 
 def loans(run: Run) -> pd.DataFrame:
@@ -85,7 +91,7 @@ def compute(
         result = expected_loss(model, current, settings, keep, progress, scale)
         files.write_record(draft / "result.json", {"result": result.to_dict()})
         files.commit(draft, "".join(filter(str.isdigit, files.now())))
-    files.write_record(parent.parent / "settings.json", {"settings": settings.to_dict()})
+    save_settings(run, settings)
     for older in files.committed(parent)[:-2]:  # another tab may be reading the one before
         files.remove(older)
     return result
@@ -114,8 +120,40 @@ def _latest(run: Run, name: str) -> Path | None:
     return next(reversed(files.committed(run.folder / KIND / name)), None)
 
 
-@lru_cache(maxsize=8)
+@cached(maxsize=8)
 def _result(folder: Path) -> "Result":
     from gbst_core.analysis.expected_loss.results import Result
 
     return Result.from_dict(files.read_record(folder / "result.json")["result"])
+
+
+def _status(run: Run) -> StepStatus:
+    if run.plan.horizon == 1:
+        return StepStatus("not possible", "It needs PDs by month, and the model has one period.")
+    if last_stamp(run):
+        return StepStatus("done")
+    if portfolio_of(run).counts["running"]:
+        return StepStatus("to do")
+    return StepStatus("not possible", "No loan in the file is still on book.")
+
+
+def _read_settings(stored: dict[str, Any]) -> "Settings":
+    from gbst_core.analysis.expected_loss.settings import Settings
+
+    return Settings.from_dict(stored)
+
+
+STEP = AnalysisStep(
+    _status,
+    complete=lambda run, progress: compute(run, None, progress),
+    fingerprint=lambda run: {"loss": last_stamp(run)},
+    recipe=(
+        RecipePart(
+            "expected_loss",
+            lambda run: result.settings.to_dict() if (result := last(run)) else None,
+            _read_settings,
+            compute,
+        ),
+    ),
+)
+WORK = {KIND: work}  # TRANSITION

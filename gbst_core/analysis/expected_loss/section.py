@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from gbst_core.analysis.expected_loss import charts
+from gbst_core.analysis.expected_loss import charts, jobs
 from gbst_core.analysis.expected_loss.results import money
 from gbst_core.render import blocks
 from gbst_core.render.blocks import SectionContent
@@ -19,8 +19,8 @@ _TABLES = {
 _SHARES = ("Coverage", "Weight")
 
 
-def build(facts: ReportContext) -> SectionContent:
-    loss = facts.loss
+def build(context: ReportContext) -> SectionContent:
+    loss = jobs.last(context.run)
     assert loss is not None  # or the section is missing
     totals = loss.totals
     found = [

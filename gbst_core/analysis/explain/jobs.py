@@ -1,7 +1,7 @@
 """Shapley values for a run's model: GBST's on the spot, any other's by a job that stores them."""
 
+from contextlib import suppress
 from dataclasses import asdict, dataclass
-from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
@@ -15,6 +15,7 @@ from gbst_core.comparison.held_out import HeldOut
 from gbst_core.comparison.split import Split
 from gbst_core.models.registry import MODELS, RECALIBRATED
 from gbst_core.models.shapley.contributions import Contributions
+from gbst_core.utils.cache import cached
 from gbst_core.utils.progress import Progress, ProgressCallback, ignore_progress, part_of
 from gbst_core.workspace import files, project
 from gbst_core.workspace.jobs import foreground
@@ -22,6 +23,7 @@ from gbst_core.workspace.jobs.job import Job, Reporter, add_step, read_steps
 from gbst_core.workspace.portfolios import StoredPortfolio
 from gbst_core.workspace.project import book_of, portfolio_of, project_of, run_of
 from gbst_core.workspace.runs import Run
+from gbst_core.workspace.steps import AnalysisStep, StepStatus
 
 if TYPE_CHECKING:
     from gbst_core.models.ensembles.forests import Forest
@@ -84,14 +86,14 @@ def stored_gap(run: Run, name: str, segments: Segments) -> Gap | None:
     return Gap(*(GroupMeans.from_dict(each) for each in records if each)) if all(records) else None
 
 
-@lru_cache(maxsize=64)
+@cached(maxsize=64)
 def loan(run: Run, name: str, row: int) -> Explained:
     """Any loan of the portfolio. For models other than GBST, the first takes some seconds."""
     rows = np.array([row])
     return Explained(rows, _explain(run, name, rows))
 
 
-@lru_cache(maxsize=8)
+@cached(maxsize=8)
 def curves(run: Run, name: str, column: str) -> tuple[PartialDependence, str]:
     """Partial dependence on a sample of held-out loans, and the words for that sample."""
     test = split_of(run).test
@@ -100,12 +102,12 @@ def curves(run: Run, name: str, column: str) -> tuple[PartialDependence, str]:
     return found, held_out_basis(len(rows), len(test))
 
 
-@lru_cache(maxsize=4)
+@cached(maxsize=4)
 def split_of(run: Run) -> Split:
     return run.split()
 
 
-@lru_cache(maxsize=2)
+@cached(maxsize=2)
 def population(run: Run, held_out_only: bool) -> HeldOut:
     """The loans among which segments are compared."""
     book = book_of(run)
@@ -146,7 +148,7 @@ def explain_segments(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -
             files.write_record(path, means.to_dict())
 
 
-@lru_cache(maxsize=3)
+@cached(maxsize=3)
 def _direct_sample(run: Run, name: str, size: int) -> Explained:
     test = split_of(run).test
     rows = draw(test, size, run.plan.seed)
@@ -182,7 +184,7 @@ def _write_sample(
     files.write_record(folder / _DONE, record | {"basis": held_out_basis(len(rows), len(test))})
 
 
-@lru_cache(maxsize=3)
+@cached(maxsize=3)
 def _read_sample(folder: Path) -> Explained:
     record, steps = files.read_record(folder / _DONE), []
     for step in range(record["steps"]):
@@ -193,7 +195,7 @@ def _read_sample(folder: Path) -> Explained:
     return Explained(rows, found, record["basis"])
 
 
-@lru_cache(maxsize=32)
+@cached(maxsize=32)
 def _group(
     run: Run,
     name: str,
@@ -253,3 +255,20 @@ def shuffle_columns(job: Job, portfolio: StoredPortfolio, reporter: Reporter) ->
         forest = cast("Forest", run.load_model(job.settings["model"]))
         held_out = book.features.iloc[rows], book.outcomes.iloc[rows]
         add_step(job, asdict(forest_importance(forest, *held_out, run.plan.seed, reporter)))
+
+
+def _explain_ahead(run: Run, progress: ProgressCallback) -> None:
+    for name in run.scored_models():
+        if is_direct(run, name):
+            progress(Progress(1.0, "Explaining a sample"))
+            with suppress(OSError, MemoryError):  # the page can do without
+                _write_sample(run, name, _kept_folder(run, name), DIRECT_LOANS, DIRECT_LOANS)
+
+
+STEP = AnalysisStep(
+    lambda run: StepStatus("to do" if needs_job(run, run.champion()) else "done"),
+    complete=explain_champion,
+    fingerprint=lambda run: {"unexplained": needs_job(run, run.champion())},
+    after_training=_explain_ahead,
+)
+WORK = {IMPORTANCE: shuffle_columns, SAMPLE: explain_sample, GAP: explain_segments}  # TRANSITION

@@ -1,6 +1,6 @@
 """The champion's Shapley values."""
 
-from gbst_core.analysis.explain import charts
+from gbst_core.analysis.explain import charts, jobs
 from gbst_core.analysis.explain.shap import importance, monthly_shares, timing_in_words
 from gbst_core.render import blocks
 from gbst_core.render.blocks import SectionContent
@@ -8,24 +8,24 @@ from gbst_core.utils.formatting import format_list
 from gbst_core.workspace.context import ReportContext
 
 
-def build(facts: ReportContext) -> SectionContent:
-    sample, horizon = facts.explained, facts.plan.horizon
+def build(context: ReportContext) -> SectionContent:
+    sample, horizon = jobs.stored(context.run, context.champion.name), context.plan.horizon
     assert sample is not None  # or the section is missing
-    found, month = sample.contributions, None if facts.one_period else horizon
+    found, month = sample.contributions, None if context.one_period else horizon
     sizes = importance(found, horizon)
     if not sizes.any():
         return SectionContent(
-            [blocks.paragraph(f"No column moves the PD of {facts.champion.label}.")]
+            [blocks.paragraph(f"No column moves the PD of {context.champion.label}.")]
         )
     leading = [f"{name} ({100 * size:.2f})" for name, size in sizes[sizes > 0].head(3).items()]
     finding = (
-        f"A loan's PD {facts.within} is moved most by {format_list(leading)}, in percentage points on "
+        f"A loan's PD {context.within} is moved most by {format_list(leading)}, in percentage points on "
         f"average over {len(sample.rows):,} held-out loans."
     )
     top = list(sizes.index[: charts.MAX_COLUMNS])
     values = found.at(horizon, "default")[1][:, [found.columns.index(name) for name in top]]
     swarm = charts.beeswarm_chart(
-        sample.features(facts.book)[top], values, facts.book.ids[sample.rows], month, "default"
+        sample.features(context.book)[top], values, context.book.ids[sample.rows], month, "default"
     )
     part = SectionContent(findings=[finding])
     part.blocks = [
@@ -44,6 +44,6 @@ def build(facts: ReportContext) -> SectionContent:
             "A dot is a loan. To the right of 0, its value raises PD. Crowds of dots are thinned.",
         ),
     ]
-    if not facts.one_period and (shares := monthly_shares(found)).notna().any(axis=None):
+    if not context.one_period and (shares := monthly_shares(found)).notna().any(axis=None):
         part.blocks.append(blocks.paragraph(timing_in_words(shares.iloc[: charts.MAX_COLUMNS])))
     return part

@@ -14,7 +14,6 @@ The jobs that find a run's proxies, and that explain the PD gap between two grou
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
-from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -44,6 +43,7 @@ from gbst_core.analysis.fairness.grid.training import preview_grid, run_grid
 from gbst_core.analysis.fairness.proxies import Proxies, ProxyReport, report_proxies
 from gbst_core.comparison.plan import Plan
 from gbst_core.errors import InputError
+from gbst_core.utils.cache import cached
 from gbst_core.utils.progress import ProgressCallback, part_of
 from gbst_core.workspace import files
 from gbst_core.workspace.jobs import foreground
@@ -51,6 +51,7 @@ from gbst_core.workspace.jobs.job import Job, Reporter
 from gbst_core.workspace.portfolios import StoredPortfolio
 from gbst_core.workspace.project import Project, find_job, portfolio_of, project_of, run_of
 from gbst_core.workspace.runs import Run
+from gbst_core.workspace.steps import AnalysisStep, RecipePart, StepStatus
 
 ABLATION = "ablation"
 
@@ -232,7 +233,7 @@ def load_attributes(stored: StoredPortfolio) -> Attributes:
     return Attributes.from_dict(record["attributes"]) if record else suggested_attributes(stored)
 
 
-@lru_cache(maxsize=8)
+@cached(maxsize=8)
 def suggested_attributes(stored: StoredPortfolio) -> Attributes:
     """Kept on disk: finding them can mean reading the file again, which no page can wait for."""
     path = stored.folder / "suggested_attributes.json"
@@ -271,7 +272,7 @@ def load_groups(stored: StoredPortfolio, attribute: Attribute) -> pd.Categorical
     )
 
 
-@lru_cache(maxsize=4)
+@cached(maxsize=4)
 def _table(stored: StoredPortfolio, columns: tuple[str, ...]) -> pd.DataFrame:
     return attribute_table(stored.load(), stored.upload.path, columns)
 
@@ -316,7 +317,7 @@ def _run_grid(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
     run_grid(book, plan, reporter, store, (stored_grid(job) or empty).results)
 
 
-@lru_cache(maxsize=512)
+@cached(maxsize=512)
 def _result(path: Path) -> CellResult:
     return CellResult(**files.read_record(path))
 
@@ -380,10 +381,75 @@ def explain(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
     )
 
 
-@lru_cache(maxsize=16)
+@cached(maxsize=16)
 def _direct_gap(
     stored: StoredPortfolio, run: Run, model: str, attribute: Attribute, pair: tuple[str, str]
 ) -> Gap:
     split, groups = explain_jobs.split_of(run), load_groups(stored, attribute)
     size = explain_jobs.DIRECT_GROUP_LOANS
     return group_gap(run.load_model(model), stored.load(), split, groups, pair, size)
+
+
+def champion_ablation_job(run: Run) -> Job | None:
+    """Return the champion's newest finished ablation of the sensitive columns as they stand."""
+    stored, name = portfolio_of(run), run.champion()
+    if name not in run.plan.models:
+        return None
+    plan = replace(run.plan, models={name: run.plan.models[name]}).to_dict()
+    wanted = _meaning(load_attributes(stored))
+    for job in jobs_of(project_of(run), stored, run):
+        own = job.settings["plan"], _meaning(Attributes.from_dict(job.settings["attributes"]))
+        if own == (plan, wanted) and job.status().state == "finished":
+            return job
+    return None
+
+
+def _meaning(attributes: Attributes) -> list[tuple[Any, ...]]:
+    return [(each.kind, each.columns, each.labels) for each in attributes]
+
+
+def _status(run: Run) -> StepStatus:
+    if not load_attributes(portfolio_of(run)):
+        why_not = "No sensitive column, such as gender or age, was found or named."
+        return StepStatus("not possible", why_not)
+    can_be_retrained = run.champion() in run.plan.models
+    return StepStatus("to do" if can_be_retrained and not champion_ablation_job(run) else "done")
+
+
+def _fingerprint(run: Run) -> dict[str, Any]:
+    job, attributes = champion_ablation_job(run), load_attributes(portfolio_of(run))
+    return {"ablation": job.created if job else None, "attributes": _meaning(attributes)}
+
+
+def _apply_attributes(run: Run, attributes: Attributes, progress: ProgressCallback) -> None:
+    if attributes.confirmed:
+        save_attributes(portfolio_of(run), attributes)
+
+
+def _suggest_ahead(run: Run, progress: ProgressCallback) -> None:
+    with suppress(InputError, MemoryError):
+        load_attributes(portfolio_of(run))
+
+
+STEP = AnalysisStep(
+    _status,
+    complete=ablate_champion,
+    fingerprint=_fingerprint,
+    recipe=(
+        RecipePart(
+            "attributes",
+            lambda run: load_attributes(portfolio_of(run)).to_dict(),
+            Attributes.from_dict,
+            _apply_attributes,
+        ),
+        RecipePart(
+            "ablation",
+            lambda run: choices_of(job) if (job := champion_ablation_job(run)) else None,
+            lambda stored: Choices(**stored),
+            lambda run, choices, progress: ablate_champion(run, progress, choices),
+        ),
+    ),
+    after_training=_suggest_ahead,
+)
+# TRANSITION
+WORK = {PROXIES: find, GAP: explain, ALTERNATIVES: search, ABLATION: ablate, GRID: _run_grid}

@@ -2,11 +2,11 @@
 
 import pandas as pd
 
-from gbst_core.analysis.fairness import by_group
+from gbst_core.analysis.fairness import by_group, jobs
 from gbst_core.analysis.fairness import disparity as fairness_disparity
 from gbst_core.analysis.fairness.ablation import results as tables
 from gbst_core.analysis.fairness.ablation.findings import METHOD
-from gbst_core.analysis.fairness.ablation.study import Ablation
+from gbst_core.analysis.fairness.ablation.study import Ablation, groups_for
 from gbst_core.analysis.fairness.charts import trade_off_chart
 from gbst_core.analysis.fairness.disparity import APPROVAL_RATE, RESAMPLES, Disparity, disparity
 from gbst_core.render import blocks
@@ -17,26 +17,29 @@ from gbst_core.workspace.context import ReportContext
 _RATIO = "adverse_impact_ratio"
 
 
-def build(facts: ReportContext) -> SectionContent:
-    ablation, part = facts.ablation, SectionContent()
+def build(context: ReportContext) -> SectionContent:
+    job, part = jobs.champion_ablation_job(context.run), SectionContent()
+    ablation = jobs.stored_ablation(job) if job else None
+    attributes = jobs.load_attributes(context.portfolio)
+    sensitive = jobs.load_attribute_table(context.portfolio, attributes)
     rate = ablation.approval_rate if ablation else APPROVAL_RATE
-    columns = format_list(f"{each.kind} ({', '.join(each.columns)})" for each in facts.attributes)
+    columns = format_list(f"{each.kind} ({', '.join(each.columns)})" for each in attributes)
     part.blocks.append(
         blocks.paragraph(
             f"The sensitive attributes are {columns}. The figures suppose that the {rate:.0%} of "
-            f"held-out loans with the lowest PD {facts.within} are approved. A group's impact "
+            f"held-out loans with the lowest PD {context.within} are approved. A group's impact "
             "ratio is its approval rate over the highest group's; under 0.8 is the usual alarm."
         )
     )
-    if not facts.attributes.confirmed:
+    if not attributes.confirmed:
         part.warnings.append(
             "The sensitive columns were suggested from their names and values, and nobody has "
             "confirmed them."
         )
     ratios = {}
-    for kind, groups in facts.groups.items():
-        loans = facts.held_out.outcomes, facts.cif[:, 0], groups[facts.split.test]
-        found = disparity(*loans, rate, resamples=RESAMPLES, seed=facts.plan.seed)
+    for kind, groups in groups_for(context.book, attributes, sensitive).items():
+        loans = context.held_out.outcomes, context.cif[:, 0], groups[context.split.test]
+        found = disparity(*loans, rate, resamples=RESAMPLES, seed=context.plan.seed)
         part.blocks += [
             blocks.heading(f"By {kind}"),
             blocks.paragraph(by_group.finding(found)),

@@ -1,7 +1,6 @@
 """The job that runs a protocol. It stores each model's result on each fold as it ends."""
 
 from dataclasses import asdict, replace
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +11,16 @@ from gbst_core.analysis.protocols.evaluation import Evaluation, FoldResult
 from gbst_core.analysis.protocols.folds import Fold, Protocol, plan_folds
 from gbst_core.comparison.plan import Plan
 from gbst_core.comparison.significance import pairs_from_records
-from gbst_core.utils.progress import Progress
+from gbst_core.utils.cache import cached
+from gbst_core.utils.progress import Progress, ProgressCallback
 from gbst_core.utils.records import to_rows
 from gbst_core.workspace import files
+from gbst_core.workspace.jobs.foreground import run_in_foreground
 from gbst_core.workspace.jobs.job import Job, Reporter
 from gbst_core.workspace.portfolios import StoredPortfolio
+from gbst_core.workspace.project import portfolio_of, project_of
+from gbst_core.workspace.runs import Run
+from gbst_core.workspace.steps import AnalysisStep, RecipePart, StepStatus
 
 KIND = "protocol"
 
@@ -74,7 +78,7 @@ def evaluate(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
     files.write_record(job.folder / "pairs.json", pairs)
 
 
-@lru_cache(maxsize=4096)
+@cached(maxsize=4096)
 def _result(folder: Path) -> FoldResult:
     return FoldResult.from_dict(files.read_record(folder / "result.json"))
 
@@ -83,3 +87,36 @@ def _with_predictions(folder: Path) -> FoldResult:
     found, path = _result(folder), folder / "cif.npy"
     cif = np.load(path, allow_pickle=False) if path.exists() else None
     return replace(found, result=replace(found.result, cif=cif))
+
+
+def champion_job(run: Run) -> Job | None:
+    """Return the newest finished protocol with the champion's settings and the run's horizon."""
+    name, own = run.champion(), run.plan
+    if name not in own.models:
+        return None
+    for job in project_of(run).jobs(portfolio_of(run), KIND):
+        plan = plan_of(job)
+        same = (plan.horizon, plan.models.get(name)) == (own.horizon, own.models[name])
+        if same and job.status().state == "finished":
+            return job
+    return None
+
+
+def _apply(run: Run, choice: tuple[Plan, Protocol], progress: ProgressCallback) -> None:
+    job = project_of(run).add_job(KIND, portfolio_of(run), job_settings(*choice))
+    run_in_foreground(job, evaluate, progress)
+
+
+STEP = AnalysisStep(
+    lambda run: StepStatus("done" if champion_job(run) else "optional"),
+    fingerprint=lambda run: {"protocol": job.created if (job := champion_job(run)) else None},
+    recipe=(
+        RecipePart(
+            "protocol",
+            lambda run: job.settings if (job := champion_job(run)) else None,
+            lambda stored: (Plan.from_dict(stored["plan"]), Protocol(**stored["protocol"])),
+            _apply,
+        ),
+    ),
+)
+WORK = {KIND: evaluate}  # TRANSITION

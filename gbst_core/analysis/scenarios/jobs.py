@@ -2,12 +2,16 @@
 
 import hashlib
 from pathlib import Path
+from typing import Any
 
 from gbst_core.analysis.scenarios.definition import Scenario
 from gbst_core.errors import InputError
+from gbst_core.utils.progress import ProgressCallback
 from gbst_core.workspace import files
 from gbst_core.workspace.portfolios import StoredPortfolio
-from gbst_core.workspace.project import Project
+from gbst_core.workspace.project import Project, portfolio_of, project_of
+from gbst_core.workspace.runs import Run
+from gbst_core.workspace.steps import AnalysisStep, RecipePart, StepStatus
 
 
 def saved(project: Project, stored: StoredPortfolio) -> list[Scenario]:
@@ -36,3 +40,23 @@ def _folder(project: Project, stored: StoredPortfolio) -> Path:
 
 def _path(project: Project, stored: StoredPortfolio, name: str) -> Path:
     return _folder(project, stored) / f"{hashlib.sha256(name.encode()).hexdigest()[:16]}.json"
+
+
+def _records(run: Run) -> list[dict[str, Any]]:
+    return [scenario.to_dict() for scenario in saved(project_of(run), portfolio_of(run))]
+
+
+def _apply(run: Run, scenarios: list[Scenario], progress: ProgressCallback) -> None:
+    for scenario in scenarios:
+        save(project_of(run), portfolio_of(run), scenario)
+
+
+STEP = AnalysisStep(
+    lambda run: StepStatus("done" if _records(run) else "optional"),
+    fingerprint=lambda run: {"scenarios": _records(run)},
+    recipe=(
+        RecipePart(
+            "scenarios", _records, lambda stored: list(map(Scenario.from_dict, stored)), _apply
+        ),
+    ),
+)

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from gbst_core.analysis.scenarios import impact
+from gbst_core.analysis.scenarios import impact, jobs
 from gbst_core.analysis.scenarios.charts import comparison_chart
 from gbst_core.analysis.scenarios.definition import Multiplier, Scenario
 from gbst_core.analysis.scenarios.impact import Baseline, interactive_limit
@@ -11,6 +11,7 @@ from gbst_core.render import blocks
 from gbst_core.render.blocks import SectionContent
 from gbst_core.utils.formatting import COUNT, SHARE, number
 from gbst_core.workspace.context import ReportContext
+from gbst_core.workspace.project import project_of
 
 STANDARD = "Standard stress"
 _MAX_LINES = 6
@@ -21,13 +22,14 @@ def standard_stress(causes: int) -> Scenario:
     return Scenario(STANDARD, multipliers=multipliers[:causes])
 
 
-def build(facts: ReportContext) -> SectionContent:
-    model, part, outcomes = facts.model, SectionContent(), []
-    baseline = Baseline(model, facts.book, facts.split.train, interactive_limit(model))
+def build(context: ReportContext) -> SectionContent:
+    model, part, outcomes = context.model, SectionContent(), []
+    baseline = Baseline(model, context.book, context.split.train, interactive_limit(model))
+    saved = jobs.saved(project_of(context.run), context.portfolio)
     standard = [standard_stress(model.n_causes_)]
-    if any(each.name == STANDARD for each in facts.scenarios):
+    if any(each.name == STANDARD for each in saved):
         standard = []
-    for scenario in (*standard, *facts.scenarios):
+    for scenario in (*standard, *saved):
         try:
             outcomes.append(baseline.evaluate(scenario))
         except InputError as error:
@@ -50,16 +52,16 @@ def build(facts: ReportContext) -> SectionContent:
         which = ", the most severe scenario" if len(outcomes) > 1 else ""
         part.findings.append(
             f"Under '{worst['scenario']}'{which} ({worst['definition']}), the whole portfolio's "
-            f"mean PD {facts.within} goes from {SHARE(rows['pd'].iloc[0])} to "
+            f"mean PD {context.within} goes from {SHARE(rows['pd'].iloc[0])} to "
             f"{SHARE(worst['pd'])}." + " That is on a sample." * bool(baseline.sample_note)
         )
     basis = "The figures are for all loans, training loans too, as if each were newly issued."
     basis += " The standard stress is a fixed yardstick, and not a forecast." * bool(standard)
     part.blocks = [
         blocks.paragraph(" ".join([*part.findings, basis, baseline.sample_note or ""]).strip()),
-        blocks.table(pd.DataFrame(table), f"Expected {facts.within}"),
+        blocks.table(pd.DataFrame(table), f"Expected {context.within}"),
     ]
-    if not facts.one_period:
+    if not context.one_period:
         chart = comparison_chart(baseline.outcome, outcomes[:_MAX_LINES], "default")
         note = f"The first {_MAX_LINES} scenarios." * (len(outcomes) > _MAX_LINES)
         part.blocks.append(blocks.chart(chart, "Cumulative default under each scenario", note))

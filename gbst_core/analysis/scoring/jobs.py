@@ -23,6 +23,7 @@ from gbst_core.workspace.jobs.job import Job, Reporter
 from gbst_core.workspace.portfolios import StoredPortfolio
 from gbst_core.workspace.project import Project, project_of, run_of
 from gbst_core.workspace.runs import Run
+from gbst_core.workspace.steps import AnalysisStep
 
 KIND = "scores"
 
@@ -134,3 +135,7 @@ def _latest(stored: StoredPortfolio) -> int:
 
 def _folder(stored: StoredPortfolio) -> Path:
     return stored.upload.folder / "wording"
+
+
+STEP = AnalysisStep()
+WORK = {KIND: score}  # TRANSITION

@@ -48,3 +48,6 @@ def converge(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
         on_run=lambda losses: add_step(job, {"losses": losses}),
         earlier=stored_convergence(job).losses.tolist(),
     )
+
+
+WORK = {SEARCH: search, CONVERGENCE: converge}  # TRANSITION

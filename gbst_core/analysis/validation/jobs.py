@@ -6,7 +6,6 @@ The loans to validate on: a run's held-out loans, or a newer tape without its tr
 import hashlib
 import json
 from dataclasses import asdict, dataclass, replace
-from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,11 +20,13 @@ from gbst_core.models.reading import read_to_score
 from gbst_core.outcomes import as_outcomes
 from gbst_core.portfolio import Portfolio, read_portfolio
 from gbst_core.portfolio.reader import read_like
+from gbst_core.utils.cache import cached
 from gbst_core.utils.formatting import format_count
 from gbst_core.workspace import files
 from gbst_core.workspace.portfolios import StoredPortfolio, Upload
 from gbst_core.workspace.project import book_of, portfolio_of, project_of
 from gbst_core.workspace.runs import Run
+from gbst_core.workspace.steps import AnalysisStep, RecipePart, StepStatus
 
 if TYPE_CHECKING:
     from gbst_core.models.base import LifetimeModel
@@ -159,7 +160,7 @@ def _result_path(run: Run, name: str, source: Source, settings: Settings) -> Pat
     return _path(run, "result", name, vars(source), grades)
 
 
-@lru_cache(maxsize=1)
+@cached(maxsize=1)
 def _training(run: Run, name: str) -> Sample:
     book, split = book_of(run), run.split()
     chosen = np.arange(len(split.train))
@@ -211,7 +212,7 @@ def add_tape(run: Run, upload: Upload) -> StoredPortfolio:
     return project_of(run).add_portfolio(upload, book)
 
 
-@lru_cache(maxsize=3)
+@cached(maxsize=3)
 def loans_of(run: Run, name: str, source: Source) -> Loans:
     own, split = book_of(run), run.split()
     if source.portfolio is None:
@@ -315,3 +316,18 @@ def _stored(run: Run, key: str) -> StoredPortfolio:
     if (stored := project_of(run).portfolio(key)) is None:
         raise InputError("That tape is no longer in the project. Upload it again.")
     return stored
+
+
+STEP = AnalysisStep(
+    lambda run: StepStatus("done" if is_stored(run) else "to do"),
+    complete=lambda run, _: validate(run),
+    fingerprint=lambda run: {"grades": settings_of(run).to_dict(), "validated": is_stored(run)},
+    recipe=(
+        RecipePart(
+            "validation",
+            lambda run: settings_of(run).to_dict(),
+            Settings.from_dict,
+            lambda run, settings, _: save_settings(run, settings),
+        ),
+    ),
+)

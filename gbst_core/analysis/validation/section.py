@@ -1,17 +1,17 @@
 """The validation's traffic lights, and the grades, vintages and stability behind them."""
 
-from gbst_core.analysis.validation import charts
+from gbst_core.analysis.validation import charts, jobs
 from gbst_core.analysis.validation.tables import as_text, light_rows, tables
 from gbst_core.render import blocks
 from gbst_core.render.blocks import SectionContent, Table
 from gbst_core.workspace.context import ReportContext
 
 
-def build(facts: ReportContext) -> SectionContent:
-    done = facts.validation
+def build(context: ReportContext) -> SectionContent:
+    done = jobs.stored(context.run)
     assert done is not None  # or the section is missing
     lights = as_text(light_rows(done))
-    if facts.one_period:
+    if context.one_period:
         lights = lights.drop(columns="Month")
     found = [
         blocks.paragraph(f"{done.description} {done.summary}"),

@@ -14,16 +14,18 @@ from gbst_core.workspace.runs import Run
 Work = Callable[[Job, StoredPortfolio, Reporter], None]
 
 
-def complete(
+def complete(  # TRANSITION: use JobKind.complete
     run: Run, kind: str, settings: dict[str, Any], do: Work, progress: ProgressCallback
 ) -> None:
     """Carry out a job on the run's portfolio, going on from an earlier one with these settings."""
     earlier = find_job(run, kind, settings)
-    carry_out(earlier or project_of(run).add_job(kind, portfolio_of(run), settings), do, progress)
+    run_in_foreground(
+        earlier or project_of(run).add_job(kind, portfolio_of(run), settings), do, progress
+    )
 
 
-def carry_out(job: Job, do: Work, progress: ProgressCallback) -> None:
-    """Leaves the progress and the outcome that a worker would have left."""
+def run_in_foreground(job: Job, do: Work, progress: ProgressCallback) -> None:
+    """Do a job's work here, and leave the progress and outcome that a worker would have left."""
     if job.status().state == "finished":
         return
     supervisor = job.lock("supervisor")

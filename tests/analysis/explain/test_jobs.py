@@ -15,7 +15,7 @@ def test_the_jobs_store_what_adds_up_and_resume(project, stored, monkeypatch):
     for name, value in (("JOB_LOANS", 4), ("JOB_GROUP_LOANS", 2), ("_LOANS_PER_STEP", 2)):
         monkeypatch.setattr(explain_jobs, name, value)
     run = project.start_run(stored, Plan(6, {"gbst": {"n_estimators": 10}}))
-    standard_analysis.train_and_explain(run, stored, Reporter(run))
+    standard_analysis.TRAINING(run, stored, Reporter(run))
     kept, fresh = (explain_jobs.stored(run, "gbst"), explain_jobs._direct_sample(run, "gbst", 500))
     assert kept is not fresh
     np.testing.assert_equal(vars(kept.contributions), vars(fresh.contributions))

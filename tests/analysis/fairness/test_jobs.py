@@ -33,7 +33,7 @@ def test_an_alternative_becomes_the_champion_and_scores_a_file(project, tmp_path
         project.start_run(stored, Plan(MONTHS, {"gbst": QUICK})),
         fairness_jobs.load_attributes(stored),
     )
-    runs.train(run, stored, Reporter(run))
+    runs.train(run, Reporter(run))
     job = work(fairness_jobs.PROXIES, fairness_jobs.proxy_settings(run, known, ["gender"]))
     assert fairness_jobs.stored_proxies(job).found[0].proxies == [PROXY]
     question = Question("gbst", "gender", max_loss=0.1)

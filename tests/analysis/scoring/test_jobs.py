@@ -25,7 +25,7 @@ def test_a_new_file_gets_ids_curves_grades_and_reasons(tmp_path, monkeypatch, ca
     stored = project.read(project.add_upload(tape.name, tape))
     run = project.start_run(stored, Plan(18, {"gbst": {"n_estimators": 20}}))
     with reporting(run) as reporter:
-        runs.train(run, stored, reporter)
+        runs.train(run, reporter)
     request = scoring_jobs.Request(project.add_upload(new.name, new).id, True, 4)
     job = scoring_jobs.start(project, stored, run, request)
     with reporting(job) as reporter:

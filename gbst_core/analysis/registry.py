@@ -1,0 +1,45 @@
+"""Every analysis by name. The worker, the home page, the report and its recipe read this table."""
+
+from dataclasses import dataclass
+from importlib import import_module
+from types import ModuleType
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """A package of `gbst_core.analysis` that stores results or writes a section of the report.
+
+    Its `jobs.py` holds its job kinds, and a `STEP` if it has a `page`. Its `section.py` holds
+    ``build(context)`` if it has a `section`.
+
+    Parameters
+    ----------
+    page : str, optional
+        The key in the dashboard's `PAGES` beside which the home page shows its status.
+    section : str, optional
+        The key of its section of the report, as `gbst report --sections` takes it.
+    title : str
+        That section's heading.
+    """
+
+    page: str | None = None
+    section: str | None = None
+    title: str = ""
+
+
+# In the order of the report, which is also the order in which the standard analysis runs them.
+ANALYSES = {
+    "tuning": Analysis(),
+    "protocols": Analysis("protocols"),
+    "validation": Analysis("validation", "validation", "Calibration and stability"),
+    "explain": Analysis("explain", "shap", "What drives the predictions"),
+    "fairness": Analysis("fairness", "fairness", "Fairness"),
+    "scenarios": Analysis("what_if", "scenarios", "Scenarios"),
+    "expected_loss": Analysis("expected_loss", "expected_loss", "Expected credit loss"),
+    "scoring": Analysis("scores"),
+}
+
+
+def module_of(analysis: str, role: str) -> ModuleType:
+    """Import the `jobs` or `section` module of an analysis."""
+    return import_module(f"gbst_core.analysis.{analysis}.{role}")
