@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from gbst_core import released
+
 if TYPE_CHECKING:
     from gbst_core import metrics
     from gbst_core.analysis.tuning.search import random_search
@@ -11,6 +13,8 @@ if TYPE_CHECKING:
     from gbst_core.models.gbst.model import GBST
     from gbst_core.models.registry import MODELS, load_model, make_model
     from gbst_core.portfolio import read_portfolio
+
+released.install()
 
 __version__ = "0.1.0"
 __all__ = [

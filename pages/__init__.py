@@ -1,1 +1,5 @@
 """The dashboard: one script per page."""
+
+from gbst_core import released
+
+released.install()

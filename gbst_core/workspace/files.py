@@ -142,6 +142,9 @@ def commit(draft: Path, name: str) -> Path:
     return folder
 
 
+draft_folder, publish = temporary_folder, commit  # their released names
+
+
 def repair(folder: Path, draft: Path) -> None:
     """Where `commit` found the name taken, put the draft's files in place of any that differ."""
     for fresh in _files_in(draft):
