@@ -3,12 +3,18 @@
 import json
 import re
 import sys
+import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from gbst_core.utils.formatting import FormattedTable
 from gbst_core.utils.progress import Progress, ProgressCallback
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+_WIDTH = 100
 # Text from a file must not be able to drive the terminal.
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
@@ -40,6 +46,25 @@ def show_section(title: str, rows: Sequence[Sequence[str]]) -> None:
     for row in rows:
         cells = (cell.ljust(width) for cell, width in zip(row, widths, strict=True))
         show(f"  {'  '.join(cells)}".rstrip())
+
+
+def show_table(title: str, table: "pd.DataFrame | FormattedTable") -> None:
+    """Print a heading over a table, or nothing if it is empty."""
+    text = (table if isinstance(table, FormattedTable) else FormattedTable(table)).text()
+    if not text.empty:
+        show_section(title, [list(text.columns), *text.to_numpy().tolist()])
+
+
+def show_lines(title: str, texts: Iterable[str]) -> None:
+    """Print a heading over sentences, each wrapped with a hanging indent."""
+    wrap = textwrap.TextWrapper(_WIDTH - 2, subsequent_indent="  ", break_on_hyphens=False).wrap
+    show_section(title, [[line] for text in texts for line in wrap(text)])
+
+
+def show_paragraph(text: str) -> None:
+    show()
+    for line in textwrap.wrap(text, _WIDTH, break_on_hyphens=False):
+        show(line)
 
 
 @contextmanager

@@ -11,6 +11,8 @@ from dataclasses import dataclass, field
 import pandas as pd
 import plotly.graph_objects as go
 
+from gbst_core.utils.formatting import FormattedTable
+
 PAPERS = ("A4", "Letter")
 
 
@@ -145,7 +147,8 @@ def figures(items: Iterable[tuple[str, str]]) -> Block:
     return KeyFigures(list(items))
 
 
-def table(frame: pd.DataFrame, title: str, remark: str = "") -> Block:
+def table(rows: pd.DataFrame | FormattedTable, title: str, remark: str = "") -> Block:
+    frame = rows.text() if isinstance(rows, FormattedTable) else rows
     return Table(frame, f"{title}. {remark}".strip())
 
 

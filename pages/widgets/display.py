@@ -14,6 +14,7 @@ import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from gbst_core.utils.export import write_csv, write_excel
+from gbst_core.utils.formatting import FormattedTable
 from pages.widgets import plot
 from pages.widgets.text import escape
 
@@ -28,8 +29,15 @@ def chart(figure: Any, title: str, how_to_read: str, key: str) -> None:
         st.caption(escape(how_to_read))
 
 
-def table(rows: pd.DataFrame, download: str | None = None, **options: Any) -> None:
+def table(rows: pd.DataFrame | FormattedTable, download: str | None = None, **options: Any) -> None:
     """A table without its index. `download` is a file name; options are st.dataframe's."""
+    if isinstance(rows, FormattedTable):
+        columns = {
+            name: st.column_config.NumberColumn(**form.column_options)
+            for name, form in rows.formats.items()
+        }
+        options["column_config"] = columns | options.get("column_config", {})
+        rows = rows.frame  # downloads stay unrounded
     st.dataframe(rows, hide_index=True, placeholder="–", **options)
     if download:
         offer(rows, download)
