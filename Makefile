@@ -6,7 +6,7 @@ INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --editable
 # Many containers set this. Every server and job would then compile its sources again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run benchmark test lint format test-wheel test-lowest browser deephit
+.PHONY: run benchmark test test-quick lint format test-wheel test-lowest browser deephit
 
 # The dashboard. For options: make run ARGS="--port 8600"
 run: $(VENV)/installed
@@ -14,10 +14,14 @@ run: $(VENV)/installed
 
 # Every test. For some: make test ARGS="tests/metrics -k brier"
 # Two test processes share the cores, which idle library threads would spin on.
-test: export OPENBLAS_NUM_THREADS = 1
-test: export OMP_WAIT_POLICY = PASSIVE
+test test-quick: export OPENBLAS_NUM_THREADS = 1
+test test-quick: export OMP_WAIT_POLICY = PASSIVE
 test: browser
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal $(ARGS)
+
+# The tests that need no browser and are not marked slow.
+test-quick: $(VENV)/installed-test
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal -m "not slow and not browser" $(ARGS)
 
 # PyTorch is large, so DeepHit's tests are skipped until this has run.
 deephit: $(BIN)/pip

@@ -32,6 +32,7 @@ for _module in _MODULES:  # TRANSITION
 
 
 def main(folder: str) -> None:
+    """Do the job in `folder`, and record how it ended."""
     job = Job(Path(folder))
     supervisor.end_with_parent()
     threading.Thread(target=_end_with_supervisor, args=(job,), daemon=True).start()
@@ -41,12 +42,12 @@ def main(folder: str) -> None:
             _work(job)
         except Exception as error:
             traceback.clear_frames(error.__traceback__)  # frees what used up the memory
-            job.write_outcome("failed", _explain(error, job))
+            job.write_outcome("failed", _describe_failure(error, job))
         else:
             job.write_outcome("finished")
 
 
-def _explain(error: Exception, job: Job) -> str:
+def _describe_failure(error: Exception, job: Job) -> str:
     if files.is_full_disk(error):
         return FULL_DISK
     if isinstance(error, InputError):

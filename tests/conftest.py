@@ -1,6 +1,7 @@
 """What every test shares: the real portfolios, seeded properties, and no quiet skips in CI."""
 
 import os
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -66,3 +67,10 @@ def _fail_skip_in_ci(report):
         report.outcome = "failed"
         report.longrepr = f"A skip is a failure in CI. {report.longrepr[2]}"
     return report
+
+
+def pytest_terminal_summary(terminalreporter):
+    skipped = terminalreporter.stats.get("skipped", [])
+    reasons = Counter(report.longrepr[2].removeprefix("Skipped: ") for report in skipped)
+    for reason, count in reasons.items():
+        terminalreporter.write_line(f"Skipped {count} of the tests because {reason}.")

@@ -5,7 +5,7 @@ import pytest
 
 from data_samples import generate
 from gbst_core import read_portfolio
-from gbst_core.samples import list_samples
+from gbst_core.samples import is_sample, list_samples
 
 SAMPLES = {sample.path.name: sample for sample in list_samples()}
 
@@ -56,3 +56,10 @@ def test_samples_are_read_with_no_mapping_as_their_readme_says(name):
         kinds = ("loans", "defaults", "prepayments", "matured", "running")
         row = " | ".join(f"{book.counts[kind]:,}" for kind in kinds)
         assert row in (sample.path.parent / "README.md").read_text()
+
+
+def test_a_file_is_a_sample_by_its_bytes_and_not_by_its_name(tmp_path):
+    content = list_samples()[1].path.read_bytes()
+    (renamed := tmp_path / "book.csv").write_bytes(content)
+    (users_own := tmp_path / list_samples()[1].path.name).write_bytes(content + b"\n")
+    assert is_sample(renamed) and not is_sample(users_own)

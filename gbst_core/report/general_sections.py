@@ -8,7 +8,7 @@ import pandas as pd
 
 from gbst_core import __version__
 from gbst_core.comparison.results import MEASURES
-from gbst_core.models.registry import MODELS
+from gbst_core.models.registry import MODELS, traits
 from gbst_core.portfolio.mapping import MEANINGS, ROLES, SHAPES, describe_filters
 from gbst_core.render import blocks
 from gbst_core.render.blocks import SectionContent
@@ -25,12 +25,12 @@ _PACKAGES = (
 
 
 def describe_loans(context: ReportContext) -> str:
+    """Say in a sentence how many loans the file holds, from when, and how many defaulted."""
     book, issued = context.book, ""
     if book.origination is not None and book.origination.notna().any():
         issued = f", issued {book.origination.min():%B %Y} to {book.origination.max():%B %Y}"
-    kept = f" that meet the filters, where {describe_filters(book.mapping.filters)}" * bool(
-        book.mapping.filters
-    )
+    filters = book.mapping.filters
+    kept = f" that meet the filters, where {describe_filters(filters)}" if filters else ""
     return (
         f"{context.portfolio.name} holds {format_count(len(book), 'loan')}{kept}{issued}, of which "
         f"{book.counts['defaults']:,} defaulted."
@@ -38,38 +38,39 @@ def describe_loans(context: ReportContext) -> str:
 
 
 def data_section(context: ReportContext) -> SectionContent:
+    """Say what the file held, how it was read, and what was left out."""
     book, shape = context.book, str(context.book.mapping.shape)
     shown = ("loans", "defaults") if shape == "flag" else book.counts
-    found = [
+    content = [
         blocks.paragraph(
             f"{describe_loans(context)} Its outcomes are given as: {SHAPES[shape].lower()}."
         ),
         blocks.figures((name.capitalize(), COUNT(book.counts[name])) for name in shown),
     ]
     if shape != "flag":
-        found.append(
+        content.append(
             blocks.paragraph(
                 "A prepaid loan was paid off before its term, and a matured one at or after it. A "
                 "running loan was on book when last seen, and counts for the months observed."
             )
         )
     if before := book.reading.get("loans_before_filters"):
-        found.append(blocks.paragraph(f"Before the filters the file had {int(before):,} loans."))
+        content.append(blocks.paragraph(f"Before the filters the file had {int(before):,} loans."))
     if len(book.statuses):
         statuses = {
             "In the file": book.statuses["value"].astype(str),
-            "Read as": [MEANINGS.get(each, "Unknown") for each in book.statuses["meaning"]],
+            "Read as": [MEANINGS.get(meaning, "Unknown") for meaning in book.statuses["meaning"]],
             "Loans": book.statuses["loans"].map(COUNT),
         }
-        found.append(blocks.table(pd.DataFrame(statuses), "Statuses"))
+        content.append(blocks.table(pd.DataFrame(statuses), "Statuses"))
     if len(book.problems):
         problems = book.problems["problem"].value_counts().map(COUNT)
         table = format_pairs(problems.items(), "Problem", "Rows")
-        found.append(blocks.table(table, "Rows dropped or corrected"))
+        content.append(blocks.table(table, "Rows dropped or corrected"))
     if notes := [note for note in book.notes if note not in book.warnings]:
-        found += [blocks.heading("Decisions made in reading"), blocks.bullets(notes)]
+        content += [blocks.heading("Decisions made in reading"), blocks.bullets(notes)]
     features = list(book.features.columns)
-    found += [
+    content += [
         blocks.heading("Columns"),
         blocks.paragraph(
             f"The models were offered {len(features):,} of the file's "
@@ -81,28 +82,30 @@ def data_section(context: ReportContext) -> SectionContent:
         reasons.setdefault(why, []).append(column)
     if reasons:
         rows = ((why, ", ".join(columns)) for why, columns in reasons.items())
-        found.append(blocks.table(format_pairs(rows, "Reason", "Columns"), "Columns left out"))
-    return SectionContent(found)
+        content.append(blocks.table(format_pairs(rows, "Reason", "Columns"), "Columns left out"))
+    return SectionContent(content)
 
 
 def method_section(context: ReportContext) -> SectionContent:
+    """Say how the champion was built and tested."""
     champion, split = context.champion, context.split
+    censoring = " A loan whose outcome is not yet known is censored, never counted as good."
+    if context.one_period:
+        censoring = ""
     others = [
         (result.label, MODELS[result.name].description)
         for result in context.results
         if result.name in MODELS and result.name != champion.name
     ]
-    found = [
+    content = [
         blocks.heading("The champion"),
-        *map(blocks.paragraph, (_model(context), _target(context))),
+        *map(blocks.paragraph, (_describe_model(context), _describe_target(context))),
         *([blocks.bullets(champion.notes)] if champion.notes else []),
         blocks.heading("The test"),
         blocks.paragraph(
             f"{split.description} The held-out loans have "
             f"{format_count(context.held_out.events('default', context.plan.horizon), 'default')} "
-            f"{context.within}. Every model is scored on those same loans."
-            + " A loan whose outcome is not yet known is censored, never counted as good."
-            * (not context.one_period)
+            f"{context.within}. Every model is scored on those same loans.{censoring}"
         ),
         blocks.bullets(
             f"{MEASURES[name].label}: {MEASURES[name].meaning.format(cause='default')}"
@@ -110,27 +113,30 @@ def method_section(context: ReportContext) -> SectionContent:
         ),
     ]
     if others:
-        found.append(blocks.table(format_pairs(others, "Model", "What it is"), "The other models"))
-    return SectionContent(found)
+        content.append(
+            blocks.table(format_pairs(others, "Model", "What it is"), "The other models")
+        )
+    return SectionContent(content)
 
 
-def _model(context: ReportContext) -> str:
+def _describe_model(context: ReportContext) -> str:
     model, champion = context.model, context.champion
-    about = MODELS.get(champion.name) or MODELS.get(model.kind)
+    info = MODELS.get(champion.name) or MODELS.get(model.kind)
     text = f"The champion is {champion.label}."
     if champion.name not in context.plan.models:
         text += " It was added to the run after training"
-        text += f", and its kind is: {about.label}." if about else "."
-    if about:
-        text += f" {about.description}"
-    if model.kind == "gbst":
+        text += f", and its kind is: {info.label}." if info else "."
+    if info:
+        text += f" {info.description}"
+    if traits(model.kind).is_gbst:
         settings = model.get_params()
         text += (
             " Each tree corrects the hazards left by the trees before it. It was allowed up to "
             f"{settings['n_estimators']:,} trees for each cause, of depth {settings['max_depth']}, "
             f"at a learning rate of {settings['learning_rate']:g}"
         )
-        text += ", with early stopping on part of the training loans" * settings["early_stopping"]
+        if settings["early_stopping"]:
+            text += ", with early stopping on part of the training loans"
         text += "."
         for column, sign in (settings["monotone_constraints"] or {}).items():
             if sign:
@@ -138,7 +144,7 @@ def _model(context: ReportContext) -> str:
     return text
 
 
-def _target(context: ReportContext) -> str:
+def _describe_target(context: ReportContext) -> str:
     if context.one_period:
         return "It gives each loan one probability of default (PD), for a single period."
     text = (
@@ -162,7 +168,7 @@ def unfinished(run: Run) -> list[str]:
 def warnings_by_source(
     context: ReportContext, parts: dict[str, SectionContent]
 ) -> dict[str, list[str]]:
-    """By source, each once, whether or not its section is printed."""
+    """Collect every warning once, whether or not its section is printed."""
     notes: dict[str, list[str]] = {}
     for result in context.results:
         for note in result.notes:
@@ -173,17 +179,21 @@ def warnings_by_source(
         "The split": list(context.split.notes),
         "The models": [
             *unfinished(context.run),
-            *(f"{each.label} failed. {each.error}" for each in context.results if each.error),
+            *(
+                f"{result.label} failed. {result.error}"
+                for result in context.results
+                if result.error
+            ),
             *(f"{format_list(labels)}: {note}" for note, labels in notes.items()),
         ],
         **{TITLES[key]: part.warnings for key, part in parts.items()},
     }
-    seen, found = set(notes), {}
+    seen, by_source = set(notes), {}
     for source, texts in sources.items():
         if new := [text for text in dict.fromkeys(texts) if text not in seen]:
-            found[source] = new
+            by_source[source] = new
             seen.update(new)
-    return found
+    return by_source
 
 
 def limitations_section(context: ReportContext, warnings: dict[str, list[str]]) -> SectionContent:
@@ -209,20 +219,21 @@ def limitations_section(context: ReportContext, warnings: dict[str, list[str]]) 
         limits.append("There is one period, so nothing is known of when loans default or prepay.")
     else:
         limits.append(f"No prediction past month {context.plan.horizon} was tested.")
-    if sum(not each.error for each in context.results) > 1:
+    if sum(not result.error for result in context.results) > 1:
         limits.append("A champion chosen for its held-out score looks slightly better than it is.")
-    found = [blocks.heading("Limitations"), blocks.bullets(limits)]
+    content = [blocks.heading("Limitations"), blocks.bullets(limits)]
     for source, texts in warnings.items():
-        found += [
+        content += [
             blocks.heading(f"Warnings: {source[0].lower()}{source[1:]}"),
             blocks.bullets(texts),
         ]
     return SectionContent(
-        found if warnings else [*found, blocks.paragraph("No warning was raised.")]
+        content if warnings else [*content, blocks.paragraph("No warning was raised.")]
     )
 
 
 def appendix_section(context: ReportContext) -> SectionContent:
+    """Give all that is needed to reproduce the report."""
     book, plan, split, recipe = context.book, context.plan, context.split, Recipe.of(context.run)
     settings = context.model.get_params(deep=False)
     run = {
@@ -247,7 +258,8 @@ def appendix_section(context: ReportContext) -> SectionContent:
     if recipe.adopted:
         how += (
             " Models that were added after training are not trained again. Download them from the "
-            f"Train page under the names in the command, in this order: {format_list(recipe.adopted)}."
+            "Train page under the names in the command, in this order: "
+            f"{format_list(recipe.adopted)}."
         )
     return SectionContent(
         [
@@ -266,10 +278,10 @@ def appendix_section(context: ReportContext) -> SectionContent:
 
 
 def _versions() -> list[str]:
-    found = [f"GBST Workbench {__version__}", f"Python {platform.python_version()}"]
+    versions = [f"GBST Workbench {__version__}", f"Python {platform.python_version()}"]
     for package in _PACKAGES:
         try:
-            found.append(f"{package} {version(package)}")
+            versions.append(f"{package} {version(package)}")
         except PackageNotFoundError:
             continue
-    return found
+    return versions

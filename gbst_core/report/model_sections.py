@@ -25,13 +25,14 @@ from gbst_core.comparison.significance import (
 )
 from gbst_core.render import blocks
 from gbst_core.render.blocks import Block, SectionContent
-from gbst_core.utils.formatting import COUNT, SHARE, number, with_interval
+from gbst_core.utils.formatting import COUNT, METRIC, SHARE, NumberFormat
 from gbst_core.workspace.context import ReportContext
 
 _OBSERVED = "Observed (95% interval)"
 
 
 def comparison_section(context: ReportContext) -> SectionContent:
+    """Give the leaderboard and the paired tests for each cause, and any protocol."""
     name, part = context.champion.name, SectionContent()
     paired = {cause: _paired_tests(context, cause) for cause in context.causes}
     for cause in context.causes:
@@ -42,7 +43,7 @@ def comparison_section(context: ReportContext) -> SectionContent:
         part.blocks += [
             blocks.heading(cause.capitalize()),
             blocks.paragraph(verdict(pairs, name, cause)),
-            blocks.table(_board(board, name), f"Held-out {cause}, with 95% intervals"),
+            blocks.table(_leaderboard_table(board, name), f"Held-out {cause}, with 95% intervals"),
         ]
         if cause == "default":
             chart = charts.c_index_chart(board, context.looks)
@@ -60,7 +61,7 @@ def comparison_section(context: ReportContext) -> SectionContent:
     part.findings = [" ".join([first, *(s for s in rest if not s.endswith("is the champion."))])]
     if job := protocols_jobs.champion_job(context.run):
         evaluation = protocols_jobs.stored_evaluation(job)
-        part.blocks += _protocol(evaluation, name)
+        part.blocks += _protocol_blocks(evaluation, name)
         part.warnings += [*evaluation.notes(), *evaluation.failures()]
     return part
 
@@ -75,14 +76,15 @@ def _paired_tests(context: ReportContext, cause: str) -> pd.DataFrame:
 
 
 def monthly_section(context: ReportContext) -> SectionContent:
+    """Show each model's AUC and KS month by month."""
     monthly, scores = monthly_scores(context.results), context.champion.scores["default"]
-    own, label, found = scores.by_month, context.champion.label, []
+    by_month, label, content = scores.by_month, context.champion.label, []
     if context.one_period:
+        only_auc, only_ks = map(METRIC, by_month[["auc", "ks"]].iloc[0])
         text = (
-            f"There is one period, in which {label} has an AUC of {number(own['auc'].iloc[0])} and "
-            f"a KS of {number(own['ks'].iloc[0])}."
+            f"There is one period, in which {label} has an AUC of {only_auc} and a KS of {only_ks}."
         )
-    elif len(auc := own["auc"].dropna()):
+    elif len(auc := by_month["auc"].dropna()):
         text = (
             f"The AUC of {label} lies between {auc.min():.4f} (month {auc.idxmin()}) and "
             f"{auc.max():.4f} (month {auc.idxmax()}). Each month compares the loans that had "
@@ -93,7 +95,7 @@ def monthly_section(context: ReportContext) -> SectionContent:
     for column, title in (("auc", "AUC"), ("ks", "KS")):
         if monthly[column].notna().any():
             chart = charts.monthly_chart(monthly, column, context.looks)
-            found.append(blocks.chart(chart, f"{title} for default", "Higher is better."))
+            content.append(blocks.chart(chart, f"{title} for default", "Higher is better."))
     if not context.one_period:
         titles = {
             "auc": "AUC",
@@ -101,8 +103,8 @@ def monthly_section(context: ReportContext) -> SectionContent:
             "auc_at_risk": "AUC at risk",
             "ks_at_risk": "KS at risk",
         }
-        table = own.loc[milestone_months(context.plan.horizon), list(titles)].map(number)
-        found.append(
+        table = by_month.loc[milestone_months(context.plan.horizon), list(titles)].map(METRIC)
+        content.append(
             blocks.table(
                 table.rename(columns=titles).rename(index=str).rename_axis("Month").reset_index(),
                 label,
@@ -110,16 +112,16 @@ def monthly_section(context: ReportContext) -> SectionContent:
             )
         )
     notes = [blocks.note(f"No AUC or KS. {gap}") for gap in gaps(monthly)]
-    return SectionContent([blocks.paragraph(text), *found, *notes])
+    return SectionContent([blocks.paragraph(text), *content, *notes])
 
 
-def _board(board: pd.DataFrame, champion: str) -> pd.DataFrame:
+def _leaderboard_table(board: pd.DataFrame, champion: str) -> pd.DataFrame:
     labels = board["label"].mask(board["model"] == champion, board["label"] + " (champion)")
     table = pd.DataFrame({"Model": labels})
     for name in ("c_index", "auc", "integrated_brier"):
-        form = f".{MEASURES[name].decimals}f"
+        form = NumberFormat(f".{MEASURES[name].decimals}f")
         table[MEASURES[name].label] = [
-            with_interval(value, low, high, form)
+            form.interval(value, low, high)
             for value, low, high in board[columns_of(name)].to_numpy()
         ]
     return table
@@ -133,7 +135,7 @@ def _test_note(context: ReportContext) -> str:
     )
 
 
-def _protocol(evaluation: Evaluation, champion: str) -> list[Block]:
+def _protocol_blocks(evaluation: Evaluation, champion: str) -> list[Block]:
     protocol = evaluation.protocol
     refit = "tuned and trained" if protocol.trials else "trained with the champion's settings"
     opening = f"The champion's kind of model was {refit} again on each part of the data."
@@ -152,6 +154,7 @@ def _protocol(evaluation: Evaluation, champion: str) -> list[Block]:
 
 
 def deciles_section(context: ReportContext) -> SectionContent:
+    """Set the champion's PD against observed default, by decile of risk."""
     months = deciles_across_months(context.held_out.outcomes, context.cif[:, 0])
     last = months[months["month"] == context.plan.horizon]
     seen = last.dropna(subset="observed")
@@ -173,15 +176,15 @@ def deciles_section(context: ReportContext) -> SectionContent:
         "Decile": last["decile"].map(COUNT),
         "Loans": last["loans"].map(COUNT),
         "Predicted": last["predicted"].map(SHARE),
-        _OBSERVED: _observed(last),
-        "Prediction": [_reading(row) for _, row in last.iterrows()],
+        _OBSERVED: _format_observed(last),
+        "Prediction": [_compare_with_interval(row) for _, row in last.iterrows()],
     }
-    found = [blocks.paragraph(" ".join([text, *findings, level, *young_book_caveat(context)]))]
+    content = [blocks.paragraph(" ".join([text, *findings, level, *young_book_caveat(context)]))]
     if not context.one_period:
         chart = charts.across_months_chart(months)
         note = "Each month's deciles come from that month's own prediction."
-        found.append(blocks.chart(chart, "Observed default by decile", note))
-    found += [
+        content.append(blocks.chart(chart, "Observed default by decile", note))
+    content += [
         blocks.chart(
             charts.calibration_chart(last),
             f"Predicted and observed default {context.within}",
@@ -189,21 +192,22 @@ def deciles_section(context: ReportContext) -> SectionContent:
         ),
         blocks.table(pd.DataFrame(table), f"Default {context.within}"),
     ]
-    return SectionContent(found, findings)
+    return SectionContent(content, findings)
 
 
 def curves_section(context: ReportContext) -> SectionContent:
+    """Set the champion's mean curves against the observed ones."""
     table = predicted_and_observed(context.held_out.outcomes, context.cif)
     shown = table[table["month"].isin(milestone_months(context.plan.horizon))]
     text = {
         "Outcome": shown["cause"].str.capitalize(),
         "Month": shown["month"].map(COUNT),
         "Predicted": shown["predicted"].map(SHARE),
-        _OBSERVED: _observed(shown),
+        _OBSERVED: _format_observed(shown),
     }
     if not young_book_caveat(context):
-        text["Prediction"] = [_reading(row) for _, row in shown.iterrows()]
-    found = [
+        text["Prediction"] = [_compare_with_interval(row) for _, row in shown.iterrows()]
+    content = [
         blocks.paragraph(" ".join(describe_level(context, cause) for cause in context.causes)),
         *map(blocks.warning, young_book_caveat(context)),
         blocks.chart(
@@ -215,22 +219,24 @@ def curves_section(context: ReportContext) -> SectionContent:
     ]
     if "prepayment" in context.causes:
         bias = prepayment_bias(context.held_out.outcomes, context.cif).iloc[-1]
-        found.append(
+        content.append(
             blocks.paragraph(
                 f"Treating prepayment as censoring would put the mean PD {context.within} at "
                 f"{SHARE(bias['predicted_ignoring'])} in place of {SHARE(bias['predicted'])}: "
                 f"an overstatement of {bias['predicted_overstated']:.1%}."
             )
         )
-    return SectionContent(found, warnings=young_book_caveat(context))
+    return SectionContent(content, warnings=young_book_caveat(context))
 
 
 def at_horizon(context: ReportContext, cause: str = "default") -> pd.Series:
+    """Return the mean prediction and the observed share, with its interval, at the horizon."""
     table = predicted_and_observed(context.held_out.outcomes, context.cif)
     return table[table["cause"] == cause].iloc[-1]
 
 
 def describe_level(context: ReportContext, cause: str = "default") -> str:
+    """Say whether the mean prediction agrees with what was observed."""
     row = at_horizon(context, cause)
     text = f"Predicted {cause} {context.within} averages {SHARE(row['predicted'])}"
     if pd.isna(row["observed"]):
@@ -242,7 +248,7 @@ def describe_level(context: ReportContext, cause: str = "default") -> str:
     if young_book_caveat(context):
         return f"{text}."
     reading = {"Inside": "the two agree within noise"}.get(
-        _reading(row), f"the prediction is {_reading(row).lower()}"
+        _compare_with_interval(row), f"the prediction is {_compare_with_interval(row).lower()}"
     )
     return f"{text}, so {reading}."
 
@@ -251,12 +257,12 @@ def young_book_caveat(context: ReportContext) -> list[str]:
     return observed_expected.caveat(context.held_out, context.plan.horizon)
 
 
-def _observed(table: pd.DataFrame) -> list[str]:
+def _format_observed(table: pd.DataFrame) -> list[str]:
     rows = table[["observed", "low", "high"]].to_numpy()
-    return [with_interval(value, low, high, ".2%") for value, low, high in rows]
+    return [SHARE.interval(value, low, high) for value, low, high in rows]
 
 
-def _reading(row: pd.Series) -> str:
+def _compare_with_interval(row: pd.Series) -> str:
     if pd.isna(row["observed"]):
         return "Not observed"
     if row["predicted"] > row["high"]:

@@ -16,6 +16,8 @@ _CHOICES, _REPORTS = "report-choices.json", "reports"
 
 @dataclass(frozen=True)
 class Choices:
+    """The title page, the keys of the sections left out, and the comments by section."""
+
     options: Options = field(default_factory=Options)
     left_out: list[str] = field(default_factory=list)
     comments: dict[str, str] = field(default_factory=dict)
@@ -23,6 +25,8 @@ class Choices:
 
 @dataclass(frozen=True)
 class MadeReport:
+    """A PDF with its recipe and a picture of each page. It stays as it was made."""
+
     folder: Path
     created: str
     title: str
@@ -64,24 +68,26 @@ def make(run: Run) -> None:
     from gbst_core.report.document import build_report
 
     chosen, inputs = choices(run), checklist.fingerprint(run)
-    keys = [each.key for each in checklist.sections(run) if each.key not in chosen.left_out]
+    keys = [
+        section.key for section in checklist.sections(run) if section.key not in chosen.left_out
+    ]
     comments = {key: text for key, text in chosen.comments.items() if key in keys}
-    result = typeset(build_report(run, keys, comments)[0], chosen.options, preview=True)
-    with files.temporary_folder(run.folder / _REPORTS) as draft:
-        (draft / "report.pdf").write_bytes(result.pdf)
-        (draft / FILE_NAME).write_text(Recipe.of(run).to_json(), encoding="utf-8")
-        for number, page in enumerate(result.pages, 1):
-            (draft / f"{number}.png").write_bytes(page)
+    typeset_report = typeset(build_report(run, keys, comments)[0], chosen.options, preview=True)
+    with files.temporary_folder(run.folder / _REPORTS) as temporary:
+        (temporary / "report.pdf").write_bytes(typeset_report.pdf)
+        (temporary / FILE_NAME).write_text(Recipe.of(run).to_json(), encoding="utf-8")
+        for number, page in enumerate(typeset_report.pages, 1):
+            (temporary / f"{number}.png").write_bytes(page)
         record = {
             "created": files.now(),
             "title": chosen.options.title,
             "champion": run.result(run.champion()).label,
-            "pages": len(result.pages),
-            "warnings": result.warnings,
+            "pages": len(typeset_report.pages),
+            "warnings": typeset_report.warnings,
             "inputs": inputs,
         }
-        files.write_record(draft / "report.json", record)
-        files.commit(draft, secrets.token_hex(4))
+        files.write_record(temporary / "report.json", record)
+        files.commit(temporary, secrets.token_hex(4))
 
 
 def current(run: Run) -> MadeReport | None:
@@ -92,7 +98,9 @@ def current(run: Run) -> MadeReport | None:
 
 
 def made(run: Run) -> list[MadeReport]:
-    """Newest first."""
+    """List a run's PDFs, newest first."""
     folders = files.committed(run.folder / _REPORTS)
-    found = [MadeReport(each, **files.read_record(each / "report.json")) for each in folders]
-    return sorted(found, key=lambda each: each.created, reverse=True)
+    reports = [
+        MadeReport(folder, **files.read_record(folder / "report.json")) for folder in folders
+    ]
+    return sorted(reports, key=lambda report: report.created, reverse=True)

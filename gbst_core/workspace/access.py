@@ -26,7 +26,22 @@ _SECONDS_TO_STOP = 20
 
 @dataclass(frozen=True)
 class Details:
-    """A project made without sign-in has no owner. `members` are addresses or users' ids."""
+    """A project's name, and who may open it.
+
+    Parameters
+    ----------
+    name : str
+        What the Projects page shows.
+    owner, owner_name : str, optional
+        The id and the name of the user who made it. A project made without sign-in has none.
+    members : tuple of str
+        The addresses or ids of the users with whom it is shared.
+
+    Examples
+    --------
+    >>> Details("Car loans").members
+    ()
+    """
 
     name: str
     owner: str | None = None
@@ -35,7 +50,23 @@ class Details:
 
 
 def details(project: Project) -> Details | None:
-    """None once it is deleted. Only the default project can do without a record."""
+    """Read a project's name and sharing.
+
+    Parameters
+    ----------
+    project : Project
+        Only the default project can do without a stored record.
+
+    Returns
+    -------
+    Details or None
+        None once the project is deleted.
+
+    Examples
+    --------
+    >>> details(open_project("workspace")).name
+    'Default'
+    """
     if (record := files.read_optional(project.folder / RECORD)) is None:
         return Details("Default") if project.id == DEFAULT and project.folder.is_dir() else None
     return Details(record["name"], record["owner"], record["owner_name"], tuple(record["members"]))
@@ -43,82 +74,118 @@ def details(project: Project) -> Details | None:
 
 @dataclass(frozen=True)
 class Workspace:
-    """`user` is None without sign-in. `admins` stand in for the owner of projects without one."""
+    """The projects in a workspace folder, and what each user may do with them.
+
+    Every method takes `user`, which is None where there is no sign-in.
+
+    Parameters
+    ----------
+    folder : Path
+        The workspace.
+    admins : tuple of str
+        The addresses of those who stand in for the owner of a project that has none.
+
+    Examples
+    --------
+    >>> workspace = Workspace(open_project("shared").folder.parents[1])
+    >>> analyst = User.from_proxy("analyst@example.com")
+    >>> project = workspace.create("Car loans", analyst)
+    >>> [about.name for about in workspace.projects(analyst).values()]
+    ['Car loans']
+    """
 
     folder: Path
     admins: tuple[str, ...] = ()
 
     def projects(self, user: User | None) -> dict[Project, Details]:
-        """Those that the user may open, by name."""
+        """Return the projects that the user may open, in the order of their names."""
         return {
-            each: about for each, about in self.everyones().items() if self._admits(about, user)
+            project: about
+            for project, about in self.everyones().items()
+            if self._admits(about, user)
         }
 
     def everyones(self) -> dict[Project, Details]:
-        """By name. Not for the pages."""
+        """Return every project, whoever owns it. Pages must use `projects` instead."""
         projects = map(Project, files.committed(self.folder / "projects"))
-        found = [(each, about) for each in projects if (about := _sound_details(each))]
-        return dict(sorted(found, key=lambda pair: pair[1].name.casefold()))
+        readable = [
+            (project, about) for project in projects if (about := _readable_details(project))
+        ]
+        return dict(sorted(readable, key=lambda pair: pair[1].name.casefold()))
 
     def visible(self, project: Project, user: User | None) -> Details | None:
-        """The project's details, if the user may open it."""
-        about = _sound_details(project)
+        """Return the project's details, or None if the user may not open it."""
+        about = _readable_details(project)
         return about if about and self._admits(about, user) else None
 
     def manages(self, about: Details, user: User | None) -> bool:
+        """Tell whether the user may rename, share or delete a project with these details."""
         if about.owner is None:
             return user is None or user.is_among(self.admins)
         return user is not None and user.id == about.owner
 
     def home(self, user: User | None) -> Project:
-        """The project that the user had open last, or another of theirs, or a new one."""
+        """Return the project that the user had open last, or another of theirs, or a new one."""
         with self._lock():  # two first tabs must not make two projects
             last = (files.read_dispensable(self._preferences(user)) or {}).get("project", DEFAULT)
-            found = self.projects(user)
-            own = (each for each, about in found.items() if self.manages(about, user))
-            if project := next((each for each in found if each.id == last), next(own, None)):
+            visible = self.projects(user)
+            managed = (
+                candidate for candidate, about in visible.items() if self.manages(about, user)
+            )
+            if project := next(
+                (candidate for candidate in visible if candidate.id == last), next(managed, None)
+            ):
                 return project
             return self.create("My project", user) if user else open_project(self.folder)
 
     def remember(self, project: Project, user: User | None) -> None:
+        """Make this the project that `home` returns for the user."""
         self._preferences(user).parent.mkdir(exist_ok=True)
         files.write_record(self._preferences(user), {"project": project.id})
 
     def create(self, name: str, user: User | None) -> Project:
+        """Make an empty private project."""
         with files.temporary_folder(self.folder / "projects") as draft:
             return self.publish(draft, name, user, "Created the project")
 
     def publish(self, draft: Path, name: str, user: User | None, action: str) -> Project:
-        """Make a draft folder a private project of the user's."""
-        about = Details(_checked(name), user.id if user else None, user.name if user else None)
+        """Make a temporary folder a private project of the user's, and record `action`."""
+        about = Details(_checked_name(name), user.id if user else None, user.name if user else None)
         files.write_record(draft / RECORD, asdict(about))
         with acting_as(user):
             history.record(draft, action, about.name)
         return Project(files.commit(draft, secrets.token_hex(6)))
 
     def rename(self, project: Project, name: str, user: User | None) -> None:
+        """Give a project another name, of at most 80 characters."""
         with self._managing(project, user) as about:
-            renamed = replace(about, name=_checked(name))
-            _change(project, renamed, "Renamed the project", f"{about.name} to {renamed.name}")
+            renamed = replace(about, name=_checked_name(name))
+            _save_details(
+                project, renamed, "Renamed the project", f"{about.name} to {renamed.name}"
+            )
 
     def share(self, project: Project, address: str, user: User | None) -> None:
+        """Let the colleague with this email address or sharing code open the project."""
         address = normal_address(address)
         if not 0 < len(address) <= 254 or any(c.isspace() or c in ",;<>" for c in address):
             raise InputError("Give one colleague's email address or sharing code, and no more.")
         with self._managing(project, user) as about:
             if address not in about.members:
                 shared = replace(about, members=(*about.members, address))
-                _change(project, shared, "Shared the project with", address)
+                _save_details(project, shared, "Shared the project with", address)
 
     def revoke(self, project: Project, address: str, user: User | None) -> None:
+        """Stop sharing the project with this address."""
         address = normal_address(address)
         with self._managing(project, user) as about:
             if address in about.members:
-                others = tuple(each for each in about.members if each != address)
-                _change(project, replace(about, members=others), "Stopped sharing with", address)
+                others = tuple(member for member in about.members if member != address)
+                _save_details(
+                    project, replace(about, members=others), "Stopped sharing with", address
+                )
 
     def delete(self, project: Project, user: User | None) -> None:
-        """Stop its jobs, and remove it from the disk and from this process's memory."""
+        """Stop a project's jobs, and remove it from the disk and from this process's memory."""
         with self._managing(project, user):
             _stop_jobs(project)
             hidden = project.folder.with_name(f"{DELETED}{secrets.token_hex(4)}")
@@ -149,22 +216,22 @@ class Workspace:
         return self.folder / "users" / f"{user.id if user else 'local'}.json"
 
 
-def _sound_details(project: Project) -> Details | None:
-    """A damaged record opens for nobody, and stops nobody else."""
+def _readable_details(project: Project) -> Details | None:
+    """Return None for a damaged record, which opens for nobody and stops nobody else."""
     try:
         return details(project)
     except (InputError, KeyError, TypeError):
         return None
 
 
-def _checked(name: str) -> str:
+def _checked_name(name: str) -> str:
     name = " ".join(name.split())
     if not 0 < len(name) <= LONGEST_NAME:
         raise InputError(f"Give the project a name of 1 to {LONGEST_NAME} characters.")
     return name
 
 
-def _change(project: Project, about: Details, action: str, subject: str) -> None:
+def _save_details(project: Project, about: Details, action: str, subject: str) -> None:
     files.write_record(project.folder / RECORD, asdict(about))
     history.record(project.folder, action, subject)
 

@@ -1,7 +1,4 @@
-"""A project as one zip file. An archive is data from a stranger: see `transfer_checks`.
-
-What an archive must satisfy to become a project.
-"""
+"""A project as one zip file. An archive may come from a stranger, so all of it is checked."""
 
 import json
 import os
@@ -20,6 +17,7 @@ from typing import IO, Any
 
 from gbst_core.errors import InputError
 from gbst_core.models import storage
+from gbst_core.utils import records
 from gbst_core.workspace import files, history
 from gbst_core.workspace.access import Workspace, details
 from gbst_core.workspace.identity import User
@@ -27,7 +25,7 @@ from gbst_core.workspace.jobs.job import Job
 from gbst_core.workspace.portfolios import StoredPortfolio, Upload
 from gbst_core.workspace.project import Project
 
-FORMAT, VERSION = "gbst-project", 1
+FORMAT = "gbst-project"
 LARGEST_DOWNLOAD = 1 << 30
 _UNREADABLE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RecursionError)
 _MALFORMED = (KeyError, TypeError, ValueError, AttributeError)
@@ -45,16 +43,19 @@ _REFERENCES = {"model", "models", "run", "portfolio", "upload", "trial", "kind"}
 
 
 def export_project(project: Project, stream: IO[bytes]) -> None:
-    """All but its owner, members, selections and logs. A job under way arrives as interrupted."""
+    """Write all of a project but its owner, members, selections and logs.
+
+    A job that is under way arrives as interrupted.
+    """
     if (about := details(project)) is None:
         raise InputError("This project has been deleted.")
     history.record(project.folder, "Exported the project", about.name)
     with zipfile.ZipFile(
         stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1, strict_timestamps=False
     ) as archive:
-        manifest = {"format": FORMAT, "version": VERSION, "name": about.name}
+        manifest = {"format": FORMAT, **records.PROJECT_ARCHIVE.stamp({"name": about.name})}
         archive.writestr(MANIFEST, json.dumps(manifest))
-        for path in _exported(project.folder):
+        for path in _exported_files(project.folder):
             try:
                 archive.write(path, path.relative_to(project.folder).as_posix())
             except FileNotFoundError:  # a job removes some of its own files as it starts and ends
@@ -65,29 +66,29 @@ def export_project(project: Project, stream: IO[bytes]) -> None:
 
 
 def fits_a_download(project: Project) -> bool:
-    """Streamlit holds a download in the server's memory. `gbst export` writes any size."""
+    """Tell whether the server may hold the archive in memory. `gbst export` writes any size."""
     size = 0
-    for path in _exported(project.folder):
+    for path in _exported_files(project.folder):
         with suppress(FileNotFoundError):
             size += path.stat().st_size
     return size <= LARGEST_DOWNLOAD
 
 
 def import_project(workspace: Workspace, stream: IO[bytes], user: User | None) -> Project:
-    """A new private project of the user's, or an InputError and no trace. No job is started."""
+    """Make a private project of the user's, or raise and leave no trace. No job is started."""
     try:
         with (
             zipfile.ZipFile(stream) as archive,
-            files.temporary_folder(workspace.folder / "projects") as draft,
+            files.temporary_folder(workspace.folder / "projects") as temporary,
         ):
-            entries = checked_entries(archive, shutil.disk_usage(draft).free)
-            name = _name(json.loads(archive.read(entries.pop(MANIFEST))))
-            _unpack(archive, entries, draft)
-            contents(Project(draft))
-            _make_own(draft)
+            entries = _checked_entries(archive, shutil.disk_usage(temporary).free)
+            name = _project_name(json.loads(archive.read(entries.pop(MANIFEST))))
+            _unpack(archive, entries, temporary)
+            _check_contents(Project(temporary))
+            _give_new_ids(temporary)
             if name in (about.name for about in workspace.projects(user).values()):
                 name = f"{name[:69]} (imported)"
-            return workspace.publish(draft, name, user, "Imported the project")
+            return workspace.publish(temporary, name, user, "Imported the project")
     except InputError as error:
         raise InputError(f"Nothing was imported. {error}") from None
     except (*_UNREADABLE, *_MALFORMED, FileNotFoundError, FileExistsError, NotADirectoryError):
@@ -97,7 +98,7 @@ def import_project(workspace: Workspace, stream: IO[bytes], user: User | None) -
         ) from None
 
 
-def _exported(folder: Path) -> Iterator[Path]:
+def _exported_files(folder: Path) -> Iterator[Path]:
     # Jobs first: whatever a job refers to was stored before it, so it is in the archive too.
     for part in PARTS:
         # Top down, so a job that ends meanwhile does not arrive finished but short of results.
@@ -107,40 +108,41 @@ def _exported(folder: Path) -> Iterator[Path]:
         for parent, folders, names in chain.from_iterable(walks):
             folders[:] = sorted(name for name in folders if not name.startswith("."))
             for path in (Path(parent, name) for name in sorted(names)):
-                if travels(path.relative_to(folder).parts) and not path.is_symlink():
+                if _belongs_in_archive(path.relative_to(folder).parts) and not path.is_symlink():
                     yield path
 
 
-def _name(manifest: dict[str, Any]) -> str:
+def _project_name(manifest: dict[str, Any]) -> str:
     if manifest["format"] != FORMAT:
         raise ValueError("another format")
-    if manifest["version"] > VERSION:
-        raise InputError("A newer GBST Workbench exported this project. Upgrade to import it.")
-    return str(manifest["name"])
+    return str(records.PROJECT_ARCHIVE.read(manifest, MANIFEST)["name"])
 
 
-def _unpack(archive: zipfile.ZipFile, entries: dict[str, zipfile.ZipInfo], draft: Path) -> None:
+def _unpack(archive: zipfile.ZipFile, entries: dict[str, zipfile.ZipInfo], temporary: Path) -> None:
     for name, entry in entries.items():
-        (path := draft / name).parent.mkdir(parents=True, exist_ok=True)
+        (path := temporary / name).parent.mkdir(parents=True, exist_ok=True)
         # zipfile reads no more than the size that an entry declares, and checks its CRC.
         with archive.open(entry) as source, path.open("xb") as copy:
             shutil.copyfileobj(source, copy)
 
 
-def _make_own(draft: Path) -> None:
+def _give_new_ids(temporary: Path) -> None:
     """Give new ids, and mark what the archive says about people as its own word.
 
     The pages cache by id, so an archive that kept its ids could read or replace the cached
     results of the project that has them already.
     """
     new: dict[str, str] = {}
-    for folder in (*files.committed(draft / "portfolios"), *files.committed(draft / "jobs")):
+    for folder in (
+        *files.committed(temporary / "portfolios"),
+        *files.committed(temporary / "jobs"),
+    ):
         new[folder.name] = secrets.token_hex(len(folder.name) // 2)
         folder.rename(folder.with_name(new[folder.name]))
-    for path in records(draft):
+    for path in _record_paths(temporary):
         before = json.loads(path.read_bytes())
         after = _renamed(before, new)
-        if path.name == "job.json" or path.parent == draft / history.FOLDER:
+        if path.name == "job.json" or path.parent == temporary / history.FOLDER:
             after |= {"user": None, "imported": True}
         if after != before:
             path.write_text(json.dumps(after, indent=1), encoding="utf-8")
@@ -148,14 +150,14 @@ def _make_own(draft: Path) -> None:
 
 def _renamed(value: Any, new: dict[str, str]) -> Any:
     if isinstance(value, dict):
-        return {key: _renamed(each, new) for key, each in value.items()}
+        return {key: _renamed(item, new) for key, item in value.items()}
     if isinstance(value, list):
-        return [_renamed(each, new) for each in value]
+        return [_renamed(item, new) for item in value]
     return new.get(value, value) if isinstance(value, str) else value
 
 
-def travels(parts: Sequence[str]) -> bool:
-    """Whether a file belongs in an archive. Locks and logs belong to the server."""
+def _belongs_in_archive(parts: Sequence[str]) -> bool:
+    """Leave out locks and logs, which belong to the server."""
     if _is_tape(parts):
         return True
     name = parts[-1]
@@ -163,8 +165,8 @@ def travels(parts: Sequence[str]) -> bool:
     return parts[0] in PARTS and not local
 
 
-def checked_entries(archive: zipfile.ZipFile, free_bytes: int) -> dict[str, zipfile.ZipInfo]:
-    """The files to unpack and the manifest, by their paths in the project."""
+def _checked_entries(archive: zipfile.ZipFile, free_bytes: int) -> dict[str, zipfile.ZipInfo]:
+    """Return the files to unpack and the manifest, by their paths in the project."""
     listed = [entry for entry in archive.infolist() if not entry.is_dir()]
     if len(listed) > MAX_ENTRIES:
         raise InputError(f"The archive has more than {MAX_ENTRIES:,} files.")
@@ -179,25 +181,25 @@ def checked_entries(archive: zipfile.ZipFile, free_bytes: int) -> dict[str, zipf
     if not manifests:
         raise InputError("This zip file is not an exported project. Open a loan tape on Portfolio.")
     around = min(manifests, key=len).removesuffix(MANIFEST)
-    found: dict[str, zipfile.ZipInfo] = {}
+    entries: dict[str, zipfile.ZipInfo] = {}
     for entry in listed:
         parts = (name := entry.filename.removeprefix(around)).split("/")
         if parts[0] == "__MACOSX" or parts[-1] in (".DS_Store", "Thumbs.db"):
             continue
         _check_entry(entry, parts)
-        if name in found:
+        if name in entries:
             raise InputError(f"The archive has '{name}' twice.")
-        found[name] = entry
-    return found
+        entries[name] = entry
+    return entries
 
 
-def contents(project: Project) -> None:
+def _check_contents(project: Project) -> None:
     """Check unpacked files. Nothing follows an id or a name before that has been checked."""
-    for path in records(project.folder):
+    for path in _record_paths(project.folder):
         where = path.relative_to(project.folder)
         record = json.loads(path.read_bytes())
-        if record.get("version", files.VERSION) > files.VERSION and path.name != "recipe.json":
-            raise InputError(f"'{where}' is from a newer GBST Workbench. Upgrade to import it.")
+        if "version" in record and path.name != "recipe.json":
+            records.WORKSPACE.read(record, where)  # refuses a newer one
         if where.parts[0] == "jobs" and any(map(_leaves_folder, _references(record))):
             raise InputError(f"'{where}' refers to a place outside the project.")
     for path in (project.folder / "jobs").rglob("*.gbst"):
@@ -225,16 +227,16 @@ def contents(project: Project) -> None:
     history.table(history.events(project.folder))
 
 
-def records(folder: Path) -> list[Path]:
-    found = (path for path in folder.rglob("*.json") if path.is_file())
-    return [path for path in found if not _is_tape(path.relative_to(folder).parts)]
+def _record_paths(folder: Path) -> list[Path]:
+    paths = (path for path in folder.rglob("*.json") if path.is_file())
+    return [path for path in paths if not _is_tape(path.relative_to(folder).parts)]
 
 
 def _check_entry(entry: zipfile.ZipInfo, parts: list[str]) -> None:
     name = entry.filename[:200]
     plain = all(_PLAIN.fullmatch(p) and not PureWindowsPath(p).is_reserved() for p in parts)
     placed = parts == [MANIFEST] or (
-        travels(parts)
+        _belongs_in_archive(parts)
         and (len(parts) == 2 if parts[0] == history.FOLDER else 2 < len(parts) < 10)
         and (parts[0] == history.FOLDER or _ID.fullmatch(parts[1]))
     )
@@ -260,16 +262,19 @@ def _is_tape(parts: Sequence[str]) -> bool:
 
 
 def _references(value: Any, is_reference: bool = False, parent: str = "") -> Iterator[str]:
-    """Not the analyst's own words: a scenario named "A: mild" would pass for a drive."""
+    """Yield the values that become part of a path.
+
+    The analyst's own words do not: a scenario named "A: mild" would pass for a drive.
+    """
     if isinstance(value, dict):
-        for key, each in value.items():
+        for key, item in value.items():
             if is_reference:
                 yield key
             refers = key in _REFERENCES or (parent, key) == ("result", "name")
-            yield from _references(each, refers or (is_reference and isinstance(each, str)), key)
+            yield from _references(item, refers or (is_reference and isinstance(item, str)), key)
     elif isinstance(value, list):
-        for each in value:
-            yield from _references(each, is_reference, parent)
+        for item in value:
+            yield from _references(item, is_reference, parent)
     elif is_reference and isinstance(value, str):
         yield value
 

@@ -1,7 +1,4 @@
-"""Files and folders that appear whole or not at all, whenever the process is killed.
-
-Keeps a record that cannot be read out of the lists, so that it takes nothing else down.
-"""
+"""Files and folders that appear whole or not at all, whenever the process is killed."""
 
 import errno
 import filecmp
@@ -19,12 +16,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from gbst_core.errors import InputError
+from gbst_core.utils import records
 from gbst_core.utils.cache import cached
 
 if TYPE_CHECKING:
     import numpy as np
 
-VERSION = 1
 _UNFINISHED = ".unfinished-"
 _ABANDONED_AFTER_SECONDS = 24 * 3600
 
@@ -48,25 +45,41 @@ class DamagedFile(InputError):
 
 
 def is_full_disk(error: BaseException | None) -> bool:
-    """Also where the error was raised from that of a full disk."""
+    """Tell whether an error, or one that caused it, says that the disk is full."""
     if error is None:
         return False
     return (isinstance(error, OSError) and error.errno in _NO_ROOM) or is_full_disk(error.__cause__)
 
 
 def now() -> str:
-    """The time as stored: UTC, in a spelling that sorts."""
+    """Return the time as it is stored: in UTC, in a spelling that sorts."""
     return datetime.now(UTC).isoformat(timespec="microseconds")
 
 
 def write_record(path: Path, record: dict[str, Any]) -> None:
-    text = json.dumps({"version": VERSION, **record}, indent=1)
-    with writing(path) as draft:
-        draft.write_text(text, encoding="utf-8")
+    """Write a JSON record with the workspace's version, whole or not at all."""
+    text = json.dumps(records.WORKSPACE.stamp(record), indent=1)
+    with writing(path) as temporary:
+        temporary.write_text(text, encoding="utf-8")
 
 
 def write_array(path: Path, array: "np.ndarray") -> None:
-    """Into a draft folder. Given a real file, `np.save` can cut it short without an error."""
+    """Write an array as a `.npy` file. Given a real file, `np.save` can cut it short silently.
+
+    Parameters
+    ----------
+    path : Path
+        A file inside a `temporary_folder`, because this write alone is not atomic.
+    array : ndarray
+        Numbers of any shape. Objects are refused, since nothing is pickled.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> write_array(Path("pd.npy"), np.array([0.02, 0.05]))
+    >>> np.load("pd.npy").tolist()
+    [0.02, 0.05]
+    """
     import numpy as np
 
     np.save(stream := io.BytesIO(), array, allow_pickle=False)
@@ -74,20 +87,17 @@ def write_array(path: Path, array: "np.ndarray") -> None:
 
 
 def read_record(path: Path) -> dict[str, Any]:
+    """Read what `write_record` wrote, without its version."""
     try:
-        record = json.loads(_patiently(path.read_bytes))
-        version = record.pop("version")
-    except (ValueError, KeyError, TypeError, AttributeError):
+        return records.WORKSPACE.read(json.loads(_retry_on_windows(path.read_bytes)), path)
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError):
         raise DamagedFile(path) from None
-    if version != VERSION:
-        raise InputError(
-            f"'{path}' has version {version}, and this release reads version {VERSION}. "
-            "Upgrade GBST Workbench."
-        )
-    return record
 
 
 def read_optional(path: Path) -> dict[str, Any] | None:
+    """Read a record, or return None if there is none."""
     try:
         return read_record(path)
     except FileNotFoundError:
@@ -95,7 +105,7 @@ def read_optional(path: Path) -> dict[str, Any] | None:
 
 
 def read_dispensable(path: Path) -> dict[str, Any] | None:
-    """For a record on which no figure rests: a damaged one counts as absent."""
+    """Read a record on which no figure rests, so that a damaged one counts as absent."""
     try:
         return read_optional(path)
     except InputError:
@@ -105,36 +115,68 @@ def read_dispensable(path: Path) -> dict[str, Any] | None:
 @contextmanager
 def writing(path: Path) -> Iterator[Path]:
     """Give a path to write to, which replaces `path` if the block ends without an error."""
-    draft = _draft_in(path.parent)
+    temporary = _temporary_path(path.parent)
     try:
-        yield draft
-        _flush(draft)
-        _patiently(lambda: draft.replace(path))
+        yield temporary
+        _flush(temporary)
+        _retry_on_windows(lambda: temporary.replace(path))
         _flush_names(path.parent)
     finally:
-        draft.unlink(missing_ok=True)
+        temporary.unlink(missing_ok=True)
 
 
 @contextmanager
 def temporary_folder(parent: Path) -> Iterator[Path]:
-    """Give a hidden folder to fill and `commit`. Left unpublished, it is removed."""
-    draft = _draft_in(parent)
-    draft.mkdir(parents=True)
+    """Give a hidden folder to fill and `commit`. If it is not committed, it is removed.
+
+    Parameters
+    ----------
+    parent : Path
+        Where the finished folder belongs.
+
+    Examples
+    --------
+    >>> with temporary_folder(Path("drafts")) as folder:
+    ...     _ = (folder / "note.txt").write_text("Never committed.")
+    >>> list(Path("drafts").iterdir())
+    []
+    """
+    temporary = _temporary_path(parent)
+    temporary.mkdir(parents=True)
     try:
-        yield draft
+        yield temporary
     finally:
-        shutil.rmtree(draft, ignore_errors=True)
+        shutil.rmtree(temporary, ignore_errors=True)
 
 
 def commit(draft: Path, name: str) -> Path:
-    """Give a finished folder its name. If that name is taken, the earlier folder stays."""
+    """Give a finished folder its name. If that name is taken, the earlier folder stays.
+
+    Parameters
+    ----------
+    draft : Path
+        A folder from `temporary_folder`.
+    name : str
+        Its name from now on.
+
+    Returns
+    -------
+    Path
+        The folder of that name.
+
+    Examples
+    --------
+    >>> with temporary_folder(Path("results")) as folder:
+    ...     commit(folder, "first").name
+    'first'
+    """
     folder = draft.with_name(name)
     for path in _files_in(draft):
         _flush(path)
     _flush_names(draft)
     try:
         if not folder.exists():
-            _patiently(lambda: draft.rename(folder))
+            _retry_on_windows(lambda: draft.rename(folder))
     except OSError:
         if not folder.exists():
             raise
@@ -145,29 +187,30 @@ def commit(draft: Path, name: str) -> Path:
 draft_folder, publish = temporary_folder, commit  # their released names
 
 
-def repair(folder: Path, draft: Path) -> None:
-    """Where `commit` found the name taken, put the draft's files in place of any that differ."""
-    for fresh in _files_in(draft):
-        path = folder / fresh.relative_to(draft)
+def repair(folder: Path, temporary: Path) -> None:
+    """Replace the files of `folder` that differ from those of an uncommitted temporary one."""
+    for fresh in _files_in(temporary):
+        path = folder / fresh.relative_to(temporary)
         if not (path.exists() and filecmp.cmp(fresh, path, shallow=False)):
             path.parent.mkdir(exist_ok=True)
             fresh.replace(path)
 
 
 def committed(parent: Path) -> list[Path]:
+    """List the finished folders in `parent`, by name."""
     return sorted(path for path in parent.glob("[!.]*") if path.is_dir())
 
 
 def remove(folder: Path) -> None:
-    """Hide the folder first, so that nobody opens half of it."""
-    hidden = _draft_in(folder.parent)
+    """Delete a folder, hiding it first so that nobody opens half of it."""
+    hidden = _temporary_path(folder.parent)
     with suppress(FileNotFoundError):
-        _patiently(lambda: folder.rename(hidden))
+        _retry_on_windows(lambda: folder.rename(hidden))
     shutil.rmtree(hidden, ignore_errors=True)
 
 
 def sweep(root: Path) -> None:
-    """Remove the drafts that killed processes left behind."""
+    """Remove the temporary files and folders that killed processes left behind."""
     for path in list(root.rglob(f"{_UNFINISHED}*")):
         with suppress(OSError):
             if time.time() - path.stat().st_mtime > _ABANDONED_AFTER_SECONDS:
@@ -175,7 +218,7 @@ def sweep(root: Path) -> None:
 
 
 def content_key(folder: Path) -> str:
-    """A name that changes with any byte of any file in the folder."""
+    """Return a name that changes with any byte of any file in the folder."""
     digest = hashlib.sha256()
     for path in _files_in(folder):
         with path.open("rb") as stream:
@@ -187,7 +230,7 @@ def _files_in(folder: Path) -> list[Path]:
     return sorted(path for path in folder.rglob("*") if path.is_file())
 
 
-def _draft_in(parent: Path) -> Path:
+def _temporary_path(parent: Path) -> Path:
     return parent / f"{_UNFINISHED}{secrets.token_hex(4)}"
 
 
@@ -197,7 +240,7 @@ def _flush(path: Path) -> None:
 
 
 def _flush_names(folder: Path) -> None:
-    """So that a rename outlasts a power cut. Windows and some file systems cannot do this."""
+    """Make a rename outlast a power cut. Windows and some file systems cannot do this."""
     with suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY)
         try:
@@ -206,7 +249,7 @@ def _flush_names(folder: Path) -> None:
             os.close(descriptor)
 
 
-def _patiently(action: Callable[[], T]) -> T:
+def _retry_on_windows(action: Callable[[], T]) -> T:
     """Windows refuses to replace a file while another process reads it, and the reverse."""
     for _ in range(40 if os.name == "nt" else 0):
         with suppress(PermissionError):
@@ -216,12 +259,12 @@ def _patiently(action: Callable[[], T]) -> T:
 
 
 def usable(parent: Path) -> list[Path]:
-    """The entries of a project's `uploads`, `portfolios` or `jobs` that can be listed."""
+    """List a project's `uploads`, `portfolios` or `jobs`, leaving out any that is damaged."""
     return [folder for folder in committed(parent) if is_usable(folder)]
 
 
 def left_out(project: Path) -> list[str]:
-    """The records of the entries that cannot, as paths inside the project."""
+    """List the records that `usable` leaves out, as paths inside the project."""
     return [
         f"{name}/{folder.name}/{record}"
         for name, (record, _) in _RECORDS.items()
@@ -234,12 +277,12 @@ def is_usable(folder: Path) -> bool:
     record, fields = _RECORDS[folder.parent.name]
     try:
         stat = (folder / record).stat()
-        return _has(folder / record, fields, stat.st_mtime_ns, stat.st_size)
+        return _has_fields(folder / record, fields, stat.st_mtime_ns, stat.st_size)
     except OSError:
         return False
 
 
 @cached(maxsize=4096)
-def _has(path: Path, fields: tuple[str, ...], *_stamp: int) -> bool:
+def _has_fields(path: Path, fields: tuple[str, ...], *_stamp: int) -> bool:
     record = read_dispensable(path) or {}
     return all(field in record for field in fields)

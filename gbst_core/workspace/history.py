@@ -10,11 +10,12 @@ import pandas as pd
 
 from gbst_core.errors import InputError
 from gbst_core.utils.cache import cached
+from gbst_core.utils.records import from_record
 from gbst_core.workspace import files, identity
 from gbst_core.workspace.jobs.job import Job
 
 FOLDER = "history"
-_JOBS = {
+_START_ACTIONS = {
     "comparison": "Started training",
     "standard_analysis": "Started the standard analysis",
     "search": "Started a search for settings",
@@ -24,7 +25,7 @@ _JOBS = {
 
 @dataclass(frozen=True)
 class Event:
-    """`imported` events are the word of an archive, which anyone could have edited."""
+    """One thing that was done. An `imported` one came in an archive, which anyone can edit."""
 
     time: str
     action: str
@@ -34,10 +35,6 @@ class Event:
     data: dict[str, Any] = field(default_factory=dict)
     settings: dict[str, Any] = field(default_factory=dict)
     imported: bool = False
-
-    @classmethod
-    def from_record(cls, record: dict[str, Any]) -> "Event":
-        return cls(**{name: record[name] for name in cls.__dataclass_fields__ if name in record})
 
     @property
     def who(self) -> str:
@@ -50,13 +47,14 @@ class Event:
 
 
 def record(project: Path, action: str, subject: str = "", **details: Any) -> None:
+    """Add an event in the acting user's name."""
     event = {"time": files.now(), "action": action, "subject": subject, **identity.signature()}
     (project / FOLDER).mkdir(exist_ok=True)
     files.write_record(project / FOLDER / f"{secrets.token_hex(8)}.json", event | details)
 
 
 def job_started(job: Job) -> None:
-    record(job.project_folder, **_about(job))
+    record(job.project_folder, **_start_event(job))
 
 
 def run_changed(run: Job, action: str, model_label: str, **details: Any) -> None:
@@ -65,25 +63,25 @@ def run_changed(run: Job, action: str, model_label: str, **details: Any) -> None
 
 
 def data_of(project: Path, portfolio_id: str) -> dict[str, Any]:
-    """The file, the hash of its bytes, and how it was read."""
+    """Describe a portfolio for an event: its file, the hash of its bytes, and how it was read."""
     stored = files.read_dispensable(project / "portfolios" / portfolio_id / "portfolio.json")
     if stored is None:
         return {}
-    facts = {name: stored[name] for name in ("upload", "counts", "mapping")}
-    return {"file": stored["name"], "portfolio": portfolio_id, **facts}
+    reading = {name: stored[name] for name in ("upload", "counts", "mapping")}
+    return {"file": stored["name"], "portfolio": portfolio_id, **reading}
 
 
 def events(project: Path) -> list[Event]:
-    """Newest first. A job from before there was a history is told from its own record."""
-    found = [_event(path) for path in (project / FOLDER).glob("[!.]*.json")]
-    told = {event.job for event in found if event.action.startswith("Started")}
+    """List a project's events, newest first. A job with no event gets one from its own record."""
+    history = [_event(path) for path in (project / FOLDER).glob("[!.]*.json")]
+    recorded = {event.job for event in history if event.action.startswith("Started")}
     for folder in files.usable(project / "jobs"):
-        if folder.name not in told and (stored := files.read_optional(folder / "job.json")):
-            found.append(Event.from_record(stored | _about(Job(folder))))
-    return sorted(found, key=lambda event: event.time, reverse=True)
+        if folder.name not in recorded and (stored := files.read_optional(folder / "job.json")):
+            history.append(from_record(Event, stored | _start_event(Job(folder))))
+    return sorted(history, key=lambda event: event.time, reverse=True)
 
 
-def table(found: list[Event]) -> pd.DataFrame:
+def table(history: list[Event]) -> pd.DataFrame:
     columns = ["Time (UTC)", "Who", "Did", "What", "Data", "Job", "Settings", "Mapping"]
     rows = [
         (
@@ -96,17 +94,17 @@ def table(found: list[Event]) -> pd.DataFrame:
             json.dumps(event.settings) if event.settings else "",
             json.dumps(event.data["mapping"]) if event.data else "",
         )
-        for event in found
+        for event in history
     ]
     return pd.DataFrame(rows, columns=columns)
 
 
-def _about(job: Job) -> dict[str, Any]:
+def _start_event(job: Job) -> dict[str, Any]:
     plan = job.settings.get("plan", job.settings)
     models = [job.settings["model"]] if "model" in job.settings else plan.get("models", ())
     return {
         "time": job.created,
-        "action": _JOBS.get(job.kind, f"Started a job: {job.kind.replace('_', ' ')}"),
+        "action": _START_ACTIONS.get(job.kind, f"Started a job: {job.kind.replace('_', ' ')}"),
         "subject": ", ".join(map(str, models)),
         "job": job.id,
         "data": data_of(job.project_folder, job.portfolio_id),
@@ -117,6 +115,6 @@ def _about(job: Job) -> dict[str, Any]:
 @cached(maxsize=4096)
 def _event(path: Path) -> Event:
     try:
-        return Event.from_record(files.read_record(path))
+        return from_record(Event, files.read_record(path))
     except (InputError, TypeError):
         return Event("", "This entry is damaged", path.name)

@@ -1,7 +1,4 @@
-"""Uploaded files, and the portfolios that were read from them. Neither changes once stored.
-
-Last month's mapping, offered again for a file with the same or nearly the same columns.
-"""
+"""Uploaded files, the portfolios read from them, and the mapping to suggest for a new file."""
 
 import hashlib
 import re
@@ -23,17 +20,38 @@ from gbst_core.portfolio.reader import column_names
 from gbst_core.utils.cache import cached
 from gbst_core.workspace import files
 
-_FACTS = ("excluded", "counts", "columns", "notes", "warnings", "reading")
+_RECORD_FIELDS = ("excluded", "counts", "columns", "notes", "warnings", "reading")
 _TABLES = ("features", "outcomes", "statuses", "problems")
 _SERIES = ("ids", "origination", "term")
 
-_ALIKE = 0.8  # of the columns of the wider file
+_MIN_SHARED_COLUMNS = 0.8  # of the columns of the wider file
 _ANSWER = "offer_answered.json"
 
 
 @dataclass(frozen=True)
 class Upload:
-    """A file as the analyst gave it. Its id is a hash of all its bytes."""
+    """A file as the analyst gave it. It never changes once stored.
+
+    Attributes
+    ----------
+    id : str
+        A hash of all its bytes.
+    name : str
+        The name that it was first uploaded under.
+    added : str
+        When, in UTC and ISO 8601.
+    path : Path
+        The stored copy.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from gbst_core.workspace import open_project
+    >>> project = open_project("workspace")
+    >>> upload = project.add_upload("loans.csv", Path("data_samples/simulated_durations.csv"))
+    >>> upload.name
+    'loans.csv'
+    """
 
     folder: Path
 
@@ -54,7 +72,7 @@ class Upload:
         return self.folder / "file" / _safe_name(self.name)
 
     def sha256(self) -> str:
-        """Of the file itself, as `sha256sum` gives it. The id is another hash."""
+        """Return the file's hash as `sha256sum` gives it. The id is another hash."""
         return _sha256(self.path)
 
     @cached_property
@@ -63,29 +81,48 @@ class Upload:
 
     @classmethod
     def store(cls, parent: Path, name: str, content: BinaryIO) -> "Upload":
-        with files.temporary_folder(parent) as draft:
-            (draft / "file").mkdir()
-            with (draft / "file" / _safe_name(name)).open("wb") as copy:
+        """Keep a copy of a file in `parent`. `Project.add_upload` calls this."""
+        with files.temporary_folder(parent) as temporary:
+            (temporary / "file").mkdir()
+            with (temporary / "file" / _safe_name(name)).open("wb") as copy:
                 shutil.copyfileobj(content, copy)
-            key = files.content_key(draft)
-            files.write_record(draft / "upload.json", {"name": name, "added": files.now()})
-            folder = files.commit(draft, key)
-            if draft.exists():  # these bytes were here before, and may have been damaged since
+            key = files.content_key(temporary)
+            files.write_record(temporary / "upload.json", {"name": name, "added": files.now()})
+            folder = files.commit(temporary, key)
+            if temporary.exists():  # these bytes were here before, and may have been damaged since
                 if files.is_usable(folder):
-                    (draft / "upload.json").unlink()
-                    (draft / "file" / _safe_name(name)).rename(
-                        draft / "file" / cls(folder).path.name
+                    (temporary / "upload.json").unlink()
+                    (temporary / "file" / _safe_name(name)).rename(
+                        temporary / "file" / cls(folder).path.name
                     )
-                files.repair(folder, draft)
+                files.repair(folder, temporary)
             return cls(folder)
 
 
 @dataclass(frozen=True)
 class StoredPortfolio:
-    """An upload as read with one mapping.
+    """An upload as read with one mapping. It never changes once stored.
 
-    Its id is a hash of the mapping and of everything that was read. So another mapping, or a
-    release that reads the file differently, gives another portfolio, and a run keeps its own.
+    Attributes
+    ----------
+    id : str
+        A hash of the mapping and of all that was read. Another mapping, or a release that reads
+        the file differently, gives another portfolio, so a run keeps its own.
+    upload : Upload
+        The file that it was read from.
+    mapping : Mapping
+        How that was read.
+    counts, columns, warnings
+        Those of the `Portfolio`, known without loading its loans.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from gbst_core.workspace import open_project
+    >>> project = open_project("workspace")
+    >>> upload = project.add_upload("loans.csv", Path("data_samples/simulated_durations.csv"))
+    >>> project.read(upload).counts["loans"]
+    3000
     """
 
     folder: Path
@@ -135,7 +172,7 @@ class StoredPortfolio:
         return stored.isoformat(timespec="microseconds")
 
     def load(self) -> Portfolio:
-        """The loans. Every session gets the same object, so do not change it."""
+        """Return the loans. Every session gets the same object, so do not change it."""
         return _load(self)
 
     @cached_property
@@ -144,22 +181,25 @@ class StoredPortfolio:
 
     @classmethod
     def store(cls, parent: Path, upload: Upload, book: Portfolio) -> "StoredPortfolio":
+        """Keep a portfolio in `parent`. `Project.add_portfolio` calls this."""
         record = {"upload": upload.id, "name": upload.name, "mapping": book.mapping.to_dict()}
-        record |= {name: getattr(book, name) for name in _FACTS}
-        with files.temporary_folder(parent) as draft:
-            files.write_record(draft / "portfolio.json", record)
+        record |= {name: getattr(book, name) for name in _RECORD_FIELDS}
+        with files.temporary_folder(parent) as temporary:
+            files.write_record(temporary / "portfolio.json", record)
             for name in (*_TABLES, *_SERIES):
                 if (table := getattr(book, name)) is not None:
-                    pd.DataFrame(table).rename(columns=str).to_parquet(draft / f"{name}.parquet")
-            folder = files.commit(draft, files.content_key(draft))
-            files.repair(folder, draft)
+                    pd.DataFrame(table).rename(columns=str).to_parquet(
+                        temporary / f"{name}.parquet"
+                    )
+            folder = files.commit(temporary, files.content_key(temporary))
+            files.repair(folder, temporary)
         files.write_record(folder / "last_read.json", {"time": files.now()})
         return cls(folder)
 
 
 @cached(maxsize=3)
 def _load(stored: StoredPortfolio) -> Portfolio:
-    parts: dict[str, Any] = {name: stored._record[name] for name in _FACTS}
+    parts: dict[str, Any] = {name: stored._record[name] for name in _RECORD_FIELDS}
     for name in (*_TABLES, *_SERIES):
         path = stored.folder / f"{name}.parquet"
         try:
@@ -182,19 +222,21 @@ def _sha256(path: Path) -> str:
 
 
 def _safe_name(name: str) -> str:
-    """Near enough to the analyst's name for messages to quote, and valid on any file system."""
+    """Return a name that is valid on any file system, and near enough for messages to quote."""
     return re.sub(r"[^\w.() -]", "_", name)[-60:].strip(". ") or "file"
 
 
 @dataclass(frozen=True)
 class MappingSuggestion:
+    """An earlier file's mapping, with the columns that the new file has added and lacks."""
+
     source: StoredPortfolio
     mapping: Mapping  # without the source's as-of date, which would cut off the newer events
     added: list[str]
     missing: list[str]
 
     def differences(self, current: Mapping) -> list[str]:
-        """The settings in which taking the offer would change a reading."""
+        """List the settings in which taking the suggestion would change a reading."""
         ours, theirs = current.to_dict(), self.mapping.to_dict()
         changed = []
         for setting in dict.fromkeys([*theirs, *ours]):
@@ -211,40 +253,42 @@ class MappingSuggestion:
 def suggest_mapping(
     upload: Upload, columns: list[str], earlier: Iterable[StoredPortfolio]
 ) -> MappingSuggestion | None:
-    """From the first of `earlier` that fits. `columns` are the upload's, as far as it was read."""
+    """Suggest the mapping of the first `earlier` portfolio with much the same `columns`."""
     if files.read_optional(upload.folder / _ANSWER) is not None:
         return None
     for source in earlier:
-        offer = _offer(source, columns)
+        suggestion = _suggestion_from(source, columns)
         layout = tuple((key, getattr(source.mapping, key)) for key in LAYOUT)
-        if offer is None and any(value for _, value in layout):  # the table is on another sheet
-            offer = _offer(source, _columns(upload, layout))
-        if offer:
-            return offer
+        if suggestion is None and any(
+            value for _, value in layout
+        ):  # the table is on another sheet
+            suggestion = _suggestion_from(source, _columns(upload, layout))
+        if suggestion:
+            return suggestion
     return None
 
 
 def dismiss_suggestion(upload: Upload) -> None:
-    """Taken or declined: do not ask again about this file."""
+    """Never suggest a mapping for this file again, whether one was taken or declined."""
     files.write_record(upload.folder / _ANSWER, {"time": files.now()})
 
 
-def _offer(source: StoredPortfolio, columns: list[str]) -> MappingSuggestion | None:
-    found = {name: here for name in source.columns if (here := find_column(name, columns))}
-    if len(found) < _ALIKE * max(len(source.columns), len(columns)):
+def _suggestion_from(source: StoredPortfolio, columns: list[str]) -> MappingSuggestion | None:
+    new_names = {name: here for name in source.columns if (here := find_column(name, columns))}
+    if len(new_names) < _MIN_SHARED_COLUMNS * max(len(source.columns), len(columns)):
         return None
     old = source.mapping
     # A role whose column has gone is looked for again. A filter's is not: that is an error to see.
     mapping = old.replace(
         as_of=None,
-        kinds={found[name]: kind for name, kind in old.kinds.items() if name in found},
-        **{role: found.get(name) for role, name in old.roles.items()},
+        kinds={new_names[name]: kind for name, kind in old.kinds.items() if name in new_names},
+        **{role: new_names.get(name) for role, name in old.roles.items()},
     )
-    if old.status and old.status not in found:
+    if old.status and old.status not in new_names:
         mapping = mapping.replace(statuses={}, codes_guessed=False)
-    added = [name for name in columns if name not in found.values()]
+    added = [name for name in columns if name not in new_names.values()]
     return MappingSuggestion(
-        source, mapping, added, [name for name in source.columns if name not in found]
+        source, mapping, added, [name for name in source.columns if name not in new_names]
     )
 
 

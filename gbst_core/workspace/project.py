@@ -1,7 +1,4 @@
-"""A project: one folder of uploads, portfolios and jobs. A workspace holds projects.
-
-From a job to what it belongs to: its project, its portfolio, its file and its run.
-"""
+"""A project: one folder of uploads, portfolios and jobs. A workspace holds projects."""
 
 import secrets
 import shutil
@@ -10,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 from gbst_core.errors import InputError
-from gbst_core.portfolio import Portfolio
+from gbst_core.portfolio import Portfolio, read_portfolio
 from gbst_core.workspace import files, history, identity, root, runs
 from gbst_core.workspace.jobs import supervisor
 from gbst_core.workspace.jobs.job import Job
@@ -32,7 +29,23 @@ DELETED = ".deleted-"
 
 @dataclass(frozen=True)
 class Selection:
-    """The ids of what the analyst is looking at. An upload may have no portfolio yet."""
+    """What the analyst is looking at.
+
+    Parameters
+    ----------
+    upload, portfolio, run : str, optional
+        Their ids. An upload may have no portfolio yet, and a portfolio no run.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from gbst_core.workspace import open_project
+    >>> project = open_project("workspace")
+    >>> upload = project.add_upload("loans.csv", Path("data_samples/simulated_durations.csv"))
+    >>> project.save_selection(Selection(upload.id))
+    >>> project.selection().upload == upload.id
+    True
+    """
 
     upload: str | None = None
     portfolio: str | None = None
@@ -40,7 +53,22 @@ class Selection:
 
 
 def open_project(workspace: str | Path | None = None) -> "Project":
-    """The workspace's default project, made if it is new."""
+    """Open a workspace's default project, making both if they are new.
+
+    Parameters
+    ----------
+    workspace : str or Path, optional
+        The workspace's folder. By default, `default_folder`.
+
+    Returns
+    -------
+    Project
+
+    Examples
+    --------
+    >>> open_project("workspace").id
+    'default'
+    """
     folder = root.prepare(workspace) / "projects" / DEFAULT
     try:
         folder.mkdir(exist_ok=True)
@@ -56,7 +84,25 @@ def open_project(workspace: str | Path | None = None) -> "Project":
 
 @dataclass(frozen=True)
 class Project:
-    """Lists come newest first. Looking up an id that is not there gives None."""
+    """The uploads, portfolios and jobs that the dashboard keeps for one piece of work.
+
+    Lists come newest first. Looking up an id that is not there gives None.
+
+    Parameters
+    ----------
+    folder : Path
+        Its folder in the workspace. `open_project` finds the default one.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from gbst_core.workspace import open_project
+    >>> project = open_project("workspace")
+    >>> upload = project.add_upload("loans.csv", Path("data_samples/simulated_durations.csv"))
+    >>> portfolio = project.read(upload)
+    >>> project.portfolios() == [portfolio]
+    True
+    """
 
     folder: Path
 
@@ -78,11 +124,13 @@ class Project:
         return Upload.store(self.folder / "uploads", name, content)
 
     def upload(self, key: str | None) -> Upload | None:
+        """Return the upload with this id."""
         return next((Upload(f) for f in self._folders("uploads") if f.name == key), None)
 
     def uploads(self) -> list[Upload]:
-        found = [Upload(folder) for folder in self._folders("uploads")]
-        return sorted(found, key=lambda upload: upload.added, reverse=True)
+        """List the uploads."""
+        uploads = [Upload(folder) for folder in self._folders("uploads")]
+        return sorted(uploads, key=lambda upload: upload.added, reverse=True)
 
     def remove_upload(self, upload: Upload) -> None:
         """Delete a file with all that was made from it."""
@@ -103,8 +151,6 @@ class Project:
 
     def read(self, upload: Upload, mapping: "MappingLike" = None) -> StoredPortfolio:
         """Read an upload and keep the result. Earlier readings stay only if they have jobs."""
-        from gbst_core.portfolio import read_portfolio
-
         stored = self.add_portfolio(upload, read_portfolio(upload.path, mapping))
         self._note("Read a file", upload.name, data=history.data_of(self.folder, stored.id))
         for earlier in self.portfolios(upload):
@@ -113,7 +159,7 @@ class Project:
         return stored
 
     def offered_mapping(self, upload: Upload, columns: list[str]) -> MappingSuggestion | None:
-        """The mapping last used on an earlier file with much the same columns."""
+        """Suggest the mapping last used on an earlier file with much the same columns."""
         others = [Upload(folder) for folder in self._folders("uploads") if folder != upload.folder]
         before = {other.id for other in others if other.added <= upload.added}
         return suggest_mapping(
@@ -121,15 +167,20 @@ class Project:
         )
 
     def portfolios(self, upload: Upload | None = None) -> list[StoredPortfolio]:
-        found = [StoredPortfolio(folder) for folder in self._folders("portfolios")]
-        found = [stored for stored in found if upload is None or stored.upload_id == upload.id]
-        return sorted(found, key=lambda stored: stored.last_read, reverse=True)
+        """List the portfolios, or those read from one upload."""
+        portfolios = [StoredPortfolio(folder) for folder in self._folders("portfolios")]
+        portfolios = [
+            stored for stored in portfolios if upload is None or stored.upload_id == upload.id
+        ]
+        return sorted(portfolios, key=lambda stored: stored.last_read, reverse=True)
 
     def portfolio(self, key: str | None) -> StoredPortfolio | None:
+        """Return the portfolio with this id."""
         folders = self._folders("portfolios")
         return next((StoredPortfolio(f) for f in folders if f.name == key), None)
 
     def start_job(self, kind: str, portfolio: StoredPortfolio, settings: dict[str, Any]) -> Job:
+        """Queue a job. `kind` is a key of the worker's `KINDS`, and `settings` is for JSON."""
         job = self.add_job(kind, portfolio, settings)
         supervisor.start(job)
         return job
@@ -138,9 +189,9 @@ class Project:
         """Store a job in the acting user's name, without queueing it."""
         record: dict[str, Any] = {"kind": kind, "portfolio": portfolio.id, "created": files.now()}
         record |= identity.signature()
-        with files.temporary_folder(self.folder / "jobs") as draft:
-            files.write_record(draft / "job.json", record | {"settings": settings})
-            job = Job(files.commit(draft, secrets.token_hex(6)))
+        with files.temporary_folder(self.folder / "jobs") as temporary:
+            files.write_record(temporary / "job.json", record | {"settings": settings})
+            job = Job(files.commit(temporary, secrets.token_hex(6)))
         history.job_started(job)
         return job
 
@@ -150,30 +201,35 @@ class Project:
         self._note("Resumed a job", job=job.id)
 
     def remove_job(self, job: Job) -> None:
+        """Delete a job that has ended, with its results."""
         if job.status().active:
             raise InputError("This is still running. Cancel it first.")
         files.remove(job.folder)
         self._note("Deleted a job and its results", job=job.id)
 
     def jobs(self, portfolio: StoredPortfolio | None = None, kind: str | None = None) -> list[Job]:
-        found = [Job(f) for f in self._folders("jobs") if (f / "job.json").exists()]
-        found = [job for job in found if portfolio is None or job.portfolio_id == portfolio.id]
-        found = [job for job in found if kind is None or job.kind == kind]
-        return sorted(found, key=lambda job: job.created, reverse=True)
+        """List the jobs, or those of one portfolio or kind."""
+        jobs = [Job(f) for f in self._folders("jobs") if (f / "job.json").exists()]
+        jobs = [job for job in jobs if portfolio is None or job.portfolio_id == portfolio.id]
+        jobs = [job for job in jobs if kind is None or job.kind == kind]
+        return sorted(jobs, key=lambda job: job.created, reverse=True)
 
     def start_run(self, portfolio: StoredPortfolio, plan: "Plan") -> Run:
+        """Queue the training and comparison of a plan's models."""
         return Run(self.start_job(runs.KIND, portfolio, plan.to_dict()).folder)
 
     def runs(self, portfolio: StoredPortfolio | None = None) -> list[Run]:
+        """List the runs, or those of one portfolio."""
         return [Run(job.folder) for job in self.jobs(portfolio, runs.KIND)]
 
     def run(self, key: str | None) -> Run | None:
+        """Return the run with this id."""
         return next((run for run in self.runs() if run.id == key), None)
 
     def remove_model(self, run: Run, name: str) -> None:
         """Delete an adopted model, with the jobs that explained it or scored with it."""
-        about = run.id, name
-        jobs = [j for j in self.jobs() if (j.settings.get("run"), j.settings.get("model")) == about]
+        model = run.id, name
+        jobs = [j for j in self.jobs() if (j.settings.get("run"), j.settings.get("model")) == model]
         if any(job.status().active for job in jobs):
             raise InputError("Work on this model is still running. Cancel it first.")
         run.remove_adopted(name)
@@ -181,13 +237,14 @@ class Project:
             files.remove(job.folder)
 
     def selection(self, user: identity.User | None = None) -> Selection:
-        """Each user has their own. A newcomer to a project starts at its newest portfolio."""
+        """Return the user's last choice. A newcomer to a project starts at its newest portfolio."""
         record = files.read_dispensable(self._selection_path(user))
-        if record is None and (user or self.id != DEFAULT) and (found := self.portfolios()):
-            return Selection(found[0].upload_id, found[0].id)
+        if record is None and (user or self.id != DEFAULT) and (portfolios := self.portfolios()):
+            return Selection(portfolios[0].upload_id, portfolios[0].id)
         return Selection(**record or {})
 
     def save_selection(self, selection: Selection, user: identity.User | None = None) -> None:
+        """Keep the user's choice for their next visit."""
         files.write_record(self._selection_path(user), asdict(selection))
 
     def _selection_path(self, user: identity.User | None) -> Path:
@@ -211,6 +268,7 @@ def portfolio_of(job: Job) -> StoredPortfolio:
 
 
 def book_of(job: Job) -> Portfolio:
+    """Load the loans that a job works on."""
     return portfolio_of(job).load()
 
 
@@ -221,7 +279,7 @@ def upload_of(job: Job) -> Upload:
 
 
 def run_of(job: Job) -> Run:
-    """The run that the job's settings name."""
+    """Return the run that the job's settings name."""
     if (run := project_of(job).run(job.settings["run"])) is None:
         raise InputError("The run of this analysis has been deleted. Train again.")
     return run

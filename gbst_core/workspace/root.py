@@ -12,12 +12,24 @@ FOLDER_VARIABLE = "GBST_WORKSPACE"
 
 
 def default_folder() -> Path:
+    """Return where the dashboard keeps its workspace unless it is told otherwise.
+
+    Returns
+    -------
+    Path
+        The value of `GBST_WORKSPACE`, or else a folder among the user's application data.
+
+    Examples
+    --------
+    >>> default_folder().is_absolute()
+    True
+    """
     chosen = os.environ.get(FOLDER_VARIABLE)
     return Path(chosen) if chosen else platformdirs.user_data_path("gbst-workbench", False)
 
 
 def prepare(workspace: str | Path | None = None) -> Path:
-    """The workspace's absolute path, with an empty folder of projects if it is new."""
+    """Return the workspace's absolute path, and make its folder of projects if it is new."""
     root = Path(workspace or default_folder()).expanduser().resolve()
     try:
         root.mkdir(parents=True, exist_ok=True)

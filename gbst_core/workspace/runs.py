@@ -40,32 +40,53 @@ _REMOVED = "removed.json"
 
 @dataclass(frozen=True)
 class Run(Job):
-    """Results can be read while it is still training the other models."""
+    """The job that trains a plan's models and scores them on held-out loans.
+
+    A model's result can be read while the others are still training. `Project.start_run`
+    makes one.
+
+    Attributes
+    ----------
+    plan : Plan
+        The models, the horizon and the split.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from gbst_core.workspace import open_project
+    >>> project = open_project("workspace")
+    >>> upload = project.add_upload("loans.csv", Path("data_samples/simulated_durations.csv"))
+    >>> from gbst_core.comparison.plan import Plan
+    >>> run = project.start_run(project.read(upload), Plan(12, {"cox": {}}))
+    >>> run.plan.horizon
+    12
+    >>> run.cancel()
+    """
 
     @property
     def plan(self) -> Plan:
         return Plan.from_dict(self.settings)
 
     def split(self) -> Split:
-        """Stored before the first result."""
+        """Return the training and held-out loans. They are stored before the first result."""
         return Split.from_dict(files.read_record(self.folder / "split.json")["split"])
 
     def finished_models(self) -> list[str]:
-        """The names that have a result, be it a failure, in the plan's order."""
-        done = {folder.name for folder in files.committed(self.results_folder)}
-        return [name for name in self.plan.models if name in done]
+        """List the plan's models that have a result, even a failure, in the plan's order."""
+        finished = {folder.name for folder in files.committed(self.results_folder)}
+        return [name for name in self.plan.models if name in finished]
 
     def adopted_models(self) -> list[str]:
-        """The names that `adopt` gave, oldest first. They are in neither the plan nor `MODELS`."""
+        """List the names that `adopt` gave, oldest first. They are not in the plan or `MODELS`."""
         names = [folder.name for folder in files.committed(self.results_folder)]
         return sorted((n for n in names if n.startswith(_ADOPTED)), key=lambda n: (len(n), n))
 
     def results(self) -> list[ModelResult]:
-        """The plan's, then the adopted. With `cif` but not `model`, which is at `model_path`."""
+        """Return the plan's results, then the adopted ones. They hold `cif` but not `model`."""
         return [self.result(name) for name in (*self.finished_models(), *self.adopted_models())]
 
     def model_kind(self, name: str) -> str:
-        """The key of `MODELS` for a result's sort of model, also where it was adopted."""
+        """Return the key in `MODELS` of a result's kind of model, also where it was adopted."""
         if not name.startswith(_ADOPTED):
             return name
         return str(files.read_record(self.results_folder / name / "adopted.json")["kind"])
@@ -103,7 +124,7 @@ class Run(Job):
             name = adopted_name(len({*self.adopted_models(), *self._removed()}) + 1)
             taken = {result.label for result in self.results()}
             labels = (label, *(f"{label} ({number})" for number in range(2, len(taken) + 2)))
-            label = next(each for each in labels if each not in taken)
+            label = next(candidate for candidate in labels if candidate not in taken)
             model.metadata_[ADOPTED_AS] = adoption_mark(self._portfolio(), self.split(), label)
             result = score_model(book, plan, self.split(), model, name, label)
             if self.scored_models() and not (self.folder / "champion.json").exists():
@@ -111,13 +132,13 @@ class Run(Job):
                 files.write_record(self.folder / "champion.json", {"model": self.champion()})
             # Killed before the new tests are stored, the old ones must not pass for all of them.
             (self.folder / "pairs.json").unlink(missing_ok=True)
-            _store(self, book, result, adopted={"kind": model.kind, "created": files.now()})
+            _store_result(self, book, result, adopted={"kind": model.kind, "created": files.now()})
             _store_pairs(self, book)
         history.run_changed(self, action, label, settings={"notes": notes} if notes else {})
         return name
 
     def remove_adopted(self, name: str) -> None:
-        """For `Project.remove_model`. The other models are tested again without it."""
+        """Delete an adopted model and test the others again. `Project.remove_model` calls this."""
         with FileLock(self.folder / "adopt.lock"):
             if name not in self.adopted_models():
                 raise InputError("Only a model that was added after training can be removed.")
@@ -133,41 +154,43 @@ class Run(Job):
         history.run_changed(self, "Removed a model", label)
 
     def suspicion(self) -> Leakage | None:
-        """Stored before the first implausibly good result."""
+        """Return the evidence of leakage, if a result was too good to be true."""
         record = files.read_optional(self.folder / "suspicion.json")
         return Leakage(**record["suspicion"]) if record else None
 
     def pairs(self, cause: str) -> pd.DataFrame | None:
-        """`all_pairs` of the models. Stored after the last result, and not in older runs."""
+        """Return the paired tests of all models for a cause, or None before the last result."""
         record = files.read_dispensable(self.folder / "pairs.json")
         return pairs_from_records(record[cause]) if record else None
 
     def model_path(self, name: str) -> Path:
+        """Return the file of a model, which was fitted on the training loans only."""
         return self.results_folder / name / "model.gbst"
 
     def load_model(self, name: str) -> "LifetimeModel":
-        """Shared by every caller, so it must not be refitted or changed."""
-        return _model(self.model_path(name))
+        """Load a model. Every caller shares it, so it must not be refitted or changed."""
+        return _load_model(self.model_path(name))
 
     def result(self, name: str) -> ModelResult:
-        """One that was damaged on disk comes back as a failure, so that the others still open."""
+        """Return a model's result. A damaged one is a failure, so that the others still open."""
         try:
-            return _result(self.results_folder / name)
+            return _load_result(self.results_folder / name)
         except (files.DamagedFile, FileNotFoundError):
             if not (self.results_folder / name).is_dir():
                 raise
             return ModelResult(name, name, error="Its stored result is damaged. Train it again.")
 
     def scored_models(self) -> list[str]:
+        """List the models that were trained and scored without an error."""
         return [result.name for result in self.results() if not result.error]
 
     def champion(self) -> str:
-        """The model that the analyst chose, and until then the featured one."""
+        """Return the name of the model that the analyst chose, and until then the featured one."""
         chosen = self._chosen()
         return chosen if chosen in self.scored_models() else featured_model(self.results())
 
     def champion_warning(self) -> str | None:
-        """Where damage to a file has put another model in the chosen one's place."""
+        """Return a warning if damage to a file has put another model in the chosen one's place."""
         if not (self.folder / "champion.json").exists() or self._chosen() in self.scored_models():
             return None
         return (
@@ -176,6 +199,7 @@ class Run(Job):
         )
 
     def choose_champion(self, name: str) -> None:
+        """Make a scored model the one that the pages and the report are about."""
         if name not in (scored := self.scored_models()):
             raise InputError(f"'{name}' has no result in this run. Choose: {', '.join(scored)}.")
         files.write_record(self.folder / "champion.json", {"model": name})
@@ -196,7 +220,7 @@ def adopted_name(number: int) -> str:
 
 
 def adoption_mark(portfolio: StoredPortfolio, split: Split, label: str) -> dict[str, str]:
-    """Tells an adopted model's file from any other, which may know the held-out loans."""
+    """Return what tells an adopted model's file from one that may know the held-out loans."""
     loans = portfolio.upload_id.encode() + np.asarray(split.test, "<i8").tobytes()
     return {"label": label, "held_out": hashlib.sha256(loans).hexdigest()}
 
@@ -213,34 +237,34 @@ def train(run: Run, reporter: Reporter) -> None:
     reporter(Progress(len(run.finished_models()) / len(plan.models), "Getting ready"))
     warm_up(plan.models)  # or the leaderboard would count compiling as training
 
-    for at, name in enumerate(plan.models):
+    for position, name in enumerate(plan.models):
         if name in run.finished_models():
             continue
         reporter.begin(name)
-        progress = part_of(reporter, at / len(plan.models), (at + 1) / len(plan.models))
+        progress = part_of(reporter, position / len(plan.models), (position + 1) / len(plan.models))
         result = run_model(book, plan, split, name, progress)
-        if run.suspicion() is None and (found := suspect(book, plan, split, result, progress)):
-            files.write_record(run.folder / "suspicion.json", {"suspicion": found.to_dict()})
+        if run.suspicion() is None and (leakage := suspect(book, plan, split, result, progress)):
+            files.write_record(run.folder / "suspicion.json", {"suspicion": leakage.to_dict()})
         reporter.flush()
-        _store(run, book, result)
+        _store_result(run, book, result)
 
     reporter(Progress(1.0, "Testing the differences"))
     _store_pairs(run, book)
 
 
-def _store(
+def _store_result(
     run: Run, book: "Portfolio", result: ModelResult, adopted: dict[str, str] | None = None
 ) -> None:
-    with files.temporary_folder(run.results_folder) as draft:
-        files.write_record(draft / "result.json", {"result": result.to_dict()})
+    with files.temporary_folder(run.results_folder) as temporary:
+        files.write_record(temporary / "result.json", {"result": result.to_dict()})
         if adopted:
-            files.write_record(draft / "adopted.json", adopted)
+            files.write_record(temporary / "adopted.json", adopted)
         if result.cif is not None:
-            files.write_array(draft / "cif.npy", result.cif)
+            files.write_array(temporary / "cif.npy", result.cif)
         if result.model is not None:
             remember_reading(result.model, book)
-            result.model.save(draft / "model.gbst")
-        files.commit(draft, result.name)
+            result.model.save(temporary / "model.gbst")
+        files.commit(temporary, result.name)
 
 
 def _store_pairs(run: Run, book: "Portfolio") -> None:
@@ -251,14 +275,14 @@ def _store_pairs(run: Run, book: "Portfolio") -> None:
 
 
 @cached(maxsize=8)
-def _model(path: Path) -> "LifetimeModel":
+def _load_model(path: Path) -> "LifetimeModel":
     from gbst_core.models.registry import load_model
 
     return load_model(path)
 
 
 @cached(maxsize=48)
-def _result(folder: Path) -> ModelResult:
+def _load_result(folder: Path) -> ModelResult:
     record = files.read_record(folder / "result.json")
     try:
         cif = None

@@ -1,7 +1,4 @@
-"""Where the dashboard listens and how it knows its users. Checked before anything listens.
-
-The sign-ins that were ended early. Kept on disk, or a restart would revive a copied cookie.
-"""
+"""Where the dashboard listens, how it knows its users, and which of them have signed out."""
 
 import hashlib
 import ipaddress
@@ -31,7 +28,7 @@ _unwritten: set[Path] = set()
 
 @dataclass(frozen=True)
 class Serving:
-    """`sign_in` is a TOML file with Streamlit's [auth] section."""
+    """How the dashboard is served. `sign_in` is a TOML file with Streamlit's [auth] section."""
 
     address: str = LOOPBACK
     sign_in: Path | None = None
@@ -43,6 +40,7 @@ class Serving:
         return bool(self.sign_in or self.proxy_header)
 
     def check(self) -> None:
+        """Refuse an unsafe or incomplete set-up, before anything listens."""
         if self.sign_in and self.proxy_header:
             raise InputError("Give either --sign-in or --proxy-user-header, not both.")
         if not self.shared and not is_loopback(self.address):
@@ -60,14 +58,14 @@ class Serving:
         self.public_url()
 
     def public_url(self) -> str | None:
-        """The only address at which signing in works."""
+        """Return the only address at which signing in works."""
         if self.sign_in is None:
             return None
         return _auth_section(self.sign_in)["redirect_uri"].removesuffix(_CALLBACK)
 
 
 def is_loopback(address: str | None) -> bool:
-    """No address means every address. Names other than localhost are not looked up."""
+    """Tell whether only this machine can connect. None means every address."""
     try:
         return address == "localhost" or ipaddress.ip_address(address or "").is_loopback
     except ValueError:
@@ -102,7 +100,10 @@ def _auth_section(path: Path) -> dict[str, str]:
 
 
 def add(session: Sequence[str]) -> None:
-    """`session` is whatever tells one sign-in from every other."""
+    """End a sign-in, which `session` tells from every other.
+
+    It is kept on disk, or a restart would revive a copied cookie.
+    """
     path = _path(session)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -110,9 +111,9 @@ def add(session: Sequence[str]) -> None:
     except OSError:  # a full disk must not keep anyone signed in
         _unwritten.add(path)
     with suppress(OSError):
-        for each in path.parent.iterdir():
-            if time.time() - each.stat().st_mtime > _KEPT_SECONDS:
-                each.unlink()
+        for earlier in path.parent.iterdir():
+            if time.time() - earlier.stat().st_mtime > _KEPT_SECONDS:
+                earlier.unlink()
 
 
 def has(session: Sequence[str]) -> bool:

@@ -57,7 +57,7 @@ def test_a_damaged_record_takes_only_its_own_work_with_it(project, stored, run):
     run.choose_champion("cox")
     assert run.champion_warning() is None
     cut_short(run.results_folder / "cox" / "cif.npy")
-    runs._result.cache_clear()
+    runs._load_result.cache_clear()
     assert run.scored_models() == ["reference"]
     assert "damaged" in run.result("cox").error
     assert "stands in" in run.champion_warning()

@@ -7,13 +7,15 @@ import zipfile
 import numpy as np
 import pytest
 
+from gbst_core.analysis.fairness import jobs as fairness_jobs
 from gbst_core.cli import main
 from gbst_core.comparison.plan import Plan
 from gbst_core.errors import InputError
 from gbst_core.models.registry import load_model
 from gbst_core.report import standard_analysis
 from gbst_core.samples import list_samples
-from gbst_core.workspace import Run, Selection, archive, history, open_project, portfolios, serving
+from gbst_core.utils import cache
+from gbst_core.workspace import Run, Selection, archive, history, open_project, serving
 from gbst_core.workspace.access import Workspace
 from gbst_core.workspace.archive import export_project, import_project
 from gbst_core.workspace.identity import User, acting_as
@@ -101,10 +103,12 @@ def test_a_project_without_an_owner_is_for_admins_once_there_is_sign_in(workspac
 def test_deleting_stops_jobs_and_empties_the_disk_and_the_caches(workspace, trained):
     project = import_project(workspace, io.BytesIO(trained[2]), OWNER)
     (stored := project.portfolios()[0]).load()
+    fairness_jobs.load_attributes(stored)
+    assert any(kept.cache_info().currsize for kept in cache._caches)
     project.start_run(stored, Plan(horizon=6))
     workspace.delete(project, OWNER)
     assert [path.name for path in project.folder.parent.iterdir()] == ["default"]
-    assert portfolios._load.cache_info().currsize == 0
+    assert not any(kept.cache_info().currsize for kept in cache._caches)
 
 
 def test_a_deletion_that_was_cut_short_is_finished_at_the_next_start(workspace, monkeypatch):

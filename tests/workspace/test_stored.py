@@ -17,8 +17,8 @@ from gbst_core.analysis.scenarios import jobs as scenarios_jobs
 from gbst_core.analysis.scoring import jobs as scoring_jobs
 from gbst_core.analysis.tuning import jobs as tuning_jobs
 from gbst_core.analysis.validation import jobs as validation_jobs
-from gbst_core.models import storage
 from gbst_core.report import document, standard_analysis, stored_pdfs
+from gbst_core.utils import records
 from gbst_core.workspace import files, open_project
 
 FIXTURES = sorted(path.parent for path in Path(__file__).parent.glob("stored/*/workspace.zip"))
@@ -89,5 +89,5 @@ def test_each_format_version_has_a_fixture():
         archives = (zipfile.Path(fixture / archive_name, member) for fixture in FIXTURES)
         return {json.loads(each.read_text())["version"] for each in archives}
 
-    assert versions("workspace.zip", "workspace.json") == set(range(1, files.VERSION + 1))
-    assert versions("model.gbst", "model.json") == set(range(1, storage.VERSION + 1))
+    assert versions("workspace.zip", "workspace.json") == set(range(1, records.WORKSPACE.version + 1))
+    assert versions("model.gbst", "model.json") == set(range(1, records.MODEL.version + 1))

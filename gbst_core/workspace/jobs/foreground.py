@@ -48,7 +48,7 @@ def run_in_foreground(job: Job, do: Work, progress: ProgressCallback) -> None:
 
 
 class _Relay(Reporter):
-    """Tells the caller of a step's progress, and the step's own page at every hundredth."""
+    """Passes progress on to the caller, and to the job's own page at every hundredth."""
 
     def __init__(self, job: Job, onward: ProgressCallback) -> None:
         super().__init__(job)

@@ -1,7 +1,4 @@
-"""A background job as it lies on disk: what to do, how far it is, and how it ended.
-
-How the work inside a job tells the pages about itself.
-"""
+"""A background job as it lies on disk, and how its work reports progress to the pages."""
 
 import json
 import threading
@@ -23,13 +20,30 @@ State = Literal["queued", "running", "finished", "failed", "cancelled", "interru
 FULL_DISK = "The workspace's disk is full. Free some space, then resume."
 _SPARE_OUTCOME = "if-disk-full.json"
 
-_probing = threading.Lock()
-
 _SECONDS_BETWEEN_WRITES = 0.25
+
+_probing = threading.Lock()
 
 
 @dataclass(frozen=True)
 class JobStatus:
+    """How far a job is.
+
+    Parameters
+    ----------
+    state : str
+        "queued", "running", "finished", "failed", "cancelled" or "interrupted".
+    fraction : float
+        The share of the work that is done, from 0 to 1.
+    message : str
+        What it is doing, or why it stopped.
+
+    Examples
+    --------
+    >>> JobStatus("running", 0.4, "Training GBST").active
+    True
+    """
+
     state: State
     fraction: float = 0.0
     message: str = ""
@@ -41,6 +55,30 @@ class JobStatus:
 
 @dataclass(frozen=True)
 class Job:
+    """Work that runs in a process of its own, and keeps all that it knows in a folder.
+
+    Attributes
+    ----------
+    id, kind, portfolio_id : str
+        Its own id, its key in the worker's `KINDS`, and the portfolio that it works on.
+    settings : dict
+        What it was started with, as JSON values.
+    created : str
+        When, in UTC and ISO 8601.
+    results_folder : Path
+        Where it stores its results.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from gbst_core.workspace import open_project
+    >>> project = open_project("workspace")
+    >>> upload = project.add_upload("loans.csv", Path("data_samples/simulated_durations.csv"))
+    >>> job = project.add_job("search", project.read(upload), {"budget": 20})
+    >>> job.kind, job.settings
+    ('search', {'budget': 20})
+    """
+
     folder: Path
 
     @property
@@ -65,7 +103,7 @@ class Job:
 
     @property
     def user(self) -> str | None:
-        """Who started it, on a server with sign-in."""
+        """The id of the user who started it, on a server with sign-in."""
         return self._record.get("user")
 
     @property
@@ -81,17 +119,19 @@ class Job:
         return (self.folder / "cancel").exists()
 
     def cancel(self) -> None:
+        """Ask for the job to be stopped. It keeps the results that it has stored."""
         (self.folder / "cancel").touch()
 
     def status(self) -> JobStatus:
+        """Read how far the job is. One that nothing is looking after is interrupted."""
         # Asked first: a job writes its outcome before it lets go of the lock.
         supervised = self.is_supervised()
         progress = files.read_dispensable(self.folder / "progress.json") or {}
         fraction = progress.get("fraction", 0.0)
         try:
             if (outcome := files.read_optional(self.folder / "outcome.json")) is not None:
-                done = 1.0 if outcome["state"] == "finished" else fraction
-                return JobStatus(outcome["state"], done, outcome["message"])
+                reached = 1.0 if outcome["state"] == "finished" else fraction
+                return JobStatus(outcome["state"], reached, outcome["message"])
         except (InputError, KeyError):
             return JobStatus("interrupted", fraction, "The record of how this ended is damaged.")
         if not supervised:
@@ -101,7 +141,7 @@ class Job:
         )
 
     def losses(self) -> dict[str, list[LossPoint]]:
-        """The loss curve so far of each step, in the order in which the steps ran."""
+        """Read each step's loss curve so far, in the order in which the steps ran."""
         try:
             text = (self.folder / "losses.jsonl").read_text("utf-8", errors="replace")
         except FileNotFoundError:
@@ -121,10 +161,11 @@ class Job:
         return curves
 
     def lock(self, holder: Literal["supervisor", "worker"]) -> FileLock:
-        """The system frees a lock however its holder dies. A process id could be reused."""
+        """Return a lock that the system frees however its holder dies. Process ids get reused."""
         return FileLock(self.folder / f"{holder}.lock", thread_local=False)
 
     def is_supervised(self) -> bool:
+        """Tell whether some process is running the job or has it in its queue."""
         if not self.folder.exists():  # deleted in another tab; taking the lock would remake it
             return False
         try:
@@ -143,6 +184,7 @@ class Job:
             log.write("\n" + json.dumps(entry, default=lambda number: number.item()))
 
     def write_outcome(self, state: State, message: str = "") -> None:
+        """Record how the job ended."""
         path, spare = self.folder / "outcome.json", self.folder / _SPARE_OUTCOME
         try:
             files.write_record(path, {"state": state, "message": message})
@@ -153,10 +195,11 @@ class Job:
         spare.unlink(missing_ok=True)
 
     def reserve_outcome(self) -> None:
-        """A full disk has no room to say so, but a file written beforehand can be renamed."""
+        """Write ahead the outcome for a full disk, which then has room only for a rename."""
         files.write_record(self.folder / _SPARE_OUTCOME, {"state": "failed", "message": FULL_DISK})
 
     def clear_outcome(self) -> None:
+        """Forget how an earlier attempt ended."""
         for name in ("cancel", "progress.json", "outcome.json"):
             (self.folder / name).unlink(missing_ok=True)
 
@@ -201,7 +244,7 @@ class Reporter:
 
 @contextmanager
 def reporting(job: Job) -> Iterator[Reporter]:
-    """A reporter whose notes reach the job's folder a few times a second."""
+    """Give a reporter whose notes reach the job's folder a few times a second."""
     reporter, ended = Reporter(job), threading.Event()
 
     def keep_writing() -> None:
@@ -220,10 +263,12 @@ def reporting(job: Job) -> Iterator[Reporter]:
 
 
 def read_steps(job: Job) -> list[dict[str, Any]]:
+    """Read the records that `add_step` has stored, in order."""
     return [files.read_record(path) for path in sorted(job.results_folder.glob("*.json"))]
 
 
 def add_step(job: Job, step: dict[str, Any]) -> None:
+    """Store the next record of a job whose result is a list of them."""
     job.results_folder.mkdir(exist_ok=True)
     number = len(list(job.results_folder.glob("*.json"))) + 1
     files.write_record(job.results_folder / f"{number:06}.json", step)

@@ -1,8 +1,6 @@
 """Runs jobs in turn, each in a process of its own, so that any of them can be stopped or die.
 
-Whose job runs next: users take turns, and each user's jobs run in the order given.
-
-Starts the dashboard's background processes, which give way to it for cores and memory.
+These processes give way to the dashboard for cores and memory.
 """
 
 import math
@@ -28,13 +26,14 @@ WORKER = ("-m", "gbst_core.worker")
 _POLL_SECONDS = 0.1
 _compiled_once = threading.Lock()  # taken, and never given back
 _kernels_ready = threading.Event()
+_kernels_ready.set()
 
 MEMORY_VARIABLE = "GBST_JOB_MEMORY_GB"
 NICENESS = 10  # a page gets nine times a job's share of a core that both want
 
 
 class Turns:
-    """One job runs at a time, because one fit already uses every core."""
+    """The queue. Users take turns, and one job runs at a time because a fit uses every core."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -48,7 +47,7 @@ class Turns:
             self._waiting[job] = user
 
     def take(self, job: Hashable) -> int:
-        """How many jobs are ahead of this one. At 0 the turn is its own until it leaves."""
+        """Return how many jobs are ahead of this one. At 0 the turn is its own until it leaves."""
         with self._lock:
             if self._running == job:
                 return 0
@@ -67,7 +66,7 @@ class Turns:
                 self._last_turn.clear()
 
     def _order(self) -> list[Hashable]:
-        """Everyone's first job, then everyone's second; whoever had a turn last goes last."""
+        """Order everyone's first job, then everyone's second. The last to have a turn is last."""
         rounds: Counter[Hashable] = Counter()
         seats: dict[Hashable, int] = {}
         places = {}
@@ -79,7 +78,6 @@ class Turns:
 
 
 _turns = Turns()
-_kernels_ready.set()
 
 
 def start(job: Job) -> None:
@@ -110,13 +108,13 @@ def compile_kernels() -> None:
     if not _compiled_once.acquire(blocking=False) or _look_compiled():
         return
     code = "from gbst_core.models.warm_up import warm_up; warm_up()"
-    process = python(("-c", code), subprocess.DEVNULL)  # a job reports what fails here
+    process = _start_python(("-c", code), subprocess.DEVNULL)  # a job reports what fails here
     _kernels_ready.clear()
     threading.Thread(target=wait, args=(process,), name="compiling", daemon=True).start()
 
 
 def _look_compiled() -> bool:
-    """Whether the warm-up's last kernel is newer than the sources. If wrong, a job compiles."""
+    """Tell whether the warm-up's last kernel is newer than the sources. A job can compile too."""
     trees = Path(__file__).resolve().parents[2] / "trees"
     changed = max(source.stat().st_mtime for source in trees.rglob("*.py"))
     return any(code.stat().st_mtime > changed for code in trees.glob("__pycache__/tree_shap.*.nbc"))
@@ -160,10 +158,10 @@ def _wait_for_turn(job: Job) -> bool:
 
 
 def _run_worker(job: Job) -> int | None:
-    """The worker's exit code, or None if it was cancelled."""
+    """Return the worker's exit code, or None if the job was cancelled."""
     job.write_progress(JobStatus("running", 0.0, "Starting"))
     with (job.folder / "log.txt").open("ab") as log:
-        process = python((*WORKER, str(job.folder)), log)
+        process = _start_python((*WORKER, str(job.folder)), log)
     while not job.cancel_requested:
         with suppress(subprocess.TimeoutExpired):
             return process.wait(_POLL_SECONDS)
@@ -173,8 +171,8 @@ def _run_worker(job: Job) -> int | None:
     return None
 
 
-def python(arguments: Sequence[str], output: IO[bytes] | int) -> subprocess.Popen[bytes]:
-    """Not multiprocessing, which would run the dashboard's script again in the child."""
+def _start_python(arguments: Sequence[str], output: IO[bytes] | int) -> subprocess.Popen[bytes]:
+    """Start a child. With multiprocessing it would run the dashboard's script again."""
     # OpenMP's idle threads spin by default, which is ruinous when a browser wants the same cores.
     environment = {"OMP_WAIT_POLICY": "PASSIVE", **os.environ}
     home = Path(__file__).resolve().parents[3]
