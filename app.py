@@ -9,10 +9,9 @@ from pages.shell import layout, navigation, server
 # Files of our own: Streamlit would fetch a named icon for the browser tab from the web.
 BRAND = Path(__file__).resolve().parent / "pages" / "shell" / "brand"
 
-server.stay_offline()
-server.guard_sessions()
+server.patch_streamlit()
 st.set_page_config(page_title="GBST Workbench", page_icon=str(BRAND / "mark.svg"), layout="wide")
 st.logo(str(BRAND / "logo.svg"), icon_image=str(BRAND / "mark.svg"), size="large")
-layout.fit_a_laptop()
-with layout.last_resort():
+layout.tighten_spacing()
+with layout.catch_bugs():
     navigation.route()

@@ -1,7 +1,4 @@
-"""Runs pieces of work in turn, or on Dask where a scheduler is named, with the same results.
-
-The Dask side of `run_tasks`.
-"""
+"""Runs pieces of work in turn, or on Dask where a scheduler is named, with the same results."""
 
 import os
 import pickle
@@ -27,11 +24,11 @@ _address: ContextVar[str | None] = ContextVar("scheduler", default=None)
 
 _CONNECTING_SECONDS, _POLL_SECONDS = 10, 0.25
 # Tasks sent ahead for each worker thread: enough to keep it busy, and few enough to fit in memory.
-_AHEAD = 2
+_TASKS_AHEAD = 2
 
 
 class Task(NamedTuple):
-    """`progress` hears the work's own reports locally. On Dask it hears only that it waits."""
+    """One piece of work. `progress` hears its own reports, or on Dask only that it is waiting."""
 
     arguments: tuple[Any, ...]
     progress: ProgressCallback = ignore_progress
@@ -39,7 +36,21 @@ class Task(NamedTuple):
 
 @contextmanager
 def use_scheduler(address: str | None) -> Iterator[None]:
-    """Within the block, folds, searches, ablations and scoring run there; with None, here."""
+    """Run the block's folds, searches, ablations and scoring on a Dask scheduler.
+
+    It overrules the variable GBST_SCHEDULER. The results are the same wherever they are computed.
+
+    Parameters
+    ----------
+    address : str or None
+        The scheduler, as ``tcp://host:port``, or None for this machine.
+
+    Examples
+    --------
+    >>> with use_scheduler(None):
+    ...     list(run_tasks(lambda base, power, _: base**power, (2,), [Task((3,)), Task((4,))]))
+    [8, 16]
+    """
     token = _address.set(address or "")
     try:
         yield
@@ -50,38 +61,29 @@ def use_scheduler(address: str | None) -> Iterator[None]:
 def run_tasks(
     function: Callable[..., Result], shared: tuple[Any, ...], tasks: Iterable[Task]
 ) -> Iterator[Result]:
-    """`function(*shared, *task.arguments, progress)` for each task, in order, as they are needed.
+    """Yield `function(*shared, *task.arguments, progress)` for each task, in order, as needed.
 
     For Dask the function must be importable and the arguments picklable. It may then run more
     than once, and ahead of need.
     """
-    address = _address.get()
-    if address := os.environ.get(SCHEDULER_VARIABLE) if address is None else address:
-        return run_on_dask(address, _here, (function, shared), tasks)
+    if (address := _address.get()) is None:
+        address = os.environ.get(SCHEDULER_VARIABLE)
+    if address:
+        return _run_on_dask(address, function, shared, tasks)
     return (function(*shared, *task.arguments, task.progress) for task in tasks)
 
 
-def _here(work: tuple[Callable[..., Any], tuple[Any, ...]], arguments: tuple[Any, ...]) -> Any:
-    """On a worker. A task that waited for tasks of its own could take up every worker."""
-    function, shared = work
-    with use_scheduler(None):
-        return function(*shared, *arguments, ignore_progress)
-
-
-def run_on_dask(
-    address: str,
-    call: Callable[[Any, Any], Any],
-    shared: Any,
-    tasks: Iterable[tuple[Any, ProgressCallback]],
-) -> Iterator[Any]:
-    """`call(shared, arguments)` of each task, in order. Leaving early withdraws the rest."""
+def _run_on_dask(
+    address: str, function: Callable[..., Result], shared: tuple[Any, ...], tasks: Iterable[Task]
+) -> Iterator[Result]:
+    """Yield the results in order. Leaving early withdraws the tasks that remain."""
     with _connected(address) as client:
         # As a task and not scattered, so that the scheduler can make it again if its worker dies.
-        common = _submit(client, _unpack, __version__, pickle.dumps(shared))
+        work = _submit(client, _unpack_on_worker, __version__, pickle.dumps((function, shared)))
         sent: deque[tuple[Any, ProgressCallback]] = deque()
         for arguments, progress in tasks:
-            sent.append((_submit(client, _run, call, common, pickle.dumps(arguments)), progress))
-            if len(sent) >= _AHEAD * max(sum(client.nthreads().values()), 2):
+            sent.append((_submit(client, _run_on_worker, work, pickle.dumps(arguments)), progress))
+            if len(sent) >= _TASKS_AHEAD * max(sum(client.nthreads().values()), 2):
                 yield _wait(client, *sent.popleft())
         while sent:
             yield _wait(client, *sent.popleft())
@@ -89,6 +91,7 @@ def run_on_dask(
 
 @contextmanager
 def _connected(address: str) -> Iterator[Any]:
+    """Give a Dask client, and turn the ways in which a cluster fails into `InputError`."""
     try:
         from distributed import Client, KilledWorker
     except ImportError:
@@ -117,32 +120,35 @@ def _connected(address: str) -> Iterator[Any]:
 
 
 def _submit(client: Any, function: Callable[..., Any], *arguments: Any) -> Any:
-    """Data go as bytes, because Dask would search any container for tasks and keys."""
+    """Send one call. Data must come as bytes: Dask searches any container for tasks and keys."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
         return client.submit(function, *arguments, key=f"gbst-{secrets.token_hex(16)}")
 
 
 def _wait(client: Any, future: Any, progress: ProgressCallback) -> Any:
+    """Return a future's result, reporting meanwhile so that the callback can cancel."""
     while not future.done():
         if client.status != "running":
             raise CancelledError
-        workers = len(client.nthreads())
-        message = f"On Dask, with {format_count(workers, 'worker')}"
-        progress(Progress(0.0, message if workers else "Waiting for a Dask worker to start"))
+        n_workers = len(client.nthreads())
+        message = f"On Dask, with {format_count(n_workers, 'worker')}"
+        progress(Progress(0.0, message if n_workers else "Waiting for a Dask worker to start"))
         with suppress(TimeoutError):
             future.exception(_POLL_SECONDS)
     return future.result()
 
 
-def _unpack(version: str, shared: bytes) -> Any:
+def _unpack_on_worker(version: str, work: bytes) -> Any:
     if version != __version__:
         raise InputError(
             f"A Dask worker has GBST Workbench {__version__} and this machine has {version}. "
             "Install the same release on both, or the figures could differ."
         )
-    return pickle.loads(shared)
+    return pickle.loads(work)
 
 
-def _run(call: Callable[[Any, Any], Any], shared: Any, arguments: bytes) -> Any:
-    return call(shared, pickle.loads(arguments))
+def _run_on_worker(work: tuple[Callable[..., Any], tuple[Any, ...]], arguments: bytes) -> Any:
+    function, shared = work
+    with use_scheduler(None):  # tasks that waited for tasks of their own could fill every worker
+        return function(*shared, *pickle.loads(arguments), ignore_progress)

@@ -13,8 +13,8 @@ layout.start_page(
 stored, run = state.current_portfolio(), state.current_run()
 home.show_steps(stored, run)
 if stored and run:
-    home.headline(stored, run)
+    home.show_headline(stored, run)
 else:
-    home.introduction()
-st.caption(f":material/lock: {sign_in.privacy()}")
+    home.show_introduction()
+st.caption(f":material/lock: {sign_in.describe_privacy()}")
 plot.load_ahead()

@@ -62,7 +62,7 @@ def everything(book, on_fold=None):
     model = make_model("gbst", 12, **QUICK).fit(book.features, book.outcomes)
     sheet = ScoreSheet(model, reasons=Reasons.of(model, book.features))
     return {
-        "folds": [(each.fold, each.result.scores["default"].c_index) for each in folds],
+        "folds": [(fold.fold, fold.result.scores["default"].c_index) for fold in folds],
         "search": [
             (t.c_index, t.integrated_brier) for t in random_search(book, PLAN, max_trials=2).trials
         ],
@@ -72,6 +72,7 @@ def everything(book, on_fold=None):
     }
 
 
+@pytest.mark.slow
 def test_the_results_are_the_local_ones_though_a_worker_is_killed(cluster, tmp_path, monkeypatch):
     address, workers = cluster
     duration_table(1500).to_csv(tmp_path / "tape.csv", index=False)

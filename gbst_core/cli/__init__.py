@@ -1,4 +1,8 @@
-"""The `gbst` command. A command is a module with `add_arguments` and `run`, listed here."""
+"""The `gbst` command.
+
+A command is a module with `add_arguments(parser)` and `run(arguments)`, listed in `COMMANDS`. Its
+docstring is its help. It imports heavy modules inside `run`, so that `gbst --help` is quick.
+"""
 
 import argparse
 import io
@@ -36,10 +40,32 @@ COMMANDS = {
     "export": export_project,
     "import": import_project,
 }
-BAD_INPUT, INTERRUPTED = 2, 130
+BAD_INPUT, INTERRUPTED = 2, 130  # exit codes
+
+_WITH_SCHEDULER = ("compare", "tune", "fairness", "score", "report")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, or the dashboard if none is named.
+
+    Parameters
+    ----------
+    argv : sequence of str, optional
+        The words after `gbst`. By default, those of this process.
+
+    Returns
+    -------
+    int
+        The exit code: 0 for success, 2 for bad input, 130 after Ctrl-C, and 1 if memory ran out or
+        the output was closed. A message goes to standard error. Flags that cannot be parsed raise
+        `SystemExit` instead.
+
+    Examples
+    --------
+    >>> main(["inspect", "data_samples/simulated_durations.csv", "--json"])
+    {..."loans": ...}
+    0
+    """
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a column's name may not fit the code page
             stream.reconfigure(errors="backslashreplace")
@@ -80,12 +106,12 @@ def _parser() -> argparse.ArgumentParser:
     for name, module in COMMANDS.items():
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.add_arguments(command)
-        if name in ("compare", "tune", "fairness", "score", "report"):
+        if name in _WITH_SCHEDULER:
             _add_scheduler(command, default=argparse.SUPPRESS)
         command.set_defaults(run=module.run)
     return parser
 
 
 def _add_scheduler(parser: argparse.ArgumentParser, default: str | None) -> None:
-    about = "a Dask scheduler for folds, searches, ablations and scoring"
-    parser.add_argument("--scheduler", metavar="ADDRESS", default=default, help=about)
+    help_text = "a Dask scheduler for folds, searches, ablations and scoring"
+    parser.add_argument("--scheduler", metavar="ADDRESS", default=default, help=help_text)

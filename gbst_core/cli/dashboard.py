@@ -13,16 +13,11 @@ import webbrowser
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING
-from urllib.parse import urlsplit
 
 from gbst_core.cli import terminal
 from gbst_core.errors import InputError
 
-if TYPE_CHECKING:
-    from gbst_core.workspace.serving import Serving
-
-ADDRESS = "127.0.0.1"
+DEFAULT_ADDRESS = "127.0.0.1"
 DEFAULT_PORTS = range(8501, 8601)
 
 
@@ -34,7 +29,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--no-browser", action="store_true", help="do not open a browser")
     shared = parser.add_argument_group("a shared server")
     shared.add_argument(
-        "--address", default=ADDRESS, help="where to listen; beyond loopback it needs a sign-in"
+        "--address",
+        default=DEFAULT_ADDRESS,
+        help="where to listen; beyond loopback it needs a sign-in",
     )
     shared.add_argument(
         "--sign-in", type=Path, metavar="FILE", help="a TOML file of OpenID Connect settings"
@@ -66,9 +63,7 @@ def run(arguments: argparse.Namespace) -> None:
     os.environ[root.FOLDER_VARIABLE] = str(workspace)
 
     gc.disable()  # until the pages have loaded: imports make many objects and little garbage
-    home = _dashboard_folder()
-    sys.argv = ["streamlit", "run", str(home / "app.py"), *_streamlit_flags(serving, port)]
-    sys.path.insert(0, str(home))
+    sys.path.insert(0, str(_dashboard_folder()))
     server = import_module("pages.shell.server")  # by name: the library has no Streamlit
 
     def welcome() -> None:
@@ -84,52 +79,28 @@ def run(arguments: argparse.Namespace) -> None:
             gc.enable()
 
     threading.Thread(target=welcome, daemon=True).start()
-    server.serve(serving)
-
-
-def _streamlit_flags(serving: "Serving", port: int) -> list[str]:
-    # As flags, these also overrule STREAMLIT_* variables that were set for some other app.
-    settings = {
-        "server.address": serving.address,
-        "server.fileWatcherType": "none",  # reloading a module would drop its guards
-        "server.enableXsrfProtection": "true",
-        "server.enableAgentApi": "false",
-        "server.port": port,
-        "server.baseUrlPath": "",
-        "server.headless": "true",
-        "browser.gatherUsageStats": "false",
-        "logger.hideWelcomeMessage": "true",
-        "logger.level": "warning",
-    }
-    flags = [f"--{name}={value}" for name, value in settings.items()]
-    if public_url := serving.public_url():
-        flags += [f"--secrets.files={serving.sign_in}"]
-        flags += [f"--server.allowedHosts={h}" for h in (urlsplit(public_url).hostname, ADDRESS)]
-    elif serving.proxy_header:  # the proxy decides which names it answers to
-        flags += ["--server.allowedHosts=*"]
-    elif serving.address not in (ADDRESS, "localhost"):
-        flags += [f"--server.allowedHosts={serving.address}"]
-    return flags
+    server.serve(serving, port)
 
 
 def _reuse_freed_memory() -> None:
-    """Every rerun has a new thread, and allocators keep a pool of freed memory for each thread."""
+    """Stop allocators from pooling freed memory by thread, since every rerun has a new thread."""
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     if sys.platform == "linux" and "MALLOC_ARENA_MAX" not in os.environ:
-        most_arenas = -8  # M_ARENA_MAX
+        max_arenas = -8  # M_ARENA_MAX
         with suppress(AttributeError):  # a C library other than glibc
-            ctypes.CDLL(None).mallopt(most_arenas, 2)
+            ctypes.CDLL(None).mallopt(max_arenas, 2)
 
 
 def _dashboard_folder() -> Path:
+    """Return the folder of app.py: inside the installed package, or the top of a checkout."""
     package = Path(__file__).resolve().parents[1]
     return package / "_dashboard" if (package / "_dashboard").is_dir() else package.parent
 
 
-def _free_port(address: str, asked: int | None) -> int:
-    if asked is not None and not 1 <= asked <= 65535:
-        raise InputError(f"The port is {asked}. Give a number from 1 to 65535.")
-    ports = DEFAULT_PORTS if asked is None else [asked]
+def _free_port(address: str, requested: int | None) -> int:
+    if requested is not None and not 1 <= requested <= 65535:
+        raise InputError(f"The port is {requested}. Give a number from 1 to 65535.")
+    ports = DEFAULT_PORTS if requested is None else [requested]
     family = socket.AF_INET6 if ":" in address else socket.AF_INET
     for port in ports:
         try:
@@ -144,8 +115,8 @@ def _free_port(address: str, asked: int | None) -> int:
 
 
 def _wait_until_listening(address: str, port: int) -> str:
-    """The dashboard's address on this machine."""
-    host = {"": ADDRESS, "0.0.0.0": ADDRESS, "::": "::1"}.get(address, address)
+    """Wait until the server accepts connections, and return its URL on this machine."""
+    host = {"": DEFAULT_ADDRESS, "0.0.0.0": DEFAULT_ADDRESS, "::": "::1"}.get(address, address)
     while True:
         with suppress(OSError), socket.create_connection((host, port), timeout=1):
             return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
@@ -159,6 +130,6 @@ def _announce(url: str, workspace: Path) -> None:
 
 
 def _has_screen() -> bool:
-    """Without one, Python would start a text browser in this terminal."""
+    """Return whether there is a screen. Without one, Python would start a text browser here."""
     variables = ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER")
     return sys.platform != "linux" or any(map(os.environ.get, variables))

@@ -21,27 +21,28 @@ def run(arguments: argparse.Namespace) -> None:
     from gbst_core.workspace import archive, default_folder, files
 
     options.check_output(arguments.output)
-    project = _find((arguments.workspace or default_folder()).expanduser(), arguments.project)
+    workspace = (arguments.workspace or default_folder()).expanduser()
+    project = _find_project(workspace, arguments.project)
     with (
         terminal.progress_bar("Exporting"),
-        files.writing(arguments.output) as draft,
-        draft.open("wb") as stream,
+        files.writing(arguments.output) as temporary,
+        temporary.open("wb") as stream,
     ):
         archive.export_project(project, stream)
     terminal.show(f"Wrote {arguments.output}.")
 
 
-def _find(workspace: Path, wanted: str) -> "Project":
-    """Among everyone's: whoever can read the workspace's folder can read them all."""
+def _find_project(workspace: Path, wanted: str) -> "Project":
+    """Find a project by id or name among everyone's: whoever reads the folder can read them all."""
     from gbst_core.workspace.access import Workspace
 
     projects = Workspace(workspace).everyones()
     if not projects:
         raise InputError(f"There is no project in '{workspace}'. Give --workspace its folder.")
-    found = [each for each in projects if each.id == wanted]
-    found = found or [each for each, about in projects.items() if about.name == wanted]
-    if len(found) != 1:
-        choices = ", ".join(f"{each.id} ({projects[each].name})" for each in found or projects)
-        problem = "Several projects are" if found else "No project is"
+    matches = [project for project in projects if project.id == wanted]
+    matches = matches or [project for project in projects if projects[project].name == wanted]
+    if len(matches) != 1:
+        choices = ", ".join(f"{one.id} ({projects[one].name})" for one in matches or projects)
+        problem = "Several projects are" if matches else "No project is"
         raise InputError(f"{problem} named '{wanted}'. Give one of these ids: {choices}.")
-    return found[0]
+    return matches[0]

@@ -1,6 +1,6 @@
-"""The arguments that several commands take, and what they do with them first.
+"""The flags that several commands share.
 
-Model settings on the command line: from a file, one by one, and as monotone constraints.
+An `add_*` function declares some, and a `read_*` or `choose_*` function interprets them.
 """
 
 import argparse
@@ -20,10 +20,11 @@ if TYPE_CHECKING:
     from gbst_core.comparison.plan import Models, Plan
     from gbst_core.portfolio import Portfolio
 
-_WORDS = {"true": True, "false": False, "none": None, "null": None}
+_CONSTANTS = {"true": True, "false": False, "none": None, "null": None}
 
 
 def add_file(parser: argparse.ArgumentParser) -> None:
+    """Add the loan tape and its mapping, for `read_file`."""
     parser.add_argument("file", type=Path, metavar="FILE", help="a loan tape")
     parser.add_argument(
         "--mapping", type=Path, metavar="FILE", help="a saved mapping: what the columns mean"
@@ -31,6 +32,7 @@ def add_file(parser: argparse.ArgumentParser) -> None:
 
 
 def add_file_to_learn_from(parser: argparse.ArgumentParser) -> None:
+    """Add the loan tape, its mapping and the columns to leave out, for `read_file`."""
     add_file(parser)
     parser.add_argument(
         "--exclude",
@@ -42,14 +44,24 @@ def add_file_to_learn_from(parser: argparse.ArgumentParser) -> None:
 
 
 def add_training(parser: argparse.ArgumentParser) -> None:
+    """Add the horizon, the seed and the flags of `choose_settings`."""
     parser.add_argument(
         "--horizon", type=int, metavar="N", help="months to predict (24, or less for a young book)"
     )
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="for sampling (0)")
-    add_arguments(parser)
+    parser.add_argument("--settings", type=Path, metavar="FILE", help="as saved by gbst tune -o")
+    for flag, metavar, meaning in (
+        ("--set", "[MODEL.]NAME=VALUE", "one setting, such as max_depth=4"),
+        ("--rising", "COLUMN", "PD never falls as this column rises"),
+        ("--falling", "COLUMN", "PD never rises as this column rises"),
+    ):
+        parser.add_argument(
+            flag, action="append", default=[], metavar=metavar, help=f"{meaning}; repeatable"
+        )
 
 
 def add_split(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that choose the held-out loans, for `choose_plan`."""
     parser.add_argument(
         "--split",
         choices=("auto", "out_of_time", "random"),
@@ -64,7 +76,7 @@ def add_split(parser: argparse.ArgumentParser) -> None:
 
 
 def add_models(parser: argparse.ArgumentParser, champion: str) -> None:
-    """What `choose_comparison` reads. `champion` says what the command does with it."""
+    """Add the flags of `choose_comparison`. `champion` says what the command does with one."""
     parser.add_argument("--models", metavar="A,B", help="model names (GBST and the baselines)")
     parser.add_argument("--champion", metavar="NAME", help=f"{champion} (gbst)")
     parser.add_argument(
@@ -89,6 +101,7 @@ def add_json(parser: argparse.ArgumentParser) -> None:
 
 
 def read_file(arguments: argparse.Namespace) -> "Portfolio":
+    """Read the loan tape, with a progress bar and a note of any filter."""
     from gbst_core.portfolio import MappingError, read_portfolio
     from gbst_core.portfolio.mapping import as_mapping, describe_filters
 
@@ -113,6 +126,7 @@ def read_file(arguments: argparse.Namespace) -> "Portfolio":
 
 
 def read_attributes(path: Path) -> "Attributes":
+    """Read the protected attributes from what `gbst fairness --json` printed."""
     from gbst_core.analysis.fairness.attributes import Attributes
 
     try:
@@ -122,16 +136,8 @@ def read_attributes(path: Path) -> "Attributes":
     return Attributes.from_dict(record)
 
 
-def leak_warnings(suspicion: "Leakage | None") -> list[str]:
-    """The warning about an implausibly good result, with the flags that retrain without it."""
-    if suspicion is None:
-        return []
-    flags = " ".join(shlex.quote(f"--exclude={name}") for name in suspicion.columns)
-    return [suspicion.message + (f" To retrain without, add: {flags}" if flags else "")]
-
-
 def choose_plan(arguments: argparse.Namespace, models: list[str]) -> "Plan":
-    """All but the horizon, which depends on the file."""
+    """Return the plan for these models, but for the horizon, which depends on the file."""
     from gbst_core.comparison.compare import check_models
     from gbst_core.comparison.plan import Plan
 
@@ -146,11 +152,11 @@ def choose_plan(arguments: argparse.Namespace, models: list[str]) -> "Plan":
         backtest=arguments.backtest,
     )
     check_models(plan)
-    return replace(plan, models=chosen(arguments, models))
+    return replace(plan, models=choose_settings(arguments, models))
 
 
 def choose_comparison(arguments: argparse.Namespace) -> "Plan":
-    """`choose_plan`, with --models, --champion and --prepayment."""
+    """Return the plan of `choose_plan` with --models, --champion and --prepayment applied."""
     from gbst_core.comparison.plan import DEFAULT_MODELS
 
     names = DEFAULT_MODELS if arguments.models is None else arguments.models.split(",")
@@ -163,10 +169,12 @@ def choose_comparison(arguments: argparse.Namespace) -> "Plan":
     if arguments.prepayment is None:
         return plan
     treatment = {"competing": arguments.prepayment == "competing"}
-    return replace(plan, models={name: {**own, **treatment} for name, own in plan.models.items()})
+    models = {name: {**settings, **treatment} for name, settings in plan.models.items()}
+    return replace(plan, models=models)
 
 
 def choose_horizon(arguments: argparse.Namespace, book: "Portfolio") -> int:
+    """Return the months of --horizon, or else the horizon that suits the book."""
     from gbst_core.outcomes import suggest_horizon
 
     if book.outcomes is None:
@@ -177,33 +185,8 @@ def choose_horizon(arguments: argparse.Namespace, book: "Portfolio") -> int:
     return suggest_horizon(book.outcomes) if arguments.horizon is None else arguments.horizon
 
 
-def check_output(output: Path, *inputs: Path | None) -> None:
-    """Before any time is spent on the work."""
-    if output.is_dir():
-        raise InputError(f"'{output}' is a folder. Give the name of a file to write.")
-    if not output.parent.is_dir():
-        raise InputError(f"There is no folder '{output.parent}'. Make it, or write elsewhere.")
-    if output.exists() and not output.is_file():
-        raise InputError(f"'{output}' is not an ordinary file. Give the name of a file to write.")
-    if output.exists() and any(path and path.exists() and output.samefile(path) for path in inputs):
-        raise InputError(f"'{output}' is also an input, and would be lost. Choose another name.")
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--settings", type=Path, metavar="FILE", help="as saved by gbst tune -o")
-    for flag, metavar, words in (
-        ("--set", "[MODEL.]NAME=VALUE", "one setting, such as max_depth=4"),
-        ("--rising", "COLUMN", "PD never falls as this column rises"),
-        ("--falling", "COLUMN", "PD never rises as this column rises"),
-    ):
-        parser.add_argument(
-            flag, action="append", default=[], metavar=metavar, help=f"{words}; repeatable"
-        )
-
-
-def chosen(arguments: argparse.Namespace, names: Iterable[str]) -> "Models":
-    """The settings of each of these models. Flags overrule the file."""
-    from gbst_core.analysis.tuning.convergence import GBST_FORMS
+def choose_settings(arguments: argparse.Namespace, names: Iterable[str]) -> "Models":
+    """Return the settings of each of these models. Flags overrule the --settings file."""
     from gbst_core.comparison.plan import load
 
     saved = load(arguments.settings) if arguments.settings else {}
@@ -223,40 +206,69 @@ def chosen(arguments: argparse.Namespace, names: Iterable[str]) -> "Models":
                 f"--set {assignment} is for '{model}', which is not being trained. "
                 f"Write MODEL.NAME=VALUE, with one of: {', '.join(models)}."
             )
-        models[model][setting] = _value(value)
+        models[model][setting] = _parse_value(value)
     for name, settings in models.items():
-        _check(name, settings)
-
-    if both := set(arguments.rising) & set(arguments.falling):
-        raise InputError(f"'{min(both)}' is both --rising and --falling. Choose one.")
-    if directions := dict.fromkeys(arguments.rising, 1) | dict.fromkeys(arguments.falling, -1):
-        if not (forms := [models[name] for name in GBST_FORMS if name in models]):
-            raise InputError(f"--rising and --falling are for {' and '.join(GBST_FORMS)} only.")
-        for form in forms:
-            form["monotone_constraints"] = (form.get("monotone_constraints") or {}) | directions
+        _check_early(name, settings)
+    _add_constraints(models, arguments.rising, arguments.falling)
     return models
 
 
-def _value(text: str) -> Any:
+def check_output(output: Path, *inputs: Path | None) -> None:
+    """Refuse an output that is no file or is one of the inputs, before any work is spent."""
+    if output.is_dir():
+        raise InputError(f"'{output}' is a folder. Give the name of a file to write.")
+    if not output.parent.is_dir():
+        raise InputError(f"There is no folder '{output.parent}'. Make it, or write elsewhere.")
+    if output.exists() and not output.is_file():
+        raise InputError(f"'{output}' is not an ordinary file. Give the name of a file to write.")
+    if output.exists() and any(path and path.exists() and output.samefile(path) for path in inputs):
+        raise InputError(f"'{output}' is also an input, and would be lost. Choose another name.")
+
+
+def leak_warnings(leakage: "Leakage | None") -> list[str]:
+    """Return the warning of leakage, if any, with the flags that retrain without it."""
+    if leakage is None:
+        return []
+    flags = " ".join(shlex.quote(f"--exclude={name}") for name in leakage.columns)
+    return [leakage.message + (f" To retrain without, add: {flags}" if flags else "")]
+
+
+def _add_constraints(models: "Models", rising: list[str], falling: list[str]) -> None:
+    """Add the monotone constraints to the settings of each form of GBST."""
+    from gbst_core.models.registry import MODELS
+
+    if both := set(rising) & set(falling):
+        raise InputError(f"'{min(both)}' is both --rising and --falling. Choose one.")
+    if not (directions := dict.fromkeys(rising, 1) | dict.fromkeys(falling, -1)):
+        return
+    gbst_names = [name for name, info in MODELS.items() if info.is_gbst]
+    if not (forms := [models[name] for name in gbst_names if name in models]):
+        raise InputError(f"--rising and --falling are for {' and '.join(gbst_names)} only.")
+    for form in forms:
+        form["monotone_constraints"] = (form.get("monotone_constraints") or {}) | directions
+
+
+def _parse_value(text: str) -> Any:
+    """Read the value of a --set as JSON, a number such as .5 or a constant, or else as text."""
     try:
         return json.loads(text, parse_constant=str)
     except ValueError:
         try:
-            return float(text) if text.startswith(".") else _WORDS.get(text.lower(), text)
+            return float(text) if text.startswith(".") else _CONSTANTS.get(text.lower(), text)
         except ValueError:
             return text
 
 
-def _check(name: str, settings: dict[str, Any]) -> None:
-    """Before the file is read and other models are trained."""
+def _check_early(name: str, settings: dict[str, Any]) -> None:
+    """Refuse a bad setting before the file is read and other models are trained."""
     if not settings:
         return
     from gbst_core.models.params import check_settings
-    from gbst_core.models.registry import make_model
+    from gbst_core.models.registry import MODELS, make_model
 
     for setting, flag in (("horizon", "--horizon"), ("name", "--model")):
         if setting in settings:
             raise InputError(f"'{setting}' is not a setting. Use {flag}.")
     model = make_model(name, **settings)
-    if model.kind == "gbst":
+    if MODELS[name].is_gbst:
         check_settings(model.get_params())

@@ -20,14 +20,17 @@ _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
 def show(line: str = "") -> None:
+    """Print a line of results to standard output."""
     print(_CONTROL.sub(" ", line))
 
 
 def tell(line: str) -> None:
+    """Print a message to standard error."""
     print(_CONTROL.sub(" ", line), file=sys.stderr)
 
 
 def warn(texts: Iterable[str]) -> None:
+    """Print each distinct warning to standard error."""
     for text in dict.fromkeys(texts):
         tell(f"Warning: {text}")
 
@@ -37,7 +40,7 @@ def show_json(content: dict[str, Any]) -> None:
 
 
 def show_section(title: str, rows: Sequence[Sequence[str]]) -> None:
-    """A heading over aligned columns, or nothing if there are no rows."""
+    """Print a heading over aligned columns, or nothing if there are no rows."""
     if not rows:
         return
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -62,6 +65,7 @@ def show_lines(title: str, texts: Iterable[str]) -> None:
 
 
 def show_paragraph(text: str) -> None:
+    """Print wrapped text after a blank line."""
     show()
     for line in textwrap.wrap(text, _WIDTH, break_on_hyphens=False):
         show(line)
@@ -69,7 +73,10 @@ def show_paragraph(text: str) -> None:
 
 @contextmanager
 def progress_bar(first_message: str) -> Iterator[ProgressCallback]:
-    """Drawn only on a terminal. Meanwhile, whatever a library prints stays out of the results."""
+    """Give a callback that draws a bar on standard error, if that is a terminal.
+
+    Within the block, whatever a library prints stays out of the results.
+    """
     from tqdm import tqdm
 
     bar = tqdm(
@@ -88,7 +95,8 @@ def progress_bar(first_message: str) -> Iterator[ProgressCallback]:
         bar.set_description_str(progress.message, refresh=False)
         bar.update(min(int(100 * progress.fraction), 100) - bar.n)
         # tqdm skips quick updates, but a new stage may be the last news for a long while.
-        if stage != (stage := re.sub(r"[\d,]", "", progress.message)):
+        earlier_stage, stage = stage, re.sub(r"[\d,]", "", progress.message)
+        if stage != earlier_stage:
             bar.refresh()
 
     with bar, redirect_stdout(sys.stderr):

@@ -24,16 +24,17 @@ def run(arguments: argparse.Namespace) -> None:
 
     options.check_output(arguments.output, arguments.file, arguments.mapping, arguments.settings)
     check_models(Plan(models={arguments.model: {}}, seed=arguments.seed))
-    chosen = options.chosen(arguments, [arguments.model])[arguments.model]
+    chosen = options.choose_settings(arguments, [arguments.model])[arguments.model]
+    settings = {"random_state": arguments.seed, **chosen}
     book = options.read_file(arguments)
     horizon = options.choose_horizon(arguments, book)
     with terminal.progress_bar("Getting ready") as progress:
-        model = make_model(arguments.model, horizon, **{"random_state": arguments.seed, **chosen})
+        model = make_model(arguments.model, horizon, **settings)
         model.fit(book.features, book.outcomes, progress=progress)
-        suspicion = find_leaks(book.features, book.outcomes, horizon, progress=progress)
-    warnings = [*book.warnings, *model.notes_, *options.leak_warnings(suspicion)]
-    if suspicion:
-        model.notes_.append(suspicion.message)
+        leakage = find_leaks(book.features, book.outcomes, horizon, progress=progress)
+    warnings = [*book.warnings, *model.notes_, *options.leak_warnings(leakage)]
+    if leakage:
+        model.notes_.append(leakage.message)
     remember_reading(model, book)
     model.save(arguments.output)
 

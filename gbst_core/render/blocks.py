@@ -1,9 +1,4 @@
-"""What a report says, apart from how it looks. Every string is plain text and prints as typed.
-
-Shorthand for the document's blocks.
-"""
-
-from __future__ import annotations
+"""What a document says, apart from how it looks. Every string is plain text and prints as typed."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -90,9 +85,18 @@ class Code:
 Block = Heading | Paragraph | Note | Bullets | KeyFigures | Table | Chart | Caution | Comment | Code
 
 
+@dataclass
+class SectionContent:
+    """A section's blocks, its sentences for the summary, and the warnings that it raised."""
+
+    blocks: list[Block] = field(default_factory=list)
+    findings: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
 @dataclass(frozen=True)
 class Section:
-    """The first section has its pages to itself."""
+    """A numbered part of a document. The first has its pages to itself."""
 
     key: str
     title: str
@@ -101,7 +105,7 @@ class Section:
 
 @dataclass(frozen=True)
 class Document:
-    """The subtitle, the (name, value) `facts` and the `notice` go on the title page."""
+    """Sections after a title page, which holds the subtitle, (name, value) `facts` and notice."""
 
     sections: Sequence[Section]
     subtitle: str = ""
@@ -111,12 +115,15 @@ class Document:
 
 @dataclass(frozen=True)
 class Options:
-    """`logo` is the content of a PNG, JPEG or SVG file."""
+    """The reader's choices for the title page and the paper. `logo` is a PNG, JPEG or SVG file."""
 
     title: str = "Credit risk model report"
     author: str = ""
     logo: bytes | None = None
     paper: str = "A4"
+
+
+# These return a `Block`, so that a list begun with one kind can take any other.
 
 
 def heading(text: str) -> Block:
@@ -148,18 +155,11 @@ def figures(items: Iterable[tuple[str, str]]) -> Block:
 
 
 def table(rows: pd.DataFrame | FormattedTable, title: str, remark: str = "") -> Block:
+    """Return a table whose caption is its title and, as further sentences, the remark."""
     frame = rows.text() if isinstance(rows, FormattedTable) else rows
     return Table(frame, f"{title}. {remark}".strip())
 
 
 def chart(figure: go.Figure, title: str, remark: str = "") -> Block:
+    """Return a chart whose caption is its title and, as further sentences, the remark."""
     return Chart(figure, f"{title}. {remark}".strip())
-
-
-@dataclass
-class SectionContent:
-    """A section's blocks, its sentences for the summary, and the warnings that it raised."""
-
-    blocks: list[Block] = field(default_factory=list)
-    findings: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)

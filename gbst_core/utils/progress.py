@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 @dataclass(frozen=True)
 class LossPoint:
-    """Negative log-likelihood per loan of one cause's ensemble after `trees` rounds."""
+    """The negative log-likelihood per loan of one cause's ensemble after `trees` rounds."""
 
     cause: str
     trees: int
@@ -16,7 +16,23 @@ class LossPoint:
 
 @dataclass(frozen=True)
 class Progress:
-    """`fraction` runs from 0 to 1; `losses` holds the points that are new since the last report."""
+    """One report from long work to its `progress` callback.
+
+    Attributes
+    ----------
+    fraction : float
+        The share of the work that is done, from 0 to 1.
+    message : str
+        What is being done, in a few words for the user.
+    losses : tuple of LossPoint
+        The points of GBST's learning curves that are new since the last report.
+
+    Examples
+    --------
+    >>> second_half = part_of(lambda progress: print(progress.fraction, progress.message), 0.5, 1)
+    >>> second_half(Progress(0.5, "Scoring"))
+    0.75 Scoring
+    """
 
     fraction: float
     message: str
@@ -27,11 +43,11 @@ ProgressCallback = Callable[[Progress], None]
 
 
 def ignore_progress(progress: Progress) -> None:
-    """The callback of work that nobody watches."""
+    """Do nothing, as the callback of work that nobody watches."""
 
 
 def part_of(callback: ProgressCallback, start: float, end: float) -> ProgressCallback:
-    """A callback for one step, which covers the stretch from `start` to `end` of the whole."""
+    """Return a callback for a step that covers the fractions `start` to `end` of the whole."""
 
     def report(progress: Progress) -> None:
         callback(replace(progress, fraction=start + (end - start) * progress.fraction))
@@ -40,5 +56,5 @@ def part_of(callback: ProgressCallback, start: float, end: float) -> ProgressCal
 
 
 def nth_part(callback: ProgressCallback, index: int, parts: int) -> ProgressCallback:
-    """A callback for step `index`, from 0, of `parts` equal steps."""
+    """Return a callback for step `index`, from 0, of `parts` equal steps."""
     return part_of(callback, index / parts, (index + 1) / parts)

@@ -5,9 +5,7 @@ the user it was made for, and only while they may open that project.
 """
 
 import hmac
-import json
 import secrets
-from collections.abc import Callable
 from typing import Any
 
 from starlette.datastructures import MutableHeaders
@@ -15,54 +13,31 @@ from starlette.middleware import Middleware
 from starlette.requests import HTTPConnection
 from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
-from streamlit.runtime.media_file_manager import MediaFileManager
-from streamlit.runtime.memory_media_file_storage import MemoryMediaFileStorage
-from streamlit.web.server.starlette import starlette_app
-from streamlit.web.server.starlette.starlette_server_config import USER_COOKIE_NAME
-from streamlit.web.server.starlette.starlette_websocket import _get_signed_cookie_with_chunks
 
 from gbst_core.workspace import Project
 from gbst_core.workspace.identity import User
-from pages.shell import navigation, sign_in, state
+from pages.shell import navigation, sign_in, state, streamlit_patches
+from pages.shell.streamlit_patches import MakeDownload
 
-_KEY = secrets.token_bytes(32)
+_TICKET_KEY = secrets.token_bytes(32)
 _HEALTH = "/_stcore/health"
 _BEFORE_SIGN_IN = (_HEALTH, "/_stcore/host-config")
-_WANTED = "gbst_wanted"
+_WANTED_PAGE = "gbst_wanted"  # a cookie
 
 
-def install() -> None:
-    middleware = starlette_app.create_streamlit_middleware
-    plain_url, add_deferred = MemoryMediaFileStorage.get_url, MediaFileManager.add_deferred
-
-    def get_url(storage: MemoryMediaFileStorage, file_id: str) -> str:
-        folder, _, name = plain_url(storage, file_id).rpartition("/")
-        if (visit := state.visit.get()) is None or visit.user is None:
-            return f"{folder}/{name}"  # which nobody is served
-        project = visit.project.id
-        return f"{folder}/{project}/{_signature(visit.user, project, name)}/{name}"
-
-    def add_checked(manager: Any, make: Callable[[], Any], *others: Any, **options: Any) -> str:
-        visit = state.visit.get()
-
-        def checked() -> Any:
-            state.visit.set(visit)  # this runs on the click, in a thread without a session
-            state.project()
-            return make()
-
-        return add_deferred(manager, checked, *others, **options)
-
-    patches = (
-        (starlette_app, "create_streamlit_middleware", lambda: [*middleware(), Middleware(Gate)]),
-        (MemoryMediaFileStorage, "get_url", get_url),
-        (MediaFileManager, "add_deferred", add_checked),
-    )
-    for owner, name, replacement in patches:
-        setattr(owner, name, replacement)
+def install() -> Middleware:
+    """Give every download's address a ticket, and return the middleware that checks them."""
+    streamlit_patches.rewrite_media_urls(_add_ticket)
+    streamlit_patches.wrap_deferred_downloads(_check_on_click)
+    return Middleware(Gate)
 
 
 class Gate:
-    """The websocket passes: the script decides what a stranger is shown."""
+    """Refuses HTTP requests from strangers, and downloads without a valid ticket.
+
+    It runs before Streamlit's own middleware, so it sees paths that nothing has checked yet. The
+    websocket passes: the script decides what a stranger is shown.
+    """
 
     def __init__(self, app: ASGIApp) -> None:
         self.app = app
@@ -80,23 +55,39 @@ class Gate:
             else:
                 app = PlainTextResponse("This file is not open to you.", 403)
 
-        async def amended(message: Message) -> None:
+        async def send_amended(message: Message) -> None:
             if message["type"] == "http.response.start":
-                _amend(MutableHeaders(scope=message), request, user)
+                _amend_headers(MutableHeaders(scope=message), request, user)
             await send(message)
 
-        return await app(scope, receive, amended)
+        return await app(scope, receive, send_amended)
+
+
+def _add_ticket(url: str) -> str:
+    if (visit := state.visit.get()) is None or visit.user is None:
+        return url  # which nobody is served
+    folder, _, name = url.rpartition("/")
+    project = visit.project.id
+    return f"{folder}/{project}/{_signature(visit.user, project, name)}/{name}"
+
+
+def _check_on_click(make: MakeDownload) -> MakeDownload:
+    """Return a function that makes the download only if its project is still open to its user."""
+    visit = state.visit.get()
+
+    def checked() -> Any:
+        state.visit.set(visit)  # this runs on the click, in a thread without a session
+        state.project()
+        return make()
+
+    return checked
 
 
 def _user(request: HTTPConnection) -> User | None:
     assert sign_in.serving is not None
     if header := sign_in.serving.proxy_header:
         return sign_in.from_header(request.headers.getlist(header))
-    try:
-        cookie = _get_signed_cookie_with_chunks(request.cookies, USER_COOKIE_NAME)
-        return sign_in.from_claims(json.loads(cookie)) if cookie else None
-    except ValueError:
-        return None
+    return sign_in.from_claims(streamlit_patches.read_claims(request.cookies))
 
 
 def _is_public(path: str) -> bool:
@@ -106,10 +97,11 @@ def _is_public(path: str) -> bool:
 
 
 def _signature(user: User, project: str, name: str) -> str:
-    return hmac.new(_KEY, repr((user.id, project, name)).encode(), "sha256").hexdigest()[:32]
+    return hmac.new(_TICKET_KEY, repr((user.id, project, name)).encode(), "sha256").hexdigest()[:32]
 
 
 def _ticketed_file(user: User, path: str) -> str | None:
+    """Return the file that a path names, or None if its ticket does not admit this user."""
     if len(parts := path.split("/")) != 5:
         return None
     project, signature, name = parts[2:]
@@ -119,13 +111,13 @@ def _ticketed_file(user: User, path: str) -> str | None:
     return name if visit.is_allowed() else None
 
 
-def _amend(headers: MutableHeaders, request: HTTPConnection, user: User | None) -> None:
+def _amend_headers(headers: MutableHeaders, request: HTTPConnection, user: User | None) -> None:
     """Keep downloads out of caches, and lead back to a deep link after signing in."""
     path, flags = request.scope["path"], "Path=/; HttpOnly; SameSite=Lax"
     if path.startswith("/media/"):
         headers["Cache-Control"] = "private, no-store"
     elif user is None and path[1:] in navigation.PAGES:
-        headers.append("Set-Cookie", f"{_WANTED}={path[1:]}; Max-Age=900; {flags}")
-    elif path == "/oauth2callback" and request.cookies.get(_WANTED) in navigation.PAGES:
-        headers["Location"] = f"/{request.cookies[_WANTED]}"
-        headers.append("Set-Cookie", f"{_WANTED}=; Max-Age=0; {flags}")
+        headers.append("Set-Cookie", f"{_WANTED_PAGE}={path[1:]}; Max-Age=900; {flags}")
+    elif path == "/oauth2callback" and request.cookies.get(_WANTED_PAGE) in navigation.PAGES:
+        headers["Location"] = f"/{request.cookies[_WANTED_PAGE]}"
+        headers.append("Set-Cookie", f"{_WANTED_PAGE}=; Max-Age=0; {flags}")

@@ -1,7 +1,4 @@
-"""The frame of every page: its heading, what it needs before it can draw, and its empty states.
-
-What the theme in .streamlit/config.toml cannot set.
-"""
+"""The frame of every page: its heading, what it needs before it can draw, and its errors."""
 
 import logging
 from collections.abc import Iterator
@@ -17,7 +14,7 @@ from pages.widgets import jobs as widgets_jobs
 from pages.widgets.text import escape
 
 # At Streamlit's own spacing the menu fills a laptop's sidebar, and hides the pickers below it.
-_COMPACT = """<style>
+_COMPACT_STYLE = """<style>
 [data-testid=stMainBlockContainer] { padding: 2.5rem 2.5rem 4rem; }
 [data-testid=stBottomBlockContainer] { padding: 0.5rem 2.5rem 1rem; }
 [data-testid=stSidebarHeader] { height: 3.25rem; margin-bottom: 0; }
@@ -33,14 +30,83 @@ _COMPACT = """<style>
 
 
 def start_page(title: str, intro: str) -> None:
-    """The first call of every page, because a deep link may reach a page without app.py."""
+    """Draw the sidebar, the heading and any warning about the project.
+
+    It is the first call of every page, because a deep link may reach a page without app.py.
+
+    Parameters
+    ----------
+    title : str
+        The heading, which also names the browser tab.
+    intro : str
+        One sentence under the heading, in Markdown.
+    """
     navigation.require_routing()
     st.set_page_config(page_title=f"{title} · GBST Workbench")
     with plain_errors():  # a fault in what the sidebar describes need not be this page's
-        navigation.show()
+        navigation.show_sidebar()
     st.title(title, anchor=False)
     st.caption(intro)
     _warn_of_damage()
+
+
+def require_portfolio() -> StoredPortfolio:
+    """Return the current portfolio, or say what is missing and end the page.
+
+    Returns
+    -------
+    StoredPortfolio
+        A portfolio whose loans have outcomes.
+    """
+    stored = state.current_portfolio()
+    if stored is None and state.current_upload():
+        text = "The file is stored, but it could not be read yet."
+        empty_state("The portfolio needs your answer", text, "portfolio", "Finish the mapping")
+    if stored is None:
+        text = "Upload a loan tape, or try a simulated sample."
+        empty_state("No portfolio yet", text, "portfolio", "Open a portfolio")
+    if not stored.has_outcomes:
+        text = "A model learns from loans whose defaults are known. Map them, or open another file."
+        empty_state("This file has no outcomes", text, "portfolio", "Go to the portfolio")
+    return stored
+
+
+def require_run() -> tuple[StoredPortfolio, Run]:
+    """Return the current run, or say what is missing and end the page.
+
+    It shows the progress of a run that is still training, and redraws as each model finishes.
+
+    Returns
+    -------
+    stored : StoredPortfolio
+        The portfolio that the run was trained on.
+    run : Run
+        A run in which at least one model has scores.
+    """
+    stored, run = require_portfolio(), state.current_run()
+    if run is None:
+        text = "Train on this portfolio, and the results appear here."
+        if state.has_runs_on_any_mapping(stored):
+            text = (
+                "The mapping has changed since the last run. Train again, or choose the earlier "
+                "mapping in the sidebar to see its results."
+            )
+        empty_state("No models yet", text, "train", "Train models")
+    status, finished = run.status(), run.finished_models()
+    if status.active:
+        widgets_jobs.follow(run, lambda: len(run.finished_models()), _show_training)
+    if all(result.error for result in run.results()):
+        if status.active:
+            text = "Each model's results appear here as soon as it finishes."
+            empty_state("Training is under way", text, "train", "Watch the training")
+        empty_state("This run has no results", "No model finished.", "train", "See what happened")
+    if not status.active and len(finished) < len(run.plan.models):
+        st.info(
+            f"This run stopped after {len(finished)} of its {len(run.plan.models)} models. "
+            "You can resume it on the Train page.",
+            icon=":material/info:",
+        )
+    return stored, run
 
 
 @contextmanager
@@ -58,8 +124,8 @@ def plain_errors() -> Iterator[None]:
 
 
 @contextmanager
-def last_resort() -> Iterator[None]:
-    """Around a whole page: a bug goes to the terminal, and the analyst is told what to do."""
+def catch_bugs() -> Iterator[None]:
+    """Send a bug in the block to the terminal, and tell the analyst what to do."""
     try:
         with plain_errors():
             yield
@@ -74,7 +140,7 @@ def last_resort() -> Iterator[None]:
 
 @contextmanager
 def empty_card(title: str, text: str) -> Iterator[None]:
-    """A card that says what is missing. The block draws its button."""
+    """Draw a card that says what is missing. The block draws its button."""
     with st.container(border=True, horizontal_alignment="center"):
         st.space("medium")
         st.subheader(title, anchor=False, text_alignment="center")
@@ -90,55 +156,18 @@ def empty_state(title: str, text: str, page: str, action: str) -> NoReturn:
     st.stop()
 
 
-def require_portfolio() -> StoredPortfolio:
-    """The current portfolio, which has outcomes."""
-    stored = state.current_portfolio()
-    if stored is None and state.current_upload():
-        text = "The file is stored, but it could not be read yet."
-        empty_state("The portfolio needs your answer", text, "portfolio", "Finish the mapping")
-    if stored is None:
-        text = "Upload a loan tape, or try a simulated sample."
-        empty_state("No portfolio yet", text, "portfolio", "Open a portfolio")
-    if not stored.has_outcomes:
-        text = "A model learns from loans whose defaults are known. Map them, or open another file."
-        empty_state("This file has no outcomes", text, "portfolio", "Go to the portfolio")
-    return stored
+def tighten_spacing() -> None:
+    """Tighten the spacing, which the theme in .streamlit/config.toml cannot set."""
+    st.html(_COMPACT_STYLE)
 
 
-def require_run() -> tuple[StoredPortfolio, Run]:
-    """The current run, in which some model has scores, and the portfolio that it was trained on."""
-    stored, run = require_portfolio(), state.current_run()
-    if run is None:
-        text = "Train on this portfolio, and the results appear here."
-        if state.has_runs_on_any_mapping(stored):
-            text = (
-                "The mapping has changed since the last run. Train again, or choose the earlier "
-                "mapping in the sidebar to see its results."
-            )
-        empty_state("No models yet", text, "train", "Train models")
-    status, done = run.status(), run.finished_models()
-    if status.active:
-        widgets_jobs.follow(run, lambda: len(run.finished_models()), _still_training)
-    if all(result.error for result in run.results()):
-        if status.active:
-            text = "Each model's results appear here as soon as it finishes."
-            empty_state("Training is under way", text, "train", "Watch the training")
-        empty_state("This run has no results", "No model finished.", "train", "See what happened")
-    if not status.active and len(done) < len(run.plan.models):
-        st.info(
-            f"This run stopped after {len(done)} of its {len(run.plan.models)} models. "
-            "You can resume it on the Train page.",
-            icon=":material/info:",
-        )
-    return stored, run
-
-
-def _still_training(run: Run, status: JobStatus) -> None:
-    done = f"Still training: {len(run.finished_models())} of {len(run.plan.models)} models done"
-    st.progress(status.fraction, escape(status.message) if status.state == "queued" else done)
+def _show_training(run: Run, status: JobStatus) -> None:
+    text = f"Still training: {len(run.finished_models())} of {len(run.plan.models)} models done"
+    st.progress(status.fraction, escape(status.message) if status.state == "queued" else text)
 
 
 def _warn_of_damage() -> None:
+    """Warn of stored records that cannot be read, and of a champion that is in doubt."""
     if records := files.left_out(state.project().folder):
         text = (
             f"Left out, because a record cannot be read: {', '.join(records)}. Restore it from a "
@@ -147,9 +176,8 @@ def _warn_of_damage() -> None:
         if not all(record.startswith("jobs/") for record in records):
             text += " Uploading the same file again also mends an upload or a portfolio."
         st.warning(escape(text), icon=":material/warning:")
-    if (run := state.current_run()) and (doubt := run.champion_warning()):
-        st.warning(escape(doubt), icon=":material/warning:")
+    if (run := state.current_run()) and (warning := run.champion_warning()):
+        st.warning(escape(warning), icon=":material/warning:")
 
 
-def fit_a_laptop() -> None:
-    st.html(_COMPACT)
+last_resort = catch_bugs  # TRANSITION

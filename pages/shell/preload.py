@@ -12,21 +12,21 @@ from gbst_core.workspace.jobs import supervisor
 from gbst_core.workspace.project import portfolio_of
 
 _LIBRARIES = ("scipy.special", "scipy.linalg", "numba")
-_DELAY = 1.0  # seconds, in which the page reaches the browser
+_DELAY_SECONDS = 1.0  # in which the page reaches the browser
 
-_done: set[bool] = set()  # without a trained model, and with one
+_loaded: set[bool] = set()  # False once loaded without a trained model, True once with one
 
 
 @contextmanager
 def afterwards(run: Run | None) -> Iterator[None]:
-    """Around a page, which may end by `st.stop`."""
+    """Start loading in the background once the page in the block ends, even by `st.stop`."""
     trained = run is not None and "gbst" in run.finished_models()
     try:
         yield
     finally:
-        if not _done & {trained, True}:
-            _done.add(trained)
-            timer = threading.Timer(_DELAY, _load, (run if trained else None,))
+        if not _loaded & {trained, True}:
+            _loaded.add(trained)
+            timer = threading.Timer(_DELAY_SECONDS, _load, (run if trained else None,))
             timer.daemon = True
             timer.start()
 
@@ -45,7 +45,7 @@ def _load(run: Run | None) -> None:
 
 
 def _build_a_chart() -> None:
-    """Plotly loads the checks of each property on first use."""
+    """Use Plotly once, because it loads the checks of each property on first use."""
     import pandas as pd
 
     from gbst_core.render import style

@@ -1,45 +1,49 @@
-"""Starts Streamlit. It has no settings or hooks for what is done here, so this patches it."""
+"""Starts the dashboard's web server. It imports no pandas, so that the server listens early."""
 
-import hashlib
+import signal
 import sys
 import threading
+from contextlib import suppress
 from functools import cache
 from importlib import import_module
+from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 
-from streamlit import delta_generator, net_util
-from streamlit.components.v2.component_manager import BidiComponentManager
-from streamlit.runtime import memory_media_file_storage
-from streamlit.runtime.state.session_state import SessionState
+import streamlit as st
 
-from gbst_core.workspace.serving import Serving
-from pages.shell import sign_in
+from gbst_core.workspace.serving import LOOPBACK, Serving
+from pages.shell import sign_in, streamlit_patches
+
+_APP = Path(__file__).resolve().parents[2] / "app.py"
 
 _loading = threading.Lock()
 
 
-def serve(serving: Serving) -> None:
-    """What `gbst` runs. Streamlit's flags are in sys.argv."""
-    from streamlit.web.cli import main
-
-    stay_offline()
-    guard_sessions()
+def serve(serving: Serving, port: int) -> None:
+    """Serve app.py, as `gbst` does, until Ctrl-C or a request to terminate."""
+    patch_streamlit()
+    middleware = []
     if serving.shared:
         from pages.shell import gate
 
-        gate.install()
+        middleware = [gate.install()]
     sign_in.serving = serving
-    _start_sooner()
-    main(prog_name="streamlit")
-
-
-def _start_sooner() -> None:
     # Sending a file or a message takes the GIL many times, and waits this long for it each time.
     sys.setswitchinterval(0.001)
-    # The check behind this warning looks up the file of every loaded module.
-    delta_generator._use_warning_has_been_displayed = True
-    # This reads the metadata of every installed package, for components that no page uses.
-    BidiComponentManager.discover_and_register_components = lambda *_, **__: None  # type: ignore[method-assign]
+    sys.argv = [str(_APP)]  # Streamlit looks for .streamlit/config.toml beside this
+    # The server shuts down on either signal and then raises it again. Both are a normal end.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt):
+        st.App(_APP, middleware=middleware).run(config=_streamlit_settings(serving, port))
+
+
+@cache
+def patch_streamlit() -> None:
+    """Apply, once, the patches that every dashboard needs, with or without a sign-in."""
+    streamlit_patches.stay_offline()
+    streamlit_patches.hash_whole_downloads()
+    streamlit_patches.call_before_reruns(_check_access)  # callbacks and fragments skip app.py
 
 
 def load_pages() -> None:
@@ -48,33 +52,32 @@ def load_pages() -> None:
         import_module("pages.shell.layout")
 
 
-def stay_offline() -> None:
-    """Streamlit looks up this machine's addresses on the web when another site tries to connect.
+def _check_access() -> None:
+    load_pages()
+    from pages.shell import state
 
-    No setting turns that off.
-    """
-    for lookup in ("get_external_ip", "get_internal_ip"):
-        setattr(net_util, lookup, lambda: None)
+    state.check_access()
 
 
-@cache
-def guard_sessions() -> None:
-    """Check access before callbacks and fragments too, which run without app.py."""
-    dispatch = SessionState.on_script_will_rerun
-
-    def checked(*arguments: Any, **options: Any) -> None:
-        load_pages()
-        from pages.shell import state
-
-        state.check_access()
-        dispatch(*arguments, **options)
-
-    SessionState.on_script_will_rerun = checked  # type: ignore[method-assign]
-    memory_media_file_storage._calculate_file_id = _file_id
-
-
-def _file_id(data: bytes, mimetype: str, filename: str | None = None) -> str:
-    """Streamlit hashes only samples of a large download, and so could serve one for another."""
-    digest = hashlib.sha256(data)
-    digest.update(repr((mimetype, filename)).encode())
-    return digest.hexdigest()[:40]
+def _streamlit_settings(serving: Serving, port: int) -> dict[str, Any]:
+    """Return the settings that overrule any config.toml, which may be meant for another app."""
+    settings = {
+        "server.address": serving.address,
+        "server.fileWatcherType": "none",  # reloading a module would drop its guards
+        "server.enableXsrfProtection": True,
+        "server.enableAgentApi": False,
+        "server.port": port,
+        "server.baseUrlPath": "",
+        "server.headless": True,
+        "browser.gatherUsageStats": False,
+        "logger.hideWelcomeMessage": True,
+        "logger.level": "warning",
+    }
+    if public_url := serving.public_url():
+        settings["secrets.files"] = [str(serving.sign_in)]
+        settings["server.allowedHosts"] = [urlsplit(public_url).hostname, LOOPBACK]
+    elif serving.proxy_header:  # the proxy decides which names it answers to
+        settings["server.allowedHosts"] = ["*"]
+    elif serving.address not in (LOOPBACK, "localhost"):
+        settings["server.allowedHosts"] = [serving.address]
+    return settings

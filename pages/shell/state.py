@@ -1,4 +1,7 @@
-"""What this browser tab is looking at, and whether it may. Saved for a refresh to take up."""
+"""The project, portfolio and run that this browser tab has open, and whether it may.
+
+The selection is also saved in the project, for a refresh to take up.
+"""
 
 from contextvars import ContextVar
 from functools import cache
@@ -6,7 +9,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import streamlit as st
-from streamlit.runtime.scriptrunner import get_script_run_ctx
 
 from gbst_core.errors import InputError
 from gbst_core.workspace import (
@@ -21,18 +23,22 @@ from gbst_core.workspace import (
 )
 from gbst_core.workspace.access import Workspace
 from gbst_core.workspace.identity import User
-from pages.shell import sign_in
+from pages.shell import sign_in, streamlit_patches
 
-ROUTED, NOTICE = "routed", "notice"
-_KEY, _VISIT = "selection", "visit"
+# Keys of st.session_state.
+ROUTED = "routed"  # present once app.py has run in this tab
+NOTICE = "notice"  # a message for the next page to show once
+_SELECTION, _VISIT = "selection", "visit"
 
 
 class Visit(NamedTuple):
+    """A user in a project. The user is None where there is no sign-in."""
+
     user: User | None
     project: Project
 
     def is_allowed(self) -> bool:
-        """Read from the disk each time, so that revoking takes effect at once."""
+        """Read the answer from the disk each time, so that revoking takes effect at once."""
         return workspace().visible(self.project, self.user) is not None
 
 
@@ -41,12 +47,13 @@ visit: ContextVar[Visit | None] = ContextVar("visit", default=None)
 
 
 def workspace() -> Workspace:
-    return Workspace(_open(default_folder()), sign_in.serving.admins if sign_in.serving else ())
+    admins = sign_in.serving.admins if sign_in.serving else ()
+    return Workspace(_prepare_workspace(default_folder()), admins)
 
 
 def project() -> Project:
-    """Every page reaches stored data through here, so this is where access is decided."""
-    if get_script_run_ctx(suppress_warning=True) is None:
+    """Return the open project. All stored data is reached through it, so this decides access."""
+    if not streamlit_patches.has_session():
         if (current := visit.get()) is None or not current.is_allowed():
             raise InputError("This project is no longer open to you.")
         return current.project
@@ -70,28 +77,30 @@ def check_access() -> None:
     if same_user and current.is_allowed():
         _enter(current)
         return
-    _forget()
+    _clear_session()
     if same_user:
         st.session_state[NOTICE] = "That project was deleted, or is no longer shared with you."
     st.rerun()
 
 
 def select_project(chosen: Project) -> None:
+    """Open another project, if the visitor may."""
     user = sign_in.user()
     if sign_in.is_admitted() and Visit(user, chosen).is_allowed():
-        _forget()
+        _clear_session()
         _enter(Visit(user, chosen))
         workspace().remember(chosen, user)
 
 
 def delete_project() -> None:
+    """Delete the open project, and whatever Streamlit's caches hold of it."""
     user = sign_in.user()
     try:
         workspace().delete(project(), user)
     finally:
         st.cache_data.clear()
         st.cache_resource.clear()
-    _forget()
+    _clear_session()
 
 
 def current_upload() -> Upload | None:
@@ -99,7 +108,7 @@ def current_upload() -> Upload | None:
 
 
 def current_portfolio() -> StoredPortfolio | None:
-    """None while the current upload has never been read without an error."""
+    """Return the selected portfolio, or None until its upload has been read without an error."""
     if stored := project().portfolio(_selection().portfolio):
         return stored
     upload = current_upload()
@@ -107,19 +116,20 @@ def current_portfolio() -> StoredPortfolio | None:
 
 
 def current_run() -> Run | None:
-    """The chosen run of the current portfolio, or else its newest."""
+    """Return the selected run of the current portfolio, or else its newest."""
     stored = current_portfolio()
     runs = project().runs(stored) if stored else []
     return next((run for run in runs if run.id == _selection().run), runs[0] if runs else None)
 
 
 def has_runs_on_any_mapping(stored: StoredPortfolio) -> bool:
+    """Return whether any portfolio that was read from the same file has a run."""
     readings = project().portfolios(project().upload(stored.upload_id))
     return any(project().runs(reading) for reading in readings)
 
 
 def select_upload(upload: Upload | None) -> None:
-    """Also selects the upload's latest portfolio, if it has been read before."""
+    """Select an upload, and with it its latest portfolio if it has been read before."""
     _select(Selection(upload=upload.id if upload else None))
 
 
@@ -133,7 +143,7 @@ def select_run(run: Run) -> None:
 
 
 @cache
-def _open(folder: Path) -> Path:
+def _prepare_workspace(folder: Path) -> Path:
     return open_project(folder).folder.parents[1]
 
 
@@ -144,8 +154,8 @@ def _enter(current: Visit) -> None:
     identity.acting.set(current.user)
 
 
-def _forget() -> None:
-    """Drafts and choices of one project must not follow the tab into another."""
+def _clear_session() -> None:
+    """Keep the drafts and choices of one project from following the tab into another."""
     for key in list(st.session_state):
         if key != ROUTED:
             del st.session_state[key]
@@ -155,12 +165,12 @@ def _forget() -> None:
 def _selection() -> Selection:
     # Held per tab, so that a choice in another tab never changes what a button here acts on.
     opened = project()
-    if _KEY not in st.session_state:
-        st.session_state[_KEY] = opened.selection(identity.acting.get())
-    return st.session_state[_KEY]
+    if _SELECTION not in st.session_state:
+        st.session_state[_SELECTION] = opened.selection(identity.acting.get())
+    return st.session_state[_SELECTION]
 
 
 def _select(selection: Selection) -> None:
     opened = project()
-    st.session_state[_KEY] = selection
+    st.session_state[_SELECTION] = selection
     opened.save_selection(selection, identity.acting.get())

@@ -1,13 +1,7 @@
-"""The home page's one button, and its map of the pages.
-
-How the home page marks a step or a page, in Markdown.
-
-The home page's cards: the three steps, the map of the pages, and the run's headline.
-"""
+"""The home page: three steps from a tape to the report, a map of the pages, and the headline."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
 
 import streamlit as st
 
@@ -16,20 +10,16 @@ from gbst_core.comparison.leaderboard import leaderboard
 from gbst_core.render.style import model_looks
 from gbst_core.report import standard_analysis, stored_pdfs
 from gbst_core.samples import list_samples
-from gbst_core.utils.formatting import format_count
+from gbst_core.utils.formatting import COUNT, METRIC, SHORT_METRIC, format_count
 from gbst_core.workspace import Job, Run, StoredPortfolio
 from gbst_core.workspace.steps import StepStatus
 from pages.shell import layout, navigation, state
-from pages.shell.navigation import describe_run
 from pages.widgets import display
 from pages.widgets import jobs as widgets_jobs
 from pages.widgets import run as widgets_run
-from pages.widgets.text import count, escape, figure, moment
+from pages.widgets.text import escape, format_time
 
-if TYPE_CHECKING:
-    from gbst_core.report.stored_pdfs import MadeReport
-
-BADGES = {
+_BADGES = {
     "done": ":green-badge[:material/check: Done]",
     "next": ":blue-badge[Next]",
     "to do": ":orange-badge[To do]",
@@ -54,143 +44,48 @@ _INTRODUCTION = {
 }
 
 
-def show_analysis(stored: StoredPortfolio, run: Run | None, complete: bool) -> None:
-    """The body of the last step's card. `complete`: no page has anything left to do."""
-    job = standard_analysis.latest(stored, run)
-    if job and job.status().active:
-        st.markdown("The standard analysis is under way.")
-        widgets_jobs.follow(job, stage=lambda: _steps(job))
-        return
-    if run and run.status().active:
-        st.markdown("Once the models are trained, one button runs the rest and makes the PDF.")
-        widgets_jobs.follow(run, stage=run.finished_models)
-        return
-    run = run if run and run.scored_models() else None
-    if run and complete and (made := stored_pdfs.current(run)):
-        _offer(made)
-        return
-    if job and job.status().state != "finished":
-        widgets_jobs.follow(job)
-    else:
-        first = "Explains" if run else "Trains the usual models, explains"
-        st.container(height="stretch").markdown(
-            f"{first} and validates the champion, tests fairness, works out the expected loss "
-            "and makes the PDF."
-        )
-    if st.button("Run the standard analysis", type="primary", icon=":material/play_arrow:"):
-        with layout.plain_errors():
-            start(stored, run)
-            st.rerun()
-
-
-def start(stored: StoredPortfolio, run: Run | None = None) -> None:
-    """Without a run, the usual models are trained first."""
-    standard_analysis.start_with_pdf(stored, run)
-    if run is None:
-        state.select_portfolio(stored)  # and with it the run to come
-
-
-def next_page(statuses: dict[str, StepStatus]) -> str | None:
-    """Return the first page of the menu that has something left to do."""
-    to_do = {page for page, status in statuses.items() if status.state == "to do"}
-    return next((page for page in navigation.PAGES if page in to_do), None)
-
-
-def show_map(stages: dict[str, StepStatus]) -> None:
-    upcoming, sections = next_page(stages), dict[str, list[str]]()
-    for name, entry in navigation.PAGES.items():
-        if name in stages:
-            sections.setdefault(entry.section, []).append(name)
-    for column, (section, names) in zip(st.columns(len(sections)), sections.items(), strict=True):
-        with column.container(border=True, height="stretch", gap="xxsmall", key=f"map-{section}"):
-            st.markdown(f":gray[{section}]")
-            for name in names:
-                stage, entry = stages[name], navigation.PAGES[name]
-                with st.container(horizontal=True, vertical_alignment="center"):
-                    with st.container(width="stretch"):
-                        st.page_link(
-                            f"pages/{name}.py",
-                            label=entry.title,
-                            icon=entry.icon,
-                            help=escape(stage.why_not) or entry.question,
-                        )
-                    badge = BADGES["next" if name == upcoming else stage.state]
-                    st.markdown(badge, width="content")
-                if stage.why_not:
-                    st.caption(escape(stage.why_not))
-
-
-def _offer(made: "MadeReport") -> None:
-    st.container(height="stretch").markdown(
-        f"**The report is ready**  \n{format_count(made.pages, 'page')}, {moment(made.created)}."
-    )
-    st.download_button(
-        "Download the PDF",
-        made.pdf,
-        "report.pdf",
-        "application/pdf",
-        on_click="ignore",
-        type="primary",
-        icon=":material/download:",
-    )
-
-
-def _steps(job: Job) -> object:
-    run = standard_analysis.STANDARD_ANALYSIS.load(job)
-    if run is None or not (scored := run.scored_models()):
-        return run
-    return run.status().state, scored, standard_analysis.statuses(run)
-
-
 def show_steps(stored: StoredPortfolio | None, run: Run | None) -> None:
+    """Draw the three steps from a tape to the report, and once there are models the page map."""
     loaded = stored is not None and stored.has_outcomes
     trained = run is not None and any(not result.error for result in run.results())
     finished = trained and run is not None and run.status().state == "finished"
     first, second, third = st.columns(3)
-    with first, _step(1, "Open a portfolio", "done" if loaded else "next"):
+    with first, _step_card(1, "Open a portfolio", "done" if loaded else "next"):
         _portfolio_step(stored, loaded)
-    with second, _step(2, "Train models", "done" if finished else "" if run else "optional"):
-        if run:
-            failed = sum(bool(result.error) for result in run.results())
-            done = f"{run.status().state.capitalize()}: {len(run.results()) - failed} trained"
-            done += f", {failed} failed" if failed else ""
-            if finished:
-                done += f". The champion is {escape(run.result(run.champion()).label)}"
-            _body(f"**{describe_run(run)}**  \n{done}.")
-        elif stored and state.has_runs_on_any_mapping(stored):
-            _body("The mapping has changed. Its earlier form, in the sidebar, keeps the last run.")
-        else:
-            _body("Choose the horizon and the models yourself, or leave them to step 3.")
+    with second, _step_card(2, "Train models", "done" if finished else "" if run else "optional"):
+        _card_text(_describe_training(stored, run, finished))
         if loaded:
             navigation.button_to("train", "See the run" if run else "Train models", primary=False)
     if stored is None or not loaded:
-        with third, _step(3, "Get the report", ""):
-            _body("One button trains, validates and explains the models, and makes the PDF.")
+        with third, _step_card(3, "Get the report", ""):
+            _card_text("One button trains, validates and explains the models, and makes the PDF.")
         return
-    stages = standard_analysis.statuses(run) if run and trained else {}
-    complete = bool(stages) and next_page(stages) is None
-    with third, _step(3, "Get the report", "done" if complete else "next"):
-        show_analysis(stored, run, complete)
+    statuses = standard_analysis.statuses(run) if run and trained else {}
+    complete = bool(statuses) and next_page(statuses) is None
+    with third, _step_card(3, "Get the report", "done" if complete else "next"):
+        _report_step(stored, run, complete)
     display.warnings(stored.warnings)  # a guess in the reading must be seen before the button
-    if stages:
-        show_map(stages)
+    if statuses:
+        _show_page_map(statuses)
 
 
-def headline(stored: StoredPortfolio, run: Run) -> None:
+def show_headline(stored: StoredPortfolio, run: Run) -> None:
+    """Draw the run's best model, and every model's C-index."""
     results = [result for result in run.results() if not result.error]
     if not results:
         return
     board, split = leaderboard(results), run.split()
     best = board.iloc[0]
-    interval = f"95% interval: {figure(best['c_index_low'])} to {figure(best['c_index_high'])}."
+    low, high = SHORT_METRIC(best["c_index_low"]), SHORT_METRIC(best["c_index_high"])
+    c_index_help = f"0.5 is chance and 1 is perfect. 95% interval: {low} to {high}."
     st.subheader("Current run", anchor=False)
-    widgets_run.show(stored, run)
+    widgets_run.show_leak_warning(stored, run)
     display.figures(
         [
             ("Ranks loans best", best["label"], "Small differences may be noise: see Compare."),
-            ("Its C-index", figure(best["c_index"]), f"0.5 is chance and 1 is perfect. {interval}"),
-            ("Its integrated Brier score", figure(best["integrated_brier"], 4), "Lower is better."),
-            ("Held-out loans", count(len(split.test)), None),
+            ("Its C-index", SHORT_METRIC(best["c_index"]), c_index_help),
+            ("Its integrated Brier score", METRIC(best["integrated_brier"]), "Lower is better."),
+            ("Held-out loans", COUNT(len(split.test)), None),
         ]
     )
     display.warnings(split.notes)
@@ -204,7 +99,8 @@ def headline(stored: StoredPortfolio, run: Run) -> None:
     display.notes(f"{result.label}: {note}" for result in results for note in result.notes)
 
 
-def introduction() -> None:
+def show_introduction() -> None:
+    """Say what the product does, for an analyst who has no run yet."""
     st.space("small")
     for column, (title, text) in zip(st.columns(3), _INTRODUCTION.items(), strict=True):
         column.markdown(f"**{title}**")
@@ -212,18 +108,32 @@ def introduction() -> None:
     st.space("small")
 
 
+def start_analysis(stored: StoredPortfolio, run: Run | None = None) -> None:
+    """Start the standard analysis with its PDF. Without a run, it trains the usual models first."""
+    standard_analysis.start_with_pdf(stored, run)
+    if run is None:
+        state.select_portfolio(stored)  # and with it the run to come
+
+
+def next_page(statuses: dict[str, StepStatus]) -> str | None:
+    """Return the first page of the menu that has something left to do."""
+    to_do = {page for page, status in statuses.items() if status.state == "to do"}
+    return next((page for page in navigation.PAGES if page in to_do), None)
+
+
 def _portfolio_step(stored: StoredPortfolio | None, loaded: bool) -> None:
     if stored:
         defaults = format_count(stored.counts["defaults"], "default") if loaded else "no outcomes"
-        _body(
-            f"**{escape(stored.name)}**  \n{format_count(stored.counts['loans'], 'loan')}, {defaults}."
-        )
+        loans = format_count(stored.counts["loans"], "loan")
+        _card_text(f"**{escape(stored.name)}**  \n{loans}, {defaults}.")
         navigation.button_to("portfolio", "See the portfolio", primary=not loaded)
     elif upload := state.current_upload():
-        _body(f"**{escape(upload.name)}**  \nIt could not be read yet.")
+        _card_text(f"**{escape(upload.name)}**  \nIt could not be read yet.")
         navigation.button_to("portfolio", "Finish the mapping")
     else:
-        _body("Upload a loan tape as it is: CSV, Excel or Parquet. Or try simulated loans first.")
+        _card_text(
+            "Upload a loan tape as it is: CSV, Excel or Parquet. Or try simulated loans first."
+        )
         with st.container(horizontal=True):
             navigation.button_to("portfolio", "Upload a tape")
             if st.button("Try a sample"):
@@ -238,14 +148,106 @@ def _open_sample() -> None:
     navigation.go_to("portfolio")
 
 
+def _describe_training(stored: StoredPortfolio | None, run: Run | None, finished: bool) -> str:
+    if run is None and stored and state.has_runs_on_any_mapping(stored):
+        return "The mapping has changed. Its earlier form, in the sidebar, keeps the last run."
+    if run is None:
+        return "Choose the horizon and the models yourself, or leave them to step 3."
+    n_failed = sum(bool(result.error) for result in run.results())
+    outcome = f"{run.status().state.capitalize()}: {len(run.results()) - n_failed} trained"
+    if n_failed:
+        outcome += f", {n_failed} failed"
+    if finished:
+        outcome += f". The champion is {escape(run.result(run.champion()).label)}"
+    return f"**{navigation.describe_run(run)}**  \n{outcome}."
+
+
+def _report_step(stored: StoredPortfolio, run: Run | None, complete: bool) -> None:
+    """Fill the last step's card. `complete` says that no page has anything left to do."""
+    job = standard_analysis.latest(stored, run)
+    if job and job.status().active:
+        st.markdown("The standard analysis is under way.")
+        widgets_jobs.follow(job, stage=lambda: _analysis_stage(job))
+        return
+    if run and run.status().active:
+        st.markdown("Once the models are trained, one button runs the rest and makes the PDF.")
+        widgets_jobs.follow(run, stage=run.finished_models)
+        return
+    run = run if run and run.scored_models() else None
+    if run and complete and (report := stored_pdfs.current(run)):
+        _offer_pdf(report)
+        return
+    if job and job.status().state != "finished":
+        widgets_jobs.follow(job)
+    else:
+        first = "Explains" if run else "Trains the usual models, explains"
+        _card_text(
+            f"{first} and validates the champion, tests fairness, works out the expected loss "
+            "and makes the PDF."
+        )
+    if st.button("Run the standard analysis", type="primary", icon=":material/play_arrow:"):
+        with layout.plain_errors():
+            start_analysis(stored, run)
+            st.rerun()
+
+
+def _analysis_stage(job: Job) -> object:
+    """Return a value that changes whenever the standard analysis has more to show."""
+    run = standard_analysis.STANDARD_ANALYSIS.load(job)
+    if run is None or not (scored := run.scored_models()):
+        return run
+    return run.status().state, scored, standard_analysis.statuses(run)
+
+
+def _offer_pdf(report: stored_pdfs.MadeReport) -> None:
+    pages, created = format_count(report.pages, "page"), format_time(report.created)
+    _card_text(f"**The report is ready**  \n{pages}, {created}.")
+    st.download_button(
+        "Download the PDF",
+        report.pdf,
+        "report.pdf",
+        "application/pdf",
+        on_click="ignore",
+        type="primary",
+        icon=":material/download:",
+    )
+
+
+def _show_page_map(statuses: dict[str, StepStatus]) -> None:
+    """Draw a link to each page of results with its status, under the menu's sections."""
+    upcoming, sections = next_page(statuses), dict[str, list[str]]()
+    for name, entry in navigation.PAGES.items():
+        if name in statuses:
+            sections.setdefault(entry.section, []).append(name)
+    for column, (section, names) in zip(st.columns(len(sections)), sections.items(), strict=True):
+        with column.container(border=True, height="stretch", gap="xxsmall", key=f"map-{section}"):
+            st.markdown(f":gray[{section}]")
+            for name in names:
+                status, entry = statuses[name], navigation.PAGES[name]
+                with st.container(horizontal=True, vertical_alignment="center"):
+                    with st.container(width="stretch"):
+                        st.page_link(
+                            f"pages/{name}.py",
+                            label=entry.title,
+                            icon=entry.icon,
+                            help=escape(status.why_not) or entry.question,
+                        )
+                    badge = _BADGES["next" if name == upcoming else status.state]
+                    st.markdown(badge, width="content")
+                if status.why_not:
+                    st.caption(escape(status.why_not))
+
+
 @contextmanager
-def _step(number: int, title: str, stage: str) -> Iterator[None]:
-    mark = BADGES.get(stage, "")
+def _step_card(number: int, title: str, badge: str) -> Iterator[None]:
     with st.container(border=True, height="stretch"):
-        st.markdown(f":gray[Step {number}] &nbsp; **{title}** &nbsp; {mark}")
+        st.markdown(f":gray[Step {number}] &nbsp; **{title}** &nbsp; {_BADGES.get(badge, '')}")
         yield
 
 
-def _body(text: str) -> None:
-    with st.container(height="stretch"):
-        st.markdown(text)
+def _card_text(text: str) -> None:
+    """Draw text that pushes a card's button to the bottom."""
+    st.container(height="stretch").markdown(text)
+
+
+start = start_analysis  # TRANSITION

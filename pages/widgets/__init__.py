@@ -1,1 +1,1 @@
-"""The pieces that pages are drawn with: tables, charts and the progress of a job."""
+"""The pieces that pages are drawn with: tables, charts, text, a job's progress, the champion."""

@@ -1,6 +1,6 @@
 """Charts, tables, figures and notes, drawn the same way on every page.
 
-Switches, tabs and expanders whose closed parts cost neither the server nor the browser time.
+Its switches, tabs and expanders draw only what is open, so closed parts cost no time.
 """
 
 import io
@@ -22,7 +22,17 @@ Rows: TypeAlias = pd.DataFrame | Callable[[], pd.DataFrame]
 
 
 def chart(figure: Any, title: str, how_to_read: str, key: str) -> None:
-    """A Plotly figure in a card, with a line on how to read it. The texts are not Markdown."""
+    """Draw a Plotly figure in a card, with a line on how to read it.
+
+    Parameters
+    ----------
+    figure : plotly.graph_objects.Figure
+        It must set its height, as those of `gbst_core.render.style` do.
+    title, how_to_read : str
+        The plain text above and below the figure.
+    key : str
+        Unique among the page's charts.
+    """
     with st.container(border=True, key=f"chart-{key}"):
         st.markdown(f"**{escape(title)}**")
         plot.draw(figure, title, f"figure-{key}")
@@ -30,11 +40,21 @@ def chart(figure: Any, title: str, how_to_read: str, key: str) -> None:
 
 
 def table(rows: pd.DataFrame | FormattedTable, download: str | None = None, **options: Any) -> None:
-    """A table without its index. `download` is a file name; options are st.dataframe's."""
+    """Draw a table without its index.
+
+    Parameters
+    ----------
+    rows : DataFrame or FormattedTable
+        The numbers of a `FormattedTable` are shown in its formats, and still sort as numbers.
+    download : str, optional
+        A file name ending in .csv, under which the unrounded table is offered.
+    **options
+        Passed to `st.dataframe`.
+    """
     if isinstance(rows, FormattedTable):
         columns = {
-            name: st.column_config.NumberColumn(**form.column_options)
-            for name, form in rows.formats.items()
+            name: st.column_config.NumberColumn(**number_format.column_options)
+            for name, number_format in rows.formats.items()
         }
         options["column_config"] = columns | options.get("column_config", {})
         rows = rows.frame  # downloads stay unrounded
@@ -44,9 +64,18 @@ def table(rows: pd.DataFrame | FormattedTable, download: str | None = None, **op
 
 
 def offer(rows: Rows, name: str, label: str = "Download as CSV") -> None:
-    """Buttons for a table as `name` (ending in .csv) and as Excel. A function runs on the click.
+    """Draw buttons that download a table as CSV and as Excel.
 
     Streamlit's own export is turned off in the config, because it lets formulas through.
+
+    Parameters
+    ----------
+    rows : DataFrame or callable
+        The table, or a function that makes it on the click.
+    name : str
+        The CSV file's name, unique on the page. The workbook has the same stem.
+    label : str
+        The text of the CSV button.
     """
 
     def content(path: Path) -> bytes:
@@ -72,7 +101,13 @@ def offer(rows: Rows, name: str, label: str = "Download as CSV") -> None:
 
 
 def figures(items: Iterable[tuple[str, str, str | None]]) -> None:
-    """A row of headline figures: (label, formatted value, help or None)."""
+    """Draw a row of headline figures.
+
+    Parameters
+    ----------
+    items : iterable of tuple
+        For each figure its label, its formatted value, and a tooltip or None. All are plain text.
+    """
     with st.container(horizontal=True):
         for label, value, explanation in items:
             tip = escape(explanation) if explanation else None
@@ -80,20 +115,32 @@ def figures(items: Iterable[tuple[str, str, str | None]]) -> None:
 
 
 def warnings(texts: Iterable[str]) -> None:
-    """In one box, so that several leave the results on a laptop's first screen."""
+    """Draw warnings in one box, so that several leave the results on a laptop's first screen.
+
+    Parameters
+    ----------
+    texts : iterable of str
+        Plain sentences. Without any, nothing is drawn.
+    """
     if lines := [escape(text) for text in texts]:
         body = lines[0] if len(lines) == 1 else "\n".join(f"- {line}" for line in lines)
         st.warning(body, icon=":material/warning:")
 
 
 def notes(texts: Iterable[str]) -> None:
-    """A quiet list."""
+    """Draw a list in small print.
+
+    Parameters
+    ----------
+    texts : iterable of str
+        Plain sentences. Without any, nothing is drawn.
+    """
     if lines := [f"- {escape(text)}" for text in texts]:
         st.caption("\n".join(lines))
 
 
 def switch(views: Iterable[str], key: str) -> str:
-    """The chosen view of a page, which is still the chosen one after a visit to another page."""
+    """Draw a choice of views and return the chosen one, which outlasts a visit to another page."""
     names = list(views)
     return st.segmented_control(
         "View",
@@ -107,7 +154,7 @@ def switch(views: Iterable[str], key: str) -> str:
 
 
 def tabs(views: Mapping[str, Callable[..., None]], key: str, *arguments: Any) -> None:
-    """Call the open tab's function alone."""
+    """Draw a tab for each view, and call only the open one's function with `arguments`."""
     places = st.tabs(list(views), key=key, on_change="rerun")
     for tab, show in zip(places, views.values(), strict=True):
         if tab.open:
@@ -116,7 +163,7 @@ def tabs(views: Mapping[str, Callable[..., None]], key: str, *arguments: Any) ->
 
 
 def form_tabs(names: list[str], key: str, first: str) -> dict[str, DeltaGenerator]:
-    """The tabs that have been opened so far."""
+    """Draw the tabs of a form, and return those that have been opened so far."""
     places = st.tabs(names, default=first, key=key, on_change="rerun")
     return {
         name: tab
@@ -126,13 +173,13 @@ def form_tabs(names: list[str], key: str, first: str) -> dict[str, DeltaGenerato
 
 
 def expander(label: str, key: str, **options: Any) -> DeltaGenerator | None:
-    """None while it is closed. Options are st.expander's."""
+    """Draw an expander and return it, or None while it is closed. Options are st.expander's."""
     place = st.expander(label, key=key, on_change="rerun", **options)
     return place if place.open else None
 
 
 def form_expander(label: str, key: str, **options: Any) -> DeltaGenerator | None:
-    """None until it has been opened."""
+    """Draw an expander of a form and return it, or None until it has been opened."""
     place = st.expander(label, key=key, on_change="rerun", **options)
     return place if _was_opened(key, place.open) else None
 

@@ -11,7 +11,7 @@ from pages.widgets.text import escape
 
 AnyJob = TypeVar("AnyJob", bound=Job)
 
-COLOURS: dict[str, Literal["gray", "blue", "green", "red", "orange"]] = {
+_STATE_COLOURS: dict[str, Literal["gray", "blue", "green", "red", "orange"]] = {
     "queued": "gray",
     "running": "blue",
     "finished": "green",
@@ -21,11 +21,12 @@ COLOURS: dict[str, Literal["gray", "blue", "green", "red", "orange"]] = {
 }
 
 
-def badge(status: JobStatus) -> None:
-    st.badge(status.state.capitalize(), color=COLOURS[status.state])
+def show_badge(status: JobStatus) -> None:
+    st.badge(status.state.capitalize(), color=_STATE_COLOURS[status.state])
 
 
-def controls(job: Job, status: JobStatus) -> None:
+def show_controls(job: Job, status: JobStatus) -> None:
+    """Draw an active job's progress and Cancel button, or why it stopped and a Resume button."""
     if status.active:
         with st.container(horizontal=True, vertical_alignment="center"):
             st.progress(status.fraction, escape(status.message))
@@ -49,12 +50,28 @@ def controls(job: Job, status: JobStatus) -> None:
 def follow(
     job: AnyJob,
     stage: Callable[[], object] = lambda: None,
-    draw: Callable[[AnyJob, JobStatus], None] = controls,
+    draw: Callable[[AnyJob, JobStatus], None] = show_controls,
     every: float = 1.0,
 ) -> bool:
-    """Keep `draw` up to date while the job is active. Whether it has finished.
+    """Show a job, and keep it up to date while it is active.
 
     The whole page is drawn again when the job starts or ends, or when `stage` gives a new value.
+
+    Parameters
+    ----------
+    job : Job
+        The job to watch.
+    stage : callable
+        ``stage()`` gives a value that changes whenever the page has more to show.
+    draw : callable
+        ``draw(job, status)`` shows the job. By default, its progress and its buttons.
+    every : float
+        Seconds between two updates.
+
+    Returns
+    -------
+    bool
+        Whether the job has finished.
     """
     status = job.status()
     watch = st.fragment(_watch, run_every=every if status.active else None)
@@ -72,3 +89,7 @@ def _watch(
     if (status.active, stage()) != drawn:
         st.rerun()
     draw(job, status)
+
+
+badge = show_badge  # TRANSITION
+controls = show_controls  # TRANSITION

@@ -1,7 +1,4 @@
-"""The choice of a run's champion, which every page that needs one model then uses.
-
-The warning on a run that is too good to be honest, with the way out.
-"""
+"""What every page of results shows about its run: the champion, and a warning of leakage."""
 
 import streamlit as st
 
@@ -12,18 +9,16 @@ from pages.shell import layout, navigation, state
 from pages.widgets import display
 from pages.widgets.text import escape
 
-_HELP = "The other models are tested against it, and the other pages use it."
 
-
-def candidates(run: Run) -> dict[str, str]:
-    """The labels of the scored models by name, the best first."""
+def scored_model_labels(run: Run) -> dict[str, str]:
+    """Return the labels of the run's scored models by name, the best first."""
     board = leaderboard(run.results()).query("error == ''")
     return dict(zip(board["model"], board["label"], strict=True))
 
 
-def pick(run: Run) -> str:
-    """Draw the picker, and give the champion's name."""
-    labels, key = candidates(run), f"champion-{run.id}"
+def pick_champion(run: Run) -> str:
+    """Draw the choice of the run's champion, and return the champion's name."""
+    labels, key = scored_model_labels(run), f"champion-{run.id}"
 
     def choose() -> None:
         with layout.plain_errors():
@@ -37,28 +32,29 @@ def pick(run: Run) -> str:
         format_func=labels.__getitem__,
         key=key,
         on_change=choose,
-        help=_HELP,
+        help="The other models are tested against it, and the other pages use it.",
         width=280,
     )
     return run.champion()
 
 
-def show_notes(run: Run) -> None:
-    """What a page that rests on the champion must say about it."""
+def show_champion_notes(run: Run) -> None:
+    """Draw the champion's notes, which every page that rests on it must show."""
     result = run.result(run.champion())
     display.notes(f"{result.label}: {note}" for note in result.notes)
 
 
-def show(stored: StoredPortfolio, run: Run | None) -> None:
-    if run is None or (suspicion := run.suspicion()) is None:
+def show_leak_warning(stored: StoredPortfolio, run: Run | None) -> None:
+    """Warn of a run that is too good to be honest, and offer to retrain without the cause."""
+    if run is None or (leakage := run.suspicion()) is None:
         return
     with st.container(border=True, key="leak"):
-        st.error(escape(suspicion.message), icon=":material/gpp_maybe:")
+        st.error(escape(leakage.message), icon=":material/gpp_maybe:")
         with st.container(horizontal=True, vertical_alignment="bottom"):
             columns = st.multiselect(
                 "Columns to leave out",
                 list(stored.load().features.columns),
-                suspicion.columns,
+                leakage.columns,
                 help="Add any others that were measured after origination. This run is kept.",
                 wrap=True,
                 key=f"leak-columns-{run.id}",
@@ -81,3 +77,9 @@ def _retrain(stored: StoredPortfolio, run: Run, columns: list[str]) -> None:
             cleaned = project.read(upload, excluding(stored.mapping, columns))
         state.select_run(project.start_run(cleaned, plan_without(run.plan, columns)))
         navigation.go_to("train")
+
+
+show = show_leak_warning  # TRANSITION
+pick = pick_champion  # TRANSITION
+show_notes = show_champion_notes  # TRANSITION
+candidates = scored_model_labels  # TRANSITION

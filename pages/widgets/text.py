@@ -1,11 +1,11 @@
-"""Text from a file, made safe for elements that read Markdown, and the formats of figures."""
+"""Text for pages: made safe for elements that read Markdown, and labels for times and horizons."""
 
-import math
+import math  # TRANSITION
 import re
 from collections.abc import Mapping
 from datetime import datetime
 
-BLANK = "–"
+BLANK = "–"  # TRANSITION
 
 _PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~]")
 # Streamlit makes links, emoji and arrows of these even when they are escaped.
@@ -18,37 +18,55 @@ _WORD_JOINER = "\u2060"
 
 
 def escape(value: object) -> str:
-    """For anything but st.text and table cells: labels, captions, alerts, help, radio options."""
+    """Return a value as one line of Markdown that shows it letter for letter.
+
+    Labels, captions, alerts, tooltips and radio options need it. `st.text` and table cells do not.
+
+    Parameters
+    ----------
+    value : object
+        Anything that came from a file or a user. Each run of white space becomes one space.
+
+    Returns
+    -------
+    str
+        Markdown without links, images, emoji or formulas.
+    """
     text = _STILL_SPECIAL.sub(_WORD_JOINER, " ".join(str(value).split()))
     return _PUNCTUATION.sub(r"\\\g<0>", text)
 
 
-def distinct(labels: Mapping[str, str]) -> dict[str, str]:
-    """Labels by id, no two alike, because a select box knows a choice by its label."""
+def distinct_labels(labels: Mapping[str, str]) -> dict[str, str]:
+    """Return labels by id with no two alike, because a select box knows a choice by its label."""
     shown: dict[str, str] = {}
     for key, label in labels.items():
         shown[key] = f"{label} ({key[:4]})" if label in shown.values() else label
     return shown
 
 
-def count(number: int) -> str:
-    return f"{number:,}"
-
-
-def horizon_words(months: int) -> str:
-    """A file with a default flag and no times has one period, which is not a month."""
+def describe_horizon(months: int) -> str:
+    """Name a horizon. A file with a default flag and no times has one period, not a month."""
     return "one-period horizon" if months == 1 else f"{months}-month horizon"
 
 
-def percent(share: float, decimals: int = 1) -> str:
+def format_time(stored: str) -> str:
+    """Write a stored time on this machine's clock, as in '3 Mar 2026, 14:05:09'."""
+    time = datetime.fromisoformat(stored).astimezone()
+    return f"{time.day} {time:%b %Y, %H:%M:%S}"
+
+
+def count(number: int) -> str:  # TRANSITION
+    return f"{number:,}"
+
+
+def percent(share: float, decimals: int = 1) -> str:  # TRANSITION
     return f"{share:.{decimals}%}" if math.isfinite(share) else BLANK
 
 
-def figure(value: float, decimals: int = 3) -> str:
+def figure(value: float, decimals: int = 3) -> str:  # TRANSITION
     return f"{value:.{decimals}f}" if math.isfinite(value) else BLANK
 
 
-def moment(stored: str) -> str:
-    """A stored time on this machine's clock: '3 Mar 2026, 14:05:09'."""
-    time = datetime.fromisoformat(stored).astimezone()
-    return f"{time.day} {time:%b %Y, %H:%M:%S}"
+distinct = distinct_labels  # TRANSITION
+horizon_words = describe_horizon  # TRANSITION
+moment = format_time  # TRANSITION

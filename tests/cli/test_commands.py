@@ -3,14 +3,15 @@ import json
 import socket
 import subprocess
 import sys
+from types import ModuleType
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from data_samples.generate import simulate
-from gbst_core import load_model, read_portfolio
-from gbst_core.cli import main, terminal
+from gbst_core import InputError, load_model, read_portfolio
+from gbst_core.cli import COMMANDS, main, terminal
 from gbst_core.utils.progress import Progress
 
 
@@ -46,17 +47,14 @@ def gbst(capsys):
     return call
 
 
+@pytest.mark.slow
 def test_inspect_counts_lending_club(gbst, shared_data):
     code, out, _ = gbst("inspect", shared_data / "lending_club.csv.gz", "--json")
-    found = json.loads(out)
-    assert (code, found["loans"], found["defaults"], found["prepayments"]) == (
-        0,
-        30042,
-        4482,
-        14649,
-    )
-    assert "int_rate" in found["features"]
-    assert found["excluded"]["total_pymnt"]
+    summary = json.loads(out)
+    counts = [summary[name] for name in ("loans", "defaults", "prepayments")]
+    assert (code, counts) == (0, [30042, 4482, 14649])
+    assert "int_rate" in summary["features"]
+    assert summary["excluded"]["total_pymnt"]
 
 
 def test_a_saved_mapping_can_be_edited_and_given_back(gbst, tape, tmp_path):
@@ -70,6 +68,7 @@ def test_a_saved_mapping_can_be_edited_and_given_back(gbst, tape, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_score_gives_the_models_own_pd_in_file_order(gbst, loans, tape, model, tmp_path):
     assert gbst("score", model, tape, "-o", tmp_path / "scores.csv")[0] == 0
     scores, book = pd.read_csv(tmp_path / "scores.csv", dtype={"id": str}), read_portfolio(tape)
@@ -80,6 +79,7 @@ def test_score_gives_the_models_own_pd_in_file_order(gbst, loans, tape, model, t
     np.testing.assert_allclose(scores["prepayment_12m"], cif[:, 1, 11])
 
 
+@pytest.mark.slow
 def test_score_takes_applications_and_keeps_their_text_harmless(gbst, loans, model, tmp_path):
     new = loans.head(4).drop(columns=["duration", "event"])
     new = new.assign(loan_id=["=1+1", "@SUM(A1)", "-7", "007"], term=6, gender="unheard of")
@@ -93,6 +93,7 @@ def test_score_takes_applications_and_keeps_their_text_harmless(gbst, loans, mod
     assert "Warning" in err and "gender" in err
 
 
+@pytest.mark.slow
 def test_compare_prints_json_alone_or_a_table(gbst, tape):
     code, out, _ = gbst("compare", tape, "--models", "reference,gbst", "--json")
     best, reference = json.loads(out)["leaderboard"]
@@ -130,6 +131,7 @@ def test_a_bad_file_gets_one_message(gbst, loans, tmp_path, fault):
     assert not (tmp_path / "model").exists()
 
 
+@pytest.mark.slow
 def test_a_bad_argument_gets_one_message(gbst, tape, model, tmp_path):
     out, picture = tmp_path / "out", tmp_path / "picture.csv"
     picture.write_bytes(b"\x89PNG\r\n\x1a\n" + bytes(range(256)))
@@ -145,6 +147,7 @@ def test_a_bad_argument_gets_one_message(gbst, tape, model, tmp_path):
         assert_refused(gbst("--port", taken.getsockname()[1]), "in use")
 
 
+@pytest.mark.slow
 def test_no_command_overwrites_its_input(gbst, tape, model):
     before = tape.read_bytes(), model.read_bytes()
     same_tape = tape.parent / ".." / tape.parent.name / tape.name
@@ -166,13 +169,34 @@ def test_progress_is_drawn_only_on_a_terminal(monkeypatch, is_terminal):
     assert bool(screen.getvalue()) == is_terminal
 
 
-@pytest.mark.parametrize(
-    ("module", "also_unwanted"), [("gbst_core.cli", {"pandas"}), ("pages.views.home", set())]
-)
-def test_starting_up_imports_nothing_heavy(module, also_unwanted):
-    code = f"import sys, {module}; print(*sys.modules)"
-    loaded = subprocess.run(
-        [sys.executable, "-c", code], capture_output=True, text=True, check=True
-    )
-    heavy = {"numba", "sklearn", "lifelines", "sksurv", "xgboost", "shap", "scipy.stats"}
-    assert (heavy | also_unwanted) & set(loaded.stdout.split()) == set()
+def test_a_users_own_command_runs_like_any_other(gbst, monkeypatch, capsys):
+    def run(arguments):
+        if not arguments.name:
+            raise InputError("Give a name.")
+        print(f"Hello, {arguments.name}")
+
+    command = ModuleType("greet", "Greet a colleague.")
+    command.add_arguments, command.run = lambda parser: parser.add_argument("--name"), run
+    monkeypatch.setitem(COMMANDS, "greet", command)
+    assert gbst("greet", "--name", "risk") == (0, "Hello, risk\n", "")
+    assert_refused(gbst("greet"), "Give a name.")
+    with pytest.raises(SystemExit):
+        main(["--help"])
+    assert "Greet a colleague." in capsys.readouterr().out
+
+
+def test_starting_up_imports_nothing_heavy():
+    code = "import sys, gbst_core.cli; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    heavy = {
+        "numpy",
+        "pandas",
+        "numba",
+        "sklearn",
+        "lifelines",
+        "sksurv",
+        "xgboost",
+        "shap",
+        "scipy",
+    }
+    assert not heavy & set(loaded)

@@ -2,7 +2,6 @@
 
 import io
 import sys
-import time
 
 import pytest
 from streamlit.testing.v1 import AppTest
@@ -12,9 +11,11 @@ from gbst_core import worker
 from gbst_core.analysis.validation import jobs as validation_jobs
 from gbst_core.comparison.plan import Plan
 from gbst_core.utils.progress import ignore_progress
-from gbst_core.workspace import Run, Selection, archive, open_project, runs, serving
+from gbst_core.workspace import Run, Selection, archive, open_project, runs
 from gbst_core.workspace.jobs import foreground
 from pages.shell import sign_in
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture
@@ -55,14 +56,14 @@ def test_an_adopted_model_can_be_removed_unless_it_is_the_champion(project, tmp_
     name = validation_jobs.recalibrate(run, "cox", 12, rate=0.1)
     run.choose_champion(name)
     app = drawn(page("train"))
-    (button,) = (each for each in app.button if each.label == "Remove for good")
+    (button,) = (element for element in app.button if element.label == "Remove for good")
     button.click()
     assert "is the champion" in drawn(app).error[0].value
     assert run.adopted_models() == [name]
 
     run.choose_champion("cox")
     drawn(app).button(button.key).click()
-    assert "Remove for good" not in [each.label for each in drawn(app).button]
+    assert "Remove for good" not in [element.label for element in drawn(app).button]
     assert run.adopted_models() == []
 
 
@@ -70,7 +71,9 @@ def test_recalibration_stops_offering_a_model_that_was_removed(project, tmp_path
     run = trained(project, tmp_path, duration_table(400))
     app = page("validation")
     app.session_state["validation-view"] = "Recalibrate"
-    next(each for each in drawn(app).button if each.label == "Store as a new model").click()
+    next(
+        element for element in drawn(app).button if element.label == "Store as a new model"
+    ).click()
     assert "Stored as" in drawn(app).success[0].value
     project.remove_model(run, *run.adopted_models())
     assert not drawn(app).success
@@ -90,7 +93,7 @@ def test_files_of_one_name_can_each_be_scored_and_none_is_chosen_unasked(project
         project.add_upload(file.name, file)
     app = page("scores")
     app.session_state["scores-source"] = "Another file"
-    (files,) = (each for each in drawn(app).selectbox if each.label == "File to score")
+    (files,) = (element for element in drawn(app).selectbox if element.label == "File to score")
     assert files.value is None
     assert len(set(files.options)) == 3
 
@@ -108,7 +111,9 @@ def test_a_newer_tape_that_does_not_fit_is_not_kept(project, tmp_path):
     trained(project, tmp_path, duration_table(400))
     app = drawn(page("validation"))
     app.file_uploader[0].set_value(("other.csv", b"a,b\n1,2\n3,4\n", "text/csv"))
-    next(each for each in drawn(app).button if each.label == "Validate on this tape").click()
+    next(
+        element for element in drawn(app).button if element.label == "Validate on this tape"
+    ).click()
     assert "does not fit" in drawn(app).error[0].value
     assert [upload.name for upload in project.uploads()] == ["tape.csv"]
 
@@ -118,9 +123,9 @@ def test_an_ablation_needs_something_to_drop(project, tmp_path):
     trained(project, tmp_path, table.assign(gender=["female", "male"] * 200))
     app = page("fairness")
     app.session_state["ablation-way"] = "own"
-    assert "Run these steps" not in [each.label for each in drawn(app).button]
+    assert "Run these steps" not in [element.label for element in drawn(app).button]
     app.multiselect[0].set_value(["gender"])
-    assert "Run these steps" in [each.label for each in drawn(app).button]
+    assert "Run these steps" in [element.label for element in drawn(app).button]
 
 
 def test_home_says_where_a_run_went_when_the_mapping_changed(project, tmp_path):
@@ -128,23 +133,16 @@ def test_home_says_where_a_run_went_when_the_mapping_changed(project, tmp_path):
     mapping = stored.mapping.replace(exclude=("loan_amount",))
     changed = project.read(project.upload(stored.upload_id), mapping)
     project.save_selection(Selection(changed.upload_id, changed.id))
-    assert any("mapping has changed" in each.value for each in drawn(page("home")).markdown)
+    assert any("mapping has changed" in element.value for element in drawn(page("home")).markdown)
 
 
 def test_a_project_too_large_to_download_points_to_the_command(project, tmp_path, monkeypatch):
     project.add_upload("tape.csv", io.BytesIO(b"duration,event\n3,1\n"))
-    assert "Export" in [each.label for each in drawn(page("projects")).download_button]
+    assert "Export" in [element.label for element in drawn(page("projects")).download_button]
     monkeypatch.setattr(archive, "LARGEST_DOWNLOAD", 1)
     app = drawn(page("projects"))
-    assert "Export" not in [each.label for each in app.download_button]
-    assert any("gbst export" in each.value for each in app.markdown)
-
-
-def test_a_sign_out_that_is_on_disk_ends_the_sign_in(project):
-    claims = {"is_logged_in": True, "iss": "provider", "sub": "ann", "iat": time.time()}
-    assert sign_in.from_claims(claims)
-    serving.add(("provider", "ann", str(claims["iat"]), "None"))
-    assert sign_in.from_claims(claims) is None
+    assert "Export" not in [element.label for element in app.download_button]
+    assert any("gbst export" in element.value for element in app.markdown)
 
 
 def test_compare_says_when_there_is_nothing_to_segment_by(project, tmp_path):

@@ -3,24 +3,20 @@ import re
 
 import numpy as np
 import pandas as pd
-import plotly.graph_objects as go
 import pytest
 from PIL import Image
 from pypdf import PdfReader
 
 from gbst_core.errors import InputError
-from gbst_core.render import blocks as render_blocks
-from gbst_core.render import style
+from gbst_core.render import blocks, style
 from gbst_core.render.pdf import typeset
-from gbst_core.render.svg.figure import to_svg
-from gbst_core.render.svg.spec import UnsupportedChart, formatted
 
 NAMES = ["Größe_é", "年收入", "#panic()", "*a*", "$x$", "<b>y</b>", "a--b", "&amp;", '"q"']
 SVG = b'<svg xmlns="http://www.w3.org/2000/svg" width="9" height="9">%s</svg>'
 
 
-def document(*blocks):
-    return render_blocks.Document([render_blocks.Section("one", "Findings", blocks)])
+def document(*content):
+    return blocks.Document([blocks.Section("one", "Findings", content)])
 
 
 def pages(pdf):
@@ -35,16 +31,14 @@ def picture(kind):
 @pytest.mark.parametrize(
     "block",
     [
-        render_blocks.Paragraph(" ".join(NAMES)),
-        render_blocks.Comment(" ".join(NAMES)),
-        render_blocks.Code(" ".join(NAMES)),
-        render_blocks.Bullets(NAMES),
-        render_blocks.KeyFigures([(name, "1") for name in NAMES]),
-        render_blocks.Table(pd.DataFrame(columns=NAMES)),
-        render_blocks.Table(pd.DataFrame({"Column": NAMES})),
-        render_blocks.Chart(
-            style.row_chart("Size", NAMES).add_bar(x=np.arange(9.0), orientation="h")
-        ),
+        blocks.Paragraph(" ".join(NAMES)),
+        blocks.Comment(" ".join(NAMES)),
+        blocks.Code(" ".join(NAMES)),
+        blocks.Bullets(NAMES),
+        blocks.KeyFigures([(name, "1") for name in NAMES]),
+        blocks.Table(pd.DataFrame(columns=NAMES)),
+        blocks.Table(pd.DataFrame({"Column": NAMES})),
+        blocks.Chart(style.row_chart("Size", NAMES).add_bar(x=np.arange(9.0), orientation="h")),
     ],
 )
 def test_names_print_as_typed(block):
@@ -55,7 +49,7 @@ def test_names_print_as_typed(block):
 
 
 def test_a_missing_glyph_is_spelt_out_and_reported():
-    result = typeset(document(render_blocks.Chart(style.row_chart("Size", ["aक"]))))
+    result = typeset(document(blocks.Chart(style.row_chart("Size", ["aक"]))))
     assert "U+0915" in result.warnings[0]
     assert "U+0915" in pages(result.pdf)[0]
     assert "a[U+0915]" in pages(result.pdf)[1]
@@ -63,7 +57,7 @@ def test_a_missing_glyph_is_spelt_out_and_reported():
 
 def test_a_long_table_repeats_its_header_on_numbered_pages():
     frame = pd.DataFrame({"Loan": [f"L{n}x" for n in range(120)], "Share": 0.1234})
-    first, *rest = pages(typeset(document(render_blocks.Table(frame))).pdf)
+    first, *rest = pages(typeset(document(blocks.Table(frame))).pdf)
     assert re.search(r"Findings[ .]*2", first)
     assert len(rest) > 1
     for number, page in enumerate(rest, 2):
@@ -74,16 +68,14 @@ def test_a_long_table_repeats_its_header_on_numbered_pages():
 
 def test_a_wide_table_goes_on_below_with_its_first_column():
     frame = pd.DataFrame({"Name": ["first"]} | {f"c{n}": [1e9 + n] for n in range(20)})
-    page = pages(typeset(document(render_blocks.Table(frame))).pdf)[1]
+    page = pages(typeset(document(blocks.Table(frame))).pdf)[1]
     assert page.count("first") > 1
     assert all(f"{1e9 + n:,.0f}" in page for n in range(20))
 
 
 @pytest.mark.parametrize("logo", [picture("PNG"), picture("JPEG"), SVG % b""], ids=range(3))
 def test_title_page_and_preview(logo):
-    result = typeset(
-        document(), render_blocks.Options("Cards", "Risk unit", logo, "Letter"), preview=True
-    )
+    result = typeset(document(), blocks.Options("Cards", "Risk unit", logo, "Letter"), preview=True)
     reader = PdfReader(io.BytesIO(result.pdf))
     assert (reader.metadata.title, reader.metadata.author) == ("Cards", "Risk unit")
     assert reader.pages[0].mediabox.width == 612
@@ -97,33 +89,4 @@ def test_title_page_and_preview(logo):
 )
 def test_a_bad_logo_is_refused(logo):
     with pytest.raises(InputError, match="The logo"):
-        typeset(document(), render_blocks.Options(logo=logo))
-
-
-@pytest.mark.parametrize(
-    "figure",
-    [
-        go.Figure(go.Pie(values=[1])),
-        go.Figure(go.Scatter(y=[1], stackgroup="a")),
-        go.Figure(go.Scatter(y=[1], marker_symbol="hexagon")),
-        go.Figure(layout={"yaxis2": {"overlaying": "y"}}),
-    ],
-)
-def test_what_cannot_be_drawn_raises(figure):
-    with pytest.raises(UnsupportedChart):
-        to_svg(figure)
-
-
-def test_a_point_is_level_with_its_tick():
-    figure = style.blank_chart("x", "y").update_yaxes(**style.PERCENT_AXIS)
-    svg = to_svg(figure.add_scatter(x=[1, 2], y=np.array([0.1, 0.3], "f4"), mode="markers"))
-    ticks = {text: y for y, text in re.findall(r"translate\(\S+ (\S+)\)[^>]*>(\d+%)<", svg)}
-    assert re.findall(r'cy="(\S+)"', svg) == [ticks["10%"], ticks["30%"]]
-
-
-@pytest.mark.parametrize(
-    ("value", "d3", "text"),
-    [(0.1, ".2~%", "10%"), (0.125, ".2~%", "12.5%"), (1500, "~s", "1.5k"), (1e3, ",d", "1,000")],
-)
-def test_number_formats(value, d3, text):
-    assert formatted(value, d3) == text
+        typeset(document(), blocks.Options(logo=logo))

@@ -1,41 +1,22 @@
-"""An axis: its range, its ticks, and where a value falls on the page.
-
-SVG's shapes, in Plotly's vocabulary.
-"""
+"""An axis: its range, its ticks, and where a value falls on the page."""
 
 import datetime as dt
-import html
 import math
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from gbst_core.render.fonts import Speller
-from gbst_core.render.svg.spec import Spec, formatted, pick, words
+from gbst_core.render.svg.spec import Spec, format_d3, pick, plain_text
 
 _TYPES = {name: name for name in ("linear", "log", "category", "date")}
 
-INK, GRID, FONT = "#3b4558", "#e3e7ee", 11.0
-_DASHES = {"solid": None, "dot": "2 3", "dash": "7 4", "dashdot": "7 3 2 3", "longdash": "12 4"}
-_PLUS = "M-.35-1h.7v.65h.65v.7h-.65v.65h-.7v-.65h-.65v-.7h.65z"
-_SYMBOLS = {
-    "circle": "",
-    "square": "M-.9-.9H.9V.9H-.9z",
-    "diamond": "M0-1.3L1.3 0 0 1.3-1.3 0z",
-    "triangle-up": "M0-1.1L1.1 .8H-1.1z",
-    "triangle-down": "M0 1.1L1.1-.8H-1.1z",
-    "cross": _PLUS,
-    "x": _PLUS,
-    "star": "M0-1.4L.3-.4H1.3L.5 .2 .8 1.1 0 .5-.8 1.1-.5 .2-1.3-.4H-.3z",
-    "line-ew": "M-1 0H1",
-    "line-ns": "M0-1V1",
-}
-
 
 class Axis:
-    """Told of every value with `include`, then fixed with `settle`, then placed in `pixels`."""
+    """An axis is shown every value with `include`, then fixed with `fix_range`, then placed.
+
+    Placing it sets `pixels`: where its `low` and `high` ends are on the page.
+    """
 
     def __init__(self, spec: Spec, values: list[Any]) -> None:
         self.spec = spec
@@ -46,7 +27,7 @@ class Axis:
             guess = "date"
         self.type = pick(_TYPES, spec.get("type", guess), "axis type")
         names = dict.fromkeys(map(str, values)) if self.type == "category" else {}
-        self.categories = {name: at for at, name in enumerate(names)}
+        self.categories = {name: index for index, name in enumerate(names)}
         self.seen: list[float] = list(spec.get("autorangeoptions", {}).get("include", []))
         self.from_zero = spec.get("rangemode") == "tozero"
         self.padding = 0.05
@@ -54,6 +35,7 @@ class Axis:
         self.pixels = (0.0, 1.0)
 
     def number(self, value: Any) -> float:
+        """Return a value as a number: a category's place, a date's day, or NaN for a blank."""
         if value is None:
             return math.nan
         if self.type == "category":
@@ -69,15 +51,18 @@ class Axis:
         return np.log10(np.maximum(numbers, 1e-30)) if self.type == "log" else numbers
 
     def include(self, numbers: Any) -> None:
+        """Make room for these numbers."""
         numbers = np.asarray(numbers, dtype=float)
         usable = np.isfinite(numbers) & ((numbers > 0) | (self.type != "log"))
         self.seen += self._scaled(numbers[usable]).tolist()
 
-    def settle(self) -> None:
-        seen = [*self.seen, *[0.0] * (self.from_zero and self.type == "linear")] or [0.0, 1.0]
-        low, high = min(seen), max(seen)
+    def fix_range(self) -> None:
+        """Set `low` and `high` from the figure's own range, or else from the numbers included."""
+        seen = [*self.seen, 0.0] if self.from_zero and self.type == "linear" else self.seen
+        low, high = min(seen, default=0.0), max(seen, default=1.0)
         room = self.padding * (high - low) if high > low else 0.1 * abs(high) or 1
-        self.low, self.high = low - room * (not self.from_zero or low != 0), high + room
+        self.low = low if self.from_zero and low == 0 else low - room
+        self.high = high + room
         given = self.spec.get("range", [None, None])
         if self.type == "date":
             given = [None if end is None else self.number(end) for end in given]
@@ -88,13 +73,16 @@ class Axis:
         if self.spec.get("autorange") == "reversed":
             self.low, self.high = self.high, self.low
 
-    def at(self, numbers: Any) -> Any:
-        return self.share((self._scaled(numbers) - self.low) / (self.high - self.low))
+    def pixel(self, numbers: Any) -> Any:
+        """Return where numbers fall on the page."""
+        return self.pixel_at_share((self._scaled(numbers) - self.low) / (self.high - self.low))
 
-    def share(self, share: Any) -> Any:
+    def pixel_at_share(self, share: Any) -> Any:
+        """Return the place that is this share of the way from the low end to the high end."""
         return self.pixels[0] + share * (self.pixels[1] - self.pixels[0])
 
     def ticks(self) -> list[tuple[float, str]]:
+        """Return the number and the label of each tick within the range."""
         if not self.spec.get("showticklabels", True):
             return []
         low, high = sorted((self.low, self.high))
@@ -105,7 +93,7 @@ class Axis:
         labels = self.spec.get("ticktext") or [self._label(value) for value in values]
         slack = 1e-9 * (high - low)
         return [
-            (value, words(label))
+            (value, plain_text(label))
             for value, label in zip(values, labels, strict=False)
             if low - slack <= self._scaled(value) <= high + slack
         ]
@@ -132,94 +120,5 @@ class Axis:
         if self.type == "date":
             day = dt.date(1970, 1, 1) + dt.timedelta(value)
             return day.strftime(self.spec.get("tickformat", "%b %Y"))
-        text = formatted(value, self.spec.get("tickformat") or ",.10~f")
+        text = format_d3(value, self.spec.get("tickformat") or ",.10~f")
         return f"{self.spec.get('tickprefix', '')}{text}{self.spec.get('ticksuffix', '')}"
-
-
-class Canvas:
-    def __init__(self, spell: Speller) -> None:
-        self.spell = spell
-        self.parts: list[str] = []
-
-    def add(self, tag: str, content: str = "", /, **attributes: Any) -> None:
-        written = "".join(
-            f' {name.replace("_", "-")}="{html.escape(str(value))}"'
-            for name, value in attributes.items()
-            if value is not None
-        )
-        self.parts.append(f"<{tag}{written}>{content}</{tag}>")
-
-    def words(self, label: Any) -> str:
-        return self.spell(words(label))
-
-    def text(
-        self,
-        x: float,
-        y: float,
-        text: str,
-        anchor: str = "middle",
-        font: Spec | None = None,
-        angle: float = 0,
-    ) -> None:
-        """Centred on `y`, however many lines it has."""
-        size, lines = (font or {}).get("size", FONT), self.spell(text).split("\n")
-        for at, line in enumerate(lines if text and math.isfinite(x + y) else []):
-            self.add(
-                "text",
-                html.escape(line),
-                y=size * (0.35 + 1.2 * (at - (len(lines) - 1) / 2)),
-                transform=f"translate({x:.1f} {y:.1f}) rotate({angle})",
-                text_anchor=anchor,
-                font_size=size,
-                fill=(font or {}).get("color", INK),
-            )
-
-    def line(self, points: Iterable[tuple[float, float]], line: Spec, fill: str = "none") -> None:
-        """A blank point leaves a gap, except in the outline of a filled shape."""
-        steps, pen = [], "M"
-        for x, y in points:
-            if math.isfinite(x + y):
-                steps.append(f"{pen}{x:.1f} {y:.1f}")
-                pen = "L"
-            elif fill == "none":
-                pen = "M"
-        if steps:
-            self.add(
-                "path",
-                d="".join(steps),
-                fill=fill,
-                stroke=line.get("color", INK),
-                stroke_width=0.85 * line.get("width", 2),
-                stroke_dasharray=pick(_DASHES, line.get("dash", "solid"), "dash"),
-                stroke_linejoin="round",
-            )
-
-    def box(
-        self, x0: float, y0: float, x1: float, y1: float, fill: str, line: Spec | None = None
-    ) -> None:
-        if math.isfinite(x0 + x1 + y0 + y1):
-            corners = [(x0, y0), (x1, y0), (x1, y1), (x0, y1), (x0, y0)]
-            self.line(corners, line or {"width": 0}, fill)
-
-    def marker(self, x: float, y: float, symbol: str, size: float, colour: str, edge: Spec) -> None:
-        shape, radius = symbol.removesuffix("-open"), 0.43 * size
-        if not math.isfinite(x + y) or not radius:
-            return
-        hollow = shape != symbol or shape.startswith("line")
-        thickness = edge.get("width", 1.2 * hollow)
-        paint: Spec = {
-            "fill": "none" if hollow else colour,
-            "stroke": edge.get("color", colour) if thickness else None,
-        }
-        if path := pick(_SYMBOLS, shape, "marker"):
-            place = f"translate({x:.1f} {y:.1f}) scale({radius}) rotate({45 * (shape == 'x')})"
-            self.add("path", d=path, transform=place, stroke_width=thickness / radius, **paint)
-        else:
-            centre: Spec = {"cx": round(x, 1), "cy": round(y, 1)}
-            self.add("circle", r=radius, stroke_width=thickness, **centre, **paint)
-
-    def group(self, start: int, **attributes: Any) -> None:
-        """Wrap what was drawn since `parts` had `start` items."""
-        content = "".join(self.parts[start:])
-        del self.parts[start:]
-        self.add("g", content, **attributes)
