@@ -18,18 +18,18 @@ stored, run = layout.require_run()
 widgets_run.show(stored, run)
 with st.container(horizontal=True, vertical_alignment="bottom"):
     name = widgets_run.pick(run)
-    source = validation.pick(run)
+    source = validation.pick_source(run)
 widgets_run.show_notes(run)
 view = display.switch([*validation.VIEWS, RECALIBRATE, SETTINGS], "validation-view")
 if view == SETTINGS:
     validation.show_settings(run, name)
 else:
     with st.spinner("Scoring and testing the loans"):
-        found = validation_jobs.validate(run, name, source)
-    st.caption(escape(found.description))
-    display.warnings(found.warnings)
+        result = validation_jobs.validate(run, name, source)
+    st.caption(escape(result.description))
+    display.warnings(result.warnings)
     if view == RECALIBRATE:
-        validation.show_recalibration(run, name, source, found)
+        validation.show_recalibration(run, name, source, result)
     else:
-        validation.VIEWS[view](found)
-        display.notes(found.notes)
+        validation.VIEWS[view](result)
+        display.notes(result.notes)

@@ -1,84 +1,107 @@
-"""Recalibrating the champion, as a further model of the run.
-
-The grades and the thresholds of a run's validation.
-
-The choice of the loans to validate on.
-
-The views of a validation's results.
-"""
+"""The Validation page: the choice of loans, the results, recalibration and the settings."""
 
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import BinaryIO, Literal
+from typing import Literal
 
 import pandas as pd
 import streamlit as st
 
 from gbst_core.analysis.validation import charts, tables
 from gbst_core.analysis.validation import jobs as validation_jobs
-from gbst_core.analysis.validation.grades import (
-    AMBER,
-    CHECKS,
-    GRADE,
-    GREEN,
-    MAX_GRADES,
-    P_VALUE,
-    RED,
-    UPPER,
-    Scale,
-    Settings,
-    read_scale,
-)
-from gbst_core.analysis.validation.jobs import HELD_OUT, Source
+from gbst_core.analysis.validation.grades import GRADE, MAX_GRADES, UPPER, Scale, read_scale
+from gbst_core.analysis.validation.jobs import HELD_OUT, ValidationSource
+from gbst_core.analysis.validation.settings import AMBER, CHECKS, GREEN, RED, ValidationSettings
 from gbst_core.analysis.validation.validate import Validation
-from gbst_core.errors import InputError
 from gbst_core.portfolio.files.detect import SUFFIXES
-from gbst_core.utils.formatting import format_count
-from gbst_core.workspace import Run, StoredPortfolio
-from pages.shell import layout, state
+from gbst_core.utils.formatting import BLANK, SHARE, format_count
+from gbst_core.workspace import Run
+from pages.shell import layout
 from pages.widgets import display
-from pages.widgets.text import distinct, escape, percent
+from pages.widgets.text import distinct, escape
 
-_OUTCOMES, _RATE = "The defaults of these loans", "A long-run default rate"
-_OBSERVED = (
+_TO_OUTCOMES, _TO_RATE = "The defaults of these loans", "A long-run default rate"
+_OBSERVED_HELP = (
     "A running loan counts only for the months in which it was seen. On a young book this differs "
     "from the Curves page's observed rate, which rests on the older loans."
 )
-
 _SAVED = "validation-saved"
-
-_OWN = "held-out"
-
+_HELD_OUT_KEY = "held-out"
 _BADGES: dict[str, tuple[Literal["green", "orange", "red", "gray"], str]] = {
     GREEN: ("green", "check_circle"),
     AMBER: ("orange", "warning"),
     RED: ("red", "cancel"),
 }
-_ALONE = "A row's light judges it alone. The check's light allows for the number of rows (Holm)."
+_ROW_LIGHT_NOTE = (
+    "A row's light judges it alone. The check's light allows for the number of rows (Holm)."
+)
 
 
-def show_recalibration(run: Run, name: str, source: Source, found: Validation) -> None:
+def pick_source(run: Run) -> ValidationSource:
+    """Ask which loans to validate on, and offer to add a newer tape."""
+    key, added = f"validation-source-{run.id}", f"validation-added-{run.id}"
+    if added in st.session_state:
+        st.session_state[key] = st.session_state.pop(added)
+    tapes = {
+        stored.id: f"{stored.name}, {format_count(stored.counts['loans'], 'loan')}"
+        for stored in validation_jobs.other_tapes(run)
+    }
+    labels = distinct({_HELD_OUT_KEY: "Held-out loans", **tapes})
+    chosen = st.selectbox(
+        "Validate on",
+        list(labels),
+        format_func=labels.__getitem__,
+        key=key,
+        persist_state="session",
+        width=320,
+    )
+    # New keys close the box and empty its uploader once a tape is added.
+    with st.popover("Add a newer tape", icon=":material/upload:", key=f"{added}-{chosen}-box"):
+        st.caption("It is read with the model's mapping, and kept as a portfolio of this project.")
+        file = st.file_uploader("Newer tape", list(SUFFIXES), key=f"{added}-{chosen}-file")
+        if st.button("Validate on this tape", disabled=file is None) and file:
+            with layout.plain_errors(), st.spinner("Reading the tape"):
+                st.session_state[added] = validation_jobs.upload_tape(run, file.name, file).id
+                st.rerun()
+    if chosen == _HELD_OUT_KEY:
+        return HELD_OUT
+    keep = st.checkbox(
+        "Keep training ids",
+        help="Loans with the id of a training loan are left out. Keep them only if this tape "
+        "uses the same ids for other loans.",
+        key=f"validation-keep-{chosen}",
+    )
+    return ValidationSource(chosen, keep)
+
+
+def show_recalibration(
+    run: Run, name: str, source: ValidationSource, validation: Validation
+) -> None:
     key = f"validation-recalibrated-{run.id}"
     st.markdown(
         "Recalibration multiplies every loan's monthly odds of default by one factor. It corrects "
         "the level of the PDs, not their slope or ranking. The champion stays as it is."
     )
-    ways = [_OUTCOMES, _RATE] if found.months else [_RATE]
+    ways = [_TO_OUTCOMES, _TO_RATE] if validation.months else [_TO_RATE]
     way = st.radio("Recalibrate to", ways, horizontal=True)
-    months = found.months if way == _OUTCOMES else sorted({found.scale.month, found.horizon})
+    months = (
+        validation.months
+        if way == _TO_OUTCOMES
+        else sorted({validation.scale.month, validation.horizon})
+    )
     month, rate = months[0], None
     if len(months) > 1:
         month = st.radio("Default by month", months, horizontal=True)
-    if month in found.months:
-        fit = found.fit[found.fit["month"] == month].iloc[0]
+    if month in validation.months:
+        fit = validation.fit_at(month)
         display.figures(
             [
-                ("Predicted PD", percent(fit["predicted"], 2), None),
-                ("Observed PD", percent(fit["observed"], 2), _OBSERVED),
+                ("Predicted PD", SHARE(fit["predicted"]), None),
+                ("Observed PD", SHARE(fit["observed"]), _OBSERVED_HELP),
             ]
         )
-    if way == _RATE:
+    if way == _TO_RATE:
         given = st.number_input(
             "Long-run default rate (%)",
             0.0,
@@ -86,7 +109,7 @@ def show_recalibration(run: Run, name: str, source: Source, found: Validation) -
             None,
             0.1,
             format="%g",
-            help=f"The mean PD {found.by(month)} that these loans are to have.",
+            help=f"The mean PD {validation.by(month)} that these loans are to have.",
             width=240,
         )
         rate = None if given is None else given / 100
@@ -94,7 +117,7 @@ def show_recalibration(run: Run, name: str, source: Source, found: Validation) -
         display.warnings(
             ["The new model would be fitted on the loans that score it. A newer tape avoids that."]
         )
-    if st.button("Store as a new model", type="primary", disabled=way == _RATE and rate is None):
+    if st.button("Store as a new model", type="primary", disabled=way == _TO_RATE and rate is None):
         with layout.plain_errors(), st.spinner("Recalibrating and scoring"):
             st.session_state[key] = validation_jobs.recalibrate(run, name, month, source, rate)
             st.rerun()
@@ -117,12 +140,104 @@ def show_settings(run: Run, name: str) -> None:
         st.toast("Saved with this run.", icon=":material/check:")
     left, right = st.columns(2, border=True)
     with left, layout.plain_errors():
-        _grade_settings(run, settings, validation_jobs.scale_of(run, name))
+        _edit_grades(run, settings, validation_jobs.scale_of(run, name))
     with right, layout.plain_errors():
-        _thresholds(run, settings)
+        _edit_thresholds(run, settings)
 
 
-def _grade_settings(run: Run, settings: Settings, scale: Scale) -> None:
+def _show_overview(validation: Validation) -> None:
+    st.markdown(f"**{escape(validation.summary)}**")
+    _show_lights(validation)
+    display.offer(tables.light_rows(validation), "validation_lights.csv")
+
+
+def _show_grades(validation: Validation) -> None:
+    if not validation.months:
+        _show_lights(validation, "jeffreys", "binomial")
+        return
+    month = validation.months[0]
+    if len(validation.months) > 1:
+        month = st.radio("Default by month", validation.months, horizontal=True)
+    origin = (
+        "your master scale" if validation.settings.master else "quantiles of the training loans"
+    )
+    display.chart(
+        charts.grade_chart(validation, month),
+        "Predicted against observed PD",
+        f"Grades are bands of the PD {validation.by(validation.scale.month)}, from {origin}. An "
+        "interval wholly above its bar means that the grade's PD is too low.",
+        "validation-grades",
+    )
+    _show_table(tables.grade_rows(validation, month), f"validation_grades_{month}m.csv")
+    st.caption(f"Expected counts the predicted defaults in the months in view. {_ROW_LIGHT_NOTE}")
+    keys = "jeffreys", "binomial", "hosmer_lemeshow", "intercept", "slope", "ordering"
+    _show_lights(validation, *keys, "concentration", month=month)
+    _show_table(tables.fit_rows(validation), "validation_calibration.csv")
+
+
+def _show_backtest(validation: Validation) -> None:
+    _show_lights(validation, "vintages", "discrimination")
+    if len(validation.vintages):
+        display.chart(
+            charts.vintage_chart(validation),
+            "Backtest by vintage",
+            "A young vintage is compared at the month that it has reached, so compare each dot "
+            "with its bar, not with other vintages.",
+            "validation-vintages",
+        )
+        _show_table(tables.vintage_rows(validation), "validation_vintages.csv")
+        st.caption(f"The test is two-sided. {_ROW_LIGHT_NOTE}")
+    if validation.months:
+        st.markdown(f"**Discrimination now, against {validation.benchmark}**")
+        _show_table(tables.discrimination_rows(validation), "validation_discrimination.csv")
+
+
+def _show_stability(validation: Validation) -> None:
+    _show_lights(validation, "score_psi", "feature_psi")
+    display.chart(
+        charts.stability_chart(validation),
+        "Shift since training",
+        "The score, then the features that moved most. The lines are the features' thresholds.",
+        "validation-stability",
+    )
+    _show_table(tables.stability_rows(validation), "validation_stability.csv")
+    names = validation.stability["column"].tolist()
+    position = st.selectbox("Bins of", range(len(names)), format_func=names.__getitem__, width=320)
+    display.chart(
+        charts.bin_chart(validation, position),
+        f"{names[position]}, in training and now",
+        "Bins are fixed on the training loans. Blanks and unseen values have their own.",
+        "validation-bins",
+    )
+    _show_table(tables.bin_rows(validation, position), "validation_bins.csv")
+
+
+def _show_lights(validation: Validation, *keys: str, month: int | None = None) -> None:
+    """Draw the checks with these keys and of this month, or by default all of them."""
+    with st.container(border=True):
+        for check in validation.lights:
+            if (keys and check.key not in keys) or (month and check.month not in (None, month)):
+                continue
+            colour, icon = _BADGES.get(check.light, ("gray", "remove"))
+            badge, title, meaning = st.columns([1.3, 4.4, 6], vertical_alignment="center")
+            badge.badge(check.light, color=colour, icon=f":material/{icon}:")
+            when = f", month {check.month}" if check.month else ""
+            facts = check.rule if check.figure == BLANK else f"{check.figure} · {check.rule}"
+            title.markdown(f"**{check.title}**{when}  \n:small[:gray[{escape(facts)}]]")
+            meaning.markdown(escape(check.meaning))
+
+
+def _show_table(rows: pd.DataFrame, name: str) -> None:
+    numbers = {
+        str(title): st.column_config.TextColumn(alignment="right")
+        for title in rows.select_dtypes("number")
+    }
+    height = "content" if len(rows) <= 25 else "auto"
+    display.table(tables.as_text(rows), column_config=numbers, height=height)
+    display.offer(rows, name)
+
+
+def _edit_grades(run: Run, settings: ValidationSettings, scale: Scale) -> None:
     st.markdown("**Risk grades**")
     period = "over the period" if run.plan.horizon == 1 else f"by month {scale.month}"
     st.caption(f"Bands of the PD {period}. Expected loss and the scores use them too.")
@@ -151,14 +266,13 @@ def _grade_settings(run: Run, settings: Settings, scale: Scale) -> None:
         _save(run, replace(settings, master=Scale.from_table(edited, scale.month)))
 
 
-def _thresholds(run: Run, settings: Settings) -> None:
+def _edit_thresholds(run: Run, settings: ValidationSettings) -> None:
     st.markdown("**Thresholds**")
     limits = {}
     with st.form(f"validation-thresholds-{run.id}", border=False):
         for key, check in CHECKS.items():
             title, *boxes = st.columns([2.2, 1, 1], vertical_alignment="bottom")
-            side = "below" if check.measure == P_VALUE else "above"
-            title.markdown(f"{check.title}  \n:small[:gray[{check.measure} {side}]]")
+            title.markdown(f"{check.title}  \n:small[:gray[{check.measure} {check.side}]]")
             amber, red = (
                 box.number_input(
                     colour,
@@ -180,153 +294,15 @@ def _thresholds(run: Run, settings: Settings) -> None:
         _save(run, replace(settings, thresholds=limits if save else {}))
 
 
-def _save(run: Run, settings: Settings) -> None:
+def _save(run: Run, settings: ValidationSettings) -> None:
     validation_jobs.save_settings(run, settings)
     st.session_state[_SAVED] = True
     st.rerun()
 
 
-def pick(run: Run) -> Source:
-    key, added = f"validation-source-{run.id}", f"validation-added-{run.id}"
-    if added in st.session_state:
-        st.session_state[key] = st.session_state.pop(added)
-    tapes = {
-        stored.id: f"{stored.name}, {format_count(stored.counts['loans'], 'loan')}"
-        for stored in validation_jobs.other_tapes(run)
-    }
-    labels = distinct({_OWN: "Held-out loans", **tapes})
-    chosen = st.selectbox(
-        "Validate on",
-        list(labels),
-        format_func=labels.__getitem__,
-        key=key,
-        persist_state="session",
-        width=320,
-    )
-    # New keys close the box and empty its uploader once a tape is added.
-    with st.popover("Add a newer tape", icon=":material/upload:", key=f"{added}-{chosen}-box"):
-        st.caption("It is read with the model's mapping, and kept as a portfolio of this project.")
-        file = st.file_uploader("Newer tape", list(SUFFIXES), key=f"{added}-{chosen}-file")
-        if st.button("Validate on this tape", disabled=file is None) and file:
-            with layout.plain_errors(), st.spinner("Reading the tape"):
-                st.session_state[added] = _add_tape(run, file.name, file).id
-                st.rerun()
-    if chosen == _OWN:
-        return HELD_OUT
-    keep = st.checkbox(
-        "Keep training ids",
-        help="Loans with the id of a training loan are left out. Keep them only if this tape "
-        "uses the same ids for other loans.",
-        key=f"validation-keep-{chosen}",
-    )
-    return Source(chosen, keep)
-
-
-def _add_tape(run: Run, name: str, content: BinaryIO) -> StoredPortfolio:
-    """A file that does not fit is not left behind in the project."""
-    project = state.project()
-    before = project.uploads()
-    upload = project.add_upload(name, content)
-    try:
-        return validation_jobs.add_tape(run, upload)
-    except InputError:
-        if upload not in before:
-            project.remove_upload(upload)
-        raise
-
-
-def _overview(found: Validation) -> None:
-    st.markdown(f"**{escape(found.summary)}**")
-    _lights(found)
-    display.offer(tables.light_rows(found), "validation_lights.csv")
-
-
-def _grades(found: Validation) -> None:
-    if not found.months:
-        return _lights(found, "jeffreys", "binomial")
-    month = found.months[0]
-    if len(found.months) > 1:
-        month = st.radio("Default by month", found.months, horizontal=True)
-    origin = "your master scale" if found.settings.master else "quantiles of the training loans"
-    display.chart(
-        charts.grade_chart(found, month),
-        "Predicted against observed PD",
-        f"Grades are bands of the PD {found.by(found.scale.month)}, from {origin}. An interval "
-        "wholly above its bar means that the grade's PD is too low.",
-        "validation-grades",
-    )
-    _table(tables.grade_rows(found, month), f"validation_grades_{month}m.csv")
-    st.caption(f"Expected counts the predicted defaults in the months in view. {_ALONE}")
-    keys = "jeffreys", "binomial", "hosmer_lemeshow", "intercept", "slope", "ordering"
-    _lights(found, *keys, "concentration", month=month)
-    _table(tables.fit_rows(found), "validation_calibration.csv")
-    return None
-
-
-def _backtest(found: Validation) -> None:
-    _lights(found, "vintages", "discrimination")
-    if len(found.vintages):
-        display.chart(
-            charts.vintage_chart(found),
-            "Backtest by vintage",
-            "A young vintage is compared at the month that it has reached, so compare each dot "
-            "with its bar, not with other vintages.",
-            "validation-vintages",
-        )
-        _table(tables.vintage_rows(found), "validation_vintages.csv")
-        st.caption(f"The test is two-sided. {_ALONE}")
-    if found.months:
-        st.markdown(f"**Discrimination now, against {found.benchmark}**")
-        _table(tables.discrimination_rows(found), "validation_discrimination.csv")
-
-
-def _stability(found: Validation) -> None:
-    _lights(found, "score_psi", "feature_psi")
-    display.chart(
-        charts.stability_chart(found),
-        "Shift since training",
-        "The score, then the features that moved most. The lines are the features' thresholds.",
-        "validation-stability",
-    )
-    _table(tables.stability_rows(found), "validation_stability.csv")
-    names = found.stability["column"].tolist()
-    at = st.selectbox("Bins of", range(len(names)), format_func=names.__getitem__, width=320)
-    display.chart(
-        charts.bin_chart(found, at),
-        f"{names[at]}, in training and now",
-        "Bins are fixed on the training loans. Blanks and unseen values have their own.",
-        "validation-bins",
-    )
-    _table(tables.bin_rows(found, at), "validation_bins.csv")
-
-
-def _lights(found: Validation, *keys: str, month: int | None = None) -> None:
-    with st.container(border=True):
-        for light in found.lights:
-            if (keys and light.key not in keys) or (month and light.month not in (None, month)):
-                continue
-            colour, icon = _BADGES.get(light.light, ("gray", "remove"))
-            badge, check, meaning = st.columns([1.3, 4.4, 6], vertical_alignment="center")
-            badge.badge(light.light, color=colour, icon=f":material/{icon}:")
-            when = f", month {light.month}" if light.month else ""
-            facts = escape(light.rule if light.figure == "–" else f"{light.figure} · {light.rule}")
-            check.markdown(f"**{light.title}**{when}  \n:small[:gray[{facts}]]")
-            meaning.markdown(escape(light.meaning))
-
-
-def _table(rows: pd.DataFrame, name: str) -> None:
-    numbers = {
-        str(title): st.column_config.TextColumn(alignment="right")
-        for title in rows.select_dtypes("number")
-    }
-    height = "content" if len(rows) <= 25 else "auto"
-    display.table(tables.as_text(rows), column_config=numbers, height=height)
-    display.offer(rows, name)
-
-
 VIEWS = {
-    "Traffic lights": _overview,
-    "Grades": _grades,
-    "Backtest": _backtest,
-    "Stability": _stability,
+    "Traffic lights": _show_overview,
+    "Grades": _show_grades,
+    "Backtest": _show_backtest,
+    "Stability": _show_stability,
 }

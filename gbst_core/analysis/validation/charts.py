@@ -7,27 +7,31 @@ from gbst_core.analysis.validation.tables import bin_rows
 from gbst_core.analysis.validation.validate import Validation
 from gbst_core.render import style
 
-MAX_COLUMNS = 15
+_MAX_COLUMNS = 15
 
 
-def grade_chart(found: Validation, month: int) -> go.Figure:
-    rows = found.grades[found.grades["month"] == month]
+def grade_chart(validation: Validation, month: int) -> go.Figure:
+    rows = validation.grades_at(month)
     labels = [style.plain(grade) for grade in rows["grade"]]
-    return _against(rows, labels, "Grade, safest first", f"Default {found.by(month)} (% of loans)")
+    return _predicted_and_observed(
+        rows, labels, "Grade, safest first", f"Default {validation.by(month)} (% of loans)"
+    )
 
 
-def vintage_chart(found: Validation) -> go.Figure:
-    rows = found.vintages
+def vintage_chart(validation: Validation) -> go.Figure:
+    rows = validation.vintages
     labels = [
-        name if month == found.horizon else f"{name}<br>month {month}"
+        name if month == validation.horizon else f"{name}<br>month {month}"
         for name, month in zip(rows["vintage"], rows["month"], strict=True)
     ]
-    return _against(rows, labels, "Vintage", f"Default {found.by(found.horizon)} (% of loans)")
+    return _predicted_and_observed(
+        rows, labels, "Vintage", f"Default {validation.by(validation.horizon)} (% of loans)"
+    )
 
 
-def stability_chart(found: Validation) -> go.Figure:
-    """The score, and the features that moved most."""
-    rows = found.stability.head(MAX_COLUMNS)
+def stability_chart(validation: Validation) -> go.Figure:
+    """Draw the PSI of the score and of the features that moved most."""
+    rows = validation.stability.head(_MAX_COLUMNS)
     figure = style.row_chart("Population stability index", rows["column"])
     colours = [style.ACCENT] + [style.NEUTRAL] * (len(rows) - 1)
     figure.add_bar(
@@ -39,7 +43,7 @@ def stability_chart(found: Validation) -> go.Figure:
         hovertemplate="%{x:.3f}<extra></extra>",
     )
     limits = zip(
-        ("Amber", "Red"), found.settings.limits("feature_psi"), ("dot", "dash"), strict=True
+        ("Amber", "Red"), validation.settings.limits("feature_psi"), ("dot", "dash"), strict=True
     )
     for name, limit, dash in limits:
         look = style.Look(f"{name} above {limit:g}", style.CAUSE_COLOURS["default"], dash)
@@ -47,8 +51,9 @@ def stability_chart(found: Validation) -> go.Figure:
     return figure
 
 
-def bin_chart(found: Validation, at: int) -> go.Figure:
-    rows = bin_rows(found, at)
+def bin_chart(validation: Validation, position: int) -> go.Figure:
+    """Draw the bins behind one row of `validation.stability`, in training and now."""
+    rows = bin_rows(validation, position)
     figure = style.row_chart("Share of loans", rows["Bin"])
     for name, colour in (("Training", style.NEUTRAL), ("Now", style.ACCENT)):
         places = list(range(len(rows)))
@@ -56,7 +61,9 @@ def bin_chart(found: Validation, at: int) -> go.Figure:
     return figure.update_xaxes(**style.PERCENT_AXIS)
 
 
-def _against(rows: pd.DataFrame, labels: list[str], x_title: str, y_title: str) -> go.Figure:
+def _predicted_and_observed(
+    rows: pd.DataFrame, labels: list[str], x_title: str, y_title: str
+) -> go.Figure:
     figure, places = style.blank_chart(x_title, y_title), list(range(len(rows)))
     colour = style.CAUSE_COLOURS["default"]
     figure.add_bar(

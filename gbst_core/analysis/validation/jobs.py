@@ -1,19 +1,17 @@
-"""A run's validation settings, and its validations, each computed once and stored.
-
-The loans to validate on: a run's held-out loans, or a newer tape without its training loans.
-"""
+"""A run's validations, each computed once and stored, on held-out loans or a newer tape."""
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
 import pandas as pd
 
-from gbst_core.analysis.validation.grades import Scale, Settings, grading_month
-from gbst_core.analysis.validation.statistics import Sample
+from gbst_core.analysis.validation.grades import Scale, grading_month
+from gbst_core.analysis.validation.settings import ValidationSettings
+from gbst_core.analysis.validation.statistics import ValidationSample
 from gbst_core.analysis.validation.validate import Validation, validate_sample
 from gbst_core.errors import InputError
 from gbst_core.models.reading import read_to_score
@@ -22,6 +20,7 @@ from gbst_core.portfolio import Portfolio, read_portfolio
 from gbst_core.portfolio.reader import read_like
 from gbst_core.utils.cache import cached
 from gbst_core.utils.formatting import format_count
+from gbst_core.utils.records import to_record
 from gbst_core.workspace import files
 from gbst_core.workspace.portfolios import StoredPortfolio, Upload
 from gbst_core.workspace.project import book_of, portfolio_of, project_of
@@ -35,95 +34,141 @@ MAX_TRAINING_LOANS = 50_000
 _FITTED_ON = "recalibrated_on"  # in a model's metadata: the tapes whose outcomes it was fitted to
 
 
-def settings_of(run: Run) -> Settings:
-    return Settings.from_dict(files.read_optional(run.folder / "validation.json") or {})
-
-
-def save_settings(run: Run, settings: Settings) -> None:
-    files.write_record(run.folder / "validation.json", settings.to_dict())
-
-
-def scale_of(run: Run, name: str) -> Scale:
-    """The analyst's master scale, or else quantiles of the model's PD on its training loans."""
-    settings = settings_of(run)
-    if settings.master:
-        return settings.master
-    path = _path(run, "scale", name, settings.grades)
-    if record := files.read_optional(path):
-        return Scale.from_dict(record)
-    month = grading_month(run.plan.horizon)
-    scale = Scale.quantiles(_training(run, name).curves[:, month - 1], settings.grades, month)
-    _keep(path, scale.to_dict())
-    return scale
-
-
 @dataclass(frozen=True)
-class Source:
-    """`portfolio` is the id of a newer tape, or None for the held-out loans."""
+class ValidationSource:
+    """The choice of loans to validate on.
+
+    Parameters
+    ----------
+    portfolio : str, optional
+        The id of a newer tape in the run's project. None is the run's held-out loans.
+    keep_training : bool
+        Whether to keep the tape's loans that have the id of a training loan.
+    """
 
     portfolio: str | None = None
     keep_training: bool = False
 
 
-HELD_OUT = Source()
+HELD_OUT = ValidationSource()
 
 
-def stored(run: Run, name: str | None = None, source: Source = HELD_OUT) -> Validation | None:
-    """What `validate` would give, if it has been computed for the present grades."""
-    settings = settings_of(run)
-    record = files.read_optional(_result_path(run, name or run.champion(), source, settings))
-    return Validation.from_dict(record, settings) if record else None
+@dataclass(frozen=True, eq=False)
+class ValidationLoans:
+    """The `rows` of a book that a source stands for, and what must be said about them."""
+
+    book: Portfolio
+    rows: np.ndarray
+    name: str = ""
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
 
 
-def is_stored(run: Run) -> bool:
-    """Whether `stored` has the champion's, without reading it."""
-    return _result_path(run, run.champion(), HELD_OUT, settings_of(run)).exists()
+def validate(run: Run, name: str | None = None, source: ValidationSource = HELD_OUT) -> Validation:
+    """Test a model's calibration, discrimination and stability on loans it did not learn from.
 
+    The figures are computed once, and then read from the run's folder. The grades and the
+    thresholds are those saved with the run.
 
-def validate(run: Run, name: str | None = None, source: Source = HELD_OUT) -> Validation:
-    """Validate a model of the run, by default its champion."""
+    Parameters
+    ----------
+    run : Run
+        A run with at least one trained model.
+    name : str, optional
+        The model. By default it is the champion.
+    source : ValidationSource, optional
+        The loans. By default they are the run's held-out loans.
+
+    Returns
+    -------
+    Validation
+        The tables, with a traffic light for each check in `lights` and their count in `summary`.
+
+    Examples
+    --------
+    >>> from gbst_core.comparison.plan import Plan
+    >>> from gbst_core.report.standard_analysis import TRAINING, train
+    >>> from gbst_core.workspace import open_project
+    >>> project = open_project()
+    >>> upload = project.add_upload("loans.csv", Path("data_samples/simulated_durations.csv"))
+    >>> run = TRAINING.load(TRAINING.add(project.read(upload), Plan(12, {"cox": {}})))
+    >>> train(run)
+    >>> validation = validate(run)
+    >>> validation.months, len(validation.grades), validation.lights[0].title
+    ([12], 10, 'Jeffreys test by grade')
+    >>> recalibrated = recalibrate(run, "cox", month=12, rate=0.04)
+    >>> validate(run, recalibrated).fit["predicted"].round(4).tolist()
+    [0.04]
+    """
     name = name or run.champion()
-    if found := stored(run, name, source):
-        return found
+    if validation := stored(run, name, source):
+        return validation
     settings, loans = settings_of(run), loans_of(run, name, source)
     warnings, notes = list(loans.warnings), list(loans.notes)
-    for tape in run.load_model(name).metadata_.get(_FITTED_ON, []):
-        if (fitted := find_source(run, tape)) and (
-            shared := shared_loans(run, name, source, fitted)
-        ):
+    for record in run.load_model(name).metadata_.get(_FITTED_ON, []):
+        fitted_on = _find_source(run, record)
+        if fitted_on and (shared := _count_shared(run, name, source, fitted_on)):
             warnings.append(
                 f"The model was recalibrated to the outcomes of {shared:,} of these loans, so its "
                 "level fits them by construction. Only other loans can validate it."
             )
-    if (trained := len(run.split().train)) > MAX_TRAINING_LOANS:
+    if (n_trained := len(run.split().train)) > MAX_TRAINING_LOANS:
         notes.append(
-            f"Figures of the training loans use a random {MAX_TRAINING_LOANS:,} of {trained:,}."
+            f"Figures of the training loans use a random {MAX_TRAINING_LOANS:,} of {n_trained:,}."
         )
-    newer = source.portfolio is not None
-    if not newer:
+    is_newer = source.portfolio is not None
+    if not is_newer:
         notes.append(
             "The AUC at development is that of the training loans. A flexible model fits those "
             "better than any others, so a fall may be overfitting, not a change in the loans."
         )
-    found = validate_sample(
+    validation = validate_sample(
         _sample(run, name, source),
-        _training(run, name),
+        _training_sample(run, name),
         scale_of(run, name),
         settings,
         f"{run.result(name).label} on {loans.name}: {len(loans.rows):,} loans.",
-        _sample(run, name, HELD_OUT) if newer else None,
+        _sample(run, name, HELD_OUT) if is_newer else None,
         dict.fromkeys(warnings),
         notes,
     )
-    _keep(_result_path(run, name, source, settings), found.to_dict())
-    return found
+    _store(_result_path(run, name, source, settings), validation.to_dict())
+    return validation
 
 
 def recalibrate(
-    run: Run, name: str, month: int, source: Source = HELD_OUT, rate: float | None = None
+    run: Run, name: str, month: int, source: ValidationSource = HELD_OUT, rate: float | None = None
 ) -> str:
-    """Store a model fitted to the source's defaults, or to a long-run `rate`. Gives its name."""
-    from gbst_core.analysis.validation import recalibration
+    """Correct the level of a model's PDs, and store the result as a further model of the run.
+
+    Every loan's monthly odds of default are multiplied by one factor. The champion stays as it
+    is. `validate` has an example.
+
+    Parameters
+    ----------
+    run : Run
+        The run that holds the model.
+    name : str
+        The model to start from.
+    month : int
+        The month on book, from 1 to the horizon, by which the PD is to meet the target.
+    source : ValidationSource, optional
+        The loans. By default they are the run's held-out loans.
+    rate : float, optional
+        A long-run default rate, as a fraction, that is to be the loans' mean PD. By default the
+        target is the number of defaults that these loans had.
+
+    Returns
+    -------
+    str
+        The new model's name in the run.
+
+    Raises
+    ------
+    InputError
+        If the loans have no defaults to fit to, or no factor reaches the target.
+    """
+    from gbst_core.analysis.validation import recalibration  # it loads numba
 
     model, loans = run.load_model(name), loans_of(run, name, source)
     sample, notes = _sample(run, name, source), []
@@ -132,8 +177,8 @@ def recalibrate(
         new = recalibration.to_outcomes(model, sample, month)
         target = f"the defaults{by} of {loans.name}"
         earlier = model.metadata_.get(_FITTED_ON, [])
-        new.metadata_[_FITTED_ON] = [*earlier, source_record(run, source)]
-        if shared := shared_loans(run, name, HELD_OUT, source):
+        new.metadata_[_FITTED_ON] = [*earlier, _source_record(run, source)]
+        if shared := _count_shared(run, name, HELD_OUT, source):
             notes.append(
                 f"Its level was fitted on {shared:,} of the {len(run.split().test):,} held-out "
                 "loans on which it is scored, which flatters its calibration and Brier score."
@@ -149,59 +194,50 @@ def recalibrate(
     return run.adopt(new, f"{label}, recalibrated", notes, "Recalibrated a model")
 
 
-def _sample(run: Run, name: str, source: Source) -> Sample:
-    loans = loans_of(run, name, source)
-    cif = run.result(name).cif if source.portfolio is None else None
-    return Sample.of(run.load_model(name), loans.book, loans.rows, cif)
+def stored(
+    run: Run, name: str | None = None, source: ValidationSource = HELD_OUT
+) -> Validation | None:
+    """Return what `validate` would give, if it has been computed for the present grades."""
+    settings = settings_of(run)
+    record = files.read_optional(_result_path(run, name or run.champion(), source, settings))
+    return Validation.from_dict(record, settings) if record else None
 
 
-def _result_path(run: Run, name: str, source: Source, settings: Settings) -> Path:
-    grades = settings.master.to_dict() if settings.master else settings.grades
-    return _path(run, "result", name, vars(source), grades)
+def settings_of(run: Run) -> ValidationSettings:
+    return ValidationSettings.from_dict(files.read_optional(run.folder / "validation.json") or {})
 
 
-@cached(maxsize=1)
-def _training(run: Run, name: str) -> Sample:
-    book, split = book_of(run), run.split()
-    chosen = np.arange(len(split.train))
-    if len(chosen) > MAX_TRAINING_LOANS:
-        random = np.random.default_rng(run.plan.seed)
-        chosen = np.sort(random.choice(chosen, MAX_TRAINING_LOANS, replace=False))
-    sample = Sample.of(run.load_model(name), book, split.train[chosen])
-    return replace(sample, outcomes=as_outcomes(split.training_outcomes(book))[chosen])
+def save_settings(run: Run, settings: ValidationSettings) -> None:
+    files.write_record(run.folder / "validation.json", settings.to_dict())
 
 
-def _path(run: Run, what: str, *key: Any) -> Path:
-    digest = hashlib.sha256(json.dumps(key).encode()).hexdigest()[:16]
-    return run.folder / "validation" / f"{what}-{digest}.json"
-
-
-def _keep(path: Path, record: dict[str, Any]) -> None:
-    path.parent.mkdir(exist_ok=True)
-    files.write_record(path, record)
-
-
-@dataclass(frozen=True, eq=False)
-class Loans:
-    book: Portfolio
-    rows: np.ndarray
-    name: str
-    warnings: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
+def scale_of(run: Run, name: str) -> Scale:
+    """Return the analyst's master scale, or else quantiles of the PD on the training loans."""
+    settings = settings_of(run)
+    if settings.master:
+        return settings.master
+    path = _path(run, "scale", name, settings.grades)
+    if record := files.read_optional(path):
+        return Scale.from_dict(record)
+    month = grading_month(run.plan.horizon)
+    pds = _training_sample(run, name).curves[:, month - 1]
+    scale = Scale.quantiles(pds, settings.grades, month)
+    _store(path, scale.to_dict())
+    return scale
 
 
 def other_tapes(run: Run) -> list[StoredPortfolio]:
-    """The project's portfolios that come from another file, newest first."""
-    own = portfolio_of(run).upload_id
-    return [stored for stored in project_of(run).portfolios() if stored.upload_id != own]
+    """List the project's portfolios that come from another file, newest first."""
+    own_upload = portfolio_of(run).upload_id
+    return [tape for tape in project_of(run).portfolios() if tape.upload_id != own_upload]
 
 
 def add_tape(run: Run, upload: Upload) -> StoredPortfolio:
     """Read an upload with the run's mapping, and keep it as a portfolio of the project."""
-    own = portfolio_of(run)
-    if upload.id == own.upload_id:
+    training = portfolio_of(run)
+    if upload.id == training.upload_id:
         raise InputError("The model was trained on this very file. Choose the held-out loans.")
-    trained = own.mapping.replace(as_of=None)  # a later tape has its own date
+    trained = training.mapping.replace(as_of=None)  # a later tape has its own date
     try:
         book = read_like(trained, lambda mapping: read_portfolio(upload.path, mapping))
     except InputError as error:
@@ -212,99 +248,160 @@ def add_tape(run: Run, upload: Upload) -> StoredPortfolio:
     return project_of(run).add_portfolio(upload, book)
 
 
+def upload_tape(run: Run, name: str, content: BinaryIO) -> StoredPortfolio:
+    """Upload a file and add it as a tape. One that does not fit is not left in the project."""
+    project = project_of(run)
+    earlier = project.uploads()
+    upload = project.add_upload(name, content)
+    try:
+        return add_tape(run, upload)
+    except InputError:
+        if upload not in earlier:
+            project.remove_upload(upload)
+        raise
+
+
 @cached(maxsize=3)
-def loans_of(run: Run, name: str, source: Source) -> Loans:
-    own, split = book_of(run), run.split()
+def loans_of(run: Run, name: str, source: ValidationSource) -> ValidationLoans:
+    """Return the held-out loans, or a newer tape without the loans that the model learned from."""
+    training, split = book_of(run), run.split()
     if source.portfolio is None:
-        return Loans(own, split.test, "the held-out loans")
-    stored, model = _stored(run, source.portfolio), run.load_model(name)
-    book = _with_features(run, model, stored)
-    if book.outcomes is not None and (book.mapping.shape == "flag") != (
-        own.mapping.shape == "flag"
-    ):
+        return ValidationLoans(training, split.test, "the held-out loans")
+    tape, model = _tape(run, source.portfolio), run.load_model(name)
+    book = _with_features(run, model, tape)
+    is_flag, was_flag = book.mapping.shape == "flag", training.mapping.shape == "flag"
+    if book.outcomes is not None and is_flag != was_flag:
         raise InputError(
-            f"Only one of '{stored.name}' and the training file says when loans defaulted, so "
+            f"Only one of '{tape.name}' and the training file says when loans defaulted, so "
             "their default rates cover different periods. Map both in the same way."
         )
     warnings, notes = list(book.warnings), []
-    if book.mapping.id and own.mapping.id:
-        keys, own_keys, how = book.ids, own.ids, "by id"
-    else:
-        keys, own_keys, how = _fingerprints(model, book), _fingerprints(model, own), "by features"
-    trained = keys.isin(own_keys.iloc[split.train]).to_numpy()
-    kept, seen = np.ones(len(book), bool), format_count(int(trained.sum()), "loan")
-    if how != "by id":
+    whole_tape = ValidationLoans(book, np.arange(len(book)))
+    trained = _is_among(model, whole_tape, ValidationLoans(training, split.train))
+    kept, repeats = np.ones(len(book), bool), format_count(int(trained.sum()), "loan")
+    if not (book.mapping.id and training.mapping.id):
         warnings.append(
             "Without an id in both files, training loans cannot be left out. A training loan has "
-            f"the same features as {seen} of this tape; any true repeat flatters the model."
+            f"the same features as {repeats} of this tape; any true repeat flatters the model."
         )
     elif trained.any() and source.keep_training:
-        warnings.append(f"The tape has {seen} with a training loan's id, which flatters the model.")
+        warnings.append(
+            f"The tape has {repeats} with a training loan's id, which flatters the model."
+        )
     elif trained.all():
         raise InputError(
-            f"Every loan of '{stored.name}' has the id of a training loan. Use a tape with new "
+            f"Every loan of '{tape.name}' has the id of a training loan. Use a tape with new "
             "loans, or keep them if the ids were only used again."
         )
     elif trained.any():
         kept = ~trained
-        notes.append(f"Left out: {seen} with the id of a training loan.")
-    theirs, ours = book.mapping.statuses, own.mapping.statuses
-    if differing := [value for value in theirs if ours.get(value, theirs[value]) != theirs[value]]:
+        notes.append(f"Left out: {repeats} with the id of a training loan.")
+    statuses, in_training = book.mapping.statuses, training.mapping.statuses
+    differing = [status for status, now in statuses.items() if in_training.get(status, now) != now]
+    if differing:
         warnings.append(f"The status '{differing[0]}' means something else than in training.")
-    rows, label = np.flatnonzero(kept), f"'{stored.name}'"
+    rows, label = np.flatnonzero(kept), f"'{tape.name}'"
     notes += model.input_notes(book.features.iloc[rows])
-    return Loans(book, rows, label, tuple(warnings), tuple(notes))
+    return ValidationLoans(book, rows, label, tuple(warnings), tuple(notes))
 
 
-def source_record(run: Run, source: Source) -> dict[str, Any]:
-    """With the file's id: a portfolio's does not outlast a new mapping or an import."""
-    upload = _stored(run, source.portfolio).upload_id if source.portfolio else None
-    return asdict(source) | {"upload": upload}
+def _is_stored(run: Run) -> bool:
+    """Tell whether the champion's validation is stored, without reading it."""
+    return _result_path(run, run.champion(), HELD_OUT, settings_of(run)).exists()
 
 
-def find_source(run: Run, record: dict[str, Any]) -> Source | None:
-    """What `source_record` stood for, or the newest reading of its file. None once that is gone."""
-    source = Source(record["portfolio"], record["keep_training"])
+def _sample(run: Run, name: str, source: ValidationSource) -> ValidationSample:
+    loans = loans_of(run, name, source)
+    cif = run.result(name).cif if source.portfolio is None else None
+    return ValidationSample.of(run.load_model(name), loans.book, loans.rows, cif)
+
+
+def _result_path(
+    run: Run, name: str, source: ValidationSource, settings: ValidationSettings
+) -> Path:
+    grades = settings.master.to_dict() if settings.master else settings.grades
+    return _path(run, "result", name, vars(source), grades)
+
+
+@cached(maxsize=1)
+def _training_sample(run: Run, name: str) -> ValidationSample:
+    """Return the training loans, or a fixed sample of them, with their outcomes at training."""
+    book, split = book_of(run), run.split()
+    chosen = np.arange(len(split.train))
+    if len(chosen) > MAX_TRAINING_LOANS:
+        random = np.random.default_rng(run.plan.seed)
+        chosen = np.sort(random.choice(chosen, MAX_TRAINING_LOANS, replace=False))
+    sample = ValidationSample.of(run.load_model(name), book, split.train[chosen])
+    return replace(sample, outcomes=as_outcomes(split.training_outcomes(book))[chosen])
+
+
+def _path(run: Run, prefix: str, *key: Any) -> Path:
+    """Name a file after everything that its content depends on."""
+    digest = hashlib.sha256(json.dumps(key).encode()).hexdigest()[:16]
+    return run.folder / "validation" / f"{prefix}-{digest}.json"
+
+
+def _store(path: Path, record: dict[str, Any]) -> None:
+    path.parent.mkdir(exist_ok=True)
+    files.write_record(path, record)
+
+
+def _source_record(run: Run, source: ValidationSource) -> dict[str, Any]:
+    """Record the file's id too: a portfolio's id does not outlast a new mapping or an import."""
+    upload = _tape(run, source.portfolio).upload_id if source.portfolio else None
+    return to_record(source, upload=upload)
+
+
+def _find_source(run: Run, record: dict[str, Any]) -> ValidationSource | None:
+    """Return the stored source, or the newest reading of its file, or None if that is gone."""
+    source = ValidationSource(record["portfolio"], record["keep_training"])
     if source.portfolio is None or project_of(run).portfolio(source.portfolio):
         return source
-    readings = (each for each in other_tapes(run) if each.upload_id == record.get("upload"))
-    return next((replace(source, portfolio=each.id) for each in readings), None)
+    readings = (tape for tape in other_tapes(run) if tape.upload_id == record.get("upload"))
+    return next((replace(source, portfolio=tape.id) for tape in readings), None)
 
 
-def shared_loans(run: Run, name: str, source: Source, other: Source) -> int:
-    """How many loans of `source` are in `other`: by id, or without ids by their features."""
-    first, second = loans_of(run, name, source), loans_of(run, name, other)
-    if first.book.mapping.id and second.book.mapping.id:
-        keys = [each.book.ids.iloc[each.rows] for each in (first, second)]
-    else:
-        model = run.load_model(name)
-        keys = [_fingerprints(model, each.book).iloc[each.rows] for each in (first, second)]
-    return int(keys[0].isin(keys[1]).sum())
+def _count_shared(run: Run, name: str, source: ValidationSource, other: ValidationSource) -> int:
+    """Count the loans of `source` that are also in `other`."""
+    loans, others = loans_of(run, name, source), loans_of(run, name, other)
+    return int(_is_among(run.load_model(name), loans, others).sum())
 
 
-def _with_features(run: Run, model: "LifetimeModel", stored: StoredPortfolio) -> Portfolio:
-    """A tape's own reading may drop a column of the model, or take it for another kind."""
-    book, kinds = stored.load(), book_of(run).mapping.kinds
+def _is_among(
+    model: "LifetimeModel", loans: ValidationLoans, others: ValidationLoans
+) -> np.ndarray:
+    """Return which loans are among the others: by id, or without ids by their features."""
+    by_id = loans.book.mapping.id and others.book.mapping.id
+    keys, other_keys = (
+        (side.book.ids if by_id else _fingerprints(model, side.book)).iloc[side.rows]
+        for side in (loans, others)
+    )
+    return keys.isin(other_keys).to_numpy()
+
+
+def _with_features(run: Run, model: "LifetimeModel", tape: StoredPortfolio) -> Portfolio:
+    """Load a tape, reading again each of the model's columns that it dropped or mistook."""
+    book, kinds = tape.load(), book_of(run).mapping.kinds
     names = model.schema_.names
-    again = [
+    misread = [
         name
         for name in names
         if name not in book.features or book.mapping.kinds.get(name) != kinds.get(name)
     ]
-    if not again:
+    if not misread:
         return book
-    scored = read_to_score(model, stored.upload.path, book.mapping.replace(kinds=kinds))
-    rows = pd.DataFrame(scored.features[again]).set_axis(pd.Index(scored.ids))
+    scored = read_to_score(model, tape.upload.path, book.mapping.replace(kinds=kinds))
+    rows = pd.DataFrame(scored.features[misread]).set_axis(pd.Index(scored.ids))
     if not rows.index.is_unique:  # repeats that agree leave no doubt
         rows = rows[~rows.reset_index(allow_duplicates=True).duplicated().to_numpy()]
     if not rows.index.is_unique or not book.ids.isin(rows.index).all():
         raise InputError(
-            f"'{stored.name}' was not read with '{again[0]}' as the model needs it, and its ids "
+            f"'{tape.name}' was not read with '{misread[0]}' as the model needs it, and its ids "
             "repeat. Give each loan one row, or make that column a feature on the Portfolio page."
         )
-    found = rows.loc[book.ids.to_numpy()].reset_index(drop=True)
-    others = book.features.drop(columns=again, errors="ignore")
-    return replace(book, features=pd.concat([others, found], axis=1))
+    reread = rows.loc[book.ids.to_numpy()].reset_index(drop=True)
+    others = book.features.drop(columns=misread, errors="ignore")
+    return replace(book, features=pd.concat([others, reread], axis=1))
 
 
 def _fingerprints(model: "LifetimeModel", book: Portfolio) -> pd.Series:
@@ -312,21 +409,21 @@ def _fingerprints(model: "LifetimeModel", book: Portfolio) -> pd.Series:
     return pd.util.hash_pandas_object(matrix, index=False)
 
 
-def _stored(run: Run, key: str) -> StoredPortfolio:
-    if (stored := project_of(run).portfolio(key)) is None:
+def _tape(run: Run, key: str) -> StoredPortfolio:
+    if (tape := project_of(run).portfolio(key)) is None:
         raise InputError("That tape is no longer in the project. Upload it again.")
-    return stored
+    return tape
 
 
 STEP = AnalysisStep(
-    lambda run: StepStatus("done" if is_stored(run) else "to do"),
+    lambda run: StepStatus("done" if _is_stored(run) else "to do"),
     complete=lambda run, _: validate(run),
-    fingerprint=lambda run: {"grades": settings_of(run).to_dict(), "validated": is_stored(run)},
+    fingerprint=lambda run: {"grades": settings_of(run).to_dict(), "validated": _is_stored(run)},
     recipe=(
         RecipePart(
             "validation",
             lambda run: settings_of(run).to_dict(),
-            Settings.from_dict,
+            ValidationSettings.from_dict,
             lambda run, settings, _: save_settings(run, settings),
         ),
     ),

@@ -1,8 +1,8 @@
-"""Held-out loans of which many are too young for the horizon."""
+"""Observed against expected defaults, where many held-out loans are too young to compare rates."""
 
 import numpy as np
 
-from gbst_core.analysis.validation.statistics import Sample
+from gbst_core.analysis.validation.statistics import ValidationSample
 from gbst_core.comparison.held_out import HeldOut
 from gbst_core.comparison.split import origination_months
 
@@ -11,12 +11,12 @@ MUCH_CENSORED = 0.1
 
 
 def censored_share(loans: HeldOut, month: int) -> float:
-    """The share of loans whose outcome at the month is not known."""
+    """Return the share of loans whose outcome at the month is not known."""
     return float(loans.outcomes.unknown_at(month).mean())
 
 
 def caveat(loans: HeldOut, month: int) -> list[str]:
-    """What must be said beside an observed rate, if anything."""
+    """Return what must be said beside an observed rate, if anything."""
     if (share := censored_share(loans, month)) <= MUCH_CENSORED:
         return []
     return [
@@ -27,18 +27,21 @@ def caveat(loans: HeldOut, month: int) -> list[str]:
 
 
 def seen_and_predicted(loans: HeldOut, curves: np.ndarray, month: int) -> tuple[int, float]:
-    """Defaults in the months for which each loan was seen, as the validation counts them.
+    """Count actual and predicted defaults in the months in view, as the validation does.
 
     `curves` is the cumulative PD, (loans, months).
     """
     issued = origination_months(loans.book)
     issued = None if issued is None else issued[loans.rows]
-    sample = Sample(loans.book.features.iloc[:0], loans.outcomes, issued, None, curves)
+    sample = ValidationSample(loans.book.features.iloc[:0], loans.outcomes, issued, None, curves)
     return int(sample.defaulted(month).sum()), float(sample.expected(month).sum())
 
 
-def in_words(seen: int, predicted: float, month: int) -> str:
+def describe_counts(seen: int, predicted: float, month: int) -> str:
     return (
         f"In the months for which each was seen, up to month {month}, there were "
         f"{seen:,} defaults against {predicted:,.1f} predicted."
     )
+
+
+in_words = describe_counts  # TRANSITION

@@ -4,8 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gbst_core.analysis.validation.statistics import LOANS_AT_ONCE, Sample
-from gbst_core.analysis.validation.validate import last_testable_month
+from gbst_core.analysis.validation.statistics import LOANS_AT_ONCE, ValidationSample
 from gbst_core.errors import InputError
 from gbst_core.models.base import LifetimeModel
 from gbst_core.models.hazards import accumulate
@@ -13,15 +12,15 @@ from gbst_core.models.recalibrated import Recalibrated, shift_default
 from gbst_core.outcomes import as_terms
 from gbst_core.utils.threads import row_blocks
 
-_WIDEST_SHIFT = 12.0
+_MAX_SHIFT = 12.0
 
 
-def to_outcomes(model: LifetimeModel, sample: Sample, month: int) -> Recalibrated:
-    """It expects as many defaults by `month`, in the months in view, as the loans had."""
+def to_outcomes(model: LifetimeModel, sample: ValidationSample, month: int) -> Recalibrated:
+    """Shift the model to expect as many defaults by `month`, in view, as the loans had."""
     if sample.outcomes is None:
         raise InputError("This tape has no outcomes. Recalibrate to a long-run rate instead.")
     _check_month(model, month)
-    if month > (last := last_testable_month(sample)):
+    if month > (last := sample.last_testable_month()):
         raise InputError(f"Too few loans have reached month {month}. Choose up to month {last}.")
     if not (defaults := int(sample.defaulted(month).sum())):
         raise InputError(
@@ -33,8 +32,10 @@ def to_outcomes(model: LifetimeModel, sample: Sample, month: int) -> Recalibrate
     )
 
 
-def to_rate(model: LifetimeModel, sample: Sample, month: int, rate: float) -> Recalibrated:
-    """The mean PD of the loans at `month` is `rate`. Their outcomes are not used."""
+def to_rate(
+    model: LifetimeModel, sample: ValidationSample, month: int, rate: float
+) -> Recalibrated:
+    """Shift the model until the loans' mean PD at `month` is `rate`. No outcome is used."""
     _check_month(model, month)
     if not 0 < rate < 1:
         raise InputError(f"The rate is {100 * rate:g}%. Give one above 0% and below 100%.")
@@ -47,12 +48,16 @@ def _check_month(model: LifetimeModel, month: int) -> None:
 
 
 def _solve(
-    model: LifetimeModel, sample: Sample, month: int, excess: Callable[[np.ndarray], float]
+    model: LifetimeModel,
+    sample: ValidationSample,
+    month: int,
+    excess: Callable[[np.ndarray], float],
 ) -> Recalibrated:
+    """Find the shift at which `excess` of the cumulative PDs, (loans, months), is zero."""
     from scipy.optimize import brentq
 
     terms = np.require(as_terms(sample.term, len(sample)), float, ["C", "W"])
-    chances = np.concatenate(
+    hazards = np.concatenate(
         [
             model.monthly_chances(sample.features.iloc[rows], terms[rows])[:, :, :month]
             for rows in row_blocks(len(sample), LOANS_AT_ONCE)
@@ -60,13 +65,13 @@ def _solve(
     )
 
     def gap(shift: float) -> float:
-        curves = shift_default(chances, shift)
+        curves = shift_default(hazards, shift)
         accumulate(curves, terms, True)
         return excess(curves[:, 0])
 
-    if gap(-_WIDEST_SHIFT) > 0 or gap(_WIDEST_SHIFT) < 0:
+    if gap(-_MAX_SHIFT) > 0 or gap(_MAX_SHIFT) < 0:
         raise InputError(
             f"No recalibration reaches that target by month {month}: it is too far from what the "
             "model predicts. Check the rate and its month, or train a new model."
         )
-    return Recalibrated.of(model, brentq(gap, -_WIDEST_SHIFT, _WIDEST_SHIFT, xtol=1e-10))
+    return Recalibrated.of(model, brentq(gap, -_MAX_SHIFT, _MAX_SHIFT, xtol=1e-10))

@@ -1,16 +1,19 @@
 """A validation's tables under their headings: as numbers to download, and as text to print."""
 
-from collections.abc import Callable
-from typing import Any
-
 import pandas as pd
 
 from gbst_core.analysis.validation.statistics import SCORE
 from gbst_core.analysis.validation.traffic_lights import grade_p_values
 from gbst_core.analysis.validation.validate import Validation
-from gbst_core.utils.formatting import format_p_value
+from gbst_core.utils.formatting import (
+    COUNT,
+    SHARE,
+    SHORT_METRIC,
+    FormattedTable,
+    NumberFormat,
+    format_p_value,
+)
 
-_COUNT, _PERCENT, _FIGURE = "{:,.0f}".format, "{:.2%}".format, "{:.3f}".format
 _RATES = {
     "loans": "Loans",
     "censored": "Censored",
@@ -19,83 +22,91 @@ _RATES = {
     "predicted": "Predicted PD",
     "observed": "Observed PD",
 }
-_FORMATS: dict[str, Callable[[Any], str]] = {
-    **dict.fromkeys(("Loans", "Censored", "Defaults", "Month"), _COUNT),
-    **dict.fromkeys(("Predicted PD", "Observed PD", "PD up to", "Training", "Now"), _PERCENT),
-    **dict.fromkeys(("Jeffreys p", "Binomial p", "p-value"), format_p_value),
-    "Expected": "{:,.1f}".format,
+_FORMATS = {
+    **dict.fromkeys(("Loans", "Censored", "Defaults", "Month"), COUNT),
+    **dict.fromkeys(("Predicted PD", "Observed PD", "PD up to", "Training", "Now"), SHARE),
+    "Expected": NumberFormat(",.1f"),
 }
+_P_VALUES = ("Jeffreys p", "Binomial p", "p-value")
 
 
-def light_rows(found: Validation) -> pd.DataFrame:
-    rows = [(x.title, x.month, x.light, x.figure, x.rule, x.meaning) for x in found.lights]
+def light_rows(validation: Validation) -> pd.DataFrame:
+    rows = [
+        (check.title, check.month, check.light, check.figure, check.rule, check.meaning)
+        for check in validation.lights
+    ]
     return pd.DataFrame(rows, columns=["Check", "Month", "Light", "Figure", "Threshold", "Meaning"])
 
 
-def grade_rows(found: Validation, month: int) -> pd.DataFrame:
-    rows = found.grades[found.grades["month"] == month]
-    lights = [found.settings.light("jeffreys", p) for p in grade_p_values(rows, "jeffreys")]
-    bound = {"upper": "PD up to"} if month == found.scale.month else {}
+def grade_rows(validation: Validation, month: int) -> pd.DataFrame:
+    rows = validation.grades_at(month)
+    lights = [validation.settings.light("jeffreys", p) for p in grade_p_values(rows, "jeffreys")]
+    bound = {"upper": "PD up to"} if month == validation.scale.month else {}
     tests = {"jeffreys": "Jeffreys p", "binomial": "Binomial p"}
-    return _headed(rows, {"grade": "Grade", **bound, **_RATES, **tests}).assign(Light=lights)
+    return _with_headings(rows, {"grade": "Grade", **bound, **_RATES, **tests}).assign(Light=lights)
 
 
-def fit_rows(found: Validation) -> pd.DataFrame:
+def fit_rows(validation: Validation) -> pd.DataFrame:
     line = {"intercept": "Intercept", "intercept_se": "Intercept SE"}
     line |= {"slope": "Slope", "slope_se": "Slope SE"}
-    return _headed(found.fit, {"month": "Month", **_RATES, **line})
+    return _with_headings(validation.fit, {"month": "Month", **_RATES, **line})
 
 
-def vintage_rows(found: Validation) -> pd.DataFrame:
-    lights = [found.settings.light("vintages", p) for p in found.vintages["binomial"]]
+def vintage_rows(validation: Validation) -> pd.DataFrame:
+    lights = [validation.settings.light("vintages", p) for p in validation.vintages["binomial"]]
     headings = {"vintage": "Vintage", "month": "Month", **_RATES, "binomial": "Binomial p"}
-    return _headed(found.vintages, headings).assign(Light=lights)
+    return _with_headings(validation.vintages, headings).assign(Light=lights)
 
 
-def discrimination_rows(found: Validation) -> pd.DataFrame:
-    rows = found.discrimination
+def discrimination_rows(validation: Validation) -> pd.DataFrame:
+    rows = validation.discrimination
     rows = rows.assign(old=2 * rows["before"] - 1, new=2 * rows["now"] - 1)
     headings = {"month": "Month", "before": "AUC at development", "now": "AUC now"}
     headings |= {"now_low": "95% from", "now_high": "95% to", "p_value": "p-value"}
     headings |= {"old": "Gini at development", "new": "Gini now"}
-    lights = [each.light for each in found.lights if each.key == "discrimination"]
-    return _headed(rows, headings).assign(Light=lights)
+    lights = [check.light for check in validation.lights if check.key == "discrimination"]
+    return _with_headings(rows, headings).assign(Light=lights)
 
 
-def stability_rows(found: Validation) -> pd.DataFrame:
-    rows = found.stability
+def stability_rows(validation: Validation) -> pd.DataFrame:
+    rows = validation.stability
     keys = ["score_psi" if kind == SCORE else "feature_psi" for kind in rows["kind"]]
     headings = {"column": "Column", "psi": "PSI", "by_chance": "By chance up to"}
-    lights = list(map(found.settings.light, keys, rows["psi"]))
-    return _headed(rows, headings | {"moved": "Bin that moved most"}).assign(Light=lights)
+    lights = list(map(validation.settings.light, keys, rows["psi"]))
+    return _with_headings(rows, headings | {"moved": "Bin that moved most"}).assign(Light=lights)
 
 
-def bin_rows(found: Validation, at: int) -> pd.DataFrame:
-    """The bins of one row of `found.stability`."""
-    row, bins = found.stability.iloc[at], found.bins
+def bin_rows(validation: Validation, position: int) -> pd.DataFrame:
+    """Return the bins behind one row of `validation.stability`."""
+    row, bins = validation.stability.iloc[position], validation.bins
     rows = bins[(bins["kind"] == row["kind"]) & (bins["column"] == row["column"])]
-    return _headed(rows, {"bin": "Bin", "before": "Training", "now": "Now", "psi": "Part of PSI"})
+    return _with_headings(
+        rows, {"bin": "Bin", "before": "Training", "now": "Now", "psi": "Part of PSI"}
+    )
+
+
+def detail_tables(validation: Validation) -> dict[str, pd.DataFrame]:
+    """Return every table behind the lights that the loans allow, by title."""
+    tables = {
+        f"Grades: default {validation.by(month)}": grade_rows(validation, month)
+        for month in validation.months
+    }
+    if validation.months:
+        tables |= {
+            "All grades": fit_rows(validation),
+            "Discrimination": discrimination_rows(validation),
+        }
+    if len(validation.vintages):
+        tables["Backtest by vintage"] = vintage_rows(validation)
+    return tables | {"Stability": stability_rows(validation)}
 
 
 def as_text(rows: pd.DataFrame) -> pd.DataFrame:
-    def cells(column: pd.Series) -> list[str]:
-        write = _FORMATS.get(str(column.name), _FIGURE if column.dtype.kind == "f" else str)
-        return ["–" if pd.isna(value) else write(value) for value in column]
-
-    return pd.DataFrame({name: cells(column) for name, column in rows.items()})
-
-
-def tables(found: Validation) -> dict[str, pd.DataFrame]:
-    """Every table that the loans allow, as text, by title."""
-    made = {"Traffic lights": light_rows(found)}
-    made |= {f"Grades: default {found.by(m)}": grade_rows(found, m) for m in found.months}
-    if found.months:
-        made |= {"All grades": fit_rows(found), "Discrimination": discrimination_rows(found)}
-    if len(found.vintages):
-        made["Backtest by vintage"] = vintage_rows(found)
-    made["Stability"] = stability_rows(found)
-    return {title: as_text(rows) for title, rows in made.items()}
+    """Write any of these tables as the page and the report show it."""
+    p_values = {name: rows[name].map(format_p_value) for name in _P_VALUES if name in rows}
+    formats = {str(name): SHORT_METRIC for name in rows.select_dtypes("float")} | _FORMATS
+    return FormattedTable(rows.assign(**p_values), formats).text()
 
 
-def _headed(rows: pd.DataFrame, headings: dict[str, str]) -> pd.DataFrame:
+def _with_headings(rows: pd.DataFrame, headings: dict[str, str]) -> pd.DataFrame:
     return rows[list(headings)].rename(columns=headings).reset_index(drop=True)

@@ -1,33 +1,46 @@
 """A traffic light and one sentence for each check."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from gbst_core.analysis.validation.grades import AMBER, CHECKS, GREEN, NOT_TESTED, P_VALUE, RED
-from gbst_core.analysis.validation.statistics import FEATURE, SCORE
+from gbst_core.analysis.validation.settings import (
+    AMBER,
+    CHECKS,
+    GREEN,
+    NOT_TESTED,
+    P_VALUE,
+    RED,
+    ValidationSettings,
+)
+from gbst_core.analysis.validation.statistics import FEATURE, IN_SAMPLE, SCORE, ValidationFigures
 from gbst_core.metrics.calibration import herfindahl
 from gbst_core.metrics.estimate import holm
-from gbst_core.utils.formatting import format_p_value
+from gbst_core.utils.formatting import BLANK, SHORT_METRIC, format_p_value
 
-if TYPE_CHECKING:
-    from gbst_core.analysis.validation.validate import Validation
-
-Finding = tuple[str, float, str]  # a key of CHECKS, the figure that is judged, its meaning
-
-
-IN_SAMPLE = "the training loans (in-sample)"
+_Finding = tuple[str, float, str]  # a key of CHECKS, the figure that is judged, its meaning
 
 
 @dataclass(frozen=True)
-class Light:
-    """`figure` is `value` in words, and `rule` the thresholds that it was held against."""
+class CheckResult:
+    """The verdict of one check.
+
+    Attributes
+    ----------
+    key, title : str
+        The check's key in `CHECKS`, and its heading.
+    month : int or None
+        The month on book that it tested, if it tested one.
+    light : {"Green", "Amber", "Red", "Not tested"}
+        The verdict.
+    value : float
+        The figure that was judged, or NaN if the check could not be made.
+    figure, rule, meaning : str
+        That figure as text, the thresholds that it was held against, and what it shows.
+    """
 
     key: str
     title: str
@@ -39,60 +52,66 @@ class Light:
     meaning: str
 
 
-def grade_p_values(grades: pd.DataFrame, key: str) -> pd.Series:
-    """Jeffreys' p-value is small for any grade that expects next to no default, even with none.
-    So a grade is judged only if it has more defaults than expected."""
-    return grades[key].mask(grades[key].notna() & (grades["defaults"] <= grades["expected"]), 1.0)
-
-
-def lights_of(found: Validation) -> list[Light]:
-    findings: list[tuple[int | None, Finding]] = []
-    for month in found.months:
-        findings += [(month, each) for each in _calibration(found, month)]
-        findings.append((month, _discrimination(found, month)))
-    if found.months:
-        findings += [(None, _concentration(found)), (None, _vintages(found))]
-    findings += [(None, each) for each in _stability(found)]
+def run_checks(figures: ValidationFigures, settings: ValidationSettings) -> list[CheckResult]:
+    """Hold the figures against the thresholds, in the order of `CHECKS`."""
+    findings: list[tuple[int | None, _Finding]] = []
+    for tested_month in figures.months:
+        of_month = _calibration(figures, settings, tested_month)
+        findings += [(tested_month, finding) for finding in of_month]
+        findings.append((tested_month, _discrimination(figures, tested_month)))
+    if figures.months:
+        findings += [(None, _concentration(figures)), (None, _vintages(figures, settings))]
+    findings += [(None, finding) for finding in _stability(figures, settings)]
     tested = {finding[0] for _, finding in findings}
     findings += [(None, (key, np.nan, "It needs outcomes.")) for key in CHECKS if key not in tested]
-    lights = []
-    for at, (key, value, meaning) in findings:
-        check, settings = CHECKS[key], found.settings
-        number = format_p_value(value) if check.measure == P_VALUE else f"{value:.3f}"
-        figure = "–" if np.isnan(value) else f"{check.measure} {number}"
-        light, when = settings.light(key, value), None if found.horizon == 1 else at
-        rule = settings.rule(key)
-        lights.append(Light(key, check.title, when, light, value, figure, rule, meaning))
-    return sorted(lights, key=lambda light: list(CHECKS).index(light.key))
+    results = []
+    for month, (key, value, meaning) in findings:
+        check, rule = CHECKS[key], settings.describe_rule(key)
+        number = format_p_value(value) if check.measure == P_VALUE else SHORT_METRIC(value)
+        figure = BLANK if np.isnan(value) else f"{check.measure} {number}"
+        light, when = settings.light(key, value), None if figures.horizon == 1 else month
+        results.append(CheckResult(key, check.title, when, light, value, figure, rule, meaning))
+    return sorted(results, key=lambda result: list(CHECKS).index(result.key))
 
 
-def summarise(lights: list[Light]) -> str:
-    counts = Counter(light.light for light in lights)
-    tally = [f"{counts[c]} {c.lower()}" for c in (RED, AMBER, GREEN, NOT_TESTED) if counts[c]]
-    text = f"Of {len(lights)} checks: {', '.join(tally)}."
-    if worst := next((colour for colour in (RED, AMBER) if counts[colour]), None):
-        titles = dict.fromkeys(light.title for light in lights if light.light == worst)
+def summarise(results: list[CheckResult]) -> str:
+    """Count the lights, and name the checks of the worst colour."""
+    counts = Counter(result.light for result in results)
+    colours = [colour for colour in (RED, AMBER, GREEN, NOT_TESTED) if counts[colour]]
+    tally = ", ".join(f"{counts[colour]} {colour.lower()}" for colour in colours)
+    text = f"Of {len(results)} checks: {tally}."
+    if (worst := colours[0]) in (RED, AMBER):
+        titles = dict.fromkeys(result.title for result in results if result.light == worst)
         text += f" {worst}: {', '.join(titles)}."
     return text
 
 
-def _passes(found: Validation, key: str, value: float) -> bool:
-    return found.settings.light(key, value) == GREEN
+def grade_p_values(grades: pd.DataFrame, key: str) -> pd.Series:
+    """Return a test's p-value for each grade, or 1 if it has no more defaults than expected.
+
+    Jeffreys' p-value is small for any grade that expects next to no default, even if it has none.
+    """
+    return grades[key].mask(grades[key].notna() & (grades["defaults"] <= grades["expected"]), 1.0)
 
 
-def _calibration(found: Validation, month: int) -> Iterator[Finding]:
-    grades = found.grades[found.grades["month"] == month]
-    fit, by = found.fit[found.fit["month"] == month].iloc[0], found.by(month)
+def _passes(settings: ValidationSettings, key: str, value: float) -> bool:
+    return settings.light(key, value) == GREEN
+
+
+def _calibration(
+    figures: ValidationFigures, settings: ValidationSettings, month: int
+) -> Iterator[_Finding]:
+    grades, fit, by = figures.grades_at(month), figures.fit_at(month), figures.by(month)
     for key in ("jeffreys", "binomial"):
         value, worst = _worst(grades, grade_p_values(grades, key))
         text = f"No grade has more defaults {by} than chance explains, given the number of grades."
-        if not _passes(found, key, value):
-            text = f"The PD of grade {worst['grade']} is too low: {_rates(worst)} {by}."
+        if not _passes(settings, key, value):
+            text = f"The PD of grade {worst['grade']} is too low: {_describe_rates(worst)} {by}."
         yield key, value, "No grade has a loan in view." if np.isnan(value) else text
 
     value, text = fit["chi_square_p"], "Less than one default is expected, too few for this test."
     if not np.isnan(value):
-        verb = "agree with" if _passes(found, "hosmer_lemeshow", value) else "depart from"
+        verb = "agree with" if _passes(settings, "hosmer_lemeshow", value) else "depart from"
         text = (
             f"Taken together, the grades' defaults {by} {verb} their PDs (chi-square "
             f"{fit['chi_square']:.1f}, degrees of freedom {fit['degrees']:.0f})."
@@ -102,24 +121,24 @@ def _calibration(found: Validation, month: int) -> Iterator[Finding]:
     value, text = fit["intercept_p"], "It needs both defaulted and sound loans."
     if not np.isnan(value):
         level = "too low" if fit["intercept"] > 0 else "too high"
-        level = "within chance of the outcome" if _passes(found, "intercept", value) else level
+        level = "within chance of the outcome" if _passes(settings, "intercept", value) else level
         text = (
-            f"The overall PD is {level}: {_rates(fit)} {by} (intercept {fit['intercept']:+z.2f}, "
-            "ideally 0)."
+            f"The overall PD is {level}: {_describe_rates(fit)} {by} "
+            f"(intercept {fit['intercept']:+z.2f}, ideally 0)."
         )
     yield "intercept", value, text
 
     value, text = fit["slope_p"], "It needs PDs that differ, and enough defaults to fit a line."
     if not np.isnan(value):
         spread = "too widely" if fit["slope"] < 1 else "too narrowly"
-        spread = "in line with the outcomes" if _passes(found, "slope", value) else spread
+        spread = "in line with the outcomes" if _passes(settings, "slope", value) else spread
         text = f"The PDs are spread {spread} (slope {fit['slope']:.2f}, ideally 1)."
     yield "slope", value, text
 
     value = fit["inversion_p"]
     if np.isnan(value):
         text = "It needs loans in two grades or more."
-    elif not _passes(found, "ordering", value):
+    elif not _passes(settings, "ordering", value):
         text = f"Grades {fit['inverted']} are out of order: the safer one defaults more {by}."
     elif fit["inversions"]:
         steps = f"{fit['inversions']} of {grades['observed'].count() - 1} steps"
@@ -129,26 +148,26 @@ def _calibration(found: Validation, month: int) -> Iterator[Finding]:
     yield "ordering", value, text
 
 
-def _discrimination(found: Validation, month: int) -> Finding:
-    row = found.discrimination[found.discrimination["month"] == month].iloc[0]
+def _discrimination(figures: ValidationFigures, month: int) -> _Finding:
+    row = figures.discrimination[figures.discrimination["month"] == month].iloc[0]
     if np.isnan(row["fall"]):
         return "discrimination", np.nan, "Both samples need defaulted and sound loans this old."
-    if found.benchmark == IN_SAMPLE:
+    if figures.benchmark == IN_SAMPLE:
         text = (
-            f"The AUC {found.by(month)} is {row['now']:.3f}, the mark for a newer tape. The "
+            f"The AUC {figures.by(month)} is {row['now']:.3f}, the mark for a newer tape. The "
             f"{row['before']:.3f} of the training loans is in-sample, so the fall gets no light."
         )
         return "discrimination", np.nan, text
     chance = "beyond" if row["p_value"] < 0.05 else "within"
     text = (
-        f"The AUC {found.by(month)} is {row['now']:.3f}, against {row['before']:.3f} on "
-        f"{found.benchmark}: a difference {chance} chance."
+        f"The AUC {figures.by(month)} is {row['now']:.3f}, against {row['before']:.3f} on "
+        f"{figures.benchmark}: a difference {chance} chance."
     )
     return "discrimination", row["fall"], text
 
 
-def _concentration(found: Validation) -> Finding:
-    grades = found.grades[found.grades["month"] == found.months[0]]
+def _concentration(figures: ValidationFigures) -> _Finding:
+    grades = figures.grades_at(figures.months[0])
     value, largest = herfindahl(grades["loans"]), grades.iloc[grades["loans"].argmax()]
     text = (
         f"The loans are spread as if over {1 / value:.1f} equal grades; the fullest, "
@@ -157,53 +176,54 @@ def _concentration(found: Validation) -> Finding:
     return "concentration", value, text
 
 
-def _vintages(found: Validation) -> Finding:
-    if found.vintages.empty:
+def _vintages(figures: ValidationFigures, settings: ValidationSettings) -> _Finding:
+    if figures.vintages.empty:
         return "vintages", np.nan, "The loans have no origination dates."
-    value, worst = _worst(found.vintages, found.vintages["binomial"])
+    value, worst = _worst(figures.vintages, figures.vintages["binomial"])
     text = (
         "Every vintage's defaults are within chance of the prediction, at the age it has reached."
     )
-    if not _passes(found, "vintages", value):
+    if not _passes(settings, "vintages", value):
         text = (
             f"Vintage {worst['vintage']} departs most clearly from its prediction: "
-            f"{_rates(worst)} {found.by(worst['month'])}."
+            f"{_describe_rates(worst)} {figures.by(worst['month'])}."
         )
     return "vintages", value, "No vintage has a loan in view." if np.isnan(value) else text
 
 
-def _stability(found: Validation) -> Iterator[Finding]:
-    score = found.stability[found.stability["kind"] == SCORE].iloc[0]
+def _stability(figures: ValidationFigures, settings: ValidationSettings) -> Iterator[_Finding]:
+    score = figures.stability[figures.stability["kind"] == SCORE].iloc[0]
     text = "The PDs are distributed much as they were in training"
-    if not _passes(found, "score_psi", score["psi"]):
+    if not _passes(settings, "score_psi", score["psi"]):
         text = f"The PDs have shifted since training, most in the bin '{score['moved']}' (%)"
-    yield "score_psi", score["psi"], text + _noise(found, "score_psi", score)
+    yield "score_psi", score["psi"], text + _chance_caveat(settings, "score_psi", score)
 
-    features = found.stability[found.stability["kind"] == FEATURE]
+    features = figures.stability[figures.stability["kind"] == FEATURE]
     if features.empty:
         yield "feature_psi", np.nan, "The model has no features."
         return
     top = features.iloc[0]
     text = f"No feature has shifted much since training; '{top['column']}' moved most"
-    if shifted := sum(not _passes(found, "feature_psi", psi) for psi in features["psi"]):
+    if shifted := sum(not _passes(settings, "feature_psi", psi) for psi in features["psi"]):
         text = (
             f"{shifted} of {len(features)} features shifted since training, '{top['column']}' "
             f"most, in its bin '{top['moved']}'"
         )
-    yield "feature_psi", top["psi"], text + _noise(found, "feature_psi", top)
+    yield "feature_psi", top["psi"], text + _chance_caveat(settings, "feature_psi", top)
 
 
-def _noise(found: Validation, key: str, row: pd.Series) -> str:
-    if _passes(found, key, row["psi"]) or row["psi"] > row["by_chance"]:
+def _chance_caveat(settings: ValidationSettings, key: str, row: pd.Series) -> str:
+    """End a sentence about a PSI, with a caveat if chance alone could explain it."""
+    if _passes(settings, key, row["psi"]) or row["psi"] > row["by_chance"]:
         return "."
     return f", though with so few loans chance alone can give {row['by_chance']:.2f}."
 
 
 def _worst(table: pd.DataFrame, p_values: pd.Series) -> tuple[float, pd.Series]:
-    """The smallest p-value after Holm's adjustment, and its row."""
-    at = int(p_values.fillna(2).argmin())
-    return float(holm(p_values)[at]), table.iloc[at]
+    """Return the smallest p-value after Holm's adjustment, and its row."""
+    row = int(p_values.fillna(2).argmin())
+    return float(holm(p_values)[row]), table.iloc[row]
 
 
-def _rates(row: pd.Series) -> str:
+def _describe_rates(row: pd.Series) -> str:
     return f"{row['observed']:.2%} observed against {row['predicted']:.2%} predicted"

@@ -8,115 +8,138 @@ from typing import Any
 import pandas as pd
 
 from gbst_core.analysis.validation import statistics
-from gbst_core.analysis.validation.grades import Scale, Settings, grading_month
-from gbst_core.analysis.validation.statistics import Sample
-from gbst_core.analysis.validation.traffic_lights import IN_SAMPLE, Light, lights_of, summarise
+from gbst_core.analysis.validation.grades import Scale, grading_month
+from gbst_core.analysis.validation.settings import ValidationSettings
+from gbst_core.analysis.validation.statistics import IN_SAMPLE, ValidationFigures, ValidationSample
+from gbst_core.analysis.validation.traffic_lights import CheckResult, run_checks, summarise
 from gbst_core.errors import InputError
-from gbst_core.utils.records import from_rows, to_rows
+from gbst_core.utils.records import from_record, to_record
 
 FEW_DEFAULTS = 30
 _TABLES = ("grades", "fit", "vintages", "discrimination", "stability", "bins")
+_STORED = ("description", "benchmark", "horizon", "warnings", "notes", "scale", *_TABLES)
 
 
 @dataclass(frozen=True, eq=False)
-class Validation:
-    """A table is empty where the loans do not allow it. `benchmark` names the loans whose AUC is
-    the one at development. Thresholds change the lights, and no figure."""
+class Validation(ValidationFigures):
+    """A model's calibration, discrimination and stability on one set of loans.
+
+    PDs and shares are fractions. A table is empty where the loans do not allow it.
+
+    Attributes
+    ----------
+    description : str
+        The model and the loans.
+    horizon : int
+        The model's horizon in months.
+    benchmark : str
+        The loans whose AUC counts as the one at development.
+    scale : Scale
+        The risk grades.
+    settings : ValidationSettings
+        Its thresholds change the lights, and no figure.
+    warnings, notes : list of str
+        What limits the result, the graver first.
+    grades : DataFrame
+        For each month tested and each grade: loans, defaults, the ``predicted`` and ``observed``
+        PD, and the p-values ``jeffreys`` and ``binomial``.
+    fit : DataFrame
+        For each month tested, all grades together: the calibration ``intercept`` and ``slope``,
+        Hosmer-Lemeshow's ``chi_square``, and the ``inversions`` between grades.
+    vintages : DataFrame
+        For each vintage, the predicted and observed PD at the month that it has reached.
+    discrimination : DataFrame
+        For each month tested, the AUC ``before`` and ``now``, and its ``fall``.
+    stability, bins : DataFrame
+        The ``psi`` of the score and of each feature since training, and the bins behind it.
+    """
 
     description: str
-    benchmark: str
-    horizon: int
     scale: Scale
-    settings: Settings
+    settings: ValidationSettings
     warnings: list[str]
     notes: list[str]
-    grades: pd.DataFrame
-    fit: pd.DataFrame
-    vintages: pd.DataFrame
-    discrimination: pd.DataFrame
-    stability: pd.DataFrame
-    bins: pd.DataFrame
-
-    @property
-    def months(self) -> list[int]:
-        return self.fit["month"].tolist() if len(self.fit) else []
 
     @cached_property
-    def lights(self) -> list[Light]:
-        return lights_of(self)
+    def lights(self) -> list[CheckResult]:
+        """The verdict of every check."""
+        return run_checks(self, self.settings)
 
     @property
     def summary(self) -> str:
+        """The count of lights of each colour, with the names of the worst checks."""
         return summarise(self.lights)
 
-    def by(self, month: int) -> str:
-        return "in the period" if self.horizon == 1 else f"by month {month}"
-
     def to_dict(self) -> dict[str, Any]:
-        words = ("description", "benchmark", "horizon", "warnings", "notes")
-        record = {name: getattr(self, name) for name in words} | {"scale": self.scale.to_dict()}
-        return record | {name: to_rows(getattr(self, name)) for name in _TABLES}
+        """Return JSON values without the settings, so that new thresholds need no new figures."""
+        record = to_record(self, omit=("settings",))
+        return {key: record[key] for key in _STORED}
 
     @classmethod
-    def from_dict(cls, stored: Mapping[str, Any], settings: Settings) -> "Validation":
-        parts: dict[str, Any] = {name: from_rows(stored[name]) for name in _TABLES}
-        parts |= {"scale": Scale.from_dict(stored["scale"]), "settings": settings}
-        return cls(**{**stored, **parts})
-
-
-def last_testable_month(sample: Sample) -> int:
-    """A month that a twentieth of the loans has not reached would test only the model's timing."""
-    return sample.month_reached(0.05)
+    def from_dict(cls, stored: Mapping[str, Any], settings: ValidationSettings) -> "Validation":
+        """Read what `to_dict` gave, to be judged by `settings`."""
+        return from_record(cls, stored, settings=settings)
 
 
 def validate_sample(
-    sample: Sample,
-    training: Sample,
+    sample: ValidationSample,
+    training: ValidationSample,
     scale: Scale,
-    settings: Settings,
+    settings: ValidationSettings,
     description: str,
-    held_out: Sample | None = None,
+    held_out: ValidationSample | None = None,
     warnings: Iterable[str] = (),
     notes: Iterable[str] = (),
 ) -> Validation:
-    """Stability is measured against `training`, and discrimination against `held_out` if given."""
-    horizon, warned, noted = sample.curves.shape[1], list(warnings), list(notes)
+    """Compute every figure that `sample` allows.
+
+    Stability is measured against `training`, and discrimination against `held_out` if given.
+    """
+    horizon, warnings, notes = sample.curves.shape[1], list(warnings), list(notes)
     if not len(sample):
         raise InputError("There are no loans to validate on. Choose another tape.")
     if scale.month > horizon:
         raise InputError(f"The scale is for month {scale.month}, past the horizon of {horizon}.")
-    found = {name: pd.DataFrame() for name in _TABLES}
-    found["stability"], found["bins"] = statistics.stability_tables(training, sample, scale.month)
+    tables = {name: pd.DataFrame() for name in _TABLES}
+    tables["stability"], tables["bins"] = statistics.stability_tables(training, sample, scale.month)
     if sample.outcomes is None:
-        warned.append("This tape has no outcomes, so only its stability can be checked.")
+        warnings.append("This tape has no outcomes, so only its stability can be checked.")
     else:
-        last = last_testable_month(sample)
+        last = sample.last_testable_month()
         months = sorted({min(grading_month(horizon), last), last})
         grades = {month: statistics.grade_table(sample, scale, month) for month in months}
-        before = training if held_out is None else held_out
-        found["grades"] = pd.concat(grades.values(), ignore_index=True)
-        found["fit"] = pd.DataFrame(statistics.fit_row(sample, grades[m], m) for m in months)
-        found["vintages"] = statistics.vintage_table(sample)
-        found["discrimination"] = pd.DataFrame(
-            statistics.discrimination_row(before, sample, month) for month in months
+        benchmark = training if held_out is None else held_out
+        tables["grades"] = pd.concat(grades.values(), ignore_index=True)
+        tables["fit"] = pd.DataFrame(statistics.fit_row(sample, grades[m], m) for m in months)
+        tables["vintages"] = statistics.vintage_table(sample)
+        tables["discrimination"] = pd.DataFrame(
+            statistics.discrimination_row(benchmark, sample, month) for month in months
         )
-        whole = found["fit"].iloc[-1]
+        overall = tables["fit"].iloc[-1]
         if last < horizon:
-            warned.append(
+            warnings.append(
                 f"Under 5% of these loans could be followed past month {last}, so the tests stop "
                 f"there. The PD at the horizon of {horizon} months is not validated."
             )
-        if whole["defaults"] < FEW_DEFAULTS:
-            warned.append(
-                f"With so few defaults ({whole['defaults']:.0f}), green is weak evidence: the "
+        if overall["defaults"] < FEW_DEFAULTS:
+            warnings.append(
+                f"With so few defaults ({overall['defaults']:.0f}), green is weak evidence: the "
                 "tests would miss most faults."
             )
-        if whole["censored"]:
-            noted.append(
-                f"{whole['censored']:,.0f} loans were last seen running before month {last}. Each "
-                f"counts only for its months in view, which hold {whole['in_view']:.0%} of the "
-                "predicted defaults of all loans. The observed PD assumes that the other months "
-                "stand to the prediction as these do."
+        if overall["censored"]:
+            notes.append(
+                f"{overall['censored']:,.0f} loans were last seen running before month {last}. "
+                f"Each counts only for its months in view, which hold {overall['in_view']:.0%} of "
+                "the predicted defaults of all loans. The observed PD assumes that the other "
+                "months stand to the prediction as these do."
             )
-    benchmark = IN_SAMPLE if held_out is None else "the held-out loans"
-    return Validation(description, benchmark, horizon, scale, settings, warned, noted, **found)
+    return Validation(
+        horizon=horizon,
+        benchmark=IN_SAMPLE if held_out is None else "the held-out loans",
+        description=description,
+        scale=scale,
+        settings=settings,
+        warnings=warnings,
+        notes=notes,
+        **tables,
+    )

@@ -9,15 +9,18 @@ from gbst_core.analysis.expected_loss import jobs as expected_loss_jobs
 from gbst_core.analysis.scenarios.definition import Change, Scenario
 from gbst_core.analysis.scenarios.projection import scenario_hazards
 from gbst_core.analysis.validation import jobs as validation_jobs
-from gbst_core.analysis.validation.grades import Scale, Settings
-from gbst_core.analysis.validation.jobs import Source
-from gbst_core.analysis.validation.tables import tables
+from gbst_core.analysis.validation.grades import Scale
+from gbst_core.analysis.validation.jobs import ValidationSource
+from gbst_core.analysis.validation.settings import ValidationSettings
+from gbst_core.analysis.validation.tables import light_rows
 from gbst_core.comparison.compare import run_model
 from gbst_core.comparison.plan import Plan
 from gbst_core.comparison.split import make_split
 from gbst_core.models.recalibrated import Recalibrated
 from gbst_core.workspace import Run, files, history, open_project, runs
 from gbst_core.workspace import project as workspace_project
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
@@ -36,39 +39,39 @@ def prepared(tmp_path_factory):
     files.write_record(run.folder / "split.json", {"split": split.to_dict()})
     runs._store(run, book, run_model(book, plan, split, "cox"))
     newer = validation_jobs.add_tape(run, project.add_upload("new.csv", folder / "new.csv"))
-    return run, book, Source(newer.id)
+    return run, book, ValidationSource(newer.id)
 
 
 def test_training_loans_are_left_out_of_a_newer_tape(prepared):
     run, book, source = prepared
     loans = validation_jobs.loans_of(run, "cox", source)
     repeated = loans.book.ids.isin(book.ids.iloc[run.split().train]).sum()
-    found = validation_jobs.validate(run, "cox", source)
+    validation = validation_jobs.validate(run, "cox", source)
     assert repeated > 100
-    assert found.fit["loans"].tolist() == [len(loans.book) - repeated] * 2
-    assert tables(validation_jobs.stored(run, "cox", source))["Traffic lights"].equals(
-        tables(found)["Traffic lights"]
+    assert validation.fit["loans"].tolist() == [len(loans.book) - repeated] * 2
+    assert light_rows(validation_jobs.stored(run, "cox", source)).equals(light_rows(validation))
+    kept = validation_jobs.validate(
+        run, "cox", ValidationSource(source.portfolio, keep_training=True)
     )
-    kept = validation_jobs.validate(run, "cox", Source(source.portfolio, keep_training=True))
     assert any(f"{repeated} loans with a training" in text for text in kept.warnings)
 
 
 def test_a_master_scale_is_stored_and_used(prepared):
     run = prepared[0]
     master = Scale(("Empty", "Good", "Poor"), (0.0, 0.05, 1.0))
-    validation_jobs.save_settings(run, Settings(master=master))
+    validation_jobs.save_settings(run, ValidationSettings(master=master))
     assert validation_jobs.scale_of(run, "cox") == master
     grades = validation_jobs.validate(run, "cox").grades
     assert grades["loans"][2] == (run.result("cox").cif[:, 0, 11] > 0.05).sum()
-    validation_jobs.save_settings(run, Settings())
+    validation_jobs.save_settings(run, ValidationSettings())
 
 
 def test_expected_loss_is_totalled_by_the_master_scale_in_its_order(prepared):
     run, book, _ = prepared
     master = Scale(("AAA", "AA", "B"), (0.02, 0.05, 1.0))
-    validation_jobs.save_settings(run, Settings(master=master))
+    validation_jobs.save_settings(run, ValidationSettings(master=master))
     table = expected_loss_jobs.compute(run).tables["grade"].set_index("Grade")
-    validation_jobs.save_settings(run, Settings())
+    validation_jobs.save_settings(run, ValidationSettings())
     pds = run.load_model("cox").predict_cif(book.features, book.term)[:, 0, 11]
     provisions = expected_loss_jobs.loans(run)["provision"]
     assert list(table.index) == ["AAA", "AA", "B"]
@@ -79,9 +82,9 @@ def test_expected_loss_is_totalled_by_the_master_scale_in_its_order(prepared):
 def test_recalibration_to_a_tape_meets_its_defaults_and_says_so(prepared):
     run, _, source = prepared
     name = validation_jobs.recalibrate(run, "cox", 24, source)
-    found = validation_jobs.validate(run, name, source)
-    assert found.fit["expected"][1] == pytest.approx(found.fit["defaults"][1])
-    assert any("by construction" in text for text in found.warnings)
+    validation = validation_jobs.validate(run, name, source)
+    assert validation.fit["expected"][1] == pytest.approx(validation.fit["defaults"][1])
+    assert any("by construction" in text for text in validation.warnings)
     assert run.champion() == "cox"
     assert any("on which it is scored" in note for note in run.result(name).notes)
     newest = history.events(run.project_folder)[0]
@@ -101,10 +104,10 @@ def test_a_tape_that_is_read_again_is_still_known_as_the_one_recalibrated_to(pre
     again = project.read(upload, tape.mapping.replace(exclude=("region",)))
     try:
         assert project.portfolios(upload) == [again]
-        found = validation_jobs.validate(run, name, Source(again.id))
+        validation = validation_jobs.validate(run, name, ValidationSource(again.id))
     finally:
         project.add_portfolio(upload, book)
-    assert any("by construction" in text for text in found.warnings)
+    assert any("by construction" in text for text in validation.warnings)
 
 
 def test_a_recalibrated_model_is_a_whole_model(prepared):

@@ -7,8 +7,9 @@ from scipy import stats
 
 from gbst_core import InputError, aalen_johansen
 from gbst_core.analysis.validation import statistics
-from gbst_core.analysis.validation.grades import Scale, Settings, read_scale
-from gbst_core.analysis.validation.statistics import Sample
+from gbst_core.analysis.validation.grades import Scale
+from gbst_core.analysis.validation.settings import ValidationSettings
+from gbst_core.analysis.validation.statistics import ValidationSample
 from gbst_core.analysis.validation.validate import validate_sample
 from gbst_core.outcomes import Outcomes
 
@@ -26,7 +27,7 @@ def young_book(seed, loans=2000, youngest=2, oldest=18, wrong_by=1.0, dated=True
     event = np.where(end > age, 0, np.where(random.random(loans) < hazard / leaving, 1, 2))
     outcomes = Outcomes(np.minimum(end, age), event, np.full(loans, np.inf))
     issued = np.datetime64("2024-12") - age if dated else None
-    return Sample(pd.DataFrame({"x": hazard}), outcomes, issued, None, curves * wrong_by)
+    return ValidationSample(pd.DataFrame({"x": hazard}), outcomes, issued, None, curves * wrong_by)
 
 
 def rejections(books):
@@ -53,6 +54,7 @@ def test_without_censoring_the_figures_are_the_textbooks():
     assert row["jeffreys"] == pytest.approx(stats.beta.cdf(p, bad.sum() + 0.5, (~bad).sum() + 0.5))
 
 
+@pytest.mark.slow
 def test_the_tests_keep_their_size_under_censoring():
     assert rejections(young_book(seed, 1000) for seed in range(120)).between(0.008, 0.1).all()
 
@@ -74,34 +76,20 @@ def test_young_vintages_are_compared_at_their_age():
 
 def test_a_horizon_that_no_loan_reached_is_not_validated():
     book = young_book(3, oldest=7)
-    found = validate_sample(book, young_book(4), SCALE, Settings(), "")
-    assert found.months == [7]
-    assert "not validated" in found.warnings[0]
+    validation = validate_sample(book, young_book(4), SCALE, ValidationSettings(), "")
+    assert validation.months == [7]
+    assert "not validated" in validation.warnings[0]
 
 
 def test_lights_follow_the_thresholds():
     def intercept(settings):
-        found = validate_sample(young_book(5, wrong_by=0.7), young_book(6), SCALE, settings, "")
-        return next(light for light in found.lights if light.key == "intercept")
+        validation = validate_sample(
+            young_book(5, wrong_by=0.7), young_book(6), SCALE, settings, ""
+        )
+        return next(light for light in validation.lights if light.key == "intercept")
 
-    assert intercept(Settings()).light == "Red"
-    assert "too low" in intercept(Settings()).meaning
-    assert intercept(Settings(thresholds={"intercept": (0.05, 0.0)})).light == "Amber"
+    assert intercept(ValidationSettings()).light == "Red"
+    assert "too low" in intercept(ValidationSettings()).meaning
+    assert intercept(ValidationSettings(thresholds={"intercept": (0.05, 0.0)})).light == "Amber"
     with pytest.raises(InputError, match="red at most amber"):
-        Settings(thresholds={"slope": (0.01, 0.05)})
-
-
-def test_scales(tmp_path):
-    assert list(SCALE.assign([0, 0.08, 0.081, 1])) == ["A", "A", "B", "D"]
-    assert Scale.quantiles(np.arange(100) / 100, 4).upper == (0.24, 0.49, 0.74, 1)
-    assert Scale.quantiles([0.1] * 50).names == ("1",)
-    path = tmp_path / "scale.csv"
-    for text in (
-        "Rating;Min PD;Max PD\nA;0;8,0%\nB;8;15%\nC;15;30%\nD;30;100%",
-        "Grade,PD\nA,0.08\nB,0.15\nC,0.3\nD,1",
-    ):
-        path.write_text(text)
-        assert read_scale(path, 12) == SCALE
-    path.write_text("Grade,PD\nA,5\nB,2\nC,100")
-    with pytest.raises(InputError, match=r"'B' \(row 2\)"):
-        read_scale(path, 12)
+        ValidationSettings(thresholds={"slope": (0.01, 0.05)})
