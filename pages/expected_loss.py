@@ -26,9 +26,8 @@ status, result = job.status() if job else None, expected_loss_jobs.last(run)
 busy = bool(status and status.active)
 is_first = result is None and not busy
 # A new key folds the form away when a calculation starts.
-if form := display.form_expander(
-    "Settings", f"loss-form-{run.id}-{is_first}-{busy}", expanded=is_first
-):
+key = f"loss-form-{run.id}-{is_first}-{busy}"
+if form := display.form_expander("Settings", key, expanded=is_first):
     with form:
         expected_loss.show_form(stored, run, result, busy)
 if job and widgets_jobs.follow(job) and busy:

@@ -1,6 +1,7 @@
 """Expected credit loss of each loan of a file, with a saved model."""
 
 import argparse
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,7 @@ if TYPE_CHECKING:
     from gbst_core.analysis.expected_loss.results import Result
     from gbst_core.analysis.expected_loss.settings import Settings
 
+# Each role of a column, with its flag and its help.
 _COLUMNS = {
     "balance": ("--balance", "principal owed today"),
     "amount": ("--amount", "amount lent, for loans without a balance"),
@@ -24,6 +26,7 @@ _COLUMNS = {
     "lgd": ("--lgd-column", "each loan's LGD; never guessed"),
     "lgd_segment": ("--lgd-by", "the segments of --lgd-for"),
 }
+# Flags whose values are those of the settings with the same names.
 _PLAIN = (
     *("status", "as_of", "schedule", "rate_unit", "missing_term", "overdue_months", "cecl"),
     *("stage_2_days", "stage_3_days", "pd_ratio", "worked_loan", "write_off_months"),
@@ -72,8 +75,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from contextlib import ExitStack
-
     from gbst_core.analysis.expected_loss.ecl import expected_loss, read_loans
     from gbst_core.analysis.expected_loss.workbook import write_workbook
     from gbst_core.models.registry import load_model
@@ -81,26 +82,18 @@ def run(arguments: argparse.Namespace) -> None:
     from gbst_core.utils.export import write_csv
     from gbst_core.workspace.files import writing
 
-    inputs = [arguments.model, arguments.file, arguments.mapping]
-    inputs += [Path(each.rpartition(":")[0]) for each in arguments.scenario if ":" in each]
-    options.check_output(arguments.output, *inputs)
-    if arguments.output.suffix.lower() == ".xlsx":
-        raise InputError("-o writes CSV. Give it a .csv name, and use --workbook for Excel.")
-    if arguments.workbook:
-        options.check_output(arguments.workbook, *inputs)
-        if arguments.workbook.suffix.lower() != ".xlsx":
-            raise InputError("Give --workbook a name that ends in .xlsx.")
-    settings = _settings(arguments)
+    _check_outputs(arguments)
+    settings = _read_settings(arguments)
     with terminal.progress_bar(f"Reading {arguments.file.name}") as progress, ExitStack() as stack:
         stack.enter_context(allow_streaming(arguments.output.parent))
         model = load_model(arguments.model)
         current = read_loans(model, arguments.file, settings, arguments.mapping)
-        rows = stack.enter_context(stack.enter_context(writing(arguments.output)).open("wb"))
+        csv = stack.enter_context(stack.enter_context(writing(arguments.output)).open("wb"))
         result = expected_loss(
-            model, current, settings, lambda t: write_csv(t, rows, not rows.tell()), progress
+            model, current, settings, lambda rows: write_csv(rows, csv, not csv.tell()), progress
         )
         if arguments.workbook:
-            with writing(arguments.workbook) as draft, draft.open("wb") as stream:
+            with writing(arguments.workbook) as temporary, temporary.open("wb") as stream:
                 write_workbook(result, stream)
     terminal.warn(result.warnings)
     if arguments.json:
@@ -112,19 +105,36 @@ def run(arguments: argparse.Namespace) -> None:
         terminal.show(f"Saved to {saved}.")
 
 
-def _settings(arguments: argparse.Namespace) -> "Settings":
+def _check_outputs(arguments: argparse.Namespace) -> None:
+    """Refuse a name of the wrong kind, or one that would overwrite an input."""
+    inputs = [arguments.model, arguments.file, arguments.mapping]
+    inputs += [Path(text.rpartition(":")[0]) for text in arguments.scenario if ":" in text]
+    options.check_output(arguments.output, *inputs)
+    if arguments.output.suffix.lower() == ".xlsx":
+        raise InputError("-o writes CSV. Give it a .csv name, and use --workbook for Excel.")
+    if arguments.workbook:
+        options.check_output(arguments.workbook, *inputs)
+        if arguments.workbook.suffix.lower() != ".xlsx":
+            raise InputError("Give --workbook a name that ends in .xlsx.")
+
+
+def _read_settings(arguments: argparse.Namespace) -> "Settings":
     from gbst_core.analysis.expected_loss.settings import BASELINE, Settings
     from gbst_core.analysis.scenarios.definition import Scenario
 
-    said = {name: value for name, value in vars(arguments).items() if value is not None}
-    given: dict[str, Any] = {name: said[name] for name in _PLAIN if name in said}
+    flags = {name: value for name, value in vars(arguments).items() if value is not None}
+    given: dict[str, Any] = {name: flags[name] for name in _PLAIN if name in flags}
     for name in ("lgd", "missing_rate"):
-        if name in said:
-            given[name] = _share(said[name], f"--{name.replace('_', '-')}")
-    scenarios = [_pair(each, ":", "--scenario", "downturn.json:0.3") for each in said["scenario"]]
+        if name in flags:
+            given[name] = _parse_share(flags[name], f"--{name.replace('_', '-')}")
+    scenarios = [
+        _parse_pair(text, ":", "--scenario", "downturn.json:0.3") for text in flags["scenario"]
+    ]
     return Settings(
-        columns={role: said[f"column_{role}"] for role in _COLUMNS if f"column_{role}" in said},
-        lgd_by_segment=dict(_pair(each, "=", "--lgd-for", "Car=0.3") for each in said["lgd_for"]),
+        columns={role: flags[f"column_{role}"] for role in _COLUMNS if f"column_{role}" in flags},
+        lgd_by_segment=dict(
+            _parse_pair(text, "=", "--lgd-for", "Car=0.3") for text in flags["lgd_for"]
+        ),
         scenarios=tuple(
             (BASELINE if name.casefold() == "baseline" else Scenario.load(name), weight)
             for name, weight in scenarios
@@ -133,14 +143,15 @@ def _settings(arguments: argparse.Namespace) -> "Settings":
     )
 
 
-def _pair(text: str, mark: str, flag: str, example: str) -> tuple[str, float]:
+def _parse_pair(text: str, mark: str, flag: str, example: str) -> tuple[str, float]:
+    """Split a flag's value into a name and a share, at the last `mark`."""
     name, _, share = text.rpartition(mark)
     if not name:
         raise InputError(f"{flag} is '{text}'. Write it like {example}.")
-    return name, _share(share, flag)
+    return name, _parse_share(share, flag)
 
 
-def _share(text: str, flag: str) -> float:
+def _parse_share(text: str, flag: str) -> float:
     try:
         return float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
     except ValueError:
@@ -148,19 +159,9 @@ def _share(text: str, flag: str) -> float:
 
 
 def _show(result: "Result") -> None:
-    from gbst_core.analysis.expected_loss.results import money
-
-    def cell(heading: str, value: Any) -> str:
-        if heading in ("Coverage", "Weight"):
-            return f"{value:.2%}"
-        if isinstance(value, str):
-            return value
-        return f"{value:,}" if heading == "Loans" else money(value)
-
     for sentence in result.sentences:
         terminal.show(sentence)
     terminal.show_section("Assumptions", [[text] for text in result.assumptions])
     for name, table in result.tables.items():
         if name != "timing" and len(table):
-            rows = [[cell(str(k), v) for k, v in row.items()] for row in table.to_dict("records")]
-            terminal.show_section(f"By {name}", [list(table.columns), *rows])
+            terminal.show_table(f"By {name}", result.formatted(name))

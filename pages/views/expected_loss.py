@@ -1,7 +1,4 @@
-"""The assumptions behind the expected loss.
-
-A stored expected loss.
-"""
+"""The Expected loss page: the form with the analyst's assumptions, and the stored result."""
 
 from functools import partial
 from typing import Any
@@ -11,63 +8,105 @@ import streamlit as st
 
 from gbst_core.analysis.expected_loss import charts
 from gbst_core.analysis.expected_loss import jobs as expected_loss_jobs
-from gbst_core.analysis.expected_loss.results import Result, money
+from gbst_core.analysis.expected_loss.results import Result
 from gbst_core.analysis.expected_loss.settings import (
     DEFAULT_LGD,
     DEFAULT_RULES,
     SCHEDULES,
     Settings,
 )
+from gbst_core.analysis.expected_loss.workbook import workbook_bytes
 from gbst_core.analysis.scenarios import jobs as scenarios_jobs
 from gbst_core.analysis.scenarios.definition import Scenario
 from gbst_core.outcomes import MAX_MONTHS
 from gbst_core.portfolio.loan_status import LABELS
+from gbst_core.utils.formatting import SHARE, SHORT_SHARE, format_money
 from gbst_core.workspace import Run, StoredPortfolio
 from pages.shell import layout, state
 from pages.widgets import display
-from pages.widgets.text import escape, percent
+from pages.widgets.text import escape
 
 _LGD_ROLES = {"Constant": "", "By segment": "lgd_segment", "From a column": "lgd"}
 _UNITS = {None: "Guess", "percent": "Per cent (12)", "fraction": "Fraction (0.12)"}
 _MAX_SEGMENTS = 60
-
 _MAX_BARS = 40
 
 
 def show_form(stored: StoredPortfolio, run: Run, result: Result | None, busy: bool) -> None:
+    """Draw the assumptions, starting from the last ones used, and the button that calculates."""
     last, key = expected_loss_jobs.last_settings(run), f"loss-{run.id}"
     tabs = st.tabs(["LGD and exposure", "Stages", "Scenarios", "Columns"])
     with tabs[0]:
-        given, columns = _lgd(stored, last, key)
-        given |= _exposure(last, key)
+        given, columns = _ask_lgd(stored, last, key)
+        given |= _ask_exposure(last, key)
     with tabs[1]:
-        given |= _stages(last, key)
+        given |= _ask_stages(last, key)
     with tabs[2]:
-        given["scenarios"] = _scenarios(stored, last, key)
+        given["scenarios"] = _ask_scenarios(stored, last, key)
     with tabs[3]:
-        columns |= _columns(stored, last, result, key)
+        columns |= _ask_columns(stored, last, result, key)
     if st.button("Calculate", type="primary", disabled=busy, key=f"{key}-start"):
         with layout.plain_errors():
-            expected_loss_jobs.start(state.project(), stored, run, Settings(columns, **given))
+            expected_loss_jobs.start(run, Settings(columns, **given))
             st.rerun()
 
 
-def _percent(label: str, share: float | None, key: str, most: float = 100, **more: Any) -> Any:
+def show_results(run: Run, result: Result) -> None:
+    totals = result.totals
+    basis = f"Under {result.settings.standard}, in the file's currency."
+    display.figures(
+        [
+            ("Provision", format_money(totals["provision"]), basis),
+            ("Coverage", SHARE(totals["coverage"]), "The provision over the exposure."),
+            ("12-month loss", format_money(totals["ecl_12m"]), None),
+            ("Lifetime loss", format_money(totals["ecl_lifetime"]), None),
+            ("Extrapolated", SHORT_SHARE(totals["extrapolated_share"]), "Of the provision."),
+        ]
+    )
+    st.markdown(escape(" ".join(result.sentences)))
+    display.warnings(result.warnings)
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.download_button(
+            "Auditor's workbook",
+            partial(workbook_bytes, result),
+            "expected-loss-workbook.xlsx",
+            on_click="ignore",
+            icon=":material/calculate:",
+            help="Totals, assumptions, and one loan worked month by month in formulas.",
+        )
+        display.offer(
+            partial(expected_loss_jobs.loans, run), "expected-loss.csv", "Every loan as CSV"
+        )
+    if totals["loans"]:
+        _show_breakdown(result)
+    if len(result.tables["treatment"]):
+        st.subheader("Loans that needed a rule", anchor=False)
+        display.table(result.formatted("treatment"), "expected-loss-by-treatment.csv")
+    st.subheader("Assumptions", anchor=False)
+    display.notes(result.assumptions)
+
+
+def _ask_percent(
+    label: str, share: float | None, key: str, highest: float = 100, **options: Any
+) -> Any:
+    """Ask for a percentage, and return it as a fraction, or None if the box is empty."""
     value = None if share is None else round(100.0 * share, 8)
-    typed = st.number_input(label, 0.0, float(most), value, 1.0, key=key, **more)
+    typed = st.number_input(label, 0.0, float(highest), value, 1.0, key=key, **options)
     return None if typed is None else typed / 100
 
 
-def _lgd(
+def _ask_lgd(
     stored: StoredPortfolio, last: Settings, key: str
 ) -> tuple[dict[str, Any], dict[str, str]]:
+    """Return the settings of the LGD, and the column that it comes from, by role."""
     left, middle, right = st.columns(3)
-    was = next((at for at, role in enumerate(_LGD_ROLES.values()) if last.columns.get(role)), 0)
-    role = _LGD_ROLES[left.selectbox("LGD", list(_LGD_ROLES), was, key=f"{key}-how")]
+    roles = list(_LGD_ROLES.values())
+    index = next((roles.index(role) for role in roles if last.columns.get(role)), 0)
+    role = _LGD_ROLES[left.selectbox("LGD", list(_LGD_ROLES), index, key=f"{key}-how")]
     with middle:
         label = "LGD where none is given (%)" if role else "Loss given default (%)"
         hint = f"{100 * DEFAULT_LGD:g}, a placeholder"
-        given = {"lgd": _percent(label, last.lgd, f"{key}-lgd", placeholder=hint)}
+        given = {"lgd": _ask_percent(label, last.lgd, f"{key}-lgd", placeholder=hint)}
     if not role:
         return given, {}
     features = stored.load().features
@@ -75,13 +114,17 @@ def _lgd(
     names = [*texts, *(name for name in stored.columns if name not in texts)]
     if role == "lgd":
         names = sorted(stored.columns, key=lambda n: "lgd" not in n.lower() and "Given" not in n)
-    at = names.index(last.columns[role]) if last.columns.get(role) in names else 0
-    name = right.selectbox(LABELS[role], names, at, key=f"{key}-{role}")
+    index = names.index(last.columns[role]) if last.columns.get(role) in names else 0
+    name = right.selectbox(LABELS[role], names, index, key=f"{key}-{role}")
     if role == "lgd_segment":
         known = last.lgd_by_segment if name == last.columns.get(role) else {}
-        seen = features[name].value_counts().index[:_MAX_SEGMENTS] if name in features else []
-        labels = sorted({*known, *(f"{v:g}" if isinstance(v, float) else str(v) for v in seen)})
-        percents = pd.Series([100 * known.get(each, float("nan")) for each in labels], dtype=float)
+        commonest = features[name].value_counts().index[:_MAX_SEGMENTS] if name in features else []
+        labels = sorted(
+            {*known, *(f"{v:g}" if isinstance(v, float) else str(v) for v in commonest)}
+        )
+        percents = pd.Series(
+            [100 * known.get(label, float("nan")) for label in labels], dtype=float
+        )
         rows = st.data_editor(
             pd.DataFrame({"Segment": pd.Series(labels, dtype="string"), "LGD (%)": percents}),
             hide_index=True,
@@ -89,11 +132,13 @@ def _lgd(
             placeholder="–",
             key=f"{key}-segments-{name}",
         ).dropna()
-        given["lgd_by_segment"] = {str(a): float(b) / 100 for a, b in rows.to_numpy()}
+        given["lgd_by_segment"] = {
+            str(label): float(percent) / 100 for label, percent in rows.to_numpy()
+        }
     return given, {role: name}
 
 
-def _exposure(last: Settings, key: str) -> dict[str, Any]:
+def _ask_exposure(last: Settings, key: str) -> dict[str, Any]:
     given: dict[str, Any] = {}
     left, middle, right = st.columns(3)
     given["schedule"] = left.selectbox(
@@ -117,7 +162,9 @@ def _exposure(last: Settings, key: str) -> dict[str, Any]:
     median: dict[str, Any] = {"placeholder": "The median"}
     with left:
         label = "Rate where blank (%)"
-        given["missing_rate"] = _percent(label, last.missing_rate, f"{key}-no-rate", 300, **median)
+        given["missing_rate"] = _ask_percent(
+            label, last.missing_rate, f"{key}-no-rate", 300, **median
+        )
     given["missing_term"] = middle.number_input(
         "Term where blank (months)", 1, MAX_MONTHS, last.missing_term, key=f"{key}-term", **median
     )
@@ -127,7 +174,7 @@ def _exposure(last: Settings, key: str) -> dict[str, Any]:
     return given | {"worked_loan": worked.strip() or None}
 
 
-def _stages(last: Settings, key: str) -> dict[str, Any]:
+def _ask_stages(last: Settings, key: str) -> dict[str, Any]:
     left, middle, right = st.columns(3)
     given: dict[str, Any] = {
         "stage_2_days": left.number_input(
@@ -166,27 +213,27 @@ def _stages(last: Settings, key: str) -> dict[str, Any]:
     return given
 
 
-def _scenarios(
+def _ask_scenarios(
     stored: StoredPortfolio, last: Settings, key: str
 ) -> tuple[tuple[Scenario, float], ...]:
     if not (saved := scenarios_jobs.saved(state.project(), stored)):
         st.caption("Save scenarios on the What if page, under The portfolio, to weight them here.")
         return ()
     st.caption("The baseline takes the weight that is left.")
-    before, chosen = {each.name: weight for each, weight in last.scenarios}, []
-    for each in saved:
-        weight = _percent(
-            f"Weight of {escape(each.name)} (%)",
-            before.get(each.name, 0.0),
-            f"{key}-weight-{each.name}",
-            help=escape(each.describe()),
+    weights, chosen = {scenario.name: weight for scenario, weight in last.scenarios}, []
+    for scenario in saved:
+        weight = _ask_percent(
+            f"Weight of {escape(scenario.name)} (%)",
+            weights.get(scenario.name, 0.0),
+            f"{key}-weight-{scenario.name}",
+            help=escape(scenario.describe()),
             width=360,
         )
-        chosen += [(each, weight)] if weight else []
+        chosen += [(scenario, weight)] if weight else []
     return tuple(chosen)
 
 
-def _columns(
+def _ask_columns(
     stored: StoredPortfolio, last: Settings, result: Result | None, key: str
 ) -> dict[str, str]:
     st.caption(
@@ -195,14 +242,14 @@ def _columns(
     )
     chosen, cells = {}, st.columns(3)
     options: list[str | None] = [None, "", *stored.columns]
-    for at, role in enumerate(role for role in LABELS if role not in _LGD_ROLES.values()):
-        words = ["Guess", "None", *stored.columns]
+    for place, role in enumerate(role for role in LABELS if role not in _LGD_ROLES.values()):
+        labels = ["Guess", "None", *stored.columns]
         guessed = result and role not in last.columns and result.columns.get(role, "none")
-        picked = cells[at % 3].selectbox(
+        picked = cells[place % 3].selectbox(
             LABELS[role] + (f" (guessed: {escape(guessed)})" if guessed else ""),
             range(len(options)),
             options.index(last.columns.get(role)) if last.columns.get(role) in options else 0,
-            words.__getitem__,
+            labels.__getitem__,
             f"{key}-column-{role}",
         )
         if (name := options[picked]) is not None:
@@ -210,42 +257,7 @@ def _columns(
     return chosen
 
 
-def show_results(run: Run, result: Result) -> None:
-    totals = result.totals
-    standard = "CECL" if result.settings.cecl else "IFRS 9"
-    display.figures(
-        [
-            ("Provision", money(totals["provision"]), f"Under {standard}, in the file's currency."),
-            ("Coverage", percent(totals["coverage"], 2), "The provision over the exposure."),
-            ("12-month loss", money(totals["ecl_12m"]), None),
-            ("Lifetime loss", money(totals["ecl_lifetime"]), None),
-            ("Extrapolated", percent(totals["extrapolated_share"]), "Of the provision."),
-        ]
-    )
-    st.markdown(escape(" ".join(result.sentences)))
-    display.warnings(result.warnings)
-    with st.container(horizontal=True, vertical_alignment="center"):
-        st.download_button(
-            "Auditor's workbook",
-            partial(expected_loss_jobs.workbook, result),
-            "expected-loss-workbook.xlsx",
-            on_click="ignore",
-            icon=":material/calculate:",
-            help="Totals, assumptions, and one loan worked month by month in formulas.",
-        )
-        display.offer(
-            partial(expected_loss_jobs.loans, run), "expected-loss.csv", "Every loan as CSV"
-        )
-    if totals["loans"]:
-        _breakdown(result)
-    if len(result.tables["treatment"]):
-        st.subheader("Loans that needed a rule", anchor=False)
-        _table(result.tables["treatment"], "treatment")
-    st.subheader("Assumptions", anchor=False)
-    display.notes(result.assumptions)
-
-
-def _breakdown(result: Result) -> None:
+def _show_breakdown(result: Result) -> None:
     views = [by for by in ("stage", "grade", "vintage", "scenario") if by in result.tables]
     by = st.segmented_control(
         "Totals",
@@ -266,7 +278,7 @@ def _breakdown(result: Result) -> None:
         display.offer(result.tables["timing"], "expected-loss-by-month.csv")
         return
     table = result.tables[by]
-    _table(table, by)
+    display.table(result.formatted(by), f"expected-loss-by-{by}.csv")
     if by != "scenario" and len(table) <= _MAX_BARS:
         display.chart(
             charts.provision_chart(table),
@@ -274,12 +286,3 @@ def _breakdown(result: Result) -> None:
             charts.BAR_LABELS,
             "loss-provision",
         )
-
-
-def _table(table: pd.DataFrame, name: str) -> None:
-    formats = {str(column): "%,.2f" for column in table.select_dtypes("number")}
-    formats["Loans"] = "%,d"
-    config = {k: st.column_config.NumberColumn(format=v) for k, v in formats.items() if k in table}
-    for share in {"Coverage", "Weight"} & set(table):
-        config[share] = st.column_config.NumberColumn(format="percent", step=0.0001)
-    display.table(table, f"expected-loss-by-{name}.csv", column_config=config)

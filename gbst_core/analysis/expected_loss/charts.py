@@ -5,21 +5,22 @@ import plotly.graph_objects as go
 
 from gbst_core.analysis.expected_loss.results import Result
 from gbst_core.render import style
+from gbst_core.utils.formatting import SHORT_SHARE
 
 BAR_LABELS = "Each bar is labelled with its coverage: the provision over the exposure."
 
 
 def provision_chart(table: pd.DataFrame) -> go.Figure:
-    """Of the table by stage, grade or vintage."""
+    """Draw a bar for each row of the table by stage, grade or vintage."""
     name = str(table.columns[0])
-    labels = [f"Stage {each}" if name == "Stage" else each for each in table[name]]
+    labels = [f"Stage {label}" if name == "Stage" else label for label in table[name]]
     figure = style.row_chart("Provision (the file's currency)", labels)
     figure.add_bar(
         x=table["Provision"],
         y=list(range(len(table))),
         orientation="h",
         marker_color=style.ACCENT,
-        text=[f"{share:.1%}" for share in table["Coverage"]],
+        text=[SHORT_SHARE(share) for share in table["Coverage"]],
         textposition="auto",
         hovertemplate="%{x:,.0f}, covering %{text}<extra></extra>",
     )
@@ -27,6 +28,7 @@ def provision_chart(table: pd.DataFrame) -> go.Figure:
 
 
 def timing_chart(result: Result) -> go.Figure:
+    """Draw the lifetime loss by month ahead, apart for months past the model's horizon."""
     table = result.tables["timing"]
     figure = style.blank_chart("Months ahead", "Discounted loss (the file's currency)")
     for name, colour in (("Modelled", style.ACCENT), ("Extrapolated", style.NEUTRAL)):

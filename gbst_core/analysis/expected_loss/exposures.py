@@ -1,14 +1,15 @@
-"""From what the file says to each loan's exposure, life, rate, LGD and stage, counting each gap."""
+"""Each loan's exposure, life, rate, LGD and stage, and how gaps in the file were treated."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from gbst_core.analysis.expected_loss.settings import DEFAULT_LGD, Settings
+from gbst_core.analysis.expected_loss.settings import Settings
 from gbst_core.portfolio.loan_status import Current
 
-HIGHEST_RATE = 10.0
+MAX_RATE = 10.0
 # What was done with a loan, and whether that calls for a warning.
 TREATMENTS = {
     "closed": ("Closed: no provision", False),
@@ -38,123 +39,122 @@ TREATMENTS = {
 
 @dataclass(frozen=True)
 class Fallbacks:
-    """Settled once for the file, so that a loan's result does not depend on its block."""
+    """What fills gaps. It is settled once, so that a loan's result does not depend on its block."""
 
     rate: float
     term: int | None
-    lgd: float
     horizon: int
-    has: frozenset[str]
+    roles: frozenset[str]  # those for which the file has a column
     is_history: bool  # most of its loans are paid off, as they never are in today's book
 
     @classmethod
     def of(cls, current: Current, settings: Settings, horizon: int) -> "Fallbacks":
+        """Take the rate and the term from the settings, or else the file's medians."""
         rates, terms = current.state["rate"], current.book.term
-        rates = rates[rates.between(0, HIGHEST_RATE)]
+        rates = rates[rates.between(0, MAX_RATE)]
         rate = settings.missing_rate
         if rate is None:
             rate = float(rates.median()) if len(rates) else 0.0
         term = settings.missing_term
         if term is None and terms is not None and terms.notna().any():
             term = int(np.ceil(terms.median()))
-        lgd = DEFAULT_LGD if settings.lgd is None else settings.lgd
         is_history = bool(current.state["closed"].mean() > 0.5)
-        return cls(rate, term, lgd, horizon, frozenset(current.columns), is_history)
+        return cls(rate, term, horizon, frozenset(current.columns), is_history)
 
 
-def prepare(
-    state: pd.DataFrame, terms: pd.Series | None, settings: Settings, usual: Fallbacks
-) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
-    """A block's inputs, and for each key of TREATMENTS the loans that it applies to."""
-    said = {str(name): values.to_numpy() for name, values in state.items()}
-    balance, defaulted = said["balance"], said["defaulted"]
-    age = np.nan_to_num(said["age"]).astype(int)
-    no_rate = ~((said["rate"] >= 0) & (said["rate"] <= HIGHEST_RATE))
-    rate = np.where(no_rate, usual.rate, said["rate"])
+class Exposures(NamedTuple):
+    """The inputs of the loss, each with a value for every loan."""
 
+    exposure: np.ndarray  # 0 where nothing is owed, and NaN where the file does not say
+    age: np.ndarray  # months on book
+    term: np.ndarray
+    life: np.ndarray  # months left
+    overdue: np.ndarray  # open past its term
+    rate: np.ndarray  # yearly
+    lgd: np.ndarray
+    written_off: np.ndarray  # what a default that is taken as written off would still owe
+    stage: np.ndarray
+    stage_reason: np.ndarray
+    stage_given: np.ndarray
+
+    @property
+    def live(self) -> np.ndarray:
+        return self.exposure > 0
+
+    def take(self, rows: np.ndarray) -> "Exposures":
+        return Exposures(*(values[rows] for values in self))
+
+
+def prepare_loans(
+    current: Current, settings: Settings, fallbacks: Fallbacks
+) -> tuple[Exposures, dict[str, np.ndarray]]:
+    """Return the loans' inputs, and for each key of `TREATMENTS` the loans that it applies to."""
+    state = {str(name): values.to_numpy() for name, values in current.state.items()}
+    balance, defaulted, days = state["balance"], state["defaulted"], state["days_past_due"]
+    age = np.nan_to_num(state["age"]).astype(int)
+    no_rate = ~((state["rate"] >= 0) & (state["rate"] <= MAX_RATE))
+    rate = np.where(no_rate, fallbacks.rate, state["rate"])
+
+    terms = current.book.term
     term = np.full(len(age), np.nan) if terms is None else np.ceil(terms.to_numpy(float))
     no_term = np.isnan(term)
-    assumed = age + usual.horizon if usual.term is None else np.full(len(age), usual.term)
+    assumed = age + fallbacks.horizon if fallbacks.term is None else fallbacks.term
     term = np.where(no_term, np.where(assumed > age, assumed, age + settings.overdue_months), term)
     overdue = age > term
     life = np.where(overdue, settings.overdue_months, np.maximum(term - age, 1)).astype(int)
 
     # A defaulted loan stopped paying, and an open one owes at least its last instalment.
-    made = np.where(defaulted, np.clip(np.nan_to_num(said["months_paid"]), 0, age), age)
-    amount = np.where(said["amount"] > 0, said["amount"], np.nan)
-    scheduled = amount * share_owed(settings.schedule, rate, term, np.minimum(made, term - 1))
+    paid = np.where(defaulted, np.clip(np.nan_to_num(state["months_paid"]), 0, age), age)
+    amount = np.where(state["amount"] > 0, state["amount"], np.nan)
+    scheduled = amount * share_owed(settings.schedule, rate, term, np.minimum(paid, term - 1))
     blank = np.isnan(balance)
-    exposure = np.where(blank, np.where(said["written_off"] & defaulted, 0, scheduled), balance)
-    gone = said["closed"] | said["departed"]
+    exposure = np.where(blank, np.where(state["written_off"] & defaulted, 0, scheduled), balance)
+    gone = state["closed"] | state["departed"]
     exposure = np.where(gone, 0.0, np.maximum(exposure, 0))
-    settled = (
-        blank & defaulted & (exposure > 0) & _is_past(said["months_in_default"], settings, usual)
-    )
+    off_the_books = _is_off_the_books(state["months_in_default"], settings, fallbacks)
+    settled = blank & defaulted & (exposure > 0) & off_the_books
     written_off, exposure = np.where(settled, exposure, 0.0), np.where(settled, 0.0, exposure)
     live = exposure > 0
 
-    lgd = said["lgd"]
-    if settings.lgd_by_segment:
-        table = {key.strip().casefold(): value for key, value in settings.lgd_by_segment.items()}
-        labels = state["lgd_segment"].astype(object).fillna("").str.casefold()
-        lgd = np.where(np.isnan(lgd), labels.map(table).to_numpy(float), lgd)
-
-    days = said["days_past_due"]
-    rules = (
-        (days >= settings.stage_3_days, 3, "Days past due"),
-        (days > settings.stage_2_days, 2, "Days past due"),
-        (said["late"] & np.isnan(days), 2, "Late by status"),
-        (overdue, 2, "Past the term"),
-    )
-    by_arrears = np.select([rule[0] for rule in rules], [rule[1] for rule in rules], 1)
-    given = ~np.isnan(said["stage"])
-    stage = np.where(defaulted, 3, np.where(given, said["stage"], by_arrears)).astype(int)
-    reasons = np.array(["In default", "Stage column", *(r[2] for r in rules), "Performing"], object)
-    why = reasons[
-        np.select([defaulted, given, *(r[0] for r in rules)], range(len(reasons) - 1), -1)
-    ]
+    lgd = _stated_lgd(current.state, settings)
+    no_lgd = np.isnan(lgd)
+    lgd = np.where(no_lgd, settings.constant_lgd, lgd)
+    stage, reason, stage_by_arrears = _assign_stages(state, overdue, settings)
+    stage_given = ~np.isnan(state["stage"])
 
     running = live & (stage < 3)
-    flags = {
-        "closed": said["closed"] & ~(balance > 0),
-        "closed_owing": said["closed"] & (balance > 0),
-        "departed": said["departed"] & ~said["closed"],
+    treatments = {
+        "closed": state["closed"] & ~(balance > 0),
+        "closed_owing": state["closed"] & (balance > 0),
+        "departed": state["departed"] & ~state["closed"],
         "written_off": ~gone & defaulted & (exposure == 0) & ~(balance < 0) & ~settled,
         "zero": ~gone & ~defaulted & (balance == 0),
         "negative": ~gone & (balance < 0),
         "unmeasured": np.isnan(exposure),
-        "scheduled": live & blank & ((age > 0) | ("balance" in usual.has)),
+        "scheduled": live & blank & ((age > 0) | ("balance" in fallbacks.roles)),
         "default_unknown": live & blank & defaulted,
         "default_settled": settled,
-        "no_age": running & np.isnan(said["age"]),
+        "no_age": running & np.isnan(state["age"]),
         "no_term": running & no_term,
         "no_rate": running & no_rate,
-        "no_lgd": live & np.isnan(lgd) & bool(usual.has & {"lgd", "lgd_segment"}),
+        "no_lgd": live & no_lgd & bool(fallbacks.roles & {"lgd", "lgd_segment"}),
         "overdue": running & overdue,
-        "no_days": running & np.isnan(days) & ("days_past_due" in usual.has),
-        "no_stage": running & ~given & ("stage" in usual.has),
-        "lenient": live & (stage < by_arrears),
-        "cut": np.full(len(age), False),
+        "no_days": running & np.isnan(days) & ("days_past_due" in fallbacks.roles),
+        "no_stage": running & ~stage_given & ("stage" in fallbacks.roles),
+        "lenient": live & (stage < stage_by_arrears),
+        "cut": np.full(len(age), False),  # known only once the scenarios are projected
     }
-    loans = {"exposure": exposure, "age": age, "term": term, "life": life, "rate": rate}
-    loans |= {"lgd": np.where(np.isnan(lgd), usual.lgd, lgd), "overdue": overdue}
-    loans |= {"written_off": written_off}
-    return loans | {"stage": stage, "why": why, "stage_given": given}, flags
-
-
-def _is_past(months_in_default: np.ndarray, settings: Settings, usual: Fallbacks) -> np.ndarray:
-    """Which defaults are off the books, if no balance says otherwise."""
-    if settings.defaults_without_balance != "recent":
-        return np.full(len(months_in_default), settings.defaults_without_balance == "written_off")
-    undated = np.isnan(months_in_default)
-    return np.where(undated, usual.is_history, months_in_default > settings.write_off_months)
+    loans = Exposures(
+        exposure, age, term, life, overdue, rate, lgd, written_off, stage, reason, stage_given
+    )
+    return loans, treatments
 
 
 def share_owed(
-    schedule: str, rate: np.ndarray, payments: np.ndarray, made: np.ndarray
+    schedule: str, rate: np.ndarray, payments: np.ndarray, paid: np.ndarray
 ) -> np.ndarray:
-    """The share of a balance left once `made` of its `payments` are made. `rate` is yearly."""
-    left = np.maximum(payments - made, 0)
+    """Return the share of a balance left after `paid` of its `payments`. `rate` is yearly."""
+    left = np.maximum(payments - paid, 0)
     if schedule == "bullet":
         return np.asarray(left > 0, float)
     if schedule == "linear":
@@ -162,3 +162,45 @@ def share_owed(
     force = np.log1p(np.where(rate == 0, 1, rate) / 12)
     annuity = np.expm1(-force * left) / np.expm1(-force * payments)
     return np.where(rate == 0, left / payments, annuity)
+
+
+def _stated_lgd(state: pd.DataFrame, settings: Settings) -> np.ndarray:
+    """Return each loan's LGD from its column, or else from its segment, or else NaN."""
+    lgd = state["lgd"].to_numpy()
+    if not settings.lgd_by_segment:
+        return lgd
+    by_label = {key.strip().casefold(): share for key, share in settings.lgd_by_segment.items()}
+    labels = state["lgd_segment"].astype(object).fillna("").str.casefold()
+    return np.where(np.isnan(lgd), labels.map(by_label).to_numpy(float), lgd)
+
+
+def _assign_stages(
+    state: dict[str, np.ndarray], overdue: np.ndarray, settings: Settings
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return each loan's stage, its reason, and the stage that arrears alone would give."""
+    days = state["days_past_due"]
+    conditions, stages, reasons = zip(  # the first rule that holds decides
+        (state["defaulted"], 3, "In default"),
+        (~np.isnan(state["stage"]), state["stage"], "Stage column"),
+        (days >= settings.stage_3_days, 3, "Days past due"),
+        (days > settings.stage_2_days, 2, "Days past due"),
+        (state["late"] & np.isnan(days), 2, "Late by status"),
+        (overdue, 2, "Past the term"),
+        strict=True,
+    )
+    rule = np.select(conditions, range(len(reasons)), -1)
+    return (
+        np.select(conditions, stages, 1).astype(int),
+        np.array([*reasons, "Performing"], object)[rule],
+        np.select(conditions[2:], stages[2:], 1),
+    )
+
+
+def _is_off_the_books(
+    months_in_default: np.ndarray, settings: Settings, fallbacks: Fallbacks
+) -> np.ndarray:
+    """Return which defaults count as written off, if no balance says otherwise."""
+    if settings.defaults_without_balance != "recent":
+        return np.full(len(months_in_default), settings.defaults_without_balance == "written_off")
+    undated = np.isnan(months_in_default)
+    return np.where(undated, fallbacks.is_history, months_in_default > settings.write_off_months)

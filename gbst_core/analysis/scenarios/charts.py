@@ -13,34 +13,38 @@ from gbst_core.outcomes import CAUSES
 from gbst_core.render import style
 
 if TYPE_CHECKING:
-    from gbst_core.analysis.scenarios.impact import Outcome
+    from gbst_core.analysis.scenarios.impact import ScenarioResult
 
 TORNADO_ROWS = 15
 
 
-def curves_chart(before: Outcome, after: Outcome) -> go.Figure:
-    """Each cause's mean cumulative incidence, dotted before and solid after."""
-    looks = [
-        (style.Look(f"{cause.capitalize()}, {word}", style.CAUSE_COLOURS[cause], dash, width=w), y)
-        for word, outcome, dash, w in (
-            ("baseline", before, "dot", 2),
-            ("scenario", after, "solid", 3),
-        )
-        for cause, y in zip(CAUSES, outcome.curves, strict=False)
-    ]
+def curves_chart(before: ScenarioResult, after: ScenarioResult) -> go.Figure:
+    """Draw each cause's mean cumulative incidence, dotted before and solid after."""
+    looks = []
+    for side, result, dash, width in (
+        ("baseline", before, "dot", 2),
+        ("scenario", after, "solid", 3),
+    ):
+        for cause, curve in zip(CAUSES, result.curves, strict=False):
+            label, colour = f"{cause.capitalize()}, {side}", style.CAUSE_COLOURS[cause]
+            looks.append((style.Look(label, colour, dash, width=width), curve))
     return _lines(looks, "Share of loans, cumulative")
 
 
-def comparison_chart(before: Outcome, outcomes: Sequence[Outcome], cause: str) -> go.Figure:
-    at, colours = CAUSES.index(cause), (style.ACCENT, *style.PEER_COLOURS)
-    looks = [(style.Look("Baseline", style.NEUTRAL, "dot", width=2), before.curves[at])]
-    for place, outcome in enumerate(outcomes):
+def comparison_chart(
+    before: ScenarioResult, results: Sequence[ScenarioResult], cause: str
+) -> go.Figure:
+    """Draw one cause's curve in the baseline and under each scenario."""
+    row, colours = CAUSES.index(cause), (style.ACCENT, *style.PEER_COLOURS)
+    looks = [(style.Look("Baseline", style.NEUTRAL, "dot", width=2), before.curves[row])]
+    for place, result in enumerate(results):
         colour, dash = colours[place % len(colours)], style.PEER_DASHES[place % 4]
-        looks.append((style.Look(outcome.scenario.name, colour, dash, width=2), outcome.curves[at]))
+        looks.append((style.Look(result.scenario.name, colour, dash, width=2), result.curves[row]))
     return style.fit_legend(_lines(looks, f"Cumulative {cause}, share of loans"))
 
 
 def migration_chart(counts: pd.DataFrame) -> go.Figure:
+    """Draw a `migration`, with each cell shaded by its share of the baseline's band."""
     loans = counts.to_numpy()
     figure = style.blank_chart("Band of PD under the scenario", "Band of PD in the baseline")
     figure.add_heatmap(
@@ -63,7 +67,7 @@ def migration_chart(counts: pd.DataFrame) -> go.Figure:
 
 
 def tornado_chart(table: pd.DataFrame) -> go.Figure:
-    """The widest rows of `Sensitivities.table`."""
+    """Draw the widest rows of `Sensitivities.table`."""
     top = table.head(TORNADO_ROWS)
     figure = style.row_chart("Change in mean PD, percentage points", top["input"])
     for side, name, colour in (("down", "Lowered", style.NEUTRAL), ("up", "Raised", style.ACCENT)):
@@ -82,6 +86,7 @@ def tornado_chart(table: pd.DataFrame) -> go.Figure:
 
 
 def _lines(looks: list[tuple[style.Look, np.ndarray]], y_title: str) -> go.Figure:
+    """Draw curves by month, or bars if the model has one period."""
     horizon = len(looks[0][1])
     if horizon == 1:
         figure = style.blank_chart("", y_title.replace(", cumulative", ""))

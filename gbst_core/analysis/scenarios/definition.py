@@ -1,52 +1,42 @@
-"""A scenario as the analyst defines it, and its JSON.
-
-What a column is, judged by its name and values: a rate, or an amount at risk.
-"""
+"""A scenario as the analyst defines it, and its JSON."""
 
 from __future__ import annotations
 
 import json
 import math
-import re
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import pandas as pd
-
-from gbst_core.analysis.explain.shap import is_number
 from gbst_core.errors import InputError
 from gbst_core.outcomes import CAUSES, MAX_MONTHS
+from gbst_core.utils.records import SCENARIO, to_record
 
-if TYPE_CHECKING:
-    from gbst_core.models.schema import FeatureSchema
-
-VERSION = 1
 HOWS = ("scale", "shift", "points", "set")
 CLOCKS = ("ahead", "on_book")
-LONGEST_NAME = 80
-
-_RATE = re.compile(
-    r"\b(rate|interest|apr|coupon|margin|ratio|pct|percent|percentage|dti|c?ltv|util\w*)\b"
-    r"|\b(debt|loan) to (income|value)\b"
-)
-_LARGEST_FRACTION, _LARGEST_PERCENTAGE = 1.5, 1000
-# The likeliest first.
-_EXPOSURES = (
-    r"\b(exposure|ead)\b",
-    r"^(current |outstanding |loan )?(balance|principal)$",
-    r"^(funded|disbursed|financed) (amount|amnt|amt)$",
-    r"\b(loan|credit|orig|original) (amount|amnt|amt|size|upb|principal|balance)\b",
-    r"^(amount|amnt|amt|amt credit|loan|upb|disbursement gross)$",
-    r"\b(limit bal|credit limit|applied amount)\b",
-)
+MAX_NAME_LENGTH = 80
 
 
 @dataclass(frozen=True)
 class Change:
-    """Multiply a column by `value` ("scale"), add it in the column's unit ("shift"), add it in
-    percentage points ("points"), or put it in place of what is there ("set")."""
+    """A change to one of the model's features. Blanks stay blank.
+
+    Parameters
+    ----------
+    column : str
+        The feature. If it is the term, the loans' maturities move with it.
+    how : {"scale", "shift", "points", "set"}
+        Multiply by `value`, add it in the column's unit, add it in percentage points, or put it
+        in place of what is there.
+    value : float or str
+        Text only to set a column of text, to a value that the model knows.
+
+    Examples
+    --------
+    >>> print(Change("annual_income", "scale", 0.9))
+    annual_income -10%
+    """
 
     column: str
     how: str
@@ -56,30 +46,51 @@ class Change:
         _require(isinstance(self.column, str), "a change's 'column' must be text")
         _require(self.how in HOWS, f"'how' is '{self.how}'. Use one of: {', '.join(HOWS)}")
         if not (self.how == "set" and isinstance(self.value, str)):
-            _require(_is_number(self.value), f"the value for '{self.column}' must be a number")
+            _require(
+                _is_finite_number(self.value), f"the value for '{self.column}' must be a number"
+            )
 
     @property
     def idle(self) -> bool:
+        """Whether it changes nothing: a scale of 1, or an addition of 0."""
         return self.how != "set" and self.value == (1 if self.how == "scale" else 0)
 
     def __str__(self) -> str:
         if isinstance(self.value, str):
             return f"{self.column} set to {self.value}"
-        words = {
+        phrases = {
             "scale": f"{100 * (self.value - 1):+.6g}%",
             "shift": f"{self.value:+,.10g}",
             "points": f"{self.value:+g} points",
             "set": f"set to {self.value:,.10g}",
         }
-        return f"{self.column} {words[self.how]}"
+        return f"{self.column} {phrases[self.how]}"
 
 
 @dataclass(frozen=True)
 class Multiplier:
-    """A cause's monthly chance q becomes 1 - (1 - q) ** factor in months `first` to `last`.
+    """A factor on one cause's hazard, over a range of months.
 
-    That multiplies the month's hazard -log(1 - q). `last` None has no end. On the "ahead" clock
-    month 1 is the first month projected; on "on_book" it is the loan's own first month.
+    The monthly probability q becomes 1 - (1 - q) ** factor, which multiplies the month's hazard
+    -log(1 - q) and never passes 1.
+
+    Parameters
+    ----------
+    cause : {"default", "prepayment"}
+        Whose hazard is multiplied.
+    factor : float
+        From 0. A factor of 1 changes nothing.
+    first : int
+        The first month in which it applies, from 1.
+    last : int, optional
+        The last such month. None has no end.
+    clock : {"ahead", "on_book"}
+        Whether month 1 is the first month projected, or the loan's own first month.
+
+    Examples
+    --------
+    >>> print(Multiplier("default", 1.5, last=12))
+    default hazard × 1.5 in months 1 to 12
     """
 
     cause: str
@@ -91,9 +102,11 @@ class Multiplier:
     def __post_init__(self) -> None:
         _require(self.cause in CAUSES, f"'cause' is '{self.cause}'. Use {' or '.join(CAUSES)}")
         _require(self.clock in CLOCKS, f"'clock' is '{self.clock}'. Use {' or '.join(CLOCKS)}")
-        _require(_is_number(self.factor) and self.factor >= 0, "'factor' must be a number, from 0")
+        _require(
+            _is_finite_number(self.factor) and self.factor >= 0, "'factor' must be a number, from 0"
+        )
         last = MAX_MONTHS if self.last is None else self.last
-        whole = all(_is_number(m) and isinstance(m, Integral) for m in (self.first, last))
+        whole = all(_is_finite_number(m) and isinstance(m, Integral) for m in (self.first, last))
         _require(
             whole and 1 <= self.first <= last <= MAX_MONTHS,
             f"'first' and 'last' must be whole months from 1 to {MAX_MONTHS}, in that order",
@@ -109,7 +122,22 @@ class Multiplier:
 
 @dataclass(frozen=True)
 class Condition:
-    """Loans whose text is one of `values`, or whose number is from `low` to `high`. No blanks."""
+    """A condition that the loans of a segment meet. A blank meets none.
+
+    Parameters
+    ----------
+    column : str
+        A feature, "Term (months)" or "Year of issue".
+    values : tuple of str, optional
+        For a column of text, the values to take, in any case of letters.
+    low, high : float, optional
+        For a column of numbers, the limits, both included. None is no limit.
+
+    Examples
+    --------
+    >>> print(Condition("region", ("North", "West")), "and", Condition("age", high=45))
+    region is North or West and age is up to 45
+    """
 
     column: str
     values: tuple[str, ...] | None = None
@@ -120,7 +148,7 @@ class Condition:
         _require(isinstance(self.column, str), "a segment's 'column' must be text")
         ends = [end for end in (self.low, self.high) if end is not None]
         _require(
-            all(map(_is_number, ends)) and ends == sorted(ends),
+            all(map(_is_finite_number, ends)) and ends == sorted(ends),
             f"'low' and 'high' for '{self.column}' must be numbers, in that order",
         )
         if self.values is not None:
@@ -140,7 +168,32 @@ class Condition:
 
 @dataclass(frozen=True)
 class Scenario:
-    """Changes and multipliers for the loans that, before any change, meet all of `segment`."""
+    """Changes to features and hazards, for all loans or for a segment.
+
+    Parameters
+    ----------
+    name : str
+        From 1 to 80 characters.
+    changes : tuple of Change
+        At most one for each column.
+    multipliers : tuple of Multiplier
+        Applied to the hazards that the model gives for the changed loans.
+    segment : tuple of Condition
+        The scenario applies to the loans that meet all of these before any change.
+
+    Examples
+    --------
+    >>> recession = Scenario(
+    ...     "Recession",
+    ...     changes=(Change("interest_rate", "points", 2),),
+    ...     multipliers=(Multiplier("default", 1.5),),
+    ...     segment=(Condition("region", ("North",)),),
+    ... )
+    >>> recession.describe()
+    'interest_rate +2 points; default hazard × 1.5 from month 1, where region is North'
+    >>> Scenario.from_json(recession.to_json()) == recession
+    True
+    """
 
     name: str = "Scenario"
     changes: tuple[Change, ...] = ()
@@ -148,8 +201,8 @@ class Scenario:
     segment: tuple[Condition, ...] = ()
 
     def __post_init__(self) -> None:
-        if not isinstance(self.name, str) or not 0 < len(self.name.strip()) <= LONGEST_NAME:
-            raise InputError(f"Give the scenario a name of 1 to {LONGEST_NAME} characters.")
+        if not isinstance(self.name, str) or not 0 < len(self.name.strip()) <= MAX_NAME_LENGTH:
+            raise InputError(f"Give the scenario a name of 1 to {MAX_NAME_LENGTH} characters.")
         object.__setattr__(self, "name", self.name.strip())
         for part in _PARTS:
             object.__setattr__(self, part, tuple(getattr(self, part)))
@@ -158,41 +211,39 @@ class Scenario:
                 _require(columns.count(column) == 1, f"'{column}' is listed twice. Keep one")
 
     def describe(self) -> str:
+        """Return the scenario in one line, without the parts that change nothing."""
         steps = [str(change) for change in self.changes if not change.idle]
-        steps += [str(each) for each in self.multipliers if each.factor != 1]
+        steps += [str(multiplier) for multiplier in self.multipliers if multiplier.factor != 1]
         if not steps:
             return "No change"
         where = " and ".join(map(str, self.segment))
         return "; ".join(steps) + (f", where {where}" if where else "")
 
     def to_dict(self) -> dict[str, Any]:
-        parts = {part: [asdict(each) for each in getattr(self, part)] for part in _PARTS}
-        return {"version": VERSION, "name": self.name, **parts}
+        """Return the scenario as JSON values, with the format's version."""
+        return SCENARIO.stamp(to_record(self))
 
     def to_json(self) -> str:
-        text = json.dumps(self.to_dict(), indent=2, ensure_ascii=False, default=lambda n: n.item())
-        return text + "\n"
+        """Return the text of a scenario file, as the What-if page exports it."""
+        return json.dumps(self.to_dict(), indent=2, ensure_ascii=False) + "\n"
 
     @classmethod
     def from_dict(cls, saved: Any) -> Scenario:
+        """Read what `to_dict` gave. A missing or unknown key raises `InputError`."""
         if not isinstance(saved, dict) or "version" not in saved or "name" not in saved:
             raise InputError(
                 "This is not a scenario: it needs a 'version' and a 'name'. "
                 "Export one from the What-if page to see the form."
             )
-        settings = dict(saved)
-        if (version := settings.pop("version")) != VERSION:
-            raise InputError(
-                f"This scenario has version {version}, and this release reads version {VERSION}. "
-                "Upgrade GBST Workbench."
-            )
+        record = SCENARIO.read(saved)
         for part, kind in _PARTS.items():
-            _require(isinstance(listed := settings.get(part, []), list), f"'{part}' must be a list")
-            settings[part] = [_build(kind, each, f"an entry of '{part}'") for each in listed]
-        return _build(cls, settings, "the top level")
+            _require(isinstance(listed := record.get(part, []), list), f"'{part}' must be a list")
+            record[part] = [_build(kind, entry, f"an entry of '{part}'") for entry in listed]
+        return _build(cls, record, "the top level")
 
     @classmethod
     def from_json(cls, text: str | bytes) -> Scenario:
+        """Read what `to_json` gave. Anything else raises `InputError`."""
         try:
             saved = json.loads(text)
         except (ValueError, RecursionError) as error:
@@ -201,6 +252,7 @@ class Scenario:
 
     @classmethod
     def load(cls, path: str | Path) -> Scenario:
+        """Read a scenario file. One that is missing or wrong raises `InputError`."""
         try:
             return cls.from_json(Path(path).read_bytes())
         except OSError as error:
@@ -210,9 +262,9 @@ class Scenario:
 _PARTS: dict[str, Any] = {"changes": Change, "multipliers": Multiplier, "segment": Condition}
 
 
-def _build(kind: Any, settings: Any, where: str) -> Any:
+def _build(kind: Any, record: Any, where: str) -> Any:
     try:
-        return kind(**settings)
+        return kind(**record)
     except TypeError:
         known = ", ".join(field.name for field in fields(kind))
         raise InputError(
@@ -220,7 +272,7 @@ def _build(kind: Any, settings: Any, where: str) -> Any:
         ) from None
 
 
-def _is_number(value: Any) -> bool:
+def _is_finite_number(value: Any) -> bool:
     if isinstance(value, bool) or not isinstance(value, Real):
         return False
     return bool(-1e300 < value < 1e300) and math.isfinite(value)  # type: ignore[operator]
@@ -229,31 +281,3 @@ def _is_number(value: Any) -> bool:
 def _require(holds: bool, problem: str) -> None:
     if not holds:
         raise InputError(f"In the scenario, {problem}.")
-
-
-def is_rate(schema: FeatureSchema, column: str) -> bool:
-    if column not in schema.ranges:
-        return False
-    return bool(_RATE.search(_words(column))) and schema.ranges[column][1] <= _LARGEST_PERCENTAGE
-
-
-def point_size(schema: FeatureSchema, column: str) -> float:
-    """One percentage point: 0.01 where training held rates like 0.112, and 1 where like 11.2."""
-    largest = max(map(abs, schema.ranges.get(column, [0.0])))
-    return 0.01 if largest <= _LARGEST_FRACTION else 1.0
-
-
-def exposure_columns(features: pd.DataFrame) -> list[str]:
-    """The columns that could weigh loans."""
-    return [
-        str(name) for name, values in features.items() if is_number(values) and values.max() > 0
-    ]
-
-
-def guess_exposure(features: pd.DataFrame) -> str | None:
-    names = exposure_columns(features)
-    return next((n for sign in _EXPOSURES for n in names if re.search(sign, _words(n))), None)
-
-
-def _words(name: str) -> str:
-    return re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", name).lower().strip()

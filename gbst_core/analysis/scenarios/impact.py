@@ -1,12 +1,8 @@
-"""A portfolio's curves as they are, kept so that each scenario costs only what it changes.
-
-How the portfolio's PD answers to each input moved alone, down and up.
-
-Scenarios' results as tables, for the page, its exports and the report.
-"""
+"""What scenarios do to a portfolio: its curves before and after, and tables of the change."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -18,11 +14,13 @@ import pandas as pd
 from gbst_core.analysis.scenarios.definition import Change, Multiplier, Scenario
 from gbst_core.analysis.scenarios.projection import (
     ChangedLoans,
+    apply_multipliers,
     changed_loans,
-    multiply,
+    plain_name,
     scenario_hazards,
 )
 from gbst_core.errors import InputError
+from gbst_core.models.registry import traits
 from gbst_core.outcomes import CAUSES
 from gbst_core.utils.formatting import format_count
 from gbst_core.utils.threads import map_threads, row_blocks, thread_count
@@ -32,19 +30,25 @@ if TYPE_CHECKING:
     from gbst_core.models.base import LifetimeModel
     from gbst_core.portfolio import Portfolio
 
-_QUICK_KINDS = ("gbst", "reference", "cox", "logistic", "fine_gray")
-_LOANS_IF_QUICK, _LOANS_IF_SLOW = 250_000, 10_000
-_LOUD_SHARE = 0.01
-_BLOCK = 4096
-
 STEPS = {"tenth": "10% of its value", "spread": "half its interquartile range"}
+_BANDS = 5
+_LOANS_IF_QUICK, _LOANS_IF_SLOW = 250_000, 10_000
 _SENSITIVITY_LOANS_IF_QUICK, _SENSITIVITY_LOANS_IF_SLOW = 1000, 300
-
-BANDS = 5
+_WARNING_SHARE = 0.01  # of the changed loans; fewer outside the training range get only a note
+_BLOCK_LOANS = 4096
+# Names of a column that holds the amount at risk, the likeliest first.
+_EXPOSURES = (
+    r"\b(exposure|ead)\b",
+    r"^(current |outstanding |loan )?(balance|principal)$",
+    r"^(funded|disbursed|financed) (amount|amnt|amt)$",
+    r"\b(loan|credit|orig|original) (amount|amnt|amt|size|upb|principal|balance)\b",
+    r"^(amount|amnt|amt|amt credit|loan|upb|disbursement gross)$",
+    r"\b(limit bal|credit limit|applied amount)\b",
+)
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class ScenarioResult:
     """A scenario's result. The per-loan arrays follow `Baseline.rows`."""
 
     scenario: Scenario
@@ -53,19 +57,11 @@ class Outcome:
     loans: ChangedLoans
 
 
-def is_quick(model: LifetimeModel) -> bool:
-    return model.trained_kind in _QUICK_KINDS
-
-
-def interactive_limit(model: LifetimeModel) -> int:
-    """How many loans this kind of model can predict while someone waits."""
-    return _LOANS_IF_QUICK if is_quick(model) else _LOANS_IF_SLOW
-
-
 class Baseline:
     """All of a portfolio's loans from origination, or a fixed random `limit` of them.
 
-    `train` are the rows that the model learned from, for the warnings about range.
+    Their hazards are kept, so that each scenario costs only what it changes. `train` are the rows
+    that the model learned from, for the warnings about range.
     """
 
     def __init__(
@@ -81,16 +77,19 @@ class Baseline:
             self.rows = np.sort(np.random.default_rng(0).choice(len(book), limit, replace=False))
         numbers = book.features[list(model.schema_.ranges)]
         numbers = numbers if train is None else numbers.iloc[train]
-        self.ranges = {str(n): (float(v.min()), float(v.max())) for n, v in numbers.items()}
-        self._partial = lru_cache(maxsize=3)(self._split_trees)
+        self.ranges = {
+            str(name): (float(values.min()), float(values.max()))
+            for name, values in numbers.items()
+        }
+        self._partial_trees = lru_cache(maxsize=3)(self._split_trees)
         # Kept so that a multiplier's slider predicts nothing.
         self._changed = lru_cache(maxsize=1)(self._predict_changes)
         loans = changed_loans(model, book, Scenario(), self.rows)
-        self._chances = model.monthly_chances(loans.features, loans.term)
-        self.outcome = self._finish(Scenario("Baseline"), loans, self._chances)
+        self._hazards = model.monthly_chances(loans.features, loans.term)
+        self.result = self._accumulate(Scenario("Baseline"), loans, self._hazards)
 
     def __len__(self) -> int:
-        return len(self._chances)
+        return len(self._hazards)
 
     @property
     def sample_note(self) -> str | None:
@@ -101,12 +100,13 @@ class Baseline:
             "Expected defaults and prepayments are scaled up to all of them."
         )
 
-    def evaluate(self, scenario: Scenario) -> Outcome:
-        return self._finish(scenario, *self._changed(replace(scenario, multipliers=())))
+    def evaluate(self, scenario: Scenario) -> ScenarioResult:
+        """Return the loans' curves under a scenario."""
+        return self._accumulate(scenario, *self._changed(replace(scenario, multipliers=())))
 
-    def cautions(self, outcome: Outcome) -> tuple[list[str], list[str]]:
-        """Warnings, and lesser notes, about what the scenario did to the loans."""
-        loans, before = outcome.loans, self.outcome.loans.features
+    def cautions(self, result: ScenarioResult) -> tuple[list[str], list[str]]:
+        """Return warnings, and lesser notes, about what the scenario did to the loans."""
+        loans, before = result.loans, self.result.loans.features
         warnings: list[str] = []
         notes: list[str] = []
         if not loans.in_segment.any():
@@ -121,8 +121,7 @@ class Baseline:
             low, high = self.ranges[column]
             new = loans.features[column].to_numpy()[moved]
             if outside := int(((new < low) | (new > high)).sum()):
-                loud = outside >= _LOUD_SHARE * len(new)
-                (warnings if loud else notes).append(
+                (warnings if outside >= _WARNING_SHARE * len(new) else notes).append(
                     f"'{column}' ends outside its range in training, {low:,.10g} to {high:,.10g}, "
                     f"for {outside:,} of the {format_count(len(new), 'loan')} changed. "
                     "The model has no evidence there."
@@ -133,9 +132,9 @@ class Baseline:
                 )
         return warnings, notes
 
-    def exposure(self, outcome: Outcome, column: str) -> np.ndarray:
-        """Each loan's weight as the scenario has it. Blank and negative amounts weigh nothing."""
-        values = outcome.loans.features.get(column)
+    def exposure(self, result: ScenarioResult, column: str) -> np.ndarray:
+        """Return each loan's weight under the scenario. Blank and negative amounts weigh 0."""
+        values = result.loans.features.get(column)
         if values is None or not pd.api.types.is_numeric_dtype(values):
             raise InputError(f"'{column}' is not a column of numbers. Choose another as exposure.")
         amounts = values.to_numpy(dtype=float, na_value=np.nan)
@@ -143,9 +142,10 @@ class Baseline:
 
     @cached_property
     def _matrix(self) -> np.ndarray:
-        return np.ascontiguousarray(self.model.schema_.transform(self.outcome.loans.features))
+        return np.ascontiguousarray(self.model.schema_.transform(self.result.loans.features))
 
     def _split_trees(self, columns: frozenset[str]) -> PartialTrees | None:
+        # These load numba, as does `accumulate` below.
         from gbst_core.analysis.scenarios.partial_trees import PartialTrees
         from gbst_core.models.gbst.model import GBST
 
@@ -156,30 +156,48 @@ class Baseline:
     def _predict_changes(self, scenario: Scenario) -> tuple[ChangedLoans, np.ndarray]:
         loans = changed_loans(self.model, self.book, scenario, self.rows)
         # Also for a change that is still idle, so that its slider's first move is quick.
-        trees = self._partial(frozenset(change.column for change in scenario.changes))
+        trees = self._partial_trees(frozenset(change.column for change in scenario.changes))
         if not loans.moved:
-            return loans, self._chances
-        chances = self._chances.copy()
+            return loans, self._hazards
+        hazards = self._hazards.copy()
         rows = np.flatnonzero(np.any(list(loans.moved.values()), axis=0))
         if trees is not None:
-            trees.update(chances, loans.features, rows)
+            trees.update(hazards, loans.features, rows)
         else:
-            chances[rows] = self.model.monthly_chances(loans.features.iloc[rows], loans.term[rows])
-        return loans, chances
+            hazards[rows] = self.model.monthly_chances(loans.features.iloc[rows], loans.term[rows])
+        return loans, hazards
 
     @staticmethod
-    def _finish(scenario: Scenario, loans: ChangedLoans, chances: np.ndarray) -> Outcome:
+    def _accumulate(scenario: Scenario, loans: ChangedLoans, hazards: np.ndarray) -> ScenarioResult:
         from gbst_core.models.hazards import accumulate
 
-        cif = np.empty_like(chances)
+        cif = np.empty_like(hazards)
 
         def fill(block: slice) -> None:
-            cif[block] = chances[block]
-            multiply(cif[block], scenario, loans.in_segment[block])
+            cif[block] = hazards[block]
+            apply_multipliers(cif[block], scenario, loans.in_segment[block])
             accumulate(cif[block], loans.term[block], True)
 
-        map_threads(fill, row_blocks(len(cif), _BLOCK), thread_count(None))
-        return Outcome(scenario, cif.mean(axis=0), cif[:, 0, -1].copy(), loans)
+        map_threads(fill, row_blocks(len(cif), _BLOCK_LOANS), thread_count(None))
+        return ScenarioResult(scenario, cif.mean(axis=0), cif[:, 0, -1].copy(), loans)
+
+
+def interactive_limit(model: LifetimeModel) -> int:
+    """Return how many loans this kind of model can predict while someone waits."""
+    return _LOANS_IF_QUICK if traits(model.trained_kind).predicts_quickly else _LOANS_IF_SLOW
+
+
+def exposure_columns(features: pd.DataFrame) -> list[str]:
+    """List the columns that could weigh loans."""
+    numbers = (name for name in features if pd.api.types.is_numeric_dtype(features[name]))
+    return [str(name) for name in numbers if features[name].max() > 0]
+
+
+def guess_exposure(features: pd.DataFrame) -> str | None:
+    """Return the column whose name best suggests the amount at risk, if any does."""
+    names = exposure_columns(features)
+    matches = (name for sign in _EXPOSURES for name in names if re.search(sign, plain_name(name)))
+    return next(matches, None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,15 +209,16 @@ class Sensitivities:
 
 
 def sensitivities(baseline: Baseline, step: str = "tenth") -> Sensitivities:
-    """Every column of numbers, and with "tenth" each hazard too, on a fixed sample of loans."""
+    """Move each input alone, down and up, on a fixed sample of loans.
+
+    The inputs are the columns of numbers, and with the step "tenth" each hazard too.
+    """
     if step not in STEPS:
         raise InputError(f"There is no step '{step}'. Use one of: {', '.join(STEPS)}.")
     model, book = baseline.model, baseline.book
-    sample = Baseline(
-        model,
-        book,
-        limit=_SENSITIVITY_LOANS_IF_QUICK if is_quick(model) else _SENSITIVITY_LOANS_IF_SLOW,
-    )
+    quick = traits(model.trained_kind).predicts_quickly
+    limit = _SENSITIVITY_LOANS_IF_QUICK if quick else _SENSITIVITY_LOANS_IF_SLOW
+    sample = Baseline(model, book, limit=limit)
     trials: list[tuple[str, str, list[Scenario]]] = []
     for column in baseline.ranges:
         values = book.features[column]
@@ -216,7 +235,7 @@ def sensitivities(baseline: Baseline, step: str = "tenth") -> Sensitivities:
 
     def effect(scenario: Scenario) -> float:
         cif = scenario_hazards(model, book, scenario, rows=sample.rows, cumulative=True)
-        return float((cif[:, 0, -1] - sample.outcome.loan_pd).mean())
+        return float((cif[:, 0, -1] - sample.result.loan_pd).mean())
 
     rows = [(name, size, effect(down), effect(up)) for name, size, (down, up) in trials]
     rows.sort(key=lambda row: min(0, *row[2:]) - max(0, *row[2:]))
@@ -224,78 +243,80 @@ def sensitivities(baseline: Baseline, step: str = "tenth") -> Sensitivities:
     note = f"Computed on all {len(book):,} loans."
     if len(sample) < len(book):
         note = f"Computed on a random sample of {len(sample):,} of the {len(book):,} loans."
-    left_out = "Text columns" + (", and those whose quartiles are equal," * (step == "spread"))
+    left_out = "Text columns"
+    if step == "spread":
+        left_out += ", and those whose quartiles are equal,"
     return Sensitivities(
         table.assign(loans_computed=len(sample)), f"{note} {left_out} are left out."
     )
 
 
 def summary(
-    baseline: Baseline, outcomes: Sequence[Outcome], exposure: str | None = None
+    baseline: Baseline, results: Sequence[ScenarioResult], exposure: str | None = None
 ) -> pd.DataFrame:
-    """The baseline, then a row for each outcome. Figures are at the horizon, over all loans.
+    """Return a row for the baseline and one for each result, at the horizon, over all loans.
 
     Without `exposure` there is no exposure_weighted_pd; without prepayment, no such columns.
     """
     rows, loans = [], len(baseline.book)
-    for outcome in (baseline.outcome, *outcomes):
-        mean_pd, inside = outcome.curves[0, -1], outcome.loans.in_segment
+    for result in (baseline.result, *results):
+        mean_pd, inside = result.curves[0, -1], result.loans.in_segment
         row = {
-            "scenario": outcome.scenario.name,
+            "scenario": result.scenario.name,
             "pd": mean_pd,
-            "pd_change": mean_pd - baseline.outcome.curves[0, -1],
+            "pd_change": mean_pd - baseline.result.curves[0, -1],
             "expected_defaults": mean_pd * loans,
         }
         if exposure is not None:
-            weight = baseline.exposure(outcome, exposure)
+            weight = baseline.exposure(result, exposure)
             total = weight.sum()
-            weighted = (weight * outcome.loan_pd).sum() / total if total else np.nan
+            weighted = (weight * result.loan_pd).sum() / total if total else np.nan
             row["exposure_weighted_pd"] = weighted
-        if len(outcome.curves) > 1:
-            row["prepayment"] = outcome.curves[1, -1]
-            row["expected_prepayments"] = outcome.curves[1, -1] * loans
+        if len(result.curves) > 1:
+            row["prepayment"] = result.curves[1, -1]
+            row["expected_prepayments"] = result.curves[1, -1] * loans
         row["segment_share"] = inside.mean()
-        for name, each in (("segment_pd_before", baseline.outcome), ("segment_pd", outcome)):
-            row[name] = each.loan_pd[inside].mean() if inside.any() else np.nan
+        for name, side in (("segment_pd_before", baseline.result), ("segment_pd", result)):
+            row[name] = side.loan_pd[inside].mean() if inside.any() else np.nan
         row |= {"month": baseline.model.horizon_, "loans": loans, "loans_computed": len(baseline)}
-        rows.append(row | {"definition": outcome.scenario.describe()})
+        rows.append(row | {"definition": result.scenario.describe()})
     return pd.DataFrame(rows)
 
 
-def curve_table(baseline: Baseline, outcomes: Sequence[Outcome]) -> pd.DataFrame:
-    """Scenario, month, and the mean cumulative incidence of each cause."""
+def curve_table(baseline: Baseline, results: Sequence[ScenarioResult]) -> pd.DataFrame:
+    """Return the mean cumulative incidence of each cause, by scenario and month."""
     months = np.arange(1, baseline.model.horizon_ + 1)
     parts = [
         pd.DataFrame(
-            {"scenario": outcome.scenario.name, "month": months}
-            | dict(zip(CAUSES, outcome.curves, strict=False))
+            {"scenario": result.scenario.name, "month": months}
+            | dict(zip(CAUSES, result.curves, strict=False))
             | {"loans_computed": len(baseline)}
         )
-        for outcome in (baseline.outcome, *outcomes)
+        for result in (baseline.result, *results)
     ]
     return pd.concat(parts, ignore_index=True)
 
 
-def migration(baseline: Baseline, outcome: Outcome) -> pd.DataFrame:
-    """Loans by band before (rows) and after (columns), safest first.
+def migration(baseline: Baseline, result: ScenarioResult) -> pd.DataFrame:
+    """Count the loans by band before (rows) and after (columns), safest first.
 
     The bands are the fifths of the baseline's PD at the horizon, fewer where loans tie. A band
     includes its upper limit.
     """
-    before = baseline.outcome.loan_pd
-    edges = np.unique(np.quantile(before, np.arange(1, BANDS) / BANDS, method="lower"))
+    before = baseline.result.loan_pd
+    edges = np.unique(np.quantile(before, np.arange(1, _BANDS) / _BANDS, method="lower"))
     size = len(edges) + 1
     # A PD that differs from a limit only by the order of addition has not left its band.
-    old, new = (np.searchsorted(edges * (1 + 1e-12), each) for each in (before, outcome.loan_pd))
+    old, new = (np.searchsorted(edges * (1 + 1e-12), pds) for pds in (before, result.loan_pd))
     counts = np.bincount(old * size + new, minlength=size * size).reshape(size, size)
     for digits in range(1, 8):
         if len(set(limits := [f"{edge:.{digits}%}" for edge in edges])) == len(edges):
             break
-    names = [f"{at}: up to {limit}" for at, limit in enumerate(limits, 1)]
+    names = [f"{band}: up to {limit}" for band, limit in enumerate(limits, 1)]
     names.append(f"{size}: over {limits[-1]}")
     return pd.DataFrame(counts, pd.Index(names, name="baseline band"), names)
 
 
 def band_moves(counts: pd.DataFrame) -> tuple[int, int]:
-    """How many loans of a `migration` went to a riskier band, and to a safer one."""
+    """Count the loans of a `migration` that went to a riskier band, and to a safer one."""
     return int(np.triu(counts, 1).sum()), int(np.tril(counts, -1).sum())

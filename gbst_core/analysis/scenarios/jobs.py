@@ -15,14 +15,14 @@ from gbst_core.workspace.steps import AnalysisStep, RecipePart, StepStatus
 
 
 def saved(project: Project, stored: StoredPortfolio) -> list[Scenario]:
-    """In the order of their names."""
+    """List the scenarios of a portfolio's file, in the order of their names."""
     records = map(files.read_optional, _folder(project, stored).glob("[!.]*.json"))
-    found = [Scenario.from_dict(record.get("scenario")) for record in records if record]
-    return sorted(found, key=lambda scenario: scenario.name.casefold())
+    scenarios = [Scenario.from_dict(record.get("scenario")) for record in records if record]
+    return sorted(scenarios, key=lambda scenario: scenario.name.casefold())
 
 
 def save(project: Project, stored: StoredPortfolio, scenario: Scenario) -> None:
-    """Replaces a scenario of the same name."""
+    """Store a scenario, in place of any of the same name."""
     if scenario.name.casefold() == "baseline":
         raise InputError("'Baseline' names the portfolio without changes. Choose another name.")
     path = _path(project, stored, scenario.name)
@@ -46,7 +46,7 @@ def _records(run: Run) -> list[dict[str, Any]]:
     return [scenario.to_dict() for scenario in saved(project_of(run), portfolio_of(run))]
 
 
-def _apply(run: Run, scenarios: list[Scenario], progress: ProgressCallback) -> None:
+def _save_all(run: Run, scenarios: list[Scenario], progress: ProgressCallback) -> None:
     for scenario in scenarios:
         save(project_of(run), portfolio_of(run), scenario)
 
@@ -56,7 +56,7 @@ STEP = AnalysisStep(
     fingerprint=lambda run: {"scenarios": _records(run)},
     recipe=(
         RecipePart(
-            "scenarios", _records, lambda stored: list(map(Scenario.from_dict, stored)), _apply
+            "scenarios", _records, lambda stored: list(map(Scenario.from_dict, stored)), _save_all
         ),
     ),
 )

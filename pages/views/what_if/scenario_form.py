@@ -6,11 +6,9 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from gbst_core.analysis.explain import shap
-from gbst_core.analysis.scenarios import definition
 from gbst_core.analysis.scenarios.definition import Change, Condition, Multiplier, Scenario
 from gbst_core.analysis.scenarios.impact import Baseline
-from gbst_core.analysis.scenarios.projection import segment_columns
+from gbst_core.analysis.scenarios.projection import is_rate, point_size, segment_columns
 from gbst_core.outcomes import CAUSES
 from gbst_core.portfolio.columns.names import words_of
 from pages.widgets.text import escape
@@ -24,65 +22,72 @@ _HAZARD_HELP = (
 )
 
 
-def put(owner: str, scenario: Scenario) -> None:
+def reset_to(portfolio_id: str, scenario: Scenario) -> None:
     """Have the controls start again from `scenario`, by giving them new keys."""
-    edition = st.session_state.get(f"scenario-{owner}", {}).get("edition", 0) + 1
-    st.session_state[f"scenario-{owner}"] = {"edition": edition, "start": scenario, "now": scenario}
+    edition = st.session_state.get(f"scenario-{portfolio_id}", {}).get("edition", 0) + 1
+    st.session_state[f"scenario-{portfolio_id}"] = {
+        "edition": edition,
+        "start": scenario,
+        "now": scenario,
+    }
 
 
-def show(owner: str, baseline: Baseline) -> tuple[Scenario, str]:
-    """The scenario as the controls have it, and the prefix of their keys."""
-    if f"scenario-{owner}" not in st.session_state:
-        put(owner, _first(baseline))
-    draft = st.session_state[f"scenario-{owner}"]
-    key = f"scenario-{owner}-{draft['edition']}"
+def show(portfolio_id: str, baseline: Baseline) -> tuple[Scenario, str]:
+    """Draw the controls, and return the scenario that they hold and the prefix of their keys."""
+    if f"scenario-{portfolio_id}" not in st.session_state:
+        reset_to(portfolio_id, _initial_scenario(baseline))
+    form = st.session_state[f"scenario-{portfolio_id}"]
+    key = f"scenario-{portfolio_id}-{form['edition']}"
     if f"{key}-columns" not in st.session_state:  # Streamlit forgets the controls of a closed view
-        draft["start"] = draft["now"]
-    start: Scenario = draft["start"]
+        form["start"] = form["now"]
+    start: Scenario = form["start"]
 
-    names = [*baseline.model.schema_.ranges, *baseline.model.schema_.categories]
-    names = [name for name in baseline.model.schema_.names if name in names]
+    schema, horizon = baseline.model.schema_, baseline.model.horizon_
+    names = [name for name in schema.names if name in schema.ranges or name in schema.categories]
     earlier = {change.column: change for change in start.changes if change.column in names}
     chosen = st.multiselect("Features to change", names, list(earlier), key=f"{key}-columns")
-    changes = [_change(baseline, name, earlier.get(name), f"{key}-c-{name}") for name in chosen]
+    changes = [_ask_change(baseline, name, earlier.get(name), f"{key}-c-{name}") for name in chosen]
 
     multipliers = []
     for cause in CAUSES[: baseline.model.n_causes_]:
-        given = [each for each in start.multipliers if each.cause == cause]
-        for at, each in enumerate(given or [Multiplier(cause, 1.0)]):
-            multipliers.append(_multiplier(each, baseline.model.horizon_, f"{key}-{cause}-{at}"))
+        given = [multiplier for multiplier in start.multipliers if multiplier.cause == cause]
+        for number, multiplier in enumerate(given or [Multiplier(cause, 1.0)]):
+            multipliers.append(_ask_multiplier(multiplier, horizon, f"{key}-{cause}-{number}"))
     if baseline.model.n_causes_ == 1:
         st.caption("This model has no prepayment hazard to multiply.")
 
-    known = {n: v for n, v in segment_columns(baseline.book).items() if v.notna().any()}
+    columns = segment_columns(baseline.book)
+    known = {name: values for name, values in columns.items() if values.notna().any()}
     rules = {rule.column: rule for rule in start.segment if rule.column in known}
-    by = st.multiselect(
+    segment_by = st.multiselect(
         "Only for a segment", list(known), list(rules), key=f"{key}-by", placeholder="All loans"
     )
-    segment = [_condition(n, known[n], rules.get(n), f"{key}-s-{n}") for n in by]
-    draft["now"] = Scenario(
+    segment = [
+        _ask_condition(name, known[name], rules.get(name), f"{key}-s-{name}") for name in segment_by
+    ]
+    form["now"] = Scenario(
         start.name,
         tuple(filter(None, changes)),
-        tuple(each for each in multipliers if each.factor != 1),
+        tuple(multiplier for multiplier in multipliers if multiplier.factor != 1),
         tuple(filter(None, segment)),
     )
-    return draft["now"], key
+    return form["now"], key
 
 
-def _first(baseline: Baseline) -> Scenario:
-    """No change, but with a slider ready to move: on income, or else on any column of numbers."""
+def _initial_scenario(baseline: Baseline) -> Scenario:
+    """Return no change, but with a slider ready: on income, or else on any column of numbers."""
     names = sorted(baseline.ranges, key=lambda name: _INCOME.isdisjoint(words_of(name)))
     return Scenario(changes=tuple(Change(name, "scale", 1.0) for name in names[:1]))
 
 
-def _change(baseline: Baseline, name: str, start: Change | None, key: str) -> Change | None:
+def _ask_change(baseline: Baseline, name: str, start: Change | None, key: str) -> Change | None:
     schema, label = baseline.model.schema_, escape(name)
     with st.container(border=True):
         if (known := schema.categories.get(name)) is not None:
-            at = known.index(str(start.value)) if start and start.value in known else None
-            text = st.selectbox(f"{label}: set to", known, at, key=key, placeholder="As it is")
+            index = known.index(str(start.value)) if start and start.value in known else None
+            text = st.selectbox(f"{label}: set to", known, index, key=key, placeholder="As it is")
             return None if text is None else Change(name, "set", text)
-        rate = definition.is_rate(schema, name) or bool(start and start.how == "points")
+        rate = is_rate(schema, name) or bool(start and start.how == "points")
         hows = [how for how in _HOWS if rate or how != "points"]
         how = st.segmented_control(
             f"How to change {label}",
@@ -101,23 +106,23 @@ def _change(baseline: Baseline, name: str, start: Change | None, key: str) -> Ch
             return Change(name, how, round(1 + percent / 100, 12))
         if how == "points":
             points = _slider(f"{label}: change in points", -10, 10, 0.25, given or 0.0, key)
-            size, middle = definition.point_size(schema, name), values.median()
+            size, middle = point_size(schema, name), values.median()
             st.caption(
                 f"Read as {'a percentage' if size == 1 else 'a fraction'}: the median of "
                 f"{middle:g} becomes {middle + points * size:g}. If that is wrong, use Shift."
             )
             return Change(name, how, points)
         low, high = schema.ranges[name]
-        step = _step(values, high - low)
+        step = _slider_step(values, high - low)
         if how == "shift":
             reach = max(math.ceil((high - low) / 2 / step), 1) * step
             return Change(name, how, _slider(f"{label}: add", -reach, reach, step, given or 0, key))
         low, high = math.floor(low / step) * step, (math.floor(high / step) + (low == high)) * step
-        usual = round(values.median() / step) * step if given is None else given
-        return Change(name, "set", _slider(f"{label}: set to", low, high, step, usual, key))
+        initial = round(values.median() / step) * step if given is None else given
+        return Change(name, "set", _slider(f"{label}: set to", low, high, step, initial, key))
 
 
-def _multiplier(start: Multiplier, horizon: int, key: str) -> Multiplier:
+def _ask_multiplier(start: Multiplier, horizon: int, key: str) -> Multiplier:
     cause = start.cause.capitalize()
     with st.container(border=True):
         factor = _slider(f"{cause} hazard multiplier", 0, 4, 0.05, start.factor, key, _HAZARD_HELP)
@@ -143,9 +148,11 @@ def _multiplier(start: Multiplier, horizon: int, key: str) -> Multiplier:
         return Multiplier(start.cause, factor, first, None if endless else last, clock)
 
 
-def _condition(name: str, values: pd.Series, start: Condition | None, key: str) -> Condition | None:
+def _ask_condition(
+    name: str, values: pd.Series, start: Condition | None, key: str
+) -> Condition | None:
     label = escape(name)
-    if not shap.is_number(values):
+    if not pd.api.types.is_numeric_dtype(values):
         given = list(start.values or ()) if start else []
         options = sorted({*map(str, values.dropna().unique()), *given})
         picked = st.multiselect(f"{label} is", options, given, key=key, placeholder="Anything")
@@ -172,7 +179,8 @@ def _condition(name: str, values: pd.Series, start: Condition | None, key: str) 
     return Condition(name, None, ends[0], ends[1])
 
 
-def _step(values: pd.Series, span: float) -> float:
+def _slider_step(values: pd.Series, span: float) -> float:
+    """Return a round step for a slider, and a whole one for a column of whole numbers."""
     step = 10.0 ** math.floor(math.log10(span / 30)) if span > 0 else 1.0
     return max(step, 1.0) if (values.dropna().head(2000) % 1 == 0).all() else step
 
@@ -180,7 +188,7 @@ def _step(values: pd.Series, span: float) -> float:
 def _slider(
     label: str, low: float, high: float, step: float, value: float, key: str, tip: Any = None
 ) -> float:
-    """Widened to hold `value`, which may come from an imported file."""
+    """Draw a slider that is widened to hold `value`, which may come from an imported file."""
     low, high = float(min(low, value)), float(max(high, value))
     value = st.slider(label, low, high, float(value), float(step), "%g", key=key, help=tip)
     return round(value, 12)

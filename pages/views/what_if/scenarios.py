@@ -1,44 +1,31 @@
-"""The What-if page's view of the whole portfolio under a scenario.
-
-Saving, importing and comparing scenarios.
-"""
+"""The What-if page's view of the whole portfolio, under a new scenario or the saved ones."""
 
 from dataclasses import replace
 
 import streamlit as st
 
-from gbst_core.analysis.scenarios import charts, definition, impact
+from gbst_core.analysis.scenarios import charts, impact
 from gbst_core.analysis.scenarios import jobs as scenarios_jobs
-from gbst_core.analysis.scenarios.definition import LONGEST_NAME, Scenario
-from gbst_core.analysis.scenarios.impact import (
-    STEPS,
-    Baseline,
-    Outcome,
-    Sensitivities,
-    interactive_limit,
-    sensitivities,
-)
+from gbst_core.analysis.scenarios.definition import MAX_NAME_LENGTH, Scenario
+from gbst_core.analysis.scenarios.impact import STEPS, Baseline, ScenarioResult, Sensitivities
 from gbst_core.analysis.scenarios.projection import scenario_hazards
 from gbst_core.errors import InputError
 from gbst_core.outcomes import CAUSES
-from gbst_core.utils.formatting import format_count
+from gbst_core.utils.formatting import COUNT, SHARE, SHORT_SHARE, format_count
 from gbst_core.workspace import Run, StoredPortfolio
 from pages.shell import layout, state
 from pages.views.what_if import scenario_form
 from pages.widgets import display
-from pages.widgets.text import escape, percent
+from pages.widgets.text import escape
 
 _VIEWS = ("Curves", "Risk bands", "Sensitivities", "Saved scenarios")
-
 _COLUMNS = {
     "scenario": st.column_config.TextColumn("Scenario", pinned=True),
-    "pd": st.column_config.NumberColumn("Mean PD", format="percent", step=0.0001),
-    "pd_change": st.column_config.NumberColumn("Added PD", format="percent", step=0.0001),
-    "expected_defaults": st.column_config.NumberColumn("Defaults", format="%,.0f"),
-    "exposure_weighted_pd": st.column_config.NumberColumn(
-        "Weighted PD", format="percent", step=0.0001
-    ),
-    "prepayment": st.column_config.NumberColumn("Prepaid", format="percent", step=0.0001),
+    "pd": st.column_config.NumberColumn("Mean PD", **SHARE.column_options),
+    "pd_change": st.column_config.NumberColumn("Added PD", **SHARE.column_options),
+    "expected_defaults": st.column_config.NumberColumn("Defaults", **COUNT.column_options),
+    "exposure_weighted_pd": st.column_config.NumberColumn("Weighted PD", **SHARE.column_options),
+    "prepayment": st.column_config.NumberColumn("Prepaid", **SHARE.column_options),
     "definition": st.column_config.TextColumn("Definition"),
 }
 
@@ -47,7 +34,7 @@ _COLUMNS = {
 @layout.last_resort()
 def show(stored: StoredPortfolio, run: Run) -> None:
     name = run.champion()
-    limit: int | None = interactive_limit(run.load_model(name))
+    limit: int | None = impact.interactive_limit(run.load_model(name))
     loans = len(stored.load())
     if limit and (
         loans <= limit or st.toggle(f"Use all {format_count(loans, 'loan')}, which is slower")
@@ -59,7 +46,7 @@ def show(stored: StoredPortfolio, run: Run) -> None:
     with left, layout.plain_errors():
         scenario, key = scenario_form.show(stored.id, baseline)
         exposure = _pick_exposure(stored, baseline)
-        save_controls(stored, scenario, key)
+        _offer_to_save(stored, scenario, key)
     if scenario is None:
         return
     with right, layout.plain_errors():
@@ -72,21 +59,21 @@ def show(stored: StoredPortfolio, run: Run) -> None:
             label_visibility="collapsed",
         )
         if view == "Sensitivities":
-            _tornado(run.id, name, baseline)
+            _show_tornado(run.id, name, baseline)
             return
         if baseline.sample_note:
             st.info(baseline.sample_note, icon=":material/info:")
         if view == "Saved scenarios":
-            show_saved(stored, baseline, exposure)
+            _show_saved(stored, baseline, exposure)
             return
-        outcome = baseline.evaluate(replace(scenario, name="Scenario"))
-        warnings, notes = baseline.cautions(outcome)
-        notes = _headline(baseline, outcome, exposure) + notes
+        result = baseline.evaluate(replace(scenario, name="Scenario"))
+        warnings, notes = baseline.cautions(result)
+        notes = _show_headline(baseline, result, exposure) + notes
         with st.container():  # always there, so that a warning does not remount the chart
             display.warnings(warnings)
-        (_curves if view == "Curves" else _bands)(baseline, outcome)
+        (_show_curves if view == "Curves" else _show_bands)(baseline, result)
         display.notes(notes)
-        _downloads(baseline, outcome, exposure)
+        _offer_downloads(baseline, result, exposure)
 
 
 @st.cache_resource(max_entries=2, show_spinner="Predicting the baseline")
@@ -98,13 +85,13 @@ def _baseline(
 
 @st.cache_resource(max_entries=16, show_spinner="Moving each input down and up")
 def _sensitivities(run_id: str, name: str, step: str, _baseline: Baseline) -> Sensitivities:
-    return sensitivities(_baseline, step)
+    return impact.sensitivities(_baseline, step)
 
 
 @st.cache_resource(max_entries=8, show_spinner=False)
 def _exposures(portfolio_id: str, _baseline: Baseline) -> tuple[list[str], str | None]:
     features = _baseline.book.features
-    return definition.exposure_columns(features), definition.guess_exposure(features)
+    return impact.exposure_columns(features), impact.guess_exposure(features)
 
 
 def _pick_exposure(stored: StoredPortfolio, baseline: Baseline) -> str | None:
@@ -123,21 +110,18 @@ def _pick_exposure(stored: StoredPortfolio, baseline: Baseline) -> str | None:
     return st.session_state[kept]
 
 
-def _headline(baseline: Baseline, outcome: Outcome, exposure: str | None) -> list[str]:
-    """Draw the figures, and give the notes that belong to them."""
-    before, after = impact.summary(baseline, [outcome], exposure).to_dict("records")
+def _show_headline(baseline: Baseline, result: ScenarioResult, exposure: str | None) -> list[str]:
+    """Draw the figures, and return the notes that belong to them."""
+    before, after = impact.summary(baseline, [result], exposure).to_dict("records")
     shown = {"pd": "Mean PD", "expected_defaults": "Expected defaults"}
     shown |= {"exposure_weighted_pd": "Exposure-weighted PD"} if exposure else {}
     with st.container(horizontal=True):
         for column, label in shown.items():
             old, new = before[column], after[column]
             if column == "expected_defaults":
-                value, change = f"{new:,.0f}", f"{new - old:+,.0f} from {old:,.0f}"
+                value, change = COUNT(new), f"{new - old:+,.0f} from {COUNT(old)}"
             else:
-                value, change = (
-                    percent(new, 2),
-                    f"{100 * (new - old):+.2f} pt from {percent(old, 2)}",
-                )
+                value, change = SHARE(new), f"{100 * (new - old):+.2f} pt from {SHARE(old)}"
             moved = abs(new - old) > 1e-12
             st.metric(
                 label,
@@ -151,10 +135,10 @@ def _headline(baseline: Baseline, outcome: Outcome, exposure: str | None) -> lis
         f"from origination to month {after['month']}" if after["month"] > 1 else "over one period"
     )
     notes = [f"Figures are for the whole portfolio, training loans too, {period}."]
-    if outcome.scenario.segment and after["segment_share"]:
+    if result.scenario.segment and after["segment_share"]:
         notes.append(
-            f"The segment holds {percent(after['segment_share'])} of the loans. Its own PD goes "
-            f"from {percent(after['segment_pd_before'], 2)} to {percent(after['segment_pd'], 2)}."
+            f"The segment holds {SHORT_SHARE(after['segment_share'])} of the loans. Its own PD "
+            f"goes from {SHARE(after['segment_pd_before'])} to {SHARE(after['segment_pd'])}."
         )
     if exposure is None:
         notes.append(
@@ -162,9 +146,9 @@ def _headline(baseline: Baseline, outcome: Outcome, exposure: str | None) -> lis
             "if a feature holds the amount at risk."
         )
         return notes
-    if exposure in outcome.loans.moved:
+    if exposure in result.loans.moved:
         notes.append(f"The scenario changes '{exposure}', and the weights change with it.")
-    if unweighted := int((baseline.exposure(outcome, exposure) == 0).sum()):
+    if unweighted := int((baseline.exposure(result, exposure) == 0).sum()):
         notes.append(
             f"'{exposure}' is blank, zero or negative for {format_count(unweighted, 'loan')}, "
             "which the exposure-weighted PD leaves out."
@@ -172,122 +156,133 @@ def _headline(baseline: Baseline, outcome: Outcome, exposure: str | None) -> lis
     return notes
 
 
-def _curves(baseline: Baseline, outcome: Outcome) -> None:
+def _show_curves(baseline: Baseline, result: ScenarioResult) -> None:
     display.chart(
-        charts.curves_chart(baseline.outcome, outcome),
+        charts.curves_chart(baseline.result, result),
         "Cumulative incidence, before and after",
-        f"The average over the portfolio. Scenario: {outcome.scenario.describe()}.",
+        f"The average over the portfolio. Scenario: {result.scenario.describe()}.",
         "scenario-curves",
     )
 
 
-def _bands(baseline: Baseline, outcome: Outcome) -> None:
-    counts = impact.migration(baseline, outcome)
+def _show_bands(baseline: Baseline, result: ScenarioResult) -> None:
+    counts = impact.migration(baseline, result)
     riskier, safer = impact.band_moves(counts)
     display.chart(
         charts.migration_chart(counts),
         "Migration between risk bands",
-        f"Of {format_count(len(baseline), 'loan')}, {riskier:,} move to a riskier band (right of the "
-        f"diagonal) and {safer:,} to a safer one. The bands are fifths of the baseline's PD, "
+        f"Of {format_count(len(baseline), 'loan')}, {riskier:,} move to a riskier band (right of "
+        f"the diagonal) and {safer:,} to a safer one. The bands are fifths of the baseline's PD, "
         "fewer where loans tie, and stay fixed.",
         "scenario-migration",
     )
     display.offer(counts.reset_index(), "scenario-migration.csv", "Download the migration")
 
 
-def _downloads(baseline: Baseline, outcome: Outcome, exposure: str | None) -> None:
+def _offer_downloads(baseline: Baseline, result: ScenarioResult, exposure: str | None) -> None:
     with st.container(horizontal=True):
-        figures = impact.summary(baseline, [outcome], exposure)
+        figures = impact.summary(baseline, [result], exposure)
         display.offer(figures, "scenario.csv", "Download the figures")
-        curves = impact.curve_table(baseline, [outcome])
+        curves = impact.curve_table(baseline, [result])
         display.offer(curves, "scenario-by-month.csv", "Download the curves")
 
 
-def _tornado(run_id: str, name: str, baseline: Baseline) -> None:
+def _show_tornado(run_id: str, name: str, baseline: Baseline) -> None:
     step = st.radio(
-        "Move each input by", list(STEPS), format_func=lambda s: escape(STEPS[s]), horizontal=True
+        "Move each input by",
+        list(STEPS),
+        format_func=lambda key: escape(STEPS[key]),
+        horizontal=True,
     )
-    found = _sensitivities(run_id, name, step, baseline)
-    if found.table.empty:
+    sensitivities = _sensitivities(run_id, name, step, baseline)
+    if sensitivities.table.empty:
         st.info("No column of numbers can be moved by this step. Try the other.")
         return
-    shown = min(len(found.table), charts.TORNADO_ROWS)
+    shown = min(len(sensitivities.table), charts.TORNADO_ROWS)
     display.chart(
-        charts.tornado_chart(found.table),
+        charts.tornado_chart(sensitivities.table),
         "What the portfolio's PD is most sensitive to",
         f"Each input is moved alone from the baseline; these are the {shown} "
-        f"strongest of {len(found.table)}. {found.note}",
+        f"strongest of {len(sensitivities.table)}. {sensitivities.note}",
         "scenario-tornado",
     )
-    display.offer(found.table, "sensitivities.csv")
+    display.offer(sensitivities.table, "sensitivities.csv")
 
 
-def save_controls(stored: StoredPortfolio, scenario: Scenario, key: str) -> None:
+def _offer_to_save(stored: StoredPortfolio, scenario: Scenario, key: str) -> None:
     given = "" if scenario.name == Scenario().name else scenario.name
-    name = st.text_input("Scenario name", given, LONGEST_NAME, key=f"{key}-name").strip()
-    taken = name in [each.name for each in scenarios_jobs.saved(state.project(), stored)]
+    name = st.text_input("Scenario name", given, MAX_NAME_LENGTH, key=f"{key}-name").strip()
+    taken = name in [other.name for other in scenarios_jobs.saved(state.project(), stored)]
     with st.container(horizontal=True):
         label = "Replace saved scenario" if taken else "Save scenario"
         pressed = st.button(label, type="primary", key=f"{key}-save")
-        st.button("Reset", on_click=scenario_form.put, args=(stored.id, Scenario()))
+        st.button("Reset", on_click=scenario_form.reset_to, args=(stored.id, Scenario()))
     if pressed:
         with layout.plain_errors():
             scenarios_jobs.save(state.project(), stored, replace(scenario, name=name))
             st.toast(f"Saved {escape(name)}")
 
 
-def show_saved(stored: StoredPortfolio, baseline: Baseline, exposure: str | None) -> None:
+def _show_saved(stored: StoredPortfolio, baseline: Baseline, exposure: str | None) -> None:
     body = st.container()
-    _import(stored, baseline)
+    _offer_import(stored, baseline)
     with body:
         if not (saved := scenarios_jobs.saved(state.project(), stored)):
             st.info("No scenario is saved yet. Name one and save it, or import one.")
             return
-        names = [each.name for each in saved]
+        names = [scenario.name for scenario in saved]
         picked = st.multiselect("Scenarios to compare", names, names[:6])
-        outcomes = []
-        for scenario in (each for each in saved if each.name in picked):
+        results = []
+        for scenario in saved:
+            if scenario.name not in picked:
+                continue
             with layout.plain_errors():
-                outcomes.append(_outcome(id(baseline), scenario.to_json(), baseline)[1])
-                warnings, _ = baseline.cautions(outcomes[-1])
+                results.append(_evaluate(id(baseline), scenario.to_json(), baseline)[1])
+                warnings, _ = baseline.cautions(results[-1])
                 display.warnings(f"{scenario.name}: {text}" for text in warnings)
-        _compare(baseline, outcomes, exposure)
-        for at, scenario in enumerate(saved):
-            _manage(stored, baseline, scenario, at)
+        _show_comparison(baseline, results, exposure)
+        for place, scenario in enumerate(saved):
+            _show_saved_row(stored, baseline, scenario, place)
 
 
 @st.cache_resource(max_entries=16, show_spinner="Working out the scenarios")
-def _outcome(owner: int, definition: str, _baseline: Baseline) -> tuple[Baseline, Outcome]:
+def _evaluate(
+    baseline_id: int, definition: str, _baseline: Baseline
+) -> tuple[Baseline, ScenarioResult]:
     # The baseline is kept with its outcome, so that its id cannot pass to another.
     return _baseline, _baseline.evaluate(Scenario.from_json(definition))
 
 
-def _compare(baseline: Baseline, outcomes: list[Outcome], exposure: str | None) -> None:
-    rows = impact.summary(baseline, outcomes, exposure)
+def _show_comparison(
+    baseline: Baseline, results: list[ScenarioResult], exposure: str | None
+) -> None:
+    rows = impact.summary(baseline, results, exposure)
     shown = [name for name in _COLUMNS if name in rows]
     display.table(rows, "scenarios.csv", column_config=_COLUMNS, column_order=shown)
     cause: str = CAUSES[0]
     if baseline.model.n_causes_ > 1:
         cause = st.radio("Curves of", CAUSES, format_func=str.capitalize, horizontal=True)
     display.chart(
-        charts.comparison_chart(baseline.outcome, outcomes, cause),
+        charts.comparison_chart(baseline.result, results, cause),
         f"Saved scenarios side by side: {cause}",
         "Each is the average over the whole portfolio, under the current champion.",
         "scenario-comparison",
     )
     display.offer(
-        impact.curve_table(baseline, outcomes), "scenarios-by-month.csv", "Download the curves"
+        impact.curve_table(baseline, results), "scenarios-by-month.csv", "Download the curves"
     )
 
 
-def _manage(stored: StoredPortfolio, baseline: Baseline, scenario: Scenario, at: int) -> None:
-    key = f"{at}-{scenario.name}"
+def _show_saved_row(
+    stored: StoredPortfolio, baseline: Baseline, scenario: Scenario, place: int
+) -> None:
+    key = f"{place}-{scenario.name}"
     with st.container(horizontal=True, vertical_alignment="center"):
         st.markdown(f"**{escape(scenario.name)}**", width="stretch")
         st.button(
             "Open",
             key=f"open-{key}",
-            on_click=scenario_form.put,
+            on_click=scenario_form.reset_to,
             args=(stored.id, scenario),
             disabled=not _fits(baseline, scenario),
         )
@@ -307,7 +302,7 @@ def _manage(stored: StoredPortfolio, baseline: Baseline, scenario: Scenario, at:
         )
 
 
-def _import(stored: StoredPortfolio, baseline: Baseline) -> None:
+def _offer_import(stored: StoredPortfolio, baseline: Baseline) -> None:
     upload = st.file_uploader(
         "Import a scenario", type="json", key=f"import-{stored.id}", max_upload_size=1
     )
@@ -315,22 +310,23 @@ def _import(stored: StoredPortfolio, baseline: Baseline) -> None:
         return
     with layout.plain_errors():
         scenario = Scenario.from_json(upload.getvalue())
-        _check(baseline, scenario)
+        _check_fits(baseline, scenario)
         saved = scenarios_jobs.saved(state.project(), stored)
-        clash = any(each.name == scenario.name and each != scenario for each in saved)
+        clash = any(other.name == scenario.name and other != scenario for other in saved)
         if clash and not st.button(f"Replace the saved {escape(scenario.name)} with this file"):
             return
         scenarios_jobs.save(state.project(), stored, scenario)
         st.session_state["scenario-imported"] = upload.file_id
 
 
-def _check(baseline: Baseline, scenario: Scenario) -> None:
+def _check_fits(baseline: Baseline, scenario: Scenario) -> None:
+    """Raise `InputError` if the scenario does not suit this model and these loans."""
     scenario_hazards(baseline.model, baseline.book, scenario, rows=slice(1))
 
 
 def _fits(baseline: Baseline, scenario: Scenario) -> bool:
     try:
-        _check(baseline, scenario)
+        _check_fits(baseline, scenario)
     except InputError:
         return False
     return True

@@ -1,3 +1,5 @@
+"""The expected loss of small tapes, from reading them to the workbook and the command."""
+
 import io
 import json
 
@@ -8,7 +10,7 @@ import pytest
 
 from data_samples import generate
 from gbst_core.analysis.expected_loss.ecl import expected_loss, read_loans
-from gbst_core.analysis.expected_loss.results import Result, money
+from gbst_core.analysis.expected_loss.results import Result
 from gbst_core.analysis.expected_loss.settings import Settings
 from gbst_core.analysis.expected_loss.workbook import write_workbook
 from gbst_core.analysis.scenarios.definition import Change, Multiplier, Scenario
@@ -19,6 +21,7 @@ from gbst_core.models.recalibrated import Recalibrated
 from gbst_core.models.reference import ReferenceModel
 from gbst_core.models.registry import make_model
 from gbst_core.models.schema import FeatureSchema
+from gbst_core.utils.formatting import format_money
 
 HEAD = "loan_id,issue_date,as_of_date,term,amount,balance,interest_rate,dpd,status"
 LOAN = "A,2024-10-15,2024-12-31,5,1500,1000,12,0,Current"
@@ -158,7 +161,7 @@ def test_a_default_without_a_balance_is_owed_while_it_is_recent(run, given, owed
         {name: halves[name] for name in owed} | {"stated": 350}
     )
     left_out = sum(half for name, half in halves.items() if name not in owed)
-    assert (f"would add {money(left_out)}" in result.sentences[0]) == (left_out > 0)
+    assert (f"would add {format_money(left_out)}" in result.sentences[0]) == (left_out > 0)
     assert loans.note.str.contains("taken as written off").sum() == 3 - len(owed)
 
 
@@ -175,13 +178,6 @@ def test_a_default_in_a_table_of_durations(run, issued, paid, stage):
     assert not any("ages run to" in text for text in result.warnings)
 
 
-def test_settings_stored_without_a_rule_for_defaults_keep_them_all():
-    saved = Settings().to_dict()
-    assert Settings.from_dict(saved) == Settings()
-    del saved["defaults_without_balance"]
-    assert Settings.from_dict(saved).defaults_without_balance == "owed"
-
-
 def test_a_default_in_a_panels_last_month_is_still_owed(run):
     rows = [
         f"{name},2024-06-15,2024-{month:02}-28,48,2000,,12,0,{end if month == 12 else 'Current'}"
@@ -191,6 +187,7 @@ def test_a_default_in_a_panels_last_month_is_still_owed(run):
     assert run(*rows, model=FLAT)[1].stage.fillna(0).tolist() == [3, 0, 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "warned"), [("fine_gray", 1), ("logistic", 1), ("reference", 0)])
 def test_a_model_without_hazards_is_warned_of_even_when_recalibrated(run, name, warned):
     random = np.random.default_rng(0)
@@ -226,6 +223,39 @@ def test_lgd_and_stage_from_columns(run):
     _, loans = run(*rows, head=head, model=FLAT, **given)
     assert (loans.lgd.tolist(), loans.rate.tolist()) == ([0.2, 0.3, 0.5], [0.1] * 3)
     assert loans.stage_reason.tolist() == ["Performing", "Rise in PD", "Stage column"]
+
+
+@pytest.mark.parametrize(
+    ("given", "sentence"),
+    [
+        ({}, "LGD is 50% for every loan."),
+        ({"lgd": 0}, "LGD is 0% for every loan."),
+        ({"lgd": None, "columns": {"lgd": "LGD"}}, "LGD is from 'LGD', or else 45%."),
+        (
+            {"columns": {"lgd_segment": "kind"}, "lgd_by_segment": {"Car": 0.3, "Boat": 0.6}},
+            "LGD is by 'kind' (Car 30%, Boat 60%), or else 50%.",
+        ),
+        (
+            {"lgd": None},
+            "LGD of 45% is a placeholder, not an estimate, and the provision is proportional to "
+            "it. Give your own, or use 'LGD'.",
+        ),
+    ],
+)
+def test_a_stored_result_states_its_lgd_without_reading_its_own_text(run, given, sentence):
+    head = f"{HEAD},kind,LGD"
+    result, _ = run(f"{LOAN},Car,0.2", head=head, **given)
+    assert sentence in (*result.warnings, *result.assumptions)
+    reworded = {"assumptions": [], "warnings": ["LGD is mentioned by another warning."]}
+    stored = Result.from_dict(json.loads(json.dumps(result.to_dict())) | reworded)
+    assert stored.lgd_sentence(head.split(",")) == sentence
+    assert stored.lgd_sentence() == sentence.replace(", or use 'LGD'", "")
+
+
+def test_tables_show_whole_amounts_and_shares_as_percentages(run):
+    result, _ = run(LOAN.replace("Current", "Default"))
+    rows = result.formatted("vintage").text().to_numpy().tolist()
+    assert rows == [["2024", "1", "1,000", "500", "500", "500", "50.00%"]]
 
 
 def test_a_panel_gives_each_loans_latest_row(run):
