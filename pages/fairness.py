@@ -1,8 +1,20 @@
 """What sensitive columns add to a model, whom it affects, and what could be done about it."""
 
+from importlib import import_module
+
 from pages.shell import layout
 from pages.views.fairness import attributes
+from pages.widgets import display
 from pages.widgets import run as widgets_run
+
+# By name: some views import scikit-learn or numba, for which the first draw must not wait.
+VIEWS = {
+    "Dropping columns": "ablation",
+    "Who is affected": "by_group",
+    "Proxies": "proxies",
+    "Alternatives": "alternatives",
+    "Classifier grid": "grid",
+}
 
 layout.start_page(
     "Fairness",
@@ -11,4 +23,6 @@ layout.start_page(
 )
 stored, run = layout.require_run()
 widgets_run.show(stored, run)
-attributes.show(stored, run)
+sensitive = attributes.show(stored)
+view = display.switch(VIEWS, "fairness-view")
+import_module(f"pages.views.fairness.{VIEWS[view]}").show(stored, run, sensitive)

@@ -1,15 +1,18 @@
-"""A simulated portfolio with gender, education and age, with or without a planted proxy."""
+"""Simulated loans in groups, with or without a planted disparity."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from gbst_core.outcomes import Outcomes
 from gbst_core.portfolio import Portfolio, read_portfolio
 
 PROXY = "shopping_index"
 ATTRIBUTES = ("gender", "education", "age")
 MONTHS = 12
+HAZARD = {"male": 0.05, "female": 0.01}  # of default in `young_book`, each month
 
 
 def planted_table(loans=4000, planted=True, seed=0) -> pd.DataFrame:
@@ -46,3 +49,42 @@ def planted_book(folder: Path, loans=4000, planted=True, seed=0) -> Portfolio:
     path = Path(folder) / f"simulated_{'proxy' if planted else 'no_effect'}_{loans}_{seed}.csv"
     planted_table(loans, planted, seed).to_csv(path, index=False)
     return read_portfolio(path)
+
+
+def grouped_loans(loans, seed, shift=0.5, names=("a", "b", "c")):
+    """Complete outcomes, censored ones, PD curves and groups. Group b is riskier by `shift`.
+
+    Censoring is heavier in group b, and there heavier again for risky loans.
+    """
+    random = np.random.default_rng(seed)
+    groups = random.choice(names, loans)
+    hazard = 0.02 * np.exp(random.normal(shift * (groups == "b"), 0.7))
+    default, prepay = random.geometric(np.minimum(hazard, 1)), random.geometric(0.03, loans)
+    term = random.choice([9.0, 24.0], loans)
+    time = np.minimum(np.minimum(default, prepay), term).astype(int)
+    event = np.select([default == time, prepay == time], [1, 2], 0)
+    risky = hazard > np.quantile(hazard, 0.8)
+    lost = random.geometric(np.where(groups == "b", 0.07 + 0.08 * risky, 0.02))
+    seen = Outcomes(np.minimum(time, lost), np.where(lost < time, 0, event), term)
+    curves = 1 - np.exp(-hazard[:, None] * np.arange(1, MONTHS + 1))
+    return Outcomes(time, event, term), seen, curves, groups
+
+
+def young_book(folder, loans, dated=True):
+    """A young book, in which only gender matters and `vintage` tracks the month of issue."""
+    random = np.random.default_rng(0)
+    gender, age = random.choice(list(HAZARD), loans), random.integers(1, 25, loans)
+    default = random.geometric(pd.Series(gender).map(HAZARD))
+    table = pd.DataFrame(
+        {
+            "gender": gender,
+            "age": random.integers(20, 70, loans),
+            "vintage": random.normal(-age),
+            "duration": np.minimum(default, age),
+            "event": (default <= age).astype(int),
+        }
+    )
+    table.to_csv(folder / "simulated.csv", index=False)
+    book = read_portfolio(folder / "simulated.csv")
+    issued = pd.Series((np.datetime64("2024-01") - age).astype("datetime64[ns]"))
+    return replace(book, features=table.iloc[:, :3], origination=issued if dated else None)

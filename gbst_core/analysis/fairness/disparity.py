@@ -1,12 +1,4 @@
-"""How a cut-off treats groups: adverse impact, demographic parity, equal opportunity and odds.
-
-Each group's approval rates at a cut-off, and which groups are large enough to compare.
-
-A group's approval rates under censoring, and the widest gap between groups.
-
-Loans are counted in cells of (decision, way out, last month). Resampling a group is then one
-multinomial draw, and every resample's life table is computed at once.
-"""
+"""How a cut-off treats groups: adverse impact, demographic parity, equal opportunity and odds."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gbst_core.analysis.fairness.attributes import NOT_GIVEN
+from gbst_core.analysis.fairness.groups import as_groups, is_small
 from gbst_core.analysis.what_if.cut_off import Ranking
 from gbst_core.comparison.results import Figure
 from gbst_core.comparison.split import ENOUGH_FOLLOWED
@@ -31,63 +23,70 @@ from gbst_core.metrics.inputs import (
 )
 from gbst_core.outcomes import DEFAULT, Outcomes
 from gbst_core.utils.formatting import format_list
-from gbst_core.utils.records import to_rows
+from gbst_core.utils.records import from_record, to_record
 
+IMPACT_RATIO = "adverse_impact_ratio"
 MEASURES = {
-    "adverse_impact_ratio": "Adverse impact ratio",
+    IMPACT_RATIO: "Adverse impact ratio",
     "demographic_parity": "Demographic parity gap",
     "equal_opportunity": "Equal opportunity gap",
     "equalised_odds": "Equalised odds gap",
 }
-RATES = ("approval_rate", "good_approved", "bad_approved")
-FOUR_FIFTHS, APPROVAL_RATE, RESAMPLES = 0.8, 0.8, 1000
+RATES = ("approval_rate", "good_approved", "bad_approved")  # of all, good and defaulting loans
 
-MIN_LOANS, SMALLEST_SHARE, NEVER_SMALL, MIN_OUTCOMES = 50, 0.02, 500, 10
-MAX_NAMED = 8
+FOUR_FIFTHS = 0.8
+APPROVAL_RATE = 0.8
+RESAMPLES = 1000
+MIN_OUTCOMES = 10  # good or defaulting loans that a group needs for their rate to count
+MAX_NAMED = 8  # groups listed in a sentence
 
 _CENSORED, _DEFAULTED, _REPAID = range(3)
 
 
 @dataclass(frozen=True, eq=False)
 class Disparity:
-    """`measures` compare the groups that are not small, and are NaN with fewer than two of them.
+    """How the groups fare when the loans of lowest PD are approved.
 
-    `groups` has a row for every group: group, loans, defaults, small, then each of RATES and
-    impact_ratio (against `reference`), with _low and _high.
+    Attributes
+    ----------
+    month : int
+        Loans are ranked by their PD, and judged by their outcome, up to this month.
+    approval_rate : float
+        The share of all loans that is approved.
+    reference, lowest : str or None
+        The most and the least approved of the groups that are not small.
+    measures : dict of str to Figure
+        Each of `MEASURES` among the groups that are not small, or NaN with fewer than two. The
+        adverse impact ratio is the lowest approval rate over the highest. The others are the
+        widest gap in the share approved: of all loans (demographic parity), of good loans (equal
+        opportunity), and of either good or defaulting loans (equalised odds).
+    with_small : dict of str to float
+        The same among all groups.
+    groups : DataFrame
+        A row for every group: group, loans, defaults and small, then each of `RATES` and
+        impact_ratio (against `reference`), with _low and _high.
+    notes : list of str
+        Which groups are left out of which measure, and why.
     """
 
     month: int
     approval_rate: float
-    reference: str | None  # the most approved group that is not small
-    lowest: str | None  # the least approved such group
+    reference: str | None
+    lowest: str | None
     measures: dict[str, Figure]
-    with_small: dict[str, float]  # the same among all groups
+    with_small: dict[str, float]
     groups: pd.DataFrame
     notes: list[str]
 
     def to_dict(self) -> dict[str, Any]:
-        return vars(self) | {
-            "measures": {
-                name: {part: _or_none(number) for part, number in figure._asdict().items()}
-                for name, figure in self.measures.items()
-            },
-            "with_small": {name: _or_none(value) for name, value in self.with_small.items()},
-            "groups": to_rows(self.groups),
-        }
+        measures = {name: none_for_nan(figure._asdict()) for name, figure in self.measures.items()}
+        return to_record(self, measures=measures, with_small=none_for_nan(self.with_small))
 
     @classmethod
     def from_dict(cls, record: dict[str, Any]) -> "Disparity":
-        groups = pd.DataFrame(record["groups"])
-        figures = groups.columns[groups.columns.str.startswith((*RATES, "impact"))]
-        read = {
-            "measures": {
-                name: Figure(*(_or_nan(parts[part]) for part in Figure._fields))
-                for name, parts in record["measures"].items()
-            },
-            "with_small": {name: _or_nan(value) for name, value in record["with_small"].items()},
-            "groups": groups.astype(dict.fromkeys(figures, float)),
-        }
-        return cls(**record | read)
+        measures = {name: Figure(**_nan_for_none(m)) for name, m in record["measures"].items()}
+        with_small = _nan_for_none(record["with_small"])
+        return from_record(cls, record, measures=measures, with_small=with_small)
 
 
 def disparity(
@@ -104,41 +103,23 @@ def disparity(
     `curves` is (loans, months), or one risk per loan if `month` is given. With `resamples` there
     are 95% intervals, from resampling within each group at a fixed cut-off.
     """
-    study = Approvals(outcomes, [curves], groups, approval_rate, month, resamples, seed)
-    rates, small = study.rates[0], study.small
-    table = pd.DataFrame(
-        {"group": study.names, "loans": study.loans, "defaults": study.defaults, "small": small}
-    )
-    for name, rate, among in zip(RATES, rates, study.among, strict=True):
-        table[[name, f"{name}_low", f"{name}_high"]] = _shares(rate, among)
-    reference = lowest = None
-    ratios = np.full(rates[0].shape, np.nan)
-    if not small.all():
-        large = np.where(small, np.nan, rates[0, :, 0])
-        reference, lowest = (study.names[at(large)] for at in (np.nanargmax, np.nanargmin))
-        ratios = _quotient(rates[0], rates[0, np.nanargmax(large)])
-    table[["impact_ratio", "impact_ratio_low", "impact_ratio_high"]] = [*map(_figure, ratios)]
-    if resamples and reference is not None:  # none or all approved: resamples show no spread
-        top, flat = (
-            np.nanmax(large),
-            np.isin(rates[0, :, 0], (0, 1)) & (table["group"] != reference),
-        )
-        for end, wider in (("low", np.fmin), ("high", np.fmax)):
-            bound = _quotient(table[f"approval_rate_{end}"].to_numpy(), np.array(top))
-            table.loc[flat, f"impact_ratio_{end}"] = wider(table[f"impact_ratio_{end}"], bound)
-    notes = study.notes()
-    if len(behind := table["group"][small & (table["impact_ratio_high"] < FOUR_FIFTHS)]):
+    approvals = _GroupApprovals(outcomes, [curves], groups, approval_rate, month, resamples, seed)
+    rates = approvals.rates[0]
+    table, reference, lowest = _group_table(approvals)
+    notes = approvals.notes()
+    if len(behind := table["group"][table["small"] & (table["impact_ratio_high"] < FOUR_FIFTHS)]):
         names = format_list(behind, most=MAX_NAMED)
         notes.insert(0, f"Small, yet below four-fifths over their whole interval: {names}.")
-    values, ends = _measures(rates, study.counted), _intervals(rates, study)
-    everyone = _measures(rates, np.isfinite(rates[..., 0]))
+    values = _disparity_measures(rates, approvals.counted)
+    intervals = _measure_intervals(rates, approvals)
+    with_small = _disparity_measures(rates, np.isfinite(rates[..., 0]))
     return Disparity(
-        study.month,
+        approvals.month,
         approval_rate,
         reference,
         lowest,
-        {name: _around(values[name][0], *ends[name]) for name in MEASURES},
-        {name: float(everyone[name][0]) for name in MEASURES},
+        {name: _figure_within(values[name][0], *intervals[name]) for name in MEASURES},
+        {name: float(with_small[name][0]) for name in MEASURES},
         table,
         notes,
     )
@@ -154,25 +135,28 @@ def disparity_change(
     resamples: int = RESAMPLES,
     seed: int = 0,
 ) -> dict[str, Figure]:
-    """Each measure of `curves` less that of `base_curves`, both on the same resamples."""
-    study = Approvals(
+    """Return each measure of `curves` less that of `base_curves`, on the same resamples."""
+    approvals = _GroupApprovals(
         outcomes, [curves, base_curves], groups, approval_rate, month, resamples, seed
     )
-    new, old = (_measures(rates, study.counted) for rates in study.rates)
-    return {name: _figure(new[name] - old[name]) for name in MEASURES}
+    new, old = (_disparity_measures(rates, approvals.counted) for rates in approvals.rates)
+    return {name: _percentile_figure(new[name] - old[name]) for name in MEASURES}
 
 
-def _measures(rates: np.ndarray, counted: np.ndarray) -> dict[str, np.ndarray]:
-    approved, good, bad = (rate[which] for rate, which in zip(rates, counted, strict=True))
-    gaps = [widest_gap(*each) for each in ([approved], [good], [good, bad])]
-    impact = gaps[0] if len(approved) < 2 else _quotient(approved.min(0), approved.max(0))
-    return dict(zip(MEASURES, [impact, *gaps], strict=True))
+def none_for_nan(numbers: dict[str, float]) -> dict[str, float | None]:
+    """Return the numbers as strict JSON holds them, with None for any that is not finite."""
+    return {name: float(value) if np.isfinite(value) else None for name, value in numbers.items()}
 
 
-class Approvals:
-    """`rates` is (models, 3, groups, 1 + resamples), and `counted` is (3, groups).
+def _nan_for_none(numbers: dict[str, float | None]) -> dict[str, float]:
+    return {name: np.nan if value is None else value for name, value in numbers.items()}
 
-    The three rates are of all loans, of the good ones and of those that default.
+
+class _GroupApprovals:
+    """Each group's approval rates under one or more models, and which groups can be compared.
+
+    `rates` is (models, 3, groups, 1 + resamples), where the three are `RATES`. `among` is
+    (3, groups), the loans behind each rate, and `counted` says whether it enters the measures.
     """
 
     def __init__(
@@ -188,7 +172,7 @@ class Approvals:
         outcomes = as_loans(y)
         named, risks = as_groups(groups, len(outcomes)), []
         for curves in models:
-            risk, month = _risk(curves, len(outcomes), month)
+            risk, month = _risk_by_month(curves, len(outcomes), month)
             risks.append(risk)
         self.month = month = as_horizon(month)
         decisions = [Ranking(outcomes, risk, month).decide(approval_rate) for risk in risks]
@@ -197,9 +181,9 @@ class Approvals:
         members = [np.flatnonzero(named.codes == code) for code in range(len(self.names))]
         random = np.random.default_rng(seed)
         rates = [
-            approval_rates(
+            _resample_approval_rates(
                 outcomes[rows],
-                [each.approved[rows] for each in decisions],
+                [decision.approved[rows] for decision in decisions],
                 month,
                 resamples,
                 random,
@@ -218,7 +202,7 @@ class Approvals:
         self.counted = ~self.small & (self.among >= MIN_OUTCOMES) & seen
 
     def notes(self) -> list[str]:
-        said = [
+        cautions = [
             (self.small, "Small, so shown but neither the reference nor in the headline figures"),
             (
                 ~self.small & ~self.counted[1],
@@ -237,7 +221,7 @@ class Approvals:
         names = np.array(self.names)
         notes = [
             f"{text}: {format_list(names[which], most=MAX_NAMED)}."
-            for which, text in said
+            for which, text in cautions
             if which.any()
         ]
         if (~self.small).sum() < 2:
@@ -249,62 +233,156 @@ class Approvals:
         return notes
 
 
-def _intervals(rates: np.ndarray, study: Approvals) -> dict[str, tuple[float, float]]:
-    approved, good, bad = (rate[which] for rate, which in zip(rates, study.counted, strict=True))
-    half_a_loan = 0.5 / study.loans[study.counted[0], None]
-    least, most = widest_gap_interval(np.log(np.maximum(approved, half_a_loan)))
-    gaps = [widest_gap_interval(*each) for each in ([approved], [good], [good, bad])]
+def _group_table(approvals: _GroupApprovals) -> tuple[pd.DataFrame, str | None, str | None]:
+    """Return `Disparity.groups`, and the most and the least approved of the large groups."""
+    rates, small, names = approvals.rates[0], approvals.small, approvals.names
+    table = pd.DataFrame(
+        {"group": names, "loans": approvals.loans, "defaults": approvals.defaults, "small": small}
+    )
+    for name, rate, among in zip(RATES, rates, approvals.among, strict=True):
+        table[[name, f"{name}_low", f"{name}_high"]] = _rates_with_intervals(rate, among)
+    ratio_columns = ["impact_ratio", "impact_ratio_low", "impact_ratio_high"]
+    if small.all():
+        return table.assign(**dict.fromkeys(ratio_columns, np.nan)), None, None
+
+    approved = rates[0]
+    of_large = np.where(small, np.nan, approved[:, 0])
+    most, least = np.nanargmax(of_large), np.nanargmin(of_large)
+    table[ratio_columns] = [*map(_percentile_figure, _quotient(approved, approved[most]))]
+    if approved.shape[1] > 1:  # where none or all were approved, resamples show no spread
+        no_spread = np.isin(approved[:, 0], (0, 1)) & (table["group"] != names[most])
+        for end, wider in (("low", np.fmin), ("high", np.fmax)):
+            bound = _quotient(table[f"approval_rate_{end}"].to_numpy(), of_large[most])
+            table.loc[no_spread, f"impact_ratio_{end}"] = wider(table[f"impact_ratio_{end}"], bound)
+    return table, names[most], names[least]
+
+
+def _disparity_measures(rates: np.ndarray, counted: np.ndarray) -> dict[str, np.ndarray]:
+    """Return each of `MEASURES` in every resample, from one model's rates."""
+    approved, good, bad = (rate[which] for rate, which in zip(rates, counted, strict=True))
+    gaps = [_widest_gap(*compared) for compared in ([approved], [good], [good, bad])]
+    impact = gaps[0] if len(approved) < 2 else _quotient(approved.min(0), approved.max(0))
+    return dict(zip(MEASURES, [impact, *gaps], strict=True))
+
+
+def _measure_intervals(
+    rates: np.ndarray, approvals: _GroupApprovals
+) -> dict[str, tuple[float, float]]:
+    approved, good, bad = (
+        rate[which] for rate, which in zip(rates, approvals.counted, strict=True)
+    )
+    half_a_loan = 0.5 / approvals.loans[approvals.counted[0], None]
+    least, most = _widest_gap_interval(np.log(np.maximum(approved, half_a_loan)))
+    gaps = [_widest_gap_interval(*compared) for compared in ([approved], [good], [good, bad])]
     ends = [(np.exp(-most), np.exp(-least)), *((low, min(high, 1.0)) for low, high in gaps)]
     return dict(zip(MEASURES, ends, strict=True))
 
 
-def _shares(rates: np.ndarray, among: np.ndarray) -> np.ndarray:
-    """Where none or all were approved every resample agrees, so Wilson's bound stands in."""
-    value, low, high = np.array([*map(_figure, rates)]).T
-    reach = np.where(np.isnan(low), np.nan, Z_95**2 / (among + Z_95**2))
-    return np.c_[value, np.where(value == 1, 1 - reach, low), np.where(value == 0, reach, high)]
+def _widest_gap(*rates: np.ndarray) -> np.ndarray:
+    """Return the largest difference between two groups in any of the (groups, resamples) rates."""
+    if any(len(rate) < 2 for rate in rates):
+        return np.full(rates[0].shape[1], np.nan)
+    return np.asarray(np.max([np.ptp(rate, axis=0) for rate in rates], axis=0))
 
 
-def _figure(draws: np.ndarray) -> Figure:
-    """The value, which comes first, with the percentile interval of the rest."""
+def _widest_gap_interval(*rates: np.ndarray) -> tuple[float, float]:
+    """Return the widest gap's 95% interval, from simultaneous intervals of all pairs' differences.
+
+    Percentiles of the gap itself would never reach 0, and so would find a disparity in any data.
+    """
+    if any(len(rate) < 2 for rate in rates):
+        return np.nan, np.nan
+    pairs = [(rate, *np.triu_indices(len(rate), 1)) for rate in rates]
+    gaps = np.vstack([rate[first] - rate[second] for rate, first, second in pairs])
+    errors = gaps[:, 1:] - gaps[:, :1]
+    errors = errors[:, np.isfinite(errors).all(axis=0)]
+    if errors.shape[1] < 2:
+        return np.nan, np.nan
+    spread = errors.std(axis=1, keepdims=True)
+    margin = np.quantile(ratio(np.abs(errors), spread).max(axis=0), 0.95) * spread[:, 0]
+    sizes = np.abs(gaps[:, 0])
+    return max(float((sizes - margin).max()), 0.0), float((sizes + margin).max())
+
+
+def _resample_approval_rates(
+    outcomes: Outcomes,
+    decisions: Sequence[np.ndarray],
+    month: int,
+    resamples: int,
+    random: np.random.Generator,
+) -> np.ndarray:
+    """Return one group's `RATES` by `month`, for each of the `decisions` on its loans.
+
+    The shape is (decisions, 3, 1 + resamples), with the loans themselves first. A rate is NaN where
+    there is no such loan, or none was observed for so long.
+
+    Loans are counted in cells of (decisions, kind of exit, last month). A resample is then one
+    multinomial draw, which all decisions share, and every life table is computed at once.
+    """
+    exit_kind = np.where(outcomes.event == DEFAULT, _DEFAULTED, _REPAID)
+    exit_kind[outcomes.censored] = _CENSORED
+    size = 3 * (month + 1)
+    fate = exit_kind * (month + 1) + np.minimum(outcomes.last_month, month + 1) - 1
+    pattern = sum(approved.astype(np.int64) << index for index, approved in enumerate(decisions))
+    cells, counts = np.unique(pattern * size + fate, return_counts=True)
+    draws = np.vstack([counts, random.multinomial(len(fate), counts / len(fate), resamples)])
+    rates = np.empty((len(decisions), 3, len(draws)))
+    for index in range(len(decisions)):
+        table = np.zeros((2 * size, len(draws)))
+        np.add.at(table, (cells // size >> index & 1) * size + cells % size, draws.T)
+        rates[index] = _rates_from_counts(table.T.reshape(len(draws), 2, 3, month + 1))
+    if not life_table(outcomes, month).observed[-1]:
+        rates[:, 1:] = np.nan
+    return rates
+
+
+def _rates_from_counts(counts: np.ndarray) -> np.ndarray:
+    """Return `RATES` from counts shaped (resamples, decision, kind of exit, month).
+
+    The last month holds all later ones. These are Aalen-Johansen estimates, which are the same as
+    weighting for censoring. The approved and the declined each have their own, since a book's newer
+    loans are often its safer or its riskier ones. In months when only one side is still in view,
+    the other takes its hazards.
+    """
+    at_risk = np.cumsum(counts.sum(axis=2, keepdims=True)[..., ::-1], axis=3)[..., ::-1]
+    own_hazards = ratio(counts, at_risk)
+    hazards = np.where(at_risk > 0, own_hazards, own_hazards[:, ::-1])[..., :-1]
+    staying = 1 - hazards[:, :, _DEFAULTED] - hazards[:, :, _REPAID]
+    on_book = np.cumprod(np.dstack([np.ones(staying.shape[:2]), staying[..., :-1]]), axis=2)
+    loans = at_risk[:, :, 0, 0]
+    # Rounded, so that a side whose loans all defaulted has exactly no good ones.
+    bad = np.round(loans * (on_book * hazards[:, :, _DEFAULTED]).sum(axis=2), 10)
+    with np.errstate(invalid="ignore"):
+        return np.array([sides[:, 1] / sides.sum(axis=1) for sides in (loans, loans - bad, bad)])
+
+
+def _rates_with_intervals(rates: np.ndarray, among: np.ndarray) -> np.ndarray:
+    """Return each group's rate, low and high.
+
+    Where none or all were approved every resample agrees, so Wilson's bound stands in.
+    """
+    value, low, high = np.array([*map(_percentile_figure, rates)]).T
+    margin = np.where(np.isnan(low), np.nan, Z_95**2 / (among + Z_95**2))
+    return np.c_[value, np.where(value == 1, 1 - margin, low), np.where(value == 0, margin, high)]
+
+
+def _percentile_figure(draws: np.ndarray) -> Figure:
+    """Return the first draw as the value, with the percentile interval of the rest."""
     usable = draws[1:][np.isfinite(draws[1:])]
     ends = np.quantile(usable, [0.025, 0.975]) if len(usable) > 1 else (np.nan, np.nan)
-    return _around(draws[0], *ends)
+    return _figure_within(draws[0], *ends)
 
 
-def _around(value: float, low: float, high: float) -> Figure:
+def _figure_within(value: float, low: float, high: float) -> Figure:
+    """Return a figure whose interval is widened, if need be, to hold its value."""
     return Figure(float(value), float(np.minimum(low, value)), float(np.maximum(high, value)))
 
 
-def _quotient(above: np.ndarray, below: np.ndarray) -> np.ndarray:
-    return np.asarray(above / np.where(below > 0, below, np.nan))
+def _quotient(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
+    return np.asarray(numerator / np.where(denominator > 0, denominator, np.nan))
 
 
-def _or_none(number: float) -> float | None:
-    return None if np.isnan(number) else number
-
-
-def _or_nan(number: float | None) -> float:
-    return np.nan if number is None else number
-
-
-def is_small(loans: np.ndarray) -> np.ndarray:
-    """Which groups, given the size of each, are too small to be compared with the others."""
-    return np.asarray(loans < np.clip(SMALLEST_SHARE * loans.sum(), MIN_LOANS, NEVER_SMALL))
-
-
-def as_groups(groups: Any, loans: int) -> pd.Categorical:
-    if np.ndim(groups) != 1 or len(groups) != loans:
-        raise InputError(f"Give one group for each of the {loans:,} loans.")
-    named = pd.Categorical(groups)
-    if named.isna().any():
-        if NOT_GIVEN not in named.categories:
-            named = named.add_categories(NOT_GIVEN)
-        named = named.fillna(NOT_GIVEN)
-    return named.remove_unused_categories()
-
-
-def _risk(curves: Any, loans: int, month: int | None) -> tuple[np.ndarray, int]:
+def _risk_by_month(curves: Any, loans: int, month: int | None) -> tuple[np.ndarray, int]:
     if np.ndim(curves) == 1 and month is not None:
         return as_risks(curves, loans), month
     months = np.shape(curves)[1] if np.ndim(curves) == 2 else 0
@@ -314,77 +392,3 @@ def _risk(curves: Any, loans: int, month: int | None) -> tuple[np.ndarray, int]:
     if month > months:
         raise InputError(f"The curves end at month {months}. Choose a month up to that one.")
     return as_risks(np.asarray(curves)[:, month - 1], loans), month
-
-
-def approval_rates(
-    outcomes: Outcomes,
-    decisions: Sequence[np.ndarray],
-    month: int,
-    resamples: int,
-    random: np.random.Generator,
-) -> np.ndarray:
-    """The share approved of all loans, of the good and of those that default by `month`.
-
-    Shaped (decisions, 3, 1 + resamples), the loans themselves first. All decisions are measured
-    on the same resamples. NaN where there is no such loan, or none was observed for so long.
-    """
-    way = np.where(outcomes.event == DEFAULT, _DEFAULTED, _REPAID)
-    way[outcomes.censored] = _CENSORED
-    size = 3 * (month + 1)
-    fate = way * (month + 1) + np.minimum(outcomes.last_month, month + 1) - 1
-    pattern = sum(approved.astype(np.int64) << at for at, approved in enumerate(decisions))
-    cells, counts = np.unique(pattern * size + fate, return_counts=True)
-    drawn = np.vstack([counts, random.multinomial(len(fate), counts / len(fate), resamples)])
-    rates = np.empty((len(decisions), 3, len(drawn)))
-    for at in range(len(decisions)):
-        table = np.zeros((2 * size, len(drawn)))
-        np.add.at(table, (cells // size >> at & 1) * size + cells % size, drawn.T)
-        rates[at] = _rates(table.T.reshape(len(drawn), 2, 3, month + 1))
-    if not life_table(outcomes, month).observed[-1]:
-        rates[:, 1:] = np.nan
-    return rates
-
-
-def _rates(table: np.ndarray) -> np.ndarray:
-    """`table` is (resamples, decision, way out, month); its last month holds all later ones.
-
-    Aalen-Johansen estimates, which are the same as weighting for censoring. The approved and the
-    declined each have their own, since a book's newer loans are often its safer or its riskier
-    ones. In months when only one side is still in view, the other takes its hazards.
-    """
-    at_risk = np.cumsum(table.sum(axis=2, keepdims=True)[..., ::-1], axis=3)[..., ::-1]
-    own = ratio(table, at_risk)
-    hazards = np.where(at_risk > 0, own, own[:, ::-1])[..., :-1]
-    staying = 1 - hazards[:, :, _DEFAULTED] - hazards[:, :, _REPAID]
-    on_book = np.cumprod(np.dstack([np.ones(staying.shape[:2]), staying[..., :-1]]), axis=2)
-    loans = at_risk[:, :, 0, 0]
-    # Rounded, so that a side whose loans all defaulted has exactly no good ones.
-    bad = np.round(loans * (on_book * hazards[:, :, _DEFAULTED]).sum(axis=2), 10)
-    with np.errstate(invalid="ignore"):
-        return np.array([each[:, 1] / each.sum(axis=1) for each in (loans, loans - bad, bad)])
-
-
-def widest_gap(*rates: np.ndarray) -> np.ndarray:
-    """The largest difference between two groups in any of the (groups, resamples) rates."""
-    if any(len(each) < 2 for each in rates):
-        return np.full(rates[0].shape[1], np.nan)
-    return np.asarray(np.max([np.ptp(each, axis=0) for each in rates], axis=0))
-
-
-def widest_gap_interval(*rates: np.ndarray) -> tuple[float, float]:
-    """Its 95% interval, from simultaneous intervals of every pair's difference.
-
-    Percentiles of the gap itself would never reach 0, and so would find a disparity in any data.
-    """
-    if any(len(each) < 2 for each in rates):
-        return np.nan, np.nan
-    pairs = [(each, *np.triu_indices(len(each), 1)) for each in rates]
-    gaps = np.vstack([each[first] - each[second] for each, first, second in pairs])
-    errors = gaps[:, 1:] - gaps[:, :1]
-    errors = errors[:, np.isfinite(errors).all(axis=0)]
-    if errors.shape[1] < 2:
-        return np.nan, np.nan
-    spread = errors.std(axis=1, keepdims=True)
-    reach = np.quantile(ratio(np.abs(errors), spread).max(axis=0), 0.95) * spread[:, 0]
-    sizes = np.abs(gaps[:, 0])
-    return max(float((sizes - reach).max()), 0.0), float((sizes + reach).max())

@@ -1,12 +1,9 @@
-"""How well the remaining columns predict a dropped attribute, and which columns do it.
-
-The proxies of every dropped attribute of a portfolio.
-"""
+"""How well the remaining columns predict a dropped attribute, and which columns do it."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
@@ -14,14 +11,14 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.analysis.explain.shap import draw, quantile_groups
-from gbst_core.analysis.fairness.ablation.results import USUAL
-from gbst_core.analysis.fairness.attributes import Attributes, groups_of
-from gbst_core.errors import InputError
+from gbst_core.analysis.fairness.attributes import DEFAULT_KINDS, Attributes
+from gbst_core.analysis.fairness.groups import groups_of_kind
 from gbst_core.metrics.estimate import standard_error
 from gbst_core.metrics.inputs import Z_95
 from gbst_core.models.schema import FeatureSchema
-from gbst_core.utils.formatting import format_list
+from gbst_core.utils.formatting import SHORT_METRIC, format_list
 from gbst_core.utils.progress import Progress, ProgressCallback, ignore_progress, nth_part
+from gbst_core.utils.records import from_record, to_record
 
 if TYPE_CHECKING:
     from gbst_core.comparison.split import Split
@@ -30,14 +27,16 @@ if TYPE_CHECKING:
 MAX_LEARNED, MAX_TESTED = 20_000, 5_000
 MIN_LOANS = 20  # of a group, both among those learned from and among those tested
 # A large book makes any trace significant, so a proxy also has to be of some size.
-LEAST_AUC, LEAST_LOSS = 0.55, 0.01
+MIN_AUC, MIN_AUC_LOSS = 0.55, 0.01
 _MODERATE, _STRONG = 0.65, 0.8
-_LEVEL, _BINS, _PRIOR_LOANS, _NAMED = 0.05, 20, 10, 3
+_LEVEL = 0.05
+_BINS, _PRIOR_LOANS = 20, 10
+_MAX_NAMED = 3
 
 
 @dataclass(frozen=True)
 class ColumnProxy:
-    """`alone` is the column's AUC by itself, and `loss` the AUC that shuffling it costs."""
+    """One column's AUC for an attribute when it is `alone`, and the `loss` from shuffling it."""
 
     column: str
     alone: float
@@ -49,8 +48,22 @@ class ColumnProxy:
 
 @dataclass(frozen=True)
 class Proxies:
-    """One attribute. `auc` is each group's AUC against the rest, averaged by the groups' sizes,
-    with a 95% interval; None where `notes` say why. `columns` has the proxies first."""
+    """How well the remaining columns predict one attribute.
+
+    Attributes
+    ----------
+    attribute : str
+        Its kind, such as "gender".
+    auc, low, high : float or None
+        Each group's AUC against the rest, averaged by the groups' sizes, with a 95% interval. 0.5
+        is guessing. They are None if it could not be measured, and `notes` say why.
+    groups : list of dict
+        For each group: group, loans, auc, low and high.
+    columns : list of ColumnProxy
+        Every remaining column, with the proxies first.
+    notes : list of str
+        Which loans and groups were used.
+    """
 
     attribute: str
     auc: float | None = None
@@ -62,41 +75,129 @@ class Proxies:
 
     @property
     def proxies(self) -> list[str]:
-        return [each.column for each in self.columns if each.is_proxy]
+        """The columns that stand in for the attribute, the strongest first."""
+        return [column.column for column in self.columns if column.is_proxy]
 
     @property
     def strength(self) -> str:
+        """One of "Strong", "Moderate", "Weak", "None" and "Not measured"."""
         if self.auc is None or self.low is None:
             return "Not measured"
-        if self.low <= 0.5 or self.auc < LEAST_AUC:
+        if self.low <= 0.5 or self.auc < MIN_AUC:
             return "None"
         return "Weak" if self.auc < _MODERATE else "Moderate" if self.auc < _STRONG else "Strong"
 
     @property
     def finding(self) -> str:
+        """The result in one sentence."""
         if self.auc is None:
             return f"Proxies for {self.attribute} were not measured. {' '.join(self.notes)}"
-        auc = f"AUC {self.auc:.3f} (95% interval {self.low:.3f} to {self.high:.3f})"
+        auc = f"AUC {SHORT_METRIC.interval(self.auc, self.low, self.high, '95% interval')}"
         if self.strength == "None" and not self.proxies:
             return f"No proxy for {self.attribute} was found: {auc}, where guessing gives 0.5."
         named = [f"'{name}'" for name in self.proxies]
         how = {"Strong": "well", "Moderate": "in part"}.get(self.strength, "weakly")
         through = (
-            f"through {format_list(named, most=_NAMED)}"
+            f"through {format_list(named, most=_MAX_NAMED)}"
             if named
             else "though no single column stands out"
         )
         return f"The remaining columns predict {self.attribute} {how}: {auc}, {through}."
 
     def to_dict(self) -> dict[str, Any]:
-        words = {"strength": self.strength, "proxies": self.proxies, "finding": self.finding}
-        return asdict(self) | words
+        return to_record(self, strength=self.strength, proxies=self.proxies, finding=self.finding)
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Proxies:
-        figures = (stored[name] for name in ("attribute", "auc", "low", "high", "groups"))
-        columns = [ColumnProxy(**each) for each in stored["columns"]]
-        return cls(*figures, columns=columns, notes=stored["notes"])  # type: ignore[misc]
+        return from_record(cls, stored)
+
+
+@dataclass(frozen=True)
+class ProxyReport:
+    """What `report_proxies` finds.
+
+    Attributes
+    ----------
+    found : list of Proxies
+        One for each dropped attribute.
+    """
+
+    found: list[Proxies]
+
+    def summary(self) -> list[str]:
+        """Return a sentence for each attribute."""
+        return [proxies.finding for proxies in self.found]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the report as strict JSON."""
+        return {"attributes": [proxies.to_dict() for proxies in self.found]}
+
+
+def report_proxies(
+    book: Portfolio,
+    split: Split,
+    attributes: Attributes,
+    table: pd.DataFrame | None = None,
+    kinds: Sequence[str] | None = None,
+    seed: int = 0,
+    progress: ProgressCallback = ignore_progress,
+    on_found: Callable[[ProxyReport], None] | None = None,
+    earlier: Sequence[Proxies] = (),
+) -> ProxyReport:
+    """Drop some attributes together, and predict each from the features that are left.
+
+    Parameters
+    ----------
+    book : Portfolio
+        The loans.
+    split : Split
+        The prediction is learned on its training loans and measured on its held-out ones.
+    attributes : Attributes
+        The sensitive columns.
+    table : DataFrame, optional
+        From `attribute_table`. It is needed for attributes that are not features.
+    kinds : sequence of str, optional
+        What to drop. By default gender, education and age, or all if there is none of those.
+    seed : int
+        For sampling and shuffling.
+    progress : callable, optional
+        Called with each `Progress`.
+    on_found : callable, optional
+        Called with the report so far, after each attribute.
+    earlier : sequence of Proxies
+        The results for the first of `kinds`, from an interrupted call.
+
+    Returns
+    -------
+    ProxyReport
+
+    Examples
+    --------
+    >>> from gbst_core import read_portfolio
+    >>> from gbst_core.analysis.fairness.attributes import suggest_attributes
+    >>> from gbst_core.comparison.plan import Plan
+    >>> from gbst_core.comparison.split import make_split
+    >>> book = read_portfolio("data_samples/simulated_durations.csv")
+    >>> split, attributes = make_split(book, Plan(12)), suggest_attributes(book)
+    >>> [age] = report_proxies(book, split, attributes, kinds=["age"]).found
+    >>> age.proxies[0]
+    'years_employed'
+    """
+    kinds = default_kinds_to_drop(attributes) if kinds is None else kinds
+    remaining = book.features.drop(columns=attributes.columns_of(*kinds), errors="ignore")
+    results = list(earlier)
+    for index in range(len(results), len(kinds)):
+        kind, part = kinds[index], nth_part(progress, index, len(kinds))
+        groups = groups_of_kind(kind, attributes, book, table)
+        results.append(find_proxies(remaining, groups, split.train, split.test, kind, seed, part))
+        if on_found:
+            on_found(ProxyReport(results))
+    return ProxyReport(results)
+
+
+def default_kinds_to_drop(attributes: Attributes) -> list[str]:
+    """Return the kinds of the ablation's last default step, or all if there is none of them."""
+    return [kind for kind in DEFAULT_KINDS if attributes.of(kind)] or attributes.kinds
 
 
 def find_proxies(
@@ -108,10 +209,13 @@ def find_proxies(
     seed: int = 0,
     progress: ProgressCallback = ignore_progress,
 ) -> Proxies:
-    """Learn the groups from `features` (without the attributes) in the rows `learn`, and measure
-    in the rows `test`. `groups` has one value for each row of `features`."""
+    """Learn one attribute's groups in the rows `learn`, and measure the AUC in the rows `test`.
+
+    `features` must not hold the attribute, and `groups` has one value for each of its rows. A
+    column is a proxy if it predicts the groups alone, or if the joint prediction needs it.
+    """
     progress(Progress(0.0, f"Predicting {attribute} from the other columns"))
-    learn, test, names, notes = _usable(groups, learn, test, seed)
+    learn, test, names, notes = _sample_usable_loans(groups, learn, test, seed)
     if len(names) < 2:
         reason = f"It takes two groups of {MIN_LOANS} loans, both to learn from and to test on."
         return Proxies(attribute, notes=[reason])
@@ -120,44 +224,39 @@ def find_proxies(
         return Proxies(attribute, notes=["No other column is left."])
     codes = pd.Categorical(groups, categories=names).codes
     known, truth = codes[learn], codes[test]
-    chances, shuffled = _predict(features, known, learn, test, seed, progress)
-    auc, influence = mean_auc(chances, truth)
-    # Each column gets two chances to pass for a proxy.
-    clear = NormalDist().inv_cdf(1 - _LEVEL / (4 * features.shape[1]))
+    predicted, when_shuffled = _predict_groups(features, known, learn, test, seed, progress)
+    auc, influence = mean_auc(predicted, truth)
+    # Bonferroni's correction, for two two-sided tests of each column.
+    z = NormalDist().inv_cdf(1 - _LEVEL / (4 * features.shape[1]))
     columns = []
-    for (name, column), without in zip(features.items(), shuffled, strict=True):
-        alone, own = mean_auc(_by_itself(column, known, learn, test), truth)
-        left, other = mean_auc(without, truth)
-        tells = alone >= LEAST_AUC and alone - 0.5 > clear * standard_error(own)
-        needed = auc - left >= max(LEAST_LOSS, clear * standard_error(influence - other))
-        needed = needed and auc >= LEAST_AUC
-        found = *_with_interval(alone, own), auc - left, bool(tells or needed)
-        columns.append(ColumnProxy(str(name), *found))
-    columns.sort(key=lambda each: (not each.is_proxy, -(each.alone + each.loss)))
-    by_group = [
-        {"group": name, "loans": int((truth == at).sum())}
-        | dict(
-            zip(
-                ("auc", "low", "high"),
-                _with_interval(*_auc(chances[:, at], truth == at)),
-                strict=True,
-            )
-        )
-        for at, name in enumerate(names)
-    ]
-    return Proxies(attribute, *_with_interval(auc, influence), by_group, columns, notes)
+    for (name, column), shuffled in zip(features.items(), when_shuffled, strict=True):
+        alone, alone_influence = mean_auc(_predict_from_column(column, known, learn, test), truth)
+        shuffled_auc, shuffled_influence = mean_auc(shuffled, truth)
+        loss, loss_error = auc - shuffled_auc, standard_error(influence - shuffled_influence)
+        predicts_alone = alone >= MIN_AUC and alone - 0.5 > z * standard_error(alone_influence)
+        is_needed = auc >= MIN_AUC and loss >= max(MIN_AUC_LOSS, z * loss_error)
+        interval = _auc_interval(alone, alone_influence)
+        columns.append(ColumnProxy(str(name), *interval, loss, bool(predicts_alone or is_needed)))
+    columns.sort(key=lambda column: (not column.is_proxy, -(column.alone + column.loss)))
+    by_group = []
+    for code, group in enumerate(names):
+        value, low, high = _auc_interval(*_auc(predicted[:, code], truth == code))
+        loans = int((truth == code).sum())
+        by_group.append({"group": group, "loans": loans, "auc": value, "low": low, "high": high})
+    return Proxies(attribute, *_auc_interval(auc, influence), by_group, columns, notes)
 
 
-def mean_auc(chances: np.ndarray, truth: np.ndarray) -> tuple[float, np.ndarray]:
-    """Each class against the rest, weighted by size, and each loan's influence (DeLong's)."""
+def mean_auc(probabilities: np.ndarray, truth: np.ndarray) -> tuple[float, np.ndarray]:
+    """Return the size-weighted AUC of each class against the rest, and each loan's influence."""
     shares = np.bincount(truth) / len(truth)
     aucs, influences = zip(
-        *(_auc(chances[:, at], truth == at) for at in range(len(shares))), strict=True
+        *(_auc(probabilities[:, code], truth == code) for code in range(len(shares))), strict=True
     )
     return float(shares @ np.array(aucs)), shares @ np.array(influences)
 
 
 def _auc(score: np.ndarray, member: np.ndarray) -> tuple[float, np.ndarray]:
+    """Return the AUC for membership, and each loan's influence on it as DeLong defines it."""
     values, place = np.unique(score, return_inverse=True)
     inside, outside = (
         np.bincount(place[rows], minlength=len(values)) for rows in (member, ~member)
@@ -169,14 +268,15 @@ def _auc(score: np.ndarray, member: np.ndarray) -> tuple[float, np.ndarray]:
     return auc, np.where(member, pulls[0][place], pulls[1][place])
 
 
-def _with_interval(auc: float, influence: np.ndarray) -> tuple[float, float, float]:
-    reach = Z_95 * standard_error(influence)
-    return auc, max(auc - reach, 0.0), min(auc + reach, 1.0)
+def _auc_interval(auc: float, influence: np.ndarray) -> tuple[float, float, float]:
+    margin = Z_95 * standard_error(influence)
+    return auc, max(auc - margin, 0.0), min(auc + margin, 1.0)
 
 
-def _usable(
+def _sample_usable_loans(
     groups: pd.Categorical, learn: np.ndarray, test: np.ndarray, seed: int
 ) -> tuple[np.ndarray, np.ndarray, list[str], list[str]]:
+    """Return the rows to learn from and to test on, the groups large enough in both, and notes."""
     parts = draw(learn, MAX_LEARNED, seed), draw(test, MAX_TESTED, seed)
     sizes = pd.concat([groups[rows].value_counts() for rows in parts], axis=1)
     enough = sizes.min(axis=1) >= MIN_LOANS
@@ -192,7 +292,7 @@ def _usable(
     return learned, tested, names, notes
 
 
-def _predict(
+def _predict_groups(
     features: pd.DataFrame,
     known: np.ndarray,
     learn: np.ndarray,
@@ -200,7 +300,7 @@ def _predict(
     seed: int,
     progress: ProgressCallback,
 ) -> tuple[np.ndarray, list[np.ndarray]]:
-    """The tested loans' chances of each group: as they are, and with each column shuffled."""
+    """Return the tested loans' probability of each group, then that with each column shuffled."""
     from sklearn.ensemble import HistGradientBoostingClassifier
     from threadpoolctl import threadpool_limits
 
@@ -218,74 +318,21 @@ def _predict(
     order, shuffled = np.random.default_rng(seed).permutation(len(test)), []
     with threadpool_limits(1, "openmp"):  # trees this small lose more to waiting than they gain
         model.fit(schema.transform(features.iloc[learn]), known)
-        chances = model.predict_proba(matrix)
-        for at, name in enumerate(schema.names):
-            progress(Progress(0.3 + 0.7 * at / len(schema.names), f"Shuffling {name}"))
-            kept = matrix[:, at].copy()
-            matrix[:, at] = kept[order]
+        probabilities = model.predict_proba(matrix)
+        for index, name in enumerate(schema.names):
+            progress(Progress(0.3 + 0.7 * index / len(schema.names), f"Shuffling {name}"))
+            kept = matrix[:, index].copy()
+            matrix[:, index] = kept[order]
             shuffled.append(model.predict_proba(matrix))
-            matrix[:, at] = kept
-    return chances, shuffled
+            matrix[:, index] = kept
+    return probabilities, shuffled
 
 
-def _by_itself(
+def _predict_from_column(
     column: pd.Series, known: np.ndarray, learn: np.ndarray, test: np.ndarray
 ) -> np.ndarray:
-    """The groups' shares among the learned loans in each tested loan's bin of the column."""
+    """Return the groups' shares among the learned loans in each tested loan's bin of the column."""
     bins = quantile_groups(column.iloc[np.concatenate([learn, test])], _BINS)
     counts = np.tile(_PRIOR_LOANS * np.bincount(known) / len(known), (_BINS + 2, 1))
     np.add.at(counts, (bins[: len(learn)], known), 1)
     return np.asarray((counts / counts.sum(axis=1, keepdims=True))[bins[len(learn) :]])
-
-
-@dataclass(frozen=True)
-class ProxyReport:
-    found: list[Proxies]
-
-    def summary(self) -> list[str]:
-        return [each.finding for each in self.found]
-
-    def to_dict(self) -> dict[str, Any]:
-        return {"attributes": [each.to_dict() for each in self.found]}
-
-
-def usually_dropped(attributes: Attributes) -> list[str]:
-    """Those of the ablation's last step, or all where the portfolio has none of them."""
-    return [kind for kind in USUAL if attributes.of(kind)] or attributes.kinds
-
-
-def groups_by(
-    kind: str, attributes: Attributes, book: Portfolio, table: pd.DataFrame | None
-) -> pd.Categorical:
-    if (attribute := attributes.of(kind)) is None:
-        known = ", ".join(attributes.kinds)
-        remedy = f"Choose from: {known}." if known else "Name the sensitive columns first."
-        raise InputError(f"No sensitive column holds '{kind}'. {remedy}")
-    return groups_of(attribute, book, table)
-
-
-def report_proxies(
-    book: Portfolio,
-    split: Split,
-    attributes: Attributes,
-    table: pd.DataFrame | None = None,
-    kinds: Sequence[str] | None = None,
-    seed: int = 0,
-    progress: ProgressCallback = ignore_progress,
-    on_found: Callable[[ProxyReport], None] | None = None,
-    earlier: Sequence[Proxies] = (),
-) -> ProxyReport:
-    """Drop all of `kinds`, and predict each from the features that are left: learned on the
-    training loans, measured on the held-out ones. `table` is `attribute_table`'s."""
-    kinds = usually_dropped(attributes) if kinds is None else kinds
-    remaining = book.features.drop(columns=attributes.columns_of(*kinds), errors="ignore")
-    found = list(earlier)
-    for at in range(len(found), len(kinds)):
-        groups = groups_by(kinds[at], attributes, book, table)
-        within = nth_part(progress, at, len(kinds))
-        found.append(
-            find_proxies(remaining, groups, split.train, split.test, kinds[at], seed, within)
-        )
-        if on_found:
-            on_found(ProxyReport(found))
-    return ProxyReport(found)

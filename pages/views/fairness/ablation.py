@@ -1,34 +1,36 @@
-"""The ablation view: choose the model and the steps, run them, and read what came out.
-
-A stored ablation: its finding, its chart and its tables.
-"""
+"""The ablation: choose the model and the steps, run them, and read what came out."""
 
 import pandas as pd
 import streamlit as st
 
 from gbst_core.analysis.fairness import charts
-from gbst_core.analysis.fairness import jobs as fairness_jobs
-from gbst_core.analysis.fairness.ablation import results as tables
+from gbst_core.analysis.fairness.ablation import steps
 from gbst_core.analysis.fairness.ablation.findings import METHOD
+from gbst_core.analysis.fairness.ablation.results import (
+    accuracy_table,
+    disparity_table,
+    format_steps,
+    monthly_table,
+)
 from gbst_core.analysis.fairness.ablation.study import Ablation
-from gbst_core.analysis.fairness.attributes import Attributes
-from gbst_core.analysis.fairness.disparity import APPROVAL_RATE
-from gbst_core.models.registry import MODELS
+from gbst_core.analysis.fairness.attributes import DEFAULT_KINDS, Attributes
+from gbst_core.analysis.fairness.disparity import APPROVAL_RATE, IMPACT_RATIO, MEASURES
+from gbst_core.analysis.fairness.jobs import ABLATION, ablation_settings
+from gbst_core.models.registry import MODELS, traits
 from gbst_core.workspace import Job, Run, StoredPortfolio, files
-from pages.shell import layout, state
+from pages.shell import layout
 from pages.widgets import display
-from pages.widgets import jobs as widgets_jobs
+from pages.widgets.jobs import follow
 from pages.widgets.text import escape, moment
 
-_OWN = "own"
-_WAYS = {
-    tables.CUMULATIVE: "One more at each step",
-    tables.ALONE: "Each alone",
-    tables.BOTH: "Both",
-    _OWN: "My own sets",
+_OWN_SETS = "own"
+_STEP_CHOICES = {
+    steps.CUMULATIVE: "One more at each step",
+    steps.ALONE: "Each alone",
+    steps.BOTH: "Both",
+    _OWN_SETS: "My own sets",
 }
 _MAX_STEPS = 12
-
 _MONTHLY = {"auc": "AUC", "ks": "KS", "brier": "Brier score"}
 
 
@@ -41,34 +43,34 @@ def show(stored: StoredPortfolio, run: Run, attributes: Attributes) -> None:
             icon=":material/info:",
         )
         return
-    jobs = fairness_jobs.jobs_of(state.project(), stored, run)
     with st.container(border=True):
-        model, sets, rate = _form(run, attributes)
-        settings = fairness_jobs.ablation_settings(stored, run, model, attributes, sets, rate)
-        display.notes(settings["notes"])
-        job = next((job for job in jobs if job.settings == settings), None)
+        model, sets, rate = _choose_settings(run, attributes)
+        settings = ablation_settings(run, model, attributes, sets, rate)
+        display.notes(settings.notes)
+        job = ABLATION.find(stored, settings)
         if job is None and not any(sets):
             st.caption("Choose an attribute to drop.")
         elif job is None:
-            st.caption(escape(" → ".join(step["label"] for step in settings["steps"])))
+            st.caption(escape(" → ".join(step.label for step in settings.steps)))
             if st.button("Run these steps", type="primary", icon=":material/play_arrow:"):
-                state.project().start_job(fairness_jobs.ABLATION, stored, settings)
+                ABLATION.start(stored, settings)
                 st.rerun()
-    if job is None and jobs:
+    if job is None and (jobs := ABLATION.jobs(stored, run=run.id)):
         job = jobs[0]
-        model = MODELS[next(iter(job.settings["plan"]["models"]))].label
+        model = MODELS[next(iter(ABLATION.settings(job).plan.models))].label
         st.info(
             f"Below is the last ablation, of {escape(model)} on {moment(job.created)}. Its "
             "settings or sensitive columns differ from those above.",
             icon=":material/history:",
         )
     if job is not None:
-        _results(job)
+        _follow(job)
 
 
-def _form(run: Run, attributes: Attributes) -> tuple[str, list[list[str]], float]:
-    """The model, the attributes that each step drops, and the approval rate."""
-    models = [name for name in dict.fromkeys([*run.plan.models, *MODELS]) if name != "reference"]
+def _choose_settings(run: Run, attributes: Attributes) -> tuple[str, list[list[str]], float]:
+    """Return the model, the kinds of attribute that each step drops, and the approval rate."""
+    names = dict.fromkeys([*run.plan.models, *MODELS])
+    models = [name for name in names if traits(name).uses_features]
     champion = run.model_kind(run.champion())
     with st.container(horizontal=True, gap="medium"):
         model = st.selectbox(
@@ -81,10 +83,10 @@ def _form(run: Run, attributes: Attributes) -> tuple[str, list[list[str]], float
             persist_state="session",
             width=240,
         )
-        way = st.selectbox(
+        choice = st.selectbox(
             "Steps",
-            list(_WAYS),
-            format_func=_WAYS.__getitem__,
+            list(_STEP_CHOICES),
+            format_func=_STEP_CHOICES.__getitem__,
             key="ablation-way",
             persist_state="session",
             width=240,
@@ -100,35 +102,34 @@ def _form(run: Run, attributes: Attributes) -> tuple[str, list[list[str]], float
             persist_state="session",
             width=160,
         )
-    sets = _sets(way, list(dict.fromkeys([*tables.USUAL, *attributes.kinds])), run)
+    sets = _choose_sets(choice, list(dict.fromkeys([*DEFAULT_KINDS, *attributes.kinds])), run)
     return model, sets, percent / 100
 
 
-def _sets(way: str, kinds: list[str], run: Run) -> list[list[str]]:
+def _choose_sets(choice: str, kinds: list[str], run: Run) -> list[list[str]]:
     def choose(label: str, key: str, default: tuple[str, ...]) -> list[str]:
         key = f"ablation-{key}-{run.id}-{'-'.join(kinds)}"
         return st.multiselect(
             label, kinds, default, key=key, placeholder="Choose attributes", persist_state="session"
         )
 
-    if way != _OWN:
-        return tables.preset(
-            way, choose("Attributes to drop, in this order", "order", tables.USUAL)
-        )
+    if choice != _OWN_SETS:
+        order = choose("Attributes to drop, in this order", "order", DEFAULT_KINDS)
+        return steps.preset_sets(choice, order)
     count = st.number_input(
         "Sets", 1, _MAX_STEPS, 1, key="ablation-sets", persist_state="session", width=160
     )
-    return [choose(f"Set {at + 1} drops", f"set-{at}", ()) for at in range(count)]
+    return [choose(f"Set {index + 1} drops", f"set-{index}", ()) for index in range(count)]
 
 
-def _results(job: Job) -> None:
-    widgets_jobs.follow(job, lambda: len(files.committed(job.results_folder)))
-    if found := fairness_jobs.stored_ablation(job):
-        show_results(found, len(found.results) == len(job.settings["steps"]))
+def _follow(job: Job) -> None:
+    follow(job, lambda: len(files.committed(job.results_folder)))
+    if ablation := ABLATION.load(job):
+        _show_results(ablation, len(ablation.results) == len(ABLATION.settings(job).steps))
 
 
 @st.fragment
-def show_results(ablation: Ablation, finished: bool) -> None:
+def _show_results(ablation: Ablation, finished: bool) -> None:
     with layout.last_resort():
         if finished:  # a finding on some of the steps could be overturned by the next
             with st.container(border=True, key="finding"):
@@ -138,21 +139,21 @@ def show_results(ablation: Ablation, finished: bool) -> None:
         display.warnings(f"{r.step.label} failed: {r.error}" for r in ablation.results if r.error)
         display.notes([ablation.split["description"], *ablation.split["notes"]])
         if ablation.results[0].disparity:
-            _disparity(ablation)
-        _accuracy(ablation)
-        display.notes(t for t in ablation.warnings() if t not in ablation.split["notes"])
+            _show_disparity(ablation)
+        _show_accuracy(ablation)
+        display.notes(text for text in ablation.warnings() if text not in ablation.split["notes"])
 
 
-def _disparity(ablation: Ablation) -> None:
+def _show_disparity(ablation: Ablation) -> None:
     results = ablation.results
     with st.container(horizontal=True):
         kind = st.selectbox(
             "Attribute", list(results[0].disparity), format_func=str.capitalize, width=220
         )
         measure = st.selectbox(
-            "Disparity", list(tables.DISPARITY), format_func=tables.DISPARITY.__getitem__, width=280
+            "Disparity", list(MEASURES), format_func=MEASURES.__getitem__, width=280
         )
-    side = "right" if measure == "adverse_impact_ratio" else "left"
+    side = "right" if measure == IMPACT_RATIO else "left"
     display.chart(
         charts.trade_off_chart(results, kind, measure),
         "Accuracy against disparity",
@@ -161,8 +162,8 @@ def _disparity(ablation: Ablation) -> None:
         "alone; the paired changes below are sharper.",
         "ablation",
     )
-    table = tables.disparity_table(results)
-    _with_changes(f"Disparity by {kind}", table[table["attribute"] == kind])
+    table = disparity_table(results)
+    _show_with_changes(f"Disparity by {kind}", table[table["attribute"] == kind])
     st.caption(
         "These compare the two most extreme groups, so chance alone keeps them from parity, the "
         "more so with many or small groups. The finding allows for that."
@@ -170,10 +171,10 @@ def _disparity(ablation: Ablation) -> None:
     display.offer(table, "ablation-disparity.csv")
 
 
-def _accuracy(ablation: Ablation) -> None:
+def _show_accuracy(ablation: Ablation) -> None:
     results, horizon = ablation.results, ablation.plan.horizon
-    table = tables.accuracy_table(results)
-    _with_changes(f"Accuracy by month {horizon}" if horizon > 1 else "Accuracy", table)
+    table = accuracy_table(results)
+    _show_with_changes(f"Accuracy by month {horizon}" if horizon > 1 else "Accuracy", table)
     display.notes(
         f"{result.step.label} drops: {', '.join(result.step.dropped)}." for result in results[1:]
     )
@@ -194,12 +195,12 @@ def _accuracy(ablation: Ablation) -> None:
         "mean that the dropped columns added little.",
         "ablation-monthly",
     )
-    display.offer(tables.monthly_table(results), "ablation-monthly.csv")
+    display.offer(monthly_table(results), "ablation-monthly.csv")
 
 
-def _with_changes(title: str, table: pd.DataFrame) -> None:
+def _show_with_changes(title: str, table: pd.DataFrame) -> None:
     st.markdown(f"**{escape(title)}**, with 95% intervals")
-    display.table(tables.in_words(table))
-    if not (changes := tables.in_words(table, changes=True)).empty:
+    display.table(format_steps(table))
+    if not (changes := format_steps(table, changes=True)).empty:
         st.markdown("Change from the full model, paired on the same loans")
         display.table(changes)

@@ -1,10 +1,6 @@
-"""The Fairness page's attributes and its switch of views. Only the open view is drawn.
-
-The box in which the analyst confirms, edits and adds the sensitive columns.
-"""
+"""The box in which the analyst confirms, edits and adds the sensitive columns."""
 
 from dataclasses import replace
-from importlib import import_module
 
 import pandas as pd
 import streamlit as st
@@ -16,68 +12,54 @@ from gbst_core.analysis.fairness.attributes import (
     Attribute,
     Attributes,
     new_attribute,
-    unreadable,
-    value_labels,
+    unreadable_columns,
 )
-from gbst_core.workspace import Run, StoredPortfolio
+from gbst_core.analysis.fairness.groups import relabel, value_labels
+from gbst_core.workspace import StoredPortfolio
 from pages.shell import layout
 from pages.widgets import display
 from pages.widgets.text import escape
 
-# By name: some views import scikit-learn or numba, for which the first draw must not wait.
-VIEWS = {
-    "Dropping columns": "ablation",
-    "Who is affected": "by_group",
-    "Proxies": "proxies",
-    "Alternatives": "alternatives",
-    "Classifier grid": "grid",
-}
-
-_NONE = (
+_NONE_FOUND = (
     "No column looks like gender, education, age or another protected attribute. A model can "
     "still treat people unequally through columns such as region or income. Add a column under "
     "Edit to compare the groups that it gives."
 )
-_MAX_BOXES = 12
+_MAX_BOXES = 12  # more labels than this are edited in a table
 
 
-def show(stored: StoredPortfolio, run: Run) -> None:
-    attributes = confirm(stored)
-    view = display.switch(VIEWS, "fairness-view")
-    import_module(f"pages.views.fairness.{VIEWS[view]}").show(stored, run, attributes)
-
-
-def confirm(stored: StoredPortfolio) -> Attributes:
-    """Draw the box, and give what is confirmed or, until then, what is suggested."""
+def show(stored: StoredPortfolio) -> Attributes:
+    """Draw the box, and return the confirmed attributes or, until then, the suggested ones."""
     with st.spinner("Looking for sensitive columns"):
         current = fairness_jobs.load_attributes(stored)
     # New keys after each save close the editor, and forget its drafts.
     key = f"attributes-{stored.id}-{st.session_state.get('attributes-saves', 0)}"
     with st.container(border=True, key="attributes"):
         with st.container(horizontal=True, vertical_alignment="center"):
-            state = ":green-badge[Confirmed]" if current.confirmed else ":orange-badge[Suggested]"
-            st.markdown(f"**Sensitive columns** {state if current else ''}", width="stretch")
+            badge = ":green-badge[Confirmed]" if current.confirmed else ":orange-badge[Suggested]"
+            st.markdown(f"**Sensitive columns** {badge if current else ''}", width="stretch")
             editing = st.toggle("Edit", key=f"{key}-edit")
             if current and not current.confirmed and not editing and st.button("Confirm"):
                 _save(stored, current)
         if editing:
             _edit(stored, current, key)
         elif current:
-            display.notes(_describe(stored, each, current.confirmed) for each in current)
+            display.notes(_describe(stored, attribute, current.confirmed) for attribute in current)
         else:
-            st.caption("None is chosen. Add one under Edit." if current.confirmed else _NONE)
+            st.caption("None is chosen. Add one under Edit." if current.confirmed else _NONE_FOUND)
         display.notes(
             f"'{name}' looks sensitive but cannot be used. {stored.load().excluded[name]}"
-            for name in unreadable(stored.load(), fairness_jobs.load_attribute_table(stored))
+            for name in unreadable_columns(
+                stored.load(), fairness_jobs.load_attribute_table(stored)
+            )
         )
     return current
 
 
 def _describe(stored: StoredPortfolio, attribute: Attribute, confirmed: bool) -> str:
     derived = ", ".join(f"'{name}'" for name in attribute.derived)
-    parts = [
-        f"{attribute.kind.capitalize()}: '{attribute.column}'{derived and ', with '}{derived}."
-    ]
+    columns = f"'{attribute.column}', with {derived}" if derived else f"'{attribute.column}'"
+    parts = [f"{attribute.kind.capitalize()}: {columns}."]
     if not confirmed:
         parts.append(attribute.why)
     if attribute.column not in stored.load().features:
@@ -93,15 +75,16 @@ def _edit(stored: StoredPortfolio, current: Attributes, key: str) -> None:
         chosen = st.multiselect(
             "Columns",
             stored.columns,
-            [each.column for each in current if each.column in stored.columns],
+            [attribute.column for attribute in current if attribute.column in stored.columns],
             key=f"{key}-columns",
             help="Any column of the file, whether or not the models use it.",
         )
-        known = {
-            each.column: each for each in (*fairness_jobs.suggested_attributes(stored), *current)
-        }
+        suggested = fairness_jobs.suggested_attributes(stored)
+        known = {attribute.column: attribute for attribute in (*suggested, *current)}
         edited = [
-            _edit_one(stored, known.get(name) or _added(stored.id, name, stored), f"{key}-{name}")
+            _edit_attribute(
+                stored, known.get(name) or _new_attribute(stored.id, name, stored), f"{key}-{name}"
+            )
             for name in chosen
         ]
         if st.button("Save and confirm", type="primary"):
@@ -109,12 +92,12 @@ def _edit(stored: StoredPortfolio, current: Attributes, key: str) -> None:
 
 
 @st.cache_resource(max_entries=32, show_spinner="Looking for columns derived from it")
-def _added(portfolio_id: str, column: str, _stored: StoredPortfolio) -> Attribute:
+def _new_attribute(portfolio_id: str, column: str, _stored: StoredPortfolio) -> Attribute:
     table = fairness_jobs.load_attribute_table(_stored, Attributes((Attribute("other", column),)))
     return new_attribute("other", column, table)
 
 
-def _edit_one(stored: StoredPortfolio, attribute: Attribute, key: str) -> Attribute:
+def _edit_attribute(stored: StoredPortfolio, attribute: Attribute, key: str) -> Attribute:
     left, right = st.columns([1, 3])
     name = escape(attribute.column)
     kind = left.selectbox(
@@ -133,36 +116,25 @@ def _edit_one(stored: StoredPortfolio, attribute: Attribute, key: str) -> Attrib
         placeholder="None",
     )
     attribute = replace(attribute, kind=kind, derived=tuple(derived))
-    book, table = (
-        stored.load(),
-        fairness_jobs.load_attribute_table(stored, Attributes((attribute,))),
-    )
-    shown = value_labels(attribute, book, table)
-    if not shown:
+    table = fairness_jobs.load_attribute_table(stored, Attributes((attribute,)))
+    if not (labels := value_labels(attribute, stored.load(), table)):
         return attribute
-    typed = _edit_labels(attribute.column, shown, key)
-    if typed == shown:
-        return attribute
-    plain = value_labels(replace(attribute, labels={}), book, table)
-    # Values outside this sub-portfolio keep their labels.
-    labels = {value: label for value, label in attribute.labels.items() if value not in shown}
-    labels |= {value: label for value, label in typed.items() if label not in ("", plain[value])}
-    return replace(attribute, labels=labels, labels_from="")
+    return relabel(attribute, _edit_labels(attribute.column, labels, key), stored.load(), table)
 
 
-def _edit_labels(column: str, shown: dict[str, str], key: str) -> dict[str, str]:
+def _edit_labels(column: str, labels: dict[str, str], key: str) -> dict[str, str]:
     tip = f"Values with the same label form one group. Blanks are '{NOT_GIVEN}'."
-    if len(shown) > _MAX_BOXES:
-        rows = pd.DataFrame({"Value": list(shown), "Label": list(shown.values())})
+    if len(labels) > _MAX_BOXES:
+        rows = pd.DataFrame({"Value": list(labels), "Label": list(labels.values())})
         rows = st.data_editor(rows, hide_index=True, disabled=["Value"], height=215, key=key)
         st.caption(tip)
-        return dict(zip(shown, rows["Label"].fillna("").str.strip(), strict=True))
+        return dict(zip(labels, rows["Label"].fillna("").str.strip(), strict=True))
     with st.container(horizontal=True):
         return {
             value: st.text_input(
                 escape(f"{column} = {value}"), label, key=f"{key}={value}", help=tip, width=170
             ).strip()
-            for value, label in shown.items()
+            for value, label in labels.items()
         }
 
 

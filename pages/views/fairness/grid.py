@@ -1,12 +1,9 @@
-"""The grid of classifiers: what to run, and the job that runs it.
-
-The results of a grid, finished or not.
-"""
+"""The grid of classifiers: choose what to run, start its job, and read the results so far."""
 
 import streamlit as st
 
-from gbst_core.analysis.fairness import jobs as fairness_jobs
-from gbst_core.analysis.fairness.ablation.results import make_steps
+from gbst_core.analysis.fairness.ablation.steps import steps_are_current
+from gbst_core.analysis.fairness.ablation.study import steps_for
 from gbst_core.analysis.fairness.attributes import Attributes
 from gbst_core.analysis.fairness.charts import cost_chart, roc_chart
 from gbst_core.analysis.fairness.grid.design import (
@@ -17,23 +14,33 @@ from gbst_core.analysis.fairness.grid.design import (
     GridPlan,
     suggest_grid_horizon,
 )
+from gbst_core.analysis.fairness.grid.jobs import GRID, GridSettings
 from gbst_core.analysis.fairness.grid.results import GRID_MEASURES, Grid
 from gbst_core.analysis.fairness.grid.training import preview_grid
 from gbst_core.errors import InputError
 from gbst_core.portfolio import Portfolio
 from gbst_core.utils.formatting import format_count
 from gbst_core.workspace import Job, JobStatus, Run, StoredPortfolio
-from pages.shell import state
 from pages.widgets import display
 from pages.widgets import jobs as widgets_jobs
 from pages.widgets.text import escape, moment
 
-_TUNING = "Tries three settings of each learner on the training loans. It takes 5-10 times as long."
-_WINDOWS = "The latest third of the loans is cut into this many runs of months."
+_TUNING_HELP = (
+    "Tries three settings of each learner on the training loans. It takes 5-10 times as long."
+)
+_WINDOWS_HELP = "The latest third of the loans is cut into this many runs of months."
 
-_NUMBERS = GRID_MEASURES | {"geometric_mean": "G-mean", "iba": "IBA"}
-_CHANGES = {"auc_change": "AUC change", "change_low": "Change from", "change_high": "Change to"}
+# The headings of the table's columns.
 _TEXTS = {"split": "Split", "balancer": "Balancing", "learner": "Learner", "step": "Step"}
+_NUMBERS = {
+    **GRID_MEASURES,
+    "geometric_mean": "G-mean",
+    "iba": "IBA",
+    "auc_low": "AUC from",
+    "auc_high": "AUC to",
+    "p_value": "p (Holm)",
+}
+_CHANGES = {"auc_change": "AUC change", "change_low": "Change from", "change_high": "Change to"}
 
 
 def show(stored: StoredPortfolio, run: Run, attributes: Attributes) -> None:
@@ -41,42 +48,30 @@ def show(stored: StoredPortfolio, run: Run, attributes: Attributes) -> None:
         "Does the cost of dropping these columns depend on the method? The grid trains ordinary "
         "yes-or-no classifiers of default, with two ways of balancing and two splits, at each step."
     )
-    jobs = {job.id: job for job in fairness_jobs.grid_jobs(state.project(), stored)}
+    jobs = {job.id: job for job in GRID.jobs(stored)}
     # A new key folds the form away when the first grid starts.
     if form := display.form_expander(
         "New grid", f"new-grid-{stored.id}-{bool(jobs)}", expanded=not jobs
     ):
         with form:
-            _form(stored, run, attributes, busy=any(job.status().active for job in jobs.values()))
+            _show_form(
+                stored, run, attributes, busy=any(job.status().active for job in jobs.values())
+            )
     if not jobs:
         return
     chosen = next(iter(jobs))
     if len(jobs) > 1:
-        chosen = st.selectbox("Grid", list(jobs), format_func=lambda key: _title(jobs[key]))
+        chosen = st.selectbox("Grid", list(jobs), format_func=lambda key: _job_title(jobs[key]))
     job = jobs[chosen]
-    dropped = {step.attributes: step.dropped for step in fairness_jobs.plan_of(job).steps}
-    features = set(stored.load().features)
-    if any(set(was) != features & set(attributes.columns_of(*k)) for k, was in dropped.items()):
+    if not steps_are_current(GRID.settings(job).plan.steps, attributes, stored.load().features):
         display.warnings(["The sensitive columns have changed since this grid ran. Run a new one."])
-    widgets_jobs.follow(job, draw=_panel, every=2.0)
+    widgets_jobs.follow(job, draw=_show_job, every=2.0)
 
 
-def _title(job: Job) -> str:
-    plan = fairness_jobs.plan_of(job)
-    tuned = ", tuned" if plan.tune else ""
-    return f"{moment(job.created)} · horizon {format_count(plan.horizon, 'month')}{tuned}"
-
-
-def _panel(job: Job, status: JobStatus) -> None:
-    widgets_jobs.controls(job, status)
-    if found := fairness_jobs.stored_grid(job):
-        show_results(found, job.id)
-
-
-def _form(stored: StoredPortfolio, run: Run, attributes: Attributes, busy: bool) -> None:
+def _show_form(stored: StoredPortfolio, run: Run, attributes: Attributes, busy: bool) -> None:
     book = stored.load()
     try:
-        plan = _plan(book, run, attributes, f"grid-{stored.id}")
+        plan = _choose_plan(book, run, attributes, f"grid-{stored.id}")
         preview = preview_grid(book, plan)
     except InputError as error:
         st.warning(escape(error), icon=":material/warning:")
@@ -84,11 +79,11 @@ def _form(stored: StoredPortfolio, run: Run, attributes: Attributes, busy: bool)
     display.notes(preview.notes)
     label = f"Run {format_count(len(preview.plan.cells()), 'configuration')}"
     if st.button(label, type="primary", icon=":material/play_arrow:", disabled=busy):
-        fairness_jobs.start_grid(state.project(), stored, plan)
+        GRID.start(stored, GridSettings(plan))
         st.rerun()
 
 
-def _plan(book: Portfolio, run: Run, attributes: Attributes, key: str) -> GridPlan:
+def _choose_plan(book: Portfolio, run: Run, attributes: Attributes, key: str) -> GridPlan:
     def pick(label: str, options: dict[str, str]) -> tuple[str, ...]:
         chosen = st.pills(
             label,
@@ -100,8 +95,7 @@ def _plan(book: Portfolio, run: Run, attributes: Attributes, key: str) -> GridPl
         )
         return tuple(name for name in options if name in chosen)
 
-    columns = {kind: attributes.columns_of(kind) for kind in attributes.kinds}
-    (full, *steps), notes = make_steps(columns, book.features.columns)
+    (full, *steps), notes = steps_for(book, attributes)
     learners = pick("Learners", LEARNERS)
     with st.container(horizontal=True, gap="large"):
         balancers, splits = pick("Balancing", BALANCERS), pick("Splits", SPLITS)
@@ -113,34 +107,51 @@ def _plan(book: Portfolio, run: Run, attributes: Attributes, key: str) -> GridPl
     with st.container(horizontal=True, vertical_alignment="bottom", gap="large"):
         if longest > 1:
             asked = min(run.plan.horizon, longest)
-            if (usual := suggest_grid_horizon(book, asked)) < asked:
-                notes.append(f"Few loans are {asked} months old, so {usual} months are suggested.")
+            if (suggested := suggest_grid_horizon(book, asked)) < asked:
+                notes.append(
+                    f"Few loans are {asked} months old, so {suggested} months are suggested."
+                )
             horizon = st.number_input(
-                "Default within (months)", 1, longest, usual, key=f"{key}-horizon", width=180
+                "Default within (months)", 1, longest, suggested, key=f"{key}-horizon", width=180
             )
         if "time" in splits and book.origination is not None:
             windows = st.number_input(
-                "Time windows", 1, MAX_WINDOWS, windows, help=_WINDOWS, key=f"{key}-w", width=180
+                "Time windows",
+                1,
+                MAX_WINDOWS,
+                windows,
+                help=_WINDOWS_HELP,
+                key=f"{key}-w",
+                width=180,
             )
-        tune = st.toggle("Tune with 3-fold cross-validation", help=_TUNING, key=f"{key}-tune")
+        tune = st.toggle("Tune with 3-fold cross-validation", help=_TUNING_HELP, key=f"{key}-tune")
     display.notes(notes)
     seed = run.plan.seed
     return GridPlan(horizon, (full, *steps), learners, balancers, splits, tune, windows, seed)
 
 
-_NUMBERS |= {"auc_low": "AUC from", "auc_high": "AUC to", "p_value": "p (Holm)"}
+def _job_title(job: Job) -> str:
+    plan = GRID.settings(job).plan
+    tuned = ", tuned" if plan.tune else ""
+    return f"{moment(job.created)} · horizon {format_count(plan.horizon, 'month')}{tuned}"
 
 
-def show_results(grid: Grid, key: str) -> None:
+def _show_job(job: Job, status: JobStatus) -> None:
+    widgets_jobs.controls(job, status)
+    if grid := GRID.load(job):
+        _show_results(grid, job.id)
+
+
+def _show_results(grid: Grid, key: str) -> None:
     with st.container(border=True, key="grid-summary"):
         st.markdown("\n".join(f"- {escape(line)}" for line in grid.summary()))
         display.notes(grid.all_notes())
     if grid.results:
-        _charts(grid, key)
-        _table(grid)
+        _show_charts(grid, key)
+        _show_table(grid)
 
 
-def _charts(grid: Grid, key: str) -> None:
+def _show_charts(grid: Grid, key: str) -> None:
     plan = grid.plan
     with st.container(horizontal=True, vertical_alignment="bottom", gap="large"):
         split = st.segmented_control(
@@ -170,7 +181,7 @@ def _charts(grid: Grid, key: str) -> None:
     step = st.selectbox(
         "Step of the ROC curves",
         range(len(plan.steps)),
-        format_func=lambda at: plan.steps[at].label,
+        format_func=lambda index: plan.steps[index].label,
         key=f"grid-step-{key}",
         disabled=len(plan.steps) == 1,
         width=360,
@@ -193,10 +204,10 @@ def _how_to_read(measure: str, steps: int) -> str:
     if measure != "auc":
         return f"{text} A loan is flagged as a default when its score is above 0.5."
     star = " A star marks a change larger than chance allows (paired DeLong test, Holm-adjusted)."
-    return text + star * (steps > 1)
+    return text + star if steps > 1 else text
 
 
-def _table(grid: Grid) -> None:
+def _show_table(grid: Grid) -> None:
     table, number = grid.table(), st.column_config.NumberColumn
     for error, rows in table.groupby("error"):
         display.warnings([f"{len(rows)} failed ({', '.join(rows['learner'].unique())}): {error}"])

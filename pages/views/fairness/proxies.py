@@ -1,26 +1,33 @@
 """Which columns stand in for the dropped attributes, and which make up a gap in PD."""
 
-from dataclasses import asdict
-
 import pandas as pd
 import streamlit as st
 
 from gbst_core.analysis.explain import jobs as explain_jobs
 from gbst_core.analysis.explain.charts import MAX_STEPS, waterfall_chart
 from gbst_core.analysis.fairness import charts
-from gbst_core.analysis.fairness import jobs as fairness_jobs
 from gbst_core.analysis.fairness.attributes import Attributes
-from gbst_core.analysis.fairness.by_group import furthest_apart, gap_finding
-from gbst_core.analysis.fairness.disparity import is_small
-from gbst_core.analysis.fairness.proxies import Proxies, usually_dropped
+from gbst_core.analysis.fairness.group_gap import describe_gap, furthest_apart
+from gbst_core.analysis.fairness.groups import is_small
+from gbst_core.analysis.fairness.jobs import (
+    GROUP_GAP,
+    PROXIES,
+    GroupGapSettings,
+    find_group_gap,
+    load_groups,
+    proxy_settings,
+)
+from gbst_core.analysis.fairness.proxies import Proxies, default_kinds_to_drop
+from gbst_core.models.registry import traits
+from gbst_core.utils.formatting import SHORT_METRIC, FormattedTable
 from gbst_core.workspace import Run, StoredPortfolio
-from gbst_core.workspace.project import find_job
-from pages.shell import layout, state
+from pages.shell import layout
 from pages.widgets import display
 from pages.widgets.jobs import follow
 from pages.widgets.text import escape
 
-_COLUMNS = {
+_GROUP_HEADINGS = {"group": "Group", "loans": "Loans", "auc": "AUC", "low": "Low", "high": "High"}
+_COLUMN_HEADINGS = {
     "column": "Column",
     "is_proxy": "Proxy",
     "alone": "AUC alone",
@@ -35,7 +42,7 @@ def show(stored: StoredPortfolio, run: Run, attributes: Attributes) -> None:
         st.info("There is no sensitive column to find proxies for. Add one above if there is.")
         return
     st.subheader("What stands in for a dropped attribute", anchor=False)
-    found = _proxies(stored, run, attributes)
+    by_kind = _show_proxies(stored, run, attributes)
     kind = st.segmented_control(
         "Attribute",
         attributes.kinds,
@@ -44,26 +51,27 @@ def show(stored: StoredPortfolio, run: Run, attributes: Attributes) -> None:
         format_func=str.capitalize,
         key=f"proxies-attribute-{run.id}-{attributes.kinds}",
     )
-    if kind in found and found[kind].columns:
-        _columns(found[kind])
+    if kind in by_kind and by_kind[kind].columns:
+        _show_columns(by_kind[kind])
     st.subheader("What makes up the gap between two groups", anchor=False)
     with layout.plain_errors():
-        _gap(stored, run, attributes, kind, found[kind].proxies if kind in found else [])
+        _show_gap(stored, run, attributes, kind, by_kind[kind].proxies if kind in by_kind else [])
 
 
-def _proxies(stored: StoredPortfolio, run: Run, attributes: Attributes) -> dict[str, Proxies]:
+def _show_proxies(stored: StoredPortfolio, run: Run, attributes: Attributes) -> dict[str, Proxies]:
+    """Offer or follow the search for proxies, and return its results so far by kind."""
     row = st.container(horizontal=True, vertical_alignment="bottom")
     kinds = row.multiselect(
         "Dropped attributes",
         attributes.kinds,
-        usually_dropped(attributes),
+        default_kinds_to_drop(attributes),
         format_func=str.capitalize,
         width=520,
         key=f"proxies-dropped-{run.id}-{attributes.kinds}",
         persist_state="session",
     )
-    settings = fairness_jobs.proxy_settings(run, attributes, kinds)
-    if (job := find_job(run, fairness_jobs.PROXIES, settings)) is None:
+    settings = proxy_settings(run, attributes, kinds)
+    if (job := PROXIES.find(stored, settings)) is None:
         st.caption(
             "Each attribute is predicted from the features that are left: learned on the "
             "training loans, and measured on the held-out ones."
@@ -71,13 +79,13 @@ def _proxies(stored: StoredPortfolio, run: Run, attributes: Attributes) -> dict[
         if row.button(
             "Find proxies", type="primary", icon=":material/play_arrow:", disabled=not kinds
         ):
-            state.project().start_job(fairness_jobs.PROXIES, stored, settings)
+            PROXIES.start(stored, settings)
             st.rerun()
         return {}
-    follow(job, lambda: len(fairness_jobs.stored_proxies(job).found))
-    report = fairness_jobs.stored_proxies(job)
+    follow(job, lambda: len(PROXIES.load(job).found))
+    report = PROXIES.load(job)
     st.markdown("\n".join(f"- {escape(line)}" for line in report.summary()))
-    if any(each.auc is not None for each in report.found):
+    if any(result.auc is not None for result in report.found):
         display.chart(
             charts.strength_chart(report.found),
             "How well the remaining columns predict each attribute",
@@ -86,33 +94,37 @@ def _proxies(stored: StoredPortfolio, run: Run, attributes: Attributes) -> dict[
             "Borrowers with loans among both the training and the held-out ones raise the AUC.",
             "proxy-strength",
         )
-    return {each.attribute: each for each in report.found}
+    return {result.attribute: result for result in report.found}
 
 
-def _columns(found: Proxies) -> None:
+def _show_columns(result: Proxies) -> None:
     left, right = st.columns([3, 2])
     with left:
         display.chart(
-            charts.columns_chart(found),
-            f"The columns that tell most about {found.attribute}",
+            charts.columns_chart(result),
+            f"The columns that tell most about {result.attribute}",
             "Filled marks are proxies: they predict it alone, or the joint prediction needs "
             "them, by more than chance allows among so many columns. Intervals are 95%.",
             "proxy-columns",
         )
     with right:
-        names = {"group": "Group", "loans": "Loans", "auc": "AUC", "low": "Low", "high": "High"}
-        display.table(pd.DataFrame(found.groups).rename(columns=names).round(3))
-        display.notes(found.notes)
+        display.table(_formatted(pd.DataFrame(result.groups), _GROUP_HEADINGS))
+        display.notes(result.notes)
     if folded := display.expander("Every column", "proxies-every-column"):
-        table = pd.DataFrame(map(asdict, found.columns))[list(_COLUMNS)].rename(columns=_COLUMNS)
+        table = _formatted(pd.DataFrame(result.columns), _COLUMN_HEADINGS)
         with folded:
-            display.table(table.round(3), f"proxies-{found.attribute}.csv")
+            display.table(table, f"proxies-{result.attribute}.csv")
 
 
-def _gap(
-    stored: StoredPortfolio, run: Run, attributes: Attributes, kind: str, known: list[str]
+def _formatted(rows: pd.DataFrame, headings: dict[str, str]) -> FormattedTable:
+    table = rows[list(headings)].rename(columns=headings)
+    return FormattedTable(table, dict.fromkeys(table.select_dtypes(float), SHORT_METRIC))
+
+
+def _show_gap(
+    stored: StoredPortfolio, run: Run, attributes: Attributes, kind: str, proxies: list[str]
 ) -> None:
-    models = [name for name in run.scored_models() if name != "reference"]
+    models = [name for name in run.scored_models() if traits(name).uses_features]
     if not models or (attribute := attributes.of(kind)) is None:
         st.info("No model of this run uses features, so there is no gap to explain.")
         return
@@ -124,7 +136,7 @@ def _gap(
         format_func=lambda name: run.result(name).label,
         width=280,
     )
-    groups = fairness_jobs.load_groups(stored, attribute)[explain_jobs.split_of(run).test]
+    groups = load_groups(stored, attribute)[explain_jobs.split_of(run).test]
     sizes, cif = groups.remove_unused_categories().value_counts(), run.result(name).cif
     if cif is None or (apart := furthest_apart(groups, cif[:, 0, -1])) is None:
         st.info("The held-out loans are all in one group.")
@@ -144,20 +156,20 @@ def _gap(
         st.info("Choose two different groups.")
         return
     pair = first, second
+    settings = GroupGapSettings(run.id, Attributes((attribute,)), name, pair)
     with st.spinner("Explaining both groups"):
-        gap = fairness_jobs.stored_gap(stored, run, name, attribute, pair)
+        gap = find_group_gap(run, settings)
     if gap is None:
-        settings = fairness_jobs.gap_settings(run, name, attribute, pair)
-        if job := find_job(run, fairness_jobs.GAP, settings):
+        if job := GROUP_GAP.find(stored, settings):
             follow(job)
         elif st.button("Explain this gap", icon=":material/play_arrow:", help="It takes minutes."):
-            state.project().start_job(fairness_jobs.GAP, stored, settings)
+            GROUP_GAP.start(stored, settings)
             st.rerun()
         return
-    st.markdown(escape(gap_finding(gap, pair, attributes.columns_of(kind), known)))
+    st.markdown(escape(describe_gap(gap, pair, attributes.columns_of(kind), proxies)))
     small = sizes.index[is_small(sizes.to_numpy())]
     display.warnings(
-        f"'{each}' is small, so its mean is uncertain." for each in pair if each in small
+        f"'{group}' is small, so its mean is uncertain." for group in pair if group in small
     )
     month = run.plan.horizon
     display.chart(

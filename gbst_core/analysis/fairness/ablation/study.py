@@ -1,7 +1,4 @@
-"""Train one model with and without sensitive columns, on the same split and seed.
-
-`ablate` does it all. A job that stores each step as it arrives calls `run_steps`.
-"""
+"""Train one model with and without sensitive columns, on the same split and seed."""
 
 from __future__ import annotations
 
@@ -13,60 +10,79 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from gbst_core.analysis.fairness.ablation.findings import Finding, find
-from gbst_core.analysis.fairness.ablation.results import (
-    Sets,
-    Step,
-    StepResult,
-    make_steps,
-    measure_step,
-)
-from gbst_core.analysis.fairness.attributes import KINDS, Attributes, groups_of, suggest_attributes
+from gbst_core.analysis.fairness.ablation.findings import Finding, make_finding
+from gbst_core.analysis.fairness.ablation.results import StepResult, measure_step
+from gbst_core.analysis.fairness.ablation.steps import AblationStep, Sets, make_steps
+from gbst_core.analysis.fairness.attributes import KINDS, Attributes, suggest_attributes
 from gbst_core.analysis.fairness.disparity import APPROVAL_RATE
+from gbst_core.analysis.fairness.groups import groups_for
 from gbst_core.comparison.compare import check_models, run_model
 from gbst_core.comparison.leakage import plan_without
-from gbst_core.comparison.plan import FORMAT_VERSION, Plan
+from gbst_core.comparison.plan import Plan
 from gbst_core.comparison.results import ModelResult
 from gbst_core.comparison.split import Split, make_split
 from gbst_core.errors import InputError
 from gbst_core.tasks import Task, run_tasks
+from gbst_core.utils import records
 from gbst_core.utils.progress import Progress, ProgressCallback, ignore_progress, nth_part
 
 if TYPE_CHECKING:
     from gbst_core.portfolio import Portfolio
 
-Groups = Mapping[str, pd.Categorical]
-
 
 @dataclass(frozen=True, eq=False)
 class Ablation:
-    """`results` start with the full model's. `split` is a `Split.summary`."""
+    """What dropping sensitive columns did to one model's accuracy and disparity.
+
+    `ablate` makes one, and has an example.
+
+    Attributes
+    ----------
+    plan : Plan
+        With the one model.
+    split : dict
+        The `Split.summary` of the split that every step shares.
+    approval_rate : float
+        The share of the held-out loans that each step approves.
+    results : list of StepResult
+        One for each step, with the full model first.
+    notes : list of str
+        On the steps that the portfolio did not allow.
+    full_curves : array of shape (held-out loans, months), or None
+        The full model's cumulative PDs. Only `ablate` keeps them.
+    """
 
     plan: Plan
     split: dict[str, Any]
     approval_rate: float
     results: list[StepResult]
     notes: list[str]
-    full_curves: np.ndarray | None = None  # the held-out loans' PDs, from `ablate` only
+    full_curves: np.ndarray | None = None
 
     def finding(self) -> Finding:
-        return find(self.results, self.approval_rate)
+        """Say what accuracy was lost, and whether each attribute's disparity went.
+
+        Returns
+        -------
+        Finding
+            Its `sentences` are the text, and its `disparity` has a verdict for each attribute.
+        """
+        return make_finding(self.results, self.approval_rate)
 
     def warnings(self) -> list[str]:
-        """The split's weaknesses, the models' notes and the steps that failed."""
+        """Return sentences on the split's weaknesses, the models' notes and failed steps."""
         common = self.results[0].notes
-        own = [
+        of_steps = [
             f"{result.step.label}: {text}"
             for result in self.results[1:]
             for text in ([f"it failed. {result.error}"] if result.error else result.notes)
             if text not in common
         ]
-        return [*self.split["notes"], *common, *own]
+        return [*self.split["notes"], *common, *of_steps]
 
     def to_dict(self) -> dict[str, Any]:
-        """A report in strict JSON, without a figure for any single loan."""
-        return {
-            "version": FORMAT_VERSION,
+        """Return a report in strict JSON, without a figure for any single loan."""
+        report = {
             "model": next(iter(self.plan.models)),
             "plan": self.plan.to_dict(),
             "split": self.split,
@@ -75,6 +91,7 @@ class Ablation:
             "finding": self.finding().to_dict(),
             "notes": self.notes,
         }
+        return records.PLAN.stamp(report)
 
 
 def ablate(
@@ -87,10 +104,40 @@ def ablate(
     split: Split | None = None,
     progress: ProgressCallback = ignore_progress,
 ) -> Ablation:
-    """Every step, for the plan's one model. Each of `sets` names the kinds that a step drops.
+    """Train one model in full and without each set of attributes, and compare the steps.
 
-    `attributes` are the suggested ones unless given, and `table` is `attribute_table`'s. Each step
-    approves the same share of the held-out loans: those with its lowest PDs at the horizon.
+    Parameters
+    ----------
+    book : Portfolio
+        The loans.
+    plan : Plan
+        With exactly one model.
+    attributes : Attributes, optional
+        The sensitive columns. By default the suggested ones.
+    table : DataFrame, optional
+        From `attribute_table`. It is needed for attributes that are not features.
+    sets : sequence of sequence of str, optional
+        The kinds that each step drops. By default gender, then education too, then age too.
+    approval_rate : float
+        Each step approves this share of the held-out loans: those of lowest PD at the horizon.
+    split : Split, optional
+        By default the plan's.
+    progress : callable, optional
+        Called with each `Progress`.
+
+    Returns
+    -------
+    Ablation
+
+    Examples
+    --------
+    >>> from gbst_core import read_portfolio
+    >>> book = read_portfolio("data_samples/simulated_durations.csv")
+    >>> ablation = ablate(book, Plan(12, {"cox": {}}), sets=[["gender"]])
+    >>> [result.step.label for result in ablation.results]
+    ['Nothing dropped', 'Without gender']
+    >>> list(ablation.finding().disparity)
+    ['gender', 'education', 'age']
     """
     check(plan, approval_rate)
     split = split or make_split(book, plan)
@@ -106,27 +153,27 @@ def ablate(
     return Ablation(plan, split.summary(), approval_rate, results, notes, full)
 
 
-def steps_for(
-    book: Portfolio, attributes: Attributes, sets: Sets | None = None
-) -> tuple[list[Step], list[str]]:
-    if unknown := [kind for each in sets or () for kind in each if kind not in KINDS]:
-        raise InputError(f"'{unknown[0]}' is no kind of attribute. Choose: {', '.join(KINDS)}.")
-    columns = {kind: attributes.columns_of(kind) for kind in attributes.kinds}
-    return make_steps(columns, book.features.columns, sets)
-
-
-def groups_for(
-    book: Portfolio, attributes: Attributes, table: pd.DataFrame | None = None
-) -> dict[str, pd.Categorical]:
-    """Every loan's group, by kind. A second attribute of a kind is named "age (column)"."""
-    groups: dict[str, pd.Categorical] = {}
-    for each in attributes:
-        name = f"{each.kind} ({each.column})" if each.kind in groups else each.kind
-        groups[name] = groups_of(each, book, table)
-    return groups
-
-
 def check(plan: Plan, approval_rate: float) -> None:
+    """Refuse settings that no ablation can have, before any loan is read.
+
+    Parameters
+    ----------
+    plan : Plan
+        It must have exactly one model, with valid settings.
+    approval_rate : float
+        It must lie strictly between 0 and 1.
+
+    Raises
+    ------
+    InputError
+        With what to change.
+
+    Examples
+    --------
+    >>> check(Plan(12, {"cox": {}}), 80)
+    Traceback (most recent call last):
+    gbst_core.errors.InputError: The approval rate is 80. Give a share between 0 and 1, such as 0.8.
+    """
     check_models(plan)
     if len(plan.models) != 1:
         raise InputError(f"An ablation is of one model. Choose one of: {', '.join(plan.models)}.")
@@ -136,32 +183,104 @@ def check(plan: Plan, approval_rate: float) -> None:
         )
 
 
+def steps_for(
+    book: Portfolio, attributes: Attributes, sets: Sets | None = None
+) -> tuple[list[AblationStep], list[str]]:
+    """Make the steps that drop these attributes from a portfolio's features.
+
+    Parameters
+    ----------
+    book : Portfolio
+        The loans.
+    attributes : Attributes
+        The sensitive columns.
+    sets : sequence of sequence of str, optional
+        The kinds that each step drops. By default gender, then education too, then age too.
+
+    Returns
+    -------
+    steps : list of AblationStep
+        The full model first.
+    notes : list of str
+        What could not be dropped, and why.
+
+    Examples
+    --------
+    >>> from gbst_core import read_portfolio
+    >>> book = read_portfolio("data_samples/simulated_durations.csv")
+    >>> steps, notes = steps_for(book, suggest_attributes(book), [["age", "gender"]])
+    >>> steps[1].label
+    'Without age and gender'
+    """
+    if unknown := [kind for kinds in sets or () for kind in kinds if kind not in KINDS]:
+        raise InputError(f"'{unknown[0]}' is no kind of attribute. Choose: {', '.join(KINDS)}.")
+    columns = {kind: attributes.columns_of(kind) for kind in attributes.kinds}
+    return make_steps(columns, book.features.columns, sets)
+
+
 def run_steps(
     book: Portfolio,
     plan: Plan,
     split: Split,
-    steps: Sequence[Step],
-    groups: Groups,
+    steps: Sequence[AblationStep],
+    groups: Mapping[str, pd.Categorical],
     approval_rate: float,
     full: np.ndarray | None,
     progress: ProgressCallback = ignore_progress,
 ) -> Iterator[tuple[StepResult, np.ndarray | None]]:
-    """Each step's figures and held-out PD curves, paired with `full` or else the first step's.
+    """Train and measure the steps one by one, for a caller that stores each as it arrives.
 
-    Only that first step raises if the model fails. A later one comes back with an `error`.
+    Parameters
+    ----------
+    book : Portfolio
+        The loans.
+    plan : Plan
+        With exactly one model.
+    split : Split
+        Shared by every step.
+    steps : sequence of AblationStep
+        From `steps_for`, or the rest of them after an interruption.
+    groups : mapping of str to Categorical of shape (loans,)
+        From `groups_for`.
+    approval_rate : float
+        The share of the held-out loans that each step approves.
+    full : array of shape (held-out loans, months), or None
+        The full model's PDs, which changes are measured from. With None, the first step is it.
+    progress : callable, optional
+        Called with each `Progress`.
+
+    Yields
+    ------
+    result : StepResult
+        It has an `error` if the step could not be trained.
+    curves : array of shape (held-out loans, months), or None
+        The step's cumulative PDs.
+
+    Raises
+    ------
+    InputError
+        If the full model cannot be trained.
+
+    Examples
+    --------
+    >>> from gbst_core import read_portfolio
+    >>> book, plan = read_portfolio("data_samples/simulated_durations.csv"), Plan(12, {"cox": {}})
+    >>> steps = run_steps(book, plan, make_split(book, plan), [AblationStep()], {}, 0.8, None)
+    >>> [(result.step.label, curves.shape) for result, curves in steps]
+    [('Nothing dropped', (900, 12))]
     """
 
-    def task(at: int, step: Step) -> Task:
-        part = nth_part(progress, at, len(steps))
+    def task(index: int, step: AblationStep) -> Task:
+        part = nth_part(progress, index, len(steps))
         return Task(
             (step,), lambda now: part(Progress(now.fraction, f"{step.label}: {now.message}"))
         )
 
     assert book.outcomes is not None  # a file without them cannot be split
     outcomes = book.outcomes.iloc[split.test]
-    held_out = {kind: each[split.test] for kind, each in groups.items()}
-    found = run_tasks(_train, (book, plan, split), starmap(task, enumerate(steps)))
-    for step, trained in zip(steps, found, strict=True):
+    held_out = {kind: named[split.test] for kind, named in groups.items()}
+    trained_models = run_tasks(_train, (book, plan, split), starmap(task, enumerate(steps)))
+    for step, trained in zip(steps, trained_models, strict=True):
         if trained.cif is not None:
             result = measure_step(step, trained, full, outcomes, held_out, approval_rate, plan.seed)
             full = trained.cif[:, 0] if full is None else full
@@ -173,7 +292,7 @@ def run_steps(
 
 
 def _train(
-    book: Portfolio, plan: Plan, split: Split, step: Step, progress: ProgressCallback
+    book: Portfolio, plan: Plan, split: Split, step: AblationStep, progress: ProgressCallback
 ) -> ModelResult:
     (name,), plan = plan.models, plan_without(plan, list(step.dropped))
     without = replace(book, features=book.features.drop(columns=list(step.dropped)))

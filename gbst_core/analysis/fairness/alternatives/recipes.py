@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.metrics.inputs import life_table, ratio
+from gbst_core.models.registry import make_model
 from gbst_core.outcomes import Outcomes, as_outcomes
 from gbst_core.utils.formatting import format_list
 from gbst_core.utils.progress import ProgressCallback, ignore_progress
@@ -18,15 +19,25 @@ if TYPE_CHECKING:
     from gbst_core.comparison.plan import Plan
     from gbst_core.models.base import LifetimeModel
 
-SHALLOW = 2
+SHALLOW_DEPTH = 2
 _DROP_COUNTS = (1, 2, 4, 8)
-_MIN_REWEIGHTED, _WEIGHT_LIMIT = 50, 5.0
+_MIN_REWEIGHTED = 50  # loans in a group
+_WEIGHT_LIMIT = 5.0
 
 
 @dataclass(frozen=True)
-class Recipe:
-    """Every recipe leaves out the protected columns, and `dropped` as well. `reweighting` runs
-    from 0 (none) to 1 (the groups' default rates made equal). `settings` are the model's."""
+class AlternativeRecipe:
+    """How an alternative differs from the model. Every one leaves out the sensitive columns.
+
+    Attributes
+    ----------
+    dropped : list of str
+        Other columns to leave out.
+    reweighting : float
+        From 0 (none) to 1 (the groups' default rates are made equal).
+    settings : dict
+        Settings of the model to change.
+    """
 
     dropped: list[str] = field(default_factory=list)
     reweighting: float = 0.0
@@ -54,42 +65,47 @@ def make_recipes(
     columns: int,
     settings: Mapping[str, Any],
     directions: Mapping[str, int],
-) -> list[Recipe]:
-    """Each remedy alone, then together. `rankings` list the columns to drop, the worst first;
-    `columns` is how many there are; `settings` are all those that the model has now."""
+) -> list[AlternativeRecipe]:
+    """Return each remedy alone, and then with reweighting.
+
+    Each of `rankings` lists columns to drop, the worst first, and `columns` is how many the model
+    has. `settings` are all its present ones, and `directions` the monotone constraints to try.
+    """
     drops: dict[frozenset[str], list[str]] = {frozenset(): []}
     for ranking in rankings:
         for count in _DROP_COUNTS:
             if len(chosen := list(ranking[:count])) < columns:
                 drops.setdefault(frozenset(chosen), chosen)
     constraints: list[dict[str, Any]] = []
-    if "max_depth" in settings and (settings["max_depth"] or np.inf) > SHALLOW:
-        constraints.append({"max_depth": SHALLOW})
+    if "max_depth" in settings and (settings["max_depth"] or np.inf) > SHALLOW_DEPTH:
+        constraints.append({"max_depth": SHALLOW_DEPTH})
     if "monotone_constraints" in settings:
-        own = settings["monotone_constraints"] or {}
-        if set(directions) - set(own):
-            constraints.append({"monotone_constraints": {**directions, **own}})
-    plain = [Recipe(dropped) for dropped in drops.values()]
+        constrained = settings["monotone_constraints"] or {}
+        if set(directions) - set(constrained):
+            constraints.append({"monotone_constraints": {**directions, **constrained}})
+    plain = [AlternativeRecipe(dropped) for dropped in drops.values()]
     return [
         *plain,
-        Recipe(reweighting=0.5),
+        AlternativeRecipe(reweighting=0.5),
         *(replace(recipe, reweighting=1.0) for recipe in plain),
-        *(Recipe([], strength, each) for each in constraints for strength in (0.0, 1.0)),
+        *(
+            AlternativeRecipe([], strength, change)
+            for change in constraints
+            for strength in (0.0, 1.0)
+        ),
     ]
 
 
 def fit_recipe(
     plan: Plan,
     name: str,
-    recipe: Recipe,
+    recipe: AlternativeRecipe,
     features: pd.DataFrame,
     outcomes: pd.DataFrame,
     groups: pd.Categorical,
     progress: ProgressCallback = ignore_progress,
 ) -> LifetimeModel:
-    """The plan's model `name`, changed by the recipe. `groups` only ever sets weights."""
-    from gbst_core.models.registry import make_model
-
+    """Train the plan's model `name`, changed by the recipe. `groups` only ever sets weights."""
     features = features.drop(columns=recipe.dropped)
     settings = {"random_state": plan.seed, **plan.models.get(name, {}), **recipe.settings}
     if constraints := settings.get("monotone_constraints"):
@@ -105,7 +121,7 @@ def fit_recipe(
 def group_weights(
     outcomes: Outcomes, groups: pd.Categorical, horizon: int, strength: float = 1.0
 ) -> np.ndarray:
-    """Weights that move each group's default rate by the horizon towards that of all loans.
+    """Return weights that move each group's default rate by the horizon towards that of all loans.
 
     Without censoring, and at full strength, they are Kamiran and Calders's P(y) / P(y | group).
     A censored loan gets the weight that it can expect, given how long it was seen to last.
@@ -119,15 +135,15 @@ def group_weights(
         if not 0 < (rate := incidence[-1]) < 1:
             continue
         wanted = rate + strength * (overall - rate)
-        seen = np.minimum(loans.duration, horizon) - 1
-        to_come = ratio(rate - incidence, on_book)[seen] * loans.censored
-        chance = np.where(loans.ended_by(horizon), 1.0, to_come)
-        weights[rows] = chance * wanted / rate + (1 - chance) * (1 - wanted) / (1 - rate)
+        last_month = np.minimum(loans.duration, horizon) - 1
+        to_come = ratio(rate - incidence, on_book)[last_month] * loans.censored
+        may_default = np.where(loans.ended_by(horizon), 1.0, to_come)
+        weights[rows] = may_default * wanted / rate + (1 - may_default) * (1 - wanted) / (1 - rate)
     return np.clip(weights, 1 / _WEIGHT_LIMIT, _WEIGHT_LIMIT)
 
 
 def _incidence(outcomes: Outcomes, horizon: int) -> tuple[np.ndarray, np.ndarray]:
-    """By the end of each month: the share that has defaulted, and the share still on book."""
+    """Return the shares that have defaulted, and that are still on book, after each month."""
     table = life_table(outcomes, horizon)
     incidence = np.cumsum(table.on_book * ratio(table.events[0], table.at_risk))
     return incidence, table.on_book * (1 - ratio(table.exits, table.at_risk))

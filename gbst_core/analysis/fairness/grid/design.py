@@ -1,21 +1,16 @@
-"""What the grid of classifiers runs: learners x balancing x splits x steps.
-
-The grid's yes-or-no target, default within the horizon, and the loans that can carry it.
-
-The grid's two splits. Each holds out about a third of the loans, the same for every cell.
-"""
+"""The design of the grid of classifiers: its configurations, its target and its two splits."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from itertools import product
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from gbst_core.analysis.fairness.ablation.results import Step
-from gbst_core.comparison.plan import FORMAT_VERSION, Plan, check_version
+from gbst_core.analysis.fairness.ablation.steps import AblationStep
+from gbst_core.comparison.plan import Plan
 from gbst_core.comparison.split import (
     ENOUGH_DATED,
     ENOUGH_DEFAULTS,
@@ -26,7 +21,9 @@ from gbst_core.comparison.split import (
 from gbst_core.errors import InputError
 from gbst_core.metrics.inputs import Censoring
 from gbst_core.outcomes import Outcomes, as_outcomes
+from gbst_core.utils import records
 from gbst_core.utils.formatting import format_count
+from gbst_core.utils.records import from_record, to_record
 
 if TYPE_CHECKING:
     from gbst_core.portfolio import Portfolio
@@ -42,11 +39,10 @@ BALANCERS = {"bagging": "Balanced bagging", "smote": "SMOTE"}
 SPLITS = {"random": "Random", "time": "Time window"}
 MAX_WINDOWS = 12
 
-_MIN_KEPT = 1 / 3
-
 TEST_SHARE = 1 / 3
 MAX_TEST_LOANS = 20_000
 MIN_OF_A_CLASS = 6  # two for each tuning fold
+_MIN_KEPT = 1 / 3  # of the loans, at the suggested horizon
 
 
 class Cell(NamedTuple):
@@ -60,10 +56,36 @@ class Cell(NamedTuple):
 
 @dataclass(frozen=True)
 class GridPlan:
-    """The target is default within `horizon` months. `steps` come from `make_steps`."""
+    """What the grid runs: every combination of split, balancing, learner and step.
+
+    Parameters
+    ----------
+    horizon : int
+        The target is default within this many months.
+    steps : tuple of AblationStep
+        From `make_steps`. The first must drop nothing.
+    learners : tuple of str
+        Any of "logistic", "knn", "tree", "forest" and "boosting".
+    balancers : tuple of str
+        Either or both of "bagging" and "smote".
+    splits : tuple of str
+        Either or both of "random" and "time". Each holds out about a third of the loans.
+    tune : bool
+        Whether to try three settings of each learner, on three folds of the training loans.
+    windows : int
+        Into how many runs of months the time split cuts its held-out loans, from 1 to 12.
+    seed : int
+        For the random split, the balancing and the learners.
+
+    Examples
+    --------
+    >>> plan = GridPlan(12, learners=("logistic", "tree"), splits=("random",))
+    >>> len(plan.cells()), GridPlan.from_dict(plan.to_dict()) == plan
+    (4, True)
+    """
 
     horizon: int
-    steps: tuple[Step, ...] = (Step(),)
+    steps: tuple[AblationStep, ...] = (AblationStep(),)
     learners: tuple[str, ...] = tuple(LEARNERS)
     balancers: tuple[str, ...] = tuple(BALANCERS)
     splits: tuple[str, ...] = tuple(SPLITS)
@@ -72,7 +94,7 @@ class GridPlan:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        Plan(self.horizon, seed=self.seed)  # checks the two
+        Plan(self.horizon, seed=self.seed)  # refuses a bad horizon or seed
         for noun, chosen, known in (
             ("learner", self.learners, LEARNERS),
             ("way of balancing", self.balancers, BALANCERS),
@@ -88,30 +110,26 @@ class GridPlan:
             raise InputError(f"There are {self.windows} time windows. Choose 1 to {MAX_WINDOWS}.")
 
     def cells(self) -> list[Cell]:
-        """The steps of one setup are adjacent, so that each setup is soon comparable."""
+        """List the configurations, with a setup's steps adjacent so that it is soon comparable."""
         axes = product(self.splits, self.balancers, self.learners, range(len(self.steps)))
-        return list(dict.fromkeys(Cell(*each) for each in axes))
+        return list(dict.fromkeys(Cell(*choice) for choice in axes))
 
     def to_dict(self) -> dict[str, Any]:
-        steps = [step.to_dict() for step in self.steps]
-        return {"version": FORMAT_VERSION, **asdict(self), "steps": steps}
+        """Return the plan as JSON values, with the version of the format."""
+        return records.PLAN.stamp(to_record(self))
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> GridPlan:
-        check_version(stored)
-        return cls(
-            stored["horizon"],
-            tuple(map(Step.from_dict, stored["steps"])),
-            tuple(stored["learners"]),
-            tuple(stored["balancers"]),
-            tuple(stored["splits"]),
-            **{name: stored[name] for name in ("tune", "windows", "seed")},
-        )
+        """Read what `to_dict` gave. A newer version raises `InputError`."""
+        return from_record(cls, records.PLAN.read(stored))
 
 
 @dataclass(frozen=True, eq=False)
-class Target:
-    """`rows` are the loans in use. The other arrays cover the whole portfolio."""
+class GridTarget:
+    """The yes-or-no target, default within the horizon, and the `rows` that can carry it.
+
+    The other arrays cover the whole portfolio.
+    """
 
     horizon: int
     outcomes: Outcomes
@@ -129,20 +147,32 @@ class Target:
         return self.outcomes.unknown_at(self.horizon)
 
     def weights(self, rows: np.ndarray) -> np.ndarray:
-        """Censoring weights, estimated from these loans alone: 0 where the outcome is unknown."""
+        """Return censoring weights estimated from these loans alone: 0 for an unknown outcome."""
         return Censoring(self.outcomes[rows], self.horizon).weight(self.horizon)
 
 
-def make_target(book: Portfolio, horizon: int) -> Target:
-    """Leave out young vintages whole, and count what is left.
+@dataclass(frozen=True, eq=False)
+class GridSplit:
+    """Pairs of training and test rows. The test loans of all pairs are scored together."""
+
+    windows: list[tuple[np.ndarray, np.ndarray]]
+    notes: list[str]
+
+    @property
+    def test(self) -> np.ndarray:
+        return np.concatenate([test for _, test in self.windows])
+
+
+def make_target(book: Portfolio, horizon: int) -> GridTarget:
+    """Make the target, leaving out young vintages whole, and count the loans that are left.
 
     Leaving out only their running loans would keep their early defaults: the default rate would
     be too high, and any column that tracks the vintage would seem to predict it.
     """
-    outcomes, issued = usable_outcomes(book, horizon), _issued(book)
+    outcomes, issued = usable_outcomes(book, horizon), _issue_months(book)
     undated = young = np.zeros(len(outcomes), dtype=bool)
     if issued is not None:
-        undated, young = np.isnat(issued), _ages(book, outcomes, issued) < horizon
+        undated, young = np.isnat(issued), _months_since_issue(book, outcomes, issued) < horizon
     used = ~undated & ~young
     if not used.any():
         raise InputError(f"No loan is {horizon} months old yet. Choose a shorter horizon.")
@@ -162,81 +192,54 @@ def make_target(book: Portfolio, horizon: int) -> Target:
     ]
     if young.any():
         notes.append(
-            f"Left out: {format_count(counts['too_young'], 'loan')} issued too late to have reached "
-            f"month {horizon}, with the {(young & defaulted).sum():,} of them that have already "
-            "defaulted. Keeping those alone would inflate the default rate."
+            f"Left out: {format_count(counts['too_young'], 'loan')} issued too late to have "
+            f"reached month {horizon}, with the {(young & defaulted).sum():,} of them that have "
+            "already defaulted. Keeping those alone would inflate the default rate."
         )
     if undated.any():
         notes.append(f"Left out: {format_count(counts['undated'], 'loan')} with no issue date.")
     if counts["censored"]:
         notes.append(
             f"Last seen running before month {horizon}, and not taken as good: "
-            f"{format_count(counts['censored'], 'loan')}. The loans with a known outcome are weighted "
-            "for censoring to stand in for them, which assumes that being lost from view says "
-            "nothing about a loan."
+            f"{format_count(counts['censored'], 'loan')}. The loans with a known outcome are "
+            "weighted for censoring to stand in for them, which assumes that being lost from view "
+            "says nothing about a loan."
         )
-    return Target(horizon, outcomes, issued, np.flatnonzero(used), counts, notes)
+    return GridTarget(horizon, outcomes, issued, np.flatnonzero(used), counts, notes)
 
 
 def suggest_grid_horizon(book: Portfolio, longest: int) -> int:
-    """`longest`, or a shorter horizon where under a third of the loans are that old."""
-    issued = _issued(book)
+    """Return `longest`, or a shorter horizon if under a third of the loans are that old."""
+    issued = _issue_months(book)
     if issued is None or book.outcomes is None:
         return longest
-    ages = _ages(book, as_outcomes(book.outcomes), issued)
+    ages = _months_since_issue(book, as_outcomes(book.outcomes), issued)
     options = [longest, *(months for months in (24, 18, 12, 9, 6, 3) if months < longest)]
-    return next((m for m in options if np.mean(ages >= m) >= _MIN_KEPT), options[-1])
+    return next((months for months in options if np.mean(ages >= months) >= _MIN_KEPT), options[-1])
 
 
-def _issued(book: Portfolio) -> np.ndarray | None:
-    issued = origination_months(book)
-    return None if issued is None or np.mean(~np.isnat(issued)) < ENOUGH_DATED else issued
-
-
-def _ages(book: Portfolio, outcomes: Outcomes, issued: np.ndarray) -> np.ndarray:
-    """Months from issue to the tape's date, whatever became of the loan. NaN if it is undated."""
-    start = (issued - np.datetime64(0, "M")) / np.timedelta64(1, "M")
-    if outcomes.duration.max() == 1:  # one period, which every loan has completed
-        return np.where(np.isnan(start), np.nan, 1.0)
-    if as_of := book.reading.get("as_of"):
-        now = float(np.datetime64(as_of, "M").astype(np.int64))
-    else:  # not the very latest, which may be a slip
-        now = float(np.nanquantile(start + outcomes.duration, 0.995, method="higher"))
-    return np.asarray(now - start)
-
-
-@dataclass(frozen=True, eq=False)
-class GridSplit:
-    """Pairs of training and test rows. The test loans of all pairs are scored together."""
-
-    windows: list[tuple[np.ndarray, np.ndarray]]
-    notes: list[str]
-
-    @property
-    def test(self) -> np.ndarray:
-        return np.concatenate([test for _, test in self.windows])
-
-
-def make_grid_split(target: Target, kind: str, windows: int, seed: int) -> GridSplit:
-    """The split, or `InputError` with the reason why these loans do not allow it."""
+def make_grid_split(target: GridTarget, kind: str, windows: int, seed: int) -> GridSplit:
+    """Make the split that all cells share, or raise `InputError` if these loans do not allow it."""
     random = np.random.default_rng(seed)
-    split = _at_random(target, random) if kind == "random" else _by_time(target, windows)
+    split = (
+        _split_at_random(target, random) if kind == "random" else _split_by_time(target, windows)
+    )
     if (held_out := len(split.test)) > MAX_TEST_LOANS:
         sample = random.choice(split.test, MAX_TEST_LOANS, replace=False)
         pairs = [(train, test[np.isin(test, sample)]) for train, test in split.windows]
         note = f"Scored on a random {MAX_TEST_LOANS:,} of those {held_out:,} held-out loans."
         split = GridSplit([pair for pair in pairs if len(pair[1])], [*split.notes, note])
-    for side, rows, fewest in (
+    for side, rows, needed in (
         ("training", split.windows[0][0], MIN_OF_A_CLASS),
         ("held-out", split.test, 2),
     ):
         defaults = int(target.defaulted[rows].sum())
         good = int((~target.unknown[rows]).sum()) - defaults
-        if min(defaults, good) < fewest:
+        if min(defaults, good) < needed:
             raise InputError(
                 f"Its {side} loans have {format_count(defaults, 'default')} and "
-                f"{format_count(good, 'good loan')}, and {fewest} of each are needed. Choose another "
-                "horizon or use more loans."
+                f"{format_count(good, 'good loan')}, and {needed} of each are needed. "
+                "Choose another horizon or use more loans."
             )
         target.weights(rows)  # refuses loans of which none was followed to the horizon
         if defaults < ENOUGH_DEFAULTS:
@@ -244,19 +247,20 @@ def make_grid_split(target: Target, kind: str, windows: int, seed: int) -> GridS
     return split
 
 
-def _at_random(target: Target, random: np.random.Generator) -> GridSplit:
+def _split_at_random(target: GridTarget, random: np.random.Generator) -> GridSplit:
     stratum = (target.defaulted + 2 * target.unknown)[target.rows]
     shuffled = [random.permutation(target.rows[stratum == value]) for value in range(3)]
     test = np.sort(np.concatenate([rows[: round(TEST_SHARE * len(rows))] for rows in shuffled]))
     train = np.setdiff1d(target.rows, test)
     note = (
-        f"Random split: trained on {format_count(len(train), 'loan')}, tested on {len(test):,} others "
-        "with the same mix of outcomes."
+        f"Random split: trained on {format_count(len(train), 'loan')}, tested on "
+        f"{len(test):,} others with the same mix of outcomes."
     )
     return GridSplit([(train, test)], [note])
 
 
-def _by_time(target: Target, windows: int) -> GridSplit:
+def _split_by_time(target: GridTarget, windows: int) -> GridSplit:
+    """Test on runs of the latest months, each with a model trained on all earlier loans."""
     if target.issued is None:
         raise InputError("It needs origination dates, which these loans lack.")
     issued = target.issued[target.rows]
@@ -269,13 +273,31 @@ def _by_time(target: Target, windows: int) -> GridSplit:
     share_from = np.cumsum(loans[::-1])[::-1] / loans.sum()
     first = 1 + int(np.argmin(np.abs(share_from[1:] - TEST_SHARE)))
     spans = np.array_split(months[first:], min(windows, len(months) - first))
-    pairs = [(target.rows[issued < s[0]], target.rows[np.isin(issued, s)]) for s in spans]
+    pairs = [(target.rows[issued < span[0]], target.rows[np.isin(issued, span)]) for span in spans]
     tested = "; ".join(
         f"{len(test):,} issued {period(span)}" for span, (_, test) in zip(spans, pairs, strict=True)
     )
     note = (
-        f"Time-window split: tested on {format_count(len(pairs), 'window')} of loans ({tested}), each "
-        f"with a model trained on all loans issued before it ({len(pairs[0][0]):,} for the "
+        f"Time-window split: tested on {format_count(len(pairs), 'window')} of loans ({tested}), "
+        f"each with a model trained on all loans issued before it ({len(pairs[0][0]):,} for the "
         "first). Training knows those loans' whole outcomes, so this is not a backtest."
     )
     return GridSplit(pairs, [note])
+
+
+def _issue_months(book: Portfolio) -> np.ndarray | None:
+    """Return each loan's month of issue, or None if too few loans have one."""
+    issued = origination_months(book)
+    return None if issued is None or np.mean(~np.isnat(issued)) < ENOUGH_DATED else issued
+
+
+def _months_since_issue(book: Portfolio, outcomes: Outcomes, issued: np.ndarray) -> np.ndarray:
+    """Count months from issue to the tape's date, whatever became of the loan. NaN if undated."""
+    start = (issued - np.datetime64(0, "M")) / np.timedelta64(1, "M")
+    if outcomes.duration.max() == 1:  # one period, which every loan has completed
+        return np.where(np.isnan(start), np.nan, 1.0)
+    if as_of := book.reading.get("as_of"):
+        now = float(np.datetime64(as_of, "M").astype(np.int64))
+    else:  # not the very latest, which may be a slip
+        now = float(np.nanquantile(start + outcomes.duration, 0.995, method="higher"))
+    return np.asarray(now - start)

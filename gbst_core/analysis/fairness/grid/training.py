@@ -1,7 +1,4 @@
-"""One classifier of the grid, fitted. It is handed the training loans and sees no others.
-
-Run the grid: each configuration on its split, paired with the one that drops nothing.
-"""
+"""Run the grid: train each configuration, and pair it with the one that drops nothing."""
 
 from __future__ import annotations
 
@@ -20,11 +17,16 @@ from gbst_core.analysis.fairness.grid.design import (
     Cell,
     GridPlan,
     GridSplit,
-    Target,
+    GridTarget,
     make_grid_split,
     make_target,
 )
-from gbst_core.analysis.fairness.grid.results import CellResult, Grid, measures, roc_points
+from gbst_core.analysis.fairness.grid.results import (
+    CellResult,
+    Grid,
+    classifier_measures,
+    roc_points,
+)
 from gbst_core.errors import InputError
 from gbst_core.metrics.discrimination import auc_interval
 from gbst_core.metrics.estimate import Estimate, paired_difference
@@ -54,9 +56,185 @@ CANDIDATES: dict[str, list[dict[str, Any]]] = {
 }
 
 
+def preview_grid(book: Portfolio, plan: GridPlan) -> Grid:
+    """Say what a grid would run and on which loans, without training anything.
+
+    Parameters
+    ----------
+    book : Portfolio
+        The loans.
+    plan : GridPlan
+        What to run.
+
+    Returns
+    -------
+    Grid
+        With counts and notes, and no results.
+
+    Raises
+    ------
+    InputError
+        If none of it could run.
+
+    Examples
+    --------
+    >>> from gbst_core import read_portfolio
+    >>> undated = read_portfolio("data_samples/simulated_durations.csv")
+    >>> preview_grid(undated, GridPlan(12)).plan.splits
+    ('random',)
+    """
+    return _prepare(book, plan)[0]
+
+
+def run_grid(
+    book: Portfolio,
+    plan: GridPlan,
+    progress: ProgressCallback = ignore_progress,
+    on_result: Callable[[CellResult], None] | None = None,
+    earlier: Iterable[CellResult] = (),
+) -> Grid:
+    """Train and measure every configuration of a plan.
+
+    Parameters
+    ----------
+    book : Portfolio
+        The loans.
+    plan : GridPlan
+        What to run.
+    progress : callable, optional
+        Called with each `Progress`.
+    on_result : callable, optional
+        Called with each new `CellResult`.
+    earlier : iterable of CellResult
+        Results of an interrupted call, which are kept.
+
+    Returns
+    -------
+    Grid
+        A configuration that fails has its error as its result, and the others still run.
+
+    Examples
+    --------
+    >>> from gbst_core import read_portfolio
+    >>> book = read_portfolio("data_samples/simulated_durations.csv")
+    >>> grid = run_grid(book, GridPlan(12, learners=("logistic",), balancers=("smote",)))
+    >>> grid.table()[["split", "learner", "step"]].to_numpy().tolist()
+    [['Random', 'Logistic regression', 'Nothing dropped']]
+    """
+    grid, target, splits = _prepare(book, plan)
+    cells, results = grid.plan.cells(), {result.cell: result for result in earlier}
+    # After a resume the full model is fitted again, to the same scores, for the paired changes.
+    lacking = {cell for cell in cells if cell not in results}
+    wanted = lacking | {cell._replace(step=0) for cell in lacking}
+    to_run = [cell for cell in cells if cell in wanted]
+
+    def task(cell: Cell) -> Task:
+        index = cells.index(cell)
+        label = f"{LEARNERS[cell.learner]}, {BALANCERS[cell.balancer]}, {SPLITS[cell.split]}"
+        position = Progress(index / len(cells), f"{index + 1} of {len(cells)}: {label}")
+        return Task((cell,), lambda _: progress(position))
+
+    trained = run_tasks(_run_cell, (book.features, target, splits, plan), map(task, to_run))
+    full_auc: dict[Cell, Estimate | None] = {}
+    for cell, (result, auc) in zip(to_run, trained, strict=True):
+        if cell == (first := cell._replace(step=0)):
+            full_auc = {first: auc}
+        if cell in results:
+            continue
+        if cell != first and auc and (base := full_auc[first]):
+            result = replace(result, auc_change=asdict(paired_difference(auc, base)))
+        results[cell] = result
+        if on_result:
+            on_result(result)
+    return replace(grid, results=[results[cell] for cell in cells])
+
+
+def _prepare(book: Portfolio, plan: GridPlan) -> tuple[Grid, GridTarget, dict[str, GridSplit]]:
+    """Return the grid without results, its target, and the splits that the loans allow."""
+    dropped = {name for step in plan.steps for name in step.dropped}
+    if absent := sorted(dropped - set(book.features.columns)):
+        raise InputError(f"A step drops '{absent[0]}', which is no feature. Make the steps again.")
+    target, splits, notes = make_target(book, plan.horizon), {}, []
+    for kind in dict.fromkeys(plan.splits):
+        try:
+            splits[kind] = make_grid_split(target, kind, plan.windows, plan.seed)
+            notes += splits[kind].notes
+        except InputError as error:
+            name = SPLITS[kind].lower().replace(" ", "-")
+            notes.append(f"The {name} split is left out. {error}")
+    if not splits:
+        raise InputError(" ".join(notes))
+    grid = Grid(replace(plan, splits=tuple(splits)), target.counts, target.notes + notes)
+    return grid, target, splits
+
+
+def _run_cell(
+    features: pd.DataFrame,
+    target: GridTarget,
+    splits: dict[str, GridSplit],
+    plan: GridPlan,
+    cell: Cell,
+    progress: ProgressCallback,
+) -> tuple[CellResult, Estimate | None]:
+    """Return one configuration's result, and its AUC with each loan's influence for pairing."""
+    # A limit on threads reaches only the libraries that are loaded when it is set.
+    import sklearn.ensemble  # noqa: F401
+    from threadpoolctl import threadpool_limits
+
+    progress(Progress(0.0, "Training"))
+    try:
+        with threadpool_limits(1):
+            return _train_and_measure(features, target, splits[cell.split], plan, cell)
+    except InputError as error:
+        return CellResult(*cell, error=str(error)), None
+    except Exception as error:
+        return CellResult(*cell, error=f"{type(error).__name__}: {error}"), None
+
+
+def _train_and_measure(
+    features: pd.DataFrame, target: GridTarget, split: GridSplit, plan: GridPlan, cell: Cell
+) -> tuple[CellResult, Estimate]:
+    features = features.drop(columns=list(plan.steps[cell.step].dropped))
+    limit, sample, scores, settings = MAX_TRAINING_LOANS[cell.learner], None, [], []
+    for train, test in split.windows:
+        weights = target.weights(train)
+        known = np.flatnonzero(weights)
+        if len(known) > limit:
+            known, sample = (
+                known[_sample_by_class(target.defaulted[train[known]], limit, plan.seed)],
+                limit,
+            )
+        rows = train[known]
+        loans = features.iloc[rows], target.defaulted[rows], weights[known]
+        fitted = fit_classifier(*loans, cell.learner, cell.balancer, plan.tune, plan.seed)
+        scores.append(fitted.score(features.iloc[test]))
+        settings.append(fitted.settings)
+    score = np.concatenate(scores)
+    held_out = target.defaulted[split.test], score, target.weights(split.test)
+    auc = auc_interval(target.outcomes[split.test], score, target.horizon)
+    result = CellResult(
+        *cell,
+        measures=classifier_measures(*held_out),
+        auc_interval=[auc.low, auc.high],
+        roc=roc_points(*held_out),
+        settings=settings,
+        sample=sample,
+    )
+    return result, auc
+
+
+def _sample_by_class(defaulted: np.ndarray, size: int, seed: int) -> np.ndarray:
+    """Sample within each class. The rarer one keeps its share, and a tenth where it can."""
+    random = np.random.default_rng(seed)
+    rarer, commoner = sorted((np.flatnonzero(defaulted), np.flatnonzero(~defaulted)), key=len)
+    quota = max(size // 10, size * len(rarer) // len(defaulted))
+    kept = random.permutation(rarer)[:quota]
+    return np.sort(np.r_[kept, random.permutation(commoner)[: size - len(kept)]])
+
+
 @dataclass(frozen=True, eq=False)
 class Encoder:
-    """Blanks filled, text as 0/1 columns, and numbers clipped and standardised."""
+    """Fills blanks, turns text into 0/1 columns, and clips and standardises numbers."""
 
     schema: FeatureSchema
     terms: list[Term]
@@ -86,7 +264,7 @@ class Classifier:
     settings: dict[str, Any]
 
     def score(self, features: pd.DataFrame) -> np.ndarray:
-        """The chance of default if defaults were as common as good loans. It is not a PD."""
+        """Return the probability of default if defaults were as common as good loans: not a PD."""
         return np.asarray(self.model.predict_proba(self.encoder(features))[:, 1])
 
 
@@ -99,7 +277,10 @@ def fit_classifier(
     tune: bool,
     seed: int,
 ) -> Classifier:
-    """With `tune`, each candidate is encoded, balanced and fitted anew inside every fold."""
+    """Fit one classifier of the grid. It is handed the training loans and sees no others.
+
+    With `tune`, each candidate is encoded, balanced and fitted anew inside every fold.
+    """
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.metrics import roc_auc_score
     from sklearn.model_selection import StratifiedKFold
@@ -110,45 +291,48 @@ def fit_classifier(
         encoder, rarer = Encoder.learn(loans), int(np.bincount(labels, minlength=2).min())
         if rarer < 2:
             raise InputError("The training loans have too few defaults or good loans to balance.")
-        model = _balanced(learner, balancer, settings, rarer, seed)
+        model = _balanced_model(learner, balancer, settings, rarer, seed)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)  # the ranking has long settled
             return Classifier(encoder, model.fit(encoder(loans), labels), settings)
 
-    def validated(settings: dict[str, Any]) -> float:
+    def cross_validated_auc(settings: dict[str, Any]) -> float:
         folds = StratifiedKFold(FOLDS, shuffle=True, random_state=seed).split(features, defaulted)
         return sum(
             roc_auc_score(
-                defaulted[out],
-                fit(kept, settings).score(features.iloc[out]),
-                sample_weight=weights[out],
+                defaulted[left_out],
+                fit(kept, settings).score(features.iloc[left_out]),
+                sample_weight=weights[left_out],
             )
-            for kept, out in folds
+            for kept, left_out in folds
         )
 
-    best = max(CANDIDATES[learner], key=validated) if tune else CANDIDATES[learner][0]
+    best = max(CANDIDATES[learner], key=cross_validated_auc) if tune else CANDIDATES[learner][0]
     return fit(np.arange(len(features)), best)
 
 
 def draw_by_weight(defaulted: np.ndarray, weights: np.ndarray, seed: int) -> np.ndarray:
-    """Rows drawn systematically within each class: all of them once if the weights are equal.
+    """Draw rows systematically within each class: all of them once if the weights are equal.
 
     SMOTE and k-nearest neighbours take no weights, so this is how censoring reaches training.
     """
     start, drawn = np.random.default_rng(seed).uniform(0.01, 0.99), []
     for rows in (np.flatnonzero(defaulted), np.flatnonzero(~defaulted)):
         if len(rows):
-            reach = np.cumsum(weights[rows] / weights[rows].mean())
-            drawn.append(rows[np.searchsorted(reach, start + np.arange(len(rows)))])
+            cumulative = np.cumsum(weights[rows] / weights[rows].mean())
+            drawn.append(rows[np.searchsorted(cumulative, start + np.arange(len(rows)))])
     return np.sort(np.concatenate(drawn))
 
 
-def _balanced(learner: str, balancer: str, settings: dict[str, Any], rarer: int, seed: int) -> Any:
+def _balanced_model(
+    learner: str, balancer: str, settings: dict[str, Any], rarer: int, seed: int
+) -> Any:
+    """Wrap a learner in its way of balancing. `rarer` counts the loans of the rarer class."""
     from imblearn.ensemble import BalancedBaggingClassifier
     from imblearn.over_sampling import SMOTE
     from imblearn.pipeline import make_pipeline
 
-    model = _learner(learner, settings, balancer == "bagging", rarer, seed)
+    model = _make_learner(learner, settings, balancer == "bagging", rarer, seed)
     if balancer == "smote":
         neighbours = min(SMOTE_NEIGHBOURS, rarer - 1)
         return make_pipeline(SMOTE(k_neighbors=neighbours, random_state=seed), model)
@@ -156,7 +340,7 @@ def _balanced(learner: str, balancer: str, settings: dict[str, Any], rarer: int,
     return BalancedBaggingClassifier(model, BAGS, bootstrap=rarer >= 20, random_state=seed)
 
 
-def _learner(name: str, settings: dict[str, Any], bagged: bool, rarer: int, seed: int) -> Any:
+def _make_learner(name: str, settings: dict[str, Any], bagged: bool, rarer: int, seed: int) -> Any:
     from sklearn.ensemble import HistGradientBoostingClassifier, RandomForestClassifier
     from sklearn.linear_model import LogisticRegression
     from sklearn.neighbors import KNeighborsClassifier
@@ -186,133 +370,3 @@ def _learner(name: str, settings: dict[str, Any], bagged: bool, rarer: int, seed
         random_state=seed,
         **settings,
     )
-
-
-def preview_grid(book: Portfolio, plan: GridPlan) -> Grid:
-    """The grid before any result, or `InputError` if none of it could run. It is quick."""
-    return _prepare(book, plan)[0]
-
-
-def run_grid(
-    book: Portfolio,
-    plan: GridPlan,
-    progress: ProgressCallback = ignore_progress,
-    on_result: Callable[[CellResult], None] | None = None,
-    earlier: Iterable[CellResult] = (),
-) -> Grid:
-    """Run each configuration that is not among `earlier`. One's failure is its result."""
-    grid, target, splits = _prepare(book, plan)
-    cells, done = grid.plan.cells(), {result.cell: result for result in earlier}
-    # After a resume the full model is fitted again, to the same scores, for the paired changes.
-    lacking = {cell for cell in cells if cell not in done}
-    wanted = lacking | {cell._replace(step=0) for cell in lacking}
-    to_run = [cell for cell in cells if cell in wanted]
-
-    def task(cell: Cell) -> Task:
-        at = cells.index(cell)
-        label = f"{LEARNERS[cell.learner]}, {BALANCERS[cell.balancer]}, {SPLITS[cell.split]}"
-        place = Progress(at / len(cells), f"{at + 1} of {len(cells)}: {label}")
-        return Task((cell,), lambda _: progress(place))
-
-    found = run_tasks(_run_in_split, (book.features, target, splits, plan), map(task, to_run))
-    full: dict[Cell, Estimate | None] = {}
-    for cell, (result, auc) in zip(to_run, found, strict=True):
-        if cell == (first := cell._replace(step=0)):
-            full = {first: auc}
-        if cell in done:
-            continue
-        if cell != first and auc and (base := full[first]):
-            result = replace(result, auc_change=asdict(paired_difference(auc, base)))
-        done[cell] = result
-        if on_result:
-            on_result(result)
-    return replace(grid, results=[done[cell] for cell in cells])
-
-
-def _run_in_split(
-    features: pd.DataFrame,
-    target: Target,
-    splits: dict[str, GridSplit],
-    plan: GridPlan,
-    cell: Cell,
-    progress: ProgressCallback,
-) -> tuple[CellResult, Estimate | None]:
-    progress(Progress(0.0, "Training"))
-    return run_cell(features, target, splits[cell.split], plan, cell)
-
-
-def run_cell(
-    features: pd.DataFrame, target: Target, split: GridSplit, plan: GridPlan, cell: Cell
-) -> tuple[CellResult, Estimate | None]:
-    """One configuration, and its AUC with each loan's influence, for paired comparisons."""
-    from threadpoolctl import threadpool_limits
-
-    _load_thread_pools()
-    try:
-        with threadpool_limits(1):
-            return _score(features, target, split, plan, cell)
-    except InputError as error:
-        return CellResult(*cell, error=str(error)), None
-    except Exception as error:
-        return CellResult(*cell, error=f"{type(error).__name__}: {error}"), None
-
-
-def _load_thread_pools() -> None:
-    """A limit reaches only the libraries that are loaded when it is set."""
-    import sklearn.ensemble  # noqa: F401
-
-
-def _score(
-    features: pd.DataFrame, target: Target, split: GridSplit, plan: GridPlan, cell: Cell
-) -> tuple[CellResult, Estimate]:
-    features = features.drop(columns=list(plan.steps[cell.step].dropped))
-    most, sample, scores, settings = MAX_TRAINING_LOANS[cell.learner], None, [], []
-    for train, test in split.windows:
-        weights = target.weights(train)
-        known = np.flatnonzero(weights)
-        if len(known) > most:
-            known, sample = known[_sample(target.defaulted[train[known]], most, plan.seed)], most
-        rows = train[known]
-        loans = features.iloc[rows], target.defaulted[rows], weights[known]
-        fitted = fit_classifier(*loans, cell.learner, cell.balancer, plan.tune, plan.seed)
-        scores.append(fitted.score(features.iloc[test]))
-        settings.append(fitted.settings)
-    score = np.concatenate(scores)
-    held_out = target.defaulted[split.test], score, target.weights(split.test)
-    auc = auc_interval(target.outcomes[split.test], score, target.horizon)
-    result = CellResult(
-        *cell,
-        measures=measures(*held_out),
-        auc_interval=[auc.low, auc.high],
-        roc=roc_points(*held_out),
-        settings=settings,
-        sample=sample,
-    )
-    return result, auc
-
-
-def _sample(defaulted: np.ndarray, size: int, seed: int) -> np.ndarray:
-    """Random within each class. The rarer one keeps its share, and a tenth where it can."""
-    random = np.random.default_rng(seed)
-    rarer, commoner = sorted((np.flatnonzero(defaulted), np.flatnonzero(~defaulted)), key=len)
-    quota = max(size // 10, size * len(rarer) // len(defaulted))
-    spared = random.permutation(rarer)[:quota]
-    return np.sort(np.r_[spared, random.permutation(commoner)[: size - len(spared)]])
-
-
-def _prepare(book: Portfolio, plan: GridPlan) -> tuple[Grid, Target, dict[str, GridSplit]]:
-    dropped = {name for step in plan.steps for name in step.dropped}
-    if absent := sorted(dropped - set(book.features.columns)):
-        raise InputError(f"A step drops '{absent[0]}', which is no feature. Make the steps again.")
-    target, splits, notes = make_target(book, plan.horizon), {}, []
-    for kind in dict.fromkeys(plan.splits):
-        try:
-            splits[kind] = make_grid_split(target, kind, plan.windows, plan.seed)
-            notes += splits[kind].notes
-        except InputError as error:
-            name = SPLITS[kind].lower().replace(" ", "-")
-            notes.append(f"The {name} split is left out. {error}")
-    if not splits:
-        raise InputError(" ".join(notes))
-    grid = Grid(replace(plan, splits=tuple(splits)), target.counts, target.notes + notes)
-    return grid, target, splits
