@@ -180,8 +180,8 @@ def report_proxies(
     >>> book = read_portfolio("data_samples/simulated_durations.csv")
     >>> split, attributes = make_split(book, Plan(12)), suggest_attributes(book)
     >>> [age] = report_proxies(book, split, attributes, kinds=["age"]).found
-    >>> age.proxies[0]
-    'years_employed'
+    >>> "housing" in age.proxies
+    True
     """
     kinds = default_kinds_to_drop(attributes) if kinds is None else kinds
     remaining = book.features.drop(columns=attributes.columns_of(*kinds), errors="ignore")

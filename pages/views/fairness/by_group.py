@@ -136,9 +136,8 @@ def _show_cut_off(loans: _GroupedLoans) -> None:
 
 def _show_headline(measured: Disparity) -> None:
     for column, (name, label) in zip(st.columns(len(MEASURES)), MEASURES.items(), strict=True):
-        scale, form, unit = (
-            (1, SHORT_METRIC, "") if name == IMPACT_RATIO else (100, _POINTS, " pts")
-        )
+        is_ratio = name == IMPACT_RATIO
+        scale, form, unit = (1, SHORT_METRIC, "") if is_ratio else (100, _POINTS, " pts")
         value, low, high = (scale * number for number in measured.measures[name])
         with column.container(border=True, gap=None):
             st.metric(label, BLANK if pd.isna(value) else form(value) + unit, help=_MEANINGS[name])

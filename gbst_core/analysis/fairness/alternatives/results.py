@@ -242,10 +242,8 @@ class Alternatives:
 
     def model_notes(self, confirmation: Confirmation, base: str) -> list[str]:
         """Return the notes that an adopted alternative carries. `base` is the original's label."""
-        recipe, attribute = (
-            self.trials[confirmation.trial].recipe or AlternativeRecipe(),
-            self.question.attribute,
-        )
+        recipe = self.trials[confirmation.trial].recipe or AlternativeRecipe()
+        attribute = self.question.attribute
         also = f", nor {format_list(recipe.dropped, 'or')}" if recipe.dropped else ""
         notes = [f"An alternative to {base} that uses no sensitive column{also}."]
         if recipe.reweighting:

@@ -200,10 +200,8 @@ def _train_and_measure(
         weights = target.weights(train)
         known = np.flatnonzero(weights)
         if len(known) > limit:
-            known, sample = (
-                known[_sample_by_class(target.defaulted[train[known]], limit, plan.seed)],
-                limit,
-            )
+            known = known[_sample_by_class(target.defaulted[train[known]], limit, plan.seed)]
+            sample = limit
         rows = train[known]
         loans = features.iloc[rows], target.defaulted[rows], weights[known]
         fitted = fit_classifier(*loans, cell.learner, cell.balancer, plan.tune, plan.seed)
