@@ -18,7 +18,7 @@ from gbst_core.errors import InputError
 from gbst_core.models import hazards, storage
 from gbst_core.models.schema import FeatureSchema, as_table
 from gbst_core.models.shapley.contributions import PD, SCALES, Contributions, as_months, cause_index
-from gbst_core.models.shapley.explainers import explain_predictions
+from gbst_core.models.shapley.permutation import explain_predictions
 from gbst_core.outcomes import (
     DEFAULT,
     PREPAYMENT,

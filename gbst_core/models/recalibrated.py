@@ -10,7 +10,7 @@ from gbst_core.models.base import LifetimeModel
 from gbst_core.models.gbst.model import GBST
 from gbst_core.models.registry import RECALIBRATED, restore_model
 from gbst_core.models.shapley.contributions import Contributions
-from gbst_core.models.shapley.explainers import explain_trees
+from gbst_core.models.shapley.permutation import explain_trees
 from gbst_core.utils.progress import ProgressCallback
 
 

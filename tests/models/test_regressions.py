@@ -11,7 +11,7 @@ from sklearn.tree import DecisionTreeRegressor
 from gbst_core import InputError, aalen_johansen, load_model, make_model
 from gbst_core.metrics import concordance
 from gbst_core.models.linear.fine_gray import Trees
-from gbst_core.models.linear.partial_likelihood import Exits, RiskSets
+from gbst_core.models.linear.fine_gray_likelihood import Exits, RiskSets
 from gbst_core.models.linear.pseudo_gee import CORRELATIONS, pseudo_values
 from gbst_core.outcomes import CAUSES, as_outcomes
 

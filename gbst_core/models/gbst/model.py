@@ -13,7 +13,7 @@ from gbst_core.models.gbst.encoding import Inputs, encode_categories, order_cate
 from gbst_core.models.gbst.training import Training, boost, make_target
 from gbst_core.models.params import check_settings, constraint_directions, constraint_notes
 from gbst_core.models.shapley.contributions import Contributions
-from gbst_core.models.shapley.explainers import explain_trees
+from gbst_core.models.shapley.permutation import explain_trees
 from gbst_core.outcomes import CAUSES, Outcomes
 from gbst_core.trees.binning import bin_features, rank_features
 from gbst_core.trees.booster import Growth

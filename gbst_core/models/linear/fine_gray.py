@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gbst_core.models.linear.partial_likelihood import Exits, RiskSets, Tick, fit_fine_gray
+from gbst_core.models.linear.fine_gray_likelihood import Exits, RiskSets, Tick, fit_fine_gray
 from gbst_core.models.linear.subdistribution import Regression, SubdistributionModel
 from gbst_core.models.params import require_choice, require_counts, require_positive, saved_array
 from gbst_core.outcomes import CAUSES

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from gbst_core.models.hazards import at_start
-from gbst_core.models.linear.partial_likelihood import (
+from gbst_core.models.linear.fine_gray_likelihood import (
     MATURED,
     Diverged,
     Exits,

@@ -25,7 +25,7 @@ from gbst_core.models.linear.design import (
     row_limit,
     standardised_design,
 )
-from gbst_core.models.linear.partial_likelihood import (
+from gbst_core.models.linear.fine_gray_likelihood import (
     Diverged,
     Exits,
     RiskSets,
