@@ -1,1 +1,1 @@
-"""Lifetime models. All share the interface of `base.LifetimeModel`."""
+"""Lifetime models. All share the interface of `base.LifetimeModel`, and `catalogue` lists them."""

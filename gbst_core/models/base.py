@@ -1,13 +1,5 @@
-"""The interface of every lifetime model.
+"""The interface of every lifetime model: fitting, predicting, explaining and saving."""
 
-scikit-learn's estimator protocol, without importing scikit-learn.
-
-That import takes longer than a small fit, and every command and background job would pay for it.
-
-The methods by which every model explains its predictions.
-"""
-
-import inspect
 from numbers import Integral
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -16,6 +8,8 @@ import numpy as np
 
 from gbst_core.errors import InputError
 from gbst_core.models import hazards, storage
+from gbst_core.models.catalogue import traits
+from gbst_core.models.estimator import Estimator
 from gbst_core.models.schema import FeatureSchema, as_table
 from gbst_core.models.shapley.contributions import PD, SCALES, Contributions, as_months, cause_index
 from gbst_core.models.shapley.permutation import explain_predictions
@@ -33,180 +27,86 @@ from gbst_core.outcomes import (
 from gbst_core.utils.progress import Progress, ProgressCallback, ignore_progress
 
 
-class Estimator:
-    """Settings are the constructor's arguments, kept as given. Fitted attributes end in `_`."""
+class LifetimeModel(Estimator):
+    """A model of each loan's monthly curves of default and prepayment.
 
-    def get_params(self, deep: bool = True) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
+    To write one, give a subclass a `kind`, list that in `MODELS`, and take at least `horizon`,
+    `competing`, `n_jobs` and `random_state`. Then supply `_fit`, `_conditional_hazards` (or
+    `_chances`, its other name), `_state` and `_restore`. This class checks the inputs, applies
+    terms and ages, explains and saves.
 
-    def set_params(self, **params: Any) -> Self:
-        known = self.get_params()
-        if unknown := [name for name in params if name not in known]:
-            raise InputError(
-                f"{type(self).__name__} has no setting '{unknown[0]}'. It has: {', '.join(known)}."
-            )
-        vars(self).update(params)
-        return self
+    Attributes
+    ----------
+    kind : str
+        The model's key in `MODELS`.
+    learns_hazards : bool
+        False where the months are derived from cumulative figures, so that PD from a later age is
+        rough.
+    horizon_ : int
+        After fitting, the months that it predicts.
+    n_causes_ : int
+        2, or 1 where prepayment is not modelled.
+    schema_ : FeatureSchema
+        The columns that it was trained on.
+    notes_ : list of str
+        Caveats from the fit, which belong beside every figure of the model.
+    metadata_ : dict
+        Any JSON to be saved with it.
 
-    def __repr__(self) -> str:
-        changed = [
-            f"{name}={getattr(self, name)!r}"
-            for name, parameter in inspect.signature(type(self)).parameters.items()
-            if repr(getattr(self, name)) != repr(parameter.default)
-        ]
-        return f"{type(self).__name__}({', '.join(changed)})"
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from gbst_core import make_model
+    >>> loans = pd.read_csv("data_samples/simulated_durations.csv")
+    >>> X, y = loans[["interest_rate", "purpose"]], loans[["duration", "event"]]
+    >>> model = make_model("fine_gray", horizon=12).fit(X, y)
+    >>> model.predict_cif(X[:5]).shape
+    (5, 2, 12)
+    """
 
-    def __sklearn_tags__(self) -> Any:
-        from sklearn.utils import InputTags, Tags, TargetTags
-
-        inputs = InputTags(allow_nan=True, string=True, categorical=True)
-        return Tags(estimator_type=None, target_tags=TargetTags(required=True), input_tags=inputs)
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return bool(self._fitted_attributes())
-
-    def _require_fitted(self) -> None:
-        if not self.__sklearn_is_fitted__():
-            from sklearn.exceptions import NotFittedError
-
-            raise NotFittedError(f"This {type(self).__name__} is not trained yet. Call fit first.")
-
-    def _forget(self) -> None:
-        for name in self._fitted_attributes():
-            delattr(self, name)
-
-    def _fitted_attributes(self) -> list[str]:
-        return [name for name in vars(self) if name.endswith("_")]
-
-
-class Explainable(Estimator):
-    """A model with a quicker way than asking for predictions overrides `_contributions`."""
-
+    kind: ClassVar[str]
+    learns_hazards: bool = True
+    horizon: int | None
+    competing: bool
     horizon_: int
     n_causes_: int
     schema_: FeatureSchema
 
-    def _chances_for_terms(self, matrix: np.ndarray, terms: np.ndarray) -> np.ndarray:
-        raise NotImplementedError
-
-    def shap_values(
-        self,
-        X: Any,
-        month: int | None = None,
-        cause: str = "default",
-        *,
-        term: Any = None,
-        scale: str = PD,
-        background: Any = None,
-        progress: ProgressCallback | None = None,
-    ) -> Any:
-        """A `shap.Explanation` with one value for each of the model's columns.
-
-        The base value plus a loan's values is `predict_cif(X, term)` at `month` (the horizon by
-        default). GBST also has `scale="log_odds"`, of that month's chance of the event. Models
-        other than GBST compare each loan with a sample of `background`, by default of `X`.
-        """
-        self._require_fitted()
-        cause_index(cause, self.n_causes_)
-        month = self.horizon_ if month is None else month
-        found = self.contributions(
-            X, [month], term=term, scale=scale, background=background, progress=progress
-        )
-        return found.to_shap(self.schema_.select(X), month, cause)
-
-    def contributions(
-        self,
-        X: Any,
-        months: Any = None,
-        *,
-        term: Any = None,
-        scale: str = PD,
-        background: Any = None,
-        progress: ProgressCallback | None = None,
-    ) -> Contributions:
-        """`shap_values` as arrays, for both causes and several months (all by default) at once."""
-        self._require_fitted()
-        if scale not in SCALES:
-            raise InputError(f"The scale is '{scale}'. Choose one of: {', '.join(SCALES)}.")
-        matrix = self.schema_.transform(X)
-        return self._contributions(
-            matrix,
-            matrix if background is None else self.schema_.transform(background),
-            np.require(as_terms(term, len(matrix)), float, ["C", "W"]),
-            as_months(months, self.horizon_),
-            scale,
-            progress or ignore_progress,
-        )
-
-    def _contributions(
-        self,
-        matrix: np.ndarray,
-        background: np.ndarray,
-        terms: np.ndarray,
-        months: np.ndarray,
-        scale: str,
-        progress: ProgressCallback,
-    ) -> Contributions:
-        if scale != PD:
-            raise InputError("Only GBST is explained on the log-odds scale. Leave the scale out.")
-        if len(background) < 2:
-            raise InputError(
-                "This model explains a loan by comparing it with others. Give some as "
-                "`background`, such as the loans that it was trained on."
-            )
-        names = list(self.schema_.names)
-        return explain_predictions(
-            self._chances_for_terms, names, matrix, background, terms, months, progress
-        )
-
-
-class LifetimeModel(Explainable):
-    """Monthly default and prepayment curves for each loan.
-
-    A subclass names its `kind` in the registry, takes at least `horizon`, `competing`, `n_jobs`
-    and `random_state`, and supplies `_fit`, `_chances`, `_state` and `_restore`.
-
-    After fitting: `horizon_`; `n_causes_` (1 where prepayment is not modelled); `notes_`, which
-    belong beside every figure of the model; `metadata_`, any JSON to be saved with it.
-    """
-
-    kind: ClassVar[str]
-    # False where the months are derived from cumulative figures: PD from a later age is rough.
-    learns_hazards: bool = True
-    horizon: int | None
-    competing: bool
-
-    def _fit(
-        self, matrix: np.ndarray, outcomes: Outcomes, weight: np.ndarray, progress: ProgressCallback
-    ) -> None:
-        """Learn from `schema_.transform(X)`. Weights are positive; outcomes may pass `horizon_`."""
-        raise NotImplementedError
-
-    def _chances(self, matrix: np.ndarray) -> np.ndarray:
-        """A new array (loans, n_causes_, horizon_), as `curves` defines it."""
-        raise NotImplementedError
-
-    def _chances_for_terms(self, matrix: np.ndarray, terms: np.ndarray) -> np.ndarray:
-        """Overridden by a model whose chances differ where the term is unknown (infinite)."""
-        return self._chances(matrix)
-
-    def _state(self) -> dict[str, Any]:
-        """What `_fit` learned, as JSON values and NumPy arrays in nested dicts and lists."""
-        raise NotImplementedError
-
-    def _restore(self, state: dict[str, Any]) -> None:
-        """Undo `_state`. Raise ValueError if the state could not have come from it."""
-        raise NotImplementedError
-
     def fit(
         self, X: Any, y: Any, sample_weight: Any = None, progress: ProgressCallback | None = None
     ) -> Self:
-        """Train on features `X` (text and blanks welcome) and outcomes `y`, matched by position.
+        """Train the model. A fit that fails or is cancelled leaves it untrained.
 
-        `progress` is called now and then, and cancels the fit by raising `Cancelled`.
+        Parameters
+        ----------
+        X : DataFrame or array-like
+            A row of features for each loan. Text and blanks are welcome.
+        y : DataFrame or dict
+            Each loan's `duration` in months, `event` (0 none, 1 default, 2 prepayment) and
+            optionally `term`. Rows are matched to `X` by position.
+        sample_weight : array-like, optional
+            How much each loan counts. A loan of weight 0 is left out.
+        progress : callable, optional
+            Called now and then with a `Progress`. It cancels the fit by raising `Cancelled`.
+
+        Returns
+        -------
+        self
+
+        Raises
+        ------
+        InputError
+            If a parameter is not valid, or the loans cannot teach default up to the horizon.
+
+        Examples
+        --------
+        >>> from gbst_core import make_model
+        >>> X, y = [[0]] * 4, {"duration": [1, 2, 2, 2], "event": [1, 1, 0, 0]}
+        >>> make_model("reference", 2).fit(X, y).n_causes_
+        1
         """
         progress = progress or ignore_progress
-        self._forget()
+        self._reset()
         table = as_table(X)
         outcomes = outcomes_for(y, len(table))
         weight = as_weights(sample_weight, len(table))
@@ -214,6 +114,7 @@ class LifetimeModel(Explainable):
             table, outcomes, weight = table[counted], outcomes[counted], weight[counted]
         horizon = suggest_horizon(outcomes) if self.horizon is None else self.horizon
         check_trainable(outcomes, horizon)
+        self.check_params()
         try:
             progress(Progress(0.0, "Preparing the loans"))
             prepaid = outcomes.ended_by(horizon, PREPAYMENT)
@@ -228,62 +129,202 @@ class LifetimeModel(Explainable):
             progress(Progress(1.0, "Trained"))
         except BaseException:
             # A failed or cancelled fit must not leave half a model that still predicts.
-            self._forget()
+            self._reset()
             raise
         return self
 
+    def check_params(self) -> None:
+        """Check the parameters against the model's entry in `MODELS`, as `fit` does first.
+
+        A subclass is also held to its parents' entries, for the parameters that its own leaves out.
+
+        Raises
+        ------
+        InputError
+            If a value is not valid. The message names it, and says what is.
+        """
+        kinds = [vars(cls).get("kind", "") for cls in reversed(type(self).__mro__)]
+        declared = {entry.name: entry for kind in kinds for entry in traits(kind).parameters}
+        for name, parameter in declared.items():
+            if hasattr(self, name):
+                parameter.check(getattr(self, name))
+
     @property
     def trained_kind(self) -> str:
-        """`kind`, or for a recalibrated model that of its original."""
+        """The model's `kind`, or for a recalibrated model that of its original."""
         return self.kind
 
     @property
     def feature_names_in_(self) -> np.ndarray:
+        """The names of the columns that it was trained on, in order."""
         return np.array(self.schema_.names, dtype=object)
 
     @property
     def n_features_in_(self) -> int:
+        """The number of columns that it was trained on."""
         return len(self.schema_.names)
 
     def predict_cif(self, X: Any, term: Any = None, age: Any = None) -> np.ndarray:
-        """Chance of each event by each month: (loans, causes, horizon). Cause 0 is default.
+        """Predict cumulative incidence: the probability of each event by the end of each month.
 
-        With `term` (months; one number or one per loan), curves are flat after it, and paying
-        off in its last month is no prepayment. With `age`, they cover the next months of loans
-        that have come through that many; months past the horizon take the loan's average hazard
-        of the horizon's last six.
+        Parameters
+        ----------
+        X : DataFrame or array-like
+            A row for each loan, with the columns that the model was trained on.
+        term : int or array-like, optional
+            The term in months, one number or one for each loan. Curves are flat after it, and
+            paying off in its last month is no prepayment.
+        age : int or array-like, optional
+            Months on book that each loan has come through. The result then covers its next
+            months. Those past the horizon take its average hazard of the horizon's last six.
+
+        Returns
+        -------
+        ndarray of shape (loans, causes, horizon)
+            Cause 0 is default, whose curve is the PD, and cause 1 is prepayment.
+
+        Examples
+        --------
+        >>> from gbst_core import make_model
+        >>> X, y = [[0]] * 4, {"duration": [1, 2, 2, 2], "event": [1, 1, 0, 0]}
+        >>> make_model("reference", 2).fit(X, y).predict_cif(X[:1]).round(2)
+        array([[[0.25, 0.5 ]]])
         """
         return self._curves(X, term, age, cumulative=True)
 
     def predict_hazard(self, X: Any, term: Any = None, age: Any = None) -> np.ndarray:
-        """Chance of each event in each month, for a loan on book at its start."""
+        """Predict the probability of each event in each month, for a loan on book at its start.
+
+        Parameters
+        ----------
+        X, term, age
+            As in `predict_cif`.
+
+        Returns
+        -------
+        ndarray of shape (loans, causes, horizon)
+            Cause-specific hazards per month. Their sum over the causes is the hazard of leaving.
+
+        Examples
+        --------
+        >>> from gbst_core import make_model
+        >>> X, y = [[0]] * 4, {"duration": [1, 2, 2, 2], "event": [1, 1, 0, 0]}
+        >>> make_model("reference", 2).fit(X, y).predict_hazard(X[:1]).round(2)
+        array([[[0.25, 0.33]]])
+        """
         return self._curves(X, term, age, cumulative=False)
 
     def predict_survival(self, X: Any, term: Any = None, age: Any = None) -> np.ndarray:
-        """Chance of neither event by each month: (loans, horizon)."""
+        """Predict the probability of neither default nor prepayment by the end of each month.
+
+        Parameters
+        ----------
+        X, term, age
+            As in `predict_cif`.
+
+        Returns
+        -------
+        ndarray of shape (loans, horizon)
+
+        Examples
+        --------
+        >>> from gbst_core import make_model
+        >>> X, y = [[0]] * 4, {"duration": [1, 2, 2, 2], "event": [1, 1, 0, 0]}
+        >>> make_model("reference", 2).fit(X, y).predict_survival(X[:1]).round(2)
+        array([[0.75, 0.5 ]])
+        """
         survival = np.maximum(1.0 - self.predict_cif(X, term, age).sum(axis=1), 0.0)
         return np.asarray(survival)
 
     def predict(self, X: Any, term: Any = None) -> np.ndarray:
-        """PD at the horizon."""
+        """Predict PD at the horizon: the probability of default by then, from 0 to 1.
+
+        Parameters
+        ----------
+        X, term
+            As in `predict_cif`.
+
+        Returns
+        -------
+        ndarray of shape (loans,)
+
+        Examples
+        --------
+        >>> from gbst_core import make_model
+        >>> X, y = [[0]] * 4, {"duration": [1, 2, 2, 2], "event": [1, 1, 0, 0]}
+        >>> make_model("reference", 2).fit(X, y).predict(X[:2], term=[1, 36]).round(2)
+        array([0.25, 0.5 ])
+        """
         return self.predict_cif(X, term)[:, 0, -1].copy()
 
     def score(self, X: Any, y: Any) -> float:
-        """Harrell's C-index for default within the horizon."""
+        """Return Harrell's C-index for default within the horizon.
+
+        Parameters
+        ----------
+        X, y
+            As in `fit`.
+
+        Returns
+        -------
+        float
+            The share of comparable pairs of loans that PD ranks rightly. 0.5 is no skill.
+
+        Examples
+        --------
+        >>> from gbst_core import make_model
+        >>> X, y = [[0]] * 4, {"duration": [1, 2, 2, 2], "event": [1, 1, 0, 0]}
+        >>> float(make_model("reference", 2).fit(X, y).score(X, y))
+        0.5
+        """
         from gbst_core.metrics import concordance
 
         terms = as_outcomes(y).term
         return concordance(y, self.predict(X, terms), self.horizon_)
 
     def input_notes(self, X: Any) -> list[str]:
-        """Unseen categories, new blanks and shifted units in `X`, in words."""
+        """Describe unseen categories, new blanks and shifted units among loans to be scored.
+
+        Parameters
+        ----------
+        X : DataFrame or array-like
+            A row for each loan, with the columns that the model was trained on.
+
+        Returns
+        -------
+        list of str
+            A sentence for each finding.
+
+        Examples
+        --------
+        >>> from gbst_core import make_model
+        >>> X, y = [[0]] * 4, {"duration": [1, 2, 2, 2], "event": [1, 1, 0, 0]}
+        >>> make_model("reference", 2).fit(X, y).input_notes([[float("nan")]])
+        ["'0' is blank for 1 of 1 loans, and never was in training."]
+        """
         self._require_fitted()
         return self.schema_.surprises(X)
 
     def monthly_chances(self, X: Any, term: Any = None) -> np.ndarray:
-        """What `predict_cif(X, term)` is accumulated from, as `curves` defines it.
+        """Return the conditional hazards from which `predict_cif(X, term)` is accumulated.
 
-        A new array (loans, causes, horizon), not yet cut at the term.
+        Parameters
+        ----------
+        X, term
+            As in `predict_cif`.
+
+        Returns
+        -------
+        ndarray of shape (loans, causes, horizon)
+            A new array, not yet cut at the term. Cause 0 is the probability that a loan on book
+            defaults in the month, and cause 1 that it prepays given that it does not default.
+
+        Examples
+        --------
+        >>> from gbst_core import make_model
+        >>> X, y = [[0]] * 4, {"duration": [1, 2, 2, 2], "event": [1, 1, 0, 0]}
+        >>> make_model("reference", 2).fit(X, y).monthly_chances(X[:1], term=1).round(2)
+        array([[[0.25, 0.33]]])
         """
         self._require_fitted()
         matrix = self.schema_.transform(X)
@@ -292,18 +333,112 @@ class LifetimeModel(Explainable):
             return np.zeros((0, self.n_causes_, self.horizon_))
         return np.require(self._chances_for_terms(matrix, terms), float, ["C", "W"])
 
-    def _curves(self, X: Any, term: Any, age: Any, cumulative: bool) -> np.ndarray:
-        chances = self.monthly_chances(X, term)
-        months_left = as_terms(term, len(chances))
-        if age is not None:
-            ages = as_ages(age, len(chances))
-            chances = np.ascontiguousarray(hazards.shift_to_age(chances, ages))
-            months_left = months_left - ages
-        hazards.accumulate(chances, months_left, cumulative)
-        return chances
+    def shap_values(
+        self,
+        X: Any,
+        month: int | None = None,
+        cause: str = "default",
+        *,
+        term: Any = None,
+        scale: str = PD,
+        background: Any = None,
+        progress: ProgressCallback | None = None,
+    ) -> Any:
+        """Explain one month's prediction, with a Shapley value for each of the model's columns.
+
+        Parameters
+        ----------
+        X : DataFrame or array-like
+            A row for each loan, with the columns that the model was trained on.
+        month : int, optional
+            The month to explain, from 1. By default the horizon.
+        cause : {"default", "prepayment"}
+            The curve to explain.
+        term, scale, background, progress
+            As in `contributions`.
+
+        Returns
+        -------
+        shap.Explanation
+            Of shape (loans, columns). The base value plus a loan's values is
+            `predict_cif(X, term)` at `month`, or on the log-odds scale that month's log-odds.
+        """
+        self._require_fitted()
+        cause_index(cause, self.n_causes_)
+        month = self.horizon_ if month is None else month
+        contributions = self.contributions(
+            X, [month], term=term, scale=scale, background=background, progress=progress
+        )
+        return contributions.to_shap(self.schema_.select(X), month, cause)
+
+    def contributions(
+        self,
+        X: Any,
+        months: Any = None,
+        *,
+        term: Any = None,
+        scale: str = PD,
+        background: Any = None,
+        progress: ProgressCallback | None = None,
+    ) -> Contributions:
+        """Return Shapley values as arrays, for both causes and several months at once.
+
+        Parameters
+        ----------
+        X : DataFrame or array-like
+            A row for each loan, with the columns that the model was trained on.
+        months : int or sequence of int, optional
+            The months to explain, from 1. By default all.
+        term : int or array-like, optional
+            As in `predict_cif`.
+        scale : {"pd", "log_odds"}
+            "pd" explains cumulative incidence. Only GBST has "log_odds", which explains the
+            log-odds of each month's conditional hazard.
+        background : DataFrame, optional
+            Models other than GBST compare each loan with a sample of these, by default of `X`.
+        progress : callable, optional
+            As in `fit`.
+
+        Returns
+        -------
+        Contributions
+            With `base` (loans, causes, months) and `values` (loans, columns, causes, months).
+
+        Examples
+        --------
+        >>> from gbst_core import make_model
+        >>> X, y = [[0]] * 4, {"duration": [1, 2, 2, 2], "event": [1, 1, 0, 0]}
+        >>> model = make_model("gbst", 2, n_estimators=2).fit(X, y)
+        >>> model.contributions(X).values.shape
+        (4, 1, 1, 2)
+        """
+        self._require_fitted()
+        if scale not in SCALES:
+            raise InputError(f"The scale is '{scale}'. Choose one of: {', '.join(SCALES)}.")
+        matrix = self.schema_.transform(X)
+        return self._contributions(
+            matrix,
+            matrix if background is None else self.schema_.transform(background),
+            np.require(as_terms(term, len(matrix)), float, ["C", "W"]),
+            as_months(months, self.horizon_),
+            scale,
+            progress or ignore_progress,
+        )
 
     def save(self, path: str | Path) -> None:
-        """Write a file for `load_model`. It holds no code and no training rows."""
+        """Write a file for `load_model`. It holds no code and no training rows.
+
+        Parameters
+        ----------
+        path : str or Path
+            Where to write it, usually ending in ".gbst". The file appears whole or not at all.
+
+        Examples
+        --------
+        >>> from gbst_core import make_model
+        >>> X, y = [[0]] * 4, {"duration": [1, 2, 2, 2], "event": [1, 1, 0, 0]}
+        >>> make_model("reference", 2).fit(X, y).save("model.gbst")
+        """
         self._require_fitted()
         content = {
             "kind": self.kind,
@@ -319,7 +454,18 @@ class LifetimeModel(Explainable):
 
     @classmethod
     def from_saved(cls, content: dict[str, Any]) -> Self:
-        """Undo `save`, for `load_model`, which turns any error into one about the file."""
+        """Undo `save`. Users call `load_model`, which turns any error into one about the file.
+
+        Parameters
+        ----------
+        content : dict
+            What `save` stored.
+
+        Returns
+        -------
+        LifetimeModel
+            The fitted model.
+        """
         model = cls(**content["params"])
         model.horizon_ = int(content["horizon"])
         model.n_causes_ = int(content["causes"])
@@ -332,6 +478,73 @@ class LifetimeModel(Explainable):
             raise ValueError("a mapping given as text would be opened as a path")
         model._restore(content["state"])
         return model
+
+    def _curves(self, X: Any, term: Any, age: Any, cumulative: bool) -> np.ndarray:
+        curves = self.monthly_chances(X, term)
+        months_left = as_terms(term, len(curves))
+        if age is not None:
+            ages = as_ages(age, len(curves))
+            curves = np.ascontiguousarray(hazards.shift_to_age(curves, ages))
+            months_left = months_left - ages
+        hazards.accumulate(curves, months_left, cumulative)
+        return curves
+
+    # What a subclass supplies.
+
+    def _fit(
+        self, matrix: np.ndarray, outcomes: Outcomes, weight: np.ndarray, progress: ProgressCallback
+    ) -> None:
+        """Learn from `schema_.transform(X)`. Weights are positive; outcomes may pass `horizon_`."""
+        raise NotImplementedError
+
+    def _conditional_hazards(self, matrix: np.ndarray) -> np.ndarray:
+        """Return a new array (loans, n_causes_, horizon_), as the module `hazards` defines it."""
+        raise NotImplementedError
+
+    def _state(self) -> dict[str, Any]:
+        """Return what `_fit` learned, as JSON values and NumPy arrays in nested dicts and lists."""
+        raise NotImplementedError
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        """Undo `_state`. Raise ValueError if the state could not have come from it."""
+        raise NotImplementedError
+
+    # What a subclass may override.
+
+    def _conditional_hazards_for_terms(self, matrix: np.ndarray, terms: np.ndarray) -> np.ndarray:
+        """Return the hazards of a model that treats an unknown (infinite) term differently."""
+        return self._chances(matrix)
+
+    def _contributions(
+        self,
+        matrix: np.ndarray,
+        background: np.ndarray,
+        terms: np.ndarray,
+        months: np.ndarray,
+        scale: str,
+        progress: ProgressCallback,
+    ) -> Contributions:
+        """Estimate Shapley values from predictions, for a model that has no quicker way."""
+        if scale != PD:
+            raise InputError("Only GBST is explained on the log-odds scale. Leave the scale out.")
+        if len(background) < 2:
+            raise InputError(
+                "This model explains a loan by comparing it with others. Give some as "
+                "`background`, such as the loans that it was trained on."
+            )
+        names = list(self.schema_.names)
+        return explain_predictions(
+            self._chances_for_terms, names, matrix, background, terms, months, progress
+        )
+
+    # The released names of the two hazard hooks. Every prediction passes through them, so a
+    # subclass may define either name.
+
+    def _chances(self, matrix: np.ndarray) -> np.ndarray:
+        return self._conditional_hazards(matrix)
+
+    def _chances_for_terms(self, matrix: np.ndarray, terms: np.ndarray) -> np.ndarray:
+        return self._conditional_hazards_for_terms(matrix, terms)
 
 
 def check_trainable(outcomes: Outcomes, horizon: Any) -> None:

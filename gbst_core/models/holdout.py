@@ -12,7 +12,7 @@ ROUNDS_WITHOUT_VALIDATION = 30
 
 
 def sample_rows(loans: int, limit: int, seed: int | None, notes: list[str]) -> slice | np.ndarray:
-    """All the loans, or else `limit` of them and a note that says so."""
+    """Return all the rows, or else `limit` random ones and add a note that says so."""
     if loans <= limit:
         return slice(None)
     notes.append(f"Trained on a random sample of {limit:,} of the {loans:,} loans.")
@@ -20,28 +20,29 @@ def sample_rows(loans: int, limit: int, seed: int | None, notes: list[str]) -> s
 
 
 def folds(happened: np.ndarray, seed: int | None, count: int = FOLDS) -> list[np.ndarray]:
-    """Masks of held-out loans, with equal shares of the events. Empty if there are too few."""
+    """Return masks of held-out loans with equal shares of the events, or none if too few."""
     if min(happened.sum(), (~happened).sum()) < MIN_CLASS_LOANS:
         return []
     order = np.lexsort((np.random.default_rng(seed).random(len(happened)), happened))
     fold = np.argsort(order) % count
-    return [fold == each for each in range(count)]
+    return [fold == number for number in range(count)]
 
 
 def hold_out(happened: np.ndarray, seed: int | None) -> np.ndarray:
-    """A mask of a fifth of the loans, or of none if there are too few."""
+    """Return a mask of a fifth of the loans, or of none if there are too few."""
     return next(iter(folds(happened, seed, HELD_OUT_PARTS)), np.zeros(len(happened), dtype=bool))
 
 
 @dataclass
-class Stopping:
-    """Remembers the round with the lowest held-out loss."""
+class EarlyStopping:
+    """The round with the lowest held-out loss so far, and that loss."""
 
     patience: int
     rounds: int = 0
     loss: float = np.inf
 
     def is_over(self, rounds: int, loss: float) -> bool:
+        """Record a round's loss, and return whether `patience` rounds have brought no gain."""
         if loss < self.loss:
             self.rounds, self.loss = rounds, loss
         return rounds - self.rounds >= self.patience
@@ -50,7 +51,7 @@ class Stopping:
 def round_limit(
     rounds: int, early_stopping: bool, held_out: np.ndarray, cause: str, notes: list[str]
 ) -> int:
-    """The most rounds to boost: few, where early stopping was wanted and cannot be had."""
+    """Return the most rounds to boost: few, if early stopping was wanted and cannot be had."""
     if not early_stopping or held_out.any():
         return rounds
     notes.append(f"Too few loans to stop the {cause} boosting early.")

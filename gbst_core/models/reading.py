@@ -1,3 +1,5 @@
+"""Reads a file to score in the way that the model's training file was read."""
+
 from __future__ import annotations
 
 from pathlib import Path
@@ -10,13 +12,16 @@ if TYPE_CHECKING:
 
 
 def remember_reading(model: LifetimeModel, book: Portfolio) -> None:
-    """Keep the mapping with the model, so that a file to score is read in the same way, and
-    its protected columns, which a small file to score could not show."""
+    """Keep the book's mapping and protected columns with the model.
+
+    A file to score is then read in the same way, and a small one need not show which columns are
+    protected.
+    """
     from gbst_core.portfolio.columns.sensitive import find_sensitive
 
     model.metadata_["mapping"] = book.mapping.to_dict()
-    found = find_sensitive(book.features)
-    model.metadata_["protected"] = {each.column: each.kind for each in found}
+    sensitive = find_sensitive(book.features)
+    model.metadata_["protected"] = {attribute.column: attribute.kind for attribute in sensitive}
 
 
 def read_to_score(model: LifetimeModel, path: str | Path, mapping: MappingLike = None) -> Portfolio:

@@ -10,20 +10,14 @@ from gbst_core.models.base import LifetimeModel
 from gbst_core.models.gbst.model import GBST
 from gbst_core.models.registry import RECALIBRATED, restore_model
 from gbst_core.models.shapley.contributions import Contributions
-from gbst_core.models.shapley.permutation import explain_trees
 from gbst_core.utils.progress import ProgressCallback
 
 
-def shift_default(chances: np.ndarray, shift: float) -> np.ndarray:
-    """New chances, with `shift` added to the log-odds of default. They stay within 0 and 1."""
-    shifted = np.array(chances, dtype=float, order="C")
-    raised = shifted[:, 0] * np.exp(shift)
-    shifted[:, 0] = raised / (raised + (1 - shifted[:, 0]))
-    return shifted
-
-
 class Recalibrated(LifetimeModel):
-    """Made by `of`, never trained. A loan that does not default prepays as it did before."""
+    """A fitted model whose log-odds of default are moved by `shift_` in every month.
+
+    It is made by `of`, and never trained. A loan that does not default prepays as it did before.
+    """
 
     kind = RECALIBRATED
     base_: LifetimeModel
@@ -35,13 +29,18 @@ class Recalibrated(LifetimeModel):
 
     @classmethod
     def of(cls, model: LifetimeModel, shift: float) -> Self:
-        new = cls(model.horizon_, model.competing)
-        new.base_, new.shift_ = model, float(shift)
+        """Return `model` recalibrated. The shifts of repeated recalibrations add up."""
+        shifted = cls(model.horizon_, model.competing)
+        shifted.base_, shifted.shift_ = model, float(shift)
         if isinstance(model, Recalibrated):
-            new.base_, new.shift_ = model.base_, model.shift_ + float(shift)
-        new.horizon_, new.n_causes_, new.schema_ = model.horizon_, model.n_causes_, model.schema_
-        new.notes_, new.metadata_ = list(model.notes_), deepcopy(model.metadata_)
-        return new
+            shifted.base_, shifted.shift_ = model.base_, model.shift_ + float(shift)
+        shifted.horizon_, shifted.n_causes_, shifted.schema_ = (
+            model.horizon_,
+            model.n_causes_,
+            model.schema_,
+        )
+        shifted.notes_, shifted.metadata_ = list(model.notes_), deepcopy(model.metadata_)
+        return shifted
 
     @property
     def trained_kind(self) -> str:
@@ -56,10 +55,10 @@ class Recalibrated(LifetimeModel):
             "A recalibrated model cannot be trained. Train the original, then recalibrate that."
         )
 
-    def _chances(self, matrix: np.ndarray) -> np.ndarray:
+    def _conditional_hazards(self, matrix: np.ndarray) -> np.ndarray:
         return shift_default(self.base_._chances(matrix), self.shift_)
 
-    def _chances_for_terms(self, matrix: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    def _conditional_hazards_for_terms(self, matrix: np.ndarray, terms: np.ndarray) -> np.ndarray:
         return shift_default(self.base_._chances_for_terms(matrix, terms), self.shift_)
 
     def _contributions(
@@ -72,7 +71,9 @@ class Recalibrated(LifetimeModel):
         progress: ProgressCallback,
     ) -> Contributions:
         if isinstance(self.base_, GBST):
-            return explain_trees(self.base_, matrix, terms, months, scale, progress, self.shift_)
+            return self.base_.tree_contributions(
+                matrix, terms, months, scale, progress, self.shift_
+            )
         return super()._contributions(matrix, background, terms, months, scale, progress)
 
     def _state(self) -> dict[str, Any]:
@@ -90,3 +91,11 @@ class Recalibrated(LifetimeModel):
             raise ValueError("impossible recalibration")
         shared = {"horizon": self.horizon_, "causes": self.n_causes_, "schema": vars(self.schema_)}
         self.base_ = restore_model({**state, **shared, "notes": [], "metadata": {}})
+
+
+def shift_default(hazards: np.ndarray, shift: float) -> np.ndarray:
+    """Return new conditional hazards, with `shift` added to the log-odds of default."""
+    shifted = np.array(hazards, dtype=float, order="C")
+    raised = shifted[:, 0] * np.exp(shift)
+    shifted[:, 0] = raised / (raised + (1 - shifted[:, 0]))
+    return shifted

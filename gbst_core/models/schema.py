@@ -20,8 +20,19 @@ _NUMBER_KINDS = {"integer", "floating", "mixed-integer-float", "decimal", "boole
 
 @dataclass(frozen=True)
 class FeatureSchema:
-    """Column names in order, the known values of text columns, which columns had blanks, and the
-    range that held nearly all values of each column of numbers."""
+    """The columns that a model was trained on.
+
+    Attributes
+    ----------
+    names : list of str
+        In the training order.
+    categories : dict
+        The known values of each text column.
+    with_blanks : list of str
+        The columns that had blanks.
+    ranges : dict
+        For each column of numbers, the range that held nearly all its values.
+    """
 
     names: list[str]
     categories: dict[str, list[str]]
@@ -30,6 +41,7 @@ class FeatureSchema:
 
     @classmethod
     def learn(cls, X: Any) -> "FeatureSchema":
+        """Return the schema of the training features `X`."""
         table = as_table(X)
         categories = {
             str(name): _common_labels(column) for name, column in table.items() if _is_text(column)
@@ -50,7 +62,7 @@ class FeatureSchema:
         return np.array(counts, dtype=np.int64)
 
     def select(self, X: Any) -> pd.DataFrame:
-        """The model's columns, found by name. A bare array is taken in the training order."""
+        """Return the model's columns, found by name. A bare array is taken in training order."""
         table = as_table(X)
         if not hasattr(X, "columns") and not isinstance(X, dict):
             if table.shape[1] != len(self.names):
@@ -68,7 +80,7 @@ class FeatureSchema:
         return table if list(table.columns) == self.names else table[self.names]
 
     def transform(self, X: Any) -> np.ndarray:
-        """Floats (loans, columns), possibly a view of `X`: never write to it.
+        """Return floats (loans, columns), possibly a view of `X`: never write to it.
 
         Blank and infinite values are NaN. A text value is its index in `categories`; rare and
         unseen ones share the code after the last.
@@ -87,7 +99,7 @@ class FeatureSchema:
         return np.where(infinite, np.nan, matrix) if infinite.any() else matrix
 
     def surprises(self, X: Any) -> list[str]:
-        """What `X` holds that training did not, in words."""
+        """Return a sentence for each thing that `X` holds and the training loans did not."""
         table = self.select(X)
         notes = []
         for name in self.names:
@@ -117,7 +129,7 @@ class FeatureSchema:
 
 
 def as_table(X: Any) -> pd.DataFrame:
-    """`X` as a DataFrame with distinct text names, without copying its values."""
+    """Return `X` as a DataFrame with distinct text names, without copying its values."""
     if not isinstance(X, pd.DataFrame):
         if isinstance(X, dict):
             X = pd.DataFrame(X)
@@ -171,6 +183,7 @@ def _codes(column: pd.Series, known: list[str]) -> np.ndarray:
 
 
 def _numbers(column: pd.Series) -> np.ndarray:
+    """Return a column as floats, with dates and durations in days."""
     if column.dtype.kind == "M":
         column = column - pd.Timestamp(0, tz=column.dt.tz)
     if column.dtype.kind == "m":

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from gbst_core.errors import InputError
+from gbst_core.utils import records
 
 FORMAT = "gbst-model"
-VERSION = 1
+VERSION = records.MODEL.version  # TRANSITION
 MAX_UNPACKED_BYTES = 4 << 30
 
 _DOCUMENT = "model.json"
@@ -35,11 +36,11 @@ def write(path: str | Path, content: dict[str, Any]) -> None:
         arrays.append(value)
         return {_ARRAY: len(arrays) - 1}
 
-    document = json.dumps({"format": FORMAT, "version": VERSION, **content}, default=set_aside)
+    document = json.dumps({"format": FORMAT, **records.MODEL.stamp(content)}, default=set_aside)
     path = Path(path)
-    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}.partial")
+    temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex}.partial")
     try:
-        with partial.open("wb") as file:
+        with temporary.open("wb") as file:
             with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
                 archive.writestr(_DOCUMENT, document)
                 for number, array in enumerate(arrays):
@@ -47,17 +48,17 @@ def write(path: str | Path, content: dict[str, Any]) -> None:
                         np.lib.format.write_array(member, array, allow_pickle=False)
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(path)
+        temporary.replace(path)
     except OSError as error:
         raise InputError(
             f"The model cannot be written to {path}: {error.strerror}. Choose another place."
         ) from error
     finally:
-        partial.unlink(missing_ok=True)
+        temporary.unlink(missing_ok=True)
 
 
 def read(path: str | Path) -> dict[str, Any]:
-    """What `write` stored."""
+    """Return what `write` stored. Raise InputError for a missing, damaged or newer file."""
     try:
         with zipfile.ZipFile(path) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
@@ -72,23 +73,36 @@ def read(path: str | Path) -> dict[str, Any]:
             content: dict[str, Any] = json.loads(archive.read(_DOCUMENT), object_hook=fetch)
         if content["format"] != FORMAT:
             raise ValueError("another format")
-        is_newer = content["version"] > VERSION
+        return records.MODEL.read(content, Path(path).name)
+    except InputError:
+        raise
     except OSError as error:
         raise InputError(
             f"The model {path} cannot be opened: {error.strerror}. Check the path."
         ) from error
     except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError) as error:
-        raise damaged(path) from error
-    if is_newer:
-        raise InputError(
-            f"{Path(path).name} was saved by a newer GBST Workbench (model format "
-            f"{content['version']}; this one reads up to {VERSION}). Upgrade to open it."
-        )
-    return content
+        raise damaged_file_error(path) from error
 
 
-def damaged(path: str | Path) -> InputError:
+def damaged_file_error(path: str | Path) -> InputError:
     return InputError(
         f"{Path(path).name} is not a GBST Workbench model, or is damaged. Use a file written by "
         "'gbst train', the dashboard or model.save()."
     )
+
+
+def saved_array(
+    value: Any, shape: tuple[int, ...], low: float = -np.inf, high: float = np.inf
+) -> np.ndarray:
+    """Return `value` as finite floats of this shape and range, or raise ValueError."""
+    array = np.asarray(value, dtype=float)
+    if array.shape != shape or not (np.isfinite(array) & (array >= low) & (array <= high)).all():
+        raise ValueError("an array has an impossible shape or value")
+    return array
+
+
+def saved_by_category(saved: list[Any], category_counts: np.ndarray) -> list[np.ndarray]:
+    """Return an array for each column with a number for each category, or raise ValueError."""
+    return [
+        saved_array(values, (count,)) for values, count in zip(saved, category_counts, strict=True)
+    ]

@@ -6,9 +6,9 @@ from functools import cache
 
 import numpy as np
 
-from gbst_core.models.registry import make_model
+from gbst_core.models.registry import make_model, traits
 
-_BRIEF = {"n_estimators": 2, "n_epochs": 1, "early_stopping": False, "penalty": 10.0}
+_QUICK_SETTINGS = {"n_estimators": 2, "n_epochs": 1, "early_stopping": False, "penalty": 10.0}
 
 
 def warm_up(models: Iterable[str] = ("gbst",)) -> None:
@@ -19,16 +19,19 @@ def warm_up(models: Iterable[str] = ("gbst",)) -> None:
     for name in models:
         # The real fit will meet the same fault, and report it beside the other models' results.
         with suppress(Exception):
-            _rehearse(name)
+            _fit_tiny_book(name)
 
 
 @cache
-def _rehearse(name: str) -> None:
+def _fit_tiny_book(name: str) -> None:
     loans = np.arange(60)
     X = np.column_stack([loans / 60, loans % 7])
     y = {"duration": loans % 4 + 1, "event": loans % 3}
     model = make_model(name, horizon=3)
-    brief = {setting: _BRIEF[setting] for setting in _BRIEF.keys() & model.get_params().keys()}
-    model.set_params(**brief).fit(X, y).score(X, y)
-    if model.kind == "gbst":
+    quick = {
+        setting: _QUICK_SETTINGS[setting]
+        for setting in _QUICK_SETTINGS.keys() & model.get_params().keys()
+    }
+    model.set_params(**quick).fit(X, y).score(X, y)
+    if traits(name).is_gbst:
         model.contributions(X)

@@ -19,7 +19,10 @@ _TILE_VALUES = 1 << 16
 
 @dataclass(frozen=True)
 class Binned:
-    """`codes` is (features, loans): uint8 bins, or int32 with a bin for every distinct value."""
+    """Features as bin codes, with the upper edges of each feature's bins.
+
+    `codes` is (features, loans): uint8 bins, or int32 with a bin for every distinct value.
+    """
 
     codes: np.ndarray
     edges: list[np.ndarray]
@@ -29,10 +32,10 @@ class Binned:
         """The loans sorted by each feature, blanks first."""
         return np.argsort(self.codes, axis=1, kind="stable").astype(np.int32)
 
-    def pack(self, threads: int) -> Bins:
-        """Lay the codes out for the kernels, in blocks that share out evenly among `threads`."""
+    def pack(self, n_threads: int) -> Bins:
+        """Lay the codes out for the kernels, in blocks that the threads can share evenly."""
         n_features, n_loans = self.codes.shape
-        n_blocks = min(threads * -(-n_features // (threads * BLOCK_FEATURES)), n_features)
+        n_blocks = min(n_threads * -(-n_features // (n_threads * BLOCK_FEATURES)), n_features)
         starts = np.arange(n_blocks + 1) * n_features // n_blocks
         last_bin = np.array([len(edges) for edges in self.edges], dtype=np.int64)
         if self.codes.dtype != np.uint8:
@@ -42,12 +45,12 @@ class Binned:
         map_threads(
             lambda block: _interleave(self.codes[starts[block] : starts[block + 1]], blocks[block]),
             range(n_blocks),
-            threads,
+            n_threads,
         )
         return Bins(self.codes, blocks, starts, last_bin, np.empty((0, 0), np.int32))
 
 
-def bin_features(matrix: np.ndarray, weight: np.ndarray, max_bins: int, threads: int) -> Binned:
+def bin_features(matrix: np.ndarray, weight: np.ndarray, max_bins: int, n_threads: int) -> Binned:
     """Cut each column into at most `max_bins` bins of about equal weight."""
     n_loans, n_features = matrix.shape
     sample: slice | np.ndarray = slice(None)
@@ -60,17 +63,22 @@ def bin_features(matrix: np.ndarray, weight: np.ndarray, max_bins: int, threads:
         columns = matrix[:, group]
         edges = [find_edges(values, sample_weight, max_bins) for values in columns[sample].T]
         table = np.full((len(edges), -(-max_bins // 64) * 64), np.inf)
-        for row, each in zip(table, edges, strict=True):
-            row[: len(each)] = each
+        for row, column_edges in zip(table, edges, strict=True):
+            row[: len(column_edges)] = column_edges
         eighths = table[:, 7::8].copy()
         for rows in row_blocks(n_loans, _TILE_VALUES // len(edges)):
             tile = np.array(columns[rows].T, dtype=float, order="C")
             _assign_bins(tile, table, eighths, codes[group], rows.start)
         return edges
 
-    groups = row_blocks(n_features, min(32, n_features // threads + 1))
+    groups = row_blocks(n_features, min(32, n_features // n_threads + 1))
     return Binned(
-        codes, [each for edges in map_threads(bin_group, groups, threads) for each in edges]
+        codes,
+        [
+            column_edges
+            for edges in map_threads(bin_group, groups, n_threads)
+            for column_edges in edges
+        ],
     )
 
 
@@ -78,13 +86,13 @@ def rank_features(matrix: np.ndarray) -> Binned:
     """Give every distinct value a bin of its own."""
     edges = [find_edges(column, None, len(column)) for column in matrix.T]
     codes = np.empty(matrix.shape[::-1], np.int32)
-    for row, column, each in zip(codes, matrix.T, edges, strict=True):
-        row[:] = np.where(np.isnan(column), MISSING_BIN, np.searchsorted(each, column) + 1)
+    for row, column, column_edges in zip(codes, matrix.T, edges, strict=True):
+        row[:] = np.where(np.isnan(column), MISSING_BIN, np.searchsorted(column_edges, column) + 1)
     return Binned(codes, edges)
 
 
 def find_edges(values: np.ndarray, weight: np.ndarray | None, max_bins: int) -> np.ndarray:
-    """Upper ends of the bins, each halfway between two values. The last is `TOP_EDGE`."""
+    """Return the bins' upper ends, each halfway between two values. The last is `TOP_EDGE`."""
     known = ~np.isnan(values)
     if weight is None:
         distinct, mass = np.unique(values[known], return_counts=True)
@@ -122,6 +130,7 @@ def _assign_bins(
 
 @bare_kernel
 def _interleave(columns: np.ndarray, block: np.ndarray) -> None:
+    """Copy (features, loans) codes into a (loans, features) block, a tile at a time."""
     n_features, n_loans = columns.shape
     for start in range(0, n_loans, 512):
         for feature in range(n_features):

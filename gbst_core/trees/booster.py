@@ -13,12 +13,12 @@ from gbst_core.trees.layout import (
     LANE,
     NO_SPLIT,
     Bins,
-    Harvest,
-    Loans,
-    Rules,
-    Search,
+    GrowingTree,
+    KernelParams,
+    LoanState,
     Shards,
-    Tree,
+    SplitSearch,
+    TreeBuffers,
     aligned_zeros,
 )
 from gbst_core.trees.splitting import SCRATCH_ROWS, search_sorted
@@ -34,8 +34,8 @@ MAX_STEP = 20.0
 
 
 @dataclass(frozen=True)
-class Target:
-    """What there is to learn about one cause."""
+class CauseTarget:
+    """The outcomes of one cause, with the monthly odds that boosting starts from."""
 
     months: np.ndarray  # (loans,) months at risk
     happened: np.ndarray  # (loans,) whether the last of them had the event
@@ -45,8 +45,8 @@ class Target:
 
 
 @dataclass(frozen=True)
-class Growth:
-    """The settings of `GBST` that shape a tree."""
+class TreeParams:
+    """The parameters of `GBST` that shape a tree."""
 
     max_depth: int
     learning_rate: float
@@ -57,63 +57,66 @@ class Growth:
     colsample: float
     random_splits: bool
     quantile_tolerance: float
-    direction: np.ndarray  # (features,)
+    direction: np.ndarray  # (features,) monotone constraint: -1, 0 or 1
 
 
 class Booster:
-    """`losses` has the training and held-out loss, summed over loans, after 0, 1, ... trees."""
+    """Grows one cause's trees, a batch of rounds at a time.
+
+    `losses` has the training and held-out loss, summed over loans, after 0, 1, ... trees.
+    """
 
     def __init__(
         self,
         binned: Binned,
         bins: Bins,
-        target: Target,
+        target: CauseTarget,
         held_out: np.ndarray,
-        growth: Growth,
+        tree_params: TreeParams,
         seed: int,
     ) -> None:
         n_bands = int(target.band[-1]) + 1
-        self._binned, self._bins, self._growth = binned, bins, growth
+        self._binned, self._bins, self._tree_params = binned, bins, tree_params
         self._random = np.random.default_rng(seed)
-        self._rules = Rules(
+        self._kernel_params = KernelParams(
             n_bands=n_bands,
             lanes=-(-n_bands // LANE),
-            learning_rate=float(growth.learning_rate),
-            level_penalty=float(growth.level_penalty),
-            band_penalty=float(growth.band_penalty),
-            min_child_weight=float(growth.min_child_weight),
-            subsample=float(growth.subsample),
-            random_splits=bool(growth.random_splits),
-            constrained=bool(growth.direction.any()),
+            learning_rate=float(tree_params.learning_rate),
+            level_penalty=float(tree_params.level_penalty),
+            band_penalty=float(tree_params.band_penalty),
+            min_child_weight=float(tree_params.min_child_weight),
+            subsample=float(tree_params.subsample),
+            random_splits=bool(tree_params.random_splits),
+            constrained=bool(tree_params.direction.any()),
             seed=int(seed),
         )
-        nodes = 2 ** (growth.max_depth + 1)
-        self._loans = _allocate_loans(target, held_out, self._rules.lanes)
+        nodes = 2 ** (tree_params.max_depth + 1)
+        self._loans = _allocate_loans(target, held_out, self._kernel_params.lanes)
         self._shards = _allocate_shards(len(held_out), nodes)
-        self._tree = _allocate_tree(growth, nodes, self._rules.lanes)
-        self._search = _allocate_search(bins, nodes, self._rules.lanes)
+        self._tree = _allocate_tree(tree_params, nodes, self._kernel_params.lanes)
+        self._search = _allocate_search(bins, nodes, self._kernel_params.lanes)
         self._plan = grower.plan_round(
-            growth.max_depth, len(bins.block_start) - 1, len(self._shards.loss)
+            tree_params.max_depth, len(bins.block_start) - 1, len(self._shards.loss)
         )
-        self._batches: list[Harvest] = []
+        self._batches: list[TreeBuffers] = []
         self.losses = np.zeros((0, 2))
 
-    def advance(self, rounds: int, threads: int) -> None:
+    def advance(self, rounds: int, n_threads: int) -> None:
         """Grow `rounds` more trees."""
         start = 0
         if not len(self.losses):
             # Round 0 grows nothing: it finds the first loss, gradients and sample.
             rounds, start = rounds + 1, int(np.argmax(self._plan[:, 0] == grower.RECORD))
-        harvest, end = self._allocate_harvest(rounds), rounds * len(self._plan)
+        buffers, end = self._allocate_buffers(rounds), rounds * len(self._plan)
         if self._bins.ranks.size:
-            self._run_sorted(harvest, start, end, threads)
+            self._run_sorted(buffers, start, end, n_threads)
         else:
-            self._run(harvest, start, end, threads)
-        self._batches.append(harvest)
-        self.losses = np.concatenate([self.losses, harvest.loss])
+            self._run(buffers, start, end, n_threads)
+        self._batches.append(buffers)
+        self.losses = np.concatenate([self.losses, buffers.loss])
 
     def trees(self) -> Ensemble:
-        """The trees so far, with thresholds in the features' own units."""
+        """Return the trees so far, with thresholds in the features' own units."""
         size = np.concatenate([batch.size for batch in self._batches])
         is_node = np.arange(len(self._tree.left)) < size[:, None]
         is_node[0] = False
@@ -131,49 +134,57 @@ class Booster:
             size[1:], left, feature, threshold, missing_left.astype(bool), cover, gain, value
         )
 
-    def _run(self, harvest: Harvest, start: int, end: int, threads: int) -> None:
+    def _run(self, buffers: TreeBuffers, start: int, end: int, n_threads: int) -> None:
+        """Let the threads work through the tasks numbered from `start` up to `end`."""
         counters = np.full(grower.COUNTERS, start, np.int64)
-        state = (self._bins, self._loans, self._shards, self._tree, self._search, self._rules)
+        state = (
+            self._bins,
+            self._loans,
+            self._shards,
+            self._tree,
+            self._search,
+            self._kernel_params,
+        )
         map_threads(
-            lambda _: grower.run_tasks(self._plan, counters, end, *state, harvest),
-            range(threads),
-            threads,
+            lambda _: grower.run_tasks(self._plan, counters, end, *state, buffers),
+            range(n_threads),
+            n_threads,
         )
 
-    def _run_sorted(self, harvest: Harvest, start: int, end: int, threads: int) -> None:
-        """The same plan, with the sorted search in place of the histogram one."""
+    def _run_sorted(self, buffers: TreeBuffers, start: int, end: int, n_threads: int) -> None:
+        """Run the same tasks, with the sorted search in place of the histogram one."""
         data = (self._bins, self._binned.order, self._loans, self._shards)
-        state = (self._tree, self._search, self._rules)
-        blocks, tolerance = len(self._search.gain), float(self._growth.quantile_tolerance)
+        state = (self._tree, self._search, self._kernel_params)
+        blocks, tolerance = len(self._search.gain), float(self._tree_params.quantile_tolerance)
 
         def search(number: int) -> None:
             index, row = divmod(number, len(self._plan))
             _, level, block, _ = self._plan[row]
-            search_sorted(*data, *state, harvest.features[index], tolerance, level, block)
+            search_sorted(*data, *state, buffers.features[index], tolerance, level, block)
 
         for number in range(start, end):
             kind, _, block, _ = self._plan[number % len(self._plan)]
             if kind == grower.SEARCH and block == 0:
-                self._run(harvest, start, number, 1)
+                self._run(buffers, start, number, 1)
                 start = number + blocks
-                map_threads(search, range(number, start), threads)
-        self._run(harvest, start, end, 1)
+                map_threads(search, range(number, start), n_threads)
+        self._run(buffers, start, end, 1)
 
-    def _allocate_harvest(self, rounds: int) -> Harvest:
+    def _allocate_buffers(self, rounds: int) -> TreeBuffers:
         n_features, nodes = len(self._bins.last_bin), len(self._tree.left)
         places = self._random.random((rounds, n_features)).argsort(axis=1)
-        return Harvest(
+        return TreeBuffers(
             first_round=len(self.losses),
-            features=places < max(_MIN_FEATURES, round(self._growth.colsample * n_features)),
+            features=places < max(_MIN_FEATURES, round(self._tree_params.colsample * n_features)),
             size=np.zeros(rounds, np.int64),
             structure=np.zeros((rounds, nodes, 4), np.int32),
             statistics=np.zeros((rounds, nodes, 2)),
-            value=np.zeros((rounds, nodes, self._rules.n_bands)),
+            value=np.zeros((rounds, nodes, self._kernel_params.n_bands)),
             loss=np.zeros((rounds, 2)),
         )
 
 
-def _allocate_loans(target: Target, held_out: np.ndarray, lanes: int) -> Loans:
+def _allocate_loans(target: CauseTarget, held_out: np.ndarray, lanes: int) -> LoanState:
     band, n_months, n_loans = target.band, len(target.band), len(held_out)
     step = np.arange(n_months) - np.searchsorted(band, band)
     odds_table = aligned_zeros((n_months + 1, lanes, step.max() + 1, LANE))
@@ -183,7 +194,7 @@ def _allocate_loans(target: Target, held_out: np.ndarray, lanes: int) -> Loans:
         steps[month + 1 :, lane] = max(steps[month, lane], step[month] + 1)
     odds_ratio = aligned_zeros((lanes, n_loans, LANE))
     odds_ratio.fill(1.0)
-    return Loans(
+    return LoanState(
         months=target.months.astype(np.int32),
         event_band=np.where(target.happened, band[target.months - 1], -1).astype(np.int32),
         weight=np.array(target.weight, dtype=float),
@@ -207,10 +218,10 @@ def _allocate_shards(n_loans: int, nodes: int) -> Shards:
     )
 
 
-def _allocate_tree(growth: Growth, nodes: int, lanes: int) -> Tree:
-    level_start = np.ones(growth.max_depth + 2, np.int64)
+def _allocate_tree(tree_params: TreeParams, nodes: int, lanes: int) -> GrowingTree:
+    level_start = np.ones(tree_params.max_depth + 2, np.int64)
     level_start[0] = 0
-    return Tree(
+    return GrowingTree(
         level_start=level_start,
         left=np.full(nodes, NO_SPLIT, np.int64),
         feature=np.zeros(nodes, np.int64),
@@ -221,15 +232,15 @@ def _allocate_tree(growth: Growth, nodes: int, lanes: int) -> Tree:
         factor=np.ones((nodes, lanes * LANE)),
         lower=np.full((nodes, lanes * LANE), -MAX_STEP),
         upper=np.full((nodes, lanes * LANE), MAX_STEP),
-        direction=growth.direction.astype(np.int64),
+        direction=tree_params.direction.astype(np.int64),
     )
 
 
-def _allocate_search(bins: Bins, nodes: int, lanes: int) -> Search:
+def _allocate_search(bins: Bins, nodes: int, lanes: int) -> SplitSearch:
     blocks, width = len(bins.block_start) - 1, int(np.diff(bins.block_start).max())
     # An odd number of bins keeps the features' busiest ones in different cache sets.
     stride = 0 if bins.ranks.size else (int(bins.last_bin.max()) + 1) | 1
-    return Search(
+    return SplitSearch(
         histograms=aligned_zeros((nodes // 4, len(bins.last_bin), lanes, stride, CELL)),
         slot=np.zeros((blocks, nodes), np.int64),
         buffer=aligned_zeros((blocks, width, stride, CELL), np.float32),

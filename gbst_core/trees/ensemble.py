@@ -38,6 +38,7 @@ class Ensemble:
 
     @classmethod
     def join(cls, parts: list["Ensemble"]) -> "Ensemble":
+        """Return one ensemble with the trees of all the parts, in order."""
         return cls(
             *map(np.concatenate, zip(*(part.arrays().values() for part in parts), strict=True))
         )
@@ -46,11 +47,13 @@ class Ensemble:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
     def head(self, trees: int) -> "Ensemble":
+        """Return the ensemble of the first `trees` trees."""
         nodes = self.sizes[:trees].sum()
         _, *by_node = self.arrays().values()
         return Ensemble(self.sizes[:trees], *(array[:nodes] for array in by_node))
 
     def scaled(self, factor: float) -> "Ensemble":
+        """Return the ensemble with every leaf multiplied by `factor`."""
         return replace(self, value=self.value * factor)
 
     def check(self, n_features: int, n_outputs: int) -> None:
@@ -76,15 +79,18 @@ class Ensemble:
         return np.asarray(np.cumsum(self.sizes) - self.sizes, dtype=np.int64)
 
     def sum_leaves(self, columns: np.ndarray) -> np.ndarray:
-        """(loans, outputs), from C-ordered float64 `columns` of shape (features, loans)."""
-        walk = self._walk
-        sums = np.zeros((columns.shape[1], walk["value"].shape[1]))
-        tile, at = np.empty((len(walk["sources"]), _TILE)), np.empty(_TILE, np.int32)
-        _sum_leaves(columns, tile, at, sums, self.roots, **walk)
+        """Return the sum of each loan's leaves, (loans, outputs).
+
+        `columns` is C-ordered float64, of shape (features, loans).
+        """
+        arrays = self._kernel_arrays
+        sums = np.zeros((columns.shape[1], arrays["value"].shape[1]))
+        tile, node_of = np.empty((len(arrays["sources"]), _TILE)), np.empty(_TILE, np.int32)
+        _sum_leaves(columns, tile, node_of, sums, self.roots, **arrays)
         return sums[:, : self.value.shape[1]]
 
     @cached_property
-    def _walk(self) -> dict[str, Any]:
+    def _kernel_arrays(self) -> dict[str, Any]:
         """The nodes as the kernel wants them: a leaf leads to itself, so no step needs a branch."""
         splits = self.left != NO_SPLIT
         left = np.where(
@@ -111,7 +117,7 @@ class Ensemble:
 def _sum_leaves(
     columns: np.ndarray,
     tile: np.ndarray,
-    at: np.ndarray,
+    node_of: np.ndarray,
     sums: np.ndarray,
     roots: np.ndarray,
     depths: np.ndarray,
@@ -130,14 +136,14 @@ def _sum_leaves(
                 put(tile, row * _TILE + loan, blank if np.isnan(number) else number)
         for tree in range(len(roots)):
             for loan in range(count):
-                put(at, loan, roots[tree])
+                put(node_of, loan, roots[tree])
             for _ in range(depths[tree]):
                 for loan in range(count):
-                    node = get(at, loan)
+                    node = get(node_of, loan)
                     goes_right = get(tile, get(steps, 2 * node) + loan) > get(threshold, node)
-                    put(at, loan, get(steps, 2 * node + 1) + goes_right)
+                    put(node_of, loan, get(steps, 2 * node + 1) + goes_right)
             for output in range(0, width, LANE):
                 for loan in range(count):
                     offset = (start + loan) * width + output
-                    leaf = get4(value, get(at, loan) * width + output)
+                    leaf = get4(value, get(node_of, loan) * width + output)
                     put(sums, offset, get4(sums, offset) + leaf)

@@ -1,7 +1,7 @@
 """Sums of gradients and Hessians by node, feature and bin."""
 
 from gbst_core.trees.intrinsics import fill8, get, get8, prefetch, put
-from gbst_core.trees.layout import CELL, Bins, Loans, Search, Shards
+from gbst_core.trees.layout import CELL, Bins, LoanState, Shards, SplitSearch
 from gbst_core.utils.jit import subroutine
 
 # Rows are added in float32, and moved into float64 this often to keep long sums accurate.
@@ -11,7 +11,13 @@ PREFETCH_ROWS = 16
 
 @subroutine
 def build_histogram(
-    bins: Bins, loans: Loans, shards: Shards, search: Search, block: int, used: int, node: int
+    bins: Bins,
+    loans: LoanState,
+    shards: Shards,
+    search: SplitSearch,
+    block: int,
+    used: int,
+    node: int,
 ) -> None:
     """Fill the node's histograms of the block's first `used` chosen features."""
     rows, cells, codes = shards.rows, loans.cells, bins.blocks[block]
@@ -32,9 +38,9 @@ def build_histogram(
                     prefetch(codes, ahead * width + width - 1)
                     loan = get(rows, index)
                     cell = get8(cells, (lane * n_loans + loan) * CELL)
-                    for each in range(used):
-                        code = get(codes, loan * width + get(chosen, each))
-                        offset = (each * stride + code) * CELL
+                    for column in range(used):
+                        code = get(codes, loan * width + get(chosen, column))
+                        offset = (column * stride + code) * CELL
                         put(buffer, offset, get8(buffer, offset) + cell)
                 pending += stop - position
                 position = stop
@@ -46,12 +52,13 @@ def build_histogram(
 
 @subroutine
 def _flush(
-    bins: Bins, search: Search, block: int, used: int, node: int, lane: int, is_first: bool
+    bins: Bins, search: SplitSearch, block: int, used: int, node: int, lane: int, is_first: bool
 ) -> None:
-    for each in range(used):
-        feature = bins.block_start[block] + search.chosen[block, each]
+    """Move the float32 buffer's sums into the node's float64 histograms, and clear it."""
+    for column in range(used):
+        feature = bins.block_start[block] + search.chosen[block, column]
         target = search.histograms[search.slot[block, node], feature, lane]
-        source = search.buffer[block, each]
+        source = search.buffer[block, column]
         for offset in range(0, (bins.last_bin[feature] + 1) * CELL, CELL):
             before = fill8(0.0) if is_first else get8(target, offset)
             put(target, offset, before + get8(source, offset))
@@ -60,13 +67,13 @@ def _flush(
 
 @subroutine
 def subtract_histogram(
-    bins: Bins, search: Search, block: int, used: int, node: int, sibling: int
+    bins: Bins, search: SplitSearch, block: int, used: int, node: int, sibling: int
 ) -> None:
     """Turn the parent's histograms, which `node` has inherited, into its own."""
-    for each in range(used):
-        feature = bins.block_start[block] + search.chosen[block, each]
+    for column in range(used):
+        feature = bins.block_start[block] + search.chosen[block, column]
         for lane in range(search.histograms.shape[2]):
-            own = search.histograms[search.slot[block, node], feature, lane]
+            remainder = search.histograms[search.slot[block, node], feature, lane]
             other = search.histograms[search.slot[block, sibling], feature, lane]
             for offset in range(0, (bins.last_bin[feature] + 1) * CELL, CELL):
-                put(own, offset, get8(own, offset) - get8(other, offset))
+                put(remainder, offset, get8(remainder, offset) - get8(other, offset))

@@ -14,7 +14,7 @@ MISSING_BIN = 0
 MAX_BINS = 255
 NO_SPLIT = -1
 
-# Marks a block that has none of this tree's features.
+# The gain of a block that has none of this tree's features.
 NO_FEATURES = -1.0
 
 
@@ -28,8 +28,8 @@ class Bins(NamedTuple):
     ranks: np.ndarray  # int32 (features, loans) in place of the first two for sorted search
 
 
-class Rules(NamedTuple):
-    """What a tree may do."""
+class KernelParams(NamedTuple):
+    """The parameters of `GBST` that the kernels read, as plain numbers."""
 
     n_bands: int
     lanes: int
@@ -43,7 +43,7 @@ class Rules(NamedTuple):
     seed: int
 
 
-class Loans(NamedTuple):
+class LoanState(NamedTuple):
     """One cause's outcomes, and the current fit to them."""
 
     months: np.ndarray  # int32 (loans,) months at risk
@@ -67,7 +67,7 @@ class Shards(NamedTuple):
     loss: np.ndarray  # (shards, 8) training and held-out loss, then padding to a cache line
 
 
-class Tree(NamedTuple):
+class GrowingTree(NamedTuple):
     """The tree being grown. Nodes are numbered level by level; right is left + 1."""
 
     level_start: np.ndarray  # (max depth + 2,)
@@ -83,7 +83,7 @@ class Tree(NamedTuple):
     direction: np.ndarray  # (features,) monotone constraint: -1, 0 or 1
 
 
-class Search(NamedTuple):
+class SplitSearch(NamedTuple):
     """Histograms, and each block's best split of each node."""
 
     histograms: np.ndarray  # (slots, features, lanes, bins, 8)
@@ -93,13 +93,11 @@ class Search(NamedTuple):
     scratch: np.ndarray  # (blocks, splitting.SCRATCH_ROWS, lanes * 8)
     gain: np.ndarray  # (blocks, nodes)
     split: np.ndarray  # (blocks, nodes, 3) feature, threshold, missing_left
-    sums: (
-        np.ndarray
-    )  # (blocks, nodes, 2, lanes * 8) of the two children; unsplit, the first has all
+    sums: np.ndarray  # (blocks, nodes, 2, lanes * 8) by child; if unsplit, the first has all
 
 
-class Harvest(NamedTuple):
-    """The trees of a batch of rounds."""
+class TreeBuffers(NamedTuple):
+    """The arrays into which a batch of boosting rounds writes its trees and losses."""
 
     first_round: int
     features: np.ndarray  # bool (rounds, features) those that each round may use
@@ -111,7 +109,7 @@ class Harvest(NamedTuple):
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: type = np.float64) -> np.ndarray:
-    """Zeros that start on a cache line, so that no cell straddles two."""
+    """Return zeros that start on a cache line, so that no cell straddles two."""
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
     raw = np.zeros(size + 64, np.uint8)
     skip = -raw.ctypes.data % 64

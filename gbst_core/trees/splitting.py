@@ -1,11 +1,8 @@
-"""The best split of a node, among one block of features.
+"""The best split of a node among one block of features, and the weights of its leaves.
 
-Split search over sorted loans, without histograms.
-
-With a tolerance of 0 it tries every threshold (the paper's Algorithm 1). Otherwise it tries those
-at which some band's Hessian-weighted rank has moved by the tolerance (Algorithms 3 and 4).
-
-What a leaf predicts and what a split is worth, from sums of cells.
+`search_node` reads histograms. `search_sorted` goes through sorted loans: with a tolerance of 0 it
+tries every threshold (the paper's Algorithm 1), and otherwise those at which some band's
+Hessian-weighted rank has moved by the tolerance (Algorithms 3 and 4).
 
 A leaf's weight in band k is a + b[k], penalised by (level_penalty a² + band_penalty Σ b[k]²) / 2.
 An infinite level penalty pins a to 0, which leaves a free weight per band.
@@ -13,19 +10,18 @@ An infinite level penalty pins a to 0, which leaves a free weight per band.
 
 import numpy as np
 
-from gbst_core.trees.gradients import draw, uniform
-from gbst_core.trees.intrinsics import clip, fill4, fill8, get4, get8, put, total
+from gbst_core.trees.intrinsics import clip, draw, fill4, fill8, get4, get8, put, total, uniform
 from gbst_core.trees.layout import (
     CELL,
     LANE,
     MISSING_BIN,
     NO_FEATURES,
     Bins,
-    Loans,
-    Rules,
-    Search,
+    GrowingTree,
+    KernelParams,
+    LoanState,
     Shards,
-    Tree,
+    SplitSearch,
 )
 from gbst_core.utils.jit import inlined, kernel, subroutine
 
@@ -38,9 +34,9 @@ ROUNDING = 1e-6
 @subroutine
 def search_node(
     bins: Bins,
-    search: Search,
-    tree: Tree,
-    rules: Rules,
+    search: SplitSearch,
+    tree: GrowingTree,
+    params: KernelParams,
     block: int,
     used: int,
     node: int,
@@ -48,20 +44,20 @@ def search_node(
 ) -> None:
     """Try the thresholds of each chosen feature: all of them, or one drawn at random."""
     scratch, stride = search.scratch[block], search.histograms.shape[3]
-    stream = draw(draw(rules.seed, 2 * round_ + 1), node)
-    for each in range(used):
-        feature = bins.block_start[block] + search.chosen[block, each]
+    stream = draw(draw(params.seed, 2 * round_ + 1), node)
+    for column in range(used):
+        feature = bins.block_start[block] + search.chosen[block, column]
         histogram = search.histograms[search.slot[block, node], feature]
         last = bins.last_bin[feature]
-        for lane in range(rules.lanes):
+        for lane in range(params.lanes):
             whole = missing = get8(histogram, (lane * stride + MISSING_BIN) * CELL)
             for code in range(1, last + 1):
                 whole += get8(histogram, (lane * stride + code) * CELL)
             put(scratch[WHOLE], lane * CELL, whole)
             put(scratch[MISSING], lane * CELL, missing)
-        unsplit, floor, blanks = begin_feature(search, tree, rules, block, node, each == 0)
+        unsplit, floor, blanks = begin_feature(search, tree, params, block, node, column == 0)
         low, high = 1, last
-        if rules.random_splits:
+        if params.random_splits:
             while low < last and _bin_mass(histogram, low) <= floor:
                 low += 1
             while high > low and _bin_mass(histogram, high) <= floor:
@@ -69,101 +65,24 @@ def search_node(
             low += int(uniform(stream, feature) * (high - low + blanks))
             high = low
         for code in range(1, high + 1):
-            for lane in range(rules.lanes):
+            for lane in range(params.lanes):
                 cell = get8(histogram, (lane * stride + code) * CELL)
                 put(scratch[BELOW], lane * CELL, get8(scratch[BELOW], lane * CELL) + cell)
-            if code >= low and (rules.random_splits or _bin_mass(histogram, code) > floor):
-                offer(search, tree, rules, block, node, feature, code, last, unsplit, floor, blanks)
-
-
-@inlined
-def _bin_mass(histogram: np.ndarray, code: int) -> float:
-    mass = 0.0
-    for lane in range(histogram.shape[0]):
-        mass += total(get4(histogram, (lane * histogram.shape[1] + code) * CELL + LANE))
-    return mass
-
-
-@subroutine
-def begin_feature(
-    search: Search, tree: Tree, rules: Rules, block: int, node: int, is_first: bool
-) -> tuple[float, float, bool]:
-    """Given WHOLE and MISSING: the score unsplit, a negligible Hessian, and if there are blanks."""
-    scratch = search.scratch[block]
-    for lane in range(rules.lanes):
-        put(scratch[BELOW], lane * CELL, fill8(0.0))
-        if is_first:
-            put(search.sums[block, node, 0], lane * CELL, get8(scratch[WHOLE], lane * CELL))
-    unsplit, _, mass = leaf_score(scratch[WHOLE], rules)
-    if rules.constrained:
-        leaf_weights(scratch[WHOLE], rules, tree, node, scratch[WEIGHTS])
-        unsplit = score_at(scratch[WHOLE], scratch[WEIGHTS], rules)
-    floor = ROUNDING * mass
-    return unsplit, floor, leaf_score(scratch[MISSING], rules)[2] > floor
-
-
-@inlined
-def offer(
-    search: Search,
-    tree: Tree,
-    rules: Rules,
-    block: int,
-    node: int,
-    feature: int,
-    threshold: int,
-    last: int,
-    unsplit: float,
-    floor: float,
-    blanks: bool,
-) -> None:
-    """Keep the split that sends BELOW left, if it is the block's best so far."""
-    scratch = search.scratch[block]
-    for missing_left in range(1 + blanks):
-        for lane in range(rules.lanes):
-            left = get8(scratch[BELOW], lane * CELL)
-            if missing_left:
-                left += get8(scratch[MISSING], lane * CELL)
-            put(scratch[LEFT], lane * CELL, left)
-            put(scratch[RIGHT], lane * CELL, get8(scratch[WHOLE], lane * CELL) - left)
-        left_score, _, left_mass = leaf_score(scratch[LEFT], rules)
-        right_score, _, right_mass = leaf_score(scratch[RIGHT], rules)
-        gain = left_score + right_score - unsplit
-        if gain <= search.gain[block, node]:
-            continue
-        if min(left_mass, right_mass) < max(rules.min_child_weight, floor):
-            continue
-        if rules.constrained:
-            # The last threshold only parts blanks from values, and blanks have no order.
-            direction = tree.direction[feature] * (threshold != last)
-            gain = _constrained_score(scratch, rules, tree, node, direction) - unsplit
-        if gain > search.gain[block, node] and gain > ROUNDING * abs(unsplit):
-            search.gain[block, node] = gain
-            split = search.split[block, node]
-            # Where training saw no blanks, later ones go with the majority.
-            split[0], split[1] = feature, threshold
-            split[2] = missing_left if blanks else left_mass >= right_mass
-            for offset in range(0, 2 * rules.lanes * CELL, CELL):
-                put(search.sums[block, node], offset, get8(scratch[LEFT], offset))
-
-
-@subroutine
-def _constrained_score(
-    scratch: np.ndarray, rules: Rules, tree: Tree, node: int, direction: int
-) -> float:
-    child_weights(scratch[LEFT:WEIGHTS], rules, tree, node, direction, scratch[WEIGHTS:])
-    left = score_at(scratch[LEFT], scratch[WEIGHTS], rules)
-    return float(left + score_at(scratch[RIGHT], scratch[WEIGHTS + 1], rules))
+            if code >= low and (params.random_splits or _bin_mass(histogram, code) > floor):
+                try_split(
+                    search, tree, params, block, node, feature, code, last, unsplit, floor, blanks
+                )
 
 
 @kernel
 def search_sorted(
     bins: Bins,
     order: np.ndarray,
-    loans: Loans,
+    loans: LoanState,
     shards: Shards,
-    tree: Tree,
-    search: Search,
-    rules: Rules,
+    tree: GrowingTree,
+    search: SplitSearch,
+    params: KernelParams,
     allowed: np.ndarray,
     tolerance: float,
     level: int,
@@ -184,7 +103,7 @@ def search_sorted(
             starts[node + 1] += span[1] - span[0]
 
     scratch, cells = search.scratch[block], loans.cells
-    rows, proposed_at = np.empty(n_loans, np.int32), np.empty(rules.n_bands)
+    rows, proposed_at = np.empty(n_loans, np.int32), np.empty(params.n_bands)
     for feature in range(bins.block_start[block], bins.block_start[block + 1]):
         if not allowed[feature]:
             continue
@@ -195,10 +114,10 @@ def search_sorted(
                 ends[node_of[loan]] += 1
 
         for node in range(first, first + n_nodes):
-            own = rows[starts[node - first] : ends[node - first]]
-            for lane in range(rules.lanes):
+            node_rows = rows[starts[node - first] : ends[node - first]]
+            for lane in range(params.lanes):
                 whole, missing = fill8(0.0), fill8(0.0)
-                for loan in own:
+                for loan in node_rows:
                     whole += get8(cells, (lane * n_loans + loan) * CELL)
                     if ranks[loan] == MISSING_BIN:
                         missing = whole
@@ -206,21 +125,21 @@ def search_sorted(
                 put(scratch[MISSING], lane * CELL, missing)
             is_first = search.gain[block, node] == NO_FEATURES
             search.gain[block, node] = max(search.gain[block, node], 0.0)
-            unsplit, floor, blanks = begin_feature(search, tree, rules, block, node, is_first)
+            unsplit, floor, blanks = begin_feature(search, tree, params, block, node, is_first)
 
             proposed_at[:] = 0.0
-            for position, loan in enumerate(own):
+            for position, loan in enumerate(node_rows):
                 rank = ranks[loan]
                 if rank == MISSING_BIN:
                     continue
-                for lane in range(rules.lanes):
+                for lane in range(params.lanes):
                     cell = get8(cells, (lane * n_loans + loan) * CELL)
                     put(scratch[BELOW], lane * CELL, get8(scratch[BELOW], lane * CELL) + cell)
-                is_end = position + 1 == len(own)
-                if not is_end and ranks[own[position + 1]] == rank:
+                is_end = position + 1 == len(node_rows)
+                if not is_end and ranks[node_rows[position + 1]] == rank:
                     continue
                 is_proposed = is_end or tolerance == 0.0
-                for band in range(rules.n_bands if tolerance else 0):
+                for band in range(params.n_bands if tolerance else 0):
                     hessian = band // LANE * CELL + LANE + band % LANE
                     known = scratch[WHOLE, hessian] - scratch[MISSING, hessian]
                     moved = scratch[BELOW, hessian] - proposed_at[band]
@@ -228,68 +147,174 @@ def search_sorted(
                         proposed_at[band], is_proposed = scratch[BELOW, hessian], True
                 if is_proposed:
                     cut = last if is_end else rank
-                    offer(
-                        search, tree, rules, block, node, feature, cut, last, unsplit, floor, blanks
+                    try_split(
+                        search,
+                        tree,
+                        params,
+                        block,
+                        node,
+                        feature,
+                        cut,
+                        last,
+                        unsplit,
+                        floor,
+                        blanks,
                     )
 
 
+@subroutine
+def begin_feature(
+    search: SplitSearch,
+    tree: GrowingTree,
+    params: KernelParams,
+    block: int,
+    node: int,
+    is_first: bool,
+) -> tuple[float, float, bool]:
+    """Start on a feature whose WHOLE and MISSING sums are in the scratch array.
+
+    Return the node's score if unsplit, a negligible Hessian, and whether there are blanks.
+    """
+    scratch = search.scratch[block]
+    for lane in range(params.lanes):
+        put(scratch[BELOW], lane * CELL, fill8(0.0))
+        if is_first:
+            put(search.sums[block, node, 0], lane * CELL, get8(scratch[WHOLE], lane * CELL))
+    unsplit, _, mass = leaf_score(scratch[WHOLE], params)
+    if params.constrained:
+        leaf_weights(scratch[WHOLE], params, tree, node, scratch[WEIGHTS])
+        unsplit = score_at(scratch[WHOLE], scratch[WEIGHTS], params)
+    floor = ROUNDING * mass
+    return unsplit, floor, leaf_score(scratch[MISSING], params)[2] > floor
+
+
 @inlined
-def leaf_score(sums: np.ndarray, rules: Rules) -> tuple[float, float, float]:
-    """The fall in penalised loss at the best weights, the level a there, and the Hessian's sum."""
+def try_split(
+    search: SplitSearch,
+    tree: GrowingTree,
+    params: KernelParams,
+    block: int,
+    node: int,
+    feature: int,
+    threshold: int,
+    last: int,
+    unsplit: float,
+    floor: float,
+    blanks: bool,
+) -> None:
+    """Keep the split that sends BELOW left, if it is the block's best so far."""
+    scratch = search.scratch[block]
+    for missing_left in range(1 + blanks):
+        for lane in range(params.lanes):
+            left = get8(scratch[BELOW], lane * CELL)
+            if missing_left:
+                left += get8(scratch[MISSING], lane * CELL)
+            put(scratch[LEFT], lane * CELL, left)
+            put(scratch[RIGHT], lane * CELL, get8(scratch[WHOLE], lane * CELL) - left)
+        left_score, _, left_mass = leaf_score(scratch[LEFT], params)
+        right_score, _, right_mass = leaf_score(scratch[RIGHT], params)
+        gain = left_score + right_score - unsplit
+        if gain <= search.gain[block, node]:
+            continue
+        if min(left_mass, right_mass) < max(params.min_child_weight, floor):
+            continue
+        if params.constrained:
+            # The last threshold only parts blanks from values, and blanks have no order.
+            direction = tree.direction[feature] * (threshold != last)
+            gain = _constrained_score(scratch, params, tree, node, direction) - unsplit
+        if gain > search.gain[block, node] and gain > ROUNDING * abs(unsplit):
+            search.gain[block, node] = gain
+            split = search.split[block, node]
+            # Where training saw no blanks, later ones go with the majority.
+            split[0], split[1] = feature, threshold
+            split[2] = missing_left if blanks else left_mass >= right_mass
+            for offset in range(0, 2 * params.lanes * CELL, CELL):
+                put(search.sums[block, node], offset, get8(scratch[LEFT], offset))
+
+
+@inlined
+def leaf_score(sums: np.ndarray, params: KernelParams) -> tuple[float, float, float]:
+    """Return the fall in penalised loss at the best weights, their level a, and the Hessian."""
     squares, pull, stiffness, mass = fill4(0.0), fill4(0.0), fill4(0.0), fill4(0.0)
-    for lane in range(rules.lanes):
+    for lane in range(params.lanes):
         gradient = get4(sums, lane * CELL)
         # Subtracted histograms can leave an empty band's Hessian a hair below zero.
         hessian = clip(get4(sums, lane * CELL + LANE), 0.0, np.inf)
-        inverse = 1.0 / (hessian + rules.band_penalty)
+        inverse = 1.0 / (hessian + params.band_penalty)
         squares += gradient * gradient * inverse
         pull += gradient * inverse
         stiffness += hessian * inverse
         mass += hessian
-    shared = rules.band_penalty * total(pull)
-    level = -shared / (rules.level_penalty + rules.band_penalty * total(stiffness))
+    shared = params.band_penalty * total(pull)
+    level = -shared / (params.level_penalty + params.band_penalty * total(stiffness))
     return 0.5 * (total(squares) - shared * level), level, total(mass)
 
 
 @subroutine
-def leaf_weights(sums: np.ndarray, rules: Rules, tree: Tree, node: int, out: np.ndarray) -> None:
-    """The best weights, held within the bounds of `node`."""
-    level = leaf_score(sums, rules)[1]
-    for lane in range(rules.lanes):
+def leaf_weights(
+    sums: np.ndarray, params: KernelParams, tree: GrowingTree, node: int, out: np.ndarray
+) -> None:
+    """Write the best weights into `out`, held within the bounds of `node`."""
+    level = leaf_score(sums, params)[1]
+    for lane in range(params.lanes):
         hessian = clip(get4(sums, lane * CELL + LANE), 0.0, np.inf)
         slope = get4(sums, lane * CELL) + hessian * level
-        best = level - slope / (hessian + rules.band_penalty)
+        best = level - slope / (hessian + params.band_penalty)
         lower, upper = get4(tree.lower[node], lane * LANE), get4(tree.upper[node], lane * LANE)
         put(out, lane * LANE, clip(best, lower, upper))
 
 
 @subroutine
 def child_weights(
-    sums: np.ndarray, rules: Rules, tree: Tree, node: int, direction: int, out: np.ndarray
+    sums: np.ndarray,
+    params: KernelParams,
+    tree: GrowingTree,
+    node: int,
+    direction: int,
+    out: np.ndarray,
 ) -> None:
-    """Weights of two children, ordered in every band as `direction` demands.
+    """Write two children's weights, ordered in every band as `direction` demands.
 
     `sums` and `out` each have a row for the left child and one for the right.
     """
-    leaf_weights(sums[0], rules, tree, node, out[0])
-    leaf_weights(sums[1], rules, tree, node, out[1])
-    for band in range(rules.n_bands):
+    leaf_weights(sums[0], params, tree, node, out[0])
+    leaf_weights(sums[1], params, tree, node, out[1])
+    for band in range(params.n_bands):
         if direction * (out[1, band] - out[0, band]) < 0:
             hessian = band // LANE * CELL + LANE + band % LANE
-            left = max(sums[0, hessian], 0.0) + rules.band_penalty
-            right = max(sums[1, hessian], 0.0) + rules.band_penalty
+            left = max(sums[0, hessian], 0.0) + params.band_penalty
+            right = max(sums[1, hessian], 0.0) + params.band_penalty
             pooled = (left * out[0, band] + right * out[1, band]) / (left + right)
             pooled = min(max(pooled, tree.lower[node, band]), tree.upper[node, band])
             out[0, band], out[1, band] = pooled, pooled
 
 
 @subroutine
-def score_at(sums: np.ndarray, weights: np.ndarray, rules: Rules) -> float:
-    """The fall in penalised loss at any weights."""
+def score_at(sums: np.ndarray, weights: np.ndarray, params: KernelParams) -> float:
+    """Return the fall in penalised loss at the given weights."""
     loss, summed = 0.0, 0.0
-    for band in range(rules.n_bands):
+    for band in range(params.n_bands):
         offset, weight = band // LANE * CELL + band % LANE, weights[band]
-        loss += weight * (sums[offset] + 0.5 * (sums[offset + LANE] + rules.band_penalty) * weight)
+        loss += weight * (sums[offset] + 0.5 * (sums[offset + LANE] + params.band_penalty) * weight)
         summed += weight
-    shared = rules.band_penalty * summed
-    return 0.5 * shared**2 / (rules.level_penalty + rules.n_bands * rules.band_penalty) - loss
+    shared = params.band_penalty * summed
+    return 0.5 * shared**2 / (params.level_penalty + params.n_bands * params.band_penalty) - loss
+
+
+@inlined
+def _bin_mass(histogram: np.ndarray, code: int) -> float:
+    """Return a bin's sum of Hessians over all bands."""
+    mass = 0.0
+    for lane in range(histogram.shape[0]):
+        mass += total(get4(histogram, (lane * histogram.shape[1] + code) * CELL + LANE))
+    return mass
+
+
+@subroutine
+def _constrained_score(
+    scratch: np.ndarray, params: KernelParams, tree: GrowingTree, node: int, direction: int
+) -> float:
+    """Return the score of the LEFT and RIGHT sums at weights that obey the constraints."""
+    child_weights(scratch[LEFT:WEIGHTS], params, tree, node, direction, scratch[WEIGHTS:])
+    left = score_at(scratch[LEFT], scratch[WEIGHTS], params)
+    return float(left + score_at(scratch[RIGHT], scratch[WEIGHTS + 1], params))

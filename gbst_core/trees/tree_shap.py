@@ -18,11 +18,14 @@ from gbst_core.utils.jit import kernel, subroutine
 
 # A pattern is a bit for each player on the path.
 MAX_DEPTH = 31
-_REMEMBERED_PATTERNS = 256
+_CACHED_PATTERNS = 256
 
 
 class TreeShap:
-    """`player` gives each feature's player, so that the dummies of a column can play as one."""
+    """Shapley values of an ensemble's outputs. With `expected`, they add up to its leaves' sum.
+
+    `player` gives each feature's player, so that the dummies of a column can play as one.
+    """
 
     def __init__(self, trees: Ensemble, player: np.ndarray, n_players: int) -> None:
         self._n_players, self._n_outputs = n_players, trees.value.shape[1]
@@ -49,7 +52,7 @@ class TreeShap:
         )
 
     def values(self, columns: np.ndarray) -> np.ndarray:
-        """(loans, players, outputs), from `columns` as `Ensemble.sum_leaves` takes them.
+        """Return (loans, players, outputs), from `columns` as `Ensemble.sum_leaves` takes them.
 
         It is quickest for a few hundred loans at a time.
         """
@@ -60,7 +63,7 @@ class TreeShap:
 
 
 def _shares(trees: Ensemble, left: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
-    """Each node's share of its parent's loans and of its tree's, and the greatest depth."""
+    """Return each node's share of its parent's and its tree's loans, and the greatest depth."""
     share, reach = np.ones(len(left)), np.ones(len(left))
     level, depth = trees.roots, 0
     while len(level := level[left[level] != NO_SPLIT]):
@@ -88,14 +91,15 @@ def _walk(
     value: np.ndarray,
     quadrature: np.ndarray,
 ) -> None:
+    """Visit every leaf of every tree, depth first, and add its attributions to `values`."""
     n_loans, levels = columns.shape[1], max_depth + 1
     # By depth: the path's node, its distinct players with their shares, and each loan's pattern,
     # which has a bit set for each player that turns the loan away.
     path, count = np.empty(levels, np.int64), np.zeros(levels, np.int64)
     players, shares = np.zeros((levels, levels), np.int64), np.ones((levels, levels))
     patterns = np.zeros((levels, n_loans), np.int32)
-    known = np.empty(_REMEMBERED_PATTERNS, np.int32)
-    gifts = np.empty(_REMEMBERED_PATTERNS * levels * value.shape[1])
+    cached_patterns = np.empty(_CACHED_PATTERNS, np.int32)
+    attributions = np.empty(_CACHED_PATTERNS * levels * value.shape[1])
     scratch = np.empty((2, levels))
     for root in roots:
         node, depth = root, 0
@@ -110,8 +114,8 @@ def _walk(
                     players[depth, : count[depth]],
                     shares[depth],
                     patterns[depth],
-                    known,
-                    gifts,
+                    cached_patterns,
+                    attributions,
                     scratch,
                     quadrature,
                 )
@@ -151,29 +155,38 @@ def _add_leaf(
     players: np.ndarray,
     shares: np.ndarray,
     patterns: np.ndarray,
-    known: np.ndarray,
-    gifts: np.ndarray,
+    cached_patterns: np.ndarray,
+    attributions: np.ndarray,
     scratch: np.ndarray,
     quadrature: np.ndarray,
 ) -> None:
+    """Add one leaf's attributions to every loan, working them out once for each pattern."""
     _, n_loans, width = values.shape
     count = len(players)
-    for entry in range(min(1 << count, _REMEMBERED_PATTERNS)):
-        known[entry] = -1
+    for entry in range(min(1 << count, _CACHED_PATTERNS)):
+        cached_patterns[entry] = -1
     for loan in range(n_loans):
         pattern = get(patterns, loan)
-        entry = pattern & (_REMEMBERED_PATTERNS - 1)
+        entry = pattern & (_CACHED_PATTERNS - 1)
         start = entry * count * width
-        if get(known, entry) != pattern:
-            put(known, entry, pattern)
+        if get(cached_patterns, entry) != pattern:
+            put(cached_patterns, entry, pattern)
             _weigh(pattern, count, shares, scratch, quadrature)
             for slot in range(count):
                 for output in range(0, width, LANE):
-                    put(gifts, start + slot * width + output, get4(leaf, output) * scratch[0, slot])
+                    put(
+                        attributions,
+                        start + slot * width + output,
+                        get4(leaf, output) * scratch[0, slot],
+                    )
         for output in range(0, width, LANE):
             for slot in range(count):
-                at = (get(players, slot) * n_loans + loan) * width + output
-                put(values, at, get4(values, at) + get4(gifts, start + slot * width + output))
+                offset = (get(players, slot) * n_loans + loan) * width + output
+                put(
+                    values,
+                    offset,
+                    get4(values, offset) + get4(attributions, start + slot * width + output),
+                )
 
 
 @subroutine

@@ -14,7 +14,7 @@ Result = TypeVar("Result")
 
 
 def thread_count(n_jobs: int | None) -> int:
-    """None and -1 mean every core that this process may use, -2 all but one, and so on."""
+    """Return how many threads to use. None and -1 mean every usable core, -2 all but one, etc."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     if n_jobs is None:
         return cores or 1
@@ -24,7 +24,7 @@ def thread_count(n_jobs: int | None) -> int:
 def map_threads(
     function: Callable[[Item], Result], items: Iterable[Item], threads: int
 ) -> list[Result]:
-    """`function` of each item, in order."""
+    """Return `function` of each item, in order, computed on up to `threads` threads."""
     items = list(items)
     if threads <= 1 or len(items) <= 1:
         return [function(item) for item in items]
@@ -33,5 +33,5 @@ def map_threads(
 
 
 def row_blocks(rows: int, size: int) -> list[slice]:
-    """Consecutive slices of at most `size` rows."""
+    """Return consecutive slices of at most `size` rows that cover all `rows`."""
     return [slice(start, min(start + size, rows)) for start in range(0, rows, size)]

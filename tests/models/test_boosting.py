@@ -12,8 +12,8 @@ from sksurv.util import Surv
 
 from gbst_core import make_model
 from gbst_core.models.ensembles.boosted_trees import grow_tree
-from gbst_core.models.ensembles.gbmci import Pairs, cox_slope
-from gbst_core.models.linear.proportional import RiskSet
+from gbst_core.models.ensembles.gbmci import ComparablePairs, cox_slope
+from gbst_core.models.linear.proportional import CoxRiskSet
 from gbst_core.trees.binning import bin_features
 
 HORIZON = 12
@@ -31,7 +31,7 @@ def book(loans):
 
 X, Y, _ = book(400)
 TARGET = Surv.from_arrays(Y["event"] == 1, Y["duration"])
-RISK = RiskSet(Y["duration"].to_numpy(), TARGET["event"], np.ones(len(Y)))
+RISK = CoxRiskSet(Y["duration"].to_numpy(), TARGET["event"], np.ones(len(Y)))
 SCORE = 2 * X["a"].to_numpy() - X["b"].to_numpy()
 
 
@@ -57,14 +57,14 @@ def test_the_gradient_is_that_of_the_sum_over_all_pairs():
         right = expit(score[:, None] - score)
         slopes = pairs * right * (1 - right) / pairs.sum()
         naive = slopes.sum(axis=1) - slopes.sum(axis=0)
-        fast = Pairs(RiskSet(months, happened, weight), score).gradient()
+        fast = ComparablePairs(CoxRiskSet(months, happened, weight), score).gradient()
         np.testing.assert_allclose(fast, naive, atol=5e-4 * np.abs(naive).max())
 
 
 def test_the_stopping_rule_sees_harrells_index():
     expected = concordance_index_censored(RISK.happened, RISK.months, SCORE)[0]
-    assert Pairs(RISK, SCORE).concordance() == pytest.approx(expected, abs=1e-3)
-    assert Pairs(RISK, SCORE * 0).concordance() == pytest.approx(0.5)
+    assert ComparablePairs(RISK, SCORE).concordance() == pytest.approx(expected, abs=1e-3)
+    assert ComparablePairs(RISK, SCORE * 0).concordance() == pytest.approx(0.5)
 
 
 def test_the_tree_is_scikit_learns_also_with_blanks():

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from data_samples.generate import simulate, true_cif
-from gbst_core import InputError, make_model
+from gbst_core import make_model
 from gbst_core.models.deephit.network import slots_of
 from gbst_core.outcomes import as_outcomes
 
@@ -22,7 +22,7 @@ def test_the_losses_are_the_sums_over_loans_and_pairs():
     month, event = random.integers(1, horizon + 1, loans), random.integers(3, size=loans)
     weight, scores = random.uniform(0.5, 2, loans), random.normal(size=(loans, 2 * horizon))
     slots = slots_of(as_outcomes({"duration": month, "event": event}), 2, horizon)
-    batch = training.Loans(scores, *slots, weight).take(np.arange(loans))
+    batch = training.LoanBatch(scores, *slots, weight).take(np.arange(loans))
     log_share = training.log_shares(torch.tensor(scores))
     share = log_share.exp().numpy()[:, :-1].reshape(loans, horizon, 2)
     cif, weight = share.cumsum(axis=1), weight / weight.sum()
@@ -69,10 +69,3 @@ main(["compare", "data_samples/simulated_durations.csv", "--models", "deephit,re
     done = subprocess.run(command, capture_output=True, text=True, cwd=here.parents[1], check=True)
     assert "pip install torch" in " ".join((done.stdout + done.stderr).split())
     assert "No covariates" in done.stdout
-
-
-@pytest.mark.parametrize("bad", [{"dropout": 1}, {"ranking_scale": 0}, {"n_units": 0}])
-def test_bad_settings_are_refused(bad):
-    pytest.importorskip("torch")
-    with pytest.raises(InputError, match=next(iter(bad))):
-        make_model("deephit", 6, **bad).fit(*simulate(200, seed=1))

@@ -166,20 +166,3 @@ def test_a_saved_forest_keeps_its_reports_and_a_damaged_one_is_refused(tmp_path)
     storage.write(path, content)
     with pytest.raises(InputError, match="damaged"):
         load_model(path)
-
-
-@pytest.mark.parametrize(
-    ("name", "setting", "value"),
-    [
-        ("competing_forest", "split_rule", "gini"),
-        ("competing_forest", "n_cuts", 0),
-        ("competing_forest", "max_features", "sqrt"),
-        ("competing_forest", "random_state", -1),
-        ("conditional_forest", "min_samples_leaf", 0),
-        ("conditional_forest", "alpha", 2),
-        ("conditional_forest", "min_share", 0.6),
-    ],
-)
-def test_a_bad_setting_is_named(name, setting, value):
-    with pytest.raises(InputError, match=setting):
-        forest(name, **{setting: value}).fit(X[:500], Y[:500])

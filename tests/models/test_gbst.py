@@ -191,12 +191,6 @@ def test_it_works_in_a_pipeline_under_grid_search(book):
     assert 0.6 < search.best_score_ < 0.9
 
 
-@pytest.mark.parametrize("setting", [{"max_depth": 0}, {"subsample": 2}, {"split_search": "best"}])
-def test_a_bad_setting_is_named(book, setting):
-    with pytest.raises(InputError, match=next(iter(setting))):
-        GBST(12, **setting).fit(*book)
-
-
 def test_the_saved_model_holds_no_ids(book, tmp_path):
     X = book[0].assign(name=[f"borrower-{row}" for row in range(len(book[0]))])
     GBST(6, n_estimators=5).fit(X, book[1]).save(tmp_path / "model")
@@ -213,10 +207,4 @@ def test_trees_that_point_outside_are_refused(book, tmp_path, array, value):
     content["state"]["causes"][0]["trees"][array][0] = value
     storage.write(tmp_path / "model", content)
     with pytest.raises(InputError, match="damaged"):
-        load_model(tmp_path / "model")
-
-
-def test_a_newer_format_is_refused(tmp_path):
-    storage.write(tmp_path / "model", {"version": storage.VERSION + 1})
-    with pytest.raises(InputError, match="Upgrade"):
         load_model(tmp_path / "model")

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gbst_core import GBST, InputError, load_model
-from gbst_core.models.gbst.encoding import Inputs
+from gbst_core.models.gbst.encoding import TreeInputs
 
 
 def wavy_book(seed, loans=1500):
@@ -72,7 +72,7 @@ def test_an_impossible_constraint_is_refused(constraints, words):
 def test_the_papers_preprocessing():
     nan = np.nan
     matrix = np.array([[1, 0, nan], [nan, 1, nan], [5, nan, nan], [6, 1, nan]])
-    inputs = Inputs.paper(matrix, category_counts=np.array([0, 3, 0]))
+    inputs = TreeInputs.paper(matrix, category_counts=np.array([0, 3, 0]))
     expected = [[1, 0, 1, 0, 0], [5, 1, 0, 1, 0], [5, 0, 0, 0, 1], [6, 0, 0, 1, 0]]
     np.testing.assert_array_equal(inputs.apply(matrix), expected)
 

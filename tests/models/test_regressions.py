@@ -8,11 +8,12 @@ import pandas as pd
 import pytest
 from sklearn.tree import DecisionTreeRegressor
 
-from gbst_core import InputError, aalen_johansen, load_model, make_model
+from gbst_core import aalen_johansen, load_model, make_model
 from gbst_core.metrics import concordance
-from gbst_core.models.linear.fine_gray import Trees
-from gbst_core.models.linear.fine_gray_likelihood import Exits, RiskSets
-from gbst_core.models.linear.pseudo_gee import CORRELATIONS, pseudo_values
+from gbst_core.models.linear.fine_gray import TreeLearner
+from gbst_core.models.linear.fine_gray_likelihood import Exits, FineGrayRiskSet
+from gbst_core.models.linear.pseudo_gee import pseudo_values
+from gbst_core.models.params import PARAMETERS
 from gbst_core.outcomes import CAUSES, as_outcomes
 
 FOLDER = Path(__file__).parent / "pins"
@@ -43,7 +44,7 @@ def test_fine_gray_equals_crr(case):
         assert_pinned(model, cause, PINS[case][cause])
 
 
-@pytest.mark.parametrize("correlation", CORRELATIONS)
+@pytest.mark.parametrize("correlation", PARAMETERS["correlation"].options)
 def test_the_gee_equals_geepack(correlation):
     model = fit("pseudo_gee", correlation=correlation)
     for cause in CAUSES:
@@ -119,7 +120,7 @@ def test_prepayment_gives_way_where_the_curves_would_pass_one():
 
 
 def test_the_gradient_is_that_of_the_loss():
-    sets, log_risk = RiskSets(exits_of(Y[:80]), 0), X["x"].to_numpy()[:80]
+    sets, log_risk = FineGrayRiskSet(exits_of(Y[:80]), 0), X["x"].to_numpy()[:80]
     slopes = [sets.loss(log_risk - h) - sets.loss(log_risk + h) for h in 1e-5 * np.eye(80)]
     np.testing.assert_allclose(sets.residuals(log_risk), np.array(slopes) / 2e-5, atol=1e-7)
 
@@ -133,7 +134,7 @@ def test_componentwise_boosting_converges_to_crr():
 def test_the_tree_learner_equals_scikit_learns():
     random = np.random.default_rng(0)
     design, target = random.integers(0, 8, (400, 4)).astype(float), random.normal(size=400)
-    step, fitted = Trees(design, np.ones(400), 3, 30).fit(target)
+    step, fitted = TreeLearner(design, np.ones(400), 3, 30).fit(target)
     peer = DecisionTreeRegressor(max_depth=3, min_samples_leaf=30).fit(design, target)
     np.testing.assert_allclose(fitted, peer.predict(design))
     np.testing.assert_array_equal(step.predict(design.T.__getitem__, 400), fitted)
@@ -154,19 +155,3 @@ def test_boosted_trees_find_a_bend_stop_early_and_are_saved(tmp_path):
     trees.save(tmp_path / "model")
     loaded = load_model(tmp_path / "model")
     np.testing.assert_array_equal(loaded.predict_cif(features), trees.predict_cif(features))
-
-
-@pytest.mark.parametrize(
-    ("name", "setting", "value"),
-    [
-        ("fine_gray", "penalty", -1),
-        ("fine_gray", "stepwise", "no"),
-        ("pseudo_gee", "correlation", "AR"),
-        ("pseudo_gee", "n_points", 0),
-        ("fine_gray_boost", "learner", "spline"),
-        ("fine_gray_boost", "max_depth", 30),
-    ],
-)
-def test_a_bad_setting_is_named(name, setting, value):
-    with pytest.raises(InputError, match=setting):
-        fit(name, **{setting: value})

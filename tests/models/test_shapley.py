@@ -30,21 +30,21 @@ def model():
 )
 def test_log_odds_values_are_those_of_shaps_tree_explainer(unfitted):
     fitted = unfitted.fit(X, Y)
-    found = fitted.contributions(X[:300], scale="log_odds")
-    for at, cause in enumerate(fitted.causes_):
+    explained = fitted.contributions(X[:300], scale="log_odds")
+    for index, cause in enumerate(fitted.causes_):
         oracle = tree_explainer(cause.trees)
         inputs = cause.encode(fitted.schema_.transform(X[:300])).T
         expected = oracle.shap_values(inputs, check_additivity=False)[:, :, cause.band]
-        np.testing.assert_allclose(found.values[:, :, at], expected, atol=1e-9)
+        np.testing.assert_allclose(explained.values[:, :, index], expected, atol=1e-9)
     hazard = fitted.predict_hazard(X[:300])[:, 0]
-    total = (found.base + found.values.sum(axis=1))[:, 0]
+    total = (explained.base + explained.values.sum(axis=1))[:, 0]
     np.testing.assert_allclose(1 / (1 + np.exp(-total)), hazard, atol=1e-12)
 
 
 @pytest.mark.parametrize("term", [None, 9, Y["term"][:600]])
 def test_values_add_up_to_both_curves_in_every_month(model, term):
-    found = model.contributions(X[:600], term=term)
-    total = found.base + found.values.sum(axis=1)
+    explained = model.contributions(X[:600], term=term)
+    total = explained.base + explained.values.sum(axis=1)
     np.testing.assert_allclose(total, model.predict_cif(X[:600], term), atol=1e-12)
 
 
@@ -59,9 +59,9 @@ def test_values_are_near_the_brute_force_ones_with_one_for_each_column(preproces
     used = GBST(12, **SMALL).fit(X, Y).feature_importances_
     few = X[list(dict.fromkeys([*X.columns[np.argsort(-used)[:5]], "education"]))]
     fitted = GBST(24, preprocessing=preprocessing, max_depth=3, **SMALL).fit(few, Y)
-    found, exact = fitted.contributions(few[:40]).values, brute_force(fitted, few[:40])
-    assert found.shape == (40, few.shape[1], 2, 24)
-    assert np.abs(found - exact).sum() < 0.07 * np.abs(exact).sum()
+    explained, exact = fitted.contributions(few[:40]).values, brute_force(fitted, few[:40])
+    assert explained.shape == (40, few.shape[1], 2, 24)
+    assert np.abs(explained - exact).sum() < 0.07 * np.abs(exact).sum()
 
 
 def test_a_column_that_acts_only_through_prepayment_moves_pd():
@@ -85,18 +85,22 @@ def test_other_models_are_explained_against_a_background():
     few = X.select_dtypes("number").iloc[:, :3].join(X["education"])
     fitted = make_model("fine_gray", horizon=12).fit(few, Y)
     loan, background = few[100:101], few[:30]
-    found = fitted.contributions(loan, background=background)
+    explained = fitted.contributions(loan, background=background)
     worth = [
         fitted.predict_cif(
             background.assign(
-                **{name: loan[name].iloc[0] for at, name in enumerate(few) if coalition >> at & 1}
+                **{
+                    name: loan[name].iloc[0]
+                    for index, name in enumerate(few)
+                    if coalition >> index & 1
+                }
             )
         ).mean(axis=0, keepdims=True)
         for coalition in range(16)
     ]
     exact = shapley_of(np.array(worth))
-    assert np.abs(found.values - exact).sum() < 0.03 * np.abs(exact).sum()
-    np.testing.assert_allclose(found.base, worth[0])
+    assert np.abs(explained.values - exact).sum() < 0.03 * np.abs(exact).sum()
+    np.testing.assert_allclose(explained.base, worth[0])
     several = fitted.shap_values(few[:3], month=8, term=[3, 8, 60], background=background)
     total = several.base_values + several.values.sum(axis=1)
     np.testing.assert_allclose(total, fitted.predict_cif(few[:3], [3, 8, 60])[:, 0, 7])
@@ -110,14 +114,14 @@ def test_shaps_own_plots_draw_the_explanation(model):
     import shap
 
     matplotlib.use("agg")
-    found = model.shap_values(X[:80], month=12)
-    assert isinstance(found, shap.Explanation)
-    assert found.feature_names == list(X.columns)
+    explained = model.shap_values(X[:80], month=12)
+    assert isinstance(explained, shap.Explanation)
+    assert explained.feature_names == list(X.columns)
     for plot, shown in [
-        (shap.plots.beeswarm, found),
-        (shap.plots.bar, found),
-        (shap.plots.waterfall, found[0]),
-        (shap.plots.scatter, found[:, "age"]),
+        (shap.plots.beeswarm, explained),
+        (shap.plots.bar, explained),
+        (shap.plots.waterfall, explained[0]),
+        (shap.plots.scatter, explained[:, "age"]),
     ]:
         assert plot(shown, show=False).figure.axes
         matplotlib.pyplot.close("all")
@@ -144,9 +148,9 @@ def test_bad_requests_are_named_and_the_work_can_be_cancelled(model):
 def test_a_recalibrated_gbst_explains_one_loan_from_its_trees(model):
     raised, loan = Recalibrated.of(model, 0.7), X[:1]
     assert not needs_background(raised)
-    found = raised.contributions(loan, term=18)
+    explained = raised.contributions(loan, term=18)
     np.testing.assert_allclose(
-        found.base + found.values.sum(axis=1), raised.predict_cif(loan, 18), atol=1e-9
+        explained.base + explained.values.sum(axis=1), raised.predict_cif(loan, 18), atol=1e-9
     )
     old, new = (each.contributions(loan, scale="log_odds") for each in (model, raised))
     np.testing.assert_array_equal(new.values, old.values)

@@ -12,12 +12,13 @@ import pytest
 
 from gbst_core import GBST, InputError, load_model
 from gbst_core.models import storage
+from gbst_core.utils import records
 
 STORED = Path(__file__).parent / "stored"
 
 
 def test_every_format_has_models():
-    assert {f.name for f in STORED.iterdir()} == {f"{n + 1}" for n in range(storage.VERSION)}
+    assert {f.name for f in STORED.iterdir()} == {f"{n + 1}" for n in range(records.MODEL.version)}
 
 
 @pytest.mark.parametrize("path", sorted(STORED.glob("*/*.gbst")), ids=lambda path: path.stem)
@@ -33,3 +34,9 @@ def test_a_model_file_cannot_name_another_file_as_its_mapping(tmp_path):
     model.save(tmp_path / "model.gbst")
     with pytest.raises(InputError, match="damaged"):
         load_model(tmp_path / "model.gbst")
+
+
+def test_a_newer_format_is_refused(tmp_path):
+    storage.write(tmp_path / "model", {"version": records.MODEL.version + 1})
+    with pytest.raises(InputError, match="Upgrade"):
+        load_model(tmp_path / "model")

@@ -78,7 +78,7 @@ def boost(X, at_risk, happened, weight, band, settings):
 
 def leaves_of(ensemble, tree, X):
     """Walk one of the kernels' trees in Python: {rows in a leaf: its weights}."""
-    root, found = ensemble.roots[tree], {}
+    root, rows_by_leaf = ensemble.roots[tree], {}
     for row, x in enumerate(X):
         node = root
         while ensemble.left[node] >= 0:
@@ -88,5 +88,5 @@ def leaves_of(ensemble, tree, X):
                 ensemble.missing_left[node] if is_blank else value <= ensemble.threshold[node]
             )
             node = root + ensemble.left[node] + (not goes_left)
-        found.setdefault(node, []).append(row)
-    return {tuple(rows): ensemble.value[node] for node, rows in found.items()}
+        rows_by_leaf.setdefault(node, []).append(row)
+    return {tuple(rows): ensemble.value[node] for node, rows in rows_by_leaf.items()}

@@ -37,19 +37,19 @@ def check(model, X, y, weight, settings):
     ).fit(X, y, weight, progress=reports.append)
     weight = np.ones(len(X)) if weight is None else weight
     month, duration, event = np.arange(1, HORIZON + 1), *y.to_numpy().T[:, :, None]
-    hazards, left_to_prepay = model.predict_hazard(X), 1.0
+    predicted, left_to_prepay = model.predict_hazard(X), 1.0
     for cause, fitted in enumerate(model.causes_):
         at_risk = (month <= duration) & ~((month == duration) & (event == 1) & (cause == 1))
         happened = (month == duration) & (event == cause + 1)
-        trees, chances, losses = naive.boost(X, at_risk, happened, weight, fitted.band, settings)
+        trees, predicted, losses = naive.boost(X, at_risk, happened, weight, fitted.band, settings)
         assert len(fitted.trees) == settings.trees
         for number, leaves in enumerate(trees):
             grown = naive.leaves_of(fitted.trees, number, X)
             assert set(grown) == {tuple(rows) for rows, _ in leaves}
             for rows, weights in leaves:
                 np.testing.assert_allclose(grown[tuple(rows)], settings.rate * weights, atol=1e-5)
-        np.testing.assert_allclose(hazards[:, cause], left_to_prepay * chances, rtol=1e-4)
-        left_to_prepay = 1 - chances
+        np.testing.assert_allclose(predicted[:, cause], left_to_prepay * predicted, rtol=1e-4)
+        left_to_prepay = 1 - predicted
         name = ("default", "prepayment")[cause]
         reported = [p.training for r in reports for p in r.losses if p.cause == name and p.trees]
         np.testing.assert_allclose(reported, losses, rtol=1e-5)

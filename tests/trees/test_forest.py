@@ -6,11 +6,16 @@ from scipy import stats
 
 from data_samples.generate import simulate
 from gbst_core.metrics import gray_test
-from gbst_core.models.ensembles.bagging import histories_of, risk_set
+from gbst_core.models.ensembles.bagging import cause_histories, forest_risk_set
 from gbst_core.outcomes import Outcomes, as_outcomes
 from gbst_core.trees.binning import bin_features
 from gbst_core.trees.forest.grower import grow_tree
-from gbst_core.trees.forest.statistics import Columns, Rule, log_p_of_chi_squared, log_p_of_maximum
+from gbst_core.trees.forest.statistics import (
+    BinnedColumns,
+    SplitRule,
+    log_p_of_chi_squared,
+    log_p_of_maximum,
+)
 
 HORIZON = 30
 X, Y = simulate(500, seed=3)
@@ -22,9 +27,9 @@ def codes_of(table, bins=8):
 
 
 def grow(codes, outcomes, weight, rule, cause=0, gray=False):
-    columns = Columns(codes, codes[:0], np.full(len(codes), -1))
-    risk = risk_set(outcomes, np.ones(len(weight)), cause, HORIZON, gray)
-    return grow_tree(columns, weight, risk, histories_of(outcomes, 2, HORIZON), rule, 1)
+    columns = BinnedColumns(codes, codes[:0], np.full(len(codes), -1))
+    risk = forest_risk_set(outcomes, np.ones(len(weight)), cause, HORIZON, gray)
+    return grow_tree(columns, weight, risk, cause_histories(outcomes, 2, HORIZON), rule, 1)
 
 
 def walk(tree, codes, inside, node=0):
@@ -67,7 +72,7 @@ def naive_log_rank(at_risk, events, weight, left):
 def test_every_node_takes_the_best_split_of_a_naive_search(cause, gray):
     codes = codes_of(X[["interest_rate", "age", "debt_to_income"]])
     weight = np.random.default_rng(0).poisson(1.5, len(X)) * 1.0
-    tree = grow(codes, OUTCOMES, weight, Rule(False, 3, 30), cause, gray)
+    tree = grow(codes, OUTCOMES, weight, SplitRule(False, 3, 30), cause, gray)
     risk, nodes = naive_risk(cause, gray), dict(walk(tree, codes, weight > 0))
     assert len(nodes) > 10
     for node, inside in nodes.items():
@@ -83,7 +88,7 @@ def test_every_node_takes_the_best_split_of_a_naive_search(cause, gray):
 
 def test_splits_with_blanks_have_the_statistic_that_they_claim():
     codes, weight = codes_of(X[["age"]].mask(X["credit_enquiries"] > 1)), np.ones(len(X))
-    tree = grow(codes, OUTCOMES, weight, Rule(False, 1, 10, n_cuts=2), gray=True)
+    tree = grow(codes, OUTCOMES, weight, SplitRule(False, 1, 10, n_cuts=2), gray=True)
     risk, nodes = naive_risk(0, True), dict(walk(tree, codes, weight > 0))
     splits = np.flatnonzero(tree.left >= 0)
     assert len(splits) > 3
@@ -101,7 +106,7 @@ def test_the_root_agrees_with_scipys_log_rank_test_and_with_grays_test():
     unseen = (outcomes.event != 1) | (outcomes.duration > HORIZON)
     sides = [stats.CensoredData.right_censored(time[g], unseen[g]) for g in (group, ~group)]
     log_rank, gray = (
-        grow(codes, outcomes, weight, Rule(False, 1, 10), gray=gray).gain[0]
+        grow(codes, outcomes, weight, SplitRule(False, 1, 10), gray=gray).gain[0]
         for gray in (False, True)
     )
     assert log_rank == pytest.approx(stats.logrank(*sides).statistic ** 2)
@@ -114,7 +119,7 @@ def test_leaves_hold_the_aalen_johansen_curves_of_their_loans():
     outcomes = as_outcomes(Y.drop(columns="term"))
     codes = codes_of(X[["interest_rate", "credit_score"]])
     weight = np.random.default_rng(1).poisson(1.0, len(X)) * 0.7
-    tree = grow(codes, outcomes, weight, Rule(False, 2, 40))
+    tree = grow(codes, outcomes, weight, SplitRule(False, 2, 40))
     leaves = [(n, inside) for n, inside in walk(tree, codes, weight > 0) if tree.left[n] < 0]
     assert len(leaves) > 3
     for node, inside in leaves:
@@ -131,7 +136,7 @@ def test_a_leaf_of_young_loans_goes_on_with_its_parents_hazard():
     young = np.arange(40) < 20
     event = np.array([1] * 10 + [0] * 10 + [1] * 5 + [0] * 15)
     outcomes = Outcomes(np.where(young, 1, 2), event, np.full(40, np.inf))
-    tree = grow((2 - young[None]).astype(np.uint8), outcomes, np.ones(40), Rule(False, 1, 5))
+    tree = grow((2 - young[None]).astype(np.uint8), outcomes, np.ones(40), SplitRule(False, 1, 5))
     np.testing.assert_allclose(tree.value[1:, :2], [[0.5, 0.5 + 0.5 * 0.25], [0, 0.25]])
 
 
@@ -145,7 +150,9 @@ def test_the_maximally_selected_statistic_is_that_of_a_naive_search():
     log_p = log_p_of_maximum(z.max(), counts, 500)
 
     def root(alpha):
-        return grow(codes, OUTCOMES, np.ones(500), Rule(True, 1, 5, alpha=alpha, min_share=0.2))
+        return grow(
+            codes, OUTCOMES, np.ones(500), SplitRule(True, 1, 5, alpha=alpha, min_share=0.2)
+        )
 
     tree = root(np.exp(log_p) * 1.01)
     assert (tree.cut[0], tree.gain[0]) == (cuts[z.argmax()] + 1, pytest.approx(-log_p))
@@ -160,8 +167,8 @@ def test_p_values_of_the_maximum_are_those_of_simulated_noise(bins):
     bridge = sums[:, counts - 1] - sums[:, -1:] * counts / bins
     maxima = (np.abs(bridge) / np.sqrt(counts * (1 - counts / bins))).max(axis=1)
     for p in (0.5, 0.2, 0.05, 0.01):
-        found = np.exp(log_p_of_maximum(np.quantile(maxima, 1 - p), counts, bins))
-        assert found == pytest.approx(p, rel=0.2)
+        computed = np.exp(log_p_of_maximum(np.quantile(maxima, 1 - p), counts, bins))
+        assert computed == pytest.approx(p, rel=0.2)
     assert (np.diff([log_p_of_maximum(z, counts, bins) for z in np.arange(1, 60, 0.1)]) < 0).all()
 
 

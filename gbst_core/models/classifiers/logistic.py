@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from gbst_core.models.classifiers.base import HorizonClassifier, Labels
+from gbst_core.models.classifiers.base import HorizonClassifier, HorizonLabels
 from gbst_core.models.holdout import folds, sample_rows
 from gbst_core.models.linear.design import LinearScore, learn_terms, row_limit, scaled_design
-from gbst_core.models.params import require_counts, require_positive, saved_array
+from gbst_core.models.storage import saved_array
 from gbst_core.outcomes import CAUSES
 from gbst_core.utils.progress import Progress, ProgressCallback, nth_part
 
@@ -47,14 +47,12 @@ class Logistic(HorizonClassifier):
 
     @property
     def coef_(self) -> pd.DataFrame:
+        """Log odds ratios per unit of each column, (terms, causes)."""
         return self.score_.table()
 
     def _fit_labels(
-        self, matrix: np.ndarray, labels: list[Labels], progress: ProgressCallback
+        self, matrix: np.ndarray, labels: list[HorizonLabels], progress: ProgressCallback
     ) -> None:
-        require_counts(self, "max_loans")
-        if self.penalty is not None:
-            require_positive(self, "penalty")
         terms, causes = learn_terms(matrix, self.schema_), self.n_causes_
         limit = row_limit(self.max_loans, terms)
         sample = sample_rows(len(matrix), limit, self.random_state, self.notes_)
@@ -63,28 +61,32 @@ class Logistic(HorizonClassifier):
         design, scaling = scaled_design(terms, matrix[sample], labels[0].weight[sample])
         slopes = np.zeros((len(terms), causes))
         self.shift_, self.penalty_ = np.zeros(causes), np.zeros(causes)
-        for cause, own in enumerate(labels):
-            kept = sampled[own.rows]
-            chance = own.chance[kept]
-            if not terms or (chance == 1).all() or not (chance == 1).any():
+        for cause, target in enumerate(labels):
+            kept = sampled[target.rows]
+            probability = target.probability[kept]
+            if not terms or (probability == 1).all() or not (probability == 1).any():
                 continue
             average = max(self.average_[cause, -1], 1e-9)
             at_horizon = np.log(average / (1 - average))
             # The library takes no offset. Weighting the loans without the event by it moves the
             # odds of a short loan just as far.
-            offset = own.start[kept] - at_horizon
-            weights = own.weight[kept] * np.array([(1 - chance) * np.exp(offset), chance])
-            data = (design[own.rows[sample]], weights)
+            offset = target.start[kept] - at_horizon
+            weights = target.weight[kept] * np.array(
+                [(1 - probability) * np.exp(offset), probability]
+            )
+            data = (design[target.rows[sample]], weights)
             step = nth_part(progress, cause, causes)
             with threadpool_limits(1, user_api="blas"):
-                self.penalty_[cause] = self.penalty or self._choose(*data, CAUSES[cause], step)
+                self.penalty_[cause] = self.penalty or self._choose_penalty(
+                    *data, CAUSES[cause], step
+                )
                 step(Progress(0.9, f"Fitting the {CAUSES[cause]} regression"))
                 fitted = next(_path(*data, [self.penalty_[cause]]))
             slopes[:, cause] = fitted.coef_[0]
             self.shift_[cause] = fitted.intercept_[0] - at_horizon
         self.score_ = scaling.score(slopes)
 
-    def _choose(
+    def _choose_penalty(
         self,
         design: np.ndarray,
         weights: np.ndarray,
@@ -98,8 +100,8 @@ class Logistic(HorizonClassifier):
         for fold, held in enumerate(masks):
             path = _path(design[~held], weights[:, ~held], PENALTIES)
             for position, fitted in enumerate(path):
-                done = (fold + position / len(PENALTIES)) / len(masks)
-                progress(Progress(0.9 * done, f"Choosing the {cause} penalty"))
+                fraction = (fold + position / len(PENALTIES)) / len(masks)
+                progress(Progress(0.9 * fraction, f"Choosing the {cause} penalty"))
                 margin = (design @ fitted.coef_[0] + fitted.intercept_[0])[held]
                 losses[position] += (weights[:, held] * np.logaddexp(0, [margin, -margin])).sum()
         return PENALTIES[int(losses.argmin())]
@@ -120,7 +122,7 @@ class Logistic(HorizonClassifier):
 
 
 def _path(design: np.ndarray, weights: np.ndarray, penalties: Sequence[float]) -> Iterator[Any]:
-    """The regression at each penalty in turn, each starting from the one before.
+    """Yield the regression at each penalty in turn, each starting from the one before.
 
     `weights` is (2, loans): without the event, and with it. A censored loan has some of both.
     """

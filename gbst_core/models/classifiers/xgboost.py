@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from gbst_core.models.classifiers.base import HorizonClassifier, Labels
-from gbst_core.models.ensembles.boosted_trees import LARGEST
+from gbst_core.models.classifiers.base import HorizonClassifier, HorizonLabels
+from gbst_core.models.ensembles.boosted_trees import MAX_MAGNITUDE
 from gbst_core.models.holdout import MIN_CLASS_LOANS
-from gbst_core.models.params import require_counts, require_positive, saved_array
+from gbst_core.models.storage import saved_array
 from gbst_core.outcomes import CAUSES
 from gbst_core.utils.progress import Progress, ProgressCallback, nth_part
 from gbst_core.utils.threads import thread_count
@@ -51,19 +51,17 @@ class XGBoostClassifier(HorizonClassifier):
         self.random_state = random_state
 
     def _fit_labels(
-        self, matrix: np.ndarray, labels: list[Labels], progress: ProgressCallback
+        self, matrix: np.ndarray, labels: list[HorizonLabels], progress: ProgressCallback
     ) -> None:
-        require_counts(self, "n_estimators", "max_depth")
-        require_positive(self, "learning_rate", "subsample", "colsample", at_most=1)
         encoded = _encode(matrix)
         self.boosters_ = []
         causes = self.n_causes_
-        for cause, own in enumerate(labels):
+        for cause, target in enumerate(labels):
             data = {
-                "data": encoded[own.rows],
-                "label": own.chance,
-                "weight": own.weight,
-                "base_margin": own.start,
+                "data": encoded[target.rows],
+                "label": target.probability,
+                "weight": target.weight,
+                "base_margin": target.start,
             }
             step = nth_part(progress, cause, causes)
             self.boosters_.append(self._boost(data, CAUSES[cause], step))
@@ -143,6 +141,7 @@ class XGBoostClassifier(HorizonClassifier):
 
 
 def _hold_out(label: np.ndarray, random: np.random.Generator) -> np.ndarray | None:
+    """Return a mask of validation loans from both classes, or None if either has too few."""
     held_out = np.zeros(len(label), dtype=bool)
     for rows in (np.flatnonzero(label), np.flatnonzero(~label)):
         if len(rows) < MIN_CLASS_LOANS:
@@ -154,4 +153,4 @@ def _hold_out(label: np.ndarray, random: np.random.Generator) -> np.ndarray | No
 def _encode(matrix: np.ndarray) -> np.ndarray:
     if not matrix.shape[1]:
         return np.zeros((len(matrix), 1), dtype=np.float32)
-    return np.ascontiguousarray(np.clip(matrix, -LARGEST, LARGEST), dtype=np.float32)
+    return np.ascontiguousarray(np.clip(matrix, -MAX_MAGNITUDE, MAX_MAGNITUDE), dtype=np.float32)

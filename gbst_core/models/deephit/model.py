@@ -7,12 +7,12 @@ from threadpoolctl import threadpool_limits
 
 from gbst_core.errors import InputError
 from gbst_core.models.base import LifetimeModel
+from gbst_core.models.catalogue import missing_extra
 from gbst_core.models.deephit.network import Weights, hazard_logits, shapes, slots_of
-from gbst_core.models.hazards import at_start, average_chances
+from gbst_core.models.hazards import at_start, average_hazards
 from gbst_core.models.holdout import hold_out, sample_rows
 from gbst_core.models.linear.design import Scaling, learn_terms, row_limit, scaled_design
-from gbst_core.models.params import require_between, require_counts, require_positive, saved_array
-from gbst_core.models.registry import missing_extra
+from gbst_core.models.storage import saved_array
 from gbst_core.outcomes import Outcomes
 from gbst_core.utils.progress import Progress, ProgressCallback, part_of
 from gbst_core.utils.threads import row_blocks
@@ -63,8 +63,9 @@ class DeepHit(LifetimeModel):
     def _fit(
         self, matrix: np.ndarray, outcomes: Outcomes, weight: np.ndarray, progress: ProgressCallback
     ) -> None:
-        self._check_settings()
-        from gbst_core.models.deephit.training import Loans, train
+        if advice := missing_extra(self.kind):
+            raise InputError(advice)
+        from gbst_core.models.deephit.training import LoanBatch, train
 
         terms = learn_terms(matrix, self.schema_)
         limit = row_limit(self.max_loans, terms)
@@ -79,11 +80,11 @@ class DeepHit(LifetimeModel):
                 self.notes_.append("Too few loans to stop the training early.")
                 epochs = min(epochs, EPOCHS_WITHOUT_VALIDATION)
         random = np.random.default_rng(self.random_state)
-        average = average_chances(outcomes[rows], weight, self.n_causes_, self.horizon_)
+        average = average_hazards(outcomes[rows], weight, self.n_causes_, self.horizon_)
         self.weights_, self.epochs_ = train(
             self,
             self._first_weights(average, random),
-            Loans(design, passed, ended, weight),
+            LoanBatch(design, passed, ended, weight),
             held_out,
             epochs,
             random,
@@ -93,21 +94,11 @@ class DeepHit(LifetimeModel):
         self.shift_ = _calibrate(self._hazard_logits(matrix[rows]), passed, ended, weight)
         self.notes_.append("Its monthly hazards are calibrated on the training loans.")
 
-    def _check_settings(self) -> None:
-        if advice := missing_extra(self.kind):
-            raise InputError(advice)
-        require_counts(self, "n_units", "n_epochs", "max_loans")
-        require_positive(self, "learning_rate", at_most=1)
-        require_between(self, "dropout", 0, 0.9)
-        require_between(self, "ranking_weight", 0, 1000)
-        # A smaller scale would overflow the ranking loss.
-        require_between(self, "ranking_scale", 0.05, 1000)
-
     def _shapes(self) -> dict[str, tuple[int, ...]]:
         return shapes(len(self.scaling_.terms), self.n_units, self.n_causes_, self.horizon_)
 
     def _first_weights(self, average: np.ndarray, random: np.random.Generator) -> Weights:
-        """Random hidden layers, under an output that starts at the average loan's curves."""
+        """Return random hidden layers, under an output that starts at the average loan's curves."""
         weights = {name: np.zeros(shape) for name, shape in self._shapes().items()}
         for name in ("shared", "own_from_shared", "own_from_input"):
             shape = weights[name].shape
@@ -125,9 +116,9 @@ class DeepHit(LifetimeModel):
                 scores[rows] = hazard_logits(self.weights_, self.scaling_.design(matrix[rows]))
         return scores
 
-    def _chances(self, matrix: np.ndarray) -> np.ndarray:
-        chances = _sigmoid(self._hazard_logits(matrix) + self.shift_)
-        return chances.reshape(len(matrix), self.horizon_, self.n_causes_).swapaxes(1, 2)
+    def _conditional_hazards(self, matrix: np.ndarray) -> np.ndarray:
+        hazards = _sigmoid(self._hazard_logits(matrix) + self.shift_)
+        return hazards.reshape(len(matrix), self.horizon_, self.n_causes_).swapaxes(1, 2)
 
     def _state(self) -> dict[str, Any]:
         learned = {"weights": self.weights_, "shift": self.shift_, "epochs": self.epochs_}
@@ -150,15 +141,15 @@ def _sigmoid(logit: np.ndarray) -> np.ndarray:
 def _calibrate(
     scores: np.ndarray, passed: np.ndarray, ended: np.ndarray, weight: np.ndarray
 ) -> np.ndarray:
-    """For each slot, the change in log odds that makes the expected ends the observed ones."""
+    """Return for each slot the change in log odds that makes expected ends the observed ones."""
     shift = np.full(scores.shape[1], -2 * MAX_LOGIT)
     for slot in np.unique(passed[ended]):
         at_risk = passed + ended > slot
         logit, counted = scores[at_risk, slot], weight[at_risk]
         observed, shift[slot] = weight[ended & (passed == slot)].sum(), 0.0
         for _ in range(50):
-            chance = _sigmoid(logit + shift[slot])
-            step = (observed - counted @ chance) / (counted @ (chance * (1 - chance)))
+            hazard = _sigmoid(logit + shift[slot])
+            step = (observed - counted @ hazard) / (counted @ (hazard * (1 - hazard)))
             shift[slot] += np.clip(step, -1, 1)
             if abs(step) < 1e-6:
                 break

@@ -18,6 +18,7 @@ MONTH_SHARE = 0.1
 
 
 def shapes(terms: int, units: int, causes: int, horizon: int) -> dict[str, tuple[int, ...]]:
+    """Return the shape of each of the network's weight arrays."""
     return {
         "shared": (terms, units),
         "shared_bias": (units,),
@@ -31,7 +32,7 @@ def shapes(terms: int, units: int, causes: int, horizon: int) -> dict[str, tuple
 
 
 def logits(weights: Weights, design: Any, drop: Callable[[Any], Any] = lambda layer: layer) -> Any:
-    """(loans, slots but the last), whose logit is 0. A shared layer feeds one for each cause."""
+    """Return the logits of all slots but the last, whose logit is 0, as (loans, slots - 1)."""
     shared = drop((design @ weights["shared"] + weights["shared_bias"]).clip(min=0))
     own = shared @ weights["own_from_shared"] + design @ weights["own_from_input"]
     own = drop((own + weights["own_bias"]).clip(min=0))
@@ -40,14 +41,14 @@ def logits(weights: Weights, design: Any, drop: Callable[[Any], Any] = lambda la
 
 
 def hazard_logits(weights: Weights, design: np.ndarray) -> np.ndarray:
-    """The log odds of ending in each slot, for a loan that has reached it."""
+    """Return the log odds of ending in each slot, for a loan that has reached it."""
     scores = logits(weights, design)
     later = np.column_stack([scores[:, 1:], np.zeros(len(scores))])
     return np.asarray(scores - np.logaddexp.accumulate(later[:, ::-1], axis=1)[:, ::-1])
 
 
 def slots_of(outcomes: Outcomes, causes: int, horizon: int) -> tuple[np.ndarray, np.ndarray]:
-    """How many slots each loan came through, and whether it ended in the next."""
+    """Return how many slots each loan came through, and whether it ended in the next."""
     months, happened = zip(
         *(months_at_risk(outcomes, cause, horizon) for cause in range(causes)), strict=True
     )

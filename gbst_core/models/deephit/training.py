@@ -8,7 +8,7 @@ import numpy as np
 import torch
 
 from gbst_core.models.deephit.network import Weights, logits
-from gbst_core.models.holdout import Stopping
+from gbst_core.models.holdout import EarlyStopping
 from gbst_core.utils.progress import Progress, ProgressCallback
 
 PATIENCE = 8
@@ -16,33 +16,37 @@ MIN_BATCH, MAX_BATCH, BATCHES = 128, 1024, 16
 WEIGHT_DECAY = 0.1
 
 
-class Loans(NamedTuple):
+class LoanBatch(NamedTuple):
+    """Loans' design rows, their slots from `slots_of`, and their weights."""
+
     design: Any
     passed: Any
     ended: Any
     weight: Any
 
-    def take(self, rows: np.ndarray) -> "Loans":
-        return Loans(*(torch.as_tensor(np.ascontiguousarray(part[rows])) for part in self))
+    def take(self, rows: np.ndarray) -> "LoanBatch":
+        """Return these rows as tensors."""
+        return LoanBatch(*(torch.as_tensor(np.ascontiguousarray(part[rows])) for part in self))
 
 
 def log_shares(scores: Any) -> Any:
-    """The log chance of every slot, the last included."""
+    """Return the log probability of every slot, the last included."""
     return torch.log_softmax(torch.nn.functional.pad(scores, (0, 1)), dim=1)
 
 
-def likelihood_loss(log_share: Any, loans: Loans) -> Any:
-    """A loan that ended has the chance of its slot; any other, that of all slots still ahead."""
+def likelihood_loss(log_share: Any, loans: LoanBatch) -> Any:
+    """Return minus the mean log probability of each loan's slot, or of those still ahead of it."""
     ahead = torch.arange(log_share.shape[1]) - loans.passed[:, None]
     possible = torch.where(loans.ended[:, None], ahead == 0, ahead >= 0)
-    log_chance = torch.logsumexp(log_share.masked_fill(~possible, -torch.inf), dim=1)
-    return -(loans.weight * log_chance).sum() / loans.weight.sum()
+    log_likelihood = torch.logsumexp(log_share.masked_fill(~possible, -torch.inf), dim=1)
+    return -(loans.weight * log_likelihood).sum() / loans.weight.sum()
 
 
-def ranking_loss(log_share: Any, loans: Loans, causes: int, scale: float) -> Any:
-    """exp((F(outlaster) - F(ended)) / scale) over pairs, F being the incidence at that end.
+def ranking_loss(log_share: Any, loans: LoanBatch, causes: int, scale: float) -> Any:
+    """Return the sum over pairs of exp((F(outlaster) - F(ended)) / scale).
 
-    The exponential is a product of a term for each loan, so no pair is ever formed.
+    F is the incidence at the earlier loan's end. The exponential is a product of a term for each
+    loan, so no pair is ever formed.
     """
     share = log_share[:, :-1].exp()
     incidence = share.reshape(len(share), -1, causes).cumsum(dim=1).reshape(share.shape)
@@ -55,33 +59,36 @@ def ranking_loss(log_share: Any, loans: Loans, causes: int, scale: float) -> Any
 def train(
     model: Any,
     start: Weights,
-    loans: Loans,
+    loans: LoanBatch,
     held_out: np.ndarray,
     epochs: int,
     random: np.random.Generator,
     progress: ProgressCallback,
 ) -> tuple[Weights, int]:
-    """The weights after the epoch with the best held-out likelihood, or the last, and its number.
+    """Return the weights and number of the epoch with the best held-out likelihood, or the last.
 
-    `model` gives the settings. All chance comes from `random`, none from PyTorch's global state.
+    `model` gives the settings. All randomness comes from `random`, none from PyTorch's own state.
     """
     weights = {name: torch.tensor(start[name], dtype=torch.float32) for name in start}
     groups = [
-        {"params": [tensor.requires_grad_()], "weight_decay": WEIGHT_DECAY * ("bias" not in name)}
+        {
+            "params": [tensor.requires_grad_()],
+            "weight_decay": 0.0 if "bias" in name else WEIGHT_DECAY,
+        }
         for name, tensor in weights.items()
     ]
     optimiser = torch.optim.AdamW(groups, lr=float(model.learning_rate))
     loans = loans._replace(
         design=loans.design.astype(np.float32, order="C"), weight=loans.weight.astype(np.float32)
     )
-    rows, judges = np.flatnonzero(~held_out), loans.take(held_out)
+    rows, validation = np.flatnonzero(~held_out), loans.take(held_out)
     batches = -(-len(rows) // int(np.clip(len(rows) // BATCHES, MIN_BATCH, MAX_BATCH)))
 
     def drop(layer: Any) -> Any:
         kept = random.random(layer.shape, np.float32) >= model.dropout
         return layer * torch.as_tensor(kept / np.float32(1 - model.dropout))
 
-    stopping, best = Stopping(PATIENCE), start
+    stopping, best = EarlyStopping(PATIENCE), start
     with _one_thread():
         for epoch in range(1, epochs + 1):
             for batch in map(loans.take, np.array_split(random.permutation(rows), batches)):
@@ -95,18 +102,20 @@ def train(
             loss = -float(epoch)
             if held_out.any():
                 with torch.no_grad():
-                    log_share = log_shares(logits(weights, judges.design))
-                    loss = float(likelihood_loss(log_share, judges))
+                    log_share = log_shares(logits(weights, validation.design))
+                    loss = float(likelihood_loss(log_share, validation))
             if stopping.is_over(epoch, loss):
                 break
             if stopping.rounds == epoch:
-                best = {name: each.detach().numpy().astype(float) for name, each in weights.items()}
+                best = {
+                    name: tensor.detach().numpy().astype(float) for name, tensor in weights.items()
+                }
     return best, stopping.rounds
 
 
 @contextmanager
 def _one_thread() -> Iterator[None]:
-    """The products are small, and one thread gives the same sums on any number of cores."""
+    """Use one thread: the products are small, and the sums then agree on any number of cores."""
     before = torch.get_num_threads()
     torch.set_num_threads(1)
     try:

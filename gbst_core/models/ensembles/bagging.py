@@ -1,7 +1,4 @@
-"""Grows one cause's forest, and predicts each loan from the trees that did not see it.
-
-A forest's errors, and how near the root it uses each column.
-"""
+"""Grows one cause's forest, and measures it: out-of-bag errors and each column's minimal depth."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -16,7 +13,13 @@ from gbst_core.outcomes import CAUSES, NO_EVENT, Outcomes
 from gbst_core.trees.ensemble import Ensemble
 from gbst_core.trees.forest.grower import grow_tree
 from gbst_core.trees.forest.predictor import sum_leaves
-from gbst_core.trees.forest.statistics import Columns, Histories, RiskSet, Rule, Tree
+from gbst_core.trees.forest.statistics import (
+    BinnedColumns,
+    CauseHistories,
+    ForestRiskSet,
+    ForestTree,
+    SplitRule,
+)
 from gbst_core.trees.layout import NO_SPLIT
 from gbst_core.utils.progress import Progress, ProgressCallback
 from gbst_core.utils.threads import map_threads, row_blocks
@@ -24,14 +27,17 @@ from gbst_core.utils.threads import map_threads, row_blocks
 ERRORS = ("error", "integrated_brier")
 
 
-def risk_set(
+def forest_risk_set(
     outcomes: Outcomes, weight: np.ndarray, cause: int, horizon: int, gray: bool
-) -> RiskSet:
-    """Under Gray's rule, a loan that left by the other cause stays in the risk set, weighted by
-    the chance that it would still be in view."""
+) -> ForestRiskSet:
+    """Return one cause's risk set, for the log-rank rule or for Gray's.
+
+    Under Gray's rule, a loan that left by the other cause stays in the risk set, weighted by the
+    probability that it would still be observed.
+    """
     months, happened = months_at_risk(outcomes, cause, horizon)
     if not gray:
-        return RiskSet(months, happened, np.zeros(len(months)), np.ones(horizon + 1))
+        return ForestRiskSet(months, happened, np.zeros(len(months)), np.ones(horizon + 1))
     last, no_event = np.minimum(outcomes.last_month, horizon + 1), outcomes.event == NO_EVENT
     lost, exits = (np.bincount(last, weight * rows, horizon + 2) for rows in (no_event, ~no_event))
     could_be_lost = np.cumsum((lost + exits)[::-1])[::-1] - exits
@@ -39,21 +45,21 @@ def risk_set(
     other = ~no_event & (outcomes.event != cause + 1) & (last <= horizon)
     months, lingering = np.where(other, last, months), np.zeros(len(months))
     lingering[other] = 1 / followed[months[other]]
-    return RiskSet(months, happened, lingering, followed)
+    return ForestRiskSet(months, happened, lingering, followed)
 
 
-def histories_of(outcomes: Outcomes, causes: int, horizon: int) -> Histories:
-    each = [months_at_risk(outcomes, cause, horizon) for cause in range(causes)]
-    return Histories(*map(np.array, zip(*each, strict=True)))
+def cause_histories(outcomes: Outcomes, causes: int, horizon: int) -> CauseHistories:
+    by_cause = [months_at_risk(outcomes, cause, horizon) for cause in range(causes)]
+    return CauseHistories(*map(np.array, zip(*by_cause, strict=True)))
 
 
 @dataclass(frozen=True)
-class Grower:
+class ForestGrower:
     """What the forests of both causes share. Tree i of each has the same sample of loans."""
 
     weight: np.ndarray
-    histories: Histories
-    rule: Rule
+    histories: CauseHistories
+    rule: SplitRule
     seeds: np.ndarray  # (trees,)
     sample: Callable[[np.random.Generator], np.ndarray]  # how often each loan is drawn
     scored: np.ndarray  # the loans to predict out of bag
@@ -62,12 +68,12 @@ class Grower:
     def grow(
         self,
         cause: int,
-        columns: Columns,
+        columns: BinnedColumns,
         edges: list[np.ndarray],
-        risk: RiskSet,
+        risk: ForestRiskSet,
         progress: ProgressCallback,
     ) -> tuple[Ensemble, np.ndarray]:
-        """The trees, and the mean out-of-bag leaf of `scored`: NaN if every tree saw the loan."""
+        """Return the trees, and the mean out-of-bag leaf of `scored`: NaN if every tree saw it."""
 
         def grow_one(seed: int) -> tuple[Ensemble, np.ndarray, np.ndarray]:
             drawn = self.sample(np.random.default_rng(seed))
@@ -76,8 +82,8 @@ class Grower:
             return _as_ensemble(tree, thresholds), tree.cut, np.packbits(drawn[self.scored] > 0)
 
         thresholds = np.full((max(len(edges), 1), max(map(len, edges), default=0) + 1), -np.inf)
-        for row, each in zip(thresholds, edges, strict=False):
-            row[1 : len(each) + 1] = each
+        for row, column_edges in zip(thresholds, edges, strict=False):
+            row[1 : len(column_edges) + 1] = column_edges
         parts, cuts, in_bag = [], [], []
         trees, batch = len(self.seeds), 8 * self.threads
         for grown in range(0, trees, batch):
@@ -95,13 +101,13 @@ class Grower:
         return forest, self._out_of_bag(by_code, columns.codes, np.array(in_bag))
 
     def _out_of_bag(self, forest: Ensemble, codes: np.ndarray, in_bag: np.ndarray) -> np.ndarray:
-        """`in_bag` has a bit for each tree and scored loan."""
+        """Return the mean out-of-bag leaves. `in_bag` has a bit for each tree and scored loan."""
 
         def mean_leaf(rows: slice) -> np.ndarray:
-            own = codes[:, self.scored[rows]]
-            seen = np.unpackbits(in_bag[:, rows.start // 8 :], axis=1, count=own.shape[1])
+            block = codes[:, self.scored[rows]]
+            seen = np.unpackbits(in_bag[:, rows.start // 8 :], axis=1, count=block.shape[1])
             votes = len(forest) - seen.sum(axis=0, dtype=np.int64)
-            total = sum_leaves(forest, np.where(own > 0, own, np.nan), skipped=seen)
+            total = sum_leaves(forest, np.where(block > 0, block, np.nan), skipped=seen)
             total *= len(forest) / np.where(votes > 0, votes, np.nan)[:, None]
             return total
 
@@ -109,21 +115,8 @@ class Grower:
         return np.concatenate(map_threads(mean_leaf, blocks, self.threads))
 
 
-def _as_ensemble(tree: Tree, thresholds: np.ndarray) -> Ensemble:
-    return Ensemble(
-        sizes=np.array([len(tree.left)], np.int32),
-        left=tree.left,
-        feature=tree.feature,
-        threshold=thresholds[tree.feature, tree.cut],
-        missing_left=tree.missing_left,
-        cover=tree.cover.astype(float),
-        gain=tree.gain,
-        value=tree.value.astype(np.float32),
-    )
-
-
 def prediction_errors(outcomes: Outcomes, cif: np.ndarray) -> np.ndarray:
-    """(causes, 2): 1 less the C-index, and the integrated Brier score. NaN where undefined."""
+    """Return (causes, 2): 1 less the C-index, and the integrated Brier score, or else NaN."""
     errors = np.full((cif.shape[1], len(ERRORS)), np.nan)
     for row, cause, curves in zip(errors, CAUSES, cif.swapaxes(0, 1), strict=False):
         with suppress(InputError):
@@ -134,8 +127,10 @@ def prediction_errors(outcomes: Outcomes, cif: np.ndarray) -> np.ndarray:
 
 
 def minimal_depth(forest: Ensemble, n_features: int) -> np.ndarray:
-    """The mean depth of each column's first split. The root is 0, and a tree that never uses the
-    column counts the depth of its deepest leaf."""
+    """Return the mean depth of each column's first split.
+
+    The root is 0, and a tree that never uses the column counts the depth of its deepest leaf.
+    """
     tree_of = np.repeat(np.arange(len(forest)), forest.sizes)
     first, heights = np.full((len(forest), n_features), np.inf), np.zeros((len(forest), 1))
     level, depth = forest.roots, 0
@@ -146,3 +141,16 @@ def minimal_depth(forest: Ensemble, n_features: int) -> np.ndarray:
         left = forest.roots[trees] + forest.left[level]
         level = np.union1d(left, left + 1)
     return np.asarray(np.minimum(first, heights).mean(axis=0))
+
+
+def _as_ensemble(tree: ForestTree, thresholds: np.ndarray) -> Ensemble:
+    return Ensemble(
+        sizes=np.array([len(tree.left)], np.int32),
+        left=tree.left,
+        feature=tree.feature,
+        threshold=thresholds[tree.feature, tree.cut],
+        missing_left=tree.missing_left,
+        cover=tree.cover.astype(float),
+        gain=tree.gain,
+        value=tree.value.astype(np.float32),
+    )

@@ -1,8 +1,6 @@
-"""What the forests share: a set of trees for each cause, with both curves in every leaf.
+"""The random survival forest for competing risks, and the conditional inference forest.
 
-The random survival forest for competing risks.
-
-The conditional inference forest, by maximally selected rank statistics.
+Each has a set of trees for each cause, with both curves in every leaf.
 """
 
 from numbers import Integral
@@ -13,43 +11,42 @@ import pandas as pd
 
 from gbst_core.errors import InputError
 from gbst_core.metrics import integrated_brier
-from gbst_core.models import hazards
 from gbst_core.models.base import LifetimeModel
 from gbst_core.models.ensembles.bagging import (
     ERRORS,
-    Grower,
-    histories_of,
+    ForestGrower,
+    cause_histories,
+    forest_risk_set,
     minimal_depth,
     prediction_errors,
-    risk_set,
 )
 from gbst_core.models.gbst.encoding import encode_categories, order_categories
 from gbst_core.models.gbst.training import make_target
-from gbst_core.models.hazards import chances_of
-from gbst_core.models.params import (
-    require_choice,
-    require_counts,
-    require_positive,
-    saved_by_category,
-)
+from gbst_core.models.hazards import accumulate, hazards_from_incidence
+from gbst_core.models.storage import saved_by_category
 from gbst_core.outcomes import CAUSES, Outcomes, outcomes_for
 from gbst_core.trees.binning import Binned, bin_features
 from gbst_core.trees.ensemble import Ensemble
 from gbst_core.trees.forest.predictor import sum_leaves
-from gbst_core.trees.forest.statistics import SLOTS, Columns, Rule
+from gbst_core.trees.forest.statistics import SLOTS, BinnedColumns, SplitRule
 from gbst_core.utils.progress import Progress, ProgressCallback, ignore_progress, nth_part
 from gbst_core.utils.threads import map_threads, row_blocks, thread_count
 
 MAX_BINS = 64
 MAX_OUT_OF_BAG_LOANS = 50_000
 
-SPLIT_RULES = ("gray", "logrank")
-
+# The share of distinct loans in a bootstrap sample.
 SAMPLE_SHARE = 0.632
 
 
 class Forest(LifetimeModel):
-    """A subclass says how a tree's loans are drawn and how its nodes are split."""
+    """A forest for each cause. A subclass says how loans are drawn and how nodes are split.
+
+    Attributes
+    ----------
+    oob_error_ : DataFrame
+        For each cause, the out-of-bag `error` (1 less the C-index) and `integrated_brier`.
+    """
 
     n_estimators: int
     max_features: int | None
@@ -58,26 +55,84 @@ class Forest(LifetimeModel):
     n_jobs: int | None
     random_state: int | None
 
-    def _rule(self, max_features: int, min_leaf: int) -> Rule:
-        """Check the subclass's own settings, and translate them for the kernel."""
+    def minimal_depth(self) -> pd.DataFrame:
+        """Return the mean depth of each column's first split. A lower one matters more.
+
+        Returns
+        -------
+        DataFrame
+            A row for each column and a column for each cause. The root has depth 0.
+        """
+        self._require_fitted()
+        return self._by_column(
+            [minimal_depth(forest, self.n_features_in_) for forest in self.forests_]
+        )
+
+    def permutation_importance(
+        self, X: Any, y: Any, n_repeats: int = 1, progress: ProgressCallback | None = None
+    ) -> pd.DataFrame:
+        """Return the rise in the integrated Brier score when each column is shuffled.
+
+        Parameters
+        ----------
+        X, y
+            As in `fit`. Pass loans that the forest was not trained on: on its own, noise looks
+            important too.
+        n_repeats : int
+            How many shuffles of each column to average.
+        progress : callable, optional
+            As in `fit`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each column and a column for each cause.
+        """
+        self._require_fitted()
+        if not isinstance(n_repeats, Integral) or n_repeats < 1:
+            raise InputError(f"'n_repeats' is {n_repeats!r}. Give a whole number, from 1.")
+        matrix = np.array(self.schema_.transform(X))
+        outcomes = outcomes_for(y, len(matrix)).with_causes(self.n_causes_)
+
+        def brier() -> np.ndarray:
+            cif = self._conditional_hazards(matrix)
+            accumulate(cif, outcomes.term, True)
+            pairs = zip(cif.swapaxes(0, 1), CAUSES, strict=False)
+            return np.array([integrated_brier(outcomes, curves, cause) for curves, cause in pairs])
+
+        progress, random = progress or ignore_progress, np.random.default_rng(self.random_state)
+        unshuffled, rises = brier(), np.zeros((self.n_features_in_, self.n_causes_))
+        for position, column in enumerate(matrix.T):
+            progress(
+                Progress(position / len(rises), f"Shuffling column {position + 1} of {len(rises)}")
+            )
+            original = column.copy()
+            for _ in range(n_repeats):
+                column[:] = random.permutation(original)
+                rises[position] += (brier() - unshuffled) / n_repeats
+            column[:] = original
+        progress(Progress(1.0, "Shuffled every column"))
+        return self._by_column(list(rises.T))
+
+    def _rule(self, max_features: int, min_leaf: int) -> SplitRule:
+        """Return the subclass's parameters as the kernel takes them."""
         raise NotImplementedError
 
     def _draws(self, loans: int) -> int:
-        """The size of a tree's sample, were there no `max_loans`."""
+        """Return the size of a tree's sample, were there no `max_loans`."""
         raise NotImplementedError
 
     def _sample(self, random: np.random.Generator, loans: int, draws: int) -> np.ndarray:
-        """How often each loan is drawn."""
+        """Draw a tree's sample, and return how often each loan is in it."""
         raise NotImplementedError
 
     def _uses_gray(self) -> bool:
-        """Leaves hold cumulative incidence, which a column can move through either cause."""
+        """Return whether to split on incidence, which a column can move through either cause."""
         return True
 
     def _fit(
         self, matrix: np.ndarray, outcomes: Outcomes, weight: np.ndarray, progress: ProgressCallback
     ) -> None:
-        self._check_settings()
         (loans, n_features), threads = matrix.shape, thread_count(self.n_jobs)
         draws = min(self._draws(loans), int(self.max_loans))
         if draws < self._draws(loans):
@@ -90,12 +145,12 @@ class Forest(LifetimeModel):
         )
         outcomes, weight = outcomes.with_causes(self.n_causes_), weight / weight.mean()
         random = np.random.default_rng(self.random_state)
-        grower = Grower(
+        grower = ForestGrower(
             weight=weight,
-            histories=histories_of(outcomes, self.n_causes_, self.horizon_),
+            histories=cause_histories(outcomes, self.n_causes_, self.horizon_),
             rule=rule,
             seeds=random.integers(1 << 62, size=self.n_estimators),
-            sample=lambda own: self._sample(own, loans, draws),
+            sample=lambda generator: self._sample(generator, loans, draws),
             scored=np.sort(random.permutation(loans)[:MAX_OUT_OF_BAG_LOANS]),
             threads=threads,
         )
@@ -113,9 +168,9 @@ class Forest(LifetimeModel):
             ordered, values = order_categories(matrix, binned, counts, target, random)
             forest, leaves = grower.grow(
                 cause,
-                Columns(ordered.codes, categories, category_row),
+                BinnedColumns(ordered.codes, categories, category_row),
                 ordered.edges,
-                risk_set(outcomes, weight, cause, self.horizon_, self._uses_gray()),
+                forest_risk_set(outcomes, weight, cause, self.horizon_, self._uses_gray()),
                 nth_part(progress, cause, self.n_causes_),
             )
             self.forests_.append(forest)
@@ -124,49 +179,40 @@ class Forest(LifetimeModel):
         self.oob_error_ = self._out_of_bag_error(out_of_bag, outcomes[grower.scored])
 
     def _out_of_bag_error(self, leaves: list[np.ndarray], outcomes: Outcomes) -> pd.DataFrame:
-        """From each forest's mean out-of-bag leaves, which are NaN if every tree saw the loan."""
+        """Return the errors of the mean out-of-bag leaves: NaN ones were seen by every tree."""
         rows = np.flatnonzero(~np.isnan(leaves[0][:, 0]))
         cif = np.empty((len(rows), self.n_causes_, self.horizon_))
 
         def join(block: slice) -> None:
-            cif[block] = self._join([each[rows[block]] for each in leaves])
+            cif[block] = self._join([forest_leaves[rows[block]] for forest_leaves in leaves])
 
         map_threads(join, row_blocks(len(rows), 1024), thread_count(self.n_jobs))
-        hazards.accumulate(cif, outcomes.term[rows], True)
+        accumulate(cif, outcomes.term[rows], True)
         return self._error_table(prediction_errors(outcomes[rows], cif))
-
-    def _check_settings(self) -> None:
-        optional = [n for n in ("max_features", "min_samples_leaf") if getattr(self, n) is not None]
-        require_counts(self, "n_estimators", "max_loans", *optional)
-        seed = self.random_state
-        if seed is not None and not (isinstance(seed, Integral) and seed >= 0):
-            raise InputError(
-                f"The setting 'random_state' is {seed!r}. Give a whole number from 0, or None."
-            )
 
     def _error_table(self, errors: np.ndarray) -> pd.DataFrame:
         return pd.DataFrame(errors, list(CAUSES[: self.n_causes_]), list(ERRORS))
 
     def _join(self, leaves: list[np.ndarray]) -> np.ndarray:
-        """Chances from each forest's mean leaf.
+        """Return conditional hazards from each forest's mean leaf.
 
         Each cause's curve is its own forest's. But the two could together leave next to no loans
         on book, and a late default would then mean a hazard near 1. So prepayment stops short
         of taking more than half of what the default forest leaves on book.
         """
-        cif, *others = (each.reshape(-1, self.n_causes_, self.horizon_) for each in leaves)
+        cif, *others = (leaf.reshape(-1, self.n_causes_, self.horizon_) for leaf in leaves)
         for other in others:
-            most = cif[:, 1] + (1 - cif.sum(axis=1)) / 2
-            cif[:, 1] = np.minimum(other[:, 1], np.minimum.accumulate(most[:, ::-1], 1)[:, ::-1])
-        return np.ascontiguousarray(chances_of(cif))
+            ceiling = cif[:, 1] + (1 - cif.sum(axis=1)) / 2
+            cif[:, 1] = np.minimum(other[:, 1], np.minimum.accumulate(ceiling[:, ::-1], 1)[:, ::-1])
+        return np.ascontiguousarray(hazards_from_incidence(cif))
 
-    def _chances(self, matrix: np.ndarray) -> np.ndarray:
-        chances = np.empty((len(matrix), self.n_causes_, self.horizon_))
+    def _conditional_hazards(self, matrix: np.ndarray) -> np.ndarray:
+        hazards = np.empty((len(matrix), self.n_causes_, self.horizon_))
 
         def predict(rows: slice) -> None:
             pairs = enumerate(zip(self.forests_, self.category_values_, strict=True))
             # Of the prepayment forest, `_join` reads only the prepayment curve.
-            chances[rows] = self._join(
+            hazards[rows] = self._join(
                 [
                     sum_leaves(
                         forest, encode_categories(matrix[rows], values), cause * self.horizon_
@@ -176,43 +222,7 @@ class Forest(LifetimeModel):
             )
 
         map_threads(predict, row_blocks(len(matrix), 1024), thread_count(self.n_jobs))
-        return chances
-
-    def minimal_depth(self) -> pd.DataFrame:
-        """Columns by cause: the mean depth of the column's first split. Lower matters more."""
-        self._require_fitted()
-        return self._by_column([minimal_depth(each, self.n_features_in_) for each in self.forests_])
-
-    def permutation_importance(
-        self, X: Any, y: Any, n_repeats: int = 1, progress: ProgressCallback | None = None
-    ) -> pd.DataFrame:
-        """Columns by cause: the rise in the integrated Brier score when the column is shuffled.
-
-        Pass loans that the forest was not trained on: on its own, noise looks important too.
-        """
-        self._require_fitted()
-        if not isinstance(n_repeats, Integral) or n_repeats < 1:
-            raise InputError(f"'n_repeats' is {n_repeats!r}. Give a whole number, from 1.")
-        matrix = np.array(self.schema_.transform(X))
-        outcomes = outcomes_for(y, len(matrix)).with_causes(self.n_causes_)
-
-        def brier() -> np.ndarray:
-            cif = self._chances(matrix)
-            hazards.accumulate(cif, outcomes.term, True)
-            pairs = zip(cif.swapaxes(0, 1), CAUSES, strict=False)
-            return np.array([integrated_brier(outcomes, each, cause) for each, cause in pairs])
-
-        progress, random = progress or ignore_progress, np.random.default_rng(self.random_state)
-        unshuffled, rises = brier(), np.zeros((self.n_features_in_, self.n_causes_))
-        for at, column in enumerate(matrix.T):
-            progress(Progress(at / len(rises), f"Shuffling column {at + 1} of {len(rises)}"))
-            original = column.copy()
-            for _ in range(n_repeats):
-                column[:] = random.permutation(original)
-                rises[at] += (brier() - unshuffled) / n_repeats
-            column[:] = original
-        progress(Progress(1.0, "Shuffled every column"))
-        return self._by_column(list(rises.T))
+        return hazards
 
     def _by_column(self, by_cause: list[np.ndarray]) -> pd.DataFrame:
         return pd.DataFrame(dict(zip(CAUSES, by_cause, strict=False)), self.schema_.names)
@@ -239,7 +249,7 @@ class Forest(LifetimeModel):
             self.forests_.append(forest)
             by_column = saved_by_category(state["category_values"][cause], counts)
             self.category_values_.append(
-                {at: by_column[at] for at in np.flatnonzero(counts).tolist()}
+                {column: by_column[column] for column in np.flatnonzero(counts).tolist()}
             )
         self.oob_error_ = self._error_table(np.asarray(state["oob_error"], dtype=float))
 
@@ -278,11 +288,8 @@ class CompetingForest(Forest):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def _rule(self, max_features: int, min_leaf: int) -> Rule:
-        require_choice(self, "split_rule", SPLIT_RULES)
-        if self.n_cuts is not None:
-            require_counts(self, "n_cuts")
-        return Rule(False, max_features, min_leaf, n_cuts=int(self.n_cuts or SLOTS))
+    def _rule(self, max_features: int, min_leaf: int) -> SplitRule:
+        return SplitRule(False, max_features, min_leaf, n_cuts=int(self.n_cuts or SLOTS))
 
     def _uses_gray(self) -> bool:
         return self.split_rule == "gray"
@@ -328,11 +335,9 @@ class ConditionalForest(Forest):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def _rule(self, max_features: int, min_leaf: int) -> Rule:
-        require_positive(self, "alpha", at_most=1)
-        require_positive(self, "min_share", at_most=0.5)
+    def _rule(self, max_features: int, min_leaf: int) -> SplitRule:
         alpha, min_share = float(self.alpha), float(self.min_share)
-        return Rule(True, max_features, min_leaf, alpha=alpha, min_share=min_share)
+        return SplitRule(True, max_features, min_leaf, alpha=alpha, min_share=min_share)
 
     def _draws(self, loans: int) -> int:
         return int(np.ceil(SAMPLE_SHARE * loans))

@@ -1,18 +1,19 @@
 """Trees boosted on a smoothed C-index (GBMCI).
 
-The C-index and the gradient of its smoothed form, without visiting every pair of loans.
-
-A pair is a loan that had the event and one that outlasted it. Scores are spread over a grid, so
-the sum over pairs is one over months and grid points.
+A pair is a loan that had the event and one that outlasted it. Scores are spread over a grid, so the
+sum over pairs is one over months and grid points. The loss has a gradient and no useful Hessian, so
+the trees are fitted by least squares.
 """
 
 import numpy as np
 
-from gbst_core.models.ensembles.boosted_trees import BoostedTrees, grow_tree, total
-from gbst_core.models.holdout import Stopping
-from gbst_core.models.linear.proportional import RiskSet
-from gbst_core.trees.binning import bin_features
+from gbst_core.models.ensembles.boosted_trees import BoostedTrees, leaf_sums
+from gbst_core.models.holdout import EarlyStopping
+from gbst_core.models.linear.proportional import CoxRiskSet
+from gbst_core.trees.binning import Binned, bin_features
 from gbst_core.trees.ensemble import Ensemble
+from gbst_core.trees.layout import MISSING_BIN, NO_SPLIT
+from gbst_core.utils.jit import kernel
 from gbst_core.utils.progress import Progress, ProgressCallback
 
 BINS = 64
@@ -58,7 +59,9 @@ class GBMCI(BoostedTrees):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def _learn(self, matrix: np.ndarray, risks: list[RiskSet], progress: ProgressCallback) -> None:
+    def _learn(
+        self, matrix: np.ndarray, risks: list[CoxRiskSet], progress: ProgressCallback
+    ) -> None:
         super()._learn(matrix, risks, progress)
         self.notes_.append(
             "This model only ranks loans. Its curves are calibrated on the training loans."
@@ -67,7 +70,7 @@ class GBMCI(BoostedTrees):
     def _boost(
         self,
         encoded: np.ndarray,
-        risk: RiskSet,
+        risk: CoxRiskSet,
         held: np.ndarray,
         rounds: int,
         cause: str,
@@ -79,12 +82,14 @@ class GBMCI(BoostedTrees):
         columns = np.ascontiguousarray(encoded.T, dtype=float)
         chosen = max(round(self.colsample * len(columns)), 4)
         penalty = PRIOR_EVENTS / training.event_share
-        stopping, score, trees = Stopping(PATIENCE), np.zeros(len(encoded)), []
-        for done in range(rounds):
-            if done % 10 == 0:
-                progress(Progress(done / rounds, f"Boosting {cause}: {done} trees"))
+        stopping, score, trees = EarlyStopping(PATIENCE), np.zeros(len(encoded)), []
+        for grown in range(rounds):
+            if grown % 10 == 0:
+                progress(Progress(grown / rounds, f"Boosting {cause}: {grown} trees"))
             # Per loan, and over the sigmoid's steepest slope, so that usual learning rates suit.
-            gradient = Pairs(training, score[~held]).gradient() * training.weight.sum() * 4
+            gradient = (
+                ComparablePairs(training, score[~held]).gradient() * training.weight.sum() * 4
+            )
             rows = np.flatnonzero(random.random(len(gradient)) < self.subsample)
             features = random.permutation(len(columns))[:chosen]
             tree = grow_tree(
@@ -94,17 +99,19 @@ class GBMCI(BoostedTrees):
             score += trees[-1].sum_leaves(columns)[:, 0]
             # The smoothed index would go on rising as the scores merely spread out.
             if held.any() and stopping.is_over(
-                done + 1, -Pairs(validation, score[held]).concordance()
+                grown + 1, -ComparablePairs(validation, score[held]).concordance()
             ):
                 break
         ensemble = Ensemble.join(trees[: stopping.rounds or None])
         # On the loans that grew them, the trees look surer than they are.
-        judges = held if held.any() else ~held
-        return ensemble.scaled(cox_slope(risk[judges], total(ensemble, encoded[judges])))
+        calibration = held if held.any() else ~held
+        return ensemble.scaled(
+            cox_slope(risk[calibration], leaf_sums(ensemble, encoded[calibration]))
+        )
 
 
-def cox_slope(risk: RiskSet, score: np.ndarray) -> float:
-    """The coefficient of a Cox regression on `score`, kept positive so that the ranking stands."""
+def cox_slope(risk: CoxRiskSet, score: np.ndarray) -> float:
+    """Return the coefficient of a Cox regression on `score`, kept positive to keep the ranking."""
     from scipy.optimize import minimize_scalar
 
     if (spread := float(score.std())) < 1e-9:
@@ -114,10 +121,10 @@ def cox_slope(risk: RiskSet, score: np.ndarray) -> float:
     return float(best.x / spread)
 
 
-class Pairs:
+class ComparablePairs:
     """The comparable pairs of `risk`, each weighted by the product of its loans' weights."""
 
-    def __init__(self, risk: RiskSet, score: np.ndarray) -> None:
+    def __init__(self, risk: CoxRiskSet, score: np.ndarray) -> None:
         self._risk = risk
         self._spacing = max(float(np.ptp(score)), 1e-9) / (GRID - 1)
         position = (score - score.min()) / self._spacing
@@ -134,12 +141,12 @@ class Pairs:
         self._total = max(float(self._events.sum(axis=1) @ self._later.sum(axis=1)), 1e-300)
 
     def concordance(self) -> float:
-        """The share of pairs in the right order, to the resolution of the grid."""
+        """Return the share of pairs in the right order, to the resolution of the grid."""
         outranked = np.cumsum(self._later, axis=1) - self._later / 2
         return float((self._events * outranked).sum() / self._total)
 
     def gradient(self) -> np.ndarray:
-        """Of the pairs' mean sigmoid(score of the event - score of the other), by each score."""
+        """Return the gradient of the pairs' mean sigmoid(event's score - other's score)."""
         decay = np.exp(-self._spacing * np.arange(GRID))
         slope = (decay / (1 + decay) ** 2)[np.abs(_GAPS)]
         partners = self._events - np.cumsum(self._events, axis=0)
@@ -147,3 +154,72 @@ class Pairs:
         pull = (partners @ slope).ravel()
         at_score = pull[self._cell] * (1 - self._upper) + pull[self._cell + 1] * self._upper
         return np.asarray(self._risk.weight * at_score / self._total)
+
+
+def grow_tree(
+    binned: Binned,
+    gradient: np.ndarray,
+    weight: np.ndarray,
+    rows: np.ndarray,
+    features: np.ndarray,
+    max_depth: int,
+    penalty: float,
+) -> Ensemble:
+    """Grow a tree whose leaves hold the gradients of their `rows` over weight plus `penalty`."""
+    bins = max(map(len, binned.edges)) + 1
+    waiting = [(rows, 0)]
+    nodes = []
+    for loans, depth in waiting:
+        gain, feature, code, blank_left = 0.0, 0, 0, False
+        if depth < max_depth:
+            gain, feature, code, blank_left = _best_split(
+                binned.codes, gradient, weight, loans, features, bins, penalty
+            )
+        if gain <= 0:
+            value = gradient[loans].sum() / (weight[loans].sum() + penalty)
+            nodes.append((NO_SPLIT, 0, 0.0, False, float(len(loans)), 0.0, [value]))
+            continue
+        threshold = binned.edges[feature][code - 1]
+        nodes.append((len(waiting), feature, threshold, blank_left, float(len(loans)), gain, [0.0]))
+        codes = binned.codes[feature][loans]
+        goes_left = np.where(codes == MISSING_BIN, blank_left, codes <= code)
+        waiting.extend([(loans[goes_left], depth + 1), (loans[~goes_left], depth + 1)])
+    return Ensemble(np.array([len(nodes)]), *map(np.array, zip(*nodes, strict=True)))
+
+
+@kernel
+def _best_split(
+    codes: np.ndarray,
+    gradient: np.ndarray,
+    weight: np.ndarray,
+    loans: np.ndarray,
+    features: np.ndarray,
+    bins: int,
+    penalty: float,
+) -> tuple[float, int, int, bool]:
+    """Return the gain, the feature, the last bin to go left, and whether blanks go left."""
+    best = (0.0, 0, 0, False)
+    for feature in features:
+        sums, mass = np.zeros(bins), np.zeros(bins)
+        for loan in loans:
+            sums[codes[feature, loan]] += gradient[loan]
+            mass[codes[feature, loan]] += weight[loan]
+        all_sum, all_mass = sums.sum(), mass.sum()
+        unsplit = all_sum**2 / (all_mass + penalty)
+        below_sum, below_mass = 0.0, 0.0
+        for code in range(MISSING_BIN + 1, bins):
+            if mass[code] == 0:
+                continue
+            below_sum += sums[code]
+            below_mass += mass[code]
+            for blank_left in (False, True):
+                left_sum = below_sum + blank_left * sums[MISSING_BIN]
+                left_mass = below_mass + blank_left * mass[MISSING_BIN]
+                right_mass = all_mass - left_mass
+                gain = left_sum**2 / (left_mass + penalty) - unsplit
+                gain += (all_sum - left_sum) ** 2 / (right_mass + penalty)
+                if gain > best[0] and right_mass > 1e-9 * all_mass:
+                    # Where no loan was blank, a later blank follows the majority.
+                    side = blank_left if mass[MISSING_BIN] else left_mass > right_mass
+                    best = (gain, feature, code, side)
+    return best

@@ -1,6 +1,6 @@
-"""The columns that GBST's trees see: the analyst's own, or those of the paper's preprocessing.
+"""The inputs that GBST's trees see: the analyst's columns, or those of the paper's preprocessing.
 
-Replaces each value of a text column by its risk, so that trees can split it like a number.
+Each value of a text column is replaced by its risk, so that trees can split it like a number.
 """
 
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gbst_core.trees.binning import Binned, bin_features
-from gbst_core.trees.booster import Target
+from gbst_core.trees.booster import CauseTarget
 
 MAX_BLANK_SHARE = 0.8
 AS_IS, FILLED, IS_BLANK, EQUALS = range(4)
@@ -22,20 +22,24 @@ _PARTS, _CROSS_FITTED_BINS = 5, 64
 
 
 @dataclass(frozen=True)
-class Inputs:
-    """Input i is column `source[i]` as it is, with blanks filled by `constant[i]`, as a flag for
-    blanks, or as a flag for the category `constant[i]`."""
+class TreeInputs:
+    """How each input of the trees is made from a column.
+
+    By its `form`, input i is column `source[i]` as it is, with blanks filled by `constant[i]`, as a
+    flag for blanks, or as a flag for the category `constant[i]`.
+    """
 
     source: np.ndarray
     form: np.ndarray
     constant: np.ndarray
 
     @classmethod
-    def native(cls, n_columns: int) -> "Inputs":
+    def native(cls, n_columns: int) -> "TreeInputs":
+        """Take every column as it is."""
         return cls(np.arange(n_columns), np.full(n_columns, AS_IS), np.zeros(n_columns))
 
     @classmethod
-    def paper(cls, matrix: np.ndarray, category_counts: np.ndarray) -> "Inputs":
+    def paper(cls, matrix: np.ndarray, category_counts: np.ndarray) -> "TreeInputs":
         """Drop mostly blank columns, one-hot encode text, fill blanks and flag them."""
         inputs: list[tuple[int, int, float]] = []
         for source, (column, categories) in enumerate(zip(matrix.T, category_counts, strict=True)):
@@ -51,14 +55,15 @@ class Inputs:
         sources, forms, constants = np.array(inputs, dtype=float).reshape(-1, 3).T
         return cls(sources.astype(np.int64), forms.astype(np.int64), constants)
 
-    def keep(self, positions: np.ndarray) -> "Inputs":
-        return Inputs(self.source[positions], self.form[positions], self.constant[positions])
+    def keep(self, positions: np.ndarray) -> "TreeInputs":
+        return TreeInputs(self.source[positions], self.form[positions], self.constant[positions])
 
     def inherit(self, by_column: np.ndarray) -> np.ndarray:
-        """A property of the columns, for each input. Flags get 0."""
+        """Return a property of the columns for each input. Flags get 0."""
         return np.where(self.form <= FILLED, by_column[self.source], 0)
 
     def apply(self, matrix: np.ndarray) -> np.ndarray:
+        """Return the inputs (loans, inputs) of the model's matrix."""
         if len(self.source) == matrix.shape[1] and not self.form.any():
             return matrix
         inputs = np.asfortranarray(matrix[:, self.source], dtype=float)
@@ -74,10 +79,10 @@ def order_categories(
     matrix: np.ndarray,
     binned: Binned,
     category_counts: np.ndarray,
-    target: Target,
+    target: CauseTarget,
     random: np.random.Generator,
 ) -> tuple[Binned, dict[int, np.ndarray]]:
-    """The bins with text columns in order of risk, and each such column's value per category."""
+    """Return the bins with text columns in order of risk, and each category's value."""
     if not category_counts.any():
         return binned, {}
     observed = target.weight * target.happened
@@ -91,8 +96,8 @@ def order_categories(
         # (observed or expected, part, category), with blanks as the last category.
         events = np.reshape(
             [
-                np.bincount(part * (count + 1) + category, each, _PARTS * (count + 1))
-                for each in (observed, expected)
+                np.bincount(part * (count + 1) + category, per_loan, _PARTS * (count + 1))
+                for per_loan in (observed, expected)
             ],
             (2, _PARTS, count + 1),
         )
@@ -101,14 +106,14 @@ def order_categories(
         if count > MAX_PLAIN_CATEGORIES:
             column = _relative_risk(events.sum(axis=1, keepdims=True) - events)[part, category]
         column[blank] = np.nan
-        ordered = bin_features(column[:, None], target.weight, _CROSS_FITTED_BINS, threads=1)
+        ordered = bin_features(column[:, None], target.weight, _CROSS_FITTED_BINS, n_threads=1)
         codes[feature], edges[feature] = ordered.codes[0], ordered.edges[0]
         values[feature] = overall[:count]
     return Binned(codes, edges), values
 
 
 def encode_categories(matrix: np.ndarray, category_values: dict[int, np.ndarray]) -> np.ndarray:
-    """(features, loans), with each text value replaced by its risk. Blanks stay blank."""
+    """Return (features, loans), with each text value replaced by its risk. Blanks stay blank."""
     columns = np.array(matrix.T, dtype=float, order="C")
     for feature, values in category_values.items():
         codes = np.nan_to_num(columns[feature], nan=len(values)).astype(np.intp)

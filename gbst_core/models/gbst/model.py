@@ -1,24 +1,22 @@
-"""Gradient boosting survival trees.
+"""Gradient boosting survival trees: the model, in its regularised and its published form."""
 
-A fitted GBST for one cause.
-"""
-
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
+from gbst_core.errors import InputError
 from gbst_core.models.base import LifetimeModel
-from gbst_core.models.gbst.encoding import Inputs, encode_categories, order_categories
-from gbst_core.models.gbst.training import Training, boost, make_target
-from gbst_core.models.params import check_settings, constraint_directions, constraint_notes
+from gbst_core.models.gbst.cause import CauseModel
+from gbst_core.models.gbst.encoding import TreeInputs, order_categories
+from gbst_core.models.gbst.shapley import explain_trees
+from gbst_core.models.gbst.training import BoostingPlan, boost, make_target
+from gbst_core.models.params import constraint_notes
+from gbst_core.models.schema import FeatureSchema
 from gbst_core.models.shapley.contributions import Contributions
-from gbst_core.models.shapley.permutation import explain_trees
 from gbst_core.outcomes import CAUSES, Outcomes
 from gbst_core.trees.binning import bin_features, rank_features
-from gbst_core.trees.booster import Growth
-from gbst_core.trees.ensemble import Ensemble
-from gbst_core.utils.jit import bare_kernel
+from gbst_core.trees.booster import TreeParams
 from gbst_core.utils.progress import Progress, ProgressCallback, nth_part, part_of
 from gbst_core.utils.threads import map_threads, row_blocks, thread_count
 
@@ -38,82 +36,76 @@ _PUBLISHED = {
 }
 _PREDICTION_ROWS = 2048
 # Keeps a band with no loans at risk from dividing 0 by 0.
-_LEAST_PENALTY = 1e-9
-
-
-@dataclass(frozen=True)
-class CauseModel:
-    """A loan's odds in month j are `base_odds[j] * exp(sum of its leaves[band[j]])`.
-
-    The trees see a text column as `category_values[column][code]`.
-    """
-
-    base_odds: np.ndarray
-    band: np.ndarray
-    category_values: dict[int, np.ndarray]
-    trees: Ensemble
-
-    def encode(self, matrix: np.ndarray) -> np.ndarray:
-        """(features, loans) as the trees see them."""
-        return encode_categories(matrix, self.category_values)
-
-    def fill_chances(self, matrix: np.ndarray, out: np.ndarray, cause: int) -> None:
-        """Write each loan's monthly chances into `out[:, cause]`."""
-        self.fill_from_scores(self.trees.sum_leaves(self.encode(matrix)), out, cause)
-
-    def fill_from_scores(self, scores: np.ndarray, out: np.ndarray, cause: int) -> None:
-        """The same, from each loan's sum of leaves (loans, bands)."""
-        odds_ratio = np.exp(np.clip(scores, -300.0, 300.0))
-        _fill_chances(odds_ratio, self.base_odds, self.band, out, cause)
-
-    def to_state(self) -> dict[str, Any]:
-        return {
-            "base_odds": self.base_odds,
-            "band": self.band,
-            "category_values": list(self.category_values.items()),
-            "trees": self.trees.arrays(),
-        }
-
-    @classmethod
-    def from_state(cls, state: dict[str, Any], horizon: int, n_features: int) -> "CauseModel":
-        base_odds, band = state["base_odds"].astype(float), state["band"].astype(np.int64)
-        if not (
-            base_odds.shape == band.shape == (horizon,)
-            and (np.isfinite(base_odds) & (base_odds >= 0) & (band >= 0)).all()
-        ):
-            raise ValueError("the baseline does not fit the horizon")
-        trees = Ensemble(**state["trees"])
-        trees.check(n_features, int(band.max()) + 1)
-        return cls(base_odds, band, dict(state["category_values"]), trees)
+_MIN_PENALTY = 1e-9
 
 
 class GBST(LifetimeModel):
     """Boosted trees whose leaves shift a loan's monthly log-odds of default and of prepayment.
 
+    The methods, and the attributes that every model has, are those of `LifetimeModel`.
+
     Parameters
     ----------
-    horizon : months to predict. None takes 24, or fewer where the loans are younger.
-    competing : model prepayment too. False treats it as censoring, which overstates PD.
-    n_estimators : boosting rounds per cause; with early stopping, the most.
-    learning_rate, max_depth : of each tree.
-    subsample, colsample : the shares of loans and of columns (at least four) that a tree sees.
-    early_stopping : stop by cross-validation on the training loans, and average the folds.
-    n_bands : runs of months that share a weight in each leaf. None gives each month its own.
-    level_penalty : L2 penalty on a leaf's weight common to all bands. None allows no such weight.
-    band_penalty : L2 penalty on each band's departure from it.
-    min_child_weight : the least sum of Hessians in a leaf, roughly its expected events.
-    max_bins : per column, for the "random" and "histogram" searches.
-    split_search : which thresholds of a column a node tries. "random": one bin edge;
-        "histogram": all bin edges; "exact": all values; "quantile": values
-        `quantile_tolerance` apart in Hessian-weighted rank.
-    learn_past_horizon : also learn from events up to three horizons out.
-    monotone_constraints : {column: 1} for a PD that never falls as the column rises, -1 for one
-        that never rises. It holds for every month.
-    preprocessing : "native", or "paper" to drop columns over 80% blank, one-hot encode text, and
-        fill and flag blanks.
-    top_features : keep only this many inputs, the most important in a first fit.
-    n_jobs : threads; None for all cores. Results do not depend on it.
-    random_state : the seed. None draws a new one for each fit.
+    horizon : int, optional
+        Months to predict. None takes 24, or fewer where the loans are younger.
+    competing : bool
+        Whether to model prepayment too. False treats it as censoring, which overstates PD.
+    n_estimators : int
+        Boosting rounds for each cause; with early stopping, the most.
+    learning_rate : float
+        The share of each tree's step that is taken, above 0 and up to 1.
+    max_depth : int
+        The depth of each tree, from 1 to 10.
+    subsample, colsample : float
+        The shares of loans and of columns (at least four) that a tree sees.
+    early_stopping : bool
+        Whether to stop by cross-validation on the training loans, and average the folds.
+    n_bands : int, optional
+        Runs of months that share a weight in each leaf. None gives each month its own.
+    level_penalty : float, optional
+        The L2 penalty on a leaf's weight common to all bands. None allows no such weight.
+    band_penalty : float
+        The L2 penalty on each band's departure from that weight.
+    min_child_weight : float
+        The least sum of Hessians in a leaf, which is roughly its expected events.
+    max_bins : int
+        Bins for each column in the "random" and "histogram" searches, from 2 to 255.
+    split_search : {"random", "histogram", "exact", "quantile"}
+        Which thresholds of a column a node tries: one bin edge, all bin edges, all values, or
+        values `quantile_tolerance` apart.
+    quantile_tolerance : float
+        For the "quantile" search, the step in Hessian-weighted rank.
+    learn_past_horizon : bool
+        Whether to learn also from events up to three horizons out.
+    monotone_constraints : dict, optional
+        `{column: 1}` for a PD that never falls as the column rises, and -1 for one that never
+        rises. It holds for every month.
+    preprocessing : {"native", "paper"}
+        "paper" drops columns over 80% blank, one-hot encodes text, and fills and flags blanks.
+    top_features : int, optional
+        Keep only this many inputs, the most important in a first fit.
+    n_jobs : int, optional
+        Threads, or None for all cores. Results do not depend on it.
+    random_state : int, optional
+        The seed. None draws a new one for each fit.
+
+    Attributes
+    ----------
+    feature_importances_ : ndarray of shape (columns,)
+        Each column's share of the gain from splits, with the causes weighing equally.
+    causes_ : list of CauseModel
+        The trees of default, and then of prepayment.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> loans = pd.read_csv("data_samples/simulated_durations.csv")
+    >>> X, y = loans[["credit_score", "interest_rate", "purpose"]], loans[["duration", "event"]]
+    >>> model = GBST(horizon=12, n_estimators=20).fit(X, y)
+    >>> model.predict_cif(X[:5]).shape
+    (5, 2, 12)
+    >>> bool(model.score(X, y) > 0.6)
+    True
     """
 
     kind = "gbst"
@@ -167,7 +159,26 @@ class GBST(LifetimeModel):
 
     @classmethod
     def published(cls, horizon: int | None = None, **params: Any) -> Self:
-        """The paper's form: a free weight for each month in each leaf, 100 trees of depth 6."""
+        """Make the paper's form: a free weight for each month in each leaf, 100 trees of depth 6.
+
+        Parameters
+        ----------
+        horizon : int, optional
+            Months to predict.
+        **params
+            Parameters of `GBST` that are to differ from the paper's.
+
+        Returns
+        -------
+        GBST
+            An untrained model.
+
+        Examples
+        --------
+        >>> model = GBST.published(12)
+        >>> model.n_estimators, model.max_depth, model.n_bands
+        (100, 6, None)
+        """
         settings: dict[str, Any] = {**_PUBLISHED, **params}
         return cls(horizon, **settings)
 
@@ -178,13 +189,28 @@ class GBST(LifetimeModel):
         by_input = _gain_shares(self.causes_, len(self.inputs_.source))
         return np.bincount(self.inputs_.source, by_input, self.n_features_in_)
 
+    def tree_contributions(
+        self,
+        matrix: np.ndarray,
+        terms: np.ndarray,
+        months: np.ndarray,
+        scale: str,
+        progress: ProgressCallback,
+        default_shift: float = 0.0,
+    ) -> Contributions:
+        """Return `contributions` for checked inputs, with the log-odds of default shifted."""
+        fitted = (self.causes_, self.inputs_, list(self.schema_.names))
+        threads = thread_count(self.n_jobs)
+        return explain_trees(
+            *fitted, matrix, terms, months, scale, progress, default_shift, threads
+        )
+
     def _fit(
         self, matrix: np.ndarray, outcomes: Outcomes, weight: np.ndarray, progress: ProgressCallback
     ) -> None:
-        check_settings(self.get_params())
-        self.inputs_ = Inputs.native(matrix.shape[1])
+        self.inputs_ = TreeInputs.native(matrix.shape[1])
         if self.preprocessing == "paper":
-            self.inputs_ = Inputs.paper(matrix, self.schema_.category_counts)
+            self.inputs_ = TreeInputs.paper(matrix, self.schema_.category_counts)
         if self.top_features is not None and self.top_features < len(self.inputs_.source):
             first_fit = self._train(
                 matrix,
@@ -223,8 +249,8 @@ class GBST(LifetimeModel):
             trees = boost(
                 ordered,
                 target,
-                self._growth(cause),
-                Training(CAUSES[cause], self.n_estimators, self.early_stopping, threads),
+                self._tree_params(cause),
+                BoostingPlan(CAUSES[cause], self.n_estimators, self.early_stopping, threads),
                 random,
                 nth_part(progress, cause, len(streams)),
             )
@@ -233,14 +259,14 @@ class GBST(LifetimeModel):
             causes.append(CauseModel(base_odds, band, category_values, trees))
         return causes
 
-    def _growth(self, cause: int) -> Growth:
-        direction = constraint_directions(self.monotone_constraints, self.schema_)
+    def _tree_params(self, cause: int) -> TreeParams:
+        direction = _constraint_directions(self.monotone_constraints, self.schema_)
         level_penalty = np.inf if self.level_penalty is None else self.level_penalty
-        return Growth(
+        return TreeParams(
             max_depth=int(self.max_depth),
             learning_rate=self.learning_rate,
-            level_penalty=max(level_penalty, _LEAST_PENALTY),
-            band_penalty=max(self.band_penalty, _LEAST_PENALTY),
+            level_penalty=max(level_penalty, _MIN_PENALTY),
+            band_penalty=max(self.band_penalty, _MIN_PENALTY),
             min_child_weight=self.min_child_weight,
             subsample=self.subsample,
             colsample=self.colsample,
@@ -250,16 +276,16 @@ class GBST(LifetimeModel):
             direction=self.inputs_.inherit(direction) * (-1 if cause else 1),
         )
 
-    def _chances(self, matrix: np.ndarray) -> np.ndarray:
-        chances = np.empty((len(matrix), self.n_causes_, self.horizon_))
+    def _conditional_hazards(self, matrix: np.ndarray) -> np.ndarray:
+        hazards = np.empty((len(matrix), self.n_causes_, self.horizon_))
 
         def fill(rows: slice) -> None:
             inputs = self.inputs_.apply(matrix[rows])
             for cause, model in enumerate(self.causes_):
-                model.fill_chances(inputs, chances[rows], cause)
+                model.fill_hazards(inputs, hazards[rows], cause)
 
         map_threads(fill, row_blocks(len(matrix), _PREDICTION_ROWS), thread_count(self.n_jobs))
-        return chances
+        return hazards
 
     def _contributions(
         self,
@@ -270,13 +296,16 @@ class GBST(LifetimeModel):
         scale: str,
         progress: ProgressCallback,
     ) -> Contributions:
-        return explain_trees(self, matrix, terms, months, scale, progress)
+        return self.tree_contributions(matrix, terms, months, scale, progress)
 
     def _state(self) -> dict[str, Any]:
-        return {"inputs": vars(self.inputs_), "causes": [each.to_state() for each in self.causes_]}
+        return {
+            "inputs": vars(self.inputs_),
+            "causes": [cause.to_state() for cause in self.causes_],
+        }
 
     def _restore(self, state: dict[str, Any]) -> None:
-        self.inputs_ = Inputs(**state["inputs"])
+        self.inputs_ = TreeInputs(**state["inputs"])
         n_inputs = self.inputs_.apply(np.zeros((1, self.n_features_in_))).shape[1]
         self.causes_ = [
             CauseModel.from_state(state["causes"][cause], self.horizon_, n_inputs)
@@ -285,16 +314,31 @@ class GBST(LifetimeModel):
 
 
 def _gain_shares(causes: list[CauseModel], n_inputs: int) -> np.ndarray:
-    gains = [np.bincount(each.trees.feature, each.trees.gain, n_inputs) for each in causes]
+    """Return each input's share of the gain from splits, averaged over the causes."""
+    gains = [np.bincount(cause.trees.feature, cause.trees.gain, n_inputs) for cause in causes]
     shares = [gain / gain.sum() for gain in gains if gain.any()]
     return np.asarray(np.mean(shares, axis=0)) if shares else np.zeros(n_inputs)
 
 
-@bare_kernel
-def _fill_chances(
-    odds_ratio: np.ndarray, base_odds: np.ndarray, band: np.ndarray, out: np.ndarray, cause: int
-) -> None:
-    for loan in range(len(out)):
-        for month in range(len(band)):
-            odds = base_odds[month] * odds_ratio[loan, band[month]]
-            out[loan, cause, month] = odds / (1.0 + odds)
+def _constraint_directions(constraints: dict[Any, int] | None, schema: FeatureSchema) -> np.ndarray:
+    """Return for each column 1 if PD may only rise with it, -1 if only fall, and else 0."""
+    directions = np.zeros(len(schema.names), np.int64)
+    for column, direction in (constraints or {}).items():
+        name = str(column)
+        if name not in schema.names:
+            raise InputError(
+                f"There is a monotone constraint on '{name}', which is not a feature. "
+                "Correct the name or remove the constraint."
+            )
+        if direction not in (-1, 0, 1):
+            raise InputError(
+                f"The monotone constraint on '{name}' is {direction!r}. Give 1 (PD never falls as "
+                "it rises), -1 (PD never rises) or 0."
+            )
+        if direction and name in schema.categories:
+            raise InputError(
+                f"There is a monotone constraint on '{name}', which holds text and so has no "
+                "order. Turn it into numbers or remove the constraint."
+            )
+        directions[schema.names.index(name)] = direction
+    return directions

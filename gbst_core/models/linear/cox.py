@@ -1,7 +1,4 @@
-"""Cause-specific Cox regression, fitted by lifelines.
-
-Componentwise gradient boosting of Cox's partial likelihood.
-"""
+"""Cause-specific Cox regression: fitted by lifelines, or by componentwise boosting."""
 
 import warnings
 from collections.abc import Iterator
@@ -10,17 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gbst_core.models.holdout import Stopping, hold_out, round_limit, sample_rows
+from gbst_core.models.holdout import EarlyStopping, hold_out, round_limit, sample_rows
 from gbst_core.models.linear.design import (
     LinearScore,
     are_numbers,
     design_matrix,
     learn_terms,
-    not_converged,
+    not_converged_error,
     row_limit,
 )
-from gbst_core.models.linear.proportional import LinearCox, LinearRisk, RiskSet
-from gbst_core.models.params import require_counts, require_positive, saved_array
+from gbst_core.models.linear.proportional import CoxRiskSet, LinearCox, LinearRisk
+from gbst_core.models.storage import saved_array
 from gbst_core.outcomes import CAUSES
 from gbst_core.utils.progress import Progress, ProgressCallback, part_of
 
@@ -63,10 +60,12 @@ class CoxModel(LinearRisk):
 
     @property
     def se_(self) -> pd.DataFrame:
+        """Standard errors of `coef_`, (terms, causes). NaN for a term left out."""
         return self.score_.error_table(self.errors_)
 
-    def _learn(self, matrix: np.ndarray, risks: list[RiskSet], progress: ProgressCallback) -> None:
-        require_positive(self, "penalty")
+    def _learn(
+        self, matrix: np.ndarray, risks: list[CoxRiskSet], progress: ProgressCallback
+    ) -> None:
         terms = learn_terms(matrix, self.schema_)
         # lifelines holds several copies of the design, and cannot be cancelled within a fit.
         limit = row_limit(self.max_loans, terms)
@@ -81,9 +80,9 @@ class CoxModel(LinearRisk):
         self.score_ = LinearScore(terms, design.mean(axis=0), coefficients)
 
     def _regress(
-        self, design: np.ndarray, is_number: np.ndarray, risk: RiskSet, cause: str
+        self, design: np.ndarray, is_number: np.ndarray, risk: CoxRiskSet, cause: str
     ) -> np.ndarray:
-        """Coefficients and standard errors, (2, terms). Both are 0 where nothing can be learned."""
+        """Return coefficients and standard errors, (2, terms): 0 where nothing can be learned."""
         from lifelines import CoxPHFitter
         from lifelines.exceptions import ConvergenceError, ConvergenceWarning
 
@@ -119,7 +118,7 @@ class CoxModel(LinearRisk):
                 )
             estimates[:, varies] = np.array([fitter.params_, fitter.standard_errors_]) / spread
             return estimates
-        raise not_converged("Cox regression", cause)
+        raise not_converged_error("Cox regression", cause)
 
     def _state(self) -> dict[str, Any]:
         return super()._state() | {"errors": self.errors_}
@@ -130,9 +129,10 @@ class CoxModel(LinearRisk):
 
 
 class CoxBoost(LinearCox):
-    """Each round moves the one coefficient whose term best fits the residuals.
+    """Componentwise gradient boosting of Cox's partial likelihood.
 
-    The number of rounds is chosen on a fifth of the loans, and the model then boosted on all.
+    Each round moves the one coefficient whose term best fits the residuals. The number of rounds is
+    chosen on a fifth of the loans, and the model then boosted on all.
     """
 
     kind = "cox_boost"
@@ -158,24 +158,19 @@ class CoxBoost(LinearCox):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def _learn(self, matrix: np.ndarray, risks: list[RiskSet], progress: ProgressCallback) -> None:
-        require_counts(self, "n_estimators")
-        require_positive(self, "learning_rate", at_most=1)
-        super()._learn(matrix, risks, progress)
-
     def _regress(
-        self, design: np.ndarray, risk: RiskSet, cause: int, progress: ProgressCallback
+        self, design: np.ndarray, risk: CoxRiskSet, cause: int, progress: ProgressCallback
     ) -> np.ndarray:
         name = CAUSES[cause]
         held = hold_out(risk.happened, self.random_state) & bool(self.early_stopping)
         rounds = round_limit(self.n_estimators, self.early_stopping, held, name, self.notes_)
         if held.any():
-            stopping, score = Stopping(PATIENCE), np.zeros(held.sum())
+            stopping, score = EarlyStopping(PATIENCE), np.zeros(held.sum())
             unseen, validation = np.asfortranarray(design[held]), risk[held]
             trial = self._steps(design[~held], risk[~held], rounds, name, part_of(progress, 0, 0.5))
-            for done, (term, step) in enumerate(trial, start=1):
+            for round_, (term, step) in enumerate(trial, start=1):
                 score += step * unseen[:, term]
-                if stopping.is_over(done, validation.loss(score)):
+                if stopping.is_over(round_, validation.loss(score)):
                     break
             rounds = stopping.rounds
         coefficients = np.zeros(design.shape[1])
@@ -184,16 +179,21 @@ class CoxBoost(LinearCox):
         return coefficients
 
     def _steps(
-        self, design: np.ndarray, risk: RiskSet, rounds: int, cause: str, progress: ProgressCallback
+        self,
+        design: np.ndarray,
+        risk: CoxRiskSet,
+        rounds: int,
+        cause: str,
+        progress: ProgressCallback,
     ) -> Iterator[tuple[int, float]]:
-        """Each round's term, and the change in its coefficient."""
+        """Yield each round's term, and the change in its coefficient."""
         design = np.asfortranarray(design)
         squares = np.maximum(risk.weight @ design**2, 1e-12)
         # Residuals are small where events are rare, and the rate makes up for that.
         rate, score = self.learning_rate / risk.event_share, np.zeros(len(design))
-        for done in range(rounds):
-            if done % 20 == 0:
-                progress(Progress(done / rounds, f"Boosting {cause}: {done} rounds"))
+        for round_ in range(rounds):
+            if round_ % 20 == 0:
+                progress(Progress(round_ / rounds, f"Boosting {cause}: {round_} rounds"))
             expected = risk.expected(score)
             slopes = (risk.weight * (risk.happened - expected)) @ design
             term = int(np.argmax(slopes**2 / squares))

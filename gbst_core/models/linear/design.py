@@ -1,6 +1,6 @@
-"""The design matrix of a regression: no blanks, no text, no constants, no wild values.
+"""The design matrix of a regression, its scaling, and coefficients in the columns' own units.
 
-What regressions share: a scaled design, and coefficients in the columns' own units.
+A design has no blanks, no text, no constants and no wild values.
 """
 
 from dataclasses import asdict, dataclass
@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.errors import InputError
-from gbst_core.models.params import saved_array
 from gbst_core.models.schema import FeatureSchema
+from gbst_core.models.storage import saved_array
 from gbst_core.outcomes import CAUSES
 
 MAX_LEVELS = 50
@@ -36,54 +36,11 @@ class Term:
     high: float = 0.0
 
     def of(self, matrix: np.ndarray) -> np.ndarray:
+        """Return the term's value for each loan of the model's matrix."""
         values = np.asarray(matrix[:, self.column], dtype=float)
         if self.kind == NUMBER:
             return np.where(np.isnan(values), self.value, np.clip(values, self.low, self.high))
         return (np.isnan(values) if self.kind == BLANK else values == self.value).astype(float)
-
-
-def learn_terms(matrix: np.ndarray, schema: FeatureSchema) -> list[Term]:
-    """The terms that vary among these loans. A text column's commonest value is its base level."""
-    terms = []
-    for column, name in enumerate(schema.names):
-        values = np.asarray(matrix[:, column], dtype=float)
-        known = values[~np.isnan(values)]
-        if not len(known):
-            continue
-        if name in schema.categories:
-            labels = [*schema.categories[name], "(other)"]
-            counts = np.bincount(known.astype(np.int64))
-            levels = np.argsort(-counts, kind="stable")[1 : min(MAX_LEVELS, (counts > 0).sum())]
-            terms += [
-                Term(f"{name} = {labels[code]}", column, LEVEL, float(code))
-                for code in sorted(levels)
-            ]
-        else:
-            low, high = _fences(known)
-            # Values that differ only by rounding are a constant.
-            if high - low > 1e-12 * max(abs(low), abs(high), 1e-100):
-                terms.append(Term(name, column, NUMBER, float(np.median(known)), low, high))
-        if len(known) < len(values):
-            terms.append(Term(f"{name} is blank", column, BLANK))
-    return terms
-
-
-def design_matrix(terms: list[Term], matrix: np.ndarray) -> np.ndarray:
-    design = np.empty((len(matrix), len(terms)), order="F")
-    for position, term in enumerate(terms):
-        design[:, position] = term.of(matrix)
-    return design
-
-
-def _fences(values: np.ndarray) -> tuple[float, float]:
-    """Half the range of the middle 98% beyond either end of it: 4.7 deviations of a normal."""
-    # Larger values would overflow when squared.
-    values = np.clip(values, -1e100, 1e100)
-    low, high = np.quantile(values, [0.01, 0.99], method="nearest")
-    if low == high and (rare := values[values != low]).size:
-        low, high = min(low, np.quantile(rare, 0.1)), max(high, np.quantile(rare, 0.9))
-    margin = (high - low) / 2
-    return float(low - margin), float(high + margin)
 
 
 @dataclass(frozen=True)
@@ -95,7 +52,7 @@ class LinearScore:
     coefficients: np.ndarray  # (terms, causes), per unit of each term
 
     def of(self, matrix: np.ndarray) -> np.ndarray:
-        """(loans, causes)."""
+        """Return each loan's score, (loans, causes)."""
         # Term by term, so that the design of a large book is never held whole.
         score = np.zeros((self.coefficients.shape[1], len(matrix)))
         for term, centre, row in zip(self.terms, self.centre, self.coefficients, strict=True):
@@ -104,11 +61,11 @@ class LinearScore:
         return score.T
 
     def table(self) -> pd.DataFrame:
-        """The coefficients, with a row for each term and a column for each cause."""
+        """Return the coefficients, with a row for each term and a column for each cause."""
         return self._labelled(self.coefficients)
 
     def error_table(self, errors: np.ndarray) -> pd.DataFrame:
-        """Their standard errors. An error of 0 marks a term left out, and is shown as NaN."""
+        """Return standard errors laid out as `table`. A 0 marks a term left out: it is NaN."""
         return self._labelled(np.where(errors > 0, errors, np.nan))
 
     def _labelled(self, values: np.ndarray) -> pd.DataFrame:
@@ -139,7 +96,7 @@ class Scaling:
         return np.asarray((self.terms[term].of(matrix) - self.centre[term]) / self.unit[term])
 
     def score(self, slopes: np.ndarray) -> LinearScore:
-        """The score that has these slopes (terms, causes) on the scaled terms."""
+        """Return the score that has these slopes (terms, causes) on the scaled terms."""
         return LinearScore(self.terms, self.centre, slopes / self.unit[:, None])
 
     def state(self, unit_key: str = "unit") -> dict[str, Any]:
@@ -152,14 +109,49 @@ class Scaling:
         return cls(terms, centre, saved_array(state[unit_key], (len(terms),), low=1e-300))
 
 
+def learn_terms(matrix: np.ndarray, schema: FeatureSchema) -> list[Term]:
+    """Return the terms that vary among these loans. A text column's mode is its base level."""
+    terms = []
+    for column, name in enumerate(schema.names):
+        values = np.asarray(matrix[:, column], dtype=float)
+        known = values[~np.isnan(values)]
+        if not len(known):
+            continue
+        if name in schema.categories:
+            labels = [*schema.categories[name], "(other)"]
+            counts = np.bincount(known.astype(np.int64))
+            levels = np.argsort(-counts, kind="stable")[1 : min(MAX_LEVELS, (counts > 0).sum())]
+            terms += [
+                Term(f"{name} = {labels[code]}", column, LEVEL, float(code))
+                for code in sorted(levels)
+            ]
+        else:
+            low, high = _fences(known)
+            # Values that differ only by rounding are a constant.
+            if high - low > 1e-12 * max(abs(low), abs(high), 1e-100):
+                terms.append(Term(name, column, NUMBER, float(np.median(known)), low, high))
+        if len(known) < len(values):
+            terms.append(Term(f"{name} is blank", column, BLANK))
+    return terms
+
+
+def design_matrix(terms: list[Term], matrix: np.ndarray) -> np.ndarray:
+    """Return the terms' values, (loans, terms)."""
+    design = np.empty((len(matrix), len(terms)), order="F")
+    for position, term in enumerate(terms):
+        design[:, position] = term.of(matrix)
+    return design
+
+
 def row_limit(max_loans: int, terms: list[Term]) -> int:
+    """Return the most loans to train on, so that the design stays within `MAX_CELLS`."""
     return min(max_loans, MAX_CELLS // max(len(terms), 1))
 
 
 def scaled_design(
     terms: list[Term], matrix: np.ndarray, weight: np.ndarray
 ) -> tuple[np.ndarray, Scaling]:
-    """The centred design with standardised numbers.
+    """Return the centred design with standardised numbers, and its scaling.
 
     Indicators keep their unit, so that a penalty shrinks a rare level more than a common one.
     """
@@ -174,7 +166,7 @@ def scaled_design(
 
 
 def standardised_design(terms: list[Term], matrix: np.ndarray) -> tuple[np.ndarray, Scaling]:
-    """The design with every term standardised, indicators too. A constant one is all 0."""
+    """Return the design with every term standardised, indicators too. A constant is all 0."""
     design = design_matrix(terms, matrix)
     varies = design.max(axis=0) > design.min(axis=0)
     centre = np.where(varies, design.mean(axis=0), design[0])
@@ -185,15 +177,29 @@ def standardised_design(terms: list[Term], matrix: np.ndarray) -> tuple[np.ndarr
 
 
 def are_numbers(terms: list[Term]) -> np.ndarray:
-    """Which terms are numbers. The others are 0/1 indicators."""
+    """Return a mask of the terms that are numbers. The others are 0/1 indicators."""
     return np.array([term.kind == NUMBER for term in terms], dtype=bool)
 
 
-def not_converged(regression: str, cause: str) -> InputError:
+def not_converged_error(regression: str, cause: str) -> InputError:
     return InputError(
         f"The {regression} for {cause} did not converge. Leave out any column that gives the "
         "outcome away, or raise the setting 'penalty'."
     )
+
+
+def _fences(values: np.ndarray) -> tuple[float, float]:
+    """Return the limits to which a number is clipped.
+
+    They lie half the range of the middle 98% beyond either end of it: 4.7 deviations of a normal.
+    """
+    # Larger values would overflow when squared.
+    values = np.clip(values, -1e100, 1e100)
+    low, high = np.quantile(values, [0.01, 0.99], method="nearest")
+    if low == high and (rare := values[values != low]).size:
+        low, high = min(low, np.quantile(rare, 0.1)), max(high, np.quantile(rare, 0.9))
+    margin = (high - low) / 2
+    return float(low - margin), float(high + margin)
 
 
 def _saved_terms(state: dict[str, Any], columns: int) -> tuple[list[Term], np.ndarray]:

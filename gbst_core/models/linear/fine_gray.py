@@ -1,9 +1,4 @@
-"""Fine and Gray's regression on the subdistribution hazard.
-
-Gradient boosting of Fine and Gray's partial likelihood.
-
-The weak learners of boosting. Each fits the residuals by weighted least squares.
-"""
+"""Fine and Gray's model of the subdistribution hazard: as a regression, and boosted."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -14,17 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gbst_core.models.linear.fine_gray_likelihood import Exits, RiskSets, Tick, fit_fine_gray
-from gbst_core.models.linear.subdistribution import Regression, SubdistributionModel
-from gbst_core.models.params import require_choice, require_counts, require_positive, saved_array
+from gbst_core.models.linear.fine_gray_likelihood import Exits, FineGrayRiskSet, Tick, fit_fine_gray
+from gbst_core.models.linear.subdistribution import SubdistributionModel, SubdistributionRegression
+from gbst_core.models.storage import saved_array
 from gbst_core.outcomes import CAUSES
 from gbst_core.trees.binning import bin_features
 from gbst_core.utils.jit import kernel
 from gbst_core.utils.progress import Progress, ProgressCallback, nth_part, part_of
 from gbst_core.utils.threads import row_blocks
 
-LEARNERS = ("componentwise", "tree")
-MAX_DEPTH = 8
 # One loan in this many is held out to choose the number of rounds.
 HELD_OUT = 5
 PATIENCE = 30
@@ -35,7 +28,7 @@ MAX_BINS = 32
 NO_SPLIT = -1
 
 
-class FineGray(Regression):
+class FineGray(SubdistributionRegression):
     """One regression for each cause, with censoring weights and robust standard errors.
 
     `stepwise` chooses each cause's columns by AIC. `penalty` is a ridge, as in the Cox model.
@@ -66,14 +59,14 @@ class FineGray(Regression):
         self.random_state = random_state
 
     def _estimate(
-        self, design: np.ndarray, sets: RiskSets, ridge: np.ndarray, tick: Tick
+        self, design: np.ndarray, sets: FineGrayRiskSet, ridge: np.ndarray, tick: Tick
     ) -> tuple[np.ndarray, np.ndarray]:
         fit = fit_fine_gray(design, sets, ridge, tick)
         return fit.coefficients, fit.errors(sets.score_variance(design, design @ fit.coefficients))
 
 
 @dataclass(frozen=True)
-class Step:
+class BoostingStep:
     """A slope on one term, or a full tree in which node k has the children 2k + 1 and 2k + 2."""
 
     terms: np.ndarray
@@ -81,6 +74,7 @@ class Step:
     values: np.ndarray
 
     def predict(self, column: Callable[[int], np.ndarray], loans: int) -> np.ndarray:
+        """Return the step's change in each loan's log risk. `column` gives a term's values."""
         if not len(self.thresholds):
             return np.asarray(self.values[0] * column(int(self.terms[0])))
         node = np.zeros(loans, dtype=np.int64)
@@ -92,11 +86,12 @@ class Step:
 
 
 class FineGrayBoost(SubdistributionModel):
-    """Each round fits a learner to the gradient, and takes a share of a Newton step along it.
+    """Gradient boosting of Fine and Gray's partial likelihood.
 
-    With `early_stopping`, held-out training loans choose the number of rounds, and the model is
-    then fitted on all of them. After fitting, `rounds_` has that number for each cause, and the
-    componentwise form has `coef_`. Boosting gives no standard errors.
+    Each round fits a learner to the gradient by weighted least squares, and takes a share of a
+    Newton step along it. With `early_stopping`, held-out training loans choose the number of
+    rounds, and the model is then fitted on all of them. After fitting, `rounds_` has that number
+    for each cause, and the componentwise form has `coef_`. Boosting gives no standard errors.
     """
 
     kind = "fine_gray_boost"
@@ -137,15 +132,8 @@ class FineGrayBoost(SubdistributionModel):
             raise AttributeError("Trees have no coefficients. Use learner='componentwise'.")
         return self.score_.table()
 
-    def _check_settings(self) -> None:
-        require_choice(self, "learner", LEARNERS)
-        require_choice(self, "early_stopping", (False, True))
-        require_counts(self, "n_estimators", "max_depth", "min_samples_leaf")
-        require_positive(self, "learning_rate", at_most=1)
-        require_positive(self, "max_depth", at_most=MAX_DEPTH)
-
     def _learn(self, design: np.ndarray, exits: Exits, progress: ProgressCallback) -> None:
-        self.trees_: list[list[Step]] = [[] for _ in range(self.n_causes_)]
+        self.trees_: list[list[BoostingStep]] = [[] for _ in range(self.n_causes_)]
         self.rounds_ = [0] * self.n_causes_
         for cause in range(self.n_causes_ if self.scaling_.terms else 0):
             report = nth_part(progress, cause, self.n_causes_)
@@ -153,7 +141,7 @@ class FineGrayBoost(SubdistributionModel):
             if self.early_stopping:
                 rounds = self._choose_rounds(design, exits, cause, part_of(report, 0.0, 0.5))
                 report = part_of(report, 0.5, 1.0)
-            for step in islice(self._boost(design, RiskSets(exits, cause)), rounds):
+            for step in islice(self._boost(design, FineGrayRiskSet(exits, cause)), rounds):
                 report(Progress(self.rounds_[cause] / rounds, f"Boosting for {CAUSES[cause]}"))
                 self.rounds_[cause] += 1
                 if self.learner == "tree":
@@ -170,26 +158,26 @@ class FineGrayBoost(SubdistributionModel):
         shuffled = np.random.default_rng(self.random_state).permutation(len(design))
         held = np.zeros(len(design), dtype=bool)
         held[shuffled[np.argsort(happened[shuffled], kind="stable")][::HELD_OUT]] = True
-        columns, sets = np.ascontiguousarray(design[held].T), RiskSets(exits[held], cause)
+        columns, sets = np.ascontiguousarray(design[held].T), FineGrayRiskSet(exits[held], cause)
         log_risk = np.zeros(held.sum())
-        best, least = 0, sets.loss(log_risk)
-        steps = self._boost(np.asfortranarray(design[~held]), RiskSets(exits[~held], cause))
+        best, best_loss = 0, sets.loss(log_risk)
+        steps = self._boost(np.asfortranarray(design[~held]), FineGrayRiskSet(exits[~held], cause))
         for rounds, step in enumerate(islice(steps, self.n_estimators), 1):
             message = f"Choosing the rounds for {CAUSES[cause]}"
             progress(Progress((rounds - 1) / self.n_estimators, message))
             log_risk += step.predict(columns.__getitem__, len(log_risk))
-            if (loss := sets.loss(log_risk)) < least:
-                best, least = rounds, loss
+            if (loss := sets.loss(log_risk)) < best_loss:
+                best, best_loss = rounds, loss
             if rounds - best >= PATIENCE:
                 break
         return best
 
-    def _boost(self, design: np.ndarray, sets: RiskSets) -> Iterator[Step]:
-        """Steps, for as long as they lower the loss."""
+    def _boost(self, design: np.ndarray, sets: FineGrayRiskSet) -> Iterator[BoostingStep]:
+        """Yield steps for as long as they lower the loss."""
         learner = (
-            Trees(design, sets.weight, self.max_depth, self.min_samples_leaf)
+            TreeLearner(design, sets.weight, self.max_depth, self.min_samples_leaf)
             if self.learner == "tree"
-            else Componentwise(design, sets.weight)
+            else ComponentwiseLearner(design, sets.weight)
         )
         log_risk = np.zeros(len(design))
         loss = sets.loss(log_risk)
@@ -233,7 +221,7 @@ class FineGrayBoost(SubdistributionModel):
         if not len(self.trees_) == len(self.rounds_) == self.n_causes_:
             raise ValueError("the trees do not match the causes")
 
-    def _saved_trees(self, terms: Any, thresholds: Any, values: Any) -> list[Step]:
+    def _saved_trees(self, terms: Any, thresholds: Any, values: Any) -> list[BoostingStep]:
         if not len(terms):
             return []
         trees, splits = np.shape(terms)
@@ -246,10 +234,10 @@ class FineGrayBoost(SubdistributionModel):
             saved_array(thresholds, (trees, splits)),
             saved_array(values, (trees, splits + 1)),
         )
-        return [Step(*tree) for tree in zip(*arrays, strict=True)]
+        return [BoostingStep(*tree) for tree in zip(*arrays, strict=True)]
 
 
-class Componentwise:
+class ComponentwiseLearner:
     """A straight line in the one term that fits best."""
 
     def __init__(self, design: np.ndarray, weight: np.ndarray) -> None:
@@ -257,30 +245,33 @@ class Componentwise:
         squares = np.array([weight @ (x - np.average(x, weights=weight)) ** 2 for x in design.T])
         self.squares = np.where(squares > 1e-12 * weight.sum(), squares, np.inf)
 
-    def fit(self, residuals: np.ndarray) -> tuple[Step, np.ndarray]:
-        """The step and its fitted values. The residuals add up to 0."""
+    def fit(self, residuals: np.ndarray) -> tuple[BoostingStep, np.ndarray]:
+        """Return the step and its fitted values. The residuals add up to 0."""
         products = (self.weight * residuals) @ self.design
         term = int(np.argmax(products**2 / self.squares))
         slope = products[term] / self.squares[term]
-        return Step(np.array([term]), np.empty(0), np.array([slope])), slope * self.design[:, term]
+        return BoostingStep(np.array([term]), np.empty(0), np.array([slope])), slope * self.design[
+            :, term
+        ]
 
 
-class Trees:
+class TreeLearner:
     """A regression tree on binned terms, with at least `min_leaf` loans in a leaf."""
 
     def __init__(self, design: np.ndarray, weight: np.ndarray, depth: int, min_leaf: int) -> None:
         self.binned = bin_features(design, weight, MAX_BINS, 1)
         self.weight, self.depth = np.array(weight), depth
-        self.least = (min_leaf - 0.5) * weight.mean()
+        self.min_weight = (min_leaf - 0.5) * weight.mean()
 
-    def fit(self, residuals: np.ndarray) -> tuple[Step, np.ndarray]:
+    def fit(self, residuals: np.ndarray) -> tuple[BoostingStep, np.ndarray]:
+        """Return the step and its fitted values."""
         codes, weighted = self.binned.codes, self.weight * residuals
         loans = np.arange(len(residuals))
         node = np.zeros(len(loans), dtype=np.int64)
         terms, thresholds = [], []
         for level in range(self.depth):
             sums = np.zeros((len(codes), 2**level, MAX_BINS + 2, 2))
-            _add_up(codes, node, weighted, self.weight, sums)
+            _fill_histograms(codes, node, weighted, self.weight, sums)
             term, last_bin = self._best_splits(sums)
             terms += term.tolist()
             thresholds += [
@@ -290,23 +281,23 @@ class Trees:
             node = 2 * node + ((term[node] >= 0) & (codes[term[node], loans] > last_bin[node]))
         total, size = (np.bincount(node, part, 2**self.depth) for part in (weighted, self.weight))
         values = total / np.where(size > 0, size, 1.0)
-        return Step(np.array(terms), np.array(thresholds), values), values[node]
+        return BoostingStep(np.array(terms), np.array(thresholds), values), values[node]
 
     def _best_splits(self, sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each node's term, and the last bin that goes left."""
+        """Return each node's term, and the last bin that goes left."""
         left = sums.swapaxes(0, 1).cumsum(axis=2)
         right = left[:, :, -1:] - left
         gain = sum(
-            side[..., 0] ** 2 / np.maximum(side[..., 1], self.least) for side in (left, right)
+            side[..., 0] ** 2 / np.maximum(side[..., 1], self.min_weight) for side in (left, right)
         )
-        allowed = np.minimum(left[..., 1], right[..., 1]) >= self.least
+        allowed = np.minimum(left[..., 1], right[..., 1]) >= self.min_weight
         gains = np.where(allowed, gain, -1.0).reshape(len(left), -1)
         term, last_bin = np.divmod(gains.argmax(axis=1), left.shape[2])
         return np.where(gains.max(axis=1) > 0, term, NO_SPLIT), last_bin
 
 
 @kernel
-def _add_up(
+def _fill_histograms(
     codes: np.ndarray, node: np.ndarray, weighted: np.ndarray, weight: np.ndarray, sums: np.ndarray
 ) -> None:
     for term in range(len(codes)):

@@ -1,8 +1,6 @@
-"""Fine and Gray's weighted risk sets, summed by month so that the work is linear in the loans.
+"""Fine and Gray's partial likelihood, Newton's method for it, and the choice of columns by AIC.
 
-Newton's method with a ridge and step halving, and what it needs of a design.
-
-Fine and Gray's estimate, and the choice of its columns by AIC.
+The weighted risk sets are summed by month, so that the work is linear in the loans.
 """
 
 from collections.abc import Callable
@@ -16,6 +14,7 @@ from gbst_core.outcomes import NO_EVENT, Outcomes
 
 MATURED = 3
 
+# Called at each step of a solver, to report progress and to be cancelled.
 Tick = Callable[[], None]
 
 # A finite estimate takes under ten. An infinite one must run out before rounding hides it.
@@ -45,15 +44,15 @@ class Exits:
         return Exits(*arrays, self.horizon)
 
     def by_month(self, which: np.ndarray) -> np.ndarray:
-        """The weight of these loans that left in each month, the last being "later"."""
+        """Return the weight of these loans that left in each month, the last being "later"."""
         return np.bincount(self.month - 1, self.weight * which, self.horizon + 1)
 
 
-class RiskSets:
+class FineGrayRiskSet:
     """The partial likelihood of one cause (0 default, 1 prepayment), with Breslow's ties.
 
-    A loan that left in another way stays at risk, weighted by the chance that it would still be
-    observed. That weight depends only on its cell: its month, and whether it stays.
+    A loan that left in another way stays at risk, weighted by the probability that it would still
+    be observed. That weight depends only on its cell: its month, and whether it stays.
 
     As in R's `crr`, a loan with an event counts as exposed to that month's censoring. With
     `events_first` it does not, which is the order that Aalen-Johansen curves assume.
@@ -79,18 +78,18 @@ class RiskSets:
         return ratio(*np.broadcast_arrays(observed[None, :], observed[:, None]))
 
     def loss(self, log_risk: np.ndarray) -> float:
-        """Minus the log partial likelihood."""
+        """Return minus the log partial likelihood."""
         risk, total, _ = self._hazard(log_risk)
-        own = self.weight[self.happened] @ np.log(risk[self.happened])
-        return float(self.events @ np.log(total) - own)
+        of_events = self.weight[self.happened] @ np.log(risk[self.happened])
+        return float(self.events @ np.log(total) - of_events)
 
     def residuals(self, log_risk: np.ndarray) -> np.ndarray:
-        """Observed minus expected events: minus the loss's gradient, per unit of weight."""
+        """Return observed minus expected events: minus the loss's gradient, per unit of weight."""
         risk, _, hazard = self._hazard(log_risk)
         return np.asarray(self.happened - risk * (self.share @ hazard)[self.cell])
 
     def derivatives(self, design: np.ndarray, log_risk: np.ndarray) -> tuple[np.ndarray, ...]:
-        """The score and the information of the design's coefficients."""
+        """Return the score and the information of the design's coefficients."""
         risk, total, hazard = self._hazard(log_risk)
         expected = self.weight * risk * (self.share @ hazard)[self.cell]
         means = self.share.T @ self._cell_sums(design, risk) / total[:, None]
@@ -99,7 +98,7 @@ class RiskSets:
         return (self.weight * self.happened - expected) @ design, information
 
     def score_variance(self, design: np.ndarray, log_risk: np.ndarray) -> np.ndarray:
-        """The middle of the sandwich, allowing for the censoring weights being estimates."""
+        """Return the sandwich's middle, allowing for the censoring weights being estimates."""
         risk, total, hazard = self._hazard(log_risk)
         sums, month = self._cell_sums(design, risk), self.exits.month - 1
         means = self.share.T @ sums / total[:, None]
@@ -126,7 +125,7 @@ class RiskSets:
         return np.asarray(scores @ scores.T)
 
     def baseline(self, risk: np.ndarray) -> np.ndarray:
-        """Each month's `matching_hazard`, for loans with these relative risks.
+        """Return each month's `matching_hazard`, for loans with these relative risks.
 
         Loans past their term are left out: their curves are cut at the term, and must not also
         dilute the hazard of the others.
@@ -139,7 +138,7 @@ class RiskSets:
         return hazards
 
     def _hazard(self, log_risk: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each loan's relative risk, each month's total of it, and Breslow's hazard."""
+        """Return each loan's relative risk, each month's total of it, and Breslow's hazard."""
         risk = np.exp(np.maximum(log_risk - log_risk.max(), -300.0))
         total = np.bincount(self.cell, self.weight * risk, len(self.share)) @ self.share
         total[total <= 0] = 1.0
@@ -158,14 +157,14 @@ class Diverged(Exception):
 
 @dataclass(frozen=True)
 class Minimum:
-    """`loss` and `information` include the ridge."""
+    """The point that `minimise` reached. `loss` and `information` include the ridge."""
 
     coefficients: np.ndarray
     loss: float
     information: np.ndarray
 
     def errors(self, score_variance: np.ndarray) -> np.ndarray:
-        """Sandwich standard errors."""
+        """Return the sandwich standard errors of the coefficients."""
         bread = np.linalg.inv(self.information)
         return np.sqrt(np.maximum(np.diag(bread @ score_variance @ bread), 0.0))
 
@@ -178,7 +177,10 @@ def minimise(
     max_steps: int,
     tick: Tick,
 ) -> Minimum:
-    """Minimise loss + ½·Σ ridge·β². `derivatives` gives the score and the information."""
+    """Minimise loss + ½·Σ ridge·β² by Newton's method with step halving, or raise Diverged.
+
+    `derivatives` gives the score and the information.
+    """
 
     def penalised(point: np.ndarray) -> float:
         return loss(point) + float(ridge @ point**2) / 2
@@ -207,7 +209,7 @@ def minimise(
 
 
 def independent_terms(design: np.ndarray) -> np.ndarray:
-    """Which centred columns are not combinations of earlier ones."""
+    """Return a mask of the centred columns that are not combinations of earlier ones."""
     remainder = design.T @ design
     whole = np.diag(remainder).copy()
     kept = np.zeros(len(whole), dtype=bool)
@@ -221,11 +223,12 @@ def independent_terms(design: np.ndarray) -> np.ndarray:
 
 def fit_fine_gray(
     design: np.ndarray,
-    sets: RiskSets,
+    sets: FineGrayRiskSet,
     ridge: np.ndarray,
     tick: Tick,
     start: np.ndarray | None = None,
 ) -> Minimum:
+    """Return the coefficients that maximise the penalised partial likelihood."""
     return minimise(
         lambda slopes: sets.loss(design @ slopes),
         lambda slopes: sets.derivatives(design, design @ slopes),
@@ -237,9 +240,9 @@ def fit_fine_gray(
 
 
 def select_by_aic(
-    design: np.ndarray, columns: np.ndarray, sets: RiskSets, ridge: np.ndarray, tick: Tick
+    design: np.ndarray, columns: np.ndarray, sets: FineGrayRiskSet, ridge: np.ndarray, tick: Tick
 ) -> np.ndarray:
-    """Which terms to keep. From all of them, drop or add a column's terms while AIC falls.
+    """Return a mask of the terms to keep. From all, drop or add a column's terms while AIC falls.
 
     A quadratic approximation only orders the moves. Each is judged by a refit, and the search ends
     when every move has been refitted and none helps.

@@ -1,6 +1,6 @@
-"""Models that give each loan one log risk for each cause, which scales a monthly baseline.
+"""Proportional hazards: each loan has one log risk for each cause, which scales a monthly baseline.
 
-Cox's partial likelihood on whole months, in linear time, and the baseline of a risk score.
+Cox's partial likelihood is taken on whole months, so that the work is linear in the loans.
 """
 
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from gbst_core.models.base import LifetimeModel
 from gbst_core.models.hazards import months_at_risk
 from gbst_core.models.holdout import sample_rows
 from gbst_core.models.linear.design import LinearScore, learn_terms, row_limit, scaled_design
-from gbst_core.models.params import require_counts, saved_array
+from gbst_core.models.storage import saved_array
 from gbst_core.outcomes import CAUSES, Outcomes
 from gbst_core.utils.progress import ProgressCallback, nth_part
 
@@ -25,15 +25,15 @@ MAX_LOG_RISK = 30.0
 
 
 @dataclass(frozen=True)
-class RiskSet:
+class CoxRiskSet:
     """One cause's `months_at_risk`, and the loans' weights. Ties follow Breslow."""
 
     months: np.ndarray
     happened: np.ndarray
     weight: np.ndarray
 
-    def __getitem__(self, rows: np.ndarray | slice) -> "RiskSet":
-        return RiskSet(self.months[rows], self.happened[rows], self.weight[rows])
+    def __getitem__(self, rows: np.ndarray | slice) -> "CoxRiskSet":
+        return CoxRiskSet(self.months[rows], self.happened[rows], self.weight[rows])
 
     @property
     def event_share(self) -> float:
@@ -46,13 +46,13 @@ class RiskSet:
         return bool(self.happened.any() and order.max() > order[self.happened].min())
 
     def loss(self, score: np.ndarray) -> float:
-        """The negative log partial likelihood of these log risks."""
+        """Return the negative log partial likelihood of these log risks."""
         score = np.clip(score, -MAX_LOG_RISK, MAX_LOG_RISK)
         events, at_risk = self._totals(np.exp(score))
         return float(events @ np.log(at_risk) - (self.weight * self.happened) @ score)
 
     def expected(self, score: np.ndarray) -> np.ndarray:
-        """Each loan's expected events. The loss has the slope weight * (expected - happened)."""
+        """Return each loan's expected events. The loss's slope is weight·(expected - happened)."""
         risk = relative_risk(score)
         events, at_risk = self._totals(risk)
         return np.asarray(risk * np.cumsum(events / at_risk)[self.months])
@@ -69,19 +69,23 @@ class ProportionalModel(LifetimeModel):
     max_loans: int
     random_state: int | None
 
-    def _learn(self, matrix: np.ndarray, risks: list[RiskSet], progress: ProgressCallback) -> None:
+    def _learn(
+        self, matrix: np.ndarray, risks: list[CoxRiskSet], progress: ProgressCallback
+    ) -> None:
+        """Learn what `_log_risks` needs, from each cause's risk set."""
         raise NotImplementedError
 
     def _log_risks(self, matrix: np.ndarray) -> np.ndarray:
-        """(loans, causes)."""
+        """Return each loan's log risks, (loans, causes)."""
         raise NotImplementedError
 
     def _fit(
         self, matrix: np.ndarray, outcomes: Outcomes, weight: np.ndarray, progress: ProgressCallback
     ) -> None:
-        require_counts(self, "max_loans")
         causes = range(self.n_causes_)
-        risks = [RiskSet(*months_at_risk(outcomes, each, self.horizon_), weight) for each in causes]
+        risks = [
+            CoxRiskSet(*months_at_risk(outcomes, cause, self.horizon_), weight) for cause in causes
+        ]
         # The matrix products are small: threads gain little, and crawl on a busy machine.
         with threadpool_limits(1, user_api="blas"):
             self._learn(matrix, risks, progress)
@@ -96,9 +100,9 @@ class ProportionalModel(LifetimeModel):
                 "then understates how far PD differs between loans."
             )
 
-    def _chances(self, matrix: np.ndarray) -> np.ndarray:
-        chances = relative_risk(self._log_risks(matrix))[:, :, None] * -self.baseline_
-        return np.asarray(np.negative(np.expm1(chances, out=chances), out=chances))
+    def _conditional_hazards(self, matrix: np.ndarray) -> np.ndarray:
+        hazards = relative_risk(self._log_risks(matrix))[:, :, None] * -self.baseline_
+        return np.asarray(np.negative(np.expm1(hazards, out=hazards), out=hazards))
 
     def _state(self) -> dict[str, Any]:
         return {"baseline": self.baseline_}
@@ -132,11 +136,14 @@ class LinearCox(LinearRisk):
     """A subclass finds each cause's slopes on the scaled design."""
 
     def _regress(
-        self, design: np.ndarray, risk: RiskSet, cause: int, progress: ProgressCallback
+        self, design: np.ndarray, risk: CoxRiskSet, cause: int, progress: ProgressCallback
     ) -> np.ndarray:
+        """Return one cause's slope for each column of the design."""
         raise NotImplementedError
 
-    def _learn(self, matrix: np.ndarray, risks: list[RiskSet], progress: ProgressCallback) -> None:
+    def _learn(
+        self, matrix: np.ndarray, risks: list[CoxRiskSet], progress: ProgressCallback
+    ) -> None:
         terms = learn_terms(matrix, self.schema_)
         limit = row_limit(self.max_loans, terms)
         rows = sample_rows(len(matrix), limit, self.random_state, self.notes_)
@@ -152,11 +159,12 @@ class LinearCox(LinearRisk):
 
 
 def relative_risk(score: np.ndarray) -> np.ndarray:
+    """Return the exponential of log risks, which are first held within `MAX_LOG_RISK`."""
     return np.asarray(np.exp(np.clip(score, -MAX_LOG_RISK, MAX_LOG_RISK)))
 
 
-def monthly_baseline(risk: np.ndarray, loans: RiskSet, horizon: int) -> np.ndarray:
-    """Each month's `matching_hazard`, for loans with these relative risks."""
+def monthly_baseline(risk: np.ndarray, loans: CoxRiskSet, horizon: int) -> np.ndarray:
+    """Return each month's `matching_hazard`, for loans with these relative risks."""
     baseline = np.zeros(horizon)
     for month in np.unique(loans.months[loans.happened]):
         at_risk = loans.months >= month
@@ -166,7 +174,7 @@ def monthly_baseline(risk: np.ndarray, loans: RiskSet, horizon: int) -> np.ndarr
 
 
 def matching_hazard(risk: np.ndarray, weight: np.ndarray, events: float) -> float:
-    """The hazard h at which the loans' chances 1 - exp(-h·risk) add up to the events.
+    """Return the hazard h at which the loans' probabilities 1 - exp(-h·risk) add up to the events.
 
     Newton's method starts from Breslow's estimate. That is too low when many loans share a month:
     on a one-period book with 22% defaults it would predict under 20%.
@@ -174,9 +182,9 @@ def matching_hazard(risk: np.ndarray, weight: np.ndarray, events: float) -> floa
     exposure = weight @ risk
     hazard = events / exposure if exposure > 0 else 0.0
     for _ in range(100):
-        chances = -np.expm1(-hazard * risk)
-        shortfall = events - weight @ chances
-        slope = weight @ (risk * (1 - chances))
+        probability = -np.expm1(-hazard * risk)
+        shortfall = events - weight @ probability
+        slope = weight @ (risk * (1 - probability))
         if shortfall <= 1e-10 * events or slope <= 0:
             break
         hazard += shortfall / slope

@@ -1,8 +1,6 @@
-"""Regression on jackknife pseudo-observations of each cause's cumulative incidence.
+"""Regression on jackknife pseudo-observations of each cause's Aalen-Johansen curve.
 
-Estimating equations with a complementary log-log link and a constant variance.
-
-Jackknife pseudo-observations of the Aalen-Johansen curves.
+The estimating equations have a complementary log-log link and a constant variance.
 """
 
 from dataclasses import dataclass, replace
@@ -15,24 +13,22 @@ from gbst_core.models.linear.fine_gray_likelihood import (
     MATURED,
     Diverged,
     Exits,
-    RiskSets,
+    FineGrayRiskSet,
     Tick,
     minimise,
 )
-from gbst_core.models.linear.subdistribution import Regression
-from gbst_core.models.params import require_choice, require_counts
+from gbst_core.models.linear.subdistribution import SubdistributionRegression
 from gbst_core.outcomes import CAUSES
 from gbst_core.utils.progress import ProgressCallback
 
-CORRELATIONS = ("independent", "exchangeable", "ar1", "unstructured")
 MAX_STEPS, MAX_ROUNDS = 60, 50
 # The least eigenvalue of a working correlation, so that it can be inverted.
-LEAST_EIGENVALUE = 1e-3
+MIN_EIGENVALUE = 1e-3
 
 STATUSES = MATURED + 1
 
 
-class PseudoGEE(Regression):
+class PseudoGEE(SubdistributionRegression):
     """One GEE for each cause, on pseudo-observations at up to `n_points` months.
 
     `correlation` is independent, exchangeable, ar1 or unstructured. A GEE has no likelihood, so
@@ -67,17 +63,12 @@ class PseudoGEE(Regression):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def _check_settings(self) -> None:
-        super()._check_settings()
-        require_choice(self, "correlation", CORRELATIONS)
-        require_counts(self, "n_points")
-
     def _learn(self, design: np.ndarray, exits: Exits, progress: ProgressCallback) -> None:
         self.months_: dict[str, list[int]] = {cause: [] for cause in CAUSES[: self.n_causes_]}
         super()._learn(design, exits, progress)
 
     def _estimate(
-        self, design: np.ndarray, sets: RiskSets, ridge: np.ndarray, tick: Tick
+        self, design: np.ndarray, sets: FineGrayRiskSet, ridge: np.ndarray, tick: Tick
     ) -> tuple[np.ndarray, np.ndarray]:
         months = _equal_event_months(sets.events, self.n_points)
         values = pseudo_values(sets.exits, months)[:, sets.cause]
@@ -98,16 +89,12 @@ class PseudoGEE(Regression):
         self.months_ = {cause: [int(month) for month in state["months"][cause]] for cause in causes}
 
 
-def _equal_event_months(events: np.ndarray, points: int) -> np.ndarray:
-    """The months by which 1/points, 2/points, ... of the events have happened."""
-    so_far = np.cumsum(events)
-    targets = so_far[-1] * np.arange(1, points + 1) / points
-    return np.unique(np.searchsorted(so_far, targets * (1 - 1e-12))) + 1
-
-
 @dataclass(frozen=True)
-class Equations:
-    """`values` is (loans, months). A point holds an intercept for each month, then the slopes."""
+class EstimatingEquations:
+    """The GEE at one working `precision`, for pseudo-observations `values` (loans, months).
+
+    A point holds an intercept for each month, then the slopes.
+    """
 
     design: np.ndarray
     values: np.ndarray
@@ -116,7 +103,7 @@ class Equations:
     ridge: np.ndarray
 
     def residuals(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Values minus means, and the means' derivatives by the linear predictor."""
+        """Return values minus means, and the means' derivatives by the linear predictor."""
         hazard = self._hazard(point)
         survival = np.exp(-hazard)
         return self.values - 1 + survival, hazard * survival
@@ -126,7 +113,7 @@ class Equations:
         return float((self.weight @ (residuals @ self.precision * residuals)).sum()) / 2
 
     def derivatives(self, point: np.ndarray) -> tuple[np.ndarray, ...]:
-        """The score, and the loss's curvature where that is positive, else the information.
+        """Return the score, and the loss's curvature where that is positive, else the information.
 
         Pseudo-observations lie far from their means, so the information alone converges slowly.
         """
@@ -139,7 +126,7 @@ class Equations:
         return score, self.information(point)
 
     def information(self, point: np.ndarray, bend: np.ndarray | None = None) -> np.ndarray:
-        """The expected curvature, less the part `bend` (loans, months) that residuals add."""
+        """Return the expected curvature, less the part `bend` (loans, months) from residuals."""
         _, slope = self.residuals(point)
         weighted = slope * self.weight[:, None]
         by_loan = slope @ self.precision * weighted
@@ -170,7 +157,7 @@ def solve_gee(
     ridge: np.ndarray,
     tick: Tick,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Slopes and their sandwich errors. The mean of each month's values is between 0 and 1."""
+    """Return slopes and their sandwich errors. Each month's mean value is between 0 and 1."""
     months = values.shape[1]
     mean = np.average(values, axis=0, weights=weight)
     point = np.concatenate([np.log(-np.log1p(-mean)), np.zeros(design.shape[1])])
@@ -181,7 +168,7 @@ def solve_gee(
         precision = np.linalg.inv(correlation)
         # Scaled like a log-likelihood, so that a ridge is about as strong as in Fine-Gray.
         precision *= precision.sum() / max((precision @ spread @ precision).sum(), 1e-12)
-        equations = Equations(design, values, weight, precision, ridge)
+        equations = EstimatingEquations(design, values, weight, precision, ridge)
         fit = minimise(equations.loss, equations.derivatives, point, ridge, MAX_STEPS, tick)
         point, previous = fit.coefficients, correlation
         residuals, _ = equations.residuals(point)
@@ -193,7 +180,7 @@ def solve_gee(
 
 
 def working_correlation(covariance: np.ndarray, structure: str) -> np.ndarray:
-    """The structure's least-squares fit to the products of residuals."""
+    """Return the structure's least-squares fit to the products of residuals."""
     months = len(covariance)
     if structure == "independent" or months == 1 or np.diag(covariance).min() <= 0:
         return np.eye(months)
@@ -207,8 +194,37 @@ def working_correlation(covariance: np.ndarray, structure: str) -> np.ndarray:
         # Variance grows by the month, so one pooled variance would give correlations above 1.
         deviation = np.sqrt(np.diag(covariance))
         correlation = covariance / np.outer(deviation, deviation)
-    lift = max(LEAST_EIGENVALUE - np.linalg.eigvalsh(correlation)[0], 0.0)
+    lift = max(MIN_EIGENVALUE - np.linalg.eigvalsh(correlation)[0], 0.0)
     return np.asarray((correlation + lift * np.eye(months)) / (1 + lift))
+
+
+def pseudo_values(exits: Exits, months: np.ndarray) -> np.ndarray:
+    """Return pseudo-observations (loans, 3, months): of default, prepayment and survival from both.
+
+    Loans that left in the same month and way share their values, so the curves are recomputed
+    once for each such cell, not once for each loan. A weight of 2 is two loans.
+    """
+    cell = exits.status * (exits.horizon + 1) + exits.month - 1
+    counts = np.bincount(cell, exits.weight, STATUSES * (exits.horizon + 1))
+    total = counts.sum()
+    # One loan is left out, or less where weights are fractions.
+    unit = min(1.0, max(exits.weight.min(), 1e-9 * total))
+    whole = _aalen_johansen(counts)[:, months - 1]
+    values = np.zeros((len(counts), *whole.shape))
+    for position in np.flatnonzero(counts):
+        without = counts.copy()
+        without[position] -= unit
+        values[position] = whole + (total / unit - 1) * (
+            whole - _aalen_johansen(without)[:, months - 1]
+        )
+    return np.asarray(values[cell])
+
+
+def _equal_event_months(events: np.ndarray, points: int) -> np.ndarray:
+    """Return the months by which 1/points, 2/points, ... of the events have happened."""
+    so_far = np.cumsum(events)
+    targets = so_far[-1] * np.arange(1, points + 1) / points
+    return np.unique(np.searchsorted(so_far, targets * (1 - 1e-12))) + 1
 
 
 def _autocorrelation(products: np.ndarray, lags: np.ndarray) -> float:
@@ -225,27 +241,7 @@ def _covariance(residuals: np.ndarray, weight: np.ndarray) -> np.ndarray:
     return np.asarray((residuals.T * weight) @ residuals / weight.sum())
 
 
-def pseudo_values(exits: Exits, months: np.ndarray) -> np.ndarray:
-    """(loans, 3, months): of default, of prepayment, and of survival from both.
-
-    Loans that left in the same month and way share their values, so the curves are recomputed
-    once for each such cell, not once for each loan. A weight of 2 is two loans.
-    """
-    cell = exits.status * (exits.horizon + 1) + exits.month - 1
-    counts = np.bincount(cell, exits.weight, STATUSES * (exits.horizon + 1))
-    total = counts.sum()
-    # One loan is left out, or less where weights are fractions.
-    unit = min(1.0, max(exits.weight.min(), 1e-9 * total))
-    whole = _curves(counts)[:, months - 1]
-    values = np.zeros((len(counts), *whole.shape))
-    for position in np.flatnonzero(counts):
-        without = counts.copy()
-        without[position] -= unit
-        values[position] = whole + (total / unit - 1) * (whole - _curves(without)[:, months - 1])
-    return np.asarray(values[cell])
-
-
-def _curves(counts: np.ndarray) -> np.ndarray:
+def _aalen_johansen(counts: np.ndarray) -> np.ndarray:
     by_status = counts.reshape(STATUSES, -1)
     on_book = np.cumsum(by_status.sum(axis=0)[::-1])[::-1]
     hazards = by_status[1:] / np.where(on_book > 0, on_book, np.inf)

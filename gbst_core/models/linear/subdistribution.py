@@ -1,6 +1,6 @@
-"""What the three models share: PD(t) = 1 - exp(-baseline(t)·exp(log risk)), for each cause.
+"""What Fine-Gray, its boosted form and the pseudo-observation GEE share.
 
-A regression for each cause: which terms enter, which are shrunk, and the tables of results.
+Each cause's cumulative incidence is 1 - exp(-baseline(t)·exp(log risk)).
 """
 
 from dataclasses import replace
@@ -12,7 +12,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from gbst_core.models.base import LifetimeModel
-from gbst_core.models.hazards import chances_of
+from gbst_core.models.hazards import hazards_from_incidence
 from gbst_core.models.holdout import sample_rows
 from gbst_core.models.linear.design import (
     NUMBER,
@@ -21,20 +21,20 @@ from gbst_core.models.linear.design import (
     Term,
     are_numbers,
     learn_terms,
-    not_converged,
+    not_converged_error,
     row_limit,
     standardised_design,
 )
 from gbst_core.models.linear.fine_gray_likelihood import (
     Diverged,
     Exits,
-    RiskSets,
+    FineGrayRiskSet,
     Tick,
     independent_terms,
     select_by_aic,
 )
 from gbst_core.models.linear.proportional import relative_risk
-from gbst_core.models.params import require_between, require_choice, require_counts, saved_array
+from gbst_core.models.storage import saved_array
 from gbst_core.outcomes import CAUSES, Outcomes
 from gbst_core.utils.progress import Progress, ProgressCallback, part_of
 
@@ -48,7 +48,7 @@ RESCUE_PENALTIES = (0.0, 10.0, 300.0, 10_000.0)
 
 
 class SubdistributionModel(LifetimeModel):
-    """A subclass supplies `_check_settings` and `_learn`; this class makes curves of the result."""
+    """A subclass supplies `_learn`, and this class makes curves of the result."""
 
     clip_outliers: bool
     learns_hazards = False
@@ -59,9 +59,6 @@ class SubdistributionModel(LifetimeModel):
     def score_(self) -> LinearScore:
         return self.scaling_.score(self.slopes_)
 
-    def _check_settings(self) -> None:
-        raise NotImplementedError
-
     def _learn(self, design: np.ndarray, exits: Exits, progress: ProgressCallback) -> None:
         """Set `slopes_` (terms, causes) from the standardised design."""
         raise NotImplementedError
@@ -69,9 +66,6 @@ class SubdistributionModel(LifetimeModel):
     def _fit(
         self, matrix: np.ndarray, outcomes: Outcomes, weight: np.ndarray, progress: ProgressCallback
     ) -> None:
-        require_counts(self, "max_loans")
-        require_choice(self, "clip_outliers", (False, True))
-        self._check_settings()
         terms = learn_terms(matrix, self.schema_)
         if not self.clip_outliers:
             terms = [_unclipped(term, matrix) for term in terms]
@@ -87,7 +81,7 @@ class SubdistributionModel(LifetimeModel):
             risk = relative_risk(self._log_risks(matrix))
             self.baseline_ = np.array(
                 [
-                    RiskSets(exits, cause, events_first=True).baseline(risk[:, cause])
+                    FineGrayRiskSet(exits, cause, events_first=True).baseline(risk[:, cause])
                     for cause in range(self.n_causes_)
                 ]
             )
@@ -100,15 +94,15 @@ class SubdistributionModel(LifetimeModel):
             )
 
     def _log_risks(self, matrix: np.ndarray) -> np.ndarray:
-        """(loans, causes)."""
+        """Return each loan's log risks, (loans, causes)."""
         return self.score_.of(matrix)
 
-    def _chances(self, matrix: np.ndarray) -> np.ndarray:
+    def _conditional_hazards(self, matrix: np.ndarray) -> np.ndarray:
         risk = relative_risk(self._log_risks(matrix))
         cif = -np.expm1(risk[:, :, None] * -self.baseline_.cumsum(axis=1))
         # The causes are fitted apart and can add up to more than one. Default keeps its curve.
         cif[:, 1:] = np.minimum(cif[:, 1:], MAX_PREPAID_SHARE * (1 - cif[:, :1, -1:]))
-        return chances_of(cif)
+        return hazards_from_incidence(cif)
 
     def _state(self) -> dict[str, Any]:
         return self.scaling_.state("spread") | {"slopes": self.slopes_, "baseline": self.baseline_}
@@ -119,25 +113,16 @@ class SubdistributionModel(LifetimeModel):
         self.baseline_ = saved_array(state["baseline"], (self.n_causes_, self.horizon_), low=0)
 
 
-def _unclipped(term: Term, matrix: np.ndarray) -> Term:
-    """The term with its fences moved out to hold every training value that can be squared."""
-    if term.kind != NUMBER:
-        return term
-    values = matrix[:, term.column]
-    low, high = max(float(np.nanmin(values)), -1e100), min(float(np.nanmax(values)), 1e100)
-    return replace(term, low=min(term.low, low), high=max(term.high, high))
-
-
-class Regression(SubdistributionModel):
-    """A subclass supplies `_estimate`."""
+class SubdistributionRegression(SubdistributionModel):
+    """Decides which terms enter and which are shrunk. A subclass supplies `_estimate`."""
 
     penalty: float
     stepwise: bool
 
     def _estimate(
-        self, design: np.ndarray, sets: RiskSets, ridge: np.ndarray, tick: Tick
+        self, design: np.ndarray, sets: FineGrayRiskSet, ridge: np.ndarray, tick: Tick
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Coefficients and standard errors of the design's columns, or Diverged."""
+        """Return the coefficients and standard errors of the design, or raise Diverged."""
         raise NotImplementedError
 
     @property
@@ -150,10 +135,6 @@ class Regression(SubdistributionModel):
         """Robust standard errors of `coef_`. NaN for a term left out."""
         return self.score_.error_table(self.errors_ / self.scaling_.unit[:, None])
 
-    def _check_settings(self) -> None:
-        require_choice(self, "stepwise", (False, True))
-        require_between(self, "penalty", 0)
-
     def _learn(self, design: np.ndarray, exits: Exits, progress: ProgressCallback) -> None:
         self.errors_ = np.zeros_like(self.slopes_)
         terms = np.flatnonzero(independent_terms(design))
@@ -161,18 +142,20 @@ class Regression(SubdistributionModel):
             self.notes_.append(f"Terms left out because they repeat earlier ones: {aliased:,}.")
             design = design[:, terms]
         for cause in range(self.n_causes_):
-            sets = RiskSets(exits, cause)
+            sets = FineGrayRiskSet(exits, cause)
             if sets.happened.any():
                 self._regress(design, terms, sets, self._ticker(cause, progress))
 
     def _ticker(self, cause: int, progress: ProgressCallback) -> Tick:
-        """Reports a step of work whose length is not known beforehand."""
+        """Return a callback that reports a step of work whose length is not known beforehand."""
         steps, message = count(1), f"Fitting the {CAUSES[cause]} regression"
         return lambda: progress(
             Progress((cause + 1 - 10 / (10 + next(steps))) / self.n_causes_, message)
         )
 
-    def _regress(self, design: np.ndarray, terms: np.ndarray, sets: RiskSets, tick: Tick) -> None:
+    def _regress(
+        self, design: np.ndarray, terms: np.ndarray, sets: FineGrayRiskSet, tick: Tick
+    ) -> None:
         cause = CAUSES[sets.cause]
         is_number = are_numbers(self.scaling_.terms)[terms]
         columns = np.array([self.scaling_.terms[term].column for term in terms])
@@ -206,7 +189,7 @@ class Regression(SubdistributionModel):
                     f"for {cause}. Standard errors do not allow for that choice."
                 )
             return
-        raise not_converged("regression", cause)
+        raise not_converged_error("regression", cause)
 
     def _state(self) -> dict[str, Any]:
         return super()._state() | {"errors": self.errors_}
@@ -216,8 +199,17 @@ class Regression(SubdistributionModel):
         self.errors_ = saved_array(state["errors"], self.slopes_.shape, low=0)
 
 
-def _thin_terms(design: np.ndarray, is_number: np.ndarray, sets: RiskSets) -> np.ndarray:
-    """Indicators with few events on one side, and numbers with all events at one end."""
+def _unclipped(term: Term, matrix: np.ndarray) -> Term:
+    """Return the term with its fences moved out to hold every value that can be squared."""
+    if term.kind != NUMBER:
+        return term
+    values = matrix[:, term.column]
+    low, high = max(float(np.nanmin(values)), -1e100), min(float(np.nanmax(values)), 1e100)
+    return replace(term, low=min(term.low, low), high=max(term.high, high))
+
+
+def _thin_terms(design: np.ndarray, is_number: np.ndarray, sets: FineGrayRiskSet) -> np.ndarray:
+    """Mark indicators with few events on one side, and numbers with all events at one end."""
     events = design[sets.happened]
     weight = sets.weight[sets.happened]
     off_ends = np.minimum(

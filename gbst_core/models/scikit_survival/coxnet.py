@@ -6,9 +6,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from gbst_core.models.holdout import folds
-from gbst_core.models.linear.design import not_converged
-from gbst_core.models.linear.proportional import LinearCox, RiskSet
-from gbst_core.models.params import require_positive, saved_array
+from gbst_core.models.linear.design import not_converged_error
+from gbst_core.models.linear.proportional import CoxRiskSet, LinearCox
+from gbst_core.models.storage import saved_array
 from gbst_core.outcomes import CAUSES
 from gbst_core.utils.progress import Progress, ProgressCallback
 
@@ -43,9 +43,9 @@ class PenalisedCox(LinearCox):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def _learn(self, matrix: np.ndarray, risks: list[RiskSet], progress: ProgressCallback) -> None:
-        if self.penalty is not None:
-            require_positive(self, "penalty")
+    def _learn(
+        self, matrix: np.ndarray, risks: list[CoxRiskSet], progress: ProgressCallback
+    ) -> None:
         if np.ptp(risks[0].weight):
             self.notes_.append(
                 "The library takes no weights, so loans are drawn in proportion to theirs."
@@ -54,18 +54,18 @@ class PenalisedCox(LinearCox):
         super()._learn(matrix, risks, progress)
 
     def _regress(
-        self, design: np.ndarray, risk: RiskSet, cause: int, progress: ProgressCallback
+        self, design: np.ndarray, risk: CoxRiskSet, cause: int, progress: ProgressCallback
     ) -> np.ndarray:
         name, events = CAUSES[cause], risk.weight @ risk.happened
         # A term's score varies by √events under chance alone, and its information is the events.
         top, bottom = (10 * events**0.5, 0.05 * events**0.5) if self.l1_ratio else (10 * events, 2)
         penalties = np.geomspace(top, min(bottom, top / 10), PATH_LENGTH)
-        wanted = self.penalty or self._choose(design, risk, penalties, name, progress)
+        wanted = self.penalty or self._choose_penalty(design, risk, penalties, name, progress)
         progress(Progress(0.75, f"Fitting the {name} regression"))
         penalties = np.append(penalties[penalties > wanted], wanted)
         path = self._path(design, risk, penalties)
         if not len(path):
-            raise not_converged("Cox regression", name)
+            raise not_converged_error("Cox regression", name)
         self.penalty_[cause] = penalties[len(path) - 1]
         if len(path) < len(penalties):
             self.notes_.append(
@@ -74,10 +74,10 @@ class PenalisedCox(LinearCox):
             )
         return np.asarray(path[-1])
 
-    def _choose(
+    def _choose_penalty(
         self,
         design: np.ndarray,
-        risk: RiskSet,
+        risk: CoxRiskSet,
         penalties: np.ndarray,
         cause: str,
         progress: ProgressCallback,
@@ -93,15 +93,15 @@ class PenalisedCox(LinearCox):
             losses[len(path) :] = np.inf
         return float(penalties[losses.argmin()])
 
-    def _path(self, design: np.ndarray, risk: RiskSet, penalties: np.ndarray) -> np.ndarray:
-        """Coefficients (penalties, terms), for as many of the falling penalties as converge."""
+    def _path(self, design: np.ndarray, risk: CoxRiskSet, penalties: np.ndarray) -> np.ndarray:
+        """Return coefficients (penalties, terms), for as many falling penalties as converge."""
         from sklearn.exceptions import ConvergenceWarning
         from sksurv.linear_model import CoxnetSurvivalAnalysis
         from sksurv.util import Surv
 
         alphas = penalties / risk.weight.sum()
         if np.ptp(risk.weight):
-            rows = _draw(risk)
+            rows = _rows_by_weight(risk)
             design, risk = design[rows], risk[rows]
         if not risk.can_rank:
             return np.zeros((len(alphas), design.shape[1]))
@@ -130,28 +130,28 @@ class PenalisedCox(LinearCox):
 
 
 class CoxRidge(PenalisedCox):
-    """Shrinks every coefficient."""
+    """Cox regression with a ridge, which shrinks every coefficient."""
 
     kind = "cox_ridge"
     l1_ratio = 0.0
 
 
 class CoxLasso(PenalisedCox):
-    """Sets weak coefficients to zero."""
+    """Cox regression with a lasso, which sets weak coefficients to zero."""
 
     kind = "cox_lasso"
     l1_ratio = 1.0
 
 
 class CoxNet(PenalisedCox):
-    """Half of each penalty."""
+    """Cox regression with an elastic net: half ridge and half lasso."""
 
     kind = "cox_net"
     l1_ratio = 0.5
 
 
-def _draw(risk: RiskSet) -> np.ndarray:
-    """Rows repeated in proportion to their weights, to within one copy."""
+def _rows_by_weight(risk: CoxRiskSet) -> np.ndarray:
+    """Return rows repeated in proportion to their weights, to within one copy."""
     order = np.lexsort((risk.months, risk.happened))
     passed, draws = np.cumsum(risk.weight[order]), COPIES * len(order)
     return np.asarray(order[np.searchsorted(passed, (np.arange(draws) + 0.5) * passed[-1] / draws)])

@@ -1,8 +1,6 @@
-"""Random survival forests, grown by scikit-survival (GPL-3.0).
+"""The random survival forest and the single survival tree, grown by scikit-survival (GPL-3.0).
 
-A survival forest as flat arrays, which can be saved and can predict without its library.
-
-One log-rank tree for each cause, grown by scikit-survival (GPL-3.0).
+The trees are kept as flat arrays, which can be saved and can predict without the library.
 """
 
 from dataclasses import dataclass, replace
@@ -14,8 +12,8 @@ from gbst_core.models.base import LifetimeModel
 from gbst_core.models.ensembles.boosted_trees import encode, relative_rates
 from gbst_core.models.hazards import at_start, months_at_risk, ratio
 from gbst_core.models.holdout import hold_out, sample_rows
-from gbst_core.models.linear.proportional import RiskSet
-from gbst_core.models.params import require_between, require_counts, saved_array, saved_by_category
+from gbst_core.models.linear.proportional import CoxRiskSet
+from gbst_core.models.storage import saved_array, saved_by_category
 from gbst_core.outcomes import CAUSES, Outcomes
 from gbst_core.trees.binning import bin_features
 from gbst_core.trees.layout import MAX_BINS, MISSING_BIN
@@ -45,7 +43,7 @@ class ForestArrays:
 
     @classmethod
     def from_trees(cls, trees: list[Any], times: np.ndarray, horizon: int) -> "ForestArrays":
-        """From scikit-learn trees whose nodes hold (hazard, survival) at each of `times`."""
+        """Convert scikit-learn trees whose nodes hold (hazard, survival) at each of `times`."""
         step = np.searchsorted(times, np.arange(1, horizon + 1), side="right")
         parts = []
         nodes = leaves = 0
@@ -67,11 +65,13 @@ class ForestArrays:
         return cls(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
 
     def unbinned(self, edges: list[np.ndarray]) -> "ForestArrays":
-        """Trees grown on bin codes, with their thresholds in the columns' own units."""
+        """Return trees grown on bin codes with their thresholds in the columns' own units."""
         threshold = np.zeros(len(self.column))
-        for column, own in enumerate(edges):
+        for column, column_edges in enumerate(edges):
             nodes = self.column == column
-            threshold[nodes] = own[np.minimum(self.threshold[nodes], len(own)).astype(int) - 1]
+            threshold[nodes] = column_edges[
+                np.minimum(self.threshold[nodes], len(column_edges)).astype(int) - 1
+            ]
         return replace(self, threshold=threshold)
 
     def check(self, columns: int, horizon: int) -> None:
@@ -97,7 +97,7 @@ class ForestArrays:
             raise ValueError("a node points outside the forest")
 
     def predict_survival(self, matrix: np.ndarray, threads: int) -> np.ndarray:
-        """The trees' average Kaplan-Meier curve, (loans, months), in no more memory than that."""
+        """Return the trees' mean Kaplan-Meier curve, (loans, months), using no other memory."""
         total = np.zeros((len(matrix), self.survival.shape[1]))
         arrays = vars(self).values()
         map_threads(
@@ -116,12 +116,12 @@ class LogRankTrees(LifetimeModel):
     rates_: list[list[np.ndarray]]
     forests_: list[ForestArrays]
 
-    def _chances(self, matrix: np.ndarray) -> np.ndarray:
-        chances = np.empty((len(matrix), self.n_causes_, self.horizon_))
+    def _conditional_hazards(self, matrix: np.ndarray) -> np.ndarray:
+        hazards = np.empty((len(matrix), self.n_causes_, self.horizon_))
         for cause, (forest, rates) in enumerate(zip(self.forests_, self.rates_, strict=True)):
             survival = forest.predict_survival(encode(matrix, rates), thread_count(self.n_jobs))
-            chances[:, cause] = 1 - ratio(survival, at_start(survival))
-        return chances
+            hazards[:, cause] = 1 - ratio(survival, at_start(survival))
+        return hazards
 
     def _state(self) -> dict[str, Any]:
         return {"rates": self.rates_, "forests": [vars(forest) for forest in self.forests_]}
@@ -170,12 +170,6 @@ class SurvivalForest(LogRankTrees):
     def _fit(
         self, matrix: np.ndarray, outcomes: Outcomes, weight: np.ndarray, progress: ProgressCallback
     ) -> None:
-        require_counts(self, "n_estimators", "max_loans")
-        if self.min_samples_leaf is not None:
-            require_counts(self, "min_samples_leaf")
-        if self.max_bins is not None:
-            require_counts(self, "max_bins")
-            require_between(self, "max_bins", 2, MAX_BINS)
         if len(matrix) > self.max_loans:
             self.notes_.append(
                 f"Each tree is grown on a random sample of {self.max_loans:,} of the "
@@ -191,7 +185,7 @@ class SurvivalForest(LogRankTrees):
             step = nth_part(progress, cause, self.n_causes_)
             encoded, edges = encode(matrix, self.rates_[cause]), None
             if self.max_bins is not None:
-                encoded, edges = library_bins(encoded, weight, int(self.max_bins))
+                encoded, edges = _library_bins(encoded, weight, int(self.max_bins))
             forest = self._grow(encoded, months, happened, weight, CAUSES[cause], step)
             trees = [estimator.tree_ for estimator in forest.estimators_]
             arrays = ForestArrays.from_trees(trees, forest.unique_times_, self.horizon_)
@@ -217,7 +211,7 @@ class SurvivalForest(LogRankTrees):
             n_jobs=threads,
             random_state=self.random_state,
         )
-        target = library_target(months, happened)
+        target = _library_target(months, happened)
         # A few trees at a time, to report and to be cancelled. The forest is the same.
         batch = max(10, 2 * threads)
         for grown in range(0, self.n_estimators, batch):
@@ -228,10 +222,85 @@ class SurvivalForest(LogRankTrees):
         return forest
 
 
-def library_bins(
+class SurvivalTree(LogRankTrees):
+    """One log-rank tree for each cause.
+
+    `min_samples_leaf=None` is chosen on a fifth of the loans, and the tree is then grown on all.
+    """
+
+    kind = "survival_tree"
+
+    def __init__(
+        self,
+        horizon: int | None = None,
+        *,
+        min_samples_leaf: int | None = None,
+        max_loans: int = 30_000,
+        competing: bool = True,
+        n_jobs: int | None = None,
+        random_state: int | None = 0,
+    ) -> None:
+        self.horizon = horizon
+        self.min_samples_leaf = min_samples_leaf
+        self.max_loans = max_loans
+        self.competing = competing
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def _fit(
+        self, matrix: np.ndarray, outcomes: Outcomes, weight: np.ndarray, progress: ProgressCallback
+    ) -> None:
+        rows = sample_rows(len(matrix), self.max_loans, self.random_state, self.notes_)
+        matrix = matrix[rows]
+        self.rates_, self.forests_ = [], []
+        for cause in range(self.n_causes_):
+            risk = CoxRiskSet(*months_at_risk(outcomes, cause, self.horizon_), weight)[rows]
+            step = nth_part(progress, cause, self.n_causes_)
+            leaf = self.min_samples_leaf or self._choose_leaf(matrix, risk, CAUSES[cause], step)
+            step(Progress(0.8, f"Growing the {CAUSES[cause]} tree"))
+            self.rates_.append(self._rates(matrix, risk))
+            self.forests_.append(self._grow(encode(matrix, self.rates_[cause]), risk, leaf))
+
+    def _rates(self, matrix: np.ndarray, risk: CoxRiskSet) -> list[np.ndarray]:
+        return relative_rates(matrix, self.schema_.category_counts, self.horizon_, **vars(risk))
+
+    def _choose_leaf(
+        self, matrix: np.ndarray, risk: CoxRiskSet, cause: str, progress: ProgressCallback
+    ) -> int:
+        held = hold_out(risk.happened, self.random_state)
+        if not held.any():
+            self.notes_.append(f"Too few loans to choose the size of the {cause} tree.")
+            return max(round(LEAF_SHARES[0] * len(matrix)), 3)
+        encoded = encode(matrix, self._rates(matrix[~held], risk[~held]))
+        shares = [share for share in LEAF_SHARES if share * risk.happened.sum() >= MIN_LEAF_EVENTS]
+        losses = {}
+        for position, share in enumerate(shares or LEAF_SHARES[:1]):
+            progress(Progress(0.8 * position / len(LEAF_SHARES), f"Sizing the {cause} tree"))
+            tree = self._grow(encoded[~held], risk[~held], round(share * (~held).sum()))
+            # A leaf without events is not a leaf without risk.
+            floor = risk.event_share / 20
+            survival = np.clip(tree.predict_survival(encoded[held], 1)[:, -1], 1e-6, 1 - floor)
+            losses[share] = risk[held].loss(np.log(-np.log(survival)))
+        return round(min(losses, key=losses.__getitem__) * len(matrix))
+
+    def _grow(self, encoded: np.ndarray, risk: CoxRiskSet, leaf: int) -> ForestArrays:
+        from sksurv import tree
+
+        if not risk.happened.any():  # a sample can miss a rare cause, and the library refuses that
+            zero, survival = np.zeros(1, np.int64), np.ones((1, self.horizon_), np.float32)
+            return ForestArrays(zero, zero + LEAF, zero * 0.0, zero > 0, zero, zero, survival)
+        target = _library_target(risk.months, risk.happened)
+        grown = tree.SurvivalTree(min_samples_leaf=leaf, random_state=self.random_state)
+        codes, edges = _library_bins(encoded, risk.weight, BINS)
+        grown.fit(codes, target, sample_weight=risk.weight)
+        arrays = ForestArrays.from_trees([grown.tree_], grown.unique_times_, self.horizon_)
+        return arrays.unbinned(edges)
+
+
+def _library_bins(
     encoded: np.ndarray, weight: np.ndarray, bins: int
 ) -> tuple[np.ndarray, list[np.ndarray]]:
-    """Bin codes for scikit-survival's trees, with blanks kept, and each column's edges.
+    """Return bin codes for scikit-survival's trees, with blanks kept, and each column's edges.
 
     The library goes through a node's loans again for each threshold that it tries.
     """
@@ -240,8 +309,8 @@ def library_bins(
     return codes.astype(np.float32), binned.edges
 
 
-def library_target(months: np.ndarray, happened: np.ndarray) -> Any:
-    """Outcomes for scikit-survival's trees.
+def _library_target(months: np.ndarray, happened: np.ndarray) -> Any:
+    """Return outcomes for scikit-survival's trees.
 
     With a single time, their leaves hold no curve. Censoring a little later gives them a second
     one, and changes no risk set.
@@ -273,78 +342,3 @@ def _add_leaves(
                 node = left[node] if goes_left else right[node]
             for month in range(total.shape[1]):
                 total[loan, month] += survival[left[node], month]
-
-
-class SurvivalTree(LogRankTrees):
-    """`min_samples_leaf=None` is chosen on a fifth of the loans; the tree is then grown on all."""
-
-    kind = "survival_tree"
-
-    def __init__(
-        self,
-        horizon: int | None = None,
-        *,
-        min_samples_leaf: int | None = None,
-        max_loans: int = 30_000,
-        competing: bool = True,
-        n_jobs: int | None = None,
-        random_state: int | None = 0,
-    ) -> None:
-        self.horizon = horizon
-        self.min_samples_leaf = min_samples_leaf
-        self.max_loans = max_loans
-        self.competing = competing
-        self.n_jobs = n_jobs
-        self.random_state = random_state
-
-    def _fit(
-        self, matrix: np.ndarray, outcomes: Outcomes, weight: np.ndarray, progress: ProgressCallback
-    ) -> None:
-        require_counts(self, "max_loans")
-        if self.min_samples_leaf is not None:
-            require_counts(self, "min_samples_leaf")
-        rows = sample_rows(len(matrix), self.max_loans, self.random_state, self.notes_)
-        matrix = matrix[rows]
-        self.rates_, self.forests_ = [], []
-        for cause in range(self.n_causes_):
-            risk = RiskSet(*months_at_risk(outcomes, cause, self.horizon_), weight)[rows]
-            step = nth_part(progress, cause, self.n_causes_)
-            leaf = self.min_samples_leaf or self._choose_leaf(matrix, risk, CAUSES[cause], step)
-            step(Progress(0.8, f"Growing the {CAUSES[cause]} tree"))
-            self.rates_.append(self._rates(matrix, risk))
-            self.forests_.append(self._grow(encode(matrix, self.rates_[cause]), risk, leaf))
-
-    def _rates(self, matrix: np.ndarray, risk: RiskSet) -> list[np.ndarray]:
-        return relative_rates(matrix, self.schema_.category_counts, self.horizon_, **vars(risk))
-
-    def _choose_leaf(
-        self, matrix: np.ndarray, risk: RiskSet, cause: str, progress: ProgressCallback
-    ) -> int:
-        held = hold_out(risk.happened, self.random_state)
-        if not held.any():
-            self.notes_.append(f"Too few loans to choose the size of the {cause} tree.")
-            return max(round(LEAF_SHARES[0] * len(matrix)), 3)
-        encoded = encode(matrix, self._rates(matrix[~held], risk[~held]))
-        shares = [each for each in LEAF_SHARES if each * risk.happened.sum() >= MIN_LEAF_EVENTS]
-        losses = {}
-        for position, share in enumerate(shares or LEAF_SHARES[:1]):
-            progress(Progress(0.8 * position / len(LEAF_SHARES), f"Sizing the {cause} tree"))
-            tree = self._grow(encoded[~held], risk[~held], round(share * (~held).sum()))
-            # A leaf without events is not a leaf without risk.
-            floor = risk.event_share / 20
-            survival = np.clip(tree.predict_survival(encoded[held], 1)[:, -1], 1e-6, 1 - floor)
-            losses[share] = risk[held].loss(np.log(-np.log(survival)))
-        return round(min(losses, key=losses.__getitem__) * len(matrix))
-
-    def _grow(self, encoded: np.ndarray, risk: RiskSet, leaf: int) -> ForestArrays:
-        from sksurv import tree
-
-        if not risk.happened.any():  # a sample can miss a rare cause, and the library refuses that
-            zero, survival = np.zeros(1, np.int64), np.ones((1, self.horizon_), np.float32)
-            return ForestArrays(zero, zero + LEAF, zero * 0.0, zero > 0, zero, zero, survival)
-        target = library_target(risk.months, risk.happened)
-        grown = tree.SurvivalTree(min_samples_leaf=leaf, random_state=self.random_state)
-        codes, edges = library_bins(encoded, risk.weight, BINS)
-        grown.fit(codes, target, sample_weight=risk.weight)
-        arrays = ForestArrays.from_trees([grown.tree_], grown.unique_times_, self.horizon_)
-        return arrays.unbinned(edges)

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from gbst_core.models.ensembles.boosted_trees import LARGEST, BoostedTrees
-from gbst_core.models.holdout import Stopping
-from gbst_core.models.linear.proportional import RiskSet
+from gbst_core.models.ensembles.boosted_trees import MAX_MAGNITUDE, BoostedTrees
+from gbst_core.models.holdout import EarlyStopping
+from gbst_core.models.linear.proportional import CoxRiskSet
 from gbst_core.trees.ensemble import Ensemble
 from gbst_core.trees.layout import NO_SPLIT
 from gbst_core.utils.progress import Progress, ProgressCallback
@@ -17,8 +17,11 @@ MAX_RATE = 2.0
 
 
 class BoostedCox(BoostedTrees):
-    """The library's leaves hold mean residuals, which are small where events are rare. It is
-    therefore given `learning_rate` over the share of loans with the event."""
+    """Regression trees boosted on Cox's partial likelihood, one ensemble for each cause.
+
+    The library's leaves hold mean residuals, which are small where events are rare. It is
+    therefore given `learning_rate` over the share of loans with the event.
+    """
 
     kind = "gbsa"
 
@@ -51,12 +54,12 @@ class BoostedCox(BoostedTrees):
 
     def _encode(self, matrix: np.ndarray, cause: int) -> np.ndarray:
         # The library refuses blanks. Below every value, one split can part them from the rest.
-        return np.nan_to_num(super()._encode(matrix, cause), nan=-2 * LARGEST)
+        return np.nan_to_num(super()._encode(matrix, cause), nan=-2 * MAX_MAGNITUDE)
 
     def _boost(
         self,
         encoded: np.ndarray,
-        risk: RiskSet,
+        risk: CoxRiskSet,
         held: np.ndarray,
         rounds: int,
         cause: str,
@@ -66,7 +69,7 @@ class BoostedCox(BoostedTrees):
 
         training, validation, unseen = risk[~held], risk[held], encoded[held]
         rate = min(self.learning_rate / training.event_share, MAX_RATE)
-        stopping, score = Stopping(PATIENCE), np.zeros(len(unseen))
+        stopping, score = EarlyStopping(PATIENCE), np.zeros(len(unseen))
 
         def monitor(index: int, booster: Any, _: Any) -> bool:
             if index % 10 == 0:
@@ -89,11 +92,11 @@ class BoostedCox(BoostedTrees):
         target = Surv.from_arrays(training.happened, training.months)
         booster.fit(encoded[~held], target, sample_weight=training.weight, monitor=monitor)
         kept = booster.estimators_[: stopping.rounds or None, 0]
-        return Ensemble.join([_as_ensemble(each.tree_) for each in kept]).scaled(rate)
+        return Ensemble.join([_as_ensemble(estimator.tree_) for estimator in kept]).scaled(rate)
 
 
 def _booster_class() -> Any:
-    """The library's booster with the same loss in linear time, and with weights in the risk sets.
+    """Return the library's booster with its loss in linear time, and weights in the risk sets.
 
     Its own takes time in the square of the loans, which would confine it to a small sample.
     """
@@ -101,17 +104,17 @@ def _booster_class() -> Any:
     from sksurv.ensemble.survival_loss import CoxPH
 
     class MonthlyLoss(CoxPH):
-        risk: RiskSet
+        risk: CoxRiskSet
 
         def __call__(self, y_true: Any, raw_prediction: Any, sample_weight: Any = None) -> float:
-            return RiskSet(y_true["time"].astype(int), y_true["event"], sample_weight).loss(
+            return CoxRiskSet(y_true["time"].astype(int), y_true["event"], sample_weight).loss(
                 raw_prediction.ravel()
             )
 
         def gradient(self, y_true: Any, raw_prediction: Any, **_: Any) -> np.ndarray:
             return np.asarray(self.risk.happened - self.risk.expected(raw_prediction.ravel()))
 
-    class Booster(GradientBoostingSurvivalAnalysis):
+    class MonthlyBooster(GradientBoostingSurvivalAnalysis):
         def _get_loss(self, sample_weight: Any) -> Any:
             loss = MonthlyLoss()
             loss.risk = self.risk
@@ -120,11 +123,11 @@ def _booster_class() -> Any:
         def _set_baseline_model(self, *_: Any) -> None:
             """The baseline is estimated afterwards, on all loans."""
 
-    return Booster
+    return MonthlyBooster
 
 
 def _as_ensemble(tree: Any) -> Ensemble:
-    """A scikit-learn tree, renumbered so that siblings are neighbours."""
+    """Convert a scikit-learn tree, renumbered so that siblings are neighbours."""
     order, left, children = [0], [], (tree.children_left, tree.children_right)
     for node in order:
         left.append(len(order) if children[0][node] >= 0 else NO_SPLIT)

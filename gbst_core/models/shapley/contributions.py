@@ -16,8 +16,19 @@ SCALES = (PD, "log_odds")
 
 @dataclass(frozen=True, eq=False)
 class Contributions:
-    """`base` (loans, causes, months) plus the sum over columns of `values` (loans, columns,
-    causes, months) is the prediction in each of `months`, which count from 1."""
+    """Shapley values: `base` plus the sum of `values` over the columns is the prediction.
+
+    Attributes
+    ----------
+    columns : list of str
+        The model's columns.
+    months : ndarray of int
+        The months explained, counted from 1.
+    base : ndarray of shape (loans, causes, months)
+        The prediction before any column is known.
+    values : ndarray of shape (loans, columns, causes, months)
+        What each column adds to it.
+    """
 
     columns: list[str]
     months: np.ndarray
@@ -25,13 +36,14 @@ class Contributions:
     values: np.ndarray
 
     def at(self, month: int, cause: str = "default") -> tuple[np.ndarray, np.ndarray]:
-        """The base (loans,) and the values (loans, columns) of one month and cause."""
+        """Return the base (loans,) and the values (loans, columns) of one month and cause."""
         if month not in self.months:
             raise InputError(f"Month {month} was not explained.")
         which = cause_index(cause, self.base.shape[1]), self.months.tolist().index(month)
         return self.base[:, *which], self.values[:, :, *which]
 
     def to_shap(self, features: pd.DataFrame, month: int, cause: str) -> Any:
+        """Return one month and cause as a `shap.Explanation` of these features."""
         import shap
 
         base, values = self.at(month, cause)
@@ -41,6 +53,7 @@ class Contributions:
 
 
 def cause_index(cause: str, n_causes: int) -> int:
+    """Return 0 for default or 1 for prepayment. Refuse a cause that is not modelled."""
     if cause not in CAUSES:
         raise InputError(f"The cause is '{cause}'. Choose one of: {', '.join(CAUSES)}.")
     if CAUSES.index(cause) >= n_causes:
@@ -49,7 +62,7 @@ def cause_index(cause: str, n_causes: int) -> int:
 
 
 def as_months(months: Any, horizon: int) -> np.ndarray:
-    """Ascending and distinct. None is every month."""
+    """Return the months, checked, ascending and distinct. None is every month."""
     if months is None:
         return np.arange(1, horizon + 1)
     listed = list(months) if np.ndim(months) else [months]

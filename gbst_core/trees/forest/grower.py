@@ -1,7 +1,4 @@
-"""Grows one tree of a forest.
-
-Aalen-Johansen curves in the leaves.
-"""
+"""Grows one tree of a forest, with Aalen-Johansen curves in its leaves."""
 
 from typing import NamedTuple
 
@@ -13,11 +10,11 @@ from gbst_core.trees.forest.statistics import (
     SLOTS,
     TALLIES,
     WEIGHT,
-    Columns,
-    Histories,
-    RiskSet,
-    Rule,
-    Tree,
+    BinnedColumns,
+    CauseHistories,
+    ForestRiskSet,
+    ForestTree,
+    SplitRule,
     any_discovery,
     best_log_rank,
     best_rank_statistic,
@@ -26,12 +23,12 @@ from gbst_core.trees.forest.statistics import (
     score_loans,
     tally,
 )
-from gbst_core.trees.gradients import draw, uniform
+from gbst_core.trees.intrinsics import draw, uniform
 from gbst_core.trees.layout import LANE, NO_SPLIT
 from gbst_core.utils.jit import bare_kernel, subroutine
 
 
-class _Room(NamedTuple):
+class _Scratch(NamedTuple):
     """Working arrays, by node, loan, feature, month, code or cut."""
 
     start: np.ndarray
@@ -52,12 +49,17 @@ class _Room(NamedTuple):
 
 
 def grow_tree(
-    columns: Columns, weight: np.ndarray, risk: RiskSet, histories: Histories, rule: Rule, seed: int
-) -> Tree:
-    """A tree on the loans whose weight is above 0. Only its leaves keep curves."""
+    columns: BinnedColumns,
+    weight: np.ndarray,
+    risk: ForestRiskSet,
+    histories: CauseHistories,
+    rule: SplitRule,
+    seed: int,
+) -> ForestTree:
+    """Grow a tree on the loans whose weight is above 0. Only its leaves keep curves."""
     rows, n_features = np.flatnonzero(weight > 0).astype(np.uint32), len(columns.codes)
     nodes, slots = 2 * (len(rows) // rule.min_leaf) + 1, len(risk.followed)
-    tree = Tree(
+    tree = ForestTree(
         left=np.full(nodes, NO_SPLIT, np.int32),
         feature=np.zeros(nodes, np.int32),
         cut=np.zeros(nodes, np.int32),
@@ -66,7 +68,7 @@ def grow_tree(
         gain=np.zeros(nodes),
         value=np.zeros((nodes, len(histories.months) * (slots - 1))),
     )
-    room = _Room(
+    scratch = _Scratch(
         start=np.zeros(nodes, np.int64),
         scores=np.empty((len(rows), LANE)),
         spare=np.empty_like(rows),
@@ -83,111 +85,126 @@ def grow_tree(
         left_weights=np.empty(SLOTS),
         leaving=np.empty((SLOTS + 1, slots, 2)),
     )
-    size = _grow(columns, rows, weight, risk, histories, rule, seed, tree, room)
-    return Tree(*(array[:size] for array in tree))
+    size = _grow(columns, rows, weight, risk, histories, rule, seed, tree, scratch)
+    return ForestTree(*(array[:size] for array in tree))
 
 
 @bare_kernel
 def _grow(
-    columns: Columns,
+    columns: BinnedColumns,
     all_rows: np.ndarray,
     weight: np.ndarray,
-    risk: RiskSet,
-    histories: Histories,
-    rule: Rule,
+    risk: ForestRiskSet,
+    histories: CauseHistories,
+    rule: SplitRule,
     seed: int,
-    tree: Tree,
-    room: _Room,
+    tree: ForestTree,
+    scratch: _Scratch,
 ) -> int:
+    """Split the nodes breadth first, and return how many there are."""
     # With a plain 0, numba would compile the whole search once more for that literal.
     tree.cover[0], node, size = len(all_rows), np.int64(0), 1
     while node < size:
-        rows = all_rows[room.start[node] : room.start[node] + tree.cover[node]]
+        rows = all_rows[scratch.start[node] : scratch.start[node] + tree.cover[node]]
         value = tree.value[node]
-        update_chances(rows, weight, histories, room.by_month, value)
-        if _find_split(columns, rows, weight, risk, rule, draw(seed, node), tree, node, room):
+        _update_hazards(rows, weight, histories, scratch.by_month, value)
+        if _find_split(columns, rows, weight, risk, rule, draw(seed, node), tree, node, scratch):
             codes = columns.codes[tree.feature[node]]
-            on_left = _partition(codes, rows, tree.cut[node], tree.missing_left[node], room.spare)
+            on_left = _partition(
+                codes, rows, tree.cut[node], tree.missing_left[node], scratch.spare
+            )
             tree.left[node] = size
-            room.start[size], room.start[size + 1] = room.start[node], room.start[node] + on_left
+            scratch.start[size], scratch.start[size + 1] = (
+                scratch.start[node],
+                scratch.start[node] + on_left,
+            )
             tree.cover[size], tree.cover[size + 1] = on_left, len(rows) - on_left
-            for at in range(len(value)):
-                tree.value[size, at] = tree.value[size + 1, at] = value[at]
-                value[at] = 0.0
-            for at, spent in enumerate(room.spent[node]):
-                room.spent[size, at] = room.spent[size + 1, at] = spent
+            for offset in range(len(value)):
+                tree.value[size, offset] = tree.value[size + 1, offset] = value[offset]
+                value[offset] = 0.0
+            for offset, spent in enumerate(scratch.spent[node]):
+                scratch.spent[size, offset] = scratch.spent[size + 1, offset] = spent
             size += 2
         else:
             tree.gain[node] = 0.0
-            to_incidence(value, len(risk.followed) - 1)
+            _to_incidence(value, len(risk.followed) - 1)
         node += 1
     return size
 
 
 @subroutine
 def _find_split(
-    columns: Columns,
+    columns: BinnedColumns,
     rows: np.ndarray,
     weight: np.ndarray,
-    risk: RiskSet,
-    rule: Rule,
+    risk: ForestRiskSet,
+    rule: SplitRule,
     stream: int,
-    tree: Tree,
+    tree: ForestTree,
     node: int,
-    room: _Room,
+    scratch: _Scratch,
 ) -> bool:
     """Write the best split among random columns into `tree`, and say whether to make it."""
-    loans, features, tried, found = len(rows), room.features, 0, False
+    loans, features, tried, has_split = len(rows), scratch.features, 0, False
     if loans < 2 * rule.min_leaf:
         return False
-    squares = score_loans(rows, weight, risk, room.by_month, room.scores)
+    squares = score_loans(rows, weight, risk, scratch.by_month, scratch.scores)
     if not squares:
         return False
     smallest = max(rule.min_leaf, int(np.ceil(rule.min_share * loans)))
     for turn in range(len(features)):
-        own = draw(stream, turn)
-        pick = turn + draw(own, SLOTS) % (len(features) - turn)
+        column_stream = draw(stream, turn)
+        pick = turn + draw(column_stream, SLOTS) % (len(features) - turn)
         features[turn], features[pick] = features[pick], features[turn]
-        feature, blanks_first = features[turn], uniform(own, SLOTS + 1) < 0.5
-        if room.spent[node, feature]:
+        feature, blanks_first = features[turn], uniform(column_stream, SLOTS + 1) < 0.5
+        if scratch.spent[node, feature]:
             continue
-        codes, n_codes = columns.codes[feature], room.n_codes[feature]
-        tally(codes, rows, room.scores, n_codes, room.totals)
-        blanks, commonest, total = room.totals[0, COUNT], 0.0, 0.0
+        codes, n_codes = columns.codes[feature], scratch.n_codes[feature]
+        tally(codes, rows, scratch.scores, n_codes, scratch.totals)
+        blanks, commonest, total = scratch.totals[0, COUNT], 0.0, 0.0
         for code in range(n_codes):
-            commonest = max(commonest, room.totals[code, COUNT])
-            total += room.totals[code, WEIGHT]
-        room.spent[node, feature] = loans - commonest < rule.min_leaf
-        n_cuts = _list_cuts(room, n_codes, loans, smallest, blanks_first, rule.n_cuts, own)
+            commonest = max(commonest, scratch.totals[code, COUNT])
+            total += scratch.totals[code, WEIGHT]
+        scratch.spent[node, feature] = loans - commonest < rule.min_leaf
+        n_cuts = _list_cuts(
+            scratch, n_codes, loans, smallest, blanks_first, rule.n_cuts, column_stream
+        )
         if not n_cuts:
             continue  # A column that cannot split the node does not use up a try.
-        left_counts, left_sums = room.left_counts[:n_cuts], room.left_sums[:n_cuts]
+        left_counts, left_sums = scratch.left_counts[:n_cuts], scratch.left_sums[:n_cuts]
         if rule.by_p_value:
             best, log_p = best_rank_statistic(left_counts, left_sums, loans, squares)
             if columns.category_row[feature] >= 0:
                 categories = columns.categories[columns.category_row[feature]]
-                tally(categories, rows, room.scores, len(room.segment), room.totals)
-                log_p = log_p_of_categories(room.totals, loans, squares)
-            room.log_p[tried], gain = log_p, -log_p
-        elif could_beat(tree.gain[node], left_sums, room.left_weights, total, room.by_month):
+                tally(categories, rows, scratch.scores, len(scratch.segment), scratch.totals)
+                log_p = log_p_of_categories(scratch.totals, loans, squares)
+            scratch.log_p[tried], gain = log_p, -log_p
+        elif could_beat(tree.gain[node], left_sums, scratch.left_weights, total, scratch.by_month):
             best, gain = best_log_rank(
-                codes, rows, room.scores, risk, room.by_month, room.segment, left_sums, room.leaving
+                codes,
+                rows,
+                scratch.scores,
+                risk,
+                scratch.by_month,
+                scratch.segment,
+                left_sums,
+                scratch.leaving,
             )
         else:
             best, gain = 0, 0.0
         if gain > tree.gain[node]:
-            tree.feature[node], tree.cut[node], tree.gain[node] = feature, room.cuts[best], gain
+            tree.feature[node], tree.cut[node], tree.gain[node] = feature, scratch.cuts[best], gain
             tree.missing_left[node] = blanks_first if blanks else 2 * left_counts[best] > loans
-            found = True
+            has_split = True
         tried += 1
         if tried == rule.max_features:
             break
-    return found and (not rule.by_p_value or any_discovery(room.log_p[:tried], rule.alpha))
+    return has_split and (not rule.by_p_value or any_discovery(scratch.log_p[:tried], rule.alpha))
 
 
 @subroutine
 def _list_cuts(
-    room: _Room,
+    scratch: _Scratch,
     n_codes: int,
     loans: int,
     smallest: int,
@@ -198,26 +215,26 @@ def _list_cuts(
     """List a random `wanted` of the cuts that leave `smallest` loans on each side, in order."""
     first, possible, count = 0 if blanks_first else 1, 0, 0
     for code in range(first, n_codes):
-        count += int(room.totals[code, COUNT])
+        count += int(scratch.totals[code, COUNT])
         if count > loans - smallest:
             break
-        possible += room.totals[code, COUNT] > 0 and count >= smallest
+        possible += scratch.totals[code, COUNT] > 0 and count >= smallest
     listed, count, total, weight = 0, 0, 0.0, 0.0
     for code in range(first, n_codes):
-        room.segment[code] = listed
-        if possible and room.totals[code, COUNT]:
-            count += int(room.totals[code, COUNT])
-            total += room.totals[code, SCORE]
-            weight += room.totals[code, WEIGHT]
+        scratch.segment[code] = listed
+        if possible and scratch.totals[code, COUNT]:
+            count += int(scratch.totals[code, COUNT])
+            total += scratch.totals[code, SCORE]
+            weight += scratch.totals[code, WEIGHT]
             if count >= smallest:
                 if uniform(stream, code) * possible < wanted - listed:
-                    room.cuts[listed] = code
-                    room.left_counts[listed], room.left_sums[listed] = count, total
-                    room.left_weights[listed] = weight
+                    scratch.cuts[listed] = code
+                    scratch.left_counts[listed], scratch.left_sums[listed] = count, total
+                    scratch.left_weights[listed] = weight
                     listed += 1
                 possible -= 1
     if not blanks_first:
-        room.segment[0] = listed
+        scratch.segment[0] = listed
     return listed
 
 
@@ -238,15 +255,18 @@ def _partition(
 
 
 @subroutine
-def update_chances(
+def _update_hazards(
     rows: np.ndarray,
     weight: np.ndarray,
-    histories: Histories,
+    histories: CauseHistories,
     by_month: np.ndarray,
-    chances: np.ndarray,
+    hazards: np.ndarray,
 ) -> None:
-    """Set `chances` (causes * horizon) to the node's. A month in which it has no loan at risk
-    keeps the parent's chance, because a 0 there would understate the curve."""
+    """Set the conditional `hazards` (causes * horizon) to the node's.
+
+    A month in which it has no loan at risk keeps the parent's hazard, because a 0 there would
+    understate the curve.
+    """
     horizon = by_month.shape[1] - 1
     for cause in range(len(histories.months)):
         for month in range(horizon + 1):
@@ -259,15 +279,15 @@ def update_chances(
         for month in range(horizon, 0, -1):
             at_risk += by_month[0, month]
             if at_risk > 0:
-                chances[cause * horizon + month - 1] = by_month[1, month] / at_risk
+                hazards[cause * horizon + month - 1] = by_month[1, month] / at_risk
 
 
 @subroutine
-def to_incidence(chances: np.ndarray, horizon: int) -> None:
-    """Overwrite chances with cumulative incidence. Default comes first within a month."""
+def _to_incidence(hazards: np.ndarray, horizon: int) -> None:
+    """Overwrite conditional hazards with cumulative incidence. In a month, default comes first."""
     on_book = 1.0
     for month in range(horizon):
-        for at in range(month, len(chances), horizon):
-            step = on_book * chances[at]
+        for offset in range(month, len(hazards), horizon):
+            step = on_book * hazards[offset]
             on_book -= step
-            chances[at] = step + (chances[at - 1] if month else 0.0)
+            hazards[offset] = step + (hazards[offset - 1] if month else 0.0)

@@ -15,9 +15,10 @@ from gbst_core.utils.jit import bare_kernel
 def sum_leaves(
     forest: Ensemble, columns: np.ndarray, first: int = 0, skipped: np.ndarray | None = None
 ) -> np.ndarray:
-    """(loans, outputs) from `columns` (features, loans), leaving outputs before `first` at 0.
+    """Return the sum of each loan's leaves, (loans, outputs), from `columns` (features, loans).
 
-    `skipped` (trees, loans) marks the trees that do not count for a loan.
+    Outputs before `first` stay 0. `skipped` (trees, loans) marks the trees that do not count for a
+    loan.
     """
     sums = np.zeros((columns.shape[1], forest.value.shape[1]))
     _add_leaves(
@@ -74,10 +75,10 @@ def _add_leaves(
             column, cut = columns[feature[root + node]], threshold[root + node]
             blank = -np.inf if missing_left[root + node] else np.inf
             on_left, on_right = begin, 0
-            for at in range(begin, end):
-                put(spare, at, get(order, at))
-            for at in range(begin, end):
-                loan = get(spare, at)
+            for position in range(begin, end):
+                put(spare, position, get(order, position))
+            for position in range(begin, end):
+                loan = get(spare, position)
                 number = get(column, loan)
                 goes_right = (blank if np.isnan(number) else number) > cut
                 put(order, on_left, loan)

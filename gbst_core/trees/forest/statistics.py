@@ -1,10 +1,8 @@
-"""The statistics by which a node's loans are split.
+"""The statistics by which a forest splits a node's loans, and the arrays that they are made from.
 
 Each starts from the loans' log-rank scores: events observed less events expected in the node.
-
-Logarithms of p-values, which still rank strong columns where the p-values would all be 0.
-
-What the forest kernels are given. Arrays over months have a slot 0, for "before month 1".
+P-values are kept as logarithms, which still rank strong columns where the p-values would all be 0.
+Arrays over months have a slot 0, for "before month 1".
 """
 
 import math
@@ -16,30 +14,69 @@ from gbst_core.trees.intrinsics import get, get4, put
 from gbst_core.trees.layout import LANE
 from gbst_core.utils.jit import bare_kernel, subroutine
 
-_NEGLIGIBLE = 1e-10
+# Room for any uint8 code.
+SLOTS = 256
 # What a loan adds to a tally.
 COUNT, SCORE, WEIGHT, LINGERING = range(4)
 # Neighbouring loans go to separate tallies, so that equal codes need not wait for each other.
 TALLIES = 4
 
+_NEGLIGIBLE = 1e-10
 _ROOT_2, _ROOT_2_PI = math.sqrt(2), math.sqrt(2 * math.pi)
 
-# Room for any uint8 code.
-SLOTS = 256
 
-
-class RiskSet(NamedTuple):
+class ForestRiskSet(NamedTuple):
     """A loan counts 1 through `months`, and `lingering * followed[t]` in each later month t."""
 
     months: np.ndarray  # (loans,)
     happened: np.ndarray  # (loans,) whether the last of those months had the event
     lingering: np.ndarray  # (loans,) 0 except under Gray's rule, after the other cause
-    followed: np.ndarray  # (horizon + 1,) the chance of not being censored before the month
+    followed: np.ndarray  # (horizon + 1,) the probability of not being censored before the month
+
+
+class BinnedColumns(NamedTuple):
+    codes: np.ndarray  # (features, loans) uint8 bins; 0 is blank
+    categories: np.ndarray  # (text features, loans) uint8 codes in no order, blanks among them
+    category_row: np.ndarray  # (features,) the row in `categories`, or -1
+
+
+class CauseHistories(NamedTuple):
+    """Months at risk of each cause and whether it happened, both (causes, loans)."""
+
+    months: np.ndarray
+    happened: np.ndarray
+
+
+class SplitRule(NamedTuple):
+    """How a node chooses its split, and when it stays a leaf."""
+
+    by_p_value: bool  # maximally selected rank statistics, or else the largest statistic
+    max_features: int
+    min_leaf: int
+    n_cuts: int = SLOTS  # random cuts tried in a column, if not `by_p_value`
+    alpha: float = 1.0
+    min_share: float = 0.0
+
+
+class ForestTree(NamedTuple):
+    """Nodes as `Ensemble` has them, but with bins up to `cut` going left."""
+
+    left: np.ndarray
+    feature: np.ndarray
+    cut: np.ndarray
+    missing_left: np.ndarray
+    cover: np.ndarray
+    gain: np.ndarray
+    value: np.ndarray  # (nodes, causes * horizon)
 
 
 @subroutine
 def score_loans(
-    rows: np.ndarray, weight: np.ndarray, risk: RiskSet, by_month: np.ndarray, scores: np.ndarray
+    rows: np.ndarray,
+    weight: np.ndarray,
+    risk: ForestRiskSet,
+    by_month: np.ndarray,
+    scores: np.ndarray,
 ) -> float:
     """Fill `scores` (loans, 4) as `tally` adds them up, and return the scores' sum of squares.
 
@@ -75,9 +112,9 @@ def score_loans(
     for position, loan in enumerate(rows):
         last = np.uint64(risk.months[loan])
         expected = so_far[last] + risk.lingering[loan] * later[last]
-        score, own = weight[loan] * (risk.happened[loan] - expected), scores[position]
-        own[COUNT], own[SCORE], own[WEIGHT] = 1.0, score, weight[loan]
-        own[LINGERING] = weight[loan] * risk.lingering[loan]
+        score, entry = weight[loan] * (risk.happened[loan] - expected), scores[position]
+        entry[COUNT], entry[SCORE], entry[WEIGHT] = 1.0, score, weight[loan]
+        entry[LINGERING] = weight[loan] * risk.lingering[loan]
         squares += score**2
     return squares if squares > _NEGLIGIBLE else 0.0
 
@@ -88,21 +125,21 @@ def tally(
 ) -> None:
     """Sum the loans' `scores` by code into `totals[:n_codes]`. It has `TALLIES * SLOTS` rows."""
     tallies, size = TALLIES if len(rows) > 8 * n_codes else 1, n_codes * LANE
-    for at in range(tallies * size):
-        put(totals, at, 0.0)
+    for offset in range(tallies * size):
+        put(totals, offset, 0.0)
     for position in range(len(rows)):
-        at = (position & (tallies - 1)) * size + int(codes[rows[position]]) * LANE
-        put(totals, at, get4(totals, at) + get4(scores, position * LANE))
+        offset = (position & (tallies - 1)) * size + int(codes[rows[position]]) * LANE
+        put(totals, offset, get4(totals, offset) + get4(scores, position * LANE))
     for other in range(size, tallies * size, size):
-        for at in range(0, size, LANE):
-            put(totals, at, get4(totals, at) + get4(totals, other + at))
+        for offset in range(0, size, LANE):
+            put(totals, offset, get4(totals, offset) + get4(totals, other + offset))
 
 
 @subroutine
 def could_beat(
     gain: float, left_sums: np.ndarray, left_weights: np.ndarray, total: float, by_month: np.ndarray
 ) -> bool:
-    """False if no cut's log-rank statistic can pass `gain`, which saves a pass over the loans.
+    """Return False if no cut's log-rank statistic can pass `gain`, to save a pass over the loans.
 
     Neither side ever has more at risk than its whole weight. That confines the left's share of
     each month's risk set to a range, and the variance is least at one end of it.
@@ -123,22 +160,27 @@ def best_log_rank(
     codes: np.ndarray,
     rows: np.ndarray,
     scores: np.ndarray,
-    risk: RiskSet,
+    risk: ForestRiskSet,
     by_month: np.ndarray,
     segment: np.ndarray,
     left_sums: np.ndarray,
     leaving: np.ndarray,
 ) -> tuple[int, float]:
-    """The cut with the largest squared log-rank statistic, and that. `segment[code]` is the first
-    cut that has the code on its left; `leaving` is room for (cuts + 1, horizon + 1, 2)."""
+    """Return the cut with the largest squared log-rank statistic, and that statistic.
+
+    `segment[code]` is the first cut that has the code on its left. `leaving` is scratch space of
+    shape (cuts + 1, horizon + 1, 2).
+    """
     horizon = by_month.shape[1] - 1
     for cut in range(len(left_sums) + 1):
         for month in range(horizon + 1):
             leaving[cut, month, 0], leaving[cut, month, 1] = 0.0, 0.0
     for position, loan in enumerate(rows):
-        at = 2 * (segment[codes[loan]] * (horizon + 1) + risk.months[loan])
-        put(leaving, at, get(leaving, at) + get(scores, position * LANE + WEIGHT))
-        put(leaving, at + 1, get(leaving, at + 1) + get(scores, position * LANE + LINGERING))
+        offset = 2 * (segment[codes[loan]] * (horizon + 1) + risk.months[loan])
+        put(leaving, offset, get(leaving, offset) + get(scores, position * LANE + WEIGHT))
+        put(
+            leaving, offset + 1, get(leaving, offset + 1) + get(scores, position * LANE + LINGERING)
+        )
     best, largest = -1, 0.0
     for cut in range(len(left_sums)):
         on_book, gone, variance = 0.0, 0.0, 0.0
@@ -161,7 +203,7 @@ def best_log_rank(
 def best_rank_statistic(
     left_counts: np.ndarray, left_sums: np.ndarray, loans: int, squares: float
 ) -> tuple[int, float]:
-    """The cut whose scores are furthest from a random draw's, and the maximum's log p-value."""
+    """Return the cut whose scores are furthest from chance, and the maximum's log p-value."""
     best, largest = 0, 0.0
     for cut, count in enumerate(left_counts):
         variance = squares * count * (loans - count) / (loans * (loans - 1.0))
@@ -172,8 +214,10 @@ def best_rank_statistic(
 
 @subroutine
 def log_p_of_categories(totals: np.ndarray, loans: int, squares: float) -> float:
-    """Whether the categories differ at all. Their order came from the outcomes, so a test of the
-    ordered cuts would flatter them."""
+    """Return the log p-value of a test that the categories differ at all.
+
+    Their order came from the outcomes, so a test of the ordered cuts would flatter them.
+    """
     between, df = 0.0, -1
     for code in range(SLOTS):
         if totals[code, COUNT]:
@@ -182,20 +226,13 @@ def log_p_of_categories(totals: np.ndarray, loans: int, squares: float) -> float
     return log_p_of_chi_squared(between * (loans - 1) / squares, df) if df else 0.0
 
 
-@subroutine
-def _scaled_tail(z: float) -> float:
-    """P(|Z| > z) * exp(z^2 / 2) for a standard normal Z."""
-    if z < 25:
-        return math.erfc(z / _ROOT_2) * math.exp(z * z / 2)
-    return 2 / (_ROOT_2_PI * z) * (1 - 1 / (z * z))
-
-
 @bare_kernel
 def log_p_of_maximum(z: float, left_counts: np.ndarray, loans: int) -> float:
-    """The chance that noise reaches |z| at any of the cuts with these rising counts on the left.
+    """Return the log probability that noise reaches |z| at any of the cuts.
 
-    Over the log odds of the left share, the statistic is an Ornstein-Uhlenbeck process. It either
-    starts beyond z or crosses later; Siegmund's factor allows for seeing it at the cuts only.
+    `left_counts` holds the loans left of each cut, rising. Over the log odds of the left share, the
+    statistic is an Ornstein-Uhlenbeck process. It either starts beyond z or crosses later;
+    Siegmund's factor allows for seeing it at the cuts only.
     """
     if z < 1e-6:
         return 0.0
@@ -215,6 +252,7 @@ def log_p_of_maximum(z: float, left_counts: np.ndarray, loans: int) -> float:
 
 @bare_kernel
 def log_p_of_chi_squared(statistic: float, df: int) -> float:
+    """Return the log of the chi-squared distribution's upper tail."""
     if statistic < 1e-12:
         return 0.0
     half, odd = statistic / 2, df % 2
@@ -228,45 +266,19 @@ def log_p_of_chi_squared(statistic: float, df: int) -> float:
 
 @subroutine
 def any_discovery(log_p: np.ndarray, alpha: float) -> bool:
-    """Whether the smallest p-value, adjusted after Benjamini and Hochberg, is at most `alpha`."""
-    for each in log_p:
+    """Return whether any p-value, adjusted after Benjamini and Hochberg, is at most `alpha`."""
+    for candidate in log_p:
         rank = 0
         for other in log_p:
-            rank += other <= each
-        if min(math.exp(each) * len(log_p) / rank, 1.0) <= alpha:
+            rank += other <= candidate
+        if min(math.exp(candidate) * len(log_p) / rank, 1.0) <= alpha:
             return True
     return False
 
 
-class Columns(NamedTuple):
-    codes: np.ndarray  # (features, loans) uint8 bins; 0 is blank
-    categories: np.ndarray  # (text features, loans) uint8 codes in no order, blanks among them
-    category_row: np.ndarray  # (features,) the row in `categories`, or -1
-
-
-class Histories(NamedTuple):
-    """Months at risk of each cause and whether it happened, both (causes, loans)."""
-
-    months: np.ndarray
-    happened: np.ndarray
-
-
-class Rule(NamedTuple):
-    by_p_value: bool  # maximally selected rank statistics, or else the largest statistic
-    max_features: int
-    min_leaf: int
-    n_cuts: int = SLOTS  # random cuts tried in a column, if not `by_p_value`
-    alpha: float = 1.0
-    min_share: float = 0.0
-
-
-class Tree(NamedTuple):
-    """Nodes as `Ensemble` has them, but with bins up to `cut` going left."""
-
-    left: np.ndarray
-    feature: np.ndarray
-    cut: np.ndarray
-    missing_left: np.ndarray
-    cover: np.ndarray
-    gain: np.ndarray
-    value: np.ndarray  # (nodes, causes * horizon)
+@subroutine
+def _scaled_tail(z: float) -> float:
+    """Return P(|Z| > z) * exp(z^2 / 2) for a standard normal Z."""
+    if z < 25:
+        return math.erfc(z / _ROOT_2) * math.exp(z * z / 2)
+    return 2 / (_ROOT_2_PI * z) * (1 - 1 / (z * z))

@@ -1,155 +1,52 @@
-"""The settings that the Train page folds away.
+"""The settings that the Train page folds away: each model's parameters, and its constraints."""
 
-Each model setting that the Train page offers: its label, its bounds and its help.
-
-Monotone constraints on the Train page, with the directions that the training loans suggest.
-"""
-
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 import streamlit as st
 
-from gbst_core.analysis.tuning.convergence import GBST_FORMS
 from gbst_core.analysis.tuning.monotone import numeric_features, suggest_directions
 from gbst_core.analysis.tuning.search import training_loans
 from gbst_core.analysis.tuning.spaces import SPACES
 from gbst_core.comparison.plan import Plan
 from gbst_core.errors import InputError
-from gbst_core.models.params import constraint_notes
-from gbst_core.models.registry import MODELS, make_model, missing_extra
+from gbst_core.models.params import PARAMETERS, Parameter, constraint_notes
+from gbst_core.models.registry import MODELS, make_model, missing_extra, traits
 from gbst_core.utils.formatting import format_count
 from gbst_core.workspace import StoredPortfolio
 from pages.shell import layout
 from pages.widgets import display
 from pages.widgets.text import escape
 
-_WHEN_NONE = {"n_bands": "One per month", "level_penalty": "No level", "top_features": "All"}
-
 Models = dict[str, dict[str, Any]]
-SWITCHES = {
-    "early_stopping": (
-        "Early stopping",
-        "Stop when more training no longer helps on training loans that were set aside.",
-    ),
-    "learn_past_horizon": (
-        "Learn from later months",
-        "Defaults after the horizon also show which loans are risky. PD still ends at the horizon.",
-    ),
-    "stepwise": ("Stepwise AIC", "Keep only the columns that improve Fine-Gray's AIC. Slower."),
-    "clip_outliers": (
-        "Clip outliers",
-        "Pull extreme numbers in, so that a few cannot set a slope.",
-    ),
-}
 
+# GBST's parameters that are shown under "Method". All others are under "More settings".
+_METHOD = (
+    "split_search",
+    "quantile_tolerance",
+    "preprocessing",
+    "top_features",
+    "learn_past_horizon",
+)
 _PROMISES = {1: "PD never falls as these rise", -1: "PD never rises as these rise"}
 
-
-class Setting(NamedTuple):
-    label: str
-    low: float  # whole-number bounds make a whole-number setting
-    high: float
-    help: str
-
-
-LIMITS = {
-    "top_features": Setting(
-        "Top features", 1, 100_000, "Train twice, and keep only this many of the most important."
-    ),
-    "quantile_tolerance": Setting(
-        "Quantile step", 0.001, 1.0, "The share of the risk that lies between two cut-offs."
-    ),
-}
-
-_METHOD = ("split_search", "preprocessing", "learn_past_horizon", *LIMITS)
-
-
-class Choice(NamedTuple):
-    label: str
-    options: dict[str, str]
-    help: str
-
-
-CHOICES = {
-    "split_search": Choice(
-        "Cut-offs to try",
-        {
-            "random": "One at random per feature",
-            "histogram": "A grid of values",
-            "quantile": "Risk-weighted quantiles",
-            "exact": "Every value",
-        },
-        "How a tree looks for the value at which to divide loans. One at random gives smooth "
-        "effects. Risk-weighted quantiles and every value are the paper's searches, and slower.",
-    ),
-    "preprocessing": Choice(
-        "Blanks and text",
-        {"native": "Used as they are", "paper": "Prepared as in the paper"},
-        "The paper drops columns that are over 80% blank, makes a yes/no column of each category, "
-        "and fills and flags blanks. Each such column counts towards Top features.",
-    ),
-    "split_rule": Choice(
-        "Splitting rule",
-        {"gray": "Gray's test", "logrank": "Log-rank test"},
-        "Gray's test parts loans by how many end this way. The log-rank test parts them by how "
-        "fast they do while on book.",
-    ),
-    "correlation": Choice(
-        "Working correlation",
-        {
-            "independent": "Independent",
-            "exchangeable": "Exchangeable",
-            "ar1": "AR(1)",
-            "unstructured": "Unstructured",
-        },
-        "What the GEE assumes of one loan's time points. Sandwich errors allow for a wrong one.",
-    ),
-    "learner": Choice(
-        "Learner",
-        {"componentwise": "One term at a time", "tree": "Trees"},
-        "One term at a time gives hazard ratios. Trees find interactions; depth and leaf size "
-        "apply only to them.",
-    ),
-}
-
-
-SETTINGS = {
-    "n_estimators": Setting("Most trees", 1, 20_000, "Or rounds. Early stopping can end sooner."),
-    "learning_rate": Setting("Learning rate", 0.001, 1.0, "Smaller is steadier, and slower."),
-    "max_depth": Setting("Tree depth", 1, 10, "Deeper trees find interactions, and noise."),
-    "n_bands": Setting("Time bands", 1, 60, "Periods over which a feature's effect may differ."),
-    "subsample": Setting("Share of loans", 0.05, 1.0, "Each tree sees this share of the loans."),
-    "colsample": Setting("Share of columns", 0.05, 1.0, "Each tree sees this share of them."),
-    "level_penalty": Setting("Level penalty", 0.0, 1e6, "Higher pulls loans to the average."),
-    "band_penalty": Setting("Band penalty", 0.001, 1e6, "Higher keeps effects level over time."),
-    "min_child_weight": Setting("Smallest leaf", 0.0, 1e6, "Roughly, its expected defaults."),
-    "penalty": Setting("Penalty", 0.0, 1e6, "Higher pulls the coefficients towards 0."),
-    "min_samples_leaf": Setting("Loans per leaf", 1, 1_000_000, "The fewest. More is smoother."),
-    "max_features": Setting("Columns per split", 1, 100_000, "Drawn at random at each node."),
-    "n_cuts": Setting("Cuts per column", 1, 64, "Drawn at random in each column tried."),
-    "alpha": Setting("Largest p-value", 0.001, 1.0, "A node splits only on a smaller one."),
-    "min_share": Setting("Smallest side", 0.01, 0.5, "As a share of the node's loans."),
-    "n_points": Setting("Time points", 1, 60, "Months at which pseudo-observations are taken."),
-    "n_units": Setting("Units per layer", 1, 1024, "The width of the network."),
-    "n_epochs": Setting("Most epochs", 1, 10_000, "Passes over the training loans."),
-    "dropout": Setting("Dropout", 0.0, 0.9, "The share of units silenced in each step."),
-    "ranking_weight": Setting("Ranking weight", 0.0, 1000.0, "At 0, only the likelihood counts."),
-    "ranking_scale": Setting("Ranking scale", 0.05, 1000.0, "Smaller punishes a wrong order more."),
-    "max_loans": Setting("Most loans", 100, 100_000_000, "Past this, it trains on a sample."),
-}
-_SIZES = tuple(name for name in (*CHOICES, *SETTINGS, *SWITCHES) if name not in _METHOD)
+SETTINGS = {n: (0, *p.form_bounds) for n, p in PARAMETERS.items() if p.type in (int, float)}  # fmt: skip  # noqa: E501  # TRANSITION
+SWITCHES = {n: p for n, p in PARAMETERS.items() if p.type is bool}  # TRANSITION
+CHOICES = PARAMETERS  # TRANSITION
 
 
 def show(models: Models, last: Plan, key: str) -> tuple[Models, int]:
-    """The models with the settings that were changed, and the seed."""
+    """Draw the form. Return the models with the settings that were changed, and the seed."""
     display.warnings(filter(None, map(missing_extra, models)))
-    seed, tunable = last.seed, [name for name in models if name in SPACES]
+    seed, tunable = (
+        last.seed,
+        [name for name in models if name in SPACES or traits(name).parameters],
+    )
     if more := display.form_expander("More settings", f"{key}-more", icon=":material/tune:"):
         with more:
-            models = _for_each(_sizes, tunable, models, last, key)
+            models = _ask_in_tabs(_ask_more_settings, tunable, models, last, key)
             seed = st.number_input(
                 "Random seed",
                 min_value=0,
@@ -160,13 +57,13 @@ def show(models: Models, last: Plan, key: str) -> tuple[Models, int]:
                 persist_state="session",
             )
     else:
-        models = _carry_over(_SIZES, tunable, models, last)
-    if forms := [name for name in GBST_FORMS if name in models]:
-        if method := display.form_expander(
-            "Method", f"{key}-method", icon=":material/account_tree:"
-        ):
+        names = [name for name in _labelled_parameters() if name not in _METHOD]
+        models = _carry_over(names, tunable, models, last)
+    if forms := _gbst_forms(models):
+        icon = ":material/account_tree:"
+        if method := display.form_expander("Method", f"{key}-method", icon=icon):
             with method:
-                models = _for_each(_method, forms, models, last, key)
+                models = _ask_in_tabs(_ask_method, forms, models, last, key)
         else:
             models = _carry_over(_METHOD, forms, models, last)
     # They carry over from the last run, so they must not stay out of sight.
@@ -175,134 +72,9 @@ def show(models: Models, last: Plan, key: str) -> tuple[Models, int]:
     return models, seed
 
 
-def describe(settings: Mapping[str, Any]) -> str:
-    """'learning rate 0.1, early stopping off'."""
-    words = [
-        f"{setting.label.lower()} {settings[name]:.10g}"
-        for name, setting in (SETTINGS | LIMITS).items()
-        if settings.get(name) is not None
-    ]
-    words += [
-        f"{choice.label}: {choice.options[settings[name]]}".lower()
-        for name, choice in CHOICES.items()
-        if settings.get(name) in choice.options
-    ]
-    words += [
-        f"{label.lower()} {'on' if settings[name] else 'off'}"
-        for name, (label, _) in SWITCHES.items()
-        if name in settings
-    ]
-    return ", ".join(words)
-
-
-def describe_models(models: Mapping[str, Mapping[str, Any]]) -> list[str]:
-    """'GBST: learning rate 0.1', for each model with a change."""
-    changes = {name: describe(models.get(name, {})) for name in MODELS}
-    return [f"{MODELS[name].label}: {words}" for name, words in changes.items() if words]
-
-
-@dataclass(frozen=True)
-class _Form:
-    """The widgets of one model. Each gives its setting, or nothing at the default."""
-
-    defaults: dict[str, Any]
-    last: Mapping[str, Any]
-    key: str
-
-    def number(self, name: str, setting: Setting) -> dict[str, Any]:
-        key, default = f"{self.key}-{name}", self.defaults[name]
-        # Through the state, not `value`: only a box whose default is blank can be cleared.
-        if key not in st.session_state and name in self.last:
-            st.session_state[key] = self.last[name]
-        value = st.number_input(
-            setting.label,
-            min_value=setting.low,
-            max_value=setting.high,
-            value=None,
-            format="%d" if isinstance(setting.low, int) else "%g",
-            placeholder=_WHEN_NONE.get(name, "Automatic") if default is None else f"{default:g}",
-            help=setting.help,
-            key=key,
-            persist_state="session",
-        )
-        return {} if value is None else {name: value}
-
-    def choice(self, name: str) -> dict[str, Any]:
-        label, options, explanation = CHOICES[name]
-        value = st.selectbox(
-            label,
-            list(options),
-            index=list(options).index(self.last.get(name, self.defaults[name])),
-            format_func=options.__getitem__,
-            help=explanation,
-            key=f"{self.key}-{name}",
-            persist_state="session",
-        )
-        return {} if value == self.defaults[name] else {name: value}
-
-    def switch(self, name: str) -> dict[str, Any]:
-        label, explanation = SWITCHES[name]
-        value = st.toggle(
-            label,
-            value=bool(self.last.get(name, self.defaults[name])),
-            help=explanation,
-            key=f"{self.key}-{name}",
-            persist_state="session",
-        )
-        return {} if value == bool(self.defaults[name]) else {name: value}
-
-
-def _for_each(
-    ask: Callable[[_Form], dict[str, Any]], names: list[str], models: Models, last: Plan, key: str
-) -> Models:
-    if not names:
-        return models
-    changed = dict(models)
-    for name, tab in zip(names, st.tabs([MODELS[name].label for name in names]), strict=True):
-        form = _Form(make_model(name).get_params(), last.models.get(name, {}), f"{key}-{name}")
-        with tab:
-            changed[name] = models[name] | ask(form)
-    return changed
-
-
-def _carry_over(settings: tuple[str, ...], names: list[str], models: Models, last: Plan) -> Models:
-    """What the widgets of a part that was never opened would give."""
-    changed = dict(models)
-    for name in names:
-        before = last.models.get(name, {})
-        kept = {each: before[each] for each in settings if before.get(each) is not None}
-        changed[name] = models[name] | kept
-    return changed
-
-
-def _sizes(form: _Form) -> dict[str, Any]:
-    st.caption("A blank box keeps the default that it shows.")
-    values: dict[str, Any] = {}
-    offered = [name for name in form.defaults if name in _SIZES]
-    for name in filter(CHOICES.__contains__, offered):
-        values |= form.choice(name)
-    for at, name in enumerate(filter(offered.__contains__, SETTINGS)):
-        if at % 2 == 0:
-            row = st.columns(2)
-        with row[at % 2]:
-            values |= form.number(name, SETTINGS[name])
-    for name in filter(SWITCHES.__contains__, offered):
-        values |= form.switch(name)
-    return values
-
-
-def _method(form: _Form) -> dict[str, Any]:
-    values = form.choice("split_search")
-    if (form.defaults | values)["split_search"] == "quantile":
-        values |= form.number("quantile_tolerance", LIMITS["quantile_tolerance"])
-    values |= form.choice("preprocessing")
-    values |= form.number("top_features", LIMITS["top_features"])
-    return values | form.switch("learn_past_horizon")
-
-
 def show_constraints(stored: StoredPortfolio, plan: Plan, last: Plan, key: str) -> Plan:
-    """The plan, with the chosen constraints on each of its GBST forms."""
-    forms = [name for name in GBST_FORMS if name in plan.models]
+    """Ask for monotone constraints, and return the plan with them on each of its GBST forms."""
+    forms = _gbst_forms(plan.models)
     numeric = numeric_features(stored.load().features)
     if not forms or not numeric:
         return plan
@@ -313,7 +85,7 @@ def show_constraints(stored: StoredPortfolio, plan: Plan, last: Plan, key: str) 
     icon = ":material/trending_up:"
     if form := display.form_expander("Monotone constraints", f"{key}-constraints", icon=icon):
         with form:
-            chosen = _ask(stored, plan, numeric, chosen, key)
+            chosen = _ask_directions(stored, plan, numeric, chosen, key)
     if both := set(chosen[1]) & set(chosen[-1]):
         raise InputError(f"'{min(both)}' is constrained both ways. Remove it from one list.")
     constraints = {name: direction for direction, names in chosen.items() for name in names}
@@ -325,10 +97,143 @@ def show_constraints(stored: StoredPortfolio, plan: Plan, last: Plan, key: str) 
     return replace(plan, models={**plan.models, **constrained})
 
 
-def _ask(
+def describe(settings: Mapping[str, Any]) -> str:
+    """Return the settings as a phrase, such as "learning rate 0.1, early stopping off"."""
+    phrases = []
+    for name, parameter in _labelled_parameters().items():
+        label, value = parameter.label.lower(), settings.get(name)
+        if parameter.type is bool and name in settings:
+            phrases.append(f"{label} {'on' if value else 'off'}")
+        elif parameter.type is str and value in parameter.options:
+            phrases.append(f"{label}: {parameter.options[settings[name]].lower()}")
+        elif parameter.type in (int, float) and value is not None:
+            phrases.append(f"{label} {value:.10g}")
+    return ", ".join(phrases)
+
+
+def describe_models(models: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    """Return a phrase such as "GBST: learning rate 0.1" for each model with a change."""
+    changes = {name: describe(models.get(name, {})) for name in MODELS}
+    return [f"{MODELS[name].label}: {phrase}" for name, phrase in changes.items() if phrase]
+
+
+@dataclass(frozen=True)
+class _ModelForm:
+    """The widgets of one model, which start at its settings in the `last` run."""
+
+    parameters: dict[str, Parameter]
+    defaults: dict[str, Any]
+    last: Mapping[str, Any]
+    key: str
+
+    def ask(self, name: str) -> dict[str, Any]:
+        """Draw a parameter's widget. Return its setting, or nothing at the default."""
+        parameter, default, key = self.parameters[name], self.defaults[name], f"{self.key}-{name}"
+        common: dict[str, Any] = {"help": parameter.help, "key": key, "persist_state": "session"}
+        start = self.last.get(name, default)
+        value: Any
+        if parameter.type is bool:
+            value = st.toggle(parameter.label, value=bool(start), **common)
+            return {} if value == bool(default) else {name: value}
+        if parameter.type is str:
+            options = list(parameter.options)
+            value = st.selectbox(
+                parameter.label,
+                options,
+                index=options.index(start),
+                format_func=parameter.options.__getitem__,
+                **common,
+            )
+            return {} if value == default else {name: value}
+        # Through the state, not `value`: only a box whose default is blank can be cleared.
+        if key not in st.session_state and name in self.last:
+            st.session_state[key] = start
+        low, high = parameter.form_bounds
+        value = st.number_input(
+            parameter.label,
+            min_value=low,
+            max_value=high,
+            value=None,
+            step=1 if parameter.type is int else None,
+            format="%d" if parameter.type is int else "%g",
+            placeholder=parameter.when_none if default is None else f"{default:g}",
+            **common,
+        )
+        return {} if value is None else {name: value}
+
+
+def _labelled_parameters(*models: str) -> dict[str, Parameter]:
+    """Return the parameters that have a label, as these models take them, or else as any does."""
+    declared = {entry.name: entry for name in models or MODELS for entry in MODELS[name].parameters}
+    return {name: entry for name, entry in (PARAMETERS | declared).items() if entry.label}
+
+
+def _gbst_forms(models: Mapping[str, Any]) -> list[str]:
+    return [name for name, info in MODELS.items() if info.is_gbst and name in models]
+
+
+def _ask_in_tabs(
+    ask: Callable[[_ModelForm], dict[str, Any]],
+    names: list[str],
+    models: Models,
+    last: Plan,
+    key: str,
+) -> Models:
+    """Call `ask` in a tab for each named model, and return the models with its answers."""
+    if not names:
+        return models
+    changed = dict(models)
+    for name, tab in zip(names, st.tabs([MODELS[name].label for name in names]), strict=True):
+        defaults, last_settings = make_model(name).get_params(), last.models.get(name, {})
+        form = _ModelForm(_labelled_parameters(name), defaults, last_settings, f"{key}-{name}")
+        with tab:
+            changed[name] = models[name] | ask(form)
+    return changed
+
+
+def _carry_over(settings: Sequence[str], names: list[str], models: Models, last: Plan) -> Models:
+    """Return the models as the widgets of a part that was never opened would give them."""
+    changed = dict(models)
+    for name in names:
+        before = last.models.get(name, {})
+        kept = {setting: before[setting] for setting in settings if before.get(setting) is not None}
+        changed[name] = models[name] | kept
+    return changed
+
+
+def _ask_more_settings(form: _ModelForm) -> dict[str, Any]:
+    """Ask for the choices, then the numbers two to a row, then the switches."""
+
+    def offered(*types: type) -> list[str]:
+        names = (name for name, entry in form.parameters.items() if entry.type in types)
+        return [name for name in names if name in form.defaults and name not in _METHOD]
+
+    st.caption("A blank box keeps the default that it shows.")
+    values: dict[str, Any] = {}
+    for name in offered(str):
+        values |= form.ask(name)
+    for position, name in enumerate(offered(int, float)):
+        if position % 2 == 0:
+            row = st.columns(2)
+        with row[position % 2]:
+            values |= form.ask(name)
+    for name in offered(bool):
+        values |= form.ask(name)
+    return values
+
+
+def _ask_method(form: _ModelForm) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for name in _METHOD:
+        if name != "quantile_tolerance" or (form.defaults | values)["split_search"] == "quantile":
+            values |= form.ask(name)
+    return values
+
+
+def _ask_directions(
     stored: StoredPortfolio, plan: Plan, numeric: list[str], before: dict[int, list[str]], key: str
 ) -> dict[int, list[str]]:
-    """The columns of each direction."""
+    """Return the columns that the analyst chose for each direction, 1 and -1."""
     st.caption(
         "A promise for every loan and month, other things being equal, in both GBST forms. "
         "It says nothing of a loan whose value is blank."
@@ -342,12 +247,12 @@ def _ask(
     if st.button("Suggest directions", icon=":material/insights:"):
         with layout.plain_errors():
             evidence = _evidence(stored.id, replace(plan, models={"": {}}).to_dict(), stored)
-            _suggestions(evidence, plan.horizon, key)
+            _show_suggestions(evidence, plan.horizon, key)
     return chosen
 
 
 @st.dialog("What the training loans suggest", width="large")
-def _suggestions(evidence: pd.DataFrame, horizon: int, key: str) -> None:
+def _show_suggestions(evidence: pd.DataFrame, horizon: int, key: str) -> None:
     suggested = evidence[evidence["direction"] != 0]
 
     def accept() -> None:
