@@ -15,6 +15,7 @@ from tests.models.books import (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["cox", "rsf", "xgboost"])
 def test_curves_are_near_the_truth_with_heavy_censoring_and_short_terms(name):
     features, outcomes = simulate(12_000, seed=32)
@@ -27,6 +28,7 @@ def test_curves_are_near_the_truth_with_heavy_censoring_and_short_terms(name):
     assert np.mean((predicted - truth) ** 2) < 0.55 * truth.var()
 
 
+@pytest.mark.slow
 def test_saved_cox_and_forest_score_without_their_libraries(tmp_path):
     for name, settings in (("cox", {}), ("rsf", {"n_estimators": 2})):
         make_model(name, 12, **settings).fit(X[NUMBERS], Y).save(tmp_path / name)

@@ -11,8 +11,7 @@ from sksurv.metrics import concordance_index_censored
 from sksurv.util import Surv
 
 from gbst_core import make_model
-from gbst_core.models.ensembles.boosted_trees import grow_tree
-from gbst_core.models.ensembles.gbmci import ComparablePairs, cox_slope
+from gbst_core.models.ensembles.gbmci import ComparablePairs, cox_slope, grow_tree
 from gbst_core.models.linear.proportional import CoxRiskSet
 from gbst_core.trees.binning import bin_features
 

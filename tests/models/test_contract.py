@@ -17,8 +17,12 @@ X, Y = simulate(3000, seed=21)
 NEW_X, NEW_Y = simulate(3000, seed=22)
 FEW_X, FEW_Y = X[::6], Y[::6]
 
+# The quick run holds three kinds of model to the contract, and the full run holds all.
+QUICK = ("gbst", "fine_gray", "reference")
+NAMES = [name if name in QUICK else pytest.param(name, marks=pytest.mark.slow) for name in MODELS]
 
-@pytest.fixture(scope="module", params=MODELS)
+
+@pytest.fixture(scope="module", params=NAMES)
 def name(request):
     if request.param == "deephit":
         pytest.importorskip("torch")

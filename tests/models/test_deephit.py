@@ -43,6 +43,7 @@ def test_a_matured_loan_could_have_defaulted_in_its_last_month_but_not_prepaid()
     assert (passed.tolist(), ended.any()) == ([5, 6, 8], False)
 
 
+@pytest.mark.slow
 def test_it_stops_early_near_the_true_curves():
     pytest.importorskip("torch")
     model = make_model("deephit", 24).fit(*simulate(4000, seed=31))
@@ -53,6 +54,7 @@ def test_it_stops_early_near_the_true_curves():
     assert (((cif - truth) ** 2).mean(axis=(0, 2)) < 0.5 * truth.var(axis=0).mean(axis=1)).all()
 
 
+@pytest.mark.slow
 def test_without_pytorch_a_saved_model_predicts_and_training_says_what_to_install():
     script = """
 import sys

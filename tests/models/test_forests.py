@@ -122,6 +122,7 @@ def test_only_grays_rule_sees_a_column_that_lowers_pd_through_prepayment():
         assert depth.loc[first, "default"] == 0
 
 
+@pytest.mark.slow
 def test_the_conditional_forest_has_no_preference_for_many_valued_noise():
     random, loans, copies = np.random.default_rng(0), 600, 150
     kinds = [(2, float), (8, float), (1000, float), (2, str), (10, str), (30, str)]

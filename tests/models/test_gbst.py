@@ -26,6 +26,7 @@ def book():
     return simulate(3000, seed=5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_curves_approach_the_true_ones(form):
     fresh, _ = simulate(3000, seed=1)
@@ -39,6 +40,7 @@ def test_curves_approach_the_true_ones(form):
     assert (errors[1] < 0.55 * of_the_average).all()
 
 
+@pytest.mark.slow
 def test_censored_loans_are_not_taken_for_good_ones():
     random = np.random.default_rng(0)
     risky = random.random(20_000) < 0.5
@@ -64,6 +66,7 @@ def test_ignoring_prepayment_overstates_pd(book):
     assert (alone.predict(book[0]) > both.predict(book[0])).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_any_number_of_threads_gives_the_same_model(form):
     X, y = simulate(20_000, seed=3)
@@ -77,6 +80,7 @@ def test_any_number_of_threads_gives_the_same_model(form):
     np.testing.assert_array_equal(fits[0], fits[2])
 
 
+@pytest.mark.slow
 def test_concurrent_fits_equal_a_lone_one_on_the_workqueue_layer():
     script = """
 from concurrent.futures import ThreadPoolExecutor
@@ -155,6 +159,7 @@ def test_bands_hold_about_equal_events():
     assert time_bands(np.ones(9), 6, 4).tolist() == [0, 0, 1, 1, 2, 2, 3, 3, 3]
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(st.data())
 def test_curves_are_valid_for_any_input(data):

@@ -19,6 +19,7 @@ def model():
     return GBST(30, **SMALL).fit(X, Y)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "unfitted",
     [
@@ -81,6 +82,7 @@ def test_a_column_that_acts_only_through_prepayment_moves_pd():
     assert not values[:, 1].any()
 
 
+@pytest.mark.slow
 def test_other_models_are_explained_against_a_background():
     few = X.select_dtypes("number").iloc[:, :3].join(X["education"])
     fitted = make_model("fine_gray", horizon=12).fit(few, Y)

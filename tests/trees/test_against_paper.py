@@ -41,15 +41,15 @@ def check(model, X, y, weight, settings):
     for cause, fitted in enumerate(model.causes_):
         at_risk = (month <= duration) & ~((month == duration) & (event == 1) & (cause == 1))
         happened = (month == duration) & (event == cause + 1)
-        trees, predicted, losses = naive.boost(X, at_risk, happened, weight, fitted.band, settings)
+        trees, hazards, losses = naive.boost(X, at_risk, happened, weight, fitted.band, settings)
         assert len(fitted.trees) == settings.trees
         for number, leaves in enumerate(trees):
             grown = naive.leaves_of(fitted.trees, number, X)
             assert set(grown) == {tuple(rows) for rows, _ in leaves}
             for rows, weights in leaves:
                 np.testing.assert_allclose(grown[tuple(rows)], settings.rate * weights, atol=1e-5)
-        np.testing.assert_allclose(predicted[:, cause], left_to_prepay * predicted, rtol=1e-4)
-        left_to_prepay = 1 - predicted
+        np.testing.assert_allclose(predicted[:, cause], left_to_prepay * hazards, rtol=1e-4)
+        left_to_prepay = 1 - hazards
         name = ("default", "prepayment")[cause]
         reported = [p.training for r in reports for p in r.losses if p.cause == name and p.trees]
         np.testing.assert_allclose(reported, losses, rtol=1e-5)
