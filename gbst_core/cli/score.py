@@ -55,10 +55,10 @@ def run(arguments: argparse.Namespace) -> None:
     extras = (arguments.wording, arguments.background)
     inputs = (arguments.model, arguments.file, arguments.mapping, arguments.grades, *extras)
     options.check_output(arguments.output, *inputs)
-    asked = (arguments.reason_count, arguments.reason_month, *extras)
+    reason_options = (arguments.reason_count, arguments.reason_month, *extras)
     scale = load_scale(arguments.grades) if arguments.grades else None
     warnings: list[str] = []
-    about_reasons = ""
+    reasons_note = ""
     with (
         terminal.progress_bar(f"Reading {arguments.file.name}") as progress,
         allow_streaming(arguments.output.parent),
@@ -66,26 +66,26 @@ def run(arguments: argparse.Namespace) -> None:
         model = load_model(arguments.model)
         book = read_to_score(model, arguments.file, arguments.mapping)
         sheet = ScoreSheet(model, arguments.monthly, scale)
-        if arguments.reasons or any(each is not None for each in asked):
-            about_reasons, warnings = _ask_for_reasons(arguments, sheet, book)
+        if arguments.reasons or any(option is not None for option in reason_options):
+            reasons_note, warnings = _add_reasons(arguments, sheet, book)
         surprises = input_notes(model, book)
-        with writing(arguments.output) as draft, draft.open("wb") as stream:
+        with writing(arguments.output) as temporary, temporary.open("wb") as stream:
             write_blocks(sheet.blocks(book, progress), arguments.output, stream)
     warnings += sheet.warnings()
     terminal.warn([*book.warnings, *model.notes_, *surprises, *warnings])
     terminal.show(
-        f"Scored {format_count(sheet.loans, 'loan')} from origination up to month {model.horizon_}. "
-        f"{about_reasons}Saved to {arguments.output}."
+        f"Scored {format_count(sheet.loans, 'loan')} from origination up to month "
+        f"{model.horizon_}. {reasons_note}Saved to {arguments.output}."
     )
 
 
-def _ask_for_reasons(
+def _add_reasons(
     arguments: argparse.Namespace, sheet: "ScoreSheet", book: "Portfolio"
 ) -> tuple[str, list[str]]:
-    """Give a sentence on what the reasons are, and the warnings."""
+    """Have the sheet give reasons. Return a sentence on what they are, and any warnings."""
     from dataclasses import replace
 
-    from gbst_core.analysis.scoring.reasons import DEFAULT_COUNT, Reasons, sample_of
+    from gbst_core.analysis.scoring.reasons import DEFAULT_COUNT, ReasonCoder, sample_of
     from gbst_core.analysis.scoring.wording import Wording
     from gbst_core.portfolio.columns.sensitive import LOANS_LOOKED_AT
 
@@ -93,18 +93,18 @@ def _ask_for_reasons(
     wording = Wording.load(arguments.wording) if arguments.wording else Wording()
     count = DEFAULT_COUNT if arguments.reason_count is None else arguments.reason_count
     month = model.horizon_ if arguments.reason_month is None else arguments.reason_month
-    some = sample_of(book.features, LOANS_LOOKED_AT)
-    sheet.reasons = replace(Reasons.of(model, some), wording=wording, count=count)
+    sample = sample_of(book.features, LOANS_LOOKED_AT)
+    sheet.reasons = replace(ReasonCoder.of(model, sample), wording=wording, count=count)
     sheet.reason_month = month
-    sheet.background, against, warnings = _background(arguments, model, book)
+    sheet.background, against, warnings = _choose_background(arguments, model, book)
     revision = f", in revision {wording.revision} of the wording" if wording.revision else ""
     return f"Reasons are for PD by month {month}, against {against}{revision}. ", warnings
 
 
-def _background(
+def _choose_background(
     arguments: argparse.Namespace, model: "LifetimeModel", book: "Portfolio"
 ) -> tuple["pd.DataFrame", str, list[str]]:
-    """The loans to compare with, the same in words, and warnings."""
+    """Return the loans to compare with, a description of them, and any warnings."""
     from gbst_core.analysis.scoring.reasons import needs_background
     from gbst_core.models.reading import read_to_score
     from gbst_core.models.shapley.explainers import BACKGROUND_LOANS

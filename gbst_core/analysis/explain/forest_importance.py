@@ -13,14 +13,17 @@ from gbst_core.utils.progress import ProgressCallback
 if TYPE_CHECKING:
     from gbst_core.models.ensembles.forests import Forest
 
-FORESTS = ("competing_forest", "conditional_forest")
 MAX_LOANS, REPEATS = 10_000, 2
 _LEADERS = 5
 
 
 @dataclass(frozen=True)
-class Importance:
-    """By cause, a figure for each of `columns`. `loans` of the `held_out` ones were shuffled."""
+class ForestImportance:
+    """A forest's permutation importance and minimal depth: by cause, a figure for each column.
+
+    `brier_rise` is the rise in the integrated Brier score when the column is shuffled among
+    `loans` of the `held_out` loans. `minimal_depth` is the mean depth of its first split.
+    """
 
     columns: list[str]
     brier_rise: dict[str, list[float]]
@@ -29,7 +32,7 @@ class Importance:
     held_out: int
 
     def table(self, cause: str) -> pd.DataFrame:
-        """The most important first. Rank 1 is the largest rise, or the smallest depth."""
+        """Rank the columns, most important first. Rank 1 is the largest rise or least depth."""
         rise, depth = pd.Series(self.brier_rise[cause]), pd.Series(self.minimal_depth[cause])
         table: dict[str, Any] = {
             "column": self.columns,
@@ -41,6 +44,7 @@ class Importance:
         return pd.DataFrame(table).sort_values(["importance_rank", "depth_rank"], ignore_index=True)
 
     def agreement(self, cause: str) -> str:
+        """Say which columns lead by both measures."""
         table = self.table(cause)
         top = min(_LEADERS, max(1, len(table) // 2))
         leading = (table[["importance_rank", "depth_rank"]] <= top).all(axis=1)
@@ -51,6 +55,7 @@ class Importance:
 
     @property
     def basis(self) -> str:
+        """A note on the loans that were shuffled."""
         loans = f"the {self.held_out:,} held-out loans"
         if self.loans < self.held_out:
             loans = f"a random sample of {self.loans:,} of {loans}"
@@ -63,13 +68,13 @@ def forest_importance(
     outcomes: pd.DataFrame,
     seed: int = 0,
     progress: ProgressCallback | None = None,
-) -> Importance:
-    """Permutation importance on these loans, which the forest must not have seen."""
+) -> ForestImportance:
+    """Measure each column's importance on these loans, which the forest must not have seen."""
     rows = np.sort(np.random.default_rng(seed).permutation(len(features))[:MAX_LOANS])
     rise = forest.permutation_importance(
         features.iloc[rows], outcomes.iloc[rows], REPEATS, progress
     )
     depth = forest.minimal_depth()
-    return Importance(
+    return ForestImportance(
         list(rise.index), rise.to_dict("list"), depth.to_dict("list"), len(rows), len(features)
     )

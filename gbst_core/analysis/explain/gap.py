@@ -2,43 +2,53 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_numeric_dtype
 
-from gbst_core.analysis.explain.shap import (
-    Steps,
-    explain_rows,
-    in_words,
-    is_number,
-    parts_table,
-    terms_of,
-)
+from gbst_core.analysis.explain.shap import explain_rows, terms_of
+from gbst_core.analysis.explain.waterfall import Waterfall, format_feature
 from gbst_core.errors import InputError
 from gbst_core.models.shapley.contributions import as_months, cause_index
 from gbst_core.portfolio.segments import BLANK
 from gbst_core.utils.progress import Progress, ProgressCallback, ignore_progress, part_of
+from gbst_core.utils.records import from_record, to_record
 
 if TYPE_CHECKING:
     from gbst_core.models.base import LifetimeModel
     from gbst_core.portfolio import Portfolio
 
+# The two steps of a gap that belong to no column.
 TERMS, SAMPLING = "Loans reaching their term", "Left by sampling"
-_PREDICTED_AT_ONCE = 20_000
+_LOANS_PER_BLOCK = 20_000
 _ROUNDING = 1e-9
-_ARRAYS = ("cif", "base", "values")
-_PROFILED_TEXTS = 250
+_MAX_PROFILED_TEXTS = 250
 # A mean says little once the groups' shares of blanks are this far apart.
 _BLANKS_APART = 0.25
 
 
 @dataclass(frozen=True, eq=False)
 class GroupMeans:
-    """`cif` (causes, months) is the mean of all the group's `loans`. `base` (the same shape) and
-    `values` (columns, causes, months) are means of the `explained` ones. `profiles` sum up all
-    the loans' values in each column."""
+    """One group's mean prediction and mean Shapley values.
+
+    Attributes
+    ----------
+    loans, explained : int
+        How many loans the group has, and how many of them were explained.
+    columns : list of str
+        The model's columns.
+    profiles : list of dict
+        For each column, the `mean` of all the loans and the `shares` of blanks and of each text.
+    cif : ndarray of shape (causes, months)
+        The mean cumulative incidence of all the loans.
+    base : ndarray of shape (causes, months)
+        The mean base value of the explained loans.
+    values : ndarray of shape (columns, causes, months)
+        The mean contributions of the explained loans.
+    """
 
     loans: int
     explained: int
@@ -49,38 +59,61 @@ class GroupMeans:
     values: np.ndarray
 
     def to_dict(self) -> dict[str, Any]:
-        stored = {field.name: getattr(self, field.name) for field in fields(self)}
-        return stored | {name: stored[name].tolist() for name in _ARRAYS}
+        return to_record(self)
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> GroupMeans:
-        arrays: dict[str, Any] = {name: np.array(stored[name]) for name in _ARRAYS}
-        return cls(**stored | arrays)
+        return from_record(cls, stored)
 
 
 @dataclass(frozen=True, eq=False)
 class Gap:
+    """The difference between two groups' mean predictions, as `explain_gap` gives it.
+
+    Attributes
+    ----------
+    first, second : GroupMeans
+        The gap runs from the first group to the second.
+    """
+
     first: GroupMeans
     second: GroupMeans
 
-    def steps(self, month: int, cause: str = "default", most: int | None = None) -> Steps:
-        """From the first group's mean prediction to the second's: the columns (beyond the `most`
-        largest, in one row), then `TERMS` and `SAMPLING` where they are not 0."""
+    def steps(self, month: int, cause: str = "default", most: int | None = None) -> Waterfall:
+        """Split the gap at one month among the columns.
+
+        Parameters
+        ----------
+        month : int
+            Months on book, from 1 to the horizon.
+        cause : {"default", "prepayment"}
+            The event whose probability is compared.
+        most : int, optional
+            Columns beyond this many of the largest are added into one step.
+
+        Returns
+        -------
+        Waterfall
+            From the first group's mean prediction to the second's: the columns, then what the
+            groups' terms add and what sampling leaves, where those are not 0.
+        """
         first, second = self.first, self.second
         causes, horizon = first.cif.shape
-        at = cause_index(cause, causes), int(as_months(month, horizon)[0]) - 1
-        moved, terms = (second.values - first.values)[:, *at], (second.base - first.base)[at]
-        words = [_contrast(*both) for both in zip(first.profiles, second.profiles, strict=True)]
-        columns = Steps(float(first.cif[at]), parts_table(first.columns, words, moved))
-        table = columns.largest(len(moved) if most is None else most)
-        missed = (second.cif - first.cif)[at] - terms - moved.sum()
-        for name, size in ((TERMS, terms), (SAMPLING, missed)):
+        cell = cause_index(cause, causes), int(as_months(month, horizon)[0]) - 1
+        by_column = (second.values - first.values)[:, *cell]
+        by_terms = (second.base - first.base)[cell]
+        by_sampling = (second.cif - first.cif)[cell] - by_terms - by_column.sum()
+        contrasts = [_contrast(*pair) for pair in zip(first.profiles, second.profiles, strict=True)]
+        columns = Waterfall.of(first.cif[cell], first.columns, contrasts, by_column)
+        parts = columns.largest(len(by_column) if most is None else most)
+        for name, size in ((TERMS, by_terms), (SAMPLING, by_sampling)):
             if abs(size) > _ROUNDING:
-                table.loc[len(table)] = [name, "", size]
-        return Steps(columns.start, table)
+                parts.loc[len(parts)] = [name, "", size]
+        return Waterfall(columns.start, parts)
 
     @property
     def basis(self) -> str:
+        """A note on how many loans the means and the parts rest on."""
         first, second = self.first, self.second
         means = f"The means are of all {first.loans:,} and {second.loans:,} loans"
         if (first.explained, second.explained) == (first.loans, second.loans):
@@ -101,7 +134,42 @@ def explain_gap(
     training: np.ndarray | None = None,
     progress: ProgressCallback = ignore_progress,
 ) -> Gap:
-    """`first` and `second` are row numbers. At most `size` loans of each are explained."""
+    """Explain why two groups of loans differ in their mean predicted probabilities.
+
+    A column's part of the gap is its mean Shapley value in the second group less that in the first.
+
+    Parameters
+    ----------
+    model : LifetimeModel
+        A fitted model.
+    book : Portfolio
+        The loans of both groups.
+    first, second : ndarray
+        Each group's row numbers in `book`, or a flag for each loan.
+    size : int
+        At most this many loans of each group are explained. The means are of all of them.
+    training : ndarray, optional
+        The rows that the model was trained on. Models other than GBST need them.
+    progress : callable, optional
+        Is called with a `Progress` as the work goes on.
+
+    Returns
+    -------
+    Gap
+        Its `steps` method gives the parts at any month, for either cause.
+
+    Examples
+    --------
+    The loans are simulated.
+
+    >>> from gbst_core import make_model, read_portfolio
+    >>> book = read_portfolio("data_samples/simulated_durations.csv")
+    >>> model = make_model("gbst", 12, n_estimators=20).fit(book.features, book.outcomes)
+    >>> low_score = book.features["credit_score"] < 600
+    >>> steps = explain_gap(model, book, ~low_score, low_score, size=100).steps(12)
+    >>> steps.end > steps.start, steps.parts["column"][0]
+    (True, 'credit_score')
+    """
     return Gap(
         group_means(model, book, first, size, training, part_of(progress, 0.0, 0.5)),
         group_means(model, book, second, size, training, part_of(progress, 0.5, 1.0)),
@@ -116,41 +184,42 @@ def group_means(
     training: np.ndarray | None = None,
     progress: ProgressCallback = ignore_progress,
 ) -> GroupMeans:
+    """Predict all of one group's loans and explain up to `size` of them, for `explain_gap`."""
     rows = np.asarray(rows)
     rows = np.flatnonzero(rows) if rows.dtype == bool else rows
     if not len(rows):
         raise InputError("One of the groups has no loans. Choose another.")
     progress(Progress(0.0, f"Predicting {len(rows):,} loans"))
-    total, last = np.zeros((model.n_causes_, model.horizon_)), []
-    for block in np.array_split(rows, len(rows) // _PREDICTED_AT_ONCE + 1):
+    total, final_pds = np.zeros((model.n_causes_, model.horizon_)), []
+    for block in np.array_split(rows, len(rows) // _LOANS_PER_BLOCK + 1):
         cif = model.predict_cif(book.features.iloc[block], term=terms_of(book, block))
         total += cif.sum(axis=0)
-        last.append(cif[:, 0, -1].copy())
-    chosen = rows
+        final_pds.append(cif[:, 0, -1].copy())
+    sample = rows
     if len(rows) > size:  # evenly along the PDs, which leaves far less unexplained than at random
         middles = ((np.arange(size) + 0.5) * len(rows) / size).astype(int)
-        chosen = rows[np.argsort(np.concatenate(last), kind="stable")[middles]]
-    found = explain_rows(model, book, chosen, training, progress)
-    profiles = [_profile(book.features[name].iloc[rows]) for name in found.columns]
-    means = total / len(rows), found.base.mean(axis=0), found.values.mean(axis=0)
-    return GroupMeans(len(rows), len(chosen), found.columns, profiles, *means)
+        sample = rows[np.argsort(np.concatenate(final_pds), kind="stable")[middles]]
+    shapley = explain_rows(model, book, sample, training, progress)
+    profiles = [_profile(book.features[name].iloc[rows]) for name in shapley.columns]
+    means = total / len(rows), shapley.base.mean(axis=0), shapley.values.mean(axis=0)
+    return GroupMeans(len(rows), len(sample), shapley.columns, profiles, *means)
 
 
 def _profile(column: pd.Series) -> dict[str, Any]:
     shares = {BLANK: float(column.isna().mean())}
-    if is_number(column):
+    if is_numeric_dtype(column):
         return {"mean": float(column.mean()) if column.count() else None, "shares": shares}
-    counts = column.value_counts().iloc[:_PROFILED_TEXTS]
+    counts = column.value_counts().iloc[:_MAX_PROFILED_TEXTS]
     shares |= {str(text): loans / len(column) for text, loans in counts.items()}
     return {"mean": None, "shares": shares}
 
 
 def _contrast(first: dict[str, Any], second: dict[str, Any]) -> str:
-    """The two means, or the value whose share differs most."""
+    """Write a column's mean in both groups, or else the value whose share differs most."""
     before, after = first["shares"], second["shares"]
     apart = {text: abs(after.get(text, 0) - before.get(text, 0)) for text in before | after}
     means = first["mean"], second["mean"]
     if None not in means and apart[BLANK] < _BLANKS_APART:
-        return " → ".join(in_words(float(f"{mean:.4g}")) for mean in means)
+        return " → ".join(format_feature(float(f"{mean:.4g}")) for mean in means)
     text = min(apart, key=lambda text: (-round(apart[text], 9), text))
     return f"{text} {before.get(text, 0):.0%} → {after.get(text, 0):.0%}"

@@ -1,7 +1,7 @@
-"""The champion's Shapley values."""
+"""The report's section on what drives the champion's predictions, by its Shapley values."""
 
 from gbst_core.analysis.explain import charts, jobs
-from gbst_core.analysis.explain.shap import importance, monthly_shares, timing_in_words
+from gbst_core.analysis.explain.shap import describe_timing, importance, monthly_shares
 from gbst_core.render import blocks
 from gbst_core.render.blocks import SectionContent
 from gbst_core.utils.formatting import format_list
@@ -9,26 +9,25 @@ from gbst_core.workspace.context import ReportContext
 
 
 def build(context: ReportContext) -> SectionContent:
-    sample, horizon = jobs.stored(context.run, context.champion.name), context.plan.horizon
+    sample, horizon = jobs.load_sample(context.run, context.champion.name), context.plan.horizon
     assert sample is not None  # or the section is missing
-    found, month = sample.contributions, None if context.one_period else horizon
-    sizes = importance(found, horizon)
+    month = None if context.one_period else horizon
+    sizes = importance(sample.contributions, horizon)
     if not sizes.any():
         return SectionContent(
             [blocks.paragraph(f"No column moves the PD of {context.champion.label}.")]
         )
     leading = [f"{name} ({100 * size:.2f})" for name, size in sizes[sizes > 0].head(3).items()]
     finding = (
-        f"A loan's PD {context.within} is moved most by {format_list(leading)}, in percentage points on "
-        f"average over {len(sample.rows):,} held-out loans."
+        f"A loan's PD {context.within} is moved most by {format_list(leading)}, in percentage "
+        f"points on average over {len(sample.rows):,} held-out loans."
     )
     top = list(sizes.index[: charts.MAX_COLUMNS])
-    values = found.at(horizon, "default")[1][:, [found.columns.index(name) for name in top]]
+    values = sample.values(top, horizon)
     swarm = charts.beeswarm_chart(
         sample.features(context.book)[top], values, context.book.ids[sample.rows], month, "default"
     )
-    part = SectionContent(findings=[finding])
-    part.blocks = [
+    content = [
         blocks.paragraph(
             "Shapley (SHAP) values share out the gap between a loan's PD and the average among its "
             f"columns. They describe the model, and not causes. {finding} {sample.basis}"
@@ -44,6 +43,8 @@ def build(context: ReportContext) -> SectionContent:
             "A dot is a loan. To the right of 0, its value raises PD. Crowds of dots are thinned.",
         ),
     ]
-    if not context.one_period and (shares := monthly_shares(found)).notna().any(axis=None):
-        part.blocks.append(blocks.paragraph(timing_in_words(shares.iloc[: charts.MAX_COLUMNS])))
-    return part
+    if not context.one_period:
+        shares = monthly_shares(sample.contributions)
+        if shares.notna().any(axis=None):
+            content.append(blocks.paragraph(describe_timing(shares.iloc[: charts.MAX_COLUMNS])))
+    return SectionContent(content, findings=[finding])

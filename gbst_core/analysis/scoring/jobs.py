@@ -1,141 +1,164 @@
-"""The job that scores one of the project's files with a run's model, and the table it stores.
+"""The job that scores one of the project's files, and the stored revisions of the wording.
 
-The wording of a file's reason codes. Every save is kept, under the next revision number.
-
-It lives with the upload, so that it outlasts a change of mapping and every retraining.
+The wording lives with the upload, so that it outlasts a change of mapping and every retraining.
 """
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
 
-from gbst_core.analysis.scoring.reasons import Reasons
+from gbst_core.analysis.scoring.reasons import ReasonCoder
 from gbst_core.analysis.scoring.scores import ScoreSheet
 from gbst_core.analysis.scoring.wording import Wording
 from gbst_core.analysis.validation import jobs as validation_jobs
 from gbst_core.analysis.validation.grades import Scale
 from gbst_core.errors import InputError
 from gbst_core.models.reading import read_to_score
-from gbst_core.utils.progress import Progress
+from gbst_core.utils.cache import cached
+from gbst_core.utils.progress import Progress, ProgressCallback
+from gbst_core.utils.records import from_record, to_record
 from gbst_core.workspace import files
-from gbst_core.workspace.jobs.job import Job, Reporter
+from gbst_core.workspace.jobs.job import Job
+from gbst_core.workspace.jobs.kind import JobKind
 from gbst_core.workspace.portfolios import StoredPortfolio
-from gbst_core.workspace.project import Project, project_of, run_of
+from gbst_core.workspace.project import book_of, portfolio_of, project_of, run_of
 from gbst_core.workspace.runs import Run
 from gbst_core.workspace.steps import AnalysisStep
 
-KIND = "scores"
-
 
 @dataclass(frozen=True)
-class Request:
-    """`upload` is None for the run's own portfolio. `reasons` is how many a loan gets, or 0."""
+class ScoreSettings:
+    """What to score, and with what.
+
+    Parameters
+    ----------
+    upload : str or None
+        The id of the file to score, or None for the run's own portfolio.
+    every_month : bool
+        Whether to give every month, or only month 12 and the horizon.
+    reasons : int
+        How many reasons a loan gets, or 0.
+    run, model : str
+        The id of a run, and the name of a model in it.
+    scale : Scale
+        The grades.
+    wording : int
+        The revision of the reasons' wording.
+    """
 
     upload: str | None
     every_month: bool
     reasons: int
+    run: str
+    model: str
+    scale: Scale
+    wording: int
+
+    @classmethod
+    def current(
+        cls, run: Run, upload: str | None, every_month: bool, reasons: int
+    ) -> "ScoreSettings":
+        """Take the present champion, grades and wording, so that no outdated job is found."""
+        name = run.champion()
+        scale = validation_jobs.scale_of(run, name)
+        revision = load_wording(portfolio_of(run)).revision if reasons else 0
+        return cls(upload, every_month, reasons, run.id, name, scale, revision)
 
 
 @dataclass(frozen=True)
-class Scored:
+class ScoreSummary:
+    """How many loans a job scored, and what must be said beside its table."""
+
     loans: int
     warnings: list[str]
     protected_warning: str | None
 
 
-def start(project: Project, stored: StoredPortfolio, run: Run, request: Request) -> Job:
-    return project.start_job(KIND, stored, _settings(stored, run, request))
+def load_scores(job: Job, first: int | None = None) -> pd.DataFrame:
+    """Read a finished job's whole table, or its `first` rows."""
+    paths = sorted((job.results_folder / "scores").glob("*.parquet"))
+    blocks = [pd.read_parquet(path) for path in (paths[:1] if first else paths)]
+    return pd.concat(blocks, ignore_index=True).iloc[:first]
 
 
-def find(project: Project, stored: StoredPortfolio, run: Run, request: Request) -> Job | None:
-    """Not one from before a change of champion, grades or wording."""
-    settings = _settings(stored, run, request)
-    return next((job for job in project.jobs(stored, KIND) if job.settings == settings), None)
-
-
-def summary(job: Job) -> Scored:
-    return Scored(**files.read_record(job.results_folder / "scores" / "scores.json"))
-
-
-def table(job: Job, first: int | None = None) -> pd.DataFrame:
-    """The whole table, or its first rows."""
-    parts = sorted((job.results_folder / "scores").glob("*.parquet"))
-    read = [pd.read_parquet(path) for path in (parts[:1] if first else parts)]
-    return pd.concat(read, ignore_index=True).iloc[:first]
-
-
-def score(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
-    asked, run = job.settings, run_of(job)
-    upload = project_of(job).upload(asked["upload"] or portfolio.upload_id)
-    if upload is None:
-        raise InputError("The file to score has been deleted. Choose again.")
-    reporter(Progress(0.0, f"Reading {upload.name}"))
-    model, own = run.load_model(asked["model"]), portfolio.load()
-    book = read_to_score(model, upload.path) if asked["upload"] else own
-    sheet = ScoreSheet(model, asked["every_month"], Scale.from_dict(asked["scale"]))
-    if asked["reasons"]:
-        words = load_wording(portfolio, asked["wording"])
-        plain = Reasons.of(model, own.features)
-        sheet.reasons = replace(plain, wording=words, count=asked["reasons"])
-        sheet.background = own.features.iloc[run.split().train]
-    with files.temporary_folder(job.results_folder) as draft:
-        for number, block in enumerate(sheet.blocks(book, reporter)):
-            block.to_parquet(draft / f"{number:06}.parquet")
-        protected = sheet.protected_warning()
-        warnings = [*book.warnings, *model.input_notes(book.features), *sheet.warnings()]
-        scored = Scored(sheet.loans, [each for each in warnings if each != protected], protected)
-        files.write_record(draft / "scores.json", asdict(scored))
-        files.commit(draft, "scores")
-
-
-def _settings(stored: StoredPortfolio, run: Run, request: Request) -> dict[str, object]:
-    name = run.champion()
-    return {
-        **asdict(request),
-        "run": run.id,
-        "model": name,
-        "scale": validation_jobs.scale_of(run, name).to_dict(),
-        "wording": load_wording(stored).revision if request.reasons else 0,
-    }
+def reason_coder(run: Run, name: str, revision: int | None = None) -> ReasonCoder:
+    """Return what words a model's reasons, in the latest revision of the wording by default."""
+    wording = load_wording(portfolio_of(run), revision)
+    return replace(_default_reason_coder(run, name), wording=wording)
 
 
 def wording_revisions(stored: StoredPortfolio) -> dict[int, str]:
-    """Each revision and when it was saved, oldest first."""
+    """Return when each revision of the wording was saved, oldest first."""
     return {
         int(folder.name): files.read_record(folder / "wording.json")["saved"]
-        for folder in files.committed(_folder(stored))
+        for folder in files.committed(_wording_folder(stored))
     }
 
 
 def load_wording(stored: StoredPortfolio, revision: int | None = None) -> Wording:
-    """The latest by default. Revision 0 is the default wording."""
-    revision = _latest(stored) if revision is None else revision
+    """Read a revision of the wording, or else the latest. Revision 0 is the default wording."""
+    revision = _latest_revision(stored) if revision is None else revision
     if not revision:
         return Wording()
-    record = files.read_record(_folder(stored) / f"{revision:06}" / "wording.json")
+    record = files.read_record(_wording_folder(stored) / f"{revision:06}" / "wording.json")
     return replace(Wording.from_dict(record["wording"]), revision=revision)
 
 
 def save_wording(stored: StoredPortfolio, wording: Wording) -> Wording:
+    """Store the wording under the next revision number, unless it is the same as the latest."""
     current = load_wording(stored)
     if replace(wording, revision=current.revision) == current:
         return current
-    with files.temporary_folder(_folder(stored)) as draft:
+    with files.temporary_folder(_wording_folder(stored)) as temporary:
         record = {"saved": files.now(), "wording": replace(wording, revision=0).to_dict()}
-        files.write_record(draft / "wording.json", record)
-        while draft.exists():  # another tab may take the number first
-            folder = files.commit(draft, f"{_latest(stored) + 1:06}")
+        files.write_record(temporary / "wording.json", record)
+        while temporary.exists():  # another tab may take the number first
+            folder = files.commit(temporary, f"{_latest_revision(stored) + 1:06}")
     return load_wording(stored, int(folder.name))
 
 
-def _latest(stored: StoredPortfolio) -> int:
-    return max((int(folder.name) for folder in files.committed(_folder(stored))), default=0)
+def _latest_revision(stored: StoredPortfolio) -> int:
+    return max((int(folder.name) for folder in files.committed(_wording_folder(stored))), default=0)
 
 
-def _folder(stored: StoredPortfolio) -> Path:
+def _wording_folder(stored: StoredPortfolio) -> Path:
     return stored.upload.folder / "wording"
 
 
+@cached(maxsize=16)
+def _default_reason_coder(run: Run, name: str) -> ReasonCoder:
+    return ReasonCoder.of(run.load_model(name), book_of(run).features)
+
+
+def _score(job: Job, settings: ScoreSettings, progress: ProgressCallback) -> None:
+    run, portfolio = run_of(job), portfolio_of(job)
+    upload = project_of(job).upload(settings.upload or portfolio.upload_id)
+    if upload is None:
+        raise InputError("The file to score has been deleted. Choose again.")
+    progress(Progress(0.0, f"Reading {upload.name}"))
+    model, run_book = run.load_model(settings.model), portfolio.load()
+    book = read_to_score(model, upload.path) if settings.upload else run_book
+    sheet = ScoreSheet(model, settings.every_month, settings.scale)
+    if settings.reasons:
+        coder = reason_coder(run, settings.model, settings.wording)
+        sheet.reasons = replace(coder, count=settings.reasons)
+        sheet.background = run_book.features.iloc[run.split().train]
+    with files.temporary_folder(job.results_folder) as temporary:
+        for number, block in enumerate(sheet.blocks(book, progress)):
+            block.to_parquet(temporary / f"{number:06}.parquet")
+        protected = sheet.protected_warning()
+        warnings = [*book.warnings, *model.input_notes(book.features), *sheet.warnings()]
+        others = [warning for warning in warnings if warning != protected]
+        summary = ScoreSummary(sheet.loans, others, protected)
+        files.write_record(temporary / "scores.json", to_record(summary))
+        files.commit(temporary, "scores")
+
+
+def _read_summary(job: Job) -> ScoreSummary:
+    record = files.read_record(job.results_folder / "scores" / "scores.json")
+    return from_record(ScoreSummary, record)
+
+
+SCORES = JobKind("scores", ScoreSettings, _score, _read_summary)
 STEP = AnalysisStep()
-WORK = {KIND: score}  # TRANSITION

@@ -1,7 +1,4 @@
-"""Scoring a new file with a saved model, which remembers how its training file was read.
-
-The table of scores that leaves the workbench: ids, PDs, grades and reasons, block by block.
-"""
+"""The table of scores that leaves the workbench: ids, PDs, grades and reasons, block by block."""
 
 from __future__ import annotations
 
@@ -13,7 +10,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from gbst_core.analysis.scoring import reasons as scoring_reasons
+from gbst_core.analysis.scoring.reasons import (
+    PROTECTED,
+    ReasonCoder,
+    background_sample,
+    block_progress,
+    loans_by_column,
+    reason_blocks,
+)
 from gbst_core.errors import InputError
 from gbst_core.portfolio.files.out_of_core import in_use, release
 from gbst_core.tasks import Task, run_tasks
@@ -25,77 +29,14 @@ if TYPE_CHECKING:
     from gbst_core.models.base import LifetimeModel
     from gbst_core.portfolio import Portfolio
 
-_PREFIXES = ("pd", "prepayment")
-_LOANS_AT_ONCE = 50_000
-
-_LOANS_WITH_REASONS = 1 << 18
-
-
-def score_table(
-    model: LifetimeModel,
-    book: Portfolio,
-    every_month: bool = False,
-    progress: ProgressCallback = ignore_progress,
-) -> pd.DataFrame:
-    """One row per loan, in file order: id, then pd_12m and so on, counted from origination.
-
-    The months are 12 and the horizon, or every month. Curves are flat after a loan's term.
-    """
-    return pd.concat(score_blocks(model, book, every_month, progress), ignore_index=True)
-
-
-def input_notes(model: LifetimeModel, book: Portfolio) -> list[str]:
-    """`model.input_notes`, with one column of a large book in memory at a time."""
-    if not in_use():
-        return model.input_notes(book.features)
-    notes = []
-    for name in model.schema_.names:
-        notes += replace(model.schema_, names=[name]).surprises(book.features[name].to_frame())
-        release()
-    return notes
-
-
-def score_blocks(
-    model: LifetimeModel, book: Portfolio, every_month: bool, progress: ProgressCallback
-) -> Iterator[pd.DataFrame]:
-    """`score_table`, some loans at a time."""
-    horizon = model.horizon_
-    months = list(range(1, horizon + 1)) if every_month else sorted({min(12, horizon), horizon})
-    names = [f"{cause}_{month}m" for cause in _PREFIXES[: model.n_causes_] for month in months]
-    blocks = row_blocks(len(book), _LOANS_AT_ONCE)
-    if not len(book):
-        yield pd.DataFrame(columns=["id", *names])
-        return
-
-    def task(rows: slice) -> Task:
-        term = None if book.term is None else book.term.iloc[rows]
-        place = Progress(rows.start / len(book), "Scoring")
-        return Task((book.features.iloc[rows], term), lambda _: progress(place))
-
-    found = run_tasks(_chances, (model, months), map(task, blocks))
-    for rows, block in zip(blocks, found, strict=True):
-        table = pd.DataFrame(block, columns=names, dtype=float)
-        table.insert(0, "id", book.ids.iloc[rows].to_numpy())
-        yield table
-        release()
-    progress(Progress(1.0, "Scored"))
-
-
-def _chances(
-    model: LifetimeModel,
-    months: list[int],
-    features: pd.DataFrame,
-    term: pd.Series | None,
-    progress: ProgressCallback,
-) -> np.ndarray:
-    progress(Progress(0.0, "Scoring"))
-    cif = model.predict_cif(features, term=term)
-    return cif[:, :, np.array(months) - 1].reshape(len(cif), -1)
+_CAUSE_PREFIXES = ("pd", "prepayment")
+_LOANS_PER_BLOCK = 50_000
+_LOANS_PER_BLOCK_WITH_REASONS = 1 << 18
 
 
 @dataclass
 class ScoreSheet:
-    """It counts what it has scored, over any number of calls of `blocks`.
+    """Scores loans with a model, and counts them over any number of calls of `blocks`.
 
     Reasons explain PD by `reason_month`. A model other than GBST needs `background` for them.
     """
@@ -103,7 +44,7 @@ class ScoreSheet:
     model: LifetimeModel
     every_month: bool = False
     scale: Scale | None = None
-    reasons: scoring_reasons.Reasons | None = None
+    reasons: ReasonCoder | None = None
     reason_month: int | None = None
     background: pd.DataFrame | None = None
     loans: int = field(default=0, init=False)
@@ -113,7 +54,7 @@ class ScoreSheet:
     def blocks(
         self, book: Portfolio, progress: ProgressCallback = ignore_progress
     ) -> Iterator[pd.DataFrame]:
-        """`score_table`, then grade, then `Reasons.table`, for the loans in file order."""
+        """Yield the loans in file order: `score_table`, the grade, then `ReasonCoder.table`."""
         if self.reasons is None:
             for scores in score_blocks(self.model, book, self.every_month, progress):
                 self.loans += len(scores)
@@ -121,48 +62,40 @@ class ScoreSheet:
             return
         month = self.model.horizon_ if self.reason_month is None else self.reason_month
         background = book.features if self.background is None else self.background
-        background = scoring_reasons.background_sample(background)
-        for span in row_blocks(len(book), _LOANS_WITH_REASONS):
+        background = background_sample(background)
+        for span in row_blocks(len(book), _LOANS_PER_BLOCK_WITH_REASONS):
             part = book.take(span)
             scores = self._graded(score_table(self.model, part, self.every_month))
             self.loans += len(scores)
-
-            def report(step: Progress, first: int = span.start, loans: int = len(part)) -> None:
-                done = int(first + step.fraction * loans)
-                progress(Progress(done / len(book), f"Finding reasons: {done:,} of {len(book):,}"))
-
-            found = scoring_reasons.reason_blocks(
-                self.model, part, self.reasons, month, background, report
-            )
-            for rows, table in found:
-                self._by_column.update(scoring_reasons.loans_by_column(table))
-                self._marked += int((table[scoring_reasons.PROTECTED] != "").sum())
+            report = block_progress(progress, span, len(book))
+            tables = reason_blocks(self.model, part, self.reasons, month, background, report)
+            for rows, table in tables:
+                self._by_column.update(loans_by_column(table))
+                self._marked += int((table[PROTECTED] != "").sum())
                 yield scores.iloc[rows].reset_index(drop=True).join(table)
             release()
 
     def protected_warning(self) -> str | None:
-        """What must be said if a protected attribute was among the reasons so far."""
+        """Return a warning if a protected attribute was among the reasons so far."""
         warning = self.reasons and self.reasons.warning(self._by_column, self._marked, self.loans)
-        return (
-            f"{warning} The column {scoring_reasons.PROTECTED} marks the loans."
-            if warning
-            else None
-        )
+        return f"{warning} The column {PROTECTED} marks the loans." if warning else None
 
     def warnings(self) -> list[str]:
+        """List what must be said about the reasons so far."""
         if self.reasons is None:
             return []
-        found = []
-        if unused := [n for n in self.reasons.wording.columns if n not in self.reasons.formats]:
-            found.append(f"The wording names columns that the model lacks: {', '.join(unused)}.")
+        warnings = []
+        worded = self.reasons.wording.columns
+        if unused := [name for name in worded if name not in self.reasons.formats]:
+            warnings.append(f"The wording names columns that the model lacks: {', '.join(unused)}.")
         if warning := self.protected_warning():
-            found.append(warning)
+            warnings.append(warning)
         elif self.reasons.protected:
-            found.append(
+            warnings.append(
                 f"The model uses protected attributes ({', '.join(self.reasons.protected)}), "
                 "though none is among these loans' reasons."
             )
-        return found
+        return warnings
 
     def _graded(self, scores: pd.DataFrame) -> pd.DataFrame:
         if self.scale is not None:
@@ -173,3 +106,67 @@ class ScoreSheet:
                 )
             scores["grade"] = self.scale.assign(scores[f"pd_{self.scale.month}m"].to_numpy())
         return scores
+
+
+def score_table(
+    model: LifetimeModel,
+    book: Portfolio,
+    every_month: bool = False,
+    progress: ProgressCallback = ignore_progress,
+) -> pd.DataFrame:
+    """Return a row per loan, in file order: id, then pd_12m and so on, counted from origination.
+
+    The months are 12 and the horizon, or every month. Curves are flat after a loan's term.
+    """
+    return pd.concat(score_blocks(model, book, every_month, progress), ignore_index=True)
+
+
+def score_blocks(
+    model: LifetimeModel, book: Portfolio, every_month: bool, progress: ProgressCallback
+) -> Iterator[pd.DataFrame]:
+    """Yield `score_table`, some loans at a time."""
+    horizon = model.horizon_
+    months = list(range(1, horizon + 1)) if every_month else sorted({min(12, horizon), horizon})
+    names = [
+        f"{cause}_{month}m" for cause in _CAUSE_PREFIXES[: model.n_causes_] for month in months
+    ]
+    blocks = row_blocks(len(book), _LOANS_PER_BLOCK)
+    if not len(book):
+        yield pd.DataFrame(columns=["id", *names])
+        return
+
+    def task(rows: slice) -> Task:
+        term = None if book.term is None else book.term.iloc[rows]
+        place = Progress(rows.start / len(book), "Scoring")
+        return Task((book.features.iloc[rows], term), lambda _: progress(place))
+
+    predictions = run_tasks(_predict_months, (model, months), map(task, blocks))
+    for rows, block in zip(blocks, predictions, strict=True):
+        table = pd.DataFrame(block, columns=names, dtype=float)
+        table.insert(0, "id", book.ids.iloc[rows].to_numpy())
+        yield table
+        release()
+    progress(Progress(1.0, "Scored"))
+
+
+def input_notes(model: LifetimeModel, book: Portfolio) -> list[str]:
+    """Return `model.input_notes`, with one column of a large book in memory at a time."""
+    if not in_use():
+        return model.input_notes(book.features)
+    notes = []
+    for name in model.schema_.names:
+        notes += replace(model.schema_, names=[name]).surprises(book.features[name].to_frame())
+        release()
+    return notes
+
+
+def _predict_months(
+    model: LifetimeModel,
+    months: list[int],
+    features: pd.DataFrame,
+    term: pd.Series | None,
+    progress: ProgressCallback,
+) -> np.ndarray:
+    progress(Progress(0.0, "Scoring"))
+    cif = model.predict_cif(features, term=term)
+    return cif[:, :, np.array(months) - 1].reshape(len(cif), -1)

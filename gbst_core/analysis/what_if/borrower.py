@@ -1,7 +1,4 @@
-"""A model with its training loans, ready to predict variants of one borrower.
-
-A borrower's curves before and after, and each changed column's Shapley share of the gap.
-"""
+"""What a model predicts if one borrower's values change, and what each change contributes."""
 
 from __future__ import annotations
 
@@ -14,17 +11,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from gbst_core.analysis.explain.shap import find_loan
+from gbst_core.analysis.explain.waterfall import find_loan
 from gbst_core.analysis.what_if.columns import (
-    Column,
-    LeftBehind,
-    Relations,
     TextColumn,
+    TrainingColumn,
     Value,
     as_value,
-    describe,
-    in_words,
+    format_value,
+    summarise_column,
 )
+from gbst_core.analysis.what_if.relations import LeftBehind, Relations
 from gbst_core.errors import InputError
 from gbst_core.outcomes import CAUSES
 
@@ -33,24 +29,74 @@ if TYPE_CHECKING:
     from gbst_core.portfolio import Portfolio
 
 TERM = "Term (months)"  # the control of a term that is not a feature
+# The training loans that are sampled to rank the columns, and to learn how they are related.
 RANKING_LOANS, RELATION_LOANS = 100, 4000
-_CELLS_PER_CALL = 1_000_000
-
 MAX_EXACT = 10  # changed columns; each one more doubles the predictions
-ORDERS = 100
+SAMPLED_ORDERS = 100  # of the changes, where there are more
+_CELLS_PER_CALL = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
 class Borrower:
-    """A loan as it is. `row` is its place in the portfolio."""
+    """A loan as it is, before any change. `BorrowerWhatIf.loan` gives one.
+
+    Attributes
+    ----------
+    values : dict
+        Its number or text in each column that can be changed, or None for a blank.
+    term : float
+        Its term in months, or NaN if that is unknown.
+    row : int
+        Its place in the portfolio, from 0.
+
+    Examples
+    --------
+    >>> Borrower({"credit_score": 630.0, "region": None}, term=24.0, row=0).values
+    {'credit_score': 630.0, 'region': None}
+    """
 
     values: dict[str, Value]
-    term: float  # months; NaN where unknown
+    term: float
     row: int
 
 
-class Lab:
-    """`train` is `Split.train`. "Changes" are new values by column, with None for a blank."""
+class BorrowerWhatIf:
+    """A model with its training loans, ready to predict variants of one borrower.
+
+    Wherever `changes` are asked for, they are new values by column, with None for a blank.
+
+    Parameters
+    ----------
+    model : LifetimeModel
+        A fitted model.
+    book : Portfolio
+        The loans to choose a borrower from.
+    train : ndarray
+        The rows of `book` that the model was trained on, such as `Split.train`.
+
+    Attributes
+    ----------
+    columns : dict
+        What the training loans say of each column that can be changed.
+    term_column : str or None
+        The column that moves the loan's term. A term that is no feature has one of its own.
+
+    Examples
+    --------
+    The loans are simulated.
+
+    >>> from gbst_core import make_model, read_portfolio
+    >>> book = read_portfolio("data_samples/simulated_durations.csv")
+    >>> model = make_model("cox", 24).fit(book.features, book.outcomes)
+    >>> what_if = BorrowerWhatIf(model, book, train=np.arange(len(book)))
+    >>> borrower = what_if.loan("SIM-D00001")
+    >>> what_if.real_changes(borrower, {"credit_score": 700, "age": 34})
+    {'credit_score': 700.0}
+    >>> what_if.curves(borrower, {"credit_score": [600, 700, 800]}, size=3).shape
+    (3, 2, 24)
+    >>> what_if.doubts(borrower, {"age": 150})
+    ["'age' is 150, outside the training loans' range of ..."]
+    """
 
     def __init__(self, model: LifetimeModel, book: Portfolio, train: np.ndarray) -> None:
         self.model, self.book, self.train = model, book, train
@@ -60,14 +106,17 @@ class Lab:
         self.term_column = book.mapping.term if book.mapping.term in self._data else None
         if self.term_column is None and book.term is not None and TERM not in self._data:
             self.term_column, self._data[TERM] = TERM, pd.Series(self._terms)
-        described = (describe(name, values.iloc[train]) for name, values in self._data.items())
-        self.columns: dict[str, Column] = {column.name: column for column in described}
+        self.columns: dict[str, TrainingColumn] = {
+            name: summarise_column(name, cells.iloc[train]) for name, cells in self._data.items()
+        }
         self._shuffled = np.random.default_rng(0).permutation(train)
 
     def loan(self, loan_id: str) -> Borrower:
+        """Return the loan with this id, or raise `InputError` if the portfolio has none."""
         return self.borrower_at(find_loan(self.book, loan_id))
 
     def borrower_at(self, row: int) -> Borrower:
+        """Return the loan in this row of the portfolio, counted from 0."""
         values = {
             name: self.columns[name].check(as_value(cells.iloc[row]))
             for name, cells in self._data.items()
@@ -95,42 +144,76 @@ class Lab:
 
     @cached_property
     def importance(self) -> dict[str, float]:
-        """Mean move in PD at the horizon when sampled loans swap a column, largest first."""
+        """The mean move in PD at the horizon when sampled loans swap a column, largest first."""
         rows = self._shuffled[:RANKING_LOANS]
         names, size = list(self.columns), len(rows)
         sample = {name: cells.iloc[rows].to_numpy() for name, cells in self._data.items()}
-        own, moves = self._predict(sample, self._terms[rows])[:, 0, -1], np.zeros(len(names))
+        unswapped, moves = self._predict(sample, self._terms[rows])[:, 0, -1], np.zeros(len(names))
         step = max(1, _CELLS_PER_CALL // (size * len(names) + 1))  # a wide file goes in parts
         for first in range(0, len(names), step):
             group = names[first : first + step]
             table = {name: np.tile(cells, len(group)) for name, cells in sample.items()}
             terms = np.tile(self._terms[rows], len(group))
-            for at, name in enumerate(group):
-                table[name][at * size : (at + 1) * size] = np.roll(sample[name], 1)
+            for copy, name in enumerate(group):
+                block = slice(copy * size, (copy + 1) * size)
+                table[name][block] = np.roll(sample[name], 1)
                 if name == self.term_column:
-                    terms[at * size : (at + 1) * size] = np.roll(self._terms[rows], 1)
-            risk = self._predict(table, terms)[:, 0, -1].reshape(-1, size)
-            moves[first : first + step] = np.abs(risk - own).mean(axis=1)
-        return {names[at]: float(moves[at]) for at in np.argsort(-moves, kind="stable")}
+                    terms[block] = np.roll(self._terms[rows], 1)
+            swapped = self._predict(table, terms)[:, 0, -1].reshape(-1, size)
+            moves[first : first + step] = np.abs(swapped - unswapped).mean(axis=1)
+        return {names[index]: float(moves[index]) for index in np.argsort(-moves, kind="stable")}
 
     def real_changes(self, borrower: Borrower, changes: Mapping[str, Any]) -> dict[str, Value]:
-        """`changes` checked, and without those that change nothing."""
+        """Check the changes, and drop those that leave a value as it is.
+
+        Parameters
+        ----------
+        borrower : Borrower
+        changes : mapping
+            New values by column.
+
+        Returns
+        -------
+        dict
+            The new values, as floats, texts or None.
+
+        Raises
+        ------
+        InputError
+            If the model lacks a column, or a column of numbers is given something else.
+        """
         checked = {name: self.column(name).check(value) for name, value in changes.items()}
         return {name: value for name, value in checked.items() if value != borrower.values[name]}
 
-    def column(self, name: str) -> Column:
+    def column(self, name: str) -> TrainingColumn:
+        """Return what the training loans say of a column, or raise `InputError` if it is none."""
         if name not in self.columns:
             raise InputError(f"The model has no column '{name}'. Use: {', '.join(self.columns)}.")
         return self.columns[name]
 
     def check_month(self, month: int | None) -> int:
+        """Return the month, or the horizon for None. Raise `InputError` if it is out of range."""
         horizon = self.model.horizon_
         if month is not None and month not in range(1, horizon + 1):
             raise InputError(f"The month is {month}. Give a whole month from 1 to {horizon}.")
         return horizon if month is None else int(month)
 
     def curves(self, borrower: Borrower, variants: Mapping[str, Any], size: int = 1) -> np.ndarray:
-        """CIFs (size, causes, months). `variants` holds one value, or `size`, for some columns."""
+        """Predict several variants of a borrower at once.
+
+        Parameters
+        ----------
+        borrower : Borrower
+        variants : mapping
+            For some columns, one new value for all the variants, or a value for each.
+        size : int
+            The number of variants.
+
+        Returns
+        -------
+        ndarray of shape (size, causes, months)
+            The probability that each has defaulted, or prepaid, by each month.
+        """
         table = {}
         for name, values in {**borrower.values, **variants}.items():
             kind = object if isinstance(self.columns[name], TextColumn) else float
@@ -138,26 +221,50 @@ class Lab:
         terms = np.full(size, borrower.term)
         if self.term_column is not None and self.term_column in variants:
             codes, values = pd.factorize(table[self.term_column], use_na_sentinel=False)
-            terms = np.array([self._months(borrower, as_value(each)) for each in values])[codes]
+            terms = np.array([self._months(borrower, as_value(value)) for value in values])[codes]
         return self._predict(table, terms)
 
     def doubts(self, borrower: Borrower, changes: Mapping[str, Any]) -> list[str]:
-        """Changed values that are outside the training data or at its edge, and the borrower's
-        own values that are outside it."""
-        changes, found = self.real_changes(borrower, changes), []
+        """Warn of values for which the model has little evidence.
+
+        Parameters
+        ----------
+        borrower : Borrower
+        changes : mapping
+            New values by column.
+
+        Returns
+        -------
+        list of str
+            A sentence for each changed value that is outside the training data or at its edge,
+            and for each of the borrower's own values that is outside it.
+        """
+        changes, doubts = self.real_changes(borrower, changes), []
         for name, value in {**borrower.values, **changes}.items():
             column = self.columns[name]
             if value is None:
                 if not column.blanks:
-                    found.append(f"'{name}' is blank, which it never was in the training loans.")
-            elif (name in changes or not _was_covered(column, value)) and (
+                    doubts.append(f"'{name}' is blank, which it never was in the training loans.")
+            elif (name in changes or not _seen_in_training(column, value)) and (
                 doubt := column.doubt(value)
             ):
-                found.append(doubt)
-        return found
+                doubts.append(doubt)
+        return doubts
 
     def left_behind(self, borrower: Borrower, changes: Mapping[str, Any]) -> list[LeftBehind]:
-        """Unchanged columns that move with the changed ones among the training loans."""
+        """Find the unchanged columns that move with the changed ones among the training loans.
+
+        Parameters
+        ----------
+        borrower : Borrower
+        changes : mapping
+            New values by column.
+
+        Returns
+        -------
+        list of LeftBehind
+            Each such column, with a value that would fit the changes.
+        """
         return self._relations.left_behind(borrower.values, self.real_changes(borrower, changes))
 
     @cached_property
@@ -166,20 +273,21 @@ class Lab:
         return Relations(self.columns, {n: cells.iloc[rows] for n, cells in self._data.items()})
 
     @cached_property
-    def _term_of(self) -> dict[Any, float]:
+    def _term_by_value(self) -> dict[Any, float]:
         """Months for each value of the term's column, which may be text or in another unit."""
         cells = self._data[str(self.term_column)].to_numpy()
         return dict(pd.Series(self._terms).groupby(cells).median().dropna().items())
 
     def _months(self, borrower: Borrower, value: Value) -> float:
+        """Return the term that a value of the term's column stands for."""
         if value == borrower.values[str(self.term_column)]:
             return borrower.term
-        if value in self._term_of or not isinstance(value, float):
-            return self._term_of.get(value, np.nan)
+        if value in self._term_by_value or not isinstance(value, float):
+            return self._term_by_value.get(value, np.nan)
         if value <= 0:
             raise InputError(f"Column '{self.term_column}' is the term. Give a value above 0.")
-        longest = max(self._term_of, default=np.nan)
-        months = np.round(value * self._term_of.get(longest, np.nan) / longest)
+        longest = max(self._term_by_value, default=np.nan)
+        months = np.round(value * self._term_by_value.get(longest, np.nan) / longest)
         return float(np.maximum(months, 1))
 
     def _predict(self, table: dict[str, Any], terms: np.ndarray) -> np.ndarray:
@@ -192,16 +300,29 @@ class Lab:
         return np.concatenate(blocks)
 
 
-def _was_covered(column: Column, value: Any) -> bool:
-    if isinstance(column, TextColumn):
-        return value in column.counts
-    return bool(column.ordered[0] <= value <= column.ordered[-1])
-
-
 @dataclass(frozen=True, eq=False)
-class Change:
-    """`before` and `after` are CIFs (causes, months). `shares` is (changes, causes, months), and
-    adds up to their difference."""
+class BorrowerChange:
+    """A borrower's predictions before and after some changes, as `explain_change` gives them.
+
+    Attributes
+    ----------
+    borrower : Borrower
+        The loan as it is.
+    changes : dict
+        The new values of the columns that really changed.
+    before, after : ndarray of shape (causes, months)
+        The probability of default, and of prepayment if it is modelled, by each month.
+    shares : ndarray of shape (changes, causes, months)
+        Each change's Shapley value. They add up to ``after - before``.
+
+    Examples
+    --------
+    >>> before, after = np.array([[0.25, 0.5]]), np.array([[0.125, 0.25]])
+    >>> borrower = Borrower({"income": 900.0}, term=2.0, row=0)
+    >>> change = BorrowerChange(borrower, {"income": 1200.0}, before, after, (after - before)[None])
+    >>> change.step("income"), change.table()["survival_after"].tolist()
+    ('900 → 1,200', [0.875, 0.75])
+    """
 
     borrower: Borrower
     changes: dict[str, Value]
@@ -211,15 +332,31 @@ class Change:
 
     @property
     def exact(self) -> bool:
+        """Whether `shares` are exact, and not estimated from a sample of orders."""
         return len(self.changes) <= MAX_EXACT
 
     def curves(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-        """(before, after) for default, for prepayment if it is modelled, and for survival."""
+        """Return each curve before and after the changes.
+
+        Returns
+        -------
+        dict
+            (before, after), each of shape (months,), under "default", "prepayment" if it is
+            modelled, and "survival", which is the probability of neither.
+        """
         curves = dict(zip(CAUSES, zip(self.before, self.after, strict=True), strict=False))
         before, after = (np.maximum(1 - cif.sum(axis=0), 0) for cif in (self.before, self.after))
         return {**curves, "survival": (before, after)}
 
     def table(self) -> pd.DataFrame:
+        """Return the curves and the shares as one table.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `month`: each curve before and after, then each change's share of the
+            difference in PD. All are probabilities, so 0.01 is one point.
+        """
         columns = {"month": np.arange(1, self.before.shape[1] + 1)}
         for name, (before, after) in self.curves().items():
             columns |= {f"{name}_before": before, f"{name}_after": after}
@@ -228,18 +365,52 @@ class Change:
         return pd.DataFrame(columns)
 
     def step(self, name: str) -> str:
-        return f"{in_words(self.borrower.values[name])} → {in_words(self.changes[name])}"
+        """Write the old and the new value of a changed column."""
+        return f"{format_value(self.borrower.values[name])} → {format_value(self.changes[name])}"
 
 
-def explain_change(lab: Lab, borrower: Borrower, changes: Mapping[str, Any]) -> Change:
-    """From the model's predictions for mixtures of the old and new values, so for any model."""
+def explain_change(
+    lab: BorrowerWhatIf, borrower: Borrower, changes: Mapping[str, Any]
+) -> BorrowerChange:
+    """Predict a borrower before and after some changes, and share the difference among them.
+
+    The shares are Shapley values of the predictions for mixtures of the old and new values, so
+    any model will do. They are exact for up to ten changes, and estimated for more.
+
+    Parameters
+    ----------
+    lab : BorrowerWhatIf
+        The model and its training loans.
+    borrower : Borrower
+        The loan as it is.
+    changes : mapping
+        New values by column, with None for a blank.
+
+    Returns
+    -------
+    BorrowerChange
+
+    Examples
+    --------
+    The loans are simulated.
+
+    >>> from gbst_core import make_model, read_portfolio
+    >>> book = read_portfolio("data_samples/simulated_durations.csv")
+    >>> model = make_model("cox", 24).fit(book.features, book.outcomes)
+    >>> what_if = BorrowerWhatIf(model, book, train=np.arange(len(book)))
+    >>> changes = {"credit_score": 750, "debt_to_income": 10}
+    >>> change = explain_change(what_if, what_if.loan("SIM-D00001"), changes)
+    >>> np.allclose(change.shares.sum(axis=0), change.after - change.before)
+    True
+    """
     changes = lab.real_changes(borrower, changes)
     count = len(changes)
 
     def predict(applied: np.ndarray) -> np.ndarray:
+        """Predict a variant for each row of flags, which say whether each change is applied."""
         variants = {
-            name: np.array([borrower.values[name], value], dtype=object)[applied[:, at].astype(int)]
-            for at, (name, value) in enumerate(changes.items())
+            name: np.array([borrower.values[name], value], dtype=object)[flags]
+            for (name, value), flags in zip(changes.items(), applied.T.astype(int), strict=True)
         }
         return lab.curves(borrower, variants, len(applied))
 
@@ -248,15 +419,25 @@ def explain_change(lab: Lab, borrower: Borrower, changes: Mapping[str, Any]) -> 
         applied = subsets[:, None] >> np.arange(count) & 1
         cif = predict(applied)
         shares = np.zeros((count, *cif.shape[1:]))
-        for at in range(count):
-            without = subsets[applied[:, at] == 0]
+        for bit in range(count):
+            without = subsets[applied[:, bit] == 0]
             weights = [1 / (count * comb(count - 1, size)) for size in applied[without].sum(axis=1)]
-            shares[at] = np.tensordot(weights, cif[without | 1 << at] - cif[without], 1)
+            shares[bit] = np.tensordot(weights, cif[without | 1 << bit] - cif[without], 1)
     else:
         # Each order is paired with its reverse, which makes two-way interactions exact.
-        turns = np.random.default_rng(0).random((ORDERS // 2, count)).argsort(axis=1)
+        turns = np.random.default_rng(0).random((SAMPLED_ORDERS // 2, count)).argsort(axis=1)
         turns = np.concatenate([turns, count - 1 - turns])
         cif = predict((turns[:, None] < np.arange(count + 1)[:, None]).reshape(-1, count))
-        steps = np.diff(cif.reshape(ORDERS, count + 1, *cif.shape[1:]), axis=1)
-        shares = steps[np.arange(ORDERS)[:, None], turns].mean(axis=0)
-    return Change(borrower, changes, cif[0], cif[-1], shares)
+        steps = np.diff(cif.reshape(SAMPLED_ORDERS, count + 1, *cif.shape[1:]), axis=1)
+        shares = steps[np.arange(SAMPLED_ORDERS)[:, None], turns].mean(axis=0)
+    return BorrowerChange(borrower, changes, cif[0], cif[-1], shares)
+
+
+def _seen_in_training(column: TrainingColumn, value: Any) -> bool:
+    if isinstance(column, TextColumn):
+        return value in column.counts
+    return bool(column.ordered[0] <= value <= column.ordered[-1])
+
+
+Lab = BorrowerWhatIf  # TRANSITION
+Change = BorrowerChange  # TRANSITION

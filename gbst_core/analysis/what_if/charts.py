@@ -1,9 +1,7 @@
-"""Charts of one borrower before and after a change.
+"""Charts of one borrower before and after a change, and of a cut-off.
 
-They are redrawn at every move of a slider, so they are built as plain dicts: Plotly's checking of
-each property would take longer than the rest of the rerun.
-
-Charts of a cut-off: default against approval rate, and the loans that two models swap.
+The borrower's are redrawn at every move of a slider, so they are built as plain dicts: Plotly's
+checking of each property would take longer than the rest of the rerun.
 """
 
 from collections.abc import Mapping
@@ -13,8 +11,8 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from gbst_core.analysis.what_if.borrower import Change
-from gbst_core.analysis.what_if.cut_off import Group
+from gbst_core.analysis.what_if.borrower import BorrowerChange
+from gbst_core.analysis.what_if.cut_off import DefaultRates
 from gbst_core.render import style
 
 _TITLES = {
@@ -22,20 +20,19 @@ _TITLES = {
     "prepayment": "Prepaid so far (%)",
     "survival": "Survival (%)",
 }
-_GAP = 0.11
+_PANEL_GAP = 0.11
+_OBSERVED_COLOUR = style.CAUSE_COLOURS["default"]
 
-_OBSERVED = style.CAUSE_COLOURS["default"]
 
-
-def curves_chart(change: Change) -> go.Figure:
-    """A panel for each curve, because prepayment can be thirty times as common as default."""
+def curves_chart(change: BorrowerChange) -> go.Figure:
+    """Draw each curve in its own panel: prepayment can be thirty times as common as default."""
     curves, horizon = change.curves(), change.before.shape[1]
     months = list(range(1, horizon + 1))
-    width = (1 - _GAP * (len(curves) - 1)) / len(curves)
+    width = (1 - _PANEL_GAP * (len(curves) - 1)) / len(curves)
     layout: dict[str, Any] = {"height": 290, "hovermode": "x"}
     traces = []
-    for at, (name, (before, after)) in enumerate(curves.items()):
-        axis, left = str(at + 1) if at else "", at * (width + _GAP)
+    for panel, (name, (before, after)) in enumerate(curves.items()):
+        axis, left = str(panel + 1) if panel else "", panel * (width + _PANEL_GAP)
         layout[f"xaxis{axis}"] = {
             "domain": [left, min(left + width, 1)],
             "anchor": f"y{axis}",
@@ -71,14 +68,15 @@ def curves_chart(change: Change) -> go.Figure:
                     "hovertemplate": f"{when.capitalize()} %{{y:.2%}}<extra></extra>",
                 }
             )
-    return _unchecked(traces, layout)
+    return _unchecked_figure(traces, layout)
 
 
-def shares_chart(change: Change, month: int) -> go.Figure:
-    """Each changed column's part of the change in PD by `month`, largest first."""
+def shares_chart(change: BorrowerChange, month: int) -> go.Figure:
+    """Draw each changed column's part of the change in PD by `month`, largest first."""
     points, names = 100 * change.shares[:, 0, month - 1], list(change.changes)
     order = np.argsort(-np.abs(points), kind="stable")
-    labels = [f"{style.plain(names[at])}<br>{style.plain(change.step(names[at]))}" for at in order]
+    ranked = [names[index] for index in order]
+    labels = [f"{style.plain(name)}<br>{style.plain(change.step(name))}" for name in ranked]
     values, rows = points[order].tolist(), list(range(len(order)))
     reach, height = 1.3 * max(np.abs(points).max(initial=0), 0.01), max(len(rows), 2)
     up, down = style.CAUSE_COLOURS["default"], style.ACCENT
@@ -113,24 +111,21 @@ def shares_chart(change: Change, month: int) -> go.Figure:
             "fixedrange": True,
         },
     }
-    return _unchecked([bars], layout)
-
-
-def _unchecked(traces: list[dict[str, Any]], layout: dict[str, Any]) -> go.Figure:
-    layout = {**layout, "showlegend": False, "template": style.NO_TEMPLATE}
-    return go.Figure({"data": traces, "layout": layout}, _validate=False)
+    return _unchecked_figure([bars], layout)
 
 
 def cut_off_chart(
     curve: pd.DataFrame, approval_rate: float, other: tuple[str, pd.DataFrame] | None = None
 ) -> go.Figure:
-    """`curve` is `Ranking.curve`; `other` is a second model's label and curve."""
+    """Draw a `Ranking.curve`, and that of an `other` model under its label."""
     figure = style.blank_chart("Approval rate (% of loans)", "Default rate of approved loans (%)")
-    seen = curve.dropna(subset="observed")
-    figure.add_scatter(**style.band(seen["approval_rate"], seen["low"], seen["high"], _OBSERVED))
+    observed = curve.dropna(subset="observed")
+    figure.add_scatter(
+        **style.band(observed["approval_rate"], observed["low"], observed["high"], _OBSERVED_COLOUR)
+    )
     lines = [
         (curve, "expected", style.Look("Expected", style.ACCENT, width=3).line(markers=False)),
-        (curve, "observed", style.Look("Observed", _OBSERVED).line()),
+        (curve, "observed", style.Look("Observed", _OBSERVED_COLOUR).line()),
     ]
     if other:
         look = style.Look(f"Observed, {other[0]}", style.NEUTRAL, "dash")
@@ -142,12 +137,18 @@ def cut_off_chart(
     return figure.update_layout(hovermode="x unified")
 
 
-def swap_chart(groups: Mapping[str, Group]) -> go.Figure:
+def swap_chart(groups: Mapping[str, DefaultRates]) -> go.Figure:
+    """Draw each swap set's observed default rate with its interval."""
     figure = style.row_chart("Observed default rate (%)", groups)
     _, _, rate, low, high = np.array(list(groups.values())).T
     figure.add_scatter(
-        **style.interval_dots(rate, low, high, _OBSERVED),
+        **style.interval_dots(rate, low, high, _OBSERVED_COLOUR),
         y=list(range(len(groups))),
         hovertemplate="%{x:.2%}<extra></extra>",
     )
     return figure.update_xaxes(**style.PERCENT_AXIS)
+
+
+def _unchecked_figure(traces: list[dict[str, Any]], layout: dict[str, Any]) -> go.Figure:
+    layout = {**layout, "showlegend": False, "template": style.NO_TEMPLATE}
+    return go.Figure({"data": traces, "layout": layout}, _validate=False)

@@ -10,12 +10,17 @@ import pandas as pd
 from gbst_core import metrics
 from gbst_core.errors import InputError
 from gbst_core.outcomes import PREPAYMENT, Outcomes
+from gbst_core.utils.formatting import NumberFormat
 
 APPROVAL_RATES = tuple(step / 100 for step in range(5, 101, 5))
+_POINTS = NumberFormat("+.1f")
 
 
-class Group(NamedTuple):
-    """Mean PD, and the Aalen-Johansen rate with its 95% interval: NaN if none was seen so long."""
+class DefaultRates(NamedTuple):
+    """Some loans' mean PD, and their Aalen-Johansen default rate with its 95% interval.
+
+    The observed rate is NaN if no loan was seen for so long.
+    """
 
     loans: int
     expected: float
@@ -24,7 +29,9 @@ class Group(NamedTuple):
     high: float
 
 
-class Decision(NamedTuple):
+class CutOffDecision(NamedTuple):
+    """Which loans a cut-off approves, and the highest PD among them."""
+
     approved: np.ndarray  # a flag for each loan
     highest_pd: float
     tied: int  # loans with exactly that PD, if the cut-off divides them; otherwise 0
@@ -33,51 +40,54 @@ class Decision(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Ranking:
-    """Loans in the order of one model's PD by `month`."""
+    """Loans ranked by `pds`, which are one model's PDs by `month`."""
 
     outcomes: Outcomes
-    chance: np.ndarray
+    pds: np.ndarray
     month: int
 
     @cached_property
     def _order(self) -> np.ndarray:
         # Not file order, which may follow the outcome. Every model draws the same lots, so that
         # ties alone swap nothing.
-        lots = np.random.default_rng(0).permutation(len(self.chance))
-        return np.lexsort((lots, self.chance))
+        lots = np.random.default_rng(0).permutation(len(self.pds))
+        return np.lexsort((lots, self.pds))
 
-    def decide(self, approval_rate: float) -> Decision:
+    def decide(self, approval_rate: float) -> CutOffDecision:
         """Approve the nearest whole number of loans, and at least one."""
         if not 0 < approval_rate <= 1:
             raise InputError(f"The approval rate is {approval_rate}. Give one above 0, up to 1.")
-        chosen = self._order[: max(1, round(approval_rate * len(self.chance)))]
-        approved = np.zeros(len(self.chance), dtype=bool)
+        chosen = self._order[: max(1, round(approval_rate * len(self.pds)))]
+        approved = np.zeros(len(self.pds), dtype=bool)
         approved[chosen] = True
-        highest = self.chance[chosen[-1]]
-        tied = approved[self.chance == highest]
+        highest = self.pds[chosen[-1]]
+        tied = approved[self.pds == highest]
         counts = (0, 0) if tied.all() else (len(tied), int(tied.sum()))
-        return Decision(approved, float(highest), *counts)
+        return CutOffDecision(approved, float(highest), *counts)
 
-    def group(self, members: np.ndarray) -> Group:
+    def default_rates(self, members: np.ndarray) -> DefaultRates:
+        """Return the expected and the observed default rate of the flagged loans."""
         if not members.any():
-            return Group(0, np.nan, np.nan, np.nan, np.nan)
-        seen = metrics.observed_incidence(self.outcomes[members], self.month).iloc[-1]
-        expected = float(self.chance[members].mean())
-        return Group(int(members.sum()), expected, seen["rate"], seen["low"], seen["high"])
+            return DefaultRates(0, np.nan, np.nan, np.nan, np.nan)
+        observed = metrics.observed_incidence(self.outcomes[members], self.month).iloc[-1]
+        expected = float(self.pds[members].mean())
+        return DefaultRates(
+            int(members.sum()), expected, observed["rate"], observed["low"], observed["high"]
+        )
 
     def curve(self, rates: tuple[float, ...] = APPROVAL_RATES) -> pd.DataFrame:
-        """Columns: approval_rate, highest_pd, and the approved loans' `Group`."""
+        """Return a row per approval rate: its highest PD, and the approved loans' default rates."""
         decisions = [self.decide(rate) for rate in rates]
         rows = [
-            (rate, each.highest_pd, *self.group(each.approved))
-            for rate, each in zip(rates, decisions, strict=True)
+            (rate, decision.highest_pd, *self.default_rates(decision.approved))
+            for rate, decision in zip(rates, decisions, strict=True)
         ]
-        return pd.DataFrame(rows, columns=["approval_rate", "highest_pd", *Group._fields])
+        return pd.DataFrame(rows, columns=["approval_rate", "highest_pd", *DefaultRates._fields])
 
 
 @dataclass(frozen=True, eq=False)
-class Swap:
-    """From `old` to `new` at one approval rate. Swapped in: only `new` approves."""
+class SwapSets:
+    """Two models' swap sets at one approval rate. Only `new` approves those swapped in."""
 
     new: Ranking
     old: Ranking
@@ -85,7 +95,8 @@ class Swap:
 
     @cached_property
     def members(self) -> dict[str, np.ndarray]:
-        new, old = (each.decide(self.approval_rate).approved for each in (self.new, self.old))
+        """A flag for each loan, by swap set."""
+        new, old = (model.decide(self.approval_rate).approved for model in (self.new, self.old))
         return {
             "Swapped in": new & ~old,
             "Swapped out": old & ~new,
@@ -94,19 +105,24 @@ class Swap:
         }
 
     @cached_property
-    def groups(self) -> dict[str, Group]:
-        """`expected` is the new model's."""
-        return {name: self.new.group(members) for name, members in self.members.items()}
+    def groups(self) -> dict[str, DefaultRates]:
+        """The default rates by swap set. The expected rate is the new model's."""
+        return {name: self.new.default_rates(members) for name, members in self.members.items()}
 
     def gap(self) -> tuple[float, float, float]:
-        """Observed rate of the swapped in less the swapped out, with Newcombe's 95% interval."""
-        come, gone = self.groups["Swapped in"], self.groups["Swapped out"]
-        gap = come.observed - gone.observed
-        below = np.hypot(come.observed - come.low, gone.high - gone.observed)
-        above = np.hypot(come.high - come.observed, gone.observed - gone.low)
+        """Return the swapped-in less the swapped-out default rate, with Newcombe's 95% interval."""
+        swapped_in, swapped_out = self.groups["Swapped in"], self.groups["Swapped out"]
+        gap = swapped_in.observed - swapped_out.observed
+        below = np.hypot(
+            swapped_in.observed - swapped_in.low, swapped_out.high - swapped_out.observed
+        )
+        above = np.hypot(
+            swapped_in.high - swapped_in.observed, swapped_out.observed - swapped_out.low
+        )
         return gap, float(gap - below), float(gap + above)
 
     def finding(self, new: str, old: str) -> str:
+        """Say which of the models, under these labels, chooses better."""
         if not self.groups["Swapped in"].loans:
             return f"{new} and {old} approve the same loans."
         gap, low, high = self.gap()
@@ -116,22 +132,22 @@ class Swap:
         if low > 0 or high < 0:
             verdict = f"{new if high < 0 else old} chooses better here"
         return (
-            f"The default rate of the loans swapped in differs from that of the loans swapped out "
-            f"by {100 * gap:+.1f} points (95% interval {100 * low:+.1f} to {100 * high:+.1f}): "
-            f"{verdict}."
+            "The default rate of the loans swapped in differs from that of the loans swapped out "
+            f"by {_POINTS(100 * gap)} points (95% interval "
+            f"{_POINTS.range(100 * low, 100 * high)}): {verdict}."
         )
 
     def loans(self, ids: np.ndarray) -> pd.DataFrame:
-        """The swapped loans: id, swap, pd_new, pd_old, outcome (by the month), months_observed."""
-        come, gone = self.members["Swapped in"], self.members["Swapped out"]
-        rows = np.concatenate([np.flatnonzero(come), np.flatnonzero(gone)])
-        seen, month = self.new.outcomes[rows], self.new.month
+        """List the swapped loans with both PDs, their outcome by the month and months observed."""
+        swapped_in, swapped_out = self.members["Swapped in"], self.members["Swapped out"]
+        rows = np.concatenate([np.flatnonzero(swapped_in), np.flatnonzero(swapped_out)])
+        outcomes, month = self.new.outcomes[rows], self.new.month
         outcome = np.select(
             [
-                seen.ended_by(month),
-                seen.ended_by(month, PREPAYMENT),
-                seen.duration >= month,
-                seen.matured,
+                outcomes.ended_by(month),
+                outcomes.ended_by(month, PREPAYMENT),
+                outcomes.duration >= month,
+                outcomes.matured,
             ],
             ["defaulted", "prepaid", "no default", "paid off at term"],
             "not observed so long",
@@ -139,10 +155,10 @@ class Swap:
         return pd.DataFrame(
             {
                 "id": ids[rows],
-                "swap": np.where(come[rows], "in", "out"),
-                "pd_new": self.new.chance[rows],
-                "pd_old": self.old.chance[rows],
+                "swap": np.where(swapped_in[rows], "in", "out"),
+                "pd_new": self.new.pds[rows],
+                "pd_old": self.old.pds[rows],
                 "outcome": outcome,
-                "months_observed": seen.duration,
+                "months_observed": outcomes.duration,
             }
         )

@@ -1,16 +1,16 @@
-"""What every view of the Explain page is about.
-
-The way to Shapley values that need a background job, and the wait for them.
-"""
+"""What the views of the Explain page share: their subject, and its sample of explained loans."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import streamlit as st
 
 from gbst_core.analysis.explain import jobs as explain_jobs
 from gbst_core.analysis.explain.charts import QUANTITY
-from gbst_core.analysis.explain.shap import Explained
+from gbst_core.analysis.explain.shap import ExplainedLoans
+from gbst_core.utils.formatting import COUNT
 from gbst_core.workspace import Run, StoredPortfolio
+from gbst_core.workspace.jobs.kind import JobKind
 from pages.widgets import jobs as widgets_jobs
 from pages.widgets.text import escape
 
@@ -19,6 +19,8 @@ _SIZES = (explain_jobs.DIRECT_LOANS, 2000)
 
 @dataclass(frozen=True)
 class Focus:
+    """The model, month and cause that the page explains."""
+
     stored: StoredPortfolio
     run: Run
     model: str
@@ -27,47 +29,53 @@ class Focus:
     horizon: int
 
     @property
-    def titled(self) -> tuple[int | None, str]:
+    def axis_terms(self) -> tuple[int | None, str]:
         """The month and cause for a chart's axis. One period is not a month."""
         return self.month if self.horizon > 1 else None, self.cause
 
     @property
     def quantity(self) -> str:
-        """'PD by month 12'."""
+        """What is explained, such as 'PD by month 12'."""
         return QUANTITY[self.cause] + (f" by month {self.month}" if self.horizon > 1 else "")
 
 
-def explained_sample(run: Run, name: str) -> Explained | None:
-    """The explained held-out loans. Without them, it offers the job or shows its progress."""
+def explained_sample(focus: Focus) -> ExplainedLoans | None:
+    """Return the explained held-out loans. Without them, offer the job or show its progress."""
+    size = st.session_state.get("explain-size", _SIZES[0])
     with st.spinner("Explaining the loans"):
-        found = explain_jobs.stored(run, name, st.session_state.get("explain-size", _SIZES[0]))
-    if found is None:
-        offer(run, name, f"up to {explain_jobs.JOB_LOANS} held-out loans")
-    return found
+        sample = explain_jobs.load_sample(focus.run, focus.model, size)
+    if sample is None:
+        settings = explain_jobs.ExplanationSettings(focus.run.id, focus.model)
+        loans = f"up to {explain_jobs.JOB_LOANS} held-out loans"
+        offer_job(focus, explain_jobs.SHAPLEY_SAMPLE, settings, loans)
+    return sample
 
 
-def size_picker(run: Run, name: str) -> None:
-    """Under the charts of a `sample`."""
-    if explain_jobs.is_direct(run, name) and len(explain_jobs.split_of(run).test) > _SIZES[0]:
+def pick_sample_size(focus: Focus) -> None:
+    """Offer a larger `explained_sample`, if the model is quick and the loans are there."""
+    held_out = explain_jobs.split_of(focus.run).test
+    if explain_jobs.is_direct(focus.run, focus.model) and len(held_out) > _SIZES[0]:
         st.segmented_control(
             "Most loans in the sample",
             _SIZES,
             default=_SIZES[0],
             required=True,
-            format_func="{:,}".format,
+            format_func=COUNT,
             key="explain-size",
             persist_state="session",
         )
 
 
-def offer(run: Run, name: str, loans: str, segments: explain_jobs.Segments | None = None) -> None:
-    if job := explain_jobs.find_job(run, name, segments):
+def offer_job(focus: Focus, kind: JobKind[Any, Any], settings: object, loans: str) -> None:
+    """Show the progress of the job that explains these `loans`, or a button that starts it."""
+    if job := kind.find(focus.stored, settings):
         widgets_jobs.follow(job)
         return
+    label = escape(focus.run.result(focus.model).label)
     st.markdown(
-        f"{escape(run.result(name).label)} is explained from its predictions, for {loans}. That "
-        "takes from half a minute to many minutes, and the result is kept."
+        f"{label} is explained from its predictions, for {loans}. That takes from half a minute "
+        "to many minutes, and the result is kept."
     )
     if st.button("Explain these loans", type="primary", icon=":material/play_arrow:"):
-        explain_jobs.start_job(run, name, segments)
+        kind.start(focus.stored, settings)
         st.rerun()

@@ -1,23 +1,22 @@
 """The Explain page's month, cause and view. Changing one reruns nothing outside them."""
 
-from importlib import import_module
-
 import streamlit as st
 
+from gbst_core.models.registry import traits
 from gbst_core.outcomes import CAUSES
 from gbst_core.workspace import Run, StoredPortfolio
 from pages.shell import layout
+from pages.views.explain import drivers, reasons, waterfalls
 from pages.views.explain.focus import Focus
 from pages.widgets import display
 
-# By name: some views import numba, for which the first draw must not wait.
 VIEWS = {
-    "Drivers": ("drivers", "show_drivers"),
-    "Early and late": ("drivers", "show_by_month"),
-    "One column": ("drivers", "show_column"),
-    "One loan": ("loans", "show_loan"),
-    "Two segments": ("loans", "show_gap"),
-    "Reasons": ("loans", "show_reasons"),
+    "Drivers": drivers.show_drivers,
+    "Early and late": drivers.show_by_month,
+    "One column": drivers.show_column,
+    "One loan": waterfalls.show_loan,
+    "Two segments": waterfalls.show_gap,
+    "Reasons": reasons.show_sample,
 }
 
 
@@ -26,19 +25,17 @@ def show(stored: StoredPortfolio, run: Run, name: str) -> None:
     with layout.last_resort():
         cif = run.result(name).cif  # not the model, which takes a second to load
         assert cif is not None  # a champion has scores
-        if run.model_kind(name) == "reference" or stored.load().features.columns.empty:
+        if not traits(run.model_kind(name)).uses_features or stored.load().features.columns.empty:
             st.info("This model uses no columns, so there is nothing to explain. Choose another.")
             return
         view = display.switch(VIEWS, "explain-view")
         with st.container(horizontal=True, vertical_alignment="center", gap="large"):
-            cause = _cause(cif.shape[1], fixed=view == "Reasons")
-            month = _month(run, cif.shape[2], fixed=view == "Early and late")
-        module, function = VIEWS[view]
-        draw = getattr(import_module(f"pages.views.explain.{module}"), function)
-        draw(Focus(stored, run, name, month, cause, cif.shape[2]))
+            cause = _pick_cause(cif.shape[1], fixed=view == "Reasons")
+            month = _pick_month(run, cif.shape[2], fixed=view == "Early and late")
+        VIEWS[view](Focus(stored, run, name, month, cause, cif.shape[2]))
 
 
-def _cause(causes: int, fixed: bool) -> str:
+def _pick_cause(causes: int, fixed: bool) -> str:
     if causes == 1:
         st.caption("This model predicts default only.", width="content")
         return CAUSES[0]
@@ -56,7 +53,7 @@ def _cause(causes: int, fixed: bool) -> str:
     )
 
 
-def _month(run: Run, horizon: int, fixed: bool) -> int:
+def _pick_month(run: Run, horizon: int, fixed: bool) -> int:
     if horizon == 1:
         return 1
     return st.slider(

@@ -1,135 +1,108 @@
-"""The Explain page's reason codes, for the champion's PD.
-
-Editing the wording of reason codes, and its earlier revisions.
-"""
+"""The Explain page's reason codes, and the editor of their wording."""
 
 from collections.abc import Mapping
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 import streamlit as st
 
+from gbst_core.analysis.explain.shap import ExplainedLoans
 from gbst_core.analysis.scoring import jobs as scoring_jobs
-from gbst_core.analysis.scoring import reasons as scoring_reasons
-from gbst_core.analysis.scoring.reasons import Reasons
+from gbst_core.analysis.scoring.reasons import (
+    PROTECTED,
+    ReasonCoder,
+    loans_by_column,
+    protected_mark,
+)
 from gbst_core.analysis.scoring.wording import (
     FORMATS,
     Phrase,
     Wording,
     default_phrase,
+    format_labels,
     parse_labels,
 )
-from gbst_core.models.shapley.contributions import Contributions
-from gbst_core.utils.formatting import format_count
-from gbst_core.workspace import Run
-from gbst_core.workspace.portfolios import StoredPortfolio
+from gbst_core.utils.formatting import SHARE, FormattedTable, format_count
+from gbst_core.workspace import StoredPortfolio
 from pages.shell import layout
+from pages.views.explain.focus import Focus, explained_sample
 from pages.widgets import display
 from pages.widgets.text import escape, moment
 
 _MAX_REASONS = 10
-
 _FIELDS = {"name": "Name", "sentence": "Sentence", "if_blank": "If blank", "format": "Format"}
 _LABELS = "Value labels"
 
 
-def show(
-    stored: StoredPortfolio, run: Run, rows: np.ndarray, contributions: Contributions, month: int
-) -> None:
-    """Every explained loan's reasons. `rows` are their positions in the portfolio."""
-    book, reasons = stored.load(), _reasons(stored, run)
-    if not reasons.formats:
+def show_sample(focus: Focus) -> None:
+    """Show the reasons of every explained loan, and the editor of their wording."""
+    if (sample := explained_sample(focus)) is None:
+        return
+    st.caption(sample.basis)
+    coder = scoring_jobs.reason_coder(focus.run, focus.model)
+    if not coder.formats:
         st.info("This model has no features, so it gives no reasons.")
         return
-    most = min(_MAX_REASONS, len(reasons.formats))
-    wanted = st.number_input("Reasons per loan", 1, most, reasons.slots, width=180)
-    reasons = replace(reasons, count=wanted)
-    base, values = contributions.at(month)
-    table = reasons.table(book.features.iloc[rows], values)
-    by_column, marked = (
-        scoring_reasons.loans_by_column(table),
-        table[scoring_reasons.PROTECTED] != "",
-    )
-    if warning := reasons.warning(by_column, int(marked.sum()), len(table)):
+    most = min(_MAX_REASONS, len(coder.formats))
+    wanted = st.number_input("Reasons per loan", 1, most, coder.slots, width=180)
+    coder = replace(coder, count=wanted)
+    book = focus.stored.load()
+    table = coder.riskiest_first(book, sample.rows, sample.contributions, focus.month)
+    by_column, marked = loans_by_column(table), table[PROTECTED] != ""
+    titles = {"id": "Loan", f"pd_{focus.month}m": "PD"}
+    shown = table
+    if warning := coder.warning(by_column, int(marked.sum()), len(table)):
         st.error(f"**{escape(warning)}**", icon=":material/gavel:")
-    elif reasons.protected:
-        used = ", ".join(reasons.protected)
+        titles[PROTECTED] = "Protected"
+        if st.toggle("Only the loans with a protected reason"):
+            shown = table[marked]
+    elif coder.protected:
+        used = ", ".join(coder.protected)
         display.warnings([f"The model uses protected attributes ({used}). None is a reason here."])
-    chance = f"pd_{month}m"
-    table.insert(0, chance, base + values.sum(axis=1))
-    table.insert(0, "id", book.ids.iloc[rows].to_numpy())
-    table = table.sort_values(chance, ascending=False, kind="stable")
-    titles = {"id": "Loan", chance: "PD"} | (
-        {scoring_reasons.PROTECTED: "Protected"} if warning else {}
-    )
-    titles |= {f"reason_{slot}": f"Reason {slot}" for slot in range(1, reasons.slots + 1)}
-    only_marked = bool(warning) and st.toggle("Only the loans with a protected reason")
-    shown = table[table[scoring_reasons.PROTECTED] != ""] if only_marked else table
-    display.table(
-        shown[list(titles)].rename(columns=titles),
-        column_config={"PD": st.column_config.NumberColumn(format="percent", step=0.0001)},
-    )
+    titles |= {f"reason_{slot}": f"Reason {slot}" for slot in range(1, coder.slots + 1)}
+    display.table(FormattedTable(shown[list(titles)].rename(columns=titles), {"PD": SHARE}))
     st.caption(
-        f"What raises PD{_by(month, run)} most, for the sample of {format_count(len(table), 'loan')}, "
+        f"What raises {focus.quantity} most, for the sample of {format_count(len(table), 'loan')}, "
         "riskiest first. A loan has fewer reasons if fewer factors raise its PD. The Scores page "
         "gives them for every loan."
     )
     display.offer(table, "reasons.csv")
-    show_editor(stored, reasons, by_column)
+    _show_editor(focus.stored, coder, by_column)
 
 
-def show_loan(
-    stored: StoredPortfolio, run: Run, row: int, contributions: Contributions, month: int
-) -> None:
-    """The reasons of the portfolio's loan `row`, which is the only loan of `contributions`."""
-    values = contributions.at(month)[1]
-    reasons = _reasons(stored, run)
-    every = replace(reasons, count=max(1, len(reasons.formats)))
-    [adverse] = every.for_loans(stored.load().features.iloc[[row]], values)
-    found, lesser = adverse[: reasons.count], adverse[reasons.count :]
-    st.markdown(f"**Reason codes: what raises this loan's PD{_by(month, run)} most**")
-    if mark := scoring_reasons.protected_mark(found):
+def show_loan(focus: Focus, loan: ExplainedLoans) -> None:
+    """Show one loan's reasons, and any protected attribute that adds to its PD."""
+    coder = scoring_jobs.reason_coder(focus.run, focus.model)
+    unlimited = replace(coder, count=max(1, len(coder.formats)))
+    values = loan.contributions.at(focus.month)[1]
+    [adverse] = unlimited.for_loans(loan.features(focus.stored.load()), values)
+    top, lesser = adverse[: coder.count], adverse[coder.count :]
+    st.markdown(f"**Reason codes: what raises this loan's {focus.quantity} most**")
+    if mark := protected_mark(top):
         listed = escape(mark.removeprefix("PROTECTED: "))
         st.error(
             f"**PROTECTED ATTRIBUTE among this loan's reasons: {listed}.** Deciding on it may be "
             "unlawful.",
             icon=":material/gavel:",
         )
-    if further := [f"{each.column} ({_points(each.adds)})" for each in lesser if each.protected]:
-        listed = ", ".join(further)
+    if further := [reason for reason in lesser if reason.protected]:
+        listed = ", ".join(f"{reason.column} ({_format_points(reason.adds)})" for reason in further)
         display.warnings([f"Protected attributes below the top reasons add points too: {listed}."])
-    if not found:
+    if not top:
         st.caption("No factor raises this loan's PD, so it has no adverse reasons.")
         return
-    rows = [(reason.text, reason.column, _points(reason.adds)) for reason in found]
+    rows = [(reason.text, reason.column, _format_points(reason.adds)) for reason in top]
     display.table(
         pd.DataFrame(rows, columns=["Reason", "Column", "Points of PD"]), "loan-reasons.csv"
     )
 
 
-def _points(adds: float) -> str:
+def _format_points(adds: float) -> str:
     return f"+{100 * adds:.2f}" if adds >= 0.00005 else "under 0.01"
 
 
-def _by(month: int, run: Run) -> str:
-    return f" by month {month}" if run.plan.horizon > 1 else ""
-
-
-def _reasons(stored: StoredPortfolio, run: Run) -> scoring_reasons.Reasons:
-    plain = _plain_reasons(stored.id, run.id, run.champion(), stored, run)
-    return replace(plain, wording=scoring_jobs.load_wording(stored))
-
-
-@st.cache_resource(max_entries=16, show_spinner=False)
-def _plain_reasons(
-    portfolio_id: str, run_id: str, name: str, _stored: StoredPortfolio, _run: Run
-) -> scoring_reasons.Reasons:
-    return scoring_reasons.Reasons.of(_run.load_model(name), _stored.load().features)
-
-
-def show_editor(stored: StoredPortfolio, reasons: Reasons, by_column: Mapping[str, int]) -> None:
-    current = reasons.wording
+def _show_editor(stored: StoredPortfolio, coder: ReasonCoder, by_column: Mapping[str, int]) -> None:
+    current = coder.wording
     key = f"{stored.id}-{current.revision}"
     st.subheader("Wording", anchor=False)
     st.caption(
@@ -138,10 +111,10 @@ def show_editor(stored: StoredPortfolio, reasons: Reasons, by_column: Mapping[st
         "labels look like `1 = owner; 2 = tenant`. No wording removes the mark of a protected "
         "attribute."
     )
-    columns = sorted(reasons.formats, key=lambda column: -by_column.get(column, 0))
+    columns = sorted(coder.formats, key=lambda column: -by_column.get(column, 0))
     with st.form(f"wording-{key}", border=False):
         edited = st.data_editor(
-            pd.DataFrame([_row(reasons, name, by_column.get(name, 0)) for name in columns]),
+            pd.DataFrame([_editor_row(coder, name, by_column.get(name, 0)) for name in columns]),
             hide_index=True,
             disabled=["Column", "Loans", "Protected"],
             column_config={
@@ -158,7 +131,7 @@ def show_editor(stored: StoredPortfolio, reasons: Reasons, by_column: Mapping[st
             saving = st.form_submit_button("Save wording", type="primary")
     if saving:
         with layout.plain_errors():
-            scoring_jobs.save_wording(stored, _edited(reasons, edited, currency))
+            scoring_jobs.save_wording(stored, _edited_wording(coder, edited, currency))
             st.rerun()
     st.download_button(
         "Download for gbst score",
@@ -172,10 +145,10 @@ def show_editor(stored: StoredPortfolio, reasons: Reasons, by_column: Mapping[st
     )
     if folded := display.expander("Use another wording", f"other-wording-{key}"):
         with folded, layout.plain_errors():
-            _show_others(stored, key)
+            _show_other_wordings(stored, key)
 
 
-def _show_others(stored: StoredPortfolio, key: str) -> None:
+def _show_other_wordings(stored: StoredPortfolio, key: str) -> None:
     saved = reversed(scoring_jobs.wording_revisions(stored).items())
     labels = {number: f"Revision {number}, {moment(time)}" for number, time in saved}
     labels[0] = "The default wording"
@@ -190,35 +163,29 @@ def _show_others(stored: StoredPortfolio, key: str) -> None:
         st.rerun()
 
 
-def _defaults(reasons: Reasons, column: str) -> Phrase:
-    return default_phrase(column, reasons.formats[column])
-
-
-def _row(reasons: Reasons, column: str, loans: int) -> dict[str, object]:
-    own, usual = reasons.wording.columns.get(column, Phrase()), _defaults(reasons, column)
+def _editor_row(coder: ReasonCoder, column: str, loans: int) -> dict[str, object]:
+    phrase = coder.wording.columns.get(column, Phrase())
+    default = default_phrase(column, coder.formats[column])
     return {
         "Column": column,
         "Loans": loans,
-        "Protected": reasons.protected.get(column, ""),
-        **{title: getattr(own, name) or getattr(usual, name) for name, title in _FIELDS.items()},
-        _LABELS: _spelled(own.labels),
+        "Protected": coder.protected.get(column, ""),
+        **{title: getattr(phrase, key) or getattr(default, key) for key, title in _FIELDS.items()},
+        _LABELS: format_labels(phrase.labels),
     }
 
 
-def _spelled(labels: Mapping[str, str]) -> str:
-    return "; ".join(f"{value} = {words}" for value, words in labels.items())
-
-
-def _edited(reasons: Reasons, table: pd.DataFrame, currency: str) -> Wording:
-    """Only what differs from the default is kept. So are the columns of other models."""
-    phrases = dict(reasons.wording.columns)
+def _edited_wording(coder: ReasonCoder, table: pd.DataFrame, currency: str) -> Wording:
+    """Keep only what differs from the default, and the phrases for other models' columns."""
+    phrases = dict(coder.wording.columns)
     for row in table.fillna("").to_dict("records"):
-        column, usual = row["Column"], _defaults(reasons, row["Column"])
+        column = row["Column"]
+        default = default_phrase(column, coder.formats[column])
         labels = phrases.pop(column, Phrase()).labels
-        if row[_LABELS] != _spelled(labels):
+        if row[_LABELS] != format_labels(labels):
             labels = parse_labels(row[_LABELS], column)
         typed = {name: row[title].strip() for name, title in _FIELDS.items()}
-        changed = {name: text for name, text in typed.items() if text != getattr(usual, name)}
+        changed = {name: text for name, text in typed.items() if text != getattr(default, name)}
         if (phrase := Phrase(**changed, labels=labels)) != Phrase():
             phrases[column] = phrase
     return Wording(phrases, currency)

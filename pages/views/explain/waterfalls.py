@@ -1,96 +1,109 @@
-"""One loan's prediction, taken apart.
-
-Why two segments or vintages differ.
-"""
+"""The views that end in a waterfall: one loan's prediction, and the gap between two segments."""
 
 import streamlit as st
 
 from gbst_core.analysis.explain import jobs as explain_jobs
 from gbst_core.analysis.explain.charts import MAX_STEPS, over_time_chart, waterfall_chart
-from gbst_core.analysis.explain.shap import (
-    Explained,
-    Steps,
+from gbst_core.analysis.explain.waterfall import (
+    Waterfall,
     find_loan,
     loan_over_time,
-    loan_steps,
-    riskiest,
+    loan_waterfall,
+    riskiest_loans,
 )
-from gbst_core.models.shapley.explainers import BACKGROUND_LOANS
 from gbst_core.portfolio.segments import BLANK, OTHERS
-from pages.views.explain import focus as explain_focus
+from gbst_core.utils.formatting import SHARE
 from pages.views.explain import reasons
-from pages.views.explain.focus import Focus
+from pages.views.explain.focus import Focus, offer_job
 from pages.widgets import display
-from pages.widgets.text import percent
 
 _VINTAGE = "Year of issue"
 
 
 def show_loan(focus: Focus) -> None:
-    loan, book = _explained(focus), focus.stored.load()
-    row, at = int(loan.rows[0]), (focus.month, focus.cause)
-    steps, name = loan_steps(book, loan, *at), f"Loan {book.ids.iloc[row]}"
+    row, book = _pick_loan(focus), focus.stored.load()
+    with st.spinner("Explaining the loan"):
+        loan = explain_jobs.explain_loan(focus.run, focus.model, row)
+    steps, name = loan_waterfall(book, loan, focus.month, focus.cause), f"Loan {book.ids.iloc[row]}"
     base = "The base value is the prediction for a loan with average log-odds and the same term."
     if not explain_jobs.is_direct(focus.run, focus.model):
+        # This imports numba, for which the page's first draw must not wait.
+        from gbst_core.models.shapley.explainers import BACKGROUND_LOANS
+
         base = (
             f"The base value is the mean prediction for a sample of {BACKGROUND_LOANS} training "
             "loans, given this loan's term. The split between columns carries sampling error."
         )
     display.figures(
         [
-            ("Base value", percent(steps.start, 2), base),
+            ("Base value", SHARE(steps.start), base),
             ("Its columns add", f"{100 * (steps.end - steps.start):+.2f} points", None),
-            (focus.quantity[0].upper() + focus.quantity[1:], percent(steps.end, 2), None),
+            (focus.quantity[0].upper() + focus.quantity[1:], SHARE(steps.end), None),
         ]
     )
     if row in explain_jobs.split_of(focus.run).train:
         st.caption("The model was trained on this loan, so it has seen the outcome.")
-    shown = Steps(steps.start, steps.largest(MAX_STEPS))
+    shown = Waterfall(steps.start, steps.largest(MAX_STEPS))
     display.chart(
-        waterfall_chart(shown, "Base value", name, *focus.titled),
+        waterfall_chart(shown, "Base value", name, *focus.axis_terms),
         f"{name}: from the base value to its {focus.quantity}",
         f"Each bar is what one of the loan's values adds, in points. {base}",
         "waterfall",
     )
     if focus.cause == "default":
-        reasons.show_loan(focus.stored, focus.run, row, loan.contributions, focus.month)
+        reasons.show_loan(focus, loan)
     if len(over_time := loan_over_time(loan, focus.cause)) > 1:
         display.chart(
-            over_time_chart(over_time, *at),
+            over_time_chart(over_time, focus.month, focus.cause),
             f"{name}: its contributions over time",
             "Each month's bars are that month's waterfall. They stop changing at the loan's term.",
             "over-time",
         )
-    download_steps(focus, steps, name, "", "loan_contributions.csv")
+    _offer_download(focus, steps, name, "", "loan_contributions.csv")
 
 
-def show_reasons(focus: Focus) -> None:
-    if sample := explain_focus.explained_sample(focus.run, focus.model):
-        st.caption(sample.basis)
-        reasons.show(focus.stored, focus.run, sample.rows, sample.contributions, focus.month)
+def show_gap(focus: Focus) -> None:
+    if (segments := _pick_segments(focus)) is None:
+        return
+    with st.spinner("Explaining both segments"):
+        gap = explain_jobs.load_gap(focus.run, focus.model, segments)
+    if gap is None:
+        loans = f"up to {explain_jobs.JOB_GROUP_LOANS} loans of each segment"
+        settings = explain_jobs.SegmentGapSettings(focus.run.id, focus.model, segments)
+        offer_job(focus, explain_jobs.SEGMENT_GAP, settings, loans)
+        return
+    first, second = segments.first, segments.second
+    steps = gap.steps(focus.month, focus.cause, MAX_STEPS)
+    mean = f"The mean predicted {focus.quantity}."
+    display.figures(
+        [
+            (first, SHARE(steps.start), mean),
+            (second, SHARE(steps.end), mean),
+            ("Gap", f"{100 * (steps.end - steps.start):+.2f} points", None),
+        ]
+    )
+    subject = f"{segments.column}: from '{first}' to '{second}'"
+    among = "" if segments.held_out_only else " Training loans are included."
+    display.chart(
+        waterfall_chart(steps, first, second, *focus.axis_terms),
+        f"{subject}, in predicted {focus.quantity}",
+        "Each bar is how much more a column adds in the second segment, in points, beside its "
+        "mean in each, or the value whose share differs most. What the model cannot see, such as "
+        f"the economy, is not in this gap. {gap.basis}{among}",
+        "gap",
+    )
+    every_step = gap.steps(focus.month, focus.cause)
+    _offer_download(focus, every_step, subject, gap.basis + among, "gap.csv")
 
 
-def download_steps(focus: Focus, steps: Steps, subject: str, notes: str, file: str) -> None:
-    table = steps.parts.rename(columns={"contribution": "points"})
-    table = table.assign(points=100 * table["points"], subject=subject, month=focus.month)
-    ends = {"from_percent": 100 * steps.start, "to_percent": 100 * steps.end}
-    display.offer(table.assign(cause=focus.cause, **ends, notes=notes), file)
-
-
-def _explained(focus: Focus) -> Explained:
-    row = _pick(focus)
-    with st.spinner("Explaining the loan"):
-        return explain_jobs.loan(focus.run, focus.model, row)
-
-
-def _pick(focus: Focus) -> int:
-    """Ranked at the horizon, so that the loan stays the same while the slider moves."""
+def _pick_loan(focus: Focus) -> int:
+    """Offer the riskiest loans at the horizon, so that the loan stays while the slider moves."""
     run, book = focus.run, focus.stored.load()
     cif = run.result(focus.model).cif
     assert cif is not None  # a champion has scores
     horizon = cif.shape[2]
     by = f" by month {horizon}" if horizon > 1 else ""
-    top = riskiest(cif, explain_jobs.split_of(run).test, horizon)
+    top = riskiest_loans(cif, explain_jobs.split_of(run).test)
     with st.container(horizontal=True):
         typed = st.text_input(
             "Loan id",
@@ -111,39 +124,7 @@ def _pick(focus: Focus) -> int:
     return find_loan(book, typed) if typed else int(row)
 
 
-def show_gap(focus: Focus) -> None:
-    if (segments := _pick_segments(focus)) is None:
-        return
-    with st.spinner("Explaining both segments"):
-        gap = explain_jobs.stored_gap(focus.run, focus.model, segments)
-    if gap is None:
-        loans = f"up to {explain_jobs.JOB_GROUP_LOANS} loans of each segment"
-        explain_focus.offer(focus.run, focus.model, loans, segments)
-        return
-    at, first, second = (focus.month, focus.cause), segments.first, segments.second
-    steps = gap.steps(*at, MAX_STEPS)
-    mean = f"The mean predicted {focus.quantity}."
-    display.figures(
-        [
-            (first, percent(steps.start, 2), mean),
-            (second, percent(steps.end, 2), mean),
-            ("Gap", f"{100 * (steps.end - steps.start):+.2f} points", None),
-        ]
-    )
-    subject = f"{segments.column}: from '{first}' to '{second}'"
-    among = "" if segments.held_out_only else " Training loans are included."
-    display.chart(
-        waterfall_chart(steps, first, second, *focus.titled),
-        f"{subject}, in predicted {focus.quantity}",
-        "Each bar is how much more a column adds in the second segment, in points, beside its "
-        "mean in each, or the value whose share differs most. What the model cannot see, such as "
-        f"the economy, is not in this gap. {gap.basis}{among}",
-        "gap",
-    )
-    download_steps(focus, gap.steps(*at), subject, gap.basis + among, "gap.csv")
-
-
-def _pick_segments(focus: Focus) -> explain_jobs.Segments | None:
+def _pick_segments(focus: Focus) -> explain_jobs.SegmentPair | None:
     controls = st.container(horizontal=True, vertical_alignment="bottom")
     everyone = explain_jobs.population(focus.run, False)
     names = list(everyone.columns)
@@ -178,4 +159,11 @@ def _pick_segments(focus: Focus) -> explain_jobs.Segments | None:
     if first == second:
         st.info("Choose two different segments.")
         return None
-    return explain_jobs.Segments(column, first, second, held_out_only)
+    return explain_jobs.SegmentPair(column, first, second, held_out_only)
+
+
+def _offer_download(focus: Focus, steps: Waterfall, subject: str, notes: str, file: str) -> None:
+    table = steps.parts.rename(columns={"contribution": "points"})
+    table = table.assign(points=100 * table["points"], subject=subject, month=focus.month)
+    ends = {"from_percent": 100 * steps.start, "to_percent": 100 * steps.end}
+    display.offer(table.assign(cause=focus.cause, **ends, notes=notes), file)

@@ -5,14 +5,16 @@ import streamlit as st
 
 from gbst_core.analysis.validation import observed_expected
 from gbst_core.analysis.what_if.charts import cut_off_chart, swap_chart
-from gbst_core.analysis.what_if.cut_off import Decision, Group, Ranking, Swap
+from gbst_core.analysis.what_if.cut_off import CutOffDecision, Ranking, SwapSets
 from gbst_core.comparison.held_out import HeldOut
-from gbst_core.workspace import Run
-from gbst_core.workspace.portfolios import StoredPortfolio
+from gbst_core.utils.cache import cached
+from gbst_core.utils.formatting import COUNT, SHARE, FormattedTable
+from gbst_core.workspace import Run, StoredPortfolio
+from gbst_core.workspace.project import book_of
 from pages.shell import layout
 from pages.widgets import display
 from pages.widgets.run import candidates
-from pages.widgets.text import BLANK, count, escape, percent
+from pages.widgets.text import escape
 
 _OBSERVED = "An Aalen-Johansen estimate: a loan that is still running is not counted as good."
 
@@ -30,27 +32,29 @@ def show(stored: StoredPortfolio, run: Run) -> None:
     if others:
         other = controls[2].selectbox("Compare with", others, format_func=labels.__getitem__)
 
-    ranking, curve = _ranked(run.id, champion, month, stored, run)
+    ranking, curve = _ranking_and_curve(run, champion, month)
     decision = ranking.decide(rate)
-    approved, declined = ranking.group(decision.approved), ranking.group(~decision.approved)
+    approved = ranking.default_rates(decision.approved)
+    declined = ranking.default_rates(~decision.approved)
     display.figures(
         [
-            ("Approved loans", count(approved.loans), f"Of {len(ranking.chance):,} held out."),
-            ("Highest PD approved", percent(decision.highest_pd, 2), None),
-            ("Expected default", percent(approved.expected, 2), "The approved loans' mean PD."),
-            ("Observed default", percent(approved.observed, 2), _OBSERVED),
-            ("Observed if declined", percent(declined.observed, 2), _OBSERVED),
+            ("Approved loans", COUNT(approved.loans), f"Of {len(ranking.pds):,} held out."),
+            ("Highest PD approved", SHARE(decision.highest_pd), None),
+            ("Expected default", SHARE(approved.expected), "The approved loans' mean PD."),
+            ("Observed default", SHARE(approved.observed), _OBSERVED),
+            ("Observed if declined", SHARE(declined.observed), _OBSERVED),
         ]
     )
-    seen = f"The observed rate of the approved loans has a 95% interval of {_interval(approved)}."
+    interval = SHARE.range(approved.low, approved.high)
+    note = f"The observed rate of the approved loans has a 95% interval of {interval}."
     if pd.isna(approved.observed):
-        seen = f"No approved loan was observed for {month} months. Choose an earlier month."
+        note = f"No approved loan was observed for {month} months. Choose an earlier month."
     elif caveat := observed_expected.caveat(HeldOut(stored.load(), run.split().test), month):
-        seen += f" {caveat[0]}"
+        note += f" {caveat[0]}"
     elif not approved.low <= approved.expected <= approved.high:
-        seen += f" The model expects too {'few' if approved.expected < approved.low else 'many'}."
-    display.notes([run.split().description, seen, *_ties(labels[champion], decision)])
-    rival = _ranked(run.id, other, month, stored, run) if other else None
+        note += f" The model expects too {'few' if approved.expected < approved.low else 'many'}."
+    display.notes([run.split().description, note, *_describe_ties(labels[champion], decision)])
+    rival = _ranking_and_curve(run, other, month) if other else None
     display.chart(
         cut_off_chart(curve, rate, (labels[other], rival[1]) if other and rival else None),
         f"{labels[champion]}: default{f' by month {month}' if horizon > 1 else ''} against "
@@ -64,13 +68,13 @@ def show(stored: StoredPortfolio, run: Run) -> None:
     display.offer(curve, "cut-off.csv")
     st.subheader("Swapped in and out", anchor=False)
     if other and rival:
-        _show_swap(stored, run, Swap(ranking, rival[0], rate), labels[champion], labels[other])
+        _show_swap(stored, run, SwapSets(ranking, rival[0], rate), labels[champion], labels[other])
         display.notes(f"{labels[other]}: {note}" for note in run.result(other).notes)
     else:
         st.info("This run has one model. Train two or more to see which loans they would swap.")
 
 
-def _show_swap(stored: StoredPortfolio, run: Run, swap: Swap, new: str, old: str) -> None:
+def _show_swap(stored: StoredPortfolio, run: Run, swap: SwapSets, new: str, old: str) -> None:
     st.markdown(escape(swap.finding(new, old)))
     left, right = st.columns(2)
     with left:
@@ -83,27 +87,22 @@ def _show_swap(stored: StoredPortfolio, run: Run, swap: Swap, new: str, old: str
         )
     with right:
         rows = [
-            (name, count(each.loans), percent(each.observed, 2), _interval(each))
-            for name, each in swap.groups.items()
+            (name, COUNT(rates.loans), SHARE(rates.observed), SHARE.range(rates.low, rates.high))
+            for name, rates in swap.groups.items()
         ]
         headings = ["Group", "Loans", "Observed", "95% interval"]
         display.table(pd.DataFrame(rows, columns=headings), "swap-sets.csv")
-        display.notes(_ties(old, swap.old.decide(swap.approval_rate)))
+        display.notes(_describe_ties(old, swap.old.decide(swap.approval_rate)))
     loans = swap.loans(stored.load().ids.to_numpy()[run.split().test])
     if len(loans):
-        chances = {"pd_new": f"PD, {new}", "pd_old": f"PD, {old}"}
+        pds = {"pd_new": f"PD, {new}", "pd_old": f"PD, {old}"}
         titles = {"id": "Loan", "swap": "Swapped", "months_observed": "Months observed"}
-        share = st.column_config.NumberColumn(format="percent", step=0.0001)
-        loans = loans.rename(columns={**titles, **chances, "outcome": "Outcome"})
-        display.table(loans, height=250, column_config=dict.fromkeys(chances.values(), share))
+        loans = loans.rename(columns={**titles, **pds, "outcome": "Outcome"})
+        display.table(FormattedTable(loans, dict.fromkeys(pds.values(), SHARE)), height=250)
         display.offer(loans, "swapped-loans.csv", "Download the swapped loans")
 
 
-def _interval(group: Group) -> str:
-    return BLANK if pd.isna(group.low) else f"{percent(group.low, 2)} to {percent(group.high, 2)}"
-
-
-def _ties(label: str, decision: Decision) -> list[str]:
+def _describe_ties(label: str, decision: CutOffDecision) -> list[str]:
     if not decision.tied:
         return []
     return [
@@ -112,12 +111,10 @@ def _ties(label: str, decision: Decision) -> list[str]:
     ]
 
 
-@st.cache_resource(max_entries=16, show_spinner=False)
-def _ranked(
-    run_id: str, name: str, month: int, _stored: StoredPortfolio, _run: Run
-) -> tuple[Ranking, pd.DataFrame]:
-    cif = _run.result(name).cif
+@cached(maxsize=16)
+def _ranking_and_curve(run: Run, name: str, month: int) -> tuple[Ranking, pd.DataFrame]:
+    cif = run.result(name).cif
     assert cif is not None  # only scored models are offered
-    outcomes = HeldOut(_stored.load(), _run.split().test).outcomes
+    outcomes = HeldOut(book_of(run), run.split().test).outcomes
     ranking = Ranking(outcomes, cif[:, 0, month - 1].astype(float), month)
     return ranking, ranking.curve()
