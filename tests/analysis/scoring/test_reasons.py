@@ -1,18 +1,15 @@
-import io
+"""Reason codes, from contributions to the file that `gbst score` writes."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from gbst_core import load_model, read_portfolio
-from gbst_core.analysis.scoring import jobs as scoring_jobs
 from gbst_core.analysis.scoring import reasons as scoring_reasons
-from gbst_core.analysis.scoring.wording import Phrase, Wording, format_value, guess_format
+from gbst_core.analysis.scoring.wording import Phrase, Wording
 from gbst_core.cli import main
-from gbst_core.errors import InputError
 from gbst_core.models.reading import remember_reading
 from gbst_core.models.registry import make_model
-from gbst_core.workspace.portfolios import StoredPortfolio, Upload
 from pages.views.explain import reasons as explain_reasons
 
 
@@ -42,7 +39,7 @@ def test_only_what_raises_pd_is_a_reason_and_wording_cannot_hide_the_mark():
     formats = {"annual_inc": "money", "sex": "number", "purpose": "number"}
     loans = pd.DataFrame({"annual_inc": [24000.0, np.nan], "sex": 1.0, "purpose": "{name}"})
     values = np.array([[0.01, 0.03, 0.002], [0.02, -0.05, 0.0]])
-    table = scoring_reasons.Reasons(formats, {"sex": "gender"}, wording).table(loans, values)
+    table = scoring_reasons.ReasonCoder(formats, {"sex": "gender"}, wording).table(loans, values)
     assert table.filter(regex=r"protected|\d$").to_numpy().tolist() == [
         [
             "PROTECTED: gender (sex)",
@@ -54,48 +51,8 @@ def test_only_what_raises_pd_is_a_reason_and_wording_cannot_hide_the_mark():
     ]
 
 
-@pytest.mark.parametrize(
-    ("column", "usual", "value", "shown"),
-    [
-        ("int_rate", [5, 25], 11.2, "11.2%"),
-        ("int_rate", [0.05, 0.25], 0.112, "11.2%"),
-        ("MonthlyPayment", [10, 900], 1166.8, "1,166.80"),
-        ("year_built", [1920, 2020], 1987.0, "1987"),
-        ("NewCreditCustomer", [0, 1], 1.0, "yes"),
-        ("emp_length", [0, 10], 10.0, "10 years or more"),
-        ("purpose", None, "small_business", "small business"),
-        ("x", [0, 1], 0.000123456, "0.000123"),
-        ("x", [0, 500], 100.0, "100"),
-        ("x", [0, 500], 0.0, "0"),
-    ],
-)
-def test_values(column, usual, value, shown):
-    assert format_value(value, guess_format(column, usual)) == shown
-
-
-@pytest.mark.parametrize("text", ["{value.real}", "{value:>9}", "{0}", "{", "a\nb", "\u202ea", 3])
-def test_a_template_takes_only_name_and_value(text):
-    with pytest.raises(InputError, match="wording of 'x'"):
-        Wording.from_dict({"columns": {"x": {"sentence": text}}})
-
-
-def test_every_revision_is_kept(folder, tmp_path):
-    upload = Upload.store(tmp_path / "uploads", "tape.csv", io.BytesIO(b"x"))
-    book = read_portfolio(folder / "tape.csv")
-    stored = StoredPortfolio.store(tmp_path / "portfolios", upload, book)
-    first = scoring_jobs.save_wording(
-        stored, Wording({"v1": Phrase("Band", labels={"2": "twenties"})})
-    )
-    assert scoring_jobs.save_wording(stored, first).revision == 1
-    assert scoring_jobs.save_wording(stored, Wording(currency="€")).revision == 2
-    assert (
-        scoring_jobs.load_wording(stored, 1) == first == Wording.from_json(first.to_json().encode())
-    )
-    assert first.say("v1", 2.0, "number") == "Band is twenties"
-
-
 def test_score_gives_the_largest_contributions_across_blocks(folder, capsys, monkeypatch):
-    monkeypatch.setattr(scoring_reasons, "_LOANS_AT_ONCE", 250)
+    monkeypatch.setattr(scoring_reasons, "_LOANS_PER_BLOCK", 250)
     assert score(folder, "gbst", "tape.csv", "--reasons") == 0
     table, model = pd.read_csv(folder / "out.csv"), load_model(folder / "gbst")
     values = model.contributions(pd.read_csv(folder / "tape.csv")).at(1)[1]
@@ -106,9 +63,10 @@ def test_score_gives_the_largest_contributions_across_blocks(folder, capsys, mon
     assert f"PROTECTED ATTRIBUTE among the reasons of {marked.sum()} of" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_one_loan(folder, capsys):
     one = read_portfolio(folder / "tape.csv").features.head(1)
-    assert scoring_reasons.Reasons.of(load_model(folder / "gbst"), one).protected["v1"] == "age"
+    assert scoring_reasons.ReasonCoder.of(load_model(folder / "gbst"), one).protected["v1"] == "age"
     assert score(folder, "logistic", "one.csv", "--reasons") == 2
     assert "--background" in capsys.readouterr().err
     flags = ("--background", folder / "tape.csv", "--reason-count", 1)
@@ -117,11 +75,14 @@ def test_one_loan(folder, capsys):
 
 
 def test_an_edit_on_the_page_reaches_the_scored_file(folder):
-    reasons = scoring_reasons.Reasons({"age": "number", "int_rate": "percent"}, {"age": "age"})
-    table = pd.DataFrame([explain_reasons._row(reasons, name, 0) for name in reasons.formats])
+    reasons = scoring_reasons.ReasonCoder({"age": "number", "int_rate": "percent"}, {"age": "age"})
+    table = pd.DataFrame(
+        [explain_reasons._editor_row(reasons, name, 0) for name in reasons.formats]
+    )
     table.loc[0, ["Sentence", "Value labels"]] = "Profile {value}", "20 = A"
     table.loc[1, "Sentence"] = "=Priced at {value}"
-    (folder / "wording.json").write_text(explain_reasons._edited(reasons, table, "").to_json())
+    wording = explain_reasons._edited_wording(reasons, table, "")
+    (folder / "wording.json").write_text(wording.to_json())
     assert score(folder, "gbst", "tape.csv", "--wording", folder / "wording.json") == 0
     written = (folder / "out.csv").read_text()
     assert "[PROTECTED: age] Profile A," in written

@@ -1,7 +1,9 @@
+"""Cut-offs and swap sets, against a simulated truth."""
+
 import numpy as np
 import pytest
 
-from gbst_core.analysis.what_if.cut_off import Ranking, Swap
+from gbst_core.analysis.what_if.cut_off import Ranking, SwapSets
 from gbst_core.outcomes import Outcomes, as_outcomes
 from tests.simulated.books import simulate_book, true_cif
 
@@ -25,16 +27,16 @@ def test_ties_are_not_broken_in_file_order_and_swap_nothing():
     flat = Ranking(defaults_last, np.full(1000, 0.5), 1)
     decision = flat.decide(0.5)
     assert (decision.tied, decision.tied_approved) == (1000, 500)
-    assert flat.group(decision.approved).observed == pytest.approx(0.5, abs=0.05)
+    assert flat.default_rates(decision.approved).observed == pytest.approx(0.5, abs=0.05)
     assert flat.decide(1.0).tied == 0
-    swap = Swap(flat, Ranking(defaults_last, np.full(1000, 0.2), 1), 0.5)
+    swap = SwapSets(flat, Ranking(defaults_last, np.full(1000, 0.2), 1), 0.5)
     assert swap.finding("A", "B") == "A and B approve the same loans."
     assert swap.loans(np.arange(1000)).empty
 
 
 def test_the_better_model_swaps_in_better_loans(truth):
     noise = Ranking(truth.outcomes, np.random.default_rng(1).random(20_000), 24)
-    swap = Swap(truth, noise, 0.7)
+    swap = SwapSets(truth, noise, 0.7)
     assert swap.groups["Swapped in"].loans == swap.groups["Swapped out"].loans
     assert "Truth chooses better" in swap.finding("Truth", "Noise")
     loans = swap.loans(np.arange(20_000))
