@@ -3,7 +3,7 @@
 import streamlit as st
 
 from pages.shell import layout, state
-from pages.views.portfolio import mapping, profile
+from pages.views.portfolio import editor, profile
 from pages.views.portfolio import summary as portfolio_summary
 from pages.views.portfolio.draft import Draft, current_problem
 
@@ -22,7 +22,7 @@ problem, stored = current_problem(upload), state.current_portfolio()
 summary = st.container()
 if problem:
     draft = Draft.of_problem(problem)
-    mapping.show_editor(upload, draft)
+    editor.show_editor(upload, draft)
     with summary:
         portfolio_summary.show_problem(upload, problem, can_go_back=stored is not None)
 elif stored and (view := profile.chosen(upload)) != profile.MAPPING:
@@ -32,7 +32,7 @@ elif stored and (view := profile.chosen(upload)) != profile.MAPPING:
     profile.show(view, stored)
 elif stored:
     draft = Draft.of_portfolio(stored)
-    mapping.show_editor(upload, draft)
+    editor.show_editor(upload, draft)
     with summary:
         portfolio_summary.show_summary(upload, stored, pending=bool(draft.changes))
         profile.show_switch(upload, pending=bool(draft.changes))

@@ -4,7 +4,7 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.colors import sample_colorscale
 
-from gbst_core.analysis.profiling.vintages import ANNUAL_NAMES, FEW_LOANS
+from gbst_core.analysis.profiling.observed_rates import ANNUAL_NAMES, FEW_LOANS
 from gbst_core.render import style
 
 _DONE = {"default": "Defaulted", "prepayment": "Prepaid"}

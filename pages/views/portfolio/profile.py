@@ -12,10 +12,10 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from gbst_core.analysis.profiling import charts, vintages
+from gbst_core.analysis.profiling import charts, observed_rates
 from gbst_core.analysis.profiling.charts import rates_chart
 from gbst_core.analysis.profiling.data_quality import DataQuality, data_quality
-from gbst_core.analysis.profiling.vintages import ANNUAL_NAMES, FEW_LOANS
+from gbst_core.analysis.profiling.observed_rates import ANNUAL_NAMES, FEW_LOANS
 from gbst_core.errors import InputError
 from gbst_core.portfolio import Portfolio
 from gbst_core.portfolio.segments import MAX_LEVELS
@@ -78,7 +78,7 @@ def show_vintages(stored: StoredPortfolio) -> None:
     for cause, column in zip(causes, st.columns(len(causes)), strict=True):
         how_to_read = (
             f"A vintage above the others at the same age has had more {cause}s. Each curve ends "
-            f"where its loans were last seen, and is dotted where under {vintages.FEW_LOANS} are "
+            f"where its loans were last seen, and is dotted where under {observed_rates.FEW_LOANS} are "
             "left. Curves are Aalen-Johansen estimates, by count of loans."
         )
         with column:
@@ -135,7 +135,7 @@ def _hidden(table: pd.DataFrame, noun: str) -> list[str]:
     if not hidden or table["month"].max() == 1:
         return []
     return [
-        f"Hidden at first: {format_count(hidden, noun)} of under {vintages.FEW_LOANS} loans. "
+        f"Hidden at first: {format_count(hidden, noun)} of under {observed_rates.FEW_LOANS} loans. "
         "Click a grey name above a chart to show its curve."
     ]
 
@@ -148,7 +148,7 @@ def _absent(stored: StoredPortfolio, causes: list[str]) -> list[str]:
 
 def _show_counts(table: pd.DataFrame, noun: str) -> st.delta_generator.DeltaGenerator:
     """The loans behind the charts. The row that is returned takes more buttons."""
-    counts = vintages.numbers_at_risk(table).rename(columns={"group": noun.capitalize()})
+    counts = observed_rates.numbers_at_risk(table).rename(columns={"group": noun.capitalize()})
     timed = table["month"].max() > 1
     if not timed:
         counts = counts.rename(columns={"Month 1": "Loans"})
@@ -169,28 +169,28 @@ def _show_counts(table: pd.DataFrame, noun: str) -> st.delta_generator.DeltaGene
 
 @st.cache_data(max_entries=8, show_spinner=False)
 def _periods(portfolio_id: str, _stored: StoredPortfolio) -> dict[str, int]:
-    vintages.outcomes_of(_stored.load())
-    return vintages.vintage_periods(_stored.load())
+    observed_rates.outcomes_of(_stored.load())
+    return observed_rates.vintage_periods(_stored.load())
 
 
 @st.cache_data(max_entries=8, show_spinner=False)
 def _choices(portfolio_id: str, _stored: StoredPortfolio) -> tuple[list[str], int, int]:
-    longest = int(vintages.outcomes_of(_stored.load()).last_month.max())
-    if not (names := list(vintages.segment_columns(_stored.load()))):
+    longest = int(observed_rates.outcomes_of(_stored.load()).last_month.max())
+    if not (names := list(observed_rates.segment_columns(_stored.load()))):
         raise InputError("There is no feature, origination date or term to segment by.")
-    return names, names.index(vintages.first_segment_column(_stored.load())), longest
+    return names, names.index(observed_rates.first_segment_column(_stored.load())), longest
 
 
 @st.cache_data(max_entries=16, show_spinner="Following each vintage")
 def _vintages(portfolio_id: str, period: str, _stored: StoredPortfolio) -> pd.DataFrame:
-    return vintages.vintage_curves(_stored.load(), period)
+    return observed_rates.vintage_curves(_stored.load(), period)
 
 
 @st.cache_data(max_entries=32, show_spinner="Following each segment")
 def _segments(
     portfolio_id: str, column: str, horizon: int, _stored: StoredPortfolio
-) -> vintages.SegmentCurves:
-    return vintages.segment_curves(_stored.load(), column, horizon)
+) -> observed_rates.SegmentCurves:
+    return observed_rates.segment_curves(_stored.load(), column, horizon)
 
 
 def show_quality(stored: StoredPortfolio) -> None:
@@ -260,7 +260,7 @@ def _quality(portfolio_id: str, _stored: StoredPortfolio) -> DataQuality:
 
 def show_rates(stored: StoredPortfolio) -> None:
     by_age = _rates(stored.id, AGE, stored)
-    averages = vintages.average_rates(by_age)
+    averages = observed_rates.average_rates(by_age)
     items: list[tuple[str, str, str | None]] = []
     for cause, (monthly, annual) in averages.items():
         meaning = f"All {cause}s, divided by all the months that loans spent on book."
@@ -323,8 +323,8 @@ def _show_rates(table: pd.DataFrame, clock: str, causes: list[str], annual: bool
 @st.cache_data(max_entries=16, show_spinner="Counting each month's loans")
 def _rates(portfolio_id: str, clock: str, _stored: StoredPortfolio) -> pd.DataFrame:
     if clock == AGE:
-        return vintages.rates_by_age(_stored.load())
-    return vintages.rates_by_calendar_month(_stored.load())
+        return observed_rates.rates_by_age(_stored.load())
+    return observed_rates.rates_by_calendar_month(_stored.load())
 
 
 _VIEWS = {

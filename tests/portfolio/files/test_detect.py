@@ -17,8 +17,8 @@ from pyxlsbwriter import XlsbWriter
 from gbst_core.errors import InputError
 from gbst_core.portfolio import MappingError, read_portfolio
 from gbst_core.portfolio.files.detect import sheet_names
-from tests.portfolio.sas7bdat import PAGE, sas7bdat
-from tests.portfolio.test_spellings import assert_is, simulated
+from tests.portfolio.files.sas7bdat import PAGE, sas7bdat
+from tests.portfolio.test_reader import assert_is, simulated
 
 
 def rows_of(table):

@@ -137,5 +137,5 @@ def test_reading_stops_between_columns_before_the_machine_runs_out(read, monkeyp
 
 
 def test_an_upload_can_be_as_large_as_a_file():
-    settings = tomllib.loads((Path(__file__).parents[2] / ".streamlit/config.toml").read_text())
+    settings = tomllib.loads((Path(__file__).parents[3] / ".streamlit/config.toml").read_text())
     assert settings["server"]["maxUploadSize"] * MB == limits.MAX_BYTES
