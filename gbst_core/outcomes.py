@@ -16,7 +16,17 @@ DEFAULT_HORIZON = 24
 
 @dataclass(frozen=True)
 class Outcomes:
-    """Months on book (from 1), event code, and term (infinite where unknown), one per loan."""
+    """What happened to each loan, as arrays with one value per loan.
+
+    Attributes
+    ----------
+    duration : ndarray of int
+        Months on book, from 1, until the event or until the loan was last seen.
+    event : ndarray of int
+        `NO_EVENT`, `DEFAULT` or `PREPAYMENT`.
+    term : ndarray of float
+        The contractual term in months, and infinite where it is not known.
+    """
 
     duration: np.ndarray
     event: np.ndarray
@@ -30,12 +40,12 @@ class Outcomes:
 
     @property
     def matured(self) -> np.ndarray:
-        """Loans that reached their term, and so are known never to default."""
+        """Whether each loan reached its term, and so is known never to default."""
         return (self.event == NO_EVENT) & (self.duration >= self.term)
 
     @property
     def censored(self) -> np.ndarray:
-        """Loans still running when they were last seen."""
+        """Whether each loan was still running when it was last seen."""
         return (self.event == NO_EVENT) & (self.duration < self.term)
 
     @property
@@ -44,21 +54,21 @@ class Outcomes:
         return np.where(self.matured, self.term, self.duration).astype(np.int64)
 
     def ended_by(self, month: int, event: int = DEFAULT) -> np.ndarray:
-        """Loans seen to default, or to have that other event, in the month or before."""
+        """Return which loans had the event, by default a default, in `month` or before."""
         return (self.event == event) & (self.duration <= month)
 
     def unknown_at(self, month: int) -> np.ndarray:
-        """Loans last seen running before the month."""
+        """Return which loans were last seen before `month`, and were still running then."""
         return self.censored & (self.duration < month)
 
     def with_causes(self, causes: int) -> "Outcomes":
-        """As a model of this many causes sees them: with one, prepayment is censoring."""
+        """Return the outcomes for a model of so many causes. With one, prepayment is censoring."""
         event = np.where(self.event > causes, NO_EVENT, self.event)
         return Outcomes(self.duration, event, self.term)
 
 
 def as_outcomes(y: Any) -> Outcomes:
-    """Check a table with `duration`, `event` and, where known, `term`."""
+    """Check a table of `duration`, `event` and, where known, `term`, and return it as arrays."""
     if isinstance(y, Outcomes):
         return y
     if isinstance(y, dict) or (isinstance(y, np.ndarray) and y.dtype.names):
@@ -84,7 +94,7 @@ def as_outcomes(y: Any) -> Outcomes:
 
 
 def outcomes_for(y: Any, loans: int) -> Outcomes:
-    """`as_outcomes`, for the rows of a table of features."""
+    """Return `as_outcomes(y)`, after checking that there is an outcome for each of `loans`."""
     outcomes = as_outcomes(y)
     if len(outcomes) != loans:
         raise InputError(
@@ -95,7 +105,7 @@ def outcomes_for(y: Any, loans: int) -> Outcomes:
 
 
 def as_terms(term: Any, loans: int) -> np.ndarray:
-    """Terms in months, one per loan, from one number or one per loan. Blank becomes infinite."""
+    """Return each loan's term in months, from one number or one per loan. A blank is infinite."""
     if term is None:
         return np.full(loans, np.inf)
     column = _per_loan(term, loans, "term")
@@ -106,7 +116,7 @@ def as_terms(term: Any, loans: int) -> np.ndarray:
 
 
 def as_ages(age: Any, loans: int) -> np.ndarray:
-    """Months already on book, one per loan, from one number or one per loan."""
+    """Return each loan's months already on book, from one number or one per loan."""
     column = _per_loan(age, loans, "age")
     months = _numbers(column)
     _require(
@@ -118,7 +128,7 @@ def as_ages(age: Any, loans: int) -> np.ndarray:
 
 
 def as_weights(weight: Any, loans: int) -> np.ndarray:
-    """Sample weights, one per loan. A weight of 2 counts a loan twice."""
+    """Return each loan's sample weight. A weight of 2 counts a loan twice."""
     if weight is None:
         return np.ones(loans)
     column = _per_loan(weight, loans, "sample_weight")
@@ -128,7 +138,7 @@ def as_weights(weight: Any, loans: int) -> np.ndarray:
 
 
 def suggest_horizon(y: Any) -> int:
-    """The usual horizon, or the longest that the loans support where that is shorter."""
+    """Return the default horizon in months, or a shorter one if the loans are too young for it."""
     outcomes = as_outcomes(y)
     if not len(outcomes):
         return DEFAULT_HORIZON
@@ -154,6 +164,7 @@ def _numbers(column: pd.Series) -> np.ndarray:
 
 
 def _require(valid: np.ndarray, column: pd.Series, remedy: str) -> None:
+    """Raise an error that names the first row of `column` that is not valid."""
     if valid.all():
         return
     wrong = np.flatnonzero(~valid)

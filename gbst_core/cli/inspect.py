@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gbst_core.cli import options, terminal
+from gbst_core.utils import records
 
 if TYPE_CHECKING:
     from gbst_core.portfolio import Portfolio
@@ -27,27 +28,25 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.json:
         terminal.show_json(_summary(book))
     else:
-        _describe(arguments.file.name, book)
+        _show_portfolio(arguments.file.name, book)
     terminal.warn(book.warnings)
 
 
 def _summary(book: "Portfolio") -> dict[str, Any]:
-    from gbst_core.utils.records import to_rows
-
-    return {
-        "version": 1,
+    summary = {
         **book.counts,
         "features": list(book.features.columns),
         "excluded": book.excluded,
-        "statuses": to_rows(book.statuses),
+        "statuses": records.to_rows(book.statuses),
         "mapping": book.mapping.to_dict(),
         "reading": book.reading,
         "notes": book.notes,
         "warnings": book.warnings,
     }
+    return records.PLAN.stamp(summary)
 
 
-def _describe(name: str, book: "Portfolio") -> None:
+def _show_portfolio(name: str, book: "Portfolio") -> None:
     from gbst_core.portfolio.mapping import MEANINGS, ROLES, SHAPES
 
     terminal.show(f"{name}: {SHAPES[str(book.mapping.shape)]}")

@@ -1,4 +1,8 @@
-"""From a file to a table, a column mapping, and outcomes and features."""
+"""Reading a loan tape: from a file to a column mapping, features and outcomes.
+
+Start at `reader`. It takes a file through `files` (bytes to cells), `columns` (types and roles) and
+`events` (what happened to each loan), and then through `features` and `filters`.
+"""
 
 from gbst_core.portfolio.files.detect import SUFFIXES
 from gbst_core.portfolio.mapping import Mapping, MappingError

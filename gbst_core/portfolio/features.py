@@ -1,28 +1,129 @@
-"""Which columns are features, and their values: the same in training and in scoring."""
+"""Which columns are features, and their values, which are the same in training and in scoring."""
+
+import datetime
 
 import numpy as np
 import pandas as pd
 
-from gbst_core.portfolio.columns.candidates import changes_within_loans
-from gbst_core.portfolio.columns.dates import month_number
-from gbst_core.portfolio.columns.names import find_column, meanings_of
-from gbst_core.portfolio.columns.tape import Tape
-from gbst_core.portfolio.events.loans import Loans
-from gbst_core.portfolio.leakage import (
-    LATER,
-    Evidence,
-    later_by_name,
+from gbst_core.errors import InputError
+from gbst_core.portfolio.columns.dates import month_number, month_of
+from gbst_core.portfolio.columns.names import (
+    find_column,
+    meanings_of,
     names_an_id,
     names_the_vintage,
+)
+from gbst_core.portfolio.columns.tape import Tape
+from gbst_core.portfolio.events.loans import LoanEvents
+from gbst_core.portfolio.events.panel import changes_within_loans
+from gbst_core.portfolio.files.out_of_core import in_use, spill
+from gbst_core.portfolio.leakage import (
+    KNOWN_LATER,
+    LeakDetector,
+    later_by_name,
     undated_economic_series,
 )
 from gbst_core.portfolio.mapping import ROLES, Mapping, MappingError
+from gbst_core.utils.formatting import format_count, format_list
 
 
-def feature_values(
+def choose_features(
+    tape: Tape,
+    mapping: Mapping,
+    loans: LoanEvents,
+    start: np.ndarray | None,
+    outcomes: pd.DataFrame | None,
+) -> tuple[pd.DataFrame, dict[str, str], dict[str, str]]:
+    """Return the features, their kinds, and the reason against each other column.
+
+    `start` is each loan's month of origination, as `month_number` counts it.
+    """
+    positions = loans.positions
+    include, exclude = (
+        _listed_columns(tape, mapping, setting) for setting in ("include", "exclude")
+    )
+    evidence = None if outcomes is None else LeakDetector(outcomes, start, mapping.shape != "flag")
+    roles = {name: role for role, name in mapping.roles.items() if role != "term"}
+    economic = undated_economic_series(tape.columns)
+    features, kinds, excluded = {}, {}, {}
+    for name in tape.columns:
+        wanted = name in include
+        if name in exclude:
+            reason: str | None = "Left out by the mapping."
+        elif name in roles:
+            reason = f"Used as the {ROLES[roles[name]].lower()}."
+        else:
+            reason = None if name == mapping.term else later_by_name(name) or economic.get(name)
+            reason = reason or _reason_unusable(tape, name, len(positions), start)
+            if not reason and loans.seen_late and changes_within_loans(tape, str(mapping.id), name):
+                reason = f"{KNOWN_LATER}: it changes monthly, and many loans are first seen late."
+        if reason is None or wanted:
+            kind = tape.kind(name)
+            values = read_feature(tape, name, kind, positions, start)
+            reason = reason or _reason_uninformative(name, kind, values)
+            if reason is None and evidence is not None and name != mapping.term:
+                reason = evidence.reason_against(name, values)
+        if reason is None or wanted:
+            features[name], kinds[name] = values, kind
+            _report_kept(tape, name, kind, reason)
+        else:
+            excluded[name] = reason
+        if name not in roles:
+            tape.forget(name)
+    return pd.DataFrame(features, index=pd.RangeIndex(len(positions)), copy=False), kinds, excluded
+
+
+def narrow_features(
+    tape: Tape, features: pd.DataFrame, excluded: dict[str, str], kept: np.ndarray
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    """Return the features of the `kept` loans, and `excluded` plus those that do not vary there."""
+    include = _listed_columns(tape, tape.mapping, "include")
+    narrowed, excluded = {}, dict(excluded)
+    for name in features:
+        values = features[name][kept].reset_index(drop=True)
+        if isinstance(values.dtype, pd.CategoricalDtype):
+            values = values.cat.remove_unused_categories()
+        if name in include or values.nunique(dropna=False) > 1:
+            narrowed[name] = values
+        else:
+            excluded[name] = "The same for every loan in the sub-portfolio."
+    return pd.DataFrame(narrowed, index=pd.RangeIndex(int(kept.sum())), copy=False), excluded
+
+
+def locate_features(tape: Tape, features: list[str]) -> dict[str, str]:
+    """Return the tape's column for each of a model's features. A missing one is an error."""
+    columns = {name: find_column(name, tape.columns) for name in features}
+    if missing := [name for name, column in columns.items() if column is None]:
+        names = format_list((f"'{name}'" for name in missing), most=10)
+        raise InputError(
+            f"The file lacks {format_count(len(missing), 'column')} that the model needs: {names}. "
+            "Add them; blank cells are allowed."
+        )
+    return {name: str(column) for name, column in columns.items()}
+
+
+def read_model_features(
+    tape: Tape, columns: dict[str, str], positions: np.ndarray, origination: np.ndarray | None
+) -> pd.DataFrame:
+    """Read the `columns` from `locate_features`, each as the kind that it had in training."""
+    kinds = {
+        name: tape.mapping.kinds.get(name) or tape.kind(column) for name, column in columns.items()
+    }
+    start = _origination_months(tape, origination, positions) if "date" in kinds.values() else None
+    values = {
+        name: spill(read_feature(tape, column, kinds[name], positions, start))
+        for name, column in columns.items()
+    }
+    return pd.DataFrame(values, index=pd.RangeIndex(len(positions)), copy=not in_use())
+
+
+def read_feature(
     tape: Tape, name: str, kind: str, positions: np.ndarray, start: np.ndarray | None
 ) -> pd.Series:
-    """One column for the loans at `positions`. `start` is their month of origination."""
+    """Read one column for the loans at `positions`.
+
+    A date becomes the number of months before `start`, each loan's month of origination.
+    """
     if kind == "text":
         return pd.Series(tape.text(name)[positions].remove_unused_categories())
     if kind == "number":
@@ -48,81 +149,27 @@ def feature_values(
     return pd.Series(months)
 
 
-def choose_features(
-    tape: Tape,
-    mapping: Mapping,
-    loans: Loans,
-    start: np.ndarray | None,
-    outcomes: pd.DataFrame | None,
-) -> tuple[pd.DataFrame, dict[str, str], dict[str, str]]:
-    """The features, their kinds, and the reason against each other column."""
-    positions = loans.positions
-    include, exclude = (_located(tape, mapping, setting) for setting in ("include", "exclude"))
-    evidence = None if outcomes is None else Evidence(outcomes, start, mapping.shape != "flag")
-    roles = {name: role for role, name in mapping.roles.items() if role != "term"}
-    economic = undated_economic_series(tape.columns)
-    features, kinds, excluded = {}, {}, {}
-    for name in tape.columns:
-        wanted = name in include
-        if name in exclude:
-            reason: str | None = "Left out by the mapping."
-        elif name in roles:
-            reason = f"Used as the {ROLES[roles[name]].lower()}."
-        else:
-            reason = None if name == mapping.term else later_by_name(name) or economic.get(name)
-            reason = reason or _unusable(tape, name, len(positions), start)
-            if not reason and loans.seen_late and changes_within_loans(tape, str(mapping.id), name):
-                reason = f"{LATER}: it changes monthly, and many loans are first seen late."
-        if reason is None or wanted:
-            kind = tape.kind(name)
-            values = feature_values(tape, name, kind, positions, start)
-            reason = reason or _uninformative(name, kind, values)
-            if reason is None and evidence is not None and name != mapping.term:
-                reason = evidence.against(name, values)
-        if reason is None or wanted:
-            features[name], kinds[name] = values, kind
-            _report_kept(tape, name, kind, reason)
-        else:
-            excluded[name] = reason
-        if name not in roles:
-            tape.forget(name)
-    return pd.DataFrame(features, index=pd.RangeIndex(len(positions)), copy=False), kinds, excluded
-
-
-def narrow_features(
-    tape: Tape, features: pd.DataFrame, excluded: dict[str, str], kept: np.ndarray
-) -> tuple[pd.DataFrame, dict[str, str]]:
-    """The features of a sub-portfolio, and the reasons with those that no longer vary added."""
-    include = _located(tape, tape.mapping, "include")
-    narrowed, excluded = {}, dict(excluded)
-    for name in features:
-        values = features[name][kept].reset_index(drop=True)
-        if isinstance(values.dtype, pd.CategoricalDtype):
-            values = values.cat.remove_unused_categories()
-        if name in include or values.nunique(dropna=False) > 1:
-            narrowed[name] = values
-        else:
-            excluded[name] = "The same for every loan in the sub-portfolio."
-    return pd.DataFrame(narrowed, index=pd.RangeIndex(int(kept.sum())), copy=False), excluded
-
-
-def _located(tape: Tape, mapping: Mapping, setting: str) -> set[str]:
-    found = {name: find_column(name, tape.columns) for name in getattr(mapping, setting)}
-    for name, column in found.items():
+def _listed_columns(tape: Tape, mapping: Mapping, setting: str) -> set[str]:
+    """Return the tape's columns that the mapping lists under `include` or under `exclude`."""
+    columns = {name: find_column(name, tape.columns) for name in getattr(mapping, setting)}
+    for name, column in columns.items():
         if column is None:
             tape.log.warn(f"The mapping says to {setting} '{name}', which is not in the file.")
-    return {column for column in found.values() if column}
+    return {column for column in columns.values() if column}
 
 
 def _report_kept(tape: Tape, name: str, kind: str, reason: str | None) -> None:
     if kind == "date":
         tape.log.note(f"The dates in '{name}' are used as months before origination.")
-    if reason and reason.startswith((LATER, "Used as")):
+    if reason and reason.startswith((KNOWN_LATER, "Used as")):
         tape.log.warn(f"'{name}' is a feature only because the mapping includes it. {reason}")
 
 
-def _unusable(tape: Tape, name: str, loans: int, start: np.ndarray | None) -> str | None:
-    """The reasons that need no parsed values, so that no question is asked about such a column."""
+def _reason_unusable(tape: Tape, name: str, loans: int, start: np.ndarray | None) -> str | None:
+    """Return a reason against a column, if there is one that needs no parsed values.
+
+    Parsing could ask the analyst a question about a column that is then not used.
+    """
     column = tape[name]
     if column.distinct == 0 and (tape.kind(name) != "text" or len(column.values) == 1):
         return "Empty."
@@ -148,13 +195,14 @@ def _are_years(numbers: np.ndarray) -> bool:
     return bool(((numbers >= 1950) & (numbers <= 2100) | np.isnan(numbers)).all())
 
 
-def _uninformative(name: str, kind: str, values: pd.Series) -> str | None:
+def _reason_uninformative(name: str, kind: str, values: pd.Series) -> str | None:
+    """Return the reason against a column that its parsed values give, if there is one."""
     known = values.dropna()
     if known.empty:
         return "Empty."
     if kind == "date":
         if (known < 0).sum() > 0.01 * len(known) + (len(known) > 20):
-            return f"{LATER}: {(known < 0).mean():.0%} of its dates are in a later month."
+            return f"{KNOWN_LATER}: {(known < 0).mean():.0%} of its dates are in a later month."
         if (known <= 1).mean() >= 0.95:
             return "The time of origination, which new loans will not share."
     # One value beside blanks is a flag, unless the blanks are only a few gaps.
@@ -165,3 +213,20 @@ def _uninformative(name: str, kind: str, values: pd.Series) -> str | None:
         if (steps == 1).mean() > 0.9:
             return "An identifier: it counts the rows."
     return None
+
+
+def _origination_months(
+    tape: Tape, origination: np.ndarray | None, positions: np.ndarray
+) -> np.ndarray:
+    """Return each loan's month of origination, taking this month where it has none."""
+    start = np.full(len(positions), np.nan)
+    if origination is not None:
+        start = month_number(origination)[positions]
+    if undated := int(np.isnan(start).sum()):
+        today = datetime.date.today()
+        tape.log.warn(
+            f"For {format_count(undated, 'loan')} with no origination date, the months since "
+            f"earlier dates were counted to today, {today}."
+        )
+        start[np.isnan(start)] = month_of(today)
+    return spill(start)

@@ -1,7 +1,4 @@
-"""What a column's values give away: that it knows the outcome better than anything honest could.
-
-What a column's name gives away: that it is an id, or is known only after origination.
-"""
+"""Finding the columns that were not known at origination, by their names and by their values."""
 
 import re
 from collections.abc import Iterable
@@ -12,13 +9,14 @@ import pandas as pd
 from gbst_core.outcomes import DEFAULT, NO_EVENT
 from gbst_core.portfolio.columns.names import meanings_of
 
-SAMPLE = 20_000
+# Every reason that names a leak starts with this, and is recognised by it.
+KNOWN_LATER = "Known only after origination"
+
+_SAMPLE_SIZE = 20_000
 _AUC_LIMIT, _SCORE_AUC_LIMIT = 0.90, 0.97
 _CORRELATION_LIMIT = 0.80
-_PURITY = 0.97
+_PURITY = 0.97  # the share of a pattern's loans that must have one outcome
 _CHANCE = 1e-6  # of a pattern arising in an honest column
-
-LATER = "Known only after origination"
 
 # A rule is sets of meanings joined by +: the name needs one from each set.
 _ALWAYS_LATER = {
@@ -63,155 +61,11 @@ _OUTCOME_WINDOW = re.compile(r"(flag )?(default|prepaid) (within )?\d+ \w+( flag
 _CHANGE = re.compile(r"\b(d|change) (t|to|since|from) (o|origination)\b|\bsince origination\b")
 
 
-class Evidence:
-    """Judges columns on a sample of loans.
-
-    Old loans have ended and young ones have not, so whatever changed over the years seems to know
-    the outcome. A column must therefore know more than the vintage and the term do.
-    """
-
-    def __init__(self, outcomes: pd.DataFrame, start: np.ndarray | None, has_time: bool) -> None:
-        loans = len(outcomes)
-        self.sample = np.arange(loans)
-        if loans > SAMPLE:
-            self.sample = np.sort(np.random.default_rng(0).choice(loans, SAMPLE, replace=False))
-        y = outcomes.iloc[self.sample]
-        self.duration = y["duration"].to_numpy(float)
-        term = y["term"].to_numpy(float) if "term" in y else np.full(len(y), np.nan)
-        self.default = y["event"].to_numpy() == DEFAULT
-        self.had_event = (y["event"].to_numpy() != NO_EVENT) & has_time
-        closed = self.had_event | (self.duration >= term)
-        vintage = np.zeros(len(y)) if start is None else np.nan_to_num(start[self.sample])
-        groups = {"defaulted": self.default}
-        if has_time:
-            groups |= {"were paid off": closed & ~self.default, "have ended": closed}
-            groups |= {"are still running": ~closed}
-        self.vintage = _ranks(vintage) if len(np.unique(vintage)) >= 12 else None
-        cohort = [vintage // 6, np.nan_to_num(term)]
-        self.groups = {
-            label: (members, pd.Series(members).groupby(cohort).transform("mean").to_numpy())
-            for label, members in groups.items()
-        }
-        self.honest_correlation = max(self._correlation(term), self._correlation(vintage))
-
-    def against(self, name: str, column: pd.Series) -> str | None:
-        values = column.iloc[self.sample]
-        if isinstance(values.dtype, pd.CategoricalDtype):
-            numbers = np.where(values.isna(), np.nan, values.cat.codes)
-            ordered = False
-        else:
-            numbers, ordered = values.to_numpy(float), True
-        if pattern := self._only_for_some(numbers):
-            return f"{LATER}: {pattern}."
-        if not names_a_score(name) and self._marks_defaults(numbers, ordered):
-            return f"{LATER}: some of its values occur only for loans that defaulted."
-        if ordered and self._follows_vintage(numbers):
-            return "It moves in step with the origination date, which new loans will not share."
-        score = numbers if ordered else self._held_out_rates(numbers)
-        auc, error = _auc(score, self.default)
-        limit = _SCORE_AUC_LIMIT if names_a_score(name) else _AUC_LIMIT
-        if auc >= limit and auc - 3 * error >= limit - 0.1:
-            return f"{LATER}, it seems: alone it predicts default too well (AUC {auc:.2f})."
-        correlation = self._correlation(numbers) if ordered else 0.0
-        if correlation >= max(_CORRELATION_LIMIT, self.honest_correlation + 0.1):
-            return (
-                f"{LATER}, it seems: alone it predicts time on book too well (rank correlation "
-                f"{correlation:.2f})."
-            )
-        return None
-
-    def _only_for_some(self, numbers: np.ndarray) -> str | None:
-        blank = np.isnan(numbers)
-        if blank.all():
-            return None
-        distinct, counts = np.unique(numbers[~blank], return_counts=True)
-        usual = numbers == distinct[np.argmax(counts)]
-        subsets = {
-            "it is filled in": ~blank,
-            "it is blank": blank,
-            "it differs from its usual value": ~blank & ~usual,
-            "it has its usual value": usual,
-            "it is zero": numbers == 0 if len(distinct) > 20 else usual,
-        }
-        for how, subset in subsets.items():
-            size = int(subset.sum())
-            for label, (members, expected) in self.groups.items():
-                hits = int(members[subset].sum())
-                if size and hits >= _PURITY * size:
-                    chance = float(expected[subset].mean())
-                    if chance <= 0.7 and chance**hits < _CHANCE:
-                        return f"{how} only for loans that {label}"
-        return None
-
-    def _marks_defaults(self, numbers: np.ndarray, ordered: bool) -> bool:
-        """A category, or a range beyond all other loans, that holds many of the defaults."""
-        known = ~np.isnan(numbers)
-        others = numbers[known & ~self.default]
-        if len(others) == 0:
-            return False
-        if ordered:
-            subsets, least = [numbers > others.max(), numbers < others.min()], 0.25
-        else:
-            levels, counts = np.unique(numbers[known & self.default], return_counts=True)
-            subsets, least = [numbers == level for level in levels[np.argsort(-counts)[:10]]], 0.1
-        expected = self.groups["defaulted"][1]
-        for subset in subsets:
-            hits = int(self.default[subset].sum())
-            if hits >= max(1, least * self.default.sum(), _PURITY * subset.sum()):
-                chance = float(expected[subset].mean())
-                if chance <= 0.5 and chance**hits < _CHANCE:
-                    return True
-        return False
-
-    def _follows_vintage(self, numbers: np.ndarray) -> bool:
-        if self.vintage is None or len(numbers) < 50 or not np.ptp(numbers) > 0:
-            return False
-        return abs(float(np.corrcoef(_ranks(numbers), self.vintage)[0, 1])) >= 0.99
-
-    def _held_out_rates(self, codes: np.ndarray) -> np.ndarray:
-        """Each category's default rate in the other half of the loans."""
-        levels = np.nan_to_num(codes + 1).astype(int)
-        half = np.random.default_rng(0).random(len(codes)) < 0.5
-        rates = np.empty(len(codes))
-        for part in (half, ~half):
-            defaults = np.bincount(levels[~part], self.default[~part], levels.max() + 1)
-            loans = np.bincount(levels[~part], minlength=levels.max() + 1)
-            rates[part] = ((defaults + self.default.mean()) / (loans + 1))[levels[part]]
-        return rates
-
-    def _correlation(self, numbers: np.ndarray) -> float:
-        """With the month of the event, among the loans that had one."""
-        rows = self.had_event & ~np.isnan(numbers)
-        if rows.sum() < 50 or np.ptp(numbers[rows]) == 0 or np.ptp(self.duration[rows]) == 0:
-            return 0.0
-        return abs(float(np.corrcoef(_ranks(numbers[rows]), _ranks(self.duration[rows]))[0, 1]))
-
-
-def _ranks(values: np.ndarray) -> np.ndarray:
-    return pd.Series(values).rank().to_numpy()
-
-
-def _auc(score: np.ndarray, positive: np.ndarray) -> tuple[float, float]:
-    """In the better direction, with a bound on its standard error."""
-    known = ~np.isnan(score)
-    score, positive = score[known], positive[known]
-    cases, others = int(positive.sum()), int((~positive).sum())
-    if min(cases, others) < 10:
-        return 0.5, 0.5
-    auc = (_ranks(score)[positive].sum() - cases * (cases + 1) / 2) / (cases * others)
-    auc = max(auc, 1 - auc)
-    return auc, float(np.sqrt(auc * (1 - auc) / min(cases, others)))
-
-
-def _first_match(meanings: set[str], rules: dict[str, str]) -> str | None:
-    for rule, what in rules.items():
-        if all(meanings & set(options.split("|")) for options in rule.split(" + ")):
-            return what
-    return None
-
-
 def later_by_name(name: str) -> str | None:
-    """Why the name says that this was not known at origination. A borrower's past was known."""
+    """Return why the name says that a column was not known at origination, or None.
+
+    A borrower's past was known, so `previous_defaults` passes where `default_12m` does not.
+    """
     sequence = meanings_of(name)
     meanings, phrase = set(sequence), " ".join(sequence)
     what = None if "history" in meanings else _first_match(meanings, _ALWAYS_LATER)
@@ -237,44 +91,183 @@ def later_by_name(name: str) -> str | None:
     offered = "prepaid" in meanings and meanings & {"penalty", "fee"}
     if what is None and not (past or past_count or all_accounts or offered):
         what = _first_match(meanings, _LATER_UNLESS_HISTORY)
-    return f"{LATER}: its name points to {what}." if what else None
+    return f"{KNOWN_LATER}: its name points to {what}." if what else None
 
 
 def undated_economic_series(names: Iterable[str]) -> dict[str, str]:
-    """Where a file marks some economic series as at origination, the others are from later."""
+    """Return, each with a reason, the economic series that seem to date from after origination.
+
+    Where a file marks some series as at origination, the others are taken to be from later.
+    """
     economic = [name for name in names if _is_economic(name)]
     marked = [name for name in economic if _AT_ORIGINATION & set(meanings_of(name))]
     reason = (
-        f"{LATER}, it seems: an economic series that is not marked as at origination, as others "
-        "are."
+        f"{KNOWN_LATER}, it seems: an economic series that is not marked as at origination, as "
+        "others are."
     )
     return {name: reason for name in economic if marked and name not in marked}
+
+
+def names_a_score(name: str) -> bool:
+    """Return whether the name is of a score or a price, which is meant to predict default well."""
+    return bool({"score", "rate", "forecast", "interest", "history"} & set(meanings_of(name)))
+
+
+class LeakDetector:
+    """Tests, on a sample of loans, whether a column knows more of the outcome than it could have.
+
+    Old loans have ended and young ones have not, so whatever changed over the years seems to know
+    the outcome. A column must therefore know more than the vintage and the term do.
+
+    `start` is each loan's month of origination. `has_time` is False for a default flag alone.
+    """
+
+    def __init__(self, outcomes: pd.DataFrame, start: np.ndarray | None, has_time: bool) -> None:
+        loans = len(outcomes)
+        self.sample = np.arange(loans)
+        if loans > _SAMPLE_SIZE:
+            self.sample = np.sort(
+                np.random.default_rng(0).choice(loans, _SAMPLE_SIZE, replace=False)
+            )
+        y = outcomes.iloc[self.sample]
+        self.duration = y["duration"].to_numpy(float)
+        term = y["term"].to_numpy(float) if "term" in y else np.full(len(y), np.nan)
+        self.default = y["event"].to_numpy() == DEFAULT
+        self.had_event = (y["event"].to_numpy() != NO_EVENT) & has_time
+        closed = self.had_event | (self.duration >= term)
+        vintage = np.zeros(len(y)) if start is None else np.nan_to_num(start[self.sample])
+        groups = {"defaulted": self.default}
+        if has_time:
+            groups |= {"were paid off": closed & ~self.default, "have ended": closed}
+            groups |= {"are still running": ~closed}
+        self.vintage = _ranks(vintage) if len(np.unique(vintage)) >= 12 else None
+        cohort = [vintage // 6, np.nan_to_num(term)]
+        self.groups = {
+            label: (members, pd.Series(members).groupby(cohort).transform("mean").to_numpy())
+            for label, members in groups.items()
+        }
+        self.honest_correlation = max(self._correlation(term), self._correlation(vintage))
+
+    def reason_against(self, name: str, column: pd.Series) -> str | None:
+        """Return why the column's values look like a leak, or None if they do not."""
+        values = column.iloc[self.sample]
+        if isinstance(values.dtype, pd.CategoricalDtype):
+            numbers = np.where(values.isna(), np.nan, values.cat.codes)
+            ordered = False
+        else:
+            numbers, ordered = values.to_numpy(float), True
+        if pattern := self._only_for_some(numbers):
+            return f"{KNOWN_LATER}: {pattern}."
+        if not names_a_score(name) and self._marks_defaults(numbers, ordered):
+            return f"{KNOWN_LATER}: some of its values occur only for loans that defaulted."
+        if ordered and self._follows_vintage(numbers):
+            return "It moves in step with the origination date, which new loans will not share."
+        score = numbers if ordered else self._held_out_rates(numbers)
+        auc, error = _auc(score, self.default)
+        limit = _SCORE_AUC_LIMIT if names_a_score(name) else _AUC_LIMIT
+        if auc >= limit and auc - 3 * error >= limit - 0.1:
+            return f"{KNOWN_LATER}, it seems: alone it predicts default too well (AUC {auc:.2f})."
+        correlation = self._correlation(numbers) if ordered else 0.0
+        if correlation >= max(_CORRELATION_LIMIT, self.honest_correlation + 0.1):
+            return (
+                f"{KNOWN_LATER}, it seems: alone it predicts time on book too well (rank "
+                f"correlation {correlation:.2f})."
+            )
+        return None
+
+    def _only_for_some(self, numbers: np.ndarray) -> str | None:
+        """Describe a pattern, such as being filled in, that only loans with one outcome show."""
+        blank = np.isnan(numbers)
+        if blank.all():
+            return None
+        distinct, counts = np.unique(numbers[~blank], return_counts=True)
+        usual = numbers == distinct[np.argmax(counts)]
+        subsets = {
+            "it is filled in": ~blank,
+            "it is blank": blank,
+            "it differs from its usual value": ~blank & ~usual,
+            "it has its usual value": usual,
+            "it is zero": numbers == 0 if len(distinct) > 20 else usual,
+        }
+        for how, subset in subsets.items():
+            size = int(subset.sum())
+            for label, (members, expected) in self.groups.items():
+                hits = int(members[subset].sum())
+                if size and hits >= _PURITY * size:
+                    chance = float(expected[subset].mean())
+                    if chance <= 0.7 and chance**hits < _CHANCE:
+                        return f"{how} only for loans that {label}"
+        return None
+
+    def _marks_defaults(self, numbers: np.ndarray, ordered: bool) -> bool:
+        """Return whether a category, or a range beyond all other loans, holds many defaults."""
+        known = ~np.isnan(numbers)
+        others = numbers[known & ~self.default]
+        if len(others) == 0:
+            return False
+        if ordered:
+            subsets, least = [numbers > others.max(), numbers < others.min()], 0.25
+        else:
+            levels, counts = np.unique(numbers[known & self.default], return_counts=True)
+            subsets, least = [numbers == level for level in levels[np.argsort(-counts)[:10]]], 0.1
+        expected = self.groups["defaulted"][1]
+        for subset in subsets:
+            hits = int(self.default[subset].sum())
+            if hits >= max(1, least * self.default.sum(), _PURITY * subset.sum()):
+                chance = float(expected[subset].mean())
+                if chance <= 0.5 and chance**hits < _CHANCE:
+                    return True
+        return False
+
+    def _follows_vintage(self, numbers: np.ndarray) -> bool:
+        if self.vintage is None or len(numbers) < 50 or not np.ptp(numbers) > 0:
+            return False
+        return abs(float(np.corrcoef(_ranks(numbers), self.vintage)[0, 1])) >= 0.99
+
+    def _held_out_rates(self, codes: np.ndarray) -> np.ndarray:
+        """Return the default rate of each loan's category in the other half of the loans."""
+        levels = np.nan_to_num(codes + 1).astype(int)
+        half = np.random.default_rng(0).random(len(codes)) < 0.5
+        rates = np.empty(len(codes))
+        for part in (half, ~half):
+            defaults = np.bincount(levels[~part], self.default[~part], levels.max() + 1)
+            loans = np.bincount(levels[~part], minlength=levels.max() + 1)
+            rates[part] = ((defaults + self.default.mean()) / (loans + 1))[levels[part]]
+        return rates
+
+    def _correlation(self, numbers: np.ndarray) -> float:
+        """Return the size of the rank correlation with the event's month, among loans with one."""
+        rows = self.had_event & ~np.isnan(numbers)
+        if rows.sum() < 50 or np.ptp(numbers[rows]) == 0 or np.ptp(self.duration[rows]) == 0:
+            return 0.0
+        return abs(float(np.corrcoef(_ranks(numbers[rows]), _ranks(self.duration[rows]))[0, 1]))
+
+
+def _ranks(values: np.ndarray) -> np.ndarray:
+    return pd.Series(values).rank().to_numpy()
+
+
+def _auc(score: np.ndarray, positive: np.ndarray) -> tuple[float, float]:
+    """Return the AUC in the better direction, and a bound on its standard error."""
+    known = ~np.isnan(score)
+    score, positive = score[known], positive[known]
+    cases, others = int(positive.sum()), int((~positive).sum())
+    if min(cases, others) < 10:
+        return 0.5, 0.5
+    auc = (_ranks(score)[positive].sum() - cases * (cases + 1) / 2) / (cases * others)
+    auc = max(auc, 1 - auc)
+    return auc, float(np.sqrt(auc * (1 - auc) / min(cases, others)))
+
+
+def _first_match(meanings: set[str], rules: dict[str, str]) -> str | None:
+    """Return the description of the first rule that a name's meanings satisfy."""
+    for rule, what in rules.items():
+        if all(meanings & set(options.split("|")) for options in rule.split(" + ")):
+            return what
+    return None
 
 
 def _is_economic(name: str) -> bool:
     sequence = meanings_of(name)
     treasury = re.search(r"\b(t|tb|ust|gs|dgs) \d+ (label|years|m)\b", " ".join(sequence))  # T10Y
     return "economy" in sequence or bool(treasury)
-
-
-def names_an_id(name: str) -> bool:
-    sequence = meanings_of(name)
-    meanings = {meaning for meaning in sequence if not meaning.isdigit()}
-    owners = {"loan", "account", "customer", "application", "row"}
-    return (
-        "id" in meanings
-        or meanings <= {"row", "number"}
-        or ("number" in meanings and bool(meanings & owners) and len(meanings) == 2)
-    )
-
-
-def names_the_vintage(name: str) -> bool:
-    meanings = set(meanings_of(name))
-    return "origination" in meanings and meanings <= {
-        *("origination", "loan", "years", "quarters", "months", "date", "period")
-    }
-
-
-def names_a_score(name: str) -> bool:
-    """Scores and prices are meant to predict default, so they may do it well."""
-    return bool({"score", "rate", "forecast", "interest", "history"} & set(meanings_of(name)))

@@ -1,106 +1,70 @@
-"""A tape read for where its loans stand today, beside the features known at origination.
+"""Reading where each loan stands today: open, closed or in default, how old, and how far behind.
 
-The columns that say where a loan stands today, which are never features: balance, arrears.
-
-Whether each row's loan is open, closed or in default today, and how old it is.
+Expected loss needs this beside the features, which are those known at origination.
 """
 
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gbst_core.errors import InputError
 from gbst_core.outcomes import MAX_MONTHS
-from gbst_core.portfolio.columns.candidates import calendar_start, outcome_flags
-from gbst_core.portfolio.columns.dates import NO_DATE, month_number
-from gbst_core.portfolio.columns.names import find_column, words_of
+from gbst_core.portfolio.columns.candidates import outcome_flags
+from gbst_core.portfolio.columns.dates import NO_DATE, month_number, month_of
+from gbst_core.portfolio.columns.names import find_column
 from gbst_core.portfolio.columns.roles import guess_roles
-from gbst_core.portfolio.columns.tape import Tape
-from gbst_core.portfolio.events import timeline
-from gbst_core.portfolio.events.loans import find_duplicates
-from gbst_core.portfolio.events.panel import rows_in_order, rows_until
-from gbst_core.portfolio.events.statuses import (
-    bucket,
-    days_behind,
-    has_buckets,
-    names_arrears,
-    require_few_values,
-    resolve_statuses,
-    row_states,
+from gbst_core.portfolio.columns.servicing import (
+    SERVICING_ROLES,
+    choose_servicing_columns,
+    match_name,  # TRANSITION
+    read_servicing_values,
 )
-from gbst_core.portfolio.events.timeline import read_durations, read_terms
+from gbst_core.portfolio.columns.tape import Tape
+from gbst_core.portfolio.events.loans import find_duplicates
+from gbst_core.portfolio.events.panel import calendar_start, rows_in_order, rows_until
+from gbst_core.portfolio.events.statuses import is_paid_off, resolve_statuses, row_states
+from gbst_core.portfolio.events.timeline import (
+    EVENT_DATES,
+    actual_close_dates,
+    dates_of,
+    find_as_of,
+    read_durations,
+    read_terms,
+    records_payoffs,
+)
+from gbst_core.portfolio.features import locate_features, read_model_features
 from gbst_core.portfolio.files.out_of_core import in_use, spill
 from gbst_core.portfolio.filters import select_loans, warn_of_outsiders
 from gbst_core.portfolio.mapping import ROLES, Mapping
 from gbst_core.portfolio.portfolio import Portfolio
-from gbst_core.portfolio.reader import (
-    feature_columns,
-    known_features,
-    make_portfolio,
-    open_tape,
-    read_like,
-)
-
-LABELS = {
-    "balance": "Current balance",
-    "amount": "Amount lent",
-    "rate": "Interest rate",
-    "days_past_due": "Days past due",
-    "age": "Months on book",
-    "stage": "Stage",
-    "grade": "Grade",
-    "lgd": "LGD",
-    "lgd_segment": "LGD segment",
-    "origination_pd": "Lifetime PD at origination",
-    "current_pd": "Lifetime PD now",
-}
-# Whole names without their spaces, best first: `revol_bal` is a balance, but not this loan's.
-_OWED = "(balance|bal|principal|prncp|upb|amount|amt|exposure)"
-_NAMES = {
-    "balance": (
-        "outprncp|(current|outstanding|remaining|unpaid)?principal(balance|bal|outstanding)",
-        f"(current|curr|cur|outstanding|remaining|unpaid|closing)(actual|loan)?{_OWED}",
-        f"{_OWED}(outstanding|remaining|current)|(loan)?(balance|bal|upb)|balancetime|outstanding",
-        "ead|exposure|grosscarryingamount|saldo|restschuld|encours",
-    ),
-    "amount": (
-        "(funded|disbursed|financed)(amount|amnt|amt)|amount(lent|financed|disbursed)",
-        f"(original|orig|initial)(loan)?{_OWED}|balanceorigtime",
-        "(loan|credit)?(amount|amnt|amt)|principal|loansize|betrag|kreditbetrag|montant|importe",
-    ),
-    "rate": (
-        "eir|effective(interest)?rate",
-        "(current|annual|nominal|loan)?(interest|int|note|coupon|contract)rate(pct|percent|time)?",
-        "(original|orig)(interest|int)?rate|interest|(annual)?rate(pct)?|apr|coupon|zinssatz|taux",
-    ),
-    "days_past_due": (
-        "(current)?(dpd|days(pastdue|late|overdue|inarrears|delinquent)|(arrears|overdue)days)",
-        "currentdebtdays(primary)?|months(pastdue|inarrears|delinquent)|(dpd|arrears)bucket",
-    ),
-    "age": ("months?onbooks?|mob|loanage(months)?|seasoning",),
-    "stage": ("(ifrs9?|ecl|impairment)?stage",),
-    "grade": ("(risk|credit|internal)?(grade|rating)",),
-    "origination_pd": ("lifetimepd(at)?orig(ination)?|orig(ination|inal)?lifetimepd",),
-    "current_pd": ("currentlifetimepd|lifetimepd(now|current)",),
-}
+from gbst_core.portfolio.reader import make_portfolio, open_tape, read_as_trained
 
 
 @dataclass(frozen=True, eq=False)
-class Current:
-    """`state` has a row per loan of `book`: closed, departed, defaulted, written_off, late,
-    months_paid, months_in_default, and each role of `current_columns.LABELS`, blank where the file
-    does not say."""
+class LoanStatus:
+    """The loans of a tape, with the status of each at the as-of date.
+
+    Attributes
+    ----------
+    book : Portfolio
+        The features, ids and terms.
+    state : DataFrame
+        A row for each loan of `book`. `closed`, `departed` (from a panel, before its last month),
+        `defaulted`, `written_off` and `late` are flags. `months_paid`, `months_in_default` and
+        each of `SERVICING_ROLES` are blank where the file does not say.
+    columns : dict of str to str
+        The column that was used for each servicing role that has one.
+    """
 
     book: Portfolio
     state: pd.DataFrame
-    columns: dict[str, str]  # role -> the column that was used
+    columns: dict[str, str]
 
 
-def read_current(
+def read_loan_status(
     path: str | Path,
     mapping: Mapping,
     features: list[str],
@@ -110,25 +74,39 @@ def read_current(
     status: str | None = None,
     as_of: str | None = None,
     rate_unit: str | None = None,
-) -> Current:
-    """`own` says that the mapping was made for this file, and not for the model's training file.
+) -> LoanStatus:
+    """Read a model's features and each loan's present status from a tape.
 
-    Unlike a portfolio to learn from, no loan is left out for a missing date: it is still owed.
+    Unlike in a portfolio to learn from, no loan is left out for a missing date: it is still owed.
+
+    Parameters
+    ----------
+    path, mapping, features
+        As for `read_for_scoring`.
+    given : dict of str to str
+        The columns that the analyst chose for some of `SERVICING_ROLES`.
+    own : bool
+        Whether the mapping was made for this file, and not for the model's training file.
+    status, as_of : str, optional
+        A status column and an as-of date to use in place of the mapping's.
+    rate_unit : {"percent", "fraction"}, optional
+        The unit of the interest rate, which is otherwise guessed.
     """
 
-    def read(mapping: Mapping) -> Current:
+    def read(mapping: Mapping) -> LoanStatus:
         with open_tape(path, mapping) as tape:
-            _settle(tape, features, own, status)
-            return _read(tape, features, given, own, rate_unit)
+            _settle_mapping(tape, features, own, status)
+            return _read_loans(tape, features, given, own, rate_unit)
 
     if own:
         return read(mapping.replace(as_of=as_of or mapping.as_of))
-    return read_like(mapping.replace(as_of=as_of or None), read)
+    return read_as_trained(mapping.replace(as_of=as_of or None), read)
 
 
-def _settle(tape: Tape, features: list[str], own: bool, status: str | None) -> None:
+def _settle_mapping(tape: Tape, features: list[str], own_mapping: bool, status: str | None) -> None:
+    """Complete the tape's mapping. Roles whose columns this file lacks are guessed afresh."""
     mapping = tape.mapping
-    if not own:
+    if not own_mapping:
         present = {role: find_column(name, tape.columns) for role, name in mapping.roles.items()}
         if not all(present.values()):
             inputs = [name for name in features if name not in mapping.roles.values()]
@@ -145,31 +123,34 @@ def _settle(tape: Tape, features: list[str], own: bool, status: str | None) -> N
         settled = guess_roles(tape, mapping.replace(shape="dates"))
     tape.mapping = settled
     if settled.status:
-        require_few_values(tape, settled.status)
         tape.mapping = resolve_statuses(tape, settled, outcome_flags(tape))
 
 
-def _read(
-    tape: Tape, features: list[str], given: dict[str, str], own: bool, rate_unit: str | None
-) -> Current:
+def _read_loans(
+    tape: Tape, features: list[str], given: dict[str, str], own_mapping: bool, rate_unit: str | None
+) -> LoanStatus:
     mapping = tape.mapping
-    inputs = feature_columns(tape, features)
+    inputs = locate_features(tape, features)
     mapped = {"days_past_due": mapping.days_past_due, "age": mapping.duration}
-    chosen = choose_columns(
+    servicing = choose_servicing_columns(
         list(tape.columns), {role: name for role, name in mapped.items() if name} | given
     )
     for role in ("balance", "days_past_due"):
-        if role not in given and mapping.shape != "panel" and chosen.get(role) in inputs.values():
+        if (
+            role not in given
+            and mapping.shape != "panel"
+            and servicing.get(role) in inputs.values()
+        ):
             tape.log.warn(
-                f"'{chosen[role]}' was taken for the loan's {LABELS[role].lower()}, yet "
-                "the model has it as known at origination. If it is something else, choose "
+                f"'{servicing[role]}' was taken for the loan's {SERVICING_ROLES[role].lower()}, "
+                "yet the model has it as known at origination. If it is something else, choose "
                 "another column or none."
             )
     origination = tape.dates(mapping.origination) if mapping.origination else None
     terms = read_terms(tape, mapping, origination)
     states = row_states(tape, mapping)
-    standing = read_standing(tape, chosen, states, origination, terms)
-    state = pd.DataFrame(standing | _values(tape, chosen, rate_unit), copy=False)
+    status = _read_row_status(tape, servicing, states, origination, terms)
+    state = pd.DataFrame(status | read_servicing_values(tape, servicing, rate_unit), copy=False)
     if mapping.shape == "panel":
         first, last = _panel_rows(tape, state, origination)
     else:
@@ -185,50 +166,82 @@ def _read(
     kept = (states != "ignore")[last]
     tape.log.count(~kept, "left out: the mapping says to ignore their status.", warn=True)
     first, last = spill(first[kept]), spill(last[kept])
-    if own and mapping.filters:
+    if own_mapping and mapping.filters:
         kept = select_loans(tape, first, {})
         first, last = first[kept], last[kept]
     else:
         warn_of_outsiders(tape, first)
     if not len(first):
         raise InputError("The file has no loans left to provide for. Check the mapping.")
-    table = known_features(tape, inputs, first, origination)
+    table = read_model_features(tape, inputs, first, origination)
     book = make_portfolio(tape, first, table, None, origination, terms, {})
     if len(last) == len(tape) and mapping.shape != "panel":  # every row, so no need for a copy
-        return Current(book, state, chosen)
+        return LoanStatus(book, state, servicing)
     latest = {
         role: spill(values.take(last).reset_index(drop=True)) for role, values in state.items()
     }
-    return Current(book, pd.DataFrame(latest, copy=not in_use()), chosen)
+    return LoanStatus(book, pd.DataFrame(latest, copy=not in_use()), servicing)
 
 
-def _values(tape: Tape, chosen: dict[str, str], rate_unit: str | None) -> dict[str, Any]:
-    blank = spill(np.full(len(tape), np.nan))
-    values: dict[str, Any] = {role: blank for role in LABELS if role != "age"}
-    for role, name in chosen.items():
-        if role in ("balance", "amount"):
-            values[role] = tape.numbers(name, strict=True)
-        elif role == "rate":
-            values[role] = spill(fractions(tape, name, "The yearly interest rate", rate_unit))
-        elif role in ("lgd", "origination_pd", "current_pd"):
-            values[role] = spill(shares(tape, name, LABELS[role]))
-        elif role == "days_past_due":
-            values[role] = spill(days_late(tape, name))
-        elif role == "stage":
-            values[role] = spill(stages(tape, name))
-        elif role != "age":
-            values[role] = tape.text(name)
-    if "days_past_due" not in chosen and (status := tape.mapping.status):
-        values["days_past_due"] = days = spill(days_late(tape, status, is_status=True))
-        if not np.isnan(days).all():
-            tape.log.note(f"Days past due are the first day of each range in '{status}'.")
-    return values
+def _read_row_status(
+    tape: Tape,
+    servicing: dict[str, str],
+    states: np.ndarray,
+    origination: np.ndarray | None,
+    terms: np.ndarray | None,
+) -> dict[str, np.ndarray]:
+    """Return each row's status flags, its age, and its months paid and months in default.
+
+    `servicing` has the column of each servicing role, and `states` are from `row_states`.
+    """
+    mapping, log = tape.mapping, tape.log
+    days = _event_days(tape, origination)
+    closed = is_paid_off(states)
+    defaulted = (states == "default") | days["default_date"].notna().to_numpy()
+    status_column = mapping.status or mapping.default_flag or mapping.default_date
+    age = spill(np.zeros(len(tape)))
+    months_paid = months_in_default = spill(np.full(len(tape), np.nan))
+    if origination is not None and (status_column or "balance" in servicing or mapping.as_of):
+        as_of = _as_of(tape, days, states, terms, sets_ages="age" not in servicing)
+        if not records_payoffs(mapping):
+            closed |= (dates_of(days, "close_date") <= as_of) & ~defaulted
+        start, now = spill(month_number(origination)), month_of(as_of)
+        age, default_month = spill(now - start), spill(_month_of_default(tape, days, start, now))
+        months_paid, months_in_default = (
+            spill(default_month - 1 - start),
+            spill(now - default_month),
+        )
+    elif "age" not in servicing:
+        (log.warn if status_column or "balance" in servicing else log.note)(
+            "Nothing says how long the loans have been on book, so each is taken as new."
+        )
+    if name := servicing.get("age"):
+        age = read_durations(tape, mapping) if name == mapping.duration else tape.numbers(name)
+        months_paid = spill(np.where(np.isnan(months_paid), age - 1, months_paid))
+        if name == mapping.duration and terms is not None and "balance" not in servicing:
+            closed |= ~defaulted & (age >= terms)  # such a table has no code for maturing
+        if name == mapping.duration and mapping.shape == "duration" and origination is not None:
+            months_in_default = spill(_months_since_end(tape, month_number(origination) + age))
+    if status_column:
+        log.note(f"Which loans are open, closed or in default is read from '{status_column}'.")
+    else:
+        log.note("The file has no status, so every loan is taken as open.")
+    return {
+        "closed": closed,
+        "departed": np.full(len(tape), False),
+        "defaulted": defaulted & ~closed,
+        "written_off": _rows_matching(tape, mapping.status, "(charge|writ)[a-z]*[ _-]?off"),
+        "late": _rows_matching(tape, mapping.status, r"^(late|delinquent|(in )?arrears)$"),
+        "age": spill(np.where((age >= 0) & (age <= MAX_MONTHS), np.floor(age), np.nan)),
+        "months_paid": months_paid,
+        "months_in_default": months_in_default,
+    }
 
 
 def _panel_rows(
     tape: Tape, state: pd.DataFrame, origination: np.ndarray | None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each loan's first row and its latest. Marks in `state` the loans that have left."""
+    """Return each loan's first row and its latest, and mark in `state` the loans that have left."""
     mapping = tape.mapping
     rows = rows_in_order(tape, mapping)
     if mapping.as_of and mapping.report_date:
@@ -254,150 +267,14 @@ def _panel_rows(
     return first.index.to_numpy()[order], last.index.to_numpy()[order]
 
 
-def choose_columns(names: list[str], given: dict[str, str]) -> dict[str, str]:
-    """Role -> column. A role given as "" has none; one left out is guessed, except for LGD."""
-    chosen = {}
-    for role, name in given.items():
-        if name and (found := find_column(name, names)) is None:
-            raise InputError(
-                f"The file has no column '{name}' for '{LABELS[role]}'. Choose one of its columns."
-            )
-        if name:
-            chosen[role] = str(found)
-    for role, patterns in _NAMES.items():
-        free = [name for name in names if name not in chosen.values()]
-        if role not in given and (found := named(free, *patterns)):
-            chosen[role] = found
-    return chosen
-
-
-def named(names: list[str], *patterns: str) -> str | None:
-    plain = {name: re.sub("(eur|usd|gbp|chf)$", "", "".join(words_of(name))) for name in names}
-    return next((n for p in patterns for n in names if re.fullmatch(p, plain[n])), None)
-
-
-def fractions(tape: Tape, name: str, what: str, unit: str | None = None) -> np.ndarray:
-    """A column of rates or shares as fractions, saying which unit it was taken to have."""
-    values = tape.numbers(name, strict=True)
-    if unit is None:
-        positive = values[values > 0]
-        signed = any("%" in label for label in tape[name].values[:200].to_pylist())
-        large = len(positive) > 0 and np.median(positive) > 1
-        unit = "percent" if signed or large else "fraction"
-        odd = (values > 0) & (values < 1) if unit == "percent" else values > 1
-        if odd.any() and not signed:
-            tape.log.warn(
-                f"'{name}' may mix per cent and fractions: it has {tape.where(name, odd)}. All "
-                f"of it was read as {'per cent' if large else 'fractions'}."
-            )
-    reading = "per cent (12 is 12%)" if unit == "percent" else "a fraction (0.12 is 12%)"
-    tape.log.note(f"{what} in '{name}' is read as {reading}.")
-    return values / 100 if unit == "percent" else values
-
-
-def shares(tape: Tape, name: str, what: str) -> np.ndarray:
-    values = fractions(tape, name, what)
-    if (bad := (values < 0) | (values > 1)).any():
-        raise InputError(
-            f"Column '{name}' has {tape.where(name, bad)}. {what} must be from 0 to 100%, and "
-            "in one unit throughout."
-        )
-    return values
-
-
-def days_late(tape: Tape, name: str, is_status: bool = False) -> np.ndarray:
-    """A range counts as its first day, and "30-59" as past 30. Blank where nothing is said."""
-    column = tape[name]
-    if not is_status and not has_buckets(column):
-        return days_behind(tape, name, 0)
-    days = np.full(len(column.values), np.nan)
-    for code, label in enumerate(column.values.to_pylist()):
-        span = bucket(label) if not is_status or names_arrears(label) else None
-        if span:
-            days[code] = span[0] + (span[0] == 30 < span[1])
-        elif not is_status and not column.no_value[code]:
-            raise InputError(
-                f"Column '{name}' has {tape.where(name, column.codes == code)}, which is not a "
-                "number of days or a range of them. Correct it, or choose another column."
-            )
-    return days[column.codes]
-
-
-def stages(tape: Tape, name: str) -> np.ndarray:
-    column = tape[name]
-    labels = pd.Series(column.values.to_pylist(), dtype=object)
-    found = labels.str.extract(r"(?i)^(?:stage|s)?[ _-]*([123])(?:[.,]0+)?$")[0].astype(float)
-    if (bad := (found.isna().to_numpy() & ~column.no_value)[column.codes]).any():
-        raise InputError(
-            f"Column '{name}' has {tape.where(name, bad)}, which is not stage 1, 2 or 3. Correct "
-            "it, or choose another column or none for the stage."
-        )
-    return np.asarray(found.to_numpy()[column.codes])
-
-
-def says(tape: Tape, name: str | None, pattern: str) -> np.ndarray:
-    """The rows whose text in a column, if there is one, matches."""
-    if not name:
-        return np.full(len(tape), False)
-    found = [bool(re.search(pattern, text, re.I)) for text in tape[name].values.to_pylist()]
-    return np.asarray(np.array(found)[tape[name].codes])
-
-
-def read_standing(
-    tape: Tape,
-    chosen: dict[str, str],
-    states: np.ndarray,
-    origination: np.ndarray | None,
-    terms: np.ndarray | None,
-) -> dict[str, np.ndarray]:
-    """`chosen` is role -> column, and `states` are from `row_states`."""
-    mapping, log = tape.mapping, tape.log
-    days = _event_days(tape, origination)
-    closed = np.isin(states, ("paid", "matured"))
-    defaulted = (states == "default") | days["default_date"].notna().to_numpy()
-    told = mapping.status or mapping.default_flag or mapping.default_date
-    age = spill(np.zeros(len(tape)))
-    paid = in_default = spill(np.full(len(tape), np.nan))
-    if origination is not None and (told or "balance" in chosen or mapping.as_of):
-        as_of = _as_of(tape, days, states, terms, sets_ages="age" not in chosen)
-        if not timeline.says_who_paid(mapping):
-            closed |= (timeline.days_of(days, "close_date") <= as_of) & ~defaulted
-        start, now = spill(month_number(origination)), month_number(np.array([as_of]))[0]
-        age, stopped = spill(now - start), spill(_month_of_default(tape, days, start, now))
-        paid, in_default = spill(stopped - 1 - start), spill(now - stopped)
-    elif "age" not in chosen:
-        (log.warn if told or "balance" in chosen else log.note)(
-            "Nothing says how long the loans have been on book, so each is taken as new."
-        )
-    if name := chosen.get("age"):
-        age = read_durations(tape, mapping) if name == mapping.duration else tape.numbers(name)
-        paid = spill(np.where(np.isnan(paid), age - 1, paid))
-        if name == mapping.duration and terms is not None and "balance" not in chosen:
-            closed |= ~defaulted & (age >= terms)  # such a table has no code for maturing
-        if name == mapping.duration and mapping.shape == "duration" and origination is not None:
-            in_default = spill(_months_since_end(tape, month_number(origination) + age))
-    if told:
-        log.note(f"Which loans are open, closed or in default is read from '{told}'.")
-    else:
-        log.note("The file has no status, so every loan is taken as open.")
-    return {
-        "closed": closed,
-        "departed": np.full(len(tape), False),
-        "defaulted": defaulted & ~closed,
-        "written_off": says(tape, mapping.status, "(charge|writ)[a-z]*[ _-]?off"),
-        "late": says(tape, mapping.status, r"^(late|delinquent|(in )?arrears)$"),
-        "age": spill(np.where((age >= 0) & (age <= MAX_MONTHS), np.floor(age), np.nan)),
-        "months_paid": paid,
-        "months_in_default": in_default,
-    }
-
-
 def _event_days(tape: Tape, origination: np.ndarray | None) -> pd.DataFrame:
+    """Return a table of each row's event dates and origination date, by role."""
+
     def seconds(name: str | None) -> np.ndarray:  # pandas would copy an array of days
         days = tape.dates(name, strict=True) if name else np.full(len(tape), NO_DATE)
         return spill(days.astype("datetime64[s]"))
 
-    dates = {role: seconds(getattr(tape.mapping, role)) for role in timeline.EVENT_DATES}
+    dates = {role: seconds(getattr(tape.mapping, role)) for role in EVENT_DATES}
     if origination is not None:
         dates["origination"] = spill(origination.astype("datetime64[s]"))
     return pd.DataFrame(dates, copy=False)
@@ -407,8 +284,8 @@ def _as_of(
     tape: Tape, days: pd.DataFrame, states: np.ndarray, terms: np.ndarray | None, sets_ages: bool
 ) -> np.datetime64:
     mapping = tape.mapping
-    closings = timeline.real_closings(mapping, days, states, terms)
-    as_of = timeline.find_as_of(tape, mapping, days, spill(closings))
+    closings = actual_close_dates(mapping, days, states, terms)
+    as_of = find_as_of(tape, mapping, days, spill(closings))
     if sets_ages and not (mapping.as_of or mapping.report_date or mapping.last_payment_date):
         tape.log.warn(
             f"The file states no reporting date, so ages run to its latest date, {as_of}. "
@@ -418,18 +295,35 @@ def _as_of(
 
 
 def _month_of_default(tape: Tape, days: pd.DataFrame, start: np.ndarray, now: float) -> np.ndarray:
-    """As in training: by the default date, or after the last payment, or by the close date."""
+    """Date a default as in training: by its own date, after the last payment, or by the close."""
     if tape.mapping.last_payment_date:
-        month = np.fmax(month_number(timeline.days_of(days, "last_payment_date")), start) + 1
+        month = np.fmax(month_number(dates_of(days, "last_payment_date")), start) + 1
     else:
-        month = month_number(timeline.days_of(days, "close_date"))
+        month = month_number(dates_of(days, "close_date"))
         month[month > now] = np.nan  # a scheduled end
-    dated = month_number(timeline.days_of(days, "default_date"))
+    dated = month_number(dates_of(days, "default_date"))
     return np.where(np.isnan(dated), month, dated)
 
 
 def _months_since_end(tape: Tape, ends: np.ndarray) -> np.ndarray:
-    """In a table of durations, the loans that are still running end at the as-of date."""
+    """Return the months from each loan's end to the as-of date.
+
+    If the mapping has none, it is the latest end, which is that of the loans still running.
+    """
     if as_of := tape.mapping.as_of:
-        return np.asarray(month_number(np.array([as_of], "datetime64[D]"))[0] - ends)
+        return np.asarray(month_of(as_of) - ends)
     return np.asarray(np.max(ends, where=np.isfinite(ends), initial=-np.inf) - ends)
+
+
+def _rows_matching(tape: Tape, name: str | None, pattern: str) -> np.ndarray:
+    """Return which rows of a column match a pattern. Without a column, none do."""
+    if not name:
+        return np.full(len(tape), False)
+    matching = [bool(re.search(pattern, text, re.I)) for text in tape[name].values.to_pylist()]
+    return np.asarray(np.array(matching)[tape[name].codes])
+
+
+Current = LoanStatus  # TRANSITION
+read_current = read_loan_status  # TRANSITION
+LABELS = SERVICING_ROLES  # TRANSITION
+named = match_name  # TRANSITION

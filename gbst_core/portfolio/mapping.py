@@ -1,7 +1,4 @@
-"""The mapping: what each column of a loan tape means. A small, versioned, readable file.
-
-A filter as the mapping writes it: {"values": [...]}, or "from" and "to", both included.
-"""
+"""The mapping: what each column of a loan tape means. It is saved as a small JSON file."""
 
 import datetime
 import json
@@ -14,11 +11,11 @@ from typing import Any
 import pandas as pd
 
 from gbst_core.errors import InputError
+from gbst_core.utils import records
 
-VERSION = 1
 NO_COLUMN = ""  # a role that the file does not have; None leaves the role to be guessed
 
-# Labels, in the analyst's words, for whoever shows or edits a mapping.
+# The values of SHAPES, ROLES and MEANINGS are the labels that pages and commands show.
 SHAPES = {
     "dates": "Origination date, status and event dates",
     "duration": "Duration and event",
@@ -77,17 +74,88 @@ CHOICES: dict[str, tuple[str, ...]] = {
     "date_numbers": ("excel", "sas"),
 }
 
-Rule = dict[str, Any]
+# A filter is {"values": [...]}, or has "from", "to" or both, which are included.
+FilterRule = dict[str, Any]
 _SHOWN_VALUES = 6
 
 
 @dataclass(frozen=True)
 class Mapping:
-    """How to read a tape. Whatever is None is worked out from each file that is read.
+    """How to read a loan tape. A setting that is None is worked out from each file.
 
-    A role holds a column name, or NO_COLUMN. In a portfolio's mapping the shape, roles, statuses
-    and kinds are filled in. What belongs to one file (its encoding, its inferred as-of date) stays
-    None unless the analyst set it, so that the mapping is right for next month's tape too.
+    The settings from `id` to `days_past_due` are roles. Each holds a column's name, "" if the file
+    has no such column, or None to have it guessed.
+
+    In a portfolio's mapping the shape, roles, statuses and kinds are filled in. What belongs to one
+    file, such as its encoding or its inferred as-of date, stays None unless the analyst set it, so
+    that the mapping is right for next month's tape too.
+
+    Parameters
+    ----------
+    shape : {"dates", "duration", "panel", "flag", "none"}, optional
+        How the file gives outcomes: by a status and dates, by a duration and an event, in a row
+        for each loan and month, by a default flag alone, or not at all.
+    id, origination : str, optional
+        The columns of the loan id and the origination date.
+    term, maturity_date : str, optional
+        The column of the contractual term, or else of the date on which it ends.
+    status : str, optional
+        The column of statuses or event codes.
+    duration : str, optional
+        The column of the time from origination to the event, or to when the loan was last seen.
+    default_flag, prepayment_flag : str, optional
+        Columns of yes and no.
+    default_date, close_date, last_payment_date : str, optional
+        The columns that date the events.
+    report_date : str, optional
+        The column of the date that each row describes.
+    days_past_due : str, optional
+        In a panel, the column of arrears.
+    statuses : dict of str to str
+        The meaning of each status: "default", "paid", "matured", "running" or "ignore".
+    codes_guessed : bool
+        Whether those meanings are a guess. A warning says so until this is set to False.
+    duration_unit, term_unit : {"days", "weeks", "months", "quarters", "years"}, optional
+        The units of those two columns.
+    as_of : str, optional
+        The day up to which running loans are counted, as YYYY-MM-DD.
+    default_threshold : int
+        In a panel, the days past due at which a loan is in default.
+    include : sequence of str
+        Columns to use as features in spite of the reader's reason against them.
+    exclude : sequence of str
+        Columns not to use as features.
+    kinds : dict of str to str
+        By column, whether it is read as "number", "text" or "date".
+    filters : dict of str to dict
+        By column, the loans to keep: ``{"values": [...]}``, or ``{"from": ..., "to": ...}``.
+        Both ends are included, and either may be left out.
+    sheet : str, optional
+        The sheet of a workbook, or the file inside a zip.
+    encoding, separator : str, optional
+        The encoding of a text file, and the character between its cells.
+    header_row : int, optional
+        The row of the column names, from 1.
+    decimal : {".", ","}, optional
+        The decimal mark.
+    date_order : {"day_first", "month_first", "year_first"}, optional
+        The order in dates such as 01/02/03.
+    date_numbers : {"excel", "sas"}, optional
+        Whether dates written as day numbers count from 1900 or from 1960.
+    last_seen : dict of str to str
+        The `decimal`, `date_order` and `date_numbers` of the last file. They are used, with a
+        warning, only for a file that does not show its own.
+
+    Raises
+    ------
+    InputError
+        If a setting has a value that it cannot take.
+
+    Examples
+    --------
+    >>> mapping = Mapping(status="loan_status", statuses={"W/O": "default"}, term="")
+    >>> mapping.roles
+    {'status': 'loan_status'}
     """
 
     shape: str | None = None
@@ -105,26 +173,25 @@ class Mapping:
     report_date: str | None = None
     days_past_due: str | None = None
 
-    statuses: dict[str, str] = field(default_factory=dict)  # value -> a key of MEANINGS
-    codes_guessed: bool = False  # keeps the warning up until the analyst sets it to False
+    statuses: dict[str, str] = field(default_factory=dict)
+    codes_guessed: bool = False
     duration_unit: str | None = None
     term_unit: str | None = None
-    as_of: str | None = None  # YYYY-MM-DD
-    default_threshold: int = 90  # days past due, in a panel
+    as_of: str | None = None
+    default_threshold: int = 90
 
-    include: tuple[str, ...] = ()  # features in spite of the reader's reason against them
+    include: tuple[str, ...] = ()
     exclude: tuple[str, ...] = ()
-    kinds: dict[str, str] = field(default_factory=dict)  # column -> one of KINDS
-    filters: dict[str, Rule] = field(default_factory=dict)  # column -> the loans to keep
+    kinds: dict[str, str] = field(default_factory=dict)
+    filters: dict[str, FilterRule] = field(default_factory=dict)
 
-    sheet: str | None = None  # of a workbook, or the file inside a zip
+    sheet: str | None = None
     encoding: str | None = None
     separator: str | None = None
-    header_row: int | None = None  # from 1
+    header_row: int | None = None
     decimal: str | None = None
     date_order: str | None = None
     date_numbers: str | None = None
-    # Spellings of the last file: used, with a warning, only for a file that cannot tell by itself.
     last_seen: dict[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -147,7 +214,7 @@ class Mapping:
         for name, choices in CHOICES.items():
             if getattr(self, name) is not None:
                 _require_choice(f"'{name}'", getattr(self, name), choices)
-        object.__setattr__(self, "filters", checked_filters(self.filters))
+        object.__setattr__(self, "filters", _check_filters(self.filters))
         self._check_settings()
 
     def _check_settings(self) -> None:
@@ -174,45 +241,97 @@ class Mapping:
 
     @property
     def roles(self) -> dict[str, str]:
-        """The roles that have a column: role -> column."""
+        """The column of each role that has one, by role."""
         return {role: getattr(self, role) for role in ROLES if getattr(self, role)}
 
     def replace(self, **changes: Any) -> "Mapping":
-        """A copy with some settings changed."""
+        """Return a copy with some settings changed.
+
+        Parameters
+        ----------
+        **changes
+            The new values, by setting.
+
+        Examples
+        --------
+        >>> Mapping().replace(as_of="2024-12-31").as_of
+        '2024-12-31'
+        """
         return replace(self, **changes)
 
     def to_dict(self) -> dict[str, Any]:
-        """JSON-ready, without the settings that are left open."""
-        blank = Mapping()
-        saved: dict[str, Any] = {"version": VERSION}
-        for setting in fields(self):
-            value = getattr(self, setting.name)
-            if value != getattr(blank, setting.name):
-                saved[setting.name] = json.loads(json.dumps(value))
-        return saved
+        """Return the version and the settings that are not at their defaults, ready for JSON.
+
+        Examples
+        --------
+        >>> Mapping(exclude=("age",)).to_dict()
+        {'version': 1, 'exclude': ['age']}
+        """
+        defaults = vars(Mapping())
+        left_open = [name for name, default in defaults.items() if getattr(self, name) == default]
+        return records.MAPPING.stamp(records.to_record(self, omit=left_open))
+
+    def to_json(self) -> str:
+        """Return the text of the file that `save` writes."""
+        return json.dumps(self.to_dict(), indent=2, ensure_ascii=False) + "\n"
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> "Mapping":
+        """Build a mapping from its settings.
+
+        Parameters
+        ----------
+        saved : dict
+            As `to_dict` returns it. The version may be left out.
+
+        Raises
+        ------
+        InputError
+            If a setting is unknown or has a wrong value, or the version is a newer one.
+
+        Examples
+        --------
+        >>> Mapping.from_dict({"status": "loan_status"}).status
+        'loan_status'
+        """
         if not isinstance(saved, dict):
             raise InputError('A mapping must look like {"status": "loan_status"}.')
-        settings = dict(saved)
-        version = settings.pop("version", VERSION)
-        if str(version) != str(VERSION):
-            raise InputError(
-                f"This mapping has version {version}, and this release reads version {VERSION}. "
-                "Upgrade GBST Workbench."
-            )
+        settings = records.MAPPING.read(saved)
         known = [setting.name for setting in fields(cls)]
         if unknown := [name for name in settings if name not in known]:
             raise InputError(f"A mapping has no setting '{unknown[0]}'. Use: {', '.join(known)}.")
         return cls(**settings)
 
     def save(self, path: str | Path) -> None:
-        text = json.dumps(self.to_dict(), indent=2, ensure_ascii=False)
-        Path(path).write_text(text + "\n", encoding="utf-8")
+        """Write the mapping as JSON in UTF-8.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file, which is replaced if it exists.
+        """
+        Path(path).write_text(self.to_json(), encoding="utf-8")
 
     @classmethod
     def load(cls, path: str | Path) -> "Mapping":
+        """Read a mapping that `save` wrote, or one written by hand.
+
+        Parameters
+        ----------
+        path : str or Path
+            The JSON file.
+
+        Raises
+        ------
+        InputError
+            If the file cannot be opened or does not hold a mapping.
+
+        Examples
+        --------
+        >>> Mapping(term_unit="years").save("mapping.json")
+        >>> Mapping.load("mapping.json").term_unit
+        'years'
+        """
         try:
             saved = json.loads(Path(path).read_bytes())
         except OSError as error:
@@ -229,19 +348,33 @@ class Mapping:
 MappingLike = Mapping | dict[str, Any] | str | Path | None
 
 
-def as_mapping(mapping: MappingLike) -> Mapping:
-    if mapping is None:
-        return Mapping()
-    if isinstance(mapping, Mapping):
-        return mapping
-    return Mapping.load(mapping) if isinstance(mapping, str | Path) else Mapping.from_dict(mapping)
-
-
 class MappingError(InputError):
-    """The file is a table, but reading it needs the analyst's answer.
+    """An `InputError` about a file that can be read once the analyst has answered a question.
 
-    `setting` names the Mapping field to set. `mapping` is what was settled so far, `columns` are
-    the file's, and `statuses` has value, loans and meaning (None where it is unknown).
+    Parameters
+    ----------
+    message : str
+        What is in doubt, and how to settle it.
+    setting : str
+        The field of `Mapping` to set, or "" if no single one settles it. Also an attribute.
+
+    Attributes
+    ----------
+    mapping : Mapping
+        What had been settled so far.
+    columns : list of str
+        The file's columns, if it could be read as a table.
+    statuses : DataFrame
+        Each status `value`, with its number of `loans` and its `meaning`, or None if unknown.
+
+    Examples
+    --------
+    >>> from gbst_core import read_portfolio
+    >>> try:
+    ...     read_portfolio("data_samples/simulated_durations.csv", {"status": "state"})
+    ... except MappingError as error:
+    ...     print(error.setting, error.columns[:2])
+    status ['loan_id', 'loan_amount']
     """
 
     def __init__(self, message: str, setting: str = "") -> None:
@@ -249,12 +382,50 @@ class MappingError(InputError):
         self.setting = setting
         self.mapping = Mapping()
         self.columns: list[str] = []
-        self.statuses = no_statuses()
+        self.statuses = empty_status_table()
 
 
-def no_statuses() -> pd.DataFrame:
+def as_mapping(mapping: MappingLike) -> Mapping:
+    """Return a `Mapping` from a dict or a JSON file's path. None leaves every setting open."""
+    if mapping is None:
+        return Mapping()
+    if isinstance(mapping, Mapping):
+        return mapping
+    return Mapping.load(mapping) if isinstance(mapping, str | Path) else Mapping.from_dict(mapping)
+
+
+def empty_status_table() -> pd.DataFrame:
     return pd.DataFrame({"value": [], "loans": [], "meaning": []}).astype(
         {"value": object, "loans": int, "meaning": object}
+    )
+
+
+def describe_filters(filters: dict[str, FilterRule]) -> str:
+    """Return filters as text, such as: 'term' is 36; 'issued' is from 2020-01-01."""
+    return "; ".join(f"'{column}' is {_describe_rule(rule)}" for column, rule in filters.items())
+
+
+def format_filter_value(value: str | float) -> str:
+    return value if isinstance(value, str) else f"{value:.15g}"
+
+
+def is_iso_date(value: Any) -> bool:
+    try:
+        return isinstance(value, str) and datetime.date.fromisoformat(value).isoformat() == value
+    except ValueError:
+        return False
+
+
+def _describe_rule(rule: FilterRule) -> str:
+    if "values" in rule:
+        shown = [format_filter_value(value) for value in rule["values"][:_SHOWN_VALUES]]
+        more = len(rule["values"]) - len(shown)
+        return " or ".join([*shown, f"one of {more:,} more"] if more else shown)
+    prepositions = {"from": "from", "to": "to" if "from" in rule else "up to"}
+    return " ".join(
+        f"{word} {format_filter_value(rule[end])}"
+        for end, word in prepositions.items()
+        if end in rule
     )
 
 
@@ -264,24 +435,24 @@ def _require_choice(what: str, value: Any, allowed: Iterable[str]) -> None:
         raise InputError(f"In the mapping, {what} is '{value}'. Use one of: {choices}.")
 
 
-def checked_filters(filters: Any) -> dict[str, Rule]:
-    """A copy of column -> rule, or an error that shows how to write it."""
+def _check_filters(filters: Any) -> dict[str, FilterRule]:
+    """Return a copy of the rules by column, or raise an error that shows how to write one."""
     if not isinstance(filters, dict):
         raise InputError('In the mapping, \'filters\' must look like {"term": {"values": [36]}}.')
-    return {str(column): _checked(str(column), rule) for column, rule in filters.items()}
+    return {str(column): _check_rule(str(column), rule) for column, rule in filters.items()}
 
 
-def _checked(column: str, rule: Any) -> Rule:
+def _check_rule(column: str, rule: Any) -> FilterRule:
     where = f"In the mapping, the filter on '{column}'"
     if isinstance(rule, dict) and set(rule) == {"values"}:
         values = rule["values"]
-        listed = isinstance(values, list | tuple) and len(values) > 0
-        if not listed or not all(isinstance(v, str) or _is_number(v) for v in values):
+        is_list = isinstance(values, list | tuple) and len(values) > 0
+        if not is_list or not all(isinstance(value, str) or _is_number(value) for value in values):
             raise InputError(f'{where} needs a list of values, like {{"values": ["A", "B"]}}.')
         return {"values": list(values)}
     if not isinstance(rule, dict) or not rule or not set(rule) <= {"from", "to"}:
         raise InputError(f'{where} must look like {{"values": [36]}} or {{"from": 1, "to": 5}}.')
-    if not (all(map(_is_number, rule.values())) or all(map(is_day, rule.values()))):
+    if not (all(map(_is_number, rule.values())) or all(map(is_iso_date, rule.values()))):
         raise InputError(f'{where} needs numbers without quotes, or dates like "2024-12-31".')
     if len(rule) == 2 and rule["from"] > rule["to"]:
         raise InputError(f"The filter on '{column}' ends before it starts. Swap its two ends.")
@@ -290,28 +461,3 @@ def _checked(column: str, rule: Any) -> Rule:
 
 def _is_number(value: Any) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
-
-
-def is_day(value: Any) -> bool:
-    try:
-        return isinstance(value, str) and datetime.date.fromisoformat(value).isoformat() == value
-    except ValueError:
-        return False
-
-
-def describe_filters(filters: dict[str, Rule]) -> str:
-    """Such as: 'term' is 36; 'issued' is from 2020-01-01."""
-    return "; ".join(f"'{column}' is {_describe(rule)}" for column, rule in filters.items())
-
-
-def _describe(rule: Rule) -> str:
-    if "values" in rule:
-        shown = [written(value) for value in rule["values"][:_SHOWN_VALUES]]
-        more = len(rule["values"]) - len(shown)
-        return " or ".join([*shown, f"one of {more:,} more"] if more else shown)
-    words = {"from": "from", "to": "to" if "from" in rule else "up to"}
-    return " ".join(f"{word} {written(rule[end])}" for end, word in words.items() if end in rule)
-
-
-def written(value: str | float) -> str:
-    return value if isinstance(value, str) else f"{value:.15g}"

@@ -1,4 +1,4 @@
-"""A portfolio as read: features, outcomes, and an account of every decision on the way."""
+"""A portfolio as it was read: features, outcomes, and an account of every decision on the way."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -12,42 +12,107 @@ from gbst_core.utils.formatting import format_count
 
 @dataclass(frozen=True, eq=False)
 class Portfolio:
-    """One row per loan, in file order, with a RangeIndex on every table and series."""
+    """The loans of one file, as `read_portfolio` and `read_for_scoring` return them.
 
-    features: pd.DataFrame  # float64 and category columns, under the file's names
-    outcomes: pd.DataFrame | None  # duration, event and, where known, term
+    The features, outcomes, ids, origination dates and terms have one row per loan, in file order,
+    under a RangeIndex. ``len(book)`` is the number of loans.
+
+    Attributes
+    ----------
+    features : DataFrame
+        What was known at origination, as float64 and category columns under the file's names.
+        A date is given as the months before origination.
+    outcomes : DataFrame or None
+        `duration` (months on book, from 1), `event` (0 none, 1 default, 2 prepayment) and, where
+        known, `term`. None if the file has no outcomes or was read for scoring.
+    mapping : Mapping
+        How the file was read, with the guesses filled in.
+    ids : Series of str
+        The loan ids. Where the file has none, its rows are numbered from 1.
+    origination : Series of datetime64, or None
+        The origination dates.
+    term : Series of float, or None
+        The contractual terms in months, and NaN where one is not known.
+    excluded : dict of str to str
+        Every column that is not a feature, with the reason.
+    counts : dict of str to int
+        The numbers of `loans`, `defaults`, `prepayments`, `matured` and `running`.
+    statuses : DataFrame
+        Each status `value`, with its number of `loans` and its `meaning`.
+    columns : list of str
+        All of the file's columns.
+    notes : list of str
+        Each decision that was made in reading.
+    warnings : list of str
+        Those of the notes that must be shown prominently.
+    reading : dict of str to str
+        What was used for this file, mostly under the names of the mapping's settings, such as
+        `encoding` and `as_of`.
+    problems : DataFrame
+        The `row`, `id` and `problem` of each row that was dropped or is in doubt.
+
+    Examples
+    --------
+    >>> from gbst_core import read_portfolio
+    >>> book = read_portfolio("data_samples/simulated_durations.csv")
+    >>> book.ids[0], book.outcomes.columns.tolist()
+    ('SIM-D00001', ['duration', 'event', 'term'])
+    >>> book.excluded["loan_id"]
+    'Used as the loan id.'
+    """
+
+    features: pd.DataFrame
+    outcomes: pd.DataFrame | None
     mapping: Mapping
-    ids: pd.Series  # text; the row number where the file has no id
+    ids: pd.Series
     origination: pd.Series | None
-    term: pd.Series | None  # months
-    excluded: dict[str, str]  # every column that is not a feature -> why
-    counts: dict[str, int]  # loans, defaults, prepayments, matured, running
-    statuses: pd.DataFrame  # value, loans, meaning
-    columns: list[str]  # all of the file's
+    term: pd.Series | None
+    excluded: dict[str, str]
+    counts: dict[str, int]
+    statuses: pd.DataFrame
+    columns: list[str]
     notes: list[str]
-    warnings: list[str]  # those of the notes that must be shown prominently
-    reading: dict[str, str]  # how this file was read, by Mapping field: encoding, as_of, ...
-    problems: pd.DataFrame  # row, id, problem: the rows that were dropped or corrected
+    warnings: list[str]
+    reading: dict[str, str]
+    problems: pd.DataFrame
 
     def __len__(self) -> int:
         return len(self.features)
 
     def take(self, rows: Any) -> "Portfolio":
-        """Some loans to score, under their index here. Counts and notes stay the file's."""
+        """Return some of the loans, to score them.
+
+        Parameters
+        ----------
+        rows : slice or array-like
+            Their positions, or a mask, as for ``DataFrame.iloc``.
+
+        Returns
+        -------
+        Portfolio
+            The features, ids, origination dates and terms of those loans, under the index that
+            they have here. The outcomes, counts and notes stay those of the whole file.
+
+        Examples
+        --------
+        >>> from gbst_core import read_portfolio
+        >>> read_portfolio("data_samples/simulated_durations.csv").take([0, 2]).ids.tolist()
+        ['SIM-D00001', 'SIM-D00003']
+        """
         parts = {name: getattr(self, name) for name in ("features", "ids", "origination", "term")}
         return replace(
-            self, **{k: part.iloc[rows] for k, part in parts.items() if part is not None}
+            self, **{name: part.iloc[rows] for name, part in parts.items() if part is not None}
         )
 
 
 @dataclass
-class Log:
-    """What the steps of reading have to tell the analyst."""
+class ReadingLog:
+    """What the steps of reading have to tell the analyst. It ends up in the `Portfolio`."""
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     reading: dict[str, str] = field(default_factory=dict)
-    problems: list[tuple[int, str]] = field(default_factory=list)  # position in the table, what
+    problems: list[tuple[int, str]] = field(default_factory=list)  # (row's position, problem)
 
     def note(self, text: str) -> None:
         if text not in self.notes:
@@ -59,6 +124,9 @@ class Log:
             self.warnings.append(text)
 
     def count(self, loans: np.ndarray, text: str, warn: bool = False) -> None:
-        """Say how many loans a decision touched, if any."""
+        """Record `text` after the number of loans that the mask `loans` marks, if it marks any."""
         if number := int(loans.sum()):
             (self.warn if warn else self.note)(f"{format_count(number, 'loan')} {text}")
+
+
+Log = ReadingLog  # TRANSITION

@@ -1,11 +1,5 @@
-"""The two ways to read a file: as a portfolio to learn from, and as loans to score.
+"""The two ways to read a file: as a portfolio to learn from, and as loans to score."""
 
-Opening a file as a tape, with its own mapping or with one that was made for another file.
-
-The last steps of every reading: a model's features, and the portfolio that holds them.
-"""
-
-import datetime
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -23,7 +17,7 @@ from gbst_core.portfolio.columns.names import find_column, sounds_like_date
 from gbst_core.portfolio.columns.roles import guess_roles
 from gbst_core.portfolio.columns.tape import Tape
 from gbst_core.portfolio.events.loans import (
-    Loans,
+    LoanEvents,
     count_outcomes,
     cross_check,
     loans_from_rows,
@@ -31,16 +25,20 @@ from gbst_core.portfolio.events.loans import (
 )
 from gbst_core.portfolio.events.panel import first_rows, loans_from_panel
 from gbst_core.portfolio.events.statuses import (
-    require_few_values,
     resolve_statuses,
     row_states,
     status_table,
 )
 from gbst_core.portfolio.events.timeline import loans_from_dates, read_durations, read_terms
-from gbst_core.portfolio.features import choose_features, feature_values, narrow_features
+from gbst_core.portfolio.features import (
+    choose_features,
+    locate_features,
+    narrow_features,
+    read_model_features,
+)
 from gbst_core.portfolio.files.detect import read_table
 from gbst_core.portfolio.files.out_of_core import in_use, spill
-from gbst_core.portfolio.filters import Choices, choices_of, select_loans, warn_of_outsiders
+from gbst_core.portfolio.filters import FilterChoices, list_choices, select_loans, warn_of_outsiders
 from gbst_core.portfolio.mapping import (
     LAYOUT,
     NO_COLUMN,
@@ -53,11 +51,10 @@ from gbst_core.portfolio.mapping import (
     MappingLike,
     as_mapping,
 )
-from gbst_core.portfolio.portfolio import Log, Portfolio
-from gbst_core.utils.formatting import format_count, format_list
+from gbst_core.portfolio.portfolio import Portfolio, ReadingLog
 
-# For each shape: groups of roles, of which it needs one each.
-_NEEDS: dict[str | None, tuple[tuple[str, ...], ...]] = {
+# Each shape needs a column for at least one role in each of its groups.
+_REQUIRED_ROLES: dict[str | None, tuple[tuple[str, ...], ...]] = {
     "dates": (("origination",), ("status", "default_flag", "default_date")),
     "duration": (("duration",), ("status", "default_flag")),
     "panel": (("id",), ("report_date", "duration"), ("days_past_due", "status", "default_flag")),
@@ -68,14 +65,40 @@ Read = TypeVar("Read")
 
 
 def read_portfolio(path: str | Path, mapping: MappingLike = None) -> Portfolio:
-    """Read a loan tape, guessing what `mapping` (a Mapping, a dict or a JSON file) leaves open.
+    """Read a loan tape as features and outcomes, guessing what the mapping leaves open.
 
-    Raises MappingError where only the analyst can say, and InputError for an unusable file.
+    Columns that were not known at origination are left out of the features. Every decision is
+    listed in the portfolio's notes.
+
+    Parameters
+    ----------
+    path : str or Path
+        A text, Excel, Parquet, SAS or Stata file, which may be compressed. It has a row for each
+        loan, or for each loan and month.
+    mapping : Mapping, dict, str or Path, optional
+        What the columns mean, or the JSON file that says so.
+
+    Returns
+    -------
+    Portfolio
+        One row per loan.
+
+    Raises
+    ------
+    MappingError
+        If only the analyst can say how to read the file.
+    InputError
+        If the file cannot be used.
+
+    Examples
+    --------
+    >>> book = read_portfolio("data_samples/simulated_durations.csv", {"exclude": ["region"]})
+    >>> book.mapping.shape, book.excluded["region"]
+    ('duration', 'Left out by the mapping.')
     """
     with open_tape(path, as_mapping(mapping)) as tape:
         tape.mapping = guess_roles(tape, tape.mapping)
         if tape.mapping.status:
-            require_few_values(tape, tape.mapping.status)
             tape.mapping = resolve_statuses(tape, tape.mapping, outcome_flags(tape))
         settled = tape.mapping
         _require_roles(settled)
@@ -84,7 +107,7 @@ def read_portfolio(path: str | Path, mapping: MappingLike = None) -> Portfolio:
         terms = read_terms(tape, settled, origination)
         loans = _find_loans(tape, settled, origination, terms)
         cross_check(tape, settled, loans, terms)
-        outcomes = _outcomes(tape, settled, loans, terms)
+        outcomes = _read_outcomes(tape, settled, loans, terms)
         start = None if origination is None else month_number(origination)[loans.positions]
         features, kinds, excluded = choose_features(tape, settled, loans, start, outcomes)
         positions = loans.positions
@@ -105,28 +128,135 @@ def read_portfolio(path: str | Path, mapping: MappingLike = None) -> Portfolio:
 
 
 def read_for_scoring(path: str | Path, mapping: MappingLike, features: Iterable[str]) -> Portfolio:
-    """Read the columns `features` as they were read in training, for every row of the file.
+    """Read a model's features from a file as they were read in training.
 
-    Outcomes are not read. A monthly panel gives each loan's first row.
+    Every row is kept, whatever the mapping's filters say, except that a monthly panel gives each
+    loan's first row.
+
+    Parameters
+    ----------
+    path : str or Path
+        A file of any type that `read_portfolio` reads.
+    mapping : Mapping, dict, str, Path or None
+        The mapping of the portfolio that the model was trained on.
+    features : iterable of str
+        The columns to read. The file may differ in their letter case, spacing or punctuation.
+
+    Returns
+    -------
+    Portfolio
+        The features in the order given, and no outcomes.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or lacks one of the columns.
+
+    Examples
+    --------
+    >>> mapping = read_portfolio("data_samples/simulated_durations.csv").mapping
+    >>> new = read_for_scoring("data_samples/simulated_applications.csv", mapping, ["age"])
+    >>> new.features.columns.tolist(), new.outcomes
+    (['age'], None)
     """
     names = list(features)
-    return read_like(as_mapping(mapping), lambda trained: _read_to_score(path, trained, names))
+    return read_as_trained(
+        as_mapping(mapping), lambda trained: _read_to_score(path, trained, names)
+    )
 
 
 def column_names(path: str | Path, mapping: MappingLike) -> list[str]:
+    """Return the names of a file's columns."""
     with open_tape(path, as_mapping(mapping)) as tape:
         return list(tape.columns)
 
 
-def filter_choices(path: str | Path, mapping: MappingLike, column: str) -> Choices:
-    """The values or the range of a column in the whole file, whatever the filters keep."""
+def filter_choices(path: str | Path, mapping: MappingLike, column: str) -> FilterChoices:
+    """Return the values or the range of a column in the whole file, whatever the filters keep."""
     with open_tape(path, as_mapping(mapping)) as tape:
-        return choices_of(tape, feature_columns(tape, [column])[column])
+        return list_choices(tape, locate_features(tape, [column])[column])
+
+
+@contextmanager
+def open_tape(path: str | Path, mapping: Mapping) -> Iterator[Tape]:
+    """Open a file as a `Tape`, and add to any `MappingError` what an editor needs to answer it."""
+    tape = None
+    try:
+        log = ReadingLog()
+        tape = Tape(read_table(path, mapping, log), mapping, log)
+        yield tape
+    except MappingError as error:
+        error.mapping = mapping
+        if tape is not None:
+            error.mapping, error.columns = tape.mapping, list(tape.columns)
+            error.statuses = status_table(tape, tape.mapping)
+        raise
+    except MemoryError:
+        raise InputError(
+            "There is not enough memory to read this file. Split it, or leave out columns that "
+            "you do not need."
+        ) from None
+
+
+def read_as_trained(trained: Mapping, read: Callable[[Mapping], Read]) -> Read:
+    """Call `read` with a training file's mapping, loosened so that it suits another file.
+
+    What the analyst said of the training file's spelling and layout may not hold for this one. So
+    the spellings are only a fallback, and the layout is dropped if reading with it fails.
+    """
+    spellings = {key: value for key in SPELLINGS if (value := getattr(trained, key))}
+    trained = trained.replace(**dict.fromkeys(SPELLINGS), last_seen=trained.last_seen | spellings)
+    if any(getattr(trained, setting) for setting in LAYOUT):
+        with suppress(InputError):
+            return read(trained)
+    return read(trained.replace(**dict.fromkeys(LAYOUT)))
+
+
+def make_portfolio(
+    tape: Tape,
+    positions: np.ndarray,
+    features: pd.DataFrame,
+    outcomes: pd.DataFrame | None,
+    origination: np.ndarray | None,
+    terms: np.ndarray | None,
+    excluded: dict[str, str],
+) -> Portfolio:
+    """Assemble the portfolio of the loans in the tape's rows at `positions`.
+
+    `features` and `outcomes` have a row per loan, and `origination` and `terms` one per tape row.
+    """
+    mapping, log = tape.mapping, tape.log
+    problem_positions = np.array([position for position, _ in log.problems], dtype=int)
+    problems = pd.DataFrame(
+        {
+            "row": tape.rows[problem_positions],
+            "id": _loan_ids(tape, problem_positions).astype(object),
+            "problem": [problem for _, problem in log.problems],
+        }
+    )
+    return Portfolio(
+        features=features,
+        outcomes=outcomes,
+        mapping=mapping,
+        ids=_loan_ids(tape, positions),
+        origination=None
+        if origination is None
+        else pd.Series(spill(origination[positions].astype("datetime64[ns]")), name="origination"),
+        term=None if terms is None else pd.Series(spill(terms[positions]), name="term"),
+        excluded=excluded,
+        counts=count_outcomes(outcomes, len(positions)),
+        statuses=status_table(tape, mapping, positions),
+        columns=list(tape.columns),
+        notes=log.notes,
+        warnings=log.warnings,
+        reading=log.reading,
+        problems=problems.sort_values("row", ignore_index=True),
+    )
 
 
 def _read_to_score(path: str | Path, trained: Mapping, features: list[str]) -> Portfolio:
     with open_tape(path, trained) as tape:
-        columns = feature_columns(tape, features)
+        columns = locate_features(tape, features)
         present = {role: find_column(name, tape.columns) for role, name in trained.roles.items()}
         roles = {role: present.get(role) for role in SHAPE_ROLES["none"]}
         roles |= {
@@ -143,7 +273,7 @@ def _read_to_score(path: str | Path, trained: Mapping, features: list[str]) -> P
         terms = read_terms(tape, settled, origination)
         if terms is None and (trained.term or trained.maturity_date):
             tape.log.warn("The file has no term, so the curves go on after each loan's maturity.")
-        table = known_features(tape, columns, positions, origination)
+        table = read_model_features(tape, columns, positions, origination)
         warn_of_outsiders(tape, positions)
         unused = [name for name in tape.columns if name not in columns.values()]
         excluded = dict.fromkeys(unused, "Not used by the model.")
@@ -151,7 +281,8 @@ def _read_to_score(path: str | Path, trained: Mapping, features: list[str]) -> P
 
 
 def _require_roles(mapping: Mapping) -> None:
-    for roles in _NEEDS.get(mapping.shape, ()):
+    """Raise a `MappingError` if the shape needs a role that has no column."""
+    for roles in _REQUIRED_ROLES.get(mapping.shape, ()):
         if not any(getattr(mapping, role) for role in roles):
             wanted = " or ".join(f"the {ROLES[role].lower()} ('{role}')" for role in roles)
             raise MappingError(
@@ -163,7 +294,8 @@ def _require_roles(mapping: Mapping) -> None:
 
 def _find_loans(
     tape: Tape, mapping: Mapping, origination: np.ndarray | None, terms: np.ndarray | None
-) -> Loans:
+) -> LoanEvents:
+    """Return how and when each loan ended, in the way that the tape's shape calls for."""
     if mapping.shape == "panel":
         return loans_from_panel(tape, mapping, origination, terms)
     if mapping.shape == "dates" and origination is not None:
@@ -177,9 +309,10 @@ def _find_loans(
     return loans
 
 
-def _outcomes(
-    tape: Tape, mapping: Mapping, loans: Loans, terms: np.ndarray | None
+def _read_outcomes(
+    tape: Tape, mapping: Mapping, loans: LoanEvents, terms: np.ndarray | None
 ) -> pd.DataFrame | None:
+    """Return the outcomes table. With a default flag alone, every loan lasts one period."""
     if mapping.shape == "none":
         tape.log.warn(
             "No outcome was found, so these loans can be scored but not trained on. If the file "
@@ -187,88 +320,17 @@ def _outcomes(
         )
         return None
     if mapping.shape != "flag":
-        outcomes = make_outcomes(tape, loans, terms)
-    else:
-        outcomes = pd.DataFrame({"duration": 1, "event": (loans.states == "default").astype(int)})
-        has_dates = any(map(sounds_like_date, tape.columns)) or (loans.states == "paid").any()
-        (tape.log.warn if has_dates else tape.log.note)(
-            "The file says which loans defaulted but not when, so it is a one-period portfolio: "
-            "every other loan counts as good, however young. If it has a duration or event "
-            "dates, choose them in the mapping."
-        )
-    return outcomes
+        return make_outcomes(tape, loans, terms)
+    has_dates = any(map(sounds_like_date, tape.columns)) or (loans.states == "paid").any()
+    (tape.log.warn if has_dates else tape.log.note)(
+        "The file says which loans defaulted but not when, so it is a one-period portfolio: "
+        "every other loan counts as good, however young. If it has a duration or event "
+        "dates, choose them in the mapping."
+    )
+    return pd.DataFrame({"duration": 1, "event": (loans.states == "default").astype(int)})
 
 
-@contextmanager
-def open_tape(path: str | Path, mapping: Mapping) -> Iterator[Tape]:
-    """Open the file, and give any question that comes up what an editor needs to answer it."""
-    tape = None
-    try:
-        log = Log()
-        tape = Tape(read_table(path, mapping, log), mapping, log)
-        yield tape
-    except MappingError as error:
-        error.mapping = mapping
-        if tape is not None:
-            error.mapping, error.columns = tape.mapping, list(tape.columns)
-            error.statuses = status_table(tape, tape.mapping)
-        raise
-    except MemoryError:
-        raise InputError(
-            "There is not enough memory to read this file. Split it, or leave out columns that "
-            "you do not need."
-        ) from None
-
-
-def read_like(trained: Mapping, read: Callable[[Mapping], Read]) -> Read:
-    """What the analyst said of the training file's spelling and layout may not hold for another."""
-    said = {key: value for key in SPELLINGS if (value := getattr(trained, key))}
-    trained = trained.replace(**dict.fromkeys(SPELLINGS), last_seen=trained.last_seen | said)
-    if any(getattr(trained, setting) for setting in LAYOUT):
-        with suppress(InputError):
-            return read(trained)
-    return read(trained.replace(**dict.fromkeys(LAYOUT)))
-
-
-def feature_columns(tape: Tape, features: list[str]) -> dict[str, str]:
-    found = {name: find_column(name, tape.columns) for name in features}
-    if missing := [name for name, column in found.items() if column is None]:
-        names = format_list((f"'{name}'" for name in missing), most=10)
-        raise InputError(
-            f"The file lacks {format_count(len(missing), 'column')} that the model needs: {names}. "
-            "Add them; blank cells are allowed."
-        )
-    return {name: str(column) for name, column in found.items()}
-
-
-def known_features(
-    tape: Tape, columns: dict[str, str], positions: np.ndarray, origination: np.ndarray | None
-) -> pd.DataFrame:
-    """`columns`, from `feature_columns`, each as the kind that it had in training."""
-    kinds = {name: tape.mapping.kinds.get(name) or tape.kind(at) for name, at in columns.items()}
-    start = _scoring_start(tape, origination, positions) if "date" in kinds.values() else None
-    values = {
-        name: spill(feature_values(tape, column, kinds[name], positions, start))
-        for name, column in columns.items()
-    }
-    return pd.DataFrame(values, index=pd.RangeIndex(len(positions)), copy=not in_use())
-
-
-def _scoring_start(tape: Tape, origination: np.ndarray | None, positions: np.ndarray) -> np.ndarray:
-    start = np.full(len(positions), np.nan)
-    if origination is not None:
-        start = month_number(origination)[positions]
-    if undated := int(np.isnan(start).sum()):
-        today = datetime.date.today()
-        tape.log.warn(
-            f"For {format_count(undated, 'loan')} with no origination date, the months since earlier "
-            f"dates were counted to today, {today}."
-        )
-        start[np.isnan(start)] = month_number(np.array([today], dtype="datetime64[D]"))[0]
-    return spill(start)
-
-
-def _ids(tape: Tape, positions: np.ndarray) -> pd.Series:
+def _loan_ids(tape: Tape, positions: np.ndarray) -> pd.Series:
     if name := tape.mapping.id:
         ids = tape[name].values.take(tape[name].codes[positions])
     else:
@@ -278,40 +340,4 @@ def _ids(tape: Tape, positions: np.ndarray) -> pd.Series:
     return pd.Series(ids.to_numpy(zero_copy_only=False), name="id", dtype=object)
 
 
-def make_portfolio(
-    tape: Tape,
-    positions: np.ndarray,
-    features: pd.DataFrame,
-    outcomes: pd.DataFrame | None,
-    origination: np.ndarray | None,
-    terms: np.ndarray | None,
-    excluded: dict[str, str],
-) -> Portfolio:
-    mapping, log = tape.mapping, tape.log
-    at = np.array([position for position, _ in log.problems], dtype=int)
-    problems = pd.DataFrame(
-        {
-            "row": tape.rows[at],
-            "id": _ids(tape, at).astype(object),
-            "problem": [problem for _, problem in log.problems],
-        }
-    )
-    statuses = status_table(tape, mapping, positions)
-    return Portfolio(
-        features=features,
-        outcomes=outcomes,
-        mapping=mapping,
-        ids=_ids(tape, positions),
-        origination=None
-        if origination is None
-        else pd.Series(spill(origination[positions].astype("datetime64[ns]")), name="origination"),
-        term=None if terms is None else pd.Series(spill(terms[positions]), name="term"),
-        excluded=excluded,
-        counts=count_outcomes(outcomes, len(positions)),
-        statuses=statuses,
-        columns=list(tape.columns),
-        notes=log.notes,
-        warnings=log.warnings,
-        reading=log.reading,
-        problems=problems.sort_values("row", ignore_index=True),
-    )
+read_like = read_as_trained  # TRANSITION

@@ -1,4 +1,4 @@
-"""Cut loans into a few named groups by one column."""
+"""Cutting loans into a few named segments by one column."""
 
 import numpy as np
 import pandas as pd
@@ -9,9 +9,10 @@ BLANK, OTHERS = "(blank)", "(all others)"
 
 
 def segment_by(values: pd.Series) -> pd.Categorical:
-    """Dates by year, many-valued numbers in fifths, and anything else by its commonest values.
+    """Return each loan's segment. Every loan is in exactly one, and blanks have their own.
 
-    Every loan is in exactly one segment; blanks have their own.
+    Dates are cut by year, numbers with many values into fifths, and anything else by its commonest
+    values.
     """
     given = values.notna().to_numpy()
     present = values[given]
@@ -24,11 +25,12 @@ def segment_by(values: pd.Series) -> pd.Categorical:
         codes, names = _commonest(present.astype(str))
     all_codes = np.full(len(values), len(names))
     all_codes[given] = codes
-    names = [*names, _unused(BLANK, names)]
+    names = [*names, _unique_name(BLANK, names)]
     return pd.Categorical.from_codes(all_codes, pd.Index(names)).remove_unused_categories()
 
 
 def _bands(numbers: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    """Return each number's band and the bands' names, with enough digits to tell the ends apart."""
     if not len(tops := np.unique(numbers)):
         return np.zeros(0, dtype=int), []
     if len(tops) > MAX_LEVELS:
@@ -38,7 +40,7 @@ def _bands(numbers: np.ndarray) -> tuple[np.ndarray, list[str]]:
     ends = {*bottoms, *tops}
     comma = "," if max(map(abs, ends)) >= 10_000 else ""  # not in years
     for digits in range(4, 18):
-        text = {end: _number(end, digits, comma) for end in ends}
+        text = {end: _format_number(end, digits, comma) for end in ends}
         if len(set(text.values())) == len(ends):
             break
     return codes, [
@@ -47,20 +49,22 @@ def _bands(numbers: np.ndarray) -> tuple[np.ndarray, list[str]]:
     ]
 
 
-def _number(value: float, digits: int, comma: str) -> str:
-    """To `digits` significant digits, but never rounding a whole number's own digits away."""
+def _format_number(value: float, digits: int, comma: str) -> str:
+    """Round to `digits` significant digits, but never round a whole number's own digits away."""
     whole_digits = len(f"{abs(value):.0f}")
     return format(value, f"{comma}.{max(digits, whole_digits)}g")
 
 
 def _commonest(texts: pd.Series) -> tuple[np.ndarray, list[str]]:
+    """Return each text's code and the names: the commonest texts, and one for all the others."""
     counts = texts.value_counts().sort_index().sort_values(ascending=False, kind="stable")
     names = sorted(counts.index[:MAX_LEVELS])
     codes = pd.Index(names).get_indexer(pd.Index(texts))
-    return np.where(codes < 0, len(names), codes), [*names, _unused(OTHERS, names)]
+    return np.where(codes < 0, len(names), codes), [*names, _unique_name(OTHERS, names)]
 
 
-def _unused(name: str, taken: list[str]) -> str:
+def _unique_name(name: str, taken: list[str]) -> str:
+    """Put a name in brackets until it differs from the data's own values."""
     while name in taken:
         name = f"({name})"
     return name

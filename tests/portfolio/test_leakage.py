@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gbst_core.portfolio.leakage import LATER, later_by_name
+from gbst_core.portfolio.leakage import KNOWN_LATER, later_by_name
 
 
 @pytest.mark.parametrize(
@@ -69,7 +69,7 @@ def tape():
 def test_values_give_a_leak_away_and_a_strong_honest_column_stays(read, tape):
     book = read(tape)
     assert list(book.features) == ["strong", "noise", "asked_lately", "born"]
-    assert all(book.excluded[f"v{n}"].startswith(LATER) for n in range(1, 8))
+    assert all(book.excluded[f"v{n}"].startswith(KNOWN_LATER) for n in range(1, 8))
     assert "origination date" in book.excluded["serial"]
     assert "identifier" in book.excluded["row"]
     assert "Free text" in book.excluded["words"]

@@ -7,6 +7,8 @@ import pytest
 
 from gbst_core.portfolio import read_for_scoring, read_portfolio
 
+pytestmark = pytest.mark.slow
+
 COUNTS = {  # loans, defaults, prepayments, matured, running
     "lending_club.csv.gz": (30_042, 4_482, 14_649, 10_911, 0),
     "lending_club_running.csv": (2_000, 243, 773, 207, 777),

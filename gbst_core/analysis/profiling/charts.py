@@ -7,7 +7,7 @@ from plotly.colors import sample_colorscale
 from gbst_core.analysis.profiling.observed_rates import ANNUAL_NAMES, FEW_LOANS
 from gbst_core.render import style
 
-_DONE = {"default": "Defaulted", "prepayment": "Prepaid"}
+_PAST_TENSE = {"default": "Defaulted", "prepayment": "Prepaid"}
 _COLOURS = (style.ACCENT, *style.PEER_COLOURS, style.NEUTRAL)
 _OLD_TO_NEW = ["#d9b81f", "#5fb56b", "#1f9aa5", style.ACCENT, "#7a3fc0"]  # ever darker
 _DASHES = ("solid", "dash", "dashdot")
@@ -15,30 +15,30 @@ _MAX_IN_ONE_HOVER = 14
 
 
 def segment_chart(table: pd.DataFrame, cause: str, bands: bool = True) -> go.Figure:
-    """From `segment_curves`. A click on the legend hides a curve together with its band."""
+    """Draw the table from `segment_curves`. A click on the legend hides a curve with its band."""
     figure = _incidence_chart(table, cause)
     groups = table[table["cause"] == cause].dropna(subset="rate").groupby("group", sort=False)
-    for at, (name, rows) in enumerate(groups):
-        colour, dash = _COLOURS[at % len(_COLOURS)], _DASHES[at // len(_COLOURS)]
+    for index, (name, rows) in enumerate(groups):
+        colour, dash = _COLOURS[index % len(_COLOURS)], _DASHES[index // len(_COLOURS)]
         if bands:
             band = style.band(rows["month"], rows["low"], rows["high"], colour, 0.12)
-            figure.add_scatter(**band, legendgroup=str(at))
-        figure.add_trace(_curve(rows, name, at, colour, dash))
+            figure.add_scatter(**band, legendgroup=str(index))
+        figure.add_trace(_curve(rows, name, index, colour, dash))
     return _hide_small(figure, groups["loans"].first())
 
 
 def vintage_chart(table: pd.DataFrame, cause: str) -> go.Figure:
-    """From `vintage_curves`. A curve is dotted where few of its loans are in view."""
+    """Draw `vintage_curves`. A curve is dotted where few of its loans are in view."""
     figure = _incidence_chart(table, cause)
     groups = table[table["cause"] == cause].groupby("group", sort=False)
-    places = [at / max(len(groups) - 1, 1) for at in range(len(groups))]
-    for at, (name, rows) in enumerate(groups):
-        colour = sample_colorscale(_OLD_TO_NEW, places[at])[0]
+    places = [index / max(len(groups) - 1, 1) for index in range(len(groups))]
+    for index, (name, rows) in enumerate(groups):
+        colour = sample_colorscale(_OLD_TO_NEW, places[index])[0]
         solid = int((rows["at_risk"] >= FEW_LOANS).sum())
         if solid:
-            figure.add_trace(_curve(rows[:solid], name, at, colour, "solid"))
+            figure.add_trace(_curve(rows[:solid], name, index, colour, "solid"))
         if solid < len(rows):
-            tail = _curve(rows[max(solid - 1, 0) :], name, at, colour, "dot")
+            tail = _curve(rows[max(solid - 1, 0) :], name, index, colour, "dot")
             figure.add_trace(tail.update(showlegend=not solid))
     figure.update_traces(hovertemplate="Month %{x}: %{y:.2%}, %{customdata[2]:,} at risk")
     if len(groups) > _MAX_IN_ONE_HOVER:
@@ -48,15 +48,15 @@ def vintage_chart(table: pd.DataFrame, cause: str) -> go.Figure:
 
 
 def start_hidden(loans: pd.Series) -> pd.Series:
-    """Which groups are so small that their curves would set the scale for all the others."""
+    """Return which groups are so small that their curves would set the scale for all the others."""
     small = loans < FEW_LOANS
     return small & (loans[small].sum() < loans.sum() / 2)
 
 
 def one_period_chart(table: pd.DataFrame, cause: str) -> go.Figure:
-    """Each group's rate in month 1, for a portfolio that has no other."""
+    """Draw each group's rate in month 1, for a portfolio that has no other month."""
     rows, colour = table[table["cause"] == cause], style.CAUSE_COLOURS[cause]
-    figure = style.row_chart(f"{_DONE[cause]} (% of loans)", rows["group"])
+    figure = style.row_chart(f"{_PAST_TENSE[cause]} (% of loans)", rows["group"])
     figure.add_scatter(
         **style.interval_dots(rows["rate"], rows["low"], rows["high"], colour),
         y=list(range(len(rows))),
@@ -67,9 +67,9 @@ def one_period_chart(table: pd.DataFrame, cause: str) -> go.Figure:
 
 
 def rates_chart(table: pd.DataFrame, cause: str, annual: bool) -> go.Figure:
-    """From `rates_by_age` or `rates_by_calendar_month`, without the months that have few loans."""
+    """Draw the rates by age or by calendar month, without the months that have few loans."""
     short = ANNUAL_NAMES[cause]
-    y_title = f"{short.upper()} (% a year)" if annual else f"{_DONE[cause]} (% a month)"
+    y_title = f"{short.upper()} (% a year)" if annual else f"{_PAST_TENSE[cause]} (% a month)"
     enough = table["at_risk"] >= FEW_LOANS
     drawn = table[enough.cummax() & enough[::-1].cummax()[::-1]]
     if pd.api.types.is_integer_dtype(table["month"]):
@@ -91,7 +91,9 @@ def rates_chart(table: pd.DataFrame, cause: str, annual: bool) -> go.Figure:
 
 
 def _incidence_chart(table: pd.DataFrame, cause: str) -> go.Figure:
-    figure = style.monthly_chart(f"{_DONE[cause]} so far (% of loans)", int(table["month"].max()))
+    figure = style.monthly_chart(
+        f"{_PAST_TENSE[cause]} so far (% of loans)", int(table["month"].max())
+    )
     figure.update_layout(height=style.TALL - 60, showlegend=True, legend_tracegroupgap=0)
     return figure.update_yaxes(**style.PERCENT_AXIS)
 
@@ -103,12 +105,12 @@ def _hide_small(figure: go.Figure, loans: pd.Series) -> go.Figure:
     )
 
 
-def _curve(rows: pd.DataFrame, name: object, at: int, colour: str, dash: str) -> go.Scatter:
+def _curve(rows: pd.DataFrame, name: object, index: int, colour: str, dash: str) -> go.Scatter:
     return go.Scatter(
         x=rows["month"],
         y=rows["rate"],
         name=style.plain(name),
-        legendgroup=str(at),
+        legendgroup=str(index),
         mode="lines" if len(rows) > 1 else "markers",
         line={"color": colour, "width": 2, "dash": dash},
         cliponaxis=False,

@@ -1,12 +1,4 @@
-"""One row for each feature: what it holds, what is missing or suspect, and how strong it is.
-
-Values that look like a code for "not known", such as -1 or 999.
-
-A value is suspected only if it is a usual code and also does not belong among the column's other
-values: 99 is ordinary in a percentage, and -1 in a column that has -2.
-
-How well one column alone ranks loans by default, measured on loans it was not fitted to.
-"""
+"""One row for each feature: what it holds, what is missing or suspect, and how strong it is."""
 
 import re
 from dataclasses import dataclass
@@ -25,15 +17,17 @@ COLUMNS = ["column", "type", "missing", "distinct", "lowest", "highest", "common
 _MAX_TEXTS_SEARCHED = 1000  # of the commonest; a code for "not known" is never among the rarest
 
 _NINES = [10**digits - 1 for digits in range(2, 13)]
-_HIGH = [9, 99.99, 999.9, 999.99, 9999.99, 888, 8888, 2**15 - 1, 2**16 - 1, 2**31 - 1]
-_HIGH += [nines - less for nines in _NINES for less in (0, 1, 2)]
+_HIGH = [
+    *(9, 99.99, 999.9, 999.99, 9999.99, 888, 8888, 2**15 - 1, 2**16 - 1, 2**31 - 1),
+    *(nines - less for nines in _NINES for less in (0, 1, 2)),
+]
 _CODES = np.array([-1, *_HIGH, *(-code for code in _HIGH), -(2**15), -(2**31)], dtype=float)
 _SENTINEL_WORDS = re.compile(
     r"unknown|missing|null|n/a|xna|not (available|given|known)|[-?.]+|-1|-9+"
 )
 _NEIGHBOURS = 5
 
-SAMPLE = 100_000
+SAMPLE_SIZE = 100_000
 MIN_DEFAULTS = 25
 FOLDS, BANDS = 5, 10
 PRIOR_DEFAULTS = 10  # a value with fewer expected defaults is scored nearer the average
@@ -43,116 +37,110 @@ _STRENGTH_WORDS = ((0.7, "Very strong: a leak?"), (0.3, "Strong"), (0.15, "Mediu
 
 @dataclass(frozen=True, eq=False)
 class DataQuality:
+    """The profile of a portfolio's features.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each feature, in file order: its `column`, `type`, `missing` (a share of the
+        loans), `distinct`, `lowest`, `highest`, `commonest`, and `sentinels` (values that look
+        like a code for "not known"). Where they can be measured, `gini` (from 0 to 1) and
+        `strength` (a word for it) follow.
+    notes : list of str
+        How strength was measured, or why it was not.
+    """
+
     table: pd.DataFrame
-    """`COLUMNS` in file order, then `gini` and `strength` where they can be measured."""
     notes: list[str]
 
 
 def data_quality(book: Portfolio) -> DataQuality:
-    rows = [{"column": name, **_describe(values)} for name, values in book.features.items()]
+    """Profile each feature of a portfolio, and measure how well it alone ranks loans by default.
+
+    Gini is twice the C-index less one, on loans that the ranking was not fitted to. It needs 25
+    defaults, and uses a seeded sample of up to 100,000 loans.
+
+    Parameters
+    ----------
+    book : Portfolio
+        With or without outcomes.
+
+    Returns
+    -------
+    DataQuality
+        The `table`, with a row for each feature, and `notes` on it.
+
+    Examples
+    --------
+    >>> from gbst_core import read_portfolio
+    >>> table = data_quality(read_portfolio("data_samples/simulated_durations.csv")).table
+    >>> table.set_index("column").loc["gender", ["type", "distinct", "strength"]].tolist()
+    ['Text', 2, 'Could be chance']
+    """
+    rows = [{"column": name, **_describe_column(values)} for name, values in book.features.items()]
     table = pd.DataFrame(rows, columns=COLUMNS)
     if book.outcomes is None:
         return DataQuality(table, ["Strength is not measured: the file has no outcomes."])
     try:
-        yardstick = Yardstick.of(as_outcomes(book.outcomes))
+        estimator = GiniEstimator.of(as_outcomes(book.outcomes))
     except InputError as error:
         return DataQuality(table, [str(error)])
     try:
-        measured = [yardstick.gini(values) for _, values in book.features.items()]
+        measured = [estimator.gini(values) for _, values in book.features.items()]
     except InputError:
         reason = "Strength is not measured: too few loans are known to have outlasted a default."
         return DataQuality(table, [reason])
     table = table.join(pd.DataFrame(measured, columns=["gini", "strength"]))
-    within = "" if book.mapping.shape == "flag" else f" within {yardstick.horizon} months"
+    within = "" if book.mapping.shape == "flag" else f" within {estimator.horizon} months"
     notes = [
         f"Gini is how well the column alone ranks loans by default{within}, from 0 (no better "
         "than chance) to 1. It is measured on loans it was not fitted to, so many values give "
         "a column no advantage."
     ]
-    if len(yardstick.rows) < len(book):
+    if len(estimator.rows) < len(book):
         notes.append(
-            f"Gini and strength use a random sample of {len(yardstick.rows):,} of the "
+            f"Gini and strength use a random sample of {len(estimator.rows):,} of the "
             f"{len(book):,} loans. Everything else uses them all."
         )
     return DataQuality(table, notes)
 
 
-def _describe(column: pd.Series) -> dict[str, Any]:
-    facts: dict[str, Any]
-    if pd.api.types.is_float_dtype(column):
-        numbers = column.to_numpy(dtype=float)
-        values, counts = np.unique(numbers[~np.isnan(numbers)], return_counts=True)
-        suspects = np.flatnonzero(sentinel_numbers(values, counts))
-        facts = {"type": "Number" if (values != np.floor(values)).any() else "Whole number"}
-        if len(values):
-            facts |= {"lowest": values[0], "highest": values[-1]}
-    else:
-        tally = column.value_counts()
-        values, counts = tally.index[tally > 0].to_numpy(), tally[tally > 0].to_numpy()
-        texts = values[:_MAX_TEXTS_SEARCHED]
-        suspects = np.flatnonzero([is_sentinel_text(str(text)) for text in texts])
-        facts = {"type": "Text"}
-
-    def with_share(at: Any) -> str:
-        value, share = values[at], counts[at] / len(column)
-        shown = _digits(value) if isinstance(value, float) else value
-        if counts[at] < len(column) and not 0.001 <= share <= 0.999:
-            return f"{shown} ({'under 0.1%' if share < 0.5 else 'over 99.9%'})"
-        return f"{shown} ({share:.1%})"
-
-    return facts | {
-        "missing": 1 - counts.sum() / len(column),
-        "distinct": len(values),
-        "commonest": with_share(counts.argmax()) if len(values) else None,
-        "sentinels": ", ".join(map(with_share, suspects)) or None,
-    }
-
-
-def _digits(value: float) -> str:
-    """Six significant ones, but an amount keeps its cents."""
-    return f"{round(value, 2):.12g}" if abs(value) >= 1000 else f"{value:.6g}"
-
-
 def sentinel_numbers(values: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """Which of a column's sorted distinct values are suspected, given how often each occurs."""
+    """Return which of a column's sorted distinct values look like a code for "not known".
+
+    A value is suspected only if it is a usual code, such as -1 or 999, and also does not belong
+    among the other values: 99 is ordinary in a percentage, and -1 in a column that has -2. `counts`
+    says how often each value occurs.
+    """
     is_code = np.isin(values, _CODES)
     suspected = np.zeros(len(values), dtype=bool)
     ordinary = values[~is_code]
     if not len(ordinary):
         return suspected
-    for at in np.flatnonzero(is_code):
-        value, share = values[at], counts[at] / counts.sum()
+    for index in np.flatnonzero(is_code):
+        value, share = values[index], counts[index] / counts.sum()
         if value < 0 <= ordinary[0] and (value < -1 or ordinary[-1] > 1):
-            suspected[at] = True  # nothing else is negative, and this is no scale of -1, 0, 1
+            suspected[index] = True  # nothing else is negative, and this is no scale of -1, 0, 1
         elif value > ordinary[-1] and value > 0:
-            suspected[at] = _stands_apart(value, counts[at], share, ordinary)
+            suspected[index] = _stands_apart(value, counts[index], share, ordinary)
         elif value < ordinary[0] and value < -1:
-            suspected[at] = _stands_apart(-value, counts[at], share, -ordinary[::-1])
+            suspected[index] = _stands_apart(-value, counts[index], share, -ordinary[::-1])
         if abs(value) in _NINES[1:] and len(ordinary) > 50 and share >= 0.005:
-            around = np.r_[counts[max(at - _NEIGHBOURS, 0) : at], counts[at + 1 :][:_NEIGHBOURS]]
-            suspected[at] |= counts[at] >= 20 * around.max()  # a spike inside the range
+            around = np.r_[
+                counts[max(index - _NEIGHBOURS, 0) : index], counts[index + 1 :][:_NEIGHBOURS]
+            ]
+            suspected[index] |= counts[index] >= 20 * around.max()  # a spike inside the range
     return suspected
 
 
 def is_sentinel_text(text: str) -> bool:
+    """Return whether a text, such as "unknown" or "-9", stands for "not known"."""
     return bool(_SENTINEL_WORDS.fullmatch(text.strip().lower()))
 
 
-def _stands_apart(value: float, count: int, share: float, below: np.ndarray) -> bool:
-    """Whether `value` lies much further above the sorted values than they lie from each other."""
-    if value == 9 and (share < 0.02 or (below % 1).any()):
-        return False  # the tail of a count
-    if np.mean(below % 10 == 9) > 0.5:
-        return False  # prices
-    gap = value - below[-1]
-    if count == 1:
-        return bool(value in _NINES[1:] and gap > 2 * (below[-1] - below[0]))
-    return bool(gap > 3 * np.diff(below[-_NEIGHBOURS:]).max(initial=1))
-
-
 @dataclass(frozen=True, eq=False)
-class Yardstick:
-    """The loans, folds and horizon on which every column of a portfolio is measured."""
+class GiniEstimator:
+    """Measures each column of a portfolio on the same loans, folds and horizon."""
 
     rows: np.ndarray
     outcomes: Outcomes
@@ -162,15 +150,16 @@ class Yardstick:
     expected: np.ndarray
 
     @classmethod
-    def of(cls, outcomes: Outcomes) -> "Yardstick":
+    def of(cls, outcomes: Outcomes) -> "GiniEstimator":
+        """Draw the sample and its folds. Too few defaults are an `InputError`."""
         random = np.random.default_rng(0)
-        rows = np.sort(random.permutation(len(outcomes))[:SAMPLE])
+        rows = np.sort(random.permutation(len(outcomes))[:SAMPLE_SIZE])
         loans, horizon = outcomes[rows], suggest_horizon(outcomes)
         defaulted = loans.ended_by(horizon)
         if defaulted.sum() < MIN_DEFAULTS:
             horizon, defaulted = int(loans.last_month.max()), loans.event == DEFAULT
         if defaulted.sum() < MIN_DEFAULTS:
-            among = f" in a sample of {SAMPLE:,} loans" if len(rows) < len(outcomes) else ""
+            among = f" in a sample of {SAMPLE_SIZE:,} loans" if len(rows) < len(outcomes) else ""
             raise InputError(
                 f"Strength is not measured: it needs {MIN_DEFAULTS} defaults, and there are "
                 f"{defaulted.sum()}{among}."
@@ -180,11 +169,11 @@ class Yardstick:
         return cls(rows, loans, horizon, fold, defaulted, _expected_defaults(loans, horizon))
 
     def gini(self, column: pd.Series) -> tuple[float, str]:
-        """Twice the C-index less one, and a word for it. `column` has all the portfolio's rows.
+        """Return a column's cross-validated Gini, and a word for it. `column` has every loan.
 
         Each fold is ranked by itself: pooled, the folds' differing averages would rank backwards.
         """
-        codes = _codes(column.iloc[self.rows])
+        codes = _group_values(column.iloc[self.rows])
         size, results = codes.max() + 1, []
         for fold in range(FOLDS):
             held = self.fold == fold
@@ -203,8 +192,57 @@ class Yardstick:
         return gini, next(word for least, word in _STRENGTH_WORDS if gini >= least)
 
 
-def _codes(column: pd.Series) -> np.ndarray:
-    """Text by value, numbers in tenths that never split a value, and blanks as 0."""
+def _describe_column(column: pd.Series) -> dict[str, Any]:
+    """Return a feature's row of the table, without its strength."""
+    row: dict[str, Any]
+    if pd.api.types.is_float_dtype(column):
+        numbers = column.to_numpy(dtype=float)
+        values, counts = np.unique(numbers[~np.isnan(numbers)], return_counts=True)
+        suspects = np.flatnonzero(sentinel_numbers(values, counts))
+        row = {"type": "Number" if (values != np.floor(values)).any() else "Whole number"}
+        if len(values):
+            row |= {"lowest": values[0], "highest": values[-1]}
+    else:
+        tally = column.value_counts()
+        values, counts = tally.index[tally > 0].to_numpy(), tally[tally > 0].to_numpy()
+        texts = values[:_MAX_TEXTS_SEARCHED]
+        suspects = np.flatnonzero([is_sentinel_text(str(text)) for text in texts])
+        row = {"type": "Text"}
+
+    def with_share(index: Any) -> str:
+        value, share = values[index], counts[index] / len(column)
+        shown = _format_number(value) if isinstance(value, float) else value
+        if counts[index] < len(column) and not 0.001 <= share <= 0.999:
+            return f"{shown} ({'under 0.1%' if share < 0.5 else 'over 99.9%'})"
+        return f"{shown} ({share:.1%})"
+
+    return row | {
+        "missing": 1 - counts.sum() / len(column),
+        "distinct": len(values),
+        "commonest": with_share(counts.argmax()) if len(values) else None,
+        "sentinels": ", ".join(map(with_share, suspects)) or None,
+    }
+
+
+def _format_number(value: float) -> str:
+    """Write a number to six significant digits, except that an amount keeps its cents."""
+    return f"{round(value, 2):.12g}" if abs(value) >= 1000 else f"{value:.6g}"
+
+
+def _stands_apart(value: float, count: int, share: float, below: np.ndarray) -> bool:
+    """Return whether `value` lies much further above the sorted values than they lie apart."""
+    if value == 9 and (share < 0.02 or (below % 1).any()):
+        return False  # the tail of a count
+    if np.mean(below % 10 == 9) > 0.5:
+        return False  # prices
+    gap = value - below[-1]
+    if count == 1:
+        return bool(value in _NINES[1:] and gap > 2 * (below[-1] - below[0]))
+    return bool(gap > 3 * np.diff(below[-_NEIGHBOURS:]).max(initial=1))
+
+
+def _group_values(column: pd.Series) -> np.ndarray:
+    """Code text by value, numbers in tenths that never split a value, and blanks as 0."""
     if not pd.api.types.is_float_dtype(column) or column.nunique() <= BANDS:
         return pd.factorize(column)[0] + 1
     middle = (column.rank() - 0.5) / column.count()
@@ -212,7 +250,7 @@ def _codes(column: pd.Series) -> np.ndarray:
 
 
 def _expected_defaults(loans: Outcomes, horizon: int) -> np.ndarray:
-    """What an average loan would give in the months that each loan is known to be free of default.
+    """Return the defaults expected of an average loan, over each loan's months free of default.
 
     A prepaid or matured loan is free of it for as long as it would have stayed in view.
     """

@@ -1,6 +1,6 @@
-"""What happened to a portfolio's loans, by segment and by vintage. No model is involved.
+"""What happened to a portfolio's loans: vintage curves, segment curves, CDR and CPR.
 
-Monthly default and prepayment rates, and the same annualised as CDR and CPR, by loan count.
+No model is involved, and every rate is by count of loans, not by balance.
 """
 
 from dataclasses import dataclass
@@ -13,6 +13,7 @@ from gbst_core.metrics import gray_test, observed_incidence
 from gbst_core.metrics.inputs import event_code
 from gbst_core.outcomes import CAUSES, PREPAYMENT, Outcomes, as_outcomes
 from gbst_core.portfolio import Portfolio
+from gbst_core.portfolio.columns.dates import month_number, month_of
 from gbst_core.portfolio.segments import segment_by
 from gbst_core.utils.formatting import format_p_phrase
 
@@ -21,40 +22,229 @@ MAX_VINTAGES = 60
 FEW_LOANS = 30  # at risk, below which one loan moves a rate by several points
 FEW_EVENTS = 5  # expected in a segment, below which a chi-squared p-value is rough
 ISSUE_YEAR, TERM = "Year of issue", "Term (months)"
-_GLANCE = 5000  # loans
-
+_SAMPLE_SIZE = 5000  # loans from which the first column to segment by is chosen
 ANNUAL_NAMES = {"default": "cdr", "prepayment": "cpr"}
 
 
+@dataclass(frozen=True, eq=False)
+class SegmentCurves:
+    """The observed curves of a portfolio's segments, and whether they differ.
+
+    Attributes
+    ----------
+    table : DataFrame
+        The columns of `vintage_curves`, with a segment as the `group`. Rates are NaN in the months
+        that a segment had not reached by the as-of date.
+    tests : DataFrame
+        Gray's test for each `cause`: `statistic`, `df` and `p_value`, which are NaN if the test
+        cannot be made, and a `verdict` in words.
+    """
+
+    table: pd.DataFrame
+    tests: pd.DataFrame
+
+
+def vintage_curves(book: Portfolio, period: str = "year") -> pd.DataFrame:
+    """Return the cumulative default and prepayment rates of the loans issued in each period.
+
+    The rates are Aalen-Johansen estimates. A curve ends where its loans were last seen, and undated
+    loans are left out.
+
+    Parameters
+    ----------
+    book : Portfolio
+        With outcomes and origination dates.
+    period : {"year", "quarter", "month"}
+        The length of a vintage. Quarters and months are refused if there would be over 60.
+
+    Returns
+    -------
+    DataFrame
+        A row for each `group` (the vintage), `cause` and `month` on book. `rate` is the share of
+        the group's `loans` that had ended in that way by then, and `low` and `high` are its 95%
+        interval. `at_risk` is the number on book at the start of the month.
+
+    Examples
+    --------
+    >>> from gbst_core import read_portfolio
+    >>> table = vintage_curves(read_portfolio("data_samples/simulated_loan_tape.csv.gz"))
+    >>> table.columns.tolist()
+    ['group', 'loans', 'cause', 'month', 'rate', 'low', 'high', 'at_risk']
+    """
+    if period not in vintage_periods(book):
+        raise InputError(f"Choose vintages by one of: {', '.join(vintage_periods(book))}.")
+    issued = issue_months(book)
+    dated = ~np.isnan(issued)
+    codes, periods = pd.factorize(issued[dated] // PERIODS[period], sort=True)
+    names = [_period_name(int(number) * PERIODS[period], period) for number in periods]
+    groups = pd.Categorical.from_codes(codes, pd.Index(names))
+    table = incidence_by_group(outcomes_of(book)[dated], groups)
+    return table[_reached_by_as_of(table, groups, issued[dated], book)].reset_index(drop=True)
+
+
+def segment_curves(book: Portfolio, column: str, horizon: int) -> SegmentCurves:
+    """Return each segment's cumulative default and prepayment rates, and test if they differ.
+
+    Parameters
+    ----------
+    book : Portfolio
+        With outcomes.
+    column : str
+        A feature, "Year of issue", or "Term (months)" where the term is not a feature. A column
+        with over 12 values is cut into fifths if it holds numbers, and otherwise into its 12
+        commonest values and the rest.
+    horizon : int
+        The last month on book of the curves and the tests.
+
+    Returns
+    -------
+    SegmentCurves
+        The curves as `table`, and Gray's test for each cause as `tests`.
+
+    Examples
+    --------
+    >>> from gbst_core import read_portfolio
+    >>> book = read_portfolio("data_samples/simulated_durations.csv")
+    >>> segment_curves(book, "gender", horizon=12).table["group"].unique().tolist()
+    ['Female', 'Male']
+    """
+    outcomes, groups = outcomes_of(book), segment_by(segment_columns(book)[column])
+    table = incidence_by_group(outcomes, groups, horizon)
+    table.loc[
+        ~_reached_by_as_of(table, groups, issue_months(book), book), ["rate", "low", "high"]
+    ] = np.nan
+    tests = []
+    for cause in causes_in(outcomes):
+        last = table[(table["cause"] == cause) & (table["month"] == horizon)]
+        tests.append({"cause": cause, **_test_segments(outcomes, groups, horizon, cause, last)})
+    columns = ["cause", "statistic", "df", "p_value", "verdict"]
+    return SegmentCurves(table, pd.DataFrame(tests, columns=columns))
+
+
+def rates_by_age(book: Portfolio) -> pd.DataFrame:
+    """Return the monthly default and prepayment rates by month on book, and their CDR and CPR.
+
+    Parameters
+    ----------
+    book : Portfolio
+        With outcomes that say when each loan ended.
+
+    Returns
+    -------
+    DataFrame
+        A row for each `month`, from 1. `at_risk` is the number of loans on book at its start,
+        `defaults` the number that defaulted in it, `default_rate` their share, and `cdr` that
+        share annualised: 1 - (1 - rate)^12. If any loan prepaid, `prepayments`, `prepayment_rate`
+        and `cpr` follow.
+
+    Examples
+    --------
+    >>> from gbst_core import read_portfolio
+    >>> book = read_portfolio("data_samples/simulated_durations.csv")
+    >>> rates_by_age(book).columns[:5].tolist()
+    ['month', 'at_risk', 'defaults', 'default_rate', 'cdr']
+    """
+    outcomes = _timed_outcomes(book)
+    return _monthly_rates(outcomes, np.zeros(len(outcomes), dtype=np.int64), causes_in(outcomes))
+
+
+def rates_by_calendar_month(book: Portfolio) -> pd.DataFrame:
+    """Return the monthly default and prepayment rates by calendar month, up to the as-of date.
+
+    Parameters
+    ----------
+    book : Portfolio
+        With origination dates, and outcomes that say when each loan ended. Undated loans are
+        left out.
+
+    Returns
+    -------
+    DataFrame
+        The columns of `rates_by_age`, with `month` as text such as "2011-03".
+
+    Examples
+    --------
+    >>> from gbst_core import read_portfolio
+    >>> book = read_portfolio("data_samples/simulated_loan_tape.csv.gz")
+    >>> rates_by_calendar_month(book)["month"].iloc[-1] == book.reading["as_of"][:7]
+    True
+    """
+    outcomes, issued = _timed_outcomes(book), issue_months(book)
+    dated = ~np.isnan(issued)
+    if not dated.any():
+        raise InputError("Rates by calendar month need origination dates, and none were read.")
+    first = int(issued[dated].min())
+    table = _monthly_rates(
+        outcomes[dated], issued[dated].astype(np.int64) - first, causes_in(outcomes)
+    )
+    # A default can be dated in the month after the as-of date, when no other loan is in view.
+    table = table[table["month"] + first <= as_of_month(book)]
+    months = (table["month"].to_numpy() + first).astype("datetime64[M]")
+    return table.assign(month=months.astype(str))
+
+
+def average_rates(table: pd.DataFrame) -> dict[str, tuple[float, float]]:
+    """Return, by cause, the monthly rate over all of a table's loan-months, and that annualised."""
+    causes = [cause for cause in ANNUAL_NAMES if f"{cause}s" in table]
+    rates = {cause: float(table[f"{cause}s"].sum() / table["at_risk"].sum()) for cause in causes}
+    return {cause: (rate, 1 - (1 - rate) ** 12) for cause, rate in rates.items()}
+
+
+def numbers_at_risk(table: pd.DataFrame) -> pd.DataFrame:
+    """Return a table of curves' loans at risk, with a row per group and a few months as columns."""
+    rows, horizon = table[table["cause"] == CAUSES[0]], int(table["month"].max())
+    step = next((step for step in (1, 3, 6, 12, 24, 60) if horizon <= 8 * step), 120)
+    months = sorted({1, *range(step, horizon, step), horizon})
+    counts = rows.pivot(index="group", columns="month", values="at_risk")
+    counts = counts.reindex(index=rows["group"].unique(), columns=months).fillna(0).astype(int)
+    return counts.rename(columns="Month {}".format).rename_axis(columns=None).reset_index()
+
+
+def vintage_periods(book: Portfolio) -> dict[str, int]:
+    """Count the vintages for each period that gives few enough to read. Years always do."""
+    months = issue_months(book)
+    months = np.unique(months[~np.isnan(months)])
+    if not len(months):
+        raise InputError(
+            "Vintages need origination dates, and none were read. If the file has them, choose "
+            "the column under Mapping."
+        )
+    counts = {period: len(np.unique(months // length)) for period, length in PERIODS.items()}
+    return {
+        period: count
+        for period, count in counts.items()
+        if count <= MAX_VINTAGES or period == "year"
+    }
+
+
+def segment_columns(book: Portfolio) -> dict[str, pd.Series]:
+    """Return what loans can be segmented by: the year of issue, the term and every feature."""
+    columns = {str(name): values for name, values in book.features.items()}
+    extras = {ISSUE_YEAR: book.origination, TERM: book.term}
+    if book.mapping.term in columns:
+        del extras[TERM]
+    known = {name: extra for name, extra in extras.items() if extra is not None and extra.count()}
+    return {**known, **columns}
+
+
+def first_segment_column(book: Portfolio) -> str:
+    """Return the column to show first: a feature with a few values, and text if possible."""
+    glance = book.features.iloc[:: max(len(book) // _SAMPLE_SIZE, 1)]
+    few = glance.loc[:, glance.nunique().between(2, 8) & (glance.isna().mean() < 0.1)]
+    return str(next(iter([*few.select_dtypes(exclude="number"), *few, *segment_columns(book)])))
+
+
 def outcomes_of(book: Portfolio) -> Outcomes:
+    """Return a portfolio's outcomes, or raise an `InputError` if it has none."""
     if book.outcomes is None:
         raise InputError("This file has no outcomes, so there are no defaults to show.")
     return as_outcomes(book.outcomes)
 
 
-def causes_in(outcomes: Outcomes) -> tuple[str, ...]:
-    """Without a single prepayment, a file probably does not record them: 0% would mislead."""
-    return CAUSES if (outcomes.event == PREPAYMENT).any() else CAUSES[:1]
-
-
-def issue_months(book: Portfolio) -> np.ndarray:
-    """Each loan's month of origination, counted from January 1970, and NaN where not known."""
-    if book.origination is None:
-        return np.full(len(book), np.nan)
-    months = book.origination.to_numpy().astype("datetime64[M]")
-    return np.where(np.isnat(months), np.nan, months.astype(np.int64))
-
-
-def as_of_month(book: Portfolio) -> float:
-    """Counted as `issue_months` are, and infinite where the file has no as-of date."""
-    as_of = book.reading.get("as_of")
-    return float(np.datetime64(as_of).astype("datetime64[M]").astype(int)) if as_of else np.inf
-
-
 def incidence_by_group(
     outcomes: Outcomes, groups: pd.Categorical, horizon: int | None = None
 ) -> pd.DataFrame:
-    """Aalen-Johansen curves: group, loans, cause, month, rate, low, high (95%) and at_risk.
+    """Return Aalen-Johansen curves for each group, in the columns of `vintage_curves`.
 
     Without a horizon, each group's curves end in the last month in which it had a loan in view.
     """
@@ -69,36 +259,31 @@ def incidence_by_group(
     return pd.concat(parts, ignore_index=True)
 
 
-def vintage_periods(book: Portfolio) -> dict[str, int]:
-    """The periods that give a readable number of vintages, with that number. Years always do."""
-    months = issue_months(book)
-    months = np.unique(months[~np.isnan(months)])
-    if not len(months):
-        raise InputError(
-            "Vintages need origination dates, and none were read. If the file has them, choose "
-            "the column under Mapping."
-        )
-    counts = {period: len(np.unique(months // length)) for period, length in PERIODS.items()}
-    return {period: n for period, n in counts.items() if n <= MAX_VINTAGES or period == "year"}
+def causes_in(outcomes: Outcomes) -> tuple[str, ...]:
+    """Return the causes to show.
+
+    Without a single prepayment, a file probably does not record them, and 0% would mislead.
+    """
+    return CAUSES if (outcomes.event == PREPAYMENT).any() else CAUSES[:1]
 
 
-def vintage_curves(book: Portfolio, period: str = "year") -> pd.DataFrame:
-    """`incidence_by_group` for the loans issued in each period. Undated loans are left out."""
-    if period not in vintage_periods(book):
-        raise InputError(f"Choose vintages by one of: {', '.join(vintage_periods(book))}.")
-    issued = issue_months(book)
-    dated = ~np.isnan(issued)
-    codes, periods = pd.factorize(issued[dated] // PERIODS[period], sort=True)
-    names = [_period_name(int(number) * PERIODS[period], period) for number in periods]
-    groups = pd.Categorical.from_codes(codes, pd.Index(names))
-    table = incidence_by_group(outcomes_of(book)[dated], groups)
-    return table[_by_as_of(table, groups, issued[dated], book)].reset_index(drop=True)
+def issue_months(book: Portfolio) -> np.ndarray:
+    """Return each loan's month of origination, counted from January 1970, or NaN if not known."""
+    if book.origination is None:
+        return np.full(len(book), np.nan)
+    return month_number(book.origination.to_numpy())
 
 
-def _by_as_of(
+def as_of_month(book: Portfolio) -> float:
+    """Return the as-of month, counted as `issue_months` are, or infinity if there is none."""
+    as_of = book.reading.get("as_of")
+    return month_of(as_of) if as_of else np.inf
+
+
+def _reached_by_as_of(
     table: pd.DataFrame, groups: pd.Categorical, issued: np.ndarray, book: Portfolio
 ) -> pd.Series:
-    """The rows for months that the group's oldest loan had reached by the as-of date.
+    """Return which rows are months that a group's oldest loan had reached by the as-of date.
 
     A default can be dated a month later, when no running loan is in view: the curve would leap.
     """
@@ -114,56 +299,10 @@ def _period_name(month: int, period: str) -> str:
     return f"{year} Q{within // 3 + 1}" if period == "quarter" else f"{year}-{within + 1:02}"
 
 
-def segment_columns(book: Portfolio) -> dict[str, pd.Series]:
-    """The year of issue and the term, where known, and every feature."""
-    columns = {str(name): values for name, values in book.features.items()}
-    extras = {ISSUE_YEAR: book.origination, TERM: book.term}
-    if book.mapping.term in columns:
-        del extras[TERM]
-    known = {name: each for name, each in extras.items() if each is not None and each.count()}
-    return {**known, **columns}
-
-
-def first_segment_column(book: Portfolio) -> str:
-    """A column to show first: a feature with a few values, text if possible."""
-    glance = book.features.iloc[:: max(len(book) // _GLANCE, 1)]
-    few = glance.loc[:, glance.nunique().between(2, 8) & (glance.isna().mean() < 0.1)]
-    return str(next(iter([*few.select_dtypes(exclude="number"), *few, *segment_columns(book)])))
-
-
-@dataclass(frozen=True, eq=False)
-class SegmentCurves:
-    table: pd.DataFrame
-    """From `incidence_by_group`."""
-    tests: pd.DataFrame
-    """Gray's test by cause: statistic, df, p_value (NaN if it cannot be made), and verdict."""
-
-
-def segment_curves(book: Portfolio, column: str, horizon: int) -> SegmentCurves:
-    outcomes, groups = outcomes_of(book), segment_by(segment_columns(book)[column])
-    table = incidence_by_group(outcomes, groups, horizon)
-    table.loc[~_by_as_of(table, groups, issue_months(book), book), ["rate", "low", "high"]] = np.nan
-    tests = []
-    for cause in causes_in(outcomes):
-        last = table[(table["cause"] == cause) & (table["month"] == horizon)]
-        tests.append({"cause": cause, **_test(outcomes, groups, horizon, cause, last)})
-    columns = ["cause", "statistic", "df", "p_value", "verdict"]
-    return SegmentCurves(table, pd.DataFrame(tests, columns=columns))
-
-
-def numbers_at_risk(table: pd.DataFrame) -> pd.DataFrame:
-    """From `incidence_by_group`: a row for each group, and a column for each of a few months."""
-    rows, horizon = table[table["cause"] == CAUSES[0]], int(table["month"].max())
-    step = next((step for step in (1, 3, 6, 12, 24, 60) if horizon <= 8 * step), 120)
-    months = sorted({1, *range(step, horizon, step), horizon})
-    counts = rows.pivot(index="group", columns="month", values="at_risk")
-    counts = counts.reindex(index=rows["group"].unique(), columns=months).fillna(0).astype(int)
-    return counts.rename(columns="Month {}".format).rename_axis(columns=None).reset_index()
-
-
-def _test(
+def _test_segments(
     outcomes: Outcomes, groups: pd.Categorical, horizon: int, cause: str, last: pd.DataFrame
 ) -> dict[str, object]:
+    """Return Gray's test of one cause, with a verdict. `last` has the rows at the horizon."""
     if len(last) < 2:
         return {"verdict": "All loans are in one segment, so there is nothing to compare."}
     try:
@@ -188,33 +327,6 @@ def _test(
     return {"statistic": test.statistic, "df": test.df, "p_value": test.p_value, "verdict": verdict}
 
 
-def rates_by_age(book: Portfolio) -> pd.DataFrame:
-    """By month on book: at_risk, then defaults, default_rate and cdr, and so for prepayment."""
-    outcomes = _timed_outcomes(book)
-    return _rates(outcomes, np.zeros(len(outcomes), dtype=np.int64), causes_in(outcomes))
-
-
-def rates_by_calendar_month(book: Portfolio) -> pd.DataFrame:
-    """The same by calendar month, such as "2011-03", for the dated loans, to the as-of date."""
-    outcomes, issued = _timed_outcomes(book), issue_months(book)
-    dated = ~np.isnan(issued)
-    if not dated.any():
-        raise InputError("Rates by calendar month need origination dates, and none were read.")
-    first = int(issued[dated].min())
-    table = _rates(outcomes[dated], issued[dated].astype(np.int64) - first, causes_in(outcomes))
-    # A default can be dated in the month after the as-of date, when no other loan is in view.
-    table = table[table["month"] + first <= as_of_month(book)]
-    months = (table["month"].to_numpy() + first).astype("datetime64[M]")
-    return table.assign(month=months.astype(str))
-
-
-def average_rates(table: pd.DataFrame) -> dict[str, tuple[float, float]]:
-    """By cause, the monthly rate over all of a table's loan-months, and that annualised."""
-    causes = [cause for cause in ANNUAL_NAMES if f"{cause}s" in table]
-    rates = {cause: float(table[f"{cause}s"].sum() / table["at_risk"].sum()) for cause in causes}
-    return {cause: (rate, 1 - (1 - rate) ** 12) for cause, rate in rates.items()}
-
-
 def _timed_outcomes(book: Portfolio) -> Outcomes:
     if book.mapping.shape == "flag":
         raise InputError(
@@ -224,8 +336,8 @@ def _timed_outcomes(book: Portfolio) -> Outcomes:
     return outcomes_of(book)
 
 
-def _rates(outcomes: Outcomes, start: np.ndarray, causes: tuple[str, ...]) -> pd.DataFrame:
-    """A loan is on book in months `start` + 1 to `start` + its last month."""
+def _monthly_rates(outcomes: Outcomes, start: np.ndarray, causes: tuple[str, ...]) -> pd.DataFrame:
+    """Count events by month. A loan is on book from `start` + 1 to `start` + its last month."""
     end = start + outcomes.last_month
     size = int(end.max()) + 1
     at_risk = np.cumsum(np.bincount(start, minlength=size) - np.bincount(end))[:-1]

@@ -12,6 +12,8 @@ from gbst_core.portfolio.columns.names import unaccented
 
 NO_DATE = np.datetime64("NaT", "D")
 EPOCHS = {"excel": np.datetime64("1899-12-30"), "sas": np.datetime64("1960-01-01")}
+# The last day of the year 9999 stands for "no date": as a day, as a month and as Excel counts it.
+PLACEHOLDER_NUMBERS = (99991231, 999912, 2958465)
 _MONTH_NAMES = (
     "january januar janvier enero gennaio januari janeiro janner",
     "february februar fevrier febrero febbraio februari fevereiro",
@@ -44,8 +46,8 @@ _PLACEHOLDER = re.compile(
 
 
 @dataclass(frozen=True)
-class Dates:
-    """Each text read day first and month first; NaT where it is no date in that order."""
+class ParsedDates:
+    """Texts read as dates in each order of day, month and year. NaT is no date in that order."""
 
     day_first: np.ndarray
     month_first: np.ndarray
@@ -59,12 +61,13 @@ class Dates:
 
     @property
     def in_doubt(self) -> np.ndarray:
+        """Which texts give one date when read day first and another when read month first."""
         both = ~np.isnat(self.day_first) & ~np.isnat(self.month_first)
         return both & (self.day_first != self.month_first)
 
     @property
     def orders(self) -> set[str]:
-        """The orders that some value proves."""
+        """The orders that some text proves, by being a date in that order alone."""
         day, month = ~np.isnat(self.day_first), ~np.isnat(self.month_first)
         proofs = (("day_first", day & ~month), ("month_first", month & ~day))
         return {order for order, only in proofs if only.any()}
@@ -75,8 +78,8 @@ class Dates:
         return self.day_first if order == "day_first" else self.month_first
 
 
-def parse_dates(texts: pa.Array, years_ahead: int = 1) -> Dates:
-    """Trimmed texts as days. A two-digit year is at most `years_ahead` after this year."""
+def parse_dates(texts: pa.Array, years_ahead: int = 1) -> ParsedDates:
+    """Read trimmed texts as days. A two-digit year is at most `years_ahead` after this year."""
     days = pc.replace_substring_regex(texts, _TIME, "").dictionary_encode()
     distinct = days.dictionary.to_pylist()
     last_year = datetime.date.today().year + years_ahead
@@ -87,8 +90,49 @@ def parse_dates(texts: pa.Array, years_ahead: int = 1) -> Dates:
     year_first = np.array([_year_first(short, last_year) for short in shorts], "datetime64[D]")
     year_first[placeholder] = NO_DATE
     numeric = np.array([bool(_NUMERIC.fullmatch(text)) for text in distinct], dtype=bool)
-    at = np.asarray(days.indices)
-    return Dates(both[at, 0], both[at, 1], year_first[at], numeric[at], placeholder[at])
+    codes = np.asarray(days.indices)
+    return ParsedDates(
+        both[codes, 0], both[codes, 1], year_first[codes], numeric[codes], placeholder[codes]
+    )
+
+
+def number_style(values: np.ndarray) -> str | None:
+    """Return how numbers could be dates: "calendar" (200712, 20071231), "days" or "seconds"."""
+    known = values[(values > 0) & ~np.isin(values, PLACEHOLDER_NUMBERS)]
+    if len(known) == 0:
+        return None
+    if np.mean(~np.isnat(_calendar_days(known))) >= 0.99:
+        return "calendar"
+    if np.median(known) >= 3_000 and np.quantile(known, 0.99) <= 80_000:
+        return "days"
+    return "seconds" if _ticks_per_second(known) else None
+
+
+def dates_from_numbers(values: np.ndarray, style: str, epoch: str) -> np.ndarray:
+    """Convert numbers of a `number_style` to days. `epoch`, a key of EPOCHS, is for day numbers."""
+    if style == "calendar":
+        return _calendar_days(values)
+    if style == "seconds":
+        days = values / (_ticks_per_second(values) or 1) / 86_400
+        # 0 and -1 stand for "no date"; a date of birth can be before 1970.
+        valid = (abs(days) >= 1) & (days > -25_000) & (days < 80_000)
+        start = np.datetime64("1970-01-01")
+    else:
+        earliest = 1 if epoch == "excel" else -22_000
+        days, start = values, EPOCHS[epoch]
+        valid = (values > earliest) & (values != 0) & (values < 100_000)
+    whole = np.floor(np.where(valid, days, 0)).astype("timedelta64[D]")
+    return np.where(valid, start + whole, NO_DATE)
+
+
+def month_number(days: np.ndarray) -> np.ndarray:
+    """Return each day's calendar month, counted from January 1970, and NaN for no date."""
+    return np.where(np.isnat(days), np.nan, days.astype("datetime64[M]").astype(np.int64))
+
+
+def month_of(day: np.datetime64 | datetime.date | str) -> float:
+    """Return the `month_number` of one day."""
+    return float(month_number(np.array([day], "datetime64[D]"))[0])
 
 
 def _year_first(short: re.Match[str] | None, last_year: int) -> np.datetime64:
@@ -96,6 +140,8 @@ def _year_first(short: re.Match[str] | None, last_year: int) -> np.datetime64:
 
 
 def _parse(text: str, last_year: int) -> tuple[np.datetime64, np.datetime64]:
+    """Return the day that a text gives when read day first, and when read month first."""
+
     def day(year: str, month: str | int, day: str = "1") -> np.datetime64:
         if len(year) not in (2, 4):
             return NO_DATE
@@ -116,66 +162,39 @@ def _parse(text: str, last_year: int) -> tuple[np.datetime64, np.datetime64]:
     parts = re.findall(r"[a-z]+|\d+", plain)
     words = [part for part in parts if part.isalpha()]
     digits = [part for part in parts if part.isdigit()]
-    found: np.datetime64 = NO_DATE
+    parsed: np.datetime64 = NO_DATE
     if len(words) == 1 and words[0] in _MONTHS:
         month = _MONTHS[words[0]]
         if len(digits) == 1:
             # A spreadsheet turns Dec-07 into 7-Dec.
-            found = day(digits[0].zfill(2), month)
+            parsed = day(digits[0].zfill(2), month)
         elif len(digits) == 2:
             year, day_of_month = digits if len(digits[0]) == 4 else digits[::-1]
-            found = day(year, month, day_of_month)
+            parsed = day(year, month, day_of_month)
     elif words:
         pass
     elif len(digits) == 3 and len(digits[0]) == 4:
-        found = day(*digits)
+        parsed = day(*digits)
     elif len(digits) == 3:
         first, second, year = digits
         return day(year, second, first), day(year, first, second)
     elif len(digits) == 2 and max(map(len, digits)) == 4 and min(map(len, digits)) <= 2:
-        found = day(*sorted(digits, key=len, reverse=True))
+        parsed = day(*sorted(digits, key=len, reverse=True))
     elif len(digits) == 1 and len(plain) == 8 and plain.isdigit():
-        found = day(plain[:4], plain[4:6], plain[6:])
-    return found, found
-
-
-def number_style(values: np.ndarray) -> str | None:
-    """How numbers could be dates: "calendar" (200712, 20071231), "days", "seconds", or None."""
-    known = values[(values > 0) & (values != 99991231) & (values != 999912) & (values != 2958465)]
-    if len(known) == 0:
-        return None
-    if np.mean(~np.isnat(_calendar_days(known))) >= 0.99:
-        return "calendar"
-    if np.median(known) >= 3_000 and np.quantile(known, 0.99) <= 80_000:
-        return "days"
-    return "seconds" if _ticks_per_second(known) else None
+        parsed = day(plain[:4], plain[4:6], plain[6:])
+    return parsed, parsed
 
 
 def _ticks_per_second(values: np.ndarray) -> int | None:
-    """Unix time comes in seconds, or in thousandths, millionths or billionths of one."""
+    """Return the unit of Unix times: seconds, or thousandths, millionths or billionths of one."""
     middle, high = np.quantile(values[values > 0], [0.5, 0.99])
     fits = (ticks for ticks in (1, 10**3, 10**6, 10**9) if high <= 5e9 * ticks)
     ticks = next(fits, None)
     return ticks if ticks and middle >= 1e8 * ticks else None
 
 
-def dates_from_numbers(values: np.ndarray, style: str, epoch: str) -> np.ndarray:
-    if style == "calendar":
-        return _calendar_days(values)
-    if style == "seconds":
-        days = values / (_ticks_per_second(values) or 1) / 86_400
-        # 0 and -1 stand for "no date"; a date of birth can be before 1970.
-        valid = (abs(days) >= 1) & (days > -25_000) & (days < 80_000)
-        start = np.datetime64("1970-01-01")
-    else:
-        earliest = 1 if epoch == "excel" else -22_000
-        days, start = values, EPOCHS[epoch]
-        valid = (values > earliest) & (values != 0) & (values < 100_000)
-    whole = np.floor(np.where(valid, days, 0)).astype("timedelta64[D]")
-    return np.where(valid, start + whole, NO_DATE)
-
-
 def _calendar_days(values: np.ndarray) -> np.ndarray:
+    """Read numbers such as 200712 and 20071231 as days."""
     values = np.where((values > 1.9e13) & (values < 2.2e13), values // 1e6, values)  # with a time
     whole = np.where((values == np.floor(values)) & (abs(values) < 1e8), values, 0).astype(np.int64)
     whole = np.where(whole < 1_000_000, whole * 100 + 1, whole)
@@ -184,8 +203,3 @@ def _calendar_days(values: np.ndarray) -> np.ndarray:
     days = months.astype("datetime64[D]") + (day - 1).astype("timedelta64[D]")
     valid = (year > 1900) & (year <= 2100) & (month >= 1) & (month <= 12)
     return np.where(valid & (days.astype("datetime64[M]") == months), days, NO_DATE)
-
-
-def month_number(days: np.ndarray) -> np.ndarray:
-    """Calendar months since January 1970, as floats with NaN for no date."""
-    return np.where(np.isnat(days), np.nan, days.astype("datetime64[M]").astype(np.int64))

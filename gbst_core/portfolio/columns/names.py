@@ -1,17 +1,16 @@
 """Column names as sequences of meanings, whatever their style: issue_d, IssueDate, ISSUEDATE.
 
-The words of column names, by what they mean. Rules elsewhere speak only of the meanings.
+The vocabulary is here, so that rules elsewhere need speak only of the meanings.
 """
 
 import re
 import unicodedata
 from collections.abc import Iterable
-from functools import lru_cache
 
-_DATE_ENDINGS = {"d", "on", "at", "since", "from", "start", "close", "time", "months", "period"}
-_DATE_WORDS = {"birth", "origination", "maturity", "first", "report"}
-_QUANTITIES = {"amount", "principal", "interest", "balance", "number", "fee", "total", "id", "rate"}
+from gbst_core.utils.cache import cached
 
+# Each meaning, and the words that have it. Those under "" are dropped, and those under "_" stand
+# for themselves.
 _WORDS = {
     # What a row is
     "loan": "loan loans ln lending contract contracts facility agreement deal kredit darlehen "
@@ -133,7 +132,7 @@ _LONG_WORDS = sorted((word for word in MEANING_OF if len(word) >= 6), key=len, r
 _LONG_WORD = re.compile(f"({'|'.join(_LONG_WORDS)})")
 MEANINGS_KNOWN = frozenset(MEANING_OF.values())
 
-PHRASES = {
+_PHRASES = {
     ("charge", "off"): "writeoff",
     ("charged", "off"): "writeoff",
     ("write", "off"): "writeoff",
@@ -163,7 +162,7 @@ PHRASES = {
 }
 
 # Names written without spaces in Chinese: longer words first.
-CHINESE = {
+_CHINESE = {
     "最后还款": "last payment",
     "提前还款": "prepaid",
     "逾期天数": "dpd",
@@ -189,6 +188,30 @@ UNIT_WORDS = {word: unit for unit in UNITS for word in _WORDS[unit].split()} | {
     "年": "years",
 }
 
+_DATE_ENDINGS = {"d", "on", "at", "since", "from", "start", "close", "time", "months", "period"}
+_DATE_WORDS = {"birth", "origination", "maturity", "first", "report"}
+_QUANTITIES = {"amount", "principal", "interest", "balance", "number", "fee", "total", "id", "rate"}
+
+
+@cached(4096)
+def meanings_of(name: str) -> tuple[str, ...]:
+    """Return the meaning of each word of a name. An unknown word or a number stands for itself."""
+    for chinese, english in _CHINESE.items():
+        name = name.replace(chinese, f" {english} ")
+    words = [part for word in words_of(name.replace("#", " number ")) for part in _split(word)]
+    meanings, index = [], 0
+    while index < len(words):
+        phrase = _PHRASES.get((words[index], "".join(words[index + 1 : index + 2])))
+        meanings.append(phrase or MEANING_OF.get(words[index], words[index]))
+        index += 2 if phrase else 1
+    return tuple(meaning for meaning in meanings if meaning)
+
+
+def words_of(text: str) -> list[str]:
+    """Split text into lower-case words and numbers without accents, also at a change of case."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", unaccented(text))
+    return re.findall(r"[^\W\d_]+|\d+", spaced.lower())
+
 
 def unaccented(text: str) -> str:
     if text.isascii():
@@ -196,27 +219,50 @@ def unaccented(text: str) -> str:
     return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
 
 
-def words_of(text: str) -> list[str]:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", unaccented(text))
-    return re.findall(r"[^\W\d_]+|\d+", spaced.lower())
+def unit_in(name: str) -> str | None:
+    """Return the unit of time that a column's name mentions, if it mentions one."""
+    return next((meaning for meaning in meanings_of(name) if meaning in UNITS), None)
 
 
-@lru_cache(maxsize=4096)
-def meanings_of(name: str) -> tuple[str, ...]:
-    """The meaning of each word of a name; an unknown word or a number stands for itself."""
-    for chinese, english in CHINESE.items():
-        name = name.replace(chinese, f" {english} ")
-    words = [part for word in words_of(name.replace("#", " number ")) for part in _split(word)]
-    meanings, at = [], 0
-    while at < len(words):
-        phrase = PHRASES.get((words[at], "".join(words[at + 1 : at + 2])))
-        meanings.append(phrase or MEANING_OF.get(words[at], words[at]))
-        at += 2 if phrase else 1
-    return tuple(meaning for meaning in meanings if meaning)
+def sounds_like_date(name: str) -> bool:
+    """Return whether plain numbers under this name may be dates."""
+    meanings = meanings_of(name)
+    if not meanings or _QUANTITIES & set(meanings):
+        return False
+    return "date" in meanings or meanings[-1] in _DATE_ENDINGS or bool(_DATE_WORDS & set(meanings))
+
+
+def names_an_id(name: str) -> bool:
+    """Return whether the name is that of an identifier or a row number."""
+    sequence = meanings_of(name)
+    meanings = {meaning for meaning in sequence if not meaning.isdigit()}
+    owners = {"loan", "account", "customer", "application", "row"}
+    return (
+        "id" in meanings
+        or meanings <= {"row", "number"}
+        or ("number" in meanings and bool(meanings & owners) and len(meanings) == 2)
+    )
+
+
+def names_the_vintage(name: str) -> bool:
+    """Return whether the name is that of the time of origination, such as `issue_year`."""
+    meanings = set(meanings_of(name))
+    return "origination" in meanings and meanings <= {
+        *("origination", "loan", "years", "quarters", "months", "date", "period")
+    }
+
+
+def find_column(name: str, columns: Iterable[str]) -> str | None:
+    """Return the column of that name, allowing for another letter case, spacing or punctuation."""
+    columns = list(columns)
+    if name in columns:
+        return name
+    alike = [column for column in columns if _letters(column) == _letters(name)]
+    return alike[0] if len(alike) == 1 else None
 
 
 def _split(word: str) -> list[str]:
-    """A run of known words, as the fewest words; what is not known is left whole."""
+    """Split a run of known words into the fewest words. What is not known is left whole."""
     if word in MEANING_OF or not 4 <= len(word) <= 60:
         return [word]
     best: dict[int, list[str]] = {0: []}
@@ -237,27 +283,6 @@ def _split(word: str) -> list[str]:
     return parts if max(map(len, parts)) >= 4 else [word]
 
 
-def unit_in(name: str) -> str | None:
-    return next((meaning for meaning in meanings_of(name) if meaning in UNITS), None)
-
-
-def sounds_like_date(name: str) -> bool:
-    """Whether plain numbers under this name may be day numbers."""
-    meanings = meanings_of(name)
-    if not meanings or _QUANTITIES & set(meanings):
-        return False
-    return "date" in meanings or meanings[-1] in _DATE_ENDINGS or bool(_DATE_WORDS & set(meanings))
-
-
-def find_column(name: str, columns: Iterable[str]) -> str | None:
-    """The column of that name, allowing for another letter case, spacing or punctuation."""
-    columns = list(columns)
-    if name in columns:
-        return name
-    alike = [column for column in columns if _letters(column) == _letters(name)]
-    return alike[0] if len(alike) == 1 else None
-
-
-@lru_cache(maxsize=4096)
+@cached(4096)
 def _letters(name: str) -> str:
     return "".join(words_of(name))

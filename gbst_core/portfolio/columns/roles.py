@@ -1,13 +1,12 @@
-"""Choose the shape of a tape, and the column for each of its roles."""
+"""Guessing the shape of a tape, and the column for each of its roles."""
 
 import numpy as np
 import pyarrow.compute as pc
 
 from gbst_core.portfolio.columns.candidates import (
-    candidates,
-    find_clock,
+    find_candidates,
     is_date,
-    known_share,
+    known_status_share,
     outcome_flags,
 )
 from gbst_core.portfolio.columns.dates import month_number
@@ -19,10 +18,11 @@ from gbst_core.portfolio.columns.names import (
     words_of,
 )
 from gbst_core.portfolio.columns.tape import Tape
+from gbst_core.portfolio.events.panel import find_clock
 from gbst_core.portfolio.events.statuses import (
     codes_shown_by_flags,
     flag_values,
-    meaning_of,
+    status_meaning,
     status_values,
 )
 from gbst_core.portfolio.files.table import is_text
@@ -30,7 +30,7 @@ from gbst_core.portfolio.mapping import NO_COLUMN, ROLES, SHAPE_ROLES, Mapping, 
 
 
 def guess_roles(tape: Tape, mapping: Mapping) -> Mapping:
-    """Fill in the shape and its roles, keeping those that the mapping gives."""
+    """Return the mapping with its shape and that shape's roles filled in, keeping those given."""
     wanted = SHAPE_ROLES[mapping.shape] if mapping.shape else tuple(ROLES)
     given = {
         role: _locate(tape, role, name) if name else NO_COLUMN
@@ -40,7 +40,7 @@ def guess_roles(tape: Tape, mapping: Mapping) -> Mapping:
     roles = dict(given)
     for role in wanted:
         if role not in roles:
-            free = (name for name in candidates(tape, role) if name not in roles.values())
+            free = (name for name in find_candidates(tape, role) if name not in roles.values())
             roles[role] = next((name for name in free if name not in mapping.include), NO_COLUMN)
     roles = dict.fromkeys(ROLES, NO_COLUMN) | roles
     if "status" in wanted and "status" not in given:
@@ -67,30 +67,34 @@ def guess_roles(tape: Tape, mapping: Mapping) -> Mapping:
 
 
 def _locate(tape: Tape, role: str, name: str) -> str:
-    found = find_column(name, tape.columns)
-    if found is None:
+    column = find_column(name, tape.columns)
+    if column is None:
         raise MappingError(
             f"The mapping has '{name}' as the {ROLES[role].lower()}, but the file has no such "
             f"column. Set '{role}' to one of its columns.",
             role,
         )
-    return found
+    return column
 
 
 def _best_status(tape: Tape, roles: dict[str, str]) -> str:
-    """A column of status words beats one that only has the name of a status."""
+    """Choose the status column. One of status words beats one that only has a status's name."""
     taken = {name for role, name in roles.items() if role != "status"}
-    named = [name for name in candidates(tape, "status") if name not in taken]
+    named = [name for name in find_candidates(tape, "status") if name not in taken]
     for name in named:
-        if known_share(tape, name) >= 0.5:
+        if known_status_share(tape, name) >= 0.5:
             return name
     for name, column in tape.columns.items():
         about_past = {"history", "workout", "employment"} & set(meanings_of(name))
         if is_text(column.cells) and not about_past and name not in taken:
             some = pc.unique(column.cells.slice(0, 5_000)).drop_null().to_pylist()
             words = [value for value in some if value.strip().lower() not in ("good", "bad")]
-            meanings = {meaning_of(value) for value in words} if len(some) <= 30 else set()
-            if "default" in meanings and len(meanings) > 1 and known_share(tape, name) >= 0.8:
+            meanings = {status_meaning(value) for value in words} if len(some) <= 30 else set()
+            if (
+                "default" in meanings
+                and len(meanings) > 1
+                and known_status_share(tape, name) >= 0.8
+            ):
                 return name
     if not roles["default_flag"]:
         return next(iter(named), NO_COLUMN)
@@ -108,7 +112,7 @@ def _best_status(tape: Tape, roles: dict[str, str]) -> str:
 
 
 def _drop_idle_flags(tape: Tape, roles: dict[str, str], given: dict[str, str]) -> None:
-    """Beside a status, a guessed flag counts only if it adds defaults to those of the status."""
+    """Drop the guessed flags beside a status, except a default flag that adds to its defaults."""
     if "prepayment_flag" not in given:
         roles["prepayment_flag"] = NO_COLUMN
     if "default_flag" in given or not roles["default_flag"]:
@@ -122,10 +126,10 @@ def _drop_idle_flags(tape: Tape, roles: dict[str, str], given: dict[str, str]) -
 
 
 def _skip_scheduled_ends(tape: Tape, roles: dict[str, str], given: dict[str, str]) -> None:
-    """An end date that every loan has, a whole term after its start, is not when it closed."""
+    """Choose a close date, passing over ends that every loan has a whole term after its start."""
     start = month_number(tape.dates(roles["origination"]))
     taken = {name for role, name in roles.items() if role != "close_date"}
-    for name in (name for name in candidates(tape, "close_date") if name not in taken):
+    for name in (name for name in find_candidates(tape, "close_date") if name not in taken):
         months = month_number(tape.dates(name, years_ahead=50)) - start
         planned = (months > 0) & (months % 6 == 0)
         if roles["term"]:
@@ -142,17 +146,17 @@ def _skip_scheduled_ends(tape: Tape, roles: dict[str, str], given: dict[str, str
 
 
 def _event_dates_by_values(tape: Tape, roles: dict[str, str], given: dict[str, str]) -> None:
-    """Whatever its name, a date that just the defaulted or the paid loans have is their event's."""
+    """Take a date that only defaulted or only paid loans have as their event's, by any name."""
     meanings = _status_meanings(tape, roles["status"])
     for role, meaning in (("default_date", "default"), ("close_date", "paid")):
-        own = meanings == meaning
-        others = ~own if meaning == "default" else meanings == "running"
-        if roles[role] or role in given or min(own.sum(), others.sum()) < 5:
+        with_event = meanings == meaning
+        others = ~with_event if meaning == "default" else meanings == "running"
+        if roles[role] or role in given or min(with_event.sum(), others.sum()) < 5:
             continue
         for name in tape.columns:
             if name not in roles.values() and sounds_like_date(name) and is_date(tape, name):
-                filled = ~tape[name].no_value[tape[name].codes]
-                if filled[own].mean() >= 0.95 and not filled[others].any():
+                filled = ~tape[name].blank_rows
+                if filled[with_event].mean() >= 0.95 and not filled[others].any():
                     roles[role] = name
                     tape.log.warn(
                         f"'{name}' was taken as the {ROLES[role].lower()}, from which loans have "
@@ -163,7 +167,7 @@ def _event_dates_by_values(tape: Tape, roles: dict[str, str], given: dict[str, s
 
 def _status_meanings(tape: Tape, name: str) -> np.ndarray:
     values = status_values(tape, name)
-    return np.array([meaning_of(value) or "" for value in values.categories])[values.codes]
+    return np.array([status_meaning(value) or "" for value in values.categories])[values.codes]
 
 
 def _guess_shape(tape: Tape, roles: dict[str, str], given: dict[str, str]) -> str:
@@ -187,6 +191,7 @@ def _guess_shape(tape: Tape, roles: dict[str, str], given: dict[str, str]) -> st
 
 
 def _is_panel(tape: Tape, roles: dict[str, str]) -> bool:
+    """Return whether ids repeat, with nearly always a different month in each of a loan's rows."""
     clock = roles["report_date"] or roles["duration"]
     if not (roles["id"] and clock) or len(tape) < 1.5 * len(tape[roles["id"]].values):
         return False
@@ -195,7 +200,7 @@ def _is_panel(tape: Tape, roles: dict[str, str]) -> bool:
 
 
 def _looks_like_term(tape: Tape, roles: dict[str, str]) -> bool:
-    """Terms are round numbers of months; the months in which loans default are not."""
+    """Return whether the guessed duration is the term. Terms are round, and event times are not."""
     name = roles["duration"]
     if roles["term"] or set(meanings_of(name)) - {"duration", "months", "number"}:
         return False
@@ -203,6 +208,7 @@ def _looks_like_term(tape: Tape, roles: dict[str, str]) -> bool:
 
 
 def _mostly_round(tape: Tape, name: str) -> bool:
+    """Return whether a column's months are mostly multiples of three."""
     if unit_in(name) not in (None, "months"):
         return False
     column = tape[name]
@@ -218,7 +224,7 @@ def _mostly_round(tape: Tape, name: str) -> bool:
 
 
 def _duration_as_term(tape: Tape, roles: dict[str, str], shape: str) -> str:
-    """Where time on book comes from elsewhere, a column called duration may be the term."""
+    """Return a column called duration as the term, if time on book comes from elsewhere."""
     name = roles["duration"]
     unused = name and "duration" not in SHAPE_ROLES[shape] and "duration" in meanings_of(name)
     return name if unused and _mostly_round(tape, name) else NO_COLUMN

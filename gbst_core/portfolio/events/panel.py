@@ -1,29 +1,38 @@
-"""Loans from a monthly panel: each ends at its first default or payoff, or at its last row."""
+"""Monthly panels: recognising one, and ending each loan at its first event or at its last row.
+
+A panel's clock is the column that moves on by a month in each row of a loan: a reporting date, or a
+count of months.
+"""
 
 import numpy as np
 import pandas as pd
 
 from gbst_core.outcomes import MAX_MONTHS
-from gbst_core.portfolio.columns.candidates import calendar_start, paid_down
-from gbst_core.portfolio.columns.dates import month_number
+from gbst_core.portfolio.columns.dates import month_number, month_of
+from gbst_core.portfolio.columns.names import meanings_of, names_an_id
 from gbst_core.portfolio.columns.tape import Tape
-from gbst_core.portfolio.events.loans import Loans, hold_before_term
-from gbst_core.portfolio.events.statuses import past_threshold, row_states
+from gbst_core.portfolio.events.arrears import past_threshold
+from gbst_core.portfolio.events.loans import LoanEvents, censor_before_term
+from gbst_core.portfolio.events.statuses import is_paid_off, row_states
 from gbst_core.portfolio.events.timeline import read_durations
-from gbst_core.portfolio.mapping import Mapping, MappingError
+from gbst_core.portfolio.mapping import ROLES, Mapping, MappingError
 from gbst_core.utils.formatting import format_count
+
+_SAMPLE_LOANS = 500
+_NOT_CLOCKS = {"outstanding", "next", "last", "maturity", "until", "dpd", "employment", "history"}
 
 
 def loans_from_panel(
     tape: Tape, mapping: Mapping, origination: np.ndarray | None, terms: np.ndarray | None
-) -> Loans:
+) -> LoanEvents:
+    """Return each loan's first row, and the state and month on book in which it ended."""
     rows = rows_in_order(tape, mapping)
     rows["state"] = _states(tape, mapping)[rows.index]
     if mapping.as_of and mapping.report_date:
         rows = rows_until(tape, rows, mapping.as_of)
-    tells_paid = bool(mapping.prepayment_flag) or rows["state"].isin(("paid", "matured")).any()
-    if not tells_paid:
-        rows.loc[paid_down(tape, rows) & (rows["state"] == "running"), "state"] = "paid"
+    shows_payoffs = bool(mapping.prepayment_flag) or rows["state"].isin(("paid", "matured")).any()
+    if not shows_payoffs:
+        rows.loc[_paid_down(tape, rows) & (rows["state"] == "running"), "state"] = "paid"
     if repeats := int(rows.duplicated(["loan", "clock"]).sum()):
         tape.log.note(
             f"{format_count(repeats, 'row')} repeat a loan and month; any event in them counts."
@@ -51,23 +60,24 @@ def loans_from_panel(
     else:
         start = first["clock"].to_numpy() - 1
         tape.log.warn("The file has no origination date, so each loan's first row is its month 1.")
-    loans = Loans(positions, last["state"].to_numpy("U7"), last["clock"].to_numpy() - start)
+    loans = LoanEvents(positions, last["state"].to_numpy("U7"), last["clock"].to_numpy() - start)
     tape.log.note(
         f"The {len(tape):,} rows are {format_count(len(first), 'loan')}; features come from each "
         "loan's first row."
     )
     if late := int((first["clock"].to_numpy() - start > 3).sum()):
         tape.log.warn(
-            f"{format_count(late, 'loan')} first appear after month 3 on book. Loans that ended before "
-            "the panel began are not in it, so early default and prepayment are understated."
+            f"{format_count(late, 'loan')} first appear after month 3 on book. Loans that ended "
+            "before the panel began are not in it, so early default and prepayment are "
+            "understated."
         )
         loans.seen_late = late > 0.2 * len(first)
     if mapping.report_date:
         month, newest = last["month"].to_numpy(), rows["month"].max()
     if month is not None:
         term = np.full(len(first), np.nan) if terms is None else terms[positions]
-        _settle_departures(tape, mapping, loans, month < newest, term, tells_paid)
-    elif not np.isin(loans.states, ("paid", "matured")).any():
+        _settle_departures(tape, mapping, loans, month < newest, term, shows_payoffs)
+    elif not is_paid_off(loans.states).any():
         tape.log.warn(
             "Nothing in the file says which loans were paid off, so each counts as running at its "
             "last row, and prepayment is not modelled."
@@ -80,23 +90,27 @@ def loans_from_panel(
     impossible = (loans.months < 0) | (loans.months > MAX_MONTHS)
     loans.leave_out(tape, impossible, "dates out of order", "origination")
     if (loans.states == "paid").any():
-        hold_before_term(tape, loans, terms)
+        censor_before_term(tape, loans, terms)
     return loans
 
 
 def first_rows(tape: Tape, mapping: Mapping) -> np.ndarray:
-    """The position of each loan's first month, in file order."""
+    """Return the position of each loan's first month, in file order."""
     return np.sort(rows_in_order(tape, mapping).drop_duplicates("loan").index.to_numpy())
 
 
 def rows_in_order(tape: Tape, mapping: Mapping) -> pd.DataFrame:
+    """Return each row's `loan`, `clock` and any calendar `month`, sorted by loan and clock.
+
+    The index is the row's position in the tape.
+    """
     ids = tape[str(mapping.id)]
     rows = pd.DataFrame({"loan": pd.factorize(ids.values.to_pandas())[0][ids.codes]})
     if mapping.report_date:
         rows["month"] = month_number(tape.dates(mapping.report_date, strict=True))
     rows["clock"] = read_durations(tape, mapping) if mapping.duration else rows["month"]
     for name, blank in (
-        (mapping.id, ids.no_value[ids.codes]),
+        (mapping.id, ids.blank_rows),
         (mapping.duration or mapping.report_date, rows["clock"].isna().to_numpy()),
     ):
         if blank.any():
@@ -107,15 +121,9 @@ def rows_in_order(tape: Tape, mapping: Mapping) -> pd.DataFrame:
     return rows.sort_values(["loan", "clock"], kind="stable")
 
 
-def _states(tape: Tape, mapping: Mapping) -> np.ndarray:
-    states = row_states(tape, mapping)
-    states[states == "blank"] = "running"
-    states[past_threshold(tape, mapping) & (states != "ignore")] = "default"
-    return states
-
-
 def rows_until(tape: Tape, rows: pd.DataFrame, as_of: str) -> pd.DataFrame:
-    later = rows["month"] > month_number(np.array([as_of], dtype="datetime64[D]"))[0]
+    """Drop the rows from `rows_in_order` that come after the as-of date."""
+    later = rows["month"] > month_of(as_of)
     if later.all():
         raise MappingError(f"Every row is after the as-of date, {as_of}. Change it.", "as_of")
     if later.any():
@@ -125,9 +133,80 @@ def rows_until(tape: Tape, rows: pd.DataFrame, as_of: str) -> pd.DataFrame:
     return rows[~later].copy()
 
 
+def find_clock(tape: Tape, roles: dict[str, str], given: dict[str, str]) -> dict[str, str]:
+    """Return the roles of an id and a clock of any name, or nothing if the tape has no clock."""
+    ids = [roles["id"]] if roles["id"] or "id" in given else filter(names_an_id, tape.columns)
+    for id_column in ids:
+        if not id_column or len(tape) < 3 * len(tape[id_column].values):
+            continue
+        rows = np.flatnonzero(tape[id_column].codes < _SAMPLE_LOANS)
+        free = [
+            name
+            for name in tape.columns
+            if name not in (id_column, *given.values()) and not _NOT_CLOCKS & set(meanings_of(name))
+        ]
+        for role, kind in (("report_date", "date"), ("duration", "number")):
+            for name in free if role not in given else ():
+                if tape.kind(name) == kind and _is_clock(tape, id_column, name, rows):
+                    tape.log.warn(
+                        f"Each '{id_column}' has a row for every '{name}', so the file was read as "
+                        f"a monthly panel, with that as the {ROLES[role].lower()}."
+                    )
+                    return {"id": id_column, role: name}
+    return {}
+
+
+def calendar_start(
+    tape: Tape, mapping: Mapping, first: pd.DataFrame, last: pd.DataFrame
+) -> np.ndarray | None:
+    """Return each loan's period of origination, if the clock counts calendar months.
+
+    On a calendar, loans begin at many counts, and those still running all stop at the same one.
+    `first` and `last` are each loan's first and last row.
+    """
+    name = str(mapping.duration)
+    if {"mob", "age", "book", "since", "duration", "payment"} & set(meanings_of(name)):
+        return None
+    begins, stops = first["clock"].to_numpy(), last["clock"][last["state"] == "running"]
+    columns = [c for c in tape.columns if _names_a_start(c) and tape.kind(c) == "number"]
+    starts = [(c, tape.numbers(c)[first.index]) for c in columns]
+    for column, start in starts:
+        if np.mean(start <= begins) >= 0.98 and np.mean(np.abs(begins - start) <= 3) >= 0.1:
+            tape.log.warn(
+                f"'{name}' counts calendar months: time on book is '{name}' - '{column}'."
+            )
+            return start
+    if len(first) < 20 or np.mean(begins <= 1) > 0.5 or not (stops == stops.max()).mean() > 0.3:
+        return None
+    tape.log.warn(
+        f"'{name}' seems to count calendar months, so each loan's first row is its month 1."
+    )
+    return begins - 1
+
+
+def changes_within_loans(tape: Tape, id_column: str, name: str) -> bool:
+    """Return whether a column's value changes from month to month for many loans."""
+    rows = np.flatnonzero(tape[id_column].codes < _SAMPLE_LOANS)
+    values = pd.Series(tape[name].codes[rows]).groupby(tape[id_column].codes[rows]).nunique()
+    return bool((values > 1).mean() > 0.05)
+
+
+def _states(tape: Tape, mapping: Mapping) -> np.ndarray:
+    states = row_states(tape, mapping)
+    states[states == "blank"] = "running"
+    states[past_threshold(tape, mapping) & (states != "ignore")] = "default"
+    return states
+
+
 def _settle_departures(
-    tape: Tape, mapping: Mapping, loans: Loans, gone: np.ndarray, term: np.ndarray, tells_paid: bool
+    tape: Tape,
+    mapping: Mapping,
+    loans: LoanEvents,
+    gone: np.ndarray,
+    term: np.ndarray,
+    shows_payoffs: bool,
 ) -> None:
+    """Decide whether loans that leave the panel early, with no event, were paid off or censored."""
     gone = gone & (loans.states == "running")
     at_term = gone & (loans.months >= term)
     loans.states[at_term] = "paid"
@@ -138,12 +217,58 @@ def _settle_departures(
         gone &= ~longest
     if not gone.any():
         return
-    found = f"{format_count(int(gone.sum()), 'loan')} leave the panel before its last month with no event"
-    if tells_paid:
-        tape.log.note(f"{found}, and are censored at their last row.")
+    departed = format_count(int(gone.sum()), "loan")
+    summary = f"{departed} leave the panel before its last month with no event"
+    if shows_payoffs:
+        tape.log.note(f"{summary}, and are censored at their last row.")
     else:
         loans.states[gone] = "paid"
         tape.log.warn(
-            f"{found}, and were taken as paid off. If some were sold or written off, give the "
+            f"{summary}, and were taken as paid off. If some were sold or written off, give the "
             "file a status column."
         )
+
+
+def _paid_down(tape: Tape, rows: pd.DataFrame) -> np.ndarray:
+    """Return which of `rows`, in their order, have a balance that has fallen to zero for good."""
+    for name in tape.columns:
+        meanings = set(meanings_of(name))
+        owed = {"balance", "outstanding", "principal"}
+        plain = owed | {"current", "loan", "amount", "close", "actual"}
+        if meanings & owed and meanings <= plain and tape.kind(name) == "number":
+            balance = pd.Series(tape.numbers(name)[rows.index], index=rows.index)
+            zero = (balance == 0) & (balance > 0).groupby(rows["loan"]).cummax()
+            reached = zero.groupby(rows["loan"]).cummax()
+            # A card's balance comes back; a loan's does not.
+            if zero.any() and (reached & (balance > 0)).sum() <= 0.02 * reached.sum():
+                tape.log.warn(
+                    f"No status says which loans were paid off, so a loan is paid off when "
+                    f"'{name}' falls to zero."
+                )
+                never_owed = (balance == 0).groupby(rows["loan"]).transform("all")
+                return (zero | never_owed).to_numpy()
+    return np.full(len(rows), False)
+
+
+def _is_clock(tape: Tape, id_column: str, name: str, rows: np.ndarray) -> bool:
+    """Return whether a column moves on by one month from each of a loan's rows to the next."""
+    if tape.kind(name) == "date":
+        if len(np.unique(tape[name].codes[rows])) < 3:
+            return False
+        clock = month_number(tape.dates(name))[rows]
+    else:
+        clock = tape[name].rough_numbers[rows]
+    if np.isnan(clock).any() or (tape.kind(name) == "number" and tape[name].distinct > 1200):
+        return False
+    if tape[name].distinct > len(tape) / 2:  # it numbers the rows
+        return False
+    loans = tape[id_column].codes[rows]
+    order = np.lexsort((clock, loans))
+    steps = np.diff(clock[order])[np.diff(loans[order]) == 0]
+    return bool(len(steps) >= 20 and np.mean(steps == 1) >= 0.7 and np.mean(steps == 0) <= 0.02)
+
+
+def _names_a_start(name: str) -> bool:
+    meanings = set(meanings_of(name))
+    times = {"time", "period", "months", "t"}
+    return bool(meanings & times) and meanings - times - {"loan"} in ({"origination"}, {"start"})

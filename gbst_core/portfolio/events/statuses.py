@@ -1,7 +1,4 @@
-"""What each loan's status, event code or flags say: default, paid, running, or not known.
-
-Days past due as lenders write them: days, buckets such as 30-59 and 90+, or months behind.
-"""
+"""What each loan's status, event code or flags say: default, paid, running, or not known."""
 
 import re
 
@@ -9,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.portfolio.columns.column import Column
-from gbst_core.portfolio.columns.names import meanings_of, unit_in, words_of
+from gbst_core.portfolio.columns.names import meanings_of, words_of
 from gbst_core.portfolio.columns.numbers import FALSE, TRUE
 from gbst_core.portfolio.columns.tape import Tape
 from gbst_core.portfolio.files.out_of_core import spill
-from gbst_core.portfolio.mapping import MEANINGS, Mapping, MappingError, no_statuses
+from gbst_core.portfolio.mapping import MEANINGS, Mapping, MappingError, empty_status_table
 from gbst_core.utils.formatting import format_count, format_list
 
 BLANK = "(blank)"
@@ -45,161 +42,9 @@ _DOUBTS = {
 }
 _DAYS_LATE = re.compile(r"\d+")
 
-_MAX_BUCKETS = 60
-_NOT_LATE = {"current", "up to date", "on time", "none", "performing", "no arrears", "not late"}
-_BUCKET_WORDS = {"days", "dpd", "late", "delinquent", "to", "d", "plus", "or", "more", "over"}
-
-
-def meaning_of(status: str) -> str | None:
-    """What the words of a status mean. None unless they clearly mean one thing."""
-    text = " ".join(words_of(status.rpartition(":")[2]))
-    if _NEGATED_DEFAULT.fullmatch(text):
-        return "running"
-    text = text.replace("non performing", "npl").replace("no event", "none")
-    text = text.replace("paid up to date", "current")
-    found = {name for name, words in _PHRASES.items() if re.search(rf"\b({words})\b", text)}
-    if found == {"paid", "matured"}:
-        found = {"paid"}
-    if len(found) != 1 or _QUALIFIED.search(text):
-        return None
-    meaning = found.pop()
-    return None if re.search(rf"\b({_DOUBTS[meaning]})\b", text) else meaning
-
-
-def flag_values(column: Column) -> np.ndarray | None:
-    """1, 0 or NaN for each row, or None if the column is not a yes/no flag."""
-    if column.distinct > 12:
-        return None
-    words = [(label or "").lower() for label in column.labels.to_pylist()]
-    flags = np.array([1.0 if w in _YES else 0.0 if w in _NO else np.nan for w in words])
-    if (np.isnan(flags) & ~column.no_value).any():
-        return None
-    if (flags == 1).any() and not (flags == 0).any():  # a tick or nothing
-        flags = np.nan_to_num(flags)
-    return flags[column.codes]
-
-
-def status_values(tape: Tape, name: str) -> pd.Categorical:
-    values = tape.text(name)
-    if values.isna().any():
-        values = values.set_categories(sorted({*values.categories, BLANK})).fillna(BLANK)
-    return values
-
-
-def resolve_statuses(tape: Tape, mapping: Mapping, flags: dict[str, str]) -> Mapping:
-    """Give a meaning to each status value that can have one. `flags`: meaning -> flag column."""
-    if not mapping.status:
-        return mapping
-    values = status_values(tape, mapping.status)
-    given = {folded(value): meaning for value, meaning in mapping.statuses.items()}
-    known = {v: given.get(folded(v)) or meaning_of(v) for v in values.categories}
-    guesses, why = _guess_codes(tape, mapping.status, values, flags)
-    # A code beside the analyst's own codes is theirs to explain: the custom may not hold.
-    guessed = not any(known.values()) and bool(guesses)
-    if guessed:
-        known |= guesses
-    settled = {value: meaning for value, meaning in known.items() if meaning}
-    present = {folded(value) for value in values.categories}
-    absent = {v: meaning for v, meaning in mapping.statuses.items() if folded(v) not in present}
-    mapping = mapping.replace(
-        statuses=settled | absent, codes_guessed=guessed or mapping.codes_guessed
-    )
-    if mapping.codes_guessed:
-        said = ", ".join(f"{value} = {_PLAIN[meaning]}" for value, meaning in settled.items())
-        basis = f" ({why})" if settled == guesses else ""
-        tape.log.warn(
-            f"The meaning of the codes in '{mapping.status}' is a guess{basis}: {said}. Every "
-            "result depends on it, so confirm or correct it in the mapping."
-        )
-    return mapping
-
-
-def folded(value: str) -> str:
-    return " ".join(value.casefold().split())
-
-
-def _guess_codes(
-    tape: Tape, name: str, values: pd.Categorical, flags: dict[str, str]
-) -> tuple[dict[str, str], str]:
-    codes = [value for value in values.categories if value != BLANK]
-    if shown := codes_shown_by_flags(tape, values, flags):
-        return shown, "from " + format_list(f"'{column}'" for column in flags.values())
-    if all(code.lower() in _YES | _NO for code in codes):
-        yes, no = "default", "running"
-        if "censored" in meanings_of(name):
-            yes, no = no, yes
-        return {code: yes if code.lower() in _YES else no for code in codes}, "the usual coding"
-    if set(codes) in ({"0", "1", "2"}, {"0", "2"}):
-        if np.mean(values == "1") > 0.5:
-            swapped = {"0": "running", "1": "paid", "2": "default"}
-            return swapped, "1 is too common to be default"
-        usual = {"0": "running", "1": "default", "2": "paid"}
-        return {code: usual[code] for code in codes}, "the usual coding"
-    return {}, ""
-
-
-def codes_shown_by_flags(
-    tape: Tape, values: pd.Categorical, flags: dict[str, str]
-) -> dict[str, str]:
-    """The meaning of each code, if flag columns that repeat the outcome show all of them."""
-    shown: dict[str, str] = {}
-    if len(values.categories) > 12:
-        return shown
-    for meaning, column in flags.items():
-        shares = pd.Series(flag_values(tape[column])).groupby(values, observed=True).mean()
-        if ((shares > 0.01) & (shares < 0.99)).any():
-            return {}
-        shown |= {str(code): meaning for code in shares.index[shares >= 0.99] if code not in shown}
-    rest = [code for code in values.categories if code not in shown and code != BLANK]
-    if not shown or (len(rest) > 1 and (len(rest) > 2 or "0" not in rest)):
-        return {}
-    other = "paid" if "default" in flags else "default"
-    if len(rest) == 2 and len(flags) == 2:
-        return {}
-    shown |= {code: "running" if code == "0" or len(rest) == 1 else other for code in rest}
-    return dict(sorted(shown.items()))
-
-
-def status_table(tape: Tape, mapping: Mapping, loans: np.ndarray | None = None) -> pd.DataFrame:
-    """Value, loans and meaning, the commonest first."""
-    name = mapping.status or mapping.default_flag
-    if not name or name not in tape.columns or tape[name].distinct > _MAX_STATUSES:
-        return no_statuses()
-    values = status_values(tape, name)
-    if loans is None:
-        loans = np.arange(len(tape))
-    if mapping.shape == "panel" and mapping.id:  # the loans that ever had the status
-        ids = tape[mapping.id].codes
-        first = ~pd.DataFrame({0: ids, 1: values.codes}).duplicated().to_numpy()
-        loans = np.flatnonzero(first & np.isin(ids, ids[loans]))
-    counts = pd.Series(values[loans]).value_counts()
-    # A status that is ignored or filtered away stays listed, so that its meaning can be changed.
-    counts = counts[counts.index.isin(values.unique())]
-    meanings: dict[str, str] = mapping.statuses
-    if not mapping.status:
-        meanings = {v: "default" if v.lower() in _YES else "running" for v in values.categories}
-        if any(value.lower() in _NO for value in meanings):
-            meanings[BLANK] = "ignore"
-    return pd.DataFrame(
-        {
-            "value": pd.Series(list(counts.index), dtype=object),
-            "loans": counts.to_numpy(),
-            "meaning": pd.Series([meanings.get(v) for v in counts.index], dtype=object),
-        }
-    )
-
-
-def require_few_values(tape: Tape, name: str) -> None:
-    if tape[name].distinct > _MAX_STATUSES:
-        raise MappingError(
-            f"Column '{name}' has {tape[name].distinct:,} different values, so it is not a status. "
-            "Choose another column.",
-            "status",
-        )
-
 
 def row_states(tape: Tape, mapping: Mapping) -> np.ndarray:
-    """A key of MEANINGS for each row, or "blank" where a flag is not filled in."""
+    """Return a key of MEANINGS for each row, or "blank" where a default flag is not filled in."""
     states = np.full(len(tape), "running", dtype="U7")
     if mapping.status:
         values = status_values(tape, mapping.status)
@@ -228,17 +73,176 @@ def row_states(tape: Tape, mapping: Mapping) -> np.ndarray:
     return spill(states)
 
 
+def is_paid_off(states: np.ndarray) -> np.ndarray:
+    """Return which states from `row_states` are a payoff, before the term or at it."""
+    return np.isin(states, ("paid", "matured"))
+
+
+def resolve_statuses(tape: Tape, mapping: Mapping, flags: dict[str, str]) -> Mapping:
+    """Return the mapping with a meaning for each status that can have one.
+
+    `flags` are the columns from `outcome_flags`, which may show what numeric codes mean.
+    """
+    if not mapping.status:
+        return mapping
+    _require_few_values(tape, mapping.status)
+    values = status_values(tape, mapping.status)
+    given = {fold_case(value): meaning for value, meaning in mapping.statuses.items()}
+    known = {v: given.get(fold_case(v)) or status_meaning(v) for v in values.categories}
+    guesses, why = _guess_codes(tape, mapping.status, values, flags)
+    # A code beside the analyst's own codes is theirs to explain: the custom may not hold.
+    guessed = not any(known.values()) and bool(guesses)
+    if guessed:
+        known |= guesses
+    settled = {value: meaning for value, meaning in known.items() if meaning}
+    present = {fold_case(value) for value in values.categories}
+    absent = {v: meaning for v, meaning in mapping.statuses.items() if fold_case(v) not in present}
+    mapping = mapping.replace(
+        statuses=settled | absent, codes_guessed=guessed or mapping.codes_guessed
+    )
+    if mapping.codes_guessed:
+        coding = ", ".join(f"{value} = {_PLAIN[meaning]}" for value, meaning in settled.items())
+        basis = f" ({why})" if settled == guesses else ""
+        tape.log.warn(
+            f"The meaning of the codes in '{mapping.status}' is a guess{basis}: {coding}. Every "
+            "result depends on it, so confirm or correct it in the mapping."
+        )
+    return mapping
+
+
+def status_table(tape: Tape, mapping: Mapping, loans: np.ndarray | None = None) -> pd.DataFrame:
+    """Return each status's value, number of loans and meaning, the commonest first."""
+    name = mapping.status or mapping.default_flag
+    if not name or name not in tape.columns or tape[name].distinct > _MAX_STATUSES:
+        return empty_status_table()
+    values = status_values(tape, name)
+    if loans is None:
+        loans = np.arange(len(tape))
+    if mapping.shape == "panel" and mapping.id:  # the loans that ever had the status
+        ids = tape[mapping.id].codes
+        first = ~pd.DataFrame({0: ids, 1: values.codes}).duplicated().to_numpy()
+        loans = np.flatnonzero(first & np.isin(ids, ids[loans]))
+    counts = pd.Series(values[loans]).value_counts()
+    # A status that is ignored or filtered away stays listed, so that its meaning can be changed.
+    counts = counts[counts.index.isin(values.unique())]
+    meanings: dict[str, str] = mapping.statuses
+    if not mapping.status:
+        meanings = {v: "default" if v.lower() in _YES else "running" for v in values.categories}
+        if any(value.lower() in _NO for value in meanings):
+            meanings[BLANK] = "ignore"
+    return pd.DataFrame(
+        {
+            "value": pd.Series(list(counts.index), dtype=object),
+            "loans": counts.to_numpy(),
+            "meaning": pd.Series([meanings.get(v) for v in counts.index], dtype=object),
+        }
+    )
+
+
+def status_meaning(status: str) -> str | None:
+    """Return a key of MEANINGS for the words of a status, or None unless they clearly mean one."""
+    text = " ".join(words_of(status.rpartition(":")[2]))
+    if _NEGATED_DEFAULT.fullmatch(text):
+        return "running"
+    text = text.replace("non performing", "npl").replace("no event", "none")
+    text = text.replace("paid up to date", "current")
+    meanings = {name for name, pattern in _PHRASES.items() if re.search(rf"\b({pattern})\b", text)}
+    if meanings == {"paid", "matured"}:
+        meanings = {"paid"}
+    if len(meanings) != 1 or _QUALIFIED.search(text):
+        return None
+    meaning = meanings.pop()
+    return None if re.search(rf"\b({_DOUBTS[meaning]})\b", text) else meaning
+
+
+def flag_values(column: Column) -> np.ndarray | None:
+    """Return 1, 0 or NaN for each row, or None if the column is not a flag of yes and no."""
+    if column.distinct > 12:
+        return None
+    words = [(label or "").lower() for label in column.labels.to_pylist()]
+    flags = np.array([1.0 if word in _YES else 0.0 if word in _NO else np.nan for word in words])
+    if (np.isnan(flags) & ~column.no_value).any():
+        return None
+    if (flags == 1).any() and not (flags == 0).any():  # a tick or nothing
+        flags = np.nan_to_num(flags)
+    return flags[column.codes]
+
+
+def status_values(tape: Tape, name: str) -> pd.Categorical:
+    """Read a column as categories, among which blank is one."""
+    values = tape.text(name)
+    if values.isna().any():
+        values = values.set_categories(sorted({*values.categories, BLANK})).fillna(BLANK)
+    return values
+
+
+def codes_shown_by_flags(
+    tape: Tape, values: pd.Categorical, flags: dict[str, str]
+) -> dict[str, str]:
+    """Return the meaning of each code, if flag columns that repeat the outcome show all of them."""
+    shown: dict[str, str] = {}
+    if len(values.categories) > 12:
+        return shown
+    for meaning, column in flags.items():
+        shares = pd.Series(flag_values(tape[column])).groupby(values, observed=True).mean()
+        if ((shares > 0.01) & (shares < 0.99)).any():
+            return {}
+        shown |= {str(code): meaning for code in shares.index[shares >= 0.99] if code not in shown}
+    rest = [code for code in values.categories if code not in shown and code != BLANK]
+    if not shown or (len(rest) > 1 and (len(rest) > 2 or "0" not in rest)):
+        return {}
+    other = "paid" if "default" in flags else "default"
+    if len(rest) == 2 and len(flags) == 2:
+        return {}
+    shown |= {code: "running" if code == "0" or len(rest) == 1 else other for code in rest}
+    return dict(sorted(shown.items()))
+
+
+def fold_case(value: str) -> str:
+    return " ".join(value.casefold().split())
+
+
+def _guess_codes(
+    tape: Tape, name: str, values: pd.Categorical, flags: dict[str, str]
+) -> tuple[dict[str, str], str]:
+    """Return a guess at the meanings of codes such as 0, 1 and 2, and what the guess rests on."""
+    codes = [value for value in values.categories if value != BLANK]
+    if shown := codes_shown_by_flags(tape, values, flags):
+        return shown, "from " + format_list(f"'{column}'" for column in flags.values())
+    if all(code.lower() in _YES | _NO for code in codes):
+        yes, no = "default", "running"
+        if "censored" in meanings_of(name):
+            yes, no = no, yes
+        return {code: yes if code.lower() in _YES else no for code in codes}, "the usual coding"
+    if set(codes) in ({"0", "1", "2"}, {"0", "2"}):
+        if np.mean(values == "1") > 0.5:
+            swapped = {"0": "running", "1": "paid", "2": "default"}
+            return swapped, "1 is too common to be default"
+        usual = {"0": "running", "1": "default", "2": "paid"}
+        return {code: usual[code] for code in codes}, "the usual coding"
+    return {}, ""
+
+
+def _require_few_values(tape: Tape, name: str) -> None:
+    if tape[name].distinct > _MAX_STATUSES:
+        raise MappingError(
+            f"Column '{name}' has {tape[name].distinct:,} different values, so it is not a status. "
+            "Choose another column.",
+            "status",
+        )
+
+
 def _require_known(tape: Tape, mapping: Mapping, values: pd.Categorical) -> None:
     unknown = [value for value in values.categories if value not in mapping.statuses]
     if unknown:
-        found = [
-            f"'{value[:40]}' ({format_count(int(np.sum(values == value)), 'row')}, the first is row "
-            f"{tape.rows[np.argmax(values == value)]})"
+        examples = [
+            f"'{value[:40]}' ({format_count(int(np.sum(values == value)), 'row')}, the first is "
+            f"row {tape.rows[np.argmax(values == value)]})"
             for value in unknown
         ]
         raise MappingError(
             f"Column '{mapping.status}' has a status whose meaning is unknown: "
-            f"{format_list(found, most=5)}. "
+            f"{format_list(examples, most=5)}. "
             "Under 'statuses' in the mapping, say whether each is default, paid, running, or to "
             f'be ignored, like {{"statuses": {{"{unknown[0][:40]}": "default"}}}}.',
             "statuses",
@@ -246,113 +250,15 @@ def _require_known(tape: Tape, mapping: Mapping, values: pd.Categorical) -> None
 
 
 def _report_late(tape: Tape, mapping: Mapping, values: pd.Categorical) -> None:
+    """Warn of a status of 90 days or more past due that counts as running."""
     for value in values.categories:
         days = [int(number) for number in _DAYS_LATE.findall(value)]
-        if mapping.statuses[value] == meaning_of(value) == "running" and days and min(days) >= 90:
+        if (
+            mapping.statuses[value] == status_meaning(value) == "running"
+            and days
+            and min(days) >= 90
+        ):
             tape.log.warn(
-                f"{format_count(int(np.sum(values == value)), 'loan')} with the status '{value}' count "
-                "as running. If that is default by your definition, say so in the mapping."
+                f"{format_count(int(np.sum(values == value)), 'loan')} with the status '{value}' "
+                "count as running. If that is default by your definition, say so in the mapping."
             )
-
-
-_BUCKET_WORDS |= {"than", "bucket", "months"}
-
-
-def bucket(label: str) -> tuple[float, float] | None:
-    """The fewest and the most days that a label can stand for."""
-    if " ".join(words_of(label)) in _NOT_LATE:
-        return 0, 0
-    numbers = [int(number) for number in re.findall(r"\d+", label)]
-    words = {word for word in meanings_of(label) if not word.isdigit()}
-    if not 1 <= len(numbers) <= 2 or not words <= _BUCKET_WORDS:
-        return None
-    days = [number * (30 if "months" in words else 1) for number in numbers]
-    if re.search("[<≤]", label):
-        return 0, days[-1] - (not re.search("≤|<=", label))
-    if re.search("[+>≥]", label) or words & {"plus", "more", "over"}:
-        return days[0], np.inf
-    return days[0], days[-1]
-
-
-def has_buckets(column: Column) -> bool:
-    if column.typed_numbers is not None or not 1 < column.distinct <= _MAX_BUCKETS:
-        return False
-    labels = column.values.filter(~column.no_value).to_pylist()
-    plain = all(re.fullmatch(r"-?[\d.,]+", label) for label in labels)
-    return not plain and sum(bucket(label) is not None for label in labels) >= 0.6 * len(labels)
-
-
-def past_threshold(tape: Tape, mapping: Mapping) -> np.ndarray:
-    """The rows that are in default by their arrears, or else by the days in their status."""
-    name, threshold = mapping.days_past_due, mapping.default_threshold
-    if name and not has_buckets(tape[name]):
-        late = days_behind(tape, name, threshold) >= threshold
-    elif name:
-        late = _late_buckets(tape, name, threshold, strict=True)
-    elif mapping.status and _status_has_days(tape[mapping.status]):
-        name = mapping.status
-        late = _late_buckets(tape, name, threshold, strict=False)
-    else:
-        return np.full(len(tape), False)
-    tape.log.note(
-        f"A loan defaults in the first month in which '{name}' shows {threshold} days or more; to "
-        "change that, set 'default_threshold' in the mapping."
-    )
-    return late
-
-
-def _status_has_days(column: Column) -> bool:
-    return any(map(names_arrears, column.values.to_pylist()))
-
-
-def names_arrears(label: str) -> bool:
-    said = {"days", "dpd", "late", "delinquent"} & set(meanings_of(label))
-    return bool(said and re.search(r"\d", label) and bucket(label))
-
-
-def days_behind(tape: Tape, name: str, threshold: int) -> np.ndarray:
-    values = tape.numbers(name, strict=True)
-    says_days = unit_in(name) == "days" or "dpd" in words_of(name)
-    if unit_in(name) == "months" and not says_days:
-        tape.log.note(f"'{name}' counts months behind, each taken as 30 days.")
-        return values * 30
-    behind, rows = np.unique(values[values > 0], return_counts=True)
-    if not says_days and behind[:2].tolist() == [1, 2] and rows[0] >= 0.25 * rows.sum():
-        tape.log.warn(
-            f"'{name}' seems to count missed payments, so each was taken as 30 days. If it counts "
-            "days, put 'days' in the column's name."
-        )
-        return values * 30
-    if not (values > 12).any() and threshold > 12:
-        tape.log.warn(
-            f"'{name}' is never above 12. If it counts months and not days, set "
-            "'default_threshold' in the mapping to a number of months."
-        )
-    return values
-
-
-def _late_buckets(tape: Tape, name: str, threshold: int, strict: bool) -> np.ndarray:
-    column = tape[name]
-    late = np.full(len(column.values), False)
-    for code, label in enumerate(column.values.to_pylist()):
-        if column.no_value[code] or not (strict or names_arrears(label)):
-            continue
-        days = bucket(label)
-        if days is None and {"default", "writeoff"} & set(meanings_of(label)):
-            days = threshold, np.inf
-        if days is None:
-            raise MappingError(
-                f"Column '{name}' has {tape.where(name, column.codes == code)}, which is not a "
-                "number of days or a range of them. Choose this column as the status instead, and "
-                "say what each value means.",
-                "days_past_due",
-            )
-        if days[0] < threshold < days[1]:
-            raise MappingError(
-                f"Column '{name}' has '{label}', so it cannot show which loans reached {threshold} "
-                "days past due. Set 'default_threshold' in the mapping to the start of a range, "
-                f"such as {max(1, days[0]):g}.",
-                "default_threshold",
-            )
-        late[code] = days[0] >= threshold
-    return late[column.codes]

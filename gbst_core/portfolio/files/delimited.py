@@ -1,4 +1,4 @@
-"""Text files: their separator, then their cells, all still as text."""
+"""Reading text files: first their separator, then their cells, all still as text."""
 
 import codecs
 import csv
@@ -18,25 +18,28 @@ from gbst_core.errors import InputError
 from gbst_core.portfolio.files import limits, out_of_core
 from gbst_core.portfolio.files.encoding import as_utf8
 from gbst_core.portfolio.files.table import (
+    EMPTY,
+    NO_LOANS,
     NO_TABLE,
     TOP_ROWS,
-    Table,
+    RawTable,
     find_header,
     is_remark,
     tidy_table,
 )
 from gbst_core.portfolio.mapping import Mapping, MappingError
-from gbst_core.portfolio.portfolio import Log
+from gbst_core.portfolio.portfolio import ReadingLog
 from gbst_core.utils.formatting import format_count
 
 _SEPARATORS = "\t;|,"
 HEAD_BYTES = 1 << 20
-_LEAST_BLOCK_BYTES = 1 << 11  # Arrow needs a whole row in a block
+_MIN_BLOCK_BYTES = 1 << 11  # Arrow needs a whole row in a block
 _BYTES_PER_CELL = 6  # beside its text: where that starts, and for some a number
 _LINE_END = re.compile(rb"\r\n|\r|\n")
 
 
-def read_delimited(data: bytes, mapping: Mapping, log: Log) -> Table:
+def read_delimited(data: bytes, mapping: Mapping, log: ReadingLog) -> RawTable:
+    """Read the bytes of a text file in any encoding."""
     data = as_utf8(data, mapping.encoding, log).removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a")
     data = data.replace(b"\0", b"")  # padding from fixed-width database fields
     if b"\r\r\n" in data[:HEAD_BYTES]:
@@ -44,24 +47,24 @@ def read_delimited(data: bytes, mapping: Mapping, log: Log) -> Table:
     return parse_text(data, mapping, log)
 
 
-def parse_text(data: bytes | mmap.mmap, mapping: Mapping, log: Log) -> Table:
-    """Clean UTF-8, in memory or in a scratch file."""
+def parse_text(data: bytes | mmap.mmap, mapping: Mapping, log: ReadingLog) -> RawTable:
+    """Read clean UTF-8, which is in memory or in a scratch file."""
     head = data[:HEAD_BYTES].decode("utf-8", "ignore")
     if not head.strip():
-        raise InputError("The file is empty. Choose a file with a header and a row for each loan.")
+        raise InputError(EMPTY)
     if re.match(r'\s*(<[?!a-zA-Z]|\{\s*["\\]|\[\s*[\[{]|%PDF)', head):
         raise InputError(NO_TABLE)
     limits.require_line_ends(data)
     separator = mapping.separator or _find_separator(head)
     top, line_ends = _top_rows(head, separator, (mapping.header_row or 0) + TOP_ROWS)
-    at = find_header(top, mapping.header_row)
-    log.reading.update(separator=separator, header_row=str(at + 1))
-    if any(cell.strip() for row in top[:at] for cell in row):
-        log.note(f"The column names are in row {at + 1}; the rows above were skipped.")
-    header_end = next(itertools.islice(_LINE_END.finditer(data), line_ends[at] - 1, None), None)
+    header = find_header(top, mapping.header_row)
+    log.reading.update(separator=separator, header_row=str(header + 1))
+    if any(cell.strip() for row in top[:header] for cell in row):
+        log.note(f"The column names are in row {header + 1}; the rows above were skipped.")
+    header_end = next(itertools.islice(_LINE_END.finditer(data), line_ends[header] - 1, None), None)
     if header_end is None or header_end.end() == len(data):
-        raise InputError("The file has column names but no loans under them.")
-    width, start = len(top[at]), header_end.end()
+        raise InputError(NO_LOANS)
+    width, start = len(top[header]), header_end.end()
     lines = max(
         out_of_core.count(data, b"\n", start),
         0 if "\n" in head else out_of_core.count(data, b"\r", start),
@@ -72,13 +75,13 @@ def parse_text(data: bytes | mmap.mmap, mapping: Mapping, log: Log) -> Table:
     padded = f'{separator} "' in head  # only the slower parser sees a quote after a space
     body, quotes = pa.py_buffer(data).slice(start), out_of_core.count(data, b'"', start)
     fast = None if padded else _parse_fast(body, quotes, separator, width, log)
-    cells, rows = fast or _parse_slowly(body, quotes, separator, width, at + 1, log)
-    rows += at + 1
-    return tidy_table(top[at], cells, rows, log)
+    cells, rows = fast or _parse_slowly(body, quotes, separator, width, header + 1, log)
+    rows += header + 1
+    return tidy_table(top[header], cells, rows, log)
 
 
 def _top_rows(head: str, separator: str, limit: int) -> tuple[list[list[str]], list[int]]:
-    """The first rows, and the number of the line on which each ends."""
+    """Return the first rows, and the number of the line on which each ends."""
     reader = csv.reader(
         io.StringIO(head, newline=""), delimiter=separator, skipinitialspace=separator != " "
     )
@@ -93,7 +96,7 @@ def _top_rows(head: str, separator: str, limit: int) -> tuple[list[list[str]], l
 
 
 def _find_separator(head: str) -> str:
-    """The one that splits the most rows, and a row of names among them, into equally many cells."""
+    """Return the separator that splits the most rows, the names among them, into equal numbers."""
     if declared := re.match(r'"?sep=([\t-~])', head, re.IGNORECASE):
         return declared.group(1)
 
@@ -103,7 +106,9 @@ def _find_separator(head: str) -> str:
         if not widths:
             return 0.0, 0
         width, agreeing = widths.most_common(1)[0]
-        first = next(at for at, row in enumerate(rows) if len(row) > 1 and len(row) >= width - 1)
+        first = next(
+            index for index, row in enumerate(rows) if len(row) > 1 and len(row) >= width - 1
+        )
         body = rows[first:]
         split = sum(len(row) > 1 for row in body)
         if split < 0.6 * len(body) and agreeing < 2:
@@ -132,9 +137,9 @@ def _splits_names(head: str, separator: str, width: int) -> bool:
 
 
 def _parse_fast(
-    body: pa.Buffer, quotes: int, separator: str, width: int, log: Log
+    body: pa.Buffer, quotes: int, separator: str, width: int, log: ReadingLog
 ) -> tuple[list[pa.ChunkedArray], np.ndarray] | None:
-    """Cells and their row numbers below the header, or None if the rows are irregular."""
+    """Return the cells and their row numbers below the header, or None if rows are irregular."""
     skipped: list[int] = []
     remarks: list[str] = []
 
@@ -151,7 +156,7 @@ def _parse_fast(
     names = [str(place) for place in range(width)]
     read, block = arrow_csv.read_csv, 1 << 24
     if out_of_core.in_use():
-        read, block = _read_to_scratch, max(out_of_core.chunk_bytes(), _LEAST_BLOCK_BYTES)
+        read, block = _read_to_scratch, max(out_of_core.chunk_bytes(), _MIN_BLOCK_BYTES)
     try:
         table = read(
             pa.BufferReader(body),
@@ -189,9 +194,9 @@ def _read_to_scratch(*arguments: Any) -> pa.Table:
 
 
 def _parse_slowly(
-    body: pa.Buffer, quotes: int, separator: str, width: int, header_row: int, log: Log
+    body: pa.Buffer, quotes: int, separator: str, width: int, header_row: int, log: ReadingLog
 ) -> tuple[list[pa.ChunkedArray], np.ndarray]:
-    """Pads short rows, and names the row that cannot be read."""
+    """Parse what Arrow cannot, padding short rows and naming any row that cannot be read."""
     text = io.TextIOWrapper(pa.BufferReader(body), encoding="utf-8", newline="")
     # Strictness finds a quote that is never closed, but would also refuse a space after a quote.
     strict = quotes % 2 == 1
@@ -224,7 +229,7 @@ def _parse_slowly(
     flush()
     if short:
         log.warn(
-            f"{format_count(len(short), 'row')} had fewer cells than there are column names (the first "
-            f"is row {short[0]}). The missing cells at the end were read as blank."
+            f"{format_count(len(short), 'row')} had fewer cells than there are column names (the "
+            f"first is row {short[0]}). The missing cells at the end were read as blank."
         )
     return [pa.chunked_array(chunk) for chunk in chunks], np.arange(1, number + 1)

@@ -1,7 +1,4 @@
-"""Open a file of any supported type as a table. The content tells the type, not the suffix.
-
-A large text, gzipped text or Parquet file, brought onto scratch files a chunk at a time.
-"""
+"""Opening a file of any supported type as a table. The content tells the type, not the suffix."""
 
 import bz2
 import codecs
@@ -19,32 +16,43 @@ from gbst_core.portfolio.files import limits, out_of_core
 from gbst_core.portfolio.files.columnar import read_parquet, read_typed, typed_format
 from gbst_core.portfolio.files.delimited import HEAD_BYTES, parse_text, read_delimited
 from gbst_core.portfolio.files.encoding import choose_encoding, decoding
-from gbst_core.portfolio.files.excel import WORKBOOK_PARTS, read_workbook, require_room
-from gbst_core.portfolio.files.limits import choose_part
-from gbst_core.portfolio.files.table import NO_TABLE, Table
+from gbst_core.portfolio.files.excel import WORKBOOK_PARTS, choose_part, read_workbook, require_room
+from gbst_core.portfolio.files.table import NO_TABLE, RawTable
 from gbst_core.portfolio.mapping import Mapping
-from gbst_core.portfolio.portfolio import Log
+from gbst_core.portfolio.portfolio import ReadingLog
 
 _WORKBOOKS = ("xlsx", "xlsm", "xlsb", "xls", "ods")
 SUFFIXES = (
     *("csv", "tsv", "txt", "tab", "dat", "psv", "gz", "bz2", "xz", "zip"),
     *(*_WORKBOOKS, "parquet", "sas7bdat", "xpt", "dta"),
 )
-_PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open}
-_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_DAMAGED = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+# The bytes with which each kind of file starts.
+_GZIP, _ZIP, _OLD_EXCEL = b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_PACKED: dict[bytes, Any] = {
+    _GZIP: gzip.open,
+    b"\xfd7zXZ": lzma.open,
+    **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
+}
+_DAMAGED_FILE = (
+    "The file is damaged, cut short or protected by a password. Save or export it again."
+)
+_UNPACKING_ERRORS = (
+    OSError,
+    EOFError,
+    RuntimeError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+)
 _MAX_LAYERS = 3  # such as a workbook in a zip, or a gzipped file in a zip
 _BLOCK_BYTES = 1 << 24
 
-DAMAGED = "The file is damaged, cut short or protected by a password. Save or export it again."
-_GZIP = b"\x1f\x8b"
-_PACKED |= {b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)}
 
-
-def read_table(path: str | Path, mapping: Mapping, log: Log) -> Table:
-    if (table := read_large(Path(path), (*_PACKED, _ZIP, _OLD_EXCEL), mapping, log)) is not None:
+def read_table(path: str | Path, mapping: Mapping, log: ReadingLog) -> RawTable:
+    """Unpack a file if need be, and read it with the parser for its type."""
+    if (table := _read_large(Path(path), mapping, log)) is not None:
         return table
-    data, mapping = _unpacked(path, mapping, log)
+    data, mapping = _unpack(path, mapping, log)
     if data.startswith((_ZIP, _OLD_EXCEL)):
         return read_workbook(data, mapping, log)
     if kind := typed_format(data):
@@ -54,7 +62,7 @@ def read_table(path: str | Path, mapping: Mapping, log: Log) -> Table:
 
 
 def sheet_names(path: str | Path) -> list[str]:
-    """What the mapping's `sheet` can be: a workbook's sheets, or the files in a zip."""
+    """Return what the mapping's `sheet` can be: a workbook's sheets, or the files in a zip."""
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
@@ -69,14 +77,14 @@ def sheet_names(path: str | Path) -> list[str]:
                 return names
             if names and not names[0].lower().endswith(_WORKBOOKS):
                 return []
-        data, _ = _unpacked(path, Mapping(), Log())
+        data, _ = _unpack(path, Mapping(), ReadingLog())
         return CalamineWorkbook.from_filelike(io.BytesIO(data)).sheet_names
-    except (*_DAMAGED, InputError, CalamineError, MemoryError):
+    except (*_UNPACKING_ERRORS, InputError, CalamineError, MemoryError):
         return []
 
 
-def _unpacked(path: str | Path, mapping: Mapping, log: Log) -> tuple[bytes, Mapping]:
-    """The file's content, and the mapping without a `sheet` that named a file in a zip."""
+def _unpack(path: str | Path, mapping: Mapping, log: ReadingLog) -> tuple[bytes, Mapping]:
+    """Return the file's content, and the mapping without a `sheet` that named a file in a zip."""
     try:
         size = Path(path).stat().st_size
         limits.require_size(size)
@@ -107,12 +115,13 @@ def _unpacked(path: str | Path, mapping: Mapping, log: Log) -> tuple[bytes, Mapp
                     mapping = mapping.replace(sheet=None)
                 limits.require_expansion(size, sizes[name])
                 data = _drain(archive.open(name), packed)
-    except _DAMAGED:
-        raise InputError(DAMAGED) from None
+    except _UNPACKING_ERRORS:
+        raise InputError(_DAMAGED_FILE) from None
     raise InputError(NO_TABLE)
 
 
 def _drain(stream: Any, packed: io.BytesIO) -> bytes:
+    """Unpack a stream, checking the limits after each block."""
     unpacked = io.BytesIO()
     with stream:
         while block := stream.read(_BLOCK_BYTES):
@@ -127,6 +136,7 @@ def _is_workbook(archive: zipfile.ZipFile) -> bool:
 
 
 def _members(archive: zipfile.ZipFile) -> dict[str, int]:
+    """Return the sizes of the files in a zip that could be tables, by name."""
     return {
         member.filename: member.file_size
         for member in archive.infolist()
@@ -135,8 +145,11 @@ def _members(archive: zipfile.ZipFile) -> dict[str, int]:
     }
 
 
-def read_large(path: Path, not_text: tuple[bytes, ...], mapping: Mapping, log: Log) -> Table | None:
-    """None for a file that is to be read whole: a small one, a pipe, or another format."""
+def _read_large(path: Path, mapping: Mapping, log: ReadingLog) -> RawTable | None:
+    """Bring a large text, gzipped text or Parquet file onto scratch files, a chunk at a time.
+
+    Return None for a file that is to be read whole: a small one, a pipe, or another format.
+    """
     try:
         if not path.is_file() or not out_of_core.wanted_for(size := path.stat().st_size):
             return None
@@ -150,7 +163,7 @@ def read_large(path: Path, not_text: tuple[bytes, ...], mapping: Mapping, log: L
         return read_parquet(path, size, log)
     packed = mark.startswith(_GZIP)
     head = next(_blocks(path, packed, 64), b"")
-    if head.startswith(not_text) or typed_format(head):
+    if head.startswith((*_PACKED, _ZIP, _OLD_EXCEL)) or typed_format(head):
         return None
     out_of_core.begin()
     log.reading["format"] = "Text"
@@ -159,7 +172,7 @@ def read_large(path: Path, not_text: tuple[bytes, ...], mapping: Mapping, log: L
     with decoding(encoding):
         b"a".decode(encoding, "ignore")  # refuses a codec that is not for text
         texts = codecs.iterdecode(_blocks(path, packed, size), encoding, errors)
-        data = out_of_core.spill_bytes(_cleaned(text.encode() for text in texts))
+        data = out_of_core.spill_bytes(_clean_blocks(text.encode() for text in texts))
     return parse_text(data, mapping, log)
 
 
@@ -170,11 +183,11 @@ def _blocks(path: Path, packed: bool, size: int) -> Iterator[bytes]:
                 limits.require_expansion(file.tell(), stream.tell())
                 yield block
     except (OSError, EOFError, zlib.error):
-        raise InputError(DAMAGED) from None
+        raise InputError(_DAMAGED_FILE) from None
 
 
-def _cleaned(blocks: Iterable[bytes]) -> Iterator[bytes]:
-    """As `read_delimited` cleans the whole text. What may go on in the next block is held back."""
+def _clean_blocks(blocks: Iterable[bytes]) -> Iterator[bytes]:
+    """Clean blocks as `read_delimited` cleans a text, holding back what may go on in the next."""
     blocks, head = iter(blocks), bytearray()
     for block in blocks:
         head += block

@@ -1,4 +1,4 @@
-"""A text file's encoding: marked, valid UTF-8, or a code page that is guessed aloud."""
+"""A text file's encoding: marked, valid UTF-8, or a code page that is guessed with a warning."""
 
 import codecs
 import re
@@ -12,7 +12,7 @@ from gbst_core.errors import InputError
 from gbst_core.portfolio.files import limits
 from gbst_core.portfolio.files.table import NO_TABLE
 from gbst_core.portfolio.mapping import MappingError
-from gbst_core.portfolio.portfolio import Log
+from gbst_core.portfolio.portfolio import ReadingLog
 
 _SAMPLE_BYTES = 1 << 20
 _HEAD_BYTES = 16 << 20
@@ -38,8 +38,9 @@ _EVERYDAY_ROWS = {
 _COMMON_IN_THE_WEST = set("àáâãäåæçèéêëíîïñóôöøúüß")
 
 
-def as_utf8(data: bytes, chosen: str | None, log: Log) -> bytes:
-    blocks = (data[at : at + _HEAD_BYTES] for at in range(0, len(data), _HEAD_BYTES))
+def as_utf8(data: bytes, chosen: str | None, log: ReadingLog) -> bytes:
+    """Convert a text file to UTF-8. `chosen` is the mapping's encoding, if it has one."""
+    blocks = (data[start : start + _HEAD_BYTES] for start in range(0, len(data), _HEAD_BYTES))
     encoding, errors = choose_encoding(blocks, chosen, log)
     if (encoding, errors) == ("utf-8", "strict") and _is_utf8(data):
         return data
@@ -48,9 +49,11 @@ def as_utf8(data: bytes, chosen: str | None, log: Log) -> bytes:
         return data.decode(encoding, errors).encode()
 
 
-def choose_encoding(blocks: Iterable[bytes], chosen: str | None, log: Log) -> tuple[str, str]:
-    """The encoding of all the blocks, and what to do with bytes that are not in it."""
-    seen = _Evidence(blocks)
+def choose_encoding(
+    blocks: Iterable[bytes], chosen: str | None, log: ReadingLog
+) -> tuple[str, str]:
+    """Return the encoding of all the blocks, and the handler for bytes that are not in it."""
+    seen = _EncodingEvidence(blocks)
     if chosen and seen.stretch and seen.is_utf8:
         # No other encoding is valid UTF-8 by chance: the mapping was made for another file.
         log.note("The file is in UTF-8, so the mapping's encoding was not needed.")
@@ -67,6 +70,7 @@ def choose_encoding(blocks: Iterable[bytes], chosen: str | None, log: Log) -> tu
 
 @contextmanager
 def decoding(encoding: str) -> Iterator[None]:
+    """Turn a failure to decode into a question about the mapping's encoding."""
     try:
         yield
     except LookupError:
@@ -81,8 +85,8 @@ def decoding(encoding: str) -> Iterator[None]:
     )
 
 
-class _Evidence:
-    """All that the choice rests on, from one pass, and the same however the blocks are cut."""
+class _EncodingEvidence:
+    """All that the choice of encoding rests on. It is the same however the blocks are cut."""
 
     def __init__(self, blocks: Iterable[bytes]) -> None:
         self.head = bytearray()
@@ -114,20 +118,6 @@ class _Evidence:
             self.is_utf8 = False
 
 
-def _wide_encoding(data: bytes) -> str | None:
-    """UTF-16 or UTF-32 without a mark, by where the zero bytes are."""
-    head = data[:2000]
-    for encoding, high in (("utf-32-le", 2), ("utf-32-be", 0)):
-        if len(head) >= 8 and any(head) and not any(head[high::4] + head[high + 1 :: 4]):
-            return encoding
-    even, odd = head[0::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 40:
-        return "utf-16-le" if odd > even else "utf-16-be"
-    if len(re.findall(rb"[\x01-\x08\x0e-\x19]", head)) > len(head) / 200:
-        raise InputError(NO_TABLE)
-    return None
-
-
 def _is_utf8(data: bytes) -> bool:
     offsets = pa.py_buffer(np.array([0, len(data)], dtype=np.int64))
     try:
@@ -143,7 +133,21 @@ def _is_mostly_utf8(data: bytes) -> bool:
     return len(text) - len(text.encode("ascii", "ignore")) - broken > 5 * max(broken, 1)
 
 
-def _guess_code_page(seen: _Evidence, log: Log) -> str:
+def _wide_encoding(data: bytes) -> str | None:
+    """Recognise UTF-16 or UTF-32 without a mark, by where the zero bytes are."""
+    head = data[:2000]
+    for encoding, high in (("utf-32-le", 2), ("utf-32-be", 0)):
+        if len(head) >= 8 and any(head) and not any(head[high::4] + head[high + 1 :: 4]):
+            return encoding
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 40:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    if len(re.findall(rb"[\x01-\x08\x0e-\x19]", head)) > len(head) / 200:
+        raise InputError(NO_TABLE)
+    return None
+
+
+def _guess_code_page(seen: _EncodingEvidence, log: ReadingLog) -> str:
     stretch, western = bytes(seen.stretch), seen.western
     # No character of two or four bytes has one of these in it. The last word may be cut short.
     pieces = re.split(rb"[\x00-\x2f;]+", stretch)
@@ -160,7 +164,7 @@ def _guess_code_page(seen: _Evidence, log: Log) -> str:
 
 
 def _latin_page(words: list[bytes]) -> str | None:
-    """A page east of cp1252, if that reads oddly and one language there has all the letters."""
+    """Return a page east of cp1252, if that reads oddly and one language has all the letters."""
     sample = b" ".join(word for word in words if re.search(rb"[A-Za-z]", word))
     # Currency signs, quotes and dashes are the same in all these pages.
     high = re.sub(rb"[\x00-\x89\x91-\x97\xa0\xa7\xb0]", b"", sample)
@@ -181,6 +185,7 @@ def _latin_page(words: list[bytes]) -> str | None:
 
 
 def _other_script(sample: bytes) -> str | None:
+    """Return a Chinese, Japanese, Cyrillic or Greek code page, if the bytes look like one."""
     runs = re.findall(rb"[\x80-\xff]+", sample)
     high = sum(map(len, runs))
     in_runs = high >= 1.9 * len(runs)  # accents stand alone among Latin letters

@@ -1,7 +1,4 @@
-"""How large a file may be. Each limit is checked before the memory that it guards is taken.
-
-Which of a workbook's sheets, or of an archive's files, is read.
-"""
+"""How large a file may be. Each limit is checked before the memory that it guards is taken."""
 
 import mmap
 import sys
@@ -13,8 +10,6 @@ import pyarrow as pa
 
 from gbst_core.errors import InputError
 from gbst_core.portfolio.files import out_of_core
-from gbst_core.portfolio.mapping import Mapping, MappingError
-from gbst_core.portfolio.portfolio import Log
 
 MAX_BYTES = 8 << 30  # packed or unpacked; maxUploadSize in .streamlit/config.toml is the same
 MAX_ROWS = 50_000_000
@@ -36,6 +31,7 @@ def require_size(size: int) -> None:
 
 
 def require_expansion(packed: int, unpacked: int) -> None:
+    """Refuse an archive that unpacks to far more than a loan tape would."""
     require_size(unpacked)
     if unpacked > max(_ANY_EXPANSION_BYTES, MAX_EXPANSION * packed):
         raise InputError(
@@ -57,6 +53,7 @@ def require_shape(rows: int, columns: int, remedy: str = _SMALLER) -> None:
 
 
 def require_line_ends(text: bytes | mmap.mmap) -> None:
+    """Refuse a text with a line that is too long to be a loan."""
     for start in range(0, len(text) - MAX_LINE_BYTES, MAX_LINE_BYTES):
         out_of_core.release()
         end = start + MAX_LINE_BYTES + 1
@@ -69,12 +66,15 @@ def require_line_ends(text: bytes | mmap.mmap) -> None:
 
 
 def require_memory(needed: int, remedy: str = _SMALLER) -> None:
-    """Linux ends a process that takes too much, and so do some parsers: neither can be caught."""
+    """Refuse to go on unless `needed` bytes are free.
+
+    Linux ends a process that takes too much, and so do some parsers: neither can be caught.
+    """
     _require(needed, lambda: min(_free_memory(), _free_addresses()), remedy)
 
 
 def require_working_memory(needed: int) -> None:
-    """For a small step, which addresses that the allocator has already reserved may cover."""
+    """Check memory for a small step, which addresses that are already reserved may cover."""
     _require(needed, _free_memory, _SMALLER)
 
 
@@ -89,7 +89,7 @@ def _require(needed: int, free_now: Callable[[], float], remedy: str) -> None:
 
 
 def _free_memory() -> float:
-    """What a Linux machine and its container leave. Other systems have no such files, and swap."""
+    """Return the bytes that Linux and a container leave. Other systems swap, and get no limit."""
     free = [float("inf")]
     with suppress(OSError, ValueError):
         free.append(1024 * _sum_of("/proc/meminfo", "MemAvailable:", "SwapFree:"))
@@ -100,7 +100,7 @@ def _free_memory() -> float:
 
 
 def _free_addresses() -> float:
-    """What `ulimit -v` leaves."""
+    """Return the bytes that `ulimit -v` leaves."""
     if sys.platform == "linux":
         import resource
 
@@ -111,23 +111,6 @@ def _free_addresses() -> float:
 
 
 def _sum_of(path: str, *names: str) -> int:
+    """Add up the figures that follow some names in one of the kernel's files."""
     words = Path(path).read_text().split()
     return sum(int(words[words.index(name) + 1]) for name in names)
-
-
-def choose_part(sizes: dict[str, int], what: str, mapping: Mapping, log: Log) -> str:
-    """The one that the mapping names, or else the largest."""
-    listed = ", ".join(f"'{name}'" for name in sizes)
-    if mapping.sheet is not None and mapping.sheet not in sizes:
-        raise MappingError(
-            f"There is no {what} '{mapping.sheet}'. Set 'sheet' in the mapping to one of {listed}.",
-            "sheet",
-        )
-    chosen = mapping.sheet or max(sizes, key=lambda name: sizes[name])
-    if mapping.sheet is None and sum(size > 0 for size in sizes.values()) > 1:
-        log.warn(
-            f"Of {listed}, only the largest {what}, '{chosen}', was read. To read another, set "
-            "'sheet' in the mapping."
-        )
-    log.reading["sheet"] = chosen
-    return chosen

@@ -32,6 +32,8 @@ Values = TypeVar("Values")
 
 @dataclass
 class _Scratch:
+    """The scratch files of one `allow_streaming` block."""
+
     folder: Path | None
     chunk_bytes: int
     files: ExitStack
@@ -41,7 +43,7 @@ class _Scratch:
     filled: int = 0
 
     def new_file(self) -> IO[bytes]:
-        """It has no name, so not even a killed process leaves loans behind."""
+        """Open a file without a name, so that not even a killed process leaves loans behind."""
         return self.files.enter_context(tempfile.TemporaryFile(dir=self.folder))
 
     def mapped(self, file: IO[bytes]) -> mmap.mmap:
@@ -49,9 +51,9 @@ class _Scratch:
         return self.maps[-1]
 
     def store(self, data: Any) -> memoryview:
-        """Written through the file: a full disk would be a crash if written through the map."""
+        """Write bytes and return a view of them. Through the map, a full disk would be a crash."""
         size = memoryview(data).nbytes
-        with _room():
+        with _reporting_full_disk():
             if self.segment is None or self.filled + size > len(self.segment[1]):
                 file = self.new_file()
                 file.truncate(max(size, _SEGMENT_BYTES))
@@ -69,12 +71,12 @@ _current: ContextVar[_Scratch | None] = ContextVar("scratch", default=None)
 
 @contextmanager
 def allow_streaming(folder: Path | None = None) -> Iterator[None]:
-    """Within the block, a large CSV or Parquet file is worked on in scratch files in `folder`."""
+    """Within the block, work on a large CSV or Parquet file in scratch files in `folder`."""
     size = os.environ.get(CHUNK_VARIABLE) or str(_CHUNK_BYTES)
     if not (size.isdecimal() and 0 < int(size) <= 1 << 30):
         raise InputError(f"{CHUNK_VARIABLE} is '{size}'. Give a number of bytes, up to 1 GB.")
     pool = pa.default_memory_pool()
-    with _room(), ExitStack() as files:
+    with _reporting_full_disk(), ExitStack() as files:
         token = _current.set(_Scratch(folder, int(size), files))
         try:
             yield
@@ -84,11 +86,13 @@ def allow_streaming(folder: Path | None = None) -> Iterator[None]:
 
 
 def wanted_for(file_bytes: int) -> bool:
+    """Return whether streaming is allowed and a file of this size is large enough for it."""
     scratch = _current.get()
     return scratch is not None and file_bytes * _PACKING > scratch.chunk_bytes
 
 
 def begin() -> None:
+    """Start to use scratch files, until the `allow_streaming` block ends."""
     cast(_Scratch, _current.get()).in_use = True
     pa.set_memory_pool(pa.system_memory_pool())  # Arrow's own keeps what it has freed
 
@@ -111,7 +115,7 @@ def release() -> None:
 
 
 def spill(values: Values) -> Values:
-    """An array of NumPy, Arrow or pandas, with the same contents, on disk."""
+    """Return a NumPy, Arrow or pandas array with the same contents, on disk if that is in use."""
     scratch = _current.get()
     if scratch is None or not scratch.in_use:
         return values
@@ -122,8 +126,9 @@ def spill(values: Values) -> Values:
 
 
 def spill_bytes(blocks: Iterable[bytes]) -> mmap.mmap | bytes:
+    """Write blocks to a scratch file of their own, and return it mapped into memory."""
     scratch = cast(_Scratch, _current.get())
-    with _room():
+    with _reporting_full_disk():
         file = scratch.new_file()
         file.writelines(blocks)
         file.flush()
@@ -131,14 +136,15 @@ def spill_bytes(blocks: Iterable[bytes]) -> mmap.mmap | bytes:
 
 
 def count(data: mmap.mmap | bytes, byte: bytes, start: int, stop: int | None = None) -> int:
+    """Count a byte in a text, without keeping a mapped file's pages in memory."""
     stop = len(data) if stop is None else stop
     if isinstance(data, bytes):
         return data.count(byte, start, stop)
-    found = 0
-    for at in range(start, stop, _CHUNK_BYTES):
-        found += data[at : min(at + _CHUNK_BYTES, stop)].count(byte)
+    total = 0
+    for offset in range(start, stop, _CHUNK_BYTES):
+        total += data[offset : min(offset + _CHUNK_BYTES, stop)].count(byte)
         release()
-    return found
+    return total
 
 
 def _stored(scratch: _Scratch, values: Any) -> Any:
@@ -163,7 +169,8 @@ def _stored(scratch: _Scratch, values: Any) -> Any:
 
 
 @contextmanager
-def _room() -> Iterator[None]:
+def _reporting_full_disk() -> Iterator[None]:
+    """Report a full disk as an `InputError`."""
     try:
         yield
     except OSError as error:

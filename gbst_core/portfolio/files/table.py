@@ -1,4 +1,4 @@
-"""A file's cells as a table: find the header, and drop the rows that are not loans."""
+"""A file's cells as a table: finding the header, and dropping the rows that are not loans."""
 
 import re
 from collections import Counter
@@ -13,13 +13,15 @@ import pyarrow.compute as pc
 from gbst_core.errors import InputError
 from gbst_core.portfolio.files import out_of_core
 from gbst_core.portfolio.mapping import MappingError
-from gbst_core.portfolio.portfolio import Log
+from gbst_core.portfolio.portfolio import ReadingLog
 from gbst_core.utils.formatting import format_count
 
 NO_TABLE = (
     "The file is not a table. Give a CSV, Excel, Parquet, SAS or Stata file with a row of column "
     "names and a row for each loan."
 )
+EMPTY = "The file is empty. Choose a file with a header and a row for each loan."
+NO_LOANS = "The file has column names but no loans under them."
 TOP_ROWS = 100  # the header is looked for in these
 _BOTTOM_ROWS = 20
 _TOTAL = (
@@ -37,7 +39,7 @@ NO_VALUE = (
 
 
 @dataclass(frozen=True)
-class Table:
+class RawTable:
     """Columns of text, numbers or dates, and each row's number as a spreadsheet would show it."""
 
     columns: dict[str, pa.ChunkedArray]
@@ -48,7 +50,7 @@ class Table:
 
 
 def find_header(top: Sequence[Sequence[Any]], header_row: int | None) -> int:
-    """The position of the row of column names among the first rows of a file."""
+    """Return the position of the row of column names among the first rows of a file."""
     if header_row is not None:
         if header_row > len(top):
             raise MappingError(f"The file has no row {header_row} for a header.", "header_row")
@@ -56,16 +58,16 @@ def find_header(top: Sequence[Sequence[Any]], header_row: int | None) -> int:
     rows = [[text for cell in row if (text := str(cell).strip())] for row in top]
     width = max(map(len, rows), default=0)
     if width == 0:
-        raise InputError("The file is empty. Choose a file with a header and a row for each loan.")
-    wide = [at for at, row in enumerate(rows) if len(row) >= max(0.6 * width, min(width, 2))]
-    for place, at in enumerate(wide[:10]):
-        if _values_in(rows[at]) > 0.4 * len(rows[at]):
-            if len(rows[at]) == width:
+        raise InputError(EMPTY)
+    wide = [index for index, row in enumerate(rows) if len(row) >= max(0.6 * width, min(width, 2))]
+    for place, index in enumerate(wide[:10]):
+        if _count_values(rows[index]) > 0.4 * len(rows[index]):
+            if len(rows[index]) == width:
                 break  # the loans have begun
             continue
         below = [rows[later] for later in wide[place + 1 : place + 7]]
-        if not _is_title(rows[at], below):
-            return at
+        if not _is_title(rows[index], below):
+            return index
     raise MappingError(
         "The file has no row of column names above its values. Add one, or set 'header_row' in "
         "the mapping.",
@@ -73,22 +75,9 @@ def find_header(top: Sequence[Sequence[Any]], header_row: int | None) -> int:
     )
 
 
-def _values_in(row: Sequence[str]) -> int:
-    return sum(bool(_VALUE.fullmatch(cell)) for cell in row)
-
-
-def _is_title(row: list[str], below: list[list[str]]) -> bool:
-    """A wide title, or a line of group names, has a better header right under it."""
-    if len(below) < 2:
-        return False
-    names, loans = below[0], below[1:]
-    distinct_words = _values_in(names) == 0 and len(set(names)) == len(names) >= len(row)
-    return distinct_words and all(_values_in(loan) >= 2 for loan in loans[:2])
-
-
 def tidy_table(
-    header: Sequence[Any], cells: Sequence[pa.ChunkedArray], rows: np.ndarray, log: Log
-) -> Table:
+    header: Sequence[Any], cells: Sequence[pa.ChunkedArray], rows: np.ndarray, log: ReadingLog
+) -> RawTable:
     """Name the columns, and drop empty rows, repeated headers, headings and totals."""
     titles = [" ".join(str(title).replace("\ufeff", "").split()) for title in header]
     kept = [
@@ -97,7 +86,7 @@ def tidy_table(
         if title or not _blank(column).all()
     ]
     if not kept:
-        raise InputError("The file is empty. Choose a file with a header and a row for each loan.")
+        raise InputError(EMPTY)
     titles, columns = [title for title, _ in kept], [column for _, column in kept]
     keep = ~_all_blank(columns, np.arange(len(rows)))
     extra = keep & _repeated_headers(titles, columns)
@@ -110,7 +99,7 @@ def tidy_table(
         )
     keep &= ~extra
     if not keep.any():
-        raise InputError("The file has column names but no loans under them.")
+        raise InputError(NO_LOANS)
     if not keep.all():
         last = int(keep.sum())  # slicing copies nothing, and totals are usually at the end
         mask = pa.array(keep)
@@ -118,12 +107,39 @@ def tidy_table(
             c.slice(0, last) if keep[:last].all() else out_of_core.spill(c.filter(mask))
             for c in columns
         ]
-    return Table(
+    return RawTable(
         dict(zip(_unique_names(titles, log), columns, strict=True)), out_of_core.spill(rows[keep])
     )
 
 
-def _unique_names(titles: list[str], log: Log) -> list[str]:
+def is_remark(cells: Sequence[str], width: int) -> bool:
+    """Return whether the filled cells of a row are a line of prose, and not a loan."""
+    if len(cells) > max(1, min(3, width // 4)) or width < 3:
+        return False
+    if not cells or not any(letter.isalnum() for letter in "".join(cells)):
+        return True
+    return (" " in cells[0] and not _VALUE.fullmatch(cells[0])) or cells[0].endswith(":")
+
+
+def is_text(cells: pa.ChunkedArray) -> bool:
+    return bool(pa.types.is_string(cells.type))
+
+
+def _count_values(row: Sequence[str]) -> int:
+    """Count the cells that look like numbers or dates."""
+    return sum(bool(_VALUE.fullmatch(cell)) for cell in row)
+
+
+def _is_title(row: list[str], below: list[list[str]]) -> bool:
+    """Return whether a row is a title or a line of group names, with a better header under it."""
+    if len(below) < 2:
+        return False
+    names, loans = below[0], below[1:]
+    distinct_words = _count_values(names) == 0 and len(set(names)) == len(names) >= len(row)
+    return distinct_words and all(_count_values(loan) >= 2 for loan in loans[:2])
+
+
+def _unique_names(titles: list[str], log: ReadingLog) -> list[str]:
     seen: Counter[str] = Counter()
     names = []
     for title in titles:
@@ -137,21 +153,17 @@ def _unique_names(titles: list[str], log: Log) -> list[str]:
     return names
 
 
-def is_text(cells: pa.ChunkedArray) -> bool:
-    return bool(pa.types.is_string(cells.type))
-
-
-def _where(cells: pa.ChunkedArray, test: Callable[[pa.Array], pa.Array]) -> np.ndarray:
-    """A test of each text, a part at a time, because trimming makes a copy."""
-    found = [np.zeros(0, dtype=bool)]
+def _test_texts(cells: pa.ChunkedArray, test: Callable[[pa.Array], pa.Array]) -> np.ndarray:
+    """Apply a test to each text, a chunk at a time, because trimming makes a copy."""
+    results = [np.zeros(0, dtype=bool)]
     for part in cells.chunks:
-        found.append(np.asarray(test(pc.fill_null(part, ""))))
+        results.append(np.asarray(test(pc.fill_null(part, ""))))
         out_of_core.release()
-    return np.concatenate(found)
+    return np.concatenate(results)
 
 
 def _matching(cells: pa.ChunkedArray, pattern: str) -> np.ndarray:
-    return _where(
+    return _test_texts(
         cells,
         lambda part: pc.match_substring_regex(
             pc.utf8_trim(part, " \t\ufeff"), pattern, ignore_case=True
@@ -160,7 +172,7 @@ def _matching(cells: pa.ChunkedArray, pattern: str) -> np.ndarray:
 
 
 def _equal_to(cells: pa.ChunkedArray, title: str) -> np.ndarray:
-    return _where(
+    return _test_texts(
         cells, lambda part: pc.equal(pc.utf8_lower(pc.utf8_trim(part, ' \t\ufeff"')), title.lower())
     )
 
@@ -168,12 +180,15 @@ def _equal_to(cells: pa.ChunkedArray, title: str) -> np.ndarray:
 def _blank(cells: pa.ChunkedArray) -> np.ndarray:
     out_of_core.release()
     if is_text(cells):
-        return _where(cells, lambda part: pc.equal(pc.utf8_trim_whitespace(part), ""))
+        return _test_texts(cells, lambda part: pc.equal(pc.utf8_trim_whitespace(part), ""))
     return np.asarray(pc.is_null(cells, nan_is_null=True))
 
 
 def _all_blank(columns: Sequence[pa.ChunkedArray], positions: np.ndarray) -> np.ndarray:
-    """Each column is looked at only in the rows that were blank so far, which soon are none."""
+    """Return a mask of the rows, among those at `positions`, that are blank in every column.
+
+    Each column is looked at only in the rows that were blank so far, which soon are none.
+    """
     blank = np.zeros(len(columns[0]), dtype=bool)
     for column in columns:
         if len(positions):
@@ -184,18 +199,25 @@ def _all_blank(columns: Sequence[pa.ChunkedArray], positions: np.ndarray) -> np.
 
 
 def _repeated_headers(titles: list[str], columns: list[pa.ChunkedArray]) -> np.ndarray:
-    """By two columns, because a value can be its column's name: grade 'a' under 'A'."""
+    """Return which rows repeat the header.
+
+    Two columns must agree, because a value can be its column's name: grade 'a' under 'A'.
+    """
     repeated = np.zeros(len(columns[0]), dtype=bool)
-    named = [at for at, title in enumerate(titles) if not re.fullmatch(r"column \d+", title)][:2]
-    if named and all(is_text(columns[at]) for at in named):
+    named = [index for index, title in enumerate(titles) if not re.fullmatch(r"column \d+", title)][
+        :2
+    ]
+    if named and all(is_text(columns[index]) for index in named):
         repeated[:] = True
-        for at in named:
+        for index in named:
             if repeated.any():
-                repeated &= _equal_to(columns[at], titles[at])
+                repeated &= _equal_to(columns[index], titles[index])
     return repeated
 
 
 def _not_loans(columns: list[pa.ChunkedArray], filled: np.ndarray) -> np.ndarray:
+    """Return which rows are headings, totals, or remarks at the bottom."""
+
     def cells_at(position: int) -> list[str]:
         values = (column[position].as_py() for column in columns)
         return [text for value in values if value is not None and (text := str(value).strip())]
@@ -218,20 +240,11 @@ def _not_loans(columns: list[pa.ChunkedArray], filled: np.ndarray) -> np.ndarray
 
 
 def _starts_with_units(columns: list[pa.ChunkedArray]) -> bool:
-    """Whether the first row has only words, such as EUR or %, where the next have values."""
+    """Return whether the first row has only words, such as EUR or %, where the next have values."""
     tops = [[str(cell or "").strip() for cell in column[:4].to_pylist()] for column in columns]
     if len(tops[0]) < 4 or any(re.search(r"\d", top[0]) for top in tops):
         return False
     if all(top[0].lower() in NO_VALUE for top in tops):
         return any(top[0] for top in tops)
-    above_values = [top[0].lower() for top in tops if _values_in(top[1:]) == 3]
+    above_values = [top[0].lower() for top in tops if _count_values(top[1:]) == 3]
     return len(above_values) >= 2 and any(cell not in NO_VALUE for cell in above_values)
-
-
-def is_remark(cells: Sequence[str], width: int) -> bool:
-    """Whether the filled cells of a row are a line of prose, not a loan."""
-    if len(cells) > max(1, min(3, width // 4)) or width < 3:
-        return False
-    if not cells or not any(letter.isalnum() for letter in "".join(cells)):
-        return True
-    return (" " in cells[0] and not _VALUE.fullmatch(cells[0])) or cells[0].endswith(":")

@@ -1,8 +1,6 @@
-"""A mapping while it is being edited: where it started, and what the widgets have changed.
+"""A mapping while it is being edited, and reading an upload with it.
 
-The editor's names for a mapping's settings, and the reader's messages in those names.
-
-Reading an upload, and remembering what stood in the way until the analyst has answered.
+A reading that fails is remembered until the analyst has answered the reader's question.
 """
 
 import re
@@ -22,12 +20,13 @@ from gbst_core.portfolio.mapping import (
     SPELLINGS,
     Mapping,
     MappingError,
-    no_statuses,
+    empty_status_table,
 )
 from gbst_core.workspace import StoredPortfolio, Upload
 from pages.shell import state
 
-_DISCARDS = "mapping-discards"
+_DISCARDS_KEY = "mapping-discards"
+_PROBLEM_KEY = "reading-problem"
 
 FILE_LABELS = {
     "sheet": "Sheet, or file in the archive",
@@ -55,11 +54,9 @@ LABELS = {
 _SETTING = re.compile(r"'(\w+)' in the mapping")
 _JSON_EXAMPLE = re.compile(r', like \{".*\}(?=\.$)')
 
-_KEY = "reading-problem"
-
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class ReadingProblem:
     """A reading that failed, with as much of the file as the editor can be given."""
 
     upload: Upload
@@ -73,7 +70,9 @@ class Problem:
 
 
 @dataclass
-class Draft:
+class MappingDraft:
+    """A mapping in the editor: the `base` that it started from, and the widgets' `changes`."""
+
     key: str
     base: Mapping
     columns: list[str]
@@ -83,19 +82,19 @@ class Draft:
     changes: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def of_portfolio(cls, stored: StoredPortfolio) -> "Draft":
+    def of_portfolio(cls, stored: StoredPortfolio) -> "MappingDraft":
         book = stored.load()
         return cls(stored.id, book.mapping, book.columns, book.statuses, book)
 
     @classmethod
-    def of_problem(cls, problem: Problem) -> "Draft":
+    def of_problem(cls, problem: ReadingProblem) -> "MappingDraft":
         return cls(
             problem.id, problem.mapping, problem.columns, problem.statuses, asked=problem.setting
         )
 
     def widget_key(self, name: str) -> str:
-        """New keys put every widget back: after a reading, and after Discard."""
-        return f"mapping-{self.key}-{st.session_state.get(_DISCARDS, 0)}-{name}"
+        """Return a widget's key, which changes after a reading or Discard to reset the widget."""
+        return f"mapping-{self.key}-{st.session_state.get(_DISCARDS_KEY, 0)}-{name}"
 
     def value(self, setting: str) -> Any:
         return self.changes.get(setting, getattr(self.base, setting))
@@ -108,40 +107,40 @@ class Draft:
         text = LABELS[setting]
         return f"{text} :red-badge[Needs your answer]" if setting == self.asked else text
 
-    def found(self, setting: str) -> str | None:
-        """What the reader worked out for a setting that the mapping leaves open."""
+    def detected(self, setting: str) -> str | None:
+        """Return what the reader worked out for a setting that the mapping leaves open."""
         if self.book is None or getattr(self.base, setting) is not None:
             return None
         return self.book.reading.get(setting)
 
     def choose(self, setting: str, options: dict[Any, str], tip: str = "") -> None:
-        """A select box for one setting. `options` maps its values, None among them, to words."""
+        """Draw a select box for a setting. `options` labels each value, None among them."""
         # Under another layout, a role that had no column is looked for again.
         reopened = setting in ROLES and "shape" in self.changes and not self.is_settled(setting)
         current = None if reopened else getattr(self.base, setting)
         options = dict(options)
         options.setdefault(current, str(current))
-        found = self.found(setting)
-        if found is not None:
-            options[None] = f"Detected: {options.get(found, found)}"
-        by_words = {words: value for value, words in options.items()}
-        words = st.selectbox(
+        detected = self.detected(setting)
+        if detected is not None:
+            options[None] = f"Detected: {options.get(detected, detected)}"
+        by_label = {label: value for value, label in options.items()}
+        label = st.selectbox(
             self.label(setting),
-            list(by_words),
-            list(by_words).index(options[current]),
+            list(by_label),
+            list(by_label).index(options[current]),
             key=self.widget_key(f"{setting}-again" if reopened else setting),
             help=tip or None,
         )
-        if by_words[words] != current:
-            self.changes[setting] = by_words[words]
+        if by_label[label] != current:
+            self.changes[setting] = by_label[label]
 
     @property
     def starts_afresh(self) -> bool:
-        """The columns may come out differently, so nothing said about them can be kept."""
+        """Whether the columns may come out differently, so that nothing about them can be kept."""
         return any(setting in self.changes for setting in LAYOUT)
 
     def mapping(self) -> Mapping:
-        """The changes, without what was worked out from the choices that they replace."""
+        """Return the edited mapping, without what was worked out from the choices it replaces."""
         if self.starts_afresh:
             kept = (*LAYOUT, *SPELLINGS)
             return Mapping(**{setting: self.value(setting) for setting in kept})
@@ -158,17 +157,17 @@ class Draft:
         return self.base.replace(**changes)
 
     def is_settled(self, role: str) -> bool:
-        """Whether the base has a column for this role that the chosen layout still uses."""
+        """Return whether the base has a column for this role that the chosen shape still uses."""
         shape = self.value("shape")
         return bool(getattr(self.base, role)) and (shape is None or role in SHAPE_ROLES[shape])
 
 
 def discard_changes() -> None:
-    st.session_state[_DISCARDS] = st.session_state.get(_DISCARDS, 0) + 1
+    st.session_state[_DISCARDS_KEY] = st.session_state.get(_DISCARDS_KEY, 0) + 1
 
 
-def in_page_words(message: str, place: str = "below") -> str:
-    """The reader speaks of a mapping file. Here the same settings have labels."""
+def format_reader_message(message: str, place: str = "below") -> str:
+    """Reword a message of the reader, which speaks of a mapping file, with the editor's labels."""
 
     def label(match: re.Match[str]) -> str:
         if match[1] not in LABELS:
@@ -180,19 +179,19 @@ def in_page_words(message: str, place: str = "below") -> str:
     return _JSON_EXAMPLE.sub("", _SETTING.sub(label, message))
 
 
-def read(upload: Upload, mapping: Mapping | None = None) -> None:
+def read_upload(upload: Upload, mapping: Mapping | None = None) -> None:
     """Select the portfolio that `mapping` gives, or keep the problem for `current_problem`."""
     last_good, before = state.current_portfolio(), _remembered(upload)
     try:
         with st.spinner("Reading the file", show_time=True):
             stored = state.project().read(upload, mapping)
     except InputError as error:
-        tried, statuses = mapping or Mapping(), no_statuses()
+        tried, statuses = mapping or Mapping(), empty_status_table()
         columns = before.columns if before else last_good.load().columns if last_good else []
         setting = error.setting if isinstance(error, MappingError) else ""
         if isinstance(error, MappingError) and error.columns:
             tried, columns, statuses = error.mapping, error.columns, error.statuses
-        st.session_state[_KEY] = Problem(
+        st.session_state[_PROBLEM_KEY] = ReadingProblem(
             upload, last_good, str(error), tried, columns, statuses, setting
         )
     else:
@@ -200,20 +199,27 @@ def read(upload: Upload, mapping: Mapping | None = None) -> None:
         state.select_portfolio(stored)
 
 
-def current_problem(upload: Upload) -> Problem | None:
-    """None if the upload has a portfolio to show. An upload that has neither is read now."""
+def apply_mapping(upload: Upload, mapping: Mapping | None) -> None:
+    """Read the upload with a mapping, reset the editor and draw the page again."""
+    read_upload(upload, mapping)
+    discard_changes()
+    st.rerun()
+
+
+def current_problem(upload: Upload) -> ReadingProblem | None:
+    """Return what keeps the upload from being read, or None. A new upload is read first."""
     if _remembered(upload) is None and state.current_portfolio() is None:
-        read(upload)
+        read_upload(upload)
         st.rerun()  # the sidebar was drawn before there was a portfolio
     return _remembered(upload)
 
 
 def forget_problem() -> None:
-    st.session_state.pop(_KEY, None)
+    st.session_state.pop(_PROBLEM_KEY, None)
 
 
-def _remembered(upload: Upload) -> Problem | None:
-    problem: Problem | None = st.session_state.get(_KEY)
+def _remembered(upload: Upload) -> ReadingProblem | None:
+    problem: ReadingProblem | None = st.session_state.get(_PROBLEM_KEY)
     if problem and (problem.upload, problem.last_good) == (upload, state.current_portfolio()):
         return problem
     return None

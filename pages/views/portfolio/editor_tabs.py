@@ -1,11 +1,4 @@
-"""Which columns become features, why the others do not, and overruling either.
-
-How the file's bytes became a table, and saving a mapping for next month's tape.
-
-The filters that define a sub-portfolio.
-
-Which columns tell a loan's outcome, and what each status means.
-"""
+"""The mapping editor's tabs: outcomes, features, filters, and file settings."""
 
 import datetime
 import json
@@ -18,7 +11,7 @@ import streamlit as st
 from gbst_core.errors import InputError
 from gbst_core.portfolio import Mapping, Portfolio
 from gbst_core.portfolio.files.detect import sheet_names
-from gbst_core.portfolio.filters import Choices
+from gbst_core.portfolio.filters import FilterChoices
 from gbst_core.portfolio.mapping import (
     KINDS,
     MEANINGS,
@@ -27,19 +20,31 @@ from gbst_core.portfolio.mapping import (
     ROLES,
     SHAPE_ROLES,
     SHAPES,
-    Rule,
+    FilterRule,
     describe_filters,
-    written,
+    format_filter_value,
 )
 from gbst_core.portfolio.reader import filter_choices
 from gbst_core.utils.formatting import format_count
 from gbst_core.workspace import Upload
 from pages.shell import layout
-from pages.views.portfolio.draft import Draft, discard_changes, in_page_words, read
+from pages.views.portfolio.draft import MappingDraft, apply_mapping, format_reader_message
 from pages.widgets import display
 from pages.widgets.text import escape
 
-EXAMPLES = 3
+AUTOMATIC = "Detect automatically"
+MAX_STATUSES = 40
+EXAMPLES = 3  # values shown for each feature
+
+_TIPS = {
+    "term": "With it, paying off early is a prepayment and paying off at the end is maturity.",
+    "maturity_date": "Gives the term where no column does.",
+    "duration": "Time from origination to the event, or to when the loan was last seen.",
+    "default_date": "A default date overrides a later status.",
+    "close_date": "When a repaid loan ended.",
+    "last_payment_date": "Without a default date, default is in the month after this.",
+    "report_date": "The date that a row describes.",
+}
 
 _TEXT_SETTINGS = {
     "separator": {",": "Comma", ";": "Semicolon", "\t": "Tab", "|": "Vertical bar", " ": "Space"},
@@ -65,272 +70,27 @@ _SPELLINGS = {
     "date_numbers": {"excel": "Excel (from 1900)", "sas": "SAS (from 1960)"},
 }
 
-AUTOMATIC = "Detect automatically"
-MAX_STATUSES = 40
 
-_TIPS = {
-    "term": "With it, paying off early is a prepayment and paying off at the end is maturity.",
-    "maturity_date": "Gives the term where no column does.",
-    "duration": "Time from origination to the event, or to when the loan was last seen.",
-    "default_date": "A default date overrides a later status.",
-    "close_date": "When a repaid loan ended.",
-    "last_payment_date": "Without a default date, default is in the month after this.",
-    "report_date": "The date that a row describes.",
-}
-
-
-def show_columns(draft: Draft) -> None:
-    book, base = draft.book, draft.base
-    left, right = st.columns(2)
-    used, unused = left.container(border=True), right.container(border=True)
-    features = list(book.features) if book else draft.columns
-    excluded = list(book.excluded) if book else draft.columns
-    used.markdown(f"**Features ({len(features):,})**" if book else "**Features**")
-    unused.markdown(f"**Left out ({len(excluded):,})**" if book else "**Left out**")
-    with used:
-        st.caption("What the models learn from. Each must be known on the day of origination.")
-        exclude = _overrule(draft, "exclude", features, base.include)
-    with unused:
-        st.caption("A column measured after origination makes a model look better than it is.")
-        include = _overrule(draft, "include", excluded, base.exclude)
-    draft.set("exclude", exclude)
-    draft.set("include", include)
-    with used:
-        _kinds(draft, features)
-    if book:
-        with unused:
-            _reasons(book)
-
-
-def _overrule(
-    draft: Draft, setting: str, offered: list[str], opposite: tuple[str, ...]
-) -> tuple[str, ...]:
-    chosen = getattr(draft.base, setting)
-    options = [name for name in dict.fromkeys([*chosen, *offered]) if name not in opposite]
-    return tuple(
-        st.multiselect(
-            draft.label(setting),
-            options,
-            chosen,
-            key=draft.widget_key(setting),
-            placeholder="Choose columns",
-            select_all=False,
-            wrap=True,
-        )
-    )
-
-
-def _kinds(draft: Draft, features: list[str]) -> None:
-    kinds = dict(draft.base.kinds)
-    shown = {"Column": features, "Read as": [kinds.get(name) for name in features]}
-    if draft.book:
-        shown["For example"] = [_examples(draft.book.features[name]) for name in features]
-    edited = st.data_editor(
-        pd.DataFrame(shown, dtype=object),
-        hide_index=True,
-        height=min(35 * len(features) + 38, 740),
-        disabled=["Column", "For example"],
-        column_config={"Read as": st.column_config.SelectboxColumn(options=KINDS, required=True)},
-        placeholder="–",
-        key=draft.widget_key("kinds"),
-    )
-    st.caption("Double-click a cell under Read as to change it, as for codes that are not amounts.")
-    kinds |= {
-        name: kind for name, kind in zip(features, edited["Read as"], strict=True) if kind in KINDS
-    }
-    draft.set("kinds", kinds)
-
-
-def _examples(column: pd.Series) -> str:
-    values = column.head(200).dropna().unique()[:EXAMPLES]
-    return ", ".join(
-        f"{value:.10g}" if isinstance(value, float) else str(value) for value in values
-    )
-
-
-def _reasons(book: Portfolio) -> None:
-    by_reason = defaultdict(list)
-    for column, reason in book.excluded.items():
-        by_reason[reason].append(column)
-    # The columns that tell the outcome come last: nobody doubts those.
-    roles = set(book.mapping.roles.values())
-    groups = sorted(by_reason.items(), key=lambda group: (group[1][0] in roles, group[0]))
-    rows = [(escape(", ".join(columns)), escape(reason)) for reason, columns in groups]
-    if rows:
-        st.table(pd.DataFrame(rows, columns=["Columns", "Why"]), border="horizontal")
-
-
-def show_file(upload: Upload, draft: Draft) -> None:
-    with st.container(border=True):
-        st.markdown("**How the file was read**")
-        show_settings(upload, draft)
-    _show_saved(upload, draft)
-
-
-def show_settings(upload: Upload, draft: Draft) -> None:
-    kind = draft.book.reading.get("format") if draft.book else None
-    if kind:
-        st.caption(f"Format: {escape(kind)}. Change a setting only if values came out wrong.")
-    with st.grid(4):
-        sheets = _sheets(str(upload.path))
-        if sheets or draft.base.sheet:
-            draft.choose("sheet", {None: AUTOMATIC, **{name: name for name in sheets}})
-        if kind in (None, "Text", "Excel"):
-            row = st.number_input(
-                draft.label("header_row"),
-                min_value=1,
-                value=draft.base.header_row,
-                key=draft.widget_key("header_row"),
-                placeholder=_placeholder(draft, "header_row"),
-                help="Counted from 1.",
-            )
-            draft.set("header_row", row)
-        settings = _TEXT_SETTINGS | _SPELLINGS if kind in (None, "Text") else _SPELLINGS
-        for setting, options in settings.items():
-            draft.choose(setting, {None: AUTOMATIC, **options})
-
-
-@st.cache_data(max_entries=20, show_spinner=False)
-def _sheets(path: str) -> list[str]:
-    """The path holds a hash of the file's content."""
-    return sheet_names(Path(path))
-
-
-def _show_saved(upload: Upload, draft: Draft) -> None:
-    keep, reuse = st.columns(2)
-    with keep.container(border=True, height="stretch"):
-        st.markdown("**Keep this mapping**")
-        st.caption("A small readable file, for next month's tape or the command line.")
-        with st.container(horizontal=True):
-            st.download_button(
-                "Download mapping",
-                json.dumps(draft.base.to_dict(), indent=2, ensure_ascii=False) + "\n",
-                "mapping.json",
-                "application/json",
-                icon=":material/download:",
-                on_click="ignore",
-                disabled=draft.book is None or bool(draft.changes),
-            )
-            afresh = st.button("Guess everything again", icon=":material/restart_alt:")
-    with reuse.container(border=True, height="stretch"):
-        st.markdown("**Use a saved mapping**")
-        saved = st.file_uploader(
-            "Saved mapping",
-            "json",
-            key=draft.widget_key("saved"),
-            max_upload_size=5,
-            label_visibility="collapsed",
-        )
-        if afresh or saved is not None:
-            with layout.plain_errors():
-                read(upload, _parse(saved.getvalue()) if saved and not afresh else None)
-                discard_changes()
-                st.rerun()
-
-
-def _parse(content: bytes) -> Mapping:
-    try:
-        saved = json.loads(content)
-    except ValueError:
-        raise InputError("This is not a mapping. Use a file from Download mapping.") from None
-    return Mapping.from_dict(saved)
-
-
-def _placeholder(draft: Draft, setting: str) -> str:
-    return f"Detected: {found}" if (found := draft.found(setting)) else AUTOMATIC
-
-
-def show_filters(upload: Upload, draft: Draft) -> None:
-    left, right = st.columns(2)
-    filters = {}
-    with left.container(border=True, height="stretch"):
-        st.markdown(f"**{draft.label('filters')}**")
-        st.caption(
-            "Charts and training use the loans that pass every filter. Untick one to remove it."
-            if draft.base.filters
-            else "None: every loan is used. Add one for a sub-portfolio, such as 36-month loans."
-        )
-        for place, (name, rule) in enumerate(draft.base.filters.items()):
-            words = escape(describe_filters({name: rule}))
-            if st.checkbox(words, True, key=draft.widget_key(f"filter-{place}")):
-                filters[name] = rule
-    with right.container(border=True, height="stretch"):
-        st.markdown("**Add a filter**")
-        column = st.selectbox(
-            "Filter on",
-            draft.columns,
-            None,
-            key=draft.widget_key("filter-column"),
-            placeholder="Choose a column",
-        )
-        if column is not None and (rule := _rule(upload, draft, column)):
-            filters[column] = rule
-            if column in draft.base.filters:
-                st.caption("This replaces the filter that the column has now.")
-    draft.set("filters", filters)
-
-
-@st.cache_data(max_entries=50, show_spinner="Reading the column")
-def _choices(path: str, mapping: str, column: str) -> Choices:
-    """The path holds a hash of the file's content."""
-    return filter_choices(path, json.loads(mapping), column)
-
-
-def _rule(upload: Upload, draft: Draft, column: str) -> Rule:
-    mapping = json.dumps(draft.base.replace(filters={}).to_dict())
-    try:
-        choices = _choices(str(upload.path), mapping, column)
-    except InputError as error:
-        st.warning(escape(in_page_words(str(error))), icon=":material/warning:")
-        return {}
-    key = draft.widget_key(f"filter-on-{draft.columns.index(column)}")
-    by_values = bool(choices.values)
-    if choices.values and choices.span:
-        ways = ("Chosen values", "A range")
-        by_values = st.radio("Keep", ways, horizontal=True, key=f"{key}-way") == ways[0]
-    if by_values:
-        values = st.multiselect(
-            "Values to keep", choices.values, format_func=written, key=key, select_all=False
-        )
-        return {"values": [_plain(value) for value in values]} if values else {}
-    if choices.span is None:
-        st.caption("This column is empty, or has too many different values to choose from.")
-        return {}
-    rule: Rule = {}
-    for end, box in zip(("from", "to"), st.columns(2), strict=True):
-        if choices.kind == "date":
-            limits = datetime.date(1900, 1, 1), datetime.date(2200, 1, 1)
-            day = box.date_input(end.title(), None, *limits, key=key + end, format="YYYY-MM-DD")
-            rule |= {end: day.isoformat()} if day else {}
-        else:
-            number = box.number_input(end.title(), value=None, format="%.15g", key=key + end)
-            rule |= {} if number is None else {end: _plain(number)}
-    least, greatest = map(written, choices.span)
-    st.caption(f"The file has {least} to {greatest}. Both ends count, and either may stay empty.")
-    return rule
-
-
-def _plain(value: str | float) -> str | float:
-    return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
-def show_outcomes(draft: Draft) -> None:
+def show_outcomes(draft: MappingDraft) -> None:
+    """Draw the choice of the columns that tell the outcome, and of what each status means."""
     left, right = st.columns(2)
     with left.container(border=True):
         st.markdown("**Columns that tell the outcome**")
         draft.choose("shape", {None: AUTOMATIC, **SHAPES})
-        _roles(draft)
+        _edit_roles(draft)
     with right:
         if len(draft.statuses):
             with st.container(border=True):
-                _statuses(draft)
-        if draft.book and (notes := [n for n in draft.book.notes if n not in draft.book.warnings]):
+                _edit_statuses(draft)
+        book = draft.book
+        if book and (notes := [note for note in book.notes if note not in book.warnings]):
             with st.container(border=True):
                 st.markdown("**Decisions made in reading**")
-                display.notes(in_page_words(note, "in the mapping") for note in notes)
+                display.notes(format_reader_message(note, "in the mapping") for note in notes)
 
 
-def _roles(draft: Draft) -> None:
+def _edit_roles(draft: MappingDraft) -> None:
+    """Draw a select box for each role. Those that the file lacks are folded away."""
     shape = draft.value("shape")
     roles = SHAPE_ROLES[shape] if shape else tuple(ROLES)
     options: dict[str | None, str] = {NO_COLUMN: "Not in this file", None: AUTOMATIC}
@@ -348,16 +108,16 @@ def _roles(draft: Draft) -> None:
         with folded if role in absent else in_use:
             draft.choose(role, options, _TIPS.get(role, ""))
     with in_use:
-        _time_settings(draft, shape, roles)
+        _edit_time_settings(draft, shape, roles)
 
 
-def _time_settings(draft: Draft, shape: str | None, roles: tuple[str, ...]) -> None:
+def _edit_time_settings(draft: MappingDraft, shape: str | None, roles: tuple[str, ...]) -> None:
     units = {unit: unit.capitalize() for unit in MONTHS_PER_UNIT}
     for role in ("duration", "term"):
         if role in roles and (draft.value(role) or draft.asked == f"{role}_unit"):
             draft.choose(f"{role}_unit", {None: AUTOMATIC, **units})
     if shape in (None, "dates") or (shape == "panel" and draft.value("report_date")):
-        _as_of(draft)
+        _edit_as_of(draft)
     if shape == "panel":
         days = st.number_input(
             draft.label("default_threshold"),
@@ -368,11 +128,11 @@ def _time_settings(draft: Draft, shape: str | None, roles: tuple[str, ...]) -> N
         draft.set("default_threshold", days)
 
 
-def _as_of(draft: Draft) -> None:
-    shown = draft.base.as_of or draft.found("as_of")
+def _edit_as_of(draft: MappingDraft) -> None:
+    shown = draft.base.as_of or draft.detected("as_of")
     before = datetime.date.fromisoformat(shown) if shown else None
     chosen = st.date_input(
-        draft.label("as_of") + (" (detected)" if draft.found("as_of") else ""),
+        draft.label("as_of") + (" (detected)" if draft.detected("as_of") else ""),
         before,
         min_value=datetime.date.min,
         max_value=datetime.date.max,
@@ -386,7 +146,8 @@ def _as_of(draft: Draft) -> None:
         draft.set("as_of", None)
 
 
-def _statuses(draft: Draft) -> None:
+def _edit_statuses(draft: MappingDraft) -> None:
+    """Draw a select box for the meaning of each status."""
     st.markdown(f"**{draft.label('statuses')}**")
     source = "status" if draft.base.status else "default_flag"
     if {"status", source} & set(draft.changes):
@@ -416,8 +177,8 @@ def _statuses(draft: Draft) -> None:
             meanings[value] = chosen
     if len(rows) > MAX_STATUSES:
         st.caption(
-            f"{format_count(len(rows) - MAX_STATUSES, 'more value')} not shown. A column with this many "
-            "is probably not the status."
+            f"{format_count(len(rows) - MAX_STATUSES, 'more value')} not shown. A column with this "
+            "many is probably not the status."
         )
     if source == "status":
         draft.set("statuses", meanings)
@@ -430,3 +191,248 @@ def _statuses(draft: Draft) -> None:
     if draft.base.codes_guessed:
         confirmed = st.checkbox("I have checked these meanings", key=draft.widget_key("confirmed"))
         draft.set("codes_guessed", not confirmed)
+
+
+def show_columns(draft: MappingDraft) -> None:
+    """Show which columns are features and why the others are not, and let either be overruled."""
+    book, base = draft.book, draft.base
+    left, right = st.columns(2)
+    used, unused = left.container(border=True), right.container(border=True)
+    features = list(book.features) if book else draft.columns
+    excluded = list(book.excluded) if book else draft.columns
+    used.markdown(f"**Features ({len(features):,})**" if book else "**Features**")
+    unused.markdown(f"**Left out ({len(excluded):,})**" if book else "**Left out**")
+    with used:
+        st.caption("What the models learn from. Each must be known on the day of origination.")
+        exclude = _overrule(draft, "exclude", features, base.include)
+    with unused:
+        st.caption("A column measured after origination makes a model look better than it is.")
+        include = _overrule(draft, "include", excluded, base.exclude)
+    draft.set("exclude", exclude)
+    draft.set("include", include)
+    with used:
+        _edit_kinds(draft, features)
+    if book:
+        with unused:
+            _show_reasons(book)
+
+
+def _overrule(
+    draft: MappingDraft, setting: str, offered: list[str], opposite: tuple[str, ...]
+) -> tuple[str, ...]:
+    """Draw the choice of columns to include or exclude, without those in the `opposite` list."""
+    chosen = getattr(draft.base, setting)
+    options = [name for name in dict.fromkeys([*chosen, *offered]) if name not in opposite]
+    return tuple(
+        st.multiselect(
+            draft.label(setting),
+            options,
+            chosen,
+            key=draft.widget_key(setting),
+            placeholder="Choose columns",
+            select_all=False,
+            wrap=True,
+        )
+    )
+
+
+def _edit_kinds(draft: MappingDraft, features: list[str]) -> None:
+    kinds = dict(draft.base.kinds)
+    shown = {"Column": features, "Read as": [kinds.get(name) for name in features]}
+    if draft.book:
+        shown["For example"] = [_examples(draft.book.features[name]) for name in features]
+    edited = st.data_editor(
+        pd.DataFrame(shown, dtype=object),
+        hide_index=True,
+        height=min(35 * len(features) + 38, 740),
+        disabled=["Column", "For example"],
+        column_config={"Read as": st.column_config.SelectboxColumn(options=KINDS, required=True)},
+        placeholder="–",
+        key=draft.widget_key("kinds"),
+    )
+    st.caption("Double-click a cell under Read as to change it, as for codes that are not amounts.")
+    kinds |= {
+        name: kind for name, kind in zip(features, edited["Read as"], strict=True) if kind in KINDS
+    }
+    draft.set("kinds", kinds)
+
+
+def _examples(column: pd.Series) -> str:
+    values = column.head(200).dropna().unique()[:EXAMPLES]
+    return ", ".join(
+        f"{value:.10g}" if isinstance(value, float) else str(value) for value in values
+    )
+
+
+def _show_reasons(book: Portfolio) -> None:
+    by_reason = defaultdict(list)
+    for column, reason in book.excluded.items():
+        by_reason[reason].append(column)
+    # The columns that tell the outcome come last: nobody doubts those.
+    roles = set(book.mapping.roles.values())
+    groups = sorted(by_reason.items(), key=lambda group: (group[1][0] in roles, group[0]))
+    rows = [(escape(", ".join(columns)), escape(reason)) for reason, columns in groups]
+    if rows:
+        st.table(pd.DataFrame(rows, columns=["Columns", "Why"]), border="horizontal")
+
+
+def show_filters(upload: Upload, draft: MappingDraft) -> None:
+    """Draw the filters that define a sub-portfolio, and the form that adds one."""
+    left, right = st.columns(2)
+    filters = {}
+    with left.container(border=True, height="stretch"):
+        st.markdown(f"**{draft.label('filters')}**")
+        st.caption(
+            "Charts and training use the loans that pass every filter. Untick one to remove it."
+            if draft.base.filters
+            else "None: every loan is used. Add one for a sub-portfolio, such as 36-month loans."
+        )
+        for place, (name, rule) in enumerate(draft.base.filters.items()):
+            label = escape(describe_filters({name: rule}))
+            if st.checkbox(label, True, key=draft.widget_key(f"filter-{place}")):
+                filters[name] = rule
+    with right.container(border=True, height="stretch"):
+        st.markdown("**Add a filter**")
+        column = st.selectbox(
+            "Filter on",
+            draft.columns,
+            None,
+            key=draft.widget_key("filter-column"),
+            placeholder="Choose a column",
+        )
+        if column is not None and (rule := _edit_rule(upload, draft, column)):
+            filters[column] = rule
+            if column in draft.base.filters:
+                st.caption("This replaces the filter that the column has now.")
+    draft.set("filters", filters)
+
+
+def _edit_rule(upload: Upload, draft: MappingDraft, column: str) -> FilterRule:
+    """Draw the widgets for a new filter on a column, and return its rule, which may be empty."""
+    mapping = json.dumps(draft.base.replace(filters={}).to_dict())
+    try:
+        choices = _choices(str(upload.path), mapping, column)
+    except InputError as error:
+        st.warning(escape(format_reader_message(str(error))), icon=":material/warning:")
+        return {}
+    key = draft.widget_key(f"filter-on-{draft.columns.index(column)}")
+    by_values = bool(choices.values)
+    if choices.values and choices.span:
+        ways = ("Chosen values", "A range")
+        by_values = st.radio("Keep", ways, horizontal=True, key=f"{key}-way") == ways[0]
+    if by_values:
+        values = st.multiselect(
+            "Values to keep",
+            choices.values,
+            format_func=format_filter_value,
+            key=key,
+            select_all=False,
+        )
+        return {"values": [_int_if_whole(value) for value in values]} if values else {}
+    if choices.span is None:
+        st.caption("This column is empty, or has too many different values to choose from.")
+        return {}
+    rule: FilterRule = {}
+    for end, box in zip(("from", "to"), st.columns(2), strict=True):
+        if choices.kind == "date":
+            limits = datetime.date(1900, 1, 1), datetime.date(2200, 1, 1)
+            day = box.date_input(end.title(), None, *limits, key=key + end, format="YYYY-MM-DD")
+            rule |= {end: day.isoformat()} if day else {}
+        else:
+            number = box.number_input(end.title(), value=None, format="%.15g", key=key + end)
+            rule |= {} if number is None else {end: _int_if_whole(number)}
+    least, greatest = map(format_filter_value, choices.span)
+    st.caption(f"The file has {least} to {greatest}. Both ends count, and either may stay empty.")
+    return rule
+
+
+@st.cache_data(max_entries=50, show_spinner="Reading the column")
+def _choices(path: str, mapping: str, column: str) -> FilterChoices:
+    """Cache a column's choices by path, which holds a hash of the file's content."""
+    return filter_choices(path, json.loads(mapping), column)
+
+
+def _int_if_whole(value: str | float) -> str | float:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def show_file(upload: Upload, draft: MappingDraft) -> None:
+    """Draw the file settings, and the download and upload of a saved mapping."""
+    with st.container(border=True):
+        st.markdown("**How the file was read**")
+        show_settings(upload, draft)
+    _show_saved(upload, draft)
+
+
+def show_settings(upload: Upload, draft: MappingDraft) -> None:
+    """Draw the settings by which the file's bytes become a table."""
+    kind = draft.book.reading.get("format") if draft.book else None
+    if kind:
+        st.caption(f"Format: {escape(kind)}. Change a setting only if values came out wrong.")
+    with st.grid(4):
+        sheets = _sheets(str(upload.path))
+        if sheets or draft.base.sheet:
+            draft.choose("sheet", {None: AUTOMATIC, **{name: name for name in sheets}})
+        if kind in (None, "Text", "Excel"):
+            row = st.number_input(
+                draft.label("header_row"),
+                min_value=1,
+                value=draft.base.header_row,
+                key=draft.widget_key("header_row"),
+                placeholder=_placeholder(draft, "header_row"),
+                help="Counted from 1.",
+            )
+            draft.set("header_row", row)
+        settings = _TEXT_SETTINGS | _SPELLINGS if kind in (None, "Text") else _SPELLINGS
+        for setting, options in settings.items():
+            draft.choose(setting, {None: AUTOMATIC, **options})
+
+
+@st.cache_data(max_entries=20, show_spinner=False)
+def _sheets(path: str) -> list[str]:
+    """Cache a file's sheets by path, which holds a hash of the file's content."""
+    return sheet_names(Path(path))
+
+
+def _placeholder(draft: MappingDraft, setting: str) -> str:
+    return f"Detected: {detected}" if (detected := draft.detected(setting)) else AUTOMATIC
+
+
+def _show_saved(upload: Upload, draft: MappingDraft) -> None:
+    keep, reuse = st.columns(2)
+    with keep.container(border=True, height="stretch"):
+        st.markdown("**Keep this mapping**")
+        st.caption("A small readable file, for next month's tape or the command line.")
+        with st.container(horizontal=True):
+            st.download_button(
+                "Download mapping",
+                draft.base.to_json(),
+                "mapping.json",
+                "application/json",
+                icon=":material/download:",
+                on_click="ignore",
+                disabled=draft.book is None or bool(draft.changes),
+            )
+            afresh = st.button("Guess everything again", icon=":material/restart_alt:")
+    with reuse.container(border=True, height="stretch"):
+        st.markdown("**Use a saved mapping**")
+        saved = st.file_uploader(
+            "Saved mapping",
+            "json",
+            key=draft.widget_key("saved"),
+            max_upload_size=5,
+            label_visibility="collapsed",
+        )
+        if afresh or saved is not None:
+            with layout.plain_errors():
+                apply_mapping(
+                    upload, _parse_mapping(saved.getvalue()) if saved and not afresh else None
+                )
+
+
+def _parse_mapping(content: bytes) -> Mapping:
+    try:
+        saved = json.loads(content)
+    except ValueError:
+        raise InputError("This is not a mapping. Use a file from Download mapping.") from None
+    return Mapping.from_dict(saved)

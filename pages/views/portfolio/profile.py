@@ -1,10 +1,6 @@
-"""The Portfolio page's observed curves: by vintage, and by any segment.
+"""The Portfolio page's views of the loans: data quality, vintages, monthly rates and segments.
 
-The Portfolio page's data-quality table.
-
-The Portfolio page's monthly default and prepayment rates.
-
-The switch between the mapping editor and the views of the loans. Only one is computed.
+A switch chooses between these and the mapping editor, and only the chosen one is computed.
 """
 
 from typing import Any
@@ -13,17 +9,18 @@ import pandas as pd
 import streamlit as st
 
 from gbst_core.analysis.profiling import charts, observed_rates
-from gbst_core.analysis.profiling.charts import rates_chart
 from gbst_core.analysis.profiling.data_quality import DataQuality, data_quality
 from gbst_core.analysis.profiling.observed_rates import ANNUAL_NAMES, FEW_LOANS
 from gbst_core.errors import InputError
 from gbst_core.portfolio import Portfolio
 from gbst_core.portfolio.segments import MAX_LEVELS
-from gbst_core.utils.formatting import format_count
+from gbst_core.utils.formatting import SHARE, format_count
 from gbst_core.workspace import StoredPortfolio, Upload
 from pages.shell import layout
 from pages.widgets import display
-from pages.widgets.text import escape, percent
+from pages.widgets.text import escape
+
+MAPPING = "Mapping"
 
 NO_PREPAYMENTS = "No loan in this file is known to have prepaid, so only default is shown."
 DOTS = "Each dot is the rate among that group's loans. The bar is its 95% interval."
@@ -31,8 +28,8 @@ _SEGMENTS = (
     f"A column with more than {MAX_LEVELS} values is cut into fifths if it holds numbers, and "
     f"otherwise into its {MAX_LEVELS} commonest values and the rest."
 )
-_DEFAULT_VINTAGES = 4  # the fewest worth comparing
-_CLEAR_BANDS = 7  # segments, beyond which bands hide the curves
+_MIN_VINTAGES = 4  # the fewest worth comparing
+_MAX_BANDS = 7  # segments, beyond which bands hide the curves
 
 MOSTLY_BLANK = 0.5
 _MAX_ROWS_SHOWN, _MAX_NAMED = 20, 6
@@ -52,19 +49,104 @@ _TERM_NOTE = (
     "there, because those that come after the term count in it."
 )
 
-MAPPING = "Mapping"
+
+def chosen_view(upload: Upload) -> str:
+    """Return the chosen view, before the switch is drawn. A new file starts on its mapping."""
+    return st.session_state.get(_key(upload), MAPPING)
 
 
-def undated_note(book: Portfolio) -> list[str]:
-    undated = 0 if book.origination is None else int(book.origination.isna().sum())
-    return (
-        [f"Left out: {format_count(undated, 'loan')} with no origination date."] if undated else []
+def show_switch(upload: Upload, pending: bool) -> None:
+    """Draw the switch. It is disabled while changes are `pending`, which leaving would lose."""
+    st.segmented_control(
+        "View",
+        [MAPPING, *_VIEWS],
+        default=MAPPING,
+        required=True,
+        key=_key(upload),
+        disabled=pending,
+        label_visibility="collapsed",
+        width="stretch",
     )
+    if pending:
+        st.caption("Apply or discard your changes to see the other views.")
+
+
+@st.fragment
+@layout.last_resort()
+def show_view(view: str, stored: StoredPortfolio) -> None:
+    try:
+        _VIEWS[view](stored)
+    except InputError as absent:  # this file lacks what the view needs, which is no fault
+        st.info(escape(absent), icon=":material/info:")
+
+
+def _key(upload: Upload) -> str:
+    return f"portfolio-view-{upload.id}"
+
+
+def show_quality(stored: StoredPortfolio) -> None:
+    book = stored.load()
+    if book.features.columns.empty:
+        st.info("No column is used as a feature. Mapping says why each was left out.")
+        return
+    quality = _quality(stored.id, stored)
+    table = quality.table
+    if "gini" in table:
+        table = table.sort_values("gini", ascending=False, kind="stable")
+    suspects = list(table.dropna(subset="sentinels")["column"])
+    named = f"({', '.join(suspects)})" if 0 < len(suspects) <= _MAX_NAMED else ""
+    with st.container(border=True):
+        st.markdown(
+            f"**{format_count(len(table), 'feature')}**: {(table['missing'] > 0).sum()} with "
+            f"blanks, {(table['missing'] > MOSTLY_BLANK).sum()} mostly blank, {len(suspects)} with "
+            f"a suspected sentinel {escape(named)}"
+        )
+        columns = _quality_columns(table)
+        display.table(
+            table,
+            column_config=columns,
+            column_order=[name for name in columns if name in table],
+            height=35 * min(len(table), _MAX_ROWS_SHOWN) + 38,
+        )
+        display.notes(
+            [
+                "A suspected sentinel, such as -1 or 999, looks like a code for 'not known'. It "
+                "is not counted as missing, and models take it at face value.",
+                *quality.notes,
+                "Columns that are not features are listed under Mapping, with the reason.",
+            ]
+        )
+        display.offer(table, "data-quality.csv")
+
+
+def _quality_columns(table: pd.DataFrame) -> dict:
+    """Configure the quality table, with widths where Streamlit would cut names or numbers short."""
+
+    def width(texts: pd.Series) -> int:
+        return int(min(max(24 + 7 * texts.str.len().max(), 70), 240))
+
+    def number(name: str) -> Any:
+        texts = table[name].astype(float).round(3).map("{:,.15g}".format)
+        return config.NumberColumn(name.capitalize(), format="localized", width=width(texts))
+
+    config = st.column_config
+    return {
+        "column": config.TextColumn("Column", pinned=True, width=width(table["column"])),
+        "type": "Type",
+        "gini": config.ProgressColumn("Gini", format="%.2f", min_value=0, max_value=1, width=90),
+        "strength": "Strength",
+        "missing": config.NumberColumn("Missing", **SHARE.column_options),
+        "sentinels": "Sentinels?",
+        "distinct": number("distinct"),
+        "lowest": number("lowest"),
+        "highest": number("highest"),
+        "commonest": "Commonest",
+    }
 
 
 def show_vintages(stored: StoredPortfolio) -> None:
     periods = _periods(stored.id, stored)
-    usual = next((name for name, n in periods.items() if n >= _DEFAULT_VINTAGES), "year")
+    usual = next((name for name, count in periods.items() if count >= _MIN_VINTAGES), "year")
     period = st.segmented_control(
         "One vintage for each",
         list(periods),
@@ -78,7 +160,7 @@ def show_vintages(stored: StoredPortfolio) -> None:
     for cause, column in zip(causes, st.columns(len(causes)), strict=True):
         how_to_read = (
             f"A vintage above the others at the same age has had more {cause}s. Each curve ends "
-            f"where its loans were last seen, and is dotted where under {observed_rates.FEW_LOANS} are "
+            f"where its loans were last seen, and is dotted where under {FEW_LOANS} are "
             "left. Curves are Aalen-Johansen estimates, by count of loans."
         )
         with column:
@@ -89,7 +171,11 @@ def show_vintages(stored: StoredPortfolio) -> None:
                 f"vintage-{cause}",
             )
     display.notes(
-        [*_hidden(table, "vintage"), *_absent(stored, causes), *undated_note(stored.load())]
+        [
+            *_hidden_note(table, "vintage"),
+            *_missing_curves_note(stored, causes),
+            *_undated_note(stored.load()),
+        ]
     )
     _show_counts(table, "vintage")
 
@@ -106,7 +192,7 @@ def show_segments(stored: StoredPortfolio) -> None:
             horizon = st.slider("Up to month", 1, longest, longest, width=320, key=key)
         curves = _segments(stored.id, name, horizon, stored)
         if horizon > 1:
-            bands = st.toggle("95% bands", curves.table["group"].nunique() <= _CLEAR_BANDS)
+            bands = st.toggle("95% bands", curves.table["group"].nunique() <= _MAX_BANDS)
     table, causes = curves.table, list(curves.tests["cause"])
     shading = "Shading is each month's 95% interval. " if bands else ""
     cells = st.columns(len(causes))
@@ -125,29 +211,13 @@ def show_segments(stored: StoredPortfolio) -> None:
                 f"observed-{cause}",
             )
             st.info(escape(verdict), icon=":material/balance:")
-    display.notes([*_hidden(table, "segment"), *_absent(stored, causes)])
+    display.notes([*_hidden_note(table, "segment"), *_missing_curves_note(stored, causes)])
     with _show_counts(table, "segment"):
         display.offer(curves.tests, "grays-test.csv", "Download Gray's test")
 
 
-def _hidden(table: pd.DataFrame, noun: str) -> list[str]:
-    hidden = int(charts.start_hidden(table.groupby("group")["loans"].first()).sum())
-    if not hidden or table["month"].max() == 1:
-        return []
-    return [
-        f"Hidden at first: {format_count(hidden, noun)} of under {observed_rates.FEW_LOANS} loans. "
-        "Click a grey name above a chart to show its curve."
-    ]
-
-
-def _absent(stored: StoredPortfolio, causes: list[str]) -> list[str]:
-    if stored.mapping.shape == "flag":
-        return ["This file has a default flag and no times, so there are rates but no curves."]
-    return [] if "prepayment" in causes else [NO_PREPAYMENTS]
-
-
 def _show_counts(table: pd.DataFrame, noun: str) -> st.delta_generator.DeltaGenerator:
-    """The loans behind the charts. The row that is returned takes more buttons."""
+    """Show the loans behind the charts, and return the row of buttons, which takes more."""
     counts = observed_rates.numbers_at_risk(table).rename(columns={"group": noun.capitalize()})
     timed = table["month"].max() > 1
     if not timed:
@@ -167,95 +237,26 @@ def _show_counts(table: pd.DataFrame, noun: str) -> st.delta_generator.DeltaGene
     return buttons
 
 
-@st.cache_data(max_entries=8, show_spinner=False)
-def _periods(portfolio_id: str, _stored: StoredPortfolio) -> dict[str, int]:
-    observed_rates.outcomes_of(_stored.load())
-    return observed_rates.vintage_periods(_stored.load())
+def _hidden_note(table: pd.DataFrame, noun: str) -> list[str]:
+    hidden = int(charts.start_hidden(table.groupby("group")["loans"].first()).sum())
+    if not hidden or table["month"].max() == 1:
+        return []
+    return [
+        f"Hidden at first: {format_count(hidden, noun)} of under {FEW_LOANS} loans. "
+        "Click a grey name above a chart to show its curve."
+    ]
 
 
-@st.cache_data(max_entries=8, show_spinner=False)
-def _choices(portfolio_id: str, _stored: StoredPortfolio) -> tuple[list[str], int, int]:
-    longest = int(observed_rates.outcomes_of(_stored.load()).last_month.max())
-    if not (names := list(observed_rates.segment_columns(_stored.load()))):
-        raise InputError("There is no feature, origination date or term to segment by.")
-    return names, names.index(observed_rates.first_segment_column(_stored.load())), longest
+def _missing_curves_note(stored: StoredPortfolio, causes: list[str]) -> list[str]:
+    if stored.mapping.shape == "flag":
+        return ["This file has a default flag and no times, so there are rates but no curves."]
+    return [] if "prepayment" in causes else [NO_PREPAYMENTS]
 
 
-@st.cache_data(max_entries=16, show_spinner="Following each vintage")
-def _vintages(portfolio_id: str, period: str, _stored: StoredPortfolio) -> pd.DataFrame:
-    return observed_rates.vintage_curves(_stored.load(), period)
-
-
-@st.cache_data(max_entries=32, show_spinner="Following each segment")
-def _segments(
-    portfolio_id: str, column: str, horizon: int, _stored: StoredPortfolio
-) -> observed_rates.SegmentCurves:
-    return observed_rates.segment_curves(_stored.load(), column, horizon)
-
-
-def show_quality(stored: StoredPortfolio) -> None:
-    book = stored.load()
-    if book.features.columns.empty:
-        st.info("No column is used as a feature. Mapping says why each was left out.")
-        return
-    quality = _quality(stored.id, stored)
-    table = quality.table
-    if "gini" in table:
-        table = table.sort_values("gini", ascending=False, kind="stable")
-    suspects = list(table.dropna(subset="sentinels")["column"])
-    named = f"({', '.join(suspects)})" if 0 < len(suspects) <= _MAX_NAMED else ""
-    with st.container(border=True):
-        st.markdown(
-            f"**{format_count(len(table), 'feature')}**: {(table['missing'] > 0).sum()} with blanks, "
-            f"{(table['missing'] > MOSTLY_BLANK).sum()} mostly blank, "
-            f"{len(suspects)} with a suspected sentinel {escape(named)}"
-        )
-        columns = _columns(table)
-        display.table(
-            table,
-            column_config=columns,
-            column_order=[name for name in columns if name in table],
-            height=35 * min(len(table), _MAX_ROWS_SHOWN) + 38,
-        )
-        display.notes(
-            [
-                "A suspected sentinel, such as -1 or 999, looks like a code for 'not known'. It "
-                "is not counted as missing, and models take it at face value.",
-                *quality.notes,
-                "Columns that are not features are listed under Mapping, with the reason.",
-            ]
-        )
-        display.offer(table, "data-quality.csv")
-
-
-def _columns(table: pd.DataFrame) -> dict:
-    """Widths are set where Streamlit would cut a name short, or a number's first digits off."""
-
-    def width(texts: pd.Series) -> int:
-        return int(min(max(24 + 7 * texts.str.len().max(), 70), 240))
-
-    def number(name: str) -> Any:
-        texts = table[name].astype(float).round(3).map("{:,.15g}".format)
-        return config.NumberColumn(name.capitalize(), format="localized", width=width(texts))
-
-    config = st.column_config
-    return {
-        "column": config.TextColumn("Column", pinned=True, width=width(table["column"])),
-        "type": "Type",
-        "gini": config.ProgressColumn("Gini", format="%.2f", min_value=0, max_value=1, width=90),
-        "strength": "Strength",
-        "missing": config.NumberColumn("Missing", format="percent", step=0.0001),
-        "sentinels": "Sentinels?",
-        "distinct": number("distinct"),
-        "lowest": number("lowest"),
-        "highest": number("highest"),
-        "commonest": "Commonest",
-    }
-
-
-@st.cache_data(max_entries=8, show_spinner="Checking every column", show_time=True)
-def _quality(portfolio_id: str, _stored: StoredPortfolio) -> DataQuality:
-    return data_quality(_stored.load())
+def _undated_note(book: Portfolio) -> list[str]:
+    undated = 0 if book.origination is None else int(book.origination.isna().sum())
+    note = f"Left out: {format_count(undated, 'loan')} with no origination date."
+    return [note] if undated else []
 
 
 def show_rates(stored: StoredPortfolio) -> None:
@@ -264,9 +265,9 @@ def show_rates(stored: StoredPortfolio) -> None:
     items: list[tuple[str, str, str | None]] = []
     for cause, (monthly, annual) in averages.items():
         meaning = f"All {cause}s, divided by all the months that loans spent on book."
-        items.append((f"Monthly {cause} rate", percent(monthly, 2), meaning))
+        items.append((f"Monthly {cause} rate", SHARE(monthly), meaning))
         meaning = f"The share that would go by {cause} in a year at that rate: 1 - (1 - rate)^12."
-        items.append((f"{ANNUAL_NAMES[cause].upper()}, by count", percent(annual, 2), meaning))
+        items.append((f"{ANNUAL_NAMES[cause].upper()}, by count", SHARE(annual), meaning))
     display.figures(items)
     display.notes(
         [
@@ -276,7 +277,7 @@ def show_rates(stored: StoredPortfolio) -> None:
         ]
     )
     scale = st.segmented_control("Show rates", [ANNUAL, MONTHLY], default=ANNUAL, required=True)
-    _show_rates(by_age, AGE, list(averages), scale == ANNUAL)
+    _show_rate_charts(by_age, AGE, list(averages), scale == ANNUAL)
     if stored.counts["matured"]:
         display.notes([_TERM_NOTE])
     try:
@@ -284,11 +285,11 @@ def show_rates(stored: StoredPortfolio) -> None:
     except InputError as error:
         st.info(escape(error), icon=":material/info:")
         return
-    _show_rates(by_calendar, CALENDAR, list(averages), scale == ANNUAL)
-    display.notes([_CALENDAR_NOTE, *undated_note(stored.load())])
+    _show_rate_charts(by_calendar, CALENDAR, list(averages), scale == ANNUAL)
+    display.notes([_CALENDAR_NOTE, *_undated_note(stored.load())])
 
 
-def _show_rates(table: pd.DataFrame, clock: str, causes: list[str], annual: bool) -> None:
+def _show_rate_charts(table: pd.DataFrame, clock: str, causes: list[str], annual: bool) -> None:
     slug, enough = clock.replace(" ", "-"), table["at_risk"] >= FEW_LOANS
     left_off = "" if enough.all() else f" Months with under {FEW_LOANS} loans are not drawn."
     if enough.any():
@@ -297,7 +298,7 @@ def _show_rates(table: pd.DataFrame, clock: str, causes: list[str], annual: bool
             name = ANNUAL_NAMES[cause].upper() if annual else "monthly"
             with column:
                 display.chart(
-                    rates_chart(table, cause, annual),
+                    charts.rates_chart(table, cause, annual),
                     f"{cause.capitalize()} rate ({name}) by {clock}",
                     f"{cause.capitalize()}s among the loans on book at the start of each month"
                     f"{', as a yearly rate' if annual else ''}. {_PEAKS[clock].format(verb)}"
@@ -310,14 +311,44 @@ def _show_rates(table: pd.DataFrame, clock: str, causes: list[str], annual: bool
     config = {"month": clock.capitalize(), "at_risk": number("On book", format="localized")}
     for cause in causes:
         config[f"{cause}s"] = number(f"{cause.capitalize()}s", format="localized")
-        config[f"{cause}_rate"] = number(f"Monthly {cause} rate", format="percent", step=0.0001)
-        config[ANNUAL_NAMES[cause]] = number(
-            ANNUAL_NAMES[cause].upper(), format="percent", step=0.0001
-        )
+        config[f"{cause}_rate"] = number(f"Monthly {cause} rate", **SHARE.column_options)
+        config[ANNUAL_NAMES[cause]] = number(ANNUAL_NAMES[cause].upper(), **SHARE.column_options)
     label = f"Table of rates by {clock}"
     if folded := display.expander(label, f"rates-{slug}-{enough.any()}", expanded=not enough.any()):
         with folded:
             display.table(table, download=f"rates-by-{slug}.csv", column_config=config)
+
+
+@st.cache_data(max_entries=8, show_spinner="Checking every column", show_time=True)
+def _quality(portfolio_id: str, _stored: StoredPortfolio) -> DataQuality:
+    return data_quality(_stored.load())
+
+
+@st.cache_data(max_entries=8, show_spinner=False)
+def _periods(portfolio_id: str, _stored: StoredPortfolio) -> dict[str, int]:
+    observed_rates.outcomes_of(_stored.load())
+    return observed_rates.vintage_periods(_stored.load())
+
+
+@st.cache_data(max_entries=16, show_spinner="Following each vintage")
+def _vintages(portfolio_id: str, period: str, _stored: StoredPortfolio) -> pd.DataFrame:
+    return observed_rates.vintage_curves(_stored.load(), period)
+
+
+@st.cache_data(max_entries=8, show_spinner=False)
+def _choices(portfolio_id: str, _stored: StoredPortfolio) -> tuple[list[str], int, int]:
+    """Return the columns to segment by, the position of the first to show, and the last month."""
+    longest = int(observed_rates.outcomes_of(_stored.load()).last_month.max())
+    if not (names := list(observed_rates.segment_columns(_stored.load()))):
+        raise InputError("There is no feature, origination date or term to segment by.")
+    return names, names.index(observed_rates.first_segment_column(_stored.load())), longest
+
+
+@st.cache_data(max_entries=32, show_spinner="Following each segment")
+def _segments(
+    portfolio_id: str, column: str, horizon: int, _stored: StoredPortfolio
+) -> observed_rates.SegmentCurves:
+    return observed_rates.segment_curves(_stored.load(), column, horizon)
 
 
 @st.cache_data(max_entries=16, show_spinner="Counting each month's loans")
@@ -333,37 +364,3 @@ _VIEWS = {
     "Monthly rates": show_rates,
     "Segments": show_segments,
 }
-
-
-def chosen(upload: Upload) -> str:
-    """Known before the switch is drawn. A new file starts on its mapping."""
-    return st.session_state.get(_key(upload), MAPPING)
-
-
-def show_switch(upload: Upload, pending: bool) -> None:
-    """`pending`: the editor holds changes, which leaving it would lose."""
-    st.segmented_control(
-        "View",
-        [MAPPING, *_VIEWS],
-        default=MAPPING,
-        required=True,
-        key=_key(upload),
-        disabled=pending,
-        label_visibility="collapsed",
-        width="stretch",
-    )
-    if pending:
-        st.caption("Apply or discard your changes to see the other views.")
-
-
-@st.fragment
-@layout.last_resort()
-def show(view: str, stored: StoredPortfolio) -> None:
-    try:
-        _VIEWS[view](stored)
-    except InputError as absent:  # this file lacks what the view needs, which is no fault
-        st.info(escape(absent), icon=":material/info:")
-
-
-def _key(upload: Upload) -> str:
-    return f"portfolio-view-{upload.id}"

@@ -1,40 +1,29 @@
-"""The first loans as the models will see them, and the rows that were dropped or corrected.
-
-The two ways in: the analyst's own file, or a simulated sample.
-
-The head of the Portfolio page: what the file holds, what to beware of, and the next step.
-
-The offer to read a new file as an earlier one with the same columns was read.
-"""
+"""The head of the Portfolio page: opening a file, what it holds, and the next step."""
 
 from pathlib import Path
 from typing import BinaryIO
 
-import pandas as pd
 import streamlit as st
 
-from gbst_core.outcomes import DEFAULT, PREPAYMENT, as_outcomes
 from gbst_core.portfolio import Mapping, Portfolio
 from gbst_core.portfolio.mapping import describe_filters
 from gbst_core.samples import list_samples
-from gbst_core.utils.formatting import format_count, format_list
+from gbst_core.utils.formatting import COUNT, format_count, format_list
 from gbst_core.workspace import StoredPortfolio, Upload
 from gbst_core.workspace.portfolios import MappingSuggestion, dismiss_suggestion
 from pages.shell import layout, navigation, sign_in, state
 from pages.views.portfolio.draft import (
     LABELS,
-    Problem,
+    ReadingProblem,
     discard_changes,
     forget_problem,
-    in_page_words,
-    read,
+    format_reader_message,
+    read_upload,
 )
 from pages.widgets import display
-from pages.widgets.text import count, escape
+from pages.widgets.text import escape
 
-SHOWN = 200
-
-_OPENED = "files-opened"
+_OPENED_KEY = "files-opened"
 
 _COUNTS = {
     "loans": ("Loans", None),
@@ -44,8 +33,8 @@ _COUNTS = {
     "running": ("Running", "Still on book when last seen. They count for the months observed."),
 }
 
-_LISTED = 8
-_WORDS = LABELS | {
+_MAX_LISTED = 8
+_SETTING_LABELS = LABELS | {
     "kinds": "Types of columns",
     "codes_guessed": "Checked codes",
     "include": "Features kept anyway",
@@ -53,39 +42,10 @@ _WORDS = LABELS | {
 }
 
 
-def show_loans(book: Portfolio) -> None:
-    if len(book.problems):
-        with st.container(border=True):
-            st.markdown(f"**Rows with a problem ({len(book.problems):,})**")
-            problems = book.problems.rename(columns=str.capitalize)
-            display.table(problems.head(SHOWN), height=min(35 * len(problems) + 38, 250))
-            display.offer(problems, "problem_rows.csv", "Download all as CSV")
-    with st.container(border=True):
-        st.markdown(f"**The first {format_count(min(len(book), SHOWN), 'loan')}, as read**")
-        display.table(_first_loans(book), "first-loans.csv")
-        st.caption("Check a loan that you know. Months on book are counted from 1.")
-
-
-def _first_loans(book: Portfolio) -> pd.DataFrame:
-    read = {"Loan": book.ids.head(SHOWN)}
-    if book.origination is not None:
-        read["Issued"] = book.origination.head(SHOWN).dt.strftime("%b %Y")
-    if book.outcomes is not None and book.mapping.shape == "flag":
-        read["Defaulted"] = book.outcomes["event"].head(SHOWN) == DEFAULT
-    elif book.outcomes is not None:
-        outcomes = as_outcomes(book.outcomes.head(SHOWN))
-        words = pd.Series("Running", index=range(len(outcomes))).mask(outcomes.matured, "Matured")
-        words = words.mask(outcomes.event == DEFAULT, "Default")
-        read["Outcome"] = words.mask(outcomes.event == PREPAYMENT, "Prepayment")
-        read["Months on book"] = pd.Series(outcomes.duration)
-    features = book.features.head(SHOWN)
-    features = features.rename(columns={name: f"{name} (feature)" for name in read})
-    return pd.concat([pd.DataFrame(read), features], axis=1)
-
-
 def show_open() -> None:
+    """Draw the two ways in: the analyst's own file, or a simulated sample."""
     # A new key empties the uploader, which frees its copy of the file and lets it come again.
-    opened = st.session_state.get(_OPENED, 0)
+    opened = st.session_state.get(_OPENED_KEY, 0)
     st.subheader("Your own file", anchor=False)
     file = st.file_uploader("Loan tape", key=f"tape-{opened}", label_visibility="collapsed")
     st.caption(
@@ -98,6 +58,7 @@ def show_open() -> None:
     st.subheader("Or try a sample", anchor=False)
     samples = list_samples()
     for sample, card in zip(samples, st.columns(len(samples)), strict=True):
+        is_suggested = sample == samples[0] and not state.current_upload()
         with card.container(border=True, height="stretch"):
             st.markdown(f"**{sample.title}**")
             st.caption(sample.description)
@@ -105,12 +66,49 @@ def show_open() -> None:
             clicked = st.button(
                 "Open sample",
                 key=f"sample-{sample.path.name.split('.')[0]}",
-                type="primary"
-                if sample == samples[0] and not state.current_upload()
-                else "secondary",
+                type="primary" if is_suggested else "secondary",
             )
         if clicked:
             _open(sample.path.name, sample.path)
+
+
+def show_summary(upload: Upload, stored: StoredPortfolio, pending: bool) -> None:
+    """Show the counts and warnings. `pending` says that the editor holds unapplied changes."""
+    book = stored.load()
+    with _show_heading(upload, _describe(book)):
+        if book.outcomes is not None and pending:
+            tip = "Apply or discard your changes first."
+            st.button("Train models", icon=":material/model_training:", disabled=True, help=tip)
+        elif book.outcomes is not None:
+            _show_next_steps(stored)
+    _show_suggestion(upload, book.columns, book.mapping)
+    if book.mapping.filters:
+        whole = format_count(int(book.reading["loans_before_filters"]), "loan")
+        st.info(
+            f"**Filtered: {COUNT(len(book))} of {whole}**, where "
+            f"{escape(describe_filters(book.mapping.filters))}.",
+            icon=":material/filter_alt:",
+        )
+    # Without times, nothing is known to be prepaid, matured or running.
+    shown = {"none": ["loans"], "flag": ["loans", "defaults"]}.get(str(book.mapping.shape), _COUNTS)
+    with st.grid(len(_COUNTS), min_column_width=130):
+        for name in shown:
+            label, meaning = _COUNTS[name]
+            st.metric(label, COUNT(book.counts[name]), help=meaning, border=True)
+    display.warnings(map(format_reader_message, book.warnings))
+
+
+def show_problem(upload: Upload, problem: ReadingProblem, can_go_back: bool) -> None:
+    """Show why the file could not be read, in place of its summary."""
+    is_table = bool(problem.columns)
+    with _show_heading(upload, "Needs your answer" if is_table else "Could not be read"):
+        if can_go_back:
+            st.button("Back to the last mapping", icon=":material/undo:", on_click=forget_problem)
+    st.error(
+        escape(format_reader_message(problem.message)),
+        icon=":material/help:" if is_table else ":material/error:",
+    )
+    _show_suggestion(upload, problem.columns, None)
 
 
 def _open(name: str, content: BinaryIO | Path) -> None:
@@ -121,49 +119,11 @@ def _open(name: str, content: BinaryIO | Path) -> None:
         project.remove_upload(before)
     state.select_upload(upload)
     forget_problem()
-    st.session_state[_OPENED] = st.session_state.get(_OPENED, 0) + 1
+    st.session_state[_OPENED_KEY] = st.session_state.get(_OPENED_KEY, 0) + 1
     st.rerun()
 
 
-def show_summary(upload: Upload, stored: StoredPortfolio, pending: bool) -> None:
-    """`pending`: the editor holds changes that the figures do not reflect yet."""
-    book = stored.load()
-    with _heading(upload, _describe(book)):
-        if book.outcomes is not None and pending:
-            tip = "Apply or discard your changes first."
-            st.button("Train models", icon=":material/model_training:", disabled=True, help=tip)
-        elif book.outcomes is not None:
-            _next_steps(stored)
-    show_suggestion(upload, book.columns, book.mapping)
-    if book.mapping.filters:
-        whole = format_count(int(book.reading["loans_before_filters"]), "loan")
-        st.info(
-            f"**Filtered: {count(len(book))} of {whole}**, where "
-            f"{escape(describe_filters(book.mapping.filters))}.",
-            icon=":material/filter_alt:",
-        )
-    # Without times, nothing is known to be prepaid, matured or running.
-    shown = {"none": ["loans"], "flag": ["loans", "defaults"]}.get(str(book.mapping.shape), _COUNTS)
-    with st.grid(len(_COUNTS), min_column_width=130):
-        for name in shown:
-            label, meaning = _COUNTS[name]
-            st.metric(label, count(book.counts[name]), help=meaning, border=True)
-    display.warnings(map(in_page_words, book.warnings))
-
-
-def show_problem(upload: Upload, problem: Problem, can_go_back: bool) -> None:
-    is_table = bool(problem.columns)
-    with _heading(upload, "Needs your answer" if is_table else "Could not be read"):
-        if can_go_back:
-            st.button("Back to the last mapping", icon=":material/undo:", on_click=forget_problem)
-    st.error(
-        escape(in_page_words(problem.message)),
-        icon=":material/help:" if is_table else ":material/error:",
-    )
-    show_suggestion(upload, problem.columns, None)
-
-
-def _next_steps(stored: StoredPortfolio) -> None:
+def _show_next_steps(stored: StoredPortfolio) -> None:
     is_new = not state.project().jobs(stored)
     navigation.button_to("train", "Train models", primary=not is_new)
     if is_new and st.button(
@@ -178,8 +138,8 @@ def _next_steps(stored: StoredPortfolio) -> None:
         navigation.go_to("home")
 
 
-def _heading(upload: Upload, caption: str) -> st.delta_generator.DeltaGenerator:
-    """The file's name and its Remove button. The row that is returned takes more buttons."""
+def _show_heading(upload: Upload, caption: str) -> st.delta_generator.DeltaGenerator:
+    """Draw the file's name and its Remove button, and return the row, which takes more buttons."""
     row = st.container(horizontal=True, vertical_alignment="center")
     with row.container(gap=None):
         st.subheader(escape(upload.name), anchor=False)
@@ -206,8 +166,8 @@ def _describe(book: Portfolio) -> str:
     return " · ".join(parts)
 
 
-def show_suggestion(upload: Upload, columns: list[str], current: Mapping | None) -> None:
-    """`current` is None while the file cannot be read."""
+def _show_suggestion(upload: Upload, columns: list[str], current: Mapping | None) -> None:
+    """Offer the mapping of an earlier, similar file. `current` is None if reading failed."""
     offer = state.project().offered_mapping(upload, columns)
     if offer is None:
         return
@@ -225,27 +185,28 @@ def show_suggestion(upload: Upload, columns: list[str], current: Mapping | None)
             )
             st.button("No, thanks", on_click=dismiss_suggestion, args=(upload,))
             taken = st.button("Use that mapping", type="primary")
-        display.notes(_details(offer, changes))
+        display.notes(_describe_suggestion(offer, changes))
         if taken:
             with layout.plain_errors():
-                read(upload, offer.mapping)
+                read_upload(upload, offer.mapping)
                 dismiss_suggestion(upload)
                 discard_changes()
                 st.rerun()
 
 
-def _details(offer: MappingSuggestion, changes: list[str]) -> list[str]:
+def _describe_suggestion(offer: MappingSuggestion, changes: list[str]) -> list[str]:
     details = []
     if changes:
         details.append(
-            f"It differs in: {format_list([_WORDS[name] for name in changes], most=_LISTED)}."
+            "It differs in: "
+            f"{format_list([_SETTING_LABELS[name] for name in changes], most=_MAX_LISTED)}."
         )
     if offer.mapping.filters:
         details.append(f"It keeps only loans where {describe_filters(offer.mapping.filters)}.")
     if as_of := offer.source.mapping.as_of:
         details.append(f"Its as-of date, {as_of}, is not carried over.")
     if offer.added:
-        details.append(f"New in this file: {format_list(offer.added, most=_LISTED)}.")
+        details.append(f"New in this file: {format_list(offer.added, most=_MAX_LISTED)}.")
     if offer.missing:
-        details.append(f"Not in this file: {format_list(offer.missing, most=_LISTED)}.")
+        details.append(f"Not in this file: {format_list(offer.missing, most=_MAX_LISTED)}.")
     return details

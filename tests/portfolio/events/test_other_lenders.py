@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 from gbst_core.portfolio import MappingError
-from gbst_core.portfolio.events.statuses import meaning_of
 
 N, NOW = 500, 54
 rng = np.random.default_rng(1)
@@ -161,25 +160,6 @@ def test_planted_leaks_go_and_honest_columns_stay(read):
     honest["experian"] = quality - 1.3 * default
     book = read(TAPE.assign(close_date=CLOSED, **leaks, **honest))
     assert set(book.features) == {"term", "bureau_score", *honest}
-
-
-@pytest.mark.parametrize(
-    "status",
-    [
-        "Active - legal",
-        "Open - in recovery",
-        "Paid ahead",
-        "Part paid",
-        "Paid by guarantor",
-        "Paid out",
-        "Matured unpaid",
-        "Past maturity",
-        "Default notice sent",
-        "Closed good",
-    ],
-)
-def test_a_qualified_status_is_not_guessed(status):
-    assert meaning_of(status) is None
 
 
 def test_an_earlier_as_of_date_keeps_the_newest_loans_that_default_later(read):

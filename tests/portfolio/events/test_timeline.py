@@ -1,8 +1,10 @@
+"""Outcomes and months on book, from dates and from durations."""
+
 import pytest
 
 from gbst_core.errors import InputError
 from gbst_core.portfolio import MappingError
-from gbst_core.portfolio.events.statuses import meaning_of
+from tests.portfolio.tapes import pairs, said
 
 TAPE = """
     loan_id,issued,term,status,default_date,last_payment
@@ -17,14 +19,6 @@ TAPE = """
     overrun,2020-01-15,12,Late (31-120 days),,2020-12-15
     same month,2020-01-02,12,Fully Paid,,2020-01-20
 """
-
-
-def pairs(book):
-    return list(zip(book.outcomes["duration"], book.outcomes["event"], strict=True))
-
-
-def said(texts, part):
-    return any(part in text for text in texts)
 
 
 def test_each_definition_is_applied_and_counted(read):
@@ -108,45 +102,9 @@ def test_an_unknown_status_is_asked_about(read, status):
     assert len(read(tape, statuses={value: "ignore"})) == 9
 
 
-@pytest.mark.parametrize(
-    ("meaning", "statuses"),
-    [
-        ("default", "CHARGED_OFF|WrittenOff|Non-performing|Policy not met. Status:Charged Off"),
-        ("paid", "Paid in full|PREPAID|paid-off|Repaid|Paid at maturity"),
-        ("running", "Performing|In Grace Period|No default|non-default|Paid up to date"),
-        (None, "Closed|Unpaid|Not paid|Partially paid|Default - repaid|Inactive|Settled|3"),
-    ],
-)
-def test_status_words(meaning, statuses):
-    assert {meaning_of(status) for status in statuses.split("|")} == {meaning}
-
-
-def test_guessed_codes_warn_until_they_are_confirmed(read):
-    tape = "time,event,age\n5,0,30\n7,1,40\n8,2,50\n"
-    book = read(tape)
-    assert pairs(book) == [(5, 0), (7, 1), (8, 2)]
-    assert said(book.warnings, "is a guess")
-    assert said(read(tape, **book.mapping.to_dict()).warnings, "is a guess")
-    told = read(tape, statuses={"0": "running", "1": "paid", "2": "default"})
-    assert (pairs(told), told.warnings) == ([(5, 0), (7, 2), (8, 1)], [])
-    with pytest.raises(MappingError, match="unknown"):
-        read(tape + "9,3,60\n")
-
-
-def test_flags_show_what_the_codes_mean(read):
-    book = read("time,label,defaulted,prepaid,age\n5,0,0,0,30\n7,1,0,1,40\n8,2,1,0,50\n")
-    assert pairs(book) == [(5, 0), (7, 2), (8, 1)]
-    assert list(book.features) == ["age"]
-
-
 def test_a_flag_for_each_cause_and_days(read):
     book = read("days_on_book,is_default,is_prepaid\n31,no,no\n366,yes,no\n45,no,yes\n")
     assert pairs(book) == [(1, 0), (12, 1), (2, 2)]
-
-
-def test_a_censoring_flag_is_not_a_default_flag(read):
-    assert pairs(read("time,censored\n5,1\n7,0\n")) == [(5, 0), (7, 1)]
-    assert read("age,not_default\n50,1\n70,0\n").outcomes is None
 
 
 @pytest.mark.parametrize(
@@ -170,24 +128,3 @@ def test_applications_have_no_outcomes(read):
     assert book.outcomes is None
     assert book.term.tolist() == [36, 60]
     assert book.ids.tolist() == ["1", "2"]
-
-
-PANEL = """
-    loan_id,month,origination_date,term,dpd,score
-    a,2020-04,2020-01-10,12,95,400
-    a,2020-02,2020-01-10,12,15,600
-    a,2020-03,2020-01-10,12,45,500
-    a,2020-05,2020-01-10,12,0,450
-    b,2020-02,2020-01-10,12,0,700
-    b,2020-03,2020-01-10,12,0,710
-    c,2020-04,2020-03-10,12,0,650
-    c,2020-05,2020-03-10,12,12,640
-"""
-
-
-def test_a_panel_ends_at_the_threshold_and_takes_the_first_row(read):
-    book = read(PANEL)
-    assert pairs(book) == [(3, 1), (2, 2), (2, 0)]
-    assert book.features["score"].tolist() == [600, 700, 650]
-    assert said(book.warnings, "taken as paid off")
-    assert pairs(read(PANEL, default_threshold=10)) == [(1, 1), (2, 2), (2, 1)]

@@ -105,6 +105,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the cap")
 def test_each_limit_is_kept_under_a_memory_cap(tmp_path):
     for name, (write, _) in CASES.items():

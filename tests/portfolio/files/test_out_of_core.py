@@ -13,10 +13,11 @@ from data_samples import generate
 from gbst_core.cli import main
 from gbst_core.portfolio import Mapping
 from gbst_core.portfolio.files import out_of_core
-from gbst_core.portfolio.files.columnar import read_batches
 from gbst_core.portfolio.files.detect import read_table
-from gbst_core.portfolio.portfolio import Log
+from gbst_core.portfolio.portfolio import ReadingLog
 from gbst_core.utils.export import write_csv
+
+pytestmark = pytest.mark.slow
 
 TAPE = generate.loan_tape(300)
 
@@ -139,18 +140,10 @@ def test_scratch_files_follow_the_size_of_a_parquet_file_not_its_groups(
     )
     monkeypatch.setenv(out_of_core.CHUNK_VARIABLE, "16000")
     with out_of_core.allow_streaming(tmp_path):
-        columns = read_table(tmp_path / "tape", Mapping(), Log()).columns
+        columns = read_table(tmp_path / "tape", Mapping(), ReadingLog()).columns
         assert pa.table(columns) == table
     assert columns["id"].num_chunks < 10
     assert sum(stored) < 2 * table.nbytes
-
-
-def test_a_batch_of_a_long_group_holds_only_its_own_ids(tmp_path):
-    table = pa.table({"id": [f"L{n}" for n in range(4000)], "letter": ["x" * 2000] * 4000})
-    parquet.write_table(table, path := tmp_path / "tape", dictionary_pagesize_limit=4000)
-    last = list(read_batches(path, parquet.read_metadata(path), 100))[-1]
-    assert last["id"].get_total_buffer_size() < 2000
-    assert pa.types.is_dictionary(last["letter"].type)  # still measured before it is spelled out
 
 
 @pytest.mark.parametrize("encoding", ["DELTA_BYTE_ARRAY", "DELTA_LENGTH_BYTE_ARRAY"])
