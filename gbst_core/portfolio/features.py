@@ -39,9 +39,7 @@ def choose_features(
     `start` is each loan's month of origination, as `month_number` counts it.
     """
     positions = loans.positions
-    include, exclude = (
-        _listed_columns(tape, mapping, setting) for setting in ("include", "exclude")
-    )
+    include, exclude = _listed_columns(tape, "include"), _listed_columns(tape, "exclude")
     evidence = None if outcomes is None else LeakDetector(outcomes, start, mapping.shape != "flag")
     roles = {name: role for role, name in mapping.roles.items() if role != "term"}
     economic = undated_economic_series(tape.columns)
@@ -77,7 +75,7 @@ def narrow_features(
     tape: Tape, features: pd.DataFrame, excluded: dict[str, str], kept: np.ndarray
 ) -> tuple[pd.DataFrame, dict[str, str]]:
     """Return the features of the `kept` loans, and `excluded` plus those that do not vary there."""
-    include = _listed_columns(tape, tape.mapping, "include")
+    include = _listed_columns(tape, "include")
     narrowed, excluded = {}, dict(excluded)
     for name in features:
         values = features[name][kept].reset_index(drop=True)
@@ -106,9 +104,7 @@ def read_model_features(
     tape: Tape, columns: dict[str, str], positions: np.ndarray, origination: np.ndarray | None
 ) -> pd.DataFrame:
     """Read the `columns` from `locate_features`, each as the kind that it had in training."""
-    kinds = {
-        name: tape.mapping.kinds.get(name) or tape.kind(column) for name, column in columns.items()
-    }
+    kinds = {name: tape.mapping.kinds.get(name) or tape.kind(columns[name]) for name in columns}
     start = _origination_months(tape, origination, positions) if "date" in kinds.values() else None
     values = {
         name: spill(read_feature(tape, column, kinds[name], positions, start))
@@ -149,9 +145,9 @@ def read_feature(
     return pd.Series(months)
 
 
-def _listed_columns(tape: Tape, mapping: Mapping, setting: str) -> set[str]:
+def _listed_columns(tape: Tape, setting: str) -> set[str]:
     """Return the tape's columns that the mapping lists under `include` or under `exclude`."""
-    columns = {name: find_column(name, tape.columns) for name in getattr(mapping, setting)}
+    columns = {name: find_column(name, tape.columns) for name in getattr(tape.mapping, setting)}
     for name, column in columns.items():
         if column is None:
             tape.log.warn(f"The mapping says to {setting} '{name}', which is not in the file.")

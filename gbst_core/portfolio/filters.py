@@ -54,9 +54,7 @@ def list_choices(tape: Tape, name: str) -> FilterChoices:
 def select_loans(tape: Tape, positions: np.ndarray, excluded: dict[str, str]) -> np.ndarray:
     """Return which of the loans at `positions` pass every filter, and log what each left out."""
     mapping, log = tape.mapping, tape.log
-    outcome_columns = {
-        name for role, name in mapping.roles.items() if role not in SHAPE_ROLES["none"]
-    }
+    outcomes = {name for role, name in mapping.roles.items() if role not in SHAPE_ROLES["none"]}
     kept = np.full(len(positions), True)
     for asked, rule in mapping.filters.items():
         name = find_column(asked, tape.columns)
@@ -85,11 +83,9 @@ def select_loans(tape: Tape, positions: np.ndarray, excluded: dict[str, str]) ->
         values = rule.get("values", ())
         for value in values if len(values) <= _MAX_VALUES_CHECKED else ():
             if not _apply_rule(tape, name, {"values": [value]})[0].any():
-                log.warn(
-                    f"The filter on '{name}' asks for '{format_filter_value(value)}', which no "
-                    "loan has."
-                )
-        if name in outcome_columns or excluded.get(name, "").startswith(KNOWN_LATER):
+                absent = format_filter_value(value)
+                log.warn(f"The filter on '{name}' asks for '{absent}', which no loan has.")
+        if name in outcomes or excluded.get(name, "").startswith(KNOWN_LATER):
             log.warn(
                 f"The filter on '{name}' chooses loans by what happened after origination, so "
                 "default rates and models will not hold for new loans."
@@ -157,9 +153,8 @@ def _apply_rule(tape: Tape, name: str, rule: FilterRule) -> tuple[np.ndarray, np
     if any(isinstance(value, str) for value in asked):
         raise _wrong_kind(name, "numbers, so its filter needs numbers")
     numbers, low, high = tape.numbers(name), rule.get("from", -np.inf), rule.get("to", np.inf)
-    return (numbers >= low - _tolerance(low)) & (numbers <= high + _tolerance(high)), np.isnan(
-        numbers
-    )
+    passes = (numbers >= low - _tolerance(low)) & (numbers <= high + _tolerance(high))
+    return passes, np.isnan(numbers)
 
 
 def _tolerance(number: float) -> float:

@@ -126,9 +126,8 @@ class LeakDetector:
         loans = len(outcomes)
         self.sample = np.arange(loans)
         if loans > _SAMPLE_SIZE:
-            self.sample = np.sort(
-                np.random.default_rng(0).choice(loans, _SAMPLE_SIZE, replace=False)
-            )
+            random = np.random.default_rng(0)
+            self.sample = np.sort(random.choice(loans, _SAMPLE_SIZE, replace=False))
         y = outcomes.iloc[self.sample]
         self.duration = y["duration"].to_numpy(float)
         term = y["term"].to_numpy(float) if "term" in y else np.full(len(y), np.nan)

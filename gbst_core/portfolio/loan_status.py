@@ -23,18 +23,10 @@ from gbst_core.portfolio.columns.servicing import (
     read_servicing_values,
 )
 from gbst_core.portfolio.columns.tape import Tape
+from gbst_core.portfolio.events import timeline
 from gbst_core.portfolio.events.loans import find_duplicates
 from gbst_core.portfolio.events.panel import calendar_start, rows_in_order, rows_until
 from gbst_core.portfolio.events.statuses import is_paid_off, resolve_statuses, row_states
-from gbst_core.portfolio.events.timeline import (
-    EVENT_DATES,
-    actual_close_dates,
-    dates_of,
-    find_as_of,
-    read_durations,
-    read_terms,
-    records_payoffs,
-)
 from gbst_core.portfolio.features import locate_features, read_model_features
 from gbst_core.portfolio.files.out_of_core import in_use, spill
 from gbst_core.portfolio.filters import select_loans, warn_of_outsiders
@@ -136,18 +128,15 @@ def _read_loans(
         list(tape.columns), {role: name for role, name in mapped.items() if name} | given
     )
     for role in ("balance", "days_past_due"):
-        if (
-            role not in given
-            and mapping.shape != "panel"
-            and servicing.get(role) in inputs.values()
-        ):
+        is_feature = servicing.get(role) in inputs.values()
+        if is_feature and role not in given and mapping.shape != "panel":
             tape.log.warn(
                 f"'{servicing[role]}' was taken for the loan's {SERVICING_ROLES[role].lower()}, "
                 "yet the model has it as known at origination. If it is something else, choose "
                 "another column or none."
             )
     origination = tape.dates(mapping.origination) if mapping.origination else None
-    terms = read_terms(tape, mapping, origination)
+    terms = timeline.read_terms(tape, mapping, origination)
     states = row_states(tape, mapping)
     status = _read_row_status(tape, servicing, states, origination, terms)
     state = pd.DataFrame(status | read_servicing_values(tape, servicing, rate_unit), copy=False)
@@ -203,20 +192,22 @@ def _read_row_status(
     months_paid = months_in_default = spill(np.full(len(tape), np.nan))
     if origination is not None and (status_column or "balance" in servicing or mapping.as_of):
         as_of = _as_of(tape, days, states, terms, sets_ages="age" not in servicing)
-        if not records_payoffs(mapping):
-            closed |= (dates_of(days, "close_date") <= as_of) & ~defaulted
+        if not timeline.records_payoffs(mapping):
+            closed |= (timeline.dates_of(days, "close_date") <= as_of) & ~defaulted
         start, now = spill(month_number(origination)), month_of(as_of)
         age, default_month = spill(now - start), spill(_month_of_default(tape, days, start, now))
-        months_paid, months_in_default = (
-            spill(default_month - 1 - start),
-            spill(now - default_month),
-        )
+        months_paid = spill(default_month - 1 - start)
+        months_in_default = spill(now - default_month)
     elif "age" not in servicing:
         (log.warn if status_column or "balance" in servicing else log.note)(
             "Nothing says how long the loans have been on book, so each is taken as new."
         )
     if name := servicing.get("age"):
-        age = read_durations(tape, mapping) if name == mapping.duration else tape.numbers(name)
+        age = (
+            timeline.read_durations(tape, mapping)
+            if name == mapping.duration
+            else tape.numbers(name)
+        )
         months_paid = spill(np.where(np.isnan(months_paid), age - 1, months_paid))
         if name == mapping.duration and terms is not None and "balance" not in servicing:
             closed |= ~defaulted & (age >= terms)  # such a table has no code for maturing
@@ -274,7 +265,7 @@ def _event_days(tape: Tape, origination: np.ndarray | None) -> pd.DataFrame:
         days = tape.dates(name, strict=True) if name else np.full(len(tape), NO_DATE)
         return spill(days.astype("datetime64[s]"))
 
-    dates = {role: seconds(getattr(tape.mapping, role)) for role in EVENT_DATES}
+    dates = {role: seconds(getattr(tape.mapping, role)) for role in timeline.EVENT_DATES}
     if origination is not None:
         dates["origination"] = spill(origination.astype("datetime64[s]"))
     return pd.DataFrame(dates, copy=False)
@@ -284,8 +275,8 @@ def _as_of(
     tape: Tape, days: pd.DataFrame, states: np.ndarray, terms: np.ndarray | None, sets_ages: bool
 ) -> np.datetime64:
     mapping = tape.mapping
-    closings = actual_close_dates(mapping, days, states, terms)
-    as_of = find_as_of(tape, mapping, days, spill(closings))
+    closings = timeline.actual_close_dates(mapping, days, states, terms)
+    as_of = timeline.find_as_of(tape, mapping, days, spill(closings))
     if sets_ages and not (mapping.as_of or mapping.report_date or mapping.last_payment_date):
         tape.log.warn(
             f"The file states no reporting date, so ages run to its latest date, {as_of}. "
@@ -297,11 +288,11 @@ def _as_of(
 def _month_of_default(tape: Tape, days: pd.DataFrame, start: np.ndarray, now: float) -> np.ndarray:
     """Date a default as in training: by its own date, after the last payment, or by the close."""
     if tape.mapping.last_payment_date:
-        month = np.fmax(month_number(dates_of(days, "last_payment_date")), start) + 1
+        month = np.fmax(month_number(timeline.dates_of(days, "last_payment_date")), start) + 1
     else:
-        month = month_number(dates_of(days, "close_date"))
+        month = month_number(timeline.dates_of(days, "close_date"))
         month[month > now] = np.nan  # a scheduled end
-    dated = month_number(dates_of(days, "default_date"))
+    dated = month_number(timeline.dates_of(days, "default_date"))
     return np.where(np.isnan(dated), month, dated)
 
 

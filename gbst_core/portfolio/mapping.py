@@ -422,11 +422,8 @@ def _describe_rule(rule: FilterRule) -> str:
         more = len(rule["values"]) - len(shown)
         return " or ".join([*shown, f"one of {more:,} more"] if more else shown)
     prepositions = {"from": "from", "to": "to" if "from" in rule else "up to"}
-    return " ".join(
-        f"{word} {format_filter_value(rule[end])}"
-        for end, word in prepositions.items()
-        if end in rule
-    )
+    ends = [end for end in prepositions if end in rule]
+    return " ".join(f"{prepositions[end]} {format_filter_value(rule[end])}" for end in ends)
 
 
 def _require_choice(what: str, value: Any, allowed: Iterable[str]) -> None:

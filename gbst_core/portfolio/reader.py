@@ -24,11 +24,7 @@ from gbst_core.portfolio.events.loans import (
     make_outcomes,
 )
 from gbst_core.portfolio.events.panel import first_rows, loans_from_panel
-from gbst_core.portfolio.events.statuses import (
-    resolve_statuses,
-    row_states,
-    status_table,
-)
+from gbst_core.portfolio.events.statuses import resolve_statuses, row_states, status_table
 from gbst_core.portfolio.events.timeline import loans_from_dates, read_durations, read_terms
 from gbst_core.portfolio.features import (
     choose_features,

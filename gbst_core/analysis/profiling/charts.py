@@ -7,7 +7,7 @@ from plotly.colors import sample_colorscale
 from gbst_core.analysis.profiling.observed_rates import ANNUAL_NAMES, FEW_LOANS
 from gbst_core.render import style
 
-_PAST_TENSE = {"default": "Defaulted", "prepayment": "Prepaid"}
+_ENDED = {"default": "Defaulted", "prepayment": "Prepaid"}
 _COLOURS = (style.ACCENT, *style.PEER_COLOURS, style.NEUTRAL)
 _OLD_TO_NEW = ["#d9b81f", "#5fb56b", "#1f9aa5", style.ACCENT, "#7a3fc0"]  # ever darker
 _DASHES = ("solid", "dash", "dashdot")
@@ -56,7 +56,7 @@ def start_hidden(loans: pd.Series) -> pd.Series:
 def one_period_chart(table: pd.DataFrame, cause: str) -> go.Figure:
     """Draw each group's rate in month 1, for a portfolio that has no other month."""
     rows, colour = table[table["cause"] == cause], style.CAUSE_COLOURS[cause]
-    figure = style.row_chart(f"{_PAST_TENSE[cause]} (% of loans)", rows["group"])
+    figure = style.row_chart(f"{_ENDED[cause]} (% of loans)", rows["group"])
     figure.add_scatter(
         **style.interval_dots(rows["rate"], rows["low"], rows["high"], colour),
         y=list(range(len(rows))),
@@ -69,7 +69,7 @@ def one_period_chart(table: pd.DataFrame, cause: str) -> go.Figure:
 def rates_chart(table: pd.DataFrame, cause: str, annual: bool) -> go.Figure:
     """Draw the rates by age or by calendar month, without the months that have few loans."""
     short = ANNUAL_NAMES[cause]
-    y_title = f"{short.upper()} (% a year)" if annual else f"{_PAST_TENSE[cause]} (% a month)"
+    y_title = f"{short.upper()} (% a year)" if annual else f"{_ENDED[cause]} (% a month)"
     enough = table["at_risk"] >= FEW_LOANS
     drawn = table[enough.cummax() & enough[::-1].cummax()[::-1]]
     if pd.api.types.is_integer_dtype(table["month"]):
@@ -91,9 +91,7 @@ def rates_chart(table: pd.DataFrame, cause: str, annual: bool) -> go.Figure:
 
 
 def _incidence_chart(table: pd.DataFrame, cause: str) -> go.Figure:
-    figure = style.monthly_chart(
-        f"{_PAST_TENSE[cause]} so far (% of loans)", int(table["month"].max())
-    )
+    figure = style.monthly_chart(f"{_ENDED[cause]} so far (% of loans)", int(table["month"].max()))
     figure.update_layout(height=style.TALL - 60, showlegend=True, legend_tracegroupgap=0)
     return figure.update_yaxes(**style.PERCENT_AXIS)
 

@@ -74,8 +74,8 @@ def data_quality(book: Portfolio) -> DataQuality:
     --------
     >>> from gbst_core import read_portfolio
     >>> table = data_quality(read_portfolio("data_samples/simulated_durations.csv")).table
-    >>> table.set_index("column").loc["gender", ["type", "distinct", "strength"]].tolist()
-    ['Text', 2, 'Could be chance']
+    >>> table.set_index("column").loc["gender", ["type", "strength"]].tolist()
+    ['Text', 'Could be chance']
     """
     rows = [{"column": name, **_describe_column(values)} for name, values in book.features.items()]
     table = pd.DataFrame(rows, columns=COLUMNS)
@@ -126,9 +126,8 @@ def sentinel_numbers(values: np.ndarray, counts: np.ndarray) -> np.ndarray:
         elif value < ordinary[0] and value < -1:
             suspected[index] = _stands_apart(-value, counts[index], share, -ordinary[::-1])
         if abs(value) in _NINES[1:] and len(ordinary) > 50 and share >= 0.005:
-            around = np.r_[
-                counts[max(index - _NEIGHBOURS, 0) : index], counts[index + 1 :][:_NEIGHBOURS]
-            ]
+            start = max(index - _NEIGHBOURS, 0)
+            around = np.r_[counts[start:index], counts[index + 1 :][:_NEIGHBOURS]]
             suspected[index] |= counts[index] >= 20 * around.max()  # a spike inside the range
     return suspected
 

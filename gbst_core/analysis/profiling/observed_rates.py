@@ -110,9 +110,8 @@ def segment_curves(book: Portfolio, column: str, horizon: int) -> SegmentCurves:
     """
     outcomes, groups = outcomes_of(book), segment_by(segment_columns(book)[column])
     table = incidence_by_group(outcomes, groups, horizon)
-    table.loc[
-        ~_reached_by_as_of(table, groups, issue_months(book), book), ["rate", "low", "high"]
-    ] = np.nan
+    reached = _reached_by_as_of(table, groups, issue_months(book), book)
+    table.loc[~reached, ["rate", "low", "high"]] = np.nan
     tests = []
     for cause in causes_in(outcomes):
         last = table[(table["cause"] == cause) & (table["month"] == horizon)]
@@ -174,9 +173,8 @@ def rates_by_calendar_month(book: Portfolio) -> pd.DataFrame:
     if not dated.any():
         raise InputError("Rates by calendar month need origination dates, and none were read.")
     first = int(issued[dated].min())
-    table = _monthly_rates(
-        outcomes[dated], issued[dated].astype(np.int64) - first, causes_in(outcomes)
-    )
+    start = issued[dated].astype(np.int64) - first
+    table = _monthly_rates(outcomes[dated], start, causes_in(outcomes))
     # A default can be dated in the month after the as-of date, when no other loan is in view.
     table = table[table["month"] + first <= as_of_month(book)]
     months = (table["month"].to_numpy() + first).astype("datetime64[M]")
@@ -210,11 +208,7 @@ def vintage_periods(book: Portfolio) -> dict[str, int]:
             "the column under Mapping."
         )
     counts = {period: len(np.unique(months // length)) for period, length in PERIODS.items()}
-    return {
-        period: count
-        for period, count in counts.items()
-        if count <= MAX_VINTAGES or period == "year"
-    }
+    return {period: n for period, n in counts.items() if n <= MAX_VINTAGES or period == "year"}
 
 
 def segment_columns(book: Portfolio) -> dict[str, pd.Series]:

@@ -57,6 +57,10 @@ _PATTERNS = {
     ),
 }
 _NEUTRAL = {"loan", "account"}
+_VAGUE = {
+    *("start", "close", "time", "t", "days", "months", "date", "period", "duration", "observed"),
+    *("state", "status", "event", "e", "label", "paid", "loan", "id"),
+}
 
 
 def find_candidates(tape: Tape, role: str) -> list[str]:
@@ -94,19 +98,7 @@ def _rank(name: str, role: str) -> tuple[int, int, int] | None:
         extra = meanings - needed - _NEUTRAL - set(optional.split())
         if role not in ("term", "maturity_date"):  # the actual term is not the contract's
             extra -= {"actual"}
-        vague = needed <= {"start", "close", "time", "t", "months", "date", "period", "state", "e"}
-        vague |= needed <= {
-            "label",
-            "loan",
-            "id",
-            "status",
-            "duration",
-            "paid",
-            "observed",
-            "event",
-        }
-        vague |= needed == {"days"}
-        unknown_allowed = 0 if vague and len(needed) == 1 else 1
+        unknown_allowed = 0 if len(needed) == 1 and needed <= _VAGUE else 1
         if needed <= meanings and not extra & MEANINGS_KNOWN and len(extra) <= unknown_allowed:
             return len(extra), place, len(meanings)
     return None

@@ -90,11 +90,8 @@ def _best_status(tape: Tape, roles: dict[str, str]) -> str:
             some = pc.unique(column.cells.slice(0, 5_000)).drop_null().to_pylist()
             words = [value for value in some if value.strip().lower() not in ("good", "bad")]
             meanings = {status_meaning(value) for value in words} if len(some) <= 30 else set()
-            if (
-                "default" in meanings
-                and len(meanings) > 1
-                and known_status_share(tape, name) >= 0.8
-            ):
+            looks_like_status = "default" in meanings and len(meanings) > 1
+            if looks_like_status and known_status_share(tape, name) >= 0.8:
                 return name
     if not roles["default_flag"]:
         return next(iter(named), NO_COLUMN)

@@ -209,15 +209,11 @@ def find_sensitive(table: pd.DataFrame) -> list[Sensitive]:
     """
     table = _sample(table)
     columns = {str(name): values.reset_index(drop=True) for name, values in table.items()}
-    matches = {
-        name: hit for name, values in columns.items() if (hit := _judge_column(name, values))
-    }
+    matches = {name: hit for name in columns if (hit := _judge_column(name, columns[name]))}
     sources: list[str] = []
     for name in sorted(matches, key=lambda name: (_is_reworked(name), -columns[name].nunique())):
         alike = [source for source in sources if matches[source].kind == matches[name].kind]
-        tied = (
-            other for other in alike if _dependence(columns[other], columns[name], suspected=True)
-        )
+        tied = (one for one in alike if _find_link(columns[one], columns[name], suspected=True))
         # Too few rows for evidence leave the name: an age band beside an age.
         by_name = alike if _is_reworked(name) and columns[name].count() < 100 else []
         if source := next(tied, None) or next(iter(by_name), None):
@@ -226,7 +222,7 @@ def find_sensitive(table: pd.DataFrame) -> list[Sensitive]:
             sources.append(name)
     for name in [name for name in columns if name not in matches]:
         for source in sources:
-            if how := _dependence(columns[source], columns[name]):
+            if how := _find_link(columns[source], columns[name]):
                 why = f"It seems derived from '{source}': {how}."
                 matches[name] = Sensitive(name, matches[source].kind, why, source)
                 break
@@ -237,7 +233,7 @@ def derived_from(table: pd.DataFrame, source: str) -> list[str]:
     """Return the columns whose values follow from those of `source`, or give them away."""
     table = _sample(table)
     return [
-        str(name) for name in table if name != source and _dependence(table[source], table[name])
+        str(name) for name in table if name != source and _find_link(table[source], table[name])
     ]
 
 
@@ -338,13 +334,13 @@ def _read_labels(name: str, column: pd.Series) -> tuple[str, str] | None:
     labels = sorted(map(str, column.dropna().unique()))
     answers = {label: words_of(label) for label in labels[: _MAX_LABELS + 1]}
     answers = {
-        label: tokens for label, tokens in answers.items() if " ".join(tokens) not in _NO_ANSWER
+        label: parts for label, parts in answers.items() if " ".join(parts) not in _NO_ANSWER
     }
     if not 2 <= len(answers) <= _MAX_LABELS:
         return None
 
     def holding(words: frozenset[str]) -> list[str]:
-        return [label for label, tokens in answers.items() if words & {*tokens, "".join(tokens)}]
+        return [label for label, parts in answers.items() if words & {*parts, "".join(parts)}]
 
     def quoted(matching: list[str]) -> str:
         return ", ".join(f"'{label}'" for label in matching[:3])
@@ -352,7 +348,7 @@ def _read_labels(name: str, column: pd.Series) -> tuple[str, str] | None:
     men, women = holding(_MEN), holding(_WOMEN)
     if men and women and 2 * len({*men, *women}) >= len(answers):
         return GENDER, quoted([men[0], women[0]])
-    if {" ".join(tokens) for tokens in answers.values()} in _INITIALS:
+    if {" ".join(parts) for parts in answers.values()} in _INITIALS:
         return GENDER, quoted(list(answers))
     for kind, (weak, strong) in _LABELS.items():
         matching = holding(_word_set(f"{weak} {strong}"))
@@ -394,7 +390,7 @@ def _as_numbers(column: pd.Series) -> pd.Series | None:
     return numbers.where(np.isfinite(numbers))
 
 
-def _dependence(source: pd.Series, other: pd.Series, suspected: bool = False) -> str | None:
+def _find_link(source: pd.Series, other: pd.Series, suspected: bool = False) -> str | None:
     """Describe how `other` follows from `source`, if at all. A `suspected` one needs less proof."""
     both = source.notna() & other.notna()
     source, other = source[both], other[both]

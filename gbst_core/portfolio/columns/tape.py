@@ -218,10 +218,8 @@ class _DateOrderChooser:
         mapping, shown = self.tape.mapping, _shows_year_first(parsed)
         if mapping.date_order and shown in (None, mapping.date_order == "year_first"):
             return mapping.date_order == "year_first"
-        short = ~np.isnat(parsed.year_first)
-        example = (
-            f"Column '{column.name}' has {self.tape.example(column.name, short[column.codes])}"
-        )
+        short = ~np.isnat(parsed.year_first)[column.codes]
+        example = f"Column '{column.name}' has {self.tape.example(column.name, short)}"
         if mapping.date_order:
             self.tape.log.warn(
                 f"{example}. The year seems to come {'first' if shown else 'last'}, but the dates "

@@ -80,9 +80,8 @@ def has_buckets(column: Column) -> bool:
         return False
     labels = column.values.filter(~column.no_value).to_pylist()
     plain = all(re.fullmatch(r"-?[\d.,]+", label) for label in labels)
-    return not plain and sum(_parse_bucket(label) is not None for label in labels) >= 0.6 * len(
-        labels
-    )
+    buckets = sum(_parse_bucket(label) is not None for label in labels)
+    return not plain and buckets >= 0.6 * len(labels)
 
 
 def _names_arrears(label: str) -> bool:

@@ -62,9 +62,7 @@ class LoanEvents:
                 setting,
             )
         tape.log.warn(f"Left out {affected}: {problem}.")
-        tape.log.problems += [
-            (position, f"Left out: {problem}") for position in self.positions[bad]
-        ]
+        tape.log.problems += [(row, f"Left out: {problem}") for row in self.positions[bad]]
         self.keep(~bad)
 
 
@@ -138,10 +136,8 @@ def loans_from_rows(tape: Tape, mapping: Mapping, states: np.ndarray) -> LoanEve
 def find_duplicates(tape: Tape, mapping: Mapping, states: np.ndarray) -> np.ndarray:
     """Return which rows repeat a loan. So many that the file may be a panel are an error."""
     column = tape[str(mapping.id)]
-    positions = np.flatnonzero((~column.no_value & (column.counts > 1))[column.codes])
-    rows = pd.DataFrame(
-        {"id": column.codes[positions], "state": states[positions]}, index=positions
-    )
+    shared = np.flatnonzero((~column.no_value & (column.counts > 1))[column.codes])
+    rows = pd.DataFrame({"id": column.codes[shared], "state": states[shared]}, index=shared)
     key = ["id"]
     if mapping.origination:  # the same id with another start is another loan
         rows["start"] = tape.dates(mapping.origination)[rows.index]
@@ -277,6 +273,4 @@ def _check_identical_rows(tape: Tape, loans: LoanEvents) -> None:
         f"in row {tape.rows[repeats[0]]}). With no loan id to tell, they were kept as loans."
     )
     if suspect:
-        tape.log.problems += [
-            (int(position), "Kept: identical to an earlier row") for position in repeats
-        ]
+        tape.log.problems += [(int(row), "Kept: identical to an earlier row") for row in repeats]

@@ -253,11 +253,8 @@ def _report_late(tape: Tape, mapping: Mapping, values: pd.Categorical) -> None:
     """Warn of a status of 90 days or more past due that counts as running."""
     for value in values.categories:
         days = [int(number) for number in _DAYS_LATE.findall(value)]
-        if (
-            mapping.statuses[value] == status_meaning(value) == "running"
-            and days
-            and min(days) >= 90
-        ):
+        is_running = mapping.statuses[value] == status_meaning(value) == "running"
+        if is_running and days and min(days) >= 90:
             tape.log.warn(
                 f"{format_count(int(np.sum(values == value)), 'loan')} with the status '{value}' "
                 "count as running. If that is default by your definition, say so in the mapping."

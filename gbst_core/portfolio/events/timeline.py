@@ -72,9 +72,8 @@ def read_terms(tape: Tape, mapping: Mapping, origination: np.ndarray | None) -> 
     """Return each row's term in months, NaN where it is not known, or None if the file has none."""
     if mapping.term:
         name = mapping.term
-        months = np.ceil(
-            _read_months(tape, name, mapping.term_unit, "term_unit", strict=False) - 0.25
-        )
+        exact = _read_months(tape, name, mapping.term_unit, "term_unit", strict=False)
+        months = np.ceil(exact - 0.25)
         given = tape[name].rough_numbers
         months = np.where(given > 0, np.maximum(months, 1), months)
         years = set(np.unique(given[given > 0])) & {5, 10, 15, 20, 25, 30}

@@ -56,9 +56,8 @@ def read_parquet(source: Path | pa.Buffer, size: int, log: ReadingLog) -> RawTab
         with parquet.ParquetFile(source) as file:
             metadata, names = file.metadata, file.schema_arrow.names
         limits.require_shape(metadata.num_rows, metadata.num_columns)
-        stored = sum(
-            metadata.row_group(index).total_byte_size for index in range(metadata.num_row_groups)
-        )
+        groups = map(metadata.row_group, range(metadata.num_row_groups))
+        stored = sum(group.total_byte_size for group in groups)
         limits.require_expansion(size, stored)
         if out_of_core.in_use():
             rows = out_of_core.chunk_bytes() // (8 * metadata.num_columns)
@@ -67,9 +66,8 @@ def read_parquet(source: Path | pa.Buffer, size: int, log: ReadingLog) -> RawTab
             limits.require_memory(max(stored, 12 * metadata.num_rows * metadata.num_columns))
         kept = [index for index, name in enumerate(names) if not name.startswith("__index_level_")]
         cells = _join_batches(read_batches(source, metadata, max(rows, 1)), kept)
-    return tidy_table(
-        [names[index] for index in kept], cells, np.arange(1, metadata.num_rows + 1), log
-    )
+    header = [names[index] for index in kept]
+    return tidy_table(header, cells, np.arange(1, metadata.num_rows + 1), log)
 
 
 def read_batches(source: Path | pa.Buffer, metadata: Any, rows: int) -> Iterator[pa.RecordBatch]:

@@ -106,9 +106,7 @@ def _find_separator(head: str) -> str:
         if not widths:
             return 0.0, 0
         width, agreeing = widths.most_common(1)[0]
-        first = next(
-            index for index, row in enumerate(rows) if len(row) > 1 and len(row) >= width - 1
-        )
+        first = next(index for index, row in enumerate(rows) if len(row) >= max(2, width - 1))
         body = rows[first:]
         split = sum(len(row) > 1 for row in body)
         if split < 0.6 * len(body) and agreeing < 2:

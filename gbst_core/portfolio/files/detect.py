@@ -33,17 +33,8 @@ _PACKED: dict[bytes, Any] = {
     b"\xfd7zXZ": lzma.open,
     **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
 }
-_DAMAGED_FILE = (
-    "The file is damaged, cut short or protected by a password. Save or export it again."
-)
-_UNPACKING_ERRORS = (
-    OSError,
-    EOFError,
-    RuntimeError,
-    zlib.error,
-    lzma.LZMAError,
-    zipfile.BadZipFile,
-)
+_DAMAGED = "The file is damaged, cut short or protected by a password. Save or export it again."
+_READ_ERRORS = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 _MAX_LAYERS = 3  # such as a workbook in a zip, or a gzipped file in a zip
 _BLOCK_BYTES = 1 << 24
 
@@ -79,7 +70,7 @@ def sheet_names(path: str | Path) -> list[str]:
                 return []
         data, _ = _unpack(path, Mapping(), ReadingLog())
         return CalamineWorkbook.from_filelike(io.BytesIO(data)).sheet_names
-    except (*_UNPACKING_ERRORS, InputError, CalamineError, MemoryError):
+    except (*_READ_ERRORS, InputError, CalamineError, MemoryError):
         return []
 
 
@@ -115,8 +106,8 @@ def _unpack(path: str | Path, mapping: Mapping, log: ReadingLog) -> tuple[bytes,
                     mapping = mapping.replace(sheet=None)
                 limits.require_expansion(size, sizes[name])
                 data = _drain(archive.open(name), packed)
-    except _UNPACKING_ERRORS:
-        raise InputError(_DAMAGED_FILE) from None
+    except _READ_ERRORS:
+        raise InputError(_DAMAGED) from None
     raise InputError(NO_TABLE)
 
 
@@ -183,7 +174,7 @@ def _blocks(path: Path, packed: bool, size: int) -> Iterator[bytes]:
                 limits.require_expansion(file.tell(), stream.tell())
                 yield block
     except (OSError, EOFError, zlib.error):
-        raise InputError(_DAMAGED_FILE) from None
+        raise InputError(_DAMAGED) from None
 
 
 def _clean_blocks(blocks: Iterable[bytes]) -> Iterator[bytes]:

@@ -81,9 +81,7 @@ def require_room(archive: zipfile.ZipFile) -> None:
                 rows, columns = _binary_extent(sheet) if name.endswith("bin") else _extent(sheet)
             limits.require_shape(rows, columns, _STRAY)
             cells += rows * columns
-    texts = [
-        member.file_size for member in archive.infolist() if "worksheets/" not in member.filename
-    ]
+    texts = [part.file_size for part in archive.infolist() if "worksheets/" not in part.filename]
     limits.require_memory(_BYTES_PER_CELL * cells + sum(texts), _STRAY)
 
 

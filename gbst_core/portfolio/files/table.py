@@ -204,12 +204,10 @@ def _repeated_headers(titles: list[str], columns: list[pa.ChunkedArray]) -> np.n
     Two columns must agree, because a value can be its column's name: grade 'a' under 'A'.
     """
     repeated = np.zeros(len(columns[0]), dtype=bool)
-    named = [index for index, title in enumerate(titles) if not re.fullmatch(r"column \d+", title)][
-        :2
-    ]
-    if named and all(is_text(columns[index]) for index in named):
+    named = [index for index, title in enumerate(titles) if not re.fullmatch(r"column \d+", title)]
+    if named and all(is_text(columns[index]) for index in named[:2]):
         repeated[:] = True
-        for index in named:
+        for index in named[:2]:
             if repeated.any():
                 repeated &= _equal_to(columns[index], titles[index])
     return repeated

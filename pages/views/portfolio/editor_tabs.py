@@ -425,9 +425,8 @@ def _show_saved(upload: Upload, draft: MappingDraft) -> None:
         )
         if afresh or saved is not None:
             with layout.plain_errors():
-                apply_mapping(
-                    upload, _parse_mapping(saved.getvalue()) if saved and not afresh else None
-                )
+                mapping = _parse_mapping(saved.getvalue()) if saved and not afresh else None
+                apply_mapping(upload, mapping)
 
 
 def _parse_mapping(content: bytes) -> Mapping:
