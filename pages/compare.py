@@ -3,18 +3,18 @@
 import streamlit as st
 
 from gbst_core.comparison.held_out import HeldOut
-from gbst_core.outcomes import CAUSES
+from gbst_core.comparison.results import scored_causes
 from gbst_core.utils.formatting import format_count
 from pages.shell import layout, navigation
-from pages.views.compare import details, leaderboard
-from pages.views.compare.leaderboard import Compared, full_results
+from pages.views.compare import details
+from pages.views.compare.leaderboard import ComparisonView, complete_results, show_leaderboard
 from pages.widgets import display
 from pages.widgets import run as widgets_run
 from pages.widgets.text import escape
 
 VIEWS = {
-    "Overview": leaderboard.show_overview,
-    "Every measure": leaderboard.show_measures,
+    "Overview": details.show_overview,
+    "Every measure": details.show_measures,
     "Paired tests": details.show_tests,
     "Calibration": details.show_calibration,
     "Segments": details.show_segments,
@@ -25,12 +25,12 @@ stored, run = layout.require_run()
 widgets_run.show(stored, run)
 book, split = stored.load(), run.split()
 loans = HeldOut(book, split.test)
-results = full_results(run, loans)
+results = complete_results(run, loans)
 
-causes = [cause for cause in CAUSES if any(cause in result.scores for result in results)]
+causes = scored_causes(results)
 cause = "default"
 with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
-    chosen = widgets_run.pick(run)
+    champion = widgets_run.pick(run)
     if len(causes) > 1:
         cause = st.segmented_control(
             "Outcome", causes, default="default", required=True, format_func=str.capitalize
@@ -44,7 +44,7 @@ if book.warnings:
     ):
         display.notes(book.warnings)
 
-compared = Compared(run, loans, results, cause, chosen, run.plan.horizon)
-leaderboard.show_leaderboard(compared)
+compared = ComparisonView(run, loans, results, cause, champion, run.plan.horizon)
+show_leaderboard(compared)
 display.tabs(VIEWS, "compare-view", compared)
 navigation.button_to("curves", "See the curves")

@@ -20,15 +20,15 @@ loans = HeldOut(stored.load(), split.test)
 cifs = {result.name: result.cif for result in results if result.cif is not None}
 by_name = {result.name: result for result in results}
 ranked = [name for name in leaderboard(results)["model"] if name in cifs]
-picker, about = st.columns([1, 2], vertical_alignment="bottom")
+picker, description = st.columns([1, 2], vertical_alignment="bottom")
 name = picker.selectbox(
     "Model",
     ranked,
     ranked.index(run.champion()),
-    format_func=lambda each: by_name[each].label,
+    format_func=lambda model: by_name[model].label,
     key=f"model-{run.id}-{run.champion()}",
 )
-about.caption(escape(split.description))
+description.caption(escape(split.description))
 display.warnings([*split.notes, *observed_expected.caveat(loans, run.plan.horizon)])
 display.notes(f"{by_name[name].label}: {note}" for note in by_name[name].notes)
 

@@ -2,20 +2,20 @@
 
 import streamlit as st
 
-from gbst_core.analysis.protocols import jobs as protocols_jobs
+from gbst_core.analysis.protocols.jobs import PROTOCOL, count_results
 from gbst_core.workspace import Job, JobStatus
-from pages.shell import layout, state
+from pages.shell import layout
 from pages.views import protocols
 from pages.widgets import jobs as widgets_jobs
 from pages.widgets import run as widgets_run
 from pages.widgets.text import escape, moment
 
-SECONDS_BETWEEN_LOOKS = 2.0
+POLL_SECONDS = 2.0
 
 
-def heading(job: Job, status: JobStatus) -> None:
+def show_heading(job: Job, status: JobStatus) -> None:
     with st.container(horizontal=True, vertical_alignment="center", key="protocol-job"):
-        st.subheader(escape(protocols_jobs.protocol_of(job).title), anchor=False, width="content")
+        st.subheader(escape(PROTOCOL.settings(job).protocol.title), anchor=False, width="content")
         widgets_jobs.badge(status)
     widgets_jobs.controls(job, status)
 
@@ -23,11 +23,7 @@ def heading(job: Job, status: JobStatus) -> None:
 layout.start_page("Protocols", "Does the ranking hold on other loans? Retrain and test many times.")
 stored, run = layout.require_run()
 plan = run.plan
-jobs = {
-    job.id: job
-    for job in state.project().jobs(stored, protocols_jobs.KIND)
-    if protocols_jobs.plan_of(job) == plan
-}
+jobs = {job.id: job for job in PROTOCOL.jobs(stored) if PROTOCOL.settings(job).plan == plan}
 protocols.show_form(stored, plan, busy=any(job.status().active for job in jobs.values()))
 if not jobs:
     st.stop()
@@ -37,12 +33,12 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
         "Results of",
         list(jobs),
         format_func=lambda key: (
-            f"{protocols_jobs.protocol_of(jobs[key]).title} ({moment(jobs[key].created)})"
+            f"{PROTOCOL.settings(jobs[key]).protocol.title} ({moment(jobs[key].created)})"
         ),
         key=f"protocol-shown-{next(iter(jobs))}",
     )
-    chosen = widgets_run.pick(run)
+    champion = widgets_run.pick(run)
 job = jobs[shown]
-widgets_jobs.follow(job, lambda: protocols_jobs.finished(job), heading, SECONDS_BETWEEN_LOOKS)
-if protocols_jobs.finished(job):
-    protocols.show_results(job, chosen)
+widgets_jobs.follow(job, lambda: count_results(job), show_heading, POLL_SECONDS)
+if count_results(job):
+    protocols.show_results(job, champion)

@@ -3,9 +3,9 @@
 import streamlit as st
 
 from pages.shell import layout, state
-from pages.views.train import plan as train_plan
-from pages.views.train import progress as train_progress
-from pages.views.train import tuning
+from pages.views.train.plan import show_form
+from pages.views.train.progress import show_history, show_progress
+from pages.views.train.tuning import show_studies
 from pages.widgets import run as widgets_run
 
 layout.start_page(
@@ -16,10 +16,10 @@ stored = layout.require_portfolio()
 run = state.current_run()
 widgets_run.show(stored, run)
 
-settings, progress = st.columns([2, 3], gap="medium")
+form, progress = st.columns([2, 3], gap="medium")
 with progress:
-    train_progress.show_progress(run)
-with settings:
-    plan = train_plan.show(stored, run)
-tuning.show(stored, plan)
-train_progress.show_history(stored)
+    show_progress(run)
+with form:
+    plan = show_form(stored, run)
+show_studies(stored, plan)
+show_history(stored)

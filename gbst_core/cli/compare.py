@@ -6,14 +6,28 @@ from typing import TYPE_CHECKING
 
 from gbst_core.cli import options, terminal
 from gbst_core.errors import InputError
+from gbst_core.utils.formatting import BRIER, METRIC, SHORT_METRIC, NumberFormat
 
 if TYPE_CHECKING:
+    import pandas as pd
+
+    from gbst_core.analysis.protocols.evaluation import Evaluation
     from gbst_core.analysis.protocols.folds import Protocol
+    from gbst_core.comparison.compare import Comparison
     from gbst_core.comparison.plan import Plan
     from gbst_core.portfolio import Portfolio
 
 # Spelled out, because importing them would slow down --help.
 PROTOCOLS = ("out_of_time", "random", "both", "kfold", "paper", "expanding", "bootstrap")
+
+
+_MAIN_MEASURES = ("c_index", "integrated_brier")
+# The other measures, in tables that fit a terminal's width.
+_OTHER_MEASURES = (
+    ("auc", "gini", "ks", "h_measure"),
+    ("c_index_uno", "c_index_cause_specific", "brier_skill"),
+)
+_SECONDS = NumberFormat(".1f")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,20 +38,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--protocol", choices=PROTOCOLS, metavar="NAME", help=f"one of: {', '.join(PROTOCOLS)}"
     )
-    for flag, words in (
+    for flag, explanation in (
         ("--folds", "the protocol's folds, windows or draws"),
         ("--trials", "first tune every model with this many settings (0; 5 for paper)"),
         ("--tuning-folds", "of each trial's cross-validation (5)"),
     ):
-        parser.add_argument(flag, type=int, metavar="N", help=words)
+        parser.add_argument(flag, type=int, metavar="N", help=explanation)
     options.add_json(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from gbst_core.analysis.protocols.folds import INNER_FOLDS, check_tuning
+    from gbst_core.analysis.protocols.folds import DEFAULT_INNER_FOLDS, check_tuning
 
     plan = options.choose_comparison(arguments)
-    inner = INNER_FOLDS if arguments.tuning_folds is None else arguments.tuning_folds
+    inner = DEFAULT_INNER_FOLDS if arguments.tuning_folds is None else arguments.tuning_folds
     protocol = _choose_protocol(arguments, inner)
     trials = protocol.trials if protocol else arguments.trials or 0
     check_tuning(trials, inner)
@@ -48,11 +62,11 @@ def run(arguments: argparse.Namespace) -> None:
     if protocol:
         _run_protocol(arguments, book, plan, protocol)
     else:
-        _run_once(arguments, book, plan, trials, inner)
+        _run_comparison(arguments, book, plan, trials, inner)
 
 
 def _choose_protocol(arguments: argparse.Namespace, inner_folds: int) -> "Protocol | None":
-    """A flag that the protocol would ignore is refused, so that nobody relies on it."""
+    """Return the protocol asked for. A flag that it would ignore is refused, lest it mislead."""
     from gbst_core.analysis.protocols.folds import WITH_CUT_OFF, Protocol
 
     if (kind := arguments.protocol) is None:
@@ -71,11 +85,10 @@ def _choose_protocol(arguments: argparse.Namespace, inner_folds: int) -> "Protoc
     return protocol
 
 
-def _run_once(
+def _run_comparison(
     arguments: argparse.Namespace, book: "Portfolio", plan: "Plan", trials: int, inner_folds: int
 ) -> None:
     from gbst_core.analysis.protocols.evaluation import compare_tuned
-    from gbst_core.cli.tables import show_comparison
     from gbst_core.models.warm_up import warm_up
 
     with terminal.progress_bar("Getting ready") as progress:
@@ -92,10 +105,10 @@ def _run_once(
     leaks = options.leak_warnings(comparison.suspicion)
     if arguments.json:
         tuning = {"trials": trials, "folds": inner_folds} if trials else None
-        about = {"tuning": tuning, "warnings": [*book.warnings, *leaks]}
-        terminal.show_json(comparison.to_dict(champion) | about)
+        extras = {"tuning": tuning, "warnings": [*book.warnings, *leaks]}
+        terminal.show_json(comparison.to_dict(champion) | extras)
     else:
-        show_comparison(comparison, champion, trials)
+        _show_comparison(comparison, champion, trials)
     terminal.warn([*book.warnings, *comparison.split.notes, *failures, *leaks])
 
 
@@ -104,7 +117,6 @@ def _run_protocol(
 ) -> None:
     from gbst_core.analysis.protocols.evaluation import evaluate
     from gbst_core.analysis.protocols.tables import summarise
-    from gbst_core.cli.tables import show_evaluation
 
     with terminal.progress_bar("Getting ready") as progress:
         evaluation = evaluate(book, plan, protocol, progress)
@@ -114,5 +126,113 @@ def _run_protocol(
     if arguments.json:
         terminal.show_json(summarise(evaluation, champion) | {"warnings": book.warnings})
     else:
-        show_evaluation(evaluation, champion)
+        _show_evaluation(evaluation, champion)
     terminal.warn([*book.warnings, *evaluation.failures()])
+
+
+def _show_comparison(comparison: "Comparison", champion: str | None, trials: int) -> None:
+    from gbst_core.comparison.leaderboard import featured_model, leaderboard
+    from gbst_core.comparison.significance import format_paired_tests
+
+    results, champion = comparison.results, champion or featured_model(comparison.results)
+    chosen = next(result for result in results if result.name == champion)
+    terminal.show(comparison.split.description)
+    for cause in comparison.causes:
+        title = f"{cause.capitalize()} by month {comparison.plan.horizon}, on held-out loans"
+        _show_leaderboard(title, leaderboard(results, cause))
+        if cause in chosen.scores:
+            tests = format_paired_tests(comparison.tests(champion, cause))
+            terminal.show_table(f"Paired tests against the champion, {chosen.label}", tests)
+        terminal.show_paragraph(comparison.verdict(champion, cause))
+    if trials:
+        settings = [
+            (
+                result.label,
+                " ".join(f"{name}={value}" for name, value in params.items()) or "defaults",
+            )
+            for result, params in zip(results, comparison.plan.models.values(), strict=True)
+        ]
+        terminal.show_section(f"Settings, after {trials} trials on the training loans", settings)
+    terminal.show_section(
+        "Notes", [(f"{noted.label}: {' '.join(noted.notes)}",) for noted in results if noted.notes]
+    )
+
+
+def _show_leaderboard(title: str, board: "pd.DataFrame") -> None:
+    from gbst_core.comparison.results import MEASURES, columns_of
+
+    rows = [("Model", "C-index", "95% interval", "Integrated Brier", "Its interval", "Seconds")]
+    for row in board.to_dict("records"):
+        rows.append(
+            (
+                row["label"],
+                "failed" if row["error"] else METRIC(row["c_index"]),
+                METRIC.range(row["c_index_low"], row["c_index_high"]),
+                BRIER(row["integrated_brier"]),
+                BRIER.range(row["integrated_brier_low"], row["integrated_brier_high"]),
+                _SECONDS(row["seconds"]),
+            )
+        )
+    terminal.show_section(title, rows)
+    scored = board.dropna(subset="c_index")
+    for names in _OTHER_MEASURES:
+        text = scored[["label"]].set_axis(["Model"], axis=1)
+        for name in names:
+            text[MEASURES[name].label] = [
+                f"{SHORT_METRIC(value)} ({SHORT_METRIC.range(low, high)})"
+                for value, low, high in scored[columns_of(name)].to_numpy()
+            ]
+        terminal.show_table("With 95% intervals", text)
+
+
+def _show_evaluation(evaluation: "Evaluation", champion: str) -> None:
+    from gbst_core.analysis.protocols import tables
+
+    unit = evaluation.protocol.unit
+    terminal.show(f"{evaluation.protocol.title}. The champion is {evaluation.labels[champion]}.")
+    for fold in evaluation.usable:
+        if evaluation.plan.backtest or not unit:
+            terminal.show(fold.description)
+    for cause in evaluation.causes:
+        title = f"{cause.capitalize()} by month {evaluation.plan.horizon}"
+        (_show_folds if unit else _show_hold_outs)(evaluation, champion, cause, title)
+    if unit:
+        terminal.show_paragraph(
+            f"Against the champion: {tables.STARS}. The 95% intervals, stars and verdicts allow "
+            f"for {unit}s sharing training loans (Nadeau and Bengio); the paper's forms do not. "
+            "Every p-value is Holm-corrected."
+        )
+    terminal.show_section("Notes", [(note,) for note in evaluation.notes()])
+
+
+def _show_folds(evaluation: "Evaluation", champion: str, cause: str, title: str) -> None:
+    from gbst_core.analysis.protocols import tables
+    from gbst_core.comparison.results import MEASURES
+
+    unit = evaluation.protocol.unit
+    terminal.show_table(f"{title}: C-index in each {unit}", tables.format_folds(evaluation, cause))
+    for figure in _MAIN_MEASURES:
+        means = tables.means(evaluation, champion, cause, figure)
+        text = tables.format_means(means, figure, champion, unit)
+        terminal.show_table(f"{title}: mean {MEASURES[figure].label}", text)
+    monthly = tables.monthly_means(evaluation, champion, cause, at_risk=True)
+    terminal.show_table(
+        f"{title}: among the loans at risk in each month", tables.format_monthly_means(monthly)
+    )
+    terminal.show_paragraph(tables.fold_verdict(evaluation, champion, cause))
+
+
+def _show_hold_outs(evaluation: "Evaluation", champion: str, cause: str, title: str) -> None:
+    from gbst_core.analysis.protocols import tables
+    from gbst_core.comparison.results import MEASURES
+    from gbst_core.comparison.significance import format_paired_tests
+
+    for figure in _MAIN_MEASURES:
+        text = tables.format_hold_outs(evaluation, cause, figure)
+        terminal.show_table(f"{title}: {MEASURES[figure].label}", text)
+    for label, tests in tables.hold_out_tests(evaluation, champion, cause).items():
+        terminal.show_table(
+            f"{label}: paired tests against the champion", format_paired_tests(tests)
+        )
+    for verdict in tables.hold_out_verdicts(evaluation, champion, cause):
+        terminal.show_paragraph(verdict)

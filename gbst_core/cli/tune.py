@@ -1,6 +1,7 @@
 """Search for better settings, by cross-validation on the training loans."""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -26,16 +27,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from dataclasses import replace
-
-    from gbst_core.analysis.tuning.search import BUDGET, FOLDS, Search, check_search, random_search
-    from gbst_core.comparison.plan import to_json
+    from gbst_core.analysis.tuning.search import (
+        DEFAULT_BUDGET,
+        DEFAULT_FOLDS,
+        Search,
+        check_search,
+        random_search,
+    )
+    from gbst_core.comparison.plan import settings_to_json
     from gbst_core.comparison.split import make_split
     from gbst_core.models.params import constraint_notes
 
     model = arguments.model
-    budget = BUDGET if arguments.budget is None else arguments.budget
-    folds = FOLDS if arguments.folds is None else arguments.folds
+    budget = DEFAULT_BUDGET if arguments.budget is None else arguments.budget
+    folds = DEFAULT_FOLDS if arguments.folds is None else arguments.folds
     check_search(model, budget, folds, arguments.trials)
     if arguments.output:
         options.check_output(
@@ -68,11 +73,11 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError(search.verdict)
 
     if arguments.output:
-        arguments.output.write_text(to_json({model: search.best_settings}), "utf-8")
+        arguments.output.write_text(settings_to_json({model: search.best_settings}), "utf-8")
     notes = constraint_notes(search.best_settings)
     if arguments.json:
-        about = {"split": split.summary(), "notes": notes, "warnings": book.warnings}
-        terminal.show_json(search.to_dict() | about)
+        extras = {"split": split.summary(), "notes": notes, "warnings": book.warnings}
+        terminal.show_json(search.to_dict() | extras)
     else:
         terminal.show(f"{folds} folds of the {len(split.train):,} training loans.")
         _show_trials(search)
@@ -86,18 +91,11 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _show_trials(search: "Search") -> None:
-    rows = [("Trial", "C-index", "SD", "Integrated Brier", "SD", "Seconds", "Settings")]
+    from gbst_core.analysis.tuning.search import TRIAL_COLUMNS
+
+    rows = [[*(heading for heading, _ in TRIAL_COLUMNS.values()), "Settings"]]
     for row in search.table().to_dict("records"):
+        figures = [write(row[column]) for column, (_, write) in TRIAL_COLUMNS.items()]
         changes = " ".join(f"{name}={value}" for name, value in row["changes"].items())
-        rows.append(
-            (
-                str(row["trial"]),
-                f"{row['c_index']:.4f}",
-                f"{row['c_index_sd']:.4f}",
-                f"{row['integrated_brier']:.5f}",
-                f"{row['integrated_brier_sd']:.5f}",
-                f"{row['seconds']:.1f}",
-                changes or "current settings",
-            )
-        )
+        rows.append([*figures, changes or "current settings"])
     terminal.show_section(f"Default by month {search.plan.horizon}, mean over the folds", rows)

@@ -1,10 +1,6 @@
-"""Charts that set models side by side.
+"""The charts of a comparison: measures, curves, deciles and the loss while training.
 
-Charts of predicted against observed curves. Predictions are lines and observations are dots.
-
-Charts of the observed default rate by decile of predicted risk.
-
-The loss curve of a model while it trains.
+Wherever predictions meet observations, predictions are lines and observations are dots or bars.
 """
 
 from collections.abc import Mapping, Sequence
@@ -15,8 +11,9 @@ import plotly.graph_objects as go
 
 from gbst_core.comparison.curves import DECILES
 from gbst_core.comparison.results import MEASURES, columns_of
+from gbst_core.models.registry import traits
 from gbst_core.render import style
-from gbst_core.render.style import CAUSE_COLOURS, NEUTRAL, Look, blank_chart, split_into_panels
+from gbst_core.render.style import Look
 from gbst_core.utils.progress import LossPoint
 
 _AXIS_TITLES = {
@@ -27,97 +24,57 @@ _AXIS_TITLES = {
     "brier_skill": "Error removed (% of Brier score)",
 }
 
-_HOVER = "%{y:.2%} of %{customdata[0]:,} loans (predicted %{customdata[1]:.2%})"
+_DECILE_HOVER = "%{y:.2%} of %{customdata[0]:,} loans (predicted %{customdata[1]:.2%})"
 
-_HEIGHT = 280
+_LOSS_CHART_HEIGHT = 280
 
 
 def c_index_chart(board: pd.DataFrame, looks: Mapping[str, Look]) -> go.Figure:
-    """Each scored model of a `leaderboard`, with its interval."""
+    """Draw each scored model of a `leaderboard` with its C-index and interval."""
     chart = measure_chart(board, "c_index", looks)
     return chart.update_xaxes(title="C-index (0.5 is chance, 1 is perfect)")
 
 
 def measure_chart(board: pd.DataFrame, measure: str, looks: Mapping[str, Look]) -> go.Figure:
-    """One of `MEASURES` for each model of a `leaderboard` that has it, with its interval."""
+    """Draw one of the `MEASURES`, with its interval, for each model of a `leaderboard`."""
     scored = board.dropna(subset=measure)
     figure = _interval_rows(scored, columns_of(measure), _axis_title(measure), measure, looks)
-    return _with_line(figure, MEASURES[measure].chance, style.HEIGHT)
+    return _with_guide(figure, MEASURES[measure].chance, style.HEIGHT)
 
 
 def difference_chart(tests: pd.DataFrame, measure: str, looks: Mapping[str, Look]) -> go.Figure:
-    """One measure of `paired_tests`: each model's gap to the champion, with its interval."""
-    about = MEASURES[measure]
-    side = "right" if about.higher_is_better else "left"
-    title = f"{about.label}, minus the champion's ({side} is better)"
+    """Draw each model's gap to the champion, with its interval, from `paired_tests`."""
+    definition = MEASURES[measure]
+    side = "right" if definition.higher_is_better else "left"
+    title = f"{definition.label}, minus the champion's ({side} is better)"
     rows = tests[tests["measure"] == measure]
     figure = _interval_rows(rows, ["difference", "low", "high"], title, measure, looks)
-    return _with_line(figure.update_xaxes(exponentformat="none"), 0)
+    return _with_guide(figure.update_xaxes(exponentformat="none"), 0)
 
 
-def segment_chart(table: pd.DataFrame, measure: str, looks: Mapping[str, Look]) -> go.Figure:
-    """From `scores_by_segment`: a row for each segment, with hollow marks where it is small."""
+def segment_scores_chart(table: pd.DataFrame, measure: str, looks: Mapping[str, Look]) -> go.Figure:
+    """Draw `scores_by_segment`: a row for each segment, with hollow marks where it is small."""
     segments = table.drop_duplicates("segment")
-    row_of = {name: at for at, name in enumerate(segments["segment"])}
+    row_of = {name: position for position, name in enumerate(segments["segment"])}
     labels = segments["segment"].astype(str) + segments["small"].map({True: " (small)", False: ""})
-    figure, models = (
-        style.row_chart(_axis_title(measure), labels),
-        table.groupby("model", sort=False),
-    )
-    for at, (name, rows) in enumerate(models):
+    figure = style.row_chart(_axis_title(measure), labels)
+    models = table.groupby("model", sort=False)
+    for position, (name, rows) in enumerate(models):
         look = looks[str(name)]
         marks = _marks(rows, columns_of(measure), measure, look.colour)
-        shape = look.marker if name != "reference" else "circle"
-        marks["marker"].update(size=8, symbol=[shape + "-open" * small for small in rows["small"]])
-        offset = 0.7 * ((at + 0.5) / len(models) - 0.5)
+        shape = look.marker if traits(str(name)).uses_features else "circle"
+        symbols = [f"{shape}-open" if small else shape for small in rows["small"]]
+        marks["marker"].update(size=8, symbol=symbols)
+        offset = 0.7 * ((position + 0.5) / len(models) - 0.5)
         figure.add_scatter(
             y=rows["segment"].map(row_of) + offset, name=style.plain(look.label), **marks
         )
     height = 130 + len(segments) * (18 + 12 * len(models))
-    return style.fit_legend(_with_line(figure, MEASURES[measure].chance, height))
-
-
-def _axis_title(measure: str) -> str:
-    about = MEASURES[measure]
-    hint = "lower is better" if about.chance is None else f"{about.chance:g} is chance"
-    return f"{about.label} ({hint})"
-
-
-def _interval_rows(
-    rows: pd.DataFrame, columns: list[str], title: str, measure: str, looks: Mapping[str, Look]
-) -> go.Figure:
-    figure = style.row_chart(title, rows["label"])
-    for at, name in enumerate(rows["model"]):
-        figure.add_scatter(y=[at], **_marks(rows.iloc[[at]], columns, measure, looks[name].colour))
-    return figure.update_layout(showlegend=False)
-
-
-def _marks(rows: pd.DataFrame, columns: list[str], measure: str, colour: str) -> dict[str, Any]:
-    value, low, high = (rows[column] for column in columns)
-    digits = f".{MEASURES[measure].decimals}f"
-    return {
-        **style.interval_dots(value, low, high, colour),
-        "customdata": rows[columns[1:]],
-        "hovertemplate": f"%{{x:{digits}}} (%{{customdata[0]:{digits}}} to "
-        f"%{{customdata[1]:{digits}}})<extra></extra>",
-    }
-
-
-def _with_line(figure: go.Figure, at: float | None, height: int = 0) -> go.Figure:
-    if at is not None:
-        figure.add_vline(at, line=style.GUIDE)
-    return figure.update_layout(height=max(height, figure.layout.height))
-
-
-def _with_room_for_labels(bars: pd.Series) -> list[float]:
-    """Plotly's own range ends at the longest bar, and cuts off the figure beside it."""
-    low, high = min(0.0, bars.min()), max(0.0, bars.max())
-    room = 0.3 * (high - low or 1.0)
-    return [low - room if low else 0.0, high + room]
+    return style.fit_legend(_with_guide(figure, MEASURES[measure].chance, height))
 
 
 def monthly_chart(monthly: pd.DataFrame, column: str, looks: Mapping[str, Look]) -> go.Figure:
-    """One column of `monthly_scores`: a line for each model, or a bar if there is one month."""
+    """Draw a column of `monthly_scores`: a line for each model, or a bar if there is one month."""
     title, horizon = _AXIS_TITLES[column.removesuffix("_at_risk")], int(monthly["month"].max())
     is_share = column == "brier_skill"
     ticks, digits = (".2~%", ".2%") if is_share else ("", ".4f")
@@ -148,7 +105,7 @@ def monthly_chart(monthly: pd.DataFrame, column: str, looks: Mapping[str, Look])
 
 
 def cif_chart(table: pd.DataFrame, observed: str = "observed", stacked: bool = False) -> go.Figure:
-    """From `predicted_and_observed` or `loan_and_peers`. `observed` names the dots.
+    """Draw `predicted_and_observed` or `loan_and_peers`. `observed` names the dots.
 
     Each cause has its own panel, because prepayment can be thirty times as common as default.
     """
@@ -170,8 +127,8 @@ def cif_chart(table: pd.DataFrame, observed: str = "observed", stacked: bool = F
     return figure.update_layout(height=style.TALL if stacked else style.HEIGHT)
 
 
-def segments_chart(table: pd.DataFrame) -> go.Figure:
-    """Each segment's predicted and observed default rate in the last month, from `by_segment`."""
+def segment_rates_chart(table: pd.DataFrame) -> go.Figure:
+    """Draw each segment's predicted and observed default rate at the horizon, from `by_segment`."""
     rows = table[(table["cause"] == "default") & (table["month"] == table["month"].max())]
     colour, places = style.CAUSE_COLOURS["default"], list(range(len(rows)))
     figure = style.row_chart("Default rate (% of loans)", rows["segment"])
@@ -201,7 +158,7 @@ def segments_chart(table: pd.DataFrame) -> go.Figure:
 
 
 def prepayment_bias_chart(table: pd.DataFrame) -> go.Figure:
-    """From `prepayment_bias`."""
+    """Draw the PD with prepayment and ignoring it, from `prepayment_bias`."""
     figure = _cumulative_chart("Cumulative PD (% of loans)", len(table))
     for suffix, name, colour, dash in (
         ("", "With prepayment", style.CAUSE_COLOURS["default"], "solid"),
@@ -213,6 +170,122 @@ def prepayment_bias_chart(table: pd.DataFrame) -> go.Figure:
             **_dots(table.index, table[f"observed{suffix}"], f"{name}, observed", colour)
         )
     return figure
+
+
+def across_months_chart(table: pd.DataFrame) -> go.Figure:
+    """Draw a line of observed rates by decile for each month of `deciles_across_months`."""
+    figure, months = _decile_chart(), table.groupby("month")
+    for colour, (month, rows) in zip(style.default_shades(len(months)), months, strict=True):
+        figure.add_scatter(**_decile_line(rows, Look(f"Month {month}", colour, width=2)))
+    return figure
+
+
+def across_models_chart(table: pd.DataFrame, looks: Mapping[str, Look]) -> go.Figure:
+    """Draw a line of observed rates by decile for each model of `deciles_across_models`."""
+    figure = _decile_chart()
+    for name, rows in table.groupby("model", sort=False):
+        figure.add_scatter(**_decile_line(rows, looks[name]))
+    return style.fit_legend(figure)
+
+
+def calibration_chart(table: pd.DataFrame, cause: str = "default") -> go.Figure:
+    """Draw one month's predicted and observed rates, from `decile_table`."""
+    colour = style.CAUSE_COLOURS[cause]
+    figure = _decile_chart().update_yaxes(title=f"{cause.capitalize()} rate (% of loans)")
+    if cause != "default":
+        figure.update_xaxes(title=f"Decile of predicted {cause} (1 is least likely, 10 most)")
+    figure.add_bar(
+        x=table["decile"],
+        y=table["observed"],
+        name="Observed",
+        width=0.7,
+        marker_color=style.translucent(colour, 0.35),
+        error_y=style.whiskers(table["observed"], table["low"], table["high"], style.NEUTRAL),
+    )
+    predicted = Look("Predicted", colour, width=2.5).line()
+    return figure.add_scatter(x=table["decile"], y=table["predicted"], **predicted)
+
+
+def loss_chart(points: Sequence[LossPoint]) -> go.Figure:
+    """Draw the loss while training, in a panel for each cause, as their losses differ in size."""
+    causes = [
+        cause for cause in style.CAUSE_COLOURS if any(point.cause == cause for point in points)
+    ]
+    figure = style.blank_chart("", "Log loss per loan", _LOSS_CHART_HEIGHT).update_yaxes(
+        hoverformat=".4f"
+    )
+    panels = style.split_into_panels(figure, max(len(causes), 1), gap=0.14)
+    for panel, cause in zip(panels, causes, strict=False):
+        trained = [point for point in points if point.cause == cause]
+        validated = [point for point in trained if point.validation is not None]
+        lines = (
+            (
+                "Training",
+                trained,
+                [point.training for point in trained],
+                "dot" if validated else "solid",
+            ),
+            ("Validation", validated, [point.validation for point in validated], "solid"),
+        )
+        for name, drawn, losses, dash in lines:
+            if drawn:
+                figure.add_scatter(
+                    x=[point.trees for point in drawn],
+                    y=losses,
+                    name=name if dash == "dot" else f"{name}, {cause}",
+                    showlegend=dash != "dot" or cause == causes[0],
+                    mode="lines" if len(drawn) > 1 else "markers",
+                    line={
+                        "color": style.NEUTRAL if dash == "dot" else style.CAUSE_COLOURS[cause],
+                        "dash": dash,
+                    },
+                    **panel.axes,
+                )
+        panel.x.title = f"Trees for {cause}"
+    for panel in panels[1:]:
+        panel.y.title = None
+    return figure.update_layout(hovermode="x unified")
+
+
+def _axis_title(measure: str) -> str:
+    definition = MEASURES[measure]
+    hint = "lower is better" if definition.chance is None else f"{definition.chance:g} is chance"
+    return f"{definition.label} ({hint})"
+
+
+def _interval_rows(
+    rows: pd.DataFrame, columns: list[str], title: str, measure: str, looks: Mapping[str, Look]
+) -> go.Figure:
+    figure = style.row_chart(title, rows["label"])
+    for position, name in enumerate(rows["model"]):
+        figure.add_scatter(
+            y=[position], **_marks(rows.iloc[[position]], columns, measure, looks[name].colour)
+        )
+    return figure.update_layout(showlegend=False)
+
+
+def _marks(rows: pd.DataFrame, columns: list[str], measure: str, colour: str) -> dict[str, Any]:
+    value, low, high = (rows[column] for column in columns)
+    digits = MEASURES[measure].value_format.spec
+    return {
+        **style.interval_dots(value, low, high, colour),
+        "customdata": rows[columns[1:]],
+        "hovertemplate": f"%{{x:{digits}}} (%{{customdata[0]:{digits}}} to "
+        f"%{{customdata[1]:{digits}}})<extra></extra>",
+    }
+
+
+def _with_guide(figure: go.Figure, x: float | None, height: int = 0) -> go.Figure:
+    if x is not None:
+        figure.add_vline(x, line=style.GUIDE)
+    return figure.update_layout(height=max(height, figure.layout.height))
+
+
+def _with_room_for_labels(bars: pd.Series) -> list[float]:
+    """Plotly's own range ends at the longest bar, and cuts off the figure beside it."""
+    low, high = min(0.0, bars.min()), max(0.0, bars.max())
+    room = 0.3 * (high - low or 1.0)
+    return [low - room if low else 0.0, high + room]
 
 
 def _cumulative_chart(y_title: str, horizon: int) -> go.Figure:
@@ -232,40 +305,6 @@ def _dots(x: pd.Series, y: pd.Series, name: str, colour: str) -> dict[str, Any]:
     return {"x": x, "y": y, "name": name, "mode": "markers", "marker": marker, "cliponaxis": False}
 
 
-def across_months_chart(table: pd.DataFrame) -> go.Figure:
-    """From `deciles_across_months`."""
-    figure, months = _decile_chart(), table.groupby("month")
-    for colour, (month, rows) in zip(style.default_shades(len(months)), months, strict=True):
-        figure.add_scatter(**_curve(rows, Look(f"Month {month}", colour, width=2)))
-    return figure
-
-
-def across_models_chart(table: pd.DataFrame, looks: Mapping[str, Look]) -> go.Figure:
-    """From `deciles_across_models`."""
-    figure = _decile_chart()
-    for name, rows in table.groupby("model", sort=False):
-        figure.add_scatter(**_curve(rows, looks[name]))
-    return style.fit_legend(figure)
-
-
-def calibration_chart(table: pd.DataFrame, cause: str = "default") -> go.Figure:
-    """One month's predicted and observed rates, from `decile_table`."""
-    colour = style.CAUSE_COLOURS[cause]
-    figure = _decile_chart().update_yaxes(title=f"{cause.capitalize()} rate (% of loans)")
-    if cause != "default":
-        figure.update_xaxes(title=f"Decile of predicted {cause} (1 is least likely, 10 most)")
-    figure.add_bar(
-        x=table["decile"],
-        y=table["observed"],
-        name="Observed",
-        width=0.7,
-        marker_color=style.translucent(colour, 0.35),
-        error_y=style.whiskers(table["observed"], table["low"], table["high"], style.NEUTRAL),
-    )
-    predicted = Look("Predicted", colour, width=2.5).line()
-    return figure.add_scatter(x=table["decile"], y=table["predicted"], **predicted)
-
-
 def _decile_chart() -> go.Figure:
     figure = style.blank_chart(
         "Decile of predicted PD (1 is safest, 10 riskiest)", "Observed default rate (% of loans)"
@@ -277,7 +316,7 @@ def _decile_chart() -> go.Figure:
     return figure.update_layout(hovermode="x unified", showlegend=True)
 
 
-def _curve(rows: pd.DataFrame, look: Look) -> dict[str, Any]:
+def _decile_line(rows: pd.DataFrame, look: Look) -> dict[str, Any]:
     ranks = len(rows) > 1
     if not ranks:
         # One prediction for all loans: the same rate whichever tenth is taken.
@@ -286,38 +325,6 @@ def _curve(rows: pd.DataFrame, look: Look) -> dict[str, Any]:
         "x": rows["decile"],
         "y": rows["observed"],
         "customdata": rows[["loans", "predicted"]],
-        "hovertemplate": _HOVER,
+        "hovertemplate": _DECILE_HOVER,
         **look.line(markers=ranks),
     }
-
-
-def loss_chart(points: Sequence[LossPoint]) -> go.Figure:
-    """A panel for each cause, as their losses differ in size. Validation has the cause's colour."""
-    causes = [cause for cause in CAUSE_COLOURS if any(point.cause == cause for point in points)]
-    figure = blank_chart("", "Log loss per loan", _HEIGHT).update_yaxes(hoverformat=".4f")
-    panels = split_into_panels(figure, max(len(causes), 1), gap=0.14)
-    for panel, cause in zip(panels, causes, strict=False):
-        own = [point for point in points if point.cause == cause]
-        checked = [point for point in own if point.validation is not None]
-        lines = (
-            ("Training", own, [point.training for point in own], "dot" if checked else "solid"),
-            ("Validation", checked, [point.validation for point in checked], "solid"),
-        )
-        for name, drawn, losses, dash in lines:
-            if drawn:
-                figure.add_scatter(
-                    x=[point.trees for point in drawn],
-                    y=losses,
-                    name=name if dash == "dot" else f"{name}, {cause}",
-                    showlegend=dash != "dot" or cause == causes[0],
-                    mode="lines" if len(drawn) > 1 else "markers",
-                    line={
-                        "color": NEUTRAL if dash == "dot" else CAUSE_COLOURS[cause],
-                        "dash": dash,
-                    },
-                    **panel.axes,
-                )
-        panel.x.title = f"Trees for {cause}"
-    for panel in panels[1:]:
-        panel.y.title = None
-    return figure.update_layout(hovermode="x unified")

@@ -1,9 +1,7 @@
-"""Train several models on the same loans and score them on the same held-out loans.
+"""Train several models on the same loans, and score them on the same held-out loans.
 
 `compare` does it all. A job that stores each result as it arrives calls `make_split` once and
 then `run_model` for each name in the plan.
-
-One model of a plan, trained on a split's training loans and scored on its held-out ones.
 """
 
 from __future__ import annotations
@@ -17,15 +15,16 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.comparison.leaderboard import featured_model, leaderboard
-from gbst_core.comparison.leakage import Leakage, find_leaks, implausible_cause, rankings
-from gbst_core.comparison.plan import FORMAT_VERSION, Plan
-from gbst_core.comparison.results import ModelResult, score, score_and_rank
-from gbst_core.comparison.significance import against, all_pairs, verdict
+from gbst_core.comparison.leakage import Leakage, find_leaks, implausible_cause, measure_rankings
+from gbst_core.comparison.plan import Plan
+from gbst_core.comparison.results import ModelResult, score, score_and_rank, scored_causes
+from gbst_core.comparison.significance import against_champion, all_pairs, verdict
 from gbst_core.comparison.split import Split, make_split
 from gbst_core.errors import Cancelled, InputError
-from gbst_core.outcomes import CAUSES, DEFAULT_HORIZON
+from gbst_core.models.registry import check_name, make_model, traits
+from gbst_core.outcomes import DEFAULT_HORIZON
+from gbst_core.utils import records
 from gbst_core.utils.progress import Progress, ProgressCallback, ignore_progress, nth_part, part_of
-from gbst_core.utils.records import to_rows
 
 if TYPE_CHECKING:
     from gbst_core.models.base import LifetimeModel
@@ -43,17 +42,37 @@ __all__ = [
 ]
 
 
-_FITTING_SHARE = 0.9
+_FITTING_SHARE = 0.9  # of a model's part of the progress bar
 
 _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """One result for each model of the plan, in the plan's order.
+    """The results of a plan's models, and the tests between them.
 
-    `outcomes` are the held-out loans', which the tests need. Where no champion is named, it is
-    the `featured_model`.
+    Attributes
+    ----------
+    plan : Plan
+        What was compared.
+    split : Split
+        Which loans were held out.
+    results : list of ModelResult
+        One for each model, in the plan's order.
+    suspicion : Leakage or None
+        The sign of leakage in the first result that was implausibly good.
+    outcomes : DataFrame or None
+        The held-out loans' outcomes, which the tests need.
+
+    Examples
+    --------
+    >>> from gbst_core import read_portfolio
+    >>> book = read_portfolio("data_samples/simulated_durations.csv")
+    >>> comparison = compare(book, Plan(12, {"reference": {}, "cox": {}}))
+    >>> comparison.verdict()
+    'Cox has the highest C-index for default, ... is more than noise ...'
+    >>> comparison.tests(champion="cox")["reading"].tolist()[0]
+    'Worse'
     """
 
     plan: Plan
@@ -65,25 +84,59 @@ class Comparison:
 
     @property
     def causes(self) -> list[str]:
-        """Those for which some model was scored."""
-        return [cause for cause in CAUSES if any(cause in each.scores for each in self.results)]
+        """The causes for which some model was scored."""
+        return scored_causes(self.results)
 
     def tests(self, champion: str | None = None, cause: str = "default") -> pd.DataFrame:
-        """`significance.paired_tests` of every other model against the champion."""
-        return against(self._all_pairs(cause), self._champion(champion) or "")
+        """Test every other model against the champion.
+
+        Parameters
+        ----------
+        champion : str, optional
+            A model's name. By default it is GBST where that was scored, and else the best ranked.
+        cause : {"default", "prepayment"}
+            The event that is measured.
+
+        Returns
+        -------
+        DataFrame
+            A row for each measure and model, as `paired_tests` describes.
+        """
+        return against_champion(self._all_pairs(cause), self._champion(champion) or "")
 
     def verdict(self, champion: str | None = None, cause: str = "default") -> str:
-        """In words, whether the winner's lead is more than noise."""
+        """Say whether the winner's lead is more than noise.
+
+        Parameters
+        ----------
+        champion : str, optional
+            A model's name. By default it is GBST where that was scored, and else the best ranked.
+        cause : {"default", "prepayment"}
+            The event that is measured.
+
+        Returns
+        -------
+        str
+            A paragraph on the model with the highest C-index, and on where the champion stands.
+        """
         return verdict(self._all_pairs(cause), self._champion(champion), cause)
 
     def to_dict(self, champion: str | None = None) -> dict[str, Any]:
-        """A report in strict JSON, without a figure for any single loan.
+        """Return a report for strict JSON, without a figure for any single loan.
 
-        `causes` has each cause's leaderboard, tests and verdict. Default's are also at the top.
+        Parameters
+        ----------
+        champion : str, optional
+            A model's name. By default it is GBST where that was scored, and else the best ranked.
+
+        Returns
+        -------
+        dict
+            Its "causes" has each cause's leaderboard, tests and verdict. Those of default are
+            also at the top level.
         """
         champion = self._champion(champion)
-        return {
-            "version": FORMAT_VERSION,
+        report = {
             "plan": self.plan.to_dict(),
             "split": self.split.summary(),
             "champion": champion,
@@ -92,14 +145,15 @@ class Comparison:
             "results": [result.to_dict() for result in self.results],
             "suspicion": self.suspicion.to_dict() if self.suspicion else None,
         }
+        return records.PLAN.stamp(report)
 
     def _findings(self, champion: str | None, cause: str) -> dict[str, Any]:
-        known = self.outcomes is not None
-        scored = any(each.name == champion and cause in each.scores for each in self.results)
+        testable = self.outcomes is not None
+        scored = any(result.name == champion and cause in result.scores for result in self.results)
         return {
-            "leaderboard": to_rows(leaderboard(self.results, cause)),
-            "tests": to_rows(self.tests(champion, cause)) if known and scored else [],
-            "verdict": self.verdict(champion, cause) if known else None,
+            "leaderboard": records.to_rows(leaderboard(self.results, cause)),
+            "tests": records.to_rows(self.tests(champion, cause)) if testable and scored else [],
+            "verdict": self.verdict(champion, cause) if testable else None,
         }
 
     def _champion(self, name: str | None) -> str | None:
@@ -120,17 +174,45 @@ class Comparison:
 
 
 def compare(book: Portfolio, plan: Plan, progress: ProgressCallback | None = None) -> Comparison:
-    """Run the whole plan. Input that would stop every model raises one `InputError` first."""
+    """Train each model of a plan, and score it on the held-out loans.
+
+    Parameters
+    ----------
+    book : Portfolio
+        Loans with their outcomes.
+    plan : Plan
+        The models, the horizon and the split.
+    progress : callable, optional
+        Receives each `Progress`, and cancels by raising `Cancelled`.
+
+    Returns
+    -------
+    Comparison
+        A model that fails has the reason in its result's `error`, and the others carry on.
+
+    Raises
+    ------
+    InputError
+        Before any training, for input that would stop every model.
+
+    Examples
+    --------
+    >>> from gbst_core import read_portfolio
+    >>> book = read_portfolio("data_samples/simulated_durations.csv")
+    >>> comparison = compare(book, Plan(12, {"reference": {}, "cox": {}}))
+    >>> leaderboard(comparison.results)["model"].tolist()
+    ['cox', 'reference']
+    """
     check_models(plan)
     split = make_split(book, plan)
     report, count = progress or ignore_progress, len(plan.models)
     results = [
-        run_model(book, plan, split, name, nth_part(report, at, count))
-        for at, name in enumerate(plan.models)
+        run_model(book, plan, split, name, nth_part(report, index, count))
+        for index, name in enumerate(plan.models)
     ]
-    suspicions = (suspect(book, plan, split, result, progress) for result in results)
+    leaks = (suspect(book, plan, split, result, progress) for result in results)
     held_out = None if book.outcomes is None else book.outcomes.iloc[split.test]
-    return Comparison(plan, split, results, next(filter(None, suspicions), None), held_out)
+    return Comparison(plan, split, results, next(filter(None, leaks), None), held_out)
 
 
 def suspect(
@@ -140,10 +222,37 @@ def suspect(
     result: ModelResult,
     progress: ProgressCallback | None = None,
 ) -> Leakage | None:
-    """If the result is implausibly good, the columns behind it, found on the training loans."""
+    """Check a result for leakage, and if it is implausibly good find the columns behind it.
+
+    Parameters
+    ----------
+    book : Portfolio
+        Loans with their outcomes.
+    plan : Plan
+        The plan that the result came from.
+    split : Split
+        Its split. The columns are searched on the training loans alone.
+    result : ModelResult
+        One model's result, with its `cif`.
+    progress : callable, optional
+        Receives each `Progress`, and cancels by raising `Cancelled`.
+
+    Returns
+    -------
+    Leakage or None
+        None if the result is plausible, or has no predictions.
+
+    Examples
+    --------
+    >>> from gbst_core import read_portfolio
+    >>> book = read_portfolio("data_samples/simulated_durations.csv")
+    >>> comparison = compare(book, Plan(12, {"cox": {}}))
+    >>> suspect(book, comparison.plan, comparison.split, comparison.results[0]) is None
+    True
+    """
     if book.outcomes is None or result.cif is None:
         return None
-    held_out = result.rankings or rankings(book.outcomes.iloc[split.test], result.cif)
+    held_out = result.rankings or measure_rankings(book.outcomes.iloc[split.test], result.cif)
     if not implausible_cause(held_out, plan.horizon):
         return None
     X, y = book.features.iloc[split.train], split.training_outcomes(book)
@@ -152,8 +261,6 @@ def suspect(
 
 def check_models(plan: Plan) -> None:
     """Raise `InputError` for an unknown model name, before any time is spent on the others."""
-    from gbst_core.models.registry import check_name
-
     for name in plan.models:
         check_name(name)
 
@@ -162,9 +269,7 @@ def run_model(
     book: Portfolio, plan: Plan, split: Split, name: str, progress: ProgressCallback | None = None
 ) -> ModelResult:
     """Train and score one model. A failure comes back in `.error`; only `Cancelled` is raised."""
-    from gbst_core.models.registry import MODELS
-
-    label = MODELS[name].label if name in MODELS else name
+    label = traits(name).label
     try:
         return _train_and_score(book, plan, split, name, label, progress or ignore_progress)
     except Cancelled:
@@ -180,11 +285,50 @@ def run_model(
         return ModelResult(name, label, error=f"{type(error).__name__}: {first_line}")
 
 
+def score_model(
+    book: Portfolio,
+    plan: Plan,
+    split: Split,
+    model: LifetimeModel,
+    name: str,
+    label: str,
+    seconds: float | None = None,
+) -> ModelResult:
+    """Score a fitted model on the held-out loans. An implausibly good one gains a note."""
+    assert book.outcomes is not None  # a file without them cannot be split
+    features, outcomes = book.features.iloc[split.test], book.outcomes.iloc[split.test]
+    cif = model.predict_cif(features, term=outcomes.get("term"))
+    scores, rankings = score_and_rank(
+        outcomes, cif, _reference_cif(book, split, outcomes, plan.horizon)
+    )
+    if plan.horizon > DEFAULT_HORIZON:  # by a long horizon, a leak about timing no longer shows
+        for cause, early in measure_rankings(outcomes, cif[:, :, :DEFAULT_HORIZON]).items():
+            rankings[cause] = max(
+                early, rankings.get(cause, early), key=lambda c_index: c_index.value
+            )
+    if implausible_cause(rankings, plan.horizon):
+        model.notes_.append("Implausibly good: a feature may be known only after origination.")
+    return ModelResult(
+        name, label, seconds, tuple(model.notes_), None, scores, cif, model, rankings
+    )
+
+
+def complete_scores(book: Portfolio, split: Split, result: ModelResult) -> ModelResult:
+    """Return a stored result, with any figures that its version lacked measured from its curves."""
+    if (
+        book.outcomes is None
+        or result.cif is None
+        or all(scores.figures for scores in result.scores.values())
+    ):
+        return result
+    outcomes = book.outcomes.iloc[split.test]
+    reference = _reference_cif(book, split, outcomes, result.cif.shape[2])
+    return replace(result, scores=score(outcomes, result.cif, reference))
+
+
 def _train_and_score(
     book: Portfolio, plan: Plan, split: Split, name: str, label: str, progress: ProgressCallback
 ) -> ModelResult:
-    from gbst_core.models.registry import make_model
-
     if book.outcomes is None:
         raise InputError("This file has no outcomes to learn from.")
     progress(Progress(0.0, f"Training {label}"))
@@ -205,46 +349,14 @@ def _train_and_score(
     return result
 
 
-def score_model(
-    book: Portfolio,
-    plan: Plan,
-    split: Split,
-    model: LifetimeModel,
-    name: str,
-    label: str,
-    seconds: float | None = None,
-) -> ModelResult:
-    """Score a fitted model on the held-out loans. An implausibly good one gains a note."""
-    assert book.outcomes is not None  # a file without them cannot be split
-    features, outcomes = book.features.iloc[split.test], book.outcomes.iloc[split.test]
-    cif = model.predict_cif(features, term=outcomes.get("term"))
-    scores, ranked = score_and_rank(outcomes, cif, _reference(book, split, outcomes, plan.horizon))
-    if plan.horizon > DEFAULT_HORIZON:  # by a long horizon, a leak about timing no longer shows
-        for cause, early in rankings(outcomes, cif[:, :, :DEFAULT_HORIZON]).items():
-            ranked[cause] = max(early, ranked.get(cause, early), key=lambda each: each.value)
-    if implausible_cause(ranked, plan.horizon):
-        model.notes_.append("Implausibly good: a feature may be known only after origination.")
-    return ModelResult(name, label, seconds, tuple(model.notes_), None, scores, cif, model, ranked)
-
-
-def rescored(book: Portfolio, split: Split, result: ModelResult) -> ModelResult:
-    """A stored result, with any figures that its version lacked measured from its curves."""
-    if (
-        book.outcomes is None
-        or result.cif is None
-        or all(s.figures for s in result.scores.values())
-    ):
-        return result
-    outcomes = book.outcomes.iloc[split.test]
-    reference = _reference(book, split, outcomes, result.cif.shape[2])
-    return replace(result, scores=score(outcomes, result.cif, reference))
-
-
-def _reference(book: Portfolio, split: Split, held_out: pd.DataFrame, horizon: int) -> np.ndarray:
-    """What the model with no covariates predicts. Like the others, it sees only training loans."""
-    from gbst_core.models.registry import make_model
-
+def _reference_cif(
+    book: Portfolio, split: Split, held_out: pd.DataFrame, horizon: int
+) -> np.ndarray:
+    """Predict with no covariates. Like the other models, this one sees only training loans."""
     model = make_model("reference", horizon=horizon)
     no_features = np.zeros((len(split.train), 1))
     model.fit(no_features, split.training_outcomes(book), sample_weight=split.weights)
     return np.asarray(model.predict_cif(np.zeros((len(held_out), 1)), term=held_out.get("term")))
+
+
+rescored = complete_scores  # TRANSITION

@@ -1,6 +1,6 @@
-"""Predicted against observed curves. `cif` is always (loans, causes, months), in the order of y.
+"""Predicted against observed rates: for the portfolio, a segment, one loan or a decile of risk.
 
-Observed rates by decile of predicted risk. Decile 1 is the safest and 10 the riskiest.
+`cif` is always (loans, causes, months), in the order of `y`. Decile 1 is the safest.
 """
 
 from collections.abc import Iterable
@@ -11,32 +11,74 @@ import pandas as pd
 
 from gbst_core import metrics
 from gbst_core.errors import InputError
-from gbst_core.metrics.inputs import as_curves, as_loans, as_risks, ratio
+from gbst_core.metrics.censoring import divide_or_zero
+from gbst_core.metrics.inputs import as_curves, as_loans, as_risks
 from gbst_core.outcomes import CAUSES, DEFAULT, PREPAYMENT
 
-_LOANS_PER_BLOCK = 10_000  # keeps a large portfolio's temporary arrays small
-
 DECILES = 10
+_LOANS_PER_BLOCK = 10_000  # keeps a large portfolio's temporary arrays small
 
 
 def predicted_and_observed(y: Any, cif: np.ndarray) -> pd.DataFrame:
-    """The loans' mean predicted CIF and their Aalen-Johansen curve, for each modelled cause.
+    """Return the loans' mean predicted curve and their Aalen-Johansen curve, for each cause.
 
-    Columns: month, cause, predicted, observed, low and high (95%), at_risk.
+    Parameters
+    ----------
+    y : DataFrame
+        The loans' `duration` in months, `event` and, where known, `term`.
+    cif : ndarray of shape (loans, causes, months)
+        The predicted cumulative incidence, as `predict_cif` gives it, in the order of `y`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each modelled cause and month. The columns are month, cause, predicted and
+        observed (cumulative shares of the loans), low and high (95%), and at_risk.
+
+    Examples
+    --------
+    >>> y = {"duration": [1, 2, 2, 2], "event": [1, 1, 0, 0]}
+    >>> table = predicted_and_observed(y, np.tile([0.2, 0.4], (4, 1, 1)))
+    >>> table[["month", "predicted", "observed"]]
+       month  predicted  observed
+    0      1        0.2      0.25
+    1      2        0.4      0.50
     """
     outcomes = as_loans(y)
     tables = [
         metrics.observed_incidence(outcomes, cif.shape[2], cause)
         .rename(columns={"rate": "observed"})
-        .assign(cause=cause, predicted=as_curves(cif[:, at], len(outcomes)).mean(axis=0))
-        for at, cause in enumerate(CAUSES[: cif.shape[1]])
+        .assign(cause=cause, predicted=as_curves(cif[:, row], len(outcomes)).mean(axis=0))
+        for row, cause in enumerate(CAUSES[: cif.shape[1]])
     ]
     columns = ["month", "cause", "predicted", "observed", "low", "high", "at_risk"]
     return pd.concat(tables).reset_index()[columns]
 
 
 def by_segment(y: Any, cif: np.ndarray, segment: pd.Categorical) -> pd.DataFrame:
-    """`predicted_and_observed` for each segment, with the columns segment and loans added."""
+    """Return `predicted_and_observed` for each segment of the loans.
+
+    Parameters
+    ----------
+    y : DataFrame
+        The loans' `duration` in months, `event` and, where known, `term`.
+    cif : ndarray of shape (loans, causes, months)
+        The predicted cumulative incidence, as `predict_cif` gives it, in the order of `y`.
+    segment : Categorical of shape (loans,)
+        Each loan's segment.
+
+    Returns
+    -------
+    DataFrame
+        The segments' tables, with the columns segment and loans (its size) added.
+
+    Examples
+    --------
+    >>> y, grade = {"duration": 1, "event": [1, 0, 0, 0]}, pd.Categorical(list("BBAA"))
+    >>> table = by_segment(y, np.full((4, 1, 1), 0.25), grade)
+    >>> table[["segment", "loans", "observed"]].to_numpy().tolist()
+    [['A', 2, 0.0], ['B', 2, 0.5]]
+    """
     outcomes = as_loans(y)
     tables = []
     for code, name in enumerate(segment.categories):
@@ -48,29 +90,49 @@ def by_segment(y: Any, cif: np.ndarray, segment: pd.Categorical) -> pd.DataFrame
 
 
 def loan_and_peers(y: Any, cif: np.ndarray, loan: int) -> pd.DataFrame:
-    """One loan's predicted curves, and what was observed in its decile of each cause's prediction.
+    """Return one loan's predicted curves, and what was observed in its decile of each cause.
 
-    `predicted_and_observed`'s columns, with decile and loans (how many share the decile) added.
+    Parameters
+    ----------
+    y : DataFrame
+        The loans' `duration` in months, `event` and, where known, `term`.
+    cif : ndarray of shape (loans, causes, months)
+        The predicted cumulative incidence, as `predict_cif` gives it, in the order of `y`.
+    loan : int
+        The loan's position, from 0.
+
+    Returns
+    -------
+    DataFrame
+        The columns of `predicted_and_observed`, with decile (of the prediction at the horizon)
+        and loans (how many share that decile) added.
+
+    Examples
+    --------
+    >>> y, cif = {"duration": 1, "event": [0] * 19 + [1]}, np.arange(20).reshape(20, 1, 1) / 20
+    >>> loan_and_peers(y, cif, loan=19)[["predicted", "observed", "decile", "loans"]]
+       predicted  observed  decile  loans
+    0       0.95       0.5      10      2
     """
     tables = []
-    for at, cause in enumerate(CAUSES[: cif.shape[1]]):
-        deciles = assign_deciles(cif[:, at, -1])
+    for row, cause in enumerate(CAUSES[: cif.shape[1]]):
+        deciles = assign_deciles(cif[:, row, -1])
         peers = deciles == deciles[loan]
         table = predicted_and_observed(as_loans(y)[peers], cif[peers])
         table = table[table["cause"] == cause]
         tables.append(
-            table.assign(predicted=cif[loan, at], decile=deciles[loan], loans=peers.sum())
+            table.assign(predicted=cif[loan, row], decile=deciles[loan], loans=peers.sum())
         )
     return pd.concat(tables)
 
 
 def loan_at_quantile(cif: np.ndarray, quantile: float) -> int:
-    """The safest loan (0), the riskiest (1) or one between, by PD at the horizon."""
+    """Return the position of the safest loan (0), the riskiest (1) or one between, by last PD."""
     return int(np.argsort(cif[:, 0, -1], kind="stable")[round(quantile * (len(cif) - 1))])
 
 
 def describe_outcome(y: Any, loan: int) -> str:
-    """What became of one loan, in a few words."""
+    """Say in a few words what became of one loan."""
     outcomes = as_loans(y)
     month, event = outcomes.duration[loan], outcomes.event[loan]
     if outcomes.duration.max() == 1:
@@ -85,19 +147,37 @@ def describe_outcome(y: Any, loan: int) -> str:
 
 
 def pd_ignoring_prepayment(cif: np.ndarray) -> np.ndarray:
-    """Each loan's PD curve with the same monthly default hazards, had it no way to prepay."""
-    left = cif.sum(axis=1)
-    on_book = 1 - np.pad(left[:, :-1], ((0, 0), (1, 0)))
-    hazard = np.clip(ratio(np.diff(cif[:, 0], prepend=0, axis=1), on_book), 0, 1)
+    """Return each loan's PD curve with the same monthly default hazards, but no way to prepay."""
+    ended = cif.sum(axis=1)
+    on_book = 1 - np.pad(ended[:, :-1], ((0, 0), (1, 0)))
+    hazard = np.clip(divide_or_zero(np.diff(cif[:, 0], prepend=0, axis=1), on_book), 0, 1)
     return 1 - np.cumprod(1 - hazard, axis=1)
 
 
 def prepayment_bias(y: Any, cif: np.ndarray) -> pd.DataFrame:
-    """How far treating prepayment as censoring overstates the loans' PD, by month.
+    """Return how far treating prepayment as censoring overstates the loans' PD.
 
-    For each of predicted and observed: that column (the true PD), `_ignoring` (the PD with
-    prepayment ignored) and `_overstated` (the excess, as a share of the true PD). A model of
-    default alone has only predicted_ignoring.
+    Parameters
+    ----------
+    y : DataFrame
+        The loans' `duration` in months, `event` and, where known, `term`.
+    cif : ndarray of shape (loans, causes, months)
+        The predicted cumulative incidence, as `predict_cif` gives it, in the order of `y`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each month, indexed from 1. For each of predicted and observed there is that
+        column (the true PD), one ending in _ignoring (the PD with prepayment ignored) and one in
+        _overstated (the excess, as a share of the true PD). Of the predicted three, a model of
+        default alone has only predicted_ignoring.
+
+    Examples
+    --------
+    >>> y = {"duration": [1, 1, 2, 2], "event": [2, 2, 1, 0]}
+    >>> table = prepayment_bias(y, np.tile([[0.0, 0.25], [0.5, 0.5]], (4, 1, 1)))
+    >>> table.loc[2, ["observed", "observed_ignoring", "observed_overstated"]].tolist()
+    [0.25, 0.5, 1.0]
     """
     outcomes, horizon = as_loans(y), cif.shape[2]
     default = as_curves(cif[:, 0], len(outcomes))
@@ -119,14 +199,14 @@ def prepayment_bias(y: Any, cif: np.ndarray) -> pd.DataFrame:
 
 
 def assign_deciles(risk: np.ndarray) -> np.ndarray:
-    """Each loan's decile. Tied loans all take the decile of their middle, so some may be empty."""
+    """Return each loan's decile. Tied loans take the decile of their middle, so some go empty."""
     _, block, sizes = np.unique(risk, return_inverse=True, return_counts=True)
     twice_the_middle = 2 * np.cumsum(sizes) - sizes
     return (twice_the_middle * DECILES // (2 * len(risk)) + 1)[block]
 
 
 def decile_table(y: Any, predicted: Any, month: int, cause: str = "default") -> pd.DataFrame:
-    """One row per decile of the probabilities `predicted` for `month`.
+    """Return one row per decile of the probabilities `predicted` for `month`.
 
     Columns: decile, loans, predicted (their mean), observed (Aalen-Johansen), low and high (95%).
     The observed figures are NaN for a decile in which no loan was seen in that month.
@@ -137,17 +217,49 @@ def decile_table(y: Any, predicted: Any, month: int, cause: str = "default") -> 
     rows = []
     for decile in np.unique(deciles):
         members = deciles == decile
-        seen = metrics.observed_incidence(outcomes[members], month, cause).iloc[-1]
+        observed = metrics.observed_incidence(outcomes[members], month, cause).iloc[-1]
         rows.append(
-            (decile, members.sum(), predicted[members].mean(), *seen[["rate", "low", "high"]])
+            (decile, members.sum(), predicted[members].mean(), *observed[["rate", "low", "high"]])
         )
     return pd.DataFrame(rows, columns=["decile", "loans", "predicted", "observed", "low", "high"])
+
+
+def prediction_against_interval(deciles: pd.DataFrame, above: str, below: str) -> pd.Series:
+    """Say where each prediction of a `decile_table` lies next to the observed rate's interval."""
+    reading = pd.Series("Inside", deciles.index).where(deciles["observed"].notna(), "Not observed")
+    reading = reading.mask(deciles["predicted"] > deciles["high"], above)
+    return reading.mask(deciles["predicted"] < deciles["low"], below)
 
 
 def deciles_across_months(
     y: Any, curves: Any, months: Iterable[int] | None = None, cause: str = "default"
 ) -> pd.DataFrame:
-    """One model's `decile_table` for several months, each ranked by its own prediction."""
+    """Return one model's predicted and observed rates by decile, for several months.
+
+    Parameters
+    ----------
+    y : DataFrame
+        The loans' `duration` in months, `event` and, where known, `term`.
+    curves : array-like of shape (loans, months)
+        The predicted probability of the event by each month. Each month ranks by its own.
+    months : iterable of int, optional
+        By default these are up to six round months, ending at the curves' last.
+    cause : {"default", "prepayment"}
+        The event that is measured.
+
+    Returns
+    -------
+    DataFrame
+        A row for each month and decile. The columns are decile (1 is the safest), loans,
+        predicted (their mean), observed (Aalen-Johansen), low and high (95%), and month.
+
+    Examples
+    --------
+    >>> y = {"duration": [1, 2, 2, 2], "event": [1, 1, 0, 0]}
+    >>> table = deciles_across_months(y, [[0.3, 0.6]] * 2 + [[0.1, 0.2]] * 2)
+    >>> table[["month", "decile", "observed"]].to_numpy().tolist()
+    [[1.0, 3.0, 0.0], [1.0, 8.0, 0.5], [2.0, 3.0, 0.0], [2.0, 8.0, 1.0]]
+    """
     outcomes = as_loans(y)
     curves = as_curves(curves, len(outcomes))
     return pd.concat(
@@ -159,18 +271,42 @@ def deciles_across_months(
 def deciles_across_models(
     y: Any, curves: dict[str, np.ndarray], month: int, cause: str = "default"
 ) -> pd.DataFrame:
-    """Several models' `decile_table` for one month, from each one's (loans, months) curves."""
+    """Return several models' predicted and observed rates by decile, for one month.
+
+    Parameters
+    ----------
+    y : DataFrame
+        The loans' `duration` in months, `event` and, where known, `term`.
+    curves : dict of str to ndarray of shape (loans, months)
+        Each model's predicted probability of the event by each month, by its name.
+    month : int
+        The month on book, from 1.
+    cause : {"default", "prepayment"}
+        The event that is measured.
+
+    Returns
+    -------
+    DataFrame
+        The columns of `deciles_across_months`, with model in place of month.
+
+    Examples
+    --------
+    >>> curves = {"good": np.array([[0.8], [0.2]]), "flat": np.array([[0.5], [0.5]])}
+    >>> table = deciles_across_models({"duration": 1, "event": [1, 0]}, curves, month=1)
+    >>> table[["model", "decile", "observed"]].to_numpy().tolist()
+    [['good', 3, 0.0], ['good', 8, 1.0], ['flat', 6, 0.5]]
+    """
     outcomes = as_loans(y)
     return pd.concat(
         decile_table(
-            outcomes, _in_month(as_curves(each, len(outcomes)), month), month, cause
+            outcomes, _in_month(as_curves(model_curves, len(outcomes)), month), month, cause
         ).assign(model=name)
-        for name, each in curves.items()
+        for name, model_curves in curves.items()
     ).reset_index(drop=True)
 
 
 def milestone_months(horizon: int) -> list[int]:
-    """Up to six round months, ending at the horizon."""
+    """Return up to six round months, ending at the horizon."""
     step = next((step for step in (1, 3, 6, 12, 24, 60, 120) if horizon <= 6 * step), 240)
     return [*range(step, horizon, step), horizon]
 

@@ -22,7 +22,7 @@ _QUARTER = "Quarter of issue"
 
 @dataclass(frozen=True, eq=False)
 class HeldOut:
-    """`rows` is `Split.test`. A "loan" below is a position among those rows."""
+    """The loans of `book` in the `rows` of `Split.test`. A `loan` is a position among those."""
 
     book: Portfolio
     rows: np.ndarray
@@ -35,7 +35,7 @@ class HeldOut:
         return as_outcomes(self.book.outcomes)[self.rows]
 
     def events(self, cause: str, horizon: int) -> int:
-        """How many loans were seen to default, or to prepay, by the horizon."""
+        """Count the loans that were seen to default, or to prepay, by the horizon."""
         return int(self.outcomes.ended_by(horizon, event_code(cause)).sum())
 
     @cached_property
@@ -48,10 +48,11 @@ class HeldOut:
         return {**known, **dict(self.book.features.items())}
 
     def segments(self, column: str) -> pd.Categorical:
+        """Return each held-out loan's segment of one of the `columns`."""
         return segment_by(self.columns[column].iloc[self.rows])
 
     def telling_column(self) -> str:
-        """A column to show first: one that gives a few segments, where there is one."""
+        """Return a column to show first: one that gives a few segments, where there is one."""
         few = (
             name
             for name in self.columns
@@ -59,10 +60,16 @@ class HeldOut:
         )
         return next(few, next(iter(self.columns)))
 
+    def term_or_telling_column(self) -> str:
+        """Return the first column, which is the term where known, unless it never varies."""
+        first = next(iter(self.columns))
+        return first if len(self.segments(first).categories) > 1 else self.telling_column()
+
     def id_of(self, loan: int) -> str:
         return str(self.book.ids.iloc[self.rows[loan]])
 
     def find(self, loan_id: str) -> int:
+        """Return the position of the loan with this id, or raise `InputError`."""
         matches = (self.book.ids == loan_id.strip()).to_numpy()
         if matches[self.rows].any():
             return int(matches[self.rows].argmax())

@@ -1,7 +1,4 @@
-"""Several models' results as tables: the leaderboard, and their scores by month.
-
-The models' results within each segment of the held-out loans.
-"""
+"""Several models' results as tables: the leaderboard, and scores by month and by segment."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -12,60 +9,88 @@ import pandas as pd
 from gbst_core import metrics
 from gbst_core.comparison.results import (
     MEASURES,
-    Figure,
+    IntervalEstimate,
     ModelResult,
-    Scores,
     columns_of,
     curves_of,
-    estimates,
-    figure_of,
+    estimate_measures,
+    measure_cells,
 )
 from gbst_core.comparison.significance import count_events
 from gbst_core.comparison.split import ENOUGH_DEFAULTS, follow_up_cautions
 from gbst_core.errors import InputError
 from gbst_core.metrics.inputs import as_loans
+from gbst_core.models.registry import traits
 from gbst_core.outcomes import Outcomes
 from gbst_core.portfolio.segments import segment_by
-
-FIGURES = ["c_index", "c_index_low", "c_index_high", "integrated_brier"]
-_EVERY_FIGURE = [column for name in MEASURES for column in columns_of(name)]
+from gbst_core.utils.formatting import format_count
 
 SEGMENT_MEASURES = tuple(name for name in MEASURES if name != "brier_skill")
-_MIN_FOR_INTERVAL = 5  # the spread among one or two defaults looks like precision
+_MIN_EVENTS_FOR_INTERVAL = 5  # the spread among one or two defaults looks like precision
 
 
 def leaderboard(results: Iterable[ModelResult], cause: str = "default") -> pd.DataFrame:
-    """One row per model, the highest C-index first, and last those with no score for the cause.
+    """Return a table of the models, with the highest C-index first.
 
-    Columns: model (its name), label, c_index, c_index_low and c_index_high (95% interval),
-    integrated_brier, seconds (of training), notes and error (text, empty where there is none),
-    and then the rest of `MEASURES`, each with its _low and _high.
+    Parameters
+    ----------
+    results : iterable of ModelResult
+        Those without a score for the cause come last.
+    cause : {"default", "prepayment"}
+        The event that is measured.
+
+    Returns
+    -------
+    DataFrame
+        A row for each model. The columns are model (its name), label, c_index, c_index_low and
+        c_index_high (95% interval), integrated_brier, seconds (of training), notes and error
+        (empty where there is none), and then the other `MEASURES`, each with its _low and _high.
+
+    Examples
+    --------
+    >>> from gbst_core.comparison.results import score
+    >>> y = {"duration": 1, "event": [1, 0] * 20}
+    >>> good, flat = np.tile([0.8, 0.2], 20).reshape(40, 1, 1), np.full((40, 1, 1), 0.5)
+    >>> results = [
+    ...     ModelResult(name, name.title(), scores=score(y, cif), cif=cif)
+    ...     for name, cif in {"flat": flat, "good": good}.items()
+    ... ]
+    >>> leaderboard(results)[["model", "c_index"]].to_numpy().tolist()
+    [['good', 1.0], ['flat', 0.5]]
     """
     rows = [
         {
             "model": result.name,
             "label": result.label,
-            **_figures(result.scores.get(cause)),
+            **measure_cells(result.scores.get(cause)),
             "seconds": np.nan if result.seconds is None else result.seconds,
             "notes": " ".join(result.notes),
             "error": result.error or "",
         }
         for result in results
     ]
-    first = ["model", "label", *FIGURES, "seconds", "notes", "error"]
-    table = pd.DataFrame(rows, columns=list(dict.fromkeys([*first, *_EVERY_FIGURE])))
+    first = [
+        "model",
+        "label",
+        *columns_of("c_index"),
+        "integrated_brier",
+        "seconds",
+        "notes",
+        "error",
+    ]
+    table = pd.DataFrame(rows, columns=list(dict.fromkeys([*first, *measure_cells(None)])))
     return table.sort_values(
         ["c_index", "integrated_brier"], ascending=[False, True], ignore_index=True
     )
 
 
-def _figures(scores: Scores | None) -> dict[str, float]:
-    numbers = (n for name in MEASURES for n in (scores.figure(name) if scores else Figure()))
-    return dict(zip(_EVERY_FIGURE, numbers, strict=True))
+def rank_by_c_index(board: pd.DataFrame, model: str) -> int:
+    """Return a scored model's place in a `leaderboard`, from 1. Equal models share a place."""
+    return int(board.set_index("model")["c_index"].rank(method="min", ascending=False)[model])
 
 
 def monthly_scores(results: Iterable[ModelResult], cause: str = "default") -> pd.DataFrame:
-    """Every scored model's `metrics.by_month`, after the columns model, label and month.
+    """Return every scored model's `metrics.by_month`, after the columns model, label and month.
 
     Added are gini, gini_at_risk, notes, and brier_skill: the share of the reference's Brier score
     that a model removes, where that is known.
@@ -84,25 +109,25 @@ def monthly_scores(results: Iterable[ModelResult], cause: str = "default") -> pd
     begun = monthly[monthly["auc"].notna()]
     if "reference_brier" in monthly:
         reference = begun.groupby("month")["reference_brier"].first()
-    elif (monthly["model"] == "reference").any():
-        reference = begun[begun["model"] == "reference"].set_index("month")["brier"]
+    elif featureless := [name for name, _ in tables if not traits(name).uses_features]:
+        reference = begun[begun["model"] == featureless[0]].set_index("month")["brier"]
     else:
         return monthly
     return monthly.assign(brier_skill=1 - monthly["brier"] / monthly["month"].map(reference))
 
 
 def featured_model(results: Iterable[ModelResult]) -> str:
-    """The model that charts single out: GBST where it was scored, and else the best ranked."""
+    """Return the champion if none is chosen: GBST where it was scored, and else the best ranked."""
     results = list(results)
     # Every page asks this many times, so the usual answer comes without building a table.
-    gbst = next((each.scores.get("default") for each in results if each.name == "gbst"), None)
-    if pd.notna(_figures(gbst)["c_index"]):
+    gbst = next((result.scores.get("default") for result in results if result.name == "gbst"), None)
+    if pd.notna(measure_cells(gbst)["c_index"]):
         return "gbst"
     return str(leaderboard(results).dropna(subset="c_index")["model"].iloc[0])
 
 
-def gaps(monthly: pd.DataFrame, column: str = "gap") -> list[str]:
-    """The months without an AUC and KS, by reason: "Months 1 to 3, 7: No loan defaulted..."."""
+def describe_gaps(monthly: pd.DataFrame, column: str = "gap") -> list[str]:
+    """List the months without an AUC and KS by reason, as "Months 1 to 3, 7: No loan ..."."""
     missing = monthly[monthly[column] != ""].drop_duplicates("month")
     lines = []
     for reason, months in missing.groupby(column, sort=False)["month"]:
@@ -119,11 +144,43 @@ def scores_by_segment(
     cause: str = "default",
     measures: Iterable[str] = SEGMENT_MEASURES,
 ) -> pd.DataFrame:
-    """One row per segment and model. `values` is a column of the held-out loans, to segment by.
+    """Score the models within each segment of the held-out loans.
 
-    Columns: segment, model, label, loans, events, predicted and observed (rates at the horizon),
-    each measure, the _low and _high of the observed rate and of each measure, small, caution (why
-    the figures are rough or missing) and notes. Censoring is weighted within each segment.
+    Loans are compared, and censoring is weighted, only within their own segment.
+
+    Parameters
+    ----------
+    outcomes : DataFrame
+        The loans' `duration` in months, `event` and, where known, `term`.
+    results : iterable of ModelResult
+        The models' results on these loans, each with its `cif`.
+    values : array-like of shape (loans,)
+        The column to segment by. Numbers with many values are put in bands.
+    cause : {"default", "prepayment"}
+        The event that is measured.
+    measures : iterable of str
+        Keys of `MEASURES`. By default these are all but "brier_skill".
+
+    Returns
+    -------
+    DataFrame
+        A row for each segment and model. The columns are segment, model, label, loans, events,
+        predicted and observed (rates at the horizon), each measure, the _low and _high of the
+        observed rate and of each measure, small, caution (why the figures are rough or missing)
+        and notes.
+
+    Examples
+    --------
+    >>> from gbst_core.comparison.results import score
+    >>> y = {"duration": 1, "event": [1, 0] * 20}
+    >>> good, flat = np.tile([0.8, 0.2], 20).reshape(40, 1, 1), np.full((40, 1, 1), 0.5)
+    >>> results = [
+    ...     ModelResult(name, name.title(), scores=score(y, cif), cif=cif)
+    ...     for name, cif in {"flat": flat, "good": good}.items()
+    ... ]
+    >>> table = scores_by_segment(y, results[1:], ["North"] * 30 + ["South"] * 10)
+    >>> table[["segment", "events", "auc", "caution"]].round(2).to_numpy().tolist()
+    [['North', 15, 1.0, 'Small: 15 defaults.'], ['South', 5, 1.0, 'Small: 5 defaults.']]
     """
     loans, scored, measures, rows = as_loans(outcomes), curves_of(results, cause), [*measures], []
     if np.ndim(values) != 1 or len(values) != len(loans):
@@ -138,20 +195,31 @@ def scores_by_segment(
     horizon = scored[0][1].shape[1]
     for code in np.unique(segments.codes):
         members = np.flatnonzero(segments.codes == code)
-        own = loans[members]
-        events = count_events(own, cause, horizon)
-        seen = metrics.observed_incidence(own, horizon, cause).iloc[-1]
-        small, caution = _caution(own, events, cause, horizon)
+        segment_loans = loans[members]
+        events = count_events(segment_loans, cause, horizon)
+        observed = metrics.observed_incidence(segment_loans, horizon, cause).iloc[-1]
+        small, caution = _caution(segment_loans, events, cause, horizon)
         for result, curves in scored:
-            own_curves = curves[members]
-            found = estimates(own, own_curves, cause, measures)
-            figures = [figure_of(found.get(name)) for name in measures]
-            if min(events, len(own) - events) < _MIN_FOR_INTERVAL:
-                figures = [Figure(figure.value) for figure in figures]
+            segment_curves = curves[members]
+            estimates = estimate_measures(segment_loans, segment_curves, cause, measures)
+            figures = [IntervalEstimate.of(estimates.get(name)) for name in measures]
+            if min(events, len(segment_loans) - events) < _MIN_EVENTS_FOR_INTERVAL:
+                figures = [IntervalEstimate(figure.value) for figure in figures]
             rows.append(
                 (
-                    *(segments.categories[code], result.name, result.label, len(own), events),
-                    *(own_curves[:, -1].mean(), seen["rate"], seen["low"], seen["high"]),
+                    *(
+                        segments.categories[code],
+                        result.name,
+                        result.label,
+                        len(segment_loans),
+                        events,
+                    ),
+                    *(
+                        segment_curves[:, -1].mean(),
+                        observed["rate"],
+                        observed["low"],
+                        observed["high"],
+                    ),
                     *(number for figure in figures for number in figure),
                     *(small, caution, " ".join(result.notes)),
                 )
@@ -162,10 +230,17 @@ def scores_by_segment(
 
 
 def _caution(outcomes: Outcomes, events: int, cause: str, horizon: int) -> tuple[bool, str]:
-    """Whether the segment is small, and why its figures are rough or missing."""
+    """Return whether the segment is small, and why its figures are rough or missing."""
     others, reasons = len(outcomes) - events, []
     if events < ENOUGH_DEFAULTS:
-        reasons.append(f"Small: {events or 'no'} {cause}{'' if events == 1 else 's'}.")
+        reasons.append(f"Small: {_count_or_no(events, cause)}.")
     elif others < ENOUGH_DEFAULTS:
-        reasons.append(f"Small: {others or 'no'} loan{'' if others == 1 else 's'} without {cause}.")
+        reasons.append(f"Small: {_count_or_no(others, 'loan')} without {cause}.")
     return bool(reasons), " ".join([*reasons, *follow_up_cautions(outcomes, horizon)])
+
+
+def _count_or_no(number: int, noun: str) -> str:
+    return format_count(number, noun) if number else f"no {noun}s"
+
+
+gaps = describe_gaps  # TRANSITION

@@ -1,4 +1,4 @@
-"""Notices a result too good to be honest, and finds the columns behind it.
+"""Leakage: a result too good to be honest, and the search for the columns behind it.
 
 Some leaks show in no single column. They show in a model that ranks loans better than anything
 known at origination could.
@@ -14,27 +14,52 @@ import pandas as pd
 
 from gbst_core.comparison.plan import Plan
 from gbst_core.errors import InputError
-from gbst_core.metrics import Concordance, concordance_interval
+from gbst_core.metrics import Estimate, concordance_interval
 from gbst_core.outcomes import CAUSES, DEFAULT, DEFAULT_HORIZON, as_outcomes
 from gbst_core.portfolio.leakage import later_by_name, names_a_score, undated_economic_series
 from gbst_core.portfolio.mapping import Mapping as ColumnMapping
 from gbst_core.utils.progress import Progress, ProgressCallback, ignore_progress
 
-LIMITS = {"default": 0.85, "prepayment": 0.80}
+PLAUSIBLE_C_INDEX = {"default": 0.85, "prepayment": 0.80}
 # Early events are easier to foresee than later ones.
 _SHORT_ALLOWANCE = 0.05
 # A result counts if its interval reaches no further below the limit than this.
-_DOUBT = 0.02
+_INTERVAL_SLACK = 0.02
 # The search goes this far below the limit, so that the retrained model does not sit on it.
-_MARGIN = 0.01
-_SCORE_DOUBT = 0.2
-_PROBE_LOANS, _PROBE_TEST_SHARE, _MAX_ROUNDS, _MAX_SECOND_LOOKS = 50_000, 0.4, 12, 12
-_PROBE = {"n_estimators": 60, "learning_rate": 0.15, "max_depth": 4, "early_stopping": False}
+_SEARCH_MARGIN = 0.01
+_SCORE_DISCOUNT = 0.2
+_MAX_ROUNDS, _MAX_SECOND_LOOKS = 12, 12
+_PROBE_LOANS, _PROBE_TEST_SHARE = 50_000, 0.4
+_PROBE_SETTINGS = {
+    "n_estimators": 60,
+    "learning_rate": 0.15,
+    "max_depth": 4,
+    "early_stopping": False,
+}
 
 
 @dataclass(frozen=True)
 class Leakage:
-    """`without` is a quick model's C-index for `cause` once `columns` are left out."""
+    """An implausibly good result, and the columns that seem to give the outcome away.
+
+    Attributes
+    ----------
+    cause : str
+        "default" or "prepayment".
+    c_index : float
+        The held-out C-index that was too good.
+    limit : float
+        The highest C-index that is plausible for this cause and horizon.
+    columns : list of str
+        The suspected features. It is empty if none was found.
+    without : float or None
+        A quick model's C-index once `columns` are left out.
+
+    Examples
+    --------
+    >>> Leakage("default", 0.97, 0.85, ["recoveries"], 0.7).message
+    "A C-index of 0.970 for default is implausibly good: ... from 'recoveries'. ..."
+    """
 
     cause: str
     c_index: float
@@ -44,6 +69,7 @@ class Leakage:
 
     @property
     def message(self) -> str:
+        """The warning to show, with what to do about it."""
         text = (
             f"A C-index of {self.c_index:.3f} for {self.cause} is implausibly good: what is known "
             f"at origination rarely gives more than {self.limit:.2f}."
@@ -57,79 +83,108 @@ class Leakage:
         return f"{text} Unless you know {it} at origination, do not use this model."
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the fields as values for JSON."""
         return dict(vars(self))
-
-
-def limit_for(cause: str, horizon: int) -> float:
-    return LIMITS[cause] + (_SHORT_ALLOWANCE if horizon < DEFAULT_HORIZON else 0.0)
-
-
-def rankings(y: Any, cif: np.ndarray) -> dict[str, Concordance]:
-    """Each cause's C-index at the horizon, or at the usual one where that is higher.
-
-    By a long horizon most loans have left, which hides a leak about when they did.
-    """
-    found: dict[str, Concordance] = {}
-    for at, cause in enumerate(CAUSES[: cif.shape[1]]):
-        for month in sorted({min(DEFAULT_HORIZON, cif.shape[2]), cif.shape[2]}):
-            with suppress(InputError):  # no event by then
-                each = concordance_interval(y, cif[:, at, month - 1], month, cause=cause)
-                if cause not in found or each.value > found[cause].value:
-                    found[cause] = each
-    return found
-
-
-def implausible_cause(found: Mapping[str, Concordance], horizon: int) -> str | None:
-    """The first cause whose held-out C-index is too good, and not by chance."""
-    for cause, each in found.items():
-        limit = limit_for(cause, horizon)
-        if each.value > limit and each.low > limit - _DOUBT:
-            return cause
-    return None
 
 
 def find_leaks(
     X: pd.DataFrame,
     y: pd.DataFrame,
     horizon: int,
-    held_out: Mapping[str, Concordance] | None = None,
+    held_out: Mapping[str, Estimate] | None = None,
     progress: ProgressCallback = ignore_progress,
 ) -> Leakage | None:
-    """Judge a model's `rankings` on held-out loans, or else a quick model's on part of these.
+    """Check whether loans are ranked implausibly well, and find the columns responsible.
 
-    Columns with a later-known name go first, then the most important ones until the quick model is
-    plausible. Each of the latter gets a second look, and returns if the model stays plausible.
+    Columns whose names say that they are known only later go first, and then the most important
+    ones until a quick model is plausible. Each of the latter gets a second look, and returns if
+    the model stays plausible with it.
+
+    Parameters
+    ----------
+    X : DataFrame of shape (loans, features)
+        The features of the training loans.
+    y : DataFrame
+        The loans' `duration` in months, `event` and, where known, `term`.
+    horizon : int
+        The last month on book that counts.
+    held_out : mapping of str to Estimate, optional
+        A model's C-index on held-out loans, by cause. By default a quick model is trained on a
+        part of these loans and judged on the rest.
+    progress : callable, optional
+        Receives each `Progress`, and cancels by raising `Cancelled`.
+
+    Returns
+    -------
+    Leakage or None
+        None if the result is plausible.
+
+    Examples
+    --------
+    >>> X = pd.DataFrame({"noise": np.arange(400) % 7, "giveaway": np.arange(400) % 2})
+    >>> y = pd.DataFrame({"duration": 1, "event": X["giveaway"]})
+    >>> find_leaks(X, y, horizon=1).columns
+    ['giveaway']
     """
-    probe = _Probe(X, y, horizon, progress)
-    found, importance = probe.without([])
-    held_out = found if held_out is None else held_out
+    probe = _LeakProbe(X, y, horizon, progress)
+    rankings, importance = probe.without([])
+    held_out = rankings if held_out is None else held_out
     if (cause := implausible_cause(held_out, horizon)) is None:
         return None
 
-    def is_plausible(found: Mapping[str, Concordance]) -> bool:
-        return all(each.value <= limit_for(of, horizon) - _MARGIN for of, each in found.items())
+    def is_plausible(rankings: Mapping[str, Estimate]) -> bool:
+        return all(
+            c_index.value <= _plausible_limit(cause, horizon) - _SEARCH_MARGIN
+            for cause, c_index in rankings.items()
+        )
 
     undated = undated_economic_series(list(X.columns))
     named = [name for name in X.columns if later_by_name(name) or name in undated]
     if suspects := list(named):
-        found, importance = probe.without(suspects)
+        rankings, importance = probe.without(suspects)
     for _ in range(_MAX_ROUNDS):
-        if not importance.any() or (suspects and is_plausible(found)):
+        if not importance.any() or (suspects and is_plausible(rankings)):
             break
-        suspects += _leading(importance)
-        found, importance = probe.without(suspects)
+        suspects += _leading_columns(importance)
+        rankings, importance = probe.without(suspects)
     second_looks = [name for name in reversed(suspects) if name not in named]
     second_looks.sort(key=lambda name: not names_a_score(name))
-    for name in second_looks[:_MAX_SECOND_LOOKS] if is_plausible(found) else []:
+    for name in second_looks[:_MAX_SECOND_LOOKS] if is_plausible(rankings) else []:
         others = [other for other in suspects if other != name]
         if others and is_plausible(with_it := probe.without(others)[0]):
-            suspects, found = others, with_it
-    without = found[cause].value if cause in found else None
-    return Leakage(cause, held_out[cause].value, limit_for(cause, horizon), suspects, without)
+            suspects, rankings = others, with_it
+    without = rankings[cause].value if cause in rankings else None
+    return Leakage(
+        cause, held_out[cause].value, _plausible_limit(cause, horizon), suspects, without
+    )
 
 
-def excluding(mapping: ColumnMapping, columns: list[str]) -> ColumnMapping:
-    """The same reading of a file, without these features."""
+def measure_rankings(y: Any, cif: np.ndarray) -> dict[str, Estimate]:
+    """Return each cause's C-index at the horizon, or at the default horizon if that is higher.
+
+    By a long horizon most loans have left, which hides a leak about when they did.
+    """
+    rankings: dict[str, Estimate] = {}
+    for row, cause in enumerate(CAUSES[: cif.shape[1]]):
+        for month in sorted({min(DEFAULT_HORIZON, cif.shape[2]), cif.shape[2]}):
+            with suppress(InputError):  # no event by then
+                c_index = concordance_interval(y, cif[:, row, month - 1], month, cause=cause)
+                if cause not in rankings or c_index.value > rankings[cause].value:
+                    rankings[cause] = c_index
+    return rankings
+
+
+def implausible_cause(rankings: Mapping[str, Estimate], horizon: int) -> str | None:
+    """Return the first cause whose held-out C-index is too good, and not by chance."""
+    for cause, c_index in rankings.items():
+        limit = _plausible_limit(cause, horizon)
+        if c_index.value > limit and c_index.low > limit - _INTERVAL_SLACK:
+            return cause
+    return None
+
+
+def mapping_without(mapping: ColumnMapping, columns: list[str]) -> ColumnMapping:
+    """Return the same reading of a file, without these features."""
     return mapping.replace(
         include=tuple(name for name in mapping.include if name not in columns),
         exclude=tuple(dict.fromkeys([*mapping.exclude, *columns])),
@@ -137,7 +192,7 @@ def excluding(mapping: ColumnMapping, columns: list[str]) -> ColumnMapping:
 
 
 def plan_without(plan: Plan, columns: list[str]) -> Plan:
-    """The same plan, less any constraint on these features."""
+    """Return the same plan, without any constraint on these features."""
     models = {name: dict(settings) for name, settings in plan.models.items()}
     for settings in models.values():
         if constraints := settings.get("monotone_constraints"):
@@ -146,15 +201,19 @@ def plan_without(plan: Plan, columns: list[str]) -> Plan:
     return replace(plan, models=models)
 
 
-def _leading(importance: pd.Series) -> list[str]:
-    """The fewest columns that make up half of the importance."""
+def _plausible_limit(cause: str, horizon: int) -> float:
+    return PLAUSIBLE_C_INDEX[cause] + (_SHORT_ALLOWANCE if horizon < DEFAULT_HORIZON else 0.0)
+
+
+def _leading_columns(importance: pd.Series) -> list[str]:
+    """Return the fewest columns that make up half of the importance."""
     # Scores and prices are meant to predict well, so they go only if they clearly dominate.
-    doubt = [_SCORE_DOUBT if names_a_score(name) else 1.0 for name in importance.index]
-    ranked = (importance * doubt).sort_values(ascending=False)
+    discount = [_SCORE_DISCOUNT if names_a_score(name) else 1.0 for name in importance.index]
+    ranked = (importance * discount).sort_values(ascending=False)
     return list(ranked.index[: int((ranked.cumsum() < ranked.sum() / 2).sum()) + 1])
 
 
-class _Probe:
+class _LeakProbe:
     """Quick models on one sample of the loans, scored on one part of it."""
 
     def __init__(
@@ -168,15 +227,20 @@ class _Probe:
         self._train, self._test = [(X.iloc[r], y.iloc[r]) for r in (rows[~is_test], rows[is_test])]
         self._horizon, self._progress = horizon, progress
 
-    def without(self, columns: list[str]) -> tuple[dict[str, Concordance], pd.Series]:
-        """The rankings and each column's importance; neither if the sample has too few defaults."""
+    def without(self, columns: list[str]) -> tuple[dict[str, Estimate], pd.Series]:
+        """Return the rankings and each column's importance, or neither with too few defaults."""
         from gbst_core.models.gbst.model import GBST
 
         self._progress(Progress(1.0, "Checking for columns that give the outcome away"))
         (X, y), (new_X, new_y) = self._train, self._test
-        X, model = X.drop(columns=columns), GBST(self._horizon).set_params(**_PROBE)
+        X, model = X.drop(columns=columns), GBST(self._horizon).set_params(**_PROBE_SETTINGS)
         try:
-            found = rankings(new_y, model.fit(X, y).predict_cif(new_X, term=new_y.get("term")))
+            rankings = measure_rankings(
+                new_y, model.fit(X, y).predict_cif(new_X, term=new_y.get("term"))
+            )
         except InputError:
             return {}, pd.Series(dtype=float)
-        return found, pd.Series(model.feature_importances_, X.columns)
+        return rankings, pd.Series(model.feature_importances_, X.columns)
+
+
+excluding = mapping_without  # TRANSITION

@@ -1,7 +1,4 @@
-"""What to compare and how: everything that a comparison needs besides the portfolio.
-
-The file that carries models' settings from a search to a training.
-"""
+"""What to compare and how, and the file that carries models' settings from a search to it."""
 
 import json
 import re
@@ -13,23 +10,41 @@ from typing import Any
 
 from gbst_core.errors import InputError
 from gbst_core.outcomes import DEFAULT_HORIZON, MAX_MONTHS
+from gbst_core.utils import records
 
-FORMAT_VERSION = 1
 AUTO, OUT_OF_TIME, RANDOM = SPLITS = ("auto", "out_of_time", "random")
 DEFAULT_MODELS = ("gbst", "gbst_published", "cox", "rsf", "xgboost", "reference")
 
-VERSION = 1
-Models = dict[str, dict[str, Any]]
+ModelSettings = dict[str, dict[str, Any]]
 
 
 @dataclass(frozen=True)
 class Plan:
-    """The settings of one comparison.
+    """Everything that a comparison needs besides the portfolio.
 
-    `models` maps names in `MODELS` to their parameters. `split="auto"` is out of time where the
-    dates allow it and random otherwise. `first_test_month` ("2011-01") fixes the out-of-time
-    cut-off; without it, the cut-off holds out about `test_share` of the loans. `backtest`
-    hides from training whatever happened from the first test month on.
+    Parameters
+    ----------
+    horizon : int
+        How many months on book to predict and score.
+    models : mapping of str to mapping
+        The parameters of each model, by its name in `MODELS`. By default these are the
+        `DEFAULT_MODELS`, each with its own defaults.
+    split : {"auto", "out_of_time", "random"}
+        How loans are held out. "auto" is out of time where the dates allow it, and else random.
+    first_test_month : str, optional
+        The out-of-time cut-off, such as "2011-01". By default it follows from `test_share`.
+    test_share : float
+        About what share of the loans to hold out.
+    seed : int
+        Seeds the random split, the models and the bootstrap of the paired tests.
+    backtest : bool
+        Whether to hide from training whatever happened from the first test month on.
+
+    Examples
+    --------
+    >>> plan = Plan(12, {"gbst": {"max_depth": 3}, "cox": {}}, first_test_month="2011-01")
+    >>> Plan.from_dict(plan.to_dict()) == plan
+    True
     """
 
     horizon: int = DEFAULT_HORIZON
@@ -68,34 +83,33 @@ class Plan:
 
     @property
     def competing(self) -> bool:
-        """False if any model is set to treat prepayment as censoring."""
+        """Whether prepayment is a competing risk: False if any model treats it as censoring."""
         return all(settings.get("competing", True) for settings in self.models.values())
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the plan and its format's version, as values for JSON."""
         whole = {"horizon": int(self.horizon), "seed": int(self.seed)}
-        return {"version": FORMAT_VERSION, **asdict(self), **whole, "backtest": bool(self.backtest)}
+        return records.PLAN.stamp({**asdict(self), **whole, "backtest": bool(self.backtest)})
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> "Plan":
-        check_version(stored)
+        """Return the plan that `to_dict` stored, or raise `InputError` if it is too new."""
+        stored = records.PLAN.read(stored)
         return cls(**{item.name: stored[item.name] for item in fields(cls) if item.name in stored})
 
 
-def check_version(stored: Mapping[str, Any]) -> None:
-    """Refuse a stored plan, split or result that a later release wrote."""
-    if stored.get("version", FORMAT_VERSION) > FORMAT_VERSION:
-        raise InputError("This run was stored by a newer GBST Workbench. Upgrade to open it.")
+def settings_to_json(models: ModelSettings) -> str:
+    """Return the text of a settings file, as `--settings` reads it."""
+    return json.dumps(records.SETTINGS.stamp({"models": models}), indent=2) + "\n"
 
 
-def to_json(models: Models) -> str:
-    return json.dumps({"version": VERSION, "models": models}, indent=2) + "\n"
-
-
-def load(path: Path) -> Models:
+def load_settings(path: Path) -> ModelSettings:
+    """Return each model's parameters from a settings file."""
     try:
-        content = json.loads(path.read_bytes())
-        version = content["version"]
-        models = {name: {**settings} for name, settings in content["models"].items()}
+        content = records.SETTINGS.read(json.loads(path.read_bytes()), path)
+        return {name: {**settings} for name, settings in content["models"].items()}
+    except InputError:
+        raise
     except json.JSONDecodeError as error:
         raise InputError(
             f"'{path}' is not a settings file: line {error.lineno} is not valid JSON. Correct it, "
@@ -103,6 +117,9 @@ def load(path: Path) -> Models:
         ) from None
     except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(f"'{path}' is not a settings file. Make one with gbst tune -o.") from None
-    if str(version) != str(VERSION):
-        raise InputError(f"'{path}' has version {version}. Upgrade GBST Workbench to read it.")
-    return models
+
+
+FORMAT_VERSION = records.PLAN.version  # TRANSITION
+check_version = records.PLAN.read  # TRANSITION
+Models = ModelSettings  # TRANSITION
+load = load_settings  # TRANSITION

@@ -1,9 +1,4 @@
-"""Which loans the models learn from, and which are held out to score them.
-
-Loan outcomes as they were known on an earlier day.
-
-Whether loans have the defaults and the history that training and scoring need.
-"""
+"""Which loans the models learn from and which are held out, and whether both sides suffice."""
 
 from __future__ import annotations
 
@@ -14,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from gbst_core.comparison.plan import FORMAT_VERSION, OUT_OF_TIME, RANDOM, Plan, check_version
+from gbst_core.comparison.plan import OUT_OF_TIME, RANDOM, Plan
 from gbst_core.errors import InputError
-from gbst_core.metrics.inputs import life_table
+from gbst_core.metrics.censoring import life_table
 from gbst_core.outcomes import DEFAULT, NO_EVENT, Outcomes, as_outcomes
+from gbst_core.utils import records
 from gbst_core.utils.formatting import format_count
 
 if TYPE_CHECKING:
@@ -34,10 +30,30 @@ ENOUGH_DATED = 0.8
 
 @dataclass(frozen=True, eq=False)
 class Split:
-    """Ascending row numbers of the training and held-out loans, and how they were chosen.
+    """The training and held-out loans of a portfolio, and how they were chosen.
 
-    `kind` is "out_of_time" or "random". Whoever shows a result also shows `notes`. Train on
-    `training_outcomes`, with `weights` (one per training loan) where a bootstrap set them.
+    Attributes
+    ----------
+    kind : str
+        "out_of_time" or "random".
+    train, test : ndarray of int
+        Row numbers in the portfolio, ascending.
+    description : str
+        The split in one sentence.
+    first_test_month : str or None
+        The cut-off of an out-of-time split, such as "2011-01".
+    notes : tuple of str
+        Its weaknesses. Whoever shows a result also shows these.
+    backtest : bool
+        Whether `training_outcomes` hides what happened from the first test month on.
+    weights : ndarray of shape (training loans,) or None
+        The sample weights to train with, where a bootstrap set them.
+
+    Examples
+    --------
+    >>> split = Split("random", np.array([0, 1, 3]), np.array([2]), "One loan is held out.")
+    >>> Split.from_dict(split.to_dict()).summary()["training_loans"]
+    3
     """
 
     kind: str
@@ -50,16 +66,28 @@ class Split:
     weights: np.ndarray | None = None
 
     def training_outcomes(self, book: Portfolio) -> pd.DataFrame:
-        """The training loans' outcomes: in a backtest, as known before the first test month."""
+        """Return the outcomes to train on.
+
+        Parameters
+        ----------
+        book : Portfolio
+            The portfolio that was split.
+
+        Returns
+        -------
+        DataFrame
+            A row for each training loan. In a backtest, it is what was known before the first
+            test month.
+        """
         assert book.outcomes is not None  # a file without them cannot be split
         outcomes = book.outcomes.iloc[self.train]
         if not self.backtest:
             return outcomes
-        known = _training(as_outcomes(book.outcomes), origination_months(book), self)
+        known = _training_outcomes(as_outcomes(book.outcomes), origination_months(book), self)
         return outcomes.assign(duration=known.duration, event=known.event)
 
     def summary(self) -> dict[str, Any]:
-        """Everything but the row numbers."""
+        """Return the fields as values for JSON, with counts of loans in place of row numbers."""
         return {
             "kind": self.kind,
             "description": self.description,
@@ -71,133 +99,75 @@ class Split:
         }
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the `summary` with the row numbers, any weights and the format's version."""
         rows = {"train": self.train.tolist(), "test": self.test.tolist()}
         if self.weights is not None:
             rows["weights"] = self.weights.tolist()
-        return {"version": FORMAT_VERSION, **self.summary(), **rows}
+        return records.PLAN.stamp(self.summary() | rows)
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Split:
-        check_version(stored)
-        return cls(
-            stored["kind"],
-            np.array(stored["train"], dtype=np.int64),
-            np.array(stored["test"], dtype=np.int64),
-            stored["description"],
-            stored["first_test_month"],
-            tuple(stored["notes"]),
-            stored.get("backtest", False),
-            np.array(stored["weights"]) if "weights" in stored else None,
-        )
+        """Return the split that `to_dict` stored, or raise `InputError` if it is too new."""
+        stored = records.PLAN.read(stored)
+        train, test = (np.array(stored[side], dtype=np.int64) for side in ("train", "test"))
+        return records.from_record(cls, stored, train=train, test=test)
 
 
 def make_split(book: Portfolio, plan: Plan) -> Split:
-    """Split the portfolio, or raise `InputError` for anything that would stop every model.
+    """Split a portfolio into training and held-out loans.
 
     It is quick and repeatable, so a page can call it to show what a plan would do.
+
+    Parameters
+    ----------
+    book : Portfolio
+        Loans with their outcomes.
+    plan : Plan
+        The horizon and the kind of split. Its models play no part.
+
+    Returns
+    -------
+    Split
+        The two sides, with any weaknesses in `notes`.
+
+    Raises
+    ------
+    InputError
+        For anything that would stop every model, such as a side without defaults.
+
+    Examples
+    --------
+    >>> from gbst_core import read_portfolio
+    >>> book = read_portfolio("data_samples/simulated_durations.csv")
+    >>> split = make_split(book, Plan(horizon=12, test_share=0.2))
+    >>> split.kind, round(len(split.test) / 3000, 2)
+    ('random', 0.2)
     """
     outcomes, issued = usable_outcomes(book, plan.horizon), origination_months(book)
-    return vetted(_choose(outcomes, issued, plan), outcomes, issued, plan.horizon)
+    return vet_split(_choose_split(outcomes, issued, plan), outcomes, issued, plan.horizon)
 
 
-def vetted(
-    split: Split, outcomes: Outcomes, issued: np.ndarray | None, horizon: int, other: str = ""
+def vet_split(
+    split: Split, outcomes: Outcomes, issued: np.ndarray | None, horizon: int, remedy: str = ""
 ) -> Split:
-    """The split with its weaknesses noted, or `InputError` if no model could use it.
+    """Return the split with its weaknesses noted, or raise `InputError` if no model could use it.
 
-    `other` is the remedy to offer besides another horizon.
+    `remedy` is what the message offers besides another horizon.
     """
-    train, test = _training(outcomes, issued, split), outcomes[split.test]
-    if problem := obstacle(train, test, split, horizon, other):
+    train, test = _training_outcomes(outcomes, issued, split), outcomes[split.test]
+    if problem := _find_obstacle(train, test, split, horizon, remedy):
         raise InputError(problem)
-    return replace(split, notes=split.notes + weaknesses(train, test, split, horizon))
+    return replace(split, notes=split.notes + _describe_weaknesses(train, test, split, horizon))
 
 
-def _training(outcomes: Outcomes, issued: np.ndarray | None, split: Split) -> Outcomes:
-    if not split.backtest:
-        return outcomes[split.train]
-    assert issued is not None and split.first_test_month
-    cut_off = np.datetime64(split.first_test_month, "M")
-    return known_before(outcomes[split.train], issued[split.train], cut_off)
-
-
-def _choose(outcomes: Outcomes, issued: np.ndarray | None, plan: Plan) -> Split:
-    if plan.split == RANDOM:
-        return _at_random(outcomes, plan)
-    if issued is None:
-        if plan.split == OUT_OF_TIME or plan.first_test_month or plan.backtest:
-            raise InputError(
-                f"{'A backtest' if plan.backtest else 'An out-of-time split'} needs origination "
-                "dates, and this portfolio has none. "
-                "Map the origination date or choose a random split."
-            )
-        return _at_random(outcomes, plan)
-    if plan.first_test_month:
-        return at_month(issued, np.datetime64(plan.first_test_month, "M"), plan.backtest)
-    found = _search(outcomes, issued, plan)
-    if isinstance(found, Split):
-        return found
-    if plan.backtest:
-        raise InputError(
-            f"No sound backtest was found: {found}. A backtest sees only the months before its "
-            "cut-off. Shorten the horizon, set the first test month yourself, or turn it off."
-        )
-    if plan.split == OUT_OF_TIME:
-        raise InputError(
-            f"No sound out-of-time split was found: {found}. Change the horizon, set the first "
-            "test month yourself, or choose a random split."
-        )
-    note = (
-        f"The split is random, not out of time, because {found}. A random split tends to flatter "
-        "a model. To test out of time, change the horizon or set the first test month."
-    )
-    return replace(_at_random(outcomes, plan), notes=(note,))
-
-
-def _search(outcomes: Outcomes, issued: np.ndarray, plan: Plan) -> Split | str:
-    """The best sound out-of-time split, or why there is none."""
-    horizon, undated = plan.horizon, np.isnat(issued).mean()
-    if 1 - undated < ENOUGH_DATED:
-        return f"{undated:.0%} of the loans have no origination date"
-    # Where defaults are few, a random split would not have enough either.
-    fair_share = outcomes.ended_by(horizon).sum() * min(plan.test_share, 1 - plan.test_share)
-    needed = min(ENOUGH_DEFAULTS, fair_share / 2)
-    cut_offs, old_enough = _cut_offs(issued, plan.test_share), False
-    for month in cut_offs:
-        if plan.backtest and not (months_seen(issued, month) >= 1).any():
-            continue
-        split = at_month(issued, month, plan.backtest)
-        train, test = _training(outcomes, issued, split), outcomes[split.test]
-        if life_table(test, horizon).followed[-1] < ENOUGH_FOLLOWED:
-            continue
-        old_enough = True
-        fewest = min(train.ended_by(horizon).sum(), test.ended_by(horizon).sum())
-        if fewest >= needed and not obstacle(train, test, split, horizon):
-            return split
-    if not cut_offs:
-        return "the loans were issued too close together to set the latest ones apart"
-    if not old_enough:
-        return f"too few of the latest loans have been on book for {horizon} months"
-    return f"no cut-off leaves enough defaults and {horizon} months of history on each side"
-
-
-def _cut_offs(issued: np.ndarray, test_share: float) -> list[np.datetime64]:
-    """First test months worth trying, best first."""
-    months, loans = np.unique(issued[~np.isnat(issued)], return_counts=True)
-    miss = np.abs(np.cumsum(loans[::-1])[::-1] / loans.sum() - test_share)[1:]
-    years = months.astype("datetime64[Y]")
-    year_start = (years[1:] != years[:-1]) & (miss <= YEAR_START_SLACK)
-    return [months[1:][at] for at in np.lexsort((miss, ~year_start)) if miss[at] <= MONTH_SLACK]
-
-
-def at_month(issued: np.ndarray, first: np.datetime64, backtest: bool = False) -> Split:
+def split_at_month(issued: np.ndarray, first: np.datetime64, backtest: bool = False) -> Split:
     """Train on the loans issued before the month `first`, and test on the rest."""
     train, test = np.flatnonzero(issued < first), np.flatnonzero(issued >= first)
     if not len(train) or not len(test):
         raise InputError(
             f"The first test month, {first}, leaves no loans to "
             f"{'test' if len(train) else 'train'} on: the loans were issued "
-            f"{period(issued[~np.isnat(issued)])}. Choose a month inside that period."
+            f"{format_period(issued[~np.isnat(issued)])}. Choose a month inside that period."
         )
     undated = len(issued) - len(train) - len(test)
     left_out = (
@@ -206,7 +176,7 @@ def at_month(issued: np.ndarray, first: np.datetime64, backtest: bool = False) -
     name, known = "Out of time", ""
     if backtest:
         # Those of the last month have no month on book yet, whatever became of them.
-        train = train[months_seen(issued[train], first) >= 1]
+        train = train[_months_seen(issued[train], first) >= 1]
         if not len(train):
             raise InputError(
                 f"No loan had been on book for a month before {first}, so a backtest has nothing "
@@ -214,59 +184,41 @@ def at_month(issued: np.ndarray, first: np.datetime64, backtest: bool = False) -
             )
         name, known = "Backtest", f" as known at the end of {pd.Timestamp(first - 1):%b %Y},"
     description = (
-        f"{name}: trained on {format_count(len(train), 'loan')} issued {period(issued[train])},{known} "
-        f"tested on {len(test):,} issued {period(issued[test])}."
+        f"{name}: trained on {format_count(len(train), 'loan')} "
+        f"issued {format_period(issued[train])},{known} "
+        f"tested on {len(test):,} issued {format_period(issued[test])}."
     )
     notes = (left_out,) if undated else ()
     return Split(OUT_OF_TIME, train, test, description, str(first), notes, backtest)
 
 
-def _at_random(outcomes: Outcomes, plan: Plan) -> Split:
-    """Hold out the same share of each outcome within the horizon."""
-    event = np.where(outcomes.duration <= plan.horizon, outcomes.event, 0)
-    stratum = np.where((event == 0) & (outcomes.duration < plan.horizon), -1, event)
-    random = np.random.default_rng(plan.seed)
-    held_out = np.zeros(len(outcomes), dtype=bool)
-    for value in np.unique(stratum):
-        rows = random.permutation(np.flatnonzero(stratum == value))
-        size = min(max(round(plan.test_share * len(rows)), 1), len(rows) - 1)
-        held_out[rows[:size]] = True
-    train, test = np.flatnonzero(~held_out), np.flatnonzero(held_out)
-    description = (
-        f"Random split: trained on {format_count(len(train), 'loan')}, tested on {len(test):,} others "
-        "with the same mix of outcomes."
-    )
-    return Split(RANDOM, train, test, description)
+def stratified_folds(event: np.ndarray, duration: np.ndarray, folds: int, seed: int) -> np.ndarray:
+    """Return each loan's fold, from 0. Every fold gets its share of each outcome and duration."""
+    ties = np.random.default_rng(seed).random(len(event))
+    return np.argsort(np.lexsort((ties, duration, event))) % folds
 
 
-def period(months: np.ndarray) -> str:
+def format_period(months: np.ndarray) -> str:
+    """Write the span of some months, as "in Jan 2011" or "from Jan 2010 to Dec 2011"."""
     first, last = (f"{pd.Timestamp(month):%b %Y}" for month in (months.min(), months.max()))
     return f"in {first}" if first == last else f"from {first} to {last}"
 
 
 def origination_months(book: Portfolio) -> np.ndarray | None:
+    """Return each loan's month of issue, NaT if unknown, or None if no loan has one."""
     if book.origination is None or book.origination.isna().all():
         return None
     return pd.DatetimeIndex(book.origination).tz_localize(None).to_numpy().astype("datetime64[M]")
 
 
-def months_seen(issued: np.ndarray, cut_off: np.datetime64) -> np.ndarray:
-    """Months on book that had ended before the month `cut_off`; NaN for an undated loan.
-
-    Month 1 is the calendar month after the month of issue.
-    """
-    return np.asarray((cut_off - issued) / np.timedelta64(1, "M") - 1)
-
-
-def known_before(outcomes: Outcomes, issued: np.ndarray, cut_off: np.datetime64) -> Outcomes:
-    """A loan that defaulted, prepaid or matured in the month `cut_off` or later is running."""
-    seen = months_seen(issued, cut_off).astype(np.int64)
-    event = np.where(outcomes.duration > seen, NO_EVENT, outcomes.event).astype(np.int8)
-    return Outcomes(np.minimum(outcomes.duration, seen), event, outcomes.term)
+def possible_first_test_months(book: Portfolio) -> list[str]:
+    """Return every month of issue but the earliest, in order and written like 2011-01."""
+    issued = origination_months(book)
+    return [] if issued is None else [str(m) for m in np.unique(issued[~np.isnat(issued)])[1:]]
 
 
 def usable_outcomes(book: Portfolio, horizon: int) -> Outcomes:
-    """The portfolio's outcomes, or `InputError` if no split of them could be scored."""
+    """Return the portfolio's outcomes, or raise `InputError` if no split of them can be scored."""
     if book.outcomes is None:
         raise InputError(
             "This file does not say what happened to its loans, so there is nothing to learn "
@@ -275,8 +227,8 @@ def usable_outcomes(book: Portfolio, horizon: int) -> Outcomes:
     outcomes = as_outcomes(book.outcomes)
     if len(outcomes) < 4:
         raise InputError(
-            f"The portfolio has only {format_count(len(outcomes), 'loan')}: too few to train on some "
-            "and test on others. Use a file with more loans."
+            f"The portfolio has only {format_count(len(outcomes), 'loan')}: too few to train on "
+            "some and test on others. Use a file with more loans."
         )
     if not (outcomes.event == DEFAULT).any():
         raise InputError(
@@ -298,19 +250,142 @@ def usable_outcomes(book: Portfolio, horizon: int) -> Outcomes:
     return outcomes
 
 
-def obstacle(
-    train: Outcomes, test: Outcomes, split: Split, horizon: int, other: str = ""
+def follow_up_cautions(outcomes: Outcomes, horizon: int) -> list[str]:
+    """Return what to say beside a group's figures if few or no loans reached the horizon."""
+    table = life_table(outcomes, horizon)
+    if not table.observed[-1]:
+        return [f"Not observed beyond month {table.observed.sum()}."]
+    if 0 < table.followed[-1] < ENOUGH_FOLLOWED:
+        return [f"Only {table.followed[-1]:.0%} are old enough for month {horizon}."]
+    return []
+
+
+def _choose_split(outcomes: Outcomes, issued: np.ndarray | None, plan: Plan) -> Split:
+    if plan.split == RANDOM:
+        return _split_at_random(outcomes, plan)
+    if issued is None:
+        if plan.split == OUT_OF_TIME or plan.first_test_month or plan.backtest:
+            raise InputError(
+                f"{'A backtest' if plan.backtest else 'An out-of-time split'} needs origination "
+                "dates, and this portfolio has none. "
+                "Map the origination date or choose a random split."
+            )
+        return _split_at_random(outcomes, plan)
+    if plan.first_test_month:
+        return split_at_month(issued, np.datetime64(plan.first_test_month, "M"), plan.backtest)
+    split_or_reason = _find_out_of_time(outcomes, issued, plan)
+    if isinstance(split_or_reason, Split):
+        return split_or_reason
+    reason = split_or_reason
+    if plan.backtest:
+        raise InputError(
+            f"No sound backtest was found: {reason}. A backtest sees only the months before its "
+            "cut-off. Shorten the horizon, set the first test month yourself, or turn it off."
+        )
+    if plan.split == OUT_OF_TIME:
+        raise InputError(
+            f"No sound out-of-time split was found: {reason}. Change the horizon, set the first "
+            "test month yourself, or choose a random split."
+        )
+    note = (
+        f"The split is random, not out of time, because {reason}. A random split tends to flatter "
+        "a model. To test out of time, change the horizon or set the first test month."
+    )
+    return replace(_split_at_random(outcomes, plan), notes=(note,))
+
+
+def _find_out_of_time(outcomes: Outcomes, issued: np.ndarray, plan: Plan) -> Split | str:
+    """Return the best sound out-of-time split, or the reason why there is none."""
+    horizon, undated = plan.horizon, np.isnat(issued).mean()
+    if 1 - undated < ENOUGH_DATED:
+        return f"{undated:.0%} of the loans have no origination date"
+    # Where defaults are few, a random split would not have enough either.
+    fair_share = outcomes.ended_by(horizon).sum() * min(plan.test_share, 1 - plan.test_share)
+    needed = min(ENOUGH_DEFAULTS, fair_share / 2)
+    cut_offs, old_enough = _cut_offs(issued, plan.test_share), False
+    for month in cut_offs:
+        if plan.backtest and not (_months_seen(issued, month) >= 1).any():
+            continue
+        split = split_at_month(issued, month, plan.backtest)
+        train, test = _training_outcomes(outcomes, issued, split), outcomes[split.test]
+        if life_table(test, horizon).followed[-1] < ENOUGH_FOLLOWED:
+            continue
+        old_enough = True
+        fewest = min(train.ended_by(horizon).sum(), test.ended_by(horizon).sum())
+        if fewest >= needed and not _find_obstacle(train, test, split, horizon):
+            return split
+    if not cut_offs:
+        return "the loans were issued too close together to set the latest ones apart"
+    if not old_enough:
+        return f"too few of the latest loans have been on book for {horizon} months"
+    return f"no cut-off leaves enough defaults and {horizon} months of history on each side"
+
+
+def _cut_offs(issued: np.ndarray, test_share: float) -> list[np.datetime64]:
+    """Return the first test months that are worth trying, the best first."""
+    months, loans = np.unique(issued[~np.isnat(issued)], return_counts=True)
+    miss = np.abs(np.cumsum(loans[::-1])[::-1] / loans.sum() - test_share)[1:]
+    years = months.astype("datetime64[Y]")
+    year_start = (years[1:] != years[:-1]) & (miss <= YEAR_START_SLACK)
+    return [
+        months[1:][index] for index in np.lexsort((miss, ~year_start)) if miss[index] <= MONTH_SLACK
+    ]
+
+
+def _split_at_random(outcomes: Outcomes, plan: Plan) -> Split:
+    """Hold out the same share of each outcome within the horizon."""
+    event = np.where(outcomes.duration <= plan.horizon, outcomes.event, 0)
+    stratum = np.where((event == 0) & (outcomes.duration < plan.horizon), -1, event)
+    random = np.random.default_rng(plan.seed)
+    held_out = np.zeros(len(outcomes), dtype=bool)
+    for value in np.unique(stratum):
+        rows = random.permutation(np.flatnonzero(stratum == value))
+        size = min(max(round(plan.test_share * len(rows)), 1), len(rows) - 1)
+        held_out[rows[:size]] = True
+    train, test = np.flatnonzero(~held_out), np.flatnonzero(held_out)
+    description = (
+        f"Random split: trained on {format_count(len(train), 'loan')}, "
+        f"tested on {len(test):,} others with the same mix of outcomes."
+    )
+    return Split(RANDOM, train, test, description)
+
+
+def _training_outcomes(outcomes: Outcomes, issued: np.ndarray | None, split: Split) -> Outcomes:
+    if not split.backtest:
+        return outcomes[split.train]
+    assert issued is not None and split.first_test_month
+    cut_off = np.datetime64(split.first_test_month, "M")
+    return _known_before(outcomes[split.train], issued[split.train], cut_off)
+
+
+def _known_before(outcomes: Outcomes, issued: np.ndarray, cut_off: np.datetime64) -> Outcomes:
+    """Return the outcomes as known before the month `cut_off`: a loan that ended later runs on."""
+    seen = _months_seen(issued, cut_off).astype(np.int64)
+    event = np.where(outcomes.duration > seen, NO_EVENT, outcomes.event).astype(np.int8)
+    return Outcomes(np.minimum(outcomes.duration, seen), event, outcomes.term)
+
+
+def _months_seen(issued: np.ndarray, cut_off: np.datetime64) -> np.ndarray:
+    """Count the months on book that had ended before the month `cut_off`, or NaN if undated.
+
+    Month 1 is the calendar month after the month of issue.
+    """
+    return np.asarray((cut_off - issued) / np.timedelta64(1, "M") - 1)
+
+
+def _find_obstacle(
+    train: Outcomes, test: Outcomes, split: Split, horizon: int, remedy: str = ""
 ) -> str | None:
-    """Why no model could be trained or scored on this split."""
+    """Return the reason why no model could be trained or scored on this split, if there is one."""
     if split.backtest and (longest := train.duration.max()) < horizon:
         return (
             f"The horizon is {horizon} months, but before {split.first_test_month} no training "
             f"loan had been observed beyond month {longest}, and a backtest sees nothing later. "
-            f"Use a horizon of at most {longest} or {other or 'a later cut-off'}, or turn the "
+            f"Use a horizon of at most {longest} or {remedy or 'a later cut-off'}, or turn the "
             "backtest off."
         )
-    if not other:
-        other = (
+    if not remedy:
+        remedy = (
             "another first test month or a random split" if split.first_test_month else "more loans"
         )
     if test.ended_by(horizon).sum() == len(test):
@@ -326,24 +401,26 @@ def obstacle(
             longest = loans.duration.max()
             return (
                 f"The horizon is {horizon} months, but no {side} loan was observed beyond month "
-                f"{longest}. Use a horizon of at most {longest}, or {other}."
+                f"{longest}. Use a horizon of at most {longest}, or {remedy}."
             )
     # Last, because loans too young for the horizon often lack defaults too.
     for side, loans in (("training", train), ("held-out", test)):
         if not loans.ended_by(horizon).sum():
-            return f"No {side} loan defaulted by month {horizon}. Use a longer horizon or {other}."
+            return f"No {side} loan defaulted by month {horizon}. Use a longer horizon or {remedy}."
     return None
 
 
-def weaknesses(train: Outcomes, test: Outcomes, split: Split, horizon: int) -> tuple[str, ...]:
-    """Why the figures from this split deserve less trust than usual."""
+def _describe_weaknesses(
+    train: Outcomes, test: Outcomes, split: Split, horizon: int
+) -> tuple[str, ...]:
+    """Return the reasons why the figures from this split deserve less trust than usual."""
     notes = []
     for side, loans in (("training", train), ("held-out", test)):
         defaults = loans.ended_by(horizon).sum()
         if defaults < ENOUGH_DEFAULTS:
             notes.append(
-                f"The {side} loans have only {format_count(defaults, 'default')} by month {horizon}, "
-                "so every figure is rough."
+                f"The {side} loans have only {format_count(defaults, 'default')} "
+                f"by month {horizon}, so every figure is rough."
             )
     if split.backtest and (seen := life_table(train, horizon)).followed[-1] < ENOUGH_FOLLOWED:
         notes.append(
@@ -355,16 +432,10 @@ def weaknesses(train: Outcomes, test: Outcomes, split: Split, horizon: int) -> t
     if table.followed[-1] < ENOUGH_FOLLOWED:
         notes.append(
             f"Only about {table.followed[-1]:.0%} of the held-out loans are old enough to be seen "
-            f"in month {horizon}, so the last months rest on {format_count(table.at_risk[-1], 'loan')}."
+            f"in month {horizon}, so the last months rest on "
+            f"{format_count(table.at_risk[-1], 'loan')}."
         )
     return tuple(notes)
 
 
-def follow_up_cautions(outcomes: Outcomes, horizon: int) -> list[str]:
-    """What to say beside a group's figures if none or few of its loans reached the horizon."""
-    table = life_table(outcomes, horizon)
-    if not table.observed[-1]:
-        return [f"Not observed beyond month {table.observed.sum()}."]
-    if 0 < table.followed[-1] < ENOUGH_FOLLOWED:
-        return [f"Only {table.followed[-1]:.0%} are old enough for month {horizon}."]
-    return []
+period = format_period  # TRANSITION

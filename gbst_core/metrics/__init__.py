@@ -4,15 +4,11 @@ Everywhere here, a loan that prepaid or matured is known never to default, and a
 seen in month t is known to have come through month t.
 """
 
-from gbst_core.metrics.brier import (
-    brier_skill,
-    by_month,
-    integrated_brier,
-    integrated_brier_interval,
-)
+from gbst_core.metrics.brier import brier_skill, integrated_brier, integrated_brier_interval
 from gbst_core.metrics.concordance_index import Concordance, concordance, concordance_interval
 from gbst_core.metrics.discrimination import (
     auc_interval,
+    by_month,
     delong_test,
     h_measure,
     h_measure_interval,

@@ -2,45 +2,41 @@
 
 `expected` is the predicted chance of a default that the tape would show: the PD itself for a loan
 followed throughout, and the PD of the months in view for a censored one.
-
-For how long each loan's default could have been seen.
-
-On a young book the date of issue decides both how long a loan is followed and how risky it is.
-One censoring curve for all loans would let the old vintages speak for the young ones.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gbst_core.metrics.inputs import life_table
-from gbst_core.outcomes import Outcomes
+from gbst_core.metrics.censoring import follow_up  # noqa: F401  # TRANSITION
 
 _TINY = 1e-9
 
 
 class Coefficient(NamedTuple):
+    """A fitted value with its standard error and p-value, all NaN where there is no fit."""
+
     value: float = np.nan
     se: float = np.nan
     p_value: float = np.nan
 
 
 def jeffreys_test(defaults: Any, loans: Any, expected: Any) -> Any:
-    """One-sided: small where `expected`, a mean chance, is too low."""
+    """Return a one-sided p-value, which is small where the mean chance `expected` is too low."""
     from scipy.special import betainc
 
     return betainc(defaults + 0.5, loans - defaults + 0.5, expected)
 
 
 def binomial_test(defaults: Any, loans: Any, expected: Any) -> Any:
-    """The exact chance of this many defaults or more."""
+    """Return the exact chance of this many defaults or more."""
     from scipy.special import bdtrc
 
     return bdtrc(defaults - 1, loans, expected)
 
 
 def two_sided_binomial_test(defaults: Any, loans: Any, expected: Any) -> Any:
-    """Twice the smaller tail."""
+    """Return twice the smaller tail of the binomial distribution."""
     from scipy.special import bdtr
 
     tails = bdtr(defaults, loans, expected), binomial_test(defaults, loans, expected)
@@ -48,7 +44,7 @@ def two_sided_binomial_test(defaults: Any, loans: Any, expected: Any) -> Any:
 
 
 def jeffreys_interval(defaults: Any, loans: Any) -> tuple[Any, Any]:
-    """95%, reaching 0 with no default and 1 with nothing else."""
+    """Return a default rate's 95% interval. It reaches 0 with no default, and 1 with only those."""
     from scipy.special import betaincinv
 
     low, high = (betaincinv(defaults + 0.5, loans - defaults + 0.5, q) for q in (0.025, 0.975))
@@ -56,8 +52,11 @@ def jeffreys_interval(defaults: Any, loans: Any) -> tuple[Any, Any]:
 
 
 def hosmer_lemeshow(defaults: Any, loans: Any, expected: Any) -> tuple[float, int, float]:
-    """Statistic, degrees of freedom, p-value. Nothing was fitted to these loans, so there are
-    as many degrees of freedom as groups, not two fewer."""
+    """Return the Hosmer-Lemeshow statistic, its degrees of freedom and its p-value.
+
+    Nothing was fitted to these loans, so there are as many degrees of freedom as groups, not two
+    fewer.
+    """
     from scipy.special import chdtrc
 
     chance = np.clip(expected, _TINY, 1 - _TINY)
@@ -66,7 +65,7 @@ def hosmer_lemeshow(defaults: Any, loans: Any, expected: Any) -> tuple[float, in
 
 
 def inversion_tests(defaults: np.ndarray, loans: np.ndarray) -> np.ndarray:
-    """For each grade but the last, the one-sided p-value that it is riskier than the next."""
+    """Return, for each grade but the last, the one-sided p-value of being riskier than the next."""
     from scipy.special import ndtr
 
     pooled = (defaults[:-1] + defaults[1:]) / (loans[:-1] + loans[1:])
@@ -75,13 +74,14 @@ def inversion_tests(defaults: np.ndarray, loans: np.ndarray) -> np.ndarray:
 
 
 def herfindahl(loans: Any) -> float:
+    """Return the sum of the groups' squared shares of the loans."""
     return float(np.sum((np.asarray(loans) / np.sum(loans)) ** 2))
 
 
 def calibration_line(
     defaulted: np.ndarray, predicted: np.ndarray, expected: np.ndarray
 ) -> tuple[Coefficient, Coefficient]:
-    """The intercept (with the slope held at 1) and the slope, with Wald tests of 0 and of 1.
+    """Fit the intercept (with the slope held at 1) and the slope, with Wald tests of 0 and of 1.
 
     A default is seen with chance share * expit(a + b * logit(PD)), where share is the part of the
     PD that was in view. Without censoring that is a logistic regression. NaN where there is no fit.
@@ -94,17 +94,17 @@ def calibration_line(
         return Coefficient(), Coefficient()
     odds = logit(np.clip(predicted[used], _TINY, 1 - _TINY))
     ones = np.ones((len(odds), 1))
-    intercept = _departure(ones, odds, seen, share)
+    intercept = _fit_last_coefficient(ones, odds, seen, share)
     if np.ptp(odds) < 1e-6:
         return intercept, Coefficient()
-    slope = _departure(np.column_stack([ones, odds - odds.mean()]), odds, seen, share)
+    slope = _fit_last_coefficient(np.column_stack([ones, odds - odds.mean()]), odds, seen, share)
     return intercept, slope._replace(value=slope.value + 1)
 
 
-def _departure(
+def _fit_last_coefficient(
     design: np.ndarray, offset: np.ndarray, seen: np.ndarray, share: np.ndarray
 ) -> Coefficient:
-    """The last coefficient, by Fisher scoring."""
+    """Fit the regression by Fisher scoring, and test its last coefficient against 0."""
     from scipy.special import expit, ndtr
 
     beta = np.zeros(design.shape[1])
@@ -121,28 +121,3 @@ def _departure(
             return Coefficient(float(beta[-1]), se, float(2 * ndtr(-abs(beta[-1]) / se)))
         beta += step / max(size, 1.0)  # a full step overshoots when the model is far off
     return Coefficient()
-
-
-def follow_up(
-    outcomes: Outcomes, horizon: int, issued: np.ndarray | None, groups: np.ndarray
-) -> np.ndarray:
-    """(loans, months): the chance of not being censored before the month; 1 without censoring.
-
-    It is the reverse Kaplan-Meier curve of the loan's month of issue, or for an undated loan that
-    of its group (codes from 0). Where only the tape's date censors, it is 1 until then and 0 after.
-    """
-    in_view = np.ones((len(outcomes), horizon))
-    if not outcomes.censored.any():
-        return in_view
-    dated = np.zeros(len(outcomes), bool) if issued is None else ~np.isnat(issued)
-    strata = -1 - np.asarray(groups, dtype=np.int64)
-    if issued is not None and dated.any():
-        strata[dated] = (issued[dated] - issued[dated].min()).astype(np.int64)
-    order = np.argsort(strata, kind="stable")
-    for rows in np.split(order, np.flatnonzero(np.diff(strata[order])) + 1):
-        in_view[rows] = life_table(outcomes[rows], horizon).followed
-    if (dated & outcomes.censored).any():
-        # A small vintage whose loans have all ended shows no censoring, yet the tape stops.
-        tape_end = (strata + outcomes.last_month)[dated & ~outcomes.matured].max()
-        in_view[dated] *= np.arange(1, horizon + 1) <= (tape_end - strata[dated])[:, None]
-    return in_view

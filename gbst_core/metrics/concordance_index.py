@@ -5,31 +5,78 @@ from typing import Any
 import numpy as np
 
 from gbst_core.errors import InputError
+from gbst_core.metrics.censoring import life_table
 from gbst_core.metrics.estimate import Estimate, logit_estimate
-from gbst_core.metrics.inputs import as_horizon, as_loans, as_risks, event_code, life_table
+from gbst_core.metrics.inputs import as_horizon, as_loans, as_risks, event_code
 
 METHODS = ("harrell", "uno", "cause_specific")
 
-Concordance = Estimate
+Concordance = Estimate  # the public name of what `concordance_interval` returns
 
 
 def concordance(
     y: Any, risk: Any, horizon: int, method: str = "harrell", cause: str = "default"
 ) -> float:
-    """The C-index for default within the horizon. Higher `risk` means an earlier default.
+    """Return the C-index: how often, of two loans, the one with the earlier event ranks higher.
 
-    Tied risks count a half, and two defaults in one month are not compared.
-    "harrell": prepaid and matured loans are non-defaulters to the horizon.
-    "uno": the same pairs, weighted to make up for those that censoring hides.
-    "cause_specific": a default is compared only with the loans on book in its month.
+    Tied risks count a half, and two events in one month are not compared.
+
+    Parameters
+    ----------
+    y : DataFrame
+        The loans' `duration` in months, `event` and, where known, `term`.
+    risk : array-like of shape (loans,)
+        A score on any scale, higher where the event is likelier.
+    horizon : int
+        The last month on book that counts.
+    method : {"harrell", "uno", "cause_specific"}
+        Harrell's form counts prepaid and matured loans as non-defaulters to the horizon. Uno's
+        weights the same pairs to make up for those that censoring hides. The cause-specific form
+        compares a default only with the loans on book in its month.
+    cause : {"default", "prepayment"}
+        The event that is measured.
+
+    Returns
+    -------
+    float
+        0.5 is chance and 1 is perfect.
+
+    Raises
+    ------
+    InputError
+        If no event within the horizon has a loan to be compared with.
+
+    Examples
+    --------
+    >>> y = {"duration": [1, 2, 3, 3], "event": [1, 1, 0, 0]}
+    >>> concordance(y, [0.4, 0.2, 0.3, 0.1], horizon=3)
+    0.8
     """
     return concordance_interval(y, risk, horizon, method, cause).value
 
 
 def concordance_interval(
     y: Any, risk: Any, horizon: int, method: str = "harrell", cause: str = "default"
-) -> Concordance:
-    """`concordance` with its uncertainty. Uno's weights are taken as known."""
+) -> Estimate:
+    """Return `concordance` with its uncertainty. Uno's weights are taken as known.
+
+    Parameters
+    ----------
+    y, risk, horizon, method, cause
+        As for `concordance`.
+
+    Returns
+    -------
+    Estimate
+        The C-index with its standard error and 95% interval.
+
+    Examples
+    --------
+    >>> y = {"duration": [1, 2, 3, 3], "event": [1, 1, 0, 0]}
+    >>> c_index = concordance_interval(y, [0.4, 0.2, 0.3, 0.1], horizon=3)
+    >>> c_index.value, round(c_index.se, 1)
+    (0.8, 0.2)
+    """
     if method not in METHODS:
         raise InputError(f"The method is '{method}'. Choose one of: {', '.join(METHODS)}.")
     outcomes, horizon, code = as_loans(y), as_horizon(horizon), event_code(cause)
@@ -62,7 +109,7 @@ def concordance_interval(
 def _pair_sums(
     time: np.ndarray, rank: np.ndarray, as_case: np.ndarray, as_control: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each loan, the weight of its pairs of a case and a later control: agreeing, and all."""
+    """Return the weight of each loan's pairs of a case and a later control: agreeing, and all."""
     from gbst_core.metrics.kernels import weight_later
 
     controls_below, controls = weight_later(time, rank, as_control)

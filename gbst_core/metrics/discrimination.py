@@ -1,6 +1,6 @@
-"""AUC, KS and the H measure in one month, with their uncertainty.
+"""AUC, KS and the H measure: how well a risk separates the loans with an event from the rest.
 
-Cases had the event by that month and controls did not. Both are weighted for censoring.
+Cases had the event by the month in question and controls did not. Both are weighted for censoring.
 """
 
 from collections.abc import Callable
@@ -10,8 +10,11 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from gbst_core.errors import InputError
+from gbst_core.metrics.brier import known_outcomes, weighted_brier
+from gbst_core.metrics.censoring import Censoring, life_table
 from gbst_core.metrics.estimate import (
     Difference,
     Estimate,
@@ -19,37 +22,132 @@ from gbst_core.metrics.estimate import (
     paired_difference,
     plain_estimate,
 )
-from gbst_core.metrics.inputs import Censoring, as_horizon, as_loans, as_risks, event_code
+from gbst_core.metrics.inputs import as_curves, as_horizon, as_loans, as_risks, event_code
 
+_UNSEEN = "No loan was observed."
 _STEP = 1e-5
-_HALVINGS, _LARGE = 5, 100_000  # a large book is halved only once
+_HALVINGS = 5
+_LARGE_BOOK = 100_000  # from this many loans, one halving is enough
 
 
 def auc_interval(y: Any, risk: Any, horizon: int, cause: str = "default") -> Estimate:
-    """The cumulative AUC. Without censoring, its standard error is DeLong's."""
+    """Return the cumulative AUC: how often a case was given a higher risk than a control.
+
+    Parameters
+    ----------
+    y : DataFrame
+        The loans' `duration` in months, `event` and, where known, `term`.
+    risk : array-like of shape (loans,)
+        A score on any scale, higher where the event is likelier.
+    horizon : int
+        The last month on book that counts.
+    cause : {"default", "prepayment"}
+        The event that is measured.
+
+    Returns
+    -------
+    Estimate
+        0.5 is chance and 1 is perfect. Without censoring, the standard error is DeLong's.
+
+    Examples
+    --------
+    >>> y = {"duration": [1, 2, 3, 3], "event": [1, 1, 0, 0]}
+    >>> auc_interval(y, [0.4, 0.2, 0.3, 0.1], horizon=3).value
+    0.75
+    """
     return Separation(y, risk, horizon, cause).auc()
 
 
 def delong_test(
     y: Any, risk: Any, other_risk: Any, horizon: int, cause: str = "default"
 ) -> Difference:
-    """The AUC of `risk` minus that of `other_risk`: DeLong's test, weighted for censoring."""
+    """Test the gap between two AUCs on the same loans: DeLong's test, weighted for censoring.
+
+    Parameters
+    ----------
+    y : DataFrame
+        The loans' `duration` in months, `event` and, where known, `term`.
+    risk, other_risk : array-like of shape (loans,)
+        Two models' scores on any scale, higher where the event is likelier.
+    horizon : int
+        The last month on book that counts.
+    cause : {"default", "prepayment"}
+        The event that is measured.
+
+    Returns
+    -------
+    Difference
+        The AUC of `risk` minus that of `other_risk`.
+
+    Examples
+    --------
+    >>> y = {"duration": [1, 2, 3, 3], "event": [1, 1, 0, 0]}
+    >>> gap = delong_test(y, [4, 3, 2, 1], [4, 2, 3, 1], horizon=3)
+    >>> gap.value, round(gap.p_value, 2)
+    (0.25, 0.48)
+    """
     return paired_difference(*(auc_interval(y, r, horizon, cause) for r in (risk, other_risk)))
 
 
 def ks_interval(y: Any, risk: Any, horizon: int, cause: str = "default") -> Estimate:
-    """The cumulative KS. Like H's, its interval reaches further down, as both are optimistic."""
+    """Return the cumulative KS: how far the best single cut-off separates cases from controls.
+
+    Parameters
+    ----------
+    y : DataFrame
+        The loans' `duration` in months, `event` and, where known, `term`.
+    risk : array-like of shape (loans,)
+        A score on any scale, higher where the event is likelier.
+    horizon : int
+        The last month on book that counts.
+    cause : {"default", "prepayment"}
+        The event that is measured.
+
+    Returns
+    -------
+    Estimate
+        0 is chance and 1 is perfect. The interval reaches further down than up, because a cut-off
+        chosen on these same loans is optimistic.
+
+    Examples
+    --------
+    >>> y = {"duration": [1, 2, 3, 3], "event": [1, 1, 0, 0]}
+    >>> ks_interval(y, [0.4, 0.2, 0.3, 0.1], horizon=3).value
+    0.5
+    """
     return Separation(y, risk, horizon, cause).ks()
 
 
 def h_measure(
     y: Any, risk: Any, horizon: int, cause: str = "default", severity_ratio: float | None = None
 ) -> float:
-    """Hand's H: the share of the cost of wrong decisions that `risk` saves, from 0 to 1.
+    """Return Hand's H measure: the share of the cost of wrong decisions that `risk` saves.
 
-    `severity_ratio` is the likeliest cost of refusing a good loan over that of accepting a bad
-    one, and by default the odds of the event. The first cost's share of the two has the prior
-    Beta(2, 1 + 1 / severity_ratio).
+    Parameters
+    ----------
+    y : DataFrame
+        The loans' `duration` in months, `event` and, where known, `term`.
+    risk : array-like of shape (loans,)
+        A score on any scale, higher where the event is likelier.
+    horizon : int
+        The last month on book that counts.
+    cause : {"default", "prepayment"}
+        The event that is measured.
+    severity_ratio : float, optional
+        The likeliest cost of refusing a good loan over that of accepting a bad one, and by default
+        the odds of the event. The first cost's share of the two has the prior
+        Beta(2, 1 + 1 / severity_ratio).
+
+    Returns
+    -------
+    float
+        0 is chance and 1 is perfect.
+
+    Examples
+    --------
+    >>> y = {"duration": [1, 2, 3, 3], "event": [1, 1, 0, 0]}
+    >>> round(h_measure(y, [0.4, 0.2, 0.3, 0.1], horizon=3), 3)
+    0.5
     """
     return h_measure_interval(y, risk, horizon, cause, severity_ratio).value
 
@@ -57,12 +155,102 @@ def h_measure(
 def h_measure_interval(
     y: Any, risk: Any, horizon: int, cause: str = "default", severity_ratio: float | None = None
 ) -> Estimate:
-    """`h_measure` with its uncertainty."""
+    """Return `h_measure` with its uncertainty.
+
+    Parameters
+    ----------
+    y, risk, horizon, cause, severity_ratio
+        As for `h_measure`.
+
+    Returns
+    -------
+    Estimate
+        Like that of KS, its interval reaches further down than up.
+
+    Examples
+    --------
+    >>> y = {"duration": [1, 2, 3, 3], "event": [1, 1, 0, 0]}
+    >>> h = h_measure_interval(y, [0.4, 0.2, 0.3, 0.1], horizon=3)
+    >>> h.low < h.value < h.high
+    True
+    """
     return Separation(y, risk, horizon, cause).h_measure(severity_ratio)
 
 
+def by_month(y: Any, pd_curves: Any, cause: str = "default") -> pd.DataFrame:
+    """Return the AUC, KS and Brier score of each month on book.
+
+    Parameters
+    ----------
+    y : DataFrame
+        The loans' `duration` in months, `event` and, where known, `term`.
+    pd_curves : array-like of shape (loans, months)
+        The predicted probability of the event by each month on book, from month 1.
+    cause : {"default", "prepayment"}
+        The event that is measured.
+
+    Returns
+    -------
+    DataFrame
+        A row for each month t, indexed from 1. Both forms rank by the prediction for month t.
+
+        - auc, ks, brier: loans with the event by month t against the rest, weighted for censoring.
+        - auc_at_risk, ks_at_risk: loans with the event in month t against the others then on book.
+        - at_risk, events: the loans on book in month t, and the events among them.
+        - gap, gap_at_risk: why that form's AUC and KS are NaN, or empty.
+
+    Examples
+    --------
+    >>> y = {"duration": [2, 2], "event": [1, 0]}
+    >>> by_month(y, [[0.0, 0.5], [0.0, 0.0]])[["auc", "brier", "gap"]]
+           auc  brier                         gap
+    month
+    1      NaN  0.000  No loan had defaulted yet.
+    2      1.0  0.125
+    """
+    outcomes, code = as_loans(y), event_code(cause)
+    curves = as_curves(pd_curves, len(outcomes))
+    table = life_table(outcomes, curves.shape[1])
+    last, is_event = outcomes.last_month, outcomes.event == code
+    rows = []
+    for month, (happened, weight) in enumerate(known_outcomes(outcomes, table, code), start=1):
+        predicted = curves[:, month - 1]
+        rank = np.unique(predicted, return_inverse=True)[1]
+        auc, ks = _auc_and_ks(rank, weight * happened, weight * ~happened)
+        in_month = is_event & (last == month)
+        auc_at_risk, ks_at_risk = _auc_and_ks(rank, in_month, (last >= month) & ~in_month)
+        rows.append((auc, ks, weighted_brier(predicted, happened, weight), auc_at_risk, ks_at_risk))
+    result = pd.DataFrame(
+        rows,
+        columns=["auc", "ks", "brier", "auc_at_risk", "ks_at_risk"],
+        index=pd.RangeIndex(1, len(rows) + 1, name="month"),
+    )
+    result.loc[~table.observed] = np.nan
+    events = table.events[code - 1]
+    verb = "defaulted" if cause == "default" else "prepaid"
+    return result.assign(
+        at_risk=table.at_risk,
+        events=events,
+        gap=np.select(
+            [~table.observed, np.cumsum(events) == 0, result["auc"].isna()],
+            [_UNSEEN, f"No loan had {verb} yet.", f"Every loan observed had {verb}."],
+            "",
+        ),
+        gap_at_risk=np.select(
+            [~table.observed, table.at_risk == 0, events == 0, events == table.at_risk],
+            [
+                _UNSEEN,
+                "No loan was still on book.",
+                f"No loan {verb}.",
+                f"Every loan on book {verb}.",
+            ],
+            "",
+        ),
+    )
+
+
 class Separation:
-    """Loans sorted once by risk, for all three measures. Tied loans move together."""
+    """The AUC, KS and H of one month, from a single sort by risk. Tied loans move together."""
 
     def __init__(self, y: Any, risk: Any, horizon: int, cause: str = "default") -> None:
         outcomes, horizon = as_loans(y), as_horizon(horizon)
@@ -101,7 +289,7 @@ class Separation:
         pull = self._control * (below - controls[cut]) - self._case * (below - cases[cut])
         influence = self._censoring.influence(np.sign(distance) * pull)
         estimate = plain_estimate(min(abs(distance), 1), influence)
-        return self._allowing_for_luck(estimate, lambda a, b: np.abs(np.cumsum(a - b)).max())
+        return self._allow_for_optimism(estimate, lambda a, b: np.abs(np.cumsum(a - b)).max())
 
     def h_measure(self, severity_ratio: float | None = None) -> Estimate:
         if severity_ratio is not None and not (
@@ -113,24 +301,24 @@ class Separation:
         starts, cases, controls = _hull(self._cases_at, self._controls_at, rate)
         if len(starts) == 1:
             return self._no_separation()
-        left = _cost_left(cases, controls, beta)
+        cost_left = _cost_left(cases, controls, beta)
         # The cut-offs are optimal, so to first order their own movement changes nothing.
         block = np.maximum(np.searchsorted(starts, self._rank, side="right") - 1, 0)
         of_case, of_control = _costs(cases / (cases + controls), beta)
         blind_case, blind_control = _costs(rate, beta)
         pull = (
-            rate * self._case * (left * blind_case - of_case[block])
-            + (1 - rate) * self._control * (left * blind_control - of_control[block])
+            rate * self._case * (cost_left * blind_case - of_case[block])
+            + (1 - rate) * self._control * (cost_left * blind_control - of_control[block])
         ) / (rate * blind_case + (1 - rate) * blind_control)
         if severity_ratio is None:  # the prior moves with the observed rate
-            by_log_beta = (left - _cost_left(cases, controls, beta * (1 + _STEP))) / _STEP
+            by_log_beta = (cost_left - _cost_left(cases, controls, beta * (1 + _STEP))) / _STEP
             pull -= by_log_beta * (1 - rate) * (self._case - self._control)
-        estimate = plain_estimate(max(1 - left, 0), self._censoring.influence(pull))
-        return self._allowing_for_luck(
+        estimate = plain_estimate(max(1 - cost_left, 0), self._censoring.influence(pull))
+        return self._allow_for_optimism(
             estimate, lambda a, b: 1 - _cost_left(*_hull(a, b, rate)[1:], beta)
         )
 
-    def _allowing_for_luck(
+    def _allow_for_optimism(
         self, estimate: Estimate, measure: Callable[[np.ndarray, np.ndarray], float]
     ) -> Estimate:
         """Lower the interval's low end by the gain from choosing cut-offs on these same loans.
@@ -140,12 +328,12 @@ class Separation:
         if not self._halves:
             return estimate
         excess = np.mean([measure(*half) for half in self._halves]) - estimate.value
-        luck = max(float(excess), 0.0) / (2 ** (2 / 3) - 1)
-        return replace(estimate, low=max(estimate.low - luck, 0.0))
+        optimism = max(float(excess), 0.0) / (2 ** (2 / 3) - 1)
+        return replace(estimate, low=max(estimate.low - optimism, 0.0))
 
     @cached_property
     def _halves(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Each rank's share of the cases and of the controls, in seeded halves of both."""
+        """Return each rank's share of the cases and of the controls, in seeded halves of both."""
         random, ranks = np.random.default_rng(0), len(self._cases_at)
         by_class = []
         for share in (self._case, self._control):
@@ -155,11 +343,14 @@ class Separation:
             order = np.lexsort((weight, rank))  # so that the order of the rows does not matter
             halves = [
                 half
-                for _ in range(_HALVINGS if len(share) < _LARGE else 1)
+                for _ in range(_HALVINGS if len(share) < _LARGE_BOOK else 1)
                 for half in np.array_split(random.permutation(order), 2)
             ]
             by_class.append(
-                [np.bincount(rank[at], weight[at], ranks) / weight[at].sum() for at in halves]
+                [
+                    np.bincount(rank[rows], weight[rows], ranks) / weight[rows].sum()
+                    for rows in halves
+                ]
             )
         return list(zip(*by_class, strict=True))
 
@@ -167,10 +358,22 @@ class Separation:
         return plain_estimate(0, np.zeros(len(self._rank)))
 
 
+def _auc_and_ks(rank: np.ndarray, cases: np.ndarray, controls: np.ndarray) -> tuple[float, float]:
+    """Measure both from each loan's weight as a case and as a control. Tied loans move together."""
+    if not cases.any() or not controls.any():
+        return np.nan, np.nan
+    case_share = np.bincount(rank, cases) / cases.sum()
+    control_share = np.bincount(rank, controls) / controls.sum()
+    controls_up_to = np.cumsum(control_share)
+    auc = np.sum(case_share * (controls_up_to - control_share / 2))
+    ks = np.abs(controls_up_to - np.cumsum(case_share)).max()
+    return min(float(auc), 1.0), min(float(ks), 1.0)
+
+
 def _hull(
     case_share: np.ndarray, control_share: np.ndarray, rate: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The edges of the ROC curve's convex hull: each one's first rank, cases and controls."""
+    """Return the first rank, cases and controls of each edge of the ROC curve's convex hull."""
     from scipy.optimize import isotonic_regression
 
     cases, controls = rate * case_share, (1 - rate) * control_share
@@ -181,7 +384,7 @@ def _hull(
 
 
 def _cost_left(cases: np.ndarray, controls: np.ndarray, beta: float) -> float:
-    """The expected cost with the hull's cut-offs, as a share of that with no model."""
+    """Return the expected cost with the hull's cut-offs, as a share of that with no model."""
     rate = cases.sum()
     of_case, of_control = _costs(cases / (cases + controls), beta)
     blind_case, blind_control = _costs(rate, beta)
@@ -190,7 +393,7 @@ def _cost_left(cases: np.ndarray, controls: np.ndarray, beta: float) -> float:
 
 
 def _costs(chance: np.ndarray | float, beta: float) -> tuple[np.ndarray, np.ndarray]:
-    """The expected cost of a case and of a control, for c from Beta(2, beta).
+    """Return the expected cost of a case and of a control, for c from Beta(2, beta).
 
     A loan is refused when its chance is above c. A refused control costs c, an accepted case 1 - c.
     """

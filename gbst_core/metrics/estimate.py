@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from gbst_core.errors import InputError
-from gbst_core.metrics.inputs import Z_95
 
+Z_95 = 1.959963984540054
 _ROUNDING = 1e-12
 
 
@@ -15,8 +15,22 @@ _ROUNDING = 1e-12
 class Estimate:
     """A figure with its standard error and 95% interval.
 
-    `influence` is each loan's pull on the value (the infinitesimal jackknife). Its squares sum to
-    the variance, and those of the difference between two models' to the variance of their gap.
+    Attributes
+    ----------
+    value, se : float
+        The figure and its standard error.
+    low, high : float
+        The ends of the 95% interval, which need not be symmetric.
+    influence : ndarray of shape (loans,)
+        Each loan's pull on the value (the infinitesimal jackknife). Its squares sum to the
+        variance, and those of the difference between two models' to the variance of their gap.
+
+    Examples
+    --------
+    >>> from gbst_core.metrics import auc_interval
+    >>> auc = auc_interval({"duration": 1, "event": [1, 1, 0, 0]}, [4, 2, 3, 1], horizon=1)
+    >>> auc.value, auc.low < auc.value < auc.high, auc.influence.shape
+    (0.75, True, (4,))
     """
 
     value: float
@@ -28,7 +42,23 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Difference:
-    """A gap between two models on the same loans, its 95% interval and two-sided p-value."""
+    """The gap between two models' figures on the same loans.
+
+    Attributes
+    ----------
+    value, se : float
+        The first model's figure minus the second's, and the gap's standard error.
+    low, high : float
+        The ends of the 95% interval.
+    p_value : float
+        The two-sided p-value against a gap of zero.
+
+    Examples
+    --------
+    >>> from gbst_core.metrics import delong_test
+    >>> delong_test({"duration": 1, "event": [1, 0, 0]}, [3, 2, 1], [30, 20, 10], horizon=1)
+    Difference(value=0.0, se=0.0, low=0.0, high=0.0, p_value=1.0)
+    """
 
     value: float
     se: float
@@ -38,14 +68,14 @@ class Difference:
 
 
 def plain_estimate(value: float, influence: np.ndarray, lowest: float = 0.0) -> Estimate:
-    """With a symmetric interval, cut off at `lowest` and at 1."""
+    """Return an estimate with a symmetric interval, cut off at `lowest` and at 1."""
     value, se = float(value), standard_error(influence)
     low, high = max(value - Z_95 * se, lowest), min(value + Z_95 * se, max(value, 1.0))
     return Estimate(value, se, low, high, influence)
 
 
 def logit_estimate(value: float, influence: np.ndarray) -> Estimate:
-    """With an interval symmetric on the logit scale, so that it stays between 0 and 1."""
+    """Return an estimate whose interval is symmetric on the logit scale, and so within 0 to 1."""
     value, se = float(np.clip(value, 0, 1)), standard_error(influence)
     if se < _ROUNDING or not 0 < value < 1:
         return Estimate(value, se, value, value, influence)
@@ -58,8 +88,8 @@ def standard_error(influence: np.ndarray) -> float:
     return float(np.sqrt(np.sum(influence**2)))
 
 
-def difference(value: float, se: float) -> Difference:
-    """The normal test. A gap that is only rounding counts as none, however steady it is."""
+def z_test(value: float, se: float) -> Difference:
+    """Test a gap against zero. One that is only rounding counts as none, however steady it is."""
     from scipy.special import ndtr
 
     if abs(value) < _ROUNDING and se < _ROUNDING:
@@ -69,13 +99,29 @@ def difference(value: float, se: float) -> Difference:
 
 
 def paired_difference(first: Estimate, second: Estimate) -> Difference:
-    """`first` minus `second`, which must be of the same loans in the same order."""
+    """Test `first` minus `second`, which must be of the same loans in the same order."""
     gap = first.value - second.value
-    return difference(gap, standard_error(first.influence - second.influence))
+    return z_test(gap, standard_error(first.influence - second.influence))
 
 
 def holm(p_values: Any) -> np.ndarray:
-    """Holm's adjusted p-values. NaN marks a test that was not made: it stays and is not counted."""
+    """Correct p-values for the number of tests, by Holm's step-down method.
+
+    Parameters
+    ----------
+    p_values : array-like of shape (tests,)
+        Numbers from 0 to 1. NaN marks a test that was not made: it stays, and is not counted.
+
+    Returns
+    -------
+    ndarray of shape (tests,)
+        The corrected p-values, in the order given.
+
+    Examples
+    --------
+    >>> holm([0.04, float("nan"), 0.01]).tolist()
+    [0.04, nan, 0.02]
+    """
     given = np.asarray(p_values, dtype=float)
     if given.ndim != 1 or ((given < 0) | (given > 1)).any():
         raise InputError("'p_values' must be a list of numbers from 0 to 1.")
@@ -83,3 +129,6 @@ def holm(p_values: Any) -> np.ndarray:
     adjusted = np.full(len(given), np.nan)
     adjusted[order] = np.maximum.accumulate(given[order] * np.arange(len(order), 0, -1))
     return np.minimum(adjusted, 1)
+
+
+difference = z_test  # TRANSITION

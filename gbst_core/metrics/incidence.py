@@ -1,9 +1,6 @@
-"""Observed default and prepayment curves. Months that nobody was seen in are NaN.
+"""Observed default and prepayment curves, and Gray's test of whether groups share one.
 
-Gray's test of whether groups share one cumulative incidence curve.
-
-Gray (1988), Annals of Statistics 16(3), with equal weight on every month and the allowance for
-tied times that R's cmprsk makes. Arrays here are (groups, months).
+A month in which no loan was seen is NaN.
 """
 
 from dataclasses import dataclass
@@ -13,15 +10,9 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.errors import InputError
-from gbst_core.metrics.inputs import (
-    Z_95,
-    LifeTable,
-    as_horizon,
-    as_loans,
-    event_code,
-    life_table,
-    ratio,
-)
+from gbst_core.metrics.censoring import LifeTable, divide_or_zero, life_table
+from gbst_core.metrics.estimate import Z_95
+from gbst_core.metrics.inputs import as_horizon, as_loans, event_code
 from gbst_core.outcomes import NO_EVENT, Outcomes
 
 MAX_GROUPS = 100
@@ -29,18 +20,54 @@ _NEGLIGIBLE = 1e-10
 
 
 def aalen_johansen(y: Any, horizon: int | None = None) -> np.ndarray:
-    """The share of loans that have defaulted (row 0) and prepaid (row 1) by each month.
+    """Return the share of loans that have defaulted, and that have prepaid, by each month.
 
-    The shape is (2, months), to `horizon` or else to the longest duration.
+    This is the Aalen-Johansen estimate, which allows for loans that are still running.
+
+    Parameters
+    ----------
+    y : DataFrame
+        The loans' `duration` in months, `event` and, where known, `term`.
+    horizon : int, optional
+        The last month on book. By default it is the longest duration.
+
+    Returns
+    -------
+    ndarray of shape (2, months)
+        Default in row 0 and prepayment in row 1. A month in which no loan was seen is NaN.
+
+    Examples
+    --------
+    >>> aalen_johansen({"duration": [1, 1, 2, 2], "event": [1, 2, 1, 0]}).tolist()
+    [[0.25, 0.5], [0.25, 0.25]]
     """
-    return _incidence(_table(as_loans(y), horizon))
+    return _incidence(_life_table_to(as_loans(y), horizon))
 
 
 def kaplan_meier(y: Any, horizon: int | None = None, cause: str = "default") -> np.ndarray:
-    """The share of loans free of `cause` after each month, with the other cause as censoring.
+    """Return the share of loans free of `cause` after each month, with the other as censoring.
 
     One minus this is the PD of a world without prepayment, and overstates the real one. Matured
     loans are still known to be free of both.
+
+    Parameters
+    ----------
+    y : DataFrame
+        The loans' `duration` in months, `event` and, where known, `term`.
+    horizon : int, optional
+        The last month on book. By default it is the longest duration.
+    cause : {"default", "prepayment"}
+        The event that is measured.
+
+    Returns
+    -------
+    ndarray of shape (months,)
+        The Kaplan-Meier survival curve. A month in which no loan was seen is NaN.
+
+    Examples
+    --------
+    >>> kaplan_meier({"duration": [1, 1, 2, 2], "event": [1, 2, 1, 0]}).tolist()
+    [0.75, 0.375]
     """
     outcomes, code = as_loans(y), event_code(cause)
     event = np.where(outcomes.event == code, code, NO_EVENT)
@@ -49,14 +76,41 @@ def kaplan_meier(y: Any, horizon: int | None = None, cause: str = "default") -> 
 
 
 def observed_incidence(y: Any, horizon: int | None = None, cause: str = "default") -> pd.DataFrame:
-    """One cause's Aalen-Johansen curve by month: rate, variance, low, high (95%) and at_risk."""
+    """Return one cause's Aalen-Johansen curve with its uncertainty.
+
+    Parameters
+    ----------
+    y : DataFrame
+        The loans' `duration` in months, `event` and, where known, `term`.
+    horizon : int, optional
+        The last month on book. By default it is the longest duration.
+    cause : {"default", "prepayment"}
+        The event that is measured.
+
+    Returns
+    -------
+    DataFrame
+        A row for each month, indexed from 1: the cumulative `rate`, its `variance`, the `low` and
+        `high` ends of its 95% interval, and the number of loans `at_risk`.
+
+    Examples
+    --------
+    >>> table = observed_incidence({"duration": [1, 1, 2, 2], "event": [1, 2, 1, 0]})
+    >>> table[["rate", "low", "high", "at_risk"]].round(2)
+           rate   low  high  at_risk
+    month
+    1      0.25  0.05  0.70        4
+    2      0.50  0.15  0.85        2
+    """
     outcomes, row = as_loans(y), event_code(cause) - 1
-    table = _table(outcomes, horizon)
+    table = _life_table_to(outcomes, horizon)
     rate = _incidence(table)[row]
     variance = _variance(table, table.events[row], rate)
     # The size of an uncensored sample that would be as precise, for Wilson's interval.
     inside = (rate > 0) & (rate < 1 - 1e-12) & (variance > 0)
-    loans = np.where(inside, ratio(rate * (1 - rate), variance), len(outcomes) * table.followed)
+    loans = np.where(
+        inside, divide_or_zero(rate * (1 - rate), variance), len(outcomes) * table.followed
+    )
     centre = (loans * rate + Z_95**2 / 2) / (loans + Z_95**2)
     reach = Z_95 * np.sqrt(loans * rate * (1 - rate) + Z_95**2 / 4) / (loans + Z_95**2)
     return pd.DataFrame(
@@ -71,30 +125,24 @@ def observed_incidence(y: Any, horizon: int | None = None, cause: str = "default
     )
 
 
-def _table(outcomes: Outcomes, horizon: int | None) -> LifeTable:
-    months = int(outcomes.duration.max()) if horizon is None else as_horizon(horizon)
-    return life_table(outcomes, months)
-
-
-def _incidence(table: LifeTable) -> np.ndarray:
-    rates = np.cumsum(table.on_book * ratio(table.events, table.at_risk), axis=1)
-    return np.where(table.observed, np.minimum(rates, 1), np.nan)
-
-
-def _variance(table: LifeTable, events: np.ndarray, rate: np.ndarray) -> np.ndarray:
-    """The delta-method variance: Greenwood's formula, extended to competing risks."""
-    at_risk = table.at_risk.astype(float)
-    hazard = ratio(events, at_risk)
-    still_to_come = np.tril(rate[:, None] - rate[None, :])  # by month t (row), after month s
-    through_exits = still_to_come**2 @ ratio(table.exits, at_risk * (at_risk - table.exits))
-    through_events = np.cumsum(table.on_book**2 * ratio(hazard * (1 - hazard), at_risk))
-    through_both = still_to_come @ (table.on_book * ratio(hazard, at_risk))
-    return np.maximum(through_exits + through_events - 2 * through_both, 0)
-
-
 @dataclass(frozen=True)
 class GrayTest:
-    """A chi-squared statistic, its degrees of freedom, and its p-value."""
+    """The result of `gray_test`.
+
+    Attributes
+    ----------
+    statistic : float
+        The chi-squared statistic.
+    df : int
+        Its degrees of freedom, which are at most the number of groups less one.
+    p_value : float
+        The chance of so large a statistic if the groups shared one curve.
+
+    Examples
+    --------
+    >>> gray_test({"duration": 1, "event": [1, 0, 1, 0, 0, 0]}, list("aabbcc")).df
+    2
+    """
 
     statistic: float
     df: int
@@ -102,16 +150,40 @@ class GrayTest:
 
 
 def gray_test(y: Any, groups: Any, horizon: int | None = None, cause: str = "default") -> GrayTest:
-    """Compare the groups' cumulative incidence of `cause`, to `horizon` or else in all months.
+    """Test whether groups of loans share one cumulative incidence curve.
 
-    Maturity is a competing way out, like the other cause. A group is compared for as long as it
-    has loans on book, so one that has none by the first event adds no degree of freedom.
+    This is the test of Gray (1988), Annals of Statistics 16(3), with equal weight on every month
+    and the allowance for tied times that R's cmprsk makes. Maturity is a competing way out, like
+    the other cause. A group is compared for as long as it has loans on book, so one that has none
+    by the first event adds no degree of freedom.
+
+    Parameters
+    ----------
+    y : DataFrame
+        The loans' `duration` in months, `event` and, where known, `term`.
+    groups : array-like of shape (loans,)
+        Each loan's group. There may be 2 to 100 groups, and no blanks.
+    horizon : int, optional
+        The last month on book. By default it is the longest duration.
+    cause : {"default", "prepayment"}
+        The event that is measured.
+
+    Returns
+    -------
+    GrayTest
+        The statistic, its degrees of freedom and its p-value.
+
+    Examples
+    --------
+    >>> y = {"duration": 1, "event": [1, 1, 1, 1, 0, 0, 0, 0]}
+    >>> round(gray_test(y, list("aaaabbbb")).p_value, 3)
+    0.008
     """
     from scipy.special import chdtrc
 
     outcomes, row = as_loans(y), event_code(cause) - 1
     months = int(outcomes.last_month.max()) if horizon is None else as_horizon(horizon)
-    codes = _codes(groups, len(outcomes))
+    codes = _group_codes(groups, len(outcomes))
     tables = [life_table(outcomes[codes == code], months) for code in range(codes.max() + 1)]
     events = np.array([table.events[row] for table in tables], dtype=float)
     if not events.any():
@@ -135,7 +207,30 @@ def gray_test(y: Any, groups: Any, horizon: int | None = None, cause: str = "def
     return GrayTest(statistic, df, float(chdtrc(df, statistic)))
 
 
-def _codes(groups: Any, loans: int) -> np.ndarray:
+def _life_table_to(outcomes: Outcomes, horizon: int | None) -> LifeTable:
+    months = int(outcomes.duration.max()) if horizon is None else as_horizon(horizon)
+    return life_table(outcomes, months)
+
+
+def _incidence(table: LifeTable) -> np.ndarray:
+    rates = np.cumsum(table.on_book * divide_or_zero(table.events, table.at_risk), axis=1)
+    return np.where(table.observed, np.minimum(rates, 1), np.nan)
+
+
+def _variance(table: LifeTable, events: np.ndarray, rate: np.ndarray) -> np.ndarray:
+    """Return the delta-method variance: Greenwood's formula, extended to competing risks."""
+    at_risk = table.at_risk.astype(float)
+    hazard = divide_or_zero(events, at_risk)
+    still_to_come = np.tril(rate[:, None] - rate[None, :])  # by month t (row), after month s
+    through_exits = still_to_come**2 @ divide_or_zero(
+        table.exits, at_risk * (at_risk - table.exits)
+    )
+    through_events = np.cumsum(table.on_book**2 * divide_or_zero(hazard * (1 - hazard), at_risk))
+    through_both = still_to_come @ (table.on_book * divide_or_zero(hazard, at_risk))
+    return np.maximum(through_exits + through_events - 2 * through_both, 0)
+
+
+def _group_codes(groups: Any, loans: int) -> np.ndarray:
     if np.ndim(groups) != 1 or len(groups) != loans:
         raise InputError(f"'groups' must have one value for each of the {loans:,} loans.")
     codes, names = pd.factorize(pd.Series(groups))
@@ -149,27 +244,32 @@ def _codes(groups: Any, loans: int) -> np.ndarray:
 def _score_and_covariance(
     events: np.ndarray, exits: np.ndarray, at_risk: np.ndarray, on_book: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each group's events less those expected if all groups were alike, and their covariance."""
-    all_events, other_exits = events.sum(axis=0), exits - events
-    in_view = ratio(at_risk, on_book)  # loans not yet censored, counting those that have left
-    all_in_view = in_view.sum(axis=0)
-    own_step = on_book * ratio(events, at_risk)
-    event_free = in_view * (1 - np.cumsum(own_step, axis=1) + own_step)
-    score = (events - all_events * ratio(event_free, event_free.sum(axis=0))).sum(axis=1)
+    """Return each group's events less those expected if all were alike, and their covariance.
 
-    step = ratio(all_events, all_in_view)  # of the curve that the groups would share
+    The arguments have the shape (groups, months).
+    """
+    all_events, other_exits = events.sum(axis=0), exits - events
+    in_view = divide_or_zero(
+        at_risk, on_book
+    )  # loans not yet censored, counting those that have left
+    all_in_view = in_view.sum(axis=0)
+    group_step = on_book * divide_or_zero(events, at_risk)
+    event_free = in_view * (1 - np.cumsum(group_step, axis=1) + group_step)
+    score = (events - all_events * divide_or_zero(event_free, event_free.sum(axis=0))).sum(axis=1)
+
+    step = divide_or_zero(all_events, all_in_view)  # of the curve that the groups would share
     free_after = 1 - np.cumsum(step)
     hazard = step / np.where(free_after + step == 0, np.inf, free_after + step)
-    free_per_survivor = ratio(
-        np.broadcast_to(free_after, at_risk.shape), on_book * (1 - ratio(exits, at_risk))
+    free_per_survivor = divide_or_zero(
+        np.broadcast_to(free_after, at_risk.shape), on_book * (1 - divide_or_zero(exits, at_risk))
     )
-    event_variance = ratio(step * _for_ties(all_events, all_in_view * on_book), in_view)
-    other_variance = ratio(other_exits, in_view**2) * _for_ties(other_exits, at_risk)
+    event_variance = divide_or_zero(step * _tie_factor(all_events, all_in_view * on_book), in_view)
+    other_variance = divide_or_zero(other_exits, in_view**2) * _tie_factor(other_exits, at_risk)
 
     covariance = np.zeros((len(events), len(events)))
-    for group, is_own in enumerate(np.eye(len(events))):
+    for group, is_group in enumerate(np.eye(len(events))):
         # How a step in this group's curve moves every score: at once, and through later months.
-        at_once = in_view * (is_own[:, None] - ratio(in_view[group], all_in_view))
+        at_once = in_view * (is_group[:, None] - divide_or_zero(in_view[group], all_in_view))
         so_far = np.cumsum(at_once * hazard, axis=1)
         later = so_far[:, -1:] - so_far
         of_event = at_once + later * (1 - free_per_survivor[group])
@@ -179,6 +279,6 @@ def _score_and_covariance(
     return score, covariance
 
 
-def _for_ties(tied: np.ndarray, among: np.ndarray) -> np.ndarray:
-    """The finite-population factor for several exits in one month."""
+def _tie_factor(tied: np.ndarray, among: np.ndarray) -> np.ndarray:
+    """Return the finite-population factor for several exits in one month."""
     return 1 - np.maximum(tied - 1, 0) / np.where(among == 1, np.inf, among - 1)

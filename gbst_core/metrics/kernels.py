@@ -1,7 +1,4 @@
-"""Harrell's C-index of several models on the same resamples of the loans.
-
-Counting ordered pairs of loans in n log n.
-"""
+"""Compiled counts of ordered pairs of loans in n log n, for the C-index and its bootstrap."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -11,23 +8,16 @@ import numpy as np
 from gbst_core.metrics.inputs import as_horizon, as_loans, as_risks, event_code
 from gbst_core.utils.jit import kernel
 
-_AT_ONCE = 50
-
-
-def resample_counts(loans: int, resamples: int, seed: int) -> Iterator[np.ndarray]:
-    """How often each loan is drawn, with replacement: (loans, some resamples) at a time."""
-    random = np.random.default_rng(seed)
-    for done in range(0, resamples, _AT_ONCE):
-        counts = np.empty((min(_AT_ONCE, resamples - done), loans), dtype=np.uint8)
-        for row in counts:
-            row[:] = np.bincount(random.integers(loans, size=loans), minlength=loans)
-        yield np.ascontiguousarray(counts.T)
+_RESAMPLES_AT_ONCE = 50
 
 
 def bootstrap_concordance(
     y: Any, risks: Sequence[Any], horizon: int, cause: str, resamples: int, seed: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each model's C-index, and its (models, resamples) replicates: NaN where there is no pair."""
+    """Return each model's Harrell's C-index, and its replicates on shared resamples of the loans.
+
+    The replicates have the shape (models, resamples), and are NaN where a resample has no pair.
+    """
     outcomes, horizon = as_loans(y), as_horizon(horizon)
     last, is_event = outcomes.last_month, outcomes.event == event_code(cause)
     event_month = np.where(is_event & (last <= horizon), last, 0)
@@ -45,6 +35,31 @@ def bootstrap_concordance(
 
     whole = measure(np.ones((len(outcomes), 1), dtype=np.uint8))[:, 0]
     return whole, np.hstack([*map(measure, resample_counts(len(outcomes), resamples, seed))])
+
+
+def resample_counts(loans: int, resamples: int, seed: int) -> Iterator[np.ndarray]:
+    """Yield how often each loan is drawn with replacement, in blocks of (loans, resamples)."""
+    random = np.random.default_rng(seed)
+    for drawn in range(0, resamples, _RESAMPLES_AT_ONCE):
+        counts = np.empty((min(_RESAMPLES_AT_ONCE, resamples - drawn), loans), dtype=np.uint8)
+        for row in counts:
+            row[:] = np.bincount(random.integers(loans, size=loans), minlength=loans)
+        yield np.ascontiguousarray(counts.T)
+
+
+def weight_later(
+    time: np.ndarray, rank: np.ndarray, weight: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return, for each loan, the weight of loans with a later time: those ranked below it, and all.
+
+    A tie in rank counts a half. Ranks are whole numbers from 0.
+    """
+    order = np.argsort(-time, kind="stable")
+    below, total = np.empty(len(time)), np.empty(len(time))
+    below[order], total[order] = _sweep(
+        time[order].astype(np.int64), rank[order].astype(np.int64), weight[order].astype(float)
+    )
+    return below, total
 
 
 @kernel
@@ -66,47 +81,32 @@ def _concordance(
     start = 0
     for end in ends:
         for step in range(3):
-            for at in range(start, end):
-                loan = order[at]
+            for position in range(start, end):
+                loan = order[position]
                 if step == 1:
-                    node = outlasts[at]
+                    node = outlasts[position]
                     while node > 0:
-                        for each in range(resamples):
-                            tree[node, each] += counts[loan, each]
+                        for resample in range(resamples):
+                            tree[node, resample] += counts[loan, resample]
                         node -= node & -node
-                elif event_month[at]:
-                    node = event_month[at]
-                    for each in range(resamples):
-                        cases[node, each] += counts[loan, each]
+                elif event_month[position]:
+                    node = event_month[position]
+                    for resample in range(resamples):
+                        cases[node, resample] += counts[loan, resample]
                     while node <= horizon:
-                        for each in range(resamples):
-                            agreeing[each] += counts[loan, each] * tree[node, each]
+                        for resample in range(resamples):
+                            agreeing[resample] += counts[loan, resample] * tree[node, resample]
                         node += node & -node
         start = end
     for month in range(1, horizon + 1):
         node = month
         while node <= horizon:
-            for each in range(resamples):
-                pairs[each] += cases[month, each] * tree[node, each]
+            for resample in range(resamples):
+                pairs[resample] += cases[month, resample] * tree[node, resample]
             node += node & -node
-    for each in range(resamples):
-        agreeing[each] /= pairs[each]  # both were counted twice
+    for resample in range(resamples):
+        agreeing[resample] /= pairs[resample]  # both were counted twice
     return agreeing
-
-
-def weight_later(
-    time: np.ndarray, rank: np.ndarray, weight: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """For each loan, the weight of loans with a later time: those ranked below it, and all.
-
-    A tie in rank counts a half. Ranks are whole numbers from 0.
-    """
-    order = np.argsort(-time, kind="stable")
-    below, total = np.empty(len(time)), np.empty(len(time))
-    below[order], total[order] = _sweep(
-        time[order].astype(np.int64), rank[order].astype(np.int64), weight[order].astype(float)
-    )
-    return below, total
 
 
 @kernel

@@ -8,24 +8,13 @@ from gbst_core.comparison import charts, curves
 from gbst_core.comparison.held_out import HeldOut
 from gbst_core.comparison.results import ModelResult
 from gbst_core.render.style import model_looks
-from gbst_core.utils.formatting import format_count
+from gbst_core.utils.formatting import SHARE, SHORT_SHARE, format_count
 from pages.shell import layout
 from pages.widgets import display
-from pages.widgets.text import escape, percent
+from pages.widgets.text import escape
 
-EXAMPLES = {"Safest": 0.0, "Typical": 0.5, "Riskiest": 1.0}
-OBSERVED = "An Aalen-Johansen estimate, which allows for loans that are still running."
-
-
-def _how_to_read(loans: HeldOut, cif: np.ndarray) -> str:
-    marks = "Lines are the mean prediction, dots what happened, and the shading its 95% interval."
-    if observed_expected.caveat(loans, cif.shape[2]):
-        return f"{marks} Later dots rest on the older loans alone, so they may leave a sound line."
-    return f"{marks} A line that leaves its shading is too high or too low."
-
-
-def _by_month(month: int, cif: np.ndarray) -> str:
-    return f" by month {month}" if cif.shape[2] > 1 else ""
+_EXAMPLE_QUANTILES = {"Safest": 0.0, "Typical": 0.5, "Riskiest": 1.0}
+_OBSERVED_HELP = "An Aalen-Johansen estimate, which allows for loans that are still running."
 
 
 def show_portfolio(loans: HeldOut, cif: np.ndarray) -> None:
@@ -34,14 +23,14 @@ def show_portfolio(loans: HeldOut, cif: np.ndarray) -> None:
     table = curves.predicted_and_observed(loans.outcomes, cif)
     items: list[tuple[str, str, str | None]] = []
     for row in table[table["month"] == horizon].itertuples():
-        interval = f"95% interval: {percent(row.low, 2)} to {percent(row.high, 2)}."
-        items.append((f"Predicted {row.cause}", percent(row.predicted, 2), None))
-        items.append((f"Observed {row.cause}", percent(row.observed, 2), f"{OBSERVED} {interval}"))
+        interval = f"95% interval: {SHARE(row.low)} to {SHARE(row.high)}."
+        items.append((f"Predicted {row.cause}", SHARE(row.predicted), None))
+        items.append((f"Observed {row.cause}", SHARE(row.observed), f"{_OBSERVED_HELP} {interval}"))
     if observed_expected.caveat(loans, horizon):
         seen, predicted = observed_expected.seen_and_predicted(loans, cif[:, 0], horizon)
-        fair = observed_expected.in_words(seen, predicted, horizon)
-        items.insert(0, ("Defaults seen / predicted", f"{seen:,} / {predicted:,.0f}", fair))
-        st.markdown(escape(f"Judge the level by the first figure. {fair}"))
+        comparison = observed_expected.in_words(seen, predicted, horizon)
+        items.insert(0, ("Defaults seen / predicted", f"{seen:,} / {predicted:,.0f}", comparison))
+        st.markdown(escape(f"Judge the level by the first figure. {comparison}"))
     display.figures(items)
     if horizon > 1:
         title = "Predicted against observed, all held-out loans"
@@ -66,10 +55,10 @@ def show_prepayment_bias(loans: HeldOut, cif: np.ndarray) -> None:
     for source in ("observed", "predicted"):
         if np.isfinite(excess := last[f"{source}_overstated"]):
             with right.container(border=True):
-                st.metric(f"{source.capitalize()} PD overstated by", percent(excess))
+                st.metric(f"{source.capitalize()} PD overstated by", SHORT_SHARE(excess))
                 st.caption(
-                    f"{percent(last[f'{source}_ignoring'], 2)} instead of "
-                    f"{percent(last[source], 2)} by month {len(table)}"
+                    f"{SHARE(last[f'{source}_ignoring'])} instead of "
+                    f"{SHARE(last[source])} by month {len(table)}"
                 )
 
 
@@ -102,7 +91,7 @@ def show_deciles(loans: HeldOut, results: list[ModelResult], name: str, cif: np.
             )
         display.offer(table, "deciles-by-month.csv")
     with right:
-        predicted = {each.name: each.cif[:, 0] for each in results if each.cif is not None}
+        predicted = {result.name: result.cif[:, 0] for result in results if result.cif is not None}
         across = curves.deciles_across_models(loans.outcomes, predicted, month)
         display.chart(
             charts.across_models_chart(across, model_looks(results, accent=name)),
@@ -126,7 +115,7 @@ def show_segments(loans: HeldOut, cif: np.ndarray) -> None:
         column = st.selectbox("Segment by", names, names.index(loans.telling_column()), width=360)
         table = curves.by_segment(loans.outcomes, cif, loans.segments(column))
         display.chart(
-            charts.segments_chart(table),
+            charts.segment_rates_chart(table),
             f"Default rate{_by_month(horizon, cif)} in each segment",
             "Strokes are the mean prediction, and dots what happened, with its 95% interval. "
             "No dot: no loan was observed for so long.",
@@ -152,10 +141,18 @@ def show_loan(loans: HeldOut, cif: np.ndarray) -> None:
     with st.container(horizontal=True):
         typed = st.text_input("Loan id", placeholder="Any held-out loan", width=360).strip()
         example = st.segmented_control(
-            "Or an example", list(EXAMPLES), default="Typical", required=True, disabled=bool(typed)
+            "Or an example",
+            list(_EXAMPLE_QUANTILES),
+            default="Typical",
+            required=True,
+            disabled=bool(typed),
         )
     with layout.plain_errors():
-        loan = loans.find(typed) if typed else curves.loan_at_quantile(cif, EXAMPLES[example])
+        loan = (
+            loans.find(typed)
+            if typed
+            else curves.loan_at_quantile(cif, _EXAMPLE_QUANTILES[example])
+        )
         table = curves.loan_and_peers(loans.outcomes, cif, loan)
         last = table[table["month"] == horizon].iloc[0]
         peers = (
@@ -164,8 +161,8 @@ def show_loan(loans: HeldOut, cif: np.ndarray) -> None:
         display.figures(
             [
                 ("Loan", loans.id_of(loan), None),
-                (f"PD{_by_month(horizon, cif)}", percent(last["predicted"], 2), None),
-                ("Observed in similar loans", percent(last["observed"], 2), f"Among {peers}."),
+                (f"PD{_by_month(horizon, cif)}", SHARE(last["predicted"]), None),
+                ("Observed in similar loans", SHARE(last["observed"]), f"Among {peers}."),
                 ("What happened", curves.describe_outcome(loans.outcomes, loan), None),
             ]
         )
@@ -177,3 +174,14 @@ def show_loan(loans: HeldOut, cif: np.ndarray) -> None:
                 "the same decile of that prediction, with the 95% interval shaded.",
                 "loan",
             )
+
+
+def _how_to_read(loans: HeldOut, cif: np.ndarray) -> str:
+    marks = "Lines are the mean prediction, dots what happened, and the shading its 95% interval."
+    if observed_expected.caveat(loans, cif.shape[2]):
+        return f"{marks} Later dots rest on the older loans alone, so they may leave a sound line."
+    return f"{marks} A line that leaves its shading is too high or too low."
+
+
+def _by_month(month: int, cif: np.ndarray) -> str:
+    return f" by month {month}" if cif.shape[2] > 1 else ""

@@ -1,76 +1,81 @@
 """The job that runs a protocol. It stores each model's result on each fold as it ends."""
 
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from gbst_core.analysis.protocols import evaluation as protocols_evaluation
-from gbst_core.analysis.protocols.evaluation import Evaluation, FoldResult
+from gbst_core.analysis.protocols.evaluation import Evaluation, FoldResult, evaluate
 from gbst_core.analysis.protocols.folds import Fold, Protocol, plan_folds
 from gbst_core.comparison.plan import Plan
 from gbst_core.comparison.significance import pairs_from_records
 from gbst_core.utils.cache import cached
-from gbst_core.utils.progress import Progress, ProgressCallback
-from gbst_core.utils.records import to_rows
+from gbst_core.utils.progress import Progress
+from gbst_core.utils.records import from_record, to_rows
 from gbst_core.workspace import files
-from gbst_core.workspace.jobs.foreground import run_in_foreground
 from gbst_core.workspace.jobs.job import Job, Reporter
-from gbst_core.workspace.portfolios import StoredPortfolio
-from gbst_core.workspace.project import portfolio_of, project_of
+from gbst_core.workspace.jobs.kind import JobKind
+from gbst_core.workspace.project import portfolio_of
 from gbst_core.workspace.runs import Run
 from gbst_core.workspace.steps import AnalysisStep, RecipePart, StepStatus
 
-KIND = "protocol"
+
+@dataclass(frozen=True)
+class ProtocolSettings:
+    """The models to evaluate, and how."""
+
+    plan: Plan
+    protocol: Protocol
 
 
-def job_settings(plan: Plan, protocol: Protocol) -> dict[str, Any]:
-    """For `Project.start_job`."""
-    return {"plan": plan.to_dict(), "protocol": asdict(protocol)}
+def champion_job(run: Run) -> Job | None:
+    """Return the newest finished protocol with the champion's settings and the run's horizon."""
+    champion, trained = run.champion(), run.plan
+    if champion not in trained.models:
+        return None
+    for job in PROTOCOL.jobs(portfolio_of(run)):
+        plan = PROTOCOL.settings(job).plan
+        same_model = plan.models.get(champion) == trained.models[champion]
+        if same_model and plan.horizon == trained.horizon and job.status().state == "finished":
+            return job
+    return None
 
 
-def plan_of(job: Job) -> Plan:
-    return Plan.from_dict(job.settings["plan"])
-
-
-def protocol_of(job: Job) -> Protocol:
-    return Protocol(**job.settings["protocol"])
-
-
-def finished(job: Job) -> int:
-    """How many results there are, without reading them."""
+def count_results(job: Job) -> int:
+    """Count a job's stored results without reading them."""
     return len(files.committed(job.results_folder))
 
 
-def stored_evaluation(job: Job) -> Evaluation:
-    """Without predictions for single loans. A hold-out's tests come when the job ends."""
-    results = [_result(folder) for folder in files.committed(job.results_folder)]
+def load_evaluation(job: Job) -> Evaluation:
+    """Read the results so far, without predictions. A hold-out's tests come when the job ends."""
+    results = [_read_result(folder) for folder in files.committed(job.results_folder)]
     # Read second, because it is written first.
     record = files.read_optional(job.folder / "folds.json") or {"folds": []}
-    folds = [Fold(**fold | {"notes": tuple(fold["notes"])}) for fold in record["folds"]]
+    folds = [from_record(Fold, fold) for fold in record["folds"]]
     pairs = {
-        label: {cause: pairs_from_records(records) for cause, records in causes.items()}
+        label: {cause: pairs_from_records(rows) for cause, rows in causes.items()}
         for label, causes in (files.read_optional(job.folder / "pairs.json") or {}).items()
     }
-    return Evaluation(plan_of(job), protocol_of(job), folds, results, pairs)
+    settings = PROTOCOL.settings(job)
+    return Evaluation(settings.plan, settings.protocol, folds, results, pairs)
 
 
-def evaluate(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
-    book, plan, protocol = portfolio.load(), plan_of(job), protocol_of(job)
+def _evaluate(job: Job, settings: ProtocolSettings, reporter: Reporter) -> None:
+    book, plan, protocol = portfolio_of(job).load(), settings.plan, settings.protocol
     folds = [asdict(fold) for fold in plan_folds(book, plan, protocol)]
     files.write_record(job.folder / "folds.json", {"folds": folds})
     reporter(Progress(0.0, "Getting ready"))
 
-    def store(found: FoldResult) -> None:
-        with files.temporary_folder(job.results_folder) as draft:
-            files.write_record(draft / "result.json", found.to_dict())
-            if found.result.cif is not None:
-                files.write_array(draft / "cif.npy", found.result.cif)
-            files.commit(draft, f"{found.fold:04}-{list(plan.models).index(found.result.name):03}")
+    def store(scored: FoldResult) -> None:
+        model_index = list(plan.models).index(scored.result.name)
+        with files.temporary_folder(job.results_folder) as temporary:
+            files.write_record(temporary / "result.json", scored.to_dict())
+            if scored.result.cif is not None:
+                files.write_array(temporary / "cif.npy", scored.result.cif)
+            files.commit(temporary, f"{scored.fold:04}-{model_index:03}")
 
-    earlier = [_with_predictions(folder) for folder in files.committed(job.results_folder)]
-    evaluation = protocols_evaluation.evaluate(book, plan, protocol, reporter, store, earlier)
+    earlier = [_read_with_predictions(folder) for folder in files.committed(job.results_folder)]
+    evaluation = evaluate(book, plan, protocol, reporter, store, earlier)
     pairs = {
         label: {cause: to_rows(table) for cause, table in causes.items()}
         for label, causes in evaluation.pairs.items()
@@ -79,44 +84,34 @@ def evaluate(job: Job, portfolio: StoredPortfolio, reporter: Reporter) -> None:
 
 
 @cached(maxsize=4096)
-def _result(folder: Path) -> FoldResult:
+def _read_result(folder: Path) -> FoldResult:
     return FoldResult.from_dict(files.read_record(folder / "result.json"))
 
 
-def _with_predictions(folder: Path) -> FoldResult:
-    found, path = _result(folder), folder / "cif.npy"
+def _read_with_predictions(folder: Path) -> FoldResult:
+    scored, path = _read_result(folder), folder / "cif.npy"
     cif = np.load(path, allow_pickle=False) if path.exists() else None
-    return replace(found, result=replace(found.result, cif=cif))
+    return replace(scored, result=replace(scored.result, cif=cif))
 
 
-def champion_job(run: Run) -> Job | None:
-    """Return the newest finished protocol with the champion's settings and the run's horizon."""
-    name, own = run.champion(), run.plan
-    if name not in own.models:
-        return None
-    for job in project_of(run).jobs(portfolio_of(run), KIND):
-        plan = plan_of(job)
-        same = (plan.horizon, plan.models.get(name)) == (own.horizon, own.models[name])
-        if same and job.status().state == "finished":
-            return job
-    return None
-
-
-def _apply(run: Run, choice: tuple[Plan, Protocol], progress: ProgressCallback) -> None:
-    job = project_of(run).add_job(KIND, portfolio_of(run), job_settings(*choice))
-    run_in_foreground(job, evaluate, progress)
-
-
+PROTOCOL: JobKind[ProtocolSettings, Evaluation] = JobKind(
+    "protocol", ProtocolSettings, _evaluate, load_evaluation
+)
 STEP = AnalysisStep(
-    lambda run: StepStatus("done" if champion_job(run) else "optional"),
+    status=lambda run: StepStatus("done" if champion_job(run) else "optional"),
     fingerprint=lambda run: {"protocol": job.created if (job := champion_job(run)) else None},
     recipe=(
         RecipePart(
             "protocol",
-            lambda run: job.settings if (job := champion_job(run)) else None,
-            lambda stored: (Plan.from_dict(stored["plan"]), Protocol(**stored["protocol"])),
-            _apply,
+            write=lambda run: job.settings if (job := champion_job(run)) else None,
+            # The constructor refuses a misspelt key in an edited recipe.
+            read=lambda stored: ProtocolSettings(
+                Plan.from_dict(stored["plan"]), Protocol(**stored["protocol"])
+            ),
+            apply=lambda run, choice, progress: PROTOCOL.complete(
+                portfolio_of(run), choice, progress
+            ),
         ),
     ),
 )
-WORK = {KIND: evaluate}  # TRANSITION
+stored_evaluation = load_evaluation  # TRANSITION

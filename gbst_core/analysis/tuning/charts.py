@@ -10,7 +10,7 @@ _MAX_BOXES = 50
 
 
 def convergence_chart(study: Convergence, relative: bool = False) -> go.Figure:
-    """Boxes on the quartiles, whiskers to the extremes. `relative` takes the median away."""
+    """Draw boxes on the quartiles and whiskers to the extremes, less the median if `relative`."""
     table = study.table().set_index("trees")
     if relative:
         table = table.sub(table["median"], axis=0)

@@ -1,16 +1,16 @@
-"""Which monotone constraints the loans support, and the words for those that a model has."""
+"""Which monotone constraints the training loans support."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gbst_core.metrics.inputs import life_table
+from gbst_core.metrics.censoring import life_table
 from gbst_core.outcomes import Outcomes, as_outcomes
 
 # In standard errors. A needless constraint costs more than a missed one, so both are cautious.
 CLEAR_TREND, REVERSAL = 4.0, 2.0
-_LEAST_LOANS = 30
+_MIN_GROUP_LOANS = 30
 _MIN_GROUPS, _MAX_GROUPS, _DEFAULTS_PER_GROUP = 5, 10, 100
 
 
@@ -19,29 +19,51 @@ def numeric_features(features: pd.DataFrame) -> list[str]:
 
 
 def suggest_directions(X: pd.DataFrame, y: Any, horizon: int) -> pd.DataFrame:
-    """One row per numeric feature, the clearest suggestion first. Give training loans only.
+    """Suggest, for each numeric feature, whether PD should be held to rise or fall with it.
 
-    Columns: feature; direction (1, -1, or 0 for no suggestion); finding, in words; trend, in
-    standard errors; and pd, the observed PD by `horizon` of groups from low values to high.
+    Parameters
+    ----------
+    X : DataFrame of shape (loans, features)
+        The features of the training loans only. Columns of text are ignored.
+    y : DataFrame
+        The loans' `duration` in months, `event` and, where known, `term`.
+    horizon : int
+        The last month on book that counts.
+
+    Returns
+    -------
+    DataFrame
+        A row for each numeric feature, the clearest suggestion first. The columns are feature,
+        direction (1, -1, or 0 for no suggestion), finding (in words), trend (in standard errors)
+        and pd (the observed PD by the horizon in groups from low values to high).
+
+    Examples
+    --------
+    >>> X = pd.DataFrame({"arrears": np.arange(500)})
+    >>> y = pd.DataFrame({"duration": 1, "event": (X["arrears"] >= 300).astype(int)})
+    >>> suggest_directions(X, y, horizon=1)[["feature", "direction", "finding"]]
+       feature  direction   finding
+    0  arrears          1  PD rises
     """
     outcomes = as_outcomes(y)
     defaults = outcomes.ended_by(horizon).sum()
     groups = int(np.clip(defaults // _DEFAULTS_PER_GROUP, _MIN_GROUPS, _MAX_GROUPS))
     rows = [
-        (str(name), *_evidence(column, outcomes, horizon, groups))
+        (str(name), *_judge_feature(column, outcomes, horizon, groups))
         for name, column in X.select_dtypes("number").items()
     ]
     rows.sort(key=lambda row: (row[1] == 0, -abs(row[3])))
     return pd.DataFrame(rows, columns=["feature", "direction", "finding", "trend", "pd"])
 
 
-def _evidence(
+def _judge_feature(
     column: pd.Series, outcomes: Outcomes, horizon: int, groups: int
 ) -> tuple[int, str, float, list[float]]:
+    """Return one feature's direction, finding, trend and observed PDs."""
     # By mid-rank, so that equal values stay together and a rare flag still gets its own group.
     place = (column.rank().to_numpy(float, na_value=np.nan) - 0.5) / max(column.count(), 1)
     members = [np.floor(place * groups) == group for group in range(groups)]
-    members = [rows for rows in members if rows.sum() >= _LEAST_LOANS]
+    members = [rows for rows in members if rows.sum() >= _MIN_GROUP_LOANS]
     if len(members) < 2:
         return 0, "Too few loans differ", 0.0, []
     rate, variance = np.array([_observed_pd(outcomes[rows], horizon) for rows in members]).T
@@ -63,7 +85,7 @@ def _evidence(
 
 
 def _observed_pd(outcomes: Outcomes, horizon: int) -> tuple[float, float]:
-    """Aalen-Johansen's PD as a mean weighted for censoring, and its variance, slightly high."""
+    """Return the Aalen-Johansen PD as a weighted mean, and its variance, which errs high."""
     table = life_table(outcomes, horizon)
     if not table.observed[-1]:
         return np.nan, np.nan

@@ -1,43 +1,127 @@
-"""The Compare page's view of the paired tests against the champion.
-
-The Compare page's view of predicted against observed rates, by decile.
-
-The Compare page's view of the results within segments, such as term, grade or vintage.
-"""
+"""The Compare page's tabs: overview, every measure, paired tests, calibration and segments."""
 
 import pandas as pd
 import streamlit as st
 
 from gbst_core.analysis.validation import observed_expected
-from gbst_core.comparison.charts import calibration_chart, difference_chart, segment_chart
-from gbst_core.comparison.curves import deciles_across_months, milestone_months
-from gbst_core.comparison.leaderboard import SEGMENT_MEASURES, scores_by_segment
+from gbst_core.comparison.charts import (
+    c_index_chart,
+    calibration_chart,
+    difference_chart,
+    measure_chart,
+    monthly_chart,
+    segment_scores_chart,
+)
+from gbst_core.comparison.curves import (
+    deciles_across_months,
+    milestone_months,
+    prediction_against_interval,
+)
+from gbst_core.comparison.leaderboard import (
+    SEGMENT_MEASURES,
+    describe_gaps,
+    monthly_scores,
+    scores_by_segment,
+)
 from gbst_core.comparison.results import MEASURES, curves_of
-from gbst_core.comparison.significance import TESTS, against, resamples_for
-from gbst_core.utils.formatting import format_p_value
-from pages.views.compare.leaderboard import Compared, intervals, with_intervals
+from gbst_core.comparison.significance import TESTS, against_champion, resamples_for
+from gbst_core.render.style import Look
+from gbst_core.utils.formatting import (
+    COUNT,
+    SHARE,
+    SHORT_SHARE,
+    FormattedTable,
+    NumberFormat,
+    format_p_value,
+)
+from pages.views.compare.leaderboard import ComparisonView, format_measure
 from pages.widgets import display
-from pages.widgets.text import BLANK, escape, percent
+from pages.widgets.text import escape
 
-_METHODS = {
+_MONTHLY_FORMS = {
+    "Cumulative": ("", "loans with a {cause} by that month from all the others"),
+    "At risk": ("_at_risk", "loans with a {cause} in that month from the others still on book"),
+}
+_MEASURE_GROUPS = {
+    "Ranking over time": ("c_index", "c_index_uno", "c_index_cause_specific"),
+    "Separation{by_horizon}": ("auc", "gini", "ks", "h_measure"),
+    "Error of the probabilities": ("integrated_brier", "brier_skill"),
+}
+
+
+_TEST_METHODS = {
     "c_index": "Paired bootstrap: {resamples:,} resamples of the held-out loans, the same for "
     "every model.",
-    "auc": "DeLong's test{within}, weighted for censoring.",
+    "auc": "DeLong's test{by_horizon}, weighted for censoring.",
     "integrated_brier": "Paired test of each loan's squared error, weighted for censoring.",
 }
 
-_AT_FIRST = 3
+_DEFAULT_SEGMENT_MODELS = 3
 
 
-def show_tests(compared: Compared) -> None:
+def show_overview(compared: ComparisonView) -> None:
+    monthly, looks = monthly_scores(compared.results, compared.cause), compared.looks
+    left, right = st.columns(2)
+    with left:
+        display.chart(
+            c_index_chart(compared.board, looks),
+            "C-index with its 95% interval",
+            "Further right ranks loans better. Overlapping intervals can still hide a real gap: "
+            "the paired tests tell.",
+            "c-index",
+        )
+    with right:
+        # The raw scores mostly follow the event rate, and their lines lie on top of each other.
+        display.chart(
+            monthly_chart(monthly, "brier_skill", looks),
+            "Brier score, against no covariates",
+            "The share of squared error that each model removes, next to giving every loan the "
+            "training loans' average curve. Higher is better; below zero is worse.",
+            "brier",
+        )
+    _show_separation(monthly, looks, compared.cause)
+    compared.show_notes()
+
+
+def show_measures(compared: ComparisonView) -> None:
+    board = compared.board.dropna(subset="c_index")
+    meanings = {
+        name: definition.meaning.format(cause=compared.cause)
+        for name, definition in MEASURES.items()
+    }
+    for title, names in _MEASURE_GROUPS.items():
+        st.markdown(
+            f"**{escape(title.format(by_horizon=compared.by_horizon))}**, with 95% intervals"
+        )
+        figures = {MEASURES[name].label: format_measure(board, name) for name in names}
+        table = pd.DataFrame({"Model": board["label"], **figures})
+        display.table(table, f"measures-{names[0]}-{compared.cause}.csv", height="content")
+        display.notes(f"{MEASURES[name].label}: {meanings[name]}" for name in names)
+    compared.show_notes()
+    name = st.selectbox(
+        "Measure",
+        [name for name in MEASURES if board[name].notna().any()],
+        format_func=lambda name: MEASURES[name].label,
+        key="compare-measure",
+        width=280,
+    )
+    display.chart(
+        measure_chart(board, name, compared.looks),
+        f"{MEASURES[name].label} with its 95% interval",
+        meanings[name],
+        "measure",
+    )
+
+
+def show_tests(compared: ComparisonView) -> None:
     if len(compared.labels) < 2:
         st.info(f"Only one model was scored for {compared.cause}. Train another to test the gap.")
         return
     label = compared.labels[compared.leading]
     if compared.leading != compared.champion:
         st.info(escape(f"The champion does not predict {compared.cause}, so {label} stands in."))
-    tests = against(compared.pairs(), compared.leading)
-    place = {name: at for at, name in enumerate(compared.labels)}
+    tests = against_champion(compared.pairs(), compared.leading)
+    place = {name: position for position, name in enumerate(compared.labels)}
     tests = tests.sort_values("model", key=lambda names: names.map(place), kind="stable")
     measure = st.segmented_control(
         "Gap in",
@@ -46,30 +130,25 @@ def show_tests(compared: Compared) -> None:
         required=True,
         format_func=lambda name: MEASURES[name].label,
     )
-    about, rows = MEASURES[measure], tests[tests["measure"] == measure]
-    gap, digits = f"Minus {label}", about.decimals + 1
-    display.table(
-        pd.DataFrame(
-            {
-                "Model": rows["label"],
-                about.label: rows["value"],
-                gap: rows["difference"],
-                "95% interval": intervals(rows["low"], rows["high"], digits),
-                "p": _p_values(rows["p_value"]),
-                "p, corrected": _p_values(rows["p_holm"]),
-                "Reading": rows["reading"],
-            }
-        ),
-        height="content",
-        column_config={
-            about.label: st.column_config.NumberColumn(format=f"%.{about.decimals}f"),
-            gap: st.column_config.NumberColumn(format=f"%+.{digits}f"),
-        },
+    definition, rows = MEASURES[measure], tests[tests["measure"] == measure]
+    gap, digits = f"Minus {label}", definition.decimals + 1
+    table = pd.DataFrame(
+        {
+            "Model": rows["label"],
+            definition.label: rows["value"],
+            gap: rows["difference"],
+            "95% interval": _format_ranges(rows["low"], rows["high"], NumberFormat(f".{digits}f")),
+            "p": rows["p_value"].map(format_p_value),
+            "p, corrected": rows["p_holm"].map(format_p_value),
+            "Reading": rows["reading"],
+        }
     )
+    formats = {definition.label: definition.value_format, gap: NumberFormat(f"+.{digits}f")}
+    display.table(FormattedTable(table, formats), height="content")
     resamples = resamples_for(len(compared.loans))
     display.notes(
         [
-            _METHODS[measure].format(resamples=resamples, within=compared.within),
+            _TEST_METHODS[measure].format(resamples=resamples, by_horizon=compared.by_horizon),
             "The reading is at the 5% level, after Holm's correction for the number of models. "
             "The intervals are not corrected.",
             "The tests allow for the luck of the held-out loans, not for that of the training "
@@ -80,17 +159,13 @@ def show_tests(compared: Compared) -> None:
     display.offer(tests, f"paired-tests-{compared.cause}.csv", "Download every test")
     display.chart(
         difference_chart(tests, measure, compared.looks),
-        f"Gap to {label} in {about.label}, with its 95% interval",
+        f"Gap to {label} in {definition.label}, with its 95% interval",
         "A gap whose interval crosses the dotted line could be noise.",
         "gaps",
     )
 
 
-def _p_values(values: pd.Series) -> list[str]:
-    return [BLANK if pd.isna(value) else format_p_value(value) for value in values]
-
-
-def show_calibration(compared: Compared) -> None:
+def show_calibration(compared: ComparisonView) -> None:
     labels, cause, month = compared.labels, compared.cause, compared.horizon
     with st.container(horizontal=True, gap="medium"):
         names = list(labels)
@@ -118,98 +193,134 @@ def show_calibration(compared: Compared) -> None:
             "calibration",
         )
     with right:
-        high, low = ("Above", "Below") if caveat else ("Too high", "Too low")
-        reading = pd.Series("Inside", table.index).where(table["observed"].notna(), "Not observed")
-        reading = reading.mask(table["predicted"] > table["high"], high)
-        display.table(
-            pd.DataFrame(
-                {
-                    "Decile": table["decile"],
-                    "Loans": table["loans"],
-                    "Predicted": table["predicted"].apply(percent, decimals=2),
-                    "Observed": table["observed"].apply(percent, decimals=2),
-                    "95% interval": intervals(table["low"], table["high"], 2, "%"),
-                    "Prediction": reading.mask(table["predicted"] < table["low"], low),
-                }
-            ),
-            height="content",
-            column_config={"Loans": st.column_config.NumberColumn(format="localized")},
+        above, below = ("Above", "Below") if caveat else ("Too high", "Too low")
+        shown = pd.DataFrame(
+            {
+                "Decile": table["decile"],
+                "Loans": table["loans"],
+                "Predicted": table["predicted"].map(SHARE),
+                "Observed": table["observed"].map(SHARE),
+                "95% interval": _format_ranges(table["low"], table["high"], SHARE),
+                "Prediction": prediction_against_interval(table, above, below),
+            }
         )
+        display.table(FormattedTable(shown, {"Loans": COUNT}), height="content")
         display.offer(table, f"calibration-{cause}.csv", "Download these deciles")
     compared.show_notes([name])
 
 
-@st.cache_data(max_entries=64, show_spinner="Sorting the loans into deciles")
-def _deciles(key: tuple[str, ...], name: str, month: int, _compared: Compared) -> pd.DataFrame:
-    cause = _compared.cause
-    result, curves = next(
-        each for each in curves_of(_compared.results, cause) if each[0].name == name
-    )
-    table = deciles_across_months(_compared.loans.outcomes, curves, [month], cause)
-    return table.assign(model=name, notes=" ".join(result.notes))
-
-
-def show_segments(compared: Compared) -> None:
+def show_segments(compared: ComparisonView) -> None:
     labels, cause, columns = compared.labels, compared.cause, list(compared.loans.columns)
     if not columns:
         st.info("There is no feature, origination date or term to segment by.")
         return
     with st.container(horizontal=True, gap="medium"):
-        first = columns.index(_telling_column(str(compared.run.folder), compared))
+        first = columns.index(_first_column(str(compared.run.folder), compared))
         column = st.selectbox("Segment by", columns, first, width=260)
         measure = st.selectbox(
             "Measure", SEGMENT_MEASURES, format_func=lambda name: MEASURES[name].label, width=220
         )
-        leaders = list(dict.fromkeys([compared.leading, *labels]))[:_AT_FIRST]
+        leaders = list(dict.fromkeys([compared.leading, *labels]))[:_DEFAULT_SEGMENT_MODELS]
         names = st.multiselect("Models", list(labels), leaders, labels.__getitem__)
     if not names:
         st.info("Choose a model to see its results by segment.")
         return
-    table = pd.concat(_scores(compared.key, column, measure, name, compared) for name in names)
+    table = pd.concat(
+        _segment_scores(compared.key, column, measure, name, compared) for name in names
+    )
     table = table.sort_index(kind="stable").reset_index(drop=True)
     label = MEASURES[measure].label
     if table[measure].notna().any():
         display.chart(
-            segment_chart(table, measure, compared.looks),
+            segment_scores_chart(table, measure, compared.looks),
             f"{label} by {column}, with 95% intervals",
             "Loans are compared only within their segment, so ranking looks weaker where the "
             "column itself predicts well. Hollow marks are small segments, whose intervals are "
             "rough, or left out with fewer than 5 events.",
             "by-segment",
         )
-    display.table(
-        pd.DataFrame(
-            {
-                "Segment": table["segment"],
-                "Model": table["label"],
-                "Loans": table["loans"],
-                f"{cause.capitalize()}s": table["events"],
-                f"{label} (95% interval)": with_intervals(table, measure),
-                "Predicted": table["predicted"].apply(percent),
-                "Observed": table["observed"].apply(percent),
-                "95% interval": intervals(table["observed_low"], table["observed_high"], 1, "%"),
-                "Caution": table["caution"],
-            }
-        ),
-        height="content",
-        column_config={"Loans": st.column_config.NumberColumn(format="localized")},
+    shown = pd.DataFrame(
+        {
+            "Segment": table["segment"],
+            "Model": table["label"],
+            "Loans": table["loans"],
+            f"{cause.capitalize()}s": table["events"],
+            f"{label} (95% interval)": format_measure(table, measure),
+            "Predicted": table["predicted"].map(SHORT_SHARE),
+            "Observed": table["observed"].map(SHORT_SHARE),
+            "95% interval": _format_ranges(
+                table["observed_low"], table["observed_high"], SHORT_SHARE
+            ),
+            "Caution": table["caution"],
+        }
     )
-    display.notes([f"Predicted and observed are {cause} rates{compared.within}."])
+    display.table(FormattedTable(shown, {"Loans": COUNT}), height="content")
+    display.notes([f"Predicted and observed are {cause} rates{compared.by_horizon}."])
     compared.show_notes(names)
     display.offer(table, f"segments-{cause}.csv", "Download these segments")
 
 
+def _show_separation(monthly: pd.DataFrame, looks: dict[str, Look], cause: str) -> None:
+    one_period = monthly["month"].max() == 1
+    st.subheader("Separation" if one_period else "Month by month", anchor=False)
+    controls = st.container(horizontal=True, gap="medium")
+    scale = controls.segmented_control("Scale", ["AUC", "Gini"], default="AUC", required=True)
+    if one_period:
+        suffix, groups = "", "loans with a {cause} from the others"
+    else:
+        form = controls.segmented_control(
+            "Form",
+            list(_MONTHLY_FORMS),
+            default="Cumulative",
+            required=True,
+            help="Cumulative suits a lifetime PD. At risk is the GBST paper's form: it counts one "
+            "month's events only, and so is noisier.",
+        )
+        suffix, groups = _MONTHLY_FORMS[form]
+    groups = groups.format(cause=cause)
+    when = "" if one_period else f" by month, {form.lower()}"
+    left, right = st.columns(2)
+    with left:
+        display.chart(
+            monthly_chart(monthly, f"{scale.lower()}{suffix}", looks),
+            f"{scale}{when}",
+            f"How well each model tells {groups}. Higher is better; Gini is 2 × AUC − 1.",
+            "auc",
+        )
+    with right:
+        display.chart(
+            monthly_chart(monthly, f"ks{suffix}", looks),
+            f"KS{when}",
+            f"How far the best single cut-off separates {groups}. Higher is better.",
+            "ks",
+        )
+    display.notes(f"No AUC or KS. {gap}" for gap in describe_gaps(monthly, f"gap{suffix}"))
+    display.offer(monthly, f"monthly-scores-{cause}.csv", "Download these figures")
+
+
+def _format_ranges(low: pd.Series, high: pd.Series, form: NumberFormat) -> list[str]:
+    return [form.range(*ends) for ends in zip(low, high, strict=True)]
+
+
+@st.cache_data(max_entries=64, show_spinner="Sorting the loans into deciles")
+def _deciles(
+    key: tuple[str, ...], name: str, month: int, _compared: ComparisonView
+) -> pd.DataFrame:
+    cause = _compared.cause
+    [(result, curves)] = curves_of(_compared.results_of(name), cause)
+    table = deciles_across_months(_compared.loans.outcomes, curves, [month], cause)
+    return table.assign(model=name, notes=" ".join(result.notes))
+
+
 @st.cache_data(max_entries=32, show_spinner=False)
-def _telling_column(folder: str, _compared: Compared) -> str:
-    loans = _compared.loans
-    first = next(iter(loans.columns))  # the term, where it is known
-    return first if len(loans.segments(first).categories) > 1 else loans.telling_column()
+def _first_column(folder: str, _compared: ComparisonView) -> str:
+    return _compared.loans.term_or_telling_column()
 
 
 @st.cache_data(max_entries=256, show_spinner="Scoring each segment")
-def _scores(
-    key: tuple[str, ...], column: str, measure: str, name: str, _compared: Compared
+def _segment_scores(
+    key: tuple[str, ...], column: str, measure: str, name: str, _compared: ComparisonView
 ) -> pd.DataFrame:
-    loans, chosen = _compared.loans, [each for each in _compared.results if each.name == name]
+    loans, chosen = _compared.loans, _compared.results_of(name)
     segments = loans.segments(column)
     return scores_by_segment(loans.outcomes, chosen, segments, _compared.cause, [measure])

@@ -8,7 +8,7 @@ import pandas as pd
 import streamlit as st
 
 from gbst_core.comparison.plan import AUTO, OUT_OF_TIME, RANDOM, Plan
-from gbst_core.comparison.split import make_split
+from gbst_core.comparison.split import make_split, possible_first_test_months
 from gbst_core.errors import InputError
 from gbst_core.models.registry import MODELS
 from gbst_core.outcomes import MAX_MONTHS, suggest_horizon
@@ -18,23 +18,13 @@ from pages.views.train import settings
 from pages.widgets import display
 from pages.widgets.text import escape
 
-SPLITS = {AUTO: "Automatic", OUT_OF_TIME: "Out of time", RANDOM: "Random"}
+_SPLIT_LABELS = {AUTO: "Automatic", OUT_OF_TIME: "Out of time", RANDOM: "Random"}
 _CHOSEN_FOR_YOU = ""
 _JUST_ADOPTED = "plan-just-adopted"
 
 
-def adopt(portfolio_id: str, plan: Plan) -> None:
-    """Fill in the form from a plan, until another run becomes the current one."""
-    st.session_state[_form_key(portfolio_id, state.current_run())] = (secrets.token_hex(4), plan)
-    st.session_state[_JUST_ADOPTED] = True
-
-
-def _form_key(portfolio_id: str, run: Run | None) -> str:
-    return f"plan-{portfolio_id}-{run.id if run else ''}"
-
-
-def show(stored: StoredPortfolio, run: Run | None) -> Plan | None:
-    """The plan as the form stands, or None while it has a fault."""
+def show_form(stored: StoredPortfolio, run: Run | None) -> Plan | None:
+    """Draw the form, and return the plan as it stands, or None while it has a fault."""
     book = stored.load()
     last = run.plan if run else Plan(horizon=suggest_horizon(book.outcomes))
     # Another portfolio or run gets other widgets, and so starts from its own values.
@@ -58,9 +48,9 @@ def show(stored: StoredPortfolio, run: Run | None) -> Plan | None:
             key=f"{key}-horizon",
             persist_state="session",
         )
-        split = _split_settings(stored, last, key)
+        split = _ask_split(stored, last, key)
         preview = st.container()
-        models = _models(stored, last, key)
+        models = _ask_models(stored, last, key)
         models, seed = settings.show(models, last, key)
         plan = None
         try:
@@ -79,16 +69,26 @@ def show(stored: StoredPortfolio, run: Run | None) -> Plan | None:
     return plan
 
 
-def _split_settings(stored: StoredPortfolio, last: Plan, key: str) -> dict[str, Any]:
-    months = _origination_months(stored.id, stored)[1:]
+def adopt(portfolio_id: str, plan: Plan) -> None:
+    """Fill in the form from a plan, until another run becomes the current one."""
+    st.session_state[_form_key(portfolio_id, state.current_run())] = (secrets.token_hex(4), plan)
+    st.session_state[_JUST_ADOPTED] = True
+
+
+def _form_key(portfolio_id: str, run: Run | None) -> str:
+    return f"plan-{portfolio_id}-{run.id if run else ''}"
+
+
+def _ask_split(stored: StoredPortfolio, last: Plan, key: str) -> dict[str, Any]:
+    months = _first_test_months(stored.id, stored)
     kind, month, share = RANDOM, None, last.test_share
     if months:
         kind = st.segmented_control(
             "Split",
-            list(SPLITS),
+            list(_SPLIT_LABELS),
             default=last.split,
             required=True,
-            format_func=SPLITS.__getitem__,
+            format_func=_SPLIT_LABELS.__getitem__,
             help="Out of time tests on the newest loans, as a model is used in practice. "
             "Automatic does so where those loans are old enough to judge, and is random otherwise.",
             key=f"{key}-split",
@@ -127,7 +127,7 @@ def _split_settings(stored: StoredPortfolio, last: Plan, key: str) -> dict[str, 
     return {"split": kind, "first_test_month": month or None, "backtest": backtest}
 
 
-def _models(stored: StoredPortfolio, last: Plan, key: str) -> dict[str, dict[str, Any]]:
+def _ask_models(stored: StoredPortfolio, last: Plan, key: str) -> dict[str, dict[str, Any]]:
     chosen = st.pills(
         "Models",
         list(MODELS),
@@ -171,6 +171,5 @@ def _preview(portfolio_id: str, plan: dict[str, Any], _stored: StoredPortfolio) 
 
 
 @st.cache_data(max_entries=16, show_spinner=False)
-def _origination_months(portfolio_id: str, _stored: StoredPortfolio) -> list[str]:
-    dates = _stored.load().origination
-    return [] if dates is None else sorted(map(str, dates.dropna().dt.to_period("M").unique()))
+def _first_test_months(portfolio_id: str, _stored: StoredPortfolio) -> list[str]:
+    return possible_first_test_months(_stored.load())

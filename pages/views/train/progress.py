@@ -1,7 +1,4 @@
-"""The current run on the Train page: its progress, its loss curve and its finished models.
-
-The runs of the current portfolio, to go back to or to delete.
-"""
+"""The Train page's runs: the current one's progress and loss curve, and the earlier ones."""
 
 from typing import Any
 
@@ -11,7 +8,8 @@ from streamlit.delta_generator import DeltaGenerator
 from gbst_core.comparison.charts import loss_chart
 from gbst_core.comparison.leaderboard import leaderboard
 from gbst_core.comparison.results import ModelResult
-from gbst_core.models.registry import MODELS
+from gbst_core.models.registry import traits
+from gbst_core.utils.formatting import SHORT_METRIC
 from gbst_core.utils.progress import LossPoint
 from gbst_core.workspace import JobStatus, Run, StoredPortfolio
 from pages.shell import layout, navigation, state
@@ -19,9 +17,9 @@ from pages.shell.navigation import describe_run
 from pages.views.train import settings
 from pages.widgets import display
 from pages.widgets import jobs as widgets_jobs
-from pages.widgets.text import escape, figure, moment
+from pages.widgets.text import escape, moment
 
-_SHOWN = 10
+_RECENT_RUNS = 10
 
 
 def show_progress(run: Run | None) -> None:
@@ -35,6 +33,19 @@ def show_progress(run: Run | None) -> None:
             )
         return
     widgets_jobs.follow(run, draw=_run_panel)
+
+
+def show_history(stored: StoredPortfolio) -> None:
+    runs, current = state.project().runs(stored), state.current_run()
+    if not runs:
+        return
+    st.subheader("Runs on this portfolio", anchor=False)
+    with st.container(border=True, key="runs"):
+        for run in runs[:_RECENT_RUNS]:
+            _history_row(run, run == current)
+        if len(runs) > _RECENT_RUNS and st.toggle(f"Show all {len(runs)}"):
+            for run in runs[_RECENT_RUNS:]:
+                _history_row(run, run == current)
 
 
 def _run_panel(run: Run, status: JobStatus) -> None:
@@ -65,9 +76,9 @@ def _finished_model(run: Run, result: ModelResult) -> None:
             st.markdown(f":red[:material/error:] {escape(result.label)}", width="stretch")
             st.caption("Failed", width="content")
         else:
-            done = f":green[:material/check_circle:] {escape(result.label)}"
-            st.markdown(done, width="stretch")
-            c_index = figure(result.scores["default"].c_index)
+            name = f":green[:material/check_circle:] {escape(result.label)}"
+            st.markdown(name, width="stretch")
+            c_index = SHORT_METRIC(result.scores["default"].c_index)
             took = "adopted" if result.seconds is None else f"{result.seconds:.1f} s"
             st.caption(f"C-index {c_index} · {took}", width="content")
             st.download_button(
@@ -126,8 +137,8 @@ def _loss_curve(run: Run, status: JobStatus) -> None:
         )
     with place:
         display.chart(
-            _drawn(run.id, name, len(curves[name]), curves[name]),
-            f"Loss while training: {MODELS[name].label if name in MODELS else name}",
+            _cached_loss_chart(run.id, name, len(curves[name]), curves[name]),
+            f"Loss while training: {traits(name).label}",
             "Lower is better. A validation line is measured on training loans that were set "
             "aside: once it stops falling, further trees only learn noise.",
             "loss",
@@ -135,38 +146,24 @@ def _loss_curve(run: Run, status: JobStatus) -> None:
 
 
 @st.cache_resource(max_entries=8, show_spinner=False)
-def _drawn(run_id: str, name: str, length: int, _points: list[LossPoint]) -> Any:
+def _cached_loss_chart(run_id: str, name: str, length: int, _points: list[LossPoint]) -> Any:
     """Redrawing an unchanged curve every second would take time from the training."""
     return loss_chart(_points)
 
 
 def _label(name: str) -> str:
-    return MODELS[name].label if name in MODELS else escape(name)
+    return escape(traits(name).label)
 
 
 def _row() -> DeltaGenerator:
     return st.container(horizontal=True, vertical_alignment="center")
 
 
-def show_history(stored: StoredPortfolio) -> None:
-    runs, current = state.project().runs(stored), state.current_run()
-    if not runs:
-        return
-    st.subheader("Runs on this portfolio", anchor=False)
-    with st.container(border=True, key="runs"):
-        for run in runs[:_SHOWN]:
-            _history_row(run, run == current)
-        if len(runs) > _SHOWN and st.toggle(f"Show all {len(runs)}"):
-            for run in runs[_SHOWN:]:
-                _history_row(run, run == current)
-
-
 def _history_row(run: Run, is_current: bool) -> None:
     status = run.status()
     when, badge, best, actions = st.columns([4, 2, 5, 3], vertical_alignment="center")
-    about = describe_run(run)
-    about = ". ".join([about, *settings.describe_models(run.plan.models)])
-    when.markdown(f"**{moment(run.created)}**  \n:gray[{about}]")
+    description = ". ".join([describe_run(run), *settings.describe_models(run.plan.models)])
+    when.markdown(f"**{moment(run.created)}**  \n:gray[{description}]")
     with badge:
         widgets_jobs.badge(status)
     results = [result for result in run.results() if not result.error]
@@ -175,7 +172,7 @@ def _history_row(run: Run, is_current: bool) -> None:
         month = split.first_test_month
         tested = f"Tested on loans from {month}" if month else "Tested on a random share"
         best.markdown(
-            f"Top C-index {figure(top['c_index'])}: {escape(top['label'])}  \n:gray[{tested}]"
+            f"Top C-index {SHORT_METRIC(top['c_index'])}: {escape(top['label'])}  \n:gray[{tested}]"
         )
     with actions, st.container(horizontal=True, horizontal_alignment="right"):
         st.button(
