@@ -331,7 +331,8 @@ def _describe_champion(
     test = tests[(tests["measure"] == "c_index") & (tests["model"] == winner)].iloc[0]
     if test["reading"] == SAME:
         return f"The champion, {label}, shares that first place."
-    reading = f"{'is more than' if test['reading'] == BETTER else 'could be'} noise ({_format_corrected_p(test)})"
+    strength = "is more than" if test["reading"] == BETTER else "could be"
+    reading = f"{strength} noise ({_format_corrected_p(test)})"
     # Holm's correction depends on the other tests, so the same gap can fall on both sides of 5%.
     winners_test = ranking.loc[champion]
     if (test["reading"] == NOISE) != (winners_test["reading"] == NOISE):

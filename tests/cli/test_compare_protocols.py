@@ -24,6 +24,7 @@ def gbst(tmp_path, capsys):
     return run
 
 
+@pytest.mark.slow
 def test_both_hold_outs_as_json_and_text(gbst):
     assert tuple(PROTOCOLS) == compare.PROTOCOLS
     words = "--protocol both --backtest --champion reference"
@@ -35,6 +36,7 @@ def test_both_hold_outs_as_json_and_text(gbst):
     assert f"{test['difference']:+.4f}" in out and "Random minus out of time" in out
 
 
+@pytest.mark.slow
 def test_folds_on_a_one_period_portfolio(gbst):
     words = "--horizon 1 --protocol kfold --folds 3"
     report = json.loads(gbst(f"{words} --json", "flags")[1])

@@ -16,23 +16,24 @@ def tape(tmp_path):
     return str(tmp_path / "tape.csv")
 
 
+@pytest.mark.slow
 def test_found_settings_and_constraints_reach_train_and_compare(tape, tmp_path, capsys):
     best, model = str(tmp_path / "best.json"), str(tmp_path / "model.gbst")
     start = ["--set", "n_estimators=20", "--rising", "score"]
     assert main(["tune", tape, "--trials", "3", "--json", "-o", best, *start]) == 0
-    found = json.loads(capsys.readouterr().out)
-    assert len(found["trials"]) == 3 and found["notes"] == [NOTE]
+    search = json.loads(capsys.readouterr().out)
+    assert len(search["trials"]) == 3 and search["notes"] == [NOTE]
 
     assert main(["train", tape, "-o", model, "--settings", best, "--set", "max_bins=9"]) == 0
     trained = load_model(model)
-    wanted = found["best_settings"] | {"max_bins": 9, "n_estimators": 20}
+    wanted = search["best_settings"] | {"max_bins": 9, "n_estimators": 20}
     assert {name: trained.get_params()[name] for name in wanted} == wanted
     assert trained.notes_ == [NOTE]
 
     capsys.readouterr()
     assert main(["compare", tape, "--models", "gbst,reference", "--settings", best, "--json"]) == 0
     report = json.loads(capsys.readouterr().out)
-    assert report["plan"]["models"] == {"gbst": found["best_settings"], "reference": {}}
+    assert report["plan"]["models"] == {"gbst": search["best_settings"], "reference": {}}
     assert report["results"][0]["notes"] == [NOTE]
 
 

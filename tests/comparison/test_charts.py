@@ -9,7 +9,7 @@ from gbst_core.comparison.charts import (
     across_models_chart,
     cif_chart,
     monthly_chart,
-    segments_chart,
+    segment_rates_chart,
 )
 from gbst_core.comparison.leaderboard import monthly_scores
 from gbst_core.comparison.results import ModelResult, score
@@ -30,7 +30,7 @@ def test_months_that_nobody_was_seen_in_have_a_prediction_but_no_dot_or_band():
 
 def test_a_segments_name_is_never_html():
     segment = pd.Categorical(["<a href='x'>A</a>"] * 500)
-    chart = segments_chart(curves.by_segment(Y, CIF, segment))
+    chart = segment_rates_chart(curves.by_segment(Y, CIF, segment))
     assert chart.layout.yaxis.ticktext == ("&lt;a href='x'&gt;A&lt;/a&gt;",)
 
 

@@ -6,7 +6,11 @@ import pytest
 
 from gbst_core import Cancelled, InputError, make_model, metrics
 from gbst_core.comparison.compare import compare
-from gbst_core.comparison.leaderboard import featured_model, gaps, leaderboard, monthly_scores
+from gbst_core.comparison.leaderboard import (
+    featured_model,
+    leaderboard,
+    monthly_scores,
+)
 from gbst_core.comparison.plan import Plan
 from gbst_core.comparison.results import ModelResult
 from tests.simulated.books import simulate_book, true_cif
@@ -96,12 +100,3 @@ def test_a_model_of_default_alone_has_no_prepayment_score():
     assert list(results[0].scores) == ["default"]
     assert leaderboard(results, "prepayment")["c_index"].isna().all()
     assert "overstates PD" in leaderboard(results).loc[0, "notes"]
-
-
-def test_gaps_are_listed_by_reason():
-    y = pd.DataFrame({"duration": [4, 5, 5], "event": [1, 0, 0]})
-    monthly = metrics.by_month(y, np.full((3, 6), 0.1)).reset_index()
-    assert gaps(monthly, "gap_at_risk") == [
-        "Months 1 to 3, 5: No loan defaulted.",
-        "Month 6: No loan was observed.",
-    ]

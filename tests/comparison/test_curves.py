@@ -108,3 +108,20 @@ def test_segments_have_distinct_names_and_hold_every_loan(values, names):
     segments = segment_by(pd.Series(values))
     assert list(segments.categories) == names
     assert (segments.codes >= 0).all()
+
+
+def test_loans_can_be_segmented_by_quarter_of_issue():
+    book = simulate_book(200, issue_months=6)
+    book.origination[0] = pd.NaT
+    segments = HeldOut(book, np.arange(200)).segments("Quarter of issue")
+    assert list(segments.categories) == ["2010 Q1", "2010 Q2", "(blank)"]
+    assert (segments == "2010 Q2").sum() == (book.origination.dt.month > 3).sum()
+
+
+def test_a_prediction_is_read_against_the_observed_interval():
+    table = pd.DataFrame(
+        {"predicted": [0.05, 0.2, 0.4, 0.2], "observed": 0.2, "low": 0.1, "high": 0.3}
+    )
+    table.loc[3, ["observed", "low", "high"]] = np.nan
+    readings = curves.prediction_against_interval(table, "Above", "Below")
+    assert readings.tolist() == ["Below", "Inside", "Above", "Not observed"]

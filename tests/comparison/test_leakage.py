@@ -21,16 +21,16 @@ def leaky_book(loans=4000):
     return X, y[["duration", "event", "term"]]
 
 
-def test_an_honest_book_raises_no_suspicion():
+def test_an_honest_book_shows_no_leakage():
     assert find_leaks(*simulate(4000, seed=3), 24) is None
 
 
 def test_the_leak_is_named_and_honest_columns_are_not():
-    suspicion = find_leaks(*leaky_book(), 24)
-    assert suspicion.c_index > 0.9
-    assert "v2" in suspicion.columns
-    assert set(suspicion.columns) <= {"v1", "v2"}
-    assert suspicion.without < 0.85
+    leakage = find_leaks(*leaky_book(), 24)
+    assert leakage.c_index > 0.9
+    assert "v2" in leakage.columns
+    assert set(leakage.columns) <= {"v1", "v2"}
+    assert leakage.without < 0.85
 
 
 @pytest.mark.parametrize(
@@ -41,6 +41,7 @@ def test_luck_and_short_horizons_are_allowed_for(c_index, low, horizon, cause):
     assert implausible_cause({"default": SimpleNamespace(value=c_index, low=low)}, horizon) == cause
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("horizon", [24, 60])
 def test_the_mortgages_under_names_that_say_nothing(shared_data, tmp_path, horizon):
     honest = read_portfolio(shared_data / "mortgages.parquet")
@@ -58,6 +59,7 @@ def test_constraints_on_dropped_columns_go_with_them():
     assert plan_without(plan, ["a"]).models == expected
 
 
+@pytest.mark.slow
 def test_the_commands_warn_and_their_flags_cure_it(tmp_path, capsys):
     X, y = leaky_book()
     tape, model = str(tmp_path / "tape.csv"), str(tmp_path / "model")

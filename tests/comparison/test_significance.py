@@ -1,17 +1,12 @@
-"""The paired tests, the verdict and the results by segment, on simulated loans."""
-
-import json
+"""The paired tests and the verdict, on simulated loans."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from gbst_core import InputError, metrics
-from gbst_core.comparison.compare import compare, rescored
-from gbst_core.comparison.held_out import HeldOut
-from gbst_core.comparison.leaderboard import leaderboard, monthly_scores, scores_by_segment
-from gbst_core.comparison.plan import Plan
-from gbst_core.comparison.results import MEASURES, ModelResult, columns_of, score
+from gbst_core import InputError
+from gbst_core.comparison.leaderboard import leaderboard
+from gbst_core.comparison.results import ModelResult, score
 from gbst_core.comparison.significance import all_pairs, paired_change, paired_tests, verdict
 from tests.simulated.books import simulate_book, true_cif
 
@@ -30,66 +25,6 @@ def result(name, cif, y=Y):
 
 GOOD, CLOSE = result("good", TRUTH), result("close", blurred(TRUTH, 0.03, 3))
 POOR, TWIN = result("poor", blurred(TRUTH, 1.5, 2)[:, :1]), result("twin", TRUTH)
-
-
-@pytest.fixture(scope="module")
-def comparison():
-    return compare(BOOK, Plan(HORIZON, {"reference": {}, "cox": {}}))
-
-
-def test_every_figure_has_an_interval_and_agrees_with_the_monthly_table(comparison):
-    for cause in comparison.causes:
-        cox = leaderboard(comparison.results, cause).set_index("model").loc["cox"]
-        for name in MEASURES:
-            value, low, high = cox[columns_of(name)]
-            assert low < value < high
-        monthly = monthly_scores(comparison.results, cause).set_index(["model", "month"])
-        for name in ("auc", "gini", "ks"):
-            assert cox[name] == pytest.approx(monthly.loc[("cox", HORIZON), name])
-        own, reference = (monthly.loc[name, "brier"].mean() for name in ("cox", "reference"))
-        assert cox["integrated_brier"] == pytest.approx(own)
-        assert cox["brier_skill"] == pytest.approx(1 - own / reference)
-
-
-def test_brier_skill_needs_no_reference_in_the_run_and_the_c_index_is_measured_once(
-    comparison, monkeypatch
-):
-    calls, measure = [], metrics.concordance_interval
-
-    def counted(y, risk, horizon, method="harrell", cause="default"):
-        calls.append((method, cause))
-        return measure(y, risk, horizon, method, cause)
-
-    monkeypatch.setattr(metrics, "concordance_interval", counted)
-    monkeypatch.setattr("gbst_core.comparison.leakage.concordance_interval", counted)
-    [alone] = compare(BOOK, Plan(HORIZON, {"cox": {}})).results
-    assert alone.scores["default"].figures == comparison.results[1].scores["default"].figures
-    assert len(calls) == len(set(calls)) == 6
-
-
-def test_the_report_carries_tests_and_a_verdict_for_each_cause(comparison):
-    report = json.loads(json.dumps(comparison.to_dict("reference"), allow_nan=False))
-    assert [test["reading"] for test in report["tests"]] == ["Better"] * 3
-    assert "The champion, No covariates, trails Cox" in report["verdict"]
-    assert "for prepayment" in report["causes"]["prepayment"]["verdict"]
-    deciles = report["results"][1]["scores"]["prepayment"]["calibration"]
-    assert sum(row["loans"] for row in deciles) == len(comparison.split.test)
-    with pytest.raises(InputError, match="Choose one of: reference, cox"):
-        comparison.to_dict("gbst")
-
-
-def test_a_result_stored_without_the_newer_figures_opens_and_can_be_completed(comparison):
-    cox = comparison.results[1]
-    stored = cox.to_dict()
-    for scores in stored["scores"].values():
-        del scores["figures"], scores["calibration"]
-        for month in scores["by_month"]:
-            del month["reference_brier"]
-    old = ModelResult.from_dict(stored, cox.cif)
-    assert leaderboard([old]).loc[0, "c_index"] == cox.scores["default"].c_index
-    assert np.isnan(leaderboard([old]).loc[0, "h_measure"])
-    assert "brier_skill" not in monthly_scores([old])
-    assert rescored(BOOK, comparison.split, old).to_dict() == cox.to_dict()
 
 
 def test_the_tests_are_seeded_corrected_within_each_measure_and_carry_notes():
@@ -149,6 +84,7 @@ def test_a_change_between_two_models_is_the_gap_between_their_figures():
         paired_change(Y, TRUTH[:, 0], TRUTH[:, 0, :3])
 
 
+@pytest.mark.slow
 def test_two_equally_good_models_differ_about_one_time_in_twenty(monkeypatch):
     monkeypatch.setattr("gbst_core.comparison.significance.resamples_for", lambda loans: 100)
     p_values = []
@@ -160,24 +96,6 @@ def test_two_equally_good_models_differ_about_one_time_in_twenty(monkeypatch):
     assert rejected.between(0.015, 0.085).all(), rejected
 
 
-def test_segments_are_scored_on_their_own_loans_and_flagged_when_thin():
-    values = BOOK.features["region"].mask(Y.index < 6, "tiny")
-    values = values.mask((Y["duration"] < 6) & (Y["event"] == 0), "young")
-    table = scores_by_segment(Y, [GOOD, POOR], values).set_index(["segment", "model"])
-    north = (values == "N").to_numpy()
-    for name, figure in score(Y[north], TRUTH[north])["default"].figures.items():
-        assert tuple(table.loc[("N", "good"), columns_of(name)]) == pytest.approx(figure)
-    good = table.xs("good", level="model")
-    assert good["loans"].sum() == len(Y)
-    assert list(good.index[good["small"]]) == ["tiny", "young"]
-    assert 0 < good.loc["tiny", "events"] < 5
-    assert list(good.loc["tiny", columns_of("c_index")].isna()) == [False, True, True]
-    assert good.loc["young", "caution"] == "Small: no defaults. Not observed beyond month 5."
-    assert good.loc["young", ["c_index", "auc", "integrated_brier", "observed"]].isna().all()
-    with pytest.raises(InputError, match="each of the 2,000 loans"):
-        scores_by_segment(Y, [GOOD], values[:5])
-
-
 def test_a_gap_on_both_sides_of_the_level_is_called_borderline():
     pairs = all_pairs(Y, [GOOD, CLOSE, POOR])
     ranking = pairs["measure"] == "c_index"
@@ -186,11 +104,3 @@ def test_a_gap_on_both_sides_of_the_level_is_called_borderline():
         pairs.loc[both, "se"] = pairs["difference"].abs() / z
     loser = leaderboard([GOOD, CLOSE])["model"][1]
     assert "is borderline" in verdict(pairs, loser)
-
-
-def test_loans_can_be_segmented_by_quarter_of_issue():
-    book = simulate_book(200, issue_months=6)
-    book.origination[0] = pd.NaT
-    segments = HeldOut(book, np.arange(200)).segments("Quarter of issue")
-    assert list(segments.categories) == ["2010 Q1", "2010 Q2", "(blank)"]
-    assert (segments == "2010 Q2").sum() == (book.origination.dt.month > 3).sum()

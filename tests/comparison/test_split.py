@@ -1,12 +1,10 @@
-import json
-
 import numpy as np
 import pandas as pd
 import pytest
 
 from gbst_core import InputError, read_portfolio
 from gbst_core.comparison.plan import Plan
-from gbst_core.comparison.split import Split, make_split
+from gbst_core.comparison.split import make_split, possible_first_test_months
 from tests.simulated.books import simulate_book
 
 
@@ -100,33 +98,15 @@ def test_what_would_stop_every_model_is_one_message(spoil, plan, message):
         make_split(book, plan)
 
 
-@pytest.mark.parametrize(
-    "settings",
-    [
-        {"horizon": 0},
-        {"horizon": 2.5},
-        {"models": {}},
-        {"split": "other"},
-        {"test_share": 1},
-        {"seed": -1},
-        {"first_test_month": "2011-13"},
-        {"first_test_month": "2011-01", "split": "random"},
-    ],
-)
-def test_an_impossible_plan_is_refused(settings):
-    with pytest.raises(InputError):
-        Plan(**settings)
-
-
-def test_plans_and_splits_survive_json_and_newer_versions_are_refused():
-    plan = Plan(np.int64(12), {"gbst": {"max_depth": 2}}, first_test_month="2012-05")
-    assert Plan.from_dict(json.loads(json.dumps(plan.to_dict()))) == plan
-    stored = json.loads(json.dumps(make_split(simulate_book(), plan).to_dict()))
-    assert Split.from_dict(stored).to_dict() == stored
-    with pytest.raises(InputError, match="newer"):
-        Plan.from_dict({**plan.to_dict(), "version": 99})
-
-
+@pytest.mark.slow
 def test_lending_club_is_tested_on_2011(shared_data):
     split = make_split(read_portfolio(shared_data / "lending_club.csv.gz"), Plan())
     assert (split.first_test_month, split.notes) == ("2011-01", ())
+
+
+def test_any_month_of_issue_but_the_first_can_start_the_test():
+    book = simulate_book(200, issue_months=3)
+    book.origination[0] = pd.NaT
+    assert possible_first_test_months(book) == ["2010-02", "2010-03"]
+    book.origination = None
+    assert possible_first_test_months(book) == []

@@ -33,6 +33,7 @@ def books(draw):
     return y, digits / 3
 
 
+@pytest.mark.slow
 @thorough
 @given(
     books(), st.integers(1, MONTHS), st.sampled_from(["harrell", "uno", "cause_specific"]), causes
@@ -49,6 +50,7 @@ def test_concordance(book, horizon, method, cause):
         assert 0 <= ours.low <= ours.value <= ours.high <= 1
 
 
+@pytest.mark.slow
 @thorough
 @given(books(), causes)
 def test_by_month(book, cause):
@@ -63,6 +65,7 @@ def test_by_month(book, cause):
     assert (table["auc_at_risk"].isna() == (table["gap_at_risk"] != "")).all()
 
 
+@pytest.mark.slow
 @thorough
 @given(books(), causes)
 def test_observed_incidence(book, cause):

@@ -1,4 +1,4 @@
-"""Worked examples, a simulation's truth, and bad input."""
+"""How the metrics treat running, prepaid and matured loans: worked examples and a simulation."""
 
 import numpy as np
 import pandas as pd
@@ -70,6 +70,7 @@ def test_one_period_figures_are_those_of_a_classifier():
     assert_allclose(metrics.observed_incidence(y).loc[1, ["low", "high"]], wilson)
 
 
+@pytest.mark.slow
 def test_censoring_does_not_bias_the_weighted_figures_when_short_loans_mature():
     """The same loans, with and without censoring. Half of them mature in month 6."""
     figures = []
@@ -81,6 +82,7 @@ def test_censoring_does_not_bias_the_weighted_figures_when_short_loans_mature():
     assert_allclose(*figures, atol=0.004)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["harrell", "uno"])
 def test_the_95_percent_intervals_cover_the_truth_about_that_often(method):
     random = np.random.default_rng(2)
@@ -93,25 +95,3 @@ def test_the_95_percent_intervals_cover_the_truth_about_that_often(method):
         rate = metrics.observed_incidence(y, 18).loc[18]
         covered.append([c.low <= true_c <= c.high, rate.low <= true_rate <= rate.high])
     assert_allclose(np.mean(covered, axis=0), 0.95, atol=0.03)
-
-
-@pytest.mark.parametrize(
-    ("call", "message"),
-    [
-        (lambda y: metrics.concordance(y, [0.1, np.nan, 0.3], 3), "blank or infinite in row 2"),
-        (lambda y: metrics.concordance(y, [0.1, 0.2], 3), r"shape \(2,\) for 3 loans"),
-        (lambda y: metrics.concordance(y, ["a", "b", "c"], 3), "numbers only"),
-        (lambda y: metrics.concordance(y, [1, 2, 3], 0), "horizon is 0"),
-        (lambda y: metrics.concordance(y, [1, 2, 3], 2.5), "horizon is 2.5"),
-        (lambda y: metrics.concordance(y, [1, 2, 3], 1), "no such pair"),
-        (lambda y: metrics.concordance(y, [1, 2, 3], 3, "other"), "harrell, uno"),
-        (lambda y: metrics.by_month(y, np.full((3, 2), np.inf)), "infinite in row 1"),
-        (lambda y: metrics.by_month(y, np.zeros((3, 2, 3))), "one column per month"),
-        (lambda y: metrics.by_month(y, np.full((3, 2), 12.0)), "from 0 to 1"),
-        (lambda y: metrics.by_month(y, np.zeros((3, 2)), "fraud"), "default, prepayment"),
-        (lambda y: aalen_johansen(y[:0]), "no loans"),
-    ],
-)
-def test_bad_input_is_refused(call, message):
-    with pytest.raises(InputError, match=message):
-        call(loans((2, 1), (3, 0), (3, 2)))

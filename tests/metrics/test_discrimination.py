@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from gbst_core import InputError, metrics
+from gbst_core.metrics.censoring import Censoring
 from gbst_core.metrics.discrimination import Separation
 from gbst_core.metrics.estimate import paired_difference
-from gbst_core.metrics.inputs import Censoring
 from gbst_core.metrics.kernels import bootstrap_concordance, resample_counts
 from gbst_core.outcomes import CAUSES, as_outcomes
 from tests.simulated.books import simulate_book, true_cif
@@ -137,6 +137,7 @@ def test_the_bootstrap_is_the_c_index_of_each_resample(cause):
     )
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth_though_ks_and_h_are_optimistic():
     def measure(loans, seed):
         book = simulate_book(loans, issue_months=12, as_of=17, seed=seed)

@@ -9,6 +9,7 @@ from gbst_core.errors import InputError
 from gbst_core.metrics import gray_test
 
 
+@pytest.mark.slow
 def test_equal_default_curves_are_rejected_one_time_in_twenty_whatever_the_prepayment():
     random, group, rejected = np.random.default_rng(0), np.arange(600) % 3, []
     for _ in range(600):

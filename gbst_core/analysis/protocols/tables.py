@@ -169,8 +169,8 @@ def fold_verdict(
         sentences.append("No other model can be tested against it.")
     if len(doubtful := rivals[~sure & (rivals["plain_p_holm"] < LEVEL)]):
         sentences.append(
-            f"The paper's plain t-test would call the gap to {_format_rivals(doubtful)} significant, "
-            f"but it ignores that the {units} share training loans."
+            f"The paper's plain t-test would call the gap to {_format_rivals(doubtful)} "
+            f"significant, but it ignores that the {units} share training loans."
         )
     if not evaluation.complete:
         sentences.append(f"Not all {units} are in, so this may change.")

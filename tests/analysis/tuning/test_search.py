@@ -1,14 +1,10 @@
 import itertools
 
 import numpy as np
-import pandas as pd
 import pytest
 
-from gbst_core import Cancelled, InputError, aalen_johansen, make_model, metrics, random_search
+from gbst_core import Cancelled, InputError, make_model, metrics, random_search
 from gbst_core.analysis.tuning import search as tuning_search
-from gbst_core.analysis.tuning.charts import convergence_chart
-from gbst_core.analysis.tuning.convergence import convergence_study
-from gbst_core.analysis.tuning.monotone import suggest_directions
 from gbst_core.analysis.tuning.search import Search, Trial
 from gbst_core.analysis.tuning.spaces import draw_settings
 from gbst_core.comparison.plan import Plan
@@ -83,40 +79,3 @@ def test_every_draw_is_a_valid_setting(name):
 def test_bad_searches_are_refused(bad):
     with pytest.raises(InputError):
         random_search(simulate_book(), PLAN, **bad)
-
-
-def test_convergence_starts_at_the_null_loss_and_spreads_by_sampling():
-    book, plan = simulate_book(), Plan(12)
-    options = {"model": "gbst_published", "runs": 5, "trees": 8}
-    study = convergence_study(book, plan, **options)
-    _, y = tuning_search.training_loans(book, plan)
-    null = 0.0
-    for month in range(1, 13):
-        at_risk = (y.duration >= month).sum()
-        rate = ((y.duration == month) & (y.event == 1)).sum() / at_risk
-        null -= at_risk * (rate * np.log(rate) + (1 - rate) * np.log(1 - rate))
-    assert study.losses[:, 0] == pytest.approx(null / len(y), rel=2e-3)
-    table = study.table()
-    assert table.iloc[8, 1:].tolist() == sorted(set(study.losses[:, 8]))
-    assert table["median"].is_monotonic_decreasing
-    assert list(convergence_chart(study).data[0].q3) == table["q75"].tolist()
-    resumed = convergence_study(book, plan, **options, earlier=study.losses[:2].tolist())
-    assert np.array_equal(resumed.losses, study.losses)
-    unsampled = convergence_study(book, plan, **options, subsample=1.0)
-    assert np.ptp(unsampled.losses, axis=0).max() < 1e-6
-
-
-def test_suggestions_follow_the_truth_and_are_not_fooled_by_censoring():
-    random, loans = np.random.default_rng(1), 30_000
-    X = pd.DataFrame(random.normal(size=(loans, 5)), columns=["up", "down", "u", "noise", "young"])
-    risk = 0.5 * X.up - 0.4 * X.down + 0.3 * (X.u + 0.4).clip(-2.5, 2.5) ** 2 - 5
-    default = random.geometric(1 / (1 + np.exp(-risk)))
-    seen = np.where(random.random(loans) < 0.8 / (1 + np.exp(-2 * X.young)), 3, 30)
-    y = pd.DataFrame({"duration": np.minimum(default, seen), "event": (default <= seen) * 1})
-    assert y.event[X.young > 0].mean() < 0.7 * y.event[X.young < 0].mean()
-    X = X.assign(blank=np.nan, same=1.0, text="a", flag=(X.up > 2) * 1.0)
-    found = suggest_directions(X, y, 12).set_index("feature")
-    assert found["direction"][lambda d: d != 0].to_dict() == {"up": 1, "down": -1, "flag": 1}
-    assert found["finding"]["u"] == "Goes both ways" and "text" not in found.index
-    lowest = y[X.young.rank() <= loans / 10]
-    assert found["pd"]["young"][0] == pytest.approx(aalen_johansen(lowest)[0, 11])

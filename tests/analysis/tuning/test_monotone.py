@@ -1,0 +1,24 @@
+"""Suggested directions, on simulated loans whose true ones are known."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from gbst_core import aalen_johansen
+from gbst_core.analysis.tuning.monotone import suggest_directions
+
+
+def test_suggestions_follow_the_truth_and_are_not_fooled_by_censoring():
+    random, loans = np.random.default_rng(1), 30_000
+    X = pd.DataFrame(random.normal(size=(loans, 5)), columns=["up", "down", "u", "noise", "young"])
+    risk = 0.5 * X.up - 0.4 * X.down + 0.3 * (X.u + 0.4).clip(-2.5, 2.5) ** 2 - 5
+    default = random.geometric(1 / (1 + np.exp(-risk)))
+    seen = np.where(random.random(loans) < 0.8 / (1 + np.exp(-2 * X.young)), 3, 30)
+    y = pd.DataFrame({"duration": np.minimum(default, seen), "event": (default <= seen) * 1})
+    assert y.event[X.young > 0].mean() < 0.7 * y.event[X.young < 0].mean()
+    X = X.assign(blank=np.nan, same=1.0, text="a", flag=(X.up > 2) * 1.0)
+    suggested = suggest_directions(X, y, 12).set_index("feature")
+    assert suggested["direction"][lambda d: d != 0].to_dict() == {"up": 1, "down": -1, "flag": 1}
+    assert suggested["finding"]["u"] == "Goes both ways" and "text" not in suggested.index
+    lowest = y[X.young.rank() <= loans / 10]
+    assert suggested["pd"]["young"][0] == pytest.approx(aalen_johansen(lowest)[0, 11])
