@@ -20,4 +20,4 @@ def report(data: Path) -> Iterator[Result]:
             start = perf_counter()
             stored_pdfs.make(run)
             seconds = perf_counter() - start
-            yield at_most(file, seconds, 10, f"{stored_pdfs.made(run)[0].pages} pages", " s")
+            yield at_most(file, seconds, 10, f"{stored_pdfs.list_pdfs(run)[0].pages} pages", " s")

@@ -1,4 +1,4 @@
-"""Remakes the manual's pictures from the simulated sample. Run `make browser` first."""
+"""Remakes the manual's pictures and example report from the sample. Run `make browser` first."""
 
 import io
 import sys
@@ -11,6 +11,8 @@ from playwright.sync_api import Page, expect, sync_playwright
 DOCS = Path(__file__).resolve().parent
 sys.path.insert(0, str(DOCS.parent))
 
+from gbst_core import cli  # noqa: E402
+from gbst_core.samples import list_samples  # noqa: E402
 from tests.browser import harness  # noqa: E402
 
 WINDOW = {"width": 1280, "height": 900}
@@ -64,6 +66,9 @@ def photograph(page: Page, server: harness.Server) -> None:
 
 
 def main() -> None:
+    report = ["report", str(list_samples()[0].path), "-o", str(DOCS / "example-report.pdf")]
+    report += ["--title", "Example report on simulated loans", "--author", "GBST Workbench"]
+    cli.main([*report, "--comment", "summary=Every loan in this report is simulated."])
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
         server = harness.Server(folder, cwd=DOCS.parent).start()
         try:

@@ -12,7 +12,9 @@ from types import ModuleType
 # gbst_core unless they start with "pages". "Old=New" is a renamed one, and "*" is every name.
 MOVED = {
     "analysis.borrower": {
-        "analysis.what_if.borrower": "Borrower Change Lab explain_change",
+        "analysis.what_if.borrower": (
+            "Borrower Change=BorrowerChange Lab=BorrowerWhatIf explain_change"
+        ),
         "analysis.what_if.counterfactual": "Route smallest_change",
     },
     "analysis.by_segment": {"comparison.leaderboard": "scores_by_segment"},
@@ -31,19 +33,20 @@ MOVED = {
     "analysis.data_quality": {"analysis.profiling.data_quality": "data_quality"},
     "analysis.deciles": {"comparison.curves": "deciles_across_models deciles_across_months"},
     "analysis.explanation.gap": {"analysis.explain.gap": "explain_gap"},
-    "analysis.fairness.affected": {"analysis.fairness.by_group": "finding who_is_affected"},
+    "analysis.fairness.affected": {
+        "analysis.fairness.by_group": "finding=describe_disparity who_is_affected"
+    },
     "analysis.fairness.alternatives_results": {
-        "analysis.fairness.alternatives.results": "Question"
+        "analysis.fairness.alternatives.results": "Question=AlternativesConfig"
     },
     "analysis.fairness.grid.plan": {"analysis.fairness.grid.design": "GridPlan"},
-    "analysis.fairness.groups": {"analysis.fairness.attributes": "groups_of"},
     "analysis.fairness.proxies_report": {"analysis.fairness.proxies": "report_proxies"},
-    "analysis.fairness.steps": {"analysis.fairness.ablation.results": "make_steps"},
+    "analysis.fairness.steps": {"analysis.fairness.ablation.steps": "make_steps"},
     "analysis.monotone": {"analysis.tuning.monotone": "suggest_directions"},
     "analysis.monthly_rates": {
-        "analysis.profiling.vintages": "rates_by_age rates_by_calendar_month"
+        "analysis.profiling.observed_rates": "rates_by_age rates_by_calendar_month"
     },
-    "analysis.observed": {"analysis.profiling.vintages": "segment_curves vintage_curves"},
+    "analysis.observed": {"analysis.profiling.observed_rates": "segment_curves vintage_curves"},
     "analysis.plan": {"comparison.plan": "DEFAULT_MODELS Plan"},
     "analysis.plausibility": {"comparison.leakage": "Suspicion=Leakage find_leaks"},
     "analysis.protocols.protocol": {"analysis.protocols.folds": "Protocol"},
@@ -58,7 +61,9 @@ MOVED = {
     "report.fairness_ablation": {"analysis.fairness.charts": "trade_off_chart"},
     "report.pdf.charts.spec": {"render.svg.spec": "UnsupportedChart"},
     "report.style": {"render.style": "*"},
-    "workspace.validation": {"analysis.validation.jobs": "recalibrate validate"},
+    "workspace.validation": {
+        "analysis.validation.jobs": "Source=ValidationSource recalibrate validate"
+    },
     "workspace.worker": {"worker": "KINDS"},
     "pages.parts.display": {"pages.widgets.display": "*"},
     "pages.parts.job_status": {"pages.widgets.jobs": "follow"},

@@ -27,8 +27,6 @@ KINDS: dict[str, Work] = {
     for kind in vars(module).values()
     if isinstance(kind, JobKind)
 }
-for _module in _MODULES:  # TRANSITION
-    KINDS |= getattr(_module, "WORK", {})
 
 
 def main(folder: str) -> None:

@@ -22,7 +22,7 @@ VIEWS = {
 
 layout.start_page("Compare", "Every model, scored on the same loans, which none of them has seen.")
 stored, run = layout.require_run()
-widgets_run.show(stored, run)
+widgets_run.show_leak_warning(stored, run)
 book, split = stored.load(), run.split()
 loans = HeldOut(book, split.test)
 results = complete_results(run, loans)
@@ -30,7 +30,7 @@ results = complete_results(run, loans)
 causes = scored_causes(results)
 cause = "default"
 with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
-    champion = widgets_run.pick(run)
+    champion = widgets_run.pick_champion(run)
     if len(causes) > 1:
         cause = st.segmented_control(
             "Outcome", causes, default="default", required=True, format_func=str.capitalize

@@ -13,7 +13,7 @@ from pages.widgets.text import escape
 
 layout.start_page("Curves", "What a model predicted for the held-out loans, and what happened.")
 stored, run = layout.require_run()
-widgets_run.show(stored, run)
+widgets_run.show_leak_warning(stored, run)
 results, split = run.results(), run.split()
 loans = HeldOut(stored.load(), split.test)
 

@@ -16,11 +16,11 @@ layout.start_page(
     "discounted at each loan's rate.",
 )
 stored, run = layout.require_run()
-widgets_run.show(stored, run)
+widgets_run.show_leak_warning(stored, run)
 if run.plan.horizon == 1:
     st.info(ONE_PERIOD)
     st.stop()
-widgets_run.pick(run)
+widgets_run.pick_champion(run)
 job = expected_loss_jobs.find(run)
 status, result = job.status() if job else None, expected_loss_jobs.last(run)
 busy = bool(status and status.active)

@@ -10,6 +10,6 @@ layout.start_page(
     "not causes, and correlated columns share their credit.",
 )
 stored, run = layout.require_run()
-widgets_run.show(stored, run)
-page.show(stored, run, widgets_run.pick(run))
-widgets_run.show_notes(run)
+widgets_run.show_leak_warning(stored, run)
+page.show(stored, run, widgets_run.pick_champion(run))
+widgets_run.show_champion_notes(run)

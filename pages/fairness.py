@@ -22,7 +22,7 @@ layout.start_page(
     "measurements, not a legal opinion.",
 )
 stored, run = layout.require_run()
-widgets_run.show(stored, run)
+widgets_run.show_leak_warning(stored, run)
 sensitive = attributes.show(stored)
 view = display.switch(VIEWS, "fairness-view")
 import_module(f"pages.views.fairness.{VIEWS[view]}").show(stored, run, sensitive)

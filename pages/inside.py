@@ -12,5 +12,5 @@ layout.start_page(
     "How each column moves the risk in the regressions, and which columns the forests rely on.",
 )
 stored, run = layout.require_run()
-widgets_run.show(stored, run)
+widgets_run.show_leak_warning(stored, run)
 VIEWS[display.switch(VIEWS, "inside-view")](stored, run)

@@ -8,7 +8,7 @@ from pages.shell import layout
 from pages.views import protocols
 from pages.widgets import jobs as widgets_jobs
 from pages.widgets import run as widgets_run
-from pages.widgets.text import escape, moment
+from pages.widgets.text import escape, format_time
 
 POLL_SECONDS = 2.0
 
@@ -16,8 +16,8 @@ POLL_SECONDS = 2.0
 def show_heading(job: Job, status: JobStatus) -> None:
     with st.container(horizontal=True, vertical_alignment="center", key="protocol-job"):
         st.subheader(escape(PROTOCOL.settings(job).protocol.title), anchor=False, width="content")
-        widgets_jobs.badge(status)
-    widgets_jobs.controls(job, status)
+        widgets_jobs.show_badge(status)
+    widgets_jobs.show_controls(job, status)
 
 
 layout.start_page("Protocols", "Does the ranking hold on other loans? Retrain and test many times.")
@@ -33,11 +33,11 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
         "Results of",
         list(jobs),
         format_func=lambda key: (
-            f"{PROTOCOL.settings(jobs[key]).protocol.title} ({moment(jobs[key].created)})"
+            f"{PROTOCOL.settings(jobs[key]).protocol.title} ({format_time(jobs[key].created)})"
         ),
         key=f"protocol-shown-{next(iter(jobs))}",
     )
-    champion = widgets_run.pick(run)
+    champion = widgets_run.pick_champion(run)
 job = jobs[shown]
 widgets_jobs.follow(job, lambda: count_results(job), show_heading, POLL_SECONDS)
 if count_results(job):

@@ -6,7 +6,7 @@ from pages.widgets import run as widgets_run
 
 layout.start_page("Scores", "The champion's PD, prepayment, grade and reasons for every loan.")
 stored, run = layout.require_run()
-widgets_run.show(stored, run)
-name = widgets_run.pick(run)
-widgets_run.show_notes(run)
+widgets_run.show_leak_warning(stored, run)
+name = widgets_run.pick_champion(run)
+widgets_run.show_champion_notes(run)
 scores.show(stored, run, name)

@@ -14,7 +14,7 @@ layout.start_page(
 )
 stored = layout.require_portfolio()
 run = state.current_run()
-widgets_run.show(stored, run)
+widgets_run.show_leak_warning(stored, run)
 
 form, progress = st.columns([2, 3], gap="medium")
 with progress:

@@ -15,11 +15,11 @@ layout.start_page(
     "Validation", "Whether the champion's PDs hold on loans that it did not learn from."
 )
 stored, run = layout.require_run()
-widgets_run.show(stored, run)
+widgets_run.show_leak_warning(stored, run)
 with st.container(horizontal=True, vertical_alignment="bottom"):
-    name = widgets_run.pick(run)
+    name = widgets_run.pick_champion(run)
     source = validation.pick_source(run)
-widgets_run.show_notes(run)
+widgets_run.show_champion_notes(run)
 view = display.switch([*validation.VIEWS, RECALIBRATE, SETTINGS], "validation-view")
 if view == SETTINGS:
     validation.show_settings(run, name)

@@ -19,9 +19,9 @@ layout.start_page(
     "causal effects.",
 )
 stored, run = layout.require_run()
-widgets_run.show(stored, run)
+widgets_run.show_leak_warning(stored, run)
 with st.container(horizontal=True, horizontal_alignment="distribute", vertical_alignment="bottom"):
     view = display.switch(VIEWS, "what-if-view")
-    widgets_run.pick(run)
-widgets_run.show_notes(run)
+    widgets_run.pick_champion(run)
+widgets_run.show_champion_notes(run)
 VIEWS[view](stored, run)

@@ -15,7 +15,7 @@ from docs import generate
 from gbst_core import cli, released
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = ["README.md", "data_samples/README.md"]
+PAGES = ["README.md", "CONTRIBUTING.md", "data_samples/README.md"]
 PAGES += sorted(path.relative_to(ROOT).as_posix() for path in ROOT.glob("docs/**/*.md"))
 FENCE = re.compile(r"^ *```(\w*)\n(.*?)^ *```", re.M | re.S)
 # Blocks that are not run here. A pycon block is from a docstring, which test_docstrings.py runs.
@@ -36,7 +36,8 @@ def prose(page):
 def examples(page):
     """In order: Python blocks as text, and commands as lists of words."""
     for language, code in FENCE.findall(text(page)):
-        if language == "python":
+        # A block that starts by naming its file is run there, by test_extending.py.
+        if language == "python" and not re.match(r"# (in \w+ of )?\S+\.py\n", code):
             yield code
         elif language == "sh":
             lines = code.replace("\\\n", " ").splitlines()

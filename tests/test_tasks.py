@@ -17,7 +17,7 @@ from gbst_core.analysis.fairness.grid.design import GridPlan
 from gbst_core.analysis.fairness.grid.training import run_grid
 from gbst_core.analysis.protocols.evaluation import evaluate
 from gbst_core.analysis.protocols.folds import Protocol
-from gbst_core.analysis.scoring.reasons import Reasons
+from gbst_core.analysis.scoring.reasons import ReasonCoder
 from gbst_core.analysis.scoring.scores import ScoreSheet
 from gbst_core.comparison.plan import Plan
 from gbst_core.tasks import use_scheduler
@@ -60,7 +60,7 @@ def everything(book, on_fold=None):
     steps = tuple(steps_for(book, suggest_attributes(book))[0])
     grid = GridPlan(12, steps, learners=("tree",), balancers=("smote",))
     model = make_model("gbst", 12, **QUICK).fit(book.features, book.outcomes)
-    sheet = ScoreSheet(model, reasons=Reasons.of(model, book.features))
+    sheet = ScoreSheet(model, reasons=ReasonCoder.of(model, book.features))
     return {
         "folds": [(fold.fold, fold.result.scores["default"].c_index) for fold in folds],
         "search": [

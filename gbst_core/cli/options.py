@@ -17,7 +17,7 @@ from gbst_core.errors import InputError
 if TYPE_CHECKING:
     from gbst_core.analysis.fairness.attributes import Attributes
     from gbst_core.comparison.leakage import Leakage
-    from gbst_core.comparison.plan import Models, Plan
+    from gbst_core.comparison.plan import ModelSettings, Plan
     from gbst_core.portfolio import Portfolio
 
 _CONSTANTS = {"true": True, "false": False, "none": None, "null": None}
@@ -107,9 +107,9 @@ def read_file(arguments: argparse.Namespace) -> "Portfolio":
 
     mapping = arguments.mapping
     if excluded := getattr(arguments, "exclude", []):
-        from gbst_core.comparison.leakage import excluding
+        from gbst_core.comparison.leakage import mapping_without
 
-        mapping = excluding(as_mapping(mapping), excluded)
+        mapping = mapping_without(as_mapping(mapping), excluded)
     try:
         with terminal.progress_bar(f"Reading {arguments.file.name}"):
             book = read_portfolio(arguments.file, mapping)
@@ -185,11 +185,11 @@ def choose_horizon(arguments: argparse.Namespace, book: "Portfolio") -> int:
     return suggest_horizon(book.outcomes) if arguments.horizon is None else arguments.horizon
 
 
-def choose_settings(arguments: argparse.Namespace, names: Iterable[str]) -> "Models":
+def choose_settings(arguments: argparse.Namespace, names: Iterable[str]) -> "ModelSettings":
     """Return the settings of each of these models. Flags overrule the --settings file."""
-    from gbst_core.comparison.plan import load
+    from gbst_core.comparison.plan import load_settings
 
-    saved = load(arguments.settings) if arguments.settings else {}
+    saved = load_settings(arguments.settings) if arguments.settings else {}
     models = {name: dict(saved.get(name, {})) for name in names}
     if saved and not saved.keys() & models.keys():
         raise InputError(
@@ -233,7 +233,7 @@ def leak_warnings(leakage: "Leakage | None") -> list[str]:
     return [leakage.message + (f" To retrain without, add: {flags}" if flags else "")]
 
 
-def _add_constraints(models: "Models", rising: list[str], falling: list[str]) -> None:
+def _add_constraints(models: "ModelSettings", rising: list[str], falling: list[str]) -> None:
     """Add the monotone constraints to the settings of each form of GBST."""
     from gbst_core.models.registry import MODELS
 
@@ -263,12 +263,9 @@ def _check_early(name: str, settings: dict[str, Any]) -> None:
     """Refuse a bad setting before the file is read and other models are trained."""
     if not settings:
         return
-    from gbst_core.models.params import check_settings
-    from gbst_core.models.registry import MODELS, make_model
+    from gbst_core.models.registry import make_model
 
     for setting, flag in (("horizon", "--horizon"), ("name", "--model")):
         if setting in settings:
             raise InputError(f"'{setting}' is not a setting. Use {flag}.")
-    model = make_model(name, **settings)
-    if MODELS[name].is_gbst:
-        check_settings(model.get_params())
+    make_model(name, **settings).check_params()

@@ -31,15 +31,19 @@ _SETTLED: dict[str, object] = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_file_to_learn_from(parser)
-    parser.add_argument("-o", "--output", type=Path, required=True, metavar="REPORT.pdf")
+    parser.add_argument(
+        "-o", "--output", type=Path, required=True, metavar="REPORT.pdf", help="the PDF to write"
+    )
     options.add_models(parser, "the model reported on")
     options.add_training(parser)
     options.add_split(parser)
     parser.add_argument("--lgd", type=float, metavar="X", help="loss given default, from 0 to 1")
     parser.add_argument("--sections", metavar="A,B", help="the sections after the summary (all)")
-    parser.add_argument("--title", metavar="TEXT")
-    parser.add_argument("--author", default="", metavar="TEXT")
-    parser.add_argument("--paper", type=str.capitalize, choices=("A4", "Letter"), default="A4")
+    parser.add_argument("--title", metavar="TEXT", help="for the title page")
+    parser.add_argument("--author", default="", metavar="TEXT", help="for the title page")
+    parser.add_argument(
+        "--paper", type=str.capitalize, choices=("A4", "Letter"), default="A4", help="its size (A4)"
+    )
     for flag, words in (
         ("--logo", "a PNG, JPEG or SVG for the title page"),
         ("--attributes", "the sensitive columns, as JSON (those suggested)"),
@@ -188,5 +192,5 @@ def _look(arguments: argparse.Namespace) -> "Options":
 
     image = arguments.logo.read_bytes() if arguments.logo else None
     if image is not None:
-        pdf.check(image)
+        pdf.check_logo(image)
     return Options(arguments.title or Options.title, arguments.author, image, arguments.paper)

@@ -87,13 +87,13 @@ def _add_reasons(
 
     from gbst_core.analysis.scoring.reasons import DEFAULT_COUNT, ReasonCoder, sample_of
     from gbst_core.analysis.scoring.wording import Wording
-    from gbst_core.portfolio.columns.sensitive import LOANS_LOOKED_AT
+    from gbst_core.portfolio.columns.sensitive import SAMPLE_SIZE
 
     model = sheet.model
     wording = Wording.load(arguments.wording) if arguments.wording else Wording()
     count = DEFAULT_COUNT if arguments.reason_count is None else arguments.reason_count
     month = model.horizon_ if arguments.reason_month is None else arguments.reason_month
-    sample = sample_of(book.features, LOANS_LOOKED_AT)
+    sample = sample_of(book.features, SAMPLE_SIZE)
     sheet.reasons = replace(ReasonCoder.of(model, sample), wording=wording, count=count)
     sheet.reason_month = month
     sheet.background, against, warnings = _choose_background(arguments, model, book)
@@ -107,7 +107,7 @@ def _choose_background(
     """Return the loans to compare with, a description of them, and any warnings."""
     from gbst_core.analysis.scoring.reasons import needs_background
     from gbst_core.models.reading import read_to_score
-    from gbst_core.models.shapley.explainers import BACKGROUND_LOANS
+    from gbst_core.models.shapley.permutation import BACKGROUND_LOANS
 
     if not needs_background(model):
         unused = ["GBST needs no --background, so it was not read."] if arguments.background else []

@@ -357,6 +357,3 @@ def _reference_cif(
     no_features = np.zeros((len(split.train), 1))
     model.fit(no_features, split.training_outcomes(book), sample_weight=split.weights)
     return np.asarray(model.predict_cif(np.zeros((len(held_out), 1)), term=held_out.get("term")))
-
-
-rescored = complete_scores  # TRANSITION

@@ -241,6 +241,3 @@ def _caution(outcomes: Outcomes, events: int, cause: str, horizon: int) -> tuple
 
 def _count_or_no(number: int, noun: str) -> str:
     return format_count(number, noun) if number else f"no {noun}s"
-
-
-gaps = describe_gaps  # TRANSITION

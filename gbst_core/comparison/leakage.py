@@ -241,6 +241,3 @@ class _LeakProbe:
         except InputError:
             return {}, pd.Series(dtype=float)
         return rankings, pd.Series(model.feature_importances_, X.columns)
-
-
-excluding = mapping_without  # TRANSITION

@@ -117,9 +117,3 @@ def load_settings(path: Path) -> ModelSettings:
         ) from None
     except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(f"'{path}' is not a settings file. Make one with gbst tune -o.") from None
-
-
-FORMAT_VERSION = records.PLAN.version  # TRANSITION
-check_version = records.PLAN.read  # TRANSITION
-Models = ModelSettings  # TRANSITION
-load = load_settings  # TRANSITION

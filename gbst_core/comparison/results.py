@@ -307,6 +307,3 @@ def measure_cells(scores: Scores | None) -> dict[str, float]:
         figure = scores.figure(name) if scores else IntervalEstimate()
         cells.update(zip(columns_of(name), figure, strict=True))
     return cells
-
-
-Figure = IntervalEstimate  # TRANSITION

@@ -362,6 +362,3 @@ def _format_corrected_p(test: Any) -> str:
 
 def _format_gap(gap: float) -> str:
     return f"{abs(gap):.4f}" if abs(gap) >= 0.00005 else "less than 0.0001"
-
-
-against = against_champion  # TRANSITION

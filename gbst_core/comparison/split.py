@@ -436,6 +436,3 @@ def _describe_weaknesses(
             f"{format_count(table.at_risk[-1], 'loan')}."
         )
     return tuple(notes)
-
-
-period = format_period  # TRANSITION

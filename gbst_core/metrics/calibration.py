@@ -8,8 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gbst_core.metrics.censoring import follow_up  # noqa: F401  # TRANSITION
-
 _TINY = 1e-9
 
 

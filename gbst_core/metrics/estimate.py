@@ -129,6 +129,3 @@ def holm(p_values: Any) -> np.ndarray:
     adjusted = np.full(len(given), np.nan)
     adjusted[order] = np.maximum.accumulate(given[order] * np.arange(len(order), 0, -1))
     return np.minimum(adjusted, 1)
-
-
-difference = z_test  # TRANSITION

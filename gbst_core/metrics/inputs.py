@@ -6,9 +6,6 @@ from typing import Any
 import numpy as np
 
 from gbst_core.errors import InputError
-from gbst_core.metrics.censoring import Censoring, life_table  # noqa: F401  # TRANSITION
-from gbst_core.metrics.censoring import divide_or_zero as ratio  # noqa: F401  # TRANSITION
-from gbst_core.metrics.estimate import Z_95  # noqa: F401  # TRANSITION
 from gbst_core.outcomes import CAUSES, MAX_MONTHS, Outcomes, as_outcomes
 
 _ROUNDING = 1e-6

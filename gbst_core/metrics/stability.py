@@ -83,6 +83,3 @@ def _text_bins(before: pd.Series, now: pd.Series) -> tuple[list[str], list[int],
     old_counts[-1] -= singles
     names = [*old.index[:MAX_CATEGORIES], OTHER, UNSEEN]
     return names, [*old_counts, singles], [*new_counts, unseen]
-
-
-binned = count_in_bins  # TRANSITION

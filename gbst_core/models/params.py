@@ -361,6 +361,3 @@ def constraint_notes(settings: Mapping[str, Any]) -> list[str]:
         if names := [f"'{name}'" for name, sign in constraints.items() if sign == direction]:
             promises.append(f"never {verb} as {format_list(names, 'or')} rises")
     return [f"Constrained: PD {', and '.join(promises)}."] if promises else []
-
-
-check_settings = lambda settings: __import__("gbst_core").GBST(**settings).check_params()  # noqa: E731  # TRANSITION

@@ -14,7 +14,6 @@ from gbst_core.errors import InputError
 from gbst_core.utils import records
 
 FORMAT = "gbst-model"
-VERSION = records.MODEL.version  # TRANSITION
 MAX_UNPACKED_BYTES = 4 << 30
 
 _DOCUMENT = "model.json"

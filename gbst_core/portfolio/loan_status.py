@@ -19,7 +19,6 @@ from gbst_core.portfolio.columns.roles import guess_roles
 from gbst_core.portfolio.columns.servicing import (
     SERVICING_ROLES,
     choose_servicing_columns,
-    match_name,  # TRANSITION
     read_servicing_values,
 )
 from gbst_core.portfolio.columns.tape import Tape
@@ -312,9 +311,3 @@ def _rows_matching(tape: Tape, name: str | None, pattern: str) -> np.ndarray:
         return np.full(len(tape), False)
     matching = [bool(re.search(pattern, text, re.I)) for text in tape[name].values.to_pylist()]
     return np.asarray(np.array(matching)[tape[name].codes])
-
-
-Current = LoanStatus  # TRANSITION
-read_current = read_loan_status  # TRANSITION
-LABELS = SERVICING_ROLES  # TRANSITION
-named = match_name  # TRANSITION

@@ -127,6 +127,3 @@ class ReadingLog:
         """Record `text` after the number of loans that the mask `loans` marks, if it marks any."""
         if number := int(loans.sum()):
             (self.warn if warn else self.note)(f"{format_count(number, 'loan')} {text}")
-
-
-Log = ReadingLog  # TRANSITION

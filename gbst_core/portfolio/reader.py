@@ -334,6 +334,3 @@ def _loan_ids(tape: Tape, positions: np.ndarray) -> pd.Series:
     if in_use():  # as Python's strings they would take 60 bytes each
         return pd.Series(pd.arrays.ArrowExtensionArray(spill(ids)), name="id")
     return pd.Series(ids.to_numpy(zero_copy_only=False), name="id", dtype=object)
-
-
-read_like = read_as_trained  # TRANSITION

@@ -198,6 +198,3 @@ def _check_svg(content: bytes) -> str:
         if element.tag.lower().endswith("image") and not embedded:
             raise InputError("The logo links to another file. Embed that image, or use a PNG.")
     return "svg"
-
-
-check = check_logo  # TRANSITION

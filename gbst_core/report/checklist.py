@@ -99,7 +99,11 @@ def fingerprint(run: Run) -> str:
     parts: dict[str, object] = {}
     for step in steps().values():
         parts |= step.fingerprint(run) if step.fingerprint else {}
-    values = [run.champion(), run.scored_models(), [parts.pop("ablation"), parts.pop("protocol")]]
+    values: list[object] = [
+        run.champion(),
+        run.scored_models(),
+        [parts.pop("ablation"), parts.pop("protocol")],
+    ]
     values += [parts.pop(name) for name in _FINGERPRINT_ORDER]
     return hashlib.sha256(json.dumps([*values, *parts.values()]).encode()).hexdigest()[:24]
 

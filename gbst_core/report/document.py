@@ -123,5 +123,7 @@ def _predicted_against_observed(context: ReportContext) -> tuple[list[tuple[str,
     censored = observed_expected.censored_share(context.held_out, horizon)
     return [predicted, seen], (
         f"{censored:.0%} of the held-out loans are too young for month {horizon}. "
-        + observed_expected.in_words(int(fit["defaults"]), fit["expected"], int(fit["month"]))
+        + observed_expected.describe_counts(
+            int(fit["defaults"]), fit["expected"], int(fit["month"])
+        )
     )

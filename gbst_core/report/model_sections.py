@@ -14,18 +14,19 @@ from gbst_core.comparison.curves import (
     predicted_and_observed,
     prepayment_bias,
 )
-from gbst_core.comparison.leaderboard import gaps, leaderboard, monthly_scores
+from gbst_core.comparison.leaderboard import describe_gaps, leaderboard, monthly_scores
 from gbst_core.comparison.results import MEASURES, columns_of
 from gbst_core.comparison.significance import (
-    against,
+    against_champion,
     all_pairs,
+    format_paired_tests,
     resamples_for,
     verdict,
     verdict_parts,
 )
 from gbst_core.render import blocks
 from gbst_core.render.blocks import Block, SectionContent
-from gbst_core.utils.formatting import COUNT, METRIC, SHARE, NumberFormat
+from gbst_core.utils.formatting import COUNT, METRIC, SHARE
 from gbst_core.workspace.context import ReportContext
 
 _OBSERVED = "Observed (95% interval)"
@@ -49,10 +50,10 @@ def comparison_section(context: ReportContext) -> SectionContent:
             chart = charts.c_index_chart(board, context.looks)
             part.blocks.append(blocks.chart(chart, "C-index", "Further right ranks loans better."))
         if len(board) > 1:
-            tests = against(pairs, name)
+            tests = against_champion(pairs, name)
             part.blocks.append(
                 blocks.table(
-                    tables.tests_text(tests).drop(columns="Test"),
+                    format_paired_tests(tests).drop(columns="Test"),
                     f"Each model minus {context.champion.label}, for {cause}",
                     _test_note(context) if cause == "default" else "",
                 )
@@ -60,7 +61,7 @@ def comparison_section(context: ReportContext) -> SectionContent:
     first, *rest = verdict_parts(paired["default"], name)
     part.findings = [" ".join([first, *(s for s in rest if not s.endswith("is the champion."))])]
     if job := protocols_jobs.champion_job(context.run):
-        evaluation = protocols_jobs.stored_evaluation(job)
+        evaluation = protocols_jobs.load_evaluation(job)
         part.blocks += _protocol_blocks(evaluation, name)
         part.warnings += [*evaluation.notes(), *evaluation.failures()]
     return part
@@ -111,7 +112,7 @@ def monthly_section(context: ReportContext) -> SectionContent:
                 "At risk compares one month's defaults with the loans then still on book.",
             )
         )
-    notes = [blocks.note(f"No AUC or KS. {gap}") for gap in gaps(monthly)]
+    notes = [blocks.note(f"No AUC or KS. {gap}") for gap in describe_gaps(monthly)]
     return SectionContent([blocks.paragraph(text), *content, *notes])
 
 
@@ -119,7 +120,7 @@ def _leaderboard_table(board: pd.DataFrame, champion: str) -> pd.DataFrame:
     labels = board["label"].mask(board["model"] == champion, board["label"] + " (champion)")
     table = pd.DataFrame({"Model": labels})
     for name in ("c_index", "auc", "integrated_brier"):
-        form = NumberFormat(f".{MEASURES[name].decimals}f")
+        form = MEASURES[name].value_format
         table[MEASURES[name].label] = [
             form.interval(value, low, high)
             for value, low, high in board[columns_of(name)].to_numpy()
@@ -141,10 +142,10 @@ def _protocol_blocks(evaluation: Evaluation, champion: str) -> list[Block]:
     opening = f"The champion's kind of model was {refit} again on each part of the data."
     if protocol.unit:
         means = tables.means(evaluation, champion)
-        table = tables.means_text(means, "c_index", champion, protocol.unit)
+        table = tables.format_means(means, "c_index", champion, protocol.unit)
         verdicts = [fold_verdict(evaluation, champion)]
     else:
-        table = tables.side_by_side(evaluation, "default")
+        table = tables.format_hold_outs(evaluation, "default")
         verdicts = tables.hold_out_verdicts(evaluation, champion, "default")
     return [
         blocks.heading(f"Protocol: {protocol.title}"),

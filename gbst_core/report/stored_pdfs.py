@@ -15,7 +15,7 @@ _CHOICES, _REPORTS = "report-choices.json", "reports"
 
 
 @dataclass(frozen=True)
-class Choices:
+class ReportChoices:
     """The title page, the keys of the sections left out, and the comments by section."""
 
     options: Options = field(default_factory=Options)
@@ -24,7 +24,7 @@ class Choices:
 
 
 @dataclass(frozen=True)
-class MadeReport:
+class StoredPdf:
     """A PDF with its recipe and a picture of each page. It stays as it was made."""
 
     folder: Path
@@ -48,15 +48,15 @@ class MadeReport:
         files.remove(self.folder)
 
 
-def choices(run: Run) -> Choices:
+def load_choices(run: Run) -> ReportChoices:
     if (record := files.read_optional(run.folder / _CHOICES)) is None:
-        return Choices()
+        return ReportChoices()
     options = record.pop("options")
     options["logo"] = options["logo"] and base64.b64decode(options["logo"])
-    return Choices(Options(**options), **record)
+    return ReportChoices(Options(**options), **record)
 
 
-def save_choices(run: Run, chosen: Choices) -> None:
+def save_choices(run: Run, chosen: ReportChoices) -> None:
     record, logo = asdict(chosen), chosen.options.logo
     record["options"]["logo"] = base64.b64encode(logo).decode() if logo else None
     files.write_record(run.folder / _CHOICES, record)
@@ -67,7 +67,7 @@ def make(run: Run) -> None:
     from gbst_core.render.pdf import typeset
     from gbst_core.report.document import build_report
 
-    chosen, inputs = choices(run), checklist.fingerprint(run)
+    chosen, inputs = load_choices(run), checklist.fingerprint(run)
     keys = [
         section.key for section in checklist.sections(run) if section.key not in chosen.left_out
     ]
@@ -90,17 +90,15 @@ def make(run: Run) -> None:
         files.commit(temporary, secrets.token_hex(4))
 
 
-def current(run: Run) -> MadeReport | None:
+def current(run: Run) -> StoredPdf | None:
     """Return the newest PDF on the present champion, unless a result has changed since."""
     label = run.result(run.champion()).label
-    newest = next((report for report in made(run) if report.champion == label), None)
+    newest = next((report for report in list_pdfs(run) if report.champion == label), None)
     return newest if newest and newest.inputs in (None, checklist.fingerprint(run)) else None
 
 
-def made(run: Run) -> list[MadeReport]:
+def list_pdfs(run: Run) -> list[StoredPdf]:
     """List a run's PDFs, newest first."""
     folders = files.committed(run.folder / _REPORTS)
-    reports = [
-        MadeReport(folder, **files.read_record(folder / "report.json")) for folder in folders
-    ]
+    reports = [StoredPdf(folder, **files.read_record(folder / "report.json")) for folder in folders]
     return sorted(reports, key=lambda report: report.created, reverse=True)

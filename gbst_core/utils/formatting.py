@@ -235,12 +235,3 @@ def _is_missing(value: Any) -> bool:
     import pandas as pd
 
     return pd.api.types.is_scalar(value) and bool(pd.isna(value))
-
-
-def number(value: Any, form: str = ".4f") -> str:  # TRANSITION
-    return BLANK if _is_missing(value) else f"{value:{form}}"
-
-
-def with_interval(value: float, low: float, high: float, form: str = ".4f") -> str:  # TRANSITION
-    ends = "" if _is_missing(low) or _is_missing(high) else f" ({low:{form}} to {high:{form}})"
-    return number(value, form) + ends

@@ -15,12 +15,12 @@ from gbst_core.utils.cache import clear_caches
 from gbst_core.workspace import files, history
 from gbst_core.workspace.identity import User, acting_as, normal_address
 from gbst_core.workspace.jobs.job import Job
-from gbst_core.workspace.project import DEFAULT, DELETED, Project, open_project
+from gbst_core.workspace.project import DEFAULT_PROJECT, DELETED, Project, open_project
 
 __all__ = ["Details", "User", "Workspace", "acting_as", "details"]
 
 RECORD = "project.json"
-LONGEST_NAME = 80
+MAX_NAME_LENGTH = 80
 _SECONDS_TO_STOP = 20
 
 
@@ -68,7 +68,11 @@ def details(project: Project) -> Details | None:
     'Default'
     """
     if (record := files.read_optional(project.folder / RECORD)) is None:
-        return Details("Default") if project.id == DEFAULT and project.folder.is_dir() else None
+        return (
+            Details("Default")
+            if project.id == DEFAULT_PROJECT and project.folder.is_dir()
+            else None
+        )
     return Details(record["name"], record["owner"], record["owner_name"], tuple(record["members"]))
 
 
@@ -127,7 +131,9 @@ class Workspace:
     def home(self, user: User | None) -> Project:
         """Return the project that the user had open last, or another of theirs, or a new one."""
         with self._lock():  # two first tabs must not make two projects
-            last = (files.read_dispensable(self._preferences(user)) or {}).get("project", DEFAULT)
+            last = (files.read_dispensable(self._preferences(user)) or {}).get(
+                "project", DEFAULT_PROJECT
+            )
             visible = self.projects(user)
             managed = (
                 candidate for candidate, about in visible.items() if self.manages(about, user)
@@ -226,8 +232,8 @@ def _readable_details(project: Project) -> Details | None:
 
 def _checked_name(name: str) -> str:
     name = " ".join(name.split())
-    if not 0 < len(name) <= LONGEST_NAME:
-        raise InputError(f"Give the project a name of 1 to {LONGEST_NAME} characters.")
+    if not 0 < len(name) <= MAX_NAME_LENGTH:
+        raise InputError(f"Give the project a name of 1 to {MAX_NAME_LENGTH} characters.")
     return name
 
 

@@ -26,7 +26,7 @@ from gbst_core.workspace.portfolios import StoredPortfolio, Upload
 from gbst_core.workspace.project import Project
 
 FORMAT = "gbst-project"
-LARGEST_DOWNLOAD = 1 << 30
+MAX_DOWNLOAD_BYTES = 1 << 30
 _UNREADABLE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RecursionError)
 _MALFORMED = (KeyError, TypeError, ValueError, AttributeError)
 
@@ -71,7 +71,7 @@ def fits_a_download(project: Project) -> bool:
     for path in _exported_files(project.folder):
         with suppress(FileNotFoundError):
             size += path.stat().st_size
-    return size <= LARGEST_DOWNLOAD
+    return size <= MAX_DOWNLOAD_BYTES
 
 
 def import_project(workspace: Workspace, stream: IO[bytes], user: User | None) -> Project:
@@ -204,7 +204,7 @@ def _check_contents(project: Project) -> None:
             raise InputError(f"'{where}' refers to a place outside the project.")
     for path in (project.folder / "jobs").rglob("*.gbst"):
         storage.read(path)  # refuses a damaged or a newer one
-    if damaged := files.left_out(project.folder):
+    if damaged := files.damaged_records(project.folder):
         raise InputError(f"'{damaged[0]}' is missing or damaged. Export the project again.")
     uploads, portfolios, jobs = (
         files.committed(project.folder / part) for part in ("uploads", "portfolios", "jobs")

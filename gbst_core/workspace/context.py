@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gbst_core.comparison.compare import rescored
+from gbst_core.comparison.compare import complete_scores
 from gbst_core.comparison.held_out import HeldOut
 from gbst_core.comparison.plan import Plan
 from gbst_core.comparison.results import ModelResult
@@ -43,7 +43,7 @@ class ReportContext:
         results = [
             result
             if all(scores.figures for scores in result.scores.values())
-            else rescored(book, split, result)
+            else complete_scores(book, split, result)
             for result in run.results()
         ]
         champion = next(result for result in results if result.name == name)

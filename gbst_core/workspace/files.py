@@ -263,7 +263,7 @@ def usable(parent: Path) -> list[Path]:
     return [folder for folder in committed(parent) if is_usable(folder)]
 
 
-def left_out(project: Path) -> list[str]:
+def damaged_records(project: Path) -> list[str]:
     """List the records that `usable` leaves out, as paths inside the project."""
     return [
         f"{name}/{folder.name}/{record}"

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from gbst_core.comparison.plan import Plan
     from gbst_core.portfolio.mapping import MappingLike
 
-DEFAULT = "default"
+DEFAULT_PROJECT = "default"
 DELETED = ".deleted-"
 
 
@@ -69,7 +69,7 @@ def open_project(workspace: str | Path | None = None) -> "Project":
     >>> open_project("workspace").id
     'default'
     """
-    folder = root.prepare(workspace) / "projects" / DEFAULT
+    folder = root.prepare(workspace) / "projects" / DEFAULT_PROJECT
     try:
         folder.mkdir(exist_ok=True)
     except OSError as error:
@@ -239,7 +239,11 @@ class Project:
     def selection(self, user: identity.User | None = None) -> Selection:
         """Return the user's last choice. A newcomer to a project starts at its newest portfolio."""
         record = files.read_dispensable(self._selection_path(user))
-        if record is None and (user or self.id != DEFAULT) and (portfolios := self.portfolios()):
+        if (
+            record is None
+            and (user or self.id != DEFAULT_PROJECT)
+            and (portfolios := self.portfolios())
+        ):
             return Selection(portfolios[0].upload_id, portfolios[0].id)
         return Selection(**record or {})
 
@@ -283,8 +287,3 @@ def run_of(job: Job) -> Run:
     if (run := project_of(job).run(job.settings["run"])) is None:
         raise InputError("The run of this analysis has been deleted. Train again.")
     return run
-
-
-def find_job(run: Run, kind: str, settings: dict[str, Any]) -> Job | None:  # TRANSITION
-    """The newest in the run's project with exactly these settings."""
-    return next((j for j in project_of(run).jobs(kind=kind) if j.settings == settings), None)

@@ -99,7 +99,7 @@ def _auth_section(path: Path) -> dict[str, str]:
     return auth
 
 
-def add(session: Sequence[str]) -> None:
+def record_sign_out(session: Sequence[str]) -> None:
     """End a sign-in, which `session` tells from every other.
 
     It is kept on disk, or a restart would revive a copied cookie.
@@ -116,7 +116,7 @@ def add(session: Sequence[str]) -> None:
                 earlier.unlink()
 
 
-def has(session: Sequence[str]) -> bool:
+def is_signed_out(session: Sequence[str]) -> bool:
     path = _path(session)
     return path in _unwritten or path.exists()
 

@@ -168,7 +168,7 @@ def _show_training(run: Run, status: JobStatus) -> None:
 
 def _warn_of_damage() -> None:
     """Warn of stored records that cannot be read, and of a champion that is in doubt."""
-    if records := files.left_out(state.project().folder):
+    if records := files.damaged_records(state.project().folder):
         text = (
             f"Left out, because a record cannot be read: {', '.join(records)}. Restore it from a "
             "backup, or delete its folder in the workspace."
@@ -178,6 +178,3 @@ def _warn_of_damage() -> None:
         st.warning(escape(text), icon=":material/warning:")
     if (run := state.current_run()) and (warning := run.champion_warning()):
         st.warning(escape(warning), icon=":material/warning:")
-
-
-last_resort = catch_bugs  # TRANSITION

@@ -61,7 +61,7 @@ def _check_access() -> None:
 
 def _streamlit_settings(serving: Serving, port: int) -> dict[str, Any]:
     """Return the settings that overrule any config.toml, which may be meant for another app."""
-    settings = {
+    settings = streamlit_patches.settings_from_environment() | {
         "server.address": serving.address,
         "server.fileWatcherType": "none",  # reloading a module would drop its guards
         "server.enableXsrfProtection": True,

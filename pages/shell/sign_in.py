@@ -40,7 +40,11 @@ def from_header(values: Sequence[str]) -> User | None:
 def from_claims(claims: Mapping[str, Any]) -> User | None:
     """Return the user of OpenID Connect claims, unless that sign-in has expired or was ended."""
     is_fresh = time.time() - float(claims.get("iat") or 0) < SESSION_HOURS * 3600
-    if claims.get("is_logged_in") and is_fresh and not workspace_serving.has(_session_key(claims)):
+    if (
+        claims.get("is_logged_in")
+        and is_fresh
+        and not workspace_serving.is_signed_out(_session_key(claims))
+    ):
         return User.from_claims(claims)
     return None
 
@@ -76,7 +80,7 @@ def show_account() -> None:
         st.caption(escape(f"Signed in as {signed_in.name}"))
         if serving and serving.sign_in and st.button("Sign out", icon=":material/logout:"):
             # Streamlit signs out this tab only: the others would stay connected.
-            workspace_serving.add(_session_key(st.user.to_dict()))
+            workspace_serving.record_sign_out(_session_key(st.user.to_dict()))
             st.logout()
             st.stop()
 
@@ -99,6 +103,3 @@ def _is_unguarded() -> bool:
         return True
     # Streamlit gives this key once it finds an [auth] section, so someone expects a sign-in.
     return serving is None and "is_logged_in" in st.user.to_dict()
-
-
-privacy = describe_privacy  # TRANSITION

@@ -6,13 +6,15 @@ tests/pages/test_streamlit_patches.py that fails when Streamlit changes what it 
 
 import hashlib
 import json
+import os
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import click
 import streamlit as st
-from streamlit import net_util
+from streamlit import config, net_util
 from streamlit.runtime import memory_media_file_storage
 from streamlit.runtime.media_file_manager import MediaFileManager
 from streamlit.runtime.memory_media_file_storage import MemoryMediaFileStorage
@@ -78,6 +80,16 @@ def read_claims(cookies: dict[str, str]) -> dict[str, Any]:
         return json.loads(cookie) if cookie else {}
     except ValueError:
         return {}
+
+
+def settings_from_environment() -> dict[str, Any]:
+    """Return the settings in STREAMLIT_* variables, which only `streamlit run` reads by itself."""
+    settings = {}
+    for key, option in config._config_options_template.items():
+        if not option.sensitive and (text := os.environ.get(option.env_var)):
+            convert = click.types.convert_type(option.type)
+            settings[key] = list(map(convert, text.split())) if option.multiple else convert(text)
+    return settings
 
 
 def has_session() -> bool:

@@ -28,7 +28,7 @@ def show_portfolio(loans: HeldOut, cif: np.ndarray) -> None:
         items.append((f"Observed {row.cause}", SHARE(row.observed), f"{_OBSERVED_HELP} {interval}"))
     if observed_expected.caveat(loans, horizon):
         seen, predicted = observed_expected.seen_and_predicted(loans, cif[:, 0], horizon)
-        comparison = observed_expected.in_words(seen, predicted, horizon)
+        comparison = observed_expected.describe_counts(seen, predicted, horizon)
         items.insert(0, ("Defaults seen / predicted", f"{seen:,} / {predicted:,.0f}", comparison))
         st.markdown(escape(f"Judge the level by the first figure. {comparison}"))
     display.figures(items)
@@ -63,7 +63,7 @@ def show_prepayment_bias(loans: HeldOut, cif: np.ndarray) -> None:
 
 
 @st.fragment
-@layout.last_resort()
+@layout.catch_bugs()
 def show_deciles(loans: HeldOut, results: list[ModelResult], name: str, cif: np.ndarray) -> None:
     heading, control = st.columns(2, vertical_alignment="bottom")
     heading.subheader("By decile of predicted risk", anchor=False)
@@ -106,7 +106,7 @@ def show_deciles(loans: HeldOut, results: list[ModelResult], name: str, cif: np.
 
 
 @st.fragment
-@layout.last_resort()
+@layout.catch_bugs()
 def show_segments(loans: HeldOut, cif: np.ndarray) -> None:
     st.subheader("By segment", anchor=False)
     horizon, names = cif.shape[2], list(loans.columns)
@@ -134,7 +134,7 @@ def show_segments(loans: HeldOut, cif: np.ndarray) -> None:
 
 
 @st.fragment
-@layout.last_resort()
+@layout.catch_bugs()
 def show_loan(loans: HeldOut, cif: np.ndarray) -> None:
     st.subheader("One loan", anchor=False)
     horizon = cif.shape[2]

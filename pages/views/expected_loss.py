@@ -19,7 +19,7 @@ from gbst_core.analysis.expected_loss.workbook import workbook_bytes
 from gbst_core.analysis.scenarios import jobs as scenarios_jobs
 from gbst_core.analysis.scenarios.definition import Scenario
 from gbst_core.outcomes import MAX_MONTHS
-from gbst_core.portfolio.loan_status import LABELS
+from gbst_core.portfolio.columns.servicing import SERVICING_ROLES
 from gbst_core.utils.formatting import SHARE, SHORT_SHARE, format_money
 from gbst_core.workspace import Run, StoredPortfolio
 from pages.shell import layout, state
@@ -115,7 +115,7 @@ def _ask_lgd(
     if role == "lgd":
         names = sorted(stored.columns, key=lambda n: "lgd" not in n.lower() and "Given" not in n)
     index = names.index(last.columns[role]) if last.columns.get(role) in names else 0
-    name = right.selectbox(LABELS[role], names, index, key=f"{key}-{role}")
+    name = right.selectbox(SERVICING_ROLES[role], names, index, key=f"{key}-{role}")
     if role == "lgd_segment":
         known = last.lgd_by_segment if name == last.columns.get(role) else {}
         commonest = features[name].value_counts().index[:_MAX_SEGMENTS] if name in features else []
@@ -242,11 +242,13 @@ def _ask_columns(
     )
     chosen, cells = {}, st.columns(3)
     options: list[str | None] = [None, "", *stored.columns]
-    for place, role in enumerate(role for role in LABELS if role not in _LGD_ROLES.values()):
+    for place, role in enumerate(
+        role for role in SERVICING_ROLES if role not in _LGD_ROLES.values()
+    ):
         labels = ["Guess", "None", *stored.columns]
         guessed = result and role not in last.columns and result.columns.get(role, "none")
         picked = cells[place % 3].selectbox(
-            LABELS[role] + (f" (guessed: {escape(guessed)})" if guessed else ""),
+            SERVICING_ROLES[role] + (f" (guessed: {escape(guessed)})" if guessed else ""),
             range(len(options)),
             options.index(last.columns.get(role)) if last.columns.get(role) in options else 0,
             labels.__getitem__,

@@ -199,7 +199,7 @@ def _analysis_stage(job: Job) -> object:
     return run.status().state, scored, standard_analysis.statuses(run)
 
 
-def _offer_pdf(report: stored_pdfs.MadeReport) -> None:
+def _offer_pdf(report: stored_pdfs.StoredPdf) -> None:
     pages, created = format_count(report.pages, "page"), format_time(report.created)
     _card_text(f"**The report is ready**  \n{pages}, {created}.")
     st.download_button(
@@ -248,6 +248,3 @@ def _step_card(number: int, title: str, badge: str) -> Iterator[None]:
 def _card_text(text: str) -> None:
     """Draw text that pushes a card's button to the bottom."""
     st.container(height="stretch").markdown(text)
-
-
-start = start_analysis  # TRANSITION

@@ -7,7 +7,7 @@ import streamlit as st
 
 from gbst_core.utils.formatting import format_count
 from gbst_core.workspace import Project, archive, history, identity
-from gbst_core.workspace.access import LONGEST_NAME, Details
+from gbst_core.workspace.access import MAX_NAME_LENGTH, Details
 from gbst_core.workspace.identity import User
 from pages.shell import layout, sign_in, state
 from pages.widgets import display
@@ -99,7 +99,7 @@ def _describe_sharing(details: Details) -> str:
 
 def _create_form(current: Project) -> None:
     with st.form(f"create-{current.id}", border=False):
-        name = st.text_input("Name of the new project", max_chars=LONGEST_NAME)
+        name = st.text_input("Name of the new project", max_chars=MAX_NAME_LENGTH)
         if st.form_submit_button("Create", type="primary"):
             with layout.plain_errors():
                 state.select_project(state.workspace().create(name, sign_in.user()))
@@ -145,7 +145,7 @@ def _export_button(project: Project, details: Details, user: User | None) -> Non
 
 def _rename_form(project: Project, details: Details, user: User | None) -> None:
     with st.form(f"name-{project.id}", border=False):
-        name = st.text_input("New name", details.name, max_chars=LONGEST_NAME)
+        name = st.text_input("New name", details.name, max_chars=MAX_NAME_LENGTH)
         if st.form_submit_button("Save the name", type="primary"):
             with layout.plain_errors():
                 state.workspace().rename(project, name, user)

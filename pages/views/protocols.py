@@ -28,7 +28,7 @@ from gbst_core.render.style import model_looks
 from gbst_core.utils.formatting import format_count
 from gbst_core.workspace import Job, StoredPortfolio
 from pages.widgets import display
-from pages.widgets.text import escape, horizon_words
+from pages.widgets.text import describe_horizon, escape
 
 _MEANS, _MONTHS, _FOLDS = "Means", "AUC and KS by month", "Each fold"
 
@@ -57,7 +57,8 @@ def show_form(stored: StoredPortfolio, plan: Plan, busy: bool) -> None:
             st.caption(
                 escape(
                     f"{PROTOCOLS[kind].description} With the current run's "
-                    f"{format_count(len(plan.models), 'model')} and {horizon_words(plan.horizon)}, "
+                    f"{format_count(len(plan.models), 'model')} and "
+                    f"{describe_horizon(plan.horizon)}, "
                     f"that is {format_count(count_fits(plan, protocol, folds), 'training')}."
                 )
             )

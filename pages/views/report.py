@@ -29,7 +29,7 @@ def offer_missing(run: Run) -> None:
 
 def show_choices(run: Run) -> None:
     """Draw the report's title, look and sections. Each change is saved in the run at once."""
-    saved = stored_pdfs.choices(run)
+    saved = stored_pdfs.load_choices(run)
     options = saved.options
     st.text_input(
         "Title", max_chars=pdf.MAX_TITLE_LENGTH, **_bind_option(run, "title", options.title)
@@ -58,7 +58,7 @@ def show_preview(run: Run) -> None:
     if st.button("Make the PDF", type="primary", icon=":material/picture_as_pdf:"):
         with layout.plain_errors(), st.spinner("Typesetting"):
             stored_pdfs.make(run)
-    reports = {report.folder.name: report for report in stored_pdfs.made(run)}
+    reports = {report.folder.name: report for report in stored_pdfs.list_pdfs(run)}
     if not reports:
         st.caption("Its pages appear here. Every report you make is kept with the run.")
         return
@@ -96,18 +96,20 @@ def _bind_option(run: Run, name: str, value: str) -> dict[str, Any]:
 
 
 def _set_option(run: Run, name: str, value: Any) -> None:
-    saved = stored_pdfs.choices(run)
+    saved = stored_pdfs.load_choices(run)
     stored_pdfs.save_choices(run, replace(saved, options=replace(saved.options, **{name: value})))
 
 
-def _section_row(run: Run, section: checklist.SectionStatus, saved: stored_pdfs.Choices) -> None:
+def _section_row(
+    run: Run, section: checklist.SectionStatus, saved: stored_pdfs.ReportChoices
+) -> None:
     name = section.key
     tick_key, comment_key = f"report-with-{name}-{run.id}", f"report-comment-{name}-{run.id}"
     st.session_state[tick_key] = name not in saved.left_out
     st.session_state[comment_key] = saved.comments.get(name, "")
 
     def save() -> None:
-        latest = stored_pdfs.choices(run)
+        latest = stored_pdfs.load_choices(run)
         left_out = [key for key in latest.left_out if key != name]
         if not st.session_state[tick_key]:
             left_out.append(name)

@@ -12,7 +12,7 @@ from gbst_core.workspace import Job, Run, StoredPortfolio
 from pages.shell import layout, state
 from pages.widgets import display
 from pages.widgets import jobs as widgets_jobs
-from pages.widgets.text import distinct, escape
+from pages.widgets.text import distinct_labels, escape
 
 _OWN, _OTHER = "This portfolio", "Another file"
 _OPENED = "scores-opened"
@@ -97,7 +97,7 @@ def _choose_file(stored: StoredPortfolio) -> tuple[bool, str | None]:
         st.session_state[_OPENED] = opened + 1  # empties the uploader, freeing its copy
         st.rerun()
     uploads = {upload.id: upload for upload in project.uploads()}
-    labels = distinct({upload.id: upload.name for upload in uploads.values()})
+    labels = distinct_labels({upload.id: upload.name for upload in uploads.values()})
     with st.container(horizontal=True, vertical_alignment="bottom"):
         chosen = st.selectbox(
             "File to score",

@@ -19,7 +19,7 @@ from gbst_core.utils.formatting import BLANK, SHARE, format_count
 from gbst_core.workspace import Run
 from pages.shell import layout
 from pages.widgets import display
-from pages.widgets.text import distinct, escape
+from pages.widgets.text import distinct_labels, escape
 
 _TO_OUTCOMES, _TO_RATE = "The defaults of these loans", "A long-run default rate"
 _OBSERVED_HELP = (
@@ -47,7 +47,7 @@ def pick_source(run: Run) -> ValidationSource:
         stored.id: f"{stored.name}, {format_count(stored.counts['loans'], 'loan')}"
         for stored in validation_jobs.other_tapes(run)
     }
-    labels = distinct({_HELD_OUT_KEY: "Held-out loans", **tapes})
+    labels = distinct_labels({_HELD_OUT_KEY: "Held-out loans", **tapes})
     chosen = st.selectbox(
         "Validate on",
         list(labels),

@@ -89,7 +89,3 @@ def _watch(
     if (status.active, stage()) != drawn:
         st.rerun()
     draw(job, status)
-
-
-badge = show_badge  # TRANSITION
-controls = show_controls  # TRANSITION

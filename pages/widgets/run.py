@@ -3,7 +3,7 @@
 import streamlit as st
 
 from gbst_core.comparison.leaderboard import leaderboard
-from gbst_core.comparison.leakage import excluding, plan_without
+from gbst_core.comparison.leakage import mapping_without, plan_without
 from gbst_core.workspace import Run, StoredPortfolio
 from pages.shell import layout, navigation, state
 from pages.widgets import display
@@ -74,12 +74,6 @@ def _retrain(stored: StoredPortfolio, run: Run, columns: list[str]) -> None:
     project = state.project()
     if upload := project.upload(stored.upload_id):
         with st.spinner("Reading the file again"):
-            cleaned = project.read(upload, excluding(stored.mapping, columns))
+            cleaned = project.read(upload, mapping_without(stored.mapping, columns))
         state.select_run(project.start_run(cleaned, plan_without(run.plan, columns)))
         navigation.go_to("train")
-
-
-show = show_leak_warning  # TRANSITION
-pick = pick_champion  # TRANSITION
-show_notes = show_champion_notes  # TRANSITION
-candidates = scored_model_labels  # TRANSITION

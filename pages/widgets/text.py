@@ -1,11 +1,8 @@
 """Text for pages: made safe for elements that read Markdown, and labels for times and horizons."""
 
-import math  # TRANSITION
 import re
 from collections.abc import Mapping
 from datetime import datetime
-
-BLANK = "–"  # TRANSITION
 
 _PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~]")
 # Streamlit makes links, emoji and arrows of these even when they are escaped.
@@ -53,20 +50,3 @@ def format_time(stored: str) -> str:
     """Write a stored time on this machine's clock, as in '3 Mar 2026, 14:05:09'."""
     time = datetime.fromisoformat(stored).astimezone()
     return f"{time.day} {time:%b %Y, %H:%M:%S}"
-
-
-def count(number: int) -> str:  # TRANSITION
-    return f"{number:,}"
-
-
-def percent(share: float, decimals: int = 1) -> str:  # TRANSITION
-    return f"{share:.{decimals}%}" if math.isfinite(share) else BLANK
-
-
-def figure(value: float, decimals: int = 3) -> str:  # TRANSITION
-    return f"{value:.{decimals}f}" if math.isfinite(value) else BLANK
-
-
-distinct = distinct_labels  # TRANSITION
-horizon_words = describe_horizon  # TRANSITION
-moment = format_time  # TRANSITION

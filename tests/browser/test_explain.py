@@ -21,7 +21,7 @@ def test_the_figures_are_the_librarys_at_the_chosen_month(page, server, prepare)
     expect(main.get_by_text("What moves PD by month 11")).to_be_visible()
     settle(page)
     assert drawn_charts(page) == ["importance", "beeswarm"]
-    rows = explain_jobs.stored(run, "gbst").rows
+    rows = explain_jobs.load_sample(run, "gbst").rows
     values = model.contributions(book.features.iloc[rows], [11]).at(11)[1]
     bars = page.locator(".st-key-chart-importance .js-plotly-plot").evaluate("p => p.data[0].x")
     assert bars == pytest.approx(sorted(100 * np.abs(values).mean(axis=0), reverse=True))

@@ -7,6 +7,7 @@ from gbst_core.analysis.protocols.folds import Protocol
 from gbst_core.analysis.protocols.tables import hold_out_verdicts
 from gbst_core.comparison.plan import Plan
 from gbst_core.utils.progress import ignore_progress
+from gbst_core.utils.records import to_record
 from gbst_core.workspace import Job, files
 from tests.browser.harness import drawn_charts, settle, visit
 from tests.simulated.books import simulate_book
@@ -35,14 +36,14 @@ def test_folds_and_hold_outs(page, server, prepare, tmp_path):
         expect(page.get_by_text("so it is no backtest")).to_be_visible()
 
     # A job that was stopped before its last result, made here because a worker is slow to start.
-    settings = protocols_jobs.job_settings(run.plan, Protocol.usual("both"))
-    record = {"kind": protocols_jobs.KIND, "portfolio": stored.id, "created": files.now()}
+    settings = to_record(protocols_jobs.ProtocolSettings(run.plan, Protocol.usual("both")))
+    record = {"kind": protocols_jobs.PROTOCOL.name, "portfolio": stored.id, "created": files.now()}
     job = Job(run.folder.with_name("stopped"))
     job.folder.mkdir()
     files.write_record(job.folder / "job.json", record | {"settings": settings})
     job.write_outcome("cancelled")
     protocols_jobs.evaluate(job, stored, ignore_progress)
-    whole = hold_out_verdicts(protocols_jobs.stored_evaluation(job), "gbst", "default")
+    whole = hold_out_verdicts(protocols_jobs.load_evaluation(job), "gbst", "default")
     files.remove(files.committed(job.results_folder)[-1])
     (job.folder / "pairs.json").unlink()
 

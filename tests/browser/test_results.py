@@ -46,7 +46,7 @@ def test_every_control_shows_the_figures_of_the_library(page, server, prepare, t
     visit(page, server, "compare")
     assert drawn_charts(page) == ["c-index", "brier", "auc", "ks"]
     best = leaderboard(run.results()).iloc[0]
-    expect(metric(page, "Highest C-index: Cox")).to_have_text(f"{best.c_index:.4f}")
+    expect(metric(page, "C-index")).to_have_text(f"{best.c_index:.4f}")
     expect(page.get_by_role("alert").filter(has_text="no_such_setting")).to_be_visible()
     press(page, "At risk")
     press(page, "Prepayment")

@@ -41,14 +41,14 @@ def test_constraints_search_and_convergence(page, server, prepare, shared_data):
     enter(page, "Time budget (seconds)", 3600)
     page.get_by_role("button", name="Start the search").click()
     expect(page.locator(".st-key-search")).to_be_visible()
-    search = tuning_jobs.plan_of(project.jobs(stored)[0]).models["gbst"]
+    search = tuning_jobs.SEARCH.settings(project.jobs(stored)[0]).plan.models["gbst"]
     assert search["monotone_constraints"]["int_rate"] == 1 and "learn_past_horizon" in search
     visit(page, server, "train")
     expect(page.locator(".st-key-search")).to_contain_text(re.compile(r"Trial ([4-9]|\d\d+), fold"))
     press(page, "Cancel")
     expect(page.locator(".st-key-search")).to_contain_text("leads the current settings")
     expect(page.locator(".st-key-search")).to_contain_text("Constrained: PD never falls")
-    best = tuning_jobs.stored_search(project.jobs(stored)[0]).best_plan
+    best = tuning_jobs.SEARCH.load(project.jobs(stored)[0]).best_plan
     press(page, "Use the best settings")
     press(page, "Train models")
     expect(page.locator(".st-key-run")).to_contain_text("Constrained: PD never falls")

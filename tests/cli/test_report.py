@@ -60,7 +60,7 @@ def trained(folder, tape, plan):
             job, standard_analysis.STANDARD_ANALYSIS, lambda progress: None
         )
     assert [each.kind for each in project.jobs()].count(runs.KIND) == 1
-    assert [each.kind for each in project.jobs()].count(fairness_jobs.ABLATION) == 1
+    assert [each.kind for each in project.jobs()].count(fairness_jobs.ABLATION.name) == 1
     return standard_analysis.STANDARD_ANALYSIS.load(job)
 
 

@@ -148,3 +148,10 @@ def test_no_other_module_imports_streamlits_internals():
         if line.strip().startswith(("from streamlit", "import streamlit"))
     }
     assert {name for name, line in imports if line not in allowed} == {"streamlit_patches.py"}
+
+
+def test_streamlits_variables_are_read_with_their_types(monkeypatch):
+    monkeypatch.setenv("STREAMLIT_SERVER_MAX_UPLOAD_SIZE", "50")
+    monkeypatch.setenv("STREAMLIT_SERVER_ENABLE_CORS", "false")
+    settings = patches.settings_from_environment()
+    assert (settings["server.maxUploadSize"], settings["server.enableCORS"]) == (50, False)

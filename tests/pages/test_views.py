@@ -139,7 +139,7 @@ def test_home_says_where_a_run_went_when_the_mapping_changed(project, tmp_path):
 def test_a_project_too_large_to_download_points_to_the_command(project, tmp_path, monkeypatch):
     project.add_upload("tape.csv", io.BytesIO(b"duration,event\n3,1\n"))
     assert "Export" in [element.label for element in drawn(page("projects")).download_button]
-    monkeypatch.setattr(archive, "LARGEST_DOWNLOAD", 1)
+    monkeypatch.setattr(archive, "MAX_DOWNLOAD_BYTES", 1)
     app = drawn(page("projects"))
     assert "Export" not in [element.label for element in app.download_button]
     assert any("gbst export" in element.value for element in app.markdown)

@@ -9,8 +9,8 @@ from types import ModuleType
 
 import pytest
 from distributed import LocalCluster
-
 from gbst_core.analysis.plan import Plan
+
 from gbst_core.cli import COMMANDS, main
 from gbst_core.workspace import default_folder, open_project
 from tests.released.commands import (

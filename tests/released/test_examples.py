@@ -8,6 +8,26 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from gbst_core.analysis.borrower import Lab, explain_change, smallest_change
+from gbst_core.analysis.by_segment import scores_by_segment
+from gbst_core.analysis.coefficients import hazard_ratios
+from gbst_core.analysis.comparison import Plan, compare, leaderboard, make_split
+from gbst_core.analysis.convergence import convergence_study
+from gbst_core.analysis.data_quality import data_quality
+from gbst_core.analysis.explanation.gap import explain_gap
+from gbst_core.analysis.fairness.affected import finding, who_is_affected
+from gbst_core.analysis.fairness.alternatives_results import Question
+from gbst_core.analysis.fairness.grid.plan import GridPlan
+from gbst_core.analysis.fairness.proxies_report import report_proxies
+from gbst_core.analysis.fairness.steps import make_steps
+from gbst_core.analysis.monotone import suggest_directions
+from gbst_core.analysis.plausibility import find_leaks
+from gbst_core.analysis.protocols.protocol import Protocol
+from gbst_core.analysis.protocols.running import evaluate
+from gbst_core.analysis.sensitive import find_sensitive
+from gbst_core.analysis.significance import paired_change, paired_tests
+from gbst_core.report.explanation_steps import waterfall_chart
+from gbst_core.report.fairness_ablation import trade_off_chart
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline
 
@@ -24,34 +44,14 @@ from gbst_core import (
     read_portfolio,
 )
 from gbst_core.analysis import curves, deciles, monthly_rates, observed
-from gbst_core.analysis.borrower import Lab, explain_change, smallest_change
-from gbst_core.analysis.by_segment import scores_by_segment
-from gbst_core.analysis.coefficients import hazard_ratios
-from gbst_core.analysis.comparison import Plan, compare, leaderboard, make_split
-from gbst_core.analysis.convergence import convergence_study
-from gbst_core.analysis.data_quality import data_quality
-from gbst_core.analysis.explanation.gap import explain_gap
 from gbst_core.analysis.fairness.ablation import ablate
-from gbst_core.analysis.fairness.affected import finding, who_is_affected
 from gbst_core.analysis.fairness.alternatives import search_alternatives
-from gbst_core.analysis.fairness.alternatives_results import Question
 from gbst_core.analysis.fairness.attributes import attribute_table, suggest_attributes
 from gbst_core.analysis.fairness.grid import run_grid
-from gbst_core.analysis.fairness.grid.plan import GridPlan
 from gbst_core.analysis.fairness.groups import groups_of
-from gbst_core.analysis.fairness.proxies_report import report_proxies
-from gbst_core.analysis.fairness.steps import make_steps
-from gbst_core.analysis.monotone import suggest_directions
-from gbst_core.analysis.plausibility import find_leaks
-from gbst_core.analysis.protocols.protocol import Protocol
-from gbst_core.analysis.protocols.running import evaluate
 from gbst_core.analysis.protocols.tables import means
 from gbst_core.analysis.scenarios import Scenario, scenario_hazards
-from gbst_core.analysis.sensitive import find_sensitive
-from gbst_core.analysis.significance import paired_change, paired_tests
 from gbst_core.portfolio import MappingError, read_for_scoring
-from gbst_core.report.explanation_steps import waterfall_chart
-from gbst_core.report.fairness_ablation import trade_off_chart
 from gbst_core.tasks import use_scheduler
 from gbst_core.workspace import open_project, validation
 from tests.released.commands import SAMPLES, final_status

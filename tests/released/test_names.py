@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from gbst_core.analysis.search_spaces import SPACES, log_uniform
 from sklearn.base import clone
 
 import gbst_core.models
 from data_samples.generate import simulate
 from gbst_core import GBST, MODELS, InputError, load_model, make_model
-from gbst_core.analysis.search_spaces import SPACES, log_uniform
 from gbst_core.analysis.tuning import search_loans
 from tests.released.signatures import ATTRIBUTE, assert_accepts
 

@@ -22,12 +22,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import streamlit as st
+from gbst_core.analysis.plan import Plan
 from pypdf import PdfReader
 from streamlit.testing.v1 import AppTest
 
 from gbst_core import load_model
 from gbst_core.analysis.expected_loss import Settings as LossSettings
-from gbst_core.analysis.plan import Plan
 from gbst_core.analysis.scenarios import Change, Condition, Multiplier, Scenario
 from gbst_core.cli import main
 from gbst_core.portfolio import Mapping

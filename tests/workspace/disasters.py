@@ -195,7 +195,7 @@ def main(folder, stride):
                 print(name, at, file=sys.stderr)
                 work = kind(project := copy(f"{name} {at}"))
                 strikes[name] += attempt(work, disaster, at) >= at
-                assert files.left_out(project.folder) == []
+                assert files.damaged_records(project.folder) == []
                 assert run.id in [each.id for each in project.runs() if each.scored_models()]
                 history.events(project.folder)
                 work.check(disaster)

@@ -47,7 +47,7 @@ def test_a_damaged_record_takes_only_its_own_work_with_it(project, stored, run):
     other = project.add_job(runs.KIND, stored, run.settings)
     cut_short(other.folder / "job.json")
     assert project.runs() == [run]
-    assert files.left_out(project.folder) == [f"jobs/{other.id}/job.json"]
+    assert files.damaged_records(project.folder) == [f"jobs/{other.id}/job.json"]
 
     cut_short(run.folder / "progress.json")
     assert run.status().state == "finished"
@@ -75,4 +75,4 @@ def test_the_same_file_again_mends_a_damaged_upload_and_portfolio(project, store
 
     assert project.read(project.add_upload(copy.name, copy)) == stored
     assert len(stored.load()) == 3000
-    assert files.left_out(project.folder) == []
+    assert files.damaged_records(project.folder) == []

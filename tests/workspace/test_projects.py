@@ -151,7 +151,7 @@ def test_the_commands_move_a_project_that_is_too_large_for_a_download(
 ):
     project, run, _ = trained
     assert archive.fits_a_download(project)
-    monkeypatch.setattr(archive, "LARGEST_DOWNLOAD", 1000)
+    monkeypatch.setattr(archive, "MAX_DOWNLOAD_BYTES", 1000)
     assert not archive.fits_a_download(project)
     flags = ["-o", str(tmp_path / "a.zip"), "--workspace", str(project.folder.parents[1])]
     assert main(["export", "Loans", *flags]) == 2
@@ -164,13 +164,15 @@ def test_the_commands_move_a_project_that_is_too_large_for_a_download(
 
 def test_a_sign_out_outlasts_a_restart_and_does_without_the_disk(tmp_path, monkeypatch):
     monkeypatch.setenv("GBST_WORKSPACE", str(tmp_path))
-    serving.add(("issuer", "1", "noon"))
+    serving.record_sign_out(("issuer", "1", "noon"))
     importlib.reload(serving)
-    assert serving.has(("issuer", "1", "noon")) and not serving.has(("issuer", "1", "dusk"))
+    assert serving.is_signed_out(("issuer", "1", "noon")) and not serving.is_signed_out(
+        ("issuer", "1", "dusk")
+    )
     (tmp_path / "file").touch()
     monkeypatch.setenv("GBST_WORKSPACE", str(tmp_path / "file"))
-    serving.add(("issuer", "1", "dusk"))
-    assert serving.has(("issuer", "1", "dusk"))
+    serving.record_sign_out(("issuer", "1", "dusk"))
+    assert serving.is_signed_out(("issuer", "1", "dusk"))
 
 
 @pytest.mark.parametrize(

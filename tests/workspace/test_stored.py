@@ -8,49 +8,31 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from gbst_core import load_model
+from gbst_core import load_model, worker
 from gbst_core.analysis.expected_loss import jobs as expected_loss_jobs
-from gbst_core.analysis.explain import jobs as explain_jobs
-from gbst_core.analysis.fairness import jobs as fairness_jobs
-from gbst_core.analysis.protocols import jobs as protocols_jobs
 from gbst_core.analysis.scenarios import jobs as scenarios_jobs
 from gbst_core.analysis.scoring import jobs as scoring_jobs
-from gbst_core.analysis.tuning import jobs as tuning_jobs
 from gbst_core.analysis.validation import jobs as validation_jobs
-from gbst_core.report import document, standard_analysis, stored_pdfs
+from gbst_core.report import document, stored_pdfs
 from gbst_core.utils import records
 from gbst_core.workspace import files, open_project
 
 FIXTURES = sorted(path.parent for path in Path(__file__).parent.glob("stored/*/workspace.zip"))
 
 
-def stored_by(job, stored, run):
-    """What the job's page would show: something true if it is there."""
-    gender = next(each for each in fairness_jobs.load_attributes(stored) if each.column == "gender")
-    segments = explain_jobs.Segments("gender", "Female", "Male", True)
-    return {
-        "comparison": lambda: len(run.pairs("default")) and run.losses(),
-        protocols_jobs.KIND: lambda: protocols_jobs.stored_evaluation(job).results,
-        tuning_jobs.SEARCH: lambda: tuning_jobs.stored_search(job).trials,
-        tuning_jobs.CONVERGENCE: lambda: tuning_jobs.stored_convergence(job).losses.size,
-        explain_jobs.IMPORTANCE: lambda: explain_jobs.stored_importance(job),
-        explain_jobs.SAMPLE: lambda: explain_jobs.stored(run, job.settings["model"]),
-        explain_jobs.GAP: lambda: explain_jobs.stored_gap(run, "cox", segments),
-        fairness_jobs.PROXIES: lambda: fairness_jobs.stored_proxies(job).found,
-        fairness_jobs.GAP: lambda: fairness_jobs.stored_gap(
-            stored, run, "cox", gender, ("Female", "Male")
-        ),
-        fairness_jobs.ALTERNATIVES: lambda: fairness_jobs.stored_alternatives(job).trials,
-        fairness_jobs.ABLATION: lambda: fairness_jobs.stored_ablation(job).results,
-        fairness_jobs.GRID: lambda: fairness_jobs.stored_grid(job).results,
-        scoring_jobs.KIND: lambda: (
-            len(scoring_jobs.table(job)) == scoring_jobs.summary(job).loans > 0
-        ),
-        expected_loss_jobs.KIND: lambda: len(expected_loss_jobs.loans(run)),
-        standard_analysis.STANDARD_ANALYSIS.name: lambda: (
-            standard_analysis.STANDARD_ANALYSIS.load(job) == run and validation_jobs.stored(run)
-        ),
-    }[job.kind]()
+# Where `load` gives an object, the part of it that is empty until a result is stored.
+CONTENT = {
+    "comparison": lambda run: len(run.pairs("default")) and run.losses(),
+    "protocol": lambda evaluation: evaluation.results,
+    "search": lambda search: search.trials,
+    "convergence": lambda study: study.losses.size,
+    "proxies": lambda report: report.found,
+    "alternatives": lambda alternatives: alternatives.trials,
+    "ablation": lambda ablation: ablation.results,
+    "fairness_grid": lambda grid: grid.results,
+    "scores": lambda summary: summary.loans,
+    "standard_analysis": validation_jobs.stored,
+}
 
 
 @pytest.mark.parametrize("fixture", FIXTURES, ids=lambda path: path.name)
@@ -61,7 +43,7 @@ def test_a_stored_workspace_opens_whole(fixture, tmp_path):
         assert not re.search(r"/(tmp|home|work|Users)/", path.read_text("utf-8")), path
     figures, project = json.loads((fixture / "figures.json").read_text()), open_project(tmp_path)
     (stored,), (run,) = project.portfolios(), project.runs()
-    assert files.left_out(project.folder) == []
+    assert files.damaged_records(project.folder) == []
     assert (len(stored.load()), project.selection().run) == (figures["loans"], run.id)
 
     held_out = stored.load().features.iloc[run.split().test]
@@ -75,12 +57,15 @@ def test_a_stored_workspace_opens_whole(fixture, tmp_path):
     assert (run.champion(), run.champion_warning()) == ("gbst", None)
     assert scenarios_jobs.saved(project, stored)[0].multipliers[0].factor == 1.5
     assert scoring_jobs.load_wording(stored).columns["credit_score"].name == "Bureau score"
-    assert stored_pdfs.choices(run).comments == {"summary": "Simulated loans."}
+    assert stored_pdfs.load_choices(run).comments == {"summary": "Simulated loans."}
     assert expected_loss_jobs.last(run).totals["provision"] == figures["provision"]
     assert sorted({job.kind for job in project.jobs()}) == figures["kinds"]
     for job in project.jobs():
         assert job.status().state == "finished"
-        assert stored_by(job, stored, run), job.kind
+        kind = worker.KINDS[job.kind]
+        assert CONTENT.get(job.kind, bool)(kind.load(job)), job.kind
+        assert kind.find(stored, kind.settings(job)) == job
+    assert len(expected_loss_jobs.loans(run))
     assert len(document.build_report(run)[0].sections) > 5
 
 
@@ -89,5 +74,7 @@ def test_each_format_version_has_a_fixture():
         archives = (zipfile.Path(fixture / archive_name, member) for fixture in FIXTURES)
         return {json.loads(each.read_text())["version"] for each in archives}
 
-    assert versions("workspace.zip", "workspace.json") == set(range(1, records.WORKSPACE.version + 1))
+    assert versions("workspace.zip", "workspace.json") == set(
+        range(1, records.WORKSPACE.version + 1)
+    )
     assert versions("model.gbst", "model.json") == set(range(1, records.MODEL.version + 1))

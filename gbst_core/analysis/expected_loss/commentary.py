@@ -9,7 +9,8 @@ import pandas as pd
 
 from gbst_core.analysis.expected_loss.exposures import TREATMENTS, Fallbacks
 from gbst_core.analysis.expected_loss.settings import Settings
-from gbst_core.portfolio.loan_status import LABELS, Current, named
+from gbst_core.portfolio.columns.servicing import SERVICING_ROLES, match_name
+from gbst_core.portfolio.loan_status import LoanStatus
 from gbst_core.utils.formatting import format_count, format_list, format_money
 
 if TYPE_CHECKING:
@@ -61,11 +62,13 @@ def findings(
 
 
 def assumptions(
-    current: Current, settings: Settings, fallbacks: Fallbacks, has_scale: bool
+    current: LoanStatus, settings: Settings, fallbacks: Fallbacks, has_scale: bool
 ) -> list[str]:
     """List every rule and input that an auditor needs to reproduce the provision."""
     used = current.columns
-    columns = "; ".join(f"{LABELS[role]}: '{used[role]}'" for role in LABELS if role in used)
+    columns = "; ".join(
+        f"{SERVICING_ROLES[role]}: '{used[role]}'" for role in SERVICING_ROLES if role in used
+    )
     term = (
         f"{fallbacks.horizon} months left" if fallbacks.term is None else f"{fallbacks.term} months"
     )
@@ -114,7 +117,7 @@ def assumptions(
 
 def warnings(
     model: LifetimeModel,
-    current: Current,
+    current: LoanStatus,
     settings: Settings,
     fallbacks: Fallbacks,
     treated: pd.DataFrame,
@@ -196,7 +199,7 @@ def placeholder_lgd_warning(
     """Warn if nobody chose the LGD, and suggest one of `file_columns` that looks like it."""
     if settings.lgd is not None or "lgd" in columns or "lgd_segment" in columns:
         return None
-    column = named(list(file_columns), "lgd|lossgivendefault")
+    column = match_name(list(file_columns), "lgd|lossgivendefault")
     return (
         f"LGD of {settings.constant_lgd:.0%} is a placeholder, not an estimate, and the provision "
         f"is proportional to it. Give your own{f', or use {column!r}' if column else ''}."

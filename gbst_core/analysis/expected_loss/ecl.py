@@ -22,7 +22,7 @@ from gbst_core.analysis.expected_loss.settings import Settings
 from gbst_core.analysis.scoring.scores import input_notes
 from gbst_core.errors import InputError
 from gbst_core.portfolio.files.out_of_core import release
-from gbst_core.portfolio.loan_status import Current, read_current
+from gbst_core.portfolio.loan_status import LoanStatus, read_loan_status
 from gbst_core.portfolio.mapping import MappingLike, as_mapping
 from gbst_core.utils.progress import Progress, ProgressCallback, ignore_progress
 from gbst_core.utils.threads import row_blocks
@@ -40,7 +40,7 @@ _MIN_BLOCK_LOANS, _BLOCK_LOAN_MONTHS = 5_000, 1_800_000
 
 def read_loans(
     model: LifetimeModel, path: str | Path, settings: Settings, mapping: MappingLike = None
-) -> Current:
+) -> LoanStatus:
     """Read a tape for each loan's features and present state: balance, rate, age and arrears.
 
     Parameters
@@ -76,7 +76,7 @@ def read_loans(
     """
     if model.horizon_ == 1:
         raise InputError(ONE_PERIOD)
-    current = read_current(
+    current = read_loan_status(
         path,
         as_mapping(model.metadata_.get("mapping") if mapping is None else mapping),
         list(model.feature_names_in_),
@@ -96,7 +96,7 @@ def read_loans(
 
 def expected_loss(
     model: LifetimeModel,
-    current: Current,
+    current: LoanStatus,
     settings: Settings,
     write: Callable[[pd.DataFrame], object] = lambda loans: None,
     progress: ProgressCallback = ignore_progress,
@@ -183,7 +183,7 @@ def expected_loss(
     )
 
 
-def _block_size(current: Current, settings: Settings, fallbacks: Fallbacks) -> int:
+def _block_size(current: LoanStatus, settings: Settings, fallbacks: Fallbacks) -> int:
     """Short loans go in larger blocks, which are quicker. A scenario can lengthen any term."""
     if settings.scenarios:
         return _MIN_BLOCK_LOANS
@@ -194,7 +194,11 @@ def _block_size(current: Current, settings: Settings, fallbacks: Fallbacks) -> i
 
 
 def _worked_loan(
-    model: LifetimeModel, current: Current, row: pd.Series, settings: Settings, fallbacks: Fallbacks
+    model: LifetimeModel,
+    current: LoanStatus,
+    row: pd.Series,
+    settings: Settings,
+    fallbacks: Fallbacks,
 ) -> dict[str, Any]:
     """Return one loan's inputs and its months under each scenario, for the workbook."""
     alone = take_loans(current, [row.name])

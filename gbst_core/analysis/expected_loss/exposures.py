@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.analysis.expected_loss.settings import Settings
-from gbst_core.portfolio.loan_status import Current
+from gbst_core.portfolio.loan_status import LoanStatus
 
 MAX_RATE = 10.0
 # What was done with a loan, and whether that calls for a warning.
@@ -48,7 +48,7 @@ class Fallbacks:
     is_history: bool  # most of its loans are paid off, as they never are in today's book
 
     @classmethod
-    def of(cls, current: Current, settings: Settings, horizon: int) -> "Fallbacks":
+    def of(cls, current: LoanStatus, settings: Settings, horizon: int) -> "Fallbacks":
         """Take the rate and the term from the settings, or else the file's medians."""
         rates, terms = current.state["rate"], current.book.term
         rates = rates[rates.between(0, MAX_RATE)]
@@ -86,7 +86,7 @@ class Exposures(NamedTuple):
 
 
 def prepare_loans(
-    current: Current, settings: Settings, fallbacks: Fallbacks
+    current: LoanStatus, settings: Settings, fallbacks: Fallbacks
 ) -> tuple[Exposures, dict[str, np.ndarray]]:
     """Return the loans' inputs, and for each key of `TREATMENTS` the loans that it applies to."""
     state = {str(name): values.to_numpy() for name, values in current.state.items()}

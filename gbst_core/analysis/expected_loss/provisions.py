@@ -21,7 +21,7 @@ from gbst_core.analysis.expected_loss.exposures import (
 from gbst_core.analysis.expected_loss.settings import Settings
 from gbst_core.analysis.scenarios.projection import apply_multipliers, changed_loans
 from gbst_core.outcomes import as_terms
-from gbst_core.portfolio.loan_status import Current
+from gbst_core.portfolio.loan_status import LoanStatus
 
 if TYPE_CHECKING:
     from gbst_core.analysis.validation.grades import Scale
@@ -55,7 +55,7 @@ class ScenarioLoss(NamedTuple):
 
 def measure_block(
     model: LifetimeModel,
-    current: Current,
+    current: LoanStatus,
     settings: Settings,
     fallbacks: Fallbacks,
     scale: Scale | None = None,
@@ -99,7 +99,7 @@ def measure_block(
 
 
 def project_scenarios(
-    model: LifetimeModel, current: Current, loans: Exposures, settings: Settings
+    model: LifetimeModel, current: LoanStatus, loans: Exposures, settings: Settings
 ) -> list[ScenarioLoss]:
     """Project the loans from their present age to their term, under each weighted scenario."""
     from gbst_core.models.hazards import shift_to_age  # it loads numba
@@ -139,7 +139,7 @@ def monthly_loss(hazards: np.ndarray, loans: Exposures, schedule: str) -> Monthl
     return MonthlyLoss(default, prepayment, survival, owed, discount, loss)
 
 
-def take_loans(current: Current, rows: Any) -> Current:
+def take_loans(current: LoanStatus, rows: Any) -> LoanStatus:
     return replace(current, book=current.book.take(rows), state=current.state.iloc[rows])
 
 
@@ -192,7 +192,7 @@ def _pd_has_risen(
 
 def _grades(
     model: LifetimeModel,
-    current: Current,
+    current: LoanStatus,
     loans: Exposures,
     pd_12m: np.ndarray,
     scale: Scale | None,
@@ -207,7 +207,7 @@ def _grades(
     return np.array([*PD_BANDS, "In default", ""], object)[np.where(loans.live, band, -1)]
 
 
-def _loan_table(current: Current, loans: Exposures, grades: np.ndarray) -> pd.DataFrame:
+def _loan_table(current: LoanStatus, loans: Exposures, grades: np.ndarray) -> pd.DataFrame:
     book, live = current.book, loans.live
     vintage: Any = "Unknown"
     if book.origination is not None:

@@ -15,7 +15,6 @@ from gbst_core.analysis.expected_loss.commentary import describe_lgd, placeholde
 from gbst_core.analysis.expected_loss.exposures import TREATMENTS
 from gbst_core.analysis.expected_loss.settings import Settings
 from gbst_core.utils.formatting import COUNT, MONEY, SHARE, FormattedTable
-from gbst_core.utils.formatting import format_money as money  # noqa: F401  # TRANSITION
 from gbst_core.utils.records import from_record, to_record
 
 _HEADINGS = {

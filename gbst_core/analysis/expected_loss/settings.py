@@ -6,7 +6,7 @@ from typing import Any
 from gbst_core.analysis.scenarios.definition import Scenario
 from gbst_core.errors import InputError
 from gbst_core.outcomes import MAX_MONTHS
-from gbst_core.portfolio.loan_status import LABELS
+from gbst_core.portfolio.columns.servicing import SERVICING_ROLES
 from gbst_core.utils.records import LOSS_SETTINGS, to_record
 
 SCHEDULES = ("annuity", "linear", "bullet")
@@ -106,7 +106,10 @@ class Settings:
         names = [scenario.name.casefold() for scenario, _ in self.scenarios]
         misnamed = any(s.name.casefold() == "baseline" and s != BASELINE for s, _ in self.scenarios)
         for holds, problem in (
-            (set(self.columns) <= set(LABELS), f"A column's role is one of: {', '.join(LABELS)}."),
+            (
+                set(self.columns) <= set(SERVICING_ROLES),
+                f"A column's role is one of: {', '.join(SERVICING_ROLES)}.",
+            ),
             (all(0 <= lgd <= 1 for lgd in lgds), "Give LGD from 0 to 1, like 0.45 or 45%."),
             (self.schedule in SCHEDULES, f"The schedule is one of: {', '.join(SCHEDULES)}."),
             (

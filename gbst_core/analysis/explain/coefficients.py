@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.errors import InputError
-from gbst_core.metrics.inputs import Z_95, event_code
+from gbst_core.metrics.estimate import Z_95
+from gbst_core.metrics.inputs import event_code
 from gbst_core.models.registry import traits
 from gbst_core.outcomes import as_outcomes
 from gbst_core.utils.formatting import NumberFormat

@@ -292,4 +292,3 @@ STEP = AnalysisStep(
     fingerprint=lambda run: {"unexplained": needs_job(run, run.champion())},
     after_training=_precompute_samples,
 )
-stored = load_sample  # TRANSITION

@@ -7,9 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import is_numeric_dtype as is_number  # noqa: F401  # TRANSITION
 
-from gbst_core.analysis.explain.dependence import quantile_groups  # noqa: F401  # TRANSITION
 from gbst_core.errors import InputError
 from gbst_core.models.shapley.contributions import Contributions, cause_index
 from gbst_core.utils.progress import ProgressCallback
@@ -135,6 +133,3 @@ def _first_and_last_third(shares: pd.DataFrame) -> tuple[pd.Index, pd.Index]:
     months = shares.dropna(axis=1, how="all").columns
     third = max(1, len(months) // 3)
     return months[:third], months[-third:]
-
-
-draw = sample_rows  # TRANSITION

@@ -20,7 +20,8 @@ from gbst_core.analysis.fairness.disparity import (
 from gbst_core.analysis.fairness.groups import as_groups, is_small
 from gbst_core.comparison.significance import count_events
 from gbst_core.comparison.split import ENOUGH_DEFAULTS, ENOUGH_FOLLOWED, follow_up_cautions
-from gbst_core.metrics.inputs import as_curves, as_loans, life_table
+from gbst_core.metrics.censoring import life_table
+from gbst_core.metrics.inputs import as_curves, as_loans
 from gbst_core.outcomes import Outcomes
 from gbst_core.utils.formatting import SHORT_METRIC, SHORT_SHARE
 from gbst_core.utils.records import to_record
@@ -280,6 +281,3 @@ def _describe_weaknesses(
     if events < ENOUGH_DEFAULTS:
         reasons.append(f"{'Few' if events else 'No'} {cause}s.")
     return " ".join([*reasons, *follow_up_cautions(loans, horizon)])
-
-
-finding = describe_disparity  # TRANSITION

@@ -9,18 +9,12 @@ import pandas as pd
 
 from gbst_core.analysis.fairness.groups import as_groups, is_small
 from gbst_core.analysis.what_if.cut_off import Ranking
-from gbst_core.comparison.results import Figure
+from gbst_core.comparison.results import IntervalEstimate
 from gbst_core.comparison.split import ENOUGH_FOLLOWED
 from gbst_core.errors import InputError
-from gbst_core.metrics.inputs import (
-    Z_95,
-    as_curves,
-    as_horizon,
-    as_loans,
-    as_risks,
-    life_table,
-    ratio,
-)
+from gbst_core.metrics.censoring import divide_or_zero, life_table
+from gbst_core.metrics.estimate import Z_95
+from gbst_core.metrics.inputs import as_curves, as_horizon, as_loans, as_risks
 from gbst_core.outcomes import DEFAULT, Outcomes
 from gbst_core.utils.formatting import format_list
 from gbst_core.utils.records import from_record, to_record
@@ -73,7 +67,7 @@ class Disparity:
     approval_rate: float
     reference: str | None
     lowest: str | None
-    measures: dict[str, Figure]
+    measures: dict[str, IntervalEstimate]
     with_small: dict[str, float]
     groups: pd.DataFrame
     notes: list[str]
@@ -84,7 +78,9 @@ class Disparity:
 
     @classmethod
     def from_dict(cls, record: dict[str, Any]) -> "Disparity":
-        measures = {name: Figure(**_nan_for_none(m)) for name, m in record["measures"].items()}
+        measures = {
+            name: IntervalEstimate(**_nan_for_none(m)) for name, m in record["measures"].items()
+        }
         with_small = _nan_for_none(record["with_small"])
         return from_record(cls, record, measures=measures, with_small=with_small)
 
@@ -134,7 +130,7 @@ def disparity_change(
     month: int | None = None,
     resamples: int = RESAMPLES,
     seed: int = 0,
-) -> dict[str, Figure]:
+) -> dict[str, IntervalEstimate]:
     """Return each measure of `curves` less that of `base_curves`, on the same resamples."""
     approvals = _GroupApprovals(
         outcomes, [curves, base_curves], groups, approval_rate, month, resamples, seed
@@ -299,7 +295,7 @@ def _widest_gap_interval(*rates: np.ndarray) -> tuple[float, float]:
     if errors.shape[1] < 2:
         return np.nan, np.nan
     spread = errors.std(axis=1, keepdims=True)
-    margin = np.quantile(ratio(np.abs(errors), spread).max(axis=0), 0.95) * spread[:, 0]
+    margin = np.quantile(divide_or_zero(np.abs(errors), spread).max(axis=0), 0.95) * spread[:, 0]
     sizes = np.abs(gaps[:, 0])
     return max(float((sizes - margin).max()), 0.0), float((sizes + margin).max())
 
@@ -345,7 +341,7 @@ def _rates_from_counts(counts: np.ndarray) -> np.ndarray:
     the other takes its hazards.
     """
     at_risk = np.cumsum(counts.sum(axis=2, keepdims=True)[..., ::-1], axis=3)[..., ::-1]
-    own_hazards = ratio(counts, at_risk)
+    own_hazards = divide_or_zero(counts, at_risk)
     hazards = np.where(at_risk > 0, own_hazards, own_hazards[:, ::-1])[..., :-1]
     staying = 1 - hazards[:, :, _DEFAULTED] - hazards[:, :, _REPAID]
     on_book = np.cumprod(np.dstack([np.ones(staying.shape[:2]), staying[..., :-1]]), axis=2)
@@ -366,16 +362,18 @@ def _rates_with_intervals(rates: np.ndarray, among: np.ndarray) -> np.ndarray:
     return np.c_[value, np.where(value == 1, 1 - margin, low), np.where(value == 0, margin, high)]
 
 
-def _percentile_figure(draws: np.ndarray) -> Figure:
+def _percentile_figure(draws: np.ndarray) -> IntervalEstimate:
     """Return the first draw as the value, with the percentile interval of the rest."""
     usable = draws[1:][np.isfinite(draws[1:])]
     ends = np.quantile(usable, [0.025, 0.975]) if len(usable) > 1 else (np.nan, np.nan)
     return _figure_within(draws[0], *ends)
 
 
-def _figure_within(value: float, low: float, high: float) -> Figure:
+def _figure_within(value: float, low: float, high: float) -> IntervalEstimate:
     """Return a figure whose interval is widened, if need be, to hold its value."""
-    return Figure(float(value), float(np.minimum(low, value)), float(np.maximum(high, value)))
+    return IntervalEstimate(
+        float(value), float(np.minimum(low, value)), float(np.maximum(high, value))
+    )
 
 
 def _quotient(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from gbst_core.analysis.explain.shap import draw, quantile_groups
+from gbst_core.analysis.explain.dependence import quantile_groups
+from gbst_core.analysis.explain.shap import sample_rows
 from gbst_core.analysis.fairness.attributes import DEFAULT_KINDS, Attributes
 from gbst_core.analysis.fairness.groups import groups_of_kind
-from gbst_core.metrics.estimate import standard_error
-from gbst_core.metrics.inputs import Z_95
+from gbst_core.metrics.estimate import Z_95, standard_error
 from gbst_core.models.schema import FeatureSchema
 from gbst_core.utils.formatting import SHORT_METRIC, format_list
 from gbst_core.utils.progress import Progress, ProgressCallback, ignore_progress, nth_part
@@ -277,7 +277,7 @@ def _sample_usable_loans(
     groups: pd.Categorical, learn: np.ndarray, test: np.ndarray, seed: int
 ) -> tuple[np.ndarray, np.ndarray, list[str], list[str]]:
     """Return the rows to learn from and to test on, the groups large enough in both, and notes."""
-    parts = draw(learn, MAX_LEARNED, seed), draw(test, MAX_TESTED, seed)
+    parts = sample_rows(learn, MAX_LEARNED, seed), sample_rows(test, MAX_TESTED, seed)
     sizes = pd.concat([groups[rows].value_counts() for rows in parts], axis=1)
     enough = sizes.min(axis=1) >= MIN_LOANS
     names = list(sizes.index[enough])

@@ -9,7 +9,7 @@ import pandas as pd
 
 from gbst_core.errors import InputError
 from gbst_core.metrics import aalen_johansen, concordance_interval
-from gbst_core.metrics.inputs import life_table, ratio
+from gbst_core.metrics.censoring import divide_or_zero, life_table
 from gbst_core.outcomes import DEFAULT, Outcomes, as_outcomes, suggest_horizon
 from gbst_core.portfolio import Portfolio
 
@@ -255,10 +255,10 @@ def _expected_defaults(loans: Outcomes, horizon: int) -> np.ndarray:
     """
     rate = np.nan_to_num(aalen_johansen(loans, horizon)[0])
     before = np.r_[0, rate[:-1]]
-    hazard = ratio(np.maximum(rate - before, 0), 1 - before)
+    hazard = divide_or_zero(np.maximum(rate - before, 0), 1 - before)
     followed = life_table(loans, horizon).followed
     in_view = np.cumsum(hazard * followed)
-    afterwards = ratio(in_view[-1] - in_view, followed)
+    afterwards = divide_or_zero(in_view[-1] - in_view, followed)
     last = np.minimum(loans.last_month, horizon) - 1
     repaid = (loans.event != DEFAULT) & ~loans.censored
     return np.cumsum(hazard)[last] + repaid * afterwards[last]

@@ -114,4 +114,3 @@ STEP = AnalysisStep(
         ),
     ),
 )
-stored_evaluation = load_evaluation  # TRANSITION

@@ -16,7 +16,6 @@ from gbst_core import metrics
 from gbst_core.analysis.protocols.evaluation import Evaluation
 from gbst_core.comparison.results import MEASURES, Scores, columns_of
 from gbst_core.comparison.significance import LEVEL, against_champion, verdict
-from gbst_core.comparison.significance import format_paired_tests as tests_text  # noqa: F401  # TRANSITION
 from gbst_core.models.registry import traits
 from gbst_core.utils import records
 from gbst_core.utils.formatting import (
@@ -372,7 +371,3 @@ def _format_rivals(rows: pd.DataFrame, gap_format: NumberFormat | None = None) -
 
 def _format_stars(p: float) -> str:
     return "*" * sum(p < level for level in (LEVEL, 0.01, 0.001))
-
-
-means_text = format_means  # TRANSITION
-side_by_side = format_hold_outs  # TRANSITION

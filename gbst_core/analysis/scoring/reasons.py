@@ -161,7 +161,7 @@ def needs_background(model: LifetimeModel) -> bool:
 
 def background_sample(loans: pd.DataFrame) -> pd.DataFrame:
     """Draw the loans that each one is compared with. A sample of this sample is the same."""
-    from gbst_core.models.shapley.explainers import BACKGROUND_LOANS
+    from gbst_core.models.shapley.permutation import BACKGROUND_LOANS
 
     return sample_of(loans, BACKGROUND_LOANS)
 
@@ -221,6 +221,3 @@ def _reason_table(
         features, [month], term=term, background=background, progress=progress
     )
     return coder.table(features, contributions.at(month)[1])
-
-
-Reasons = ReasonCoder  # TRANSITION

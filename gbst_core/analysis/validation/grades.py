@@ -13,7 +13,7 @@ import pandas as pd
 from gbst_core.errors import InputError
 from gbst_core.portfolio.files.detect import read_table
 from gbst_core.portfolio.mapping import Mapping as ColumnMapping
-from gbst_core.portfolio.portfolio import Log
+from gbst_core.portfolio.portfolio import ReadingLog
 from gbst_core.utils.records import GRADES, to_record
 
 QUANTILES, MASTER = "quantiles", "master"
@@ -100,7 +100,7 @@ def read_scale(path: str | Path, month: int) -> Scale:
 
     The last bound tells the unit: it is 100 in percent, and 1 in fractions.
     """
-    columns = read_table(path, ColumnMapping(), Log()).columns
+    columns = read_table(path, ColumnMapping(), ReadingLog()).columns
     titles = list(columns)
     bounds = [title for title in titles if _UPPER.search(title)] or titles[1:]
     others = [title for title in titles if title not in bounds]

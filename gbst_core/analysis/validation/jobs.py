@@ -17,7 +17,7 @@ from gbst_core.errors import InputError
 from gbst_core.models.reading import read_to_score
 from gbst_core.outcomes import as_outcomes
 from gbst_core.portfolio import Portfolio, read_portfolio
-from gbst_core.portfolio.reader import read_like
+from gbst_core.portfolio.reader import read_as_trained
 from gbst_core.utils.cache import cached
 from gbst_core.utils.formatting import format_count
 from gbst_core.utils.records import to_record
@@ -239,7 +239,7 @@ def add_tape(run: Run, upload: Upload) -> StoredPortfolio:
         raise InputError("The model was trained on this very file. Choose the held-out loans.")
     trained = training.mapping.replace(as_of=None)  # a later tape has its own date
     try:
-        book = read_like(trained, lambda mapping: read_portfolio(upload.path, mapping))
+        book = read_as_trained(trained, lambda mapping: read_portfolio(upload.path, mapping))
     except InputError as error:
         raise InputError(
             f"'{upload.name}' does not fit the model's mapping. {error} You can also map it "

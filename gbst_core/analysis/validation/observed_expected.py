@@ -42,6 +42,3 @@ def describe_counts(seen: int, predicted: float, month: int) -> str:
         f"In the months for which each was seen, up to month {month}, there were "
         f"{seen:,} defaults against {predicted:,.1f} predicted."
     )
-
-
-in_words = describe_counts  # TRANSITION

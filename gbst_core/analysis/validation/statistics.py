@@ -14,9 +14,9 @@ from gbst_core.comparison.curves import assign_deciles
 from gbst_core.comparison.split import origination_months
 from gbst_core.errors import InputError
 from gbst_core.metrics import calibration, stability
-from gbst_core.metrics.calibration import follow_up
+from gbst_core.metrics.censoring import follow_up
 from gbst_core.metrics.discrimination import auc_interval
-from gbst_core.metrics.estimate import difference, holm
+from gbst_core.metrics.estimate import holm, z_test
 from gbst_core.outcomes import Outcomes, as_outcomes
 from gbst_core.utils.threads import row_blocks
 
@@ -192,7 +192,7 @@ def discrimination_row(
         row |= {name: value, f"{name}_low": low, f"{name}_high": high}
         errors.append(se)
     fall, se = row["before"] - row["now"], float(np.linalg.norm(errors))
-    p_value = np.nan if np.isnan(fall) else difference(fall, se).p_value
+    p_value = np.nan if np.isnan(fall) else z_test(fall, se).p_value
     return row | {"fall": fall, "p_value": p_value}
 
 
@@ -205,7 +205,7 @@ def stability_tables(
     pairs += [(FEATURE, str(n), old, sample.features[n]) for n, old in development.features.items()]
     rows, bins = [], []
     for kind, name, old, new in pairs:
-        table = stability.binned(old, new)
+        table = stability.count_in_bins(old, new)
         before, now = table["before"].to_numpy(float), table["now"].to_numpy(float)
         terms = stability.psi_terms(before, now)
         shares = {"before": before / before.sum(), "now": now / now.sum()}

@@ -437,7 +437,3 @@ def _seen_in_training(column: TrainingColumn, value: Any) -> bool:
     if isinstance(column, TextColumn):
         return value in column.counts
     return bool(column.ordered[0] <= value <= column.ordered[-1])
-
-
-Lab = BorrowerWhatIf  # TRANSITION
-Change = BorrowerChange  # TRANSITION

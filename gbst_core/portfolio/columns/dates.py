@@ -91,7 +91,8 @@ def parse_dates(texts: pa.Array, years_ahead: int = 1) -> ParsedDates:
     year_first[placeholder] = NO_DATE
     numeric = np.array([bool(_NUMERIC.fullmatch(text)) for text in distinct], dtype=bool)
     codes = np.asarray(days.indices)
-    return ParsedDates(*both[codes].T, year_first[codes], numeric[codes], placeholder[codes])
+    first, second = both[codes].T
+    return ParsedDates(first, second, year_first[codes], numeric[codes], placeholder[codes])
 
 
 def number_style(values: np.ndarray) -> str | None:

@@ -426,6 +426,3 @@ def _guessed_share(given: pd.Series, wanted: pd.Series) -> float:
     best = np.zeros(groups.max() + 1, dtype=int)
     np.maximum.at(best, cells // width, sizes)
     return float(1 - (len(values) - best.sum()) / wrong)
-
-
-LOANS_LOOKED_AT = SAMPLE_SIZE  # TRANSITION

@@ -2,26 +2,14 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
 
 from gbst_core.errors import Cancelled, InputError
 from gbst_core.utils.progress import Progress, ProgressCallback
 from gbst_core.workspace.jobs.job import Job, JobStatus, Reporter
 from gbst_core.workspace.portfolios import StoredPortfolio
-from gbst_core.workspace.project import find_job, portfolio_of, project_of
-from gbst_core.workspace.runs import Run
+from gbst_core.workspace.project import portfolio_of
 
 Work = Callable[[Job, StoredPortfolio, Reporter], None]
-
-
-def complete(  # TRANSITION: use JobKind.complete
-    run: Run, kind: str, settings: dict[str, Any], do: Work, progress: ProgressCallback
-) -> None:
-    """Carry out a job on the run's portfolio, going on from an earlier one with these settings."""
-    earlier = find_job(run, kind, settings)
-    run_in_foreground(
-        earlier or project_of(run).add_job(kind, portfolio_of(run), settings), do, progress
-    )
 
 
 def run_in_foreground(job: Job, do: Work, progress: ProgressCallback) -> None:

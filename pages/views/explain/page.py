@@ -22,7 +22,7 @@ VIEWS = {
 
 @st.fragment
 def show(stored: StoredPortfolio, run: Run, name: str) -> None:
-    with layout.last_resort():
+    with layout.catch_bugs():
         cif = run.result(name).cif  # not the model, which takes a second to load
         assert cif is not None  # a champion has scores
         if not traits(run.model_kind(name)).uses_features or stored.load().features.columns.empty:

@@ -27,7 +27,7 @@ from gbst_core.workspace import StoredPortfolio
 from pages.shell import layout
 from pages.views.explain.focus import Focus, explained_sample
 from pages.widgets import display
-from pages.widgets.text import escape, moment
+from pages.widgets.text import escape, format_time
 
 _MAX_REASONS = 10
 _FIELDS = {"name": "Name", "sentence": "Sentence", "if_blank": "If blank", "format": "Format"}
@@ -150,7 +150,7 @@ def _show_editor(stored: StoredPortfolio, coder: ReasonCoder, by_column: Mapping
 
 def _show_other_wordings(stored: StoredPortfolio, key: str) -> None:
     saved = reversed(scoring_jobs.wording_revisions(stored).items())
-    labels = {number: f"Revision {number}, {moment(time)}" for number, time in saved}
+    labels = {number: f"Revision {number}, {format_time(time)}" for number, time in saved}
     labels[0] = "The default wording"
     with st.container(horizontal=True, vertical_alignment="bottom"):
         chosen = st.selectbox("Revision", list(labels), format_func=labels.__getitem__, width=360)

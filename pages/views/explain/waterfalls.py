@@ -28,7 +28,7 @@ def show_loan(focus: Focus) -> None:
     base = "The base value is the prediction for a loan with average log-odds and the same term."
     if not explain_jobs.is_direct(focus.run, focus.model):
         # This imports numba, for which the page's first draw must not wait.
-        from gbst_core.models.shapley.explainers import BACKGROUND_LOANS
+        from gbst_core.models.shapley.permutation import BACKGROUND_LOANS
 
         base = (
             f"The base value is the mean prediction for a sample of {BACKGROUND_LOANS} training "

@@ -21,7 +21,7 @@ from gbst_core.workspace import Job, Run, StoredPortfolio, files
 from pages.shell import layout
 from pages.widgets import display
 from pages.widgets.jobs import follow
-from pages.widgets.text import escape, moment
+from pages.widgets.text import escape, format_time
 
 _OWN_SETS = "own"
 _STEP_CHOICES = {
@@ -59,7 +59,7 @@ def show(stored: StoredPortfolio, run: Run, attributes: Attributes) -> None:
         job = jobs[0]
         model = MODELS[next(iter(ABLATION.settings(job).plan.models))].label
         st.info(
-            f"Below is the last ablation, of {escape(model)} on {moment(job.created)}. Its "
+            f"Below is the last ablation, of {escape(model)} on {format_time(job.created)}. Its "
             "settings or sensitive columns differ from those above.",
             icon=":material/history:",
         )
@@ -130,7 +130,7 @@ def _follow(job: Job) -> None:
 
 @st.fragment
 def _show_results(ablation: Ablation, finished: bool) -> None:
-    with layout.last_resort():
+    with layout.catch_bugs():
         if finished:  # a finding on some of the steps could be overturned by the next
             with st.container(border=True, key="finding"):
                 for sentence in ablation.finding().sentences:

@@ -71,7 +71,7 @@ def _describe(stored: StoredPortfolio, attribute: Attribute, confirmed: bool) ->
 
 @st.fragment
 def _edit(stored: StoredPortfolio, current: Attributes, key: str) -> None:
-    with layout.last_resort(), layout.plain_errors():
+    with layout.catch_bugs(), layout.plain_errors():
         chosen = st.multiselect(
             "Columns",
             stored.columns,

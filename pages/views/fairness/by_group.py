@@ -58,7 +58,7 @@ class _GroupedLoans:
 
 
 @st.fragment
-@layout.last_resort()
+@layout.catch_bugs()
 def show(stored: StoredPortfolio, run: Run, attributes: Attributes) -> None:
     if not attributes:
         st.info("There are no groups to compare yet. Add a column under Sensitive columns, Edit.")
@@ -101,7 +101,7 @@ def show(stored: StoredPortfolio, run: Run, attributes: Attributes) -> None:
 
 @st.fragment
 def _show_cut_off(loans: _GroupedLoans) -> None:
-    with layout.last_resort(), layout.plain_errors():
+    with layout.catch_bugs(), layout.plain_errors():
         horizon, (left, right) = loans.cif.shape[2], st.columns(2, gap="medium")
         rate = left.slider("Approval rate", 1, 100, 80, format="%d%%", key="affected-rate") / 100
         month = right.slider("Default by month", 1, horizon, horizon) if horizon > 1 else 1

@@ -23,7 +23,7 @@ from gbst_core.utils.formatting import format_count
 from gbst_core.workspace import Job, JobStatus, Run, StoredPortfolio
 from pages.widgets import display
 from pages.widgets import jobs as widgets_jobs
-from pages.widgets.text import escape, moment
+from pages.widgets.text import escape, format_time
 
 _TUNING_HELP = (
     "Tries three settings of each learner on the training loans. It takes 5-10 times as long."
@@ -133,11 +133,11 @@ def _choose_plan(book: Portfolio, run: Run, attributes: Attributes, key: str) ->
 def _job_title(job: Job) -> str:
     plan = GRID.settings(job).plan
     tuned = ", tuned" if plan.tune else ""
-    return f"{moment(job.created)} · horizon {format_count(plan.horizon, 'month')}{tuned}"
+    return f"{format_time(job.created)} · horizon {format_count(plan.horizon, 'month')}{tuned}"
 
 
 def _show_job(job: Job, status: JobStatus) -> None:
-    widgets_jobs.controls(job, status)
+    widgets_jobs.show_controls(job, status)
     if grid := GRID.load(job):
         _show_results(grid, job.id)
 

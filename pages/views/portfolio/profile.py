@@ -72,7 +72,7 @@ def show_switch(upload: Upload, pending: bool) -> None:
 
 
 @st.fragment
-@layout.last_resort()
+@layout.catch_bugs()
 def show_view(view: str, stored: StoredPortfolio) -> None:
     try:
         _VIEWS[view](stored)

@@ -50,7 +50,8 @@ def show_open() -> None:
     file = st.file_uploader("Loan tape", key=f"tape-{opened}", label_visibility="collapsed")
     st.caption(
         "CSV (zipped too), Excel, Parquet, SAS or Stata, with a row for each loan or for each loan "
-        "and month. To train, it needs a status, an event or days past due. " + sign_in.privacy()
+        "and month. To train, it needs a status, an event or days past due. "
+        + sign_in.describe_privacy()
     )
     if file is not None:
         _open(file.name, file)
@@ -134,7 +135,7 @@ def _show_next_steps(stored: StoredPortfolio) -> None:
     ):
         from pages.views import home  # late, as it loads every analysis
 
-        home.start(stored)
+        home.start_analysis(stored)
         navigation.go_to("home")
 
 

@@ -17,7 +17,7 @@ from pages.shell.navigation import describe_run
 from pages.views.train import settings
 from pages.widgets import display
 from pages.widgets import jobs as widgets_jobs
-from pages.widgets.text import escape, moment
+from pages.widgets.text import escape, format_time
 
 _RECENT_RUNS = 10
 
@@ -52,10 +52,10 @@ def _run_panel(run: Run, status: JobStatus) -> None:
     results = {result.name: result for result in run.results()}
     with st.container(border=True, key="run"):
         with st.container(horizontal=True, vertical_alignment="center"):
-            st.subheader(f"Run of {moment(run.created)}", anchor=False)
-            widgets_jobs.badge(status)
+            st.subheader(f"Run of {format_time(run.created)}", anchor=False)
+            widgets_jobs.show_badge(status)
         with st.container():
-            widgets_jobs.controls(run, status)
+            widgets_jobs.show_controls(run, status)
         pending = [name for name in run.plan.models if name not in results]
         with st.container(gap="xsmall"):
             for name in run.plan.models:
@@ -163,9 +163,9 @@ def _history_row(run: Run, is_current: bool) -> None:
     status = run.status()
     when, badge, best, actions = st.columns([4, 2, 5, 3], vertical_alignment="center")
     description = ". ".join([describe_run(run), *settings.describe_models(run.plan.models)])
-    when.markdown(f"**{moment(run.created)}**  \n:gray[{description}]")
+    when.markdown(f"**{format_time(run.created)}**  \n:gray[{description}]")
     with badge:
-        widgets_jobs.badge(status)
+        widgets_jobs.show_badge(status)
     results = [result for result in run.results() if not result.error]
     if results and not status.active:
         top, split = leaderboard(results).iloc[0], run.split()

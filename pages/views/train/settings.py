@@ -32,10 +32,6 @@ _METHOD = (
 )
 _PROMISES = {1: "PD never falls as these rise", -1: "PD never rises as these rise"}
 
-SETTINGS = {n: (0, *p.form_bounds) for n, p in PARAMETERS.items() if p.type in (int, float)}  # fmt: skip  # noqa: E501  # TRANSITION
-SWITCHES = {n: p for n, p in PARAMETERS.items() if p.type is bool}  # TRANSITION
-CHOICES = PARAMETERS  # TRANSITION
-
 
 def show(models: Models, last: Plan, key: str) -> tuple[Models, int]:
     """Draw the form. Return the models with the settings that were changed, and the seed."""

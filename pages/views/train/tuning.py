@@ -27,7 +27,7 @@ from pages.views.train.plan import adopt
 from pages.views.train.settings import describe
 from pages.widgets import display
 from pages.widgets import jobs as widgets_jobs
-from pages.widgets.text import escape, horizon_words, moment
+from pages.widgets.text import describe_horizon, escape, format_time
 
 _POLL_SECONDS = 2.0
 _WIDTHS = (50, 70, 60, 110, 65, 70)  # in pixels, of the `TRIAL_COLUMNS`
@@ -105,7 +105,7 @@ def _show_job(kind: JobKind[Any, Any], stored: StoredPortfolio, results: ShowRes
         shown = st.selectbox(
             "Results of",
             list(jobs),
-            format_func=lambda key: moment(jobs[key].created),
+            format_func=lambda key: format_time(jobs[key].created),
             key=f"shown-{shown}",
             width=280,
         )
@@ -118,15 +118,15 @@ def _show_panel(kind: JobKind[Any, Any], results: ShowResults, job: Job, status:
     settings = dict(plan.models.get(model, {}))
     with st.container(border=True, key=job.kind):
         with st.container(horizontal=True, vertical_alignment="center"):
-            st.markdown(f"**{MODELS[model].label}, {moment(job.created)}**")
-            widgets_jobs.badge(status)
+            st.markdown(f"**{MODELS[model].label}, {format_time(job.created)}**")
+            widgets_jobs.show_badge(status)
         start = describe(settings) or "the defaults"
-        caption = f"{horizon_words(plan.horizon).capitalize()}. Settings at the start: {start}."
+        caption = f"{describe_horizon(plan.horizon).capitalize()}. Settings at the start: {start}."
         if not settings.get("competing", True):
             caption += " Prepayment ignored."
         st.caption(escape(" ".join([caption, *constraint_notes(settings)])))
         with st.container():
-            widgets_jobs.controls(job, status)
+            widgets_jobs.show_controls(job, status)
         results(job, status)
 
 

@@ -112,7 +112,7 @@ def _session_draft(portfolio_id: str, what_if: BorrowerWhatIf, borrower: Borrowe
 
 
 @st.fragment
-@layout.last_resort()
+@layout.catch_bugs()
 def _show_controls_and_results(
     what_if: BorrowerWhatIf,
     draft: BorrowerDraft,

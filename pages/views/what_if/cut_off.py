@@ -13,17 +13,17 @@ from gbst_core.workspace import Run, StoredPortfolio
 from gbst_core.workspace.project import book_of
 from pages.shell import layout
 from pages.widgets import display
-from pages.widgets.run import candidates
+from pages.widgets.run import scored_model_labels
 from pages.widgets.text import escape
 
 _OBSERVED = "An Aalen-Johansen estimate: a loan that is still running is not counted as good."
 
 
 @st.fragment
-@layout.last_resort()
+@layout.catch_bugs()
 def show(stored: StoredPortfolio, run: Run) -> None:
     champion, horizon = run.champion(), run.plan.horizon
-    labels = candidates(run)
+    labels = scored_model_labels(run)
     others = [name for name in labels if name != champion]
     controls = st.columns([2, 1, 1], gap="medium")
     rate = controls[0].slider("Approval rate", 1, 100, 80, format="%d%%") / 100

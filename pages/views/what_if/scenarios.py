@@ -31,7 +31,7 @@ _COLUMNS = {
 
 
 @st.fragment
-@layout.last_resort()
+@layout.catch_bugs()
 def show(stored: StoredPortfolio, run: Run) -> None:
     name = run.champion()
     limit: int | None = impact.interactive_limit(run.load_model(name))

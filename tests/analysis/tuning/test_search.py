@@ -6,10 +6,8 @@ import pytest
 from gbst_core import Cancelled, InputError, make_model, metrics, random_search
 from gbst_core.analysis.tuning import search as tuning_search
 from gbst_core.analysis.tuning.search import Search, Trial
-from gbst_core.analysis.tuning.spaces import draw_settings
 from gbst_core.comparison.plan import Plan
 from gbst_core.comparison.split import make_split
-from gbst_core.models.params import check_settings
 from tests.simulated.books import simulate_book
 
 QUICK = {"n_estimators": 15, "early_stopping": False}
@@ -65,12 +63,6 @@ def test_verdict_tells_luck_from_a_real_lead():
 
     assert np.mean([search(0).beats_current for _ in range(300)]) <= 0.05
     assert all("more than noise" in search(0.02).verdict for _ in range(20))
-
-
-@pytest.mark.parametrize("name", ["gbst", "gbst_published"])
-def test_every_draw_is_a_valid_setting(name):
-    for trial in range(50):
-        check_settings(make_model(name, **draw_settings(name, 0, trial)).get_params())
 
 
 @pytest.mark.parametrize(

@@ -37,7 +37,7 @@ def prepared(tmp_path_factory):
     job = {"kind": runs.KIND, "portfolio": stored.id, "created": files.now()}
     files.write_record(run.folder / "job.json", job | {"settings": plan.to_dict()})
     files.write_record(run.folder / "split.json", {"split": split.to_dict()})
-    runs._store(run, book, run_model(book, plan, split, "cox"))
+    runs._store_result(run, book, run_model(book, plan, split, "cox"))
     newer = validation_jobs.add_tape(run, project.add_upload("new.csv", folder / "new.csv"))
     return run, book, ValidationSource(newer.id)
 

@@ -15,19 +15,24 @@ import zipfile
 from pathlib import Path
 
 from data_samples.generate import as_csv, loan_tape
+from gbst_core import worker
 from gbst_core.analysis.expected_loss import jobs as expected_loss_jobs
 from gbst_core.analysis.expected_loss.settings import Settings
-from gbst_core.analysis.explain import jobs as explain_jobs
+from gbst_core.analysis.explain.jobs import ExplanationSettings, SegmentGapSettings, SegmentPair
 from gbst_core.analysis.fairness import jobs as fairness_jobs
-from gbst_core.analysis.fairness.alternatives.results import Question
+from gbst_core.analysis.fairness.alternatives.jobs import AlternativesSettings
+from gbst_core.analysis.fairness.alternatives.results import AlternativesConfig
+from gbst_core.analysis.fairness.attributes import Attributes
 from gbst_core.analysis.fairness.grid.design import GridPlan
-from gbst_core.analysis.protocols import jobs as protocols_jobs
+from gbst_core.analysis.fairness.grid.jobs import GridSettings
+from gbst_core.analysis.fairness.jobs import GroupGapSettings
 from gbst_core.analysis.protocols.folds import Protocol
+from gbst_core.analysis.protocols.jobs import ProtocolSettings
 from gbst_core.analysis.scenarios import jobs as scenarios_jobs
 from gbst_core.analysis.scenarios.definition import Multiplier, Scenario
 from gbst_core.analysis.scoring import jobs as scoring_jobs
 from gbst_core.analysis.scoring.wording import Phrase, Wording
-from gbst_core.analysis.tuning import jobs as tuning_jobs
+from gbst_core.analysis.tuning.jobs import ConvergenceSettings, RandomSearchSettings
 from gbst_core.comparison.plan import Plan
 from gbst_core.report import standard_analysis, stored_pdfs
 from gbst_core.workspace import Selection, open_project
@@ -49,33 +54,33 @@ def fill(project):
         project, stored, Scenario("Downturn", multipliers=(Multiplier("default", 1.5),))
     )
     scoring_jobs.save_wording(stored, Wording({"credit_score": Phrase(name="Bureau score")}, "EUR"))
-    stored_pdfs.save_choices(run, stored_pdfs.Choices(comments={"summary": "Simulated loans."}))
+    stored_pdfs.save_choices(
+        run, stored_pdfs.ReportChoices(comments={"summary": "Simulated loans."})
+    )
     sensitive = fairness_jobs.save_attributes(stored, fairness_jobs.load_attributes(stored))
     gender = next(each for each in sensitive if each.column == "gender")
 
     quick = Plan(HORIZON, {"gbst": GBST}, split="random")
-    study = {"plan": quick.to_dict(), "model": "gbst"}
-    for kind, settings in {
-        protocols_jobs.KIND: protocols_jobs.job_settings(quick, Protocol("kfold", 2)),
-        tuning_jobs.SEARCH: study | {"budget": 5, "folds": 2},
-        tuning_jobs.CONVERGENCE: study | {"runs": 2, "trees": 4, "subsample": 0.5},
-        explain_jobs.IMPORTANCE: {"run": run.id, "model": "competing_forest"},
-        fairness_jobs.PROXIES: fairness_jobs.proxy_settings(run, sensitive, [gender.kind]),
-        fairness_jobs.GAP: fairness_jobs.gap_settings(run, "cox", gender, ("Female", "Male")),
-        fairness_jobs.ABLATION: fairness_jobs.ablation_settings(stored, run, "gbst", sensitive),
-        fairness_jobs.ALTERNATIVES: fairness_jobs.alternatives_settings(
-            run, sensitive, Question("gbst", gender.kind)
-        ),
-    }.items():
-        finish(project.start_job(kind, stored, settings))
-    finish(explain_jobs.start_job(run, "cox"))
-    finish(
-        explain_jobs.start_job(run, "cox", explain_jobs.Segments("gender", "Female", "Male", True))
-    )
+    genders = SegmentPair("gender", "Female", "Male", True)
     cells = GridPlan(HORIZON, learners=("logistic",), balancers=("smote",), splits=("random",))
-    finish(fairness_jobs.start_grid(project, stored, cells))
-    finish(scoring_jobs.start(project, stored, run, scoring_jobs.Request(None, False, 2)))
-    finish(expected_loss_jobs.start(project, stored, run, Settings()))
+    for kind, settings in {
+        "protocol": ProtocolSettings(quick, Protocol("kfold", 2)),
+        "search": RandomSearchSettings(quick, "gbst", 5, 2),
+        "convergence": ConvergenceSettings(quick, "gbst", 2, 4, 0.5),
+        "importance": ExplanationSettings(run.id, "competing_forest"),
+        "explanation": ExplanationSettings(run.id, "cox"),
+        "explained_gap": SegmentGapSettings(run.id, "cox", genders),
+        "proxies": fairness_jobs.proxy_settings(run, sensitive, [gender.kind]),
+        "group_gap": GroupGapSettings(run.id, Attributes((gender,)), "cox", ("Female", "Male")),
+        "ablation": fairness_jobs.ablation_settings(run, "gbst", sensitive),
+        "alternatives": AlternativesSettings(
+            run.id, sensitive, AlternativesConfig("gbst", gender.kind)
+        ),
+        "fairness_grid": GridSettings(cells),
+        "scores": scoring_jobs.ScoreSettings.current(run, None, False, 2),
+    }.items():
+        finish(worker.KINDS[kind].start(stored, settings))
+    finish(expected_loss_jobs.start(run, Settings()))
     finish(standard_analysis.start(run))
     run.adopt(run.load_model("cox"), "Adopted Cox")
     return stored, run

@@ -17,9 +17,8 @@ import numpy as np
 from gbst_core.analysis.fairness.ablation.results import StepResult
 from gbst_core.analysis.fairness.disparity import FOUR_FIFTHS, MAX_NAMED
 from gbst_core.analysis.fairness.groups import is_small
-from gbst_core.comparison.results import Figure
-from gbst_core.metrics.estimate import holm
-from gbst_core.metrics.inputs import Z_95
+from gbst_core.comparison.results import IntervalEstimate
+from gbst_core.metrics.estimate import Z_95, holm
 from gbst_core.utils.formatting import NumberFormat, format_list
 from gbst_core.utils.records import to_record
 
@@ -84,7 +83,7 @@ class ApprovalGap:
 
     below: Group
     above: Group
-    size: Figure
+    size: IntervalEstimate
 
     @property
     def is_clear(self) -> bool:
@@ -236,7 +235,7 @@ def _describe_ratio(gap: ApprovalGap) -> str:
     return f" That leaves these two groups a ratio of {ratio:.{digits}f}, {side} four fifths."
 
 
-def _format_points(shares: Figure) -> str:
+def _format_points(shares: IntervalEstimate) -> str:
     value, low, high = (100 * share for share in shares)
     return f"{_POINTS(value)} points ({_POINTS.range(low, high)})"
 
@@ -265,7 +264,7 @@ def gap_between(below: Group, above: Group, z: float) -> ApprovalGap:
     gap = other.value - one.value
     down = sqrt((other.value - other.low) ** 2 + (one.high - one.value) ** 2)
     up = sqrt((other.high - other.value) ** 2 + (one.value - one.low) ** 2)
-    return ApprovalGap(below, above, Figure(gap, gap - down, gap + up))
+    return ApprovalGap(below, above, IntervalEstimate(gap, gap - down, gap + up))
 
 
 def _clearest_gap(groups: Sequence[Group], z: float) -> ApprovalGap:
@@ -279,7 +278,7 @@ def _gap_of_same_pair(gap: ApprovalGap, groups: Sequence[Group], z: float) -> Ap
     return gap_between(named[gap.below["group"]], named[gap.above["group"]], z)
 
 
-def _gap_change(gap: ApprovalGap, z: float) -> Figure:
+def _gap_change(gap: ApprovalGap, z: float) -> IntervalEstimate:
     """Return how a step's gap differs from the full model's. Only flipped decisions count."""
     value = variance = 0.0
     for group, sign in ((gap.above, 1), (gap.below, -1)):
@@ -288,17 +287,17 @@ def _gap_change(gap: ApprovalGap, z: float) -> Figure:
         loans = group["loans"] + 2
         gained, lost = (group["gained"] + 1) / loans, (group["lost"] + 1) / loans
         variance += (gained + lost - (gained - lost) ** 2) / loans
-    return Figure(value, value - z * sqrt(variance), value + z * sqrt(variance))
+    return IntervalEstimate(value, value - z * sqrt(variance), value + z * sqrt(variance))
 
 
-def _wilson_interval(group: Group, z: float) -> Figure:
+def _wilson_interval(group: Group, z: float) -> IntervalEstimate:
     """Return Wilson's interval, corrected for continuity so that tiny groups raise no alarm."""
     shrinkage, ends = z**2 / group["loans"], []
     for side in (-1, 1):
         share = min(max((group["approved"] + side / 2) / group["loans"], 0.0), 1.0)
         half = sqrt(shrinkage * share * (1 - share) + shrinkage**2 / 4)
         ends.append((share + shrinkage / 2 + side * half) / (1 + shrinkage))
-    return Figure(_approval_rate(group), *ends)
+    return IntervalEstimate(_approval_rate(group), *ends)
 
 
 def _approval_rate(group: Group) -> float:

@@ -9,7 +9,6 @@ import pandas as pd
 
 from gbst_core.analysis.fairness.ablation.steps import (
     AblationStep,
-    make_steps,  # noqa: F401  # TRANSITION
 )
 from gbst_core.analysis.fairness.disparity import (
     MEASURES,
@@ -19,7 +18,7 @@ from gbst_core.analysis.fairness.disparity import (
     none_for_nan,
 )
 from gbst_core.analysis.what_if.cut_off import Ranking
-from gbst_core.comparison.results import Figure, ModelResult, Scores
+from gbst_core.comparison.results import IntervalEstimate, ModelResult, Scores
 from gbst_core.comparison.significance import paired_change
 from gbst_core.metrics.inputs import as_loans
 from gbst_core.outcomes import Outcomes
@@ -95,7 +94,7 @@ def measure_step(
         measured = disparity(outcomes, curves, named, **options)
         changes = {} if full is None else disparity_change(outcomes, curves, full, named, **options)
         disparities[kind] = {
-            name: _stored_figure(value, changes.get(name, Figure()))
+            name: _stored_figure(value, changes.get(name, IntervalEstimate()))
             for name, value in measured.measures.items()
         }
         approvals[kind] = _count_approvals(named, approved, approved_by_full)
@@ -167,7 +166,9 @@ def _accuracy_figures(
     for name in ACCURACY:
         paired = changes.get(name, {})
         *change, p_value = (paired.get(key, np.nan) for key in ("change", "low", "high", "p_value"))
-        figures[name] = _stored_figure(scores.figure(name), Figure(*change), p_value=p_value)
+        figures[name] = _stored_figure(
+            scores.figure(name), IntervalEstimate(*change), p_value=p_value
+        )
     return figures
 
 
@@ -179,5 +180,7 @@ def _count_approvals(
     return to_rows(counts.reset_index().astype({"group": str}))
 
 
-def _stored_figure(value: Figure, change: Figure, **others: float) -> dict[str, float | None]:
+def _stored_figure(
+    value: IntervalEstimate, change: IntervalEstimate, **others: float
+) -> dict[str, float | None]:
     return none_for_nan(dict(zip(FIGURE_KEYS, (*value, *change), strict=True)) | others)

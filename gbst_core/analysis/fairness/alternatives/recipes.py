@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from gbst_core.metrics.inputs import life_table, ratio
+from gbst_core.metrics.censoring import divide_or_zero, life_table
 from gbst_core.models.registry import make_model
 from gbst_core.outcomes import Outcomes, as_outcomes
 from gbst_core.utils.formatting import format_list
@@ -136,7 +136,7 @@ def group_weights(
             continue
         wanted = rate + strength * (overall - rate)
         last_month = np.minimum(loans.duration, horizon) - 1
-        to_come = ratio(rate - incidence, on_book)[last_month] * loans.censored
+        to_come = divide_or_zero(rate - incidence, on_book)[last_month] * loans.censored
         may_default = np.where(loans.ended_by(horizon), 1.0, to_come)
         weights[rows] = may_default * wanted / rate + (1 - may_default) * (1 - wanted) / (1 - rate)
     return np.clip(weights, 1 / _WEIGHT_LIMIT, _WEIGHT_LIMIT)
@@ -145,5 +145,5 @@ def group_weights(
 def _incidence(outcomes: Outcomes, horizon: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the shares that have defaulted, and that are still on book, after each month."""
     table = life_table(outcomes, horizon)
-    incidence = np.cumsum(table.on_book * ratio(table.events[0], table.at_risk))
-    return incidence, table.on_book * (1 - ratio(table.exits, table.at_risk))
+    incidence = np.cumsum(table.on_book * divide_or_zero(table.events[0], table.at_risk))
+    return incidence, table.on_book * (1 - divide_or_zero(table.exits, table.at_risk))

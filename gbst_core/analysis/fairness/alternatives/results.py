@@ -72,9 +72,6 @@ class AlternativesConfig:
             raise InputError(f"The C-index to give up is {self.max_loss}. Give from 0 to 0.5.")
 
 
-Question = AlternativesConfig  # TRANSITION
-
-
 @dataclass(frozen=True)
 class AlternativeTrial:
     """A recipe's C-index and adverse impact ratio on the validation loans, or its error.

@@ -14,12 +14,12 @@ from gbst_core.comparison.plan import Plan
 from gbst_core.comparison.split import (
     ENOUGH_DATED,
     ENOUGH_DEFAULTS,
+    format_period,
     origination_months,
-    period,
     usable_outcomes,
 )
 from gbst_core.errors import InputError
-from gbst_core.metrics.inputs import Censoring
+from gbst_core.metrics.censoring import Censoring
 from gbst_core.outcomes import Outcomes, as_outcomes
 from gbst_core.utils import records
 from gbst_core.utils.formatting import format_count
@@ -267,15 +267,16 @@ def _split_by_time(target: GridTarget, windows: int) -> GridSplit:
     months, loans = np.unique(issued, return_counts=True)
     if len(months) < 2:
         raise InputError(
-            f"All loans old enough for the horizon were issued {period(issued)}. Choose a shorter "
-            "horizon if there are later ones."
+            f"All loans old enough for the horizon were issued {format_period(issued)}. "
+            "Choose a shorter horizon if there are later ones."
         )
     share_from = np.cumsum(loans[::-1])[::-1] / loans.sum()
     first = 1 + int(np.argmin(np.abs(share_from[1:] - TEST_SHARE)))
     spans = np.array_split(months[first:], min(windows, len(months) - first))
     pairs = [(target.rows[issued < span[0]], target.rows[np.isin(issued, span)]) for span in spans]
     tested = "; ".join(
-        f"{len(test):,} issued {period(span)}" for span, (_, test) in zip(spans, pairs, strict=True)
+        f"{len(test):,} issued {format_period(span)}"
+        for span, (_, test) in zip(spans, pairs, strict=True)
     )
     note = (
         f"Time-window split: tested on {format_count(len(pairs), 'window')} of loans ({tested}), "

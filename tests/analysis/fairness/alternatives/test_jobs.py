@@ -62,7 +62,7 @@ def test_an_alternative_becomes_the_champion_and_scores_a_file(project, tmp_path
     result, model = run.result(name), run.load_model(name)
     assert result.scores["default"].c_index == pytest.approx(chosen.changes["c_index"]["after"])
     assert "no sensitive column" in result.notes[0] and model.notes_ == list(result.notes)
-    assert explain_jobs.stored(run, name, 20).contributions.columns == model.schema_.names
+    assert explain_jobs.load_sample(run, name, 20).contributions.columns == model.schema_.names
 
     applications = table.drop(columns=[*ATTRIBUTES, "duration", "event"])
     applications.to_csv(tmp_path / "new.csv", index=False)

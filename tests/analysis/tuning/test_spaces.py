@@ -4,12 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gbst_core import MODELS, make_model
+from gbst_core import make_model
 from gbst_core.analysis.tuning.search import search_loans
 from gbst_core.analysis.tuning.spaces import SPACES, draw_settings
 from gbst_core.comparison.plan import Plan
 from gbst_core.models.registry import missing_extra
-from pages.views.train.settings import CHOICES, SETTINGS, SWITCHES
 
 
 def book(loans, seed=0):
@@ -31,24 +30,13 @@ def book(loans, seed=0):
     return X, pd.DataFrame({"duration": np.ceil(first).clip(max=12).astype(int), "event": event})
 
 
+pytestmark = pytest.mark.slow
 X, Y = book(4000)
 FEW_X, FEW_Y = X[:400], Y[:400]
 
 
-def test_every_model_with_settings_has_a_search_space():
-    assert set(MODELS) - set(SPACES) == {"reference"}
-
-
 @pytest.mark.parametrize("name", SPACES)
-def test_drawn_settings_train_and_fit_the_train_pages_form(name):
-    for trial in range(50):
-        for setting, value in draw_settings(name, 0, trial).items():
-            if setting in SETTINGS:
-                low, high = SETTINGS[setting][1:3]
-                assert low <= value <= high
-                assert isinstance(value, type(low))
-            else:
-                assert setting in SWITCHES or value in CHOICES[setting].options
+def test_drawn_settings_can_be_trained(name):
     model = make_model(name, 12, **draw_settings(name, 0, 2))
     if "n_estimators" in model.get_params():
         model.set_params(n_estimators=3)

@@ -1,1 +1,0 @@
-from gbst_core.analysis.profiling.observed_rates import *  # noqa: F403  # TRANSITION
