@@ -13,7 +13,9 @@ if TYPE_CHECKING:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("project", metavar="PROJECT", help="its name or its id")
-    parser.add_argument("-o", "--output", type=Path, required=True, metavar="PROJECT.zip")
+    parser.add_argument(
+        "-o", "--output", type=Path, required=True, metavar="PROJECT.zip", help="the archive"
+    )
     options.add_workspace(parser)
 
 
