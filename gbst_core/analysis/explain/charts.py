@@ -12,8 +12,7 @@ import plotly.graph_objects as go
 from pandas.api.types import is_numeric_dtype
 
 from gbst_core.analysis.explain.dependence import GRID_TEXTS, PartialDependence
-from gbst_core.analysis.explain.shap import early_and_late
-from gbst_core.analysis.explain.waterfall import Waterfall, format_feature
+from gbst_core.analysis.explain.shap import Waterfall, early_and_late, format_feature
 from gbst_core.portfolio.segments import BLANK, OTHERS
 from gbst_core.render import style
 from gbst_core.utils.formatting import NumberFormat
@@ -301,7 +300,7 @@ def waterfall_chart(
 
 
 def over_time_chart(table: pd.DataFrame, month: int, cause: str) -> go.Figure:
-    """Stack the contributions of `waterfall.loan_over_time` by month, and shade `month`."""
+    """Stack the contributions of `shap.loan_over_time` by month, and shade `month`."""
     figure = style.monthly_chart(f"Contribution (points of {QUANTITY[cause]})", len(table))
     colours = [*style.SERIES[: table.shape[1] - 1], style.NEUTRAL]
     for (name, values), colour in zip(table.items(), colours, strict=True):

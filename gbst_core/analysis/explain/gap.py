@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
-from gbst_core.analysis.explain.shap import explain_rows, terms_of
-from gbst_core.analysis.explain.waterfall import Waterfall, format_feature
+from gbst_core.analysis.explain.shap import Waterfall, explain_rows, format_feature, terms_of
 from gbst_core.errors import InputError
 from gbst_core.models.shapley.contributions import as_months, cause_index
 from gbst_core.portfolio.segments import BLANK

@@ -1,7 +1,4 @@
-"""What fairness stores: the sensitive columns of an upload, and the results of its jobs.
-
-The search for alternatives and the grid of classifiers have a `jobs.py` of their own.
-"""
+"""What fairness stores: the sensitive columns of an upload, and the results of its jobs."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -11,13 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from filelock import FileLock
 
 from gbst_core.analysis.explain import jobs as explain_jobs
 from gbst_core.analysis.explain.gap import Gap, GroupMeans
 from gbst_core.analysis.fairness.ablation import study
 from gbst_core.analysis.fairness.ablation.results import StepResult
 from gbst_core.analysis.fairness.ablation.steps import AblationStep, Sets
-from gbst_core.analysis.fairness.alternatives.jobs import ALTERNATIVES
+from gbst_core.analysis.fairness.alternatives.results import Alternatives, AlternativesConfig
+from gbst_core.analysis.fairness.alternatives.search import search_alternatives
 from gbst_core.analysis.fairness.attributes import (
     Attribute,
     Attributes,
@@ -27,14 +26,22 @@ from gbst_core.analysis.fairness.attributes import (
     suggest_attributes,
 )
 from gbst_core.analysis.fairness.disparity import APPROVAL_RATE
-from gbst_core.analysis.fairness.grid.jobs import GRID
-from gbst_core.analysis.fairness.group_gap import explain_group_gap
+from gbst_core.analysis.fairness.grid.design import GridPlan
+from gbst_core.analysis.fairness.grid.results import CellResult, Grid
+from gbst_core.analysis.fairness.grid.training import preview_grid, run_grid
 from gbst_core.analysis.fairness.groups import groups_for, groups_of
-from gbst_core.analysis.fairness.proxies import Proxies, ProxyReport, report_proxies
+from gbst_core.analysis.fairness.proxies import (
+    Proxies,
+    ProxyReport,
+    explain_group_gap,
+    report_proxies,
+)
 from gbst_core.comparison.plan import Plan
 from gbst_core.errors import InputError
+from gbst_core.models.registry import MODELS, load_model
 from gbst_core.utils.cache import cached
 from gbst_core.utils.progress import ProgressCallback, ignore_progress, part_of
+from gbst_core.utils.records import from_record, to_record
 from gbst_core.workspace import files
 from gbst_core.workspace.jobs.job import Job, Reporter
 from gbst_core.workspace.jobs.kind import JobKind
@@ -43,10 +50,7 @@ from gbst_core.workspace.project import portfolio_of, run_of
 from gbst_core.workspace.runs import Run
 from gbst_core.workspace.steps import AnalysisStep, RecipePart, StepStatus
 
-# The worker looks for job kinds in this module, so it names those of the sub-packages too.
-SUBPACKAGE_KINDS = (ALTERNATIVES, GRID)
-
-_RESULT_FILE = "found.json"
+_RESULT_FILE, _ADOPTED_FILE = "found.json", "adopted.json"
 
 
 # The sensitive columns
@@ -285,6 +289,130 @@ def _load_gap(job: Job) -> Gap | None:
 
 
 GROUP_GAP = JobKind("group_gap", GroupGapSettings, _store_gap, _load_gap)
+
+
+# The search for less discriminatory alternatives, and the adoption of one
+
+
+@dataclass(frozen=True)
+class AlternativesSettings(SettingsWithAttributes):
+    question: AlternativesConfig
+
+
+def last_config(run: Run, attributes: Attributes) -> AlternativesConfig | None:
+    """Return what the run's newest search with these attributes was asked."""
+    jobs = _searches_of(run, attributes)
+    return ALTERNATIVES.settings(jobs[0]).question if jobs else None
+
+
+def adopted_names(job: Job) -> dict[int, str]:
+    """Return, by trial, the name that its model has in the run, unless it has been removed."""
+    record = files.read_optional(job.folder / _ADOPTED_FILE) or {"models": {}}
+    present = run_of(job).adopted_models()
+    return {int(trial): name for trial, name in record["models"].items() if name in present}
+
+
+def adopt(job: Job, trial: int) -> str:
+    """Make a model of the frontier the champion, and return its name. It is stored only once."""
+    run, search = run_of(job), _load_search(job)
+    confirmations = {tested.trial: tested for tested in search.confirmations} if search else {}
+    if search is None or trial not in confirmations:
+        raise InputError("This alternative was not tested on the held-out loans. Choose another.")
+    with FileLock(job.folder / "adopt.lock"):
+        names = adopted_names(job)
+        if trial not in names:
+            base = MODELS[search.question.model].label
+            label = f"{base} alternative for {search.question.attribute}"
+            notes = search.model_notes(confirmations[trial], base)
+            names[trial] = run.adopt(load_model(_model_path(job, trial)), label, notes)
+            files.write_record(job.folder / _ADOPTED_FILE, {"models": names})
+    run.choose_champion(names[trial])
+    return names[trial]
+
+
+def _search(job: Job, settings: AlternativesSettings, reporter: Reporter) -> None:
+    run, portfolio, config = run_of(job), portfolio_of(job), settings.question
+    book, columns = portfolio.load(), [attribute.column for attribute in settings.attributes]
+    cif = run.result(config.model).cif if config.model in run.scored_models() else None
+    job.results_folder.mkdir(exist_ok=True)
+    search_alternatives(
+        book,
+        run.plan,
+        run.split(),
+        settings.attributes,
+        config,
+        attribute_table(book, portfolio.upload.path, columns),
+        reporter,
+        current=None if cif is None else cif[:, 0],
+        earlier=_load_search(job) or _reusable_trials(run, settings),
+        on_step=lambda search: files.write_record(job.folder / _RESULT_FILE, search.to_dict()),
+        on_model=lambda trial, model: model.save(_model_path(job, trial)),
+    )
+
+
+def _load_search(job: Job) -> Alternatives | None:
+    record = files.read_optional(job.folder / _RESULT_FILE)
+    return Alternatives.from_dict(record) if record else None
+
+
+def _reusable_trials(run: Run, settings: AlternativesSettings) -> Alternatives | None:
+    """Take the trials of a search that differed only in its bound, which has no say in them."""
+    config = settings.question
+    for job in _searches_of(run, settings.attributes):
+        asked = replace(ALTERNATIVES.settings(job).question, max_loss=config.max_loss)
+        if asked == config and (search := _load_search(job)):
+            return replace(search, question=config, confirmations=[])
+    return None
+
+
+def _searches_of(run: Run, attributes: Attributes) -> list[Job]:
+    return ALTERNATIVES.jobs(portfolio_of(run), run=run.id, attributes=attributes.definitions())
+
+
+def _model_path(job: Job, trial: int) -> Path:
+    return job.results_folder / f"{trial:06}.gbst"
+
+
+ALTERNATIVES: JobKind[AlternativesSettings, Alternatives | None] = JobKind(
+    "alternatives", AlternativesSettings, _search, _load_search
+)
+
+
+# The grid of classifiers, which stores each configuration as it finishes
+
+
+@dataclass(frozen=True)
+class GridSettings:
+    plan: GridPlan
+
+
+def _run_grid(job: Job, settings: GridSettings, reporter: Reporter) -> None:
+    book = portfolio_of(job).load()
+    preview = preview_grid(book, settings.plan)
+    job.results_folder.mkdir(exist_ok=True)
+    files.write_record(job.folder / "grid.json", to_record(preview, omit=["results"]))
+
+    def store(result: CellResult) -> None:
+        number = preview.plan.cells().index(result.cell)
+        files.write_record(job.results_folder / f"{number:06}.json", to_record(result))
+
+    run_grid(book, settings.plan, reporter, store, (_load_grid(job) or preview).results)
+
+
+def _load_grid(job: Job) -> Grid | None:
+    """Return the results so far, or None until the job has split the loans."""
+    if (record := files.read_optional(job.folder / "grid.json")) is None:
+        return None
+    results = [_load_cell(path) for path in sorted(job.results_folder.glob("*.json"))]
+    return from_record(Grid, record, results=results)
+
+
+@cached(maxsize=512)
+def _load_cell(path: Path) -> CellResult:
+    return from_record(CellResult, files.read_record(path))
+
+
+GRID = JobKind("fairness_grid", GridSettings, _run_grid, _load_grid)
 
 
 # The part in a run's checklist, standard analysis and recipe

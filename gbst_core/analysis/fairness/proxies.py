@@ -1,8 +1,8 @@
-"""How well the remaining columns predict a dropped attribute, and which columns do it."""
+"""Which columns stand in for a dropped attribute, and which make up a gap in PD between groups."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
@@ -11,9 +11,11 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.analysis.explain.dependence import quantile_groups
+from gbst_core.analysis.explain.gap import Gap, explain_gap
 from gbst_core.analysis.explain.shap import sample_rows
-from gbst_core.analysis.fairness.attributes import DEFAULT_KINDS, Attributes
-from gbst_core.analysis.fairness.groups import groups_of_kind
+from gbst_core.analysis.fairness.attributes import DEFAULT_KINDS, NOT_GIVEN, Attributes
+from gbst_core.analysis.fairness.groups import groups_of_kind, is_small
+from gbst_core.errors import InputError
 from gbst_core.metrics.estimate import Z_95, standard_error
 from gbst_core.models.schema import FeatureSchema
 from gbst_core.utils.formatting import SHORT_METRIC, format_list
@@ -22,6 +24,7 @@ from gbst_core.utils.records import from_record, to_record
 
 if TYPE_CHECKING:
     from gbst_core.comparison.split import Split
+    from gbst_core.models.base import LifetimeModel
     from gbst_core.portfolio import Portfolio
 
 MAX_LEARNED, MAX_TESTED = 20_000, 5_000
@@ -336,3 +339,66 @@ def _predict_from_column(
     counts = np.tile(_PRIOR_LOANS * np.bincount(known) / len(known), (_BINS + 2, 1))
     np.add.at(counts, (bins[: len(learn)], known), 1)
     return np.asarray((counts / counts.sum(axis=1, keepdims=True))[bins[len(learn) :]])
+
+
+# The gap in predicted PD between two groups of held-out loans
+
+
+def furthest_apart(groups: pd.Categorical, risk: np.ndarray) -> tuple[str, str] | None:
+    """Return the groups of lowest and highest mean risk, or None if there is only one.
+
+    Large groups with a name are preferred, as long as there are two of them.
+    """
+    means = pd.Series(risk).groupby(groups, observed=True).agg(["mean", "size"])
+    large = means[~is_small(means["size"].to_numpy())]
+    for table in (large[large.index != NOT_GIVEN], large, means):
+        if len(table) > 1:
+            order = table["mean"].sort_values(kind="stable").index
+            return str(order[0]), str(order[-1])
+    return None
+
+
+def explain_group_gap(
+    model: LifetimeModel,
+    book: Portfolio,
+    split: Split,
+    groups: pd.Categorical,
+    pair: tuple[str, str],
+    size: int = 1000,
+    progress: ProgressCallback = ignore_progress,
+) -> Gap:
+    """Share the gap in mean PD between a `pair` of groups among the model's columns.
+
+    `groups` covers the whole portfolio. At most `size` held-out loans of each are explained.
+    """
+    first, second = (split.test[groups[split.test] == name] for name in pair)
+    for name, rows in zip(pair, (first, second), strict=True):
+        if not len(rows):
+            raise InputError(f"No held-out loan is in the group '{name}'. Choose another.")
+    return explain_gap(model, book, first, second, size, split.train, progress)
+
+
+def describe_gap(
+    gap: Gap,
+    pair: tuple[str, str],
+    attribute_columns: Collection[str],
+    proxies: Collection[str] = (),
+) -> str:
+    """Say how wide the gap is at the horizon, and how much the attribute and its proxies add."""
+    steps = gap.steps(gap.first.cif.shape[1])
+    parts = 100 * steps.parts.set_index("column")["contribution"]
+    parts = parts[parts.index.isin(gap.first.columns)]
+    lines = [
+        f"Mean predicted PD is {steps.start:.2%} for '{pair[0]}' and {steps.end:.2%} for "
+        f"'{pair[1]}', a gap of {100 * (steps.end - steps.start):+.2f} points."
+    ]
+    largest = [f"'{name}' ({size:+.2f})" for name, size in parts[:_MAX_NAMED].items() if size]
+    if largest:
+        lines.append(f"The largest parts: {format_list(largest)}.")
+    if (seen := parts.index.isin(attribute_columns)).any():
+        lines.append(f"The attribute itself makes up {parts[seen].sum():+.2f} points.")
+    else:
+        lines.append("The model does not see the attribute.")
+    if (standing_in := parts.index.isin(proxies)).any():
+        lines.append(f"Its proxies make up {parts[standing_in].sum():+.2f} points.")
+    return " ".join(lines)

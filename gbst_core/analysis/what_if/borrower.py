@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from gbst_core.analysis.explain.waterfall import find_loan
+from gbst_core.analysis.explain.shap import find_loan
 from gbst_core.analysis.what_if.columns import (
     TextColumn,
     TrainingColumn,

@@ -4,7 +4,7 @@ import streamlit as st
 
 from gbst_core.analysis.explain import jobs as explain_jobs
 from gbst_core.analysis.explain.charts import MAX_STEPS, over_time_chart, waterfall_chart
-from gbst_core.analysis.explain.waterfall import (
+from gbst_core.analysis.explain.shap import (
     Waterfall,
     find_loan,
     loan_over_time,

@@ -3,13 +3,6 @@
 import streamlit as st
 
 from gbst_core.analysis.fairness import charts
-from gbst_core.analysis.fairness.alternatives.jobs import (
-    ALTERNATIVES,
-    AlternativesSettings,
-    adopt,
-    adopted_names,
-    last_config,
-)
 from gbst_core.analysis.fairness.alternatives.results import (
     CHANGE_KEYS,
     CONFIRMED,
@@ -18,6 +11,13 @@ from gbst_core.analysis.fairness.alternatives.results import (
     AlternativesConfig,
 )
 from gbst_core.analysis.fairness.attributes import Attributes
+from gbst_core.analysis.fairness.jobs import (
+    ALTERNATIVES,
+    AlternativesSettings,
+    adopt,
+    adopted_names,
+    last_config,
+)
 from gbst_core.models.registry import traits
 from gbst_core.utils.formatting import METRIC, FormattedTable
 from gbst_core.workspace import Job, Run, StoredPortfolio

@@ -14,9 +14,9 @@ from gbst_core.analysis.fairness.grid.design import (
     GridPlan,
     suggest_grid_horizon,
 )
-from gbst_core.analysis.fairness.grid.jobs import GRID, GridSettings
 from gbst_core.analysis.fairness.grid.results import GRID_MEASURES, Grid
 from gbst_core.analysis.fairness.grid.training import preview_grid
+from gbst_core.analysis.fairness.jobs import GRID, GridSettings
 from gbst_core.errors import InputError
 from gbst_core.portfolio import Portfolio
 from gbst_core.utils.formatting import format_count

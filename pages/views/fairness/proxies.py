@@ -7,7 +7,6 @@ from gbst_core.analysis.explain import jobs as explain_jobs
 from gbst_core.analysis.explain.charts import MAX_STEPS, waterfall_chart
 from gbst_core.analysis.fairness import charts
 from gbst_core.analysis.fairness.attributes import Attributes
-from gbst_core.analysis.fairness.group_gap import describe_gap, furthest_apart
 from gbst_core.analysis.fairness.groups import is_small
 from gbst_core.analysis.fairness.jobs import (
     GROUP_GAP,
@@ -17,7 +16,12 @@ from gbst_core.analysis.fairness.jobs import (
     load_groups,
     proxy_settings,
 )
-from gbst_core.analysis.fairness.proxies import Proxies, default_kinds_to_drop
+from gbst_core.analysis.fairness.proxies import (
+    Proxies,
+    default_kinds_to_drop,
+    describe_gap,
+    furthest_apart,
+)
 from gbst_core.models.registry import traits
 from gbst_core.utils.formatting import SHORT_METRIC, FormattedTable
 from gbst_core.workspace import Run, StoredPortfolio

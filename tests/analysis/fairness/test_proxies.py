@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -7,7 +8,17 @@ from sklearn.metrics import roc_auc_score
 
 from gbst_core.analysis.fairness.attributes import suggest_attributes
 from gbst_core.analysis.fairness.charts import columns_chart, strength_chart
-from gbst_core.analysis.fairness.proxies import Proxies, find_proxies, mean_auc, report_proxies
+from gbst_core.analysis.fairness.groups import groups_of_kind
+from gbst_core.analysis.fairness.proxies import (
+    Proxies,
+    describe_gap,
+    explain_group_gap,
+    find_proxies,
+    furthest_apart,
+    mean_auc,
+    report_proxies,
+)
+from gbst_core.comparison.compare import run_model
 from gbst_core.comparison.plan import Plan
 from gbst_core.comparison.split import make_split
 from tests.simulated.planted_disparity import MONTHS, PROXY, planted_book
@@ -61,3 +72,23 @@ def test_the_auc_is_scikit_learns_and_its_error_the_bootstraps():
         mean_auc(chances[rows], truth[rows])[0] for rows in random.integers(0, 600, (400, 600))
     ]
     assert np.linalg.norm(influence) == pytest.approx(np.std(draws), rel=0.12)
+
+
+GBST_PLAN = Plan(MONTHS, {"gbst": {"n_estimators": 40, "early_stopping": False, "n_jobs": 1}})
+
+
+@pytest.mark.slow
+def test_the_proxy_makes_up_the_gap_of_a_model_without_gender(tmp_path):
+    book = planted_book(tmp_path)
+    split = make_split(book, GBST_PLAN)
+    groups = groups_of_kind("gender", suggest_attributes(book), book, None)
+    result = run_model(
+        replace(book, features=book.features.drop(columns="gender")), GBST_PLAN, split, "gbst"
+    )
+    risk, held_out = result.cif[:, 0, -1], groups[split.test]
+    pair = furthest_apart(held_out, risk)
+    gap = explain_group_gap(result.model, book, split, groups, pair)
+    steps = gap.steps(MONTHS)
+    assert pair == ("female", "male") and steps.parts["column"][0] == PROXY
+    assert steps.end == pytest.approx(risk[held_out == "male"].mean())
+    assert "does not see the attribute" in describe_gap(gap, pair, ["gender"], [PROXY])

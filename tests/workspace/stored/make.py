@@ -20,12 +20,10 @@ from gbst_core.analysis.expected_loss import jobs as expected_loss_jobs
 from gbst_core.analysis.expected_loss.settings import Settings
 from gbst_core.analysis.explain.jobs import ExplanationSettings, SegmentGapSettings, SegmentPair
 from gbst_core.analysis.fairness import jobs as fairness_jobs
-from gbst_core.analysis.fairness.alternatives.jobs import AlternativesSettings
 from gbst_core.analysis.fairness.alternatives.results import AlternativesConfig
 from gbst_core.analysis.fairness.attributes import Attributes
 from gbst_core.analysis.fairness.grid.design import GridPlan
-from gbst_core.analysis.fairness.grid.jobs import GridSettings
-from gbst_core.analysis.fairness.jobs import GroupGapSettings
+from gbst_core.analysis.fairness.jobs import AlternativesSettings, GridSettings, GroupGapSettings
 from gbst_core.analysis.protocols.folds import Protocol
 from gbst_core.analysis.protocols.jobs import ProtocolSettings
 from gbst_core.analysis.scenarios import jobs as scenarios_jobs
