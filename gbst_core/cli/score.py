@@ -1,6 +1,7 @@
 """Give each loan of a file its PD, with a saved model."""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -83,8 +84,6 @@ def _add_reasons(
     arguments: argparse.Namespace, sheet: "ScoreSheet", book: "Portfolio"
 ) -> tuple[str, list[str]]:
     """Have the sheet give reasons. Return a sentence on what they are, and any warnings."""
-    from dataclasses import replace
-
     from gbst_core.analysis.scoring.reasons import DEFAULT_COUNT, ReasonCoder, sample_of
     from gbst_core.analysis.scoring.wording import Wording
     from gbst_core.portfolio.columns.sensitive import SAMPLE_SIZE

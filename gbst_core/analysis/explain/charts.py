@@ -347,11 +347,8 @@ def forest_plot(table: pd.DataFrame, looks: Mapping[str, style.Look]) -> go.Figu
         )
     figure.add_vline(x=1, line={"color": style.NEUTRAL, "width": 1.5})
     ends = table[["ratio", "low", "high"]].to_numpy(float).clip(min=1e-300)
-    ticks = (
-        _FINE_RATIO_TICKS
-        if np.nanmax(np.abs(np.log(ends)), initial=0) < np.log(4)
-        else _RATIO_TICKS
-    )
+    near_one = np.nanmax(np.abs(np.log(ends)), initial=0) < np.log(4)
+    ticks = _FINE_RATIO_TICKS if near_one else _RATIO_TICKS
     figure.update_xaxes(type="log", tickvals=ticks, ticktext=[f"{tick:g}" for tick in ticks])
     if np.nanmax(np.abs(np.log10(ends)), initial=0) > _MAX_DECADES:
         figure.update_xaxes(range=[-_MAX_DECADES, _MAX_DECADES])

@@ -1,11 +1,9 @@
 """A regression's coefficients as readable ratios, with intervals where they hold."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import erfc
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,12 +11,10 @@ import pandas as pd
 from gbst_core.errors import InputError
 from gbst_core.metrics.estimate import Z_95
 from gbst_core.metrics.inputs import event_code
+from gbst_core.models.linear.design import LEVEL, NUMBER, Term
 from gbst_core.models.registry import traits
 from gbst_core.outcomes import as_outcomes
 from gbst_core.utils.formatting import NumberFormat
-
-if TYPE_CHECKING:
-    from gbst_core.models.linear.design import Term
 
 # How to read each `ModelInfo.ratio`.
 RATIO_MEANINGS = {
@@ -183,8 +179,6 @@ def _caveats(model: Any, table: pd.DataFrame) -> list[str]:
 
 def _contrast(term: Term, terms: list[Term], schema: Any, values: np.ndarray) -> tuple[float, str]:
     """Return the change in the term that its ratio is for, as a number and as text."""
-    from gbst_core.models.linear.design import LEVEL, NUMBER
-
     name, known = schema.names[term.column], values[~np.isnan(values)]
     siblings = [other for other in terms if other.column == term.column]
     if name in schema.categories:

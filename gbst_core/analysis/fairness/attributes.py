@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 import pandas as pd
 
 from gbst_core.errors import InputError
-from gbst_core.portfolio import Portfolio
+from gbst_core.portfolio import Portfolio, read_portfolio
 from gbst_core.portfolio.columns import sensitive
 from gbst_core.portfolio.columns.sensitive import derived_from, find_sensitive
 from gbst_core.utils import records
@@ -364,8 +364,6 @@ def _excluded_sensitive_columns(book: Portfolio) -> list[str]:
 
 def _read_again(book: Portfolio, path: str | Path, wanted: list[str]) -> pd.DataFrame:
     """Read the `wanted` columns from the file, for the same loans as `book` holds."""
-    from gbst_core.portfolio import read_portfolio
-
     others = tuple(name for name in book.columns if name not in wanted)
     again = read_portfolio(path, book.mapping.replace(include=tuple(wanted), exclude=others))
     if not again.ids.astype(str).equals(book.ids.astype(str)):

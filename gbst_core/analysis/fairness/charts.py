@@ -264,7 +264,7 @@ def strength_chart(results: Sequence[Proxies]) -> go.Figure:
     figure = style.row_chart("AUC of the remaining columns (0.5 is guessing)", labels)
     for row, result in enumerate(measured):
         _add_auc(figure, row, (result.auc, result.low, result.high), result.strength != "None")
-    return _with_guessing(figure).update_layout(showlegend=False)
+    return _with_guessing(figure)
 
 
 def columns_chart(proxies: Proxies) -> go.Figure:
@@ -274,23 +274,21 @@ def columns_chart(proxies: Proxies) -> go.Figure:
     figure = style.row_chart(title, [column.column for column in columns])
     for row, column in enumerate(columns):
         _add_auc(figure, row, (column.alone, column.alone_low, column.alone_high), column.is_proxy)
-    return _with_guessing(figure).update_layout(showlegend=False)
+    return _with_guessing(figure)
 
 
 def _add_auc(figure: go.Figure, row: int, auc: Sequence[float | None], marked: bool) -> None:
     value, low, high = np.array(auc, dtype=float)[:, None]
-    colour = style.ACCENT if marked else style.NEUTRAL
+    colour, symbol = (ACCENT, "circle") if marked else (NEUTRAL, "circle-open")
     figure.add_scatter(
-        **style.interval_dots(
-            value, low, high, colour, symbol="circle" if marked else "circle-open"
-        ),
+        **style.interval_dots(value, low, high, colour, symbol=symbol),
         y=[row],
         hovertemplate=f"AUC %{{x:.3f}} ({SHORT_METRIC.range(low[0], high[0])})<extra></extra>",
     )
 
 
 def _with_guessing(figure: go.Figure) -> go.Figure:
-    figure.add_vline(0.5, line=style.GUIDE)
+    figure.add_vline(0.5, line=style.GUIDE).update_layout(showlegend=False)
     return figure.update_xaxes(autorangeoptions={"include": [0.48, 1.0]})
 
 
@@ -340,9 +338,7 @@ def confirmation_chart(search: Alternatives) -> go.Figure:
     figure = style.blank_chart(title, "Change in C-index", 440)
     for index, tested in enumerate(search.confirmations[: len(search.shortlist) or None]):
         ratio, c_index = (
-            np.array(
-                [[tested.changes[name][end]] for end in ("change", "low", "high")], dtype=float
-            )
+            np.array([[tested.changes[name][end]] for end in ("change", "low", "high")], float)
             for name in ("ratio", "c_index")
         )
         colour = style.ACCENT if search.shortlist and not index else style.NEUTRAL

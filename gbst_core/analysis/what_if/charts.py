@@ -21,6 +21,7 @@ _TITLES = {
     "survival": "Survival (%)",
 }
 _PANEL_GAP = 0.11
+_STILL_AXIS = {"automargin": False, "fixedrange": True}
 _OBSERVED_COLOUR = style.CAUSE_COLOURS["default"]
 
 
@@ -40,15 +41,13 @@ def curves_chart(change: BorrowerChange) -> go.Figure:
             "range": [0.5, horizon + 0.5],
             "tick0": 0,
             "dtick": next((step for step in (1, 3, 6, 12, 24) if horizon <= 5 * step), 60),
-            "automargin": False,
-            "fixedrange": True,
+            **_STILL_AXIS,
         }
         layout[f"yaxis{axis}"] = {
             **style.PERCENT_AXIS,
             "anchor": f"x{axis}",
             "title": {"text": _TITLES[name], "standoff": 4},
-            "automargin": False,
-            "fixedrange": True,
+            **_STILL_AXIS,
         }
         colour = style.CAUSE_COLOURS.get(name, style.ACCENT)
         for when, values, line in (
@@ -97,8 +96,7 @@ def shares_chart(change: BorrowerChange, month: int) -> go.Figure:
             "title": {"text": "Change in PD (percentage points)"},
             "range": [-reach, reach],
             "zeroline": True,
-            "automargin": False,
-            "fixedrange": True,
+            **_STILL_AXIS,
         },
         "yaxis": {
             "tickvals": rows,
@@ -107,8 +105,7 @@ def shares_chart(change: BorrowerChange, month: int) -> go.Figure:
             "range": [height - 0.5, -0.5],
             "showgrid": False,
             "zeroline": False,
-            "automargin": False,
-            "fixedrange": True,
+            **_STILL_AXIS,
         },
     }
     return _unchecked_figure([bars], layout)

@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gbst_core.analysis.fairness.ablation.steps import (
-    AblationStep,
-)
+from gbst_core.analysis.fairness.ablation.steps import AblationStep
 from gbst_core.analysis.fairness.disparity import (
     MEASURES,
     RESAMPLES,

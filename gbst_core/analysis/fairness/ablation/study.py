@@ -1,11 +1,9 @@
 """Train one model with and without sensitive columns, on the same split and seed."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import starmap
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,12 +20,10 @@ from gbst_core.comparison.plan import Plan
 from gbst_core.comparison.results import ModelResult
 from gbst_core.comparison.split import Split, make_split
 from gbst_core.errors import InputError
+from gbst_core.portfolio import Portfolio
 from gbst_core.tasks import Task, run_tasks
 from gbst_core.utils import records
 from gbst_core.utils.progress import Progress, ProgressCallback, ignore_progress, nth_part
-
-if TYPE_CHECKING:
-    from gbst_core.portfolio import Portfolio
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,9 +141,8 @@ def ablate(
     steps, notes = steps_for(book, attributes, sets)
     groups = groups_for(book, attributes, table)
     results, full = [], None
-    for result, curves in run_steps(
-        book, plan, split, steps, groups, approval_rate, None, progress
-    ):
+    measured = run_steps(book, plan, split, steps, groups, approval_rate, None, progress)
+    for result, curves in measured:
         results.append(result)
         full = curves if full is None else full
     return Ablation(plan, split.summary(), approval_rate, results, notes, full)

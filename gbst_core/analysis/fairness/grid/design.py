@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import product
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,12 +21,10 @@ from gbst_core.comparison.split import (
 from gbst_core.errors import InputError
 from gbst_core.metrics.censoring import Censoring
 from gbst_core.outcomes import Outcomes, as_outcomes
+from gbst_core.portfolio import Portfolio
 from gbst_core.utils import records
 from gbst_core.utils.formatting import format_count
 from gbst_core.utils.records import from_record, to_record
-
-if TYPE_CHECKING:
-    from gbst_core.portfolio import Portfolio
 
 LEARNERS = {
     "logistic": "Logistic regression",

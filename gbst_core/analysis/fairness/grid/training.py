@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -32,11 +32,9 @@ from gbst_core.metrics.discrimination import auc_interval
 from gbst_core.metrics.estimate import Estimate, paired_difference
 from gbst_core.models.linear.design import NUMBER, Term, design_matrix, learn_terms
 from gbst_core.models.schema import FeatureSchema
+from gbst_core.portfolio import Portfolio
 from gbst_core.tasks import Task, run_tasks
 from gbst_core.utils.progress import Progress, ProgressCallback, ignore_progress
-
-if TYPE_CHECKING:
-    from gbst_core.portfolio import Portfolio
 
 BAGS, FOLDS, SMOTE_NEIGHBOURS = 10, 3, 5
 MAX_TRAINING_LOANS = {
