@@ -6,18 +6,17 @@ from gbst_core.comparison.held_out import HeldOut
 from gbst_core.comparison.results import scored_causes
 from gbst_core.utils.formatting import format_count
 from pages.shell import layout, navigation
-from pages.views.compare import details
-from pages.views.compare.leaderboard import ComparisonView, complete_results, show_leaderboard
+from pages.views import compare
 from pages.widgets import display
 from pages.widgets import run as widgets_run
 from pages.widgets.text import escape
 
 VIEWS = {
-    "Overview": details.show_overview,
-    "Every measure": details.show_measures,
-    "Paired tests": details.show_tests,
-    "Calibration": details.show_calibration,
-    "Segments": details.show_segments,
+    "Overview": compare.show_overview,
+    "Every measure": compare.show_measures,
+    "Paired tests": compare.show_tests,
+    "Calibration": compare.show_calibration,
+    "Segments": compare.show_segments,
 }
 
 layout.start_page("Compare", "Every model, scored on the same loans, which none of them has seen.")
@@ -25,7 +24,7 @@ stored, run = layout.require_run()
 widgets_run.show_leak_warning(stored, run)
 book, split = stored.load(), run.split()
 loans = HeldOut(book, split.test)
-results = complete_results(run, loans)
+results = compare.complete_results(run, loans)
 
 causes = scored_causes(results)
 cause = "default"
@@ -44,7 +43,7 @@ if book.warnings:
     ):
         display.notes(book.warnings)
 
-compared = ComparisonView(run, loans, results, cause, champion, run.plan.horizon)
-show_leaderboard(compared)
+compared = compare.ComparisonView(run, loans, results, cause, champion, run.plan.horizon)
+compare.show_leaderboard(compared)
 display.tabs(VIEWS, "compare-view", compared)
 navigation.button_to("curves", "See the curves")
