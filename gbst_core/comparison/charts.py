@@ -218,13 +218,9 @@ def loss_chart(points: Sequence[LossPoint]) -> go.Figure:
     for panel, cause in zip(panels, causes, strict=False):
         trained = [point for point in points if point.cause == cause]
         validated = [point for point in trained if point.validation is not None]
+        training_dash = "dot" if validated else "solid"
         lines = (
-            (
-                "Training",
-                trained,
-                [point.training for point in trained],
-                "dot" if validated else "solid",
-            ),
+            ("Training", trained, [point.training for point in trained], training_dash),
             ("Validation", validated, [point.validation for point in validated], "solid"),
         )
         for name, drawn, losses, dash in lines:

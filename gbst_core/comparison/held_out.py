@@ -1,10 +1,7 @@
 """The loans on which a comparison was scored, in the order of each result's `cif`."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,10 +9,8 @@ import pandas as pd
 from gbst_core.errors import InputError
 from gbst_core.metrics.inputs import event_code
 from gbst_core.outcomes import Outcomes, as_outcomes
+from gbst_core.portfolio import Portfolio
 from gbst_core.portfolio.segments import segment_by
-
-if TYPE_CHECKING:
-    from gbst_core.portfolio import Portfolio
 
 _QUARTER = "Quarter of issue"
 

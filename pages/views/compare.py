@@ -115,6 +115,9 @@ class ComparisonView:
         """The ending " by month 24", or nothing for a one-period portfolio."""
         return f" by month {self.horizon}" if self.horizon > 1 else ""
 
+    def meaning(self, measure: str) -> str:
+        return MEASURES[measure].meaning.format(cause=self.cause)
+
     def results_of(self, name: str) -> list[ModelResult]:
         return [result for result in self.results if result.name == name]
 
@@ -166,8 +169,7 @@ def _show_headline(compared: ComparisonView) -> None:
 
     def tile(measure: str) -> tuple[str, str, str]:
         definition = MEASURES[measure]
-        value = definition.value_format(row[measure])
-        return definition.label, value, definition.meaning.format(cause=cause)
+        return definition.label, definition.value_format(row[measure]), compared.meaning(measure)
 
     rank = f"{rank_by_c_index(compared.board, name)} of {len(compared.labels)}"
     events = loans.events(cause, compared.horizon)
@@ -202,7 +204,7 @@ def _show_table(compared: ComparisonView) -> None:
         column_config={
             "Training time": st.column_config.NumberColumn(format="%.1f s"),
             **{
-                title: st.column_config.TextColumn(help=MEASURES[name].meaning.format(cause=cause))
+                title: st.column_config.TextColumn(help=compared.meaning(name))
                 for name, title in titles.items()
             },
         },
@@ -252,10 +254,6 @@ def show_overview(compared: ComparisonView) -> None:
 
 def show_measures(compared: ComparisonView) -> None:
     board = compared.board.dropna(subset="c_index")
-    meanings = {
-        name: definition.meaning.format(cause=compared.cause)
-        for name, definition in MEASURES.items()
-    }
     for title, names in _MEASURE_GROUPS.items():
         st.markdown(
             f"**{escape(title.format(by_horizon=compared.by_horizon))}**, with 95% intervals"
@@ -263,7 +261,7 @@ def show_measures(compared: ComparisonView) -> None:
         figures = {MEASURES[name].label: _format_measure(board, name) for name in names}
         table = pd.DataFrame({"Model": board["label"], **figures})
         display.table(table, f"measures-{names[0]}-{compared.cause}.csv", height="content")
-        display.notes(f"{MEASURES[name].label}: {meanings[name]}" for name in names)
+        display.notes(f"{MEASURES[name].label}: {compared.meaning(name)}" for name in names)
     compared.show_notes()
     name = st.selectbox(
         "Measure",
@@ -275,7 +273,7 @@ def show_measures(compared: ComparisonView) -> None:
     display.chart(
         measure_chart(board, name, compared.looks),
         f"{MEASURES[name].label} with its 95% interval",
-        meanings[name],
+        compared.meaning(name),
         "measure",
     )
 

@@ -6,7 +6,7 @@ import logging
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -28,11 +28,9 @@ from gbst_core.comparison.significance import all_pairs
 from gbst_core.comparison.split import Split, make_split
 from gbst_core.errors import Cancelled, InputError
 from gbst_core.outcomes import CAUSES
+from gbst_core.portfolio import Portfolio
 from gbst_core.tasks import Task, run_tasks
 from gbst_core.utils.progress import Progress, ProgressCallback, ignore_progress, part_of
-
-if TYPE_CHECKING:
-    from gbst_core.portfolio import Portfolio
 
 _MAX_NAMED_FOLDS = 3  # a note lists this many folds, and counts more
 # Trials are the budget. A time limit would favour quick models, and vary with the machine.

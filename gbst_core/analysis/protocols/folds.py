@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,10 +23,8 @@ from gbst_core.comparison.split import (
 )
 from gbst_core.errors import InputError
 from gbst_core.outcomes import Outcomes
+from gbst_core.portfolio import Portfolio
 from gbst_core.utils.formatting import format_count
-
-if TYPE_CHECKING:
-    from gbst_core.portfolio import Portfolio
 
 BOTH, K_FOLD, PAPER, EXPANDING, BOOTSTRAP = "both", "kfold", "paper", "expanding", "bootstrap"
 WITH_CUT_OFF = (OUT_OF_TIME, BOTH, EXPANDING)

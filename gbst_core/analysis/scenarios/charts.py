@@ -1,19 +1,14 @@
 """Charts of scenarios: curves before and after, migration between bands, and the tornado."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from gbst_core.analysis.scenarios.impact import ScenarioResult
 from gbst_core.outcomes import CAUSES
 from gbst_core.render import style
-
-if TYPE_CHECKING:
-    from gbst_core.analysis.scenarios.impact import ScenarioResult
 
 TORNADO_ROWS = 15
 

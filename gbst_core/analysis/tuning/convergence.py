@@ -1,10 +1,7 @@
 """How much the training loss depends on which loans each tree happens to see."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,10 +10,8 @@ from gbst_core.analysis.tuning.search import check_whole_number, default_plan, t
 from gbst_core.comparison.plan import Plan
 from gbst_core.errors import InputError
 from gbst_core.models.registry import MODELS, make_model
+from gbst_core.portfolio import Portfolio
 from gbst_core.utils.progress import Progress, ProgressCallback, ignore_progress
-
-if TYPE_CHECKING:
-    from gbst_core.portfolio import Portfolio
 
 GBST_FORMS = tuple(name for name, info in MODELS.items() if info.is_gbst)
 DEFAULT_RUNS, DEFAULT_TREES, DEFAULT_SUBSAMPLE = 100, 50, 0.2

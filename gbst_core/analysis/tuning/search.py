@@ -10,7 +10,7 @@ from dataclasses import asdict, dataclass, replace
 from itertools import islice
 from numbers import Integral, Real
 from time import monotonic
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,13 +23,11 @@ from gbst_core.errors import Cancelled, InputError
 from gbst_core.models.registry import make_model
 from gbst_core.models.warm_up import warm_up
 from gbst_core.outcomes import DEFAULT, DEFAULT_HORIZON, suggest_horizon
+from gbst_core.portfolio import Portfolio
 from gbst_core.tasks import Task, run_tasks
 from gbst_core.utils import records
 from gbst_core.utils.formatting import BRIER, METRIC, NumberFormat
 from gbst_core.utils.progress import Progress, ProgressCallback, ignore_progress
-
-if TYPE_CHECKING:
-    from gbst_core.portfolio import Portfolio
 
 DEFAULT_BUDGET = 120  # seconds
 DEFAULT_FOLDS = 3

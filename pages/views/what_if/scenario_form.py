@@ -157,26 +157,19 @@ def _ask_condition(
         options = sorted({*map(str, values.dropna().unique()), *given})
         picked = st.multiselect(f"{label} is", options, given, key=key, placeholder="Anything")
         return Condition(name, tuple(picked)) if picked else None
-    ends = []
-    for side, word, end, extreme in zip(
-        st.columns(2),
-        ("from", "up to"),
-        (start.low, start.high) if start else (None, None),
-        (values.min(), values.max()),
-        strict=True,
-    ):
-        ends.append(
-            side.number_input(
-                f"{label} {word}",
-                value=None if end is None else float(end),
-                format="%g",
-                key=f"{key}-{word}",
-                placeholder=f"{extreme:.10g}",
-            )
+
+    def ask(side: Any, word: str, end: float | None, extreme: float) -> float | None:
+        value, hint = None if end is None else float(end), f"{extreme:.10g}"
+        return side.number_input(
+            f"{label} {word}", value=value, format="%g", key=f"{key}-{word}", placeholder=hint
         )
-    if ends == [None, None] and not (start and start.low is start.high is None):
+
+    left, right = st.columns(2)
+    low = ask(left, "from", start.low if start else None, values.min())
+    high = ask(right, "up to", start.high if start else None, values.max())
+    if low is high is None and not (start and start.low is start.high is None):
         return None
-    return Condition(name, None, ends[0], ends[1])
+    return Condition(name, None, low, high)
 
 
 def _slider_step(values: pd.Series, span: float) -> float:
