@@ -50,7 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     _reuse_freed_memory()  # before Arrow loads
-    from gbst_core.workspace import root
+    from gbst_core.workspace import files
     from gbst_core.workspace.identity import normal_address
     from gbst_core.workspace.serving import Serving
 
@@ -59,8 +59,8 @@ def run(arguments: argparse.Namespace) -> None:
     serving = Serving(arguments.address, sign_in, arguments.proxy_user_header, admins)
     serving.check()
     port = _free_port(serving.address, arguments.port)
-    workspace = root.prepare(arguments.workspace)
-    os.environ[root.FOLDER_VARIABLE] = str(workspace)
+    workspace = files.prepare_workspace(arguments.workspace)
+    os.environ[files.FOLDER_VARIABLE] = str(workspace)
 
     gc.disable()  # until the pages have loaded: imports make many objects and little garbage
     sys.path.insert(0, str(_dashboard_folder()))

@@ -12,11 +12,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from gbst_core.workspace import archive, root
+    from gbst_core.workspace import archive, files
     from gbst_core.workspace.access import Workspace
 
     with arguments.archive.open("rb") as stream, terminal.progress_bar("Importing"):
-        workspace = Workspace(root.prepare(arguments.workspace))
+        workspace = Workspace(files.prepare_workspace(arguments.workspace))
         project = archive.import_project(workspace, stream, None)
     name = workspace.projects(None)[project].name
     terminal.show(f"Imported '{name}' into {workspace.folder}, with the id {project.id}.")

@@ -176,7 +176,7 @@ MODELS = {
     "xgboost": ModelInfo(
         "XGBoost classifier",
         "Default within the horizon, yes or no, spread over the months afterwards.",
-        "classifiers.xgboost:XGBoostClassifier",
+        "classifiers:XGBoostClassifier",
         parameters=_boosted_trees(0.02, 0.2, max_depth=math.inf),
     ),
     "competing_forest": ModelInfo(
@@ -295,7 +295,7 @@ MODELS = {
     "logistic": ModelInfo(
         "Logistic regression",
         "Default within the horizon, yes or no: the usual scorecard.",
-        "classifiers.logistic:Logistic",
+        "classifiers:Logistic",
         predicts_quickly=True,
         ratio="Odds ratio",
         no_intervals=_PENALISED,

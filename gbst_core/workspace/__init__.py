@@ -12,7 +12,7 @@ _HOMES = {
     "Selection": "project",
     "StoredPortfolio": "portfolios",
     "Upload": "portfolios",
-    "default_folder": "root",
+    "default_folder": "files",
     "open_project": "project",
 }
 __all__ = [
@@ -28,10 +28,10 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from gbst_core.workspace.files import default_folder
     from gbst_core.workspace.jobs.job import Job, JobStatus
     from gbst_core.workspace.portfolios import StoredPortfolio, Upload
     from gbst_core.workspace.project import Project, Selection, open_project
-    from gbst_core.workspace.root import default_folder
     from gbst_core.workspace.runs import Run
 else:
 

@@ -1,4 +1,7 @@
-"""Files and folders that appear whole or not at all, whenever the process is killed."""
+"""The workspace's files and folders, which appear whole or not at all if the process is killed.
+
+Nothing heavy is imported here: the server checks the workspace as it starts.
+"""
 
 import errno
 import filecmp
@@ -15,9 +18,13 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
+import platformdirs
+
 from gbst_core.errors import InputError
 from gbst_core.utils import records
 from gbst_core.utils.cache import cached
+
+FOLDER_VARIABLE = "GBST_WORKSPACE"
 
 if TYPE_CHECKING:
     import numpy as np
@@ -35,6 +42,39 @@ _RECORDS = {
     "portfolios": ("portfolio.json", ("upload", "name", "mapping", "counts", "columns")),
     "jobs": ("job.json", ("kind", "portfolio", "created", "settings")),
 }
+
+
+def default_folder() -> Path:
+    """Return where the dashboard keeps its workspace unless it is told otherwise.
+
+    Returns
+    -------
+    Path
+        The value of `GBST_WORKSPACE`, or else a folder among the user's application data.
+
+    Examples
+    --------
+    >>> default_folder().is_absolute()
+    True
+    """
+    chosen = os.environ.get(FOLDER_VARIABLE)
+    return Path(chosen) if chosen else platformdirs.user_data_path("gbst-workbench", False)
+
+
+def prepare_workspace(workspace: str | Path | None = None) -> Path:
+    """Return the workspace's absolute path, and make its folder of projects if it is new."""
+    root = Path(workspace or default_folder()).expanduser().resolve()
+    try:
+        root.mkdir(parents=True, exist_ok=True)
+        if read_optional(root / "workspace.json") is None:
+            write_record(root / "workspace.json", {})
+        (root / "projects").mkdir(mode=0o700, exist_ok=True)  # loan tapes are confidential
+    except OSError as error:
+        raise InputError(
+            f"Cannot use '{root}' as the workspace: {error.strerror}. "
+            "Choose another folder with --workspace."
+        ) from None
+    return root
 
 
 class DamagedFile(InputError):

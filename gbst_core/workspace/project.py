@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 
 from gbst_core.errors import InputError
 from gbst_core.portfolio import Portfolio, read_portfolio
-from gbst_core.workspace import files, history, identity, root, runs
+from gbst_core.workspace import files, history, identity, runs
 from gbst_core.workspace.jobs import supervisor
 from gbst_core.workspace.jobs.job import Job
 from gbst_core.workspace.portfolios import (
@@ -69,7 +69,7 @@ def open_project(workspace: str | Path | None = None) -> "Project":
     >>> open_project("workspace").id
     'default'
     """
-    folder = root.prepare(workspace) / "projects" / DEFAULT_PROJECT
+    folder = files.prepare_workspace(workspace) / "projects" / DEFAULT_PROJECT
     try:
         folder.mkdir(exist_ok=True)
     except OSError as error:

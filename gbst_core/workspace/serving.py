@@ -14,7 +14,7 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from gbst_core.errors import InputError
-from gbst_core.workspace import root
+from gbst_core.workspace import files
 
 LOOPBACK = "127.0.0.1"
 _AUTH_KEYS = ("redirect_uri", "cookie_secret", "client_id", "client_secret", "server_metadata_url")
@@ -123,4 +123,4 @@ def is_signed_out(session: Sequence[str]) -> bool:
 
 def _path(session: Sequence[str]) -> Path:
     name = hashlib.sha256(json.dumps(list(session)).encode()).hexdigest()[:32]
-    return root.default_folder().expanduser() / "users" / "signed-out" / name
+    return files.default_folder().expanduser() / "users" / "signed-out" / name

@@ -16,7 +16,7 @@ from sklearn.preprocessing import FunctionTransformer
 from data_samples.generate import simulate, true_cif
 from gbst_core import GBST, InputError, aalen_johansen, load_model
 from gbst_core.models import storage
-from gbst_core.models.gbst.training import time_bands
+from gbst_core.models.gbst.cause import time_bands
 
 FORMS = [GBST, GBST.published]
 

@@ -15,9 +15,9 @@ ROOT = Path(__file__).resolve().parents[2]
 DRAW_HOME = """
 from pathlib import Path
 from streamlit.testing.v1 import AppTest
-from pages.shell import preload
+from pages.shell import navigation
 
-preload._DELAY_SECONDS = 3600
+navigation._PRELOAD_DELAY_SECONDS = 3600
 app = AppTest.from_file(str(Path("app.py").resolve()), default_timeout=120).run()
 assert app.title[0].value == "Lifetime credit risk" and not app.error and not app.exception
 """

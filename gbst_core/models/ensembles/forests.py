@@ -20,8 +20,8 @@ from gbst_core.models.ensembles.bagging import (
     minimal_depth,
     prediction_errors,
 )
+from gbst_core.models.gbst.cause import make_target
 from gbst_core.models.gbst.encoding import encode_categories, order_categories
-from gbst_core.models.gbst.training import make_target
 from gbst_core.models.hazards import accumulate, hazards_from_incidence
 from gbst_core.models.storage import saved_by_category
 from gbst_core.outcomes import CAUSES, Outcomes, outcomes_for

@@ -1,4 +1,4 @@
-"""A fitted GBST's trees for one cause, and the conditional hazards that they give."""
+"""GBST for one cause: its fitted trees, its target and time bands, boosting and early stopping."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,8 +6,29 @@ from typing import Any
 import numpy as np
 
 from gbst_core.models.gbst.encoding import encode_categories
+from gbst_core.models.hazards import monthly_totals, months_at_risk
+from gbst_core.outcomes import Outcomes
+from gbst_core.trees.binning import Binned
+from gbst_core.trees.booster import Booster, CauseTarget, TreeParams
 from gbst_core.trees.ensemble import Ensemble
 from gbst_core.utils.jit import bare_kernel
+from gbst_core.utils.progress import LossPoint, Progress, ProgressCallback
+from gbst_core.utils.threads import map_threads
+
+FOLDS = 4
+# Above this many loans one held-out tenth stops as well as folds do, at a quarter of the cost.
+MAX_LOANS_FOR_FOLDS = 200_000
+PATIENCE = 50
+# Rounds between two progress reports.
+_BATCH = 25
+# Loans times features that keep one more thread busy.
+_WORK_PER_THREAD = 50_000
+
+# Events up to this many horizons out still say who is risky within the horizon.
+HORIZONS_USED = 3
+# With this share of the events, the months past the horizon get a band of their own.
+_OWN_BAND_SHARE = 0.1
+_MIN_HAZARD, _MAX_HAZARD = 1e-9, 1 - 1e-6
 
 
 @dataclass(frozen=True)
@@ -64,3 +85,105 @@ def _fill_hazards(
         for month in range(len(band)):
             odds = base_odds[month] * odds_ratio[loan, band[month]]
             out[loan, cause, month] = odds / (1.0 + odds)
+
+
+@dataclass(frozen=True)
+class BoostingPlan:
+    """How long to boost, and on how many threads. `cause` is the name shown in progress."""
+
+    cause: str
+    rounds: int
+    early_stopping: bool
+    threads: int
+
+
+def boost(
+    binned: Binned,
+    target: CauseTarget,
+    tree_params: TreeParams,
+    plan: BoostingPlan,
+    random: np.random.Generator,
+    progress: ProgressCallback,
+) -> Ensemble:
+    """Boost the trees. With early stopping, folds grow side by side, stop together, and average."""
+    if not len(binned.codes):
+        return Ensemble.empty(int(target.band[-1]) + 1)
+    held_out = _held_out_sets(target, random) if plan.early_stopping else []
+    masks = held_out or [np.zeros(len(target.weight), bool)]
+    n_threads = max(1, min(plan.threads // len(masks), binned.codes.size // _WORK_PER_THREAD))
+    bins = binned.pack(n_threads)
+    boosters = [
+        Booster(binned, bins, target, mask, tree_params, int(random.integers(2**62)))
+        for mask in masks
+    ]
+    trained_weight = sum(target.weight[~mask].sum() for mask in masks)
+    held_weight = sum(target.weight[mask].sum() for mask in held_out)
+
+    grown = best = reported = 0
+    while grown < plan.rounds and grown - best < PATIENCE:
+        batch = min(_BATCH, plan.rounds - grown)
+        _advance(boosters, batch, n_threads, plan.threads)
+        grown += batch
+        trained, held = np.sum([booster.losses for booster in boosters], axis=0).T.tolist()
+        best = int(np.argmin(held)) if held_out else grown
+        points = tuple(
+            LossPoint(
+                plan.cause,
+                trees,
+                trained[trees] / float(trained_weight),
+                held[trees] / float(held_weight) if held_out else None,
+            )
+            for trees in range(reported, grown + 1)
+        )
+        reported = grown + 1
+        message = f"Learning {plan.cause}: {grown:,} trees"
+        progress(Progress(grown / plan.rounds, message, points))
+    kept = [booster.trees().head(best) for booster in boosters]
+    return Ensemble.join(kept).scaled(1 / len(kept))
+
+
+def make_target(
+    outcomes: Outcomes,
+    weight: np.ndarray,
+    cause: int,
+    horizon: int,
+    n_bands: int | None,
+    past_horizon: bool,
+) -> CauseTarget:
+    """Return one cause's months at risk, base odds and bands. `n_bands` None is one a month."""
+    span = horizon
+    if past_horizon:
+        span = min(HORIZONS_USED * horizon, int(outcomes.duration.max()))
+    months, happened = months_at_risk(outcomes, cause, span)
+    events, at_risk = monthly_totals(months, happened, weight, span)
+    hazard = np.divide(events, at_risk, out=np.zeros(span), where=at_risk > 0)
+    hazard = np.clip(hazard, _MIN_HAZARD, _MAX_HAZARD)
+    band = np.arange(span) if n_bands is None else time_bands(events, horizon, n_bands)
+    return CauseTarget(months, happened, weight, hazard / (1 - hazard), band)
+
+
+def time_bands(events: np.ndarray, horizon: int, n_bands: int) -> np.ndarray:
+    """Return each month's band: at most `n_bands` runs of months with about equal events."""
+    if n_bands > 1 and events[horizon:].sum() > _OWN_BAND_SHARE * events.sum():
+        within = time_bands(events[:horizon], horizon, n_bands - 1)
+        return np.pad(within, (0, len(events) - horizon), constant_values=within[-1] + 1)
+    middle = (np.cumsum(events) - events / 2) / events.sum()
+    band = np.minimum((middle * n_bands).astype(int), n_bands - 1)
+    # A month without events joins a neighbour that has some.
+    band = np.maximum.accumulate(np.where(events > 0, band, band[events > 0][0]))
+    return np.asarray(np.unique(band, return_inverse=True)[1])
+
+
+def _advance(boosters: list[Booster], rounds: int, n_threads: int, threads: int) -> None:
+    map_threads(lambda booster: booster.advance(rounds, n_threads), boosters, threads)
+
+
+def _held_out_sets(target: CauseTarget, random: np.random.Generator) -> list[np.ndarray]:
+    """Return masks of held-out loans, each with its share of the events."""
+    n_loans = len(target.weight)
+    dealt = np.empty(n_loans, np.int64)
+    shuffled = random.permutation(n_loans)
+    dealt[shuffled[np.argsort(target.happened[shuffled], kind="stable")]] = np.arange(n_loans)
+    if n_loans > MAX_LOANS_FOR_FOLDS:
+        return [dealt % 10 == 0]
+    return [dealt % FOLDS == fold for fold in range(FOLDS)]

@@ -7,10 +7,9 @@ import numpy as np
 
 from gbst_core.errors import InputError
 from gbst_core.models.base import LifetimeModel
-from gbst_core.models.gbst.cause import CauseModel
+from gbst_core.models.gbst.cause import BoostingPlan, CauseModel, boost, make_target
 from gbst_core.models.gbst.encoding import TreeInputs, order_categories
 from gbst_core.models.gbst.shapley import explain_trees
-from gbst_core.models.gbst.training import BoostingPlan, boost, make_target
 from gbst_core.models.params import constraint_notes
 from gbst_core.models.schema import FeatureSchema
 from gbst_core.models.shapley.contributions import Contributions

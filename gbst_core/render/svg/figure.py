@@ -8,9 +8,9 @@ import numpy as np
 from gbst_core.render import style
 from gbst_core.render.fonts import Speller, width
 from gbst_core.render.svg import spec, traces
-from gbst_core.render.svg.axes import Axis
 from gbst_core.render.svg.canvas import FONT_SIZE, Canvas
 from gbst_core.render.svg.spec import Spec
+from gbst_core.render.svg.traces import Axis
 
 WIDTH, _MAX_HEIGHT = 700, 860  # pixels
 _SHRINK = 0.72  # of a figure's height on the screen

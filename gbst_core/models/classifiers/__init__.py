@@ -1,1 +1,0 @@
-"""Classifiers of default by the horizon, with their probability spread over the months."""
