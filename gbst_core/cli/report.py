@@ -94,16 +94,16 @@ def run(arguments: argparse.Namespace) -> None:
         with terminal.progress_bar("Writing the report"):
             document, warnings = build_report(done, chosen, comments)
             made = typeset(document, look)
-        lacking = [each for each in checklist.sections(done) if not each.available]
+        lacking = [section for section in checklist.sections(done) if not section.available]
         recipe = Recipe.of(done).to_json()
     with files.writing(arguments.output) as draft:
         draft.write_bytes(made.pdf)
     if arguments.save_recipe:
         arguments.save_recipe.write_text(recipe, encoding="utf-8")
     terminal.warn([*warnings, *made.warnings])
-    for each in lacking:
-        if chosen is None or each.key in chosen:
-            terminal.tell(f"Left out: {each.title}. {each.why_not}")
+    for section in lacking:
+        if chosen is None or section.key in chosen:
+            terminal.tell(f"Left out: {section.title}. {section.why_not}")
     terminal.show(f"Wrote {arguments.output}.")
 
 

@@ -33,8 +33,8 @@
   header: context if here().page() > 1 {
     let all = query(heading.where(level: 1))
     let before = all.filter(it => {
-      let at = it.location().position()
-      at.page < here().page() or (at.page == here().page() and at.y < 100pt)
+      let spot = it.location().position()
+      spot.page < here().page() or (spot.page == here().page() and spot.y < 100pt)
     })
     sans(7pt, grey, grid(
       columns: (1fr, auto), column-gutter: 20pt,
@@ -116,8 +116,8 @@
       ..it.items.map(item => grid.cell(fill: wash, key-figure(item))),
     ))
   },
-  Table: it => for (at, part) in it.parts.enumerate() {
-    let words = if at == 0 { caption("Table", it.caption) } else { text(9pt, grey)[Further columns] }
+  Table: it => for (index, part) in it.parts.enumerate() {
+    let words = if index == 0 { caption("Table", it.caption) } else { text(9pt, grey)[Further columns] }
     block(sticky: true, above: 13pt, below: 6pt, words)
     tabulate(part)
   },
@@ -138,8 +138,8 @@
 #v(8pt)
 #outline(title: "Contents", depth: 1)
 
-#for (at, section) in report.sections.enumerate() {
-  if at < 2 { pagebreak(weak: true) }
+#for (index, section) in report.sections.enumerate() {
+  if index < 2 { pagebreak(weak: true) }
   heading(section.title)
   for it in section.blocks { draw.at(it.kind)(it) }
 }

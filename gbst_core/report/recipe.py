@@ -103,12 +103,12 @@ def _compact(value: Any, indent: str = "", room: int = 88) -> str:
     if isinstance(value, dict):
         entries = [(f"{json.dumps(key, ensure_ascii=False)}: ", v) for key, v in value.items()]
     else:
-        entries = [("", each) for each in value]
-    for key, each in entries:
-        text = key + _compact(each, inner, 86 - len(inner + key))
+        entries = [("", item) for item in value]
+    for key, item in entries:
+        text = key + _compact(item, inner, 86 - len(inner + key))
         if "\n" in lines[-1] + text or len(inner + lines[-1] + text) > 84:
             lines.append(text)
         else:
             lines[-1] += f", {text}" if lines[-1] else text
-    body = ",\n".join(inner + each for each in lines if each)
+    body = ",\n".join(inner + row for row in lines if row)
     return f"{line[0]}\n{body}\n{indent}{line[-1]}"

@@ -62,19 +62,10 @@ class NumberFormat:
             return {"format": "percent", "step": float(f"1e-{digits + 2}")}
         return {"format": f"%{sign}{comma}.{digits}{kind}"}
 
-    @property
-    def excel(self) -> str:
-        """The number format of an Excel cell."""
-        sign, comma, digits, kind = self._parts()
-        if kind == "g":
-            return "General"
-        code = ("#,##0" if comma else "0") + f".{'0' * digits}".rstrip(".") + kind.strip("f")
-        return f"+{code};-{code}" if sign else code
-
     def _parts(self) -> tuple[str, str, int, str]:
-        if not (found := _SPEC.fullmatch(self.spec)):
+        if not (match := _SPEC.fullmatch(self.spec)):
             raise ValueError(f"'{self.spec}' is not a format such as ',.0f', '+.2%' or '.4g'.")
-        return found["sign"], found["comma"], int(found["digits"]), found["kind"]
+        return match["sign"], match["comma"], int(match["digits"]), match["kind"]
 
 
 COUNT = NumberFormat(",.0f")
@@ -83,7 +74,6 @@ SHARE = NumberFormat(".2%")
 SHORT_SHARE = NumberFormat(".1%")
 METRIC = NumberFormat(".4f")
 SHORT_METRIC = NumberFormat(".3f")
-CHANGE = NumberFormat("+.4f")
 BRIER = NumberFormat(".5f")
 
 
@@ -112,9 +102,9 @@ class FormattedTable:
     def text(self) -> pd.DataFrame:
         """Return the same table with every cell as text."""
         text = self.frame.astype(object)
-        for at, name in enumerate(self.frame.columns):
+        for position, name in enumerate(self.frame.columns):
             write = self.formats.get(name, format_cell)
-            text.iloc[:, at] = [write(value) for value in self.frame.iloc[:, at]]
+            text.iloc[:, position] = [write(value) for value in self.frame.iloc[:, position]]
         return text
 
 
@@ -123,7 +113,7 @@ def format_cell(value: Any) -> str:
 
     Examples
     --------
-    >>> [format_cell(each) for each in (True, 1200, 0.123456, 1234.5678, None)]
+    >>> [format_cell(cell) for cell in (True, 1200, 0.123456, 1234.5678, None)]
     ['Yes', '1,200', '0.1235', '1,235', '–']
     """
     import pandas as pd

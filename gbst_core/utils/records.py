@@ -267,9 +267,9 @@ def _plain(value: Any) -> Any:
     if isinstance(value, tuple) and hasattr(value, "_asdict"):
         value = value._asdict()
     if isinstance(value, Mapping):
-        return {key: _plain(each) for key, each in value.items()}
+        return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(each) for each in value]
+        return [_plain(item) for item in value]
     # DataFrames and numpy's types are known by their methods, which spares importing them.
     if hasattr(value, "itertuples"):
         return to_rows(value)
@@ -288,16 +288,16 @@ def _restored(annotation: Any, value: Any) -> Any:
     if value is None:
         return None
     if kind in (Union, UnionType):
-        choices = [each for each in arguments if each is not NoneType]
+        choices = [choice for choice in arguments if choice is not NoneType]
         return _restored(choices[0], value) if len(choices) == 1 else value
     if is_dataclass(kind) and isinstance(kind, type):
         return kind.from_dict(value) if hasattr(kind, "from_dict") else from_record(kind, value)
     if hasattr(kind, "_fields"):
         return kind(**value) if isinstance(value, Mapping) else kind(*value)
     if kind in (dict, Mapping) and arguments:
-        return {key: _restored(arguments[1], each) for key, each in value.items()}
+        return {key: _restored(arguments[1], item) for key, item in value.items()}
     if kind in (list, Sequence) and arguments and isinstance(value, list):
-        return [_restored(arguments[0], each) for each in value]
+        return [_restored(arguments[0], item) for item in value]
     if kind is tuple and isinstance(value, list | tuple):
         if not arguments or arguments[-1] is ...:
             arguments = (arguments[0] if arguments else Any,) * len(value)

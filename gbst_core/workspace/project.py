@@ -4,10 +4,12 @@ import secrets
 import shutil
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import Any, BinaryIO
 
+from gbst_core.comparison.plan import Plan
 from gbst_core.errors import InputError
 from gbst_core.portfolio import Portfolio, read_portfolio
+from gbst_core.portfolio.mapping import MappingLike
 from gbst_core.workspace import files, history, identity, runs
 from gbst_core.workspace.jobs import supervisor
 from gbst_core.workspace.jobs.job import Job
@@ -18,10 +20,6 @@ from gbst_core.workspace.portfolios import (
     suggest_mapping,
 )
 from gbst_core.workspace.runs import Run
-
-if TYPE_CHECKING:
-    from gbst_core.comparison.plan import Plan
-    from gbst_core.portfolio.mapping import MappingLike
 
 DEFAULT_PROJECT = "default"
 DELETED = ".deleted-"
@@ -145,11 +143,11 @@ class Project:
         files.remove(upload.folder)
         self._note("Deleted a file and its results", name)
 
-    def add_portfolio(self, upload: Upload, book: "Portfolio") -> StoredPortfolio:
+    def add_portfolio(self, upload: Upload, book: Portfolio) -> StoredPortfolio:
         """Keep loans that have been read from an upload."""
         return StoredPortfolio.store(self.folder / "portfolios", upload, book)
 
-    def read(self, upload: Upload, mapping: "MappingLike" = None) -> StoredPortfolio:
+    def read(self, upload: Upload, mapping: MappingLike = None) -> StoredPortfolio:
         """Read an upload and keep the result. Earlier readings stay only if they have jobs."""
         stored = self.add_portfolio(upload, read_portfolio(upload.path, mapping))
         self._note("Read a file", upload.name, data=history.data_of(self.folder, stored.id))
@@ -214,7 +212,7 @@ class Project:
         jobs = [job for job in jobs if kind is None or job.kind == kind]
         return sorted(jobs, key=lambda job: job.created, reverse=True)
 
-    def start_run(self, portfolio: StoredPortfolio, plan: "Plan") -> Run:
+    def start_run(self, portfolio: StoredPortfolio, plan: Plan) -> Run:
         """Queue the training and comparison of a plan's models."""
         return Run(self.start_job(runs.KIND, portfolio, plan.to_dict()).folder)
 

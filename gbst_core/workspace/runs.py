@@ -21,6 +21,7 @@ from gbst_core.comparison.split import Split, make_split
 from gbst_core.errors import InputError
 from gbst_core.models.reading import remember_reading
 from gbst_core.outcomes import CAUSES
+from gbst_core.portfolio import Portfolio
 from gbst_core.utils.cache import cached
 from gbst_core.utils.progress import Progress, part_of
 from gbst_core.utils.records import to_rows
@@ -30,7 +31,6 @@ from gbst_core.workspace.portfolios import StoredPortfolio
 
 if TYPE_CHECKING:
     from gbst_core.models.base import LifetimeModel
-    from gbst_core.portfolio import Portfolio
 
 KIND = "comparison"
 ADOPTED_AS = "adopted_as"  # in a model's metadata: its `adoption_mark`
@@ -253,7 +253,7 @@ def train(run: Run, reporter: Reporter) -> None:
 
 
 def _store_result(
-    run: Run, book: "Portfolio", result: ModelResult, adopted: dict[str, str] | None = None
+    run: Run, book: Portfolio, result: ModelResult, adopted: dict[str, str] | None = None
 ) -> None:
     with files.temporary_folder(run.results_folder) as temporary:
         files.write_record(temporary / "result.json", {"result": result.to_dict()})
@@ -267,7 +267,7 @@ def _store_result(
         files.commit(temporary, result.name)
 
 
-def _store_pairs(run: Run, book: "Portfolio") -> None:
+def _store_pairs(run: Run, book: Portfolio) -> None:
     assert book.outcomes is not None  # make_split refuses a file without them
     held_out, results, seed = book.outcomes.iloc[run.split().test], run.results(), run.plan.seed
     pairs = {cause: to_rows(all_pairs(held_out, results, cause, seed)) for cause in CAUSES}

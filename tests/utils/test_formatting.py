@@ -7,17 +7,17 @@ from gbst_core.utils.formatting import METRIC, MONEY, SHARE, FormattedTable, Num
 
 
 @pytest.mark.parametrize(
-    ("spec", "value", "text", "column", "excel"),
+    ("spec", "value", "text", "column"),
     [
-        (",.0f", 1234567.8, "1,234,568", {"format": "%,.0f"}, "#,##0"),
-        (".2%", 0.03125001, "3.13%", {"format": "percent", "step": 0.0001}, "0.00%"),
-        ("+z.3f", -0.0001, "+0.000", {"format": "%+.3f"}, "+0.000;-0.000"),
-        (".4g", 0.000123456, "0.0001235", {"format": "%.4g"}, "General"),
+        (",.0f", 1234567.8, "1,234,568", {"format": "%,.0f"}),
+        (".2%", 0.03125001, "3.13%", {"format": "percent", "step": 0.0001}),
+        ("+z.3f", -0.0001, "+0.000", {"format": "%+.3f"}),
+        (".4g", 0.000123456, "0.0001235", {"format": "%.4g"}),
     ],
 )
-def test_one_format_serves_every_medium(spec, value, text, column, excel):
+def test_one_format_serves_every_medium(spec, value, text, column):
     form = NumberFormat(spec)
-    assert (form(value), form.column_options, form.excel) == (text, column, excel)
+    assert (form(value), form.column_options) == (text, column)
 
 
 def test_a_format_that_a_page_cannot_show_is_refused():
