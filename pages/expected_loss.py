@@ -3,7 +3,7 @@
 import streamlit as st
 
 from gbst_core.analysis.expected_loss import jobs as expected_loss_jobs
-from gbst_core.analysis.expected_loss.ecl import ONE_PERIOD
+from gbst_core.analysis.expected_loss.pipeline import ONE_PERIOD
 from pages.shell import layout
 from pages.views import expected_loss
 from pages.widgets import display

@@ -75,7 +75,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from gbst_core.analysis.expected_loss.ecl import expected_loss, read_loans
+    from gbst_core.analysis.expected_loss.pipeline import expected_loss, read_loans
     from gbst_core.analysis.expected_loss.workbook import write_workbook
     from gbst_core.models.registry import load_model
     from gbst_core.portfolio.files.out_of_core import allow_streaming

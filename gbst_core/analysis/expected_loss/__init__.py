@@ -1,6 +1,6 @@
 """Expected credit loss under IFRS 9 or CECL."""
 
-from gbst_core.analysis.expected_loss.ecl import expected_loss, read_loans
+from gbst_core.analysis.expected_loss.pipeline import expected_loss, read_loans
 from gbst_core.analysis.expected_loss.results import Result
 from gbst_core.analysis.expected_loss.settings import Settings
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from gbst_core.analysis.expected_loss.ecl import expected_loss, read_loans
+from gbst_core.analysis.expected_loss.pipeline import expected_loss, read_loans
 from gbst_core.analysis.expected_loss.results import Result
 from gbst_core.analysis.expected_loss.settings import Settings
 from gbst_core.analysis.validation import jobs as validation_jobs

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from data_samples import generate
-from gbst_core.analysis.expected_loss.ecl import expected_loss, read_loans
+from gbst_core.analysis.expected_loss.pipeline import expected_loss, read_loans
 from gbst_core.analysis.expected_loss.results import Result
 from gbst_core.analysis.expected_loss.settings import Settings
 from gbst_core.analysis.expected_loss.workbook import write_workbook
