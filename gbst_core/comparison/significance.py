@@ -323,7 +323,7 @@ def _describe_winner(best: pd.Series, others: pd.DataFrame, cause: str) -> str:
 def _describe_champion(
     pairs: pd.DataFrame, board: pd.DataFrame, champion: str, ranking: pd.DataFrame
 ) -> str:
-    """Use the tests against the champion, so that the sentence agrees with their table."""
+    """Say whether the champion leads, ties or trails, by the tests in the table beside it."""
     label, winner = board.loc[champion, "label"], board.index[0]
     if champion == winner:
         return f"{label} is the champion."

@@ -120,6 +120,7 @@ def _settle_mapping(tape: Tape, features: list[str], own_mapping: bool, status: 
 def _read_loans(
     tape: Tape, features: list[str], given: dict[str, str], own_mapping: bool, rate_unit: str | None
 ) -> LoanStatus:
+    """Return each loan's features and latest state, without duplicate or ignored loans."""
     mapping = tape.mapping
     inputs = locate_features(tape, features)
     mapped = {"days_past_due": mapping.days_past_due, "age": mapping.duration}

@@ -131,7 +131,9 @@ class Column:
     def numbers(self) -> ParsedNumbers:
         """The `values` read as numbers, with either decimal mark."""
         parsed = parse_numbers(self.values)
-        return ParsedNumbers(*map(spill, (parsed.with_point, parsed.with_comma, parsed.units)))
+        return ParsedNumbers(
+            spill(parsed.with_point), spill(parsed.with_comma), spill(parsed.units)
+        )
 
     @cached_property
     def rough_numbers(self) -> np.ndarray:

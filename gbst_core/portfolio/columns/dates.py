@@ -91,8 +91,10 @@ def parse_dates(texts: pa.Array, years_ahead: int = 1) -> ParsedDates:
     year_first[placeholder] = NO_DATE
     numeric = np.array([bool(_NUMERIC.fullmatch(text)) for text in distinct], dtype=bool)
     codes = np.asarray(days.indices)
-    first, second = both[codes].T
-    return ParsedDates(first, second, year_first[codes], numeric[codes], placeholder[codes])
+    day_first, month_first = both[codes, 0], both[codes, 1]
+    return ParsedDates(
+        day_first, month_first, year_first[codes], numeric[codes], placeholder[codes]
+    )
 
 
 def number_style(values: np.ndarray) -> str | None:
