@@ -1,6 +1,7 @@
 """Loan outcomes as checked arrays: the one place where models and metrics read `y`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from itertools import count, takewhile
 from typing import Any
 
 import numpy as np
@@ -26,17 +27,48 @@ class Outcomes:
         `NO_EVENT`, `DEFAULT` or `PREPAYMENT`.
     term : ndarray of float
         The contractual term in months, and infinite where it is not known.
+    entry : ndarray of int
+        The months on book when the loan was first seen. It is at risk only after them, so a loan
+        whose entry equals its duration was never observed. By default 0.
+    weight : ndarray of float
+        The sampling weight, on any scale. By default 1.
+    gaps : ndarray of int, shape (loans, gaps, 2)
+        The first and last month on book of each stretch in which the loan was not observed, in
+        order. (0, 0) is no gap. No loan's duration lies inside one.
     """
 
     duration: np.ndarray
     event: np.ndarray
     term: np.ndarray
+    entry: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
+    weight: np.ndarray = field(default_factory=lambda: np.ones(0))
+    gaps: np.ndarray = field(default_factory=lambda: np.zeros((0, 0, 2), np.int64))
+
+    def __post_init__(self) -> None:
+        for name, default in (("entry", 0), ("weight", 1), ("gaps", 0)):
+            if not len(empty := getattr(self, name)):
+                shape = (len(self), *empty.shape[1:])
+                object.__setattr__(self, name, np.full(shape, default, empty.dtype))
 
     def __len__(self) -> int:
         return len(self.duration)
 
     def __getitem__(self, rows: Any) -> "Outcomes":
-        return Outcomes(self.duration[rows], self.event[rows], self.term[rows])
+        return Outcomes(*(values[rows] for values in vars(self).values()))
+
+    @property
+    def seen(self) -> np.ndarray:
+        """Whether each loan has a weight and at least one observed month."""
+        return (self.entry < self.last_month) & (self.weight > 0)
+
+    @property
+    def has_late_entry(self) -> bool:
+        """Whether some loan was unobserved in a month before its last."""
+        return bool(self.entry.any() or self.gaps.any())
+
+    @property
+    def is_weighted(self) -> bool:
+        return bool(len(self) and np.ptp(self.weight) > 0)
 
     @property
     def matured(self) -> np.ndarray:
@@ -63,12 +95,72 @@ class Outcomes:
 
     def with_causes(self, causes: int) -> "Outcomes":
         """Return the outcomes for a model of so many causes. With one, prepayment is censoring."""
-        event = np.where(self.event > causes, NO_EVENT, self.event)
-        return Outcomes(self.duration, event, self.term)
+        return replace(self, event=np.where(self.event > causes, NO_EVENT, self.event))
+
+    def in_view(self, month: int) -> np.ndarray:
+        """Return which loans were on book at the start of `month`, and observed in it."""
+        in_gap = ((self.gaps[..., 0] <= month) & (month <= self.gaps[..., 1])).any(axis=1)
+        return (self.entry < month) & (month <= self.last_month) & ~in_gap
+
+    def until(self, months: Any) -> "Outcomes":
+        """Return the outcomes as far as each loan's `months` on book. NaN is no limit.
+
+        A loan that ended later, or in a month in which it was not observed, is censored at its
+        last observed month.
+        """
+        last, entry = np.fmin(self.last_month, months).astype(np.int64), self.entry
+        for first, final in self.gaps.transpose(1, 2, 0)[::-1]:
+            last = np.where((first <= last) & (last <= final), first - 1, last)
+        for first, final in self.gaps.transpose(1, 2, 0):
+            entry = np.where((first <= entry + 1) & (entry < final), final, entry)
+        unseen = last <= entry
+        is_cut = unseen | (last < self.last_month)
+        duration = np.where(is_cut, np.maximum(last, 1), self.duration)
+        inside = (self.gaps[..., 0] > entry[:, None]) & (self.gaps[..., 1] < last[:, None])
+        return replace(
+            self,
+            duration=duration,
+            event=np.where(is_cut, NO_EVENT, self.event).astype(np.int8),
+            entry=np.where(unseen, duration, entry),
+            gaps=(self.gaps * inside[..., None])[:, inside.any(axis=0)],
+        )
+
+    def spells(self) -> tuple["Outcomes", np.ndarray]:
+        """Return a row without gaps for each stretch in which a loan was observed, and its loan.
+
+        Only a loan's last spell has its event. A loan that was never `seen` has no row.
+        """
+        loans = np.flatnonzero(self.seen)
+        whole = self[loans]
+        if not whole.gaps.any():
+            return replace(whole, gaps=whole.gaps[:, :0]), loans
+        starts = np.maximum.accumulate(np.column_stack([whole.entry, whole.gaps[..., 1]]), axis=1)
+        stops = np.column_stack([whole.gaps[..., 0] - 1, whole.duration])
+        rows, spell = np.nonzero(starts < stops)
+        event = np.where(spell == stops.shape[1] - 1, whole.event[rows], NO_EVENT).astype(np.int8)
+        term, weight = whole.term[rows], whole.weight[rows]
+        return Outcomes(stops[rows, spell], event, term, starts[rows, spell], weight), loans[rows]
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the table that `as_outcomes` reads, with only the columns that say something."""
+        columns = {"duration": self.duration, "event": self.event.astype(np.int64)}
+        if np.isfinite(self.term).any():
+            columns["term"] = np.where(np.isfinite(self.term), self.term, np.nan)
+        if self.entry.any():
+            columns["entry"] = self.entry
+        if (self.weight != 1).any():
+            columns["weight"] = self.weight
+        for number, gap in enumerate(self.gaps.transpose(1, 2, 0), 1):
+            columns |= dict(zip(_gap_columns(number), gap, strict=True))
+        return pd.DataFrame(columns)
 
 
 def as_outcomes(y: Any) -> Outcomes:
-    """Check a table of `duration`, `event` and, where known, `term`, and return it as arrays."""
+    """Check a table of `duration` and `event`, and return it as arrays.
+
+    It may also have `term`, `entry`, `weight`, and `gap_1_from` and `gap_1_to` and so on. An event
+    in a month in which the loan was not observed does not count.
+    """
     if isinstance(y, Outcomes):
         return y
     if isinstance(y, dict) or (isinstance(y, np.ndarray) and y.dtype.names):
@@ -89,8 +181,19 @@ def as_outcomes(y: Any) -> Outcomes:
         y["event"],
         "Use 0 for no event, 1 for default and 2 for prepayment.",
     )
-    term = as_terms(y.get("term"), len(y))
-    return Outcomes(duration.astype(np.int64), event.astype(np.int8), term)
+    outcomes = Outcomes(
+        duration.astype(np.int64), event.astype(np.int8), as_terms(y.get("term"), len(y))
+    )
+    if "weight" in y:
+        outcomes = replace(outcomes, weight=as_weights(y["weight"], len(y), "weight"))
+    if "entry" in y:
+        outcomes = replace(outcomes, entry=as_ages(y["entry"], len(y), "entry"))
+        remedy = "That is after the loan's exit: give an entry of at most its duration."
+        _require(outcomes.entry <= duration, y["entry"], remedy)
+    if gaps := list(takewhile(lambda names: set(names) <= set(y), map(_gap_columns, count(1)))):
+        months = [[as_ages(y[name], len(y), name) for name in names] for names in gaps]
+        outcomes = replace(outcomes, gaps=np.array(months).transpose(2, 0, 1))
+    return outcomes.until(np.inf) if outcomes.has_late_entry else outcomes
 
 
 def outcomes_for(y: Any, loans: int) -> Outcomes:
@@ -115,9 +218,9 @@ def as_terms(term: Any, loans: int) -> np.ndarray:
     return np.where(blank, np.inf, np.ceil(months))
 
 
-def as_ages(age: Any, loans: int) -> np.ndarray:
+def as_ages(age: Any, loans: int, name: str = "age") -> np.ndarray:
     """Return each loan's months already on book, from one number or one per loan."""
-    column = _per_loan(age, loans, "age")
+    column = _per_loan(age, loans, name)
     months = _numbers(column)
     _require(
         (months >= 0) & (months <= MAX_MONTHS) & (months == np.floor(months)),
@@ -127,26 +230,47 @@ def as_ages(age: Any, loans: int) -> np.ndarray:
     return months.astype(np.int64)
 
 
-def as_weights(weight: Any, loans: int) -> np.ndarray:
-    """Return each loan's sample weight. A weight of 2 counts a loan twice."""
+def as_weights(weight: Any, loans: int, name: str = "sample_weight") -> np.ndarray:
+    """Return each loan's sampling weight, checked. None gives every loan 1."""
     if weight is None:
         return np.ones(loans)
-    column = _per_loan(weight, loans, "sample_weight")
+    column = _per_loan(weight, loans, name)
     weights = _numbers(column)
     _require(np.isfinite(weights) & (weights >= 0), column, "Give a weight of 0 or more.")
     return weights
 
 
+def relative_weights(outcomes: Outcomes) -> np.ndarray:
+    """Return the weights on a scale on which they count loans, whatever scale they came on.
+
+    Penalties and minimum sizes are set in loans, and what a model can learn depends on how many
+    defaults there are. So the defaults weigh 1 on average, unless every weight is a whole multiple
+    of the smallest: then a loan of twice that weight counts twice.
+    """
+    weight, counted = outcomes.weight, outcomes.weight > 0
+    if not counted.any():
+        return weight
+    multiples = weight / weight[counted].min()
+    if multiples.max() < 1e4 and np.allclose(multiples, multiples.round(), rtol=0, atol=1e-6):
+        return multiples.round()
+    defaulted = counted & (outcomes.event == DEFAULT)
+    return weight / weight[defaulted if defaulted.any() else counted].mean()
+
+
 def suggest_horizon(y: Any) -> int:
     """Return the default horizon in months, or a shorter one if the loans are too young for it."""
     outcomes = as_outcomes(y)
-    if not len(outcomes):
+    if not len(outcomes := outcomes[outcomes.seen]):
         return DEFAULT_HORIZON
     # The last months of a young book rest on a handful of loans.
     supported = int(np.quantile(outcomes.duration, 0.9, method="lower"))
     if supported >= DEFAULT_HORIZON:
         return DEFAULT_HORIZON
     return 12 if supported >= 12 else supported
+
+
+def _gap_columns(number: int) -> tuple[str, str]:
+    return f"gap_{number}_from", f"gap_{number}_to"
 
 
 def _per_loan(values: Any, loans: int, name: str) -> pd.Series:

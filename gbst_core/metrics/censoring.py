@@ -26,7 +26,7 @@ class LifeTable:
     on_book: np.ndarray
     """The estimated share of all loans that are on book at the start of the month."""
     followed: np.ndarray
-    """The estimated chance that a loan is not censored before the month."""
+    """The estimated chance that a loan on book would be in view in the month."""
     observed: np.ndarray
     """False from the first month in which no loan is in view though some may be on book."""
 
@@ -37,23 +37,33 @@ class LifeTable:
 
 
 def life_table(outcomes: Outcomes, horizon: int) -> LifeTable:
-    """Count the loans at risk and their exits in each month to the horizon."""
-    last = outcomes.last_month
+    """Count the loans at risk and their exits in each month. Sampling weights average 1."""
+    spells, _ = outcomes.spells()
+    last, running, seen = spells.last_month, spells.censored, outcomes.seen
+    weight = spells.weight / outcomes.weight[seen].mean() if spells.is_weighted else None
 
-    def count(rows: np.ndarray) -> np.ndarray:
-        return np.bincount(last[rows], minlength=horizon + 1)[1 : horizon + 1]
+    def count(rows: np.ndarray, month: np.ndarray = last) -> np.ndarray:
+        weights = None if weight is None else weight[rows]
+        return np.bincount(month[rows], weights, horizon + 1)[1 : horizon + 1]
 
-    running = outcomes.censored
     exits, censored = count(~running), count(running)
-    at_risk = len(outcomes) - np.cumsum(exits + censored) + exits + censored
-    all_repaid_after = outcomes.term[running].max(initial=0)
-    known = (at_risk > 0) | (np.arange(1, horizon + 1) > all_repaid_after)
+    entering = count(np.full(len(spells), True), spells.entry + 1)
+    at_risk = np.cumsum(entering - exits - censored) + exits + censored
+    if weight is not None:  # sums of weights do not cancel exactly
+        at_risk = np.where(at_risk > 1e-9 * len(spells), np.maximum(at_risk, exits + censored), 0)
+    on_book = _product_before(1 - divide_or_zero(exits, at_risk))
+    followed = _product_before(1 - divide_or_zero(censored, at_risk - exits))
+    if spells.has_late_entry:
+        followed = divide_or_zero(at_risk, seen.sum() * on_book)
+    months = np.arange(1, horizon + 1)
+    all_repaid_after = outcomes.term[outcomes.censored & seen].max(initial=0)
+    known = (months <= last.max(initial=0)) | (months > all_repaid_after)
     return LifeTable(
         at_risk=at_risk,
-        events=np.stack([count(outcomes.event == DEFAULT), count(outcomes.event == PREPAYMENT)]),
+        events=np.stack([count(spells.event == DEFAULT), count(spells.event == PREPAYMENT)]),
         exits=exits,
-        on_book=_product_before(1 - divide_or_zero(exits, at_risk)),
-        followed=_product_before(1 - divide_or_zero(censored, at_risk - exits)),
+        on_book=on_book,
+        followed=followed,
         observed=np.logical_and.accumulate(known),
     )
 
@@ -72,6 +82,7 @@ class Censoring:
                 f"{table.observed.sum()}. Use the months up to that one."
             )
         self.last, self._censored = outcomes.last_month, outcomes.censored
+        self._outcomes = outcomes
         self._horizon, self._weight = horizon, table.weight
         self._last_index = np.minimum(self.last, horizon) - 1
         self._once_gone = np.where(self._censored, 0, self._weight[self._last_index])
@@ -79,8 +90,14 @@ class Censoring:
         self._lost = np.bincount(self._last_index[self._censored], minlength=horizon)
 
     def weight(self, month: int) -> np.ndarray:
-        """Return how many loans each one stands for in the month: 0 if it was censored before."""
-        return np.where(self.last < month, self._once_gone, self._weight[month - 1])
+        """Return how many loans each one stands for in the month, with its sampling weight.
+
+        It is 0 for a loan that was not in view in the month, unless it had been seen to leave.
+        """
+        outcomes = self._outcomes
+        in_view = outcomes.in_view(month) * self._weight[month - 1]
+        sampling = outcomes.seen * outcomes.weight / outcomes.weight[outcomes.seen].mean()
+        return np.asarray(sampling * np.where(self.last < month, self._once_gone, in_view))
 
     def pull_by_censoring_month(self, pull: np.ndarray, month: int) -> np.ndarray:
         """Return, by month of censoring, the total `pull` of the loans that make up for it.

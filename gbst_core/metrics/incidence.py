@@ -3,7 +3,7 @@
 A month in which no loan was seen is NaN.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -71,7 +71,7 @@ def kaplan_meier(y: Any, horizon: int | None = None, cause: str = "default") -> 
     """
     outcomes, code = as_loans(y), event_code(cause)
     event = np.where(outcomes.event == code, code, NO_EVENT)
-    alone = Outcomes(outcomes.duration, event, outcomes.term)
+    alone = replace(outcomes, event=event)
     return 1 - aalen_johansen(alone, horizon)[code - 1]
 
 

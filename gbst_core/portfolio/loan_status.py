@@ -98,6 +98,7 @@ def _settle_mapping(tape: Tape, features: list[str], own_mapping: bool, status: 
     """Complete the tape's mapping. Roles whose columns this file lacks are guessed afresh."""
     mapping = tape.mapping
     if not own_mapping:
+        mapping = mapping.replace(entry=None, weight=None)  # they concern training alone
         present = {role: find_column(name, tape.columns) for role, name in mapping.roles.items()}
         if not all(present.values()):
             inputs = [name for name in features if name not in mapping.roles.values()]

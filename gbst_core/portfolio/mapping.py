@@ -3,11 +3,13 @@
 import datetime
 import json
 import math
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from gbst_core.errors import InputError
@@ -37,14 +39,19 @@ ROLES = {
     "last_payment_date": "Last payment date",
     "report_date": "Reporting date",
     "days_past_due": "Days past due",
+    "entry": "Age or date at entry",
+    "weight": "Sampling weight",
 }
+# These are guessed once the outcomes are known, and stay open where no column fits.
+SAMPLING_ROLES = ("entry", "weight")
 _ALWAYS = ("id", "origination", "term", "maturity_date")
 _EVENTS = ("status", "default_flag", "prepayment_flag")
+_DATES = ("default_date", "close_date", "last_payment_date", "report_date")
 SHAPE_ROLES = {
-    "dates": (*_ALWAYS, *_EVENTS, "default_date", "close_date", "last_payment_date", "report_date"),
-    "duration": (*_ALWAYS, "duration", *_EVENTS),
-    "panel": (*_ALWAYS, "report_date", "duration", "days_past_due", *_EVENTS),
-    "flag": (*_ALWAYS, "status", "default_flag"),
+    "dates": (*_ALWAYS, *_EVENTS, *_DATES, *SAMPLING_ROLES),
+    "duration": (*_ALWAYS, "duration", *_EVENTS, *SAMPLING_ROLES),
+    "panel": (*_ALWAYS, "report_date", "duration", "days_past_due", *_EVENTS, *SAMPLING_ROLES),
+    "flag": (*_ALWAYS, "status", "default_flag", "weight"),
     "none": _ALWAYS,
 }
 MEANINGS = {
@@ -83,8 +90,8 @@ _SHOWN_VALUES = 6
 class Mapping:
     """How to read a loan tape. A setting that is None is worked out from each file.
 
-    The settings from `id` to `days_past_due` are roles. Each holds a column's name, "" if the file
-    has no such column, or None to have it guessed.
+    The settings from `id` to `days_past_due` are roles, as are `entry` and `weight`. Each holds a
+    column's name, "" if the file has no such column, or None to have it guessed.
 
     In a portfolio's mapping the shape, roles, statuses and kinds are filled in. What belongs to one
     file, such as its encoding or its inferred as-of date, stays None unless the analyst set it, so
@@ -145,6 +152,20 @@ class Mapping:
     last_seen : dict of str to str
         The `decimal`, `date_order` and `date_numbers` of the last file. They are used, with a
         warning, only for a file that does not show its own.
+    entry : str, optional
+        The column of the time on book, or of the date, at which each loan was first seen. It is
+        at risk only after that.
+    weight : str, optional
+        The column of sampling weights, on any scale.
+    observed_from : str, optional
+        The month, as YYYY-MM, from which the file holds every loan. Of older loans it holds only
+        those that were open then.
+    reporting_lag : int, optional
+        How many of the last whole months to set aside, because their defaults have yet to show.
+        By default it is measured.
+    months_set_aside : sequence of str
+        Calendar months in which no loan counts as observed, such as "2020-04" or
+        "2020-04 to 2020-09".
 
     Raises
     ------
@@ -194,6 +215,12 @@ class Mapping:
     date_numbers: str | None = None
     last_seen: dict[str, str] = field(default_factory=dict)
 
+    entry: str | None = None
+    weight: str | None = None
+    observed_from: str | None = None
+    reporting_lag: int | None = None
+    months_set_aside: tuple[str, ...] = ()
+
     def __post_init__(self) -> None:
         for name in (*ROLES, *CHOICES, "as_of", "sheet", "encoding", "separator"):
             if not isinstance(getattr(self, name), str | None):
@@ -216,6 +243,20 @@ class Mapping:
                 _require_choice(f"'{name}'", getattr(self, name), choices)
         object.__setattr__(self, "filters", _check_filters(self.filters))
         self._check_settings()
+        self._check_observation()
+
+    def _check_observation(self) -> None:
+        lag = self.reporting_lag
+        if lag is not None and not (_is_number(lag) and lag in range(121)):
+            raise InputError(
+                f"In the mapping, 'reporting_lag' is '{lag}'. Give whole months from 0 to 120, "
+                "without quotes."
+            )
+        if self.observed_from is not None:
+            object.__setattr__(self, "observed_from", _iso(self.observed_from, "observed_from"))
+        ranges = (dict.fromkeys(pair) for pair in month_ranges(self.months_set_aside))
+        object.__setattr__(self, "months_set_aside", tuple(map(" to ".join, ranges)))
+        object.__setattr__(self, "reporting_lag", None if lag is None else int(lag))
 
     def _check_settings(self) -> None:
         header_row = 1 if self.header_row is None else self.header_row
@@ -424,6 +465,39 @@ def _describe_rule(rule: FilterRule) -> str:
     prepositions = {"from": "from", "to": "to" if "from" in rule else "up to"}
     ends = [end for end in prepositions if end in rule]
     return " ".join(f"{prepositions[end]} {format_filter_value(rule[end])}" for end in ends)
+
+
+def month_ranges(months: Any) -> list[tuple[str, str]]:
+    """Return the first and last month of each stretch in `months_set_aside`, joined and in order.
+
+    An item is a month, two with "to" or a slash between them, a pair, or has "from" and "to".
+    """
+    stretches = []
+    for item in months if isinstance(months, list | tuple) else [months] if months else []:
+        if isinstance(item, dict):
+            item = [item.get("from"), item.get("to")]
+        if not isinstance(item, list | tuple) or not item:
+            item = re.split(r"\s*(?:to|/|\.\.|:|–| - )\s*", str(item))
+        first, last = (
+            np.datetime64(_iso(end, "months_set_aside"), "M") for end in (item[0], item[-1])
+        )
+        if last < first:
+            raise InputError(f"In 'months_set_aside', {first} to {last} runs backwards. Swap them.")
+        stretches.append((first, last))
+    joined: list[tuple[np.datetime64, np.datetime64]] = []
+    for first, last in sorted(stretches):
+        if joined and first <= joined[-1][1] + 1:
+            first, last = joined[-1][0], max(last, joined.pop()[1])
+        joined.append((first, last))
+    return [(str(first), str(last)) for first, last in joined]
+
+
+def _iso(month: Any, setting: str) -> str:
+    """Return a month or a day in ISO spelling, or raise an error that shows how to write one."""
+    text = str(month).strip()
+    if not (re.fullmatch(r"\d{4}-\d\d(-\d\d)?", text) and is_iso_date(f"{text}-01"[:10])):
+        raise InputError(f"In the mapping, '{setting}' has '{month}'. Write a month like 2020-04.")
+    return text
 
 
 def _require_choice(what: str, value: Any, allowed: Iterable[str]) -> None:

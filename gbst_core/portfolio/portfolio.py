@@ -11,6 +11,41 @@ from gbst_core.utils.formatting import format_count
 
 
 @dataclass(frozen=True, eq=False)
+class Observation:
+    """Which calendar months a file has seen in full, and what was set aside.
+
+    Attributes
+    ----------
+    summary : str
+        One sentence on what was set aside, and why.
+    set_aside : dict of str to int
+        The file's `defaults` and `prepayments` that the outcomes do not count, and the `loans`
+        that have no observed month.
+    by_month : DataFrame or None
+        For each calendar `month`, as YYYY-MM, the file's `loans` on book, `defaults` and
+        `prepayments`, and the reason if it is `set_aside`. None without origination dates.
+    last_month : str or None
+        The last month that counts, where loans are still running.
+    reporting_lag : int or None
+        The months that defaults take to show, as measured or mapped. None if it is not known, as
+        in a file whose loans have all ended.
+    assumed_lag : int
+        What a backtest takes for a lag that is not known: 4 months if defaults are dated by the
+        last payment, and otherwise none.
+    suggested_start : str or None
+        The month to give as `observed_from`, if the file looks like that of a migration.
+    """
+
+    summary: str
+    set_aside: dict[str, int]
+    by_month: pd.DataFrame | None = None
+    last_month: str | None = None
+    reporting_lag: int | None = None
+    assumed_lag: int = 0
+    suggested_start: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class Portfolio:
     """The loans of one file, as `read_portfolio` and `read_for_scoring` return them.
 
@@ -24,7 +59,10 @@ class Portfolio:
         A date is given as the months before origination.
     outcomes : DataFrame or None
         `duration` (months on book, from 1), `event` (0 none, 1 default, 2 prepayment) and, where
-        known, `term`. None if the file has no outcomes or was read for scoring.
+        known, `term`, in the months that the file has seen in full. Where they apply it also has
+        `entry`, `weight`, and `gap_1_from` and `gap_1_to` for months set aside. A loan whose entry
+        equals its duration was never observed. None if the file has no outcomes or was read for
+        scoring.
     mapping : Mapping
         How the file was read, with the guesses filled in.
     ids : Series of str
@@ -36,7 +74,8 @@ class Portfolio:
     excluded : dict of str to str
         Every column that is not a feature, with the reason.
     counts : dict of str to int
-        The numbers of `loans`, `defaults`, `prepayments`, `matured` and `running`.
+        The numbers of `loans`, `defaults`, `prepayments`, `matured` and `running` in the file,
+        whatever was set aside.
     statuses : DataFrame
         Each status `value`, with its number of `loans` and its `meaning`.
     columns : list of str
@@ -50,6 +89,8 @@ class Portfolio:
         `encoding` and `as_of`.
     problems : DataFrame
         The `row`, `id` and `problem` of each row that was dropped or is in doubt.
+    observation : Observation or None
+        What was set aside, and why. None without outcomes.
 
     Examples
     --------
@@ -75,6 +116,7 @@ class Portfolio:
     warnings: list[str]
     reading: dict[str, str]
     problems: pd.DataFrame
+    observation: Observation | None = None
 
     def __len__(self) -> int:
         return len(self.features)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
@@ -23,7 +24,9 @@ from gbst_core.portfolio.events.loans import (
     loans_from_rows,
     make_outcomes,
 )
+from gbst_core.portfolio.events.observation import Window, find_window, observe
 from gbst_core.portfolio.events.panel import first_rows, loans_from_panel
+from gbst_core.portfolio.events.sampling import add_entry_and_weight
 from gbst_core.portfolio.events.statuses import resolve_statuses, row_states, status_table
 from gbst_core.portfolio.events.timeline import loans_from_dates, read_durations, read_terms
 from gbst_core.portfolio.features import (
@@ -63,8 +66,8 @@ Read = TypeVar("Read")
 def read_portfolio(path: str | Path, mapping: MappingLike = None) -> Portfolio:
     """Read a loan tape as features and outcomes, guessing what the mapping leaves open.
 
-    Columns that were not known at origination are left out of the features. Every decision is
-    listed in the portfolio's notes.
+    Columns that were not known at origination are left out of the features, and months that the
+    file has not seen in full are left out of the outcomes. The notes list every decision.
 
     Parameters
     ----------
@@ -105,12 +108,16 @@ def read_portfolio(path: str | Path, mapping: MappingLike = None) -> Portfolio:
         cross_check(tape, settled, loans, terms)
         outcomes = _read_outcomes(tape, settled, loans, terms)
         start = None if origination is None else month_number(origination)[loans.positions]
+        window = Window()
+        if outcomes is not None:
+            outcomes = add_entry_and_weight(tape, loans, outcomes, start)
+            window, settled = find_window(tape, loans, outcomes, start), tape.mapping
         features, kinds, excluded = choose_features(tape, settled, loans, start, outcomes)
         positions = loans.positions
         if settled.filters:
             # Last, so that a small sub-portfolio cannot move the as-of date or hide a leak.
             kept = select_loans(tape, positions, excluded)
-            positions = positions[kept]
+            positions, start = positions[kept], None if start is None else start[kept]
             features, excluded = narrow_features(tape, features, excluded, kept)
             outcomes = None if outcomes is None else outcomes[kept].reset_index(drop=True)
         if outcomes is not None and not (outcomes["event"] == DEFAULT).any():
@@ -120,7 +127,12 @@ def read_portfolio(path: str | Path, mapping: MappingLike = None) -> Portfolio:
         tape.mapping = settled.replace(
             kinds=settled.kinds | kinds, last_seen=settled.last_seen | seen
         )
-        return make_portfolio(tape, positions, features, outcomes, origination, terms, excluded)
+        book = make_portfolio(tape, positions, features, outcomes, origination, terms, excluded)
+        if outcomes is None:
+            return book
+        issued = None if settled.shape == "flag" else start
+        outcomes, observation = observe(tape.log, window, outcomes, issued)
+        return replace(book, outcomes=outcomes, observation=observation)
 
 
 def read_for_scoring(path: str | Path, mapping: MappingLike, features: Iterable[str]) -> Portfolio:

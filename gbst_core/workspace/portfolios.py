@@ -16,8 +16,10 @@ from gbst_core.errors import InputError
 from gbst_core.portfolio import Mapping, Portfolio
 from gbst_core.portfolio.columns.names import find_column
 from gbst_core.portfolio.mapping import LAYOUT
+from gbst_core.portfolio.portfolio import Observation
 from gbst_core.portfolio.reader import column_names
 from gbst_core.utils.cache import cached
+from gbst_core.utils.records import from_record, to_record
 from gbst_core.workspace import files
 
 _RECORD_FIELDS = ("excluded", "counts", "columns", "notes", "warnings", "reading")
@@ -184,6 +186,7 @@ class StoredPortfolio:
         """Keep a portfolio in `parent`. `Project.add_portfolio` calls this."""
         record = {"upload": upload.id, "name": upload.name, "mapping": book.mapping.to_dict()}
         record |= {name: getattr(book, name) for name in _RECORD_FIELDS}
+        record["observation"] = book.observation and to_record(book.observation)
         with files.temporary_folder(parent) as temporary:
             files.write_record(temporary / "portfolio.json", record)
             for name in (*_TABLES, *_SERIES):
@@ -212,6 +215,8 @@ def _load(stored: StoredPortfolio) -> Portfolio:
         parts[name] = table.iloc[:, 0] if table is not None and name in _SERIES else table
     if parts["features"].empty:  # Parquet keeps no rows for a table without columns
         parts["features"] = parts["features"].reindex(parts["ids"].index)
+    if observation := stored._record.get("observation"):
+        parts["observation"] = from_record(Observation, observation)
     return Portfolio(mapping=stored.mapping, **parts)
 
 

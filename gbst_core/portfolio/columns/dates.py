@@ -136,6 +136,12 @@ def month_of(day: np.datetime64 | datetime.date | str) -> float:
     return float(month_number(np.array([day], "datetime64[D]"))[0])
 
 
+def format_months(first: float, last: float | None = None) -> str:
+    """Write a `month_number` as "March 2020", or two as "March 2020 to June 2020"."""
+    months = dict.fromkeys(int(month) for month in (first, first if last is None else last))
+    return " to ".join(f"{np.datetime64(month, 'M').item():%B %Y}" for month in months)
+
+
 def _year_first(short: re.Match[str] | None, last_year: int) -> np.datetime64:
     return _parse("-".join(short.groups()[::-1]), last_year)[0] if short else NO_DATE
 

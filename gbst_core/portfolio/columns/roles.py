@@ -26,7 +26,14 @@ from gbst_core.portfolio.events.statuses import (
     status_values,
 )
 from gbst_core.portfolio.files.table import is_text
-from gbst_core.portfolio.mapping import NO_COLUMN, ROLES, SHAPE_ROLES, Mapping, MappingError
+from gbst_core.portfolio.mapping import (
+    NO_COLUMN,
+    ROLES,
+    SAMPLING_ROLES,
+    SHAPE_ROLES,
+    Mapping,
+    MappingError,
+)
 
 
 def guess_roles(tape: Tape, mapping: Mapping) -> Mapping:
@@ -39,7 +46,7 @@ def guess_roles(tape: Tape, mapping: Mapping) -> Mapping:
     }
     roles = dict(given)
     for role in wanted:
-        if role not in roles:
+        if role not in (*roles, *SAMPLING_ROLES):
             free = (name for name in find_candidates(tape, role) if name not in roles.values())
             roles[role] = next((name for name in free if name not in mapping.include), NO_COLUMN)
     roles = dict.fromkeys(ROLES, NO_COLUMN) | roles
@@ -63,6 +70,7 @@ def guess_roles(tape: Tape, mapping: Mapping) -> Mapping:
     if roles["term"] and "maturity_date" not in given:
         roles["maturity_date"] = NO_COLUMN
     settled = {role: roles[role] if role in SHAPE_ROLES[shape] else None for role in ROLES}
+    settled |= {role: None for role in SAMPLING_ROLES if role not in given}
     return mapping.replace(shape=shape, **settled)
 
 

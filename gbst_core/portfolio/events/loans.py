@@ -31,16 +31,20 @@ class LoanEvents:
         The month on book in which it ended or was last seen.
     seen_late : bool
         Whether many loans' features come from well after origination.
+    entry : ndarray of float, optional
+        In a panel, the months on book at which each loan came into view.
     """
 
     positions: np.ndarray
     states: np.ndarray
     months: np.ndarray
     seen_late: bool = False
+    entry: np.ndarray | None = None
 
     def keep(self, wanted: np.ndarray) -> None:
         self.positions, self.states = self.positions[wanted], self.states[wanted]
         self.months = self.months[wanted]
+        self.entry = None if self.entry is None else self.entry[wanted]
 
     def leave_out(self, tape: Tape, bad: np.ndarray, problem: str, setting: str = "") -> None:
         """Drop the `bad` loans, and log how many there were and why.

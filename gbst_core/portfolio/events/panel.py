@@ -19,6 +19,7 @@ from gbst_core.portfolio.mapping import ROLES, Mapping, MappingError
 from gbst_core.utils.formatting import format_count
 
 _SAMPLE_LOANS = 500
+_NEW_LOAN_MONTHS = 3  # a new loan's first row may wait for its first payment or its first quarter
 _NOT_CLOCKS = {"outstanding", "next", "last", "maturity", "until", "dpd", "employment", "history"}
 
 
@@ -65,13 +66,9 @@ def loans_from_panel(
         f"The {len(tape):,} rows are {format_count(len(first), 'loan')}; features come from each "
         "loan's first row."
     )
-    if late := int((first["clock"].to_numpy() - start > 3).sum()):
-        tape.log.warn(
-            f"{format_count(late, 'loan')} first appear after month 3 on book. Loans that ended "
-            "before the panel began are not in it, so early default and prepayment are "
-            "understated."
-        )
-        loans.seen_late = late > 0.2 * len(first)
+    first_ages = first["clock"].to_numpy() - start
+    if late := int((first_ages > _NEW_LOAN_MONTHS).sum()):
+        loans.entry, loans.seen_late = _entry_ages(first_ages), late > 0.2 * len(first)
     if mapping.report_date:
         month, newest = last["month"].to_numpy(), rows["month"].max()
     if month is not None:
@@ -189,6 +186,13 @@ def changes_within_loans(tape: Tape, id_column: str, name: str) -> bool:
     rows = np.flatnonzero(tape[id_column].codes < _SAMPLE_LOANS)
     values = pd.Series(tape[name].codes[rows]).groupby(tape[id_column].codes[rows]).nunique()
     return bool((values > 1).mean() > 0.05)
+
+
+def _entry_ages(first_ages: np.ndarray) -> np.ndarray:
+    """Return the age after which each loan is at risk: 0 if it joined as new loans do."""
+    joining = np.array([np.sum(first_ages == age) for age in range(_NEW_LOAN_MONTHS + 1)])
+    usual = np.argmax(joining >= joining.max() / 2)
+    return np.where(first_ages > usual, first_ages, 0)
 
 
 def _states(tape: Tape, mapping: Mapping) -> np.ndarray:

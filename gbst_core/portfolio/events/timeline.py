@@ -72,7 +72,7 @@ def read_terms(tape: Tape, mapping: Mapping, origination: np.ndarray | None) -> 
     """Return each row's term in months, NaN where it is not known, or None if the file has none."""
     if mapping.term:
         name = mapping.term
-        exact = _read_months(tape, name, mapping.term_unit, "term_unit", strict=False)
+        exact = read_months(tape, name, mapping.term_unit, "term_unit", strict=False)
         months = np.ceil(exact - 0.25)
         given = tape[name].rough_numbers
         months = np.where(given > 0, np.maximum(months, 1), months)
@@ -104,7 +104,7 @@ def read_durations(tape: Tape, mapping: Mapping) -> np.ndarray:
     A few impossible durations are infinite, for the caller to leave out. More are an error.
     """
     name = str(mapping.duration)
-    exact = _read_months(tape, name, mapping.duration_unit, "duration_unit", strict=True)
+    exact = read_months(tape, name, mapping.duration_unit, "duration_unit", strict=True)
     # Twelve months are 366 days in a leap year, and 0.0833 years are one month.
     # Days counted to monthly due dates stray by over two from a whole number of average months.
     on_due_dates = np.mean(np.abs(exact - np.round(exact)) > 0.09) < 0.1
@@ -278,7 +278,7 @@ def _unit_known(tape: Tape, name: str, mapping: Mapping) -> bool:
     return bool(mapping.term_unit or unit_in(name)) or tape[name].numbers.units is not None
 
 
-def _read_months(tape: Tape, name: str, unit: str | None, setting: str, strict: bool) -> np.ndarray:
+def read_months(tape: Tape, name: str, unit: str | None, setting: str, strict: bool) -> np.ndarray:
     """Read spans as months. A cell's own unit comes first, then the mapping's, then the name's."""
     column = tape[name]
     values = tape.numbers(name, strict)
