@@ -196,15 +196,20 @@ def as_outcomes(y: Any) -> Outcomes:
     return outcomes.until(np.inf) if outcomes.has_late_entry else outcomes
 
 
-def outcomes_for(y: Any, loans: int) -> Outcomes:
-    """Return `as_outcomes(y)`, after checking that there is an outcome for each of `loans`."""
+def outcomes_for(y: Any, loans: int, sample_weight: Any = None) -> Outcomes:
+    """Return `as_outcomes(y)`, after checking that there is an outcome for each of `loans`.
+
+    A `sample_weight` replaces their weights, so that passing the same ones does not square them.
+    """
     outcomes = as_outcomes(y)
     if len(outcomes) != loans:
         raise InputError(
             f"There are {loans:,} rows of features and {len(outcomes):,} outcomes. "
             "Give one outcome per loan."
         )
-    return outcomes
+    if sample_weight is None:
+        return outcomes
+    return replace(outcomes, weight=as_weights(sample_weight, loans))
 
 
 def as_terms(term: Any, loans: int) -> np.ndarray:
@@ -231,9 +236,7 @@ def as_ages(age: Any, loans: int, name: str = "age") -> np.ndarray:
 
 
 def as_weights(weight: Any, loans: int, name: str = "sample_weight") -> np.ndarray:
-    """Return each loan's sampling weight, checked. None gives every loan 1."""
-    if weight is None:
-        return np.ones(loans)
+    """Return each loan's sampling weight, checked."""
     column = _per_loan(weight, loans, name)
     weights = _numbers(column)
     _require(np.isfinite(weights) & (weights >= 0), column, "Give a weight of 0 or more.")

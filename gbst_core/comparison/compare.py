@@ -338,7 +338,6 @@ def _train_and_score(
     model.fit(
         book.features.iloc[split.train],
         split.training_outcomes(book),
-        sample_weight=split.weights,
         progress=part_of(progress, 0.0, _FITTING_SHARE),
     )
     seconds = time.perf_counter() - started
@@ -355,5 +354,5 @@ def _reference_cif(
     """Predict with no covariates. Like the other models, this one sees only training loans."""
     model = make_model("reference", horizon=horizon)
     no_features = np.zeros((len(split.train), 1))
-    model.fit(no_features, split.training_outcomes(book), sample_weight=split.weights)
+    model.fit(no_features, split.training_outcomes(book))
     return np.asarray(model.predict_cif(np.zeros((len(held_out), 1)), term=held_out.get("term")))

@@ -12,7 +12,7 @@ import pandas as pd
 from gbst_core.comparison.plan import OUT_OF_TIME, RANDOM, Plan
 from gbst_core.errors import InputError
 from gbst_core.metrics.censoring import life_table
-from gbst_core.outcomes import DEFAULT, NO_EVENT, Outcomes, as_outcomes
+from gbst_core.outcomes import DEFAULT, Outcomes, as_outcomes
 from gbst_core.utils import records
 from gbst_core.utils.formatting import format_count
 
@@ -77,14 +77,16 @@ class Split:
         -------
         DataFrame
             A row for each training loan. In a backtest, it is what was known before the first
-            test month.
+            test month. The split's own `weights` are multiplied into the `weight` column.
         """
         assert book.outcomes is not None  # a file without them cannot be split
         outcomes = book.outcomes.iloc[self.train]
-        if not self.backtest:
-            return outcomes
-        known = _training_outcomes(as_outcomes(book.outcomes), origination_months(book), self)
-        return outcomes.assign(duration=known.duration, event=known.event)
+        if self.backtest:
+            known = _training_outcomes(as_outcomes(book.outcomes), origination_months(book), self)
+            outcomes = known.to_frame().set_axis(outcomes.index)
+        if self.weights is not None:
+            outcomes = outcomes.assign(weight=outcomes.get("weight", 1.0) * self.weights)
+        return outcomes
 
     def summary(self) -> dict[str, Any]:
         """Return the fields as values for JSON, with counts of loans in place of row numbers."""
@@ -360,9 +362,7 @@ def _training_outcomes(outcomes: Outcomes, issued: np.ndarray | None, split: Spl
 
 def _known_before(outcomes: Outcomes, issued: np.ndarray, cut_off: np.datetime64) -> Outcomes:
     """Return the outcomes as known before the month `cut_off`: a loan that ended later runs on."""
-    seen = _months_seen(issued, cut_off).astype(np.int64)
-    event = np.where(outcomes.duration > seen, NO_EVENT, outcomes.event).astype(np.int8)
-    return Outcomes(np.minimum(outcomes.duration, seen), event, outcomes.term)
+    return outcomes.until(_months_seen(issued, cut_off))
 
 
 def _months_seen(issued: np.ndarray, cut_off: np.datetime64) -> np.ndarray:

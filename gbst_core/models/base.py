@@ -1,5 +1,6 @@
 """The interface of every lifetime model: fitting, predicting, explaining and saving."""
 
+from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -18,12 +19,12 @@ from gbst_core.outcomes import (
     PREPAYMENT,
     Outcomes,
     as_ages,
-    as_outcomes,
     as_terms,
-    as_weights,
     outcomes_for,
+    relative_weights,
     suggest_horizon,
 )
+from gbst_core.utils.formatting import format_count
 from gbst_core.utils.progress import Progress, ProgressCallback, ignore_progress
 
 
@@ -42,6 +43,9 @@ class LifetimeModel(Estimator):
     learns_hazards : bool
         False where the months are derived from cumulative figures, so that PD from a later age is
         rough.
+    handles_late_entry : bool
+        True where `_fit` counts a row as at risk only after its `outcomes.entry`. Any other model
+        learns from the loans that were observed from origination, and says so in its notes.
     horizon_ : int
         After fitting, the months that it predicts.
     n_causes_ : int
@@ -66,6 +70,7 @@ class LifetimeModel(Estimator):
 
     kind: ClassVar[str]
     learns_hazards: bool = True
+    handles_late_entry: bool = False
     horizon: int | None
     competing: bool
     horizon_: int
@@ -83,9 +88,10 @@ class LifetimeModel(Estimator):
             A row of features for each loan. Text and blanks are welcome.
         y : DataFrame or dict
             Each loan's `duration` in months, `event` (0 none, 1 default, 2 prepayment) and
-            optionally `term`. Rows are matched to `X` by position.
+            optionally `term`, `entry` and `weight`. Rows are matched to `X` by position.
         sample_weight : array-like, optional
-            How much each loan counts. A loan of weight 0 is left out.
+            How much each loan counts, on any scale, in place of the `weight` column. A loan of
+            weight 0 is left out.
         progress : callable, optional
             Called now and then with a `Progress`. It cancels the fit by raising `Cancelled`.
 
@@ -108,24 +114,31 @@ class LifetimeModel(Estimator):
         progress = progress or ignore_progress
         self._reset()
         table = as_table(X)
-        outcomes = outcomes_for(y, len(table))
-        weight = as_weights(sample_weight, len(table))
-        if not (counted := weight > 0).all():
-            table, outcomes, weight = table[counted], outcomes[counted], weight[counted]
+        outcomes = outcomes_for(y, len(table), sample_weight)
+        if not (seen := outcomes.seen).all():
+            table, outcomes = table[seen], outcomes[seen]
         horizon = suggest_horizon(outcomes) if self.horizon is None else self.horizon
         check_trainable(outcomes, horizon)
         self.check_params()
+        notes = []
+        if outcomes.has_late_entry and not self.handles_late_entry:
+            outcomes, note = _from_origination(outcomes, horizon, traits(self.kind).label)
+            table, outcomes, notes = table[outcomes.seen], outcomes[outcomes.seen], [note]
+        spells, loans = replace(outcomes, weight=relative_weights(outcomes)).spells()
         try:
             progress(Progress(0.0, "Preparing the loans"))
             prepaid = outcomes.ended_by(horizon, PREPAYMENT)
             self.horizon_ = int(horizon)
             self.n_causes_ = 2 if self.competing and prepaid.any() else 1
             self.schema_ = FeatureSchema.learn(table)
-            self.notes_: list[str] = []
+            self.notes_: list[str] = notes
             self.metadata_: dict[str, Any] = {}
             if prepaid.any() and not self.competing:
                 self.notes_.append("Prepayment is treated as censoring, which overstates PD.")
-            self._fit(self.schema_.transform(table), outcomes, weight, progress)
+            matrix = self.schema_.transform(
+                table if len(loans) == len(table) else table.iloc[loans]
+            )
+            self._fit(matrix, spells, spells.weight, progress)
             progress(Progress(1.0, "Trained"))
         except BaseException:
             # A failed or cancelled fit must not leave half a model that still predicts.
@@ -257,12 +270,12 @@ class LifetimeModel(Estimator):
         """
         return self.predict_cif(X, term)[:, 0, -1].copy()
 
-    def score(self, X: Any, y: Any) -> float:
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return Harrell's C-index for default within the horizon.
 
         Parameters
         ----------
-        X, y
+        X, y, sample_weight
             As in `fit`.
 
         Returns
@@ -279,8 +292,8 @@ class LifetimeModel(Estimator):
         """
         from gbst_core.metrics import concordance
 
-        terms = as_outcomes(y).term
-        return concordance(y, self.predict(X, terms), self.horizon_)
+        outcomes = outcomes_for(y, len(as_table(X)), sample_weight)
+        return concordance(outcomes, self.predict(X, outcomes.term), self.horizon_)
 
     def input_notes(self, X: Any) -> list[str]:
         """Describe unseen categories, new blanks and shifted units among loans to be scored.
@@ -494,7 +507,10 @@ class LifetimeModel(Estimator):
     def _fit(
         self, matrix: np.ndarray, outcomes: Outcomes, weight: np.ndarray, progress: ProgressCallback
     ) -> None:
-        """Learn from `schema_.transform(X)`. Weights are positive; outcomes may pass `horizon_`."""
+        """Learn from `schema_.transform(X)`. Weights are positive; outcomes may pass `horizon_`.
+
+        A loan with months set aside comes as a row for each stretch in which it was observed.
+        """
         raise NotImplementedError
 
     def _conditional_hazards(self, matrix: np.ndarray) -> np.ndarray:
@@ -545,6 +561,26 @@ class LifetimeModel(Estimator):
 
     def _chances_for_terms(self, matrix: np.ndarray, terms: np.ndarray) -> np.ndarray:
         return self._conditional_hazards_for_terms(matrix, terms)
+
+
+def _from_origination(outcomes: Outcomes, horizon: int, label: str) -> tuple[Outcomes, str]:
+    """Keep only the months up to each loan's first unobserved one, and say what that leaves."""
+    first_gap = np.where(outcomes.gaps[..., 0] > 0, outcomes.gaps[..., 0], np.inf)
+    last = np.where(outcomes.entry > 0, 0, first_gap.min(axis=1, initial=np.inf) - 1)
+    kept = outcomes.until(last)
+    limit = f"{label} cannot allow for late entry or for months set aside"
+    try:
+        check_trainable(kept[kept.seen], horizon)
+    except InputError:
+        raise InputError(
+            f"{limit}, and too few loans were observed without a break from origination to month "
+            f"{horizon}. Choose GBST or Cox, or a shorter horizon."
+        ) from None
+    defaults = [loans.ended_by(horizon).sum() for loans in (kept, outcomes)]
+    return kept, (
+        f"{limit}, so it learned only from the months observed without a break from origination: "
+        f"{defaults[0]:,} of {format_count(defaults[1], 'default')}."
+    )
 
 
 def check_trainable(outcomes: Outcomes, horizon: Any) -> None:

@@ -51,7 +51,11 @@ def months_at_risk(outcomes: Outcomes, cause: int, horizon: int) -> tuple[np.nda
 
 
 def monthly_totals(
-    months: np.ndarray, happened: np.ndarray, weight: np.ndarray, horizon: int
+    months: np.ndarray,
+    happened: np.ndarray,
+    weight: np.ndarray,
+    horizon: int,
+    entry: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Add up the events and the loans at risk in each month.
 
@@ -63,6 +67,8 @@ def monthly_totals(
         How much each loan counts.
     horizon : int
         The last month.
+    entry : ndarray of int, shape (loans,), optional
+        Each loan is at risk only after so many months.
 
     Returns
     -------
@@ -75,7 +81,15 @@ def monthly_totals(
     (array([1., 1.]), array([3., 2.]))
     """
     events = np.bincount(months, weight * happened, horizon + 1)[1:]
-    at_risk = np.cumsum(np.bincount(months, weight, horizon + 1)[::-1])[::-1][1:]
+
+    def reaching(last: np.ndarray) -> np.ndarray:
+        return np.cumsum(np.bincount(last, weight, horizon + 1)[::-1])[::-1][1:]
+
+    at_risk = reaching(months)
+    if entry is not None and entry.any():
+        in_view = at_risk - reaching(np.minimum(entry, months))
+        # Sums of weights do not cancel exactly.
+        at_risk = np.where(in_view > 1e-9 * at_risk, np.maximum(in_view, events), 0.0)
     return events, at_risk
 
 
@@ -153,7 +167,8 @@ def average_hazards(
 ) -> np.ndarray:
     """Return each month's events over the loans that could have had them, (causes, horizon)."""
     risk_sets = (months_at_risk(outcomes, cause, horizon) for cause in range(causes))
-    return np.array([ratio(*monthly_totals(*risk, weight, horizon)) for risk in risk_sets])
+    totals = (monthly_totals(*risk, weight, horizon, outcomes.entry) for risk in risk_sets)
+    return np.array([ratio(*cause) for cause in totals])
 
 
 def incidence(hazards: np.ndarray, not_matured: np.ndarray | float = 1.0) -> np.ndarray:
