@@ -19,6 +19,9 @@ class Coefficient(NamedTuple):
     p_value: float = np.nan
 
 
+_MIN_SURVIVAL = 0.05  # so that no loan stands for more than twenty
+
+
 def jeffreys_test(defaults: Any, loans: Any, expected: Any) -> Any:
     """Return a one-sided p-value, which is small where the mean chance `expected` is too low."""
     from scipy.special import betainc
@@ -119,3 +122,17 @@ def _fit_last_coefficient(
             return Coefficient(float(beta[-1]), se, float(2 * ndtr(-abs(beta[-1]) / se)))
         beta += step / max(size, 1.0)  # a full step overshoots when the model is far off
     return Coefficient()
+
+
+def cohort_weights(outcomes: Outcomes, cif: np.ndarray) -> np.ndarray:
+    """Return the weights of a mean prediction that is to be set against an observed curve.
+
+    A loan that was never observed has none. One that entered late also stands for the loans like it
+    that had ended by then, which `cif` gives as (loans, causes, months) or (loans, months).
+    """
+    weight = outcomes.weight * outcomes.seen
+    late = np.flatnonzero(outcomes.seen & (outcomes.entry > 0))
+    curves = cif if cif.ndim == 3 else cif[:, None]
+    gone = curves[late, :, np.minimum(outcomes.entry[late], curves.shape[2]) - 1].sum(axis=1)
+    weight[late] /= np.maximum(1 - gone, _MIN_SURVIVAL)
+    return np.asarray(weight)

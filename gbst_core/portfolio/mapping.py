@@ -484,7 +484,7 @@ def month_ranges(months: Any) -> list[tuple[str, str]]:
         if last < first:
             raise InputError(f"In 'months_set_aside', {first} to {last} runs backwards. Swap them.")
         stretches.append((first, last))
-    joined: list[tuple[np.datetime64, np.datetime64]] = []
+    joined: list[tuple[Any, Any]] = []
     for first, last in sorted(stretches):
         if joined and first <= joined[-1][1] + 1:
             first, last = joined[-1][0], max(last, joined.pop()[1])

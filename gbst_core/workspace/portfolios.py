@@ -184,7 +184,8 @@ class StoredPortfolio:
     @classmethod
     def store(cls, parent: Path, upload: Upload, book: Portfolio) -> "StoredPortfolio":
         """Keep a portfolio in `parent`. `Project.add_portfolio` calls this."""
-        record = {"upload": upload.id, "name": upload.name, "mapping": book.mapping.to_dict()}
+        record: dict[str, Any] = {"upload": upload.id, "name": upload.name}
+        record["mapping"] = book.mapping.to_dict()
         record |= {name: getattr(book, name) for name in _RECORD_FIELDS}
         record["observation"] = book.observation and to_record(book.observation)
         with files.temporary_folder(parent) as temporary:
