@@ -8,7 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gbst_core.outcomes import Outcomes
+
 _TINY = 1e-9
+_MIN_SURVIVAL = 0.05  # so that no loan stands for more than twenty
 
 
 class Coefficient(NamedTuple):
@@ -17,9 +20,6 @@ class Coefficient(NamedTuple):
     value: float = np.nan
     se: float = np.nan
     p_value: float = np.nan
-
-
-_MIN_SURVIVAL = 0.05  # so that no loan stands for more than twenty
 
 
 def jeffreys_test(defaults: Any, loans: Any, expected: Any) -> Any:
