@@ -17,6 +17,7 @@ from benchmarks import (
     competing,
     explain_page,
     fairness,
+    live_tape,
     memory,
     pages,
     reading,
@@ -58,6 +59,7 @@ PARTS = {
     "start": Part("Start-up", lambda b: speed.start_up(b.repeats)),
     "reading": Part("Reading", lambda b: reading.reading(b.repeats)),
     "accuracy": Part("Accuracy", lambda b: accuracy.accuracy(b.data, b.worker("peer")), True),
+    "live": Part("Live tapes", lambda b: live_tape.live_tape(b.data), True),
     "forest": Part(
         "Competing-risk forest",
         lambda b: competing.forests(b.data, b.worker("comprisk_peer"), b.repeats),

@@ -13,6 +13,7 @@ NO_EVENT, DEFAULT, PREPAYMENT = 0, 1, 2
 CAUSES = ("default", "prepayment")
 MAX_MONTHS = 1200
 DEFAULT_HORIZON = 24
+_MANY_LOANS = 500
 
 
 @dataclass(frozen=True)
@@ -267,6 +268,10 @@ def suggest_horizon(y: Any) -> int:
         return DEFAULT_HORIZON
     # The last months of a young book rest on a handful of loans.
     supported = int(np.quantile(outcomes.duration, 0.9, method="lower"))
+    if outcomes.censored.any() and len(outcomes) > _MANY_LOANS:
+        # In a book that grew fast, a twentieth of the loans may still be many.
+        enough = max(len(outcomes) // 20, _MANY_LOANS)
+        supported = max(supported, int(np.sort(outcomes.duration)[-enough]))
     if supported >= DEFAULT_HORIZON:
         return DEFAULT_HORIZON
     return 12 if supported >= 12 else supported

@@ -35,6 +35,7 @@ def run(arguments: argparse.Namespace) -> None:
 def _summary(book: "Portfolio") -> dict[str, Any]:
     summary = {
         **book.counts,
+        "observation": book.observation and records.to_record(book.observation),
         "features": list(book.features.columns),
         "excluded": book.excluded,
         "statuses": records.to_rows(book.statuses),
@@ -52,8 +53,13 @@ def _show_portfolio(name: str, book: "Portfolio") -> None:
     terminal.show(f"{name}: {SHAPES[str(book.mapping.shape)]}")
     width = len(f"{len(book):,}")
     counts = book.counts if book.outcomes is not None else {"loans": len(book)}
+    unseen = book.observation.set_aside if book.observation else {}
+    set_aside = {what: f"{number:,} set aside" for what, number in unseen.items() if number}
     sections: dict[str, list[tuple[str, ...]]] = {
-        "Counts": [(what.capitalize(), f"{number:>{width},}") for what, number in counts.items()],
+        "Counts": [
+            (what.capitalize(), f"{number:>{width},}", set_aside.get(what, ""))
+            for what, number in counts.items()
+        ],
         "Columns": [(ROLES[role], column) for role, column in book.mapping.roles.items()],
         "Statuses": [
             (str(row.value), f"{row.loans:>{width},}", MEANINGS.get(row.meaning, "Unknown"))

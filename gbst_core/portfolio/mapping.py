@@ -83,6 +83,7 @@ CHOICES: dict[str, tuple[str, ...]] = {
 
 # A filter is {"values": [...]}, or has "from", "to" or both, which are included.
 FilterRule = dict[str, Any]
+MAX_REPORTING_LAG = 120
 _SHOWN_VALUES = 6
 
 
@@ -247,10 +248,10 @@ class Mapping:
 
     def _check_observation(self) -> None:
         lag = self.reporting_lag
-        if lag is not None and not (_is_number(lag) and lag in range(121)):
+        if lag is not None and not (_is_number(lag) and lag in range(MAX_REPORTING_LAG + 1)):
             raise InputError(
-                f"In the mapping, 'reporting_lag' is '{lag}'. Give whole months from 0 to 120, "
-                "without quotes."
+                f"In the mapping, 'reporting_lag' is '{lag}'. Give whole months from 0 to "
+                f"{MAX_REPORTING_LAG}, without quotes."
             )
         if self.observed_from is not None:
             object.__setattr__(self, "observed_from", _iso(self.observed_from, "observed_from"))

@@ -80,6 +80,7 @@ def _summary_section(
     figures, sentence = _predicted_against_observed(context)
     leakage = context.run.suspicion()
     urgent = [*([leakage.message] if leakage else []), *general_sections.unfinished(context.run)]
+    urgent += general_sections.outdated(context)
     summary: list[Block] = [
         *map(blocks.warning, urgent),
         blocks.paragraph(

@@ -7,6 +7,7 @@ from importlib.metadata import PackageNotFoundError, version
 import pandas as pd
 
 from gbst_core import __version__
+from gbst_core.analysis.profiling.charts import calendar_chart
 from gbst_core.comparison.results import MEASURES
 from gbst_core.models.registry import MODELS, traits
 from gbst_core.portfolio.mapping import MEANINGS, ROLES, SHAPES, describe_filters
@@ -54,6 +55,12 @@ def data_section(context: ReportContext) -> SectionContent:
                 "running loan was on book when last seen, and counts for the months observed."
             )
         )
+    seen, findings = book.observation, []
+    if seen and seen.by_month is not None:
+        content.append(
+            blocks.chart(calendar_chart(seen.by_month), "Defaults by month", seen.summary)
+        )
+        findings = [seen.summary] if seen.by_month["set_aside"].any() else []
     if before := book.reading.get("loans_before_filters"):
         content.append(blocks.paragraph(f"Before the filters the file had {int(before):,} loans."))
     if len(book.statuses):
@@ -67,7 +74,7 @@ def data_section(context: ReportContext) -> SectionContent:
         problems = book.problems["problem"].value_counts().map(COUNT)
         table = format_pairs(problems.items(), "Problem", "Rows")
         content.append(blocks.table(table, "Rows dropped or corrected"))
-    if notes := [note for note in book.notes if note not in book.warnings]:
+    if notes := [note for note in book.notes if note not in (*book.warnings, *findings)]:
         content += [blocks.heading("Decisions made in reading"), blocks.bullets(notes)]
     features = list(book.features.columns)
     content += [
@@ -83,7 +90,7 @@ def data_section(context: ReportContext) -> SectionContent:
     if reasons:
         rows = ((why, ", ".join(columns)) for why, columns in reasons.items())
         content.append(blocks.table(format_pairs(rows, "Reason", "Columns"), "Columns left out"))
-    return SectionContent(content)
+    return SectionContent(content, findings)
 
 
 def method_section(context: ReportContext) -> SectionContent:
@@ -165,6 +172,11 @@ def unfinished(run: Run) -> list[str]:
     return [f"The run did not finish. Not trained: {', '.join(untrained)}."] if untrained else []
 
 
+def outdated(context: ReportContext) -> list[str]:
+    """Return a warning if an earlier version read the file."""
+    return [warning] if (warning := context.portfolio.outdated_warning) else []
+
+
 def warnings_by_source(
     context: ReportContext, parts: dict[str, SectionContent]
 ) -> dict[str, list[str]]:
@@ -175,7 +187,7 @@ def warnings_by_source(
             notes.setdefault(note, []).append(result.label)
     sources = {
         "Possible leak": [leakage.message] if (leakage := context.run.suspicion()) else [],
-        "Reading the file": context.book.warnings,
+        "Reading the file": [*outdated(context), *context.book.warnings],
         "The split": list(context.split.notes),
         "The models": [
             *unfinished(context.run),

@@ -166,6 +166,17 @@ class StoredPortfolio:
         return (self.folder / "outcomes.parquet").exists()
 
     @property
+    def outdated_warning(self) -> str | None:
+        """A warning for loans that were stored without a look at which months are complete."""
+        if "observation" in self._record or not self.has_outcomes or self.mapping.shape == "flag":
+            return None
+        return (
+            "An earlier version read this file, without allowing for a reporting lag, a part month "
+            "or late entry. Retraining may raise its PD: first read the file again, on the "
+            "Portfolio page."
+        )
+
+    @property
     def last_read(self) -> str:
         if time := (files.read_dispensable(self.folder / "last_read.json") or {}).get("time"):
             return time

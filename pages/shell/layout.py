@@ -47,7 +47,7 @@ def start_page(title: str, intro: str) -> None:
         navigation.show_sidebar()
     st.title(title, anchor=False)
     st.caption(intro)
-    _warn_of_damage()
+    _warn_of_stored_work()
 
 
 def require_portfolio() -> StoredPortfolio:
@@ -166,8 +166,8 @@ def _show_training(run: Run, status: JobStatus) -> None:
     st.progress(status.fraction, escape(status.message) if status.state == "queued" else text)
 
 
-def _warn_of_damage() -> None:
-    """Warn of stored records that cannot be read, and of a champion that is in doubt."""
+def _warn_of_stored_work() -> None:
+    """Warn of stored records that cannot be read, and of a reading or a champion in doubt."""
     if records := files.damaged_records(state.project().folder):
         text = (
             f"Left out, because a record cannot be read: {', '.join(records)}. Restore it from a "
@@ -176,5 +176,7 @@ def _warn_of_damage() -> None:
         if not all(record.startswith("jobs/") for record in records):
             text += " Uploading the same file again also mends an upload or a portfolio."
         st.warning(escape(text), icon=":material/warning:")
+    if (stored := state.current_portfolio()) and (warning := stored.outdated_warning):
+        st.warning(escape(warning), icon=":material/history:")
     if (run := state.current_run()) and (warning := run.champion_warning()):
         st.warning(escape(warning), icon=":material/warning:")

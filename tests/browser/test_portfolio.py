@@ -9,6 +9,7 @@ from playwright.sync_api import expect
 from data_samples.generate import loan_tape
 from gbst_core.workspace import open_project
 from tests.browser.harness import choose, metric, open_list, settle, visit
+from tests.simulated.live_tapes import live_tape
 
 MARKED_UP = "**id** [a](b) <b>x</b> :red[y] $1$"
 
@@ -165,3 +166,22 @@ def test_filters_are_edited_and_offered_again_for_next_months_workbook(page, ser
     settle(page)
     press(page, "Apply changes")
     expect_count(page, "Loans", 160)
+
+
+def test_the_months_set_aside_are_shown_and_can_be_overruled(page, server, tmp_path):
+    path = tmp_path / "migrated.csv"
+    live_tape(6000, charge_off=(5, 5), migration="2019-07").to_csv(path, index=False)
+    visit(page, server, "portfolio")
+    upload(page, path)
+    card = page.locator(".st-key-chart-calendar")
+    expect(card).to_contain_text("Mar 2021 to Jun 2021, because defaults take up to 4 months")
+    expect(card.locator(".legend")).to_contain_text("Reporting lag")
+
+    press(page, "Take the file as complete from 2019-07")
+    expect(card.locator(".legend")).to_contain_text("Not in view")
+    for label, value in (("Reporting lag in months", "6"), ("Months set aside", "2020-04")):
+        page.get_by_label(label, exact=True).fill(value)
+        page.keyboard.press("Enter")
+        settle(page)
+    press(page, "Apply changes")
+    expect(card).to_contain_text("Apr 2020, as the mapping says; Jan 2021 to Jun 2021")

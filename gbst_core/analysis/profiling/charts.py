@@ -116,3 +116,36 @@ def _curve(rows: pd.DataFrame, name: object, index: int, colour: str, dash: str)
         hovertemplate="%{y:.2%} (%{customdata[0]:.2%} to %{customdata[1]:.2%}), "
         "%{customdata[2]:,} at risk",
     )
+
+
+def calendar_chart(by_month: pd.DataFrame) -> go.Figure:
+    """Draw a portfolio's `observation.by_month`: its defaults, with the months set aside shaded."""
+    figure = style.blank_chart("Calendar month", "Defaults", height=240)
+    months, top = pd.to_datetime(by_month["month"]), 1.08 * max(by_month["defaults"].max(), 1)
+    reasons, half_month = by_month["set_aside"], pd.Timedelta(days=15)
+    for _, stretch in reasons[reasons != ""].groupby((reasons != reasons.shift()).cumsum()):
+        first, last, reason = months[stretch.index[0]], months[stretch.index[-1]], stretch.iloc[0]
+        colour = style.PEER_COLOURS[0] if reason == "Part month" else style.NEUTRAL
+        figure.add_scatter(
+            x=[first - half_month] * 2 + [last + half_month] * 2,
+            y=[0, top, top, 0],
+            name=reason,
+            legendgroup=reason,
+            showlegend=all(trace.name != reason for trace in figure.data),
+            mode="lines",
+            line={"width": 0},
+            fill="toself",
+            fillcolor=style.translucent(colour, 0.3),
+            hoverinfo="skip",
+        )
+    figure.add_bar(
+        x=months,
+        y=by_month["defaults"],
+        marker_color=style.CAUSE_COLOURS["default"],
+        showlegend=False,
+        zorder=1,
+        customdata=by_month["loans"],
+        hovertemplate="%{x|%b %Y}: %{y:,} of %{customdata:,} loans<extra></extra>",
+    )
+    figure.update_layout(showlegend=bool((reasons != "").any()))
+    return figure.update_xaxes(type="date").update_yaxes(range=[0, top])

@@ -105,6 +105,13 @@ def observe(
     if "entry" in frame:  # an event in the month of entry is in the file, though not observed
         in_file = replace(in_file, entry=frame["entry"].to_numpy())
     seen = window.apply(in_file, issued).until(np.inf)
+    if window.reasons and not seen.seen.any():
+        reasons = "; ".join(why for *_, why in sorted(window.reasons))
+        raise MappingError(
+            f"No month is left to learn from, after setting aside {reasons}. Set fewer months "
+            "aside in the mapping, or use a file with a longer history.",
+            "observed_from" if window.first is not None else "reporting_lag",
+        )
     set_aside = {
         "defaults": int(np.sum(in_file.event == DEFAULT) - np.sum(seen.event == DEFAULT)),
         "prepayments": int(np.sum(in_file.event == PREPAYMENT) - np.sum(seen.event == PREPAYMENT)),

@@ -44,6 +44,9 @@ LABELS = {
     "duration_unit": "Unit of the duration",
     "term_unit": "Unit of the term",
     "as_of": "As-of date",
+    "reporting_lag": "Reporting lag in months",
+    "observed_from": "Complete from",
+    "months_set_aside": "Months set aside",
     "default_threshold": "Default at this many days past due",
     "statuses": "What each status means",
     "include": "Use as a feature anyway",
@@ -176,6 +179,7 @@ def format_reader_message(message: str, place: str = "below") -> str:
             "in the file settings" if match[1] in FILE_LABELS else place
         )
 
+    message = message.replace('to "" for none', 'to ""').replace('to ""', "to “Not in this file”")
     return _JSON_EXAMPLE.sub("", _SETTING.sub(label, message))
 
 

@@ -78,7 +78,10 @@ def _show_loans(book: Portfolio) -> None:
     with st.container(border=True):
         st.markdown(f"**The first {format_count(min(len(book), PREVIEW_ROWS), 'loan')}, as read**")
         display.table(_first_loans(book), "first-loans.csv")
-        st.caption("Check a loan that you know. Months on book are counted from 1.")
+        caption = "Check a loan that you know. Months on book are counted from 1."
+        if book.observation and book.observation.last_month:
+            caption += f" Outcomes are those at the end of {book.observation.last_month}."
+        st.caption(caption)
 
 
 def _first_loans(book: Portfolio) -> pd.DataFrame:
@@ -91,8 +94,9 @@ def _first_loans(book: Portfolio) -> pd.DataFrame:
         outcomes = as_outcomes(book.outcomes.head(PREVIEW_ROWS))
         labels = pd.Series("Running", index=range(len(outcomes))).mask(outcomes.matured, "Matured")
         labels = labels.mask(outcomes.event == DEFAULT, "Default")
-        columns["Outcome"] = labels.mask(outcomes.event == PREPAYMENT, "Prepayment")
-        columns["Months on book"] = pd.Series(outcomes.duration)
+        labels = labels.mask(outcomes.event == PREPAYMENT, "Prepayment")
+        columns["Outcome"] = labels.where(outcomes.seen, "Not observed")
+        columns["Months on book"] = pd.Series(outcomes.duration).where(outcomes.seen)
     features = book.features.head(PREVIEW_ROWS)
     features = features.rename(columns={name: f"{name} (feature)" for name in columns})
     return pd.concat([pd.DataFrame(columns), features], axis=1)

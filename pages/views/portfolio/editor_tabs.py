@@ -14,10 +14,12 @@ from gbst_core.portfolio.files.detect import sheet_names
 from gbst_core.portfolio.filters import FilterChoices
 from gbst_core.portfolio.mapping import (
     KINDS,
+    MAX_REPORTING_LAG,
     MEANINGS,
     MONTHS_PER_UNIT,
     NO_COLUMN,
     ROLES,
+    SAMPLING_ROLES,
     SHAPE_ROLES,
     SHAPES,
     FilterRule,
@@ -44,6 +46,8 @@ _TIPS = {
     "close_date": "When a repaid loan ended.",
     "last_payment_date": "Without a default date, default is in the month after this.",
     "report_date": "The date that a row describes.",
+    "entry": "When a loan was bought or first seen, if later than origination.",
+    "weight": "How many loans each row stands for, if the file is a sample. Not a risk weight.",
 }
 
 _TEXT_SETTINGS = {
@@ -78,6 +82,9 @@ def show_outcomes(draft: MappingDraft) -> None:
         st.markdown("**Columns that tell the outcome**")
         draft.choose("shape", {None: AUTOMATIC, **SHAPES})
         _edit_roles(draft)
+    if draft.value("origination") != NO_COLUMN and draft.value("shape") not in ("flag", "none"):
+        with left.container(border=True):
+            _edit_observation(draft)
     with right:
         if len(draft.statuses):
             with st.container(border=True):
@@ -95,11 +102,9 @@ def _edit_roles(draft: MappingDraft) -> None:
     roles = SHAPE_ROLES[shape] if shape else tuple(ROLES)
     options: dict[str | None, str] = {NO_COLUMN: "Not in this file", None: AUTOMATIC}
     options |= {column: column for column in draft.columns}
-    absent = [
-        role
-        for role in roles
-        if getattr(draft.base, role) == NO_COLUMN and role not in ("term", draft.asked)
-    ]
+    lacking = [role for role in roles if getattr(draft.base, role) == NO_COLUMN]
+    lacking += [role for role in SAMPLING_ROLES if getattr(draft.base, role) is None]
+    absent = [role for role in lacking if role in roles and role not in ("term", draft.asked)]
     if "shape" in draft.changes:
         absent = []
     in_use = st.grid(2)
@@ -144,6 +149,40 @@ def _edit_as_of(draft: MappingDraft) -> None:
         draft.set("as_of", chosen.isoformat() if chosen else None)
     if draft.base.as_of and st.checkbox("Detect the as-of date", key=draft.widget_key("no-as_of")):
         draft.set("as_of", None)
+
+
+def _edit_observation(draft: MappingDraft) -> None:
+    """Draw the settings that overrule which calendar months count."""
+    st.markdown("**Months that count**")
+    seen = draft.book.observation if draft.book else None
+    measured = seen.reporting_lag if seen and draft.base.reporting_lag is None else None
+    with st.grid(2):
+        lag = st.number_input(
+            draft.label("reporting_lag"),
+            min_value=0,
+            max_value=MAX_REPORTING_LAG,
+            value=draft.base.reporting_lag,
+            key=draft.widget_key("reporting_lag"),
+            placeholder=AUTOMATIC if measured is None else f"Detected: {measured}",
+            help="So many last months are set aside, because their defaults have yet to show.",
+        )
+        start = st.text_input(
+            draft.label("observed_from"),
+            draft.base.observed_from or "",
+            key=draft.widget_key("observed_from"),
+            placeholder="YYYY-MM",
+            help="For a file without the loans that ended before this month, as after a migration.",
+        )
+    months = st.text_input(
+        draft.label("months_set_aside"),
+        ", ".join(draft.base.months_set_aside),
+        key=draft.widget_key("months_set_aside"),
+        placeholder="Such as 2020-04 to 2020-09, 2021-01",
+        help="No loan counts as observed in these, as in a payment holiday.",
+    )
+    draft.set("reporting_lag", lag)
+    draft.set("observed_from", start.strip() or None)
+    draft.set("months_set_aside", tuple(filter(None, map(str.strip, months.split(",")))))
 
 
 def _edit_statuses(draft: MappingDraft) -> None:

@@ -5,6 +5,7 @@ from typing import BinaryIO
 
 import streamlit as st
 
+from gbst_core.analysis.profiling.charts import calendar_chart
 from gbst_core.portfolio import Mapping, Portfolio
 from gbst_core.portfolio.mapping import describe_filters
 from gbst_core.samples import list_samples
@@ -15,6 +16,7 @@ from pages.shell import layout, navigation, sign_in, state
 from pages.views.portfolio.draft import (
     LABELS,
     ReadingProblem,
+    apply_mapping,
     discard_changes,
     forget_problem,
     format_reader_message,
@@ -80,6 +82,9 @@ def show_summary(upload: Upload, stored: StoredPortfolio, pending: bool) -> None
         if book.outcomes is not None and pending:
             tip = "Apply or discard your changes first."
             st.button("Train models", icon=":material/model_training:", disabled=True, help=tip)
+        elif stored.outdated_warning:
+            if st.button("Read the file again", type="primary", icon=":material/refresh:"):
+                apply_mapping(upload, book.mapping)
         elif book.outcomes is not None:
             _show_next_steps(stored)
     _show_suggestion(upload, book.columns, book.mapping)
@@ -97,6 +102,17 @@ def show_summary(upload: Upload, stored: StoredPortfolio, pending: bool) -> None
             label, meaning = _COUNTS[name]
             st.metric(label, COUNT(book.counts[name]), help=meaning, border=True)
     display.warnings(map(format_reader_message, book.warnings))
+    _show_observation(upload, book)
+
+
+def _show_observation(upload: Upload, book: Portfolio) -> None:
+    """Show which months count, and offer the start that a migrated book seems to have."""
+    if (seen := book.observation) is None or seen.by_month is None:
+        return
+    start = seen.suggested_start
+    if start and st.button(f"Take the file as complete from {start}", icon=":material/start:"):
+        apply_mapping(upload, book.mapping.replace(observed_from=start))
+    display.chart(calendar_chart(seen.by_month), "Defaults by month", seen.summary, "calendar")
 
 
 def show_problem(upload: Upload, problem: ReadingProblem, can_go_back: bool) -> None:

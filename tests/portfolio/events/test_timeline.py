@@ -31,7 +31,7 @@ def test_each_definition_is_applied_and_counted(read):
         "never paid": (1, 1),
         "after term": (12, 1),
         "cured": (7, 1),
-        "running": (5, 0),
+        "running": (4, 0),  # the file stops halfway through June
         "overrun": (11, 0),
         "same month": (1, 2),
     }
@@ -70,7 +70,8 @@ def test_a_scheduled_end_date_is_not_the_as_of_date(read):
         2015-01-15,60,Current,,2020-01-15
         """
     )
-    assert pairs(book) == [(5, 1), (12, 2), (12, 0)]
+    assert book.reading["as_of"] == "2016-01-15"
+    assert pairs(book) == [(5, 1), (11, 0), (11, 0)]  # January is a part month
 
 
 def test_event_dates_are_found_by_which_loans_have_them(read):
