@@ -32,6 +32,7 @@ def months_at_risk(outcomes: Outcomes, cause: int, horizon: int) -> tuple[np.nda
     Returns
     -------
     months : ndarray of int, shape (loans,)
+        Counted from origination. A loan is at risk only in those after its `outcomes.entry`.
     happened : ndarray of bool, shape (loans,)
         Whether the last of those months had the event.
 
@@ -91,6 +92,19 @@ def monthly_totals(
         # Sums of weights do not cancel exactly.
         at_risk = np.where(in_view > 1e-9 * at_risk, np.maximum(in_view, events), 0.0)
     return events, at_risk
+
+
+def unobserved_notes(outcomes: Outcomes, horizon: int, consequence: str) -> list[str]:
+    """Name the months that late entry leaves with no loan at risk, if there are any."""
+    if not outcomes.entry.any():
+        return []
+    risk = months_at_risk(outcomes, 0, horizon)
+    at_risk = monthly_totals(*risk, np.ones(len(outcomes)), horizon, outcomes.entry)[1]
+    if not len(empty := np.flatnonzero(at_risk == 0) + 1):
+        return []
+    runs = np.split(empty, np.flatnonzero(np.diff(empty) > 1) + 1)
+    named = ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+    return [f"No loan was observed in month{'s' * (len(empty) > 1)} {named} on book. {consequence}"]
 
 
 def shift_to_age(chances: np.ndarray, age: np.ndarray, length: int | None = None) -> np.ndarray:

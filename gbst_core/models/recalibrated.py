@@ -50,6 +50,10 @@ class Recalibrated(LifetimeModel):
     def learns_hazards(self) -> bool:  # type: ignore[override]
         return self.base_.learns_hazards
 
+    @property
+    def handles_late_entry(self) -> bool:  # type: ignore[override]
+        return self.base_.handles_late_entry
+
     def fit(self, *args: Any, **kwargs: Any) -> Self:
         raise InputError(
             "A recalibrated model cannot be trained. Train the original, then recalibrate that."

@@ -1,5 +1,6 @@
 """The model without covariates."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from gbst_core.models.hazards import (
     incidence,
     monthly_totals,
     ratio,
+    unobserved_notes,
 )
 from gbst_core.models.storage import saved_array
 from gbst_core.outcomes import NO_EVENT, Outcomes, as_terms
@@ -46,6 +48,7 @@ class ReferenceModel(LifetimeModel):
     """
 
     kind = "reference"
+    handles_late_entry = True
 
     def __init__(
         self,
@@ -69,11 +72,14 @@ class ReferenceModel(LifetimeModel):
         ended = (outcomes.event != NO_EVENT) & (outcomes.event <= self.n_causes_)
         months = np.minimum(last - ended, self.horizon_)
         matured = outcomes.matured & (last <= self.horizon_)
-        maturing = ratio(*monthly_totals(months, matured, weight, self.horizon_))
+        maturing = ratio(*monthly_totals(months, matured, weight, self.horizon_, outcomes.entry))
         not_matured = at_start(np.cumprod(1 - maturing))
-        termless = Outcomes(last, outcomes.event, as_terms(None, len(last)))
+        termless = replace(outcomes, duration=last, term=as_terms(None, len(last)))
         pooled = average_hazards(termless, weight, self.n_causes_, self.horizon_)
         self.any_term_ = hazards_from_incidence(incidence(pooled, not_matured))
+        self.notes_ += unobserved_notes(
+            outcomes, self.horizon_, "The curves are flat there, which understates PD."
+        )
 
     def _conditional_hazards(self, matrix: np.ndarray) -> np.ndarray:
         return np.tile(self.on_book_, (len(matrix), 1, 1))

@@ -37,8 +37,9 @@ MAX_STEP = 20.0
 class CauseTarget:
     """The outcomes of one cause, with the monthly odds that boosting starts from."""
 
-    months: np.ndarray  # (loans,) months at risk
-    happened: np.ndarray  # (loans,) whether the last of them had the event
+    entry: np.ndarray  # (loans,) months before the first at risk, at most `months`
+    months: np.ndarray  # (loans,) the last month at risk
+    happened: np.ndarray  # (loans,) whether it had the event
     weight: np.ndarray  # (loans,)
     base_odds: np.ndarray  # (months,)
     band: np.ndarray  # (months,) the band of each, rising from 0
@@ -88,6 +89,7 @@ class Booster:
             subsample=float(tree_params.subsample),
             random_splits=bool(tree_params.random_splits),
             constrained=bool(tree_params.direction.any()),
+            weighted=bool((target.weight != 1).any()),
             seed=int(seed),
         )
         nodes = 2 ** (tree_params.max_depth + 1)
@@ -195,6 +197,7 @@ def _allocate_loans(target: CauseTarget, held_out: np.ndarray, lanes: int) -> Lo
     odds_ratio = aligned_zeros((lanes, n_loans, LANE))
     odds_ratio.fill(1.0)
     return LoanState(
+        entry=target.entry.astype(np.int32),
         months=target.months.astype(np.int32),
         event_band=np.where(target.happened, band[target.months - 1], -1).astype(np.int32),
         weight=np.array(target.weight, dtype=float),

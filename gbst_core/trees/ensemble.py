@@ -23,7 +23,7 @@ class Ensemble:
     feature: np.ndarray
     threshold: np.ndarray
     missing_left: np.ndarray
-    cover: np.ndarray  # sampled loans that reached the node
+    cover: np.ndarray  # sampled loans that reached the node, or their weight
     gain: np.ndarray
     value: np.ndarray  # (nodes, outputs); 0 except in leaves
 

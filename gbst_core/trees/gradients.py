@@ -49,16 +49,22 @@ def update_gradients(
     pending = 1.0
     for loan in range(shards.start[shard], shards.start[shard + 1]):
         months, weight = get(loans.months, loan), get(loans.weight, loan)
+        entry = get(loans.entry, loan)
         event_band, inverse_survival = get(loans.event_band, loan), fill4(1.0)
         for lane in range(params.lanes):
-            place, entry = lane * n_loans + loan, months * params.lanes + lane
+            place, row = lane * n_loans + loan, months * params.lanes + lane
             leaf = get(shards.spare, loan) * params.lanes + lane
             ratio = get4(tree.factor, leaf * LANE) * get4(loans.odds_ratio, place * LANE)
             ratio = clip(ratio, 1 / _MAX_ODDS_RATIO, _MAX_ODDS_RATIO)
             put(loans.odds_ratio, place * LANE, ratio)
             expected, hessian = fill4(0.0), fill4(0.0)
-            for step in range(get(loans.steps, entry)):
-                odds = get4(loans.odds_table, (entry * depth + step) * LANE) * ratio
+            for step in range(get(loans.steps, row)):
+                odds = get4(loans.odds_table, (row * depth + step) * LANE)
+                if entry:
+                    # The months up to entry have the same odds in both rows, which leaves 0.
+                    unseen = entry * params.lanes + lane
+                    odds = odds - get4(loans.odds_table, (unseen * depth + step) * LANE)
+                odds *= ratio
                 survives = 1.0 / (1.0 + odds)
                 hazard = odds * survives
                 expected += hazard

@@ -86,7 +86,7 @@ def run_tasks(
         elif kind == PARTITION:
             partition_level(bins, shards, tree, level, part)
         elif kind == RECORD:
-            record_tree(tree, shards, params, buffers, index)
+            record_tree(tree, loans, shards, params, buffers, index)
         elif kind == REFRESH:
             find_leaves(shards, tree, part)
             update_gradients(loans, shards, tree, params, part)
@@ -114,6 +114,16 @@ def sampled_loans(shards: Shards, node: int) -> int:
     for pile in range(0, len(shards.span), 2):
         count += shards.span[pile, node, 1] - shards.span[pile, node, 0]
     return count
+
+
+@subroutine
+def sampled_weight(loans: LoanState, shards: Shards, node: int) -> float:
+    """Add up the weights of the node's loans that are in this tree's sample."""
+    weight = 0.0
+    for pile in range(0, len(shards.span), 2):
+        for position in range(shards.span[pile, node, 0], shards.span[pile, node, 1]):
+            weight += get(loans.weight, get(shards.rows, position))
+    return weight
 
 
 @subroutine
@@ -208,15 +218,25 @@ def partition_level(bins: Bins, shards: Shards, tree: GrowingTree, level: int, s
 
 @subroutine
 def record_tree(
-    tree: GrowingTree, shards: Shards, params: KernelParams, buffers: TreeBuffers, index: int
+    tree: GrowingTree,
+    loans: LoanState,
+    shards: Shards,
+    params: KernelParams,
+    buffers: TreeBuffers,
+    index: int,
 ) -> None:
     """Copy the finished tree out. It must precede the next sample, which resets the spans."""
     buffers.size[index] = tree.level_start[-1]
-    for node in range(tree.level_start[-1]):
+    for node in range(tree.level_start[-1] - 1, -1, -1):
         structure, statistics = buffers.structure[index, node], buffers.statistics[index, node]
         structure[0], structure[1] = tree.left[node], tree.feature[node]
         structure[2], structure[3] = tree.threshold[node], tree.missing_left[node]
         statistics[0], statistics[1] = sampled_loans(shards, node), tree.gain[node]
+        if params.weighted and tree.left[node] == NO_SPLIT:
+            statistics[0] = sampled_weight(loans, shards, node)
+        elif params.weighted:
+            children = buffers.statistics[index, tree.left[node] :]
+            statistics[0] = children[0, 0] + children[1, 0]
         for band in range(params.n_bands):
             step = params.learning_rate * tree.value[node, band]
             buffers.value[index, node, band], tree.factor[node, band] = step, math.exp(step)

@@ -40,19 +40,21 @@ class KernelParams(NamedTuple):
     subsample: float
     random_splits: bool
     constrained: bool
+    weighted: bool
     seed: int
 
 
 class LoanState(NamedTuple):
     """One cause's outcomes, and the current fit to them."""
 
-    months: np.ndarray  # int32 (loans,) months at risk
+    entry: np.ndarray  # int32 (loans,) months before the first at risk, at most `months`
+    months: np.ndarray  # int32 (loans,) the last month at risk
     event_band: np.ndarray  # int32 (loans,) band of the event, or -1
     weight: np.ndarray  # (loans,)
     held_out: np.ndarray  # uint8 (loans,)
     base_odds: np.ndarray  # (months,)
-    odds_table: np.ndarray  # (months at risk, lanes, steps, 4) base odds, 0 when off book
-    steps: np.ndarray  # (months at risk, lanes) filled steps of odds_table
+    odds_table: np.ndarray  # (months + 1, lanes, steps, 4) row m: base odds up to month m, then 0
+    steps: np.ndarray  # (months + 1, lanes) filled steps of odds_table
     odds_ratio: np.ndarray  # (lanes, loans, 4) exp of the trees' sum
     cells: np.ndarray  # float32 (lanes, loans, 8)
 
@@ -103,7 +105,7 @@ class TreeBuffers(NamedTuple):
     features: np.ndarray  # bool (rounds, features) those that each round may use
     size: np.ndarray  # (rounds,) nodes
     structure: np.ndarray  # int32 (rounds, nodes, 4) left, feature, threshold, missing_left
-    statistics: np.ndarray  # (rounds, nodes, 2) sampled loans and gain
+    statistics: np.ndarray  # (rounds, nodes, 2) weight of the sampled loans, and gain
     value: np.ndarray  # (rounds, nodes, bands)
     loss: np.ndarray  # (rounds, 2)
 

@@ -101,10 +101,13 @@ def relative_rates(
     months: np.ndarray,
     happened: np.ndarray,
     weight: np.ndarray,
+    entry: np.ndarray | None = None,
 ) -> list[np.ndarray]:
     """Return for each text column observed over expected events by code. Numbers get none."""
-    hazard = ratio(*monthly_totals(months, happened, weight, horizon))
-    expected = weight * np.concatenate([[0.0], hazard.cumsum()])[months]
+    hazard = ratio(*monthly_totals(months, happened, weight, horizon, entry))
+    cumulative = np.concatenate([[0.0], hazard.cumsum()])
+    unseen = 0.0 if entry is None else cumulative[np.minimum(entry, months)]
+    expected = weight * (cumulative[months] - unseen)
     observed = weight * happened
     rates = []
     for values, codes in zip(matrix.T, counts, strict=True):

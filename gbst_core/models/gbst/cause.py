@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gbst_core.models.gbst.encoding import encode_categories
-from gbst_core.models.hazards import monthly_totals, months_at_risk
+from gbst_core.models.hazards import monthly_totals, months_at_risk, ratio
 from gbst_core.outcomes import Outcomes
 from gbst_core.trees.binning import Binned
 from gbst_core.trees.booster import Booster, CauseTarget, TreeParams
@@ -29,6 +29,8 @@ HORIZONS_USED = 3
 # With this share of the events, the months past the horizon get a band of their own.
 _OWN_BAND_SHARE = 0.1
 _MIN_HAZARD, _MAX_HAZARD = 1e-9, 1 - 1e-6
+# A month that late entry leaves with fewer loans borrows from the nearest with this many events.
+_MIN_AT_RISK, _BORROWED_EVENTS = 100, 30
 
 
 @dataclass(frozen=True)
@@ -155,11 +157,14 @@ def make_target(
     if past_horizon:
         span = min(HORIZONS_USED * horizon, int(outcomes.duration.max()))
     months, happened = months_at_risk(outcomes, cause, span)
-    events, at_risk = monthly_totals(months, happened, weight, span)
-    hazard = np.divide(events, at_risk, out=np.zeros(span), where=at_risk > 0)
+    entry = np.minimum(outcomes.entry, months)
+    events, at_risk = monthly_totals(months, happened, weight, span, entry)
+    hazard = ratio(events, at_risk)
+    if entry.any():
+        hazard = _fill_thin_months(hazard, at_risk, entry, months, happened)
     hazard = np.clip(hazard, _MIN_HAZARD, _MAX_HAZARD)
     band = np.arange(span) if n_bands is None else time_bands(events, horizon, n_bands)
-    return CauseTarget(months, happened, weight, hazard / (1 - hazard), band)
+    return CauseTarget(entry, months, happened, weight, hazard / (1 - hazard), band)
 
 
 def time_bands(events: np.ndarray, horizon: int, n_bands: int) -> np.ndarray:
@@ -172,6 +177,31 @@ def time_bands(events: np.ndarray, horizon: int, n_bands: int) -> np.ndarray:
     # A month without events joins a neighbour that has some.
     band = np.maximum.accumulate(np.where(events > 0, band, band[events > 0][0]))
     return np.asarray(np.unique(band, return_inverse=True)[1])
+
+
+def _fill_thin_months(
+    hazard: np.ndarray,
+    at_risk: np.ndarray,
+    entry: np.ndarray,
+    months: np.ndarray,
+    happened: np.ndarray,
+) -> np.ndarray:
+    """Make up the loans that late entry takes from a thin month, at the nearest months' hazard.
+
+    Every later PD passes through such a month. With nobody at risk it would be free of risk, and
+    one default among two loans would put every PD above a half.
+    """
+    span, each = len(hazard), np.ones(len(months))
+    events, in_view = monthly_totals(months, happened, each, span, entry)
+    on_book = monthly_totals(months, happened, each, span)[1]
+    missing = np.minimum(on_book, _MIN_AT_RISK) - in_view
+    filled = hazard.copy()
+    for month in np.flatnonzero(missing > 0):
+        nearest = np.argsort(np.abs(np.arange(span) - month), kind="stable")
+        nearest = nearest[: np.searchsorted(events[nearest].cumsum(), _BORROWED_EVENTS) + 1]
+        borrowed = np.average(hazard[nearest], weights=at_risk[nearest])
+        filled[month] += (borrowed - hazard[month]) * missing[month] / (missing + in_view)[month]
+    return filled
 
 
 def _advance(boosters: list[Booster], rounds: int, n_threads: int, threads: int) -> None:

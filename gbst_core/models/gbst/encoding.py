@@ -87,7 +87,8 @@ def order_categories(
         return binned, {}
     observed = target.weight * target.happened
     hazard = target.base_odds / (1 + target.base_odds)
-    expected = target.weight * np.cumsum(np.append(0.0, hazard))[target.months]
+    cumulative = np.cumsum(np.append(0.0, hazard))
+    expected = target.weight * (cumulative[target.months] - cumulative[target.entry])
     part = random.integers(_PARTS, size=len(matrix))
     codes, edges, values = binned.codes.copy(), list(binned.edges), {}
     for feature in map(int, np.flatnonzero(category_counts)):

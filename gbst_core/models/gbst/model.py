@@ -10,6 +10,7 @@ from gbst_core.models.base import LifetimeModel
 from gbst_core.models.gbst.cause import BoostingPlan, CauseModel, boost, make_target
 from gbst_core.models.gbst.encoding import TreeInputs, order_categories
 from gbst_core.models.gbst.shapley import explain_trees
+from gbst_core.models.hazards import unobserved_notes
 from gbst_core.models.params import constraint_notes
 from gbst_core.models.schema import FeatureSchema
 from gbst_core.models.shapley.contributions import Contributions
@@ -108,6 +109,7 @@ class GBST(LifetimeModel):
     """
 
     kind = "gbst"
+    handles_late_entry = True
 
     def __init__(
         self,
@@ -222,6 +224,11 @@ class GBST(LifetimeModel):
             progress = part_of(progress, 0.5, 1.0)
         self.causes_ = self._train(matrix, outcomes, weight, progress)
         self.notes_ += constraint_notes(self.get_params())
+        self.notes_ += unobserved_notes(
+            outcomes,
+            self.horizon_,
+            "The hazards there are assumed to be those of the nearest months.",
+        )
         if not self.causes_[0].trees.gain.any():
             self.notes_.append(
                 "No feature helped to predict default, so every loan has the same default hazard."
