@@ -32,6 +32,11 @@ class Binned:
         """The loans sorted by each feature, blanks first."""
         return np.argsort(self.codes, axis=1, kind="stable").astype(np.int32)
 
+    def upper_edges(self, rows: np.ndarray) -> np.ndarray:
+        """Return (features, loans) values that trees send the same way as these loans' codes."""
+        pairs = zip(self.edges, self.codes, strict=True)
+        return np.array([np.append(np.nan, edges)[codes[rows]] for edges, codes in pairs])
+
     def pack(self, n_threads: int) -> Bins:
         """Lay the codes out for the kernels, in blocks that the threads can share evenly."""
         n_features, n_loans = self.codes.shape

@@ -44,6 +44,12 @@ class CauseTarget:
     base_odds: np.ndarray  # (months,)
     band: np.ndarray  # (months,) the band of each, rising from 0
 
+    @property
+    def expected(self) -> np.ndarray:
+        """Each loan's expected events at the base odds, over its months at risk."""
+        cumulative = np.cumsum(np.append(0.0, self.base_odds / (1 + self.base_odds)))
+        return np.asarray(cumulative[self.months] - cumulative[self.entry])
+
 
 @dataclass(frozen=True)
 class TreeParams:

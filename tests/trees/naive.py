@@ -58,6 +58,13 @@ def grow(X, g, h, rows, depth, settings):
     return [leaf for side in best for leaf in grow(X, g, h, side, depth - 1, settings)]
 
 
+def on_noise_scale(at_risk, happened, weight):
+    """The weights at which the first gradients' sum of squares is that of unweighted loans."""
+    start = weight @ happened / (weight @ at_risk)
+    squares = (at_risk * (start - happened)).sum(axis=1) ** 2
+    return weight * (weight @ squares) / (weight**2 @ squares)
+
+
 def boost(X, at_risk, happened, weight, band, settings):
     """Algorithm 2, on (loans, months) masks. Returns each tree's leaves, hazards and losses."""
     start = weight @ happened / (weight @ at_risk)  # Eq. 19

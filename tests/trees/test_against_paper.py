@@ -36,12 +36,16 @@ def check(model, X, y, weight, settings):
         min_child_weight=0.0,
     ).fit(X, y, weight, progress=reports.append)
     weight = np.ones(len(X)) if weight is None else weight
-    month, duration, event = np.arange(1, HORIZON + 1), *y.to_numpy().T[:, :, None]
+    month = np.arange(1, HORIZON + 1)
+    columns = y.reindex(columns=["duration", "event", "entry"], fill_value=0)
+    duration, event, entry = columns.to_numpy().T[:, :, None]
     predicted, left_to_prepay = model.predict_hazard(X), 1.0
     for cause, fitted in enumerate(model.causes_):
         at_risk = (month <= duration) & ~((month == duration) & (event == 1) & (cause == 1))
+        at_risk &= month > entry
         happened = (month == duration) & (event == cause + 1)
-        trees, hazards, losses = naive.boost(X, at_risk, happened, weight, fitted.band, settings)
+        scaled = naive.on_noise_scale(at_risk, happened, weight)
+        trees, hazards, losses = naive.boost(X, at_risk, happened, scaled, fitted.band, settings)
         assert len(fitted.trees) == settings.trees
         for number, leaves in enumerate(trees):
             grown = naive.leaves_of(fitted.trees, number, X)
@@ -85,3 +89,15 @@ def test_weighted_quantile_proposals(tolerance):
     check(model, X, y, weight, naive.Settings(trees=2, depth=2, tolerance=tolerance))
     exact = GBST(**{**model.get_params(), "split_search": "exact"}).fit(X, y, weight)
     assert not np.allclose(exact.predict(X), model.predict(X))
+
+
+@pytest.mark.parametrize(
+    ("search", "bands"), [("histogram", None), ("histogram", 2), ("exact", 3), ("quantile", None)]
+)
+def test_a_loan_is_at_risk_only_after_its_entry(search, bands):
+    X, y, weight = book(seed=5, loans=900)
+    y["entry"] = np.random.default_rng(5).integers(-2, HORIZON, len(y)).clip(0)
+    seen = (y["entry"] < y["duration"]).to_numpy()
+    model = GBST.published(HORIZON, split_search=search, n_bands=bands, quantile_tolerance=0.1)
+    settings = naive.Settings(depth=2, level_penalty=1.5, tolerance=0.1 * (search == "quantile"))
+    check(model, X[seen], y[seen], weight[seen], settings)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gbst_core.models.gbst.encoding import encode_categories
+from gbst_core.models.gbst.sampling import level_factors
 from gbst_core.models.hazards import monthly_totals, months_at_risk, ratio
 from gbst_core.outcomes import Outcomes
 from gbst_core.trees.binning import Binned
@@ -106,10 +107,13 @@ def boost(
     plan: BoostingPlan,
     random: np.random.Generator,
     progress: ProgressCallback,
-) -> Ensemble:
-    """Boost the trees. With early stopping, folds grow side by side, stop together, and average."""
+) -> tuple[Ensemble, np.ndarray]:
+    """Return the boosted trees, and the base odds that go with them.
+
+    With early stopping, folds grow side by side, stop together, and are averaged.
+    """
     if not len(binned.codes):
-        return Ensemble.empty(int(target.band[-1]) + 1)
+        return Ensemble.empty(int(target.band[-1]) + 1), target.base_odds
     held_out = _held_out_sets(target, random) if plan.early_stopping else []
     masks = held_out or [np.zeros(len(target.weight), bool)]
     n_threads = max(1, min(plan.threads // len(masks), binned.codes.size // _WORK_PER_THREAD))
@@ -141,7 +145,10 @@ def boost(
         message = f"Learning {plan.cause}: {grown:,} trees"
         progress(Progress(grown / plan.rounds, message, points))
     kept = [booster.trees().head(best) for booster in boosters]
-    return Ensemble.join(kept).scaled(1 / len(kept))
+    base_odds = target.base_odds
+    if held_out and best and np.ptp(target.weight):
+        base_odds = base_odds * level_factors(binned, target, kept, held_out)
+    return Ensemble.join(kept).scaled(1 / len(kept)), base_odds
 
 
 def make_target(

@@ -85,10 +85,7 @@ def order_categories(
     """Return the bins with text columns in order of risk, and each category's value."""
     if not category_counts.any():
         return binned, {}
-    observed = target.weight * target.happened
-    hazard = target.base_odds / (1 + target.base_odds)
-    cumulative = np.cumsum(np.append(0.0, hazard))
-    expected = target.weight * (cumulative[target.months] - cumulative[target.entry])
+    observed, expected = target.weight * target.happened, target.weight * target.expected
     part = random.integers(_PARTS, size=len(matrix))
     codes, edges, values = binned.codes.copy(), list(binned.edges), {}
     for feature in map(int, np.flatnonzero(category_counts)):

@@ -9,6 +9,7 @@ from gbst_core.errors import InputError
 from gbst_core.models.base import LifetimeModel
 from gbst_core.models.gbst.cause import BoostingPlan, CauseModel, boost, make_target
 from gbst_core.models.gbst.encoding import TreeInputs, order_categories
+from gbst_core.models.gbst.sampling import are_repeats, noise_scale
 from gbst_core.models.gbst.shapley import explain_trees
 from gbst_core.models.hazards import unobserved_notes
 from gbst_core.models.params import constraint_notes
@@ -229,6 +230,11 @@ class GBST(LifetimeModel):
             self.horizon_,
             "The hazards there are assumed to be those of the nearest months.",
         )
+        if not self.early_stopping and not are_repeats(weight):
+            self.notes_.append(
+                "Without early stopping, no held-out loans correct the level of PD for the "
+                "sampling weights. Compare its mean with the observed rate."
+            )
         if not self.causes_[0].trees.gain.any():
             self.notes_.append(
                 "No feature helped to predict default, so every loan has the same default hazard."
@@ -249,10 +255,11 @@ class GBST(LifetimeModel):
             target = make_target(
                 outcomes, weight, cause, self.horizon_, self.n_bands, self.learn_past_horizon
             )
+            target = replace(target, weight=weight / noise_scale(target))
             ordered, category_values = order_categories(
                 matrix, binned, category_counts, target, random
             )
-            trees = boost(
+            trees, base_odds = boost(
                 ordered,
                 target,
                 self._tree_params(cause),
@@ -260,7 +267,7 @@ class GBST(LifetimeModel):
                 random,
                 nth_part(progress, cause, len(streams)),
             )
-            base_odds, band = target.base_odds[: self.horizon_], target.band[: self.horizon_]
+            base_odds, band = base_odds[: self.horizon_], target.band[: self.horizon_]
             trees = replace(trees, value=trees.value[:, : band[-1] + 1])
             causes.append(CauseModel(base_odds, band, category_values, trees))
         return causes
