@@ -30,6 +30,8 @@ from gbst_core.utils.threads import row_blocks, thread_count
 _CHECKED_LOANS, _TOLERATED_EXCESS = 20_000, 1.15
 # Were every loan censored, the labels would be worked out again this many times.
 _MAX_REFITS = 3
+# With late entry, fits go on until the average loan's curve makes up this share of the labels.
+_STARTING_SHARE, _MAX_LATE_ENTRY_FITS = 0.05, 10
 
 PENALTIES = (1000.0, 300.0, 100.0, 30.0, 10.0, 3.0, 1.0, 0.1)
 DEFAULT_PENALTY = 10.0
@@ -45,12 +47,13 @@ CELLS_PER_THREAD = 5_000_000
 class HorizonLabels(NamedTuple):
     """One cause's training loans.
 
-    `probability` is 0 or 1 unless the loan is censored. `start` is the average log odds by the end
-    of its term.
+    `probability` is 0 or 1 unless the loan is censored or entered late, and `happened` marks the
+    loans known to have had the event. `start` is the average log odds by the end of its term.
     """
 
     rows: np.ndarray
     probability: np.ndarray
+    happened: np.ndarray
     weight: np.ndarray
     start: np.ndarray
 
@@ -63,6 +66,7 @@ class HorizonClassifier(LifetimeModel):
     """
 
     learns_hazards = False
+    handles_late_entry = True
 
     def _log_odds_ratios(self, matrix: np.ndarray) -> np.ndarray:
         """Return each loan's log odds ratios against the average loan, (loans, causes)."""
@@ -82,29 +86,48 @@ class HorizonClassifier(LifetimeModel):
         self.average_[1:] = ratio(self.average_[1:], 1 - self.average_[0, -1])
         self.average_ = np.minimum(self.average_, 1 - 1e-9)
 
+        if outcomes.entry.any():
+            # A row counts by the months that it could show, which its outcome has no part in.
+            rows = outcomes.entry < horizon
+            matrix, outcomes = matrix[rows], outcomes[rows]
+            weight = weight[rows] * (1 - outcomes.entry / horizon)
+        late = outcomes.entry > 0
         # With one cause, a prepayment is a censoring too.
         lost = (outcomes.censored | (outcomes.event > causes)) & (outcomes.duration < horizon)
-        self._add_notes(unknown=int(lost.sum()))
+        self._add_notes(unknown=int(lost.sum()), late=int(late.sum()))
         # Weighting the other loans to stand for the censored ones would fail where some kind of
         # loan is all young: only its early exits would have labels.
         codes = np.array([DEFAULT, PREPAYMENT])[:causes]
-        ending = (outcomes.event[:, None] == codes) & (outcomes.duration <= horizon)[:, None]
-        ending, notes = ending.astype(float), self.notes_
-        fits = 1 + round(_MAX_REFITS * np.average(lost, weights=weight))
+        happened = (outcomes.event[:, None] == codes) & (outcomes.duration <= horizon)[:, None]
+        notes, scores, partly_seen = self.notes_, np.zeros(happened.shape), lost | late
+        fits = _count_fits(outcomes, lost, weight, horizon)
         for fit in range(fits):
-            scores = self._log_odds_ratios(matrix[lost]) if fit else np.zeros((lost.sum(), causes))
-            ending[lost] = self._ending_probability(scores, outcomes[lost])
+            if fit:
+                scores[partly_seen] = self._log_odds_ratios(matrix[partly_seen])
+            ending, term = happened.astype(float), outcomes.term
+            ending[lost] = self._ending_after(scores[lost], outcomes.duration[lost], term[lost])
+            # A late entrant also stands for the loans like it that ended before they could be seen.
+            before = self._ending_by(scores[late], outcomes.entry[late])
+            ending[late] = before + (1 - before.sum(axis=1, keepdims=True)) * ending[late]
             self.notes_ = list(notes)
             step = nth_part(progress, fit, fits)
-            self._fit_labels(matrix, self._labels(ending, outcomes, weight), step)
+            self._fit_labels(matrix, self._labels(ending, happened, outcomes, weight), step)
         self._check_level(matrix, weight)
 
-    def _ending_probability(self, log_odds_ratios: np.ndarray, outcomes: Outcomes) -> np.ndarray:
-        """Return the probability (loans, causes) of each event between censoring and horizon."""
+    def _ending_after(
+        self, log_odds_ratios: np.ndarray, months: np.ndarray, term: np.ndarray
+    ) -> np.ndarray:
+        """Return the probability (loans, causes) of each event from `months` to the horizon."""
         hazards = self._hazards_from_odds_ratios(log_odds_ratios)
-        hazards *= (np.arange(self.horizon_) >= outcomes.duration[:, None])[:, None]
-        accumulate(hazards, np.array(outcomes.term, dtype=float), True)
+        hazards *= (np.arange(self.horizon_) >= months[:, None])[:, None]
+        accumulate(hazards, np.array(term, dtype=float), True)
         return hazards[:, :, -1]
+
+    def _ending_by(self, log_odds_ratios: np.ndarray, months: np.ndarray) -> np.ndarray:
+        """Return the probability (loans, causes) of each event in the first `months`."""
+        cif = self._hazards_from_odds_ratios(log_odds_ratios)
+        accumulate(cif, np.full(len(cif), np.inf), True)
+        return np.asarray(cif[np.arange(len(cif)), :, months - 1])
 
     def _check_level(self, matrix: np.ndarray, weight: np.ndarray) -> None:
         """Add a note if the mean prediction is well above the training loans' rate."""
@@ -121,7 +144,7 @@ class HorizonClassifier(LifetimeModel):
                 )
 
     def _labels(
-        self, ending: np.ndarray, outcomes: Outcomes, weight: np.ndarray
+        self, ending: np.ndarray, happened: np.ndarray, outcomes: Outcomes, weight: np.ndarray
     ) -> list[HorizonLabels]:
         # A loan that ends before the horizon had less time in which to default: it starts from the
         # average curve at its term, so that the short term is not counted a second time.
@@ -133,10 +156,11 @@ class HorizonClassifier(LifetimeModel):
             start = np.maximum(self.average_[cause, last_month[rows].astype(int) - 1], 1e-9)
             probability = ratio(ending[rows, cause], eligible[rows])
             log_odds = np.log(start / (1 - start))
-            labels.append(HorizonLabels(rows, probability, (weight * eligible)[rows], log_odds))
+            known, counted = happened[rows, cause] | (probability == 1), (weight * eligible)[rows]
+            labels.append(HorizonLabels(rows, probability, known, counted, log_odds))
         return labels
 
-    def _add_notes(self, unknown: int) -> None:
+    def _add_notes(self, unknown: int, late: int) -> None:
         if self.horizon_ > 1:
             self.notes_.append(
                 f"The classifier predicts month {self.horizon_} only. Its monthly curves are "
@@ -146,6 +170,11 @@ class HorizonClassifier(LifetimeModel):
             self.notes_.append(
                 f"Training loans censored before the horizon ({unknown:,}) have no label; "
                 "each counts by its estimated chance of the event in the months left."
+            )
+        if late:
+            self.notes_.append(
+                "The label of a loan that entered late, or came back after months set aside, "
+                "includes its estimated chance of the event in the months before."
             )
 
     def _conditional_hazards(self, matrix: np.ndarray) -> np.ndarray:
@@ -160,6 +189,16 @@ class HorizonClassifier(LifetimeModel):
             cif[:, 1:] *= 1 - cif[:, :1, -1:]
             hazards[rows] = hazards_from_incidence(cif)
         return hazards
+
+
+def _count_fits(outcomes: Outcomes, lost: np.ndarray, weight: np.ndarray, horizon: int) -> int:
+    """Return how often to fit. The first labels fill the unseen months from the average loan."""
+    if not outcomes.entry.any():
+        return int(1 + round(_MAX_REFITS * np.average(lost, weights=weight)))
+    unseen = outcomes.entry + np.where(lost, horizon - outcomes.duration, 0)
+    # Each fit leaves about this share of the pull towards the average that the one before had.
+    share = np.average(unseen, weights=weight) / horizon
+    return min(int(np.ceil(np.log(_STARTING_SHARE) / np.log(share))), _MAX_LATE_ENTRY_FITS)
 
 
 class Logistic(HorizonClassifier):
@@ -206,8 +245,8 @@ class Logistic(HorizonClassifier):
         self.shift_, self.penalty_ = np.zeros(causes), np.zeros(causes)
         for cause, target in enumerate(labels):
             kept = sampled[target.rows]
-            probability = target.probability[kept]
-            if not terms or (probability == 1).all() or not (probability == 1).any():
+            probability, happened = target.probability[kept], target.happened[kept]
+            if not terms or happened.all() or not happened.any():
                 continue
             average = max(self.average_[cause, -1], 1e-9)
             at_horizon = np.log(average / (1 - average))
@@ -221,7 +260,7 @@ class Logistic(HorizonClassifier):
             step = nth_part(progress, cause, causes)
             with threadpool_limits(1, user_api="blas"):
                 self.penalty_[cause] = self.penalty or self._choose_penalty(
-                    *data, CAUSES[cause], step
+                    *data, happened, CAUSES[cause], step
                 )
                 step(Progress(0.9, f"Fitting the {CAUSES[cause]} regression"))
                 fitted = next(_path(*data, [self.penalty_[cause]]))
@@ -233,10 +272,11 @@ class Logistic(HorizonClassifier):
         self,
         design: np.ndarray,
         weights: np.ndarray,
+        happened: np.ndarray,
         cause: str,
         progress: ProgressCallback,
     ) -> float:
-        if not (masks := folds(weights[0] == 0, self.random_state)):
+        if not (masks := folds(happened, self.random_state)):
             self.notes_.append(f"Too few loans to choose the {cause} penalty.")
             return DEFAULT_PENALTY
         losses = np.zeros(len(PENALTIES))
@@ -327,9 +367,15 @@ class XGBoostClassifier(HorizonClassifier):
                 "base_margin": target.start,
             }
             step = nth_part(progress, cause, causes)
-            self.boosters_.append(self._boost(data, CAUSES[cause], step))
+            self.boosters_.append(self._boost(data, target.happened, CAUSES[cause], step))
 
-    def _boost(self, data: dict[str, np.ndarray], cause: str, progress: ProgressCallback) -> Any:
+    def _boost(
+        self,
+        data: dict[str, np.ndarray],
+        happened: np.ndarray,
+        cause: str,
+        progress: ProgressCallback,
+    ) -> Any:
         import xgboost
 
         random = np.random.default_rng(self.random_state)
@@ -342,7 +388,7 @@ class XGBoostClassifier(HorizonClassifier):
                 **chosen, feature_types=types, enable_categorical=True, nthread=threads
             )
 
-        held_out = _hold_out(data["label"] == 1, random) if self.early_stopping else None
+        held_out = _hold_out(happened, random) if self.early_stopping else None
         rounds = self.n_estimators
         if self.early_stopping and held_out is None:
             rounds = min(rounds, ROUNDS_WITHOUT_VALIDATION)

@@ -92,6 +92,8 @@ def hazard_ratios(model: Any, features: pd.DataFrame, outcomes: pd.DataFrame) ->
         return HazardRatios(empty, [note])
     schema = model.schema_
     terms: list[Term] = model.score_.terms
+    observed = as_outcomes(outcomes)
+    features, observed = features[observed.seen], observed[observed.seen]
     rows = np.random.default_rng(0).permutation(len(features))[:_LOANS_FOR_UNITS]
     matrix = schema.transform(features.iloc[rows])
     contrasts = [_contrast(term, terms, schema, matrix[:, term.column]) for term in terms]
@@ -101,7 +103,7 @@ def hazard_ratios(model: Any, features: pd.DataFrame, outcomes: pd.DataFrame) ->
         slope = model.coef_[cause].to_numpy() * steps
         error = steps * np.nan if info.no_intervals else model.se_[cause].to_numpy() * steps
         slope[(slope == 0) & np.isnan(error)] = np.nan
-        ended = as_outcomes(outcomes).ended_by(model.horizon_, event_code(cause))
+        ended = observed.ended_by(model.horizon_, event_code(cause))
         events = schema.transform(features[ended])
         # Without events a term's residuals vanish, and its sandwich error would look tiny.
         few = np.array([_count_unusual(term.of(events)) < MIN_EVENTS for term in terms], dtype=bool)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from gbst_core.outcomes import as_outcomes
 from gbst_core.utils.progress import ProgressCallback
 
 if TYPE_CHECKING:
@@ -70,11 +71,12 @@ def forest_importance(
     progress: ProgressCallback | None = None,
 ) -> ForestImportance:
     """Measure each column's importance on these loans, which the forest must not have seen."""
-    rows = np.sort(np.random.default_rng(seed).permutation(len(features))[:MAX_LOANS])
+    observed = np.flatnonzero(as_outcomes(outcomes).seen)
+    rows = np.sort(np.random.default_rng(seed).permutation(observed)[:MAX_LOANS])
     rise = forest.permutation_importance(
         features.iloc[rows], outcomes.iloc[rows], REPEATS, progress
     )
     depth = forest.minimal_depth()
     return ForestImportance(
-        list(rise.index), rise.to_dict("list"), depth.to_dict("list"), len(rows), len(features)
+        list(rise.index), rise.to_dict("list"), depth.to_dict("list"), len(rows), len(observed)
     )

@@ -30,6 +30,7 @@ class DeepHit(LifetimeModel):
     """
 
     kind = "deephit"
+    handles_late_entry = True
 
     def __init__(
         self,
@@ -72,7 +73,7 @@ class DeepHit(LifetimeModel):
         rows = sample_rows(len(matrix), limit, self.random_state, self.notes_)
         weight = weight[rows] / weight[rows].mean()
         design, self.scaling_ = scaled_design(terms, matrix[rows], weight)
-        passed, ended = slots_of(outcomes[rows], self.n_causes_, self.horizon_)
+        entered, passed, ended = slots_of(outcomes[rows], self.n_causes_, self.horizon_)
         held_out, epochs = np.zeros(len(design), bool), int(self.n_epochs)
         if self.early_stopping:
             held_out = hold_out(ended & (passed % self.n_causes_ == 0), self.random_state)
@@ -84,14 +85,14 @@ class DeepHit(LifetimeModel):
         self.weights_, self.epochs_ = train(
             self,
             self._first_weights(average, random),
-            LoanBatch(design, passed, ended, weight),
+            LoanBatch(design, entered, passed, ended, weight),
             held_out,
             epochs,
             random,
             part_of(progress, 0.02, 0.95),
         )
         progress(Progress(0.95, "Calibrating the monthly hazards"))
-        self.shift_ = _calibrate(self._hazard_logits(matrix[rows]), passed, ended, weight)
+        self.shift_ = _calibrate(self._hazard_logits(matrix[rows]), entered, passed, ended, weight)
         self.notes_.append("Its monthly hazards are calibrated on the training loans.")
 
     def _shapes(self) -> dict[str, tuple[int, ...]]:
@@ -139,12 +140,16 @@ def _sigmoid(logit: np.ndarray) -> np.ndarray:
 
 
 def _calibrate(
-    scores: np.ndarray, passed: np.ndarray, ended: np.ndarray, weight: np.ndarray
+    scores: np.ndarray,
+    entered: np.ndarray,
+    passed: np.ndarray,
+    ended: np.ndarray,
+    weight: np.ndarray,
 ) -> np.ndarray:
     """Return for each slot the change in log odds that makes expected ends the observed ones."""
     shift = np.full(scores.shape[1], -2 * MAX_LOGIT)
     for slot in np.unique(passed[ended]):
-        at_risk = passed + ended > slot
+        at_risk = (entered <= slot) & (slot < passed + ended)
         logit, counted = scores[at_risk, slot], weight[at_risk]
         observed, shift[slot] = weight[ended & (passed == slot)].sum(), 0.0
         for _ in range(50):

@@ -47,10 +47,11 @@ def hazard_logits(weights: Weights, design: np.ndarray) -> np.ndarray:
     return np.asarray(scores - np.logaddexp.accumulate(later[:, ::-1], axis=1)[:, ::-1])
 
 
-def slots_of(outcomes: Outcomes, causes: int, horizon: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return how many slots each loan came through, and whether it ended in the next."""
+def slots_of(outcomes: Outcomes, causes: int, horizon: int) -> tuple[np.ndarray, ...]:
+    """Return the slots that each loan had passed when first and last seen, and whether it ended."""
     months, happened = zip(
         *(months_at_risk(outcomes, cause, horizon) for cause in range(causes)), strict=True
     )
     ended = np.any(happened, axis=0)
-    return np.sum(months, axis=0, dtype=np.int64) - ended, ended
+    passed = np.sum(months, axis=0, dtype=np.int64) - ended
+    return np.minimum(causes * outcomes.entry, passed), passed, ended

@@ -20,6 +20,7 @@ class LoanBatch(NamedTuple):
     """Loans' design rows, their slots from `slots_of`, and their weights."""
 
     design: Any
+    entered: Any
     passed: Any
     ended: Any
     weight: Any
@@ -35,10 +36,17 @@ def log_shares(scores: Any) -> Any:
 
 
 def likelihood_loss(log_share: Any, loans: LoanBatch) -> Any:
-    """Return minus the mean log probability of each loan's slot, or of those still ahead of it."""
+    """Return minus the mean log probability of each loan's slot, or of those still ahead of it.
+
+    For a loan that entered late, that is given that it came as far as its entry.
+    """
     ahead = torch.arange(log_share.shape[1]) - loans.passed[:, None]
     possible = torch.where(loans.ended[:, None], ahead == 0, ahead >= 0)
     log_likelihood = torch.logsumexp(log_share.masked_fill(~possible, -torch.inf), dim=1)
+    if loans.entered.any():
+        log_likelihood = log_likelihood - torch.logsumexp(
+            log_share.masked_fill(~_has_entered(log_share, loans), -torch.inf), dim=1
+        )
     return -(loans.weight * log_likelihood).sum() / loans.weight.sum()
 
 
@@ -46,14 +54,18 @@ def ranking_loss(log_share: Any, loans: LoanBatch, causes: int, scale: float) ->
     """Return the sum over pairs of exp((F(outlaster) - F(ended)) / scale).
 
     F is the incidence at the earlier loan's end. The exponential is a product of a term for each
-    loan, so no pair is ever formed.
+    loan, so no pair is ever formed. The outlaster must have been in view then.
     """
     share = log_share[:, :-1].exp()
     incidence = share.reshape(len(share), -1, causes).cumsum(dim=1).reshape(share.shape)
     ahead = torch.arange(share.shape[1]) - loans.passed[:, None]
     weight, raised = loans.weight / loans.weight.sum(), (incidence / scale).exp()
-    outlasters = weight @ (raised * (ahead < 0))
+    outlasters = weight @ (raised * ((ahead < 0) & _has_entered(share, loans)))
     return (weight * loans.ended) @ ((ahead == 0) / raised) @ outlasters
+
+
+def _has_entered(by_slot: Any, loans: LoanBatch) -> Any:
+    return torch.arange(by_slot.shape[1]) >= loans.entered[:, None]
 
 
 def train(

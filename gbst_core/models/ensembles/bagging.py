@@ -9,6 +9,7 @@ import numpy as np
 from gbst_core.errors import InputError
 from gbst_core.metrics import concordance, integrated_brier
 from gbst_core.models.hazards import at_start, months_at_risk, ratio
+from gbst_core.models.linear.fine_gray_likelihood import chance_in_view
 from gbst_core.outcomes import CAUSES, NO_EVENT, Outcomes
 from gbst_core.trees.ensemble import Ensemble
 from gbst_core.trees.forest.grower import grow_tree
@@ -33,24 +34,37 @@ def forest_risk_set(
     """Return one cause's risk set, for the log-rank rule or for Gray's.
 
     Under Gray's rule, a loan that left by the other cause stays in the risk set, weighted by the
-    probability that it would still be observed.
+    probability that it would still be observed: with late entry, by Geskus's weights.
     """
     months, happened = months_at_risk(outcomes, cause, horizon)
     if not gray:
-        return ForestRiskSet(months, happened, np.zeros(len(months)), np.ones(horizon + 1))
+        entry = _late_entry(outcomes, months)
+        return ForestRiskSet(months, happened, np.zeros(len(months)), np.ones(horizon + 1), entry)
     last, no_event = np.minimum(outcomes.last_month, horizon + 1), outcomes.event == NO_EVENT
-    lost, exits = (np.bincount(last, weight * rows, horizon + 2) for rows in (no_event, ~no_event))
-    could_be_lost = np.cumsum((lost + exits)[::-1])[::-1] - exits
-    followed = at_start(np.cumprod(1 - ratio(lost, could_be_lost)))[:-1]
+    if outcomes.entry.any():
+        in_view = chance_in_view(last, ~no_event, weight, outcomes.entry, horizon + 1)
+        followed = np.append(0.0, in_view[:-1])
+    else:
+        lost, exits = (
+            np.bincount(last, weight * rows, horizon + 2) for rows in (no_event, ~no_event)
+        )
+        could_be_lost = np.cumsum((lost + exits)[::-1])[::-1] - exits
+        followed = at_start(np.cumprod(1 - ratio(lost, could_be_lost)))[:-1]
     other = ~no_event & (outcomes.event != cause + 1) & (last <= horizon)
     months, lingering = np.where(other, last, months), np.zeros(len(months))
     lingering[other] = 1 / followed[months[other]]
-    return ForestRiskSet(months, happened, lingering, followed)
+    return ForestRiskSet(months, happened, lingering, followed, _late_entry(outcomes, months))
 
 
 def cause_histories(outcomes: Outcomes, causes: int, horizon: int) -> CauseHistories:
     by_cause = [months_at_risk(outcomes, cause, horizon) for cause in range(causes)]
-    return CauseHistories(*map(np.array, zip(*by_cause, strict=True)))
+    months, happened = map(np.array, zip(*by_cause, strict=True))
+    return CauseHistories(months, happened, _late_entry(outcomes, months[0]))
+
+
+def _late_entry(outcomes: Outcomes, months: np.ndarray) -> np.ndarray:
+    """Return the entries as the kernels take them: none at all if no loan entered late."""
+    return np.minimum(outcomes.entry, months) if outcomes.entry.any() else np.zeros(0, np.int64)
 
 
 @dataclass(frozen=True)
@@ -81,9 +95,7 @@ class ForestGrower:
             tree = grow_tree(columns, weight, risk, self.histories, self.rule, int(seed) + cause)
             return _as_ensemble(tree, thresholds), tree.cut, np.packbits(drawn[self.scored] > 0)
 
-        thresholds = np.full((max(len(edges), 1), max(map(len, edges), default=0) + 1), -np.inf)
-        for row, column_edges in zip(thresholds, edges, strict=False):
-            row[1 : len(column_edges) + 1] = column_edges
+        thresholds = cut_thresholds(edges)
         parts, cuts, in_bag = [], [], []
         trees, batch = len(self.seeds), 8 * self.threads
         for grown in range(0, trees, batch):
@@ -141,6 +153,14 @@ def minimal_depth(forest: Ensemble, n_features: int) -> np.ndarray:
         left = forest.roots[trees] + forest.left[level]
         level = np.union1d(left, left + 1)
     return np.asarray(np.minimum(first, heights).mean(axis=0))
+
+
+def cut_thresholds(edges: list[np.ndarray]) -> np.ndarray:
+    """Return the largest value left of each cut, (columns, cuts). Cut 0 has only blanks there."""
+    thresholds = np.full((max(len(edges), 1), max(map(len, edges), default=0) + 1), -np.inf)
+    for row, column_edges in zip(thresholds, edges, strict=False):
+        row[1 : len(column_edges) + 1] = column_edges
+    return thresholds
 
 
 def _as_ensemble(tree: ForestTree, thresholds: np.ndarray) -> Ensemble:

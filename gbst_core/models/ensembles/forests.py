@@ -48,6 +48,7 @@ class Forest(LifetimeModel):
         For each cause, the out-of-bag `error` (1 less the C-index) and `integrated_brier`.
     """
 
+    handles_late_entry = True
     n_estimators: int
     max_features: int | None
     min_samples_leaf: int | None

@@ -1,4 +1,4 @@
-"""Cause-specific Cox regression: fitted by lifelines, or by componentwise boosting."""
+"""Cause-specific Cox regression: fitted by Newton's method, or by componentwise boosting."""
 
 import warnings
 from collections.abc import Iterator
@@ -16,6 +16,8 @@ from gbst_core.models.linear.design import (
     not_converged_error,
     row_limit,
 )
+from gbst_core.models.linear.efron import EfronLikelihood
+from gbst_core.models.linear.fine_gray_likelihood import MAX_STEPS, Diverged, minimise
 from gbst_core.models.linear.proportional import CoxRiskSet, LinearCox, LinearRisk
 from gbst_core.models.storage import saved_array
 from gbst_core.outcomes import CAUSES
@@ -35,11 +37,13 @@ class CoxModel(LinearRisk):
     coefficients come from a sample.
 
     After fitting, `coef_` and `se_` hold log hazard ratios per unit of each column and their
-    standard errors, with a row for each term and a column for each cause.
+    standard errors, with a row for each term and a column for each cause. Under sampling weights
+    the errors are robust ones.
     """
 
     kind = "cox"
     breslow_ties = False
+    handles_late_entry = True
 
     def __init__(
         self,
@@ -83,40 +87,30 @@ class CoxModel(LinearRisk):
         self, design: np.ndarray, is_number: np.ndarray, risk: CoxRiskSet, cause: str
     ) -> np.ndarray:
         """Return coefficients and standard errors, (2, terms): 0 where nothing can be learned."""
-        from lifelines import CoxPHFitter
-        from lifelines.exceptions import ConvergenceError, ConvergenceWarning
-
         estimates = np.zeros((2, design.shape[1]))
         months, happened = risk.months, risk.happened
         varies = design.max(axis=0) > design.min(axis=0)
         if not varies.any() or not happened.any() or (months >= months[happened].min()).sum() < 2:
             return estimates
         centre, spread = design.mean(axis=0)[varies], design.std(axis=0, ddof=1)[varies]
-        table = pd.DataFrame((design[:, varies] - centre) / spread).add_prefix("x")
-        table = table.assign(months=months, happened=happened, weight=risk.weight)
-        # lifelines penalises standardised coefficients, and multiplies by the number of rows.
-        ridge = self.penalty / len(table) / np.where(is_number[varies], 1.0, spread**2)
+        standard = (design[:, varies] - centre) / spread
+        ridge = self.penalty / np.where(is_number[varies], 1.0, spread**2)
+        # lifelines' robust errors take time in the square of the loans and ignore ties, and with
+        # late entry it goes through all the loans for every month.
+        is_plain = risk.entry is None and (risk.weight == 1).all()
         for step, multiple in ATTEMPTS:
-            fitter = CoxPHFitter(penalizer=ridge * multiple)
             try:
-                with warnings.catch_warnings(), np.errstate(all="ignore"):
-                    warnings.simplefilter("ignore")
-                    warnings.simplefilter("error", ConvergenceWarning)
-                    fitter.fit(
-                        table,
-                        "months",
-                        "happened",
-                        weights_col="weight",
-                        batch_mode=True,
-                        fit_options={"step_size": step, "max_steps": 100},
-                    )
-            except (ConvergenceError, ConvergenceWarning):
+                if is_plain:
+                    fitted = _by_lifelines(standard, risk, ridge * multiple, step)
+                else:
+                    fitted = _by_month(standard, risk, ridge * multiple)
+            except Diverged:
                 continue
             if multiple > 1:
                 self.notes_.append(
                     f"The {cause} regression converged only with {multiple} times the penalty."
                 )
-            estimates[:, varies] = np.array([fitter.params_, fitter.standard_errors_]) / spread
+            estimates[:, varies] = fitted / spread
             return estimates
         raise not_converged_error("Cox regression", cause)
 
@@ -136,6 +130,7 @@ class CoxBoost(LinearCox):
     """
 
     kind = "cox_boost"
+    handles_late_entry = True
 
     def __init__(
         self,
@@ -202,3 +197,35 @@ class CoxBoost(LinearCox):
             step = slopes[term] / max(squares[term] / rate, curvature)
             score += step * design[:, term]
             yield term, step
+
+
+def _by_lifelines(
+    design: np.ndarray, risk: CoxRiskSet, ridge: np.ndarray, step: float
+) -> np.ndarray:
+    """Return the slopes and their standard errors, for unweighted loans seen from origination."""
+    from lifelines import CoxPHFitter
+    from lifelines.exceptions import ConvergenceError, ConvergenceWarning
+
+    table = pd.DataFrame(design).add_prefix("x").assign(months=risk.months, happened=risk.happened)
+    # lifelines multiplies the penalty by the number of rows.
+    fitter = CoxPHFitter(penalizer=ridge / len(table))
+    options = {"step_size": step, "max_steps": 100}
+    try:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            warnings.simplefilter("error", ConvergenceWarning)
+            fitter.fit(table, "months", "happened", batch_mode=True, fit_options=options)
+    except (ConvergenceError, ConvergenceWarning):
+        raise Diverged from None
+    return np.array([fitter.params_, fitter.standard_errors_])
+
+
+def _by_month(design: np.ndarray, risk: CoxRiskSet, ridge: np.ndarray) -> np.ndarray:
+    """Return the slopes and their standard errors, which are robust if the loans are weighted."""
+    likelihood, start = EfronLikelihood(design, risk), np.zeros(len(ridge))
+    fit = minimise(likelihood.loss, likelihood.derivatives, start, ridge, MAX_STEPS, lambda: None)
+    variance = fit.information
+    if (risk.weight != 1).any():
+        # Without the ridge's share, a term that only the ridge holds would look certain.
+        variance = likelihood.score_variance(fit.coefficients) + np.diag(ridge)
+    return np.array([fit.coefficients, fit.errors(variance)])

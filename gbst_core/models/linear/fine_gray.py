@@ -36,6 +36,7 @@ class FineGray(SubdistributionRegression):
     """
 
     kind = "fine_gray"
+    handles_late_entry = True
 
     def __init__(
         self,
@@ -95,6 +96,7 @@ class FineGrayBoost(SubdistributionModel):
     """
 
     kind = "fine_gray_boost"
+    handles_late_entry = True
 
     def __init__(
         self,

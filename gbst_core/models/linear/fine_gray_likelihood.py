@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gbst_core.models.hazards import at_start, ratio
+from gbst_core.models.hazards import at_start, monthly_totals, ratio
 from gbst_core.models.linear.proportional import matching_hazard
 from gbst_core.outcomes import NO_EVENT, Outcomes
 
@@ -29,6 +29,7 @@ class Exits:
     status: np.ndarray
     term: np.ndarray
     weight: np.ndarray
+    entry: np.ndarray
     horizon: int
 
     @classmethod
@@ -37,15 +38,31 @@ class Exits:
         month, way_out = outcomes.last_month, np.where(outcomes.matured, MATURED, outcomes.event)
         status = np.where(month > horizon, NO_EVENT, way_out)
         month = np.minimum(month, horizon + 1)
-        return cls(month, status.astype(np.int64), outcomes.term, weight, horizon)
+        entry = np.minimum(outcomes.entry, horizon)
+        return cls(month, status.astype(np.int64), outcomes.term, weight, entry, horizon)
 
     def __getitem__(self, rows: slice | np.ndarray) -> "Exits":
-        arrays = (self.month[rows], self.status[rows], self.term[rows], self.weight[rows])
-        return Exits(*arrays, self.horizon)
+        arrays = (self.month, self.status, self.term, self.weight, self.entry)
+        month, status, term, weight, entry = (values[rows] for values in arrays)
+        return Exits(month, status, term, weight, entry, self.horizon)
 
     def by_month(self, which: np.ndarray) -> np.ndarray:
         """Return the weight of these loans that left in each month, the last being "later"."""
         return np.bincount(self.month - 1, self.weight * which, self.horizon + 1)
+
+
+def chance_in_view(
+    month: np.ndarray, ended: np.ndarray, weight: np.ndarray, entry: np.ndarray, months: int
+) -> np.ndarray:
+    """Return Geskus's chance that a loan on book is observed in each month, up to a factor.
+
+    It is the product of the curves of entry and of censoring, which comes to the loans in view
+    over the share still on book. So a loan that leaves and comes back counts in neither.
+    """
+    exits, in_view = monthly_totals(month, ended, weight, months, entry)
+    staying = 1 - ratio(exits, in_view)
+    # If the few loans of an early month all end, later entrants still show that some go on.
+    return np.asarray(in_view / at_start(np.cumprod(np.where(staying > 1e-9, staying, 1.0))))
 
 
 class FineGrayRiskSet:
@@ -56,6 +73,9 @@ class FineGrayRiskSet:
 
     As in R's `crr`, a loan with an event counts as exposed to that month's censoring. With
     `events_first` it does not, which is the order that Aalen-Johansen curves assume.
+
+    With late entry the weights are Geskus's, as in R's `finegray`, and events always come first.
+    They rise as loans enter, and a cell also has one month of entry.
     """
 
     def __init__(self, exits: Exits, cause: int, events_first: bool = False) -> None:
@@ -66,16 +86,21 @@ class FineGrayRiskSet:
         lost, left = exits.by_month(self.censored), exits.by_month(np.ones(1))
         self.on_book = np.cumsum(left[::-1])[::-1]
         self.censoring = ratio(lost, self.on_book - events_first * (left - lost))
-        observed = at_start(np.cumprod(1 - self.censoring))
         self.months = months = exits.horizon + 1
+        self.has_late_entry = bool(exits.entry.any())
+        if self.has_late_entry:
+            observed = chance_in_view(exits.month, ~self.censored, self.weight, exits.entry, months)
+        else:
+            observed = at_start(np.cumprod(1 - self.censoring))
         self.cell = exits.month - 1 + months * ~(self.happened | self.censored)
         present = np.tri(months)
+        still_observed = observed / np.where(observed > 0, observed, np.inf)[:, None]
         # (cells, months)
-        self.share = np.vstack([present, np.maximum(present, self._still_observed(observed))])
-
-    @staticmethod
-    def _still_observed(observed: np.ndarray) -> np.ndarray:
-        return ratio(*np.broadcast_arrays(observed[None, :], observed[:, None]))
+        self.share = np.vstack([present, present + np.triu(still_observed, 1)])
+        if self.has_late_entry:
+            cells, self.cell = np.unique(self.cell * months + exits.entry, return_inverse=True)
+            cell, entry = np.divmod(cells, months)
+            self.share = self.share[cell] * (np.arange(months) >= entry[:, None])
 
     def loss(self, log_risk: np.ndarray) -> float:
         """Return minus the log partial likelihood."""
@@ -98,11 +123,32 @@ class FineGrayRiskSet:
         return (self.weight * self.happened - expected) @ design, information
 
     def score_variance(self, design: np.ndarray, log_risk: np.ndarray) -> np.ndarray:
-        """Return the sandwich's middle, allowing for the censoring weights being estimates."""
+        """Return the sandwich's middle. Each row is one observation, whatever its weight.
+
+        It allows for the censoring weights being estimates, but takes Geskus's as known, as R does.
+        """
         risk, total, hazard = self._hazard(log_risk)
         sums, month = self._cell_sums(design, risk), self.exits.month - 1
         means = self.share.T @ sums / total[:, None]
+        effect = np.zeros_like(means)
+        if not self.has_late_entry:
+            effect = self._effect_of_censoring(risk, hazard, sums, means)
 
+        # What a loan's score gets from its month alone, if it was neither, an event or censored.
+        by_month = -np.cumsum(effect * self.censoring[:, None], axis=0)
+        by_exit = np.vstack([by_month, by_month - means, by_month + effect])
+        exit_of = month + self.months * (self.happened + 2 * self.censored)
+        by_cell, residuals = self.share @ (hazard[:, None] * means), self.residuals(log_risk)
+        scores = np.empty(design.shape[::-1])
+        for term, values in enumerate(design.T):
+            score = values * residuals + risk * by_cell[:, term].take(self.cell)
+            scores[term] = (score + by_exit[:, term].take(exit_of)) * self.weight
+        return np.asarray(scores @ scores.T)
+
+    def _effect_of_censoring(
+        self, risk: np.ndarray, hazard: np.ndarray, sums: np.ndarray, means: np.ndarray
+    ) -> np.ndarray:
+        """Return how one loan censored in each month moves the score, (months, terms)."""
         # Censoring in month u reweights the loans that left before u, in the months from u on.
         stayers = slice(self.months, None)
         risks = np.bincount(self.cell, self.weight * risk, len(self.share))[stayers]
@@ -111,18 +157,7 @@ class FineGrayRiskSet:
         before_month = np.triu(np.cumsum(exposure * risks[:, None], axis=0), 1)[:-1]
         effect = from_month.T @ sums[stayers]
         effect[1:] -= before_month @ means
-        effect /= np.where(self.on_book > 0, self.on_book, 1.0)[:, None]
-
-        # What a loan's score gets from its month alone, if it was neither, an event or censored.
-        by_month = -np.cumsum(effect * self.censoring[:, None], axis=0)
-        by_exit = np.vstack([by_month, by_month - means, by_month + effect])
-        exit_of = month + self.months * (self.happened + 2 * self.censored)
-        by_cell, residuals = self.share @ (hazard[:, None] * means), self.residuals(log_risk)
-        scores, root = np.empty(design.shape[::-1]), np.sqrt(self.weight)
-        for term, values in enumerate(design.T):
-            score = values * residuals + risk * by_cell[:, term].take(self.cell)
-            scores[term] = (score + by_exit[:, term].take(exit_of)) * root
-        return np.asarray(scores @ scores.T)
+        return np.asarray(effect / np.where(self.on_book > 0, self.on_book, 1.0)[:, None])
 
     def baseline(self, risk: np.ndarray) -> np.ndarray:
         """Return each month's `matching_hazard`, for loans with these relative risks.
@@ -247,12 +282,15 @@ def select_by_aic(
     A quadratic approximation only orders the moves. Each is judged by a refit, and the search ends
     when every move has been refitted and none helps.
     """
+    # Events that each stand for ten loans make chance gains in the likelihood ten times as large.
+    events = sets.weight[sets.happened]
+    price = 2 * float(events @ events / events.sum())
 
     def refit(kept: np.ndarray, start: np.ndarray) -> tuple[float, np.ndarray]:
         fit = fit_fine_gray(design[:, kept], sets, ridge[kept], tick, start[kept])
         slopes = np.zeros(len(kept))
         slopes[kept] = fit.coefficients
-        return 2 * fit.loss + 2 * int(kept.sum()), slopes
+        return 2 * fit.loss + price * int(kept.sum()), slopes
 
     kept = np.ones(len(columns), dtype=bool)
     aic, slopes = refit(kept, np.zeros(len(kept)))
@@ -264,7 +302,7 @@ def select_by_aic(
         starts = np.zeros((len(moves), len(kept)))
         for start, move in zip(starts, moves, strict=True):
             start[move] = np.linalg.solve(information[np.ix_(move, move)], target[move])
-        for best in np.argsort([2 * move.sum() for move in moves] - starts @ target):
+        for best in np.argsort([price * move.sum() for move in moves] - starts @ target):
             new_aic, new_slopes = refit(moves[best], starts[best])
             if new_aic < aic - 1e-9:
                 kept, aic, slopes = moves[best], new_aic, new_slopes

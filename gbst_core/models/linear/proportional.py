@@ -26,14 +26,25 @@ MAX_LOG_RISK = 30.0
 
 @dataclass(frozen=True)
 class CoxRiskSet:
-    """One cause's `months_at_risk`, and the loans' weights. Ties follow Breslow."""
+    """One cause's `months_at_risk`, and the loans' weights. Ties follow Breslow.
+
+    A loan is at risk only after its `entry`, which is at most its `months`. None is no late entry.
+    """
 
     months: np.ndarray
     happened: np.ndarray
     weight: np.ndarray
+    entry: np.ndarray | None = None
+
+    @classmethod
+    def of(cls, outcomes: Outcomes, weight: np.ndarray, cause: int, horizon: int) -> "CoxRiskSet":
+        months, happened = months_at_risk(outcomes, cause, horizon)
+        entry = np.minimum(outcomes.entry, months) if outcomes.entry.any() else None
+        return cls(months, happened, weight, entry)
 
     def __getitem__(self, rows: np.ndarray | slice) -> "CoxRiskSet":
-        return CoxRiskSet(self.months[rows], self.happened[rows], self.weight[rows])
+        entry = None if self.entry is None else self.entry[rows]
+        return CoxRiskSet(self.months[rows], self.happened[rows], self.weight[rows], entry)
 
     @property
     def event_share(self) -> float:
@@ -55,11 +66,30 @@ class CoxRiskSet:
         """Return each loan's expected events. The loss's slope is weight·(expected - happened)."""
         risk = relative_risk(score)
         events, at_risk = self._totals(risk)
-        return np.asarray(risk * np.cumsum(events / at_risk)[self.months])
+        return np.asarray(risk * self.while_at_risk(events / at_risk))
+
+    def at_risk(self, month: int) -> np.ndarray:
+        """Return which loans are at risk in the month."""
+        reached = self.months >= month
+        return reached if self.entry is None else reached & (self.entry < month)
+
+    def sum_at_risk(self, values: np.ndarray) -> np.ndarray:
+        """Return the weighted sum of the values of the loans at risk, for each month from 0."""
+        weighted = self.weight * values
+        leaving = np.bincount(self.months, weighted)
+        if self.entry is not None:
+            leaving -= np.bincount(self.entry, weighted, len(leaving))
+        return np.cumsum(leaving[::-1])[::-1]
+
+    def while_at_risk(self, by_month: np.ndarray) -> np.ndarray:
+        """Return each loan's sum, over its months at risk, of a figure for each month from 0."""
+        so_far = np.cumsum(by_month)
+        return np.asarray(so_far[self.months] - (0 if self.entry is None else so_far[self.entry]))
 
     def _totals(self, risk: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        at_risk = np.cumsum(np.bincount(self.months, self.weight * risk)[::-1])[::-1]
-        return np.bincount(self.months, self.weight * self.happened), at_risk
+        events = np.bincount(self.months, self.weight * self.happened)
+        # With late entry a month can be empty, and its sum then cancels only to within rounding.
+        return events, np.maximum(self.sum_at_risk(risk), 1e-100)
 
 
 class ProportionalModel(LifetimeModel):
@@ -83,9 +113,7 @@ class ProportionalModel(LifetimeModel):
         self, matrix: np.ndarray, outcomes: Outcomes, weight: np.ndarray, progress: ProgressCallback
     ) -> None:
         causes = range(self.n_causes_)
-        risks = [
-            CoxRiskSet(*months_at_risk(outcomes, cause, self.horizon_), weight) for cause in causes
-        ]
+        risks = [CoxRiskSet.of(outcomes, weight, cause, self.horizon_) for cause in causes]
         # The matrix products are small: threads gain little, and crawl on a busy machine.
         with threadpool_limits(1, user_api="blas"):
             self._learn(matrix, risks, progress)
@@ -167,7 +195,7 @@ def monthly_baseline(risk: np.ndarray, loans: CoxRiskSet, horizon: int) -> np.nd
     """Return each month's `matching_hazard`, for loans with these relative risks."""
     baseline = np.zeros(horizon)
     for month in np.unique(loans.months[loans.happened]):
-        at_risk = loans.months >= month
+        at_risk = loans.at_risk(month)
         events = loans.weight[loans.happened & (loans.months == month)].sum()
         baseline[month - 1] = matching_hazard(risk[at_risk], loans.weight[at_risk], events)
     return baseline

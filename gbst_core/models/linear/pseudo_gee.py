@@ -34,6 +34,8 @@ class PseudoGEE(SubdistributionRegression):
     `correlation` is independent, exchangeable, ar1 or unstructured. A GEE has no likelihood, so
     `stepwise` takes the columns that AIC chooses for Fine-Gray. After fitting, `coef_` and `se_`
     have a row for each term and a column for each cause, and `months_` lists each cause's months.
+
+    It cannot allow for late entry, under which pseudo-observations are biased given the columns.
     """
 
     kind = "pseudo_gee"
@@ -146,7 +148,7 @@ class EstimatingEquations:
         residuals, slope = self.residuals(point)
         by_month = residuals @ self.precision * slope
         scores = np.hstack([by_month, self.design * by_month.sum(axis=1, keepdims=True)])
-        return np.asarray((scores.T * self.weight) @ scores)
+        return np.asarray((scores.T * self.weight**2) @ scores)
 
 
 def solve_gee(

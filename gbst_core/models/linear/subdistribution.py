@@ -211,8 +211,7 @@ def _unclipped(term: Term, matrix: np.ndarray) -> Term:
 def _thin_terms(design: np.ndarray, is_number: np.ndarray, sets: FineGrayRiskSet) -> np.ndarray:
     """Mark indicators with few events on one side, and numbers with all events at one end."""
     events = design[sets.happened]
-    weight = sets.weight[sets.happened]
     off_ends = np.minimum(
-        weight @ (events > design.min(axis=0)), weight @ (events < design.max(axis=0))
+        (events > design.min(axis=0)).sum(axis=0), (events < design.max(axis=0)).sum(axis=0)
     )
     return np.where(is_number, off_ends == 0, off_ends < FEW_EVENTS)

@@ -1,21 +1,32 @@
 """The random survival forest and the single survival tree, grown by scikit-survival (GPL-3.0).
 
-The trees are kept as flat arrays, which can be saved and can predict without the library.
+The trees are kept as flat arrays, which can be saved and can predict without the library. It takes
+no late entry, so for such loans the same kind of tree comes from `trees.forest`.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from gbst_core.models.base import LifetimeModel
+from gbst_core.models.ensembles.bagging import cut_thresholds
 from gbst_core.models.ensembles.boosted_trees import encode, relative_rates
-from gbst_core.models.hazards import at_start, months_at_risk, ratio
+from gbst_core.models.hazards import at_start, ratio
 from gbst_core.models.holdout import hold_out, sample_rows
 from gbst_core.models.linear.proportional import CoxRiskSet
 from gbst_core.models.storage import saved_array, saved_by_category
 from gbst_core.outcomes import CAUSES, Outcomes
-from gbst_core.trees.binning import bin_features
+from gbst_core.trees.binning import Binned, bin_features
+from gbst_core.trees.forest.grower import grow_tree
+from gbst_core.trees.forest.statistics import (
+    BinnedColumns,
+    CauseHistories,
+    ForestRiskSet,
+    ForestTree,
+    SplitRule,
+)
 from gbst_core.trees.layout import MAX_BINS, MISSING_BIN
 from gbst_core.utils.jit import kernel
 from gbst_core.utils.progress import Progress, ProgressCallback, nth_part
@@ -63,6 +74,23 @@ class ForestArrays:
             )
             nodes, leaves = nodes + len(is_leaf), leaves + len(survival)
         return cls(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+
+    @classmethod
+    def from_own_trees(cls, trees: list[ForestTree], edges: list[np.ndarray]) -> "ForestArrays":
+        """Convert trees from `_grow_with_late_entry`, grown on bins with these edges."""
+        sizes = [len(tree.left) for tree in trees]
+        roots = np.cumsum([0, *sizes[:-1]])
+        nodes = ForestTree(*map(np.concatenate, zip(*trees, strict=True)))
+        is_leaf, left = nodes.left < 0, nodes.left + np.repeat(roots, sizes)
+        return cls(
+            roots=roots,
+            column=np.where(is_leaf, LEAF, nodes.feature).astype(np.int64),
+            threshold=cut_thresholds(edges)[nodes.feature, nodes.cut],
+            blank_goes_left=nodes.missing_left,
+            left=np.where(is_leaf, is_leaf.cumsum() - 1, left),
+            right=left + 1,
+            survival=np.clip(1 - nodes.value[is_leaf], 0, 1).astype(np.float32),
+        )
 
     def unbinned(self, edges: list[np.ndarray]) -> "ForestArrays":
         """Return trees grown on bin codes with their thresholds in the columns' own units."""
@@ -112,6 +140,7 @@ class ForestArrays:
 class LogRankTrees(LifetimeModel):
     """Trees for each cause, with a Kaplan-Meier curve in each leaf."""
 
+    handles_late_entry = True
     n_jobs: int | None
     rates_: list[list[np.ndarray]]
     forests_: list[ForestArrays]
@@ -177,48 +206,73 @@ class SurvivalForest(LogRankTrees):
             )
         self.rates_, self.forests_ = [], []
         for cause in range(self.n_causes_):
-            months, happened = months_at_risk(outcomes, cause, self.horizon_)
+            risk = CoxRiskSet.of(outcomes, weight, cause, self.horizon_)
             counts = self.schema_.category_counts
-            self.rates_.append(
-                relative_rates(matrix, counts, self.horizon_, months, happened, weight)
-            )
+            self.rates_.append(relative_rates(matrix, counts, self.horizon_, **vars(risk)))
             step = nth_part(progress, cause, self.n_causes_)
             encoded, edges = encode(matrix, self.rates_[cause]), None
+            if risk.entry is not None:
+                self.forests_.append(self._grow_own(encoded, risk, CAUSES[cause], step))
+                continue
             if self.max_bins is not None:
                 encoded, edges = _library_bins(encoded, weight, int(self.max_bins))
-            forest = self._grow(encoded, months, happened, weight, CAUSES[cause], step)
+            forest = self._grow(encoded, risk, CAUSES[cause], step)
             trees = [estimator.tree_ for estimator in forest.estimators_]
             arrays = ForestArrays.from_trees(trees, forest.unique_times_, self.horizon_)
             self.forests_.append(arrays if edges is None else arrays.unbinned(edges))
 
-    def _grow(
-        self,
-        encoded: np.ndarray,
-        months: np.ndarray,
-        happened: np.ndarray,
-        weight: np.ndarray,
-        cause: str,
-        progress: ProgressCallback,
-    ) -> Any:
-        from sksurv.ensemble import RandomSurvivalForest
+    def _sizes(self, loans: int) -> tuple[int, int]:
+        """Return the loans in a tree's sample, and the fewest in a leaf."""
+        draws = min(loans, self.max_loans)
+        return draws, self.min_samples_leaf or int(np.clip(draws // 40, 3, 25))
 
-        threads = thread_count(self.n_jobs)
-        draws = min(len(encoded), self.max_loans)
-        forest = RandomSurvivalForest(
-            min_samples_leaf=self.min_samples_leaf or int(np.clip(draws // 40, 3, 25)),
-            max_samples=draws,
-            warm_start=True,
-            n_jobs=threads,
-            random_state=self.random_state,
-        )
-        target = _library_target(months, happened)
-        # A few trees at a time, to report and to be cancelled. The forest is the same.
-        batch = max(10, 2 * threads)
+    def _batches(self, cause: str, progress: ProgressCallback) -> Iterator[range]:
+        """Yield a few trees' numbers at a time, to report and to be cancelled in between."""
+        batch = max(10, 2 * thread_count(self.n_jobs))
         for grown in range(0, self.n_estimators, batch):
             message = f"Growing the {cause} forest: {grown} of {self.n_estimators} trees"
             progress(Progress(grown / self.n_estimators, message))
-            forest.set_params(n_estimators=min(grown + batch, self.n_estimators))
-            forest.fit(encoded, target, sample_weight=weight)
+            yield range(grown, min(grown + batch, self.n_estimators))
+
+    def _grow_own(
+        self, encoded: np.ndarray, risk: CoxRiskSet, cause: str, progress: ProgressCallback
+    ) -> ForestArrays:
+        loans, threads = len(encoded), thread_count(self.n_jobs)
+        binned = bin_features(encoded, risk.weight, int(self.max_bins or MAX_BINS), threads)
+        draws, leaf = self._sizes(loans)
+        rule = SplitRule(False, int(np.sqrt(encoded.shape[1])), int(leaf))
+        seeds = np.random.default_rng(self.random_state).integers(1 << 62, size=self.n_estimators)
+
+        def grow_one(tree: int) -> ForestTree:
+            seed = int(seeds[tree])
+            drawn = np.bincount(
+                np.random.default_rng(seed).integers(loans, size=draws), None, loans
+            )
+            sample = replace(risk, weight=drawn * risk.weight)
+            return _grow_with_late_entry(binned, sample, self.horizon_, rule, seed)
+
+        trees = []
+        for batch in self._batches(cause, progress):
+            trees += map_threads(grow_one, batch, threads)
+        return ForestArrays.from_own_trees(trees, binned.edges)
+
+    def _grow(
+        self, encoded: np.ndarray, risk: CoxRiskSet, cause: str, progress: ProgressCallback
+    ) -> Any:
+        from sksurv.ensemble import RandomSurvivalForest
+
+        draws, leaf = self._sizes(len(encoded))
+        forest = RandomSurvivalForest(
+            min_samples_leaf=leaf,
+            max_samples=draws,
+            warm_start=True,
+            n_jobs=thread_count(self.n_jobs),
+            random_state=self.random_state,
+        )
+        target = _library_target(risk.months, risk.happened)
+        for batch in self._batches(cause, progress):
+            forest.set_params(n_estimators=batch.stop)
+            forest.fit(encoded, target, sample_weight=risk.weight)
         return forest
 
 
@@ -254,7 +308,7 @@ class SurvivalTree(LogRankTrees):
         matrix = matrix[rows]
         self.rates_, self.forests_ = [], []
         for cause in range(self.n_causes_):
-            risk = CoxRiskSet(*months_at_risk(outcomes, cause, self.horizon_), weight)[rows]
+            risk = CoxRiskSet.of(outcomes, weight, cause, self.horizon_)[rows]
             step = nth_part(progress, cause, self.n_causes_)
             leaf = self.min_samples_leaf or self._choose_leaf(matrix, risk, CAUSES[cause], step)
             step(Progress(0.8, f"Growing the {CAUSES[cause]} tree"))
@@ -284,6 +338,11 @@ class SurvivalTree(LogRankTrees):
         return round(min(losses, key=losses.__getitem__) * len(matrix))
 
     def _grow(self, encoded: np.ndarray, risk: CoxRiskSet, leaf: int) -> ForestArrays:
+        if risk.entry is not None:
+            binned = bin_features(encoded, risk.weight, BINS, 1)
+            rule, seed = SplitRule(False, encoded.shape[1], int(leaf)), self.random_state or 0
+            own = _grow_with_late_entry(binned, risk, self.horizon_, rule, int(seed))
+            return ForestArrays.from_own_trees([own], binned.edges)
         from sksurv import tree
 
         if not risk.happened.any():  # a sample can miss a rare cause, and the library refuses that
@@ -295,6 +354,21 @@ class SurvivalTree(LogRankTrees):
         grown.fit(codes, target, sample_weight=risk.weight)
         arrays = ForestArrays.from_trees([grown.tree_], grown.unique_times_, self.horizon_)
         return arrays.unbinned(edges)
+
+
+def _grow_with_late_entry(
+    binned: Binned, risk: CoxRiskSet, horizon: int, rule: SplitRule, seed: int
+) -> ForestTree:
+    """Grow one cause's log-rank tree, with one less Kaplan-Meier's curve in each leaf."""
+    months, happened, entry = risk.months, risk.happened, np.asarray(risk.entry)
+    return grow_tree(
+        BinnedColumns(binned.codes, binned.codes[:0], np.full(len(binned.codes), -1)),
+        risk.weight,
+        ForestRiskSet(months, happened, np.zeros(len(months)), np.ones(horizon + 1), entry),
+        CauseHistories(months[None], happened[None], entry),
+        rule,
+        seed,
+    )
 
 
 def _library_bins(

@@ -24,6 +24,7 @@ class BoostedCox(BoostedTrees):
     """
 
     kind = "gbsa"
+    handles_late_entry = True  # the gradient is that of our own risk sets
 
     def __init__(
         self,

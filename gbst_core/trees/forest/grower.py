@@ -179,7 +179,9 @@ def _find_split(
                 tally(categories, rows, scratch.scores, len(scratch.segment), scratch.totals)
                 log_p = log_p_of_categories(scratch.totals, loans, squares)
             scratch.log_p[tried], gain = log_p, -log_p
-        elif could_beat(tree.gain[node], left_sums, scratch.left_weights, total, scratch.by_month):
+        elif len(risk.entry) or could_beat(
+            tree.gain[node], left_sums, scratch.left_weights, total, scratch.by_month
+        ):
             best, gain = best_log_rank(
                 codes,
                 rows,
@@ -275,11 +277,17 @@ def _update_hazards(
             last = np.uint64(histories.months[cause, loan])
             by_month[0, last] += weight[loan]
             by_month[1, last] += weight[loan] * histories.happened[cause, loan]
+        rounding = 0.0  # what may be left where the weights of entries and exits cancel
+        if len(histories.entry):
+            for loan in rows:
+                entry = min(histories.entry[loan], histories.months[cause, loan])
+                by_month[0, entry] -= weight[loan]
+                rounding += 1e-12 * weight[loan]
         at_risk = 0.0
         for month in range(horizon, 0, -1):
             at_risk += by_month[0, month]
-            if at_risk > 0:
-                hazards[cause * horizon + month - 1] = by_month[1, month] / at_risk
+            if at_risk > rounding:
+                hazards[cause * horizon + month - 1] = min(by_month[1, month] / at_risk, 1.0)
 
 
 @subroutine

@@ -26,12 +26,13 @@ _ROOT_2, _ROOT_2_PI = math.sqrt(2), math.sqrt(2 * math.pi)
 
 
 class ForestRiskSet(NamedTuple):
-    """A loan counts 1 through `months`, and `lingering * followed[t]` in each later month t."""
+    """A loan counts 1 after `entry` through `months`, and then `lingering * followed[t]`."""
 
     months: np.ndarray  # (loans,)
     happened: np.ndarray  # (loans,) whether the last of those months had the event
     lingering: np.ndarray  # (loans,) 0 except under Gray's rule, after the other cause
-    followed: np.ndarray  # (horizon + 1,) the probability of not being censored before the month
+    followed: np.ndarray  # (horizon + 1,) in proportion to the chance of being in view
+    entry: np.ndarray  # (loans,) at most `months`; empty if no loan entered late
 
 
 class BinnedColumns(NamedTuple):
@@ -45,6 +46,7 @@ class CauseHistories(NamedTuple):
 
     months: np.ndarray
     happened: np.ndarray
+    entry: np.ndarray  # (loans,) empty if no loan entered late
 
 
 class SplitRule(NamedTuple):
@@ -93,7 +95,10 @@ def score_loans(
         at_risk[last] += weight[loan]
         events[last] += weight[loan] * risk.happened[loan]
         lingering[last] += weight[loan] * risk.lingering[loan]
-    horizon = len(at_risk) - 1
+    horizon, has_late_entry = len(at_risk) - 1, len(risk.entry) > 0
+    if has_late_entry:
+        for loan in rows:
+            at_risk[risk.entry[loan]] -= weight[loan]
     for month in range(horizon, 0, -1):
         at_risk[month - 1] += at_risk[month]
     gone = 0.0
@@ -112,6 +117,8 @@ def score_loans(
     for position, loan in enumerate(rows):
         last = np.uint64(risk.months[loan])
         expected = so_far[last] + risk.lingering[loan] * later[last]
+        if has_late_entry:
+            expected -= so_far[risk.entry[loan]]
         score, entry = weight[loan] * (risk.happened[loan] - expected), scores[position]
         entry[COUNT], entry[SCORE], entry[WEIGHT] = 1.0, score, weight[loan]
         entry[LINGERING] = weight[loan] * risk.lingering[loan]
@@ -142,7 +149,8 @@ def could_beat(
     """Return False if no cut's log-rank statistic can pass `gain`, to save a pass over the loans.
 
     Neither side ever has more at risk than its whole weight. That confines the left's share of
-    each month's risk set to a range, and the variance is least at one end of it.
+    each month's risk set to a range, and the variance is least at one end of it. Geskus's weights can pass
+    1, so this does not hold with late entry.
     """
     for cut in range(len(left_sums)):
         least, smaller = 0.0, min(left_weights[cut], total - left_weights[cut])
@@ -181,6 +189,9 @@ def best_log_rank(
         put(
             leaving, offset + 1, get(leaving, offset + 1) + get(scores, position * LANE + LINGERING)
         )
+    if len(risk.entry):
+        for position, loan in enumerate(rows):
+            leaving[segment[codes[loan]], risk.entry[loan], 0] -= scores[position, WEIGHT]
     best, largest = -1, 0.0
     for cut in range(len(left_sums)):
         on_book, gone, variance = 0.0, 0.0, 0.0
