@@ -60,6 +60,21 @@ def test_the_gradient_is_that_of_the_sum_over_all_pairs():
         np.testing.assert_allclose(fast, naive, atol=5e-4 * np.abs(naive).max())
 
 
+def test_a_late_entrant_is_paired_only_with_events_after_its_entry():
+    random = np.random.default_rng(3)
+    months, score, weight = random.integers(1, 9, 400), random.normal(size=400), random.random(400)
+    entry = random.integers(0, 9, 400) % (months + 1)
+    happened = (random.random(400) < 0.4) & (entry < months)
+    outlasts = (months > months[:, None]) | ((months == months[:, None]) & ~happened)
+    pairs = np.outer(weight * happened, weight) * (outlasts & (entry < months[:, None]))
+    right = expit(score[:, None] - score)
+    slopes = pairs * right * (1 - right) / pairs.sum()
+    naive = slopes.sum(axis=1) - slopes.sum(axis=0)
+    fast = ComparablePairs(CoxRiskSet(months, happened, weight, entry), score)
+    np.testing.assert_allclose(fast.gradient(), naive, atol=5e-4 * np.abs(naive).max())
+    assert fast.concordance() == pytest.approx(np.average(right > 0.5, weights=pairs), abs=2e-3)
+
+
 def test_the_stopping_rule_sees_harrells_index():
     expected = concordance_index_censored(RISK.happened, RISK.months, SCORE)[0]
     assert ComparablePairs(RISK, SCORE).concordance() == pytest.approx(expected, abs=1e-3)

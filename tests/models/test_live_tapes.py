@@ -32,6 +32,7 @@ TAPES = {
 MODELS = {
     "gbst": lambda: GBST(24, n_estimators=40, learning_rate=0.2, max_depth=3),
     "published": lambda: GBST.published(24, n_estimators=15, learning_rate=0.3, max_depth=2),
+    "gbmci": lambda: make_model("gbmci", 24, n_estimators=10, max_loans=20_000),
     "reference": lambda: make_model("reference", 24),
 }
 

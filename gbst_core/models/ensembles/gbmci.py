@@ -1,8 +1,8 @@
 """Trees boosted on a smoothed C-index (GBMCI).
 
-A pair is a loan that had the event and one that outlasted it. Scores are spread over a grid, so the
-sum over pairs is one over months and grid points. The loss has a gradient and no useful Hessian, so
-the trees are fitted by least squares.
+A pair is a loan that had the event and one that was in view then and outlasted it. Scores are
+spread over a grid, so the sum over pairs is one over months and grid points. The loss has a
+gradient and no useful Hessian, so the trees are fitted by least squares.
 """
 
 import numpy as np
@@ -31,6 +31,7 @@ class GBMCI(BoostedTrees):
     """The trees only rank. Their sum is scaled into a log risk by a Cox regression on it."""
 
     kind = "gbmci"
+    handles_late_entry = True
 
     def __init__(
         self,
@@ -132,11 +133,12 @@ class ComparablePairs:
         self._upper = position - below
         # Within a month, the loans that had the event come before those that did not.
         self._cell = (2 * risk.months + ~risk.happened) * GRID + below
-        size = 2 * (int(risk.months.max()) + 1) * GRID
-        mass = np.bincount(self._cell, risk.weight * (1 - self._upper), size)
-        mass += np.bincount(self._cell + 1, risk.weight * self._upper, size)
-        mass = mass.reshape(-1, GRID)
+        # A late entrant lacks the pairs of a loan that was censored at its entry.
+        self._entry_cell = None if risk.entry is None else (2 * risk.entry + 1) * GRID + below
+        mass = self._mass(self._cell)
         self._events = mass * (np.arange(len(mass)) % 2 == 0)[:, None]
+        if self._entry_cell is not None:
+            mass -= self._mass(self._entry_cell)
         self._later = np.cumsum(mass[::-1], axis=0)[::-1] - mass
         self._total = max(float(self._events.sum(axis=1) @ self._later.sum(axis=1)), 1e-300)
 
@@ -152,8 +154,20 @@ class ComparablePairs:
         partners = self._events - np.cumsum(self._events, axis=0)
         partners[::2] += self._later[::2]
         pull = (partners @ slope).ravel()
-        at_score = pull[self._cell] * (1 - self._upper) + pull[self._cell + 1] * self._upper
+        at_score = self._interpolate(pull, self._cell)
+        if self._entry_cell is not None:
+            at_score -= self._interpolate(pull, self._entry_cell)
         return np.asarray(self._risk.weight * at_score / self._total)
+
+    def _mass(self, cell: np.ndarray) -> np.ndarray:
+        """Share each loan's weight between its cell and the next, (2 * months, grid points)."""
+        size = 2 * (int(self._risk.months.max()) + 1) * GRID
+        mass = np.bincount(cell, self._risk.weight * (1 - self._upper), size)
+        mass += np.bincount(cell + 1, self._risk.weight * self._upper, size)
+        return mass.reshape(-1, GRID)
+
+    def _interpolate(self, by_cell: np.ndarray, cell: np.ndarray) -> np.ndarray:
+        return np.asarray(by_cell[cell] * (1 - self._upper) + by_cell[cell + 1] * self._upper)
 
 
 def grow_tree(

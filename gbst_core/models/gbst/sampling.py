@@ -1,4 +1,4 @@
-"""What sampling weights ask of boosting: penalties on the scale of their noise, and a true level."""
+"""Boosting under sampling weights: penalties on the scale of their noise, and a true level."""
 
 import numpy as np
 
