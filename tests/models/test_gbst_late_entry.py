@@ -129,3 +129,9 @@ def test_sampled_goods_leave_new_loans_calibrated_and_well_ranked(spread):
         # All 15,000 loans give about 0.74.
         assert model.score(new, new_outcomes) > 0.72
     assert np.mean(ratios) == pytest.approx(1, abs=0.05)
+
+
+def test_a_lone_loan_at_risk_is_enough_to_fit():
+    y = {"duration": [3, 8], "event": [1, 1], "entry": [0, 3], "weight": [1.3, 6.5]}
+    predicted = GBST.published(3, n_estimators=2).fit([[0], [1]], y).predict([[0]])
+    assert predicted == pytest.approx(1 - (2 / 3) ** 3, abs=0.01)

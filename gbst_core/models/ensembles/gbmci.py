@@ -140,7 +140,9 @@ class ComparablePairs:
         if self._entry_cell is not None:
             mass -= self._mass(self._entry_cell)
         self._later = np.cumsum(mass[::-1], axis=0)[::-1] - mass
-        self._total = max(float(self._events.sum(axis=1) @ self._later.sum(axis=1)), 1e-300)
+        # Where late entry leaves no pair, the weights cancel only to within rounding.
+        floor = max(1e-9 * self._events.sum() * risk.weight.sum(), 1e-300)
+        self._total = max(float(self._events.sum(axis=1) @ self._later.sum(axis=1)), floor)
 
     def concordance(self) -> float:
         """Return the share of pairs in the right order, to the resolution of the grid."""

@@ -25,7 +25,7 @@ def noise_scale(target: CauseTarget) -> float:
     if are_repeats(target.weight):
         return 1.0
     variance = target.weight * (target.happened - target.expected) ** 2
-    return float(np.average(target.weight, weights=variance))
+    return float(np.average(target.weight, weights=variance)) if variance.any() else 1.0
 
 
 def level_factors(
