@@ -133,5 +133,6 @@ def test_sampled_goods_leave_new_loans_calibrated_and_well_ranked(spread):
 
 def test_a_lone_loan_at_risk_is_enough_to_fit():
     y = {"duration": [3, 8], "event": [1, 1], "entry": [0, 3], "weight": [1.3, 6.5]}
-    predicted = GBST.published(3, n_estimators=2).fit([[0], [1]], y).predict([[0]])
-    assert predicted == pytest.approx(1 - (2 / 3) ** 3, abs=0.01)
+    model = GBST.published(3, n_estimators=2).fit([[0], [1]], y)
+    # The unseen loan borrows a hazard of 1/3, and the other has hazards of 0, 0 and 1.
+    np.testing.assert_allclose(model.causes_[0].base_odds, [1 / 5, 1 / 5, 2])
