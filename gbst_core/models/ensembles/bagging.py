@@ -92,10 +92,12 @@ class ForestGrower:
         def grow_one(seed: int) -> tuple[Ensemble, np.ndarray, np.ndarray]:
             drawn = self.sample(np.random.default_rng(seed))
             weight = drawn * self.weight
-            tree = grow_tree(columns, weight, risk, self.histories, self.rule, int(seed) + cause)
+            tree = grow_tree(
+                columns, weight, risk, self.histories, self.rule, int(seed) + cause, is_sampled
+            )
             return _as_ensemble(tree, thresholds), tree.cut, np.packbits(drawn[self.scored] > 0)
 
-        thresholds = cut_thresholds(edges)
+        thresholds, is_sampled = cut_thresholds(edges), bool(np.ptp(self.weight))
         parts, cuts, in_bag = [], [], []
         trees, batch = len(self.seeds), 8 * self.threads
         for grown in range(0, trees, batch):

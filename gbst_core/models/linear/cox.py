@@ -97,10 +97,9 @@ class CoxModel(LinearRisk):
         ridge = self.penalty / np.where(is_number[varies], 1.0, spread**2)
         # lifelines' robust errors take time in the square of the loans and ignore ties, and with
         # late entry it goes through all the loans for every month.
-        is_plain = risk.entry is None and (risk.weight == 1).all()
         for step, multiple in ATTEMPTS:
             try:
-                if is_plain:
+                if risk.is_plain:
                     fitted = _by_lifelines(standard, risk, ridge * multiple, step)
                 else:
                     fitted = _by_month(standard, risk, ridge * multiple)

@@ -47,6 +47,11 @@ class CoxRiskSet:
         return CoxRiskSet(self.months[rows], self.happened[rows], self.weight[rows], entry)
 
     @property
+    def is_plain(self) -> bool:
+        """Whether every loan counts once, and from origination."""
+        return self.entry is None and bool((self.weight == 1).all())
+
+    @property
     def event_share(self) -> float:
         return float(np.average(self.happened, weights=self.weight))
 

@@ -1,7 +1,8 @@
 """The random survival forest and the single survival tree, grown by scikit-survival (GPL-3.0).
 
 The trees are kept as flat arrays, which can be saved and can predict without the library. It takes
-no late entry, so for such loans the same kind of tree comes from `trees.forest`.
+no late entry, and its small leaves run high under sampling weights. For such loans the same kind of
+tree comes from `trees.forest`.
 """
 
 from collections.abc import Iterator
@@ -77,7 +78,7 @@ class ForestArrays:
 
     @classmethod
     def from_own_trees(cls, trees: list[ForestTree], edges: list[np.ndarray]) -> "ForestArrays":
-        """Convert trees from `_grow_with_late_entry`, grown on bins with these edges."""
+        """Convert trees from `_grow_own_tree`, grown on bins with these edges."""
         sizes = [len(tree.left) for tree in trees]
         roots = np.cumsum([0, *sizes[:-1]])
         nodes = ForestTree(*map(np.concatenate, zip(*trees, strict=True)))
@@ -211,7 +212,7 @@ class SurvivalForest(LogRankTrees):
             self.rates_.append(relative_rates(matrix, counts, self.horizon_, **vars(risk)))
             step = nth_part(progress, cause, self.n_causes_)
             encoded, edges = encode(matrix, self.rates_[cause]), None
-            if risk.entry is not None:
+            if not risk.is_plain:
                 self.forests_.append(self._grow_own(encoded, risk, CAUSES[cause], step))
                 continue
             if self.max_bins is not None:
@@ -248,8 +249,7 @@ class SurvivalForest(LogRankTrees):
             drawn = np.bincount(
                 np.random.default_rng(seed).integers(loans, size=draws), None, loans
             )
-            sample = replace(risk, weight=drawn * risk.weight)
-            return _grow_with_late_entry(binned, sample, self.horizon_, rule, seed)
+            return _grow_own_tree(binned, risk, drawn, self.horizon_, rule, seed)
 
         trees = []
         for batch in self._batches(cause, progress):
@@ -338,10 +338,10 @@ class SurvivalTree(LogRankTrees):
         return round(min(losses, key=losses.__getitem__) * len(matrix))
 
     def _grow(self, encoded: np.ndarray, risk: CoxRiskSet, leaf: int) -> ForestArrays:
-        if risk.entry is not None:
+        if not risk.is_plain:
             binned = bin_features(encoded, risk.weight, BINS, 1)
             rule, seed = SplitRule(False, encoded.shape[1], int(leaf)), self.random_state or 0
-            own = _grow_with_late_entry(binned, risk, self.horizon_, rule, int(seed))
+            own = _grow_own_tree(binned, risk, 1, self.horizon_, rule, int(seed))
             return ForestArrays.from_own_trees([own], binned.edges)
         from sksurv import tree
 
@@ -356,18 +356,25 @@ class SurvivalTree(LogRankTrees):
         return arrays.unbinned(edges)
 
 
-def _grow_with_late_entry(
-    binned: Binned, risk: CoxRiskSet, horizon: int, rule: SplitRule, seed: int
+def _grow_own_tree(
+    binned: Binned,
+    risk: CoxRiskSet,
+    drawn: np.ndarray | int,
+    horizon: int,
+    rule: SplitRule,
+    seed: int,
 ) -> ForestTree:
     """Grow one cause's log-rank tree, with one less Kaplan-Meier's curve in each leaf."""
-    months, happened, entry = risk.months, risk.happened, np.asarray(risk.entry)
+    months, happened = risk.months, risk.happened
+    entry = np.zeros(0, np.int64) if risk.entry is None else risk.entry
     return grow_tree(
         BinnedColumns(binned.codes, binned.codes[:0], np.full(len(binned.codes), -1)),
-        risk.weight,
+        drawn * risk.weight,
         ForestRiskSet(months, happened, np.zeros(len(months)), np.ones(horizon + 1), entry),
         CauseHistories(months[None], happened[None], entry),
         rule,
         seed,
+        is_sampled=bool(np.ptp(risk.weight)),
     )
 
 

@@ -27,6 +27,8 @@ from gbst_core.trees.intrinsics import draw, uniform
 from gbst_core.trees.layout import LANE, NO_SPLIT
 from gbst_core.utils.jit import bare_kernel, subroutine
 
+_NO_WEIGHT = 1e-300
+
 
 class _Scratch(NamedTuple):
     """Working arrays, by node, loan, feature, month, code or cut."""
@@ -46,6 +48,7 @@ class _Scratch(NamedTuple):
     left_sums: np.ndarray
     left_weights: np.ndarray
     leaving: np.ndarray
+    excess: np.ndarray  # (causes,) see `_excess_weight`
 
 
 def grow_tree(
@@ -55,8 +58,12 @@ def grow_tree(
     histories: CauseHistories,
     rule: SplitRule,
     seed: int,
+    is_sampled: bool = False,
 ) -> ForestTree:
-    """Grow a tree on the loans whose weight is above 0. Only its leaves keep curves."""
+    """Grow a tree on the loans whose weight is above 0. Only its leaves keep curves.
+
+    `is_sampled` says that `weight` holds sampling weights, and not only how often a loan was drawn.
+    """
     rows, n_features = np.flatnonzero(weight > 0).astype(np.uint32), len(columns.codes)
     nodes, slots = 2 * (len(rows) // rule.min_leaf) + 1, len(risk.followed)
     tree = ForestTree(
@@ -84,9 +91,22 @@ def grow_tree(
         left_sums=np.empty(SLOTS),
         left_weights=np.empty(SLOTS),
         leaving=np.empty((SLOTS + 1, slots, 2)),
+        excess=_excess_weight(histories, weight) if is_sampled else np.zeros(len(histories.months)),
     )
     size = _grow(columns, rows, weight, risk, histories, rule, seed, tree, scratch)
     return ForestTree(*(array[:size] for array in tree))
+
+
+def _excess_weight(histories: CauseHistories, weight: np.ndarray) -> np.ndarray:
+    """Return for each cause how much more a loan at risk weighs than one that has the event.
+
+    Where sound loans were sampled, events over loans at risk runs high in a small leaf, since each
+    event brings too little weight of its own to the divisor. Adding this much removes that bias.
+    """
+    entry = np.minimum(histories.entry, histories.months) if len(histories.entry) else 0
+    counts = np.array([histories.months - entry - histories.happened, histories.happened])
+    sound, ended = counts @ weight**2 / np.maximum(counts @ weight, _NO_WEIGHT)
+    return np.where((sound > 0) & (ended > 0), sound - ended, 0.0)
 
 
 @bare_kernel
@@ -107,7 +127,7 @@ def _grow(
     while node < size:
         rows = all_rows[scratch.start[node] : scratch.start[node] + tree.cover[node]]
         value = tree.value[node]
-        _update_hazards(rows, weight, histories, scratch.by_month, value)
+        _update_hazards(rows, weight, histories, scratch.excess, scratch.by_month, value)
         if _find_split(columns, rows, weight, risk, rule, draw(seed, node), tree, node, scratch):
             codes = columns.codes[tree.feature[node]]
             on_left = _partition(
@@ -261,6 +281,7 @@ def _update_hazards(
     rows: np.ndarray,
     weight: np.ndarray,
     histories: CauseHistories,
+    excess: np.ndarray,
     by_month: np.ndarray,
     hazards: np.ndarray,
 ) -> None:
@@ -287,7 +308,9 @@ def _update_hazards(
         for month in range(horizon, 0, -1):
             at_risk += by_month[0, month]
             if at_risk > rounding:
-                hazards[cause * horizon + month - 1] = min(by_month[1, month] / at_risk, 1.0)
+                slot, events = cause * horizon + month - 1, by_month[1, month]
+                divisor = max(at_risk + excess[cause] * (1 - hazards[slot]), events, at_risk / 2)
+                hazards[slot] = events / divisor
 
 
 @subroutine
