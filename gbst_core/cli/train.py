@@ -21,6 +21,7 @@ def run(arguments: argparse.Namespace) -> None:
     from gbst_core.comparison.plan import Plan
     from gbst_core.models.reading import remember_reading
     from gbst_core.models.registry import MODELS, make_model
+    from gbst_core.outcomes import DEFAULT, as_outcomes
 
     options.check_output(arguments.output, arguments.file, arguments.mapping, arguments.settings)
     check_models(Plan(models={arguments.model: {}}, seed=arguments.seed))
@@ -40,9 +41,19 @@ def run(arguments: argparse.Namespace) -> None:
 
     terminal.warn(warnings)
     causes = "default and prepayment" if model.n_causes_ == 2 else "default"
+    outcomes = as_outcomes(book.outcomes)
+    seen = outcomes[outcomes.seen]
+    loans, defaults = len(seen), int((seen.event == DEFAULT).sum())
     terminal.show(
         f"Trained {MODELS[arguments.model].label} for {causes} up to month {horizon}, on "
-        f"{len(book):,} loans with {book.counts['defaults']:,} defaults and "
+        f"{loans:,} {'weighted ' if seen.is_weighted else ''}loans with {defaults:,} defaults and "
         f"{model.n_features_in_:,} features."
     )
+    if (loans, defaults) != (len(book), book.counts["defaults"]):
+        terminal.show(
+            f"The file has {len(book):,} loans with {book.counts['defaults']:,} defaults, but only "
+            "what was observed counts."
+        )
+    if book.observation and (seen.gaps.any() or any(book.observation.set_aside.values())):
+        terminal.show(book.observation.summary)
     terminal.show(f"Saved to {arguments.output}. For held-out accuracy, run gbst compare.")

@@ -105,7 +105,7 @@ def find_leaks(
     X : DataFrame of shape (loans, features)
         The features of the training loans.
     y : DataFrame
-        The loans' `duration` in months, `event` and, where known, `term`.
+        The loans' `duration` in months, `event` and, where known, `term`, `entry` and `weight`.
     horizon : int
         The last month on book that counts.
     held_out : mapping of str to Estimate, optional
@@ -219,9 +219,9 @@ class _LeakProbe:
     def __init__(
         self, X: pd.DataFrame, y: pd.DataFrame, horizon: int, progress: ProgressCallback
     ) -> None:
-        random = np.random.default_rng(0)
-        rows = random.permutation(len(X))[:_PROBE_LOANS]
-        rows = rows[np.argsort(as_outcomes(y).event[rows] == DEFAULT, kind="stable")]
+        random, outcomes = np.random.default_rng(0), as_outcomes(y)
+        rows = random.permutation(np.flatnonzero(outcomes.seen))[:_PROBE_LOANS]
+        rows = rows[np.argsort(outcomes.event[rows] == DEFAULT, kind="stable")]
         # Evenly spaced in that order, which gives both parts their share of the defaults.
         is_test = np.diff((np.arange(len(rows) + 1) * _PROBE_TEST_SHARE).astype(int)) > 0
         self._train, self._test = [(X.iloc[r], y.iloc[r]) for r in (rows[~is_test], rows[is_test])]

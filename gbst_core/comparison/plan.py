@@ -38,7 +38,8 @@ class Plan:
     seed : int
         Seeds the random split, the models and the bootstrap of the paired tests.
     backtest : bool
-        Whether to hide from training whatever happened from the first test month on.
+        Whether to hide from training whatever was not known before the first test month, which
+        includes the months of the reporting lag.
 
     Examples
     --------

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from gbst_core.comparison.backtest import backtest_lag, known_before
 from gbst_core.comparison.plan import OUT_OF_TIME, RANDOM, Plan
 from gbst_core.errors import InputError
 from gbst_core.metrics.censoring import life_table
 from gbst_core.outcomes import DEFAULT, Outcomes, as_outcomes
 from gbst_core.utils import records
-from gbst_core.utils.formatting import format_count
+from gbst_core.utils.formatting import format_count, format_list
 
 if TYPE_CHECKING:
     from gbst_core.portfolio import Portfolio
@@ -27,6 +28,8 @@ ENOUGH_DEFAULTS = 20
 ENOUGH_FOLLOWED = 0.25
 ENOUGH_DATED = 0.8
 
+HINDSIGHT = "Training includes outcomes from after the first test loans were issued."
+
 
 @dataclass(frozen=True, eq=False)
 class Split:
@@ -37,9 +40,9 @@ class Split:
     kind : str
         "out_of_time" or "random".
     train, test : ndarray of int
-        Row numbers in the portfolio, ascending.
+        Row numbers in the portfolio, ascending. A loan that was never observed is in neither.
     description : str
-        The split in one sentence.
+        The split in a sentence or two, which say so if training saw what came after the test began.
     first_test_month : str or None
         The cut-off of an out-of-time split, such as "2011-01".
     notes : tuple of str
@@ -48,6 +51,8 @@ class Split:
         Whether `training_outcomes` hides what happened from the first test month on.
     weights : ndarray of shape (training loans,) or None
         The sample weights to train with, where a bootstrap set them.
+    reporting_lag : int
+        How many months before the cut-off a backtest hides too, as their defaults had yet to show.
 
     Examples
     --------
@@ -64,6 +69,7 @@ class Split:
     notes: tuple[str, ...] = ()
     backtest: bool = False
     weights: np.ndarray | None = None
+    reporting_lag: int = 0
 
     def training_outcomes(self, book: Portfolio) -> pd.DataFrame:
         """Return the outcomes to train on.
@@ -77,7 +83,8 @@ class Split:
         -------
         DataFrame
             A row for each training loan. In a backtest, it is what was known before the first
-            test month. The split's own `weights` are multiplied into the `weight` column.
+            test month, given the `reporting_lag`. The split's own `weights` are multiplied into
+            the `weight` column.
         """
         assert book.outcomes is not None  # a file without them cannot be split
         outcomes = book.outcomes.iloc[self.train]
@@ -98,7 +105,7 @@ class Split:
             "backtest": self.backtest,
             "training_loans": len(self.train),
             "test_loans": len(self.test),
-        }
+        } | ({"reporting_lag": self.reporting_lag} if self.reporting_lag else {})
 
     def to_dict(self) -> dict[str, Any]:
         """Return the `summary` with the row numbers, any weights and the format's version."""
@@ -145,8 +152,49 @@ def make_split(book: Portfolio, plan: Plan) -> Split:
     >>> split.kind, round(len(split.test) / 3000, 2)
     ('random', 0.2)
     """
-    outcomes, issued = usable_outcomes(book, plan.horizon), origination_months(book)
-    return vet_split(_choose_split(outcomes, issued, plan), outcomes, issued, plan.horizon)
+    outcomes, issued = usable_outcomes(book, plan.horizon), observed_issue_months(book)
+    split = vet_split(choose_split(book, outcomes, issued, plan), outcomes, issued, plan.horizon)
+    return replace(split, description=" ".join([split.description, *describe_unseen(outcomes)]))
+
+
+def choose_split(
+    book: Portfolio, outcomes: Outcomes, issued: np.ndarray | None, plan: Plan
+) -> Split:
+    """Return the plan's split, not yet vetted. `issued` is the `observed_issue_months`."""
+    if plan.split == RANDOM:
+        return _split_at_random(outcomes, plan)
+    if issued is None:
+        if plan.split == OUT_OF_TIME or plan.first_test_month or plan.backtest:
+            raise InputError(
+                f"{'A backtest' if plan.backtest else 'An out-of-time split'} needs origination "
+                "dates, and this portfolio has none. "
+                "Map the origination date or choose a random split."
+            )
+        return _split_at_random(outcomes, plan)
+    if plan.first_test_month:
+        first = np.datetime64(plan.first_test_month, "M")
+        return split_at_month(book, outcomes, issued, first, plan.backtest)
+    split_or_reason = _find_out_of_time(book, outcomes, issued, plan)
+    if isinstance(split_or_reason, Split):
+        return split_or_reason
+    reason, change = split_or_reason, "change the horizon"
+    if shorter := _shorter_horizon(book, outcomes, issued, plan):
+        change = f"shorten the horizon to {format_count(shorter, 'month')}"
+    if plan.backtest:
+        raise InputError(
+            f"No sound backtest was found: {reason}. A backtest sees only the months before its "
+            f"cut-off. {change.capitalize()}, set the first test month yourself, or turn it off."
+        )
+    if plan.split == OUT_OF_TIME:
+        raise InputError(
+            f"No sound out-of-time split was found: {reason}. {change.capitalize()}, set the "
+            "first test month yourself, or choose a random split."
+        )
+    note = (
+        f"The split is random, not out of time, because {reason}. A random split tends to flatter "
+        f"a model. To test out of time, {change} or set the first test month."
+    )
+    return replace(_split_at_random(outcomes, plan), notes=(note,))
 
 
 def vet_split(
@@ -159,39 +207,59 @@ def vet_split(
     train, test = _training_outcomes(outcomes, issued, split), outcomes[split.test]
     if problem := _find_obstacle(train, test, split, horizon, remedy):
         raise InputError(problem)
+    if issued is not None:
+        tested = issued[split.test][~np.isnat(issued[split.test])]
+        if len(tested) and (issued[split.train] + train.last_month >= tested.min()).any():
+            split = replace(split, description=f"{split.description} {HINDSIGHT}")
     return replace(split, notes=split.notes + _describe_weaknesses(train, test, split, horizon))
 
 
-def split_at_month(issued: np.ndarray, first: np.datetime64, backtest: bool = False) -> Split:
-    """Train on the loans issued before the month `first`, and test on the rest."""
+def split_at_month(
+    book: Portfolio, outcomes: Outcomes, issued: np.ndarray, first: np.datetime64, backtest: bool
+) -> Split:
+    """Train on the loans issued before the month `first`, and test on the other dated ones."""
     train, test = np.flatnonzero(issued < first), np.flatnonzero(issued >= first)
     if not len(train) or not len(test):
         raise InputError(
             f"The first test month, {first}, leaves no loans to "
-            f"{'test' if len(train) else 'train'} on: the loans were issued "
+            f"{'test' if len(train) else 'train'} on: the loans that were observed were issued "
             f"{format_period(issued[~np.isnat(issued)])}. Choose a month inside that period."
         )
-    undated = len(issued) - len(train) - len(test)
+    undated = int(outcomes.seen.sum()) - len(train) - len(test)
     left_out = (
         f"Left out of training and testing: {format_count(undated, 'loan')} with no issue date."
     )
-    name, known = "Out of time", ""
+    name, known, lag, notes = "Out of time", "", 0, [left_out] if undated else []
     if backtest:
-        # Those of the last month have no month on book yet, whatever became of them.
-        train = train[_months_seen(issued[train], first) >= 1]
+        lag, with_lag = backtest_lag(book)
+        # The newest have no observed month yet, whatever became of them.
+        train = train[known_before(outcomes[train], issued[train], first, lag).seen]
         if not len(train):
             raise InputError(
-                f"No loan had been on book for a month before {first}, so a backtest has nothing "
-                "to train on. Choose a later first test month."
+                f"With {with_lag}, no loan had been observed for a month before {first}, so a "
+                "backtest has nothing to train on. Choose a later first test month."
             )
-        name, known = "Backtest", f" as known at the end of {pd.Timestamp(first - 1):%b %Y},"
+        if book.mapping.shape == "flag":
+            notes.append(
+                "The file does not say when loans defaulted, so the backtest cannot hide the "
+                "defaults that came after its cut-off."
+            )
+        name = "Backtest"
+        known = f" as known at the end of {pd.Timestamp(first - 1):%b %Y} with {with_lag},"
     description = (
         f"{name}: trained on {format_count(len(train), 'loan')} "
         f"issued {format_period(issued[train])},{known} "
         f"tested on {len(test):,} issued {format_period(issued[test])}."
     )
-    notes = (left_out,) if undated else ()
-    return Split(OUT_OF_TIME, train, test, description, str(first), notes, backtest)
+    return Split(OUT_OF_TIME, train, test, description, str(first), (*notes,), backtest, None, lag)
+
+
+def describe_unseen(outcomes: Outcomes) -> tuple[str, ...]:
+    """Return a sentence on the loans that no split uses, if there are any."""
+    if not (unseen := int(np.sum(~outcomes.seen))):
+        return ()
+    why = "no observed month" if outcomes.weight.all() else "no observed month or no weight"
+    return (f"Left out: {format_count(unseen, 'loan')} with {why}.",)
 
 
 def stratified_folds(event: np.ndarray, duration: np.ndarray, folds: int, seed: int) -> np.ndarray:
@@ -213,9 +281,18 @@ def origination_months(book: Portfolio) -> np.ndarray | None:
     return pd.DatetimeIndex(book.origination).tz_localize(None).to_numpy().astype("datetime64[M]")
 
 
-def possible_first_test_months(book: Portfolio) -> list[str]:
-    """Return every month of issue but the earliest, in order and written like 2011-01."""
+def observed_issue_months(book: Portfolio) -> np.ndarray | None:
+    """Return the `origination_months`, with NaT also for each loan that was never observed."""
     issued = origination_months(book)
+    if issued is None or book.outcomes is None:
+        return issued
+    issued = np.where(as_outcomes(book.outcomes).seen, issued, np.datetime64("NaT"))
+    return None if np.isnat(issued).all() else issued
+
+
+def possible_first_test_months(book: Portfolio) -> list[str]:
+    """Return the observed loans' months of issue but the earliest, written like 2011-01."""
+    issued = observed_issue_months(book)
     return [] if issued is None else [str(m) for m in np.unique(issued[~np.isnat(issued)])[1:]]
 
 
@@ -226,16 +303,18 @@ def usable_outcomes(book: Portfolio, horizon: int) -> Outcomes:
             "This file does not say what happened to its loans, so there is nothing to learn "
             "from. Map a status, a default date, or duration and event columns."
         )
-    outcomes = as_outcomes(book.outcomes)
+    every_loan = as_outcomes(book.outcomes)
+    outcomes = every_loan[every_loan.seen]
     if len(outcomes) < 4:
+        loans = "loan" if len(outcomes) == len(every_loan) else "observed loan"
         raise InputError(
-            f"The portfolio has only {format_count(len(outcomes), 'loan')}: too few to train on "
+            f"The portfolio has only {format_count(len(outcomes), loans)}: too few to train on "
             "some and test on others. Use a file with more loans."
         )
     if not (outcomes.event == DEFAULT).any():
         raise InputError(
-            "No loan in this portfolio defaulted, so there is nothing to learn from. Check "
-            "which statuses are mapped to default."
+            "No loan in this portfolio defaulted in an observed month, so there is nothing to "
+            "learn from. Check which statuses are mapped to default."
         )
     longest = int(outcomes.duration.max())
     if horizon > longest:
@@ -249,7 +328,7 @@ def usable_outcomes(book: Portfolio, horizon: int) -> Outcomes:
             f"The portfolio has {format_count(defaults, 'default')} by month {horizon}: too few to "
             "train on some and test on others. Choose a longer horizon or use more loans."
         )
-    return outcomes
+    return every_loan
 
 
 def follow_up_cautions(outcomes: Outcomes, horizon: int) -> list[str]:
@@ -262,65 +341,52 @@ def follow_up_cautions(outcomes: Outcomes, horizon: int) -> list[str]:
     return []
 
 
-def _choose_split(outcomes: Outcomes, issued: np.ndarray | None, plan: Plan) -> Split:
-    if plan.split == RANDOM:
-        return _split_at_random(outcomes, plan)
-    if issued is None:
-        if plan.split == OUT_OF_TIME or plan.first_test_month or plan.backtest:
-            raise InputError(
-                f"{'A backtest' if plan.backtest else 'An out-of-time split'} needs origination "
-                "dates, and this portfolio has none. "
-                "Map the origination date or choose a random split."
-            )
-        return _split_at_random(outcomes, plan)
-    if plan.first_test_month:
-        return split_at_month(issued, np.datetime64(plan.first_test_month, "M"), plan.backtest)
-    split_or_reason = _find_out_of_time(outcomes, issued, plan)
-    if isinstance(split_or_reason, Split):
-        return split_or_reason
-    reason = split_or_reason
-    if plan.backtest:
-        raise InputError(
-            f"No sound backtest was found: {reason}. A backtest sees only the months before its "
-            "cut-off. Shorten the horizon, set the first test month yourself, or turn it off."
-        )
-    if plan.split == OUT_OF_TIME:
-        raise InputError(
-            f"No sound out-of-time split was found: {reason}. Change the horizon, set the first "
-            "test month yourself, or choose a random split."
-        )
-    note = (
-        f"The split is random, not out of time, because {reason}. A random split tends to flatter "
-        "a model. To test out of time, change the horizon or set the first test month."
-    )
-    return replace(_split_at_random(outcomes, plan), notes=(note,))
-
-
-def _find_out_of_time(outcomes: Outcomes, issued: np.ndarray, plan: Plan) -> Split | str:
+def _find_out_of_time(
+    book: Portfolio, outcomes: Outcomes, issued: np.ndarray, plan: Plan
+) -> Split | str:
     """Return the best sound out-of-time split, or the reason why there is none."""
-    horizon, undated = plan.horizon, np.isnat(issued).mean()
-    if 1 - undated < ENOUGH_DATED:
+    horizon, seen = plan.horizon, outcomes.seen
+    if 1 - (undated := np.isnat(issued[seen]).mean()) < ENOUGH_DATED:
         return f"{undated:.0%} of the loans have no origination date"
     # Where defaults are few, a random split would not have enough either.
-    fair_share = outcomes.ended_by(horizon).sum() * min(plan.test_share, 1 - plan.test_share)
+    fair_share = outcomes.ended_by(horizon)[seen].sum() * min(plan.test_share, 1 - plan.test_share)
     needed = min(ENOUGH_DEFAULTS, fair_share / 2)
+    never_seen = _unobserved_months(outcomes[seen], horizon)
     cut_offs, old_enough = _cut_offs(issued, plan.test_share), False
     for month in cut_offs:
-        if plan.backtest and not (_months_seen(issued, month) >= 1).any():
-            continue
-        split = split_at_month(issued, month, plan.backtest)
-        train, test = _training_outcomes(outcomes, issued, split), outcomes[split.test]
-        if life_table(test, horizon).followed[-1] < ENOUGH_FOLLOWED:
+        if life_table(test := outcomes[issued >= month], horizon).followed[-1] < ENOUGH_FOLLOWED:
             continue
         old_enough = True
-        fewest = min(train.ended_by(horizon).sum(), test.ended_by(horizon).sum())
-        if fewest >= needed and not _find_obstacle(train, test, split, horizon):
+        try:
+            split = split_at_month(book, outcomes, issued, month, plan.backtest)
+        except InputError:  # too early for a backtest
+            continue
+        train = _training_outcomes(outcomes, issued, split)
+        if not _find_obstacle(train, test, split, horizon) and all(
+            side.ended_by(horizon).sum() >= needed
+            and _unobserved_months(side, horizon) == never_seen
+            for side in (train, test)
+        ):
             return split
     if not cut_offs:
         return "the loans were issued too close together to set the latest ones apart"
     if not old_enough:
         return f"too few of the latest loans have been on book for {horizon} months"
     return f"no cut-off leaves enough defaults and {horizon} months of history on each side"
+
+
+def _shorter_horizon(
+    book: Portfolio, outcomes: Outcomes, issued: np.ndarray, plan: Plan
+) -> int | None:
+    """Return the longest horizon that enough of the latest loans reach, if it splits soundly."""
+    if not (cut_offs := _cut_offs(issued, plan.test_share)):
+        return None
+    followed = life_table(outcomes[issued >= min(cut_offs)], plan.horizon).followed
+    months = int(np.flatnonzero(followed >= ENOUGH_FOLLOWED).max(initial=-1)) + 1
+    if not 0 < months < plan.horizon:
+        return None
+    found = _find_out_of_time(book, outcomes, issued, replace(plan, horizon=months))
+    return months if isinstance(found, Split) else None
 
 
 def _cut_offs(issued: np.ndarray, test_share: float) -> list[np.datetime64]:
@@ -339,12 +405,12 @@ def _split_at_random(outcomes: Outcomes, plan: Plan) -> Split:
     event = np.where(outcomes.duration <= plan.horizon, outcomes.event, 0)
     stratum = np.where((event == 0) & (outcomes.duration < plan.horizon), -1, event)
     random = np.random.default_rng(plan.seed)
-    held_out = np.zeros(len(outcomes), dtype=bool)
-    for value in np.unique(stratum):
-        rows = random.permutation(np.flatnonzero(stratum == value))
+    seen, held_out = outcomes.seen, np.zeros(len(outcomes), dtype=bool)
+    for value in np.unique(stratum[seen]):
+        rows = random.permutation(np.flatnonzero(seen & (stratum == value)))
         size = min(max(round(plan.test_share * len(rows)), 1), len(rows) - 1)
         held_out[rows[:size]] = True
-    train, test = np.flatnonzero(~held_out), np.flatnonzero(held_out)
+    train, test = np.flatnonzero(seen & ~held_out), np.flatnonzero(held_out)
     description = (
         f"Random split: trained on {format_count(len(train), 'loan')}, "
         f"tested on {len(test):,} others with the same mix of outcomes."
@@ -357,20 +423,15 @@ def _training_outcomes(outcomes: Outcomes, issued: np.ndarray | None, split: Spl
         return outcomes[split.train]
     assert issued is not None and split.first_test_month
     cut_off = np.datetime64(split.first_test_month, "M")
-    return _known_before(outcomes[split.train], issued[split.train], cut_off)
+    return known_before(outcomes[split.train], issued[split.train], cut_off, split.reporting_lag)
 
 
-def _known_before(outcomes: Outcomes, issued: np.ndarray, cut_off: np.datetime64) -> Outcomes:
-    """Return the outcomes as known before the month `cut_off`: a loan that ended later runs on."""
-    return outcomes.until(_months_seen(issued, cut_off))
-
-
-def _months_seen(issued: np.ndarray, cut_off: np.datetime64) -> np.ndarray:
-    """Count the months on book that had ended before the month `cut_off`, or NaN if undated.
-
-    Month 1 is the calendar month after the month of issue.
-    """
-    return np.asarray((cut_off - issued) / np.timedelta64(1, "M") - 1)
+def _unobserved_months(loans: Outcomes, horizon: int) -> list[int]:
+    """Return the months on book that late entry or gaps hide for every one of these loans."""
+    if not loans.has_late_entry:
+        return []
+    at_risk = life_table(loans, horizon).at_risk[: loans.last_month.max()]
+    return [int(month) for month in np.flatnonzero(at_risk == 0) + 1]
 
 
 def _find_obstacle(
@@ -403,6 +464,11 @@ def _find_obstacle(
                 f"The horizon is {horizon} months, but no {side} loan was observed beyond month "
                 f"{longest}. Use a horizon of at most {longest}, or {remedy}."
             )
+    if horizon in _unobserved_months(test, horizon):
+        return (
+            f"The horizon is {horizon} months, but no held-out loan was observed in that month on "
+            f"book. Use another horizon, or {remedy}."
+        )
     # Last, because loans too young for the horizon often lack defaults too.
     for side, loans in (("training", train), ("held-out", test)):
         if not loans.ended_by(horizon).sum():
@@ -422,17 +488,24 @@ def _describe_weaknesses(
                 f"The {side} loans have only {format_count(defaults, 'default')} "
                 f"by month {horizon}, so every figure is rough."
             )
+        if months := _unobserved_months(loans, horizon):
+            notes.append(
+                f"No {side} loan was observed in month "
+                f"{format_list(map(str, months), 'or', most=6)} on book, so "
+                f"{'predicted' if loans is train else 'observed'} PD leaves out the defaults of "
+                "that age and is too low."
+            )
     if split.backtest and (seen := life_table(train, horizon)).followed[-1] < ENOUGH_FOLLOWED:
         notes.append(
             f"At the cut-off only about {seen.followed[-1]:.0%} of the training loans were old "
             f"enough to be seen in month {horizon}, so the models learn the last months from "
-            f"{format_count(seen.at_risk[-1], 'loan')}."
+            f"{format_count(train.in_view(horizon).sum(), 'loan')}."
         )
     table = life_table(test, horizon)
     if table.followed[-1] < ENOUGH_FOLLOWED:
         notes.append(
             f"Only about {table.followed[-1]:.0%} of the held-out loans are old enough to be seen "
             f"in month {horizon}, so the last months rest on "
-            f"{format_count(table.at_risk[-1], 'loan')}."
+            f"{format_count(test.in_view(horizon).sum(), 'loan')}."
         )
     return tuple(notes)

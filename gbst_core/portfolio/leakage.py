@@ -117,7 +117,8 @@ class LeakDetector:
     """Tests, on a sample of loans, whether a column knows more of the outcome than it could have.
 
     Old loans have ended and young ones have not, so whatever changed over the years seems to know
-    the outcome. A column must therefore know more than the vintage and the term do.
+    the outcome. A column must therefore know more than the vintage, the term and the age at entry
+    do. The outcomes are the file's own, with nothing set aside, since those are what a leak knows.
 
     `start` is each loan's month of origination. `has_time` is False for a default flag alone.
     """
@@ -145,7 +146,9 @@ class LeakDetector:
             label: (members, pd.Series(members).groupby(cohort).transform("mean").to_numpy())
             for label, members in groups.items()
         }
-        self.honest_correlation = max(self._correlation(term), self._correlation(vintage))
+        self.weight = y["weight"].to_numpy(float) if "weight" in y else np.ones(len(y))
+        entry = y["entry"].to_numpy(float) if "entry" in y else np.zeros(len(y))
+        self.honest_correlation = max(map(self._correlation, (term, vintage, entry)))
 
     def reason_against(self, name: str, column: pd.Series) -> str | None:
         """Return why the column's values look like a leak, or None if they do not."""
@@ -189,10 +192,9 @@ class LeakDetector:
             "it is zero": numbers == 0 if len(distinct) > 20 else usual,
         }
         for how, subset in subsets.items():
-            size = int(subset.sum())
             for label, (members, expected) in self.groups.items():
                 hits = int(members[subset].sum())
-                if size and hits >= _PURITY * size:
+                if hits and self._is_pure(subset, members):
                     chance = float(expected[subset].mean())
                     if chance <= 0.7 and chance**hits < _CHANCE:
                         return f"{how} only for loans that {label}"
@@ -212,11 +214,21 @@ class LeakDetector:
         expected = self.groups["defaulted"][1]
         for subset in subsets:
             hits = int(self.default[subset].sum())
-            if hits >= max(1, least * self.default.sum(), _PURITY * subset.sum()):
+            if hits >= max(1, least * self.default.sum()) and self._is_pure(subset, self.default):
                 chance = float(expected[subset].mean())
                 if chance <= 0.5 and chance**hits < _CHANCE:
                     return True
         return False
+
+    def _is_pure(self, subset: np.ndarray, members: np.ndarray) -> bool:
+        """Return whether nearly all of a subset are members, as rows and as the loans they weigh.
+
+        Where few good loans were sampled, the rows of an honest bad grade are nearly all defaults.
+        """
+        inside, weight = members[subset], self.weight[subset]
+        return bool(
+            inside.sum() >= _PURITY * len(inside) and weight @ inside >= _PURITY * weight.sum()
+        )
 
     def _follows_vintage(self, numbers: np.ndarray) -> bool:
         if self.vintage is None or len(numbers) < 50 or not np.ptp(numbers) > 0:

@@ -10,6 +10,7 @@ from gbst_core import load_model, read_portfolio
 from gbst_core.cli import main
 from gbst_core.comparison.leakage import find_leaks, implausible_cause, plan_without
 from gbst_core.comparison.plan import Plan
+from gbst_core.portfolio.leakage import LeakDetector
 
 
 def leaky_book(loans=4000):
@@ -77,3 +78,23 @@ def test_the_commands_warn_and_their_flags_cure_it(tmp_path, capsys):
 
     assert main(["train", tape, "-o", model, "--exclude", "v9"]) == 2
     assert "v9" in capsys.readouterr().err
+
+
+def test_the_search_for_leaks_ignores_loans_that_were_never_observed():
+    X, y = leaky_book(2000)
+    padded = pd.concat([y.assign(entry=0), y.assign(event=0, entry=y["duration"])])
+    found = find_leaks(pd.concat([X, X]), padded, 24)
+    assert found == find_leaks(X, y, 24) and found.columns
+
+
+def test_sampling_and_seasoning_do_not_make_an_honest_column_a_leak():
+    random, loans = np.random.default_rng(0), 4000
+    defaulted, entry = np.arange(loans) % 2, random.integers(0, 60, loans)
+    # One good loan in 100 was sampled, so a third of the worst grade defaults.
+    worst = random.random(loans) < np.where(defaulted, 0.3, 0.006)
+    y = pd.DataFrame({"duration": entry + random.integers(1, 12, loans), "event": defaulted})
+    told = y.assign(entry=entry, weight=np.where(defaulted, 1, 100))
+    for column in (pd.Series(worst * 1.0), pd.Series(entry)):
+        assert LeakDetector(y, None, True).reason_against("x", column)
+        assert LeakDetector(told, None, True).reason_against("x", column) is None
+    assert LeakDetector(told, None, True).reason_against("x", pd.Series(worst * defaulted))

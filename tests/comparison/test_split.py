@@ -1,10 +1,12 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from gbst_core import InputError, read_portfolio
 from gbst_core.comparison.plan import Plan
-from gbst_core.comparison.split import make_split, possible_first_test_months
+from gbst_core.comparison.split import HINDSIGHT, make_split, possible_first_test_months
 from tests.simulated.books import simulate_book
 
 
@@ -33,6 +35,11 @@ def test_a_young_book_falls_back_to_a_random_split_and_says_so():
     split = make_split(book, Plan(horizon=30))
     assert split.kind == "random"
     assert "too few of the latest loans have been on book for 30 months" in split.notes[0]
+    shorter = int(re.search(r"shorten the horizon to (\d+) months", split.notes[0])[1])
+    assert [make_split(book, Plan(shorter + more)).kind for more in (0, 1)] == [
+        "out_of_time",
+        "random",
+    ]
     with pytest.raises(InputError, match="No sound out-of-time split"):
         make_split(book, Plan(horizon=30, split="out_of_time"))
     with pytest.raises(InputError, match="no held-out loan was observed beyond month 12"):
@@ -96,6 +103,54 @@ def test_what_would_stop_every_model_is_one_message(spoil, plan, message):
     book.outcomes = spoil(book.outcomes)
     with pytest.raises(InputError, match=message):
         make_split(book, plan)
+
+
+@pytest.mark.parametrize("kind", ["out_of_time", "random"])
+def test_loans_that_were_never_observed_change_nothing_but_the_description(kind):
+    book, padded = simulate_book(), simulate_book()
+    unseen = pd.DataFrame({"duration": [1, 99] * 1000, "event": [0, 1] * 1000})
+    unseen = unseen.assign(entry=[1, 0] * 1000, weight=[1, 0] * 1000)
+    padded.outcomes = pd.concat([book.outcomes.assign(entry=0, weight=1), unseen])
+    padded.origination = pd.concat([book.origination, pd.Series([pd.Timestamp("2016-01")] * 2000)])
+    plain, split = (make_split(loans, Plan(split=kind)) for loans in (book, padded))
+    assert (split.train.tolist(), split.test.tolist()) == (
+        plain.train.tolist(),
+        plain.test.tolist(),
+    )
+    left_out = "Left out: 2,000 loans with no observed month or no weight."
+    assert (split.description, split.notes) == (f"{plain.description} {left_out}", ())
+    assert possible_first_test_months(padded) == possible_first_test_months(book)
+    with pytest.raises(InputError, match=f"beyond month {book.outcomes['duration'].max()}"):
+        make_split(padded, Plan(90))
+
+
+def test_a_cut_off_must_leave_the_first_months_on_book_to_learn_from():
+    book = simulate_book()
+    entry = (2013 - book.origination.dt.year) * 12 + 7 - book.origination.dt.month
+    book.outcomes["entry"] = entry.clip(0, book.outcomes["duration"])  # seen from August 2013
+    chosen = make_split(book, Plan(first_test_month="2013-06"))
+    assert "No training loan was observed in month 1 or 2 on book" in chosen.notes[0]
+    assert make_split(book, Plan()).first_test_month == "2013-08"
+
+
+def test_a_horizon_that_is_set_aside_for_every_held_out_loan_is_refused():
+    book = simulate_book()
+    late = book.origination >= "2013-01"
+    book.outcomes = book.outcomes.assign(gap_1_from=11 * late, gap_1_to=13 * late)
+    with pytest.raises(InputError, match="no held-out loan was observed in that month"):
+        make_split(book, Plan(12, first_test_month="2013-01"))
+
+
+def test_the_description_owns_up_to_hindsight_only_when_there_is_some():
+    book, plan = simulate_book(), Plan(6, first_test_month="2013-01")
+    assert HINDSIGHT in make_split(book, plan).description
+    assert HINDSIGHT in make_split(book, Plan(split="random")).description
+    backtest = Plan(6, first_test_month="2013-01", backtest=True)
+    assert HINDSIGHT not in make_split(book, backtest).description
+    book.origination[book.origination < "2013-01"] -= pd.DateOffset(years=10)
+    assert HINDSIGHT not in make_split(book, plan).description
+    book.origination = None
+    assert HINDSIGHT not in make_split(book, Plan()).description
 
 
 @pytest.mark.slow

@@ -5,6 +5,8 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 
+from gbst_core.portfolio.mapping import Mapping
+
 PREPAYMENT_HAZARD = 0.03
 
 
@@ -25,6 +27,8 @@ def simulate_book(loans=3000, issue_months=48, as_of=84, seed=0):
         outcomes=pd.DataFrame({"duration": duration, "event": event}),
         origination=pd.Series((np.datetime64("2010-01") + issued).astype("datetime64[ns]")),
         term=None,
+        mapping=Mapping(),
+        observation=None,
         ids=pd.Series([f"L{row}" for row in range(loans)]),
     )
 

@@ -12,10 +12,12 @@ import numpy as np
 from gbst_core.analysis.tuning.search import check_whole_number
 from gbst_core.comparison.plan import OUT_OF_TIME, RANDOM, Plan
 from gbst_core.comparison.split import (
+    HINDSIGHT,
     Split,
+    choose_split,
+    describe_unseen,
     format_period,
-    make_split,
-    origination_months,
+    observed_issue_months,
     split_at_month,
     stratified_folds,
     usable_outcomes,
@@ -176,15 +178,15 @@ def make_folds(
 
     They come one at a time, because a thousand draws of a large portfolio would not fit in memory.
     """
-    outcomes, issued = usable_outcomes(book, plan.horizon), origination_months(book)
+    outcomes, issued = usable_outcomes(book, plan.horizon), observed_issue_months(book)
     if not protocol.unit:
-        makers = _hold_outs(book, plan, protocol.kind)
+        makers = _hold_outs(partial(choose_split, book, outcomes, issued), plan, protocol.kind)
     elif protocol.kind == K_FOLD:
         makers = _k_fold(outcomes, plan, protocol.folds)
     elif protocol.kind == BOOTSTRAP:
         draws = range(1, protocol.folds + 1)
         makers = [
-            (f"Draw {draw}", partial(_bootstrap_draw, len(outcomes), plan.seed, draw))
+            (f"Draw {draw}", partial(_bootstrap_draw, outcomes.seen, plan.seed, draw))
             for draw in draws
         ]
     elif issued is None:
@@ -193,19 +195,21 @@ def make_folds(
             "origination date, or choose k-fold or the bootstrap."
         )
     elif protocol.kind == PAPER:
-        makers = _by_date(issued, protocol.folds)
+        makers = _by_date(issued, protocol.folds, outcomes.seen)
     else:
-        makers = _expanding(issued, protocol.folds, plan.backtest)
+        makers = _expanding(book, outcomes, issued, protocol.folds, plan.backtest)
+    remedy, unseen = f"fewer {protocol.unit}s" if protocol.unit else "", describe_unseen(outcomes)
     for number, (label, make) in enumerate(makers, start=1):
         try:
-            split = make()
-            if protocol.unit:  # `make_split` has vet_split a hold-out
-                split = vet_split(split, outcomes, issued, plan.horizon, f"fewer {protocol.unit}s")
+            split = vet_split(make(), outcomes, issued, plan.horizon, remedy)
         except InputError as error:
             yield Fold(number, label, error=str(error)), None
         else:
+            notes = split.notes
+            if protocol.unit and HINDSIGHT in split.description:  # a reader sees only its notes
+                notes = (HINDSIGHT, *notes)
             sizes = len(split.train), len(split.test)
-            yield Fold(number, label, split.description, *sizes, split.notes), split
+            yield Fold(number, label, split.description, *sizes, notes + unseen), split
 
 
 def check_tuning(trials: int, inner_folds: int) -> None:
@@ -244,60 +248,66 @@ def _info_of(name: str) -> ProtocolInfo:
     return PROTOCOLS[name]
 
 
-def _hold_outs(book: Portfolio, plan: Plan, kind: str) -> _SplitMakers:
+def _hold_outs(choose: Callable[[Plan], Split], plan: Plan, kind: str) -> _SplitMakers:
     plans = {
         "Out of time": replace(plan, split=OUT_OF_TIME),
         "Random": replace(plan, split=RANDOM, first_test_month=None, backtest=False),
     }
     return [
-        (label, partial(make_split, book, chosen))
+        (label, partial(choose, chosen))
         for label, chosen in plans.items()
         if kind in (BOTH, chosen.split)
     ]
 
 
 def _k_fold(outcomes: Outcomes, plan: Plan, folds: int) -> _SplitMakers:
-    defaults = int(outcomes.ended_by(plan.horizon).sum())
+    seen = outcomes.seen
+    defaults = int(outcomes.ended_by(plan.horizon)[seen].sum())
     if defaults < folds:
         raise InputError(
             f"{folds} folds need a default each, and the portfolio has {defaults} by month "
             f"{plan.horizon}. Use fewer folds or a longer horizon."
         )
-    fold_of = stratified_folds(outcomes.event, outcomes.duration, folds, plan.seed)
+    fold_of = np.full(len(outcomes), -1)
+    fold_of[seen] = stratified_folds(
+        outcomes.event[seen], outcomes.duration[seen], folds, plan.seed
+    )
 
     def split(fold: int) -> Split:
-        return _split_of(RANDOM, fold_of != fold, fold_of == fold, "others")
+        return _split_of(RANDOM, seen & (fold_of != fold), fold_of == fold, "others")
 
     return [(f"Fold {fold + 1}", partial(split, fold)) for fold in range(folds)]
 
 
-def _bootstrap_draw(loans: int, seed: int, number: int) -> Split:
-    drawn = np.bincount(
-        np.random.default_rng([seed, number]).integers(0, loans, loans), None, loans
-    )
+def _bootstrap_draw(seen: np.ndarray, seed: int, number: int) -> Split:
+    rows = np.flatnonzero(seen)
+    draws = np.random.default_rng([seed, number]).integers(0, len(rows), len(rows))
+    drawn = np.bincount(rows[draws], minlength=len(seen))
     # Weights, not copies: a copy could land on both sides of a model's own early-stopping split.
-    split = _split_of(RANDOM, drawn > 0, drawn == 0, "never drawn")
+    split = _split_of(RANDOM, drawn > 0, seen & (drawn == 0), "never drawn")
     return replace(split, weights=drawn[split.train].astype(float))
 
 
-def _by_date(issued: np.ndarray, folds: int) -> _SplitMakers:
+def _by_date(issued: np.ndarray, folds: int, seen: np.ndarray) -> _SplitMakers:
     block = date_blocks(issued, folds)
 
     def split(fold: int) -> Split:
         tested = f"issued {format_period(issued[block == fold])}"
         made = _split_of(_BY_DATE, (block >= 0) & (block != fold), block == fold, tested)
-        return replace(made, notes=_undated_notes(block))
+        return replace(made, notes=_undated_notes(block[seen]))
 
     return [(_period_label(issued[block == fold]), partial(split, fold)) for fold in range(folds)]
 
 
-def _expanding(issued: np.ndarray, windows: int, backtest: bool) -> _SplitMakers:
+def _expanding(
+    book: Portfolio, outcomes: Outcomes, issued: np.ndarray, windows: int, backtest: bool
+) -> _SplitMakers:
     block = date_blocks(issued, windows + 1)
 
     def split(window: int) -> Split:
         so_far = np.where(block <= window, issued, np.datetime64("NaT"))
-        made = split_at_month(so_far, issued[block == window].min(), backtest)
-        return replace(made, notes=_undated_notes(block))
+        made = split_at_month(book, outcomes, so_far, issued[block == window].min(), backtest)
+        return replace(made, notes=_undated_notes(block[outcomes.seen]))
 
     return [
         (_period_label(issued[block == window]), partial(split, window))

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.metrics.censoring import life_table
-from gbst_core.outcomes import Outcomes, as_outcomes
+from gbst_core.outcomes import Outcomes, outcomes_for
 
 # In standard errors. A needless constraint costs more than a missed one, so both are cautious.
 CLEAR_TREND, REVERSAL = 4.0, 2.0
@@ -26,7 +26,7 @@ def suggest_directions(X: pd.DataFrame, y: Any, horizon: int) -> pd.DataFrame:
     X : DataFrame of shape (loans, features)
         The features of the training loans only. Columns of text are ignored.
     y : DataFrame
-        The loans' `duration` in months, `event` and, where known, `term`.
+        The loans' `duration` in months, `event` and, where known, `term`, `entry` and `weight`.
     horizon : int
         The last month on book that counts.
 
@@ -45,7 +45,8 @@ def suggest_directions(X: pd.DataFrame, y: Any, horizon: int) -> pd.DataFrame:
        feature  direction   finding
     0  arrears          1  PD rises
     """
-    outcomes = as_outcomes(y)
+    outcomes = outcomes_for(y, len(X))
+    X, outcomes = X[outcomes.seen], outcomes[outcomes.seen]
     defaults = outcomes.ended_by(horizon).sum()
     groups = int(np.clip(defaults // _DEFAULTS_PER_GROUP, _MIN_GROUPS, _MAX_GROUPS))
     rows = [
@@ -89,8 +90,10 @@ def _observed_pd(outcomes: Outcomes, horizon: int) -> tuple[float, float]:
     table = life_table(outcomes, horizon)
     if not table.observed[-1]:
         return np.nan, np.nan
-    loans, defaults, weight = len(outcomes), table.events[0], table.weight
-    rate = defaults @ weight / loans
+    defaulted, sampling = outcomes.ended_by(horizon), outcomes.weight / outcomes.weight.mean()
+    counted = defaulted * table.weight[np.minimum(outcomes.duration, horizon) - 1]
+    rate = np.mean(sampling * counted)
     # One more default, so that a group with none does not pass for certain.
-    second_moment = (defaults @ weight**2 + weight[-1] ** 2) / loans
-    return float(rate), float((second_moment - rate**2) / loans)
+    one_more = table.weight[-1] * (sampling[defaulted].mean() if defaulted.any() else 1)
+    squares = np.sum((sampling * (counted - rate)) ** 2) + one_more**2
+    return float(rate), float(squares / len(outcomes) ** 2)

@@ -22,7 +22,7 @@ from gbst_core.comparison.split import make_split, stratified_folds
 from gbst_core.errors import Cancelled, InputError
 from gbst_core.models.registry import make_model
 from gbst_core.models.warm_up import warm_up
-from gbst_core.outcomes import DEFAULT, DEFAULT_HORIZON, suggest_horizon
+from gbst_core.outcomes import DEFAULT, DEFAULT_HORIZON, outcomes_for, suggest_horizon
 from gbst_core.portfolio import Portfolio
 from gbst_core.tasks import Task, run_tasks
 from gbst_core.utils import records
@@ -132,7 +132,8 @@ def search_loans(
     features : DataFrame of shape (loans, features)
         What the model learns from.
     outcomes : DataFrame
-        The loans' `duration` in months, `event` and, where known, `term`.
+        The loans' `duration` in months, `event` and, where known, `term`, `entry` and `weight`.
+        Loans that were never observed are left out.
     plan : Plan
         The horizon, seed and starting settings. Its split is not used.
     model, budget, folds, max_trials, progress, on_trial, earlier
@@ -153,6 +154,8 @@ def search_loans(
     """
     check_search(model, budget, folds, max_trials)
     report = progress or ignore_progress
+    observed = outcomes_for(outcomes, len(features))
+    features, outcomes = features[observed.seen], observed[observed.seen].to_frame()
     fold_of = deal_folds(outcomes, plan.horizon, folds, plan.seed)
     current = {"random_state": plan.seed, **plan.models.get(model, {}), "horizon": plan.horizon}
     report(Progress(0.0, "Getting ready"))

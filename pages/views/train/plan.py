@@ -120,7 +120,8 @@ def _ask_split(stored: StoredPortfolio, last: Plan, key: str) -> dict[str, Any]:
         "True backtest",
         value=last.backtest,
         help="Train only on what was known before the first test month. A loan that defaulted or "
-        "was paid off later counts as still running, as it would have on that day.",
+        "was paid off later counts as still running, as it would have on that day. The last "
+        "months before it are hidden too where their defaults had yet to show.",
         key=f"{key}-backtest",
         persist_state="session",
     )

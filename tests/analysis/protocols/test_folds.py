@@ -9,14 +9,16 @@ import pandas as pd
 import pytest
 
 from gbst_core import make_model, metrics, read_portfolio
-from gbst_core.analysis.protocols.evaluation import evaluate
+from gbst_core.analysis.protocols.evaluation import Evaluation, evaluate
 from gbst_core.analysis.protocols.folds import Protocol, date_blocks, make_folds, plan_folds
 from gbst_core.analysis.tuning import search as tuning_search
 from gbst_core.comparison.compare import compare
 from gbst_core.comparison.plan import Plan
-from gbst_core.comparison.split import Split, make_split, origination_months
+from gbst_core.comparison.split import HINDSIGHT, Split, make_split, origination_months
 from gbst_core.errors import InputError
+from gbst_core.outcomes import as_outcomes
 from tests.simulated.books import simulate_book
+from tests.simulated.live_tapes import live_tape
 
 QUICK = {"n_estimators": 8, "early_stopping": False}
 PLAN = Plan(6, {"gbst": QUICK, "logistic": {}, "reference": {}})
@@ -54,7 +56,7 @@ def test_a_backtest_sees_what_a_tape_of_that_day_would_show(tmp_path):
 
     split = Split.from_dict(json.loads(json.dumps(make_split(today, BACKTEST).to_dict())))
     known = split.training_outcomes(today)
-    np.testing.assert_array_equal(known, then_outcomes)
+    np.testing.assert_array_equal(known, then_outcomes[known.columns])
     matured = (known["event"] == 0) & (known["duration"] == 18)
     assert 0 < matured.sum() < (today.outcomes["duration"].iloc[split.train] == 18).sum()
 
@@ -125,3 +127,39 @@ def test_the_bootstrap_weights_the_drawn_loans_and_tests_the_rest(book):
     brier = metrics.integrated_brier(y, naive.predict_cif(book.features.iloc[split.test])[:, 0])
     evaluation = evaluate(book, Plan(6, {"reference": {}}), Protocol("bootstrap", 2)).per_fold()
     assert evaluation["integrated_brier"][1] == pytest.approx(brier, rel=1e-9)
+
+
+@pytest.fixture(scope="module")
+def live(tmp_path_factory):
+    path = tmp_path_factory.mktemp("live") / "tape.csv"
+    live_tape(8000, charge_off=(5, 5), keep_good=0.5).to_csv(path, index=False)
+    return read_portfolio(path)
+
+
+@pytest.mark.parametrize("kind", ["both", "kfold", "paper", "expanding", "bootstrap"])
+def test_no_fold_has_a_loan_that_was_never_observed_and_that_is_said_once(live, kind):
+    seen, protocol = np.flatnonzero(as_outcomes(live.outcomes).seen), Protocol(kind, 2)
+    last = splits(live, kind, 2)[-1]
+    np.testing.assert_array_equal(np.union1d(last.train, last.test), seen)
+    folds = plan_folds(live, PLAN, protocol)
+    notes = Evaluation(PLAN, protocol, folds, []).notes()
+    text = " ".join([*notes, *(fold.description for fold in folds)])
+    assert f"Left out: {len(live) - len(seen)} loans with no observed month." in notes
+    assert text.count("no observed month") == 1 and "no issue date" not in text
+    assert all(HINDSIGHT in fold.description for fold in folds)
+    assert (HINDSIGHT in notes) == (kind != "both")
+
+
+def test_an_expanding_backtest_ends_each_window_by_the_lag(live):
+    issued = origination_months(live)
+    for fold, split in make_folds(live, BACKTEST, Protocol("expanding", 2)):
+        ends = issued[split.train] + split.training_outcomes(live)["duration"].to_numpy()
+        assert ends.max() == issued[split.test].min() - 1 - 4
+        assert HINDSIGHT not in " ".join([*fold.notes, fold.description])
+
+
+def test_the_bootstrap_multiplies_the_sampling_weights(live):
+    split = splits(live, "bootstrap", 2)[0]
+    sampling = live.outcomes["weight"].to_numpy()[split.train]
+    assert set(sampling) == {1, 2} and split.weights.max() > 1
+    np.testing.assert_array_equal(split.training_outcomes(live)["weight"], sampling * split.weights)

@@ -71,3 +71,13 @@ def test_verdict_tells_luck_from_a_real_lead():
 def test_bad_searches_are_refused(bad):
     with pytest.raises(InputError):
         random_search(simulate_book(), PLAN, **bad)
+
+
+def test_loans_that_were_never_observed_play_no_part_in_a_search():
+    book = simulate_book(1500)
+    X, y = book.features, book.outcomes.assign(weight=np.arange(1500) % 3)
+    with_them, without = (
+        tuning_search.search_loans(X[rows], y[rows], PLAN, model="logistic", max_trials=1).best
+        for rows in (y["weight"] >= 0, y["weight"] > 0)
+    )
+    assert with_them.c_index == without.c_index
