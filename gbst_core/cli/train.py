@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from gbst_core.cli import options, terminal
+from gbst_core.utils.formatting import format_count
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -47,7 +48,7 @@ def run(arguments: argparse.Namespace) -> None:
     terminal.show(
         f"Trained {MODELS[arguments.model].label} for {causes} up to month {horizon}, on "
         f"{loans:,} {'weighted ' if seen.is_weighted else ''}loans with {defaults:,} defaults and "
-        f"{model.n_features_in_:,} features."
+        f"{format_count(model.n_features_in_, 'feature')}."
     )
     if (loans, defaults) != (len(book), book.counts["defaults"]):
         terminal.show(

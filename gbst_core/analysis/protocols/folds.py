@@ -203,7 +203,7 @@ def make_folds(
         try:
             split = vet_split(make(), outcomes, issued, plan.horizon, remedy)
         except InputError as error:
-            yield Fold(number, label, error=str(error)), None
+            yield Fold(number, label, notes=unseen, error=str(error)), None
         else:
             notes = split.notes
             if protocol.unit and HINDSIGHT in split.description:  # a reader sees only its notes
