@@ -1,6 +1,7 @@
 """Predicted against observed rates: for the portfolio, a segment, one loan or a decile of risk.
 
-`cif` is always (loans, causes, months), in the order of `y`. Decile 1 is the safest.
+`cif` is always (loans, causes, months), in the order of `y`. Decile 1 is the safest. Means and
+deciles are by sampling weight, and `loans` counts the rows that were observed.
 """
 
 from collections.abc import Iterable
@@ -11,9 +12,10 @@ import pandas as pd
 
 from gbst_core import metrics
 from gbst_core.errors import InputError
-from gbst_core.metrics.censoring import divide_or_zero
+from gbst_core.metrics.calibration import cohort_weights
+from gbst_core.metrics.censoring import divide_or_zero, sampling_weights
 from gbst_core.metrics.inputs import as_curves, as_loans, as_risks
-from gbst_core.outcomes import CAUSES, DEFAULT, PREPAYMENT
+from gbst_core.outcomes import CAUSES, DEFAULT, PREPAYMENT, Outcomes
 
 DECILES = 10
 _LOANS_PER_BLOCK = 10_000  # keeps a large portfolio's temporary arrays small
@@ -45,14 +47,22 @@ def predicted_and_observed(y: Any, cif: np.ndarray) -> pd.DataFrame:
     1      2        0.4      0.50
     """
     outcomes = as_loans(y)
+    predicted = mean_curves(outcomes, cif)
     tables = [
         metrics.observed_incidence(outcomes, cif.shape[2], cause)
         .rename(columns={"rate": "observed"})
-        .assign(cause=cause, predicted=as_curves(cif[:, row], len(outcomes)).mean(axis=0))
+        .assign(cause=cause, predicted=predicted[row])
         for row, cause in enumerate(CAUSES[: cif.shape[1]])
     ]
     columns = ["month", "cause", "predicted", "observed", "low", "high", "at_risk"]
     return pd.concat(tables).reset_index()[columns]
+
+
+def mean_curves(outcomes: Outcomes, cif: np.ndarray) -> np.ndarray:
+    """Return the (causes, months) mean prediction that the loans' observed curves should match."""
+    curves = [as_curves(cause, len(outcomes)) for cause in cif.swapaxes(0, 1)]
+    shares = _cohort_shares(outcomes, cif)
+    return np.array([shares @ cause for cause in curves])
 
 
 def by_segment(y: Any, cif: np.ndarray, segment: pd.Categorical) -> pd.DataFrame:
@@ -80,9 +90,9 @@ def by_segment(y: Any, cif: np.ndarray, segment: pd.Categorical) -> pd.DataFrame
     [['A', 2, 0.0], ['B', 2, 0.5]]
     """
     outcomes = as_loans(y)
-    tables = []
+    seen, tables = outcomes.seen, []
     for code, name in enumerate(segment.categories):
-        members = segment.codes == code
+        members = (segment.codes == code) & seen
         if members.any():
             table = predicted_and_observed(outcomes[members], cif[members])
             tables.append(table.assign(segment=name, loans=members.sum()))
@@ -114,15 +124,14 @@ def loan_and_peers(y: Any, cif: np.ndarray, loan: int) -> pd.DataFrame:
        predicted  observed  decile  loans
     0       0.95       0.5      10      2
     """
-    tables = []
+    outcomes, tables = as_loans(y), []
     for row, cause in enumerate(CAUSES[: cif.shape[1]]):
-        deciles = assign_deciles(cif[:, row, -1])
+        deciles = assign_deciles(cif[:, row, -1], sampling_weights(outcomes))
         peers = deciles == deciles[loan]
-        table = predicted_and_observed(as_loans(y)[peers], cif[peers])
+        table = predicted_and_observed(outcomes[peers], cif[peers])
         table = table[table["cause"] == cause]
-        tables.append(
-            table.assign(predicted=cif[loan, row], decile=deciles[loan], loans=peers.sum())
-        )
+        loans = outcomes.seen[peers].sum()
+        tables.append(table.assign(predicted=cif[loan, row], decile=deciles[loan], loans=loans))
     return pd.concat(tables)
 
 
@@ -135,6 +144,8 @@ def describe_outcome(y: Any, loan: int) -> str:
     """Say in a few words what became of one loan."""
     outcomes = as_loans(y)
     month, event = outcomes.duration[loan], outcomes.event[loan]
+    if outcomes.entry[loan] >= month:
+        return "Not observed"
     if outcomes.duration.max() == 1:
         return ("Did not default", "Defaulted", "Prepaid")[event]
     if event == DEFAULT:
@@ -181,12 +192,13 @@ def prepayment_bias(y: Any, cif: np.ndarray) -> pd.DataFrame:
     """
     outcomes, horizon = as_loans(y), cif.shape[2]
     default = as_curves(cif[:, 0], len(outcomes))
-    blocks = np.array_split(cif, len(cif) // _LOANS_PER_BLOCK + 1)
-    ignoring = np.sum([pd_ignoring_prepayment(block).sum(axis=0) for block in blocks], axis=0)
+    shares = _cohort_shares(outcomes, cif)
+    blocks = (slice(row, row + _LOANS_PER_BLOCK) for row in range(0, len(cif), _LOANS_PER_BLOCK))
+    ignoring = sum(shares[rows] @ pd_ignoring_prepayment(cif[rows]) for rows in blocks)
     table = pd.DataFrame(
         {
-            "predicted": default.mean(axis=0) if cif.shape[1] > 1 else np.nan,
-            "predicted_ignoring": ignoring / len(cif),
+            "predicted": shares @ default if cif.shape[1] > 1 else np.nan,
+            "predicted_ignoring": ignoring,
             "observed": metrics.aalen_johansen(outcomes, horizon)[0],
             "observed_ignoring": 1 - metrics.kaplan_meier(outcomes, horizon),
         },
@@ -198,29 +210,31 @@ def prepayment_bias(y: Any, cif: np.ndarray) -> pd.DataFrame:
     return table
 
 
-def assign_deciles(risk: np.ndarray) -> np.ndarray:
+def assign_deciles(risk: np.ndarray, weight: np.ndarray | None = None) -> np.ndarray:
     """Return each loan's decile. Tied loans take the decile of their middle, so some go empty."""
-    _, block, sizes = np.unique(risk, return_inverse=True, return_counts=True)
-    twice_the_middle = 2 * np.cumsum(sizes) - sizes
-    return (twice_the_middle * DECILES // (2 * len(risk)) + 1)[block]
+    block = np.unique(risk, return_inverse=True)[1]
+    sizes = np.bincount(block, weight)
+    middle = divide_or_zero(np.cumsum(sizes) - sizes / 2, sizes.sum())
+    # Rounding must not decide on which side of a boundary a loan falls.
+    return np.minimum((middle * DECILES + 1e-9).astype(np.int64) + 1, DECILES)[block]
 
 
 def decile_table(y: Any, predicted: Any, month: int, cause: str = "default") -> pd.DataFrame:
     """Return one row per decile of the probabilities `predicted` for `month`.
 
     Columns: decile, loans, predicted (their mean), observed (Aalen-Johansen), low and high (95%).
-    The observed figures are NaN for a decile in which no loan was seen in that month.
+    The observed figures are NaN for a decile in which some month up to then had no loan in view.
     """
     outcomes = as_loans(y)
     predicted = as_risks(predicted, len(outcomes))
-    deciles = assign_deciles(predicted)
+    weight = sampling_weights(outcomes)
+    deciles = assign_deciles(predicted, weight) * (weight > 0)
     rows = []
-    for decile in np.unique(deciles):
+    for decile in np.unique(deciles[deciles > 0]):
         members = deciles == decile
         observed = metrics.observed_incidence(outcomes[members], month, cause).iloc[-1]
-        rows.append(
-            (decile, members.sum(), predicted[members].mean(), *observed[["rate", "low", "high"]])
-        )
+        mean = np.average(predicted[members], weights=weight[members])
+        rows.append((decile, members.sum(), mean, *observed[["rate", "low", "high"]]))
     return pd.DataFrame(rows, columns=["decile", "loans", "predicted", "observed", "low", "high"])
 
 
@@ -309,6 +323,11 @@ def milestone_months(horizon: int) -> list[int]:
     """Return up to six round months, ending at the horizon."""
     step = next((step for step in (1, 3, 6, 12, 24, 60, 120) if horizon <= 6 * step), 240)
     return [*range(step, horizon, step), horizon]
+
+
+def _cohort_shares(outcomes: Outcomes, cif: np.ndarray) -> np.ndarray:
+    weight = cohort_weights(outcomes, cif)
+    return np.asarray(weight / (weight.sum() or np.nan))
 
 
 def _in_month(curves: np.ndarray, month: int) -> np.ndarray:

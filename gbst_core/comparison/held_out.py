@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from gbst_core.comparison.significance import count_events
 from gbst_core.errors import InputError
-from gbst_core.metrics.inputs import event_code
 from gbst_core.outcomes import Outcomes, as_outcomes
 from gbst_core.portfolio import Portfolio
 from gbst_core.portfolio.segments import segment_by
@@ -29,9 +29,14 @@ class HeldOut:
     def outcomes(self) -> Outcomes:
         return as_outcomes(self.book.outcomes)[self.rows]
 
+    @property
+    def observed(self) -> int:
+        """How many of the loans were in view in some month. The others count in no figure."""
+        return int(self.outcomes.seen.sum())
+
     def events(self, cause: str, horizon: int) -> int:
         """Count the loans that were seen to default, or to prepay, by the horizon."""
-        return int(self.outcomes.ended_by(horizon, event_code(cause)).sum())
+        return count_events(self.outcomes, cause, horizon)
 
     @cached_property
     def columns(self) -> dict[str, pd.Series]:

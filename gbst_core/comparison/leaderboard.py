@@ -19,6 +19,7 @@ from gbst_core.comparison.results import (
 from gbst_core.comparison.significance import count_events
 from gbst_core.comparison.split import ENOUGH_DEFAULTS, follow_up_cautions
 from gbst_core.errors import InputError
+from gbst_core.metrics.calibration import cohort_weights
 from gbst_core.metrics.inputs import as_loans
 from gbst_core.models.registry import traits
 from gbst_core.outcomes import Outcomes
@@ -146,7 +147,8 @@ def scores_by_segment(
 ) -> pd.DataFrame:
     """Score the models within each segment of the held-out loans.
 
-    Loans are compared, and censoring is weighted, only within their own segment.
+    Loans are compared, and censoring is weighted, only within their own segment. Loans that were
+    never observed are left out.
 
     Parameters
     ----------
@@ -192,15 +194,16 @@ def scores_by_segment(
     segments = values if isinstance(values, pd.Categorical) else segment_by(pd.Series(values))
     if (segments.codes < 0).any():
         segments = segment_by(pd.Series(segments))
-    horizon = scored[0][1].shape[1]
-    for code in np.unique(segments.codes):
-        members = np.flatnonzero(segments.codes == code)
+    horizon, seen = scored[0][1].shape[1], loans.seen
+    for code in np.unique(segments.codes[seen]):
+        members = np.flatnonzero((segments.codes == code) & seen)
         segment_loans = loans[members]
         events = count_events(segment_loans, cause, horizon)
         observed = metrics.observed_incidence(segment_loans, horizon, cause).iloc[-1]
         small, caution = _caution(segment_loans, events, cause, horizon)
         for result, curves in scored:
             segment_curves = curves[members]
+            weight = cohort_weights(segment_loans, np.asarray(result.cif)[members])
             estimates = estimate_measures(segment_loans, segment_curves, cause, measures)
             figures = [IntervalEstimate.of(estimates.get(name)) for name in measures]
             if min(events, len(segment_loans) - events) < _MIN_EVENTS_FOR_INTERVAL:
@@ -215,7 +218,7 @@ def scores_by_segment(
                         events,
                     ),
                     *(
-                        segment_curves[:, -1].mean(),
+                        np.average(segment_curves[:, -1], weights=weight),
                         observed["rate"],
                         observed["low"],
                         observed["high"],

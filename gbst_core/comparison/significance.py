@@ -244,11 +244,11 @@ def resamples_for(loans: int) -> int:
 
     Those pin a standard error to 2% and to 5%.
     """
-    return int(np.clip(100_000_000 // loans, 200, 1000))
+    return int(np.clip(100_000_000 // max(loans, 1), 200, 1000))
 
 
 def count_events(outcomes: Outcomes, cause: str, horizon: int) -> int:
-    return int(outcomes.ended_by(horizon, event_code(cause)).sum())
+    return int((outcomes.ended_by(horizon, event_code(cause)) & outcomes.seen).sum())
 
 
 def _read_test(test: Any) -> str:
@@ -268,7 +268,7 @@ def _measure_gaps(
     from gbst_core.metrics.kernels import bootstrap_concordance
 
     gaps, risks, horizon = {}, [model_curves[:, -1] for model_curves in curves], curves[0].shape[1]
-    resamples = resamples_for(len(outcomes))
+    resamples = resamples_for(int(outcomes.seen.sum()))
     values, replicates = bootstrap_concordance(outcomes, risks, horizon, cause, resamples, seed)
     replicates = replicates[:, ~np.isnan(replicates[0])]
     if replicates.shape[1] > 1:

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from gbst_core.errors import InputError
-from gbst_core.metrics.censoring import Censoring, LifeTable, life_table
+from gbst_core.metrics.censoring import Censoring
 from gbst_core.metrics.estimate import Estimate, plain_estimate
 from gbst_core.metrics.inputs import as_curves, as_loans, event_code
-from gbst_core.outcomes import Outcomes
 
 
 def integrated_brier(y: Any, pd_curves: Any, cause: str = "default") -> float:
@@ -41,14 +40,14 @@ def integrated_brier(y: Any, pd_curves: Any, cause: str = "default") -> float:
     """
     outcomes, code = as_loans(y), event_code(cause)
     curves = as_curves(pd_curves, len(outcomes))
-    table = life_table(outcomes, curves.shape[1])
-    if not table.observed.all():
+    censoring = Censoring(outcomes, curves.shape[1], must_reach=False)
+    if not (observed := censoring.table.observed).all():
         raise InputError(
             f"The curves run to month {curves.shape[1]}, but no loan was observed beyond month "
-            f"{table.observed.sum()}. Pass only the months up to that one."
+            f"{observed.sum()}. Pass only the months up to that one."
         )
-    months = zip(curves.T, known_outcomes(outcomes, table, code), strict=True)
-    return float(np.mean([weighted_brier(predicted, *known) for predicted, known in months]))
+    losses = _losses(censoring, outcomes.event == code, curves)
+    return float(np.mean([loss.sum() for _, loss in losses]) / censoring.loans)
 
 
 def integrated_brier_interval(y: Any, pd_curves: Any, cause: str = "default") -> Estimate:
@@ -108,30 +107,31 @@ def brier_scores(y: Any, pd_curves: Any, cause: str = "default") -> tuple[np.nda
     """Return each month's Brier score, and their mean with its uncertainty."""
     outcomes, code = as_loans(y), event_code(cause)
     curves = as_curves(pd_curves, len(outcomes))
-    loans, horizon = curves.shape
-    censoring, is_event = Censoring(outcomes, horizon), outcomes.event == code
-    monthly, pull, pull_by_month = np.zeros(horizon), np.zeros(loans), np.zeros(horizon)
-    for month in range(1, horizon + 1):
-        happened = is_event & (censoring.last <= month)
-        loss = censoring.weight(month) * (happened - curves[:, month - 1]) ** 2
-        monthly[month - 1] = loss.mean()
-        pull += loss
-        pull_by_month += censoring.pull_by_censoring_month(loss, month)
-    influence = (pull - pull.mean() + censoring.influence_through_weights(pull_by_month)) / (
-        loans * horizon
+    horizon = curves.shape[1]
+    censoring = Censoring(outcomes, horizon)
+    monthly, pull, pull_by_month = (
+        np.full(horizon, np.nan),
+        np.zeros(len(curves)),
+        np.zeros(horizon),
     )
-    return monthly, plain_estimate(monthly.mean(), influence)
+    for month, loss in _losses(censoring, outcomes.event == code, curves):
+        monthly[month - 1] = loss.sum() / censoring.loans
+        pull += loss
+        pull_by_month += censoring.pull_by_month(loss, month)
+    pull -= censoring.sampling * pull.sum() / censoring.loans
+    influence = pull + censoring.influence_through_weights(pull_by_month)
+    scored = monthly[~np.isnan(monthly)]
+    return monthly, plain_estimate(scored.mean(), influence / (censoring.loans * len(scored)))
 
 
-def known_outcomes(
-    outcomes: Outcomes, table: LifeTable, code: int
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield, month by month, which loans have had the event and each loan's censoring weight."""
-    last, is_event, weight = outcomes.last_month, outcomes.event == code, table.weight
-    weight_once_gone = np.where(outcomes.censored, 0, weight[np.minimum(last, len(weight)) - 1])
-    for month, weight_on_book in enumerate(weight, start=1):
-        yield is_event & (last <= month), np.where(last < month, weight_once_gone, weight_on_book)
-
-
-def weighted_brier(predicted: np.ndarray, happened: np.ndarray, weight: np.ndarray) -> float:
-    return float(np.mean(weight * (happened - predicted) ** 2))
+def _losses(
+    censoring: Censoring, is_event: np.ndarray, curves: np.ndarray
+) -> Iterator[tuple[int, np.ndarray]]:
+    """Yield each month that was seen, and the loans' weighted squared errors in it."""
+    if censoring.table.blind.all():
+        raise InputError(
+            f"No loan was in view in months 1 to {curves.shape[1]}. Use a longer horizon."
+        )
+    for month in (np.flatnonzero(~censoring.table.blind) + 1).tolist():
+        happened = is_event & (censoring.last <= month)
+        yield month, censoring.weight(month) * (happened - curves[:, month - 1]) ** 2

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from gbst_core.errors import InputError
-from gbst_core.metrics.censoring import life_table
 from gbst_core.metrics.estimate import Estimate, logit_estimate
 from gbst_core.metrics.inputs import as_horizon, as_loans, as_risks, event_code
+from gbst_core.metrics.pairs import comparable_pairs
 
 METHODS = ("harrell", "uno", "cause_specific")
 
@@ -19,7 +19,8 @@ def concordance(
 ) -> float:
     """Return the C-index: how often, of two loans, the one with the earlier event ranks higher.
 
-    Tied risks count a half, and two events in one month are not compared.
+    Tied risks count a half, and two events in one month are not compared. The other loan must
+    have been in view in the event's month, or have been seen to leave before it.
 
     Parameters
     ----------
@@ -58,7 +59,7 @@ def concordance(
 def concordance_interval(
     y: Any, risk: Any, horizon: int, method: str = "harrell", cause: str = "default"
 ) -> Estimate:
-    """Return `concordance` with its uncertainty. Uno's weights are taken as known.
+    """Return `concordance` with its uncertainty. The pairs' weights are taken as known.
 
     Parameters
     ----------
@@ -81,22 +82,13 @@ def concordance_interval(
         raise InputError(f"The method is '{method}'. Choose one of: {', '.join(METHODS)}.")
     outcomes, horizon, code = as_loans(y), as_horizon(horizon), event_code(cause)
     rank = np.unique(as_risks(risk, len(outcomes)), return_inverse=True)[1]
-    last = outcomes.last_month
-    is_event = outcomes.event == code
-    is_case = is_event & (last <= horizon)
-    # A loan that leaves or is censored in month t outlasts the defaults of month t.
-    time = 2 * last + ~is_event
-    weight = np.ones(len(outcomes))
-    if method == "uno":
-        weight = life_table(outcomes, horizon).weight[np.minimum(last, horizon) - 1]
-
-    # A pair's weight is one factor for seeing the case, and one for knowing the control's fate.
-    agreeing, pairs = _pair_sums(time, rank, is_case * weight**2, np.ones(len(outcomes)))
-    if method != "cause_specific":
-        left_otherwise = ~is_event & ~outcomes.censored
-        earlier = _pair_sums(-time, rank, is_case * weight, left_otherwise * weight)
-        agreeing, pairs = agreeing + earlier[0], pairs + earlier[1]
-    if not pairs.any():
+    agreeing, pairs, rounding = np.zeros(len(outcomes)), np.zeros(len(outcomes)), 0.0
+    for rows in comparable_pairs(outcomes, horizon, method, code):
+        sums = _pair_sums(rows.time, rank[rows.loan], rows.as_case, rows.as_control)
+        agreeing += np.bincount(rows.loan, sums[0], len(outcomes))
+        pairs += np.bincount(rows.loan, sums[1], len(outcomes))
+        rounding += rows.rounding
+    if pairs.sum() <= rounding:
         raise InputError(
             f"The C-index needs a {cause} by month {horizon} and another loan that outlasted it, "
             "and these loans have no such pair. Use a longer horizon or more loans."
@@ -113,7 +105,7 @@ def _pair_sums(
     from gbst_core.metrics.kernels import weight_later
 
     controls_below, controls = weight_later(time, rank, as_control)
-    cases_above, cases = weight_later(-time, rank.max() - rank, as_case)
+    cases_above, cases = weight_later(-time, rank.max(initial=0) - rank, as_case)
     return (
         as_case * controls_below + as_control * cases_above,
         as_case * controls + as_control * cases,

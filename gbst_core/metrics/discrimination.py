@@ -13,8 +13,7 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.errors import InputError
-from gbst_core.metrics.brier import known_outcomes, weighted_brier
-from gbst_core.metrics.censoring import Censoring, life_table
+from gbst_core.metrics.censoring import Censoring
 from gbst_core.metrics.estimate import (
     Difference,
     Estimate,
@@ -196,7 +195,7 @@ def by_month(y: Any, pd_curves: Any, cause: str = "default") -> pd.DataFrame:
 
         - auc, ks, brier: loans with the event by month t against the rest, weighted for censoring.
         - auc_at_risk, ks_at_risk: loans with the event in month t against the others then on book.
-        - at_risk, events: the loans on book in month t, and the events among them.
+        - at_risk, events: the loans in view in month t, and the events among them, unweighted.
         - gap, gap_at_risk: why that form's AUC and KS are NaN, or empty.
 
     Examples
@@ -210,34 +209,36 @@ def by_month(y: Any, pd_curves: Any, cause: str = "default") -> pd.DataFrame:
     """
     outcomes, code = as_loans(y), event_code(cause)
     curves = as_curves(pd_curves, len(outcomes))
-    table = life_table(outcomes, curves.shape[1])
-    last, is_event = outcomes.last_month, outcomes.event == code
+    censoring = Censoring(outcomes, curves.shape[1], must_reach=False)
+    table, last, is_event = censoring.table, censoring.last, outcomes.event == code
     rows = []
-    for month, (happened, weight) in enumerate(known_outcomes(outcomes, table, code), start=1):
-        predicted = curves[:, month - 1]
+    for month, predicted in enumerate(curves.T, start=1):
         rank = np.unique(predicted, return_inverse=True)[1]
+        happened, weight = is_event & (last <= month), censoring.weight(month)
         auc, ks = _auc_and_ks(rank, weight * happened, weight * ~happened)
-        in_month = is_event & (last == month)
-        auc_at_risk, ks_at_risk = _auc_and_ks(rank, in_month, (last >= month) & ~in_month)
-        rows.append((auc, ks, weighted_brier(predicted, happened, weight), auc_at_risk, ks_at_risk))
+        brier = np.sum(weight * (happened - predicted) ** 2) / censoring.loans
+        at_risk = censoring.at_risk(month)
+        rows.append((auc, ks, brier, *_auc_and_ks(rank, at_risk * happened, at_risk * ~happened)))
     result = pd.DataFrame(
         rows,
         columns=["auc", "ks", "brier", "auc_at_risk", "ks_at_risk"],
         index=pd.RangeIndex(1, len(rows) + 1, name="month"),
     )
+    unseen, in_view = ~table.observed | table.blind, table.loans_in_view
     result.loc[~table.observed] = np.nan
-    events = table.events[code - 1]
+    result.loc[table.blind, ["auc", "ks", "brier"]] = np.nan
+    events = np.bincount(last[is_event & outcomes.seen], minlength=len(rows) + 1)[1 : len(rows) + 1]
     verb = "defaulted" if cause == "default" else "prepaid"
     return result.assign(
-        at_risk=table.at_risk,
+        at_risk=in_view,
         events=events,
         gap=np.select(
-            [~table.observed, np.cumsum(events) == 0, result["auc"].isna()],
+            [unseen, np.cumsum(events) == 0, result["auc"].isna()],
             [_UNSEEN, f"No loan had {verb} yet.", f"Every loan observed had {verb}."],
             "",
         ),
         gap_at_risk=np.select(
-            [~table.observed, table.at_risk == 0, events == 0, events == table.at_risk],
+            [unseen & (in_view == 0), in_view == 0, events == 0, events == in_view],
             [
                 _UNSEEN,
                 "No loan was still on book.",
@@ -258,7 +259,7 @@ class Separation:
         is_case = (outcomes.event == event_code(cause)) & (self._censoring.last <= horizon)
         weight = self._censoring.weight(horizon)
         cases, controls = weight * is_case, weight * ~is_case
-        if not cases.any() or not controls.any():
+        if not cases.any() or not controls.any() or self._censoring.table.blind[-1]:
             raise InputError(
                 f"AUC, KS and H need a {cause} by month {horizon} and a loan seen to have none, "
                 "and these loans lack one of them. Use another horizon or more loans."
@@ -343,7 +344,7 @@ class Separation:
             order = np.lexsort((weight, rank))  # so that the order of the rows does not matter
             halves = [
                 half
-                for _ in range(_HALVINGS if len(share) < _LARGE_BOOK else 1)
+                for _ in range(_HALVINGS if self._censoring.loans < _LARGE_BOOK else 1)
                 for half in np.array_split(random.permutation(order), 2)
             ]
             by_class.append(

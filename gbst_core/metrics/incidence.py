@@ -1,8 +1,10 @@
 """Observed default and prepayment curves, and Gray's test of whether groups share one.
 
-A month in which no loan was seen is NaN.
+A curve is NaN from the first month in which no loan was seen, since it would leave out that
+month's events.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.errors import InputError
-from gbst_core.metrics.censoring import LifeTable, divide_or_zero, life_table
+from gbst_core.metrics.censoring import LifeTable, divide_or_zero, life_table, sampling_weights
 from gbst_core.metrics.estimate import Z_95
 from gbst_core.metrics.inputs import as_horizon, as_loans, event_code
 from gbst_core.outcomes import NO_EVENT, Outcomes
@@ -34,7 +36,7 @@ def aalen_johansen(y: Any, horizon: int | None = None) -> np.ndarray:
     Returns
     -------
     ndarray of shape (2, months)
-        Default in row 0 and prepayment in row 1. A month in which no loan was seen is NaN.
+        Default in row 0 and prepayment in row 1. NaN from the first month with no loan in view.
 
     Examples
     --------
@@ -62,7 +64,7 @@ def kaplan_meier(y: Any, horizon: int | None = None, cause: str = "default") -> 
     Returns
     -------
     ndarray of shape (months,)
-        The Kaplan-Meier survival curve. A month in which no loan was seen is NaN.
+        The Kaplan-Meier survival curve. NaN from the first month with no loan in view.
 
     Examples
     --------
@@ -91,7 +93,7 @@ def observed_incidence(y: Any, horizon: int | None = None, cause: str = "default
     -------
     DataFrame
         A row for each month, indexed from 1: the cumulative `rate`, its `variance`, the `low` and
-        `high` ends of its 95% interval, and the number of loans `at_risk`.
+        `high` ends of its 95% interval, and the number of loans `at_risk`, unweighted.
 
     Examples
     --------
@@ -105,12 +107,18 @@ def observed_incidence(y: Any, horizon: int | None = None, cause: str = "default
     outcomes, row = as_loans(y), event_code(cause) - 1
     table = _life_table_to(outcomes, horizon)
     rate = _incidence(table)[row]
-    variance = _variance(table, table.events[row], rate)
+    outcomes = _seen(outcomes)
+    weight = sampling_weights(outcomes)
+    if outcomes.is_weighted or outcomes.has_late_entry:
+        pulls = (weight * on_rate for _, _, on_rate in _influences(outcomes, table, row))
+        variance = np.where(np.isnan(rate), np.nan, [np.sum(pull**2) for pull in pulls])
+    else:
+        variance = _variance(table, table.events[row], rate)
     # The size of an uncensored sample that would be as precise, for Wilson's interval.
     inside = (rate > 0) & (rate < 1 - 1e-12) & (variance > 0)
-    loans = np.where(
-        inside, divide_or_zero(rate * (1 - rate), variance), len(outcomes) * table.followed
-    )
+    effective_loans = len(weight) ** 2 / max(np.sum(weight**2), 1)
+    fewest_in_view = effective_loans * np.minimum.accumulate(table.followed)
+    loans = np.where(inside, divide_or_zero(rate * (1 - rate), variance), fewest_in_view)
     centre = (loans * rate + Z_95**2 / 2) / (loans + Z_95**2)
     reach = Z_95 * np.sqrt(loans * rate * (1 - rate) + Z_95**2 / 4) / (loans + Z_95**2)
     return pd.DataFrame(
@@ -119,7 +127,7 @@ def observed_incidence(y: Any, horizon: int | None = None, cause: str = "default
             "variance": variance,
             "low": np.clip(centre - reach, 0, rate),
             "high": np.clip(centre + reach, rate, 1),
-            "at_risk": table.at_risk,
+            "at_risk": table.loans_in_view,
         },
         index=pd.RangeIndex(1, len(rate) + 1, name="month"),
     )
@@ -155,7 +163,8 @@ def gray_test(y: Any, groups: Any, horizon: int | None = None, cause: str = "def
     This is the test of Gray (1988), Annals of Statistics 16(3), with equal weight on every month
     and the allowance for tied times that R's cmprsk makes. Maturity is a competing way out, like
     the other cause. A group is compared for as long as it has loans on book, so one that has none
-    by the first event adds no degree of freedom.
+    by the first event adds no degree of freedom. With late entry, gaps or sampling weights, the
+    variance comes from each loan's influence, and a group is compared while its curve is known.
 
     Parameters
     ----------
@@ -184,16 +193,20 @@ def gray_test(y: Any, groups: Any, horizon: int | None = None, cause: str = "def
     outcomes, row = as_loans(y), event_code(cause) - 1
     months = int(outcomes.last_month.max()) if horizon is None else as_horizon(horizon)
     codes = _group_codes(groups, len(outcomes))
-    tables = [life_table(outcomes[codes == code], months) for code in range(codes.max() + 1)]
-    events = np.array([table.events[row] for table in tables], dtype=float)
-    if not events.any():
+    outcomes, codes = _seen(outcomes), codes[outcomes.seen]
+    if not outcomes.ended_by(months, row + 1).any():
         raise InputError(f"Gray's test needs a {cause} by month {months}, and there is none.")
-    score, covariance = _score_and_covariance(
-        events,
-        np.array([table.exits for table in tables], dtype=float),
-        np.array([table.at_risk for table in tables], dtype=float),
-        np.array([table.on_book for table in tables]),
-    )
+    members = [outcomes[codes == code] for code in np.unique(codes)]
+    tables = [life_table(group, months) for group in members]
+    if outcomes.is_weighted or outcomes.has_late_entry:
+        score, covariance = _score_and_robust_covariance(members, tables, row)
+    else:
+        score, covariance = _score_and_covariance(
+            np.array([table.events[row] for table in tables], dtype=float),
+            np.array([table.exits for table in tables], dtype=float),
+            np.array([table.at_risk for table in tables], dtype=float),
+            np.array([table.on_book for table in tables]),
+        )
     variances, directions = np.linalg.eigh(covariance)
     floor = _NEGLIGIBLE * max(variances.max(), 1)
     informative = variances > floor
@@ -207,14 +220,20 @@ def gray_test(y: Any, groups: Any, horizon: int | None = None, cause: str = "def
     return GrayTest(statistic, df, float(chdtrc(df, statistic)))
 
 
+def _seen(outcomes: Outcomes) -> Outcomes:
+    return outcomes if (seen := outcomes.seen).all() else outcomes[seen]
+
+
 def _life_table_to(outcomes: Outcomes, horizon: int | None) -> LifeTable:
-    months = int(outcomes.duration.max()) if horizon is None else as_horizon(horizon)
+    months = (
+        int(_seen(outcomes).duration.max(initial=1)) if horizon is None else as_horizon(horizon)
+    )
     return life_table(outcomes, months)
 
 
 def _incidence(table: LifeTable) -> np.ndarray:
     rates = np.cumsum(table.on_book * divide_or_zero(table.events, table.at_risk), axis=1)
-    return np.where(table.observed, np.minimum(rates, 1), np.nan)
+    return np.where(table.complete, np.minimum(rates, 1), np.nan)
 
 
 def _variance(table: LifeTable, events: np.ndarray, rate: np.ndarray) -> np.ndarray:
@@ -228,6 +247,24 @@ def _variance(table: LifeTable, events: np.ndarray, rate: np.ndarray) -> np.ndar
     through_events = np.cumsum(table.on_book**2 * divide_or_zero(hazard * (1 - hazard), at_risk))
     through_both = still_to_come @ (table.on_book * divide_or_zero(hazard, at_risk))
     return np.maximum(through_exits + through_events - 2 * through_both, 0)
+
+
+def _influences(
+    outcomes: Outcomes, table: LifeTable, row: int
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """Yield, month by month, the loans in view and two derivatives by each loan's weight.
+
+    They are those of the share on book and of the cumulative rate, at the month's end.
+    """
+    last, left, is_event = outcomes.last_month, ~outcomes.censored, outcomes.event == row + 1
+    hazards = divide_or_zero(np.stack([table.events[row], table.exits]), table.at_risk)
+    per_loan = divide_or_zero(table.on_book, table.at_risk)
+    on_book = on_rate = np.zeros(len(outcomes))
+    for month, (hazard, leaving, step) in enumerate(zip(*hazards, per_loan, strict=True), start=1):
+        in_view, ends = outcomes.in_view(month), last == month
+        on_rate = on_rate + hazard * on_book + step * ((ends & is_event) - hazard * in_view)
+        on_book = (1 - leaving) * on_book - step * ((ends & left) - leaving * in_view)
+        yield in_view, on_book, on_rate
 
 
 def _group_codes(groups: Any, loans: int) -> np.ndarray:
@@ -276,6 +313,39 @@ def _score_and_covariance(
         of_other = later * free_per_survivor[group]
         covariance += (of_event * event_variance[group]) @ of_event.T
         covariance += (of_other * other_variance[group]) @ of_other.T
+    return score, covariance
+
+
+def _score_and_robust_covariance(
+    members: list[Outcomes], tables: list[LifeTable], row: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return Gray's scores, and their covariance from each loan's influence on them."""
+    # A group's life table has its own scale of weights.
+    scales = np.array([group.weight.mean() for group in members])
+    scales /= np.average(scales, weights=[len(group) for group in members])
+    known = np.array([table.complete for table in tables])
+    events = known * np.array([table.events[row] for table in tables])
+    free = 1 - np.nan_to_num([np.append(0, _incidence(table)[row, :-1]) for table in tables])
+    per_on_book = known * divide_or_zero(free, np.array([table.on_book for table in tables]))
+    event_free = per_on_book * np.array([table.at_risk for table in tables])
+    shares = divide_or_zero(scales[:, None] * event_free, scales @ event_free)
+    hazard = divide_or_zero(scales @ events, scales @ event_free)
+    score = scales * (events - hazard * event_free).sum(axis=1)
+
+    covariance = np.zeros((len(members), len(members)))
+    for number, (group, table) in enumerate(zip(members, tables, strict=True)):
+        event_month = group.last_month * (group.event == row + 1)
+        in_view_per_on_book = divide_or_zero(table.at_risk, table.on_book) * known[number]
+        residuals = np.zeros((len(hazard), len(group)))
+        on_book = on_rate = np.zeros(len(group))
+        for index, (in_view, *after) in enumerate(_influences(group, table, row)):
+            stands_for, size = per_on_book[number, index], in_view_per_on_book[index]
+            on_event_free = stands_for * (in_view - size * on_book) - size * on_rate
+            residuals[index] = (event_month == index + 1) - hazard[index] * on_event_free
+            on_book, on_rate = after
+        contrast = (np.eye(len(members))[number, :, None] - shares) * known[number]
+        influence = contrast @ residuals * (scales[number] * sampling_weights(group))
+        covariance += influence @ influence.T
     return score, covariance
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gbst_core.metrics.inputs import as_horizon, as_loans, as_risks, event_code
+from gbst_core.metrics.pairs import comparable_pairs
 from gbst_core.utils.jit import kernel
 
 _RESAMPLES_AT_ONCE = 50
@@ -17,24 +18,32 @@ def bootstrap_concordance(
     """Return each model's Harrell's C-index, and its replicates on shared resamples of the loans.
 
     The replicates have the shape (models, resamples), and are NaN where a resample has no pair.
+    Only loans that were seen are drawn, each with its weights.
     """
     outcomes, horizon = as_loans(y), as_horizon(horizon)
-    last, is_event = outcomes.last_month, outcomes.event == event_code(cause)
-    event_month = np.where(is_event & (last <= horizon), last, 0)
-    # The last month whose events the loan is known to have outlasted.
-    outlasts = np.where(is_event | outcomes.censored, np.minimum(last - is_event, horizon), horizon)
+    seen = outcomes.seen
+    pair_sets = comparable_pairs(outcomes[seen], horizon, "harrell", event_code(cause))
     sweeps = []
     for risk in risks:
-        values = as_risks(risk, len(outcomes))
-        order = np.argsort(values)
-        ends = np.append(np.flatnonzero(np.diff(values[order])) + 1, len(order))
-        sweeps.append((order, ends, event_month[order], outlasts[order]))
+        values = as_risks(risk, len(outcomes))[seen]
+        for loan, time, as_case, as_control in pair_sets:
+            order = np.argsort(values[loan])
+            ends = np.append(np.flatnonzero(np.diff(values[loan[order]])) + 1, len(order))
+            event_month = np.where(as_case > 0, time // 2, 0)
+            # The last month whose events the loan is known to have outlasted.
+            outlasts = np.minimum((time - 1) // 2, horizon)
+            columns = loan, event_month, outlasts, as_case, as_control
+            sweeps.append((ends, *(column[order] for column in columns)))
+    rounding = sum(rows.rounding for rows in pair_sets)
 
     def measure(counts: np.ndarray) -> np.ndarray:
-        return np.array([_concordance(*sweep, counts, horizon) for sweep in sweeps])
+        sums = np.array([_count_pairs(*sweep, counts, horizon) for sweep in sweeps])
+        agreeing, pairs = sums.reshape(len(risks), len(pair_sets), 2, -1).sum(axis=1).swapaxes(0, 1)
+        return np.asarray(agreeing / np.where(pairs > rounding, pairs, np.nan))
 
-    whole = measure(np.ones((len(outcomes), 1), dtype=np.uint8))[:, 0]
-    return whole, np.hstack([*map(measure, resample_counts(len(outcomes), resamples, seed))])
+    loans = int(seen.sum())
+    whole = measure(np.ones((loans, 1), dtype=np.uint8))[:, 0]
+    return whole, np.hstack([*map(measure, resample_counts(loans, resamples, seed))])
 
 
 def resample_counts(loans: int, resamples: int, seed: int) -> Iterator[np.ndarray]:
@@ -63,17 +72,20 @@ def weight_later(
 
 
 @kernel
-def _concordance(
-    order: np.ndarray,
+def _count_pairs(
     ends: np.ndarray,
+    loans: np.ndarray,
     event_month: np.ndarray,
     outlasts: np.ndarray,
+    as_case: np.ndarray,
+    as_control: np.ndarray,
     counts: np.ndarray,
     horizon: int,
-) -> np.ndarray:
+) -> tuple[np.ndarray, np.ndarray]:
     """Visit loans from the safest up, keeping those passed in a Fenwick tree by months outlasted.
 
-    Cases are counted before and after their group of tied risks is added, so a tie counts a half.
+    Cases are counted before and after their group of tied risks is added, so a tie counts a half,
+    and both the agreeing pairs and all pairs come out doubled.
     """
     resamples = counts.shape[1]
     tree, cases = np.zeros((horizon + 1, resamples)), np.zeros((horizon + 1, resamples))
@@ -82,20 +94,21 @@ def _concordance(
     for end in ends:
         for step in range(3):
             for position in range(start, end):
-                loan = order[position]
+                loan = loans[position]
                 if step == 1:
-                    node = outlasts[position]
+                    node, weight = outlasts[position], as_control[position]
                     while node > 0:
                         for resample in range(resamples):
-                            tree[node, resample] += counts[loan, resample]
+                            tree[node, resample] += weight * counts[loan, resample]
                         node -= node & -node
                 elif event_month[position]:
-                    node = event_month[position]
+                    node, weight = event_month[position], as_case[position]
                     for resample in range(resamples):
-                        cases[node, resample] += counts[loan, resample]
+                        cases[node, resample] += weight * counts[loan, resample]
                     while node <= horizon:
                         for resample in range(resamples):
-                            agreeing[resample] += counts[loan, resample] * tree[node, resample]
+                            drawn = weight * counts[loan, resample]
+                            agreeing[resample] += drawn * tree[node, resample]
                         node += node & -node
         start = end
     for month in range(1, horizon + 1):
@@ -104,16 +117,15 @@ def _concordance(
             for resample in range(resamples):
                 pairs[resample] += cases[month, resample] * tree[node, resample]
             node += node & -node
-    for resample in range(resamples):
-        agreeing[resample] /= pairs[resample]  # both were counted twice
-    return agreeing
+    return agreeing, pairs
 
 
 @kernel
 def _sweep(time: np.ndarray, rank: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Visit loans from the latest time down, keeping those passed in a Fenwick tree by rank."""
     loans = len(time)
-    tree, at_rank = np.zeros(loans + 1), np.zeros(loans)
+    ranks = rank.max() + 1 if loans else 0
+    tree, at_rank = np.zeros(ranks + 1), np.zeros(ranks)
     below, total = np.zeros(loans), np.zeros(loans)
     added, added_weight = 0, 0.0
     for loan in range(loans):
@@ -121,7 +133,7 @@ def _sweep(time: np.ndarray, rank: np.ndarray, weight: np.ndarray) -> tuple[np.n
             at_rank[rank[added]] += weight[added]
             added_weight += weight[added]
             node = rank[added] + 1
-            while node <= loans:
+            while node <= ranks:
                 tree[node] += weight[added]
                 node += node & -node
             added += 1
