@@ -47,7 +47,7 @@ def predicted_and_observed(y: Any, cif: np.ndarray) -> pd.DataFrame:
     1      2        0.4      0.50
     """
     outcomes = as_loans(y)
-    predicted = mean_curves(outcomes, cif)
+    predicted = _mean_curves(outcomes, cif)
     tables = [
         metrics.observed_incidence(outcomes, cif.shape[2], cause)
         .rename(columns={"rate": "observed"})
@@ -58,7 +58,18 @@ def predicted_and_observed(y: Any, cif: np.ndarray) -> pd.DataFrame:
     return pd.concat(tables).reset_index()[columns]
 
 
-def mean_curves(outcomes: Outcomes, cif: np.ndarray) -> np.ndarray:
+def describe_unknown(table: pd.DataFrame) -> list[str]:
+    """Say where the observed curves of `predicted_and_observed` stop, if they do."""
+    unknown = table.loc[table["observed"].isna(), "month"]
+    if unknown.empty:
+        return []
+    return [
+        f"Too few loans were in view in month {unknown.min()}, so there is no observed rate from "
+        "then on."
+    ]
+
+
+def _mean_curves(outcomes: Outcomes, cif: np.ndarray) -> np.ndarray:
     """Return the (causes, months) mean prediction that the loans' observed curves should match."""
     curves = [as_curves(cause, len(outcomes)) for cause in cif.swapaxes(0, 1)]
     shares = _cohort_shares(outcomes, cif)

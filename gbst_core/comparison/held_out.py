@@ -34,6 +34,20 @@ class HeldOut:
         """How many of the loans were in view in some month. The others count in no figure."""
         return int(self.outcomes.seen.sum())
 
+    def notes(self) -> list[str]:
+        """Say how the figures count these loans, unless each counts once and from origination."""
+        seen, notes = self.outcomes[self.outcomes.seen], []
+        if unseen := len(self) - len(seen):
+            notes.append(
+                f"The figures leave out {unseen:,} of the {len(self):,} held-out loans, which "
+                "had no observed month" + (" or no weight." if 0 in self.outcomes.weight else ".")
+            )
+        if seen.has_late_entry:
+            notes.append("A loan counts only in the months in which it was observed.")
+        if seen.is_weighted:
+            notes.append("Rates and measures use the sampling weights. Counts are of rows.")
+        return notes
+
     def events(self, cause: str, horizon: int) -> int:
         """Count the loans that were seen to default, or to prepay, by the horizon."""
         return count_events(self.outcomes, cause, horizon)

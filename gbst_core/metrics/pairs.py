@@ -39,27 +39,25 @@ def comparable_pairs(outcomes: Outcomes, horizon: int, method: str, code: int) -
     left = ~is_event & ~spells.censored & (last < horizon)
     if method == "harrell" and not spells.has_late_entry:
         return [Pairs(loan, np.where(left, 2 * horizon + 1, time), as_case, weight)]
+    stands_for = np.ones(horizon)
     if method == "uno":
-        # One factor for seeing the case, and one for knowing the other loan's fate.
-        stands_for = life_table(outcomes, horizon).weight[month]
-        as_case = as_case * stands_for**2
+        stands_for = life_table(outcomes, horizon).weight
+    elif method == "harrell" and left.any():
+        # Loans that left unseen are missing as controls, and more so for some months' events.
+        stands_for = 1 / entered(outcomes, horizon)
+    # One factor for seeing the case, and one for knowing the other loan's fate.
+    factor = stands_for[month]
 
     # A row of negative weight takes a spell out again for the events up to its entry.
     late = np.flatnonzero(spells.entry)
     in_view = Pairs(
         np.append(loan, loan[late]),
         np.append(time, 2 * spells.entry[late] + 1),
-        np.append(as_case, np.zeros(len(late))),
+        np.append(as_case * factor**2, np.zeros(len(late))),
         np.append(weight, -weight[late]),
     )
     if method == "cause_specific":
         return [in_view]
-
-    if method == "uno":
-        as_case, as_control = is_case * weight * stands_for, left * weight * stands_for
-    else:
-        # A loan that left also stands for those that left unseen, as others have entered since.
-        share = entered(outcomes, horizon)[month]
-        as_case, as_control = as_case * share, left * weight / share
     backwards, rows = 2 * (horizon - last) + 1 + is_case, is_case | left
-    return [in_view, Pairs(loan[rows], backwards[rows], as_case[rows], as_control[rows])]
+    gone = loan, backwards, as_case * factor, left * weight * factor
+    return [in_view, Pairs(*(column[rows] for column in gone))]

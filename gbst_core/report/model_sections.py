@@ -10,6 +10,7 @@ from gbst_core.analysis.validation import observed_expected
 from gbst_core.comparison import charts
 from gbst_core.comparison.curves import (
     deciles_across_months,
+    describe_unknown,
     milestone_months,
     predicted_and_observed,
     prepayment_bias,
@@ -36,6 +37,8 @@ def comparison_section(context: ReportContext) -> SectionContent:
     """Give the leaderboard and the paired tests for each cause, and any protocol."""
     name, part = context.champion.name, SectionContent()
     paired = {cause: _paired_tests(context, cause) for cause in context.causes}
+    if notes := context.held_out.notes():
+        part.blocks.append(blocks.note(" ".join(notes)))
     for cause in context.causes:
         board, pairs = (
             leaderboard(context.results, cause).dropna(subset="c_index"),
@@ -130,7 +133,7 @@ def _leaderboard_table(board: pd.DataFrame, champion: str) -> pd.DataFrame:
 
 def _test_note(context: ReportContext) -> str:
     return (
-        f"C-index: paired bootstrap with {resamples_for(len(context.held_out)):,} resamples. AUC: "
+        f"C-index: paired bootstrap with {resamples_for(context.held_out.observed):,} resamples. AUC: "
         "DeLong's test. Brier score: paired z-test. Readings are at the 5% level after Holm's "
         "correction; the intervals are not corrected."
     )
@@ -217,6 +220,7 @@ def curves_section(context: ReportContext) -> SectionContent:
             "The mean over the held-out loans, and their Aalen-Johansen estimate.",
         ),
         blocks.table(pd.DataFrame(text), "Share of held-out loans"),
+        *map(blocks.note, describe_unknown(table)),
     ]
     if "prepayment" in context.causes:
         bias = prepayment_bias(context.held_out.outcomes, context.cif).iloc[-1]
@@ -241,7 +245,7 @@ def describe_level(context: ReportContext, cause: str = "default") -> str:
     row = at_horizon(context, cause)
     text = f"Predicted {cause} {context.within} averages {SHARE(row['predicted'])}"
     if pd.isna(row["observed"]):
-        return f"{text}; no held-out loan was observed for that long."
+        return f"{text}; the held-out loans were not observed in every month up to then."
     text += (
         f", against {SHARE(row['observed'])} observed (95% interval {SHARE(row['low'])} to "
         f"{SHARE(row['high'])})"

@@ -178,10 +178,12 @@ def _show_headline(compared: ComparisonView) -> None:
             tile("c_index"),
             ("Rank", rank, "Its place by C-index. The verdict says whether a lead is noise."),
             tile("integrated_brier"),
-            ("Held-out loans", COUNT(len(loans)), "No model saw these loans in training."),
+            ("Held-out loans", COUNT(loans.observed), "No model saw these loans in training."),
             (f"{cause.capitalize()}s", COUNT(events), f"Among those loans{compared.by_horizon}."),
         ]
     )
+    if notes := loans.notes():
+        display.notes([" ".join(notes)])
 
 
 def _show_table(compared: ComparisonView) -> None:
@@ -310,7 +312,7 @@ def show_tests(compared: ComparisonView) -> None:
     )
     formats = {definition.label: definition.value_format, gap: NumberFormat(f"+.{digits}f")}
     display.table(FormattedTable(table, formats), height="content")
-    resamples = resamples_for(len(compared.loans))
+    resamples = resamples_for(compared.loans.observed)
     display.notes(
         [
             _TEST_METHODS[measure].format(resamples=resamples, by_horizon=compared.by_horizon),

@@ -32,6 +32,8 @@ def show_portfolio(loans: HeldOut, cif: np.ndarray) -> None:
         items.insert(0, ("Defaults seen / predicted", f"{seen:,} / {predicted:,.0f}", comparison))
         st.markdown(escape(f"Judge the level by the first figure. {comparison}"))
     display.figures(items)
+    if notes := [*loans.notes(), *curves.describe_unknown(table)]:
+        display.notes([" ".join(notes)])
     if horizon > 1:
         title = "Predicted against observed, all held-out loans"
         display.chart(charts.cif_chart(table), title, _how_to_read(loans, cif), "portfolio")
@@ -102,7 +104,7 @@ def show_deciles(loans: HeldOut, results: list[ModelResult], name: str, cif: np.
         )
         display.offer(across, "deciles-by-model.csv")
     if table["observed"].isna().any() or across["observed"].isna().any():
-        st.caption("A point is missing where none of a decile's loans was observed for so long.")
+        st.caption("A point is missing where a decile had no loan in view in some month.")
 
 
 @st.fragment
@@ -118,7 +120,7 @@ def show_segments(loans: HeldOut, cif: np.ndarray) -> None:
             charts.segment_rates_chart(table),
             f"Default rate{_by_month(horizon, cif)} in each segment",
             "Strokes are the mean prediction, and dots what happened, with its 95% interval. "
-            "No dot: no loan was observed for so long.",
+            "No dot: some month had no loan in view.",
             "segments",
         )
         display.offer(table, "segment-curves.csv")

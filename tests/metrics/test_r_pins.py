@@ -85,3 +85,26 @@ def test_grays_test(terms, cause, months):
         ours = metrics.gray_test(outcomes(terms), groups, horizon, cause)
         pinned = PINS["gray"][terms][months][name][cause]
         assert_same([ours.statistic, ours.p_value, ours.df], pinned)
+
+
+@pytest.mark.parametrize("effects", ["entry", "weight", "entry_weight", "entry_weight_gap"])
+@pytest.mark.parametrize("cause", ["default", "prepayment"])
+def test_late_entry_gaps_and_weights(effects, cause):
+    pins = pd.read_csv(FOLDER / "late_entry.csv").query("effects == @effects and cause == @cause")
+    y, number, code = LOANS.copy(), LOANS.index.to_numpy() + 1, 1 + (cause != "default")
+    if "entry" in effects:
+        y["entry"] = np.clip(number % 11 - 4, 0, y["duration"])
+    if "weight" in effects:
+        y["weight"] = np.where(y["event"] == 1, 1, 2.5) + number % 5 / 4
+    if "gap" in effects:
+        y["gap_1_from"] = (number % 3 == 0) * (8 + number % 4)
+        y["gap_1_to"] = (number % 3 == 0) * (10 + number % 4)
+    curve = metrics.observed_incidence(y, HORIZON, cause)
+    assert_same(curve["rate"], pins["incidence"])
+    assert_same(np.sqrt(curve["variance"]), pins["incidence_se"])
+    survival = metrics.kaplan_meier(y.drop(columns="term"), HORIZON, cause)
+    assert_same(survival, pins["kaplan_meier_without_term"])
+    alone = y.drop(columns="term").assign(event=y["event"].where(y["event"] == code, 0))
+    for loans, method in ((y, "cause_specific"), (alone, "harrell")):
+        ours = metrics.concordance_interval(loans, y["x"], HORIZON, method, cause)
+        assert_same([ours.value, ours.se], pins[["c_index", "c_index_se"]].iloc[0])
