@@ -183,7 +183,7 @@ def _show_headline(compared: ComparisonView) -> None:
         ]
     )
     if notes := loans.notes():
-        display.notes([" ".join(notes)])
+        st.caption(" ".join(notes))
 
 
 def _show_table(compared: ComparisonView) -> None:

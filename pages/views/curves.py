@@ -33,7 +33,7 @@ def show_portfolio(loans: HeldOut, cif: np.ndarray) -> None:
         st.markdown(escape(f"Judge the level by the first figure. {comparison}"))
     display.figures(items)
     if notes := [*loans.notes(), *curves.describe_unknown(table)]:
-        display.notes([" ".join(notes)])
+        st.caption(" ".join(notes))
     if horizon > 1:
         title = "Predicted against observed, all held-out loans"
         display.chart(charts.cif_chart(table), title, _how_to_read(loans, cif), "portfolio")
