@@ -132,8 +132,9 @@ def _leaderboard_table(board: pd.DataFrame, champion: str) -> pd.DataFrame:
 
 
 def _test_note(context: ReportContext) -> str:
+    resamples = resamples_for(context.held_out.observed)
     return (
-        f"C-index: paired bootstrap with {resamples_for(context.held_out.observed):,} resamples. AUC: "
+        f"C-index: paired bootstrap with {resamples:,} resamples. AUC: "
         "DeLong's test. Brier score: paired z-test. Readings are at the 5% level after Holm's "
         "correction; the intervals are not corrected."
     )
