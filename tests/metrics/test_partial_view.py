@@ -203,7 +203,10 @@ def truth():
 def test_a_partial_view_gives_the_figures_of_the_whole_book(truth, effects):
     *whole, values = truth
     y, cif = partial_view(*whole, np.random.default_rng(1), effects)
-    for name, estimate in estimates(y, cif).items():
+    found = estimates(y, cif)
+    # This one is R's, in which a month counts by its pairs in view, so late entry shifts it.
+    assert abs(found.pop("c_index_cause_specific").value - values["c_index_cause_specific"]) < 0.015
+    for name, estimate in found.items():
         assert abs(estimate.value - values[name]) < 0.75 * (estimate.high - estimate.low), name
     assert metrics.concordance(y, cif[:, 0, -1], HORIZON) == pytest.approx(
         values["c_index"], abs=0.005
