@@ -10,6 +10,7 @@ import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
 from gbst_core.analysis.explain.shap import Waterfall, explain_rows, format_feature, terms_of
+from gbst_core.analysis.weighting import positions_at, sampling_weights
 from gbst_core.errors import InputError
 from gbst_core.models.shapley.contributions import as_months, cause_index
 from gbst_core.portfolio.segments import BLANK
@@ -136,6 +137,7 @@ def explain_gap(
     """Explain why two groups of loans differ in their mean predicted probabilities.
 
     A column's part of the gap is its mean Shapley value in the second group less that in the first.
+    Every mean follows the book's sampling weights.
 
     Parameters
     ----------
@@ -189,26 +191,39 @@ def group_means(
     if not len(rows):
         raise InputError("One of the groups has no loans. Choose another.")
     progress(Progress(0.0, f"Predicting {len(rows):,} loans"))
+    sampling = sampling_weights(book, rows)
+    weights = np.ones(len(rows)) if sampling is None else sampling
     total, final_pds = np.zeros((model.n_causes_, model.horizon_)), []
-    for block in np.array_split(rows, len(rows) // _LOANS_PER_BLOCK + 1):
-        cif = model.predict_cif(book.features.iloc[block], term=terms_of(book, block))
-        total += cif.sum(axis=0)
+    for block in np.array_split(np.arange(len(rows)), len(rows) // _LOANS_PER_BLOCK + 1):
+        cif = model.predict_cif(book.features.iloc[rows[block]], term=terms_of(book, rows[block]))
+        total += np.tensordot(weights[block], cif, 1)
         final_pds.append(cif[:, 0, -1].copy())
-    sample = rows
+    sample, counts = rows, sampling
     if len(rows) > size:  # evenly along the PDs, which leaves far less unexplained than at random
-        middles = ((np.arange(size) + 0.5) * len(rows) / size).astype(int)
-        sample = rows[np.argsort(np.concatenate(final_pds), kind="stable")[middles]]
+        order, middles = np.argsort(np.concatenate(final_pds), kind="stable"), np.arange(size) + 0.5
+        places = (middles * len(rows) / size).astype(int)
+        if sampling is not None:
+            places = positions_at(sampling[order], middles / size)
+        places, counts = np.unique(places, return_counts=True)
+        sample = rows[order[places]]
     shapley = explain_rows(model, book, sample, training, progress)
-    profiles = [_profile(book.features[name].iloc[rows]) for name in shapley.columns]
-    means = total / len(rows), shapley.base.mean(axis=0), shapley.values.mean(axis=0)
-    return GroupMeans(len(rows), len(sample), shapley.columns, profiles, *means)
+    profiles = [_profile(book.features[name].iloc[rows], weights) for name in shapley.columns]
+    base, values = (np.average(part, 0, counts) for part in (shapley.base, shapley.values))
+    cif = total / len(rows)
+    return GroupMeans(len(rows), len(sample), shapley.columns, profiles, cif, base, values)
 
 
-def _profile(column: pd.Series) -> dict[str, Any]:
-    shares = {BLANK: float(column.isna().mean())}
+def _profile(column: pd.Series, weights: np.ndarray) -> dict[str, Any]:
+    """Return a column's mean and shares, by `weights` whose mean is 1."""
+    known = column.notna().to_numpy()
+    shares = {BLANK: float(weights[~known].sum() / len(column))}
     if is_numeric_dtype(column):
-        return {"mean": float(column.mean()) if column.count() else None, "shares": shares}
-    counts = column.value_counts().iloc[:_MAX_PROFILED_TEXTS]
+        if not weights[known].any():
+            return {"mean": None, "shares": shares}
+        mean = np.average(column[known].to_numpy(float), weights=weights[known])
+        return {"mean": float(mean), "shares": shares}
+    counts = pd.Series(weights).groupby(column.to_numpy(), sort=False).sum()
+    counts = counts.nlargest(_MAX_PROFILED_TEXTS)
     shares |= {str(text): loans / len(column) for text, loans in counts.items()}
     return {"mean": None, "shares": shares}
 

@@ -14,8 +14,8 @@ from gbst_core.analysis.explain.shap import (
     ExplainedLoans,
     describe_sample,
     explain_rows,
-    sample_rows,
 )
+from gbst_core.analysis.weighting import sample_rows, sampling_weights
 from gbst_core.comparison.held_out import HeldOut
 from gbst_core.comparison.split import Split
 from gbst_core.models.registry import RECALIBRATED, traits
@@ -134,8 +134,9 @@ def population(run: Run, held_out_only: bool) -> HeldOut:
 
 def _held_out_sample(run: Run, size: int) -> tuple[np.ndarray, str]:
     held_out = split_of(run).test
-    rows = sample_rows(held_out, size, run.plan.seed)
-    return rows, describe_sample(len(rows), len(held_out))
+    weights = sampling_weights(book_of(run), held_out)
+    rows = sample_rows(held_out, size, run.plan.seed, weights)
+    return rows, describe_sample(len(rows), len(held_out), weights is not None)
 
 
 def _explain(

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from gbst_core.analysis.weighting import sample_rows, sampling_weights
 from gbst_core.errors import InputError
 from gbst_core.models.shapley.contributions import Contributions, cause_index
 from gbst_core.portfolio.segments import BLANK
@@ -56,6 +57,8 @@ def explain_rows(
 
     Models other than GBST need `training`, the rows that they were trained on.
     """
+    if training is not None and (weights := sampling_weights(book, training)) is not None:
+        training = sample_rows(training, len(training), weights=weights)
     return model.contributions(
         book.features.iloc[rows],
         term=terms_of(book, rows),
@@ -68,13 +71,13 @@ def terms_of(book: Portfolio, rows: np.ndarray) -> pd.Series | None:
     return None if book.term is None else book.term.iloc[rows]
 
 
-def sample_rows(rows: np.ndarray, size: int, seed: int = 0) -> np.ndarray:
-    """Draw at most `size` of `rows` at random, and return them in ascending order."""
-    return np.sort(np.random.default_rng(seed).permutation(rows)[:size])
-
-
-def describe_sample(sampled: int, held_out: int) -> str:
+def describe_sample(sampled: int, held_out: int, is_weighted: bool = False) -> str:
     """Say on how many of the held-out loans a figure was computed."""
+    if is_weighted:
+        return (
+            f"Computed on a sample of {sampled:,} of the {held_out:,} held-out loans, drawn by "
+            "their sampling weights."
+        )
     if sampled == held_out:
         return f"Computed on all {held_out:,} held-out loans."
     return f"Computed on a random sample of {sampled:,} of the {held_out:,} held-out loans."

@@ -17,7 +17,8 @@ from gbst_core.analysis.fairness.disparity import (
     Disparity,
     disparity,
 )
-from gbst_core.analysis.fairness.groups import as_groups, is_small
+from gbst_core.analysis.fairness.groups import as_groups, is_small, observed_members
+from gbst_core.analysis.weighting import granted_weights, quantiles, unless_equal
 from gbst_core.comparison.significance import count_events
 from gbst_core.comparison.split import ENOUGH_DEFAULTS, ENOUGH_FOLLOWED, follow_up_cautions
 from gbst_core.metrics.censoring import life_table
@@ -95,7 +96,7 @@ def who_is_affected(
     Parameters
     ----------
     outcomes : DataFrame
-        The held-out loans' duration and event.
+        The held-out loans' outcomes. Their entry, months set aside and weights are allowed for.
     curves : array of shape (loans, months) or (loans, causes, months)
         Their cumulative PD, or a result's whole `cif`.
     groups : array-like of shape (loans,)
@@ -130,25 +131,26 @@ def group_accuracy(
 ) -> GroupAccuracy:
     """Compare each group's predicted `curves` of a cause with what happened to its loans."""
     outcomes = as_loans(y)
-    curves, named = as_curves(curves, len(outcomes)), as_groups(groups, len(outcomes))
-    horizon, small = curves.shape[1], is_small(np.bincount(named.codes))
+    curves, members = as_curves(curves, len(outcomes)), observed_members(groups, outcomes)
+    horizon, small = curves.shape[1], is_small(np.array([*map(len, members.values())]))
     summary, monthly, calibration = [], [], []
-    for code, name in enumerate(map(str, named.categories)):
-        rows = np.flatnonzero(named.codes == code)
+    for code, (name, rows) in enumerate(members.items()):
         loans, risk = outcomes[rows], curves[rows, -1]
         observed = metrics.observed_incidence(loans, horizon, cause)[["rate", "low", "high"]]
         observed = observed.set_axis(_OBSERVED, axis=1).reset_index()
-        monthly.append(observed.assign(group=name, predicted=curves[rows].mean(axis=0)))
-        bands = _calibration_bands(loans, risk, horizon, cause)
+        weights = unless_equal(granted_weights(loans, risk))
+        predicted = np.average(curves[rows], axis=0, weights=weights)
+        monthly.append(observed.assign(group=name, predicted=predicted))
+        bands, by_band = _calibration_bands(loans, risk, weights, horizon, cause)
         calibration += [(name, *band) for band in bands]
         events = count_events(loans, cause, horizon)
         c_index, low, high = _c_index_with_interval(loans, risk, horizon, cause, events, seed)
         summary.append(
-            {"group": name, "loans": len(rows), "events": events, "predicted": risk.mean()}
+            {"group": name, "loans": len(rows), "events": events, "predicted": predicted[-1]}
             | dict(observed[_OBSERVED].iloc[-1])
             | {"c_index": c_index, "c_index_low": low, "c_index_high": high}
             | {
-                "observed_by_band": sum(size * rate for size, _, rate, *_ in bands) / len(rows),
+                "observed_by_band": by_band,
                 "followed": life_table(loans, horizon).followed[-1],
                 "small": small[code],
                 "caution": _describe_weaknesses(loans, small[code], events, cause, horizon),
@@ -262,16 +264,23 @@ def _c_index_with_interval(
 
 
 def _calibration_bands(
-    loans: Outcomes, risk: np.ndarray, horizon: int, cause: str
-) -> list[tuple[float, ...]]:
-    """Return, for each band of risk: loans, mean prediction, observed rate, low and high."""
+    loans: Outcomes, risk: np.ndarray, weights: np.ndarray | None, horizon: int, cause: str
+) -> tuple[list[tuple[float, ...]], float]:
+    """Return each band of risk, and the mean of the bands' observed rates.
+
+    A band is its loans, mean prediction, observed rate, low and high.
+    """
     count = int(np.clip(len(loans) // _LOANS_PER_BAND, 1, _MAX_BANDS))
-    band = np.searchsorted(np.quantile(risk, np.arange(1, count) / count), risk)
+    band = np.searchsorted(quantiles(risk, np.arange(1, count) / count, weights), risk)
     rows: list[tuple[float, ...]] = []
-    for members in (band == number for number in np.unique(band)):
+    sizes, totals = np.bincount(band, weights), 0.0
+    for number in np.unique(band):
+        members = band == number
         observed = metrics.observed_incidence(loans[members], horizon, cause).iloc[-1]
-        rows.append((members.sum(), risk[members].mean(), *observed[["rate", "low", "high"]]))
-    return rows
+        predicted = np.average(risk[members], weights=None if weights is None else weights[members])
+        rows.append((members.sum(), predicted, *observed[["rate", "low", "high"]]))
+        totals += sizes[number] * observed["rate"]
+    return rows, totals / sizes.sum()
 
 
 def _describe_weaknesses(

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gbst_core.analysis.fairness.groups import as_groups, is_small
+from gbst_core.analysis.fairness.groups import is_small, observed_members
+from gbst_core.analysis.weighting import effective_size
 from gbst_core.analysis.what_if.cut_off import Ranking
 from gbst_core.comparison.results import IntervalEstimate
 from gbst_core.comparison.split import ENOUGH_FOLLOWED
@@ -46,7 +47,8 @@ class Disparity:
     month : int
         Loans are ranked by their PD, and judged by their outcome, up to this month.
     approval_rate : float
-        The share of all loans that is approved.
+        The share of all loans that is approved. Shares allow for sampling weights and late entry,
+        and loans that were never observed are left out.
     reference, lowest : str or None
         The most and the least approved of the groups that are not small.
     measures : dict of str to Figure
@@ -152,7 +154,8 @@ class _GroupApprovals:
     """Each group's approval rates under one or more models, and which groups can be compared.
 
     `rates` is (models, 3, groups, 1 + resamples), where the three are `RATES`. `among` is
-    (3, groups), the loans behind each rate, and `counted` says whether it enters the measures.
+    (3, groups), the loans behind each rate, `effective` is how many equal loans they are worth, and
+    `counted` says whether the rate enters the measures.
     """
 
     def __init__(
@@ -166,20 +169,21 @@ class _GroupApprovals:
         seed: int,
     ) -> None:
         outcomes = as_loans(y)
-        named, risks = as_groups(groups, len(outcomes)), []
+        by_name, risks = observed_members(groups, outcomes), []
         for curves in models:
             risk, month = _risk_by_month(curves, len(outcomes), month)
             risks.append(risk)
         self.month = month = as_horizon(month)
-        decisions = [Ranking(outcomes, risk, month).decide(approval_rate) for risk in risks]
-        self.tied = decisions[0].tied
-        self.names = [str(name) for name in named.categories]
-        members = [np.flatnonzero(named.codes == code) for code in range(len(self.names))]
+        rankings = [Ranking(outcomes, risk, month) for risk in risks]
+        decisions = [ranking.decide(approval_rate) for ranking in rankings]
+        self.tied, self.basis = decisions[0].tied, rankings[0].notes
+        self.names, members = list(by_name), list(by_name.values())
         random = np.random.default_rng(seed)
         rates = [
             _resample_approval_rates(
                 outcomes[rows],
                 [decision.approved[rows] for decision in decisions],
+                [ranking.weights[rows] for ranking in rankings],
                 month,
                 resamples,
                 random,
@@ -188,8 +192,11 @@ class _GroupApprovals:
         ]
         self.rates = np.stack(rates, axis=2)
         bad = outcomes.ended_by(month)
-        good = ~bad & ~outcomes.unknown_at(month)
-        self.among = np.array([(len(r), good[r].sum(), bad[r].sum()) for r in members]).T
+        good = ~bad & ~outcomes.unknown_at(month) & (outcomes.entry < month)
+        behind = [members, *([rows[which[rows]] for rows in members] for which in (good, bad))]
+        self.among = np.array([[*map(len, parts)] for parts in behind])
+        weights = rankings[0].weights
+        self.effective = np.array([[effective_size(weights[r]) for r in parts] for parts in behind])
         self.loans, _, self.defaults = self.among
         self.small = is_small(self.loans)
         followed = np.array([life_table(outcomes[rows], month).followed[-1] for rows in members])
@@ -226,7 +233,7 @@ class _GroupApprovals:
             notes.append("Fewer than two groups have enough defaults for equalised odds.")
         if self.tied:
             notes.append(f"{self.tied:,} loans tie at the cut-off; a seeded lottery decides.")
-        return notes
+        return notes + self.basis
 
 
 def _group_table(approvals: _GroupApprovals) -> tuple[pd.DataFrame, str | None, str | None]:
@@ -235,7 +242,7 @@ def _group_table(approvals: _GroupApprovals) -> tuple[pd.DataFrame, str | None, 
     table = pd.DataFrame(
         {"group": names, "loans": approvals.loans, "defaults": approvals.defaults, "small": small}
     )
-    for name, rate, among in zip(RATES, rates, approvals.among, strict=True):
+    for name, rate, among in zip(RATES, rates, approvals.effective, strict=True):
         table[[name, f"{name}_low", f"{name}_high"]] = _rates_with_intervals(rate, among)
     ratio_columns = ["impact_ratio", "impact_ratio_low", "impact_ratio_high"]
     if small.all():
@@ -303,53 +310,81 @@ def _widest_gap_interval(*rates: np.ndarray) -> tuple[float, float]:
 def _resample_approval_rates(
     outcomes: Outcomes,
     decisions: Sequence[np.ndarray],
+    weights: Sequence[np.ndarray],
     month: int,
     resamples: int,
     random: np.random.Generator,
 ) -> np.ndarray:
-    """Return one group's `RATES` by `month`, for each of the `decisions` on its loans.
+    """Return one group's `RATES` by `month`, for each of the `decisions` and its `weights`.
 
     The shape is (decisions, 3, 1 + resamples), with the loans themselves first. A rate is NaN where
     there is no such loan, or none was observed for so long.
 
-    Loans are counted in cells of (decisions, kind of exit, last month). A resample is then one
-    multinomial draw, which all decisions share, and every life table is computed at once.
+    A resample is one multinomial draw of the cells of like loans, which all decisions share, and
+    every life table is computed at once. A cell is drawn as often as its effective size says, so
+    that the spread is that of the rows that there are.
     """
-    exit_kind = np.where(outcomes.event == DEFAULT, _DEFAULTED, _REPAID)
-    exit_kind[outcomes.censored] = _CENSORED
-    size = 3 * (month + 1)
-    fate = exit_kind * (month + 1) + np.minimum(outcomes.last_month, month + 1) - 1
-    pattern = sum(approved.astype(np.int64) << index for index, approved in enumerate(decisions))
-    cells, counts = np.unique(pattern * size + fate, return_counts=True)
-    draws = np.vstack([counts, random.multinomial(len(fate), counts / len(fate), resamples)])
+    cell, examples = _cells_of_like_loans(outcomes, decisions, month)
+    sizes = np.bincount(cell, weights[0]) ** 2 / np.bincount(cell, weights[0] ** 2)
+    drawn = random.multinomial(round(sizes.sum()), sizes / sizes.sum(), resamples)
+    draws, cells = np.vstack([sizes, drawn]), outcomes[examples]
+    in_view = np.column_stack([cells.in_view(number) for number in range(1, month + 1)])
+    ends = (cells.last_month[:, None] == np.arange(1, month + 1)) & ~cells.censored[:, None]
+    defaulted = (cells.event == DEFAULT)[:, None]
+    flags = np.hstack([in_view, ends & defaulted, ends & ~defaulted]).astype(float)
+    # A survivor stands for more loans granted, but is at risk only with its sampling weight.
+    sampled = draws * (np.bincount(cell, outcomes.weight / outcomes.weight.max()) / sizes)
     rates = np.empty((len(decisions), 3, len(draws)))
-    for index in range(len(decisions)):
-        table = np.zeros((2 * size, len(draws)))
-        np.add.at(table, (cells // size >> index & 1) * size + cells % size, draws.T)
-        rates[index] = _rates_from_counts(table.T.reshape(len(draws), 2, 3, month + 1))
+    for index, (approved, weight) in enumerate(zip(decisions, weights, strict=True)):
+        sides = ~approved[examples], approved[examples]
+        granted = draws * (np.bincount(cell, weight) / sizes)
+        loans = np.column_stack([granted[:, side].sum(axis=1) for side in sides])
+        counts = np.stack([sampled[:, side] @ flags[side] for side in sides], axis=1)
+        rates[index] = _rates_from_counts(loans, *np.split(counts, 3, axis=2))
     if not life_table(outcomes, month).observed[-1]:
         rates[:, 1:] = np.nan
     return rates
 
 
-def _rates_from_counts(counts: np.ndarray) -> np.ndarray:
-    """Return `RATES` from counts shaped (resamples, decision, kind of exit, month).
+def _cells_of_like_loans(
+    outcomes: Outcomes, decisions: Sequence[np.ndarray], month: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each loan's cell, and a loan of each cell.
 
-    The last month holds all later ones. These are Aalen-Johansen estimates, which are the same as
-    weighting for censoring. The approved and the declined each have their own, since a book's newer
-    loans are often its safer or its riskier ones. In months when only one side is still in view,
-    the other takes its hazards.
+    A cell's loans have the same decisions, kind of exit, and months in view up to `month`.
     """
-    at_risk = np.cumsum(counts.sum(axis=2, keepdims=True)[..., ::-1], axis=3)[..., ::-1]
-    own_hazards = divide_or_zero(counts, at_risk)
-    hazards = np.where(at_risk > 0, own_hazards, own_hazards[:, ::-1])[..., :-1]
-    staying = 1 - hazards[:, :, _DEFAULTED] - hazards[:, :, _REPAID]
+    exit_kind = np.where(outcomes.event == DEFAULT, _DEFAULTED, _REPAID)
+    exit_kind[outcomes.censored] = _CENSORED
+    pattern = sum(approved.astype(np.int64) << index for index, approved in enumerate(decisions))
+    cell, months = 3 * pattern + exit_kind, [outcomes.last_month]
+    if outcomes.has_late_entry:
+        months += [outcomes.entry, *outcomes.gaps.reshape(len(outcomes), -1).T]
+    for column in months:
+        key = cell * (month + 2) + np.minimum(column, month + 1)
+        cell = pd.factorize(key, sort=True)[0]
+    examples = np.empty(cell.max() + 1, np.int64)
+    examples[cell] = np.arange(len(cell))
+    return cell, examples
+
+
+def _rates_from_counts(
+    loans: np.ndarray, at_risk: np.ndarray, defaults: np.ndarray, repaid: np.ndarray
+) -> np.ndarray:
+    """Return `RATES` from `loans` as (resamples, decision), and from the others by month too.
+
+    These are Aalen-Johansen estimates, which are the same as weighting for censoring. The approved
+    and the declined each have their own, since a book's newer loans are often its safer or its
+    riskier ones. In months when only one side is in view, the other takes its hazards.
+    """
+    own_hazards = (divide_or_zero(exits, at_risk) for exits in (defaults, repaid))
+    of_default, of_repaying = (np.where(at_risk > 0, own, own[:, ::-1]) for own in own_hazards)
+    staying = 1 - of_default - of_repaying
     on_book = np.cumprod(np.dstack([np.ones(staying.shape[:2]), staying[..., :-1]]), axis=2)
-    loans = at_risk[:, :, 0, 0]
     # Rounded, so that a side whose loans all defaulted has exactly no good ones.
-    bad = np.round(loans * (on_book * hazards[:, :, _DEFAULTED]).sum(axis=2), 10)
+    bad = np.round(loans * (on_book * of_default).sum(axis=2), 10)
+    good = np.maximum(np.round(loans, 10) - bad, 0)
     with np.errstate(invalid="ignore"):
-        return np.array([sides[:, 1] / sides.sum(axis=1) for sides in (loans, loans - bad, bad)])
+        return np.array([sides[:, 1] / sides.sum(axis=1) for sides in (loans, good, bad)])
 
 
 def _rates_with_intervals(rates: np.ndarray, among: np.ndarray) -> np.ndarray:

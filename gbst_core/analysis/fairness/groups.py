@@ -17,6 +17,7 @@ from gbst_core.analysis.fairness.attributes import (
 )
 from gbst_core.analysis.profiling.data_quality import is_sentinel_text, sentinel_numbers
 from gbst_core.errors import InputError
+from gbst_core.outcomes import Outcomes
 from gbst_core.portfolio import Portfolio
 from gbst_core.portfolio.columns import sensitive
 from gbst_core.portfolio.segments import segment_by
@@ -182,6 +183,15 @@ def as_groups(groups: Any, loans: int) -> pd.Categorical:
             named = named.add_categories(NOT_GIVEN)
         named = named.fillna(NOT_GIVEN)
     return named.remove_unused_categories()
+
+
+def observed_members(groups: Any, outcomes: Outcomes) -> dict[str, np.ndarray]:
+    """Return each group's rows, without the loans that were never observed."""
+    named, seen = as_groups(groups, len(outcomes)), np.flatnonzero(outcomes.seen)
+    if not len(seen):
+        raise InputError("None of these loans has an observed month on book. Use older loans.")
+    codes = named.codes[seen]
+    return {str(named.categories[code]): seen[codes == code] for code in np.unique(codes)}
 
 
 def is_small(loans: np.ndarray) -> np.ndarray:

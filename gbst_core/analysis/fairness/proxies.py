@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
@@ -12,9 +13,9 @@ import pandas as pd
 
 from gbst_core.analysis.explain.dependence import quantile_groups
 from gbst_core.analysis.explain.gap import Gap, explain_gap
-from gbst_core.analysis.explain.shap import sample_rows
 from gbst_core.analysis.fairness.attributes import DEFAULT_KINDS, NOT_GIVEN, Attributes
 from gbst_core.analysis.fairness.groups import groups_of_kind, is_small
+from gbst_core.analysis.weighting import sample_rows, sampling_weights, unless_equal
 from gbst_core.errors import InputError
 from gbst_core.metrics.estimate import Z_95, standard_error
 from gbst_core.models.schema import FeatureSchema
@@ -188,11 +189,12 @@ def report_proxies(
     """
     kinds = default_kinds_to_drop(attributes) if kinds is None else kinds
     remaining = book.features.drop(columns=attributes.columns_of(*kinds), errors="ignore")
-    results = list(earlier)
+    results, weights = list(earlier), sampling_weights(book)
     for index in range(len(results), len(kinds)):
         kind, part = kinds[index], nth_part(progress, index, len(kinds))
         groups = groups_of_kind(kind, attributes, book, table)
-        results.append(find_proxies(remaining, groups, split.train, split.test, kind, seed, part))
+        parts = split.train, split.test
+        results.append(find_proxies(remaining, groups, *parts, kind, seed, part, weights))
         if on_found:
             on_found(ProxyReport(results))
     return ProxyReport(results)
@@ -211,13 +213,17 @@ def find_proxies(
     attribute: str,
     seed: int = 0,
     progress: ProgressCallback = ignore_progress,
+    weights: np.ndarray | None = None,
 ) -> Proxies:
     """Learn one attribute's groups in the rows `learn`, and measure the AUC in the rows `test`.
 
-    `features` must not hold the attribute, and `groups` has one value for each of its rows. A
-    column is a proxy if it predicts the groups alone, or if the joint prediction needs it.
+    `features` must not hold the attribute, and `groups` and the sampling `weights` have one value
+    for each of its rows. A column is a proxy if it predicts the groups alone, or if the joint
+    prediction needs it.
     """
     progress(Progress(0.0, f"Predicting {attribute} from the other columns"))
+    if weights is not None:
+        learn, test = (rows[weights[rows] > 0] for rows in (learn, test))
     learn, test, names, notes = _sample_usable_loans(groups, learn, test, seed)
     if len(names) < 2:
         reason = f"It takes two groups of {MIN_LOANS} loans, both to learn from and to test on."
@@ -227,14 +233,19 @@ def find_proxies(
         return Proxies(attribute, notes=["No other column is left."])
     codes = pd.Categorical(groups, categories=names).codes
     known, truth = codes[learn], codes[test]
-    predicted, when_shuffled = _predict_groups(features, known, learn, test, seed, progress)
-    auc, influence = mean_auc(predicted, truth)
+    of_learned, of_tested = (
+        None if weights is None else unless_equal(weights[rows]) for rows in (learn, test)
+    )
+    lesson = known, of_learned, learn, test
+    measure = partial(mean_auc, truth=truth, weights=of_tested)
+    predicted, when_shuffled = _predict_groups(features, *lesson, seed, progress)
+    auc, influence = measure(predicted)
     # Bonferroni's correction, for two two-sided tests of each column.
     z = NormalDist().inv_cdf(1 - _LEVEL / (4 * features.shape[1]))
     columns = []
     for (name, column), shuffled in zip(features.items(), when_shuffled, strict=True):
-        alone, alone_influence = mean_auc(_predict_from_column(column, known, learn, test), truth)
-        shuffled_auc, shuffled_influence = mean_auc(shuffled, truth)
+        alone, alone_influence = measure(_predict_from_column(column, *lesson))
+        shuffled_auc, shuffled_influence = measure(shuffled)
         loss, loss_error = auc - shuffled_auc, standard_error(influence - shuffled_influence)
         predicts_alone = alone >= MIN_AUC and alone - 0.5 > z * standard_error(alone_influence)
         is_needed = auc >= MIN_AUC and loss >= max(MIN_AUC_LOSS, z * loss_error)
@@ -243,32 +254,39 @@ def find_proxies(
     columns.sort(key=lambda column: (not column.is_proxy, -(column.alone + column.loss)))
     by_group = []
     for code, group in enumerate(names):
-        value, low, high = _auc_interval(*_auc(predicted[:, code], truth == code))
+        value, low, high = _auc_interval(*_auc(predicted[:, code], truth == code, of_tested))
         loans = int((truth == code).sum())
         by_group.append({"group": group, "loans": loans, "auc": value, "low": low, "high": high})
     return Proxies(attribute, *_auc_interval(auc, influence), by_group, columns, notes)
 
 
-def mean_auc(probabilities: np.ndarray, truth: np.ndarray) -> tuple[float, np.ndarray]:
+def mean_auc(
+    probabilities: np.ndarray, truth: np.ndarray, weights: np.ndarray | None = None
+) -> tuple[float, np.ndarray]:
     """Return the size-weighted AUC of each class against the rest, and each loan's influence."""
-    shares = np.bincount(truth) / len(truth)
+    shares = np.bincount(truth, weights)
+    shares = shares / shares.sum()
     aucs, influences = zip(
-        *(_auc(probabilities[:, code], truth == code) for code in range(len(shares))), strict=True
+        *(_auc(probabilities[:, code], truth == code, weights) for code in range(len(shares))),
+        strict=True,
     )
     return float(shares @ np.array(aucs)), shares @ np.array(influences)
 
 
-def _auc(score: np.ndarray, member: np.ndarray) -> tuple[float, np.ndarray]:
+def _auc(
+    score: np.ndarray, member: np.ndarray, weights: np.ndarray | None
+) -> tuple[float, np.ndarray]:
     """Return the AUC for membership, and each loan's influence on it as DeLong defines it."""
+    weights = np.ones(len(score)) if weights is None else weights
     values, place = np.unique(score, return_inverse=True)
     inside, outside = (
-        np.bincount(place[rows], minlength=len(values)) for rows in (member, ~member)
+        np.bincount(place[rows], weights[rows], len(values)) for rows in (member, ~member)
     )
     beats = (np.cumsum(outside) - outside / 2) / outside.sum()
     beaten = 1 - (np.cumsum(inside) - inside / 2) / inside.sum()
     auc = float(inside @ beats / inside.sum())
     pulls = (beats - auc) / inside.sum(), (beaten - auc) / outside.sum()
-    return auc, np.where(member, pulls[0][place], pulls[1][place])
+    return auc, weights * np.where(member, pulls[0][place], pulls[1][place])
 
 
 def _auc_interval(auc: float, influence: np.ndarray) -> tuple[float, float, float]:
@@ -298,6 +316,7 @@ def _sample_usable_loans(
 def _predict_groups(
     features: pd.DataFrame,
     known: np.ndarray,
+    weights: np.ndarray | None,
     learn: np.ndarray,
     test: np.ndarray,
     seed: int,
@@ -320,7 +339,7 @@ def _predict_groups(
     matrix = np.array(schema.transform(features.iloc[test]), dtype=float)
     order, shuffled = np.random.default_rng(seed).permutation(len(test)), []
     with threadpool_limits(1, "openmp"):  # trees this small lose more to waiting than they gain
-        model.fit(schema.transform(features.iloc[learn]), known)
+        model.fit(schema.transform(features.iloc[learn]), known, sample_weight=weights)
         probabilities = model.predict_proba(matrix)
         for index, name in enumerate(schema.names):
             progress(Progress(0.3 + 0.7 * index / len(schema.names), f"Shuffling {name}"))
@@ -332,24 +351,33 @@ def _predict_groups(
 
 
 def _predict_from_column(
-    column: pd.Series, known: np.ndarray, learn: np.ndarray, test: np.ndarray
+    column: pd.Series,
+    known: np.ndarray,
+    weights: np.ndarray | None,
+    learn: np.ndarray,
+    test: np.ndarray,
 ) -> np.ndarray:
     """Return the groups' shares among the learned loans in each tested loan's bin of the column."""
     bins = quantile_groups(column.iloc[np.concatenate([learn, test])], _BINS)
-    counts = np.tile(_PRIOR_LOANS * np.bincount(known) / len(known), (_BINS + 2, 1))
-    np.add.at(counts, (bins[: len(learn)], known), 1)
+    counts = np.tile(_PRIOR_LOANS * np.bincount(known, weights) / len(known), (_BINS + 2, 1))
+    np.add.at(counts, (bins[: len(learn)], known), 1 if weights is None else weights)
     return np.asarray((counts / counts.sum(axis=1, keepdims=True))[bins[len(learn) :]])
 
 
 # The gap in predicted PD between two groups of held-out loans
 
 
-def furthest_apart(groups: pd.Categorical, risk: np.ndarray) -> tuple[str, str] | None:
+def furthest_apart(
+    groups: pd.Categorical, risk: np.ndarray, weights: np.ndarray | None = None
+) -> tuple[str, str] | None:
     """Return the groups of lowest and highest mean risk, or None if there is only one.
 
     Large groups with a name are preferred, as long as there are two of them.
     """
-    means = pd.Series(risk).groupby(groups, observed=True).agg(["mean", "size"])
+    weights = np.ones(len(risk)) if weights is None else weights
+    loans = pd.DataFrame({"risk": weights * risk, "weight": weights, "size": weights > 0})
+    means = loans.groupby(groups, observed=True).sum().query("size > 0")
+    means["mean"] = means["risk"] / means["weight"]
     large = means[~is_small(means["size"].to_numpy())]
     for table in (large[large.index != NOT_GIVEN], large, means):
         if len(table) > 1:

@@ -21,6 +21,7 @@ from gbst_core.analysis.fairness.disparity import (
     disparity,
 )
 from gbst_core.analysis.fairness.groups import groups_for
+from gbst_core.analysis.what_if.cut_off import Ranking
 from gbst_core.render import blocks
 from gbst_core.render.blocks import Block, SectionContent
 from gbst_core.utils.formatting import COUNT, format_list
@@ -47,6 +48,9 @@ def build(context: ReportContext) -> SectionContent:
             "The sensitive columns were suggested from their names and values, and nobody has "
             "confirmed them."
         )
+    # The same for every attribute, so said once.
+    basis = Ranking(context.held_out.outcomes, context.cif[:, 0, -1], context.plan.horizon).notes
+    section.warnings += basis
     ratios = {}
     for kind, groups in groups_for(context.book, attributes, table).items():
         loans = context.held_out.outcomes, context.cif[:, 0], groups[context.split.test]
@@ -56,7 +60,9 @@ def build(context: ReportContext) -> SectionContent:
             blocks.paragraph(describe_disparity(measured)),
             blocks.table(_approval_table(measured), f"Approval by {kind}, with 95% intervals"),
         ]
-        section.warnings += [f"Disparity by {kind}. {note}" for note in measured.notes]
+        section.warnings += [
+            f"Disparity by {kind}. {note}" for note in measured.notes if note not in basis
+        ]
         if pd.notna(ratio := measured.measures[IMPACT_RATIO].value):
             ratios[kind] = ratio
     if ratios:
@@ -74,7 +80,9 @@ def build(context: ReportContext) -> SectionContent:
         section.blocks += _ablation_blocks(
             ablation, min(ratios, key=ratios.__getitem__, default=None)
         )
-        section.warnings += [*ablation.notes, *ablation.warnings()]
+        section.warnings += [
+            note for note in (*ablation.notes, *ablation.warnings()) if note not in basis
+        ]
     return section
 
 

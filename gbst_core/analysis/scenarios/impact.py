@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ from gbst_core.analysis.scenarios.projection import (
     plain_name,
     scenario_hazards,
 )
+from gbst_core.analysis.weighting import observed_rows, quantiles, sampling_weights
 from gbst_core.errors import InputError
 from gbst_core.models.registry import traits
 from gbst_core.outcomes import CAUSES
@@ -62,7 +63,8 @@ class Baseline:
     """All of a portfolio's loans from origination, or a fixed random `limit` of them.
 
     Their hazards are kept, so that each scenario costs only what it changes. `train` are the rows
-    that the model learned from, for the warnings about range.
+    that the model learned from, for the warnings about range. Every mean follows `weights`, the
+    loans' sampling weights, which are None if they are all the same.
     """
 
     def __init__(
@@ -76,8 +78,9 @@ class Baseline:
         self.rows: np.ndarray | slice = slice(None)
         if limit is not None and limit < len(book):
             self.rows = np.sort(np.random.default_rng(0).choice(len(book), limit, replace=False))
+        self.weights = sampling_weights(book, self.rows)
         numbers = book.features[list(model.schema_.ranges)]
-        numbers = numbers if train is None else numbers.iloc[train]
+        numbers = numbers if train is None else numbers.iloc[observed_rows(book, train)]
         self.ranges = {
             str(name): (float(values.min()), float(values.max()))
             for name, values in numbers.items()
@@ -100,6 +103,22 @@ class Baseline:
             f"Computed on a random sample of {len(self):,} of the {len(self.book):,} loans. "
             "Expected defaults and prepayments are scaled up to all of them."
         )
+
+    @property
+    def weight_notes(self) -> list[str]:
+        if self.weights is None:
+            return []
+        return [
+            "Means and shares follow the sampling weights. Counts are for a book of that mix with "
+            "as many loans as the file."
+        ]
+
+    def mean(self, values: np.ndarray, among: np.ndarray | slice = slice(None)) -> Any:
+        """Return the weighted mean over the loans, or over some, and NaN if they have no weight."""
+        weights = None if self.weights is None else self.weights[among]
+        if not len(values := values[among]) or (weights is not None and not weights.any()):
+            return np.nan
+        return np.average(values, axis=0, weights=weights)
 
     def evaluate(self, scenario: Scenario) -> ScenarioResult:
         """Return the loans' curves under a scenario."""
@@ -167,8 +186,9 @@ class Baseline:
             hazards[rows] = self.model.monthly_chances(loans.features.iloc[rows], loans.term[rows])
         return loans, hazards
 
-    @staticmethod
-    def _accumulate(scenario: Scenario, loans: ChangedLoans, hazards: np.ndarray) -> ScenarioResult:
+    def _accumulate(
+        self, scenario: Scenario, loans: ChangedLoans, hazards: np.ndarray
+    ) -> ScenarioResult:
         from gbst_core.models.hazards import accumulate
 
         cif = np.empty_like(hazards)
@@ -179,7 +199,7 @@ class Baseline:
             accumulate(cif[block], loans.term[block], True)
 
         map_threads(fill, row_blocks(len(cif), _BLOCK_LOANS), thread_count(None))
-        return ScenarioResult(scenario, cif.mean(axis=0), cif[:, 0, -1].copy(), loans)
+        return ScenarioResult(scenario, self.mean(cif), cif[:, 0, -1].copy(), loans)
 
 
 def interactive_limit(model: LifetimeModel) -> int:
@@ -220,11 +240,11 @@ def sensitivities(baseline: Baseline, step: str = "tenth") -> Sensitivities:
     limit = _SENSITIVITY_LOANS_IF_QUICK if quick else _SENSITIVITY_LOANS_IF_SLOW
     sample = Baseline(model, book, limit=limit)
     trials: list[tuple[str, str, list[Scenario]]] = []
+    weights = sampling_weights(book)
     for column in baseline.ranges:
-        values = book.features[column]
         if step == "tenth":
             size, changes = "10%", [Change(column, "scale", by) for by in (0.9, 1.1)]
-        elif (half := (values.quantile(0.75) - values.quantile(0.25)) / 2) > 0:
+        elif (half := _interquartile_range(book.features[column], weights) / 2) > 0:
             size, changes = f"{half:,.6g}", [Change(column, "shift", by) for by in (-half, half)]
         else:
             continue
@@ -235,7 +255,7 @@ def sensitivities(baseline: Baseline, step: str = "tenth") -> Sensitivities:
 
     def effect(scenario: Scenario) -> float:
         cif = scenario_hazards(model, book, scenario, rows=sample.rows, cumulative=True)
-        return float((cif[:, 0, -1] - sample.result.loan_pd).mean())
+        return float(sample.mean(cif[:, 0, -1] - sample.result.loan_pd))
 
     rows = [(name, size, effect(down), effect(up)) for name, size, (down, up) in trials]
     rows.sort(key=lambda row: min(0, *row[2:]) - max(0, *row[2:]))
@@ -249,6 +269,13 @@ def sensitivities(baseline: Baseline, step: str = "tenth") -> Sensitivities:
     return Sensitivities(
         table.assign(loans_computed=len(sample)), f"{note} {left_out} are left out."
     )
+
+
+def _interquartile_range(column: pd.Series, weights: np.ndarray | None) -> float:
+    if not (known := column.notna().to_numpy()).any():
+        return np.nan
+    weights = None if weights is None else weights[known]
+    return float(np.ptp(quantiles(column[known].to_numpy(float), [0.25, 0.75], weights)))
 
 
 def summary(
@@ -269,15 +296,15 @@ def summary(
         }
         if exposure is not None:
             weight = baseline.exposure(result, exposure)
-            total = weight.sum()
-            weighted = (weight * result.loan_pd).sum() / total if total else np.nan
+            total = baseline.mean(weight)
+            weighted = baseline.mean(weight * result.loan_pd) / total if total else np.nan
             row["exposure_weighted_pd"] = weighted
         if len(result.curves) > 1:
             row["prepayment"] = result.curves[1, -1]
             row["expected_prepayments"] = result.curves[1, -1] * loans
-        row["segment_share"] = inside.mean()
+        row["segment_share"] = baseline.mean(inside)
         for name, side in (("segment_pd_before", baseline.result), ("segment_pd", result)):
-            row[name] = side.loan_pd[inside].mean() if inside.any() else np.nan
+            row[name] = baseline.mean(side.loan_pd, inside)
         row |= {"month": baseline.model.horizon_, "loans": loans, "loans_computed": len(baseline)}
         rows.append(row | {"definition": result.scenario.describe()})
     return pd.DataFrame(rows)
@@ -301,14 +328,15 @@ def migration(baseline: Baseline, result: ScenarioResult) -> pd.DataFrame:
     """Count the loans by band before (rows) and after (columns), safest first.
 
     The bands are the fifths of the baseline's PD at the horizon, fewer where loans tie. A band
-    includes its upper limit.
+    includes its upper limit. Sampling weights are scaled to the number of loans, and rounded.
     """
     before = baseline.result.loan_pd
-    edges = np.unique(np.quantile(before, np.arange(1, _BANDS) / _BANDS, method="lower"))
+    edges = np.unique(quantiles(before, np.arange(1, _BANDS) / _BANDS, baseline.weights, "lower"))
     size = len(edges) + 1
     # A PD that differs from a limit only by the order of addition has not left its band.
     old, new = (np.searchsorted(edges * (1 + 1e-12), pds) for pds in (before, result.loan_pd))
-    counts = np.bincount(old * size + new, minlength=size * size).reshape(size, size)
+    counts = np.bincount(old * size + new, baseline.weights, size * size)
+    counts = counts.round().astype(np.int64).reshape(size, size)
     for digits in range(1, 8):
         if len(set(limits := [f"{edge:.{digits}%}" for edge in edges])) == len(edges):
             break

@@ -28,6 +28,7 @@ def build(context: ReportContext) -> SectionContent:
     baseline = Baseline(model, context.book, context.split.train, interactive_limit(model))
     scenarios = jobs.saved(project_of(context.run), context.portfolio)
     basis = ["The figures are for all loans, training loans too, as if each were newly issued."]
+    basis += baseline.weight_notes
     if all(scenario.name != _STANDARD_STRESS for scenario in scenarios):
         multipliers = (Multiplier("default", 1.5), Multiplier("prepayment", 0.75))
         scenarios.insert(0, Scenario(_STANDARD_STRESS, multipliers=multipliers[: model.n_causes_]))

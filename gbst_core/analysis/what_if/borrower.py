@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.analysis.explain.shap import find_loan
+from gbst_core.analysis.weighting import observed_rows, sample_rows, sampling_weights
 from gbst_core.analysis.what_if.columns import (
     TextColumn,
     TrainingColumn,
@@ -72,7 +73,8 @@ class BorrowerWhatIf:
     book : Portfolio
         The loans to choose a borrower from.
     train : ndarray
-        The rows of `book` that the model was trained on, such as `Split.train`.
+        The rows of `book` that the model was trained on, such as `Split.train`. Those that were
+        never observed are left out, and percentiles follow the sampling weights.
 
     Attributes
     ----------
@@ -99,7 +101,9 @@ class BorrowerWhatIf:
     """
 
     def __init__(self, model: LifetimeModel, book: Portfolio, train: np.ndarray) -> None:
+        train = observed_rows(book, train)
         self.model, self.book, self.train = model, book, train
+        weights = sampling_weights(book, train)
         known = None if book.outcomes is None else book.outcomes.get("term")
         self._terms = np.full(len(book.ids), np.nan) if known is None else known.to_numpy(float)
         self._data = {name: book.features[name] for name in model.schema_.names}
@@ -107,8 +111,11 @@ class BorrowerWhatIf:
         if self.term_column is None and book.term is not None and TERM not in self._data:
             self.term_column, self._data[TERM] = TERM, pd.Series(self._terms)
         self.columns: dict[str, TrainingColumn] = {
-            name: summarise_column(name, cells.iloc[train]) for name, cells in self._data.items()
+            name: summarise_column(name, cells.iloc[train], weights)
+            for name, cells in self._data.items()
         }
+        if weights is not None:
+            train = sample_rows(train, len(train), weights=weights)
         self._shuffled = np.random.default_rng(0).permutation(train)
 
     def loan(self, loan_id: str) -> Borrower:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gbst_core.analysis.weighting import positions_at
 from gbst_core.errors import InputError
 from gbst_core.models.schema import MAX_CATEGORIES, MIN_CATEGORY_LOANS
 
@@ -73,6 +74,7 @@ class NumberColumn:
     name: str
     blanks: int
     ordered: np.ndarray  # every training value that is not blank, ascending; at least one
+    weights: np.ndarray | None = None  # their sampling weights, if those differ
 
     @cached_property
     def distinct(self) -> np.ndarray:
@@ -112,11 +114,16 @@ class NumberColumn:
         return list(np.unique(np.r_[stops.round() if self.whole else stops, low, high]).tolist())
 
     def quantile(self, share: float) -> float:
+        if self.weights is not None and 0 < share < 1:
+            return float(self.ordered[positions_at(self.weights, share)])
         return float(self.ordered[round(share * (len(self.ordered) - 1))])
 
     def rank(self, values: Any) -> np.ndarray:
         """Return the share of training loans below each value, with half of those equal to it."""
         below, upto = (np.searchsorted(self.ordered, values, side) for side in ("left", "right"))
+        if self.weights is not None:
+            cumulative = np.r_[0, np.cumsum(self.weights)]
+            return np.asarray((cumulative[below] + cumulative[upto]) / (2 * cumulative[-1]))
         return np.asarray((below + upto) / (2 * len(self.ordered)))
 
     def plausible(self, value: float) -> float:
@@ -154,13 +161,16 @@ class NumberColumn:
 TrainingColumn = TextColumn | NumberColumn
 
 
-def summarise_column(name: str, training: pd.Series) -> TrainingColumn:
+def summarise_column(
+    name: str, training: pd.Series, weights: np.ndarray | None = None
+) -> TrainingColumn:
     """Sum up a column's training values. One without any number counts as text."""
     if pd.api.types.is_numeric_dtype(training):
         values = training.to_numpy(dtype=float, na_value=np.nan)
-        known = np.sort(values[np.isfinite(values)])
-        if len(known):
-            return NumberColumn(name, len(values) - len(known), known)
+        finite = np.isfinite(values)
+        if len(known := values[finite]):
+            by_value = None if weights is None else weights[finite][np.argsort(known)]
+            return NumberColumn(name, len(values) - len(known), np.sort(known), by_value)
     counts = {str(label): int(n) for label, n in training.value_counts().items() if n}
     return TextColumn(name, int(training.isna().sum()), counts)
 

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from gbst_core import metrics
+from gbst_core.analysis.weighting import granted_weights
 from gbst_core.errors import InputError
 from gbst_core.outcomes import PREPAYMENT, Outcomes
-from gbst_core.utils.formatting import NumberFormat
+from gbst_core.utils.formatting import NumberFormat, format_count
 
 APPROVAL_RATES = tuple(step / 100 for step in range(5, 101, 5))
 _POINTS = NumberFormat("+.1f")
@@ -19,7 +20,7 @@ _POINTS = NumberFormat("+.1f")
 class DefaultRates(NamedTuple):
     """Some loans' mean PD, and their Aalen-Johansen default rate with its 95% interval.
 
-    The observed rate is NaN if no loan was seen for so long.
+    The observed rate is NaN if no loan was seen for so long. `loans` counts rows, not weights.
     """
 
     loans: int
@@ -40,37 +41,67 @@ class CutOffDecision(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Ranking:
-    """Loans ranked by `pds`, which are one model's PDs by `month`."""
+    """Loans ranked by `pds`, which are one model's PDs by `month`.
+
+    A loan that was never observed is neither approved nor declined.
+    """
 
     outcomes: Outcomes
     pds: np.ndarray
     month: int
 
     @cached_property
+    def weights(self) -> np.ndarray:
+        """How many of the loans granted each one stands for."""
+        return granted_weights(self.outcomes, self.pds)
+
+    @cached_property
     def _order(self) -> np.ndarray:
+        rows = np.flatnonzero(self.weights)
+        if not len(rows):
+            raise InputError("None of these loans has an observed month on book. Use older loans.")
         # Not file order, which may follow the outcome. Every model draws the same lots, so that
         # ties alone swap nothing.
-        lots = np.random.default_rng(0).permutation(len(self.pds))
-        return np.lexsort((lots, self.pds))
+        lots = np.random.default_rng(0).permutation(len(rows))
+        return np.asarray(rows[np.lexsort((lots, self.pds[rows]))])
+
+    @property
+    def notes(self) -> list[str]:
+        """What to say where the shares are not those of the rows."""
+        counted, notes = self.weights[self._order], []
+        if left_out := len(self.pds) - len(counted):
+            notes.append(f"Left out, with no observed month: {format_count(left_out, 'loan')}.")
+        if np.ptp(counted) > 0:
+            notes.append(
+                "Shares and rates are weighted for sampling or late entry, so that they are those "
+                "of all loans granted. Counts are of the loans in the file."
+            )
+        return notes
 
     def decide(self, approval_rate: float) -> CutOffDecision:
-        """Approve the nearest whole number of loans, and at least one."""
+        """Approve the whole number of loans whose weight comes nearest, and at least one."""
         if not 0 < approval_rate <= 1:
             raise InputError(f"The approval rate is {approval_rate}. Give one above 0, up to 1.")
-        chosen = self._order[: max(1, round(approval_rate * len(self.pds)))]
+        weights = self.weights[self._order]
+        count = round(approval_rate * len(weights))
+        if np.ptp(weights) > 0:
+            middles = np.cumsum(weights) - weights / 2
+            count = int(np.searchsorted(middles, approval_rate * weights.sum() * (1 + 1e-12)))
+        chosen = self._order[: max(1, count)]
         approved = np.zeros(len(self.pds), dtype=bool)
         approved[chosen] = True
         highest = self.pds[chosen[-1]]
-        tied = approved[self.pds == highest]
+        tied = approved[(self.pds == highest) & (self.weights > 0)]
         counts = (0, 0) if tied.all() else (len(tied), int(tied.sum()))
         return CutOffDecision(approved, float(highest), *counts)
 
     def default_rates(self, members: np.ndarray) -> DefaultRates:
         """Return the expected and the observed default rate of the flagged loans."""
+        members = members & (self.weights > 0)
         if not members.any():
             return DefaultRates(0, np.nan, np.nan, np.nan, np.nan)
         observed = metrics.observed_incidence(self.outcomes[members], self.month).iloc[-1]
-        expected = float(self.pds[members].mean())
+        expected = float(np.average(self.pds[members], weights=self.weights[members]))
         return DefaultRates(
             int(members.sum()), expected, observed["rate"], observed["low"], observed["high"]
         )
@@ -101,7 +132,7 @@ class SwapSets:
             "Swapped in": new & ~old,
             "Swapped out": old & ~new,
             "Approved by both": new & old,
-            "Declined by both": ~new & ~old,
+            "Declined by both": ~new & ~old & self.new.outcomes.seen,
         }
 
     @cached_property

@@ -22,6 +22,7 @@ from gbst_core.analysis.fairness.proxies import (
     describe_gap,
     furthest_apart,
 )
+from gbst_core.analysis.weighting import sampling_weights
 from gbst_core.models.registry import traits
 from gbst_core.utils.formatting import SHORT_METRIC, FormattedTable
 from gbst_core.workspace import Run, StoredPortfolio
@@ -140,9 +141,10 @@ def _show_gap(
         format_func=lambda name: run.result(name).label,
         width=280,
     )
-    groups = load_groups(stored, attribute)[explain_jobs.split_of(run).test]
+    test = explain_jobs.split_of(run).test
+    groups, weights = load_groups(stored, attribute)[test], sampling_weights(stored.load(), test)
     sizes, cif = groups.remove_unused_categories().value_counts(), run.result(name).cif
-    if cif is None or (apart := furthest_apart(groups, cif[:, 0, -1])) is None:
+    if cif is None or (apart := furthest_apart(groups, cif[:, 0, -1], weights)) is None:
         st.info("The held-out loans are all in one group.")
         return
     labels = list(sizes.index)

@@ -38,7 +38,7 @@ def show(stored: StoredPortfolio, run: Run) -> None:
     declined = ranking.default_rates(~decision.approved)
     display.figures(
         [
-            ("Approved loans", COUNT(approved.loans), f"Of {len(ranking.pds):,} held out."),
+            ("Approved loans", COUNT(approved.loans), f"{COUNT(declined.loans)} are declined."),
             ("Highest PD approved", SHARE(decision.highest_pd), None),
             ("Expected default", SHARE(approved.expected), "The approved loans' mean PD."),
             ("Observed default", SHARE(approved.observed), _OBSERVED),
@@ -53,7 +53,8 @@ def show(stored: StoredPortfolio, run: Run) -> None:
         note += f" {caveat[0]}"
     elif not approved.low <= approved.expected <= approved.high:
         note += f" The model expects too {'few' if approved.expected < approved.low else 'many'}."
-    display.notes([run.split().description, note, *_describe_ties(labels[champion], decision)])
+    ties = _describe_ties(labels[champion], decision)
+    display.notes([run.split().description, note, *ranking.notes, *ties])
     rival = _ranking_and_curve(run, other, month) if other else None
     display.chart(
         cut_off_chart(curve, rate, (labels[other], rival[1]) if other and rival else None),

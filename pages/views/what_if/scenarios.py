@@ -135,6 +135,7 @@ def _show_headline(baseline: Baseline, result: ScenarioResult, exposure: str | N
         f"from origination to month {after['month']}" if after["month"] > 1 else "over one period"
     )
     notes = [f"Figures are for the whole portfolio, training loans too, {period}."]
+    notes += baseline.weight_notes
     if result.scenario.segment and after["segment_share"]:
         notes.append(
             f"The segment holds {SHORT_SHARE(after['segment_share'])} of the loans. Its own PD "

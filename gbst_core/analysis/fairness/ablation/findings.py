@@ -284,20 +284,26 @@ def _gap_change(gap: ApprovalGap, z: float) -> IntervalEstimate:
     for group, sign in ((gap.above, 1), (gap.below, -1)):
         value += sign * (group["gained"] - group["lost"]) / group["loans"]
         # Bonett and Price's added flips, so that a group without any is not taken as certain.
-        loans = group["loans"] + 2
-        gained, lost = (group["gained"] + 1) / loans, (group["lost"] + 1) / loans
+        size = _effective_loans(group)
+        loans, scale = size + 2, size / group["loans"]
+        gained, lost = ((scale * group[flips] + 1) / loans for flips in ("gained", "lost"))
         variance += (gained + lost - (gained - lost) ** 2) / loans
     return IntervalEstimate(value, value - z * sqrt(variance), value + z * sqrt(variance))
 
 
 def _wilson_interval(group: Group, z: float) -> IntervalEstimate:
     """Return Wilson's interval, corrected for continuity so that tiny groups raise no alarm."""
-    shrinkage, ends = z**2 / group["loans"], []
+    loans = _effective_loans(group)
+    approved, shrinkage, ends = group["approved"] * (loans / group["loans"]), z**2 / loans, []
     for side in (-1, 1):
-        share = min(max((group["approved"] + side / 2) / group["loans"], 0.0), 1.0)
+        share = min(max((approved + side / 2) / loans, 0.0), 1.0)
         half = sqrt(shrinkage * share * (1 - share) + shrinkage**2 / 4)
         ends.append((share + shrinkage / 2 + side * half) / (1 + shrinkage))
     return IntervalEstimate(_approval_rate(group), *ends)
+
+
+def _effective_loans(group: Group) -> float:
+    return float(group.get("effective_loans", group["loans"]))
 
 
 def _approval_rate(group: Group) -> float:

@@ -15,6 +15,7 @@ from gbst_core.analysis.fairness.disparity import (
     disparity_change,
     none_for_nan,
 )
+from gbst_core.analysis.weighting import effective_size
 from gbst_core.analysis.what_if.cut_off import Ranking
 from gbst_core.comparison.results import IntervalEstimate, ModelResult, Scores
 from gbst_core.comparison.significance import paired_change
@@ -46,7 +47,8 @@ class StepResult:
         By attribute and measure of disparity, the `FIGURE_KEYS`.
     approvals : dict
         By attribute, a row for each group: its loans, those approved, and the approvals gained and
-        lost next to the full model.
+        lost next to the full model. Where loans are weighted, those three are weighted shares times
+        the loans, and effective_loans is the sample size behind the intervals.
     notes : list of str
         Cautions from the model and about the groups.
     error : str or None
@@ -82,12 +84,14 @@ def measure_step(
     """Measure a step's model against the `full` model's PD curves, or None if it is that model."""
     assert trained.cif is not None
     outcomes, curves, scores = as_loans(held_out), trained.cif[:, 0], trained.scores["default"]
-    approved, approved_by_full = (
-        Ranking(outcomes, pds[:, -1], curves.shape[1]).decide(approval_rate).approved
+    rankings = [
+        Ranking(outcomes, pds[:, -1], curves.shape[1])
         for pds in (curves, curves if full is None else full)
-    )
+    ]
+    decisions = [ranking.decide(approval_rate).approved for ranking in rankings]
     options: dict[str, Any] = {"approval_rate": approval_rate, "resamples": RESAMPLES, "seed": seed}
-    disparities, approvals, notes = {}, {}, list(trained.notes)
+    basis = rankings[0].notes
+    disparities, approvals, notes = {}, {}, [*trained.notes, *basis]
     for kind, named in groups.items():
         measured = disparity(outcomes, curves, named, **options)
         changes = {} if full is None else disparity_change(outcomes, curves, full, named, **options)
@@ -95,8 +99,8 @@ def measure_step(
             name: _stored_figure(value, changes.get(name, IntervalEstimate()))
             for name, value in measured.measures.items()
         }
-        approvals[kind] = _count_approvals(named, approved, approved_by_full)
-        notes += [f"Disparity by {kind}. {note}" for note in measured.notes]
+        approvals[kind] = _count_approvals(named, rankings[0].weights, *decisions)
+        notes += [f"Disparity by {kind}. {note}" for note in measured.notes if note not in basis]
     accuracy = _accuracy_figures(scores, outcomes, full, curves, seed)
     by_month = to_rows(scores.by_month[["auc", "ks", "brier"]].reset_index())
     return StepResult(step, accuracy, by_month, disparities, approvals, notes)
@@ -171,11 +175,31 @@ def _accuracy_figures(
 
 
 def _count_approvals(
-    groups: pd.Categorical, now: np.ndarray, before: np.ndarray
+    groups: pd.Categorical, weights: np.ndarray, now: np.ndarray, before: np.ndarray
 ) -> list[dict[str, Any]]:
-    flags = {"loans": True, "approved": now, "gained": now & ~before, "lost": before & ~now}
-    counts = pd.DataFrame({"group": groups, **flags}).groupby("group", observed=True).sum()
-    return to_rows(counts.reset_index().astype({"group": str}))
+    flags = {"approved": now, "gained": now & ~before, "lost": before & ~now}
+    counted = weights > 0
+    is_weighted, counts = np.ptp(weights[counted]) > 0, []
+    for code in np.unique(groups.codes[counted]):
+        rows = counted & (groups.codes == code)
+        group: dict[str, Any] = {"group": str(groups.categories[code]), "loans": int(rows.sum())}
+        if is_weighted:
+            weight = weights[rows] / weights[rows].mean()
+            group |= {name: float(weight @ flag[rows]) for name, flag in flags.items()}
+            group["effective_loans"] = _effective_loans(weight, now[rows])
+        else:
+            group |= {name: int(flag[rows].sum()) for name, flag in flags.items()}
+        counts.append(group)
+    return counts
+
+
+def _effective_loans(weights: np.ndarray, approved: np.ndarray) -> float:
+    """Return Kish's size, or less where the heavy loans are those with the rarer decision."""
+    size, rate = effective_size(weights), np.average(approved, weights=weights)
+    if approved.all() or not approved.any():
+        return size
+    variance = np.sum((weights * (approved - rate)) ** 2) / weights.sum() ** 2
+    return min(size, float(rate * (1 - rate) / variance))
 
 
 def _stored_figure(

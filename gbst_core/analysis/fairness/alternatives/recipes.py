@@ -113,7 +113,8 @@ def fit_recipe(
         settings["monotone_constraints"] = kept or None
     weights = None
     if recipe.reweighting:
-        weights = group_weights(as_outcomes(outcomes), groups, plan.horizon, recipe.reweighting)
+        loans = as_outcomes(outcomes)  # `sample_weight` replaces their own weights
+        weights = loans.weight * group_weights(loans, groups, plan.horizon, recipe.reweighting)
     model = make_model(name, **{**settings, "horizon": plan.horizon})
     return model.fit(features, outcomes, sample_weight=weights, progress=progress)
 
@@ -128,7 +129,7 @@ def group_weights(
     """
     weights, overall = np.ones(len(outcomes)), _incidence(outcomes, horizon)[0][-1]
     for code in range(len(groups.categories)):
-        loans = outcomes[rows := groups.codes == code]
+        loans = outcomes[rows := (groups.codes == code) & outcomes.seen]
         if len(loans) < _MIN_REWEIGHTED or not life_table(loans, horizon).observed[-1]:
             continue
         incidence, on_book = _incidence(loans, horizon)

@@ -38,9 +38,11 @@ from gbst_core.analysis.fairness.disparity import (
 from gbst_core.analysis.fairness.groups import groups_of_kind
 from gbst_core.analysis.fairness.proxies import find_proxies
 from gbst_core.analysis.tuning.monotone import suggest_directions
+from gbst_core.analysis.weighting import sampling_weights
 from gbst_core.comparison.significance import paired_change
 from gbst_core.errors import InputError
 from gbst_core.models.registry import traits
+from gbst_core.outcomes import as_outcomes
 from gbst_core.utils.formatting import format_list
 from gbst_core.utils.progress import Progress, ProgressCallback, ignore_progress, part_of
 
@@ -207,11 +209,12 @@ def _set_aside_validation(
         raise InputError("No feature is left without the sensitive columns. Add other features.")
     outcomes, groups = split.training_outcomes(book), groups[split.train]
     # Every third loan in this order, so that both parts have the same groups and outcomes.
-    lottery = np.random.default_rng(plan.seed).random(len(outcomes))
-    order = np.lexsort((lottery, outcomes["duration"], outcomes["event"], groups.codes))
-    validating = np.zeros(len(order), bool)
-    validating[order[1::_VALIDATION_EVERY]] = True
-    parts = np.flatnonzero(~validating), np.flatnonzero(validating)
+    seen = np.flatnonzero(as_outcomes(outcomes).seen)
+    lottery = np.random.default_rng(plan.seed).random(len(seen))
+    keys = outcomes["duration"], outcomes["event"], groups.codes
+    order = seen[np.lexsort((lottery, *(np.asarray(key)[seen] for key in keys)))]
+    validation = np.sort(order[1::_VALIDATION_EVERY])
+    parts = np.setdiff1d(seen, validation), validation
     features = book.features.iloc[split.train]
     return SearchLoans(plan, config, features, outcomes, groups, protected, *parts)
 
@@ -229,7 +232,10 @@ def _plan_search(
     allowed = loans.features.drop(columns=loans.protected)
     parts = fit, loans.validation
     part = part_of(progress, 0.3, 0.8)
-    proxies = find_proxies(allowed, loans.groups, *parts, config.attribute, plan.seed, part)
+    weights = sampling_weights(book, split.train)
+    proxies = find_proxies(
+        allowed, loans.groups, *parts, config.attribute, plan.seed, part, weights
+    )
     rankings = [proxies.proxies]
     if traits(model.kind).is_gbst:  # any other model would take minutes to explain
         progress(Progress(0.8, "Finding the columns behind the gap"))

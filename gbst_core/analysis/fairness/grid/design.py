@@ -133,7 +133,7 @@ class GridTarget:
     outcomes: Outcomes
     issued: np.ndarray | None
     rows: np.ndarray
-    counts: dict[str, int]  # defaults + good + censored + too_young + undated = loans
+    counts: dict[str, int]  # the loans, and the parts into which they divide
     notes: list[str]
 
     @property
@@ -142,10 +142,13 @@ class GridTarget:
 
     @property
     def unknown(self) -> np.ndarray:
-        return self.outcomes.unknown_at(self.horizon)
+        return _is_unknown(self.outcomes, self.horizon)
 
     def weights(self, rows: np.ndarray) -> np.ndarray:
-        """Return censoring weights estimated from these loans alone: 0 for an unknown outcome."""
+        """Return the sampling weights times censoring weights estimated from these loans alone.
+
+        They are 0 for an unknown outcome.
+        """
         return Censoring(self.outcomes[rows], self.horizon).weight(self.horizon)
 
 
@@ -171,17 +174,22 @@ def make_target(book: Portfolio, horizon: int) -> GridTarget:
     undated = young = np.zeros(len(outcomes), dtype=bool)
     if issued is not None:
         undated, young = np.isnat(issued), _months_since_issue(book, outcomes, issued) < horizon
-    used = ~undated & ~young
-    if not used.any():
+    if (undated | young).all():
         raise InputError(f"No loan is {horizon} months old yet. Choose a shorter horizon.")
-    defaulted, unknown = outcomes.ended_by(horizon), outcomes.unknown_at(horizon)
+    unobserved = ~undated & ~young & ~outcomes.until(horizon).seen
+    if not (used := ~undated & ~young & ~unobserved).any():
+        raise InputError(
+            f"No loan that is {horizon} months old was observed in those months. Choose another "
+            "horizon."
+        )
+    defaulted, unknown = outcomes.ended_by(horizon), _is_unknown(outcomes, horizon)
     groups = {
         "defaults": used & defaulted,
         "good": used & ~defaulted & ~unknown,
         "censored": used & unknown,
         "too_young": young,
         "undated": undated,
-    }
+    } | ({"unobserved": unobserved} if unobserved.any() else {})
     counts = {"loans": len(outcomes)} | {name: int(rows.sum()) for name, rows in groups.items()}
     within = f" within {format_count(horizon, 'month')}" if outcomes.duration.max() > 1 else ""
     notes = [
@@ -196,9 +204,17 @@ def make_target(book: Portfolio, horizon: int) -> GridTarget:
         )
     if undated.any():
         notes.append(f"Left out: {format_count(counts['undated'], 'loan')} with no issue date.")
+    if unobserved.any():
+        loans = format_count(counts["unobserved"], "loan")
+        notes.append(f"Left out: {loans} with no observed month up to month {horizon}.")
+    if outcomes[used].is_weighted or outcomes[used].has_late_entry:
+        notes.append(
+            "Training and every measure are weighted for sampling, late entry and months set "
+            "aside, where there are any. Counts are of the loans in the file."
+        )
     if counts["censored"]:
         notes.append(
-            f"Last seen running before month {horizon}, and not taken as good: "
+            f"Running but out of view in month {horizon}, and not taken as good: "
             f"{format_count(counts['censored'], 'loan')}. The loans with a known outcome are "
             "weighted for censoring to stand in for them, which assumes that being lost from view "
             "says nothing about a loan."
@@ -284,6 +300,12 @@ def _split_by_time(target: GridTarget, windows: int) -> GridSplit:
     return GridSplit(pairs, [note])
 
 
+def _is_unknown(outcomes: Outcomes, horizon: int) -> np.ndarray:
+    """Return which loans were neither in view in the horizon's month, nor seen to end before."""
+    ended = (outcomes.last_month < horizon) & ~outcomes.censored
+    return np.asarray(~(outcomes.seen & (ended | outcomes.in_view(horizon))))
+
+
 def _issue_months(book: Portfolio) -> np.ndarray | None:
     """Return each loan's month of issue, or None if too few loans have one."""
     issued = origination_months(book)
@@ -291,12 +313,12 @@ def _issue_months(book: Portfolio) -> np.ndarray | None:
 
 
 def _months_since_issue(book: Portfolio, outcomes: Outcomes, issued: np.ndarray) -> np.ndarray:
-    """Count months from issue to the tape's date, whatever became of the loan. NaN if undated."""
+    """Count months from issue to the last that the tape has seen in full. NaN if undated."""
     start = (issued - np.datetime64(0, "M")) / np.timedelta64(1, "M")
     if outcomes.duration.max() == 1:  # one period, which every loan has completed
         return np.where(np.isnan(start), np.nan, 1.0)
-    if as_of := book.reading.get("as_of"):
-        now = float(np.datetime64(as_of, "M").astype(np.int64))
+    if last := (book.observation and book.observation.last_month) or book.reading.get("as_of"):
+        now = float(np.datetime64(last, "M").astype(np.int64))
     else:  # not the very latest, which may be a slip
         now = float(np.nanquantile(start + outcomes.duration, 0.995, method="higher"))
     return np.asarray(now - start)

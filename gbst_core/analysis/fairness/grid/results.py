@@ -66,7 +66,8 @@ class Grid:
     plan : GridPlan
         With only the splits that the portfolio allows.
     counts : dict of str to int
-        All loans, and how they divide into defaults, good, censored, too_young and undated.
+        All loans, and how they divide into defaults, good, censored, too_young and undated, and
+        unobserved if there are any.
     notes : list of str
         On the target and the splits, and why any split is left out.
     results : list of CellResult

@@ -310,7 +310,7 @@ def fit_classifier(
 def draw_by_weight(defaulted: np.ndarray, weights: np.ndarray, seed: int) -> np.ndarray:
     """Draw rows systematically within each class: all of them once if the weights are equal.
 
-    SMOTE and k-nearest neighbours take no weights, so this is how censoring reaches training.
+    SMOTE and k-nearest neighbours take no weights, so this is how weights reach training.
     """
     start, drawn = np.random.default_rng(seed).uniform(0.01, 0.99), []
     for rows in (np.flatnonzero(defaulted), np.flatnonzero(~defaulted)):
