@@ -137,6 +137,7 @@ def test_the_scale_of_weights_and_unobserved_loans_change_nothing():
         disparity(outcomes[~seen], curves[~seen], features["gender"][~seen])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["sampled", "late sampled"])
 def test_intervals_are_as_wide_as_the_spread_between_samples(how):
     values, widths = [], []
