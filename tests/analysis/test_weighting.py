@@ -105,6 +105,15 @@ def test_a_true_model_is_calibrated_in_each_group(how):
     np.testing.assert_allclose(summary["observed_by_band"], truth, rtol=0.08)
 
 
+def test_a_group_that_nobody_saw_in_its_first_months_has_no_rates_by_outcome():
+    features, curves, whole = simulate(4000)
+    entry = np.where(features["gender"] == "b", 6, 0)
+    rows = np.flatnonzero(entry < whole.duration)
+    measured = disparity(replace(whole, entry=entry)[rows], curves[rows], features["gender"][rows])
+    assert measured.groups["good_approved"].isna().tolist() == [False, True]
+    assert any("in view" in note and note.endswith(": b.") for note in measured.notes)
+
+
 def test_whole_weights_equal_repeated_rows():
     features, curves, outcomes = simulate(2000)
     weight = np.random.default_rng(2).integers(1, 5, 2000)

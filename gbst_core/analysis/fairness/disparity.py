@@ -199,7 +199,9 @@ class _GroupApprovals:
         self.effective = np.array([[effective_size(weights[r]) for r in parts] for parts in behind])
         self.loans, _, self.defaults = self.among
         self.small = is_small(self.loans)
-        followed = np.array([life_table(outcomes[rows], month).followed[-1] for rows in members])
+        tables = [life_table(outcomes[rows], month) for rows in members]
+        followed = np.array([table.followed[-1] for table in tables])
+        self.blind = np.array([table.blind.any() for table in tables])
         self.young = (followed > 0) & (followed < ENOUGH_FOLLOWED)
         seen = np.isfinite(self.rates[..., 0]).all(axis=0)
         self.counted = ~self.small & (self.among >= MIN_OUTCOMES) & seen
@@ -208,7 +210,12 @@ class _GroupApprovals:
         cautions = [
             (self.small, "Small, so shown but neither the reference nor in the headline figures"),
             (
-                ~self.small & ~self.counted[1],
+                self.blind,
+                f"No loan was in view in some month up to {self.month}, so there are no rates by "
+                "outcome, and approval rates miss any loans that ended unseen then",
+            ),
+            (
+                ~self.small & ~self.counted[1] & ~self.blind,
                 "Too few good loans followed for so long to count in equal opportunity or odds",
             ),
             (
@@ -341,7 +348,7 @@ def _resample_approval_rates(
         loans = np.column_stack([granted[:, side].sum(axis=1) for side in sides])
         counts = np.stack([sampled[:, side] @ flags[side] for side in sides], axis=1)
         rates[index] = _rates_from_counts(loans, *np.split(counts, 3, axis=2))
-    if not life_table(outcomes, month).observed[-1]:
+    if not life_table(outcomes, month).complete[-1]:
         rates[:, 1:] = np.nan
     return rates
 

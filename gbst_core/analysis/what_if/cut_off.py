@@ -20,7 +20,7 @@ _POINTS = NumberFormat("+.1f")
 class DefaultRates(NamedTuple):
     """Some loans' mean PD, and their Aalen-Johansen default rate with its 95% interval.
 
-    The observed rate is NaN if no loan was seen for so long. `loans` counts rows, not weights.
+    The observed rate is NaN if some month had no loan in view. `loans` counts rows, not weights.
     """
 
     loans: int
@@ -158,7 +158,10 @@ class SwapSets:
             return f"{new} and {old} approve the same loans."
         gap, low, high = self.gap()
         if np.isnan(gap):
-            return "The swapped loans were not observed for so long. Choose an earlier month."
+            return (
+                "The swapped loans were not observed for so long, or not in every month. Choose "
+                "an earlier month."
+            )
         verdict = "too close to call"
         if low > 0 or high < 0:
             verdict = f"{new if high < 0 else old} chooses better here"

@@ -48,7 +48,7 @@ def show(stored: StoredPortfolio, run: Run) -> None:
     interval = SHARE.range(approved.low, approved.high)
     note = f"The observed rate of the approved loans has a 95% interval of {interval}."
     if pd.isna(approved.observed):
-        note = f"No approved loan was observed for {month} months. Choose an earlier month."
+        note = f"In some month up to {month}, no approved loan was observed, so there is no rate."
     elif caveat := observed_expected.caveat(HeldOut(stored.load(), run.split().test), month):
         note += f" {caveat[0]}"
     elif not approved.low <= approved.expected <= approved.high:
@@ -65,7 +65,7 @@ def show(stored: StoredPortfolio, run: Run) -> None:
         "cut-off",
     )
     if curve["observed"].isna().any():
-        st.caption("A dot is missing where no approved loan was observed for so long.")
+        st.caption("A dot is missing where some month had no approved loan in view.")
     display.offer(curve, "cut-off.csv")
     st.subheader("Swapped in and out", anchor=False)
     if other and rival:

@@ -128,10 +128,14 @@ def group_weights(
     A censored loan gets the weight that it can expect, given how long it was seen to last.
     """
     weights, overall = np.ones(len(outcomes)), _incidence(outcomes, horizon)[0][-1]
+    blind = life_table(outcomes, horizon).blind
     for code in range(len(groups.categories)):
         loans = outcomes[rows := (groups.codes == code) & outcomes.seen]
-        if len(loans) < _MIN_REWEIGHTED or not life_table(loans, horizon).observed[-1]:
+        if len(loans) < _MIN_REWEIGHTED:
             continue
+        table = life_table(loans, horizon)
+        if not table.observed[-1] or (table.blind != blind).any():
+            continue  # its rate is not of the same months as that of all loans
         incidence, on_book = _incidence(loans, horizon)
         if not 0 < (rate := incidence[-1]) < 1:
             continue
