@@ -38,7 +38,7 @@ def show(stored: StoredPortfolio, run: Run) -> None:
     declined = ranking.default_rates(~decision.approved)
     display.figures(
         [
-            ("Approved loans", COUNT(approved.loans), f"Of {len(ranking.pds):,} held out."),
+            ("Approved loans", COUNT(approved.loans), f"{COUNT(declined.loans)} are declined."),
             ("Highest PD approved", SHARE(decision.highest_pd), None),
             ("Expected default", SHARE(approved.expected), "The approved loans' mean PD."),
             ("Observed default", SHARE(approved.observed), _OBSERVED),
@@ -48,12 +48,13 @@ def show(stored: StoredPortfolio, run: Run) -> None:
     interval = SHARE.range(approved.low, approved.high)
     note = f"The observed rate of the approved loans has a 95% interval of {interval}."
     if pd.isna(approved.observed):
-        note = f"No approved loan was observed for {month} months. Choose an earlier month."
+        note = f"In some month up to {month}, no approved loan was observed, so there is no rate."
     elif caveat := observed_expected.caveat(HeldOut(stored.load(), run.split().test), month):
         note += f" {caveat[0]}"
     elif not approved.low <= approved.expected <= approved.high:
         note += f" The model expects too {'few' if approved.expected < approved.low else 'many'}."
-    display.notes([run.split().description, note, *_describe_ties(labels[champion], decision)])
+    ties = _describe_ties(labels[champion], decision)
+    display.notes([run.split().description, note, *ranking.notes, *ties])
     rival = _ranking_and_curve(run, other, month) if other else None
     display.chart(
         cut_off_chart(curve, rate, (labels[other], rival[1]) if other and rival else None),
@@ -64,7 +65,7 @@ def show(stored: StoredPortfolio, run: Run) -> None:
         "cut-off",
     )
     if curve["observed"].isna().any():
-        st.caption("A dot is missing where no approved loan was observed for so long.")
+        st.caption("A dot is missing where some month had no approved loan in view.")
     display.offer(curve, "cut-off.csv")
     st.subheader("Swapped in and out", anchor=False)
     if other and rival:
