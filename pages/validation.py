@@ -27,7 +27,7 @@ else:
     with st.spinner("Scoring and testing the loans"):
         result = validation_jobs.validate(run, name, source)
     st.caption(escape(result.description))
-    display.warnings(result.warnings)
+    display.warnings(result.cautions)
     if view == RECALIBRATE:
         validation.show_recalibration(run, name, source, result)
     else:

@@ -192,6 +192,18 @@ def _show_backtest(validation: Validation) -> None:
         _show_table(tables.discrimination_rows(validation), "validation_discrimination.csv")
 
 
+def _show_calendar(validation: Validation) -> None:
+    _show_lights(validation, "calendar")
+    if len(validation.calendar.table):
+        display.chart(
+            charts.recent_months_chart(validation),
+            "Defaults by calendar month",
+            charts.RECENT_MONTHS_CAPTION,
+            "validation-calendar",
+        )
+        _show_table(tables.calendar_rows(validation)[::-1], "validation_calendar.csv")
+
+
 def _show_stability(validation: Validation) -> None:
     _show_lights(validation, "score_psi", "feature_psi")
     display.chart(
@@ -304,5 +316,6 @@ VIEWS = {
     "Traffic lights": _show_overview,
     "Grades": _show_grades,
     "Backtest": _show_backtest,
+    "Last months": _show_calendar,
     "Stability": _show_stability,
 }

@@ -17,11 +17,12 @@ _MAX_IN_ONE_HOVER = 14
 def segment_chart(table: pd.DataFrame, cause: str, bands: bool = True) -> go.Figure:
     """Draw the table from `segment_curves`. A click on the legend hides a curve with its band."""
     figure = _incidence_chart(table, cause)
-    groups = table[table["cause"] == cause].dropna(subset="rate").groupby("group", sort=False)
+    groups = _while_drawn(table[table["cause"] == cause]).groupby("group", sort=False)
     for index, (name, rows) in enumerate(groups):
         colour, dash = _COLOURS[index % len(_COLOURS)], _DASHES[index // len(_COLOURS)]
-        if bands:
-            band = style.band(rows["month"], rows["low"], rows["high"], colour, 0.12)
+        stretches = rows.dropna(subset="rate").groupby(rows["rate"].isna().cumsum())
+        for _, part in stretches if bands else ():
+            band = style.band(part["month"], part["low"], part["high"], colour, 0.12)
             figure.add_scatter(**band, legendgroup=str(index))
         figure.add_trace(_curve(rows, name, index, colour, dash))
     return _hide_small(figure, groups["loans"].first())
@@ -34,12 +35,15 @@ def vintage_chart(table: pd.DataFrame, cause: str) -> go.Figure:
     places = [index / max(len(groups) - 1, 1) for index in range(len(groups))]
     for index, (name, rows) in enumerate(groups):
         colour = sample_colorscale(_OLD_TO_NEW, places[index])[0]
-        solid = int((rows["at_risk"] >= FEW_LOANS).sum())
-        if solid:
-            figure.add_trace(_curve(rows[:solid], name, index, colour, "solid"))
-        if solid < len(rows):
-            tail = _curve(rows[max(solid - 1, 0) :], name, index, colour, "dot")
-            figure.add_trace(tail.update(showlegend=not solid))
+        solid = rows["at_risk"] >= FEW_LOANS
+        few = ~solid & rows["rate"].notna()
+        # A dotted stretch reaches to the solid months on either side of it.
+        dotted = few | few.shift(1, fill_value=False) | few.shift(-1, fill_value=False)
+        for drawn, dash in ((solid, "solid"), (dotted, "dot")):
+            if drawn.any():
+                part = _while_drawn(rows.assign(rate=rows["rate"].where(drawn)))
+                curve = _curve(part, name, index, colour, dash)
+                figure.add_trace(curve.update(showlegend=dash == "solid" or not solid.any()))
     figure.update_traces(hovertemplate="Month %{x}: %{y:.2%}, %{customdata[2]:,} at risk")
     if len(groups) > _MAX_IN_ONE_HOVER:
         figure.update_traces(line_width=1.25)
@@ -85,9 +89,16 @@ def rates_chart(table: pd.DataFrame, cause: str, annual: bool) -> go.Figure:
         line={"color": style.CAUSE_COLOURS[cause], "width": 2},
         marker={"size": 5 if len(drawn) <= style.MANY_MONTHS else 3},
         customdata=drawn[[f"{cause}s", "at_risk"]],
-        hovertemplate="%{y:.2%}: %{customdata[0]:,} of %{customdata[1]:,} loans<extra></extra>",
+        hovertemplate="%{y:.2%}: %{customdata[0]:,} of %{customdata[1]:,} "
+        f"{'sampled ' if 'weight' in table else ''}loans<extra></extra>",
     )
     return figure.update_yaxes(**style.PERCENT_AXIS)
+
+
+def _while_drawn(table: pd.DataFrame) -> pd.DataFrame:
+    """Return each group's rows from its first rate to its last. A blank between them is a gap."""
+    rates = table.groupby("group", sort=False)["rate"]
+    return table[rates.ffill().notna() & rates.bfill().notna()]
 
 
 def _incidence_chart(table: pd.DataFrame, cause: str) -> go.Figure:

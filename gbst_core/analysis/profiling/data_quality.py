@@ -58,7 +58,8 @@ def data_quality(book: Portfolio) -> DataQuality:
     """Profile each feature of a portfolio, and measure how well it alone ranks loans by default.
 
     Gini is twice the C-index less one, on loans that the ranking was not fitted to. It needs 25
-    defaults, and uses a seeded sample of up to 100,000 loans.
+    defaults, and uses a seeded sample of up to 100,000 loans, with their sampling weights and in
+    the months in which they were observed. The other figures describe the file's rows.
 
     Parameters
     ----------
@@ -82,7 +83,7 @@ def data_quality(book: Portfolio) -> DataQuality:
     if book.outcomes is None:
         return DataQuality(table, ["Strength is not measured: the file has no outcomes."])
     try:
-        estimator = GiniEstimator.of(as_outcomes(book.outcomes))
+        estimator = GiniEstimator.of(outcomes := as_outcomes(book.outcomes))
     except InputError as error:
         return DataQuality(table, [str(error)])
     try:
@@ -97,10 +98,16 @@ def data_quality(book: Portfolio) -> DataQuality:
         "than chance) to 1. It is measured on loans it was not fitted to, so many values give "
         "a column no advantage."
     ]
-    if len(estimator.rows) < len(book):
+    if len(estimator.rows) < (seen := int(outcomes.seen.sum())):
         notes.append(
             f"Gini and strength use a random sample of {len(estimator.rows):,} of the "
-            f"{len(book):,} loans. Everything else uses them all."
+            f"{seen:,} loans. Everything else uses them all."
+        )
+    if outcomes.has_late_entry or outcomes.is_weighted:
+        weighted = ", with its sampling weight" if outcomes.is_weighted else ""
+        notes.append(
+            f"Gini counts a loan only in the months in which it was observed{weighted}. The other "
+            "figures describe every row of the file."
         )
     return DataQuality(table, notes)
 
@@ -152,20 +159,23 @@ class GiniEstimator:
     def of(cls, outcomes: Outcomes) -> "GiniEstimator":
         """Draw the sample and its folds. Too few defaults are an `InputError`."""
         random = np.random.default_rng(0)
-        rows = np.sort(random.permutation(len(outcomes))[:SAMPLE_SIZE])
+        seen = np.flatnonzero(outcomes.seen)
+        rows = np.sort(random.permutation(seen)[:SAMPLE_SIZE])
         loans, horizon = outcomes[rows], suggest_horizon(outcomes)
         defaulted = loans.ended_by(horizon)
         if defaulted.sum() < MIN_DEFAULTS:
-            horizon, defaulted = int(loans.last_month.max()), loans.event == DEFAULT
+            horizon, defaulted = int(loans.last_month.max(initial=1)), loans.event == DEFAULT
         if defaulted.sum() < MIN_DEFAULTS:
-            among = f" in a sample of {SAMPLE_SIZE:,} loans" if len(rows) < len(outcomes) else ""
+            among = f" in a sample of {SAMPLE_SIZE:,} loans" if len(rows) < len(seen) else ""
             raise InputError(
                 f"Strength is not measured: it needs {MIN_DEFAULTS} defaults, and there are "
                 f"{defaulted.sum()}{among}."
             )
         fold = np.empty(len(rows), dtype=int)
         fold[np.lexsort((random.random(len(rows)), defaulted))] = np.arange(len(rows)) % FOLDS
-        return cls(rows, loans, horizon, fold, defaulted, _expected_defaults(loans, horizon))
+        weight = loans.weight / loans.weight[defaulted].mean()  # the prior is counted in defaults
+        expected = _expected_defaults(loans, horizon)
+        return cls(rows, loans, horizon, fold, weight * defaulted, weight * expected)
 
     def gini(self, column: pd.Series) -> tuple[float, str]:
         """Return a column's cross-validated Gini, and a word for it. `column` has every loan.
@@ -259,6 +269,8 @@ def _expected_defaults(loans: Outcomes, horizon: int) -> np.ndarray:
     followed = life_table(loans, horizon).followed
     in_view = np.cumsum(hazard * followed)
     afterwards = divide_or_zero(in_view[-1] - in_view, followed)
-    last = np.minimum(loans.last_month, horizon) - 1
-    repaid = (loans.event != DEFAULT) & ~loans.censored
-    return np.cumsum(hazard)[last] + repaid * afterwards[last]
+    (spells, loan), so_far = loans.spells(), np.r_[0, np.cumsum(hazard)]
+    entry, last = np.minimum(spells.entry, horizon), np.minimum(spells.last_month, horizon)
+    repaid = (spells.event != DEFAULT) & ~spells.censored
+    by_spell = so_far[last] - so_far[entry] + repaid * afterwards[last - 1]
+    return np.bincount(loan, by_spell, len(loans))

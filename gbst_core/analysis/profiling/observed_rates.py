@@ -1,6 +1,7 @@
 """What happened to a portfolio's loans: vintage curves, segment curves, CDR and CPR.
 
-No model is involved, and every rate is by count of loans, not by balance.
+No model is involved, and every rate is by count of loans, not by balance. Rates use any sampling
+weights and only the months that were observed, while counts are of the file's rows.
 """
 
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ import pandas as pd
 
 from gbst_core.errors import InputError
 from gbst_core.metrics import gray_test, observed_incidence
+from gbst_core.metrics.censoring import life_table
 from gbst_core.metrics.inputs import event_code
 from gbst_core.outcomes import CAUSES, PREPAYMENT, Outcomes, as_outcomes
 from gbst_core.portfolio import Portfolio
@@ -47,8 +49,9 @@ class SegmentCurves:
 def vintage_curves(book: Portfolio, period: str = "year") -> pd.DataFrame:
     """Return the cumulative default and prepayment rates of the loans issued in each period.
 
-    The rates are Aalen-Johansen estimates. A curve ends where its loans were last seen, and undated
-    loans are left out.
+    The rates are Aalen-Johansen estimates. A curve ends where its loans were last seen. It is NaN
+    in a month in which none was in view, and goes on without that month's events. Loans that are
+    undated or were never observed are left out.
 
     Parameters
     ----------
@@ -62,7 +65,7 @@ def vintage_curves(book: Portfolio, period: str = "year") -> pd.DataFrame:
     DataFrame
         A row for each `group` (the vintage), `cause` and `month` on book. `rate` is the share of
         the group's `loans` that had ended in that way by then, and `low` and `high` are its 95%
-        interval. `at_risk` is the number on book at the start of the month.
+        interval. `at_risk` is the number on book and in view at the start of the month.
 
     Examples
     --------
@@ -73,12 +76,12 @@ def vintage_curves(book: Portfolio, period: str = "year") -> pd.DataFrame:
     """
     if period not in vintage_periods(book):
         raise InputError(f"Choose vintages by one of: {', '.join(vintage_periods(book))}.")
-    issued = issue_months(book)
-    dated = ~np.isnan(issued)
+    outcomes, issued = outcomes_of(book), issue_months(book)
+    dated = ~np.isnan(issued) & outcomes.seen
     codes, periods = pd.factorize(issued[dated] // PERIODS[period], sort=True)
     names = [_period_name(int(number) * PERIODS[period], period) for number in periods]
     groups = pd.Categorical.from_codes(codes, pd.Index(names))
-    table = incidence_by_group(outcomes_of(book)[dated], groups)
+    table = incidence_by_group(outcomes[dated], groups)
     return table[_reached_by_as_of(table, groups, issued[dated], book)].reset_index(drop=True)
 
 
@@ -109,8 +112,10 @@ def segment_curves(book: Portfolio, column: str, horizon: int) -> SegmentCurves:
     ['Female', 'Male']
     """
     outcomes, groups = outcomes_of(book), segment_by(segment_columns(book)[column])
+    seen = outcomes.seen
+    outcomes, groups = outcomes[seen], groups[seen].remove_unused_categories()
     table = incidence_by_group(outcomes, groups, horizon)
-    reached = _reached_by_as_of(table, groups, issue_months(book), book)
+    reached = _reached_by_as_of(table, groups, issue_months(book)[seen], book)
     table.loc[~reached, ["rate", "low", "high"]] = np.nan
     tests = []
     for cause in causes_in(outcomes):
@@ -134,7 +139,8 @@ def rates_by_age(book: Portfolio) -> pd.DataFrame:
         A row for each `month`, from 1. `at_risk` is the number of loans on book at its start,
         `defaults` the number that defaulted in it, `default_rate` their share, and `cdr` that
         share annualised: 1 - (1 - rate)^12. If any loan prepaid, `prepayments`, `prepayment_rate`
-        and `cpr` follow.
+        and `cpr` follow. Loans count only in the months in which they were observed. With sampling
+        weights the rates are weighted, and `weight` is the month's share of all loan-months.
 
     Examples
     --------
@@ -159,7 +165,8 @@ def rates_by_calendar_month(book: Portfolio) -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        The columns of `rates_by_age`, with `month` as text such as "2011-03".
+        The columns of `rates_by_age`, with `month` as text such as "2011-03". A month that was set
+        aside has no loans at risk, and its rates are NaN.
 
     Examples
     --------
@@ -169,12 +176,14 @@ def rates_by_calendar_month(book: Portfolio) -> pd.DataFrame:
     True
     """
     outcomes, issued = _timed_outcomes(book), issue_months(book)
-    dated = ~np.isnan(issued)
+    dated = ~np.isnan(issued) & outcomes.seen
     if not dated.any():
         raise InputError("Rates by calendar month need origination dates, and none were read.")
     first = int(issued[dated].min())
     start = issued[dated].astype(np.int64) - first
-    table = _monthly_rates(outcomes[dated], start, causes_in(outcomes))
+    by_month = book.observation.by_month if book.observation else None
+    months_in_file = 0 if by_month is None else int(month_of(by_month["month"].iloc[-1])) - first
+    table = _monthly_rates(outcomes[dated], start, causes_in(outcomes), months_in_file)
     # A default can be dated in the month after the as-of date, when no other loan is in view.
     table = table[table["month"] + first <= as_of_month(book)]
     months = (table["month"].to_numpy() + first).astype("datetime64[M]")
@@ -184,7 +193,8 @@ def rates_by_calendar_month(book: Portfolio) -> pd.DataFrame:
 def average_rates(table: pd.DataFrame) -> dict[str, tuple[float, float]]:
     """Return, by cause, the monthly rate over all of a table's loan-months, and that annualised."""
     causes = [cause for cause in ANNUAL_NAMES if f"{cause}s" in table]
-    rates = {cause: float(table[f"{cause}s"].sum() / table["at_risk"].sum()) for cause in causes}
+    share = table["weight"] if "weight" in table else table["at_risk"] / table["at_risk"].sum()
+    rates = {cause: float((share * table[f"{cause}_rate"]).sum()) for cause in causes}
     return {cause: (rate, 1 - (1 - rate) ** 12) for cause, rate in rates.items()}
 
 
@@ -196,6 +206,12 @@ def numbers_at_risk(table: pd.DataFrame) -> pd.DataFrame:
     counts = rows.pivot(index="group", columns="month", values="at_risk")
     counts = counts.reindex(index=rows["group"].unique(), columns=months).fillna(0).astype(int)
     return counts.rename(columns="Month {}".format).rename_axis(columns=None).reset_index()
+
+
+def has_gaps(table: pd.DataFrame) -> bool:
+    """Return whether some curve of a table goes on after a month with no loan in view."""
+    later = table.groupby(["group", "cause"])["rate"].bfill()
+    return bool((table["rate"].isna() & later.notna()).any())
 
 
 def vintage_periods(book: Portfolio) -> dict[str, int]:
@@ -232,7 +248,9 @@ def outcomes_of(book: Portfolio) -> Outcomes:
     """Return a portfolio's outcomes, or raise an `InputError` if it has none."""
     if book.outcomes is None:
         raise InputError("This file has no outcomes, so there are no defaults to show.")
-    return as_outcomes(book.outcomes)
+    if not (outcomes := as_outcomes(book.outcomes)).seen.any():
+        raise InputError("No loan in this file has an observed month, so there are no rates.")
+    return outcomes
 
 
 def incidence_by_group(
@@ -246,8 +264,12 @@ def incidence_by_group(
     for code, name in enumerate(groups.categories):
         loans = outcomes[groups.codes == code]
         months = horizon or int(loans.last_month.max())
+        at_risk = life_table(loans, months).loans_in_view
+        is_gap = (at_risk == 0) & (np.arange(months) < loans.last_month.max())
         for cause in causes:
             curve = observed_incidence(loans, months, cause).drop(columns="variance").reset_index()
+            curve["at_risk"] = at_risk
+            curve.loc[is_gap, ["rate", "low", "high"]] = np.nan
             labels = pd.DataFrame({"group": name, "loans": len(loans), "cause": cause}, curve.index)
             parts.append(labels.join(curve))
     return pd.concat(parts, ignore_index=True)
@@ -330,14 +352,27 @@ def _timed_outcomes(book: Portfolio) -> Outcomes:
     return outcomes_of(book)
 
 
-def _monthly_rates(outcomes: Outcomes, start: np.ndarray, causes: tuple[str, ...]) -> pd.DataFrame:
-    """Count events by month. A loan is on book from `start` + 1 to `start` + its last month."""
-    end = start + outcomes.last_month
-    size = int(end.max()) + 1
-    at_risk = np.cumsum(np.bincount(start, minlength=size) - np.bincount(end))[:-1]
-    table = pd.DataFrame({"month": np.arange(1, size), "at_risk": at_risk})
+def _monthly_rates(
+    outcomes: Outcomes, start: np.ndarray, causes: tuple[str, ...], months: int = 0
+) -> pd.DataFrame:
+    """Count events by month, for at least `months`. A loan's month 1 is month `start` + 1."""
+    spells, loans = outcomes.spells()
+    begin, end = start[loans] + spells.entry, start[loans] + spells.last_month
+    size = max(int(end.max()), months) + 1
+
+    def totals(weight: np.ndarray | None) -> list[np.ndarray]:
+        moves = np.bincount(begin, weight, size) - np.bincount(end, weight, size)
+        by_event = np.bincount(spells.event.astype(int) * size + end, weight, 3 * size)
+        return [np.cumsum(moves)[:-1], *by_event.reshape(3, size)[1:, 1:]]
+
+    counts = totals(None)
+    weighted = totals(spells.weight) if spells.is_weighted else counts
+    table = pd.DataFrame({"month": np.arange(1, size), "at_risk": counts[0]})
+    exposure = pd.Series(weighted[0]).where(counts[0] > 0)
     for code, cause in enumerate(causes, start=1):
-        table[f"{cause}s"] = np.bincount(end[outcomes.event == code], minlength=size)[1:]
-        table[f"{cause}_rate"] = rate = table[f"{cause}s"] / table["at_risk"]
+        table[f"{cause}s"] = counts[code]
+        table[f"{cause}_rate"] = rate = (weighted[code] / exposure).clip(upper=1)
         table[ANNUAL_NAMES[cause]] = 1 - (1 - rate) ** 12
+    if spells.is_weighted:
+        table["weight"] = exposure.fillna(0) / exposure.sum()
     return table

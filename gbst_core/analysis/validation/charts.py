@@ -3,10 +3,14 @@
 import pandas as pd
 import plotly.graph_objects as go
 
-from gbst_core.analysis.validation.tables import bin_rows
+from gbst_core.analysis.validation.tables import bin_rows, calendar_rows
 from gbst_core.analysis.validation.validate import Validation
 from gbst_core.render import style
 
+RECENT_MONTHS_CAPTION = (
+    "All of the tape's loans, with no model. Bars that stay far under the line in the shaded last "
+    "months are the mark of defaults that have yet to show."
+)
 _MAX_COLUMNS = 15
 
 
@@ -27,6 +31,26 @@ def vintage_chart(validation: Validation) -> go.Figure:
     return _predicted_and_observed(
         rows, labels, "Vintage", f"Default {validation.by(validation.horizon)} (% of loans)"
     )
+
+
+def recent_months_chart(validation: Validation) -> go.Figure:
+    """Draw the tape's monthly default rate against its earlier months', shading the last ones."""
+    rows = calendar_rows(validation)
+    months = pd.to_datetime(rows["Calendar month"])
+    figure = style.blank_chart("Calendar month", "Defaulted (% a month)")
+    figure.add_bar(
+        x=months,
+        y=rows["Default rate"],
+        name="Observed",
+        marker_color=style.CAUSE_COLOURS["default"],
+    )
+    look = style.Look("Expected from the earlier months, at like ages", style.ACCENT, "solid")
+    figure.add_scatter(x=months, y=rows["Expected rate"], **look.line(markers=False))
+    last, half = months[validation.calendar.table["last"]], pd.Timedelta(days=15)
+    shade = {"fillcolor": style.translucent(style.NEUTRAL), "line_width": 0, "layer": "below"}
+    figure.add_vrect(str(last.min() - half), str(last.max() + half), **shade)
+    figure.update_xaxes(type="date", hoverformat="%b %Y")
+    return figure.update_yaxes(**style.PERCENT_AXIS).update_layout(hovermode="x unified")
 
 
 def stability_chart(validation: Validation) -> go.Figure:

@@ -61,10 +61,17 @@ class Scale:
             )
 
     @classmethod
-    def quantiles(cls, pds: Any, grades: int = DEFAULT_GRADES, month: int = 12) -> "Scale":
+    def quantiles(
+        cls, pds: Any, grades: int = DEFAULT_GRADES, month: int = 12, weight: Any = None
+    ) -> "Scale":
         """Make equally full grades of these PDs, named from 1. Ties can make them fewer."""
-        values = np.asarray(pds, dtype=float)
-        cuts = np.unique(np.quantile(values, np.arange(1, grades) / grades, method="inverted_cdf"))
+        values, shares = np.asarray(pds, dtype=float), np.arange(1, grades) / grades
+        if weight is None or not np.ptp(weight):
+            cuts = np.unique(np.quantile(values, shares, method="inverted_cdf"))
+        else:
+            order = np.argsort(values)
+            below = np.cumsum(weight[order]) / weight.sum()
+            cuts = np.unique(values[order][np.searchsorted(below, shares - 1e-9)])
         upper = (*cuts[cuts < values.max()].tolist(), 1.0)
         return cls(tuple(str(row + 1) for row in range(len(upper))), upper, month, QUANTILES)
 

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.analysis.validation.grades import Scale, grading_month
+from gbst_core.analysis.validation.recent_months import RecentMonths, recent_months
+from gbst_core.analysis.validation.sample import ValidationSample
 from gbst_core.analysis.validation.settings import ValidationSettings
-from gbst_core.analysis.validation.statistics import ValidationSample
 from gbst_core.analysis.validation.validate import Validation, validate_sample
 from gbst_core.errors import InputError
 from gbst_core.models.reading import read_to_score
@@ -131,6 +132,7 @@ def validate(run: Run, name: str | None = None, source: ValidationSource = HELD_
         _sample(run, name, HELD_OUT) if is_newer else None,
         dict.fromkeys(warnings),
         notes,
+        _recent_months(run, source.portfolio),
     )
     _store(_result_path(run, name, source, settings), validation.to_dict())
     return validation
@@ -200,7 +202,12 @@ def stored(
     """Return what `validate` would give, if it has been computed for the present grades."""
     settings = settings_of(run)
     record = files.read_optional(_result_path(run, name or run.champion(), source, settings))
-    return Validation.from_dict(record, settings) if record else None
+    if not record:
+        return None
+    validation = Validation.from_dict(record, settings)
+    if "calendar" in record:
+        return validation
+    return replace(validation, calendar=_recent_months(run, source.portfolio))
 
 
 def settings_of(run: Run) -> ValidationSettings:
@@ -220,8 +227,8 @@ def scale_of(run: Run, name: str) -> Scale:
     if record := files.read_optional(path):
         return Scale.from_dict(record)
     month = grading_month(run.plan.horizon)
-    pds = _training_sample(run, name).curves[:, month - 1]
-    scale = Scale.quantiles(pds, settings.grades, month)
+    training = _training_sample(run, name)
+    scale = Scale.quantiles(training.curves[:, month - 1], settings.grades, month, training.weight)
     _store(path, scale.to_dict())
     return scale
 
@@ -316,6 +323,11 @@ def _sample(run: Run, name: str, source: ValidationSource) -> ValidationSample:
     return ValidationSample.of(run.load_model(name), loans.book, loans.rows, cif)
 
 
+@cached(maxsize=3)
+def _recent_months(run: Run, portfolio: str | None) -> RecentMonths:
+    return recent_months(book_of(run) if portfolio is None else _tape(run, portfolio).load())
+
+
 def _result_path(
     run: Run, name: str, source: ValidationSource, settings: ValidationSettings
 ) -> Path:
@@ -325,14 +337,16 @@ def _result_path(
 
 @cached(maxsize=1)
 def _training_sample(run: Run, name: str) -> ValidationSample:
-    """Return the training loans, or a fixed sample of them, with their outcomes at training."""
+    """Return the observed training loans, or a fixed sample, with their outcomes at training."""
     book, split = book_of(run), run.split()
-    chosen = np.arange(len(split.train))
+    # The split's own weights steer the fit. They do not describe the portfolio.
+    outcomes = as_outcomes(replace(split, weights=None).training_outcomes(book))
+    chosen = np.flatnonzero(outcomes.seen)
     if len(chosen) > MAX_TRAINING_LOANS:
         random = np.random.default_rng(run.plan.seed)
         chosen = np.sort(random.choice(chosen, MAX_TRAINING_LOANS, replace=False))
     sample = ValidationSample.of(run.load_model(name), book, split.train[chosen])
-    return replace(sample, outcomes=as_outcomes(split.training_outcomes(book))[chosen])
+    return replace(sample, outcomes=outcomes[chosen])
 
 
 def _path(run: Run, prefix: str, *key: Any) -> Path:

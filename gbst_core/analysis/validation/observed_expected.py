@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gbst_core.analysis.validation.statistics import ValidationSample
+from gbst_core.analysis.validation.sample import ValidationSample
 from gbst_core.comparison.held_out import HeldOut
 from gbst_core.comparison.split import origination_months
 
@@ -11,8 +11,11 @@ MUCH_CENSORED = 0.1
 
 
 def censored_share(loans: HeldOut, month: int) -> float:
-    """Return the share of loans whose outcome at the month is not known."""
-    return float(loans.outcomes.unknown_at(month).mean())
+    """Return the share of the observed loans whose outcome at the month is not known."""
+    outcomes = loans.outcomes[loans.outcomes.seen]
+    if not len(outcomes):
+        return 1.0
+    return float(np.average(outcomes.unknown_at(month), weights=outcomes.weight))
 
 
 def caveat(loans: HeldOut, month: int) -> list[str]:
@@ -26,15 +29,16 @@ def caveat(loans: HeldOut, month: int) -> list[str]:
     ]
 
 
-def seen_and_predicted(loans: HeldOut, curves: np.ndarray, month: int) -> tuple[int, float]:
+def seen_and_predicted(loans: HeldOut, cif: np.ndarray, month: int) -> tuple[int, float]:
     """Count actual and predicted defaults in the months in view, as the validation does.
 
-    `curves` is the cumulative PD, (loans, months).
+    `cif` is (loans, causes, months). The PD alone, (loans, months), will do without late entry.
     """
     issued = origination_months(loans.book)
     issued = None if issued is None else issued[loans.rows]
-    sample = ValidationSample(loans.book.features.iloc[:0], loans.outcomes, issued, None, curves)
-    return int(sample.defaulted(month).sum()), float(sample.expected(month).sum())
+    curves = cif.swapaxes(0, 1) if cif.ndim == 3 else [cif]
+    sample = ValidationSample(loans.book.features.iloc[:0], loans.outcomes, issued, None, *curves)
+    return sample.counts(month, sample.seen, sample.expected(month))
 
 
 def describe_counts(seen: int, predicted: float, month: int) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gbst_core.analysis.validation.statistics import LOANS_AT_ONCE, ValidationSample
+from gbst_core.analysis.validation.sample import LOANS_AT_ONCE, ValidationSample
 from gbst_core.errors import InputError
 from gbst_core.models.base import LifetimeModel
 from gbst_core.models.hazards import accumulate
@@ -12,23 +12,23 @@ from gbst_core.models.recalibrated import Recalibrated, shift_default
 from gbst_core.outcomes import as_terms
 from gbst_core.utils.threads import row_blocks
 
-_MAX_SHIFT = 12.0
+_REACHES = (1.0, 2.0, 3.0, 5.0, 12.0)  # of the shift, in log-odds
 
 
 def to_outcomes(model: LifetimeModel, sample: ValidationSample, month: int) -> Recalibrated:
     """Shift the model to expect as many defaults by `month`, in view, as the loans had."""
-    if sample.outcomes is None:
-        raise InputError("This tape has no outcomes. Recalibrate to a long-run rate instead.")
+    if not sample.seen.any():
+        raise InputError("These loans have no outcomes. Recalibrate to a long-run rate instead.")
     _check_month(model, month)
     if month > (last := sample.last_testable_month()):
         raise InputError(f"Too few loans have reached month {month}. Choose up to month {last}.")
-    if not (defaults := int(sample.defaulted(month).sum())):
+    if not (defaults := sample.weight @ sample.defaulted(month)):
         raise InputError(
             f"No loan defaulted by month {month}, and a PD of zero is no estimate. Recalibrate "
             "to a long-run rate instead."
         )
     return _solve(
-        model, sample, month, lambda curves: sample.expected(month, curves).sum() - defaults
+        model, sample, month, lambda cif: sample.weight @ sample.expected(month, cif) - defaults
     )
 
 
@@ -39,7 +39,13 @@ def to_rate(
     _check_month(model, month)
     if not 0 < rate < 1:
         raise InputError(f"The rate is {100 * rate:g}%. Give one above 0% and below 100%.")
-    return _solve(model, sample, month, lambda curves: curves[:, -1].mean() - rate)
+
+    def excess(cif: np.ndarray) -> float:
+        return float(np.average(cif[:, 0, month - 1], weights=sample.cohort_weight(cif))) - rate
+
+    # The weight of a loan that came into view late depends on the months up to then.
+    is_late = sample.outcomes is not None and sample.outcomes.entry[sample.seen].any()
+    return _solve(model, sample, model.horizon_ if is_late else month, excess)
 
 
 def _check_month(model: LifetimeModel, month: int) -> None:
@@ -53,7 +59,7 @@ def _solve(
     month: int,
     excess: Callable[[np.ndarray], float],
 ) -> Recalibrated:
-    """Find the shift at which `excess` of the cumulative PDs, (loans, months), is zero."""
+    """Find the shift at which `excess` of the curves, (loans, causes, months), is zero."""
     from scipy.optimize import brentq
 
     terms = np.require(as_terms(sample.term, len(sample)), float, ["C", "W"])
@@ -67,11 +73,13 @@ def _solve(
     def gap(shift: float) -> float:
         curves = shift_default(hazards, shift)
         accumulate(curves, terms, True)
-        return excess(curves[:, 0])
+        return excess(curves)
 
-    if gap(-_MAX_SHIFT) > 0 or gap(_MAX_SHIFT) < 0:
-        raise InputError(
-            f"No recalibration reaches that target by month {month}: it is too far from what the "
-            "model predicts. Check the rate and its month, or train a new model."
-        )
-    return Recalibrated.of(model, brentq(gap, -_MAX_SHIFT, _MAX_SHIFT, xtol=1e-10))
+    # Widen by steps: after a huge shift no loan lasts until a late entry, and none is expected.
+    for reach in _REACHES:
+        if gap(-reach) <= 0 <= gap(reach):
+            return Recalibrated.of(model, brentq(gap, -reach, reach, xtol=1e-10))
+    raise InputError(
+        "No recalibration reaches that target: it is too far from what the model predicts. Check "
+        "the rate and its month, or train a new model."
+    )

@@ -27,6 +27,11 @@ def build(context: ReportContext) -> SectionContent:
         content.append(
             blocks.chart(charts.vintage_chart(validation), "Backtest by vintage", younger)
         )
+    if len(validation.calendar.table):
+        chart = charts.recent_months_chart(validation)
+        content.append(
+            blocks.chart(chart, "Defaults by calendar month", charts.RECENT_MONTHS_CAPTION)
+        )
     if len(validation.stability):
         content.append(blocks.chart(charts.stability_chart(validation), "Population stability"))
     for title, rows in detail_tables(validation).items():
@@ -35,5 +40,5 @@ def build(context: ReportContext) -> SectionContent:
     return SectionContent(
         [*content, *map(blocks.note, validation.notes)],
         [f"Validation. {validation.summary}"],
-        list(validation.warnings),
+        validation.cautions,
     )

@@ -36,6 +36,7 @@ CHECKS = {
     "ordering": Check("Ordering of grades", P_VALUE, 0.05, 0.01),
     "concentration": Check("Concentration of grades", "Herfindahl index", 0.2, 0.3),
     "vintages": Check("Backtest by vintage", P_VALUE, 0.05, 0.01),
+    "calendar": Check("Defaults by calendar month", P_VALUE, 0.05, 0.01),
     "discrimination": Check("Discrimination", "fall in AUC", 0.05, 0.1),
     "score_psi": Check("Stability of the score", "PSI", 0.1, 0.25),
     "feature_psi": Check("Stability of the features", "PSI", 0.1, 0.25),
@@ -83,7 +84,11 @@ class ValidationSettings:
         return f"Amber {side} {amber:g}, red {side} {red:g}"
 
     def to_dict(self) -> dict[str, Any]:
-        return to_record(self, thresholds={key: self.limits(key) for key in CHECKS})
+        thresholds = {key: self.limits(key) for key in CHECKS}
+        # Stored reports are matched to their settings by a record that may lack this check.
+        if thresholds["calendar"] == ValidationSettings().limits("calendar"):
+            del thresholds["calendar"]
+        return to_record(self, thresholds=thresholds)
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> "ValidationSettings":

@@ -1,94 +1,26 @@
 """The figures of a validation, from loans with their outcomes and a model's PDs."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gbst_core.analysis.validation import weighting
 from gbst_core.analysis.validation.grades import Scale
-from gbst_core.comparison.curves import assign_deciles
-from gbst_core.comparison.split import origination_months
+from gbst_core.analysis.validation.recent_months import NO_OUTCOMES, RecentMonths
+from gbst_core.analysis.validation.sample import ValidationSample
 from gbst_core.errors import InputError
 from gbst_core.metrics import calibration, stability
-from gbst_core.metrics.censoring import follow_up
+from gbst_core.metrics.censoring import divide_or_zero
 from gbst_core.metrics.discrimination import auc_interval
 from gbst_core.metrics.estimate import holm, z_test
-from gbst_core.outcomes import Outcomes, as_outcomes
-from gbst_core.utils.threads import row_blocks
-
-if TYPE_CHECKING:
-    from gbst_core.models.base import LifetimeModel
-    from gbst_core.portfolio import Portfolio
 
 SCORE, FEATURE = "score", "feature"
 MIN_EXPECTED = 1.0  # defaults in a group, below which chi-square is no guide
 _SHARE_OF_A_VINTAGE = 0.5  # that must have reached the month at which it is compared
-LOANS_AT_ONCE = 50_000
 IN_SAMPLE = "the training loans (in-sample)"
-
-
-@dataclass(frozen=True, eq=False)
-class ValidationSample:
-    """Loans with a model's predictions for them.
-
-    `curves` is the cumulative PD, (loans, months). `issued` is the month of origination.
-    """
-
-    features: pd.DataFrame
-    outcomes: Outcomes | None
-    issued: np.ndarray | None
-    term: np.ndarray | None
-    curves: np.ndarray
-
-    @classmethod
-    def of(
-        cls, model: LifetimeModel, book: Portfolio, rows: np.ndarray, cif: np.ndarray | None = None
-    ) -> ValidationSample:
-        """Predict these rows of a book, unless `cif` holds the prediction already."""
-        features, issued = model.schema_.select(book.features).iloc[rows], origination_months(book)
-        term = None if book.term is None else book.term.to_numpy(float)[rows]
-        curves = np.empty((len(rows), model.horizon_))
-        for block in row_blocks(len(rows), LOANS_AT_ONCE):
-            terms = None if term is None else term[block]
-            causes = model.predict_cif(features.iloc[block], terms) if cif is None else cif[block]
-            curves[block] = causes[:, 0]
-        outcomes = None if book.outcomes is None else as_outcomes(book.outcomes)[rows]
-        return cls(features, outcomes, None if issued is None else issued[rows], term, curves)
-
-    def __len__(self) -> int:
-        return len(self.curves)
-
-    @cached_property
-    def in_view(self) -> np.ndarray:
-        """The chance that a default in each month would be on the tape, as (loans, months)."""
-        assert self.outcomes is not None
-        risk = assign_deciles(self.curves[:, -1])
-        return follow_up(self.outcomes, self.curves.shape[1], self.issued, risk)
-
-    def defaulted(self, month: int) -> np.ndarray:
-        assert self.outcomes is not None
-        return self.outcomes.ended_by(month)
-
-    def expected(self, month: int, curves: np.ndarray | None = None) -> np.ndarray:
-        """Return each loan's predicted chance of a default by `month` that the tape would show."""
-        curves = (self.curves if curves is None else curves)[:, :month]
-        unseen = np.diff(curves, axis=1, prepend=0.0) * (1 - self.in_view[:, :month])
-        return np.asarray(np.maximum(curves[:, -1] - unseen.sum(axis=1), 0.0))
-
-    def month_reached(self, share: float, rows: np.ndarray | slice = slice(None)) -> int:
-        """Return the last month to which this share of the loans could be followed; at least 1."""
-        return max(int((self.in_view[rows].mean(axis=0) >= share).sum()), 1)
-
-    def last_testable_month(self) -> int:
-        """Return the last month that 5% of the loans have reached.
-
-        A later one would test only the model's timing.
-        """
-        return self.month_reached(0.05)
+_COUNTS = ("defaults", "loans", "expected")
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +35,7 @@ class ValidationFigures:
     discrimination: pd.DataFrame
     stability: pd.DataFrame
     bins: pd.DataFrame
+    calendar: RecentMonths = field(default=NO_OUTCOMES, kw_only=True)
 
     @property
     def months(self) -> list[int]:
@@ -127,11 +60,11 @@ def grade_table(sample: ValidationSample, scale: Scale, month: int) -> pd.DataFr
     codes, by_loan = scale.assign(sample.curves[:, scale.month - 1]).codes, _by_loan(sample, month)
     rows = [_compare(sample, month, codes == code, *by_loan) for code in range(len(scale.names))]
     table = pd.DataFrame(rows).assign(month=month, grade=scale.names, upper=scale.upper)
-    counts = _counts(table)
+    weights = np.bincount(codes, sample.weight * sample.seen, len(table))
     return table.assign(
-        share=table["loans"] / len(sample),
-        jeffreys=calibration.jeffreys_test(*counts),
-        binomial=calibration.binomial_test(*counts),
+        share=weights / weights.sum(),
+        jeffreys=calibration.jeffreys_test(*_counts(table)),
+        binomial=calibration.binomial_test(*_whole_counts(table)),
     )
 
 
@@ -139,7 +72,13 @@ def fit_row(sample: ValidationSample, grades: pd.DataFrame, month: int) -> dict[
     """Test all grades together: the calibration line, Hosmer-Lemeshow and their ordering."""
     by_loan = _by_loan(sample, month)
     row = {"month": month, **_compare(sample, month, np.ones(len(sample), bool), *by_loan)}
-    line = calibration.calibration_line(*by_loan)
+    (spells, loans), expected = sample.spells, sample.expected_by_spell(month)
+    # Given that it lasted to its entry, a loan's chance of default can be above its PD.
+    predicted = np.maximum(sample.curves[loans, month - 1], expected)
+    if spells.is_weighted:
+        line = weighting.weighted_line(spells.ended_by(month), predicted, expected, spells.weight)
+    else:
+        line = calibration.calibration_line(spells.ended_by(month), predicted, expected)
     for name, estimate in zip(("intercept", "slope"), line, strict=True):
         row |= {name: estimate.value, f"{name}_se": estimate.se, f"{name}_p": estimate.p_value}
     groups = _pool_sparse_grades(grades)
@@ -147,7 +86,7 @@ def fit_row(sample: ValidationSample, grades: pd.DataFrame, month: int) -> dict[
     row |= dict(zip(("chi_square", "degrees", "chi_square_p"), chi_square, strict=True))
     row |= {"inversions": 0, "inversion_p": np.nan, "inverted": ""}
     if len(used := grades[grades["observed"].notna()]) > 1:
-        effective = (used["loans"] * used["in_view"]).to_numpy()
+        effective = _counts(used)[1] * used["in_view"].to_numpy()
         p_values = calibration.inversion_tests(used["observed"].to_numpy() * effective, effective)
         worst = int(p_values.argmin())
         row["inversions"] = int((np.diff(used["observed"]) < 0).sum())
@@ -165,7 +104,7 @@ def vintage_table(sample: ValidationSample) -> pd.DataFrame:
     vintages = next((period for period in periods if period.nunique() >= 4), dates.to_period("M"))
     codes, names = pd.factorize(vintages, sort=True)
     rows, by_month = [], {}
-    for code in np.unique(codes):
+    for code in np.unique(codes[sample.seen]):
         members = codes == code
         month = sample.month_reached(_SHARE_OF_A_VINTAGE, members)
         if month not in by_month:
@@ -174,7 +113,7 @@ def vintage_table(sample: ValidationSample) -> pd.DataFrame:
         rates = _compare(sample, month, members, *by_month[month])
         rows.append({"vintage": name, "month": month, **rates})
     table = pd.DataFrame(rows)
-    return table.assign(binomial=calibration.two_sided_binomial_test(*_counts(table)))
+    return table.assign(binomial=calibration.two_sided_binomial_test(*_whole_counts(table)))
 
 
 def discrimination_row(
@@ -203,9 +142,13 @@ def stability_tables(
     old, new = (pd.Series(100 * loans.curves[:, month - 1]) for loans in (development, sample))
     pairs = [(SCORE, "PD (%)", old.round(9), new.round(9))]
     pairs += [(FEATURE, str(n), old, sample.features[n]) for n, old in development.features.items()]
+    old_rows, new_rows = (
+        weighting.representative_rows(loans.weight, loans.curves[:, month - 1])
+        for loans in (development, sample)
+    )
     rows, bins = [], []
     for kind, name, old, new in pairs:
-        table = stability.count_in_bins(old, new)
+        table = stability.count_in_bins(old.iloc[old_rows], new.iloc[new_rows])
         before, now = table["before"].to_numpy(float), table["now"].to_numpy(float)
         terms = stability.psi_terms(before, now)
         shares = {"before": before / before.sum(), "now": now / now.sum()}
@@ -217,55 +160,75 @@ def stability_tables(
     return summary, pd.concat(bins, ignore_index=True)
 
 
-def _by_loan(sample: ValidationSample, month: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return whether each loan defaulted by `month`, its PD, and the part of that in view."""
-    return sample.defaulted(month), sample.curves[:, month - 1], sample.expected(month)
+def _by_loan(sample: ValidationSample, month: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return each loan's weight in a mean PD, and its chance of a default in view by `month`."""
+    return sample.cohort_weight(), sample.expected(month)
 
 
 def _compare(
     sample: ValidationSample,
     month: int,
     members: np.ndarray,
-    defaulted: np.ndarray,
-    predicted: np.ndarray,
+    cohort_weight: np.ndarray,
     expected: np.ndarray,
 ) -> dict[str, Any]:
-    """Set the defaults of the `members` against their PDs.
+    """Set the defaults of the `members` that were observed against their PDs.
 
-    `observed` is the defaults over the loans, each counted for the part of its PD in view.
+    `observed` is the mean PD, times the defaults over those expected in the months in view. Under
+    sampling weights the counts are of rows, and the tests take the `effective_` ones.
     """
     assert sample.outcomes is not None
-    loans, defaults = int(members.sum()), int(defaulted[members].sum())
+    members = members & sample.seen
+    loans, (defaults, in_rows) = int(members.sum()), sample.counts(month, members, expected)
     cut_short = sample.outcomes.unknown_at(month)
     row: dict[str, Any] = {"loans": loans, "defaults": defaults}
-    row |= {"censored": int(cut_short[members].sum()), "expected": float(expected[members].sum())}
+    row |= {"censored": int(cut_short[members].sum()), "expected": in_rows}
     row |= dict.fromkeys(("predicted", "in_view", "observed", "low", "high"), np.nan)
+    counts: tuple[float, ...] = (defaults, loans, in_rows)
+    if sample.outcomes.is_weighted:
+        parts = (sample.weight, sample.defaulted(month), expected)
+        counts = weighting.effective_counts(*(part[members] for part in parts))
+        row |= {f"effective_{name}": count for name, count in zip(_COUNTS, counts, strict=True)}
     if not loans:
         return row
-    total = float(predicted[members].sum())
-    in_view = row["expected"] / total if total else float(sample.in_view[members, :month].mean())
-    row |= {"predicted": total / loans, "in_view": in_view}
+    predicted = float(np.average(sample.curves[members, month - 1], weights=cohort_weight[members]))
+    if predicted:
+        in_view = counts[2] / counts[1] / predicted
+    else:
+        in_view = float(sample.in_view[members[sample.spells[1]], :month].mean())
+    row |= {"predicted": predicted, "in_view": in_view}
     if in_view > 0:
-        seen = (defaults / loans, *calibration.jeffreys_interval(defaults, loans))
+        seen = (counts[0] / counts[1], *calibration.jeffreys_interval(*counts[:2]))
         for name, rate in zip(("observed", "low", "high"), seen, strict=True):
             row[name] = min(float(rate) / in_view, 1.0)
     return row
 
 
+def _tested(table: pd.DataFrame) -> pd.DataFrame:
+    """Return each row's defaults, loans and expected defaults: under weights, effective ones."""
+    prefix = "effective_" if "effective_loans" in table else ""
+    return pd.DataFrame({name: table[prefix + name] for name in _COUNTS})
+
+
 def _counts(table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return each row's defaults, loans and PD in view, as the tests take them."""
-    loans = table["loans"].to_numpy(int)
-    mean_pd = table["expected"].to_numpy(float) / np.maximum(loans, 1)
+    defaults, loans, expected = _tested(table).to_numpy(float).T
     known = table["observed"].notna() if "observed" in table else loans > 0
-    return table["defaults"].to_numpy(int), loans, np.where(known, np.minimum(mean_pd, 1), np.nan)
+    return defaults, loans, np.where(known, np.minimum(divide_or_zero(expected, loans), 1), np.nan)
+
+
+def _whole_counts(table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return `_counts` for the binomial distribution, which has whole defaults and loans."""
+    defaults, loans, mean_pd = _counts(table)
+    return defaults.round().astype(int), loans.round().astype(int), mean_pd
 
 
 def _pool_sparse_grades(grades: pd.DataFrame) -> pd.DataFrame:
     """Join each grade that expects too few defaults to the next."""
-    group, waiting, groups = 0, 0.0, []
-    for expected in grades["expected"]:
+    counts, group, waiting, groups = _tested(grades), 0, 0.0, []
+    for expected in counts["expected"]:
         groups.append(group)
         if (waiting := waiting + expected) >= MIN_EXPECTED:
             group, waiting = group + 1, 0.0
-    table = grades[["defaults", "loans", "expected"]].groupby(np.minimum(groups, group - 1)).sum()
+    table = counts.groupby(np.minimum(groups, group - 1)).sum()
     return table if group else table.iloc[:0]

@@ -25,6 +25,7 @@ _RATES = {
 _FORMATS = {
     **dict.fromkeys(("Loans", "Censored", "Defaults", "Month"), COUNT),
     **dict.fromkeys(("Predicted PD", "Observed PD", "PD up to", "Training", "Now"), SHARE),
+    **dict.fromkeys(("Default rate", "Expected rate"), SHARE),
     "Expected": NumberFormat(",.1f"),
 }
 _P_VALUES = ("Jeffreys p", "Binomial p", "p-value")
@@ -56,6 +57,16 @@ def vintage_rows(validation: Validation) -> pd.DataFrame:
     lights = [validation.settings.light("vintages", p) for p in validation.vintages["binomial"]]
     headings = {"vintage": "Vintage", "month": "Month", **_RATES, "binomial": "Binomial p"}
     return _with_headings(validation.vintages, headings).assign(Light=lights)
+
+
+def calendar_rows(validation: Validation) -> pd.DataFrame:
+    rows = validation.calendar.table
+    rows = rows.assign(
+        rate=rows["defaults"] / rows["loans"], usual=rows["expected"] / rows["loans"]
+    )
+    headings = {"month": "Calendar month", "loans": "Loans", "defaults": "Defaults"}
+    headings |= {"expected": "Expected", "rate": "Default rate", "usual": "Expected rate"}
+    return _with_headings(rows, headings)
 
 
 def discrimination_rows(validation: Validation) -> pd.DataFrame:

@@ -19,7 +19,8 @@ from gbst_core.analysis.validation.settings import (
 from gbst_core.analysis.validation.statistics import FEATURE, IN_SAMPLE, SCORE, ValidationFigures
 from gbst_core.metrics.calibration import herfindahl
 from gbst_core.metrics.estimate import holm
-from gbst_core.utils.formatting import BLANK, SHORT_METRIC, format_p_value
+from gbst_core.portfolio.columns.dates import format_months, month_of
+from gbst_core.utils.formatting import BLANK, SHORT_METRIC, format_count, format_p_value
 
 _Finding = tuple[str, float, str]  # a key of CHECKS, the figure that is judged, its meaning
 
@@ -61,6 +62,7 @@ def run_checks(figures: ValidationFigures, settings: ValidationSettings) -> list
         findings.append((tested_month, _discrimination(figures, tested_month)))
     if figures.months:
         findings += [(None, _concentration(figures)), (None, _vintages(figures, settings))]
+    findings.append((None, _calendar(figures, settings)))
     findings += [(None, finding) for finding in _stability(figures, settings)]
     tested = {finding[0] for _, finding in findings}
     findings += [(None, (key, np.nan, "It needs outcomes.")) for key in CHECKS if key not in tested]
@@ -168,7 +170,7 @@ def _discrimination(figures: ValidationFigures, month: int) -> _Finding:
 
 def _concentration(figures: ValidationFigures) -> _Finding:
     grades = figures.grades_at(figures.months[0])
-    value, largest = herfindahl(grades["loans"]), grades.iloc[grades["loans"].argmax()]
+    value, largest = herfindahl(grades["share"]), grades.iloc[grades["share"].argmax()]
     text = (
         f"The loans are spread as if over {1 / value:.1f} equal grades; the fullest, "
         f"{largest['grade']}, holds {largest['share']:.0%}."
@@ -189,6 +191,26 @@ def _vintages(figures: ValidationFigures, settings: ValidationSettings) -> _Find
             f"{_describe_rates(worst)} {figures.by(worst['month'])}."
         )
     return "vintages", value, "No vintage has a loan in view." if np.isnan(value) else text
+
+
+def _calendar(figures: ValidationFigures, settings: ValidationSettings) -> _Finding:
+    recent = figures.calendar
+    if recent.remark:
+        return "calendar", recent.p_value, recent.remark
+    last = recent.table[recent.table["last"]]
+    when = format_months(*(month_of(month) for month in last["month"].iloc[[0, -1]]))
+    counts = (
+        f"{format_count(round(last['defaults'].sum()), 'default')} in {when}, where its earlier "
+        f"months suggest {last['expected'].sum():,.0f}"
+    )
+    text = f"Defaults do not fall away by more than chance: the tape has {counts}."
+    if not _passes(settings, "calendar", recent.p_value):
+        text = (
+            f"Defaults fall away: the tape has {counts}. If they have yet to show, the observed PD "
+            "is too low, and so is that of a model fitted to this tape. Read the file again with "
+            f"'reporting_lag' {format_count(len(last), 'month')} longer, and fit the model again."
+        )
+    return "calendar", recent.p_value, text
 
 
 def _stability(figures: ValidationFigures, settings: ValidationSettings) -> Iterator[_Finding]:

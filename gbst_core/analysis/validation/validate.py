@@ -1,23 +1,36 @@
 """A whole validation: its tables, and the lights and sentences that follow from them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from gbst_core.analysis.validation import statistics
 from gbst_core.analysis.validation.grades import Scale, grading_month
-from gbst_core.analysis.validation.settings import ValidationSettings
-from gbst_core.analysis.validation.statistics import IN_SAMPLE, ValidationFigures, ValidationSample
+from gbst_core.analysis.validation.recent_months import NO_OUTCOMES, RecentMonths
+from gbst_core.analysis.validation.sample import ValidationSample
+from gbst_core.analysis.validation.settings import RED, ValidationSettings
+from gbst_core.analysis.validation.statistics import IN_SAMPLE, ValidationFigures
 from gbst_core.analysis.validation.traffic_lights import CheckResult, run_checks, summarise
 from gbst_core.errors import InputError
+from gbst_core.utils.formatting import format_count
 from gbst_core.utils.records import from_record, to_record
 
 FEW_DEFAULTS = 30
 _TABLES = ("grades", "fit", "vintages", "discrimination", "stability", "bins")
-_STORED = ("description", "benchmark", "horizon", "warnings", "notes", "scale", *_TABLES)
+_STORED = (
+    "description",
+    "benchmark",
+    "horizon",
+    "warnings",
+    "notes",
+    "scale",
+    "calendar",
+    *_TABLES,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +65,9 @@ class Validation(ValidationFigures):
         For each month tested, the AUC ``before`` and ``now``, and its ``fall``.
     stability, bins : DataFrame
         The ``psi`` of the score and of each feature since training, and the bins behind it.
+    calendar : RecentMonths
+        The whole tape's defaults by calendar month as ``table``, and the ``p_value`` of a fall in
+        the last months.
     """
 
     description: str
@@ -69,6 +85,12 @@ class Validation(ValidationFigures):
     def summary(self) -> str:
         """The count of lights of each colour, with the names of the worst checks."""
         return summarise(self.lights)
+
+    @property
+    def cautions(self) -> list[str]:
+        """The warnings, led by a fall in the last months, which puts every other light in doubt."""
+        red = (check for check in self.lights if check.key == "calendar" and check.light == RED)
+        return [*(check.meaning for check in red), *self.warnings]
 
     def to_dict(self) -> dict[str, Any]:
         """Return JSON values without the settings, so that new thresholds need no new figures."""
@@ -90,6 +112,7 @@ def validate_sample(
     held_out: ValidationSample | None = None,
     warnings: Iterable[str] = (),
     notes: Iterable[str] = (),
+    calendar: RecentMonths = NO_OUTCOMES,
 ) -> Validation:
     """Compute every figure that `sample` allows.
 
@@ -104,6 +127,11 @@ def validate_sample(
     tables["stability"], tables["bins"] = statistics.stability_tables(training, sample, scale.month)
     if sample.outcomes is None:
         warnings.append("This tape has no outcomes, so only its stability can be checked.")
+    elif not sample.seen.any() or not sample.in_view.any():
+        warnings.append(
+            f"None of these loans was observed in its first {format_count(horizon, 'month')} on "
+            "book, so their PDs cannot be tested."
+        )
     else:
         last = sample.last_testable_month()
         months = sorted({min(grading_month(horizon), last), last})
@@ -133,7 +161,9 @@ def validate_sample(
                 "the predicted defaults of all loans. The observed PD assumes that the other "
                 "months stand to the prediction as these do."
             )
+        notes += _observation_notes(sample)
     return Validation(
+        calendar=calendar,
         horizon=horizon,
         benchmark=IN_SAMPLE if held_out is None else "the held-out loans",
         description=description,
@@ -143,3 +173,22 @@ def validate_sample(
         notes=notes,
         **tables,
     )
+
+
+def _observation_notes(sample: ValidationSample) -> Iterator[str]:
+    spells = sample.spells[0]
+    if unseen := int(np.sum(~sample.seen)):
+        yield (
+            f"Left out of every test but stability: {format_count(unseen, 'loan')} with no "
+            "observed month."
+        )
+    if spells.entry.any():
+        yield (
+            "A loan that came into view late, or after months set aside, is expected to default "
+            "only from then on, given that it was still on book."
+        )
+    if spells.is_weighted:
+        yield (
+            "PDs and shares use the sampling weights, and the tests allow for the precision that "
+            "those cost. Loans and defaults count rows, and expected defaults are on their scale."
+        )

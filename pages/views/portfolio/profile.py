@@ -40,10 +40,15 @@ _PEAKS = {
     AGE: "A peak marks an age at which loans tend to {}.",
     CALENDAR: "A peak marks a time when loans tended to {}, or a change in the mix of loans.",
 }
-_CALENDAR_NOTE = (
-    "The latest months can be too low: the last may be incomplete, and defaults are often "
-    "recorded late."
+_UNMEASURED_LAG_NOTE = (
+    "The reporting lag of this file is not known. If defaults take some months to show, the rates "
+    "of the last months are too low."
 )
+_GAP_NOTE = (
+    "A curve is blank in the months in which none of its loans was in view. It goes on without "
+    "those months' events, so from there it is too low beside a curve that has them."
+)
+_WEIGHT_NOTE = "Rates use the sampling weights. Numbers of loans and events count the file's rows."
 _TERM_NOTE = (
     "In the last month of a term, paying off is maturing, so prepayment dips. Defaults can peak "
     "there, because those that come after the term count in it."
@@ -174,6 +179,7 @@ def show_vintages(stored: StoredPortfolio) -> None:
         [
             *_hidden_note(table, "vintage"),
             *_missing_curves_note(stored, causes),
+            *_observation_notes(stored, table),
             *_undated_note(stored.load()),
         ]
     )
@@ -211,7 +217,8 @@ def show_segments(stored: StoredPortfolio) -> None:
                 f"observed-{cause}",
             )
             st.info(escape(verdict), icon=":material/balance:")
-    display.notes([*_hidden_note(table, "segment"), *_missing_curves_note(stored, causes)])
+    notes = [*_hidden_note(table, "segment"), *_missing_curves_note(stored, causes)]
+    display.notes([*notes, *_observation_notes(stored, table)])
     with _show_counts(table, "segment"):
         display.offer(curves.tests, "grays-test.csv", "Download Gray's test")
 
@@ -253,6 +260,27 @@ def _missing_curves_note(stored: StoredPortfolio, causes: list[str]) -> list[str
     return [] if "prepayment" in causes else [NO_PREPAYMENTS]
 
 
+def _observation_notes(stored: StoredPortfolio, curves: pd.DataFrame | None = None) -> list[str]:
+    """Say which months and weights are behind the rates, and what a gap in `curves` means."""
+    book, notes = stored.load(), []
+    if (
+        (seen := book.observation)
+        and seen.by_month is not None
+        and seen.by_month["set_aside"].any()
+    ):
+        notes.append(seen.summary)
+    if curves is not None and observed_rates.has_gaps(curves):
+        notes.append(_GAP_NOTE)
+    if book.outcomes is not None and "weight" in book.outcomes:
+        notes.append(_WEIGHT_NOTE)
+    return notes
+
+
+def _lag_note(book: Portfolio) -> list[str]:
+    is_known = book.observation is not None and book.observation.reporting_lag is not None
+    return [_UNMEASURED_LAG_NOTE] if book.counts["running"] and not is_known else []
+
+
 def _undated_note(book: Portfolio) -> list[str]:
     undated = 0 if book.origination is None else int(book.origination.isna().sum())
     note = f"Left out: {format_count(undated, 'loan')} with no origination date."
@@ -264,7 +292,7 @@ def show_rates(stored: StoredPortfolio) -> None:
     averages = observed_rates.average_rates(by_age)
     items: list[tuple[str, str, str | None]] = []
     for cause, (monthly, annual) in averages.items():
-        meaning = f"All {cause}s, divided by all the months that loans spent on book."
+        meaning = f"All {cause}s, divided by all the months in which loans were observed."
         items.append((f"Monthly {cause} rate", SHARE(monthly), meaning))
         meaning = f"The share that would go by {cause} in a year at that rate: 1 - (1 - rate)^12."
         items.append((f"{ANNUAL_NAMES[cause].upper()}, by count", SHARE(annual), meaning))
@@ -274,6 +302,7 @@ def show_rates(stored: StoredPortfolio) -> None:
             "Every rate here is by count of loans, not by balance, so it will differ from a "
             "servicer's or investor's CDR and CPR.",
             *([] if "prepayment" in averages else [NO_PREPAYMENTS]),
+            *_observation_notes(stored),
         ]
     )
     scale = st.segmented_control("Show rates", [ANNUAL, MONTHLY], default=ANNUAL, required=True)
@@ -286,12 +315,12 @@ def show_rates(stored: StoredPortfolio) -> None:
         st.info(escape(error), icon=":material/info:")
         return
     _show_rate_charts(by_calendar, CALENDAR, list(averages), scale == ANNUAL)
-    display.notes([_CALENDAR_NOTE, *_undated_note(stored.load())])
+    display.notes([*_lag_note(stored.load()), *_undated_note(stored.load())])
 
 
 def _show_rate_charts(table: pd.DataFrame, clock: str, causes: list[str], annual: bool) -> None:
     slug, enough = clock.replace(" ", "-"), table["at_risk"] >= FEW_LOANS
-    left_off = "" if enough.all() else f" Months with under {FEW_LOANS} loans are not drawn."
+    left_off = "" if enough.all() else f" Months with under {FEW_LOANS} loans in view are blank."
     if enough.any():
         for cause, column in zip(causes, st.columns(len(causes)), strict=True):
             verb = "default" if cause == "default" else "prepay"
@@ -308,11 +337,12 @@ def _show_rate_charts(table: pd.DataFrame, clock: str, causes: list[str], annual
     else:
         st.caption(f"No {clock} has {FEW_LOANS} loans on book, so the rates are not drawn.")
     number = st.column_config.NumberColumn
-    config = {"month": clock.capitalize(), "at_risk": number("On book", format="localized")}
+    config = {"month": clock.capitalize(), "at_risk": number("In view", format="localized")}
     for cause in causes:
         config[f"{cause}s"] = number(f"{cause.capitalize()}s", format="localized")
         config[f"{cause}_rate"] = number(f"Monthly {cause} rate", **SHARE.column_options)
         config[ANNUAL_NAMES[cause]] = number(ANNUAL_NAMES[cause].upper(), **SHARE.column_options)
+    config["weight"] = number("Share of loan-months", **SHARE.column_options)
     label = f"Table of rates by {clock}"
     if folded := display.expander(label, f"rates-{slug}-{enough.any()}", expanded=not enough.any()):
         with folded:
@@ -338,7 +368,8 @@ def _vintages(portfolio_id: str, period: str, _stored: StoredPortfolio) -> pd.Da
 @st.cache_data(max_entries=8, show_spinner=False)
 def _choices(portfolio_id: str, _stored: StoredPortfolio) -> tuple[list[str], int, int]:
     """Return the columns to segment by, the position of the first to show, and the last month."""
-    longest = int(observed_rates.outcomes_of(_stored.load()).last_month.max())
+    outcomes = observed_rates.outcomes_of(_stored.load())
+    longest = int(outcomes.last_month[outcomes.seen].max())
     if not (names := list(observed_rates.segment_columns(_stored.load()))):
         raise InputError("There is no feature, origination date or term to segment by.")
     return names, names.index(observed_rates.first_segment_column(_stored.load())), longest
