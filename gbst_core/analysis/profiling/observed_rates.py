@@ -4,7 +4,7 @@ No model is involved, and every rate is by count of loans, not by balance. Rates
 weights and only the months that were observed, while counts are of the file's rows.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -119,8 +119,7 @@ def segment_curves(book: Portfolio, column: str, horizon: int) -> SegmentCurves:
     table.loc[~reached, ["rate", "low", "high"]] = np.nan
     tests = []
     for cause in causes_in(outcomes):
-        last = table[(table["cause"] == cause) & (table["month"] == horizon)]
-        tests.append({"cause": cause, **_test_segments(outcomes, groups, horizon, cause, last)})
+        tests.append({"cause": cause, **_test_segments(outcomes, groups, horizon, cause, table)})
     columns = ["cause", "statistic", "df", "p_value", "verdict"]
     return SegmentCurves(table, pd.DataFrame(tests, columns=columns))
 
@@ -264,12 +263,10 @@ def incidence_by_group(
     for code, name in enumerate(groups.categories):
         loans = outcomes[groups.codes == code]
         months = horizon or int(loans.last_month.max())
-        at_risk = life_table(loans, months).loans_in_view
-        is_gap = (at_risk == 0) & (np.arange(months) < loans.last_month.max())
         for cause in causes:
-            curve = observed_incidence(loans, months, cause).drop(columns="variance").reset_index()
-            curve["at_risk"] = at_risk
-            curve.loc[is_gap, ["rate", "low", "high"]] = np.nan
+            curve = (
+                _incidence_with_gaps(loans, months, cause).drop(columns="variance").reset_index()
+            )
             labels = pd.DataFrame({"group": name, "loans": len(loans), "cause": cause}, curve.index)
             parts.append(labels.join(curve))
     return pd.concat(parts, ignore_index=True)
@@ -296,6 +293,23 @@ def as_of_month(book: Portfolio) -> float:
     return month_of(as_of) if as_of else np.inf
 
 
+def _incidence_with_gaps(loans: Outcomes, months: int, cause: str) -> pd.DataFrame:
+    """Return `observed_incidence`, but going on after the months with no loan in view."""
+    blind = life_table(loans, months).blind
+    if not blind.any() or blind.all():
+        return observed_incidence(loans, months, cause)
+    spells, skipped = loans.spells()[0], np.flatnonzero(blind) + 1
+    closed_up = {
+        name: ages - np.searchsorted(skipped, ages, side="right")
+        for name, ages in vars(spells).items()
+        if name in ("entry", "duration", "term")
+    }
+    curve = observed_incidence(replace(spells, **closed_up), months - len(skipped), cause)
+    every_month = pd.RangeIndex(1, months + 1, name="month")
+    curve = curve.set_axis(every_month[~blind]).reindex(every_month)
+    return curve.assign(at_risk=curve["at_risk"].fillna(0).astype(int))
+
+
 def _reached_by_as_of(
     table: pd.DataFrame, groups: pd.Categorical, issued: np.ndarray, book: Portfolio
 ) -> pd.Series:
@@ -316,9 +330,10 @@ def _period_name(month: int, period: str) -> str:
 
 
 def _test_segments(
-    outcomes: Outcomes, groups: pd.Categorical, horizon: int, cause: str, last: pd.DataFrame
+    outcomes: Outcomes, groups: pd.Categorical, horizon: int, cause: str, table: pd.DataFrame
 ) -> dict[str, object]:
-    """Return Gray's test of one cause, with a verdict. `last` has the rows at the horizon."""
+    """Return Gray's test of one cause, with a verdict. `table` has the segments' curves."""
+    last = table[(table["cause"] == cause) & (table["month"] == horizon)]
     if len(last) < 2:
         return {"verdict": "All loans are in one segment, so there is nothing to compare."}
     try:
@@ -338,7 +353,9 @@ def _test_segments(
             f" The p-value is rough: {small} of the {len(last)} segments would expect fewer than "
             f"{FEW_EVENTS} {cause}s."
         )
-    if (last["at_risk"] == 0).any():
+    if has_gaps(table):
+        verdict += " A segment is compared only up to its first month with no loan in view."
+    elif (last["at_risk"] == 0).any():
         verdict += " A segment is compared only for as long as it has loans on book."
     return {"statistic": test.statistic, "df": test.df, "p_value": test.p_value, "verdict": verdict}
 

@@ -44,7 +44,7 @@ def recent_months_chart(validation: Validation) -> go.Figure:
         name="Observed",
         marker_color=style.CAUSE_COLOURS["default"],
     )
-    look = style.Look("Expected from the earlier months, at like ages", style.ACCENT, "solid")
+    look = style.Look("Expected from the year before, at like ages", style.ACCENT, "solid")
     figure.add_scatter(x=months, y=rows["Expected rate"], **look.line(markers=False))
     last, half = months[validation.calendar.table["last"]], pd.Timedelta(days=15)
     shade = {"fillcolor": style.translucent(style.NEUTRAL), "line_width": 0, "layer": "below"}

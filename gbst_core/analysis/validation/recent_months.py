@@ -5,6 +5,7 @@ was trained on the tape has learned the same fall.
 """
 
 from dataclasses import dataclass, field
+from math import erfc
 
 import numpy as np
 import pandas as pd
@@ -13,9 +14,9 @@ from gbst_core.analysis.profiling.observed_rates import as_of_month, issue_month
 from gbst_core.metrics.censoring import divide_or_zero
 from gbst_core.outcomes import DEFAULT, as_outcomes
 from gbst_core.portfolio import Portfolio
-from gbst_core.portfolio.events.calendar import CalendarTable, lag_from_counts
+from gbst_core.portfolio.events.calendar import MAX_LAG, CalendarTable, lag_from_counts
 
-_EARLIER_MONTHS = 24
+_MONTHS_SHOWN, _EARLIER_MONTHS = 30, 12
 _USUAL_LAG = 4  # the months that are compared where none stand out
 _MIN_EXPECTED = 5  # with fewer, even months without any default could be chance
 _NEGLIGIBLE = 0.01  # of all defaults
@@ -29,7 +30,7 @@ class RecentMonths:
     ----------
     table : DataFrame
         For each `month`, as YYYY-MM: the `loans` in view, their `defaults`, those `expected` at
-        the earlier months' rates by age, and whether it is one of the `last` months.
+        the rates by age of the year before the last months, and whether it is one of the `last`.
     p_value : float
         Small where the last months fall away, and NaN if there is no test.
     remark : str
@@ -70,8 +71,9 @@ def recent_months(book: Portfolio) -> RecentMonths:
     rows = _against_earlier_months(table, lag or usual_lag)
     if not len(ends):
         return RecentMonths(rows, 1.0, "Every loan has ended, so no default is still to show.")
-    # The lag has a shortest and a longest delay, so chi-square has two degrees of freedom.
-    p_value, at_stake = float(np.exp(-deviance / 2)), table.last_months(max(lag, usual_lag))[1]
+    # One-sided, with Bonferroni's allowance for having tried every lag.
+    p_value = min(MAX_LAG * erfc((deviance / 2) ** 0.5) / 2, 1.0)
+    at_stake = table.last_months(max(lag, usual_lag))[1]
     if _NEGLIGIBLE * table.defaults.sum() < at_stake < _MIN_EXPECTED:
         remark = "The last months expect too few defaults to tell. If any show late, PD is too low."
         return RecentMonths(rows, remark=remark)
@@ -79,8 +81,7 @@ def recent_months(book: Portfolio) -> RecentMonths:
 
 
 def _against_earlier_months(table: CalendarTable, last: int) -> pd.DataFrame:
-    table = table[-last - _EARLIER_MONTHS :]
-    earlier = table[:-last]
+    table, earlier = table[-_MONTHS_SHOWN:], table[-last - _EARLIER_MONTHS : -last]
     rates = divide_or_zero(earlier.defaults.sum(axis=1), earlier.at_risk.sum(axis=1))
     return pd.DataFrame(
         {

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from gbst_core.portfolio import Portfolio
 
 LOANS_AT_ONCE = 50_000
+_DECILES, _FEWEST_IN_A_BAND = 10, 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,16 +83,20 @@ class ValidationSample:
         """
         (spells, loans), horizon = self.spells, self.curves.shape[1]
         entry, risk = spells.entry, assign_deciles(self.curves[loans, -1])
+        # Without dates, late spells go by age at entry and as many bands of risk as they can fill.
+        age = np.minimum(entry, horizon)
+        bands = np.clip(np.bincount(age)[age] // _FEWEST_IN_A_BAND, 1, _DECILES)
+        groups = np.where(age > 0, _DECILES * age + risk * bands // _DECILES, risk)
         anew = replace(spells, duration=spells.duration - entry, term=spells.term - entry)
         followed = follow_up(
             replace(anew, entry=np.zeros_like(entry)),
             horizon,
             None if self.issued is None else self.issued[loans] + entry,
-            np.where(entry > 0, risk.max() + entry, risk),
+            groups,
         )
-        for age in np.unique(entry[entry > 0]):
-            followed[entry == age] = np.roll(followed[entry == age], age, axis=1)
-            followed[entry == age, :age] = 0
+        for months in np.unique(age[age > 0]):
+            followed[age == months] = np.roll(followed[age == months], months, axis=1)
+            followed[age == months, :months] = 0
         return followed
 
     def defaulted(self, month: int) -> np.ndarray:

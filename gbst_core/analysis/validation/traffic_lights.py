@@ -200,10 +200,10 @@ def _calendar(figures: ValidationFigures, settings: ValidationSettings) -> _Find
     last = recent.table[recent.table["last"]]
     when = format_months(*(month_of(month) for month in last["month"].iloc[[0, -1]]))
     counts = (
-        f"{format_count(round(last['defaults'].sum()), 'default')} in {when}, where its earlier "
-        f"months suggest {last['expected'].sum():,.0f}"
+        f"{format_count(round(last['defaults'].sum()), 'default')} in {when}, where the year "
+        f"before suggests {last['expected'].sum():,.0f}"
     )
-    text = f"Defaults do not fall away by more than chance: the tape has {counts}."
+    text = f"Defaults show no clear fall at the end: the tape has {counts}."
     if not _passes(settings, "calendar", recent.p_value):
         text = (
             f"Defaults fall away: the tape has {counts}. If they have yet to show, the observed PD "

@@ -83,3 +83,23 @@ def test_the_commonest_number_is_short_enough_for_its_cell(book):
     features = book.features[[]].assign(share=1 / 3, amount=1234567.891)
     table = data_quality(replace(book, features=features, outcomes=None)).table
     assert list(table["commonest"]) == ["0.333333 (100.0%)", "1234567.89 (100.0%)"]
+
+
+def test_strength_follows_the_weights_and_the_months_observed(book):
+    random = np.random.default_rng(0)
+    real, sampled = random.integers(0, 2, (2, 40_000))
+    duration = random.geometric(0.01 * (1 + real))
+    event = (duration <= 24).astype(int)
+    # One column only marks the loans that entered late, and one those that were sampled thinly.
+    entry = 12 * random.integers(0, 2, 40_000)
+    weight = np.where((event == 0) & (sampled == 1), 4, 1)
+    kept = (duration > entry) & (random.random(40_000) * weight < 1)
+    features = pd.DataFrame({"real": real, "sampled": sampled, "late": entry}, dtype=float)
+    outcomes = pd.DataFrame({"duration": np.minimum(duration, 24), "event": event})
+
+    def strengths(outcomes):
+        loans = replace(book, features=features[kept], outcomes=outcomes[kept])
+        return data_quality(loans).table["strength"].tolist()
+
+    assert CHANCE not in strengths(outcomes)
+    assert strengths(outcomes.assign(entry=entry, weight=weight)) == ["Medium", CHANCE, CHANCE]

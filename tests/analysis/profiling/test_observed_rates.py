@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from gbst_core import metrics
 from gbst_core.analysis.profiling import charts, observed_rates
 from gbst_core.errors import InputError
+from gbst_core.outcomes import as_outcomes
 
 
 def with_loans(book, issued, duration, event, as_of):
@@ -22,29 +23,67 @@ def with_loans(book, issued, duration, event, as_of):
     )
 
 
-def test_monthly_rates_equal_a_count_of_loan_months(book):
+def partly_seen(book):
+    """The book with late entry, weights and three months set aside."""
+    outcomes, rows = as_outcomes(book.outcomes), np.arange(len(book))
+    issued = observed_rates.issue_months(book)
+    gap = np.median(issued).round() + np.array([[6, 8]]) - issued[:, None, None]
+    outcomes = replace(
+        outcomes,
+        entry=np.minimum(rows % 4 * 2, outcomes.duration),
+        weight=0.1 + rows % 3 * (outcomes.event != 1),
+        gaps=np.maximum(gap, 0).astype(int),
+    )
+    return replace(book, outcomes=outcomes.until(np.inf).to_frame())
+
+
+@pytest.mark.parametrize("view", [lambda book: book, partly_seen])
+def test_monthly_rates_equal_a_count_of_loan_months(book, view):
+    book = view(book)
     rows = [
-        (age, str(issued + age), loan.event * (age == loan.duration))
+        (age, str(issued + age), loan.event * (age == loan.duration), getattr(loan, "weight", 1))
         for loan, issued in zip(
             book.outcomes.itertuples(), book.origination.dt.to_period("M"), strict=True
         )
-        for age in range(1, loan.duration + 1)
+        for age in range(getattr(loan, "entry", 0) + 1, loan.duration + 1)
+        if not getattr(loan, "gap_1_from", 0) <= age <= getattr(loan, "gap_1_to", 0)
     ]
-    panel = pd.DataFrame(rows, columns=["age", "calendar", "event"])
-    for table, months in (
-        (observed_rates.rates_by_age(book), panel.groupby("age")),
-        (
-            observed_rates.rates_by_calendar_month(book),
-            panel[panel["calendar"] <= book.reading["as_of"][:7]].groupby("calendar"),
-        ),
+    panel = pd.DataFrame(rows, columns=["age", "calendar", "event", "weight"])
+    for table, clock in (
+        (observed_rates.rates_by_age(book), "age"),
+        (observed_rates.rates_by_calendar_month(book), "calendar"),
     ):
-        assert table["month"].tolist() == list(months.groups)
-        assert table["at_risk"].tolist() == months.size().tolist()
+        assert table.loc[table["at_risk"] == 0, "cdr"].isna().all()
+        table, months = table[table["at_risk"] > 0], panel.groupby(clock)
+        assert dict(zip(table["month"], table["at_risk"], strict=True)) == months.size().to_dict()
         for code, annual in ((1, "cdr"), (2, "cpr")):
-            stayed = months["event"].agg(lambda events, code=code: (events != code).mean())
-            assert_allclose(table[annual], 1 - stayed**12)
-    average = observed_rates.average_rates(observed_rates.rates_by_age(book))
-    assert average["default"][0] == pytest.approx((panel["event"] == 1).mean())
+            stayed = (panel["weight"] * (panel["event"] != code)).groupby(panel[clock]).sum()
+            assert_allclose(table[annual], 1 - (stayed / months["weight"].sum()) ** 12, atol=1e-12)
+    average = observed_rates.average_rates(observed_rates.rates_by_age(book))["default"][0]
+    assert average == pytest.approx(np.average(panel["event"] == 1, weights=panel["weight"]))
+
+
+def test_a_vintage_goes_on_after_months_set_aside_as_in_r(book):
+    rows = np.arange(60)
+    loans = with_loans(book, ["2020-01-09"] * 60, 1 + rows % 8, rows % 7 % 3, "2021-06-30")
+    seen = loans.outcomes.assign(entry=rows % 5 // 4, weight=1 + rows % 3, gap_1_from=4, gap_1_to=5)
+    table = observed_rates.vintage_curves(replace(loans, outcomes=seen))
+    # survfit(Surv(entry, stop, factor(event)) ~ 1, weights = weight, id = spell)$pstate
+    expected = [
+        0.06250000,
+        0.10556891,
+        0.14312113,
+        np.nan,
+        np.nan,
+        0.24638973,
+        0.32543483,
+        0.38471866,
+    ]
+    assert_allclose(table.query("cause == 'default'")["rate"], expected, atol=1e-7)
+    assert observed_rates.has_gaps(table)
+    for chart in (charts.vintage_chart, charts.segment_chart):
+        for line in chart(table, "default").data:
+            assert np.abs(np.diff(line.x)).max(initial=0) <= 1  # no line leaps the gap
 
 
 def test_curves_end_where_loans_were_last_seen_and_never_after_the_as_of_date(book):

@@ -4,13 +4,15 @@ import numpy as np
 import pytest
 
 from data_samples.generate import loan_tape
-from gbst_core import InputError, load_model, make_model
+from gbst_core import InputError, load_model, make_model, read_portfolio
 from gbst_core.analysis.expected_loss import jobs as expected_loss_jobs
 from gbst_core.analysis.scenarios.definition import Change, Scenario
 from gbst_core.analysis.scenarios.projection import scenario_hazards
 from gbst_core.analysis.validation import jobs as validation_jobs
+from gbst_core.analysis.validation import recalibration
 from gbst_core.analysis.validation.grades import Scale
 from gbst_core.analysis.validation.jobs import ValidationSource
+from gbst_core.analysis.validation.sample import ValidationSample
 from gbst_core.analysis.validation.settings import ValidationSettings
 from gbst_core.analysis.validation.tables import light_rows
 from gbst_core.comparison.compare import run_model
@@ -19,6 +21,7 @@ from gbst_core.comparison.split import make_split
 from gbst_core.models.recalibrated import Recalibrated
 from gbst_core.workspace import Run, files, history, open_project, runs
 from gbst_core.workspace import project as workspace_project
+from tests.simulated.live_tapes import live_tape, true_pd
 
 pytestmark = pytest.mark.slow
 
@@ -138,3 +141,34 @@ def test_shifts_add_up_and_survive_saving(prepared, tmp_path, competing):
     Recalibrated.of(Recalibrated.of(base, 1.5), -1.5).save(tmp_path / "model.gbst")
     again = load_model(tmp_path / "model.gbst").predict_cif(book.features)
     np.testing.assert_allclose(again, base.predict_cif(book.features))
+
+
+def test_a_validation_stored_without_the_calendar_check_gets_it(prepared):
+    run = prepared[0]
+    lights = light_rows(validation_jobs.validate(run, "cox"))
+    for path in (run.folder / "validation").glob("result-*.json"):
+        record = files.read_optional(path)
+        files.write_record(path, {key: record[key] for key in record if key != "calendar"})
+    assert light_rows(validation_jobs.stored(run, "cox")).equals(lights)
+
+
+def test_recalibration_recovers_the_true_level_from_a_partly_seen_sample(tmp_path):
+    whole = live_tape(4000, seed=1)
+    whole.to_csv(tmp_path / "whole.csv", index=False)
+    book = read_portfolio(tmp_path / "whole.csv")
+    model = Recalibrated.of(make_model("cox", horizon=24).fit(book.features, book.outcomes), -1)
+    tape = live_tape(60_000, 2, migration="2020-01", holiday=("2020-04", "2020-07"), keep_good=0.25)
+    tape.to_csv(tmp_path / "part.csv", index=False)
+    mapping = {
+        "observed_from": "2020-01",
+        "months_set_aside": ["2020-04", "2020-05", "2020-06", "2020-07"],
+    }
+    part = read_portfolio(tmp_path / "part.csv", mapping)
+    sample = ValidationSample.of(model, part, np.arange(len(part)))
+    pds = recalibration.to_outcomes(model, sample, 24).predict_cif(book.features, book.term)
+    assert pds[:, 0, -1].mean() == pytest.approx(
+        true_pd(whole["credit_score"], 24).mean(), rel=0.05
+    )
+    at_rate = recalibration.to_rate(model, sample, 12, 0.03)
+    sample = ValidationSample.of(at_rate, part, np.arange(len(part)))
+    assert np.average(sample.curves[:, 11], weights=sample.cohort_weight()) == pytest.approx(0.03)

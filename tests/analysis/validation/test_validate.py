@@ -1,5 +1,7 @@
 """Validation on simulated loans whose true PDs are known."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,8 +10,8 @@ from scipy import stats
 from gbst_core import InputError, aalen_johansen
 from gbst_core.analysis.validation import statistics
 from gbst_core.analysis.validation.grades import Scale
+from gbst_core.analysis.validation.sample import ValidationSample
 from gbst_core.analysis.validation.settings import ValidationSettings
-from gbst_core.analysis.validation.statistics import ValidationSample
 from gbst_core.analysis.validation.validate import validate_sample
 from gbst_core.outcomes import Outcomes
 
@@ -93,3 +95,82 @@ def test_lights_follow_the_thresholds():
     assert intercept(ValidationSettings(thresholds={"intercept": (0.05, 0.0)})).light == "Amber"
     with pytest.raises(InputError, match="red at most amber"):
         ValidationSettings(thresholds={"slope": (0.01, 0.05)})
+
+
+def partly_seen(seed, loans, effect, dated=True):
+    """A `young_book` seen through late entry, months set aside, or a sample rich in defaults."""
+    book, random = young_book(seed, loans), np.random.default_rng(seed + 1000)
+    outcomes, kept = book.outcomes, np.ones(loans, bool)
+    age = (np.datetime64("2024-12") - book.issued).astype(int)
+    if "entry" in effect:
+        entry = random.integers(0, np.minimum(age, 8)) * (random.random(loans) < 0.8)
+        outcomes = replace(outcomes, entry=np.minimum(entry, outcomes.duration))
+    if "gap" in effect:
+        outcomes = replace(outcomes, gaps=np.maximum(age[:, None, None] - np.array([[7, 5]]), 0))
+    outcomes = outcomes.until(np.inf)
+    if "weights" in effect:
+        weight = np.where(outcomes.event == 1, 1, 4) * random.choice([1, 2.5], loans)
+        outcomes, kept = replace(outcomes, weight=weight), random.random(loans) * weight < 1
+    hazard = book.features["x"].to_numpy()[kept, None]
+    gone = (1 - (1 - hazard - 0.03) ** np.arange(1, 13)) / (hazard + 0.03)
+    issued = book.issued[kept] if dated else None
+    return ValidationSample(
+        book.features[kept], outcomes[kept], issued, None, hazard * gone, 0.03 * gone
+    )
+
+
+@pytest.mark.parametrize("dated", [True, False])
+@pytest.mark.parametrize("effect", ["entry", "gap", "weights", "entry gap weights"])
+def test_true_pds_expect_the_defaults_that_were_seen(effect, dated):
+    book = partly_seen(7, 150_000, effect, dated)
+    fit = statistics.fit_row(book, statistics.grade_table(book, SCALE, 12), 12)
+    assert fit["defaults"] == pytest.approx(fit["expected"], rel=0.04)
+    assert fit["observed"] == pytest.approx(young_book(7, 150_000).curves[:, -1].mean(), rel=0.05)
+    assert fit["slope"] == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("effect", ["entry gap", "weights"])
+def test_the_tests_keep_their_size_under_late_entry_and_weights(effect):
+    books = (partly_seen(seed, 5000, effect) for seed in range(120))
+    assert rejections(books).between(0.008, 0.11).all()
+
+
+def test_the_scale_of_weights_changes_nothing():
+    book = partly_seen(8, 6000, "entry weights")
+    scaled = replace(book, outcomes=replace(book.outcomes, weight=book.outcomes.weight / 7000))
+    one, other = (validate_sample(b, b, SCALE, ValidationSettings(), "") for b in (book, scaled))
+    for name in ("grades", "fit", "vintages", "discrimination", "stability"):
+        pd.testing.assert_frame_equal(getattr(one, name), getattr(other, name))
+
+
+def test_a_weighted_sample_is_as_stable_as_its_population():
+    whole, weight = young_book(9, 20_000), np.ones(20_000)
+    weight[whole.curves[:, -1] < 0.15] = 5
+    kept = np.random.default_rng(0).random(20_000) * weight < 1
+    outcomes = replace(whole.outcomes, weight=weight)[kept]
+    sample = ValidationSample(whole.features[kept], outcomes, None, None, whole.curves[kept])
+    assert statistics.stability_tables(whole, sample, 12)[0]["psi"].max() < 0.01
+    shares = [statistics.grade_table(book, SCALE, 12)["share"] for book in (sample, whole)]
+    assert shares[0].tolist() == pytest.approx(shares[1].tolist(), abs=0.015)
+    quartiles = Scale.quantiles(sample.curves[:, -1], 4, weight=outcomes.weight).upper
+    assert quartiles == pytest.approx(Scale.quantiles(whole.curves[:, -1], 4).upper, rel=0.03)
+
+
+def test_loans_that_were_never_observed_count_only_in_stability():
+    book, new = young_book(10), np.arange(2000) >= 1500
+    outcomes = book.outcomes.until(np.where(new, 0, np.nan))
+    parts = (book.features[~new], outcomes[~new], book.issued[~new], None, book.curves[~new])
+    with_them, without, none = (
+        validate_sample(sample, book, SCALE, ValidationSettings(), "")
+        for sample in (
+            replace(book, outcomes=outcomes),
+            ValidationSample(*parts),
+            replace(book, outcomes=outcomes.until(0)),
+        )
+    )
+    for name in ("grades", "fit", "vintages", "discrimination"):
+        pd.testing.assert_frame_equal(getattr(with_them, name), getattr(without, name))
+    assert with_them.stability["psi"].max() == 0
+    assert none.months == []
+    assert "cannot be tested" in none.warnings[0]
