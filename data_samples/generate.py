@@ -15,9 +15,11 @@ import pandas as pd
 FIRST_VINTAGE = np.datetime64("2019-01")
 AS_OF = np.datetime64("2024-12")
 LAST_VINTAGE = np.datetime64("2023-12")
+REPORTING_LAG = 4  # the live tape's lender charges off at the fifth missed instalment
 EDUCATION = {"Primary": 0.35, "Secondary": 0.1, "Vocational": 0.0, "University": -0.3}
 PURPOSES = {"Debt consolidation": 0.0, "Car": -0.2, "Home improvement": -0.1, "Business": 0.4}
 REGIONS = ("North", "South", "East", "West", "Capital")
+_LAST_DAY = (AS_OF + 1).astype("datetime64[D]") - 1
 
 
 def applications(loans: int, seed: int) -> pd.DataFrame:
@@ -121,11 +123,13 @@ def true_cif(loans: pd.DataFrame, horizon: int) -> np.ndarray:
     return np.cumsum(hazards * on_book[:, None, :], axis=2)
 
 
-def simulate(loans: int, seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+def simulate(
+    loans: int, seed: int, last_vintage: np.datetime64 = LAST_VINTAGE
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Features, and outcomes (`duration`, `event`, `term`, `vintage`) as seen at the as-of date."""
     features = applications(loans, seed)
     random = np.random.RandomState(seed + 1_000_000)
-    vintages = np.arange(FIRST_VINTAGE, LAST_VINTAGE + 1)
+    vintages = np.arange(FIRST_VINTAGE, last_vintage + 1)
     vintage = np.sort(random.choice(vintages, loans))
     term = features["term_months"].to_numpy()
     hazards = true_hazards(features, int(term.max()))
@@ -140,21 +144,72 @@ def simulate(loans: int, seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     return features, pd.DataFrame(outcomes)
 
 
+def live_tape(loans: int = 12_000, seed: int = 4) -> pd.DataFrame:
+    """Today's export of a lender that is still lending, with arrears, cures and recoveries.
+
+    A default is a loan that stops paying for good. It has no date but its last payment, and until
+    it is charged off it looks like the late loans that will cure.
+    """
+    features, outcomes = simulate(loans, seed, last_vintage=AS_OF)
+    duration, event, term = (outcomes[name].to_numpy() for name in ("duration", "event", "term"))
+    vintage = outcomes["vintage"].to_numpy().astype("datetime64[M]")
+    age = (AS_OF - vintage).astype(int)
+    random = np.random.RandomState(seed + 2_000_000)
+    day = random.randint(0, 28, loans)
+    stopped, repaid = event == 1, (event == 2) | ((event == 0) & (duration == term))
+
+    # The riskier a borrower, the likelier to have slipped and caught up, or to be behind today.
+    slips = np.minimum(0.01 + 0.5 * true_cif(features, 12)[:, 0, -1], 0.25)
+    will_cure = ~stopped & ~repaid & (random.random_sample(loans) < slips)
+    missed = random.choice([1, 2, 3, 4], loans, p=[0.68, 0.2, 0.09, 0.03])
+    paid = np.maximum(duration - stopped - will_cure * missed, 0)
+    has_cured = (paid >= 2) & (random.random_sample(loans) < 1 - (1 - slips / 2) ** paid)
+    cure_month = 2 + (random.random_sample(loans) * (paid - 1)).astype(int)
+
+    months_written_off = age - paid - REPORTING_LAG - 1
+    charged_off = stopped & (months_written_off >= 0)
+    late = ~repaid & ~charged_off & (paid < age)
+    days_late = (_LAST_DAY - _due_dates(vintage + paid + 1, day)).astype(int)
+    balance = _balance(features, paid)
+    workout_done = np.clip(months_written_off / random.randint(6, 31, loans), 0, 1)
+    recoverable = random.beta(np.where(features["housing"] == "Tenant", 1.5, 2.5), 5)
+
+    def date(months: np.ndarray, known: np.ndarray) -> np.ndarray:
+        return np.where(known, _due_dates(vintage + months, day).astype(str), "")
+
+    def if_charged_off(amounts: np.ndarray) -> pd.Series:
+        return pd.Series(amounts.round()).astype("Int64").where(charged_off)
+
+    head = {"loan_id": _ids("T", loans), "origination_date": _due_dates(vintage, day).astype(str)}
+    tail = {
+        "status": np.select(
+            [charged_off, repaid, late], ["Charged off", "Repaid", "In arrears"], "Current"
+        ),
+        "days_past_due": pd.Series(late * days_late).astype("Int64").mask(charged_off),
+        "last_payment_date": date(paid, paid > 0),
+        "last_cure_date": date(cure_month, has_cured),
+        "outstanding_balance": np.where(repaid | charged_off, 0, balance).round().astype(int),
+        "exposure_at_default": if_charged_off(balance),
+        "recoveries": if_charged_off(balance * recoverable * workout_done),
+        "workout_status": np.where(charged_off, np.where(workout_done < 1, "Open", "Closed"), ""),
+        "as_of_date": str(_LAST_DAY),
+    }
+    return pd.concat([pd.DataFrame(head), features, pd.DataFrame(tail)], axis=1)
+
+
 def loan_tape(loans: int = 12_000, seed: int = 1) -> pd.DataFrame:
     """A tape as a core system exports it: dates, status text and today's balances."""
     features, outcomes = simulate(loans, seed)
     duration, event = outcomes["duration"].to_numpy(), outcomes["event"].to_numpy()
-    term, amount = features["term_months"].to_numpy(), features["loan_amount"].to_numpy()
+    term = features["term_months"].to_numpy()
     vintage = outcomes["vintage"].to_numpy().astype("datetime64[M]")
     random = np.random.RandomState(seed + 2_000_000)
     day = random.randint(0, 28, loans)
     defaulted, repaid = event == 1, (event == 2) | ((event == 0) & (duration == term))
-    growth = 1 + features["interest_rate"].to_numpy() / 1200
-    instalments_paid = duration - defaulted
-    balance = amount * (growth**term - growth**instalments_paid) / (growth**term - 1)
+    balance = _balance(features, duration - defaulted)
 
     def date(months: np.ndarray) -> np.ndarray:
-        return ((vintage + months).astype("datetime64[D]") + day).astype(str)
+        return _due_dates(vintage + months, day).astype(str)
 
     head = {"loan_id": _ids("L", loans), "origination_date": date(np.zeros(loans, dtype=int))}
     tail = {
@@ -163,7 +218,7 @@ def loan_tape(loans: int = 12_000, seed: int = 1) -> pd.DataFrame:
         "close_date": np.where(repaid, date(duration), ""),
         "outstanding_balance": np.where(repaid, 0, balance).round().astype(int),
         "recoveries": (defaulted * balance * random.beta(2, 5, loans)).round().astype(int),
-        "as_of_date": str((AS_OF + 1).astype("datetime64[D]") - 1),
+        "as_of_date": str(_LAST_DAY),
     }
     return pd.concat([pd.DataFrame(head), features, pd.DataFrame(tail)], axis=1)
 
@@ -178,13 +233,14 @@ def duration_table(loans: int = 3_000, seed: int = 2) -> pd.DataFrame:
 
 
 def new_applications(loans: int = 500, seed: int = 3) -> pd.DataFrame:
-    """Applications with no outcome yet, for a model trained on either portfolio to score."""
+    """Applications with no outcome yet, for a model trained on any portfolio to score."""
     table = applications(loans, seed)
     table.insert(0, "loan_id", _ids("A", loans))
     return table
 
 
 SAMPLES = {
+    "simulated_live_tape.csv.gz": live_tape,
     "simulated_loan_tape.csv.gz": loan_tape,
     "simulated_durations.csv": duration_table,
     "simulated_applications.csv": new_applications,
@@ -193,6 +249,16 @@ SAMPLES = {
 
 def as_csv(table: pd.DataFrame) -> bytes:
     return table.to_csv(index=False, lineterminator="\n").encode()
+
+
+def _balance(loans: pd.DataFrame, instalments_paid: np.ndarray) -> np.ndarray:
+    term, amount = loans["term_months"].to_numpy(), loans["loan_amount"].to_numpy()
+    growth = 1 + loans["interest_rate"].to_numpy() / 1200
+    return amount * (growth**term - growth**instalments_paid) / (growth**term - 1)
+
+
+def _due_dates(months: np.ndarray, day: np.ndarray) -> np.ndarray:
+    return months.astype("datetime64[D]") + day
 
 
 def _sigmoid(logit: np.ndarray) -> np.ndarray:

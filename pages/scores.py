@@ -5,6 +5,7 @@ from functools import partial
 import streamlit as st
 
 from gbst_core.analysis.scoring.jobs import SCORES, ScoreSettings, load_scores
+from gbst_core.analysis.scoring.on_book import NEXT_PD
 from gbst_core.analysis.scoring.reasons import DEFAULT_COUNT, PROTECTED, needs_background
 from gbst_core.analysis.validation.grades import scale_json
 from gbst_core.utils.formatting import SHARE, FormattedTable, format_count
@@ -45,18 +46,25 @@ def show(stored: StoredPortfolio, run: Run, champion: str) -> None:
                 SCORES.start(stored, settings)
                 st.rerun()
     if job and widgets_jobs.follow(job):
-        _show_scores(job, run.plan.horizon)
+        _show_scores(stored, job, run.plan.horizon)
 
 
-def _show_scores(job: Job, horizon: int) -> None:
+def _show_scores(stored: StoredPortfolio, job: Job, horizon: int) -> None:
     summary, first = SCORES.load(job), load_scores(job, _LOANS_SHOWN)
     if summary.protected_warning:
         st.error(f"**{escape(summary.protected_warning)}**", icon=":material/gavel:")
     display.warnings(summary.warnings)
     st.subheader(f"Scores of {format_count(summary.loans, 'loan')}", anchor=False)
+    if summary.on_book:
+        st.markdown(escape(summary.on_book))
+    elif st.button("Score again, with PD from the as-of date"):
+        SCORES.start(stored, SCORES.settings(job))
+        st.rerun()
     display.offer(partial(load_scores, job), "scores.csv")
     # Dozens of monthly columns would push the grade and the reasons out of sight.
-    leading = first.filter(regex=rf"^(id|grade|reason_\d+|\w+_{horizon}m)$").columns
+    leading = first.filter(regex=rf"^(id|{NEXT_PD}\d+m)$").columns.union(
+        first.filter(regex=rf"^(grade|reason_\d+|\w+_{horizon}m)$").columns, sort=False
+    )
     if summary.protected_warning:
         leading = leading.insert(1, PROTECTED)
     display.table(
@@ -64,9 +72,9 @@ def _show_scores(job: Job, horizon: int) -> None:
         column_order=[*leading, *first.columns.drop(leading)],
     )
     st.caption(
-        f"The first {format_count(len(first), 'loan')}, in file order. Months count from "
-        "origination, also for a running loan. The files hold chances from 0 to 1. Grades follow "
-        "the Validation page's scale. PDs of loans that the model was trained on are flattering."
+        f"The first {format_count(len(first), 'loan')}, in file order. The files hold chances "
+        "from 0 to 1. Grades follow the Validation page's scale, and like reasons are for PD from "
+        "origination. PDs of loans that the model was trained on are flattering."
     )
     st.download_button(
         "Download the grades, for gbst score",

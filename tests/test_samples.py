@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from data_samples import generate
-from gbst_core import read_portfolio
+from gbst_core import make_model, read_portfolio
+from gbst_core.comparison.split import make_split
+from gbst_core.outcomes import suggest_horizon
 from gbst_core.samples import is_sample, list_samples
 
 SAMPLES = {sample.path.name: sample for sample in list_samples()}
@@ -45,6 +47,42 @@ def test_the_tape_reads_back_as_the_outcomes_it_was_made_from():
         np.testing.assert_array_equal(book.outcomes[column], outcomes[column])
 
 
+@pytest.fixture(scope="module")
+def live():
+    return read_portfolio(list_samples()[0].path)
+
+
+def test_the_first_sample_is_a_live_tape_whose_lag_is_found(live):
+    tape = generate.live_tape()
+    assert live.observation.reporting_lag == generate.REPORTING_LAG
+    assert tape["last_cure_date"].ne("").sum() > 1000
+    assert set(tape["workout_status"]) == {"", "Open", "Closed"}
+    assert ((tape["days_past_due"] > 0).fillna(False) == (tape["status"] == "In arrears")).all()
+    _, truth = generate.simulate(12_000, seed=4, last_vintage=generate.AS_OF)
+    month = truth["vintage"].to_numpy().astype("datetime64[M]") + truth["duration"].to_numpy()
+    shown = (truth["event"] == 1) & (month <= generate.AS_OF - generate.REPORTING_LAG)
+    np.testing.assert_array_equal(live.outcomes["event"] == 1, shown)
+    np.testing.assert_array_equal(live.outcomes["duration"][shown], truth["duration"][shown])
+
+
+def test_the_live_tape_gives_the_true_pd_only_with_its_lag(live):
+    truth = generate.true_cif(generate.live_tape(), 24)[:, 0, [11, 23]].mean(axis=0)
+
+    def estimate(book):
+        model = make_model("reference", 24).fit(book.features, book.outcomes)
+        return model.predict_cif(book.features, book.term)[:, 0, [11, 23]].mean(axis=0)
+
+    np.testing.assert_allclose(estimate(live), truth, rtol=0.05)
+    unaware = read_portfolio(list_samples()[0].path, {"reporting_lag": 0})
+    assert (estimate(unaware) < 0.95 * estimate(live)).all()
+
+
+def test_the_live_tape_is_split_out_of_time_at_the_default_horizon(live):
+    assert suggest_horizon(live.outcomes) == 24
+    split = make_split(live, 24)
+    assert live.origination[split.train].max() < live.origination[split.test].min()
+
+
 @pytest.mark.parametrize("name", generate.SAMPLES)
 def test_samples_are_read_with_no_mapping_as_their_readme_says(name):
     sample = SAMPLES[name]
@@ -59,7 +97,7 @@ def test_samples_are_read_with_no_mapping_as_their_readme_says(name):
 
 
 def test_a_file_is_a_sample_by_its_bytes_and_not_by_its_name(tmp_path):
-    content = list_samples()[1].path.read_bytes()
+    content = list_samples()[-1].path.read_bytes()
     (renamed := tmp_path / "book.csv").write_bytes(content)
-    (users_own := tmp_path / list_samples()[1].path.name).write_bytes(content + b"\n")
+    (users_own := tmp_path / list_samples()[-1].path.name).write_bytes(content + b"\n")
     assert is_sample(renamed) and not is_sample(users_own)

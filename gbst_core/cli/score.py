@@ -31,6 +31,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--grades", type=Path, metavar="FILE", help="a scale from the Scores page, to add grades"
     )
+    parser.add_argument(
+        "--as-of", metavar="YYYY-MM-DD", help="the date that pd_next_12m counts from (the file's)"
+    )
     group = parser.add_argument_group("reason codes (each option implies --reasons)")
     group.add_argument("--reasons", action="store_true", help="add what raises each loan's PD most")
     group.add_argument("--reason-count", type=int, metavar="N", help="reasons per loan (4)")
@@ -45,9 +48,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from gbst_core.analysis.scoring.scores import ScoreSheet, input_notes
+    from gbst_core.analysis.scoring.on_book import find_on_book
+    from gbst_core.analysis.scoring.scores import ScoreSheet
     from gbst_core.analysis.validation.grades import load_scale
-    from gbst_core.models.reading import read_to_score
+    from gbst_core.models.reading import input_notes, read_to_score
     from gbst_core.models.registry import load_model
     from gbst_core.portfolio.files.out_of_core import allow_streaming
     from gbst_core.utils.export import write_blocks
@@ -66,18 +70,20 @@ def run(arguments: argparse.Namespace) -> None:
     ):
         model = load_model(arguments.model)
         book = read_to_score(model, arguments.file, arguments.mapping)
-        sheet = ScoreSheet(model, arguments.monthly, scale)
+        on_book = find_on_book(model, book, arguments.file, arguments.mapping, arguments.as_of)
+        sheet = ScoreSheet(model, arguments.monthly, scale, standing=on_book.standing)
         if arguments.reasons or any(option is not None for option in reason_options):
             reasons_note, warnings = _add_reasons(arguments, sheet, book)
         surprises = input_notes(model, book)
         with writing(arguments.output) as temporary, temporary.open("wb") as stream:
             write_blocks(sheet.blocks(book, progress), arguments.output, stream)
-    warnings += sheet.warnings()
+    warnings += sheet.warnings() + on_book.warnings
     terminal.warn([*book.warnings, *model.notes_, *surprises, *warnings])
     terminal.show(
         f"Scored {format_count(sheet.loans, 'loan')} from origination up to month "
         f"{model.horizon_}. {reasons_note}Saved to {arguments.output}."
     )
+    terminal.show(on_book.note)
 
 
 def _add_reasons(

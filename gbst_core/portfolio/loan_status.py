@@ -1,6 +1,6 @@
 """Reading where each loan stands today: open, closed or in default, how old, and how far behind.
 
-Expected loss needs this beside the features, which are those known at origination.
+Expected loss and PD from today need this beside the features, which are those known at origination.
 """
 
 import re
@@ -45,14 +45,18 @@ class LoanStatus:
     state : DataFrame
         A row for each loan of `book`. `closed`, `departed` (from a panel, before its last month),
         `defaulted`, `written_off` and `late` are flags. `months_paid`, `months_in_default` and
-        each of `SERVICING_ROLES` are blank where the file does not say.
+        each of `SERVICING_ROLES` are blank where the file does not say. `weight` is there if every
+        loan has a usable sampling weight.
     columns : dict of str to str
         The column that was used for each servicing role that has one.
+    weight_column : str or None
+        The file's sampling weights, if it has those that the mapping names.
     """
 
     book: Portfolio
     state: pd.DataFrame
     columns: dict[str, str]
+    weight_column: str | None = None
 
 
 def read_loan_status(
@@ -65,6 +69,7 @@ def read_loan_status(
     status: str | None = None,
     as_of: str | None = None,
     rate_unit: str | None = None,
+    with_features: bool = True,
 ) -> LoanStatus:
     """Read a model's features and each loan's present status from a tape.
 
@@ -82,12 +87,20 @@ def read_loan_status(
         A status column and an as-of date to use in place of the mapping's.
     rate_unit : {"percent", "fraction"}, optional
         The unit of the interest rate, which is otherwise guessed.
+    with_features : bool
+        Whether to read the features' values, which a caller may have already.
     """
 
     def read(mapping: Mapping) -> LoanStatus:
         with open_tape(path, mapping) as tape:
+            entry, weight = (
+                find_column(name, tape.columns) if name else None
+                for name in (mapping.entry, mapping.weight)
+            )
+            tape.mapping = mapping.replace(entry=entry, weight=weight)  # a later tape may lack them
             _settle_mapping(tape, features, own, status)
-            return _read_loans(tape, features, given, own, rate_unit)
+            tape.mapping = tape.mapping.replace(entry=entry, weight=weight)
+            return _read_loans(tape, features, given, own, rate_unit, with_features)
 
     if own:
         return read(mapping.replace(as_of=as_of or mapping.as_of))
@@ -98,7 +111,6 @@ def _settle_mapping(tape: Tape, features: list[str], own_mapping: bool, status: 
     """Complete the tape's mapping. Roles whose columns this file lacks are guessed afresh."""
     mapping = tape.mapping
     if not own_mapping:
-        mapping = mapping.replace(entry=None, weight=None)  # they concern training alone
         present = {role: find_column(name, tape.columns) for role, name in mapping.roles.items()}
         if not all(present.values()):
             inputs = [name for name in features if name not in mapping.roles.values()]
@@ -119,14 +131,21 @@ def _settle_mapping(tape: Tape, features: list[str], own_mapping: bool, status: 
 
 
 def _read_loans(
-    tape: Tape, features: list[str], given: dict[str, str], own_mapping: bool, rate_unit: str | None
+    tape: Tape,
+    features: list[str],
+    given: dict[str, str],
+    own_mapping: bool,
+    rate_unit: str | None,
+    with_features: bool,
 ) -> LoanStatus:
     """Return each loan's features and latest state, without duplicate or ignored loans."""
     mapping = tape.mapping
     inputs = locate_features(tape, features)
     mapped = {"days_past_due": mapping.days_past_due, "age": mapping.duration}
+    # The age at entry may be called "seasoning", yet it is not the age today.
+    names = [name for name in tape.columns if name != mapping.entry or name in given.values()]
     servicing = choose_servicing_columns(
-        list(tape.columns), {role: name for role, name in mapped.items() if name} | given
+        names, {role: name for role, name in mapped.items() if name} | given
     )
     for role in ("balance", "days_past_due"):
         is_feature = servicing.get(role) in inputs.values()
@@ -140,6 +159,8 @@ def _read_loans(
     terms = timeline.read_terms(tape, mapping, origination)
     states = row_states(tape, mapping)
     status = _read_row_status(tape, servicing, states, origination, terms)
+    if mapping.weight and ((weight := tape.numbers(mapping.weight)) >= 0).all():
+        status["weight"] = weight
     state = pd.DataFrame(status | read_servicing_values(tape, servicing, rate_unit), copy=False)
     if mapping.shape == "panel":
         first, last = _panel_rows(tape, state, origination)
@@ -163,14 +184,14 @@ def _read_loans(
         warn_of_outsiders(tape, first)
     if not len(first):
         raise InputError("The file has no loans left to provide for. Check the mapping.")
-    table = read_model_features(tape, inputs, first, origination)
+    table = read_model_features(tape, inputs if with_features else {}, first, origination)
     book = make_portfolio(tape, first, table, None, origination, terms, {})
     if len(last) == len(tape) and mapping.shape != "panel":  # every row, so no need for a copy
-        return LoanStatus(book, state, servicing)
+        return LoanStatus(book, state, servicing, mapping.weight)
     latest = {
         role: spill(values.take(last).reset_index(drop=True)) for role, values in state.items()
     }
-    return LoanStatus(book, pd.DataFrame(latest, copy=not in_use()), servicing)
+    return LoanStatus(book, pd.DataFrame(latest, copy=not in_use()), servicing, mapping.weight)
 
 
 def _read_row_status(

@@ -125,6 +125,8 @@ def warnings(
 ) -> list[str]:
     """List the reasons to doubt the provision. `treated` sums the loans by treatment."""
     sentences, state = _warn_of_unknown_defaults(totals), current.state
+    if current.weight_column:
+        sentences.append(_describe_weights(current.weight_column, totals))
     if fallbacks.is_history and "balance" not in fallbacks.roles:
         sentences.append(
             "Most of the file's loans are paid off, and the provision is an estimate for those "
@@ -203,6 +205,21 @@ def placeholder_lgd_warning(
     return (
         f"LGD of {settings.constant_lgd:.0%} is a placeholder, not an estimate, and the provision "
         f"is proportional to it. Give your own{f', or use {column!r}' if column else ''}."
+    )
+
+
+def _describe_weights(column: str, totals: dict[str, float]) -> str:
+    sample = (
+        f"The file is a sample, weighted by '{column}'. The provision and its tables count each "
+        "row once, so they are not the whole book's."
+    )
+    if not (owed := totals.get("weighted_exposure")):
+        return f"{sample} For a weighted total, give every loan a weight of 0 or more."
+    provision = totals["weighted_provision"]
+    return (
+        f"{sample} With the weights, coverage is {provision / owed:.2%}. If each weight is the "
+        f"number of loans that its row stands for, that is {format_money(provision)} of "
+        f"{format_money(owed)} owed."
     )
 
 

@@ -19,8 +19,8 @@ from gbst_core.analysis.expected_loss.provisions import (
 )
 from gbst_core.analysis.expected_loss.results import Result, make_tables, make_totals
 from gbst_core.analysis.expected_loss.settings import Settings
-from gbst_core.analysis.scoring.scores import input_notes
 from gbst_core.errors import InputError
+from gbst_core.models.reading import input_notes
 from gbst_core.portfolio.files.out_of_core import release
 from gbst_core.portfolio.loan_status import LoanStatus, read_loan_status
 from gbst_core.portfolio.mapping import MappingLike, as_mapping

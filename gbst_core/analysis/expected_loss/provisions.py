@@ -127,16 +127,22 @@ def monthly_loss(hazards: np.ndarray, loans: Exposures, schedule: str) -> Monthl
     """
     rate, life = loans.rate[:, None], loans.life[:, None]
     month = np.arange(1, hazards.shape[2] + 1)
-    default = np.where(month <= life, hazards[:, 0], 0.0)
-    prepayment = np.zeros_like(default)
-    if hazards.shape[1] > 1:
-        prepayment = np.where(month < life, (1 - default) * hazards[:, 1], 0.0)
-    survival = _survival(1 - default - prepayment)
+    default, prepayment, survival = months_ahead(hazards, loans.life)
     scheduled = share_owed(schedule, rate, life, month - 1)
     owed = loans.exposure[:, None] * np.where(loans.overdue[:, None], month <= life, scheduled)
     discount = np.exp(-np.log1p(rate / 12) * month)
     loss = survival * default * loans.lgd[:, None] * owed * discount
     return MonthlyLoss(default, prepayment, survival, owed, discount, loss)
+
+
+def months_ahead(hazards: np.ndarray, life: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Return `MonthlyLoss`'s default, prepayment and survival, for loans with `life` months left."""
+    month = np.arange(1, hazards.shape[2] + 1)
+    default = np.where(month <= life[:, None], hazards[:, 0], 0.0)
+    prepayment = np.zeros_like(default)
+    if hazards.shape[1] > 1:
+        prepayment = np.where(month < life[:, None], (1 - default) * hazards[:, 1], 0.0)
+    return default, prepayment, _survival(1 - default - prepayment)
 
 
 def take_loans(current: LoanStatus, rows: Any) -> LoanStatus:
@@ -259,4 +265,7 @@ def _sum_by_group(
     )
     still_owed = table.loc[treatments["default_unknown"], ["exposure", "provision"]].sum()
     written_off = (loans.written_off * loans.lgd).sum()
+    if "weight" in state:
+        weighted = table[["exposure", "provision"]].mul(state["weight"].to_numpy(), axis=0)
+        sums["weighted"] = weighted.sum().to_frame().T
     return sums | {"unknown_balance": still_owed.to_frame().T.assign(written_off=written_off)}

@@ -43,7 +43,8 @@ class Result:
         ``ecl_lifetime``, ``provision``, and ``coverage``, which is provision over exposure.
         ``extrapolated`` is the part of the provision from months past the model's horizon, and
         ``without_prepayment`` the provision if no loan prepaid. The keys that start with
-        ``unknown_default`` and ``settled_default`` are about defaults without a balance.
+        ``unknown_default`` and ``settled_default`` are about defaults without a balance. A file
+        with sampling weights also has ``weighted_exposure`` and ``weighted_provision``.
     tables : dict of str to DataFrame
         Sums by ``stage``, ``grade``, ``vintage``, ``treatment`` and, if any are weighted,
         ``scenario``. ``timing`` has the lifetime loss of stages 1 and 2 by month ahead.
@@ -114,6 +115,8 @@ def make_totals(sums: dict[str, pd.DataFrame], loans_read: int) -> dict[str, flo
     def share(part: float, whole: str) -> float:
         return part / totals[whole] if totals[whole] else 0.0
 
+    if "weighted" in sums:
+        totals |= {f"weighted_{name}": float(part.sum()) for name, part in sums["weighted"].items()}
     return totals | {
         "loans": int(totals["loans"]),
         "loans_read": loans_read,

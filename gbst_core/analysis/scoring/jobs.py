@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from gbst_core.analysis.scoring.on_book import find_on_book
 from gbst_core.analysis.scoring.reasons import ReasonCoder
 from gbst_core.analysis.scoring.scores import ScoreSheet
 from gbst_core.analysis.scoring.wording import Wording
@@ -68,11 +69,15 @@ class ScoreSettings:
 
 @dataclass(frozen=True)
 class ScoreSummary:
-    """How many loans a job scored, and what must be said beside its table."""
+    """How many loans a job scored, and what must be said beside its table.
+
+    `on_book` is `OnBook.note`, and None in a stored job that did not look for loans on book.
+    """
 
     loans: int
     warnings: list[str]
     protected_warning: str | None
+    on_book: str | None = None
 
 
 def load_scores(job: Job, first: int | None = None) -> pd.DataFrame:
@@ -139,7 +144,8 @@ def _score(job: Job, settings: ScoreSettings, progress: ProgressCallback) -> Non
     progress(Progress(0.0, f"Reading {upload.name}"))
     model, run_book = run.load_model(settings.model), portfolio.load()
     book = read_to_score(model, upload.path) if settings.upload else run_book
-    sheet = ScoreSheet(model, settings.every_month, settings.scale)
+    on_book = find_on_book(model, book, upload.path, None if settings.upload else portfolio.mapping)
+    sheet = ScoreSheet(model, settings.every_month, settings.scale, standing=on_book.standing)
     if settings.reasons:
         coder = reason_coder(run, settings.model, settings.wording)
         sheet.reasons = replace(coder, count=settings.reasons)
@@ -150,7 +156,7 @@ def _score(job: Job, settings: ScoreSettings, progress: ProgressCallback) -> Non
         protected = sheet.protected_warning()
         warnings = [*book.warnings, *model.input_notes(book.features), *sheet.warnings()]
         others = [warning for warning in warnings if warning != protected]
-        summary = ScoreSummary(sheet.loans, others, protected)
+        summary = ScoreSummary(sheet.loans, others + on_book.warnings, protected, on_book.note)
         files.write_record(temporary / "scores.json", to_record(summary))
         files.commit(temporary, "scores")
 

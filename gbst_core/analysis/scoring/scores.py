@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from gbst_core.analysis.scoring.on_book import NEXT_PD, next_months, next_pd
 from gbst_core.analysis.scoring.reasons import (
     PROTECTED,
     ReasonCoder,
@@ -19,7 +20,7 @@ from gbst_core.analysis.scoring.reasons import (
     reason_blocks,
 )
 from gbst_core.errors import InputError
-from gbst_core.portfolio.files.out_of_core import in_use, release
+from gbst_core.portfolio.files.out_of_core import release
 from gbst_core.tasks import Task, run_tasks
 from gbst_core.utils.progress import Progress, ProgressCallback, ignore_progress
 from gbst_core.utils.threads import row_blocks
@@ -39,6 +40,7 @@ class ScoreSheet:
     """Scores loans with a model, and counts them over any number of calls of `blocks`.
 
     Reasons explain PD by `reason_month`. A model other than GBST needs `background` for them.
+    `standing` is `OnBook.standing` of the loans to score, and adds their PD from the as-of date.
     """
 
     model: LifetimeModel
@@ -47,6 +49,7 @@ class ScoreSheet:
     reasons: ReasonCoder | None = None
     reason_month: int | None = None
     background: pd.DataFrame | None = None
+    standing: np.ndarray | None = None
     loans: int = field(default=0, init=False)
     _marked: int = field(default=0, init=False)
     _by_column: Counter[str] = field(default_factory=Counter, init=False)
@@ -54,9 +57,14 @@ class ScoreSheet:
     def blocks(
         self, book: Portfolio, progress: ProgressCallback = ignore_progress
     ) -> Iterator[pd.DataFrame]:
-        """Yield the loans in file order: `score_table`, the grade, then `ReasonCoder.table`."""
+        """Yield the loans in file order: `score_table`, grade, `ReasonCoder.table` and `next_pd`."""
+        for block in self._blocks(book, progress):
+            # Last, because programs may read the other columns by position.
+            yield block[sorted(block.columns, key=lambda name: name.startswith(NEXT_PD))]
+
+    def _blocks(self, book: Portfolio, progress: ProgressCallback) -> Iterator[pd.DataFrame]:
         if self.reasons is None:
-            for scores in score_blocks(self.model, book, self.every_month, progress):
+            for scores in score_blocks(self.model, book, self.every_month, progress, self.standing):
                 self.loans += len(scores)
                 yield self._graded(scores)
             return
@@ -65,7 +73,9 @@ class ScoreSheet:
         background = background_sample(background)
         for span in row_blocks(len(book), _LOANS_PER_BLOCK_WITH_REASONS):
             part = book.take(span)
-            scores = self._graded(score_table(self.model, part, self.every_month))
+            standing = None if self.standing is None else self.standing[span]
+            blocks = score_blocks(self.model, part, self.every_month, ignore_progress, standing)
+            scores = self._graded(pd.concat(blocks, ignore_index=True))
             self.loans += len(scores)
             report = block_progress(progress, span, len(book))
             tables = reason_blocks(self.model, part, self.reasons, month, background, report)
@@ -122,14 +132,20 @@ def score_table(
 
 
 def score_blocks(
-    model: LifetimeModel, book: Portfolio, every_month: bool, progress: ProgressCallback
+    model: LifetimeModel,
+    book: Portfolio,
+    every_month: bool,
+    progress: ProgressCallback,
+    standing: np.ndarray | None = None,
 ) -> Iterator[pd.DataFrame]:
-    """Yield `score_table`, some loans at a time."""
+    """Yield `score_table`, some loans at a time. With their `standing`, `next_pd` follows it."""
     horizon = model.horizon_
     months = list(range(1, horizon + 1)) if every_month else sorted({min(12, horizon), horizon})
     names = [
         f"{cause}_{month}m" for cause in _CAUSE_PREFIXES[: model.n_causes_] for month in months
     ]
+    if standing is not None:
+        names += [f"{NEXT_PD}{month}m" for month in next_months(model)]
     blocks = row_blocks(len(book), _LOANS_PER_BLOCK)
     if not len(book):
         yield pd.DataFrame(columns=["id", *names])
@@ -138,7 +154,8 @@ def score_blocks(
     def task(rows: slice) -> Task:
         term = None if book.term is None else book.term.iloc[rows]
         place = Progress(rows.start / len(book), "Scoring")
-        return Task((book.features.iloc[rows], term), lambda _: progress(place))
+        today = None if standing is None else standing[rows]
+        return Task((book.features.iloc[rows], term, today), lambda _: progress(place))
 
     predictions = run_tasks(_predict_months, (model, months), map(task, blocks))
     for rows, block in zip(blocks, predictions, strict=True):
@@ -149,24 +166,17 @@ def score_blocks(
     progress(Progress(1.0, "Scored"))
 
 
-def input_notes(model: LifetimeModel, book: Portfolio) -> list[str]:
-    """Return `model.input_notes`, with one column of a large book in memory at a time."""
-    if not in_use():
-        return model.input_notes(book.features)
-    notes = []
-    for name in model.schema_.names:
-        notes += replace(model.schema_, names=[name]).surprises(book.features[name].to_frame())
-        release()
-    return notes
-
-
 def _predict_months(
     model: LifetimeModel,
     months: list[int],
     features: pd.DataFrame,
     term: pd.Series | None,
+    standing: np.ndarray | None,
     progress: ProgressCallback,
 ) -> np.ndarray:
     progress(Progress(0.0, "Scoring"))
     cif = model.predict_cif(features, term=term)
-    return cif[:, :, np.array(months) - 1].reshape(len(cif), -1)
+    scores = cif[:, :, np.array(months) - 1].reshape(len(cif), -1)
+    if standing is None:
+        return scores
+    return np.hstack([scores, next_pd(model, features, term, standing)])

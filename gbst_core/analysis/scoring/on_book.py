@@ -1,0 +1,198 @@
+"""PD from the as-of date, for the loans of a file that are still on book.
+
+Ages, lives and monthly chances are those of expected loss, so that the two cannot disagree.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from gbst_core.analysis.expected_loss.exposures import TREATMENTS, Fallbacks, prepare_loans
+from gbst_core.analysis.expected_loss.provisions import months_ahead, take_loans
+from gbst_core.analysis.expected_loss.settings import Settings
+from gbst_core.errors import InputError
+from gbst_core.portfolio.columns.names import find_column
+from gbst_core.portfolio.columns.servicing import SERVICING_ROLES, choose_servicing_columns
+from gbst_core.portfolio.files.out_of_core import release
+from gbst_core.portfolio.loan_status import LoanStatus, read_loan_status
+from gbst_core.portfolio.mapping import MappingLike, as_mapping
+from gbst_core.utils.formatting import format_count, format_list
+from gbst_core.utils.threads import row_blocks
+
+if TYPE_CHECKING:
+    from gbst_core.models.base import LifetimeModel
+    from gbst_core.portfolio import Portfolio
+
+NEXT_PD = "pd_next_"
+_LOANS_PER_BLOCK = 1 << 18
+# A fault in one of the other servicing columns must not cost the loans their PD.
+_ROLES_READ = ("balance", "days_past_due", "age", "stage")
+_NO_AGES = "the file does not say which loans are on book and for how long"
+
+
+@dataclass(frozen=True)
+class OnBook:
+    """Where the loans to score stand today.
+
+    Attributes
+    ----------
+    note : str
+        What the columns of PD from the as-of date mean, or why there are none.
+    standing : ndarray of int, shape (loans, 2), or None
+        Each loan's months on book and months left. One that has ended or is in default has no
+        months left. None if the file gets no such columns.
+    warnings : list of str
+        The reasons to doubt those columns.
+    """
+
+    note: str
+    standing: np.ndarray | None = None
+    warnings: list[str] = field(default_factory=list)
+
+
+def find_on_book(
+    model: LifetimeModel,
+    book: Portfolio,
+    path: Path,
+    mapping: MappingLike = None,
+    as_of: str | None = None,
+) -> OnBook:
+    """Read which loans of `book` are on book in their file. No fault in the file is an error.
+
+    `mapping` and `as_of` are as for expected loss.
+    """
+    if model.horizon_ == 1:
+        return _without_columns("the model has one period")
+    reading = as_mapping(model.metadata_.get("mapping") if mapping is None else mapping)
+    reading.replace(as_of=as_of)  # refuses a date that is none
+    if not _may_have_ages(model, book):
+        return _without_columns(_NO_AGES)
+    if not path.is_file():
+        return _without_columns("statuses need a second reading, which a pipe does not allow")
+    try:
+        current = read_loan_status(
+            path,
+            reading.replace(filters={}),
+            list(model.feature_names_in_),
+            {role: "" for role in SERVICING_ROLES if role not in _ROLES_READ},
+            own=mapping is not None,
+            as_of=as_of,
+            with_features=False,
+        )
+    except InputError as error:
+        return _without_columns("the statuses or dates could not be read", str(error))
+    as_of = current.book.reading.get("as_of")
+    if not (as_of or (current.state["age"] > 0).any()):
+        return _without_columns(_NO_AGES)
+    standing, doubts = _read_standing(current, model.horizon_)
+    rows = _match_loans(book, current.book)
+    standing = standing[rows] * (rows >= 0)[:, None]
+    if not (running := int(np.count_nonzero(standing[:, 1]))):
+        return _without_columns("every loan has ended or is in default")
+    if unmatched := int(np.sum(rows < 0)):
+        doubts.append(
+            f"Status ignored, or id shared with another loan: left blank "
+            f"({format_count(unmatched, 'loan')})."
+        )
+    doubts += [warning for warning in current.book.warnings if warning not in book.warnings]
+    names = format_list(f"{NEXT_PD}{month}m" for month in next_months(model))
+    note = (
+        f"PD from {as_of or 'the last month seen'} is in {names}, for the "
+        f"{format_count(running, 'loan')} on book; it is blank for loans that have ended, are in "
+        f"default or are {Settings().stage_3_days} days past due. pd_{min(12, model.horizon_)}m "
+        "counts from origination, as if the loan were new."
+    )
+    return OnBook(note, standing, [f"For PD from the as-of date: {doubt}" for doubt in doubts])
+
+
+def next_months(model: LifetimeModel) -> list[int]:
+    return sorted({12, model.horizon_})
+
+
+def next_pd(
+    model: LifetimeModel, features: pd.DataFrame, term: pd.Series | None, standing: np.ndarray
+) -> np.ndarray:
+    """Return each loan's PD over its `next_months`, or NaN if it has no months left."""
+    from gbst_core.models.hazards import shift_to_age  # it loads numba
+
+    months = np.array(next_months(model))
+    pds = np.full((len(standing), len(months)), np.nan)
+    if len(rows := np.flatnonzero(standing[:, 1])):
+        age, life = standing[rows].T
+        terms = None if term is None else term.iloc[rows]
+        hazards = shift_to_age(model.monthly_chances(features.iloc[rows], terms), age, months[-1])
+        default, _, survival = months_ahead(hazards, life)
+        pds[rows] = np.cumsum(survival * default, axis=1)[:, months - 1]
+    return pds
+
+
+def _without_columns(reason: str, fault: str = "") -> OnBook:
+    note = f"There is no {NEXT_PD}12m, the PD from the as-of date, because {reason}. {fault}"
+    return OnBook(note.strip())
+
+
+def _may_have_ages(model: LifetimeModel, book: Portfolio) -> bool:
+    """Tell from the names alone, so that a plain file of applications is not read twice."""
+    inputs = {find_column(name, book.columns) for name in model.feature_names_in_}
+    others = set(book.columns) - inputs - {book.mapping.id, book.mapping.term}
+    return bool(others) or "age" in choose_servicing_columns(book.columns, {})
+
+
+def _read_standing(current: LoanStatus, horizon: int) -> tuple[np.ndarray, list[str]]:
+    """Return `OnBook.standing` for the loans of `current`, and what was assumed about them."""
+    settings = Settings()
+    fallbacks = Fallbacks.of(current, settings, horizon)
+    standing = np.zeros((len(current.book), 2), np.int16)
+    texts = {
+        "no_age": TREATMENTS["no_age"][0],
+        "no_term": "No term: "
+        + ("the median term" if fallbacks.term else f"{horizon} months left"),
+        "overdue": f"Past the term and still open: {settings.overdue_months} months left",
+        "late": "The model does not see arrears, so it is likely too low for late loans",
+    }
+    counts = dict.fromkeys(texts, 0)
+    for rows in row_blocks(len(standing), _LOANS_PER_BLOCK):
+        block = take_loans(current, rows)
+        loans, _ = prepare_loans(block, settings, fallbacks)
+        running = (loans.exposure != 0) & (loans.stage < 3)  # an unknown balance is no bar
+        standing[rows] = np.column_stack([loans.age, loans.life * running])
+        state, term = block.state, block.book.term
+        marked = {
+            "no_age": state["age"].isna(),
+            "no_term": True if term is None else term.isna(),
+            "overdue": loans.overdue,
+            "late": (state["days_past_due"] > 0) | state["late"],
+        }
+        for key, mask in marked.items():
+            counts[key] += int(np.sum(running & np.asarray(mask)))
+        release()
+    return standing, [
+        f"{texts[key]} ({format_count(number, 'loan')})."
+        for key, number in counts.items()
+        if number
+    ]
+
+
+def _match_loans(scored: Portfolio, read: Portfolio) -> np.ndarray:
+    """Return each scored loan's row in `read`, or -1. The two readings may drop different rows."""
+    if len(scored) == len(read) and scored.ids.array.equals(read.ids.array):
+        return np.arange(len(scored))
+    dated = scored.origination is not None and read.origination is not None
+
+    def keys(book: Portfolio) -> np.ndarray:  # the same id with another start is another loan
+        hashes = []
+        for part in map(book.take, row_blocks(len(book), _LOANS_PER_BLOCK)):
+            key = pd.DataFrame({"id": part.ids, "start": part.origination if dated else 0})
+            hashes.append(pd.util.hash_pandas_object(key, index=False).to_numpy())
+            release()
+        return np.concatenate(hashes)
+
+    known, rows, repeats = np.unique(keys(read), return_index=True, return_counts=True)
+    wanted = keys(scored)
+    places = np.minimum(np.searchsorted(known, wanted), len(known) - 1)
+    return np.where((known[places] == wanted) & (repeats[places] == 1), rows[places], -1)
