@@ -15,6 +15,12 @@ import pandas as pd
 FIRST_VINTAGE = np.datetime64("2019-01")
 AS_OF = np.datetime64("2024-12")
 LAST_VINTAGE = np.datetime64("2023-12")
+FIRST_REPORT = np.datetime64("2022-01")
+MEMORY = 6  # months for which a cured loan stays likelier to slip
+HISTORY_FEATURES = (
+    *("loan_amount", "term_months", "interest_rate", "age", "gender", "education"),
+    *("credit_score", "debt_to_income"),
+)
 REPORTING_LAG = 4  # the live tape's lender charges off at the fifth missed instalment
 EDUCATION = {"Primary": 0.35, "Secondary": 0.1, "Vocational": 0.0, "University": -0.3}
 PURPOSES = {"Debt consolidation": 0.0, "Car": -0.2, "Home improvement": -0.1, "Business": 0.4}
@@ -239,10 +245,95 @@ def new_applications(loans: int = 500, seed: int = 3) -> pd.DataFrame:
     return table
 
 
+def true_moves(loans: pd.DataFrame, state: np.ndarray, age: np.ndarray) -> np.ndarray:
+    """A history's chances of each move in the month `age`, shape (loans, 4).
+
+    The moves are to roll one bucket on, to cure, to pay off and to stay. `state` is 1, 2 or 3 for
+    the buckets 1-29, 30-59 and 60-89. A current loan has minus the months since it was last late,
+    down to -`MEMORY`, after which its past is forgotten.
+    """
+    score = np.nan_to_num((loans["credit_score"].to_numpy(float, na_value=np.nan) - 690) / 55)
+    risk = -0.55 * score + 0.3 * (loans["debt_to_income"].to_numpy() - 27) / 13
+    risk = risk + _effect(loans["education"].to_numpy(), EDUCATION)
+    slip = _sigmoid(-3.7 + risk + 1.3 * (state > -MEMORY) - 0.8 * np.exp(-age / 3))
+    bucket, late = np.maximum(state, 0), state > 0
+    roll = np.where(late, _sigmoid(np.array([0, -0.8, 0.1, 0.7])[bucket] + 0.3 * risk), slip)
+    cure = (1 - roll) * np.array([0, 0.7, 0.5, 0.35])[bucket]
+    pay_off = (1 - roll) * np.where(late, 0.01, _sigmoid(-4.3 + 0.25 * score))
+    pay_off = np.where(age >= loans["term_months"].to_numpy(), 1 - roll - cure, pay_off)
+    pay_off = np.where((age >= loans["term_months"].to_numpy()) & ~late, 1, pay_off)
+    roll = np.minimum(roll, 1 - pay_off)
+    return np.column_stack([roll, cure, pay_off, 1 - roll - cure - pay_off])
+
+
+def true_next_pd(
+    loans: pd.DataFrame, state: np.ndarray, age: np.ndarray, months: int
+) -> np.ndarray:
+    """The chance that loans in a `state` of `true_moves` reach 90 days in the next `months`."""
+    shares = {now: (state == now) * 1.0 for now in (*range(-MEMORY, 0), 1, 2, 3)}
+    defaulted = np.zeros(len(loans))
+    for ahead in range(1, months + 1):
+        moved = dict.fromkeys((*shares, 4), 0.0)
+        for now, share in shares.items():
+            roll, cure, _, stay = true_moves(loans, np.full(len(loans), now), age + ahead).T * share
+            for chance, then in zip((roll, cure, stay), _states_after(now), strict=True):
+                moved[int(then)] = moved[int(then)] + chance
+        defaulted, shares = defaulted + moved.pop(4), moved
+    return defaulted
+
+
+def simulate_history(loans: int, seed: int) -> pd.DataFrame:
+    """A row for each loan and month from `FIRST_REPORT` on, with its true `state` and `age`.
+
+    Older loans enter late, and those that ended before are missing. A loan in default is reported
+    for three more months, and then charged off unless it has cured.
+    """
+    random = np.random.RandomState(seed + 3_000_000)
+    customer = np.sort(random.randint(0, 2 * loans, loans))  # one in five has had another loan
+    book = (
+        applications(2 * loans, seed)[list(HISTORY_FEATURES)].iloc[customer].reset_index(drop=True)
+    )
+    vintage = random.choice(np.arange(FIRST_VINTAGE + 12, AS_OF), loans)
+    book.insert(0, "loan_id", _ids("H", loans))
+    book.insert(1, "customer_id", [f"SIM-C{number:05}" for number in customer])
+    book.insert(2, "origination_date", _last_days(vintage))
+    state, day, months = np.full(loans, -MEMORY), random.randint(1, 30, loans), []
+    term, ended = book["term_months"].to_numpy(), np.full(loans, False)
+    for month in np.arange(vintage.min() + 1, AS_OF + 1):
+        age, draw = (month - vintage).astype(int), random.random_sample(loans)
+        on_book, in_default = (age >= 1) & ~ended, state > 3
+        edges = true_moves(book, np.minimum(state, 3), np.maximum(age, 1)).cumsum(axis=1)
+        move = np.where(in_default, draw < 0.06, (draw[:, None] >= edges[:, :3]).sum(axis=1))
+        rolled, cured, stayed = _states_after(state)
+        state = np.where(on_book, np.choose(move, [rolled, cured, -MEMORY, stayed]), state)
+        paid, charged_off = on_book & (move == 2), state > 6
+        owed = _balance(book, np.clip(age - np.maximum(state, 0), 0, term - 1))
+        balance = np.where(paid | charged_off, 0, owed)
+        status = np.select([paid, charged_off], ["Repaid", "Charged off"], "Open")
+        row = {"report_date": _last_days(month), "status": status}
+        row |= {"days_past_due": (state > 0) * (30 * (state - 1) + day)}
+        row |= {"balance": balance.round().astype(int), "state": state, "age": age}
+        months.append(pd.DataFrame(row)[on_book & (month >= FIRST_REPORT)])
+        ended |= paid | charged_off
+    rows = pd.concat(months).sort_index(kind="stable")
+    return (
+        book.rename(columns={"age": "borrower_age"}).join(rows, how="right").reset_index(drop=True)
+    )
+
+
+def loan_history(loans: int = 3_000, seed: int = 5) -> pd.DataFrame:
+    """Three years of month-end reports, a few of which were lost or sent twice."""
+    rows = simulate_history(loans, seed).drop(columns=["state", "age"])
+    draw = np.random.RandomState(seed).random_sample(len(rows))
+    is_lost = (draw < 0.003) & (rows["status"] == "Open") & rows.duplicated("loan_id", keep="last")
+    return rows.loc[rows.index.repeat(1 - is_lost + (draw > 0.999))]
+
+
 SAMPLES = {
     "simulated_live_tape.csv.gz": live_tape,
     "simulated_loan_tape.csv.gz": loan_tape,
     "simulated_durations.csv": duration_table,
+    "simulated_history.csv.gz": loan_history,
     "simulated_applications.csv": new_applications,
 }
 
@@ -255,6 +346,15 @@ def _balance(loans: pd.DataFrame, instalments_paid: np.ndarray) -> np.ndarray:
     term, amount = loans["term_months"].to_numpy(), loans["loan_amount"].to_numpy()
     growth = 1 + loans["interest_rate"].to_numpy() / 1200
     return amount * (growth**term - growth**instalments_paid) / (growth**term - 1)
+
+
+def _states_after(state: np.ndarray | int) -> tuple[np.ndarray, int, np.ndarray]:
+    """The states of `true_moves` after rolling, curing and staying."""
+    return np.maximum(state, 0) + 1, -1, np.where(state > 0, state, np.maximum(state - 1, -MEMORY))
+
+
+def _last_days(months: np.ndarray) -> np.ndarray:
+    return ((months + 1).astype("datetime64[D]") - 1).astype(str)
 
 
 def _due_dates(months: np.ndarray, day: np.ndarray) -> np.ndarray:

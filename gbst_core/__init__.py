@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from gbst_core.metrics import aalen_johansen
     from gbst_core.models.gbst.model import GBST
     from gbst_core.models.registry import MODELS, load_model, make_model
-    from gbst_core.portfolio import read_portfolio
+    from gbst_core.portfolio import read_history, read_portfolio
 
 released.install()
 
@@ -27,6 +27,7 @@ __all__ = [
     "make_model",
     "metrics",
     "random_search",
+    "read_history",
     "read_portfolio",
 ]
 
@@ -40,6 +41,7 @@ _HOMES = {
     "load_model": "models.registry",
     "make_model": "models.registry",
     "random_search": "analysis.tuning.search",
+    "read_history": "portfolio",
     "read_portfolio": "portfolio",
 }
 

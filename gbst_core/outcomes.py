@@ -36,6 +36,9 @@ class Outcomes:
     gaps : ndarray of int, shape (loans, gaps, 2)
         The first and last month on book of each stretch in which the loan was not observed, in
         order. (0, 0) is no gap. No loan's duration lies inside one.
+    borrower : ndarray of int
+        A number that the rows of one borrower share, or -1 throughout if the rows are independent.
+        Folds, splits and intervals keep a borrower's rows together.
     """
 
     duration: np.ndarray
@@ -44,9 +47,10 @@ class Outcomes:
     entry: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
     weight: np.ndarray = field(default_factory=lambda: np.ones(0))
     gaps: np.ndarray = field(default_factory=lambda: np.zeros((0, 0, 2), np.int64))
+    borrower: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
 
     def __post_init__(self) -> None:
-        for name, default in (("entry", 0), ("weight", 1), ("gaps", 0)):
+        for name, default in (("entry", 0), ("weight", 1), ("gaps", 0), ("borrower", -1)):
             if not len(empty := getattr(self, name)):
                 shape = (len(self), *empty.shape[1:])
                 object.__setattr__(self, name, np.full(shape, default, empty.dtype))
@@ -70,6 +74,13 @@ class Outcomes:
     @property
     def is_weighted(self) -> bool:
         return bool(len(self) and np.ptp(self.weight) > 0)
+
+    @property
+    def groups(self) -> np.ndarray | None:
+        """Each row's borrower, numbered from 0 without gaps, or None if rows are independent."""
+        if not len(self) or self.borrower[0] < 0:
+            return None
+        return np.asarray(np.unique(self.borrower, return_inverse=True)[1])
 
     @property
     def matured(self) -> np.ndarray:
@@ -139,8 +150,11 @@ class Outcomes:
         stops = np.column_stack([whole.gaps[..., 0] - 1, whole.duration])
         rows, spell = np.nonzero(starts < stops)
         event = np.where(spell == stops.shape[1] - 1, whole.event[rows], NO_EVENT).astype(np.int8)
-        term, weight = whole.term[rows], whole.weight[rows]
-        return Outcomes(stops[rows, spell], event, term, starts[rows, spell], weight), loans[rows]
+        spells = replace(whole, gaps=whole.gaps[:, :0])[rows]
+        spells = replace(
+            spells, duration=stops[rows, spell], event=event, entry=starts[rows, spell]
+        )
+        return spells, loans[rows]
 
     def to_frame(self) -> pd.DataFrame:
         """Return the table that `as_outcomes` reads, with only the columns that say something."""
@@ -153,14 +167,16 @@ class Outcomes:
             columns["weight"] = self.weight
         for number, gap in enumerate(self.gaps.transpose(1, 2, 0), 1):
             columns |= dict(zip(_gap_columns(number), gap, strict=True))
+        if (self.borrower >= 0).any():
+            columns["borrower"] = self.borrower
         return pd.DataFrame(columns)
 
 
 def as_outcomes(y: Any) -> Outcomes:
     """Check a table of `duration` and `event`, and return it as arrays.
 
-    It may also have `term`, `entry`, `weight`, and `gap_1_from` and `gap_1_to` and so on. An event
-    in a month in which the loan was not observed does not count.
+    It may also have `term`, `entry`, `weight`, `borrower`, and `gap_1_from` and `gap_1_to` and so
+    on. An event in a month in which the loan was not observed does not count.
     """
     if isinstance(y, Outcomes):
         return y
@@ -187,6 +203,8 @@ def as_outcomes(y: Any) -> Outcomes:
     )
     if "weight" in y:
         outcomes = replace(outcomes, weight=as_weights(y["weight"], len(y), "weight"))
+    if "borrower" in y:
+        outcomes = replace(outcomes, borrower=as_borrowers(y["borrower"]))
     if "entry" in y:
         outcomes = replace(outcomes, entry=as_ages(y["entry"], len(y), "entry"))
         remedy = "That is after the loan's exit: give an entry of at most its duration."
@@ -242,6 +260,12 @@ def as_weights(weight: Any, loans: int, name: str = "sample_weight") -> np.ndarr
     weights = _numbers(column)
     _require(np.isfinite(weights) & (weights >= 0), column, "Give a weight of 0 or more.")
     return weights
+
+
+def as_borrowers(ids: Any) -> np.ndarray:
+    """Return a number for each row's borrower id. A row without an id is a borrower of its own."""
+    codes = pd.factorize(pd.Series(ids), sort=True)[0].astype(np.int64)
+    return np.where(codes < 0, codes.max(initial=-1) + np.cumsum(codes < 0), codes)
 
 
 def relative_weights(outcomes: Outcomes) -> np.ndarray:

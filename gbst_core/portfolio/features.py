@@ -1,6 +1,7 @@
 """Which columns are features, and their values, which are the same in training and in scoring."""
 
 import datetime
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -14,53 +15,50 @@ from gbst_core.portfolio.columns.names import (
     names_the_vintage,
 )
 from gbst_core.portfolio.columns.tape import Tape
-from gbst_core.portfolio.events.loans import LoanEvents
-from gbst_core.portfolio.events.panel import changes_within_loans
 from gbst_core.portfolio.files.out_of_core import in_use, spill
 from gbst_core.portfolio.leakage import (
+    AFTER_ITS_ROW,
     KNOWN_LATER,
-    LeakDetector,
-    later_by_name,
-    undated_economic_series,
+    Hindsight,
 )
-from gbst_core.portfolio.mapping import ROLES, Mapping, MappingError
+from gbst_core.portfolio.mapping import ROLES, SPELLINGS, MappingError
 from gbst_core.utils.formatting import format_count, format_list
 
 
 def choose_features(
     tape: Tape,
-    mapping: Mapping,
-    loans: LoanEvents,
+    positions: np.ndarray,
     start: np.ndarray | None,
-    outcomes: pd.DataFrame | None,
-) -> tuple[pd.DataFrame, dict[str, str], dict[str, str]]:
-    """Return the features, their kinds, and the reason against each other column.
+    hindsight: Hindsight,
+    derived: pd.DataFrame | None = None,
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    """Return the features of the rows at `positions`, and the reason against each other column.
 
-    `start` is each loan's month of origination, as `month_number` counts it.
+    `start` is each row's month of origination, as `month_number` counts it. The tape's mapping
+    gains the features' kinds and the file's spellings, so that scoring reads them alike.
+    `derived` has further features, each of which replaces a column of its name.
     """
-    positions = loans.positions
-    include, exclude = _listed_columns(tape, "include"), _listed_columns(tape, "exclude")
-    evidence = None if outcomes is None else LeakDetector(outcomes, start, mapping.shape != "flag")
+    mapping = tape.mapping
+    extra = {} if derived is None else dict(derived.items())
+    include, exclude = (_listed_columns(tape, key, extra) for key in ("include", "exclude"))
     roles = {name: role for role, name in mapping.roles.items() if role != "term"}
-    economic = undated_economic_series(tape.columns)
     features, kinds, excluded = {}, {}, {}
-    for name in tape.columns:
+    for name in (name for name in tape.columns if name not in extra):
         wanted = name in include
         if name in exclude:
             reason: str | None = "Left out by the mapping."
         elif name in roles:
             reason = f"Used as the {ROLES[roles[name]].lower()}."
         else:
-            reason = None if name == mapping.term else later_by_name(name) or economic.get(name)
+            reason = None if name == mapping.term else hindsight.by_name(name)
             reason = reason or _reason_unusable(tape, name, len(positions), start)
-            if not reason and loans.seen_late and changes_within_loans(tape, str(mapping.id), name):
-                reason = f"{KNOWN_LATER}: it changes monthly, and many loans are first seen late."
+            reason = reason or hindsight.by_cells(name)
         if reason is None or wanted:
             kind = tape.kind(name)
             values = read_feature(tape, name, kind, positions, start)
             reason = reason or _reason_uninformative(name, kind, values)
-            if reason is None and evidence is not None and name != mapping.term:
-                reason = evidence.reason_against(name, values)
+            if reason is None and name != mapping.term:
+                reason = hindsight.by_values(name, values)
         if reason is None or wanted:
             features[name], kinds[name] = values, kind
             _report_kept(tape, name, kind, reason)
@@ -68,14 +66,18 @@ def choose_features(
             excluded[name] = reason
         if name not in roles:
             tape.forget(name)
-    return pd.DataFrame(features, index=pd.RangeIndex(len(positions)), copy=False), kinds, excluded
+    features |= {name: values for name, values in extra.items() if name not in exclude}
+    excluded |= {name: "Left out by the mapping." for name in extra if name in exclude}
+    seen = {key: tape.log.reading[key] for key in SPELLINGS if key in tape.log.reading}
+    tape.mapping = mapping.replace(kinds=mapping.kinds | kinds, last_seen=mapping.last_seen | seen)
+    return pd.DataFrame(features, index=pd.RangeIndex(len(positions)), copy=False), excluded
 
 
 def narrow_features(
     tape: Tape, features: pd.DataFrame, excluded: dict[str, str], kept: np.ndarray
 ) -> tuple[pd.DataFrame, dict[str, str]]:
     """Return the features of the `kept` loans, and `excluded` plus those that do not vary there."""
-    include = _listed_columns(tape, "include")
+    include = _listed_columns(tape, "include", features)
     narrowed, excluded = {}, dict(excluded)
     for name in features:
         values = features[name][kept].reset_index(drop=True)
@@ -145,9 +147,10 @@ def read_feature(
     return pd.Series(months)
 
 
-def _listed_columns(tape: Tape, setting: str) -> set[str]:
-    """Return the tape's columns that the mapping lists under `include` or under `exclude`."""
-    columns = {name: find_column(name, tape.columns) for name in getattr(tape.mapping, setting)}
+def _listed_columns(tape: Tape, setting: str, derived: Iterable[str]) -> set[str]:
+    """Return the columns that the mapping lists under `include` or under `exclude`."""
+    known = dict.fromkeys([*tape.columns, *derived])
+    columns = {name: find_column(name, known) for name in getattr(tape.mapping, setting)}
     for name, column in columns.items():
         if column is None:
             tape.log.warn(f"The mapping says to {setting} '{name}', which is not in the file.")
@@ -156,8 +159,9 @@ def _listed_columns(tape: Tape, setting: str) -> set[str]:
 
 def _report_kept(tape: Tape, name: str, kind: str, reason: str | None) -> None:
     if kind == "date":
-        tape.log.note(f"The dates in '{name}' are used as months before origination.")
-    if reason and reason.startswith((KNOWN_LATER, "Used as")):
+        start = "the report date" if tape.mapping.behavioural else "origination"
+        tape.log.note(f"The dates in '{name}' are used as months before {start}.")
+    if reason and reason.startswith((KNOWN_LATER, AFTER_ITS_ROW, "Used as")):
         tape.log.warn(f"'{name}' is a feature only because the mapping includes it. {reason}")
 
 

@@ -1,7 +1,8 @@
 """Finding the columns that were not known at origination, by their names and by their values."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from gbst_core.portfolio.columns.names import meanings_of
 
 # Every reason that names a leak starts with this, and is recognised by it.
 KNOWN_LATER = "Known only after origination"
+AFTER_ITS_ROW = "Known only after the report date"  # in a history
 
 _SAMPLE_SIZE = 20_000
 _AUC_LIMIT, _SCORE_AUC_LIMIT = 0.90, 0.97
@@ -59,6 +61,27 @@ _WINDOW = re.compile(
 )
 _OUTCOME_WINDOW = re.compile(r"(flag )?(default|prepaid) (within )?\d+ \w+( flag)?")
 _CHANGE = re.compile(r"\b(d|change) (t|to|since|from) (o|origination)\b|\bsince origination\b")
+# What is a leak even in a column that has a value for each report date.
+_OUTCOMES = ("the outcome", "a loss", "what followed a default", "how or when the loan ended")
+_AHEAD = {"next", "future", "lead", "forward", "fwd", "ahead"}
+_STANDING = {"dpd", "late", "delinquent", "status", "default", "balance", "state", "bucket"}
+
+
+class Hindsight(NamedTuple):
+    """Tests that each give the reason why a column was not known in time, or None."""
+
+    by_name: Callable[[str], str | None]
+    by_values: Callable[[str, pd.Series], str | None]
+    by_cells: Callable[[str], str | None] = lambda name: None  # before they are parsed
+
+
+def later_than_its_row(name: str) -> str | None:
+    """Return why the name says that a history's changing column looks ahead, or None."""
+    meanings = set(meanings_of(name))
+    if meanings & _AHEAD and meanings & _STANDING:
+        return f"{KNOWN_LATER}: its name points to a later month."
+    reason = later_by_name(name)
+    return reason if reason and reason[:-1].endswith(_OUTCOMES) else None
 
 
 def later_by_name(name: str) -> str | None:

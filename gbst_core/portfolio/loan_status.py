@@ -30,8 +30,9 @@ from gbst_core.portfolio.features import locate_features, read_model_features
 from gbst_core.portfolio.files.out_of_core import in_use, spill
 from gbst_core.portfolio.filters import select_loans, warn_of_outsiders
 from gbst_core.portfolio.mapping import ROLES, Mapping
+from gbst_core.portfolio.opening import open_tape, read_as_trained
 from gbst_core.portfolio.portfolio import Portfolio
-from gbst_core.portfolio.reader import make_portfolio, open_tape, read_as_trained
+from gbst_core.portfolio.reader import make_portfolio
 
 
 @dataclass(frozen=True, eq=False)

@@ -41,9 +41,10 @@ ROLES = {
     "days_past_due": "Days past due",
     "entry": "Age or date at entry",
     "weight": "Sampling weight",
+    "borrower": "Borrower id",
 }
 # These are guessed once the outcomes are known, and stay open where no column fits.
-SAMPLING_ROLES = ("entry", "weight")
+SAMPLING_ROLES = ("entry", "weight", "borrower")
 _ALWAYS = ("id", "origination", "term", "maturity_date")
 _EVENTS = ("status", "default_flag", "prepayment_flag")
 _DATES = ("default_date", "close_date", "last_payment_date", "report_date")
@@ -51,7 +52,7 @@ SHAPE_ROLES = {
     "dates": (*_ALWAYS, *_EVENTS, *_DATES, *SAMPLING_ROLES),
     "duration": (*_ALWAYS, "duration", *_EVENTS, *SAMPLING_ROLES),
     "panel": (*_ALWAYS, "report_date", "duration", "days_past_due", *_EVENTS, *SAMPLING_ROLES),
-    "flag": (*_ALWAYS, "status", "default_flag", "weight"),
+    "flag": (*_ALWAYS, "status", "default_flag", "weight", "borrower"),
     "none": _ALWAYS,
 }
 MEANINGS = {
@@ -60,7 +61,13 @@ MEANINGS = {
     "matured": "Paid off at term",
     "running": "Running",
     "ignore": "Leave these loans out",
+    "1-29": "Running, 1-29 days late",
+    "30-59": "Running, 30-59 days late",
+    "60-89": "Running, 60-89 days late",
+    "unused": "Running, with nothing drawn",
 }
+# The days past due of the meanings that say more than that a loan is running.
+DAYS_LATE = {"unused": 0, "1-29": 1, "30-59": 30, "60-89": 60}
 MONTHS_PER_UNIT = {
     "days": 12 / 365.25,
     "weeks": 84 / 365.25,
@@ -91,8 +98,8 @@ _SHOWN_VALUES = 6
 class Mapping:
     """How to read a loan tape. A setting that is None is worked out from each file.
 
-    The settings from `id` to `days_past_due` are roles, as are `entry` and `weight`. Each holds a
-    column's name, "" if the file has no such column, or None to have it guessed.
+    The settings from `id` to `days_past_due` are roles, as are `entry`, `weight` and `borrower`.
+    Each holds a column's name, "" if the file has no such column, or None to have it guessed.
 
     In a portfolio's mapping the shape, roles, statuses and kinds are filled in. What belongs to one
     file, such as its encoding or its inferred as-of date, stays None unless the analyst set it, so
@@ -120,7 +127,8 @@ class Mapping:
     days_past_due : str, optional
         In a panel, the column of arrears.
     statuses : dict of str to str
-        The meaning of each status: "default", "paid", "matured", "running" or "ignore".
+        The meaning of each status: "default", "paid", "matured", "running" or "ignore". In a
+        history it may also be the days late, "1-29", "30-59" or "60-89", or "unused".
     codes_guessed : bool
         Whether those meanings are a guess. A warning says so until this is set to False.
     duration_unit, term_unit : {"days", "weeks", "months", "quarters", "years"}, optional
@@ -167,6 +175,12 @@ class Mapping:
     months_set_aside : sequence of str
         Calendar months in which no loan counts as observed, such as "2020-04" or
         "2020-04 to 2020-09".
+    borrower : str, optional
+        The column of borrower ids. Splits, folds and intervals keep a borrower's rows together.
+        It is guessed only in a history.
+    behavioural : bool
+        Whether to read a history as snapshots, one for each loan and report date, and not as each
+        loan's first row.
 
     Raises
     ------
@@ -222,6 +236,9 @@ class Mapping:
     reporting_lag: int | None = None
     months_set_aside: tuple[str, ...] = ()
 
+    borrower: str | None = None
+    behavioural: bool = False
+
     def __post_init__(self) -> None:
         for name in (*ROLES, *CHOICES, "as_of", "sheet", "encoding", "separator"):
             if not isinstance(getattr(self, name), str | None):
@@ -271,6 +288,8 @@ class Mapping:
             len(self.separator) != 1 or not self.separator.isascii()
         ):
             raise InputError("In the mapping, 'separator' must be one character, such as ; or |.")
+        if not isinstance(self.behavioural, bool):
+            raise InputError("In the mapping, 'behavioural' must be true or false, without quotes.")
         if both := sorted(set(self.include) & set(self.exclude)):
             raise InputError(f"The mapping both includes and excludes '{both[0]}'. Choose one.")
         if self.as_of is not None:

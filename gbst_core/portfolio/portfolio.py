@@ -52,6 +52,9 @@ class Portfolio:
     The features, outcomes, ids, origination dates and terms have one row per loan, in file order,
     under a RangeIndex. ``len(book)`` is the number of loans.
 
+    If ``mapping.behavioural``, each row is instead a snapshot: a loan at a report date. Its time
+    counts from that date, which stands in `origination`, and its `term` is the months left.
+
     Attributes
     ----------
     features : DataFrame
@@ -60,9 +63,9 @@ class Portfolio:
     outcomes : DataFrame or None
         `duration` (months on book, from 1), `event` (0 none, 1 default, 2 prepayment) and, where
         known, `term`, in the months that the file has seen in full. Where they apply it also has
-        `entry`, `weight`, and `gap_1_from` and `gap_1_to` for months set aside. A loan whose entry
-        equals its duration was never observed. None if the file has no outcomes or was read for
-        scoring.
+        `entry`, `weight`, `borrower`, and `gap_1_from` and `gap_1_to` for months set aside. A loan
+        whose entry equals its duration was never observed. None if the file has no outcomes or was
+        read for scoring.
     mapping : Mapping
         How the file was read, with the guesses filled in.
     ids : Series of str
@@ -75,7 +78,7 @@ class Portfolio:
         Every column that is not a feature, with the reason.
     counts : dict of str to int
         The numbers of `loans`, `defaults`, `prepayments`, `matured` and `running` in the file,
-        whatever was set aside.
+        whatever was set aside. A behavioural portfolio also counts its `snapshots`.
     statuses : DataFrame
         Each status `value`, with its number of `loans` and its `meaning`.
     columns : list of str
@@ -120,6 +123,13 @@ class Portfolio:
 
     def __len__(self) -> int:
         return len(self.features)
+
+    @property
+    def groups(self) -> np.ndarray | None:
+        """A number for each row's borrower, as scikit-learn's `groups`. None if there are none."""
+        if self.outcomes is None or "borrower" not in self.outcomes:
+            return None
+        return self.outcomes["borrower"].to_numpy()
 
     def take(self, rows: Any) -> "Portfolio":
         """Return some of the loans, to score them.

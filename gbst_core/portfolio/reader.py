@@ -1,18 +1,14 @@
 """The two ways to read a file: as a portfolio to learn from, and as loans to score."""
 
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from gbst_core.errors import InputError
 from gbst_core.outcomes import DEFAULT
-from gbst_core.portfolio.columns.candidates import outcome_flags
 from gbst_core.portfolio.columns.dates import month_number
 from gbst_core.portfolio.columns.names import find_column, sounds_like_date
 from gbst_core.portfolio.columns.roles import guess_roles
@@ -25,9 +21,9 @@ from gbst_core.portfolio.events.loans import (
     make_outcomes,
 )
 from gbst_core.portfolio.events.observation import Window, find_window, observe
-from gbst_core.portfolio.events.panel import first_rows, loans_from_panel
+from gbst_core.portfolio.events.panel import changes_within_loans, first_rows, loans_from_panel
 from gbst_core.portfolio.events.sampling import add_entry_and_weight
-from gbst_core.portfolio.events.statuses import resolve_statuses, row_states, status_table
+from gbst_core.portfolio.events.statuses import row_states, status_table
 from gbst_core.portfolio.events.timeline import loans_from_dates, read_durations, read_terms
 from gbst_core.portfolio.features import (
     choose_features,
@@ -35,32 +31,25 @@ from gbst_core.portfolio.features import (
     narrow_features,
     read_model_features,
 )
-from gbst_core.portfolio.files.detect import read_table
 from gbst_core.portfolio.files.out_of_core import in_use, spill
 from gbst_core.portfolio.filters import FilterChoices, list_choices, select_loans, warn_of_outsiders
+from gbst_core.portfolio.history import read_history, read_history_as_trained
+from gbst_core.portfolio.leakage import (
+    KNOWN_LATER,
+    Hindsight,
+    LeakDetector,
+    later_by_name,
+    undated_economic_series,
+)
 from gbst_core.portfolio.mapping import (
-    LAYOUT,
     NO_COLUMN,
-    ROLES,
     SHAPE_ROLES,
-    SHAPES,
-    SPELLINGS,
     Mapping,
-    MappingError,
     MappingLike,
     as_mapping,
 )
-from gbst_core.portfolio.portfolio import Portfolio, ReadingLog
-
-# Each shape needs a column for at least one role in each of its groups.
-_REQUIRED_ROLES: dict[str | None, tuple[tuple[str, ...], ...]] = {
-    "dates": (("origination",), ("status", "default_flag", "default_date")),
-    "duration": (("duration",), ("status", "default_flag")),
-    "panel": (("id",), ("report_date", "duration"), ("days_past_due", "status", "default_flag")),
-    "flag": (("default_flag", "status"),),
-}
-
-Read = TypeVar("Read")
+from gbst_core.portfolio.opening import open_tape, read_as_trained, settle_mapping
+from gbst_core.portfolio.portfolio import Portfolio
 
 
 def read_portfolio(path: str | Path, mapping: MappingLike = None) -> Portfolio:
@@ -80,7 +69,7 @@ def read_portfolio(path: str | Path, mapping: MappingLike = None) -> Portfolio:
     Returns
     -------
     Portfolio
-        One row per loan.
+        One row per loan, or the `History.snapshots` if the mapping is behavioural.
 
     Raises
     ------
@@ -95,12 +84,11 @@ def read_portfolio(path: str | Path, mapping: MappingLike = None) -> Portfolio:
     >>> book.mapping.shape, book.excluded["region"]
     ('duration', 'Left out by the mapping.')
     """
-    with open_tape(path, as_mapping(mapping)) as tape:
-        tape.mapping = guess_roles(tape, tape.mapping)
-        if tape.mapping.status:
-            tape.mapping = resolve_statuses(tape, tape.mapping, outcome_flags(tape))
-        settled = tape.mapping
-        _require_roles(settled)
+    mapping = as_mapping(mapping)
+    if mapping.behavioural:
+        return read_history(path, mapping).snapshots()
+    with open_tape(path, mapping) as tape:
+        settled = settle_mapping(tape)
         strict = settled.shape in ("dates", "panel")
         origination = tape.dates(settled.origination, strict) if settled.origination else None
         terms = read_terms(tape, settled, origination)
@@ -112,8 +100,8 @@ def read_portfolio(path: str | Path, mapping: MappingLike = None) -> Portfolio:
         if outcomes is not None:
             outcomes = add_entry_and_weight(tape, loans, outcomes, start)
             window, settled = find_window(tape, loans, outcomes, start), tape.mapping
-        features, kinds, excluded = choose_features(tape, settled, loans, start, outcomes)
-        positions = loans.positions
+        positions, hindsight = loans.positions, _hindsight(tape, loans, outcomes, start)
+        features, excluded = choose_features(tape, positions, start, hindsight)
         if settled.filters:
             # Last, so that a small sub-portfolio cannot move the as-of date or hide a leak.
             kept = select_loans(tape, positions, excluded)
@@ -123,10 +111,6 @@ def read_portfolio(path: str | Path, mapping: MappingLike = None) -> Portfolio:
         if outcomes is not None and not (outcomes["event"] == DEFAULT).any():
             what = "sub-portfolio" if settled.filters else "file"
             tape.log.warn(f"The {what} has no defaults, so no model can be trained on it.")
-        seen = {key: tape.log.reading[key] for key in SPELLINGS if key in tape.log.reading}
-        tape.mapping = settled.replace(
-            kinds=settled.kinds | kinds, last_seen=settled.last_seen | seen
-        )
         book = make_portfolio(tape, positions, features, outcomes, origination, terms, excluded)
         if outcomes is None:
             return book
@@ -139,7 +123,7 @@ def read_for_scoring(path: str | Path, mapping: MappingLike, features: Iterable[
     """Read a model's features from a file as they were read in training.
 
     Every row is kept, whatever the mapping's filters say, except that a monthly panel gives each
-    loan's first row.
+    loan's first row, or under a behavioural mapping its latest snapshot.
 
     Parameters
     ----------
@@ -167,10 +151,10 @@ def read_for_scoring(path: str | Path, mapping: MappingLike, features: Iterable[
     >>> new.features.columns.tolist(), new.outcomes
     (['age'], None)
     """
-    names = list(features)
-    return read_as_trained(
-        as_mapping(mapping), lambda trained: _read_to_score(path, trained, names)
-    )
+    names, mapping = list(features), as_mapping(mapping)
+    if mapping.behavioural:
+        return read_history_as_trained(path, mapping).latest(names)
+    return read_as_trained(mapping, lambda trained: _read_to_score(path, trained, names))
 
 
 def column_names(path: str | Path, mapping: MappingLike) -> list[str]:
@@ -183,41 +167,6 @@ def filter_choices(path: str | Path, mapping: MappingLike, column: str) -> Filte
     """Return the values or the range of a column in the whole file, whatever the filters keep."""
     with open_tape(path, as_mapping(mapping)) as tape:
         return list_choices(tape, locate_features(tape, [column])[column])
-
-
-@contextmanager
-def open_tape(path: str | Path, mapping: Mapping) -> Iterator[Tape]:
-    """Open a file as a `Tape`, and add to any `MappingError` what an editor needs to answer it."""
-    tape = None
-    try:
-        log = ReadingLog()
-        tape = Tape(read_table(path, mapping, log), mapping, log)
-        yield tape
-    except MappingError as error:
-        error.mapping = mapping
-        if tape is not None:
-            error.mapping, error.columns = tape.mapping, list(tape.columns)
-            error.statuses = status_table(tape, tape.mapping)
-        raise
-    except MemoryError:
-        raise InputError(
-            "There is not enough memory to read this file. Split it, or leave out columns that "
-            "you do not need."
-        ) from None
-
-
-def read_as_trained(trained: Mapping, read: Callable[[Mapping], Read]) -> Read:
-    """Call `read` with a training file's mapping, loosened so that it suits another file.
-
-    What the analyst said of the training file's spelling and layout may not hold for this one. So
-    the spellings are only a fallback, and the layout is dropped if reading with it fails.
-    """
-    spellings = {key: value for key in SPELLINGS if (value := getattr(trained, key))}
-    trained = trained.replace(**dict.fromkeys(SPELLINGS), last_seen=trained.last_seen | spellings)
-    if any(getattr(trained, setting) for setting in LAYOUT):
-        with suppress(InputError):
-            return read(trained)
-    return read(trained.replace(**dict.fromkeys(LAYOUT)))
 
 
 def make_portfolio(
@@ -288,18 +237,6 @@ def _read_to_score(path: str | Path, trained: Mapping, features: list[str]) -> P
         return make_portfolio(tape, positions, table, None, origination, terms, excluded)
 
 
-def _require_roles(mapping: Mapping) -> None:
-    """Raise a `MappingError` if the shape needs a role that has no column."""
-    for roles in _REQUIRED_ROLES.get(mapping.shape, ()):
-        if not any(getattr(mapping, role) for role in roles):
-            wanted = " or ".join(f"the {ROLES[role].lower()} ('{role}')" for role in roles)
-            raise MappingError(
-                f"To read the file as '{SHAPES[str(mapping.shape)]}', say in the mapping which "
-                f"column is {wanted}.",
-                roles[0],
-            )
-
-
 def _find_loans(
     tape: Tape, mapping: Mapping, origination: np.ndarray | None, terms: np.ndarray | None
 ) -> LoanEvents:
@@ -336,6 +273,25 @@ def _read_outcomes(
         "dates, choose them in the mapping."
     )
     return pd.DataFrame({"duration": 1, "event": (loans.states == "default").astype(int)})
+
+
+def _hindsight(
+    tape: Tape, loans: LoanEvents, outcomes: pd.DataFrame | None, start: np.ndarray | None
+) -> Hindsight:
+    """Return the tests of whether a column was known at origination."""
+    mapping, economic = tape.mapping, undated_economic_series(tape.columns)
+
+    def by_cells(name: str) -> str | None:
+        if loans.seen_late and changes_within_loans(tape, str(mapping.id), name):
+            return f"{KNOWN_LATER}: it changes monthly, and many loans are first seen late."
+        return None
+
+    evidence = None if outcomes is None else LeakDetector(outcomes, start, mapping.shape != "flag")
+    return Hindsight(
+        lambda name: later_by_name(name) or economic.get(name),
+        lambda name, values: evidence.reason_against(name, values) if evidence else None,
+        by_cells,
+    )
 
 
 def _loan_ids(tape: Tape, positions: np.ndarray) -> pd.Series:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.analysis.expected_loss.settings import Settings
+from gbst_core.portfolio.columns.servicing import share_owed
 from gbst_core.portfolio.loan_status import LoanStatus
 
 MAX_RATE = 10.0
@@ -148,20 +149,6 @@ def prepare_loans(
         exposure, age, term, life, overdue, rate, lgd, written_off, stage, reason, stage_given
     )
     return loans, treatments
-
-
-def share_owed(
-    schedule: str, rate: np.ndarray, payments: np.ndarray, paid: np.ndarray
-) -> np.ndarray:
-    """Return the share of a balance left after `paid` of its `payments`. `rate` is yearly."""
-    left = np.maximum(payments - paid, 0)
-    if schedule == "bullet":
-        return np.asarray(left > 0, float)
-    if schedule == "linear":
-        return np.asarray(left / payments)
-    force = np.log1p(np.where(rate == 0, 1, rate) / 12)
-    annuity = np.expm1(-force * left) / np.expm1(-force * payments)
-    return np.where(rate == 0, left / payments, annuity)
 
 
 def _stated_lgd(state: pd.DataFrame, settings: Settings) -> np.ndarray:

@@ -16,11 +16,11 @@ from gbst_core.analysis.expected_loss.exposures import (
     Exposures,
     Fallbacks,
     prepare_loans,
-    share_owed,
 )
 from gbst_core.analysis.expected_loss.settings import Settings
 from gbst_core.analysis.scenarios.projection import apply_multipliers, changed_loans
 from gbst_core.outcomes import as_terms
+from gbst_core.portfolio.columns.servicing import share_owed
 from gbst_core.portfolio.loan_status import LoanStatus
 
 if TYPE_CHECKING:
@@ -136,7 +136,7 @@ def monthly_loss(hazards: np.ndarray, loans: Exposures, schedule: str) -> Monthl
 
 
 def months_ahead(hazards: np.ndarray, life: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Return `MonthlyLoss`'s default, prepayment and survival, for loans with `life` months left."""
+    """Return `MonthlyLoss`'s default, prepayment and survival, with `life` months left."""
     month = np.arange(1, hazards.shape[2] + 1)
     default = np.where(month <= life[:, None], hazards[:, 0], 0.0)
     prepayment = np.zeros_like(default)

@@ -18,7 +18,7 @@ from gbst_core.errors import InputError
 from gbst_core.models.reading import read_to_score
 from gbst_core.outcomes import as_outcomes
 from gbst_core.portfolio import Portfolio, read_portfolio
-from gbst_core.portfolio.reader import read_as_trained
+from gbst_core.portfolio.opening import read_as_trained
 from gbst_core.utils.cache import cached
 from gbst_core.utils.formatting import format_count
 from gbst_core.utils.records import to_record

@@ -107,14 +107,16 @@ def boost(
     plan: BoostingPlan,
     random: np.random.Generator,
     progress: ProgressCallback,
+    groups: np.ndarray | None = None,
 ) -> tuple[Ensemble, np.ndarray]:
     """Return the boosted trees, and the base odds that go with them.
 
-    With early stopping, folds grow side by side, stop together, and are averaged.
+    With early stopping, folds grow side by side, stop together, and are averaged. The rows of
+    each of the `groups` share a fold.
     """
     if not len(binned.codes):
         return Ensemble.empty(int(target.band[-1]) + 1), target.base_odds
-    held_out = _held_out_sets(target, random) if plan.early_stopping else []
+    held_out = _held_out_sets(target, random, groups) if plan.early_stopping else []
     masks = held_out or [np.zeros(len(target.weight), bool)]
     n_threads = max(1, min(plan.threads // len(masks), binned.codes.size // _WORK_PER_THREAD))
     bins = binned.pack(n_threads)
@@ -215,12 +217,15 @@ def _advance(boosters: list[Booster], rounds: int, n_threads: int, threads: int)
     map_threads(lambda booster: booster.advance(rounds, n_threads), boosters, threads)
 
 
-def _held_out_sets(target: CauseTarget, random: np.random.Generator) -> list[np.ndarray]:
+def _held_out_sets(
+    target: CauseTarget, random: np.random.Generator, groups: np.ndarray | None
+) -> list[np.ndarray]:
     """Return masks of held-out loans, each with its share of the events."""
-    n_loans = len(target.weight)
-    dealt = np.empty(n_loans, np.int64)
-    shuffled = random.permutation(n_loans)
-    dealt[shuffled[np.argsort(target.happened[shuffled], kind="stable")]] = np.arange(n_loans)
-    if n_loans > MAX_LOANS_FOR_FOLDS:
+    events = target.happened if groups is None else np.bincount(groups, target.happened)
+    dealt = np.empty(len(events), np.int64)
+    shuffled = random.permutation(len(events))
+    dealt[shuffled[np.argsort(events[shuffled], kind="stable")]] = np.arange(len(events))
+    dealt = dealt if groups is None else dealt[groups]
+    if len(dealt) > MAX_LOANS_FOR_FOLDS:
         return [dealt % 10 == 0]
     return [dealt % FOLDS == fold for fold in range(FOLDS)]

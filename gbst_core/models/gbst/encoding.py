@@ -81,12 +81,17 @@ def order_categories(
     category_counts: np.ndarray,
     target: CauseTarget,
     random: np.random.Generator,
+    groups: np.ndarray | None = None,
 ) -> tuple[Binned, dict[int, np.ndarray]]:
-    """Return the bins with text columns in order of risk, and each category's value."""
+    """Return the bins with text columns in order of risk, and each category's value.
+
+    The rows of each of the `groups` take their values from the same parts of the loans.
+    """
     if not category_counts.any():
         return binned, {}
     observed, expected = target.weight * target.happened, target.weight * target.expected
     part = random.integers(_PARTS, size=len(matrix))
+    part = part if groups is None else part[groups]
     codes, edges, values = binned.codes.copy(), list(binned.edges), {}
     for feature in map(int, np.flatnonzero(category_counts)):
         count, blank = int(category_counts[feature]), np.isnan(matrix[:, feature])

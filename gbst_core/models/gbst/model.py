@@ -16,6 +16,7 @@ from gbst_core.models.params import constraint_notes
 from gbst_core.models.schema import FeatureSchema
 from gbst_core.models.shapley.contributions import Contributions
 from gbst_core.outcomes import CAUSES, Outcomes
+from gbst_core.portfolio.history.summaries import DIRECTIONS
 from gbst_core.trees.binning import bin_features, rank_features
 from gbst_core.trees.booster import TreeParams
 from gbst_core.utils.progress import Progress, ProgressCallback, nth_part, part_of
@@ -250,30 +251,33 @@ class GBST(LifetimeModel):
             binned = bin_features(matrix, weight, self.max_bins, threads)
         category_counts = self.inputs_.inherit(self.schema_.category_counts)
         streams = np.random.default_rng(self.random_state).spawn(self.n_causes_)
-        causes = []
+        causes, groups = [], outcomes.groups
         for cause, random in enumerate(streams):
             target = make_target(
                 outcomes, weight, cause, self.horizon_, self.n_bands, self.learn_past_horizon
             )
             target = replace(target, weight=weight / noise_scale(target))
             ordered, category_values = order_categories(
-                matrix, binned, category_counts, target, random
+                matrix, binned, category_counts, target, random, groups
             )
             trees, base_odds = boost(
                 ordered,
                 target,
-                self._tree_params(cause),
+                self._tree_params(cause, groups is not None),
                 BoostingPlan(CAUSES[cause], self.n_estimators, self.early_stopping, threads),
                 random,
                 nth_part(progress, cause, len(streams)),
+                groups,
             )
             base_odds, band = base_odds[: self.horizon_], target.band[: self.horizon_]
             trees = replace(trees, value=trees.value[:, : band[-1] + 1])
             causes.append(CauseModel(base_odds, band, category_values, trees))
         return causes
 
-    def _tree_params(self, cause: int) -> TreeParams:
-        direction = _constraint_directions(self.monotone_constraints, self.schema_)
+    def _tree_params(self, cause: int, are_snapshots: bool) -> TreeParams:
+        arrears = {name: DIRECTIONS[name] for name in self.schema_.names if name in DIRECTIONS}
+        constraints = (arrears if are_snapshots else {}) | (self.monotone_constraints or {})
+        direction = _constraint_directions(constraints, self.schema_)
         level_penalty = np.inf if self.level_penalty is None else self.level_penalty
         return TreeParams(
             max_depth=int(self.max_depth),

@@ -18,6 +18,7 @@ _PATTERNS = {
         " loan, loan code, credit id",
         "number id",
     ),
+    "borrower": ("customer id, customer number, customer code, customer", "number id"),
     "origination": (
         "origination, loan date, start, book date, account date, credit date,"
         " application date, application on, application at",
@@ -35,7 +36,8 @@ _PATTERNS = {
     ),
     "duration": (
         "mob, on book, actual term, time event, to event, observed, duration, time, loan age,"
-        " to default, time default, t, months, active months, since origination, days",
+        " to default, time default, t, months, months balance, active months, since origination, "
+        "days",
         f"{_SPAN} time to duration",
     ),
     "default_flag": (
@@ -128,6 +130,12 @@ def _is_adult_age(tape: Tape, name: str) -> bool:
     return "age" in meanings_of(name) and not (tape[name].rough_numbers < 17).any()
 
 
+def _is_duration(tape: Tape, name: str) -> bool:
+    # `default_time` is a time to default in some files, and in others says "default this time".
+    marks_default = "default" in meanings_of(name) and _is_flag(tape, name)
+    return _is_span(tape, name) and not _is_adult_age(tape, name) and not marks_default
+
+
 def _is_arrears(tape: Tape, name: str) -> bool:
     return _is_span(tape, name) or has_buckets(tape[name])
 
@@ -163,11 +171,12 @@ def _is_status(tape: Tape, name: str) -> bool:
 
 _FITS: dict[str, Callable[[Tape, str], bool]] = {
     "id": _is_id,
+    "borrower": _is_id,
     "origination": is_date,
     "term": lambda tape, name: _is_span(tape, name) and not _is_term_flag(tape, name),
     "maturity_date": is_date,
     "status": _is_status,
-    "duration": lambda tape, name: _is_span(tape, name) and not _is_adult_age(tape, name),
+    "duration": _is_duration,
     "default_flag": _is_flag,
     "prepayment_flag": _is_flag,
     "default_date": _is_event_date,

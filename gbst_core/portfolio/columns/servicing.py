@@ -110,6 +110,20 @@ def read_servicing_values(
     return values
 
 
+def share_owed(
+    schedule: str, rate: np.ndarray, payments: np.ndarray, paid: np.ndarray
+) -> np.ndarray:
+    """Return the share of a balance left after `paid` of its `payments`. `rate` is yearly."""
+    left = np.maximum(payments - paid, 0)
+    if schedule == "bullet":
+        return np.asarray(left > 0, float)
+    if schedule == "linear":
+        return np.asarray(left / payments)
+    force = np.log1p(np.where(rate == 0, 1, rate) / 12)
+    annuity = np.expm1(-force * left) / np.expm1(-force * payments)
+    return np.where(rate == 0, left / payments, annuity)
+
+
 def _read_fractions(tape: Tape, name: str, what: str, unit: str | None = None) -> np.ndarray:
     """Read a column of rates or shares as fractions, and log which unit it was taken to have."""
     values = tape.numbers(name, strict=True)

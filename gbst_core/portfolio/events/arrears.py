@@ -8,7 +8,8 @@ from gbst_core.errors import InputError
 from gbst_core.portfolio.columns.column import Column
 from gbst_core.portfolio.columns.names import meanings_of, unit_in, words_of
 from gbst_core.portfolio.columns.tape import Tape
-from gbst_core.portfolio.mapping import Mapping, MappingError
+from gbst_core.portfolio.events.statuses import status_values
+from gbst_core.portfolio.mapping import DAYS_LATE, Mapping, MappingError
 
 _MAX_BUCKETS = 60
 _NOT_LATE = {"current", "up to date", "on time", "none", "performing", "no arrears", "not late"}
@@ -35,6 +36,22 @@ def past_threshold(tape: Tape, mapping: Mapping) -> np.ndarray:
         "change that, set 'default_threshold' in the mapping."
     )
     return late
+
+
+def read_arrears(tape: Tape) -> np.ndarray | None:
+    """Return each row's days past due in a panel, NaN where blank, or None if it shows none."""
+    mapping = tape.mapping
+    if mapping.days_past_due:
+        return np.maximum(read_days_past_due(tape, mapping.days_past_due), 0)
+    if not mapping.status:
+        return None
+    values = status_values(tape, mapping.status)
+    meanings = [DAYS_LATE.get(mapping.statuses[value], np.nan) for value in values.categories]
+    days = np.array(meanings)[values.codes]
+    days = np.where(np.isnan(days), read_days_past_due(tape, mapping.status, is_status=True), days)
+    # A tape to score may have no late loan, where the mapping knows of some.
+    is_known = any(DAYS_LATE.get(how) or _names_arrears(v) for v, how in mapping.statuses.items())
+    return np.nan_to_num(days) if is_known else None
 
 
 def read_days_past_due(tape: Tape, name: str, is_status: bool = False) -> np.ndarray:

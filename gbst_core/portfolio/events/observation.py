@@ -79,7 +79,7 @@ def find_window(
                     setting,
                 )
         return Window()
-    window = _mapped_window(tape)
+    window = mapped_window(tape)
     behind = _months_behind(tape, loans, outcomes, issued)
     window = replace(window, dated_by_payment=behind is not None)
     if (end := _tape_end(tape, outcomes, issued)) is not None:
@@ -138,7 +138,8 @@ def observe(
     return seen.to_frame(), observation
 
 
-def _mapped_window(tape: Tape) -> Window:
+def mapped_window(tape: Tape) -> Window:
+    """Return the window that `observed_from` and `months_set_aside` leave."""
     gaps = tuple(
         (int(month_of(first)), int(month_of(last)))
         for first, last in month_ranges(tape.mapping.months_set_aside)

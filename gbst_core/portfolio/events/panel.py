@@ -33,7 +33,7 @@ def loans_from_panel(
         rows = rows_until(tape, rows, mapping.as_of)
     shows_payoffs = bool(mapping.prepayment_flag) or rows["state"].isin(("paid", "matured")).any()
     if not shows_payoffs:
-        rows.loc[_paid_down(tape, rows) & (rows["state"] == "running"), "state"] = "paid"
+        rows.loc[paid_down(tape, rows) & (rows["state"] == "running"), "state"] = "paid"
     if repeats := int(rows.duplicated(["loan", "clock"]).sum()):
         tape.log.note(
             f"{format_count(repeats, 'row')} repeat a loan and month; any event in them counts."
@@ -73,7 +73,7 @@ def loans_from_panel(
         month, newest = last["month"].to_numpy(), rows["month"].max()
     if month is not None:
         term = np.full(len(first), np.nan) if terms is None else terms[positions]
-        _settle_departures(tape, mapping, loans, month < newest, term, shows_payoffs)
+        settle_departures(tape, mapping, loans, month < newest, term, shows_payoffs)
     elif not is_paid_off(loans.states).any():
         tape.log.warn(
             "Nothing in the file says which loans were paid off, so each counts as running at its "
@@ -202,7 +202,7 @@ def _states(tape: Tape, mapping: Mapping) -> np.ndarray:
     return states
 
 
-def _settle_departures(
+def settle_departures(
     tape: Tape,
     mapping: Mapping,
     loans: LoanEvents,
@@ -233,7 +233,7 @@ def _settle_departures(
         )
 
 
-def _paid_down(tape: Tape, rows: pd.DataFrame) -> np.ndarray:
+def paid_down(tape: Tape, rows: pd.DataFrame) -> np.ndarray:
     """Return which of `rows`, in their order, have a balance that has fallen to zero for good."""
     for name in tape.columns:
         meanings = set(meanings_of(name))

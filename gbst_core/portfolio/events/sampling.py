@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from gbst_core.outcomes import DEFAULT, NO_EVENT
+from gbst_core.outcomes import DEFAULT, NO_EVENT, as_borrowers
 from gbst_core.portfolio.columns.dates import month_number
 from gbst_core.portfolio.columns.names import find_column, meanings_of, unit_in, words_of
 from gbst_core.portfolio.columns.tape import Tape
@@ -28,7 +28,7 @@ _NOT_SAMPLING |= {"kg", "lb", "lbs", "g", "grams", "tons", "tonnes", "gold", "co
 def add_entry_and_weight(
     tape: Tape, loans: LoanEvents, outcomes: pd.DataFrame, start: np.ndarray | None
 ) -> pd.DataFrame:
-    """Return the outcomes with `entry` and `weight` where the file has them, and map their columns.
+    """Return the outcomes with any `entry`, `weight` and `borrower`, and map their columns.
 
     `start` is each loan's month of origination.
     """
@@ -44,12 +44,20 @@ def add_entry_and_weight(
         source = f"by '{tape.mapping.entry}'" if tape.mapping.entry else "in the panel"
         text = f"were first seen after origination, {source}, and are at risk only from then on."
         tape.log.count(entry > 0, text)
+    if name := tape.mapping.borrower:
+        outcomes = outcomes.assign(borrower=as_borrowers(tape.text(name)[loans.positions]))
+    weight = read_weights(tape, loans, outcomes)
+    return outcomes if weight is None else outcomes.assign(weight=weight)
+
+
+def read_weights(tape: Tape, loans: LoanEvents, outcomes: pd.DataFrame) -> np.ndarray | None:
+    """Return the loans' sampling weights, if the file has them, and map their column."""
     if tape.mapping.weight is None and (name := _guess_weight(tape, loans, outcomes)):
         tape.mapping = tape.mapping.replace(weight=name)
-    if name := tape.mapping.weight:
-        outcomes = outcomes.assign(weight=_checked_weight(tape, name, loans))
-        tape.log.note(f"'{name}' weights the loans in training, metrics and observed rates.")
-    return outcomes
+    if not (name := tape.mapping.weight):
+        return None
+    tape.log.note(f"'{name}' weights the loans in training, metrics and observed rates.")
+    return _checked_weight(tape, name, loans)
 
 
 def _free_columns(tape: Tape) -> list[str]:

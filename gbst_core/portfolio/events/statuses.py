@@ -10,7 +10,13 @@ from gbst_core.portfolio.columns.names import meanings_of, words_of
 from gbst_core.portfolio.columns.numbers import FALSE, TRUE
 from gbst_core.portfolio.columns.tape import Tape
 from gbst_core.portfolio.files.out_of_core import spill
-from gbst_core.portfolio.mapping import MEANINGS, Mapping, MappingError, empty_status_table
+from gbst_core.portfolio.mapping import (
+    DAYS_LATE,
+    MEANINGS,
+    Mapping,
+    MappingError,
+    empty_status_table,
+)
 from gbst_core.utils.formatting import format_count, format_list
 
 BLANK = "(blank)"
@@ -40,6 +46,7 @@ _DOUBTS = {
     "matured": rf"{_TROUBLE}|past|post|after|before",
     "running": rf"{_TROUBLE}|closed|under",
 }
+_BY_MONTHS_BEHIND = {1: "30-59", 2: "60-89"}
 _DAYS_LATE = re.compile(r"\d+")
 
 
@@ -50,7 +57,8 @@ def row_states(tape: Tape, mapping: Mapping) -> np.ndarray:
         values = status_values(tape, mapping.status)
         _require_known(tape, mapping, values)
         for code, value in enumerate(values.categories):
-            states[values.codes == code] = mapping.statuses[value]
+            if mapping.statuses[value] not in ("running", *DAYS_LATE):
+                states[values.codes == code] = mapping.statuses[value]
         if mapping.shape != "panel":
             _report_late(tape, mapping, values)
     wanted = states != "ignore"
@@ -207,6 +215,8 @@ def _guess_codes(
 ) -> tuple[dict[str, str], str]:
     """Return a guess at the meanings of codes such as 0, 1 and 2, and what the guess rests on."""
     codes = [value for value in values.categories if value != BLANK]
+    if tape.mapping.shape == "panel" and (behind := _guess_months_behind(tape, values)):
+        return behind, "digits count the months behind"
     if shown := codes_shown_by_flags(tape, values, flags):
         return shown, "from " + format_list(f"'{column}'" for column in flags.values())
     if all(code.lower() in _YES | _NO for code in codes):
@@ -221,6 +231,23 @@ def _guess_codes(
         usual = {"0": "running", "1": "default", "2": "paid"}
         return {code: usual[code] for code in codes}, "the usual coding"
     return {}, ""
+
+
+def _guess_months_behind(tape: Tape, values: pd.Categorical) -> dict[str, str]:
+    """Return the meanings of a panel's codes if they count arrears, as 0 to 5, C and X do."""
+    months = {code: int(code) for code in values.categories if code.isdecimal()}
+    rows = values.value_counts()
+    by_month = rows[list(months)].groupby(list(months.values())).sum().reindex(range(4))
+    # Event codes stop at 2, and fewer loans are two months behind than one.
+    if by_month[:3].isna().any() or not by_month[0] > by_month[1] >= by_month[2]:
+        return {}
+    if max(months.values()) < 3:
+        return {}
+    meanings = {code: _BY_MONTHS_BEHIND.get(behind, "running") for code, behind in months.items()}
+    threshold = tape.mapping.default_threshold
+    meanings |= {code: "default" for code, behind in months.items() if 30 * behind >= threshold}
+    letters = {"X": "unused", "C": "paid"}
+    return meanings | {code: letters[code] for code in values.categories if code in letters}
 
 
 def _require_few_values(tape: Tape, name: str) -> None:

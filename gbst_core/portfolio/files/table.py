@@ -83,7 +83,7 @@ def tidy_table(
     kept = [
         (title or f"column {place}", column)
         for place, (title, column) in enumerate(zip(titles, cells, strict=True), start=1)
-        if title or not _blank(column).all()
+        if title or not is_blank(column).all()
     ]
     if not kept:
         raise InputError(EMPTY)
@@ -177,7 +177,19 @@ def _equal_to(cells: pa.ChunkedArray, title: str) -> np.ndarray:
     )
 
 
-def _blank(cells: pa.ChunkedArray) -> np.ndarray:
+def take_cells(cells: pa.ChunkedArray, positions: np.ndarray) -> pa.ChunkedArray:
+    """Return the cells at `positions`, and a blank for -1, without joining the chunks."""
+    order = np.argsort(positions, kind="stable")
+    starts = np.cumsum([0, *map(len, cells.chunks)])
+    blanks, *wanted = np.split(positions[order], np.searchsorted(positions[order], starts[:-1]))
+    parts = [pa.nulls(len(blanks), cells.type)]
+    for chunk, start, rows in zip(cells.chunks, starts, wanted, strict=False):
+        parts.append(chunk.take(rows - start))
+        out_of_core.release()
+    return pa.chunked_array(parts, cells.type).take(np.argsort(order))
+
+
+def is_blank(cells: pa.ChunkedArray) -> np.ndarray:
     out_of_core.release()
     if is_text(cells):
         return _test_texts(cells, lambda part: pc.equal(pc.utf8_trim_whitespace(part), ""))
@@ -193,7 +205,7 @@ def _all_blank(columns: Sequence[pa.ChunkedArray], positions: np.ndarray) -> np.
     for column in columns:
         if len(positions):
             some = column if len(positions) == len(column) else column.take(positions)
-            positions = positions[_blank(some)]
+            positions = positions[is_blank(some)]
     blank[positions] = True
     return blank
 
