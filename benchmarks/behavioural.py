@@ -62,7 +62,7 @@ def mortgages(data: Path) -> Iterator[Result]:
         predicted = model.predict(loans.features, loans.term)
         aucs.append(roc_auc_score(happened, predicted))
         detail = f"{happened.sum()} defaults; predicted / realised {predicted.sum() / happened.sum():.2f}"
-        yield Result(f"Mortgages at {month}: 24-month AUC", f"{aucs[-1]:.3f}", detail=detail)
+        yield Result(f"Mortgages at {month}: 24-month AUC", f"{aucs[-1]:.3f}", "", None, detail)
     mean = float(np.mean(aucs))
     yield Result("Mortgages: mean AUC", f"{mean:.3f}", "above 0.667", mean > 0.667)
 
