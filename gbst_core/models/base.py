@@ -139,6 +139,10 @@ class LifetimeModel(Estimator):
                 table if len(loans) == len(table) else table.iloc[loans]
             )
             self._fit(matrix, spells, spells.weight, progress)
+            # A model that fills the months with no loan at risk has already said how.
+            if not any(note.startswith(hazards.UNOBSERVED) for note in self.notes_):
+                flat = "The curves are flat there, which understates PD."
+                self.notes_ += hazards.unobserved_notes(spells, self.horizon_, flat)
             progress(Progress(1.0, "Trained"))
         except BaseException:
             # A failed or cancelled fit must not leave half a model that still predicts.

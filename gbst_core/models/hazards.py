@@ -13,6 +13,9 @@ from gbst_core.utils.jit import kernel
 # Past the horizon, a loan keeps its average hazards of this many last months.
 TAIL_MONTHS = 6
 
+# How each of `unobserved_notes` starts.
+UNOBSERVED = "No loan was observed in month"
+
 
 def months_at_risk(outcomes: Outcomes, cause: int, horizon: int) -> tuple[np.ndarray, np.ndarray]:
     """Count the months in which each loan could have had an event, and say whether it did.
@@ -104,7 +107,7 @@ def unobserved_notes(outcomes: Outcomes, horizon: int, consequence: str) -> list
         return []
     runs = np.split(empty, np.flatnonzero(np.diff(empty) > 1) + 1)
     named = ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
-    return [f"No loan was observed in month{'s' * (len(empty) > 1)} {named} on book. {consequence}"]
+    return [f"{UNOBSERVED}{'s' * (len(empty) > 1)} {named} on book. {consequence}"]
 
 
 def shift_to_age(chances: np.ndarray, age: np.ndarray, length: int | None = None) -> np.ndarray:

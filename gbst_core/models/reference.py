@@ -13,7 +13,6 @@ from gbst_core.models.hazards import (
     incidence,
     monthly_totals,
     ratio,
-    unobserved_notes,
 )
 from gbst_core.models.storage import saved_array
 from gbst_core.outcomes import NO_EVENT, Outcomes, as_terms
@@ -77,9 +76,6 @@ class ReferenceModel(LifetimeModel):
         termless = replace(outcomes, duration=last, term=as_terms(None, len(last)))
         pooled = average_hazards(termless, weight, self.n_causes_, self.horizon_)
         self.any_term_ = hazards_from_incidence(incidence(pooled, not_matured))
-        self.notes_ += unobserved_notes(
-            outcomes, self.horizon_, "The curves are flat there, which understates PD."
-        )
 
     def _conditional_hazards(self, matrix: np.ndarray) -> np.ndarray:
         return np.tile(self.on_book_, (len(matrix), 1, 1))

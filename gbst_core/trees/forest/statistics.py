@@ -149,8 +149,8 @@ def could_beat(
     """Return False if no cut's log-rank statistic can pass `gain`, to save a pass over the loans.
 
     Neither side ever has more at risk than its whole weight. That confines the left's share of
-    each month's risk set to a range, and the variance is least at one end of it. Geskus's weights can pass
-    1, so this does not hold with late entry.
+    each month's risk set to a range, and the variance is least at one end of it. Geskus's weights
+    can pass 1, so this does not hold with late entry.
     """
     for cut in range(len(left_sums)):
         least, smaller = 0.0, min(left_weights[cut], total - left_weights[cut])
