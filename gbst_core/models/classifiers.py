@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from gbst_core.models.base import LifetimeModel
 from gbst_core.models.ensembles.boosted_trees import MAX_MAGNITUDE
+from gbst_core.models.ensembles.weights import rounded_weights, sampling_notes
 from gbst_core.models.hazards import (
     accumulate,
     average_hazards,
@@ -352,6 +353,12 @@ class XGBoostClassifier(HorizonClassifier):
         self.competing = competing
         self.n_jobs = n_jobs
         self.random_state = random_state
+
+    def _fit(
+        self, matrix: np.ndarray, outcomes: Outcomes, weight: np.ndarray, progress: ProgressCallback
+    ) -> None:
+        super()._fit(matrix, outcomes, rounded_weights(weight), progress)
+        self.notes_ += sampling_notes(self.kind, outcomes)
 
     def _fit_labels(
         self, matrix: np.ndarray, labels: list[HorizonLabels], progress: ProgressCallback

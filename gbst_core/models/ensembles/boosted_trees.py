@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from gbst_core.models.ensembles.weights import sampling_notes
 from gbst_core.models.hazards import monthly_totals, ratio
 from gbst_core.models.holdout import hold_out, round_limit, sample_rows
 from gbst_core.models.linear.proportional import CoxRiskSet, ProportionalModel
 from gbst_core.models.storage import saved_by_category
-from gbst_core.outcomes import CAUSES
+from gbst_core.outcomes import CAUSES, Outcomes
 from gbst_core.trees.ensemble import Ensemble
 from gbst_core.utils.progress import ProgressCallback, nth_part
 
@@ -45,6 +46,12 @@ class BoostedTrees(ProportionalModel):
 
     def _encode(self, matrix: np.ndarray, cause: int) -> np.ndarray:
         return encode(matrix, self.rates_[cause])
+
+    def _fit(
+        self, matrix: np.ndarray, outcomes: Outcomes, weight: np.ndarray, progress: ProgressCallback
+    ) -> None:
+        super()._fit(matrix, outcomes, weight, progress)
+        self.notes_ += sampling_notes(self.kind, outcomes)
 
     def _learn(
         self, matrix: np.ndarray, risks: list[CoxRiskSet], progress: ProgressCallback

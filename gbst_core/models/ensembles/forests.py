@@ -20,6 +20,12 @@ from gbst_core.models.ensembles.bagging import (
     minimal_depth,
     prediction_errors,
 )
+from gbst_core.models.ensembles.weights import (
+    rounded_weights,
+    sampling_notes,
+    sampling_ratio,
+    widened_leaf,
+)
 from gbst_core.models.gbst.cause import make_target
 from gbst_core.models.gbst.encoding import encode_categories, order_categories
 from gbst_core.models.hazards import accumulate, hazards_from_incidence
@@ -140,11 +146,16 @@ class Forest(LifetimeModel):
             self.notes_.append(
                 f"Each tree is grown on a random sample of {draws:,} of the {loans:,} loans."
             )
+        self.notes_ += sampling_notes(self.kind, outcomes)
+        leaf = int(max(3, np.sqrt(min(loans, self.max_loans)) / 2))
         rule = self._rule(
             int(self.max_features or np.ceil(min(n_features / 2, 2 * np.sqrt(n_features)))),
-            int(self.min_samples_leaf or max(3, np.sqrt(min(loans, self.max_loans)) / 2)),
+            int(self.min_samples_leaf or widened_leaf(leaf, sampling_ratio(outcomes), draws)),
         )
-        outcomes, weight = outcomes.with_causes(self.n_causes_), weight / weight.mean()
+        outcomes, weight = (
+            outcomes.with_causes(self.n_causes_),
+            rounded_weights(weight / weight.mean()),
+        )
         random = np.random.default_rng(self.random_state)
         grower = ForestGrower(
             weight=weight,

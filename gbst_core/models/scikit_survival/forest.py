@@ -14,6 +14,12 @@ import numpy as np
 from gbst_core.models.base import LifetimeModel
 from gbst_core.models.ensembles.bagging import cut_thresholds
 from gbst_core.models.ensembles.boosted_trees import encode, relative_rates
+from gbst_core.models.ensembles.weights import (
+    rounded_weights,
+    sampling_notes,
+    sampling_ratio,
+    widened_leaf,
+)
 from gbst_core.models.hazards import at_start, ratio
 from gbst_core.models.holdout import hold_out, sample_rows
 from gbst_core.models.linear.proportional import CoxRiskSet
@@ -205,6 +211,8 @@ class SurvivalForest(LogRankTrees):
                 f"Each tree is grown on a random sample of {self.max_loans:,} of the "
                 f"{len(matrix):,} loans."
             )
+        self.notes_ += sampling_notes(self.kind, outcomes)
+        weight, sampling = rounded_weights(weight), sampling_ratio(outcomes)
         self.rates_, self.forests_ = [], []
         for cause in range(self.n_causes_):
             risk = CoxRiskSet.of(outcomes, weight, cause, self.horizon_)
@@ -213,7 +221,7 @@ class SurvivalForest(LogRankTrees):
             step = nth_part(progress, cause, self.n_causes_)
             encoded, edges = encode(matrix, self.rates_[cause]), None
             if not risk.is_plain:
-                self.forests_.append(self._grow_own(encoded, risk, CAUSES[cause], step))
+                self.forests_.append(self._grow_own(encoded, risk, sampling, CAUSES[cause], step))
                 continue
             if self.max_bins is not None:
                 encoded, edges = _library_bins(encoded, weight, int(self.max_bins))
@@ -222,10 +230,11 @@ class SurvivalForest(LogRankTrees):
             arrays = ForestArrays.from_trees(trees, forest.unique_times_, self.horizon_)
             self.forests_.append(arrays if edges is None else arrays.unbinned(edges))
 
-    def _sizes(self, loans: int) -> tuple[int, int]:
+    def _sizes(self, loans: int, sampling: float = 1.0) -> tuple[int, int]:
         """Return the loans in a tree's sample, and the fewest in a leaf."""
         draws = min(loans, self.max_loans)
-        return draws, self.min_samples_leaf or int(np.clip(draws // 40, 3, 25))
+        usual = int(np.clip(draws // 40, 3, 25))
+        return draws, self.min_samples_leaf or widened_leaf(usual, sampling, draws)
 
     def _batches(self, cause: str, progress: ProgressCallback) -> Iterator[range]:
         """Yield a few trees' numbers at a time, to report and to be cancelled in between."""
@@ -236,11 +245,16 @@ class SurvivalForest(LogRankTrees):
             yield range(grown, min(grown + batch, self.n_estimators))
 
     def _grow_own(
-        self, encoded: np.ndarray, risk: CoxRiskSet, cause: str, progress: ProgressCallback
+        self,
+        encoded: np.ndarray,
+        risk: CoxRiskSet,
+        sampling: float,
+        cause: str,
+        progress: ProgressCallback,
     ) -> ForestArrays:
         loans, threads = len(encoded), thread_count(self.n_jobs)
         binned = bin_features(encoded, risk.weight, int(self.max_bins or MAX_BINS), threads)
-        draws, leaf = self._sizes(loans)
+        draws, leaf = self._sizes(loans, sampling)
         rule = SplitRule(False, int(np.sqrt(encoded.shape[1])), int(leaf))
         seeds = np.random.default_rng(self.random_state).integers(1 << 62, size=self.n_estimators)
 
@@ -305,7 +319,8 @@ class SurvivalTree(LogRankTrees):
         self, matrix: np.ndarray, outcomes: Outcomes, weight: np.ndarray, progress: ProgressCallback
     ) -> None:
         rows = sample_rows(len(matrix), self.max_loans, self.random_state, self.notes_)
-        matrix = matrix[rows]
+        matrix, weight = matrix[rows], rounded_weights(weight)
+        self.notes_ += sampling_notes(self.kind, outcomes)
         self.rates_, self.forests_ = [], []
         for cause in range(self.n_causes_):
             risk = CoxRiskSet.of(outcomes, weight, cause, self.horizon_)[rows]
