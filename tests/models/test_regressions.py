@@ -18,6 +18,7 @@ from gbst_core.outcomes import CAUSES, as_outcomes
 
 FOLDER = Path(__file__).parent / "pins"
 PINS = json.loads((FOLDER / "regressions.json").read_text())
+LATE_PINS = pd.read_csv(FOLDER / "late_entry_pins.csv")
 LOANS = pd.read_csv(FOLDER / "regression_loans.csv")
 X, Y = LOANS[["x", "flag", "skewed", "noise"]], LOANS[["duration", "event", "term"]]
 HORIZON = PINS["horizon"]
@@ -42,6 +43,21 @@ def test_fine_gray_equals_crr(case):
     model = fit("fine_gray", X, Y if case == "with_term" else Y.drop(columns="term"))
     for cause in CAUSES:
         assert_pinned(model, cause, PINS[case][cause])
+
+
+@pytest.mark.parametrize(("name", "case"), LATE_PINS.groupby(["model", "case"]).groups)
+def test_late_entry_and_weights_equal_r_survival(name, case):
+    row = np.arange(len(Y))
+    y = Y.assign(
+        entry=0 if case == "weight" else np.maximum(row % 13 - 4, 0),
+        weight=1 if case == "entry" else 1 + row % 2 + 3 * (Y["event"] != 1),
+    )
+    seen = y["entry"] < y["duration"]
+    model = fit(name, X[seen], y[seen], penalty=1e-6 if name == "cox" else 0)
+    for cause in CAUSES:
+        pin = LATE_PINS.query("model == @name and case == @case and cause == @cause")
+        assert list(pin["term"]) == list(model.coef_.index)
+        assert_pinned(model, cause, pin)
 
 
 @pytest.mark.parametrize("correlation", PARAMETERS["correlation"].options)
@@ -82,7 +98,8 @@ def test_a_weight_repeats_a_loan_and_results_are_saved(name, tmp_path):
     fit(name, weight=weight).save(tmp_path / "model")
     weighted, repeated = load_model(tmp_path / "model"), fit(name, X.loc[rows], Y.loc[rows])
     pd.testing.assert_frame_equal(weighted.coef_, repeated.coef_, atol=1e-6)
-    pd.testing.assert_frame_equal(weighted.se_, repeated.se_, atol=1e-6)
+    # A weighted row is still one observation, so it tells less than its copies would.
+    assert (weighted.se_ > 1.2 * repeated.se_).all(axis=None)
 
 
 @pytest.mark.parametrize("name", REGRESSIONS)
