@@ -54,10 +54,12 @@ def quick(name):
     model = make_model(name, HORIZON, n_jobs=1)
     if name in FORESTS:
         model.set_params(n_estimators=30)
-    if name in ("xgboost", "gbsa"):
-        model.set_params(learning_rate=0.2)
+    if name in ("gbst", "gbst_published", "xgboost", "gbsa", "gbmci", "fine_gray_boost"):
+        model.set_params(n_estimators=25, learning_rate=0.2)
+    if name in ("logistic", "cox_ridge", "cox_lasso", "cox_net"):
+        model.set_params(penalty=1.0)
     if name == "deephit":
-        model.set_params(n_epochs=4)
+        model.set_params(n_epochs=2)
     return model
 
 
@@ -149,7 +151,8 @@ def test_a_forest_stays_near_the_truth_with_one_sound_loan_in_twenty(name):
 )
 def test_errors_under_sampling_are_the_spread_of_the_coefficient(name, partly_seen):
     books = (book(2500, seed, partly_seen, partly_seen, one_in=5) for seed in range(200))
-    fits = [quick(name).fit(X[["score"]], y) for X, y in books]
+    competing = name == "fine_gray"
+    fits = [make_model(name, HORIZON, competing=competing).fit(X[["score"]], y) for X, y in books]
     spread = np.std([model.coef_.loc["score", "default"] for model in fits], ddof=1)
     errors = [model.se_.loc["score", "default"] for model in fits]
     # The spread of 200 fits is itself uncertain by 5%.
