@@ -43,7 +43,9 @@ assert text.count(f"holds {expected} of the expected defaults") == 2  # section 
 
 app = AppTest.from_file(Path("app.py").resolve(), default_timeout=60).run()
 app.switch_page("pages/concentration.py").run()
-next(button for button in app.button if button.label == "Measure it").click().run()
+buttons = {button.label: button for button in app.button}
+assert "Measure it" in buttons, app.main
+buttons["Measure it"].click().run()
 while project.jobs(kind="concentration")[0].status().active:
     time.sleep(0.1)
 assert [metric.value for metric in app.run().metric] == [expected]

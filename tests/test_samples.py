@@ -5,6 +5,7 @@ import pytest
 
 from data_samples import generate
 from gbst_core import make_model, read_portfolio
+from gbst_core.comparison.plan import Plan
 from gbst_core.comparison.split import make_split
 from gbst_core.outcomes import suggest_horizon
 from gbst_core.samples import is_sample, list_samples
@@ -72,14 +73,15 @@ def test_the_live_tape_gives_the_true_pd_only_with_its_lag(live):
         model = make_model("reference", 24).fit(book.features, book.outcomes)
         return model.predict_cif(book.features, book.term)[:, 0, [11, 23]].mean(axis=0)
 
-    np.testing.assert_allclose(estimate(live), truth, rtol=0.05)
+    # Two standard errors of the sample's 500 defaults in the first year.
+    np.testing.assert_allclose(estimate(live), truth, rtol=0.09)
     unaware = read_portfolio(list_samples()[0].path, {"reporting_lag": 0})
     assert (estimate(unaware) < 0.95 * estimate(live)).all()
 
 
 def test_the_live_tape_is_split_out_of_time_at_the_default_horizon(live):
     assert suggest_horizon(live.outcomes) == 24
-    split = make_split(live, 24)
+    split = make_split(live, Plan(24))
     assert live.origination[split.train].max() < live.origination[split.test].min()
 
 

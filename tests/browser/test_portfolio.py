@@ -62,6 +62,7 @@ def test_an_unknown_status_is_asked_about_and_a_mapping_corrected_and_reused(
     expect(left_out.locator("a, b, strong, .katex")).to_have_count(0)
     for label, column in (("Use as a feature anyway", "recoveries"), ("Leave out", "gender")):
         box = page.get_by_role("combobox", name=label)
+        open_list(page, box)
         box.fill(column)
         press(page, column, role="option")
         page.keyboard.press("Escape")
@@ -174,7 +175,7 @@ def test_the_months_set_aside_are_shown_and_can_be_overruled(page, server, tmp_p
     visit(page, server, "portfolio")
     upload(page, path)
     card = page.locator(".st-key-chart-calendar")
-    expect(card).to_contain_text("Mar 2021 to Jun 2021, because defaults take up to 4 months")
+    expect(card).to_contain_text("March 2021 to June 2021, because defaults take up to 4 months")
     expect(card.locator(".legend")).to_contain_text("Reporting lag")
 
     press(page, "Take the file as complete from 2019-07")
@@ -184,4 +185,4 @@ def test_the_months_set_aside_are_shown_and_can_be_overruled(page, server, tmp_p
         page.keyboard.press("Enter")
         settle(page)
     press(page, "Apply changes")
-    expect(card).to_contain_text("Apr 2020, as the mapping says; Jan 2021 to Jun 2021")
+    expect(card).to_contain_text("April 2020, as the mapping says; January 2021 to June 2021")

@@ -16,7 +16,7 @@ def switch(page, name):
 def view(page, name):
     switch(page, name).click()
     settle(page)
-    return drawn_charts(page)
+    return [chart for chart in drawn_charts(page) if chart != "calendar"]  # that heads every view
 
 
 def download(page, label):

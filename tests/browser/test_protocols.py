@@ -42,7 +42,7 @@ def test_folds_and_hold_outs(page, server, prepare, tmp_path):
     job.folder.mkdir()
     files.write_record(job.folder / "job.json", record | {"settings": settings})
     job.write_outcome("cancelled")
-    protocols_jobs.evaluate(job, stored, ignore_progress)
+    protocols_jobs.PROTOCOL(job, stored, ignore_progress)
     whole = hold_out_verdicts(protocols_jobs.load_evaluation(job), "gbst", "default")
     files.remove(files.committed(job.results_folder)[-1])
     (job.folder / "pairs.json").unlink()

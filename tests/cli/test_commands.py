@@ -73,7 +73,8 @@ def test_score_gives_the_models_own_pd_in_file_order(gbst, loans, tape, model, t
     assert gbst("score", model, tape, "-o", tmp_path / "scores.csv")[0] == 0
     scores, book = pd.read_csv(tmp_path / "scores.csv", dtype={"id": str}), read_portfolio(tape)
     cif = load_model(model).predict_cif(book.features, term=book.term)
-    assert list(scores) == ["id", "pd_12m", "pd_18m", "prepayment_12m", "prepayment_18m"]
+    assert list(scores)[:5] == ["id", "pd_12m", "pd_18m", "prepayment_12m", "prepayment_18m"]
+    assert list(scores)[5:] == ["pd_next_12m", "pd_next_18m"]
     assert scores["id"].tolist() == loans["loan_id"].tolist()
     np.testing.assert_allclose(scores["pd_18m"], cif[:, 0, 17])
     np.testing.assert_allclose(scores["prepayment_12m"], cif[:, 1, 11])

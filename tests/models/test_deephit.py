@@ -39,7 +39,7 @@ def test_the_losses_are_the_sums_over_loans_and_pairs():
 
 def test_a_matured_loan_could_have_defaulted_in_its_last_month_but_not_prepaid():
     y = pd.DataFrame({"duration": [3, 3, 9], "event": [0, 0, 1], "term": [3, 12, 12]})
-    passed, ended = slots_of(as_outcomes(y), 2, 4)
+    _, passed, ended = slots_of(as_outcomes(y), 2, 4)
     assert (passed.tolist(), ended.any()) == ([5, 6, 8], False)
 
 

@@ -1,6 +1,7 @@
 """Each patch has its effect through Streamlit's own code, so a change there fails a test here."""
 
 import asyncio
+import runpy
 import sys
 from http.cookies import SimpleCookie
 from pathlib import Path
@@ -9,6 +10,7 @@ import pytest
 import streamlit as st
 from starlette.responses import Response
 from streamlit import net_util, runtime
+from streamlit.runtime import memory_media_file_storage
 from streamlit.runtime.media_file_manager import MediaFileManager
 from streamlit.runtime.memory_media_file_storage import MemoryMediaFileStorage
 from streamlit.testing.v1 import AppTest
@@ -59,7 +61,11 @@ def test_a_foreign_origin_is_refused_without_a_look_up(monkeypatch):
     assert look_ups == []
 
 
-def test_large_downloads_that_differ_in_one_byte_have_different_addresses(media):
+def test_large_downloads_that_differ_in_one_byte_have_different_addresses(media, monkeypatch):
+    # An earlier test in this process may have started the app, which applies the patch.
+    as_shipped = runpy.run_path(memory_media_file_storage.__file__)["_calculate_file_id"]
+    monkeypatch.setattr(memory_media_file_storage, "_calculate_file_id", as_shipped)
+
     def addresses():
         files = [bytes(500_000) + byte + bytes(3_000_000) for byte in (b"0", b"1")]
         return {media.add(file, "text/csv", "place", "scores.csv") for file in files}

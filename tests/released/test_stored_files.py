@@ -387,10 +387,15 @@ def test_a_run_keeps_its_plan_models_and_results(opened):
     assert_figures("run", figures)
 
 
-def test_the_same_file_finds_its_upload_and_portfolio(project):
-    _, stored = run_of(project)
+def test_an_old_run_says_to_read_its_file_again_and_is_kept_after_that(project):
+    run, stored = run_of(project)
     assert project.add_upload("again.csv", stored.upload.path) == stored.upload
-    assert project.read(stored.upload) == stored
+    assert "Retraining may raise its PD" in stored.outdated_warning
+    again = project.read(stored.upload)
+    assert again.outdated_warning is None
+    assert again.load().features.equals(stored.load().features)
+    assert project.read(stored.upload) == again
+    assert run in project.runs()
 
 
 @pytest.mark.parametrize("kind", VIEWS)

@@ -14,9 +14,15 @@ from gbst_core.workspace.jobs import supervisor
 
 def assert_reads_back(project, path):
     book, loaded = read_portfolio(path), project.read(project.add_upload(path.name, path)).load()
+    assert_same_fields(book, loaded)
+
+
+def assert_same_fields(book, loaded):
     for field in fields(book):
         before, after = getattr(book, field.name), getattr(loaded, field.name)
-        if isinstance(before, pd.DataFrame):
+        if field.name == "observation" and before:
+            assert_same_fields(before, after)
+        elif isinstance(before, pd.DataFrame):
             pd.testing.assert_frame_equal(before, after, check_dtype=len(before) > 0)
         elif isinstance(before, pd.Series):
             pd.testing.assert_series_equal(before, after, check_names=False)

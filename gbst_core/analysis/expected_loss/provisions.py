@@ -136,7 +136,7 @@ def monthly_loss(hazards: np.ndarray, loans: Exposures, schedule: str) -> Monthl
 
 
 def months_ahead(hazards: np.ndarray, life: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Return `MonthlyLoss`'s default, prepayment and survival, for loans with `life` months left."""
+    """Return `MonthlyLoss`'s default, prepayment and survival, with `life` months left."""
     month = np.arange(1, hazards.shape[2] + 1)
     default = np.where(month <= life[:, None], hazards[:, 0], 0.0)
     prepayment = np.zeros_like(default)

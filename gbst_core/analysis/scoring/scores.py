@@ -57,7 +57,7 @@ class ScoreSheet:
     def blocks(
         self, book: Portfolio, progress: ProgressCallback = ignore_progress
     ) -> Iterator[pd.DataFrame]:
-        """Yield the loans in file order: `score_table`, grade, `ReasonCoder.table` and `next_pd`."""
+        """Yield in file order: `score_table`, grade, `ReasonCoder.table` and `next_pd`."""
         for block in self._blocks(book, progress):
             # Last, because programs may read the other columns by position.
             yield block[sorted(block.columns, key=lambda name: name.startswith(NEXT_PD))]

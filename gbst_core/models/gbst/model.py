@@ -233,7 +233,8 @@ class GBST(LifetimeModel):
         if not self.early_stopping and not are_repeats(weight):
             self.notes_.append(
                 "Without early stopping, no held-out loans correct the level of PD for the "
-                "sampling weights. Compare its mean with the observed rate."
+                "sampling weights, and it tends to be too high. Compare its mean with the observed "
+                "rate."
             )
         if not self.causes_[0].trees.gain.any():
             self.notes_.append(

@@ -1,9 +1,11 @@
 """A kind of background job: its settings, its work and its result."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
+from gbst_core.errors import InputError
 from gbst_core.utils.progress import ProgressCallback
 from gbst_core.utils.records import from_record, to_record
 from gbst_core.workspace.jobs.foreground import run_in_foreground
@@ -66,7 +68,12 @@ class JobKind(Generic[Settings, Result]):
     def find(self, portfolio: StoredPortfolio, settings: Settings) -> Job | None:
         """Return the newest job with exactly these settings, finished or not."""
         wanted = _stored(settings)
-        return next((job for job in self.jobs(portfolio) if job.settings == wanted), None)
+        for job in self.jobs(portfolio):
+            # Read and written again, an older job gains the settings that it was stored without.
+            with suppress(InputError):
+                if job.settings == wanted or _stored(self.settings(job)) == wanted:
+                    return job
+        return None
 
     def complete(
         self, portfolio: StoredPortfolio, settings: Settings, progress: ProgressCallback

@@ -117,7 +117,7 @@ def test_another_date_moves_it_and_it_follows_the_reasons(model, gbst, monkeypat
 def test_a_sub_portfolio_gets_its_own_loans_figures(model, gbst, tmp_path):
     whole = gbst("score", model, TAPE).set_index("id")
     path, fitted = tmp_path / "loans.csv", load_model(model)
-    book = read_portfolio(path, {"filters": {"term_months": {"values": [36]}}})
+    book = read_portfolio(path, {"filters": {"loan_amount": {"from": 9_000}}})
     sheet = ScoreSheet(fitted, standing=find_on_book(fitted, book, path, book.mapping).standing)
     np.testing.assert_array_equal(pd.concat(sheet.blocks(book))[NEXT], whole.loc[book.ids, NEXT])
 
