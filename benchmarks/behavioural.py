@@ -46,7 +46,9 @@ def cards(data: Path) -> Iterator[Result]:
     yield Result("Cards: Brier score", f"{brier:.5f}", "under 0.00680", bool(brier < 0.0068))
     ratio = predicted[late].sum() / happened[late].sum()
     is_near = bool(abs(ratio - 1) <= 0.1)
-    yield Result("Cards: predicted / realised, late accounts", f"{ratio:.2f}", "0.9 to 1.1", is_near)
+    yield Result(
+        "Cards: predicted / realised, late accounts", f"{ratio:.2f}", "0.9 to 1.1", is_near
+    )
 
 
 def mortgages(data: Path) -> Iterator[Result]:

@@ -41,6 +41,18 @@ def add_file_to_learn_from(parser: argparse.ArgumentParser) -> None:
         metavar="COLUMN",
         help="leave this column out of the features; may be repeated",
     )
+    parser.add_argument(
+        "--behavioural",
+        action="store_true",
+        help="learn from every row of a history, for each loan's PD as it stands",
+    )
+    add_applicants(parser)
+
+
+def add_applicants(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--applicants", type=Path, metavar="FILE", help="a row for each loan, to join to a history"
+    )
 
 
 def add_training(parser: argparse.ArgumentParser) -> None:
@@ -102,26 +114,39 @@ def add_json(parser: argparse.ArgumentParser) -> None:
 
 def read_file(arguments: argparse.Namespace) -> "Portfolio":
     """Read the loan tape, with a progress bar and a note of any filter."""
-    from gbst_core.portfolio import MappingError, read_portfolio
+    from gbst_core.portfolio import MappingError, read_history, read_portfolio
+    from gbst_core.portfolio.files.out_of_core import allow_streaming
     from gbst_core.portfolio.mapping import as_mapping, describe_filters
 
-    mapping = arguments.mapping
+    mapping, applicants = as_mapping(arguments.mapping), getattr(arguments, "applicants", None)
+    behavioural = mapping.behavioural or getattr(arguments, "behavioural", False)
+    if applicants and not behavioural:
+        raise InputError("--applicants are joined to a history's snapshots. Add --behavioural.")
     if excluded := getattr(arguments, "exclude", []):
         from gbst_core.comparison.leakage import mapping_without
 
-        mapping = mapping_without(as_mapping(mapping), excluded)
+        mapping = mapping_without(mapping, excluded)
     try:
         with terminal.progress_bar(f"Reading {arguments.file.name}"):
-            book = read_portfolio(arguments.file, mapping)
+            if behavioural:
+                with allow_streaming():
+                    book = read_history(arguments.file, mapping, applicants).snapshots()
+            else:
+                book = read_portfolio(arguments.file, mapping)
     except MappingError as error:
         raise InputError(
             f"{error} A mapping is a JSON file, given with --mapping; the dashboard's Portfolio "
             "page can make one."
         ) from None
-    if unknown := [name for name in excluded if name not in book.columns]:
+    if unknown := [name for name in excluded if name not in (*book.columns, *book.excluded)]:
         raise InputError(f"--exclude names '{unknown[0]}', which is no column. Check its spelling.")
     if filters := book.mapping.filters:
         terminal.tell(f"Only loans where {describe_filters(filters)}.")
+    if book.mapping.shape == "panel" and not behavioural:
+        terminal.tell(
+            "This file is a history, and its features come from each loan's first row. For a PD "
+            "that sees arrears, train with --behavioural."
+        )
     return book
 
 

@@ -47,13 +47,18 @@ def run(arguments: argparse.Namespace) -> None:
     loans, defaults = len(seen), int((seen.event == DEFAULT).sum())
     terminal.show(
         f"Trained {MODELS[arguments.model].label} for {causes} up to month {horizon}, on "
-        f"{loans:,} {'weighted ' if seen.is_weighted else ''}loans with {defaults:,} defaults and "
-        f"{format_count(model.n_features_in_, 'feature')}."
+        f"{loans:,} {'weighted ' if seen.is_weighted else ''}{book.row_name}s with {defaults:,} "
+        f"defaults and {format_count(model.n_features_in_, 'feature')}."
     )
-    if (loans, defaults) != (len(book), book.counts["defaults"]):
+    if book.mapping.behavioural:
         terminal.show(
-            f"The file has {len(book):,} loans with {book.counts['defaults']:,} defaults, but only "
-            "what was observed counts."
+            f"They come from {book.counts['loans']:,} loans, of which {book.counts['defaults']:,} "
+            "defaulted. Months count from each snapshot's report date."
+        )
+    elif (loans, defaults) != (len(book), book.counts["defaults"]):
+        terminal.show(
+            f"The file has {book.counts['loans']:,} loans with {book.counts['defaults']:,} "
+            "defaults, but only what was observed counts."
         )
     if book.observation and (seen.gaps.any() or any(book.observation.set_aside.values())):
         terminal.show(book.observation.summary)

@@ -125,6 +125,11 @@ class Portfolio:
         return len(self.features)
 
     @property
+    def row_name(self) -> str:
+        """What a row is, for messages: "loan", or "snapshot" in a behavioural portfolio."""
+        return "snapshot" if self.mapping.behavioural else "loan"
+
+    @property
     def groups(self) -> np.ndarray | None:
         """A number for each row's borrower, as scikit-learn's `groups`. None if there are none."""
         if self.outcomes is None or "borrower" not in self.outcomes:
