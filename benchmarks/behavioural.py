@@ -63,7 +63,8 @@ def mortgages(data: Path) -> Iterator[Result]:
         loans, happened = final.at(rows, book.features.columns), defaults_within(final, rows, 24)
         predicted = model.predict(loans.features, loans.term)
         aucs.append(roc_auc_score(happened, predicted))
-        detail = f"{happened.sum()} defaults; predicted / realised {predicted.sum() / happened.sum():.2f}"
+        ratio = predicted.sum() / happened.sum()
+        detail = f"{happened.sum()} defaults; predicted / realised {ratio:.2f}"
         yield Result(f"Mortgages at {month}: 24-month AUC", f"{aucs[-1]:.3f}", "", None, detail)
     mean = float(np.mean(aucs))
     yield Result("Mortgages: mean AUC", f"{mean:.3f}", "above 0.667", mean > 0.667)

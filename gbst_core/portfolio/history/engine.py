@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from gbst_core.errors import InputError
 
-_SETTINGS = {
+_SETTINGS: dict[str, Any] = {
     "memory_limit": "1GB",
     # Otherwise DuckDB may download an extension.
     "autoinstall_known_extensions": False,
