@@ -43,6 +43,7 @@ class CauseTarget:
     weight: np.ndarray  # (loans,)
     base_odds: np.ndarray  # (months,)
     band: np.ndarray  # (months,) the band of each, rising from 0
+    offset: np.ndarray | None = None  # (loans, bands) log odds ratios to start from
 
     @property
     def expected(self) -> np.ndarray:
@@ -202,6 +203,8 @@ def _allocate_loans(target: CauseTarget, held_out: np.ndarray, lanes: int) -> Lo
         steps[month + 1 :, lane] = max(steps[month, lane], step[month] + 1)
     odds_ratio = aligned_zeros((lanes, n_loans, LANE))
     odds_ratio.fill(1.0)
+    for number, offset in enumerate(() if target.offset is None else target.offset.T):
+        odds_ratio[number // LANE, :, number % LANE] = np.exp(offset)
     return LoanState(
         entry=target.entry.astype(np.int32),
         months=target.months.astype(np.int32),

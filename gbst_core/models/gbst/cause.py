@@ -1,12 +1,13 @@
 """GBST for one cause: its fitted trees, its target and time bands, boosting and early stopping."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gbst_core.models.gbst.encoding import encode_categories
-from gbst_core.models.gbst.sampling import level_factors
+from gbst_core.models.gbst.sampling import level_factors, new_loan_scores
 from gbst_core.models.hazards import monthly_totals, months_at_risk, ratio
 from gbst_core.outcomes import Outcomes
 from gbst_core.trees.binning import Binned
@@ -59,6 +60,11 @@ class CauseModel:
         odds_ratio = np.exp(np.clip(scores, -300.0, 300.0))
         _fill_hazards(odds_ratio, self.base_odds, self.band, out, cause)
 
+    def with_trees(self, more: Ensemble) -> "CauseModel":
+        """Return the model with further trees, without their bands that lie past the horizon."""
+        more = replace(more, value=more.value[:, : self.band[-1] + 1])
+        return replace(self, trees=Ensemble.join([self.trees, more]))
+
     def to_state(self) -> dict[str, Any]:
         return {
             "base_odds": self.base_odds,
@@ -100,6 +106,14 @@ class BoostingPlan:
     threads: int
 
 
+class Boosted(NamedTuple):
+    """The trees, the base odds that go with them, and a way to score their loans as if new."""
+
+    trees: Ensemble
+    base_odds: np.ndarray
+    scores: Callable[[], np.ndarray]
+
+
 def boost(
     binned: Binned,
     target: CauseTarget,
@@ -108,14 +122,15 @@ def boost(
     random: np.random.Generator,
     progress: ProgressCallback,
     groups: np.ndarray | None = None,
-) -> tuple[Ensemble, np.ndarray]:
-    """Return the boosted trees, and the base odds that go with them.
+) -> Boosted:
+    """Boost one cause.
 
     With early stopping, folds grow side by side, stop together, and are averaged. The rows of
     each of the `groups` share a fold.
     """
     if not len(binned.codes):
-        return Ensemble.empty(int(target.band[-1]) + 1), target.base_odds
+        shape = (len(target.weight), int(target.band[-1]) + 1)
+        return Boosted(Ensemble.empty(shape[1]), target.base_odds, lambda: np.zeros(shape))
     held_out = _held_out_sets(target, random, groups) if plan.early_stopping else []
     masks = held_out or [np.zeros(len(target.weight), bool)]
     n_threads = max(1, min(plan.threads // len(masks), binned.codes.size // _WORK_PER_THREAD))
@@ -150,7 +165,8 @@ def boost(
     base_odds = target.base_odds
     if held_out and best and np.ptp(target.weight):
         base_odds = base_odds * level_factors(binned, target, kept, held_out)
-    return Ensemble.join(kept).scaled(1 / len(kept)), base_odds
+    trees = Ensemble.join(kept).scaled(1 / len(kept))
+    return Boosted(trees, base_odds, lambda: new_loan_scores(binned, kept, held_out))
 
 
 def make_target(
@@ -160,8 +176,12 @@ def make_target(
     horizon: int,
     n_bands: int | None,
     past_horizon: bool,
+    own_bands: int = 0,
 ) -> CauseTarget:
-    """Return one cause's months at risk, base odds and bands. `n_bands` None is one a month."""
+    """Return one cause's months at risk, base odds and bands. `n_bands` None is one a month.
+
+    The first `own_bands` months each get a further band.
+    """
     span = horizon
     if past_horizon:
         span = min(HORIZONS_USED * horizon, int(outcomes.duration.max()))
@@ -173,6 +193,8 @@ def make_target(
         hazard = _fill_thin_months(hazard, at_risk, entry, months, happened)
     hazard = np.clip(hazard, _MIN_HAZARD, _MAX_HAZARD)
     band = np.arange(span) if n_bands is None else time_bands(events, horizon, n_bands)
+    if own_bands:
+        band = np.unique(band + np.minimum(np.arange(span), own_bands), return_inverse=True)[1]
     return CauseTarget(entry, months, happened, weight, hazard / (1 - hazard), band)
 
 

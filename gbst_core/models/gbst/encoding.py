@@ -62,6 +62,11 @@ class TreeInputs:
         """Return a property of the columns for each input. Flags get 0."""
         return np.where(self.form <= FILLED, by_column[self.source], 0)
 
+    def names(self, columns: list[str]) -> list[str | int]:
+        """Return each input's column, or for a flag its own position."""
+        inputs = enumerate(zip(self.source, self.form, strict=True))
+        return [columns[source] if form <= FILLED else place for place, (source, form) in inputs]
+
     def apply(self, matrix: np.ndarray) -> np.ndarray:
         """Return the inputs (loans, inputs) of the model's matrix."""
         if len(self.source) == matrix.shape[1] and not self.form.any():

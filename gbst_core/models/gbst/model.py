@@ -4,9 +4,11 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from gbst_core.errors import InputError
 from gbst_core.models.base import LifetimeModel
+from gbst_core.models.gbst.arrears import OWN_BANDS, add_while_pd_rises, bin_by_bucket, fit_buckets
 from gbst_core.models.gbst.cause import BoostingPlan, CauseModel, boost, make_target
 from gbst_core.models.gbst.encoding import TreeInputs, order_categories
 from gbst_core.models.gbst.sampling import are_repeats, noise_scale
@@ -16,7 +18,7 @@ from gbst_core.models.params import constraint_notes
 from gbst_core.models.schema import FeatureSchema
 from gbst_core.models.shapley.contributions import Contributions
 from gbst_core.outcomes import CAUSES, Outcomes
-from gbst_core.portfolio.history.summaries import DIRECTIONS
+from gbst_core.portfolio.history.summaries import AGE, ARREARS, DIRECTIONS
 from gbst_core.trees.binning import bin_features, rank_features
 from gbst_core.trees.booster import TreeParams
 from gbst_core.utils.progress import Progress, ProgressCallback, nth_part, part_of
@@ -44,7 +46,9 @@ _MIN_PENALTY = 1e-9
 class GBST(LifetimeModel):
     """Boosted trees whose leaves shift a loan's monthly log-odds of default and of prepayment.
 
-    The methods, and the attributes that every model has, are those of `LifetimeModel`.
+    The methods, and the attributes that every model has, are those of `LifetimeModel`. On a
+    history's snapshots it stops early by borrower, keeps PD rising with arrears, and learns only up
+    to the horizon.
 
     Parameters
     ----------
@@ -252,28 +256,46 @@ class GBST(LifetimeModel):
             binned = bin_features(matrix, weight, self.max_bins, threads)
         category_counts = self.inputs_.inherit(self.schema_.category_counts)
         streams = np.random.default_rng(self.random_state).spawn(self.n_causes_)
-        causes, groups = [], outcomes.groups
+        causes, corrections, groups = [], [], outcomes.groups
+        names = self.inputs_.names(self.schema_.names)
+        are_snapshots = groups is not None and AGE in self.schema_.names
+        # What lies past a snapshot's horizon is learned from its loan's later snapshots.
+        past_horizon = self.learn_past_horizon and not are_snapshots
+        # The published form, which has no bands, stays as it was published.
+        by_bucket = groups is not None and ARREARS in names and self.n_bands
+        days = names.index(ARREARS) if by_bucket else None
+        binned = bin_by_bucket(binned, matrix, names) if by_bucket else binned
         for cause, random in enumerate(streams):
-            target = make_target(
-                outcomes, weight, cause, self.horizon_, self.n_bands, self.learn_past_horizon
-            )
-            target = replace(target, weight=weight / noise_scale(target))
+            bands = (self.n_bands, past_horizon, OWN_BANDS if by_bucket and not cause else 0)
+            whole = make_target(outcomes, weight, cause, self.horizon_, *bands)
+            target = replace(whole, weight=weight / noise_scale(whole, groups))
             ordered, category_values = order_categories(
                 matrix, binned, category_counts, target, random, groups
             )
-            trees, base_odds = boost(
+            params = self._tree_params(cause, groups is not None)
+            if are_snapshots:
+                # One default falls in every band of its snapshots, so the bands' contrast is no
+                # noisier for the overlap.
+                overlap = noise_scale(whole, groups) / noise_scale(whole)
+                params = replace(params, band_penalty=params.band_penalty / max(overlap, 1))
+            trees, base_odds, scores = boost(
                 ordered,
                 target,
-                self._tree_params(cause, groups is not None),
+                params,
                 BoostingPlan(CAUSES[cause], self.n_estimators, self.early_stopping, threads),
                 random,
                 nth_part(progress, cause, len(streams)),
                 groups,
             )
+            if days is not None:
+                fitted = replace(whole, base_odds=base_odds, offset=scores())
+                corrections.append(fit_buckets(matrix[:, days], days, fitted, params))
             base_odds, band = base_odds[: self.horizon_], target.band[: self.horizon_]
             trees = replace(trees, value=trees.value[:, : band[-1] + 1])
             causes.append(CauseModel(base_odds, band, category_values, trees))
-        return causes
+        if days is None:
+            return causes
+        return add_while_pd_rises(causes, corrections, pd.DataFrame(matrix, columns=names))
 
     def _tree_params(self, cause: int, are_snapshots: bool) -> TreeParams:
         arrears = {name: DIRECTIONS[name] for name in self.schema_.names if name in DIRECTIONS}

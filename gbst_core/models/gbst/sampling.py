@@ -16,12 +16,17 @@ def are_repeats(weight: np.ndarray) -> bool:
     return bool(np.isin(weight, _REPEATS).all())
 
 
-def noise_scale(target: CauseTarget) -> float:
+def noise_scale(target: CauseTarget, groups: np.ndarray | None = None) -> float:
     """Return how many times the variance of a sum of gradients is that of so many real loans.
 
-    A row that stands for ten loans brings the evidence of one. Dividing the weights by this scale
-    lets penalties and minimum sizes hold back as much noise as they do without weights.
+    A row that stands for ten loans brings the evidence of one, and so do ten snapshots before one
+    default. Dividing the weights by this scale lets penalties and minimum sizes hold back as much
+    noise as they do among independent loans without weights.
     """
+    if groups is not None:
+        residual = target.happened - target.expected
+        together = np.sum(np.bincount(groups, target.weight * residual) ** 2)
+        return max(float(together / max(target.weight @ residual**2, 1e-12)), 1.0)
     if are_repeats(target.weight):
         return 1.0
     variance = target.weight * (target.happened - target.expected) ** 2
@@ -51,6 +56,18 @@ def level_factors(
         # One imagined event leaves a band without any as it is.
         factor *= (observed + 1) / (expected + 1)
     return np.asarray(factor[target.band])
+
+
+def new_loan_scores(
+    binned: Binned, folds: list[Ensemble], held_out: list[np.ndarray]
+) -> np.ndarray:
+    """Return the log odds ratios (loans, bands), each from the fold that held it out, if any."""
+    unheld = ~np.any([np.zeros(binned.codes.shape[1], bool), *held_out], axis=0)
+    scores = np.empty((len(unheld), folds[0].value.shape[1]))
+    scores[unheld] = folds[0].sum_leaves(binned.upper_edges(unheld))
+    for fold, mask in enumerate(held_out):
+        scores[mask] = _held_out_scores(binned, folds, fold, mask)
+    return scores
 
 
 def _held_out_scores(

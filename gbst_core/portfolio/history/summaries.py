@@ -18,11 +18,10 @@ WINDOWS = (3, 6, 12)
 ARREARS, PREVIOUS_ARREARS, SINCE_LATE = "arrears_days", "previous_arrears_days", "months_since_late"
 AGE, MONTHS_LEFT = "months_on_book", "months_left"
 NEVER_LATE = 60  # the most that `SINCE_LATE` counts
+IN_DAYS = (ARREARS, PREVIOUS_ARREARS, *(f"worst_arrears_{months}m" for months in WINDOWS))
 # How PD moves with each summary of arrears: 1 if it never falls as that rises.
 DIRECTIONS = {
-    ARREARS: 1,
-    PREVIOUS_ARREARS: 1,
-    **{f"worst_arrears_{months}m": 1 for months in WINDOWS},
+    **dict.fromkeys(IN_DAYS, 1),
     **{f"late_months_{months}m": 1 for months in WINDOWS},
     SINCE_LATE: -1,
 }
@@ -110,7 +109,7 @@ def for_model(summaries: pd.DataFrame, features: list[str], tape: Tape) -> pd.Da
     return summaries[wanted]
 
 
-def miss_payments(features: pd.DataFrame, payments: int) -> pd.DataFrame:
+def miss_payments(features: pd.DataFrame, payments: float) -> pd.DataFrame:
     """Return snapshots as they would be had their last `payments` been missed.
 
     The arrears grow by 30 days for each, and every summary of arrears follows. The balance, and
