@@ -14,9 +14,11 @@ from benchmarks import (
     accuracy,
     all_models,
     analysts,
+    behavioural,
     competing,
     explain_page,
     fairness,
+    large_history,
     live_tape,
     memory,
     pages,
@@ -60,6 +62,10 @@ PARTS = {
     "reading": Part("Reading", lambda b: reading.reading(b.repeats)),
     "accuracy": Part("Accuracy", lambda b: accuracy.accuracy(b.data, b.worker("peer")), True),
     "live": Part("Live tapes", lambda b: live_tape.live_tape(b.data), True),
+    "behavioural": Part("Loan histories", lambda b: behavioural.accuracy(b.data), True),
+    "large_history": Part(
+        "Large histories", lambda b: large_history.large_history(b.worker("history_peer"))
+    ),
     "forest": Part(
         "Competing-risk forest",
         lambda b: competing.forests(b.data, b.worker("comprisk_peer"), b.repeats),

@@ -45,10 +45,11 @@ def run(arguments: argparse.Namespace) -> None:
     outcomes = as_outcomes(book.outcomes)
     seen = outcomes[outcomes.seen]
     loans, defaults = len(seen), int((seen.event == DEFAULT).sum())
+    events = "" if book.mapping.behavioural else f"{defaults:,} defaults and "
     terminal.show(
         f"Trained {MODELS[arguments.model].label} for {causes} up to month {horizon}, on "
-        f"{loans:,} {'weighted ' if seen.is_weighted else ''}{book.row_name}s with {defaults:,} "
-        f"defaults and {format_count(model.n_features_in_, 'feature')}."
+        f"{loans:,} {'weighted ' if seen.is_weighted else ''}{book.row_name}s with "
+        f"{events}{format_count(model.n_features_in_, 'feature')}."
     )
     if book.mapping.behavioural:
         terminal.show(
