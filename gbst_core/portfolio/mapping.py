@@ -86,6 +86,8 @@ CHOICES: dict[str, tuple[str, ...]] = {
     "decimal": (".", ","),
     "date_order": ("day_first", "month_first", "year_first"),
     "date_numbers": ("excel", "sas"),
+    "arrears_unit": ("days", "months"),
+    "month_order": ("oldest_first", "newest_first"),
 }
 
 # A filter is {"values": [...]}, or has "from", "to" or both, which are included.
@@ -163,7 +165,7 @@ class Mapping:
         warning, only for a file that does not show its own.
     entry : str, optional
         The column of the time on book, or of the date, at which each loan was first seen. It is
-        at risk only after that.
+        at risk only after that. In a file of start and stop times, it is the start.
     weight : str, optional
         The column of sampling weights, on any scale.
     observed_from : str, optional
@@ -181,6 +183,10 @@ class Mapping:
     behavioural : bool
         Whether to read a history as snapshots, one for each loan and report date, and not as each
         loan's first row.
+    arrears_unit : {"days", "months"}, optional
+        What plain numbers in `days_past_due` count.
+    month_order : {"oldest_first", "newest_first"}, optional
+        In a history with numbered columns, such as status_1 and status_2, which month is number 1.
 
     Raises
     ------
@@ -238,6 +244,8 @@ class Mapping:
 
     borrower: str | None = None
     behavioural: bool = False
+    arrears_unit: str | None = None
+    month_order: str | None = None
 
     def __post_init__(self) -> None:
         for name in (*ROLES, *CHOICES, "as_of", "sheet", "encoding", "separator"):

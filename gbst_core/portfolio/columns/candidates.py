@@ -4,9 +4,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gbst_core.portfolio.columns.names import MEANINGS_KNOWN, meanings_of, unit_in
+from gbst_core.portfolio.columns.names import (
+    MEANINGS_KNOWN,
+    find_column,
+    meanings_of,
+    names_an_id,
+    unit_in,
+)
 from gbst_core.portfolio.columns.tape import Tape
-from gbst_core.portfolio.events.arrears import has_buckets
+from gbst_core.portfolio.events.buckets import has_buckets
+from gbst_core.portfolio.events.codes import has_zero_balance_codes
 from gbst_core.portfolio.events.statuses import flag_values, status_meaning
 
 # For each role: the meanings that a name must have, the best first; then others that it may have.
@@ -37,7 +44,7 @@ _PATTERNS = {
     "duration": (
         "mob, on book, actual term, time event, to event, observed, duration, time, loan age,"
         " to default, time default, t, months, months balance, active months, since origination, "
-        "days",
+        "days, months ago, months back",
         f"{_SPAN} time to duration",
     ),
     "default_flag": (
@@ -68,7 +75,17 @@ _VAGUE = {
 def find_candidates(tape: Tape, role: str) -> list[str]:
     """Return the columns whose name and values fit a role, the best first."""
     ranked = [(rank, name) for name in tape.columns if (rank := _rank(name, role))]
+    if role == "status":
+        coded = [name for name, column in tape.columns.items() if has_zero_balance_codes(column)]
+        ranked = [pair for pair in ranked if pair[1] not in coded] + [((2, 0, 0), n) for n in coded]
     return [name for _, name in sorted(ranked) if _FITS[role](tape, name)]
+
+
+def find_id(tape: Tape) -> str | None:
+    """Return the column of the loan id: the mapping's, or else the likeliest."""
+    if tape.mapping.id is not None:
+        return find_column(tape.mapping.id or "?", tape.columns)
+    return next(iter(find_candidates(tape, "id") or filter(names_an_id, tape.columns)), None)
 
 
 def outcome_flags(tape: Tape) -> dict[str, str]:
@@ -137,7 +154,10 @@ def _is_duration(tape: Tape, name: str) -> bool:
 
 
 def _is_arrears(tape: Tape, name: str) -> bool:
-    return _is_span(tape, name) or has_buckets(tape[name])
+    if _is_span(tape, name) or has_buckets(tape[name]):
+        return True
+    # In a history, codes such as C and X may outnumber the counts of days.
+    return tape.mapping.behavioural and bool(tape[name].numbers.readable.any())
 
 
 def _is_term_flag(tape: Tape, name: str) -> bool:
@@ -160,7 +180,14 @@ def _is_id(tape: Tape, name: str) -> bool:
     return column.distinct >= max(10, len(tape) / 100)
 
 
+def _repeats_ids(tape: Tape) -> bool:
+    name = find_id(tape)
+    return tape.mapping.behavioural or bool(name and len(tape) >= 1.5 * len(tape[name].values))
+
+
 def _is_status(tape: Tape, name: str) -> bool:
+    if has_zero_balance_codes(tape[name]):
+        return _repeats_ids(tape)
     if not 0 < tape[name].distinct <= 60 or tape.kind(name) == "date":
         return False
     vague = {"state", "default", "close", "forecast"}  # a status only if the values say so

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gbst_core.portfolio.columns.dates import ParsedDates, number_style, parse_dates
+from gbst_core.portfolio.columns.dates import MONTH_AND_YEAR, ParsedDates, number_style, parse_dates
 from gbst_core.portfolio.columns.names import meanings_of, sounds_like_date
 from gbst_core.portfolio.columns.numbers import (
     ParsedNumbers,
@@ -182,8 +182,9 @@ class Column:
         """Whether nearly every filled row is a date written as text."""
         if self.typed_numbers is not None or self.distinct == 0:
             return False
-        # 12.2007 is a month only under the name of a date.
-        months = sounds_like_date(self.name) and matches(self._glance, r"^\d\d\.\d{4}$").all()
+        # 12.2007 and 122007 are months only under the name of a date.
+        spelling = rf"^\d\d\.\d{{4}}$|{MONTH_AND_YEAR}"
+        months = sounds_like_date(self.name) and matches(self._glance, spelling).all()
         if matches(self._glance, r"^-?[\d,]*\.?\d*$").all() and not months:
             return False
         glance = parse_dates(self._glance)

@@ -28,13 +28,14 @@ _MONTH_NAMES = (
     "november novembre noviembre novembro",
     "december dezember decembre diciembre dicembre dezembro",
 )
-_MONTHS = {
+MONTHS = {
     name[:length]: month
     for month, names in enumerate(_MONTH_NAMES, start=1)
     for name in names.split()
     for length in (3, 4, 5, len(name))
     if name[:length] != "jui"
 }
+MONTH_AND_YEAR = r"^(0[1-9]|1[0-2])(19[7-9]|20\d)\d$"  # 012019
 _TIME = r"(?i)(T|,? +|:)\d{1,2}:\d\d(:\d\d([.,]\d+)?)? *([ap]m)? *(z|utc|gmt|[-+]\d\d(:?\d\d)?)?$"
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +")
 _FILLERS = re.compile(r"(?<=\d)(st|nd|rd|th)\b|\b(de|of)\b|(?<=\d{4})m(?=\d)|[年月日]")
@@ -98,12 +99,19 @@ def parse_dates(texts: pa.Array, years_ahead: int = 1) -> ParsedDates:
 
 
 def number_style(values: np.ndarray) -> str | None:
-    """Return how numbers could be dates: "calendar" (200712, 20071231), "days" or "seconds"."""
+    """Return how numbers could be dates: "calendar", "months", "days" or "seconds".
+
+    The first are 200712 and 20071231. "months" are 122007 and 12008, which has lost its zero.
+    """
     known = values[(values > 0) & ~np.isin(values, PLACEHOLDER_NUMBERS)]
     if len(known) == 0:
         return None
     if np.mean(~np.isnat(_calendar_days(known))) >= 0.99:
         return "calendar"
+    month, year = np.divmod(known, 10_000)
+    # Within one such month they may as well be Excel's days: 42015 is in January 2015.
+    if ((month >= 1) & (month <= 12) & (abs(year - 2025) <= 55)).all() and np.ptp(month) > 0:
+        return "months"
     if np.median(known) >= 3_000 and np.quantile(known, 0.99) <= 80_000:
         return "days"
     return "seconds" if _ticks_per_second(known) else None
@@ -113,6 +121,8 @@ def dates_from_numbers(values: np.ndarray, style: str, epoch: str) -> np.ndarray
     """Convert numbers of a `number_style` to days. `epoch`, a key of EPOCHS, is for day numbers."""
     if style == "calendar":
         return _calendar_days(values)
+    if style == "months":
+        return _calendar_days(values % 10_000 * 100 + values // 10_000)
     if style == "seconds":
         days = values / (_ticks_per_second(values) or 1) / 86_400
         # 0 and -1 stand for "no date"; a date of birth can be before 1970.
@@ -170,8 +180,8 @@ def _parse(text: str, last_year: int) -> tuple[np.datetime64, np.datetime64]:
     words = [part for part in parts if part.isalpha()]
     digits = [part for part in parts if part.isdigit()]
     parsed: np.datetime64 = NO_DATE
-    if len(words) == 1 and words[0] in _MONTHS:
-        month = _MONTHS[words[0]]
+    if len(words) == 1 and words[0] in MONTHS:
+        month = MONTHS[words[0]]
         if len(digits) == 1:
             # A spreadsheet turns Dec-07 into 7-Dec.
             parsed = day(digits[0].zfill(2), month)
@@ -189,6 +199,8 @@ def _parse(text: str, last_year: int) -> tuple[np.datetime64, np.datetime64]:
         parsed = day(*sorted(digits, key=len, reverse=True))
     elif len(digits) == 1 and len(plain) == 8 and plain.isdigit():
         parsed = day(plain[:4], plain[4:6], plain[6:])
+    elif re.match(MONTH_AND_YEAR, plain):
+        parsed = day(plain[2:], plain[:2])
     return parsed, parsed
 
 

@@ -232,6 +232,11 @@ def sounds_like_date(name: str) -> bool:
     return "date" in meanings or meanings[-1] in _DATE_ENDINGS or bool(_DATE_WORDS & set(meanings))
 
 
+def counts_back(name: str) -> bool:
+    """Return whether the name is of a time that grows into the past, such as `months_ago`."""
+    return bool({"ago", "back"} & set(words_of(name)))
+
+
 def names_an_id(name: str) -> bool:
     """Return whether the name is that of an identifier or a row number."""
     sequence = meanings_of(name)

@@ -19,6 +19,7 @@ from gbst_core.portfolio.columns.names import (
 )
 from gbst_core.portfolio.columns.tape import Tape
 from gbst_core.portfolio.events.panel import find_clock
+from gbst_core.portfolio.events.spells import find_spells
 from gbst_core.portfolio.events.statuses import (
     codes_shown_by_flags,
     flag_values,
@@ -53,8 +54,11 @@ def guess_roles(tape: Tape, mapping: Mapping) -> Mapping:
     if "status" in wanted and "status" not in given:
         roles["status"] = _best_status(tape, roles)
     has_events = roles["status"] or roles["default_flag"] or roles["days_past_due"]
-    may_be_panel = has_events and mapping.shape in (None, "panel") and not _is_panel(tape, roles)
-    if may_be_panel and (clock := find_clock(tape, roles, given)):
+    may_be_panel = has_events and mapping.shape in (None, "panel")
+    if may_be_panel and (spells := find_spells(tape, roles, given)):
+        roles |= {role: NO_COLUMN for role, name in roles.items() if name in spells.values()}
+        roles, given, mapping = roles | spells, given | spells, mapping.replace(shape="panel")
+    elif may_be_panel and not _is_panel(tape, roles) and (clock := find_clock(tape, roles, given)):
         stale = [role for role in ("report_date", "duration") if role not in given]
         stale += [role for role, name in roles.items() if name in clock.values()]
         roles |= dict.fromkeys(stale, NO_COLUMN) | clock
@@ -200,8 +204,8 @@ def _is_panel(tape: Tape, roles: dict[str, str]) -> bool:
     clock = roles["report_date"] or roles["duration"]
     if not (roles["id"] and clock) or len(tape) < 1.5 * len(tape[roles["id"]].values):
         return False
-    pairs = tape[roles["id"]].codes.astype(np.int64) << 32 | tape[clock].codes
-    return len(np.unique(pairs)) >= 0.9 * len(tape)
+    pairs = np.sort(tape[roles["id"]].codes.astype(np.int64) << 32 | tape[clock].codes)
+    return bool(1 + np.count_nonzero(pairs[1:] != pairs[:-1]) >= 0.9 * len(tape))
 
 
 def _looks_like_term(tape: Tape, roles: dict[str, str]) -> bool:

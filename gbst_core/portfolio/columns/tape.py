@@ -17,7 +17,12 @@ from gbst_core.portfolio.columns.dates import (
     number_style,
     parse_dates,
 )
-from gbst_core.portfolio.columns.names import find_column, sounds_like_date
+from gbst_core.portfolio.columns.names import (
+    find_column,
+    meanings_of,
+    names_an_id,
+    sounds_like_date,
+)
 from gbst_core.portfolio.columns.numbers import matches, parse_numbers
 from gbst_core.portfolio.files import limits
 from gbst_core.portfolio.files.out_of_core import spill
@@ -26,6 +31,7 @@ from gbst_core.portfolio.mapping import Mapping, MappingError
 from gbst_core.portfolio.portfolio import ReadingLog
 from gbst_core.utils.formatting import format_count
 
+YEARS_TO_MATURITY = 50
 _WORKING_BYTES = 100  # for each row of the column that is being parsed
 
 
@@ -37,7 +43,7 @@ class Tape:
     """
 
     def __init__(self, table: RawTable, mapping: Mapping, log: ReadingLog) -> None:
-        self.rows = table.rows
+        self.rows, self.places = table.rows, table.places
         self.mapping = mapping
         self.log = log
         self._assumed_decimal: str | None = None
@@ -65,7 +71,33 @@ class Tape:
         first = int(np.argmax(bad))
         value = self[name].cells[first].as_py()
         shown = f"{value:g}" if isinstance(value, float) else str(value or "").strip()[:40]
-        return f"'{shown}' in row {self.rows[first]}"
+        return f"'{shown}' in {self.row(first)}"
+
+    def row(self, position: int) -> str:
+        """Say where to find a row: "row 32", or "row 32 of 'may.csv'"."""
+        place = "" if self.places is None else f" {self.places[position]}"
+        return f"row {self.rows[position]}{place}"
+
+    def plain_cells(self, dates: bool) -> dict[str, pa.ChunkedArray]:
+        """Return the columns with the numbers, and perhaps the dates, whose spelling matters read.
+
+        They can then stand beside another file's, which has its own decimal mark and date order.
+        """
+        columns = {name: column.cells for name, column in self.columns.items()}
+        for name, column in self.columns.items():
+            if not is_text(column.cells) or name in self.mapping.exclude or names_an_id(name):
+                continue
+            if self.kind(name) == "number":
+                marked = column.plain_mark or matches(column.values, "[.,]").any()
+                if marked and (column.plain_mark or column.numbers.units is None):
+                    columns[name] = pa.chunked_array(
+                        [pa.array(self.numbers(name), from_pandas=True)]
+                    )
+            elif dates and column.has_date_text and column.dates.numeric.any():
+                ahead = YEARS_TO_MATURITY if {"maturity", "close"} & set(meanings_of(name)) else 1
+                days = pa.array(self.dates(name, years_ahead=ahead), from_pandas=True)
+                columns[name] = pa.chunked_array([days])
+        return columns
 
     def numbers(self, name: str, strict: bool = False) -> np.ndarray:
         """Read a column as floats.

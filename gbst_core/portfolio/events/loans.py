@@ -54,8 +54,8 @@ class LoanEvents:
         """
         if not bad.any():
             return
-        first_row = tape.rows[self.positions[bad][0]]
-        affected = f"{format_count(int(bad.sum()), 'loan')} (first in row {first_row})"
+        first_row = tape.row(self.positions[bad][0])
+        affected = f"{format_count(int(bad.sum()), 'loan')} (first in {first_row})"
         defaults = self.states == "default"
         many_loans = bad.sum() > max(2, 0.2 * len(bad))
         many_defaults = (bad & defaults).sum() > max(2, 0.2 * defaults.sum())

@@ -9,17 +9,23 @@ import pandas as pd
 
 from gbst_core.outcomes import MAX_MONTHS
 from gbst_core.portfolio.columns.dates import month_number, month_of
-from gbst_core.portfolio.columns.names import meanings_of, names_an_id
+from gbst_core.portfolio.columns.names import counts_back, meanings_of, names_an_id
 from gbst_core.portfolio.columns.tape import Tape
 from gbst_core.portfolio.events.arrears import past_threshold
 from gbst_core.portfolio.events.loans import LoanEvents, censor_before_term
+from gbst_core.portfolio.events.spells import has_spells
 from gbst_core.portfolio.events.statuses import is_paid_off, row_states
 from gbst_core.portfolio.events.timeline import read_durations
 from gbst_core.portfolio.mapping import ROLES, Mapping, MappingError
 from gbst_core.utils.formatting import format_count
 
+NO_PAYOFFS = (
+    "Nothing in the file says which loans were paid off, so each counts as running at its last "
+    "row, and prepayment is not modelled."
+)
 _SAMPLE_LOANS = 500
 _NEW_LOAN_MONTHS = 3  # a new loan's first row may wait for its first payment or its first quarter
+_AGES = {"mob", "age", "book", "since", "duration", "payment"}
 _NOT_CLOCKS = {"outstanding", "next", "last", "maturity", "until", "dpd", "employment", "history"}
 
 
@@ -62,11 +68,15 @@ def loans_from_panel(
         start = first["clock"].to_numpy() - 1
         tape.log.warn("The file has no origination date, so each loan's first row is its month 1.")
     loans = LoanEvents(positions, last["state"].to_numpy("U7"), last["clock"].to_numpy() - start)
+    if mapping.duration and calendar is None:
+        loans.months = np.maximum(loans.months, 0)
     tape.log.note(
         f"The {len(tape):,} rows are {format_count(len(first), 'loan')}; features come from each "
         "loan's first row."
     )
-    first_ages = first["clock"].to_numpy() - start
+    first_ages = np.maximum(first["clock"].to_numpy() - start, 0)
+    if has_spells(mapping):  # the features are known at the first start, which is the entry
+        first_ages, month = np.zeros(len(first)), None
     if late := int((first_ages > _NEW_LOAN_MONTHS).sum()):
         loans.entry, loans.seen_late = _entry_ages(first_ages), late > 0.2 * len(first)
     if mapping.report_date:
@@ -75,10 +85,7 @@ def loans_from_panel(
         term = np.full(len(first), np.nan) if terms is None else terms[positions]
         settle_departures(tape, mapping, loans, month < newest, term, shows_payoffs)
     elif not is_paid_off(loans.states).any():
-        tape.log.warn(
-            "Nothing in the file says which loans were paid off, so each counts as running at its "
-            "last row, and prepayment is not modelled."
-        )
+        tape.log.warn(NO_PAYOFFS)
     loans.keep(np.argsort(positions))
     loans.leave_out(tape, loans.states == "ignore", "the mapping says to ignore the status")
     loans.leave_out(
@@ -106,14 +113,18 @@ def rows_in_order(tape: Tape, mapping: Mapping) -> pd.DataFrame:
     if mapping.report_date:
         rows["month"] = month_number(tape.dates(mapping.report_date, strict=True))
     rows["clock"] = read_durations(tape, mapping) if mapping.duration else rows["month"]
+    if mapping.duration and mapping.report_date and rows["clock"].isna().any():
+        # The agencies give no age in the month in which a loan ends.
+        issued = (rows["month"] - rows["clock"]).groupby(rows["loan"]).transform("median")
+        rows["clock"] = rows["clock"].fillna(rows["month"] - np.floor(issued))
     for name, blank in (
         (mapping.id, ids.blank_rows),
         (mapping.duration or mapping.report_date, rows["clock"].isna().to_numpy()),
     ):
         if blank.any():
             raise MappingError(
-                f"Column '{name}' is blank in row {tape.rows[blank][0]}. Every row of a monthly "
-                "panel needs its loan and its month."
+                f"Column '{name}' is blank in {tape.row(int(blank.argmax()))}. Every row of a "
+                "monthly panel needs its loan and its month."
             )
     return rows.sort_values(["loan", "clock"], kind="stable")
 
@@ -162,9 +173,14 @@ def calendar_start(
     `first` and `last` are each loan's first and last row.
     """
     name = str(mapping.duration)
-    if {"mob", "age", "book", "since", "duration", "payment"} & set(meanings_of(name)):
-        return None
     begins, stops = first["clock"].to_numpy(), last["clock"][last["state"] == "running"]
+    if counts_from_today(name, begins.min(), last["clock"].max()):
+        tape.log.warn(
+            f"'{name}' counts months back from today, so each loan's first row is its month 1."
+        )
+        return begins - 1
+    if _AGES & set(meanings_of(name)) or has_spells(mapping):
+        return None
     columns = [c for c in tape.columns if _names_a_start(c) and tape.kind(c) == "number"]
     starts = [(c, tape.numbers(c)[first.index]) for c in columns]
     for column, start in starts:
@@ -179,6 +195,12 @@ def calendar_start(
         f"'{name}' seems to count calendar months, so each loan's first row is its month 1."
     )
     return begins - 1
+
+
+def counts_from_today(name: str, earliest: float, latest: float) -> bool:
+    """Return whether a clock runs up to 0 today, and is not the age of very young loans."""
+    is_age = _AGES & set(meanings_of(name)) and earliest >= -1
+    return counts_back(name) or (latest <= 0 and not is_age)
 
 
 def changes_within_loans(tape: Tape, id_column: str, name: str) -> bool:

@@ -9,6 +9,14 @@ from gbst_core.portfolio.columns.column import Column
 from gbst_core.portfolio.columns.names import meanings_of, words_of
 from gbst_core.portfolio.columns.numbers import FALSE, TRUE
 from gbst_core.portfolio.columns.tape import Tape
+from gbst_core.portfolio.events.buckets import NOT_REPORTED, is_range, parse_bucket
+from gbst_core.portfolio.events.codes import (
+    climbs,
+    guess_arrears_codes,
+    guess_letters,
+    has_zero_balance_codes,
+    zero_balance_meaning,
+)
 from gbst_core.portfolio.files.out_of_core import spill
 from gbst_core.portfolio.mapping import (
     DAYS_LATE,
@@ -20,6 +28,7 @@ from gbst_core.portfolio.mapping import (
 from gbst_core.utils.formatting import format_count, format_list
 
 BLANK = "(blank)"
+ROW_STATES = ("running", "default", "paid", "matured", "ignore", "blank")
 _MAX_STATUSES = 200
 _PLAIN = {**{meaning: meaning for meaning in MEANINGS}, "paid": "prepaid", "running": "no event"}
 _YES = {"1", "y", "yes", "t", "x", "ja", "j", "oui", "si", "是", *TRUE}
@@ -46,22 +55,27 @@ _DOUBTS = {
     "matured": rf"{_TROUBLE}|past|post|after|before",
     "running": rf"{_TROUBLE}|closed|under",
 }
-_BY_MONTHS_BEHIND = {1: "30-59", 2: "60-89"}
 _DAYS_LATE = re.compile(r"\d+")
 
 
 def row_states(tape: Tape, mapping: Mapping) -> np.ndarray:
     """Return a key of MEANINGS for each row, or "blank" where a default flag is not filled in."""
-    states = np.full(len(tape), "running", dtype="U7")
-    if mapping.status:
-        values = status_values(tape, mapping.status)
-        _require_known(tape, mapping, values)
-        for code, value in enumerate(values.categories):
-            if mapping.statuses[value] not in ("running", *DAYS_LATE):
-                states[values.codes == code] = mapping.statuses[value]
-        if mapping.shape != "panel":
-            _report_late(tape, mapping, values)
-    wanted = states != "ignore"
+    return spill(np.array(ROW_STATES, "U7")[row_state_codes(tape, mapping)])
+
+
+def row_state_codes(tape: Tape, mapping: Mapping) -> np.ndarray:
+    """Return `row_states` as positions in ROW_STATES, which take far less memory."""
+    states, code = np.zeros(len(tape), np.int8), ROW_STATES.index
+    columns = _coded_columns(tape, mapping)
+    known = {v: _meaning_among_arrears(v) for v in _arrears_codes(tape, mapping)} | mapping.statuses
+    _require_known(tape, columns, known)
+    for values in columns.values():
+        meanings = ["running" if known[v] in DAYS_LATE else known[v] for v in values.categories]
+        given = np.array([*map(code, map(str, meanings)), 0], np.int8)[values.codes]
+        states = np.where(states == 0, given, states)
+    if mapping.status and mapping.shape != "panel":
+        _report_late(tape, mapping, columns[mapping.status])
+    wanted = states != code("ignore")
     for role, meaning in (("prepayment_flag", "paid"), ("default_flag", "default")):
         if name := getattr(mapping, role):
             flags = flag_values(tape[name])
@@ -71,14 +85,14 @@ def row_states(tape: Tape, mapping: Mapping) -> np.ndarray:
                     "Choose another column, or use this one as the status.",
                     role,
                 )
-            if meaning == "default" and (both := int(((flags == 1) & (states == "paid")).sum())):
+            if meaning == "default" and (both := int(np.sum(flags[states == code("paid")] == 1))):
                 tape.log.note(
                     f"{format_count(both, 'loan')} both paid and in default count as default."
                 )
-            states[wanted & (flags == 1)] = meaning
+            states[wanted & (flags == 1)] = code(meaning)
             if meaning == "default" and not mapping.status:
-                states[np.isnan(flags) & (states == "running")] = "blank"
-    return spill(states)
+                states[np.isnan(flags) & (states == 0)] = code("blank")
+    return states
 
 
 def is_paid_off(states: np.ndarray) -> np.ndarray:
@@ -91,17 +105,29 @@ def resolve_statuses(tape: Tape, mapping: Mapping, flags: dict[str, str]) -> Map
 
     `flags` are the columns from `outcome_flags`, which may show what numeric codes mean.
     """
+    mapping = _resolve_arrears_codes(tape, mapping)
     if not mapping.status:
         return mapping
     _require_few_values(tape, mapping.status)
     values = status_values(tape, mapping.status)
     given = {fold_case(value): meaning for value, meaning in mapping.statuses.items()}
     known = {v: given.get(fold_case(v)) or status_meaning(v) for v in values.categories}
-    guesses, why = _guess_codes(tape, mapping.status, values, flags)
-    # A code beside the analyst's own codes is theirs to explain: the custom may not hold.
-    guessed = not any(known.values()) and bool(guesses)
+    is_panel = mapping.shape == "panel"
+    if mapping.behavioural:
+        known |= {value: "running" for value in known if not known[value] and is_range(value)}
+    if is_panel and has_zero_balance_codes(tape[mapping.status]):
+        known |= {value: known[value] or zero_balance_meaning(value) for value in known}
+        tape.log.note(f"'{mapping.status}' has the agencies' codes for how a loan ended.")
+    said = {value: meaning for value, meaning in known.items() if meaning}
+    if is_panel and (guesses := guess_arrears_codes(tape, mapping, values, said)):
+        why, guessed = "the digits count arrears", bool(guesses.keys() - said.keys())
+    else:
+        guesses, why = _guess_codes(tape, mapping, values, flags)
+        # A code beside the analyst's own codes is theirs to explain: the custom may not hold.
+        guessed = not said and bool(guesses)
     if guessed:
-        known |= guesses
+        known |= guesses | said
+    _check_counts(tape, mapping)
     settled = {value: meaning for value, meaning in known.items() if meaning}
     present = {fold_case(value) for value in values.categories}
     absent = {v: meaning for v, meaning in mapping.statuses.items() if fold_case(v) not in present}
@@ -121,20 +147,37 @@ def resolve_statuses(tape: Tape, mapping: Mapping, flags: dict[str, str]) -> Map
 def status_table(tape: Tape, mapping: Mapping, loans: np.ndarray | None = None) -> pd.DataFrame:
     """Return each status's value, number of loans and meaning, the commonest first."""
     name = mapping.status or mapping.default_flag
-    if not name or name not in tape.columns or tape[name].distinct > _MAX_STATUSES:
+    tables = []
+    if name and name in tape.columns and tape[name].distinct <= _MAX_STATUSES:
+        tables.append(
+            _count_loans(tape, mapping, status_values(tape, name), loans, bool(mapping.status))
+        )
+    if codes := _arrears_codes(tape, mapping)[:_MAX_STATUSES]:
+        values = tape.text(str(mapping.days_past_due)).set_categories(codes)
+        tables.append(_count_loans(tape, mapping, values, loans, True))
+    if not tables:
         return empty_status_table()
-    values = status_values(tape, name)
+    return pd.concat(tables).drop_duplicates("value", ignore_index=True)
+
+
+def _count_loans(
+    tape: Tape, mapping: Mapping, values: pd.Categorical, loans: np.ndarray | None, is_status: bool
+) -> pd.DataFrame:
     if loans is None:
         loans = np.arange(len(tape))
-    if mapping.shape == "panel" and mapping.id:  # the loans that ever had the status
-        ids = tape[mapping.id].codes
-        first = ~pd.DataFrame({0: ids, 1: values.codes}).duplicated().to_numpy()
-        loans = np.flatnonzero(first & np.isin(ids, ids[loans]))
-    counts = pd.Series(values[loans]).value_counts()
+    if mapping.shape == "panel" and mapping.id in tape.columns:  # the loans that ever had it
+        ids = tape[mapping.id]
+        had = np.zeros((len(ids.values), len(values.categories) + 1), bool)
+        had[ids.codes, values.codes] = True
+        wanted = np.bincount(ids.codes[loans], minlength=len(had)) > 0
+        counts = pd.Series(had[wanted, :-1].sum(axis=0), values.categories)
+        counts = counts.sort_values(ascending=False, kind="stable")
+    else:
+        counts = pd.Series(values[loans]).value_counts()
     # A status that is ignored or filtered away stays listed, so that its meaning can be changed.
     counts = counts[counts.index.isin(values.unique())]
     meanings: dict[str, str] = mapping.statuses
-    if not mapping.status:
+    if not is_status:
         meanings = {v: "default" if v.lower() in _YES else "running" for v in values.categories}
         if any(value.lower() in _NO for value in meanings):
             meanings[BLANK] = "ignore"
@@ -211,19 +254,19 @@ def fold_case(value: str) -> str:
 
 
 def _guess_codes(
-    tape: Tape, name: str, values: pd.Categorical, flags: dict[str, str]
+    tape: Tape, mapping: Mapping, values: pd.Categorical, flags: dict[str, str]
 ) -> tuple[dict[str, str], str]:
     """Return a guess at the meanings of codes such as 0, 1 and 2, and what the guess rests on."""
     codes = [value for value in values.categories if value != BLANK]
-    if tape.mapping.shape == "panel" and (behind := _guess_months_behind(tape, values)):
-        return behind, "digits count the months behind"
     if shown := codes_shown_by_flags(tape, values, flags):
         return shown, "from " + format_list(f"'{column}'" for column in flags.values())
     if all(code.lower() in _YES | _NO for code in codes):
         yes, no = "default", "running"
-        if "censored" in meanings_of(name):
+        if "censored" in meanings_of(str(mapping.status)):
             yes, no = no, yes
         return {code: yes if code.lower() in _YES else no for code in codes}, "the usual coding"
+    if mapping.behavioural and climbs(tape, mapping, values):
+        return {}, ""
     if set(codes) in ({"0", "1", "2"}, {"0", "2"}):
         if np.mean(values == "1") > 0.5:
             swapped = {"0": "running", "1": "paid", "2": "default"}
@@ -233,21 +276,57 @@ def _guess_codes(
     return {}, ""
 
 
-def _guess_months_behind(tape: Tape, values: pd.Categorical) -> dict[str, str]:
-    """Return the meanings of a panel's codes if they count arrears, as 0 to 5, C and X do."""
-    months = {code: int(code) for code in values.categories if code.isdecimal()}
-    rows = values.value_counts()
-    by_month = rows[list(months)].groupby(list(months.values())).sum().reindex(range(4))
-    # Event codes stop at 2, and fewer loans are two months behind than one.
-    if by_month[:3].isna().any() or not by_month[0] > by_month[1] >= by_month[2]:
-        return {}
-    if max(months.values()) < 3:
-        return {}
-    meanings = {code: _BY_MONTHS_BEHIND.get(behind, "running") for code, behind in months.items()}
-    threshold = tape.mapping.default_threshold
-    meanings |= {code: "default" for code, behind in months.items() if 30 * behind >= threshold}
-    letters = {"X": "unused", "C": "paid"}
-    return meanings | {code: letters[code] for code in values.categories if code in letters}
+def _check_counts(tape: Tape, mapping: Mapping) -> None:
+    """Warn of a count of months that means default by an earlier, lower threshold."""
+    counts = [mapping.statuses.get(code) for code in "123"] == ["30-59", "60-89", "default"]
+    if counts and mapping.default_threshold > 90:
+        tape.log.warn(
+            f"Under 'statuses' in the mapping, 3 means default, though it is 90 days and the "
+            f"threshold is {mapping.default_threshold}. Change its meaning to 60-89 if it is none."
+        )
+
+
+def _arrears_codes(tape: Tape, mapping: Mapping) -> list[str]:
+    """Return the labels in a panel's column of arrears that are neither counts nor buckets."""
+    name = mapping.days_past_due
+    if mapping.shape != "panel" or not name or name not in tape.columns:
+        return []
+    if (column := tape[name]).typed_numbers is not None:
+        return []
+    unread = column.labels.filter(~column.numbers.readable & ~column.no_value).to_pylist()
+    labels = {fold_case(label) for label in unread if not parse_bucket(label)}
+    if "c" not in labels:  # beside a card's C, an X is a month without use
+        labels -= set(NOT_REPORTED) - set(map(fold_case, mapping.statuses))
+    return [v for v in tape.text(name).categories if fold_case(v) in labels] if labels else []
+
+
+def _coded_columns(tape: Tape, mapping: Mapping) -> dict[str, pd.Categorical]:
+    """Return the values that need a meaning: every status, and any codes among the arrears."""
+    columns = {mapping.status: status_values(tape, mapping.status)} if mapping.status else {}
+    if (name := mapping.days_past_due) and (codes := _arrears_codes(tape, mapping)):
+        columns.setdefault(name, tape.text(name).set_categories(codes))
+    return columns
+
+
+def _meaning_among_arrears(code: str) -> str | None:
+    ended = {"default", "writeoff"} & set(meanings_of(code))
+    return status_meaning(code) or ("default" if ended else None)
+
+
+def _resolve_arrears_codes(tape: Tape, mapping: Mapping) -> Mapping:
+    if not (codes := _arrears_codes(tape, mapping)):
+        return mapping
+    name, given = str(mapping.days_past_due), {fold_case(v): m for v, m in mapping.statuses.items()}
+    known = {v: m for v in codes if (m := given.get(fold_case(v)) or _meaning_among_arrears(v))}
+    has_zero = bool((tape[name].numbers.with_point == 0).any())
+    values = tape.text(name).set_categories(codes)
+    letters = {} if len(known) == len(codes) else guess_letters(tape, mapping, values, has_zero)
+    if guesses := [f"{code} = {_PLAIN[how]}" for code, how in letters.items() if code not in known]:
+        tape.log.warn(
+            f"The meaning of the letters in '{name}' is a guess: {', '.join(guesses)}. Confirm or "
+            "correct it under 'statuses' in the mapping."
+        )
+    return mapping.replace(statuses=mapping.statuses | letters | known)
 
 
 def _require_few_values(tape: Tape, name: str) -> None:
@@ -259,21 +338,33 @@ def _require_few_values(tape: Tape, name: str) -> None:
         )
 
 
-def _require_known(tape: Tape, mapping: Mapping, values: pd.Categorical) -> None:
-    unknown = [value for value in values.categories if value not in mapping.statuses]
-    if unknown:
+def _require_known(
+    tape: Tape, columns: dict[str, pd.Categorical], meanings: dict[str, str | None]
+) -> None:
+    """Ask in one go about every value that has no meaning."""
+    unknown = {
+        n: [v for v in values.categories if not meanings.get(v)] for n, values in columns.items()
+    }
+    if not (first := next((values[0] for values in unknown.values() if values), None)):
+        return
+
+    def describe(name: str) -> str:
+        shown, more = unknown[name][:_MAX_STATUSES], len(unknown[name]) - _MAX_STATUSES
         examples = [
-            f"'{value[:40]}' ({format_count(int(np.sum(values == value)), 'row')}, the first is "
-            f"row {tape.rows[np.argmax(values == value)]})"
-            for value in unknown
-        ]
-        raise MappingError(
-            f"Column '{mapping.status}' has a status whose meaning is unknown: "
-            f"{format_list(examples, most=5)}. "
-            "Under 'statuses' in the mapping, say whether each is default, paid, running, or to "
-            f'be ignored, like {{"statuses": {{"{unknown[0][:40]}": "default"}}}}.',
-            "statuses",
-        )
+            f"'{value[:40]}' ({format_count(int(np.sum(columns[name] == value)), 'row')}, the "
+            f"first is {tape.row(int(np.argmax(columns[name] == value)))})"
+            for value in shown
+        ] + [f"{more:,} more"] * (more > 0)
+        listed = format_list(examples, most=None if tape.mapping.shape == "panel" else 5)
+        return f"Column '{name}' has a status whose meaning is unknown: {listed}. "
+
+    late = "1-29, 30-59 or 60-89 days late, unused, " if tape.mapping.behavioural else ""
+    raise MappingError(
+        "".join(describe(name) for name in unknown if unknown[name])
+        + f"Under 'statuses' in the mapping, say whether each is default, paid, running, {late}or "
+        f'to be ignored, like {{"statuses": {{"{first[:40]}": "default"}}}}.',
+        "statuses",
+    )
 
 
 def _report_late(tape: Tape, mapping: Mapping, values: pd.Categorical) -> None:

@@ -8,8 +8,8 @@ import pandas as pd
 
 from gbst_core.outcomes import MAX_MONTHS
 from gbst_core.portfolio.columns.dates import NO_DATE, month_number, month_of
-from gbst_core.portfolio.columns.names import unit_in
-from gbst_core.portfolio.columns.tape import Tape
+from gbst_core.portfolio.columns.names import counts_back, unit_in
+from gbst_core.portfolio.columns.tape import YEARS_TO_MATURITY, Tape
 from gbst_core.portfolio.events.loans import LoanEvents, censor_before_term, loans_from_rows
 from gbst_core.portfolio.events.statuses import is_paid_off, row_states
 from gbst_core.portfolio.files.out_of_core import release, spill
@@ -19,7 +19,7 @@ from gbst_core.utils.formatting import format_count
 EVENT_DATES = ("default_date", "close_date", "last_payment_date", "report_date")
 
 _LONGEST_LOAN = 600  # months; more than this without a unit is probably days
-_YEARS_TO_MATURITY = 50
+_MONTHS_TO_FIRST_PAYMENT = 2  # the agencies count age from the month before it
 _MAX_IMPOSSIBLE_SHARE = 0.05  # of the durations; with more, the column is refused
 
 
@@ -84,7 +84,7 @@ def read_terms(tape: Tape, mapping: Mapping, origination: np.ndarray | None) -> 
             )
     elif mapping.maturity_date and origination is not None:
         name = mapping.maturity_date
-        maturity = tape.dates(name, years_ahead=_YEARS_TO_MATURITY)
+        maturity = tape.dates(name, years_ahead=YEARS_TO_MATURITY)
         months = month_number(maturity) - month_number(origination)
         tape.log.note(f"The term is the months from origination to '{name}'.")
     else:
@@ -101,15 +101,20 @@ def read_terms(tape: Tape, mapping: Mapping, origination: np.ndarray | None) -> 
 def read_durations(tape: Tape, mapping: Mapping) -> np.ndarray:
     """Return each row's months on book, from 0, or NaN. Part of a month counts as that month.
 
-    A few impossible durations are infinite, for the caller to leave out. More are an error.
+    A few impossible durations are infinite, for the caller to leave out. More are an error. In a
+    panel they are negative where they count back from today, or come before the first payment.
     """
     name = str(mapping.duration)
     exact = read_months(tape, name, mapping.duration_unit, "duration_unit", strict=True)
     # Twelve months are 366 days in a leap year, and 0.0833 years are one month.
     # Days counted to monthly due dates stray by over two from a whole number of average months.
     on_due_dates = np.mean(np.abs(exact - np.round(exact)) > 0.09) < 0.1
-    months = np.abs(np.ceil(exact - (0.09 if on_due_dates else 0.04)))
-    for bad, what in ((exact < 0, "negative"), (months > MAX_MONTHS, "more than 100 years")):
+    least = 0.0
+    if mapping.shape == "panel":
+        exact = -np.abs(exact) if counts_back(name) else exact
+        least = -_MONTHS_TO_FIRST_PAYMENT if (exact > 0).any() else -MAX_MONTHS
+    months = np.ceil(exact - (0.09 if on_due_dates else 0.04)) + 0.0  # never -0.0
+    for bad, what in ((exact < least, "negative"), (months > MAX_MONTHS, "more than 100 years")):
         months[bad] = np.inf
         if bad.mean() > (_MAX_IMPOSSIBLE_SHARE if mapping.shape == "duration" else 0):
             raise MappingError(
@@ -119,7 +124,7 @@ def read_durations(tape: Tape, mapping: Mapping) -> np.ndarray:
                 "duration",
             )
     unit = mapping.duration_unit or unit_in(name)
-    if unit is None and tape[name].numbers.units is None:
+    if unit is None and tape[name].numbers.units is None and least != -MAX_MONTHS:
         parts = (exact % 1 > 0).any()
         (tape.log.warn if parts else tape.log.note)(
             f"'{name}' was read as months on book{', rounded up' if parts else ''}. For another "

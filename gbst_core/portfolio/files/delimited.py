@@ -16,6 +16,7 @@ from pyarrow import csv as arrow_csv
 
 from gbst_core.errors import InputError
 from gbst_core.portfolio.files import limits, out_of_core
+from gbst_core.portfolio.files.agency import find_agency_layout
 from gbst_core.portfolio.files.encoding import as_utf8
 from gbst_core.portfolio.files.table import (
     EMPTY,
@@ -57,14 +58,18 @@ def parse_text(data: bytes | mmap.mmap, mapping: Mapping, log: ReadingLog) -> Ra
     limits.require_line_ends(data)
     separator = mapping.separator or _find_separator(head)
     top, line_ends = _top_rows(head, separator, (mapping.header_row or 0) + TOP_ROWS)
-    header = find_header(top, mapping.header_row)
-    log.reading.update(separator=separator, header_row=str(header + 1))
-    if any(cell.strip() for row in top[:header] for cell in row):
-        log.note(f"The column names are in row {header + 1}; the rows above were skipped.")
-    header_end = next(itertools.islice(_LINE_END.finditer(data), line_ends[header] - 1, None), None)
-    if header_end is None or header_end.end() == len(data):
-        raise InputError(NO_LOANS)
-    width, start = len(top[header]), header_end.end()
+    log.reading["separator"] = separator
+    if agency := None if mapping.header_row else find_agency_layout(top):
+        header, width, start = -1, max(map(len, top[:3])), 0
+    else:
+        header = find_header(top, mapping.header_row)
+        log.reading["header_row"] = str(header + 1)
+        if any(cell.strip() for row in top[:header] for cell in row):
+            log.note(f"The column names are in row {header + 1}; the rows above were skipped.")
+        end = next(itertools.islice(_LINE_END.finditer(data), line_ends[header] - 1, None), None)
+        if end is None or end.end() == len(data):
+            raise InputError(NO_LOANS)
+        width, start = len(top[header]), end.end()
     lines = max(
         out_of_core.count(data, b"\n", start),
         0 if "\n" in head else out_of_core.count(data, b"\r", start),
@@ -77,6 +82,9 @@ def parse_text(data: bytes | mmap.mmap, mapping: Mapping, log: ReadingLog) -> Ra
     fast = None if padded else _parse_fast(body, quotes, separator, width, log)
     cells, rows = fast or _parse_slowly(body, quotes, separator, width, header + 1, log)
     rows += header + 1
+    if agency:
+        named = agency.name_columns(cells, log)
+        return tidy_table(list(named), list(named.values()), rows, log)
     return tidy_table(top[header], cells, rows, log)
 
 

@@ -13,21 +13,19 @@ from typing import Any
 
 from gbst_core.errors import InputError
 from gbst_core.portfolio.files import limits, out_of_core
+from gbst_core.portfolio.files.agency import find_agency_layout
 from gbst_core.portfolio.files.columnar import read_parquet, read_typed, typed_format
 from gbst_core.portfolio.files.delimited import HEAD_BYTES, parse_text, read_delimited
 from gbst_core.portfolio.files.encoding import choose_encoding, decoding
-from gbst_core.portfolio.files.excel import WORKBOOK_PARTS, choose_part, read_workbook, require_room
+from gbst_core.portfolio.files.excel import choose_part, read_workbook, require_room
+from gbst_core.portfolio.files.sources import SUFFIXES as SUFFIXES
+from gbst_core.portfolio.files.sources import WORKBOOKS, ZIP, Source, is_workbook, members
 from gbst_core.portfolio.files.table import NO_TABLE, RawTable
 from gbst_core.portfolio.mapping import Mapping
 from gbst_core.portfolio.portfolio import ReadingLog
 
-_WORKBOOKS = ("xlsx", "xlsm", "xlsb", "xls", "ods")
-SUFFIXES = (
-    *("csv", "tsv", "txt", "tab", "dat", "psv", "gz", "bz2", "xz", "zip"),
-    *(*_WORKBOOKS, "parquet", "sas7bdat", "xpt", "dta"),
-)
 # The bytes with which each kind of file starts.
-_GZIP, _ZIP, _OLD_EXCEL = b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_GZIP, _OLD_EXCEL = b"\x1f\x8b", b"\xd0\xcf\x11\xe0"
 _PACKED: dict[bytes, Any] = {
     _GZIP: gzip.open,
     b"\xfd7zXZ": lzma.open,
@@ -35,21 +33,38 @@ _PACKED: dict[bytes, Any] = {
 }
 _DAMAGED = "The file is damaged, cut short or protected by a password. Save or export it again."
 _READ_ERRORS = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+CUT_SHORT = "cut_short"  # in a log's reading, if only the top of the file was read
 _MAX_LAYERS = 3  # such as a workbook in a zip, or a gzipped file in a zip
 _BLOCK_BYTES = 1 << 24
 
 
-def read_table(path: str | Path, mapping: Mapping, log: ReadingLog) -> RawTable:
+def read_table(path: str | Path | Source, mapping: Mapping, log: ReadingLog) -> RawTable:
     """Unpack a file if need be, and read it with the parser for its type."""
-    if (table := _read_large(Path(path), mapping, log)) is not None:
+    source = path if isinstance(path, Source) else Source(Path(path))
+    if (table := _read_large(source, mapping, log)) is not None:
         return table
-    data, mapping = _unpack(path, mapping, log)
-    if data.startswith((_ZIP, _OLD_EXCEL)):
+    data, mapping = _unpack(source, mapping, log)
+    if data.startswith((ZIP, _OLD_EXCEL)):
         return read_workbook(data, mapping, log)
     if kind := typed_format(data):
         return read_typed(data, kind, mapping, log)
     log.reading["format"] = "Text"
     return read_delimited(data, mapping, log)
+
+
+def read_top(source: Source, mapping: Mapping, log: ReadingLog) -> RawTable:
+    """Read only the first rows of a long text file, and all of any other."""
+    head = _head(source, HEAD_BYTES)
+    if len(head) < HEAD_BYTES or b"\0" in head or not _is_text(head):
+        return read_table(source, mapping, log)
+    log.reading.update({"format": "Text", CUT_SHORT: "yes"})
+    return read_delimited(head[: head.rfind(b"\n") + 1 or None], mapping, log)
+
+
+def is_agency_file(source: Source) -> bool:
+    """Return whether a file is one of Fannie Mae's, without a header."""
+    lines = _head(source, 1 << 12).decode("utf-8-sig", "ignore").splitlines()
+    return find_agency_layout([line.split("|") for line in lines[:1]]) is not None
 
 
 def sheet_names(path: str | Path) -> list[str]:
@@ -59,30 +74,33 @@ def sheet_names(path: str | Path) -> list[str]:
     try:
         with Path(path).open("rb") as file:
             mark = file.read(4)
-        if mark not in (_ZIP, _OLD_EXCEL):
+        if mark not in (ZIP, _OLD_EXCEL):
             return []
-        if mark == _ZIP:
+        if mark == ZIP:
             with zipfile.ZipFile(path) as archive:
-                names = [] if _is_workbook(archive) else list(_members(archive))
+                names = [] if is_workbook(archive) else list(members(archive))
             if len(names) > 1:
                 return names
-            if names and not names[0].lower().endswith(_WORKBOOKS):
+            if names and not names[0].lower().endswith(WORKBOOKS):
                 return []
-        data, _ = _unpack(path, Mapping(), ReadingLog())
+        data, _ = _unpack(Source(Path(path)), Mapping(), ReadingLog())
         return CalamineWorkbook.from_filelike(io.BytesIO(data)).sheet_names
     except (*_READ_ERRORS, InputError, CalamineError, MemoryError):
         return []
 
 
-def _unpack(path: str | Path, mapping: Mapping, log: ReadingLog) -> tuple[bytes, Mapping]:
+def _unpack(source: Source, mapping: Mapping, log: ReadingLog) -> tuple[bytes, Mapping]:
     """Return the file's content, and the mapping without a `sheet` that named a file in a zip."""
     try:
-        size = Path(path).stat().st_size
+        size = source.size
         limits.require_size(size)
         limits.require_memory(size)
-        data = Path(path).read_bytes()
-    except OSError as error:
-        raise InputError(f"Cannot open '{path}': {error.strerror}.") from None
+        with source.open() as file:
+            data = file.read()
+    except _READ_ERRORS as error:
+        if source.member or not isinstance(error, OSError):
+            raise InputError(_DAMAGED) from None
+        raise InputError(f"Cannot open '{source.path}': {error.strerror}.") from None
     size = len(data)  # a pipe has no size until it is read
     try:
         for _ in range(_MAX_LAYERS):
@@ -90,14 +108,14 @@ def _unpack(path: str | Path, mapping: Mapping, log: ReadingLog) -> tuple[bytes,
                 packed = io.BytesIO(data)
                 data = _drain(opener(packed), packed)
                 continue
-            if not data.startswith(_ZIP):
+            if not data.startswith(ZIP):
                 return data, mapping
             with zipfile.ZipFile(packed := io.BytesIO(data)) as archive:
-                if _is_workbook(archive):
+                if is_workbook(archive):
                     limits.require_expansion(size, sum(m.file_size for m in archive.infolist()))
                     require_room(archive)
                     return data, mapping
-                sizes = _members(archive)
+                sizes = members(archive)
                 if not sizes:
                     break
                 name = next(iter(sizes))
@@ -122,58 +140,56 @@ def _drain(stream: Any, packed: io.BytesIO) -> bytes:
     return unpacked.getvalue()
 
 
-def _is_workbook(archive: zipfile.ZipFile) -> bool:
-    return bool(WORKBOOK_PARTS & set(archive.namelist()))
-
-
-def _members(archive: zipfile.ZipFile) -> dict[str, int]:
-    """Return the sizes of the files in a zip that could be tables, by name."""
-    return {
-        member.filename: member.file_size
-        for member in archive.infolist()
-        if member.filename.lower().rpartition(".")[2] in SUFFIXES
-        and not Path(member.filename).name.startswith(".")
-    }
-
-
-def _read_large(path: Path, mapping: Mapping, log: ReadingLog) -> RawTable | None:
+def _read_large(source: Source, mapping: Mapping, log: ReadingLog) -> RawTable | None:
     """Bring a large text, gzipped text or Parquet file onto scratch files, a chunk at a time.
 
     Return None for a file that is to be read whole: a small one, a pipe, or another format.
     """
     try:
-        if not path.is_file() or not out_of_core.wanted_for(size := path.stat().st_size):
+        if not source.path.is_file() or not out_of_core.wanted_for(size := source.size):
             return None
-        with path.open("rb") as file:
+        with source.open() as file:
             mark = file.read(4)
-    except OSError:
+    except _READ_ERRORS:
         return None  # reading it whole says what is wrong
     limits.require_size(size)
     if typed_format(mark) == "Parquet":
         out_of_core.begin()
-        return read_parquet(path, size, log)
+        return None if source.member else read_parquet(source.path, size, log)
     packed = mark.startswith(_GZIP)
-    head = next(_blocks(path, packed, 64), b"")
-    if head.startswith((*_PACKED, _ZIP, _OLD_EXCEL)) or typed_format(head):
+    if not _is_text(next(_blocks(source, packed, 64), b"")):
         return None
     out_of_core.begin()
     log.reading["format"] = "Text"
     size = out_of_core.chunk_bytes()
-    encoding, errors = choose_encoding(_blocks(path, packed, size), mapping.encoding, log)
+    encoding, errors = choose_encoding(_blocks(source, packed, size), mapping.encoding, log)
     with decoding(encoding):
         b"a".decode(encoding, "ignore")  # refuses a codec that is not for text
-        texts = codecs.iterdecode(_blocks(path, packed, size), encoding, errors)
+        texts = codecs.iterdecode(_blocks(source, packed, size), encoding, errors)
         data = out_of_core.spill_bytes(_clean_blocks(text.encode() for text in texts))
     return parse_text(data, mapping, log)
 
 
-def _blocks(path: Path, packed: bool, size: int) -> Iterator[bytes]:
+def _is_text(head: bytes) -> bool:
+    return not (head.startswith((*_PACKED, ZIP, _OLD_EXCEL)) or typed_format(head))
+
+
+def _head(source: Source, size: int) -> bytes:
+    """Return a file's first bytes, without any gzip, or none if it cannot be read."""
     try:
-        with path.open("rb") as file, gzip.open(file) if packed else file as stream:
+        packed = next(_blocks(source, False, 2), b"") == _GZIP
+        return next(_blocks(source, packed, size), b"")
+    except InputError:
+        return b""
+
+
+def _blocks(source: Source, packed: bool, size: int) -> Iterator[bytes]:
+    try:
+        with source.open() as file, gzip.open(file) if packed else file as stream:
             while block := stream.read(size):
                 limits.require_expansion(file.tell(), stream.tell())
                 yield block
-    except (OSError, EOFError, zlib.error):
+    except _READ_ERRORS:
         raise InputError(_DAMAGED) from None
 
 

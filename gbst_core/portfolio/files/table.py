@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -28,6 +29,9 @@ _TOTAL = (
     r"^\s*((grand |sub-?)?totals?|totaal|totale|sum|summe|summa|gesamt\w*|итого|合计|总计)(\s|:|$)"
 )
 _VALUE = re.compile(r"[-+(<>$€£ ]*\d[\d\s.,:/'%)+$€£-]*|[A-Za-z]{3}-\d{2,4}")
+_MONTH = re.compile(
+    r"[A-Za-z]{3}-\d{2,4}|(19|20)\d\d[-/.]?[01]\d([-/.]?\d\d)?|(\d\d?[-/.]){1,2}(19|20)\d\d"
+)
 
 # Blank in any column. NA and None are not here: they can be a country or a kind of housing.
 BLANKS = ("", "n/a", "#n/a", "null", "(null)", "nan", "nat", "<na>", "\\n", "#nv")
@@ -40,10 +44,14 @@ NO_VALUE = (
 
 @dataclass(frozen=True)
 class RawTable:
-    """Columns of text, numbers or dates, and each row's number as a spreadsheet would show it."""
+    """Columns of text, numbers or dates, and each row's number as a spreadsheet would show it.
+
+    Where a number is not enough to find a row, `places` has the rest, such as "of 'may.csv'".
+    """
 
     columns: dict[str, pa.ChunkedArray]
     rows: np.ndarray
+    places: pd.Categorical | None = None
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -61,6 +69,8 @@ def find_header(top: Sequence[Sequence[Any]], header_row: int | None) -> int:
         raise InputError(EMPTY)
     wide = [index for index, row in enumerate(rows) if len(row) >= max(0.6 * width, min(width, 2))]
     for place, index in enumerate(wide[:10]):
+        if _names_months(rows[index], rows[index + 1 : index + 4]):
+            return index
         if _count_values(rows[index]) > 0.4 * len(rows[index]):
             if len(rows[index]) == width:
                 break  # the loans have begun
@@ -130,6 +140,14 @@ def _count_values(row: Sequence[str]) -> int:
     return sum(bool(_VALUE.fullmatch(cell)) for cell in row)
 
 
+def _names_months(row: list[str], below: list[list[str]]) -> bool:
+    """Return whether a row's values are all months, such as Jan-23, unlike those under it."""
+    months = [cell for cell in row if _MONTH.fullmatch(cell)]
+    if not (3 <= len(set(months)) == _count_values(row) < len(row) and below):
+        return False
+    return all(2 * sum(bool(_MONTH.fullmatch(c)) for c in loan) < len(months) for loan in below)
+
+
 def _is_title(row: list[str], below: list[list[str]]) -> bool:
     """Return whether a row is a title or a line of group names, with a better header under it."""
     if len(below) < 2:
@@ -187,6 +205,31 @@ def take_cells(cells: pa.ChunkedArray, positions: np.ndarray) -> pa.ChunkedArray
         parts.append(chunk.take(rows - start))
         out_of_core.release()
     return pa.chunked_array(parts, cells.type).take(np.argsort(order))
+
+
+def join_cells(pieces: Sequence[pa.ChunkedArray | int]) -> pa.ChunkedArray:
+    """Return columns one under the other, as text if their types differ. A number is of blanks."""
+    types = {p.type for p in pieces if not isinstance(p, int) and p.null_count < len(p)}
+    kind = types.pop() if len(types) == 1 else pa.string()
+    chunks = []
+    for piece in pieces:
+        if isinstance(piece, int) or piece.null_count == len(piece):
+            chunks.append(pa.nulls(piece if isinstance(piece, int) else len(piece), kind))
+        elif piece.type == kind:
+            chunks += piece.chunks
+        else:
+            chunks += [out_of_core.spill(_as_text(chunk)) for chunk in piece.chunks]
+    return pa.chunked_array(chunks, kind)
+
+
+def _as_text(cells: pa.Array) -> pa.Array:
+    texts = cells.cast(pa.string())
+    if not pa.types.is_floating(cells.type):
+        return texts
+    # A long id must not become 1.2e+11, nor 1.234 look as if it had a thousands mark.
+    whole = pc.and_(pc.equal(cells, pc.floor(cells)), pc.less(pc.abs(cells), 2.0**63))
+    digits = pc.if_else(whole, cells, 0.0).cast(pa.int64(), safe=False).cast(pa.string())
+    return pc.if_else(whole, digits, pc.replace_substring_regex(texts, r"\.\d{3}$", r"\00"))
 
 
 def is_blank(cells: pa.ChunkedArray) -> np.ndarray:

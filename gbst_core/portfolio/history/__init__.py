@@ -1,7 +1,7 @@
 """Loan histories: a row for each loan and report date, and the snapshots that models learn from.
 
-Start at `reader`. It joins the `applicants` and puts the `rows` in order. A `History` then makes
-`snapshots`, with `summaries` of each one's past, and counts the `transitions` between states.
+Start at `reader`. It opens the files as one tape and puts the `rows` in order. A `History` then
+makes `snapshots`, with `summaries` of each one's past, and counts the `transitions` between states.
 """
 
 from gbst_core.portfolio.history.history import History

@@ -7,8 +7,8 @@ import pandas as pd
 
 from gbst_core.portfolio.columns.tape import Tape
 from gbst_core.portfolio.files.table import RawTable, is_blank, take_cells
-from gbst_core.portfolio.history.applicants import Applicants
 from gbst_core.portfolio.history.rows import last_filled, starts_of
+from gbst_core.portfolio.layouts.applicants import Applicants
 from gbst_core.portfolio.leakage import Hindsight, LeakDetector, later_by_name, later_than_its_row
 
 _MIN_CHANGING_SHARE = 0.01  # of the loans; fewer changes are corrections
@@ -32,7 +32,9 @@ def snapshot_tape(
     if applicants:
         id_codes = tape[str(tape.mapping.id)].codes[position[chosen]]
         columns |= {name: applicants.cells(name, id_codes) for name in applicants.columns}
-    return Tape(RawTable(columns, tape.rows[position[chosen]]), tape.mapping, deepcopy(tape.log))
+    places = None if tape.places is None else tape.places[position[chosen]]
+    table = RawTable(columns, tape.rows[position[chosen]], places)
+    return Tape(table, tape.mapping, deepcopy(tape.log))
 
 
 def find_hindsight(

@@ -22,7 +22,6 @@ from gbst_core.portfolio.features import (
 )
 from gbst_core.portfolio.filters import select_loans, warn_of_outsiders
 from gbst_core.portfolio.history import summaries
-from gbst_core.portfolio.history.applicants import Applicants
 from gbst_core.portfolio.history.features import find_hindsight, snapshot_tape
 from gbst_core.portfolio.history.rows import DEFAULTED, Clock, ends_of, starts_of
 from gbst_core.portfolio.history.snapshots import (
@@ -34,6 +33,7 @@ from gbst_core.portfolio.history.snapshots import (
     uniform,
 )
 from gbst_core.portfolio.history.transitions import transition_table, transitions
+from gbst_core.portfolio.layouts.applicants import Applicants
 from gbst_core.portfolio.leakage import AFTER_ITS_ROW, KNOWN_LATER
 from gbst_core.portfolio.mapping import Mapping, MappingError
 from gbst_core.portfolio.opening import asking

@@ -1,34 +1,39 @@
 """Reading a file with a row for each loan and report date, and perhaps one of applicants."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 
-from gbst_core.portfolio.columns.candidates import find_candidates
+from gbst_core.errors import InputError
+from gbst_core.portfolio.columns.candidates import find_candidates, find_id
+from gbst_core.portfolio.columns.names import find_column
+from gbst_core.portfolio.columns.roles import guess_roles
 from gbst_core.portfolio.columns.servicing import choose_servicing_columns
 from gbst_core.portfolio.columns.tape import Tape
 from gbst_core.portfolio.events.statuses import status_table
-from gbst_core.portfolio.files.detect import read_table
-from gbst_core.portfolio.history.applicants import join_applicants
+from gbst_core.portfolio.files.detect import CUT_SHORT, read_table, read_top
+from gbst_core.portfolio.files.out_of_core import allow_streaming
+from gbst_core.portfolio.files.sources import Paths
 from gbst_core.portfolio.history.history import History
 from gbst_core.portfolio.history.rows import read_rows
-from gbst_core.portfolio.mapping import LAYOUT, Mapping, MappingError, MappingLike, as_mapping
-from gbst_core.portfolio.opening import open_tape, read_as_trained, settle_mapping
-from gbst_core.portfolio.portfolio import ReadingLog
+from gbst_core.portfolio.layouts.wide import OWN_OUTCOME, STANDING
+from gbst_core.portfolio.mapping import NO_COLUMN, Mapping, MappingError, MappingLike, as_mapping
+from gbst_core.portfolio.opening import asking, open_history, read_as_trained, settle_mapping
 from gbst_core.utils.formatting import format_count
+
+_EVENT_ROLES = ("status", "default_flag", "prepayment_flag")
 
 
 def read_history(
-    path: str | Path, mapping: MappingLike = None, applicants: str | Path | None = None
+    path: Paths, mapping: MappingLike = None, applicants: Paths | None = None
 ) -> History:
     """Read a loan history, guessing what the mapping leaves open.
 
     Parameters
     ----------
-    path : str or Path
-        A file of any type that `read_portfolio` reads, with a row for each loan and report date, in
-        any order.
+    path : str, Path or a list of them
+        A file of any type that `read_portfolio` reads, with a row for each loan and report date in
+        any order, with start and stop times, or with a status column for each month. A list, a
+        folder or a zip may hold monthly tapes, and the applicants too.
     mapping : Mapping, dict, str or Path, optional
         What the columns mean, or the JSON file that says so.
     applicants : str or Path, optional
@@ -70,25 +75,46 @@ def read_history(
 
 
 def read_history_as_trained(
-    path: str | Path,
-    trained: Mapping,
-    applicants: str | Path | None = None,
-    as_of: str | None = None,
+    path: Paths, trained: Mapping, applicants: Paths | None = None, as_of: str | None = None
 ) -> History:
     """Read a history to score, with the mapping of the one that a model was trained on."""
     trained = trained.replace(as_of=as_of, weight="", borrower="")
-    return read_as_trained(trained, lambda mapping: _read(path, mapping, applicants))
+    return read_as_trained(trained, lambda mapping: _read(path, mapping, applicants, True))
 
 
-def _read(path: str | Path, mapping: Mapping, applicants: str | Path | None) -> History:
-    with open_tape(path, mapping.replace(shape="panel", behavioural=True)) as tape:
-        joined = None
-        if applicants is not None:
-            own_layout, log = tape.mapping.replace(**dict.fromkeys(LAYOUT)), ReadingLog()
-            joined = join_applicants(tape, read_table(applicants, own_layout, log))
-            for warning in log.warnings:
-                tape.log.warn(f"Among the applicants: {warning}")
-        settle_mapping(tape)
+def looks_like_history(path: Paths) -> bool:
+    """Return whether files follow loans from month to month, in a layout that `read_history` reads.
+
+    The first rows of a long text file usually decide. A file that cannot be read is no history.
+    """
+    mapping = Mapping(behavioural=True)
+    try:
+        with allow_streaming():
+            for read in (read_top, read_table):
+                tape, _ = open_history(path, mapping, read=read)
+                if tape.mapping.shape == "panel":  # monthly tapes, or a wide file
+                    return not tape.log.reading.get(OWN_OUTCOME) and any(
+                        getattr(guess_roles(tape, tape.mapping), role) for role in STANDING
+                    )
+                if guess_roles(tape, mapping).shape == "panel":
+                    return True
+                # In a file that is sorted by month, no loan may have come back yet.
+                clock = find_candidates(tape, "report_date") or find_candidates(tape, "duration")
+                if not (tape.log.reading.get(CUT_SHORT) and clock and find_id(tape)):
+                    break
+    except InputError as error:
+        return getattr(error, "setting", "") in ("report_date", "month_order")
+    return False
+
+
+def _read(
+    path: Paths, mapping: Mapping, applicants: Paths | None, to_score: bool = False
+) -> History:
+    tape, joined = open_history(path, mapping.replace(shape="panel", behavioural=True), applicants)
+    with asking(tape):
+        if to_score:
+            _forget_absent_events(tape)
+        settle_mapping(tape, needs_events=not to_score)
         if tape.mapping.borrower is None:
             tape.mapping = tape.mapping.replace(borrower=_guess_borrower(tape))
         balance = _find_balance(tape)
@@ -100,6 +126,14 @@ def _read(path: str | Path, mapping: Mapping, applicants: str | Path | None) -> 
         )
         statuses = status_table(tape, tape.mapping, np.asarray(rows["position"]))
         return History(rows, ids.rename("id"), clock, statuses, balance, tape, joined)
+
+
+def _forget_absent_events(tape: Tape) -> None:
+    """Let a file of open loans do without the columns that said how the training loans ended."""
+    for role in _EVENT_ROLES:
+        if (name := getattr(tape.mapping, role)) and not find_column(name, tape.columns):
+            tape.mapping = tape.mapping.replace(**{role: NO_COLUMN})
+            tape.log.warn(f"The file has no '{name}', so that does not mark any loan as ended.")
 
 
 def _guess_borrower(tape: Tape) -> str | None:

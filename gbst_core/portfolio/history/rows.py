@@ -7,15 +7,20 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from gbst_core.outcomes import MAX_MONTHS
+from gbst_core.portfolio.columns.column import Column
 from gbst_core.portfolio.columns.dates import month_number, month_of
+from gbst_core.portfolio.columns.names import counts_back, find_column, names_an_id, unit_in
 from gbst_core.portfolio.columns.tape import Tape
 from gbst_core.portfolio.events import panel
 from gbst_core.portfolio.events.arrears import read_arrears
 from gbst_core.portfolio.events.loans import LoanEvents
-from gbst_core.portfolio.events.statuses import is_paid_off, row_states, status_values
-from gbst_core.portfolio.events.timeline import read_months, read_terms
+from gbst_core.portfolio.events.spells import has_spells
+from gbst_core.portfolio.events.statuses import BLANK, ROW_STATES, fold_case, row_state_codes
+from gbst_core.portfolio.events.timeline import read_months, read_terms, records_payoffs
 from gbst_core.portfolio.files.out_of_core import release
+from gbst_core.portfolio.files.table import take_cells
 from gbst_core.portfolio.history.engine import query
+from gbst_core.portfolio.history.spells import months_of_spells
 from gbst_core.portfolio.mapping import MappingError
 from gbst_core.utils.formatting import format_count
 
@@ -23,8 +28,9 @@ STATES = ("current", "1-29", "30-59", "60-89", "default", "paid")
 CURRENT, DEFAULTED, PAID = (STATES.index(state) for state in ("current", "default", "paid"))
 _FIRST_DAYS = (1, 30, 60)
 _IGNORED = -1
-# Two rows for one loan and date must agree on these.
-_STANDING = ("state", "days_past_due", "balance")
+_BY_ROW_STATE = {"default": DEFAULTED, "paid": PAID, "matured": PAID, "ignore": _IGNORED}
+_PART_MONTH_DAYS = 10  # short of the usual day of reporting
+_MIN_MISSING_LOANS = 10
 
 Columns = dict[str, np.ndarray]
 
@@ -59,10 +65,19 @@ def read_rows(tape: Tape, balance: str | None) -> tuple[pd.DataFrame, np.ndarray
     rows, kind = _read_time(tape)
     rows |= {"loan": rank[ids.codes], "position": np.arange(len(tape), dtype=np.int32)}
     rows |= _read_standing(tape, balance)
-    _reorder(rows, _order(tape, rows, kind))
-    _drop_repeats(tape, rows, balance)
+    _reorder(rows, _order(tape, rows))
+    if kind == "date" and not has_spells(tape.mapping):
+        _warn_of_part_month(tape, rows)
+    _drop_repeats(tape, rows)
+    if has_spells(tape.mapping):
+        _fill_spells(tape, rows)
+    if kind == "date":
+        _drop_after_as_of(tape, rows)
     rows["loan"] = np.cumsum(starts_of(rows["loan"]), dtype=np.int32) - 1
-    kind = _settle_ages(tape, rows, kind)
+    was_dated, kind = kind == "date", _settle_ages(tape, rows, kind)
+    if kind == "date" and not was_dated:
+        _drop_after_as_of(tape, rows)
+        rows["loan"] = np.cumsum(starts_of(rows["loan"]), dtype=np.int32) - 1
     _settle_states(tape, rows)
     steps = np.diff(rows["month"])[~starts_of(rows["loan"])[1:]]
     clock = Clock(kind, int(np.bincount(steps).argmax()) if len(steps) else 1)
@@ -71,7 +86,7 @@ def read_rows(tape: Tape, balance: str | None) -> tuple[pd.DataFrame, np.ndarray
             f"The history has {format_count(gaps, 'gap')}. A loan that is open before and after "
             "one came through it."
         )
-    _add_departures(tape, rows, clock)
+    _add_departures(tape, rows, clock, balance)
     rows["at_risk"] = ~_so_far(rows["state"] >= DEFAULTED, rows["loan"])
     id_codes = ids.codes[rows["position"][starts_of(rows["loan"])]]
     return pd.DataFrame(rows, copy=False), id_codes, clock
@@ -108,7 +123,7 @@ def _reorder(rows: Columns, order: np.ndarray) -> None:
 
 
 def _read_time(tape: Tape) -> tuple[Columns, str]:
-    """Return each row's month, day, age and term as far as the row says, and the kind of clock."""
+    """Return each row's month, its exact `time`, its age and term, and the kind of clock."""
     mapping = tape.mapping
     origination = tape.dates(mapping.origination, strict=True) if mapping.origination else None
     rows = {}
@@ -116,101 +131,169 @@ def _read_time(tape: Tape) -> tuple[Columns, str]:
         rows["term"] = terms.astype(np.float32)
     if origination is not None:
         rows["issued"] = month_number(origination).astype(np.float32)
-    if name := mapping.duration:
-        months = read_months(tape, name, mapping.duration_unit, "duration_unit", strict=True)
-        _refuse(tape, name, np.abs(months) > MAX_MONTHS, "which is over 100 years. Correct it")
-        rows["age"] = np.ceil(months - 0.04).astype(np.float32)
-    if mapping.report_date:
-        days = tape.dates(mapping.report_date, strict=True)
-        month, rows["day"] = month_number(days), days.astype(np.int32)
-    else:
-        month = rows["age"]
-    name = str(mapping.report_date or mapping.duration)
-    _refuse(tape, name, np.isnan(month), "which is blank. Give every row its month")
+    clock = str(mapping.report_date or mapping.duration)
+    if mapping.report_date and mapping.duration:
+        rows["age"] = _read_clock(tape, mapping.duration, False)[0].astype(np.float32)
+    month, time = _read_clock(tape, clock, bool(mapping.report_date), required=True)
+    if has_spells(mapping):
+        rows["stop"], stop = month.astype(np.int32), time
+        month, time = _read_clock(
+            tape, str(mapping.entry), bool(mapping.report_date), required=True
+        )
+        _refuse(tape, clock, stop < time, f"which is before '{mapping.entry}'. Correct one of them")
+        if mapping.report_date:  # what holds from the first of a month was known at the last's end
+            eve = month_number((time - 1).astype("datetime64[D]"))
+            month = np.fmax(eve, np.minimum(rows.get("issued", eve), month))
     release()
-    return rows | {"month": month.astype(np.int32)}, "date" if mapping.report_date else "age"
+    rows |= {"month": month.astype(np.int32), "time": time}
+    return rows, "date" if mapping.report_date else "age"
+
+
+def _read_clock(
+    tape: Tape, name: str, is_date: bool, required: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return a column as whole months, and as exact times that order the rows within a month."""
+    if is_date:
+        days = tape.dates(name, strict=True)
+        month, time = month_number(days), days.astype(np.int32)
+    else:
+        unit = tape.mapping.duration_unit or unit_in(tape.mapping.duration or name)
+        exact = read_months(tape, name, unit, "duration_unit", strict=True)
+        _refuse(tape, name, np.abs(exact) > MAX_MONTHS, "which is over 100 years. Correct it")
+        exact = -np.abs(exact) if counts_back(name) else exact
+        # Days counted to a month's end stray by over two from a whole number of average months.
+        month, time = np.ceil(exact - (0.09 if unit == "days" else 0.04)), exact.astype(np.float32)
+    if required:
+        _refuse(tape, name, np.isnan(month), "which is blank. Give every row its month")
+    return month, time
 
 
 def _read_standing(tape: Tape, balance: str | None) -> Columns:
     """Return each row's state by its status, and its arrears and balance if the file has them."""
-    mapping, states = tape.mapping, row_states(tape, tape.mapping)
-    state = np.zeros(len(tape), np.int8)
-    state[is_paid_off(states)] = PAID
-    state[states == "default"] = DEFAULTED
-    state[states == "ignore"] = _IGNORED
-    rows = {"state": state}
+    states = np.array([_BY_ROW_STATE.get(state, CURRENT) for state in ROW_STATES], np.int8)
+    mapping, rows = tape.mapping, {"state": states[row_state_codes(tape, tape.mapping)]}
     release()
     if (days := read_arrears(tape)) is not None:
         rows["days_past_due"] = days.astype(np.float32)
-    if mapping.status and "unused" in mapping.statuses.values():
-        values = status_values(tape, mapping.status)
-        unused = [mapping.statuses[value] == "unused" for value in values.categories]
-        rows["unused"] = np.array(unused)[values.codes]
+    if unused := {fold_case(code) for code, how in mapping.statuses.items() if how == "unused"}:
+        rows["unused"] = np.full(len(tape), False)
+        for column in (tape[name] for name in (mapping.status, mapping.days_past_due) if name):
+            labels = column.labels.fill_null(BLANK).to_pylist()
+            rows["unused"] |= np.array([fold_case(v) in unused for v in labels])[column.codes]
     if balance:
         rows["balance"] = tape.numbers(balance)
     return rows
 
 
-def _order(tape: Tape, rows: Columns, kind: str) -> np.ndarray:
+def _order(tape: Tape, rows: Columns) -> np.ndarray:
     """Return the positions of the rows that count, by loan and date."""
     ignored = np.unique(rows["loan"][rows["state"] == _IGNORED])
     tape.log.count(ignored >= 0, "left out: the mapping says to ignore their status.", warn=True)
     kept = ~np.isin(rows["loan"], ignored)
-    if kind == "date":
-        kept &= ~_after_as_of(tape, rows["month"])
     if not kept.any():
         raise MappingError("The mapping says to ignore every loan. Change 'statuses'.", "statuses")
-    keys = {"loan": rows["loan"], "time": rows.get("day", rows["month"]), "kept": kept}
+    keys = {"loan": rows["loan"], "time": rows["time"], "kept": kept}
     return query(
         "SELECT position FROM keys WHERE kept ORDER BY loan, time, position",
         keys=keys | {"position": rows["position"]},
     )["position"]
 
 
-def _after_as_of(tape: Tape, month: np.ndarray) -> np.ndarray:
-    as_of = tape.mapping.as_of
-    later = month > (month_of(as_of) if as_of else np.inf)
+def _drop_after_as_of(tape: Tape, rows: Columns) -> None:
+    if not (as_of := tape.mapping.as_of):
+        return
+    later = rows["month"] > month_of(as_of)
     if later.all():
         raise MappingError(f"Every row is after the as-of date, {as_of}. Change it.", "as_of")
     if later.any():
         skipped = format_count(int(later.sum()), "row")
         tape.log.warn(f"Skipped {skipped} after the as-of date, {as_of}.")
-    return np.asarray(later)
+        _reorder(rows, ~later)
 
 
-def _drop_repeats(tape: Tape, rows: Columns, balance: str | None) -> None:
-    """Keep one row for each loan and month: the latest, or the one in which the loan ended."""
-    mapping, time = tape.mapping, rows.pop("day", rows["month"])
+def _warn_of_part_month(tape: Tape, rows: Columns) -> None:
+    """Warn if the last report comes much earlier in its month than the one before it did."""
+    earlier = rows["month"] < rows["month"].max()
+    if not earlier.any() or tape.mapping.reporting_lag or tape.mapping.as_of:
+        return
+    last, before = (np.datetime64(int(t.max()), "D") for t in (rows["time"], rows["time"][earlier]))
+    if before.item().day - last.item().day >= _PART_MONTH_DAYS:
+        tape.log.warn(
+            f"The last report date, {last}, is part of the way through its month, which has had "
+            "too little time for its defaults. To set it aside, set 'reporting_lag' in the mapping "
+            "to 1."
+        )
+
+
+def _require_agreement(tape: Tape, ones: np.ndarray, others: np.ndarray) -> None:
+    """Refuse pairs of the tape's rows, each for one loan and date, that differ in any value."""
+    mapping = tape.mapping
+    excluded = {find_column(name, tape.columns) for name in mapping.exclude}
+    free = [name for name in tape.columns if name not in excluded and not names_an_id(name)]
+    for name in dict.fromkeys([*mapping.roles.values(), *free]):
+        pairs = Column(name, take_cells(tape[name].cells, np.append(ones, others)))
+        labels = pairs.labels.fill_null("").to_pandas().map(fold_case).where(~pairs.no_value, "")
+        is_number = pairs.has_numbers and not np.isnan(pairs.rough_numbers).all()
+        values = (
+            np.nan_to_num(pairs.rough_numbers, nan=np.inf) if is_number else labels[pairs.codes]
+        )
+        differ = np.not_equal(*np.asarray(values).reshape(2, -1))
+        if differ.any() and name not in (mapping.id, mapping.report_date):
+            one, other = (np.arange(len(tape)) == rows[differ][0] for rows in (ones, others))
+            loan = tape.example(str(mapping.id), one).rpartition(" in row")[0]
+            remedy = "" if name in mapping.roles.values() else ", or exclude that column"
+            raise MappingError(
+                f"Two rows for loan {loan} in the same month disagree: '{name}' has "
+                f"{tape.example(name, one)} and {tape.example(name, other)} "
+                f"({format_count(int(differ.sum()), 'such pair')}). Keep one row for each loan and "
+                f"month{remedy}."
+            )
+
+
+def _drop_repeats(tape: Tape, rows: Columns) -> None:
+    """Keep one row for each loan and month: the latest, with any default in that month."""
+    time, position = rows.pop("time"), rows["position"]
     repeat = np.flatnonzero((np.diff(rows["loan"]) == 0) & (np.diff(rows["month"]) == 0))
     if not len(repeat):
         return
-    twin = repeat[time[repeat] == time[repeat + 1]]
-    arrears = mapping.days_past_due or mapping.status
-    names = (mapping.status or mapping.default_flag or arrears, arrears, balance)
-    for key, name in zip(_STANDING, names, strict=True):
-        if key not in rows:
-            continue
-        one, other = (np.nan_to_num(rows[key][twin + side], nan=-1) for side in (0, 1))
-        if len(clashes := twin[one != other]):
-            pair = [np.arange(len(tape)) == rows["position"][clashes[0] + side] for side in (0, 1)]
-            loan = tape.example(str(mapping.id), pair[0]).rpartition(" in row")[0]
-            raise MappingError(
-                f"Two rows for loan {loan} in the same month disagree: '{name}' has "
-                f"{' and '.join(tape.example(str(name), row) for row in pair)} "
-                f"({format_count(len(clashes), 'such pair')}). Keep one row for each loan and "
-                "month."
-            )
+    if len(twin := repeat[time[repeat] == time[repeat + 1]]):
+        _require_agreement(tape, position[twin], position[twin + 1])
     kept = np.full(len(time), True)
     kept[repeat] = False
     # A default that cures within the month has still happened.
     month_end = np.flatnonzero(kept)
-    defaults = repeat[rows["state"][repeat] == DEFAULTED]
+    late = (
+        "days_past_due" in rows and rows["days_past_due"][repeat] >= tape.mapping.default_threshold
+    )
+    defaults = repeat[(rows["state"][repeat] == DEFAULTED) | late]
     rows["state"][month_end[np.searchsorted(month_end, defaults)]] = DEFAULTED
     tape.log.note(
         f"Dropped {format_count(len(repeat), 'row')} that repeat a loan and month (the first is "
-        f"row {tape.rows[rows['position'][repeat].min()]}). Each month's latest row was kept."
+        f"{tape.row(position[repeat].min())}). Each month's latest row was kept."
     )
     _reorder(rows, kept)
+
+
+def _fill_spells(tape: Tape, rows: Columns) -> None:
+    """Give each spell a row for every month: open from its start, with its event at its stop."""
+    mapping, loan, stop = tape.mapping, rows["loan"], rows.pop("stop")
+    overlaps = np.zeros(len(tape), bool)
+    overlaps[rows["position"][~starts_of(loan) & (rows["month"] < np.roll(stop, 1))]] = True
+    problem = "which is before the loan's previous row stops. Let each row start where that stops"
+    _refuse(tape, str(mapping.entry), overlaps, problem)
+    spell, month = months_of_spells(loan, rows["month"], stop, rows["state"] != CURRENT)
+    at_stop = month == stop[spell]
+    by_status = None if mapping.days_past_due else rows.get("days_past_due")
+    _reorder(rows, spell)
+    rows["month"], rows["state"] = month, rows["state"] * at_stop
+    if by_status is not None:  # a status, like an event, is that at the stop
+        before = np.roll(by_status, 1) * ~starts_of(loan)
+        rows["days_past_due"] = np.where(at_stop, by_status[spell], before[spell])
+    tape.log.note(
+        f"Each row runs from '{mapping.entry}', when its columns are known, to "
+        f"'{mapping.report_date or mapping.duration}', when its event happens. It counts in every "
+        "month between."
+    )
 
 
 def _settle_ages(tape: Tape, rows: Columns, kind: str) -> str:
@@ -220,31 +303,32 @@ def _settle_ages(tape: Tape, rows: Columns, kind: str) -> str:
         rows[name] = _carried_forward(rows[name], loan)
     issued, first = rows.pop("issued", None), starts_of(loan)
     since_first = month - month[first][loan] + 1
+    if kind == "age" and panel.counts_from_today(str(mapping.duration), month.min(), month.max()):
+        tape.log.note(f"'{mapping.duration}' counts months back from today.")
+        kind = "date" if mapping.as_of else "period"
+        month = rows["month"] = month + (int(month_of(mapping.as_of)) if mapping.as_of else 0)
     if kind == "date" and issued is not None:
         early = np.zeros(len(tape), bool)
         early[rows["position"][month < issued]] = True
         problem = f"which is before that loan's '{mapping.origination}'. Correct one of the dates"
-        _refuse(tape, str(mapping.report_date), early, problem)
-        age = np.where(np.isnan(issued), rows.get("age", np.nan), month - issued)
-    elif kind == "date":
-        age = month - _carried_forward(month - rows.get("age", since_first).astype(float), loan)
-    elif month.max() <= 0 and month.min() < -1:
-        kind, age = "period", since_first
-        if mapping.as_of:
-            kind, rows["month"] = "date", month + int(month_of(mapping.as_of))
-        tape.log.note(f"'{mapping.duration}' counts months back from today.")
+        _refuse(tape, str(mapping.report_date or mapping.duration), early, problem)
+    if kind != "age":
+        start = _carried_forward(month - rows["age"], loan) if "age" in rows else np.nan
+        if kind == "date" and issued is not None:
+            start = np.where(np.isnan(issued), start, issued)
+        age = month - start
+        if (unknown := np.isnan(age)).any():
+            age = np.where(unknown, since_first, age)
+            text = "had no origination date or age to count from, so the first row is month 1."
+            tape.log.count(unknown[first], text)
     elif (start := _period_of_origination(tape, rows)) is not None:
         kind, age = "period", month - start[loan]
     else:
         age = month
         if issued is not None and not np.isnan(issued).any():
-            kind, rows["month"] = "date", (issued + month).astype(np.int32)
-    if age is since_first or (issued is None and not mapping.duration):
-        tape.log.note("The file has no origination date, so each loan's first row is its month 1.")
+            # The first origination date, so that a corrected one cannot put rows out of order.
+            kind, rows["month"] = "date", (issued[first][loan] + month).astype(np.int32)
     rows["age"] = np.maximum(age, 0).astype(np.float32)
-    if kind == "date" and not mapping.report_date:
-        _reorder(rows, ~_after_as_of(tape, rows["month"]))
-        rows["loan"] = np.cumsum(starts_of(rows["loan"]), dtype=np.int32) - 1
     return kind
 
 
@@ -280,20 +364,26 @@ def _settle_states(tape: Tape, rows: Columns) -> None:
     )
 
 
-def _add_departures(tape: Tape, rows: Columns, clock: Clock) -> None:
+def _add_departures(tape: Tape, rows: Columns, clock: Clock, balance: str | None) -> None:
     """Mark the payoffs that the file shows only by a balance of zero or by dropping the loan."""
     mapping, loan = tape.mapping, rows["loan"]
-    shows_payoffs = bool(mapping.prepayment_flag or (rows["state"] == PAID).any())
-    if not shows_payoffs and "balance" in rows:
-        paid = panel.paid_down(tape, pd.DataFrame({"loan": loan}, index=rows["position"]))
-        rows["state"][paid & (rows["state"] < DEFAULTED)] = PAID
+    if has_spells(mapping):  # a last spell without an event is censored
+        return
+    # The mapping may know of payoffs that a short tape to score does not have.
+    shows_payoffs = records_payoffs(mapping) or bool((rows["state"] == PAID).any())
+    if not shows_payoffs and balance:
+        rows["state"][_paid_down(tape, rows, balance) & (rows["state"] < DEFAULTED)] = PAID
     if clock.kind == "age":
+        if not (rows["state"] == PAID).any() and not shows_payoffs:
+            tape.log.warn(panel.NO_PAYOFFS)
         return
     last = np.flatnonzero(ends_of(loan))
     states = np.where(_so_far(rows["state"] >= DEFAULTED, loan)[last], "ended", "running")
     loans = LoanEvents(rows["position"][last], states, rows["age"][last] + clock.step)
     term = rows["term"][last] if "term" in rows else np.full(len(last), np.nan)
     gone = rows["month"][last] + clock.step <= rows["month"].max()
+    if not shows_payoffs:
+        gone &= ~_not_yet_reported(tape, rows["month"], last, gone & (states == "running"), clock)
     dated = replace(mapping, report_date=mapping.report_date or mapping.duration)
     panel.settle_departures(tape, dated, loans, gone, term, shows_payoffs)
     if len(left := last[loans.states == "paid"]):
@@ -303,6 +393,36 @@ def _add_departures(tape: Tape, rows: Columns, clock: Clock) -> None:
         rows["state"][added] = PAID
         rows["month"][added] += clock.step
         rows["age"][added] += clock.step
+
+
+def _paid_down(tape: Tape, rows: Columns, name: str) -> np.ndarray:
+    """Return which rows have a balance that has fallen to zero, unless such balances come back."""
+    owes = rows["balance"] > 0
+    zero = (rows["balance"] == 0) & _so_far(owes, rows["loan"])
+    reached = _so_far(zero, rows["loan"])
+    if not zero.any() or (reached & owes).sum() > 0.02 * reached.sum():  # as a card's does
+        return np.full(len(zero), False)
+    tape.log.warn(
+        f"No status says which loans were paid off, so a loan is paid off when '{name}' falls to "
+        "zero."
+    )
+    return np.asarray(zero)
+
+
+def _not_yet_reported(
+    tape: Tape, month: np.ndarray, last: np.ndarray, gone: np.ndarray, clock: Clock
+) -> np.ndarray:
+    """Return the loans missing from the last month, if so many are that it must be incomplete."""
+    before = month.max() - clock.step
+    missing, reported = gone & (month[last] == before), np.sum(month == before)
+    usual = (gone & ~missing).sum() / max(np.sum(month < before), 1)
+    if missing.sum() < max(_MIN_MISSING_LOANS, (0.1 + 3 * usual) * reported):
+        return np.full(len(last), False)
+    tape.log.warn(
+        f"{format_count(int(missing.sum()), 'loan')} have no row in the last month, "
+        f"{clock.label(month.max())}, which seems incomplete. They count as open at their last row."
+    )
+    return np.asarray(missing)
 
 
 def _refuse(tape: Tape, name: str, bad: np.ndarray, problem: str) -> None:

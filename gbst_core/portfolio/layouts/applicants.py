@@ -1,5 +1,6 @@
 """A second table with a row for each loan, joined to a history on the loan id."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,12 +14,15 @@ from gbst_core.portfolio.columns.names import find_column, names_an_id
 from gbst_core.portfolio.columns.tape import Tape
 from gbst_core.portfolio.files.out_of_core import spill
 from gbst_core.portfolio.files.table import RawTable, take_cells
-from gbst_core.portfolio.history.engine import query
+from gbst_core.portfolio.layouts.assembly import naming, with_own_spelling
+from gbst_core.portfolio.layouts.tapes import without_leading_zeros
 from gbst_core.portfolio.mapping import MappingError
+from gbst_core.portfolio.portfolio import ReadingLog
 from gbst_core.utils.formatting import format_count
 
 # The roles that an applicant's column can play for every row of its loan.
 _ROLES = ("origination", "term", "maturity_date", "borrower")
+_CHUNK_ROWS = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -31,35 +35,50 @@ class Applicants:
     def cells(self, name: str, id_codes: np.ndarray) -> pa.ChunkedArray:
         return take_cells(self.columns[name], self.row_of_id[id_codes])
 
+    def add_to(self, tape: Tape, names: Iterable[str]) -> None:
+        """Give every row of the history its applicant's cells in some columns."""
+        codes = tape[str(tape.mapping.id)].codes
+        for name in (name for name in names if name not in tape.columns):
+            cells = self.cells(name, np.arange(len(self.row_of_id))).combine_chunks()
+            parts = np.array_split(codes, 1 + len(codes) // _CHUNK_ROWS)
+            tape.columns[name] = Column(
+                name, pa.chunked_array([spill(cells.take(p)) for p in parts])
+            )
 
-def join_applicants(tape: Tape, table: RawTable) -> Applicants:
+
+def join_applicants(tape: Tape, table: RawTable, log: ReadingLog) -> Applicants:
     """Match the applicants to the tape's loans, and add to the tape the columns that have a role.
 
-    The other columns are joined only to the snapshots, which are far fewer than the rows.
+    The other columns are joined only to the snapshots, which are far fewer than the rows. `log`
+    has what was found in reading the applicants' file.
     """
-    theirs = Tape(table, tape.mapping, tape.log)
+    theirs = Tape(table, with_own_spelling(tape.mapping), log)
     ours, key = _id_columns(tape, theirs)
     tape.mapping = tape.mapping.replace(id=ours)
     ids, their_ids = tape[ours], theirs[key]
-    matches = query(
-        """
-        SELECT coalesce(min(applicants.row), -1) AS row, count(applicants.row) AS rows
-        FROM loans LEFT JOIN applicants USING (key) GROUP BY loans.code ORDER BY loans.code
-        """,
-        loans={"code": np.arange(len(ids.values)), "key": _keys(ids)},
-        applicants={"row": np.arange(len(theirs)), "key": _keys(their_ids).take(their_ids.codes)},
+    keys, their_keys = (without_leading_zeros(column.labels) for column in (ids, their_ids))
+    if len(keys.unique()) < len(ids.labels.unique()):  # 007 and 7 are two loans here
+        keys, their_keys = ids.labels, their_ids.labels
+    their_keys = their_keys.take(their_ids.codes)
+    row, first = (
+        np.asarray(pc.index_in(each, their_keys, skip_nulls=True).fill_null(-1))
+        for each in (keys, their_keys)
     )
-    _report_matches(tape, theirs, key, matches["row"], matches["rows"])
+    copies = np.bincount(first + 1, minlength=len(theirs) + 1)[row + 1] * (row >= 0)
+    _report_matches(tape, theirs, key, row, copies)
+    with naming("Among the applicants"):
+        cells = theirs.plain_cells(dates=True)
+    for warning in log.warnings:
+        tape.log.warn(f"Among the applicants: {warning}")
     columns = {
-        f"{name} (applicant)" if name in tape.columns else name: cells
-        for name, cells in table.columns.items()
+        f"{name} (applicant)" if name in tape.columns else name: spill(cells[name])
+        for name in cells
         if name != key
     }
-    applicants = Applicants(columns, matches["row"])
+    applicants = Applicants(columns, row)
     mapped = [find_column(name, columns) for name in tape.mapping.roles.values()]
     likely = [name for role in _ROLES for name in find_candidates(theirs, role)[:1]]
-    for name in (name for name in columns if name in (*mapped, *likely)):
-        tape.columns[name] = Column(name, spill(applicants.cells(name, ids.codes)))
+    applicants.add_to(tape, [name for name in columns if name in (*mapped, *likely)])
     return applicants
 
 
@@ -72,16 +91,15 @@ def _id_columns(tape: Tape, theirs: Tape) -> tuple[str, str]:
             iter(find_candidates(theirs, "id")), ""
         ):
             return ours, key
+    # A column of another name is the id if it is all that the files share.
+    shared = [(ours, key) for ours in tape.columns if (key := find_column(ours, theirs.columns))]
+    if len(shared) == 1 and not given:
+        return shared[0]
     raise MappingError(
         "The history and the applicants have no loan id in common. Give that column the same name "
         "in both files, and set 'id' in the mapping to it.",
         "id",
     )
-
-
-def _keys(ids: Column) -> pa.Array:
-    """Spell ids alike where a spreadsheet has dropped their leading zeros or added a decimal."""
-    return pc.replace_substring_regex(ids.labels, r"^0+(\d+)$", r"\1")
 
 
 def _report_matches(
@@ -93,6 +111,12 @@ def _report_matches(
             f"No applicant matches a loan: '{ours}' has {tape.example(ours, np.array([True]))} of "
             f"the history, and '{key}' has {theirs.example(key, np.array([True]))} of the "
             "applicants. Give both files the same loan ids."
+        )
+    if (copies > 1).sum() > max(2, 0.5 * (~missing).sum()):
+        raise InputError(
+            f"Most loans have several rows among the applicants, such as "
+            f"{theirs.example(key, np.arange(len(theirs)) == row[copies > 1][0])}. Give one row "
+            "for each loan there, and put what changes by month in the history."
         )
     unused = len(theirs) - int(copies.sum())
     tape.log.reading["loans_without_applicant"] = str(int(missing.sum()))
