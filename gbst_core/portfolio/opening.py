@@ -20,6 +20,7 @@ from gbst_core.portfolio.layouts.assembly import (
     sort_files,
     with_own_spelling,
 )
+from gbst_core.portfolio.layouts.periods import date_periods
 from gbst_core.portfolio.layouts.tapes import date_tapes, stack
 from gbst_core.portfolio.layouts.wide import find_wide, turn_long
 from gbst_core.portfolio.mapping import LAYOUT, ROLES, SHAPES, Mapping, MappingError
@@ -70,6 +71,7 @@ def open_history(
         if wide := find_wide(tape):
             tape = turn_long(tape, wide)
         else:
+            date_periods(tape)
             date_tapes(tape, {name: len(table) for name, table in tapes.items()})
     with asking(tape):
         return tape, None if theirs is None else join_applicants(tape, theirs, their_log)

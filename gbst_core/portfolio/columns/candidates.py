@@ -78,6 +78,8 @@ def find_candidates(tape: Tape, role: str) -> list[str]:
     if role == "status":
         coded = [name for name, column in tape.columns.items() if has_zero_balance_codes(column)]
         ranked = [pair for pair in ranked if pair[1] not in coded] + [((2, 0, 0), n) for n in coded]
+    if role == "days_past_due" and tape.mapping.behavioural and not ranked:
+        ranked = [((2, 0, 0), n) for n in tape.columns if _BEHIND.fullmatch("".join(words_of(n)))]
     return [name for _, name in sorted(ranked) if _FITS[role](tape, name)]
 
 

@@ -112,7 +112,9 @@ def rows_in_order(tape: Tape, mapping: Mapping) -> pd.DataFrame:
     rows = pd.DataFrame({"loan": pd.factorize(ids.values.to_pandas())[0][ids.codes]})
     if mapping.report_date:
         rows["month"] = month_number(tape.dates(mapping.report_date, strict=True))
-    rows["clock"] = read_durations(tape, mapping) if mapping.duration else rows["month"]
+    rows["clock"] = (
+        read_durations(tape, mapping.replace(shape="panel")) if mapping.duration else rows["month"]
+    )
     if mapping.duration and mapping.report_date and rows["clock"].isna().any():
         # The agencies give no age in the month in which a loan ends.
         issued = (rows["month"] - rows["clock"]).groupby(rows["loan"]).transform("median")
