@@ -1,5 +1,6 @@
 """The columns that could play a role: found by their names, and checked on their values."""
 
+import re
 from collections.abc import Callable
 
 import numpy as np
@@ -10,6 +11,7 @@ from gbst_core.portfolio.columns.names import (
     meanings_of,
     names_an_id,
     unit_in,
+    words_of,
 )
 from gbst_core.portfolio.columns.tape import Tape
 from gbst_core.portfolio.events.buckets import has_buckets
@@ -65,6 +67,12 @@ _PATTERNS = {
         "days months number current bucket status",
     ),
 }
+# Vaguer names of arrears, which in a table of loans may as well be of the borrower's past.
+_DUES = "(months|payments|install?ments|cycles?)"
+_BEHIND = re.compile(
+    f"(current|num|number|no|n)?(of)?(bucket|delinquency|delinq|dlq|missed{_DUES}"
+    f"|{_DUES}(behind|missed|late|pastdue|overdue|delinquent|inarrears))"
+)
 _NEUTRAL = {"loan", "account"}
 _VAGUE = {
     *("start", "close", "time", "t", "days", "months", "date", "period", "duration", "observed"),

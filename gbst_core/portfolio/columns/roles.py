@@ -49,6 +49,8 @@ def guess_roles(tape: Tape, mapping: Mapping) -> Mapping:
     for role in wanted:
         if role not in (*roles, *SAMPLING_ROLES):
             free = (name for name in find_candidates(tape, role) if name not in roles.values())
+            if role == "default_flag" and mapping.behavioural:
+                free = (name for name in free if not _looks_ahead(name))
             roles[role] = next((name for name in free if name not in mapping.include), NO_COLUMN)
     roles = dict.fromkeys(ROLES, NO_COLUMN) | roles
     if "status" in wanted and "status" not in given:
@@ -76,6 +78,14 @@ def guess_roles(tape: Tape, mapping: Mapping) -> Mapping:
     settled = {role: roles[role] if role in SHAPE_ROLES[shape] else None for role in ROLES}
     settled |= {role: None for role in SAMPLING_ROLES if role not in given}
     return mapping.replace(shape=shape, **settled)
+
+
+def _looks_ahead(name: str) -> bool:
+    """Return whether a flag is a label for later months, such as `default_12m`, and no event."""
+    meanings = set(meanings_of(name))
+    return "next" in meanings or bool(
+        meanings & {"months", "m"} and any(map(str.isdigit, meanings))
+    )
 
 
 def _locate(tape: Tape, role: str, name: str) -> str:

@@ -147,10 +147,17 @@ def _as_days(tape: Tape, name: str, values: np.ndarray, threshold: int) -> np.nd
     if unit_in(name) == "days" and not given and (values > _MOST_MONTHS).any():
         return values
     behind, rows = np.unique(values[values > 0], return_counts=True)
+    if mapping.behavioural and not (says_days or given) and (behind % 1).any():
+        raise MappingError(
+            f"Column '{name}' has {tape.example(name, values % 1 > 0)}, which is an amount rather "
+            "than a count of days or months. Set 'days_past_due' in the mapping to another column "
+            "or to \"\" for none, or else set 'arrears_unit'.",
+            "days_past_due",
+        )
     is_small = not (behind > _MOST_MONTHS).any()
     in_months = not says_days and behind[:2].tolist() == [1, 2] and rows[0] >= 0.25 * rows.sum()
     if mapping.behavioural and (not says_days or {"bucket", "status"} & set(meanings_of(name))):
-        in_months |= bool(len(behind)) and is_small and not (behind % 1).any()
+        in_months |= bool(len(behind)) and is_small
     by_agency = bool(mapping.status) and has_zero_balance_codes(tape[str(mapping.status)])
     by_agency &= not says_days
     unit = given or ("months" if in_months or by_agency else "days")

@@ -30,7 +30,7 @@ _FIRST_DAYS = (1, 30, 60)
 _IGNORED = -1
 _BY_ROW_STATE = {"default": DEFAULTED, "paid": PAID, "matured": PAID, "ignore": _IGNORED}
 _PART_MONTH_DAYS = 10  # short of the usual day of reporting
-_MIN_MISSING_LOANS = 10
+_MIN_MISSING_LOANS, _MIN_STAMPED_LOANS = 10, 5
 
 Columns = dict[str, np.ndarray]
 
@@ -68,6 +68,7 @@ def read_rows(tape: Tape, balance: str | None) -> tuple[pd.DataFrame, np.ndarray
     _reorder(rows, _order(tape, rows))
     if kind == "date" and not has_spells(tape.mapping):
         _warn_of_part_month(tape, rows)
+    _unstamp_outcomes(tape, rows)
     _drop_repeats(tape, rows)
     if has_spells(tape.mapping):
         _fill_spells(tape, rows)
@@ -223,6 +224,21 @@ def _warn_of_part_month(tape: Tape, rows: Columns) -> None:
             "too little time for its defaults. To set it aside, set 'reporting_lag' in the mapping "
             "to 1."
         )
+
+
+def _unstamp_outcomes(tape: Tape, rows: Columns) -> None:
+    """Move an ending to its loan's last row, if the file has copied it to all of them."""
+    state, first = rows["state"], np.flatnonzero(starts_of(rows["loan"]))
+    last = np.append(first[1:], len(state)) - 1
+    for ending, what in ((DEFAULTED, "in default"), (PAID, "paid off")):
+        ended = (state[last] == ending) & (last - first >= 2)
+        if ended.sum() >= _MIN_STAMPED_LOANS and (state[first[ended]] == ending).mean() >= 0.95:
+            state[(state == ending) & ~ends_of(rows["loan"])] = CURRENT
+            tape.log.warn(
+                f"Loans that are marked as {what} are so from their first row on, so the mark was "
+                "taken as the final outcome, which happens in the last row. If it happens earlier, "
+                "give each row the status that the loan had then."
+            )
 
 
 def _require_agreement(tape: Tape, ones: np.ndarray, others: np.ndarray) -> None:

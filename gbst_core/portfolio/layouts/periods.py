@@ -20,13 +20,14 @@ def date_periods(tape: Tape) -> None:
     """Give a tape a column of report dates, if it has them only in one of these forms."""
     named = tape.mapping.report_date
     if named == "" or (named is None and find_candidates(tape, "report_date")):
-        return None
+        return
     present = find_column(named, tape.columns) if named else None
     for name in [present] if present else _named(tape, "quarters") + _named(tape):
         column = tape[name]
         if column.distinct and matches(column.values.filter(~column.no_value), _QUARTER).all():
             dates = [(date_in(label) or [""])[0] for label in column.values.to_pylist()]
-            return _set_dates(tape, name, pa.array(dates).take(column.codes))
+            _set_dates(tape, name, pa.array(dates).take(column.codes))
+            return
     for unit, months in () if present else (("months", 1), ("quarters", 3)):
         for years, parts in zip(_named(tape, "years"), _named(tape, unit), strict=False):
             if not (tape[years].has_numbers and tape[parts].has_numbers):
@@ -36,7 +37,8 @@ def date_periods(tape: Tape) -> None:
                 del tape.columns[years], tape.columns[parts]
                 tape.log.note(f"The report dates are from '{years}' and '{parts}'.")
                 cells = pa.array(np.floor(100 * year + month), from_pandas=True)
-                return _set_dates(tape, named or REPORT_DATE, cells)
+                _set_dates(tape, named or REPORT_DATE, cells)
+                return
 
 
 def _named(tape: Tape, unit: str | None = None) -> list[str]:

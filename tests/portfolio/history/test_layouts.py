@@ -204,7 +204,15 @@ def acquisition(width):
     return "".join(row.format(loan) + "|" * (width - 20) + "\n" for loan in range(1, 5))
 
 
-@pytest.mark.parametrize("widths", [(31, 25), (28, 23), (108,), (113,)])
+@pytest.mark.parametrize(
+    "widths",
+    [
+        (31, 25),
+        pytest.param((28, 23), marks=pytest.mark.slow),
+        (108,),
+        pytest.param((113,), marks=pytest.mark.slow),
+    ],
+)
 def test_fannie_maes_files_need_no_header(write, zipped, widths):
     if len(widths) == 2:
         files = {"p.txt": agency_rows(widths[0], performance), "a.txt": acquisition(widths[1])}

@@ -22,6 +22,7 @@ def spelled(column, labels):
     [
         ("days_past_due", [0, 31, 62, 93, 124, 155]),
         ("months_in_arrears", [0, 1, 2, 3, 4, 5]),
+        ("missed_payments", [0, 1, 2, 3, 4, 5]),
         ("arrears", [-1, 1, 2, 3, 4, 5]),
         ("delinquency_status", ["C", "1", "2", "3+", "3+", "Charged off"]),
         ("dpd_bucket", ["Current", "30-59", "60-89", "90-119", "120+", "120+"]),
@@ -108,10 +109,22 @@ def test_late_without_days_is_late_and_is_warned_of(write):
 
 
 def test_arrears_come_before_a_status_which_fills_their_blanks(write):
-    table = with_days().assign(status="Current")
+    table = with_days().astype({"dpd": float}).assign(status="Current")
     table.loc[[1, 2], "status"] = "30-59"
     table.loc[[1, 2], "dpd"] = [10, np.nan]
     assert states(read_history(write(table)))["A1"][:4] == ["current", "1-29", "30-59", "current"]
+
+
+def test_an_amount_in_arrears_is_not_read_as_days(write):
+    with pytest.raises(MappingError, match=r"'arrears' has '99.5' in row 9, which is an amount"):
+        read_history(write(spelled("arrears", 99.5 * np.arange(6))))
+
+
+@pytest.mark.parametrize("name", ["default_next_month", "default_12m"])
+def test_a_label_for_later_months_is_neither_the_event_nor_a_feature(write, name):
+    history = read_history(write(with_days().assign(**{name: np.isin(range(24), [7, 8]) * 1})))
+    assert states(history) == TRUTH
+    assert name in history.snapshots().excluded
 
 
 def test_a_tape_to_score_needs_no_outcomes_and_takes_the_as_of_date(write):

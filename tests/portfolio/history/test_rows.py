@@ -6,6 +6,7 @@ import pytest
 
 from gbst_core import read_history, read_portfolio
 from gbst_core.portfolio.mapping import MappingError
+from gbst_core.portfolio.reader import read_for_scoring
 from tests.portfolio.history.small import TRUTH, assert_same_rows, long_table, states, with_days
 from tests.portfolio.tapes import pairs, said
 
@@ -19,6 +20,8 @@ UNDATED = with_days().drop(columns="report_date")
         ({"report_date": with_days()["report_date"], "issue_date": "2022-10-05"}, "date", 1, 3),
         ({"period": [f"{age:02}2023" for age in AGE]}, "date", 1, 1),
         ({"period": AGE * 10_000 + 2023}, "date", 1, 1),
+        ({"year": 2022 + (AGE > 2), "month": (AGE + 9) % 12 + 1}, "date", 1, 1),
+        ({"quarter": [f"{2022 + age // 4}Q{age % 4 + 1}" for age in AGE]}, "date", 3, 1),
         ({"mob": AGE + 4}, "age", 1, 5),
         ({"mob": AGE, "issue_date": "2022-12-05"}, "date", 1, 1),
         ({"quarters_on_book": AGE}, "age", 3, 3),
@@ -32,12 +35,23 @@ def test_each_clock_gives_the_same_states_in_any_order(write, columns, kind, ste
     assert (history.clock.kind, history.clock.step) == (kind, step)
     assert states(history) == TRUTH
     assert history.rows["age"][:6].tolist() == list(first_age + step * np.arange(6))
-    assert_same_rows(history, read_history(write(table.sample(frac=1, random_state=0))))
+    assert_same_rows(
+        history, read_history(write(table.sample(frac=1, random_state=0)), history.mapping)
+    )
 
 
 def test_months_counted_back_are_read_without_the_flag_too(write):
-    book = read_portfolio(write(UNDATED.assign(months_balance=AGE - 6)))
+    path = write(UNDATED.assign(months_balance=AGE - 6))
+    book = read_portfolio(path)
     assert pairs(book) == [(6, 0), (4, 1), (6, 0), (6, 0)]
+    assert read_for_scoring(path, book.mapping, ["balance"]).features["balance"][0] == 1000.5
+
+
+def test_a_final_outcome_that_is_copied_to_every_row_happens_in_the_last(write):
+    loan, age = np.divmod(np.arange(40), 4)
+    history = read_history(write(pd.DataFrame({"id": loan, "mob": age + 1, "default": loan % 2})))
+    assert states(history)["1"] == ["current"] * 3 + ["default"]
+    assert said(history.warnings, "taken as the final outcome")
 
 
 def test_gaps_and_repeats_are_counted(write):
