@@ -1,13 +1,12 @@
 """GBST for one cause: its fitted trees, its target and time bands, boosting and early stopping."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from gbst_core.models.gbst.encoding import encode_categories
-from gbst_core.models.gbst.sampling import level_factors, new_loan_scores
+from gbst_core.models.gbst.sampling import level_factors
 from gbst_core.models.hazards import monthly_totals, months_at_risk, ratio
 from gbst_core.outcomes import Outcomes
 from gbst_core.trees.binning import Binned
@@ -60,11 +59,6 @@ class CauseModel:
         odds_ratio = np.exp(np.clip(scores, -300.0, 300.0))
         _fill_hazards(odds_ratio, self.base_odds, self.band, out, cause)
 
-    def with_trees(self, more: Ensemble) -> "CauseModel":
-        """Return the model with further trees, without their bands that lie past the horizon."""
-        more = replace(more, value=more.value[:, : self.band[-1] + 1])
-        return replace(self, trees=Ensemble.join([self.trees, more]))
-
     def to_state(self) -> dict[str, Any]:
         return {
             "base_odds": self.base_odds,
@@ -106,14 +100,6 @@ class BoostingPlan:
     threads: int
 
 
-class Boosted(NamedTuple):
-    """The trees, the base odds that go with them, and a way to score their loans as if new."""
-
-    trees: Ensemble
-    base_odds: np.ndarray
-    scores: Callable[[], np.ndarray]
-
-
 def boost(
     binned: Binned,
     target: CauseTarget,
@@ -122,15 +108,14 @@ def boost(
     random: np.random.Generator,
     progress: ProgressCallback,
     groups: np.ndarray | None = None,
-) -> Boosted:
-    """Boost one cause.
+) -> tuple[Ensemble, np.ndarray]:
+    """Return the boosted trees, and the base odds that go with them.
 
     With early stopping, folds grow side by side, stop together, and are averaged. The rows of
     each of the `groups` share a fold.
     """
     if not len(binned.codes):
-        shape = (len(target.weight), int(target.band[-1]) + 1)
-        return Boosted(Ensemble.empty(shape[1]), target.base_odds, lambda: np.zeros(shape))
+        return Ensemble.empty(int(target.band[-1]) + 1), target.base_odds
     held_out = _held_out_sets(target, random, groups) if plan.early_stopping else []
     masks = held_out or [np.zeros(len(target.weight), bool)]
     n_threads = max(1, min(plan.threads // len(masks), binned.codes.size // _WORK_PER_THREAD))
@@ -165,8 +150,7 @@ def boost(
     base_odds = target.base_odds
     if held_out and best and np.ptp(target.weight):
         base_odds = base_odds * level_factors(binned, target, kept, held_out)
-    trees = Ensemble.join(kept).scaled(1 / len(kept))
-    return Boosted(trees, base_odds, lambda: new_loan_scores(binned, kept, held_out))
+    return Ensemble.join(kept).scaled(1 / len(kept)), base_odds
 
 
 def make_target(

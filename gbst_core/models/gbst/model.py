@@ -8,7 +8,7 @@ import pandas as pd
 
 from gbst_core.errors import InputError
 from gbst_core.models.base import LifetimeModel
-from gbst_core.models.gbst.arrears import OWN_BANDS, add_while_pd_rises, bin_by_bucket, fit_buckets
+from gbst_core.models.gbst import arrears
 from gbst_core.models.gbst.cause import BoostingPlan, CauseModel, boost, make_target
 from gbst_core.models.gbst.encoding import TreeInputs, order_categories
 from gbst_core.models.gbst.sampling import are_repeats, noise_scale
@@ -19,8 +19,9 @@ from gbst_core.models.schema import FeatureSchema
 from gbst_core.models.shapley.contributions import Contributions
 from gbst_core.outcomes import CAUSES, Outcomes
 from gbst_core.portfolio.history.summaries import AGE, ARREARS, DIRECTIONS
-from gbst_core.trees.binning import bin_features, rank_features
+from gbst_core.trees.binning import Binned, bin_features, rank_features
 from gbst_core.trees.booster import TreeParams
+from gbst_core.trees.ensemble import Ensemble
 from gbst_core.utils.progress import Progress, ProgressCallback, nth_part, part_of
 from gbst_core.utils.threads import map_threads, row_blocks, thread_count
 
@@ -249,57 +250,71 @@ class GBST(LifetimeModel):
     def _train(
         self, matrix: np.ndarray, outcomes: Outcomes, weight: np.ndarray, progress: ProgressCallback
     ) -> list[CauseModel]:
-        threads, matrix = thread_count(self.n_jobs), self.inputs_.apply(matrix)
+        matrix, names = self.inputs_.apply(matrix), self.inputs_.names(self.schema_.names)
         if self.split_search in ("exact", "quantile"):
             binned = rank_features(matrix)
         else:
-            binned = bin_features(matrix, weight, self.max_bins, threads)
+            binned = bin_features(matrix, weight, self.max_bins, thread_count(self.n_jobs))
+        # The published form, which has no bands, stays as it was published.
+        if ARREARS in names and self._are_snapshots(outcomes) and self.n_bands:
+            binned, days = arrears.bin_by_bucket(binned, matrix, names), names.index(ARREARS)
+            causes = self._boost_causes(matrix, binned, outcomes, weight, progress, days)
+            if arrears.pd_rises_with_arrears(causes, pd.DataFrame(matrix, columns=names)):
+                return causes
+            self.notes_.append(
+                "With its own monthly hazards for each bucket of arrears, PD fell as some loans' "
+                "arrears rose. It was trained without them, so late loans' PD is rougher."
+            )
+        return self._boost_causes(matrix, binned, outcomes, weight, progress)
+
+    def _boost_causes(
+        self,
+        matrix: np.ndarray,
+        binned: Binned,
+        outcomes: Outcomes,
+        weight: np.ndarray,
+        progress: ProgressCallback,
+        days: int | None = None,
+    ) -> list[CauseModel]:
+        """Boost each cause, from a start for each bucket of the input `days` if that is given."""
+        threads, are_snapshots = thread_count(self.n_jobs), self._are_snapshots(outcomes)
         category_counts = self.inputs_.inherit(self.schema_.category_counts)
         streams = np.random.default_rng(self.random_state).spawn(self.n_causes_)
-        causes, corrections, groups = [], [], outcomes.groups
-        names = self.inputs_.names(self.schema_.names)
-        are_snapshots = groups is not None and AGE in self.schema_.names
         # What lies past a snapshot's horizon is learned from its loan's later snapshots.
         past_horizon = self.learn_past_horizon and not are_snapshots
-        # The published form, which has no bands, stays as it was published.
-        by_bucket = groups is not None and ARREARS in names and self.n_bands
-        days = names.index(ARREARS) if by_bucket else None
-        binned = bin_by_bucket(binned, matrix, names) if by_bucket else binned
+        causes, groups = [], outcomes.groups
         for cause, random in enumerate(streams):
-            bands = (self.n_bands, past_horizon, OWN_BANDS if by_bucket and not cause else 0)
+            bands = (self.n_bands, past_horizon, 0 if days is None or cause else arrears.OWN_BANDS)
             whole = make_target(outcomes, weight, cause, self.horizon_, *bands)
-            target = replace(whole, weight=weight / noise_scale(whole, groups))
+            scale, params = noise_scale(whole, groups), self._tree_params(cause, are_snapshots)
+            target, start = replace(whole, weight=weight / scale), []
+            if are_snapshots:
+                # One default falls in every band of its snapshots, so the bands' contrast is no
+                # noisier for their overlap.
+                overlap = max(scale / noise_scale(whole), 1)
+                params = replace(params, band_penalty=params.band_penalty / overlap)
+            if days is not None:
+                tree, offset = arrears.start_by_bucket(matrix, days, whole)
+                target = replace(target, offset=offset)
+                start = [replace(tree, gain=tree.gain / scale)]
             ordered, category_values = order_categories(
                 matrix, binned, category_counts, target, random, groups
             )
-            params = self._tree_params(cause, groups is not None)
-            if are_snapshots:
-                # One default falls in every band of its snapshots, so the bands' contrast is no
-                # noisier for the overlap.
-                overlap = noise_scale(whole, groups) / noise_scale(whole)
-                params = replace(params, band_penalty=params.band_penalty / max(overlap, 1))
-            trees, base_odds, scores = boost(
-                ordered,
-                target,
-                params,
-                BoostingPlan(CAUSES[cause], self.n_estimators, self.early_stopping, threads),
-                random,
-                nth_part(progress, cause, len(streams)),
-                groups,
-            )
-            if days is not None:
-                fitted = replace(whole, base_odds=base_odds, offset=scores())
-                corrections.append(fit_buckets(matrix[:, days], days, fitted, params))
+            plan = BoostingPlan(CAUSES[cause], self.n_estimators, self.early_stopping, threads)
+            report = nth_part(progress, cause, len(streams))
+            trees, base_odds = boost(ordered, target, params, plan, random, report, groups)
             base_odds, band = base_odds[: self.horizon_], target.band[: self.horizon_]
+            trees = Ensemble.join([*start, trees])
             trees = replace(trees, value=trees.value[:, : band[-1] + 1])
             causes.append(CauseModel(base_odds, band, category_values, trees))
-        if days is None:
-            return causes
-        return add_while_pd_rises(causes, corrections, pd.DataFrame(matrix, columns=names))
+        return causes
+
+    def _are_snapshots(self, outcomes: Outcomes) -> bool:
+        return bool(outcomes.borrower[0] >= 0 and {AGE, ARREARS} & set(self.schema_.names))
 
     def _tree_params(self, cause: int, are_snapshots: bool) -> TreeParams:
-        arrears = {name: DIRECTIONS[name] for name in self.schema_.names if name in DIRECTIONS}
-        constraints = (arrears if are_snapshots else {}) | (self.monotone_constraints or {})
+        rising = {name: DIRECTIONS[name] for name in self.schema_.names if name in DIRECTIONS}
+        constraints = (rising if are_snapshots else {}) | (self.monotone_constraints or {})
         direction = _constraint_directions(constraints, self.schema_)
         level_penalty = np.inf if self.level_penalty is None else self.level_penalty
         return TreeParams(

@@ -43,7 +43,8 @@ def level_factors(
     """
     rows = np.concatenate([np.flatnonzero(mask) for mask in held_out])
     scores = [_held_out_scores(binned, folds, *fold) for fold in enumerate(held_out)]
-    odds_ratio = np.exp(np.clip(np.concatenate(scores).T, -300.0, 300.0), order="C")
+    log_ratio = np.concatenate(scores) + (0 if target.offset is None else target.offset[rows])
+    odds_ratio = np.exp(np.clip(log_ratio.T, -300.0, 300.0), order="C")
     entry, months, weight = target.entry[rows], target.months[rows], target.weight[rows]
     factor = np.ones(len(odds_ratio))
     observed = np.bincount(target.band[months - 1], weight * target.happened[rows], len(factor))
@@ -56,18 +57,6 @@ def level_factors(
         # One imagined event leaves a band without any as it is.
         factor *= (observed + 1) / (expected + 1)
     return np.asarray(factor[target.band])
-
-
-def new_loan_scores(
-    binned: Binned, folds: list[Ensemble], held_out: list[np.ndarray]
-) -> np.ndarray:
-    """Return the log odds ratios (loans, bands), each from the fold that held it out, if any."""
-    unheld = ~np.any([np.zeros(binned.codes.shape[1], bool), *held_out], axis=0)
-    scores = np.empty((len(unheld), folds[0].value.shape[1]))
-    scores[unheld] = folds[0].sum_leaves(binned.upper_edges(unheld))
-    for fold, mask in enumerate(held_out):
-        scores[mask] = _held_out_scores(binned, folds, fold, mask)
-    return scores
 
 
 def _held_out_scores(
