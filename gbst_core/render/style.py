@@ -6,6 +6,7 @@ simulated protanopia, deuteranopia and tritanopia, and peers differ in dash and 
 """
 
 import html
+import re
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -19,7 +20,7 @@ NEUTRAL = "#8490a3"
 CAUSE_COLOURS = {"default": _WARM, "prepayment": _GREEN}
 HEIGHT, TALL = 390, 520  # pixels
 MANY_MONTHS = 36  # beyond which markers shrink, so as not to merge
-MONTHS = "Months on book"
+MONTHS, MONTHS_AHEAD = "Months on book", "Months ahead"
 # Copying Plotly's default template is most of the time that a figure takes. An empty one would
 # be replaced by it.
 NO_TEMPLATE = {"layout": {"font": {"size": 12}}}
@@ -252,6 +253,42 @@ def monthly_chart(y_title: str, horizon: int) -> go.Figure:
         range=[0.5, horizon + 0.5], tick0=0, dtick=step, unifiedhovertitle={"text": "Month %{x}"}
     )
     return figure.update_layout(hovermode="x unified")
+
+
+def count_months_ahead(figure: go.Figure) -> go.Figure:
+    """Relabel a chart of snapshots, whose months count from a report date.
+
+    Pages and the PDF call this for every chart of a behavioural portfolio.
+
+    Parameters
+    ----------
+    figure : plotly.graph_objects.Figure
+        It is changed in place, and only if an x axis has the title `MONTHS`.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+        The same figure.
+
+    Examples
+    --------
+    >>> axis = count_months_ahead(monthly_chart("PD", horizon=24)).layout.xaxis
+    >>> axis.title.text, axis.unifiedhovertitle.text
+    ('Months ahead', 'Month %{x} ahead')
+    """
+
+    def ahead(label: str) -> str:
+        return re.sub(r"[Mm]onth %\{x\}", r"\g<0> ahead", label)
+
+    axes = [axis for axis in figure.select_xaxes() if axis.title.text == MONTHS]
+    for axis in axes:
+        axis.title.text = MONTHS_AHEAD
+        if label := axis.unifiedhovertitle.text:
+            axis.unifiedhovertitle.text = ahead(label)
+    for trace in figure.data if axes else ():
+        if isinstance(trace.hovertemplate, str):
+            trace.hovertemplate = ahead(trace.hovertemplate)
+    return figure
 
 
 def row_chart(x_title: str, labels: Iterable[object]) -> go.Figure:

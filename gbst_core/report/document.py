@@ -6,7 +6,8 @@ from gbst_core.analysis.registry import ANALYSES, module_of
 from gbst_core.analysis.validation import jobs as validation_jobs
 from gbst_core.analysis.validation import observed_expected
 from gbst_core.render import blocks
-from gbst_core.render.blocks import Block, Comment, Document, Section, SectionContent
+from gbst_core.render.blocks import Block, Chart, Comment, Document, Section, SectionContent
+from gbst_core.render.style import count_months_ahead
 from gbst_core.report import checklist, general_sections, model_sections
 from gbst_core.report.checklist import TITLES
 from gbst_core.samples import is_sample
@@ -64,6 +65,9 @@ def build_report(
     printed = {"summary": _summary_section(context, printed, missing, len(warnings))} | printed
     sections = []
     for key, content in printed.items():
+        for block in content.blocks:
+            if isinstance(block, Chart) and context.book.mapping.behavioural:
+                count_months_ahead(block.figure)
         comment = [Comment(comments[key])] if comments.get(key, "").strip() else []
         sections.append(Section(key, TITLES[key], [*content.blocks, *comment]))
     about = [("Loans", COUNT(len(context.book))), ("Champion", context.champion.label)]

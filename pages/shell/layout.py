@@ -10,6 +10,7 @@ import streamlit as st
 from gbst_core.errors import InputError
 from gbst_core.workspace import JobStatus, Run, StoredPortfolio, files
 from pages.shell import navigation, state
+from pages.widgets import display
 from pages.widgets import jobs as widgets_jobs
 from pages.widgets.text import escape
 
@@ -44,6 +45,8 @@ def start_page(title: str, intro: str) -> None:
     navigation.require_routing()
     st.set_page_config(page_title=f"{title} · GBST Workbench")
     with plain_errors():  # a fault in what the sidebar describes need not be this page's
+        stored = state.current_portfolio()
+        st.session_state[display.MONTHS_AHEAD] = bool(stored and stored.mapping.behavioural)
         navigation.show_sidebar()
     st.title(title, anchor=False)
     st.caption(intro)

@@ -13,12 +13,15 @@ import pandas as pd
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
+from gbst_core.render.style import count_months_ahead
 from gbst_core.utils.export import write_csv, write_excel
 from gbst_core.utils.formatting import FormattedTable
 from pages.widgets import plot
 from pages.widgets.text import escape
 
 Rows: TypeAlias = pd.DataFrame | Callable[[], pd.DataFrame]
+
+MONTHS_AHEAD = "months-ahead"  # in st.session_state: whether the open portfolio is of snapshots
 
 
 def chart(figure: Any, title: str, how_to_read: str, key: str) -> None:
@@ -33,6 +36,8 @@ def chart(figure: Any, title: str, how_to_read: str, key: str) -> None:
     key : str
         Unique among the page's charts.
     """
+    if st.session_state.get(MONTHS_AHEAD):
+        count_months_ahead(figure)
     with st.container(border=True, key=f"chart-{key}"):
         st.markdown(f"**{escape(title)}**")
         plot.draw(figure, title, f"figure-{key}")
