@@ -15,6 +15,6 @@ home.show_steps(stored, run)
 if stored and run:
     home.show_headline(stored, run)
 else:
-    home.show_introduction()
+    home.show_introduction(stored)
 st.caption(f":material/lock: {sign_in.describe_privacy()}")
 plot.load_ahead()

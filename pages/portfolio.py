@@ -27,11 +27,11 @@ if problem:
 elif stored and (view := profile.chosen_view(upload)) != profile.MAPPING:
     with header:
         summary.show_summary(upload, stored, pending=False)
-        profile.show_switch(upload, pending=False)
+        profile.show_switch(upload, stored, pending=False)
     profile.show_view(view, stored)
 elif stored:
     draft = MappingDraft.of_portfolio(stored)
     editor.show_editor(upload, draft)
     with header:
         summary.show_summary(upload, stored, pending=bool(draft.changes))
-        profile.show_switch(upload, pending=bool(draft.changes))
+        profile.show_switch(upload, stored, pending=bool(draft.changes))

@@ -13,6 +13,10 @@ if TYPE_CHECKING:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_file(parser)
+    parser.add_argument(
+        "--behavioural", action="store_true", help="read a history as snapshots, as train would"
+    )
+    options.add_applicants(parser)
     options.add_json(parser)
     parser.add_argument(
         "--save-mapping", type=Path, metavar="FILE", help="write the mapping, to edit and reuse"
@@ -21,7 +25,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     if arguments.save_mapping:
-        options.check_output(arguments.save_mapping, arguments.file, arguments.mapping)
+        inputs = (arguments.file, arguments.applicants, arguments.mapping)
+        options.check_output(arguments.save_mapping, *inputs)
     book = options.read_file(arguments)
     if arguments.save_mapping:
         book.mapping.save(arguments.save_mapping)
@@ -51,7 +56,7 @@ def _show_portfolio(name: str, book: "Portfolio") -> None:
     from gbst_core.portfolio.mapping import MEANINGS, ROLES, SHAPES
 
     terminal.show(f"{name}: {SHAPES[str(book.mapping.shape)]}")
-    width = len(f"{len(book):,}")
+    width = len(f"{max(len(book), *book.counts.values()):,}")
     counts = book.counts if book.outcomes is not None else {"loans": len(book)}
     unseen = book.observation.set_aside if book.observation else {}
     set_aside = {what: f"{number:,} set aside" for what, number in unseen.items() if number}

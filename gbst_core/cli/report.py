@@ -26,6 +26,7 @@ _SETTLED: dict[str, object] = {
     "seed": 0,
     "split": "auto",
     "backtest": False,
+    "behavioural": False,
 }
 
 
@@ -74,7 +75,7 @@ def run(arguments: argparse.Namespace) -> None:
     from gbst_core.workspace import files, open_project
 
     given = [getattr(arguments, name) for name in ("mapping", "settings", "attributes", "recipe")]
-    given += [arguments.file, arguments.logo, *arguments.scenario, *arguments.adopt]
+    given += [*_tapes(arguments), arguments.logo, *arguments.scenario, *arguments.adopt]
     options.check_output(arguments.output, *given)
     if arguments.save_recipe:
         options.check_output(arguments.save_recipe, *given)
@@ -122,8 +123,9 @@ def _follow_flags(
     loss = None if arguments.lgd is None else Settings(lgd=arguments.lgd)
     attributes = options.read_attributes(arguments.attributes) if arguments.attributes else None
     book = options.read_file(arguments)
+    upload = project.add_uploads([(path.name, path) for path in _tapes(arguments)])
     plan = replace(plan, horizon=options.choose_horizon(arguments, book))
-    portfolio = project.add_portfolio(project.add_upload(arguments.file.name, arguments.file), book)
+    portfolio = project.add_portfolio(upload, book)
     with terminal.progress_bar("Getting ready") as progress:
         return run_plan(
             portfolio,
@@ -150,8 +152,12 @@ def _follow_recipe(
     recipe = Recipe.load(arguments.recipe)
     with terminal.progress_bar("Getting ready") as progress:
         return run_recipe(
-            project, arguments.file, recipe, arguments.adopt, progress, terminal.warn, sections
+            project, _tapes(arguments), recipe, arguments.adopt, progress, terminal.warn, sections
         )
+
+
+def _tapes(arguments: argparse.Namespace) -> list[Path]:
+    return [path for path in (arguments.file, arguments.applicants) if path]
 
 
 def _read_scenario(path: Path) -> "Scenario":

@@ -71,6 +71,11 @@ def build_report(
         comment = [Comment(comments[key])] if comments.get(key, "").strip() else []
         sections.append(Section(key, TITLES[key], [*content.blocks, *comment]))
     about = [("Loans", COUNT(len(context.book))), ("Champion", context.champion.label)]
+    if context.book.mapping.behavioural:
+        about[:1] = [
+            ("Model", "Behavioural, on a loan history"),
+            ("Snapshots", COUNT(len(context.book))),
+        ]
     notice = "Simulated data: these are not real loans." if is_sample(upload_of(run).path) else ""
     return Document(sections, context.portfolio.name, about, notice), warnings
 
@@ -93,7 +98,7 @@ def _summary_section(
         ),
         blocks.figures(
             [
-                ("Held-out loans", COUNT(len(context.held_out))),
+                (f"Held-out {context.book.row_name}s", COUNT(len(context.held_out))),
                 ("C-index", METRIC(context.champion.scores["default"].c_index)),
                 *figures,
             ]
@@ -119,8 +124,11 @@ def _predicted_against_observed(context: ReportContext) -> tuple[list[tuple[str,
     validation, row = validation_jobs.stored(context.run), model_sections.at_horizon(context)
     horizon, caveat = context.plan.horizon, model_sections.young_book_caveat(context)
     when = "" if context.one_period else f", month {horizon}"
+    if of_history := context.book.mapping.behavioural:
+        when = f", {format_count(horizon, 'month')}"
     predicted = (f"Predicted PD{when}", SHARE(row["predicted"]))
-    if not caveat or validation is None or not validation.months:
+    # Counts of snapshots would read as numbers of defaults.
+    if of_history or not caveat or validation is None or not validation.months:
         observed = (f"Observed PD{when}", SHARE(row["observed"]))
         return [predicted, observed], " ".join([model_sections.describe_level(context), *caveat])
     fit = validation.fit.sort_values("month").iloc[-1]

@@ -9,14 +9,19 @@ import pandas as pd
 from gbst_core import __version__
 from gbst_core.analysis.profiling.charts import calendar_chart
 from gbst_core.comparison.results import MEASURES
+from gbst_core.comparison.split import origination_months
 from gbst_core.models.registry import MODELS, traits
+from gbst_core.outcomes import as_outcomes
 from gbst_core.portfolio.mapping import MEANINGS, ROLES, SHAPES, describe_filters
 from gbst_core.render import blocks
 from gbst_core.render.blocks import SectionContent
+from gbst_core.report import history_sections
 from gbst_core.report.checklist import TITLES
 from gbst_core.report.recipe import FILE_NAME, Recipe
 from gbst_core.utils.formatting import COUNT, format_count, format_list, format_pairs
 from gbst_core.workspace.context import ReportContext
+from gbst_core.workspace.portfolios import Upload
+from gbst_core.workspace.project import upload_of
 from gbst_core.workspace.runs import Run
 
 _PACKAGES = (
@@ -28,6 +33,8 @@ _PACKAGES = (
 def describe_loans(context: ReportContext) -> str:
     """Say in a sentence how many loans the file holds, from when, and how many defaulted."""
     book, issued = context.book, ""
+    if book.mapping.behavioural:
+        return history_sections.describe_history(context)
     if book.origination is not None and book.origination.notna().any():
         issued = f", issued {book.origination.min():%B %Y} to {book.origination.max():%B %Y}"
     filters = book.mapping.filters
@@ -42,10 +49,11 @@ def data_section(context: ReportContext) -> SectionContent:
     """Say what the file held, how it was read, and what was left out."""
     book, shape = context.book, str(context.book.mapping.shape)
     shown = ("loans", "defaults") if shape == "flag" else book.counts
+    form = f"Its outcomes are given as: {SHAPES[shape].lower()}."
+    if book.mapping.behavioural:
+        form = history_sections.SNAPSHOT
     content = [
-        blocks.paragraph(
-            f"{describe_loans(context)} Its outcomes are given as: {SHAPES[shape].lower()}."
-        ),
+        blocks.paragraph(f"{describe_loans(context)} {form}"),
         blocks.figures((name.capitalize(), COUNT(book.counts[name])) for name in shown),
     ]
     if shape != "flag":
@@ -61,8 +69,11 @@ def data_section(context: ReportContext) -> SectionContent:
             blocks.chart(calendar_chart(seen.by_month), "Defaults by month", seen.summary)
         )
         findings = [seen.summary] if seen.by_month["set_aside"].any() else []
+    if book.mapping.behavioural:
+        content += history_sections.default_rate_chart(book)
     if before := book.reading.get("loans_before_filters"):
-        content.append(blocks.paragraph(f"Before the filters the file had {int(before):,} loans."))
+        whole = f"{int(before):,} {book.row_name}s"
+        content.append(blocks.paragraph(f"Before the filters the file had {whole}."))
     if len(book.statuses):
         statuses = {
             "In the file": book.statuses["value"].astype(str),
@@ -76,12 +87,15 @@ def data_section(context: ReportContext) -> SectionContent:
         content.append(blocks.table(table, "Rows dropped or corrected"))
     if notes := [note for note in book.notes if note not in (*book.warnings, *findings)]:
         content += [blocks.heading("Decisions made in reading"), blocks.bullets(notes)]
-    features = list(book.features.columns)
+    summaries = history_sections.summaries_in(book)
+    features = [name for name in book.features if name not in summaries]
+    also = f" They also had these summaries of each loan's past: {', '.join(summaries)}."
     content += [
         blocks.heading("Columns"),
         blocks.paragraph(
             f"The models were offered {len(features):,} of the file's "
-            f"{format_count(len(book.columns), 'column')}: {', '.join(features)}."
+            f"{format_count(len(book.columns), 'column')}: {', '.join(features) or 'none'}."
+            + (also if summaries else "")
         ),
     ]
     reasons: dict[str, list[str]] = {}
@@ -99,6 +113,13 @@ def method_section(context: ReportContext) -> SectionContent:
     censoring = " A loan whose outcome is not yet known is censored, never counted as good."
     if context.one_period:
         censoring = ""
+    defaults = format_count(context.held_out.events("default", context.plan.horizon), "default")
+    tested = (
+        f"The held-out loans have {defaults} {context.within}. Every model is scored on those same "
+        f"loans.{censoring}"
+    )
+    if context.book.mapping.behavioural:
+        tested = history_sections.describe_test(context)
     others = [
         (result.label, MODELS[result.name].description)
         for result in context.results
@@ -109,11 +130,7 @@ def method_section(context: ReportContext) -> SectionContent:
         *map(blocks.paragraph, (_describe_model(context), _describe_target(context))),
         *([blocks.bullets(champion.notes)] if champion.notes else []),
         blocks.heading("The test"),
-        blocks.paragraph(
-            f"{split.description} The held-out loans have "
-            f"{format_count(context.held_out.events('default', context.plan.horizon), 'default')} "
-            f"{context.within}. Every model is scored on those same loans.{censoring}"
-        ),
+        blocks.paragraph(f"{split.description} {tested}"),
         blocks.bullets(
             f"{MEASURES[name].label}: {MEASURES[name].meaning.format(cause='default')}"
             for name in ("c_index", "auc", "ks", "integrated_brier")
@@ -152,12 +169,18 @@ def _describe_model(context: ReportContext) -> str:
 
 
 def _describe_target(context: ReportContext) -> str:
-    if context.one_period:
+    if context.book.mapping.behavioural:
+        text = (
+            "It gives the probability of default (PD) of a loan as it stands at a report date, by "
+            f"every month up to {format_count(context.plan.horizon, 'month')} ahead. "
+        )
+    elif context.one_period:
         return "It gives each loan one probability of default (PD), for a single period."
-    text = (
-        "It gives each loan's probability of default (PD) by every month from origination to "
-        f"month {context.plan.horizon}. "
-    )
+    else:
+        text = (
+            "It gives each loan's probability of default (PD) by every month from origination to "
+            f"month {context.plan.horizon}. "
+        )
     if context.model.n_causes_ > 1:
         return text + (
             "Prepayment is a competing risk with its own curve: a loan that has prepaid can no "
@@ -209,6 +232,7 @@ def warnings_by_source(
 
 
 def limitations_section(context: ReportContext, warnings: dict[str, list[str]]) -> SectionContent:
+    of_history, rows = context.book.mapping.behavioural, f"{context.book.row_name}s"
     limits = [
         "The model learned from loans that were granted. It says nothing certain about applicants "
         "who were refused, or about another product or lending policy.",
@@ -216,18 +240,23 @@ def limitations_section(context: ReportContext, warnings: dict[str, list[str]]) 
         "of the economy.",
         "The intervals and tests allow for the luck of the held-out loans, and not for that of the "
         "training loans or the seed.",
+        *(history_sections.limits(context) if of_history else ()),
     ]
     if context.split.first_test_month is None:
         limits.append(
-            "The held-out loans were drawn at random, so the test does not show how the model "
-            "fares on later loans."
+            f"The held-out {'borrowers' if of_history else 'loans'} were drawn at random, so the "
+            f"test does not show how the model fares on later {rows}."
         )
-    elif not context.split.backtest:
+    elif _trained_with_hindsight(context):
+        start = "report date" if of_history else "loan was issued"
         limits.append(
-            "Training used outcomes recorded after the first held-out loan was issued. A model "
-            "built on that day would have known less."
+            f"Training used outcomes recorded after the first held-out {start}. A model built on "
+            "that day would have known less."
         )
-    if context.one_period:
+    if of_history:
+        ahead = format_count(context.plan.horizon, "month")
+        limits.append(f"No prediction more than {ahead} ahead was tested.")
+    elif context.one_period:
         limits.append("There is one period, so nothing is known of when loans default or prepay.")
     else:
         limits.append(f"No prediction past month {context.plan.horizon} was tested.")
@@ -244,14 +273,23 @@ def limitations_section(context: ReportContext, warnings: dict[str, list[str]]) 
     )
 
 
+def _trained_with_hindsight(context: ReportContext) -> bool:
+    """Tell from the outcomes themselves, as the first release's descriptions never say."""
+    split, issued = context.split, origination_months(context.book)
+    if split.backtest or issued is None:
+        return False
+    known = as_outcomes(split.training_outcomes(context.book))
+    return bool((issued[split.train] + known.last_month >= issued[split.test].min()).any())
+
+
 def appendix_section(context: ReportContext) -> SectionContent:
     """Give all that is needed to reproduce the report."""
     book, plan, split, recipe = context.book, context.plan, context.split, Recipe.of(context.run)
     settings = context.model.get_params(deep=False)
     run = {
         "Split": split.description,
-        "Training loans": f"{len(split.train):,}",
-        "Held-out loans": f"{len(split.test):,}",
+        f"Training {book.row_name}s": f"{len(split.train):,}",
+        f"Held-out {book.row_name}s": f"{len(split.test):,}",
         "Horizon": "One period" if context.one_period else f"{plan.horizon} months",
         "Seed of the split, samples and tests": plan.seed,
         "Seed of the champion": settings.get("random_state", "None"),
@@ -267,6 +305,11 @@ def appendix_section(context: ReportContext) -> SectionContent:
         f"Save the recipe below as {FILE_NAME} beside the file, and run this command. The recipe "
         "holds the whole mapping and every setting. Other versions may change the last digits."
     )
+    upload = upload_of(context.run)
+    if len(upload.parts) == 2:
+        how += " The command joins the two files into that zip again, so keep their names."
+    elif upload.parts:
+        how += f" The zip holds {len(upload.parts)} files: download it from the Portfolio page."
     if recipe.adopted:
         how += (
             " Models that were added after training are not trained again. Download them from the "
@@ -283,10 +326,14 @@ def appendix_section(context: ReportContext) -> SectionContent:
             ),
             blocks.heading("The command"),
             blocks.paragraph(how),
-            blocks.code(recipe.command(context.portfolio.name)),
+            blocks.code(recipe.command(*_files_to_give(upload))),
             blocks.code(recipe.to_json().rstrip()),
         ]
     )
+
+
+def _files_to_give(upload: Upload) -> list[str]:
+    return upload.parts if len(upload.parts) == 2 else [upload.name]
 
 
 def _versions() -> list[str]:

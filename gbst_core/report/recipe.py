@@ -81,11 +81,12 @@ class Recipe:
         parts = records.to_record(self, omit=["choices"]) | dict.fromkeys(_ORDER) | self.choices
         return _compact(records.RECIPE.stamp({k: v for k, v in parts.items() if v})) + "\n"
 
-    def command(self, file_name: str) -> str:
+    def command(self, file_name: str, applicants: str = "") -> str:
         """Return the `gbst report` command that follows this recipe."""
         path = f"./{file_name}" if file_name.startswith("-") else file_name
         adopted = (f"--adopt=adopted-{number + 1}.gbst" for number in range(len(self.adopted)))
-        flags = ["--recipe", FILE_NAME, *adopted, "-o", "report.pdf"]
+        joined = [f"--applicants={applicants}"] if applicants else []
+        flags = [*joined, "--recipe", FILE_NAME, *adopted, "-o", "report.pdf"]
         return shlex.join(["gbst", "report", path, *flags])
 
 

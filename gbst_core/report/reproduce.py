@@ -14,11 +14,12 @@ from gbst_core.comparison.split import make_split
 from gbst_core.errors import InputError
 from gbst_core.models.base import LifetimeModel
 from gbst_core.models.registry import load_model
-from gbst_core.portfolio import Mapping, read_portfolio
+from gbst_core.portfolio import Mapping
 from gbst_core.report import standard_analysis
 from gbst_core.report.recipe import Recipe, recipe_parts
 from gbst_core.utils.progress import ProgressCallback, part_of
 from gbst_core.workspace import Project, Run, StoredPortfolio, runs
+from gbst_core.workspace.uploads import read_upload
 
 _TRAINING_SHARE = 0.6  # of the progress bar
 
@@ -51,14 +52,14 @@ def run_plan(
 
 def run_recipe(
     project: Project,
-    tape: Path,
+    tapes: Sequence[Path],
     recipe: Recipe,
     adopted: Sequence[Path],
     progress: ProgressCallback,
     warn: Callable[[list[str]], object],
     sections: Collection[str] | None = None,
 ) -> Run:
-    """Repeat a recipe's run on its loan tape.
+    """Repeat a recipe's run on its loan tape, or on a history and its applicants.
 
     `adopted` has the files of the models that were added after training, in the recipe's order.
     `warn` is told, before training, of those that may not be the right ones.
@@ -69,13 +70,17 @@ def run_recipe(
             f"{', '.join(recipe.adopted) or 'none'}."
         )
     models, plan = [load_model(path) for path in adopted], Plan.from_dict(recipe.plan)
-    upload = project.add_upload(tape.name, tape)
+    upload = project.add_uploads([(tape.name, tape) for tape in tapes])
     if upload.sha256() != recipe.sha256:
+        given = " with ".join(f"'{tape}'" for tape in tapes)
+        wanted = "that file"
+        if recipe.mapping.get("behavioural"):
+            wanted = "the files in its report's command, under the same names"
         raise InputError(
-            f"'{tape}' is not the file of this recipe, whose SHA-256 is {recipe.sha256}. "
-            "Give that file, or report on this one without --recipe."
+            f"{given} is not the file of this recipe, whose SHA-256 is {recipe.sha256}. "
+            f"Give {wanted}, or report on this one without --recipe."
         )
-    book = read_portfolio(tape, Mapping.from_dict(recipe.mapping))
+    book = read_upload(upload, Mapping.from_dict(recipe.mapping))
     portfolio, split = project.add_portfolio(upload, book), make_split(book, plan)
     doubts = [
         _check_adopted(path, model, runs.adoption_mark(portfolio, split, label))

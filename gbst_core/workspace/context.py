@@ -15,6 +15,7 @@ from gbst_core.models.base import LifetimeModel
 from gbst_core.outcomes import CAUSES
 from gbst_core.portfolio import Portfolio
 from gbst_core.render.style import Look, model_looks
+from gbst_core.utils.formatting import format_count
 from gbst_core.workspace.portfolios import StoredPortfolio
 from gbst_core.workspace.project import portfolio_of
 from gbst_core.workspace.runs import Run
@@ -75,5 +76,7 @@ class ReportContext:
 
     @property
     def within(self) -> str:
-        """The horizon as a sentence gives it: 'by month 24'."""
+        """The horizon as a sentence gives it: 'by month 24', or 'within 24 months'."""
+        if self.book.mapping.behavioural:
+            return f"within {format_count(self.plan.horizon, 'month')}"
         return "in the period" if self.one_period else f"by month {self.plan.horizon}"

@@ -44,6 +44,8 @@ class Upload:
         When, in UTC and ISO 8601.
     path : Path
         The stored copy.
+    parts : list of str
+        The names of the files, if several were given together and stored as one zip.
 
     Examples
     --------
@@ -73,6 +75,10 @@ class Upload:
     def path(self) -> Path:
         return self.folder / "file" / _safe_name(self.name)
 
+    @property
+    def parts(self) -> list[str]:
+        return [str(name) for name in self._record.get("parts", ())]
+
     def sha256(self) -> str:
         """Return the file's hash as `sha256sum` gives it. The id is another hash."""
         return _sha256(self.path)
@@ -82,14 +88,17 @@ class Upload:
         return files.read_record(self.folder / "upload.json")
 
     @classmethod
-    def store(cls, parent: Path, name: str, content: BinaryIO) -> "Upload":
+    def store(
+        cls, parent: Path, name: str, content: BinaryIO, parts: list[str] | None = None
+    ) -> "Upload":
         """Keep a copy of a file in `parent`. `Project.add_upload` calls this."""
         with files.temporary_folder(parent) as temporary:
             (temporary / "file").mkdir()
             with (temporary / "file" / _safe_name(name)).open("wb") as copy:
                 shutil.copyfileobj(content, copy)
             key = files.content_key(temporary)
-            files.write_record(temporary / "upload.json", {"name": name, "added": files.now()})
+            record = {"name": name, "added": files.now(), **({"parts": parts} if parts else {})}
+            files.write_record(temporary / "upload.json", record)
             folder = files.commit(temporary, key)
             if temporary.exists():  # these bytes were here before, and may have been damaged since
                 if files.is_usable(folder):

@@ -8,9 +8,9 @@ from typing import Any, BinaryIO
 
 from gbst_core.comparison.plan import Plan
 from gbst_core.errors import InputError
-from gbst_core.portfolio import Portfolio, read_portfolio
+from gbst_core.portfolio import Portfolio
 from gbst_core.portfolio.mapping import MappingLike
-from gbst_core.workspace import files, history, identity, runs
+from gbst_core.workspace import files, history, identity, runs, uploads
 from gbst_core.workspace.jobs import supervisor
 from gbst_core.workspace.jobs.job import Job
 from gbst_core.workspace.portfolios import (
@@ -121,14 +121,26 @@ class Project:
         content.seek(0)
         return Upload.store(self.folder / "uploads", name, content)
 
+    def add_uploads(self, sources: list[tuple[str, BinaryIO | Path]]) -> Upload:
+        """Keep (name, content) pairs as one upload: monthly tapes, or a history and applicants."""
+        if len(sources) == 1:
+            return self.add_upload(*sources[0])
+        return uploads.store_together(self.folder / "uploads", sources)
+
+    def add_to_upload(self, upload: Upload, name: str, content: BinaryIO | Path) -> Upload:
+        """Keep a new upload that has the files of an earlier one, and one more."""
+        sources = [(upload.name, upload.path), (name, content)]
+        parts = [*(upload.parts or [upload.name]), name]
+        return uploads.store_together(self.folder / "uploads", sources, parts)
+
     def upload(self, key: str | None) -> Upload | None:
         """Return the upload with this id."""
         return next((Upload(f) for f in self._folders("uploads") if f.name == key), None)
 
     def uploads(self) -> list[Upload]:
         """List the uploads."""
-        uploads = [Upload(folder) for folder in self._folders("uploads")]
-        return sorted(uploads, key=lambda upload: upload.added, reverse=True)
+        stored = [Upload(folder) for folder in self._folders("uploads")]
+        return sorted(stored, key=lambda upload: upload.added, reverse=True)
 
     def remove_upload(self, upload: Upload) -> None:
         """Delete a file with all that was made from it."""
@@ -149,7 +161,7 @@ class Project:
 
     def read(self, upload: Upload, mapping: MappingLike = None) -> StoredPortfolio:
         """Read an upload and keep the result. Earlier readings stay only if they have jobs."""
-        stored = self.add_portfolio(upload, read_portfolio(upload.path, mapping))
+        stored = self.add_portfolio(upload, uploads.read_upload(upload, mapping))
         self._note("Read a file", upload.name, data=history.data_of(self.folder, stored.id))
         for earlier in self.portfolios(upload):
             if earlier != stored and not self.jobs(earlier):

@@ -102,6 +102,8 @@ def show_sidebar() -> None:
         if portfolios := project.portfolios():
             labels = _portfolio_labels(portfolios)
             _picker("Current portfolio", portfolios, labels, stored, state.select_portfolio)
+        if stored and stored.mapping.behavioural:
+            st.caption(f"Behavioural: {format_count(stored.counts['snapshots'], 'snapshot')}")
         if stored and (filters := stored.mapping.filters):
             st.caption(escape(f"Filtered: {describe_filters(filters)}"))
         if stored and (runs := project.runs(stored)):

@@ -42,6 +42,19 @@ _INTRODUCTION = {
         "same held-out loans: the newest, where the dates allow it."
     ),
 }
+_OF_A_HISTORY = {
+    ":material/timeline: A PD for each loan as it stands": (
+        "Every open loan at every report date is a snapshot, with its arrears and its past. "
+        "Gradient boosting survival trees (GBST) give it a curve for the months ahead."
+    ),
+    ":material/swap_vert: Rolls and cures": (
+        "Roll rates show how loans move between buckets of arrears, and how many late loans cure."
+    ),
+    ":material/fact_check: Tested on unseen snapshots": (
+        "A snapshot holds only what was known at its date, and every model is scored on the same "
+        "held-out ones: the latest where the dates allow it, or else those of other borrowers."
+    ),
+}
 
 
 def show_steps(stored: StoredPortfolio | None, run: Run | None) -> None:
@@ -75,7 +88,7 @@ def show_headline(stored: StoredPortfolio, run: Run) -> None:
     if not results:
         return
     board, split = leaderboard(results), run.split()
-    best = board.iloc[0]
+    best, of_history = board.iloc[0], stored.mapping.behavioural
     low, high = SHORT_METRIC(best["c_index_low"]), SHORT_METRIC(best["c_index_high"])
     c_index_help = f"0.5 is chance and 1 is perfect. 95% interval: {low} to {high}."
     st.subheader("Current run", anchor=False)
@@ -85,11 +98,13 @@ def show_headline(stored: StoredPortfolio, run: Run) -> None:
             ("Ranks loans best", best["label"], "Small differences may be noise: see Compare."),
             ("Its C-index", SHORT_METRIC(best["c_index"]), c_index_help),
             ("Its integrated Brier score", METRIC(best["integrated_brier"]), "Lower is better."),
-            ("Held-out loans", COUNT(len(split.test)), None),
+            (f"Held-out {'snapshots' if of_history else 'loans'}", COUNT(len(split.test)), None),
         ]
     )
     display.warnings(split.notes)
     by_month = f" by month {run.plan.horizon}" if run.plan.horizon > 1 else ""
+    if of_history:
+        by_month = f" within {format_count(run.plan.horizon, 'month')}"
     display.chart(
         c_index_chart(board, model_looks(run.results(), accent=run.champion())),
         f"C-index for default{by_month}, with its 95% interval",
@@ -99,10 +114,11 @@ def show_headline(stored: StoredPortfolio, run: Run) -> None:
     display.notes(f"{result.label}: {note}" for result in results for note in result.notes)
 
 
-def show_introduction() -> None:
+def show_introduction(stored: StoredPortfolio | None) -> None:
     """Say what the product does, for an analyst who has no run yet."""
     st.space("small")
-    for column, (title, text) in zip(st.columns(3), _INTRODUCTION.items(), strict=True):
+    points = _OF_A_HISTORY if stored and stored.mapping.behavioural else _INTRODUCTION
+    for column, (title, text) in zip(st.columns(3), points.items(), strict=True):
         column.markdown(f"**{title}**")
         column.caption(text)
     st.space("small")
@@ -125,6 +141,8 @@ def _portfolio_step(stored: StoredPortfolio | None, loaded: bool) -> None:
     if stored:
         defaults = format_count(stored.counts["defaults"], "default") if loaded else "no outcomes"
         loans = format_count(stored.counts["loans"], "loan")
+        if stored.mapping.behavioural:
+            loans = f"A history of {loans}"
         _card_text(f"**{escape(stored.name)}**  \n{loans}, {defaults}.")
         navigation.button_to("portfolio", "See the portfolio", primary=not loaded)
     elif upload := state.current_upload():

@@ -48,6 +48,7 @@ def show_leak_warning(stored: StoredPortfolio, run: Run | None) -> None:
     """Warn of a run that is too good to be honest, and offer to retrain without the cause."""
     if run is None or (leakage := run.suspicion()) is None:
         return
+    start = "their report date" if stored.mapping.behavioural else "origination"
     with st.container(border=True, key="leak"):
         st.error(escape(leakage.message), icon=":material/gpp_maybe:")
         with st.container(horizontal=True, vertical_alignment="bottom"):
@@ -55,7 +56,7 @@ def show_leak_warning(stored: StoredPortfolio, run: Run | None) -> None:
                 "Columns to leave out",
                 list(stored.load().features.columns),
                 leakage.columns,
-                help="Add any others that were measured after origination. This run is kept.",
+                help=f"Add any others that were measured after {start}. This run is kept.",
                 wrap=True,
                 key=f"leak-columns-{run.id}",
             )

@@ -12,6 +12,7 @@ _COLOURS = (style.ACCENT, *style.PEER_COLOURS, style.NEUTRAL)
 _OLD_TO_NEW = ["#d9b81f", "#5fb56b", "#1f9aa5", style.ACCENT, "#7a3fc0"]  # ever darker
 _DASHES = ("solid", "dash", "dashdot")
 _MAX_IN_ONE_HOVER = 14
+_AGE = "Age of the loan (months on book)"  # in a history, `style.MONTHS` becomes months ahead
 
 
 def segment_chart(table: pd.DataFrame, cause: str, bands: bool = True) -> go.Figure:
@@ -70,7 +71,9 @@ def one_period_chart(table: pd.DataFrame, cause: str) -> go.Figure:
     return figure.update_xaxes(**style.PERCENT_AXIS)
 
 
-def rates_chart(table: pd.DataFrame, cause: str, annual: bool) -> go.Figure:
+def rates_chart(
+    table: pd.DataFrame, cause: str, annual: bool, of_history: bool = False
+) -> go.Figure:
     """Draw the rates by age or by calendar month, without the months that have few loans."""
     short = ANNUAL_NAMES[cause]
     y_title = f"{short.upper()} (% a year)" if annual else f"{_ENDED[cause]} (% a month)"
@@ -78,6 +81,7 @@ def rates_chart(table: pd.DataFrame, cause: str, annual: bool) -> go.Figure:
     drawn = table[enough.cummax() & enough[::-1].cummax()[::-1]]
     if pd.api.types.is_integer_dtype(table["month"]):
         figure = style.monthly_chart(y_title, int(drawn["month"].max()))
+        figure.update_xaxes(title=_AGE if of_history else style.MONTHS)
     else:
         figure = style.blank_chart("Calendar month", y_title).update_layout(hovermode="x unified")
         figure.update_xaxes(type="date", hoverformat="%b %Y")
@@ -160,3 +164,18 @@ def calendar_chart(by_month: pd.DataFrame) -> go.Figure:
     )
     figure.update_layout(showlegend=bool((reasons != "").any()))
     return figure.update_xaxes(type="date").update_yaxes(range=[0, top])
+
+
+def history_chart(table: pd.DataFrame) -> tuple[go.Figure, str, str] | None:
+    """Return a history's default rate from `rates_over_time`, with a title and how to read it.
+
+    None if no month has enough loans.
+    """
+    if not (table["at_risk"] >= FEW_LOANS).any():
+        return None
+    clock = "month on book" if pd.api.types.is_integer_dtype(table["month"]) else "calendar month"
+    return (
+        rates_chart(table, "default", annual=False, of_history=True).update_layout(height=260),
+        f"Default rate by {clock}",
+        "Defaults among the loans that were open at the report date before, each counted once.",
+    )

@@ -12,6 +12,7 @@ from gbst_core.metrics import aalen_johansen, concordance_interval
 from gbst_core.metrics.censoring import divide_or_zero, life_table
 from gbst_core.outcomes import DEFAULT, Outcomes, as_outcomes, suggest_horizon
 from gbst_core.portfolio import Portfolio
+from gbst_core.portfolio.history import summaries
 
 COLUMNS = ["column", "type", "missing", "distinct", "lowest", "highest", "commonest", "sentinels"]
 _MAX_TEXTS_SEARCHED = 1000  # of the commonest; a code for "not known" is never among the rarest
@@ -32,7 +33,8 @@ MIN_DEFAULTS = 25
 FOLDS, BANDS = 5, 10
 PRIOR_DEFAULTS = 10  # a value with fewer expected defaults is scored nearer the average
 CHANCE = "Could be chance"
-_STRENGTH_WORDS = ((0.7, "Very strong: a leak?"), (0.3, "Strong"), (0.15, "Medium"), (0.0, "Weak"))
+_LEAK = "Very strong: a leak?"
+_STRENGTH_WORDS = ((0.7, _LEAK), (0.3, "Strong"), (0.15, "Medium"), (0.0, "Weak"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +61,8 @@ def data_quality(book: Portfolio) -> DataQuality:
 
     Gini is twice the C-index less one, on loans that the ranking was not fitted to. It needs 25
     defaults, and uses a seeded sample of up to 100,000 loans, with their sampling weights and in
-    the months in which they were observed. The other figures describe the file's rows.
+    the months in which they were observed. The other figures describe the file's rows. Where
+    borrowers are known, as in a history, each is in one fold and its default counts once.
 
     Parameters
     ----------
@@ -92,6 +95,9 @@ def data_quality(book: Portfolio) -> DataQuality:
         reason = "Strength is not measured: too few loans are known to have outlasted a default."
         return DataQuality(table, [reason])
     table = table.join(pd.DataFrame(measured, columns=["gini", "strength"]))
+    if book.mapping.behavioural:  # arrears foretell default, and honestly so
+        honest = table["column"].isin(summaries.DIRECTIONS) & (table["strength"] == _LEAK)
+        table.loc[honest, "strength"] = "Very strong"
     within = "" if book.mapping.shape == "flag" else f" within {estimator.horizon} months"
     notes = [
         f"Gini is how well the column alone ranks loans by default{within}, from 0 (no better "
@@ -101,9 +107,15 @@ def data_quality(book: Portfolio) -> DataQuality:
     if len(estimator.rows) < (seen := int(outcomes.seen.sum())):
         notes.append(
             f"Gini and strength use a random sample of {len(estimator.rows):,} of the "
-            f"{seen:,} loans. Everything else uses them all."
+            f"{seen:,} {book.row_name}s. Everything else uses them all."
         )
-    if outcomes.has_late_entry or outcomes.is_weighted:
+    if book.mapping.behavioural:
+        notes.append(
+            "Every figure is of snapshots, so a loan counts once for each of its report dates."
+        )
+        if outcomes.is_weighted:
+            notes.append("Gini uses the snapshots' sampling weights, and the other figures do not.")
+    elif outcomes.has_late_entry or outcomes.is_weighted:
         weighted = ", with its sampling weight" if outcomes.is_weighted else ""
         notes.append(
             f"Gini counts a loan only in the months in which it was observed{weighted}. The other "
@@ -163,19 +175,23 @@ class GiniEstimator:
         rows = np.sort(random.permutation(seen)[:SAMPLE_SIZE])
         loans, horizon = outcomes[rows], suggest_horizon(outcomes)
         defaulted = loans.ended_by(horizon)
-        if defaulted.sum() < MIN_DEFAULTS:
+        borrower = np.arange(len(rows)) if loans.groups is None else loans.groups
+        if len(np.unique(borrower[defaulted])) < MIN_DEFAULTS:
             horizon, defaulted = int(loans.last_month.max(initial=1)), loans.event == DEFAULT
-        if defaulted.sum() < MIN_DEFAULTS:
-            among = f" in a sample of {SAMPLE_SIZE:,} loans" if len(rows) < len(seen) else ""
+        ever = np.bincount(borrower, defaulted) > 0
+        if ever.sum() < MIN_DEFAULTS:
+            noun = "loans" if loans.groups is None else "rows"
+            among = f" in a sample of {SAMPLE_SIZE:,} {noun}" if len(rows) < len(seen) else ""
             raise InputError(
                 f"Strength is not measured: it needs {MIN_DEFAULTS} defaults, and there are "
-                f"{defaulted.sum()}{among}."
+                f"{ever.sum()}{among}."
             )
-        fold = np.empty(len(rows), dtype=int)
-        fold[np.lexsort((random.random(len(rows)), defaulted))] = np.arange(len(rows)) % FOLDS
-        weight = loans.weight / loans.weight[defaulted].mean()  # the prior is counted in defaults
+        fold = np.empty(len(ever), dtype=int)
+        fold[np.lexsort((random.random(len(ever)), ever))] = np.arange(len(ever)) % FOLDS
+        # The prior is counted in defaults, and a borrower's snapshots share one.
+        weight = loans.weight / (loans.weight[defaulted].sum() / ever.sum())
         expected = _expected_defaults(loans, horizon)
-        return cls(rows, loans, horizon, fold, weight * defaulted, weight * expected)
+        return cls(rows, loans, horizon, fold[borrower], weight * defaulted, weight * expected)
 
     def gini(self, column: pd.Series) -> tuple[float, str]:
         """Return a column's cross-validated Gini, and a word for it. `column` has every loan.

@@ -1,7 +1,8 @@
 """What happened to a portfolio's loans: vintage curves, segment curves, CDR and CPR.
 
 No model is involved, and every rate is by count of loans, not by balance. Rates use any sampling
-weights and only the months that were observed, while counts are of the file's rows.
+weights and only the months that were observed, while counts are of the file's rows. In a
+history, a monthly rate and a vintage count each loan once, and a segment pools its snapshots.
 """
 
 from dataclasses import dataclass, replace
@@ -9,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from gbst_core.analysis.profiling import snapshots
 from gbst_core.errors import InputError
 from gbst_core.metrics import gray_test, observed_incidence
 from gbst_core.metrics.censoring import life_table
@@ -24,6 +26,7 @@ MAX_VINTAGES = 60
 FEW_LOANS = 30  # at risk, below which one loan moves a rate by several points
 FEW_EVENTS = 5  # expected in a segment, below which a chi-squared p-value is rough
 ISSUE_YEAR, TERM = "Year of issue", "Term (months)"
+REPORT_YEAR, BUCKET = "Year of the report date", "Arrears bucket"
 _SAMPLE_SIZE = 5000  # loans from which the first column to segment by is chosen
 ANNUAL_NAMES = {"default": "cdr", "prepayment": "cpr"}
 
@@ -53,6 +56,9 @@ def vintage_curves(book: Portfolio, period: str = "year") -> pd.DataFrame:
     in a month in which none was in view, and goes on without that month's events. Loans that are
     undated or were never observed are left out.
 
+    In a behavioural portfolio, a group is the loans that were open at the period's first report
+    date. It is named after that month, from which its curves count.
+
     Parameters
     ----------
     book : Portfolio
@@ -77,9 +83,13 @@ def vintage_curves(book: Portfolio, period: str = "year") -> pd.DataFrame:
     if period not in vintage_periods(book):
         raise InputError(f"Choose vintages by one of: {', '.join(vintage_periods(book))}.")
     outcomes, issued = outcomes_of(book), issue_months(book)
-    dated = ~np.isnan(issued) & outcomes.seen
-    codes, periods = pd.factorize(issued[dated] // PERIODS[period], sort=True)
-    names = [_period_name(int(number) * PERIODS[period], period) for number in periods]
+    dated, length = ~np.isnan(issued) & outcomes.seen, PERIODS[period]
+    if book.mapping.behavioural:
+        dates = np.unique(issued[dated])
+        dated &= np.isin(issued, dates[np.unique(dates // length, return_index=True)[1]])
+        period, length = "month", 1
+    codes, periods = pd.factorize(issued[dated] // length, sort=True)
+    names = [_period_name(int(number) * length, period) for number in periods]
     groups = pd.Categorical.from_codes(codes, pd.Index(names))
     table = incidence_by_group(outcomes[dated], groups)
     return table[_reached_by_as_of(table, groups, issued[dated], book)].reset_index(drop=True)
@@ -95,7 +105,8 @@ def segment_curves(book: Portfolio, column: str, horizon: int) -> SegmentCurves:
     column : str
         A feature, "Year of issue", or "Term (months)" where the term is not a feature. A column
         with over 12 values is cut into fifths if it holds numbers, and otherwise into its 12
-        commonest values and the rest.
+        commonest values and the rest. Snapshots have "Arrears bucket" and "Year of the report
+        date" in place of those two.
     horizon : int
         The last month on book of the curves and the tests.
 
@@ -130,7 +141,8 @@ def rates_by_age(book: Portfolio) -> pd.DataFrame:
     Parameters
     ----------
     book : Portfolio
-        With outcomes that say when each loan ended.
+        With outcomes that say when each loan ended. A snapshot counts only until the next report
+        date, so that no month of a loan counts twice.
 
     Returns
     -------
@@ -149,7 +161,10 @@ def rates_by_age(book: Portfolio) -> pd.DataFrame:
     ['month', 'at_risk', 'defaults', 'default_rate', 'cdr']
     """
     outcomes = _timed_outcomes(book)
-    return _monthly_rates(outcomes, np.zeros(len(outcomes), dtype=np.int64), causes_in(outcomes))
+    age = snapshots.ages(book) if book.mapping.behavioural else np.zeros(len(outcomes))
+    if not (known := ~np.isnan(age) & outcomes.seen).any():
+        raise InputError("Rates by month on book need the loans' ages, and none are known.")
+    return _monthly_rates(outcomes[known], age[known].astype(np.int64), causes_in(outcomes))
 
 
 def rates_by_calendar_month(book: Portfolio) -> pd.DataFrame:
@@ -177,7 +192,8 @@ def rates_by_calendar_month(book: Portfolio) -> pd.DataFrame:
     outcomes, issued = _timed_outcomes(book), issue_months(book)
     dated = ~np.isnan(issued) & outcomes.seen
     if not dated.any():
-        raise InputError("Rates by calendar month need origination dates, and none were read.")
+        dates = "report" if book.mapping.behavioural else "origination"
+        raise InputError(f"Rates by calendar month need {dates} dates, and none were read.")
     first = int(issued[dated].min())
     start = issued[dated].astype(np.int64) - first
     by_month = book.observation.by_month if book.observation else None
@@ -187,6 +203,11 @@ def rates_by_calendar_month(book: Portfolio) -> pd.DataFrame:
     table = table[table["month"] + first <= as_of_month(book)]
     months = (table["month"].to_numpy() + first).astype("datetime64[M]")
     return table.assign(month=months.astype(str))
+
+
+def rates_over_time(book: Portfolio) -> pd.DataFrame:
+    """Return the monthly rates by calendar month, or by month on book if there are no dates."""
+    return rates_by_age(book) if book.origination is None else rates_by_calendar_month(book)
 
 
 def average_rates(table: pd.DataFrame) -> dict[str, tuple[float, float]]:
@@ -217,6 +238,11 @@ def vintage_periods(book: Portfolio) -> dict[str, int]:
     """Count the vintages for each period that gives few enough to read. Years always do."""
     months = issue_months(book)
     months = np.unique(months[~np.isnan(months)])
+    if not len(months) and book.mapping.behavioural:
+        raise InputError(
+            "Curves by report date need dates, and this history has none. If its months count "
+            "back from today, give that day as the as-of date under Mapping."
+        )
     if not len(months):
         raise InputError(
             "Vintages need origination dates, and none were read. If the file has them, choose "
@@ -230,7 +256,9 @@ def segment_columns(book: Portfolio) -> dict[str, pd.Series]:
     """Return what loans can be segmented by: the year of issue, the term and every feature."""
     columns = {str(name): values for name, values in book.features.items()}
     extras = {ISSUE_YEAR: book.origination, TERM: book.term}
-    if book.mapping.term in columns:
+    if book.mapping.behavioural:
+        extras = {BUCKET: snapshots.arrears_buckets(book), REPORT_YEAR: book.origination}
+    elif book.mapping.term in columns:
         del extras[TERM]
     known = {name: extra for name, extra in extras.items() if extra is not None and extra.count()}
     return {**known, **columns}
@@ -238,6 +266,8 @@ def segment_columns(book: Portfolio) -> dict[str, pd.Series]:
 
 def first_segment_column(book: Portfolio) -> str:
     """Return the column to show first: a feature with a few values, and text if possible."""
+    if book.mapping.behavioural and BUCKET in segment_columns(book):
+        return BUCKET
     glance = book.features.iloc[:: max(len(book) // _SAMPLE_SIZE, 1)]
     few = glance.loc[:, glance.nunique().between(2, 8) & (glance.isna().mean() < 0.1)]
     return str(next(iter([*few.select_dtypes(exclude="number"), *few, *segment_columns(book)])))
@@ -347,7 +377,8 @@ def _test_segments(
         verdict = f"The segments differ in {cause} by more than chance would explain {figures}."
     else:
         verdict = f"The differences in {cause} between segments could be chance {figures}."
-    events = outcomes.ended_by(horizon, event_code(cause)).sum()
+    ended = outcomes.ended_by(horizon, event_code(cause))
+    events = ended.sum() if outcomes.groups is None else len(np.unique(outcomes.borrower[ended]))
     if small := int(np.sum(last["loans"] * events / len(outcomes) < FEW_EVENTS)):
         verdict += (
             f" The p-value is rough: {small} of the {len(last)} segments would expect fewer than "
@@ -366,7 +397,8 @@ def _timed_outcomes(book: Portfolio) -> Outcomes:
             "This file says whether each loan defaulted, but not when, so it has no monthly "
             "rates. Segments shows its default rate by any column."
         )
-    return outcomes_of(book)
+    outcomes = outcomes_of(book)
+    return snapshots.until_next_report(book, outcomes) if book.mapping.behavioural else outcomes
 
 
 def _monthly_rates(

@@ -13,6 +13,7 @@ import streamlit as st
 
 from gbst_core.errors import InputError
 from gbst_core.portfolio import Portfolio
+from gbst_core.portfolio.history.summaries import NAMES
 from gbst_core.portfolio.mapping import (
     LAYOUT,
     ROLES,
@@ -41,6 +42,7 @@ LABELS = {
     **ROLES,
     **FILE_LABELS,
     "shape": "Layout of the file",
+    "behavioural": "Learn from every month (behavioural)",
     "duration_unit": "Unit of the duration",
     "term_unit": "Unit of the term",
     "as_of": "As-of date",
@@ -145,7 +147,7 @@ class MappingDraft:
     def mapping(self) -> Mapping:
         """Return the edited mapping, without what was worked out from the choices it replaces."""
         if self.starts_afresh:
-            kept = (*LAYOUT, *SPELLINGS)
+            kept = (*LAYOUT, *SPELLINGS, "behavioural")
             return Mapping(**{setting: self.value(setting) for setting in kept})
         stale: dict[str, Any] = {}
         if "shape" in self.changes:
@@ -154,10 +156,16 @@ class MappingDraft:
             stale |= {"statuses": {}, "codes_guessed": False}
         stale |= {f"{role}_unit": None for role in ("duration", "term") if role in self.changes}
         changes = stale | self.changes
+        if changes.get("behavioural") is False:  # a first row has no summaries of its past
+            changes["exclude"] = tuple(c for c in self.value("exclude") if not self.is_summary(c))
         if any(setting in changes for setting in SPELLINGS):
             kinds = self.value("kinds").items()
             changes["kinds"] = {c: kind for c, kind in kinds if kind != self.base.kinds.get(c)}
         return self.base.replace(**changes)
+
+    def is_summary(self, feature: str) -> bool:
+        """Return whether a feature is made from a loan's past, and is no column of the file."""
+        return self.base.behavioural and feature in NAMES and feature not in self.base.kinds
 
     def is_settled(self, role: str) -> bool:
         """Return whether the base has a column for this role that the chosen shape still uses."""

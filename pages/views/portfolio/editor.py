@@ -8,6 +8,7 @@ import streamlit as st
 
 from gbst_core.outcomes import DEFAULT, PREPAYMENT, as_outcomes
 from gbst_core.portfolio.portfolio import Portfolio
+from gbst_core.render.style import MONTHS, MONTHS_AHEAD
 from gbst_core.utils.formatting import format_count
 from gbst_core.workspace import Upload
 from pages.shell import layout
@@ -19,7 +20,7 @@ OUTCOMES = "Outcomes"
 COLUMNS = "Features and left-out columns"
 FILTERS = "Filters"
 FILE = "File settings and saved mapping"
-LOANS = "Loans"
+LOANS, SNAPSHOTS = "Loans", "Snapshots"
 
 PREVIEW_ROWS = 200
 
@@ -42,7 +43,7 @@ def _show_tabs(upload: Upload, draft: MappingDraft) -> None:
         FILTERS: partial(editor_tabs.show_filters, upload, draft),
     }
     if draft.book:
-        parts[LOANS] = partial(_show_loans, draft.book)
+        parts[SNAPSHOTS if draft.base.behavioural else LOANS] = partial(_show_loans, draft.book)
     parts[FILE] = partial(editor_tabs.show_file, upload, draft)
     tab_of_setting = dict.fromkeys(FILE_LABELS, FILE) | {"filters": FILTERS, "kinds": COLUMNS}
     key = f"mapping-tabs-{upload.id if draft.book else draft.key}"
@@ -76,9 +77,15 @@ def _show_loans(book: Portfolio) -> None:
             display.table(problems.head(PREVIEW_ROWS), height=min(35 * len(problems) + 38, 250))
             display.offer(problems, "problem_rows.csv", "Download all as CSV")
     with st.container(border=True):
-        st.markdown(f"**The first {format_count(min(len(book), PREVIEW_ROWS), 'loan')}, as read**")
+        shown = format_count(min(len(book), PREVIEW_ROWS), book.row_name)
+        st.markdown(f"**The first {shown}, as read**")
         display.table(_first_loans(book), "first-loans.csv")
         caption = "Check a loan that you know. Months on book are counted from 1."
+        if book.mapping.behavioural:
+            caption = (
+                "Check a loan that you know. Each row is the loan at one report date, and its "
+                "outcome is what followed. Nothing is observed after a loan's last row."
+            )
         if book.observation and book.observation.last_month:
             caption += f" Outcomes are those at the end of {book.observation.last_month}."
         st.caption(caption)
@@ -86,8 +93,11 @@ def _show_loans(book: Portfolio) -> None:
 
 def _first_loans(book: Portfolio) -> pd.DataFrame:
     columns = {"Loan": book.ids.head(PREVIEW_ROWS)}
+    dated, months = ("Issued", MONTHS)
+    if book.mapping.behavioural:
+        dated, months = ("Report date", MONTHS_AHEAD)
     if book.origination is not None:
-        columns["Issued"] = book.origination.head(PREVIEW_ROWS).dt.strftime("%b %Y")
+        columns[dated] = book.origination.head(PREVIEW_ROWS).dt.strftime("%b %Y")
     if book.outcomes is not None and book.mapping.shape == "flag":
         columns["Defaulted"] = book.outcomes["event"].head(PREVIEW_ROWS) == DEFAULT
     elif book.outcomes is not None:
@@ -96,7 +106,7 @@ def _first_loans(book: Portfolio) -> pd.DataFrame:
         labels = labels.mask(outcomes.event == DEFAULT, "Default")
         labels = labels.mask(outcomes.event == PREPAYMENT, "Prepayment")
         columns["Outcome"] = labels.where(outcomes.seen, "Not observed")
-        columns["Months on book"] = pd.Series(outcomes.duration).where(outcomes.seen)
+        columns[months] = pd.Series(outcomes.duration).where(outcomes.seen)
     features = book.features.head(PREVIEW_ROWS)
     features = features.rename(columns={name: f"{name} (feature)" for name in columns})
     return pd.concat([pd.DataFrame(columns), features], axis=1)

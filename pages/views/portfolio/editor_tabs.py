@@ -13,6 +13,7 @@ from gbst_core.portfolio import Mapping, Portfolio
 from gbst_core.portfolio.files.detect import sheet_names
 from gbst_core.portfolio.filters import FilterChoices
 from gbst_core.portfolio.mapping import (
+    DAYS_LATE,
     KINDS,
     MAX_REPORTING_LAG,
     MEANINGS,
@@ -48,6 +49,7 @@ _TIPS = {
     "report_date": "The date that a row describes.",
     "entry": "When a loan was bought or first seen, if later than origination.",
     "weight": "How many loans each row stands for, if the file is a sample. Not a risk weight.",
+    "borrower": "Training and testing never share a borrower, and intervals go by borrower.",
 }
 
 _TEXT_SETTINGS = {
@@ -81,8 +83,12 @@ def show_outcomes(draft: MappingDraft) -> None:
     with left.container(border=True):
         st.markdown("**Columns that tell the outcome**")
         draft.choose("shape", {None: AUTOMATIC, **SHAPES})
+        _edit_behavioural(draft)
         _edit_roles(draft)
-    if draft.value("origination") != NO_COLUMN and draft.value("shape") not in ("flag", "none"):
+    is_dated = draft.value("origination") != NO_COLUMN
+    if draft.value("behavioural"):
+        is_dated = draft.book is None or draft.book.origination is not None
+    if is_dated and draft.value("shape") not in ("flag", "none"):
         with left.container(border=True):
             _edit_observation(draft)
     with right:
@@ -96,6 +102,18 @@ def show_outcomes(draft: MappingDraft) -> None:
                 display.notes(format_reader_message(note, "in the mapping") for note in notes)
 
 
+def _edit_behavioural(draft: MappingDraft) -> None:
+    """Draw the switch between a history's snapshots and each loan's first row."""
+    chosen = draft.value("shape") == "panel" and st.toggle(
+        draft.label("behavioural"),
+        draft.base.behavioural,
+        key=draft.widget_key("behavioural"),
+        help="On, a model gives each loan's PD as it stands, and sees its arrears. Off, it learns "
+        "from each loan's first row, and gives the PD of a new loan.",
+    )
+    draft.set("behavioural", chosen)
+
+
 def _edit_roles(draft: MappingDraft) -> None:
     """Draw a select box for each role. Those that the file lacks are folded away."""
     shape = draft.value("shape")
@@ -104,7 +122,8 @@ def _edit_roles(draft: MappingDraft) -> None:
     options |= {column: column for column in draft.columns}
     lacking = [role for role in roles if getattr(draft.base, role) == NO_COLUMN]
     lacking += [role for role in SAMPLING_ROLES if getattr(draft.base, role) is None]
-    absent = [role for role in lacking if role in roles and role not in ("term", draft.asked)]
+    in_view = ("term", draft.asked, "borrower" if draft.value("behavioural") else "")
+    absent = [role for role in lacking if role in roles and role not in in_view]
     if "shape" in draft.changes:
         absent = []
     in_use = st.grid(2)
@@ -121,7 +140,11 @@ def _edit_time_settings(draft: MappingDraft, shape: str | None, roles: tuple[str
     for role in ("duration", "term"):
         if role in roles and (draft.value(role) or draft.asked == f"{role}_unit"):
             draft.choose(f"{role}_unit", {None: AUTOMATIC, **units})
-    if shape in (None, "dates") or (shape == "panel" and draft.value("report_date")):
+    if (
+        shape in (None, "dates")
+        or draft.value("behavioural")
+        or (shape == "panel" and draft.value("report_date"))
+    ):
         _edit_as_of(draft)
     if shape == "panel":
         days = st.number_input(
@@ -195,6 +218,7 @@ def _edit_statuses(draft: MappingDraft) -> None:
     # Unknown values first, so that those cut off below need no answer.
     rows = draft.statuses.sort_values("meaning", key=lambda m: m.notna(), kind="stable")
     meanings = dict(draft.base.statuses) if source == "status" else {}
+    of_history = draft.value("shape") == "panel"
     for position, (value, loans, meaning) in enumerate(
         rows[["value", "loans", "meaning"]].head(MAX_STATUSES).itertuples(index=False)
     ):
@@ -203,10 +227,11 @@ def _edit_statuses(draft: MappingDraft) -> None:
         number.caption(
             format_count(loans, "loan").replace(" ", "\N{NO-BREAK SPACE}"), text_alignment="right"
         )
+        offered = [key for key in MEANINGS if of_history or key not in DAYS_LATE or key == meaning]
         chosen = box.selectbox(
             f"Meaning of {escape(value)}",
-            list(MEANINGS),
-            list(MEANINGS).index(meaning) if meaning in MEANINGS else None,
+            offered,
+            offered.index(meaning) if meaning in offered else None,
             MEANINGS.__getitem__,
             key=draft.widget_key(f"status-{position}"),
             placeholder="Choose a meaning",
@@ -241,16 +266,20 @@ def show_columns(draft: MappingDraft) -> None:
     excluded = list(book.excluded) if book else draft.columns
     used.markdown(f"**Features ({len(features):,})**" if book else "**Features**")
     unused.markdown(f"**Left out ({len(excluded):,})**" if book else "**Left out**")
+    day = "its row's report date" if base.behavioural else "origination"
     with used:
-        st.caption("What the models learn from. Each must be known on the day of origination.")
+        known = day if base.behavioural else "the day of origination"
+        st.caption(f"What the models learn from. Each must be known on {known}.")
         exclude = _overrule(draft, "exclude", features, base.include)
     with unused:
-        st.caption("A column measured after origination makes a model look better than it is.")
+        st.caption(f"A column measured after {day} makes a model look better than it is.")
         include = _overrule(draft, "include", excluded, base.exclude)
     draft.set("exclude", exclude)
     draft.set("include", include)
     with used:
-        _edit_kinds(draft, features)
+        _edit_kinds(draft, [name for name in features if not draft.is_summary(name)])
+        if summaries := [name for name in features if draft.is_summary(name)]:
+            st.caption(escape(f"Made from each loan's past: {', '.join(summaries)}."))
     if book:
         with unused:
             _show_reasons(book)
@@ -318,11 +347,11 @@ def _show_reasons(book: Portfolio) -> None:
 def show_filters(upload: Upload, draft: MappingDraft) -> None:
     """Draw the filters that define a sub-portfolio, and the form that adds one."""
     left, right = st.columns(2)
-    filters = {}
+    filters, rows = {}, "snapshots" if draft.base.behavioural else "loans"
     with left.container(border=True, height="stretch"):
         st.markdown(f"**{draft.label('filters')}**")
         st.caption(
-            "Charts and training use the loans that pass every filter. Untick one to remove it."
+            f"Charts and training use the {rows} that pass every filter. Untick one to remove it."
             if draft.base.filters
             else "None: every loan is used. Add one for a sub-portfolio, such as 36-month loans."
         )

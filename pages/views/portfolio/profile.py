@@ -3,6 +3,7 @@
 A switch chooses between these and the mapping editor, and only the chosen one is computed.
 """
 
+from contextlib import suppress
 from typing import Any
 
 import pandas as pd
@@ -20,7 +21,7 @@ from pages.shell import layout
 from pages.widgets import display
 from pages.widgets.text import escape
 
-MAPPING = "Mapping"
+MAPPING, VINTAGES = "Mapping", "Vintages"
 
 NO_PREPAYMENTS = "No loan in this file is known to have prepaid, so only default is shown."
 DOTS = "Each dot is the rate among that group's loans. The bar is its 95% interval."
@@ -49,6 +50,15 @@ _GAP_NOTE = (
     "those months' events, so from there it is too low beside a curve that has them."
 )
 _WEIGHT_NOTE = "Rates use the sampling weights. Numbers of loans and events count the file's rows."
+_SAMPLE_NOTE = "Rates use the sampling weights. Numbers of loans and events count the sample."
+_HISTORY_NOTE = (
+    "Each snapshot counts only until the next report date, so no month of a loan counts twice. "
+    "Months after a missing report are left out, with their events."
+)
+_POOLED_NOTE = (
+    "A segment pools the snapshots of all report dates, so a loan counts many times, and can move "
+    "from one segment to another. Intervals and tests allow for that."
+)
 _TERM_NOTE = (
     "In the last month of a term, paying off is maturing, so prepayment dips. Defaults can peak "
     "there, because those that come after the term count in it."
@@ -60,11 +70,13 @@ def chosen_view(upload: Upload) -> str:
     return st.session_state.get(_key(upload), MAPPING)
 
 
-def show_switch(upload: Upload, pending: bool) -> None:
+def show_switch(upload: Upload, stored: StoredPortfolio, pending: bool) -> None:
     """Draw the switch. It is disabled while changes are `pending`, which leaving would lose."""
+    renamed = {VINTAGES: "Report dates"} if stored.mapping.behavioural else {}
     st.segmented_control(
         "View",
         [MAPPING, *_VIEWS],
+        format_func=lambda view: renamed.get(view, view),
         default=MAPPING,
         required=True,
         key=_key(upload),
@@ -150,10 +162,11 @@ def _quality_columns(table: pd.DataFrame) -> dict:
 
 
 def show_vintages(stored: StoredPortfolio) -> None:
-    periods = _periods(stored.id, stored)
+    periods, of_history = _periods(stored.id, stored), stored.mapping.behavioural
+    noun = "report date" if of_history else "vintage"
     usual = next((name for name, count in periods.items() if count >= _MIN_VINTAGES), "year")
     period = st.segmented_control(
-        "One vintage for each",
+        f"One {noun} for each",
         list(periods),
         default=usual,
         required=True,
@@ -163,31 +176,39 @@ def show_vintages(stored: StoredPortfolio) -> None:
     table = _vintages(stored.id, period, stored)
     causes, timed = list(table["cause"].unique()), table["month"].max() > 1
     for cause, column in zip(causes, st.columns(len(causes)), strict=True):
+        title = f"{cause.capitalize()} by {period} of issue"
+        meaning = f"A vintage above the others at the same age has had more {cause}s."
+        if of_history:
+            title = f"{cause.capitalize()} of the loans open at each report date"
+            meaning = (
+                "These are not vintages: a loan is in the curve of every date when it was open."
+            )
         how_to_read = (
-            f"A vintage above the others at the same age has had more {cause}s. Each curve ends "
+            f"{meaning} Each curve ends "
             f"where its loans were last seen, and is dotted where under {FEW_LOANS} are "
             "left. Curves are Aalen-Johansen estimates, by count of loans."
         )
         with column:
             display.chart(
                 (charts.vintage_chart if timed else charts.one_period_chart)(table, cause),
-                f"{cause.capitalize()} by {period} of issue",
+                title,
                 how_to_read if timed else DOTS,
                 f"vintage-{cause}",
             )
     display.notes(
         [
-            *_hidden_note(table, "vintage"),
+            *_hidden_note(table, noun),
             *_missing_curves_note(stored, causes),
             *_observation_notes(stored, table),
             *_undated_note(stored.load()),
         ]
     )
-    _show_counts(table, "vintage")
+    _show_counts(table, noun)
 
 
 def show_segments(stored: StoredPortfolio) -> None:
     names, first, longest = _choices(stored.id, stored)
+    rows = f"{stored.load().row_name}s"
     with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
         name = st.selectbox(
             "Segment by", names, first, help=_SEGMENTS, width=320, key=f"segment-by-{stored.id}"
@@ -204,7 +225,7 @@ def show_segments(stored: StoredPortfolio) -> None:
     cells = st.columns(len(causes))
     for cause, verdict, cell in zip(causes, curves.tests["verdict"], cells, strict=True):
         how_to_read = (
-            f"A higher curve means more {cause}s by that month, by count of loans. {shading}"
+            f"A higher curve means more {cause}s by that month, by count of {rows}. {shading}"
             "Late months can rest on few loans: see the numbers at risk."
         )
         with cell:
@@ -217,39 +238,43 @@ def show_segments(stored: StoredPortfolio) -> None:
                 f"observed-{cause}",
             )
             st.info(escape(verdict), icon=":material/balance:")
-    notes = [*_hidden_note(table, "segment"), *_missing_curves_note(stored, causes)]
+    notes = [*_hidden_note(table, "segment", rows), *_missing_curves_note(stored, causes)]
+    notes += [_POOLED_NOTE] if stored.mapping.behavioural else []
     display.notes([*notes, *_observation_notes(stored, table)])
-    with _show_counts(table, "segment"):
+    with _show_counts(table, "segment", rows):
         display.offer(curves.tests, "grays-test.csv", "Download Gray's test")
 
 
-def _show_counts(table: pd.DataFrame, noun: str) -> st.delta_generator.DeltaGenerator:
+def _show_counts(
+    table: pd.DataFrame, noun: str, rows: str = "loans"
+) -> st.delta_generator.DeltaGenerator:
     """Show the loans behind the charts, and return the row of buttons, which takes more."""
     counts = observed_rates.numbers_at_risk(table).rename(columns={"group": noun.capitalize()})
     timed = table["month"].max() > 1
     if not timed:
-        counts = counts.rename(columns={"Month 1": "Loans"})
+        counts = counts.rename(columns={"Month 1": rows.capitalize()})
     whole = st.column_config.NumberColumn(format="localized")
     with st.container(border=True):
-        st.markdown("**Numbers at risk**" if timed else f"**Loans in each {noun}**")
+        st.markdown("**Numbers at risk**" if timed else f"**{rows.capitalize()} in each {noun}**")
         config = dict.fromkeys(counts.columns[1:], whole)
         height = "content" if len(counts) <= MAX_LEVELS + 2 else "auto"
         display.table(counts, column_config=config, height=height)
         if timed:
-            st.caption("Loans on book and still in view at the start of each month.")
+            st.caption(f"{rows.capitalize()} on book and still in view at the start of each month.")
         with (buttons := st.container(horizontal=True)):
-            display.offer(counts, f"{noun}-loans.csv", "Download this table")
-            rates = table.rename(columns={"group": noun})
-            display.offer(rates, f"{noun}-rates.csv", "Download the charts' figures")
+            stem = noun.replace(" ", "-")
+            display.offer(counts, f"{stem}-{rows}.csv", "Download this table")
+            rates = table.rename(columns={"group": noun, "loans": rows})
+            display.offer(rates, f"{stem}-rates.csv", "Download the charts' figures")
     return buttons
 
 
-def _hidden_note(table: pd.DataFrame, noun: str) -> list[str]:
+def _hidden_note(table: pd.DataFrame, noun: str, rows: str = "loans") -> list[str]:
     hidden = int(charts.start_hidden(table.groupby("group")["loans"].first()).sum())
     if not hidden or table["month"].max() == 1:
         return []
     return [
-        f"Hidden at first: {format_count(hidden, noun)} of under {FEW_LOANS} loans. "
+        f"Hidden at first: {format_count(hidden, noun)} of under {FEW_LOANS} {rows}. "
         "Click a grey name above a chart to show its curve."
     ]
 
@@ -263,16 +288,13 @@ def _missing_curves_note(stored: StoredPortfolio, causes: list[str]) -> list[str
 def _observation_notes(stored: StoredPortfolio, curves: pd.DataFrame | None = None) -> list[str]:
     """Say which months and weights are behind the rates, and what a gap in `curves` means."""
     book, notes = stored.load(), []
-    if (
-        (seen := book.observation)
-        and seen.by_month is not None
-        and seen.by_month["set_aside"].any()
-    ):
+    seen, of_history = book.observation, book.mapping.behavioural
+    if seen and (of_history or (seen.by_month is not None and seen.by_month["set_aside"].any())):
         notes.append(seen.summary)
     if curves is not None and observed_rates.has_gaps(curves):
         notes.append(_GAP_NOTE)
     if book.outcomes is not None and "weight" in book.outcomes:
-        notes.append(_WEIGHT_NOTE)
+        notes.append(_SAMPLE_NOTE if of_history else _WEIGHT_NOTE)
     return notes
 
 
@@ -288,7 +310,7 @@ def _undated_note(book: Portfolio) -> list[str]:
 
 
 def show_rates(stored: StoredPortfolio) -> None:
-    by_age = _rates(stored.id, AGE, stored)
+    by_age, of_history = _rates(stored.id, AGE, stored), stored.mapping.behavioural
     averages = observed_rates.average_rates(by_age)
     items: list[tuple[str, str, str | None]] = []
     for cause, (monthly, annual) in averages.items():
@@ -302,11 +324,12 @@ def show_rates(stored: StoredPortfolio) -> None:
             "Every rate here is by count of loans, not by balance, so it will differ from a "
             "servicer's or investor's CDR and CPR.",
             *([] if "prepayment" in averages else [NO_PREPAYMENTS]),
+            *([_HISTORY_NOTE] if of_history else []),
             *_observation_notes(stored),
         ]
     )
     scale = st.segmented_control("Show rates", [ANNUAL, MONTHLY], default=ANNUAL, required=True)
-    _show_rate_charts(by_age, AGE, list(averages), scale == ANNUAL)
+    _show_rate_charts(by_age, AGE, list(averages), scale == ANNUAL, of_history)
     if stored.counts["matured"]:
         display.notes([_TERM_NOTE])
     try:
@@ -314,11 +337,20 @@ def show_rates(stored: StoredPortfolio) -> None:
     except InputError as error:
         st.info(escape(error), icon=":material/info:")
         return
-    _show_rate_charts(by_calendar, CALENDAR, list(averages), scale == ANNUAL)
+    _show_rate_charts(by_calendar, CALENDAR, list(averages), scale == ANNUAL, of_history)
     display.notes([*_lag_note(stored.load()), *_undated_note(stored.load())])
 
 
-def _show_rate_charts(table: pd.DataFrame, clock: str, causes: list[str], annual: bool) -> None:
+def show_history_chart(stored: StoredPortfolio) -> None:
+    """Draw a history's default rate over time, unless it has too few loans or no clock for that."""
+    with suppress(InputError):  # the view of monthly rates says why
+        if chart := charts.history_chart(_rates_over_time(stored.id, stored)):
+            display.chart(*chart, "history")
+
+
+def _show_rate_charts(
+    table: pd.DataFrame, clock: str, causes: list[str], annual: bool, of_history: bool
+) -> None:
     slug, enough = clock.replace(" ", "-"), table["at_risk"] >= FEW_LOANS
     left_off = "" if enough.all() else f" Months with under {FEW_LOANS} loans in view are blank."
     if enough.any():
@@ -327,7 +359,7 @@ def _show_rate_charts(table: pd.DataFrame, clock: str, causes: list[str], annual
             name = ANNUAL_NAMES[cause].upper() if annual else "monthly"
             with column:
                 display.chart(
-                    charts.rates_chart(table, cause, annual),
+                    charts.rates_chart(table, cause, annual, of_history),
                     f"{cause.capitalize()} rate ({name}) by {clock}",
                     f"{cause.capitalize()}s among the loans on book at the start of each month"
                     f"{', as a yearly rate' if annual else ''}. {_PEAKS[clock].format(verb)}"
@@ -389,9 +421,14 @@ def _rates(portfolio_id: str, clock: str, _stored: StoredPortfolio) -> pd.DataFr
     return observed_rates.rates_by_calendar_month(_stored.load())
 
 
+@st.cache_data(max_entries=8, show_spinner=False)
+def _rates_over_time(portfolio_id: str, _stored: StoredPortfolio) -> pd.DataFrame:
+    return observed_rates.rates_over_time(_stored.load())
+
+
 _VIEWS = {
     "Data quality": show_quality,
-    "Vintages": show_vintages,
+    VINTAGES: show_vintages,
     "Monthly rates": show_rates,
     "Segments": show_segments,
 }

@@ -1,18 +1,16 @@
 """The head of the Portfolio page: opening a file, what it holds, and the next step."""
 
-from pathlib import Path
-from typing import BinaryIO
-
 import streamlit as st
 
 from gbst_core.analysis.profiling.charts import calendar_chart
 from gbst_core.portfolio import Mapping, Portfolio
-from gbst_core.portfolio.mapping import describe_filters
+from gbst_core.portfolio.mapping import SHAPE_ROLES, describe_filters
 from gbst_core.samples import list_samples
 from gbst_core.utils.formatting import COUNT, format_count, format_list
 from gbst_core.workspace import StoredPortfolio, Upload
 from gbst_core.workspace.portfolios import MappingSuggestion, dismiss_suggestion
 from pages.shell import layout, navigation, sign_in, state
+from pages.views.portfolio import profile
 from pages.views.portfolio.draft import (
     LABELS,
     ReadingProblem,
@@ -34,6 +32,17 @@ _COUNTS = {
     "matured": ("Matured", "Paid off at or after their term, so known never to default."),
     "running": ("Running", "Still on book when last seen. They count for the months observed."),
 }
+_HISTORY_COUNTS = {
+    "loans": _COUNTS["loans"],
+    "rows": ("Rows", "One for each loan and report date."),
+    "defaults": _COUNTS["defaults"],
+    "snapshots": (
+        "Snapshots",
+        "Open loans at a report date, which the models learn from. A large history is sampled.",
+    ),
+    "loans_without_applicant": ("With no applicant", "Loans whose applicant's columns are blank."),
+    "applicants_without_loan": ("Applicants unused", "Applicants who have no row in the history."),
+}
 
 _MAX_LISTED = 8
 _SETTING_LABELS = LABELS | {
@@ -49,14 +58,17 @@ def show_open() -> None:
     # A new key empties the uploader, which frees its copy of the file and lets it come again.
     opened = st.session_state.get(_OPENED_KEY, 0)
     st.subheader("Your own file", anchor=False)
-    file = st.file_uploader("Loan tape", key=f"tape-{opened}", label_visibility="collapsed")
+    given = st.file_uploader(
+        "Loan tape", accept_multiple_files=True, key=f"tape-{opened}", label_visibility="collapsed"
+    )
     st.caption(
         "CSV (zipped too), Excel, Parquet, SAS or Stata, with a row for each loan or for each loan "
-        "and month. To train, it needs a status, an event or days past due. "
-        + sign_in.describe_privacy()
+        "and month. To train, it needs a status, an event or days past due. Choose monthly tapes, "
+        "or a history and its applicants, all at once. " + sign_in.describe_privacy()
     )
-    if file is not None:
-        _open(file.name, file)
+    if given:
+        with layout.plain_errors():
+            _open(state.project().add_uploads([(file.name, file) for file in given]))
 
     st.subheader("Or try a sample", anchor=False)
     samples = list_samples()
@@ -72,7 +84,7 @@ def show_open() -> None:
                 type="primary" if is_suggested else "secondary",
             )
         if clicked:
-            _open(sample.path.name, sample.path)
+            _open(state.project().add_upload(sample.path.name, sample.path))
 
 
 def show_summary(upload: Upload, stored: StoredPortfolio, pending: bool) -> None:
@@ -89,12 +101,20 @@ def show_summary(upload: Upload, stored: StoredPortfolio, pending: bool) -> None
             _show_next_steps(stored)
     _show_suggestion(upload, book.columns, book.mapping)
     if book.mapping.filters:
-        whole = format_count(int(book.reading["loans_before_filters"]), "loan")
+        whole = format_count(int(book.reading["loans_before_filters"]), book.row_name)
         st.info(
             f"**Filtered: {COUNT(len(book))} of {whole}**, where "
-            f"{escape(describe_filters(book.mapping.filters))}.",
+            f"{escape(describe_filters(book.mapping.filters))}."
+            + (
+                " Loans, rows and defaults count the whole file."
+                if book.mapping.behavioural
+                else ""
+            ),
             icon=":material/filter_alt:",
         )
+    if book.mapping.behavioural:
+        _show_history(upload, stored)
+        return
     # Without times, nothing is known to be prepaid, matured or running.
     shown = {"none": ["loans"], "flag": ["loans", "defaults"]}.get(str(book.mapping.shape), _COUNTS)
     with st.grid(len(_COUNTS), min_column_width=130):
@@ -103,6 +123,36 @@ def show_summary(upload: Upload, stored: StoredPortfolio, pending: bool) -> None
             st.metric(label, COUNT(book.counts[name]), help=meaning, border=True)
     display.warnings(map(format_reader_message, book.warnings))
     _show_observation(upload, book)
+
+
+def _show_history(upload: Upload, stored: StoredPortfolio) -> None:
+    """Show what a history holds, how its applicants matched, and its default rate over time."""
+    book = stored.load()
+    counts = book.counts | {
+        key: int(book.reading[key]) for key in _HISTORY_COUNTS if key in book.reading
+    }
+    display.figures(
+        (label, COUNT(counts[name]), meaning)
+        for name, (label, meaning) in _HISTORY_COUNTS.items()
+        if name in counts
+    )
+    display.warnings(map(format_reader_message, book.warnings))
+    profile.show_history_chart(stored)
+    if "loans_without_applicant" not in counts:
+        with st.expander("Add a file of applicants", icon=":material/person_add:"):
+            _offer_applicants(upload, book.mapping)
+
+
+def _offer_applicants(upload: Upload, mapping: Mapping) -> None:
+    key = f"applicants-{st.session_state.get(_OPENED_KEY, 0)}"
+    file = st.file_uploader("Applicants", key=key, label_visibility="collapsed")
+    st.caption("A row for each loan, with the same loan ids. Its columns become features too.")
+    if file is not None:
+        # The applicants may have the origination date or the term that the history lacks.
+        lacking = [role for role in SHAPE_ROLES["none"] if not getattr(mapping, role)]
+        with layout.plain_errors():
+            joined = state.project().add_to_upload(upload, file.name, file)
+            _open(joined, mapping.replace(**dict.fromkeys(lacking)))
 
 
 def _show_observation(upload: Upload, book: Portfolio) -> None:
@@ -128,14 +178,16 @@ def show_problem(upload: Upload, problem: ReadingProblem, can_go_back: bool) -> 
     _show_suggestion(upload, problem.columns, None)
 
 
-def _open(name: str, content: BinaryIO | Path) -> None:
+def _open(upload: Upload, mapping: Mapping | None = None) -> None:
     project, before = state.project(), state.current_upload()
-    upload = project.add_upload(name, content)
     # A file that was never read is in no list, so nobody could delete it later.
     if before and before != upload and not project.portfolios(before):
         project.remove_upload(before)
     state.select_upload(upload)
     forget_problem()
+    if mapping:
+        dismiss_suggestion(upload)
+        read_upload(upload, mapping)
     st.session_state[_OPENED_KEY] = st.session_state.get(_OPENED_KEY, 0) + 1
     st.rerun()
 
@@ -161,6 +213,16 @@ def _show_heading(upload: Upload, caption: str) -> st.delta_generator.DeltaGener
     with row.container(gap=None):
         st.subheader(escape(upload.name), anchor=False)
         st.caption(caption)
+    if len(upload.parts) > 2:  # a recipe names this zip, which the analyst has never had
+        row.download_button(
+            "Zip",
+            upload.path.read_bytes,
+            upload.name,
+            help="The files as they are stored, for the command line.",
+            on_click="ignore",
+            type="tertiary",
+            icon=":material/download:",
+        )
     with row.popover("Remove", icon=":material/delete:", type="tertiary", key=f"drop-{upload.id}"):
         st.markdown("This deletes the stored copy of the file, and every model trained on it.")
         if st.button("Delete file and models"):
@@ -174,6 +236,11 @@ def _show_heading(upload: Upload, caption: str) -> st.delta_generator.DeltaGener
 
 
 def _describe(book: Portfolio) -> str:
+    if book.mapping.behavioural:
+        features = format_count(book.features.shape[1], "feature")
+        return " · ".join(
+            filter(None, ["Behavioural history", book.reading.get("period"), features])
+        )
     parts = [format_count(len(book), "loan")]
     if book.origination is not None and book.origination.notna().any():
         parts.append(f"issued {book.origination.min():%b %Y} to {book.origination.max():%b %Y}")
