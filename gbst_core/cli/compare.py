@@ -1,7 +1,6 @@
 """Train several models on part of a file, and rank them on the loans held out."""
 
 import argparse
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from gbst_core.cli import options, terminal
@@ -50,7 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from gbst_core.analysis.protocols.folds import DEFAULT_INNER_FOLDS, check_tuning
 
-    plan = options.choose_comparison(arguments)
+    options.choose_comparison(arguments)
     inner = DEFAULT_INNER_FOLDS if arguments.tuning_folds is None else arguments.tuning_folds
     protocol = _choose_protocol(arguments, inner)
     trials = protocol.trials if protocol else arguments.trials or 0
@@ -58,7 +57,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.tuning_folds is not None and not trials:
         raise InputError("--tuning-folds is for tuning. Give --trials too.")
     book = options.read_file(arguments)
-    plan = replace(plan, horizon=options.choose_horizon(arguments, book))
+    plan = options.choose_comparison(arguments, book)
     if protocol:
         _run_protocol(arguments, book, plan, protocol)
     else:

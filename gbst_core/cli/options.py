@@ -180,12 +180,25 @@ def choose_plan(arguments: argparse.Namespace, models: list[str]) -> "Plan":
     return replace(plan, models=choose_settings(arguments, models))
 
 
-def choose_comparison(arguments: argparse.Namespace) -> "Plan":
-    """Return the plan of `choose_plan` with --models, --champion and --prepayment applied."""
-    from gbst_core.comparison.plan import DEFAULT_MODELS
+def choose_comparison(arguments: argparse.Namespace, book: "Portfolio | None" = None) -> "Plan":
+    """Return the book's default plan, with the flags applied.
 
-    names = DEFAULT_MODELS if arguments.models is None else arguments.models.split(",")
+    Called without a book, it refuses bad flags before any time is spent on reading the file.
+    """
+    from gbst_core.comparison.defaults import default_plan
+    from gbst_core.comparison.plan import BEHAVIOURAL_MODELS, DEFAULT_MODELS
+    from gbst_core.portfolio.mapping import as_mapping
+
+    if arguments.models is not None:
+        names = arguments.models.split(",")
+    elif book is not None:
+        names = default_plan(book).models
+    else:
+        behavioural = arguments.behavioural or as_mapping(arguments.mapping).behavioural
+        names = BEHAVIOURAL_MODELS if behavioural else DEFAULT_MODELS
     plan = choose_plan(arguments, [name.strip() for name in names if name.strip()])
+    if book is not None:
+        plan = replace(plan, horizon=choose_horizon(arguments, book))
     if arguments.champion is not None and arguments.champion not in plan.models:
         raise InputError(
             f"The champion '{arguments.champion}' is not being trained. Add it to --models, or "
@@ -200,14 +213,14 @@ def choose_comparison(arguments: argparse.Namespace) -> "Plan":
 
 def choose_horizon(arguments: argparse.Namespace, book: "Portfolio") -> int:
     """Return the months of --horizon, or else the horizon that suits the book."""
-    from gbst_core.outcomes import suggest_horizon
+    from gbst_core.comparison.defaults import default_plan
 
     if book.outcomes is None:
         raise InputError(
             f"'{arguments.file.name}' does not say what happened to its loans, so there is nothing "
             "to learn from. Name its status or its duration and event columns with --mapping."
         )
-    return suggest_horizon(book.outcomes) if arguments.horizon is None else arguments.horizon
+    return default_plan(book).horizon if arguments.horizon is None else arguments.horizon
 
 
 def choose_settings(arguments: argparse.Namespace, names: Iterable[str]) -> "ModelSettings":

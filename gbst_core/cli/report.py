@@ -6,7 +6,6 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -115,14 +114,14 @@ def _follow_flags(
 
     if arguments.adopt:
         raise InputError("--adopt is for reproducing a report. Give its --recipe too.")
-    plan = options.choose_comparison(arguments)
+    options.choose_comparison(arguments)
     scenarios = [_read_scenario(path) for path in arguments.scenario]
     if len({scenario.name for scenario in scenarios}) < len(scenarios):
         raise InputError("Two of the scenarios have the same name. Rename one.")
     loss = None if arguments.lgd is None else Settings(lgd=arguments.lgd)
     attributes = options.read_attributes(arguments.attributes) if arguments.attributes else None
     book = options.read_file(arguments)
-    plan = replace(plan, horizon=options.choose_horizon(arguments, book))
+    plan = options.choose_comparison(arguments, book)
     portfolio = project.add_portfolio(project.add_upload(arguments.file.name, arguments.file), book)
     with terminal.progress_bar("Getting ready") as progress:
         return run_plan(

@@ -14,6 +14,7 @@ from gbst_core.utils import records
 
 AUTO, OUT_OF_TIME, RANDOM = SPLITS = ("auto", "out_of_time", "random")
 DEFAULT_MODELS = ("gbst", "gbst_published", "cox", "rsf", "xgboost", "reference")
+BEHAVIOURAL_MODELS = ("gbst", "arrears_bucket", "origination", "xgboost", "logistic", "reference")
 
 ModelSettings = dict[str, dict[str, Any]]
 

@@ -48,6 +48,8 @@ class ModelInfo:
     parameters : tuple of Parameter
         The constructor's arguments that are checked before a fit, offered on the Train page or
         drawn by a search. A search draws in this order, so reordering them changes its trials.
+    needs : str
+        For a model of snapshots only, the summary of a history that it cannot do without.
 
     Examples
     --------
@@ -67,6 +69,7 @@ class ModelInfo:
     ratio: str = ""
     no_intervals: str = ""
     parameters: tuple[Parameter, ...] = field(default=(), repr=False)
+    needs: str = ""
 
     @property
     def search_space(self) -> dict[str, Draw]:
@@ -137,6 +140,21 @@ MODELS = {
             band_penalty=log_uniform(10, 1000),
             min_child_weight=log_uniform(0.3, 30),
         ),
+    ),
+    "arrears_bucket": ModelInfo(
+        "Arrears bucket alone",
+        "The observed curves of the snapshots in each arrears bucket.",
+        "arrears_bucket:ArrearsBucket",
+        predicts_quickly=True,
+        needs="arrears_days",
+    ),
+    "origination": ModelInfo(
+        "Origination features alone",
+        "GBST on months on book and the columns that do not change within a loan.",
+        "origination:OriginationOnly",
+        predicts_quickly=True,
+        parameters=_gbst_parameters(),
+        needs="months_on_book",
     ),
     "gbst_published": ModelInfo(
         "GBST as published",

@@ -1,4 +1,4 @@
-"""What every model in MODELS promises."""
+"""What every model of loans promises. Those of snapshots only have tests of their own."""
 
 import zipfile
 
@@ -19,7 +19,11 @@ FEW_X, FEW_Y = X[::6], Y[::6]
 
 # The quick run holds three kinds of model to the contract, and the full run holds all.
 QUICK = ("gbst", "fine_gray", "reference")
-NAMES = [name if name in QUICK else pytest.param(name, marks=pytest.mark.slow) for name in MODELS]
+NAMES = [
+    name if name in QUICK else pytest.param(name, marks=pytest.mark.slow)
+    for name, info in MODELS.items()
+    if not info.needs
+]
 
 
 @pytest.fixture(scope="module", params=NAMES)

@@ -13,7 +13,11 @@ FROM_ORIGINATION = {"pseudo_gee", "cox_ridge", "cox_lasso", "cox_net"}
 FORESTS = ("rsf", "competing_forest", "conditional_forest")
 TREES = {*FORESTS, "survival_tree", "gbsa", "gbmci", "xgboost"}
 QUICK = ("cox", "fine_gray", "logistic")
-NAMES = [name if name in QUICK else pytest.param(name, marks=pytest.mark.slow) for name in MODELS]
+NAMES = [
+    name if name in QUICK else pytest.param(name, marks=pytest.mark.slow)
+    for name, info in MODELS.items()
+    if not info.needs
+]
 # Each book has thousands of defaults in view, so that chance explains little of the 5% allowed.
 BOOKS = {
     "late entry": {"loans": 40_000, "late": True},

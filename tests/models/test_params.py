@@ -100,8 +100,8 @@ def test_a_subclass_of_another_kind_is_held_to_its_parents_entry():
         Deep(6, max_bins=1000).fit(X, Y)
 
 
-def test_every_model_with_parameters_has_a_search_space():
-    assert set(MODELS) - set(SPACES) == {"reference"}
+def test_every_model_but_the_plain_baselines_has_a_search_space():
+    assert set(MODELS) - set(SPACES) == {"reference", "arrears_bucket", "origination"}
 
 
 @pytest.mark.parametrize("name", SPACES)

@@ -7,11 +7,12 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
+from gbst_core.comparison.defaults import default_plan, offered_models
 from gbst_core.comparison.plan import AUTO, OUT_OF_TIME, RANDOM, Plan
 from gbst_core.comparison.split import make_split, possible_first_test_months
 from gbst_core.errors import InputError
 from gbst_core.models.registry import MODELS
-from gbst_core.outcomes import MAX_MONTHS, suggest_horizon
+from gbst_core.outcomes import MAX_MONTHS
 from gbst_core.workspace import Run, StoredPortfolio
 from pages.shell import state
 from pages.views.train import settings
@@ -26,7 +27,7 @@ _JUST_ADOPTED = "plan-just-adopted"
 def show_form(stored: StoredPortfolio, run: Run | None) -> Plan | None:
     """Draw the form, and return the plan as it stands, or None while it has a fault."""
     book = stored.load()
-    last = run.plan if run else Plan(horizon=suggest_horizon(book.outcomes))
+    last = run.plan if run else default_plan(book)
     # Another portfolio or run gets other widgets, and so starts from its own values.
     key = _form_key(stored.id, run)
     if key in st.session_state:
@@ -129,13 +130,14 @@ def _ask_split(stored: StoredPortfolio, last: Plan, key: str) -> dict[str, Any]:
 
 
 def _ask_models(stored: StoredPortfolio, last: Plan, key: str) -> dict[str, dict[str, Any]]:
+    offered = {name: MODELS[name] for name in offered_models(stored.load())}
     chosen = st.pills(
         "Models",
-        list(MODELS),
-        default=[name for name in last.models if name in MODELS],
+        list(offered),
+        default=[name for name in last.models if name in offered],
         selection_mode="multi",
         format_func=lambda name: MODELS[name].label,
-        help="\n".join(f"- **{info.label}**: {info.description}" for info in MODELS.values()),
+        help="\n".join(f"- **{info.label}**: {info.description}" for info in offered.values()),
         key=f"{key}-models",
         persist_state="session",
         wrap=True,
