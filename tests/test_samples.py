@@ -89,7 +89,10 @@ def test_the_live_tape_is_split_out_of_time_at_the_default_horizon(live):
 def test_samples_are_read_with_no_mapping_as_their_readme_says(name):
     sample = SAMPLES[name]
     book = read_portfolio(sample.path)
-    assert list(book.features) == list(generate.applications(5, seed=0))
+    features = list(generate.applications(5, seed=0))
+    if book.mapping.shape == "panel":
+        features = [{"age": "borrower_age"}.get(name, name) for name in generate.HISTORY_FEATURES]
+    assert list(book.features) == features
     assert (book.outcomes is not None) == sample.has_outcomes
     assert f"{len(book.features):,} " in sample.description
     if sample.has_outcomes:

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from gbst_core.analysis.registry import ANALYSES
+from gbst_core.comparison.defaults import default_plan
 from gbst_core.comparison.plan import Plan
 from gbst_core.errors import InputError
-from gbst_core.outcomes import suggest_horizon
 from gbst_core.report import checklist, stored_pdfs
 from gbst_core.utils.progress import Progress, ProgressCallback, ignore_progress, part_of
 from gbst_core.utils.records import to_record
@@ -46,9 +46,9 @@ def start_with_pdf(portfolio: StoredPortfolio, run: Run | None, plan: Plan | Non
     """Start the way to a PDF. Without a `run`, train `plan` or else the default models first."""
     if run:
         return _start(run, pdf=True)
-    if (outcomes := portfolio.load().outcomes) is None:
+    if (book := portfolio.load()).outcomes is None:
         raise InputError("This file does not say what happened to its loans. Map its outcomes.")
-    plan = plan or Plan(horizon=suggest_horizon(outcomes))
+    plan = plan or default_plan(book)
     return STANDARD_ANALYSIS.start(portfolio, StandardAnalysisSettings(plan=plan, pdf=True))
 
 
