@@ -14,6 +14,7 @@ CAUSES = ("default", "prepayment")
 MAX_MONTHS = 1200
 DEFAULT_HORIZON = 24
 _MANY_LOANS = 500
+_SNAPSHOT_HORIZON = 12
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,14 @@ class Outcomes:
         if not len(self) or self.borrower[0] < 0:
             return None
         return np.asarray(np.unique(self.borrower, return_inverse=True)[1])
+
+    def count(self, rows: np.ndarray) -> int:
+        """Count the rows of a mask, or where rows share borrowers, the borrowers among them."""
+        return int(rows.sum()) if self.groups is None else len(np.unique(self.borrower[rows]))
+
+    def by_borrower(self, values: np.ndarray) -> np.ndarray:
+        """Sum a value for each row within borrowers. Those of independent rows stay as they are."""
+        return values if (groups := self.groups) is None else np.bincount(groups, values)
 
     @property
     def matured(self) -> np.ndarray:
@@ -296,6 +305,10 @@ def suggest_horizon(y: Any) -> int:
         # In a book that grew fast, a twentieth of the loans may still be many.
         enough = max(len(outcomes) // 20, _MANY_LOANS)
         supported = max(supported, int(np.sort(outcomes.duration)[-enough]))
+    # A test of snapshots out of time takes a horizon to learn from, one to test, and room for both.
+    are_snapshots = len(outcomes) > 2 * outcomes.count(outcomes.seen)
+    if are_snapshots and outcomes.duration.max() < 3 * DEFAULT_HORIZON:
+        supported = min(supported, _SNAPSHOT_HORIZON)
     if supported >= DEFAULT_HORIZON:
         return DEFAULT_HORIZON
     return 12 if supported >= 12 else supported

@@ -27,8 +27,10 @@ YEAR_START_SLACK, MONTH_SLACK = 0.1, 0.2
 ENOUGH_DEFAULTS = 20
 ENOUGH_FOLLOWED = 0.25
 ENOUGH_DATED = 0.8
+_ENOUGH_LEARNED = 0.1  # of the snapshots before a cut, to have been followed to the horizon by then
 
 HINDSIGHT = "Training includes outcomes from after the first test loans were issued."
+_SNAPSHOT_HINDSIGHT = "Training includes outcomes from after the first test snapshots' date."
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +55,8 @@ class Split:
         The sample weights to train with, where a bootstrap set them.
     reporting_lag : int
         How many months before the cut-off a backtest hides too, as their defaults had yet to show.
+    row_name : str
+        What the portfolio's rows are: "loan" or "snapshot".
 
     Examples
     --------
@@ -70,6 +74,12 @@ class Split:
     backtest: bool = False
     weights: np.ndarray | None = None
     reporting_lag: int = 0
+    row_name: str = "loan"
+
+    @property
+    def hindsight(self) -> str:
+        """The sentence that `description` has if training saw what came after the test began."""
+        return HINDSIGHT if self.row_name == "loan" else _SNAPSHOT_HINDSIGHT
 
     def training_outcomes(self, book: Portfolio) -> pd.DataFrame:
         """Return the outcomes to train on.
@@ -97,7 +107,7 @@ class Split:
 
     def summary(self) -> dict[str, Any]:
         """Return the fields as values for JSON, with counts of loans in place of row numbers."""
-        return {
+        summary = {
             "kind": self.kind,
             "description": self.description,
             "first_test_month": self.first_test_month,
@@ -106,6 +116,7 @@ class Split:
             "training_loans": len(self.train),
             "test_loans": len(self.test),
         } | ({"reporting_lag": self.reporting_lag} if self.reporting_lag else {})
+        return summary | ({} if self.row_name == "loan" else {"row_name": self.row_name})
 
     def to_dict(self) -> dict[str, Any]:
         """Return the `summary` with the row numbers, any weights and the format's version."""
@@ -125,7 +136,9 @@ class Split:
 def make_split(book: Portfolio, plan: Plan) -> Split:
     """Split a portfolio into training and held-out loans.
 
-    It is quick and repeatable, so a page can call it to show what a plan would do.
+    It is quick and repeatable, so a page can call it to show what a plan would do. A random split
+    holds out whole borrowers. An out-of-time split of snapshots is always a backtest: it cuts the
+    history, because the same loans stand on both sides.
 
     Parameters
     ----------
@@ -154,7 +167,8 @@ def make_split(book: Portfolio, plan: Plan) -> Split:
     """
     outcomes, issued = usable_outcomes(book, plan.horizon), observed_issue_months(book)
     split = vet_split(choose_split(book, outcomes, issued, plan), outcomes, issued, plan.horizon)
-    return replace(split, description=" ".join([split.description, *describe_unseen(outcomes)]))
+    unseen = describe_unseen(outcomes, book.row_name)
+    return replace(split, description=" ".join([split.description, *unseen]))
 
 
 def choose_split(
@@ -162,15 +176,15 @@ def choose_split(
 ) -> Split:
     """Return the plan's split, not yet vetted. `issued` is the `observed_issue_months`."""
     if plan.split == RANDOM:
-        return _split_at_random(outcomes, plan)
+        return _split_at_random(outcomes, plan, book.row_name)
     if issued is None:
         if plan.split == OUT_OF_TIME or plan.first_test_month or plan.backtest:
+            date = date_name(book)
             raise InputError(
-                f"{'A backtest' if plan.backtest else 'An out-of-time split'} needs origination "
-                "dates, and this portfolio has none. "
-                "Map the origination date or choose a random split."
+                f"{'A backtest' if plan.backtest else 'An out-of-time split'} needs {date}s, and "
+                f"this portfolio has none. Map the {date} or choose a random split."
             )
-        return _split_at_random(outcomes, plan)
+        return _split_at_random(outcomes, plan, book.row_name)
     if plan.first_test_month:
         first = np.datetime64(plan.first_test_month, "M")
         return split_at_month(book, outcomes, issued, first, plan.backtest)
@@ -180,12 +194,12 @@ def choose_split(
     reason, change = split_or_reason, "change the horizon"
     if shorter := _shorter_horizon(book, outcomes, issued, plan):
         change = f"shorten the horizon to {format_count(shorter, 'month')}"
-    if plan.backtest:
+    if plan.backtest and not book.mapping.behavioural:
         raise InputError(
             f"No sound backtest was found: {reason}. A backtest sees only the months before its "
             f"cut-off. {change.capitalize()}, set the first test month yourself, or turn it off."
         )
-    if plan.split == OUT_OF_TIME:
+    if plan.split == OUT_OF_TIME or plan.backtest:
         raise InputError(
             f"No sound out-of-time split was found: {reason}. {change.capitalize()}, set the "
             "first test month yourself, or choose a random split."
@@ -194,7 +208,7 @@ def choose_split(
         f"The split is random, not out of time, because {reason}. A random split tends to flatter "
         f"a model. To test out of time, {change} or set the first test month."
     )
-    return replace(_split_at_random(outcomes, plan), notes=(note,))
+    return replace(_split_at_random(outcomes, plan, book.row_name), notes=(note,))
 
 
 def vet_split(
@@ -210,7 +224,7 @@ def vet_split(
     if issued is not None:
         tested = issued[split.test][~np.isnat(issued[split.test])]
         if len(tested) and (issued[split.train] + train.last_month >= tested.min()).any():
-            split = replace(split, description=f"{split.description} {HINDSIGHT}")
+            split = replace(split, description=f"{split.description} {split.hindsight}")
     return replace(split, notes=split.notes + _describe_weaknesses(train, test, split, horizon))
 
 
@@ -218,6 +232,8 @@ def split_at_month(
     book: Portfolio, outcomes: Outcomes, issued: np.ndarray, first: np.datetime64, backtest: bool
 ) -> Split:
     """Train on the loans issued before the month `first`, and test on the other dated ones."""
+    if book.mapping.behavioural:
+        return _cut_history(book, outcomes, issued, first)
     train, test = np.flatnonzero(issued < first), np.flatnonzero(issued >= first)
     if not len(train) or not len(test):
         raise InputError(
@@ -254,16 +270,29 @@ def split_at_month(
     return Split(OUT_OF_TIME, train, test, description, str(first), (*notes,), backtest, None, lag)
 
 
-def describe_unseen(outcomes: Outcomes) -> tuple[str, ...]:
+def date_name(book: Portfolio) -> str:
+    """Return what the dates in the portfolio's `origination` are."""
+    return "report date" if book.mapping.behavioural else "origination date"
+
+
+def describe_unseen(outcomes: Outcomes, row: str = "loan") -> tuple[str, ...]:
     """Return a sentence on the loans that no split uses, if there are any."""
     if not (unseen := int(np.sum(~outcomes.seen))):
         return ()
     why = "no observed month" if outcomes.weight.all() else "no observed month or no weight"
-    return (f"Left out: {format_count(unseen, 'loan')} with {why}.",)
+    return (f"Left out: {format_count(unseen, row)} with {why}.",)
 
 
-def stratified_folds(event: np.ndarray, duration: np.ndarray, folds: int, seed: int) -> np.ndarray:
-    """Return each loan's fold, from 0. Every fold gets its share of each outcome and duration."""
+def stratified_folds(
+    event: np.ndarray, duration: np.ndarray, folds: int, seed: int, groups: np.ndarray | None = None
+) -> np.ndarray:
+    """Return each loan's fold, from 0. Every fold gets its share of each outcome and duration.
+
+    With `Outcomes.groups`, it gets whole borrowers: its share of those that default, and of rows.
+    """
+    if groups is not None:
+        defaults = np.bincount(groups, event == DEFAULT) > 0
+        return np.asarray(stratified_folds(defaults, np.bincount(groups), folds, seed)[groups])
     ties = np.random.default_rng(seed).random(len(event))
     return np.argsort(np.lexsort((ties, duration, event))) % folds
 
@@ -305,10 +334,11 @@ def usable_outcomes(book: Portfolio, horizon: int) -> Outcomes:
         )
     every_loan = as_outcomes(book.outcomes)
     outcomes = every_loan[every_loan.seen]
-    if len(outcomes) < 4:
-        loans = "loan" if len(outcomes) == len(every_loan) else "observed loan"
+    if (size := every_loan.count(every_loan.seen)) < 4:
+        unit = "loan" if every_loan.groups is None else "borrower"
+        unit = unit if len(outcomes) == len(every_loan) else f"observed {unit}"
         raise InputError(
-            f"The portfolio has only {format_count(len(outcomes), loans)}: too few to train on "
+            f"The portfolio has only {format_count(size, unit)}: too few to train on "
             "some and test on others. Use a file with more loans."
         )
     if not (outcomes.event == DEFAULT).any():
@@ -319,16 +349,26 @@ def usable_outcomes(book: Portfolio, horizon: int) -> Outcomes:
     longest = int(outcomes.duration.max())
     if horizon > longest:
         raise InputError(
-            f"The horizon is {horizon} months, but no loan was observed beyond month {longest}. "
-            f"Choose a horizon of at most {longest}."
+            f"The horizon is {horizon} months, but no {book.row_name} was observed beyond month "
+            f"{longest}. Choose a horizon of at most {longest}."
         )
-    defaults = outcomes.ended_by(horizon).sum()
-    if defaults < 2:
+    if count_defaults(outcomes, horizon) < 2:
         raise InputError(
-            f"The portfolio has {format_count(defaults, 'default')} by month {horizon}: too few to "
-            "train on some and test on others. Choose a longer horizon or use more loans."
+            f"The portfolio has {format_defaults(outcomes, horizon)} by month {horizon}: too few "
+            "to train on some and test on others. Choose a longer horizon or use more loans."
         )
     return every_loan
+
+
+def count_defaults(outcomes: Outcomes, horizon: int) -> int:
+    """Count the defaults seen by the horizon. A borrower's count once, in however many rows."""
+    return outcomes.count(outcomes.ended_by(horizon) & outcomes.seen)
+
+
+def format_defaults(outcomes: Outcomes, horizon: int) -> str:
+    """Write `count_defaults` with what it counts, as "3 defaults" or "3 defaulting borrowers"."""
+    unit = "default" if outcomes.groups is None else "defaulting borrower"
+    return format_count(count_defaults(outcomes, horizon), unit)
 
 
 def follow_up_cautions(outcomes: Outcomes, horizon: int) -> list[str]:
@@ -349,10 +389,13 @@ def _find_out_of_time(
     if 1 - (undated := np.isnat(issued[seen]).mean()) < ENOUGH_DATED:
         return f"{undated:.0%} of the loans have no origination date"
     # Where defaults are few, a random split would not have enough either.
-    fair_share = outcomes.ended_by(horizon)[seen].sum() * min(plan.test_share, 1 - plan.test_share)
+    fair_share = count_defaults(outcomes, horizon) * min(plan.test_share, 1 - plan.test_share)
     needed = min(ENOUGH_DEFAULTS, fair_share / 2)
     never_seen = _unobserved_months(outcomes[seen], horizon)
-    cut_offs, old_enough = _cut_offs(issued, plan.test_share), False
+    cut_offs, old_enough = (
+        _cut_offs(_candidates(book, outcomes, issued, horizon), plan.test_share),
+        False,
+    )
     for month in cut_offs:
         if life_table(test := outcomes[issued >= month], horizon).followed[-1] < ENOUGH_FOLLOWED:
             continue
@@ -362,12 +405,16 @@ def _find_out_of_time(
         except InputError:  # too early for a backtest
             continue
         train = _training_outcomes(outcomes, issued, split)
+        if book.mapping.behavioural and life_table(train, horizon).followed[-1] < _ENOUGH_LEARNED:
+            continue
         if not _find_obstacle(train, test, split, horizon) and all(
-            side.ended_by(horizon).sum() >= needed
+            count_defaults(side, horizon) >= needed
             and _unobserved_months(side, horizon) == never_seen
             for side in (train, test)
         ):
             return split
+    if book.mapping.behavioural:
+        return f"no report date leaves enough defaults and {horizon} months of history on each side"
     if not cut_offs:
         return "the loans were issued too close together to set the latest ones apart"
     if not old_enough:
@@ -379,6 +426,12 @@ def _shorter_horizon(
     book: Portfolio, outcomes: Outcomes, issued: np.ndarray, plan: Plan
 ) -> int | None:
     """Return the longest horizon that enough of the latest loans reach, if it splits soundly."""
+    if book.mapping.behavioural:
+        shorter = (replace(plan, horizon=months) for months in (24, 12, 6, 3))
+        for other in (other for other in shorter if other.horizon < plan.horizon):
+            if isinstance(_find_out_of_time(book, outcomes, issued, other), Split):
+                return other.horizon
+        return None
     if not (cut_offs := _cut_offs(issued, plan.test_share)):
         return None
     followed = life_table(outcomes[issued >= min(cut_offs)], plan.horizon).followed
@@ -387,6 +440,19 @@ def _shorter_horizon(
         return None
     found = _find_out_of_time(book, outcomes, issued, replace(plan, horizon=months))
     return months if isinstance(found, Split) else None
+
+
+def _candidates(
+    book: Portfolio, outcomes: Outcomes, issued: np.ndarray, horizon: int
+) -> np.ndarray:
+    """Return the dates among which the test share is reckoned.
+
+    The latest snapshots are always too young to judge, so only the others count.
+    """
+    if not book.mapping.behavioural:
+        return issued
+    end = (issued + np.where(outcomes.matured, 0, outcomes.duration))[outcomes.seen].max()
+    return np.asarray(issued[issued <= end - horizon])
 
 
 def _cut_offs(issued: np.ndarray, test_share: float) -> list[np.datetime64]:
@@ -400,22 +466,69 @@ def _cut_offs(issued: np.ndarray, test_share: float) -> list[np.datetime64]:
     ]
 
 
-def _split_at_random(outcomes: Outcomes, plan: Plan) -> Split:
-    """Hold out the same share of each outcome within the horizon."""
+def _cut_history(
+    book: Portfolio, outcomes: Outcomes, issued: np.ndarray, first: np.datetime64
+) -> Split:
+    """Train on the history up to its last report date before `first`, and test on what follows."""
+    train, test = np.flatnonzero(issued < first), np.flatnonzero(issued >= first)
+    lag, with_lag = backtest_lag(book)
+    if len(train):
+        # What happened between two report dates shows only at the second.
+        last = issued[train].max()
+        hidden = lag + int((first - 1 - last).astype(int))
+        train = train[known_before(outcomes[train], issued[train], first, hidden).seen]
+    if not len(train) or not len(test):
+        raise InputError(
+            f"The first test month, {first}, leaves no snapshots to "
+            f"{'test' if len(train) else 'train'} on: those that were observed are dated "
+            f"{format_period(issued[~np.isnat(issued)])}, and training needs two report dates. "
+            f"Choose {'an earlier' if len(train) else 'a later'} month."
+        )
+    description = (
+        f"Out of time: trained on {format_count(len(train), 'snapshot')} dated "
+        f"{format_period(issued[train])}, with their outcomes as reported by "
+        f"{pd.Timestamp(last):%b %Y}{f' and {with_lag}' if lag else ''}, "
+        f"tested on {len(test):,} dated {format_period(issued[test])}."
+    )
+    return Split(
+        OUT_OF_TIME, train, test, description, str(first), (), True, None, hidden, book.row_name
+    )
+
+
+def _split_at_random(outcomes: Outcomes, plan: Plan, row: str) -> Split:
+    """Hold out the same share of each outcome within the horizon, or of borrowers that default."""
     event = np.where(outcomes.duration <= plan.horizon, outcomes.event, 0)
     stratum = np.where((event == 0) & (outcomes.duration < plan.horizon), -1, event)
-    random = np.random.default_rng(plan.seed)
-    seen, held_out = outcomes.seen, np.zeros(len(outcomes), dtype=bool)
-    for value in np.unique(stratum[seen]):
-        rows = random.permutation(np.flatnonzero(seen & (stratum == value)))
-        size = min(max(round(plan.test_share * len(rows)), 1), len(rows) - 1)
-        held_out[rows[:size]] = True
+    seen = outcomes.seen
+    if (groups := outcomes.groups) is None:
+        held_out = _draw_share(stratum, seen, plan)
+    else:
+        defaults, observed = (
+            outcomes.by_borrower(rows) > 0 for rows in (seen & (event == DEFAULT), seen)
+        )
+        held_out = seen & _draw_share(defaults, observed, plan)[groups]
     train, test = np.flatnonzero(seen & ~held_out), np.flatnonzero(held_out)
     description = (
-        f"Random split: trained on {format_count(len(train), 'loan')}, "
+        f"Random split: trained on {format_count(len(train), row)}, "
         f"tested on {len(test):,} others with the same mix of outcomes."
     )
-    return Split(RANDOM, train, test, description)
+    if groups is not None:
+        description = (
+            f"Random split by borrower: trained on {format_count(len(train), row)} of "
+            f"{format_count(outcomes.count(seen & ~held_out), 'borrower')}, tested on "
+            f"{len(test):,} of {format_count(outcomes.count(held_out), 'other')}."
+        )
+    return Split(RANDOM, train, test, description, row_name=row)
+
+
+def _draw_share(stratum: np.ndarray, among: np.ndarray, plan: Plan) -> np.ndarray:
+    """Return a mask of the plan's test share of each stratum, out of those that `among` marks."""
+    random, drawn = np.random.default_rng(plan.seed), np.zeros(len(stratum), dtype=bool)
+    for value in np.unique(stratum[among]):
+        rows = random.permutation(np.flatnonzero(among & (stratum == value)))
+        size = min(max(round(plan.test_share * len(rows)), 1), len(rows) - 1)
+        drawn[rows[:size]] = True
+    return drawn
 
 
 def _training_outcomes(outcomes: Outcomes, issued: np.ndarray | None, split: Split) -> Outcomes:
@@ -438,12 +551,13 @@ def _find_obstacle(
     train: Outcomes, test: Outcomes, split: Split, horizon: int, remedy: str = ""
 ) -> str | None:
     """Return the reason why no model could be trained or scored on this split, if there is one."""
+    row = split.row_name
     if split.backtest and (longest := train.duration.max()) < horizon:
+        escape = "turn the backtest off" if row == "loan" else "choose a random split"
         return (
             f"The horizon is {horizon} months, but before {split.first_test_month} no training "
-            f"loan had been observed beyond month {longest}, and a backtest sees nothing later. "
-            f"Use a horizon of at most {longest} or {remedy or 'a later cut-off'}, or turn the "
-            "backtest off."
+            f"{row} had been observed beyond month {longest}, and a backtest sees nothing later. "
+            f"Use a horizon of at most {longest} or {remedy or 'a later cut-off'}, or {escape}."
         )
     if not remedy:
         remedy = (
@@ -461,18 +575,19 @@ def _find_obstacle(
         if not reaches:
             longest = loans.duration.max()
             return (
-                f"The horizon is {horizon} months, but no {side} loan was observed beyond month "
+                f"The horizon is {horizon} months, but no {side} {row} was observed beyond month "
                 f"{longest}. Use a horizon of at most {longest}, or {remedy}."
             )
     if horizon in _unobserved_months(test, horizon):
         return (
-            f"The horizon is {horizon} months, but no held-out loan was observed in that month on "
-            f"book. Use another horizon, or {remedy}."
+            f"The horizon is {horizon} months, but no held-out {row} was observed in that month "
+            f"{_counted(split)}. Use another horizon, or {remedy}."
         )
     # Last, because loans too young for the horizon often lack defaults too.
     for side, loans in (("training", train), ("held-out", test)):
         if not loans.ended_by(horizon).sum():
-            return f"No {side} loan defaulted by month {horizon}. Use a longer horizon or {remedy}."
+            verb = "defaulted" if row == "loan" else "was followed by a default"
+            return f"No {side} {row} {verb} by month {horizon}. Use a longer horizon or {remedy}."
     return None
 
 
@@ -480,32 +595,35 @@ def _describe_weaknesses(
     train: Outcomes, test: Outcomes, split: Split, horizon: int
 ) -> tuple[str, ...]:
     """Return the reasons why the figures from this split deserve less trust than usual."""
-    notes = []
+    notes, row = [], split.row_name
     for side, loans in (("training", train), ("held-out", test)):
-        defaults = loans.ended_by(horizon).sum()
-        if defaults < ENOUGH_DEFAULTS:
+        if count_defaults(loans, horizon) < ENOUGH_DEFAULTS:
             notes.append(
-                f"The {side} loans have only {format_count(defaults, 'default')} "
+                f"The {side} {row}s have only {format_defaults(loans, horizon)} "
                 f"by month {horizon}, so every figure is rough."
             )
         if months := _unobserved_months(loans, horizon):
             notes.append(
-                f"No {side} loan was observed in month "
-                f"{format_list(map(str, months), 'or', most=6)} on book, so "
+                f"No {side} {row} was observed in month "
+                f"{format_list(map(str, months), 'or', most=6)} {_counted(split)}, so "
                 f"{'predicted' if loans is train else 'observed'} PD leaves out the defaults of "
-                "that age and is too low."
+                f"that {'age' if row == 'loan' else 'month'} and is too low."
             )
     if split.backtest and (seen := life_table(train, horizon)).followed[-1] < ENOUGH_FOLLOWED:
         notes.append(
-            f"At the cut-off only about {seen.followed[-1]:.0%} of the training loans were old "
+            f"At the cut-off only about {seen.followed[-1]:.0%} of the training {row}s were old "
             f"enough to be seen in month {horizon}, so the models learn the last months from "
-            f"{format_count(train.in_view(horizon).sum(), 'loan')}."
+            f"{format_count(train.in_view(horizon).sum(), row)}."
         )
     table = life_table(test, horizon)
     if table.followed[-1] < ENOUGH_FOLLOWED:
         notes.append(
-            f"Only about {table.followed[-1]:.0%} of the held-out loans are old enough to be seen "
+            f"Only about {table.followed[-1]:.0%} of the held-out {row}s are old enough to be seen "
             f"in month {horizon}, so the last months rest on "
-            f"{format_count(test.in_view(horizon).sum(), 'loan')}."
+            f"{format_count(test.in_view(horizon).sum(), row)}."
         )
     return tuple(notes)
+
+
+def _counted(split: Split) -> str:
+    return "on book" if split.row_name == "loan" else "ahead"
