@@ -248,10 +248,9 @@ def limitations_section(context: ReportContext, warnings: dict[str, list[str]]) 
             f"test does not show how the model fares on later {rows}."
         )
     elif _trained_with_hindsight(context):
-        start = "report date" if of_history else "loan was issued"
         limits.append(
-            f"Training used outcomes recorded after the first held-out {start}. A model built on "
-            "that day would have known less."
+            "Training used outcomes recorded after the first held-out loan was issued. A model "
+            "built on that day would have known less."
         )
     if of_history:
         ahead = format_count(context.plan.horizon, "month")
