@@ -15,9 +15,11 @@ _MAX_IN_ONE_HOVER = 14
 _AGE = "Age of the loan (months on book)"  # in a history, `style.MONTHS` becomes months ahead
 
 
-def segment_chart(table: pd.DataFrame, cause: str, bands: bool = True) -> go.Figure:
+def segment_chart(
+    table: pd.DataFrame, cause: str, bands: bool = True, counted: str = "loans"
+) -> go.Figure:
     """Draw the table from `segment_curves`. A click on the legend hides a curve with its band."""
-    figure = _incidence_chart(table, cause)
+    figure = _incidence_chart(table, cause, counted)
     groups = _while_drawn(table[table["cause"] == cause]).groupby("group", sort=False)
     for index, (name, rows) in enumerate(groups):
         colour, dash = _COLOURS[index % len(_COLOURS)], _DASHES[index // len(_COLOURS)]
@@ -58,15 +60,15 @@ def start_hidden(loans: pd.Series) -> pd.Series:
     return small & (loans[small].sum() < loans.sum() / 2)
 
 
-def one_period_chart(table: pd.DataFrame, cause: str) -> go.Figure:
+def one_period_chart(table: pd.DataFrame, cause: str, counted: str = "loans") -> go.Figure:
     """Draw each group's rate in month 1, for a portfolio that has no other month."""
     rows, colour = table[table["cause"] == cause], style.CAUSE_COLOURS[cause]
-    figure = style.row_chart(f"{_ENDED[cause]} (% of loans)", rows["group"])
+    figure = style.row_chart(f"{_ENDED[cause]} (% of {counted})", rows["group"])
     figure.add_scatter(
         **style.interval_dots(rows["rate"], rows["low"], rows["high"], colour),
         y=list(range(len(rows))),
         customdata=rows["loans"],
-        hovertemplate="%{x:.2%} of %{customdata:,} loans<extra></extra>",
+        hovertemplate=f"%{{x:.2%}} of %{{customdata:,}} {counted}<extra></extra>",
     )
     return figure.update_xaxes(**style.PERCENT_AXIS)
 
@@ -105,8 +107,10 @@ def _while_drawn(table: pd.DataFrame) -> pd.DataFrame:
     return table[rates.ffill().notna() & rates.bfill().notna()]
 
 
-def _incidence_chart(table: pd.DataFrame, cause: str) -> go.Figure:
-    figure = style.monthly_chart(f"{_ENDED[cause]} so far (% of loans)", int(table["month"].max()))
+def _incidence_chart(table: pd.DataFrame, cause: str, counted: str = "loans") -> go.Figure:
+    figure = style.monthly_chart(
+        f"{_ENDED[cause]} so far (% of {counted})", int(table["month"].max())
+    )
     figure.update_layout(height=style.TALL - 60, showlegend=True, legend_tracegroupgap=0)
     return figure.update_yaxes(**style.PERCENT_AXIS)
 
@@ -177,5 +181,6 @@ def history_chart(table: pd.DataFrame) -> tuple[go.Figure, str, str] | None:
     return (
         rates_chart(table, "default", annual=False, of_history=True).update_layout(height=260),
         f"Default rate by {clock}",
-        "Defaults among the loans that were open at the report date before, each counted once.",
+        "Defaults among the loans that were open at the report date before, each counted once. A "
+        "month with few loans can swing by chance.",
     )

@@ -230,9 +230,9 @@ def show_segments(stored: StoredPortfolio) -> None:
         )
         with cell:
             display.chart(
-                charts.segment_chart(table, cause, bands)
+                charts.segment_chart(table, cause, bands, rows)
                 if horizon > 1
-                else charts.one_period_chart(table, cause),
+                else charts.one_period_chart(table, cause, rows),
                 f"{cause.capitalize()} by {name}",
                 how_to_read if horizon > 1 else DOTS,
                 f"observed-{cause}",

@@ -34,7 +34,7 @@ _COUNTS = {
 }
 _HISTORY_COUNTS = {
     "loans": _COUNTS["loans"],
-    "rows": ("Rows", "One for each loan and report date."),
+    "rows": ("Rows", "One for each loan and report date, without those that repeat."),
     "defaults": _COUNTS["defaults"],
     "snapshots": (
         "Snapshots",
