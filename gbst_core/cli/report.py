@@ -111,6 +111,7 @@ def _follow_flags(
     arguments: argparse.Namespace, project: "Project", sections: list[str] | None
 ) -> "Run":
     from gbst_core.analysis.expected_loss.settings import Settings
+    from gbst_core.portfolio.mapping import as_mapping
     from gbst_core.report.reproduce import run_plan
 
     if arguments.adopt:
@@ -121,9 +122,18 @@ def _follow_flags(
         raise InputError("Two of the scenarios have the same name. Rename one.")
     loss = None if arguments.lgd is None else Settings(lgd=arguments.lgd)
     attributes = options.read_attributes(arguments.attributes) if arguments.attributes else None
-    book = options.read_file(arguments)
+    sources = [(path.name, path) for path in _tapes(arguments)]
+    if arguments.applicants and (
+        arguments.behavioural or as_mapping(arguments.mapping).behavioural
+    ):
+        # The recipe will read the two as one zip, so that is what is read now.
+        upload = project.add_uploads(sources)
+        book = options.read_file(
+            argparse.Namespace(**vars(arguments) | {"file": upload.path, "applicants": None})
+        )
+    else:
+        book, upload = options.read_file(arguments), project.add_uploads(sources)
     plan = options.choose_comparison(arguments, book)
-    upload = project.add_uploads([(path.name, path) for path in _tapes(arguments)])
     portfolio = project.add_portfolio(upload, book)
     with terminal.progress_bar("Getting ready") as progress:
         return run_plan(
@@ -156,7 +166,10 @@ def _follow_recipe(
 
 
 def _tapes(arguments: argparse.Namespace) -> list[Path]:
-    return [path for path in (arguments.file, arguments.applicants) if path]
+    paths = [path for path in (arguments.file, arguments.applicants) if path]
+    if folders := [path for path in paths if path.is_dir()]:
+        raise InputError(f"'{folders[0]}' is a folder, and a report records a file's hash. Zip it.")
+    return paths
 
 
 def _read_scenario(path: Path) -> "Scenario":

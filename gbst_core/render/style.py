@@ -21,6 +21,7 @@ CAUSE_COLOURS = {"default": _WARM, "prepayment": _GREEN}
 HEIGHT, TALL = 390, 520  # pixels
 MANY_MONTHS = 36  # beyond which markers shrink, so as not to merge
 MONTHS, MONTHS_AHEAD = "Months on book", "Months ahead"
+LOAN_AGE = "Age of the loan (months on book)"  # for a history, where `MONTHS` would be relabelled
 # Copying Plotly's default template is most of the time that a figure takes. An empty one would
 # be replaced by it.
 NO_TEMPLATE = {"layout": {"font": {"size": 12}}}

@@ -12,6 +12,7 @@ from gbst_core.comparison.results import MEASURES
 from gbst_core.comparison.split import origination_months
 from gbst_core.models.registry import MODELS, traits
 from gbst_core.outcomes import as_outcomes
+from gbst_core.portfolio import Portfolio
 from gbst_core.portfolio.mapping import MEANINGS, ROLES, SHAPES, describe_filters
 from gbst_core.render import blocks
 from gbst_core.render.blocks import SectionContent
@@ -305,7 +306,8 @@ def appendix_section(context: ReportContext) -> SectionContent:
         "holds the whole mapping and every setting. Other versions may change the last digits."
     )
     upload = upload_of(context.run)
-    if len(upload.parts) == 2:
+    given = _files_to_give(upload, book)
+    if len(given) == 2:
         how += " The command joins the two files into that zip again, so keep their names."
     elif upload.parts:
         how += f" The zip holds {len(upload.parts)} files: download it from the Portfolio page."
@@ -325,14 +327,18 @@ def appendix_section(context: ReportContext) -> SectionContent:
             ),
             blocks.heading("The command"),
             blocks.paragraph(how),
-            blocks.code(recipe.command(*_files_to_give(upload))),
+            blocks.code(recipe.command(*given)),
             blocks.code(recipe.to_json().rstrip()),
         ]
     )
 
 
-def _files_to_give(upload: Upload) -> list[str]:
-    return upload.parts if len(upload.parts) == 2 else [upload.name]
+def _files_to_give(upload: Upload, book: Portfolio) -> list[str]:
+    """Return a history and its applicants, which make the same zip in any order, or else the file."""
+    if len(upload.parts) != 2 or "applicants_without_loan" not in book.reading:
+        return [upload.name]
+    said = " ".join(note for note in book.notes if note.startswith("The applicants are in"))
+    return sorted(upload.parts, key=lambda name: repr(name) in said)
 
 
 def _versions() -> list[str]:

@@ -284,6 +284,10 @@ def suggest_mapping(
         return None
     for source in earlier:
         suggestion = _suggestion_from(source, columns)
+        if source.mapping.behavioural and (suggestion is None or suggestion.missing):
+            # A reading that stops at a question has not come to the applicants' columns.
+            joined = _columns(upload, (("behavioural", True),))
+            suggestion = _suggestion_from(source, joined) or suggestion
         layout = tuple((key, getattr(source.mapping, key)) for key in LAYOUT)
         if suggestion is None and any(
             value for _, value in layout

@@ -2,6 +2,7 @@
 
 import secrets
 import shutil
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -121,7 +122,7 @@ class Project:
         content.seek(0)
         return Upload.store(self.folder / "uploads", name, content)
 
-    def add_uploads(self, sources: list[tuple[str, BinaryIO | Path]]) -> Upload:
+    def add_uploads(self, sources: Sequence[tuple[str, BinaryIO | Path]]) -> Upload:
         """Keep (name, content) pairs as one upload: monthly tapes, or a history and applicants."""
         if len(sources) == 1:
             return self.add_upload(*sources[0])

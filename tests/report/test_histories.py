@@ -36,8 +36,8 @@ def test_applicants_given_at_once_or_later_make_one_upload_that_can_be_exported(
     assert (upload.name, upload.parts) == ("months and applicants.zip", [*dict(files)])
     assert project.add_to_upload(project.add_uploads(files[:1]), *files[1]) == upload
     with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as zipped:
-        zipped.write(files[0][1], "tapes/months.csv")
-        zipped.writestr("__MACOSX/tapes/._months.csv", "")
+        zipped.write(files[0][1], "months.csv")
+        zipped.writestr("__MACOSX/._months.csv", "")
     assert project.add_uploads([("tapes.zip", packed), files[1]]) == upload
 
     book = project.read(upload, BEHAVIOURAL).load()

@@ -12,7 +12,6 @@ _COLOURS = (style.ACCENT, *style.PEER_COLOURS, style.NEUTRAL)
 _OLD_TO_NEW = ["#d9b81f", "#5fb56b", "#1f9aa5", style.ACCENT, "#7a3fc0"]  # ever darker
 _DASHES = ("solid", "dash", "dashdot")
 _MAX_IN_ONE_HOVER = 14
-_AGE = "Age of the loan (months on book)"  # in a history, `style.MONTHS` becomes months ahead
 
 
 def segment_chart(
@@ -83,7 +82,7 @@ def rates_chart(
     drawn = table[enough.cummax() & enough[::-1].cummax()[::-1]]
     if pd.api.types.is_integer_dtype(table["month"]):
         figure = style.monthly_chart(y_title, int(drawn["month"].max()))
-        figure.update_xaxes(title=_AGE if of_history else style.MONTHS)
+        figure.update_xaxes(title=style.LOAN_AGE if of_history else style.MONTHS)
     else:
         figure = style.blank_chart("Calendar month", y_title).update_layout(hovermode="x unified")
         figure.update_xaxes(type="date", hoverformat="%b %Y")

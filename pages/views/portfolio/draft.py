@@ -24,6 +24,7 @@ from gbst_core.portfolio.mapping import (
     empty_status_table,
 )
 from gbst_core.workspace import StoredPortfolio, Upload
+from gbst_core.workspace.uploads import first_mapping
 from pages.shell import state
 
 _DISCARDS_KEY = "mapping-discards"
@@ -45,6 +46,8 @@ LABELS = {
     "behavioural": "Learn from every month (behavioural)",
     "duration_unit": "Unit of the duration",
     "term_unit": "Unit of the term",
+    "arrears_unit": "Unit of the arrears",
+    "month_order": "Order of numbered months",
     "as_of": "As-of date",
     "reporting_lag": "Reporting lag in months",
     "observed_from": "Complete from",
@@ -155,6 +158,7 @@ class MappingDraft:
         if "status" in self.changes or "status" in stale:
             stale |= {"statuses": {}, "codes_guessed": False}
         stale |= {f"{role}_unit": None for role in ("duration", "term") if role in self.changes}
+        stale |= {"arrears_unit": None} if "days_past_due" in self.changes else {}
         changes = stale | self.changes
         if changes.get("behavioural") is False:  # a first row has no summaries of its past
             changes["exclude"] = tuple(c for c in self.value("exclude") if not self.is_summary(c))
@@ -196,6 +200,7 @@ def read_upload(upload: Upload, mapping: Mapping | None = None) -> None:
     last_good, before = state.current_portfolio(), _remembered(upload)
     try:
         with st.spinner("Reading the file", show_time=True):
+            mapping = mapping or first_mapping(upload)
             stored = state.project().read(upload, mapping)
     except InputError as error:
         tried, statuses = mapping or Mapping(), empty_status_table()

@@ -52,6 +52,13 @@ _TIPS = {
     "borrower": "Training and testing never share a borrower, and intervals go by borrower.",
 }
 
+_HISTORY_SETTINGS = {
+    "arrears_unit": {"days": "Days", "months": "Months"},
+    "month_order": {
+        "oldest_first": "Number 1 is the oldest",
+        "newest_first": "Number 1 is the newest",
+    },
+}
 _TEXT_SETTINGS = {
     "separator": {",": "Comma", ";": "Semicolon", "\t": "Tab", "|": "Vertical bar", " ": "Space"},
     "encoding": {
@@ -147,6 +154,10 @@ def _edit_time_settings(draft: MappingDraft, shape: str | None, roles: tuple[str
     ):
         _edit_as_of(draft)
     if shape == "panel":
+        for setting, options in _HISTORY_SETTINGS.items():
+            applies = setting == "arrears_unit" and draft.value("days_past_due")
+            if applies or draft.value(setting) or draft.detected(setting) or draft.asked == setting:
+                draft.choose(setting, {None: AUTOMATIC, **options})
         days = st.number_input(
             draft.label("default_threshold"),
             min_value=1,

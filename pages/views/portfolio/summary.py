@@ -213,7 +213,7 @@ def _show_heading(upload: Upload, caption: str) -> st.delta_generator.DeltaGener
     with row.container(gap=None):
         st.subheader(escape(upload.name), anchor=False)
         st.caption(caption)
-    if len(upload.parts) > 2:  # a recipe names this zip, which the analyst has never had
+    if upload.parts:  # a recipe names this zip, which the analyst has never had
         row.download_button(
             "Zip",
             upload.path.read_bytes,

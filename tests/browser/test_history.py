@@ -1,0 +1,31 @@
+"""Opening a simulated history with its applicants."""
+
+from playwright.sync_api import expect
+
+from data_samples.generate import loan_history
+from tests.browser.harness import drawn_charts, metric, settle, visit
+from tests.browser.test_portfolio import expect_count, press
+
+
+def test_a_history_and_its_applicants_open_as_snapshots(page, server, tmp_path):
+    rows, applied = loan_history(300, seed=3), ["customer_id", "credit_score", "education"]
+    paths = [tmp_path / "months.csv", tmp_path / "applicants.csv"]
+    rows.drop(columns=applied).to_csv(paths[0], index=False)
+    rows.drop_duplicates("loan_id")[["loan_id", *applied]][3:].to_csv(paths[1], index=False)
+
+    visit(page, server, "portfolio")
+    page.locator("input[type=file]").first.set_input_files(paths)
+    expect_count(page, "With no applicant", 3)
+    settle(page)
+    expect_count(page, "Loans", rows["loan_id"].nunique())
+    expect_count(page, "Rows", len(rows.drop_duplicates()))
+    assert drawn_charts(page) == ["history"]
+
+    press(page, "Report dates", role="radio")
+    expect(page.locator(".st-key-chart-vintage-default .xtitle")).to_have_text("Months ahead")
+
+    press(page, "Mapping", role="radio")
+    page.get_by_text("Learn from every month").click()
+    press(page, "Apply changes")
+    expect(metric(page, "Running")).to_be_visible()
+    expect_count(page, "Loans", rows["loan_id"].nunique())
