@@ -334,7 +334,7 @@ def appendix_section(context: ReportContext) -> SectionContent:
 
 
 def _files_to_give(upload: Upload, book: Portfolio) -> list[str]:
-    """Return a history and its applicants, which make the same zip in any order, or else the file."""
+    """Return the file, or a history and its applicants. Either order makes the same zip."""
     if len(upload.parts) != 2 or "applicants_without_loan" not in book.reading:
         return [upload.name]
     said = " ".join(note for note in book.notes if note.startswith("The applicants are in"))
