@@ -83,13 +83,18 @@ class Outcomes:
             return None
         return np.asarray(np.unique(self.borrower, return_inverse=True)[1])
 
+    @property
+    def row_name(self) -> str:
+        """What messages call a row. Those that share borrowers may be loans or snapshots."""
+        return "row" if len(self) and self.borrower[0] >= 0 else "loan"
+
     def count(self, rows: np.ndarray) -> int:
         """Count the rows of a mask, or where rows share borrowers, the borrowers among them."""
         return int(rows.sum()) if self.groups is None else len(np.unique(self.borrower[rows]))
 
     def by_borrower(self, values: np.ndarray) -> np.ndarray:
-        """Sum a value for each row within borrowers. Those of independent rows stay as they are."""
-        return values if (groups := self.groups) is None else np.bincount(groups, values)
+        """Sum the rows' values within borrowers, as `sum_by_borrower` does."""
+        return sum_by_borrower(values, self.groups)
 
     @property
     def matured(self) -> np.ndarray:
@@ -275,6 +280,18 @@ def as_borrowers(ids: Any) -> np.ndarray:
     """Return a number for each row's borrower id. A row without an id is a borrower of its own."""
     codes = pd.factorize(pd.Series(ids), sort=True)[0].astype(np.int64)
     return np.where(codes < 0, codes.max(initial=-1) + np.cumsum(codes < 0), codes)
+
+
+def sum_by_borrower(values: np.ndarray, groups: np.ndarray | None) -> np.ndarray:
+    """Sum the last axis, which has a value for each row, within `groups`. None changes nothing.
+
+    Borrowers are independent where their rows are not, so a variance is made of these sums.
+    """
+    if groups is None:
+        return values
+    if values.ndim == 1:
+        return np.bincount(groups, values)
+    return np.array([np.bincount(groups, part) for part in values])
 
 
 def relative_weights(outcomes: Outcomes) -> np.ndarray:

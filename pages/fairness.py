@@ -2,6 +2,9 @@
 
 from importlib import import_module
 
+import streamlit as st
+
+from gbst_core.analysis.fairness.attributes import ON_SNAPSHOTS
 from pages.shell import layout
 from pages.views.fairness import attributes
 from pages.widgets import display
@@ -24,5 +27,7 @@ layout.start_page(
 stored, run = layout.require_run()
 widgets_run.show_leak_warning(stored, run)
 sensitive = attributes.show(stored)
+if stored.mapping.behavioural:
+    st.caption(ON_SNAPSHOTS)
 view = display.switch(VIEWS, "fairness-view")
 import_module(f"pages.views.fairness.{VIEWS[view]}").show(stored, run, sensitive)

@@ -279,7 +279,9 @@ def _groups_part(inputs: _Inputs, progress: ProgressCallback) -> _PartOutput:
         affected = who_is_affected(outcomes, curves, groups[split.test], rate, seed)
         part.record[name] = affected.to_dict()
         part.lines.append(f"By {name}: {describe_disparity(affected.disparity)}")
-        overview = affected.overview()[list(_GROUP_COLUMNS)].rename(columns=_GROUP_COLUMNS)
+        overview = affected.overview()[list(_GROUP_COLUMNS)].rename(
+            columns=_GROUP_COLUMNS | {"loans": f"{inputs.book.row_name.capitalize()}s"}
+        )
         part.tables[f"The full model by {name}"] = _with_three_decimals(overview)
     return part
 

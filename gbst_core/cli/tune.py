@@ -79,7 +79,7 @@ def run(arguments: argparse.Namespace) -> None:
         extras = {"split": split.summary(), "notes": notes, "warnings": book.warnings}
         terminal.show_json(search.to_dict() | extras)
     else:
-        terminal.show(f"{folds} folds of the {len(split.train):,} training loans.")
+        terminal.show(f"{folds} folds of the {len(split.train):,} training {book.row_name}s.")
         _show_trials(search)
         for line in ("", search.verdict, *notes):
             terminal.show(line)

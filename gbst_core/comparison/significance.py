@@ -248,7 +248,8 @@ def resamples_for(loans: int) -> int:
 
 
 def count_events(outcomes: Outcomes, cause: str, horizon: int) -> int:
-    return int((outcomes.ended_by(horizon, event_code(cause)) & outcomes.seen).sum())
+    """Count the events seen by the horizon. A borrower's count once, in however many rows."""
+    return outcomes.count(outcomes.ended_by(horizon, event_code(cause)) & outcomes.seen)
 
 
 def _read_test(test: Any) -> str:

@@ -319,6 +319,12 @@ def observed_issue_months(book: Portfolio) -> np.ndarray | None:
     return None if np.isnat(issued).all() else issued
 
 
+def last_judged_month(outcomes: Outcomes, dated: np.ndarray, horizon: int) -> np.datetime64:
+    """Return the last report date whose snapshots the history follows for the whole horizon."""
+    end = (dated + np.where(outcomes.matured, 0, outcomes.duration))[outcomes.seen].max()
+    return np.datetime64(end - horizon, "M")
+
+
 def possible_first_test_months(book: Portfolio) -> list[str]:
     """Return the observed loans' months of issue but the earliest, written like 2011-01."""
     issued = observed_issue_months(book)
@@ -451,8 +457,7 @@ def _candidates(
     """
     if not book.mapping.behavioural:
         return issued
-    end = (issued + np.where(outcomes.matured, 0, outcomes.duration))[outcomes.seen].max()
-    return np.asarray(issued[issued <= end - horizon])
+    return np.asarray(issued[issued <= last_judged_month(outcomes, issued, horizon)])
 
 
 def _cut_offs(issued: np.ndarray, test_share: float) -> list[np.datetime64]:

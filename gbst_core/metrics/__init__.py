@@ -3,6 +3,7 @@
 Everywhere here, a loan that prepaid or matured is known never to default, and a running loan last
 seen in month t is known to have come through month t. A loan counts only in the months in which
 it was in view, and by its sampling weight: `y` may have an `entry`, gaps and a `weight`.
+If it has a `borrower`, every interval and test takes borrowers as independent, and not rows.
 """
 
 from gbst_core.metrics.brier import brier_skill, integrated_brier, integrated_brier_interval

@@ -119,7 +119,7 @@ def brier_scores(y: Any, pd_curves: Any, cause: str = "default") -> tuple[np.nda
         pull += loss
         pull_by_month += censoring.pull_by_month(loss, month)
     pull -= censoring.sampling * pull.sum() / censoring.loans
-    influence = pull + censoring.influence_through_weights(pull_by_month)
+    influence = outcomes.by_borrower(pull + censoring.influence_through_weights(pull_by_month))
     scored = monthly[~np.isnan(monthly)]
     return monthly, plain_estimate(scored.mean(), influence / (censoring.loans * len(scored)))
 

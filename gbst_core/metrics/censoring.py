@@ -170,9 +170,9 @@ class Censoring:
         return np.asarray(self.sampling * (influence + pull_by_month.sum() / self.loans))
 
     def influence(self, pull: np.ndarray) -> np.ndarray:
-        """Return each loan's whole influence on a figure of the horizon month."""
+        """Return each loan's or borrower's whole influence on a figure of the horizon month."""
         through_weights = self.influence_through_weights(self.pull_by_month(pull, self._horizon))
-        return np.asarray(pull + through_weights)
+        return self._outcomes.by_borrower(pull + through_weights)
 
 
 def follow_up(

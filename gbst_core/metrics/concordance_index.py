@@ -95,7 +95,7 @@ def concordance_interval(
         )
     value = float(np.clip(agreeing.sum() / pairs.sum(), 0, 1))
     influence = (agreeing - value * pairs) / (pairs.sum() / 2)
-    return logit_estimate(value, influence)
+    return logit_estimate(value, outcomes.by_borrower(influence))
 
 
 def _pair_sums(

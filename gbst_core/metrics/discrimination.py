@@ -255,7 +255,7 @@ class Separation:
 
     def __init__(self, y: Any, risk: Any, horizon: int, cause: str = "default") -> None:
         outcomes, horizon = as_loans(y), as_horizon(horizon)
-        self._censoring = Censoring(outcomes, horizon)
+        self._censoring, self._groups = Censoring(outcomes, horizon), outcomes.groups
         is_case = (outcomes.event == event_code(cause)) & (self._censoring.last <= horizon)
         weight = self._censoring.weight(horizon)
         cases, controls = weight * is_case, weight * ~is_case
@@ -336,6 +336,8 @@ class Separation:
     def _halves(self) -> list[tuple[np.ndarray, np.ndarray]]:
         """Return each rank's share of the cases and of the controls, in seeded halves of both."""
         random, ranks = np.random.default_rng(0), len(self._cases_at)
+        if self._groups is not None:
+            return self._halves_of_borrowers(self._groups, random)
         by_class = []
         for share in (self._case, self._control):
             rank, weight = self._rank[share > 0], share[share > 0]
@@ -355,8 +357,22 @@ class Separation:
             )
         return list(zip(*by_class, strict=True))
 
+    def _halves_of_borrowers(
+        self, groups: np.ndarray, random: np.random.Generator
+    ) -> list[tuple[np.ndarray, np.ndarray]]:
+        has_case, halves = np.bincount(groups, self._case) > 0, []
+        for _ in range(_HALVINGS):
+            dealt = np.argsort(np.lexsort((random.random(len(has_case)), has_case)))[groups] % 2
+            for rows in (dealt == 0, dealt == 1):
+                cases, controls = (
+                    np.bincount(self._rank, share * rows) for share in (self._case, self._control)
+                )
+                if cases.any() and controls.any():
+                    halves.append((cases / cases.sum(), controls / controls.sum()))
+        return halves
+
     def _no_separation(self) -> Estimate:
-        return plain_estimate(0, np.zeros(len(self._rank)))
+        return plain_estimate(0, self._censoring.influence(np.zeros(len(self._rank))))
 
 
 def _auc_and_ks(rank: np.ndarray, cases: np.ndarray, controls: np.ndarray) -> tuple[float, float]:

@@ -24,6 +24,7 @@ class Estimate:
     influence : ndarray of shape (loans,)
         Each loan's pull on the value (the infinitesimal jackknife). Its squares sum to the
         variance, and those of the difference between two models' to the variance of their gap.
+        Where the outcomes name a `borrower`, it has each borrower's pull instead.
 
     Examples
     --------

@@ -15,7 +15,7 @@ from gbst_core.errors import InputError
 from gbst_core.metrics.censoring import LifeTable, divide_or_zero, life_table, sampling_weights
 from gbst_core.metrics.estimate import Z_95
 from gbst_core.metrics.inputs import as_horizon, as_loans, event_code
-from gbst_core.outcomes import NO_EVENT, Outcomes
+from gbst_core.outcomes import NO_EVENT, Outcomes, as_borrowers, sum_by_borrower
 
 MAX_GROUPS = 100
 _NEGLIGIBLE = 1e-10
@@ -108,15 +108,18 @@ def observed_incidence(y: Any, horizon: int | None = None, cause: str = "default
     table = _life_table_to(outcomes, horizon)
     rate = _incidence(table)[row]
     outcomes = _seen(outcomes)
-    weight = sampling_weights(outcomes)
-    if outcomes.is_weighted or outcomes.has_late_entry:
-        pulls = (weight * on_rate for _, _, on_rate in _influences(outcomes, table, row))
+    weight, groups = sampling_weights(outcomes), outcomes.groups
+    if _needs_influences(outcomes):
+        pulls = (
+            sum_by_borrower(weight * on_rate, groups)
+            for _, _, on_rate in _influences(outcomes, table, row)
+        )
         variance = np.where(np.isnan(rate), np.nan, [np.sum(pull**2) for pull in pulls])
     else:
         variance = _variance(table, table.events[row], rate)
     # The size of an uncensored sample that would be as precise, for Wilson's interval.
     inside = (rate > 0) & (rate < 1 - 1e-12) & (variance > 0)
-    effective_loans = len(weight) ** 2 / max(np.sum(weight**2), 1)
+    effective_loans = len(weight) ** 2 / max(np.sum(sum_by_borrower(weight, groups) ** 2), 1)
     fewest_in_view = effective_loans * np.minimum.accumulate(table.followed)
     loans = np.where(inside, divide_or_zero(rate * (1 - rate), variance), fewest_in_view)
     centre = (loans * rate + Z_95**2 / 2) / (loans + Z_95**2)
@@ -163,8 +166,9 @@ def gray_test(y: Any, groups: Any, horizon: int | None = None, cause: str = "def
     This is the test of Gray (1988), Annals of Statistics 16(3), with equal weight on every month
     and the allowance for tied times that R's cmprsk makes. Maturity is a competing way out, like
     the other cause. A group is compared for as long as it has loans on book, so one that has none
-    by the first event adds no degree of freedom. With late entry, gaps or sampling weights, the
-    variance comes from each loan's influence, and a group is compared while its curve is known.
+    by the first event adds no degree of freedom. With late entry, gaps, sampling weights or
+    borrowers, the variance comes from each loan's influence, summed within any borrowers, and a
+    group is compared while its curve is known.
 
     Parameters
     ----------
@@ -198,7 +202,7 @@ def gray_test(y: Any, groups: Any, horizon: int | None = None, cause: str = "def
         raise InputError(f"Gray's test needs a {cause} by month {months}, and there is none.")
     members = [outcomes[codes == code] for code in np.unique(codes)]
     tables = [life_table(group, months) for group in members]
-    if outcomes.is_weighted or outcomes.has_late_entry:
+    if _needs_influences(outcomes):
         score, covariance = _score_and_robust_covariance(members, tables, row)
     else:
         score, covariance = _score_and_covariance(
@@ -218,6 +222,11 @@ def gray_test(y: Any, groups: Any, horizon: int | None = None, cause: str = "def
     statistic = float(np.sum((score @ directions)[informative] ** 2 / variances[informative]))
     df = int(informative.sum())
     return GrayTest(statistic, df, float(chdtrc(df, statistic)))
+
+
+def _needs_influences(outcomes: Outcomes) -> bool:
+    """Return whether the closed forms fail: they count equal, independent loans from month 1."""
+    return outcomes.is_weighted or outcomes.has_late_entry or outcomes.groups is not None
 
 
 def _seen(outcomes: Outcomes) -> Outcomes:
@@ -332,7 +341,7 @@ def _score_and_robust_covariance(
     hazard = divide_or_zero(scales @ events, scales @ event_free)
     score = scales * (events - hazard * event_free).sum(axis=1)
 
-    covariance = np.zeros((len(members), len(members)))
+    influences = []
     for number, (group, table) in enumerate(zip(members, tables, strict=True)):
         event_month = group.last_month * (group.event == row + 1)
         in_view_per_on_book = divide_or_zero(table.at_risk, table.on_book) * known[number]
@@ -344,9 +353,11 @@ def _score_and_robust_covariance(
             residuals[index] = (event_month == index + 1) - hazard[index] * on_event_free
             on_book, on_rate = after
         contrast = (np.eye(len(members))[number, :, None] - shares) * known[number]
-        influence = contrast @ residuals * (scales[number] * sampling_weights(group))
-        covariance += influence @ influence.T
-    return score, covariance
+        influences.append(contrast @ residuals * (scales[number] * sampling_weights(group)))
+    if members[0].groups is not None:  # a borrower's rows may lie in several groups
+        borrowers = as_borrowers(np.concatenate([group.borrower for group in members]))
+        influences = [sum_by_borrower(np.hstack(influences), borrowers)]
+    return score, np.sum([influence @ influence.T for influence in influences], axis=0)
 
 
 def _tie_factor(tied: np.ndarray, among: np.ndarray) -> np.ndarray:

@@ -18,10 +18,11 @@ def bootstrap_concordance(
     """Return each model's Harrell's C-index, and its replicates on shared resamples of the loans.
 
     The replicates have the shape (models, resamples), and are NaN where a resample has no pair.
-    Only loans that were seen are drawn, each with its weights.
+    Only loans that were seen are drawn, each with its weights. A borrower is drawn whole.
     """
     outcomes, horizon = as_loans(y), as_horizon(horizon)
     seen = outcomes.seen
+    groups = outcomes[seen].groups
     pair_sets = comparable_pairs(outcomes[seen], horizon, "harrell", event_code(cause))
     sweeps = []
     for risk in risks:
@@ -32,7 +33,8 @@ def bootstrap_concordance(
             event_month = np.where(as_case > 0, time // 2, 0)
             # The last month whose events the loan is known to have outlasted.
             outlasts = np.minimum((time - 1) // 2, horizon)
-            columns = loan, event_month, outlasts, as_case, as_control
+            drawn = loan if groups is None else groups[loan]
+            columns = drawn, event_month, outlasts, as_case, as_control
             sweeps.append((ends, *(column[order] for column in columns)))
     rounding = sum(rows.rounding for rows in pair_sets)
 
@@ -41,7 +43,7 @@ def bootstrap_concordance(
         agreeing, pairs = sums.reshape(len(risks), len(pair_sets), 2, -1).sum(axis=1).swapaxes(0, 1)
         return np.asarray(agreeing / np.where(pairs > rounding, pairs, np.nan))
 
-    loans = int(seen.sum())
+    loans = outcomes.count(seen)
     whole = measure(np.ones((loans, 1), dtype=np.uint8))[:, 0]
     return whole, np.hstack([*map(measure, resample_counts(loans, resamples, seed))])
 

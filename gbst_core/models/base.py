@@ -1,5 +1,6 @@
 """The interface of every lifetime model: fitting, predicting, explaining and saving."""
 
+import re
 from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
@@ -26,6 +27,8 @@ from gbst_core.outcomes import (
 )
 from gbst_core.utils.formatting import format_count
 from gbst_core.utils.progress import Progress, ProgressCallback, ignore_progress
+
+_COUNTED_LOANS = re.compile(r"(?:(?<=\d )|(?<=[Tt]raining ))loan(?=s\b)")
 
 
 class LifetimeModel(Estimator):
@@ -143,6 +146,8 @@ class LifetimeModel(Estimator):
             if not any(note.startswith(hazards.UNOBSERVED) for note in self.notes_):
                 flat = "The curves are flat there, which understates PD."
                 self.notes_ += hazards.unobserved_notes(spells, self.horizon_, flat)
+            # A count of rows is no count of loans where the rows are snapshots.
+            self.notes_ = [_COUNTED_LOANS.sub(outcomes.row_name, note) for note in self.notes_]
             progress(Progress(1.0, "Trained"))
         except BaseException:
             # A failed or cancelled fit must not leave half a model that still predicts.

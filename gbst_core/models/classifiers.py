@@ -50,6 +50,7 @@ class HorizonLabels(NamedTuple):
 
     `probability` is 0 or 1 unless the loan is censored or entered late, and `happened` marks the
     loans known to have had the event. `start` is the average log odds by the end of its term.
+    `groups` numbers their borrowers, if rows share them.
     """
 
     rows: np.ndarray
@@ -57,6 +58,7 @@ class HorizonLabels(NamedTuple):
     happened: np.ndarray
     weight: np.ndarray
     start: np.ndarray
+    groups: np.ndarray | None = None
 
 
 class HorizonClassifier(LifetimeModel):
@@ -158,7 +160,8 @@ class HorizonClassifier(LifetimeModel):
             probability = ratio(ending[rows, cause], eligible[rows])
             log_odds = np.log(start / (1 - start))
             known, counted = happened[rows, cause] | (probability == 1), (weight * eligible)[rows]
-            labels.append(HorizonLabels(rows, probability, known, counted, log_odds))
+            groups = outcomes[rows].groups
+            labels.append(HorizonLabels(rows, probability, known, counted, log_odds, groups))
         return labels
 
     def _add_notes(self, unknown: int, late: int) -> None:
@@ -258,10 +261,11 @@ class Logistic(HorizonClassifier):
                 [(1 - probability) * np.exp(offset), probability]
             )
             data = (design[target.rows[sample]], weights)
+            groups = None if target.groups is None else target.groups[kept]
             step = nth_part(progress, cause, causes)
             with threadpool_limits(1, user_api="blas"):
                 self.penalty_[cause] = self.penalty or self._choose_penalty(
-                    *data, happened, CAUSES[cause], step
+                    *data, happened, groups, CAUSES[cause], step
                 )
                 step(Progress(0.9, f"Fitting the {CAUSES[cause]} regression"))
                 fitted = next(_path(*data, [self.penalty_[cause]]))
@@ -274,10 +278,11 @@ class Logistic(HorizonClassifier):
         design: np.ndarray,
         weights: np.ndarray,
         happened: np.ndarray,
+        groups: np.ndarray | None,
         cause: str,
         progress: ProgressCallback,
     ) -> float:
-        if not (masks := folds(happened, self.random_state)):
+        if not (masks := folds(happened, self.random_state, groups=groups)):
             self.notes_.append(f"Too few loans to choose the {cause} penalty.")
             return DEFAULT_PENALTY
         losses = np.zeros(len(PENALTIES))
@@ -374,12 +379,12 @@ class XGBoostClassifier(HorizonClassifier):
                 "base_margin": target.start,
             }
             step = nth_part(progress, cause, causes)
-            self.boosters_.append(self._boost(data, target.happened, CAUSES[cause], step))
+            self.boosters_.append(self._boost(data, target, CAUSES[cause], step))
 
     def _boost(
         self,
         data: dict[str, np.ndarray],
-        happened: np.ndarray,
+        target: HorizonLabels,
         cause: str,
         progress: ProgressCallback,
     ) -> Any:
@@ -395,7 +400,9 @@ class XGBoostClassifier(HorizonClassifier):
                 **chosen, feature_types=types, enable_categorical=True, nthread=threads
             )
 
-        held_out = _hold_out(happened, random) if self.early_stopping else None
+        held_out = (
+            _hold_out(target.happened, random, target.groups) if self.early_stopping else None
+        )
         rounds = self.n_estimators
         if self.early_stopping and held_out is None:
             rounds = min(rounds, ROUNDS_WITHOUT_VALIDATION)
@@ -456,8 +463,13 @@ class XGBoostClassifier(HorizonClassifier):
         ]
 
 
-def _hold_out(label: np.ndarray, random: np.random.Generator) -> np.ndarray | None:
+def _hold_out(
+    label: np.ndarray, random: np.random.Generator, groups: np.ndarray | None = None
+) -> np.ndarray | None:
     """Return a mask of validation loans from both classes, or None if either has too few."""
+    if groups is not None:
+        borrowers = _hold_out(np.bincount(groups, label) > 0, random)
+        return None if borrowers is None else borrowers[groups]
     held_out = np.zeros(len(label), dtype=bool)
     for rows in (np.flatnonzero(label), np.flatnonzero(~label)):
         if len(rows) < MIN_CLASS_LOANS:

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gbst_core.outcomes import as_borrowers
+
 FOLDS = 3
 HELD_OUT_PARTS = 5
 # With fewer loans that had the event, or that did not, held-out loans could tell nothing.
@@ -19,8 +21,16 @@ def sample_rows(loans: int, limit: int, seed: int | None, notes: list[str]) -> s
     return np.sort(np.random.default_rng(seed).choice(loans, limit, replace=False))
 
 
-def folds(happened: np.ndarray, seed: int | None, count: int = FOLDS) -> list[np.ndarray]:
-    """Return masks of held-out loans with equal shares of the events, or none if too few."""
+def folds(
+    happened: np.ndarray, seed: int | None, count: int = FOLDS, groups: np.ndarray | None = None
+) -> list[np.ndarray]:
+    """Return masks of held-out loans with equal shares of the events, or none if too few.
+
+    `groups` numbers each row's borrower, if rows share them. Folds then take whole borrowers.
+    """
+    if groups is not None:
+        groups = as_borrowers(groups)
+        return [held[groups] for held in folds(np.bincount(groups, happened) > 0, seed, count)]
     if min(happened.sum(), (~happened).sum()) < MIN_CLASS_LOANS:
         return []
     order = np.lexsort((np.random.default_rng(seed).random(len(happened)), happened))
@@ -28,9 +38,13 @@ def folds(happened: np.ndarray, seed: int | None, count: int = FOLDS) -> list[np
     return [fold == number for number in range(count)]
 
 
-def hold_out(happened: np.ndarray, seed: int | None) -> np.ndarray:
-    """Return a mask of a fifth of the loans, or of none if there are too few."""
-    return next(iter(folds(happened, seed, HELD_OUT_PARTS)), np.zeros(len(happened), dtype=bool))
+def hold_out(
+    happened: np.ndarray, seed: int | None, groups: np.ndarray | None = None
+) -> np.ndarray:
+    """Return a mask of a fifth of the loans or `groups`, or of none if there are too few."""
+    return next(
+        iter(folds(happened, seed, HELD_OUT_PARTS, groups)), np.zeros(len(happened), dtype=bool)
+    )
 
 
 @dataclass

@@ -17,6 +17,7 @@ from gbst_core.analysis.protocols.folds import (
     Fold,
     Protocol,
     plan_folds,
+    protocols_for,
 )
 from gbst_core.analysis.protocols.jobs import PROTOCOL, ProtocolSettings
 from gbst_core.comparison.plan import Plan
@@ -34,12 +35,13 @@ _MEANS, _MONTHS, _FOLDS = "Means", "AUC and KS by month", "Each fold"
 
 
 def show_form(stored: StoredPortfolio, plan: Plan, busy: bool) -> None:
+    offered = protocols_for(stored.mapping.behavioural)
     with st.container(border=True):
         with st.container(horizontal=True, vertical_alignment="bottom"):
             kind = st.selectbox(
                 "Protocol",
-                list(PROTOCOLS),
-                index=list(PROTOCOLS).index(K_FOLD),
+                list(offered),
+                index=list(offered).index(K_FOLD),
                 format_func=lambda name: PROTOCOLS[name].label,
                 key="protocol-kind",
                 persist_state="session",
@@ -56,7 +58,7 @@ def show_form(stored: StoredPortfolio, plan: Plan, busy: bool) -> None:
         else:
             st.caption(
                 escape(
-                    f"{PROTOCOLS[kind].description} With the current run's "
+                    f"{offered[kind].description} With the current run's "
                     f"{format_count(len(plan.models), 'model')} and "
                     f"{describe_horizon(plan.horizon)}, "
                     f"that is {format_count(count_fits(plan, protocol, folds), 'training')}."

@@ -26,6 +26,7 @@ _OBSERVED_HELP = (
     "A running loan counts only for the months in which it was seen. On a young book this differs "
     "from the Curves page's observed rate, which rests on the older loans."
 )
+_NEWER_HISTORY = " Give a whole history: the earlier months supply each loan's past arrears."
 _SAVED = "validation-saved"
 _HELD_OUT_KEY = "held-out"
 _BADGES: dict[str, tuple[Literal["green", "orange", "red", "gray"], str]] = {
@@ -47,7 +48,8 @@ def pick_source(run: Run) -> ValidationSource:
         stored.id: f"{stored.name}, {format_count(stored.counts['loans'], 'loan')}"
         for stored in validation_jobs.other_tapes(run)
     }
-    labels = distinct_labels({_HELD_OUT_KEY: "Held-out loans", **tapes})
+    row = run.split().row_name
+    labels = distinct_labels({_HELD_OUT_KEY: f"Held-out {row}s", **tapes})
     chosen = st.selectbox(
         "Validate on",
         list(labels),
@@ -58,7 +60,10 @@ def pick_source(run: Run) -> ValidationSource:
     )
     # New keys close the box and empty its uploader once a tape is added.
     with st.popover("Add a newer tape", icon=":material/upload:", key=f"{added}-{chosen}-box"):
-        st.caption("It is read with the model's mapping, and kept as a portfolio of this project.")
+        st.caption(
+            "It is read with the model's mapping, and kept as a portfolio of this project."
+            + ("" if row == "loan" else _NEWER_HISTORY)
+        )
         file = st.file_uploader("Newer tape", list(SUFFIXES), key=f"{added}-{chosen}-file")
         if st.button("Validate on this tape", disabled=file is None) and file:
             with layout.plain_errors(), st.spinner("Reading the tape"):
@@ -66,10 +71,15 @@ def pick_source(run: Run) -> ValidationSource:
                 st.rerun()
     if chosen == _HELD_OUT_KEY:
         return HELD_OUT
+    left_out = (
+        "Loans with the id of a training loan"
+        if row == "loan"
+        else "Snapshots whose future training saw"
+    )
     keep = st.checkbox(
         "Keep training ids",
-        help="Loans with the id of a training loan are left out. Keep them only if this tape "
-        "uses the same ids for other loans.",
+        help=f"{left_out} are left out. Keep them only if this tape uses the same ids for other "
+        "loans.",
         key=f"validation-keep-{chosen}",
     )
     return ValidationSource(chosen, keep)
@@ -180,9 +190,9 @@ def _show_backtest(validation: Validation) -> None:
     if len(validation.vintages):
         display.chart(
             charts.vintage_chart(validation),
-            "Backtest by vintage",
-            "A young vintage is compared at the month that it has reached, so compare each dot "
-            "with its bar, not with other vintages.",
+            f"Backtest by {validation.cohort}",
+            f"A young {validation.cohort} is compared at the month that it has reached, so compare "
+            f"each dot with its bar, not with other {validation.cohort}s.",
             "validation-vintages",
         )
         _show_table(tables.vintage_rows(validation), "validation_vintages.csv")

@@ -26,12 +26,14 @@ def test_a_random_split_holds_out_whole_borrowers_and_its_share_of_those_that_de
 def test_an_out_of_time_split_trains_on_the_history_as_it_stood(step, first, last):
     book = snapshots_of(step=step)
     split = make_split(book, Plan(12, first_test_month=first))
-    then = as_outcomes(history_of(step=step).until(last).snapshots().outcomes)
-    then, known = then[then.seen], as_outcomes(split.training_outcomes(book))
-    within_term = known.duration < known.term  # a later ending is dated back to the term
-    assert within_term.mean() > 0.8
-    np.testing.assert_array_equal(known.duration[within_term], then.duration[within_term])
-    np.testing.assert_array_equal(known.event[within_term], then.event[within_term])
+    then = history_of(step=step).until(last).snapshots()
+    known = split.training_outcomes(book).assign(id=book.ids, date=book.origination)
+    reported = then.outcomes.assign(id=then.ids, date=then.origination).query("entry == 0")
+    both = known.merge(reported, "outer", ["id", "date"])
+    both = both[~(both["duration_x"] >= both["term_x"])]  # an ending is dated back to the term
+    assert len(both) > 0.8 * len(known)
+    assert (both["duration_x"] == both["duration_y"]).all()
+    assert (both["event_x"] == both["event_y"]).all()
     assert book.origination[split.test].min() > pd.Timestamp(last) + pd.offsets.MonthEnd()
     assert "as reported by Jun 2023" in split.description
     assert split.hindsight not in split.description

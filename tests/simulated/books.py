@@ -24,6 +24,7 @@ def simulate_book(loans=3000, issue_months=48, as_of=84, seed=0):
     event = np.select([default == duration, prepay == duration], [1, 2], 0)
     return SimpleNamespace(
         row_name="loan",
+        groups=None,
         features=pd.DataFrame({"score": score, "region": random.choice(["N", "S"], loans)}),
         outcomes=pd.DataFrame({"duration": duration, "event": event}),
         origination=pd.Series((np.datetime64("2010-01") + issued).astype("datetime64[ns]")),

@@ -27,6 +27,10 @@ KINDS = (
 )
 DEFAULT_KINDS = ("gender", "education", "age")  # dropped in this order unless others are chosen
 NOT_GIVEN = "Not given"
+ON_SNAPSHOTS = (
+    "These loans are already on book, and each counts once for every report date. To approve one "
+    "stands for any favourable decision then, such as a higher limit. Intervals go by borrower."
+)
 
 # Reasons that `Portfolio.excluded` gives.
 _EXCLUDED_BY_ANALYST = "Left out by the mapping."

@@ -132,7 +132,8 @@ def group_accuracy(
     """Compare each group's predicted `curves` of a cause with what happened to its loans."""
     outcomes = as_loans(y)
     curves, members = as_curves(curves, len(outcomes)), observed_members(groups, outcomes)
-    horizon, small = curves.shape[1], is_small(np.array([*map(len, members.values())]))
+    sizes = [outcomes[rows].count(np.ones(len(rows), bool)) for rows in members.values()]
+    horizon, small = curves.shape[1], is_small(np.array(sizes))
     summary, monthly, calibration = [], [], []
     for code, (name, rows) in enumerate(members.items()):
         loans, risk = outcomes[rows], curves[rows, -1]
@@ -270,7 +271,7 @@ def _calibration_bands(
 
     A band is its loans, mean prediction, observed rate, low and high.
     """
-    count = int(np.clip(len(loans) // _LOANS_PER_BAND, 1, _MAX_BANDS))
+    count = int(np.clip(loans.count(loans.seen) // _LOANS_PER_BAND, 1, _MAX_BANDS))
     band = np.searchsorted(quantiles(risk, np.arange(1, count) / count, weights), risk)
     rows: list[tuple[float, ...]] = []
     sizes, totals = np.bincount(band, weights), 0.0

@@ -60,7 +60,8 @@ class Disparity:
         The same among all groups.
     groups : DataFrame
         A row for every group: group, loans, defaults and small, then each of `RATES` and
-        impact_ratio (against `reference`), with _low and _high.
+        impact_ratio (against `reference`), with _low and _high. Where rows share borrowers, loans
+        counts rows, defaults counts borrowers, and a group is small by its borrowers.
     notes : list of str
         Which groups are left out of which measure, and why.
     """
@@ -99,7 +100,7 @@ def disparity(
     """Approve the loans of lowest PD by `month` (the last by default), and compare the groups.
 
     `curves` is (loans, months), or one risk per loan if `month` is given. With `resamples` there
-    are 95% intervals, from resampling within each group at a fixed cut-off.
+    are 95% intervals, from resampling loans or borrowers within each group at a fixed cut-off.
     """
     approvals = _GroupApprovals(outcomes, [curves], groups, approval_rate, month, resamples, seed)
     rates = approvals.rates[0]
@@ -154,8 +155,8 @@ class _GroupApprovals:
     """Each group's approval rates under one or more models, and which groups can be compared.
 
     `rates` is (models, 3, groups, 1 + resamples), where the three are `RATES`. `among` is
-    (3, groups), the loans behind each rate, `effective` is how many equal loans they are worth, and
-    `counted` says whether the rate enters the measures.
+    (3, groups), the loans or borrowers behind each rate, `effective` is how many equal ones they
+    are worth, and `counted` says whether the rate enters the measures.
     """
 
     def __init__(
@@ -194,11 +195,12 @@ class _GroupApprovals:
         bad = outcomes.ended_by(month)
         good = ~bad & ~outcomes.unknown_at(month) & (outcomes.entry < month)
         behind = [members, *([rows[which[rows]] for rows in members] for which in (good, bad))]
-        self.among = np.array([[*map(len, parts)] for parts in behind])
         weights = rankings[0].weights
-        self.effective = np.array([[effective_size(weights[r]) for r in parts] for parts in behind])
-        self.loans, _, self.defaults = self.among
-        self.small = is_small(self.loans)
+        units = [[outcomes[r].by_borrower(weights[r]) for r in parts] for parts in behind]
+        self.among = np.array([[*map(len, parts)] for parts in units])
+        self.effective = np.array([[*map(effective_size, parts)] for parts in units])
+        self.loans, self.defaults = np.array([*map(len, members)]), self.among[2]
+        self.small, self.row_name = is_small(self.among[0]), outcomes.row_name
         tables = [life_table(outcomes[rows], month) for rows in members]
         followed = np.array([table.followed[-1] for table in tables])
         self.blind = np.array([table.blind.any() for table in tables])
@@ -224,8 +226,8 @@ class _GroupApprovals:
             ),
             (
                 self.counted[1] & self.young,
-                f"Under {ENOUGH_FOLLOWED:.0%} of loans are old enough for month {self.month}, so "
-                "an earlier month gives firmer figures",
+                f"Under {ENOUGH_FOLLOWED:.0%} of {self.row_name}s are old enough for month "
+                f"{self.month}, so an earlier month gives firmer figures",
             ),
         ]
         names = np.array(self.names)
@@ -239,7 +241,9 @@ class _GroupApprovals:
         elif self.counted[2].sum() < 2:
             notes.append("Fewer than two groups have enough defaults for equalised odds.")
         if self.tied:
-            notes.append(f"{self.tied:,} loans tie at the cut-off; a seeded lottery decides.")
+            notes.append(
+                f"{self.tied:,} {self.row_name}s tie at the cut-off; a seeded lottery decides."
+            )
         return notes + self.basis
 
 
@@ -329,28 +333,56 @@ def _resample_approval_rates(
 
     A resample is one multinomial draw of the cells of like loans, which all decisions share, and
     every life table is computed at once. A cell is drawn as often as its effective size says, so
-    that the spread is that of the rows that there are.
+    that the spread is that of the rows that there are. Rows that share borrowers are drawn by
+    borrower instead.
     """
     cell, examples = _cells_of_like_loans(outcomes, decisions, month)
-    sizes = np.bincount(cell, weights[0]) ** 2 / np.bincount(cell, weights[0] ** 2)
-    drawn = random.multinomial(round(sizes.sum()), sizes / sizes.sum(), resamples)
-    draws, cells = np.vstack([sizes, drawn]), outcomes[examples]
+    # A survivor stands for more loans granted, but is at risk only with its sampling weight.
+    weights, cells = [*weights, outcomes.weight / outcomes.weight.max()], outcomes[examples]
+    if (groups := outcomes.groups) is None:
+        *all_granted, sampled = _draw_cells(cell, weights, resamples, random)
+    else:
+        *all_granted, sampled = _draw_borrowers(cell, weights, groups, resamples, random)
     in_view = np.column_stack([cells.in_view(number) for number in range(1, month + 1)])
     ends = (cells.last_month[:, None] == np.arange(1, month + 1)) & ~cells.censored[:, None]
     defaulted = (cells.event == DEFAULT)[:, None]
     flags = np.hstack([in_view, ends & defaulted, ends & ~defaulted]).astype(float)
-    # A survivor stands for more loans granted, but is at risk only with its sampling weight.
-    sampled = draws * (np.bincount(cell, outcomes.weight / outcomes.weight.max()) / sizes)
-    rates = np.empty((len(decisions), 3, len(draws)))
-    for index, (approved, weight) in enumerate(zip(decisions, weights, strict=True)):
+    rates = np.empty((len(decisions), 3, len(sampled)))
+    for index, (approved, granted) in enumerate(zip(decisions, all_granted, strict=True)):
         sides = ~approved[examples], approved[examples]
-        granted = draws * (np.bincount(cell, weight) / sizes)
         loans = np.column_stack([granted[:, side].sum(axis=1) for side in sides])
         counts = np.stack([sampled[:, side] @ flags[side] for side in sides], axis=1)
         rates[index] = _rates_from_counts(loans, *np.split(counts, 3, axis=2))
     if not life_table(outcomes, month).complete[-1]:
         rates[:, 1:] = np.nan
     return rates
+
+
+def _draw_cells(
+    cell: np.ndarray, weights: Sequence[np.ndarray], resamples: int, random: np.random.Generator
+) -> list[np.ndarray]:
+    """Return the total of each of the `weights` in each cell, as (1 + resamples, cells)."""
+    sizes = np.bincount(cell, weights[0]) ** 2 / np.bincount(cell, weights[0] ** 2)
+    drawn = random.multinomial(round(sizes.sum()), sizes / sizes.sum(), resamples)
+    return [np.vstack([sizes, drawn]) * (np.bincount(cell, weight) / sizes) for weight in weights]
+
+
+def _draw_borrowers(
+    cell: np.ndarray,
+    weights: Sequence[np.ndarray],
+    groups: np.ndarray,
+    resamples: int,
+    random: np.random.Generator,
+) -> list[np.ndarray]:
+    """Return what `_draw_cells` does, from resamples of whole borrowers."""
+    from scipy.sparse import csr_array, vstack
+
+    size = int(groups.max()) + 1
+    by_borrower = vstack([csr_array((weight, (cell, groups))) for weight in weights])
+    totals = [by_borrower @ np.ones(size)]
+    for _ in range(resamples):
+        totals.append(by_borrower @ np.bincount(random.integers(size, size=size), None, size))
+    return np.split(np.array(totals), len(weights), axis=1)
 
 
 def _cells_of_like_loans(

@@ -194,7 +194,9 @@ def report_proxies(
         kind, part = kinds[index], nth_part(progress, index, len(kinds))
         groups = groups_of_kind(kind, attributes, book, table)
         parts = split.train, split.test
-        results.append(find_proxies(remaining, groups, *parts, kind, seed, part, weights))
+        results.append(
+            find_proxies(remaining, groups, *parts, kind, seed, part, weights, book.groups)
+        )
         if on_found:
             on_found(ProxyReport(results))
     return ProxyReport(results)
@@ -214,19 +216,24 @@ def find_proxies(
     seed: int = 0,
     progress: ProgressCallback = ignore_progress,
     weights: np.ndarray | None = None,
+    borrowers: np.ndarray | None = None,
 ) -> Proxies:
     """Learn one attribute's groups in the rows `learn`, and measure the AUC in the rows `test`.
 
     `features` must not hold the attribute, and `groups` and the sampling `weights` have one value
     for each of its rows. A column is a proxy if it predicts the groups alone, or if the joint
-    prediction needs it.
+    prediction needs it. Each of the `borrowers` gives one row, or any column that tells them apart
+    would pass for a proxy.
     """
     progress(Progress(0.0, f"Predicting {attribute} from the other columns"))
     if weights is not None:
         learn, test = (rows[weights[rows] > 0] for rows in (learn, test))
-    learn, test, names, notes = _sample_usable_loans(groups, learn, test, seed)
+    unit = "loans" if borrowers is None else "borrowers"
+    if borrowers is not None:
+        learn, test, weights = _one_row_each(borrowers, learn, test, weights, seed)
+    learn, test, names, notes = _sample_usable_loans(groups, learn, test, seed, unit)
     if len(names) < 2:
-        reason = f"It takes two groups of {MIN_LOANS} loans, both to learn from and to test on."
+        reason = f"It takes two groups of {MIN_LOANS} {unit}, both to learn from and to test on."
         return Proxies(attribute, notes=[reason])
     features = features.loc[:, features.iloc[learn].nunique() > 0]
     if features.columns.empty:
@@ -294,8 +301,27 @@ def _auc_interval(auc: float, influence: np.ndarray) -> tuple[float, float, floa
     return auc, max(auc - margin, 0.0), min(auc + margin, 1.0)
 
 
+def _one_row_each(
+    borrowers: np.ndarray,
+    learn: np.ndarray,
+    test: np.ndarray,
+    weights: np.ndarray | None,
+    seed: int,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Draw a row of each borrower by weight, and give it the weight of them all.
+
+    Return the drawn rows of `learn` and of `test`, and the new weights.
+    """
+    rows = np.concatenate([learn, test])
+    weight = np.ones(len(rows)) if weights is None else weights[rows]
+    order = np.argsort(np.random.default_rng(seed).exponential(1 / weight))
+    drawn = rows[order[np.unique(borrowers[rows[order]], return_index=True)[1]]]
+    totals = np.bincount(borrowers[rows], weight, borrowers.max() + 1)
+    return np.intersect1d(learn, drawn), np.intersect1d(test, drawn), totals[borrowers]
+
+
 def _sample_usable_loans(
-    groups: pd.Categorical, learn: np.ndarray, test: np.ndarray, seed: int
+    groups: pd.Categorical, learn: np.ndarray, test: np.ndarray, seed: int, unit: str
 ) -> tuple[np.ndarray, np.ndarray, list[str], list[str]]:
     """Return the rows to learn from and to test on, the groups large enough in both, and notes."""
     parts = sample_rows(learn, MAX_LEARNED, seed), sample_rows(test, MAX_TESTED, seed)
@@ -303,12 +329,12 @@ def _sample_usable_loans(
     enough = sizes.min(axis=1) >= MIN_LOANS
     names = list(sizes.index[enough])
     learned, tested = (rows[groups[rows].isin(names)] for rows in parts)
-    notes = [f"Learned from {len(learned):,} loans and measured on {len(tested):,} others."]
+    notes = [f"Learned from {len(learned):,} {unit} and measured on {len(tested):,} others."]
     if len(learn) > MAX_LEARNED or len(test) > MAX_TESTED:
         notes[0] += f" They are random samples of {len(learn):,} and {len(test):,}."
     if small := [f"'{name}'" for name in sizes.index[~enough & (sizes.sum(axis=1) > 0)]]:
         notes.append(
-            f"Too few loans to predict (under {MIN_LOANS} in a part): {format_list(small)}."
+            f"Too few {unit} to predict (under {MIN_LOANS} in a part): {format_list(small)}."
         )
     return learned, tested, names, notes
 

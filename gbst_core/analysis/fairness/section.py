@@ -10,6 +10,7 @@ from gbst_core.analysis.fairness.ablation.results import (
     format_steps,
 )
 from gbst_core.analysis.fairness.ablation.study import Ablation
+from gbst_core.analysis.fairness.attributes import ON_SNAPSHOTS
 from gbst_core.analysis.fairness.by_group import describe_disparity, format_with_intervals
 from gbst_core.analysis.fairness.charts import trade_off_chart
 from gbst_core.analysis.fairness.disparity import (
@@ -39,10 +40,13 @@ def build(context: ReportContext) -> SectionContent:
     section.blocks.append(
         blocks.paragraph(
             f"The sensitive attributes are {columns}. The figures suppose that the {rate:.0%} of "
-            f"held-out loans with the lowest PD {context.within} are approved. A group's impact "
-            "ratio is its approval rate over the highest group's; under 0.8 is the usual alarm."
+            f"held-out {context.book.row_name}s with the lowest PD {context.within} are approved. "
+            "A group's impact ratio is its approval rate over the highest group's; under 0.8 is "
+            "the usual alarm."
         )
     )
+    if context.book.mapping.behavioural:
+        section.blocks.append(blocks.note(ON_SNAPSHOTS))
     if not attributes.confirmed:
         section.warnings.append(
             "The sensitive columns were suggested from their names and values, and nobody has "
@@ -58,7 +62,10 @@ def build(context: ReportContext) -> SectionContent:
         section.blocks += [
             blocks.heading(f"By {kind}"),
             blocks.paragraph(describe_disparity(measured)),
-            blocks.table(_approval_table(measured), f"Approval by {kind}, with 95% intervals"),
+            blocks.table(
+                _approval_table(measured, context.book.row_name),
+                f"Approval by {kind}, with 95% intervals",
+            ),
         ]
         section.warnings += [
             f"Disparity by {kind}. {note}" for note in measured.notes if note not in basis
@@ -86,13 +93,13 @@ def build(context: ReportContext) -> SectionContent:
     return section
 
 
-def _approval_table(measured: Disparity) -> pd.DataFrame:
+def _approval_table(measured: Disparity, row: str) -> pd.DataFrame:
     groups = measured.groups
     names = groups["group"].astype(str)
     return pd.DataFrame(
         {
             "Group": names.mask(groups["small"], names + " (too small to compare)"),
-            "Loans": groups["loans"].map(COUNT),
+            f"{row.capitalize()}s": groups["loans"].map(COUNT),
             "Approved": format_with_intervals(groups, "approval_rate"),
             "Impact ratio": format_with_intervals(groups, "impact_ratio"),
         }

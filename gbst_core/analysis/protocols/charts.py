@@ -45,7 +45,7 @@ def fold_chart(
         starts = labels.str.partition(" to ")[0].str.replace(" ", "<br>")
         figure.update_xaxes(tickvals=folds["fold"], ticktext=starts, tickangle=0)
         if not labels.str.isdigit().all():
-            figure.update_xaxes(title=f"{unit.capitalize()}, by first month of issue")
+            figure.update_xaxes(title=f"{unit.capitalize()}, by its first month")
     figure.update_yaxes(hoverformat=".4f").update_layout(hovermode="x unified")
     return style.fit_legend(figure)
 

@@ -12,11 +12,13 @@ import numpy as np
 from gbst_core.analysis.tuning.search import check_whole_number
 from gbst_core.comparison.plan import OUT_OF_TIME, RANDOM, Plan
 from gbst_core.comparison.split import (
-    HINDSIGHT,
     Split,
     choose_split,
+    count_defaults,
+    date_name,
     describe_unseen,
     format_period,
+    last_judged_month,
     observed_issue_months,
     split_at_month,
     stratified_folds,
@@ -35,6 +37,10 @@ DEFAULT_INNER_FOLDS, MAX_FOLDS = 5, 1000
 # Each fold's label, and a function that makes its split when it is needed.
 _SplitMakers = list[tuple[str, Callable[[], Split]]]
 _BY_DATE = "by_date"
+_SHARED_DEFAULTS = (
+    "One default follows the snapshots of several windows, so the windows agree more than "
+    "independent tests would, and intervals and p-values across them are too small."
+)
 
 
 class ProtocolInfo(NamedTuple):
@@ -81,6 +87,24 @@ PROTOCOLS = {
         "draw",
     ),
 }
+
+
+def protocols_for(behavioural: bool) -> dict[str, ProtocolInfo]:
+    """Return the protocols that suit a portfolio of loans, or one of snapshots, in its words."""
+    if not behavioural:
+        return PROTOCOLS
+    described = {
+        OUT_OF_TIME: "Train on the history up to a report date, and test on the later snapshots.",
+        RANDOM: "Test on the snapshots of a random share of the borrowers.",
+        K_FOLD: "Random folds of borrowers, each tested once by a model of the others.",
+        EXPANDING: "Each run of report dates is tested by a model of the history before it.",
+        BOOTSTRAP: "Train on borrowers drawn with replacement, and test on those never drawn.",
+    }
+    return {
+        kind: info._replace(description=described.get(kind, info.description))
+        for kind, info in PROTOCOLS.items()
+        if kind != PAPER
+    }
 
 
 @dataclass(frozen=True)
@@ -182,23 +206,33 @@ def make_folds(
     if not protocol.unit:
         makers = _hold_outs(partial(choose_split, book, outcomes, issued), plan, protocol.kind)
     elif protocol.kind == K_FOLD:
-        makers = _k_fold(outcomes, plan, protocol.folds)
+        makers = _k_fold(outcomes, plan, protocol.folds, book.row_name)
     elif protocol.kind == BOOTSTRAP:
         draws = range(1, protocol.folds + 1)
         makers = [
-            (f"Draw {draw}", partial(_bootstrap_draw, outcomes.seen, plan.seed, draw))
+            (f"Draw {draw}", partial(_bootstrap_draw, outcomes, plan.seed, draw, book.row_name))
             for draw in draws
         ]
     elif issued is None:
         raise InputError(
-            "This protocol needs origination dates, and this portfolio has none. Map the "
-            "origination date, or choose k-fold or the bootstrap."
+            f"This protocol needs {date_name(book)}s, and this portfolio has none. Map the "
+            f"{date_name(book)}, or choose k-fold or the bootstrap."
         )
+    elif book.mapping.behavioural and protocol.kind == PAPER:
+        raise InputError(
+            "Folds by date would train on the later snapshots of the very loans that they test. "
+            "Choose the expanding window, which cuts the history, or k-fold."
+        )
+    elif book.mapping.behavioural:
+        makers = _expanding_history(book, outcomes, issued, protocol.folds, plan.horizon)
     elif protocol.kind == PAPER:
         makers = _by_date(issued, protocol.folds, outcomes.seen)
     else:
         makers = _expanding(book, outcomes, issued, protocol.folds, plan.backtest)
-    remedy, unseen = f"fewer {protocol.unit}s" if protocol.unit else "", describe_unseen(outcomes)
+    remedy, unseen = (
+        f"fewer {protocol.unit}s" if protocol.unit else "",
+        describe_unseen(outcomes, book.row_name),
+    )
     for number, (label, make) in enumerate(makers, start=1):
         try:
             split = vet_split(make(), outcomes, issued, plan.horizon, remedy)
@@ -206,8 +240,9 @@ def make_folds(
             yield Fold(number, label, notes=unseen, error=str(error)), None
         else:
             notes = split.notes
-            if protocol.unit and HINDSIGHT in split.description:  # a reader sees only its notes
-                notes = (HINDSIGHT, *notes)
+            # A reader sees only a fold's notes.
+            if protocol.unit and split.hindsight in split.description:
+                notes = (split.hindsight, *notes)
             sizes = len(split.train), len(split.test)
             yield Fold(number, label, split.description, *sizes, notes + unseen), split
 
@@ -260,9 +295,8 @@ def _hold_outs(choose: Callable[[Plan], Split], plan: Plan, kind: str) -> _Split
     ]
 
 
-def _k_fold(outcomes: Outcomes, plan: Plan, folds: int) -> _SplitMakers:
-    seen = outcomes.seen
-    defaults = int(outcomes.ended_by(plan.horizon)[seen].sum())
+def _k_fold(outcomes: Outcomes, plan: Plan, folds: int, row: str) -> _SplitMakers:
+    seen, defaults = outcomes.seen, count_defaults(outcomes, plan.horizon)
     if defaults < folds:
         raise InputError(
             f"{folds} folds need a default each, and the portfolio has {defaults} by month "
@@ -270,21 +304,24 @@ def _k_fold(outcomes: Outcomes, plan: Plan, folds: int) -> _SplitMakers:
         )
     fold_of = np.full(len(outcomes), -1)
     fold_of[seen] = stratified_folds(
-        outcomes.event[seen], outcomes.duration[seen], folds, plan.seed
+        outcomes.event[seen], outcomes.duration[seen], folds, plan.seed, outcomes[seen].groups
     )
 
     def split(fold: int) -> Split:
-        return _split_of(RANDOM, seen & (fold_of != fold), fold_of == fold, "others")
+        tested = "others" if outcomes.groups is None else "of other borrowers"
+        return _split_of(RANDOM, seen & (fold_of != fold), fold_of == fold, tested, row)
 
     return [(f"Fold {fold + 1}", partial(split, fold)) for fold in range(folds)]
 
 
-def _bootstrap_draw(seen: np.ndarray, seed: int, number: int) -> Split:
-    rows = np.flatnonzero(seen)
-    draws = np.random.default_rng([seed, number]).integers(0, len(rows), len(rows))
-    drawn = np.bincount(rows[draws], minlength=len(seen))
+def _bootstrap_draw(outcomes: Outcomes, seed: int, number: int, row: str) -> Split:
+    seen, drawn = outcomes.seen, np.zeros(len(outcomes), dtype=np.int64)
+    groups, size = outcomes[seen].groups, outcomes.count(seen)
+    draws = np.bincount(np.random.default_rng([seed, number]).integers(0, size, size), None, size)
+    drawn[seen] = draws if groups is None else draws[groups]
+    tested = "never drawn" if groups is None else "of the borrowers never drawn"
     # Weights, not copies: a copy could land on both sides of a model's own early-stopping split.
-    split = _split_of(RANDOM, drawn > 0, seen & (drawn == 0), "never drawn")
+    split = _split_of(RANDOM, drawn > 0, seen & (drawn == 0), tested, row)
     return replace(split, weights=drawn[split.train].astype(float))
 
 
@@ -315,9 +352,34 @@ def _expanding(
     ]
 
 
-def _split_of(kind: str, train: np.ndarray, test: np.ndarray, tested: str) -> Split:
-    description = f"Trained on {train.sum():,} loans, tested on {test.sum():,} {tested}."
-    return Split(kind, np.flatnonzero(train), np.flatnonzero(test), description)
+def _expanding_history(
+    book: Portfolio, outcomes: Outcomes, dated: np.ndarray, windows: int, horizon: int
+) -> _SplitMakers:
+    """Cut the windows from the report dates that have a horizon before them, and one after."""
+    first, last = dated[outcomes.seen].min() + horizon, last_judged_month(outcomes, dated, horizon)
+    testable = np.where((first < dated) & (dated <= last), dated, np.datetime64("NaT"))
+    if (dates := len(np.unique(testable[~np.isnat(testable)]))) < windows:
+        raise InputError(
+            f"{windows} windows need as many report dates with {horizon} months of history on each "
+            f"side, and there are {dates}. Use fewer windows or a shorter horizon, or choose "
+            "k-fold."
+        )
+    block = date_blocks(testable, windows)
+
+    def split(months: np.ndarray) -> Split:
+        so_far = np.where(dated <= months.max(), dated, np.datetime64("NaT"))
+        made = split_at_month(book, outcomes, so_far, months.min(), backtest=True)
+        return replace(made, notes=(_SHARED_DEFAULTS,))
+
+    spans = [np.unique(dated[block == window]) for window in range(windows)]
+    return [(_period_label(months), partial(split, months)) for months in spans]
+
+
+def _split_of(
+    kind: str, train: np.ndarray, test: np.ndarray, tested: str, row: str = "loan"
+) -> Split:
+    description = f"Trained on {train.sum():,} {row}s, tested on {test.sum():,} {tested}."
+    return Split(kind, np.flatnonzero(train), np.flatnonzero(test), description, row_name=row)
 
 
 def _undated_notes(block: np.ndarray) -> tuple[str, ...]:

@@ -47,7 +47,7 @@ def suggest_directions(X: pd.DataFrame, y: Any, horizon: int) -> pd.DataFrame:
     """
     outcomes = outcomes_for(y, len(X))
     X, outcomes = X[outcomes.seen], outcomes[outcomes.seen]
-    defaults = outcomes.ended_by(horizon).sum()
+    defaults = outcomes.count(outcomes.ended_by(horizon))
     groups = int(np.clip(defaults // _DEFAULTS_PER_GROUP, _MIN_GROUPS, _MAX_GROUPS))
     rows = [
         (str(name), *_judge_feature(column, outcomes, horizon, groups))
@@ -94,6 +94,11 @@ def _observed_pd(outcomes: Outcomes, horizon: int) -> tuple[float, float]:
     counted = defaulted * table.weight[np.minimum(outcomes.duration, horizon) - 1]
     rate = np.mean(sampling * counted)
     # One more default, so that a group with none does not pass for certain.
-    one_more = table.weight[-1] * (sampling[defaulted].mean() if defaulted.any() else 1)
-    squares = np.sum((sampling * (counted - rate)) ** 2) + one_more**2
+    typical = (
+        sampling[defaulted].sum() / outcomes.count(defaulted)
+        if defaulted.any()
+        else len(outcomes) / outcomes.count(outcomes.seen)
+    )
+    squares = np.sum(outcomes.by_borrower(sampling * (counted - rate)) ** 2)
+    squares += (table.weight[-1] * typical) ** 2
     return float(rate), float(squares / len(outcomes) ** 2)

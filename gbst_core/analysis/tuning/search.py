@@ -18,11 +18,11 @@ import pandas as pd
 from gbst_core import metrics
 from gbst_core.analysis.tuning.spaces import SPACES, draw_settings
 from gbst_core.comparison.plan import Plan
-from gbst_core.comparison.split import make_split, stratified_folds
+from gbst_core.comparison.split import count_defaults, make_split, stratified_folds
 from gbst_core.errors import Cancelled, InputError
 from gbst_core.models.registry import make_model
 from gbst_core.models.warm_up import warm_up
-from gbst_core.outcomes import DEFAULT, DEFAULT_HORIZON, outcomes_for, suggest_horizon
+from gbst_core.outcomes import DEFAULT_HORIZON, as_outcomes, outcomes_for, suggest_horizon
 from gbst_core.portfolio import Portfolio
 from gbst_core.tasks import Task, run_tasks
 from gbst_core.utils import records
@@ -133,7 +133,7 @@ def search_loans(
         What the model learns from.
     outcomes : DataFrame
         The loans' `duration` in months, `event` and, where known, `term`, `entry` and `weight`.
-        Loans that were never observed are left out.
+        Loans that were never observed are left out. Folds keep each `borrower` whole.
     plan : Plan
         The horizon, seed and starting settings. Its split is not used.
     model, budget, folds, max_trials, progress, on_trial, earlier
@@ -361,15 +361,15 @@ def check_whole_number(what: str, value: Any, minimum: int) -> None:
 
 def deal_folds(outcomes: pd.DataFrame, horizon: int, folds: int, seed: int) -> np.ndarray:
     """Return each loan's fold, or raise `InputError` if a fold would have too few defaults."""
-    event, duration = outcomes["event"].to_numpy(), outcomes["duration"].to_numpy()
-    defaults = int(((event == DEFAULT) & (duration <= horizon)).sum())
+    loans = as_outcomes(outcomes)
+    defaults = count_defaults(loans, horizon)
     if defaults < _MIN_DEFAULTS_PER_FOLD * folds:
         raise InputError(
             f"{folds} folds need {_MIN_DEFAULTS_PER_FOLD * folds} defaults by month {horizon}, "
             f"and the training loans have {defaults}. Use fewer folds, a longer horizon or more "
             "loans."
         )
-    return stratified_folds(event, duration, folds, seed)
+    return stratified_folds(loans.event, loans.duration, folds, seed, loans.groups)
 
 
 def _score_fold(

@@ -18,7 +18,10 @@ def grade_chart(validation: Validation, month: int) -> go.Figure:
     rows = validation.grades_at(month)
     labels = [style.plain(grade) for grade in rows["grade"]]
     return _predicted_and_observed(
-        rows, labels, "Grade, safest first", f"Default {validation.by(month)} (% of loans)"
+        rows,
+        labels,
+        "Grade, safest first",
+        f"Default {validation.by(month)} (% of {validation.row_name}s)",
     )
 
 
@@ -29,7 +32,10 @@ def vintage_chart(validation: Validation) -> go.Figure:
         for name, month in zip(rows["vintage"], rows["month"], strict=True)
     ]
     return _predicted_and_observed(
-        rows, labels, "Vintage", f"Default {validation.by(validation.horizon)} (% of loans)"
+        rows,
+        labels,
+        validation.cohort.capitalize(),
+        f"Default {validation.by(validation.horizon)} (% of {validation.row_name}s)",
     )
 
 
@@ -44,7 +50,8 @@ def recent_months_chart(validation: Validation) -> go.Figure:
         name="Observed",
         marker_color=style.CAUSE_COLOURS["default"],
     )
-    look = style.Look("Expected from the year before, at like ages", style.ACCENT, "solid")
+    ages = ", at like ages" if validation.row_name == "loan" else ""
+    look = style.Look(f"Expected from the year before{ages}", style.ACCENT, "solid")
     figure.add_scatter(x=months, y=rows["Expected rate"], **look.line(markers=False))
     last, half = months[validation.calendar.table["last"]], pd.Timedelta(days=15)
     shade = {"fillcolor": style.translucent(style.NEUTRAL), "line_width": 0, "layer": "below"}
@@ -78,7 +85,7 @@ def stability_chart(validation: Validation) -> go.Figure:
 def bin_chart(validation: Validation, position: int) -> go.Figure:
     """Draw the bins behind one row of `validation.stability`, in training and now."""
     rows = bin_rows(validation, position)
-    figure = style.row_chart("Share of loans", rows["Bin"])
+    figure = style.row_chart(f"Share of {validation.row_name}s", rows["Bin"])
     for name, colour in (("Training", style.NEUTRAL), ("Now", style.ACCENT)):
         places = list(range(len(rows)))
         figure.add_bar(x=rows[name], y=places, orientation="h", name=name, marker_color=colour)

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 import numpy as np
 import pandas as pd
 
+from gbst_core.analysis.profiling.observed_rates import issue_months
 from gbst_core.analysis.validation.grades import Scale, grading_month
 from gbst_core.analysis.validation.recent_months import RecentMonths, recent_months
 from gbst_core.analysis.validation.sample import ValidationSample
@@ -63,6 +65,7 @@ class ValidationLoans:
     name: str = ""
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    known: pd.DataFrame | None = None  # the rows' outcomes, where less was known than the book has
 
 
 def validate(run: Run, name: str | None = None, source: ValidationSource = HELD_OUT) -> Validation:
@@ -105,17 +108,17 @@ def validate(run: Run, name: str | None = None, source: ValidationSource = HELD_
     if validation := stored(run, name, source):
         return validation
     settings, loans = settings_of(run), loans_of(run, name, source)
-    warnings, notes = list(loans.warnings), list(loans.notes)
+    warnings, notes, row = list(loans.warnings), list(loans.notes), loans.book.row_name
     for record in run.load_model(name).metadata_.get(_FITTED_ON, []):
         fitted_on = _find_source(run, record)
         if fitted_on and (shared := _count_shared(run, name, source, fitted_on)):
             warnings.append(
-                f"The model was recalibrated to the outcomes of {shared:,} of these loans, so its "
-                "level fits them by construction. Only other loans can validate it."
+                f"The model was recalibrated to the outcomes of {shared:,} of these {row}s, so its "
+                f"level fits them by construction. Only other {row}s can validate it."
             )
     if (n_trained := len(run.split().train)) > MAX_TRAINING_LOANS:
         notes.append(
-            f"Figures of the training loans use a random {MAX_TRAINING_LOANS:,} of {n_trained:,}."
+            f"Figures of the training {row}s use a random {MAX_TRAINING_LOANS:,} of {n_trained:,}."
         )
     is_newer = source.portfolio is not None
     if not is_newer:
@@ -128,7 +131,7 @@ def validate(run: Run, name: str | None = None, source: ValidationSource = HELD_
         _training_sample(run, name),
         scale_of(run, name),
         settings,
-        f"{run.result(name).label} on {loans.name}: {len(loans.rows):,} loans.",
+        f"{run.result(name).label} on {loans.name}: {len(loans.rows):,} {row}s.",
         _sample(run, name, HELD_OUT) if is_newer else None,
         dict.fromkeys(warnings),
         notes,
@@ -153,7 +156,7 @@ def recalibrate(
     name : str
         The model to start from.
     month : int
-        The month on book, from 1 to the horizon, by which the PD is to meet the target.
+        The month on book or ahead, from 1 to the horizon, by which the PD is to meet the target.
     source : ValidationSource, optional
         The loans. By default they are the run's held-out loans.
     rate : float, optional
@@ -183,7 +186,8 @@ def recalibrate(
         if shared := _count_shared(run, name, HELD_OUT, source):
             notes.append(
                 f"Its level was fitted on {shared:,} of the {len(run.split().test):,} held-out "
-                "loans on which it is scored, which flatters its calibration and Brier score."
+                f"{loans.book.row_name}s on which it is scored, which flatters its calibration and "
+                "Brier score."
             )
     else:
         new = recalibration.to_rate(model, sample, month, rate)
@@ -273,8 +277,13 @@ def loans_of(run: Run, name: str, source: ValidationSource) -> ValidationLoans:
     """Return the held-out loans, or a newer tape without the loans that the model learned from."""
     training, split = book_of(run), run.split()
     if source.portfolio is None:
-        return ValidationLoans(training, split.test, "the held-out loans")
+        return ValidationLoans(training, split.test, f"the held-out {training.row_name}s")
     tape, model = _tape(run, source.portfolio), run.load_model(name)
+    if tape.mapping.behavioural != training.mapping.behavioural:
+        raise InputError(
+            f"Only one of '{tape.name}' and the training file was read as a history of snapshots, "
+            "so their months count from different dates. Read both in the same way."
+        )
     book = _with_features(run, model, tape)
     is_flag, was_flag = book.mapping.shape == "flag", training.mapping.shape == "flag"
     if book.outcomes is not None and is_flag != was_flag:
@@ -284,8 +293,12 @@ def loans_of(run: Run, name: str, source: ValidationSource) -> ValidationLoans:
         )
     warnings, notes = list(book.warnings), []
     whole_tape = ValidationLoans(book, np.arange(len(book)))
-    trained = _is_among(model, whole_tape, ValidationLoans(training, split.train))
-    kept, repeats = np.ones(len(book), bool), format_count(int(trained.sum()), "loan")
+    trained = _is_among(
+        model,
+        whole_tape,
+        ValidationLoans(training, split.train, known=split.training_outcomes(training)),
+    )
+    kept, repeats = np.ones(len(book), bool), format_count(int(trained.sum()), book.row_name)
     if not (book.mapping.id and training.mapping.id):
         warnings.append(
             "Without an id in both files, training loans cannot be left out. A training loan has "
@@ -295,6 +308,13 @@ def loans_of(run: Run, name: str, source: ValidationSource) -> ValidationLoans:
         warnings.append(
             f"The tape has {repeats} with a training loan's id, which flatters the model."
         )
+    elif book.mapping.behavioural and trained.any():
+        if not ((kept := ~trained) & as_outcomes(book.outcomes).seen).any():
+            raise InputError(
+                f"Training saw what followed every snapshot of '{tape.name}'. Use a history with "
+                "later report dates or new loans, or keep them if the ids were only used again."
+            )
+        notes.append(f"Left out: {repeats} whose loan training saw in the months that follow.")
     elif trained.all():
         raise InputError(
             f"Every loan of '{tape.name}' has the id of a training loan. Use a tape with new "
@@ -384,13 +404,35 @@ def _count_shared(run: Run, name: str, source: ValidationSource, other: Validati
 def _is_among(
     model: "LifetimeModel", loans: ValidationLoans, others: ValidationLoans
 ) -> np.ndarray:
-    """Return which loans are among the others: by id, or without ids by their features."""
+    """Return which loans are among the others: by id, or without ids by their features.
+
+    A dated snapshot is among them only if the others follow its loan in some of the same months.
+    """
+    if loans.book.mapping.behavioural and not any(
+        side.book.origination is None for side in (loans, others)
+    ):
+        own = _months_followed(loans)
+        theirs = _months_followed(others).groupby(level=0).agg({"first": "min", "last": "max"})
+        theirs = theirs.reindex(own.index)
+        return ((own["first"] <= theirs["last"]) & (theirs["first"] <= own["last"])).to_numpy()
     by_id = loans.book.mapping.id and others.book.mapping.id
     keys, other_keys = (
         (side.book.ids if by_id else _fingerprints(model, side.book)).iloc[side.rows]
         for side in (loans, others)
     )
     return keys.isin(other_keys).to_numpy()
+
+
+def _months_followed(snapshots: ValidationLoans) -> pd.DataFrame:
+    """Return the `first` and `last` calendar month of each snapshot's outcome, by loan id."""
+    book, rows = snapshots.book, snapshots.rows
+    known = (
+        as_outcomes(book.outcomes)[rows]
+        if snapshots.known is None
+        else as_outcomes(snapshots.known)
+    )
+    month = issue_months(book)[rows]
+    return pd.DataFrame({"first": month + 1, "last": month + known.duration}, book.ids.iloc[rows])
 
 
 def _with_features(run: Run, model: "LifetimeModel", tape: StoredPortfolio) -> Portfolio:
@@ -404,6 +446,8 @@ def _with_features(run: Run, model: "LifetimeModel", tape: StoredPortfolio) -> P
     ]
     if not misread:
         return book
+    if book.mapping.behavioural:
+        return _read_history_again(tape, book, misread, kinds)
     scored = read_to_score(model, tape.upload.path, book.mapping.replace(kinds=kinds))
     rows = pd.DataFrame(scored.features[misread]).set_axis(pd.Index(scored.ids))
     if not rows.index.is_unique:  # repeats that agree leave no doubt
@@ -416,6 +460,23 @@ def _with_features(run: Run, model: "LifetimeModel", tape: StoredPortfolio) -> P
     reread = rows.loc[book.ids.to_numpy()].reset_index(drop=True)
     others = book.features.drop(columns=misread, errors="ignore")
     return replace(book, features=pd.concat([others, reread], axis=1))
+
+
+def _read_history_again(
+    tape: StoredPortfolio, book: Portfolio, wanted: list[str], kinds: Mapping[str, str]
+) -> Portfolio:
+    """Read every snapshot again. Reading to score would give each loan only its latest values."""
+    include = (*book.mapping.include, *(name for name in wanted if name in book.columns))
+    exclude = tuple(name for name in book.mapping.exclude if name not in wanted)
+    mapping = book.mapping.replace(kinds=kinds, include=include, exclude=exclude)
+    again = read_portfolio(tape.upload.path, mapping)
+    if lacking := [name for name in wanted if name not in again.features]:
+        raise InputError(
+            f"'{tape.name}' gives no '{lacking[0]}', which the model needs. Use a history with the "
+            "training file's columns, and enough months of each loan."
+        )
+    others = book.features.drop(columns=wanted, errors="ignore")
+    return replace(again, features=pd.concat([others, again.features[wanted]], axis=1))
 
 
 def _fingerprints(model: "LifetimeModel", book: Portfolio) -> pd.Series:

@@ -23,9 +23,10 @@ def caveat(loans: HeldOut, month: int) -> list[str]:
     if (share := censored_share(loans, month)) <= MUCH_CENSORED:
         return []
     return [
-        f"{share:.0%} of the held-out loans were last seen running before month "
-        f"{month}. The observed curves rest on the older loans, which may be riskier "
-        "or safer than the rest, so a gap from the prediction need not be the model's error."
+        f"{share:.0%} of the held-out {loans.book.row_name}s were last seen running before month "
+        f"{month}. The observed curves rest on the older {loans.book.row_name}s, which may be "
+        "riskier or safer than the rest, so a gap from the prediction need not be the model's "
+        "error."
     ]
 
 

@@ -50,6 +50,11 @@ def recent_months(book: Portfolio) -> RecentMonths:
     if book.outcomes is None:
         return NO_OUTCOMES
     outcomes, issued = as_outcomes(book.outcomes), issue_months(book)
+    if book.mapping.behavioural:
+        if len(dates := np.unique(issued[~np.isnan(issued)])) < 2:
+            return RecentMonths(remark="It needs report dates.")
+        # Up to the next report date, each month of a loan follows exactly one snapshot.
+        outcomes = outcomes.until(np.diff(dates).min())
     counted = outcomes.seen & ~np.isnan(issued)
     if book.mapping.shape == "flag" or not counted.any():
         return RecentMonths(remark="It needs origination dates and each loan's months on book.")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -38,6 +38,7 @@ class ValidationSample:
     term: np.ndarray | None
     curves: np.ndarray
     prepaid: np.ndarray | None = None
+    row_name: str = field(default="loan", kw_only=True)
 
     @classmethod
     def of(
@@ -53,7 +54,14 @@ class ValidationSample:
             terms = None if term is None else term[block]
             part = model.predict_cif(features.iloc[block], terms) if cif is None else cif[block]
             curves[:, block] = part[:, :causes].swapaxes(0, 1)
-        return cls(features, outcomes, None if issued is None else issued[rows], term, *curves)
+        return cls(
+            features,
+            outcomes,
+            None if issued is None else issued[rows],
+            term,
+            *curves,
+            row_name=book.row_name,
+        )
 
     def __len__(self) -> int:
         return len(self.curves)
@@ -64,6 +72,10 @@ class ValidationSample:
         if self.outcomes is None or not self.outcomes.is_weighted:
             return np.ones(len(self))
         return np.asarray(self.outcomes.weight / self.outcomes.weight.max())
+
+    @cached_property
+    def groups(self) -> np.ndarray | None:
+        return None if self.outcomes is None else self.outcomes.groups
 
     @cached_property
     def seen(self) -> np.ndarray:

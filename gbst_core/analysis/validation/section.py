@@ -23,9 +23,11 @@ def build(context: ReportContext) -> SectionContent:
             blocks.chart(chart, f"Predicted and observed default {validation.by(month)}, by grade")
         )
     if len(validation.vintages):
-        younger = "A younger vintage is shown at the month that it has reached."
+        younger = f"A younger {validation.cohort} is shown at the month that it has reached."
         content.append(
-            blocks.chart(charts.vintage_chart(validation), "Backtest by vintage", younger)
+            blocks.chart(
+                charts.vintage_chart(validation), f"Backtest by {validation.cohort}", younger
+            )
         )
     if len(validation.calendar.table):
         chart = charts.recent_months_chart(validation)

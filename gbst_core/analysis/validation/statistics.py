@@ -10,11 +10,13 @@ from gbst_core.analysis.validation import weighting
 from gbst_core.analysis.validation.grades import Scale
 from gbst_core.analysis.validation.recent_months import NO_OUTCOMES, RecentMonths
 from gbst_core.analysis.validation.sample import ValidationSample
+from gbst_core.analysis.weighting import effective_size
 from gbst_core.errors import InputError
 from gbst_core.metrics import calibration, stability
 from gbst_core.metrics.censoring import divide_or_zero
 from gbst_core.metrics.discrimination import auc_interval
 from gbst_core.metrics.estimate import holm, z_test
+from gbst_core.outcomes import sum_by_borrower
 
 SCORE, FEATURE = "score", "feature"
 MIN_EXPECTED = 1.0  # defaults in a group, below which chi-square is no guide
@@ -36,6 +38,7 @@ class ValidationFigures:
     stability: pd.DataFrame
     bins: pd.DataFrame
     calendar: RecentMonths = field(default=NO_OUTCOMES, kw_only=True)
+    row_name: str = field(default="loan", kw_only=True)
 
     @property
     def months(self) -> list[int]:
@@ -49,6 +52,11 @@ class ValidationFigures:
     def fit_at(self, month: int) -> pd.Series:
         """Return the row of `fit` for one of `months`."""
         return self.fit[self.fit["month"] == month].iloc[0]
+
+    @property
+    def cohort(self) -> str:
+        """What a row of `vintages` is: a "vintage" of loans, or a "report period" of snapshots."""
+        return "vintage" if self.row_name == "loan" else "report period"
 
     def by(self, month: int) -> str:
         """Return a month as a sentence gives it: 'by month 12'."""
@@ -68,21 +76,24 @@ def grade_table(sample: ValidationSample, scale: Scale, month: int) -> pd.DataFr
     )
 
 
-def fit_row(sample: ValidationSample, grades: pd.DataFrame, month: int) -> dict[str, Any]:
+def fit_row(
+    sample: ValidationSample, scale: Scale, grades: pd.DataFrame, month: int
+) -> dict[str, Any]:
     """Test all grades together: the calibration line, Hosmer-Lemeshow and their ordering."""
     by_loan = _by_loan(sample, month)
     row = {"month": month, **_compare(sample, month, np.ones(len(sample), bool), *by_loan)}
     (spells, loans), expected = sample.spells, sample.expected_by_spell(month)
     # Given that it lasted to its entry, a loan's chance of default can be above its PD.
     predicted = np.maximum(sample.curves[loans, month - 1], expected)
-    if spells.is_weighted:
-        line = weighting.weighted_line(spells.ended_by(month), predicted, expected, spells.weight)
+    if spells.is_weighted or sample.groups is not None:
+        line = weighting.weighted_line(
+            spells.ended_by(month), predicted, expected, spells.weight, spells.groups
+        )
     else:
         line = calibration.calibration_line(spells.ended_by(month), predicted, expected)
     for name, estimate in zip(("intercept", "slope"), line, strict=True):
         row |= {name: estimate.value, f"{name}_se": estimate.se, f"{name}_p": estimate.p_value}
-    groups = _pool_sparse_grades(grades)
-    chi_square = calibration.hosmer_lemeshow(*_counts(groups)) if len(groups) else (np.nan,) * 3
+    chi_square = _test_grades_together(sample, scale, grades, month, by_loan[1])
     row |= dict(zip(("chi_square", "degrees", "chi_square_p"), chi_square, strict=True))
     row |= {"inversions": 0, "inversion_p": np.nan, "inverted": ""}
     if len(used := grades[grades["observed"].notna()]) > 1:
@@ -146,6 +157,7 @@ def stability_tables(
         weighting.representative_rows(loans.weight, loans.curves[:, month - 1])
         for loans in (development, sample)
     )
+    worth = _independent_share(development, old_rows), _independent_share(sample, new_rows)
     rows, bins = [], []
     for kind, name, old, new in pairs:
         table = stability.count_in_bins(old.iloc[old_rows], new.iloc[new_rows])
@@ -153,8 +165,8 @@ def stability_tables(
         terms = stability.psi_terms(before, now)
         shares = {"before": before / before.sum(), "now": now / now.sum()}
         bins.append(table.assign(kind=kind, column=name, psi=terms, **shares))
-        moved, chance = table["bin"].iloc[terms.argmax()], stability.psi_by_chance(before, now)
-        rows.append((kind, name, terms.sum(), chance, moved))
+        chance = stability.psi_by_chance(worth[0] * before, worth[1] * now)
+        rows.append((kind, name, terms.sum(), chance, table["bin"].iloc[terms.argmax()]))
     summary = pd.DataFrame(rows, columns=["kind", "column", "psi", "by_chance", "moved"])
     summary = summary.sort_values(["kind", "psi"], ascending=False, ignore_index=True)
     return summary, pd.concat(bins, ignore_index=True)
@@ -175,7 +187,8 @@ def _compare(
     """Set the defaults of the `members` that were observed against their PDs.
 
     `observed` is the mean PD, times the defaults over those expected in the months in view. Under
-    sampling weights the counts are of rows, and the tests take the `effective_` ones.
+    sampling weights or shared borrowers the counts are of rows, and the tests take the `effective_`
+    ones.
     """
     assert sample.outcomes is not None
     members = members & sample.seen
@@ -185,9 +198,10 @@ def _compare(
     row |= {"censored": int(cut_short[members].sum()), "expected": in_rows}
     row |= dict.fromkeys(("predicted", "in_view", "observed", "low", "high"), np.nan)
     counts: tuple[float, ...] = (defaults, loans, in_rows)
-    if sample.outcomes.is_weighted:
-        parts = (sample.weight, sample.defaulted(month), expected)
-        counts = weighting.effective_counts(*(part[members] for part in parts))
+    if sample.outcomes.is_weighted or sample.groups is not None:
+        weight, defaulted = sample.weight[members], sample.defaulted(month)[members]
+        groups = None if sample.groups is None else sample.groups[members]
+        counts = weighting.effective_counts(weight, defaulted, expected[members], groups)
         row |= {f"effective_{name}": count for name, count in zip(_COUNTS, counts, strict=True)}
     if not loans:
         return row
@@ -223,12 +237,34 @@ def _whole_counts(table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarr
     return defaults.round().astype(int), loans.round().astype(int), mean_pd
 
 
-def _pool_sparse_grades(grades: pd.DataFrame) -> pd.DataFrame:
-    """Join each grade that expects too few defaults to the next."""
-    counts, group, waiting, groups = _tested(grades), 0, 0.0, []
-    for expected in counts["expected"]:
+def _test_grades_together(
+    sample: ValidationSample, scale: Scale, grades: pd.DataFrame, month: int, expected: np.ndarray
+) -> tuple[float, ...]:
+    """Return Hosmer and Lemeshow's statistic, its degrees of freedom and its p-value."""
+    counts = _tested(grades)
+    if (pools := _pool_sparse_grades(counts["expected"])).max() < 0:
+        return (np.nan,) * 3
+    chi_square = calibration.hosmer_lemeshow(*_counts(counts.groupby(pools).sum()))
+    if sample.groups is None:
+        return chi_square
+    pool = pools[scale.assign(sample.curves[:, scale.month - 1]).codes]
+    errors = sample.weight * (sample.defaulted(month) - expected)
+    pulls = sum_by_borrower(errors * (pool == np.unique(pools)[:, None]), sample.groups)
+    return weighting.allow_for_overlap(chi_square[0], pulls)
+
+
+def _pool_sparse_grades(expected_defaults: pd.Series) -> np.ndarray:
+    """Number the grades so that one that expects too few defaults joins the next. -1 is no pool."""
+    group, waiting, groups = 0, 0.0, []
+    for expected in expected_defaults:
         groups.append(group)
         if (waiting := waiting + expected) >= MIN_EXPECTED:
             group, waiting = group + 1, 0.0
-    table = counts.groupby(np.minimum(groups, group - 1)).sum()
-    return table if group else table.iloc[:0]
+    return np.asarray(np.minimum(groups, group - 1))
+
+
+def _independent_share(sample: ValidationSample, rows: np.ndarray) -> float:
+    """Return what one of these rows is worth if a borrower's rows all agree, and else 1."""
+    if sample.groups is None:
+        return 1.0
+    return effective_size(np.bincount(sample.groups[rows])) / len(rows)

@@ -22,8 +22,9 @@ _RATES = {
     "predicted": "Predicted PD",
     "observed": "Observed PD",
 }
+_OF_SNAPSHOTS = {"loans": "Snapshots", "defaults": "Then defaulted"}
 _FORMATS = {
-    **dict.fromkeys(("Loans", "Censored", "Defaults", "Month"), COUNT),
+    **dict.fromkeys(("Loans", "Censored", "Defaults", "Month", *_OF_SNAPSHOTS.values()), COUNT),
     **dict.fromkeys(("Predicted PD", "Observed PD", "PD up to", "Training", "Now"), SHARE),
     **dict.fromkeys(("Default rate", "Expected rate"), SHARE),
     "Expected": NumberFormat(",.1f"),
@@ -44,18 +45,25 @@ def grade_rows(validation: Validation, month: int) -> pd.DataFrame:
     lights = [validation.settings.light("jeffreys", p) for p in grade_p_values(rows, "jeffreys")]
     bound = {"upper": "PD up to"} if month == validation.scale.month else {}
     tests = {"jeffreys": "Jeffreys p", "binomial": "Binomial p"}
-    return _with_headings(rows, {"grade": "Grade", **bound, **_RATES, **tests}).assign(Light=lights)
+    return _with_headings(rows, {"grade": "Grade", **bound, **_rates(validation), **tests}).assign(
+        Light=lights
+    )
 
 
 def fit_rows(validation: Validation) -> pd.DataFrame:
     line = {"intercept": "Intercept", "intercept_se": "Intercept SE"}
     line |= {"slope": "Slope", "slope_se": "Slope SE"}
-    return _with_headings(validation.fit, {"month": "Month", **_RATES, **line})
+    return _with_headings(validation.fit, {"month": "Month", **_rates(validation), **line})
 
 
 def vintage_rows(validation: Validation) -> pd.DataFrame:
     lights = [validation.settings.light("vintages", p) for p in validation.vintages["binomial"]]
-    headings = {"vintage": "Vintage", "month": "Month", **_RATES, "binomial": "Binomial p"}
+    headings = {
+        "vintage": validation.cohort.capitalize(),
+        "month": "Month",
+        **_rates(validation),
+        "binomial": "Binomial p",
+    }
     return _with_headings(validation.vintages, headings).assign(Light=lights)
 
 
@@ -108,7 +116,7 @@ def detail_tables(validation: Validation) -> dict[str, pd.DataFrame]:
             "Discrimination": discrimination_rows(validation),
         }
     if len(validation.vintages):
-        tables["Backtest by vintage"] = vintage_rows(validation)
+        tables[f"Backtest by {validation.cohort}"] = vintage_rows(validation)
     return tables | {"Stability": stability_rows(validation)}
 
 
@@ -117,6 +125,10 @@ def as_text(rows: pd.DataFrame) -> pd.DataFrame:
     p_values = {name: rows[name].map(format_p_value) for name in _P_VALUES if name in rows}
     formats = {str(name): SHORT_METRIC for name in rows.select_dtypes("float")} | _FORMATS
     return FormattedTable(rows.assign(**p_values), formats).text()
+
+
+def _rates(validation: Validation) -> dict[str, str]:
+    return _RATES if validation.row_name == "loan" else _RATES | _OF_SNAPSHOTS
 
 
 def _with_headings(rows: pd.DataFrame, headings: dict[str, str]) -> pd.DataFrame:

@@ -72,7 +72,8 @@ def run_checks(figures: ValidationFigures, settings: ValidationSettings) -> list
         number = format_p_value(value) if check.measure == P_VALUE else SHORT_METRIC(value)
         figure = BLANK if np.isnan(value) else f"{check.measure} {number}"
         light, when = settings.light(key, value), None if figures.horizon == 1 else month
-        results.append(CheckResult(key, check.title, when, light, value, figure, rule, meaning))
+        title = check.title.replace("vintage", figures.cohort)
+        results.append(CheckResult(key, title, when, light, value, figure, rule, meaning))
     return sorted(results, key=lambda result: list(CHECKS).index(result.key))
 
 
@@ -172,7 +173,7 @@ def _concentration(figures: ValidationFigures) -> _Finding:
     grades = figures.grades_at(figures.months[0])
     value, largest = herfindahl(grades["share"]), grades.iloc[grades["share"].argmax()]
     text = (
-        f"The loans are spread as if over {1 / value:.1f} equal grades; the fullest, "
+        f"The {figures.row_name}s are spread as if over {1 / value:.1f} equal grades; the fullest, "
         f"{largest['grade']}, holds {largest['share']:.0%}."
     )
     return "concentration", value, text
@@ -180,17 +181,20 @@ def _concentration(figures: ValidationFigures) -> _Finding:
 
 def _vintages(figures: ValidationFigures, settings: ValidationSettings) -> _Finding:
     if figures.vintages.empty:
-        return "vintages", np.nan, "The loans have no origination dates."
+        dates = "origination" if figures.row_name == "loan" else "report"
+        return "vintages", np.nan, f"The {figures.row_name}s have no {dates} dates."
     value, worst = _worst(figures.vintages, figures.vintages["binomial"])
-    text = (
-        "Every vintage's defaults are within chance of the prediction, at the age it has reached."
-    )
+    text = f"Every {figures.cohort}'s defaults are within chance of the prediction, at the {'age' if figures.row_name == 'loan' else 'month'} it has reached."
     if not _passes(settings, "vintages", value):
         text = (
-            f"Vintage {worst['vintage']} departs most clearly from its prediction: "
-            f"{_describe_rates(worst)} {figures.by(worst['month'])}."
+            f"{figures.cohort.capitalize()} {worst['vintage']} departs most clearly from its "
+            f"prediction: {_describe_rates(worst)} {figures.by(worst['month'])}."
         )
-    return "vintages", value, "No vintage has a loan in view." if np.isnan(value) else text
+    return (
+        "vintages",
+        value,
+        f"No {figures.cohort} has a loan in view." if np.isnan(value) else text,
+    )
 
 
 def _calendar(figures: ValidationFigures, settings: ValidationSettings) -> _Finding:

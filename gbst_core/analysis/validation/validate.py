@@ -68,6 +68,9 @@ class Validation(ValidationFigures):
     calendar : RecentMonths
         The whole tape's defaults by calendar month as ``table``, and the ``p_value`` of a fall in
         the last months.
+    row_name : str
+        What the tables count: "loan" or "snapshot". Of snapshots, ``defaults`` counts those that a
+        default followed, and `vintages` are periods of report dates.
     """
 
     description: str
@@ -95,7 +98,8 @@ class Validation(ValidationFigures):
     def to_dict(self) -> dict[str, Any]:
         """Return JSON values without the settings, so that new thresholds need no new figures."""
         record = to_record(self, omit=("settings",))
-        return {key: record[key] for key in _STORED}
+        keys = _STORED if self.row_name == "loan" else (*_STORED, "row_name")
+        return {key: record[key] for key in keys}
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any], settings: ValidationSettings) -> "Validation":
@@ -119,6 +123,7 @@ def validate_sample(
     Stability is measured against `training`, and discrimination against `held_out` if given.
     """
     horizon, warnings, notes = sample.curves.shape[1], list(warnings), list(notes)
+    row = sample.row_name
     if not len(sample):
         raise InputError("There are no loans to validate on. Choose another tape.")
     if scale.month > horizon:
@@ -129,8 +134,8 @@ def validate_sample(
         warnings.append("This tape has no outcomes, so only its stability can be checked.")
     elif not sample.seen.any() or not sample.in_view.any():
         warnings.append(
-            f"None of these loans was observed in its first {format_count(horizon, 'month')} on "
-            "book, so their PDs cannot be tested."
+            f"None of these {row}s was observed in its first {format_count(horizon, 'month')} "
+            f"{'on book' if row == 'loan' else 'ahead'}, so their PDs cannot be tested."
         )
     else:
         last = sample.last_testable_month()
@@ -138,7 +143,9 @@ def validate_sample(
         grades = {month: statistics.grade_table(sample, scale, month) for month in months}
         benchmark = training if held_out is None else held_out
         tables["grades"] = pd.concat(grades.values(), ignore_index=True)
-        tables["fit"] = pd.DataFrame(statistics.fit_row(sample, grades[m], m) for m in months)
+        tables["fit"] = pd.DataFrame(
+            statistics.fit_row(sample, scale, grades[m], m) for m in months
+        )
         tables["vintages"] = statistics.vintage_table(sample)
         tables["discrimination"] = pd.DataFrame(
             statistics.discrimination_row(benchmark, sample, month) for month in months
@@ -146,24 +153,25 @@ def validate_sample(
         overall = tables["fit"].iloc[-1]
         if last < horizon:
             warnings.append(
-                f"Under 5% of these loans could be followed past month {last}, so the tests stop "
+                f"Under 5% of these {row}s could be followed past month {last}, so the tests stop "
                 f"there. The PD at the horizon of {horizon} months is not validated."
             )
-        if overall["defaults"] < FEW_DEFAULTS:
+        if (defaults := sample.outcomes.count(sample.defaulted(last))) < FEW_DEFAULTS:
             warnings.append(
-                f"With so few defaults ({overall['defaults']:.0f}), green is weak evidence: the "
+                f"With so few defaults ({defaults}), green is weak evidence: the "
                 "tests would miss most faults."
             )
         if overall["censored"]:
             notes.append(
-                f"{overall['censored']:,.0f} loans were last seen running before month {last}. "
+                f"{overall['censored']:,.0f} {row}s were last seen running before month {last}. "
                 f"Each counts only for its months in view, which hold {overall['in_view']:.0%} of "
-                "the predicted defaults of all loans. The observed PD assumes that the other "
+                f"the predicted defaults of all {row}s. The observed PD assumes that the other "
                 "months stand to the prediction as these do."
             )
-        notes += _observation_notes(sample)
+        notes += _observation_notes(sample, last)
     return Validation(
         calendar=calendar,
+        row_name=row,
         horizon=horizon,
         benchmark=IN_SAMPLE if held_out is None else "the held-out loans",
         description=description,
@@ -175,11 +183,18 @@ def validate_sample(
     )
 
 
-def _observation_notes(sample: ValidationSample) -> Iterator[str]:
-    spells = sample.spells[0]
+def _observation_notes(sample: ValidationSample, month: int) -> Iterator[str]:
+    spells, row = sample.spells[0], sample.row_name
+    if spells.groups is not None:
+        defaulted = spells.ended_by(month)
+        yield (
+            f"The {format_count(int(defaulted.sum()), row)} with a default by month {month} come "
+            f"from {format_count(spells.count(defaulted), 'borrower')}. The tests and intervals "
+            f"take borrowers as independent, and not {row}s."
+        )
     if unseen := int(np.sum(~sample.seen)):
         yield (
-            f"Left out of every test but stability: {format_count(unseen, 'loan')} with no "
+            f"Left out of every test but stability: {format_count(unseen, row)} with no "
             "observed month."
         )
     if spells.entry.any():
@@ -190,5 +205,6 @@ def _observation_notes(sample: ValidationSample) -> Iterator[str]:
     if spells.is_weighted:
         yield (
             "PDs and shares use the sampling weights, and the tests allow for the precision that "
-            "those cost. Loans and defaults count rows, and expected defaults are on their scale."
+            f"those cost. {row.capitalize()}s and defaults count rows, and expected defaults are "
+            "on their scale."
         )

@@ -1,31 +1,43 @@
-"""What a validation's tests need in order to take sampling weights, on any scale."""
+"""What a validation's tests need in order to take sampling weights, and rows that share borrowers."""
 
 import numpy as np
 
 from gbst_core.metrics.calibration import Coefficient
 from gbst_core.metrics.estimate import z_test
+from gbst_core.outcomes import sum_by_borrower
 
 _TINY = 1e-9
 
 
 def effective_counts(
-    weight: np.ndarray, defaulted: np.ndarray, expected: np.ndarray
+    weight: np.ndarray,
+    defaulted: np.ndarray,
+    expected: np.ndarray,
+    groups: np.ndarray | None = None,
 ) -> tuple[float, ...]:
     """Return the defaults, loans and expected defaults of an unweighted sample that is as precise.
 
-    The weighted totals are divided by the design effect of observed less expected defaults.
+    The weighted totals are divided by the design effect of observed less expected defaults. With
+    `groups`, the rows' borrowers, that includes how far a borrower's rows repeat each other.
     """
     if not len(weight):
         return 0.0, 0.0, 0.0
     squares = weight * (defaulted - expected) ** 2
     effect = np.average(weight, weights=squares if squares.any() else weight)
+    if groups is not None and squares.any():
+        pulls = sum_by_borrower(weight * (defaulted - expected), groups)
+        effect = max(effect, pulls @ pulls / squares.sum())
     return tuple(float(np.sum(weight * part) / effect) for part in (defaulted, 1, expected))
 
 
 def weighted_line(
-    defaulted: np.ndarray, predicted: np.ndarray, expected: np.ndarray, weight: np.ndarray
+    defaulted: np.ndarray,
+    predicted: np.ndarray,
+    expected: np.ndarray,
+    weight: np.ndarray,
+    groups: np.ndarray | None = None,
 ) -> tuple[Coefficient, Coefficient]:
-    """Fit `calibration_line` to weighted loans, with sandwich standard errors."""
+    """Fit `calibration_line` to weighted loans, with sandwich errors by any `groups`."""
     from scipy.special import expit, logit
 
     used = expected > 0
@@ -45,13 +57,28 @@ def weighted_line(
             influence = np.linalg.solve(information, design.T * (seen - share * full) * pull)
             step = influence.sum(axis=1)
             if (size := np.abs(step).max()) < _TINY:
-                test = z_test(float(beta[-1]), float(np.linalg.norm(influence[-1])))
+                pulls = sum_by_borrower(influence[-1], None if groups is None else groups[used])
+                test = z_test(float(beta[-1]), float(np.linalg.norm(pulls)))
                 return Coefficient(ideal + test.value, test.se, test.p_value)
             beta += step / max(size, 1.0)
         return Coefficient()
 
     design = np.column_stack([np.ones(len(odds)), odds - odds.mean()])
     return fit(design[:, :1], 0.0), fit(design, 1.0)
+
+
+def allow_for_overlap(statistic: float, pulls: np.ndarray) -> tuple[float, float, float]:
+    """Return Rao and Scott's correction of a chi-square, its degrees of freedom and its p-value.
+
+    A borrower moves between grades, so their errors go together. `pulls` has each borrower's part
+    of each grade's error, as (grades, borrowers).
+    """
+    from scipy.special import chdtrc
+
+    unit = pulls / np.maximum(np.linalg.norm(pulls, axis=1, keepdims=True), _TINY**2)
+    scale = max(float(np.sum((unit @ unit.T) ** 2)) / len(pulls), 1.0)
+    statistic, degrees = statistic / scale, len(pulls) / scale
+    return statistic, degrees, float(chdtrc(degrees, statistic))
 
 
 def representative_rows(weight: np.ndarray, risk: np.ndarray) -> np.ndarray:

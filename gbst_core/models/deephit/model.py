@@ -76,7 +76,9 @@ class DeepHit(LifetimeModel):
         entered, passed, ended = slots_of(outcomes[rows], self.n_causes_, self.horizon_)
         held_out, epochs = np.zeros(len(design), bool), int(self.n_epochs)
         if self.early_stopping:
-            held_out = hold_out(ended & (passed % self.n_causes_ == 0), self.random_state)
+            held_out = hold_out(
+                ended & (passed % self.n_causes_ == 0), self.random_state, outcomes[rows].groups
+            )
             if not held_out.any():
                 self.notes_.append("Too few loans to stop the training early.")
                 epochs = min(epochs, EPOCHS_WITHOUT_VALIDATION)

@@ -62,10 +62,10 @@ class BoostedTrees(ProportionalModel):
         self.ensembles_: list[Ensemble] = []
         for cause, risk in enumerate(whole[rows] for whole in risks):
             name = CAUSES[cause]
-            held = hold_out(risk.happened, self.random_state) & bool(self.early_stopping)
-            self.rates_.append(
-                relative_rates(matrix[~held], counts, self.horizon_, **vars(risk[~held]))
+            held = hold_out(risk.happened, self.random_state, risk.groups) & bool(
+                self.early_stopping
             )
+            self.rates_.append(relative_rates(matrix[~held], counts, self.horizon_, risk[~held]))
             if not risk[~held].can_rank:
                 self.notes_.append(f"Too few loans to learn who is at risk of {name}.")
                 self.ensembles_.append(Ensemble.empty(1))
@@ -102,15 +102,10 @@ def leaf_sums(trees: Ensemble, encoded: np.ndarray) -> np.ndarray:
 
 
 def relative_rates(
-    matrix: np.ndarray,
-    counts: np.ndarray,
-    horizon: int,
-    months: np.ndarray,
-    happened: np.ndarray,
-    weight: np.ndarray,
-    entry: np.ndarray | None = None,
+    matrix: np.ndarray, counts: np.ndarray, horizon: int, risk: CoxRiskSet
 ) -> list[np.ndarray]:
     """Return for each text column observed over expected events by code. Numbers get none."""
+    months, happened, weight, entry = risk.months, risk.happened, risk.weight, risk.entry
     hazard = ratio(*monthly_totals(months, happened, weight, horizon, entry))
     cumulative = np.concatenate([[0.0], hazard.cumsum()])
     unseen = 0.0 if entry is None else cumulative[np.minimum(entry, months)]

@@ -133,6 +133,17 @@ class Forest(LifetimeModel):
         """Draw a tree's sample, and return how often each loan is in it."""
         raise NotImplementedError
 
+    def _sample_whole(
+        self, random: np.random.Generator, loans: int, draws: int, groups: np.ndarray | None
+    ) -> np.ndarray:
+        """Draw a `_sample` of whole borrowers, so that a row out of bag is new to the tree."""
+        if groups is None:
+            return self._sample(random, loans, draws)
+        borrowers = int(groups.max()) + 1
+        return np.asarray(
+            self._sample(random, borrowers, max(draws * borrowers // loans, 1))[groups]
+        )
+
     def _uses_gray(self) -> bool:
         """Return whether to split on incidence, which a column can move through either cause."""
         return True
@@ -156,13 +167,13 @@ class Forest(LifetimeModel):
             outcomes.with_causes(self.n_causes_),
             rounded_weights(weight / weight.mean()),
         )
-        random = np.random.default_rng(self.random_state)
+        random, groups = np.random.default_rng(self.random_state), outcomes.groups
         grower = ForestGrower(
             weight=weight,
             histories=cause_histories(outcomes, self.n_causes_, self.horizon_),
             rule=rule,
             seeds=random.integers(1 << 62, size=self.n_estimators),
-            sample=lambda generator: self._sample(generator, loans, draws),
+            sample=lambda generator: self._sample_whole(generator, loans, draws, groups),
             scored=np.sort(random.permutation(loans)[:MAX_OUT_OF_BAG_LOANS]),
             threads=threads,
         )
@@ -177,7 +188,7 @@ class Forest(LifetimeModel):
         out_of_bag = []
         for cause in range(self.n_causes_):
             target = make_target(outcomes, weight, cause, self.horizon_, None, past_horizon=False)
-            ordered, values = order_categories(matrix, binned, counts, target, random)
+            ordered, values = order_categories(matrix, binned, counts, target, random, groups)
             forest, leaves = grower.grow(
                 cause,
                 BinnedColumns(ordered.codes, categories, category_row),

@@ -38,7 +38,7 @@ class CoxModel(LinearRisk):
 
     After fitting, `coef_` and `se_` hold log hazard ratios per unit of each column and their
     standard errors, with a row for each term and a column for each cause. Under sampling weights
-    the errors are robust ones.
+    the errors are robust ones, and where rows share borrowers they are clustered by borrower.
     """
 
     kind = "cox"
@@ -99,7 +99,7 @@ class CoxModel(LinearRisk):
         # late entry it goes through all the loans for every month.
         for step, multiple in ATTEMPTS:
             try:
-                if risk.is_plain:
+                if risk.is_plain and risk.groups is None:
                     fitted = _by_lifelines(standard, risk, ridge * multiple, step)
                 else:
                     fitted = _by_month(standard, risk, ridge * multiple)
@@ -156,7 +156,7 @@ class CoxBoost(LinearCox):
         self, design: np.ndarray, risk: CoxRiskSet, cause: int, progress: ProgressCallback
     ) -> np.ndarray:
         name = CAUSES[cause]
-        held = hold_out(risk.happened, self.random_state) & bool(self.early_stopping)
+        held = hold_out(risk.happened, self.random_state, risk.groups) & bool(self.early_stopping)
         rounds = round_limit(self.n_estimators, self.early_stopping, held, name, self.notes_)
         if held.any():
             stopping, score = EarlyStopping(PATIENCE), np.zeros(held.sum())
@@ -220,11 +220,11 @@ def _by_lifelines(
 
 
 def _by_month(design: np.ndarray, risk: CoxRiskSet, ridge: np.ndarray) -> np.ndarray:
-    """Return the slopes and their standard errors, which are robust if the loans are weighted."""
+    """Return the slopes and their standard errors, which are robust under weights or borrowers."""
     likelihood, start = EfronLikelihood(design, risk), np.zeros(len(ridge))
     fit = minimise(likelihood.loss, likelihood.derivatives, start, ridge, MAX_STEPS, lambda: None)
     variance = fit.information
-    if (risk.weight != 1).any():
+    if (risk.weight != 1).any() or risk.groups is not None:
         # Without the ridge's share, a term that only the ridge holds would look certain.
         variance = likelihood.score_variance(fit.coefficients) + np.diag(ridge)
     return np.array([fit.coefficients, fit.errors(variance)])

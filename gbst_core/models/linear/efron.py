@@ -3,6 +3,7 @@
 import numpy as np
 
 from gbst_core.models.linear.proportional import CoxRiskSet, relative_risk
+from gbst_core.outcomes import sum_by_borrower
 
 
 class EfronLikelihood:
@@ -38,7 +39,7 @@ class EfronLikelihood:
         return (weight * (self.loans.happened - expected)) @ self.design, information
 
     def score_variance(self, slopes: np.ndarray) -> np.ndarray:
-        """Return the sandwich's middle. Each row is one observation, whatever its weight."""
+        """Return the sandwich's middle. Each row or borrower is one observation, of any weight."""
         loans, (risk, hazard, means) = self.loans, self._steps(slopes)
         residuals = loans.happened - risk * self._accrued(hazard)
         scores = np.empty(self.design.shape[::-1])
@@ -46,7 +47,7 @@ class EfronLikelihood:
             of_month = np.bincount(self.month, mean, self.slots) / np.maximum(self.ties, 1)
             score[:] = values * residuals - loans.happened * of_month[loans.months]
             score += risk * self._accrued(hazard * mean)
-        scores *= loans.weight
+        scores = sum_by_borrower(scores * loans.weight, loans.groups)
         return np.asarray(scores @ scores.T)
 
     def _steps(self, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -12,7 +12,7 @@ import pandas as pd
 from gbst_core.models.linear.fine_gray_likelihood import Exits, FineGrayRiskSet, Tick, fit_fine_gray
 from gbst_core.models.linear.subdistribution import SubdistributionModel, SubdistributionRegression
 from gbst_core.models.storage import saved_array
-from gbst_core.outcomes import CAUSES
+from gbst_core.outcomes import CAUSES, as_borrowers
 from gbst_core.trees.binning import bin_features
 from gbst_core.utils.jit import kernel
 from gbst_core.utils.progress import Progress, ProgressCallback, nth_part, part_of
@@ -154,12 +154,12 @@ class FineGrayBoost(SubdistributionModel):
     def _choose_rounds(
         self, design: np.ndarray, exits: Exits, cause: int, progress: ProgressCallback
     ) -> int:
-        happened = exits.status == cause + 1
+        groups = np.arange(len(design)) if exits.groups is None else as_borrowers(exits.groups)
+        happened = np.bincount(groups, exits.status == cause + 1) > 0
         if happened.sum() < MIN_EVENTS:
             return min(self.n_estimators, ROUNDS_WITH_FEW_EVENTS)
-        shuffled = np.random.default_rng(self.random_state).permutation(len(design))
-        held = np.zeros(len(design), dtype=bool)
-        held[shuffled[np.argsort(happened[shuffled], kind="stable")][::HELD_OUT]] = True
+        shuffled = np.random.default_rng(self.random_state).permutation(len(happened))
+        held = np.isin(groups, shuffled[np.argsort(happened[shuffled], kind="stable")][::HELD_OUT])
         columns, sets = np.ascontiguousarray(design[held].T), FineGrayRiskSet(exits[held], cause)
         log_risk = np.zeros(held.sum())
         best, best_loss = 0, sets.loss(log_risk)

@@ -10,7 +10,7 @@ import numpy as np
 
 from gbst_core.models.hazards import at_start, monthly_totals, ratio
 from gbst_core.models.linear.proportional import matching_hazard
-from gbst_core.outcomes import NO_EVENT, Outcomes
+from gbst_core.outcomes import NO_EVENT, Outcomes, sum_by_borrower
 
 MATURED = 3
 
@@ -31,6 +31,7 @@ class Exits:
     weight: np.ndarray
     entry: np.ndarray
     horizon: int
+    groups: np.ndarray | None = None  # each row's borrower, if rows share them
 
     @classmethod
     def of(cls, outcomes: Outcomes, weight: np.ndarray, causes: int, horizon: int) -> "Exits":
@@ -39,12 +40,15 @@ class Exits:
         status = np.where(month > horizon, NO_EVENT, way_out)
         month = np.minimum(month, horizon + 1)
         entry = np.minimum(outcomes.entry, horizon)
-        return cls(month, status.astype(np.int64), outcomes.term, weight, entry, horizon)
+        return cls(
+            month, status.astype(np.int64), outcomes.term, weight, entry, horizon, outcomes.groups
+        )
 
     def __getitem__(self, rows: slice | np.ndarray) -> "Exits":
         arrays = (self.month, self.status, self.term, self.weight, self.entry)
         month, status, term, weight, entry = (values[rows] for values in arrays)
-        return Exits(month, status, term, weight, entry, self.horizon)
+        groups = None if self.groups is None else self.groups[rows]
+        return Exits(month, status, term, weight, entry, self.horizon, groups)
 
     def by_month(self, which: np.ndarray) -> np.ndarray:
         """Return the weight of these loans that left in each month, the last being "later"."""
@@ -123,7 +127,7 @@ class FineGrayRiskSet:
         return (self.weight * self.happened - expected) @ design, information
 
     def score_variance(self, design: np.ndarray, log_risk: np.ndarray) -> np.ndarray:
-        """Return the sandwich's middle. Each row is one observation, whatever its weight.
+        """Return the sandwich's middle. Each row or borrower is one observation, of any weight.
 
         It allows for the censoring weights being estimates, but takes Geskus's as known, as R does.
         """
@@ -143,6 +147,7 @@ class FineGrayRiskSet:
         for term, values in enumerate(design.T):
             score = values * residuals + risk * by_cell[:, term].take(self.cell)
             scores[term] = (score + by_exit[:, term].take(exit_of)) * self.weight
+        scores = sum_by_borrower(scores, self.exits.groups)
         return np.asarray(scores @ scores.T)
 
     def _effect_of_censoring(

@@ -29,22 +29,24 @@ class CoxRiskSet:
     """One cause's `months_at_risk`, and the loans' weights. Ties follow Breslow.
 
     A loan is at risk only after its `entry`, which is at most its `months`. None is no late entry.
+    `groups` numbers each row's borrower, if rows share them.
     """
 
     months: np.ndarray
     happened: np.ndarray
     weight: np.ndarray
     entry: np.ndarray | None = None
+    groups: np.ndarray | None = None
 
     @classmethod
     def of(cls, outcomes: Outcomes, weight: np.ndarray, cause: int, horizon: int) -> "CoxRiskSet":
         months, happened = months_at_risk(outcomes, cause, horizon)
         entry = np.minimum(outcomes.entry, months) if outcomes.entry.any() else None
-        return cls(months, happened, weight, entry)
+        return cls(months, happened, weight, entry, outcomes.groups)
 
     def __getitem__(self, rows: np.ndarray | slice) -> "CoxRiskSet":
-        entry = None if self.entry is None else self.entry[rows]
-        return CoxRiskSet(self.months[rows], self.happened[rows], self.weight[rows], entry)
+        entry, groups = (None if part is None else part[rows] for part in (self.entry, self.groups))
+        return CoxRiskSet(self.months[rows], self.happened[rows], self.weight[rows], entry, groups)
 
     @property
     def is_plain(self) -> bool:

@@ -18,7 +18,7 @@ from gbst_core.models.linear.fine_gray_likelihood import (
     minimise,
 )
 from gbst_core.models.linear.subdistribution import SubdistributionRegression
-from gbst_core.outcomes import CAUSES
+from gbst_core.outcomes import CAUSES, sum_by_borrower
 from gbst_core.utils.progress import ProgressCallback
 
 MAX_STEPS, MAX_ROUNDS = 60, 50
@@ -80,7 +80,9 @@ class PseudoGEE(SubdistributionRegression):
         self.months_[CAUSES[sets.cause]] = months[usable].tolist()
         if not usable.any():
             return np.zeros(len(ridge)), np.zeros(len(ridge))
-        return solve_gee(design, values[:, usable], sets.weight, self.correlation, ridge, tick)
+        return solve_gee(
+            design, values[:, usable], sets.weight, self.correlation, ridge, tick, sets.exits.groups
+        )
 
     def _state(self) -> dict[str, Any]:
         return super()._state() | {"months": self.months_}
@@ -144,11 +146,12 @@ class EstimatingEquations:
         predictor = (self.design @ point[months:])[:, None] + point[:months]
         return np.exp(np.clip(predictor, -100.0, 5.0))
 
-    def score_variance(self, point: np.ndarray) -> np.ndarray:
+    def score_variance(self, point: np.ndarray, groups: np.ndarray | None) -> np.ndarray:
         residuals, slope = self.residuals(point)
         by_month = residuals @ self.precision * slope
         scores = np.hstack([by_month, self.design * by_month.sum(axis=1, keepdims=True)])
-        return np.asarray((scores.T * self.weight**2) @ scores)
+        scores = sum_by_borrower(scores.T * self.weight, groups)
+        return np.asarray(scores @ scores.T)
 
 
 def solve_gee(
@@ -158,6 +161,7 @@ def solve_gee(
     structure: str,
     ridge: np.ndarray,
     tick: Tick,
+    groups: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return slopes and their sandwich errors. Each month's mean value is between 0 and 1."""
     months = values.shape[1]
@@ -177,7 +181,7 @@ def solve_gee(
         correlation = working_correlation(_covariance(residuals, weight), structure)
         if np.abs(correlation - previous).max() < 1e-7:
             fit = replace(fit, information=equations.information(point) + np.diag(ridge))
-            return point[months:], fit.errors(equations.score_variance(point))[months:]
+            return point[months:], fit.errors(equations.score_variance(point, groups))[months:]
     raise Diverged
 
 

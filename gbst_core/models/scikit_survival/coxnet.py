@@ -82,7 +82,7 @@ class PenalisedCox(LinearCox):
         cause: str,
         progress: ProgressCallback,
     ) -> float:
-        if not (masks := folds(risk.happened, self.random_state)):
+        if not (masks := folds(risk.happened, self.random_state, groups=risk.groups)):
             self.notes_.append(f"Too few loans to choose the {cause} penalty.")
             return float(penalties[PATH_LENGTH // 2])
         losses = np.zeros(PATH_LENGTH)

@@ -217,7 +217,7 @@ class SurvivalForest(LogRankTrees):
         for cause in range(self.n_causes_):
             risk = CoxRiskSet.of(outcomes, weight, cause, self.horizon_)
             counts = self.schema_.category_counts
-            self.rates_.append(relative_rates(matrix, counts, self.horizon_, **vars(risk)))
+            self.rates_.append(relative_rates(matrix, counts, self.horizon_, risk))
             step = nth_part(progress, cause, self.n_causes_)
             encoded, edges = encode(matrix, self.rates_[cause]), None
             if not risk.is_plain:
@@ -331,12 +331,12 @@ class SurvivalTree(LogRankTrees):
             self.forests_.append(self._grow(encode(matrix, self.rates_[cause]), risk, leaf))
 
     def _rates(self, matrix: np.ndarray, risk: CoxRiskSet) -> list[np.ndarray]:
-        return relative_rates(matrix, self.schema_.category_counts, self.horizon_, **vars(risk))
+        return relative_rates(matrix, self.schema_.category_counts, self.horizon_, risk)
 
     def _choose_leaf(
         self, matrix: np.ndarray, risk: CoxRiskSet, cause: str, progress: ProgressCallback
     ) -> int:
-        held = hold_out(risk.happened, self.random_state)
+        held = hold_out(risk.happened, self.random_state, risk.groups)
         if not held.any():
             self.notes_.append(f"Too few loans to choose the size of the {cause} tree.")
             return max(round(LEAF_SHARES[0] * len(matrix)), 3)

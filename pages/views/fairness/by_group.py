@@ -55,6 +55,7 @@ class _GroupedLoans:
     cif: np.ndarray
     groups: pd.Categorical
     seed: int
+    row_name: str
 
 
 @st.fragment
@@ -91,12 +92,16 @@ def show(stored: StoredPortfolio, run: Run, attributes: Attributes) -> None:
     grouping = hashlib.sha256(json.dumps(chosen.to_dict()).encode()).hexdigest()
     outcomes = HeldOut(stored.load(), split.test).outcomes
     key = f"{run.id}-{result.name}-{grouping}"
-    loans = _GroupedLoans(key, outcomes, result.cif, groups, run.plan.seed)
+    loans = _GroupedLoans(key, outcomes, result.cif, groups, run.plan.seed, split.row_name)
     if view == _CUT_OFF:
         _show_cut_off(loans)
     else:
         _show_accuracy(loans, [cause for cause in CAUSES if cause in result.scores])
-    st.caption(escape(f"{result.label}, on {len(outcomes):,} held-out loans. {split.description}"))
+    st.caption(
+        escape(
+            f"{result.label}, on {len(outcomes):,} held-out {split.row_name}s. {split.description}"
+        )
+    )
 
 
 @st.fragment
@@ -125,7 +130,7 @@ def _show_cut_off(loans: _GroupedLoans) -> None:
                 "kinds do. Loans still running are weighted, not taken as good.",
                 "group-odds",
             )
-        _show_approval_table(measured)
+        _show_approval_table(measured, loans)
         if horizon > 1:
             _show_horizons(_cached_by_horizon(loans.key, rate, loans))
         st.caption(
@@ -152,14 +157,13 @@ def _note_on_small_groups(measured: Disparity) -> list[str]:
     return [f"With the small groups, the adverse impact ratio would be {ratio:.3f}."]
 
 
-def _show_approval_table(measured: Disparity) -> None:
+def _show_approval_table(measured: Disparity, loans: _GroupedLoans) -> None:
     table = measured.groups
     note = table["small"].map({True: "Small group", False: ""})
     shown = {
         "Group": table["group"],
         "Note": note.mask(table["group"] == measured.reference, "Reference"),
-        "Loans": table["loans"],
-        "Defaults": table["defaults"],
+        **_counts(loans, table["loans"], table["defaults"], "default"),
         "Approved": format_with_intervals(table, "approval_rate"),
         "Impact ratio": format_with_intervals(table, "impact_ratio"),
         "Good loans approved": format_with_intervals(table, "good_approved"),
@@ -210,7 +214,7 @@ def _show_accuracy(loans: _GroupedLoans, causes: list[str]) -> None:
             "How well the model orders the group's own loans, with 95% bootstrap intervals.",
             "group-ranking",
         )
-    _show_accuracy_table(accuracy.summary, cause)
+    _show_accuracy_table(accuracy.summary, cause, loans)
     drawn = names = list(accuracy.summary["group"])
     if len(names) > _MAX_LINES or accuracy.summary["small"].any():
         largest = accuracy.summary.nlargest(_MAX_LINES, "loans").sort_index()
@@ -240,11 +244,10 @@ def _show_accuracy(loans: _GroupedLoans, causes: list[str]) -> None:
         display.offer(accuracy.curves, "curves-by-group.csv")
 
 
-def _show_accuracy_table(table: pd.DataFrame, cause: str) -> None:
+def _show_accuracy_table(table: pd.DataFrame, cause: str, loans: _GroupedLoans) -> None:
     shown = {
         "Group": table["group"],
-        "Loans": table["loans"],
-        f"{cause.capitalize()}s": table["events"],
+        **_counts(loans, table["loans"], table["events"], cause),
         "Predicted": table["predicted"].map(SHORT_SHARE),
         "Observed": format_with_intervals(table, "observed"),
         "C-index": format_with_intervals(table, "c_index"),
@@ -252,6 +255,13 @@ def _show_accuracy_table(table: pd.DataFrame, cause: str) -> None:
     }
     _show_table(shown)
     display.offer(table, "accuracy-by-group.csv")
+
+
+def _counts(
+    loans: _GroupedLoans, rows: pd.Series, events: pd.Series, cause: str
+) -> dict[str, pd.Series]:
+    counted = f"{cause}s" if loans.outcomes.groups is None else f"borrowers with a {cause}"
+    return {f"{loans.row_name.capitalize()}s": rows, counted.capitalize(): events}
 
 
 def _show_table(columns: Mapping[str, object]) -> None:

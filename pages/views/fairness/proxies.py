@@ -31,6 +31,8 @@ from pages.widgets import display
 from pages.widgets.jobs import follow
 from pages.widgets.text import escape
 
+_BY_LOAN = "Borrowers with loans among both the training and the held-out ones raise the AUC."
+_BY_BORROWER = "Each borrower gives one row, to learn from or to test on."
 _GROUP_HEADINGS = {"group": "Group", "loans": "Loans", "auc": "AUC", "low": "Low", "high": "High"}
 _COLUMN_HEADINGS = {
     "column": "Column",
@@ -57,7 +59,7 @@ def show(stored: StoredPortfolio, run: Run, attributes: Attributes) -> None:
         key=f"proxies-attribute-{run.id}-{attributes.kinds}",
     )
     if kind in by_kind and by_kind[kind].columns:
-        _show_columns(by_kind[kind])
+        _show_columns(by_kind[kind], stored.load().groups is not None)
     st.subheader("What makes up the gap between two groups", anchor=False)
     with layout.plain_errors():
         _show_gap(stored, run, attributes, kind, by_kind[kind].proxies if kind in by_kind else [])
@@ -96,13 +98,13 @@ def _show_proxies(stored: StoredPortfolio, run: Run, attributes: Attributes) -> 
             "How well the remaining columns predict each attribute",
             "Each group against the rest on held-out loans, averaged by size, with a 95% "
             "interval. At 1 the attribute can be rebuilt, so that dropping it hides nothing. "
-            "Borrowers with loans among both the training and the held-out ones raise the AUC.",
+            + (_BY_LOAN if stored.load().groups is None else _BY_BORROWER),
             "proxy-strength",
         )
     return {result.attribute: result for result in report.found}
 
 
-def _show_columns(result: Proxies) -> None:
+def _show_columns(result: Proxies, by_borrower: bool) -> None:
     left, right = st.columns([3, 2])
     with left:
         display.chart(
@@ -113,7 +115,8 @@ def _show_columns(result: Proxies) -> None:
             "proxy-columns",
         )
     with right:
-        display.table(_formatted(pd.DataFrame(result.groups), _GROUP_HEADINGS))
+        headings = _GROUP_HEADINGS | ({"loans": "Borrowers"} if by_borrower else {})
+        display.table(_formatted(pd.DataFrame(result.groups), headings))
         display.notes(result.notes)
     if folded := display.expander("Every column", "proxies-every-column"):
         table = _formatted(pd.DataFrame(result.columns), _COLUMN_HEADINGS)

@@ -139,7 +139,7 @@ def _read_attribute(results: Sequence[StepResult], kind: str, approval_rate: flo
     dropping = [result for result in results if kind.partition(" (")[0] in result.step.attributes]
     last = _dropping_most(dropping) if dropping else results[0]
     z, after = _critical_value(results, kind), last.approvals[kind]
-    small = is_small(np.array([group["loans"] for group in full]))
+    small = is_small(np.array([group.get("borrowers", group["loans"]) for group in full]))
     if (~small).sum() < 2:
         small[:] = False
     large = [list(compress(groups, ~small)) for groups in (full, after)]
@@ -222,10 +222,15 @@ def _judge_gaps(
 
 def _describe_gap(gap: ApprovalGap) -> str:
     below, above = (
-        f"{_approval_rate(group):.1%} of '{group['group']}' ({group['loans']:,} loans)"
+        f"{_approval_rate(group):.1%} of '{group['group']}' ({_describe_size(group)})"
         for group in (gap.below, gap.above)
     )
     return f"approves {below} and {above}, a gap of {_format_points(gap.size)}"
+
+
+def _describe_size(group: Group) -> str:
+    unit = "borrowers" if "borrowers" in group else "loans"
+    return f"{group[unit]:,} {unit}"
 
 
 def _describe_ratio(gap: ApprovalGap) -> str:

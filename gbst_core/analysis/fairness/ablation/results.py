@@ -99,7 +99,7 @@ def measure_step(
             name: _stored_figure(value, changes.get(name, IntervalEstimate()))
             for name, value in measured.measures.items()
         }
-        approvals[kind] = _count_approvals(named, rankings[0].weights, *decisions)
+        approvals[kind] = _count_approvals(outcomes, named, rankings[0].weights, *decisions)
         notes += [f"Disparity by {kind}. {note}" for note in measured.notes if note not in basis]
     accuracy = _accuracy_figures(scores, outcomes, full, curves, seed)
     by_month = to_rows(scores.by_month[["auc", "ks", "brier"]].reset_index())
@@ -175,31 +175,37 @@ def _accuracy_figures(
 
 
 def _count_approvals(
-    groups: pd.Categorical, weights: np.ndarray, now: np.ndarray, before: np.ndarray
+    outcomes: Outcomes,
+    groups: pd.Categorical,
+    weights: np.ndarray,
+    now: np.ndarray,
+    before: np.ndarray,
 ) -> list[dict[str, Any]]:
     flags = {"approved": now, "gained": now & ~before, "lost": before & ~now}
-    counted = weights > 0
+    counted, share_borrowers = weights > 0, outcomes.groups is not None
     is_weighted, counts = np.ptp(weights[counted]) > 0, []
     for code in np.unique(groups.codes[counted]):
         rows = counted & (groups.codes == code)
         group: dict[str, Any] = {"group": str(groups.categories[code]), "loans": int(rows.sum())}
-        if is_weighted:
+        if share_borrowers:
+            group["borrowers"] = outcomes.count(rows)
+        if is_weighted or share_borrowers:
             weight = weights[rows] / weights[rows].mean()
             group |= {name: float(weight @ flag[rows]) for name, flag in flags.items()}
-            group["effective_loans"] = _effective_loans(weight, now[rows])
+            group["effective_loans"] = _effective_loans(outcomes[rows], weight, now[rows])
         else:
             group |= {name: int(flag[rows].sum()) for name, flag in flags.items()}
         counts.append(group)
     return counts
 
 
-def _effective_loans(weights: np.ndarray, approved: np.ndarray) -> float:
+def _effective_loans(loans: Outcomes, weights: np.ndarray, approved: np.ndarray) -> float:
     """Return Kish's size, or less where the heavy loans are those with the rarer decision."""
-    size, rate = effective_size(weights), np.average(approved, weights=weights)
+    size, rate = effective_size(loans.by_borrower(weights)), np.average(approved, weights=weights)
     if approved.all() or not approved.any():
         return size
-    variance = np.sum((weights * (approved - rate)) ** 2) / weights.sum() ** 2
-    return min(size, float(rate * (1 - rate) / variance))
+    variance = np.sum(loans.by_borrower(weights * (approved - rate)) ** 2) / weights.sum() ** 2
+    return min(size, float(rate * (1 - rate) / variance)) if variance else size
 
 
 def _stored_figure(

@@ -40,6 +40,7 @@ from gbst_core.analysis.fairness.proxies import find_proxies
 from gbst_core.analysis.tuning.monotone import suggest_directions
 from gbst_core.analysis.weighting import sampling_weights
 from gbst_core.comparison.significance import paired_change
+from gbst_core.comparison.split import stratified_folds
 from gbst_core.errors import InputError
 from gbst_core.models.registry import traits
 from gbst_core.outcomes import as_outcomes
@@ -213,7 +214,12 @@ def _set_aside_validation(
     lottery = np.random.default_rng(plan.seed).random(len(seen))
     keys = outcomes["duration"], outcomes["event"], groups.codes
     order = seen[np.lexsort((lottery, *(np.asarray(key)[seen] for key in keys)))]
-    validation = np.sort(order[1::_VALIDATION_EVERY])
+    validation, loans = np.sort(order[1::_VALIDATION_EVERY]), as_outcomes(outcomes)[seen]
+    if loans.groups is not None:
+        dealt = stratified_folds(
+            loans.event, loans.duration, _VALIDATION_EVERY, plan.seed, loans.groups
+        )
+        validation = seen[dealt == 1]
     parts = np.setdiff1d(seen, validation), validation
     features = book.features.iloc[split.train]
     return SearchLoans(plan, config, features, outcomes, groups, protected, *parts)
@@ -232,9 +238,9 @@ def _plan_search(
     allowed = loans.features.drop(columns=loans.protected)
     parts = fit, loans.validation
     part = part_of(progress, 0.3, 0.8)
-    weights = sampling_weights(book, split.train)
+    weights, borrowers = sampling_weights(book, split.train), as_outcomes(loans.outcomes).groups
     proxies = find_proxies(
-        allowed, loans.groups, *parts, config.attribute, plan.seed, part, weights
+        allowed, loans.groups, *parts, config.attribute, plan.seed, part, weights, borrowers
     )
     rankings = [proxies.proxies]
     if traits(model.kind).is_gbst:  # any other model would take minutes to explain
@@ -251,8 +257,8 @@ def _plan_search(
     }
     recipes = make_recipes(rankings, allowed.shape[1], model.get_params(), directions)
     notes = [
-        f"Each alternative learns from {len(fit):,} training loans and is measured on the other "
-        f"{len(loans.validation):,}, with {config.approval_rate:.0%} of them approved.",
+        f"Each alternative learns from {len(fit):,} training {book.row_name}s and is measured on "
+        f"the other {len(loans.validation):,}, with {config.approval_rate:.0%} of them approved.",
         f"None uses {format_list(loans.protected, 'or')}."
         if loans.protected
         else "The features hold no sensitive column.",

@@ -135,6 +135,7 @@ class GridTarget:
     rows: np.ndarray
     counts: dict[str, int]  # the loans, and the parts into which they divide
     notes: list[str]
+    row_name: str = "loan"
 
     @property
     def defaulted(self) -> np.ndarray:
@@ -171,15 +172,16 @@ def make_target(book: Portfolio, horizon: int) -> GridTarget:
     be too high, and any column that tracks the vintage would seem to predict it.
     """
     outcomes, issued = usable_outcomes(book, horizon), _issue_months(book)
+    row, dated = book.row_name, "dated" if book.mapping.behavioural else "issued"
     undated = young = np.zeros(len(outcomes), dtype=bool)
     if issued is not None:
         undated, young = np.isnat(issued), _months_since_issue(book, outcomes, issued) < horizon
     if (undated | young).all():
-        raise InputError(f"No loan is {horizon} months old yet. Choose a shorter horizon.")
+        raise InputError(f"No {row} is {horizon} months old yet. Choose a shorter horizon.")
     unobserved = ~undated & ~young & ~outcomes.until(horizon).seen
     if not (used := ~undated & ~young & ~unobserved).any():
         raise InputError(
-            f"No loan that is {horizon} months old was observed in those months. Choose another "
+            f"No {row} that is {horizon} months old was observed in those months. Choose another "
             "horizon."
         )
     defaulted, unknown = outcomes.ended_by(horizon), _is_unknown(outcomes, horizon)
@@ -196,30 +198,36 @@ def make_target(book: Portfolio, horizon: int) -> GridTarget:
         f"The target is default{within}: {format_count(counts['defaults'], 'loan')} defaulted and "
         f"{counts['good']:,} are known not to have."
     ]
+    if book.mapping.behavioural:
+        notes[0] = (
+            f"The target is default{within}. It followed {format_count(counts['defaults'], row)} "
+            f"of {format_count(outcomes.count(groups['defaults']), 'borrower')}, and is known not "
+            f"to have followed {counts['good']:,}."
+        )
     if young.any():
         notes.append(
-            f"Left out: {format_count(counts['too_young'], 'loan')} issued too late to have "
+            f"Left out: {format_count(counts['too_young'], row)} {dated} too late to have "
             f"reached month {horizon}, with the {(young & defaulted).sum():,} of them that have "
             "already defaulted. Keeping those alone would inflate the default rate."
         )
     if undated.any():
         notes.append(f"Left out: {format_count(counts['undated'], 'loan')} with no issue date.")
     if unobserved.any():
-        loans = format_count(counts["unobserved"], "loan")
+        loans = format_count(counts["unobserved"], row)
         notes.append(f"Left out: {loans} with no observed month up to month {horizon}.")
     if outcomes[used].is_weighted or outcomes[used].has_late_entry:
         notes.append(
             "Training and every measure are weighted for sampling, late entry and months set "
-            "aside, where there are any. Counts are of the loans in the file."
+            f"aside, where there are any. Counts are of the {row}s in the file."
         )
     if counts["censored"]:
         notes.append(
             f"Running but out of view in month {horizon}, and not taken as good: "
-            f"{format_count(counts['censored'], 'loan')}. The loans with a known outcome are "
+            f"{format_count(counts['censored'], row)}. The {row}s with a known outcome are "
             "weighted for censoring to stand in for them, which assumes that being lost from view "
             "says nothing about a loan."
         )
-    return GridTarget(horizon, outcomes, issued, np.flatnonzero(used), counts, notes)
+    return GridTarget(horizon, outcomes, issued, np.flatnonzero(used), counts, notes, row)
 
 
 def suggest_grid_horizon(book: Portfolio, longest: int) -> int:
@@ -241,55 +249,67 @@ def make_grid_split(target: GridTarget, kind: str, windows: int, seed: int) -> G
     if (held_out := len(split.test)) > MAX_TEST_LOANS:
         sample = random.choice(split.test, MAX_TEST_LOANS, replace=False)
         pairs = [(train, test[np.isin(test, sample)]) for train, test in split.windows]
-        note = f"Scored on a random {MAX_TEST_LOANS:,} of those {held_out:,} held-out loans."
+        whole = format_count(held_out, f"held-out {target.row_name}")
+        note = f"Scored on a random {MAX_TEST_LOANS:,} of those {whole}."
         split = GridSplit([pair for pair in pairs if len(pair[1])], [*split.notes, note])
     for side, rows, needed in (
         ("training", split.windows[0][0], MIN_OF_A_CLASS),
         ("held-out", split.test, 2),
     ):
-        defaults = int(target.defaulted[rows].sum())
-        good = int((~target.unknown[rows]).sum()) - defaults
+        loans, defaulted = target.outcomes[rows], target.defaulted[rows]
+        defaults, good = loans.count(defaulted), loans.count(~target.unknown[rows] & ~defaulted)
         if min(defaults, good) < needed:
             raise InputError(
-                f"Its {side} loans have {format_count(defaults, 'default')} and "
+                f"Its {side} {target.row_name}s have {format_count(defaults, 'default')} and "
                 f"{format_count(good, 'good loan')}, and {needed} of each are needed. "
                 "Choose another horizon or use more loans."
             )
         target.weights(rows)  # refuses loans of which none was followed to the horizon
         if defaults < ENOUGH_DEFAULTS:
-            split.notes.append(f"Its {side} loans have only {defaults} defaults, so it is rough.")
+            split.notes.append(
+                f"Its {side} {target.row_name}s have only {defaults} defaults, so it is rough."
+            )
     return split
 
 
 def _split_at_random(target: GridTarget, random: np.random.Generator) -> GridSplit:
     stratum = (target.defaulted + 2 * target.unknown)[target.rows]
-    shuffled = [random.permutation(target.rows[stratum == value]) for value in range(3)]
-    test = np.sort(np.concatenate([rows[: round(TEST_SHARE * len(rows))] for rows in shuffled]))
-    train = np.setdiff1d(target.rows, test)
+    unit, others = np.arange(len(stratum)), "others with the same mix of outcomes"
+    if (groups := target.outcomes[target.rows].groups) is not None:
+        unit, stratum, others = groups, np.bincount(groups, stratum == 1) > 0, "of other borrowers"
+    shuffled = [random.permutation(np.flatnonzero(stratum == value)) for value in range(3)]
+    held_out = np.isin(
+        unit, np.concatenate([some[: round(TEST_SHARE * len(some))] for some in shuffled])
+    )
+    train, test = target.rows[~held_out], target.rows[held_out]
     note = (
-        f"Random split: trained on {format_count(len(train), 'loan')}, tested on "
-        f"{len(test):,} others with the same mix of outcomes."
+        f"Random split: trained on {format_count(len(train), target.row_name)}, tested on "
+        f"{len(test):,} {others}."
     )
     return GridSplit([(train, test)], [note])
 
 
 def _split_by_time(target: GridTarget, windows: int) -> GridSplit:
     """Test on runs of the latest months, each with a model trained on all earlier loans."""
+    row, are_loans = target.row_name, target.row_name == "loan"
+    date, dated = ("origination", "issued") if are_loans else ("report", "dated")
     if target.issued is None:
-        raise InputError("It needs origination dates, which these loans lack.")
+        raise InputError(f"It needs {date} dates, which these {row}s lack.")
     issued = target.issued[target.rows]
     months, loans = np.unique(issued, return_counts=True)
     if len(months) < 2:
         raise InputError(
-            f"All loans old enough for the horizon were issued {format_period(issued)}. "
+            f"All {row}s old enough for the horizon were {dated} {format_period(issued)}. "
             "Choose a shorter horizon if there are later ones."
         )
     share_from = np.cumsum(loans[::-1])[::-1] / loans.sum()
     first = 1 + int(np.argmin(np.abs(share_from[1:] - TEST_SHARE)))
     spans = np.array_split(months[first:], min(windows, len(months) - first))
-    pairs = [(target.rows[issued < span[0]], target.rows[np.isin(issued, span)]) for span in spans]
+    # The same loans stand on both sides, so a snapshot's outcome must be in before the window.
+    known = issued if are_loans else issued + target.horizon
+    pairs = [(target.rows[known < span[0]], target.rows[np.isin(issued, span)]) for span in spans]
     tested = "; ".join(
-        f"{len(test):,} issued {format_period(span)}"
+        f"{len(test):,} {dated} {format_period(span)}"
         for span, (_, test) in zip(spans, pairs, strict=True)
     )
     note = (
@@ -297,6 +317,12 @@ def _split_by_time(target: GridTarget, windows: int) -> GridSplit:
         f"each with a model trained on all loans issued before it ({len(pairs[0][0]):,} for the "
         "first). Training knows those loans' whole outcomes, so this is not a backtest."
     )
+    if not are_loans:
+        note = (
+            f"Time-window split: tested on {format_count(len(pairs), 'window')} of snapshots "
+            f"({tested}), each with a model trained on the snapshots whose {target.horizon} months "
+            f"had passed before it ({len(pairs[0][0]):,} for the first)."
+        )
     return GridSplit(pairs, [note])
 
 

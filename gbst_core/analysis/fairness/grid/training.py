@@ -27,6 +27,7 @@ from gbst_core.analysis.fairness.grid.results import (
     classifier_measures,
     roc_points,
 )
+from gbst_core.comparison.split import stratified_folds
 from gbst_core.errors import InputError
 from gbst_core.metrics.discrimination import auc_interval
 from gbst_core.metrics.estimate import Estimate, paired_difference
@@ -202,7 +203,9 @@ def _train_and_measure(
             sample = limit
         rows = train[known]
         loans = features.iloc[rows], target.defaulted[rows], weights[known]
-        fitted = fit_classifier(*loans, cell.learner, cell.balancer, plan.tune, plan.seed)
+        fitted = fit_classifier(
+            *loans, cell.learner, cell.balancer, plan.tune, plan.seed, target.outcomes[rows].groups
+        )
         scores.append(fitted.score(features.iloc[test]))
         settings.append(fitted.settings)
     score = np.concatenate(scores)
@@ -272,14 +275,16 @@ def fit_classifier(
     balancer: str,
     tune: bool,
     seed: int,
+    groups: np.ndarray | None = None,
 ) -> Classifier:
     """Fit one classifier of the grid. It is handed the training loans and sees no others.
 
-    With `tune`, each candidate is encoded, balanced and fitted anew inside every fold.
+    With `tune`, each candidate is encoded, balanced and fitted anew inside every fold. The folds
+    keep each of the `groups` whole.
     """
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.metrics import roc_auc_score
-    from sklearn.model_selection import StratifiedKFold
+    from sklearn.model_selection import PredefinedSplit, StratifiedKFold
 
     def fit(rows: np.ndarray, settings: dict[str, Any]) -> Classifier:
         rows = rows[draw_by_weight(defaulted[rows], weights[rows], seed)]
@@ -293,14 +298,16 @@ def fit_classifier(
             return Classifier(encoder, model.fit(encoder(loans), labels), settings)
 
     def cross_validated_auc(settings: dict[str, Any]) -> float:
-        folds = StratifiedKFold(FOLDS, shuffle=True, random_state=seed).split(features, defaulted)
+        folds = StratifiedKFold(FOLDS, shuffle=True, random_state=seed)
+        if groups is not None:
+            folds = PredefinedSplit(stratified_folds(defaulted, weights, FOLDS, seed, groups))
         return sum(
             roc_auc_score(
                 defaulted[left_out],
                 fit(kept, settings).score(features.iloc[left_out]),
                 sample_weight=weights[left_out],
             )
-            for kept, left_out in folds
+            for kept, left_out in folds.split(features, defaulted)
         )
 
     best = max(CANDIDATES[learner], key=cross_validated_auc) if tune else CANDIDATES[learner][0]
