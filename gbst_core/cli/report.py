@@ -6,7 +6,6 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -26,6 +25,7 @@ _SETTLED: dict[str, object] = {
     "seed": 0,
     "split": "auto",
     "backtest": False,
+    "behavioural": False,
 }
 
 
@@ -74,7 +74,7 @@ def run(arguments: argparse.Namespace) -> None:
     from gbst_core.workspace import files, open_project
 
     given = [getattr(arguments, name) for name in ("mapping", "settings", "attributes", "recipe")]
-    given += [arguments.file, arguments.logo, *arguments.scenario, *arguments.adopt]
+    given += [*_tapes(arguments), arguments.logo, *arguments.scenario, *arguments.adopt]
     options.check_output(arguments.output, *given)
     if arguments.save_recipe:
         options.check_output(arguments.save_recipe, *given)
@@ -115,15 +115,16 @@ def _follow_flags(
 
     if arguments.adopt:
         raise InputError("--adopt is for reproducing a report. Give its --recipe too.")
-    plan = options.choose_comparison(arguments)
+    options.choose_comparison(arguments)
     scenarios = [_read_scenario(path) for path in arguments.scenario]
     if len({scenario.name for scenario in scenarios}) < len(scenarios):
         raise InputError("Two of the scenarios have the same name. Rename one.")
     loss = None if arguments.lgd is None else Settings(lgd=arguments.lgd)
     attributes = options.read_attributes(arguments.attributes) if arguments.attributes else None
     book = options.read_file(arguments)
-    plan = replace(plan, horizon=options.choose_horizon(arguments, book))
-    portfolio = project.add_portfolio(project.add_upload(arguments.file.name, arguments.file), book)
+    plan = options.choose_comparison(arguments, book)
+    upload = project.add_uploads([(path.name, path) for path in _tapes(arguments)])
+    portfolio = project.add_portfolio(upload, book)
     with terminal.progress_bar("Getting ready") as progress:
         return run_plan(
             portfolio,
@@ -150,8 +151,12 @@ def _follow_recipe(
     recipe = Recipe.load(arguments.recipe)
     with terminal.progress_bar("Getting ready") as progress:
         return run_recipe(
-            project, arguments.file, recipe, arguments.adopt, progress, terminal.warn, sections
+            project, _tapes(arguments), recipe, arguments.adopt, progress, terminal.warn, sections
         )
+
+
+def _tapes(arguments: argparse.Namespace) -> list[Path]:
+    return [path for path in (arguments.file, arguments.applicants) if path]
 
 
 def _read_scenario(path: Path) -> "Scenario":

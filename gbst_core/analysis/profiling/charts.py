@@ -12,11 +12,14 @@ _COLOURS = (style.ACCENT, *style.PEER_COLOURS, style.NEUTRAL)
 _OLD_TO_NEW = ["#d9b81f", "#5fb56b", "#1f9aa5", style.ACCENT, "#7a3fc0"]  # ever darker
 _DASHES = ("solid", "dash", "dashdot")
 _MAX_IN_ONE_HOVER = 14
+_AGE = "Age of the loan (months on book)"  # in a history, `style.MONTHS` becomes months ahead
 
 
-def segment_chart(table: pd.DataFrame, cause: str, bands: bool = True) -> go.Figure:
+def segment_chart(
+    table: pd.DataFrame, cause: str, bands: bool = True, counted: str = "loans"
+) -> go.Figure:
     """Draw the table from `segment_curves`. A click on the legend hides a curve with its band."""
-    figure = _incidence_chart(table, cause)
+    figure = _incidence_chart(table, cause, counted)
     groups = _while_drawn(table[table["cause"] == cause]).groupby("group", sort=False)
     for index, (name, rows) in enumerate(groups):
         colour, dash = _COLOURS[index % len(_COLOURS)], _DASHES[index // len(_COLOURS)]
@@ -57,20 +60,22 @@ def start_hidden(loans: pd.Series) -> pd.Series:
     return small & (loans[small].sum() < loans.sum() / 2)
 
 
-def one_period_chart(table: pd.DataFrame, cause: str) -> go.Figure:
+def one_period_chart(table: pd.DataFrame, cause: str, counted: str = "loans") -> go.Figure:
     """Draw each group's rate in month 1, for a portfolio that has no other month."""
     rows, colour = table[table["cause"] == cause], style.CAUSE_COLOURS[cause]
-    figure = style.row_chart(f"{_ENDED[cause]} (% of loans)", rows["group"])
+    figure = style.row_chart(f"{_ENDED[cause]} (% of {counted})", rows["group"])
     figure.add_scatter(
         **style.interval_dots(rows["rate"], rows["low"], rows["high"], colour),
         y=list(range(len(rows))),
         customdata=rows["loans"],
-        hovertemplate="%{x:.2%} of %{customdata:,} loans<extra></extra>",
+        hovertemplate=f"%{{x:.2%}} of %{{customdata:,}} {counted}<extra></extra>",
     )
     return figure.update_xaxes(**style.PERCENT_AXIS)
 
 
-def rates_chart(table: pd.DataFrame, cause: str, annual: bool) -> go.Figure:
+def rates_chart(
+    table: pd.DataFrame, cause: str, annual: bool, of_history: bool = False
+) -> go.Figure:
     """Draw the rates by age or by calendar month, without the months that have few loans."""
     short = ANNUAL_NAMES[cause]
     y_title = f"{short.upper()} (% a year)" if annual else f"{_ENDED[cause]} (% a month)"
@@ -78,6 +83,7 @@ def rates_chart(table: pd.DataFrame, cause: str, annual: bool) -> go.Figure:
     drawn = table[enough.cummax() & enough[::-1].cummax()[::-1]]
     if pd.api.types.is_integer_dtype(table["month"]):
         figure = style.monthly_chart(y_title, int(drawn["month"].max()))
+        figure.update_xaxes(title=_AGE if of_history else style.MONTHS)
     else:
         figure = style.blank_chart("Calendar month", y_title).update_layout(hovermode="x unified")
         figure.update_xaxes(type="date", hoverformat="%b %Y")
@@ -101,8 +107,10 @@ def _while_drawn(table: pd.DataFrame) -> pd.DataFrame:
     return table[rates.ffill().notna() & rates.bfill().notna()]
 
 
-def _incidence_chart(table: pd.DataFrame, cause: str) -> go.Figure:
-    figure = style.monthly_chart(f"{_ENDED[cause]} so far (% of loans)", int(table["month"].max()))
+def _incidence_chart(table: pd.DataFrame, cause: str, counted: str = "loans") -> go.Figure:
+    figure = style.monthly_chart(
+        f"{_ENDED[cause]} so far (% of {counted})", int(table["month"].max())
+    )
     figure.update_layout(height=style.TALL - 60, showlegend=True, legend_tracegroupgap=0)
     return figure.update_yaxes(**style.PERCENT_AXIS)
 
@@ -160,3 +168,19 @@ def calendar_chart(by_month: pd.DataFrame) -> go.Figure:
     )
     figure.update_layout(showlegend=bool((reasons != "").any()))
     return figure.update_xaxes(type="date").update_yaxes(range=[0, top])
+
+
+def history_chart(table: pd.DataFrame) -> tuple[go.Figure, str, str] | None:
+    """Return a history's default rate from `rates_over_time`, with a title and how to read it.
+
+    None if no month has enough loans.
+    """
+    if not (table["at_risk"] >= FEW_LOANS).any():
+        return None
+    clock = "month on book" if pd.api.types.is_integer_dtype(table["month"]) else "calendar month"
+    return (
+        rates_chart(table, "default", annual=False, of_history=True).update_layout(height=260),
+        f"Default rate by {clock}",
+        "Defaults among the loans that were open at the report date before, each counted once. A "
+        "month with few loans can swing by chance.",
+    )
