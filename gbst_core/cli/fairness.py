@@ -280,7 +280,7 @@ def _groups_part(inputs: _Inputs, progress: ProgressCallback) -> _PartOutput:
         part.record[name] = affected.to_dict()
         part.lines.append(f"By {name}: {describe_disparity(affected.disparity)}")
         overview = affected.overview()[list(_GROUP_COLUMNS)].rename(
-            columns=_GROUP_COLUMNS | {"loans": f"{inputs.book.row_name.capitalize()}s"}
+            columns=_GROUP_COLUMNS | {"loans": f"{book.row_name.capitalize()}s"}
         )
         part.tables[f"The full model by {name}"] = _with_three_decimals(overview)
     return part

@@ -42,8 +42,9 @@ def seen_and_predicted(loans: HeldOut, cif: np.ndarray, month: int) -> tuple[int
     return sample.counts(month, sample.seen, sample.expected(month))
 
 
-def describe_counts(seen: int, predicted: float, month: int) -> str:
+def describe_counts(seen: int, predicted: float, month: int, row: str = "loan") -> str:
+    counted = "defaults" if row == "loan" else "snapshots followed by a default,"
     return (
         f"In the months for which each was seen, up to month {month}, there were "
-        f"{seen:,} defaults against {predicted:,.1f} predicted."
+        f"{seen:,} {counted} against {predicted:,.1f} predicted."
     )

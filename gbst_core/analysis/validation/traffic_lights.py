@@ -184,7 +184,10 @@ def _vintages(figures: ValidationFigures, settings: ValidationSettings) -> _Find
         dates = "origination" if figures.row_name == "loan" else "report"
         return "vintages", np.nan, f"The {figures.row_name}s have no {dates} dates."
     value, worst = _worst(figures.vintages, figures.vintages["binomial"])
-    text = f"Every {figures.cohort}'s defaults are within chance of the prediction, at the {'age' if figures.row_name == 'loan' else 'month'} it has reached."
+    text = (
+        f"Every {figures.cohort}'s defaults are within chance of the prediction, at the "
+        f"{'age' if figures.row_name == 'loan' else 'month'} it has reached."
+    )
     if not _passes(settings, "vintages", value):
         text = (
             f"{figures.cohort.capitalize()} {worst['vintage']} departs most clearly from its "

@@ -1,4 +1,4 @@
-"""What a validation's tests need in order to take sampling weights, and rows that share borrowers."""
+"""What a validation's tests need for sampling weights, and for rows that share borrowers."""
 
 import numpy as np
 

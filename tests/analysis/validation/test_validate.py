@@ -37,7 +37,7 @@ def rejections(books):
     rows = []
     for book in books:
         grades = statistics.grade_table(book, SCALE, 12)
-        fit = statistics.fit_row(book, grades, 12)
+        fit = statistics.fit_row(book, SCALE, grades, 12)
         tests = {key: fit[key] for key in ("chi_square_p", "intercept_p", "slope_p")}
         rows.append(tests | grades.loc[2, ["jeffreys", "binomial"]].to_dict())
     return (pd.DataFrame(rows) < 0.05).mean()
@@ -65,7 +65,7 @@ def test_the_tests_keep_their_size_under_censoring():
 def test_the_observed_pd_is_right_where_the_pooled_rate_is_not(dated):
     book = young_book(1, 60_000, wrong_by=0.7, dated=dated)
     truth = book.curves[:, -1].mean() / 0.7
-    fit = statistics.fit_row(book, statistics.grade_table(book, SCALE, 12), 12)
+    fit = statistics.fit_row(book, SCALE, statistics.grade_table(book, SCALE, 12), 12)
     assert fit["observed"] == pytest.approx(truth, rel=0.03)
     assert fit["intercept_p"] < 1e-6
     assert aalen_johansen(book.outcomes, 12)[0, -1] < 0.9 * truth
@@ -123,7 +123,7 @@ def partly_seen(seed, loans, effect, dated=True):
 @pytest.mark.parametrize("effect", ["entry", "gap", "weights", "entry gap weights"])
 def test_true_pds_expect_the_defaults_that_were_seen(effect, dated):
     book = partly_seen(7, 150_000, effect, dated)
-    fit = statistics.fit_row(book, statistics.grade_table(book, SCALE, 12), 12)
+    fit = statistics.fit_row(book, SCALE, statistics.grade_table(book, SCALE, 12), 12)
     assert fit["defaults"] == pytest.approx(fit["expected"], rel=0.04)
     assert fit["observed"] == pytest.approx(young_book(7, 150_000).curves[:, -1].mean(), rel=0.05)
     assert fit["slope"] == pytest.approx(1, abs=0.1)
