@@ -107,7 +107,7 @@ def _run_comparison(
         extras = {"tuning": tuning, "warnings": [*book.warnings, *leaks]}
         terminal.show_json(comparison.to_dict(champion) | extras)
     else:
-        _show_comparison(comparison, champion, trials)
+        _show_comparison(comparison, champion, trials, book.row_name)
     terminal.warn([*book.warnings, *comparison.split.notes, *failures, *leaks])
 
 
@@ -125,24 +125,33 @@ def _run_protocol(
     if arguments.json:
         terminal.show_json(summarise(evaluation, champion) | {"warnings": book.warnings})
     else:
-        _show_evaluation(evaluation, champion)
+        _show_evaluation(evaluation, champion, book.row_name)
     terminal.warn([*book.warnings, *evaluation.failures()])
 
 
-def _show_comparison(comparison: "Comparison", champion: str | None, trials: int) -> None:
+def _show_comparison(comparison: "Comparison", champion: str | None, trials: int, row: str) -> None:
+    from gbst_core.comparison.by_arrears import NOT_YET_LATE
+    from gbst_core.comparison.held_out import format_horizon
     from gbst_core.comparison.leaderboard import featured_model, leaderboard
     from gbst_core.comparison.significance import format_paired_tests
 
     results, champion = comparison.results, champion or featured_model(comparison.results)
     chosen = next(result for result in results if result.name == champion)
+    within = format_horizon(comparison.plan.horizon, row)
     terminal.show(comparison.split.description)
     for cause in comparison.causes:
-        title = f"{cause.capitalize()} by month {comparison.plan.horizon}, on held-out loans"
+        title = f"{cause.capitalize()} {within}, on held-out {row}s"
         _show_leaderboard(title, leaderboard(results, cause))
         if cause in chosen.scores:
             tests = format_paired_tests(comparison.tests(champion, cause))
             terminal.show_table(f"Paired tests against the champion, {chosen.label}", tests)
         terminal.show_paragraph(comparison.verdict(champion, cause))
+        if cause == "default" and (arrears := comparison.by_arrears):
+            title = f"Default {within}, on those {NOT_YET_LATE}, with 95% intervals"
+            terminal.show_table(title, arrears.format_scores())
+            terminal.show_paragraph(arrears.verdict(champion))
+            title = f"Observed and predicted PD {within}, by arrears bucket"
+            terminal.show_table(title, arrears.format_buckets())
     if trials:
         settings = [
             (
@@ -151,7 +160,7 @@ def _show_comparison(comparison: "Comparison", champion: str | None, trials: int
             )
             for result, params in zip(results, comparison.plan.models.values(), strict=True)
         ]
-        terminal.show_section(f"Settings, after {trials} trials on the training loans", settings)
+        terminal.show_section(f"Settings, after {trials} trials on the training {row}s", settings)
     terminal.show_section(
         "Notes", [(f"{noted.label}: {' '.join(noted.notes)}",) for noted in results if noted.notes]
     )
@@ -184,8 +193,9 @@ def _show_leaderboard(title: str, board: "pd.DataFrame") -> None:
         terminal.show_table("With 95% intervals", text)
 
 
-def _show_evaluation(evaluation: "Evaluation", champion: str) -> None:
+def _show_evaluation(evaluation: "Evaluation", champion: str, row: str) -> None:
     from gbst_core.analysis.protocols import tables
+    from gbst_core.comparison.held_out import format_horizon
 
     unit = evaluation.protocol.unit
     terminal.show(f"{evaluation.protocol.title}. The champion is {evaluation.labels[champion]}.")
@@ -193,7 +203,7 @@ def _show_evaluation(evaluation: "Evaluation", champion: str) -> None:
         if evaluation.plan.backtest or not unit:
             terminal.show(fold.description)
     for cause in evaluation.causes:
-        title = f"{cause.capitalize()} by month {evaluation.plan.horizon}"
+        title = f"{cause.capitalize()} {format_horizon(evaluation.plan.horizon, row)}"
         (_show_folds if unit else _show_hold_outs)(evaluation, champion, cause, title)
     if unit:
         terminal.show_paragraph(

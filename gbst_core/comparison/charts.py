@@ -127,11 +127,11 @@ def cif_chart(table: pd.DataFrame, observed: str = "observed", stacked: bool = F
     return figure.update_layout(height=style.TALL if stacked else style.HEIGHT)
 
 
-def segment_rates_chart(table: pd.DataFrame) -> go.Figure:
+def segment_rates_chart(table: pd.DataFrame, row: str = "loan") -> go.Figure:
     """Draw each segment's predicted and observed default rate at the horizon, from `by_segment`."""
     rows = table[(table["cause"] == "default") & (table["month"] == table["month"].max())]
     colour, places = style.CAUSE_COLOURS["default"], list(range(len(rows)))
-    figure = style.row_chart("Default rate (% of loans)", rows["segment"])
+    figure = style.row_chart(f"Default rate (% of {row}s)", rows["segment"])
     figure.add_scatter(
         x=rows["predicted"],
         y=places,
@@ -151,15 +151,15 @@ def segment_rates_chart(table: pd.DataFrame) -> go.Figure:
             rows["observed"], rows["low"], rows["high"], style.translucent(colour, 0.5)
         ),
         customdata=rows["loans"],
-        hovertemplate="Observed %{x:.2%} of %{customdata:,} loans<extra></extra>",
+        hovertemplate="Observed %{x:.2%} of %{customdata:,} " + f"{row}s<extra></extra>",
     )
     figure.update_xaxes(**style.PERCENT_AXIS)
     return figure.update_layout(height=max(style.TALL, figure.layout.height))
 
 
-def prepayment_bias_chart(table: pd.DataFrame) -> go.Figure:
+def prepayment_bias_chart(table: pd.DataFrame, row: str = "loan") -> go.Figure:
     """Draw the PD with prepayment and ignoring it, from `prepayment_bias`."""
-    figure = _cumulative_chart("Cumulative PD (% of loans)", len(table))
+    figure = _cumulative_chart(f"Cumulative PD (% of {row}s)", len(table))
     for suffix, name, colour, dash in (
         ("", "With prepayment", style.CAUSE_COLOURS["default"], "solid"),
         ("_ignoring", "Ignoring it", style.NEUTRAL, "dash"),
@@ -172,26 +172,26 @@ def prepayment_bias_chart(table: pd.DataFrame) -> go.Figure:
     return figure
 
 
-def across_months_chart(table: pd.DataFrame) -> go.Figure:
+def across_months_chart(table: pd.DataFrame, row: str = "loan") -> go.Figure:
     """Draw a line of observed rates by decile for each month of `deciles_across_months`."""
-    figure, months = _decile_chart(), table.groupby("month")
+    figure, months = _decile_chart(row), table.groupby("month")
     for colour, (month, rows) in zip(style.default_shades(len(months)), months, strict=True):
-        figure.add_scatter(**_decile_line(rows, Look(f"Month {month}", colour, width=2)))
+        figure.add_scatter(**_decile_line(rows, Look(f"Month {month}", colour, width=2), row))
     return figure
 
 
-def across_models_chart(table: pd.DataFrame, looks: Mapping[str, Look]) -> go.Figure:
+def across_models_chart(table: pd.DataFrame, looks: Mapping[str, Look], row: str = "loan") -> go.Figure:
     """Draw a line of observed rates by decile for each model of `deciles_across_models`."""
-    figure = _decile_chart()
+    figure = _decile_chart(row)
     for name, rows in table.groupby("model", sort=False):
-        figure.add_scatter(**_decile_line(rows, looks[name]))
+        figure.add_scatter(**_decile_line(rows, looks[name], row))
     return style.fit_legend(figure)
 
 
-def calibration_chart(table: pd.DataFrame, cause: str = "default") -> go.Figure:
+def calibration_chart(table: pd.DataFrame, cause: str = "default", row: str = "loan") -> go.Figure:
     """Draw one month's predicted and observed rates, from `decile_table`."""
     colour = style.CAUSE_COLOURS[cause]
-    figure = _decile_chart().update_yaxes(title=f"{cause.capitalize()} rate (% of loans)")
+    figure = _decile_chart(row).update_yaxes(title=f"{cause.capitalize()} rate (% of {row}s)")
     if cause != "default":
         figure.update_xaxes(title=f"Decile of predicted {cause} (1 is least likely, 10 most)")
     figure.add_bar(
@@ -206,12 +206,12 @@ def calibration_chart(table: pd.DataFrame, cause: str = "default") -> go.Figure:
     return figure.add_scatter(x=table["decile"], y=table["predicted"], **predicted)
 
 
-def loss_chart(points: Sequence[LossPoint]) -> go.Figure:
+def loss_chart(points: Sequence[LossPoint], row: str = "loan") -> go.Figure:
     """Draw the loss while training, in a panel for each cause, as their losses differ in size."""
     causes = [
         cause for cause in style.CAUSE_COLOURS if any(point.cause == cause for point in points)
     ]
-    figure = style.blank_chart("", "Log loss per loan", _LOSS_CHART_HEIGHT).update_yaxes(
+    figure = style.blank_chart("", f"Log loss per {row}", _LOSS_CHART_HEIGHT).update_yaxes(
         hoverformat=".4f"
     )
     panels = style.split_into_panels(figure, max(len(causes), 1), gap=0.14)
@@ -301,9 +301,9 @@ def _dots(x: pd.Series, y: pd.Series, name: str, colour: str) -> dict[str, Any]:
     return {"x": x, "y": y, "name": name, "mode": "markers", "marker": marker, "cliponaxis": False}
 
 
-def _decile_chart() -> go.Figure:
+def _decile_chart(row: str) -> go.Figure:
     figure = style.blank_chart(
-        "Decile of predicted PD (1 is safest, 10 riskiest)", "Observed default rate (% of loans)"
+        "Decile of predicted PD (1 is safest, 10 riskiest)", f"Observed default rate (% of {row}s)"
     )
     figure.update_xaxes(
         range=[0.5, DECILES + 0.5], dtick=1, unifiedhovertitle={"text": "Decile %{x}"}
@@ -312,7 +312,7 @@ def _decile_chart() -> go.Figure:
     return figure.update_layout(hovermode="x unified", showlegend=True)
 
 
-def _decile_line(rows: pd.DataFrame, look: Look) -> dict[str, Any]:
+def _decile_line(rows: pd.DataFrame, look: Look, row: str) -> dict[str, Any]:
     ranks = len(rows) > 1
     if not ranks:
         # One prediction for all loans: the same rate whichever tenth is taken.
@@ -321,6 +321,6 @@ def _decile_line(rows: pd.DataFrame, look: Look) -> dict[str, Any]:
         "x": rows["decile"],
         "y": rows["observed"],
         "customdata": rows[["loans", "predicted"]],
-        "hovertemplate": _DECILE_HOVER,
+        "hovertemplate": _DECILE_HOVER.replace("loan", row),
         **look.line(markers=ranks),
     }

@@ -14,8 +14,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from gbst_core.comparison.by_arrears import ByArrears, by_arrears
+from gbst_core.comparison.held_out import HeldOut
 from gbst_core.comparison.leaderboard import featured_model, leaderboard
-from gbst_core.comparison.leakage import Leakage, find_leaks, implausible_cause, measure_rankings
+from gbst_core.comparison.leakage import Leakage, are_snapshots, find_leaks, implausible_cause, measure_rankings
 from gbst_core.comparison.plan import Plan
 from gbst_core.comparison.results import ModelResult, score, score_and_rank, scored_causes
 from gbst_core.comparison.significance import against_champion, all_pairs, verdict
@@ -63,6 +65,8 @@ class Comparison:
         The sign of leakage in the first result that was implausibly good.
     outcomes : DataFrame or None
         The held-out loans' outcomes, which the tests need.
+    by_arrears : ByArrears or None
+        For snapshots with arrears, the scores of those not yet late, and PD by arrears bucket.
 
     Examples
     --------
@@ -80,6 +84,7 @@ class Comparison:
     results: list[ModelResult]
     suspicion: Leakage | None = None
     outcomes: pd.DataFrame | None = None
+    by_arrears: ByArrears | None = None
     _pairs: dict[str, pd.DataFrame] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -133,7 +138,7 @@ class Comparison:
         -------
         dict
             Its "causes" has each cause's leaderboard, tests and verdict. Those of default are
-            also at the top level.
+            also at the top level. Snapshots with arrears add "not_yet_late" and "by_arrears".
         """
         champion = self._champion(champion)
         report = {
@@ -144,6 +149,7 @@ class Comparison:
             "causes": {cause: self._findings(champion, cause) for cause in self.causes},
             "results": [result.to_dict() for result in self.results],
             "suspicion": self.suspicion.to_dict() if self.suspicion else None,
+            **(self.by_arrears.to_dict(champion) if self.by_arrears else {}),
         }
         return records.PLAN.stamp(report)
 
@@ -212,7 +218,8 @@ def compare(book: Portfolio, plan: Plan, progress: ProgressCallback | None = Non
     ]
     leaks = (suspect(book, plan, split, result, progress) for result in results)
     held_out = None if book.outcomes is None else book.outcomes.iloc[split.test]
-    return Comparison(plan, split, results, next(filter(None, leaks), None), held_out)
+    arrears = by_arrears(HeldOut(book, split.test), results, plan.seed)
+    return Comparison(plan, split, results, next(filter(None, leaks), None), held_out, arrears)
 
 
 def suspect(
@@ -252,8 +259,10 @@ def suspect(
     """
     if book.outcomes is None or result.cif is None:
         return None
-    held_out = result.rankings or measure_rankings(book.outcomes.iloc[split.test], result.cif)
-    if not implausible_cause(held_out, plan.horizon):
+    held_out = result.rankings or measure_rankings(
+        book.features.iloc[split.test], book.outcomes.iloc[split.test], result.cif
+    )
+    if not implausible_cause(held_out, plan.horizon, are_snapshots(book.features, book.outcomes)):
         return None
     X, y = book.features.iloc[split.train], split.training_outcomes(book)
     return find_leaks(X, y, plan.horizon, held_out, progress or ignore_progress)
@@ -301,13 +310,16 @@ def score_model(
     scores, rankings = score_and_rank(
         outcomes, cif, _reference_cif(book, split, outcomes, plan.horizon)
     )
-    if plan.horizon > DEFAULT_HORIZON:  # by a long horizon, a leak about timing no longer shows
-        for cause, early in measure_rankings(outcomes, cif[:, :, :DEFAULT_HORIZON]).items():
+    if snapshots := are_snapshots(features, outcomes):
+        rankings = measure_rankings(features, outcomes, cif)
+    elif plan.horizon > DEFAULT_HORIZON:  # by a long horizon, a leak about timing no longer shows
+        for cause, early in measure_rankings(features, outcomes, cif[:, :, :DEFAULT_HORIZON]).items():
             rankings[cause] = max(
                 early, rankings.get(cause, early), key=lambda c_index: c_index.value
             )
-    if implausible_cause(rankings, plan.horizon):
-        model.notes_.append("Implausibly good: a feature may be known only after origination.")
+    if implausible_cause(rankings, plan.horizon, snapshots):
+        date = "the report date" if snapshots else "origination"
+        model.notes_.append(f"Implausibly good: a feature may be known only after {date}.")
     return ModelResult(
         name, label, seconds, tuple(model.notes_), None, scores, cif, model, rankings
     )

@@ -15,7 +15,8 @@ from gbst_core.errors import InputError
 from gbst_core.metrics.calibration import cohort_weights
 from gbst_core.metrics.censoring import divide_or_zero, sampling_weights
 from gbst_core.metrics.inputs import as_curves, as_loans, as_risks
-from gbst_core.outcomes import CAUSES, DEFAULT, PREPAYMENT, Outcomes
+from gbst_core.outcomes import CAUSES, NO_EVENT, Outcomes
+from gbst_core.utils.formatting import format_count
 
 DECILES = 10
 _LOANS_PER_BLOCK = 10_000  # keeps a large portfolio's temporary arrays small
@@ -58,13 +59,13 @@ def predicted_and_observed(y: Any, cif: np.ndarray) -> pd.DataFrame:
     return pd.concat(tables).reset_index()[columns]
 
 
-def describe_unknown(table: pd.DataFrame) -> list[str]:
+def describe_unknown(table: pd.DataFrame, row: str = "loan") -> list[str]:
     """Say where the observed curves of `predicted_and_observed` stop, if they do."""
     unknown = table.loc[table["observed"].isna(), "month"]
     if unknown.empty:
         return []
     return [
-        f"Too few loans were in view in month {unknown.min()}, so there is no observed rate from "
+        f"Too few {row}s were in view in month {unknown.min()}, so there is no observed rate from "
         "then on."
     ]
 
@@ -151,21 +152,20 @@ def loan_at_quantile(cif: np.ndarray, quantile: float) -> int:
     return int(np.argsort(cif[:, 0, -1], kind="stable")[round(quantile * (len(cif) - 1))])
 
 
-def describe_outcome(y: Any, loan: int) -> str:
-    """Say in a few words what became of one loan."""
+def describe_outcome(y: Any, loan: int, row: str = "loan") -> str:
+    """Say in a few words what became of one loan, or what followed a snapshot."""
     outcomes = as_loans(y)
     month, event = outcomes.duration[loan], outcomes.event[loan]
     if outcomes.entry[loan] >= month:
         return "Not observed"
     if outcomes.duration.max() == 1:
         return ("Did not default", "Defaulted", "Prepaid")[event]
-    if event == DEFAULT:
-        return f"Defaulted in month {month}"
-    if event == PREPAYMENT:
-        return f"Prepaid in month {month}"
-    if outcomes.matured[loan]:
-        return f"Matured in month {outcomes.term[loan]:.0f}"
-    return f"No default through month {month}"
+    if event == NO_EVENT and not outcomes.matured[loan]:
+        span = f"through month {month}" if row == "loan" else f"for {format_count(month, 'month')}"
+        return f"No default {span}"
+    month = outcomes.last_month[loan]
+    when = f"in month {month}" if row == "loan" else f"{format_count(month, 'month')} later"
+    return f"{('Matured', 'Defaulted', 'Prepaid')[event]} {when}"
 
 
 def pd_ignoring_prepayment(cif: np.ndarray) -> np.ndarray:

@@ -144,6 +144,7 @@ def scores_by_segment(
     values: Any,
     cause: str = "default",
     measures: Iterable[str] = SEGMENT_MEASURES,
+    row: str = "loan",
 ) -> pd.DataFrame:
     """Score the models within each segment of the held-out loans.
 
@@ -162,6 +163,8 @@ def scores_by_segment(
         The event that is measured.
     measures : iterable of str
         Keys of `MEASURES`. By default these are all but "brier_skill".
+    row : {"loan", "snapshot"}
+        What the cautions call a row.
 
     Returns
     -------
@@ -200,7 +203,7 @@ def scores_by_segment(
         segment_loans = loans[members]
         events = count_events(segment_loans, cause, horizon)
         observed = metrics.observed_incidence(segment_loans, horizon, cause).iloc[-1]
-        small, caution = _caution(segment_loans, events, cause, horizon)
+        small, caution = _caution(segment_loans, events, cause, horizon, row)
         for result, curves in scored:
             segment_curves = curves[members]
             weight = cohort_weights(segment_loans, np.asarray(result.cif)[members])
@@ -232,13 +235,13 @@ def scores_by_segment(
     return pd.DataFrame(rows, columns=[*first, *measured, "small", "caution", "notes"])
 
 
-def _caution(outcomes: Outcomes, events: int, cause: str, horizon: int) -> tuple[bool, str]:
+def _caution(outcomes: Outcomes, events: int, cause: str, horizon: int, row: str) -> tuple[bool, str]:
     """Return whether the segment is small, and why its figures are rough or missing."""
     others, reasons = len(outcomes) - events, []
     if events < ENOUGH_DEFAULTS:
-        reasons.append(f"Small: {_count_or_no(events, cause)}.")
+        reasons.append(f"Small: {_count_or_no(events, event_name(cause, row))}.")
     elif others < ENOUGH_DEFAULTS:
-        reasons.append(f"Small: {_count_or_no(others, 'loan')} without {cause}.")
+        reasons.append(f"Small: {_count_or_no(others, row)} without {cause}.")
     return bool(reasons), " ".join([*reasons, *follow_up_cautions(outcomes, horizon)])
 
 

@@ -1,7 +1,8 @@
 """Leakage: a result too good to be honest, and the search for the columns behind it.
 
 Some leaks show in no single column. They show in a model that ranks loans better than anything
-known at origination could.
+known at origination could. Snapshots are judged only where the loan is not yet late, because
+arrears foretell default honestly.
 """
 
 from collections.abc import Mapping
@@ -16,13 +17,20 @@ from gbst_core.comparison.plan import Plan
 from gbst_core.errors import InputError
 from gbst_core.metrics import Estimate, concordance_interval
 from gbst_core.outcomes import CAUSES, DEFAULT, DEFAULT_HORIZON, as_outcomes
-from gbst_core.portfolio.leakage import later_by_name, names_a_score, undated_economic_series
+from gbst_core.portfolio.history import summaries
+from gbst_core.portfolio.history.buckets import not_yet_late
+from gbst_core.portfolio.leakage import later_by_name, later_than_its_row, names_a_score, undated_economic_series
 from gbst_core.portfolio.mapping import Mapping as ColumnMapping
 from gbst_core.utils.progress import Progress, ProgressCallback, ignore_progress
 
 PLAUSIBLE_C_INDEX = {"default": 0.85, "prepayment": 0.80}
 # Early events are easier to foresee than later ones.
 _SHORT_ALLOWANCE = 0.05
+# A snapshot knows more than an application. A look at its next months shows best soon after them,
+# but sooner still, a few days' arrears honestly tell which loans can reach default at all.
+_SNAPSHOT_C_INDEX = {"default": 0.93, "prepayment": 0.90}
+_SNAPSHOT_MONTH, _SHORT_SNAPSHOT_C_INDEX = 6, 0.99
+_NEVER_BLAMED = (*summaries.DIRECTIONS, summaries.AGE, summaries.MONTHS_LEFT)
 # A result counts if its interval reaches no further below the limit than this.
 _INTERVAL_SLACK = 0.02
 # The search goes this far below the limit, so that the retrained model does not sit on it.
@@ -54,6 +62,8 @@ class Leakage:
         The suspected features. It is empty if none was found.
     without : float or None
         A quick model's C-index once `columns` are left out.
+    among : str
+        The snapshots that were judged, such as "snapshots not yet late". Empty for loans.
 
     Examples
     --------
@@ -66,25 +76,32 @@ class Leakage:
     limit: float
     columns: list[str]
     without: float | None
+    among: str = ""
+
+    @property
+    def date(self) -> str:
+        """When a feature has to be known: at "origination", or at "the report date"."""
+        return "the report date" if self.among else "origination"
 
     @property
     def message(self) -> str:
         """The warning to show, with what to do about it."""
+        judged = f"{self.cause} among {self.among}" if self.among else self.cause
         text = (
-            f"A C-index of {self.c_index:.3f} for {self.cause} is implausibly good: what is known "
-            f"at origination rarely gives more than {self.limit:.2f}."
+            f"A C-index of {self.c_index:.3f} for {judged} is implausibly good: what is known "
+            f"at {self.date} rarely gives more than {self.limit:.2f}."
         )
         if not self.columns:
-            return f"{text} Check that no feature was measured after origination."
+            return f"{text} Check that no feature was measured after {self.date}."
         text += f" It seems to come from {', '.join(map(repr, self.columns))}."
         it = "it" if len(self.columns) == 1 else "them"
         if self.without is not None:
             text += f" Without {it}, a quick model scores {self.without:.3f}."
-        return f"{text} Unless you know {it} at origination, do not use this model."
+        return f"{text} Unless you know {it} at {self.date}, do not use this model."
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as values for JSON."""
-        return dict(vars(self))
+        return {name: value for name, value in vars(self).items() if value != ""}
 
 
 def find_leaks(
@@ -98,7 +115,8 @@ def find_leaks(
 
     Columns whose names say that they are known only later go first, and then the most important
     ones until a quick model is plausible. Each of the latter gets a second look, and returns if
-    the model stays plausible with it.
+    the model stays plausible with it. Snapshots are judged where they are not yet late, and their
+    summaries of arrears are never blamed.
 
     Parameters
     ----------
@@ -129,17 +147,21 @@ def find_leaks(
     probe = _LeakProbe(X, y, horizon, progress)
     rankings, importance = probe.without([])
     held_out = rankings if held_out is None else held_out
-    if (cause := implausible_cause(held_out, horizon)) is None:
+    snapshots = are_snapshots(X, y)
+    if (cause := implausible_cause(held_out, horizon, snapshots)) is None:
         return None
 
     def is_plausible(rankings: Mapping[str, Estimate]) -> bool:
         return all(
-            c_index.value <= _plausible_limit(cause, horizon) - _SEARCH_MARGIN
+            c_index.value <= _plausible_limit(cause, horizon, snapshots) - _SEARCH_MARGIN
             for cause, c_index in rankings.items()
         )
 
-    undated = undated_economic_series(list(X.columns))
-    named = [name for name in X.columns if later_by_name(name) or name in undated]
+    if snapshots:
+        named = [name for name in X.columns if name not in _NEVER_BLAMED and later_than_its_row(name)]
+    else:
+        undated = undated_economic_series(list(X.columns))
+        named = [name for name in X.columns if later_by_name(name) or name in undated]
     if suspects := list(named):
         rankings, importance = probe.without(suspects)
     for _ in range(_MAX_ROUNDS):
@@ -154,19 +176,32 @@ def find_leaks(
         if others and is_plausible(with_it := probe.without(others)[0]):
             suspects, rankings = others, with_it
     without = rankings[cause].value if cause in rankings else None
-    return Leakage(
-        cause, held_out[cause].value, _plausible_limit(cause, horizon), suspects, without
-    )
+    among = ""
+    if snapshots:
+        among = "snapshots not yet late" if summaries.ARREARS in X else "snapshots"
+        if not is_plausible(rankings):  # the search went through columns that were not the cause
+            suspects, without = [], None
+    limit = _plausible_limit(cause, horizon, snapshots)
+    return Leakage(cause, held_out[cause].value, limit, suspects, without, among)
 
 
-def measure_rankings(y: Any, cif: np.ndarray) -> dict[str, Estimate]:
-    """Return each cause's C-index at the horizon, or at the default horizon if that is higher.
+def are_snapshots(X: pd.DataFrame, y: Any) -> bool:
+    """Say whether rows come from `History.snapshots`, by their borrowers and their summaries."""
+    return bool(X.columns.isin(summaries.NAMES).any()) and as_outcomes(y).groups is not None
+
+
+def measure_rankings(X: pd.DataFrame, y: Any, cif: np.ndarray) -> dict[str, Estimate]:
+    """Return each cause's C-index at the horizon, or at an earlier month if that is higher.
 
     By a long horizon most loans have left, which hides a leak about when they did.
     """
     rankings: dict[str, Estimate] = {}
+    early = DEFAULT_HORIZON
+    if are_snapshots(X, y):
+        judged, early = not_yet_late(X), _SNAPSHOT_MONTH
+        y, cif = as_outcomes(y)[judged], cif[judged]
     for row, cause in enumerate(CAUSES[: cif.shape[1]]):
-        for month in sorted({min(DEFAULT_HORIZON, cif.shape[2]), cif.shape[2]}):
+        for month in sorted({min(early, cif.shape[2]), cif.shape[2]}):
             with suppress(InputError):  # no event by then
                 c_index = concordance_interval(y, cif[:, row, month - 1], month, cause=cause)
                 if cause not in rankings or c_index.value > rankings[cause].value:
@@ -174,10 +209,10 @@ def measure_rankings(y: Any, cif: np.ndarray) -> dict[str, Estimate]:
     return rankings
 
 
-def implausible_cause(rankings: Mapping[str, Estimate], horizon: int) -> str | None:
+def implausible_cause(rankings: Mapping[str, Estimate], horizon: int, snapshots: bool = False) -> str | None:
     """Return the first cause whose held-out C-index is too good, and not by chance."""
     for cause, c_index in rankings.items():
-        limit = _plausible_limit(cause, horizon)
+        limit = _plausible_limit(cause, horizon, snapshots)
         if c_index.value > limit and c_index.low > limit - _INTERVAL_SLACK:
             return cause
     return None
@@ -201,7 +236,9 @@ def plan_without(plan: Plan, columns: list[str]) -> Plan:
     return replace(plan, models=models)
 
 
-def _plausible_limit(cause: str, horizon: int) -> float:
+def _plausible_limit(cause: str, horizon: int, snapshots: bool) -> float:
+    if snapshots:
+        return _SNAPSHOT_C_INDEX[cause] if horizon >= _SNAPSHOT_MONTH else _SHORT_SNAPSHOT_C_INDEX
     return PLAUSIBLE_C_INDEX[cause] + (_SHORT_ALLOWANCE if horizon < DEFAULT_HORIZON else 0.0)
 
 
@@ -224,6 +261,9 @@ class _LeakProbe:
         rows = rows[np.argsort(outcomes.event[rows] == DEFAULT, kind="stable")]
         # Evenly spaced in that order, which gives both parts their share of the defaults.
         is_test = np.diff((np.arange(len(rows) + 1) * _PROBE_TEST_SHARE).astype(int)) > 0
+        self._spared = _NEVER_BLAMED if are_snapshots(X, y) else ()
+        if self._spared:  # or the model would be tested on loans that it has memorised
+            is_test = (random.random(outcomes.borrower.max() + 1) < _PROBE_TEST_SHARE)[outcomes.borrower[rows]]
         self._train, self._test = [(X.iloc[r], y.iloc[r]) for r in (rows[~is_test], rows[is_test])]
         self._horizon, self._progress = horizon, progress
 
@@ -236,8 +276,9 @@ class _LeakProbe:
         X, model = X.drop(columns=columns), GBST(self._horizon).set_params(**_PROBE_SETTINGS)
         try:
             rankings = measure_rankings(
-                new_y, model.fit(X, y).predict_cif(new_X, term=new_y.get("term"))
+                new_X, new_y, model.fit(X, y).predict_cif(new_X, term=new_y.get("term"))
             )
         except InputError:
             return {}, pd.Series(dtype=float)
-        return rankings, pd.Series(model.feature_importances_, X.columns)
+        blamed = model.feature_importances_ * ~X.columns.isin(self._spared)
+        return rankings, pd.Series(blamed, X.columns)

@@ -38,6 +38,10 @@ class Measure(NamedTuple):
     decimals: int = 4
     higher_is_better: bool = True
 
+    def explain(self, cause: str, row: str = "loan") -> str:
+        """Return the `meaning` for a cause, and for rows that are loans or snapshots."""
+        return self.meaning.format(cause=cause).replace("loan", row)
+
     @property
     def value_format(self) -> NumberFormat:
         return NumberFormat(f".{self.decimals}f")
@@ -177,7 +181,7 @@ class ModelResult:
     model : LifetimeModel or None
         The fitted model.
     rankings : mapping of str to Estimate, or None
-        Each cause's C-index, which saves the search for leaks from measuring it again.
+        Each cause's C-index as the search for leaks judges it, which saves measuring it again.
 
     Examples
     --------

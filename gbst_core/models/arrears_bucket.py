@@ -1,27 +1,17 @@
-"""The baseline that knows only how late a loan is, and the buckets in which that is counted."""
+"""The baseline that knows only how late a loan is."""
 
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from gbst_core.errors import InputError
 from gbst_core.models.base import LifetimeModel
 from gbst_core.models.hazards import average_hazards, monthly_totals, months_at_risk, ratio
 from gbst_core.models.storage import saved_array
 from gbst_core.outcomes import Outcomes
+from gbst_core.portfolio.history.buckets import BUCKETS, arrears_buckets
 from gbst_core.portfolio.history.summaries import ARREARS
 from gbst_core.utils.progress import ProgressCallback
-
-LATE_DAYS = 30
-# The first day of each. The last runs up to default, which a mapping may put past 90 days.
-BUCKETS = {"Current": 0, "1-29 days": 1, "30-59 days": LATE_DAYS, "60+ days": 60}
-
-
-def arrears_buckets(days: Any) -> pd.Categorical:
-    """Return the bucket of each number of days past due. A blank is current."""
-    codes = np.searchsorted([*BUCKETS.values()][1:], np.nan_to_num(days), side="right")
-    return pd.Categorical.from_codes(codes, pd.Index(BUCKETS))
 
 
 class ArrearsBucket(LifetimeModel):
@@ -67,7 +57,7 @@ class ArrearsBucket(LifetimeModel):
                 hazards[cause] = np.where(seen > 0, ratio(events, seen), hazards[cause])
             self.hazards_[code] = hazards
             if code and not len(members):
-                self.notes_.append(f"No training snapshot was at {name}: it has the curve before.")
+                self.notes_.append(f"No training snapshot was {name} late, so that bucket has the curves of the one before.")
 
     def _buckets(self, matrix: np.ndarray) -> np.ndarray:
         return np.asarray(arrears_buckets(matrix[:, self.schema_.names.index(ARREARS)]).codes)

@@ -35,7 +35,7 @@ def test_an_empty_bucket_takes_the_curve_before_it_and_says_so():
     model = make_model("arrears_bucket", 1).fit(X, {"duration": 1, "event": [1, 0, 0, 0, 1, 0]})
     predicted = model.predict(pd.DataFrame({"arrears_days": [np.nan, 29, 30, 75]}))
     assert predicted.tolist() == [0.25, 0.25, 0.5, 0.5]
-    assert "60+ days" in model.notes_[-1]
+    assert "60 days or more" in model.notes_[-1]
 
 
 def test_origination_uses_the_application_and_the_age_and_nothing_else(book):
