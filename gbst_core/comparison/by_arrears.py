@@ -40,7 +40,9 @@ class ByArrears:
     def verdict(self, champion: str | None) -> str:
         """Say which model ranks the snapshots that are not yet late best, and how surely."""
         if self.pairs is None:
-            return f"Too few snapshots {NOT_YET_LATE} were followed by a default to rank the models."
+            return (
+                f"Too few snapshots {NOT_YET_LATE} were followed by a default to rank the models."
+            )
         among = format_count(self.not_yet_late["loans"].iloc[0], "snapshot")
         first, *rest = verdict_parts(self.pairs, champion)
         rest = [part for part in rest if not part.endswith("is the champion.")]
@@ -70,7 +72,7 @@ class ByArrears:
 
     def to_dict(self, champion: str | None) -> dict[str, Any]:
         """Return the tables and the verdict as values for strict JSON."""
-        names = {"segment": "bucket", "loans": "snapshots", "events": "followed_by_default"}
+        names = {"segment": "bucket", "loans": "snapshots", "events": "defaulting_borrowers"}
         board, buckets = (
             records.to_rows(table.rename(columns=names))
             for table in (self.not_yet_late.drop(columns="segment"), self.buckets)
@@ -91,11 +93,11 @@ def by_arrears(loans: HeldOut, results: Sequence[ModelResult], seed: int = 0) ->
         outcomes, scored, arrears_buckets(features[ARREARS]), measures=(), row="snapshot"
     )
     rows = not_yet_late(features)
-    outcomes = outcomes[rows]
+    if not (outcomes := outcomes[rows]).seen.any():
+        return None
     scored = [replace(result, cif=np.asarray(result.cif)[rows]) for result in scored]
-    horizon, one = np.asarray(scored[0].cif).shape[2], np.zeros(len(outcomes), int)
     board = scores_by_segment(
-        outcomes, scored, pd.Categorical(one), measures=TESTS, row="snapshot"
+        outcomes, scored, pd.Categorical(rows[rows]), measures=TESTS, row="snapshot"
     ).sort_values(["c_index", "integrated_brier"], ascending=[False, True], ignore_index=True)
-    enough = outcomes.count(outcomes.ended_by(horizon) & outcomes.seen) >= MIN_EVENTS
+    enough = board["events"].iloc[0] >= MIN_EVENTS
     return ByArrears(board, all_pairs(outcomes, scored, seed=seed) if enough else None, buckets)

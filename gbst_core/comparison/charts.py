@@ -180,7 +180,9 @@ def across_months_chart(table: pd.DataFrame, row: str = "loan") -> go.Figure:
     return figure
 
 
-def across_models_chart(table: pd.DataFrame, looks: Mapping[str, Look], row: str = "loan") -> go.Figure:
+def across_models_chart(
+    table: pd.DataFrame, looks: Mapping[str, Look], row: str = "loan"
+) -> go.Figure:
     """Draw a line of observed rates by decile for each model of `deciles_across_models`."""
     figure = _decile_chart(row)
     for name, rows in table.groupby("model", sort=False):

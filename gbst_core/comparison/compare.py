@@ -9,6 +9,7 @@ from __future__ import annotations
 import logging
 import time
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,7 +18,13 @@ import pandas as pd
 from gbst_core.comparison.by_arrears import ByArrears, by_arrears
 from gbst_core.comparison.held_out import HeldOut
 from gbst_core.comparison.leaderboard import featured_model, leaderboard
-from gbst_core.comparison.leakage import Leakage, are_snapshots, find_leaks, implausible_cause, measure_rankings
+from gbst_core.comparison.leakage import (
+    Leakage,
+    are_snapshots,
+    find_leaks,
+    implausible_cause,
+    measure_rankings,
+)
 from gbst_core.comparison.plan import Plan
 from gbst_core.comparison.results import ModelResult, score, score_and_rank, scored_causes
 from gbst_core.comparison.significance import against_champion, all_pairs, verdict
@@ -65,8 +72,8 @@ class Comparison:
         The sign of leakage in the first result that was implausibly good.
     outcomes : DataFrame or None
         The held-out loans' outcomes, which the tests need.
-    by_arrears : ByArrears or None
-        For snapshots with arrears, the scores of those not yet late, and PD by arrears bucket.
+    held_out : HeldOut or None
+        The held-out rows themselves, which `by_arrears` needs.
 
     Examples
     --------
@@ -84,13 +91,18 @@ class Comparison:
     results: list[ModelResult]
     suspicion: Leakage | None = None
     outcomes: pd.DataFrame | None = None
-    by_arrears: ByArrears | None = None
+    held_out: HeldOut | None = field(default=None, repr=False)
     _pairs: dict[str, pd.DataFrame] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def causes(self) -> list[str]:
         """The causes for which some model was scored."""
         return scored_causes(self.results)
+
+    @cached_property
+    def by_arrears(self) -> ByArrears | None:
+        """For snapshots with arrears, the scores of those not yet late, and PD by bucket."""
+        return by_arrears(self.held_out, self.results, self.plan.seed) if self.held_out else None
 
     def tests(self, champion: str | None = None, cause: str = "default") -> pd.DataFrame:
         """Test every other model against the champion.
@@ -218,8 +230,9 @@ def compare(book: Portfolio, plan: Plan, progress: ProgressCallback | None = Non
     ]
     leaks = (suspect(book, plan, split, result, progress) for result in results)
     held_out = None if book.outcomes is None else book.outcomes.iloc[split.test]
-    arrears = by_arrears(HeldOut(book, split.test), results, plan.seed)
-    return Comparison(plan, split, results, next(filter(None, leaks), None), held_out, arrears)
+    return Comparison(
+        plan, split, results, next(filter(None, leaks), None), held_out, HeldOut(book, split.test)
+    )
 
 
 def suspect(
@@ -313,7 +326,9 @@ def score_model(
     if snapshots := are_snapshots(features, outcomes):
         rankings = measure_rankings(features, outcomes, cif)
     elif plan.horizon > DEFAULT_HORIZON:  # by a long horizon, a leak about timing no longer shows
-        for cause, early in measure_rankings(features, outcomes, cif[:, :, :DEFAULT_HORIZON]).items():
+        for cause, early in measure_rankings(
+            features, outcomes, cif[:, :, :DEFAULT_HORIZON]
+        ).items():
             rankings[cause] = max(
                 early, rankings.get(cause, early), key=lambda c_index: c_index.value
             )

@@ -51,7 +51,8 @@ class HeldOut:
         seen, notes = self.outcomes[self.outcomes.seen], []
         if unseen := len(self) - len(seen):
             notes.append(
-                f"The figures leave out {unseen:,} of the {len(self):,} held-out {self.row}s, which "
+                f"The figures leave out {unseen:,} of the {len(self):,} held-out {self.row}s, "
+                "which "
                 "had no observed month" + (" or no weight." if 0 in self.outcomes.weight else ".")
             )
         if seen.has_late_entry:
@@ -113,7 +114,7 @@ class HeldOut:
         return self.id_of(loan)
 
     def find(self, loan_id: str) -> int:
-        """Return the position of the loan with this id, or of its latest snapshot, or else raise."""
+        """Return the position of the loan with this id, or of its latest snapshot."""
         matches = (self.book.ids == loan_id.strip()).to_numpy()
         if matches[self.rows].any():
             found = np.flatnonzero(matches[self.rows])

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gbst_core import metrics
+from gbst_core.comparison.held_out import event_name
 from gbst_core.comparison.results import (
     MEASURES,
     IntervalEstimate,
@@ -235,7 +236,9 @@ def scores_by_segment(
     return pd.DataFrame(rows, columns=[*first, *measured, "small", "caution", "notes"])
 
 
-def _caution(outcomes: Outcomes, events: int, cause: str, horizon: int, row: str) -> tuple[bool, str]:
+def _caution(
+    outcomes: Outcomes, events: int, cause: str, horizon: int, row: str
+) -> tuple[bool, str]:
     """Return whether the segment is small, and why its figures are rough or missing."""
     others, reasons = len(outcomes) - events, []
     if events < ENOUGH_DEFAULTS:

@@ -19,7 +19,12 @@ from gbst_core.metrics import Estimate, concordance_interval
 from gbst_core.outcomes import CAUSES, DEFAULT, DEFAULT_HORIZON, as_outcomes
 from gbst_core.portfolio.history import summaries
 from gbst_core.portfolio.history.buckets import not_yet_late
-from gbst_core.portfolio.leakage import later_by_name, later_than_its_row, names_a_score, undated_economic_series
+from gbst_core.portfolio.leakage import (
+    later_by_name,
+    later_than_its_row,
+    names_a_score,
+    undated_economic_series,
+)
 from gbst_core.portfolio.mapping import Mapping as ColumnMapping
 from gbst_core.utils.progress import Progress, ProgressCallback, ignore_progress
 
@@ -158,7 +163,9 @@ def find_leaks(
         )
 
     if snapshots:
-        named = [name for name in X.columns if name not in _NEVER_BLAMED and later_than_its_row(name)]
+        named = [
+            name for name in X.columns if name not in _NEVER_BLAMED and later_than_its_row(name)
+        ]
     else:
         undated = undated_economic_series(list(X.columns))
         named = [name for name in X.columns if later_by_name(name) or name in undated]
@@ -209,7 +216,9 @@ def measure_rankings(X: pd.DataFrame, y: Any, cif: np.ndarray) -> dict[str, Esti
     return rankings
 
 
-def implausible_cause(rankings: Mapping[str, Estimate], horizon: int, snapshots: bool = False) -> str | None:
+def implausible_cause(
+    rankings: Mapping[str, Estimate], horizon: int, snapshots: bool = False
+) -> str | None:
     """Return the first cause whose held-out C-index is too good, and not by chance."""
     for cause, c_index in rankings.items():
         limit = _plausible_limit(cause, horizon, snapshots)
@@ -263,7 +272,9 @@ class _LeakProbe:
         is_test = np.diff((np.arange(len(rows) + 1) * _PROBE_TEST_SHARE).astype(int)) > 0
         self._spared = _NEVER_BLAMED if are_snapshots(X, y) else ()
         if self._spared:  # or the model would be tested on loans that it has memorised
-            is_test = (random.random(outcomes.borrower.max() + 1) < _PROBE_TEST_SHARE)[outcomes.borrower[rows]]
+            is_test = (random.random(outcomes.borrower.max() + 1) < _PROBE_TEST_SHARE)[
+                outcomes.borrower[rows]
+            ]
         self._train, self._test = [(X.iloc[r], y.iloc[r]) for r in (rows[~is_test], rows[is_test])]
         self._horizon, self._progress = horizon, progress
 

@@ -57,7 +57,10 @@ class ArrearsBucket(LifetimeModel):
                 hazards[cause] = np.where(seen > 0, ratio(events, seen), hazards[cause])
             self.hazards_[code] = hazards
             if code and not len(members):
-                self.notes_.append(f"No training snapshot was {name} late, so that bucket has the curves of the one before.")
+                self.notes_.append(
+                    f"No training snapshot was {name} late, so that bucket has the curves of the "
+                    "one before."
+                )
 
     def _buckets(self, matrix: np.ndarray) -> np.ndarray:
         return np.asarray(arrears_buckets(matrix[:, self.schema_.names.index(ARREARS)]).codes)

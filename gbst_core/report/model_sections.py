@@ -8,6 +8,7 @@ from gbst_core.analysis.protocols.evaluation import Evaluation
 from gbst_core.analysis.protocols.tables import fold_verdict
 from gbst_core.analysis.validation import observed_expected
 from gbst_core.comparison import charts
+from gbst_core.comparison.by_arrears import NOT_YET_LATE, ByArrears, by_arrears
 from gbst_core.comparison.curves import (
     deciles_across_months,
     describe_unknown,
@@ -37,6 +38,7 @@ def comparison_section(context: ReportContext) -> SectionContent:
     """Give the leaderboard and the paired tests for each cause, and any protocol."""
     name, part = context.champion.name, SectionContent()
     paired = {cause: _paired_tests(context, cause) for cause in context.causes}
+    arrears = by_arrears(context.held_out, context.results, context.plan.seed)
     if notes := context.held_out.notes():
         part.blocks.append(blocks.note(" ".join(notes)))
     for cause in context.causes:
@@ -51,7 +53,8 @@ def comparison_section(context: ReportContext) -> SectionContent:
         ]
         if cause == "default":
             chart = charts.c_index_chart(board, context.looks)
-            part.blocks.append(blocks.chart(chart, "C-index", "Further right ranks loans better."))
+            note = f"Further right ranks {context.book.row_name}s better."
+            part.blocks.append(blocks.chart(chart, "C-index", note))
         if len(board) > 1:
             tests = against_champion(pairs, name)
             part.blocks.append(
@@ -61,13 +64,31 @@ def comparison_section(context: ReportContext) -> SectionContent:
                     _test_note(context) if cause == "default" else "",
                 )
             )
+        if cause == "default" and arrears:
+            part.blocks += _arrears_blocks(arrears, context)
     first, *rest = verdict_parts(paired["default"], name)
     part.findings = [" ".join([first, *(s for s in rest if not s.endswith("is the champion."))])]
+    if arrears:
+        part.findings.append(arrears.verdict(name))
     if job := protocols_jobs.champion_job(context.run):
         evaluation = protocols_jobs.load_evaluation(job)
         part.blocks += _protocol_blocks(evaluation, name)
         part.warnings += [*evaluation.notes(), *evaluation.failures()]
     return part
+
+
+def _arrears_blocks(arrears: ByArrears, context: ReportContext) -> list[Block]:
+    return [
+        blocks.heading("Default, by arrears"),
+        blocks.paragraph(
+            "Finding loans that are late already is no achievement. "
+            f"{arrears.verdict(context.champion.name)}"
+        ),
+        blocks.table(arrears.format_scores(), f"Snapshots {NOT_YET_LATE}, with 95% intervals"),
+        blocks.table(
+            arrears.format_buckets(), f"Observed PD {context.within}, and each model's mean PD"
+        ),
+    ]
 
 
 def _paired_tests(context: ReportContext, cause: str) -> pd.DataFrame:
@@ -83,6 +104,11 @@ def monthly_section(context: ReportContext) -> SectionContent:
     """Show each model's AUC and KS month by month."""
     monthly, scores = monthly_scores(context.results), context.champion.scores["default"]
     by_month, label, content = scores.by_month, context.champion.label, []
+    rows = (
+        "snapshots with a default"
+        if context.book.mapping.behavioural
+        else "loans that had defaulted"
+    )
     if context.one_period:
         only_auc, only_ks = map(METRIC, by_month[["auc", "ks"]].iloc[0])
         text = (
@@ -91,8 +117,8 @@ def monthly_section(context: ReportContext) -> SectionContent:
     elif len(auc := by_month["auc"].dropna()):
         text = (
             f"The AUC of {label} lies between {auc.min():.4f} (month {auc.idxmin()}) and "
-            f"{auc.max():.4f} (month {auc.idxmax()}). Each month compares the loans that had "
-            "defaulted by then with all the others, so early months rest on few defaults."
+            f"{auc.max():.4f} (month {auc.idxmax()}). Each month compares the {rows} "
+            "by then with all the others, so early months rest on few defaults."
         )
     else:
         text = "No month has enough held-out loans for an AUC."
@@ -162,10 +188,10 @@ def deciles_section(context: ReportContext) -> SectionContent:
     """Set the champion's PD against observed default, by decile of risk."""
     months = deciles_across_months(context.held_out.outcomes, context.cif[:, 0])
     last = months[months["month"] == context.plan.horizon]
-    seen = last.dropna(subset="observed")
+    seen, rows = last.dropna(subset="observed"), f"{context.book.row_name}s"
     text = (
-        f"The held-out loans are sorted into tenths by the PD that {context.champion.label} gives "
-        "them. Decile 1 is the safest; loans with the same PD stay together."
+        f"The held-out {rows} are sorted into tenths by the PD that {context.champion.label} gives "
+        f"them. Decile 1 is the safest; {rows} with the same PD stay together."
     )
     findings = []
     if len(seen) > 1:
@@ -179,19 +205,19 @@ def deciles_section(context: ReportContext) -> SectionContent:
     level = f"The mean PD is inside the observed 95% interval in {inside} of {len(seen)} deciles."
     table = {
         "Decile": last["decile"].map(COUNT),
-        "Loans": last["loans"].map(COUNT),
+        rows.capitalize(): last["loans"].map(COUNT),
         "Predicted": last["predicted"].map(SHARE),
         _OBSERVED: _format_observed(last),
         "Prediction": [_compare_with_interval(row) for _, row in last.iterrows()],
     }
     content = [blocks.paragraph(" ".join([text, *findings, level, *young_book_caveat(context)]))]
     if not context.one_period:
-        chart = charts.across_months_chart(months)
+        chart = charts.across_months_chart(months, context.book.row_name)
         note = "Each month's deciles come from that month's own prediction."
         content.append(blocks.chart(chart, "Observed default by decile", note))
     content += [
         blocks.chart(
-            charts.calibration_chart(last),
+            charts.calibration_chart(last, row=context.book.row_name),
             f"Predicted and observed default {context.within}",
             "Whiskers are 95% intervals.",
         ),
@@ -203,6 +229,7 @@ def deciles_section(context: ReportContext) -> SectionContent:
 def curves_section(context: ReportContext) -> SectionContent:
     """Set the champion's mean curves against the observed ones."""
     table = predicted_and_observed(context.held_out.outcomes, context.cif)
+    row_name = context.book.row_name
     shown = table[table["month"].isin(milestone_months(context.plan.horizon))]
     text = {
         "Outcome": shown["cause"].str.capitalize(),
@@ -218,10 +245,10 @@ def curves_section(context: ReportContext) -> SectionContent:
         blocks.chart(
             charts.cif_chart(table),
             "Predicted and observed cumulative incidence",
-            "The mean over the held-out loans, and their Aalen-Johansen estimate.",
+            f"The mean over the held-out {row_name}s, and their Aalen-Johansen estimate.",
         ),
-        blocks.table(pd.DataFrame(text), "Share of held-out loans"),
-        *map(blocks.note, describe_unknown(table)),
+        blocks.table(pd.DataFrame(text), f"Share of held-out {row_name}s"),
+        *map(blocks.note, describe_unknown(table, row_name)),
     ]
     if "prepayment" in context.causes:
         bias = prepayment_bias(context.held_out.outcomes, context.cif).iloc[-1]
@@ -246,7 +273,8 @@ def describe_level(context: ReportContext, cause: str = "default") -> str:
     row = at_horizon(context, cause)
     text = f"Predicted {cause} {context.within} averages {SHARE(row['predicted'])}"
     if pd.isna(row["observed"]):
-        return f"{text}; the held-out loans were not observed in every month up to then."
+        rows = f"{context.book.row_name}s"
+        return f"{text}; the held-out {rows} were not observed in every month up to then."
     text += (
         f", against {SHARE(row['observed'])} observed (95% interval {SHARE(row['low'])} to "
         f"{SHARE(row['high'])})"

@@ -8,6 +8,7 @@ import pandas as pd
 import streamlit as st
 
 from gbst_core.analysis.validation import observed_expected
+from gbst_core.comparison.by_arrears import NOT_YET_LATE, ByArrears, by_arrears
 from gbst_core.comparison.charts import (
     c_index_chart,
     calibration_chart,
@@ -22,7 +23,7 @@ from gbst_core.comparison.curves import (
     milestone_months,
     prediction_against_interval,
 )
-from gbst_core.comparison.held_out import HeldOut
+from gbst_core.comparison.held_out import HeldOut, format_horizon
 from gbst_core.comparison.leaderboard import (
     SEGMENT_MEASURES,
     describe_gaps,
@@ -55,8 +56,8 @@ from pages.widgets.text import escape
 _LEADERBOARD_MEASURES = ("c_index", "auc", "integrated_brier")
 
 _MONTHLY_FORMS = {
-    "Cumulative": ("", "loans with a {cause} by that month from all the others"),
-    "At risk": ("_at_risk", "loans with a {cause} in that month from the others still on book"),
+    "Cumulative": ("", "{row}s with a {cause} by that month from all the others"),
+    "At risk": ("_at_risk", "{row}s with a {cause} in that month from the others still on book"),
 }
 _MEASURE_GROUPS = {
     "Ranking over time": ("c_index", "c_index_uno", "c_index_cause_specific"),
@@ -66,10 +67,10 @@ _MEASURE_GROUPS = {
 
 
 _TEST_METHODS = {
-    "c_index": "Paired bootstrap: {resamples:,} resamples of the held-out loans, the same for "
+    "c_index": "Paired bootstrap: {resamples:,} resamples of the held-out {unit}s, the same for "
     "every model.",
     "auc": "DeLong's test{by_horizon}, weighted for censoring.",
-    "integrated_brier": "Paired test of each loan's squared error, weighted for censoring.",
+    "integrated_brier": "Paired test of each {unit}'s squared error, weighted for censoring.",
 }
 
 _DEFAULT_SEGMENT_MODELS = 3
@@ -113,10 +114,10 @@ class ComparisonView:
     @property
     def by_horizon(self) -> str:
         """The ending " by month 24", or nothing for a one-period portfolio."""
-        return f" by month {self.horizon}" if self.horizon > 1 else ""
+        return f" {format_horizon(self.horizon, self.loans.row)}" if self.horizon > 1 else ""
 
     def meaning(self, measure: str) -> str:
-        return MEASURES[measure].meaning.format(cause=self.cause)
+        return MEASURES[measure].explain(self.cause, self.loans.row)
 
     def results_of(self, name: str) -> list[ModelResult]:
         return [result for result in self.results if result.name == name]
@@ -124,6 +125,11 @@ class ComparisonView:
     def pairs(self) -> pd.DataFrame:
         """Return the table of `all_pairs`: the run's stored one, if it covers these models."""
         return _all_pairs(self.key, self)
+
+    def by_arrears(self) -> ByArrears | None:
+        """Return the scores by arrears, if the outcome is default and the rows have arrears."""
+        wanted = self.cause == "default" and self.loans.has_arrears
+        return _by_arrears(self.key, self) if wanted else None
 
     def show_notes(self, models: Collection[str] | None = None) -> None:
         """Show what must be said under any table of these models."""
@@ -151,6 +157,22 @@ def show_leaderboard(compared: ComparisonView) -> None:
         st.markdown(f"**Verdict.** {escape(first)}")
         if rest:
             st.markdown(escape(" ".join(rest)))
+        if arrears := compared.by_arrears():
+            st.markdown(escape(arrears.verdict(compared.champion)))
+    if arrears:
+        _show_by_arrears(arrears, compared)
+
+
+def _show_by_arrears(arrears: ByArrears, compared: ComparisonView) -> None:
+    st.subheader("Not yet late", anchor=False)
+    st.caption(
+        "Finding late loans is no achievement. These are the measures, with 95% intervals, on the "
+        f"snapshots {NOT_YET_LATE}."
+    )
+    display.table(arrears.format_scores(), "leaderboard-not-yet-late.csv", height="content")
+    st.subheader("PD by arrears bucket", anchor=False)
+    st.caption(f"What was observed{compared.by_horizon}, and below it each model's mean PD.")
+    display.table(arrears.format_buckets(), "pd-by-arrears.csv", height="content")
 
 
 def _format_measure(table: pd.DataFrame, measure: str) -> list[str]:
@@ -172,14 +194,14 @@ def _show_headline(compared: ComparisonView) -> None:
         return definition.label, definition.value_format(row[measure]), compared.meaning(measure)
 
     rank = f"{rank_by_c_index(compared.board, name)} of {len(compared.labels)}"
-    events = loans.events(cause, compared.horizon)
+    events, rows = loans.events(cause, compared.horizon), f"{loans.row}s"
     display.figures(
         [
             tile("c_index"),
             ("Rank", rank, "Its place by C-index. The verdict says whether a lead is noise."),
             tile("integrated_brier"),
-            ("Held-out loans", COUNT(loans.observed), "No model saw these loans in training."),
-            (f"{cause.capitalize()}s", COUNT(events), f"Among those loans{compared.by_horizon}."),
+            (f"Held-out {rows}", COUNT(loans.observed), f"No model saw these {rows} in training."),
+            (loans.events_label(cause), COUNT(events), f"Among those {rows}{compared.by_horizon}."),
         ]
     )
     if notes := loans.notes():
@@ -187,7 +209,7 @@ def _show_headline(compared: ComparisonView) -> None:
 
 
 def _show_table(compared: ComparisonView) -> None:
-    st.subheader("Leaderboard", anchor=False)
+    st.subheader("Leaderboard" + ", all snapshots" * compared.loans.has_arrears, anchor=False)
     board, cause = compared.board, compared.cause
     scored, failed = board["c_index"].notna(), board["error"] != ""
     remark = pd.Series("", board.index).mask(board["notes"] != "", "See below")
@@ -225,6 +247,11 @@ def _all_pairs(key: tuple[str, ...], _compared: ComparisonView) -> pd.DataFrame:
     return all_pairs(_compared.loans.outcomes, _compared.results, cause, run.plan.seed)
 
 
+@st.cache_data(max_entries=16, show_spinner="Scoring the snapshots that are not yet late")
+def _by_arrears(key: tuple[str, ...], _compared: ComparisonView) -> ByArrears | None:
+    return by_arrears(_compared.loans, _compared.results, _compared.run.plan.seed)
+
+
 @st.cache_resource(max_entries=24, show_spinner="Measuring this earlier run in full")
 def _completed_result(folder: str, name: str, _run: Run, _loans: HeldOut) -> ModelResult:
     return complete_scores(_loans.book, _run.split(), _run.result(name))
@@ -232,12 +259,13 @@ def _completed_result(folder: str, name: str, _run: Run, _loans: HeldOut) -> Mod
 
 def show_overview(compared: ComparisonView) -> None:
     monthly, looks = monthly_scores(compared.results, compared.cause), compared.looks
+    row = compared.loans.row
     left, right = st.columns(2)
     with left:
         display.chart(
             c_index_chart(compared.board, looks),
             "C-index with its 95% interval",
-            "Further right ranks loans better. Overlapping intervals can still hide a real gap: "
+            f"Further right ranks {row}s better. Overlapping intervals can still hide a real gap: "
             "the paired tests tell.",
             "c-index",
         )
@@ -246,11 +274,11 @@ def show_overview(compared: ComparisonView) -> None:
         display.chart(
             monthly_chart(monthly, "brier_skill", looks),
             "Brier score, against no covariates",
-            "The share of squared error that each model removes, next to giving every loan the "
-            "training loans' average curve. Higher is better; below zero is worse.",
+            f"The share of squared error that each model removes, next to giving every {row} the "
+            f"training {row}s' average curve. Higher is better; below zero is worse.",
             "brier",
         )
-    _show_separation(monthly, looks, compared.cause)
+    _show_separation(monthly, looks, compared.cause, row)
     compared.show_notes()
 
 
@@ -313,13 +341,16 @@ def show_tests(compared: ComparisonView) -> None:
     formats = {definition.label: definition.value_format, gap: NumberFormat(f"+.{digits}f")}
     display.table(FormattedTable(table, formats), height="content")
     resamples = resamples_for(compared.loans.observed)
+    unit = "loan" if compared.loans.outcomes.groups is None else "borrower"
     display.notes(
         [
-            _TEST_METHODS[measure].format(resamples=resamples, by_horizon=compared.by_horizon),
+            _TEST_METHODS[measure].format(
+                resamples=resamples, unit=unit, by_horizon=compared.by_horizon
+            ),
             "The reading is at the 5% level, after Holm's correction for the number of models. "
             "The intervals are not corrected.",
-            "The tests allow for the luck of the held-out loans, not for that of the training "
-            "loans or the seed.",
+            f"The tests allow for the luck of the held-out {unit}s, not for that of the training "
+            f"{unit}s or the seed.",
         ]
     )
     compared.show_notes()
@@ -342,7 +373,8 @@ def show_calibration(compared: ComparisonView) -> None:
         if month > 1:
             months = milestone_months(month)
             month = st.segmented_control("By month", months, default=month, required=True)
-    table = _deciles(compared.key, name, month, compared)
+    table, row = _deciles(compared.key, name, month, compared), compared.loans.row
+    count = f"{row.capitalize()}s"
     if caveat := observed_expected.caveat(compared.loans, month):
         cif = compared.run.result(name).cif
         if cause == "default" and cif is not None:
@@ -352,9 +384,9 @@ def show_calibration(compared: ComparisonView) -> None:
     left, right = st.columns(2)
     with left:
         display.chart(
-            calibration_chart(table, cause),
+            calibration_chart(table, cause, row),
             f"{labels[name]}: predicted and observed {cause}"
-            + (f" by month {month}" if compared.horizon > 1 else ""),
+            + (f" {format_horizon(month, row)}" if compared.horizon > 1 else ""),
             "A well calibrated model's line passes through about 19 in 20 of the whiskers, which "
             "are 95% intervals.",
             "calibration",
@@ -364,14 +396,14 @@ def show_calibration(compared: ComparisonView) -> None:
         shown = pd.DataFrame(
             {
                 "Decile": table["decile"],
-                "Loans": table["loans"],
+                count: table["loans"],
                 "Predicted": table["predicted"].map(SHARE),
                 "Observed": table["observed"].map(SHARE),
                 "95% interval": _format_ranges(table["low"], table["high"], SHARE),
                 "Prediction": prediction_against_interval(table, above, below),
             }
         )
-        display.table(FormattedTable(shown, {"Loans": COUNT}), height="content")
+        display.table(FormattedTable(shown, {count: COUNT}), height="content")
         display.offer(table, f"calibration-{cause}.csv", "Download these deciles")
     compared.show_notes([name])
 
@@ -396,12 +428,12 @@ def show_segments(compared: ComparisonView) -> None:
         _segment_scores(compared.key, column, measure, name, compared) for name in names
     )
     table = table.sort_index(kind="stable").reset_index(drop=True)
-    label = MEASURES[measure].label
+    label, count = MEASURES[measure].label, f"{compared.loans.row.capitalize()}s"
     if table[measure].notna().any():
         display.chart(
             segment_scores_chart(table, measure, compared.looks),
             f"{label} by {column}, with 95% intervals",
-            "Loans are compared only within their segment, so ranking looks weaker where the "
+            f"{count} are compared only within their segment, so ranking looks weaker where the "
             "column itself predicts well. Hollow marks are small segments, whose intervals are "
             "rough, or left out with fewer than 5 events.",
             "by-segment",
@@ -410,8 +442,8 @@ def show_segments(compared: ComparisonView) -> None:
         {
             "Segment": table["segment"],
             "Model": table["label"],
-            "Loans": table["loans"],
-            f"{cause.capitalize()}s": table["events"],
+            count: table["loans"],
+            compared.loans.events_label(cause): table["events"],
             f"{label} (95% interval)": _format_measure(table, measure),
             "Predicted": table["predicted"].map(SHORT_SHARE),
             "Observed": table["observed"].map(SHORT_SHARE),
@@ -421,19 +453,19 @@ def show_segments(compared: ComparisonView) -> None:
             "Caution": table["caution"],
         }
     )
-    display.table(FormattedTable(shown, {"Loans": COUNT}), height="content")
+    display.table(FormattedTable(shown, {count: COUNT}), height="content")
     display.notes([f"Predicted and observed are {cause} rates{compared.by_horizon}."])
     compared.show_notes(names)
     display.offer(table, f"segments-{cause}.csv", "Download these segments")
 
 
-def _show_separation(monthly: pd.DataFrame, looks: dict[str, Look], cause: str) -> None:
+def _show_separation(monthly: pd.DataFrame, looks: dict[str, Look], cause: str, row: str) -> None:
     one_period = monthly["month"].max() == 1
     st.subheader("Separation" if one_period else "Month by month", anchor=False)
     controls = st.container(horizontal=True, gap="medium")
     scale = controls.segmented_control("Scale", ["AUC", "Gini"], default="AUC", required=True)
     if one_period:
-        suffix, groups = "", "loans with a {cause} from the others"
+        suffix, groups = "", "{row}s with a {cause} from the others"
     else:
         form = controls.segmented_control(
             "Form",
@@ -444,7 +476,7 @@ def _show_separation(monthly: pd.DataFrame, looks: dict[str, Look], cause: str) 
             "month's events only, and so is noisier.",
         )
         suffix, groups = _MONTHLY_FORMS[form]
-    groups = groups.format(cause=cause)
+    groups = groups.format(cause=cause, row=row)
     when = "" if one_period else f" by month, {form.lower()}"
     left, right = st.columns(2)
     with left:
@@ -469,7 +501,7 @@ def _format_ranges(low: pd.Series, high: pd.Series, form: NumberFormat) -> list[
     return [form.range(*ends) for ends in zip(low, high, strict=True)]
 
 
-@st.cache_data(max_entries=64, show_spinner="Sorting the loans into deciles")
+@st.cache_data(max_entries=64, show_spinner="Sorting into deciles")
 def _deciles(
     key: tuple[str, ...], name: str, month: int, _compared: ComparisonView
 ) -> pd.DataFrame:
@@ -490,4 +522,6 @@ def _segment_scores(
 ) -> pd.DataFrame:
     loans, chosen = _compared.loans, _compared.results_of(name)
     segments = loans.segments(column)
-    return scores_by_segment(loans.outcomes, chosen, segments, _compared.cause, [measure])
+    return scores_by_segment(
+        loans.outcomes, chosen, segments, _compared.cause, [measure], loans.row
+    )

@@ -5,7 +5,7 @@ import streamlit as st
 
 from gbst_core.analysis.validation import observed_expected
 from gbst_core.comparison import charts, curves
-from gbst_core.comparison.held_out import HeldOut
+from gbst_core.comparison.held_out import HeldOut, format_horizon
 from gbst_core.comparison.results import ModelResult
 from gbst_core.render.style import model_looks
 from gbst_core.utils.formatting import SHARE, SHORT_SHARE, format_count
@@ -19,7 +19,7 @@ _OBSERVED_HELP = "An Aalen-Johansen estimate, which allows for loans that are st
 
 def show_portfolio(loans: HeldOut, cif: np.ndarray) -> None:
     horizon = cif.shape[2]
-    st.subheader(f"The portfolio{_by_month(horizon, cif)}", anchor=False)
+    st.subheader(f"The portfolio{_by_month(loans, horizon, cif)}", anchor=False)
     table = curves.predicted_and_observed(loans.outcomes, cif)
     items: list[tuple[str, str, str | None]] = []
     for row in table[table["month"] == horizon].itertuples():
@@ -32,10 +32,10 @@ def show_portfolio(loans: HeldOut, cif: np.ndarray) -> None:
         items.insert(0, ("Defaults seen / predicted", f"{seen:,} / {predicted:,.0f}", comparison))
         st.markdown(escape(f"Judge the level by the first figure. {comparison}"))
     display.figures(items)
-    if notes := [*loans.notes(), *curves.describe_unknown(table)]:
+    if notes := [*loans.notes(), *curves.describe_unknown(table, loans.row)]:
         st.caption(" ".join(notes))
     if horizon > 1:
-        title = "Predicted against observed, all held-out loans"
+        title = f"Predicted against observed, all held-out {loans.row}s"
         display.chart(charts.cif_chart(table), title, _how_to_read(loans, cif), "portfolio")
         display.offer(table, "portfolio-curves.csv")
 
@@ -47,7 +47,7 @@ def show_prepayment_bias(loans: HeldOut, cif: np.ndarray) -> None:
     left, right = st.columns([2, 1])
     with left:
         display.chart(
-            charts.prepayment_bias_chart(table),
+            charts.prepayment_bias_chart(table, loans.row),
             "How far ignoring prepayment overstates PD",
             "A prepaid loan cannot default. Treating it as if it still could gives the grey "
             "curves, and their lead over the orange ones is PD that will never occur.",
@@ -60,7 +60,7 @@ def show_prepayment_bias(loans: HeldOut, cif: np.ndarray) -> None:
                 st.metric(f"{source.capitalize()} PD overstated by", SHORT_SHARE(excess))
                 st.caption(
                     f"{SHARE(last[f'{source}_ignoring'])} instead of "
-                    f"{SHARE(last[source])} by month {len(table)}"
+                    f"{SHARE(last[source])} {format_horizon(len(table), loans.row)}"
                 )
 
 
@@ -77,18 +77,18 @@ def show_deciles(loans: HeldOut, results: list[ModelResult], name: str, cif: np.
         table = curves.deciles_across_months(loans.outcomes, cif[:, 0])
         if horizon > 1:
             display.chart(
-                charts.across_months_chart(table),
+                charts.across_months_chart(table, loans.row),
                 "Observed default rate, across months",
-                "Loans are sorted by this model's PD for each month. Steadily rising lines mean "
-                "that its ranking holds early and late.",
+                f"{loans.row.capitalize()}s are sorted by this model's PD for each month. Steadily "
+                "rising lines mean that its ranking holds early and late.",
                 "deciles-months",
             )
         else:
             display.chart(
-                charts.calibration_chart(table),
+                charts.calibration_chart(table, row=loans.row),
                 "Predicted against observed default rate",
-                "Loans are sorted into tenths by this model's PD. The line should pass through "
-                "each bar's 95% interval.",
+                f"{loans.row.capitalize()}s are sorted into tenths by this model's PD. The line "
+                "should pass through each bar's 95% interval.",
                 "deciles-calibration",
             )
         display.offer(table, "deciles-by-month.csv")
@@ -96,15 +96,15 @@ def show_deciles(loans: HeldOut, results: list[ModelResult], name: str, cif: np.
         predicted = {result.name: result.cif[:, 0] for result in results if result.cif is not None}
         across = curves.deciles_across_models(loans.outcomes, predicted, month)
         display.chart(
-            charts.across_models_chart(across, model_looks(results, accent=name)),
-            f"Observed default rate{_by_month(month, cif)}, across models",
-            "Each model sorts the loans its own way. A steeper line separates them better; "
+            charts.across_models_chart(across, model_looks(results, accent=name), loans.row),
+            f"Observed default rate{_by_month(loans, month, cif)}, across models",
+            f"Each model sorts the {loans.row}s its own way. A steeper line separates them better; "
             "a flat one does not rank them at all.",
             "deciles-models",
         )
         display.offer(across, "deciles-by-model.csv")
     if table["observed"].isna().any() or across["observed"].isna().any():
-        st.caption("A point is missing where a decile had no loan in view in some month.")
+        st.caption(f"A point is missing where a decile had no {loans.row} in view in some month.")
 
 
 @st.fragment
@@ -117,10 +117,10 @@ def show_segments(loans: HeldOut, cif: np.ndarray) -> None:
         column = st.selectbox("Segment by", names, names.index(loans.telling_column()), width=360)
         table = curves.by_segment(loans.outcomes, cif, loans.segments(column))
         display.chart(
-            charts.segment_rates_chart(table),
-            f"Default rate{_by_month(horizon, cif)} in each segment",
+            charts.segment_rates_chart(table, loans.row),
+            f"Default rate{_by_month(loans, horizon, cif)} in each segment",
             "Strokes are the mean prediction, and dots what happened, with its 95% interval. "
-            "No dot: some month had no loan in view.",
+            f"No dot: some month had no {loans.row} in view.",
             "segments",
         )
         display.offer(table, "segment-curves.csv")
@@ -130,7 +130,7 @@ def show_segments(loans: HeldOut, cif: np.ndarray) -> None:
         sizes = table.groupby("segment", sort=False)["loans"].first()
         segment = st.selectbox("Segment", list(sizes.index), int(sizes.argmax()), width=360)
         rows = table[table["segment"] == segment]
-        title = f"{column}: {segment} ({format_count(sizes[segment], 'loan')})"
+        title = f"{column}: {segment} ({format_count(sizes[segment], loans.row)})"
         chart = charts.cif_chart(rows, stacked=True)
         display.chart(chart, title, _how_to_read(loans, cif), "segment")
 
@@ -157,23 +157,26 @@ def show_loan(loans: HeldOut, cif: np.ndarray) -> None:
         )
         table = curves.loan_and_peers(loans.outcomes, cif, loan)
         last = table[table["month"] == horizon].iloc[0]
-        peers = (
-            f"the {format_count(last['loans'], 'held-out loan')} in the same decile of predicted PD"
-        )
+        similar = format_count(last["loans"], f"held-out {loans.row}")
+        peers = f"the {similar} in the same decile of predicted PD"
+        if loans.book.mapping.behavioural:
+            which = "its latest held-out snapshot" if typed else "one of its held-out snapshots"
+            st.caption(escape(f"Loan {loans.name_of(loan)}: {which}."))
         display.figures(
             [
                 ("Loan", loans.id_of(loan), None),
-                (f"PD{_by_month(horizon, cif)}", SHARE(last["predicted"]), None),
-                ("Observed in similar loans", SHARE(last["observed"]), f"Among {peers}."),
-                ("What happened", curves.describe_outcome(loans.outcomes, loan), None),
+                (f"PD{_by_month(loans, horizon, cif)}", SHARE(last["predicted"]), None),
+                (f"Observed in similar {loans.row}s", SHARE(last["observed"]), f"Among {peers}."),
+                ("What happened", curves.describe_outcome(loans.outcomes, loan, loans.row), None),
             ]
         )
         if horizon > 1:
             display.chart(
-                charts.cif_chart(table, observed="similar loans"),
-                f"Loan {loans.id_of(loan)}",
-                "Lines are this loan's predicted chances. Dots are what happened to the loans in "
-                "the same decile of that prediction, with the 95% interval shaded.",
+                charts.cif_chart(table, observed=f"similar {loans.row}s"),
+                f"Loan {loans.name_of(loan)}",
+                "Lines are this loan's predicted chances. Dots are what happened to the "
+                f"{loans.row}s in the same decile of that prediction, with the 95% interval "
+                "shaded.",
                 "loan",
             )
 
@@ -181,9 +184,10 @@ def show_loan(loans: HeldOut, cif: np.ndarray) -> None:
 def _how_to_read(loans: HeldOut, cif: np.ndarray) -> str:
     marks = "Lines are the mean prediction, dots what happened, and the shading its 95% interval."
     if observed_expected.caveat(loans, cif.shape[2]):
-        return f"{marks} Later dots rest on the older loans alone, so they may leave a sound line."
+        older = f"the older {loans.row}s"
+        return f"{marks} Later dots rest on {older} alone, so they may leave a sound line."
     return f"{marks} A line that leaves its shading is too high or too low."
 
 
-def _by_month(month: int, cif: np.ndarray) -> str:
-    return f" by month {month}" if cif.shape[2] > 1 else ""
+def _by_month(loans: HeldOut, month: int, cif: np.ndarray) -> str:
+    return f" {format_horizon(month, loans.row)}" if cif.shape[2] > 1 else ""

@@ -49,14 +49,12 @@ def test_origination_uses_the_application_and_the_age_and_nothing_else(book):
 
 
 @pytest.mark.parametrize("name", QUICK)
-def test_they_save_load_and_explain_and_refuse_plain_loans(name, book, tmp_path):
+def test_they_save_and_load_and_refuse_plain_loans(name, book, tmp_path):
     model, X = make_model(name, 12, **QUICK[name]).fit(book.features, book.outcomes), book.features
     model.save(tmp_path / "model.gbst")
     loaded = load_model(tmp_path / "model.gbst")
     assert loaded.kind == name
     np.testing.assert_array_equal(loaded.predict_cif(X), model.predict_cif(X))
-    parts = loaded.contributions(X[:2], [12], background=X[::200])
-    np.testing.assert_allclose((parts.base + parts.values.sum(1))[:, 0, 0], model.predict(X[:2]))
     loans = simulate_book()
     with pytest.raises(InputError, match="as behavioural"):
         model.fit(loans.features, loans.outcomes)

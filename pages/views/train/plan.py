@@ -20,6 +20,14 @@ from pages.widgets import display
 from pages.widgets.text import escape
 
 _SPLIT_LABELS = {AUTO: "Automatic", OUT_OF_TIME: "Out of time", RANDOM: "Random"}
+_SPLIT_HELP = (
+    "Out of time tests on the newest loans, as a model is used in practice. "
+    "Automatic does so where those loans are old enough to judge, and is random otherwise."
+)
+_HISTORY_SPLIT_HELP = (
+    "Out of time cuts the history at a date, trains on what was known then, and tests on later "
+    "snapshots. Automatic does so where the history is long enough, and else holds out borrowers."
+)
 _CHOSEN_FOR_YOU = ""
 _JUST_ADOPTED = "plan-just-adopted"
 
@@ -40,12 +48,13 @@ def show_form(stored: StoredPortfolio, run: Run | None) -> Plan | None:
         # The button stands first: below the form, a laptop's window would hide it.
         heading = st.container(horizontal=True, vertical_alignment="center")
         heading.subheader("New run", anchor=False)
+        start = "each report date" if book.mapping.behavioural else "each loan's origination"
         horizon = st.number_input(
             "Horizon (months)",
             min_value=1,
             max_value=MAX_MONTHS,
             value=last.horizon,
-            help="How far ahead to predict, counted from each loan's origination.",
+            help=f"How far ahead to predict, counted from {start}.",
             key=f"{key}-horizon",
             persist_state="session",
         )
@@ -83,6 +92,7 @@ def _form_key(portfolio_id: str, run: Run | None) -> str:
 def _ask_split(stored: StoredPortfolio, last: Plan, key: str) -> dict[str, Any]:
     months = _first_test_months(stored.id, stored)
     kind, month, share = RANDOM, None, last.test_share
+    of_history = stored.mapping.behavioural
     if months:
         kind = st.segmented_control(
             "Split",
@@ -90,15 +100,14 @@ def _ask_split(stored: StoredPortfolio, last: Plan, key: str) -> dict[str, Any]:
             default=last.split,
             required=True,
             format_func=_SPLIT_LABELS.__getitem__,
-            help="Out of time tests on the newest loans, as a model is used in practice. "
-            "Automatic does so where those loans are old enough to judge, and is random otherwise.",
+            help=_HISTORY_SPLIT_HELP if of_history else _SPLIT_HELP,
             key=f"{key}-split",
             persist_state="session",
         )
     if kind != RANDOM:
         choices = [_CHOSEN_FOR_YOU, *months]
         month = st.selectbox(
-            "Test loans issued from",
+            "Test report dates from" if of_history else "Test loans issued from",
             choices,
             index=choices.index(last.first_test_month) if last.first_test_month in months else 0,
             format_func=lambda m: f"{pd.Timestamp(m):%b %Y}" if m else "Choose for me",
@@ -107,7 +116,7 @@ def _ask_split(stored: StoredPortfolio, last: Plan, key: str) -> dict[str, Any]:
         )
     if kind == RANDOM:
         percent = st.slider(
-            "Loans held out for testing",
+            f"{'Borrowers' if of_history else 'Loans'} held out for testing",
             min_value=5,
             max_value=50,
             value=round(100 * share),
@@ -117,7 +126,8 @@ def _ask_split(stored: StoredPortfolio, last: Plan, key: str) -> dict[str, Any]:
             persist_state="session",
         )
         return {"split": RANDOM, "test_share": percent / 100}
-    backtest = st.checkbox(
+    # A cut history hides what came later anyway.
+    backtest = not of_history and st.checkbox(
         "True backtest",
         value=last.backtest,
         help="Train only on what was known before the first test month. A loan that defaulted or "

@@ -12,6 +12,7 @@ from gbst_core.models.registry import traits
 from gbst_core.utils.formatting import SHORT_METRIC
 from gbst_core.utils.progress import LossPoint
 from gbst_core.workspace import JobStatus, Run, StoredPortfolio
+from gbst_core.workspace.project import portfolio_of
 from pages.shell import layout, navigation, state
 from pages.shell.navigation import describe_run
 from pages.views.train import settings
@@ -135,9 +136,10 @@ def _loss_curve(run: Run, status: JobStatus) -> None:
             format_func=_label,
             key=f"loss-{run.id}",
         )
+    row = "snapshot" if portfolio_of(run).mapping.behavioural else "loan"
     with place:
         display.chart(
-            _cached_loss_chart(run.id, name, len(curves[name]), curves[name]),
+            _cached_loss_chart(run.id, name, len(curves[name]), curves[name], row),
             f"Loss while training: {traits(name).label}",
             "Lower is better. A validation line is measured on training loans that were set "
             "aside: once it stops falling, further trees only learn noise.",
@@ -146,9 +148,11 @@ def _loss_curve(run: Run, status: JobStatus) -> None:
 
 
 @st.cache_resource(max_entries=8, show_spinner=False)
-def _cached_loss_chart(run_id: str, name: str, length: int, _points: list[LossPoint]) -> Any:
+def _cached_loss_chart(
+    run_id: str, name: str, length: int, _points: list[LossPoint], row: str
+) -> Any:
     """Redrawing an unchanged curve every second would take time from the training."""
-    return loss_chart(_points)
+    return loss_chart(_points, row)
 
 
 def _label(name: str) -> str:
@@ -170,7 +174,9 @@ def _history_row(run: Run, is_current: bool) -> None:
     if results and not status.active:
         top, split = leaderboard(results).iloc[0], run.split()
         month = split.first_test_month
-        tested = f"Tested on loans from {month}" if month else "Tested on a random share"
+        tested = (
+            f"Tested on {split.row_name}s from {month}" if month else "Tested on a random share"
+        )
         best.markdown(
             f"Top C-index {SHORT_METRIC(top['c_index'])}: {escape(top['label'])}  \n:gray[{tested}]"
         )

@@ -14,6 +14,7 @@ from gbst_core.comparison.plan import Plan
 from gbst_core.errors import InputError
 from gbst_core.models.params import PARAMETERS, Parameter, constraint_notes
 from gbst_core.models.registry import MODELS, make_model, missing_extra, traits
+from gbst_core.portfolio.history.summaries import DIRECTIONS
 from gbst_core.utils.formatting import format_count
 from gbst_core.workspace import StoredPortfolio
 from pages.shell import layout
@@ -234,6 +235,10 @@ def _ask_directions(
         "A promise for every loan and month, other things being equal, in both GBST forms. "
         "It says nothing of a loan whose value is blank."
     )
+    if stored.mapping.behavioural and set(numeric) & set(DIRECTIONS):
+        st.caption(
+            "The summaries of arrears are constrained already: PD never falls as a loan gets later."
+        )
     chosen = {}
     for direction, label in _PROMISES.items():
         widget = f"{key}-monotone{direction}"
@@ -243,6 +248,8 @@ def _ask_directions(
     if st.button("Suggest directions", icon=":material/insights:"):
         with layout.plain_errors():
             evidence = _evidence(stored.id, replace(plan, models={"": {}}).to_dict(), stored)
+            if stored.mapping.behavioural:
+                evidence = evidence[~evidence["feature"].isin(list(DIRECTIONS))]
             _show_suggestions(evidence, plan.horizon, key)
     return chosen
 
