@@ -122,8 +122,8 @@ def _follow_flags(
     loss = None if arguments.lgd is None else Settings(lgd=arguments.lgd)
     attributes = options.read_attributes(arguments.attributes) if arguments.attributes else None
     book = options.read_file(arguments)
-    upload = project.add_uploads([(path.name, path) for path in _tapes(arguments)])
     plan = options.choose_comparison(arguments, book)
+    upload = project.add_uploads([(path.name, path) for path in _tapes(arguments)])
     portfolio = project.add_portfolio(upload, book)
     with terminal.progress_bar("Getting ready") as progress:
         return run_plan(
