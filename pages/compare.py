@@ -19,7 +19,9 @@ VIEWS = {
     "Segments": compare.show_segments,
 }
 
-layout.start_page("Compare", "Every model, scored on the same loans, which none of them has seen.")
+layout.start_page(
+    "Compare", "Every model, scored on the same outcomes, which none of them has seen."
+)
 stored, run = layout.require_run()
 widgets_run.show_leak_warning(stored, run)
 book, split = stored.load(), run.split()

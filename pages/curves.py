@@ -11,7 +11,7 @@ from pages.widgets import display
 from pages.widgets import run as widgets_run
 from pages.widgets.text import escape
 
-layout.start_page("Curves", "What a model predicted for the held-out loans, and what happened.")
+layout.start_page("Curves", "What a model predicted for the held-out data, and what happened.")
 stored, run = layout.require_run()
 widgets_run.show_leak_warning(stored, run)
 results, split = run.results(), run.split()

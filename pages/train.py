@@ -10,7 +10,7 @@ from pages.widgets import run as widgets_run
 
 layout.start_page(
     "Train",
-    "Every model learns from the same loans and is tested on others that it has never seen.",
+    "Every model learns from the same outcomes and is tested on others that it has never seen.",
 )
 stored = layout.require_portfolio()
 run = state.current_run()

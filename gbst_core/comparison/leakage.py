@@ -14,11 +14,12 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.comparison.plan import Plan
+from gbst_core.comparison.significance import MIN_EVENTS, count_events
 from gbst_core.errors import InputError
 from gbst_core.metrics import Estimate, concordance_interval
 from gbst_core.outcomes import CAUSES, DEFAULT, DEFAULT_HORIZON, as_outcomes
 from gbst_core.portfolio.history import summaries
-from gbst_core.portfolio.history.buckets import not_yet_late
+from gbst_core.portfolio.history.buckets import LATE_DAYS, not_yet_late
 from gbst_core.portfolio.leakage import (
     later_by_name,
     later_than_its_row,
@@ -31,10 +32,9 @@ from gbst_core.utils.progress import Progress, ProgressCallback, ignore_progress
 PLAUSIBLE_C_INDEX = {"default": 0.85, "prepayment": 0.80}
 # Early events are easier to foresee than later ones.
 _SHORT_ALLOWANCE = 0.05
-# A snapshot knows more than an application. A look at its next months shows best soon after them,
-# but sooner still, a few days' arrears honestly tell which loans can reach default at all.
+# A snapshot knows more than an application. A look at its next months shows best in those months.
 _SNAPSHOT_C_INDEX = {"default": 0.93, "prepayment": 0.90}
-_SNAPSHOT_MONTH, _SHORT_SNAPSHOT_C_INDEX = 6, 0.99
+_SNAPSHOT_MONTHS = (3, 6)
 _NEVER_BLAMED = (*summaries.DIRECTIONS, summaries.AGE, summaries.MONTHS_LEFT)
 # A result counts if its interval reaches no further below the limit than this.
 _INTERVAL_SLACK = 0.02
@@ -203,14 +203,19 @@ def measure_rankings(X: pd.DataFrame, y: Any, cif: np.ndarray) -> dict[str, Esti
     By a long horizon most loans have left, which hides a leak about when they did.
     """
     rankings: dict[str, Estimate] = {}
-    early = DEFAULT_HORIZON
-    if are_snapshots(X, y):
-        judged, early = not_yet_late(X), _SNAPSHOT_MONTH
-        y, cif = as_outcomes(y)[judged], cif[judged]
+    outcomes, snapshots, horizon = as_outcomes(y), are_snapshots(X, y), cif.shape[2]
+    earlier = _SNAPSHOT_MONTHS if snapshots else (DEFAULT_HORIZON,)
     for row, cause in enumerate(CAUSES[: cif.shape[1]]):
-        for month in sorted({min(early, cif.shape[2]), cif.shape[2]}):
+        for month in sorted({horizon, *(month for month in earlier if month < horizon)}):
+            loans, risk = outcomes, cif[:, row, month - 1]
+            if snapshots:
+                # In the first months, even a few days' arrears tell which loans can reach default.
+                judged = not_yet_late(X, LATE_DAYS if month >= _SNAPSHOT_MONTHS[-1] else 1)
+                loans, risk = loans[judged], risk[judged]
+                if count_events(loans, cause, month) < MIN_EVENTS:
+                    continue
             with suppress(InputError):  # no event by then
-                c_index = concordance_interval(y, cif[:, row, month - 1], month, cause=cause)
+                c_index = concordance_interval(loans, risk, month, cause=cause)
                 if cause not in rankings or c_index.value > rankings[cause].value:
                     rankings[cause] = c_index
     return rankings
@@ -247,7 +252,7 @@ def plan_without(plan: Plan, columns: list[str]) -> Plan:
 
 def _plausible_limit(cause: str, horizon: int, snapshots: bool) -> float:
     if snapshots:
-        return _SNAPSHOT_C_INDEX[cause] if horizon >= _SNAPSHOT_MONTH else _SHORT_SNAPSHOT_C_INDEX
+        return _SNAPSHOT_C_INDEX[cause]
     return PLAUSIBLE_C_INDEX[cause] + (_SHORT_ALLOWANCE if horizon < DEFAULT_HORIZON else 0.0)
 
 

@@ -18,6 +18,6 @@ def arrears_buckets(days: Any) -> pd.Categorical:
     return pd.Categorical.from_codes(codes, pd.Index(BUCKETS), ordered=True)
 
 
-def not_yet_late(features: pd.DataFrame) -> np.ndarray:
-    """Say which snapshots are under `LATE_DAYS` past due: all, in a history without arrears."""
-    return ~(np.asarray(features.get(ARREARS, np.zeros(len(features)))) >= LATE_DAYS)
+def not_yet_late(features: pd.DataFrame, days: int = LATE_DAYS) -> np.ndarray:
+    """Say which snapshots are under `days` past due: all, in a history without arrears."""
+    return ~(np.asarray(features.get(ARREARS, np.zeros(len(features)))) >= days)
