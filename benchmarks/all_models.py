@@ -55,7 +55,8 @@ def _cell(row: pd.Series) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.all_models", description=__doc__)
     parser.add_argument("--data", type=Path, default=Path("../shared/data"), help="real portfolios")
-    parser.add_argument("--models", nargs="+", choices=list(MODELS), default=list(MODELS))
+    names = [name for name, info in MODELS.items() if not info.needs]
+    parser.add_argument("--models", nargs="+", choices=names, default=names)
     options = parser.parse_args()
     warm_up(options.models)
     models: dict[str, dict[str, Any]] = {name: {} for name in options.models}
