@@ -5,6 +5,7 @@ import streamlit as st
 from gbst_core.models.registry import traits
 from gbst_core.outcomes import CAUSES
 from gbst_core.workspace import Run, StoredPortfolio
+from gbst_core.workspace.project import portfolio_of
 from pages.shell import layout
 from pages.views.explain import drivers, reasons, waterfalls
 from pages.views.explain.focus import Focus
@@ -59,7 +60,7 @@ def _pick_month(run: Run, horizon: int, fixed: bool) -> int:
     if horizon == 1:
         return 1
     return st.slider(
-        "Month",
+        "Months ahead" if portfolio_of(run).mapping.behavioural else "Month",
         1,
         horizon,
         horizon,

@@ -36,7 +36,9 @@ def show(stored: StoredPortfolio, run: Run, champion: str) -> None:
                 width=180,
             )
             every_month = run.plan.horizon > 1 and st.toggle(
-                "Every month", value=True, help="Adds a column for each month up to the horizon."
+                "Every month",
+                value=not stored.mapping.behavioural,
+                help="Adds a column for each month up to the horizon.",
             )
         settings = ScoreSettings.current(run, upload, every_month, reasons) if has_file else None
         job = SCORES.find(stored, settings) if settings else None
@@ -65,16 +67,21 @@ def _show_scores(stored: StoredPortfolio, job: Job, horizon: int) -> None:
     leading = first.filter(regex=rf"^(id|{NEXT_PD}\d+m)$").columns.union(
         first.filter(regex=rf"^(grade|reason_\d+|\w+_{horizon}m)$").columns, sort=False
     )
+    if stored.mapping.behavioural:  # what counts from the first row is of less use than today's
+        leading = leading.drop(first.filter(regex=r"^(pd|prepayment)_\d").columns, errors="ignore")
     if summary.protected_warning:
         leading = leading.insert(1, PROTECTED)
     display.table(
         FormattedTable(first, dict.fromkeys(first.select_dtypes("float").columns, SHARE)),
         column_order=[*leading, *first.columns.drop(leading)],
     )
+    about = "from origination"
+    if stored.mapping.behavioural:
+        about = "from the latest report, so they are blank where that is"
     st.caption(
         f"The first {format_count(len(first), 'loan')}, in file order. The files hold chances "
-        "from 0 to 1. Grades follow the Validation page's scale, and like reasons are for PD from "
-        "origination. PDs of loans that the model was trained on are flattering."
+        "from 0 to 1. Grades follow the Validation page's scale, and like reasons are for PD "
+        f"{about}. PDs of loans that the model was trained on are flattering."
     )
     st.download_button(
         "Download the grades, for gbst score",
@@ -101,6 +108,8 @@ def _choose_file(stored: StoredPortfolio) -> tuple[bool, str | None]:
     project, key = state.project(), f"scores-upload-{stored.id}"
     opened = st.session_state.get(_OPENED, 0)
     label = "A file with the model's columns. It needs no outcomes."
+    if stored.mapping.behavioural:
+        label = "A history of the last 12 months or more. Put any applicants in a zip with it."
     if file := st.file_uploader(label, key=f"scores-file-{opened}"):
         st.session_state[key] = project.add_upload(file.name, file).id
         st.session_state[_OPENED] = opened + 1  # empties the uploader, freeing its copy

@@ -38,6 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("model", type=Path, metavar="MODEL", help="from gbst train, or from the Train page")
     options.add_file(parser)
+    options.add_applicants(parser)
     add("-o", "--output", type=Path, required=True, metavar="ECL.csv", help="a row for each loan")
     add("--workbook", type=Path, metavar="FILE.xlsx", help="totals, and one loan in formulas")
     add("--worked-loan", metavar="ID", help="the workbook's loan (the largest provision)")
@@ -87,7 +88,9 @@ def run(arguments: argparse.Namespace) -> None:
     with terminal.progress_bar(f"Reading {arguments.file.name}") as progress, ExitStack() as stack:
         stack.enter_context(allow_streaming(arguments.output.parent))
         model = load_model(arguments.model)
-        current = read_loans(model, arguments.file, settings, arguments.mapping)
+        current = read_loans(
+            model, arguments.file, settings, arguments.mapping, arguments.applicants
+        )
         csv = stack.enter_context(stack.enter_context(writing(arguments.output)).open("wb"))
         result = expected_loss(
             model, current, settings, lambda rows: write_csv(rows, csv, not csv.tell()), progress
@@ -107,7 +110,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _check_outputs(arguments: argparse.Namespace) -> None:
     """Refuse a name of the wrong kind, or one that would overwrite an input."""
-    inputs = [arguments.model, arguments.file, arguments.mapping]
+    inputs = [arguments.model, arguments.file, arguments.mapping, arguments.applicants]
     inputs += [Path(text.rpartition(":")[0]) for text in arguments.scenario if ":" in text]
     options.check_output(arguments.output, *inputs)
     if arguments.output.suffix.lower() == ".xlsx":

@@ -22,6 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "model", type=Path, metavar="MODEL", help="from gbst train, or from the Train page"
     )
     options.add_file(parser)
+    options.add_applicants(parser)
     parser.add_argument(
         "-o", "--output", type=Path, required=True, metavar="SCORES.csv", help="or SCORES.xlsx"
     )
@@ -48,10 +49,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from gbst_core.analysis.scoring.on_book import find_on_book
+    from gbst_core.analysis.scoring.on_book import read_to_score_today
     from gbst_core.analysis.scoring.scores import ScoreSheet
     from gbst_core.analysis.validation.grades import load_scale
-    from gbst_core.models.reading import input_notes, read_to_score
+    from gbst_core.models.reading import input_notes
     from gbst_core.models.registry import load_model
     from gbst_core.portfolio.files.out_of_core import allow_streaming
     from gbst_core.utils.export import write_blocks
@@ -59,7 +60,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     extras = (arguments.wording, arguments.background)
     inputs = (arguments.model, arguments.file, arguments.mapping, arguments.grades, *extras)
-    options.check_output(arguments.output, *inputs)
+    options.check_output(arguments.output, *inputs, arguments.applicants)
     reason_options = (arguments.reason_count, arguments.reason_month, *extras)
     scale = load_scale(arguments.grades) if arguments.grades else None
     warnings: list[str] = []
@@ -69,20 +70,23 @@ def run(arguments: argparse.Namespace) -> None:
         allow_streaming(arguments.output.parent),
     ):
         model = load_model(arguments.model)
-        book = read_to_score(model, arguments.file, arguments.mapping)
-        on_book = find_on_book(model, book, arguments.file, arguments.mapping, arguments.as_of)
-        sheet = ScoreSheet(model, arguments.monthly, scale, standing=on_book.standing)
+        book, on_book = read_to_score_today(
+            model, arguments.file, arguments.mapping, arguments.as_of, arguments.applicants
+        )
+        sheet, modelled = ScoreSheet(model, arguments.monthly, scale), on_book.modelled(book)
+        sheet.standing, sheet.today = on_book.standing, on_book.today
         if arguments.reasons or any(option is not None for option in reason_options):
-            reasons_note, warnings = _add_reasons(arguments, sheet, book)
-        surprises = input_notes(model, book)
+            reasons_note, warnings = _add_reasons(arguments, sheet, modelled)
+        surprises = input_notes(model, modelled)
         with writing(arguments.output) as temporary, temporary.open("wb") as stream:
             write_blocks(sheet.blocks(book, progress), arguments.output, stream)
     warnings += sheet.warnings() + on_book.warnings
     terminal.warn([*book.warnings, *model.notes_, *surprises, *warnings])
-    terminal.show(
-        f"Scored {format_count(sheet.loans, 'loan')} from origination up to month "
-        f"{model.horizon_}. {reasons_note}Saved to {arguments.output}."
-    )
+    span = f"from origination up to month {model.horizon_}"
+    if on_book.today is not None:
+        span = f"up to {format_count(model.horizon_, 'month')} ahead"
+    loans = format_count(sheet.loans, "loan")
+    terminal.show(f"Scored {loans} {span}. {reasons_note}Saved to {arguments.output}.")
     terminal.show(on_book.note)
 
 
@@ -103,28 +107,35 @@ def _add_reasons(
     sheet.reason_month = month
     sheet.background, against, warnings = _choose_background(arguments, model, book)
     revision = f", in revision {wording.revision} of the wording" if wording.revision else ""
-    return f"Reasons are for PD by month {month}, against {against}{revision}. ", warnings
+    when = f"by month {month}" if sheet.today is None else f"{format_count(month, 'month')} ahead"
+    return f"Reasons are for PD {when}, against {against}{revision}. ", warnings
 
 
 def _choose_background(
     arguments: argparse.Namespace, model: "LifetimeModel", book: "Portfolio"
 ) -> tuple["pd.DataFrame", str, list[str]]:
     """Return the loans to compare with, a description of them, and any warnings."""
+    from gbst_core.analysis.scoring.on_book import read_to_score_today
     from gbst_core.analysis.scoring.reasons import needs_background
     from gbst_core.models.reading import read_to_score
     from gbst_core.models.shapley.permutation import BACKGROUND_LOANS
 
     if not needs_background(model):
         unused = ["GBST needs no --background, so it was not read."] if arguments.background else []
-        return book.features, "the training loans", unused
+        return book.features, f"the training {book.row_name}s", unused
     path = arguments.background or arguments.file
-    if arguments.background:
+    if arguments.background and book.mapping.behavioural:
+        first, on_book = read_to_score_today(
+            model, path, arguments.mapping, applicants=arguments.applicants
+        )
+        book = on_book.modelled(first)
+    elif arguments.background:
         book = read_to_score(model, path, arguments.mapping)
     remedy = "Give --background a file of typical loans, such as the one it was trained on."
     if len(book) < 2:
         raise InputError(
             f"This model finds a loan's reasons by comparing it with others, and '{path.name}' "
-            f"has only one loan. {remedy}"
+            f"has {'only one' if len(book) else 'no open'} loan. {remedy}"
         )
     if len(book) >= BACKGROUND_LOANS:
         return book.features, f"a sample of {BACKGROUND_LOANS} loans of {path.name}", []

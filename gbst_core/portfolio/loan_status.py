@@ -42,12 +42,12 @@ class LoanStatus:
     Attributes
     ----------
     book : Portfolio
-        The features, ids and terms.
+        The features, ids and terms. Of a history, it has each loan's latest snapshot.
     state : DataFrame
         A row for each loan of `book`. `closed`, `departed` (from a panel, before its last month),
         `defaulted`, `written_off` and `late` are flags. `months_paid`, `months_in_default` and
         each of `SERVICING_ROLES` are blank where the file does not say. `weight` is there if every
-        loan has a usable sampling weight.
+        loan has a usable sampling weight. A history's also has `term` and `origination`.
     columns : dict of str to str
         The column that was used for each servicing role that has one.
     weight_column : str or None
@@ -58,6 +58,21 @@ class LoanStatus:
     state: pd.DataFrame
     columns: dict[str, str]
     weight_column: str | None = None
+
+    @property
+    def term(self) -> pd.Series | None:
+        """The contractual terms, where a snapshot's own `term` is the months left."""
+        return self.state.get("term", self.book.term)
+
+    @property
+    def origination(self) -> pd.Series | None:
+        """The origination dates, where a snapshot's own `origination` is its report date."""
+        return self.state.get("origination", self.book.origination)
+
+    @property
+    def is_open(self) -> np.ndarray:
+        """Which loans have neither ended nor left the file, and are not in default."""
+        return ~self.state[["closed", "departed", "defaulted"]].to_numpy().any(axis=1)
 
 
 def read_loan_status(
@@ -244,7 +259,7 @@ def _read_row_status(
         "closed": closed,
         "departed": np.full(len(tape), False),
         "defaulted": defaulted & ~closed,
-        "written_off": _rows_matching(tape, mapping.status, "(charge|writ)[a-z]*[ _-]?off"),
+        "written_off": is_written_off(tape),
         "late": _rows_matching(tape, mapping.status, r"^(late|delinquent|(in )?arrears)$"),
         "age": spill(np.where((age >= 0) & (age <= MAX_MONTHS), np.floor(age), np.nan)),
         "months_paid": months_paid,
@@ -327,6 +342,11 @@ def _months_since_end(tape: Tape, ends: np.ndarray) -> np.ndarray:
     if as_of := tape.mapping.as_of:
         return np.asarray(month_of(as_of) - ends)
     return np.asarray(np.max(ends, where=np.isfinite(ends), initial=-np.inf) - ends)
+
+
+def is_written_off(tape: Tape) -> np.ndarray:
+    """Return which rows have a status that says so."""
+    return _rows_matching(tape, tape.mapping.status, "(charge|writ)[a-z]*[ _-]?off")
 
 
 def _rows_matching(tape: Tape, name: str | None, pattern: str) -> np.ndarray:

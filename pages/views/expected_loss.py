@@ -274,7 +274,7 @@ def _show_breakdown(result: Result) -> None:
         display.chart(
             charts.timing_chart(result),
             "When the lifetime loss arises",
-            "Stages 1 and 2. Grey rests on months on book past the model's horizon.",
+            "Stages 1 and 2. Grey rests on months past the model's horizon.",
             "loss-timing",
         )
         display.offer(result.tables["timing"], "expected-loss-by-month.csv")

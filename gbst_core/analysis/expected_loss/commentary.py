@@ -10,6 +10,7 @@ import pandas as pd
 from gbst_core.analysis.expected_loss.exposures import TREATMENTS, Fallbacks
 from gbst_core.analysis.expected_loss.settings import Settings
 from gbst_core.portfolio.columns.servicing import SERVICING_ROLES, match_name
+from gbst_core.portfolio.history.summaries import ARREARS
 from gbst_core.portfolio.loan_status import LoanStatus
 from gbst_core.utils.formatting import format_count, format_list, format_money
 
@@ -72,16 +73,20 @@ def assumptions(
     term = (
         f"{fallbacks.horizon} months left" if fallbacks.term is None else f"{fallbacks.term} months"
     )
+    given, beyond = "the loan's age", f"month {fallbacks.horizon} on book"
+    if behavioural := current.book.mapping.behavioural:
+        given = "how the loan stands at its latest row: the model's months count from there"
+        beyond = f"{fallbacks.horizon} months ahead"
     sentences = [
         describe_lgd(settings, used),
         f"Columns used. {columns}.",
         *(note for note in current.book.notes if note not in current.book.warnings),
         f"Exposure follows the {settings.schedule} schedule from "
         f"{'the current balance' if 'balance' in used else 'the amount lent'} to the term. "
-        "Prepayment is counted once, in the marginal PD, which is conditional on the loan's age.",
+        f"Prepayment is counted once, in the marginal PD, which is conditional on {given}.",
         "A default loses LGD × the principal owed at the start of its month, and is discounted "
         "from that month's end at a twelfth of the loan's yearly rate per month.",
-        f"Past month {fallbacks.horizon} on book, a loan keeps its average monthly chances of "
+        f"Past {beyond}, a loan keeps its average monthly chances of "
         f"default and prepayment over the model's last {min(6, fallbacks.horizon)} months.",
         f"Stage 2 is more than {settings.stage_2_days} days past due. Stage 3 is default, or "
         f"{settings.stage_3_days} days or more, and carries LGD × balance, undiscounted."
@@ -104,7 +109,7 @@ def assumptions(
             "No lifetime PD at origination is given, so none is staged by a rise in PD."
         )
     if "grade" not in used:
-        by_scale = "the Validation page's, by PD at origination"
+        by_scale = f"the Validation page's, by PD {'today' if behavioural else 'at origination'}"
         sentences.append(f"Grades are {by_scale if has_scale else 'bands of 12-month PD'}.")
     if settings.scenarios:
         weights = ", ".join(f"{scenario.name} {share:.1%}" for scenario, share in settings.weighted)
@@ -157,7 +162,9 @@ def warnings(
     for key, (text, warn) in TREATMENTS.items():
         if warn and (number := int(treated["loans"][key])):
             sentences.append(f"{text} ({format_count(number, 'loan')}).")
-    if late := int(treated["loans"]["late"]):
+    behavioural = current.book.mapping.behavioural
+    sees_arrears = behavioural and ARREARS in model.schema_.names
+    if (late := int(treated["loans"]["late"])) and not sees_arrears:
         sentences.append(
             f"The model does not see arrears, so PD is likely too low for the "
             f"{format_count(late, 'late loan')} in stages 1 and 2, owing "
@@ -179,8 +186,8 @@ def warnings(
     if not model.learns_hazards:
         sentences.append(
             "This model does not learn each loan's monthly hazards: their timing is calibrated "
-            "or capped. PD from a later age, and so the provision, is less reliable than with "
-            "GBST or Cox."
+            f"or capped. PD {'month by month' if behavioural else 'from a later age'}, and so the "
+            "provision, is less reliable than with GBST or Cox."
         )
     return list(dict.fromkeys([*sentences, *current.book.warnings, *model.notes_]))
 

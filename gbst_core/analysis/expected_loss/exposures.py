@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.analysis.expected_loss.settings import Settings
+from gbst_core.models.reading import months_elapsed
 from gbst_core.portfolio.columns.servicing import share_owed
 from gbst_core.portfolio.loan_status import LoanStatus
 
@@ -51,7 +52,7 @@ class Fallbacks:
     @classmethod
     def of(cls, current: LoanStatus, settings: Settings, horizon: int) -> "Fallbacks":
         """Take the rate and the term from the settings, or else the file's medians."""
-        rates, terms = current.state["rate"], current.book.term
+        rates, terms = current.state["rate"], current.term
         rates = rates[rates.between(0, MAX_RATE)]
         rate = settings.missing_rate
         if rate is None:
@@ -68,6 +69,7 @@ class Exposures(NamedTuple):
 
     exposure: np.ndarray  # 0 where nothing is owed, and NaN where the file does not say
     age: np.ndarray  # months on book
+    elapsed: np.ndarray  # the months of the model's curves that lie before today
     term: np.ndarray
     life: np.ndarray  # months left
     overdue: np.ndarray  # open past its term
@@ -96,7 +98,7 @@ def prepare_loans(
     no_rate = ~((state["rate"] >= 0) & (state["rate"] <= MAX_RATE))
     rate = np.where(no_rate, fallbacks.rate, state["rate"])
 
-    terms = current.book.term
+    terms = current.term
     term = np.full(len(age), np.nan) if terms is None else np.ceil(terms.to_numpy(float))
     no_term = np.isnan(term)
     assumed = age + fallbacks.horizon if fallbacks.term is None else fallbacks.term
@@ -145,9 +147,8 @@ def prepare_loans(
         "lenient": live & (stage < stage_by_arrears),
         "cut": np.full(len(age), False),  # known only once the scenarios are projected
     }
-    loans = Exposures(
-        exposure, age, term, life, overdue, rate, lgd, written_off, stage, reason, stage_given
-    )
+    months = age, months_elapsed(current.book, age), term, life, overdue
+    loans = Exposures(exposure, *months, rate, lgd, written_off, stage, reason, stage_given)
     return loans, treatments
 
 

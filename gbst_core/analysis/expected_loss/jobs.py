@@ -1,5 +1,6 @@
 """A run's expected loss: the job that computes it, and the latest result of each model."""
 
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from gbst_core.analysis.expected_loss.results import Result
 from gbst_core.analysis.expected_loss.settings import Settings
 from gbst_core.analysis.validation import jobs as validation_jobs
 from gbst_core.errors import InputError
+from gbst_core.portfolio.files.out_of_core import allow_streaming
 from gbst_core.utils.cache import cached
 from gbst_core.utils.progress import Progress, ProgressCallback, ignore_progress
 from gbst_core.workspace import files
@@ -61,11 +63,14 @@ def compute(
     reading = settings
     if validation_jobs.settings_of(run).master:  # the analyst's scale goes before a guessed column
         reading = replace(settings, columns={"grade": ""} | settings.columns)
-    current = read_loans(model, upload.path, reading, portfolio.mapping)
-    scale = None if "grade" in current.columns else validation_jobs.scale_of(run, name)
     parent = run.folder / _FOLDER / name
-    parent.mkdir(parents=True, exist_ok=True)
-    with files.temporary_folder(parent) as folder:
+    with ExitStack() as stack:
+        if portfolio.mapping.behavioural:
+            stack.enter_context(allow_streaming())
+        current = read_loans(model, upload.path, reading, portfolio.mapping)
+        scale = None if "grade" in current.columns else validation_jobs.scale_of(run, name)
+        parent.mkdir(parents=True, exist_ok=True)
+        folder = stack.enter_context(files.temporary_folder(parent))
 
         def write_block(rows: pd.DataFrame) -> None:
             rows.to_parquet(folder / f"{len(list(folder.iterdir())):08}.parquet")

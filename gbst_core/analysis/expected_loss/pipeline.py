@@ -20,16 +20,18 @@ from gbst_core.analysis.expected_loss.provisions import (
 from gbst_core.analysis.expected_loss.results import Result, make_tables, make_totals
 from gbst_core.analysis.expected_loss.settings import Settings
 from gbst_core.errors import InputError
-from gbst_core.models.reading import input_notes
+from gbst_core.models.reading import input_notes, mapping_for
 from gbst_core.portfolio.files.out_of_core import release
+from gbst_core.portfolio.history_status import HistoryToday
 from gbst_core.portfolio.loan_status import LoanStatus, read_loan_status
-from gbst_core.portfolio.mapping import MappingLike, as_mapping
+from gbst_core.portfolio.mapping import MappingLike
 from gbst_core.utils.progress import Progress, ProgressCallback, ignore_progress
 from gbst_core.utils.threads import row_blocks
 
 if TYPE_CHECKING:
     from gbst_core.analysis.validation.grades import Scale
     from gbst_core.models.base import LifetimeModel
+    from gbst_core.portfolio import Portfolio
 
 ONE_PERIOD = (
     "This model has one period: it knows whether loans default but not when, so it has no "
@@ -39,7 +41,11 @@ _MIN_BLOCK_LOANS, _BLOCK_LOAN_MONTHS = 5_000, 1_800_000
 
 
 def read_loans(
-    model: LifetimeModel, path: str | Path, settings: Settings, mapping: MappingLike = None
+    model: LifetimeModel,
+    path: str | Path,
+    settings: Settings,
+    mapping: MappingLike = None,
+    applicants: str | Path | None = None,
 ) -> LoanStatus:
     """Read a tape for each loan's features and present state: balance, rate, age and arrears.
 
@@ -48,11 +54,14 @@ def read_loans(
     model : LifetimeModel
         A fitted model with a horizon of at least two months.
     path : str or Path
-        The tape. Of a panel, each loan's latest row is used.
+        The tape. Of a panel, each loan's latest row gives its state, and for a behavioural model
+        its features too.
     settings : Settings
         Its `columns`, `status`, `as_of` and `rate_unit` say how to read the state.
     mapping : Mapping, dict or path, optional
         The tape's own mapping. By default it is read as the model's training file was.
+    applicants : str or Path, optional
+        A file with a row for each loan, to join to a history for a behavioural model.
 
     Returns
     -------
@@ -76,16 +85,24 @@ def read_loans(
     """
     if model.horizon_ == 1:
         raise InputError(ONE_PERIOD)
-    current = read_loan_status(
-        path,
-        as_mapping(model.metadata_.get("mapping") if mapping is None else mapping),
-        list(model.feature_names_in_),
-        settings.columns,
-        own=mapping is not None,
-        status=settings.status,
-        as_of=settings.as_of,
-        rate_unit=settings.rate_unit,
-    )
+    reading, own = mapping_for(model, mapping, applicants), mapping is not None
+    features = list(model.feature_names_in_)
+    if reading.behavioural:
+        if settings.status is not None and settings.status != reading.status:
+            reading = reading.replace(status=settings.status, statuses={}, codes_guessed=False)
+        today = HistoryToday(path, reading, applicants, settings.as_of, own)
+        current = today.status(features, settings.columns, settings.rate_unit)
+    else:
+        current = read_loan_status(
+            path,
+            reading,
+            features,
+            settings.columns,
+            own=own,
+            status=settings.status,
+            as_of=settings.as_of,
+            rate_unit=settings.rate_unit,
+        )
     if not {"balance", "amount"} & set(current.columns):
         raise InputError(
             "No column was recognised as the current balance or the amount lent. Name one of "
@@ -123,8 +140,8 @@ def expected_loss(
     progress : callable, optional
         Called with a `Progress` before each block.
     scale : Scale, optional
-        Grades the loans by PD at origination, in place of bands of 12-month PD. A grade column
-        in the file goes before both.
+        Grades the loans by PD at origination, or by a behavioural model's PD today, in place of
+        bands of 12-month PD. A grade column in the file goes before both.
     loans_at_once : int, optional
         The size of a block, which bounds memory and changes no loan's figures.
 
@@ -178,9 +195,15 @@ def expected_loss(
         make_tables(sums, settings, scale.names if scale else PD_BANDS),
         commentary.findings(totals, settings, model, fallbacks),
         commentary.assumptions(current, settings, fallbacks, scale is not None),
-        warnings + input_notes(model, current.book),
+        warnings + input_notes(model, _modelled(current)),
         None if worked is None else _worked_loan(model, current, worked, settings, fallbacks),
     )
+
+
+def _modelled(current: LoanStatus) -> Portfolio:
+    """Leave out a history's ended loans, whose last rows are unlike any in training."""
+    book = current.book
+    return book.take(current.is_open) if book.mapping.behavioural else book
 
 
 def _block_size(current: LoanStatus, settings: Settings, fallbacks: Fallbacks) -> int:
@@ -188,8 +211,8 @@ def _block_size(current: LoanStatus, settings: Settings, fallbacks: Fallbacks) -
     if settings.scenarios:
         return _MIN_BLOCK_LOANS
     longest = max(fallbacks.horizon, fallbacks.term or 0, settings.overdue_months)
-    if current.book.term is not None:
-        longest = int(np.fmax(longest, current.book.term.max()))
+    if current.term is not None:
+        longest = int(np.fmax(longest, current.term.max()))
     return max(_MIN_BLOCK_LOANS, _BLOCK_LOAN_MONTHS // max(longest, 60))
 
 
@@ -216,6 +239,7 @@ def _worked_loan(
         **{name: float(row[name]) for name in ("exposure", "rate", "lgd", "provision")},
         "stage": int(row["stage"]),
         "age": int(row["months_on_book"]),
-        "horizon": fallbacks.horizon,
+        # The last month on book that the model's curves reach.
+        "horizon": int(fallbacks.horizon + loan.age[0] - loan.elapsed[0]),
         "scenarios": scenarios,
     }

@@ -80,7 +80,7 @@ def measure_block(
         timing = np.zeros((max(path.months.loss.shape[1] for path in paths), 2))
         for path in paths:
             month = np.arange(1, path.months.loss.shape[1] + 1)
-            past_horizon = inputs.age[:, None] + month > fallbacks.horizon
+            past_horizon = inputs.elapsed[:, None] + month > fallbacks.horizon
             losses = _sum_losses(path.months, inputs.lgd, for_life | (month <= 12), past_horizon)
             for name, loss in losses.items():
                 figures[name][rows] += path.weight * loss
@@ -107,12 +107,12 @@ def project_scenarios(
     paths = []
     for scenario, weight in settings.weighted:
         changed = changed_loans(model, current.book, scenario)
-        is_due = changed.term <= loans.age
+        is_due = changed.term <= loans.elapsed
         moved = changed.term != as_terms(current.book.term, len(loans.age))
         moved &= ~(loans.overdue & is_due)
-        life = np.where(moved, np.maximum(changed.term - loans.age, 1), loans.life).astype(int)
+        life = np.where(moved, np.maximum(changed.term - loans.elapsed, 1), loans.life).astype(int)
         hazards = model.monthly_chances(changed.features, changed.term)
-        hazards = shift_to_age(hazards, loans.age, int(life.max()))
+        hazards = shift_to_age(hazards, loans.elapsed, int(life.max()))
         apply_multipliers(hazards, scenario, changed.in_segment, loans.age)
         rescheduled = loans._replace(life=life, overdue=loans.overdue & ~moved)
         months = monthly_loss(hazards, rescheduled, settings.schedule)
@@ -206,6 +206,10 @@ def _grades(
     """Grade by the file's column, or else by `scale`, or else by bands of the 12-month PD."""
     if "grade" in current.columns:
         return current.state["grade"].astype(object).fillna("Blank").to_numpy()
+    if scale and current.book.mapping.behavioural:
+        today = model.predict_cif(current.book.features, loans.life)[:, 0, scale.month - 1]
+        grades = np.where(loans.stage == 3, "In default", np.asarray(scale.assign(today), object))
+        return np.where(loans.live, grades, "")
     if scale:
         at_origination = model.predict_cif(current.book.features, current.book.term)
         return np.asarray(scale.assign(at_origination[:, 0, scale.month - 1]), object)
@@ -216,8 +220,8 @@ def _grades(
 def _loan_table(current: LoanStatus, loans: Exposures, grades: np.ndarray) -> pd.DataFrame:
     book, live = current.book, loans.live
     vintage: Any = "Unknown"
-    if book.origination is not None:
-        codes, years = pd.factorize(book.origination.dt.year)
+    if current.origination is not None:
+        codes, years = pd.factorize(current.origination.dt.year)
         vintage = pd.array([*(f"{year:.0f}" for year in years), "Unknown"], "string")[codes]
     return pd.DataFrame(
         {

@@ -184,7 +184,11 @@ def dependence_chart(
 
 
 def partial_dependence_chart(
-    dependence: PartialDependence, month: int, cause: str, centred: bool = False
+    dependence: PartialDependence,
+    month: int,
+    cause: str,
+    centred: bool = False,
+    row_name: str = "loan",
 ) -> go.Figure:
     """Draw the mean over all loans, and some loans' own curves. `centred` starts each at 0."""
     grid, curves = dependence.grid, 100 * dependence.individual(month, cause)
@@ -208,7 +212,7 @@ def partial_dependence_chart(
         figure.add_scatter(  # one trace for all, parted by gaps, draws much faster
             x=np.tile(np.append(x[part], np.nan), len(some)),
             y=np.column_stack([some[:, part], np.full(len(some), np.nan)]).ravel(),
-            name=f"{len(some)} single loans",
+            name=f"{len(some)} single {row_name}s",
             legendgroup="single",
             mode="lines" if part.sum() > 1 else "markers",
             line={"color": faint, "width": 1},
@@ -219,7 +223,7 @@ def partial_dependence_chart(
             x=x[part].tolist(),
             y=curves[:, part].mean(axis=0).tolist(),
             text=[_label(value) for value in grid[part]],
-            name=f"Mean of {len(curves):,} loans",
+            name=f"Mean of {len(curves):,} {row_name}s",
             legendgroup="mean",
             mode="lines+markers" if is_numeric_dtype(grid) else "markers",
             line={"color": colour, "width": 3},

@@ -11,6 +11,7 @@ from pandas.api.types import is_numeric_dtype
 
 from gbst_core.errors import InputError
 from gbst_core.models.shapley.contributions import as_months, cause_index
+from gbst_core.portfolio.history.summaries import MONTHS_LEFT
 
 if TYPE_CHECKING:
     from gbst_core.models.base import LifetimeModel
@@ -51,7 +52,8 @@ def partial_dependence(
     loans, donors = np.repeat(rows, len(grid_rows)), np.tile(grid_rows, len(rows))
     changed = book.features.iloc[loans].reset_index(drop=True)
     changed[column] = book.features[column].iloc[donors].array
-    moves_term = column == book.mapping.term and book.term is not None
+    term_column = MONTHS_LEFT if book.mapping.behavioural else book.mapping.term
+    moves_term = column == term_column and book.term is not None
     terms = None if book.term is None else book.term.iloc[donors if moves_term else loans]
     cif = model.predict_cif(changed, term=terms)
     shape = (len(rows), len(grid_rows), *cif.shape[1:])

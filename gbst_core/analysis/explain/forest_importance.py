@@ -31,6 +31,7 @@ class ForestImportance:
     minimal_depth: dict[str, list[float]]
     loans: int
     held_out: int
+    row_name: str = "loan"
 
     def table(self, cause: str) -> pd.DataFrame:
         """Rank the columns, most important first. Rank 1 is the largest rise or least depth."""
@@ -57,7 +58,7 @@ class ForestImportance:
     @property
     def basis(self) -> str:
         """A note on the loans that were shuffled."""
-        loans = f"the {self.held_out:,} held-out loans"
+        loans = f"the {self.held_out:,} held-out {self.row_name}s"
         if self.loans < self.held_out:
             loans = f"a random sample of {self.loans:,} of {loans}"
         return f"Each column was shuffled {REPEATS} times among {loans}."

@@ -74,10 +74,13 @@ class Gap:
     ----------
     first, second : GroupMeans
         The gap runs from the first group to the second.
+    row_name : str
+        What the groups consist of: "loan" or "snapshot".
     """
 
     first: GroupMeans
     second: GroupMeans
+    row_name: str = "loan"
 
     def steps(self, month: int, cause: str = "default", most: int | None = None) -> Waterfall:
         """Split the gap at one month among the columns.
@@ -85,7 +88,7 @@ class Gap:
         Parameters
         ----------
         month : int
-            Months on book, from 1 to the horizon.
+            Months on book, or ahead of a snapshot, from 1 to the horizon.
         cause : {"default", "prepayment"}
             The event whose probability is compared.
         most : int, optional
@@ -115,7 +118,7 @@ class Gap:
     def basis(self) -> str:
         """A note on how many loans the means and the parts rest on."""
         first, second = self.first, self.second
-        means = f"The means are of all {first.loans:,} and {second.loans:,} loans"
+        means = f"The means are of all {first.loans:,} and {second.loans:,} {self.row_name}s"
         if (first.explained, second.explained) == (first.loans, second.loans):
             return f"{means}, and so are the parts."
         return (
@@ -174,6 +177,7 @@ def explain_gap(
     return Gap(
         group_means(model, book, first, size, training, part_of(progress, 0.0, 0.5)),
         group_means(model, book, second, size, training, part_of(progress, 0.5, 1.0)),
+        book.row_name,
     )
 
 
@@ -190,7 +194,7 @@ def group_means(
     rows = np.flatnonzero(rows) if rows.dtype == bool else rows
     if not len(rows):
         raise InputError("One of the groups has no loans. Choose another.")
-    progress(Progress(0.0, f"Predicting {len(rows):,} loans"))
+    progress(Progress(0.0, f"Predicting {len(rows):,} {book.row_name}s"))
     sampling = sampling_weights(book, rows)
     weights = np.ones(len(rows)) if sampling is None else sampling
     total, final_pds = np.zeros((model.n_causes_, model.horizon_)), []

@@ -1,7 +1,7 @@
 """Explanations of a run's models: GBST's on the spot, and any other's by a job that stores them."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
@@ -15,11 +15,13 @@ from gbst_core.analysis.explain.shap import (
     describe_sample,
     explain_rows,
 )
+from gbst_core.analysis.scenarios.jobs import loans_today
 from gbst_core.analysis.weighting import sample_rows, sampling_weights
 from gbst_core.comparison.held_out import HeldOut
 from gbst_core.comparison.split import Split
 from gbst_core.models.registry import RECALIBRATED, traits
 from gbst_core.models.shapley.contributions import Contributions
+from gbst_core.portfolio import Portfolio
 from gbst_core.utils.cache import cached
 from gbst_core.utils.progress import Progress, ProgressCallback, ignore_progress, part_of
 from gbst_core.utils.records import from_record, to_record
@@ -103,14 +105,22 @@ def load_gap(run: Run, name: str, segments: SegmentPair) -> Gap | None:
         _direct_means(run, name, segments.column, label, segments.held_out_only, DIRECT_GROUP_LOANS)
         for label in (segments.first, segments.second)
     )
-    return Gap(first, second)
+    return Gap(first, second, book_of(run).row_name)
 
 
 @cached(maxsize=64)
 def explain_loan(run: Run, name: str, row: int) -> ExplainedLoans:
-    """Explain any loan of the portfolio. For models other than GBST, the first takes seconds."""
-    rows = np.array([row])
-    return ExplainedLoans(rows, _explain(run, name, rows))
+    """Explain any row of `book_by_id`. For models other than GBST, the first takes seconds."""
+    rows, book = np.array([row]), book_of(run)
+    book = book if row < len(book) else book_by_id(run)
+    model, background = run.load_model(name), _background(run, name)
+    return ExplainedLoans(rows, explain_rows(model, book, rows, background))
+
+
+def book_by_id(run: Run) -> Portfolio:
+    """Return the run's portfolio. After any snapshots it has each loan's latest."""
+    stored = portfolio_of(run)
+    return loans_today(stored).joined if stored.mapping.behavioural else stored.load()
 
 
 @cached(maxsize=8)
@@ -136,7 +146,9 @@ def _held_out_sample(run: Run, size: int) -> tuple[np.ndarray, str]:
     held_out = split_of(run).test
     weights = sampling_weights(book_of(run), held_out)
     rows = sample_rows(held_out, size, run.plan.seed, weights)
-    return rows, describe_sample(len(rows), len(held_out), weights is not None)
+    return rows, describe_sample(
+        len(rows), len(held_out), weights is not None, book_of(run).row_name
+    )
 
 
 def _explain(
@@ -175,7 +187,8 @@ def _write_sample(
 
     def report(within: Progress) -> None:
         loan = start + int(within.fraction * len(block) + 0.5)
-        progress(Progress(loan / len(rows), f"Explaining loan {loan + 1:,} of {len(rows):,}"))
+        text = f"Explaining {book_of(run).row_name} {loan + 1:,} of {len(rows):,}"
+        progress(Progress(loan / len(rows), text))
 
     for step, start in enumerate(starts):
         block = rows[start : start + loans_per_step]
@@ -253,7 +266,7 @@ def _read_gap(job: Job) -> Gap | None:
     first, second = map(files.read_optional, _segment_paths(job))
     if not (first and second):
         return None
-    return Gap(GroupMeans.from_dict(first), GroupMeans.from_dict(second))
+    return Gap(GroupMeans.from_dict(first), GroupMeans.from_dict(second), book_of(job).row_name)
 
 
 def _segment_paths(job: Job) -> list[Path]:
@@ -271,7 +284,8 @@ def _measure_forest(job: Job, settings: ExplanationSettings, progress: ProgressC
 
 
 def _read_importance(job: Job) -> ForestImportance | None:
-    return next((from_record(ForestImportance, step) for step in read_steps(job)), None)
+    found = (from_record(ForestImportance, step) for step in read_steps(job))
+    return next((replace(each, row_name=book_of(job).row_name) for each in found), None)
 
 
 def _explain_champion(run: Run, progress: ProgressCallback) -> None:

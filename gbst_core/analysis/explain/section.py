@@ -1,7 +1,7 @@
 """The report's section on what drives the champion's predictions, by its Shapley values."""
 
 from gbst_core.analysis.explain import charts, jobs
-from gbst_core.analysis.explain.shap import describe_timing, importance, monthly_shares
+from gbst_core.analysis.explain.shap import describe_timing, importance, label_rows, monthly_shares
 from gbst_core.render import blocks
 from gbst_core.render.blocks import SectionContent
 from gbst_core.utils.formatting import format_list
@@ -11,6 +11,7 @@ from gbst_core.workspace.context import ReportContext
 def build(context: ReportContext) -> SectionContent:
     sample, horizon = jobs.load_sample(context.run, context.champion.name), context.plan.horizon
     assert sample is not None  # or the section is missing
+    row = context.book.row_name
     month = None if context.one_period else horizon
     sizes = importance(sample.contributions, horizon)
     if not sizes.any():
@@ -20,12 +21,16 @@ def build(context: ReportContext) -> SectionContent:
     leading = [f"{name} ({100 * size:.2f})" for name, size in sizes[sizes > 0].head(3).items()]
     finding = (
         f"A loan's PD {context.within} is moved most by {format_list(leading)}, in percentage "
-        f"points on average over {len(sample.rows):,} held-out loans."
+        f"points on average over {len(sample.rows):,} held-out {row}s."
     )
     top = list(sizes.index[: charts.MAX_COLUMNS])
     values = sample.values(top, horizon)
     swarm = charts.beeswarm_chart(
-        sample.features(context.book)[top], values, context.book.ids[sample.rows], month, "default"
+        sample.features(context.book)[top],
+        values,
+        label_rows(context.book, sample.rows),
+        month,
+        "default",
     )
     content = [
         blocks.paragraph(
@@ -39,8 +44,9 @@ def build(context: ReportContext) -> SectionContent:
         ),
         blocks.chart(
             swarm,
-            "In which direction, loan by loan",
-            "A dot is a loan. To the right of 0, its value raises PD. Crowds of dots are thinned.",
+            f"In which direction, {row} by {row}",
+            f"A dot is a {row}. To the right of 0, its value raises PD. Crowds of dots are "
+            "thinned.",
         ),
     ]
     if not context.one_period:

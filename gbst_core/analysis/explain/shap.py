@@ -11,6 +11,7 @@ import pandas as pd
 from gbst_core.analysis.weighting import sample_rows, sampling_weights
 from gbst_core.errors import InputError
 from gbst_core.models.shapley.contributions import Contributions, cause_index
+from gbst_core.portfolio.history.summaries import AGE
 from gbst_core.portfolio.segments import BLANK
 from gbst_core.utils.progress import ProgressCallback
 
@@ -71,16 +72,18 @@ def terms_of(book: Portfolio, rows: np.ndarray) -> pd.Series | None:
     return None if book.term is None else book.term.iloc[rows]
 
 
-def describe_sample(sampled: int, held_out: int, is_weighted: bool = False) -> str:
+def describe_sample(
+    sampled: int, held_out: int, is_weighted: bool = False, row_name: str = "loan"
+) -> str:
     """Say on how many of the held-out loans a figure was computed."""
     if is_weighted:
         return (
-            f"Computed on a sample of {sampled:,} of the {held_out:,} held-out loans, drawn by "
-            "their sampling weights."
+            f"Computed on a sample of {sampled:,} of the {held_out:,} held-out {row_name}s, drawn "
+            "by their sampling weights."
         )
     if sampled == held_out:
-        return f"Computed on all {held_out:,} held-out loans."
-    return f"Computed on a random sample of {sampled:,} of the {held_out:,} held-out loans."
+        return f"Computed on all {held_out:,} held-out {row_name}s."
+    return f"Computed on a random sample of {sampled:,} of the {held_out:,} held-out {row_name}s."
 
 
 def importance(contributions: Contributions, month: int, cause: str = "default") -> pd.Series:
@@ -209,14 +212,36 @@ def loan_over_time(loan: ExplainedLoans, cause: str = "default", most: int = 6) 
 
 
 def find_loan(book: Portfolio, loan_id: str) -> int:
-    """Return the row of the loan with this id."""
+    """Return the row of the loan with this id. A loan's snapshots are in order: it is the last."""
     loan_id = loan_id.strip()
     matches = np.flatnonzero((book.ids == loan_id).to_numpy(bool, na_value=False))
     if not len(matches):
         raise InputError(
             f"Loan '{loan_id}' is not in this portfolio. Try one such as {book.ids.iloc[0]}."
         )
-    return int(matches[0])
+    return int(matches[-1 if book.mapping.behavioural else 0])
+
+
+def label_rows(book: Portfolio, rows: Any) -> pd.Series:
+    """Return the rows' loan ids. A snapshot's is followed by its date, or else by its age."""
+    ids = book.ids.iloc[rows]
+    if book.mapping.behavioural and book.origination is not None:
+        return ids.astype(object) + book.origination.iloc[rows].dt.strftime(" at %Y-%m")
+    if book.mapping.behavioural and AGE in book.features:
+        return ids.astype(object) + book.features[AGE].iloc[rows].map(" in month {:.0f}".format)
+    return ids
+
+
+def name_row(book: Portfolio, row: int) -> str:
+    """Name a row as "Loan 7", or as "Loan 7 at 2024-03" if it is a snapshot."""
+    return f"Loan {label_rows(book, [row]).iloc[0]}"
+
+
+def is_trained_on(book: Portfolio, train: np.ndarray, row: int) -> bool:
+    """Tell whether the row is among `train`, or any snapshot of its loan is."""
+    if book.mapping.behavioural:
+        return bool((book.ids.iloc[train] == book.ids.iloc[row]).any())
+    return row in train
 
 
 def riskiest_loans(cif: np.ndarray, rows: np.ndarray, count: int = 25) -> pd.Series:

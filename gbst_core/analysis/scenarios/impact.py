@@ -16,6 +16,8 @@ from gbst_core.analysis.scenarios.projection import (
     ChangedLoans,
     apply_multipliers,
     changed_loans,
+    fixed_columns,
+    own_ages,
     plain_name,
     scenario_hazards,
 )
@@ -64,7 +66,8 @@ class Baseline:
 
     Their hazards are kept, so that each scenario costs only what it changes. `train` are the rows
     that the model learned from, for the warnings about range. Every mean follows `weights`, the
-    loans' sampling weights, which are None if they are all the same.
+    loans' sampling weights, which are None if they are all the same. For a behavioural model,
+    the open loans as they stand `today` take the place of the book's snapshots.
     """
 
     def __init__(
@@ -73,14 +76,20 @@ class Baseline:
         book: Portfolio,
         train: np.ndarray | None = None,
         limit: int | None = None,
+        today: Portfolio | None = None,
     ) -> None:
+        numbers = book.features[[n for n in model.schema_.ranges if n not in fixed_columns(book)]]
+        numbers = numbers if train is None else numbers.iloc[observed_rows(book, train)]
+        book = book if today is None else today
+        if not len(book):
+            raise InputError(
+                "No loan is open at the history's last report, so none can be stressed."
+            )
         self.model, self.book = model, book
         self.rows: np.ndarray | slice = slice(None)
         if limit is not None and limit < len(book):
             self.rows = np.sort(np.random.default_rng(0).choice(len(book), limit, replace=False))
         self.weights = sampling_weights(book, self.rows)
-        numbers = book.features[list(model.schema_.ranges)]
-        numbers = numbers if train is None else numbers.iloc[observed_rows(book, train)]
         self.ranges = {
             str(name): (float(values.min()), float(values.max()))
             for name, values in numbers.items()
@@ -102,6 +111,17 @@ class Baseline:
         return (
             f"Computed on a random sample of {len(self):,} of the {len(self.book):,} loans. "
             "Expected defaults and prepayments are scaled up to all of them."
+        )
+
+    @property
+    def today_note(self) -> str | None:
+        """Which loans a behavioural model's figures are about."""
+        if not self.book.mapping.behavioural:
+            return None
+        return (
+            f"Figures are for the {format_count(len(self.book), 'loan')} open at "
+            f"{self.book.reading.get('as_of', 'the latest report')}, training loans too, as they "
+            f"stand then and over the next {format_count(self.model.horizon_, 'month')}."
         )
 
     @property
@@ -191,11 +211,11 @@ class Baseline:
     ) -> ScenarioResult:
         from gbst_core.models.hazards import accumulate
 
-        cif = np.empty_like(hazards)
+        cif, ages = np.empty_like(hazards), own_ages(self.book, loans, scenario)
 
         def fill(block: slice) -> None:
             cif[block] = hazards[block]
-            apply_multipliers(cif[block], scenario, loans.in_segment[block])
+            apply_multipliers(cif[block], scenario, loans.in_segment[block], ages[block])
             accumulate(cif[block], loans.term[block], True)
 
         map_threads(fill, row_blocks(len(cif), _BLOCK_LOANS), thread_count(None))
@@ -264,6 +284,8 @@ def sensitivities(baseline: Baseline, step: str = "tenth") -> Sensitivities:
     if len(sample) < len(book):
         note = f"Computed on a random sample of {len(sample):,} of the {len(book):,} loans."
     left_out = "Text columns"
+    if fixed_columns(book):
+        left_out += ", the term and the summaries of a loan's past"
     if step == "spread":
         left_out += ", and those whose quartiles are equal,"
     return Sensitivities(

@@ -2,16 +2,22 @@
 
 import hashlib
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from gbst_core.analysis.scenarios.definition import Scenario
+from gbst_core.analysis.scenarios.impact import Baseline
 from gbst_core.errors import InputError
+from gbst_core.portfolio.latest_loans import LatestLoans
+from gbst_core.utils.cache import cached
 from gbst_core.utils.progress import ProgressCallback
 from gbst_core.workspace import files
 from gbst_core.workspace.portfolios import StoredPortfolio
 from gbst_core.workspace.project import Project, portfolio_of, project_of
 from gbst_core.workspace.runs import Run
 from gbst_core.workspace.steps import AnalysisStep, RecipePart, StepStatus
+
+if TYPE_CHECKING:
+    from gbst_core.models.base import LifetimeModel
 
 
 def saved(project: Project, stored: StoredPortfolio) -> list[Scenario]:
@@ -32,6 +38,19 @@ def save(project: Project, stored: StoredPortfolio, scenario: Scenario) -> None:
 
 def delete(project: Project, stored: StoredPortfolio, name: str) -> None:
     _path(project, stored, name).unlink(missing_ok=True)
+
+
+@cached(maxsize=2)
+def loans_today(stored: StoredPortfolio) -> LatestLoans:
+    """Read a behavioural portfolio's file again, since its snapshots may be only a sample."""
+    return LatestLoans.read(stored.upload.path, stored.load())
+
+
+def baseline_of(run: Run, model: "LifetimeModel", limit: int | None) -> Baseline:
+    """Return the run's loans before any scenario: as if new, or else as they stand today."""
+    stored = portfolio_of(run)
+    today = loans_today(stored).open if stored.mapping.behavioural else None
+    return Baseline(model, stored.load(), run.split().train, limit, today)
 
 
 def _folder(project: Project, stored: StoredPortfolio) -> Path:

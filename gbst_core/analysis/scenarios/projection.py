@@ -13,7 +13,9 @@ from pandas.api.types import is_numeric_dtype
 
 from gbst_core.analysis.scenarios.definition import Change, Condition, Scenario
 from gbst_core.errors import InputError
+from gbst_core.models.reading import check_suits, months_elapsed
 from gbst_core.outcomes import CAUSES, MAX_MONTHS, as_ages, as_terms
+from gbst_core.portfolio.history import summaries
 from gbst_core.portfolio.mapping import MONTHS_PER_UNIT
 
 if TYPE_CHECKING:
@@ -77,6 +79,7 @@ def scenario_hazards(
         The changes and multipliers.
     age : int or array-like of int, optional
         Months on book: one number, or one for each loan picked. By default the loans are new.
+        Snapshots know their age, and their curves count from their own date whatever is given.
     months : int, optional
         How many months to project, by default the horizon. Past the horizon a loan keeps the
         average of its last six conditional hazards, before multipliers.
@@ -110,11 +113,12 @@ def scenario_hazards(
     if not isinstance(months, Integral) or not 1 <= int(months) <= MAX_MONTHS:
         raise InputError(f"Cannot project {months!r} months. Give a whole 1 to {MAX_MONTHS}.")
     loans = changed_loans(model, book, scenario, rows)
-    ages = as_ages(0 if age is None else age, len(loans.term))
+    ages = own_ages(book, loans, scenario) if age is None else as_ages(age, len(loans.term))
+    elapsed = months_elapsed(book, ages)
     hazards = model.monthly_chances(loans.features, loans.term)
-    hazards = np.ascontiguousarray(shift_to_age(hazards, ages, months))
+    hazards = np.ascontiguousarray(shift_to_age(hazards, elapsed, months))
     apply_multipliers(hazards, scenario, loans.in_segment, ages)
-    accumulate(hazards, loans.term - ages, cumulative)
+    accumulate(hazards, loans.term - elapsed, cumulative)
     return hazards
 
 
@@ -156,6 +160,7 @@ def changed_loans(
     >>> book.term[:2].tolist(), changed_loans(model, book, longer, slice(2)).term.tolist()
     ([24.0, 48.0], [36.0, 60.0])
     """
+    check_suits(model, book)
     rows = slice(None) if rows is None else rows
     features = book.features.iloc[rows].copy(deep=False)
     term = as_terms(None if book.term is None else book.term.iloc[rows], len(features))
@@ -169,6 +174,12 @@ def changed_loans(
                 f"The scenario '{scenario.name}' changes '{change.column}', which is not a "
                 "feature of this model. Remove that change, or use a model trained with it."
             )
+        if change.column in fixed_columns(book):
+            raise InputError(
+                f"The scenario '{scenario.name}' changes '{change.column}'. A behavioural model's "
+                "summaries and the term depend on one another, so none can change alone. Remove "
+                "that change, and multiply a hazard instead."
+            )
         before = features[change.column]
         chosen = in_segment & before.notna().to_numpy()
         after = _apply_change(before, change, chosen, model.schema_)
@@ -177,6 +188,24 @@ def changed_loans(
             if change.column == book.mapping.term and book.term is not None:
                 term = np.where(differs, _as_months(after, book), term)
     return ChangedLoans(features, term, in_segment, moved)
+
+
+def fixed_columns(book: Portfolio) -> list[str]:
+    """List the features of snapshots that cannot change alone: the summaries, and the term."""
+    names = (*summaries.NAMES, book.mapping.term) if book.mapping.behavioural else ()
+    return [str(name) for name in book.features if name in names]
+
+
+def own_ages(book: Portfolio, loans: ChangedLoans, scenario: Scenario) -> np.ndarray:
+    """Return the months on book at which the loans' features were known: 0, but for snapshots."""
+    if book.mapping.behavioural and summaries.AGE in loans.features:
+        return loans.features[summaries.AGE].fillna(0).to_numpy(int)
+    if book.mapping.behavioural and any(m.clock == "on_book" for m in scenario.multipliers):
+        raise InputError(
+            f"The scenario '{scenario.name}' counts months on book, and these snapshots lack "
+            f"'{summaries.AGE}'. Count its months from the reporting date."
+        )
+    return np.zeros(len(loans.term), int)
 
 
 def apply_multipliers(
@@ -202,6 +231,15 @@ def apply_multipliers(
 def segment_columns(book: Portfolio) -> dict[str, pd.Series]:
     """Return the columns that a `Condition` may use, by name."""
     columns = {str(name): values for name, values in book.features.items()}
+    if book.mapping.behavioural:  # a snapshot's term and date count from its report
+        if (age := columns.get(summaries.AGE)) is None:
+            return columns
+        if book.term is not None:
+            columns.setdefault(TERM, age + columns.get(summaries.MONTHS_LEFT, book.term))
+        if book.origination is not None and book.mapping.origination:
+            date = book.origination.dt
+            columns.setdefault(YEAR, date.year + (date.month - 1 - age) // 12)
+        return columns
     if book.term is not None:
         columns.setdefault(TERM, book.term)
     if book.origination is not None:

@@ -5,7 +5,7 @@ import pandas as pd
 from gbst_core.analysis.scenarios import impact, jobs
 from gbst_core.analysis.scenarios.charts import comparison_chart
 from gbst_core.analysis.scenarios.definition import Multiplier, Scenario
-from gbst_core.analysis.scenarios.impact import Baseline, interactive_limit
+from gbst_core.analysis.scenarios.impact import interactive_limit
 from gbst_core.errors import InputError
 from gbst_core.render import blocks
 from gbst_core.render.blocks import SectionContent
@@ -25,10 +25,13 @@ _FORMATS = {
 
 def build(context: ReportContext) -> SectionContent:
     model, content, results = context.model, SectionContent(), []
-    baseline = Baseline(model, context.book, context.split.train, interactive_limit(model))
+    try:
+        baseline = jobs.baseline_of(context.run, model, interactive_limit(model))
+    except InputError as error:
+        return SectionContent([blocks.paragraph(str(error))])
     scenarios = jobs.saved(project_of(context.run), context.portfolio)
-    basis = ["The figures are for all loans, training loans too, as if each were newly issued."]
-    basis += baseline.weight_notes
+    as_new = "The figures are for all loans, training loans too, as if each were newly issued."
+    basis = [baseline.today_note or as_new, *baseline.weight_notes]
     if all(scenario.name != _STANDARD_STRESS for scenario in scenarios):
         multipliers = (Multiplier("default", 1.5), Multiplier("prepayment", 0.75))
         scenarios.insert(0, Scenario(_STANDARD_STRESS, multipliers=multipliers[: model.n_causes_]))
@@ -46,8 +49,9 @@ def build(context: ReportContext) -> SectionContent:
         worst = rows.iloc[1:].sort_values("pd").iloc[-1]
         which = ", the most severe scenario" if len(results) > 1 else ""
         sampled = " That is on a sample." if baseline.sample_note else ""
+        whose = "open loans'" if baseline.today_note else "whole portfolio's"
         content.findings.append(
-            f"Under '{worst['scenario']}'{which} ({worst['definition']}), the whole portfolio's "
+            f"Under '{worst['scenario']}'{which} ({worst['definition']}), the {whose} "
             f"mean PD {context.within} goes from {SHARE(rows['pd'].iloc[0])} to "
             f"{SHARE(worst['pd'])}.{sampled}"
         )

@@ -3,19 +3,20 @@
 The wording lives with the upload, so that it outlasts a change of mapping and every retraining.
 """
 
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
 
-from gbst_core.analysis.scoring.on_book import find_on_book
+from gbst_core.analysis.scoring.on_book import read_to_score_today
 from gbst_core.analysis.scoring.reasons import ReasonCoder
 from gbst_core.analysis.scoring.scores import ScoreSheet
 from gbst_core.analysis.scoring.wording import Wording
 from gbst_core.analysis.validation import jobs as validation_jobs
 from gbst_core.analysis.validation.grades import Scale
 from gbst_core.errors import InputError
-from gbst_core.models.reading import read_to_score
+from gbst_core.portfolio.files.out_of_core import allow_streaming
 from gbst_core.utils.cache import cached
 from gbst_core.utils.progress import Progress, ProgressCallback
 from gbst_core.utils.records import from_record, to_record
@@ -143,18 +144,23 @@ def _score(job: Job, settings: ScoreSettings, progress: ProgressCallback) -> Non
         raise InputError("The file to score has been deleted. Choose again.")
     progress(Progress(0.0, f"Reading {upload.name}"))
     model, run_book = run.load_model(settings.model), portfolio.load()
-    book = read_to_score(model, upload.path) if settings.upload else run_book
-    on_book = find_on_book(model, book, upload.path, None if settings.upload else portfolio.mapping)
-    sheet = ScoreSheet(model, settings.every_month, settings.scale, standing=on_book.standing)
-    if settings.reasons:
-        coder = reason_coder(run, settings.model, settings.wording)
-        sheet.reasons = replace(coder, count=settings.reasons)
-        sheet.background = run_book.features.iloc[run.split().train]
-    with files.temporary_folder(job.results_folder) as temporary:
+    with ExitStack() as stack:
+        if portfolio.mapping.behavioural:
+            stack.enter_context(allow_streaming())
+        mapping, stored = (None, None) if settings.upload else (portfolio.mapping, run_book)
+        book, on_book = read_to_score_today(model, upload.path, mapping, stored=stored)
+        sheet = ScoreSheet(model, settings.every_month, settings.scale)
+        sheet.standing, sheet.today = on_book.standing, on_book.today
+        if settings.reasons:
+            coder = reason_coder(run, settings.model, settings.wording)
+            sheet.reasons = replace(coder, count=settings.reasons)
+            sheet.background = run_book.features.iloc[run.split().train]
+        temporary = stack.enter_context(files.temporary_folder(job.results_folder))
         for number, block in enumerate(sheet.blocks(book, progress)):
             block.to_parquet(temporary / f"{number:06}.parquet")
         protected = sheet.protected_warning()
-        warnings = [*book.warnings, *model.input_notes(book.features), *sheet.warnings()]
+        surprises = model.input_notes(on_book.modelled(book).features)
+        warnings = [*book.warnings, *surprises, *sheet.warnings()]
         others = [warning for warning in warnings if warning != protected]
         summary = ScoreSummary(sheet.loans, others + on_book.warnings, protected, on_book.note)
         files.write_record(temporary / "scores.json", to_record(summary))

@@ -5,7 +5,7 @@ Ages, lives and monthly chances are those of expected loss, so that the two cann
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,11 +16,14 @@ from gbst_core.analysis.expected_loss.exposures import TREATMENTS, Fallbacks, pr
 from gbst_core.analysis.expected_loss.provisions import months_ahead, take_loans
 from gbst_core.analysis.expected_loss.settings import Settings
 from gbst_core.errors import InputError
+from gbst_core.models.reading import mapping_for, read_to_score
 from gbst_core.portfolio.columns.names import find_column
 from gbst_core.portfolio.columns.servicing import SERVICING_ROLES, choose_servicing_columns
 from gbst_core.portfolio.files.out_of_core import release
+from gbst_core.portfolio.history.summaries import ARREARS
+from gbst_core.portfolio.history_status import HistoryToday
 from gbst_core.portfolio.loan_status import LoanStatus, read_loan_status
-from gbst_core.portfolio.mapping import MappingLike, as_mapping
+from gbst_core.portfolio.mapping import MappingLike
 from gbst_core.utils.formatting import format_count, format_list
 from gbst_core.utils.threads import row_blocks
 
@@ -32,6 +35,8 @@ NEXT_PD = "pd_next_"
 _LOANS_PER_BLOCK = 1 << 18
 # A fault in one of the other servicing columns must not cost the loans their PD.
 _ROLES_READ = ("balance", "days_past_due", "age", "stage")
+_UNREAD_ROLES = {role: "" for role in SERVICING_ROLES if role not in _ROLES_READ}
+_DOUBT = "For PD from the as-of date: "
 _NO_AGES = "the file does not say which loans are on book and for how long"
 
 
@@ -44,15 +49,60 @@ class OnBook:
     note : str
         What the columns of PD from the as-of date mean, or why there are none.
     standing : ndarray of int, shape (loans, 2), or None
-        Each loan's months on book and months left. One that has ended or is in default has no
-        months left. None if the file gets no such columns.
+        The months of the model's curves that each loan has behind it, and its months left. One
+        that has ended or is in default has none left. None if the file gets no such columns.
     warnings : list of str
         The reasons to doubt those columns.
+    today : Portfolio or None
+        For a behavioural model, each loan's latest snapshot, with the months left as its term.
     """
 
     note: str
     standing: np.ndarray | None = None
     warnings: list[str] = field(default_factory=list)
+    today: Portfolio | None = None
+
+    def modelled(self, book: Portfolio) -> Portfolio:
+        """Return the loans that grades and reasons are about: `book`, or today's open loans."""
+        if self.today is None or self.standing is None:
+            return book
+        return self.today.take(self.standing[:, 1] > 0)
+
+
+def read_to_score_today(
+    model: LifetimeModel,
+    path: Path,
+    mapping: MappingLike = None,
+    as_of: str | None = None,
+    applicants: Path | None = None,
+    stored: Portfolio | None = None,
+) -> tuple[Portfolio, OnBook]:
+    """Return a file's loans as they were first seen, and where they stand today.
+
+    `stored` is the portfolio that was read from this file with this mapping, if it is at hand.
+    """
+    reading, features = mapping_for(model, mapping, applicants), list(model.feature_names_in_)
+    if not reading.behavioural:
+        book = read_to_score(model, path, mapping) if stored is None else stored
+        return book, find_on_book(model, book, path, mapping, as_of)
+    if stored is None and mapping is not None:
+        reading = reading.replace(filters={})  # every loan of a file is scored
+    loans = HistoryToday(path, reading, applicants, as_of, own=mapping is not None)
+    current = loans.status(features, _UNREAD_ROLES)
+    standing, doubts = _read_standing(current, model)
+    if model.horizon_ < next_months(model)[-1]:
+        doubts.append(f"Months past the model's horizon of {model.horizon_} are extrapolated.")
+    note = (
+        f"PD from {current.book.reading.get('as_of', 'the latest report')} is in "
+        f"{_next_names(model)}, for the {format_count(np.count_nonzero(standing[:, 1]), 'loan')} "
+        "open then, each as it stands; it is blank for loans that have ended, are in default or "
+        "have left the history. Grades and reasons are about that PD. "
+        f"pd_{min(12, model.horizon_)}m counts from each loan's first row, which is its "
+        "origination only if the history goes back so far, and knows nothing that happened since."
+    )
+    first = replace(loans.history.at(loans.first, features), warnings=current.book.warnings)
+    today = replace(current.book, term=pd.Series(np.maximum(standing[:, 1], 1.0)))
+    return first, OnBook(note, standing, [f"{_DOUBT}{doubt}" for doubt in doubts], today)
 
 
 def find_on_book(
@@ -68,7 +118,7 @@ def find_on_book(
     """
     if model.horizon_ == 1:
         return _without_columns("the model has one period")
-    reading = as_mapping(model.metadata_.get("mapping") if mapping is None else mapping)
+    reading = mapping_for(model, mapping)
     reading.replace(as_of=as_of)  # refuses a date that is none
     if not _may_have_ages(model, book):
         return _without_columns(_NO_AGES)
@@ -79,7 +129,7 @@ def find_on_book(
             path,
             reading.replace(filters={}),
             list(model.feature_names_in_),
-            {role: "" for role in SERVICING_ROLES if role not in _ROLES_READ},
+            _UNREAD_ROLES,
             own=mapping is not None,
             as_of=as_of,
             with_features=False,
@@ -89,7 +139,7 @@ def find_on_book(
     as_of = current.book.reading.get("as_of")
     if not (as_of or (current.state["age"] > 0).any()):
         return _without_columns(_NO_AGES)
-    standing, doubts = _read_standing(current, model.horizon_)
+    standing, doubts = _read_standing(current, model)
     rows = _match_loans(book, current.book)
     standing = standing[rows] * (rows >= 0)[:, None]
     if not (running := int(np.count_nonzero(standing[:, 1]))):
@@ -100,18 +150,17 @@ def find_on_book(
             f"({format_count(unmatched, 'loan')})."
         )
     doubts += [warning for warning in current.book.warnings if warning not in book.warnings]
-    names = format_list(f"{NEXT_PD}{month}m" for month in next_months(model))
     note = (
-        f"PD from {as_of or 'the last month seen'} is in {names}, for the "
+        f"PD from {as_of or 'the last month seen'} is in {_next_names(model)}, for the "
         f"{format_count(running, 'loan')} on book; it is blank for loans that have ended, are in "
         f"default or are {Settings().stage_3_days} days past due. pd_{min(12, model.horizon_)}m "
         "counts from origination, as if the loan were new."
     )
-    return OnBook(note, standing, [f"For PD from the as-of date: {doubt}" for doubt in doubts])
+    return OnBook(note, standing, [f"{_DOUBT}{doubt}" for doubt in doubts])
 
 
 def next_months(model: LifetimeModel) -> list[int]:
-    return sorted({12, model.horizon_})
+    return [1] if model.horizon_ == 1 else sorted({12, model.horizon_})
 
 
 def next_pd(
@@ -123,12 +172,17 @@ def next_pd(
     months = np.array(next_months(model))
     pds = np.full((len(standing), len(months)), np.nan)
     if len(rows := np.flatnonzero(standing[:, 1])):
-        age, life = standing[rows].T
+        elapsed, life = standing[rows].T
         terms = None if term is None else term.iloc[rows]
-        hazards = shift_to_age(model.monthly_chances(features.iloc[rows], terms), age, months[-1])
+        chances = model.monthly_chances(features.iloc[rows], terms)
+        hazards = shift_to_age(chances, elapsed, months[-1])
         default, _, survival = months_ahead(hazards, life)
         pds[rows] = np.cumsum(survival * default, axis=1)[:, months - 1]
     return pds
+
+
+def _next_names(model: LifetimeModel) -> str:
+    return format_list(f"{NEXT_PD}{month}m" for month in next_months(model))
 
 
 def _without_columns(reason: str, fault: str = "") -> OnBook:
@@ -143,9 +197,9 @@ def _may_have_ages(model: LifetimeModel, book: Portfolio) -> bool:
     return bool(others) or "age" in choose_servicing_columns(book.columns, {})
 
 
-def _read_standing(current: LoanStatus, horizon: int) -> tuple[np.ndarray, list[str]]:
+def _read_standing(current: LoanStatus, model: LifetimeModel) -> tuple[np.ndarray, list[str]]:
     """Return `OnBook.standing` for the loans of `current`, and what was assumed about them."""
-    settings = Settings()
+    settings, horizon, behavioural = Settings(), model.horizon_, current.book.mapping.behavioural
     fallbacks = Fallbacks.of(current, settings, horizon)
     standing = np.zeros((len(current.book), 2), np.int16)
     texts = {
@@ -155,21 +209,27 @@ def _read_standing(current: LoanStatus, horizon: int) -> tuple[np.ndarray, list[
         "overdue": f"Past the term and still open: {settings.overdue_months} months left",
         "late": "The model does not see arrears, so it is likely too low for late loans",
     }
+    if behavioural and ARREARS in model.schema_.names:
+        del texts["late"]
+    if behavioural and not fallbacks.term and horizon >= 12:  # as for cards, where it cuts nothing
+        del texts["no_term"]
     counts = dict.fromkeys(texts, 0)
     for rows in row_blocks(len(standing), _LOANS_PER_BLOCK):
         block = take_loans(current, rows)
         loans, _ = prepare_loans(block, settings, fallbacks)
         running = (loans.exposure != 0) & (loans.stage < 3)  # an unknown balance is no bar
-        standing[rows] = np.column_stack([loans.age, loans.life * running])
-        state, term = block.state, block.book.term
+        if behavioural:  # the model has learned from open loans that owe nothing, too
+            running = block.is_open
+        standing[rows] = np.column_stack([loans.elapsed, loans.life * running])
+        state, term = block.state, block.term
         marked = {
             "no_age": state["age"].isna(),
             "no_term": True if term is None else term.isna(),
             "overdue": loans.overdue,
             "late": (state["days_past_due"] > 0) | state["late"],
         }
-        for key, mask in marked.items():
-            counts[key] += int(np.sum(running & np.asarray(mask)))
+        for key in counts:
+            counts[key] += int(np.sum(running & np.asarray(marked[key])))
         release()
     return standing, [
         f"{texts[key]} ({format_count(number, 'loan')})."

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gbst_core.analysis.scoring.wording import Wording, guess_format
+from gbst_core.analysis.explain.shap import label_rows
+from gbst_core.analysis.scoring.wording import SUMMARIES, Wording, guess_format
 from gbst_core.errors import InputError
 from gbst_core.models.registry import traits
 from gbst_core.portfolio.columns.sensitive import find_sensitive
@@ -75,9 +76,13 @@ class ReasonCoder:
         protected |= model.metadata_.get("protected", {})
         formats = {name: guess_format(name, schema.ranges.get(name)) for name in schema.names}
         formats |= dict.fromkeys(schema.categories, "text")
-        # The reader turns a date into the months from it to origination.
-        kinds = model.metadata_.get("mapping", {}).get("kinds", {})
-        formats |= {name: "months before" for name in formats if kinds.get(name) == "date"}
+        mapping = model.metadata_.get("mapping", {})
+        kinds, behavioural = mapping.get("kinds", {}), mapping.get("behavioural")
+        # The reader turns a date into the months from it to origination, or to the report date.
+        dated = "months ago" if behavioural else "months before"
+        formats |= {name: dated for name in formats if kinds.get(name) == "date"}
+        if behavioural:
+            formats |= {name: SUMMARIES[name][1] for name in formats if name in SUMMARIES}
         return cls(formats, {name: protected[name] for name in schema.names if name in protected})
 
     @property
@@ -111,6 +116,13 @@ class ReasonCoder:
             table[f"reason_{slot + 1}_pd"] = [reason.adds for reason in given]
         return pd.DataFrame(table)
 
+    def spread(self, tables: list[pd.DataFrame], explained: np.ndarray) -> pd.DataFrame:
+        """Join the `tables` of the `explained` loans, with a blank row for each other loan."""
+        nothing = np.zeros((1, len(self.formats)))
+        blank = self.table(pd.DataFrame(nothing, columns=list(self.formats)), nothing)
+        places = np.where(explained, np.cumsum(explained) - 1, -1)
+        return pd.concat([*tables, blank]).iloc[places].reset_index(drop=True)
+
     def riskiest_first(
         self, book: Portfolio, rows: np.ndarray, contributions: Contributions, month: int
     ) -> pd.DataFrame:
@@ -118,10 +130,12 @@ class ReasonCoder:
         base, values = contributions.at(month)
         table = self.table(book.features.iloc[rows], values)
         table.insert(0, f"pd_{month}m", base + values.sum(axis=1))
-        table.insert(0, "id", book.ids.iloc[rows].to_numpy())
+        table.insert(0, "id", label_rows(book, rows).to_numpy())
         return table.sort_values(f"pd_{month}m", ascending=False, kind="stable")
 
-    def warning(self, loans_by_column: Mapping[str, int], marked: int, loans: int) -> str | None:
+    def warning(
+        self, loans_by_column: Mapping[str, int], marked: int, loans: int, row_name: str = "loan"
+    ) -> str | None:
         """Return the warning for a table in which `marked` loans have a protected reason."""
         listed = [
             f"'{column}' ({kind}) for {loans_by_column[column]:,}"
@@ -131,7 +145,7 @@ class ReasonCoder:
         if not listed:
             return None
         return (
-            f"PROTECTED ATTRIBUTE among the reasons of {marked:,} of {loans:,} loans: "
+            f"PROTECTED ATTRIBUTE among the reasons of {marked:,} of {loans:,} {row_name}s: "
             f"{'; '.join(listed)}. Deciding on these may be unlawful. Have it reviewed, or retrain "
             "without these columns."
         )

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -41,6 +42,7 @@ class ScoreSheet:
 
     Reasons explain PD by `reason_month`. A model other than GBST needs `background` for them.
     `standing` is `OnBook.standing` of the loans to score, and adds their PD from the as-of date.
+    With `OnBook.today`, that PD, the grades and the reasons are those of the latest snapshots.
     """
 
     model: LifetimeModel
@@ -50,6 +52,7 @@ class ScoreSheet:
     reason_month: int | None = None
     background: pd.DataFrame | None = None
     standing: np.ndarray | None = None
+    today: Portfolio | None = None
     loans: int = field(default=0, init=False)
     _marked: int = field(default=0, init=False)
     _by_column: Counter[str] = field(default_factory=Counter, init=False)
@@ -64,7 +67,8 @@ class ScoreSheet:
 
     def _blocks(self, book: Portfolio, progress: ProgressCallback) -> Iterator[pd.DataFrame]:
         if self.reasons is None:
-            for scores in score_blocks(self.model, book, self.every_month, progress, self.standing):
+            now = self.standing, self.today
+            for scores in score_blocks(self.model, book, self.every_month, progress, *now):
                 self.loans += len(scores)
                 yield self._graded(scores)
             return
@@ -74,11 +78,26 @@ class ScoreSheet:
         for span in row_blocks(len(book), _LOANS_PER_BLOCK_WITH_REASONS):
             part = book.take(span)
             standing = None if self.standing is None else self.standing[span]
-            blocks = score_blocks(self.model, part, self.every_month, ignore_progress, standing)
+            today = None if self.today is None else self.today.take(span)
+            blocks = score_blocks(
+                self.model, part, self.every_month, ignore_progress, standing, today
+            )
             scores = self._graded(pd.concat(blocks, ignore_index=True))
             self.loans += len(scores)
             report = block_progress(progress, span, len(book))
-            tables = reason_blocks(self.model, part, self.reasons, month, background, report)
+            explain = partial(
+                reason_blocks,
+                coder=self.reasons,
+                month=month,
+                background=background,
+                progress=report,
+            )
+            if today is None or standing is None:
+                tables = explain(self.model, part)
+            else:
+                is_open = standing[:, 1] > 0
+                given = [table for _, table in explain(self.model, today.take(is_open))]
+                tables = iter([(slice(None), self.reasons.spread(given, is_open))])
             for rows, table in tables:
                 self._by_column.update(loans_by_column(table))
                 self._marked += int((table[PROTECTED] != "").sum())
@@ -109,12 +128,13 @@ class ScoreSheet:
 
     def _graded(self, scores: pd.DataFrame) -> pd.DataFrame:
         if self.scale is not None:
-            if f"pd_{self.scale.month}m" not in scores:
+            column = f"{'pd_' if self.today is None else NEXT_PD}{self.scale.month}m"
+            if column not in scores:
                 raise InputError(
                     f"The grades are for PD by month {self.scale.month}, and this model's would be "
                     f"for month {min(12, self.model.horizon_)}. Download this model's scale."
                 )
-            scores["grade"] = self.scale.assign(scores[f"pd_{self.scale.month}m"].to_numpy())
+            scores["grade"] = self.scale.assign(scores[column].to_numpy())
         return scores
 
 
@@ -137,8 +157,12 @@ def score_blocks(
     every_month: bool,
     progress: ProgressCallback,
     standing: np.ndarray | None = None,
+    today: Portfolio | None = None,
 ) -> Iterator[pd.DataFrame]:
-    """Yield `score_table`, some loans at a time. With their `standing`, `next_pd` follows it."""
+    """Yield `score_table`, some loans at a time. With their `standing`, `next_pd` follows it.
+
+    That is from the loans as they are `today`, where they have changed since `book`.
+    """
     horizon = model.horizon_
     months = list(range(1, horizon + 1)) if every_month else sorted({min(12, horizon), horizon})
     names = [
@@ -152,10 +176,10 @@ def score_blocks(
         return
 
     def task(rows: slice) -> Task:
-        term = None if book.term is None else book.term.iloc[rows]
-        place = Progress(rows.start / len(book), "Scoring")
-        today = None if standing is None else standing[rows]
-        return Task((book.features.iloc[rows], term, today), lambda _: progress(place))
+        part, place = book.take(rows), Progress(rows.start / len(book), "Scoring")
+        now = part if today is None else today.take(rows)
+        ahead = None if standing is None else (now.features, now.term, standing[rows])
+        return Task((part.features, part.term, ahead), lambda _: progress(place))
 
     predictions = run_tasks(_predict_months, (model, months), map(task, blocks))
     for rows, block in zip(blocks, predictions, strict=True):
@@ -171,12 +195,10 @@ def _predict_months(
     months: list[int],
     features: pd.DataFrame,
     term: pd.Series | None,
-    standing: np.ndarray | None,
+    ahead: tuple[pd.DataFrame, pd.Series | None, np.ndarray] | None,
     progress: ProgressCallback,
 ) -> np.ndarray:
     progress(Progress(0.0, "Scoring"))
     cif = model.predict_cif(features, term=term)
     scores = cif[:, :, np.array(months) - 1].reshape(len(cif), -1)
-    if standing is None:
-        return scores
-    return np.hstack([scores, next_pd(model, features, term, standing)])
+    return scores if ahead is None else np.hstack([scores, next_pd(model, *ahead)])

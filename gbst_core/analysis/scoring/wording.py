@@ -16,6 +16,7 @@ import pandas as pd
 
 from gbst_core.errors import InputError
 from gbst_core.portfolio.columns.names import words_of
+from gbst_core.portfolio.history.summaries import WINDOWS
 from gbst_core.utils import records
 from gbst_core.utils.cache import cached
 
@@ -26,12 +27,34 @@ FORMATS = (
     "share",
     "months",
     "months before",
+    "months ago",
     "years",
     "years to 10+",
     "yes/no",
     "text",
 )
 
+# The name and the format of each summary of a loan's past.
+SUMMARIES = {
+    "arrears_days": ("Days past due now", "number"),
+    "previous_arrears_days": ("Days past due at the report before", "number"),
+    "months_since_late": ("Months since the loan was last late", "number"),
+    "months_on_book": ("Months on book", "number"),
+    "months_left": ("Months left", "number"),
+    "balance_to_schedule": ("Balance as a share of the scheduled balance", "share"),
+    "balance_to_amount": ("Balance as a share of the amount lent", "share"),
+    "balance_change_3m": ("Change in the balance over the last quarter", "share"),
+    "payment_to_instalment": ("Last payment as a share of the instalment", "share"),
+    **{
+        f"{summary}_{months}m": (f"{words} in the last {months} months", "number")
+        for months in WINDOWS
+        for summary, words in (
+            ("worst_arrears", "Most days past due"),
+            ("late_months", "Months with a late payment"),
+            ("unused_months", "Months without use"),
+        )
+    },
+}
 _WHOLE_NAMES = {
     "term": "Term",
     "emp length": "Length of employment",
@@ -181,7 +204,7 @@ class Wording:
 @cached(maxsize=4096)
 def default_phrase(column: str, style: str) -> Phrase:
     """Word a column by its name. A colon stands for "is" after a plural, or before yes or no."""
-    name = _plain_name(column)
+    name = SUMMARIES[column][0] if column in SUMMARIES else _plain_name(column)
     plural = re.search(r"^(Months|Days|Years) |[^sui]s$", name) and "umber of" not in name
     joint = ":" if plural or style == "yes/no" else " is"
     return Phrase(name, f"{{name}}{joint} {{value}}", f"{{name}}{joint} not given", style)
@@ -237,6 +260,8 @@ def format_value(value: Any, style: str, currency: str = "") -> str:
     if style == "months before":
         span = format_value(round(abs(value)), "months")
         return f"{span} {'after' if value < 0 else 'before'} the loan's start"
+    if style == "months ago":
+        return f"{format_value(round(abs(value)), 'months')} {'ahead' if value < 0 else 'ago'}"
     if style in ("months", "years"):
         return f"{_format_number(value)} {style[:-1] if value == 1 else style}"
     return _format_number(value)

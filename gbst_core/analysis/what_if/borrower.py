@@ -12,8 +12,10 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.analysis.explain.shap import find_loan
+from gbst_core.analysis.scenarios.projection import fixed_columns
 from gbst_core.analysis.weighting import observed_rows, sample_rows, sampling_weights
 from gbst_core.analysis.what_if.columns import (
+    NumberColumn,
     TextColumn,
     TrainingColumn,
     Value,
@@ -24,12 +26,15 @@ from gbst_core.analysis.what_if.columns import (
 from gbst_core.analysis.what_if.relations import LeftBehind, Relations
 from gbst_core.errors import InputError
 from gbst_core.outcomes import CAUSES
+from gbst_core.portfolio.history.summaries import ARREARS, miss_payments
 
 if TYPE_CHECKING:
     from gbst_core.models.base import LifetimeModel
     from gbst_core.portfolio import Portfolio
 
 TERM = "Term (months)"  # the control of a term that is not a feature
+MISSED = "Missed payments"  # the control that moves a snapshot's summaries of arrears together
+MOST_MISSED = 2
 # The training loans that are sampled to rank the columns, and to learn how they are related.
 RANKING_LOANS, RELATION_LOANS = 100, 4000
 MAX_EXACT = 10  # changed columns; each one more doubles the predictions
@@ -75,11 +80,14 @@ class BorrowerWhatIf:
     train : ndarray
         The rows of `book` that the model was trained on, such as `Split.train`. Those that were
         never observed are left out, and percentiles follow the sampling weights.
+    today : ndarray, optional
+        In a book of snapshots, the rows of the loans that are open now. `typical` is one of them.
 
     Attributes
     ----------
     columns : dict
-        What the training loans say of each column that can be changed.
+        What the training loans say of each column that can be changed. Of snapshots, the term and
+        the summaries cannot, but "Missed payments" moves those of arrears together.
     term_column : str or None
         The column that moves the loan's term. A term that is no feature has one of its own.
 
@@ -100,26 +108,38 @@ class BorrowerWhatIf:
     ["'age' is 150, outside the training loans' range of ..."]
     """
 
-    def __init__(self, model: LifetimeModel, book: Portfolio, train: np.ndarray) -> None:
+    def __init__(
+        self,
+        model: LifetimeModel,
+        book: Portfolio,
+        train: np.ndarray,
+        today: np.ndarray | None = None,
+    ) -> None:
         train = observed_rows(book, train)
-        self.model, self.book, self.train = model, book, train
-        weights = sampling_weights(book, train)
+        self.model, self.book, self.train, self.today = model, book, train, today
+        weights, behavioural = sampling_weights(book, train), book.mapping.behavioural
         known = None if book.outcomes is None else book.outcomes.get("term")
+        known = book.term if behavioural else known
         self._terms = np.full(len(book.ids), np.nan) if known is None else known.to_numpy(float)
         self._data = {name: book.features[name] for name in model.schema_.names}
+        self._fixed = {n: self._data.pop(n) for n in fixed_columns(book) if n in self._data}
         self.term_column = book.mapping.term if book.mapping.term in self._data else None
-        if self.term_column is None and book.term is not None and TERM not in self._data:
+        has_term = book.term is not None and not behavioural
+        if self.term_column is None and has_term and TERM not in self._data:
             self.term_column, self._data[TERM] = TERM, pd.Series(self._terms)
-        self.columns: dict[str, TrainingColumn] = {
+        self._training = {
             name: summarise_column(name, cells.iloc[train], weights)
-            for name, cells in self._data.items()
+            for name, cells in (self._data | self._fixed).items()
         }
+        self.columns: dict[str, TrainingColumn] = {n: self._training[n] for n in self._data}
+        if ARREARS in self._fixed:
+            self.columns[MISSED] = NumberColumn(MISSED, 0, np.arange(MOST_MISSED + 1.0))
         if weights is not None:
             train = sample_rows(train, len(train), weights=weights)
         self._shuffled = np.random.default_rng(0).permutation(train)
 
     def loan(self, loan_id: str) -> Borrower:
-        """Return the loan with this id, or raise `InputError` if the portfolio has none."""
+        """Return the loan with this id, or its latest snapshot. If none, raise `InputError`."""
         return self.borrower_at(find_loan(self.book, loan_id))
 
     def borrower_at(self, row: int) -> Borrower:
@@ -128,7 +148,20 @@ class BorrowerWhatIf:
             name: self.columns[name].check(as_value(cells.iloc[row]))
             for name, cells in self._data.items()
         }
-        return Borrower(values, float(self._terms[row]), row)
+        missed = {MISSED: 0.0} if ARREARS in self._fixed else {}
+        return Borrower(values | missed, float(self._terms[row]), row)
+
+    def most_missed(self, borrower: Borrower) -> int:
+        """Return how many more payments a snapshot's loan can miss, up to 2, short of default."""
+        if ARREARS not in self._fixed:
+            return 0
+        days = self._fixed[ARREARS].iloc[borrower.row] + 30 * np.arange(1, MOST_MISSED + 1)
+        return int((days < self.book.mapping.default_threshold).sum())
+
+    def summaries(self, borrower: Borrower, missed: int = 0) -> pd.Series:
+        """Return a snapshot's summaries of its past, had its last `missed` payments been missed."""
+        values = {name: cells.iloc[[borrower.row]] for name, cells in self._fixed.items()}
+        return miss_payments(pd.DataFrame(values, index=[borrower.row]), missed).iloc[0]
 
     @cached_property
     def typical(self) -> Borrower:
@@ -137,9 +170,11 @@ class BorrowerWhatIf:
         A real loan, because the medians of related columns need not fit one another.
         """
         rows = self._shuffled[:RELATION_LOANS]
+        if self.today is not None and len(self.today):
+            rows = self.today[:RELATION_LOANS]
         distance = np.zeros(len(rows))
-        for name, column in self.columns.items():
-            cells = self._data[name].iloc[rows]
+        for name, column in self._training.items():
+            cells = (self._data | self._fixed)[name].iloc[rows]
             if column.typical is None:
                 distance += cells.notna().to_numpy() / 4
             elif isinstance(column, TextColumn):
@@ -153,10 +188,10 @@ class BorrowerWhatIf:
     def importance(self) -> dict[str, float]:
         """The mean move in PD at the horizon when sampled loans swap a column, largest first."""
         rows = self._shuffled[:RANKING_LOANS]
-        names, size = list(self.columns), len(rows)
-        sample = {name: cells.iloc[rows].to_numpy() for name, cells in self._data.items()}
+        names, size = list(self._data), len(rows)
+        sample = {n: cells.iloc[rows].to_numpy() for n, cells in (self._data | self._fixed).items()}
         unswapped, moves = self._predict(sample, self._terms[rows])[:, 0, -1], np.zeros(len(names))
-        step = max(1, _CELLS_PER_CALL // (size * len(names) + 1))  # a wide file goes in parts
+        step = max(1, _CELLS_PER_CALL // (size * len(sample) + 1))  # a wide file goes in parts
         for first in range(0, len(names), step):
             group = names[first : first + step]
             table = {name: np.tile(cells, len(group)) for name, cells in sample.items()}
@@ -225,6 +260,8 @@ class BorrowerWhatIf:
         for name, values in {**borrower.values, **variants}.items():
             kind = object if isinstance(self.columns[name], TextColumn) else float
             table[name] = np.broadcast_to(np.array(values, dtype=kind), size)
+        if self._fixed:
+            table |= self._summaries_after(borrower, table.get(MISSED, np.zeros(size)))
         terms = np.full(size, borrower.term)
         if self.term_column is not None and self.term_column in variants:
             codes, values = pd.factorize(table[self.term_column], use_na_sentinel=False)
@@ -272,12 +309,28 @@ class BorrowerWhatIf:
         list of LeftBehind
             Each such column, with a value that would fit the changes.
         """
-        return self._relations.left_behind(borrower.values, self.real_changes(borrower, changes))
+        values, changes = (
+            {name: value for name, value in side.items() if name in self._data}
+            for side in (borrower.values, self.real_changes(borrower, changes))
+        )
+        return self._relations.left_behind(values, changes)
+
+    def _summaries_after(self, borrower: Borrower, missed: np.ndarray) -> dict[str, np.ndarray]:
+        """Return the columns that have no control, for each variant's missed payments."""
+        possible = range(self.most_missed(borrower) + 1)
+        if not np.isin(missed, possible).all():
+            raise InputError(
+                f"Give '{MISSED}' a whole number from 0 to {possible[-1]}. The loan is in default "
+                f"at {self.book.mapping.default_threshold} days past due."
+            )
+        after = pd.DataFrame([self.summaries(borrower, count) for count in possible])
+        return {str(name): cells.to_numpy()[missed.astype(int)] for name, cells in after.items()}
 
     @cached_property
     def _relations(self) -> Relations:
         rows = self._shuffled[:RELATION_LOANS]
-        return Relations(self.columns, {n: cells.iloc[rows] for n, cells in self._data.items()})
+        sample = {name: cells.iloc[rows] for name, cells in self._data.items()}
+        return Relations({name: self.columns[name] for name in sample}, sample)
 
     @cached_property
     def _term_by_value(self) -> dict[Any, float]:

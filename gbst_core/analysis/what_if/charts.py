@@ -112,10 +112,15 @@ def shares_chart(change: BorrowerChange, month: int) -> go.Figure:
 
 
 def cut_off_chart(
-    curve: pd.DataFrame, approval_rate: float, other: tuple[str, pd.DataFrame] | None = None
+    curve: pd.DataFrame,
+    approval_rate: float,
+    other: tuple[str, pd.DataFrame] | None = None,
+    row_name: str = "loan",
 ) -> go.Figure:
     """Draw a `Ranking.curve`, and that of an `other` model under its label."""
-    figure = style.blank_chart("Approval rate (% of loans)", "Default rate of approved loans (%)")
+    figure = style.blank_chart(
+        f"Approval rate (% of {row_name}s)", f"Default rate of approved {row_name}s (%)"
+    )
     observed = curve.dropna(subset="observed")
     figure.add_scatter(
         **style.band(observed["approval_rate"], observed["low"], observed["high"], _OBSERVED_COLOUR)

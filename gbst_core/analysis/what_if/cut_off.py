@@ -43,12 +43,13 @@ class CutOffDecision(NamedTuple):
 class Ranking:
     """Loans ranked by `pds`, which are one model's PDs by `month`.
 
-    A loan that was never observed is neither approved nor declined.
+    A loan that was never observed is neither approved nor declined. `row_name` is the book's.
     """
 
     outcomes: Outcomes
     pds: np.ndarray
     month: int
+    row_name: str = "loan"
 
     @cached_property
     def weights(self) -> np.ndarray:
@@ -70,11 +71,15 @@ class Ranking:
         """What to say where the shares are not those of the rows."""
         counted, notes = self.weights[self._order], []
         if left_out := len(self.pds) - len(counted):
-            notes.append(f"Left out, with no observed month: {format_count(left_out, 'loan')}.")
+            notes.append(
+                f"Left out, with no observed month: {format_count(left_out, self.row_name)}."
+            )
         if np.ptp(counted) > 0:
             notes.append(
                 "Shares and rates are weighted for sampling or late entry, so that they are those "
                 "of all loans granted. Counts are of the loans in the file."
+                if self.row_name == "loan"
+                else "Shares and rates follow the sampling weights. Counts are of the sample."
             )
         return notes
 
@@ -154,20 +159,21 @@ class SwapSets:
 
     def finding(self, new: str, old: str) -> str:
         """Say which of the models, under these labels, chooses better."""
+        rows = f"{self.new.row_name}s"
         if not self.groups["Swapped in"].loans:
-            return f"{new} and {old} approve the same loans."
+            return f"{new} and {old} approve the same {rows}."
         gap, low, high = self.gap()
         if np.isnan(gap):
             return (
-                "The swapped loans were not observed for so long, or not in every month. Choose "
+                f"The swapped {rows} were not observed for so long, or not in every month. Choose "
                 "an earlier month."
             )
         verdict = "too close to call"
         if low > 0 or high < 0:
             verdict = f"{new if high < 0 else old} chooses better here"
         return (
-            "The default rate of the loans swapped in differs from that of the loans swapped out "
-            f"by {_POINTS(100 * gap)} points (95% interval "
+            f"The default rate of the {rows} swapped in differs from that of the {rows} swapped "
+            f"out by {_POINTS(100 * gap)} points (95% interval "
             f"{_POINTS.range(100 * low, 100 * high)}): {verdict}."
         )
 

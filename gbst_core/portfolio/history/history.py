@@ -295,6 +295,10 @@ class History:
         totals = transition_table(self.rows, moves, weight).iloc[:DEFAULTED]
         return totals.div(totals.sum(axis=1), axis=0)
 
+    def tape_at(self, positions: np.ndarray) -> Tape:
+        """Return the file's and the applicants' columns at some of `rows`, with its own log."""
+        return self._tape_at(positions)
+
     @cached_property
     def borrowers(self) -> np.ndarray:
         """A number for each loan's borrower. Without borrower ids, each loan has its own."""

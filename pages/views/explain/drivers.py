@@ -9,6 +9,7 @@ from gbst_core.analysis.explain.shap import (
     ExplainedLoans,
     describe_timing,
     importance,
+    label_rows,
     monthly_shares,
 )
 from pages.views.explain.focus import Focus, explained_sample, pick_sample_size
@@ -37,11 +38,11 @@ def show_drivers(focus: Focus) -> None:
     with right:
         display.chart(
             charts.beeswarm_chart(
-                sample.features(book)[top], values, book.ids[sample.rows], *focus.axis_terms
+                sample.features(book)[top], values, label_rows(book, sample.rows), *focus.axis_terms
             ),
-            "In which direction, loan by loan",
-            f"A dot is a loan. To the right of 0, its value raises {focus.quantity}. Crowds of "
-            f"dots are thinned. {sample.basis}",
+            f"In which direction, {book.row_name} by {book.row_name}",
+            f"A dot is a {book.row_name}. To the right of 0, its value raises {focus.quantity}. "
+            f"Crowds of dots are thinned. {sample.basis}",
             "beeswarm",
         )
     table = (100 * sizes).rename_axis("column").reset_index(name="mean_size_in_points")
@@ -61,9 +62,12 @@ def show_by_month(focus: Focus) -> None:
         st.info(f"No column moves {focus.cause} in this model.")
         return
     timing = describe_timing(shares.iloc[: charts.MAX_COLUMNS])
+    title = f"What drives early {focus.cause}s, and what drives late ones"
+    if focus.stored.mapping.behavioural:
+        title = f"What drives {focus.cause}s in the next months, and what further ahead"
     display.chart(
         charts.monthly_shares_chart(shares, relative=True),
-        f"What drives early {focus.cause}s, and what drives late ones",
+        title,
         f"Orange months are those in which a column matters more than it usually does"
         f"{_largest_of(len(shares))}. {timing} {sample.basis}",
         "timing",
@@ -103,7 +107,7 @@ def show_column(focus: Focus) -> None:
         curves, basis = explain_jobs.held_out_dependence(run, focus.model, column)
     term = " Each loan's term is moved with it." if curves.moves_term else ""
     display.chart(
-        charts.partial_dependence_chart(curves, focus.month, focus.cause, centred),
+        charts.partial_dependence_chart(curves, focus.month, focus.cause, centred, focus.row_name),
         f"Partial dependence: {focus.quantity} if only {column} were different",
         "The other columns stay as they are, even those that would move with it in a real "
         f"loan.{term} {basis}",
@@ -124,10 +128,10 @@ def _show_dependence(focus: Focus, sample: ExplainedLoans, column: str, chosen: 
     partner = features[name] if (name := chosen or strongest) else None
     display.chart(
         charts.dependence_chart(
-            features[column], values, partner, book.ids[sample.rows], *focus.axis_terms
+            features[column], values, partner, label_rows(book, sample.rows), *focus.axis_terms
         ),
         f"What {column} adds to {focus.quantity}",
-        f"A dot is a loan. {interaction} {sample.basis}",
+        f"A dot is a {book.row_name}. {interaction} {sample.basis}",
         "dependence",
     )
 

@@ -8,7 +8,7 @@ import streamlit as st
 from gbst_core.analysis.explain import jobs as explain_jobs
 from gbst_core.analysis.explain.charts import QUANTITY
 from gbst_core.analysis.explain.shap import ExplainedLoans
-from gbst_core.utils.formatting import COUNT
+from gbst_core.utils.formatting import COUNT, format_count
 from gbst_core.workspace import Run, StoredPortfolio
 from gbst_core.workspace.jobs.kind import JobKind
 from pages.widgets import jobs as widgets_jobs
@@ -34,8 +34,15 @@ class Focus:
         return self.month if self.horizon > 1 else None, self.cause
 
     @property
+    def row_name(self) -> str:
+        """What is explained: a "loan", or a "snapshot" of one."""
+        return "snapshot" if self.stored.mapping.behavioural else "loan"
+
+    @property
     def quantity(self) -> str:
         """What is explained, such as 'PD by month 12'."""
+        if self.stored.mapping.behavioural and self.horizon > 1:
+            return f"{QUANTITY[self.cause]} {format_count(self.month, 'month')} ahead"
         return QUANTITY[self.cause] + (f" by month {self.month}" if self.horizon > 1 else "")
 
 
@@ -46,7 +53,7 @@ def explained_sample(focus: Focus) -> ExplainedLoans | None:
         sample = explain_jobs.load_sample(focus.run, focus.model, size)
     if sample is None:
         settings = explain_jobs.ExplanationSettings(focus.run.id, focus.model)
-        loans = f"up to {explain_jobs.JOB_LOANS} held-out loans"
+        loans = f"up to {explain_jobs.JOB_LOANS} held-out {focus.row_name}s"
         offer_job(focus, explain_jobs.SHAPLEY_SAMPLE, settings, loans)
     return sample
 
@@ -56,7 +63,7 @@ def pick_sample_size(focus: Focus) -> None:
     held_out = explain_jobs.split_of(focus.run).test
     if explain_jobs.is_direct(focus.run, focus.model) and len(held_out) > _SIZES[0]:
         st.segmented_control(
-            "Most loans in the sample",
+            f"Most {focus.row_name}s in the sample",
             _SIZES,
             default=_SIZES[0],
             required=True,

@@ -22,6 +22,7 @@ from gbst_core.analysis.scoring.wording import (
     format_labels,
     parse_labels,
 )
+from gbst_core.portfolio import Portfolio
 from gbst_core.utils.formatting import SHARE, FormattedTable, format_count
 from gbst_core.workspace import StoredPortfolio
 from pages.shell import layout
@@ -51,10 +52,10 @@ def show_sample(focus: Focus) -> None:
     by_column, marked = loans_by_column(table), table[PROTECTED] != ""
     titles = {"id": "Loan", f"pd_{focus.month}m": "PD"}
     shown = table
-    if warning := coder.warning(by_column, int(marked.sum()), len(table)):
+    if warning := coder.warning(by_column, int(marked.sum()), len(table), book.row_name):
         st.error(f"**{escape(warning)}**", icon=":material/gavel:")
         titles[PROTECTED] = "Protected"
-        if st.toggle("Only the loans with a protected reason"):
+        if st.toggle(f"Only the {book.row_name}s with a protected reason"):
             shown = table[marked]
     elif coder.protected:
         used = ", ".join(coder.protected)
@@ -62,20 +63,20 @@ def show_sample(focus: Focus) -> None:
     titles |= {f"reason_{slot}": f"Reason {slot}" for slot in range(1, coder.slots + 1)}
     display.table(FormattedTable(shown[list(titles)].rename(columns=titles), {"PD": SHARE}))
     st.caption(
-        f"What raises {focus.quantity} most, for the sample of {format_count(len(table), 'loan')}, "
-        "riskiest first. A loan has fewer reasons if fewer factors raise its PD. The Scores page "
-        "gives them for every loan."
+        f"What raises {focus.quantity} most, for the sample of "
+        f"{format_count(len(table), book.row_name)}, riskiest first. A loan has fewer reasons if "
+        "fewer factors raise its PD. The Scores page gives them for every loan."
     )
     display.offer(table, "reasons.csv")
     _show_editor(focus.stored, coder, by_column)
 
 
-def show_loan(focus: Focus, loan: ExplainedLoans) -> None:
+def show_loan(focus: Focus, book: Portfolio, loan: ExplainedLoans) -> None:
     """Show one loan's reasons, and any protected attribute that adds to its PD."""
     coder = scoring_jobs.reason_coder(focus.run, focus.model)
     unlimited = replace(coder, count=max(1, len(coder.formats)))
     values = loan.contributions.at(focus.month)[1]
-    [adverse] = unlimited.for_loans(loan.features(focus.stored.load()), values)
+    [adverse] = unlimited.for_loans(loan.features(book), values)
     top, lesser = adverse[: coder.count], adverse[coder.count :]
     st.markdown(f"**Reason codes: what raises this loan's {focus.quantity} most**")
     if mark := protected_mark(top):
@@ -118,7 +119,9 @@ def _show_editor(stored: StoredPortfolio, coder: ReasonCoder, by_column: Mapping
             hide_index=True,
             disabled=["Column", "Loans", "Protected"],
             column_config={
-                "Loans": st.column_config.NumberColumn(help="For which it is a reason."),
+                "Loans": st.column_config.NumberColumn(
+                    f"{stored.load().row_name.capitalize()}s", help="For which it is a reason."
+                ),
                 "Format": st.column_config.SelectboxColumn(
                     options=FORMATS,
                     help="For numbers. 12 as a percent and 0.12 as a share are 12%.",

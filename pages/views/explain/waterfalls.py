@@ -7,10 +7,14 @@ from gbst_core.analysis.explain.charts import MAX_STEPS, over_time_chart, waterf
 from gbst_core.analysis.explain.shap import (
     Waterfall,
     find_loan,
+    is_trained_on,
+    label_rows,
     loan_over_time,
     loan_waterfall,
+    name_row,
     riskiest_loans,
 )
+from gbst_core.portfolio import Portfolio
 from gbst_core.portfolio.segments import BLANK, OTHERS
 from gbst_core.utils.formatting import SHARE
 from pages.views.explain import reasons
@@ -21,18 +25,20 @@ _VINTAGE = "Year of issue"
 
 
 def show_loan(focus: Focus) -> None:
-    row, book = _pick_loan(focus), focus.stored.load()
+    book, row = _pick_loan(focus)
     with st.spinner("Explaining the loan"):
         loan = explain_jobs.explain_loan(focus.run, focus.model, row)
-    steps, name = loan_waterfall(book, loan, focus.month, focus.cause), f"Loan {book.ids.iloc[row]}"
-    base = "The base value is the prediction for a loan with average log-odds and the same term."
+    steps, name = loan_waterfall(book, loan, focus.month, focus.cause), name_row(book, row)
+    term = "months left" if book.mapping.behavioural else "term"
+    base = f"The base value is the prediction for a loan with average log-odds and the same {term}."
     if not explain_jobs.is_direct(focus.run, focus.model):
         # This imports numba, for which the page's first draw must not wait.
         from gbst_core.models.shapley.permutation import BACKGROUND_LOANS
 
         base = (
             f"The base value is the mean prediction for a sample of {BACKGROUND_LOANS} training "
-            "loans, given this loan's term. The split between columns carries sampling error."
+            f"{book.row_name}s, given this loan's {term}. The split between columns carries "
+            "sampling error."
         )
     display.figures(
         [
@@ -41,8 +47,13 @@ def show_loan(focus: Focus) -> None:
             (focus.quantity[0].upper() + focus.quantity[1:], SHARE(steps.end), None),
         ]
     )
-    if row in explain_jobs.split_of(focus.run).train:
-        st.caption("The model was trained on this loan, so it has seen the outcome.")
+    if is_trained_on(book, explain_jobs.split_of(focus.run).train, row):
+        seen = "The model was trained on this loan, so it has seen the outcome."
+        st.caption(
+            "The model was trained on some of this loan's snapshots."
+            if book.mapping.behavioural
+            else seen
+        )
     shown = Waterfall(steps.start, steps.largest(MAX_STEPS))
     display.chart(
         waterfall_chart(shown, "Base value", name, *focus.axis_terms),
@@ -51,7 +62,7 @@ def show_loan(focus: Focus) -> None:
         "waterfall",
     )
     if focus.cause == "default":
-        reasons.show_loan(focus, loan)
+        reasons.show_loan(focus, book, loan)
     if len(over_time := loan_over_time(loan, focus.cause)) > 1:
         display.chart(
             over_time_chart(over_time, focus.month, focus.cause),
@@ -68,7 +79,7 @@ def show_gap(focus: Focus) -> None:
     with st.spinner("Explaining both segments"):
         gap = explain_jobs.load_gap(focus.run, focus.model, segments)
     if gap is None:
-        loans = f"up to {explain_jobs.JOB_GROUP_LOANS} loans of each segment"
+        loans = f"up to {explain_jobs.JOB_GROUP_LOANS} {focus.row_name}s of each segment"
         settings = explain_jobs.SegmentGapSettings(focus.run.id, focus.model, segments)
         offer_job(focus, explain_jobs.SEGMENT_GAP, settings, loans)
         return
@@ -83,7 +94,7 @@ def show_gap(focus: Focus) -> None:
         ]
     )
     subject = f"{segments.column}: from '{first}' to '{second}'"
-    among = "" if segments.held_out_only else " Training loans are included."
+    among = "" if segments.held_out_only else f" Training {focus.row_name}s are included."
     display.chart(
         waterfall_chart(steps, first, second, *focus.axis_terms),
         f"{subject}, in predicted {focus.quantity}",
@@ -96,7 +107,7 @@ def show_gap(focus: Focus) -> None:
     _offer_download(focus, every_step, subject, gap.basis + among, "gap.csv")
 
 
-def _pick_loan(focus: Focus) -> int:
+def _pick_loan(focus: Focus) -> tuple[Portfolio, int]:
     """Offer the riskiest loans at the horizon, so that the loan stays while the slider moves."""
     run, book = focus.run, focus.stored.load()
     cif = run.result(focus.model).cif
@@ -107,21 +118,27 @@ def _pick_loan(focus: Focus) -> int:
     with st.container(horizontal=True):
         typed = st.text_input(
             "Loan id",
-            placeholder="Any loan of the portfolio",
+            placeholder="Any loan, at its latest snapshot"
+            if book.mapping.behavioural
+            else "Any loan of the portfolio",
             width=280,
             key=f"explain-id-{run.id}",
             persist_state="session",
         ).strip()
         row = st.selectbox(
-            "Or one of the riskiest held-out loans",
+            f"Or one of the riskiest held-out {book.row_name}s",
             top.index.tolist(),
-            format_func=lambda row: f"{book.ids.iloc[row]}: PD {top[row]:.1%}{by}",
+            format_func=lambda row: f"{label_rows(book, [row]).iloc[0]}: PD {top[row]:.1%}{by}",
             disabled=bool(typed),
             width=380,
             key=f"explain-riskiest-{run.id}-{focus.model}",
             persist_state="session",
         )
-    return find_loan(book, typed) if typed else int(row)
+    if not typed:
+        return book, int(row)
+    with st.spinner("Finding the loan"):
+        book = explain_jobs.book_by_id(run)
+    return book, find_loan(book, typed)
 
 
 def _pick_segments(focus: Focus) -> explain_jobs.SegmentPair | None:
@@ -138,11 +155,11 @@ def _pick_segments(focus: Focus) -> explain_jobs.SegmentPair | None:
         persist_state="session",
     )
     pickers = controls.container(horizontal=True, width="content")
-    held_out_only = controls.toggle("Held-out loans only")
+    held_out_only = controls.toggle(f"Held-out {focus.row_name}s only")
     sizes = explain_jobs.population(focus.run, held_out_only).segments(column).value_counts()
     labels = list(sizes.index)
     if len(labels) < 2:
-        st.info("These loans are all in one segment. Choose another column.")
+        st.info(f"These {focus.row_name}s are all in one segment. Choose another column.")
         return None
     named = [label for label in labels if label not in (BLANK, OTHERS)]
     ends = named if len(named) > 1 else labels

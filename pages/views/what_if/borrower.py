@@ -4,10 +4,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import pandas as pd
 import streamlit as st
 
+from gbst_core.analysis.explain.shap import is_trained_on, name_row
+from gbst_core.analysis.scenarios.jobs import loans_today
+from gbst_core.analysis.scoring.wording import default_phrase
 from gbst_core.analysis.what_if import charts
 from gbst_core.analysis.what_if.borrower import (
+    MISSED,
     RANKING_LOANS,
     RELATION_LOANS,
     SAMPLED_ORDERS,
@@ -16,13 +21,13 @@ from gbst_core.analysis.what_if.borrower import (
     BorrowerWhatIf,
     explain_change,
 )
-from gbst_core.analysis.what_if.columns import BLANK, TextColumn, Value, format_value
+from gbst_core.analysis.what_if.columns import BLANK, TextColumn, Value, as_value, format_value
 from gbst_core.analysis.what_if.counterfactual import MAX_COLUMNS, Route, smallest_change
 from gbst_core.portfolio.columns.sensitive import find_sensitive
 from gbst_core.utils.cache import cached
 from gbst_core.utils.formatting import SHARE, format_count
 from gbst_core.workspace import Run, StoredPortfolio
-from gbst_core.workspace.project import book_of
+from gbst_core.workspace.project import book_of, portfolio_of
 from pages.shell import layout
 from pages.widgets import display
 from pages.widgets.text import escape
@@ -61,6 +66,7 @@ def show(stored: StoredPortfolio, run: Run) -> None:
         st.info("This model has no columns to change.", icon=":material/info:")
         return
     names, month = list(what_if.importance), what_if.model.horizon_
+    row = f"training {what_if.book.row_name}"
     loan, more, when = st.columns(3)
     loan_id = loan.text_input(
         "Loan id", placeholder="A typical loan", key=f"loan-{stored.id}", persist_state="session"
@@ -69,26 +75,44 @@ def show(stored: StoredPortfolio, run: Run) -> None:
         "More columns to change",
         names[_FIRST_CONTROLS:],
         help="The most important come first: those that move PD most when swapped among a sample "
-        f"of {format_count(min(RANKING_LOANS, len(what_if.train)), 'training loan')}.",
+        "of "
+        f"{format_count(min(RANKING_LOANS, len(what_if.train)), row)}.",
     )
     if month > 1:
         month = when.slider("Month of the figures", 1, month, month)
     with layout.plain_errors():
         borrower = what_if.loan(loan_id) if loan_id else what_if.typical
-        remark = "is a training loan" if borrower.row in what_if.train else "was not trained on"
-        if not loan_id:
-            remark = "is typical: of a sample of training loans, it is nearest the medians"
-        st.caption(escape(f"Loan {what_if.book.ids.iloc[borrower.row]} {remark}."))
+        st.caption(escape(_introduce(what_if, borrower, is_typical=not loan_id)))
         draft = _session_draft(stored.id, what_if, borrower)
         _show_controls_and_results(
             what_if, draft, [*names[:_FIRST_CONTROLS], *added], month, sensitive
         )
 
 
+def _introduce(what_if: BorrowerWhatIf, borrower: Borrower, is_typical: bool) -> str:
+    book, row = what_if.book, borrower.row
+    if what_if.today is None:
+        remark = "is a training loan" if row in what_if.train else "was not trained on"
+        if is_typical:
+            remark = "is typical: of a sample of training loans, it is nearest the medians"
+        return f"{name_row(book, row)} {remark}."
+    remark = "as it stands" if row in what_if.today else "when it was open, which it no longer is"
+    typical = " Of a sample of loans, it is nearest the medians." if is_typical else ""
+    seen = "some" if is_trained_on(book, what_if.train, row) else "none"
+    return (
+        f"{name_row(book, row)}, {remark}. Months count from there.{typical} The model was "
+        f"trained on {seen} of its snapshots."
+    )
+
+
 @cached(maxsize=4)
 def _prepare(run: Run, name: str) -> tuple[BorrowerWhatIf, dict[str, str]]:
     """Return the model's what-if, and a warning for each column that may be protected."""
-    what_if = BorrowerWhatIf(run.load_model(name), book_of(run), run.split().train)
+    book, today = book_of(run), None
+    if book.mapping.behavioural:
+        latest = loans_today(portfolio_of(run))
+        book, today = latest.joined, latest.open_rows
+    what_if = BorrowerWhatIf(run.load_model(name), book, run.split().train, today)
     if what_if.columns:
         what_if.left_behind(
             what_if.typical, {}
@@ -127,8 +151,9 @@ def _show_controls_and_results(
         _show_curves(change, month)
         with st.container():  # one element however many warnings, so nothing below is remounted
             _show_warnings(what_if, draft)
+        _show_summaries(what_if, draft)
         _show_shares(change, month)
-        if st.toggle("Reach a target PD"):
+        if what_if.importance and st.toggle("Reach a target PD"):
             _show_target(what_if, draft, month, float(change.before[0, month - 1]), sensitive)
         display.offer(change.table(), "what-if-borrower.csv")
     with left:
@@ -142,7 +167,11 @@ def _show_controls_and_results(
 def _show_controls(
     what_if: BorrowerWhatIf, draft: BorrowerDraft, names: list[str], typed: bool
 ) -> None:
+    if MISSED in what_if.columns:
+        _ask_missed(what_if, draft)
     for name in dict.fromkeys([*names, *draft.brought_in]):
+        if name == MISSED:
+            continue
         column, original = what_if.columns[name], draft.borrower.values[name]
         value = draft.changes.get(name, original)
         label = escape(name)
@@ -171,6 +200,43 @@ def _show_controls(
         if isinstance(column, TextColumn) or len(labels) < 2:
             control = st.selectbox
         control(label, labels, key=key, on_change=_apply_widget, args=(draft, name, key, options))
+
+
+def _ask_missed(what_if: BorrowerWhatIf, draft: BorrowerDraft) -> None:
+    key, most = f"borrower-{draft.key}-missed", what_if.most_missed(draft.borrower)
+    if not most:
+        st.caption("One more missed payment would put this loan in default.")
+        return
+    options: dict[str, Value] = {str(count): float(count) for count in range(most + 1)}
+    _set_widget(key, format_value(draft.changes.get(MISSED, 0.0)))
+    st.select_slider(
+        MISSED,
+        list(options),
+        key=key,
+        on_change=_apply_widget,
+        args=(draft, MISSED, key, options),
+        help="Each adds 30 days past due, short of default, and every summary of arrears follows. "
+        "The balance and the file's own columns stay as they are.",
+    )
+
+
+def _show_summaries(what_if: BorrowerWhatIf, draft: BorrowerDraft) -> None:
+    if what_if.today is None:
+        return
+    with st.container():  # always there, so that nothing below is remounted
+        missed = int(draft.changes.get(MISSED) or 0)
+        before, after = (what_if.summaries(draft.borrower, count) for count in (0, missed))
+        table = pd.DataFrame({"As it stands": before, "After": after})
+        table = table.map(lambda cell: format_value(as_value(cell)))
+        table.index = pd.Index(
+            [default_phrase(n, "number").name for n in table.index], name="Summary"
+        )
+        if missed:
+            st.markdown(f"**What follows from {format_count(missed, 'missed payment')}**")
+            display.table(table[table["As it stands"] != table["After"]].reset_index())
+        elif len(table) and (folded := display.expander("The loan's past", "borrower-past")):
+            with folded:
+                display.table(table["As it stands"].reset_index())
 
 
 def _set_widget(key: str, value: Value) -> None:
@@ -225,7 +291,8 @@ def _show_warnings(what_if: BorrowerWhatIf, draft: BorrowerDraft) -> None:
         sample = f"a sample of {RELATION_LOANS:,}" if len(what_if.train) > RELATION_LOANS else "the"
         lines = "\n".join(f"- {escape(unfit.message)}" for unfit in behind)
         st.warning(
-            f"Left behind, judging by {sample} training loans:\n{lines}", icon=":material/link_off:"
+            f"Left behind, judging by {sample} training {what_if.book.row_name}s:\n{lines}",
+            icon=":material/link_off:",
         )
         suggested = {unfit.column: unfit.suggested for unfit in behind}
         st.button("Use the suggested values", on_click=draft.apply, args=(suggested,))

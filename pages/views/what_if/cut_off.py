@@ -3,6 +3,7 @@
 import pandas as pd
 import streamlit as st
 
+from gbst_core.analysis.explain.shap import label_rows
 from gbst_core.analysis.validation import observed_expected
 from gbst_core.analysis.what_if.charts import cut_off_chart, swap_chart
 from gbst_core.analysis.what_if.cut_off import CutOffDecision, Ranking, SwapSets
@@ -25,6 +26,13 @@ def show(stored: StoredPortfolio, run: Run) -> None:
     champion, horizon = run.champion(), run.plan.horizon
     labels = scored_model_labels(run)
     others = [name for name in labels if name != champion]
+    row = stored.load().row_name
+    if stored.mapping.behavioural:
+        st.caption(
+            "This is a rule for loans that you hold, such as whom to offer more credit. It is "
+            "tried on held-out snapshots, which are loans at past report dates, since their "
+            "outcomes are known. A loan counts once for each date, and months count from that date."
+        )
     controls = st.columns([2, 1, 1], gap="medium")
     rate = controls[0].slider("Approval rate", 1, 100, 80, format="%d%%") / 100
     month = controls[1].slider("Default by month", 1, horizon, horizon) if horizon > 1 else 1
@@ -38,34 +46,35 @@ def show(stored: StoredPortfolio, run: Run) -> None:
     declined = ranking.default_rates(~decision.approved)
     display.figures(
         [
-            ("Approved loans", COUNT(approved.loans), f"{COUNT(declined.loans)} are declined."),
+            (f"Approved {row}s", COUNT(approved.loans), f"{COUNT(declined.loans)} are declined."),
             ("Highest PD approved", SHARE(decision.highest_pd), None),
-            ("Expected default", SHARE(approved.expected), "The approved loans' mean PD."),
+            ("Expected default", SHARE(approved.expected), f"The approved {row}s' mean PD."),
             ("Observed default", SHARE(approved.observed), _OBSERVED),
             ("Observed if declined", SHARE(declined.observed), _OBSERVED),
         ]
     )
     interval = SHARE.range(approved.low, approved.high)
-    note = f"The observed rate of the approved loans has a 95% interval of {interval}."
+    note = f"The observed rate of the approved {row}s has a 95% interval of {interval}."
     if pd.isna(approved.observed):
-        note = f"In some month up to {month}, no approved loan was observed, so there is no rate."
+        note = f"In some month up to {month}, no approved {row} was observed, so there is no rate."
     elif caveat := observed_expected.caveat(HeldOut(stored.load(), run.split().test), month):
         note += f" {caveat[0]}"
     elif not approved.low <= approved.expected <= approved.high:
         note += f" The model expects too {'few' if approved.expected < approved.low else 'many'}."
-    ties = _describe_ties(labels[champion], decision)
+    ties = _describe_ties(labels[champion], decision, row)
     display.notes([run.split().description, note, *ranking.notes, *ties])
     rival = _ranking_and_curve(run, other, month) if other else None
     display.chart(
-        cut_off_chart(curve, rate, (labels[other], rival[1]) if other and rival else None),
+        cut_off_chart(curve, rate, (labels[other], rival[1]) if other and rival else None, row),
         f"{labels[champion]}: default{f' by month {month}' if horizon > 1 else ''} against "
         "approval rate",
-        "Held-out loans are approved from the lowest PD up; the shading is the 95% interval. All "
-        "of them were in fact granted, so this says nothing of applicants who were turned down.",
+        f"Held-out {row}s are approved from the lowest PD up; the shading is the 95% interval. All "
+        f"of {'them' if row == 'loan' else 'their loans'} were in fact granted, so this says "
+        "nothing of applicants who were turned down.",
         "cut-off",
     )
     if curve["observed"].isna().any():
-        st.caption("A dot is missing where some month had no approved loan in view.")
+        st.caption(f"A dot is missing where some month had no approved {row} in view.")
     display.offer(curve, "cut-off.csv")
     st.subheader("Swapped in and out", anchor=False)
     if other and rival:
@@ -76,6 +85,7 @@ def show(stored: StoredPortfolio, run: Run) -> None:
 
 
 def _show_swap(stored: StoredPortfolio, run: Run, swap: SwapSets, new: str, old: str) -> None:
+    row = swap.new.row_name
     st.markdown(escape(swap.finding(new, old)))
     left, right = st.columns(2)
     with left:
@@ -91,23 +101,23 @@ def _show_swap(stored: StoredPortfolio, run: Run, swap: SwapSets, new: str, old:
             (name, COUNT(rates.loans), SHARE(rates.observed), SHARE.range(rates.low, rates.high))
             for name, rates in swap.groups.items()
         ]
-        headings = ["Group", "Loans", "Observed", "95% interval"]
+        headings = ["Group", f"{row.capitalize()}s", "Observed", "95% interval"]
         display.table(pd.DataFrame(rows, columns=headings), "swap-sets.csv")
-        display.notes(_describe_ties(old, swap.old.decide(swap.approval_rate)))
-    loans = swap.loans(stored.load().ids.to_numpy()[run.split().test])
+        display.notes(_describe_ties(old, swap.old.decide(swap.approval_rate), row))
+    loans = swap.loans(label_rows(stored.load(), run.split().test).to_numpy())
     if len(loans):
         pds = {"pd_new": f"PD, {new}", "pd_old": f"PD, {old}"}
         titles = {"id": "Loan", "swap": "Swapped", "months_observed": "Months observed"}
         loans = loans.rename(columns={**titles, **pds, "outcome": "Outcome"})
         display.table(FormattedTable(loans, dict.fromkeys(pds.values(), SHARE)), height=250)
-        display.offer(loans, "swapped-loans.csv", "Download the swapped loans")
+        display.offer(loans, "swapped-loans.csv", f"Download the swapped {row}s")
 
 
-def _describe_ties(label: str, decision: CutOffDecision) -> list[str]:
+def _describe_ties(label: str, decision: CutOffDecision, row: str) -> list[str]:
     if not decision.tied:
         return []
     return [
-        f"{label} gives {decision.tied:,} loans the very PD of the cut-off. A seeded lottery "
+        f"{label} gives {decision.tied:,} {row}s the very PD of the cut-off. A seeded lottery "
         f"approves {decision.tied_approved:,} of them."
     ]
 
@@ -117,5 +127,5 @@ def _ranking_and_curve(run: Run, name: str, month: int) -> tuple[Ranking, pd.Dat
     cif = run.result(name).cif
     assert cif is not None  # only scored models are offered
     outcomes = HeldOut(book_of(run), run.split().test).outcomes
-    ranking = Ranking(outcomes, cif[:, 0, month - 1].astype(float), month)
+    ranking = Ranking(outcomes, cif[:, 0, month - 1].astype(float), month, book_of(run).row_name)
     return ranking, ranking.curve()

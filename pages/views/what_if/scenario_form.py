@@ -8,7 +8,12 @@ import streamlit as st
 
 from gbst_core.analysis.scenarios.definition import Change, Condition, Multiplier, Scenario
 from gbst_core.analysis.scenarios.impact import Baseline
-from gbst_core.analysis.scenarios.projection import is_rate, point_size, segment_columns
+from gbst_core.analysis.scenarios.projection import (
+    fixed_columns,
+    is_rate,
+    point_size,
+    segment_columns,
+)
 from gbst_core.outcomes import CAUSES
 from gbst_core.portfolio.columns.names import words_of
 from pages.widgets.text import escape
@@ -43,7 +48,8 @@ def show(portfolio_id: str, baseline: Baseline) -> tuple[Scenario, str]:
     start: Scenario = form["start"]
 
     schema, horizon = baseline.model.schema_, baseline.model.horizon_
-    names = [name for name in schema.names if name in schema.ranges or name in schema.categories]
+    names = [name for name in schema.names if name in baseline.ranges or name in schema.categories]
+    names = [name for name in names if name not in fixed_columns(baseline.book)]
     earlier = {change.column: change for change in start.changes if change.column in names}
     chosen = st.multiselect("Features to change", names, list(earlier), key=f"{key}-columns")
     changes = [_ask_change(baseline, name, earlier.get(name), f"{key}-c-{name}") for name in chosen]
@@ -143,7 +149,7 @@ def _ask_multiplier(start: Multiplier, horizon: int, key: str) -> Multiplier:
                 list(_CLOCKS).index(start.clock),
                 format_func=_CLOCKS.__getitem__,
                 key=f"{key}-clock",
-                help="It makes no difference here, where every loan starts at origination.",
+                help="It makes no difference to loans that start at origination.",
             )
         return Multiplier(start.cause, factor, first, None if endless else last, clock)
 

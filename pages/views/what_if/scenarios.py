@@ -36,11 +36,19 @@ def show(stored: StoredPortfolio, run: Run) -> None:
     name = run.champion()
     limit: int | None = impact.interactive_limit(run.load_model(name))
     loans = len(stored.load())
+    if stored.mapping.behavioural:
+        with st.spinner("Reading where each loan stands today"):
+            loans = len(scenarios_jobs.loans_today(stored).open)
+        if not loans:
+            st.info("No loan is open at the history's last report, so none can be stressed.")
+            return
     if limit and (
         loans <= limit or st.toggle(f"Use all {format_count(loans, 'loan')}, which is slower")
     ):
         limit = None
-    baseline = _baseline(run.id, name, limit, stored, run)
+    baseline = _baseline(run.id, name, limit, run)
+    if baseline.today_note:
+        st.caption(baseline.today_note)
     left, right = st.columns([1, 2], gap="medium")
     scenario = None
     with left, layout.plain_errors():
@@ -77,10 +85,8 @@ def show(stored: StoredPortfolio, run: Run) -> None:
 
 
 @st.cache_resource(max_entries=2, show_spinner="Predicting the baseline")
-def _baseline(
-    run_id: str, name: str, limit: int | None, _stored: StoredPortfolio, _run: Run
-) -> Baseline:
-    return Baseline(_run.load_model(name), _stored.load(), _run.split().train, limit)
+def _baseline(run_id: str, name: str, limit: int | None, _run: Run) -> Baseline:
+    return scenarios_jobs.baseline_of(_run, _run.load_model(name), limit)
 
 
 @st.cache_resource(max_entries=16, show_spinner="Moving each input down and up")
@@ -135,7 +141,7 @@ def _show_headline(baseline: Baseline, result: ScenarioResult, exposure: str | N
         f"from origination to month {after['month']}" if after["month"] > 1 else "over one period"
     )
     notes = [f"Figures are for the whole portfolio, training loans too, {period}."]
-    notes += baseline.weight_notes
+    notes = ([] if baseline.today_note else notes) + baseline.weight_notes
     if result.scenario.segment and after["segment_share"]:
         notes.append(
             f"The segment holds {SHORT_SHARE(after['segment_share'])} of the loans. Its own PD "
