@@ -20,11 +20,14 @@ class Analysis:
         The key of its section of the report, as `gbst report --sections` takes it.
     title : str
         That section's heading.
+    page_title : str
+        What the menu calls the page, if its key does not say.
     """
 
     page: str | None = None
     section: str | None = None
     title: str = ""
+    page_title: str = ""
 
 
 # In the order of the report, which is also the order in which the standard analysis runs them.
@@ -35,6 +38,7 @@ ANALYSES = {
     "explain": Analysis("explain", "shap", "What drives the predictions"),
     "fairness": Analysis("fairness", "fairness", "Fairness"),
     "scenarios": Analysis("what_if", "scenarios", "Scenarios"),
+    "roll_rates": Analysis("rolls", "roll_rates", "Roll rates", page_title="Roll rates"),
     "expected_loss": Analysis("expected_loss", "expected_loss", "Expected credit loss"),
     "scoring": Analysis("scores"),
 }

@@ -20,6 +20,7 @@ from gbst_core.cli import (
     import_project,
     inspect,
     report,
+    rolls,
     score,
     train,
     tune,
@@ -37,6 +38,7 @@ COMMANDS = {
     "fairness": fairness,
     "report": report,
     "ecl": ecl,
+    "rolls": rolls,
     "export": export_project,
     "import": import_project,
 }

@@ -57,7 +57,8 @@ def page_statuses(run: Run) -> dict[str, StepStatus]:
         analysis, status = ANALYSES[name], step.status(run)
         if status.state == "to do" and analysis.section in failures:
             status = StepStatus("not possible", failures[analysis.section])
-        statuses[str(analysis.page)] = status
+        if status.state != "not applicable":
+            statuses[str(analysis.page)] = status
     return statuses
 
 
@@ -72,11 +73,14 @@ def sections(run: Run) -> list[SectionStatus]:
         if (key := ANALYSES[name].section) is None:
             continue
         status = step.status(run)
-        if status.state == "not possible":
+        if status.state == "not applicable":
+            del statuses[key]
+        elif status.state == "not possible":
             statuses[key] = SectionStatus(key, TITLES[key], False, status.why_not)
         elif status.state == "to do":
             why_not = failures.get(key, "It has not been run for this champion.")
-            how = f"Run it on the {str(ANALYSES[name].page).replace('_', ' ').capitalize()} page."
+            page = ANALYSES[name].page_title or str(ANALYSES[name].page).replace("_", " ")
+            how = f"Run it on the {page.capitalize()} page."
             failed = key in failures
             statuses[key] = SectionStatus(key, TITLES[key], False, why_not, how, not failed, failed)
     return list(statuses.values())

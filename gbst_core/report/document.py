@@ -54,8 +54,10 @@ def build_report(
     chosen, comments = TITLES if chosen is None else chosen, comments or {}
     checklist.check_section_keys([*chosen, *comments])
     context = ReportContext.of(run)
-    missing = {s.key: s.why_not for s in checklist.sections(run) if not s.available}
-    contents = {key: build(context) for key, build in _BUILDERS.items() if key not in missing}
+    statuses = checklist.sections(run)
+    missing = {s.key: s.why_not for s in statuses if not s.available}
+    available = {s.key for s in statuses if s.available}
+    contents = {key: build(context) for key, build in _BUILDERS.items() if key in available}
     by_source = general_sections.warnings_by_source(context, contents)
     warnings = [text for texts in by_source.values() for text in texts]
     contents["limitations"] = general_sections.limitations_section(context, by_source)
@@ -105,7 +107,8 @@ def _summary_section(
         raised = f"{format_count(n_warnings, 'warning')} {'was' if n_warnings == 1 else 'were'}"
         summary.append(blocks.paragraph(f"{raised} raised: {where}."))
     summary += [blocks.note(f"Left out: {TITLES[key]}. {why}") for key, why in missing.items()]
-    if omitted := [TITLES[key] for key in TITLES if key not in {"summary", *printed, *missing}]:
+    named = {"summary", *printed, *missing}
+    if omitted := [s.title for s in checklist.sections(context.run) if s.key not in named]:
         summary.append(blocks.note(f"Left out by the author: {'; '.join(omitted)}."))
     return SectionContent(summary)
 

@@ -20,6 +20,8 @@ _START_ACTIONS = {
     "standard_analysis": "Started the standard analysis",
     "search": "Started a search for settings",
     "scores": "Started scoring",
+    "roll_rates": "Started the roll rates",
+    "watch_list": "Started the watch list",
 }
 
 

@@ -13,9 +13,10 @@ class StepStatus:
     """How far an analysis has come for a run's champion.
 
     "ready" means that there is only something to read. `why_not` explains "not possible".
+    An analysis that is "not applicable" to this kind of portfolio goes unmentioned.
     """
 
-    state: Literal["done", "to do", "ready", "optional", "not possible"]
+    state: Literal["done", "to do", "ready", "optional", "not possible", "not applicable"]
     why_not: str = ""
 
 

@@ -48,6 +48,7 @@ PAGES = {
     "explain": MenuEntry("Understand", "Explain", ":material/troubleshoot:", "What drives the PD?"),
     "what_if": MenuEntry("Understand", "What if", ":material/tune:", "What if the loans change?"),
     "fairness": MenuEntry("Understand", "Fairness", ":material/balance:", "Who is affected?"),
+    "rolls": MenuEntry("Understand", "Roll rates", ":material/moving:", "Where do late loans go?"),
     "validation": MenuEntry(
         "Deliver", "Validation", ":material/fact_check:", "Would it pass a review?"
     ),

@@ -25,6 +25,7 @@ from gbst_core.portfolio.history import summaries
 from gbst_core.portfolio.history.applicants import Applicants
 from gbst_core.portfolio.history.features import find_hindsight, snapshot_tape
 from gbst_core.portfolio.history.rows import DEFAULTED, Clock, ends_of, starts_of
+from gbst_core.portfolio.history.scope import RowColumns, Scope
 from gbst_core.portfolio.history.snapshots import (
     MAX_SNAPSHOTS,
     choose_snapshots,
@@ -33,7 +34,7 @@ from gbst_core.portfolio.history.snapshots import (
     outcomes_after,
     uniform,
 )
-from gbst_core.portfolio.history.transitions import transition_table, transitions
+from gbst_core.portfolio.history.transitions import Moves, amounts_owed, find_moves
 from gbst_core.portfolio.leakage import AFTER_ITS_ROW, KNOWN_LATER
 from gbst_core.portfolio.mapping import Mapping, MappingError
 from gbst_core.portfolio.opening import asking
@@ -288,12 +289,27 @@ class History:
         """
         if by not in ("count", "balance") or (by == "balance" and by not in self.rows):
             raise InputError("Roll rates are by 'count', or by 'balance' in a file with balances.")
-        moves = transitions(self.rows, self.clock.step)
-        weight = (
-            self.rows[by].fillna(0).clip(lower=0).to_numpy()[moves] if by == "balance" else None
-        )
-        totals = transition_table(self.rows, moves, weight).iloc[:DEFAULTED]
+        owed = amounts_owed(self.rows, self.moves.row) if by == "balance" else 1.0
+        totals = self.moves.totals(self.moves.weight * owed).iloc[:DEFAULTED]
         return totals.div(totals.sum(axis=1), axis=0)
+
+    @property
+    def columns(self) -> RowColumns:
+        """The file's and the applicants' columns, as they stood at each row."""
+        return RowColumns(self._tape, self._applicants, self.rows)
+
+    @cached_property
+    def scope(self) -> Scope:
+        """The rows that pass the mapping's filters, their weights, and the months in view."""
+        some = slice(None, None, len(self.ids) // MAX_SNAPSHOTS + 1)
+        loans = self._tape_at(np.flatnonzero(starts_of(self.rows["loan"].to_numpy()))[some])
+        with asking(loans):
+            return self.columns.scope(self._window(loans), loans, self._endings.iloc[some])
+
+    @cached_property
+    def moves(self) -> Moves:
+        """The moves from one report date to the next, within the `scope`."""
+        return find_moves(self.rows, self.clock.step, self.scope)
 
     @cached_property
     def borrowers(self) -> np.ndarray:
