@@ -24,6 +24,7 @@ from gbst_core.workspace.context import ReportContext
 from gbst_core.workspace.portfolios import Upload
 from gbst_core.workspace.project import upload_of
 from gbst_core.workspace.runs import Run
+from gbst_core.workspace.uploads import EXTENT
 
 _PACKAGES = (
     *("numpy", "pandas", "scipy", "numba", "scikit-learn", "xgboost", "xgboost-cpu"),
@@ -300,7 +301,11 @@ def appendix_section(context: ReportContext) -> SectionContent:
         "Versions that wrote this report": ", ".join(_versions()),
     }
     mapping = [(ROLES[role], column) for role, column in book.mapping.roles.items()]
-    mapping += [(what.replace("_", " ").capitalize(), repr(v)) for what, v in book.reading.items()]
+    mapping += [
+        (what.replace("_", " ").capitalize(), repr(v))
+        for what, v in book.reading.items()
+        if what not in EXTENT
+    ]
     how = (
         f"Save the recipe below as {FILE_NAME} beside the file, and run this command. The recipe "
         "holds the whole mapping and every setting. Other versions may change the last digits."

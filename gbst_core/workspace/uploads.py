@@ -20,6 +20,7 @@ from gbst_core.workspace import files
 from gbst_core.workspace.portfolios import Upload
 
 Source = Path | BinaryIO
+EXTENT = ("rows", "period")  # what `read_upload` adds to a history's `reading`, for its page
 
 
 def store_together(
@@ -51,7 +52,7 @@ def read_upload(upload: Upload, mapping: MappingLike) -> Portfolio:
     first, last = (
         history.clock.label(month) for month in history.rows["month"].agg(["min", "max"])
     )
-    extent = {"rows": str(len(history)), "period": f"{first} to {last.lower()}"}
+    extent = dict(zip(EXTENT, (str(len(history)), f"{first} to {last.lower()}"), strict=True))
     return replace(book, reading=book.reading | extent)
 
 
