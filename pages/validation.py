@@ -12,7 +12,7 @@ from pages.widgets.text import escape
 RECALIBRATE, SETTINGS = "Recalibrate", "Settings"
 
 layout.start_page(
-    "Validation", "Whether the champion's PDs hold on loans that it did not learn from."
+    "Validation", "Whether the champion's PDs hold on outcomes that it did not learn from."
 )
 stored, run = layout.require_run()
 widgets_run.show_leak_warning(stored, run)

@@ -222,11 +222,14 @@ def _show_ablation(ablation: Ablation, attributes: Attributes) -> None:
         disparity_table,
         format_steps,
     )
+    from gbst_core.analysis.fairness.attributes import ON_SNAPSHOTS
     from gbst_core.models.registry import MODELS
 
     results, (model,) = ablation.results, ablation.plan.models
     terminal.show(f"{MODELS[model].label}, up to month {ablation.plan.horizon}.")
     terminal.show(ablation.split["description"])
+    if ablation.split.get("row_name") == "snapshot":
+        terminal.show(ON_SNAPSHOTS)
     terminal.show_section(
         "Sensitive columns (change them with --sensitive)",
         [(attribute.kind, ", ".join(attribute.columns), attribute.why) for attribute in attributes],

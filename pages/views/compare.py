@@ -379,7 +379,9 @@ def show_calibration(compared: ComparisonView) -> None:
         cif = compared.run.result(name).cif
         if cause == "default" and cif is not None:
             counts = observed_expected.seen_and_predicted(compared.loans, cif[:, 0], month)
-            caveat.append(observed_expected.describe_counts(*counts, month))
+            caveat.append(
+                observed_expected.describe_counts(*counts, month, compared.loans.book.row_name)
+            )
         display.warnings([" ".join(caveat)])
     left, right = st.columns(2)
     with left:

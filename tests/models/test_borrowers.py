@@ -42,6 +42,7 @@ def test_copies_of_a_borrowers_rows_leave_the_errors_as_they_are(name):
     assert thrice == pytest.approx(once, rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_forest_cannot_recognise_a_borrower_out_of_bag():
     random, borrower = np.random.default_rng(0), np.arange(2000) // 10
     X = pd.DataFrame(random.random((200, 3))[borrower]).add_prefix("noise")

@@ -77,7 +77,7 @@ class Ranking:
         if np.ptp(counted) > 0:
             notes.append(
                 "Shares and rates are weighted for sampling or late entry, so that they are those "
-                "of all loans granted. Counts are of the loans in the file."
+                f"of all loans granted. Counts are of the {self.outcomes.row_name}s in the file."
                 if self.row_name == "loan"
                 else "Shares and rates follow the sampling weights. Counts are of the sample."
             )

@@ -72,12 +72,15 @@ class Grid:
         On the target and the splits, and why any split is left out.
     results : list of CellResult
         The configurations that have run.
+    row_name : str
+        What `counts` counts: "loan" or "snapshot".
     """
 
     plan: GridPlan
     counts: dict[str, int]
     notes: list[str]
     results: list[CellResult] = field(default_factory=list)
+    row_name: str = "loan"
 
     def table(self) -> pd.DataFrame:
         """Return a row for each configuration.
@@ -151,7 +154,8 @@ class Grid:
             LEARNERS[result.learner]: result.sample for result in self.results if result.sample
         }
         samples = [
-            f"{learner} is trained on a random sample of {loans:,} of the training loans."
+            f"{learner} is trained on a random sample of {loans:,} of the training "
+            f"{self.row_name}s."
             for learner, loans in sampled.items()
         ]
         compared = any(result.auc_change for result in self.results)

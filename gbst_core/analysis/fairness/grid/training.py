@@ -163,7 +163,12 @@ def _prepare(book: Portfolio, plan: GridPlan) -> tuple[Grid, GridTarget, dict[st
             notes.append(f"The {name} split is left out. {error}")
     if not splits:
         raise InputError(" ".join(notes))
-    grid = Grid(replace(plan, splits=tuple(splits)), target.counts, target.notes + notes)
+    grid = Grid(
+        replace(plan, splits=tuple(splits)),
+        target.counts,
+        target.notes + notes,
+        row_name=book.row_name,
+    )
     return grid, target, splits
 
 
