@@ -284,8 +284,10 @@ def _store_gap(job: Job, settings: GroupGapSettings, reporter: Reporter) -> None
 
 
 def _load_gap(job: Job) -> Gap | None:
-    record = files.read_optional(job.folder / _RESULT_FILE)
-    return Gap(*map(GroupMeans.from_dict, record["groups"])) if record else None
+    if not (record := files.read_optional(job.folder / _RESULT_FILE)):
+        return None
+    first, second = map(GroupMeans.from_dict, record["groups"])
+    return Gap(first, second, portfolio_of(job).load().row_name)
 
 
 GROUP_GAP = JobKind("group_gap", GroupGapSettings, _store_gap, _load_gap)
