@@ -222,11 +222,14 @@ def _show_ablation(ablation: Ablation, attributes: Attributes) -> None:
         disparity_table,
         format_steps,
     )
+    from gbst_core.analysis.fairness.attributes import ON_SNAPSHOTS
     from gbst_core.models.registry import MODELS
 
     results, (model,) = ablation.results, ablation.plan.models
     terminal.show(f"{MODELS[model].label}, up to month {ablation.plan.horizon}.")
     terminal.show(ablation.split["description"])
+    if ablation.split.get("row_name") == "snapshot":
+        terminal.show(ON_SNAPSHOTS)
     terminal.show_section(
         "Sensitive columns (change them with --sensitive)",
         [(attribute.kind, ", ".join(attribute.columns), attribute.why) for attribute in attributes],
@@ -279,7 +282,9 @@ def _groups_part(inputs: _Inputs, progress: ProgressCallback) -> _PartOutput:
         affected = who_is_affected(outcomes, curves, groups[split.test], rate, seed)
         part.record[name] = affected.to_dict()
         part.lines.append(f"By {name}: {describe_disparity(affected.disparity)}")
-        overview = affected.overview()[list(_GROUP_COLUMNS)].rename(columns=_GROUP_COLUMNS)
+        overview = affected.overview()[list(_GROUP_COLUMNS)].rename(
+            columns=_GROUP_COLUMNS | {"loans": f"{book.row_name.capitalize()}s"}
+        )
         part.tables[f"The full model by {name}"] = _with_three_decimals(overview)
     return part
 

@@ -23,9 +23,10 @@ def caveat(loans: HeldOut, month: int) -> list[str]:
     if (share := censored_share(loans, month)) <= MUCH_CENSORED:
         return []
     return [
-        f"{share:.0%} of the held-out loans were last seen running before month "
-        f"{month}. The observed curves rest on the older loans, which may be riskier "
-        "or safer than the rest, so a gap from the prediction need not be the model's error."
+        f"{share:.0%} of the held-out {loans.book.row_name}s were last seen running before month "
+        f"{month}. The observed curves rest on the older {loans.book.row_name}s, which may be "
+        "riskier or safer than the rest, so a gap from the prediction need not be the model's "
+        "error."
     ]
 
 
@@ -41,8 +42,9 @@ def seen_and_predicted(loans: HeldOut, cif: np.ndarray, month: int) -> tuple[int
     return sample.counts(month, sample.seen, sample.expected(month))
 
 
-def describe_counts(seen: int, predicted: float, month: int) -> str:
+def describe_counts(seen: int, predicted: float, month: int, row: str = "loan") -> str:
+    counted = "defaults" if row == "loan" else "snapshots followed by a default,"
     return (
         f"In the months for which each was seen, up to month {month}, there were "
-        f"{seen:,} defaults against {predicted:,.1f} predicted."
+        f"{seen:,} {counted} against {predicted:,.1f} predicted."
     )
