@@ -89,7 +89,7 @@ def _show(result: "RollRates", column: str | None, segments: "pd.DataFrame | Non
 
     per, watch = f"per {result.period}", result.watch
     terminal.show(commentary.headline(result))
-    terminal.show_paragraph(f"{commentary.basis(result)} {commentary.cures(result)}")
+    terminal.show_paragraph(f"{commentary.basis(result)} {commentary.cures(result)}".strip())
     for basis, matrix in (("count", result.by_count), ("balance", result.by_balance)):
         if matrix is not None:
             terminal.show_table(f"Moves {per}, by {basis}", commentary.matrix_table(result, matrix))
@@ -103,7 +103,7 @@ def _show(result: "RollRates", column: str | None, segments: "pd.DataFrame | Non
     if check := result.check:
         table = commentary.projection_table(result, check.table)
         terminal.show_table(f"Projection from {check.start}", table)
-    terminal.show_paragraph(commentary.watched(watch))
+    terminal.show_paragraph(commentary.watched(watch, _LOANS_SHOWN))
     if len(watch.loans):
         terminal.show_table("The largest rises", commentary.watch_table(watch, _LOANS_SHOWN))
     balances = [] if result.by_balance is None else [commentary.BALANCES]

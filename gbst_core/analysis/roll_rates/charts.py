@@ -18,7 +18,7 @@ _COLOURS = {
     "default": style.CAUSE_COLOURS["default"],
 }
 # Faint enough for the page's own text to be read on it, whether the theme is light or dark.
-_SHADES = [[0, style.translucent(style.ACCENT, 0.03)], [1, style.translucent(style.ACCENT, 0.55)]]
+_SHADES = [[0, style.translucent(style.ACCENT, 0.03)], [1, style.translucent(style.ACCENT, 0.3)]]
 
 
 def matrix_chart(result: RollRates, matrix: pd.DataFrame) -> go.Figure:
@@ -44,7 +44,7 @@ def matrix_chart(result: RollRates, matrix: pd.DataFrame) -> go.Figure:
     rates = [percent(value) for value in rate[rows, columns]]
     ends = zip(low[rows, columns], high[rows, columns], strict=True)
     ranges = [f"{percent(one)} to {percent(other)}" for one, other in ends]
-    for texts, shift, size in ((rates, -0.14, 16), (ranges, 0.2, 11)):
+    for texts, shift, size in ((rates, -0.14, 16), (ranges, 0.2, 10.5)):
         figure.add_scatter(
             x=columns,
             y=rows + shift,
@@ -134,7 +134,7 @@ def _add_dots(figure: go.Figure, series: dict[tuple[str, str], pd.DataFrame]) ->
     for place, ((name, colour), figures) in enumerate(series.items()):
         rate, low, high = figures.to_numpy(float).T
         dots = style.interval_dots(rate, low, high, colour, symbol=("circle", "diamond")[place])
-        rows = np.arange(len(rate)) + 0.3 * (place - (len(series) - 1) / 2)
+        rows = np.arange(len(rate)) + 0.2 * (place - (len(series) - 1) / 2)
         figure.add_scatter(y=rows, name=name, hovertemplate="%{x:.2%}", **dots)
     height = 160 + 42 * len(figure.layout.yaxis.tickvals)
     figure.update_xaxes(style.PERCENT_AXIS).update_layout(showlegend=True, height=height)

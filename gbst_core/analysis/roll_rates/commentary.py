@@ -64,8 +64,8 @@ def basis(result: RollRates) -> str:
     moves = format_count(int(result.by_count["moves"].sum()), "move")
     text = (
         f"From {moves} between consecutive reports, {result.first_report} to "
-        f"{result.last_report}, with 95% intervals by borrower. The buckets hold loans that have "
-        "not yet defaulted."
+        f"{result.last_report}, with 95% intervals by {result.intervals_by}. The buckets hold "
+        "loans that have not yet defaulted."
     )
     if "default" in result.sources:
         text += " The row for default holds those in default that were reported again."
@@ -135,18 +135,16 @@ def verdict(result: RollRates) -> str:
     return text
 
 
-def watched(watch: WatchList) -> str:
-    """Say how many PDs rose, and whose they are."""
+def watched(watch: WatchList, most: int | None = None) -> str:
+    """Say how many PDs rose and whose they are, above a table of at `most` so many loans."""
     source = "With no behavioural model, a loan's PD is the chain's for its bucket."
     if watch.model is not None:
         source = f"The PDs are from {watch.model}."
-    shown = (
-        f" The list has the largest {len(watch.loans)}." if len(watch.loans) < watch.rose else ""
-    )
+    if (listed := len(watch.loans.iloc[:most])) < watch.rose:
+        source = f"The {listed} largest rises are listed. {source}"
     return (
-        f"The {watch.months}-month PD of {watch.rose:,} of "
-        f"{format_count(watch.compared, 'open loan')} rose since the previous report.{shown} "
-        f"{source}"
+        f"The {watch.months}-month PD rose for {watch.rose:,} of "
+        f"{format_count(watch.compared, 'open loan')} since the previous report. {source}"
     )
 
 
@@ -161,7 +159,8 @@ def counts_table(result: RollRates) -> FormattedTable:
         label: [result.counts[state][to] for state in result.sources]
         for to, label in result.labels.items()
     }
-    return FormattedTable(pd.DataFrame({"From": map(result.labels.get, result.sources), **cells}))
+    frame = pd.DataFrame({"From": [result.labels[state] for state in result.sources], **cells})
+    return FormattedTable(frame, dict.fromkeys(cells, COUNT))
 
 
 def matrix_table(result: RollRates, matrix: pd.DataFrame) -> FormattedTable:
@@ -183,7 +182,7 @@ def rates_table(result: RollRates, rates: pd.DataFrame, heading: str) -> Formatt
         if rates[f"{kind}_rate"].notna().any():
             columns[f"{kind.capitalize()} rate"] = _intervals(rates, f"{kind}_rate", f"{kind}_")
     order = rates["from"].map(result.sources.index).argsort(kind="stable")
-    return FormattedTable(pd.DataFrame(columns).iloc[order])
+    return FormattedTable(pd.DataFrame(columns).iloc[order], {"Moves": COUNT})
 
 
 def chances_table(result: RollRates) -> FormattedTable:
@@ -219,7 +218,7 @@ def watch_table(watch: WatchList, most: int | None = None) -> FormattedTable:
     columns["Rise (points)"] = 100 * loans["rise"]
     if "balance" in loans:
         columns["Balance"] = loans["balance"]
-    reasons = loans.filter(regex=r"^reason_\d$").to_numpy()
+    reasons = loans.filter(regex=r"^reason_[12]$").to_numpy()
     why = pd.Series(["; ".join(filter(None, texts)) for texts in reasons], loans.index)
     formats = {"Rise (points)": NumberFormat("+.2f"), "Balance": MONEY}
     formats |= {"PD before": SHARE, "PD now": SHARE}

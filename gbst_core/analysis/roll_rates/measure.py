@@ -30,6 +30,8 @@ class RollRates:
         The history's ends.
     months : int
         How far the chances and the projection look ahead: 12, if the step divides that.
+    intervals_by : {"borrower", "loan"}
+        What the intervals take as independent: loans, if the file names no borrowers.
     labels : dict of str to str
         How to name each state that some loan is in.
     by_count, by_balance : DataFrame
@@ -51,6 +53,7 @@ class RollRates:
     first_report: str
     last_report: str
     months: int
+    intervals_by: str
     labels: dict[str, str]
     by_count: pd.DataFrame
     by_balance: pd.DataFrame | None
@@ -95,6 +98,7 @@ def measure(history: History) -> RollRates:
         first_report=history.clock.label(month.min()),
         last_report=history.clock.label(month.max()),
         months=months,
+        intervals_by="borrower" if history.mapping.borrower else "loan",
         labels=labels,
         by_count=rates.matrix(history),
         by_balance=rates.matrix(history, by_balance=True) if has_balances else None,

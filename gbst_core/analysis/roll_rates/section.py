@@ -39,7 +39,7 @@ def build(context: ReportContext) -> SectionContent:
         blocks.paragraph(f"{outlook} {commentary.PROJECTION}"),
         *_projections(result),
         blocks.heading("Watch list"),
-        blocks.paragraph(" ".join([commentary.watched(watch), *watch.notes])),
+        blocks.paragraph(" ".join([commentary.watched(watch, _LOANS_LISTED), *watch.notes])),
     ]
     if len(watch.loans):
         parts.append(

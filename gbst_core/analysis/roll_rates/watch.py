@@ -65,7 +65,9 @@ def watch_by_bucket(history: History, chances: pd.DataFrame) -> WatchList:
     if unknown := int(np.isnan(after - before).sum()):
         notes.append(f"Left out: {format_count(unknown, 'loan')} in a bucket that has no PD.")
     top, rose, table = _rank(history, now, before, after)
-    if len(top):
+    if "days_past_due" not in rows:
+        notes.append("Without arrears every open loan has the same PD, so this list needs a model.")
+    elif len(top):
         days = rows["days_past_due"].to_numpy()
         table["reason_1"] = [_arrears_moved(days[row - 1], days[row]) for row in now[top]]
     months = steps_ahead(history) * history.clock.step
@@ -166,7 +168,7 @@ def _moved(coder: ReasonCoder, column: str, before: Any, after: Any) -> str:
         return _arrears_moved(before, after)
     style, kind = coder.formats[column], coder.protected.get(column)
     old, new = ("blank" if pd.isna(v) else format_value(v, style) for v in (before, after))
-    is_number = style not in ("text", "yes/no") and "blank" not in (old, new)
+    is_number = style not in ("text", "yes/no", "months ago") and "blank" not in (old, new)
     verb = ("rose" if after > before else "fell") if is_number else "changed"
     text = f"{default_phrase(column, style).name} {verb} from {old} to {new}"
     return f"[PROTECTED: {kind}] {text}" if kind else text
