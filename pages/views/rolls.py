@@ -94,7 +94,7 @@ def show_watch_list(job: Job, result: RollRates) -> None:
         display.table(commentary.watch_table(watch))
         display.offer(watch.loans, "watch_list.csv")
     reasons = (
-        "The reasons are the columns that changed, in the order of their Shapley values' rise."
+        "The reasons are the changes that raised PD, in the order of their Shapley values' rise."
     )
     display.notes([*([reasons] if watch.model else []), *watch.notes])
     if watch.model is None and stored.mapping.behavioural:

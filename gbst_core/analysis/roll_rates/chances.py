@@ -50,7 +50,7 @@ def default_chances(history: History) -> pd.DataFrame:
     chained = chances_of(partial(_absorbed, steps), cell, _SIZE**2, moves.weight, borrower)
     endings, table = ending_rows(history.rows), []
     for bucket in np.flatnonzero(np.bincount(moves.before, moves.weight)[:DEFAULTED]):
-        observed, followed = _observed(history, bucket, endings, steps * history.clock.step)
+        observed, followed = _observed(history, int(bucket), endings, steps * history.clock.step)
         figures = [*chained[:, bucket], *chained[:, DEFAULTED + bucket], *observed.T.ravel()]
         table.append([STATES[bucket], *figures, followed])
     return pd.DataFrame(table, columns=["from", *_COLUMNS, "months_followed"])

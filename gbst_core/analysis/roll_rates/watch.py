@@ -93,18 +93,23 @@ def watch_by_model(
     top, rose, table = _rank(history, now, *np.split(chance, 2))
     if len(top):
         pairs = np.concatenate([top, top + len(now)])
+        listed, background = features.iloc[pairs], background_sample(features)
         explained = model.contributions(
-            features.iloc[pairs],
+            listed,
             [months],
             term=term[pairs],
-            background=background_sample(features),
+            background=background,
             progress=part_of(progress, 0.7, 1),
         )
-        before, after = np.split(explained.at(months)[1], 2)
-        change = pd.DataFrame(after - before, columns=explained.columns).to_dict("records")
-        cells, coder = features.iloc[pairs].to_dict("records"), ReasonCoder.of(model, features[:0])
-        loans = zip(cells, cells[len(top) :], change, table["rise"], strict=False)
-        table = table.join(pd.DataFrame([_reasons(coder, *loan) for loan in loans]))
+        then, today = np.split(explained.at(months)[1], 2)
+        change = pd.DataFrame(today - then, columns=explained.columns)
+        alone = _effects_alone(model, listed, term[pairs], months)
+        cells, coder = listed.to_dict("records"), ReasonCoder.of(model, listed)
+        reasons = [
+            _reasons(coder, cells[at], cells[len(top) + at], change.iloc[at], alone.iloc[at], rise)
+            for at, rise in enumerate(table["rise"])
+        ]
+        table = table.join(pd.DataFrame(reasons))
     warnings = [*both.warnings, *model.input_notes(features.iloc[len(now) :])]
     return WatchList(label, months, len(now), rose, table, notes, warnings)
 
@@ -135,23 +140,40 @@ def _rank(
     return top, len(rose), pd.DataFrame(table)
 
 
+def _effects_alone(
+    model: "LifetimeModel", pairs: pd.DataFrame, term: np.ndarray, months: int
+) -> pd.DataFrame:
+    """Return how far PD would fall if one column went back. `pairs` has the earlier rows first."""
+    half = len(pairs) // 2
+    before, after = pairs.iloc[:half], pairs.iloc[half:]
+
+    def chance(features: pd.DataFrame) -> np.ndarray:
+        return model.predict_cif(features, term[half:])[:, 0, months - 1]
+
+    today = chance(after)
+    undone = {name: chance(after.assign(**{name: before[name].array})) for name in pairs.columns}
+    return pd.DataFrame({name: today - without for name, without in undone.items()})
+
+
 def _reasons(
     coder: ReasonCoder,
     before: dict[Any, Any],
     after: dict[Any, Any],
-    change: dict[Any, float],
+    change: pd.Series,
+    alone: pd.Series,
     rise: float,
 ) -> dict[str, Any]:
-    """Word the columns that changed and now add more to PD, the one that adds most first."""
+    """Word the columns whose Shapley values rose most, among those that `alone` raised PD.
+
+    Any column's Shapley value swells as the others make a loan riskier, so that rise is not enough.
+    """
+    adding = change[alone > _SLIGHT * rise]
     if ARREARS in change and after[ARREARS] > before[ARREARS]:  # their summaries only repeat this
-        together = sum(change.get(name, 0.0) for name in DIRECTIONS)
-        change = {name: change[name] for name in change if name not in DIRECTIONS}
-        change[ARREARS] = together
+        adding = adding.drop(list(DIRECTIONS), errors="ignore")
+        adding[ARREARS] = change.filter(list(DIRECTIONS)).sum()
     found = [
-        (text, change[name])
-        for name in sorted(change, key=lambda name: -change[name])
-        if change[name] > _SLIGHT * rise
-        and (text := _moved(coder, name, before[name], after[name]))
+        (_moved(coder, str(name), before[name], after[name]), adds)
+        for name, adds in adding[adding > _SLIGHT * rise].nlargest(REASONS).items()
     ]
     found = found or [("No single change stands out", np.nan)]
     reasons: dict[str, Any] = {}
@@ -161,9 +183,6 @@ def _reasons(
 
 
 def _moved(coder: ReasonCoder, column: str, before: Any, after: Any) -> str:
-    """Say how a column changed, or nothing if it did not."""
-    if before == after or (pd.isna(before) and pd.isna(after)):
-        return ""
     if column == ARREARS:
         return _arrears_moved(before, after)
     style, kind = coder.formats[column], coder.protected.get(column)
