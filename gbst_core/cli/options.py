@@ -35,6 +35,14 @@ def add_file_to_learn_from(parser: argparse.ArgumentParser) -> None:
     """Add the loan tape, its mapping and the columns to leave out, for `read_file`."""
     add_file(parser)
     parser.add_argument(
+        "more_files",
+        type=Path,
+        nargs="*",
+        default=[],
+        metavar="MORE",
+        help="more tapes of one history",
+    )
+    parser.add_argument(
         "--exclude",
         action="append",
         default=[],
@@ -122,6 +130,8 @@ def read_file(arguments: argparse.Namespace) -> "Portfolio":
     behavioural = mapping.behavioural or getattr(arguments, "behavioural", False)
     if applicants and not behavioural:
         raise InputError("--applicants are joined to a history's snapshots. Add --behavioural.")
+    if (more := getattr(arguments, "more_files", [])) and not behavioural:
+        raise InputError("Several files make one history. Add --behavioural, or give one file.")
     if excluded := getattr(arguments, "exclude", []):
         from gbst_core.comparison.leakage import mapping_without
 
@@ -130,7 +140,8 @@ def read_file(arguments: argparse.Namespace) -> "Portfolio":
         with terminal.progress_bar(f"Reading {arguments.file.name}"):
             if behavioural:
                 with allow_streaming():
-                    book = read_history(arguments.file, mapping, applicants).snapshots()
+                    files = [arguments.file, *more] if more else arguments.file
+                    book = read_history(files, mapping, applicants).snapshots()
             else:
                 book = read_portfolio(arguments.file, mapping)
     except MappingError as error:
@@ -249,6 +260,11 @@ def choose_settings(arguments: argparse.Namespace, names: Iterable[str]) -> "Mod
         _check_early(name, settings)
     _add_constraints(models, arguments.rising, arguments.falling)
     return models
+
+
+def tapes(arguments: argparse.Namespace) -> list[Path]:
+    """List the files of loans that `add_file_to_learn_from` took."""
+    return [path for path in (arguments.file, *arguments.more_files, arguments.applicants) if path]
 
 
 def check_output(output: Path, *inputs: Path | None) -> None:

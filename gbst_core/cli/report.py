@@ -123,13 +123,13 @@ def _follow_flags(
     loss = None if arguments.lgd is None else Settings(lgd=arguments.lgd)
     attributes = options.read_attributes(arguments.attributes) if arguments.attributes else None
     sources = [(path.name, path) for path in _tapes(arguments)]
-    if arguments.applicants and (
-        arguments.behavioural or as_mapping(arguments.mapping).behavioural
-    ):
-        # The recipe will read the two as one zip, so that is what is read now.
+    if len(sources) > 1 and (arguments.behavioural or as_mapping(arguments.mapping).behavioural):
+        # The recipe will read them as one zip, so that is what is read now.
         upload = project.add_uploads(sources)
         book = options.read_file(
-            argparse.Namespace(**vars(arguments) | {"file": upload.path, "applicants": None})
+            argparse.Namespace(
+                **vars(arguments) | {"file": upload.path, "more_files": [], "applicants": None}
+            )
         )
     else:
         book, upload = options.read_file(arguments), project.add_uploads(sources)
@@ -166,7 +166,7 @@ def _follow_recipe(
 
 
 def _tapes(arguments: argparse.Namespace) -> list[Path]:
-    paths = [path for path in (arguments.file, arguments.applicants) if path]
+    paths = options.tapes(arguments)
     if folders := [path for path in paths if path.is_dir()]:
         raise InputError(f"'{folders[0]}' is a folder, and a report records a file's hash. Zip it.")
     return paths

@@ -24,7 +24,9 @@ def run(arguments: argparse.Namespace) -> None:
     from gbst_core.models.registry import MODELS, make_model
     from gbst_core.outcomes import DEFAULT, as_outcomes
 
-    options.check_output(arguments.output, arguments.file, arguments.mapping, arguments.settings)
+    options.check_output(
+        arguments.output, *options.tapes(arguments), arguments.mapping, arguments.settings
+    )
     check_models(Plan(models={arguments.model: {}}, seed=arguments.seed))
     chosen = options.choose_settings(arguments, [arguments.model])[arguments.model]
     settings = {"random_state": arguments.seed, **chosen}

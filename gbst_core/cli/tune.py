@@ -44,7 +44,7 @@ def run(arguments: argparse.Namespace) -> None:
     check_search(model, budget, folds, arguments.trials)
     if arguments.output:
         options.check_output(
-            arguments.output, arguments.file, arguments.mapping, arguments.settings
+            arguments.output, *options.tapes(arguments), arguments.mapping, arguments.settings
         )
     plan = options.choose_plan(arguments, [model])
     book = options.read_file(arguments)

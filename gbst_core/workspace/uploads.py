@@ -14,7 +14,7 @@ from gbst_core.portfolio.files.bundle import bundle
 from gbst_core.portfolio.files.limits import require_expansion
 from gbst_core.portfolio.files.out_of_core import allow_streaming
 from gbst_core.portfolio.files.sources import members
-from gbst_core.portfolio.history import looks_like_history
+from gbst_core.portfolio.history.reader import looks_like_history
 from gbst_core.portfolio.mapping import Mapping, MappingLike, as_mapping
 from gbst_core.workspace import files
 from gbst_core.workspace.portfolios import Upload

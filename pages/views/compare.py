@@ -379,7 +379,7 @@ def show_calibration(compared: ComparisonView) -> None:
         cif = compared.run.result(name).cif
         if cause == "default" and cif is not None:
             counts = observed_expected.seen_and_predicted(compared.loans, cif[:, 0], month)
-            caveat.append(observed_expected.describe_counts(*counts, month))
+            caveat.append(observed_expected.describe_counts(*counts, month, row))
         display.warnings([" ".join(caveat)])
     left, right = st.columns(2)
     with left:

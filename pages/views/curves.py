@@ -28,8 +28,9 @@ def show_portfolio(loans: HeldOut, cif: np.ndarray) -> None:
         items.append((f"Observed {row.cause}", SHARE(row.observed), f"{_OBSERVED_HELP} {interval}"))
     if observed_expected.caveat(loans, horizon):
         seen, predicted = observed_expected.seen_and_predicted(loans, cif[:, 0], horizon)
-        comparison = observed_expected.describe_counts(seen, predicted, horizon)
-        items.insert(0, ("Defaults seen / predicted", f"{seen:,} / {predicted:,.0f}", comparison))
+        comparison = observed_expected.describe_counts(seen, predicted, horizon, loans.row)
+        counted = "Defaults seen" if loans.row == "loan" else "Before a default"
+        items.insert(0, (f"{counted} / predicted", f"{seen:,} / {predicted:,.0f}", comparison))
         st.markdown(escape(f"Judge the level by the first figure. {comparison}"))
     display.figures(items)
     if notes := [*loans.notes(), *curves.describe_unknown(table, loans.row)]:

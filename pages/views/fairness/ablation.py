@@ -69,7 +69,7 @@ def show(stored: StoredPortfolio, run: Run, attributes: Attributes) -> None:
 
 def _choose_settings(run: Run, attributes: Attributes) -> tuple[str, list[list[str]], float]:
     """Return the model, the kinds of attribute that each step drops, and the approval rate."""
-    names = dict.fromkeys([*run.plan.models, *MODELS])
+    names = dict.fromkeys([*run.plan.models, *(name for name in MODELS if not MODELS[name].needs)])
     models = [name for name in names if traits(name).uses_features]
     champion = run.model_kind(run.champion())
     with st.container(horizontal=True, gap="medium"):
