@@ -14,6 +14,7 @@ CAUSES = ("default", "prepayment")
 MAX_MONTHS = 1200
 DEFAULT_HORIZON = 24
 _MANY_LOANS = 500
+_SNAPSHOT_HORIZON = 12
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,19 @@ class Outcomes:
         if not len(self) or self.borrower[0] < 0:
             return None
         return np.asarray(np.unique(self.borrower, return_inverse=True)[1])
+
+    @property
+    def row_name(self) -> str:
+        """What messages call a row. Those that share borrowers may be loans or snapshots."""
+        return "row" if len(self) and self.borrower[0] >= 0 else "loan"
+
+    def count(self, rows: np.ndarray) -> int:
+        """Count the rows of a mask, or where rows share borrowers, the borrowers among them."""
+        return int(rows.sum()) if self.groups is None else len(np.unique(self.borrower[rows]))
+
+    def by_borrower(self, values: np.ndarray) -> np.ndarray:
+        """Sum the rows' values within borrowers, as `sum_by_borrower` does."""
+        return sum_by_borrower(values, self.groups)
 
     @property
     def matured(self) -> np.ndarray:
@@ -268,6 +282,18 @@ def as_borrowers(ids: Any) -> np.ndarray:
     return np.where(codes < 0, codes.max(initial=-1) + np.cumsum(codes < 0), codes)
 
 
+def sum_by_borrower(values: np.ndarray, groups: np.ndarray | None) -> np.ndarray:
+    """Sum the last axis, which has a value for each row, within `groups`. None changes nothing.
+
+    Borrowers are independent where their rows are not, so a variance is made of these sums.
+    """
+    if groups is None:
+        return values
+    if values.ndim == 1:
+        return np.bincount(groups, values)
+    return np.array([np.bincount(groups, part) for part in values])
+
+
 def relative_weights(outcomes: Outcomes) -> np.ndarray:
     """Return the weights on a scale on which they count loans, whatever scale they came on.
 
@@ -296,6 +322,10 @@ def suggest_horizon(y: Any) -> int:
         # In a book that grew fast, a twentieth of the loans may still be many.
         enough = max(len(outcomes) // 20, _MANY_LOANS)
         supported = max(supported, int(np.sort(outcomes.duration)[-enough]))
+    # A test of snapshots out of time takes a horizon to learn from, one to test, and room for both.
+    are_snapshots = len(outcomes) > 2 * outcomes.count(outcomes.seen)
+    if are_snapshots and outcomes.duration.max() < 3 * DEFAULT_HORIZON:
+        supported = min(supported, _SNAPSHOT_HORIZON)
     if supported >= DEFAULT_HORIZON:
         return DEFAULT_HORIZON
     return 12 if supported >= 12 else supported

@@ -35,6 +35,14 @@ def add_file_to_learn_from(parser: argparse.ArgumentParser) -> None:
     """Add the loan tape, its mapping and the columns to leave out, for `read_file`."""
     add_file(parser)
     parser.add_argument(
+        "more_files",
+        type=Path,
+        nargs="*",
+        default=[],
+        metavar="MORE",
+        help="more tapes of one history",
+    )
+    parser.add_argument(
         "--exclude",
         action="append",
         default=[],
@@ -122,6 +130,8 @@ def read_file(arguments: argparse.Namespace) -> "Portfolio":
     behavioural = mapping.behavioural or getattr(arguments, "behavioural", False)
     if applicants and not behavioural:
         raise InputError("--applicants are joined to a history's snapshots. Add --behavioural.")
+    if (more := getattr(arguments, "more_files", [])) and not behavioural:
+        raise InputError("Several files make one history. Add --behavioural, or give one file.")
     if excluded := getattr(arguments, "exclude", []):
         from gbst_core.comparison.leakage import mapping_without
 
@@ -130,7 +140,8 @@ def read_file(arguments: argparse.Namespace) -> "Portfolio":
         with terminal.progress_bar(f"Reading {arguments.file.name}"):
             if behavioural:
                 with allow_streaming():
-                    book = read_history(arguments.file, mapping, applicants).snapshots()
+                    files = [arguments.file, *more] if more else arguments.file
+                    book = read_history(files, mapping, applicants).snapshots()
             else:
                 book = read_portfolio(arguments.file, mapping)
     except MappingError as error:
@@ -180,12 +191,25 @@ def choose_plan(arguments: argparse.Namespace, models: list[str]) -> "Plan":
     return replace(plan, models=choose_settings(arguments, models))
 
 
-def choose_comparison(arguments: argparse.Namespace) -> "Plan":
-    """Return the plan of `choose_plan` with --models, --champion and --prepayment applied."""
-    from gbst_core.comparison.plan import DEFAULT_MODELS
+def choose_comparison(arguments: argparse.Namespace, book: "Portfolio | None" = None) -> "Plan":
+    """Return the book's default plan, with the flags applied.
 
-    names = DEFAULT_MODELS if arguments.models is None else arguments.models.split(",")
+    Called without a book, it refuses bad flags before any time is spent on reading the file.
+    """
+    from gbst_core.comparison.defaults import default_plan
+    from gbst_core.comparison.plan import BEHAVIOURAL_MODELS, DEFAULT_MODELS
+    from gbst_core.portfolio.mapping import as_mapping
+
+    if arguments.models is not None:
+        names = arguments.models.split(",")
+    elif book is not None:
+        names = default_plan(book).models
+    else:
+        behavioural = arguments.behavioural or as_mapping(arguments.mapping).behavioural
+        names = BEHAVIOURAL_MODELS if behavioural else DEFAULT_MODELS
     plan = choose_plan(arguments, [name.strip() for name in names if name.strip()])
+    if book is not None:
+        plan = replace(plan, horizon=choose_horizon(arguments, book))
     if arguments.champion is not None and arguments.champion not in plan.models:
         raise InputError(
             f"The champion '{arguments.champion}' is not being trained. Add it to --models, or "
@@ -200,14 +224,14 @@ def choose_comparison(arguments: argparse.Namespace) -> "Plan":
 
 def choose_horizon(arguments: argparse.Namespace, book: "Portfolio") -> int:
     """Return the months of --horizon, or else the horizon that suits the book."""
-    from gbst_core.outcomes import suggest_horizon
+    from gbst_core.comparison.defaults import default_plan
 
     if book.outcomes is None:
         raise InputError(
             f"'{arguments.file.name}' does not say what happened to its loans, so there is nothing "
             "to learn from. Name its status or its duration and event columns with --mapping."
         )
-    return suggest_horizon(book.outcomes) if arguments.horizon is None else arguments.horizon
+    return default_plan(book).horizon if arguments.horizon is None else arguments.horizon
 
 
 def choose_settings(arguments: argparse.Namespace, names: Iterable[str]) -> "ModelSettings":
@@ -236,6 +260,11 @@ def choose_settings(arguments: argparse.Namespace, names: Iterable[str]) -> "Mod
         _check_early(name, settings)
     _add_constraints(models, arguments.rising, arguments.falling)
     return models
+
+
+def tapes(arguments: argparse.Namespace) -> list[Path]:
+    """List the files of loans that `add_file_to_learn_from` took."""
+    return [path for path in (arguments.file, *arguments.more_files, arguments.applicants) if path]
 
 
 def check_output(output: Path, *inputs: Path | None) -> None:

@@ -6,7 +6,6 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -26,6 +25,7 @@ _SETTLED: dict[str, object] = {
     "seed": 0,
     "split": "auto",
     "backtest": False,
+    "behavioural": False,
 }
 
 
@@ -74,7 +74,7 @@ def run(arguments: argparse.Namespace) -> None:
     from gbst_core.workspace import files, open_project
 
     given = [getattr(arguments, name) for name in ("mapping", "settings", "attributes", "recipe")]
-    given += [arguments.file, arguments.logo, *arguments.scenario, *arguments.adopt]
+    given += [*_tapes(arguments), arguments.logo, *arguments.scenario, *arguments.adopt]
     options.check_output(arguments.output, *given)
     if arguments.save_recipe:
         options.check_output(arguments.save_recipe, *given)
@@ -111,19 +111,30 @@ def _follow_flags(
     arguments: argparse.Namespace, project: "Project", sections: list[str] | None
 ) -> "Run":
     from gbst_core.analysis.expected_loss.settings import Settings
+    from gbst_core.portfolio.mapping import as_mapping
     from gbst_core.report.reproduce import run_plan
 
     if arguments.adopt:
         raise InputError("--adopt is for reproducing a report. Give its --recipe too.")
-    plan = options.choose_comparison(arguments)
+    options.choose_comparison(arguments)
     scenarios = [_read_scenario(path) for path in arguments.scenario]
     if len({scenario.name for scenario in scenarios}) < len(scenarios):
         raise InputError("Two of the scenarios have the same name. Rename one.")
     loss = None if arguments.lgd is None else Settings(lgd=arguments.lgd)
     attributes = options.read_attributes(arguments.attributes) if arguments.attributes else None
-    book = options.read_file(arguments)
-    plan = replace(plan, horizon=options.choose_horizon(arguments, book))
-    portfolio = project.add_portfolio(project.add_upload(arguments.file.name, arguments.file), book)
+    sources = [(path.name, path) for path in _tapes(arguments)]
+    if len(sources) > 1 and (arguments.behavioural or as_mapping(arguments.mapping).behavioural):
+        # The recipe will read them as one zip, so that is what is read now.
+        upload = project.add_uploads(sources)
+        book = options.read_file(
+            argparse.Namespace(
+                **vars(arguments) | {"file": upload.path, "more_files": [], "applicants": None}
+            )
+        )
+    else:
+        book, upload = options.read_file(arguments), project.add_uploads(sources)
+    plan = options.choose_comparison(arguments, book)
+    portfolio = project.add_portfolio(upload, book)
     with terminal.progress_bar("Getting ready") as progress:
         return run_plan(
             portfolio,
@@ -150,8 +161,15 @@ def _follow_recipe(
     recipe = Recipe.load(arguments.recipe)
     with terminal.progress_bar("Getting ready") as progress:
         return run_recipe(
-            project, arguments.file, recipe, arguments.adopt, progress, terminal.warn, sections
+            project, _tapes(arguments), recipe, arguments.adopt, progress, terminal.warn, sections
         )
+
+
+def _tapes(arguments: argparse.Namespace) -> list[Path]:
+    paths = options.tapes(arguments)
+    if folders := [path for path in paths if path.is_dir()]:
+        raise InputError(f"'{folders[0]}' is a folder, and a report records a file's hash. Zip it.")
+    return paths
 
 
 def _read_scenario(path: Path) -> "Scenario":

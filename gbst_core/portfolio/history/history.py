@@ -22,7 +22,6 @@ from gbst_core.portfolio.features import (
 )
 from gbst_core.portfolio.filters import select_loans, warn_of_outsiders
 from gbst_core.portfolio.history import summaries
-from gbst_core.portfolio.history.applicants import Applicants
 from gbst_core.portfolio.history.features import find_hindsight, snapshot_tape
 from gbst_core.portfolio.history.rows import DEFAULTED, Clock, ends_of, starts_of
 from gbst_core.portfolio.history.scope import RowColumns, Scope
@@ -35,6 +34,7 @@ from gbst_core.portfolio.history.snapshots import (
     uniform,
 )
 from gbst_core.portfolio.history.transitions import Moves, amounts_owed, find_moves
+from gbst_core.portfolio.layouts.applicants import Applicants
 from gbst_core.portfolio.leakage import AFTER_ITS_ROW, KNOWN_LATER
 from gbst_core.portfolio.mapping import Mapping, MappingError
 from gbst_core.portfolio.opening import asking
@@ -292,6 +292,10 @@ class History:
         owed = amounts_owed(self.rows, self.moves.row) if by == "balance" else 1.0
         totals = self.moves.totals(self.moves.weight * owed).iloc[:DEFAULTED]
         return totals.div(totals.sum(axis=1), axis=0)
+
+    def tape_at(self, positions: np.ndarray) -> Tape:
+        """Return the file's and the applicants' columns at some of `rows`, with its own log."""
+        return self._tape_at(positions)
 
     @property
     def columns(self) -> RowColumns:

@@ -14,8 +14,8 @@ from gbst_core.portfolio.events.observation import Window
 from gbst_core.portfolio.events.sampling import read_weights
 from gbst_core.portfolio.files.table import RawTable, is_blank
 from gbst_core.portfolio.filters import select_loans
-from gbst_core.portfolio.history.applicants import Applicants
 from gbst_core.portfolio.history.rows import last_filled
+from gbst_core.portfolio.layouts.applicants import Applicants
 from gbst_core.portfolio.mapping import describe_filters
 from gbst_core.utils.formatting import format_list
 

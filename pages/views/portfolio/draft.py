@@ -13,6 +13,7 @@ import streamlit as st
 
 from gbst_core.errors import InputError
 from gbst_core.portfolio import Portfolio
+from gbst_core.portfolio.history.summaries import NAMES
 from gbst_core.portfolio.mapping import (
     LAYOUT,
     ROLES,
@@ -23,6 +24,7 @@ from gbst_core.portfolio.mapping import (
     empty_status_table,
 )
 from gbst_core.workspace import StoredPortfolio, Upload
+from gbst_core.workspace.uploads import first_mapping
 from pages.shell import state
 
 _DISCARDS_KEY = "mapping-discards"
@@ -41,8 +43,11 @@ LABELS = {
     **ROLES,
     **FILE_LABELS,
     "shape": "Layout of the file",
+    "behavioural": "Learn from every month (behavioural)",
     "duration_unit": "Unit of the duration",
     "term_unit": "Unit of the term",
+    "arrears_unit": "Unit of the arrears",
+    "month_order": "Order of numbered months",
     "as_of": "As-of date",
     "reporting_lag": "Reporting lag in months",
     "observed_from": "Complete from",
@@ -145,7 +150,7 @@ class MappingDraft:
     def mapping(self) -> Mapping:
         """Return the edited mapping, without what was worked out from the choices it replaces."""
         if self.starts_afresh:
-            kept = (*LAYOUT, *SPELLINGS)
+            kept = (*LAYOUT, *SPELLINGS, "behavioural")
             return Mapping(**{setting: self.value(setting) for setting in kept})
         stale: dict[str, Any] = {}
         if "shape" in self.changes:
@@ -153,11 +158,18 @@ class MappingDraft:
         if "status" in self.changes or "status" in stale:
             stale |= {"statuses": {}, "codes_guessed": False}
         stale |= {f"{role}_unit": None for role in ("duration", "term") if role in self.changes}
+        stale |= {"arrears_unit": None} if "days_past_due" in self.changes else {}
         changes = stale | self.changes
+        if changes.get("behavioural") is False:  # a first row has no summaries of its past
+            changes["exclude"] = tuple(c for c in self.value("exclude") if not self.is_summary(c))
         if any(setting in changes for setting in SPELLINGS):
             kinds = self.value("kinds").items()
             changes["kinds"] = {c: kind for c, kind in kinds if kind != self.base.kinds.get(c)}
         return self.base.replace(**changes)
+
+    def is_summary(self, feature: str) -> bool:
+        """Return whether a feature is made from a loan's past, and is no column of the file."""
+        return self.base.behavioural and feature in NAMES and feature not in self.base.kinds
 
     def is_settled(self, role: str) -> bool:
         """Return whether the base has a column for this role that the chosen shape still uses."""
@@ -188,6 +200,7 @@ def read_upload(upload: Upload, mapping: Mapping | None = None) -> None:
     last_good, before = state.current_portfolio(), _remembered(upload)
     try:
         with st.spinner("Reading the file", show_time=True):
+            mapping = mapping or first_mapping(upload)
             stored = state.project().read(upload, mapping)
     except InputError as error:
         tried, statuses = mapping or Mapping(), empty_status_table()
