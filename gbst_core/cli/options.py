@@ -34,14 +34,7 @@ def add_file(parser: argparse.ArgumentParser) -> None:
 def add_file_to_learn_from(parser: argparse.ArgumentParser) -> None:
     """Add the loan tape, its mapping and the columns to leave out, for `read_file`."""
     add_file(parser)
-    parser.add_argument(
-        "more_files",
-        type=Path,
-        nargs="*",
-        default=[],
-        metavar="MORE",
-        help="more tapes of one history",
-    )
+    add_more_files(parser)
     parser.add_argument(
         "--exclude",
         action="append",
@@ -55,6 +48,17 @@ def add_file_to_learn_from(parser: argparse.ArgumentParser) -> None:
         help="learn from every row of a history, for each loan's PD as it stands",
     )
     add_applicants(parser)
+
+
+def add_more_files(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "more_files",
+        type=Path,
+        nargs="*",
+        default=[],
+        metavar="MORE",
+        help="more tapes of one history",
+    )
 
 
 def add_applicants(parser: argparse.ArgumentParser) -> None:

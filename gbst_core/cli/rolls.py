@@ -20,6 +20,7 @@ _LOANS_SHOWN = 10
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_file(parser)
+    options.add_more_files(parser)
     options.add_applicants(parser)
     parser.add_argument(
         "--model", type=Path, metavar="MODEL", help="a behavioural model, for the watch list"
@@ -38,8 +39,7 @@ def run(arguments: argparse.Namespace) -> None:
     from gbst_core.workspace.files import writing
 
     if output := arguments.output:
-        inputs = (arguments.file, arguments.mapping, arguments.applicants, arguments.model)
-        options.check_output(output, *inputs)
+        options.check_output(output, *options.tapes(arguments), arguments.mapping, arguments.model)
     try:
         result, segments = _measure(arguments)
     except MappingError as error:
@@ -67,8 +67,9 @@ def _measure(arguments: argparse.Namespace) -> tuple["RollRates", "pd.DataFrame 
     from gbst_core.portfolio.files.out_of_core import allow_streaming
     from gbst_core.portfolio.history import read_history, read_history_as_trained
 
-    path, applicants = arguments.file, arguments.applicants
-    with terminal.progress_bar(f"Reading {path.name}") as progress, allow_streaming():
+    path = [arguments.file, *arguments.more_files] if arguments.more_files else arguments.file
+    applicants = arguments.applicants
+    with terminal.progress_bar(f"Reading {arguments.file.name}") as progress, allow_streaming():
         model = load_model(arguments.model) if arguments.model else None
         trained = None if model is None else trained_mapping(model)
         history = read_history(path, arguments.mapping, applicants)
