@@ -20,6 +20,7 @@ _LOANS_SHOWN = 10
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_file(parser)
+    options.add_more_files(parser)
     options.add_applicants(parser)
     parser.add_argument(
         "--model", type=Path, metavar="MODEL", help="a behavioural model, for the watch list"
@@ -38,8 +39,7 @@ def run(arguments: argparse.Namespace) -> None:
     from gbst_core.workspace.files import writing
 
     if output := arguments.output:
-        inputs = (arguments.file, arguments.mapping, arguments.applicants, arguments.model)
-        options.check_output(output, *inputs)
+        options.check_output(output, *options.tapes(arguments), arguments.mapping, arguments.model)
     try:
         result, segments = _measure(arguments)
     except MappingError as error:
@@ -67,8 +67,9 @@ def _measure(arguments: argparse.Namespace) -> tuple["RollRates", "pd.DataFrame 
     from gbst_core.portfolio.files.out_of_core import allow_streaming
     from gbst_core.portfolio.history import read_history, read_history_as_trained
 
-    path, applicants = arguments.file, arguments.applicants
-    with terminal.progress_bar(f"Reading {path.name}") as progress, allow_streaming():
+    path = [arguments.file, *arguments.more_files] if arguments.more_files else arguments.file
+    applicants = arguments.applicants
+    with terminal.progress_bar(f"Reading {arguments.file.name}") as progress, allow_streaming():
         model = load_model(arguments.model) if arguments.model else None
         trained = None if model is None else trained_mapping(model)
         history = read_history(path, arguments.mapping, applicants)
@@ -89,7 +90,7 @@ def _show(result: "RollRates", column: str | None, segments: "pd.DataFrame | Non
 
     per, watch = f"per {result.period}", result.watch
     terminal.show(commentary.headline(result))
-    terminal.show_paragraph(f"{commentary.basis(result)} {commentary.cures(result)}")
+    terminal.show_paragraph(f"{commentary.basis(result)} {commentary.cures(result)}".strip())
     for basis, matrix in (("count", result.by_count), ("balance", result.by_balance)):
         if matrix is not None:
             terminal.show_table(f"Moves {per}, by {basis}", commentary.matrix_table(result, matrix))
@@ -103,7 +104,7 @@ def _show(result: "RollRates", column: str | None, segments: "pd.DataFrame | Non
     if check := result.check:
         table = commentary.projection_table(result, check.table)
         terminal.show_table(f"Projection from {check.start}", table)
-    terminal.show_paragraph(commentary.watched(watch))
+    terminal.show_paragraph(commentary.watched(watch, _LOANS_SHOWN))
     if len(watch.loans):
         terminal.show_table("The largest rises", commentary.watch_table(watch, _LOANS_SHOWN))
     balances = [] if result.by_balance is None else [commentary.BALANCES]
