@@ -54,11 +54,10 @@ def list_sources(paths: Paths, unzip: bool = True) -> list[Source]:
         files += [path] if inside is None else [file for file in inside if _is_table(file.name)]
     if not files:
         raise InputError("There is no table to read. Give a file, or a folder that has some.")
-    sources = [
-        Source(path, member)
-        for path in sorted(set(files))
-        for member in (_tables_in(path) if unzip else []) or [None]
-    ]
+    sources = []
+    for path in sorted(set(files)):
+        tables = _tables_in(path) if unzip else []
+        sources += [Source(path, member) for member in tables] or [Source(path)]
     return sorted(sources, key=lambda source: source.name)
 
 

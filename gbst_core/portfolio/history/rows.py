@@ -337,8 +337,8 @@ def _settle_ages(tape: Tape, rows: Columns, kind: str) -> str:
             age = np.where(unknown, since_first, age)
             text = "had no origination date or age to count from, so the first row is month 1."
             tape.log.count(unknown[first], text)
-    elif (start := _period_of_origination(tape, rows)) is not None:
-        kind, age = "period", month - start[loan]
+    elif (period := _period_of_origination(tape, rows)) is not None:
+        kind, age = "period", month - period[loan]
     else:
         age = month
         if issued is not None and not np.isnan(issued).any():

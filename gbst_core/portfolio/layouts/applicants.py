@@ -92,7 +92,7 @@ def _id_columns(tape: Tape, theirs: Tape) -> tuple[str, str]:
         ):
             return ours, key
     # A column of another name is the id if it is all that the files share.
-    shared = [(ours, key) for ours in tape.columns if (key := find_column(ours, theirs.columns))]
+    shared = [(n, alike) for n in tape.columns if (alike := find_column(n, theirs.columns))]
     if len(shared) == 1 and not given:
         return shared[0]
     raise MappingError(

@@ -168,7 +168,7 @@ def _aligned(families: Families, lead: str) -> Families:
         twins = (sorted(own) for own in families.values() if len(own) == len(months))
         if even := next((twin for twin in twins if set(np.diff(twin)) == {1}), None):
             families = families | {
-                lead: dict(zip(even, map(families[lead].get, months), strict=True))
+                lead: dict(zip(even, [families[lead][m] for m in months], strict=True))
             }
             months = even
 
@@ -200,8 +200,8 @@ def _find_standing(tape: Tape, families: Families) -> tuple[dict[str, str], bool
     if roles or any(given.values()):
         return roles, True
     for name, sample in samples.items():
-        if role := _role_by_values(sample, name):
-            return {role: name}, name == "monthly value"
+        if shown := _role_by_values(sample, name):
+            return {shown: name}, name == "monthly value"
     return {}, False
 
 
