@@ -175,7 +175,8 @@ def calendar_start(
     `first` and `last` are each loan's first and last row.
     """
     name = str(mapping.duration)
-    begins, stops = first["clock"].to_numpy(), last["clock"][last["state"] == "running"]
+    begins = first["clock"].to_numpy()
+    stops = last["clock"][last["state"] == "running"] if "state" in last else last["clock"]
     if counts_from_today(name, begins.min(), last["clock"].max()):
         tape.log.warn(
             f"'{name}' counts months back from today, so each loan's first row is its month 1."

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from gbst_core import read_history, read_portfolio
+from gbst_core.portfolio.loan_status import read_loan_status
 from gbst_core.portfolio.mapping import MappingError
 from gbst_core.portfolio.reader import read_for_scoring
 from tests.portfolio.history.small import TRUTH, assert_same_rows, long_table, states, with_days
@@ -45,6 +46,7 @@ def test_months_counted_back_are_read_without_the_flag_too(write):
     book = read_portfolio(path)
     assert pairs(book) == [(6, 0), (4, 1), (6, 0), (6, 0)]
     assert read_for_scoring(path, book.mapping, ["balance"]).features["balance"][0] == 1000.5
+    assert read_loan_status(path, book.mapping, [], {}).state["age"].tolist() == [6] * 4
 
 
 def test_a_final_outcome_that_is_copied_to_every_row_happens_in_the_last(write):
