@@ -63,5 +63,5 @@ def representative_rows(weight: np.ndarray, risk: np.ndarray) -> np.ndarray:
     if not np.ptp(weight):
         return np.arange(len(weight))
     order, unit = np.argsort(risk, kind="stable"), np.quantile(weight[weight > 0], 0.99)
-    taken = np.floor(np.cumsum(weight[order] / unit) + 1 / np.e)  # an offset that never ties
+    taken = np.floor(np.cumsum(weight[order] / unit) + np.exp(-1))  # an offset that never ties
     return np.repeat(order, np.diff(taken, prepend=0).astype(int))
