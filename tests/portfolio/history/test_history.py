@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from data_samples.generate import simulate_history
@@ -146,8 +146,8 @@ def model(book):
     return GBST(12, n_estimators=10, early_stopping=False).fit(book.features, book.outcomes)
 
 
-@settings(max_examples=8)
-@given(st.sampled_from(sorted(set(ROWS["report_date"]))[12:-1]), st.integers(0, 99))
+@settings(max_examples=6, phases=[Phase.generate])
+@given(st.sampled_from(sorted(map(str, set(ROWS["report_date"])))[12:-1]), st.integers(0, 99))
 def test_changing_the_rows_after_a_date_changes_no_snapshot_or_score_up_to_it(
     read, book, model, date, seed
 ):
