@@ -107,7 +107,7 @@ def _add_reasons(
     sheet.reason_month = month
     sheet.background, against, warnings = _choose_background(arguments, model, book)
     revision = f", in revision {wording.revision} of the wording" if wording.revision else ""
-    when = f"by month {month}" if sheet.today is None else f"{format_count(month, 'month')} ahead"
+    when = f"by month {month}" if sheet.today is None else f"within {format_count(month, 'month')}"
     return f"Reasons are for PD {when}, against {against}{revision}. ", warnings
 
 

@@ -28,10 +28,15 @@ class LatestLoans:
     def read(cls, path: Path, book: Portfolio) -> "LatestLoans":
         """Read the file that `book` came from."""
         loans, features = HistoryToday(path, book.mapping, own=True), list(book.features.columns)
-        current = loans.status(features, dict.fromkeys(SERVICING_ROLES, ""))
+        unread = {role: "" for role in SERVICING_ROLES if role != "days_past_due"}
+        current = loans.status(features, unread)
         is_open = current.is_open
         weights = current.state.loc[is_open, ["weight"]] if "weight" in current.state else None
         today = replace(current.book.take(is_open), outcomes=weights)
+        if today.term is not None:  # as in scores, a sound loan at its term has a month left
+            state = current.state[is_open]
+            is_due = (state["age"] == state["term"]) & ~(state["days_past_due"] > 0)
+            today = replace(today, term=today.term.mask(is_due, 1.0))
         return cls(book, today, loans.last_open(~is_open, features))
 
     @property

@@ -156,6 +156,13 @@ def test_a_late_loans_provision_is_the_sum_worked_by_hand(world, tmp_path, capsy
     np.testing.assert_allclose(running["pd_12m"], scores.loc[running.index, "pd_next_12m"])
 
 
+def test_a_loan_that_is_late_at_its_term_keeps_its_risk(world, tmp_path):
+    loan = world.today.query("30 < days_past_due < 60 and age > 5").iloc[0]
+    rows = world.rows[world.rows["loan_id"] == loan.name].assign(term_months=loan["age"])
+    assert run("ecl", world, tmp_path, rows).loc[loan.name, "months_left"] == 12
+    assert run("score", world, tmp_path, rows).loc[loan.name, "pd_next_12m"] > 0.2
+
+
 def test_predicted_defaults_are_near_the_truth(world):
     blocks, settings = [], Settings(lgd=0.5)
     current = read_loans(world.model, world.path, settings)

@@ -104,6 +104,8 @@ def prepare_loans(
     assumed = age + fallbacks.horizon if fallbacks.term is None else fallbacks.term
     term = np.where(no_term, np.where(assumed > age, assumed, age + settings.overdue_months), term)
     overdue = age > term
+    if current.book.mapping.behavioural:  # it may take months yet to reach default
+        overdue |= (age == term) & (days > 0)
     life = np.where(overdue, settings.overdue_months, np.maximum(term - age, 1)).astype(int)
 
     # A defaulted loan stopped paying, and an open one owes at least its last instalment.

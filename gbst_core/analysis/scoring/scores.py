@@ -54,6 +54,7 @@ class ScoreSheet:
     standing: np.ndarray | None = None
     today: Portfolio | None = None
     loans: int = field(default=0, init=False)
+    _explained: int = field(default=0, init=False)
     _marked: int = field(default=0, init=False)
     _by_column: Counter[str] = field(default_factory=Counter, init=False)
 
@@ -94,8 +95,10 @@ class ScoreSheet:
             )
             if today is None or standing is None:
                 tables = explain(self.model, part)
+                self._explained += len(part)
             else:
                 is_open = standing[:, 1] > 0
+                self._explained += int(is_open.sum())
                 given = [table for _, table in explain(self.model, today.take(is_open))]
                 tables = iter([(slice(None), self.reasons.spread(given, is_open))])
             for rows, table in tables:
@@ -106,7 +109,8 @@ class ScoreSheet:
 
     def protected_warning(self) -> str | None:
         """Return a warning if a protected attribute was among the reasons so far."""
-        warning = self.reasons and self.reasons.warning(self._by_column, self._marked, self.loans)
+        counts = self._by_column, self._marked, self._explained
+        warning = self.reasons and self.reasons.warning(*counts)
         return f"{warning} The column {PROTECTED} marks the loans." if warning else None
 
     def warnings(self) -> list[str]:

@@ -16,7 +16,7 @@ import pandas as pd
 
 from gbst_core.errors import InputError
 from gbst_core.portfolio.columns.names import words_of
-from gbst_core.portfolio.history.summaries import WINDOWS
+from gbst_core.portfolio.history.summaries import NEVER_LATE, SINCE_LATE, WINDOWS
 from gbst_core.utils import records
 from gbst_core.utils.cache import cached
 
@@ -153,7 +153,7 @@ class Wording:
             template, shown = phrase.if_blank.strip() or default.if_blank, "not given"
         else:
             template = phrase.sentence.strip() or default.sentence
-            shown = phrase.labels.get(_as_code(value)) or format_value(
+            shown = (default.labels | phrase.labels).get(_as_code(value)) or format_value(
                 value, phrase.format or guessed_format, self.currency
             )
         filling = {"name": phrase.name.strip() or default.name, "value": shown}
@@ -207,7 +207,8 @@ def default_phrase(column: str, style: str) -> Phrase:
     name = SUMMARIES[column][0] if column in SUMMARIES else _plain_name(column)
     plural = re.search(r"^(Months|Days|Years) |[^sui]s$", name) and "umber of" not in name
     joint = ":" if plural or style == "yes/no" else " is"
-    return Phrase(name, f"{{name}}{joint} {{value}}", f"{{name}}{joint} not given", style)
+    labels = {str(NEVER_LATE): f"never late, or {NEVER_LATE} or more"} if column == SINCE_LATE else {}
+    return Phrase(name, f"{{name}}{joint} {{value}}", f"{{name}}{joint} not given", style, labels)
 
 
 def parse_labels(text: str, column: str) -> dict[str, str]:

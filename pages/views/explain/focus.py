@@ -8,6 +8,7 @@ import streamlit as st
 from gbst_core.analysis.explain import jobs as explain_jobs
 from gbst_core.analysis.explain.charts import QUANTITY
 from gbst_core.analysis.explain.shap import ExplainedLoans
+from gbst_core.comparison.held_out import format_horizon
 from gbst_core.utils.formatting import COUNT, format_count
 from gbst_core.workspace import Run, StoredPortfolio
 from gbst_core.workspace.jobs.kind import JobKind
@@ -41,9 +42,8 @@ class Focus:
     @property
     def quantity(self) -> str:
         """What is explained, such as 'PD by month 12'."""
-        if self.stored.mapping.behavioural and self.horizon > 1:
-            return f"{QUANTITY[self.cause]} {format_count(self.month, 'month')} ahead"
-        return QUANTITY[self.cause] + (f" by month {self.month}" if self.horizon > 1 else "")
+        when = f" {format_horizon(self.month, self.row_name)}" if self.horizon > 1 else ""
+        return QUANTITY[self.cause] + when
 
 
 def explained_sample(focus: Focus) -> ExplainedLoans | None:

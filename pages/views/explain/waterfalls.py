@@ -14,6 +14,7 @@ from gbst_core.analysis.explain.shap import (
     name_row,
     riskiest_loans,
 )
+from gbst_core.comparison.held_out import format_horizon
 from gbst_core.portfolio import Portfolio
 from gbst_core.portfolio.segments import BLANK, OTHERS
 from gbst_core.utils.formatting import SHARE
@@ -21,7 +22,7 @@ from pages.views.explain import reasons
 from pages.views.explain.focus import Focus, offer_job
 from pages.widgets import display
 
-_VINTAGE = "Year of issue"
+_YEARS = {"loan": "Year of issue", "snapshot": "Year of report date"}
 
 
 def show_loan(focus: Focus) -> None:
@@ -113,7 +114,7 @@ def _pick_loan(focus: Focus) -> tuple[Portfolio, int]:
     cif = run.result(focus.model).cif
     assert cif is not None  # a champion has scores
     horizon = cif.shape[2]
-    by = f" by month {horizon}" if horizon > 1 else ""
+    by = f" {format_horizon(horizon, book.row_name)}" if horizon > 1 else ""
     top = riskiest_loans(cif, explain_jobs.split_of(run).test)
     with st.container(horizontal=True):
         typed = st.text_input(
@@ -144,12 +145,12 @@ def _pick_loan(focus: Focus) -> tuple[Portfolio, int]:
 def _pick_segments(focus: Focus) -> explain_jobs.SegmentPair | None:
     controls = st.container(horizontal=True, vertical_alignment="bottom")
     everyone = explain_jobs.population(focus.run, False)
-    names = list(everyone.columns)
-    vintages = _VINTAGE in names and len(everyone.segments(_VINTAGE).categories) > 1
+    names, year = list(everyone.columns), _YEARS[focus.row_name]
+    vintages = year in names and len(everyone.segments(year).categories) > 1
     column = controls.selectbox(
         "Segment by",
         names,
-        names.index(_VINTAGE if vintages else everyone.telling_column()),
+        names.index(year if vintages else everyone.telling_column()),
         width=240,
         key=f"explain-segments-{focus.run.id}",
         persist_state="session",

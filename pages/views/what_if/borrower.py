@@ -23,6 +23,7 @@ from gbst_core.analysis.what_if.borrower import (
 )
 from gbst_core.analysis.what_if.columns import BLANK, TextColumn, Value, as_value, format_value
 from gbst_core.analysis.what_if.counterfactual import MAX_COLUMNS, Route, smallest_change
+from gbst_core.comparison.held_out import format_horizon
 from gbst_core.portfolio.columns.sensitive import find_sensitive
 from gbst_core.utils.cache import cached
 from gbst_core.utils.formatting import SHARE, format_count
@@ -148,7 +149,7 @@ def _show_controls_and_results(
     # The results come first, so that the browser has them first.
     with right, layout.plain_errors():
         change = explain_change(what_if, draft.borrower, draft.changes)
-        _show_curves(change, month)
+        _show_curves(change, month, what_if.book.row_name)
         with st.container():  # one element however many warnings, so nothing below is remounted
             _show_warnings(what_if, draft)
         _show_summaries(what_if, draft)
@@ -226,17 +227,19 @@ def _show_summaries(what_if: BorrowerWhatIf, draft: BorrowerDraft) -> None:
     with st.container():  # always there, so that nothing below is remounted
         missed = int(draft.changes.get(MISSED) or 0)
         before, after = (what_if.summaries(draft.borrower, count) for count in (0, missed))
-        table = pd.DataFrame({"As it stands": before, "After": after})
-        table = table.map(lambda cell: format_value(as_value(cell)))
-        table.index = pd.Index(
-            [default_phrase(n, "number").name for n in table.index], name="Summary"
-        )
+        rows = [_summary_row(name, before[name], after[name]) for name in before.index]
+        table = pd.DataFrame(rows, columns=["Summary", "As it stands", "After"])
         if missed:
             st.markdown(f"**What follows from {format_count(missed, 'missed payment')}**")
-            display.table(table[table["As it stands"] != table["After"]].reset_index())
+            display.table(table[table["As it stands"] != table["After"]])
         elif len(table) and (folded := display.expander("The loan's past", "borrower-past")):
             with folded:
-                display.table(table["As it stands"].reset_index())
+                display.table(table.drop(columns="After"))
+
+
+def _summary_row(name: str, *values: float) -> list[str]:
+    phrase, texts = default_phrase(name, "number"), (format_value(as_value(v)) for v in values)
+    return [phrase.name, *(phrase.labels.get(text, text) for text in texts)]
 
 
 def _set_widget(key: str, value: Value) -> None:
@@ -251,9 +254,9 @@ def _apply_widget(
     draft.apply({name: chosen if options is None else options[chosen]})
 
 
-def _show_curves(change: BorrowerChange, month: int) -> None:
+def _show_curves(change: BorrowerChange, month: int, row: str) -> None:
     has_months = change.before.shape[1] > 1
-    by_month = f"by month {month}" if has_months else None
+    by_month = format_horizon(month, row) if has_months else None
     with st.container(horizontal=True):
         st.metric(
             "PD before",

@@ -7,7 +7,7 @@ from gbst_core.analysis.explain.shap import label_rows
 from gbst_core.analysis.validation import observed_expected
 from gbst_core.analysis.what_if.charts import cut_off_chart, swap_chart
 from gbst_core.analysis.what_if.cut_off import CutOffDecision, Ranking, SwapSets
-from gbst_core.comparison.held_out import HeldOut
+from gbst_core.comparison.held_out import HeldOut, format_horizon
 from gbst_core.utils.cache import cached
 from gbst_core.utils.formatting import COUNT, SHARE, FormattedTable
 from gbst_core.workspace import Run, StoredPortfolio
@@ -66,7 +66,7 @@ def show(stored: StoredPortfolio, run: Run) -> None:
     rival = _ranking_and_curve(run, other, month) if other else None
     display.chart(
         cut_off_chart(curve, rate, (labels[other], rival[1]) if other and rival else None, row),
-        f"{labels[champion]}: default{f' by month {month}' if horizon > 1 else ''} against "
+        f"{labels[champion]}: default{f' {format_horizon(month, row)}' if horizon > 1 else ''} against "
         "approval rate",
         f"Held-out {row}s are approved from the lowest PD up; the shading is the 95% interval. All "
         f"of {'them' if row == 'loan' else 'their loans'} were in fact granted, so this says "
