@@ -6,7 +6,8 @@ from gbst_core.analysis.registry import ANALYSES, module_of
 from gbst_core.analysis.validation import jobs as validation_jobs
 from gbst_core.analysis.validation import observed_expected
 from gbst_core.render import blocks
-from gbst_core.render.blocks import Block, Comment, Document, Section, SectionContent
+from gbst_core.render.blocks import Block, Chart, Comment, Document, Section, SectionContent
+from gbst_core.render.style import count_months_ahead
 from gbst_core.report import checklist, general_sections, model_sections
 from gbst_core.report.checklist import TITLES
 from gbst_core.samples import is_sample
@@ -54,8 +55,10 @@ def build_report(
     chosen, comments = TITLES if chosen is None else chosen, comments or {}
     checklist.check_section_keys([*chosen, *comments])
     context = ReportContext.of(run)
-    missing = {s.key: s.why_not for s in checklist.sections(run) if not s.available}
-    contents = {key: build(context) for key, build in _BUILDERS.items() if key not in missing}
+    statuses = checklist.sections(run)
+    missing = {s.key: s.why_not for s in statuses if not s.available}
+    available = {s.key for s in statuses if s.available}
+    contents = {key: build(context) for key, build in _BUILDERS.items() if key in available}
     by_source = general_sections.warnings_by_source(context, contents)
     warnings = [text for texts in by_source.values() for text in texts]
     contents["limitations"] = general_sections.limitations_section(context, by_source)
@@ -64,9 +67,17 @@ def build_report(
     printed = {"summary": _summary_section(context, printed, missing, len(warnings))} | printed
     sections = []
     for key, content in printed.items():
+        for block in content.blocks:
+            if isinstance(block, Chart) and context.book.mapping.behavioural:
+                count_months_ahead(block.figure)
         comment = [Comment(comments[key])] if comments.get(key, "").strip() else []
         sections.append(Section(key, TITLES[key], [*content.blocks, *comment]))
     about = [("Loans", COUNT(len(context.book))), ("Champion", context.champion.label)]
+    if context.book.mapping.behavioural:
+        about[:1] = [
+            ("Model", "Behavioural, on a loan history"),
+            ("Snapshots", COUNT(len(context.book))),
+        ]
     notice = "Simulated data: these are not real loans." if is_sample(upload_of(run).path) else ""
     return Document(sections, context.portfolio.name, about, notice), warnings
 
@@ -89,7 +100,7 @@ def _summary_section(
         ),
         blocks.figures(
             [
-                ("Held-out loans", COUNT(len(context.held_out))),
+                (f"Held-out {context.book.row_name}s", COUNT(len(context.held_out))),
                 ("C-index", METRIC(context.champion.scores["default"].c_index)),
                 *figures,
             ]
@@ -105,7 +116,8 @@ def _summary_section(
         raised = f"{format_count(n_warnings, 'warning')} {'was' if n_warnings == 1 else 'were'}"
         summary.append(blocks.paragraph(f"{raised} raised: {where}."))
     summary += [blocks.note(f"Left out: {TITLES[key]}. {why}") for key, why in missing.items()]
-    if omitted := [TITLES[key] for key in TITLES if key not in {"summary", *printed, *missing}]:
+    named = {"summary", *printed, *missing}
+    if omitted := [s.title for s in checklist.sections(context.run) if s.key not in named]:
         summary.append(blocks.note(f"Left out by the author: {'; '.join(omitted)}."))
     return SectionContent(summary)
 
@@ -115,8 +127,11 @@ def _predicted_against_observed(context: ReportContext) -> tuple[list[tuple[str,
     validation, row = validation_jobs.stored(context.run), model_sections.at_horizon(context)
     horizon, caveat = context.plan.horizon, model_sections.young_book_caveat(context)
     when = "" if context.one_period else f", month {horizon}"
+    if of_history := context.book.mapping.behavioural:
+        when = f", {format_count(horizon, 'month')}"
     predicted = (f"Predicted PD{when}", SHARE(row["predicted"]))
-    if not caveat or validation is None or not validation.months:
+    # Counts of snapshots would read as numbers of defaults.
+    if of_history or not caveat or validation is None or not validation.months:
         observed = (f"Observed PD{when}", SHARE(row["observed"]))
         return [predicted, observed], " ".join([model_sections.describe_level(context), *caveat])
     fit = validation.fit.sort_values("month").iloc[-1]

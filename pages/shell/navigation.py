@@ -48,6 +48,7 @@ PAGES = {
     "explain": MenuEntry("Understand", "Explain", ":material/troubleshoot:", "What drives the PD?"),
     "what_if": MenuEntry("Understand", "What if", ":material/tune:", "What if the loans change?"),
     "fairness": MenuEntry("Understand", "Fairness", ":material/balance:", "Who is affected?"),
+    "rolls": MenuEntry("Understand", "Roll rates", ":material/moving:", "Where do late loans go?"),
     "validation": MenuEntry(
         "Deliver", "Validation", ":material/fact_check:", "Would it pass a review?"
     ),
@@ -102,6 +103,8 @@ def show_sidebar() -> None:
         if portfolios := project.portfolios():
             labels = _portfolio_labels(portfolios)
             _picker("Current portfolio", portfolios, labels, stored, state.select_portfolio)
+        if stored and stored.mapping.behavioural:
+            st.caption(f"Behavioural: {format_count(stored.counts['snapshots'], 'snapshot')}")
         if stored and (filters := stored.mapping.filters):
             st.caption(escape(f"Filtered: {describe_filters(filters)}"))
         if stored and (runs := project.runs(stored)):

@@ -7,11 +7,12 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
+from gbst_core.comparison.defaults import default_plan, offered_models
 from gbst_core.comparison.plan import AUTO, OUT_OF_TIME, RANDOM, Plan
 from gbst_core.comparison.split import make_split, possible_first_test_months
 from gbst_core.errors import InputError
 from gbst_core.models.registry import MODELS
-from gbst_core.outcomes import MAX_MONTHS, suggest_horizon
+from gbst_core.outcomes import MAX_MONTHS
 from gbst_core.workspace import Run, StoredPortfolio
 from pages.shell import state
 from pages.views.train import settings
@@ -19,6 +20,14 @@ from pages.widgets import display
 from pages.widgets.text import escape
 
 _SPLIT_LABELS = {AUTO: "Automatic", OUT_OF_TIME: "Out of time", RANDOM: "Random"}
+_SPLIT_HELP = (
+    "Out of time tests on the newest loans, as a model is used in practice. "
+    "Automatic does so where those loans are old enough to judge, and is random otherwise."
+)
+_HISTORY_SPLIT_HELP = (
+    "Out of time cuts the history at a date, trains on what was known then, and tests on later "
+    "snapshots. Automatic does so where the history is long enough, and else holds out borrowers."
+)
 _CHOSEN_FOR_YOU = ""
 _JUST_ADOPTED = "plan-just-adopted"
 
@@ -26,7 +35,7 @@ _JUST_ADOPTED = "plan-just-adopted"
 def show_form(stored: StoredPortfolio, run: Run | None) -> Plan | None:
     """Draw the form, and return the plan as it stands, or None while it has a fault."""
     book = stored.load()
-    last = run.plan if run else Plan(horizon=suggest_horizon(book.outcomes))
+    last = run.plan if run else default_plan(book)
     # Another portfolio or run gets other widgets, and so starts from its own values.
     key = _form_key(stored.id, run)
     if key in st.session_state:
@@ -39,12 +48,13 @@ def show_form(stored: StoredPortfolio, run: Run | None) -> Plan | None:
         # The button stands first: below the form, a laptop's window would hide it.
         heading = st.container(horizontal=True, vertical_alignment="center")
         heading.subheader("New run", anchor=False)
+        start = "each report date" if book.mapping.behavioural else "each loan's origination"
         horizon = st.number_input(
             "Horizon (months)",
             min_value=1,
             max_value=MAX_MONTHS,
             value=last.horizon,
-            help="How far ahead to predict, counted from each loan's origination.",
+            help=f"How far ahead to predict, counted from {start}.",
             key=f"{key}-horizon",
             persist_state="session",
         )
@@ -82,6 +92,7 @@ def _form_key(portfolio_id: str, run: Run | None) -> str:
 def _ask_split(stored: StoredPortfolio, last: Plan, key: str) -> dict[str, Any]:
     months = _first_test_months(stored.id, stored)
     kind, month, share = RANDOM, None, last.test_share
+    of_history = stored.mapping.behavioural
     if months:
         kind = st.segmented_control(
             "Split",
@@ -89,15 +100,14 @@ def _ask_split(stored: StoredPortfolio, last: Plan, key: str) -> dict[str, Any]:
             default=last.split,
             required=True,
             format_func=_SPLIT_LABELS.__getitem__,
-            help="Out of time tests on the newest loans, as a model is used in practice. "
-            "Automatic does so where those loans are old enough to judge, and is random otherwise.",
+            help=_HISTORY_SPLIT_HELP if of_history else _SPLIT_HELP,
             key=f"{key}-split",
             persist_state="session",
         )
     if kind != RANDOM:
         choices = [_CHOSEN_FOR_YOU, *months]
         month = st.selectbox(
-            "Test loans issued from",
+            "Test report dates from" if of_history else "Test loans issued from",
             choices,
             index=choices.index(last.first_test_month) if last.first_test_month in months else 0,
             format_func=lambda m: f"{pd.Timestamp(m):%b %Y}" if m else "Choose for me",
@@ -106,7 +116,7 @@ def _ask_split(stored: StoredPortfolio, last: Plan, key: str) -> dict[str, Any]:
         )
     if kind == RANDOM:
         percent = st.slider(
-            "Loans held out for testing",
+            f"{'Borrowers' if of_history else 'Loans'} held out for testing",
             min_value=5,
             max_value=50,
             value=round(100 * share),
@@ -116,7 +126,8 @@ def _ask_split(stored: StoredPortfolio, last: Plan, key: str) -> dict[str, Any]:
             persist_state="session",
         )
         return {"split": RANDOM, "test_share": percent / 100}
-    backtest = st.checkbox(
+    # A cut history hides what came later anyway.
+    backtest = not of_history and st.checkbox(
         "True backtest",
         value=last.backtest,
         help="Train only on what was known before the first test month. A loan that defaulted or "
@@ -129,13 +140,14 @@ def _ask_split(stored: StoredPortfolio, last: Plan, key: str) -> dict[str, Any]:
 
 
 def _ask_models(stored: StoredPortfolio, last: Plan, key: str) -> dict[str, dict[str, Any]]:
+    offered = {name: MODELS[name] for name in offered_models(stored.load())}
     chosen = st.pills(
         "Models",
-        list(MODELS),
-        default=[name for name in last.models if name in MODELS],
+        list(offered),
+        default=[name for name in last.models if name in offered],
         selection_mode="multi",
         format_func=lambda name: MODELS[name].label,
-        help="\n".join(f"- **{info.label}**: {info.description}" for info in MODELS.values()),
+        help="\n".join(f"- **{info.label}**: {info.description}" for info in offered.values()),
         key=f"{key}-models",
         persist_state="session",
         wrap=True,
