@@ -207,8 +207,17 @@ def default_phrase(column: str, style: str) -> Phrase:
     name = SUMMARIES[column][0] if column in SUMMARIES else _plain_name(column)
     plural = re.search(r"^(Months|Days|Years) |[^sui]s$", name) and "umber of" not in name
     joint = ":" if plural or style == "yes/no" else " is"
-    labels = {str(NEVER_LATE): f"never late, or {NEVER_LATE} or more"} if column == SINCE_LATE else {}
+    labels = (
+        {str(NEVER_LATE): f"never late, or {NEVER_LATE} or more"} if column == SINCE_LATE else {}
+    )
     return Phrase(name, f"{{name}}{joint} {{value}}", f"{{name}}{joint} not given", style, labels)
+
+
+def word_values(column: str, *values: float) -> list[str]:
+    """Return a summary's name and then each of some values, in the default wording."""
+    phrase = default_phrase(column, SUMMARIES[column][1] if column in SUMMARIES else "number")
+    bare = Wording({column: Phrase(sentence="{value}", if_blank="{value}")})
+    return [phrase.name, *(bare.sentence(column, value, phrase.format) for value in values)]
 
 
 def parse_labels(text: str, column: str) -> dict[str, str]:

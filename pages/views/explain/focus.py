@@ -9,7 +9,7 @@ from gbst_core.analysis.explain import jobs as explain_jobs
 from gbst_core.analysis.explain.charts import QUANTITY
 from gbst_core.analysis.explain.shap import ExplainedLoans
 from gbst_core.comparison.held_out import format_horizon
-from gbst_core.utils.formatting import COUNT, format_count
+from gbst_core.utils.formatting import COUNT
 from gbst_core.workspace import Run, StoredPortfolio
 from gbst_core.workspace.jobs.kind import JobKind
 from pages.widgets import jobs as widgets_jobs

@@ -9,7 +9,7 @@ import streamlit as st
 
 from gbst_core.analysis.explain.shap import is_trained_on, name_row
 from gbst_core.analysis.scenarios.jobs import loans_today
-from gbst_core.analysis.scoring.wording import default_phrase
+from gbst_core.analysis.scoring.wording import word_values
 from gbst_core.analysis.what_if import charts
 from gbst_core.analysis.what_if.borrower import (
     MISSED,
@@ -21,7 +21,7 @@ from gbst_core.analysis.what_if.borrower import (
     BorrowerWhatIf,
     explain_change,
 )
-from gbst_core.analysis.what_if.columns import BLANK, TextColumn, Value, as_value, format_value
+from gbst_core.analysis.what_if.columns import BLANK, TextColumn, Value, format_value
 from gbst_core.analysis.what_if.counterfactual import MAX_COLUMNS, Route, smallest_change
 from gbst_core.comparison.held_out import format_horizon
 from gbst_core.portfolio.columns.sensitive import find_sensitive
@@ -227,7 +227,7 @@ def _show_summaries(what_if: BorrowerWhatIf, draft: BorrowerDraft) -> None:
     with st.container():  # always there, so that nothing below is remounted
         missed = int(draft.changes.get(MISSED) or 0)
         before, after = (what_if.summaries(draft.borrower, count) for count in (0, missed))
-        rows = [_summary_row(name, before[name], after[name]) for name in before.index]
+        rows = [word_values(name, before[name], after[name]) for name in before.index]
         table = pd.DataFrame(rows, columns=["Summary", "As it stands", "After"])
         if missed:
             st.markdown(f"**What follows from {format_count(missed, 'missed payment')}**")
@@ -235,11 +235,6 @@ def _show_summaries(what_if: BorrowerWhatIf, draft: BorrowerDraft) -> None:
         elif len(table) and (folded := display.expander("The loan's past", "borrower-past")):
             with folded:
                 display.table(table.drop(columns="After"))
-
-
-def _summary_row(name: str, *values: float) -> list[str]:
-    phrase, texts = default_phrase(name, "number"), (format_value(as_value(v)) for v in values)
-    return [phrase.name, *(phrase.labels.get(text, text) for text in texts)]
 
 
 def _set_widget(key: str, value: Value) -> None:

@@ -66,8 +66,8 @@ def show(stored: StoredPortfolio, run: Run) -> None:
     rival = _ranking_and_curve(run, other, month) if other else None
     display.chart(
         cut_off_chart(curve, rate, (labels[other], rival[1]) if other and rival else None, row),
-        f"{labels[champion]}: default{f' {format_horizon(month, row)}' if horizon > 1 else ''} against "
-        "approval rate",
+        f"{labels[champion]}: default{f' {format_horizon(month, row)}' if horizon > 1 else ''} "
+        "against approval rate",
         f"Held-out {row}s are approved from the lowest PD up; the shading is the 95% interval. All "
         f"of {'them' if row == 'loan' else 'their loans'} were in fact granted, so this says "
         "nothing of applicants who were turned down.",
