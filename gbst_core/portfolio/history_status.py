@@ -149,10 +149,12 @@ class HistoryToday:
             )
         year = max(summaries.WINDOWS)
         if (seen := int((month[self.last] - month[self.first]).max()) + clock.step) < year:
+            is_ageless = not tape.mapping.origination and now["age"].max() <= seen
+            ages = " Nothing gives their ages, so all are taken as new." if is_ageless else ""
             log.warn(
                 f"The file has only {format_count(seen, 'month')} of any loan's past, and the "
                 f"model looks back {year} or more. Earlier arrears are missing, so PD is too low "
-                f"for loans that had some. Give at least the last {year} months."
+                f"for loans that had some.{ages} Give at least the last {year} months."
             )
         log.count(
             is_open & ~now["at_risk"].to_numpy(),

@@ -12,6 +12,7 @@ from data_samples.generate import simulate_history, true_next_pd
 from gbst_core import GBST, InputError, read_history, read_portfolio
 from gbst_core.analysis.expected_loss import Settings, expected_loss, read_loans
 from gbst_core.analysis.explain.shap import find_loan, name_row
+from gbst_core.analysis.registry import ANALYSES
 from gbst_core.analysis.scenarios import Change, Condition, Multiplier, Scenario, scenario_hazards
 from gbst_core.analysis.scenarios.impact import Baseline
 from gbst_core.analysis.scenarios.projection import TERM, YEAR, changed_loans
@@ -19,9 +20,12 @@ from gbst_core.analysis.scoring.on_book import read_to_score_today
 from gbst_core.analysis.validation.grades import Scale, scale_json
 from gbst_core.analysis.what_if.borrower import MISSED, BorrowerWhatIf, explain_change
 from gbst_core.cli import main
+from gbst_core.comparison.plan import Plan
 from gbst_core.models.reading import remember_reading
 from gbst_core.portfolio.history.summaries import NAMES, miss_payments
 from gbst_core.portfolio.latest_loans import LatestLoans
+from gbst_core.report import standard_analysis
+from gbst_core.workspace import Run
 
 pytestmark = pytest.mark.slow
 HORIZON, AS_OF = 15, "2023-09-30"
@@ -175,13 +179,18 @@ def test_predicted_defaults_are_near_the_truth(world):
     assert ours[late].sum() == pytest.approx(truth[late].sum(), rel=0.1)
 
 
-def test_a_history_without_balances_has_no_expected_loss(world, tmp_path):
+def test_the_standard_analysis_says_why_a_history_without_balances_has_no_loss(
+    world, project, tmp_path
+):
     rows = world.rows[world.rows["loan_id"] < "SIM-H00400"].drop(columns=["balance", "loan_amount"])
     rows.to_csv(path := tmp_path / "rows.csv", index=False)
-    book = read_history(path).snapshots()
-    model = GBST(horizon=6, n_estimators=2).fit(book.features, book.outcomes)
-    with pytest.raises(InputError, match="No column was recognised as the current balance"):
-        read_loans(model, path, Settings(), book.mapping)
+    stored = project.read(project.add_upload(path.name, path), {"behavioural": True})
+    plan = Plan(6, {"gbst": {"n_estimators": 2}})
+    trained = Run(standard_analysis.TRAINING.add(stored, plan).folder)
+    standard_analysis.train(trained)
+    standard_analysis.analyse(trained, only=[ANALYSES["expected_loss"].section])
+    status = standard_analysis.statuses(trained)["expected_loss"]
+    assert status.state == "not possible" and "current balance" in status.why_not
 
 
 @pytest.fixture(scope="module")

@@ -6,6 +6,7 @@ import numpy as np
 from playwright.sync_api import expect
 
 from benchmarks.browser import time_slider
+from data_samples.generate import loan_history
 from gbst_core.comparison.plan import Plan
 from tests.browser.harness import drawn_charts, metric, settle, visit
 
@@ -46,3 +47,19 @@ def test_a_slider_gives_the_models_figures_and_reset_undoes_it(page, server, pre
     expect(metric(page, "PD after")).not_to_have_text(f"{before[0, -1]:.2%}")
     settle(page)
     assert curves.evaluate(AFTER)[-1] <= round(0.75 * before[0, -1], 4)
+
+
+def test_missed_payments_move_a_loans_summaries_and_its_pd(page, server, prepare, tmp_path):
+    loan_history(500).to_csv(path := tmp_path / "history.csv", index=False)
+    prepare(path, Plan(6, {"gbst": {"n_estimators": 10}}), {"behavioural": True})
+    visit(page, server, "what_if")
+    expect(page.get_by_text("at 2024-12, as it stands")).to_be_visible()
+    slider = page.get_by_test_id("stSlider").filter(has_text="Missed payments")
+    time_slider(page, slider, 0.99, "borrower-curves")
+    expect(page.get_by_text("What follows from 2 missed payments")).to_be_visible()
+    settle(page)
+    before, after = (
+        float(metric(page, f"PD {when}").inner_text()[:-1]) for when in ("before", "after")
+    )
+    assert after > 2 * before
+    expect(page.get_by_test_id("stSlider").filter(has_text="arrears")).to_have_count(0)
