@@ -34,6 +34,9 @@ class HistoryToday:
     `first` and `last` are each loan's positions in `history.rows`, in the file's order of loans.
     """
 
+    first: np.ndarray
+    last: np.ndarray
+
     def __init__(
         self,
         path: str | Path,
@@ -82,8 +85,8 @@ class HistoryToday:
         except InputError as error:
             raise InputError(f"{error}{self._remedy}") from None
         known = {"balance": history.balance_column, "days_past_due": mapping.days_past_due}
-        known = {role: name for role, name in known.items() if name} | {"age": ""} | given
-        servicing = choose_servicing_columns(list(tape.columns), known)
+        roles = {role: name for role, name in known.items() if name} | {"age": ""} | given
+        servicing = choose_servicing_columns(list(tape.columns), roles)
         state = pd.DataFrame(read_servicing_values(tape, servicing, rate_unit))
         if "days_past_due" in now and "days_past_due" not in given:
             days = now["days_past_due"].astype(float)

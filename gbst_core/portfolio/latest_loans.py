@@ -57,4 +57,4 @@ class LatestLoans:
         texts = self.book.features.select_dtypes("category").columns
         tables = [part.features[names].astype(dict.fromkeys(texts, object)) for part in parts]
         features = pd.concat(tables, ignore_index=True).astype(dict.fromkeys(texts, "category"))
-        return replace(self.book, features=features, **series)  # type: ignore[arg-type]
+        return replace(self.book, features=features, **series)

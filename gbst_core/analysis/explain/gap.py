@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -80,7 +80,7 @@ class Gap:
 
     first: GroupMeans
     second: GroupMeans
-    row_name: str = "loan"
+    row_name: str = field(default="loan", kw_only=True)
 
     def steps(self, month: int, cause: str = "default", most: int | None = None) -> Waterfall:
         """Split the gap at one month among the columns.
@@ -177,7 +177,7 @@ def explain_gap(
     return Gap(
         group_means(model, book, first, size, training, part_of(progress, 0.0, 0.5)),
         group_means(model, book, second, size, training, part_of(progress, 0.5, 1.0)),
-        book.row_name,
+        row_name=book.row_name,
     )
 
 

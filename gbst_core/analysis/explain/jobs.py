@@ -105,7 +105,7 @@ def load_gap(run: Run, name: str, segments: SegmentPair) -> Gap | None:
         _direct_means(run, name, segments.column, label, segments.held_out_only, DIRECT_GROUP_LOANS)
         for label in (segments.first, segments.second)
     )
-    return Gap(first, second, book_of(run).row_name)
+    return Gap(first, second, row_name=book_of(run).row_name)
 
 
 @cached(maxsize=64)
@@ -266,7 +266,9 @@ def _read_gap(job: Job) -> Gap | None:
     first, second = map(files.read_optional, _segment_paths(job))
     if not (first and second):
         return None
-    return Gap(GroupMeans.from_dict(first), GroupMeans.from_dict(second), book_of(job).row_name)
+    return Gap(
+        GroupMeans.from_dict(first), GroupMeans.from_dict(second), row_name=book_of(job).row_name
+    )
 
 
 def _segment_paths(job: Job) -> list[Path]:

@@ -94,7 +94,7 @@ def read_to_score_today(
         doubts.append(f"Months past the model's horizon of {model.horizon_} are extrapolated.")
     note = (
         f"PD from {current.book.reading.get('as_of', 'the latest report')} is in "
-        f"{_next_names(model)}, for the {format_count(np.count_nonzero(standing[:, 1]), 'loan')} "
+        f"{_next_names(model)}, for the {format_count(int(current.is_open.sum()), 'loan')} "
         "open then, each as it stands; it is blank for loans that have ended, are in default or "
         "have left the history. Grades and reasons are about that PD. "
         f"pd_{min(12, model.horizon_)}m counts from each loan's first row, which is its "

@@ -46,5 +46,6 @@ def early_and_late_book():
         outcomes=pd.DataFrame({"duration": duration, "event": event, "term": term}),
         term=pd.Series(term),
         ids=pd.Series([f"L{row}" for row in range(LOANS)]),
-        mapping=SimpleNamespace(term="term"),
+        mapping=SimpleNamespace(term="term", behavioural=False),
+        row_name="loan",
     )
