@@ -34,6 +34,9 @@ class HistoryToday:
     `first` and `last` are each loan's positions in `history.rows`, in the file's order of loans.
     """
 
+    first: np.ndarray
+    last: np.ndarray
+
     def __init__(
         self,
         path: str | Path,
@@ -82,8 +85,8 @@ class HistoryToday:
         except InputError as error:
             raise InputError(f"{error}{self._remedy}") from None
         known = {"balance": history.balance_column, "days_past_due": mapping.days_past_due}
-        known = {role: name for role, name in known.items() if name} | {"age": ""} | given
-        servicing = choose_servicing_columns(list(tape.columns), known)
+        roles = {role: name for role, name in known.items() if name} | {"age": ""} | given
+        servicing = choose_servicing_columns(list(tape.columns), roles)
         state = pd.DataFrame(read_servicing_values(tape, servicing, rate_unit))
         if "days_past_due" in now and "days_past_due" not in given:
             days = now["days_past_due"].astype(float)
@@ -149,10 +152,12 @@ class HistoryToday:
             )
         year = max(summaries.WINDOWS)
         if (seen := int((month[self.last] - month[self.first]).max()) + clock.step) < year:
+            is_ageless = not tape.mapping.origination and now["age"].max() <= seen
+            ages = " Nothing gives their ages, so all are taken as new." if is_ageless else ""
             log.warn(
                 f"The file has only {format_count(seen, 'month')} of any loan's past, and the "
                 f"model looks back {year} or more. Earlier arrears are missing, so PD is too low "
-                f"for loans that had some. Give at least the last {year} months."
+                f"for loans that had some.{ages} Give at least the last {year} months."
             )
         log.count(
             is_open & ~now["at_risk"].to_numpy(),
