@@ -67,7 +67,7 @@ class HeldOut:
 
     def events_label(self, cause: str) -> str:
         """Return a heading for `events`, which counts a borrower's snapshots once."""
-        return f"{event_name(cause, self.row).capitalize()}s"
+        return f"{event_name(self.outcomes, cause).capitalize()}s"
 
     @cached_property
     def columns(self) -> dict[str, pd.Series]:
@@ -125,9 +125,9 @@ class HeldOut:
         raise InputError(f"Loan '{loan_id.strip()}' {problem}. Try one such as {self.id_of(0)}.")
 
 
-def event_name(cause: str, row: str) -> str:
-    """Return what `count_events` counts: a "default", or for snapshots a "defaulting borrower"."""
-    return cause if row == "loan" else f"{cause.removesuffix('ment')}ing borrower"
+def event_name(outcomes: Outcomes, cause: str) -> str:
+    """Return what `count_events` counts: a "default", or else a "defaulting borrower"."""
+    return cause if outcomes.groups is None else f"{cause.removesuffix('ment')}ing borrower"
 
 
 def format_horizon(month: int, row: str) -> str:

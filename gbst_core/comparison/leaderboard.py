@@ -242,7 +242,7 @@ def _caution(
     """Return whether the segment is small, and why its figures are rough or missing."""
     others, reasons = len(outcomes) - events, []
     if events < ENOUGH_DEFAULTS:
-        reasons.append(f"Small: {_count_or_no(events, event_name(cause, row))}.")
+        reasons.append(f"Small: {_count_or_no(events, event_name(outcomes, cause))}.")
     elif others < ENOUGH_DEFAULTS:
         reasons.append(f"Small: {_count_or_no(others, row)} without {cause}.")
     return bool(reasons), " ".join([*reasons, *follow_up_cautions(outcomes, horizon)])

@@ -86,8 +86,9 @@ def show_forests(stored: StoredPortfolio, run: Run) -> None:
     job = FOREST_IMPORTANCE.find(stored, settings)
     if job is None:
         st.markdown(
-            "Importance is measured by shuffling each column among the held-out loans. That "
-            "takes from a few seconds to a few minutes, and the result is kept."
+            "Importance is measured by shuffling each column among the held-out "
+            f"{run.split().row_name}s. That takes from a few seconds to a few minutes, and the "
+            "result is kept."
         )
         if st.button("Measure importance", type="primary", icon=":material/play_arrow:"):
             FOREST_IMPORTANCE.start(stored, settings)
