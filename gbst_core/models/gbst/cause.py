@@ -160,8 +160,12 @@ def make_target(
     horizon: int,
     n_bands: int | None,
     past_horizon: bool,
+    own_bands: int = 0,
 ) -> CauseTarget:
-    """Return one cause's months at risk, base odds and bands. `n_bands` None is one a month."""
+    """Return one cause's months at risk, base odds and bands. `n_bands` None is one a month.
+
+    The first `own_bands` months each get a further band.
+    """
     span = horizon
     if past_horizon:
         span = min(HORIZONS_USED * horizon, int(outcomes.duration.max()))
@@ -173,6 +177,8 @@ def make_target(
         hazard = _fill_thin_months(hazard, at_risk, entry, months, happened)
     hazard = np.clip(hazard, _MIN_HAZARD, _MAX_HAZARD)
     band = np.arange(span) if n_bands is None else time_bands(events, horizon, n_bands)
+    if own_bands:
+        band = np.unique(band + np.minimum(np.arange(span), own_bands), return_inverse=True)[1]
     return CauseTarget(entry, months, happened, weight, hazard / (1 - hazard), band)
 
 

@@ -4,9 +4,11 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from gbst_core.errors import InputError
 from gbst_core.models.base import LifetimeModel
+from gbst_core.models.gbst import arrears
 from gbst_core.models.gbst.cause import BoostingPlan, CauseModel, boost, make_target
 from gbst_core.models.gbst.encoding import TreeInputs, order_categories
 from gbst_core.models.gbst.sampling import are_repeats, noise_scale
@@ -16,9 +18,10 @@ from gbst_core.models.params import constraint_notes
 from gbst_core.models.schema import FeatureSchema
 from gbst_core.models.shapley.contributions import Contributions
 from gbst_core.outcomes import CAUSES, Outcomes
-from gbst_core.portfolio.history.summaries import DIRECTIONS
-from gbst_core.trees.binning import bin_features, rank_features
+from gbst_core.portfolio.history.summaries import AGE, ARREARS, DIRECTIONS
+from gbst_core.trees.binning import Binned, bin_features, rank_features
 from gbst_core.trees.booster import TreeParams
+from gbst_core.trees.ensemble import Ensemble
 from gbst_core.utils.progress import Progress, ProgressCallback, nth_part, part_of
 from gbst_core.utils.threads import map_threads, row_blocks, thread_count
 
@@ -44,7 +47,9 @@ _MIN_PENALTY = 1e-9
 class GBST(LifetimeModel):
     """Boosted trees whose leaves shift a loan's monthly log-odds of default and of prepayment.
 
-    The methods, and the attributes that every model has, are those of `LifetimeModel`.
+    The methods, and the attributes that every model has, are those of `LifetimeModel`. On a
+    history's snapshots it stops early by borrower, keeps PD rising with arrears, and learns only up
+    to the horizon.
 
     Parameters
     ----------
@@ -245,39 +250,71 @@ class GBST(LifetimeModel):
     def _train(
         self, matrix: np.ndarray, outcomes: Outcomes, weight: np.ndarray, progress: ProgressCallback
     ) -> list[CauseModel]:
-        threads, matrix = thread_count(self.n_jobs), self.inputs_.apply(matrix)
+        matrix, names = self.inputs_.apply(matrix), self.inputs_.names(self.schema_.names)
         if self.split_search in ("exact", "quantile"):
             binned = rank_features(matrix)
         else:
-            binned = bin_features(matrix, weight, self.max_bins, threads)
+            binned = bin_features(matrix, weight, self.max_bins, thread_count(self.n_jobs))
+        # The published form, which has no bands, stays as it was published.
+        if ARREARS in names and self._are_snapshots(outcomes) and self.n_bands:
+            binned, days = arrears.bin_by_bucket(binned, matrix, names), names.index(ARREARS)
+            causes = self._boost_causes(matrix, binned, outcomes, weight, progress, days)
+            if arrears.pd_rises_with_arrears(causes, pd.DataFrame(matrix, columns=names)):
+                return causes
+            self.notes_.append(
+                "With its own monthly hazards for each bucket of arrears, PD fell as some loans' "
+                "arrears rose. It was trained without them, so late loans' PD is rougher."
+            )
+        return self._boost_causes(matrix, binned, outcomes, weight, progress)
+
+    def _boost_causes(
+        self,
+        matrix: np.ndarray,
+        binned: Binned,
+        outcomes: Outcomes,
+        weight: np.ndarray,
+        progress: ProgressCallback,
+        days: int | None = None,
+    ) -> list[CauseModel]:
+        """Boost each cause, from a start for each bucket of the input `days` if that is given."""
+        threads, are_snapshots = thread_count(self.n_jobs), self._are_snapshots(outcomes)
         category_counts = self.inputs_.inherit(self.schema_.category_counts)
         streams = np.random.default_rng(self.random_state).spawn(self.n_causes_)
+        # What lies past a snapshot's horizon is learned from its loan's later snapshots.
+        past_horizon = self.learn_past_horizon and not are_snapshots
         causes, groups = [], outcomes.groups
         for cause, random in enumerate(streams):
-            target = make_target(
-                outcomes, weight, cause, self.horizon_, self.n_bands, self.learn_past_horizon
-            )
-            target = replace(target, weight=weight / noise_scale(target))
+            bands = (self.n_bands, past_horizon, 0 if days is None or cause else arrears.OWN_BANDS)
+            whole = make_target(outcomes, weight, cause, self.horizon_, *bands)
+            scale, params = noise_scale(whole, groups), self._tree_params(cause, are_snapshots)
+            target, start = replace(whole, weight=weight / scale), []
+            if are_snapshots:
+                # One default falls in every band of its snapshots, so the bands' contrast is no
+                # noisier for their overlap.
+                overlap = max(scale / noise_scale(whole), 1)
+                params = replace(params, band_penalty=params.band_penalty / overlap)
+            if days is not None:
+                tree, offset = arrears.start_by_bucket(matrix, days, whole)
+                target = replace(target, offset=offset)
+                start = [replace(tree, gain=tree.gain / scale)]
             ordered, category_values = order_categories(
                 matrix, binned, category_counts, target, random, groups
             )
-            trees, base_odds = boost(
-                ordered,
-                target,
-                self._tree_params(cause, groups is not None),
-                BoostingPlan(CAUSES[cause], self.n_estimators, self.early_stopping, threads),
-                random,
-                nth_part(progress, cause, len(streams)),
-                groups,
-            )
+            plan = BoostingPlan(CAUSES[cause], self.n_estimators, self.early_stopping, threads)
+            report = nth_part(progress, cause, len(streams))
+            trees, base_odds = boost(ordered, target, params, plan, random, report, groups)
             base_odds, band = base_odds[: self.horizon_], target.band[: self.horizon_]
+            trees = Ensemble.join([*start, trees])
             trees = replace(trees, value=trees.value[:, : band[-1] + 1])
             causes.append(CauseModel(base_odds, band, category_values, trees))
         return causes
 
+    def _are_snapshots(self, outcomes: Outcomes) -> bool:
+        return bool(outcomes.borrower[0] >= 0 and {AGE, ARREARS} & set(self.schema_.names))
+
     def _tree_params(self, cause: int, are_snapshots: bool) -> TreeParams:
-        arrears = {name: DIRECTIONS[name] for name in self.schema_.names if name in DIRECTIONS}
-        constraints = (arrears if are_snapshots else {}) | (self.monotone_constraints or {})
+        rising = {name: DIRECTIONS[name] for name in self.schema_.names if name in DIRECTIONS}
+        constraints = (rising if are_snapshots else {}) | (self.monotone_constraints or {})
         direction = _constraint_directions(constraints, self.schema_)
         level_penalty = np.inf if self.level_penalty is None else self.level_penalty
         return TreeParams(

@@ -16,12 +16,17 @@ def are_repeats(weight: np.ndarray) -> bool:
     return bool(np.isin(weight, _REPEATS).all())
 
 
-def noise_scale(target: CauseTarget) -> float:
+def noise_scale(target: CauseTarget, groups: np.ndarray | None = None) -> float:
     """Return how many times the variance of a sum of gradients is that of so many real loans.
 
-    A row that stands for ten loans brings the evidence of one. Dividing the weights by this scale
-    lets penalties and minimum sizes hold back as much noise as they do without weights.
+    A row that stands for ten loans brings the evidence of one, and so do ten snapshots before one
+    default. Dividing the weights by this scale lets penalties and minimum sizes hold back as much
+    noise as they do among independent loans without weights.
     """
+    if groups is not None:
+        residual = target.happened - target.expected
+        together = np.sum(np.bincount(groups, target.weight * residual) ** 2)
+        return max(float(together / max(target.weight @ residual**2, 1e-12)), 1.0)
     if are_repeats(target.weight):
         return 1.0
     variance = target.weight * (target.happened - target.expected) ** 2
@@ -38,7 +43,8 @@ def level_factors(
     """
     rows = np.concatenate([np.flatnonzero(mask) for mask in held_out])
     scores = [_held_out_scores(binned, folds, *fold) for fold in enumerate(held_out)]
-    odds_ratio = np.exp(np.clip(np.concatenate(scores).T, -300.0, 300.0), order="C")
+    log_ratio = np.concatenate(scores) + (0 if target.offset is None else target.offset[rows])
+    odds_ratio = np.exp(np.clip(log_ratio.T, -300.0, 300.0), order="C")
     entry, months, weight = target.entry[rows], target.months[rows], target.weight[rows]
     factor = np.ones(len(odds_ratio))
     observed = np.bincount(target.band[months - 1], weight * target.happened[rows], len(factor))

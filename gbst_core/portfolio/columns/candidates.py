@@ -1,5 +1,6 @@
 """The columns that could play a role: found by their names, and checked on their values."""
 
+import re
 from collections.abc import Callable
 
 import numpy as np
@@ -10,6 +11,7 @@ from gbst_core.portfolio.columns.names import (
     meanings_of,
     names_an_id,
     unit_in,
+    words_of,
 )
 from gbst_core.portfolio.columns.tape import Tape
 from gbst_core.portfolio.events.buckets import has_buckets
@@ -65,6 +67,12 @@ _PATTERNS = {
         "days months number current bucket status",
     ),
 }
+# Vaguer names of arrears, which in a table of loans may as well be of the borrower's past.
+_DUES = "(months|payments|install?ments|cycles?)"
+_BEHIND = re.compile(
+    f"(current|num|number|no|n)?(of)?(bucket|delinquency|delinq|dlq|missed{_DUES}"
+    f"|{_DUES}(behind|missed|late|pastdue|overdue|delinquent|inarrears))"
+)
 _NEUTRAL = {"loan", "account"}
 _VAGUE = {
     *("start", "close", "time", "t", "days", "months", "date", "period", "duration", "observed"),
@@ -78,6 +86,8 @@ def find_candidates(tape: Tape, role: str) -> list[str]:
     if role == "status":
         coded = [name for name, column in tape.columns.items() if has_zero_balance_codes(column)]
         ranked = [pair for pair in ranked if pair[1] not in coded] + [((2, 0, 0), n) for n in coded]
+    if role == "days_past_due" and tape.mapping.behavioural and not ranked:
+        ranked = [((2, 0, 0), n) for n in tape.columns if _BEHIND.fullmatch("".join(words_of(n)))]
     return [name for _, name in sorted(ranked) if _FITS[role](tape, name)]
 
 

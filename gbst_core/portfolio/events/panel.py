@@ -112,7 +112,9 @@ def rows_in_order(tape: Tape, mapping: Mapping) -> pd.DataFrame:
     rows = pd.DataFrame({"loan": pd.factorize(ids.values.to_pandas())[0][ids.codes]})
     if mapping.report_date:
         rows["month"] = month_number(tape.dates(mapping.report_date, strict=True))
-    rows["clock"] = read_durations(tape, mapping) if mapping.duration else rows["month"]
+    rows["clock"] = (
+        read_durations(tape, mapping.replace(shape="panel")) if mapping.duration else rows["month"]
+    )
     if mapping.duration and mapping.report_date and rows["clock"].isna().any():
         # The agencies give no age in the month in which a loan ends.
         issued = (rows["month"] - rows["clock"]).groupby(rows["loan"]).transform("median")
@@ -173,7 +175,8 @@ def calendar_start(
     `first` and `last` are each loan's first and last row.
     """
     name = str(mapping.duration)
-    begins, stops = first["clock"].to_numpy(), last["clock"][last["state"] == "running"]
+    begins = first["clock"].to_numpy()
+    stops = last["clock"][last["state"] == "running"] if "state" in last else last["clock"]
     if counts_from_today(name, begins.min(), last["clock"].max()):
         tape.log.warn(
             f"'{name}' counts months back from today, so each loan's first row is its month 1."
