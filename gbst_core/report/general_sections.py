@@ -13,6 +13,7 @@ from gbst_core.comparison.split import origination_months
 from gbst_core.models.registry import MODELS, traits
 from gbst_core.outcomes import as_outcomes
 from gbst_core.portfolio import Portfolio
+from gbst_core.portfolio.history.summaries import DIRECTIONS
 from gbst_core.portfolio.mapping import MEANINGS, ROLES, SHAPES, describe_filters
 from gbst_core.render import blocks
 from gbst_core.render.blocks import SectionContent
@@ -164,7 +165,11 @@ def _describe_model(context: ReportContext) -> str:
         if settings["early_stopping"]:
             text += ", with early stopping on part of the training loans"
         text += "."
-        for column, sign in (settings["monotone_constraints"] or {}).items():
+        constraints = settings["monotone_constraints"] or {}
+        arrears = DIRECTIONS.keys() & history_sections.summaries_in(context.book)
+        if arrears and not arrears & constraints.keys():
+            text += " PD never falls as a summary of arrears worsens."
+        for column, sign in constraints.items():
             if sign:
                 text += f" PD never {'falls' if sign > 0 else 'rises'} as {column} rises."
     return text
@@ -313,7 +318,7 @@ def appendix_section(context: ReportContext) -> SectionContent:
     upload = upload_of(context.run)
     given = _files_to_give(upload, book)
     if len(given) == 2:
-        how += " The command joins the two files into that zip again, so keep their names."
+        how += " The command joins the two files into one zip again, so keep their names."
     elif upload.parts:
         how += f" The zip holds {len(upload.parts)} files: download it from the Portfolio page."
     if recipe.adopted:

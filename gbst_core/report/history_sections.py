@@ -70,6 +70,6 @@ def limits(context: ReportContext) -> list[str]:
         else "The model has no summary of arrears, so it may not tell a late loan from a sound one."
     )
     return [
-        "It is for loans on book. It needs each loan's history, so it cannot score an application.",
+        "The model is for loans on book. It needs a loan's history, which an application lacks.",
         arrears,
     ]

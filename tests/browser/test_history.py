@@ -3,8 +3,8 @@
 from playwright.sync_api import expect
 
 from data_samples.generate import loan_history
-from tests.browser.harness import drawn_charts, metric, settle, visit
-from tests.browser.test_portfolio import expect_count, press
+from tests.browser.harness import drawn_charts, metric, settle, unfold, visit
+from tests.browser.test_portfolio import expect_count, press, upload
 
 
 def test_a_history_and_its_applicants_open_as_snapshots(page, server, tmp_path):
@@ -14,7 +14,9 @@ def test_a_history_and_its_applicants_open_as_snapshots(page, server, tmp_path):
     rows.drop_duplicates("loan_id")[["loan_id", *applied]][3:].to_csv(paths[1], index=False)
 
     visit(page, server, "portfolio")
-    page.locator("input[type=file]").first.set_input_files(paths)
+    upload(page, paths[0])
+    unfold(page, "Add a file of applicants")
+    page.locator("[class*=st-key-applicants] input[type=file]").set_input_files(paths[1])
     expect_count(page, "With no applicant", 3)
     settle(page)
     expect_count(page, "Loans", rows["loan_id"].nunique())
