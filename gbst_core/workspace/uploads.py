@@ -11,9 +11,10 @@ from typing import BinaryIO, cast
 from gbst_core.errors import InputError
 from gbst_core.portfolio import Portfolio, read_history, read_portfolio
 from gbst_core.portfolio.files.bundle import bundle
+from gbst_core.portfolio.files.detect import is_agency_file
 from gbst_core.portfolio.files.limits import require_expansion
 from gbst_core.portfolio.files.out_of_core import allow_streaming
-from gbst_core.portfolio.files.sources import members
+from gbst_core.portfolio.files.sources import list_sources, members
 from gbst_core.portfolio.history.reader import looks_like_history
 from gbst_core.portfolio.mapping import Mapping, MappingLike, as_mapping
 from gbst_core.workspace import files
@@ -40,6 +41,12 @@ def store_together(
 def first_mapping(upload: Upload) -> Mapping:
     """Return the mapping that the dashboard starts from, in which a history is behavioural."""
     return Mapping(behavioural=bool(upload.parts) or looks_like_history(upload.path))
+
+
+def has_first_rows(upload: Upload) -> bool:
+    """Return whether a reading by first rows takes the whole upload, and not one file of a zip."""
+    sources = list_sources(upload.path)
+    return len(sources) == 1 or is_agency_file(max(sources, key=lambda source: source.size))
 
 
 def read_upload(upload: Upload, mapping: MappingLike) -> Portfolio:

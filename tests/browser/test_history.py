@@ -15,6 +15,11 @@ def test_a_history_and_its_applicants_open_as_snapshots(page, server, tmp_path):
 
     visit(page, server, "portfolio")
     upload(page, paths[0])
+    for count in ("Running", "Snapshots"):  # by each loan's first row, and back
+        page.get_by_text("Learn from every month").click()
+        press(page, "Apply changes")
+        expect(metric(page, count)).to_be_visible()
+        settle(page)
     unfold(page, "Add a file of applicants")
     page.locator("[class*=st-key-applicants] input[type=file]").set_input_files(paths[1])
     expect_count(page, "With no applicant", 3)
@@ -22,12 +27,7 @@ def test_a_history_and_its_applicants_open_as_snapshots(page, server, tmp_path):
     expect_count(page, "Loans", rows["loan_id"].nunique())
     expect_count(page, "Rows", len(rows.drop_duplicates()))
     assert drawn_charts(page) == ["history"]
+    expect(page.get_by_text("open the history as a single file")).to_be_visible()
 
     press(page, "Report dates", role="radio")
     expect(page.locator(".st-key-chart-vintage-default .xtitle")).to_have_text("Months ahead")
-
-    press(page, "Mapping", role="radio")
-    page.get_by_text("Learn from every month").click()
-    press(page, "Apply changes")
-    expect(metric(page, "Running")).to_be_visible()
-    expect_count(page, "Loans", rows["loan_id"].nunique())

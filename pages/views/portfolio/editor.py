@@ -38,7 +38,7 @@ def show_editor(upload: Upload, draft: MappingDraft) -> None:
 
 def _show_tabs(upload: Upload, draft: MappingDraft) -> None:
     parts: dict[str, Callable[[], None]] = {
-        OUTCOMES: partial(editor_tabs.show_outcomes, draft),
+        OUTCOMES: partial(editor_tabs.show_outcomes, upload, draft),
         COLUMNS: partial(editor_tabs.show_columns, draft),
         FILTERS: partial(editor_tabs.show_filters, upload, draft),
     }

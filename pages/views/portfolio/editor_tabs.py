@@ -30,6 +30,7 @@ from gbst_core.portfolio.mapping import (
 from gbst_core.portfolio.reader import filter_choices
 from gbst_core.utils.formatting import format_count
 from gbst_core.workspace import Upload
+from gbst_core.workspace.uploads import has_first_rows
 from pages.shell import layout
 from pages.views.portfolio.draft import MappingDraft, apply_mapping, format_reader_message
 from pages.widgets import display
@@ -84,13 +85,13 @@ _SPELLINGS = {
 }
 
 
-def show_outcomes(draft: MappingDraft) -> None:
+def show_outcomes(upload: Upload, draft: MappingDraft) -> None:
     """Draw the choice of the columns that tell the outcome, and of what each status means."""
     left, right = st.columns(2)
     with left.container(border=True):
         st.markdown("**Columns that tell the outcome**")
         draft.choose("shape", {None: AUTOMATIC, **SHAPES})
-        _edit_behavioural(draft)
+        _edit_behavioural(upload, draft)
         _edit_roles(draft)
     is_dated = draft.value("origination") != NO_COLUMN
     if draft.value("behavioural"):
@@ -109,15 +110,19 @@ def show_outcomes(draft: MappingDraft) -> None:
                 display.notes(format_reader_message(note, "in the mapping") for note in notes)
 
 
-def _edit_behavioural(draft: MappingDraft) -> None:
+def _edit_behavioural(upload: Upload, draft: MappingDraft) -> None:
     """Draw the switch between a history's snapshots and each loan's first row."""
+    fixed = draft.base.behavioural and not draft.base.sheet and not has_first_rows(upload)
     chosen = draft.value("shape") == "panel" and st.toggle(
         draft.label("behavioural"),
         draft.base.behavioural,
         key=draft.widget_key("behavioural"),
         help="On, a model gives each loan's PD as it stands, and sees its arrears. Off, it learns "
         "from each loan's first row, and gives the PD of a new loan.",
+        disabled=fixed,
     )
+    if fixed:
+        st.caption("To learn from each loan's first row, open the history as a single file.")
     draft.set("behavioural", chosen)
 
 
