@@ -506,6 +506,10 @@ class LifetimeModel(Estimator):
         months_left = as_terms(term, len(curves))
         if age is not None:
             ages = as_ages(age, len(curves))
+            if ages.any() and self.metadata_.get("mapping", {}).get("behavioural"):
+                raise InputError(
+                    "A behavioural model counts from each snapshot's date already. Leave 'age' out."
+                )
             curves = np.ascontiguousarray(hazards.shift_to_age(curves, ages))
             months_left = months_left - ages
         hazards.accumulate(curves, months_left, cumulative)

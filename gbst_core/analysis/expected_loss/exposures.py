@@ -9,6 +9,7 @@ import pandas as pd
 from gbst_core.analysis.expected_loss.settings import Settings
 from gbst_core.models.reading import months_elapsed
 from gbst_core.portfolio.columns.servicing import share_owed
+from gbst_core.portfolio.history.snapshots import MIN_LATE_MONTHS
 from gbst_core.portfolio.loan_status import LoanStatus
 
 MAX_RATE = 10.0
@@ -107,6 +108,8 @@ def prepare_loans(
     if current.book.mapping.behavioural:  # it may take months yet to reach default
         overdue |= (age == term) & (days > 0)
     life = np.where(overdue, settings.overdue_months, np.maximum(term - age, 1)).astype(int)
+    if current.book.mapping.behavioural:
+        life = np.where((days > 0) & ~overdue, np.maximum(life, MIN_LATE_MONTHS), life)
 
     # A defaulted loan stopped paying, and an open one owes at least its last instalment.
     paid = np.where(defaulted, np.clip(np.nan_to_num(state["months_paid"]), 0, age), age)

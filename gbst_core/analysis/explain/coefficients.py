@@ -104,6 +104,8 @@ def hazard_ratios(model: Any, features: pd.DataFrame, outcomes: pd.DataFrame) ->
         error = steps * np.nan if info.no_intervals else model.se_[cause].to_numpy() * steps
         slope[(slope == 0) & np.isnan(error)] = np.nan
         ended = observed.ended_by(model.horizon_, event_code(cause))
+        if observed.groups is not None:  # a borrower's rows are one piece of evidence
+            ended &= ~pd.Series(np.where(ended, observed.borrower, -1)).duplicated().to_numpy()
         events = schema.transform(features[ended])
         # Without events a term's residuals vanish, and its sandwich error would look tiny.
         few = np.array([_count_unusual(term.of(events)) < MIN_EVENTS for term in terms], dtype=bool)

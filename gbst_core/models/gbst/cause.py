@@ -19,6 +19,8 @@ from gbst_core.utils.threads import map_threads
 FOLDS = 4
 # Above this many loans one held-out tenth stops as well as folds do, at a quarter of the cost.
 MAX_LOANS_FOR_FOLDS = 200_000
+# With so many borrowers that had the event, two of the folds do as well as all.
+_PLENTY_OF_BORROWERS = 5_000
 PATIENCE = 50
 # Rounds between two progress reports.
 _BATCH = 25
@@ -234,4 +236,5 @@ def _held_out_sets(
     dealt = dealt if groups is None else dealt[groups]
     if len(dealt) > MAX_LOANS_FOR_FOLDS:
         return [dealt % 10 == 0]
-    return [dealt % FOLDS == fold for fold in range(FOLDS)]
+    is_plentiful = groups is not None and np.count_nonzero(events) >= _PLENTY_OF_BORROWERS
+    return [dealt % FOLDS == fold for fold in range(FOLDS // 2 if is_plentiful else FOLDS)]

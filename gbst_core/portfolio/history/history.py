@@ -147,7 +147,7 @@ class History:
                 "Every loan is in default or paid off from its first row, so there is nothing to "
                 "learn from. Check which statuses and arrears mean default."
             )
-        tape, now = self._tape_at(chosen), self.rows.iloc[chosen]
+        tape, now = self.tape_at(chosen), self.rows.iloc[chosen]
         with asking(tape):
             outcomes, observation = self._observe(tape, now, weight)
             loan, month, every = now["loan"].to_numpy(), self._dated(now), np.arange(len(now))
@@ -215,7 +215,7 @@ class History:
         >>> history.at(np.arange(2), ["months_on_book"]).features.diff().iloc[1].tolist()
         [1.0]
         """
-        tape, now, names = self._tape_at(positions), self.rows.iloc[positions], list(features)
+        tape, now, names = self.tape_at(positions), self.rows.iloc[positions], list(features)
         with asking(tape):
             past = summaries.summarise(self.rows, positions, self.clock.step, tape)
             past = summaries.for_model(past, names, tape)
@@ -295,7 +295,7 @@ class History:
 
     def tape_at(self, positions: np.ndarray) -> Tape:
         """Return the file's and the applicants' columns at some of `rows`, with its own log."""
-        return self._tape_at(positions)
+        return snapshot_tape(self._tape, self._applicants, self.rows, positions)
 
     @property
     def columns(self) -> RowColumns:
@@ -306,7 +306,7 @@ class History:
     def scope(self) -> Scope:
         """The rows that pass the mapping's filters, their weights, and the months in view."""
         some = slice(None, None, len(self.ids) // MAX_SNAPSHOTS + 1)
-        loans = self._tape_at(np.flatnonzero(starts_of(self.rows["loan"].to_numpy()))[some])
+        loans = self.tape_at(np.flatnonzero(starts_of(self.rows["loan"].to_numpy()))[some])
         with asking(loans):
             return self.columns.scope(self._window(loans), loans, self._endings.iloc[some])
 
@@ -331,9 +331,6 @@ class History:
     @cached_property
     def _endings(self) -> pd.DataFrame:
         return loan_endings(self.rows, uniform(self._seeds))
-
-    def _tape_at(self, positions: np.ndarray) -> Tape:
-        return snapshot_tape(self._tape, self._applicants, self.rows, positions)
 
     def _dated(self, now: pd.DataFrame) -> np.ndarray | None:
         return now["month"].to_numpy(float) if self.clock.kind == "date" else None

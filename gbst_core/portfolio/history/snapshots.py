@@ -7,6 +7,7 @@ from gbst_core.outcomes import DEFAULT, DEFAULT_HORIZON, NO_EVENT, PREPAYMENT, O
 from gbst_core.portfolio.history.rows import CURRENT, DEFAULTED, PAID, ends_of, starts_of
 
 MAX_SNAPSHOTS = 150_000
+MIN_LATE_MONTHS = 6  # left to a late loan, which does not mature at its term but may yet default
 _RARE_SHARE = 0.5  # of a sample, for the snapshots that are late or go on to default
 
 
@@ -69,7 +70,8 @@ def outcomes_after(now: pd.DataFrame, endings: pd.DataFrame) -> Outcomes:
 def months_left(now: pd.DataFrame) -> np.ndarray:
     """Return the months to each row's term, and NaN if that is not known or has passed."""
     left = (now.get("term", np.nan) - now["age"]).to_numpy(float)
-    return np.where(left >= 1, left, np.nan)
+    left = np.where(left >= 1, left, np.nan)
+    return np.where(now["state"] > CURRENT, np.maximum(left, MIN_LATE_MONTHS), left)
 
 
 def uniform(keys: np.ndarray) -> np.ndarray:

@@ -221,3 +221,9 @@ def test_the_real_histories_have_their_published_counts(shared_data):
     features = set(mortgages.snapshots().features)
     assert "LTV_time" in features
     assert not features & {"lgd_time", "recovery_res", "resolution_date", "status_time"}
+
+
+def test_a_late_loan_near_its_term_still_has_time_to_default(read):
+    loan = one_loan([0, 0, 30, 60, 90], term=4, origination_date="2019-12-15")
+    outcomes = read(loan).snapshots().outcomes
+    assert outcomes[["duration", "term"]].to_numpy()[:3].tolist() == [[3, 3], [2, 2], [2, 6]]
