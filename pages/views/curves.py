@@ -29,11 +29,7 @@ def show_portfolio(loans: HeldOut, cif: np.ndarray) -> None:
     if observed_expected.caveat(loans, horizon):
         seen, predicted = observed_expected.seen_and_predicted(loans, cif[:, 0], horizon)
         comparison = observed_expected.describe_counts(seen, predicted, horizon, loans.row)
-<<<<<<< HEAD
         counted = "Defaults seen" if loans.row == "loan" else "Snapshots before a default"
-=======
-        counted = "Defaults seen" if loans.row == "loan" else "Before a default"
->>>>>>> dashboard
         items.insert(0, (f"{counted} / predicted", f"{seen:,} / {predicted:,.0f}", comparison))
         st.markdown(escape(f"Judge the level by the first figure. {comparison}"))
     display.figures(items)

@@ -10,19 +10,17 @@ import pandas as pd
 from gbst_core.errors import InputError
 from gbst_core.outcomes import Outcomes
 from gbst_core.portfolio import Portfolio
-from gbst_core.portfolio.history.summaries import AGE, ARREARS, MONTHS_LEFT
-
-_BUCKETS = {"0 days": 0, "1-29 days": 1, "30-59 days": 30, "60 days or more": 60}
+from gbst_core.portfolio.history import buckets
+from gbst_core.portfolio.history.summaries import AGE, ARREARS
 
 
 def until_next_report(book: Portfolio, outcomes: Outcomes) -> Outcomes:
-    """Return the snapshots' outcomes as far as the next report date, and none past the term."""
-    loan, has_term = pd.factorize(book.ids)[0], pd.Series(np.isfinite(outcomes.term))
-    # What follows the term has been counted in its last month.
-    overdue = (has_term.groupby(loan).cummax() & ~has_term).to_numpy()
-    if MONTHS_LEFT in book.features:
-        overdue = overdue | (book.features[MONTHS_LEFT] < 1).to_numpy()
-    return outcomes.until(np.where(overdue, 0, _months_between_reports(loan, outcomes)))
+    """Return the snapshots' outcomes as far as the next report date, each event once."""
+    loan = pd.factorize(book.ids)[0]
+    step = _months_between_reports(loan, outcomes)
+    # A snapshot whose term ends by the next report has counted all that follows in that month.
+    is_last = pd.Series(outcomes.term <= step)
+    return outcomes.until(np.where(is_last.groupby(loan).cumsum() > is_last, 0, step))
 
 
 def ages(book: Portfolio) -> np.ndarray:
@@ -36,8 +34,7 @@ def arrears_buckets(book: Portfolio) -> pd.Series | None:
     """Return each snapshot's bucket of days past due, if its arrears are a feature."""
     if ARREARS not in book.features:
         return None
-    edges = [*_BUCKETS.values(), np.inf]
-    return pd.cut(book.features[ARREARS], edges, right=False, labels=list(_BUCKETS))
+    return pd.Series(buckets.arrears_buckets(book.features[ARREARS]), book.features.index)
 
 
 def _months_between_reports(loan: np.ndarray, outcomes: Outcomes) -> int:
