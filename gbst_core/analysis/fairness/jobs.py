@@ -287,7 +287,7 @@ def _load_gap(job: Job) -> Gap | None:
     if not (record := files.read_optional(job.folder / _RESULT_FILE)):
         return None
     first, second = map(GroupMeans.from_dict, record["groups"])
-    return Gap(first, second, portfolio_of(job).load().row_name)
+    return Gap(first, second, row_name=portfolio_of(job).load().row_name)
 
 
 GROUP_GAP = JobKind("group_gap", GroupGapSettings, _store_gap, _load_gap)
