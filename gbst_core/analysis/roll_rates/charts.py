@@ -64,7 +64,7 @@ def matrix_chart(result: RollRates, matrix: pd.DataFrame) -> go.Figure:
 def time_chart(result: RollRates, state: str) -> go.Figure:
     """Draw one state's roll and cure rates by report date. A month with no moves breaks a line."""
     rates, clock = result.over_time[result.over_time["from"] == state], result.clock
-    title = {"date": "Report date", "period": "Month, as the file counts", "age": style.MONTHS}
+    title = {"date": "Report date", "period": "Month, as the file counts", "age": style.LOAN_AGE}
     figure = style.blank_chart(title[clock.kind], f"Share of loans, per {result.period}")
     stretches = [part for _, part in rates.groupby((rates["month"].diff() > clock.step).cumsum())]
     for kind, (name, colour) in _present(rates).items():
