@@ -47,7 +47,8 @@ def train(path: str, limit: int | None) -> float:
         model.fit(
             features[~held_out],
             label[~held_out],
-            eval_set=[(features[held_out], label[held_out])],
+            eval_X=features[held_out],
+            eval_y=label[held_out],
             callbacks=[lightgbm.early_stopping(50, verbose=False)],
         )
     return perf_counter() - start
