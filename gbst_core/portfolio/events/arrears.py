@@ -43,6 +43,12 @@ def read_arrears(tape: Tape) -> np.ndarray | None:
         tape.mapping = mapping.replace(arrears_unit=unit)
     if status and np.isnan(days).any():
         days = np.where(np.isnan(days), read_days_past_due(tape, status, True), days)
+    if np.isnan(days).any() and not (days == 0).any():  # or else no loan could ever cure
+        tape.log.warn(
+            f"'{mapping.days_past_due}' is never 0, so a blank was taken as not late. If blanks "
+            "are arrears that are not known, PD is too low: fill them in."
+        )
+        days = np.nan_to_num(days)
     return np.asarray(days)
 
 

@@ -30,6 +30,7 @@ _FIRST_DAYS = (1, 30, 60)
 _IGNORED = -1
 _BY_ROW_STATE = {"default": DEFAULTED, "paid": PAID, "matured": PAID, "ignore": _IGNORED}
 _PART_MONTH_DAYS = 10  # short of the usual day of reporting
+_MOST_BLANK_SHARE = 0.1  # of the open loans' latest arrears
 _MIN_MISSING_LOANS, _MIN_STAMPED_LOANS = 10, 5
 
 Columns = dict[str, np.ndarray]
@@ -365,8 +366,15 @@ def _settle_states(tape: Tape, rows: Columns) -> None:
     if "days_past_due" not in rows:
         return
     threshold, is_open = tape.mapping.default_threshold, rows["state"] == CURRENT
-    if blank := int(np.sum(is_open & np.isnan(rows["days_past_due"]))):
-        tape.log.note(f"{format_count(blank, 'row')} with no arrears given keep the last known.")
+    blank, last = is_open & np.isnan(rows["days_past_due"]), ends_of(rows["loan"])
+    if number := int(blank.sum()):
+        tape.log.note(f"{format_count(number, 'row')} with no arrears given keep the last known.")
+    if blank[last].sum() > _MOST_BLANK_SHARE * is_open[last].sum():
+        tape.log.warn(
+            f"{format_count(int(blank[last].sum()), 'loan')} have no "
+            f"'{tape.mapping.days_past_due}' in their latest row, so they are taken to be as late "
+            "as when it was last given. Fill it in if that has changed."
+        )
     days = np.nan_to_num(_carried_forward(rows["days_past_due"], rows["loan"]))
     bucket = np.searchsorted(_FIRST_DAYS, days, side="right").astype(np.int8)
     # A loan that is paid off in the month in which it reaches the threshold has defaulted.
