@@ -68,11 +68,13 @@ _PATTERNS = {
     ),
 }
 # Vaguer names of arrears, which in a table of loans may as well be of the borrower's past.
-_DUES = "(months|payments|install?ments|cycles?)"
+_DUES = "(months|payments|pmts|install?ments|cycles?)"
 _BEHIND = re.compile(
-    f"(current|num|number|no|n)?(of)?(bucket|delinquency|delinq|dlq|missed{_DUES}"
+    f"(current|num|number|no|n)?(of)?(bucket|delinquency|delinq|dlq|mia|missed{_DUES}"
+    "|(delq|age?ing)(status|bucket|days)|delq"
     f"|{_DUES}(behind|missed|late|pastdue|overdue|delinquent|inarrears))"
 )
+_NUMBERED = re.compile("[^s](no|nr|nbr|num|number|nummer)$")
 _NEUTRAL = {"loan", "account"}
 _VAGUE = {
     *("start", "close", "time", "t", "days", "months", "date", "period", "duration", "observed"),
@@ -88,6 +90,8 @@ def find_candidates(tape: Tape, role: str) -> list[str]:
         ranked = [pair for pair in ranked if pair[1] not in coded] + [((2, 0, 0), n) for n in coded]
     if role == "days_past_due" and tape.mapping.behavioural and not ranked:
         ranked = [((2, 0, 0), n) for n in tape.columns if _BEHIND.fullmatch("".join(words_of(n)))]
+    if role == "id" and tape.mapping.behavioural and not ranked:
+        ranked = [((2, 0, 0), name) for name in tape.columns if meanings_of(name) == ("account",)]
     return [name for _, name in sorted(ranked) if _FITS[role](tape, name)]
 
 
@@ -184,6 +188,9 @@ def _is_id(tape: Tape, name: str) -> bool:
     if column.distinct == 0 or (column.has_numbers and (column.rough_numbers % 1 > 0).any()):
         return False
     if "id" in meanings_of(name):
+        return True
+    # A history repeats its ids, so few distinct values say nothing against `account_no`.
+    if tape.mapping.behavioural and _NUMBERED.search("".join(words_of(name))):
         return True
     if column.has_numbers:  # "loans" and "number of loans" are counts
         return column.distinct >= 0.9 * len(tape) or np.nanmin(column.rough_numbers) >= 100_000

@@ -66,6 +66,11 @@ def read_history(
             "loan and month, or several monthly tapes in a zip.",
             "behavioural",
         )
+    if "days_past_due" not in history.rows:
+        history._tape.log.warn(
+            "No arrears were found, so a loan defaults only by its status or flag, and PD cannot "
+            "tell late loans from others. If a column has them, set 'days_past_due' in the mapping."
+        )
     if not history.counts["defaults"]:
         history._tape.log.warn(
             "The history has no defaults, so no model can be trained on it: no loan reaches "

@@ -22,3 +22,22 @@ def test_arrears_that_are_missing_from_the_last_month_get_a_warning(write):
     table = with_days()
     table["dpd"] = table["dpd"].mask(table["report_date"] > "2023-06")
     assert said(read_history(write(table)).warnings, "4 loans have no 'dpd' in their latest row")
+
+
+@pytest.mark.parametrize("name", ["mia", "delq_status", "aging_bucket", "num_pmts_past_due"])
+def test_other_names_of_arrears(write, name):
+    table = long_table().rename(columns={"behind": name}).assign(status="Active")
+    assert states(read_history(write(table))) == TRUTH
+
+
+def test_a_history_whose_arrears_were_not_found_says_so(write):
+    table = long_table().assign(status=np.where(BEHIND > 2, "Default", "Active"))
+    assert said(read_history(write(table)).warnings, "No arrears were found")
+
+
+def test_small_account_and_customer_numbers_are_ids_and_the_age_is_kept(write):
+    table = with_days().assign(mob=long_table()["mob"] + 7)
+    number = table.pop("loan_id").str[1].astype(int)
+    history = read_history(write(table.assign(account_no=number, customer_no=number // 2)))
+    assert (history.mapping.id, history.mapping.borrower) == ("account_no", "customer_no")
+    assert history.rows["age"][:2].tolist() == [8, 9]
