@@ -100,7 +100,7 @@ class HistoryToday:
         defaulted = now["state"] == DEFAULTED
         state = state.assign(
             closed=now["state"] == PAID,
-            departed=self._departed(now) & ~(defaulted & (state["balance"] == 0)),
+            departed=self._departed() & ~(defaulted & (state["balance"] == 0)),
             defaulted=defaulted,
             written_off=is_written_off(tape),
             late=False,
@@ -135,10 +135,9 @@ class HistoryToday:
         dates = self.history.tape_at(self.last).dates(name)
         return bool((dates > np.datetime64(self._as_of)).any())
 
-    def _departed(self, now: pd.DataFrame) -> np.ndarray:
+    def _departed(self) -> np.ndarray:
         """Mark the loans that the history's last report lacks. Only a calendar can show that."""
-        clock, end = self.history.clock, self.history.rows["month"].max()
-        return (now["month"].to_numpy() + clock.step <= end) & (clock.kind != "age")
+        return np.asarray(self.history.outdated[self.last] & (self.history.clock.kind != "age"))
 
     def _explain(self, tape: Tape, now: pd.DataFrame, is_open: np.ndarray) -> None:
         log, clock, month = tape.log, self.history.clock, self.history.rows["month"].to_numpy()
@@ -149,6 +148,13 @@ class HistoryToday:
             log.warn(
                 f"The history's last report by {self._as_of} is of {clock.label(month.max())}, so "
                 "the loans are taken as they stood then."
+            )
+        if clock.kind == "age" and (self.last > self.first).any():
+            log.count(
+                (now["state"] == DEFAULTED).to_numpy(),
+                "in default at the last row count as still on the books, since a history without "
+                "dates cannot show which have left. If some have, add the report dates.",
+                warn=True,
             )
         year = max(summaries.WINDOWS)
         if (seen := int((month[self.last] - month[self.first]).max()) + clock.step) < year:

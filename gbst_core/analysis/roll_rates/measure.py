@@ -156,7 +156,7 @@ def _left_out(history: History) -> list[str]:
     if unseen := int(np.sum(kept & ~at_risk & starts_of(rows["loan"].to_numpy()))):
         ended = format_count(unseen, "loan")
         notes.append(f"In no bucket: {ended} in default or paid off from the first row.")
-    gone = month + step <= month.max() if history.clock.kind != "age" else np.False_
+    gone = history.outdated if history.clock.kind != "age" else np.False_
     if lost := int(np.sum(kept & at_risk & last & gone)):
         notes.append(
             f"{format_count(lost, 'open loan')} left the file with no default or payoff. The rates "

@@ -30,7 +30,7 @@ def open_book(history: History, own_dates: bool = False) -> np.ndarray:
     rows = history.rows
     last = ends_of(rows["loan"].to_numpy()) & rows["at_risk"].to_numpy() & history.scope.kept
     if own_dates or history.clock.kind != "age":
-        last &= rows["month"].to_numpy() > rows["month"].max() - history.clock.step
+        last &= ~history.outdated
     return np.flatnonzero(last)
 
 

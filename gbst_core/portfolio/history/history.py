@@ -23,7 +23,7 @@ from gbst_core.portfolio.features import (
 from gbst_core.portfolio.filters import select_loans, warn_of_outsiders
 from gbst_core.portfolio.history import summaries
 from gbst_core.portfolio.history.features import find_hindsight, snapshot_tape
-from gbst_core.portfolio.history.rows import DEFAULTED, Clock, ends_of, starts_of
+from gbst_core.portfolio.history.rows import DEFAULTED, Clock, ends_of, last_whole_month, starts_of
 from gbst_core.portfolio.history.scope import RowColumns, Scope
 from gbst_core.portfolio.history.snapshots import (
     MAX_SNAPSHOTS,
@@ -309,6 +309,12 @@ class History:
         loans = self.tape_at(np.flatnonzero(starts_of(self.rows["loan"].to_numpy()))[some])
         with asking(loans):
             return self.columns.scope(self._window(loans), loans, self._endings.iloc[some])
+
+    @cached_property
+    def outdated(self) -> np.ndarray:
+        """Which rows are before the last whole report. A loan that ends with one has left."""
+        end = last_whole_month(self.rows, self.clock)
+        return np.asarray(self.rows["month"] + self.clock.step <= end)
 
     @cached_property
     def moves(self) -> Moves:

@@ -391,12 +391,20 @@ def _settle_states(tape: Tape, rows: Columns) -> None:
 def _add_departures(tape: Tape, rows: Columns, clock: Clock, balance: str | None) -> None:
     """Mark the payoffs that the file shows only by a balance of zero or by dropping the loan."""
     mapping, loan = tape.mapping, rows["loan"]
-    if has_spells(mapping):  # a last spell without an event is censored
-        return
     # The mapping may know of payoffs that a short tape to score does not have.
     shows_payoffs = records_payoffs(mapping) or bool((rows["state"] == PAID).any())
-    if not shows_payoffs and balance:
+    if not shows_payoffs and balance and not has_spells(mapping):
         rows["state"][_paid_down(tape, rows, balance) & (rows["state"] < DEFAULTED)] = PAID
+    end = last_whole_month(rows, clock)
+    if end < rows["month"].max():
+        missing = ends_of(loan) & (rows["month"] == end) & (rows["state"] < DEFAULTED)
+        tape.log.warn(
+            f"{format_count(int(missing.sum()), 'loan')} have no row in the last month, "
+            f"{clock.label(rows['month'].max())}, which seems incomplete. They count as open at "
+            "their last row. If they have left the book, give them a last row that says so."
+        )
+    if has_spells(mapping):  # a last spell without an event is censored
+        return
     if clock.kind == "age":
         if not (rows["state"] == PAID).any() and not shows_payoffs:
             tape.log.warn(panel.NO_PAYOFFS)
@@ -405,9 +413,7 @@ def _add_departures(tape: Tape, rows: Columns, clock: Clock, balance: str | None
     states = np.where(_so_far(rows["state"] >= DEFAULTED, loan)[last], "ended", "running")
     loans = LoanEvents(rows["position"][last], states, rows["age"][last] + clock.step)
     term = rows["term"][last] if "term" in rows else np.full(len(last), np.nan)
-    gone = rows["month"][last] + clock.step <= rows["month"].max()
-    if not shows_payoffs:
-        gone &= ~_not_yet_reported(tape, rows["month"], last, gone & (states == "running"), clock)
+    gone = rows["month"][last] + clock.step <= end
     dated = replace(mapping, report_date=mapping.report_date or mapping.duration)
     panel.settle_departures(tape, dated, loans, gone, term, shows_payoffs)
     if len(left := last[loans.states == "paid"]):
@@ -433,20 +439,17 @@ def _paid_down(tape: Tape, rows: Columns, name: str) -> np.ndarray:
     return np.asarray(zero)
 
 
-def _not_yet_reported(
-    tape: Tape, month: np.ndarray, last: np.ndarray, gone: np.ndarray, clock: Clock
-) -> np.ndarray:
-    """Return the loans missing from the last month, if so many are that it must be incomplete."""
-    before = month.max() - clock.step
-    missing, reported = gone & (month[last] == before), np.sum(month == before)
-    usual = (gone & ~missing).sum() / max(np.sum(month < before), 1)
-    if missing.sum() < max(_MIN_MISSING_LOANS, (0.1 + 3 * usual) * reported):
-        return np.full(len(last), False)
-    tape.log.warn(
-        f"{format_count(int(missing.sum()), 'loan')} have no row in the last month, "
-        f"{clock.label(month.max())}, which seems incomplete. They count as open at their last row."
-    )
-    return np.asarray(missing)
+def last_whole_month(rows: Columns | pd.DataFrame, clock: Clock) -> int:
+    """Return the last month, or the report before if so many loans lack it that it is partial."""
+    month, state = np.asarray(rows["month"]), np.asarray(rows["state"])
+    end = int(month.max())
+    if clock.kind == "age" or month.min() > end - clock.step:
+        return end
+    before = int(month.max(where=month <= end - clock.step, initial=month.min()))
+    left = month[ends_of(np.asarray(rows["loan"])) & (state < DEFAULTED) & (month <= before)]
+    usual = np.sum(left < before) / max(np.sum(month < before), 1)
+    least = max(_MIN_MISSING_LOANS, (0.1 + 3 * usual) * np.sum(month == before))
+    return before if np.sum(left == before) >= least else end
 
 
 def _refuse(tape: Tape, name: str, bad: np.ndarray, problem: str) -> None:

@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 from gbst_core import read_history
+from gbst_core.analysis.roll_rates.projection import open_book
+from gbst_core.portfolio.history_status import HistoryToday
 from tests.portfolio.history.small import TRUTH, long_table, states, with_days
 from tests.portfolio.tapes import said
 
@@ -41,3 +43,31 @@ def test_small_account_and_customer_numbers_are_ids_and_the_age_is_kept(write):
     history = read_history(write(table.assign(account_no=number, customer_no=number // 2)))
     assert (history.mapping.id, history.mapping.borrower) == ("account_no", "customer_no")
     assert history.rows["age"][:2].tolist() == [8, 9]
+
+
+def book_of(loans, months):
+    """Loans that are never late, with each row's loan and month as numbers."""
+    loan, month = np.divmod(np.arange(loans * months), months)
+    dates = (np.datetime64("2023-02") + month).astype("datetime64[D]") - 1
+    return pd.DataFrame({"loan_id": loan, "report_date": dates, "dpd": 0}), loan, month
+
+
+@pytest.mark.parametrize("marks_payoffs", [True, False])
+@pytest.mark.parametrize("stray", [4, 16])
+def test_one_row_in_a_later_month_does_not_take_the_others_off_the_book(
+    write, marks_payoffs, stray
+):
+    table, loan, month = book_of(20, 17)
+    table = table.assign(status=np.where((loan == 1) & (month == 3), "Repaid", "Open"))
+    table = table[(month < 4) | ((loan == 0) & (month == stray))]
+    path = write(table if marks_payoffs else table.drop(columns="status"))
+    history = read_history(path)
+    today = HistoryToday(path, history.mapping).status([], {})
+    assert today.is_open.sum() == len(open_book(history)) == 20 - marks_payoffs
+    assert said(today.book.warnings, "which seems incomplete")
+
+
+def test_without_dates_old_defaults_stay_on_the_books_with_a_warning(write):
+    path = write(with_days().drop(columns="report_date").assign(mob=long_table()["mob"]))
+    today = HistoryToday(path, read_history(path).mapping).status([], {})
+    assert said(today.book.warnings, "1 loan in default at the last row")
