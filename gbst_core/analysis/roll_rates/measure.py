@@ -11,6 +11,7 @@ from gbst_core.analysis.roll_rates.watch import WatchList, watch_by_bucket
 from gbst_core.errors import InputError
 from gbst_core.portfolio.history import History
 from gbst_core.portfolio.history.rows import DEFAULTED, PAID, STATES, Clock, ends_of, starts_of
+from gbst_core.portfolio.history.transitions import is_in_step
 from gbst_core.utils.formatting import format_count
 
 _PERIODS = {1: "month", 3: "quarter", 6: "half-year", 12: "year"}
@@ -148,9 +149,9 @@ def _missing(history: History, labels: dict[str, str], has_balances: bool) -> li
 
 def _left_out(history: History) -> list[str]:
     rows, step, notes = history.rows, history.clock.step, []
-    month, last = rows["month"].to_numpy(), ends_of(rows["loan"].to_numpy())
+    last = ends_of(rows["loan"].to_numpy())
     at_risk, kept = rows["at_risk"].to_numpy(), history.scope.kept
-    if gaps := int(np.sum(kept & at_risk & ~last & (np.diff(month, append=0) != step))):
+    if gaps := int(np.sum(kept & at_risk & ~last & ~is_in_step(rows, step))):
         uneven = format_count(gaps, "move")
         notes.append(f"Not counted: {uneven} across a gap or between reports out of step.")
     if unseen := int(np.sum(kept & ~at_risk & starts_of(rows["loan"].to_numpy()))):

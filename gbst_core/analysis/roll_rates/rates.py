@@ -30,7 +30,7 @@ def matrix(history: History, by_balance: bool = False) -> pd.DataFrame:
 
 def over_time(history: History) -> pd.DataFrame:
     """Return the roll and cure rates by the `month` on the clock in which the moves ended."""
-    month = history.rows["month"].to_numpy()[history.moves.row + 1]
+    month = history.rows["month"].to_numpy()[history.moves.row] + history.clock.step
     months = np.arange(month.min(), month.max() + 1)
     table = _rolls_and_cures(history, month - months[0], pd.Series(months, name="month"))
     table.insert(1, "report", table["month"].map(history.clock.label))

@@ -34,10 +34,19 @@ def find_moves(rows: pd.DataFrame, step: int, scope: Scope) -> Moves:
     lead to a first default, and a loan that has cured from one is in none of them.
     """
     month, state = rows["month"].to_numpy(), rows["state"].to_numpy()
-    follows = (np.diff(month, append=0) == step) & ~ends_of(rows["loan"].to_numpy())
+    follows = is_in_step(rows, step) & ~ends_of(rows["loan"].to_numpy())
     counts = scope.kept & (scope.seen_to(month) >= month + step)
     row = np.flatnonzero(follows & counts & (rows["at_risk"].to_numpy() | (state == DEFAULTED)))
     return Moves(row, state[row], state[row + 1], scope.weight[row])
+
+
+def is_in_step(rows: pd.DataFrame, step: int) -> np.ndarray:
+    """Return which rows are followed by the next report, or by a default or payoff before it."""
+    month, at_risk = rows["month"].to_numpy(), rows["at_risk"].to_numpy()
+    apart = np.diff(month, append=0)
+    # Only within a whole period, or its endings would count without the loans that stayed open.
+    ends = at_risk & ~np.roll(at_risk, -1) & (month + step <= month.max())
+    return np.asarray((apart == step) | (ends & (apart < step)))
 
 
 def amounts_owed(rows: pd.DataFrame, positions: np.ndarray) -> np.ndarray:

@@ -71,3 +71,11 @@ def test_without_dates_old_defaults_stay_on_the_books_with_a_warning(write):
     path = write(with_days().drop(columns="report_date").assign(mob=long_table()["mob"]))
     today = HistoryToday(path, read_history(path).mapping).status([], {})
     assert said(today.book.warnings, "1 loan in default at the last row")
+
+
+def test_a_quarterly_loan_that_ends_between_reports_is_among_the_moves(write):
+    table, loan, month = book_of(10, 7)
+    defaults = (loan < 4) & (month == 4)
+    table["dpd"] = 90 * defaults
+    history = read_history(write(table[defaults | ((month % 3 == 0) & ((loan > 3) | (month < 4)))]))
+    assert history.roll_rates().loc["current", "default"] == 4 / 20
