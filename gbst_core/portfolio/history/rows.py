@@ -30,6 +30,7 @@ _FIRST_DAYS = (1, 30, 60)
 _IGNORED = -1
 _BY_ROW_STATE = {"default": DEFAULTED, "paid": PAID, "matured": PAID, "ignore": _IGNORED}
 _PART_MONTH_DAYS = 10  # short of the usual day of reporting
+_ROLLED_DAYS = 4  # a weekend and two holidays
 _MOST_BLANK_SHARE = 0.1  # of the open loans' latest arrears
 _MIN_MISSING_LOANS, _MIN_STAMPED_LOANS = 10, 5
 
@@ -137,6 +138,8 @@ def _read_time(tape: Tape) -> tuple[Columns, str]:
     if mapping.report_date and mapping.duration:
         rows["age"] = _read_clock(tape, mapping.duration, False)[0].astype(np.float32)
     month, time = _read_clock(tape, clock, bool(mapping.report_date), required=True)
+    if mapping.report_date and not has_spells(mapping):
+        month = _undo_rolled_dates(tape, month, time, rows.get("issued"))
     if has_spells(mapping):
         rows["stop"], stop = month.astype(np.int32), time
         month, time = _read_clock(
@@ -149,6 +152,25 @@ def _read_time(tape: Tape) -> tuple[Columns, str]:
     release()
     rows |= {"month": month.astype(np.int32), "time": time}
     return rows, "date" if mapping.report_date else "age"
+
+
+def _undo_rolled_dates(
+    tape: Tape, month: np.ndarray, days: np.ndarray, issued: np.ndarray | None
+) -> np.ndarray:
+    """Return the months, where reports at the turn of a month stray over it to a working day."""
+    dates = pd.DatetimeIndex(np.sort(pd.unique(days)).astype("datetime64[D]"))
+    early, late = dates.day <= _ROLLED_DAYS, dates.day > dates.days_in_month - _ROLLED_DAYS
+    if not (early | late).all() or early.all() or late.all():
+        return month
+    strays, shift = (early, -1) if early.sum() <= late.sum() else (late, 1)
+    moved = np.isin(days, dates[strays].to_numpy("datetime64[D]").astype(np.int32))
+    if issued is not None:
+        moved &= ~(month + shift < issued)
+    tape.log.note(
+        f"Reports are at the {'end' if shift < 0 else 'start'} of each month, so those dated just "
+        f"over its turn, such as {dates[strays][0]:%Y-%m-%d}, count in that month."
+    )
+    return np.asarray(month + shift * moved)
 
 
 def _read_clock(
@@ -219,7 +241,9 @@ def _warn_of_part_month(tape: Tape, rows: Columns) -> None:
     if not earlier.any() or tape.mapping.reporting_lag or tape.mapping.as_of:
         return
     last, before = (np.datetime64(int(t.max()), "D") for t in (rows["time"], rows["time"][earlier]))
-    if before.item().day - last.item().day >= _PART_MONTH_DAYS:
+    months = rows["month"].max(), rows["month"][earlier].max()
+    strayed = (month_number(np.array([last, before])) != months).any()  # to a working day
+    if before.item().day - last.item().day >= _PART_MONTH_DAYS and not strayed:
         tape.log.warn(
             f"The last report date, {last}, is part of the way through its month, which has had "
             "too little time for its defaults. To set it aside, set 'reporting_lag' in the mapping "

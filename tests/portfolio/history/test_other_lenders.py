@@ -79,3 +79,16 @@ def test_a_quarterly_loan_that_ends_between_reports_is_among_the_moves(write):
     table["dpd"] = 90 * defaults
     history = read_history(write(table[defaults | ((month % 3 == 0) & ((loan > 3) | (month < 4)))]))
     assert history.roll_rates().loc["current", "default"] == 4 / 20
+
+
+@pytest.mark.parametrize(
+    "days",
+    [
+        ["01-31", "02-28", "03-31", "05-02", "05-31", "07-03"],
+        ["01-02", "02-01", "03-01", "03-31", "04-28", "06-01"],
+    ],
+)
+def test_reports_that_stray_to_a_working_day_keep_their_month(write, days):
+    history = read_history(write(with_days().assign(report_date=[f"2023-{d}" for d in days] * 4)))
+    assert states(history) == TRUTH and not history.warnings
+    assert history.rows["month"][:6].diff()[1:].eq(1).all()
