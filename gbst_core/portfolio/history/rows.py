@@ -9,7 +9,13 @@ import pyarrow.compute as pc
 from gbst_core.outcomes import MAX_MONTHS
 from gbst_core.portfolio.columns.column import Column
 from gbst_core.portfolio.columns.dates import month_number, month_of
-from gbst_core.portfolio.columns.names import counts_back, find_column, names_an_id, unit_in
+from gbst_core.portfolio.columns.names import (
+    counts_back,
+    find_column,
+    meanings_of,
+    names_an_id,
+    unit_in,
+)
 from gbst_core.portfolio.columns.tape import Tape
 from gbst_core.portfolio.events import panel
 from gbst_core.portfolio.events.arrears import read_arrears
@@ -31,6 +37,7 @@ _IGNORED = -1
 _BY_ROW_STATE = {"default": DEFAULTED, "paid": PAID, "matured": PAID, "ignore": _IGNORED}
 _PART_MONTH_DAYS = 10  # short of the usual day of reporting
 _ROLLED_DAYS = 4  # a weekend and two holidays
+_CALENDAR_WORDS = {"period", "months", "time", "t", "report", "calendar", "number", "row", "id"}
 _MOST_BLANK_SHARE = 0.1  # of the open loans' latest arrears
 _MIN_MISSING_LOANS, _MIN_STAMPED_LOANS = 10, 5
 
@@ -362,6 +369,8 @@ def _settle_ages(tape: Tape, rows: Columns, kind: str) -> str:
             age = np.where(unknown, since_first, age)
             text = "had no origination date or age to count from, so the first row is month 1."
             tape.log.count(unknown[first], text)
+    elif issued is None and (calendar := _numbered_months(tape, rows)) is not None:
+        kind, age, rows["month"] = "period", month, calendar
     elif (period := _period_of_origination(tape, rows)) is not None:
         kind, age = "period", month - period[loan]
     else:
@@ -371,6 +380,23 @@ def _settle_ages(tape: Tape, rows: Columns, kind: str) -> str:
             kind, rows["month"] = "date", (issued[first][loan] + month).astype(np.int32)
     rows["age"] = np.maximum(age, 0).astype(np.float32)
     return kind
+
+
+def _numbered_months(tape: Tape, rows: Columns) -> np.ndarray | None:
+    """Return a column that numbers the calendar's months beside the ages, as `period` may."""
+    first, last = starts_of(rows["loan"]), ends_of(rows["loan"])
+    for name in tape.columns:
+        meanings = set(meanings_of(name))
+        if name in tape.mapping.roles.values() or not meanings or meanings - _CALENDAR_WORDS:
+            continue
+        if tape.kind(name) == "number":
+            month = tape[name].rough_numbers[rows["position"]]
+            start, ends = month - rows["month"], month[last]
+            keeps_pace = (start == start[first][rows["loan"]]).all() and not (start % 1).any()
+            if keeps_pace and 0 < np.ptp(start) <= MAX_MONTHS and np.mean(ends == ends.max()) > 0.1:
+                tape.log.note(f"'{name}' numbers the months of the calendar.")
+                return np.asarray(month, np.int32)
+    return None
 
 
 def _period_of_origination(tape: Tape, rows: Columns) -> np.ndarray | None:

@@ -92,3 +92,11 @@ def test_reports_that_stray_to_a_working_day_keep_their_month(write, days):
     history = read_history(write(with_days().assign(report_date=[f"2023-{d}" for d in days] * 4)))
     assert states(history) == TRUTH and not history.warnings
     assert history.rows["month"][:6].diff()[1:].eq(1).all()
+
+
+def test_numbered_periods_beside_the_age_show_which_loans_left(write):
+    table, loan, month = book_of(4, 5)
+    table = table.drop(columns="report_date").assign(period=month + 1, mob=month + 3 * loan)
+    history = read_history(write(table[(loan > 0) | (month < 3)]))
+    assert (history.clock.kind, history.counts["prepayments"]) == ("period", 1)
+    assert history.rows["age"].iloc[-1] == 13
