@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.outcomes import DEFAULT, NO_EVENT
-from gbst_core.portfolio.columns.names import meanings_of
+from gbst_core.portfolio.columns.names import meanings_of, words_of
 
 # Every reason that names a leak starts with this, and is recognised by it.
 KNOWN_LATER = "Known only after origination"
@@ -80,6 +80,8 @@ def later_than_its_row(name: str) -> str | None:
     meanings = set(meanings_of(name))
     if meanings & _AHEAD and meanings & _STANDING:
         return f"{KNOWN_LATER}: its name points to a later month."
+    if words_of(name) in (["target"], ["label"], ["y"]):
+        return f"{KNOWN_LATER}: its name points to the outcome."
     reason = later_by_name(name)
     return reason if reason and reason[:-1].endswith(_OUTCOMES) else None
 

@@ -13,6 +13,11 @@ from gbst_core.portfolio.events.statuses import status_table
 from gbst_core.portfolio.files.detect import CUT_SHORT, read_table, read_top
 from gbst_core.portfolio.files.out_of_core import allow_streaming
 from gbst_core.portfolio.files.sources import Paths
+from gbst_core.portfolio.history.doubts import (
+    check_pace_of_arrears,
+    check_term,
+    defaults_come_early,
+)
 from gbst_core.portfolio.history.history import History
 from gbst_core.portfolio.history.rows import read_rows
 from gbst_core.portfolio.layouts.wide import OWN_OUTCOME, STANDING
@@ -124,6 +129,19 @@ def _read(
             tape.mapping = tape.mapping.replace(borrower=_guess_borrower(tape))
         balance = _find_balance(tape)
         rows, id_codes, clock = read_rows(tape, balance)
+        role = "status" if tape.mapping.codes_guessed else "default_flag"
+        flag, threshold = getattr(tape.mapping, role), tape.mapping.default_threshold
+        if flag and getattr(mapping, role) is None and defaults_come_early(rows, threshold):
+            left_out = mapping.replace(**{role: NO_COLUMN}, exclude=(*mapping.exclude, flag))
+            history = _read(path, left_out, applicants, to_score)
+            history._tape.log.warn(
+                f"'{flag}' is set months before loans reach {threshold} days past due, so it was "
+                "taken as a label of what came later, and not used. If it marks the default "
+                f"itself, set '{role}' in the mapping."
+            )
+            return history
+        check_pace_of_arrears(tape, rows, is_guess=not mapping.arrears_unit)
+        check_term(tape, rows)
         ids = pd.Series(tape[str(tape.mapping.id)].values.take(id_codes).to_pandas(), dtype=object)
         first, last = (clock.label(month) for month in rows["month"].agg(["min", "max"]))
         tape.log.note(

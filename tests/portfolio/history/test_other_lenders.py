@@ -7,6 +7,7 @@ import pytest
 from gbst_core import read_history
 from gbst_core.analysis.roll_rates.projection import open_book
 from gbst_core.portfolio.history_status import HistoryToday
+from gbst_core.portfolio.mapping import MappingError
 from tests.portfolio.history.small import TRUTH, long_table, states, with_days
 from tests.portfolio.tapes import said
 
@@ -100,3 +101,30 @@ def test_numbered_periods_beside_the_age_show_which_loans_left(write):
     history = read_history(write(table[(loan > 0) | (month < 3)]))
     assert (history.clock.kind, history.counts["prepayments"]) == ("period", 1)
     assert history.rows["age"].iloc[-1] == 13
+
+
+def test_whole_amounts_in_arrears_are_not_taken_for_days(write):
+    path = write(with_days().drop(columns="dpd").assign(arrears=120 * BEHIND))
+    with pytest.raises(MappingError, match="'arrears' rises faster than days pass, as to '120'"):
+        read_history(path)
+    assert read_history(path, {"arrears_unit": "days"}).counts["defaults"] == 3
+
+
+def test_a_code_for_unknown_days_gets_a_warning(write):
+    table = with_days()
+    table.loc[[2, 17, 21], "dpd"] = 999
+    assert said(read_history(write(table)).warnings, "In 3 defaults, 'dpd' rises faster")
+
+
+def test_a_term_that_counts_down_is_asked_about(write):
+    with pytest.raises(MappingError, match="'term' falls from month to month"):
+        read_history(write(with_days().assign(term=36 - long_table()["mob"])))
+
+
+@pytest.mark.parametrize("name", ["bad", "target"])
+def test_a_label_of_later_months_is_neither_the_default_nor_a_feature(write, name):
+    table, loan, month = book_of(8, 9)
+    table["dpd"] = 30 * np.maximum(month - 5, 0) * (loan < 4)
+    history = read_history(write(table.assign(**{name: 1 * ((loan < 4) & (month > 2))})))
+    assert states(history)["0"] == ["current"] * 6 + ["30-59", "60-89", "default"]
+    assert name not in history.snapshots().features
