@@ -170,6 +170,10 @@ def _undo_rolled_dates(
     if not (early | late).all() or early.all() or late.all():
         return month
     strays, shift = (early, -1) if early.sum() <= late.sum() else (late, 1)
+    given = np.asarray(month_number(dates.to_numpy("datetime64[D]")))
+    uneven = [np.count_nonzero(np.diff(m, 2)) for m in (given, given + shift * strays)]
+    if uneven[1] >= uneven[0]:  # as when the file changes how it writes a month
+        return month
     moved = np.isin(days, dates[strays].to_numpy("datetime64[D]").astype(np.int32))
     if issued is not None:
         moved &= ~(month + shift < issued)

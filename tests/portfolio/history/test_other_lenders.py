@@ -87,6 +87,7 @@ def test_a_quarterly_loan_that_ends_between_reports_is_among_the_moves(write):
     [
         ["01-31", "02-28", "03-31", "05-02", "05-31", "07-03"],
         ["01-02", "02-01", "03-01", "03-31", "04-28", "06-01"],
+        ["01-31", "02-28", "03-31", "04-30", "05-01", "06-01"],
     ],
 )
 def test_reports_that_stray_to_a_working_day_keep_their_month(write, days):
