@@ -73,8 +73,8 @@ def read_history(
         )
     if "days_past_due" not in history.rows:
         history._tape.log.warn(
-            "No arrears were found, so a loan defaults only by its status or flag, and PD cannot "
-            "tell late loans from others. If a column has them, set 'days_past_due' in the mapping."
+            "No arrears were found, so a loan defaults only by its status or flag, and no model "
+            "sees how late it is. If a column has them, set 'days_past_due' in the mapping."
         )
     if not history.counts["defaults"]:
         history._tape.log.warn(
