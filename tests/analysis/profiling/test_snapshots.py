@@ -34,15 +34,20 @@ def snapshots(history):
 
 @pytest.fixture(scope="module")
 def months(rows):
-    """Each month that a loan began open and within its term, and whether it defaulted in it."""
+    """Each month that a loan began open, and whether it defaulted in it.
+
+    The count stops at the term, unless the loan went into its last month late.
+    """
     loan = rows["loan_id"]
     late = rows["days_past_due"] >= 90
     ended = (late | (rows["status"] != "Open")).groupby(loan).cummax()
     began_open = ~ended.groupby(loan).shift(fill_value=True)
-    at_term = rows["age"] == rows["term_months"]
+    was_late = (rows["age"] == rows["term_months"] - 1) & (rows["days_past_due"] > 0)
+    runs_on = was_late.groupby(loan).transform("any")
+    at_term = (rows["age"] == rows["term_months"]) & ~runs_on
     defaulted = late | (at_term & late.groupby(loan).transform("any"))
     unsettled = at_term & ~ended.groupby(loan).transform("any")
-    kept = began_open & (rows["age"] <= rows["term_months"]) & ~unsettled
+    kept = began_open & ((rows["age"] <= rows["term_months"]) | runs_on) & ~unsettled
     return rows.assign(defaulted=defaulted, month=rows["report_date"].str[:7])[kept]
 
 
