@@ -36,6 +36,7 @@ MIN_OUTCOMES = 10  # good or defaulting loans that a group needs for their rate 
 MAX_NAMED = 8  # groups listed in a sentence
 
 _CENSORED, _DEFAULTED, _REPAID = range(3)
+_MANY_TIES = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,9 +176,11 @@ class _GroupApprovals:
             risk, month = _risk_by_month(curves, len(outcomes), month)
             risks.append(risk)
         self.month = month = as_horizon(month)
-        rankings = [Ranking(outcomes, risk, month) for risk in risks]
+        rankings = [Ranking(outcomes, risk, month, outcomes.row_name) for risk in risks]
         decisions = [ranking.decide(approval_rate) for ranking in rankings]
         self.tied, self.basis = decisions[0].tied, rankings[0].notes
+        if outcomes.groups is not None and self.tied < _MANY_TIES * len(outcomes):
+            self.tied = 0  # one loan's snapshots are often alike, and a few decide nothing
         self.names, members = list(by_name), list(by_name.values())
         random = np.random.default_rng(seed)
         rates = [

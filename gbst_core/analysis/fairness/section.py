@@ -53,11 +53,12 @@ def build(context: ReportContext) -> SectionContent:
             "confirmed them."
         )
     # The same for every attribute, so said once.
-    basis = Ranking(context.held_out.outcomes, context.cif[:, 0, -1], context.plan.horizon).notes
+    outcomes = context.held_out.outcomes
+    basis = Ranking(outcomes, context.cif[:, 0, -1], context.plan.horizon, outcomes.row_name).notes
     section.warnings += basis
     ratios = {}
     for kind, groups in groups_for(context.book, attributes, table).items():
-        loans = context.held_out.outcomes, context.cif[:, 0], groups[context.split.test]
+        loans = outcomes, context.cif[:, 0], groups[context.split.test]
         measured = disparity(*loans, rate, resamples=RESAMPLES, seed=context.plan.seed)
         section.blocks += [
             blocks.heading(f"By {kind}"),
