@@ -312,7 +312,7 @@ class GBST(LifetimeModel):
     def _are_snapshots(self, outcomes: Outcomes) -> bool:
         return bool(outcomes.borrower[0] >= 0 and {AGE, ARREARS} & set(self.schema_.names))
 
-    def _tree_params(self, cause: int, are_snapshots: bool) -> TreeParams:
+    def _tree_params(self, cause: int, are_snapshots: bool = False) -> TreeParams:
         rising = {name: DIRECTIONS[name] for name in self.schema_.names if name in DIRECTIONS}
         constraints = (rising if are_snapshots else {}) | (self.monotone_constraints or {})
         direction = _constraint_directions(constraints, self.schema_)
