@@ -79,6 +79,7 @@ def content(document):
     ]
 
 
+@pytest.mark.slow
 def test_the_appendix_command_reproduces_the_report(run, tape, tmp_path, monkeypatch):
     original = report_document.build_report(run)[0]
     assert all(each.available for each in checklist.sections(run))

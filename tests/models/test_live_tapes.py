@@ -46,6 +46,7 @@ def book(request, tmp_path_factory):
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.slow
 def test_mean_pd_is_within_5_percent_of_the_truth(book, name):
     model = MODELS[name]().fit(book.features, book.outcomes)
     predicted = model.predict_cif(NEW, TERM)[:, 0].mean(axis=0)

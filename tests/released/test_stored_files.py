@@ -399,6 +399,7 @@ def test_an_old_run_says_to_read_its_file_again_and_is_kept_after_that(project):
 
 
 @pytest.mark.parametrize("kind", VIEWS)
+@pytest.mark.slow
 def test_a_page_finds_the_finished_job(opened, kind):
     page, choices, expected = VIEWS[kind]
     before = written(opened.folder / "jobs")

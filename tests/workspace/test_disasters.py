@@ -16,6 +16,7 @@ from gbst_core.workspace import files, runs
 STRIDE = os.environ.get("GBST_DISASTER_STRIDE", "29")  # 1 strikes at every change to the disk
 
 
+@pytest.mark.slow
 def test_a_kill_or_a_full_disk_at_any_write_loses_nothing_and_the_work_can_be_redone(tmp_path):
     script = Path(__file__).with_name("disasters.py")
     one_thread = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}

@@ -38,6 +38,7 @@ def awkward(monkeypatch, project):
         ended(job)
 
 
+@pytest.mark.slow
 def test_a_run_stores_what_compare_computes_and_resumes_where_it_stopped(project, stored):
     models = {"gbst": {"n_estimators": 20}, "cox": {"no_such_setting": 1}, "reference": {}}
     plan = Plan(horizon=12, models=models)

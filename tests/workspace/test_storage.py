@@ -36,6 +36,7 @@ def test_a_stored_portfolio_is_the_one_that_was_read(project, sample):
 
 
 @pytest.mark.parametrize("name", ["bondora.xlsx", "mortgages.parquet", "taiwan_cards.csv.gz"])
+@pytest.mark.slow
 def test_so_is_a_real_one(project, shared_data, name):
     assert_reads_back(project, shared_data / name)
 

@@ -89,6 +89,7 @@ def as_panel(tape):
     ],
     ids=["live", "duplicates", "bare", "blank terms", "durations"],
 )
+@pytest.mark.slow
 def test_it_equals_expected_loss_whether_streamed_or_not(model, gbst, monkeypatch, tape):
     scores = gbst("score", model, tape)
     assert_agrees_with_expected_loss(scores, gbst("ecl", model, tape))
