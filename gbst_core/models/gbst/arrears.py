@@ -10,7 +10,7 @@ import pandas as pd
 
 from gbst_core.models.gbst.cause import CauseModel
 from gbst_core.models.hazards import accumulate, monthly_totals
-from gbst_core.portfolio.history.buckets import BUCKETS
+from gbst_core.portfolio.history.rows import FIRST_DAYS
 from gbst_core.portfolio.history.summaries import ARREARS, IN_DAYS, miss_payments
 from gbst_core.trees.binning import TOP_EDGE, Binned
 from gbst_core.trees.booster import CauseTarget
@@ -18,7 +18,7 @@ from gbst_core.trees.ensemble import Ensemble
 from gbst_core.trees.layout import MISSING_BIN, NO_SPLIT
 
 OWN_BANDS = 3  # the first months ahead, in which the buckets differ most
-_FIRST_DAYS, _GRACE = np.array([*BUCKETS.values()][1:]), 15
+_FIRST_DAYS, _GRACE = np.array(FIRST_DAYS), 15
 # Of a bucket's level of risk. The later trees can only add risk with arrears, so they need room.
 _LEFT_TO_LEARN = 0.5
 _CHECKED_SNAPSHOTS = 2_000

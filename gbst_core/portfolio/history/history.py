@@ -11,7 +11,6 @@ from gbst_core.errors import InputError
 from gbst_core.outcomes import DEFAULT, NO_EVENT, PREPAYMENT, as_borrowers
 from gbst_core.portfolio.columns.dates import format_months
 from gbst_core.portfolio.columns.tape import Tape
-from gbst_core.portfolio.events.loans import LoanEvents
 from gbst_core.portfolio.events.observation import Window, mapped_window
 from gbst_core.portfolio.events.sampling import read_weights
 from gbst_core.portfolio.features import (
@@ -24,7 +23,7 @@ from gbst_core.portfolio.filters import select_loans, warn_of_outsiders
 from gbst_core.portfolio.history import summaries
 from gbst_core.portfolio.history.features import find_hindsight, snapshot_tape
 from gbst_core.portfolio.history.rows import DEFAULTED, Clock, ends_of, last_whole_month, starts_of
-from gbst_core.portfolio.history.scope import RowColumns, Scope
+from gbst_core.portfolio.history.scope import RowColumns, Scope, rows_as_loans
 from gbst_core.portfolio.history.snapshots import (
     MAX_SNAPSHOTS,
     choose_snapshots,
@@ -353,7 +352,7 @@ class History:
         """Return the snapshots' outcomes in the months that count, and an account of those."""
         window, month = self._window(tape), self._dated(now)
         outcomes = outcomes_after(now, self._endings)
-        every = LoanEvents(np.arange(len(now)), np.full(len(now), "running"), outcomes.duration)
+        every = rows_as_loans(np.arange(len(now)))
         sampled, given = (weight != 1).any(), read_weights(tape, every, outcomes.to_frame())
         outcomes = replace(
             outcomes,

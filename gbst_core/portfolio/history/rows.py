@@ -27,12 +27,12 @@ from gbst_core.portfolio.files.out_of_core import release
 from gbst_core.portfolio.files.table import take_cells
 from gbst_core.portfolio.history.engine import query
 from gbst_core.portfolio.history.spells import months_of_spells
-from gbst_core.portfolio.mapping import MappingError
+from gbst_core.portfolio.mapping import DAYS_LATE, MappingError
 from gbst_core.utils.formatting import format_count
 
 STATES = ("current", "1-29", "30-59", "60-89", "default", "paid")
 CURRENT, DEFAULTED, PAID = (STATES.index(state) for state in ("current", "default", "paid"))
-_FIRST_DAYS = (1, 30, 60)
+FIRST_DAYS = tuple(DAYS_LATE[state] for state in STATES[CURRENT + 1 : DEFAULTED])
 _IGNORED = -1
 _BY_ROW_STATE = {"default": DEFAULTED, "paid": PAID, "matured": PAID, "ignore": _IGNORED}
 _PART_MONTH_DAYS = 10  # short of the usual day of reporting
@@ -430,7 +430,7 @@ def _settle_states(tape: Tape, rows: Columns) -> None:
             "as when it was last given. Fill it in if that has changed."
         )
     days = np.nan_to_num(_carried_forward(rows["days_past_due"], rows["loan"]))
-    bucket = np.searchsorted(_FIRST_DAYS, days, side="right").astype(np.int8)
+    bucket = np.searchsorted(FIRST_DAYS, days, side="right").astype(np.int8)
     # A loan that is paid off in the month in which it reaches the threshold has defaulted.
     late = np.nan_to_num(rows["days_past_due"]) >= threshold
     rows["state"] = np.where(is_open, bucket, rows["state"])

@@ -75,12 +75,12 @@ class RowColumns:
         """Apply the mapping. Some `loans` and their `endings` show which column is a weight."""
         mapping, kept = self.tape.mapping, np.full(len(self.rows), True)
         weight, notes = np.broadcast_to(1.0, len(kept)), []
-        read_weights(loans, _as_loans(np.arange(len(loans))), endings)
+        read_weights(loans, rows_as_loans(np.arange(len(loans))), endings)
         warnings = list(loans.log.warnings)
         if name := loans.mapping.weight:
             tape, positions = self._locate(name)
             tape.mapping = mapping.replace(weight=name)
-            weight = np.asarray(read_weights(tape, _as_loans(positions), endings))
+            weight = np.asarray(read_weights(tape, rows_as_loans(positions), endings))
             notes.append(f"'{name}' weights every rate and the projection, but not the moves.")
         for asked, rule in mapping.filters.items():
             tape, positions = self._locate(self.find(asked))
@@ -105,6 +105,7 @@ class RowColumns:
         return tape, position
 
 
-def _as_loans(positions: np.ndarray) -> LoanEvents:
+def rows_as_loans(positions: np.ndarray) -> LoanEvents:
+    """Return some rows of a tape in the form that `read_weights` takes."""
     states = np.broadcast_to("running", len(positions))
     return LoanEvents(positions, states, np.broadcast_to(1.0, len(positions)))
