@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 _COLUMNS = {
     "balance": ("--balance", "principal owed today"),
     "amount": ("--amount", "amount lent, for loans without a balance"),
+    "limit": ("--limit", "of a card or credit line"),
+    "cure_date": ("--cure-date", "when a late loan last caught up"),
     "rate": ("--rate", "yearly interest rate"),
     "days_past_due": ("--days-past-due", "days, or ranges of days"),
     "age": ("--months-on-book", "in place of the dates"),
@@ -30,7 +32,8 @@ _COLUMNS = {
 _PLAIN = (
     *("status", "as_of", "schedule", "rate_unit", "missing_term", "overdue_months", "cecl"),
     *("stage_2_days", "stage_3_days", "pd_ratio", "worked_loan", "write_off_months"),
-    "defaults_without_balance",
+    *("defaults_without_balance", "probation_months", "credit_line_months"),
+    *("overlay", "overlay_reason"),
 )
 
 
@@ -42,10 +45,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", type=Path, required=True, metavar="ECL.csv", help="a row for each loan")
     add("--workbook", type=Path, metavar="FILE.xlsx", help="totals, and one loan in formulas")
     add("--worked-loan", metavar="ID", help="the workbook's loan (the largest provision)")
+    options.add_losses(parser)
     options.add_json(parser)
     add = parser.add_argument_group("assumptions").add_argument
-    add("--lgd", metavar="SHARE", help="loss given default, like 0.6 or 60%% (45%%)")
+    add("--lgd", metavar="SHARE", help="loss given default, like 0.6 or 60%% (from past losses)")
     add("--lgd-for", action="append", default=[], metavar="VALUE=SHARE", help="one per segment")
+    add(
+        "--late-pd",
+        action="append",
+        default=[],
+        metavar="DAYS=SHARE",
+        help="the chance of default without catching up, like 30-59=40%%; repeatable (measured)",
+    )
+    add("--conversion-factor", metavar="SHARE", help="of an undrawn limit, drawn by default (75%%)")
+    add("--credit-line-months", type=int, metavar="N", help="life of a card or credit line (36)")
+    add("--overlay", type=float, metavar="AMOUNT", help="a management overlay")
+    add("--overlay-reason", metavar="TEXT", help="why; an overlay needs one")
     add("--schedule", choices=("annuity", "linear", "bullet"), help="of repayment (annuity)")
     add("--cecl", action="store_true", help="lifetime loss for every loan")
     add(
@@ -63,6 +78,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--stage-2-days", type=int, metavar="N", help="stage 2 is more days past due (30)")
     add("--stage-3-days", type=int, metavar="N", help="stage 3 is this many or more (90)")
     add("--pd-ratio", type=float, metavar="X", help="the rise in PD that means stage 2 (2)")
+    add("--probation-months", type=int, metavar="N", help="in stage 2 after a cure (3)")
     add(
         "--defaults-without-balance",
         choices=("recent", "owed", "written_off"),
@@ -78,6 +94,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from gbst_core.analysis.expected_loss.pipeline import expected_loss, read_loans
     from gbst_core.analysis.expected_loss.workbook import write_workbook
+    from gbst_core.models.experience import read_past_losses
     from gbst_core.models.registry import load_model
     from gbst_core.portfolio.files.out_of_core import allow_streaming
     from gbst_core.utils.export import write_csv
@@ -88,12 +105,21 @@ def run(arguments: argparse.Namespace) -> None:
     with terminal.progress_bar(f"Reading {arguments.file.name}") as progress, ExitStack() as stack:
         stack.enter_context(allow_streaming(arguments.output.parent))
         model = load_model(arguments.model)
+        lgd, loss_columns = None, options.choose_loss_columns(arguments)
+        if arguments.losses or loss_columns:
+            losses = arguments.losses or arguments.file
+            lgd = read_past_losses(losses, list(model.feature_names_in_), loss_columns)
         current = read_loans(
             model, arguments.file, settings, arguments.mapping, arguments.applicants
         )
         csv = stack.enter_context(stack.enter_context(writing(arguments.output)).open("wb"))
         result = expected_loss(
-            model, current, settings, lambda rows: write_csv(rows, csv, not csv.tell()), progress
+            model,
+            current,
+            settings,
+            lambda rows: write_csv(rows, csv, not csv.tell()),
+            progress,
+            lgd=lgd,
         )
         if arguments.workbook:
             with writing(arguments.workbook) as temporary, temporary.open("wb") as stream:
@@ -110,7 +136,13 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _check_outputs(arguments: argparse.Namespace) -> None:
     """Refuse a name of the wrong kind, or one that would overwrite an input."""
-    inputs = [arguments.model, arguments.file, arguments.mapping, arguments.applicants]
+    inputs = [
+        arguments.model,
+        arguments.file,
+        arguments.mapping,
+        arguments.applicants,
+        arguments.losses,
+    ]
     inputs += [Path(text.rpartition(":")[0]) for text in arguments.scenario if ":" in text]
     options.check_output(arguments.output, *inputs)
     if arguments.output.suffix.lower() == ".xlsx":
@@ -127,7 +159,7 @@ def _read_settings(arguments: argparse.Namespace) -> "Settings":
 
     flags = {name: value for name, value in vars(arguments).items() if value is not None}
     given: dict[str, Any] = {name: flags[name] for name in _PLAIN if name in flags}
-    for name in ("lgd", "missing_rate"):
+    for name in ("lgd", "missing_rate", "conversion_factor"):
         if name in flags:
             given[name] = _parse_share(flags[name], f"--{name.replace('_', '-')}")
     scenarios = [
@@ -138,6 +170,7 @@ def _read_settings(arguments: argparse.Namespace) -> "Settings":
         lgd_by_segment=dict(
             _parse_pair(text, "=", "--lgd-for", "Car=0.3") for text in flags["lgd_for"]
         ),
+        late_pd=dict(_parse_pair(text, "=", "--late-pd", "30-59=0.4") for text in flags["late_pd"]),
         scenarios=tuple(
             (BASELINE if name.casefold() == "baseline" else Scenario.load(name), weight)
             for name, weight in scenarios
@@ -167,4 +200,6 @@ def _show(result: "Result") -> None:
     terminal.show_section("Assumptions", [[text] for text in result.assumptions])
     for name, table in result.tables.items():
         if name != "timing" and len(table):
-            terminal.show_table(f"By {name}", result.formatted(name))
+            terminal.show_table(
+                "Sensitivity" if name == "sensitivity" else f"By {name}", result.formatted(name)
+            )

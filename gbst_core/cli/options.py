@@ -84,6 +84,18 @@ def add_training(parser: argparse.ArgumentParser) -> None:
         )
 
 
+def add_losses(parser: argparse.ArgumentParser) -> None:
+    """Add a separate file of past losses, and the flag of `choose_loss_columns`."""
+    parser.add_argument("--losses", type=Path, metavar="FILE", help="past losses, to take LGD from")
+    parser.add_argument(
+        "--loss-column",
+        action="append",
+        default=[],
+        metavar="ROLE=COLUMN",
+        help="such as recoveries=Collected; others are guessed; repeatable",
+    )
+
+
 def add_split(parser: argparse.ArgumentParser) -> None:
     """Add the flags that choose the held-out loans, for `choose_plan`."""
     parser.add_argument(
@@ -236,6 +248,14 @@ def choose_horizon(arguments: argparse.Namespace, book: "Portfolio") -> int:
             "to learn from. Name its status or its duration and event columns with --mapping."
         )
     return default_plan(book).horizon if arguments.horizon is None else arguments.horizon
+
+
+def choose_loss_columns(arguments: argparse.Namespace) -> dict[str, str]:
+    """Return the columns of --loss-column, by role."""
+    for text in arguments.loss_column:
+        if "=" not in text:
+            raise InputError(f"--loss-column is '{text}'. Write it like recoveries=Collected.")
+    return dict(text.split("=", 1) for text in arguments.loss_column)
 
 
 def choose_settings(arguments: argparse.Namespace, names: Iterable[str]) -> "ModelSettings":

@@ -14,18 +14,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--model", default="gbst", metavar="NAME", help="which model (gbst)")
     options.add_training(parser)
+    options.add_losses(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
     from gbst_core.comparison.compare import check_models
     from gbst_core.comparison.leakage import find_leaks
     from gbst_core.comparison.plan import Plan
-    from gbst_core.models.reading import remember_reading
+    from gbst_core.models.experience import Evidence
     from gbst_core.models.registry import MODELS, make_model
     from gbst_core.outcomes import DEFAULT, as_outcomes
 
     options.check_output(
-        arguments.output, *options.tapes(arguments), arguments.mapping, arguments.settings
+        arguments.output,
+        *options.tapes(arguments),
+        arguments.mapping,
+        arguments.settings,
+        arguments.losses,
     )
     check_models(Plan(models={arguments.model: {}}, seed=arguments.seed))
     chosen = options.choose_settings(arguments, [arguments.model])[arguments.model]
@@ -33,13 +38,20 @@ def run(arguments: argparse.Namespace) -> None:
     book = options.read_file(arguments)
     horizon = options.choose_horizon(arguments, book)
     with terminal.progress_bar("Getting ready") as progress:
+        evidence = Evidence.read(
+            book,
+            [arguments.file, *arguments.more_files] if arguments.more_files else arguments.file,
+            arguments.applicants,
+            arguments.losses,
+            options.choose_loss_columns(arguments),
+        )
         model = make_model(arguments.model, horizon, **settings)
         model.fit(book.features, book.outcomes, progress=progress)
         leakage = find_leaks(book.features, book.outcomes, horizon, progress=progress)
-    warnings = [*book.warnings, *model.notes_, *options.leak_warnings(leakage)]
+        evidence.teach(model)
+    warnings = [*book.warnings, *model.notes_, *evidence.warnings, *options.leak_warnings(leakage)]
     if leakage:
         model.notes_.append(leakage.message)
-    remember_reading(model, book)
     model.save(arguments.output)
 
     terminal.warn(warnings)
@@ -65,4 +77,10 @@ def run(arguments: argparse.Namespace) -> None:
         )
     if book.observation and (seen.gaps.any() or any(book.observation.set_aside.values())):
         terminal.show(book.observation.summary)
+    if model.last_month_learned > horizon:
+        terminal.show(
+            f"For provisions, it learned the hazards up to month {model.last_month_learned}."
+        )
+    if evidence.lgd:
+        terminal.show(evidence.lgd.sentences[0])
     terminal.show(f"Saved to {arguments.output}. For held-out accuracy, run gbst compare.")

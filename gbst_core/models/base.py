@@ -15,6 +15,7 @@ from gbst_core.models.estimator import Estimator
 from gbst_core.models.schema import FeatureSchema, as_table
 from gbst_core.models.shapley.contributions import PD, SCALES, Contributions, as_months, cause_index
 from gbst_core.models.shapley.permutation import explain_predictions
+from gbst_core.models.tail import TAIL, Tail
 from gbst_core.outcomes import (
     DEFAULT,
     PREPAYMENT,
@@ -198,7 +199,7 @@ class LifetimeModel(Estimator):
             paying off in its last month is no prepayment.
         age : int or array-like, optional
             Months on book that each loan has come through. The result then covers its next
-            months. Those past the horizon take its average hazard of the horizon's last six.
+            months. Those past the horizon are as in `hazards_ahead`.
 
         Returns
         -------
@@ -355,6 +356,63 @@ class LifetimeModel(Estimator):
             return np.zeros((0, self.n_causes_, self.horizon_))
         return np.require(self._chances_for_terms(matrix, terms), float, ["C", "W"])
 
+    def hazards_ahead(self, X: Any, term: Any, age: Any, months: int) -> np.ndarray:
+        """Return the conditional hazards of each loan's next months, also past the horizon.
+
+        There they start from the loan's average of the horizon's last six months. After
+        `learn_experience` they move as those of the training loans did, and otherwise stay level.
+
+        Parameters
+        ----------
+        X, term, age
+            As in `predict_cif`.
+        months : int
+            How many months to return.
+
+        Returns
+        -------
+        ndarray of shape (loans, causes, months)
+            As `monthly_chances` gives them.
+
+        Examples
+        --------
+        >>> from gbst_core import make_model
+        >>> X, y = [[0]] * 4, {"duration": [1, 2, 2, 2], "event": [1, 1, 0, 0]}
+        >>> make_model("reference", 2).fit(X, y).hazards_ahead(X[:1], None, 1, 3).round(2)
+        array([[[0.33, 0.29, 0.29]]])
+        """
+        chances = self.monthly_chances(X, term)
+        return self.carry_forward(
+            chances, as_terms(term, len(chances)), as_ages(age, len(chances)), months
+        )
+
+    def carry_forward(
+        self, chances: np.ndarray, terms: np.ndarray, ages: np.ndarray, months: int
+    ) -> np.ndarray:
+        """Return `hazards_ahead` from `monthly_chances` that are at hand.
+
+        Parameters
+        ----------
+        chances : ndarray of shape (loans, causes, horizon)
+            From `monthly_chances`.
+        terms, ages : ndarray of shape (loans,)
+            In months. A term that is not known is infinite.
+        months : int
+            How many months to return.
+
+        Returns
+        -------
+        ndarray of shape (loans, causes, months)
+        """
+        if (tail := self._tail()) is None:
+            return np.ascontiguousarray(hazards.shift_to_age(chances, ages, months))
+        return tail.ahead(chances, terms, ages, months)
+
+    @property
+    def last_month_learned(self) -> int:
+        """The last month whose hazards rest on observed loans: the horizon, or a later one."""
+        return self.horizon_ if (tail := self._tail()) is None else tail.last_month
+
     def shap_values(
         self,
         X: Any,
@@ -498,8 +556,13 @@ class LifetimeModel(Estimator):
         model.metadata_ = content["metadata"]
         if not isinstance(model.metadata_.get("mapping", {}), dict):
             raise ValueError("a mapping given as text would be opened as a path")
+        model._tail()  # a damaged one is refused with its file
         model._restore(content["state"])
         return model
+
+    def _tail(self) -> Tail | None:
+        saved = self.metadata_.get(TAIL)
+        return None if saved is None else Tail.from_dict(saved, self.n_causes_)
 
     def _curves(self, X: Any, term: Any, age: Any, cumulative: bool) -> np.ndarray:
         curves = self.monthly_chances(X, term)
@@ -510,7 +573,7 @@ class LifetimeModel(Estimator):
                 raise InputError(
                     "A behavioural model counts from each snapshot's date already. Leave 'age' out."
                 )
-            curves = np.ascontiguousarray(hazards.shift_to_age(curves, ages))
+            curves = self.carry_forward(curves, months_left, ages, self.horizon_)
             months_left = months_left - ages
         hazards.accumulate(curves, months_left, cumulative)
         return curves

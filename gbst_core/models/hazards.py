@@ -10,7 +10,7 @@ import numpy as np
 from gbst_core.outcomes import DEFAULT, Outcomes
 from gbst_core.utils.jit import kernel
 
-# Past the horizon, a loan keeps its average hazards of this many last months.
+# Past the horizon, a loan starts from its average hazards of this many last months.
 TAIL_MONTHS = 6
 
 # How each of `unobserved_notes` starts.

@@ -15,7 +15,14 @@ from gbst_core.portfolio.columns.tape import Tape
 from gbst_core.portfolio.features import locate_features
 from gbst_core.portfolio.filters import select_loans
 from gbst_core.portfolio.history import History, read_history, read_history_as_trained, summaries
-from gbst_core.portfolio.history.rows import DEFAULTED, PAID, ends_of, last_filled, starts_of
+from gbst_core.portfolio.history.rows import (
+    DEFAULTED,
+    PAID,
+    STATES,
+    ends_of,
+    last_filled,
+    starts_of,
+)
 from gbst_core.portfolio.loan_status import LoanStatus, is_written_off
 from gbst_core.portfolio.mapping import SPELLINGS, Mapping, MappingError
 from gbst_core.portfolio.portfolio import Portfolio, ReadingLog
@@ -71,11 +78,15 @@ class HistoryToday:
             self._log.warnings += tape.log.warnings
 
     def status(
-        self, features: list[str], given: dict[str, str], rate_unit: str | None = None
+        self,
+        features: list[str],
+        given: dict[str, str],
+        rate_unit: str | None = None,
+        with_first: bool = False,
     ) -> LoanStatus:
         """Return each loan's latest snapshot, with its balance, arrears and state there.
 
-        The arguments are those of `read_loan_status`.
+        `with_first` adds its first snapshot. The other arguments are those of `read_loan_status`.
         """
         history, tape = self.history, self.history.tape_at(self.last)
         now, mapping = history.rows.iloc[self.last].reset_index(drop=True), tape.mapping
@@ -104,13 +115,17 @@ class HistoryToday:
             defaulted=defaulted,
             written_off=is_written_off(tape),
             late=False,
+            last_day_of_range=0,
+            months_seen=now["month"] - history.rows["month"].to_numpy()[self.first],
+            months_since_cure=self._months_since_cure(state["cure_date"].to_numpy()),
             months_paid=state["age"] - np.maximum(state["days_past_due"] // 30, 1),
             months_in_default=0.0,  # a default that is still reported is still on the books
         )
         weight = find_column(self._weight, tape.columns) if self._weight else None
         if weight and (tape.numbers(weight) >= 0).all():
             state["weight"] = tape.numbers(weight)
-        status = LoanStatus(book, state, servicing, weight)
+        first = history.at(self.first, features) if with_first else None
+        status = LoanStatus(book, state, servicing, weight, first)
         self._explain(tape, now, status.is_open)
         notes = dict.fromkeys([*book.notes, *self._log.notes, *tape.log.notes])
         warnings = dict.fromkeys([*book.warnings, *self._log.warnings, *tape.log.warnings])
@@ -127,6 +142,17 @@ class HistoryToday:
         first = np.flatnonzero(starts_of(loan))
         order = np.argsort(np.minimum.reduceat(position, first), kind="stable")
         self.first, self.last = first[order], np.flatnonzero(ends_of(loan))[order]
+
+    def _months_since_cure(self, stated: np.ndarray) -> np.ndarray:
+        """Count from the row after the last at 30 days or in default, or from a later cure date."""
+        loan, month, state = (self.history.rows[n].to_numpy() for n in ("loan", "month", "state"))
+        was_late = (state >= STATES.index("30-59")) & (state != PAID)
+        late = last_filled(was_late, loan)[self.last]
+        has_cured = was_late[late] & (late < self.last)
+        cured = np.where(has_cured, month[np.minimum(late + 1, self.last)], np.nan)
+        if self.history.clock.kind == "date":
+            cured = np.fmax(cured, stated)
+        return np.asarray(month[self.last] - cured)
 
     def _is_month_unreported(self) -> bool:
         """Tell whether the as-of date falls before the reports of its own month."""

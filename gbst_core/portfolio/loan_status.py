@@ -4,8 +4,9 @@ Expected loss and PD from today need this beside the features, which are those k
 """
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -30,9 +31,11 @@ from gbst_core.portfolio.features import locate_features, read_model_features
 from gbst_core.portfolio.files.out_of_core import in_use, spill
 from gbst_core.portfolio.filters import select_loans, warn_of_outsiders
 from gbst_core.portfolio.mapping import ROLES, Mapping
+from gbst_core.portfolio.months_behind import BUCKET_DAYS, settle_arrears
 from gbst_core.portfolio.opening import open_tape, read_as_trained
 from gbst_core.portfolio.portfolio import Portfolio
 from gbst_core.portfolio.reader import make_portfolio
+from gbst_core.portfolio.workouts import Workouts, workouts_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,19 +48,33 @@ class LoanStatus:
         The features, ids and terms. Of a history, it has each loan's latest snapshot.
     state : DataFrame
         A row for each loan of `book`. `closed`, `departed` (from a panel, before its last month),
-        `defaulted`, `written_off` and `late` are flags. `months_paid`, `months_in_default` and
-        each of `SERVICING_ROLES` are blank where the file does not say. `weight` is there if every
-        loan has a usable sampling weight. A history's also has `term` and `origination`.
+        `defaulted`, `written_off` and `late` are flags. `months_paid`, `months_in_default`,
+        `months_since_cure` and each of `SERVICING_ROLES` are blank where the file does not say.
+        `last_day_of_range` is 0 unless arrears are only a wide range. `weight` is there if every
+        loan has a usable sampling weight. A history's also has `term`, `origination`, and the
+        `months_seen` since the loan's first row.
     columns : dict of str to str
         The column that was used for each servicing role that has one.
     weight_column : str or None
         The file's sampling weights, if it has those that the mapping names.
+    first_seen : Portfolio or None
+        Of a history, each loan's first snapshot.
+    workouts : Workouts or None
+        What the file's defaults lost, if that was asked for and the file shows it.
     """
 
     book: Portfolio
     state: pd.DataFrame
     columns: dict[str, str]
     weight_column: str | None = None
+    first_seen: Portfolio | None = None
+    workouts: Workouts | None = None
+
+    def take(self, rows: Any) -> "LoanStatus":
+        """Return some of the loans, by position or by a mask."""
+        first = None if self.first_seen is None else self.first_seen.take(rows)
+        book, state = self.book.take(rows), self.state.iloc[rows]
+        return replace(self, book=book, state=state, first_seen=first)
 
     @property
     def term(self) -> pd.Series | None:
@@ -68,6 +85,12 @@ class LoanStatus:
     def origination(self) -> pd.Series | None:
         """The origination dates, where a snapshot's own `origination` is its report date."""
         return self.state.get("origination", self.book.origination)
+
+    @property
+    def shows_arrears(self) -> bool:
+        """Whether the file would show a late loan as late."""
+        is_late = (self.state["days_past_due"] > 0) | (self.state["last_day_of_range"] > 0)
+        return "days_past_due" in self.columns or bool(is_late.any())
 
     @property
     def is_open(self) -> np.ndarray:
@@ -86,6 +109,7 @@ def read_loan_status(
     as_of: str | None = None,
     rate_unit: str | None = None,
     with_features: bool = True,
+    with_workouts: bool = False,
 ) -> LoanStatus:
     """Read a model's features and each loan's present status from a tape.
 
@@ -105,6 +129,8 @@ def read_loan_status(
         The unit of the interest rate, which is otherwise guessed.
     with_features : bool
         Whether to read the features' values, which a caller may have already.
+    with_workouts : bool
+        Whether to read what the defaults lost. A fault there is only a warning.
     """
 
     def read(mapping: Mapping) -> LoanStatus:
@@ -116,7 +142,14 @@ def read_loan_status(
             tape.mapping = mapping.replace(entry=entry, weight=weight)  # a later tape may lack them
             _settle_mapping(tape, features, own, status)
             tape.mapping = tape.mapping.replace(entry=entry, weight=weight)
-            return _read_loans(tape, features, given, own, rate_unit, with_features)
+            current = _read_loans(tape, features, given, own, rate_unit, with_features)
+            try:
+                return replace(
+                    current, workouts=workouts_of(tape, features) if with_workouts else None
+                )
+            except InputError as error:
+                tape.log.warn(f"No LGD was taken from the file. {error}")
+                return current
 
     if own:
         return read(mapping.replace(as_of=as_of or mapping.as_of))
@@ -177,7 +210,12 @@ def _read_loans(
     status = _read_row_status(tape, servicing, states, origination, terms)
     if mapping.weight and ((weight := tape.numbers(mapping.weight)) >= 0).all():
         status["weight"] = weight
-    state = pd.DataFrame(status | read_servicing_values(tape, servicing, rate_unit), copy=False)
+    status |= read_servicing_values(tape, servicing, rate_unit)
+    settle_arrears(tape, servicing.get("days_past_due"), status)
+    status["months_since_cure"] = _months_since(
+        tape, status["cure_date"], servicing.get("cure_date")
+    )
+    state = pd.DataFrame(status, copy=False)
     if mapping.shape == "panel":
         first, last = _panel_rows(tape, state, origination)
     else:
@@ -291,9 +329,24 @@ def _panel_rows(
         slack = 0 if mapping.report_date or month is clock else 1
         state.loc[last.index, "departed"] = month < np.nanmax(month) - slack
         state["months_in_default"] = 0.0  # a default that is still reported is still on the books
+    was_late = ((state["days_past_due"] >= BUCKET_DAYS) | state["defaulted"]).to_numpy()[rows.index]
+    # A loan's cure is at the row after its last late one.
+    cures = rows["clock"].groupby(rows["loan"]).shift(-1).fillna(np.inf)[was_late]
+    cured = cures.groupby(rows["loan"]).last().reindex(last["loan"]).to_numpy()
+    since = np.where(np.isfinite(cured), clock - cured, np.nan)
+    state["months_since_cure"] = state["months_since_cure"].fillna(pd.Series(since, last.index))
     tape.log.note("Each loan's balance, arrears and status come from its latest row.")
     order = np.argsort(first.index.to_numpy())
     return first.index.to_numpy()[order], last.index.to_numpy()[order]
+
+
+def _months_since(tape: Tape, months: np.ndarray, name: str | None) -> np.ndarray:
+    """Return the months from a column's `month_number` to the as-of date, if there is one."""
+    if not name:
+        return months
+    if not (as_of := tape.log.reading.get("as_of") or tape.mapping.as_of):
+        tape.log.warn(f"'{name}' was not used, because the file has no as-of date. Give one.")
+    return spill((month_of(as_of) if as_of else np.nan) - months)
 
 
 def _event_days(tape: Tape, origination: np.ndarray | None) -> pd.DataFrame:

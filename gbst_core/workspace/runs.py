@@ -27,7 +27,7 @@ from gbst_core.utils.progress import Progress, part_of
 from gbst_core.utils.records import to_rows
 from gbst_core.workspace import files, history
 from gbst_core.workspace.jobs.job import Job, Reporter
-from gbst_core.workspace.portfolios import StoredPortfolio
+from gbst_core.workspace.portfolios import StoredPortfolio, Upload
 
 if TYPE_CHECKING:
     from gbst_core.models.base import LifetimeModel
@@ -227,6 +227,7 @@ def adoption_mark(portfolio: StoredPortfolio, split: Split, label: str) -> dict[
 
 def train(run: Run, reporter: Reporter) -> None:
     """Train the models that have no result yet, and store each as it finishes."""
+    from gbst_core.models.experience import Evidence
     from gbst_core.models.warm_up import warm_up
 
     plan, book = run.plan, run._portfolio().load()
@@ -236,6 +237,8 @@ def train(run: Run, reporter: Reporter) -> None:
     split = run.split()
     reporter(Progress(len(run.finished_models()) / len(plan.models), "Getting ready"))
     warm_up(plan.models)  # or the leaderboard would count compiling as training
+    upload = Upload(run.project_folder / "uploads" / run._portfolio().upload_id)
+    evidence = Evidence.read(book, upload.path) if upload.folder.is_dir() else Evidence(book)
 
     for position, name in enumerate(plan.models):
         if name in run.finished_models():
@@ -245,6 +248,8 @@ def train(run: Run, reporter: Reporter) -> None:
         result = run_model(book, plan, split, name, progress)
         if run.suspicion() is None and (leakage := suspect(book, plan, split, result, progress)):
             files.write_record(run.folder / "suspicion.json", {"suspicion": leakage.to_dict()})
+        if result.model is not None:
+            evidence.teach(result.model)
         reporter.flush()
         _store_result(run, book, result)
 

@@ -246,3 +246,16 @@ def test_an_id_finds_the_latest_snapshot_though_the_sample_lacks_it(world, loans
     dates = rows.groupby("loan_id")["report_date"].max().iloc[:60]
     found = [name_row(loans.joined, find_loan(loans.joined, loan)) for loan in dates.index]
     assert found == [f"Loan {loan} at {date[:7]}" for loan, date in dates.items()]
+
+
+def test_a_loan_is_staged_against_what_its_first_row_expected_and_after_a_cure(world, tmp_path):
+    losses = run("ecl", world, tmp_path, None, "--lgd", "0.5").loc[world.today.index]
+    late = world.truth[world.truth["days_past_due"] >= 30].groupby("loan_id")["report_date"].max()
+    cured = world.today.index.isin(late.index[late >= "2024-09"]) & (losses["days_past_due"] <= 30)
+    assert losses["stage_reason"][cured].isin(["Probation", "Past the term"]).mean() > 0.9
+    assert (losses["stage_reason"][~cured] != "Probation").all()
+
+    # The truth says whose risk has risen: those who have missed a payment, and few others.
+    slipped, is_clean = world.today["state"] == 1, world.today["state"] == -6
+    assert (losses["stage"][slipped] == 2).mean() > 0.6
+    assert (losses["stage_reason"][is_clean] == "Rise in PD").mean() < 0.03

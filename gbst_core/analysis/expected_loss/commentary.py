@@ -9,9 +9,11 @@ import pandas as pd
 
 from gbst_core.analysis.expected_loss.exposures import TREATMENTS, Fallbacks
 from gbst_core.analysis.expected_loss.settings import Settings
+from gbst_core.analysis.expected_loss.staging import MIN_YEARLY_RISE
+from gbst_core.models.lgd import LgdEstimate
 from gbst_core.portfolio.columns.servicing import SERVICING_ROLES, match_name
-from gbst_core.portfolio.history.summaries import ARREARS
 from gbst_core.portfolio.loan_status import LoanStatus
+from gbst_core.portfolio.months_behind import bucket_label
 from gbst_core.utils.formatting import format_count, format_list, format_money
 
 if TYPE_CHECKING:
@@ -24,7 +26,11 @@ _DEFAULTS_SETTING = "'Defaults without a balance' (under Stages, or --defaults-w
 
 
 def findings(
-    totals: dict[str, float], settings: Settings, model: LifetimeModel, fallbacks: Fallbacks
+    totals: dict[str, float],
+    settings: Settings,
+    model: LifetimeModel,
+    fallbacks: Fallbacks,
+    illustrative: list[str],
 ) -> list[str]:
     """State the result. The first sentence is the provision, with any reason not to book it."""
     read = format_count(int(totals["loans_read"]), "loan")
@@ -36,6 +42,13 @@ def findings(
         f"{totals['coverage']:.2%} of {format_money(totals['exposure'])} owed on "
         f"{totals['loans']:,} of the {read} read."
     ]
+    if settings.overlay:
+        headline.append(
+            f"With a management overlay of {format_money(settings.overlay)} it is "
+            f"{format_money(totals['with_overlay'])}."
+        )
+    if illustrative:
+        headline.append(f"The figure is illustrative, because {format_list(illustrative)}.")
     unknown_share = totals["unknown_default_provision"] / (totals["provision"] or 1)
     do_not_book = unknown_share >= _MUCH_UNKNOWN
     if totals["unknown_defaults"]:
@@ -50,9 +63,16 @@ def findings(
         " ".join(headline),
         f"The 12-month loss is {format_money(totals['ecl_12m'])} and the lifetime loss "
         f"{format_money(totals['ecl_lifetime'])}.",
+        f"With the uncertainty of PD{' and LGD' if fallbacks.experience.lgd else ' alone'}, the "
+        f"provision's 95% range is {format_money(totals['provision_low'])} to "
+        f"{format_money(totals['provision_high'])}.",
         f"{totals['extrapolated_share']:.1%} of the provision, and "
         f"{totals['lifetime_extrapolated_share']:.1%} of the lifetime loss, rests on months past "
-        f"the model's horizon of {model.horizon_}.",
+        + (
+            f"the model's horizon of {model.horizon_}."
+            if fallbacks.last_month_learned == model.horizon_
+            else f"the {fallbacks.last_month_learned} that the model has seen."
+        ),
     ]
     if model.n_causes_ > 1:
         sentences.append(
@@ -62,8 +82,33 @@ def findings(
     return sentences
 
 
+def why_illustrative(
+    model: LifetimeModel,
+    current: LoanStatus,
+    settings: Settings,
+    fallbacks: Fallbacks,
+    treated: pd.DataFrame,
+    totals: dict[str, float],
+) -> list[str]:
+    """List the inputs that are missing from a provision that could be booked, as clauses."""
+    reasons, loans = [], treated["loans"]
+    is_stated = fallbacks.roles & {"lgd", "lgd_segment"} and not loans["no_lgd"]
+    if totals["loans"] and settings.lgd is None and not (fallbacks.experience.lgd or is_stated):
+        reasons.append("LGD is a placeholder")
+    if loans["late_without_pd"] and not fallbacks.sees_arrears:
+        reasons.append("late loans have no PD of their own")
+    is_blind = model.metadata_.get("reporting_lag") and not current.shows_arrears
+    if is_blind and (current.state["age"][current.is_open] > 0).any():
+        reasons.append("the file does not show which loans have already stopped paying")
+    return reasons
+
+
 def assumptions(
-    current: LoanStatus, settings: Settings, fallbacks: Fallbacks, has_scale: bool
+    current: LoanStatus,
+    settings: Settings,
+    fallbacks: Fallbacks,
+    treated: pd.DataFrame,
+    has_scale: bool,
 ) -> list[str]:
     """List every rule and input that an auditor needs to reproduce the provision."""
     used = current.columns
@@ -73,12 +118,14 @@ def assumptions(
     term = (
         f"{fallbacks.horizon} months left" if fallbacks.term is None else f"{fallbacks.term} months"
     )
-    given, beyond = "the loan's age", f"month {fallbacks.horizon} on book"
-    if behavioural := current.book.mapping.behavioural:
+    given, behavioural = "the loan's age", current.book.mapping.behavioural
+    if behavioural:
         given = "how the loan stands at its latest row: the model's months count from there"
-        beyond = f"{fallbacks.horizon} months ahead"
+    estimate = fallbacks.experience.lgd if treated["loans"]["lgd_estimated"] else None
     sentences = [
-        describe_lgd(settings, used),
+        describe_lgd(settings, used, estimate),
+        *(estimate.sentences[1:] if estimate else []),
+        *_describe_late_pd(settings, fallbacks),
         f"Columns used. {columns}.",
         *(note for note in current.book.notes if note not in current.book.warnings),
         f"Exposure follows the {settings.schedule} schedule from "
@@ -86,11 +133,11 @@ def assumptions(
         f"Prepayment is counted once, in the marginal PD, which is conditional on {given}.",
         "A default loses LGD × the principal owed at the start of its month, and is discounted "
         "from that month's end at a twelfth of the loan's yearly rate per month.",
-        f"Past {beyond}, a loan keeps its average monthly chances of "
-        f"default and prepayment over the model's last {min(6, fallbacks.horizon)} months.",
+        _describe_later_months(fallbacks, behavioural),
         f"Stage 2 is more than {settings.stage_2_days} days past due. Stage 3 is default, or "
         f"{settings.stage_3_days} days or more, and carries LGD × balance, undiscounted."
         + (f" '{used['stage']}' overrides the days." if "stage" in used else ""),
+        *_describe_probation(current, settings),
         _describe_rule_for_defaults(settings, fallbacks),
         "Every loan carries its lifetime loss (CECL)."
         if settings.cecl
@@ -104,9 +151,34 @@ def assumptions(
             f"A loan is also in stage 2 if {now} is at least {settings.pd_ratio:g} times "
             f"'{used['origination_pd']}' on the same basis."
         )
+    elif current.first_seen is not None:
+        sentences.append(
+            f"A loan is also in stage 2 if its PD over the months left is, per year, at least "
+            f"{settings.pd_ratio:g} times and {100 * MIN_YEARLY_RISE:g} points above what its "
+            "first "
+            "row gives for the same months."
+        )
     else:
         sentences.append(
             "No lifetime PD at origination is given, so none is staged by a rise in PD."
+        )
+    if treated["loans"]["credit_line"]:
+        sentences.append(
+            f"A card or credit line owes its balance and {settings.drawn_share:.0%} of the rest of "
+            f"'{used['limit']}', for {settings.credit_line_months} months or until its term. In "
+            "stage 3 it owes its balance."
+        )
+    experience = fallbacks.experience
+    basis = f"measured on {experience.years} years" if experience.years > 1 else "assumed"
+    sentences.append(
+        f"For the range, a coming year's default rate strays from the model's with a standard "
+        f"deviation of {experience.pd_spread:.0%} ({basis}). It keeps each loan in its stage, and "
+        "does not cover a downturn worse than the training file's."
+    )
+    if settings.overlay:
+        sentences.append(
+            f"The overlay of {format_money(settings.overlay)} is in no loan's provision. Its "
+            f"reason: {settings.overlay_reason.strip()}"
         )
     if "grade" not in used:
         by_scale = f"the Validation page's, by PD {'today' if behavioural else 'at origination'}"
@@ -142,8 +214,20 @@ def warnings(
             f"Taken as written off, with no provision: {format_count(settled, 'default')} with no "
             f"current balance. If they are still on the books, change {_DEFAULTS_SETTING}."
         )
-    if placeholder := placeholder_lgd_warning(settings, current.columns, current.book.columns):
+    if (estimate := fallbacks.experience.lgd) is not None:
+        sentences += estimate.warnings if treated["loans"]["lgd_estimated"] else []
+    elif placeholder := placeholder_lgd_warning(settings, current.columns, current.book.columns):
         sentences.append(placeholder)
+    if (lines := treated["loans"]["credit_line"]) and settings.conversion_factor is None:
+        sentences.append(
+            f"The conversion factor of {settings.drawn_share:.0%} is assumed, for "
+            f"{format_count(int(lines), 'credit line')}. Give your own."
+        )
+    elif "limit" in fallbacks.roles and not lines and totals["loans"]:
+        sentences.append(
+            f"'{current.columns['limit']}' was not used, as the loans have terms. If they are "
+            "credit lines, name it as their limit."
+        )
     if settings.lgd_by_segment:
         present = {str(label).casefold() for label in state["lgd_segment"].unique()}
         segments = settings.lgd_by_segment
@@ -153,7 +237,7 @@ def warnings(
         sentences.append(
             "No interest rate was found, so losses are not discounted. Name its column."
         )
-    if fallbacks.term is None and totals["loans"]:
+    if fallbacks.term is None and totals["loans"] > lines:
         sentences.append(
             f"The file has no terms, so each loan is taken to have {fallbacks.horizon} months "
             "left, which sets its scheduled balances. Give the usual term ('Term where blank', or "
@@ -163,13 +247,15 @@ def warnings(
         if warn and (number := int(treated["loans"][key])):
             sentences.append(f"{text} ({format_count(number, 'loan')}).")
     behavioural = current.book.mapping.behavioural
-    sees_arrears = behavioural and ARREARS in model.schema_.names
-    if (late := int(treated["loans"]["late"])) and not sees_arrears:
+    if (late := int(treated["loans"]["late_without_pd"])) and not fallbacks.sees_arrears:
         sentences.append(
             f"The model does not see arrears, so PD is likely too low for the "
             f"{format_count(late, 'late loan')} in stages 1 and 2, owing "
-            f"{format_money(treated['exposure']['late'])}."
+            f"{format_money(treated['exposure']['late_without_pd'])}. Give their PD by days past "
+            "due (--late-pd), or train on a history or on a tape with more late loans."
         )
+    if settings.late_pd and fallbacks.sees_arrears:
+        sentences.append("The model sees arrears, so your PDs for late loans were not used.")
     has_other_rule = fallbacks.roles & {"stage", "origination_pd"}
     unstaged = state["days_past_due"].isna().all() and not has_other_rule
     if unstaged and (state["age"] > 0).any() and not settings.cecl:
@@ -178,8 +264,8 @@ def warnings(
         )
     if totals["extrapolated_share"] > _MUCH_EXTRAPOLATED:
         sentences.append(
-            f"{totals['extrapolated_share']:.0%} of the provision is extrapolated. If the data "
-            "allow it, train with a longer horizon."
+            f"{totals['extrapolated_share']:.0%} of the provision is extrapolated, past the "
+            "months that the model has seen. If you have older loans, train on those too."
         )
     if model.n_causes_ == 1:
         sentences.append("The model has no prepayment. If loans do prepay, the loss is overstated.")
@@ -192,12 +278,17 @@ def warnings(
     return list(dict.fromkeys([*sentences, *current.book.warnings, *model.notes_]))
 
 
-def describe_lgd(settings: Settings, columns: Mapping[str, str]) -> str:
+def describe_lgd(
+    settings: Settings, columns: Mapping[str, str], estimate: LgdEstimate | None = None
+) -> str:
     """Say where each loan's LGD comes from. `columns` are those used, by role."""
     sources = [f"from '{columns['lgd']}'"] if "lgd" in columns else []
     if by_segment := settings.lgd_by_segment:
         shares = ", ".join(f"{segment} {100 * lgd:g}%" for segment, lgd in by_segment.items())
         sources.append(f"by '{columns['lgd_segment']}' ({shares})")
+    if estimate is not None:
+        stated = f"LGD is {', or else '.join(sources)}, or else estimated. " if sources else ""
+        return stated + estimate.sentences[0]
     lgd = ", or else ".join([*sources, f"{100 * settings.constant_lgd:g}%"])
     return f"LGD is {lgd}{'' if sources else ' for every loan'}."
 
@@ -213,6 +304,66 @@ def placeholder_lgd_warning(
         f"LGD of {settings.constant_lgd:.0%} is a placeholder, not an estimate, and the provision "
         f"is proportional to it. Give your own{f', or use {column!r}' if column else ''}."
     )
+
+
+def _describe_late_pd(settings: Settings, fallbacks: Fallbacks) -> list[str]:
+    """Name the source of the late loans' PD."""
+    if fallbacks.sees_arrears:
+        return ["Late loans' PD is from the behavioural model, which sees their arrears."]
+    sentences, pipeline = [], fallbacks.experience.late
+    if settings.late_pd:
+        table = ", ".join(f"{days}: {100 * chance:g}%" for days, chance in settings.late_pd.items())
+        sentences.append(f"Late loans' PD is from your table by days past due ({table}).")
+    if pipeline:
+        table = ", ".join(
+            f"{bucket_label(bucket)}: {chance:.0%}"
+            for bucket, chance in enumerate(pipeline.chances, 1)
+        )
+        sentences.append(
+            f"{'Other late' if sentences else 'Late'} loans' PD is from the pipeline of "
+            f"{'the training file' if fallbacks.is_late_pd_carried else 'this tape'}, by the net "
+            f"flow method: about {pipeline.flow:,.0f} loans a month stop paying for good, and "
+            f"{sum(pipeline.loans):,.0f} were late. By days past due it is {table}."
+        )
+    if sentences:
+        sentences.append(
+            "That is the chance of default without catching up, and is put in the first month. A "
+            "loan that catches up has the model's PD. Both also hold for a loan that is in stage "
+            "3 by its days alone."
+        )
+    if pipeline and pipeline.lead:
+        sentences.append(
+            f"A default takes about {pipeline.lead} months of arrears, so in the next "
+            f"{pipeline.lead} the model's hazard counts only for the {pipeline.sudden_share:.0%} "
+            "of "
+            "defaults that the late loans do not account for."
+        )
+    return sentences
+
+
+def _describe_later_months(fallbacks: Fallbacks, behavioural: bool) -> str:
+    horizon, learned = fallbacks.horizon, fallbacks.last_month_learned
+    beyond = f"{horizon} months ahead" if behavioural else f"month {horizon} on book"
+    last = f"the model's last {min(6, horizon)} months"
+    average = f"its average monthly chances of default and prepayment over {last}"
+    if learned == horizon:
+        return f"Past {beyond}, a loan keeps {average}."
+    return (
+        f"Past {beyond}, a loan starts from {average}. They move with the month and with the share "
+        f"of the term that has gone, as the training loans' did up to month {learned}. After that "
+        "only the share moves them."
+    )
+
+
+def _describe_probation(current: LoanStatus, settings: Settings) -> list[str]:
+    if not settings.probation_months:
+        return []
+    if current.state["months_since_cure"].isna().all():
+        return ["The file shows no cures, so no loan is on probation."]
+    return [
+        f"A loan stays in stage 2 for {format_count(settings.probation_months, 'month')} after a "
+        "cure."
+    ]
 
 
 def _describe_weights(column: str, totals: dict[str, float]) -> str:

@@ -1,16 +1,27 @@
 """Each loan's exposure, life, rate, LGD and stage, and how gaps in the file were treated."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from gbst_core.analysis.expected_loss.settings import Settings
+from gbst_core.analysis.expected_loss.staging import assign_stages
+from gbst_core.models.experience import Experience
+from gbst_core.models.late_loans import LatePD
+from gbst_core.models.lgd import LgdEstimate
 from gbst_core.models.reading import months_elapsed
 from gbst_core.portfolio.columns.servicing import share_owed
 from gbst_core.portfolio.history.snapshots import MIN_LATE_MONTHS
+from gbst_core.portfolio.history.summaries import ARREARS
 from gbst_core.portfolio.loan_status import LoanStatus
+from gbst_core.portfolio.months_behind import buckets_of
+
+if TYPE_CHECKING:
+    from gbst_core.models.base import LifetimeModel
 
 MAX_RATE = 10.0
 # What was done with a loan, and whether that calls for a warning.
@@ -33,6 +44,7 @@ TREATMENTS = {
     "no_rate": ("Rate blank, negative or above 1,000%: assumed rate", True),
     "no_lgd": ("No LGD in the column or for the segment: constant LGD", True),
     "overdue": ("Past the term and still open: whole balance at risk, at least stage 2", True),
+    "credit_line": ("Card or credit line: the balance and part of the undrawn limit", False),
     "no_days": ("Days past due blank: not staged by arrears", True),
     "no_stage": ("Stage blank: staged by the other rules", True),
     "lenient": ("The stage column is milder than the arrears: the column was followed", True),
@@ -49,10 +61,23 @@ class Fallbacks:
     horizon: int
     roles: frozenset[str]  # those for which the file has a column
     is_history: bool  # most of its loans are paid off, as they never are in today's book
+    last_month_learned: int
+    experience: Experience  # with no LGD if the analyst gave one, and late PD only if it applies
+    sees_arrears: bool
+    is_late_pd_carried: bool  # by the model, and not measured on this tape
 
     @classmethod
-    def of(cls, current: LoanStatus, settings: Settings, horizon: int) -> "Fallbacks":
-        """Take the rate and the term from the settings, or else the file's medians."""
+    def of(
+        cls,
+        current: LoanStatus,
+        settings: Settings,
+        model: LifetimeModel,
+        lgd: LgdEstimate | None = None,
+    ) -> Fallbacks:
+        """Take the rate and the term from the settings, or else the file's medians.
+
+        `lgd` goes before the model's own estimate.
+        """
         rates, terms = current.state["rate"], current.term
         rates = rates[rates.between(0, MAX_RATE)]
         rate = settings.missing_rate
@@ -61,8 +86,23 @@ class Fallbacks:
         term = settings.missing_term
         if term is None and terms is not None and terms.notna().any():
             term = int(np.ceil(terms.median()))
-        is_history = bool(current.state["closed"].mean() > 0.5)
-        return cls(rate, term, horizon, frozenset(current.columns), is_history)
+        carried = Experience.of(model)
+        sees_arrears = current.book.mapping.behavioural and ARREARS in model.schema_.names
+        late = None
+        if not current.book.mapping.behavioural and current.shows_arrears:
+            late = carried.late or LatePD.measure(model, current)
+        lgd = (lgd or carried.lgd) if settings.lgd is None else None
+        return cls(
+            rate,
+            term,
+            model.horizon_,
+            frozenset(current.columns),
+            bool(current.state["closed"].mean() > 0.5),
+            model.last_month_learned,
+            replace(carried, lgd=lgd, late=late),
+            sees_arrears,
+            carried.late is not None,
+        )
 
 
 class Exposures(NamedTuple):
@@ -80,12 +120,25 @@ class Exposures(NamedTuple):
     stage: np.ndarray
     stage_reason: np.ndarray
     stage_given: np.ndarray
+    credit_line: np.ndarray
+    is_lgd_estimated: np.ndarray
+    buckets: np.ndarray  # of arrears, as `buckets_of` gives them
+    late_pd: np.ndarray  # the chance of default without catching up, or NaN for the model's PD
 
     @property
     def live(self) -> np.ndarray:
         return self.exposure > 0
 
-    def take(self, rows: np.ndarray) -> "Exposures":
+    @property
+    def impaired(self) -> np.ndarray:
+        """Which loans lose LGD × balance. One that is only late may still catch up."""
+        return np.asarray((self.stage == 3) & np.isnan(self.late_pd))
+
+    def provided_for(self, months: int, cecl: bool) -> np.ndarray:
+        """Return which of the months ahead each loan's provision covers."""
+        return np.asarray(((self.stage > 1) | cecl)[:, None] | (np.arange(months) < 12))
+
+    def take(self, rows: np.ndarray) -> Exposures:
         return Exposures(*(values[rows] for values in self))
 
 
@@ -102,6 +155,10 @@ def prepare_loans(
     terms = current.term
     term = np.full(len(age), np.nan) if terms is None else np.ceil(terms.to_numpy(float))
     no_term = np.isnan(term)
+    # A limit that was only guessed may be another account's, in a tape of loans with terms.
+    credit_line = (state["limit"] > 0) & (no_term | bool(settings.columns.get("limit")))
+    term = np.where(credit_line, np.fmin(term, age + settings.credit_line_months), term)
+    no_term &= ~credit_line
     assumed = age + fallbacks.horizon if fallbacks.term is None else fallbacks.term
     term = np.where(no_term, np.where(assumed > age, assumed, age + settings.overdue_months), term)
     overdue = age > term
@@ -118,7 +175,12 @@ def prepare_loans(
     blank = np.isnan(balance)
     exposure = np.where(blank, np.where(state["written_off"] & defaulted, 0, scheduled), balance)
     gone = state["closed"] | state["departed"]
-    exposure = np.where(gone, 0.0, np.maximum(exposure, 0))
+    stage, reason, stage_by_arrears = assign_stages(state, overdue, settings)
+    exposure = np.maximum(np.where(credit_line, balance, exposure), 0)
+    # A line in stage 3 is blocked, and one past its term has expired.
+    can_draw = credit_line & (stage < 3) & ~overdue
+    undrawn = np.where(can_draw, np.maximum(state["limit"] - exposure, 0), 0)
+    exposure = np.where(gone, 0.0, exposure + settings.drawn_share * undrawn)
     off_the_books = _is_off_the_books(state["months_in_default"], settings, fallbacks)
     settled = blank & defaulted & (exposure > 0) & off_the_books
     written_off, exposure = np.where(settled, exposure, 0.0), np.where(settled, 0.0, exposure)
@@ -127,17 +189,26 @@ def prepare_loans(
     lgd = _stated_lgd(current.state, settings)
     no_lgd = np.isnan(lgd)
     lgd = np.where(no_lgd, settings.constant_lgd, lgd)
-    stage, reason, stage_by_arrears = _assign_stages(state, overdue, settings)
-    stage_given = ~np.isnan(state["stage"])
+    is_estimated = no_lgd & (fallbacks.experience.lgd is not None)
+    if (estimate := fallbacks.experience.lgd) is not None:
+        lgd[no_lgd] = estimate.mean
+        if estimate.is_by_loan and len(rows := np.flatnonzero(no_lgd & live)):
+            features = current.book.features.iloc[rows]
+            lgd[rows] = estimate.predict(features, exposure[rows], amount[rows], age[rows])
+    stage_given, buckets = ~np.isnan(state["stage"]), buckets_of(current.state)
+    late_pd = np.full(len(age), np.nan)
+    if not fallbacks.sees_arrears:
+        late_pd = _late_pd(days, buckets, stage, settings, fallbacks.experience.late)
+        late_pd[defaulted | (state["stage"] == 3)] = np.nan
 
-    running = live & (stage < 3)
+    running = live & ((stage < 3) | ~np.isnan(late_pd))
     treatments = {
         "closed": state["closed"] & ~(balance > 0),
         "closed_owing": state["closed"] & (balance > 0),
         "departed": state["departed"] & ~state["closed"],
         "written_off": ~gone & defaulted & (exposure == 0) & ~(balance < 0) & ~settled,
-        "zero": ~gone & ~defaulted & (balance == 0),
-        "negative": ~gone & (balance < 0),
+        "zero": ~gone & ~defaulted & (balance == 0) & ~live,
+        "negative": ~gone & (balance < 0) & ~live,
         "unmeasured": np.isnan(exposure),
         "scheduled": live & blank & ((age > 0) | ("balance" in fallbacks.roles)),
         "default_unknown": live & blank & defaulted,
@@ -147,14 +218,32 @@ def prepare_loans(
         "no_rate": running & no_rate,
         "no_lgd": live & no_lgd & bool(fallbacks.roles & {"lgd", "lgd_segment"}),
         "overdue": running & overdue,
+        "credit_line": live & credit_line,
         "no_days": running & np.isnan(days) & ("days_past_due" in fallbacks.roles),
         "no_stage": running & ~stage_given & ("stage" in fallbacks.roles),
         "lenient": live & (stage < stage_by_arrears),
         "cut": np.full(len(age), False),  # known only once the scenarios are projected
     }
     months = age, months_elapsed(current.book, age), term, life, overdue
-    loans = Exposures(exposure, *months, rate, lgd, written_off, stage, reason, stage_given)
-    return loans, treatments
+    stages, others = (stage, reason, stage_given), (credit_line, is_estimated, buckets, late_pd)
+    return Exposures(exposure, *months, rate, lgd, written_off, *stages, *others), treatments
+
+
+def _late_pd(
+    days: np.ndarray,
+    buckets: np.ndarray,
+    stage: np.ndarray,
+    settings: Settings,
+    pipeline: LatePD | None,
+) -> np.ndarray:
+    """Return each late loan's chance from the analyst's table, or else the pipeline, or NaN."""
+    chance = np.full(len(days), np.nan)
+    if pipeline is not None:
+        chance = pipeline.chance_of(buckets)
+        chance[(buckets[:, 0] > len(pipeline.chances)) & (stage < 3)] = pipeline.chances[-1]
+    for first, last, given in settings.late_ranges:
+        chance[(days >= first) & (days <= last)] = given
+    return chance
 
 
 def _stated_lgd(state: pd.DataFrame, settings: Settings) -> np.ndarray:
@@ -165,28 +254,6 @@ def _stated_lgd(state: pd.DataFrame, settings: Settings) -> np.ndarray:
     by_label = {key.strip().casefold(): share for key, share in settings.lgd_by_segment.items()}
     labels = state["lgd_segment"].astype(object).fillna("").str.casefold()
     return np.where(np.isnan(lgd), labels.map(by_label).to_numpy(float), lgd)
-
-
-def _assign_stages(
-    state: dict[str, np.ndarray], overdue: np.ndarray, settings: Settings
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return each loan's stage, its reason, and the stage that arrears alone would give."""
-    days = state["days_past_due"]
-    conditions, stages, reasons = zip(  # the first rule that holds decides
-        (state["defaulted"], 3, "In default"),
-        (~np.isnan(state["stage"]), state["stage"], "Stage column"),
-        (days >= settings.stage_3_days, 3, "Days past due"),
-        (days > settings.stage_2_days, 2, "Days past due"),
-        (state["late"] & np.isnan(days), 2, "Late by status"),
-        (overdue, 2, "Past the term"),
-        strict=True,
-    )
-    rule = np.select(conditions, range(len(reasons)), -1)
-    return (
-        np.select(conditions, stages, 1).astype(int),
-        np.array([*reasons, "Performing"], object)[rule],
-        np.select(conditions[2:], stages[2:], 1),
-    )
 
 
 def _is_off_the_books(

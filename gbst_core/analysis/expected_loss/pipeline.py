@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,21 +11,24 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.analysis.expected_loss import commentary
-from gbst_core.analysis.expected_loss.exposures import Fallbacks, prepare_loans
+from gbst_core.analysis.expected_loss.exposures import Fallbacks
 from gbst_core.analysis.expected_loss.provisions import (
     PD_BANDS,
+    MonthsAhead,
     measure_block,
-    project_scenarios,
-    take_loans,
+    project_loans,
 )
 from gbst_core.analysis.expected_loss.results import Result, make_tables, make_totals
 from gbst_core.analysis.expected_loss.settings import Settings
+from gbst_core.analysis.expected_loss.uncertainty import measure_uncertainty
 from gbst_core.errors import InputError
+from gbst_core.models.lgd import LgdEstimate, estimate_lgd
 from gbst_core.models.reading import input_notes, mapping_for
 from gbst_core.portfolio.files.out_of_core import release
 from gbst_core.portfolio.history_status import HistoryToday
 from gbst_core.portfolio.loan_status import LoanStatus, read_loan_status
 from gbst_core.portfolio.mapping import MappingLike
+from gbst_core.portfolio.workouts import read_workouts
 from gbst_core.utils.progress import Progress, ProgressCallback, ignore_progress
 from gbst_core.utils.threads import row_blocks
 
@@ -55,7 +59,7 @@ def read_loans(
         A fitted model with a horizon of at least two months.
     path : str or Path
         The tape. Of a panel, each loan's latest row gives its state, and for a behavioural model
-        its features too.
+        its features too. If neither the model nor the settings have an LGD, its losses are read.
     settings : Settings
         Its `columns`, `status`, `as_of` and `rate_unit` say how to read the state.
     mapping : Mapping, dict or path, optional
@@ -87,11 +91,14 @@ def read_loans(
         raise InputError(ONE_PERIOD)
     reading, own = mapping_for(model, mapping, applicants), mapping is not None
     features = list(model.feature_names_in_)
+    needs_losses = settings.lgd is None and not model.metadata_.get("lgd")
     if reading.behavioural:
         if settings.status is not None and settings.status != reading.status:
             reading = reading.replace(status=settings.status, statuses={}, codes_guessed=False)
         today = HistoryToday(path, reading, applicants, settings.as_of, own)
-        current = today.status(features, settings.columns, settings.rate_unit)
+        current = today.status(features, settings.columns, settings.rate_unit, with_first=True)
+        if needs_losses:
+            current = _with_workouts(current, path, features, applicants)
     else:
         current = read_loan_status(
             path,
@@ -102,6 +109,7 @@ def read_loans(
             status=settings.status,
             as_of=settings.as_of,
             rate_unit=settings.rate_unit,
+            with_workouts=needs_losses,
         )
     if not {"balance", "amount"} & set(current.columns):
         raise InputError(
@@ -119,6 +127,9 @@ def expected_loss(
     progress: ProgressCallback = ignore_progress,
     scale: Scale | None = None,
     loans_at_once: int | None = None,
+    *,
+    lgd: LgdEstimate | None = None,
+    months: Callable[[pd.DataFrame, MonthsAhead], object] | None = None,
 ) -> Result:
     """Compute the provision for the loans on book, under IFRS 9 or CECL.
 
@@ -144,6 +155,11 @@ def expected_loss(
         bands of 12-month PD. A grade column in the file goes before both.
     loans_at_once : int, optional
         The size of a block, which bounds memory and changes no loan's figures.
+    lgd : LgdEstimate, optional
+        From a separate file of past losses. It goes before the model's estimate and the tape's
+        own, and after any LGD in `settings`.
+    months : callable, optional
+        Called with each block's table and what is expected of its loans in each month ahead.
 
     Returns
     -------
@@ -163,14 +179,19 @@ def expected_loss(
     >>> totals["provision"] == totals["ecl_12m"] < totals["ecl_lifetime"]
     True
     """
-    fallbacks, count = Fallbacks.of(current, settings, model.horizon_), len(current.book)
+    if lgd is None and settings.lgd is None and current.workouts is not None:
+        lgd = estimate_lgd(current.workouts)
+    fallbacks, count = Fallbacks.of(current, settings, model, lgd), len(current.book)
     sums: dict[str, pd.DataFrame] = {}
     worked: pd.Series | None = None  # its name is its row in the file
     for rows in row_blocks(count, loans_at_once or _block_size(current, settings, fallbacks)):
         progress(Progress(rows.start / count, "Projecting the loans"))
-        block = take_loans(current, rows)
-        table, block_sums = measure_block(model, block, settings, fallbacks, scale)
+        block = current.take(rows)
+        projection = project_loans(model, block, settings, fallbacks)
+        table, block_sums = measure_block(model, block, projection, settings, fallbacks, scale)
         write(table)
+        if months:
+            months(table, projection.months_ahead())
         release()
         for name, part in block_sums.items():
             sums[name] = sums[name].add(part, fill_value=0) if name in sums else part
@@ -186,18 +207,40 @@ def expected_loss(
             f"No open loan in stage 1 or 2 has the id '{settings.worked_loan}'. Choose another "
             "to work month by month."
         )
-    totals = make_totals(sums, count)
-    warnings = commentary.warnings(model, current, settings, fallbacks, sums["treatment"], totals)
+    totals, treated = make_totals(sums, count, settings.overlay), sums["treatment"]
+    low, high, sensitivity = measure_uncertainty(
+        model, current, settings, fallbacks, totals["provision"], sums["parts"].sum()
+    )
+    totals |= {"provision_low": low, "provision_high": high}
+    warnings = commentary.warnings(model, current, settings, fallbacks, treated, totals)
+    illustrative = commentary.why_illustrative(model, current, settings, fallbacks, treated, totals)
     return Result(
         settings,
         current.columns,
         totals,
-        make_tables(sums, settings, scale.names if scale else PD_BANDS),
-        commentary.findings(totals, settings, model, fallbacks),
-        commentary.assumptions(current, settings, fallbacks, scale is not None),
+        make_tables(sums, settings, scale.names if scale else PD_BANDS)
+        | {"sensitivity": sensitivity},
+        commentary.findings(totals, settings, model, fallbacks, illustrative),
+        commentary.assumptions(current, settings, fallbacks, treated, scale is not None),
         warnings + input_notes(model, _modelled(current)),
         None if worked is None else _worked_loan(model, current, worked, settings, fallbacks),
+        illustrative,
+        fallbacks.experience.lgd if treated["loans"]["lgd_estimated"] else None,
     )
+
+
+def _with_workouts(
+    current: LoanStatus, path: str | Path, features: list[str], applicants: str | Path | None
+) -> LoanStatus:
+    """Add a history's losses. A fault in them is only a warning."""
+    book = current.book
+    try:
+        return replace(
+            current, workouts=read_workouts(path, book.mapping, features, None, applicants)
+        )
+    except InputError as error:
+        warnings = [*book.warnings, f"No LGD was taken from the file. {error}"]
+        return replace(current, book=replace(book, warnings=warnings))
 
 
 def _modelled(current: LoanStatus) -> Portfolio:
@@ -211,6 +254,7 @@ def _block_size(current: LoanStatus, settings: Settings, fallbacks: Fallbacks) -
     if settings.scenarios:
         return _MIN_BLOCK_LOANS
     longest = max(fallbacks.horizon, fallbacks.term or 0, settings.overdue_months)
+    longest = max(longest, settings.credit_line_months)
     if current.term is not None:
         longest = int(np.fmax(longest, current.term.max()))
     return max(_MIN_BLOCK_LOANS, _BLOCK_LOAN_MONTHS // max(longest, 60))
@@ -224,13 +268,13 @@ def _worked_loan(
     fallbacks: Fallbacks,
 ) -> dict[str, Any]:
     """Return one loan's inputs and its months under each scenario, for the workbook."""
-    alone = take_loans(current, [row.name])
-    loan, _ = prepare_loans(alone, settings, fallbacks)
+    alone = current.take([row.name])
+    loan, _, _, paths = project_loans(model, alone, settings, fallbacks)
     scenarios = []
-    for path in project_scenarios(model, alone, loan, settings):
-        owed_in_full = loan.overdue[0] and np.ptp(path.months.exposure) == 0
+    for path in paths:
+        owed_in_full = path.loans.overdue[0] or loan.credit_line[0]
         scenarios.append(
-            {"name": path.name, "weight": path.weight, "life": int(path.life[0])}
+            {"name": path.name, "weight": path.weight, "life": int(path.loans.life[0])}
             | {"schedule": "bullet" if owed_in_full else settings.schedule}
             | {name: values[0].tolist() for name, values in path.months._asdict().items()}
         )
@@ -239,7 +283,12 @@ def _worked_loan(
         **{name: float(row[name]) for name in ("exposure", "rate", "lgd", "provision")},
         "stage": int(row["stage"]),
         "age": int(row["months_on_book"]),
-        # The last month on book that the model's curves reach.
-        "horizon": int(fallbacks.horizon + loan.age[0] - loan.elapsed[0]),
+        # The last month on book whose hazards were learned.
+        "horizon": int(fallbacks.last_month_learned + loan.age[0] - loan.elapsed[0]),
+        # It is part of the first month's default hazard.
+        "late_pd": float(row["late_pd"]) if row["late_pd"] >= 0 else None,
+        "credit_line": {name: float(alone.state[name].iloc[0]) for name in ("balance", "limit")}
+        if loan.credit_line[0] and not loan.overdue[0]
+        else None,
         "scenarios": scenarios,
     }

@@ -5,7 +5,6 @@ No loan's figures depend on another's, so a file can be measured a block of loan
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -18,7 +17,10 @@ from gbst_core.analysis.expected_loss.exposures import (
     prepare_loans,
 )
 from gbst_core.analysis.expected_loss.settings import Settings
+from gbst_core.analysis.expected_loss.staging import pd_has_risen
+from gbst_core.analysis.scenarios.definition import Scenario
 from gbst_core.analysis.scenarios.projection import apply_multipliers, changed_loans
+from gbst_core.models.late_loans import LatePD
 from gbst_core.outcomes import as_terms
 from gbst_core.portfolio.columns.servicing import share_owed
 from gbst_core.portfolio.loan_status import LoanStatus
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
     from gbst_core.models.base import LifetimeModel
 
 PD_BANDS = ("PD under 1%", "PD 1-2%", "PD 2-5%", "PD 5-10%", "PD 10-20%", "PD 20% or more")
+LAST_BUCKET = 5  # of the table by arrears: 120 days or more
 _PD_BAND_EDGES = (0.01, 0.02, 0.05, 0.1, 0.2)
 _LOSSES = ("ecl_12m", "ecl_lifetime", "provision", "extrapolated", "without_prepayment")
 
@@ -48,76 +51,149 @@ class ScenarioLoss(NamedTuple):
 
     name: str
     weight: float
+    hazards: np.ndarray  # conditional, (loans, causes, months ahead)
+    loans: Exposures  # with the months left, which a scenario may change
     months: MonthlyLoss
-    life: np.ndarray  # months left, which a scenario may change
     cut_short: np.ndarray  # the scenario puts the term at the loan's age or less
+
+
+class MonthsAhead(NamedTuple):
+    """What is expected in each month, (loans, months ahead), weighted over the scenarios.
+
+    It is 0 for the loans that are not on book, and for those that lose LGD × balance.
+    """
+
+    default: np.ndarray  # the probability, as seen from today
+    prepayment: np.ndarray
+    exposure_at_default: np.ndarray  # times that probability
+    loss: np.ndarray
+    discounted_loss: np.ndarray
+
+
+class Projection(NamedTuple):
+    """Loans in their final stages, and the months ahead of those in `rows`."""
+
+    loans: Exposures
+    treatments: dict[str, np.ndarray]
+    rows: np.ndarray
+    paths: list[ScenarioLoss]
+
+    def months_ahead(self) -> MonthsAhead:
+        longest = max((path.hazards.shape[2] for path in self.paths), default=1)
+        expected = np.zeros((len(MonthsAhead._fields), len(self.loans.age), longest))
+        for path in self.paths:
+            months, default = path.months, path.months.survival * path.months.default
+            at_default, prepayment = default * months.exposure, months.survival * months.prepayment
+            loss = at_default * path.loans.lgd[:, None]
+            parts = np.array([default, prepayment, at_default, loss, months.loss])
+            expected[:, self.rows, : parts.shape[2]] += path.weight * parts
+        return MonthsAhead(*expected)
+
+
+def project_loans(
+    model: LifetimeModel, current: LoanStatus, settings: Settings, fallbacks: Fallbacks
+) -> Projection:
+    """Project the loans on book under each scenario, and stage those whose PD has risen."""
+    loans, treatments = prepare_loans(current, settings, fallbacks)
+    if not len(rows := np.flatnonzero(loans.live & ~loans.impaired)):
+        return Projection(loans, treatments, rows, [])
+    running, inputs = current.take(rows), loans.take(rows)
+    paths = [
+        _project(model, running, inputs, *weighted, settings, fallbacks)
+        for weighted in settings.weighted
+    ]
+    for path in paths:
+        treatments["cut"][rows] |= path.cut_short
+    if running.first_seen is not None or "origination_pd" in running.columns:
+        pds = _weighted_pd(paths, None), _pd_expected_at_first_sight(model, running, inputs)
+        risen = pd_has_risen(running.state, inputs.term, inputs.life, *pds, settings.pd_ratio)
+        risen = rows[risen & (inputs.stage == 1) & ~inputs.stage_given]
+        loans.stage[risen], loans.stage_reason[risen] = 2, "Rise in PD"
+    return Projection(loans, treatments, rows, paths)
 
 
 def measure_block(
     model: LifetimeModel,
     current: LoanStatus,
+    projection: Projection,
     settings: Settings,
     fallbacks: Fallbacks,
     scale: Scale | None = None,
 ) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
     """Return a row for each loan, and named tables of sums that add across blocks."""
-    loans, treatments = prepare_loans(current, settings, fallbacks)
-    # A loan in stage 3 loses LGD × balance. One without a known exposure stays blank.
-    impaired = loans.live & (loans.stage == 3)
+    loans, treatments, rows, paths = projection
+    # One without a known exposure stays blank.
+    impaired = loans.live & loans.impaired
     lost = np.where(impaired, loans.exposure * loans.lgd, loans.exposure * 0)
     figures = {name: np.where(impaired, 1.0, np.nan) for name in ("pd_12m", "pd_lifetime")}
     figures |= {name: lost.copy() for name in _LOSSES} | {"extrapolated": lost * 0}
     by_scenario = {scenario.name: lost.copy() for scenario, _ in settings.weighted}
-    timing = np.zeros((0, 2))
-    if len(rows := np.flatnonzero(loans.live & ~impaired)):
-        running, inputs = take_loans(current, rows), loans.take(rows)
-        paths = project_scenarios(model, running, inputs, settings)
+    timing = np.zeros((max((path.hazards.shape[2] for path in paths), default=0), 2))
+    if paths:
         figures["pd_12m"][rows] = _weighted_pd(paths, 12)
-        figures["pd_lifetime"][rows] = lifetime_pd = _weighted_pd(paths, None)
-        risen = rows[_pd_has_risen(running.state, inputs, lifetime_pd, settings.pd_ratio)]
-        loans.stage[risen], loans.stage_reason[risen] = 2, "Rise in PD"
-        for_life = ((loans.stage[rows] == 2) | settings.cecl)[:, None]
-        timing = np.zeros((max(path.months.loss.shape[1] for path in paths), 2))
-        for path in paths:
-            month = np.arange(1, path.months.loss.shape[1] + 1)
-            past_horizon = inputs.elapsed[:, None] + month > fallbacks.horizon
-            losses = _sum_losses(path.months, inputs.lgd, for_life | (month <= 12), past_horizon)
-            for name, loss in losses.items():
-                figures[name][rows] += path.weight * loss
-            by_scenario[path.name][rows] = losses["provision"]
-            for side, within in enumerate((~past_horizon, past_horizon)):
-                timing[: len(month), side] += path.weight * (path.months.loss * within).sum(axis=0)
-            treatments["cut"][rows] |= path.cut_short
+        figures["pd_lifetime"][rows] = _weighted_pd(paths, None)
+    inputs = loans.take(rows)
+    for path in paths:
+        month = np.arange(1, path.hazards.shape[2] + 1)
+        unobserved = inputs.elapsed[:, None] + month > fallbacks.last_month_learned
+        unobserved[inputs.late_pd > 0, 0] = False
+        provided_for = inputs.provided_for(len(month), settings.cecl)
+        losses = _sum_losses(path.months, inputs.lgd, provided_for, unobserved)
+        for name, loss in losses.items():
+            figures[name][rows] += path.weight * loss
+        by_scenario[path.name][rows] = losses["provision"]
+        for side, within in enumerate((~unobserved, unobserved)):
+            timing[: len(month), side] += path.weight * (path.months.loss * within).sum(axis=0)
     grades = _grades(model, current, loans, figures["pd_12m"], scale)
     table = _loan_table(current, loans, grades).assign(**figures, note=_notes(treatments))
     if settings.scenarios:
         table = table.assign(**{f"provision: {name}": loss for name, loss in by_scenario.items()})
+    # Last, because programs may read the other columns by position.
+    table["late_pd"] = np.where(loans.live, loans.late_pd, np.nan)
+    table["state"] = _loan_states(current.state, loans)
+    table["as_of"] = pd.Categorical([current.book.reading.get("as_of", "")]).repeat(len(table))
+    provision = np.nan_to_num(figures["provision"])
+    parts = {"projected": provision[rows], "estimated_lgd": provision[loans.is_lgd_estimated]}
     return table, _sum_by_group(table, current.state, loans, treatments) | {
         "scenario": pd.DataFrame({"provision": pd.DataFrame(by_scenario).sum()}),
         "timing": pd.DataFrame(timing, np.arange(len(timing)) + 1, ["modelled", "extrapolated"]),
+        "parts": pd.DataFrame({name: [part.sum()] for name, part in parts.items()}),
     }
 
 
-def project_scenarios(
-    model: LifetimeModel, current: LoanStatus, loans: Exposures, settings: Settings
-) -> list[ScenarioLoss]:
-    """Project the loans from their present age to their term, under each weighted scenario."""
-    from gbst_core.models.hazards import shift_to_age  # it loads numba
+def _project(
+    model: LifetimeModel,
+    current: LoanStatus,
+    loans: Exposures,
+    scenario: Scenario,
+    weight: float,
+    settings: Settings,
+    fallbacks: Fallbacks,
+) -> ScenarioLoss:
+    """Project the loans from their present age to their term, under one scenario."""
+    changed = changed_loans(model, current.book, scenario)
+    is_due = changed.term <= loans.elapsed
+    moved = changed.term != as_terms(current.book.term, len(loans.age))
+    moved &= ~(loans.overdue & is_due)
+    life = np.where(moved, np.maximum(changed.term - loans.elapsed, 1), loans.life).astype(int)
+    hazards = model.hazards_ahead(changed.features, changed.term, loans.elapsed, int(life.max()))
+    (fallbacks.experience.late or LatePD()).apply(hazards, loans.late_pd)
+    apply_multipliers(hazards, scenario, changed.in_segment, loans.age)
+    loans = loans._replace(life=life, overdue=loans.overdue & ~moved)
+    months = monthly_loss(hazards, loans, settings.schedule)
+    return ScenarioLoss(scenario.name, weight, hazards, loans, months, moved & is_due)
 
-    paths = []
-    for scenario, weight in settings.weighted:
-        changed = changed_loans(model, current.book, scenario)
-        is_due = changed.term <= loans.elapsed
-        moved = changed.term != as_terms(current.book.term, len(loans.age))
-        moved &= ~(loans.overdue & is_due)
-        life = np.where(moved, np.maximum(changed.term - loans.elapsed, 1), loans.life).astype(int)
-        hazards = model.monthly_chances(changed.features, changed.term)
-        hazards = shift_to_age(hazards, loans.elapsed, int(life.max()))
-        apply_multipliers(hazards, scenario, changed.in_segment, loans.age)
-        rescheduled = loans._replace(life=life, overdue=loans.overdue & ~moved)
-        months = monthly_loss(hazards, rescheduled, settings.schedule)
-        paths.append(ScenarioLoss(scenario.name, weight, months, life, moved & is_due))
-    return paths
+
+def _pd_expected_at_first_sight(
+    model: LifetimeModel, current: LoanStatus, loans: Exposures
+) -> np.ndarray:
+    """Return the PD that a loan's first snapshot gives for the months that it now has left."""
+    if (first := current.first_seen) is None:
+        return np.full(len(loans.age), np.nan)
+    seen = current.state["months_seen"].to_numpy()
+    hazards = model.hazards_ahead(first.features, first.term, seen, int(loans.life.max()))
+    default, _, survival = months_ahead(hazards, loans.life)
+    return _sum_months(survival * default)
 
 
 def monthly_loss(hazards: np.ndarray, loans: Exposures, schedule: str) -> MonthlyLoss:
@@ -129,7 +205,8 @@ def monthly_loss(hazards: np.ndarray, loans: Exposures, schedule: str) -> Monthl
     month = np.arange(1, hazards.shape[2] + 1)
     default, prepayment, survival = months_ahead(hazards, loans.life)
     scheduled = share_owed(schedule, rate, life, month - 1)
-    owed = loans.exposure[:, None] * np.where(loans.overdue[:, None], month <= life, scheduled)
+    is_level = (loans.overdue | loans.credit_line)[:, None]
+    owed = loans.exposure[:, None] * np.where(is_level, month <= life, scheduled)
     discount = np.exp(-np.log1p(rate / 12) * month)
     loss = survival * default * loans.lgd[:, None] * owed * discount
     return MonthlyLoss(default, prepayment, survival, owed, discount, loss)
@@ -143,10 +220,6 @@ def months_ahead(hazards: np.ndarray, life: np.ndarray) -> tuple[np.ndarray, ...
     if hazards.shape[1] > 1:
         prepayment = np.where(month < life[:, None], (1 - default) * hazards[:, 1], 0.0)
     return default, prepayment, _survival(1 - default - prepayment)
-
-
-def take_loans(current: LoanStatus, rows: Any) -> LoanStatus:
-    return replace(current, book=current.book.take(rows), state=current.state.iloc[rows])
 
 
 def _survival(staying: np.ndarray) -> np.ndarray:
@@ -167,7 +240,7 @@ def _weighted_pd(paths: list[ScenarioLoss], months: int | None) -> np.ndarray:
 
 
 def _sum_losses(
-    months: MonthlyLoss, lgd: np.ndarray, provided_for: np.ndarray, past_horizon: np.ndarray
+    months: MonthlyLoss, lgd: np.ndarray, provided_for: np.ndarray, unobserved: np.ndarray
 ) -> dict[str, np.ndarray]:
     """Return each loan's `_LOSSES` under one scenario. The two masks are (loans, months ahead)."""
     provided = months.loss * provided_for
@@ -177,23 +250,9 @@ def _sum_losses(
         "ecl_12m": _sum_months(months.loss[:, :12]),
         "ecl_lifetime": _sum_months(months.loss),
         "provision": _sum_months(provided),
-        "extrapolated": _sum_months(provided * past_horizon),
+        "extrapolated": _sum_months(provided * unobserved),
         "without_prepayment": _sum_months(without_prepayment * provided_for),
     }
-
-
-def _pd_has_risen(
-    state: pd.DataFrame, loans: Exposures, model_pd: np.ndarray, ratio: float
-) -> np.ndarray:
-    """Return the stage 1 loans whose lifetime PD is `ratio` times that at origination, or more."""
-    original, stated = state["origination_pd"].to_numpy(), state["current_pd"].to_numpy()
-    # The model's PD covers fewer months than the one at origination did, so compare them per year.
-    yearly_now = 1 - np.maximum(1 - model_pd, 0) ** (12 / loans.life)
-    yearly_original = 1 - (1 - original) ** (12 / loans.term)
-    by_model = (yearly_now >= ratio * yearly_original) & (yearly_now > 0)
-    by_file = (stated >= ratio * original - 1e-12) & (stated > 0)
-    risen = np.where(np.isnan(stated), by_model, by_file)
-    return np.asarray(risen & (loans.stage == 1) & ~loans.stage_given)
 
 
 def _grades(
@@ -240,6 +299,18 @@ def _loan_table(current: LoanStatus, loans: Exposures, grades: np.ndarray) -> pd
     )
 
 
+def _loan_states(state: pd.DataFrame, loans: Exposures) -> pd.Categorical:
+    """Say whether each loan is on book, or how it left."""
+    conditions = {
+        "on book": loans.live,
+        "unmeasured": np.isnan(loans.exposure),
+        "written off": state["defaulted"],
+        "left": state["departed"] & ~state["closed"],
+    }
+    codes = np.select(list(conditions.values()), range(len(conditions)), len(conditions))
+    return pd.Categorical.from_codes(codes, pd.Index([*conditions, "repaid"]))
+
+
 def _notes(treatments: dict[str, np.ndarray]) -> np.ndarray:
     """Return each loan's treatments as text, written once for each combination that occurs."""
     bits = {key: 1 << place for place, key in enumerate(treatments)}
@@ -254,14 +325,19 @@ def _notes(treatments: dict[str, np.ndarray]) -> np.ndarray:
 def _sum_by_group(
     table: pd.DataFrame, state: pd.DataFrame, loans: Exposures, treatments: dict[str, np.ndarray]
 ) -> dict[str, pd.DataFrame]:
-    """Sum by stage, grade, vintage and treatment, and over the defaults without a balance."""
+    """Sum by stage, grade, vintage, arrears and treatment, and over defaults with no balance."""
     on_book = table[loans.live].assign(loans=1)
     sums = {
         group: on_book.groupby(group)[["loans", "exposure", *_LOSSES]].sum().rename(index=str)
         for group in ("stage", "grade", "vintage")
     }
-    late = loans.live & (loans.stage != 3) & ((state["days_past_due"] > 0) | state["late"])
-    masks, exposure = {**treatments, "late": late.to_numpy()}, np.nan_to_num(loans.exposure)
+    is_open = loans.live & ~state["defaulted"].to_numpy()
+    by_bucket = table[["exposure", "provision", "pd_12m"]][is_open].assign(loans=1)
+    sums["arrears"] = by_bucket.groupby(np.minimum(loans.buckets[is_open, 0], LAST_BUCKET)).sum()
+    late = loans.live & ~loans.impaired & (loans.buckets[:, 0] > 0)
+    masks = {**treatments, "late": late, "late_without_pd": late & np.isnan(loans.late_pd)}
+    masks["lgd_estimated"] = loans.live & loans.is_lgd_estimated
+    exposure = np.nan_to_num(loans.exposure)
     sums["treatment"] = pd.DataFrame(
         [(mask.sum(), exposure[mask].sum()) for mask in masks.values()],
         list(masks),

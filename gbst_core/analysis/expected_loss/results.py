@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -13,8 +13,11 @@ import pandas as pd
 
 from gbst_core.analysis.expected_loss.commentary import describe_lgd, placeholder_lgd_warning
 from gbst_core.analysis.expected_loss.exposures import TREATMENTS
+from gbst_core.analysis.expected_loss.provisions import LAST_BUCKET
 from gbst_core.analysis.expected_loss.settings import Settings
-from gbst_core.utils.formatting import COUNT, MONEY, SHARE, FormattedTable
+from gbst_core.models.lgd import LgdEstimate
+from gbst_core.portfolio.months_behind import BUCKET_DAYS, bucket_label
+from gbst_core.utils.formatting import COUNT, MONEY, SHARE, FormattedTable, NumberFormat
 from gbst_core.utils.records import from_record, to_record
 
 _HEADINGS = {
@@ -25,7 +28,8 @@ _HEADINGS = {
     "provision": "Provision",
 }
 FORMATS = dict.fromkeys(_HEADINGS.values(), MONEY)
-FORMATS |= {"Loans": COUNT, "Coverage": SHARE, "Weight": SHARE}
+FORMATS |= {"Loans": COUNT, "Coverage": SHARE, "Weight": SHARE, "12-month PD": SHARE}
+FORMATS |= {"Factor": NumberFormat(".2f"), "Change": NumberFormat("+z,.0f")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,18 +45,24 @@ class Result:
     totals : dict of str to float
         Over the ``loans`` with a balance, of the ``loans_read``: ``exposure``, ``ecl_12m``,
         ``ecl_lifetime``, ``provision``, and ``coverage``, which is provision over exposure.
-        ``extrapolated`` is the part of the provision from months past the model's horizon, and
+        ``provision_low`` and ``provision_high`` are its 95% range, and ``with_overlay`` adds the
+        ``overlay``. ``extrapolated`` is the part from months that the model has not seen, and
         ``without_prepayment`` the provision if no loan prepaid. The keys that start with
         ``unknown_default`` and ``settled_default`` are about defaults without a balance. A file
         with sampling weights also has ``weighted_exposure`` and ``weighted_provision``.
     tables : dict of str to DataFrame
-        Sums by ``stage``, ``grade``, ``vintage``, ``treatment`` and, if any are weighted,
-        ``scenario``. ``timing`` has the lifetime loss of stages 1 and 2 by month ahead.
+        Sums by ``stage``, ``grade``, ``vintage``, ``arrears``, ``treatment`` and, if any are
+        weighted, ``scenario``. ``timing`` has the lifetime loss of the loans that are not in
+        default by month ahead, and ``sensitivity`` the provision with one assumption changed.
     sentences, assumptions, warnings : list of str
         The result in words, the rules behind it, and the reasons to doubt it.
     worked : dict or None
         One loan's inputs and monthly hazards, for the workbook. None if no loan is in stage 1
         or 2.
+    illustrative : list of str
+        Why the provision is no figure to book. It is empty if nothing says so.
+    lgd : LgdEstimate or None
+        The estimate from past losses, if any loan's LGD comes from one.
 
     Examples
     --------
@@ -63,7 +73,7 @@ class Result:
     >>> current = read_loans(model, "data_samples/simulated_applications.csv", Settings())
     >>> result = expected_loss(model, current, Settings(lgd=0.6))
     >>> list(result.tables)
-    ['stage', 'grade', 'vintage', 'treatment', 'timing']
+    ['stage', 'grade', 'vintage', 'arrears', 'treatment', 'timing', 'sensitivity']
     >>> Result.from_dict(result.to_dict()).lgd_sentence()
     'LGD is 60% for every loan.'
     """
@@ -76,6 +86,8 @@ class Result:
     assumptions: list[str]
     warnings: list[str]
     worked: dict[str, Any] | None
+    illustrative: list[str] = field(default_factory=list)
+    lgd: LgdEstimate | None = None
 
     def lgd_sentence(self, file_columns: Sequence[str] = ()) -> str:
         """Say which LGD the provision rests on, or that it is a placeholder that nobody chose.
@@ -86,8 +98,10 @@ class Result:
             All the file's columns, which a result does not store. One that looks like an LGD is
             suggested in place of the placeholder.
         """
-        warning = placeholder_lgd_warning(self.settings, self.columns, file_columns)
-        return warning or describe_lgd(self.settings, self.columns)
+        warning = (
+            None if self.lgd else placeholder_lgd_warning(self.settings, self.columns, file_columns)
+        )
+        return warning or describe_lgd(self.settings, self.columns, self.lgd)
 
     def formatted(self, name: str) -> FormattedTable:
         """Return one of `tables` with the formats that the page, the command and the PDF share."""
@@ -108,7 +122,7 @@ class Result:
         return from_record(cls, saved, tables=tables)
 
 
-def make_totals(sums: dict[str, pd.DataFrame], loans_read: int) -> dict[str, float]:
+def make_totals(sums: dict[str, pd.DataFrame], loans_read: int, overlay: float) -> dict[str, float]:
     """Return `Result.totals` from the sums over all blocks."""
     totals = {str(name): float(value) for name, value in sums["stage"].sum().items()}
 
@@ -120,6 +134,8 @@ def make_totals(sums: dict[str, pd.DataFrame], loans_read: int) -> dict[str, flo
     return totals | {
         "loans": int(totals["loans"]),
         "loans_read": loans_read,
+        "overlay": float(overlay),
+        "with_overlay": totals["provision"] + overlay,
         "unknown_defaults": int(sums["treatment"]["loans"]["default_unknown"]),
         "unknown_default_exposure": float(sums["unknown_balance"]["exposure"].sum()),
         "unknown_default_provision": float(sums["unknown_balance"]["provision"].sum()),
@@ -143,6 +159,7 @@ def make_tables(
         table = table.astype({"loans": int}).rename(columns=_HEADINGS)
         table["Coverage"] = table["Provision"] / table["Exposure"]
         tables[group] = table.rename_axis(group.capitalize()).reset_index()
+    tables["arrears"] = _arrears_table(sums["arrears"].sort_index())
     if settings.scenarios:
         provisions = sums["scenario"]["provision"]
         tables["scenario"] = pd.DataFrame(
@@ -158,6 +175,18 @@ def make_tables(
     timing = sums["timing"].rename(columns=str.capitalize)
     tables["timing"] = timing.rename_axis("Month ahead").reset_index()
     return tables
+
+
+def _arrears_table(sums: pd.DataFrame) -> pd.DataFrame:
+    """Return the loans that are not in default by their days past due."""
+    ends = {0: "Not late", LAST_BUCKET: f"{BUCKET_DAYS * (LAST_BUCKET - 1)} or more"}
+    table = (
+        sums[["loans", "exposure", "provision"]].astype({"loans": int}).rename(columns=_HEADINGS)
+    )
+    table.insert(2, "12-month PD", sums["pd_12m"] / sums["loans"])
+    table["Coverage"] = sums["provision"] / sums["exposure"]
+    table = table.rename(index=lambda bucket: ends.get(bucket) or bucket_label(bucket))
+    return table.rename_axis("Days past due").reset_index()
 
 
 def _sort_key(known: Sequence[str], label: str) -> tuple[int, str]:

@@ -81,8 +81,8 @@ def scenario_hazards(
         Months on book: one number, or one for each loan picked. By default the loans are new.
         Snapshots know their age, and their curves count from their own date whatever is given.
     months : int, optional
-        How many months to project, by default the horizon. Past the horizon a loan keeps the
-        average of its last six conditional hazards, before multipliers.
+        How many months to project, by default the horizon. Past the horizon, hazards are the
+        model's `hazards_ahead`, before multipliers.
     rows : ndarray or slice, optional
         Picks loans by position, to bound memory.
     cumulative : bool
@@ -107,7 +107,7 @@ def scenario_hazards(
     >>> bool((curves[:, 0, -1] > model.predict(book.features, book.term)).all())
     True
     """
-    from gbst_core.models.hazards import accumulate, shift_to_age  # it loads numba
+    from gbst_core.models.hazards import accumulate  # it loads numba
 
     months = model.horizon_ if months is None else months
     if not isinstance(months, Integral) or not 1 <= int(months) <= MAX_MONTHS:
@@ -115,8 +115,7 @@ def scenario_hazards(
     loans = changed_loans(model, book, scenario, rows)
     ages = own_ages(book, loans, scenario) if age is None else as_ages(age, len(loans.term))
     elapsed = months_elapsed(book, ages)
-    hazards = model.monthly_chances(loans.features, loans.term)
-    hazards = np.ascontiguousarray(shift_to_age(hazards, elapsed, months))
+    hazards = model.hazards_ahead(loans.features, loans.term, elapsed, months)
     apply_multipliers(hazards, scenario, loans.in_segment, ages)
     accumulate(hazards, loans.term - elapsed, cumulative)
     return hazards

@@ -6,6 +6,7 @@ Ages, lives and monthly chances are those of expected loss, so that the two cann
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,14 +14,15 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.analysis.expected_loss.exposures import TREATMENTS, Fallbacks, prepare_loans
-from gbst_core.analysis.expected_loss.provisions import months_ahead, take_loans
+from gbst_core.analysis.expected_loss.provisions import months_ahead
 from gbst_core.analysis.expected_loss.settings import Settings
 from gbst_core.errors import InputError
+from gbst_core.models.experience import Experience
+from gbst_core.models.late_loans import LatePD
 from gbst_core.models.reading import mapping_for, read_to_score
 from gbst_core.portfolio.columns.names import find_column
 from gbst_core.portfolio.columns.servicing import SERVICING_ROLES, choose_servicing_columns
-from gbst_core.portfolio.files.out_of_core import release
-from gbst_core.portfolio.history.summaries import ARREARS
+from gbst_core.portfolio.files.out_of_core import release, spill
 from gbst_core.portfolio.history_status import HistoryToday
 from gbst_core.portfolio.loan_status import LoanStatus, read_loan_status
 from gbst_core.portfolio.mapping import MappingLike
@@ -40,6 +42,28 @@ _DOUBT = "For PD from the as-of date: "
 _NO_AGES = "the file does not say which loans are on book and for how long"
 
 
+@dataclass(frozen=True, eq=False)
+class Standing:
+    """What PD from today needs to know of each loan, apart from its features.
+
+    `elapsed` is the months of the model's curves that it has behind it, and `life` its months left.
+    One that has ended or is in default has none left. `late_pd` is as in expected loss, and
+    `pipeline` is where it comes from.
+    """
+
+    elapsed: np.ndarray
+    life: np.ndarray
+    late_pd: np.ndarray
+    pipeline: LatePD
+
+    def __getitem__(self, rows: np.ndarray | slice) -> Standing:
+        return Standing(self.elapsed[rows], self.life[rows], self.late_pd[rows], self.pipeline)
+
+    @property
+    def is_open(self) -> np.ndarray:
+        return self.life > 0
+
+
 @dataclass(frozen=True)
 class OnBook:
     """Where the loans to score stand today.
@@ -48,9 +72,8 @@ class OnBook:
     ----------
     note : str
         What the columns of PD from the as-of date mean, or why there are none.
-    standing : ndarray of int, shape (loans, 2), or None
-        The months of the model's curves that each loan has behind it, and its months left. One
-        that has ended or is in default has none left. None if the file gets no such columns.
+    standing : Standing or None
+        None if the file gets no such columns.
     warnings : list of str
         The reasons to doubt those columns.
     today : Portfolio or None
@@ -58,7 +81,7 @@ class OnBook:
     """
 
     note: str
-    standing: np.ndarray | None = None
+    standing: Standing | None = None
     warnings: list[str] = field(default_factory=list)
     today: Portfolio | None = None
 
@@ -66,7 +89,7 @@ class OnBook:
         """Return the loans that grades and reasons are about: `book`, or today's open loans."""
         if self.today is None or self.standing is None:
             return book
-        return self.today.take(self.standing[:, 1] > 0)
+        return self.today.take(self.standing.is_open)
 
 
 def read_to_score_today(
@@ -90,7 +113,7 @@ def read_to_score_today(
     loans = HistoryToday(path, reading, applicants, as_of, own=mapping is not None)
     current = loans.status(features, _UNREAD_ROLES)
     standing, doubts = _read_standing(current, model)
-    if model.horizon_ < next_months(model)[-1]:
+    if model.last_month_learned < next_months(model)[-1]:
         doubts.append(f"Months past the model's horizon of {model.horizon_} are extrapolated.")
     note = (
         f"PD from {current.book.reading.get('as_of', 'the latest report')} is in "
@@ -101,7 +124,7 @@ def read_to_score_today(
         "origination only if the history goes back so far, and knows nothing that happened since."
     )
     first = replace(loans.history.at(loans.first, features), warnings=current.book.warnings)
-    today = replace(current.book, term=pd.Series(np.maximum(standing[:, 1], 1.0)))
+    today = replace(current.book, term=pd.Series(np.maximum(standing.life, 1.0)))
     return first, OnBook(note, standing, [f"{_DOUBT}{doubt}" for doubt in doubts], today)
 
 
@@ -124,16 +147,12 @@ def find_on_book(
         return _without_columns(_NO_AGES)
     if not path.is_file():
         return _without_columns("statuses need a second reading, which a pipe does not allow")
+    features, whole = list(model.feature_names_in_), reading.replace(filters={})
+    read = partial(read_loan_status, path, whole, features, _UNREAD_ROLES, as_of=as_of)
     try:
-        current = read_loan_status(
-            path,
-            reading.replace(filters={}),
-            list(model.feature_names_in_),
-            _UNREAD_ROLES,
-            own=mapping is not None,
-            as_of=as_of,
-            with_features=False,
-        )
+        current = read(own=mapping is not None, with_features=False)
+        if current.shows_arrears and Experience.of(model).late is None:  # so it is measured here
+            current = read(own=mapping is not None)
     except InputError as error:
         return _without_columns("the statuses or dates could not be read", str(error))
     as_of = current.book.reading.get("as_of")
@@ -141,8 +160,9 @@ def find_on_book(
         return _without_columns(_NO_AGES)
     standing, doubts = _read_standing(current, model)
     rows = _match_loans(book, current.book)
-    standing = standing[rows] * (rows >= 0)[:, None]
-    if not (running := int(np.count_nonzero(standing[:, 1]))):
+    standing = standing[rows]
+    standing.life[rows < 0] = 0
+    if not (running := int(standing.is_open.sum())):
         return _without_columns("every loan has ended or is in default")
     if unmatched := int(np.sum(rows < 0)):
         doubts.append(
@@ -152,8 +172,8 @@ def find_on_book(
     doubts += [warning for warning in current.book.warnings if warning not in book.warnings]
     note = (
         f"PD from {as_of or 'the last month seen'} is in {_next_names(model)}, for the "
-        f"{format_count(running, 'loan')} on book; it is blank for loans that have ended, are in "
-        f"default or are {Settings().stage_3_days} days past due. pd_{min(12, model.horizon_)}m "
+        f"{format_count(running, 'loan')} on book; it is blank for loans that have ended or "
+        f"count as in default. pd_{min(12, model.horizon_)}m "
         "counts from origination, as if the loan were new."
     )
     return OnBook(note, standing, [f"{_DOUBT}{doubt}" for doubt in doubts])
@@ -164,19 +184,16 @@ def next_months(model: LifetimeModel) -> list[int]:
 
 
 def next_pd(
-    model: LifetimeModel, features: pd.DataFrame, term: pd.Series | None, standing: np.ndarray
+    model: LifetimeModel, features: pd.DataFrame, term: pd.Series | None, standing: Standing
 ) -> np.ndarray:
     """Return each loan's PD over its `next_months`, or NaN if it has no months left."""
-    from gbst_core.models.hazards import shift_to_age  # it loads numba
-
     months = np.array(next_months(model))
-    pds = np.full((len(standing), len(months)), np.nan)
-    if len(rows := np.flatnonzero(standing[:, 1])):
-        elapsed, life = standing[rows].T
-        terms = None if term is None else term.iloc[rows]
-        chances = model.monthly_chances(features.iloc[rows], terms)
-        hazards = shift_to_age(chances, elapsed, months[-1])
-        default, _, survival = months_ahead(hazards, life)
+    pds = np.full((len(features), len(months)), np.nan)
+    if len(rows := np.flatnonzero(standing.is_open)):
+        now, terms = standing[rows], None if term is None else term.iloc[rows]
+        hazards = model.hazards_ahead(features.iloc[rows], terms, now.elapsed, months[-1])
+        now.pipeline.apply(hazards, now.late_pd)
+        default, _, survival = months_ahead(hazards, now.life)
         pds[rows] = np.cumsum(survival * default, axis=1)[:, months - 1]
     return pds
 
@@ -197,11 +214,13 @@ def _may_have_ages(model: LifetimeModel, book: Portfolio) -> bool:
     return bool(others) or "age" in choose_servicing_columns(book.columns, {})
 
 
-def _read_standing(current: LoanStatus, model: LifetimeModel) -> tuple[np.ndarray, list[str]]:
+def _read_standing(current: LoanStatus, model: LifetimeModel) -> tuple[Standing, list[str]]:
     """Return `OnBook.standing` for the loans of `current`, and what was assumed about them."""
     settings, horizon, behavioural = Settings(), model.horizon_, current.book.mapping.behavioural
-    fallbacks = Fallbacks.of(current, settings, horizon)
-    standing = np.zeros((len(current.book), 2), np.int16)
+    settings = replace(settings, lgd=1.0)  # no LGD need be estimated
+    fallbacks, count = Fallbacks.of(current, settings, model), len(current.book)
+    elapsed, life = np.zeros((2, count), np.int16)
+    late_pd = np.empty(count)
     texts = {
         "no_age": TREATMENTS["no_age"][0],
         "no_term": "No term: "
@@ -209,29 +228,33 @@ def _read_standing(current: LoanStatus, model: LifetimeModel) -> tuple[np.ndarra
         "overdue": f"Past the term and still open: {settings.overdue_months} months left",
         "late": "The model does not see arrears, so it is likely too low for late loans",
     }
-    if behavioural and ARREARS in model.schema_.names:
+    if fallbacks.sees_arrears:
         del texts["late"]
     if behavioural and not fallbacks.term and horizon >= 12:  # as for cards, where it cuts nothing
         del texts["no_term"]
     counts = dict.fromkeys(texts, 0)
-    for rows in row_blocks(len(standing), _LOANS_PER_BLOCK):
-        block = take_loans(current, rows)
+    for rows in row_blocks(count, _LOANS_PER_BLOCK):
+        block = current.take(rows)
         loans, _ = prepare_loans(block, settings, fallbacks)
-        running = (loans.exposure != 0) & (loans.stage < 3)  # an unknown balance is no bar
+        running = (loans.exposure != 0) & ~loans.impaired  # an unknown balance is no bar
         if behavioural:  # the model has learned from open loans that owe nothing, too
             running = block.is_open
-        standing[rows] = np.column_stack([loans.elapsed, loans.life * running])
+        elapsed[rows], life[rows], late_pd[rows] = (
+            loans.elapsed,
+            loans.life * running,
+            loans.late_pd,
+        )
         state, term = block.state, block.term
         marked = {
             "no_age": state["age"].isna(),
             "no_term": True if term is None else term.isna(),
             "overdue": loans.overdue,
-            "late": (state["days_past_due"] > 0) | state["late"],
+            "late": (loans.buckets[:, 0] > 0) & np.isnan(loans.late_pd),
         }
         for key in counts:
             counts[key] += int(np.sum(running & np.asarray(marked[key])))
         release()
-    return standing, [
+    return Standing(elapsed, life, spill(late_pd), fallbacks.experience.late or LatePD()), [
         f"{texts[key]} ({format_count(number, 'loan')})."
         for key, number in counts.items()
         if number

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from gbst_core.analysis.scoring.on_book import NEXT_PD, next_months, next_pd
+from gbst_core.analysis.scoring.on_book import NEXT_PD, Standing, next_months, next_pd
 from gbst_core.analysis.scoring.reasons import (
     PROTECTED,
     ReasonCoder,
@@ -51,7 +51,7 @@ class ScoreSheet:
     reasons: ReasonCoder | None = None
     reason_month: int | None = None
     background: pd.DataFrame | None = None
-    standing: np.ndarray | None = None
+    standing: Standing | None = None
     today: Portfolio | None = None
     loans: int = field(default=0, init=False)
     _explained: int = field(default=0, init=False)
@@ -97,7 +97,7 @@ class ScoreSheet:
                 tables = explain(self.model, part)
                 self._explained += len(part)
             else:
-                is_open = standing[:, 1] > 0
+                is_open = standing.is_open
                 self._explained += int(is_open.sum())
                 given = [table for _, table in explain(self.model, today.take(is_open))]
                 tables = iter([(slice(None), self.reasons.spread(given, is_open))])
@@ -160,7 +160,7 @@ def score_blocks(
     book: Portfolio,
     every_month: bool,
     progress: ProgressCallback,
-    standing: np.ndarray | None = None,
+    standing: Standing | None = None,
     today: Portfolio | None = None,
 ) -> Iterator[pd.DataFrame]:
     """Yield `score_table`, some loans at a time. With their `standing`, `next_pd` follows it.
@@ -199,7 +199,7 @@ def _predict_months(
     months: list[int],
     features: pd.DataFrame,
     term: pd.Series | None,
-    ahead: tuple[pd.DataFrame, pd.Series | None, np.ndarray] | None,
+    ahead: tuple[pd.DataFrame, pd.Series | None, Standing] | None,
     progress: ProgressCallback,
 ) -> np.ndarray:
     progress(Progress(0.0, "Scoring"))

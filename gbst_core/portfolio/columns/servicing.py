@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.errors import InputError
+from gbst_core.portfolio.columns.dates import month_number
 from gbst_core.portfolio.columns.names import find_column, words_of
 from gbst_core.portfolio.columns.tape import Tape
 from gbst_core.portfolio.events.arrears import read_days_past_due
@@ -15,8 +16,10 @@ from gbst_core.portfolio.files.out_of_core import spill
 SERVICING_ROLES = {
     "balance": "Current balance",
     "amount": "Amount lent",
+    "limit": "Credit limit",
     "rate": "Interest rate",
     "days_past_due": "Days past due",
+    "cure_date": "Date of the last cure",
     "age": "Months on book",
     "stage": "Stage",
     "grade": "Grade",
@@ -48,6 +51,11 @@ _NAMES = {
         "(current)?(dpd|days(pastdue|late|overdue|inarrears|delinquent)|(arrears|overdue)days)",
         "currentdebtdays(primary)?|months(pastdue|inarrears|delinquent)|(dpd|arrears)bucket",
     ),
+    "limit": (
+        "(current|approved|card|facility|overdraft)?((credit)?limit|creditline)(amount|amt|bal)?"
+        "|(committed|commitment)(amount)?|kreditlimit|limite|plafond",
+    ),
+    "cure_date": ("(last|latest)?cured?(date|on|at|dt|d)|date(of)?(last)?cured?",),
     "age": ("months?onbooks?|mob|loanage(months)?|seasoning",),
     "stage": ("(ifrs9?|ecl|impairment)?stage",),
     "grade": ("(risk|credit|internal)?(grade|rating)",),
@@ -87,12 +95,17 @@ def match_name(names: list[str], *patterns: str) -> str | None:
 def read_servicing_values(
     tape: Tape, chosen: dict[str, str], rate_unit: str | None
 ) -> dict[str, Any]:
-    """Return each role's values, except the age, for every row. A role with no column is blank."""
+    """Return each role's values, except the age, for every row. A role with no column is blank.
+
+    A date is given as its `month_number`.
+    """
     blank = spill(np.full(len(tape), np.nan))
     values: dict[str, Any] = {role: blank for role in SERVICING_ROLES if role != "age"}
     for role, name in chosen.items():
-        if role in ("balance", "amount"):
+        if role in ("balance", "amount", "limit"):
             values[role] = tape.numbers(name, strict=True)
+        elif role == "cure_date":
+            values[role] = spill(month_number(tape.dates(name, strict=True)))
         elif role == "rate":
             values[role] = spill(_read_fractions(tape, name, "The yearly interest rate", rate_unit))
         elif role in ("lgd", "origination_pd", "current_pd"):

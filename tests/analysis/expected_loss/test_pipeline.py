@@ -9,50 +9,20 @@ import pandas as pd
 import pytest
 
 from data_samples import generate
-from gbst_core.analysis.expected_loss.pipeline import expected_loss, read_loans
 from gbst_core.analysis.expected_loss.results import Result
 from gbst_core.analysis.expected_loss.settings import Settings
 from gbst_core.analysis.expected_loss.workbook import write_workbook
 from gbst_core.analysis.scenarios.definition import Change, Multiplier, Scenario
 from gbst_core.cli import main
 from gbst_core.errors import InputError
-from gbst_core.models.base import LifetimeModel
 from gbst_core.models.recalibrated import Recalibrated
 from gbst_core.models.reference import ReferenceModel
 from gbst_core.models.registry import make_model
-from gbst_core.models.schema import FeatureSchema
 from gbst_core.utils.formatting import format_money
+from tests.simulated.known import HEAD, Known
 
-HEAD = "loan_id,issue_date,as_of_date,term,amount,balance,interest_rate,dpd,status"
 LOAN = "A,2024-10-15,2024-12-31,5,1500,1000,12,0,Current"
 STRESS = Scenario("=Stress", multipliers=(Multiplier("default", 2),))
-
-
-class Known(LifetimeModel):
-    """Gives the chances that it was told, so that only the loss is under test."""
-
-    kind = "known"
-
-    def __init__(self, chances=((0.5, 0.5, 0.02, 0.04), (0.5, 0.5, 0.1, 0.1))):
-        self.chances = np.array(chances)
-        self.n_causes_, self.horizon_ = self.chances.shape[-2:]
-        self.schema_ = FeatureSchema.learn(pd.DataFrame({"term": [1.0, 600.0]}))
-        self.notes_, self.metadata_ = [], {}
-
-    def _chances(self, matrix):
-        return np.resize(self.chances, (len(matrix), *self.chances.shape[-2:]))
-
-
-@pytest.fixture
-def run(tmp_path):
-    def measure(*rows, head=HEAD, model=None, at_once=5000, **given):
-        (path := tmp_path / "tape.csv").write_text("\n".join([head, *rows]), encoding="utf-8")
-        model, settings, parts = model or Known(), Settings(**{"lgd": 0.5} | given), []
-        current = read_loans(model, path, settings)
-        result = expected_loss(model, current, settings, parts.append, loans_at_once=at_once)
-        return result, pd.concat(parts).set_index("id")
-
-    return measure
 
 
 @pytest.mark.parametrize(

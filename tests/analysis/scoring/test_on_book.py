@@ -46,7 +46,11 @@ def gbst(tmp_path):
 
 
 def assert_agrees_with_expected_loss(scores, losses):
-    performing = losses["pd_12m"].where(losses["stage"] < 3).set_axis(losses["id"])
+    performing = (
+        losses["pd_12m"]
+        .where((losses["stage"] < 3) | (losses["late_pd"] > 0))
+        .set_axis(losses["id"])
+    )
     assert performing.notna().sum() > 20
     np.testing.assert_array_equal(scores["pd_next_12m"], performing.reindex(scores["id"]))
 
@@ -55,9 +59,13 @@ def test_pd_from_today_is_conditional_on_age_and_cut_at_the_term(model, gbst, ca
     scores = gbst("score", model, TAPE)
     assert list(scores) == FROM_ORIGINATION + NEXT
     said = capsys.readouterr()
-    assert "PD from 2024-12-31" in said.out and "does not see arrears" in said.err
+    assert "PD from 2024-12-31" in said.out and "does not see arrears" not in said.err
     running = TAPE["status"].isin(["Current", "In arrears"]) & (TAPE["days_past_due"] < 90)
-    np.testing.assert_array_equal(scores["pd_next_24m"].notna(), running.to_numpy(bool))
+    assert scores["pd_next_24m"][running.to_numpy(bool)].notna().all()
+    assert scores["pd_next_24m"][TAPE["status"].isin(["Repaid", "Charged off"])].isna().all()
+    by_arrears = scores["pd_next_12m"].groupby((TAPE["days_past_due"] + 29) // 30).mean()
+    assert 3 * by_arrears[0] < by_arrears[1] < by_arrears[2]
+    running &= TAPE["days_past_due"] == 0
 
     # The age is today's, although the last four months were set aside in training.
     issued = pd.to_datetime(TAPE["origination_date"]).dt

@@ -1,0 +1,155 @@
+"""The PD of a late loan, for a model that does not see arrears: the net flow method.
+
+Each month about the same number of loans stop paying for good, and each of those passes through
+every bucket of arrears. That number, over the loans that are in a bucket today, is the chance that
+one of them defaults without catching up.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gbst_core.outcomes import as_terms
+from gbst_core.portfolio.files.out_of_core import release
+from gbst_core.portfolio.months_behind import buckets_of
+from gbst_core.utils.threads import row_blocks
+
+if TYPE_CHECKING:
+    from gbst_core.models.base import LifetimeModel
+    from gbst_core.portfolio.loan_status import LoanStatus
+
+# A bucket with few loans is drawn towards these, as if it held so many more loans.
+ASSUMED_CHANCES, _ASSUMED_LOANS = (0.25, 0.5, 0.75, 0.9), 5
+MIN_LATE_LOANS = 10
+MIN_BUCKETS, MAX_BUCKETS = 3, 12
+# A bucket is on the way to default while it holds this share of a month's defaults.
+_MIN_FLOW_SHARE = 0.25
+_SAMPLE, _BLOCK = 10_000, 1 << 18
+
+
+@dataclass(frozen=True)
+class LatePD:
+    """The chance that a late loan defaults without catching up, by bucket of 30 days.
+
+    Attributes
+    ----------
+    chances : tuple of float
+        For 1-29 days, 30-59 and so on.
+    loans : tuple of float
+        The late loans in each bucket when it was measured.
+    flow : float
+        The loans that stopped paying for good in a month.
+    lead : int
+        The months from a first missed payment to the default that the model learned. The defaults
+        of so many months ahead come mostly from the loans that are late today.
+    sudden_share : float
+        The share of those months' defaults that the late loans do not account for.
+    """
+
+    chances: tuple[float, ...] = ()
+    loans: tuple[float, ...] = ()
+    flow: float = 0.0
+    lead: int = 0
+    sudden_share: float = 1.0
+
+    @classmethod
+    def measure(
+        cls, model: LifetimeModel, current: LoanStatus, level: float = 1.0
+    ) -> LatePD | None:
+        """Measure a tape's pipeline, or return None if few of its open loans are late, or most.
+
+        A month's defaults are those that the model expects of the open loans, which allows for
+        their age and risk. `level` is the recent ratio of observed to expected defaults.
+        """
+        from scipy.optimize import isotonic_regression
+
+        late, count = _count_by_bucket(current)
+        if count < MIN_LATE_LOANS or count > current.is_open.sum() / 2:
+            return None
+        mapping = model.metadata_.get("mapping", {})
+        by_payment = bool(mapping.get("last_payment_date") and not mapping.get("default_date"))
+        flow = level * _monthly_defaults(model, current, by_payment)
+        is_passed = late >= np.maximum(_MIN_FLOW_SHARE * flow, 1)
+        depth = MIN_BUCKETS + int(np.argmin([*is_passed[MIN_BUCKETS:], False]))
+        late, flow = late[:depth], flow[:depth]
+        assumed = np.array(ASSUMED_CHANCES).take(np.arange(len(late)), mode="clip")
+        weight = late + _ASSUMED_LOANS
+        # A bucket that the file never reports says nothing of its neighbours.
+        chances = np.where(late > 0, (flow + _ASSUMED_LOANS * assumed) / weight, assumed)
+        weight = np.where(late > 0, weight, 1e-6)
+        chances = np.minimum(isotonic_regression(chances, weights=weight).x, 1)
+        sudden = max(1 - float(chances @ late) / max(flow.sum(), 1e-9), 0)
+        lead = (0, 1.0) if by_payment else (depth, float(sudden))
+        return cls(tuple(chances.tolist()), tuple(late.tolist()), float(flow.mean()), *lead)
+
+    def chance_of(self, buckets: np.ndarray) -> np.ndarray:
+        """Return each loan's chance, averaged over its `buckets_of`, or NaN if they have none."""
+        chance, total = np.full(len(buckets), np.nan), np.cumsum([0, *self.chances])
+        rows = np.flatnonzero((buckets[:, 0] > 0) & (buckets[:, 0] < len(total)))
+        first, last = np.minimum(buckets[rows], len(self.chances)).T
+        chance[rows] = np.minimum((total[last] - total[first - 1]) / (last - first + 1), 1)
+        return chance
+
+    def apply(self, hazards: np.ndarray, chance: np.ndarray) -> None:
+        """Put the loans' chances into the first of their months ahead, in place.
+
+        A late loan that does default pays no more, so it still owes today's balance.
+        """
+        hazards[:, 0, : self.lead] *= self.sudden_share
+        hazards[:, 0, 0] += np.nan_to_num(chance) * (1 - hazards[:, 0, 0])
+
+    @classmethod
+    def from_dict(cls, saved: dict[str, Any]) -> LatePD:
+        """Read the record of one, or raise ValueError."""
+        chances, loans = (tuple(map(float, saved[name])) for name in ("chances", "loans"))
+        late = cls(chances, loans, float(saved["flow"]), int(saved["lead"]), saved["sudden_share"])
+        shares = (*chances, late.sudden_share)
+        if (
+            not chances
+            or not all(0 <= share <= 1 for share in shares)
+            or not 0 <= late.lead <= MAX_BUCKETS
+        ):
+            raise ValueError("impossible chances for late loans")
+        return late
+
+
+def _count_by_bucket(current: LoanStatus) -> tuple[np.ndarray, int]:
+    """Return the open loans in each bucket, with a range spread evenly, and the late loans."""
+    late, count, is_open = np.zeros(MAX_BUCKETS), 0, current.is_open
+    for rows in row_blocks(len(is_open), _BLOCK):
+        buckets = buckets_of(current.state.iloc[rows])
+        first, last = buckets[is_open[rows] & (buckets[:, 0] > 0)].T
+        is_inside = (first[:, None] <= (every := np.arange(1, MAX_BUCKETS + 1))) & (
+            every <= last[:, None]
+        )
+        late, count = (
+            late + (is_inside / (last - first + 1)[:, None]).sum(axis=0),
+            count + len(first),
+        )
+        release()
+    return late, count
+
+
+def _monthly_defaults(model: LifetimeModel, current: LoanStatus, by_payment: bool) -> np.ndarray:
+    """Return how many loans stopped paying for good in each of the last months, the latest first.
+
+    A default that is dated `by_payment` lies in that month. Any other has yet to come.
+    """
+    is_counted = current.is_open & (current.state["age"] > 0).to_numpy()
+    if not len(rows := np.flatnonzero(is_counted)):
+        return np.zeros(MAX_BUCKETS)
+    sample = current.take(rows[:: len(rows) // _SAMPLE + 1])
+    age, term = sample.state["age"].to_numpy(int), as_terms(sample.term, len(sample.book))
+    month = age[:, None] - np.arange(MAX_BUCKETS)  # on book, in which each cohort stopped paying
+    dated = month + MIN_BUCKETS * (not by_payment)
+    first = np.maximum(dated[:, -1], 1)
+    hazards = model.hazards_ahead(sample.book.features, term, first - 1, MAX_BUCKETS)
+    hazards = np.take_along_axis(hazards, np.maximum(dated - first[:, None], 0)[:, None], axis=2)
+    # Each open loan stands for those like it that have prepaid since.
+    staying = np.cumprod(np.maximum(1 - hazards[:, 1:].sum(axis=1), 0.5), axis=1)
+    defaults = hazards[:, 0] / staying * ((month >= 1) & (month <= term[:, None]))
+    release()
+    return np.asarray(defaults.mean(axis=0) * len(rows))
