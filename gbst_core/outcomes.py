@@ -13,6 +13,7 @@ NO_EVENT, DEFAULT, PREPAYMENT = 0, 1, 2
 CAUSES = ("default", "prepayment")
 MAX_MONTHS = 1200
 DEFAULT_HORIZON = 24
+NO_START = -(10**6)
 _MANY_LOANS = 500
 _SNAPSHOT_HORIZON = 12
 
@@ -40,6 +41,9 @@ class Outcomes:
     borrower : ndarray of int
         A number that the rows of one borrower share, or -1 throughout if the rows are independent.
         Folds, splits and intervals keep a borrower's rows together.
+    start : ndarray of int
+        The calendar month before month 1, counted from January 1970, or `NO_START` throughout.
+        Only a model that follows the economy needs it.
     """
 
     duration: np.ndarray
@@ -49,9 +53,11 @@ class Outcomes:
     weight: np.ndarray = field(default_factory=lambda: np.ones(0))
     gaps: np.ndarray = field(default_factory=lambda: np.zeros((0, 0, 2), np.int64))
     borrower: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
+    start: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
 
     def __post_init__(self) -> None:
-        for name, default in (("entry", 0), ("weight", 1), ("gaps", 0), ("borrower", -1)):
+        defaults = {"entry": 0, "weight": 1, "gaps": 0, "borrower": -1, "start": NO_START}
+        for name, default in defaults.items():
             if not len(empty := getattr(self, name)):
                 shape = (len(self), *empty.shape[1:])
                 object.__setattr__(self, name, np.full(shape, default, empty.dtype))
@@ -82,6 +88,11 @@ class Outcomes:
         if not len(self) or self.borrower[0] < 0:
             return None
         return np.asarray(np.unique(self.borrower, return_inverse=True)[1])
+
+    @property
+    def start_or_none(self) -> np.ndarray | None:
+        """`start`, as `predict_cif` takes it."""
+        return self.start if len(self) and self.start[0] != NO_START else None
 
     @property
     def row_name(self) -> str:
@@ -183,14 +194,16 @@ class Outcomes:
             columns |= dict(zip(_gap_columns(number), gap, strict=True))
         if (self.borrower >= 0).any():
             columns["borrower"] = self.borrower
+        if (self.start != NO_START).any():
+            columns["start_month"] = self.start
         return pd.DataFrame(columns)
 
 
 def as_outcomes(y: Any) -> Outcomes:
     """Check a table of `duration` and `event`, and return it as arrays.
 
-    It may also have `term`, `entry`, `weight`, `borrower`, and `gap_1_from` and `gap_1_to` and so
-    on. An event in a month in which the loan was not observed does not count.
+    It may also have `term`, `entry`, `weight`, `borrower`, `start_month`, and `gap_1_from` and
+    `gap_1_to` and so on. An event in a month in which the loan was not observed does not count.
     """
     if isinstance(y, Outcomes):
         return y
@@ -219,6 +232,8 @@ def as_outcomes(y: Any) -> Outcomes:
         outcomes = replace(outcomes, weight=as_weights(y["weight"], len(y), "weight"))
     if "borrower" in y:
         outcomes = replace(outcomes, borrower=as_borrowers(y["borrower"]))
+    if "start_month" in y:
+        outcomes = replace(outcomes, start=as_starts(y["start_month"], len(y)))
     if "entry" in y:
         outcomes = replace(outcomes, entry=as_ages(y["entry"], len(y), "entry"))
         remedy = "That is after the loan's exit: give an entry of at most its duration."
@@ -265,6 +280,18 @@ def as_ages(age: Any, loans: int, name: str = "age") -> np.ndarray:
         column,
         f"Give whole months on book, from 0 to {MAX_MONTHS}.",
     )
+    return months.astype(np.int64)
+
+
+def as_starts(start: Any, loans: int) -> np.ndarray:
+    """Return each loan's calendar month, counted from January 1970, from such numbers or dates."""
+    column = _per_loan(start, loans, "start_month")
+    if column.dtype.kind in "iuf":
+        months = _numbers(column)
+    else:
+        dates = pd.to_datetime(column, errors="coerce", format="ISO8601")
+        months = ((dates.dt.year - 1970) * 12 + dates.dt.month - 1).to_numpy(float)
+    _require(np.abs(months) <= 6000, column, "Give a date, such as 2024-12.")
     return months.astype(np.int64)
 
 

@@ -1,6 +1,7 @@
 """The interface of every lifetime model: fitting, predicting, explaining and saving."""
 
 import re
+from copy import copy
 from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
@@ -11,6 +12,7 @@ import numpy as np
 from gbst_core.errors import InputError
 from gbst_core.models import hazards, storage
 from gbst_core.models.catalogue import traits
+from gbst_core.models.economy.effects import Economy
 from gbst_core.models.estimator import Estimator
 from gbst_core.models.schema import FeatureSchema, as_table
 from gbst_core.models.shapley.contributions import PD, SCALES, Contributions, as_months, cause_index
@@ -21,6 +23,7 @@ from gbst_core.outcomes import (
     PREPAYMENT,
     Outcomes,
     as_ages,
+    as_starts,
     as_terms,
     outcomes_for,
     relative_weights,
@@ -60,6 +63,9 @@ class LifetimeModel(Estimator):
         Caveats from the fit, which belong beside every figure of the model.
     metadata_ : dict
         Any JSON to be saved with it.
+    economy_ : Economy or None
+        How its hazards follow the economy, if it was trained with a macro file. Its figures are
+        then point-in-time, and `through_the_cycle` gives the others.
 
     Examples
     --------
@@ -80,6 +86,7 @@ class LifetimeModel(Estimator):
     horizon_: int
     n_causes_: int
     schema_: FeatureSchema
+    economy_: Economy | None = None
 
     def fit(
         self, X: Any, y: Any, sample_weight: Any = None, progress: ProgressCallback | None = None
@@ -187,7 +194,9 @@ class LifetimeModel(Estimator):
         """The number of columns that it was trained on."""
         return len(self.schema_.names)
 
-    def predict_cif(self, X: Any, term: Any = None, age: Any = None) -> np.ndarray:
+    def predict_cif(
+        self, X: Any, term: Any = None, age: Any = None, start: Any = None
+    ) -> np.ndarray:
         """Predict cumulative incidence: the probability of each event by the end of each month.
 
         Parameters
@@ -200,6 +209,9 @@ class LifetimeModel(Estimator):
         age : int or array-like, optional
             Months on book that each loan has come through. The result then covers its next
             months. Those past the horizon are as in `hazards_ahead`.
+        start : date or array-like, optional
+            For a model that follows the economy, the calendar month before the first that is
+            predicted: dates, or months from January 1970. By default it is the as-of date.
 
         Returns
         -------
@@ -213,7 +225,7 @@ class LifetimeModel(Estimator):
         >>> make_model("reference", 2).fit(X, y).predict_cif(X[:1]).round(2)
         array([[[0.25, 0.5 ]]])
         """
-        return self._curves(X, term, age, cumulative=True)
+        return self._curves(X, term, age, True, start)
 
     def predict_hazard(self, X: Any, term: Any = None, age: Any = None) -> np.ndarray:
         """Predict the probability of each event in each month, for a loan on book at its start.
@@ -235,7 +247,7 @@ class LifetimeModel(Estimator):
         >>> make_model("reference", 2).fit(X, y).predict_hazard(X[:1]).round(2)
         array([[[0.25, 0.33]]])
         """
-        return self._curves(X, term, age, cumulative=False)
+        return self._curves(X, term, age, False)
 
     def predict_survival(self, X: Any, term: Any = None, age: Any = None) -> np.ndarray:
         """Predict the probability of neither default nor prepayment by the end of each month.
@@ -303,7 +315,8 @@ class LifetimeModel(Estimator):
         from gbst_core.metrics import concordance
 
         outcomes = outcomes_for(y, len(as_table(X)), sample_weight)
-        return concordance(outcomes, self.predict(X, outcomes.term), self.horizon_)
+        cif = self.predict_cif(X, outcomes.term, start=outcomes.start_or_none)
+        return concordance(outcomes, cif[:, 0, -1], self.horizon_)
 
     def input_notes(self, X: Any) -> list[str]:
         """Describe unseen categories, new blanks and shifted units among loans to be scored.
@@ -328,12 +341,12 @@ class LifetimeModel(Estimator):
         self._require_fitted()
         return self.schema_.surprises(X)
 
-    def monthly_chances(self, X: Any, term: Any = None) -> np.ndarray:
+    def monthly_chances(self, X: Any, term: Any = None, start: Any = None) -> np.ndarray:
         """Return the conditional hazards from which `predict_cif(X, term)` is accumulated.
 
         Parameters
         ----------
-        X, term
+        X, term, start
             As in `predict_cif`.
 
         Returns
@@ -354,7 +367,57 @@ class LifetimeModel(Estimator):
         terms = as_terms(term, len(matrix))
         if not len(matrix):
             return np.zeros((0, self.n_causes_, self.horizon_))
-        return np.require(self._chances_for_terms(matrix, terms), float, ["C", "W"])
+        chances = np.require(self._chances_for_terms(matrix, terms), float, ["C", "W"])
+        return self.follow_economy(chances, X, start)
+
+    def following(self, economy: Economy | None) -> Self:
+        """Return this model on another path of the economy. The two share what they have learned.
+
+        Parameters
+        ----------
+        economy : Economy or None
+            Its own `economy_` with another date or scenario, or None for the long-run mean.
+
+        Returns
+        -------
+        LifetimeModel
+        """
+        if economy is self.economy_:
+            return self
+        model = copy(self)
+        model.economy_ = economy
+        return model
+
+    def through_the_cycle(self) -> Self:
+        """Return this model with the economy at its long-run mean in every month.
+
+        Returns
+        -------
+        LifetimeModel
+            The model itself, if it does not follow the economy.
+        """
+        return self.following(None)
+
+    def follow_economy(self, chances: np.ndarray, X: Any, start: Any = None) -> np.ndarray:
+        """Move conditional hazards from through the cycle to the economy's path, in place.
+
+        Parameters
+        ----------
+        chances : ndarray of shape (loans, causes, months)
+            For the months after `start`.
+        X, start
+            As in `predict_cif`.
+
+        Returns
+        -------
+        ndarray
+            `chances`.
+        """
+        if self.economy_ is not None and self.economy_.effects:
+            starts = None if start is None else as_starts(start, len(chances))
+            factors = self.economy_.odds_factors(self.schema_.select(X), chances.shape[2], starts)
+            hazards.multiply_odds(chances, *factors)
+        return chances
 
     def hazards_ahead(self, X: Any, term: Any, age: Any, months: int) -> np.ndarray:
         """Return the conditional hazards of each loan's next months, also past the horizon.
@@ -381,15 +444,12 @@ class LifetimeModel(Estimator):
         >>> make_model("reference", 2).fit(X, y).hazards_ahead(X[:1], None, 1, 3).round(2)
         array([[[0.33, 0.29, 0.29]]])
         """
-        chances = self.monthly_chances(X, term)
-        return self.carry_forward(
-            chances, as_terms(term, len(chances)), as_ages(age, len(chances)), months
-        )
+        return self._ahead(X, term, age, months, None)
 
     def carry_forward(
         self, chances: np.ndarray, terms: np.ndarray, ages: np.ndarray, months: int
     ) -> np.ndarray:
-        """Return `hazards_ahead` from `monthly_chances` that are at hand.
+        """Return `hazards_ahead` from `monthly_chances` at hand, both through the cycle.
 
         Parameters
         ----------
@@ -520,7 +580,7 @@ class LifetimeModel(Estimator):
         >>> make_model("reference", 2).fit(X, y).save("model.gbst")
         """
         self._require_fitted()
-        content = {
+        content: dict[str, Any] = {
             "kind": self.kind,
             "params": self.get_params(),
             "horizon": self.horizon_,
@@ -530,6 +590,10 @@ class LifetimeModel(Estimator):
             "metadata": self.metadata_,
             "state": self._state(),
         }
+        if self.economy_ is not None:
+            content["economy"] = self.economy_.to_dict()
+        elif content["params"].get("economy", False) is None:  # so that earlier releases read it
+            del content["params"]["economy"]
         storage.write(path, content)
 
     @classmethod
@@ -556,6 +620,8 @@ class LifetimeModel(Estimator):
         model.metadata_ = content["metadata"]
         if not isinstance(model.metadata_.get("mapping", {}), dict):
             raise ValueError("a mapping given as text would be opened as a path")
+        if "economy" in content:
+            model.economy_ = Economy.from_dict(content["economy"])
         model._tail()  # a damaged one is refused with its file
         model._restore(content["state"])
         return model
@@ -564,19 +630,26 @@ class LifetimeModel(Estimator):
         saved = self.metadata_.get(TAIL)
         return None if saved is None else Tail.from_dict(saved, self.n_causes_)
 
-    def _curves(self, X: Any, term: Any, age: Any, cumulative: bool) -> np.ndarray:
-        curves = self.monthly_chances(X, term)
-        months_left = as_terms(term, len(curves))
-        if age is not None:
-            ages = as_ages(age, len(curves))
-            if ages.any() and self.metadata_.get("mapping", {}).get("behavioural"):
-                raise InputError(
-                    "A behavioural model counts from each snapshot's date already. Leave 'age' out."
-                )
-            curves = self.carry_forward(curves, months_left, ages, self.horizon_)
-            months_left = months_left - ages
-        hazards.accumulate(curves, months_left, cumulative)
+    def _curves(
+        self, X: Any, term: Any, age: Any, cumulative: bool, start: Any = None
+    ) -> np.ndarray:
+        if age is None:
+            curves = self.monthly_chances(X, term, start)
+        else:
+            self._require_fitted()
+            curves = self._ahead(X, term, age, self.horizon_, start)
+        ages = 0 if age is None else as_ages(age, len(curves))
+        if np.any(ages) and self.metadata_.get("mapping", {}).get("behavioural"):
+            raise InputError(
+                "A behavioural model counts from each snapshot's date already. Leave 'age' out."
+            )
+        hazards.accumulate(curves, as_terms(term, len(curves)) - ages, cumulative)
         return curves
+
+    def _ahead(self, X: Any, term: Any, age: Any, months: int, start: Any) -> np.ndarray:
+        chances = self.through_the_cycle().monthly_chances(X, term)
+        terms, ages = as_terms(term, len(chances)), as_ages(age, len(chances))
+        return self.follow_economy(self.carry_forward(chances, terms, ages, months), X, start)
 
     # What a subclass supplies.
 

@@ -81,7 +81,8 @@ def _gbst_parameters(**draws: Draw) -> tuple[Parameter, ...]:
     """Return GBST's parameters, starting with those that a search draws."""
     names = """competing n_estimators learning_rate max_depth subsample colsample early_stopping
     n_bands level_penalty band_penalty min_child_weight max_bins split_search quantile_tolerance
-    learn_past_horizon preprocessing top_features monotone_constraints n_jobs random_state"""
+    learn_past_horizon preprocessing top_features monotone_constraints n_jobs random_state
+    economy"""
     return tuple(
         parameter(name, draws.get(name), lenient=PARAMETERS[name].type is int)
         for name in dict.fromkeys([*draws, *names.split()])

@@ -179,6 +179,18 @@ def accumulate(chances: np.ndarray, months_left: np.ndarray, cumulative: bool) -
                 chances[loan, 1, month] = min(prepaid, 1.0) if cumulative else prepay
 
 
+@kernel
+def multiply_odds(chances: np.ndarray, factors: np.ndarray, cohort: np.ndarray) -> None:
+    """Multiply the odds of conditional hazards by their cohort's (cohorts, 2, months), in place."""
+    loans, causes, months = chances.shape
+    for loan in range(loans):
+        for cause in range(causes):
+            for month in range(months):
+                chance = chances[loan, cause, month]
+                raised = chance * factors[cohort[loan], cause, month]
+                chances[loan, cause, month] = raised / (raised + 1.0 - chance)
+
+
 def average_hazards(
     outcomes: Outcomes, weight: np.ndarray, causes: int, horizon: int
 ) -> np.ndarray:

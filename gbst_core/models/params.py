@@ -276,6 +276,7 @@ _TABLE = (
     Parameter("competing", bool),
     Parameter("max_bins", int, low=2, high=MAX_BINS),
     Parameter("monotone_constraints", dict, optional=True),
+    Parameter("economy", dict, optional=True),
     Parameter("n_jobs", int, optional=True, lenient=True),
     Parameter("random_state", int, low=0, optional=True, lenient=True),
 )

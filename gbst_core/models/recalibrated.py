@@ -40,6 +40,7 @@ class Recalibrated(LifetimeModel):
             model.schema_,
         )
         shifted.notes_, shifted.metadata_ = list(model.notes_), deepcopy(model.metadata_)
+        shifted.economy_ = model.economy_
         return shifted
 
     @property

@@ -98,6 +98,13 @@ class FeatureSchema:
         infinite = np.isinf(matrix)
         return np.where(infinite, np.nan, matrix) if infinite.any() else matrix
 
+    def labels(self, matrix: np.ndarray, name: str) -> np.ndarray:
+        """Return one column of `transform` as its values again, with None for a rare text."""
+        column = matrix[:, self.names.index(name)]
+        if (known := self.categories.get(name)) is None:
+            return column
+        return np.array([*known, None], object)[np.nan_to_num(column, nan=len(known)).astype(int)]
+
     def surprises(self, X: Any) -> list[str]:
         """Return a sentence for each thing that `X` holds and the training loans did not."""
         table = self.select(X)

@@ -44,12 +44,22 @@ class CauseTarget:
     base_odds: np.ndarray  # (months,)
     band: np.ndarray  # (months,) the band of each, rising from 0
     offset: np.ndarray | None = None  # (loans, bands) log odds ratios to start from
+    cohort: np.ndarray | None = None  # (loans,) a row of `cohort_odds`
+    cohort_odds: np.ndarray | None = None  # (cohorts, months) factors on the base odds
 
     @property
     def expected(self) -> np.ndarray:
-        """Each loan's expected events at the base odds, over its months at risk."""
-        cumulative = np.cumsum(np.append(0.0, self.base_odds / (1 + self.base_odds)))
-        return np.asarray(cumulative[self.months] - cumulative[self.entry])
+        """Each loan's expected events at its cohort's odds, over its months at risk."""
+        odds, cohort = self.odds_by_cohort
+        cumulative = np.cumsum(np.pad(odds / (1 + odds), [(0, 0), (1, 0)]), axis=1)
+        return np.asarray(cumulative[cohort, self.months] - cumulative[cohort, self.entry])
+
+    @property
+    def odds_by_cohort(self) -> tuple[np.ndarray, np.ndarray]:
+        """The odds before any tree, (cohorts, months), and each loan's row of them."""
+        if self.cohort is None or self.cohort_odds is None:
+            return self.base_odds[None], np.zeros(len(self.months), np.int32)
+        return self.base_odds * self.cohort_odds, self.cohort
 
 
 @dataclass(frozen=True)
@@ -97,6 +107,7 @@ class Booster:
             random_splits=bool(tree_params.random_splits),
             constrained=bool(tree_params.direction.any()),
             weighted=bool((target.weight != 1).any()),
+            by_cohort=target.cohort_odds is not None,
             seed=int(seed),
         )
         nodes = 2 ** (tree_params.max_depth + 1)
@@ -123,6 +134,11 @@ class Booster:
             self._run(buffers, start, end, n_threads)
         self._batches.append(buffers)
         self.losses = np.concatenate([self.losses, buffers.loss])
+
+    def log_odds_ratios(self) -> np.ndarray:
+        """Return each loan's offset and sum of leaves so far, (loans, bands)."""
+        ratios = np.concatenate(list(self._loans.odds_ratio), axis=1)
+        return np.asarray(np.log(ratios[:, : self._kernel_params.n_bands]))
 
     def trees(self) -> Ensemble:
         """Return the trees so far, with thresholds in the features' own units."""
@@ -201,6 +217,10 @@ def _allocate_loans(target: CauseTarget, held_out: np.ndarray, lanes: int) -> Lo
     for month, (lane, place) in enumerate(zip(*np.divmod(band, LANE), strict=True)):
         odds_table[month + 1 :, lane, step[month], place] = target.base_odds[month]
         steps[month + 1 :, lane] = max(steps[month, lane], step[month] + 1)
+    odds, cohort = target.odds_by_cohort
+    cohort_table = aligned_zeros((len(odds), *odds_table.shape[1:]))
+    if target.cohort_odds is not None:
+        cohort_table[:, band // LANE, step, band % LANE] = target.cohort_odds
     odds_ratio = aligned_zeros((lanes, n_loans, LANE))
     odds_ratio.fill(1.0)
     for number, offset in enumerate(() if target.offset is None else target.offset.T):
@@ -211,7 +231,9 @@ def _allocate_loans(target: CauseTarget, held_out: np.ndarray, lanes: int) -> Lo
         event_band=np.where(target.happened, band[target.months - 1], -1).astype(np.int32),
         weight=np.array(target.weight, dtype=float),
         held_out=held_out.astype(np.uint8),
-        base_odds=np.array(target.base_odds, dtype=float),
+        cohort=cohort.astype(np.int32),
+        last_odds=odds[cohort, target.months - 1].astype(float),
+        cohort_table=cohort_table,
         odds_table=odds_table,
         steps=steps,
         odds_ratio=odds_ratio,

@@ -1,6 +1,7 @@
 """The work between two trees: apply the last one, then find the loss, gradients and next sample.
 
-A loan's odds in a month are the base odds times its band's odds ratio. Trees multiply the ratio by
+A loan's odds in a month are the base odds times its band's odds ratio, and times its cohort's
+factor for that month if the model follows the economy. Trees multiply the ratio by
 the exponential of a leaf, so no exponential is taken per loan or per month.
 """
 
@@ -49,7 +50,7 @@ def update_gradients(
     pending = 1.0
     for loan in range(shards.start[shard], shards.start[shard + 1]):
         months, weight = get(loans.months, loan), get(loans.weight, loan)
-        entry = get(loans.entry, loan)
+        entry, cohort = get(loans.entry, loan), get(loans.cohort, loan)
         event_band, inverse_survival = get(loans.event_band, loan), fill4(1.0)
         for lane in range(params.lanes):
             place, row = lane * n_loans + loan, months * params.lanes + lane
@@ -64,6 +65,9 @@ def update_gradients(
                     # The months up to entry have the same odds in both rows, which leaves 0.
                     unseen = entry * params.lanes + lane
                     odds = odds - get4(loans.odds_table, (unseen * depth + step) * LANE)
+                if params.by_cohort:
+                    own = cohort * params.lanes + lane
+                    odds = odds * get4(loans.cohort_table, (own * depth + step) * LANE)
                 odds *= ratio
                 survives = 1.0 / (1.0 + odds)
                 hazard = odds * survives
@@ -79,7 +83,7 @@ def update_gradients(
         if event_band >= 0:
             place = event_band // LANE * n_loans + loan
             event_ratio = get(loans.odds_ratio, place * LANE + event_band % LANE)
-            inverse_likelihood /= event_ratio * get(loans.base_odds, months - 1)
+            inverse_likelihood /= event_ratio * get(loans.last_odds, loan)
         held_out = get(loans.held_out, loan)
         if weight != 1.0 or held_out:
             loss[held_out] += weight * math.log(inverse_likelihood)

@@ -41,6 +41,7 @@ class KernelParams(NamedTuple):
     random_splits: bool
     constrained: bool
     weighted: bool
+    by_cohort: bool
     seed: int
 
 
@@ -52,7 +53,9 @@ class LoanState(NamedTuple):
     event_band: np.ndarray  # int32 (loans,) band of the event, or -1
     weight: np.ndarray  # (loans,)
     held_out: np.ndarray  # uint8 (loans,)
-    base_odds: np.ndarray  # (months,)
+    cohort: np.ndarray  # int32 (loans,)
+    last_odds: np.ndarray  # (loans,) base odds of the last month at risk, with the cohort's factor
+    cohort_table: np.ndarray  # (cohorts, lanes, steps, 4) factors on the odds of each month
     odds_table: np.ndarray  # (months + 1, lanes, steps, 4) row m: base odds up to month m, then 0
     steps: np.ndarray  # (months + 1, lanes) filled steps of odds_table
     odds_ratio: np.ndarray  # (lanes, loans, 4) exp of the trees' sum

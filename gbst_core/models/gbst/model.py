@@ -1,6 +1,7 @@
 """Gradient boosting survival trees: the model, in its regularised and its published form."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -8,8 +9,10 @@ import pandas as pd
 
 from gbst_core.errors import InputError
 from gbst_core.models.base import LifetimeModel
+from gbst_core.models.economy.settings import EconomySettings
 from gbst_core.models.gbst import arrears
 from gbst_core.models.gbst.cause import BoostingPlan, CauseModel, boost, make_target
+from gbst_core.models.gbst.economy import EconomyFit
 from gbst_core.models.gbst.encoding import TreeInputs, order_categories
 from gbst_core.models.gbst.sampling import are_repeats, noise_scale
 from gbst_core.models.gbst.shapley import explain_trees
@@ -95,6 +98,9 @@ class GBST(LifetimeModel):
         Threads, or None for all cores. Results do not depend on it.
     random_state : int, optional
         The seed. None draws a new one for each fit.
+    economy : dict, optional
+        From `gbst_core.models.economy.economy_settings`. It adds a term in up to three economic
+        drivers to each cause's monthly log-odds, and needs the outcomes of `dated_outcomes`.
 
     Attributes
     ----------
@@ -142,6 +148,7 @@ class GBST(LifetimeModel):
         top_features: int | None = None,
         n_jobs: int | None = None,
         random_state: int | None = 0,
+        economy: dict[str, Any] | None = None,
     ) -> None:
         self.horizon = horizon
         self.competing = competing
@@ -164,6 +171,7 @@ class GBST(LifetimeModel):
         self.top_features = top_features
         self.n_jobs = n_jobs
         self.random_state = random_state
+        self.economy = economy
 
     @classmethod
     def published(cls, horizon: int | None = None, **params: Any) -> Self:
@@ -230,6 +238,7 @@ class GBST(LifetimeModel):
             self.inputs_ = self.inputs_.keep(np.sort(ranking[: self.top_features]))
             progress = part_of(progress, 0.5, 1.0)
         self.causes_ = self._train(matrix, outcomes, weight, progress)
+        self.notes_ += self.economy_.warnings if self.economy_ else []
         self.notes_ += constraint_notes(self.get_params())
         self.notes_ += unobserved_notes(
             outcomes,
@@ -250,6 +259,7 @@ class GBST(LifetimeModel):
     def _train(
         self, matrix: np.ndarray, outcomes: Outcomes, weight: np.ndarray, progress: ProgressCallback
     ) -> list[CauseModel]:
+        economy = partial(self._start_economy, matrix, outcomes)
         matrix, names = self.inputs_.apply(matrix), self.inputs_.names(self.schema_.names)
         if self.split_search in ("exact", "quantile"):
             binned = rank_features(matrix)
@@ -258,14 +268,27 @@ class GBST(LifetimeModel):
         # The published form, which has no bands, stays as it was published.
         if ARREARS in names and self._are_snapshots(outcomes) and self.n_bands:
             binned, days = arrears.bin_by_bucket(binned, matrix, names), names.index(ARREARS)
-            causes = self._boost_causes(matrix, binned, outcomes, weight, progress, days)
+            causes = self._boost_causes(matrix, binned, outcomes, weight, progress, economy(), days)
             if arrears.pd_rises_with_arrears(causes, pd.DataFrame(matrix, columns=names)):
                 return causes
             self.notes_.append(
                 "With its own monthly hazards for each bucket of arrears, PD fell as some loans' "
                 "arrears rose. It was trained without them, so late loans' PD is rougher."
             )
-        return self._boost_causes(matrix, binned, outcomes, weight, progress)
+        return self._boost_causes(matrix, binned, outcomes, weight, progress, economy())
+
+    def _start_economy(self, matrix: np.ndarray, outcomes: Outcomes) -> EconomyFit | None:
+        if self.economy is None:
+            return None
+        settings, regions = (
+            EconomySettings.from_dict(self.economy),
+            pd.DataFrame(index=range(len(matrix))),
+        )
+        if (name := settings.region) is not None and name not in self.schema_.names:
+            settings = replace(settings, region=None)  # as when a study leaves the column out
+        elif name is not None:
+            regions[name] = self.schema_.labels(matrix, name)
+        return EconomyFit(settings, outcomes, regions, self.schema_.names)
 
     def _boost_causes(
         self,
@@ -274,6 +297,7 @@ class GBST(LifetimeModel):
         outcomes: Outcomes,
         weight: np.ndarray,
         progress: ProgressCallback,
+        economy: EconomyFit | None,
         days: int | None = None,
     ) -> list[CauseModel]:
         """Boost each cause, from a start for each bucket of the input `days` if that is given."""
@@ -300,6 +324,8 @@ class GBST(LifetimeModel):
             ordered, category_values = order_categories(
                 matrix, binned, category_counts, target, random, groups
             )
+            if economy:
+                target = economy.learn(cause, ordered, target, params, threads)
             plan = BoostingPlan(CAUSES[cause], self.n_estimators, self.early_stopping, threads)
             report = nth_part(progress, cause, len(streams))
             trees, base_odds = boost(ordered, target, params, plan, random, report, groups)
@@ -307,6 +333,8 @@ class GBST(LifetimeModel):
             trees = Ensemble.join([*start, trees])
             trees = replace(trees, value=trees.value[:, : band[-1] + 1])
             causes.append(CauseModel(base_odds, band, category_values, trees))
+        if economy:
+            self.economy_ = economy.economy
         return causes
 
     def _are_snapshots(self, outcomes: Outcomes) -> bool:

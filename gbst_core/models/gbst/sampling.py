@@ -46,12 +46,13 @@ def level_factors(
     log_ratio = np.concatenate(scores) + (0 if target.offset is None else target.offset[rows])
     odds_ratio = np.exp(np.clip(log_ratio.T, -300.0, 300.0), order="C")
     entry, months, weight = target.entry[rows], target.months[rows], target.weight[rows]
-    factor = np.ones(len(odds_ratio))
+    factor, (base_odds, cohort) = np.ones(len(odds_ratio)), target.odds_by_cohort
+    cohort = cohort[rows]
     observed = np.bincount(target.band[months - 1], weight * target.happened[rows], len(factor))
     for _ in range(_LEVEL_STEPS):
         expected = np.zeros(len(factor))
         for month, band in enumerate(target.band):
-            odds = target.base_odds[month] * factor[band] * odds_ratio[band]
+            odds = base_odds[cohort, month] * factor[band] * odds_ratio[band]
             at_risk = (entry <= month) & (month < months)
             expected[band] += (weight * odds / (1 + odds))[at_risk].sum()
         # One imagined event leaves a band without any as it is.
