@@ -12,6 +12,7 @@ from gbst_core.portfolio.portfolio import ReadingLog
 
 _ID, _PERIOD, _BALANCE = "Loan Identifier", "Monthly Reporting Period", "Current Actual UPB"
 _ARREARS, _ENDING = "Current Loan Delinquency Status", "Zero Balance Code"
+_SOLD = "Sale Date After Default"
 _MONTH = r"\d\d?/(01/)?\d{4}|[01]?\d(19|20)\d\d"
 _CELLS = {
     _ID: r"\w*\d+",
@@ -45,9 +46,10 @@ class AgencyLayout:
         log.note(f"The file has no header, and was read as Fannie Mae's {self.title}.")
         if _PERIOD not in columns:
             return columns
-        log.note("Its columns of foreclosure, expenses, proceeds and losses were not read.")
+        log.note("Its columns of expenses and proceeds are used for LGD, and never as features.")
         # No date in the file would show that the month comes first.
-        columns[_PERIOD] = spill(pc.replace_substring(columns[_PERIOD], "/01/", "/"))
+        for name in columns.keys() & {_PERIOD, _SOLD}:
+            columns[name] = spill(pc.replace_substring(columns[name], "/01/", "/"))
         # The balance is withheld for a loan's first six months, and some releases write it as 0.
         zero = pc.is_in(columns[_BALANCE], pa.array(["0", "0.0", "0.00"]))
         withheld = pc.and_(zero, pc.equal(columns[_ENDING], ""))
@@ -64,6 +66,14 @@ _HOME = "First Time Home Buyer|Loan Purpose|Property Type|Number of Units|Occupa
 _INSURED = "Zip Code Short|Mortgage Insurance Percentage|Amortization Type"
 _AGE = "Loan Age|Remaining Months to Legal Maturity|Remaining Months to Maturity|Maturity Date"
 _CO_BORROWER = "Co-Borrower Credit Score at Origination"
+# From the disposition date on. "After Default" marks each as an outcome, so that none is a feature.
+_WORKOUT = "|".join(
+    f"{name} After Default"
+    for name in (
+        *("Sale Date", "Legal Costs", "Repair Costs", "Asset Costs", "Holding Costs", "Tax Costs"),
+        *("Sale Proceeds", "Insurance Proceeds", "Make Whole Proceeds", "Sundry Proceeds"),
+    )
+)
 _LAYOUTS = (
     AgencyLayout(
         "acquisition file",
@@ -82,7 +92,8 @@ _LAYOUTS = (
             1,
             f"{_ID}|{_PERIOD}|Servicer|Current Interest Rate|{_BALANCE}|{_AGE}|MSA Code|"
             f"{_ARREARS}|Modification Flag|{_ENDING}",
-        ),
+        )
+        | _from(17, _WORKOUT),
     ),
     AgencyLayout(
         "loan performance file",
@@ -94,6 +105,7 @@ _LAYOUTS = (
             f"{_CO_BORROWER}|{_HOME}|MSA Code|{_INSURED}|Prepayment Penalty|Interest Only|||"
             f"{_ARREARS}||Modification Flag||{_ENDING}",
         )
+        | _from(53, _WORKOUT)
         | {73: "Mortgage Insurance Type", 79: "Special Eligibility Program"}
         | {81: "Relocation Mortgage", 86: "Property Valuation Method", 87: "Jumbo Conforming"}
         | {102: "Forbearance Plan"},
