@@ -19,6 +19,7 @@ from benchmarks import (
     explain_page,
     fairness,
     large_history,
+    lgd,
     live_tape,
     memory,
     pages,
@@ -62,6 +63,7 @@ PARTS = {
     "reading": Part("Reading", lambda b: reading.reading(b.repeats)),
     "accuracy": Part("Accuracy", lambda b: accuracy.accuracy(b.data, b.worker("peer")), True),
     "live": Part("Live tapes", lambda b: live_tape.live_tape(b.data), True),
+    "lgd": Part("LGD", lambda b: lgd.lgd(b.data, b.worker("lgd_peer")), True),
     "behavioural": Part("Loan histories", lambda b: behavioural.accuracy(b.data), True),
     "large_history": Part(
         "Large histories", lambda b: large_history.large_history(b.worker("history_peer"))

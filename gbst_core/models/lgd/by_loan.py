@@ -5,6 +5,7 @@ That takes a few hundred numbers to store, and one look-up for each input to app
 """
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -134,7 +135,7 @@ def fit_if_better(
     if not trial.terms or gain < max(_MIN_GAIN * before, 1.645 * error):
         return (
             None,
-            f"Every loan gets the mean, since a model by loan did not clearly win: {result}.",
+            f"Every loan gets the mean, as a model did not clearly beat it: {result}.",
         )
     return fit_two_stages(table, features, mean), (
         f"Each loan gets its own LGD, from the chance of a loss and its size: {result}."
@@ -152,7 +153,7 @@ def fit_two_stages(table: pd.DataFrame, features: pd.DataFrame, mean: float) -> 
     design = np.column_stack([np.ones(len(lgd)), *bases])
     ends = np.cumsum([1, *(basis.shape[1] for basis in bases)])
     penalty = np.eye(ends[-1]) * 1e-3
-    for term, start, end in zip(terms, ends, ends[1:], strict=False):
+    for term, (start, end) in zip(terms, pairwise(ends), strict=True):
         steps = np.diff(np.eye(end - start), axis=0) if term.knots else np.eye(end - start)
         penalty[start:end, start:end] += _PENALTY * steps.T @ steps
 
@@ -160,7 +161,7 @@ def fit_two_stages(table: pd.DataFrame, features: pd.DataFrame, mean: float) -> 
     chance = _logistic(design, lost.astype(float), weight, penalty)
     # Sizes vary far less than a yes or no of the same mean, so each says more.
     size = _logistic(design[lost], lgd[lost] / ceiling, 3 * weight[lost], penalty)
-    for index, (start, end) in enumerate(zip(ends, ends[1:], strict=False)):
+    for index, (start, end) in enumerate(pairwise(ends)):
         centre = _basis(terms[index], inputs[terms[index].name], centred=False)
         share = centre.sum(axis=0) / centre.sum()
         effects = [(part[start:end] - share @ part[start:end]).tolist() for part in (chance, size)]
@@ -205,7 +206,7 @@ def _evidence(basis: np.ndarray, lgd: np.ndarray) -> float:
 def _logistic(
     design: np.ndarray, target: np.ndarray, weight: np.ndarray, penalty: np.ndarray
 ) -> np.ndarray:
-    """Fit a penalised logistic mean by Newton's method. The target may be any share, even over 1."""
+    """Fit a penalised logistic mean by Newton's method. A target may be any share, even over 1."""
     coefficients = np.zeros(design.shape[1])
     for _ in range(30):
         fitted = expit(design @ coefficients)

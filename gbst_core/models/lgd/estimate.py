@@ -9,6 +9,7 @@ import pandas as pd
 from gbst_core.models.lgd import averages
 from gbst_core.models.lgd.by_loan import Term, TwoStages, fit_if_better, model_inputs
 from gbst_core.models.lgd.unfinished import MIN_FINISHED, final_lgd, has_run_its_course
+from gbst_core.portfolio.columns.sensitive import find_sensitive
 from gbst_core.portfolio.workouts import Workouts
 from gbst_core.utils.formatting import COUNT, SHORT_SHARE, FormattedTable, format_count
 from gbst_core.utils.records import from_rows, to_record, to_rows
@@ -180,15 +181,11 @@ def why_no_estimate(workouts: Workouts) -> str | None:
     """
     table = workouts.table
     finished = int(table["finished"].sum())
-    counted = (
-        f"Of {format_count(len(table), 'usable default')}, {finished:,} have a finished workout"
-    )
+    counted = f"Of {format_count(len(table), 'usable default')}, {finished:,} are finished"
     if finished < MIN_FINISHED:
         return f"{counted}, and an LGD takes at least {MIN_FINISHED}."
     if not has_run_its_course(table):
-        return (
-            f"{counted}. Even of the oldest most are open, and the quick ones are no fair sample."
-        )
+        return f"{counted}. Most of even the oldest are open, and quick ones are no fair sample."
     if averages.mean_of(_sized(table[table["finished"]]), "lgd") < 0:
         return "The finished workouts recovered more than they owed, so there is no loss to apply."
     return None
@@ -220,7 +217,8 @@ def estimate_lgd(workouts: Workouts, seed: int = 0) -> LgdEstimate | None:
     table = _sized(workouts.table)
     table["final"], allowance = final_lgd(table)
     counts = (table["finished"] & table["final"].notna()).to_numpy()
-    done, features = table[counts], workouts.features[counts]
+    protected = [match.column for match in find_sensitive(workouts.features)]
+    done, features = table[counts], workouts.features[counts].drop(columns=protected)
     mean, margin = max(averages.mean_of(table), 0), averages.margin(table)
     low, high = max(mean - margin, 0), mean + margin
     if done["final"].max() <= 1:
@@ -245,9 +243,7 @@ def estimate_lgd(workouts: Workouts, seed: int = 0) -> LgdEstimate | None:
     if mean > 1:
         warnings.append("LGD is above 100%: the defaults cost more than they owed.")
     if len(years) < 2:
-        sentences.append(
-            "The interval cannot allow for years that differ: it has seen one at most."
-        )
+        sentences.append("With one year of defaults at most, the interval cannot allow for others.")
     return LgdEstimate(
         mean=mean,
         low=low,

@@ -66,7 +66,7 @@ class Amounts:
         values = pd.Series(self.column(role)[history["row"]])
         known = values.dropna()
         steps = known.groupby(history["loan"]).diff()
-        if (steps < 0).sum() > 0.1 * (steps.abs() > 0).sum():
+        if (steps < 0).sum() > 0.1 * (steps.abs() > 0).sum():  # a running sum seldom falls
             return values.where(history["months"] >= 0)
         return steps.fillna(known).reindex(values.index)
 
@@ -75,7 +75,8 @@ class Amounts:
         name, positive = self.named[role][0], values[values > 0]
         marked = any("%" in text for text in self.tape[name].values[:200].to_pylist())
         if marked or (len(positive) and np.median(positive) > most):
-            self.tape.log.note(f"'{name}' is read as per cent (12 is 12%).")
+            if role != "rate":
+                self.tape.log.note(f"'{name}' is read as per cent (12 is 12%).")
             return values / 100
         return values
 
@@ -89,9 +90,10 @@ class Amounts:
                     f"{self.quoted(role)} looks like a forecast, or is filled in for loans that "
                     "did not default, so it was not taken as what was lost."
                 )
-            elif role == "write_off" and self.tape[self.named[role][0]].distinct <= 2:
-                continue  # a flag
-            elif np.nansum(np.abs(self.total(role))) > 0:
+            elif role == "write_off" and (empty or self.tape[self.named[role][0]].distinct <= 2):
+                continue  # only half of the account, or a flag
+            elif shown := np.mean(np.abs(self.total(role)) > 0):
+                self._require_defaults(role, shown)
                 return role
             else:
                 empty.append(self.quoted(role))
@@ -101,6 +103,15 @@ class Amounts:
                 "that it was not filled in. Fill it in, or give your own LGD."
             )
         return None
+
+    def _require_defaults(self, role: str, shown: float) -> None:
+        """Refuse a file with no outcomes that looks more like a whole book than like its losses."""
+        is_marked = self.named.keys() & {"default_date", "resolution_date", "workout_status"}
+        if self.tape.mapping.shape == "none" and not is_marked and shown < 0.3:
+            raise InputError(
+                f"Nothing says which loans defaulted, and {self.quoted(role)} is zero or blank in "
+                f"{1 - shown:.0%} of the rows. Add a status or a default date."
+            )
 
     def _is_forecast(self, role: str, values: np.ndarray) -> bool:
         others = self.defaults.others
@@ -112,12 +123,8 @@ class Amounts:
         if role not in ("realised_lgd", "recovery_rate") or "default_date" in self.named:
             return False
         # Realised losses scatter widely, and forecasts do not.
-        known = values[~np.isnan(values)]
-        narrow = (
-            len(known) > 0
-            and known.min() > 0
-            and known.std() < 0.25 * known.mean() < 0.19 * (100 if known.mean() > 2 else 1)
-        )
+        known = values[~np.isnan(values)] / (100 if (values > 2).mean() > 0.25 else 1)
+        narrow = len(known) > 0 and known.min() > 0 and known.max() < 1 and known.std() < 0.15
         return bool(narrow or match_name(list(self.tape.columns), _FORECASTS))
 
     def rate(self) -> np.ndarray:
@@ -213,9 +220,9 @@ class Amounts:
             log.warn(f"Nearly all of {name} is negative, so a minus was read as money received.")
             recovered = -recovered
         cured = self.defaults.cured & ~(recovered > 0)
-        log.count(cured, "cured or were repaid with no recoveries shown, and lost nothing.")
+        log.count(cured, "lost nothing: cured or repaid, with no recoveries shown.")
         if history is not None or not (recovered == 0).any():
-            text = f"with a blank in {name} count as having recovered nothing so far."
+            text = f"had a blank in {name}, which was read as nothing recovered so far."
             log.count(np.isnan(recovered) & ~cured, text)
             recovered = np.nan_to_num(recovered)
         log.count(recovered < 0, f"have negative recoveries in {name}, kept as costs.", warn=True)
@@ -236,7 +243,7 @@ class Amounts:
         return np.where(cured, 0, 1 - value / np.where(exposure > 0, exposure, np.nan))
 
     def _discount(self, delay: np.ndarray, has_recovered: np.ndarray) -> np.ndarray:
-        """Return the value at default of a unit recovered. `delay` is what a history's rows show."""
+        """Return the value at default of a unit recovered. `delay` is from a history's rows."""
         log, source = self.tape.log, "the months in which they were received"
         roles = [role for role in ("recovery_date", "resolution_date") if role in self.named][:1]
         for role in roles:
@@ -248,9 +255,7 @@ class Amounts:
             lacking = "interest rate" if (delay > 0).any() else "dates for them"
             log.note(f"Recoveries are not discounted, because the file has no {lacking}.")
             return np.ones(len(delay))
-        log.note(
-            f"Recoveries are discounted to the default at {self.use('rate', *roles)}, from {source}."
-        )
+        log.note(f"Recoveries are discounted at {self.use('rate', *roles)}, from {source}.")
         log.count(has_recovered & ~(delay >= 0), "have no date after default to discount from.")
         rate = np.where(np.isnan(rate), np.nanmedian(rate), rate)
         return np.asarray((1 + rate / 12) ** -np.fmax(delay, 0))

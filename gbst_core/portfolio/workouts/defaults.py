@@ -17,6 +17,7 @@ from gbst_core.utils.formatting import format_count
 MAX_DEFAULTS = 200_000  # more would narrow no interval, which the years' differences set
 _MONTH = np.timedelta64(2_629_746, "s")
 _PROBATION = 12  # months out of default, after which a loan in a history has cured
+_CURED = r"^(?:fully.|re|pre)?paid|^cure|^redeem|^current|^performing"
 _DEFAULT, _IGNORE = ROW_STATES.index("default"), ROW_STATES.index("ignore")
 _PAID = [ROW_STATES.index("paid"), ROW_STATES.index("matured")]
 
@@ -104,7 +105,8 @@ def find_defaults(tape: Tape, named: dict[str, list[str]]) -> Defaults:
 
     ends = [tape.dates(named[r][0]) for r in ("recovery_date", "resolution_date") if r in named]
     as_of = _as_of(tape, [issued, dated, last_paid, date, *ends])
-    cured = (states[rows] != _DEFAULT) & _status_says(tape, rows, r"paid|cure|redeem|current|^perf")
+    cured = (states[rows] != _DEFAULT) & _says(tape, mapping.status, rows, _CURED)
+    cured |= _says(tape, named.get("workout_status", [None])[0], rows, _CURED)
     seen = ~(date > as_of) if mapping.as_of else np.full(len(rows), True)
     tape.log.count(~seen, f"defaulted after the as-of date, {as_of}, and gave no LGD.")
     return Defaults(rows[seen], rows[seen], date[seen], age[seen], cured[seen], as_of, ~in_default)
@@ -151,7 +153,7 @@ def _from_history(tape: Tape, states: np.ndarray) -> Defaults:
     else:
         date = reported[rows]
         age = np.round(months_between(start, date))
-    repaid = np.isin(states[final], _PAID) & ~_status_says(tape, final, "clos")
+    repaid = np.isin(states[final], _PAID) & ~_says(tape, mapping.status, final, "clos")
     sound = last["clock"].to_numpy() - last_bad["clock"].to_numpy() >= _PROBATION
     written_off = pd.Series(states[history["row"]] == _DEFAULT).groupby(history["loan"]).any()
     cured = repaid | (sound & ~written_off.to_numpy())
@@ -206,9 +208,9 @@ def _add_months(dates: np.ndarray, months: np.ndarray) -> np.ndarray:
     return np.asarray(first + months.astype("timedelta64[M]") + day)
 
 
-def _status_says(tape: Tape, rows: np.ndarray, pattern: str) -> np.ndarray:
-    if not tape.mapping.status:
+def _says(tape: Tape, name: str | None, rows: np.ndarray, pattern: str) -> np.ndarray:
+    if not name:
         return np.full(len(rows), False)
-    column = tape[tape.mapping.status]
+    column = tape[name]
     says = column.values.to_pandas().str.contains(pattern, case=False).to_numpy(bool)
     return np.asarray(says[column.codes[rows]])

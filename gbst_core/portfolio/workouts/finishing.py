@@ -83,8 +83,18 @@ def _by_time(amounts: Amounts, measure: str, lgd: np.ndarray, weight: np.ndarray
             "'workout_status' that says Closed."
         )
         return np.asarray(months >= _MIN_MONTHS)
-    lengths = [length for length in _LENGTHS if np.sum(months[known] >= length) >= _MIN_OLD]
-    fits = [_fit_ramp(months[known], lgd[known], weight[known], length) for length in lengths]
+    ages, lgd_so_far, sizes = months[known], lgd[known], weight[known]
+    lengths = [n for n in _LENGTHS if _MIN_OLD <= np.sum(ages >= n) <= len(ages) - _MIN_OLD]
+    fits = [_fit_ramp(ages, lgd_so_far, sizes, length) for length in lengths]
+    # A loss that is not booked yet looks the same as a good year, so this can only be a warning.
+    no_loss = (lgd_so_far == 0).astype(float)
+    unbooked = [n for n in lengths if _fit_ramp(ages, no_loss, sizes, n)[1] >= _EVIDENCE]
+    if measure != "recoveries" and unbooked:
+        older = np.average(lgd_so_far[ages >= unbooked[-1]], weights=sizes[ages >= unbooked[-1]])
+        log.warn(
+            f"{unsaid}, and recent defaults more often show no loss. If those are still open, LGD "
+            f"is understated: defaults over {unbooked[-1]} months old lost {older:.1%}."
+        )
     if not fits or max(evidence for _, evidence in fits) < _EVIDENCE:
         log.note(f"{unsaid}. Recent defaults show no more loss than old ones, so all count.")
         return np.full(len(lgd), True)

@@ -284,11 +284,11 @@ def _usable(tape: Tape, table: pd.DataFrame, rows: np.ndarray, name: str, owed: 
     for odd, text in (
         (
             gains,
-            "recovered more than the exposure, as interest can cause: kept, as a negative loss.",
+            "recovered more than the exposure, perhaps interest: kept, as a negative loss.",
         ),
         (
             finished & (lgd > 1.005),
-            "lost more than the exposure, as costs can cause: kept in full.",
+            "lost more than the exposure, perhaps in costs: kept in full.",
         ),
     ):
         report(odd, text, warn=(odd & kept).sum() > 0.02 * kept.sum())
