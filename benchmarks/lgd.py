@@ -26,7 +26,7 @@ def lgd(data: Path, peer: Worker) -> Iterator[Result]:
 
 
 def by_loan(source: Path, peer: Worker, folder: Path) -> Iterator[Result]:
-    """Learn from the defaults before a year, and score every later one. The peer gets our inputs."""
+    """Learn from the defaults before a year, and score all later ones. The peer gets our inputs."""
     workouts = read_workouts(source)
     assert workouts is not None
     table, features = workouts.table, workouts.features

@@ -27,7 +27,8 @@ def mean_of(table: pd.DataFrame, column: str = "final") -> float:
 def margin(table: pd.DataFrame) -> float:
     """Return half the width of the mean's 95% interval, from chance in loans and in years.
 
-    The years' own variance is DerSimonian and Laird's estimate. Projected workouts add no evidence.
+    The years' own variance is DerSimonian and Laird's estimate. Projected workouts add no evidence,
+    and the whole of what they change is in doubt.
     """
     done = table[table["finished"] & table["final"].notna()]
     size, year = done["size"], done["default_date"].dt.year.fillna(0)
@@ -35,6 +36,7 @@ def margin(table: pd.DataFrame) -> float:
     variance = error.sum() / size.sum() ** 2 * len(done) / max(len(done) - 1, 1)
     effective = size.sum() ** 2 / (size**2).sum()
     by_loans = stats.t.ppf(0.975, max(effective - 1, 1)) ** 2 * variance
+    by_loans += (mean_of(table) - mean_of(done)) ** 2
     totals = size.groupby(year).sum()
     if len(totals) < 2 or variance == 0:
         return float(np.sqrt(by_loans))
@@ -89,8 +91,9 @@ def by_segment(table: pd.DataFrame, features: pd.DataFrame) -> tuple[str | None,
     weight = table["size"].to_numpy() / table["size"].sum()
     # Within each year, so that a column gains nothing by marking the loans of a bad one.
     year = table["default_date"].dt.year.fillna(0)
-    level = (table["final"] * weight).groupby(year).transform("sum")
-    gap = table["final"] - level / (table["size"] * 0 + weight).groupby(year).transform("sum")
+    years = table.assign(lost=table["final"] * table["size"]).groupby(year)[["lost", "size"]]
+    of_year = years.transform("sum")
+    gap = table["final"] - of_year["lost"] / of_year["size"]
     moment, total = weight * gap.to_numpy(), float(np.sum(weight * gap**2))
     for name in features if total > 1e-12 else ():
         codes = _segments(features[name]).codes

@@ -1,11 +1,12 @@
 """LGD by loan in two stages: the chance of a loss, and its size if there is one.
 
 Both are logistic and additive, with a broken line for each number and a level for each category.
-That takes a few hundred numbers to store, and one look-up for each input to apply.
+A few pairs of inputs add a table each. That is small to store, and a look-up for each to apply.
 """
 
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import combinations, pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,13 @@ _MAX_INPUTS = 10
 _MAX_LEVELS = 20
 _MIN_LEVEL = 20
 _QUANTILES = (0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99)
-_PENALTY = 10.0
+_PENALTY = 30.0
+_MAX_PAIRS = 4
+_PAIR_PENALTY = 10.0
+_PAIR_EVIDENCE = 3.0
+_BINS = 8  # of an input in a pair: the first is for blanks and rare levels
+_SIZE_WEIGHT = 3  # a size varies less than a yes or no of the same mean, so it says more
+_HALF_LIFE = 3 * 365  # days: which loans lose most drifts, so recent defaults count for more
 _NO_LOSS = 0.001
 _LATER_SHARE = 0.3
 _MIN_GAIN = 0.01
@@ -54,15 +61,37 @@ class Term:
     def effects(self, values: pd.Series, at_points: np.ndarray) -> np.ndarray:
         """Return each row's effect, from the effect at each knot or level."""
         if self.levels:
-            categories = values.astype("category").cat
-            known = pd.Index(self.levels).get_indexer(categories.categories.astype(str))
-            return np.asarray(np.append(np.append(at_points, 0)[known], 0)[categories.codes])
-        if not pd.api.types.is_numeric_dtype(values):
-            values = pd.to_numeric(values.astype(object), errors="coerce")
-        numbers = values.to_numpy(float, na_value=np.nan)
+            return np.asarray(np.append(at_points, 0)[self._positions(values)])
+        numbers = _numbers(values)
         effects = np.interp(numbers, self.knots, at_points)
         effects[np.isnan(numbers)] = 0
         return np.asarray(effects)
+
+    def bins(self, values: pd.Series) -> np.ndarray:
+        """Return each row's bin in a pair's table: its level, or the knots that it exceeds."""
+        if self.levels:
+            positions = self._positions(values) + 1
+            return np.where(positions < _BINS, positions, 0).astype(np.int8)
+        numbers = _numbers(values)
+        bins = (~np.isnan(numbers)).astype(np.int8)
+        for knot in self.knots[1:-1][: _BINS - 2] or self.knots[:1]:
+            bins += numbers > knot
+        return bins
+
+    def _positions(self, values: pd.Series) -> np.ndarray:
+        categories = values.astype("category").cat
+        known = pd.Index(self.levels).get_indexer(categories.categories.astype(str))
+        return np.asarray(np.append(known, -1)[categories.codes])
+
+
+@dataclass(frozen=True)
+class Pair:
+    """What two terms, given by their positions, add to both stages in each pair of their bins."""
+
+    first: int
+    second: int
+    chance: list[float]
+    size: list[float]
 
 
 @dataclass(frozen=True)
@@ -70,13 +99,23 @@ class TwoStages:
     """The fitted model: `ceiling` times the chance of a loss times its size."""
 
     terms: list[Term]
+    pairs: list[Pair]
     chance: float
     size: float
     ceiling: float
 
     def __post_init__(self) -> None:
-        if not np.isfinite([self.chance, self.size, self.ceiling]).all() or self.ceiling <= 0:
-            raise ValueError("The LGD model's constants are not valid.")
+        is_valid = np.isfinite([self.chance, self.size, self.ceiling]).all() and self.ceiling > 0
+        for pair in self.pairs:
+            is_valid &= {pair.first, pair.second} <= set(range(len(self.terms)))
+            is_valid &= np.isfinite(np.reshape([pair.chance, pair.size], (2, _BINS**2))).all()
+        if not is_valid:
+            raise ValueError("The LGD model's numbers are not valid.")
+
+    @classmethod
+    def from_dict(cls, saved: dict[str, Any]) -> "TwoStages":
+        terms, pairs = [Term(**t) for t in saved["terms"]], [Pair(**p) for p in saved["pairs"]]
+        return cls(**saved | {"terms": terms, "pairs": pairs})
 
     def predict(self, inputs: dict[str, pd.Series]) -> np.ndarray:
         chance, size = self.log_odds(inputs)
@@ -87,9 +126,23 @@ class TwoStages:
         total = np.full(len(inputs[_AGE]), complex(self.chance, self.size))
         for term in self.terms:
             if term.name in inputs:
-                both = np.array(term.chance) + 1j * np.array(term.size)
-                total += term.effects(inputs[term.name], both)
+                total += term.effects(inputs[term.name], _both(term))
+        for pair in self.pairs:
+            one, other = self.terms[pair.first], self.terms[pair.second]
+            if one.name in inputs and other.name in inputs:
+                cells = one.bins(inputs[one.name]) * _BINS + other.bins(inputs[other.name])
+                total += _both(pair)[cells]
         return total.real, total.imag
+
+
+def _both(effects: Term | Pair) -> np.ndarray:
+    return np.asarray(np.array(effects.chance) + 1j * np.array(effects.size))
+
+
+def _numbers(values: pd.Series) -> np.ndarray:
+    if not pd.api.types.is_numeric_dtype(values):
+        values = pd.to_numeric(values.astype(object), errors="coerce")
+    return np.asarray(values.to_numpy(float, na_value=np.nan))
 
 
 def model_inputs(
@@ -145,7 +198,9 @@ def fit_if_better(
 def fit_two_stages(table: pd.DataFrame, features: pd.DataFrame, mean: float) -> TwoStages:
     """Fit both stages, and set the level so that these defaults' weighted average is `mean`."""
     inputs, lgd = _inputs(table, features), table["final"].to_numpy()
-    weight = (table["weight"] / table["weight"].mean()).to_numpy()
+    days_before = (table["default_date"].max() - table["default_date"]).dt.days
+    weight = (table["weight"] * 0.5 ** (days_before / _HALF_LIFE)).to_numpy()
+    weight = weight * weight.sum() / np.sum(weight**2)  # they add up to the effective number
     candidates = [term for name, values in inputs.items() if (term := _blank_term(name, values))]
     scored = [(_evidence(_basis(t, inputs[t.name]), lgd), t) for t in candidates]
     terms = [t for score, t in sorted(scored, key=lambda s: -s[0])[:_MAX_INPUTS] if score > 2]
@@ -159,15 +214,49 @@ def fit_two_stages(table: pd.DataFrame, features: pd.DataFrame, mean: float) -> 
 
     lost, ceiling = lgd > _NO_LOSS, max(1.0, float(np.quantile(lgd, 0.99)), 1.05 * mean)
     chance = _logistic(design, lost.astype(float), weight, penalty)
-    # Sizes vary far less than a yes or no of the same mean, so each says more.
-    size = _logistic(design[lost], lgd[lost] / ceiling, 3 * weight[lost], penalty)
+    size = _logistic(design[lost], lgd[lost] / ceiling, _SIZE_WEIGHT * weight[lost], penalty)
     for index, (start, end) in enumerate(pairwise(ends)):
         centre = _basis(terms[index], inputs[terms[index].name], centred=False)
         share = centre.sum(axis=0) / centre.sum()
         effects = [(part[start:end] - share @ part[start:end]).tolist() for part in (chance, size)]
         terms[index] = replace(terms[index], chance=effects[0], size=effects[1])
-    model = TwoStages(terms, float(chance[0]), float(size[0]), ceiling)
+    model = TwoStages(terms, [], float(chance[0]), float(size[0]), ceiling)
+    model = replace(model, pairs=_fit_pairs(model, inputs, lgd, weight))
     return _at_level(model, inputs, table["size"].to_numpy(), mean)
+
+
+def _fit_pairs(
+    model: TwoStages, inputs: dict[str, pd.Series], lgd: np.ndarray, weight: np.ndarray
+) -> list[Pair]:
+    """Add, one at a time, the pairs whose tables explain most of what is still unexplained."""
+    bins = [term.bins(inputs[term.name]).astype(np.intp) for term in model.terms]
+    cells = {(i, j): bins[i] * _BINS + bins[j] for i, j in combinations(range(len(bins)), 2)}
+    log_odds, lost = np.array(model.log_odds(inputs)), lgd > _NO_LOSS
+    targets = np.array([lost, lgd / model.ceiling])
+    weights = np.array([weight, _SIZE_WEIGHT * weight * lost])
+    pairs: list[Pair] = []
+
+    def sums(cell: np.ndarray, stages: np.ndarray) -> np.ndarray:
+        return np.array([np.bincount(cell, values, _BINS**2) for values in stages])
+
+    def evidence(cell: np.ndarray, error: np.ndarray) -> float:
+        total, noise = sums(cell, np.array([error, error**2]))
+        noise += error.var()
+        freedom = np.count_nonzero(total)
+        return float((np.sum(total**2 / noise) - freedom) / np.sqrt(2 * max(freedom, 1)))
+
+    while cells and len(pairs) < _MAX_PAIRS:
+        fitted = expit(log_odds)
+        error = weight * (lgd - model.ceiling * fitted.prod(axis=0))
+        score, best = max((evidence(cell, error), pair) for pair, cell in cells.items())
+        if score < _PAIR_EVIDENCE:
+            break
+        cell = cells.pop(best)
+        slope = sums(cell, weights * (targets - fitted))
+        table = slope / (sums(cell, weights * fitted * (1 - fitted)) + _PAIR_PENALTY)
+        log_odds += table[:, cell]
+        pairs.append(Pair(*best, *table.round(5).tolist()))
+    return pairs
 
 
 def _inputs(table: pd.DataFrame, features: pd.DataFrame) -> dict[str, pd.Series]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.models.lgd import averages
-from gbst_core.models.lgd.by_loan import Term, TwoStages, fit_if_better, model_inputs
+from gbst_core.models.lgd.by_loan import TwoStages, fit_if_better, model_inputs
 from gbst_core.models.lgd.unfinished import MIN_FINISHED, final_lgd, has_run_its_course
 from gbst_core.portfolio.columns.sensitive import find_sensitive
 from gbst_core.portfolio.workouts import Workouts
@@ -142,9 +142,7 @@ class LgdEstimate:
         True
         """
         try:
-            model = saved["model"]
-            if model is not None:
-                model = TwoStages(**model | {"terms": [Term(**term) for term in model["terms"]]})
+            model = None if saved["model"] is None else TwoStages.from_dict(saved["model"])
             tables = {
                 name: from_rows(saved["tables"][name]).reindex(columns=columns)
                 for name, columns in _TABLES.items()
