@@ -1,11 +1,13 @@
 """Charts of the expected loss."""
 
+import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from gbst_core.analysis.expected_loss.movement import Movement
 from gbst_core.analysis.expected_loss.results import Result
 from gbst_core.render import style
-from gbst_core.utils.formatting import SHORT_SHARE
+from gbst_core.utils.formatting import MONEY, SHORT_SHARE
 
 BAR_LABELS = "Each bar is labelled with its coverage: the provision over the exposure."
 
@@ -34,3 +36,29 @@ def timing_chart(result: Result) -> go.Figure:
     for name, colour in (("Modelled", style.ACCENT), ("Extrapolated", style.NEUTRAL)):
         figure.add_bar(x=table["Month ahead"], y=table[name], name=name, marker_color=colour)
     return figure.update_layout(barmode="stack", hovermode="x unified", yaxis_hoverformat=",.0f")
+
+
+def movement_chart(movement: Movement) -> go.Figure:
+    """Draw the waterfall from the opening provision to the closing one, a row for each line."""
+    table = movement.formatted("waterfall").frame
+    amounts, rows = table["Provision"].to_numpy(), np.arange(len(table))
+    is_balance = np.isin(rows, rows[[0, -1]])
+    starts = np.where(is_balance, 0, np.cumsum(amounts) - amounts)
+    colours = np.select([is_balance, amounts > 0], [style.NEUTRAL, style.RAISES], style.LOWERS)
+    signs = np.where(~is_balance & (amounts > 0), "+", "")
+    figure = style.row_chart("Provision (the file's currency)", table["Movement"])
+    # Every bar is drawn from its left end, so that each label stands to the right of it.
+    figure.add_bar(
+        x=np.abs(amounts),
+        base=np.minimum(starts, starts + amounts),
+        y=rows,
+        orientation="h",
+        marker_color=colours.tolist(),
+        text=[f"{sign}{MONEY(amount)}" for sign, amount in zip(signs, amounts, strict=True)],
+        textposition="outside",
+        cliponaxis=False,
+        hovertemplate="%{text}<extra></extra>",
+    )
+    levels = np.append(starts + amounts, 0)
+    room = 0.18 * np.ptp(levels) or 1  # for the longest bar's label
+    return figure.update_xaxes(range=[levels.min(), levels.max() + room])

@@ -1,0 +1,312 @@
+"""An earlier result's loans, held in about 40 bytes each and looked up by a hash of the id."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gbst_core.errors import InputError
+from gbst_core.portfolio.columns.names import find_column
+from gbst_core.portfolio.columns.numbers import matches
+from gbst_core.portfolio.columns.tape import Tape
+from gbst_core.portfolio.files.out_of_core import release, spill
+from gbst_core.portfolio.layouts.assembly import naming
+from gbst_core.portfolio.layouts.tapes import without_leading_zeros
+from gbst_core.portfolio.mapping import Mapping, MappingError
+from gbst_core.portfolio.opening import open_tape
+from gbst_core.utils.formatting import format_count, format_list
+from gbst_core.utils.threads import row_blocks
+
+OFF_BOOK, UNMEASURED = 0, -1  # in place of a stage
+NO_ID = 0  # the key of a blank id
+
+_REQUIRED = ("id", "stage", "exposure", "provision")
+_AS_WRITTEN = "Give the file as gbst ecl or the Expected loss page wrote it."
+_IDS_AT_ONCE = 200_000
+
+Numbers = Callable[[str], np.ndarray | None]  # a column by its name, or None if there is none
+
+
+class Loans(NamedTuple):
+    """What the movement needs of each loan. The last three tell whether two are the same loan."""
+
+    stage: np.ndarray  # 1 to 3, OFF_BOOK or UNMEASURED
+    exposure: np.ndarray  # 0 without a stage
+    provision: np.ndarray
+    vintage: np.ndarray  # NaN if unknown
+    age: np.ndarray
+    rate: np.ndarray
+
+    @classmethod
+    def read(cls, numbers: Numbers, keep: Callable[[np.ndarray], np.ndarray]) -> Loans:
+        """Take the columns one at a time, each through `keep`, which may put it on disk."""
+        stage, exposure, provision = (np.asarray(numbers(name)) for name in _REQUIRED[1:])
+        blank = np.isnan(exposure) | np.isnan(provision)
+        stage = np.where(blank, UNMEASURED, np.nan_to_num(stage).astype(np.int8))
+        amounts = [keep(np.where(stage > 0, values, 0.0)) for values in (exposure, provision)]
+
+        def clue(name: str) -> np.ndarray:
+            values = numbers(name)
+            return keep(np.full(len(stage), np.nan if values is None else values, np.float32))
+
+        return cls(keep(stage), *amounts, *map(clue, ("vintage", "months_on_book", "rate")))
+
+    def take(self, rows: np.ndarray | slice) -> Loans:
+        return Loans(*(values[rows] for values in self))
+
+
+@dataclass(frozen=True, eq=False)
+class PreviousResult:
+    """The loans of an earlier result, from `read_previous` or `PreviousResult.of`.
+
+    Attributes
+    ----------
+    loans : Loans
+        Each loan's stage, exposure and provision, in the result's order.
+    keys, rows : ndarray
+        The hashes of the ids in rising order, and the row of each.
+    zeros_matter : bool
+        Whether ids such as 007 and 7 are two loans. Otherwise leading zeros are ignored, because
+        a spreadsheet drops them.
+    is_numbered : bool
+        Whether the ids are 1, 2, 3 and so on, as they are for a tape without ids.
+    as_of : str or None
+        Its date as YYYY-MM-DD, if it states one.
+    overlay : float or None
+        The management overlay of the time, or None if that is not known.
+    warnings : list of str
+        What was doubtful in reading it.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> loans = pd.DataFrame({"id": ["A"], "stage": [1], "exposure": [900], "provision": [9]})
+    >>> PreviousResult.of(loans, overlay=5).loans.provision.tolist()
+    [9.0]
+    """
+
+    loans: Loans
+    keys: np.ndarray
+    rows: np.ndarray
+    zeros_matter: bool
+    is_numbered: bool
+    as_of: str | None
+    overlay: float | None
+    warnings: list[str]
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame, overlay: float = 0.0) -> PreviousResult:
+        """Take a stored result's table of loans, with the overlay that went with it."""
+        _require_columns([name for name in _REQUIRED if name not in frame])
+        with naming("In the earlier result"):
+            ids, numbers = ids_of(frame), numbers_of(frame)
+            return _index(ids, numbers, lambda at: f"row {at + 1}", as_of_in(frame), overlay, [])
+
+    def find(self, ids: pa.ChunkedArray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the row of each of these ids, or -1 if it has none, and which ids are blank."""
+        keys = _hash_ids(ids, self.zeros_matter)
+        order = np.argsort(keys)  # a search in order reads each page once
+        places = np.empty(len(keys), int)
+        places[order] = np.minimum(np.searchsorted(self.keys, keys[order]), len(self.keys) - 1)
+        is_found = (self.keys[places] == keys) & (keys != NO_ID)
+        return np.where(is_found, self.rows[places], -1), keys == NO_ID
+
+
+def read_previous(path: str | Path, overlay: float | None = None) -> PreviousResult:
+    """Read the file of loans that ``gbst ecl`` wrote, even if a spreadsheet has saved it since.
+
+    Parameters
+    ----------
+    path : str or Path
+        It needs the columns ``id``, ``stage``, ``exposure`` and ``provision``.
+    overlay : float, optional
+        The management overlay that went with it, which the file does not hold.
+
+    Returns
+    -------
+    PreviousResult
+        What `MovementTracker` takes.
+
+    Raises
+    ------
+    InputError
+        If the file is not a result, an id is repeated, or an amount or a stage is impossible.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "ecl.csv")
+    ...     _ = path.write_text("id;stage;exposure;provision\\nA;1;900,5;9,25\\nB;2;80;8\\n")
+    ...     read_previous(path).loans.provision.tolist()
+    [9.25, 8.0]
+    """
+    with naming(f"In the earlier result '{Path(path).name}'"):
+        try:
+            with open_tape(path, Mapping()) as tape:
+                return _from_tape(tape, overlay)
+        except MappingError as error:  # no mapping applies to this file, so that is no remedy
+            problem = str(error).split(". ")[0]
+            raise InputError(f"{problem}. {_AS_WRITTEN}") from None
+
+
+def ids_of(frame: pd.DataFrame) -> pa.ChunkedArray:
+    return pa.chunked_array([pa.array(frame["id"].astype("string"), pa.string())])
+
+
+def numbers_of(frame: pd.DataFrame) -> Numbers:
+    def numbers(name: str) -> np.ndarray | None:
+        if name not in frame:
+            return None
+        if pd.api.types.is_numeric_dtype(frame[name]):
+            return frame[name].to_numpy(float, na_value=np.nan)
+        codes, texts = pd.factorize(frame[name])
+        values = pd.to_numeric(np.asarray(texts, object), errors="coerce")
+        return np.asarray(np.append(values, np.nan)[codes])
+
+    return numbers
+
+
+def as_of_in(frame: pd.DataFrame) -> str | None:
+    dates = frame["as_of"].dropna().unique() if "as_of" in frame else ()
+    return max((str(date)[:10] for date in dates), default="") or None
+
+
+def _from_tape(tape: Tape, overlay: float | None) -> PreviousResult:
+    _require_columns([name for name in _REQUIRED if not find_column(name, tape.columns)])
+
+    def numbers(name: str) -> np.ndarray | None:
+        if (column := find_column(name, tape.columns)) is None:
+            return None
+        if name in _REQUIRED:
+            values = tape.numbers(column, strict=True)
+        else:
+            values = tape[column].rough_numbers
+        release()
+        return values
+
+    ids = tape[str(find_column("id", tape.columns))]
+    texts = ids.cells
+    if not pa.types.is_string(texts.type):
+        texts = pa.chunked_array([ids.values.take(ids.codes)])
+    return _index(texts, numbers, tape.row, _stated_date(tape), overlay, tape.log.warnings)
+
+
+def _stated_date(tape: Tape) -> str | None:
+    if (column := find_column("as_of", tape.columns)) is None or not tape[column].distinct:
+        return None
+    try:
+        days = tape.dates(column)
+    except MappingError:  # 01/06/2024 can be either of two dates, and the loans' ages will serve
+        return None
+    days = days[~np.isnat(days)]
+    return str(days.max()) if len(days) else None
+
+
+def _require_columns(missing: list[str]) -> None:
+    if missing:
+        raise InputError(
+            f"There is no column {format_list(map(repr, missing), 'or')}, so this is not a result "
+            f"with a row for each loan. {_AS_WRITTEN}"
+        )
+
+
+def _index(
+    ids: pa.ChunkedArray,
+    numbers: Numbers,
+    row: Callable[[int], str],
+    as_of: str | None,
+    overlay: float | None,
+    warnings: list[str],
+) -> PreviousResult:
+    """Check the loans and sort their keys. `row` says where to find the loan at a position."""
+    if not len(ids):
+        raise InputError(f"There are no loans. {_AS_WRITTEN}")
+    if overlay is not None and not np.isfinite(overlay):
+        raise InputError(f"The overlay is {overlay}. Give an amount.")
+    warnings = _check_amounts(numbers, row) + warnings
+    loans = Loans.read(numbers, spill)
+    is_numbered = _check_ids(ids, row)
+    for zeros_matter in (False, True):
+        keys = _hash_ids(ids, zeros_matter)
+        rows = spill(np.argsort(keys).astype(np.int32))
+        keys.sort()
+        repeats = np.flatnonzero((keys[1:] == keys[:-1]) & (keys[1:] != NO_ID))
+        if not len(repeats):
+            return PreviousResult(
+                loans, spill(keys), rows, zeros_matter, is_numbered, as_of, overlay, warnings
+            )
+    first, second = sorted(rows[repeats[0] : repeats[0] + 2].tolist())
+    raise InputError(
+        f"The id '{ids[first]}' is in {row(first)} and again in {row(second)} "
+        f"({format_count(len(repeats), 'repeat')} in all), so the opening provision would count "
+        f"a loan twice. {_AS_WRITTEN}"
+    )
+
+
+def _check_amounts(numbers: Numbers, row: Callable[[int], str]) -> list[str]:
+    """Refuse what no result holds, and return a warning of provisions that have gone blank."""
+    stage, exposure, provision = (np.asarray(numbers(name)) for name in _REQUIRED[1:])
+    staged = (stage == 1) | (stage == 2) | (stage == 3)
+    unstaged = ~staged & (~np.isnan(stage) | (exposure > 0) | (provision > 0))
+    for bad, problem in (
+        (unstaged, "'stage' is not 1, 2 or 3"),
+        (exposure < 0, "'exposure' is negative"),
+        (provision < 0, "'provision' is negative"),
+        (np.isnan(exposure) & (provision > 0), "'exposure' is blank beside a provision"),
+    ):
+        if bad.any():
+            raise InputError(
+                f"Column {problem} in {format_count(int(bad.sum()), 'row')}, first in "
+                f"{row(int(bad.argmax()))}. {_AS_WRITTEN}"
+            )
+    blank = staged & np.isnan(provision)
+    if not blank.any():
+        return []
+    if blank.sum() == staged.sum():
+        raise InputError(f"Column 'provision' is blank for every loan on book. {_AS_WRITTEN}")
+    return [
+        f"The earlier result has a stage but no provision for "
+        f"{format_count(int(blank.sum()), 'loan')}, first in {row(int(blank.argmax()))}. The "
+        "opening figures lack them, so check those against what was booked."
+    ]
+
+
+def _check_ids(ids: pa.ChunkedArray, row: Callable[[int], str]) -> bool:
+    """Refuse ids that a spreadsheet has rounded, and return whether all are row numbers."""
+    is_numbered = True
+    for block in row_blocks(len(ids), _IDS_AT_ONCE):
+        texts = ids[block].combine_chunks()
+        if (rounded := matches(texts, r"^\s*\d([.,]\d+)?[eE]\+\d+\s*$")).any():
+            at = block.start + int(rounded.argmax())
+            raise InputError(
+                f"The id in {row(at)} is '{ids[at]}': a spreadsheet has rounded it, and the loan "
+                f"cannot be told from others. {_AS_WRITTEN}"
+            )
+        if is_numbered:
+            is_numbered = texts.equals(pa.array(np.r_[block] + 1).cast(pa.string()))
+        release()
+    return is_numbered
+
+
+def _hash_ids(ids: pa.ChunkedArray, zeros_matter: bool) -> np.ndarray:
+    """Hash ids to 64 bits. Two of ten million share a hash in about one book of 400,000."""
+    keys = np.empty(len(ids), np.uint64)
+    for block in row_blocks(len(ids), _IDS_AT_ONCE):
+        texts = pc.utf8_trim_whitespace(pc.fill_null(ids[block], ""))
+        # What keeps a spreadsheet from running an id or from dropping its zeros is no part of it.
+        texts = pc.replace_substring_regex(texts, r"""^(?:="(.*)"|'+(.*))$""", r"\1\2")
+        if not zeros_matter:
+            texts = pc.replace_substring_regex(texts, r"^(\d+)[.,]00?$", r"\1")
+            texts = without_leading_zeros(texts)
+        values = pc.utf8_normalize(texts, "NFKC" if not zeros_matter else "NFC").to_numpy()
+        keys[block] = np.where(values == "", NO_ID, pd.util.hash_array(values, categorize=False))
+        release()
+    return keys
