@@ -245,3 +245,17 @@ def test_loans_without_an_id_or_a_provision_have_a_line_of_their_own():
     said = " ".join(movement.warnings)
     assert "a stage but no provision for 1 loan, first in row 4" in said
     assert "3 loans of the two results whose id is blank or repeated" in said
+
+
+def test_a_reused_id_is_told_by_its_vintage_or_else_counted():
+    then, today = simulate()
+    twins = loans(*[(name, 1, 100, 10, "on book") for name in "AABB"])
+    twins["vintage"] = ["2020", "2023", "2023", "2023"]
+    later = twins.assign(provision=[10, 10, 10, 13], exposure=[50, 100, 100, 100])[::-1]
+    movement = follow(pd.concat([twins, then]), pd.concat([today, later]))
+    change = pd.Series(lines(movement)) - pd.Series(lines(follow(then, today)))
+    assert change[change.abs() > 1e-6].to_dict() == pytest.approx(
+        {"Opening": 40, "Part repayments": -5, "Remeasurement": 5}
+        | {"Loans not followed": 3, "Closing": 43}
+    )
+    assert "'B' is in row 3 and again in row 4" in movement.warnings[0]

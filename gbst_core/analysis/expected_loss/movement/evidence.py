@@ -56,7 +56,7 @@ class Evidence:
 
     def judge(self) -> list[str]:
         """Refuse another book's result or a later one, and return the lesser doubts."""
-        earlier = len(self.previous.keys)
+        earlier = len(self.previous.index)
         if self._shared < _FEWEST_SHARED * min(earlier, self._listed):
             raise InputError(
                 f"The earlier result seems to be of another book: today's tape has "

@@ -1,4 +1,4 @@
-"""An earlier result's loans, held in about 40 bytes each and looked up by a hash of the id."""
+"""An earlier result's loans, read, checked and held in about 40 bytes each."""
 
 from __future__ import annotations
 
@@ -10,26 +10,24 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
+from gbst_core.analysis.expected_loss.movement.ids import IDS_AT_ONCE, IdIndex
 from gbst_core.errors import InputError
 from gbst_core.portfolio.columns.names import find_column
 from gbst_core.portfolio.columns.numbers import matches
 from gbst_core.portfolio.columns.tape import Tape
 from gbst_core.portfolio.files.out_of_core import release, spill
 from gbst_core.portfolio.layouts.assembly import naming
-from gbst_core.portfolio.layouts.tapes import without_leading_zeros
 from gbst_core.portfolio.mapping import Mapping, MappingError
 from gbst_core.portfolio.opening import open_tape
-from gbst_core.utils.formatting import format_count, format_list
+from gbst_core.utils.formatting import MONEY, format_count, format_list
 from gbst_core.utils.threads import row_blocks
 
 OFF_BOOK, UNMEASURED = 0, -1  # in place of a stage
-NO_ID = 0  # the key of a blank id
 
 _REQUIRED = ("id", "stage", "exposure", "provision")
 _AS_WRITTEN = "Give the file as gbst ecl or the Expected loss page wrote it."
-_IDS_AT_ONCE = 200_000
+_MOST_REPEATS = 0.1  # of the rows; a tape may reuse a few ids
 
 Numbers = Callable[[str], np.ndarray | None]  # a column by its name, or None if there is none
 
@@ -70,11 +68,8 @@ class PreviousResult:
     ----------
     loans : Loans
         Each loan's stage, exposure and provision, in the result's order.
-    keys, rows : ndarray
-        The hashes of the ids in rising order, and the row of each.
-    zeros_matter : bool
-        Whether ids such as 007 and 7 are two loans. Otherwise leading zeros are ignored, because
-        a spreadsheet drops them.
+    index : IdIndex
+        Finds a loan's row by its id.
     is_numbered : bool
         Whether the ids are 1, 2, 3 and so on, as they are for a tape without ids.
     as_of : str or None
@@ -93,9 +88,7 @@ class PreviousResult:
     """
 
     loans: Loans
-    keys: np.ndarray
-    rows: np.ndarray
-    zeros_matter: bool
+    index: IdIndex
     is_numbered: bool
     as_of: str | None
     overlay: float | None
@@ -107,16 +100,7 @@ class PreviousResult:
         _require_columns([name for name in _REQUIRED if name not in frame])
         with naming("In the earlier result"):
             ids, numbers = ids_of(frame), numbers_of(frame)
-            return _index(ids, numbers, lambda at: f"row {at + 1}", as_of_in(frame), overlay, [])
-
-    def find(self, ids: pa.ChunkedArray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the row of each of these ids, or -1 if it has none, and which ids are blank."""
-        keys = _hash_ids(ids, self.zeros_matter)
-        order = np.argsort(keys)  # a search in order reads each page once
-        places = np.empty(len(keys), int)
-        places[order] = np.minimum(np.searchsorted(self.keys, keys[order]), len(self.keys) - 1)
-        is_found = (self.keys[places] == keys) & (keys != NO_ID)
-        return np.where(is_found, self.rows[places], -1), keys == NO_ID
+            return _checked(ids, numbers, lambda at: f"row {at + 1}", as_of_in(frame), overlay, [])
 
 
 def read_previous(path: str | Path, overlay: float | None = None) -> PreviousResult:
@@ -137,7 +121,7 @@ def read_previous(path: str | Path, overlay: float | None = None) -> PreviousRes
     Raises
     ------
     InputError
-        If the file is not a result, an id is repeated, or an amount or a stage is impossible.
+        If the file is not a result, repeats many ids, or has an impossible amount or stage.
 
     Examples
     --------
@@ -196,7 +180,7 @@ def _from_tape(tape: Tape, overlay: float | None) -> PreviousResult:
     texts = ids.cells
     if not pa.types.is_string(texts.type):
         texts = pa.chunked_array([ids.values.take(ids.codes)])
-    return _index(texts, numbers, tape.row, _stated_date(tape), overlay, tape.log.warnings)
+    return _checked(texts, numbers, tape.row, _stated_date(tape), overlay, tape.log.warnings)
 
 
 def _stated_date(tape: Tape) -> str | None:
@@ -218,7 +202,7 @@ def _require_columns(missing: list[str]) -> None:
         )
 
 
-def _index(
+def _checked(
     ids: pa.ChunkedArray,
     numbers: Numbers,
     row: Callable[[int], str],
@@ -226,7 +210,7 @@ def _index(
     overlay: float | None,
     warnings: list[str],
 ) -> PreviousResult:
-    """Check the loans and sort their keys. `row` says where to find the loan at a position."""
+    """Check and index the loans. `row` says where to find the loan at a position."""
     if not len(ids):
         raise InputError(f"There are no loans. {_AS_WRITTEN}")
     if overlay is not None and not np.isfinite(overlay):
@@ -234,20 +218,28 @@ def _index(
     warnings = _check_amounts(numbers, row) + warnings
     loans = Loans.read(numbers, spill)
     is_numbered = _check_ids(ids, row)
-    for zeros_matter in (False, True):
-        keys = _hash_ids(ids, zeros_matter)
-        rows = spill(np.argsort(keys).astype(np.int32))
-        keys.sort()
-        repeats = np.flatnonzero((keys[1:] == keys[:-1]) & (keys[1:] != NO_ID))
-        if not len(repeats):
-            return PreviousResult(
-                loans, spill(keys), rows, zeros_matter, is_numbered, as_of, overlay, warnings
-            )
-    first, second = sorted(rows[repeats[0] : repeats[0] + 2].tolist())
-    raise InputError(
-        f"The id '{ids[first]}' is in {row(first)} and again in {row(second)} "
-        f"({format_count(len(repeats), 'repeat')} in all), so the opening provision would count "
-        f"a loan twice. {_AS_WRITTEN}"
+    index, repeats = IdIndex.of(ids, loans.vintage)
+    if len(repeats):
+        warnings.append(_check_repeats(ids, loans, repeats, row))
+    return PreviousResult(loans, index, is_numbered, as_of, overlay, warnings)
+
+
+def _check_repeats(
+    ids: pa.ChunkedArray, loans: Loans, repeats: pd.Series, row: Callable[[int], str]
+) -> str:
+    """Warn of the repeated ids, whose keys are given by position. Refuse many rows pasted twice."""
+    first, second = repeats.index[repeats == repeats.iloc[0]][:2]
+    example = f"'{ids[first]}' is in {row(first)} and again in {row(second)}"
+    if repeats.duplicated().sum() > _MOST_REPEATS * len(ids):
+        raise InputError(
+            f"The id {example}, and {format_count(len(repeats), 'row')} share an id and a vintage, "
+            "so the opening provision may count loans twice. Give one result, with an id for "
+            "each loan."
+        )
+    held = loans.provision[repeats.index].sum()
+    return (
+        f"In the earlier result, {len(repeats):,} rows share an id and a vintage: {example}. The "
+        f"opening provision has all of them ({MONEY(held)})."
     )
 
 
@@ -282,7 +274,7 @@ def _check_amounts(numbers: Numbers, row: Callable[[int], str]) -> list[str]:
 def _check_ids(ids: pa.ChunkedArray, row: Callable[[int], str]) -> bool:
     """Refuse ids that a spreadsheet has rounded, and return whether all are row numbers."""
     is_numbered = True
-    for block in row_blocks(len(ids), _IDS_AT_ONCE):
+    for block in row_blocks(len(ids), IDS_AT_ONCE):
         texts = ids[block].combine_chunks()
         if (rounded := matches(texts, r"^\s*\d([.,]\d+)?[eE]\+\d+\s*$")).any():
             at = block.start + int(rounded.argmax())
@@ -294,19 +286,3 @@ def _check_ids(ids: pa.ChunkedArray, row: Callable[[int], str]) -> bool:
             is_numbered = texts.equals(pa.array(np.r_[block] + 1).cast(pa.string()))
         release()
     return is_numbered
-
-
-def _hash_ids(ids: pa.ChunkedArray, zeros_matter: bool) -> np.ndarray:
-    """Hash ids to 64 bits. Two of ten million share a hash in about one book of 400,000."""
-    keys = np.empty(len(ids), np.uint64)
-    for block in row_blocks(len(ids), _IDS_AT_ONCE):
-        texts = pc.utf8_trim_whitespace(pc.fill_null(ids[block], ""))
-        # What keeps a spreadsheet from running an id or from dropping its zeros is no part of it.
-        texts = pc.replace_substring_regex(texts, r"""^(?:="(.*)"|'+(.*))$""", r"\1\2")
-        if not zeros_matter:
-            texts = pc.replace_substring_regex(texts, r"^(\d+)[.,]00?$", r"\1")
-            texts = without_leading_zeros(texts)
-        values = pc.utf8_normalize(texts, "NFKC" if not zeros_matter else "NFC").to_numpy()
-        keys[block] = np.where(values == "", NO_ID, pd.util.hash_array(values, categorize=False))
-        release()
-    return keys

@@ -46,7 +46,7 @@ class MovementTracker:
 
     def __init__(self, previous: PreviousResult) -> None:
         self._previous = previous
-        self._is_seen = np.full(len(previous.keys), False)
+        self._is_seen = np.full(len(previous.index), False)
         self._evidence = Evidence(previous)
         self._ledger = Ledger()
         self._counts: Counter[str] = Counter()
@@ -55,7 +55,7 @@ class MovementTracker:
         """Take a block of today's loans, as `expected_loss` writes it."""
         self._evidence.note_date(as_of_in(table))
         now = Loans.read(numbers_of(table), np.asarray)
-        rows, has_no_id = self._previous.find(ids_of(table))
+        rows, has_no_id = self._previous.index.find(ids_of(table), now.vintage)
         is_repeat = (rows >= 0) & (self._is_seen[rows] | pd.Series(rows).duplicated().to_numpy())
         is_shared = (rows >= 0) & ~is_repeat
         self._is_seen[rows[is_shared]] = True
@@ -81,9 +81,9 @@ class MovementTracker:
         previous, evidence = self._previous, self._evidence
         warnings = previous.warnings + evidence.judge()
         ledger, counts = copy.deepcopy(self._ledger), self._counts.copy()
-        has_no_id = np.full(len(previous.keys), False)
-        has_no_id[previous.rows[: np.searchsorted(previous.keys, np.uint64(1))]] = True
-        for block in row_blocks(len(previous.keys), _LOANS_AT_ONCE):
+        has_no_id = np.full(len(previous.index), False)
+        has_no_id[previous.index.unidentified] = True
+        for block in row_blocks(len(previous.index), _LOANS_AT_ONCE):
             before = previous.loans.take(block)
             on_book = before.stage > 0
             unknown = on_book & has_no_id[block]
