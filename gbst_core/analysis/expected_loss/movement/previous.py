@@ -50,11 +50,14 @@ class Loans(NamedTuple):
         stage = np.where(blank, UNMEASURED, np.nan_to_num(stage).astype(np.int8))
         amounts = [keep(np.where(stage > 0, values, 0.0)) for values in (exposure, provision)]
 
-        def clue(name: str) -> np.ndarray:
-            values = numbers(name)
-            return keep(np.full(len(stage), np.nan if values is None else values, np.float32))
+        def clue(name: str, least: int = 0) -> np.ndarray:
+            given = numbers(name)
+            values = np.full(len(stage), np.nan if given is None else given, np.float32)
+            values[values < least] = np.nan  # such as a year that has become 2.007
+            return keep(values)
 
-        return cls(keep(stage), *amounts, *map(clue, ("vintage", "months_on_book", "rate")))
+        clues = clue("vintage", 1900), clue("months_on_book"), clue("rate")
+        return cls(keep(stage), amounts[0], amounts[1], *clues)
 
     def take(self, rows: np.ndarray | slice) -> Loans:
         return Loans(*(values[rows] for values in self))
