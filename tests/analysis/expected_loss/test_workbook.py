@@ -15,7 +15,8 @@ import pytest
 from gbst_core.analysis.expected_loss import Result, Settings, expected_loss, read_loans
 from gbst_core.analysis.expected_loss.movement import MovementTracker, PreviousResult
 from gbst_core.analysis.expected_loss.workbook import workbook_bytes
-from tests.analysis.expected_loss.test_pipeline import STRESS, Known
+from gbst_core.analysis.scenarios.definition import Multiplier, Scenario
+from tests.simulated.known import Known
 
 TAPE = """loan_id,issue_date,as_of_date,term,balance,credit_limit,interest_rate,dpd,status
 =plain,2024-10-15,2024-12-31,18,1000,,12,0,Current
@@ -25,8 +26,8 @@ late card,2024-01-15,2024-12-31,,1600,1500,22,40,Current
 bad,2023-10-15,2024-12-31,24,700,,9,200,Default
 """
 GIVEN = {"lgd": 0.5, "late_pd": {"30-59": 0.4}, "conversion_factor": 0.6, "credit_line_months": 14}
+STRESS = Scenario("=Stress", multipliers=(Multiplier("default", 2),))
 FUNCTIONS = {
-    "IF": lambda test, yes, no: yes() if test() else no(),
     "OR": lambda *tests: any(tests),
     "SUMPRODUCT": np.dot,
     "SUMSQ": lambda *values: np.dot(values, values),
@@ -34,6 +35,14 @@ FUNCTIONS = {
     **{"LN": math.log, "EXP": math.exp, "SQRT": math.sqrt},
 }
 REFERENCE = re.compile(r"(?:'([^']+)'!|(\w+)!)?\b([A-J]\d+(?::[A-J]\d+)?)")
+
+
+class Branches(ast.NodeTransformer):
+    """A spreadsheet works out only the branch that IF takes."""
+
+    def visit_Call(self, call):
+        self.generic_visit(call)
+        return ast.IfExp(*call.args) if call.func.id == "IF" else call
 
 
 def calculator(result, **changes):
@@ -50,12 +59,7 @@ def calculator(result, **changes):
             return cell.value
         python = cell.value[1:].translate(str.maketrans({"$": "", "^": "**", "=": "=="}))
         python = REFERENCE.sub(lambda m: f"value({m[1] or m[2] or sheet!r},{m[3]!r})", python)
-        tree = ast.parse(python, mode="eval")
-        for call in ast.walk(tree):  # a spreadsheet works out only the branch that IF takes
-            if isinstance(call, ast.Call) and call.func.id == "IF":
-                call.args = [
-                    ast.parse(f"lambda: {ast.unparse(a)}").body[0].value for a in call.args
-                ]
+        tree = Branches().visit(ast.parse(python, mode="eval"))
         return eval(ast.unparse(tree), FUNCTIONS | {"value": value})
 
     return value

@@ -14,9 +14,10 @@ import pyarrow as pa
 from gbst_core.analysis.expected_loss.movement.ids import IDS_AT_ONCE, IdIndex
 from gbst_core.errors import InputError
 from gbst_core.portfolio.columns.names import find_column
-from gbst_core.portfolio.columns.numbers import matches
+from gbst_core.portfolio.columns.numbers import matches, parse_plain_cells
 from gbst_core.portfolio.columns.tape import Tape
 from gbst_core.portfolio.files.out_of_core import release, spill
+from gbst_core.portfolio.files.table import is_text
 from gbst_core.portfolio.layouts.assembly import naming
 from gbst_core.portfolio.mapping import Mapping, MappingError
 from gbst_core.portfolio.opening import open_tape
@@ -172,18 +173,33 @@ def _from_tape(tape: Tape, overlay: float | None) -> PreviousResult:
     def numbers(name: str) -> np.ndarray | None:
         if (column := find_column(name, tape.columns)) is None:
             return None
-        if name in _REQUIRED:
-            values = tape.numbers(column, strict=True)
-        else:
-            values = tape[column].rough_numbers
-        release()
-        return values
+        if (values := _plain_decimals(tape[column].cells)) is not None:
+            return spill(values)
+        return tape.numbers(column, True) if name in _REQUIRED else tape[column].rough_numbers
 
     ids = tape[str(find_column("id", tape.columns))]
     texts = ids.cells
     if not pa.types.is_string(texts.type):
         texts = pa.chunked_array([ids.values.take(ids.codes)])
     return _checked(texts, numbers, tape.row, _stated_date(tape), overlay, tape.log.warnings)
+
+
+def _plain_decimals(cells: pa.ChunkedArray) -> np.ndarray | None:
+    """Read a column that is spelt as it was written, or return None.
+
+    `Tape` would list its distinct values, which takes a gigabyte for ten million amounts, because
+    it judges by the first rows and those are often closed loans' zeros.
+    """
+    if not is_text(cells):
+        return None
+    values, is_beyond_doubt = np.empty(len(cells)), False
+    for block in row_blocks(len(cells), IDS_AT_ONCE):
+        if (part := parse_plain_cells(cells[block], ".", [""])) is None:
+            return None
+        values[block] = np.where(np.isfinite(part), part, np.nan)
+        is_beyond_doubt = is_beyond_doubt or matches(cells[block], r"\.(\d\d?|\d{4,})$").any()
+        release()
+    return values if is_beyond_doubt else None
 
 
 def _stated_date(tape: Tape) -> str | None:
@@ -218,8 +234,9 @@ def _checked(
         raise InputError(f"There are no loans. {_AS_WRITTEN}")
     if overlay is not None and not np.isfinite(overlay):
         raise InputError(f"The overlay is {overlay}. Give an amount.")
-    warnings = _check_amounts(numbers, row) + warnings
-    loans = Loans.read(numbers, spill)
+    amounts = {name: np.asarray(numbers(name)) for name in _REQUIRED[1:]}
+    warnings = _check_amounts(**amounts, row=row) + warnings
+    loans = Loans.read(lambda name: amounts[name] if name in amounts else numbers(name), spill)
     is_numbered = _check_ids(ids, row)
     index, repeats = IdIndex.of(ids, loans.vintage)
     if len(repeats):
@@ -246,9 +263,10 @@ def _check_repeats(
     )
 
 
-def _check_amounts(numbers: Numbers, row: Callable[[int], str]) -> list[str]:
+def _check_amounts(
+    stage: np.ndarray, exposure: np.ndarray, provision: np.ndarray, row: Callable[[int], str]
+) -> list[str]:
     """Refuse what no result holds, and return a warning of provisions that have gone blank."""
-    stage, exposure, provision = (np.asarray(numbers(name)) for name in _REQUIRED[1:])
     staged = (stage == 1) | (stage == 2) | (stage == 3)
     unstaged = ~staged & (~np.isnan(stage) | (exposure > 0) | (provision > 0))
     for bad, problem in (
