@@ -160,7 +160,7 @@ def test_a_small_book_in_figures_words_and_a_chart():
     assert "fell by 219, from 385 to 166" in said
     assert "overlay of 5 then and 30 now. Its reason: Floods." in said
     assert "stage 3 (1) are taken as written off, and the others (1) as repaid" in said
-    assert "1 from stage 2, with a provision of 50" in movement.warnings[0]
+    assert "held 50 of the provision, with 50 in stage 2" in movement.warnings[0]
     bars = movement_chart(movement).data[0]
     assert list(bars.base) == [0, 385, 342, 340, 340, 140, 140, 141, 0]
     assert list(bars.text[:3]) == ["385", "+7", "-50"]
@@ -186,7 +186,7 @@ def test_a_saved_result_gives_the_same_movement(form, tmp_path, monkeypatch):
         movement = follow(read_previous(path), today, overlay=1)
         assert in_use() == (form == "streamed")
     assert lines(movement) == pytest.approx(lines(follow(then, today, overlay=1)))
-    assert movement.sentences[0].startswith("In the 6 months" if form == "released" else "Since 20")
+    assert ("In the 6 months" if form == "released" else "Since June 2024") in movement.sentences[0]
     assert any("earlier one was taken as 0" in text for text in movement.warnings)
 
 

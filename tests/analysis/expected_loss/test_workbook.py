@@ -31,8 +31,13 @@ FUNCTIONS = {
     "OR": lambda *tests: any(tests),
     "SUMPRODUCT": np.dot,
     "SUMSQ": lambda *values: np.dot(values, values),
-    **{"SUM": sum, "COUNT": len, "MAX": max, "ROUND": round},
-    **{"LN": math.log, "EXP": math.exp, "SQRT": math.sqrt},
+    "SUM": sum,
+    "COUNT": len,
+    "MAX": max,
+    "ROUND": round,
+    "LN": math.log,
+    "EXP": math.exp,
+    "SQRT": math.sqrt,
 }
 REFERENCE = re.compile(r"(?:'([^']+)'!|(\w+)!)?\b([A-J]\d+(?::[A-J]\d+)?)")
 

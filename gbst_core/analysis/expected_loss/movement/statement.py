@@ -141,7 +141,8 @@ def make_movement(
             "A file of loans does not hold its management overlay, so the earlier one was taken "
             "as 0. If there was one, give it, or the opening provision is not the one booked.",
         ]
-    return Movement(tables, sentences + _rules(ledger, counts), warnings + _doubts(ledger, counts))
+    doubts = _doubts(ledger, counts, months)
+    return Movement(tables, sentences + _rules(ledger, counts), warnings + doubts)
 
 
 def _by_stage(ledger: Ledger, measure: int, overlay: dict[str, float]) -> pd.DataFrame:
@@ -202,7 +203,8 @@ def _findings(
 ) -> list[str]:
     amounts = waterfall.set_index("Movement")["Provision"]
     opening, closing, lines = amounts.iloc[0], amounts.iloc[-1], amounts.iloc[1:-1]
-    since = f"Since {dates[0] or 'the earlier result'}"
+    # A tape that has only months is dated the 1st, so the day would mislead.
+    since = f"Since {pd.Timestamp(dates[0]):%B %Y}" if dates[0] else "Since the earlier result"
     if dates[0] and dates[0] == dates[1]:
         since = "Against the earlier result, which is of the same date"
     elif months and not dates[0]:
@@ -216,7 +218,8 @@ def _findings(
     sentences = [f"{since}, the provision {change}."]
     for verb, sizes in (("raised", lines[lines > 0]), ("lowered", -lines[lines < 0])):
         largest = sizes.sort_values(ascending=False, kind="stable")
-        if parts := [f"{str(name).lower()} ({MONEY(size)})" for name, size in largest.items()]:
+        names = largest.rename(str.lower).rename({"repaid in full": "loans repaid in full"})
+        if parts := [f"{name} ({MONEY(size)})" for name, size in names.items()]:
             sentences.append(f"It was {verb} by {format_list(parts)}.")
     return sentences
 
@@ -242,13 +245,16 @@ def _rules(ledger: Ledger, counts: Counter[str]) -> list[str]:
     return sentences
 
 
-def _doubts(ledger: Ledger, counts: Counter[str]) -> list[str]:
+def _doubts(ledger: Ledger, counts: Counter[str], months: int | None) -> list[str]:
     warnings, vanished = [], ledger.lines["vanished"]
-    if doubtful := int(vanished[_LOANS, 1]):
+    # Within a quarter, a loan can hardly go from stage 1 to being written off.
+    stages = slice(1, 2) if months is not None and months <= 3 else slice(0, 2)
+    if vanished[_LOANS, stages].any():
         warnings.append(
-            f"The loans taken as repaid because today's tape lacks them include {doubtful:,} from "
-            f"stage 2, with a provision of {MONEY(vanished[_PROVISION, 1])}. Some may have been "
-            "written off. A tape that lists closed loans with their status would settle it."
+            f"Some of the loans taken as repaid because today's tape lacks them may have been "
+            f"written off. They held {MONEY(vanished[_PROVISION, :2].sum())} of the provision, "
+            f"with {MONEY(vanished[_PROVISION, 1])} in stage 2. A tape that lists closed loans "
+            "with their status would settle it."
         )
     if 2 * ledger.count("vanished") > ledger.count("opening"):
         warnings.append(
