@@ -6,7 +6,7 @@ from typing import IO
 from gbst_core.analysis.expected_loss.results import Result
 from gbst_core.analysis.expected_loss.workbook.loan import write_loan
 from gbst_core.analysis.expected_loss.workbook.movement import write_movement
-from gbst_core.analysis.expected_loss.workbook.sheets import Book
+from gbst_core.analysis.expected_loss.workbook.sheets import TEXT_WIDTH, Book
 from gbst_core.analysis.expected_loss.workbook.totals import (
     write_lgd,
     write_provision,
@@ -40,7 +40,7 @@ def workbook_bytes(result: Result) -> bytes:
 
 
 def _write_summary(book: Book, result: Result) -> None:
-    sheet, moved = book.sheet("Summary", 130), result.movement
+    sheet, moved = book.sheet("Summary", TEXT_WIDTH), result.movement
     for title, texts in (
         ("Result", result.sentences),
         ("What moved since last time", moved.sentences if moved else []),
@@ -51,5 +51,5 @@ def _write_summary(book: Book, result: Result) -> None:
         if texts:
             sheet.add_headings(title)
             for text in texts:
-                sheet.add(text, style="text")
+                sheet.add_paragraph(text)
             sheet.add()

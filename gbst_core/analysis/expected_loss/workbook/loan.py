@@ -118,7 +118,7 @@ def _write_months(sheet: Sheet, loan: dict[str, Any], path: dict[str, Any]) -> t
             money(owed if month else "$B$7", path["exposure"][month]),
             Cell(path["discount"][month], "share", f"(1+$B$4)^-A{line}"),
             money(f"F{line}*$B$6*G{line}*H{line}", path["loss"][month]),
-            source,
+            Cell(source, "note"),
         )
     return loss_12m, loss_lifetime
 

@@ -1,15 +1,19 @@
 """Sheets that are written a row at a time, in which text never becomes a formula."""
 
 import math
+import textwrap
 from typing import Any, NamedTuple
 
 import pandas as pd
 
+TEXT_WIDTH = 110  # characters
 _MONEY, _SHARE = {"num_format": "#,##0.00"}, {"num_format": "0.0000%"}
 _INPUT, _SUM = {"font_color": "blue", "align": "right"}, {"bold": True, "top": 1}
 # An auditor ties the figures out, so they show more decimals than the report.
 _STYLES: dict[str, dict[str, Any]] = {
     "head": {"bold": True, "bottom": 1},
+    "right head": {"bold": True, "bottom": 1, "align": "right"},
+    "note": {"indent": 1},
     "text": {"text_wrap": True, "valign": "top"},
     "count": {"num_format": "#,##0"},
     "factor": {"num_format": "0.0000"},
@@ -63,8 +67,13 @@ class Sheet:
         self.row += 1
         return self.row - 1
 
-    def add_headings(self, *headings: str) -> int:
-        return self.add(*headings, style="head")
+    def add_headings(self, first: str, *others: str) -> int:
+        return self.add(Cell(first, "head"), *others, style="right head")
+
+    def add_paragraph(self, text: str) -> None:
+        """Write text in a column of `TEXT_WIDTH`. Not every viewer fits a row to wrapped text."""
+        self._worksheet.set_row(self.row - 1, 15 * len(textwrap.wrap(text, TEXT_WIDTH)) + 3)
+        self.add(text, style="text")
 
 
 class Book:

@@ -26,15 +26,16 @@ def write_provision(book: Book, result: Result) -> None:
         sheet.add(f"Stage {stage}", by_stage(stages, stage, "Provision"))
     total = float(stages["Provision"].sum())
     sheet.add("Provision for the loans", money("SUM(B2:B4)", total, "money sum"), style="sum")
-    sheet.add("Management overlay", Cell(overlay, "money input"), result.settings.overlay_reason)
+    reason = Cell(result.settings.overlay_reason, "note")
+    sheet.add("Management overlay", Cell(overlay, "money input"), reason)
     booked = money("B5+B6", total + overlay, "money sum")
     sheet.add("Provision with the overlay", booked, style="sum")
     sheet.add()
     sheet.add("Sum of the provisions in the loan file", Cell(provision, "money"))
     sheet.add("Difference", difference("B5", "B9", total - provision))
     sheet.add()
-    for reason in result.illustrative:
-        sheet.add(f"Illustrative: {reason}")
+    for cause in result.illustrative:
+        sheet.add(f"The figure is illustrative, because {cause}.")
 
 
 def by_stage(stages: pd.DataFrame, stage: int, heading: str) -> Cell:
