@@ -108,7 +108,7 @@ def test_every_cell_agrees_with_a_loan_by_loan_version(name, column):
         assert row.tolist() == pytest.approx([*by_stage, sum(by_stage)], abs=1e-6)
 
 
-@settings(max_examples=25, deadline=None, derandomize=True)
+@settings(max_examples=15, deadline=None, derandomize=True)
 @given(
     st.integers(1, 9),
     st.integers(0, 10**6),

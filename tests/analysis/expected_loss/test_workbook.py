@@ -16,6 +16,7 @@ from gbst_core.analysis.expected_loss import Result, Settings, expected_loss, re
 from gbst_core.analysis.expected_loss.movement import MovementTracker, PreviousResult
 from gbst_core.analysis.expected_loss.workbook import workbook_bytes
 from gbst_core.analysis.scenarios.definition import Multiplier, Scenario
+from gbst_core.models.lgd import LgdEstimate
 from tests.simulated.known import Known
 
 TAPE = """loan_id,issue_date,as_of_date,term,balance,credit_limit,interest_rate,dpd,status
@@ -124,6 +125,17 @@ def test_a_changed_input_gives_what_the_product_gives_for_it(run, loan, cells, g
     expected = run(**given)[1].set_index("id").provision[loan]
     assert expected != pytest.approx(result.worked["provision"])
     assert calculator(result, **cells)("Loan", "E11") == pytest.approx(expected)
+
+
+def test_lgd_from_past_losses_moves_only_the_loans_that_take_it(run):
+    years = pd.DataFrame({"Year": ["=2023"], "Defaults": [80], "LGD": [0.6], "Low": [np.nan]})
+    estimate = LgdEstimate(0.6, 0.5, 0.7, 0.8, 80, {"year": years}, ["LGD is 60%."], [])
+    segments = {"columns": {"lgd_segment": "status"}, "lgd_by_segment": {"Default": 0.9}}
+    rows = recalculated(run(estimate=estimate, lgd=None, **segments)[0])
+    assert rows["LGD", "=2023"] == [80, 0.6]
+    for name, lgd in (("LGD, low end", 0.5), ("Downturn LGD", 0.8)):
+        expected = run(lgd=lgd, **segments)[0].totals["provision"]
+        assert rows["Sensitivity", name][-1] == pytest.approx(expected)
 
 
 def test_the_movement_closes_on_todays_result(run):

@@ -205,9 +205,13 @@ def _plain_decimals(cells: pa.ChunkedArray) -> np.ndarray | None:
 def _stated_date(tape: Tape) -> str | None:
     if (column := find_column("as_of", tape.columns)) is None or not tape[column].distinct:
         return None
+    warned = len(tape.log.warnings)
     try:
         days = tape.dates(column)
     except MappingError:  # 01/06/2024 can be either of two dates, and the loans' ages will serve
+        return None
+    if len(tape.log.warnings) > warned:  # nor is a guess good enough to refuse the file by
+        del tape.log.warnings[warned:]
         return None
     days = days[~np.isnat(days)]
     return str(days.max()) if len(days) else None
@@ -235,7 +239,8 @@ def _checked(
     if overlay is not None and not np.isfinite(overlay):
         raise InputError(f"The overlay is {overlay}. Give an amount.")
     amounts = {name: np.asarray(numbers(name)) for name in _REQUIRED[1:]}
-    warnings = _check_amounts(**amounts, row=row) + warnings
+    warnings = [f"In the earlier result: {text}" for text in warnings]
+    warnings += _check_amounts(**amounts, row=row)
     loans = Loans.read(lambda name: amounts[name] if name in amounts else numbers(name), spill)
     is_numbered = _check_ids(ids, row)
     index, repeats = IdIndex.of(ids, loans.vintage)

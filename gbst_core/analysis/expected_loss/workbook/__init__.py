@@ -44,7 +44,7 @@ def _write_summary(book: Book, result: Result) -> None:
     for title, texts in (
         ("Result", result.sentences),
         ("What moved since last time", moved.sentences if moved else []),
-        ("LGD from past losses", result.lgd.sentences if result.lgd else []),
+        ("LGD from past losses", result.lgd.sentences + result.lgd.notes if result.lgd else []),
         ("Assumptions", result.assumptions),
         ("Warnings", dict.fromkeys(result.warnings + (moved.warnings if moved else []))),
     ):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-TEXT_WIDTH = 110  # characters
+TEXT_WIDTH = 100  # characters
 _MONEY, _SHARE = {"num_format": "#,##0.00"}, {"num_format": "0.0000%"}
 _INPUT, _SUM = {"font_color": "blue", "align": "right"}, {"bold": True, "top": 1}
 # An auditor ties the figures out, so they show more decimals than the report.
