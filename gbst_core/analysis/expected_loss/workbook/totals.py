@@ -11,8 +11,8 @@ from gbst_core.utils.formatting import FormattedTable
 PROVISION, OVERLAY = "Provision!$B$5", "Provision!$B$6"
 STAGES = (1, 2, 3)
 
-_ADDED_UP = ("Loans", "Exposure", "12-month loss", "Lifetime loss", "Provision")
-_ADDED_UP += ("Modelled", "Extrapolated")
+_ADDED_UP = ["Loans", "Exposure", "12-month loss", "Lifetime loss", "Provision"]
+_ADDED_UP += ["Modelled", "Extrapolated"]
 # The rows of the sheet LGD, under the names that the sensitivities give them.
 _LGD_ROWS = {"LGD, low end": 3, "LGD, high end": 4, "Downturn LGD": 5}
 
@@ -126,8 +126,9 @@ def _coverage(table: pd.DataFrame, row: int, value: float, style: str) -> Cell:
 
 
 def _add_total(sheet: Sheet, table: pd.DataFrame) -> None:
-    cells: dict[str, Cell | str] = dict.fromkeys(table.columns, "") | {table.columns[0]: "Total"}
-    for heading in table.columns.intersection(list(_ADDED_UP)):
+    cells: dict[str, Cell | str] = dict.fromkeys(table.columns, "")
+    cells[table.columns[0]] = "Total"
+    for heading in table.columns.intersection(_ADDED_UP):
         at, style = letter_of(table, heading), "count sum" if heading == "Loans" else "money sum"
         cells[heading] = money(f"SUM({at}2:{at}{sheet.row - 1})", table[heading].sum(), style)
     if "Coverage" in cells:
