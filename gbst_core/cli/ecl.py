@@ -45,6 +45,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", type=Path, required=True, metavar="ECL.csv", help="a row for each loan")
     add("--workbook", type=Path, metavar="FILE.xlsx", help="totals, and one loan in formulas")
     add("--worked-loan", metavar="ID", help="the workbook's loan (the largest provision)")
+    add("--previous", type=Path, metavar="ECL.csv", help="an earlier result, to say what has moved")
+    add("--previous-overlay", type=float, metavar="AMOUNT", help="the overlay that went with it")
     options.add_losses(parser)
     options.add_json(parser)
     add = parser.add_argument_group("assumptions").add_argument
@@ -92,6 +94,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    from gbst_core.analysis.expected_loss.movement import read_previous
     from gbst_core.analysis.expected_loss.pipeline import expected_loss, read_loans
     from gbst_core.analysis.expected_loss.workbook import write_workbook
     from gbst_core.models.experience import read_past_losses
@@ -109,6 +112,9 @@ def run(arguments: argparse.Namespace) -> None:
         if arguments.losses or loss_columns:
             losses = arguments.losses or arguments.file
             lgd = read_past_losses(losses, list(model.feature_names_in_), loss_columns)
+        previous = arguments.previous and read_previous(
+            arguments.previous, arguments.previous_overlay
+        )
         current = read_loans(
             model, arguments.file, settings, arguments.mapping, arguments.applicants
         )
@@ -120,11 +126,12 @@ def run(arguments: argparse.Namespace) -> None:
             lambda rows: write_csv(rows, csv, not csv.tell()),
             progress,
             lgd=lgd,
+            previous=previous,
         )
         if arguments.workbook:
             with writing(arguments.workbook) as temporary, temporary.open("wb") as stream:
                 write_workbook(result, stream)
-    terminal.warn(result.warnings)
+    terminal.warn([*result.warnings, *(result.movement.warnings if result.movement else [])])
     if arguments.json:
         terminal.show_json({"version": 1, **result.to_dict()})
     else:
@@ -143,10 +150,15 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
         arguments.applicants,
         arguments.losses,
     ]
+    inputs += [arguments.previous]
     inputs += [Path(text.rpartition(":")[0]) for text in arguments.scenario if ":" in text]
     options.check_output(arguments.output, *inputs)
     if arguments.output.suffix.lower() == ".xlsx":
         raise InputError("-o writes CSV. Give it a .csv name, and use --workbook for Excel.")
+    if arguments.previous_overlay is not None and not arguments.previous:
+        raise InputError(
+            "--previous-overlay belongs to an earlier result. Give that with --previous."
+        )
     if arguments.workbook:
         options.check_output(arguments.workbook, *inputs)
         if arguments.workbook.suffix.lower() != ".xlsx":
@@ -203,3 +215,7 @@ def _show(result: "Result") -> None:
             terminal.show_table(
                 "Sensitivity" if name == "sensitivity" else f"By {name}", result.formatted(name)
             )
+    if moved := result.movement:
+        terminal.show_paragraph(" ".join(moved.sentences))
+        terminal.show_table("Provision by stage, opening to closing", moved.formatted("allowance"))
+        terminal.show_table("Exposure by stage, opening to closing", moved.formatted("exposure"))

@@ -10,13 +10,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_file(parser)
     options.add_more_files(parser)
     options.add_applicants(parser)
-    parser.add_argument(
-        "--column",
-        action="append",
-        default=[],
-        metavar="ROLE=COLUMN",
-        help="the column for a role, such as recoveries=Collected; nothing after = for none",
-    )
+    options.add_loss_columns(parser)
     options.add_json(parser)
 
 
@@ -25,12 +19,7 @@ def run(arguments: argparse.Namespace) -> None:
     from gbst_core.portfolio.files.out_of_core import allow_streaming
     from gbst_core.portfolio.workouts import WORKOUT_ROLES, read_workouts
 
-    columns = {}
-    for choice in arguments.column:
-        role, equals, name = choice.partition("=")
-        if not equals:
-            raise InputError(f"Write --column {choice} as ROLE=COLUMN, like recoveries=Collected.")
-        columns[role.strip()] = name.strip()
+    columns = options.choose_loss_columns(arguments)
     path = [arguments.file, *arguments.more_files] if arguments.more_files else arguments.file
     with terminal.progress_bar(f"Reading {arguments.file.name}"), allow_streaming():
         workouts = read_workouts(path, arguments.mapping, None, columns, arguments.applicants)
@@ -38,7 +27,8 @@ def run(arguments: argparse.Namespace) -> None:
     if workouts is None:
         raise InputError(
             "The file shows no defaults with recoveries, a loss or a realised LGD. If a column has "
-            "them, name it with --column recoveries=COLUMN, loss=COLUMN or realised_lgd=COLUMN."
+            "them, name it with --loss-column recoveries=COLUMN, loss=COLUMN or "
+            "realised_lgd=COLUMN."
         )
     if lgd is None:
         reason = "" if workouts.table.empty and workouts.warnings else why_no_estimate(workouts)

@@ -85,8 +85,13 @@ def add_training(parser: argparse.ArgumentParser) -> None:
 
 
 def add_losses(parser: argparse.ArgumentParser) -> None:
-    """Add a separate file of past losses, and the flag of `choose_loss_columns`."""
+    """Add a separate file of past losses, and `add_loss_columns`."""
     parser.add_argument("--losses", type=Path, metavar="FILE", help="past losses, to take LGD from")
+    add_loss_columns(parser)
+
+
+def add_loss_columns(parser: argparse.ArgumentParser) -> None:
+    """Add the flag of `choose_loss_columns`."""
     parser.add_argument(
         "--loss-column",
         action="append",
@@ -255,7 +260,10 @@ def choose_loss_columns(arguments: argparse.Namespace) -> dict[str, str]:
     for text in arguments.loss_column:
         if "=" not in text:
             raise InputError(f"--loss-column is '{text}'. Write it like recoveries=Collected.")
-    return dict(text.split("=", 1) for text in arguments.loss_column)
+    return {
+        role.strip(): name.strip()
+        for role, name in (text.split("=", 1) for text in arguments.loss_column)
+    }
 
 
 def choose_settings(arguments: argparse.Namespace, names: Iterable[str]) -> "ModelSettings":

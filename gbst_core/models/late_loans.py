@@ -85,6 +85,12 @@ class LatePD:
         lead = (0, 1.0) if by_payment else (depth, float(sudden))
         return cls(tuple(chances.tolist()), tuple(late.tolist()), float(flow.mean()), *lead)
 
+    @property
+    def is_thinner_than_expected(self) -> bool:
+        """Whether clearly fewer loans are late than should be on their way to default."""
+        expected = self.flow * len(self.loans)
+        return bool(sum(self.loans) < expected - 2 * expected**0.5)
+
     def chance_of(self, buckets: np.ndarray) -> np.ndarray:
         """Return each loan's chance, averaged over its `buckets_of`, or NaN if they have none."""
         chance, total = np.full(len(buckets), np.nan), np.cumsum([0, *self.chances])

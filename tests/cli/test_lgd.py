@@ -18,7 +18,7 @@ def test_the_live_tape_s_lgd_is_that_of_its_generator(capsys):
 
 
 def test_it_names_the_columns(capsys):
-    assert main(["lgd", LIVE, "--column", "workout_status="]) == 0
+    assert main(["lgd", LIVE, "--loss-column", "workout_status="]) == 0
     shown = capsys.readouterr().out
     assert "from 'recoveries' against 'exposure_at_default'" in shown.splitlines()[0]
     assert "By year of default" in shown and "Workout status" not in shown
@@ -27,9 +27,9 @@ def test_it_names_the_columns(capsys):
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        (["data_samples/simulated_durations.csv"], "--column recoveries=COLUMN"),
-        ([LIVE, "--column", "recoveries"], "ROLE=COLUMN"),
-        ([LIVE, "--column", "recoveries=region"], "Column 'region' has"),
+        (["data_samples/simulated_durations.csv"], "--loss-column recoveries=COLUMN"),
+        ([LIVE, "--loss-column", "recoveries"], "ROLE=COLUMN"),
+        ([LIVE, "--loss-column", "recoveries=region"], "Column 'region' has"),
     ],
 )
 def test_it_says_why_there_is_no_lgd(capsys, arguments, words):

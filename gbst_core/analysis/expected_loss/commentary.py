@@ -254,6 +254,12 @@ def warnings(
             f"{format_money(treated['exposure']['late_without_pd'])}. Give their PD by days past "
             "due (--late-pd), or train on a history or on a tape with more late loans."
         )
+    if (pipeline := fallbacks.experience.late) and pipeline.is_thinner_than_expected:
+        sentences.append(
+            f"The model expects {pipeline.flow * len(pipeline.loans):,.0f} loans to have stopped "
+            f"paying in the last {len(pipeline.loans)} months of its file, and only "
+            f"{sum(pipeline.loans):,.0f} were late. Defaults may be falling, and PD too high."
+        )
     if settings.late_pd and fallbacks.sees_arrears:
         sentences.append("The model sees arrears, so your PDs for late loans were not used.")
     has_other_rule = fallbacks.roles & {"stage", "origination_pd"}

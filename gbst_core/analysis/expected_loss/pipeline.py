@@ -12,6 +12,7 @@ import pandas as pd
 
 from gbst_core.analysis.expected_loss import commentary
 from gbst_core.analysis.expected_loss.exposures import Fallbacks
+from gbst_core.analysis.expected_loss.movement import MovementTracker, PreviousResult
 from gbst_core.analysis.expected_loss.provisions import (
     PD_BANDS,
     MonthsAhead,
@@ -129,6 +130,7 @@ def expected_loss(
     loans_at_once: int | None = None,
     *,
     lgd: LgdEstimate | None = None,
+    previous: PreviousResult | None = None,
     months: Callable[[pd.DataFrame, MonthsAhead], object] | None = None,
 ) -> Result:
     """Compute the provision for the loans on book, under IFRS 9 or CECL.
@@ -158,6 +160,8 @@ def expected_loss(
     lgd : LgdEstimate, optional
         From a separate file of past losses. It goes before the model's estimate and the tape's
         own, and after any LGD in `settings`.
+    previous : PreviousResult, optional
+        An earlier result of the same book, from `read_previous`, to say what has moved since.
     months : callable, optional
         Called with each block's table and what is expected of its loans in each month ahead.
 
@@ -183,6 +187,7 @@ def expected_loss(
         lgd = estimate_lgd(current.workouts)
     fallbacks, count = Fallbacks.of(current, settings, model, lgd), len(current.book)
     sums: dict[str, pd.DataFrame] = {}
+    tracker = None if previous is None else MovementTracker(previous)
     worked: pd.Series | None = None  # its name is its row in the file
     for rows in row_blocks(count, loans_at_once or _block_size(current, settings, fallbacks)):
         progress(Progress(rows.start / count, "Projecting the loans"))
@@ -190,6 +195,8 @@ def expected_loss(
         projection = project_loans(model, block, settings, fallbacks)
         table, block_sums = measure_block(model, block, projection, settings, fallbacks, scale)
         write(table)
+        if tracker:
+            tracker.add(table)
         if months:
             months(table, projection.months_ahead())
         release()
@@ -226,6 +233,7 @@ def expected_loss(
         None if worked is None else _worked_loan(model, current, worked, settings, fallbacks),
         illustrative,
         fallbacks.experience.lgd if treated["loans"]["lgd_estimated"] else None,
+        tracker.result(settings.overlay, settings.overlay_reason) if tracker else None,
     )
 
 

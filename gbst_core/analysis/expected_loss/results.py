@@ -13,6 +13,7 @@ import pandas as pd
 
 from gbst_core.analysis.expected_loss.commentary import describe_lgd, placeholder_lgd_warning
 from gbst_core.analysis.expected_loss.exposures import TREATMENTS
+from gbst_core.analysis.expected_loss.movement import Movement
 from gbst_core.analysis.expected_loss.provisions import LAST_BUCKET
 from gbst_core.analysis.expected_loss.settings import Settings
 from gbst_core.models.lgd import LgdEstimate
@@ -63,6 +64,8 @@ class Result:
         Why the provision is no figure to book. It is empty if nothing says so.
     lgd : LgdEstimate or None
         The estimate from past losses, if any loan's LGD comes from one.
+    movement : Movement or None
+        What moved since an earlier result, if one was given.
 
     Examples
     --------
@@ -88,6 +91,7 @@ class Result:
     worked: dict[str, Any] | None
     illustrative: list[str] = field(default_factory=list)
     lgd: LgdEstimate | None = None
+    movement: Movement | None = None
 
     def lgd_sentence(self, file_columns: Sequence[str] = ()) -> str:
         """Say which LGD the provision rests on, or that it is a placeholder that nobody chose.
