@@ -197,7 +197,8 @@ def _plain_decimals(cells: pa.ChunkedArray) -> np.ndarray | None:
         if (part := parse_plain_cells(cells[block], ".", [""])) is None:
             return None
         values[block] = np.where(np.isfinite(part), part, np.nan)
-        is_beyond_doubt = is_beyond_doubt or matches(cells[block], r"\.(\d\d?|\d{4,})$").any()
+        if not is_beyond_doubt:
+            is_beyond_doubt = bool(matches(cells[block], r"\.(\d\d?|\d{4,})$").any())
         release()
     return values if is_beyond_doubt else None
 
