@@ -23,8 +23,11 @@ FORMS = {
 }
 MAX_DRIVERS, MAX_LAG = 3, 24
 YEAR = 12
-# How likely each lag is beforehand, in months.
-_LAGS = {0: 0.55, 3: 0.2, 6: 0.15, 12: 0.1}
+# How likely each lag is beforehand, in months. A default takes months of arrears to reach.
+_LAGS = {
+    "default": {0: 0.25, 3: 0.4, 6: 0.25, 12: 0.1},
+    "prepayment": {0: 0.5, 3: 0.3, 6: 0.15, 12: 0.05},
+}
 
 
 @dataclass(frozen=True)
@@ -208,6 +211,6 @@ def list_candidates(macro: Macro, cause: str, features: list[str]) -> list[Candi
         candidates += [
             Candidate(Driver(series.name, form, lag, cause), group, sign, odds * share)
             for form, (sign, odds) in forms.items()
-            for lag, share in _LAGS.items()
+            for lag, share in _LAGS[cause].items()
         ]
     return candidates

@@ -19,7 +19,7 @@ from scipy.special import log_ndtr, logsumexp, softmax
 _DRIFT_SIZES, _PERSISTENCES = (0.02, 0.05, 0.1, 0.2, 0.4, 0.8), (0.0, 0.7, 0.9, 0.97)
 _REGION_SHARE, _REGION_LEVEL_SD = 0.5, 0.3
 # A usual swing of a driver moves the log hazard by about this much, and seldom by twice as much.
-PRIOR_SD = 0.4
+PRIOR_SD = 0.3
 _LEVEL_SD = 3.0
 
 
