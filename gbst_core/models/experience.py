@@ -6,7 +6,6 @@ from year to year. All are kept in the model's metadata, so a later tape needs n
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -87,7 +86,7 @@ class Evidence:
         path: Paths,
         applicants: Path | None = None,
         losses: Path | None = None,
-        loss_columns: Mapping[str, str] | None = None,
+        loss_columns: dict[str, str] | None = None,
     ) -> Evidence:
         """Read the file of `book` again. A fault that nobody asked to meet is only a warning."""
         features, mapping, warnings = list(book.features.columns), book.mapping, []
@@ -149,7 +148,7 @@ def learn_experience(
     path: Paths,
     applicants: Path | None = None,
     losses: Path | None = None,
-    loss_columns: Mapping[str, str] | None = None,
+    loss_columns: dict[str, str] | None = None,
 ) -> list[str]:
     """Make a fitted model ready for provisions, as `gbst train` does. Saving it keeps the result.
 
@@ -168,7 +167,7 @@ def learn_experience(
         As for `read_history`.
     losses : Path, optional
         A separate file of past losses, to take LGD from.
-    loss_columns : mapping of str to str, optional
+    loss_columns : dict of str to str, optional
         The columns of exposure at default, recoveries and so on, by role. Others are guessed.
 
     Returns
@@ -191,7 +190,7 @@ def learn_experience(
 
 
 def read_past_losses(
-    path: Path, features: list[str], columns: Mapping[str, str] | None = None
+    path: Path, features: list[str], columns: dict[str, str] | None = None
 ) -> LgdEstimate:
     """Estimate LGD from a separate file of past losses, for a model with these features."""
     if (workouts := read_workouts(path, None, features, columns)) is None:

@@ -42,6 +42,7 @@ ONE_PERIOD = (
     "This model has one period: it knows whether loans default but not when, so it has no "
     "12-month or lifetime loss. Train on a file with dates or durations, over at least 2 months."
 )
+_SURE_DEFAULT = 0.75
 _MIN_BLOCK_LOANS, _BLOCK_LOAN_MONTHS = 5_000, 1_800_000
 
 
@@ -202,9 +203,11 @@ def expected_loss(
         release()
         for name, part in block_sums.items():
             sums[name] = sums[name].add(part, fill_value=0) if name in sums else part
-        candidates = table.loc[table["stage"].isin((1, 2)), ["id", "provision"]]
+        candidates = table.loc[table["stage"].isin((1, 2)), ["id", "provision", "late_pd"]]
         if settings.worked_loan:
             candidates = candidates[candidates["id"] == settings.worked_loan]
+        else:  # a loan that is all but sure to default at once would show none of the months
+            candidates = candidates[~(candidates["late_pd"] > _SURE_DEFAULT)]
         if len(candidates):
             largest = int(candidates["provision"].idxmax())
             if worked is None or candidates["provision"][largest] > worked["provision"]:
