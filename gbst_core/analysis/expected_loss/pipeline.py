@@ -42,6 +42,7 @@ ONE_PERIOD = (
     "This model has one period: it knows whether loans default but not when, so it has no "
     "12-month or lifetime loss. Train on a file with dates or durations, over at least 2 months."
 )
+_SURE_DEFAULT = 0.75
 _MIN_BLOCK_LOANS, _BLOCK_LOAN_MONTHS = 5_000, 1_800_000
 
 
