@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gbst_core.errors import InputError
+from gbst_core.models.economy.settings import dated_outcomes
 from gbst_core.models.late_loans import LatePD
 from gbst_core.models.lgd import LgdEstimate, estimate_lgd
 from gbst_core.models.reading import remember_reading
@@ -120,13 +121,17 @@ class Evidence:
             model.metadata_["reporting_lag"] = lag
         if model.horizon_ == 1:
             return
-        rows, outcomes = _sample(as_outcomes(self.book.outcomes).with_causes(model.n_causes_))
-        book = self.book.take(rows)
-        chances = model.monthly_chances(book.features, outcomes.term)
-        if tail := Tail.learn(chances, outcomes):
+        known = dated_outcomes(self.book) if model.economy_ else self.book.outcomes
+        rows, outcomes = _sample(as_outcomes(known).with_causes(model.n_causes_))
+        book, months, factors = self.book.take(rows), int(outcomes.last_month.max()), None
+        chances = model.through_the_cycle().monthly_chances(book.features, outcomes.term)
+        if model.economy_ and model.economy_.effects:
+            by_cohort, cohort = model.economy_.odds_factors(book.features, months, outcomes.start)
+            factors = by_cohort[cohort]
+        if tail := Tail.learn(chances, outcomes, factors):
             model.metadata_[TAIL] = tail.to_dict()
-        months = int(outcomes.last_month.max())
         hazards = model.carry_forward(chances, outcomes.term, np.zeros(len(rows), int), months)
+        model.follow_economy(hazards, book.features, outcomes.start_or_none)
         issued = None if book.origination is None else month_number(book.origination.to_numpy())
         observed, expected = _defaults_by_year(hazards[:, 0], outcomes, issued)
         defaults = as_outcomes(self.book.outcomes)

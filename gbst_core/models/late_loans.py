@@ -152,7 +152,10 @@ def _monthly_defaults(model: LifetimeModel, current: LoanStatus, by_payment: boo
     month = age[:, None] - np.arange(MAX_BUCKETS)  # on book, in which each cohort stopped paying
     dated = month + MIN_BUCKETS * (not by_payment)
     first = np.maximum(dated[:, -1], 1)
-    hazards = model.hazards_ahead(sample.book.features, term, first - 1, MAX_BUCKETS)
+    steady, features = model.through_the_cycle(), sample.book.features
+    hazards = steady.hazards_ahead(features, term, first - 1, MAX_BUCKETS)
+    if model.economy_:  # each month as it was
+        model.follow_economy(hazards, features, model.economy_.today - age + first - 1)
     hazards = np.take_along_axis(hazards, np.maximum(dated - first[:, None], 0)[:, None], axis=2)
     # Each open loan stands for those like it that have prepaid since.
     staying = np.cumprod(np.maximum(1 - hazards[:, 1:].sum(axis=1), 0.5), axis=1)

@@ -43,10 +43,13 @@ class Tail:
     centre: np.ndarray
 
     @classmethod
-    def learn(cls, chances: np.ndarray, outcomes: Outcomes) -> "Tail | None":
-        """Fit a Poisson regression to the months past the horizon, or return None if too few are.
+    def learn(
+        cls, chances: np.ndarray, outcomes: Outcomes, economy: np.ndarray | None = None
+    ) -> "Tail | None":
+        """Fit a Poisson regression to the months past the horizon, or return None without any.
 
-        `chances` are the model's conditional hazards for the loans of `outcomes`.
+        `chances` are the model's conditional hazards for the loans of `outcomes`, through the cycle.
+        `economy` has its factors on them in every month of theirs, (loans, causes, months).
         """
         causes, horizon = chances.shape[1:]
         spells, loans = outcomes.spells()
@@ -55,7 +58,11 @@ class Tail:
         if not len(observed := np.flatnonzero(at_risk[horizon:] >= _MIN_AT_RISK)):
             return None
         start = np.maximum(_leaving_hazards(chances)[loans], _FLOOR)
-        fits = [_fit_cause(start[:, cause], spells, cause, horizon) for cause in range(causes)]
+        factors = np.ones((len(loans), causes, 1)) if economy is None else economy[loans, :, :span]
+        fits = [
+            _fit_cause(start[:, cause], factors[:, cause], spells, cause, horizon)
+            for cause in range(causes)
+        ]
         return cls(horizon + int(observed[-1]) + 1, *map(np.array, zip(*fits, strict=True)))
 
     def ahead(
@@ -127,7 +134,7 @@ def _reference_month(horizon: int) -> float:
 
 
 def _fit_cause(
-    start: np.ndarray, spells: Outcomes, cause: int, horizon: int
+    start: np.ndarray, factors: np.ndarray, spells: Outcomes, cause: int, horizon: int
 ) -> tuple[np.ndarray, np.ndarray, float, float]:
     """Return one cause's `by_month`, `by_share`, `slope` and `centre`."""
     span = int(spells.last_month.max())
@@ -146,8 +153,8 @@ def _fit_cause(
     for rows in (np.flatnonzero(outlived & (group == code)) for code in np.unique(group[outlived])):
         risk_set = months[rows], happened[rows]
         events = monthly_totals(*risk_set, weight[rows], span)[0]
-        never = np.zeros(len(rows), bool)
-        expected = monthly_totals(months[rows], never, (weight * start)[rows], span, entry[rows])[1]
+        at_risk = (entry[rows, None] < month) & (month <= months[rows, None])
+        expected = (weight * start)[rows] @ (at_risk * factors[rows])
         means = (np.average(by[rows], weights=weight[rows]) for by in (risk, 1 / spells.term))
         cell = np.column_stack(np.broadcast_arrays(events, expected, month, *means))
         cells.append(cell[expected > 0])

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from gbst_core.errors import InputError
+from gbst_core.models.economy.paths import MacroPath, path_from_dict, path_to_dict
 from gbst_core.outcomes import CAUSES, MAX_MONTHS
 from gbst_core.utils.records import SCENARIO, to_record
 
@@ -180,6 +181,8 @@ class Scenario:
         Applied to the hazards that the model gives for the changed loans.
     segment : tuple of Condition
         The scenario applies to the loans that meet all of these before any change.
+    economy : FilePath, Replay or Downturn, optional
+        The path of the economy, for a model that follows it. It holds for all loans.
 
     Examples
     --------
@@ -199,6 +202,7 @@ class Scenario:
     changes: tuple[Change, ...] = ()
     multipliers: tuple[Multiplier, ...] = ()
     segment: tuple[Condition, ...] = ()
+    economy: MacroPath | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not 0 < len(self.name.strip()) <= MAX_NAME_LENGTH:
@@ -214,14 +218,14 @@ class Scenario:
         """Return the scenario in one line, without the parts that change nothing."""
         steps = [str(change) for change in self.changes if not change.idle]
         steps += [str(multiplier) for multiplier in self.multipliers if multiplier.factor != 1]
-        if not steps:
-            return "No change"
-        where = " and ".join(map(str, self.segment))
-        return "; ".join(steps) + (f", where {where}" if where else "")
+        if steps and self.segment:
+            steps[-1] += f", where {' and '.join(map(str, self.segment))}"
+        return "; ".join([*([str(self.economy)] if self.economy else []), *steps]) or "No change"
 
     def to_dict(self) -> dict[str, Any]:
         """Return the scenario as JSON values, with the format's version."""
-        return SCENARIO.stamp(to_record(self))
+        path = {} if self.economy is None else {"economy": path_to_dict(self.economy)}
+        return SCENARIO.stamp(to_record(self, omit=("economy",)) | path)
 
     def to_json(self) -> str:
         """Return the text of a scenario file, as the What-if page exports it."""
@@ -239,6 +243,8 @@ class Scenario:
         for part, kind in _PARTS.items():
             _require(isinstance(listed := record.get(part, []), list), f"'{part}' must be a list")
             record[part] = [_build(kind, entry, f"an entry of '{part}'") for entry in listed]
+        if record.get("economy") is not None:
+            record["economy"] = path_from_dict(record["economy"])
         return _build(cls, record, "the top level")
 
     @classmethod

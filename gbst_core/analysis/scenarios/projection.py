@@ -13,6 +13,7 @@ from pandas.api.types import is_numeric_dtype
 
 from gbst_core.analysis.scenarios.definition import Change, Condition, Scenario
 from gbst_core.errors import InputError
+from gbst_core.models.economy.paths import on_path
 from gbst_core.models.reading import check_suits, months_elapsed
 from gbst_core.outcomes import CAUSES, MAX_MONTHS, as_ages, as_terms
 from gbst_core.portfolio.history import summaries
@@ -115,10 +116,15 @@ def scenario_hazards(
     loans = changed_loans(model, book, scenario, rows)
     ages = own_ages(book, loans, scenario) if age is None else as_ages(age, len(loans.term))
     elapsed = months_elapsed(book, ages)
-    hazards = model.hazards_ahead(loans.features, loans.term, elapsed, months)
+    hazards = under(model, scenario).hazards_ahead(loans.features, loans.term, elapsed, months)
     apply_multipliers(hazards, scenario, loans.in_segment, ages)
     accumulate(hazards, loans.term - elapsed, cumulative)
     return hazards
+
+
+def under(model: LifetimeModel, scenario: Scenario, as_of: str | None = None) -> LifetimeModel:
+    """Return the model on the scenario's path of the economy, from the loans' as-of date."""
+    return model.following(on_path(model.economy_, scenario.economy, as_of))
 
 
 def changed_loans(

@@ -2,6 +2,17 @@
 
 from gbst_core.models.economy.drivers import Driver
 from gbst_core.models.economy.effects import Economy, Effect
+from gbst_core.models.economy.paths import Downturn, FilePath, Replay, on_path
 from gbst_core.models.economy.settings import dated_outcomes, economy_settings
 
-__all__ = ["Driver", "Economy", "Effect", "dated_outcomes", "economy_settings"]
+__all__ = [
+    "Downturn",
+    "Driver",
+    "Economy",
+    "Effect",
+    "FilePath",
+    "Replay",
+    "dated_outcomes",
+    "economy_settings",
+    "on_path",
+]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -80,6 +80,36 @@ class Driver:
     def unit(self) -> float:
         """The move in `values` that `factor` is about."""
         return math.log(1.1) if self.form == "growth" else 1.0
+
+    def shown(self, value: Any) -> Any:
+        """Return values of the driver as people quote them.
+
+        Parameters
+        ----------
+        value : float or ndarray
+            From `values`.
+
+        Returns
+        -------
+        float or ndarray
+            Growth as a share, and for a gap the market's rate.
+        """
+        return np.expm1(value) if self.form == "growth" else -value if self.form == "gap" else value
+
+    def format(self, value: float) -> str:
+        """Write one value of the driver, such as "-12.0% a year".
+
+        Parameters
+        ----------
+        value : float
+            From `values`.
+
+        Returns
+        -------
+        str
+        """
+        specs = {"growth": "{:+.1%} a year", "change": "{:+.3g} a year"}
+        return specs.get(str(self.form), "{:.3g}").format(self.shown(value))
 
     def values(self, series: Series, months: np.ndarray) -> np.ndarray:
         """Return the driver in some months, and NaN where the series lacks what that takes.
@@ -193,7 +223,7 @@ def has_loan_rate(features: list[str]) -> bool:
 
 
 def list_candidates(macro: Macro, cause: str, features: list[str]) -> list[Candidate]:
-    """List every form and lag of every series that could drive a cause of loans with `features`."""
+    """List each series' forms and lags that could drive a cause of loans with `features`."""
     is_secured = any(_LOAN_TO_VALUE.search(folded(name)) for name in features)
     candidates = []
     for series in {series.name: series for series in macro.series}.values():

@@ -34,7 +34,7 @@ class Effect:
     lowest, highest : float
         Its range in the training months.
     sign : int
-        1 if the hazard rises with the driver by economics, -1 if it falls, and 0 if that is unknown.
+        1 if the hazard rises with the driver by economics, -1 if it falls, or else 0.
 
     Examples
     --------
@@ -63,7 +63,7 @@ class Effect:
             "change": f"{series} {'rising' if rises else 'falling'} by {size:g} over a year",
             "average": f"{series} being {size:g} {'higher' if rises else 'lower'} for a year",
             "level": f"{series} being {size:g} {'higher' if rises else 'lower'}",
-            "gap": f"The loan's rate being {size:g} further {'above' if rises else 'below'} {series}",
+            "gap": f"A loan's rate {size:g} further {'above' if rises else 'below'} {series}",
         }[str(self.driver.form)]
         return words, size if rises else -size
 
@@ -79,7 +79,8 @@ class Effect:
         (factor, low, high), lag = self.factors, self.driver.lag
         basis = f"{low:.2f} to {high:.2f}" if self.standard_error else "your own figure"
         later = f", {lag} month{'s' * (lag > 1)} later" if lag else ""
-        return f"{self.move[0]} multiplies the {self.driver.cause} rate by {factor:.2f} ({basis}){later}."
+        rate = f"the {self.driver.cause} rate"
+        return f"{self.move[0]} multiplies {rate} by {factor:.2f} ({basis}){later}."
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,8 +103,8 @@ class Economy:
     latest : dict
         Each series' last month and value in the macro file, to rebase a scenario that is moved.
     by_month : dict
-        For each cause, lists of the calendar `month`, and the `observed` events, those `fitted`, and
-        those expected `without` the economy, as rates on the training loans at risk.
+        For each cause, lists of the calendar `month`, its `events`, and the monthly rates on the
+        training loans: `observed`, `fitted`, and expected `without` the economy.
     findings, warnings : list of str
         How the drivers were chosen, and the reasons to doubt them.
     scenario : Macro or None
@@ -135,7 +136,7 @@ class Economy:
     def path(self, name: str, region: str = "") -> Series | None:
         """Return a series by month: its history up to `today`, and then the scenario's.
 
-        A region that the scenario lacks moves as its national series does.
+        Months that neither has lie on a straight line between them.
 
         Parameters
         ----------
@@ -153,13 +154,24 @@ class Economy:
         values = past.at(np.arange(past.first, past.last + 1))
         if self.scenario and (ahead := self.scenario.find(name, region)):
             later = ahead.at(np.arange(past.last + 1, ahead.last + 1))
-            national = self.history.find(name)
-            if past.region and not ahead.region and national and len(values):
-                base = national.at(np.array(min(past.last, national.last)))
-                is_index = any(e.driver.form == "growth" for e in self.effects_of(name))
-                later = later * values[-1] / base if is_index else later + values[-1] - base
+            if len(values) and (gap := int(np.argmax(~np.isnan(later)))):
+                later[:gap] = np.linspace(values[-1], later[gap], gap + 2)[1:-1]
             values = np.r_[values, later]
         return Series(past.name, past.first, values, 1, past.region)
+
+    def is_index(self, name: str) -> bool:
+        """Tell whether a series moves by shares, as prices do, and not by points.
+
+        Parameters
+        ----------
+        name : str
+            In any case and spacing.
+
+        Returns
+        -------
+        bool
+        """
+        return any(effect.driver.form == "growth" for effect in self.effects_of(name))
 
     def effects_of(self, name: str) -> list[Effect]:
         """List the effects of one series.

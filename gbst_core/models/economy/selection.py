@@ -20,7 +20,7 @@ QUARTER = 3
 MIN_ODDS = 3.0
 MIN_QUARTERS = 8
 _LONG_RUN_MONTHS = 25 * YEAR
-# A series may lack the months of this share of the events, as the last quarter's may be unpublished.
+# A series may lack the months of this share of the events, as its last may be unpublished.
 _MAX_UNCOVERED = 0.15
 _DOWNTURN_SDS = 1.0
 
@@ -77,7 +77,8 @@ def select_drivers(
             for driver in settings.drivers or ()
             if driver.cause == events.cause
         ]
-    columns, unusable = [], {}
+    columns: list[_Column] = []
+    unusable: dict[str, str] = {}
     for candidate in candidates:
         name = candidate.driver.series
         column = _column(

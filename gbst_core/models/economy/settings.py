@@ -200,5 +200,5 @@ def _region_column(history: Macro, book: Portfolio, given: str | None) -> str | 
 
 
 def region_key(value: Any) -> str:
-    """Return a loan's region as it is matched. A code reads as 1 in one file and 1.0 in the next."""
+    """Return a loan's region as it is matched. A code may read as 1 or as 1.0."""
     return folded(f"{value:g}" if isinstance(value, float) else str(value))

@@ -149,7 +149,7 @@ def _period_totals(
 
 
 def _with_cohort_odds(target: CauseTarget, cohort_odds: np.ndarray) -> CauseTarget:
-    """Return the target with these factors, and base odds at which each month still has its events."""
+    """Return the target with these factors, and base odds that keep each month's events."""
     plain = _cohort_totals(replace(target, offset=None, cohort_odds=np.ones_like(cohort_odds)))[1]
     moved = replace(target, cohort_odds=cohort_odds)
     for _ in range(3):

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import json
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -102,6 +104,20 @@ class Macro:
     series: tuple[Series, ...]
     name: str = ""
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Macro) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    @cached_property
+    def _identity(self) -> str:
+        return json.dumps(self.to_dict())
+
+    @cached_property
+    def _by_key(self) -> dict[tuple[str, str], Series]:
+        return {(folded(series.name), folded(series.region)): series for series in self.series}
+
     @property
     def names(self) -> list[str]:
         """The names of the series, each once."""
@@ -124,8 +140,8 @@ class Macro:
         -------
         Series or None
         """
-        by_key = {(folded(series.name), folded(series.region)): series for series in self.series}
-        return by_key.get((folded(name), folded(region))) or by_key.get((folded(name), ""))
+        key = folded(name)
+        return self._by_key.get((key, folded(region))) or self._by_key.get((key, ""))
 
     def until(self, month: int) -> Macro:
         """Return what was known at the end of a month.
