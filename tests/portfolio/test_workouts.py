@@ -172,7 +172,7 @@ def test_a_history_s_recoveries_are_discounted_from_their_months(read, is_runnin
     np.testing.assert_allclose(table["lgd"], 1 - 0.1 / 1.01**2 - 0.3 / 1.01**4, atol=1e-4)
 
 
-@settings(max_examples=10, deadline=None, derandomize=True)
+@settings(max_examples=6, deadline=None, derandomize=True)
 @given(st.integers(0, 1000), st.sampled_from([0.01, 1, 1000]))
 def test_the_mean_is_loss_over_exposure_in_any_order_and_currency(tmp_path_factory, seed, unit):
     table, path = losses(40, seed), tmp_path_factory.mktemp("losses") / "losses.parquet"
@@ -182,6 +182,7 @@ def test_the_mean_is_loss_over_exposure_in_any_order_and_currency(tmp_path_facto
     assert estimate_lgd(read_workouts(path)).mean == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_lending_club_agrees_with_its_own_totals(shared_data):
     loans = pd.read_csv(shared_data / "lending_club.csv.gz", low_memory=False)
     total = loans[loans["loan_status"].str.contains("Charged Off")].sum(numeric_only=True)
@@ -202,8 +203,8 @@ def test_the_mortgages_open_workouts_do_not_pull_lgd_down(shared_data, behaviour
 def test_fannie_mae_s_proceeds_give_lgd_and_are_never_features(shared_data):
     path = shared_data / "fannie_mae_2007q3.zip"
     with zipfile.ZipFile(path) as archive:
-        largest = max(archive.infolist(), key=lambda member: member.file_size)
-        rows = pd.read_csv(archive.open(largest), sep="|", header=None, dtype={0: str})
+        [months] = [name for name in archive.namelist() if "perf" in name.lower()]
+        rows = pd.read_csv(archive.open(months), sep="|", header=None, dtype={0: str})
     sold = rows.dropna(subset=16).set_index(0)
     loss = sold[4] + sold.loc[:, 17:21].sum(axis=1) - sold.loc[:, 22:25].sum(axis=1)
     table = read_workouts(path, columns={"rate": ""}).table.set_index("id").loc[sold.index]

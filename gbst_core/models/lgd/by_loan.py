@@ -115,7 +115,7 @@ class TwoStages:
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> "TwoStages":
         terms, pairs = [Term(**t) for t in saved["terms"]], [Pair(**p) for p in saved["pairs"]]
-        return cls(**saved | {"terms": terms, "pairs": pairs})
+        return cls(terms, pairs, saved["chance"], saved["size"], saved["ceiling"])
 
     def predict(self, inputs: dict[str, pd.Series]) -> np.ndarray:
         chance, size = self.log_odds(inputs)
@@ -241,15 +241,16 @@ def _fit_pairs(
 
     def evidence(cell: np.ndarray, error: np.ndarray) -> float:
         total, noise = sums(cell, np.array([error, error**2]))
-        noise += error.var()
-        freedom = np.count_nonzero(total)
-        return float((np.sum(total**2 / noise) - freedom) / np.sqrt(2 * max(freedom, 1)))
+        noise += error.var() + 1e-12
+        freedom = int(np.count_nonzero(total)) or 1
+        return float((np.sum(total**2 / noise) - freedom) / np.sqrt(2 * freedom))
 
     while cells and len(pairs) < _MAX_PAIRS:
         fitted = expit(log_odds)
         error = weight * (lgd - model.ceiling * fitted.prod(axis=0))
-        score, best = max((evidence(cell, error), pair) for pair, cell in cells.items())
-        if score < _PAIR_EVIDENCE:
+        scores = {pair: evidence(cell, error) for pair, cell in cells.items()}
+        best = max(scores, key=scores.__getitem__)
+        if scores[best] < _PAIR_EVIDENCE:
             break
         cell = cells.pop(best)
         slope = sums(cell, weights * (targets - fitted))

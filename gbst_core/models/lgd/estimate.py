@@ -147,7 +147,8 @@ class LgdEstimate:
                 name: from_rows(saved["tables"][name]).reindex(columns=columns)
                 for name, columns in _TABLES.items()
             }
-            lgd = cls(**saved | {"model": model, "tables": tables})
+            fields: dict[str, Any] = {**saved, "model": model, "tables": tables}
+            lgd = cls(**fields)
             texts = [lgd.sentences, lgd.warnings, lgd.notes, list(lgd.columns.values())]
             is_valid = (
                 np.isfinite([lgd.low, lgd.high, lgd.downturn]).all()

@@ -82,7 +82,7 @@ class Amounts:
 
     def choose_measure(self) -> str | None:
         """Return the best role that shows real losses, or None if the file only has forecasts."""
-        empty = []
+        empty: list[str] = []
         for role in filter(self.has, MEASURES):
             values = self.column(role)
             if not self.given.get(role) and self._is_forecast(role, values):

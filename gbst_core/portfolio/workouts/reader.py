@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.errors import InputError
+from gbst_core.portfolio.columns.candidates import find_candidates
 from gbst_core.portfolio.columns.names import find_column, meanings_of
 from gbst_core.portfolio.columns.roles import guess_roles
 from gbst_core.portfolio.columns.servicing import match_name
@@ -150,6 +151,8 @@ def workouts_of(
     named = name_columns(tape.columns, columns)
     if not named.keys() & MEASURES:
         return None
+    if mapping.shape == "none":
+        named = {r: names for r, names in _workout_roles(tape).items() if r not in columns} | named
     for role in ("default_date", "last_payment_date"):
         if role not in columns and (name := getattr(mapping, role)) is not None:
             if name:
@@ -181,48 +184,53 @@ def _may_show_losses(paths: list[Paths | None], mapping: Mapping) -> bool:
 
 def _read(tape: Tape, features: Iterable[str] | None, columns: dict[str, str]) -> Workouts | None:
     is_new = tape.mapping.shape is None
-    if is_new and (own := _as_past_losses(tape, columns)) is not None:
-        columns = own | columns
+    if is_new and _holds_past_losses(tape, columns):
+        others = dict.fromkeys(ROLES.keys() - set(SHAPE_ROLES["none"]))
+        tape.mapping = guess_roles(tape, tape.mapping.replace(shape="none", **others))
     else:
         settle_mapping(tape)
     workouts = workouts_of(tape, features, columns)
-    if workouts and is_new:  # nobody has seen how this file was read
-        doubts = list(tape.log.warnings)
+    if workouts and is_new and len(workouts.table):  # nobody has seen how this file was read
         if tape.mapping.shape == "none":
             workouts.notes.insert(0, "The file was read as past losses: its rows are all defaults.")
-        workouts.notes.extend(doubts)
-        workouts.warnings.extend(doubts)
+        workouts.notes.extend(tape.log.warnings)
+        workouts.warnings.extend(tape.log.warnings)
     return workouts
 
 
-def _as_past_losses(tape: Tape, columns: dict[str, str]) -> dict[str, str] | None:
-    """Settle a file whose rows are all defaults, and return the roles that this changes.
-
-    There, a status or a close date is the workout's. Return None for any other file.
-    """
-    named, names = name_columns(tape.columns, columns), list(tape.columns)
-    filled = {role: float(np.mean(~tape[found[0]].blank_rows)) for role, found in named.items()}
-    status = match_name(names, "(case)?(status|state)")
-    labels = [str(text).lower() for text in tape[status].labels[:50].to_pylist()] if status else []
-    of_workouts = bool(labels) and all(OPEN.fullmatch(t) or CLOSED.fullmatch(t) for t in labels)
-    if filled.get("default_date", 0) >= 0.95:
-        is_losses = np.mean(np.isnat(tape.dates(named["default_date"][0]))) <= 0.05
+def _holds_past_losses(tape: Tape, columns: dict[str, str]) -> bool:
+    """Return whether every row is a default, so that a status such as Closed is the workout's."""
+    named = name_columns(tape.columns, columns)
+    if "default_date" in named:
+        is_default = ~np.isnat(tape.dates(named["default_date"][0]))
+    elif "default" in meanings_of(owed := named.get("exposure_at_default", [""])[0]):
+        is_default = tape[owed].rough_numbers > 0
+        # A lender's forecast of the exposure is filled in for every loan too.
+        if any(find_candidates(tape, role) for role in ("status", "default_flag")):
+            is_default &= "workout_status" in _workout_roles(tape)
     else:
-        owed = named.get("exposure_at_default", [""])[0]
-        is_losses = "default" in meanings_of(owed) and np.mean(tape[owed].rough_numbers > 0) >= 0.95
-    if not is_losses:
-        return None
-    others = dict.fromkeys(ROLES.keys() - {*SHAPE_ROLES["none"], "weight"})
-    with suppress(InputError):
-        if guess_roles(tape, tape.mapping).shape == "panel":
-            return None
-    tape.log = ReadingLog(reading=tape.log.reading)
-    tape.mapping = guess_roles(tape, tape.mapping.replace(shape="none", **others))
-    own = {
-        "workout_status": status if of_workouts else None,
-        "resolution_date": match_name(names, "(closed?|closing|closure|end)(date|on)"),
-    }
-    return {role: name for role, name in own.items() if name and role not in named}
+        return False
+    if is_default.mean() < 0.95:
+        return False
+    log, tape.log = tape.log, ReadingLog(reading=dict(tape.log.reading))
+    try:
+        return guess_roles(tape, tape.mapping).shape != "panel"
+    except InputError:
+        return True
+    finally:
+        tape.log = log
+
+
+def _workout_roles(tape: Tape) -> dict[str, list[str]]:
+    """Return the columns that are the workout's only in a file of past losses."""
+    names, roles = list(tape.columns), {}
+    if status := match_name(names, "(case)?(status|state)"):
+        labels = [text.lower() for text in tape[status].labels[:50].drop_null().to_pylist()]
+        if all(OPEN.fullmatch(text) or CLOSED.fullmatch(text) for text in labels):
+            roles["workout_status"] = [status]
+    if closed := match_name(names, "(closed?|closing|closure)(date|on)"):
+        roles["resolution_date"] = [closed]
+    return roles
 
 
 def _workouts(
