@@ -206,9 +206,10 @@ def test_fannie_mae_s_proceeds_give_lgd_and_are_never_features(shared_data):
         [months] = [name for name in archive.namelist() if "perf" in name.lower()]
         rows = pd.read_csv(archive.open(months), sep="|", header=None, dtype={0: str})
     sold = rows.dropna(subset=16).set_index(0)
-    loss = sold[4] + sold.loc[:, 17:21].sum(axis=1) - sold.loc[:, 22:25].sum(axis=1)
+    net = sold.loc[:, 22:25].sum(axis=1) - sold.loc[:, 17:21].sum(axis=1)
     table = read_workouts(path, columns={"rate": ""}).table.set_index("id").loc[sold.index]
-    np.testing.assert_allclose(table["lgd"] * table["exposure"], loss, atol=0.03 * sold[4].mean())
+    owed = np.minimum(sold[4], table["exposure"])  # arrears added after default are no exposure
+    np.testing.assert_allclose(table["lgd"] * table["exposure"], owed - net, atol=0.01)
     for mapping in ({}, {"behavioural": True}):
         assert not any("After Default" in name for name in read_portfolio(path, mapping).features)
 
