@@ -91,6 +91,7 @@ def test_odd_values_are_counted_and_never_clipped(read):
         ({"recoveries": np.nan}, "zero or blank for every default"),
         ({"recoveries": lambda table: table["recoveries"] * 100}, "their units"),
         ({"workout_status": "Phase 2"}, "'Phase 2' in row 2"),
+        ({"status": ["Clsed"] + ["Closed"] * 199}, "'Clsed' in row 2"),
     ],
 )
 def test_unusable_losses_give_a_reason_and_no_lgd(read, change, words):

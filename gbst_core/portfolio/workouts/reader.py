@@ -225,8 +225,11 @@ def _workout_roles(tape: Tape) -> dict[str, list[str]]:
     """Return the columns that are the workout's only in a file of past losses."""
     names, roles = list(tape.columns), {}
     if status := match_name(names, "(case)?(status|state)"):
-        labels = [text.lower() for text in tape[status].labels[:50].drop_null().to_pylist()]
-        if all(OPEN.fullmatch(text) or CLOSED.fullmatch(text) for text in labels):
+        labels = tape[status].labels.to_pandas().str.lower()
+        # A write-off does not say that recoveries are over.
+        says = labels.str.fullmatch(f"{OPEN.pattern}|{CLOSED.pattern}", na=False)
+        says &= ~labels.str.endswith("off", na=False)
+        if np.average(says, weights=tape[status].counts) > 0.3:
             roles["workout_status"] = [status]
     if closed := match_name(names, "(closed?|closing|closure)(date|on)"):
         roles["resolution_date"] = [closed]
