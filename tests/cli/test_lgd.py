@@ -28,7 +28,7 @@ def test_it_names_the_columns(capsys):
     ("arguments", "words"),
     [
         (["data_samples/simulated_durations.csv"], "--loss-column recoveries=COLUMN"),
-        ([LIVE, "--loss-column", "recoveries"], "ROLE=COLUMN"),
+        ([LIVE, "--loss-column", "recoveries"], "like recoveries=Collected"),
         ([LIVE, "--loss-column", "recoveries=region"], "Column 'region' has"),
     ],
 )

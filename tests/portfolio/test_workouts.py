@@ -111,6 +111,11 @@ def test_the_analyst_s_columns_win(read):
             read(table, columns=columns)
 
 
+def test_a_status_in_unknown_words_is_not_passed_over_in_silence(read):
+    workouts = read(losses().assign(status=["Ouvert", "Fermé"] * 100))
+    assert "'status' was not used" in workouts.warnings[0]
+
+
 def test_a_forecast_is_no_realised_loss(read, tape):
     forecast = tape.drop(columns="recoveries").assign(LGD=np.linspace(0.3, 0.6, len(tape)))
     assert read(forecast) is None

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from gbst_core.errors import InputError
+from gbst_core.portfolio.columns.servicing import match_name
 from gbst_core.portfolio.workouts.amounts import Amounts
 from gbst_core.portfolio.workouts.defaults import months_between
 
@@ -40,6 +41,12 @@ def find_finished(
             took = np.where(finished, np.maximum(took, 0), np.nan)
     if finished is not None:
         return finished | (defaults.cured & (lgd == 0)), took
+    status = match_name(list(tape.columns), "(case)?(status|state)")
+    is_unread = status and tape.mapping.shape == "none" and "workout_status" not in amounts.given
+    if is_unread and 1 < tape[str(status)].distinct < 10:
+        tape.log.warn(
+            f"'{status}' was not used. If it says which workouts are over, write Open or Closed."
+        )
     return _by_time(amounts, measure, lgd, weight), took
 
 
