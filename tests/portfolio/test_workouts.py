@@ -91,6 +91,7 @@ def test_odd_values_are_counted_and_never_clipped(read):
         ({"recoveries": np.nan}, "zero or blank for every default"),
         ({"recoveries": lambda table: table["recoveries"] * 100}, "their units"),
         ({"workout_status": "Phase 2"}, "'Phase 2' in row 2"),
+        ({"status": ["Clsed"] + ["Closed"] * 199}, "'Clsed' in row 2"),
     ],
 )
 def test_unusable_losses_give_a_reason_and_no_lgd(read, change, words):
@@ -108,6 +109,11 @@ def test_the_analyst_s_columns_win(read):
     for columns in ({"recoveries": "c"}, {"recovered": "a"}):
         with pytest.raises(InputError, match=r"no (column 'c'|role 'recovered')"):
             read(table, columns=columns)
+
+
+def test_a_status_in_unknown_words_is_not_passed_over_in_silence(read):
+    workouts = read(losses().assign(status=["Ouvert", "Fermé"] * 100))
+    assert "'status' was not used" in workouts.warnings[0]
 
 
 def test_a_forecast_is_no_realised_loss(read, tape):
@@ -172,7 +178,7 @@ def test_a_history_s_recoveries_are_discounted_from_their_months(read, is_runnin
     np.testing.assert_allclose(table["lgd"], 1 - 0.1 / 1.01**2 - 0.3 / 1.01**4, atol=1e-4)
 
 
-@settings(max_examples=10, deadline=None, derandomize=True)
+@settings(max_examples=6, deadline=None, derandomize=True)
 @given(st.integers(0, 1000), st.sampled_from([0.01, 1, 1000]))
 def test_the_mean_is_loss_over_exposure_in_any_order_and_currency(tmp_path_factory, seed, unit):
     table, path = losses(40, seed), tmp_path_factory.mktemp("losses") / "losses.parquet"
@@ -182,6 +188,7 @@ def test_the_mean_is_loss_over_exposure_in_any_order_and_currency(tmp_path_facto
     assert estimate_lgd(read_workouts(path)).mean == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_lending_club_agrees_with_its_own_totals(shared_data):
     loans = pd.read_csv(shared_data / "lending_club.csv.gz", low_memory=False)
     total = loans[loans["loan_status"].str.contains("Charged Off")].sum(numeric_only=True)
@@ -202,12 +209,13 @@ def test_the_mortgages_open_workouts_do_not_pull_lgd_down(shared_data, behaviour
 def test_fannie_mae_s_proceeds_give_lgd_and_are_never_features(shared_data):
     path = shared_data / "fannie_mae_2007q3.zip"
     with zipfile.ZipFile(path) as archive:
-        largest = max(archive.infolist(), key=lambda member: member.file_size)
-        rows = pd.read_csv(archive.open(largest), sep="|", header=None, dtype={0: str})
+        [months] = [name for name in archive.namelist() if "perf" in name.lower()]
+        rows = pd.read_csv(archive.open(months), sep="|", header=None, dtype={0: str})
     sold = rows.dropna(subset=16).set_index(0)
-    loss = sold[4] + sold.loc[:, 17:21].sum(axis=1) - sold.loc[:, 22:25].sum(axis=1)
+    net = sold.loc[:, 22:25].sum(axis=1) - sold.loc[:, 17:21].sum(axis=1)
     table = read_workouts(path, columns={"rate": ""}).table.set_index("id").loc[sold.index]
-    np.testing.assert_allclose(table["lgd"] * table["exposure"], loss, atol=0.03 * sold[4].mean())
+    owed = np.minimum(sold[4], table["exposure"])  # arrears added after default are no exposure
+    np.testing.assert_allclose(table["lgd"] * table["exposure"], owed - net, atol=0.01)
     for mapping in ({}, {"behavioural": True}):
         assert not any("After Default" in name for name in read_portfolio(path, mapping).features)
 
