@@ -48,7 +48,7 @@ class Tail:
     ) -> "Tail | None":
         """Fit a Poisson regression to the months past the horizon, or return None without any.
 
-        `chances` are the model's conditional hazards for the loans of `outcomes`, through the cycle.
+        `chances` are the conditional hazards of the loans of `outcomes`, through the cycle.
         `economy` has its factors on them in every month of theirs, (loans, causes, months).
         """
         causes, horizon = chances.shape[1:]

@@ -187,7 +187,7 @@ KINDS = {
 }
 _UNKNOWN = Kind("", "", (0, 0.05), (0, 0.05))
 _RATES = ("lending rate", "interest rate")
-_SECURED_WEIGHT = 8  # of house prices, where a loan-to-value ratio shows that property secures them
+_SECURED_WEIGHT = 8  # of house prices, where a loan-to-value ratio shows that property is pledged
 _LEVEL_WEIGHT = 0.2  # two levels that both drift look related, so changes go first
 _GAP_WEIGHT = 2
 _LOAN_TO_VALUE = re.compile("ltv|loantovalue|(property|home|house)value")
@@ -195,7 +195,7 @@ _LOAN_RATE = re.compile("(interest|int|note|coupon|loan)rate|^(rate|apr|interest
 
 
 class Candidate(NamedTuple):
-    """A driver that may be chosen: its kind, its sign if economics fixes one, and its prior odds."""
+    """A driver that may be chosen: its kind, any sign that economics fixes, and its odds."""
 
     driver: Driver
     kind: str
