@@ -22,6 +22,7 @@ from benchmarks import (
     live_tape,
     memory,
     pages,
+    provisions,
     reading,
     report,
     shapley,
@@ -63,6 +64,7 @@ PARTS = {
     "accuracy": Part("Accuracy", lambda b: accuracy.accuracy(b.data, b.worker("peer")), True),
     "live": Part("Live tapes", lambda b: live_tape.live_tape(b.data), True),
     "behavioural": Part("Loan histories", lambda b: behavioural.accuracy(b.data), True),
+    "provisions": Part("Provisions", lambda b: provisions.provisions(b.data), True),
     "large_history": Part(
         "Large histories", lambda b: large_history.large_history(b.worker("history_peer"))
     ),

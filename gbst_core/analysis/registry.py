@@ -22,12 +22,16 @@ class Analysis:
         That section's heading.
     page_title : str
         What the menu calls the page, if its key does not say.
+    on_request : bool
+        Whether it is too slow for the standard analysis. It is then a view of another analysis's
+        `page`, its step is "optional" until done, and only then is its section in the report.
     """
 
     page: str | None = None
     section: str | None = None
     title: str = ""
     page_title: str = ""
+    on_request: bool = False
 
 
 # In the order of the report, which is also the order in which the standard analysis runs them.
@@ -40,6 +44,7 @@ ANALYSES = {
     "scenarios": Analysis("what_if", "scenarios", "Scenarios"),
     "roll_rates": Analysis("rolls", "roll_rates", "Roll rates", page_title="Roll rates"),
     "expected_loss": Analysis("expected_loss", "expected_loss", "Expected credit loss"),
+    "backtest": Analysis("expected_loss", "backtest", "Backtest of the provision", on_request=True),
     "scoring": Analysis("scores"),
 }
 

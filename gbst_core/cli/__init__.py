@@ -12,6 +12,7 @@ from collections.abc import Sequence
 
 from gbst_core import __version__
 from gbst_core.cli import (
+    backtest,
     compare,
     dashboard,
     ecl,
@@ -38,13 +39,14 @@ COMMANDS = {
     "fairness": fairness,
     "report": report,
     "ecl": ecl,
+    "backtest": backtest,
     "rolls": rolls,
     "export": export_project,
     "import": import_project,
 }
 BAD_INPUT, INTERRUPTED = 2, 130  # exit codes
 
-_WITH_SCHEDULER = ("compare", "tune", "fairness", "score", "report")
+_WITH_SCHEDULER = ("compare", "tune", "fairness", "score", "report", "backtest")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -54,7 +54,9 @@ def page_statuses(run: Run) -> dict[str, StepStatus]:
     """Return the status of each analysis by its page. A step that failed is "not possible"."""
     failures, statuses = _failures(run).get(run.champion(), {}), {}
     for name, step in steps().items():
-        analysis, status = ANALYSES[name], step.status(run)
+        if (analysis := ANALYSES[name]).on_request:
+            continue
+        status = step.status(run)
         if status.state == "to do" and analysis.section in failures:
             status = StepStatus("not possible", failures[analysis.section])
         if status.state != "not applicable":
@@ -73,6 +75,9 @@ def sections(run: Run) -> list[SectionStatus]:
         if (key := ANALYSES[name].section) is None:
             continue
         status = step.status(run)
+        if ANALYSES[name].on_request and status.state == "optional":
+            failure = failures.get(key, "")
+            status = StepStatus("not possible" if failure else "not applicable", failure)
         if status.state == "not applicable":
             del statuses[key]
         elif status.state == "not possible":

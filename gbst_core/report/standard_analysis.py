@@ -77,14 +77,15 @@ def analyse(
 ) -> None:
     """Complete every step that is to do, or `only` those behind these sections, in this process.
 
+    One that runs on request is completed only if `only` names its section.
     A step that the loans do not allow is left out, and the report then says why.
     """
     to_do = [
         (ANALYSES[name], step.complete)
         for name, step in checklist.steps().items()
         if step.complete
-        and (only is None or ANALYSES[name].section in only)
-        and step.status(run).state == "to do"
+        and (ANALYSES[name].section in only if only is not None else not ANALYSES[name].on_request)
+        and step.status(run).state == ("optional" if ANALYSES[name].on_request else "to do")
     ]
     for done, (analysis, complete) in enumerate(to_do):
         step_progress = part_of(progress, done / len(to_do), (done + 1) / len(to_do))

@@ -1,0 +1,128 @@
+"""What a file's defaults lost in the end, and how much of that was known on a past date."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gbst_core.analysis.backtest.settings import Source
+from gbst_core.errors import InputError
+from gbst_core.models.lgd import estimate_lgd
+from gbst_core.portfolio import Portfolio
+from gbst_core.portfolio.columns.dates import month_number
+from gbst_core.portfolio.columns.tape import Tape
+from gbst_core.portfolio.mapping import Mapping
+from gbst_core.portfolio.workouts import Workouts, read_workouts
+from gbst_core.utils.formatting import SHORT_SHARE, format_list
+
+
+class KnownLosses(NamedTuple):
+    """Where LGD comes from on a date: the tape's `columns`, or a `separate` file's defaults."""
+
+    columns: dict[str, str]
+    separate: Workouts | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Recoveries:
+    """The workouts of the whole file, or of a separate one.
+
+    `final_lgd` is what a workout is expected to lose in the end, by all of them. It stands in for
+    those that have not finished, and is None if too few have.
+    """
+
+    source: Source
+    workouts: Workouts | None = None
+    final_lgd: float | None = None
+    warnings: list[str] = field(default_factory=list)
+
+    @classmethod
+    def read(cls, book: Portfolio, source: Source) -> "Recoveries":
+        """Read the losses as `gbst train` would. A fault that nobody asked to meet is a warning."""
+        features, columns = list(book.features.columns), source.loss_columns
+        try:
+            if source.losses:
+                workouts = read_workouts(source.losses, None, features, columns)
+            else:
+                mapping = book.mapping
+                workouts = read_workouts(
+                    source.paths, mapping, features, columns, source.applicants
+                )
+        except InputError as error:
+            if source.losses or columns:
+                raise
+            return cls(source, warnings=[f"The file's losses could not be read. {error}"])
+        if workouts is None:
+            if source.losses:
+                raise InputError(
+                    f"'{source.losses.name}' shows no losses. Name its columns with --loss-column."
+                )
+            return cls(source)
+        estimate = estimate_lgd(workouts)
+        read = cls(source, workouts, None if estimate is None else estimate.mean)
+        if source.losses and workouts.table["default_date"].isna().all():
+            read.warnings.append(
+                f"'{source.losses.name}' does not date its defaults, so all of it was used on "
+                "every date. LGD is not put to the test."
+            )
+        if source.losses and not (book.mapping.id and workouts.table["id"].isin(book.ids).any()):
+            return replace(read, final_lgd=None)  # it tells of other loans
+        return read
+
+    @property
+    def has_losses(self) -> bool:
+        return self.final_lgd is not None
+
+    @property
+    def _own_columns(self) -> dict[str, str]:
+        return self.workouts.columns if self.workouts and not self.source.losses else {}
+
+    def columns_besides(self, names: Iterable[str], mapping: Mapping) -> list[str]:
+        """List the tape's columns that are filled in after a default, and have no other use."""
+        taken = {*names, *mapping.roles.values()}
+        return [name for name in dict.fromkeys(self._own_columns.values()) if name not in taken]
+
+    def months_resolved(self, tape: Tape) -> np.ndarray | None:
+        """Return the month in which each row's workout ended, if the tape dates that."""
+        name = self._own_columns.get("resolution_date")
+        return month_number(tape.dates(name)) if name else None
+
+    def known_by(self, month: int, lag: int) -> KnownLosses:
+        """Return what there was to learn LGD from at the end of a month."""
+        if self.workouts is None or not self.source.losses:
+            return KnownLosses(self.source.loss_columns)
+        table, features = self.workouts.table, self.workouts.features
+        known = ~(month_number(table["default_date"].to_numpy()) + lag > month)
+        return KnownLosses({}, replace(self.workouts, table=table[known], features=features[known]))
+
+    def outcomes(self, ids: pd.Index) -> pd.DataFrame:
+        """Return each loan's `exposure` at default, its final `lgd`, and whether it `finished`."""
+        if self.workouts is None:
+            return pd.DataFrame({"exposure": np.nan, "lgd": np.nan, "finished": False}, index=ids)
+        table = self.workouts.table.drop_duplicates("id", keep=False).set_index("id").reindex(ids)
+        finished = table["finished"].eq(True) & table["lgd"].notna()
+        lgd = table["lgd"].where(finished, np.nan if self.final_lgd is None else self.final_lgd)
+        return pd.DataFrame({"exposure": table["exposure"], "lgd": lgd, "finished": finished})
+
+    def notes(self, is_lgd_given: bool) -> list[str]:
+        """Say where the realised loss is from, and how far the forecasts could see of it."""
+        if self.workouts is None or self.final_lgd is None:
+            return []
+        names = format_list(f"'{name}'" for name in dict.fromkeys(self.workouts.columns.values()))
+        notes = [f"The realised loss is from {names}, discounted to the date at each loan's rate."]
+        if not self.workouts.table["finished"].all():
+            notes.append(
+                f"A workout that has not finished is taken to lose {SHORT_SHARE(self.final_lgd)} "
+                "in the end, as the whole file suggests, whatever it has recovered so far."
+            )
+        if is_lgd_given:
+            return notes
+        if resolved := self._own_columns.get("resolution_date"):
+            return [*notes, f"A workout's result was kept out of sight until its '{resolved}'."]
+        return [
+            *notes,
+            "Nothing dates the recoveries, so a default that had shown by a date has all that the "
+            "file gives it, some of which came later. That flatters the forecast of LGD.",
+        ]
