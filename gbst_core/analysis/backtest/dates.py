@@ -11,7 +11,7 @@ from gbst_core.outcomes import DEFAULT
 
 _DATES = 3
 # A date needs this share of the file's defaults to learn from, within these two counts.
-_LEARNING_SHARE, _MIN_DEFAULTS, _PLENTY = 0.2, 20, 500
+_LEARNING_SHARE, _MIN_DEFAULTS, _PLENTY = 0.2, 10, 500
 _MIN_LATER_DEFAULTS = 10
 _MIN_OPEN_SHARE = 0.4  # of the book at its largest
 _SPANS = (12, 6, 3)  # the months wanted on each side of a date, best first

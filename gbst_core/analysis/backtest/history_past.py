@@ -97,8 +97,8 @@ class HistoryPast(Past):
             min(last_whole_month(rows, history.clock), int(rows["month"].max()) - lag),
             lag,
             mapped_window(tape).gaps,
-            recoveries.columns_besides([*features, *servicing.values()], mapping),
-            None if resolved is None else resolved[positions],
+            recoveries.columns(mapping, results_only=True),
+            None if resolved is None else _in_hindsight(rows, resolved[positions]),
             notes,
             rows,
             history.ids,
@@ -147,6 +147,13 @@ def _next_events(rows: pd.DataFrame, starts: np.ndarray) -> pd.DataFrame:
             "owed": owed,
         }
     )
+
+
+def _in_hindsight(rows: pd.DataFrame, resolved: np.ndarray) -> np.ndarray | None:
+    """Return when each row's loan was resolved, or None if no row tells of a later month."""
+    if not (resolved > rows["month"]).any():
+        return None
+    return np.asarray(pd.Series(resolved).groupby(rows["loan"]).transform("max"))
 
 
 def _has_stamped_outcomes(tape: Tape, rows: pd.DataFrame) -> bool:

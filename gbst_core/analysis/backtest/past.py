@@ -57,10 +57,10 @@ class Past(ABC):
         The months that a default takes to show.
     gaps : tuple of (int, int)
         The first and last month of each stretch that is set aside.
-    recoveries : list of str
-        The columns that say what a default lost, which are filled in after it.
+    results : list of str
+        The columns that a workout fills in.
     resolved : ndarray of float, or None
-        For each row of `cells`, the month in which its workout ended, if the file dates that.
+        For each row of `cells`, the month from which those were known, if the file dates that.
     notes : list of str
         What has to be rebuilt, and what that hides.
     """
@@ -74,7 +74,7 @@ class Past(ABC):
     last: int
     lag: int
     gaps: tuple[tuple[int, int], ...]
-    recoveries: list[str]
+    results: list[str]
     resolved: np.ndarray | None
     notes: list[str]
 
@@ -107,7 +107,7 @@ class Past(ABC):
         """Hide the workouts that had not ended, and give the rewound `cells` their mapping."""
         if self.resolved is not None:
             has_ended = self.resolved[rows] <= month
-            cells = cells | {name: only(cells[name], has_ended) for name in self.recoveries}
+            cells = cells | {name: only(cells[name], has_ended) for name in self.results}
         servicing = dict(self.servicing)
         if not self.has_money:
             cells = cells | {UNIT_AMOUNT: pa.array(np.ones(len(rows)))}

@@ -15,7 +15,19 @@ from gbst_core.portfolio.columns.dates import month_number
 from gbst_core.portfolio.columns.tape import Tape
 from gbst_core.portfolio.mapping import Mapping
 from gbst_core.portfolio.workouts import Workouts, read_workouts
-from gbst_core.utils.formatting import SHORT_SHARE, format_list
+from gbst_core.utils.formatting import SHORT_SHARE
+from gbst_core.portfolio.workouts.columns import SUM
+
+_DATES = ("recovery_date", "resolution_date")
+_RESULTS = (
+    "realised_lgd",
+    "recovery_rate",
+    "loss",
+    "recoveries",
+    "costs",
+    "workout_status",
+    *_DATES,
+)
 
 
 class KnownLosses(NamedTuple):
@@ -60,6 +72,8 @@ class Recoveries:
                     f"'{source.losses.name}' shows no losses. Name its columns with --loss-column."
                 )
             return cls(source)
+        if workouts.table.empty:
+            return cls(source, warnings=workouts.warnings)
         estimate = estimate_lgd(workouts)
         read = cls(source, workouts, None if estimate is None else estimate.mean)
         if source.losses and workouts.table["default_date"].isna().all():
@@ -79,23 +93,36 @@ class Recoveries:
     def _own_columns(self) -> dict[str, str]:
         return self.workouts.columns if self.workouts and not self.source.losses else {}
 
-    def columns_besides(self, names: Iterable[str], mapping: Mapping) -> list[str]:
-        """List the tape's columns that are filled in after a default, and have no other use."""
-        taken = {*names, *mapping.roles.values()}
-        return [name for name in dict.fromkeys(self._own_columns.values()) if name not in taken]
+    def columns(self, mapping: Mapping, results_only: bool = False) -> list[str]:
+        """List the tape's columns that LGD is read from, or those that a workout fills in."""
+        roles = [role for role in self._own_columns if role in _RESULTS or not results_only]
+        names = (name for role in roles for name in self._own_columns[role].split(SUM))
+        return [name for name in dict.fromkeys(names) if name not in mapping.roles.values()]
 
     def months_resolved(self, tape: Tape) -> np.ndarray | None:
-        """Return the month in which each row's workout ended, if the tape dates that."""
-        name = self._own_columns.get("resolution_date")
-        return month_number(tape.dates(name)) if name else None
+        """Return the month from which each row's result was known, if the tape dates that."""
+        if name := self._own_columns.get("resolution_date"):
+            return month_number(tape.dates(name))
+        if name := self._own_columns.get("recovery_date"):  # a blank is no recovery to hide
+            return np.asarray(np.nan_to_num(month_number(tape.dates(name))))
+        return None
 
     def known_by(self, month: int, lag: int) -> KnownLosses:
         """Return what there was to learn LGD from at the end of a month."""
         if self.workouts is None or not self.source.losses:
             return KnownLosses(self.source.loss_columns)
-        table, features = self.workouts.table, self.workouts.features
-        known = ~(month_number(table["default_date"].to_numpy()) + lag > month)
-        return KnownLosses({}, replace(self.workouts, table=table[known], features=features[known]))
+        table = self.workouts.table
+        since = month - month_number(table["default_date"].to_numpy())
+        goes_on = table["months_taken"].round() > since
+        table = table.assign(
+            months_since=since,
+            finished=table["finished"] & ~goes_on,
+            **{name: table[name].mask(goes_on) for name in ("lgd", "months_taken")},
+        )
+        table, features = (
+            part[~(since < lag)].reset_index(drop=True) for part in (table, self.workouts.features)
+        )
+        return KnownLosses({}, replace(self.workouts, table=table, features=features))
 
     def outcomes(self, ids: pd.Index) -> pd.DataFrame:
         """Return each loan's `exposure` at default, its final `lgd`, and whether it `finished`."""
@@ -110,8 +137,10 @@ class Recoveries:
         """Say where the realised loss is from, and how far the forecasts could see of it."""
         if self.workouts is None or self.final_lgd is None:
             return []
-        names = format_list(f"'{name}'" for name in dict.fromkeys(self.workouts.columns.values()))
-        notes = [f"The realised loss is from {names}, discounted to the date at each loan's rate."]
+        notes = [
+            f"The realised loss is from {self.workouts.source}, discounted to the date at each "
+            "loan's rate."
+        ]
         if not self.workouts.table["finished"].all():
             notes.append(
                 f"A workout that has not finished is taken to lose {SHORT_SHARE(self.final_lgd)} "
@@ -119,10 +148,10 @@ class Recoveries:
             )
         if is_lgd_given:
             return notes
-        if resolved := self._own_columns.get("resolution_date"):
-            return [*notes, f"A workout's result was kept out of sight until its '{resolved}'."]
+        if dated := [name for role, name in self.workouts.columns.items() if role in _DATES]:
+            return [*notes, f"A workout's result was kept out of sight until its '{dated[-1]}'."]
         return [
             *notes,
-            "Nothing dates the recoveries, so a default that had shown by a date has all that the "
-            "file gives it, some of which came later. That flatters the forecast of LGD.",
+            "No column dates the recoveries, so a default that had shown by a date has all that "
+            "its rows give it. If some came later, that flatters the forecast of LGD.",
         ]

@@ -59,10 +59,12 @@ class TapePast(Past):
     """A tape with dates, or a table of durations with origination dates.
 
     Its `loans` also have the month of origination (`start`), what the schedule needs (`amount`,
-    `rate` and `term`), and the dates of the events.
+    `rate` and `term`), and the dates of the events. The columns `of_defaults` tell of nothing
+    before a default has shown.
     """
 
     schedule: str
+    of_defaults: list[str]
 
     @classmethod
     def read(
@@ -86,7 +88,7 @@ class TapePast(Past):
                     servicing[role] = f"{name} (rebuilt)" if name in features else name
             copied = [*features, *(servicing[role] for role in _LASTING if role in servicing)]
             copied += [name for role, name in mapping.roles.items() if role in _COPIED]
-            later = recoveries.columns_besides([*copied, *chosen.values()], mapping)
+            later = [name for name in recoveries.columns(mapping) if name not in copied]
             cells = {name: take_cells(tape[name].cells, rows) for name in [*copied, *later]}
             resolved, gaps = recoveries.months_resolved(tape), mapped_window(tape).gaps
         return cls(
@@ -99,10 +101,11 @@ class TapePast(Past):
             _last_month(book, loans),
             lag,
             gaps,
-            later,
+            [name for name in recoveries.columns(mapping, results_only=True) if name in later],
             None if resolved is None else resolved[rows],
             _describe(book, servicing, chosen, settings.schedule, lag_phrase if lag else ""),
             settings.schedule,
+            later,
         )
 
     def rewind(self, month: int) -> Rewound:
@@ -131,7 +134,7 @@ class TapePast(Past):
         status = np.select(list(labels.values()), list(labels), CURRENT)
 
         cells: Cells = {name: column.take(rows) for name, column in self.cells.items()}
-        cells |= {name: only(cells[name], defaulted) for name in self.recoveries}
+        cells |= {name: only(cells[name], defaulted) for name in self.of_defaults}
         names = {"id": mapping.id or "loan id", "status": mapping.status or "loan status"}
         values = {names["id"]: loans["id"], names["status"]: status}
         owed = self._owed(loans, paid_to) * ~(closed | written_off)
