@@ -88,14 +88,12 @@ def explanation(result: Backtest) -> str:
         return f"The file does not show {lacking}, so loss could not be compared."
     errors = rows[list(_CAUSES)]
     worst = rows.loc[errors.sum(axis=1).abs().idxmax()]
-    parts = format_list(
-        f"{_SIGNED(worst[key])} from {name if name.isupper() else name.lower()}"
-        for key, name in _CAUSES.items()
-    )
+    of_pd, of_exposure, of_lgd = (_SIGNED(worst[key]) for key in _CAUSES)
     which = "The largest error" if len(rows) > 1 else "The error"
     return (
         f"{which} was at {worst['as_of']}: {MONEY(worst['predicted_loss'])} predicted against "
-        f"{MONEY(worst['realised_loss'])} lost, of which {parts.replace('; ', ', ')}."
+        f"{MONEY(worst['realised_loss'])} lost. Of the difference, {of_pd} came from PD, "
+        f"{of_exposure} from exposure and {of_lgd} from LGD."
     )
 
 

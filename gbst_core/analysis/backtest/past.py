@@ -112,7 +112,9 @@ class Past(ABC):
         if not self.has_money:
             cells = cells | {UNIT_AMOUNT: pa.array(np.ones(len(rows)))}
             servicing["amount"] = UNIT_AMOUNT
-        mapping = self.mapping.replace(**dict.fromkeys(LAYOUT), **settings)
+        label = self.clock.label
+        aside = [(label(a), label(min(b, month))) for a, b in self.gaps if a <= month]
+        mapping = self.mapping.replace(**dict.fromkeys(LAYOUT), months_set_aside=aside, **settings)
         # The first loans alone may be too few to show that a column gives the outcome away.
         known = {*self.features, *mapping.roles.values()}
         derived = [name for name in mapping.exclude if mapping.behavioural and name not in cells]

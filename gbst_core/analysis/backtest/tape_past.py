@@ -307,7 +307,7 @@ def _describe(
     if "amount" in servicing:
         notes.append(
             f"Balances are those of the {schedule} schedule from '{servicing['amount']}', which "
-            "misses any part prepayment."
+            "misses part payments. The error from exposure includes that."
         )
     elif "balance" in chosen:
         notes.append(

@@ -37,7 +37,9 @@ def test_a_separate_file_of_losses_is_rewound_too(loans, save, capsys):
     lost = loans[loans["defaults"]]
     later = lost["end"] + 4 > lender.month("2022-12")
     table = lost[["loan_id", "ead"]].assign(
-        default_date=lender.day(lost["end"]), loss=lost["ead"] * (0.2 + 0.6 * later)
+        default_date=lender.day(lost["end"]),
+        loss=lost["ead"] * (0.2 + 0.6 * later),
+        workout_status="Closed",
     )
     flags = ["--losses", str(save(table, "losses.csv")), "--model", "reference", "--json"]
     assert main(["backtest", str(tape), "--as-of", "2022-12", *flags]) == 0

@@ -26,7 +26,8 @@ def with_another_future(loans):
     """Other endings and workouts after the date, and other loans lent since."""
     other = lender.lend(len(loans), seed=1)
     later = loans["end"] > NOW
-    end = np.clip(NOW + other["end"] - other["start"], None, loans["start"] + lender.TERM)
+    end = np.maximum(NOW, loans["start"]) + other["end"] - other["start"]
+    end = np.minimum(end, loans["start"] + lender.TERM)
     changed = loans.assign(
         end=loans["end"].mask(later, end),
         defaults=loans["defaults"].mask(later, ~other["defaults"]),
@@ -75,7 +76,7 @@ def test_a_duration_table_is_rewound_to_the_lenders_own_export(loans, save, tmp_
     ("export", "mapping"),
     [
         (lender.tape, {"reporting_lag": 4}),
-        (durations, None),
+        (durations, {"statuses": {"0": "running", "1": "default", "2": "paid"}}),
         (lender.history, {"behavioural": True}),
     ],
 )
