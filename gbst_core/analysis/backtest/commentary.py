@@ -30,6 +30,7 @@ SPLIT = (
 )
 
 _FEW_DEFAULTS = 10
+_WIDEST = 2.0  # an interval whose ends are further apart, as a ratio, shows nothing to be close
 _NOTABLE_ESTIMATE = 0.1  # of the realised loss
 _SIGNED, _TENTHS = NumberFormat("+z,.0f"), NumberFormat(",.1f")
 _CAUSES = {"error_pd": "PD", "error_exposure": "Exposure", "error_lgd": "LGD"}
@@ -48,11 +49,12 @@ def verdict(row: "pd.Series[Any]", measure: str) -> str:
     if pd.isna(ratio):  # nothing was realised
         is_sure = row["predicted_defaults"] >= _FEW_DEFAULTS and row[f"predicted_{measure}"] > 0
         return TOO_HIGH if is_sure else TOO_FEW
-    if not (LOW <= round(ratio, 2) <= HIGH or low <= 1 <= high):
+    is_near = LOW <= round(ratio, 2) <= HIGH
+    if not (is_near or low <= 1 <= high):
         return TOO_HIGH if ratio > 1 else TOO_LOW
     if row["events"] < _FEW_DEFAULTS:
         return TOO_FEW
-    return CLOSE if LOW <= round(ratio, 2) <= HIGH else BY_CHANCE
+    return CLOSE if is_near and high <= _WIDEST * low else BY_CHANCE
 
 
 def headline(result: Backtest) -> str:
@@ -84,7 +86,11 @@ def explanation(result: Backtest) -> str:
     """Say what the largest miss came from, or else why loss was not compared."""
     rows = result.rows()
     if result.measure != "loss":
-        lacking = "what its defaults lost" if rows["exposure"].notna().all() else "what loans owed"
+        lacking = (
+            "what its defaults lost in the end"
+            if rows["exposure"].notna().all()
+            else "what loans owed"
+        )
         return f"The file does not show {lacking}, so loss could not be compared."
     errors = rows[list(_CAUSES)]
     worst = rows.loc[errors.sum(axis=1).abs().idxmax()]

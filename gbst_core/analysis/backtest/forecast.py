@@ -20,6 +20,7 @@ from gbst_core.models.experience import Evidence
 from gbst_core.models.lgd import estimate_lgd
 from gbst_core.models.registry import make_model
 from gbst_core.portfolio import read_portfolio
+from gbst_core.portfolio.columns.names import find_column
 from gbst_core.utils.progress import Progress, ProgressCallback, part_of
 
 
@@ -45,7 +46,11 @@ def train_and_provide(
 
     `months` is that of `expected_loss`, except that its loans also have their sampling `weight`.
     """
-    settings = replace(settings, columns=settings.columns | rewound.columns)
+    # A column that holds only for today, such as a tape's stage, is not in the rewound file.
+    names = rewound.table.column_names
+    chosen = {role: find_column(name, names) or "" for role, name in settings.columns.items()}
+    by_segment = settings.lgd_by_segment if chosen.get("lgd_segment") else {}
+    settings = replace(settings, columns=chosen | rewound.columns, lgd_by_segment=by_segment)
     with tempfile.TemporaryDirectory(prefix="gbst-backtest-") as folder:
         progress(Progress(0.0, "Reading what was known"))
         path = rewound.write(Path(folder))

@@ -110,7 +110,8 @@ class Recoveries:
     def known_by(self, month: int, lag: int) -> KnownLosses:
         """Return what there was to learn LGD from at the end of a month."""
         if self.workouts is None or not self.source.losses:
-            return KnownLosses(self.source.loss_columns)
+            chosen = self.source.loss_columns
+            return KnownLosses({role: self._own_columns.get(role, "") for role in chosen})
         table = self.workouts.table
         since = month - month_number(table["default_date"].to_numpy())
         goes_on = table["months_taken"].round() > since

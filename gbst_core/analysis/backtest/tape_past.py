@@ -314,6 +314,10 @@ def _describe(
             f"'{chosen['balance']}' is today's balance, and without an amount lent no earlier one "
             "can be rebuilt."
         )
+    if "stage" in chosen:
+        notes.append(
+            f"'{chosen['stage']}' is today's, so the loans were staged by the other rules."
+        )
     if undated := int(book.origination.isna().sum() if book.origination is not None else 0):
         notes.append(f"Left out: {format_count(undated, 'loan')} with no origination date.")
     return notes

@@ -143,6 +143,7 @@ def test_the_parts_add_up_to_the_error(values):
     ("ratio", "low", "high", "events", "expected"),
     [
         (1.1, 1.05, 1.15, 2000, commentary.CLOSE),
+        (1.1, 0.6, 2.7, 20, commentary.BY_CHANCE),
         (1.3, 0.9, 1.9, 30, commentary.BY_CHANCE),
         (1.3, 1.2, 1.4, 700, commentary.TOO_HIGH),
         (0.1, 0.05, 0.3, 6, commentary.TOO_LOW),
