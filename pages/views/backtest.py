@@ -4,6 +4,7 @@ import streamlit as st
 
 from gbst_core.analysis.backtest import charts, commentary, jobs
 from gbst_core.analysis.backtest.results import LIFE, Backtest
+from gbst_core.analysis.backtest.settings import why_not
 from gbst_core.workspace import Job, Run, StoredPortfolio
 from pages.widgets import display
 from pages.widgets.jobs import follow
@@ -12,11 +13,16 @@ from pages.widgets.text import escape
 
 def show(stored: StoredPortfolio, run: Run) -> None:
     """Draw the champion's backtest, or the button that starts one."""
-    job = jobs.find(run)
-    if job:
-        follow(job)
-        if job.status().active:
+    if reason := why_not(stored.mapping):
+        st.info(escape(reason))
+        return
+    if (job := jobs.find(run)) and (status := job.status()).state != "finished":
+        if status.active:
+            if follow(job):
+                st.rerun()
             return
+        # There is no Resume: the dates may be what failed, and the form starts it again.
+        st.warning(escape(status.message or "The last backtest was cancelled."))
     if (done := jobs.finished(run)) is None:
         st.markdown(
             "**Would this provision have been enough?** The backtest puts your file back as it "

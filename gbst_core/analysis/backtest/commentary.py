@@ -169,6 +169,7 @@ def error_table(result: Backtest, window: str, by_stage: bool = False) -> Format
     rows = result.rows(window, by_stage).dropna(subset="realised_loss")
     errors = {"Error": rows["predicted_loss"] - rows["realised_loss"]}
     errors |= {name: rows[key] for key, name in _CAUSES.items()}
+    errors = {name: values.round(2) + 0.0 for name, values in errors.items()}  # never -0
     return FormattedTable(
         pd.DataFrame(_keys(rows, by_stage) | errors), dict.fromkeys(errors, _SIGNED)
     )

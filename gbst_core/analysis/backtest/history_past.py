@@ -23,7 +23,6 @@ from gbst_core.portfolio import Portfolio
 from gbst_core.portfolio.columns.servicing import choose_servicing_columns
 from gbst_core.portfolio.columns.tape import Tape
 from gbst_core.portfolio.events.observation import mapped_window
-from gbst_core.portfolio.events.spells import has_spells
 from gbst_core.portfolio.events.statuses import ROW_STATES, row_state_codes
 from gbst_core.portfolio.files.table import take_cells
 from gbst_core.portfolio.history import read_history
@@ -55,11 +54,6 @@ class HistoryPast(Past):
     ) -> "HistoryPast":
         """Read again the files that `book` came from, by first rows or as snapshots."""
         mapping, paths, applicants = book.mapping, source.paths, source.applicants
-        if has_spells(mapping):
-            raise InputError(
-                "A file of start and stop times cannot be rewound. Give a row for each loan and "
-                "report date."
-            )
         history = read_history(paths, mapping, applicants)
         if history.clock.kind == "age":
             raise InputError(

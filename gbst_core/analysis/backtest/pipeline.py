@@ -11,7 +11,7 @@ from gbst_core.analysis.backtest.history_past import HistoryPast
 from gbst_core.analysis.backtest.past import Past
 from gbst_core.analysis.backtest.recoveries import Recoveries
 from gbst_core.analysis.backtest.results import Backtest, DateResult
-from gbst_core.analysis.backtest.settings import Source, Training, assumptions_of
+from gbst_core.analysis.backtest.settings import Source, Training, assumptions_of, why_not
 from gbst_core.analysis.backtest.tape_past import TapePast
 from gbst_core.analysis.expected_loss.settings import Settings
 from gbst_core.errors import InputError
@@ -21,8 +21,6 @@ from gbst_core.portfolio.mapping import MappingLike
 from gbst_core.tasks import Task, run_tasks
 from gbst_core.utils.formatting import format_list
 from gbst_core.utils.progress import Progress, ProgressCallback, ignore_progress, nth_part
-
-_CANNOT = "so it cannot be put back as it stood on a past date"
 
 
 def backtest(
@@ -121,20 +119,10 @@ def backtest_book(
 
 def read_past(book: Portfolio, source: Source, settings: Settings) -> tuple[Past, Recoveries]:
     """Read the file of `book` again, in order to rewind it, and read what its defaults lost."""
-    shape = book.mapping.shape
-    if book.outcomes is None or shape == "flag":
-        lacking = "when its loans defaulted" if shape == "flag" else "what happened to its loans"
-        raise InputError(
-            f"The file does not say {lacking}, {_CANNOT}. Give a file with dates, or choose their "
-            "columns in the mapping."
-        )
-    if shape != "panel" and book.origination is None:
-        raise InputError(
-            f"The file has no origination dates, {_CANNOT}. Add them, or set 'origination' in the "
-            "mapping."
-        )
+    if reason := why_not(book.mapping):
+        raise InputError(reason)
     recoveries = Recoveries.read(book, source)
-    if shape == "panel":
+    if book.mapping.shape == "panel":
         return HistoryPast.read(source, book, settings, recoveries), recoveries
     assert isinstance(source.paths, Path)  # several files make a history
     return TapePast.read(source.paths, book, settings, recoveries), recoveries

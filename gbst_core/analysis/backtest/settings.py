@@ -5,6 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from gbst_core.analysis.expected_loss.settings import Settings
+from gbst_core.portfolio.events.spells import has_spells
+from gbst_core.portfolio.mapping import Mapping
 
 
 @dataclass(frozen=True)
@@ -43,5 +45,27 @@ class Training:
 
 def assumptions_of(settings: Settings) -> Settings:
     """Return a provision's settings without those that hold only for today."""
-    today = {"as_of": None, "status": None, "worked_loan": None, "scenarios": ()}
-    return replace(settings, **today, overlay=0.0, overlay_reason="")
+    without_overlay = replace(settings, overlay=0.0, overlay_reason="")
+    return replace(without_overlay, as_of=None, status=None, worked_loan=None, scenarios=())
+
+
+def why_not(mapping: Mapping) -> str:
+    """Return why a file with this mapping cannot be rewound, or nothing if it may be."""
+    cannot = "so it cannot be put back as it stood on a past date"
+    if mapping.shape in ("flag", "none"):
+        lacking = "when its loans defaulted" if mapping.shape == "flag" else "how its loans ended"
+        return (
+            f"The file does not say {lacking}, {cannot}. Give a file with dates, or choose their "
+            "columns in the mapping."
+        )
+    if has_spells(mapping):
+        return (
+            f"The file has start and stop times, {cannot}. Give a row for each loan and report "
+            "date."
+        )
+    if mapping.shape != "panel" and not mapping.origination:
+        return (
+            f"The file has no origination dates, {cannot}. Add them, or set 'origination' in the "
+            "mapping."
+        )
+    return ""

@@ -169,4 +169,4 @@ def test_lending_clubs_realised_loss_is_what_its_columns_add_up_to(shared_data):
     rate = loans["int_rate"].str.rstrip("%").astype(float) / 1200
     lost = loans.eval("funded_amnt - total_rec_prncp - recoveries + collection_recovery_fee")
     assert row["realised_defaults"] == bad.sum()
-    assert row["realised_loss"] == pytest.approx((lost / (1 + rate) ** months)[bad].sum(), rel=0.01)
+    assert row["realised_loss"] == pytest.approx((lost / (1 + rate) ** months)[bad].sum(), rel=1e-6)
