@@ -22,7 +22,7 @@ def owed(loans, payments):
     return loans["amount"] * (growth**TERM - growth**payments) / (growth**TERM - 1)
 
 
-def lend(count=1500, seed=0):
+def lend(count, seed=0):
     """Each loan's whole life: `end` is the month in which it defaults or is paid off."""
     random = np.random.default_rng(seed)
     default, prepayment = (random.geometric(h, count) for h in (DEFAULT_HAZARD, PREPAYMENT_HAZARD))

@@ -57,7 +57,7 @@ def train_and_provide(
         book = read_portfolio(path, rewound.mapping)
         if not book.counts["defaults"]:
             raise InputError("No default had shown by then. Choose a later date.")
-        horizon = training.horizon or default_plan(book).horizon
+        horizon = default_plan(book).horizon if training.horizon is None else training.horizon
         model = make_model(training.model, horizon, **training.parameters)
         model.fit(book.features, book.outcomes, progress=part_of(progress, 0.1, 0.8))
         evidence = Evidence.read(book, path, loss_columns=losses.columns)

@@ -20,7 +20,7 @@ from gbst_core.analysis.expected_loss.settings import Settings
 from gbst_core.errors import InputError
 from gbst_core.outcomes import DEFAULT, NO_EVENT, PREPAYMENT
 from gbst_core.portfolio import Portfolio
-from gbst_core.portfolio.columns.servicing import choose_servicing_columns
+from gbst_core.portfolio.columns.servicing import choose_servicing_columns, read_servicing_values
 from gbst_core.portfolio.columns.tape import Tape
 from gbst_core.portfolio.events.observation import mapped_window
 from gbst_core.portfolio.events.statuses import ROW_STATES, row_state_codes
@@ -76,8 +76,13 @@ class HistoryPast(Past):
         mapped = {"days_past_due": mapping.days_past_due, "balance": history.balance_column}
         given = {role: name for role, name in mapped.items() if name} | settings.columns
         servicing = choose_servicing_columns(list(tape.columns), given)
-        if "balance" in settings.columns and "balance" in servicing:
-            rows["balance"] = tape.numbers(servicing["balance"])[positions]
+        # Read here, a bad cell is named by its row in the analyst's file, not in a rewound one.
+        money = {
+            role: servicing[role] for role in ("balance", "amount", "rate") if role in servicing
+        }
+        values = read_servicing_values(tape, money, settings.rate_unit)
+        if settings.columns.get("balance"):
+            rows["balance"] = values["balance"][positions]
         resolved, lag = recoveries.months_resolved(tape), mapping.reporting_lag or 0
         first = rows[starts_of(rows["loan"].to_numpy())]
         loans = _next_events(rows, first.index.to_numpy()).assign(first=first["month"].to_numpy())
@@ -85,7 +90,7 @@ class HistoryPast(Past):
             cells,
             mapping,
             features,
-            {role: name for role, name in servicing.items() if role in ("balance", "amount")},
+            money,
             loans.assign(id=history.ids.to_numpy()),
             history.clock,
             min(last_whole_month(rows, history.clock), int(rows["month"].max()) - lag),

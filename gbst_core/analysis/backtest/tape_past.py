@@ -309,6 +309,8 @@ def _describe(
             f"Balances are those of the {schedule} schedule from '{servicing['amount']}', which "
             "misses part payments. The error from exposure includes that."
         )
+        if "balance" in servicing and (book.term is None or book.term.isna().any()):
+            notes.append("A loan with no term has no schedule, and owes the whole amount.")
     elif "balance" in chosen:
         notes.append(
             f"'{chosen['balance']}' is today's balance, and without an amount lent no earlier one "

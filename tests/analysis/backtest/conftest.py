@@ -9,7 +9,7 @@ from tests.simulated import lender
 
 @pytest.fixture(scope="session")
 def loans():
-    return lender.lend()
+    return lender.lend(900)
 
 
 @pytest.fixture

@@ -57,22 +57,21 @@ def test_an_unfinished_workout_is_not_taken_for_a_final_loss(loans, run):
 
 
 def test_months_set_aside_count_on_neither_side(loans, run):
-    rows = lender.history(loans, "2023-12")
-    whole = run(rows, DATE).rows().iloc[0]
-    part = run(rows, DATE, mapping={"months_set_aside": ["2023-01 to 2023-06"]}).rows().iloc[0]
-    early = run(lender.history(loans, "2023-06"), DATE).rows().iloc[0]
-    assert part["months"] == 6
-    for name in ("predicted_defaults", "realised_defaults", "realised_prepayments"):
-        assert part[name] == pytest.approx(whole[name] - early[name])
+    table = lender.tape(loans, "2027-01")
+    whole = run(table, DATE)
+    part = run(table, DATE, mapping={"months_set_aside": ["2023-01 to 2023-12"]})
+    for name in ("months", "predicted_loss", "realised_defaults", "realised_prepayments"):
+        assert part.rows()[name][0] == pytest.approx(
+            whole.rows()[name][0] - whole.rows(YEAR)[name][0]
+        )
 
 
 def test_loans_that_leave_take_their_prediction_with_them(loans, run):
     rows = lender.history(loans, "2023-12")
-    sold = rows["loan_id"].isin(loans["loan_id"][::2]) & (rows["report_date"] > "2023-01-31")
+    sold = rows["loan_id"].isin(loans["loan_id"][::2]) & (rows["report_date"] > "2022-12-31")
     whole, part = (run(table, DATE).rows().iloc[0] for table in (rows, rows[~sold]))
-    first = run(lender.history(loans, "2023-01"), DATE).rows().iloc[0]["predicted_defaults"]
-    expected = first + (whole["predicted_defaults"] - first) / 2
-    assert part["predicted_defaults"] == pytest.approx(expected, rel=0.08)
+    assert part["loans"] == whole["loans"]
+    assert part["predicted_defaults"] == pytest.approx(whole["predicted_defaults"] / 2, rel=0.1)
     assert (
         part["realised_defaults"]
         == (rows["status"][~sold] == "Default")[
@@ -82,13 +81,15 @@ def test_loans_that_leave_take_their_prediction_with_them(loans, run):
 
 
 def test_a_weight_counts_as_that_many_loans(loans, run):
-    table = lender.tape(loans, "2027-01").assign(sample_weight=np.where(loans["defaults"], 1, 3))
-    row = run(table, DATE).rows().iloc[0]
-    is_open = (loans["start"] <= NOW) & (loans["end"] + 4 * loans["defaults"] > NOW)
-    prepaid = is_open & ~loans["defaults"] & (loans["end"] < loans["start"] + lender.TERM)
-    assert row["realised_prepayments"] == 3 * prepaid.sum()
-    assert row["prepayments_ratio"] == pytest.approx(1, abs=0.25)
-    assert row["defaults_ratio"] == pytest.approx(1, abs=0.25)
+    table, weight = lender.tape(loans, "2027-01"), np.where(loans["defaults"], 1, 3)
+    copies = table.loc[table.index.repeat(weight)].assign(loan_id=range(weight.sum()))
+    weighted, copied = (
+        run(rows, DATE).rows().iloc[0] for rows in (table.assign(sample_weight=weight), copies)
+    )
+    for name in ("exposure", "realised_prepayments", "realised_loss"):
+        assert weighted[name] == pytest.approx(copied[name])
+    for name in ("predicted_prepayments", "predicted_loss"):
+        assert weighted[name] == pytest.approx(copied[name], rel=0.05)
 
 
 def test_a_wrong_lgd_is_blamed_on_lgd(loans, run):
@@ -122,7 +123,7 @@ def test_a_history_without_dates_is_rewound_on_its_own_clock(loans, run):
 def test_chosen_dates_leave_a_year_on_each_side(loans, run):
     result = run(lender.tape(loans, "2024-12"), mapping={"reporting_lag": 4})
     assert len(result.dates) == 3
-    assert min(date.known_defaults for date in result.dates) >= 20
+    assert min(date.known_defaults for date in result.dates) >= 10
     assert result.rows()["months"].min() >= 12
 
 

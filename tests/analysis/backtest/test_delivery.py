@@ -3,6 +3,7 @@
 import json
 
 import pytest
+from streamlit.testing.v1 import AppTest
 
 from gbst_core.analysis.backtest import jobs
 from gbst_core.analysis.expected_loss import jobs as expected_loss_jobs
@@ -47,6 +48,12 @@ def test_a_separate_file_of_losses_is_rewound_too(loans, save, capsys):
     assert date["error_lgd"] == pytest.approx(-0.75 * date["realised_loss"])
 
 
+def view(stored, run):
+    from pages.views import backtest
+
+    backtest.show(stored, run)
+
+
 @pytest.mark.slow
 def test_the_report_has_the_backtest_only_on_request(loans, save, project):
     stored = project.read(project.add_upload("tape.csv", save(lender.tape(loans, "2024-12"))))
@@ -64,4 +71,7 @@ def test_the_report_has_the_backtest_only_on_request(loans, save, project):
     assert typeset(document).pdf.startswith(b"%PDF")
 
     expected_loss_jobs.save_settings(run, Settings(lgd=0.3))
-    assert jobs.is_outdated(jobs.finished(run))
+    page = AppTest.from_function(view, args=(stored, run), default_timeout=60).run()
+    assert not page.exception
+    assert page.markdown[0].value.startswith("**The forecast of loss was")
+    assert "assumptions have changed" in page.warning[0].value

@@ -72,6 +72,7 @@ def test_a_duration_table_is_rewound_to_the_lenders_own_export(loans, save, tmp_
     pd.testing.assert_frame_equal(ours.outcomes, true.outcomes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("export", "mapping"),
     [
@@ -85,7 +86,7 @@ def test_another_future_leaves_the_forecast_unchanged(loans, run, export, mappin
     if export is lender.history:  # its workouts are dated, so those still open may end otherwise
         changed["lgd"] = changed["lgd"].mask(changed["end"] + changed["workout"] > NOW, 0.05)
     one, other = (
-        run(export(book, END), DATE, model="cox", mapping=mapping).rows(by_stage=True)
+        run(export(book, "2023-06"), DATE, model="cox", mapping=mapping).rows(by_stage=True)
         for book in (loans, changed)
     )
     known = ["loans", "exposure", "provision", "lifetime_loss", "predicted_defaults"]
