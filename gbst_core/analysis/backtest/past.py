@@ -119,7 +119,7 @@ class Past(ABC):
         known = {*self.features, *mapping.roles.values()}
         derived = [name for name in mapping.exclude if mapping.behavioural and name not in cells]
         exclude = (*derived, *(name for name in cells if name not in known))
-        include = [name for name in mapping.include if name not in exclude]
+        include = [name for name in mapping.include if name in self.features]
         return Rewound(
             pa.table(cells), mapping.replace(exclude=exclude, include=include), servicing
         )

@@ -104,6 +104,11 @@ def backtest_book(
     if not results:
         raise InputError(failures[-1])
     warnings = [f"A date was left out. {text}" for text in failures] + recoveries.warnings
+    if todays := [f"'{name}'" for name in book.features.columns if name not in past.features]:
+        warnings.append(
+            f"No past model was given {format_list(todays)}, as that tells how a loan stands "
+            "today. A model of the whole file does learn from it: exclude it there too."
+        )
     unmodelled = [date.as_of for date in results if date.is_lgd_assumed]
     if unmodelled and past.has_money and recoveries.has_losses:
         warnings.append(

@@ -51,6 +51,7 @@ _MATURED, _WRITTEN_OFF = "Matured", "Charged off"
 _EARLY_LATE, _LONG_LATE = "Late (1-30 days)", "Late (31+ days)"
 _MEANINGS = {IN_DEFAULT: "default", _WRITTEN_OFF: "default", PAID_OFF: "paid", _MATURED: "matured"}
 _LASTING = ("amount", "rate", "grade", "lgd", "lgd_segment", "origination_pd")  # servicing roles
+_OF_TODAY = ("balance", "days_past_due", "age", "stage", "current_pd", "cure_date")
 _COPIED = ("origination", "term", "maturity_date", "entry", "weight", "borrower")  # mapped roles
 
 
@@ -71,11 +72,13 @@ class TapePast(Past):
         cls, path: Path, book: Portfolio, settings: Settings, recoveries: Recoveries
     ) -> "TapePast":
         """Read again the file that `book` came from, for what its features leave out."""
-        features, (lag, lag_phrase) = list(book.features.columns), backtest_lag(book)
+        lag, lag_phrase = backtest_lag(book)
         with open_tape(path, book.mapping) as tape:
             mapping = settle_mapping(tape)
             free = [name for name in tape.columns if name not in mapping.roles.values()]
             chosen = choose_servicing_columns(free, settings.columns)
+            todays = {chosen.get(role) for role in _OF_TODAY}
+            features = [name for name in book.features.columns if name not in todays]
             servicing = {role: chosen[role] for role in _LASTING if role in chosen}
             loans = _read_loans(tape, servicing, settings)
             rows = loans.index.to_numpy()
@@ -84,8 +87,7 @@ class TapePast(Past):
                 ("days_past_due", mapping.last_payment_date),
             ):
                 if role in chosen and is_possible:
-                    name = chosen[role]
-                    servicing[role] = f"{name} (rebuilt)" if name in features else name
+                    servicing[role] = chosen[role]
             copied = [*features, *(servicing[role] for role in _LASTING if role in servicing)]
             copied += [name for role, name in mapping.roles.items() if role in _COPIED]
             later = [name for name in recoveries.columns(mapping) if name not in copied]

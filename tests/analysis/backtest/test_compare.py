@@ -84,7 +84,8 @@ def test_a_weight_counts_as_that_many_loans(loans, run):
     table, weight = lender.tape(loans, "2027-01"), np.where(loans["defaults"], 1, 3)
     copies = table.loc[table.index.repeat(weight)].assign(loan_id=range(weight.sum()))
     weighted, copied = (
-        run(rows, DATE).rows().iloc[0] for rows in (table.assign(sample_weight=weight), copies)
+        run(rows, DATE).rows(by_stage=True).iloc[0]
+        for rows in (table.assign(sample_weight=weight), copies)
     )
     for name in ("exposure", "realised_prepayments", "realised_loss"):
         assert weighted[name] == pytest.approx(copied[name])

@@ -115,6 +115,11 @@ def test_an_outcome_that_is_stamped_on_every_row_is_taken_off(loans, save):
     ).sum()
 
 
+def test_todays_balance_is_no_feature_of_the_past(loans, run):
+    result = run(lender.tape(loans, END), DATE, mapping={"include": ["balance"]})
+    assert "No past model was given 'balance'" in result.warnings[0]
+
+
 def test_a_loan_is_not_in_the_file_before_it_entered(loans, save):
     bought = loans["start"] + (loans["end"] - loans["start"]) // 2
     table = lender.tape(loans, END).assign(acquisition_date=lender.day(bought))
