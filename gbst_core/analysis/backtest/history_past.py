@@ -37,6 +37,8 @@ from gbst_core.portfolio.history.rows import (
 from gbst_core.portfolio.mapping import NO_COLUMN, Mapping
 from gbst_core.portfolio.opening import open_history
 
+_MONEY = ("balance", "amount", "rate")
+
 
 @dataclass(frozen=True, eq=False)
 class HistoryPast(Past):
@@ -77,9 +79,7 @@ class HistoryPast(Past):
         given = {role: name for role, name in mapped.items() if name} | settings.columns
         servicing = choose_servicing_columns(list(tape.columns), given)
         # Read here, a bad cell is named by its row in the analyst's file, not in a rewound one.
-        money = {
-            role: servicing[role] for role in ("balance", "amount", "rate") if role in servicing
-        }
+        money = {role: name for role, name in servicing.items() if role in _MONEY}
         values = read_servicing_values(tape, money, settings.rate_unit)
         if settings.columns.get("balance"):
             rows["balance"] = values["balance"][positions]
