@@ -1,6 +1,10 @@
 """The provision on past dates of real portfolios, against the loss that followed."""
 
 import argparse
+import json
+import subprocess
+import sys
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -14,11 +18,31 @@ LENDING_CLUB = {"2010-12": 1.3, "2011-06": HIGH, "2012-06": HIGH, "2013-06": HIG
 MORTGAGE_DATES = ("2006-12", "2007-12", "2008-12", "2010-12", "2012-12")
 
 
+def on_given_tapes(data: Path) -> Iterator[Result]:
+    """Run `gbst train` and `gbst ecl`, with no flag, on tapes that the data's script rewinds."""
+
+    def run(*words: object) -> str:
+        command = [sys.executable, *map(str, words)]
+        return subprocess.run(command, check=True, capture_output=True, text=True).stdout
+
+    with tempfile.TemporaryDirectory() as folder:
+        tape, model, loans = (Path(folder, name) for name in ("tape.csv", "model.gbst", "ecl.csv"))
+        for date, highest in LENDING_CLUB.items():
+            said = run(data.parent / "rewind.py", data / "lending_club.csv.gz", date, tape)
+            realised = float(said.split()[-1].replace(",", ""))
+            run("-m", "gbst_core", "train", tape, "-o", model)
+            result = json.loads(run("-m", "gbst_core", "ecl", model, tape, "-o", loans, "--json"))
+            ratio = result["totals"]["ecl_lifetime"] / realised
+            name = f"Lending Club's tape of {date}: lifetime loss, predicted / realised"
+            yield Result(name, f"{ratio:.2f}", f"{LOW} to {highest}", LOW <= ratio <= highest)
+
+
 def provisions(data: Path) -> Iterator[Result]:
+    yield from on_given_tapes(data)
     for row in backtest(data / "lending_club.csv.gz", list(LENDING_CLUB)).rows().itertuples():
         highest = LENDING_CLUB[str(row.as_of)]
         yield Result(
-            f"Lending Club at {row.as_of}: lifetime loss, predicted / realised",
+            f"gbst backtest, Lending Club at {row.as_of}: lifetime loss, predicted / realised",
             f"{row.loss_ratio:.2f}",
             f"{LOW} to {highest}",
             bool(LOW <= row.loss_ratio <= highest),

@@ -4,7 +4,6 @@ import argparse
 from typing import TYPE_CHECKING, Any
 
 from gbst_core.cli import options, terminal
-from gbst_core.cli.ecl import _parse_share
 from gbst_core.utils.records import to_rows
 
 if TYPE_CHECKING:
@@ -48,7 +47,7 @@ def run(arguments: argparse.Namespace) -> None:
     columns = {role: getattr(arguments, role) for role in ("balance", "amount", "rate")}
     settings = Settings(
         columns={role: name for role, name in columns.items() if name is not None},
-        lgd=None if arguments.lgd is None else _parse_share(arguments.lgd, "--lgd"),
+        lgd=None if arguments.lgd is None else options.parse_share(arguments.lgd, "--lgd"),
         schedule=arguments.schedule or Settings.schedule,
     )
     source = Source(

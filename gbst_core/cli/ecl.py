@@ -173,7 +173,7 @@ def _read_settings(arguments: argparse.Namespace) -> "Settings":
     given: dict[str, Any] = {name: flags[name] for name in _PLAIN if name in flags}
     for name in ("lgd", "missing_rate", "conversion_factor"):
         if name in flags:
-            given[name] = _parse_share(flags[name], f"--{name.replace('_', '-')}")
+            given[name] = options.parse_share(flags[name], f"--{name.replace('_', '-')}")
     scenarios = [
         _parse_pair(text, ":", "--scenario", "downturn.json:0.3") for text in flags["scenario"]
     ]
@@ -196,14 +196,7 @@ def _parse_pair(text: str, mark: str, flag: str, example: str) -> tuple[str, flo
     name, _, share = text.rpartition(mark)
     if not name:
         raise InputError(f"{flag} is '{text}'. Write it like {example}.")
-    return name, _parse_share(share, flag)
-
-
-def _parse_share(text: str, flag: str) -> float:
-    try:
-        return float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
-    except ValueError:
-        raise InputError(f"{flag} has '{text}'. Give a share, like 0.3 or 30%.") from None
+    return name, options.parse_share(share, flag)
 
 
 def _show(result: "Result") -> None:

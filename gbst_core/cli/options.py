@@ -294,6 +294,14 @@ def choose_settings(arguments: argparse.Namespace, names: Iterable[str]) -> "Mod
     return models
 
 
+def parse_share(text: str, flag: str) -> float:
+    """Read a flag's value, such as 0.3 or 30%."""
+    try:
+        return float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        raise InputError(f"{flag} has '{text}'. Give a share, like 0.3 or 30%.") from None
+
+
 def tapes(arguments: argparse.Namespace) -> list[Path]:
     """List the files of loans that `add_file_to_learn_from` took."""
     return [path for path in (arguments.file, *arguments.more_files, arguments.applicants) if path]

@@ -66,12 +66,14 @@ class LatePD:
         """
         from scipy.optimize import isotonic_regression
 
-        late, count = _count_by_bucket(current)
-        if count < MIN_LATE_LOANS or count > current.is_open.sum() / 2:
+        late, count, late_weight = _count_by_bucket(current)
+        if count < MIN_LATE_LOANS or late_weight > _weights(current)[current.is_open].sum() / 2:
             return None
         mapping = model.metadata_.get("mapping", {})
         by_payment = bool(mapping.get("last_payment_date") and not mapping.get("default_date"))
-        flow = level * _monthly_defaults(model, current, by_payment)
+        # Sampling weights are scaled so that a late loan counts once.
+        scale = count / max(late_weight, 1e-300)
+        late, flow = scale * late, scale * level * _monthly_defaults(model, current, by_payment)
         is_passed = late >= np.maximum(_MIN_FLOW_SHARE * flow, 1)
         depth = MIN_BUCKETS + int(np.argmin([*is_passed[MIN_BUCKETS:], False]))
         late, flow = late[:depth], flow[:depth]
@@ -122,21 +124,29 @@ class LatePD:
         return late
 
 
-def _count_by_bucket(current: LoanStatus) -> tuple[np.ndarray, int]:
-    """Return the open loans in each bucket, with a range spread evenly, and the late loans."""
-    late, count, is_open = np.zeros(MAX_BUCKETS), 0, current.is_open
+def _weights(current: LoanStatus) -> np.ndarray:
+    if "weight" in current.state:
+        return current.state["weight"].to_numpy()
+    return np.broadcast_to(np.int8(1), len(current.state))
+
+
+def _count_by_bucket(current: LoanStatus) -> tuple[np.ndarray, int, float]:
+    """Return the weight of each bucket's open loans, and the late loans' number and weight.
+
+    A loan whose arrears are only a range is spread evenly over it.
+    """
+    late, count, total, is_open = np.zeros(MAX_BUCKETS), 0, 0.0, current.is_open
+    every = np.arange(1, MAX_BUCKETS + 1)
     for rows in row_blocks(len(is_open), _BLOCK):
         buckets = buckets_of(current.state.iloc[rows])
-        first, last = buckets[is_open[rows] & (buckets[:, 0] > 0)].T
-        is_inside = (first[:, None] <= (every := np.arange(1, MAX_BUCKETS + 1))) & (
-            every <= last[:, None]
+        is_late = is_open[rows] & (buckets[:, 0] > 0)
+        (first, last), weight = buckets[is_late].T, _weights(current)[rows][is_late]
+        late += (weight / (last - first + 1)) @ (
+            (first[:, None] <= every) & (every <= last[:, None])
         )
-        late, count = (
-            late + (is_inside / (last - first + 1)[:, None]).sum(axis=0),
-            count + len(first),
-        )
+        count, total = count + len(first), total + float(weight.sum())
         release()
-    return late, count
+    return late, count, total
 
 
 def _monthly_defaults(model: LifetimeModel, current: LoanStatus, by_payment: bool) -> np.ndarray:
@@ -158,4 +168,4 @@ def _monthly_defaults(model: LifetimeModel, current: LoanStatus, by_payment: boo
     staying = np.cumprod(np.maximum(1 - hazards[:, 1:].sum(axis=1), 0.5), axis=1)
     defaults = hazards[:, 0] / staying * ((month >= 1) & (month <= term[:, None]))
     release()
-    return np.asarray(defaults.mean(axis=0) * len(rows))
+    return np.asarray(_weights(sample) @ defaults * len(rows) / len(age))

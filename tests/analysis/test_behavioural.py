@@ -144,7 +144,9 @@ def test_a_late_loans_provision_is_the_sum_worked_by_hand(world, tmp_path, capsy
     for month in range(left):
         default, prepay = chances[:, month] if month < HORIZON else chances[:, -6:].mean(axis=1)
         by_month.append(on_book * default * 0.6 * owed / (1 + rate) ** (month + 1))
-        on_book, owed = on_book * (1 - default) * (1 - prepay), owed * (1 + rate) - instalment
+        on_book *= (1 - default) * (1 - prepay)
+        if month >= 3:  # a default follows three months without a payment
+            owed = owed * (1 + rate) - instalment
     loan = losses.loc[late.name]
     assert (loan["stage"], loan["months_on_book"], loan["months_left"]) == (2, late["age"], left)
     assert loan["vintage"] == int(late["origination_date"][:4])

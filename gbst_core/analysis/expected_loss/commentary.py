@@ -121,6 +121,9 @@ def assumptions(
     given, behavioural = "the loan's age", current.book.mapping.behavioural
     if behavioural:
         given = "how the loan stands at its latest row: the model's months count from there"
+    owed_when = "at the start of its month"
+    if unpaid := fallbacks.unpaid_months:
+        owed_when = f"{format_count(unpaid, 'month')} before its month, when payments stopped"
     estimate = fallbacks.experience.lgd if treated["loans"]["lgd_estimated"] else None
     sentences = [
         describe_lgd(settings, used, estimate),
@@ -131,8 +134,8 @@ def assumptions(
         f"Exposure follows the {settings.schedule} schedule from "
         f"{'the current balance' if 'balance' in used else 'the amount lent'} to the term. "
         f"Prepayment is counted once, in the marginal PD, which is conditional on {given}.",
-        "A default loses LGD × the principal owed at the start of its month, and is discounted "
-        "from that month's end at a twelfth of the loan's yearly rate per month.",
+        f"A default loses LGD × the principal owed {owed_when}, and is discounted from that "
+        "month's end at a twelfth of the loan's yearly rate per month.",
         _describe_later_months(fallbacks, behavioural),
         f"Stage 2 is more than {settings.stage_2_days} days past due. Stage 3 is default, or "
         f"{settings.stage_3_days} days or more, and carries LGD × balance, undiscounted."

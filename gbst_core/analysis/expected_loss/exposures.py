@@ -18,7 +18,7 @@ from gbst_core.portfolio.columns.servicing import share_owed
 from gbst_core.portfolio.history.snapshots import MIN_LATE_MONTHS
 from gbst_core.portfolio.history.summaries import ARREARS
 from gbst_core.portfolio.loan_status import LoanStatus
-from gbst_core.portfolio.months_behind import buckets_of
+from gbst_core.portfolio.months_behind import BUCKET_DAYS, buckets_of
 
 if TYPE_CHECKING:
     from gbst_core.models.base import LifetimeModel
@@ -65,6 +65,7 @@ class Fallbacks:
     experience: Experience  # with no LGD if the analyst gave one, and late PD only if it applies
     sees_arrears: bool
     is_late_pd_carried: bool  # by the model, and not measured on this tape
+    unpaid_months: int  # of arrears before the month of a default, in which nothing is repaid
 
     @classmethod
     def of(
@@ -102,6 +103,11 @@ class Fallbacks:
             replace(carried, lgd=lgd, late=late),
             sees_arrears,
             carried.late is not None,
+            current.book.mapping.default_threshold // BUCKET_DAYS
+            if sees_arrears
+            else late.lead
+            if late
+            else 0,
         )
 
 
@@ -124,6 +130,7 @@ class Exposures(NamedTuple):
     is_lgd_estimated: np.ndarray
     buckets: np.ndarray  # of arrears, as `buckets_of` gives them
     late_pd: np.ndarray  # the chance of default without catching up, or NaN for the model's PD
+    unpaid: np.ndarray  # `Fallbacks.unpaid_months`
 
     @property
     def live(self) -> np.ndarray:
@@ -226,7 +233,9 @@ def prepare_loans(
     }
     months = age, months_elapsed(current.book, age), term, life, overdue
     stages, others = (stage, reason, stage_given), (credit_line, is_estimated, buckets, late_pd)
-    return Exposures(exposure, *months, rate, lgd, written_off, *stages, *others), treatments
+    unpaid = np.full(len(age), fallbacks.unpaid_months)
+    loans = Exposures(exposure, *months, rate, lgd, written_off, *stages, *others, unpaid)
+    return loans, treatments
 
 
 def _late_pd(

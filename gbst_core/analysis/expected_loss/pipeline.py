@@ -296,6 +296,7 @@ def _worked_loan(
         "age": int(row["months_on_book"]),
         # The last month on book whose hazards were learned.
         "horizon": int(fallbacks.last_month_learned + loan.age[0] - loan.elapsed[0]),
+        "unpaid_months": fallbacks.unpaid_months,
         # It is part of the first month's default hazard.
         "late_pd": float(row["late_pd"]) if row["late_pd"] >= 0 else None,
         "credit_line": {name: float(alone.state[name].iloc[0]) for name in ("balance", "limit")}

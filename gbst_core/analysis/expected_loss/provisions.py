@@ -204,7 +204,8 @@ def monthly_loss(hazards: np.ndarray, loans: Exposures, schedule: str) -> Monthl
     rate, life = loans.rate[:, None], loans.life[:, None]
     month = np.arange(1, hazards.shape[2] + 1)
     default, prepayment, survival = months_ahead(hazards, loans.life)
-    scheduled = share_owed(schedule, rate, life, month - 1)
+    paid = np.maximum(month - 1 - loans.unpaid[:, None], 0)
+    scheduled = share_owed(schedule, rate, life, paid) * (month <= life)
     is_level = (loans.overdue | loans.credit_line)[:, None]
     owed = loans.exposure[:, None] * np.where(is_level, month <= life, scheduled)
     discount = np.exp(-np.log1p(rate / 12) * month)

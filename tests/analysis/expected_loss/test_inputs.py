@@ -14,9 +14,9 @@ from tests.simulated.known import HEAD, Known
 BY_PAYMENT = "loan_id,issue_date,last_payment_date,term,balance,interest_rate,status"
 
 
-def flat(hazard, dated_by=None):
+def flat(hazard, mapping=None):
     model = Known([[hazard] * 24])
-    model.metadata_ = {"mapping": dated_by} if dated_by else {}
+    model.metadata_ = {"mapping": mapping} if mapping else {}
     return model
 
 
@@ -176,3 +176,11 @@ def test_each_loan_says_how_it_stands(run):
     table = run(*rows)[1]
     assert table["state"].tolist() == ["on book", "repaid", "written off", "repaid", "unmeasured"]
     assert pd.unique(table["as_of"]).tolist() == ["2024-12-31"]
+
+
+def test_a_sample_with_weights_gives_the_pipeline_of_the_whole_book(run):
+    whole = run(*loans(np.repeat([0, 10, 40], [3000, 90, 50])), model=flat(0.01))[1]
+    days = np.repeat([0, 10, 40], [1000, 90, 50])
+    rows = [f"{row},{1 if late else 3}" for row, late in zip(loans(days), days, strict=True)]
+    sample = run(*rows, head=f"{HEAD},draw", model=flat(0.01, {"weight": "draw"}))[1]
+    assert sample["late_pd"].dropna().unique() == pytest.approx(whole["late_pd"].dropna().unique())

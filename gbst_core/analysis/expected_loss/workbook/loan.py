@@ -109,6 +109,8 @@ def _write_months(sheet: Sheet, loan: dict[str, Any], path: dict[str, Any]) -> t
             f'IF($B$2="annuity",G{above}*(1+$B$4)-$B$5,'
             f'IF($B$2="linear",G{above}-$B$7/$B$3,G{above}))'
         )
+        if month <= loan.get("unpaid_months", 0):  # a default by then has paid nothing more
+            owed = f"G{above}"
         sheet.add(
             month + 1,
             Cell(on_book, "", f"Loan!$B$5+A{line}"),
