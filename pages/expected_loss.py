@@ -1,11 +1,14 @@
 """The provision for the loans on book, under IFRS 9 or CECL, from the champion."""
 
+from contextlib import suppress
+
 import streamlit as st
 
 from gbst_core.analysis.expected_loss import jobs as expected_loss_jobs
 from gbst_core.analysis.expected_loss.pipeline import ONE_PERIOD
+from gbst_core.errors import InputError
 from pages.shell import layout
-from pages.views import expected_loss
+from pages.views.expected_loss import form, results
 from pages.widgets import display
 from pages.widgets import jobs as widgets_jobs
 from pages.widgets import run as widgets_run
@@ -24,15 +27,26 @@ widgets_run.pick_champion(run)
 job = expected_loss_jobs.find(run)
 status, result = job.status() if job else None, expected_loss_jobs.last(run)
 busy = bool(status and status.active)
-is_first = result is None and not busy
-# A new key folds the form away when a calculation starts.
-key = f"loss-form-{run.id}-{is_first}-{busy}"
-if form := display.form_expander("Settings", key, expanded=is_first):
-    with form:
-        expected_loss.show_form(stored, run, result, busy)
+headline = st.container()  # drawn after the form, whose button may replace the result
+if settings := display.form_expander("Settings", f"loss-form-{run.id}"):
+    with settings:
+        form.show(stored, run, result, busy)
 if job and widgets_jobs.follow(job) and busy:
     st.rerun()  # it finished while the form was being drawn
 if result and not busy:
-    if status and status.state != "finished":
-        st.caption("The figures below are from the last calculation that finished.")
-    expected_loss.show_results(run, result)
+    with headline:
+        if status and status.state != "finished":
+            st.caption("The figures below are from the last calculation that finished.")
+        results.show_headline(result)
+    results.show_views(stored, run, result)
+elif not (busy or settings):  # once opened, the form has the button
+    headline.markdown(
+        "The balances, arrears and past losses are found in your file, so nothing needs setting."
+    )
+    if headline.button("Calculate", type="primary"):
+        with headline, layout.plain_errors():
+            last = expected_loss_jobs.last_settings(run), expected_loss_jobs.last_sources(run)
+            form.calculate(run, *last)
+if settings:
+    with suppress(InputError):  # Calculate will say it, unless the analyst mends it first
+        expected_loss_jobs.read_ahead(run)
