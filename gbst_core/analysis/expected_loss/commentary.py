@@ -125,7 +125,7 @@ def assumptions(
     sentences = [
         describe_lgd(settings, used, estimate),
         *(estimate.sentences[1:] if estimate else []),
-        *_describe_late_pd(settings, fallbacks),
+        *describe_late_pd(settings, fallbacks),
         f"Columns used. {columns}.",
         *(note for note in current.book.notes if note not in current.book.warnings),
         f"Exposure follows the {settings.schedule} schedule from "
@@ -306,7 +306,7 @@ def placeholder_lgd_warning(
     )
 
 
-def _describe_late_pd(settings: Settings, fallbacks: Fallbacks) -> list[str]:
+def describe_late_pd(settings: Settings, fallbacks: Fallbacks) -> list[str]:
     """Name the source of the late loans' PD."""
     if fallbacks.sees_arrears:
         return ["Late loans' PD is from the behavioural model, which sees their arrears."]

@@ -226,6 +226,7 @@ def expected_loss(
         None if worked is None else _worked_loan(model, current, worked, settings, fallbacks),
         illustrative,
         fallbacks.experience.lgd if treated["loans"]["lgd_estimated"] else None,
+        late_source=commentary.describe_late_pd(settings, fallbacks),
     )
 
 

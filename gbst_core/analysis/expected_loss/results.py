@@ -63,6 +63,8 @@ class Result:
         Why the provision is no figure to book. It is empty if nothing says so.
     lgd : LgdEstimate or None
         The estimate from past losses, if any loan's LGD comes from one.
+    late_source : list of str
+        Those of `assumptions` that say where late loans' PD comes from.
 
     Examples
     --------
@@ -88,6 +90,7 @@ class Result:
     worked: dict[str, Any] | None
     illustrative: list[str] = field(default_factory=list)
     lgd: LgdEstimate | None = None
+    late_source: list[str] = field(default_factory=list)
 
     def lgd_sentence(self, file_columns: Sequence[str] = ()) -> str:
         """Say which LGD the provision rests on, or that it is a placeholder that nobody chose.
