@@ -5,22 +5,45 @@ from playwright.sync_api import expect
 from gbst_core.analysis.expected_loss import jobs as expected_loss_jobs
 from gbst_core.comparison.plan import Plan
 from gbst_core.utils.formatting import format_money
-from tests.browser.harness import PATIENCE, drawn_charts, metric, settle, visit
+from tests.browser.harness import choose, drawn_charts, metric, settle, unfold, visit
 
-SAMPLE = Path(__file__).parents[2] / "data_samples" / "simulated_loan_tape.csv.gz"
+TAPE = Path(__file__).parents[2] / "data_samples" / "simulated_durations.csv"
 
 
-def test_the_page_calculates_a_provision_with_the_analysts_lgd(page, server, prepare):
-    _, run = prepare(SAMPLE, Plan(12, {"reference": {}}))
+def click(page, role, name):
+    page.get_by_role(role, name=name, exact=True).click()
+    settle(page)
+
+
+def test_a_provision_is_illustrative_until_past_losses_are_given_and_then_compared(
+    page, server, prepare, tmp_path
+):
+    _, run = prepare(TAPE, Plan(12, {"reference": {}}))
     visit(page, server, "expected_loss")
-    page.get_by_label("Loss given default (%)").fill("60")
-    page.keyboard.press("Enter")
-    settle(page)
-    page.get_by_role("button", name="Calculate").click()
-    expect(metric(page, "Provision")).to_be_visible(timeout=PATIENCE)
-    settle(page)
-    result = expected_loss_jobs.last(run)
-    assert result.settings.lgd == 0.6
-    expect(metric(page, "Provision")).to_have_text(format_money(result.totals["provision"]))
+    click(page, "button", "Calculate")
+    first = metric(page, "Provision (illustrative)")
+    expect(first).to_be_visible()
+    opening = format_money(expected_loss_jobs.last(run).totals["provision"])
+    expect(first).to_have_text(opening)
     assert drawn_charts(page) == ["loss-provision"]
-    assert len(expected_loss_jobs.loans(run)) == result.totals["loans_read"]
+    expected_loss_jobs.loans(run).to_csv(earlier := tmp_path / "ECL.csv", index=False)
+
+    losses = tmp_path / "losses.csv"
+    losses.write_text("exposure_at_default,recoveries\n" + "1000,50\n1000,150\n" * 40)
+    unfold(page, "Settings")
+    choose(page, "Past losses are in", "A separate file")
+    page.locator("input[type=file]").set_input_files(losses)
+    expect(page.get_by_role("button", name="Columns of the losses")).to_be_visible()
+    click(page, "button", "Calculate")
+    expect(page.get_by_text("Replace losses.csv")).to_be_visible()
+
+    visit(page, server, "expected_loss")
+    click(page, "tab", "LGD")
+    expect(metric(page, "Mean LGD")).to_have_text("90.0%")
+    for tab in ("Late loans", "Sensitivity", "Assumptions", "What moved"):
+        click(page, "tab", tab)
+    page.locator("input[type=file]").set_input_files(earlier)
+    click(page, "button", "Compare")
+    closing = format_money(expected_loss_jobs.last(run).totals["provision"])
+    expect(page.get_by_text(f"from {opening} to {closing}")).to_be_visible()
+    assert drawn_charts(page) == ["loss-movement"]

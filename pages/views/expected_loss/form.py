@@ -6,7 +6,6 @@ from typing import Any
 
 import pandas as pd
 import streamlit as st
-from gbst_core.portfolio.workouts import WORKOUT_ROLES
 from streamlit.delta_generator import DeltaGenerator
 
 from gbst_core.analysis.expected_loss import jobs as expected_loss_jobs
@@ -23,6 +22,7 @@ from gbst_core.analysis.scenarios.definition import Scenario
 from gbst_core.errors import InputError
 from gbst_core.outcomes import MAX_MONTHS
 from gbst_core.portfolio.columns.servicing import SERVICING_ROLES
+from gbst_core.portfolio.workouts import WORKOUT_ROLES
 from gbst_core.workspace import Run, StoredPortfolio
 from pages.shell import layout, state
 from pages.widgets.text import escape
@@ -133,9 +133,9 @@ def _ask_past_losses(
             return None
     known, chosen = last.loss_columns if file == last.losses else {}, {}
     with cells[2].popover("Columns of the losses"):
-        halves, which = st.columns(2), file.sha256 if file else "tape"
+        thirds, which = st.columns(3), file.sha256 if file else "tape"
         for place, (role, label) in enumerate(WORKOUT_ROLES.items()):
-            with halves[place % 2]:
+            with thirds[place % 3]:
                 name = _ask_column(label, names, known.get(role), f"{key}-{which}-{role}")
             if name is not None:
                 chosen[role] = name

@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 import streamlit as st
-from gbst_core.analysis.expected_loss.movement import Movement
-from gbst_core.analysis.expected_loss.movement.statement import TITLES
 
 from gbst_core.analysis.expected_loss import charts
 from gbst_core.analysis.expected_loss import jobs as expected_loss_jobs
+from gbst_core.analysis.expected_loss.movement import Movement
+from gbst_core.analysis.expected_loss.movement.statement import TITLES
 from gbst_core.analysis.expected_loss.results import Result
 from gbst_core.analysis.expected_loss.sources import SourceFile
 from gbst_core.utils.formatting import format_money

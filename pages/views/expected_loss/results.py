@@ -114,7 +114,7 @@ def _show_lgd(stored: StoredPortfolio, result: Result) -> None:
         ]
     )
     st.markdown(escape(result.lgd_sentence()))
-    display.notes(lgd.sentences[1:])
+    display.notes([*lgd.sentences[1:], *lgd.notes])
     display.warnings(lgd.warnings)
     for name, title in _LGD_TABLES.items():
         if len(lgd.tables.get(name, ())):
