@@ -1,5 +1,6 @@
 """What a file's defaults lost in the end, and how much of that was known on a past date."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -14,8 +15,8 @@ from gbst_core.portfolio.columns.dates import month_number
 from gbst_core.portfolio.columns.tape import Tape
 from gbst_core.portfolio.mapping import Mapping
 from gbst_core.portfolio.workouts import Workouts, read_workouts
-from gbst_core.portfolio.workouts.columns import SUM
 from gbst_core.utils.formatting import SHORT_SHARE
+from gbst_core.portfolio.workouts.columns import SUM
 
 _DATES = ("recovery_date", "resolution_date")
 _RESULTS = (

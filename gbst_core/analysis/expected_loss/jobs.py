@@ -39,7 +39,7 @@ if TYPE_CHECKING:
     from gbst_core.models.base import LifetimeModel
 
 _FOLDER = "expected_loss"  # results lie with the run, not with the job
-_FILES = "expected_loss_files"
+_FILES = "uploads"  # of the run, which are kept as the project's are
 # A book up to this size is held in memory, and calculated without a worker.
 _QUICK_LOANS, _QUICK_HISTORY_ROWS, _QUICK_BYTES = 200_000, 1_000_000, 150 << 20
 # An exported project would take these for its own records, or leave them out.

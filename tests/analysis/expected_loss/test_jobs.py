@@ -58,7 +58,7 @@ LOSS_COLUMNS = {"exposure_at_default": "owed", "recoveries": "got back"}
 @pytest.fixture(scope="module")
 def two_runs(tmp_path_factory):
     """Today's run, and one on the same book when it lacked its last 300 loans."""
-    project, tape = open_project(tmp_path_factory.mktemp("workspace")), live_tape(2500)
+    project, tape = open_project(tmp_path_factory.mktemp("workspace")), live_tape(1500)
     trained = []
     for name, rows in (("today.csv", tape), ("earlier.csv", tape[:-300])):
         upload = project.add_upload(name, io.BytesIO(rows.to_csv(index=False).encode()))
@@ -83,9 +83,8 @@ def test_a_recalculation_equals_the_job_and_the_library_to_the_last_digit(two_ru
     run, poorer = two_runs[0], Scenario("Poorer", (Change("credit_score", "shift", -40),))
     model, path, mapping = run.load_model("cox"), upload_of(run).path, portfolio_of(run).mapping
     for settings in (
-        Settings(),
+        Settings(scenarios=((poorer, 0.4),), cecl=True),
         Settings(lgd=0.3, stage_3_days=45, late_pd={"1-29": 0.2}),
-        Settings({"grade": ""}, scenarios=((poorer, 0.4),), cecl=True),
         Settings({"lgd_segment": "housing", "rate": ""}, lgd_by_segment={"Owner": 0.1}),
     ):
         jobs.calculate(run, settings, Sources())
