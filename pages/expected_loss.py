@@ -41,12 +41,12 @@ if result and not busy:
     results.show_views(stored, run, result)
 elif not (busy or settings):  # once opened, the form has the button
     headline.markdown(
-        "The balances, arrears and past losses are found in your file, so nothing needs setting."
+        "It takes balances, arrears and past losses from your file, so you need set nothing first."
     )
     if headline.button("Calculate", type="primary"):
         with headline, layout.plain_errors():
             last = expected_loss_jobs.last_settings(run), expected_loss_jobs.last_sources(run)
             form.calculate(run, *last)
-if settings:
+if settings and result and not busy:  # last, because the page is already drawn by now
     with suppress(InputError):  # Calculate will say it, unless the analyst mends it first
-        expected_loss_jobs.read_ahead(run)
+        expected_loss_jobs.warm_up(run)

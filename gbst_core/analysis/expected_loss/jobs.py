@@ -111,10 +111,10 @@ def is_quick(run: Run) -> bool:
     return not is_history or int(portfolio.load().reading.get("rows", 0)) <= _QUICK_HISTORY_ROWS
 
 
-def read_ahead(run: Run) -> None:
-    """Read a small book's tape now, so that the next calculation need not."""
+def warm_up(run: Run) -> None:
+    """Read and predict a small book now, so that a change to its result comes at once."""
     if is_quick(run):
-        _held_loans(run, run.champion(), _Reading.of(run, last_settings(run)))
+        _rehearse(run, run.champion())
 
 
 def find(run: Run) -> Job | None:
@@ -271,6 +271,14 @@ _held_loans = cached(maxsize=2)(_read_loans)
 @cached(maxsize=2)
 def _held_model(run: Run, name: str) -> "LifetimeModel":
     return remembering(run.load_model(name))
+
+
+@cached(maxsize=2)
+def _rehearse(run: Run, name: str) -> None:
+    settings = last_settings(run)
+    current, lgd = _held_loans(run, name, _Reading.of(run, settings))
+    scale = None if "grade" in current.columns else validation_jobs.scale_of(run, name)
+    expected_loss(_held_model(run, name), current, settings, scale=scale, lgd=lgd)
 
 
 @cached(maxsize=4)

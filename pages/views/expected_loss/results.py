@@ -32,6 +32,7 @@ def show_headline(result: Result) -> None:
         ends = (format_money(totals[f"provision_{end}"]) for end in ("low", "high"))
         figures.append(("95% range", " to ".join(ends), "See Sensitivity for what it covers."))
     figures.append(("Coverage", SHARE(totals["coverage"]), "The provision over the exposure."))
+    figures.append(("Lifetime loss", format_money(totals["ecl_lifetime"]), None))
     if settings.overlay:
         with_overlay = format_money(totals["with_overlay"])
         figures.append(("With the overlay", with_overlay, "The overlay is in no loan's figures."))
@@ -68,11 +69,12 @@ def _show_breakdown(run: Run, result: Result) -> None:
         with main:
             views = {f"By {name}": name for name in (*names, "month")}
             by = views[display.switch(views, f"loss-view-{len(views)}")]
-            _show_chart(result, by)
+            has_chart = _show_chart(result, by)
         if by == "month":
             display.offer(result.tables["timing"], "expected-loss-by-month.csv")
         else:
-            display.table(result.formatted(by), f"expected-loss-by-{by}.csv")
+            with st.container() if has_chart else main:
+                display.table(result.formatted(by), f"expected-loss-by-{by}.csv")
     with st.container(horizontal=True, vertical_alignment="center"):
         st.download_button(
             "Auditor's workbook",
@@ -87,7 +89,8 @@ def _show_breakdown(run: Run, result: Result) -> None:
         )
 
 
-def _show_chart(result: Result, by: str) -> None:
+def _show_chart(result: Result, by: str) -> bool:
+    """Draw the view's chart, and tell whether it has one."""
     if by == "month":
         display.chart(
             charts.timing_chart(result),
@@ -98,6 +101,9 @@ def _show_chart(result: Result, by: str) -> None:
     elif by != "scenario" and len(table := result.tables[by]) <= _MAX_BARS:
         title = f"Provision by {'days past due' if by == 'arrears' else by}"
         display.chart(charts.provision_chart(table), title, charts.BAR_LABELS, "loss-provision")
+    else:
+        return False
+    return True
 
 
 def _show_lgd(stored: StoredPortfolio, result: Result) -> None:
