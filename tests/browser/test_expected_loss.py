@@ -43,6 +43,7 @@ def test_a_provision_is_illustrative_until_past_losses_are_given_and_then_compar
     for tab in ("Late loans", "Sensitivity", "Assumptions", "What moved"):
         click(page, "tab", tab)
     page.locator("input[type=file]").set_input_files(earlier)
+    expect(page.get_by_role("button", name="Compare", exact=True)).to_be_enabled()
     click(page, "button", "Compare")
     closing = format_money(expected_loss_jobs.last(run).totals["provision"])
     expect(page.get_by_text(f"from {opening} to {closing}")).to_be_visible()

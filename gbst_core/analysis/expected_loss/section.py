@@ -1,9 +1,11 @@
 """The report's section on the provision for the loans on book."""
 
 from gbst_core.analysis.expected_loss import charts, jobs
+from gbst_core.analysis.expected_loss.commentary import describe_lgd
 from gbst_core.analysis.expected_loss.movement import Movement
 from gbst_core.analysis.expected_loss.movement.statement import TITLES
 from gbst_core.analysis.expected_loss.results import Result
+from gbst_core.analysis.expected_loss.sources import Sources
 from gbst_core.render import blocks
 from gbst_core.render.blocks import Block, SectionContent
 from gbst_core.utils.formatting import SHARE, format_list, format_money
@@ -21,41 +23,20 @@ _LGD_TITLES = {"segment": "LGD by segment", "year": "LGD by year of default"}
 def build(context: ReportContext) -> SectionContent:
     loss = jobs.last(context.run)
     assert loss is not None  # or the section is missing
-    moved = loss.movement
+    moved, sources = loss.movement, jobs.result_sources(context.run)
     warnings = list(dict.fromkeys([*loss.warnings, *(moved.warnings if moved else [])]))
-    lgd = [loss.lgd_sentence(context.book.columns), *(loss.lgd.sentences[1:] if loss.lgd else [])]
-    told = {*warnings, *(lgd if loss.lgd else []), *loss.late_source}
+    own_warnings = [text for text in warnings if text not in context.book.warnings]
     content = [
         *_headline(loss),
-        *([blocks.heading("Warnings"), blocks.bullets(warnings)] if warnings else []),
+        *([blocks.heading("Warnings"), blocks.bullets(own_warnings)] if own_warnings else []),
         *(_where_it_lies(loss) if loss.totals["loans"] else []),
         *(_what_moved(moved) if moved else []),
-    ]
-    if loss.lgd:
-        content += [blocks.heading("Loss given default"), blocks.paragraph(" ".join(lgd))]
-        content += [
-            blocks.table(loss.lgd.formatted(name), title)
-            for name, title in _LGD_TITLES.items()
-            if len(loss.lgd.tables.get(name, ()))
-        ]
-    content += [
+        *_lgd(loss, sources),
         *_late_loans(loss),
         *_sensitivity(loss),
-        blocks.heading("Assumptions"),
-        blocks.bullets(text for text in loss.assumptions if text not in told),
+        *_assumptions(loss, sources),
     ]
-    if len(loss.tables["treatment"]):
-        content.append(blocks.table(loss.formatted("treatment"), "How the loans were treated"))
-    if files := jobs.result_sources(context.run).files:
-        names = format_list(f"'{file.name}'" for file in files)
-        content.append(
-            blocks.note(
-                f"To reproduce this section, also put {names} beside the recipe. Download from "
-                "the Expected loss page, under Assumptions."
-            )
-        )
-    # A provision is never quoted without its LGD, least of all one that nobody chose.
-    findings = [" ".join([*_finding(loss), lgd[0]]), *(moved.sentences[:1] if moved else [])]
+    findings = [_finding(loss, context.book.columns), *(moved.sentences[:1] if moved else [])]
     return SectionContent(content, findings, warnings)
 
 
@@ -81,21 +62,24 @@ def _headline(loss: Result) -> list[Block]:
     first = blocks.warning if loss.illustrative else blocks.paragraph
     content = [blocks.KeyFigures(figures), first(loss.sentences[0])]
     if settings.overlay:
-        content.append(blocks.paragraph(f"The overlay's reason: {settings.overlay_reason}"))
+        reason = settings.overlay_reason.strip()
+        content.append(
+            blocks.paragraph(f"The overlay is in no loan's provision. Its reason: {reason}")
+        )
     return content + ([blocks.paragraph(" ".join(rest))] if (rest := loss.sentences[1:]) else [])
 
 
-def _finding(loss: Result) -> list[str]:
+def _finding(loss: Result, file_columns: list[str]) -> str:
     stages, sentences = loss.tables["stage"], [loss.sentences[0]]
     if ends := _range(loss):
-        sentences.append(
-            f"Its 95% range{', without the overlay,' * bool(loss.settings.overlay)} is {ends}."
-        )
+        whose = "Without the overlay, its" if loss.settings.overlay else "Its"
+        sentences.append(f"{whose} 95% range is {ends}.")
     if defaulted := stages["Provision"][stages["Stage"].astype(str) == "3"].sum():
-        sentences.append(
-            f"Of the provision, {format_money(defaulted)} is for loans in default (stage 3)."
-        )
-    return sentences
+        amount = format_money(defaulted)
+        sentences.append(f"Of the provision, {amount} is for loans in default (stage 3).")
+    # A provision is never quoted without its LGD. An illustrative one has named any placeholder.
+    plain = describe_lgd(loss.settings, loss.columns, loss.lgd)
+    return " ".join([*sentences, plain if loss.illustrative else loss.lgd_sentence(file_columns)])
 
 
 def _where_it_lies(loss: Result) -> list[Block]:
@@ -120,6 +104,22 @@ def _what_moved(movement: Movement) -> list[Block]:
     ]
 
 
+def _lgd(loss: Result, sources: Sources) -> list[Block]:
+    if (lgd := loss.lgd) is None:
+        return []
+    sentences = [loss.lgd_sentence(), *sources.describe_losses(), *lgd.sentences[1:]]
+    return [
+        blocks.heading("Loss given default"),
+        blocks.paragraph(" ".join(sentences)),
+        *([blocks.note(" ".join(lgd.notes))] if lgd.notes else []),
+        *(
+            blocks.table(lgd.formatted(name), title)
+            for name, title in _LGD_TITLES.items()
+            if len(lgd.tables[name])
+        ),
+    ]
+
+
 def _late_loans(loss: Result) -> list[Block]:
     content = [blocks.paragraph(" ".join(loss.late_source))] if loss.late_source else []
     if len(loss.tables.get("arrears", ())) > 1:
@@ -134,3 +134,23 @@ def _sensitivity(loss: Result) -> list[Block]:
     remark = "Each is multiplied by its factor, with every loan kept in its stage."
     table = blocks.table(loss.formatted("sensitivity"), "One assumption changed at a time", remark)
     return [blocks.heading("Sensitivity"), table]
+
+
+def _assumptions(loss: Result, sources: Sources) -> list[Block]:
+    """List the assumptions that no earlier part of the section has stated."""
+    stated = {*loss.warnings, *loss.late_source}
+    if loss.lgd:
+        stated |= {loss.lgd_sentence(), *loss.lgd.sentences, *loss.lgd.notes}
+    overlay = f"reason: {loss.settings.overlay_reason.strip()}"
+    rest = [text for text in loss.assumptions if text not in stated and not text.endswith(overlay)]
+    content = [blocks.heading("Assumptions"), blocks.bullets(rest)]
+    if len(loss.tables["treatment"]):
+        content.append(blocks.table(loss.formatted("treatment"), "How the loans were treated"))
+    if names := [f"'{file.name}'" for file in sources.files]:
+        content.append(
+            blocks.note(
+                f"The recipe also needs {format_list(names)} beside it. The Expected loss page "
+                "offers each file under Assumptions."
+            )
+        )
+    return content

@@ -46,6 +46,10 @@ class Sources:
     def files(self) -> list[SourceFile]:
         return [file for file in (self.losses, self.previous) if file]
 
+    def describe_losses(self) -> list[str]:
+        """Name the separate file of past losses, if there is one."""
+        return [f"Those defaults are in '{self.losses.name}'."] if self.losses else []
+
     @classmethod
     def from_recipe(cls, saved: dict[str, Any]) -> "Sources":
         """Read a recipe's part, and refuse it before training if one of its files is missing."""

@@ -50,7 +50,7 @@ def show_views(stored: StoredPortfolio, run: Run, result: Result) -> None:
     """Draw the tabs under the headline."""
     views = {
         "Where it lies": partial(_show_breakdown, run, result),
-        "LGD": partial(_show_lgd, stored, result),
+        "LGD": partial(_show_lgd, stored, run, result),
         "Late loans": partial(_show_late_loans, result),
         "Sensitivity": partial(_show_sensitivity, result),
         "What moved": partial(movement.show, run, result),
@@ -106,7 +106,7 @@ def _show_chart(result: Result, by: str) -> bool:
     return True
 
 
-def _show_lgd(stored: StoredPortfolio, result: Result) -> None:
+def _show_lgd(stored: StoredPortfolio, run: Run, result: Result) -> None:
     if (lgd := result.lgd) is None:
         st.markdown(escape(result.lgd_sentence(stored.columns)))
         st.caption("Under Settings, give your own LGD, or past losses to estimate it from.")
@@ -119,13 +119,14 @@ def _show_lgd(stored: StoredPortfolio, result: Result) -> None:
             ("Past defaults", COUNT(lgd.defaults), None),
         ]
     )
-    st.markdown(escape(result.lgd_sentence()))
+    source = expected_loss_jobs.result_sources(run).describe_losses()
+    st.markdown(escape(" ".join([result.lgd_sentence(), *source])))
     display.notes([*lgd.sentences[1:], *lgd.notes])
     display.warnings(lgd.warnings)
     for name, title in _LGD_TABLES.items():
         if len(lgd.tables.get(name, ())):
             st.subheader(title, anchor=False)
-            display.table(lgd.formatted(name), f"lgd-by-{name}.csv")
+            display.table(lgd.formatted(name), f"lgd-by-{name}.csv", height="content")
 
 
 def _show_late_loans(result: Result) -> None:

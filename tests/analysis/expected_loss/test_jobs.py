@@ -168,7 +168,9 @@ def test_the_section_says_each_thing_once(compared):
         " ".join(block.items) if isinstance(block, blocks.Bullets) else getattr(block, "text", "")
         for block in content.blocks
     )
-    said = [*result.assumptions, *content.warnings, *result.movement.sentences]
+    rules = [rule for rule in result.assumptions if "Floods" not in rule]
+    said = [*rules, *content.warnings, *result.movement.sentences, "Those defaults are in 'Past"]
     assert [sentence for sentence in said if text.count(sentence) != 1] == []
+    assert "in no loan's provision. Its reason: Floods" in text
     assert "95% range" in content.findings[0]
     assert content.findings[1] == result.movement.sentences[0]
