@@ -27,7 +27,7 @@ def show_headline(result: Result) -> None:
     totals, settings = result.totals, result.settings
     label = "Provision (illustrative)" if result.illustrative else "Provision"
     basis = f"Under {settings.standard}, in the file's currency, before any overlay."
-    figures = [(label, format_money(totals["provision"]), basis)]
+    figures: list[tuple[str, str, str | None]] = [(label, format_money(totals["provision"]), basis)]
     if "provision_low" in totals:
         ends = (format_money(totals[f"provision_{end}"]) for end in ("low", "high"))
         figures.append(("95% range", " to ".join(ends), "See Sensitivity for what it covers."))
