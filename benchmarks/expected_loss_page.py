@@ -17,7 +17,7 @@ LOANS, HORIZON = 100_000, 24
 
 
 def recalculation(repeats: int, loans: int = LOANS) -> Iterator[Result]:
-    """GBST at its defaults on a simulated tape, nine in ten of whose loans are still on book."""
+    """GBST at its defaults on a simulated tape, most of whose loans are still on book."""
     tape = live_tape(3 * loans)
     is_open = tape["status"].isin(["Current", "In arrears"])
     is_kept = is_open | (tape.index % 10 == 0)

@@ -277,7 +277,7 @@ def _ask_late_pd(last: Settings, key: str) -> dict[str, float]:
         "The chance that a late loan defaults without catching up. Days that you leave blank take "
         "it from the file's own late loans. A behavioural model needs none."
     )
-    ranges = list(last.late_pd or _LATE_RANGES)
+    ranges = list(_LATE_RANGES if set(last.late_pd) <= set(_LATE_RANGES) else last.late_pd)
     return _ask_shares(("Days past due", "PD (%)"), ranges, last.late_pd, f"{key}-late")
 
 
