@@ -30,6 +30,7 @@ SPLIT = (
 )
 
 _FEW_DEFAULTS = 10
+_WIDEST = 2.0  # an interval whose ends are further apart, as a ratio, shows nothing to be close
 _NOTABLE_ESTIMATE = 0.1  # of the realised loss
 _SIGNED, _TENTHS = NumberFormat("+z,.0f"), NumberFormat(",.1f")
 _CAUSES = {"error_pd": "PD", "error_exposure": "Exposure", "error_lgd": "LGD"}
@@ -48,11 +49,12 @@ def verdict(row: "pd.Series[Any]", measure: str) -> str:
     if pd.isna(ratio):  # nothing was realised
         is_sure = row["predicted_defaults"] >= _FEW_DEFAULTS and row[f"predicted_{measure}"] > 0
         return TOO_HIGH if is_sure else TOO_FEW
-    if not (LOW <= round(ratio, 2) <= HIGH or low <= 1 <= high):
+    is_near = LOW <= round(ratio, 2) <= HIGH
+    if not (is_near or low <= 1 <= high):
         return TOO_HIGH if ratio > 1 else TOO_LOW
     if row["events"] < _FEW_DEFAULTS:
         return TOO_FEW
-    return CLOSE if LOW <= round(ratio, 2) <= HIGH else BY_CHANCE
+    return CLOSE if is_near and high <= _WIDEST * low else BY_CHANCE
 
 
 def headline(result: Backtest) -> str:
@@ -84,18 +86,20 @@ def explanation(result: Backtest) -> str:
     """Say what the largest miss came from, or else why loss was not compared."""
     rows = result.rows()
     if result.measure != "loss":
-        lacking = "what its defaults lost" if rows["exposure"].notna().all() else "what loans owed"
+        lacking = (
+            "what its defaults lost in the end"
+            if rows["exposure"].notna().all()
+            else "what loans owed"
+        )
         return f"The file does not show {lacking}, so loss could not be compared."
     errors = rows[list(_CAUSES)]
     worst = rows.loc[errors.sum(axis=1).abs().idxmax()]
-    parts = format_list(
-        f"{_SIGNED(worst[key])} from {name if name.isupper() else name.lower()}"
-        for key, name in _CAUSES.items()
-    )
+    of_pd, of_exposure, of_lgd = (_SIGNED(worst[key]) for key in _CAUSES)
     which = "The largest error" if len(rows) > 1 else "The error"
     return (
         f"{which} was at {worst['as_of']}: {MONEY(worst['predicted_loss'])} predicted against "
-        f"{MONEY(worst['realised_loss'])} lost, of which {parts.replace('; ', ', ')}."
+        f"{MONEY(worst['realised_loss'])} lost. Of the difference, {of_pd} came from PD, "
+        f"{of_exposure} from exposure and {of_lgd} from LGD."
     )
 
 
@@ -165,6 +169,7 @@ def error_table(result: Backtest, window: str, by_stage: bool = False) -> Format
     rows = result.rows(window, by_stage).dropna(subset="realised_loss")
     errors = {"Error": rows["predicted_loss"] - rows["realised_loss"]}
     errors |= {name: rows[key] for key, name in _CAUSES.items()}
+    errors = {name: values.round(2) + 0.0 for name, values in errors.items()}  # never -0
     return FormattedTable(
         pd.DataFrame(_keys(rows, by_stage) | errors), dict.fromkeys(errors, _SIGNED)
     )

@@ -20,10 +20,9 @@ from gbst_core.analysis.expected_loss.settings import Settings
 from gbst_core.errors import InputError
 from gbst_core.outcomes import DEFAULT, NO_EVENT, PREPAYMENT
 from gbst_core.portfolio import Portfolio
-from gbst_core.portfolio.columns.servicing import choose_servicing_columns
+from gbst_core.portfolio.columns.servicing import choose_servicing_columns, read_servicing_values
 from gbst_core.portfolio.columns.tape import Tape
 from gbst_core.portfolio.events.observation import mapped_window
-from gbst_core.portfolio.events.spells import has_spells
 from gbst_core.portfolio.events.statuses import ROW_STATES, row_state_codes
 from gbst_core.portfolio.files.table import take_cells
 from gbst_core.portfolio.history import read_history
@@ -37,6 +36,8 @@ from gbst_core.portfolio.history.rows import (
 )
 from gbst_core.portfolio.mapping import NO_COLUMN, Mapping
 from gbst_core.portfolio.opening import open_history
+
+_MONEY = ("balance", "amount", "rate")
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,11 +56,6 @@ class HistoryPast(Past):
     ) -> "HistoryPast":
         """Read again the files that `book` came from, by first rows or as snapshots."""
         mapping, paths, applicants = book.mapping, source.paths, source.applicants
-        if has_spells(mapping):
-            raise InputError(
-                "A file of start and stop times cannot be rewound. Give a row for each loan and "
-                "report date."
-            )
         history = read_history(paths, mapping, applicants)
         if history.clock.kind == "age":
             raise InputError(
@@ -82,8 +78,11 @@ class HistoryPast(Past):
         mapped = {"days_past_due": mapping.days_past_due, "balance": history.balance_column}
         given = {role: name for role, name in mapped.items() if name} | settings.columns
         servicing = choose_servicing_columns(list(tape.columns), given)
-        if "balance" in settings.columns and "balance" in servicing:
-            rows["balance"] = tape.numbers(servicing["balance"])[positions]
+        # Read here, a bad cell is named by its row in the analyst's file, not in a rewound one.
+        money = {role: name for role, name in servicing.items() if role in _MONEY}
+        values = read_servicing_values(tape, money, settings.rate_unit)
+        if settings.columns.get("balance"):
+            rows["balance"] = values["balance"][positions]
         resolved, lag = recoveries.months_resolved(tape), mapping.reporting_lag or 0
         first = rows[starts_of(rows["loan"].to_numpy())]
         loans = _next_events(rows, first.index.to_numpy()).assign(first=first["month"].to_numpy())
@@ -91,7 +90,7 @@ class HistoryPast(Past):
             cells,
             mapping,
             features,
-            {role: name for role, name in servicing.items() if role in ("balance", "amount")},
+            money,
             loans.assign(id=history.ids.to_numpy()),
             history.clock,
             min(last_whole_month(rows, history.clock), int(rows["month"].max()) - lag),

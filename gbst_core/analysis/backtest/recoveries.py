@@ -1,6 +1,5 @@
 """What a file's defaults lost in the end, and how much of that was known on a past date."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -15,8 +14,8 @@ from gbst_core.portfolio.columns.dates import month_number
 from gbst_core.portfolio.columns.tape import Tape
 from gbst_core.portfolio.mapping import Mapping
 from gbst_core.portfolio.workouts import Workouts, read_workouts
-from gbst_core.utils.formatting import SHORT_SHARE
 from gbst_core.portfolio.workouts.columns import SUM
+from gbst_core.utils.formatting import SHORT_SHARE
 
 _DATES = ("recovery_date", "resolution_date")
 _RESULTS = (
@@ -110,7 +109,8 @@ class Recoveries:
     def known_by(self, month: int, lag: int) -> KnownLosses:
         """Return what there was to learn LGD from at the end of a month."""
         if self.workouts is None or not self.source.losses:
-            return KnownLosses(self.source.loss_columns)
+            chosen = self.source.loss_columns
+            return KnownLosses({role: self._own_columns.get(role, "") for role in chosen})
         table = self.workouts.table
         since = month - month_number(table["default_date"].to_numpy())
         goes_on = table["months_taken"].round() > since

@@ -3,6 +3,7 @@
 import json
 
 import pytest
+from streamlit.testing.v1 import AppTest
 
 from gbst_core.analysis.backtest import jobs
 from gbst_core.analysis.expected_loss import jobs as expected_loss_jobs
@@ -37,12 +38,20 @@ def test_a_separate_file_of_losses_is_rewound_too(loans, save, capsys):
     lost = loans[loans["defaults"]]
     later = lost["end"] + 4 > lender.month("2022-12")
     table = lost[["loan_id", "ead"]].assign(
-        default_date=lender.day(lost["end"]), loss=lost["ead"] * (0.2 + 0.6 * later)
+        default_date=lender.day(lost["end"]),
+        loss=lost["ead"] * (0.2 + 0.6 * later),
+        workout_status="Closed",
     )
     flags = ["--losses", str(save(table, "losses.csv")), "--model", "reference", "--json"]
     assert main(["backtest", str(tape), "--as-of", "2022-12", *flags]) == 0
     date = json.loads(capsys.readouterr().out)["dates"][0]
     assert date["error_lgd"] == pytest.approx(-0.75 * date["realised_loss"])
+
+
+def view(stored, run):
+    from pages.views import backtest
+
+    backtest.show(stored, run)
 
 
 @pytest.mark.slow
@@ -62,4 +71,7 @@ def test_the_report_has_the_backtest_only_on_request(loans, save, project):
     assert typeset(document).pdf.startswith(b"%PDF")
 
     expected_loss_jobs.save_settings(run, Settings(lgd=0.3))
-    assert jobs.is_outdated(jobs.finished(run))
+    page = AppTest.from_function(view, args=(stored, run), default_timeout=60).run()
+    assert not page.exception
+    assert page.markdown[0].value.startswith("**The forecast of loss was")
+    assert "assumptions have changed" in page.warning[0].value

@@ -26,7 +26,8 @@ def with_another_future(loans):
     """Other endings and workouts after the date, and other loans lent since."""
     other = lender.lend(len(loans), seed=1)
     later = loans["end"] > NOW
-    end = np.clip(NOW + other["end"] - other["start"], None, loans["start"] + lender.TERM)
+    end = np.maximum(NOW, loans["start"]) + other["end"] - other["start"]
+    end = np.minimum(end, loans["start"] + lender.TERM)
     changed = loans.assign(
         end=loans["end"].mask(later, end),
         defaults=loans["defaults"].mask(later, ~other["defaults"]),
@@ -71,11 +72,12 @@ def test_a_duration_table_is_rewound_to_the_lenders_own_export(loans, save, tmp_
     pd.testing.assert_frame_equal(ours.outcomes, true.outcomes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("export", "mapping"),
     [
         (lender.tape, {"reporting_lag": 4}),
-        (durations, None),
+        (durations, {"statuses": {"0": "running", "1": "default", "2": "paid"}}),
         (lender.history, {"behavioural": True}),
     ],
 )
@@ -84,7 +86,7 @@ def test_another_future_leaves_the_forecast_unchanged(loans, run, export, mappin
     if export is lender.history:  # its workouts are dated, so those still open may end otherwise
         changed["lgd"] = changed["lgd"].mask(changed["end"] + changed["workout"] > NOW, 0.05)
     one, other = (
-        run(export(book, END), DATE, model="cox", mapping=mapping).rows(by_stage=True)
+        run(export(book, "2023-06"), DATE, model="cox", mapping=mapping).rows(by_stage=True)
         for book in (loans, changed)
     )
     known = ["loans", "exposure", "provision", "lifetime_loss", "predicted_defaults"]
@@ -111,6 +113,11 @@ def test_an_outcome_that_is_stamped_on_every_row_is_taken_off(loans, save):
     assert (rewound["status"] == "Default").sum() == (
         loans["defaults"] & (loans["end"] <= NOW)
     ).sum()
+
+
+def test_todays_balance_is_no_feature_of_the_past(loans, run):
+    result = run(lender.tape(loans, END), DATE, mapping={"include": ["balance"]})
+    assert "No past model was given 'balance'" in result.warnings[0]
 
 
 def test_a_loan_is_not_in_the_file_before_it_entered(loans, save):
