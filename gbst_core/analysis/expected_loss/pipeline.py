@@ -237,6 +237,7 @@ def expected_loss(
         illustrative,
         fallbacks.experience.lgd if treated["loans"]["lgd_estimated"] else None,
         tracker.result(settings.overlay, settings.overlay_reason) if tracker else None,
+        late_source=commentary.describe_late_pd(settings, fallbacks),
     )
 
 

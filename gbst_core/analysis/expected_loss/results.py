@@ -66,6 +66,8 @@ class Result:
         The estimate from past losses, if any loan's LGD comes from one.
     movement : Movement or None
         What moved since an earlier result, if one was given.
+    late_source : list of str
+        Those of `assumptions` that say where late loans' PD comes from.
 
     Examples
     --------
@@ -92,6 +94,7 @@ class Result:
     illustrative: list[str] = field(default_factory=list)
     lgd: LgdEstimate | None = None
     movement: Movement | None = None
+    late_source: list[str] = field(default_factory=list)
 
     def lgd_sentence(self, file_columns: Sequence[str] = ()) -> str:
         """Say which LGD the provision rests on, or that it is a placeholder that nobody chose.
