@@ -14,14 +14,14 @@ import numpy as np
 
 from gbst_core.errors import InputError
 from gbst_core.models.late_loans import LatePD
-from gbst_core.models.lgd import LgdEstimate, estimate_lgd
+from gbst_core.models.lgd import LgdEstimate, estimate_lgd, why_no_estimate
 from gbst_core.models.reading import remember_reading
 from gbst_core.outcomes import DEFAULT, Outcomes, as_outcomes
 from gbst_core.portfolio.columns.dates import month_number
 from gbst_core.portfolio.columns.servicing import SERVICING_ROLES
 from gbst_core.portfolio.files.sources import Paths
 from gbst_core.portfolio.loan_status import LoanStatus, read_loan_status
-from gbst_core.portfolio.workouts import read_workouts
+from gbst_core.portfolio.workouts import Workouts, read_workouts
 from gbst_core.utils.records import to_record
 
 if TYPE_CHECKING:
@@ -96,7 +96,7 @@ class Evidence:
         if lgd is None:
             try:
                 workouts = read_workouts(path, mapping, features, loss_columns, applicants)
-                lgd = None if workouts is None else estimate_lgd(workouts)
+                lgd, warnings = estimate_or_explain(workouts)
             except InputError as error:
                 if loss_columns:
                     raise
@@ -187,6 +187,20 @@ def learn_experience(
     evidence = Evidence.read(book, path, applicants, losses, loss_columns)
     evidence.teach(model)
     return evidence.warnings
+
+
+def estimate_or_explain(workouts: Workouts | None) -> tuple[LgdEstimate | None, list[str]]:
+    """Return the LGD of a file's workouts, or else a warning of why its losses give none."""
+    if workouts is None:
+        return None, []
+    if lgd := estimate_lgd(workouts):
+        return lgd, []
+    reasons = (
+        workouts.warnings
+        if workouts.table.empty and workouts.warnings
+        else [why_no_estimate(workouts)]
+    )
+    return None, [" ".join(["No LGD was taken from the file.", *reasons])]
 
 
 def read_past_losses(

@@ -265,7 +265,7 @@ def warnings(
         )
     if settings.late_pd and fallbacks.sees_arrears:
         sentences.append("The model sees arrears, so your PDs for late loans were not used.")
-    has_other_rule = fallbacks.roles & {"stage", "origination_pd"}
+    has_other_rule = fallbacks.roles & {"stage", "origination_pd"} or behavioural
     unstaged = state["days_past_due"].isna().all() and not has_other_rule
     if unstaged and (state["age"] > 0).any() and not settings.cecl:
         sentences.append(

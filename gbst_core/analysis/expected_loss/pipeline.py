@@ -23,7 +23,8 @@ from gbst_core.analysis.expected_loss.results import Result, make_tables, make_t
 from gbst_core.analysis.expected_loss.settings import Settings
 from gbst_core.analysis.expected_loss.uncertainty import measure_uncertainty
 from gbst_core.errors import InputError
-from gbst_core.models.lgd import LgdEstimate, estimate_lgd
+from gbst_core.models.experience import estimate_or_explain
+from gbst_core.models.lgd import LgdEstimate
 from gbst_core.models.reading import input_notes, mapping_for
 from gbst_core.portfolio.files.out_of_core import release
 from gbst_core.portfolio.history_status import HistoryToday
@@ -184,8 +185,9 @@ def expected_loss(
     >>> totals["provision"] == totals["ecl_12m"] < totals["ecl_lifetime"]
     True
     """
-    if lgd is None and settings.lgd is None and current.workouts is not None:
-        lgd = estimate_lgd(current.workouts)
+    no_lgd: list[str] = []
+    if lgd is None and settings.lgd is None:
+        lgd, no_lgd = estimate_or_explain(current.workouts)
     fallbacks, count = Fallbacks.of(current, settings, model, lgd), len(current.book)
     sums: dict[str, pd.DataFrame] = {}
     tracker = None if previous is None else MovementTracker(previous)
@@ -232,7 +234,7 @@ def expected_loss(
         | {"sensitivity": sensitivity},
         commentary.findings(totals, settings, model, fallbacks, illustrative),
         commentary.assumptions(current, settings, fallbacks, treated, scale is not None),
-        warnings + input_notes(model, _modelled(current)),
+        warnings + no_lgd + input_notes(model, _modelled(current)),
         None if worked is None else _worked_loan(model, current, worked, settings, fallbacks),
         illustrative,
         fallbacks.experience.lgd if treated["loans"]["lgd_estimated"] else None,
