@@ -22,6 +22,15 @@ DEFAULT_RULES = {
 DEFAULT_LGD = 0.45
 DEFAULT_CONVERSION_FACTOR = 0.75
 BASELINE = Scenario("Baseline")
+# Stored only if they are set, so that a record without them is written back as it was.
+_OPTIONAL_KEYS = (
+    "late_pd",
+    "probation_months",
+    "conversion_factor",
+    "credit_line_months",
+    "overlay",
+    "overlay_reason",
+)
 
 
 @dataclass(frozen=True)
@@ -216,7 +225,10 @@ class Settings:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the settings as JSON values, with the format's version."""
-        return LOSS_SETTINGS.stamp(to_record(self))
+        unset = [
+            name for name in _OPTIONAL_KEYS if getattr(self, name) == getattr(Settings(), name)
+        ]
+        return LOSS_SETTINGS.stamp(to_record(self, omit=unset))
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> "Settings":
@@ -224,7 +236,6 @@ class Settings:
         given = LOSS_SETTINGS.read(dict(saved))
         if "version" in saved:  # a record without the rule must still give its own figures
             given.setdefault("defaults_without_balance", "owed")
-            given.setdefault("probation_months", 0)
         try:
             pairs = given.pop("scenarios", ())
             scenarios = tuple((Scenario.from_dict(record), weight) for record, weight in pairs)
