@@ -9,10 +9,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from gbst_core.errors import InputError
-from gbst_core.models.economy.drivers import YEAR
+from gbst_core.models.economy.drivers import KINDS, YEAR, kind_of
 from gbst_core.models.economy.effects import REVERSION_MONTHS, Economy
 from gbst_core.portfolio.columns.dates import format_months, month_of
-from gbst_core.portfolio.macro.series import Macro, Series, describe_months
+from gbst_core.portfolio.macro.series import Macro, Series, describe_months, folded
 from gbst_core.utils.formatting import format_list
 from gbst_core.utils.records import to_record
 
@@ -54,7 +54,11 @@ class FilePath:
 
     def _series(self, economy: Economy) -> list[Series]:
         title = f"The scenario '{self.macro.name}'" if self.macro.name else "The scenario"
-        pairs = [(past, self.macro.find(past.name, past.region)) for past in economy.history.series]
+        stand_in = _stand_in(economy.history, self.macro)
+        pairs = [
+            (past, self.macro.find(stand_in or past.name, past.region))
+            for past in economy.history.series
+        ]
         if lacking := {past.name for past, ahead in pairs if ahead is None}:
             regions = [past.region for past, ahead in pairs if ahead is None and past.region]
             where = (
@@ -71,7 +75,9 @@ class FilePath:
             # A region that the scenario lacks takes the national moves.
             is_rebased = bool(past.region and not ahead.region)
             path = self._join(economy, past, ahead, title, is_rebased)
-            joined.append(replace(path, name=past.name, region=past.region))
+            joined.append(
+                replace(path, name=past.name, region=past.region, is_unnamed=bool(stand_in))
+            )
         return joined
 
     def _join(
@@ -323,6 +329,11 @@ def path_warnings(economy: Economy) -> list[str]:
             )
         past = own[0].until(economy.today)
         known = economy.scenario and economy.scenario.find(name, past.region)
+        if known and known.is_unnamed:
+            warnings.append(
+                f"The scenario's only series was taken to be '{name}', as one of the two files "
+                "does not name its own. Check that both are the same series."
+            )
         if (
             len(
                 stale := np.arange(
@@ -371,6 +382,16 @@ def path_from_dict(saved: Any) -> MacroPath:
             f"{', '.join(kinds)}."
         ) from None
     return path
+
+
+def _stand_in(history: Macro, scenario: Macro) -> str | None:
+    """Return a scenario's only series, if it must be the model's only one under another name."""
+    if len(history.names) != 1 or len(scenario.names) != 1:
+        return None
+    past, ahead = history.series[0], scenario.series[0]
+    kinds = {kind_of(past.name), kind_of(ahead.name)} & KINDS.keys()
+    is_open = (past.is_unnamed or ahead.is_unnamed) and len(kinds) < 2
+    return ahead.name if is_open and folded(past.name) != folded(ahead.name) else None
 
 
 def _from_today(economy: Economy, past: Series, values: np.ndarray, base: float) -> Series:

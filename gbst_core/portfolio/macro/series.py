@@ -33,6 +33,8 @@ class Series:
         The months in a period. Weeks and days are averaged by month.
     region : str
         Blank for a national series.
+    is_unnamed : bool
+        Whether its heading says nothing, as "value" does, so that it has its file's name.
 
     Examples
     --------
@@ -45,6 +47,7 @@ class Series:
     values: np.ndarray
     step: int = 1
     region: str = ""
+    is_unnamed: bool = False
 
     @property
     def last(self) -> int:
@@ -93,6 +96,8 @@ class Macro:
         At most one for each name and region.
     name : str
         The scenario's name, if it is one.
+    warnings : tuple of str
+        What reading its files left out or assumed. They are not saved.
 
     Examples
     --------
@@ -103,6 +108,7 @@ class Macro:
 
     series: tuple[Series, ...]
     name: str = ""
+    warnings: tuple[str, ...] = ()
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Macro) and self._identity == other._identity
@@ -181,6 +187,7 @@ class Macro:
                     np.array(one["values"], float).reshape(-1),
                     STEPS[STEPS.index(one["step"])],
                     str(one["region"]),
+                    bool(one.get("is_unnamed")),
                 )
                 for one in saved["series"]
             )
