@@ -12,10 +12,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gbst_core.cli import terminal
+from gbst_core.cli.economy_flags import parse_drivers, split_path, weigh
 from gbst_core.errors import InputError
 
 if TYPE_CHECKING:
     from gbst_core.analysis.fairness.attributes import Attributes
+    from gbst_core.analysis.scenarios.definition import Scenario
     from gbst_core.comparison.leakage import Leakage
     from gbst_core.comparison.plan import ModelSettings, Plan
     from gbst_core.portfolio import Portfolio
@@ -68,7 +70,7 @@ def add_applicants(parser: argparse.ArgumentParser) -> None:
 
 
 def add_training(parser: argparse.ArgumentParser) -> None:
-    """Add the horizon, the seed and the flags of `choose_settings`."""
+    """Add the horizon, the seed, and the flags of `choose_settings` and `add_macro`."""
     parser.add_argument(
         "--horizon", type=int, metavar="N", help="months to predict (24, or less for a young book)"
     )
@@ -82,6 +84,49 @@ def add_training(parser: argparse.ArgumentParser) -> None:
         parser.add_argument(
             flag, action="append", default=[], metavar=metavar, help=f"{meaning}; repeatable"
         )
+    add_macro(parser)
+
+
+def add_macro(parser: argparse.ArgumentParser) -> None:
+    """Add the economy's history and its drivers, for `choose_economy` and `with_economy`."""
+    parser.add_argument(
+        "--macro",
+        type=Path,
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="FILE",
+        help="the economy's history, for GBST to follow; give it after the loans' files",
+    )
+    parser.add_argument(
+        "--driver",
+        action="append",
+        default=[],
+        metavar="SERIES[,...]",
+        help="in place of the product's choice, such as 'UNRATE, change, lag 3', 'Mortgage rate, "
+        "gap, prepayment', 'UNRATE, factor 1.2' or none; repeatable",
+    )
+    parser.add_argument(
+        "--region", metavar="COLUMN", help="joins loans to regional series (guessed)"
+    )
+
+
+def add_macro_scenario(parser: argparse.ArgumentParser, weighted: bool) -> None:
+    """Add the flags of `choose_paths`: one path of the economy, or several with weights."""
+    parser.add_argument(
+        "--macro-scenario",
+        action="append",
+        default=[],
+        metavar="FILE[:WEIGHT]" if weighted else "FILE",
+        help="a path of the economy, for a model trained with --macro; FILE#NAME is one of a "
+        f"file's scenarios{'; repeatable, with weights that sum to 1' if weighted else ''}",
+    )
+    parser.add_argument(
+        "--start-at-as-of",
+        action="store_true",
+        help="move the scenario's first period to the month after the as-of date",
+    )
+    parser.set_defaults(weighs_paths=weighted)
 
 
 def add_losses(parser: argparse.ArgumentParser) -> None:
@@ -209,6 +254,7 @@ def choose_plan(arguments: argparse.Namespace, models: list[str]) -> "Plan":
         backtest=arguments.backtest,
     )
     check_models(plan)
+    check_macro(arguments, models)
     return replace(plan, models=choose_settings(arguments, models))
 
 
@@ -292,6 +338,101 @@ def choose_settings(arguments: argparse.Namespace, names: Iterable[str]) -> "Mod
         _check_early(name, settings)
     _add_constraints(models, arguments.rising, arguments.falling)
     return models
+
+
+def choose_economy(arguments: argparse.Namespace, book: "Portfolio") -> dict[str, Any] | None:
+    """Return GBST's `economy` setting for the book, or None without --macro."""
+    from gbst_core.models.economy import economy_settings
+    from gbst_core.portfolio.macro import read_macro
+
+    check_macro(arguments)
+    if not arguments.macro:
+        return None
+    macro = read_macro(arguments.macro)
+    terminal.warn(macro.warnings)
+    drivers = parse_drivers(arguments.driver, macro.names) if arguments.driver else None
+    return economy_settings(macro, book, drivers, arguments.region)
+
+
+def with_economy(
+    arguments: argparse.Namespace, book: "Portfolio", plan: "Plan"
+) -> tuple["Portfolio", "Plan"]:
+    """Return the book with dated outcomes, and the plan with the economy in each form of GBST.
+
+    Without --macro, both are as they were.
+    """
+    from gbst_core.models.economy import dated_outcomes
+    from gbst_core.models.registry import MODELS
+
+    check_macro(arguments, plan.models)
+    if (economy := choose_economy(arguments, book)) is None:
+        return book, plan
+    models = {
+        name: {**settings, "economy": economy} if MODELS[name].is_gbst else settings
+        for name, settings in plan.models.items()
+    }
+    return replace(book, outcomes=dated_outcomes(book)), replace(plan, models=models)
+
+
+def check_macro(arguments: argparse.Namespace, models: Iterable[str] = ("gbst",)) -> None:
+    """Refuse flags of the economy that would do nothing, before the loans are read."""
+    from gbst_core.models.registry import MODELS
+
+    if not arguments.macro and (arguments.driver or arguments.region):
+        flag = "--driver" if arguments.driver else "--region"
+        raise InputError(f"{flag} is about the series of a macro file. Give one with --macro.")
+    if arguments.macro and not any(MODELS[name].is_gbst for name in models):
+        raise InputError(
+            "Only GBST follows the economy. Train the model gbst, or leave --macro out."
+        )
+    for path in arguments.macro:
+        if not path.exists():
+            raise InputError(f"There is no macro file '{path}'. Check its name.")
+
+
+def choose_paths(arguments: argparse.Namespace) -> list[tuple["Scenario", float]]:
+    """Return the scenarios of --macro-scenario, with their weights.
+
+    A lone one without a weight takes all that any --scenario leaves.
+    """
+    from gbst_core.analysis.scenarios.definition import MAX_NAME_LENGTH, Scenario
+    from gbst_core.models.economy import FilePath
+
+    if not arguments.macro_scenario:
+        if arguments.start_at_as_of:
+            raise InputError("--start-at-as-of moves a scenario. Give one with --macro-scenario.")
+        return []
+    given = [split_path(text) for text in arguments.macro_scenario]
+    if not arguments.weighs_paths and (len(given) > 1 or given[0].weight is not None):
+        raise InputError(
+            "This command follows one path. Give one --macro-scenario, without a weight; gbst ecl "
+            "weighs several."
+        )
+    macros = [one.read() for one in given]
+    terminal.warn(warning for macro in macros for warning in macro.warnings)
+    names = [macro.name for macro in macros]
+    others = (
+        [split_path(text) for text in getattr(arguments, "scenario", None) or []]
+        if arguments.weighs_paths
+        else []
+    )
+    weights = weigh(given, others)
+    paths = []
+    for one, macro, weight in zip(given, macros, weights, strict=True):
+        name = macro.name if names.count(macro.name) == 1 else f"{macro.name} ({one.path})"
+        # "Baseline" alone names the portfolio without any scenario.
+        name = f"{name} path" if name.casefold() == "baseline" else name
+        path = FilePath(macro, arguments.start_at_as_of)
+        paths.append((Scenario(name[-MAX_NAME_LENGTH:], economy=path), weight))
+    return paths
+
+
+def macro_files(arguments: argparse.Namespace) -> list[Path]:
+    """List the files of --macro and --macro-scenario, which no output may overwrite."""
+    paths = getattr(arguments, "macro", [])
+    inside = [file for path in paths if path.is_dir() for file in path.iterdir()]
+    scenarios = [split_path(text).path for text in getattr(arguments, "macro_scenario", [])]
+    return [*paths, *inside, *scenarios]
 
 
 def tapes(arguments: argparse.Namespace) -> list[Path]:

@@ -28,15 +28,18 @@ def run(arguments: argparse.Namespace) -> None:
     options.check_output(
         arguments.output,
         *options.tapes(arguments),
+        *options.macro_files(arguments),
         arguments.mapping,
         arguments.settings,
         arguments.losses,
     )
     check_models(Plan(models={arguments.model: {}}, seed=arguments.seed))
-    chosen = options.choose_settings(arguments, [arguments.model])[arguments.model]
-    settings = {"random_state": arguments.seed, **chosen}
+    options.check_macro(arguments, [arguments.model])
+    plan = Plan(models=options.choose_settings(arguments, [arguments.model]))
     book = options.read_file(arguments)
     horizon = options.choose_horizon(arguments, book)
+    book, plan = options.with_economy(arguments, book, plan)
+    settings = {"random_state": arguments.seed, **plan.models[arguments.model]}
     with terminal.progress_bar("Getting ready") as progress:
         evidence = Evidence.read(
             book,
@@ -81,6 +84,8 @@ def run(arguments: argparse.Namespace) -> None:
         terminal.show(
             f"For provisions, it learned the hazards up to month {model.last_month_learned}."
         )
+    for sentence in model.economy_.sentences if model.economy_ else ():
+        terminal.show(sentence)
     if evidence.lgd:
         terminal.show(evidence.lgd.sentences[0])
     terminal.show(f"Saved to {arguments.output}. For held-out accuracy, run gbst compare.")
