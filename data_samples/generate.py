@@ -7,6 +7,7 @@ measure a model against the truth. They depend only on columns that are in the f
 """
 
 import gzip
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +26,14 @@ REPORTING_LAG = 4  # the live tape's lender charges off at the fifth missed inst
 EDUCATION = {"Primary": 0.35, "Secondary": 0.1, "Vocational": 0.0, "University": -0.3}
 PURPOSES = {"Debt consolidation": 0.0, "Car": -0.2, "Home improvement": -0.1, "Business": 0.4}
 REGIONS = ("North", "South", "East", "West", "Capital")
+CYCLE_FIRST_VINTAGE = np.datetime64("2007-01")
+# What the downturn sample adds to the monthly log-odds: for each point by which unemployment rose
+# in the year to DEFAULT_LAG months before, and for each point of the loan's rate over the market's.
+DEFAULT_PER_POINT, DEFAULT_LAG, PREPAYMENT_PER_POINT = 0.22, 3, 0.2
+RECOVERY_PER_POINT = -0.15  # on the logarithm of the share recovered, for the same rise
+SCENARIOS = {"baseline": 0.0, "adverse": 2.5, "severe": 5.0}  # the rise in unemployment
+_MACRO_MONTHS = np.arange(np.datetime64("2000-01"), AS_OF + 1)
+_USUAL_MARKET_RATE = 5.0
 _LAST_DAY = (AS_OF + 1).astype("datetime64[D]") - 1
 
 
@@ -68,11 +77,13 @@ def applications(loans: int, seed: int) -> pd.DataFrame:
     )
 
 
-def true_hazards(loans: pd.DataFrame, horizon: int) -> np.ndarray:
+def true_hazards(
+    loans: pd.DataFrame, horizon: int, economy: np.ndarray | None = None
+) -> np.ndarray:
     """Chance of default and of prepayment in each month, for a loan still on book at its start.
 
     Shape (loans, 2, horizon). Both are zero after the term, and prepayment is zero in its last
-    month, because a loan that is paid off then has matured.
+    month, because a loan that is paid off then has matured. `economy` is from `true_economy`.
     """
 
     def column(name: str) -> np.ndarray:
@@ -91,6 +102,7 @@ def true_hazards(loans: pd.DataFrame, horizon: int) -> np.ndarray:
     tenant = text("housing") == "Tenant"
     new_in_job = np.nan_to_num(column("years_employed")) < 2
 
+    added = (0.0, 0.0) if economy is None else (economy[:, 0], economy[:, 1])
     seasoning = -5.95 - 1.1 * np.exp(-(month - 1) / 3) - 0.012 * np.maximum(month - 18, 0)
     default = _sigmoid(
         seasoning
@@ -106,6 +118,7 @@ def true_hazards(loans: pd.DataFrame, horizon: int) -> np.ndarray:
         + _effect(text("purpose"), PURPOSES)
         + 1.1 * (stretched & (burden > 0))
         + 0.9 * (tenant & new_in_job)
+        + added[0]
     )
     # Good borrowers on a high rate refinance; anyone may settle a small balance near the end.
     prepay = _sigmoid(
@@ -117,28 +130,88 @@ def true_hazards(loans: pd.DataFrame, horizon: int) -> np.ndarray:
         + 0.3 * np.log(column("annual_income") / 40_000)
         - 0.15 * burden
         + 0.25 * ~tenant
+        + added[1]
     )
     return np.stack([default * (month <= term), (1 - default) * prepay * (month < term)], axis=1)
 
 
-def true_cif(loans: pd.DataFrame, horizon: int) -> np.ndarray:
+def true_cif(loans: pd.DataFrame, horizon: int, economy: np.ndarray | None = None) -> np.ndarray:
     """Cumulative incidence of default and of prepayment, shape (loans, 2, horizon)."""
-    hazards = true_hazards(loans, horizon)
+    hazards = true_hazards(loans, horizon, economy)
     survival = np.cumprod(1 - hazards.sum(axis=1), axis=1)
     on_book = np.column_stack([np.ones(len(loans)), survival[:, :-1]])
     return np.cumsum(hazards * on_book[:, None, :], axis=2)
 
 
+def macro_history(seed: int = 6) -> pd.DataFrame:
+    """A made-up economy by month, with three downturns. Only its first two series move any loan."""
+    random, months = np.random.RandomState(seed), len(_MACRO_MONTHS)
+
+    def through(turns: dict[str, float]) -> np.ndarray:
+        return np.interp(
+            _MACRO_MONTHS.astype(int),
+            np.array([*turns], "datetime64[M]").astype(int),
+            [*turns.values()],
+        )
+
+    def wander(size: float, memory: float) -> np.ndarray:
+        return np.convolve(random.normal(0, size, months), memory ** np.arange(months))[:months]
+
+    jobless = {"2001-03": 4.8, "2002-09": 6.6, "2006-06": 4.9, "2009-01": 4.8, "2010-07": 9.6}
+    jobless |= {"2011-03": 9.4, "2015-06": 5.4, "2018-09": 4.6, "2019-12": 7.6, "2023-01": 4.8}
+    market = {"2000-01": 6.5, "2004-01": 4.5, "2008-01": 6.8, "2011-06": 5.8, "2013-01": 3.2}
+    market |= {"2016-06": 6.0, "2019-06": 5.2, "2021-03": 2.8, "2023-06": 6.4, "2024-12": 5.6}
+    series = {
+        "Unemployment rate": through(jobless) + wander(0.05, 0.8),
+        "Market rate": through(market) + wander(0.06, 0.8),
+        "Inflation rate": 2.2 + wander(0.25, 0.93),
+        "House price index": 100 * np.exp(0.003 * np.arange(months) + wander(0.007, 0.98)),
+        "Stock market index": 1000 * np.exp(0.004 * np.arange(months) + wander(0.035, 0.97)),
+    }
+    return pd.DataFrame({"Date": _MACRO_MONTHS.astype(str)} | series).round(2)
+
+
+def macro_scenario(name: str) -> pd.DataFrame:
+    """Three years after `AS_OF`, by quarter. A downturn is deepest after six quarters."""
+    today, quarter = macro_history().iloc[-1], np.arange(1, 13)
+    rise = SCENARIOS[name] * np.interp(quarter, [0, 6, 12], [0, 1, 0.7])
+    columns = {
+        "Scenario Name": f"Simulated {name}",
+        "Date": [f"{AS_OF.item().year + 1 + q // 4} Q{q % 4 + 1}" for q in quarter - 1],
+        "Unemployment rate": today["Unemployment rate"] + rise,
+        "Market rate": today["Market rate"] - 0.03 * quarter - 0.2 * rise,
+        "Inflation rate": today["Inflation rate"] - 0.2 * rise,
+        "House price index": today["House price index"] * np.exp(0.009 * quarter - 0.05 * rise),
+        "Stock market index": today["Stock market index"] * np.exp(0.012 * quarter - 0.08 * rise),
+    }
+    return pd.DataFrame(columns).round(2)
+
+
+def true_economy(vintage: np.ndarray, horizon: int) -> np.ndarray:
+    """What `macro_history` adds to the log-odds of each cause, shape (loans, 2, horizon).
+
+    Of the gap between the loan's rate and the market's, this is the part that moves. A month after
+    `AS_OF` is like that one.
+    """
+    months = vintage.astype("datetime64[M]")[:, None] + np.arange(1, horizon + 1)
+    gap = _USUAL_MARKET_RATE - _macro_at("Market rate", months)
+    return np.stack([DEFAULT_PER_POINT * _jobless_rise(months), PREPAYMENT_PER_POINT * gap], axis=1)
+
+
 def simulate(
-    loans: int, seed: int, last_vintage: np.datetime64 = LAST_VINTAGE
+    loans: int, seed: int, last_vintage: np.datetime64 = LAST_VINTAGE, cycle: bool = False
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Features, and outcomes (`duration`, `event`, `term`, `vintage`) as seen at the as-of date."""
+    """Features, and outcomes (`duration`, `event`, `term`, `vintage`) as seen at the as-of date.
+
+    With `cycle`, the loans go back to `CYCLE_FIRST_VINTAGE` and follow `macro_history`.
+    """
     features = applications(loans, seed)
     random = np.random.RandomState(seed + 1_000_000)
-    vintages = np.arange(FIRST_VINTAGE, last_vintage + 1)
+    vintages = np.arange(CYCLE_FIRST_VINTAGE if cycle else FIRST_VINTAGE, last_vintage + 1)
     vintage = np.sort(random.choice(vintages, loans))
     term = features["term_months"].to_numpy()
-    hazards = true_hazards(features, int(term.max()))
+    economy = true_economy(vintage, int(term.max())) if cycle else None
+    hazards = true_hazards(features, int(term.max()), economy)
     draw = random.random_sample((loans, hazards.shape[2]))
     events = np.where(draw < hazards[:, 0], 1, np.where(draw < hazards.sum(axis=1), 2, 0))
     last_seen = np.minimum((AS_OF - vintage).astype(int), term)
@@ -150,13 +223,13 @@ def simulate(
     return features, pd.DataFrame(outcomes)
 
 
-def live_tape(loans: int = 12_000, seed: int = 4) -> pd.DataFrame:
+def live_tape(loans: int = 12_000, seed: int = 4, cycle: bool = False) -> pd.DataFrame:
     """Today's export of a lender that is still lending, with arrears, cures and recoveries.
 
     A default is a loan that stops paying for good. It has no date but its last payment, and until
     it is charged off it looks like the late loans that will cure.
     """
-    features, outcomes = simulate(loans, seed, last_vintage=AS_OF)
+    features, outcomes = simulate(loans, seed, last_vintage=AS_OF, cycle=cycle)
     duration, event, term = (outcomes[name].to_numpy() for name in ("duration", "event", "term"))
     vintage = outcomes["vintage"].to_numpy().astype("datetime64[M]")
     age = (AS_OF - vintage).astype(int)
@@ -179,6 +252,9 @@ def live_tape(loans: int = 12_000, seed: int = 4) -> pd.DataFrame:
     balance = _balance(features, paid)
     workout_done = np.clip(months_written_off / random.randint(6, 31, loans), 0, 1)
     recoverable = random.beta(np.where(features["housing"] == "Tenant", 1.5, 2.5), 5)
+    if cycle:
+        worse = np.exp(RECOVERY_PER_POINT * _jobless_rise(vintage + duration))
+        recoverable = np.minimum(recoverable * worse, 1)
 
     def date(months: np.ndarray, known: np.ndarray) -> np.ndarray:
         return np.where(known, _due_dates(vintage + months, day).astype(str), "")
@@ -186,7 +262,10 @@ def live_tape(loans: int = 12_000, seed: int = 4) -> pd.DataFrame:
     def if_charged_off(amounts: np.ndarray) -> pd.Series:
         return pd.Series(amounts.round()).astype("Int64").where(charged_off)
 
-    head = {"loan_id": _ids("T", loans), "origination_date": _due_dates(vintage, day).astype(str)}
+    head = {
+        "loan_id": _ids("C" if cycle else "T", loans),
+        "origination_date": _due_dates(vintage, day).astype(str),
+    }
     tail = {
         "status": np.select(
             [charged_off, repaid, late], ["Charged off", "Repaid", "In arrears"], "Current"
@@ -201,6 +280,11 @@ def live_tape(loans: int = 12_000, seed: int = 4) -> pd.DataFrame:
         "as_of_date": str(_LAST_DAY),
     }
     return pd.concat([pd.DataFrame(head), features, pd.DataFrame(tail)], axis=1)
+
+
+def downturn_tape(loans: int = 16_000, seed: int = 7) -> pd.DataFrame:
+    """A live tape of 18 years, whose defaults, prepayments and recoveries follow the economy."""
+    return live_tape(loans, seed, cycle=True)
 
 
 def loan_tape(loans: int = 12_000, seed: int = 1) -> pd.DataFrame:
@@ -334,7 +418,11 @@ SAMPLES = {
     "simulated_loan_tape.csv.gz": loan_tape,
     "simulated_durations.csv": duration_table,
     "simulated_history.csv.gz": loan_history,
+    "simulated_downturn_tape.csv.gz": downturn_tape,
     "simulated_applications.csv": new_applications,
+}
+MACRO_FILES = {"simulated_macro_history.csv": macro_history} | {
+    f"simulated_macro_{name}.csv": partial(macro_scenario, name) for name in SCENARIOS
 }
 
 
@@ -346,6 +434,16 @@ def _balance(loans: pd.DataFrame, instalments_paid: np.ndarray) -> np.ndarray:
     term, amount = loans["term_months"].to_numpy(), loans["loan_amount"].to_numpy()
     growth = 1 + loans["interest_rate"].to_numpy() / 1200
     return amount * (growth**term - growth**instalments_paid) / (growth**term - 1)
+
+
+def _macro_at(name: str, months: np.ndarray) -> np.ndarray:
+    places = (np.minimum(months, AS_OF) - _MACRO_MONTHS[0]).astype(int)
+    return macro_history()[name].to_numpy()[places]
+
+
+def _jobless_rise(months: np.ndarray) -> np.ndarray:
+    then = np.minimum(months, AS_OF) - DEFAULT_LAG
+    return _macro_at("Unemployment rate", then) - _macro_at("Unemployment rate", then - 12)
 
 
 def _states_after(state: np.ndarray | int) -> tuple[np.ndarray, int, np.ndarray]:
@@ -380,7 +478,7 @@ def _ids(prefix: str, loans: int) -> list[str]:
 
 
 if __name__ == "__main__":
-    for name, make in SAMPLES.items():
+    for name, make in (SAMPLES | MACRO_FILES).items():
         content = as_csv(make())
         if name.endswith(".gz"):
             content = gzip.compress(content, mtime=0)

@@ -8,10 +8,14 @@ from pathlib import Path
 
 @dataclass(frozen=True)
 class Sample:
+    """`macro` is its economy's history, and `scenarios` has files of paths with their weights."""
+
     path: Path
     title: str
     description: str
     has_outcomes: bool
+    macro: tuple[Path, ...] = ()
+    scenarios: tuple[tuple[Path, float], ...] = ()
 
 
 def list_samples() -> list[Sample]:
@@ -23,7 +27,14 @@ def list_samples() -> list[Sample]:
         folder = package.parent / "data_samples"
     index = json.loads((folder / "index.json").read_text(encoding="utf-8"))
     return [
-        Sample(folder / entry["file"], entry["title"], entry["description"], entry["has_outcomes"])
+        Sample(
+            folder / entry["file"],
+            entry["title"],
+            entry["description"],
+            entry["has_outcomes"],
+            tuple(folder / name for name in entry.get("macro", ())),
+            tuple((folder / name, weight) for name, weight in entry.get("scenarios", {}).items()),
+        )
         for entry in index["samples"]
     ]
 
