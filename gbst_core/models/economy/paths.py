@@ -52,8 +52,13 @@ class FilePath:
             f"the economy follows {repr(self.macro.name) if self.macro.name else 'a file'}{moved}"
         )
 
-    def _series(self, economy: Economy) -> list[Series]:
-        title = f"The scenario '{self.macro.name}'" if self.macro.name else "The scenario"
+    @property
+    def _title(self) -> str:
+        return f"The scenario '{self.macro.name}'" if self.macro.name else "The scenario"
+
+    def _pairs(self, economy: Economy) -> list[tuple[Series, Series]]:
+        """Match each series of the model's history with the file's."""
+        title = self._title
         stand_in = _stand_in(economy.history, self.macro)
         pairs = [
             (past, self.macro.find(stand_in or past.name, past.region))
@@ -69,9 +74,11 @@ class FilePath:
                 f"follows. It has {format_list(map(repr, self.macro.names), most=5)}. Name its "
                 "series as the history does."
             )
-        joined = []
-        for past, ahead in pairs:
-            assert ahead is not None
+        return [(past, ahead) for past, ahead in pairs if ahead is not None]
+
+    def _series(self, economy: Economy) -> list[Series]:
+        title, stand_in, joined = self._title, _stand_in(economy.history, self.macro), []
+        for past, ahead in self._pairs(economy):
             # A region that the scenario lacks takes the national moves.
             is_rebased = bool(past.region and not ahead.region)
             path = self._join(economy, past, ahead, title, is_rebased)
@@ -283,6 +290,14 @@ def on_path(
     return (
         economy if path is None else replace(economy, scenario=Macro(tuple(path._series(economy))))
     )
+
+
+def check_path(economy: Economy | None, path: MacroPath | None) -> None:
+    """Refuse what is wrong with a path at any as-of date, so before the loans are read."""
+    if economy is not None and isinstance(path, FilePath):
+        path._pairs(economy)
+    else:
+        on_path(economy, path)
 
 
 def describe_path(economy: Economy) -> str:
