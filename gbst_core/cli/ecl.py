@@ -48,6 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--previous", type=Path, metavar="ECL.csv", help="an earlier result, to say what has moved")
     add("--previous-overlay", type=float, metavar="AMOUNT", help="the overlay that went with it")
     options.add_losses(parser)
+    options.add_macro_scenario(parser, weighted=True)
     options.add_json(parser)
     add = parser.add_argument_group("assumptions").add_argument
     add("--lgd", metavar="SHARE", help="loss given default, like 0.6 or 60%% (from past losses)")
@@ -150,7 +151,7 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
         arguments.applicants,
         arguments.losses,
     ]
-    inputs += [arguments.previous]
+    inputs += [arguments.previous, *options.macro_files(arguments)]
     inputs += [Path(text.rpartition(":")[0]) for text in arguments.scenario if ":" in text]
     options.check_output(arguments.output, *inputs)
     if arguments.output.suffix.lower() == ".xlsx":
@@ -183,9 +184,12 @@ def _read_settings(arguments: argparse.Namespace) -> "Settings":
             _parse_pair(text, "=", "--lgd-for", "Car=0.3") for text in flags["lgd_for"]
         ),
         late_pd=dict(_parse_pair(text, "=", "--late-pd", "30-59=0.4") for text in flags["late_pd"]),
-        scenarios=tuple(
-            (BASELINE if name.casefold() == "baseline" else Scenario.load(name), weight)
-            for name, weight in scenarios
+        scenarios=(
+            *(
+                (BASELINE if name.casefold() == "baseline" else Scenario.load(name), weight)
+                for name, weight in scenarios
+            ),
+            *options.choose_paths(arguments),
         ),
         **given,
     )

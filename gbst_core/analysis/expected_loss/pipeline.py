@@ -11,6 +11,12 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.analysis.expected_loss import commentary
+from gbst_core.analysis.expected_loss.economy import (
+    at_as_of,
+    describe_economies,
+    economies_of,
+    warn_of_economies,
+)
 from gbst_core.analysis.expected_loss.exposures import Fallbacks
 from gbst_core.analysis.expected_loss.movement import MovementTracker, PreviousResult
 from gbst_core.analysis.expected_loss.provisions import (
@@ -23,6 +29,7 @@ from gbst_core.analysis.expected_loss.results import Result, make_tables, make_t
 from gbst_core.analysis.expected_loss.settings import Settings
 from gbst_core.analysis.expected_loss.uncertainty import measure_uncertainty
 from gbst_core.errors import InputError
+from gbst_core.models.economy.paths import check_path
 from gbst_core.models.experience import estimate_or_explain
 from gbst_core.models.lgd import LgdEstimate
 from gbst_core.models.reading import input_notes, mapping_for
@@ -92,6 +99,8 @@ def read_loans(
     """
     if model.horizon_ == 1:
         raise InputError(ONE_PERIOD)
+    for scenario, _ in settings.scenarios:
+        check_path(model.economy_, scenario.economy)
     reading, own = mapping_for(model, mapping, applicants), mapping is not None
     features = list(model.feature_names_in_)
     needs_losses = settings.lgd is None and not model.metadata_.get("lgd")
@@ -144,7 +153,8 @@ def expected_loss(
     Parameters
     ----------
     model : LifetimeModel
-        Gives each loan's monthly hazards.
+        Gives each loan's monthly hazards. One that follows the economy does so from the tape's
+        as-of date, along each scenario's path.
     current : Current
         The loans, from `read_loans`.
     settings : Settings
@@ -185,6 +195,8 @@ def expected_loss(
     >>> totals["provision"] == totals["ecl_12m"] < totals["ecl_lifetime"]
     True
     """
+    model = at_as_of(model, current.book, settings.as_of)
+    economies = economies_of(model, (scenario for scenario, _ in settings.weighted))
     no_lgd: list[str] = []
     if lgd is None and settings.lgd is None:
         lgd, no_lgd = estimate_or_explain(current.workouts)
@@ -233,8 +245,9 @@ def expected_loss(
         make_tables(sums, settings, scale.names if scale else PD_BANDS)
         | {"sensitivity": sensitivity},
         commentary.findings(totals, settings, model, fallbacks, illustrative),
-        commentary.assumptions(current, settings, fallbacks, treated, scale is not None),
-        warnings + no_lgd + input_notes(model, _modelled(current)),
+        commentary.assumptions(current, settings, fallbacks, treated, scale is not None)
+        + describe_economies(economies),
+        warnings + warn_of_economies(economies) + no_lgd + input_notes(model, _modelled(current)),
         None if worked is None else _worked_loan(model, current, worked, settings, fallbacks),
         illustrative,
         fallbacks.experience.lgd if treated["loans"]["lgd_estimated"] else None,

@@ -19,7 +19,7 @@ from gbst_core.analysis.expected_loss.exposures import (
 from gbst_core.analysis.expected_loss.settings import Settings
 from gbst_core.analysis.expected_loss.staging import pd_has_risen
 from gbst_core.analysis.scenarios.definition import Scenario
-from gbst_core.analysis.scenarios.projection import apply_multipliers, changed_loans
+from gbst_core.analysis.scenarios.projection import apply_multipliers, changed_loans, under
 from gbst_core.models.late_loans import LatePD
 from gbst_core.outcomes import as_terms
 from gbst_core.portfolio.columns.servicing import share_owed
@@ -176,7 +176,9 @@ def _project(
     moved = changed.term != as_terms(current.book.term, len(loans.age))
     moved &= ~(loans.overdue & is_due)
     life = np.where(moved, np.maximum(changed.term - loans.elapsed, 1), loans.life).astype(int)
-    hazards = model.hazards_ahead(changed.features, changed.term, loans.elapsed, int(life.max()))
+    hazards = under(model, scenario).hazards_ahead(
+        changed.features, changed.term, loans.elapsed, int(life.max())
+    )
     (fallbacks.experience.late or LatePD()).apply(hazards, loans.late_pd)
     apply_multipliers(hazards, scenario, changed.in_segment, loans.age)
     loans = loans._replace(life=life, overdue=loans.overdue & ~moved)
@@ -187,11 +189,16 @@ def _project(
 def _pd_expected_at_first_sight(
     model: LifetimeModel, current: LoanStatus, loans: Exposures
 ) -> np.ndarray:
-    """Return the PD that a loan's first snapshot gives for the months that it now has left."""
+    """Return the PD that a loan's first snapshot gives for the months that it now has left.
+
+    It is through the cycle: nobody knew then what the economy would be today.
+    """
     if (first := current.first_seen) is None:
         return np.full(len(loans.age), np.nan)
     seen = current.state["months_seen"].to_numpy()
-    hazards = model.hazards_ahead(first.features, first.term, seen, int(loans.life.max()))
+    hazards = model.through_the_cycle().hazards_ahead(
+        first.features, first.term, seen, int(loans.life.max())
+    )
     default, _, survival = months_ahead(hazards, loans.life)
     return _sum_months(survival * default)
 

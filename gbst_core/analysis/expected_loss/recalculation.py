@@ -14,6 +14,7 @@ from gbst_core.outcomes import as_terms
 
 if TYPE_CHECKING:
     from gbst_core.models.base import LifetimeModel
+    from gbst_core.models.economy import Economy
 
 _MAX_BYTES = 192 << 20
 
@@ -22,16 +23,17 @@ def remembering(model: LifetimeModel, max_bytes: int = _MAX_BYTES) -> LifetimeMo
     """Return a copy of a fitted model that predicts each table of loans only once.
 
     Only the very same features and terms, in the same order, are answered from memory. The figures
-    are therefore the model's own to the last digit, whatever was asked before.
+    are therefore the model's own to the last digit, whatever was asked before. What is held is
+    through the cycle, so it serves every path of the economy.
     """
     known: dict[bytes, np.ndarray] = {}  # the longest unused first
     lock = Lock()  # two tabs may calculate at once
 
-    def monthly_chances(X: pd.DataFrame, term: Any = None) -> np.ndarray:
+    def steady_chances(X: pd.DataFrame, term: Any) -> np.ndarray:
         rows = pd.util.hash_pandas_object(X, index=False).to_numpy()
         key = hashlib.sha256(rows.tobytes() + as_terms(term, len(X)).tobytes()).digest()
         if (chances := known.get(key)) is None:
-            chances = model.monthly_chances(X, term)
+            chances = model.through_the_cycle().monthly_chances(X, term)
         with lock:
             known.pop(key, None)
             known[key] = chances
@@ -39,6 +41,15 @@ def remembering(model: LifetimeModel, max_bytes: int = _MAX_BYTES) -> LifetimeMo
                 del known[next(iter(known))]
         return chances.copy()  # callers work in place
 
-    twin = copy(model)
-    vars(twin)["monthly_chances"] = monthly_chances  # every other prediction goes through it
-    return twin
+    def following(economy: Economy | None) -> LifetimeModel:
+        moved = model.following(economy)
+
+        def monthly_chances(X: pd.DataFrame, term: Any = None, start: Any = None) -> np.ndarray:
+            return moved.follow_economy(steady_chances(X, term), X, start)
+
+        twin = copy(moved)
+        # Every other prediction goes through these two.
+        vars(twin).update(monthly_chances=monthly_chances, following=following)
+        return twin
+
+    return following(model.economy_)
