@@ -154,10 +154,10 @@ def _estimate(
             "before. "
             + (
                 f"The odds on {format_list(repr(candidates[c].driver.series) for c in chosen[:1])} "
-                f"are {_odds(best[1])} to 1."
+                f"are {format_odds(best[1])} to 1."
                 if chosen
                 else f"No driver earned its place: the best, '{best[0]}', has odds of "
-                f"{_odds(best[1])} to 1, and {MIN_ODDS:g} are needed."
+                f"{format_odds(best[1])} to 1, and {MIN_ODDS:g} are needed."
             )
         )
     posterior = evidence.posterior(chosen, [0] * len(chosen))
@@ -250,5 +250,5 @@ def _describe_gaps(driver: Driver, column: _Column, events: CalendarEvents) -> s
     return f"'{driver.series}' lacks {describe_months(gaps - driver.lag)}{needs}."
 
 
-def _odds(odds: float) -> str:
+def format_odds(odds: float) -> str:
     return "over 1,000" if odds > 1000 else f"{odds:.1f}" if odds < 10 else f"{odds:.0f}"
