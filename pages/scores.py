@@ -4,6 +4,9 @@ from functools import partial
 
 import streamlit as st
 
+from gbst_core.analysis.expected_loss.economy import THROUGH_THE_CYCLE
+from gbst_core.analysis.scenarios import jobs as scenarios_jobs
+from gbst_core.analysis.scenarios.definition import Scenario
 from gbst_core.analysis.scoring.jobs import SCORES, ScoreSettings, load_scores
 from gbst_core.analysis.scoring.on_book import NEXT_PD
 from gbst_core.analysis.scoring.reasons import DEFAULT_COUNT, PROTECTED, needs_background
@@ -25,7 +28,9 @@ def show(stored: StoredPortfolio, run: Run, champion: str) -> None:
     with st.container(border=True):
         has_file, upload = _choose_file(stored)
         with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
-            is_slow = needs_background(run.load_model(champion))
+            model = run.load_model(champion)
+            is_slow = needs_background(model)
+            scenario = _choose_path(stored) if model.economy_ and model.economy_.effects else None
             reasons = st.number_input(
                 "Reasons per loan",
                 0,
@@ -40,7 +45,9 @@ def show(stored: StoredPortfolio, run: Run, champion: str) -> None:
                 value=not stored.mapping.behavioural,
                 help="Adds a column for each month up to the horizon.",
             )
-        settings = ScoreSettings.current(run, upload, every_month, reasons) if has_file else None
+        settings = (
+            ScoreSettings.current(run, upload, every_month, reasons, scenario) if has_file else None
+        )
         job = SCORES.find(stored, settings) if settings else None
         if job is None:
             clicked = st.button("Score the loans", type="primary", disabled=not has_file)
@@ -62,11 +69,12 @@ def _show_scores(stored: StoredPortfolio, job: Job, horizon: int) -> None:
     elif st.button("Score again, with PD from the as-of date"):
         SCORES.start(stored, SCORES.settings(job))
         st.rerun()
+    display.notes(summary.economy)
     display.offer(partial(load_scores, job), "scores.csv")
     # Dozens of monthly columns would push the grade and the reasons out of sight.
-    leading = first.filter(regex=rf"^(id|{NEXT_PD}\d+m)$").columns.union(
-        first.filter(regex=rf"^(grade|reason_\d+|\w+_{horizon}m)$").columns, sort=False
-    )
+    leading = first.filter(
+        regex=rf"^(id|{NEXT_PD}\d+m|{NEXT_PD}12m{THROUGH_THE_CYCLE})$"
+    ).columns.union(first.filter(regex=rf"^(grade|reason_\d+|\w+_{horizon}m)$").columns, sort=False)
     if stored.mapping.behavioural:  # what counts from the first row is of less use than today's
         leading = leading.drop(first.filter(regex=r"^(pd|prepayment)_\d").columns, errors="ignore")
     if summary.protected_warning:
@@ -91,6 +99,24 @@ def _show_scores(stored: StoredPortfolio, job: Job, horizon: int) -> None:
         type="tertiary",
         icon=":material/download:",
     )
+
+
+def _choose_path(stored: StoredPortfolio) -> Scenario | None:
+    """Return a saved scenario's path of the economy, without its other changes."""
+    saved = scenarios_jobs.saved(state.project(), stored)
+    paths = {scenario.name: scenario.economy for scenario in saved if scenario.economy}
+    name = st.selectbox(
+        "Path of the economy",
+        list(paths),
+        None,
+        key=f"scores-path-{stored.id}",
+        placeholder="Back to its long-run mean",
+        help="The paths of the scenarios saved on the What if page. Their other changes play no "
+        "part here.",
+        width=280,
+        persist_state="session",
+    )
+    return Scenario(name, economy=paths[name]) if name in paths else None
 
 
 def _choose_file(stored: StoredPortfolio) -> tuple[bool, str | None]:

@@ -4,9 +4,11 @@ import argparse
 from typing import TYPE_CHECKING, Any
 
 from gbst_core.cli import options, terminal
-from gbst_core.utils.records import to_rows
+from gbst_core.utils.records import to_record, to_rows
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from gbst_core.analysis.backtest.results import Backtest
 
 
@@ -42,8 +44,8 @@ def run(arguments: argparse.Namespace) -> None:
 
     plan = Plan(models={arguments.model: {}}, seed=arguments.seed)
     check_models(plan)
+    options.check_macro(arguments, plan.models)
     chosen = options.choose_settings(arguments, [arguments.model])[arguments.model]
-    training = Training(arguments.model, {"random_state": plan.seed, **chosen}, arguments.horizon)
     columns = {role: getattr(arguments, role) for role in ("balance", "amount", "rate")}
     settings = Settings(
         columns={role: name for role, name in columns.items() if name is not None},
@@ -58,6 +60,9 @@ def run(arguments: argparse.Namespace) -> None:
     )
     dates = [date for text in arguments.as_of for date in text.split(",") if date]
     book = options.read_file(arguments)
+    if economy := options.choose_economy(arguments, book):
+        chosen = chosen | {"economy": economy}
+    training = Training(arguments.model, {"random_state": plan.seed, **chosen}, arguments.horizon)
     with terminal.progress_bar("Getting ready") as progress:
         result = backtest_book(book, source, dates, training, settings, progress)
     terminal.warn([*book.warnings, *commentary.warnings(result)])
@@ -72,18 +77,23 @@ def _to_json(result: "Backtest") -> dict[str, Any]:
     from gbst_core.analysis.backtest import commentary
     from gbst_core.analysis.backtest.results import LIFE, YEAR
 
-    dates = []
-    for date in result.dates:
-        table = date.table.assign(
-            verdict=date.table.apply(commentary.verdict, axis=1, measure=result.measure)
+    def figures(table: "pd.DataFrame") -> dict[str, Any]:
+        table = table.assign(
+            verdict=table.apply(commentary.verdict, axis=1, measure=result.measure)
         )
         windows = {}
         for window in (LIFE, YEAR):
             total, *stages = to_rows(table[table["window"] == window].drop(columns="window"))
             del total["stage"]
             windows[window] = total | {"stages": [s | {"stage": int(s["stage"])} for s in stages]}
-        own = {name: value for name, value in vars(date).items() if name != "table"}
-        dates.append(own | windows[LIFE] | {"next_12_months": windows[YEAR]})
+        return windows[LIFE] | {"next_12_months": windows[YEAR]}
+
+    dates = []
+    for date in result.dates:
+        own = to_record(date, omit=("table", "drivers", "without_economy")) | figures(date.table)
+        if date.without_economy is not None:
+            own |= {"drivers": date.drivers, "without_economy": figures(date.without_economy)}
+        dates.append(own)
     return {
         "version": 1,
         "model": result.model,
@@ -106,6 +116,9 @@ def _show(result: "Backtest") -> None:
         title = commentary.WINDOWS[window]
         terminal.show_table(title, commentary.verdict_table(result, window))
         terminal.show_table(f"{title}: events", commentary.events_table(result, window))
+    if result.without_economy:
+        terminal.show_table(commentary.BESIDE, commentary.economy_table(result, LIFE))
+        terminal.show_lines("Drivers", commentary.drivers(result))
     terminal.show_table("Predicted less realised loss", commentary.error_table(result, LIFE))
     terminal.show_table("By stage", commentary.verdict_table(result, LIFE, by_stage=True))
     terminal.show_table("On each date", commentary.dates_table(result))

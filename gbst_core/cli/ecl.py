@@ -28,6 +28,7 @@ _COLUMNS = {
     "lgd": ("--lgd-column", "each loan's LGD; never guessed"),
     "lgd_segment": ("--lgd-by", "the segments of --lgd-for"),
 }
+_TITLES = {"sensitivity": "Sensitivity", "stress": "Stress table, by quarter"}
 # Flags whose values are those of the settings with the same names.
 _PLAIN = (
     *("status", "as_of", "schedule", "rate_unit", "missing_term", "overdue_months", "cecl"),
@@ -204,14 +205,16 @@ def _parse_pair(text: str, mark: str, flag: str, example: str) -> tuple[str, flo
 
 
 def _show(result: "Result") -> None:
+    from gbst_core.analysis.expected_loss.stress import STRESS_NOTE
+
     for sentence in result.sentences:
         terminal.show(sentence)
     terminal.show_section("Assumptions", [[text] for text in result.assumptions])
     for name, table in result.tables.items():
         if name != "timing" and len(table):
-            terminal.show_table(
-                "Sensitivity" if name == "sensitivity" else f"By {name}", result.formatted(name)
-            )
+            terminal.show_table(_TITLES.get(name, f"By {name}"), result.formatted(name))
+    if len(result.tables.get("stress", ())):
+        terminal.show_paragraph(STRESS_NOTE)
     if moved := result.movement:
         terminal.show_paragraph(" ".join(moved.sentences))
         terminal.show_table("Provision by stage, opening to closing", moved.formatted("allowance"))

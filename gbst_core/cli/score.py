@@ -35,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--as-of", metavar="YYYY-MM-DD", help="the date that pd_next_12m counts from (the file's)"
     )
+    options.add_macro_scenario(parser, weighted=False)
     group = parser.add_argument_group("reason codes (each option implies --reasons)")
     group.add_argument("--reasons", action="store_true", help="add what raises each loan's PD most")
     group.add_argument("--reason-count", type=int, metavar="N", help="reasons per loan (4)")
@@ -52,6 +53,7 @@ def run(arguments: argparse.Namespace) -> None:
     from gbst_core.analysis.scoring.on_book import read_to_score_today
     from gbst_core.analysis.scoring.scores import ScoreSheet
     from gbst_core.analysis.validation.grades import load_scale
+    from gbst_core.models.economy.paths import check_path
     from gbst_core.models.reading import input_notes
     from gbst_core.models.registry import load_model
     from gbst_core.portfolio.files.out_of_core import allow_streaming
@@ -60,7 +62,10 @@ def run(arguments: argparse.Namespace) -> None:
 
     extras = (arguments.wording, arguments.background)
     inputs = (arguments.model, arguments.file, arguments.mapping, arguments.grades, *extras)
-    options.check_output(arguments.output, *inputs, arguments.applicants)
+    options.check_output(
+        arguments.output, *inputs, arguments.applicants, *options.macro_files(arguments)
+    )
+    path = next((scenario.economy for scenario, _ in options.choose_paths(arguments)), None)
     reason_options = (arguments.reason_count, arguments.reason_month, *extras)
     scale = load_scale(arguments.grades) if arguments.grades else None
     warnings: list[str] = []
@@ -70,9 +75,11 @@ def run(arguments: argparse.Namespace) -> None:
         allow_streaming(arguments.output.parent),
     ):
         model = load_model(arguments.model)
+        check_path(model.economy_, path)
         book, on_book = read_to_score_today(
             model, arguments.file, arguments.mapping, arguments.as_of, arguments.applicants
         )
+        model, economy, doubts = on_book.follow(model, path)
         sheet, modelled = ScoreSheet(model, arguments.monthly, scale), on_book.modelled(book)
         sheet.standing, sheet.today = on_book.standing, on_book.today
         if arguments.reasons or any(option is not None for option in reason_options):
@@ -80,7 +87,7 @@ def run(arguments: argparse.Namespace) -> None:
         surprises = input_notes(model, modelled)
         with writing(arguments.output) as temporary, temporary.open("wb") as stream:
             write_blocks(sheet.blocks(book, progress), arguments.output, stream)
-    warnings += sheet.warnings() + on_book.warnings
+    warnings += sheet.warnings() + on_book.warnings + doubts
     terminal.warn([*book.warnings, *model.notes_, *surprises, *warnings])
     span = f"from origination up to month {model.horizon_}"
     if on_book.today is not None:
@@ -88,6 +95,8 @@ def run(arguments: argparse.Namespace) -> None:
     loans = format_count(sheet.loans, "loan")
     terminal.show(f"Scored {loans} {span}. {reasons_note}Saved to {arguments.output}.")
     terminal.show(on_book.note)
+    if economy:
+        terminal.show_paragraph(" ".join(economy))
 
 
 def _add_reasons(

@@ -88,4 +88,6 @@ def run(arguments: argparse.Namespace) -> None:
         terminal.show(sentence)
     if evidence.lgd:
         terminal.show(evidence.lgd.sentences[0])
+        if model.economy_:  # whether LGD follows it
+            terminal.show(model.metadata_["lgd"]["sentences"][-1])
     terminal.show(f"Saved to {arguments.output}. For held-out accuracy, run gbst compare.")

@@ -116,7 +116,7 @@ class Evidence:
 
         remember_reading(model, self.book)
         if self.lgd is not None:
-            model.metadata_["lgd"] = self.lgd.to_dict()
+            model.metadata_["lgd"] = self.lgd.linked_to(model.economy_).to_dict()
         if self.book.observation and (lag := self.book.observation.reporting_lag):
             model.metadata_["reporting_lag"] = lag
         if model.horizon_ == 1:

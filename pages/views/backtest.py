@@ -60,6 +60,15 @@ def _show_result(result: Backtest, is_outdated: bool) -> None:
     display.warnings([*[jobs.OUTDATED] * is_outdated, *commentary.warnings(result)])
     how = f"{commentary.basis(result)} {commentary.HOW_TO_READ}"
     display.chart(charts.ratio_chart(result), charts.ratio_title(result), how, "backtest")
+    if result.without_economy and (
+        economy := display.expander(
+            "With and without the economy, and its drivers", "backtest-economy"
+        )
+    ):
+        with economy:
+            st.caption("Predicted / realised, in all months seen.")
+            display.table(commentary.economy_table(result, LIFE))
+            st.markdown("\n".join(f"- {escape(text)}" for text in commentary.drivers(result)))
     if details := display.expander("The figures, by date and stage", "backtest-figures"):
         with details:
             _show_tables(result)

@@ -42,6 +42,17 @@ def ratio_chart(result: Backtest) -> go.Figure:
             customdata=rows[["as_of", "months"]],
             hovertemplate="%{customdata[0]}, %{customdata[1]} months: %{y:.2f}<extra></extra>",
         )
+    if plain := result.without_economy:
+        ratio = plain.rows()[f"{measure}_ratio"].dropna()
+        top = max([top, *ratio])
+        figure.add_scatter(
+            x=ratio.index - _APART * (len(windows) - 1),
+            y=ratio,
+            name=f"{commentary.WINDOWS[LIFE]}, without the economy",
+            mode="markers",
+            marker={"color": style.NEUTRAL, "size": 11, "symbol": "circle-open", "line_width": 2},
+            hovertemplate="Without the economy: %{y:.2f}<extra></extra>",
+        )
     labels = [date.as_of for date in result.dates]
     figure.update_xaxes(tickvals=list(range(len(labels))), ticktext=labels, range=ends)
     figure.update_xaxes(showgrid=False, fixedrange=True)

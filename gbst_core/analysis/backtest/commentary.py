@@ -19,6 +19,7 @@ RATIO = NumberFormat(".2f")
 CLOSE, TOO_HIGH, TOO_LOW = "Close", "Too high", "Too low"
 BY_CHANCE, TOO_FEW = "Within chance", "Too few defaults"
 WINDOWS = {LIFE: "All months seen", YEAR: "Next 12 months"}
+BESIDE = "Predicted / realised, with and without the economy"
 
 HOW_TO_READ = (
     f"Above 1 the forecast was too high, and below 1 too low. From {LOW} to {HIGH} is close. The "
@@ -78,8 +79,10 @@ def headline(result: Backtest) -> str:
     text = f"The forecast of {measure} was {'; '.join(parts)}."
     if (ratios := rows[f"{measure}_ratio"].dropna()).empty:
         return text
-    ends = " to ".join(dict.fromkeys(map(RATIO, (ratios.min(), ratios.max()))))
-    return f"{text} It came to {ends} times the realised {measure}."
+    text += f" It came to {_span(ratios)} times the realised {measure}"
+    if plain := result.without_economy:
+        text += f", against {_span(plain.rows()[f'{measure}_ratio'])} without the economy"
+    return f"{text}."
 
 
 def explanation(result: Backtest) -> str:
@@ -105,10 +108,40 @@ def explanation(result: Backtest) -> str:
 
 def basis(result: Backtest) -> str:
     """Say what was done."""
+    path = ", given the economy's true path" if result.without_economy else ""
     return (
         f"On each date, {result.model} was trained on what the file held then, and provided for "
-        f"the open loans. They were followed up to {result.seen_to}."
+        f"the open loans{path}. They were followed up to {result.seen_to}."
     )
+
+
+def economy_table(result: Backtest, window: str) -> FormattedTable:
+    """Set each date's ratios beside those without the economy."""
+    plain = result.without_economy
+    assert plain is not None
+    columns = {
+        f"{measure.capitalize()}, {side} the economy": one.rows(window)[f"{measure}_ratio"]
+        for measure in dict.fromkeys((result.measure, "defaults"))
+        for side, one in (("with", result), ("without", plain))
+    }
+    table = pd.DataFrame(_keys(result.rows(window), False) | columns)
+    return FormattedTable(table, dict.fromkeys(columns, RATIO))
+
+
+def drivers(result: Backtest) -> list[str]:
+    """Name what each date's model followed."""
+    sentences = []
+    for date in result.dates:
+        followed = [
+            f"{'LGD' if on == 'lgd' else on} followed {' and '.join(map(repr, names))}"
+            for on, names in (date.drivers or {}).items()
+            if names
+        ]
+        if date.drivers is not None:
+            sentences.append(
+                f"At {date.as_of}, {'; '.join(followed) or 'no driver earned its place'}."
+            )
+    return sentences
 
 
 def warnings(result: Backtest) -> list[str]:
@@ -189,6 +222,10 @@ def dates_table(result: Backtest) -> FormattedTable:
     }
     table = pd.DataFrame(columns).dropna(axis=1, how="all")
     return FormattedTable(table, dict.fromkeys(table.columns[1:], COUNT))
+
+
+def _span(ratios: pd.Series) -> str:
+    return " to ".join(dict.fromkeys(map(RATIO, (ratios.min(), ratios.max()))))
 
 
 def _keys(rows: pd.DataFrame, by_stage: bool) -> dict[str, Any]:

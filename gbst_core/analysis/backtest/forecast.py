@@ -14,11 +14,14 @@ from gbst_core.analysis.expected_loss.pipeline import expected_loss, read_loans
 from gbst_core.analysis.expected_loss.provisions import MonthsAhead
 from gbst_core.analysis.expected_loss.results import Result
 from gbst_core.analysis.expected_loss.settings import Settings
+from gbst_core.analysis.scenarios.definition import Scenario
 from gbst_core.comparison.defaults import default_plan
 from gbst_core.errors import InputError
+from gbst_core.models.economy import FilePath, dated_outcomes, economy_settings
 from gbst_core.models.experience import Evidence
 from gbst_core.models.lgd import estimate_lgd
 from gbst_core.models.registry import make_model
+from gbst_core.outcomes import CAUSES
 from gbst_core.portfolio import read_portfolio
 from gbst_core.portfolio.columns.names import find_column
 from gbst_core.utils.progress import Progress, ProgressCallback, part_of
@@ -33,6 +36,15 @@ class Forecast:
     horizon: int
     is_lgd_assumed: bool
 
+    @property
+    def drivers(self) -> dict[str, list[str]]:
+        """The economy's drivers that default, prepayment and LGD followed."""
+        effects = self.result.economy["effects"] if self.result.economy else []
+        return {
+            on: [effect["driver"] for effect in effects if effect["on"].lower() == on]
+            for on in (*CAUSES, "lgd")
+        }
+
 
 def train_and_provide(
     rewound: Rewound,
@@ -43,6 +55,8 @@ def train_and_provide(
     progress: ProgressCallback,
 ) -> Forecast:
     """Train on a rewound file, and provide for its loans. Nothing else is in sight.
+
+    The exception is the economy's true path, which the forecast follows and training never sees.
 
     `months` is that of `expected_loss`, except that its loans also have their sampling `weight`.
     """
@@ -58,8 +72,14 @@ def train_and_provide(
         if not book.counts["defaults"]:
             raise InputError("No default had shown by then. Choose a later date.")
         horizon = default_plan(book).horizon if training.horizon is None else training.horizon
-        model = make_model(training.model, horizon, **training.parameters)
-        model.fit(book.features, book.outcomes, progress=part_of(progress, 0.1, 0.8))
+        parameters, outcomes = training.parameters, book.outcomes
+        if whole := training.economy:
+            known = economy_settings(whole.history, book, whole.drivers, whole.region)
+            parameters, outcomes = parameters | {"economy": known}, dated_outcomes(book)
+            true_path = Scenario("True path", economy=FilePath(whole.history))
+            settings = replace(settings, scenarios=((true_path, 1.0),))
+        model = make_model(training.model, horizon, **parameters)
+        model.fit(book.features, outcomes, progress=part_of(progress, 0.1, 0.8))
         evidence = Evidence.read(book, path, loss_columns=losses.columns)
         if losses.separate is not None:
             evidence = replace(evidence, lgd=estimate_lgd(losses.separate))

@@ -15,6 +15,7 @@ from gbst_core.analysis.backtest.settings import Source, Training, assumptions_o
 from gbst_core.analysis.backtest.tape_past import TapePast
 from gbst_core.analysis.expected_loss.settings import Settings
 from gbst_core.errors import InputError
+from gbst_core.models.economy.settings import EconomySettings
 from gbst_core.models.registry import make_model, traits
 from gbst_core.portfolio import Portfolio, read_portfolio
 from gbst_core.portfolio.mapping import MappingLike
@@ -116,6 +117,13 @@ def backtest_book(
             f"forecast has the placeholder of {settings.constant_lgd:.0%}."
         )
     notes = [*past.notes, *_describe_comparison(past, book, dates, months)]
+    if economy := training.economy:
+        notes += _describe_economy(economy)
+        if (last := max(series.last for series in economy.history.series)) < past.last:
+            warnings.append(
+                f"The macro history ends in {past.clock.label(last)}, before the months compared "
+                "do. After it, the forecasts have the drivers return to their long-run means."
+            )
     notes += recoveries.notes(settings.lgd is not None) if past.has_money else []
     return Backtest(
         traits(training.model).label, results, past.clock.label(past.last), notes, warnings
@@ -143,28 +151,50 @@ def _backtest_date(
 ) -> DateResult | str:
     """Return one date's result, or why it has none."""
     label = past.clock.label(month)
+    trainings, judged = [training], []
+    if economy := training.economy:
+        trainings.append(replace(training, parameters=training.parameters | {"economy": None}))
+        if all(series.last <= month for series in economy.history.series):
+            return f"At {label}: The macro history has no later month. Choose an earlier date."
+    has_terms = bool(past.mapping.term or past.mapping.maturity_date)
     try:
-        comparison = Comparison(past, month, recoveries, settings.schedule)
+        comparisons = [Comparison(past, month, recoveries, settings.schedule) for _ in trainings]
         losses = recoveries.known_by(month, past.lag)
         rewound = past.rewind(month)
-        forecast = train_and_provide(rewound, losses, training, settings, comparison.add, progress)
-        table = comparison.table(bool(past.mapping.term or past.mapping.maturity_date))
+        for place, (one, comparison) in enumerate(zip(trainings, comparisons, strict=True)):
+            report = nth_part(progress, place, len(trainings))
+            forecast = train_and_provide(rewound, losses, one, settings, comparison.add, report)
+            judged.append((forecast, comparison.table(has_terms)))
     except InputError as error:
         return f"At {label}: {error}"
+    forecast, table = judged[0]
     return DateResult(
         label,
         table,
         forecast.counts["loans"],
         forecast.counts["defaults"],
         forecast.horizon,
-        comparison.unmeasured,
+        comparisons[0].unmeasured,
         forecast.is_lgd_assumed,
         forecast.result.warnings,
+        *((forecast.drivers, judged[1][1]) if economy else ()),
     )
 
 
 def _naming(progress: ProgressCallback, date: str) -> ProgressCallback:
     return lambda report: progress(replace(report, message=f"{date}: {report.message}", losses=()))
+
+
+def _describe_economy(economy: EconomySettings) -> list[str]:
+    chosen = (
+        "Each date's drivers were chosen and weighed on the history up to that date."
+        if economy.drivers is None
+        else "The drivers are your own, and may owe something to hindsight."
+    )
+    return [
+        f"{chosen} Its forecast follows the economy's true path, as since revised, which nobody "
+        "knew then. That tests the model, and not a forecast of the economy."
+    ]
 
 
 def _describe_comparison(

@@ -1,6 +1,6 @@
 """What a backtest found."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -34,6 +34,10 @@ class DateResult:
         Whether the forecast had only the placeholder for LGD.
     warnings : list of str
         Those of the provision, as `gbst ecl` would have given them on that date.
+    drivers : dict of str to list of str, or None
+        With the economy, those that "default", "prepayment" and "lgd" followed.
+    without_economy : DataFrame or None
+        With the economy, the `table` of the same model trained without it.
     """
 
     as_of: str
@@ -44,6 +48,8 @@ class DateResult:
     unmeasured: int
     is_lgd_assumed: bool
     warnings: list[str]
+    drivers: dict[str, list[str]] | None = None
+    without_economy: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +88,16 @@ class Backtest:
     def measure(self) -> str:
         """What the verdict is on: "loss", or "defaults" in a file that shows no losses."""
         return "loss" if self.rows()["realised_loss"].notna().all() else "defaults"
+
+    @property
+    def without_economy(self) -> "Backtest | None":
+        """The same model's backtest without the economy, if this one follows it."""
+        dates = [
+            replace(date, table=date.without_economy, drivers=None, without_economy=None)
+            for date in self.dates
+            if date.without_economy is not None
+        ]
+        return replace(self, dates=dates) if dates else None
 
     def rows(self, window: str = LIFE, by_stage: bool = False) -> pd.DataFrame:
         """Return one window's rows of the dates' tables, each with its `as_of`.

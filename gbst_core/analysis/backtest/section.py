@@ -23,6 +23,12 @@ def build(context: ReportContext) -> SectionContent:
     ]
     if commentary.windows(result)[1:]:
         parts.append(blocks.table(commentary.verdict_table(result, YEAR), commentary.WINDOWS[YEAR]))
+    if result.without_economy:
+        parts += [
+            blocks.heading("The economy's part"),
+            blocks.table(commentary.economy_table(result, LIFE), commentary.BESIDE),
+            blocks.bullets(commentary.drivers(result)),
+        ]
     parts += [blocks.heading("Where the error came from")]
     parts += [blocks.paragraph(commentary.explanation(result))]
     if result.measure == "loss":

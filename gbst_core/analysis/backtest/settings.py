@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from gbst_core.analysis.expected_loss.settings import Settings
+from gbst_core.models.economy.settings import EconomySettings
 from gbst_core.portfolio.events.spells import has_spells
 from gbst_core.portfolio.mapping import Mapping
 
@@ -28,7 +29,8 @@ class Training:
     model : str
         Its name in `MODELS`.
     parameters : dict
-        Those that differ from its defaults.
+        Those that differ from its defaults. With GBST's `economy` for the whole file, each date
+        chooses its drivers from the history up to then, and forecasts along the rest.
     horizon : int, optional
         By default, the one that suits the loans known on each date.
 
@@ -41,6 +43,12 @@ class Training:
     model: str = "gbst"
     parameters: dict[str, Any] = field(default_factory=dict)
     horizon: int | None = None
+
+    @property
+    def economy(self) -> EconomySettings | None:
+        """The whole file's macro history and any drivers of the analyst's, if it has them."""
+        saved = self.parameters.get("economy")
+        return None if saved is None else EconomySettings.from_dict(saved)
 
 
 def assumptions_of(settings: Settings) -> Settings:

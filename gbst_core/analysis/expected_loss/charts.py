@@ -1,15 +1,19 @@
 """Charts of the expected loss."""
 
+from itertools import cycle
+
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from gbst_core.analysis.expected_loss import stress
 from gbst_core.analysis.expected_loss.movement import Movement
 from gbst_core.analysis.expected_loss.results import Result
 from gbst_core.render import style
 from gbst_core.utils.formatting import MONEY, SHORT_SHARE
 
 BAR_LABELS = "Each bar is labelled with its coverage: the provision over the exposure."
+STRESS_LINES = "Each scenario by itself, whatever its weight."
 
 
 def provision_chart(table: pd.DataFrame) -> go.Figure:
@@ -36,6 +40,24 @@ def timing_chart(result: Result) -> go.Figure:
     for name, colour in (("Modelled", style.ACCENT), ("Extrapolated", style.NEUTRAL)):
         figure.add_bar(x=table["Month ahead"], y=table[name], name=name, marker_color=colour)
     return figure.update_layout(barmode="stack", hovermode="x unified", yaxis_hoverformat=",.0f")
+
+
+def stress_chart(result: Result, measure: str = "Loss") -> go.Figure:
+    """Draw one column of the stress table by quarter, with a line for each scenario."""
+    table = result.tables["stress"]
+    unit = "loans" if measure in stress.COUNTS else "the file's currency"
+    figure = style.blank_chart("Quarter to", f"{measure} ({unit})")
+    by_scenario = table[table["Quarter to"] != stress.LATER].groupby("Scenario", sort=False)
+    for (name, rows), colour in zip(by_scenario, cycle(style.SERIES)):
+        figure.add_scatter(
+            x=rows["Quarter to"].tolist(),
+            y=rows[measure],
+            name=style.plain(name),
+            mode="lines+markers",
+            line_color=colour,
+        )
+    figure.update_xaxes(type="category").update_yaxes(rangemode="tozero", hoverformat=",.0f")
+    return figure.update_layout(hovermode="x unified", showlegend=True)
 
 
 def movement_chart(movement: Movement) -> go.Figure:

@@ -104,6 +104,7 @@ def why_illustrative(
 
 
 def assumptions(
+    model: LifetimeModel,
     current: LoanStatus,
     settings: Settings,
     fallbacks: Fallbacks,
@@ -125,6 +126,7 @@ def assumptions(
     if unpaid := fallbacks.unpaid_months:
         owed_when = f"{format_count(unpaid, 'month')} before its month, when payments stopped"
     estimate = fallbacks.experience.lgd if treated["loans"]["lgd_estimated"] else None
+    link = estimate.link if estimate else None
     sentences = [
         describe_lgd(settings, used, estimate),
         *(estimate.sentences[1:] if estimate else []),
@@ -158,8 +160,8 @@ def assumptions(
         sentences.append(
             f"A loan is also in stage 2 if its PD over the months left is, per year, at least "
             f"{settings.pd_ratio:g} times and {100 * MIN_YEARLY_RISE:g} points above what its "
-            "first "
-            "row gives for the same months."
+            "first row gives for the same months"
+            + (", through the cycle." if model.economy_ else ".")
         )
     else:
         sentences.append(
@@ -173,10 +175,12 @@ def assumptions(
         )
     experience = fallbacks.experience
     basis = f"measured on {experience.years} years" if experience.years > 1 else "assumed"
+    follows = bool(model.economy_ and model.economy_.effects)
+    limit = "does not cover a downturn worse than the training file's"
     sentences.append(
         f"For the range, a coming year's default rate strays from the model's with a standard "
         f"deviation of {experience.pd_spread:.0%} ({basis}). It keeps each loan in its stage, and "
-        "does not cover a downturn worse than the training file's."
+        f"{'takes the path of the economy as given' if follows else limit}."
     )
     if settings.overlay:
         sentences.append(
@@ -188,10 +192,18 @@ def assumptions(
         sentences.append(f"Grades are {by_scale if has_scale else 'bands of 12-month PD'}.")
     if settings.scenarios:
         weights = ", ".join(f"{scenario.name} {share:.1%}" for scenario, share in settings.weighted)
+        moved, same = ("hazards, LGD", "rate") if link else ("hazards", "rate, LGD")
         sentences.append(
-            f"Scenario weights: {weights}. Scenarios change hazards and terms; balance, discount "
-            "rate, LGD and stage are the same in all."
+            f"Scenario weights: {weights}. Scenarios change {moved} and terms; balance, discount "
+            f"{same} and stage are the same in all."
         )
+    if link:
+        sentences.append(
+            "An estimated LGD is that of the month of default. The loans' table has its average "
+            "over the defaults that are provided for. An LGD of your own does not move."
+        )
+    if follows and (settings.late_pd or experience.late) and not fallbacks.sees_arrears:
+        sentences.append("A late loan's chance of not catching up is the same on every path.")
     return sentences
 
 

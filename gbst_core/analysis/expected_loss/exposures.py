@@ -13,6 +13,7 @@ from gbst_core.analysis.expected_loss.staging import assign_stages
 from gbst_core.models.experience import Experience
 from gbst_core.models.late_loans import LatePD
 from gbst_core.models.lgd import LgdEstimate
+from gbst_core.models.lgd.link import Link
 from gbst_core.models.reading import months_elapsed
 from gbst_core.portfolio.columns.servicing import share_owed
 from gbst_core.portfolio.history.snapshots import MIN_LATE_MONTHS
@@ -100,7 +101,7 @@ class Fallbacks:
             frozenset(current.columns),
             bool(current.state["closed"].mean() > 0.5),
             model.last_month_learned,
-            replace(carried, lgd=lgd, late=late),
+            replace(carried, lgd=lgd.linked_to(model.economy_) if lgd else None, late=late),
             sees_arrears,
             carried.late is not None,
             current.book.mapping.default_threshold // BUCKET_DAYS
@@ -109,6 +110,11 @@ class Fallbacks:
             if late
             else 0,
         )
+
+    @property
+    def lgd_link(self) -> Link | None:
+        """How the estimated LGD follows the economy, if it does."""
+        return self.experience.lgd.link if self.experience.lgd else None
 
 
 class Exposures(NamedTuple):
@@ -140,10 +146,6 @@ class Exposures(NamedTuple):
     def impaired(self) -> np.ndarray:
         """Which loans lose LGD × balance. One that is only late may still catch up."""
         return np.asarray((self.stage == 3) & np.isnan(self.late_pd))
-
-    def provided_for(self, months: int, cecl: bool) -> np.ndarray:
-        """Return which of the months ahead each loan's provision covers."""
-        return np.asarray(((self.stage > 1) | cecl)[:, None] | (np.arange(months) < 12))
 
     def take(self, rows: np.ndarray) -> Exposures:
         return Exposures(*(values[rows] for values in self))

@@ -15,6 +15,7 @@ from gbst_core.analysis.expected_loss.economy import (
     at_as_of,
     describe_economies,
     economies_of,
+    record_economies,
     warn_of_economies,
 )
 from gbst_core.analysis.expected_loss.exposures import Fallbacks
@@ -27,12 +28,14 @@ from gbst_core.analysis.expected_loss.provisions import (
 )
 from gbst_core.analysis.expected_loss.results import Result, make_tables, make_totals
 from gbst_core.analysis.expected_loss.settings import Settings
+from gbst_core.analysis.expected_loss.stress import stress_table
 from gbst_core.analysis.expected_loss.uncertainty import measure_uncertainty
 from gbst_core.errors import InputError
 from gbst_core.models.economy.paths import check_path
 from gbst_core.models.experience import estimate_or_explain
 from gbst_core.models.lgd import LgdEstimate
 from gbst_core.models.reading import input_notes, mapping_for
+from gbst_core.portfolio.columns.dates import month_of
 from gbst_core.portfolio.files.out_of_core import release
 from gbst_core.portfolio.history_status import HistoryToday
 from gbst_core.portfolio.loan_status import LoanStatus, read_loan_status
@@ -238,21 +241,28 @@ def expected_loss(
     totals |= {"provision_low": low, "provision_high": high}
     warnings = commentary.warnings(model, current, settings, fallbacks, treated, totals)
     illustrative = commentary.why_illustrative(model, current, settings, fallbacks, treated, totals)
+    tables = make_tables(sums, settings, scale.names if scale else PD_BANDS)
+    tables["sensitivity"] = sensitivity
+    if economies or settings.scenarios:
+        as_of, names = current.book.reading.get("as_of"), [s.name for s, _ in settings.weighted]
+        today = model.economy_.today if model.economy_ else int(month_of(as_of)) if as_of else None
+        tables["stress"] = stress_table(sums["stress"], names, today)
+    estimate = fallbacks.experience.lgd if treated["loans"]["lgd_estimated"] else None
     return Result(
         settings,
         current.columns,
         totals,
-        make_tables(sums, settings, scale.names if scale else PD_BANDS)
-        | {"sensitivity": sensitivity},
+        tables,
         commentary.findings(totals, settings, model, fallbacks, illustrative),
-        commentary.assumptions(current, settings, fallbacks, treated, scale is not None)
+        commentary.assumptions(model, current, settings, fallbacks, treated, scale is not None)
         + describe_economies(economies),
         warnings + warn_of_economies(economies) + no_lgd + input_notes(model, _modelled(current)),
         None if worked is None else _worked_loan(model, current, worked, settings, fallbacks),
         illustrative,
-        fallbacks.experience.lgd if treated["loans"]["lgd_estimated"] else None,
+        estimate,
         tracker.result(settings.overlay, settings.overlay_reason) if tracker else None,
         late_source=commentary.describe_late_pd(settings, fallbacks),
+        economy=record_economies(economies, estimate),
     )
 
 
@@ -277,8 +287,12 @@ def _modelled(current: LoanStatus) -> Portfolio:
 
 
 def _block_size(current: LoanStatus, settings: Settings, fallbacks: Fallbacks) -> int:
-    """Short loans go in larger blocks, which are quicker. A scenario can lengthen any term."""
-    if settings.scenarios:
+    """Short loans go in larger blocks, which are quicker. A scenario can lengthen any term.
+
+    The size depends on no weight or path, so that the page's cache serves them all.
+    """
+    changes = (change for scenario, _ in settings.scenarios for change in scenario.changes)
+    if any(change.column == current.book.mapping.term for change in changes):
         return _MIN_BLOCK_LOANS
     longest = max(fallbacks.horizon, fallbacks.term or 0, settings.overdue_months)
     longest = max(longest, settings.credit_line_months)
@@ -296,18 +310,28 @@ def _worked_loan(
 ) -> dict[str, Any]:
     """Return one loan's inputs and its months under each scenario, for the workbook."""
     alone = current.take([row.name])
-    loan, _, _, paths = project_loans(model, alone, settings, fallbacks)
+    loan, _, _, paths, _ = project_loans(model, alone, settings, fallbacks)
     scenarios = []
     for path in paths:
-        owed_in_full = path.loans.overdue[0] or loan.credit_line[0]
+        own, factors = path.losses.schedule.loans, path.losses.lgd_factors
+        owed_in_full = own.overdue[0] or loan.credit_line[0]
+        months = {
+            name: values[0].tolist() for name, values in path.losses.months()._asdict().items()
+        }
+        if factors is not None and loan.is_lgd_estimated[0]:
+            months["lgd_factor"] = factors.tolist()
+        else:
+            del months["lgd"]
         scenarios.append(
-            {"name": path.name, "weight": path.weight, "life": int(path.loans.life[0])}
+            {"name": path.name, "weight": path.weight, "life": int(own.life[0])}
             | {"schedule": "bullet" if owed_in_full else settings.schedule}
-            | {name: values[0].tolist() for name, values in path.months._asdict().items()}
+            | months
         )
     return {
         "id": str(row["id"]),
-        **{name: float(row[name]) for name in ("exposure", "rate", "lgd", "provision")},
+        **{name: float(row[name]) for name in ("exposure", "rate")},
+        "lgd": float(loan.lgd[0]),  # before the economy moves it
+        "provision": float(row["provision"]),
         "stage": int(row["stage"]),
         "age": int(row["months_on_book"]),
         # The last month on book whose hazards were learned.

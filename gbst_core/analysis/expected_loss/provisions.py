@@ -10,19 +10,26 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from gbst_core.analysis.expected_loss.economy import THROUGH_THE_CYCLE
 from gbst_core.analysis.expected_loss.exposures import (
     TREATMENTS,
     Exposures,
     Fallbacks,
     prepare_loans,
 )
-from gbst_core.analysis.expected_loss.settings import Settings
+from gbst_core.analysis.expected_loss.months import Losses, Schedule, cumulative_pd
+from gbst_core.analysis.expected_loss.settings import BASELINE, Settings
 from gbst_core.analysis.expected_loss.staging import pd_has_risen
+from gbst_core.analysis.expected_loss.stress import sum_by_quarter
 from gbst_core.analysis.scenarios.definition import Scenario
-from gbst_core.analysis.scenarios.projection import apply_multipliers, changed_loans, under
+from gbst_core.analysis.scenarios.projection import (
+    ChangedLoans,
+    apply_multipliers,
+    changed_loans,
+    under,
+)
 from gbst_core.models.late_loans import LatePD
 from gbst_core.outcomes import as_terms
-from gbst_core.portfolio.columns.servicing import share_owed
 from gbst_core.portfolio.loan_status import LoanStatus
 
 if TYPE_CHECKING:
@@ -35,25 +42,12 @@ _PD_BAND_EDGES = (0.01, 0.02, 0.05, 0.1, 0.2)
 _LOSSES = ("ecl_12m", "ecl_lifetime", "provision", "extrapolated", "without_prepayment")
 
 
-class MonthlyLoss(NamedTuple):
-    """The loss and its factors, each (loans, months ahead). The names are stored keys."""
-
-    default: np.ndarray  # the hazard, for a loan on book at the month's start
-    prepayment: np.ndarray
-    survival: np.ndarray  # to the month's start
-    exposure: np.ndarray
-    discount: np.ndarray
-    loss: np.ndarray
-
-
 class ScenarioLoss(NamedTuple):
-    """The loans' months under one weighted scenario."""
+    """The loans' months under one weighted scenario, which may change how many are left."""
 
     name: str
     weight: float
-    hazards: np.ndarray  # conditional, (loans, causes, months ahead)
-    loans: Exposures  # with the months left, which a scenario may change
-    months: MonthlyLoss
+    losses: Losses
     cut_short: np.ndarray  # the scenario puts the term at the loan's age or less
 
 
@@ -71,21 +65,33 @@ class MonthsAhead(NamedTuple):
 
 
 class Projection(NamedTuple):
-    """Loans in their final stages, and the months ahead of those in `rows`."""
+    """Loans in their final stages, and the months ahead of those in `rows`.
+
+    `steady` is through the cycle and with no scenario, for a model that follows the economy.
+    """
 
     loans: Exposures
     treatments: dict[str, np.ndarray]
     rows: np.ndarray
     paths: list[ScenarioLoss]
+    steady: Losses | None = None
+
+    @property
+    def longest(self) -> int:
+        return max((path.losses.hazards.shape[2] for path in self.paths), default=0)
 
     def months_ahead(self) -> MonthsAhead:
-        longest = max((path.hazards.shape[2] for path in self.paths), default=1)
-        expected = np.zeros((len(MonthsAhead._fields), len(self.loans.age), longest))
+        expected = np.zeros((len(MonthsAhead._fields), len(self.loans.age), self.longest or 1))
         for path in self.paths:
-            months, default = path.months, path.months.survival * path.months.default
-            at_default, prepayment = default * months.exposure, months.survival * months.prepayment
-            loss = at_default * path.loans.lgd[:, None]
-            parts = np.array([default, prepayment, at_default, loss, months.loss])
+            months = path.losses.months()
+            default, prepayment = (
+                months.survival * months.default,
+                months.survival * months.prepayment,
+            )
+            at_default = default * months.exposure
+            parts = np.array(
+                [default, prepayment, at_default, at_default * months.lgd, months.loss]
+            )
             expected[:, self.rows, : parts.shape[2]] += path.weight * parts
         return MonthsAhead(*expected)
 
@@ -95,21 +101,80 @@ def project_loans(
 ) -> Projection:
     """Project the loans on book under each scenario, and stage those whose PD has risen."""
     loans, treatments = prepare_loans(current, settings, fallbacks)
+    if model.economy_ and (link := fallbacks.lgd_link):  # a past default has its own month's LGD
+        past = loans.impaired & loans.is_lgd_estimated
+        since = np.nan_to_num(current.state["months_in_default"].to_numpy()[past]).astype(int)
+        factors = link.factors(model.economy_, model.economy_.today - np.maximum(since, 0))
+        loans.lgd[past] = np.minimum(loans.lgd[past] * factors, np.maximum(loans.lgd[past], 1))
     if not len(rows := np.flatnonzero(loans.live & ~loans.impaired)):
         return Projection(loans, treatments, rows, [])
     running, inputs = current.take(rows), loans.take(rows)
-    paths = [
-        _project(model, running, inputs, *weighted, settings, fallbacks)
-        for weighted in settings.weighted
-    ]
+    projector = Projector(model, running, inputs, settings, fallbacks)
+    paths = projector.weighted(model)
     for path in paths:
         treatments["cut"][rows] |= path.cut_short
     if running.first_seen is not None or "origination_pd" in running.columns:
-        pds = _weighted_pd(paths, None), _pd_expected_at_first_sight(model, running, inputs)
+        now = np.asarray(sum(path.weight * path.losses.sums.life.pd for path in paths))
+        pds = now, _pd_expected_at_first_sight(model, running, inputs)
         risen = pd_has_risen(running.state, inputs.term, inputs.life, *pds, settings.pd_ratio)
         risen = rows[risen & (inputs.stage == 1) & ~inputs.stage_given]
         loans.stage[risen], loans.stage_reason[risen] = 2, "Rise in PD"
-    return Projection(loans, treatments, rows, paths)
+    steady = projector.under(model.through_the_cycle(), BASELINE).losses if model.economy_ else None
+    return Projection(loans, treatments, rows, paths, steady)
+
+
+class Projector:
+    """Projects running loans from their present age to their term.
+
+    The scenarios that change no feature share one prediction, which is through the cycle.
+    """
+
+    def __init__(
+        self,
+        model: LifetimeModel,
+        current: LoanStatus,
+        loans: Exposures,
+        settings: Settings,
+        fallbacks: Fallbacks,
+    ) -> None:
+        self._steady, self._book, self._loans = model.through_the_cycle(), current.book, loans
+        self._settings, self._fallbacks = settings, fallbacks
+        self._unchanged: tuple[Schedule, np.ndarray, np.ndarray] | None = None
+
+    def weighted(self, model: LifetimeModel) -> list[ScenarioLoss]:
+        """Project each weighted scenario. `model` is the projector's own, in any economy."""
+        return [self.under(model, *weighted) for weighted in self._settings.weighted]
+
+    def under(self, model: LifetimeModel, scenario: Scenario, weight: float = 1.0) -> ScenarioLoss:
+        changed, model = changed_loans(model, self._book, scenario), under(model, scenario)
+        if changed.moved:
+            schedule, hazards, cut_short = self._predict(changed)
+        else:
+            self._unchanged = self._unchanged or self._predict(changed)
+            schedule, hazards, cut_short = self._unchanged
+        hazards = model.follow_economy(hazards.copy(), changed.features)
+        # After the economy, which a late loan's chance already holds: it has stopped paying.
+        (self._fallbacks.experience.late or LatePD()).apply(hazards, self._loans.late_pd)
+        apply_multipliers(hazards, scenario, changed.in_segment, self._loans.age)
+        factors = None
+        if (economy := model.economy_) and (link := self._fallbacks.lgd_link):
+            factors = link.factors(economy, economy.today + np.arange(1, hazards.shape[2] + 1))
+        return ScenarioLoss(scenario.name, weight, Losses(schedule, hazards, factors), cut_short)
+
+    def _predict(self, changed: ChangedLoans) -> tuple[Schedule, np.ndarray, np.ndarray]:
+        loans = self._loans
+        is_due = changed.term <= loans.elapsed
+        moved = changed.term != as_terms(self._book.term, len(loans.age))
+        moved &= ~(loans.overdue & is_due)
+        life = np.where(moved, np.maximum(changed.term - loans.elapsed, 1), loans.life).astype(int)
+        loans = loans._replace(life=life, overdue=loans.overdue & ~moved)
+        return (
+            Schedule.of(loans, self._settings.schedule, self._fallbacks.last_month_learned),
+            self._steady.hazards_ahead(
+                changed.features, changed.term, loans.elapsed, int(life.max())
+            ),
+            moved & is_due,
+        )
 
 
 def measure_block(
@@ -121,29 +186,30 @@ def measure_block(
     scale: Scale | None = None,
 ) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
     """Return a row for each loan, and named tables of sums that add across blocks."""
-    loans, treatments, rows, paths = projection
+    loans, treatments, rows, paths, steady = projection
     # One without a known exposure stays blank.
     impaired = loans.live & loans.impaired
     lost = np.where(impaired, loans.exposure * loans.lgd, loans.exposure * 0)
     figures = {name: np.where(impaired, 1.0, np.nan) for name in ("pd_12m", "pd_lifetime")}
     figures |= {name: lost.copy() for name in _LOSSES} | {"extrapolated": lost * 0}
     by_scenario = {scenario.name: lost.copy() for scenario, _ in settings.weighted}
-    timing = np.zeros((max((path.hazards.shape[2] for path in paths), default=0), 2))
-    if paths:
-        figures["pd_12m"][rows] = _weighted_pd(paths, 12)
-        figures["pd_lifetime"][rows] = _weighted_pd(paths, None)
-    inputs = loans.take(rows)
+    timing, at_risk = np.zeros((projection.longest, 2)), np.zeros(len(rows))
+    is_for_life = (loans.stage[rows] > 1) | settings.cecl
+    for name in ("pd_12m", "pd_lifetime"):
+        figures[name][rows] = 0
     for path in paths:
-        month = np.arange(1, path.hazards.shape[2] + 1)
-        unobserved = inputs.elapsed[:, None] + month > fallbacks.last_month_learned
-        unobserved[inputs.late_pd > 0, 0] = False
-        provided_for = inputs.provided_for(len(month), settings.cecl)
-        losses = _sum_losses(path.months, inputs.lgd, provided_for, unobserved)
-        for name, loss in losses.items():
-            figures[name][rows] += path.weight * loss
-        by_scenario[path.name][rows] = losses["provision"]
-        for side, within in enumerate((~unobserved, unobserved)):
-            timing[: len(month), side] += path.weight * (path.months.loss * within).sum(axis=0)
+        year, life, by_month = sums = path.losses.sums
+        provided = sums.provided(is_for_life)
+        own = (year.pd, life.pd, year.loss, life.loss, *provided[1:4])
+        for name, values in zip(("pd_12m", "pd_lifetime", *_LOSSES), own, strict=True):
+            figures[name][rows] += path.weight * values
+        by_scenario[path.name][rows] = provided.loss
+        at_risk += path.weight * provided.at_risk
+        timing[: len(by_month.loss)] += path.weight * np.array(by_month[:2]).T
+    if fallbacks.lgd_link:  # the table has the average LGD of the defaults that are provided for
+        is_moved, lgd = loans.is_lgd_estimated[rows] & (at_risk > 0), loans.lgd.copy()
+        lgd[rows[is_moved]] = figures["provision"][rows[is_moved]] / at_risk[is_moved]
+        loans = loans._replace(lgd=lgd)
     grades = _grades(model, current, loans, figures["pd_12m"], scale)
     table = _loan_table(current, loans, grades).assign(**figures, note=_notes(treatments))
     if settings.scenarios:
@@ -152,38 +218,18 @@ def measure_block(
     table["late_pd"] = np.where(loans.live, loans.late_pd, np.nan)
     table["state"] = _loan_states(current.state, loans)
     table["as_of"] = pd.Categorical([current.book.reading.get("as_of", "")]).repeat(len(table))
+    if model.economy_:
+        cycle = np.tile(np.where(impaired, 1.0, np.nan), (2, 1))
+        cycle[:, rows] = (steady.sums.year.pd, steady.sums.life.pd) if steady else 0
+        table[f"pd_12m{THROUGH_THE_CYCLE}"], table[f"pd_lifetime{THROUGH_THE_CYCLE}"] = cycle
     provision = np.nan_to_num(figures["provision"])
     parts = {"projected": provision[rows], "estimated_lgd": provision[loans.is_lgd_estimated]}
     return table, _sum_by_group(table, current.state, loans, treatments) | {
         "scenario": pd.DataFrame({"provision": pd.DataFrame(by_scenario).sum()}),
         "timing": pd.DataFrame(timing, np.arange(len(timing)) + 1, ["modelled", "extrapolated"]),
+        "stress": sum_by_quarter({path.name: path.losses.sums.by_month for path in paths}),
         "parts": pd.DataFrame({name: [part.sum()] for name, part in parts.items()}),
     }
-
-
-def _project(
-    model: LifetimeModel,
-    current: LoanStatus,
-    loans: Exposures,
-    scenario: Scenario,
-    weight: float,
-    settings: Settings,
-    fallbacks: Fallbacks,
-) -> ScenarioLoss:
-    """Project the loans from their present age to their term, under one scenario."""
-    changed = changed_loans(model, current.book, scenario)
-    is_due = changed.term <= loans.elapsed
-    moved = changed.term != as_terms(current.book.term, len(loans.age))
-    moved &= ~(loans.overdue & is_due)
-    life = np.where(moved, np.maximum(changed.term - loans.elapsed, 1), loans.life).astype(int)
-    hazards = under(model, scenario).hazards_ahead(
-        changed.features, changed.term, loans.elapsed, int(life.max())
-    )
-    (fallbacks.experience.late or LatePD()).apply(hazards, loans.late_pd)
-    apply_multipliers(hazards, scenario, changed.in_segment, loans.age)
-    loans = loans._replace(life=life, overdue=loans.overdue & ~moved)
-    months = monthly_loss(hazards, loans, settings.schedule)
-    return ScenarioLoss(scenario.name, weight, hazards, loans, months, moved & is_due)
 
 
 def _pd_expected_at_first_sight(
@@ -199,68 +245,7 @@ def _pd_expected_at_first_sight(
     hazards = model.through_the_cycle().hazards_ahead(
         first.features, first.term, seen, int(loans.life.max())
     )
-    default, _, survival = months_ahead(hazards, loans.life)
-    return _sum_months(survival * default)
-
-
-def monthly_loss(hazards: np.ndarray, loans: Exposures, schedule: str) -> MonthlyLoss:
-    """Return the discounted loss of each month ahead.
-
-    `hazards` is (loans, causes, months ahead), with prepayment conditional on no default.
-    """
-    rate, life = loans.rate[:, None], loans.life[:, None]
-    month = np.arange(1, hazards.shape[2] + 1)
-    default, prepayment, survival = months_ahead(hazards, loans.life)
-    paid = np.maximum(month - 1 - loans.unpaid[:, None], 0)
-    scheduled = share_owed(schedule, rate, life, paid) * (month <= life)
-    is_level = (loans.overdue | loans.credit_line)[:, None]
-    owed = loans.exposure[:, None] * np.where(is_level, month <= life, scheduled)
-    discount = np.exp(-np.log1p(rate / 12) * month)
-    loss = survival * default * loans.lgd[:, None] * owed * discount
-    return MonthlyLoss(default, prepayment, survival, owed, discount, loss)
-
-
-def months_ahead(hazards: np.ndarray, life: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Return `MonthlyLoss`'s default, prepayment and survival, with `life` months left."""
-    month = np.arange(1, hazards.shape[2] + 1)
-    default = np.where(month <= life[:, None], hazards[:, 0], 0.0)
-    prepayment = np.zeros_like(default)
-    if hazards.shape[1] > 1:
-        prepayment = np.where(month < life[:, None], (1 - default) * hazards[:, 1], 0.0)
-    return default, prepayment, _survival(1 - default - prepayment)
-
-
-def _survival(staying: np.ndarray) -> np.ndarray:
-    survival = np.ones_like(staying)
-    survival[:, 1:] = np.cumprod(np.maximum(staying, 0), axis=1)[:, :-1]
-    return survival
-
-
-def _sum_months(values: np.ndarray) -> np.ndarray:
-    """Add in order: `sum` would round differently with the length of the block's longest loan."""
-    return np.asarray(np.cumsum(values, axis=1)[:, -1])
-
-
-def _weighted_pd(paths: list[ScenarioLoss], months: int | None) -> np.ndarray:
-    """Return the PD over the next `months`, or over the whole life for None."""
-    marginal = ((path.weight, path.months.survival * path.months.default) for path in paths)
-    return np.asarray(sum(weight * _sum_months(pds[:, :months]) for weight, pds in marginal))
-
-
-def _sum_losses(
-    months: MonthlyLoss, lgd: np.ndarray, provided_for: np.ndarray, unobserved: np.ndarray
-) -> dict[str, np.ndarray]:
-    """Return each loan's `_LOSSES` under one scenario. The two masks are (loans, months ahead)."""
-    provided = months.loss * provided_for
-    marginal_pd = _survival(1 - months.default) * months.default
-    without_prepayment = marginal_pd * lgd[:, None] * months.exposure * months.discount
-    return {
-        "ecl_12m": _sum_months(months.loss[:, :12]),
-        "ecl_lifetime": _sum_months(months.loss),
-        "provision": _sum_months(provided),
-        "extrapolated": _sum_months(provided * unobserved),
-        "without_prepayment": _sum_months(without_prepayment * provided_for),
-    }
+    return cumulative_pd(hazards, loans.life)[:, -1]
 
 
 def _grades(

@@ -11,6 +11,7 @@ from typing import Any
 
 import pandas as pd
 
+from gbst_core.analysis.expected_loss import stress
 from gbst_core.analysis.expected_loss.commentary import describe_lgd, placeholder_lgd_warning
 from gbst_core.analysis.expected_loss.exposures import TREATMENTS
 from gbst_core.analysis.expected_loss.movement import Movement
@@ -31,6 +32,7 @@ _HEADINGS = {
 FORMATS = dict.fromkeys(_HEADINGS.values(), MONEY)
 FORMATS |= {"Loans": COUNT, "Coverage": SHARE, "Weight": SHARE, "12-month PD": SHARE}
 FORMATS |= {"Factor": NumberFormat(".2f"), "Change": NumberFormat("+z,.0f")}
+FORMATS |= dict.fromkeys(stress.COUNTS, NumberFormat(",.1f")) | dict.fromkeys(stress.AMOUNTS, MONEY)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +57,7 @@ class Result:
         Sums by ``stage``, ``grade``, ``vintage``, ``arrears``, ``treatment`` and, if any are
         weighted, ``scenario``. ``timing`` has the lifetime loss of the loans that are not in
         default by month ahead, and ``sensitivity`` the provision with one assumption changed.
+        With scenarios or the economy, ``stress`` has each scenario's events and losses by quarter.
     sentences, assumptions, warnings : list of str
         The result in words, the rules behind it, and the reasons to doubt it.
     worked : dict or None
@@ -68,6 +71,9 @@ class Result:
         What moved since an earlier result, if one was given.
     late_source : list of str
         Those of `assumptions` that say where late loans' PD comes from.
+    economy : dict or None
+        For a model that follows the economy: the ``sentences`` of `assumptions` that are about
+        it, its ``effects``, and for each scenario their drivers' ``paths`` over the ``months``.
 
     Examples
     --------
@@ -95,6 +101,7 @@ class Result:
     lgd: LgdEstimate | None = None
     movement: Movement | None = None
     late_source: list[str] = field(default_factory=list)
+    economy: dict[str, Any] | None = None
 
     def lgd_sentence(self, file_columns: Sequence[str] = ()) -> str:
         """Say which LGD the provision rests on, or that it is a placeholder that nobody chose.
@@ -114,13 +121,17 @@ class Result:
         """Return one of `tables` with the formats that the page, the command and the PDF share."""
         return FormattedTable(self.tables[name], FORMATS)
 
+    def stress_totals(self) -> FormattedTable:
+        """Return the table ``stress`` with a row for each scenario, over its first three years."""
+        return FormattedTable(stress.stress_totals(self.tables["stress"]), FORMATS)
+
     def to_dict(self) -> dict[str, Any]:
         """Return the result as JSON values, each table as its ``columns`` and its ``data``."""
         tables = {
             name: json.loads(table.to_json(orient="split", index=False, double_precision=15))
             for name, table in self.tables.items()
         }
-        return to_record(self, tables=tables)
+        return to_record(self, omit=["economy"] * (self.economy is None), tables=tables)
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> Result:

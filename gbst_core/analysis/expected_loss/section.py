@@ -4,11 +4,12 @@ from gbst_core.analysis.expected_loss import charts, jobs
 from gbst_core.analysis.expected_loss.commentary import describe_lgd
 from gbst_core.analysis.expected_loss.movement import Movement
 from gbst_core.analysis.expected_loss.movement.statement import TITLES
-from gbst_core.analysis.expected_loss.results import Result
+from gbst_core.analysis.expected_loss.results import FORMATS, Result
 from gbst_core.analysis.expected_loss.sources import Sources
+from gbst_core.analysis.expected_loss.stress import STRESS_NOTE
 from gbst_core.render import blocks
 from gbst_core.render.blocks import Block, SectionContent
-from gbst_core.utils.formatting import SHARE, format_list, format_money
+from gbst_core.utils.formatting import SHARE, FormattedTable, format_list, format_money
 from gbst_core.workspace.context import ReportContext
 
 _TABLE_TITLES = {
@@ -30,6 +31,7 @@ def build(context: ReportContext) -> SectionContent:
         *_headline(loss),
         *([blocks.heading("Warnings"), blocks.bullets(own_warnings)] if own_warnings else []),
         *(_where_it_lies(loss) if loss.totals["loans"] else []),
+        *_stress(loss),
         *(_what_moved(moved) if moved else []),
         *_lgd(loss, sources),
         *_late_loans(loss),
@@ -95,6 +97,22 @@ def _where_it_lies(loss: Result) -> list[Block]:
     ]
 
 
+def _stress(loss: Result) -> list[Block]:
+    if (table := loss.tables.get("stress")) is None or table.empty:
+        return []
+    content = [blocks.heading("Stress test")]
+    if loss.economy:
+        content.append(blocks.paragraph(" ".join(loss.economy["sentences"])))
+    content += [
+        blocks.chart(charts.stress_chart(loss), "Loss by quarter", charts.STRESS_LINES),
+        blocks.table(loss.stress_totals(), "The scenarios side by side", STRESS_NOTE),
+    ]
+    for name, rows in table.groupby("Scenario", sort=False):
+        quarters = FormattedTable(rows.drop(columns="Scenario"), FORMATS)
+        content.append(blocks.table(quarters, f"{name}, by quarter"))
+    return content
+
+
 def _what_moved(movement: Movement) -> list[Block]:
     return [
         blocks.heading(TITLES["waterfall"]),
@@ -139,6 +157,8 @@ def _sensitivity(loss: Result) -> list[Block]:
 def _assumptions(loss: Result, sources: Sources) -> list[Block]:
     """List the assumptions that no earlier part of the section has stated."""
     stated = {*loss.warnings, *loss.late_source}
+    if loss.economy and len(loss.tables["stress"]):
+        stated |= {*loss.economy["sentences"]}
     if loss.lgd:
         stated |= {loss.lgd_sentence(), *loss.lgd.sentences, *loss.lgd.notes}
     overlay = f"reason: {loss.settings.overlay_reason.strip()}"

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from gbst_core.analysis.expected_loss.exposures import Fallbacks
-from gbst_core.analysis.expected_loss.provisions import monthly_loss, project_loans
+from gbst_core.analysis.expected_loss.provisions import Projector, ScenarioLoss, project_loans
 from gbst_core.analysis.expected_loss.settings import Settings
+from gbst_core.models.economy.effects import Economy
 from gbst_core.portfolio.loan_status import LoanStatus
 
 if TYPE_CHECKING:
@@ -46,13 +48,15 @@ def measure_uncertainty(
         "PD up 10%": (0, 1.1),
         **({"Prepayment down 25%": (1, 0.75)} if model.n_causes_ > 1 else {}),
     }
-    responses = _responses(model, current, settings, fallbacks, list(multipliers.values()))
+    responses = _responses(model, current, settings, fallbacks, multipliers)
     changes = {
         name: (factor, parts["projected"] * response)
-        for (name, (_, factor)), response in zip(multipliers.items(), responses, strict=True)
+        for name, (factor, response) in responses.items()
     }
     if (lgd := fallbacks.experience.lgd) and parts["estimated_lgd"] and lgd.mean > 0:
-        ends = {"LGD, low end": lgd.low, "LGD, high end": lgd.high, "Downturn LGD": lgd.downturn}
+        ends = {"LGD, low end": lgd.low, "LGD, high end": lgd.high}
+        if not lgd.link:  # or a bad scenario's downturn would count twice
+            ends["Downturn LGD"] = lgd.downturn
         for name, value in ends.items():
             if np.isfinite(value):
                 changes[name] = value / lgd.mean, parts["estimated_lgd"] * (value / lgd.mean - 1)
@@ -60,7 +64,7 @@ def measure_uncertainty(
     table = pd.DataFrame(changes.values(), list(changes), ["Factor", "Change"])
     table.insert(1, "Provision", provision + table["Change"])
 
-    def end(side: str) -> float:  # the two errors are independent, and multiply
+    def end(side: str) -> float:  # the errors are independent, and multiply
         moved = table["Provision"][table.index.str.endswith(f"{side} end")] / (provision or 1)
         return float(np.linalg.norm(np.log(np.maximum(moved, 1e-9)))) if provision else 0.0
 
@@ -73,21 +77,60 @@ def _responses(
     current: LoanStatus,
     settings: Settings,
     fallbacks: Fallbacks,
-    multipliers: list[tuple[int, float]],
-) -> np.ndarray:
-    """Return by what share the projected provision moves with each (cause, factor) on hazards.
+    multipliers: dict[str, tuple[int, float]],
+) -> dict[str, tuple[float, float]]:
+    """Return each change's factor, and the share by which it moves the projected provision.
 
-    A large book is sampled, as the share differs little between loans.
+    The changes are each (cause, factor) on hazards, and the errors of the economy's effects. A
+    large book is sampled, as the share differs little between loans.
     """
     rows = np.flatnonzero(current.is_open)
     sample = current.take(rows[:: len(rows) // _SAMPLE + 1])
     projected = project_loans(model, sample, settings, fallbacks)
-    loans, provisions = projected.loans.take(projected.rows), np.zeros(len(multipliers) + 1)
-    for path in projected.paths:
-        provided = loans.provided_for(path.hazards.shape[2], settings.cecl)
-        for place, (cause, factor) in enumerate([(0, 1.0), *multipliers]):
-            hazards = path.hazards.copy()
-            hazards[:, cause] = 1 - (1 - hazards[:, cause]) ** factor
-            loss = monthly_loss(hazards, path.loans, settings.schedule).loss
-            provisions[place] += path.weight * (loss * provided).sum()
-    return provisions[1:] / provisions[0] - 1 if provisions[0] else provisions[1:]
+    loans = projected.loans.take(projected.rows)
+    is_for_life = (loans.stage > 1) | settings.cecl
+
+    def provision(paths: list[ScenarioLoss], cause: int = 0, factor: float = 1.0) -> float:
+        total = 0.0
+        for path in paths:
+            losses = path.losses
+            if factor != 1:
+                losses = replace(losses, hazards=losses.hazards.copy())
+                losses.hazards[:, cause] = 1 - (1 - losses.hazards[:, cause]) ** factor
+            total += path.weight * losses.sums.provided(is_for_life).loss.sum()
+        return total
+
+    moved = {
+        name: (factor, provision(projected.paths, cause, factor))
+        for name, (cause, factor) in multipliers.items()
+    }
+    if projected.paths and (economies := _at_interval_ends(model.economy_)):
+        projector = Projector(model, sample.take(projected.rows), loans, settings, fallbacks)
+        ends = [(by, provision(projector.weighted(model.following(end)))) for by, end in economies]
+        # In good years it is the stronger effect that gives the lower provision.
+        low, high = sorted(ends, key=lambda end: end[1])
+        moved |= {"Economy's effect, low end": low, "Economy's effect, high end": high}
+    base = provision(projected.paths)
+    return {name: (by, new / base - 1 if base else 0.0) for name, (by, new) in moved.items()}
+
+
+def _at_interval_ends(economy: Economy | None) -> list[tuple[float, Economy]]:
+    """Return the economy with its estimated effects on default all weaker, and all stronger.
+
+    Each comes with the factor on the first of those effects.
+    """
+    errors = {
+        effect: _Z * effect.standard_error / abs(effect.coefficient)
+        for effect in (economy.effects if economy else ())
+        if effect.driver.cause == "default" and effect.standard_error and effect.coefficient
+    }
+    if economy is None or not errors:
+        return []
+    ends = []
+    for side in (-1, 1):
+        effects = tuple(
+            replace(effect, coefficient=effect.coefficient * (1 + side * errors.get(effect, 0)))
+            for effect in economy.effects
+        )
+        ends.append((1 + side * next(iter(errors.values())), replace(economy, effects=effects)))
+    return ends

@@ -4,11 +4,12 @@ The wording lives with the upload, so that it outlasts a change of mapping and e
 """
 
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pandas as pd
 
+from gbst_core.analysis.scenarios.definition import Scenario
 from gbst_core.analysis.scoring.on_book import read_to_score_today
 from gbst_core.analysis.scoring.reasons import ReasonCoder
 from gbst_core.analysis.scoring.scores import ScoreSheet
@@ -47,6 +48,8 @@ class ScoreSettings:
         The grades.
     wording : int
         The revision of the reasons' wording.
+    scenario : Scenario, optional
+        Only its path of the economy is used.
     """
 
     upload: str | None
@@ -56,16 +59,22 @@ class ScoreSettings:
     model: str
     scale: Scale
     wording: int
+    scenario: Scenario | None = None
 
     @classmethod
     def current(
-        cls, run: Run, upload: str | None, every_month: bool, reasons: int
+        cls,
+        run: Run,
+        upload: str | None,
+        every_month: bool,
+        reasons: int,
+        scenario: Scenario | None = None,
     ) -> "ScoreSettings":
         """Take the present champion, grades and wording, so that no outdated job is found."""
         name = run.champion()
         scale = validation_jobs.scale_of(run, name)
         revision = load_wording(portfolio_of(run)).revision if reasons else 0
-        return cls(upload, every_month, reasons, run.id, name, scale, revision)
+        return cls(upload, every_month, reasons, run.id, name, scale, revision, scenario)
 
 
 @dataclass(frozen=True)
@@ -73,12 +82,14 @@ class ScoreSummary:
     """How many loans a job scored, and what must be said beside its table.
 
     `on_book` is `OnBook.note`, and None in a stored job that did not look for loans on book.
+    `economy` states the path that was assumed.
     """
 
     loans: int
     warnings: list[str]
     protected_warning: str | None
     on_book: str | None = None
+    economy: list[str] = field(default_factory=list)
 
 
 def load_scores(job: Job, first: int | None = None) -> pd.DataFrame:
@@ -149,6 +160,8 @@ def _score(job: Job, settings: ScoreSettings, progress: ProgressCallback) -> Non
             stack.enter_context(allow_streaming())
         mapping, stored = (None, None) if settings.upload else (portfolio.mapping, run_book)
         book, on_book = read_to_score_today(model, upload.path, mapping, stored=stored)
+        path = settings.scenario.economy if settings.scenario else None
+        model, economy, doubts = on_book.follow(model, path)
         sheet = ScoreSheet(model, settings.every_month, settings.scale)
         sheet.standing, sheet.today = on_book.standing, on_book.today
         if settings.reasons:
@@ -160,9 +173,11 @@ def _score(job: Job, settings: ScoreSettings, progress: ProgressCallback) -> Non
             block.to_parquet(temporary / f"{number:06}.parquet")
         protected = sheet.protected_warning()
         surprises = model.input_notes(on_book.modelled(book).features)
-        warnings = [*book.warnings, *surprises, *sheet.warnings()]
+        warnings = [*book.warnings, *surprises, *sheet.warnings(), *doubts]
         others = [warning for warning in warnings if warning != protected]
-        summary = ScoreSummary(sheet.loans, others + on_book.warnings, protected, on_book.note)
+        summary = ScoreSummary(
+            sheet.loans, others + on_book.warnings, protected, on_book.note, economy
+        )
         files.write_record(temporary / "scores.json", to_record(summary))
         files.commit(temporary, "scores")
 

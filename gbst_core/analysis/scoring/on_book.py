@@ -13,10 +13,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from gbst_core.analysis.expected_loss.economy import THROUGH_THE_CYCLE, at_as_of, describe_economies
 from gbst_core.analysis.expected_loss.exposures import TREATMENTS, Fallbacks, prepare_loans
-from gbst_core.analysis.expected_loss.provisions import months_ahead
+from gbst_core.analysis.expected_loss.months import cumulative_pd
 from gbst_core.analysis.expected_loss.settings import Settings
 from gbst_core.errors import InputError
+from gbst_core.models.economy.paths import MacroPath, on_path, path_warnings
 from gbst_core.models.experience import Experience
 from gbst_core.models.late_loans import LatePD
 from gbst_core.models.reading import mapping_for, read_to_score
@@ -78,12 +80,27 @@ class OnBook:
         The reasons to doubt those columns.
     today : Portfolio or None
         For a behavioural model, each loan's latest snapshot, with the months left as its term.
+    as_of : str or None
+        The date of the loans, if the file or the analyst gives one.
     """
 
     note: str
     standing: Standing | None = None
     warnings: list[str] = field(default_factory=list)
     today: Portfolio | None = None
+    as_of: str | None = None
+
+    def follow(
+        self, model: LifetimeModel, path: MacroPath | None = None
+    ) -> tuple[LifetimeModel, list[str], list[str]]:
+        """Return the model on a path from these loans' date, what that assumes, and warnings."""
+        if (economy := on_path(model.economy_, path, self.as_of)) is None:
+            return model, [], []
+        notes = describe_economies({"": economy})
+        if path and economy.effects:
+            notes.insert(1, f"In the scenario, {path}.")
+        notes.append(f"The columns that end in {THROUGH_THE_CYCLE} are through the cycle.")
+        return model.following(economy), notes, path_warnings(economy)
 
     def modelled(self, book: Portfolio) -> Portfolio:
         """Return the loans that grades and reasons are about: `book`, or today's open loans."""
@@ -107,7 +124,8 @@ def read_to_score_today(
     reading, features = mapping_for(model, mapping, applicants), list(model.feature_names_in_)
     if not reading.behavioural:
         book = read_to_score(model, path, mapping) if stored is None else stored
-        return book, find_on_book(model, book, path, mapping, as_of)
+        found = find_on_book(model, book, path, mapping, as_of)
+        return book, replace(found, as_of=found.as_of or as_of or book.reading.get("as_of"))
     if stored is None and mapping is not None:
         reading = reading.replace(filters={})  # every loan of a file is scored
     loans = HistoryToday(path, reading, applicants, as_of, own=mapping is not None)
@@ -125,7 +143,8 @@ def read_to_score_today(
     )
     first = replace(loans.history.at(loans.first, features), warnings=current.book.warnings)
     today = replace(current.book, term=pd.Series(np.maximum(standing.life, 1.0)))
-    return first, OnBook(note, standing, [f"{_DOUBT}{doubt}" for doubt in doubts], today)
+    doubts = [f"{_DOUBT}{doubt}" for doubt in doubts]
+    return first, OnBook(note, standing, doubts, today, current.book.reading.get("as_of") or as_of)
 
 
 def find_on_book(
@@ -176,7 +195,7 @@ def find_on_book(
         f"count as in default. pd_{min(12, model.horizon_)}m "
         "counts from origination, as if the loan were new."
     )
-    return OnBook(note, standing, [f"{_DOUBT}{doubt}" for doubt in doubts])
+    return OnBook(note, standing, [f"{_DOUBT}{doubt}" for doubt in doubts], as_of=as_of)
 
 
 def next_months(model: LifetimeModel) -> list[int]:
@@ -193,8 +212,7 @@ def next_pd(
         now, terms = standing[rows], None if term is None else term.iloc[rows]
         hazards = model.hazards_ahead(features.iloc[rows], terms, now.elapsed, months[-1])
         now.pipeline.apply(hazards, now.late_pd)
-        default, _, survival = months_ahead(hazards, now.life)
-        pds[rows] = np.cumsum(survival * default, axis=1)[:, months - 1]
+        pds[rows] = cumulative_pd(hazards, now.life)[:, months - 1]
     return pds
 
 
@@ -218,6 +236,7 @@ def _read_standing(current: LoanStatus, model: LifetimeModel) -> tuple[Standing,
     """Return `OnBook.standing` for the loans of `current`, and what was assumed about them."""
     settings, horizon, behavioural = Settings(), model.horizon_, current.book.mapping.behavioural
     settings = replace(settings, lgd=1.0)  # no LGD need be estimated
+    model = at_as_of(model, current.book)
     fallbacks, count = Fallbacks.of(current, settings, model), len(current.book)
     elapsed, life = np.zeros((2, count), np.int16)
     late_pd = np.empty(count)

@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from gbst_core.analysis.expected_loss.economy import THROUGH_THE_CYCLE
+from gbst_core.analysis.expected_loss.recalculation import remembering
 from gbst_core.analysis.scoring.on_book import NEXT_PD, Standing, next_months, next_pd
 from gbst_core.analysis.scoring.reasons import (
     PROTECTED,
@@ -61,10 +63,13 @@ class ScoreSheet:
     def blocks(
         self, book: Portfolio, progress: ProgressCallback = ignore_progress
     ) -> Iterator[pd.DataFrame]:
-        """Yield in file order: `score_table`, grade, `ReasonCoder.table` and `next_pd`."""
+        """Yield in file order: `score_table`, grade, `ReasonCoder.table` and `next_pd`.
+
+        For a model that follows the economy, its PDs through the cycle come after those.
+        """
         for block in self._blocks(book, progress):
             # Last, because programs may read the other columns by position.
-            yield block[sorted(block.columns, key=lambda name: name.startswith(NEXT_PD))]
+            yield block[sorted(block.columns, key=_column_order)]
 
     def _blocks(self, book: Portfolio, progress: ProgressCallback) -> Iterator[pd.DataFrame]:
         if self.reasons is None:
@@ -142,6 +147,14 @@ class ScoreSheet:
         return scores
 
 
+def _column_order(name: str) -> tuple[bool, bool]:
+    return name.endswith(THROUGH_THE_CYCLE), name.startswith(NEXT_PD)
+
+
+def _main_months(model: LifetimeModel) -> list[int]:
+    return sorted({min(12, model.horizon_), model.horizon_})
+
+
 def score_table(
     model: LifetimeModel,
     book: Portfolio,
@@ -168,12 +181,15 @@ def score_blocks(
     That is from the loans as they are `today`, where they have changed since `book`.
     """
     horizon = model.horizon_
-    months = list(range(1, horizon + 1)) if every_month else sorted({min(12, horizon), horizon})
+    months = list(range(1, horizon + 1)) if every_month else _main_months(model)
     names = [
         f"{cause}_{month}m" for cause in _CAUSE_PREFIXES[: model.n_causes_] for month in months
     ]
-    if standing is not None:
-        names += [f"{NEXT_PD}{month}m" for month in next_months(model)]
+    ahead = [] if standing is None else [f"{NEXT_PD}{month}m" for month in next_months(model)]
+    names += ahead
+    if model.economy_:
+        pds = [*(f"pd_{month}m" for month in _main_months(model)), *ahead]
+        names += [name + THROUGH_THE_CYCLE for name in pds]
     blocks = row_blocks(len(book), _LOANS_PER_BLOCK)
     if not len(book):
         yield pd.DataFrame(columns=["id", *names])
@@ -203,6 +219,12 @@ def _predict_months(
     progress: ProgressCallback,
 ) -> np.ndarray:
     progress(Progress(0.0, "Scoring"))
+    model = remembering(model) if model.economy_ else model  # both views share one prediction
     cif = model.predict_cif(features, term=term)
-    scores = cif[:, :, np.array(months) - 1].reshape(len(cif), -1)
-    return scores if ahead is None else np.hstack([scores, next_pd(model, *ahead)])
+    scores = [cif[:, :, np.array(months) - 1].reshape(len(cif), -1)]
+    scores += [next_pd(model, *ahead)] if ahead else []
+    if model.economy_:
+        steady = model.through_the_cycle()
+        scores.append(steady.predict_cif(features, term)[:, 0, np.array(_main_months(model)) - 1])
+        scores += [next_pd(steady, *ahead)] if ahead else []
+    return np.hstack(scores)

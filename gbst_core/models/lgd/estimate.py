@@ -1,13 +1,15 @@
 """A portfolio's LGD as the model file carries it: the mean, its tables, and LGD by loan."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gbst_core.models.economy.effects import Economy
 from gbst_core.models.lgd import averages
 from gbst_core.models.lgd.by_loan import TwoStages, fit_if_better, model_inputs
+from gbst_core.models.lgd.link import Link, find_link, losses_by_quarter
 from gbst_core.models.lgd.unfinished import MIN_FINISHED, final_lgd, has_run_its_course
 from gbst_core.portfolio.columns.sensitive import find_sensitive
 from gbst_core.portfolio.workouts import Workouts
@@ -45,6 +47,10 @@ class LgdEstimate:
         The column that separates LGD best, if any does.
     model : TwoStages or None
         LGD by loan, if it beat the mean out of time.
+    link : Link or None
+        How LGD follows a model's economy, if `linked_to` found that it does.
+    quarters : DataFrame or None
+        The evidence for a link, until that has been tested. It is not stored.
 
     Examples
     --------
@@ -67,6 +73,8 @@ class LgdEstimate:
     columns: dict[str, str] = field(default_factory=dict)
     segment: str | None = None
     model: TwoStages | None = None
+    link: Link | None = None
+    quarters: pd.DataFrame | None = None
 
     @property
     def is_by_loan(self) -> bool:
@@ -113,6 +121,30 @@ class LgdEstimate:
             return np.full(len(balance), self.mean)
         return self.model.predict(model_inputs(features, balance, amount, age))
 
+    def linked_to(self, economy: Economy | None) -> "LgdEstimate":
+        """Test default's drivers on the losses by quarter, and return the estimate with the result.
+
+        It gains a `link` only if that earns its place, and a sentence either way.
+
+        Parameters
+        ----------
+        economy : Economy or None
+            A model's `economy_`. A link that it cannot follow is dropped.
+
+        Examples
+        --------
+        >>> from gbst_core.portfolio.workouts import read_workouts
+        >>> lgd = estimate_lgd(read_workouts("data_samples/simulated_live_tape.csv.gz"))
+        >>> lgd.linked_to(None) is lgd
+        True
+        """
+        if self.link and not (economy and economy.effects_of(self.link.effect.driver.series)):
+            return replace(self, link=None, sentences=self.sentences[:-1])
+        if economy is None or self.quarters is None:
+            return self
+        link, sentence = find_link(self.quarters, economy)
+        return replace(self, link=link, quarters=None, sentences=[*self.sentences, sentence])
+
     def to_dict(self) -> dict[str, Any]:
         """Return the estimate as plain JSON, which holds no loan.
 
@@ -123,7 +155,8 @@ class LgdEstimate:
         >>> list(lgd.to_dict())[:3]
         ['mean', 'low', 'high']
         """
-        return to_record(self, tables={name: to_rows(t) for name, t in self.tables.items()})
+        tables = {name: to_rows(table) for name, table in self.tables.items()}
+        return to_record(self, omit=["quarters", *["link"] * (self.link is None)], tables=tables)
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> "LgdEstimate":
@@ -147,7 +180,8 @@ class LgdEstimate:
                 name: from_rows(saved["tables"][name]).reindex(columns=columns)
                 for name, columns in _TABLES.items()
             }
-            fields: dict[str, Any] = {**saved, "model": model, "tables": tables}
+            fields: dict[str, Any] = {**saved, "model": model, "tables": tables, "quarters": None}
+            fields["link"] = Link.from_dict(saved["link"]) if saved.get("link") else None
             lgd = cls(**fields)
             texts = [lgd.sentences, lgd.warnings, lgd.notes, list(lgd.columns.values())]
             is_valid = (
@@ -226,6 +260,9 @@ def estimate_lgd(workouts: Workouts, seed: int = 0) -> LgdEstimate | None:
     downturn, in_downturn = averages.downturn(years, mean)
     segment, segments = averages.by_segment(done, features)
     model, by_loan = fit_if_better(done, features, mean, seed)
+    owed = (table[name].to_numpy() for name in ("exposure", "amount", "age"))
+    inputs = model_inputs(workouts.features, *owed)
+    expected = np.full(len(table), mean) if model is None else model.predict(inputs)
     sentences = [
         f"LGD is {SHORT_SHARE(mean)} (95% interval {SHORT_SHARE(low)} to {SHORT_SHARE(high)}) on "
         f"{format_count(len(table), 'default')}, from {workouts.source}.",
@@ -257,6 +294,7 @@ def estimate_lgd(workouts: Workouts, seed: int = 0) -> LgdEstimate | None:
         columns=workouts.columns,
         segment=segment,
         model=model,
+        quarters=losses_by_quarter(table, expected),
     )
 
 

@@ -4,7 +4,7 @@ from functools import partial
 
 import streamlit as st
 
-from gbst_core.analysis.expected_loss import charts
+from gbst_core.analysis.expected_loss import charts, stress
 from gbst_core.analysis.expected_loss import jobs as expected_loss_jobs
 from gbst_core.analysis.expected_loss.results import Result
 from gbst_core.analysis.expected_loss.workbook import workbook_bytes
@@ -50,6 +50,11 @@ def show_views(stored: StoredPortfolio, run: Run, result: Result) -> None:
     """Draw the tabs under the headline."""
     views = {
         "Where it lies": partial(_show_breakdown, run, result),
+        **(
+            {"Stress": partial(_show_stress, result)}
+            if len(result.tables.get("stress", ()))
+            else {}
+        ),
         "LGD": partial(_show_lgd, stored, run, result),
         "Late loans": partial(_show_late_loans, result),
         "Sensitivity": partial(_show_sensitivity, result),
@@ -104,6 +109,17 @@ def _show_chart(result: Result, by: str) -> bool:
     else:
         return False
     return True
+
+
+def _show_stress(result: Result) -> None:
+    measure = display.switch(("Loss", *stress.COUNTS, "Balance"), "loss-stress-measure")
+    chart = charts.stress_chart(result, measure)
+    display.chart(chart, f"{measure} by quarter", charts.STRESS_LINES, "loss-stress")
+    display.table(result.stress_totals())
+    display.notes([*(result.economy["sentences"] if result.economy else []), stress.STRESS_NOTE])
+    if quarters := display.expander("The stress table, by quarter", "loss-stress-table"):
+        with quarters:
+            display.table(result.formatted("stress"), "expected-loss-stress.csv")
 
 
 def _show_lgd(stored: StoredPortfolio, run: Run, result: Result) -> None:

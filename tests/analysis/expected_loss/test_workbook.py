@@ -35,12 +35,13 @@ FUNCTIONS = {
     "SUM": sum,
     "COUNT": len,
     "MAX": max,
+    "MIN": min,
     "ROUND": round,
     "LN": math.log,
     "EXP": math.exp,
     "SQRT": math.sqrt,
 }
-REFERENCE = re.compile(r"(?:'([^']+)'!|(\w+)!)?\b([A-J]\d+(?::[A-J]\d+)?)")
+REFERENCE = re.compile(r"(?:'([^']+)'!|(\w+)!)?\b([A-L]\d+(?::[A-L]\d+)?)")
 
 
 class Branches(ast.NodeTransformer):

@@ -4,6 +4,7 @@ import io
 from typing import IO
 
 from gbst_core.analysis.expected_loss.results import Result
+from gbst_core.analysis.expected_loss.workbook.economy import write_economy
 from gbst_core.analysis.expected_loss.workbook.loan import write_loan
 from gbst_core.analysis.expected_loss.workbook.movement import write_movement
 from gbst_core.analysis.expected_loss.workbook.sheets import TEXT_WIDTH, Book
@@ -11,6 +12,7 @@ from gbst_core.analysis.expected_loss.workbook.totals import (
     write_lgd,
     write_provision,
     write_sensitivity,
+    write_stress,
     write_sums,
 )
 
@@ -31,7 +33,11 @@ def write_workbook(result: Result, stream: IO[bytes]) -> None:
             write_sensitivity(book, result)
         if result.lgd:
             write_lgd(book, result.lgd)
+        if result.economy and result.economy["effects"]:
+            write_economy(book, result.economy)
         write_sums(book, result)
+        if "stress" in result.tables:
+            write_stress(book, result)
 
 
 def workbook_bytes(result: Result) -> bytes:

@@ -97,7 +97,8 @@ def _write_months(sheet: Sheet, loan: dict[str, Any], path: dict[str, Any]) -> t
     ):
         sheet.add(*row)
     sheet.row = _TOP - 1
-    sheet.add_headings(*_HEADINGS)
+    factors = path.get("lgd_factor")
+    sheet.add_headings(*_HEADINGS, *(("Factor on LGD", "The month's LGD") if factors else ()))
     for month in range(life):
         line, above, on_book = sheet.row, sheet.row - 1, loan["age"] + month + 1
         survival, default = path["survival"][month], path["default"][month]
@@ -111,6 +112,10 @@ def _write_months(sheet: Sheet, loan: dict[str, Any], path: dict[str, Any]) -> t
         )
         if month <= loan.get("unpaid_months", 0):  # a default by then has paid nothing more
             owed = f"G{above}"
+        lgd = []
+        if factors:
+            moved = Cell(path["lgd"][month], "share", f"MIN($B$6*K{line},MAX($B$6,1))")
+            lgd = [Cell(factors[month], "factor input"), moved]
         sheet.add(
             month + 1,
             Cell(on_book, "", f"Loan!$B$5+A{line}"),
@@ -119,8 +124,9 @@ def _write_months(sheet: Sheet, loan: dict[str, Any], path: dict[str, Any]) -> t
             Cell(survival * default, "share", f"E{line}*C{line}"),
             money(owed if month else "$B$7", path["exposure"][month]),
             Cell(path["discount"][month], "share", f"(1+$B$4)^-A{line}"),
-            money(f"F{line}*$B$6*G{line}*H{line}", path["loss"][month]),
+            money(f"F{line}*{f'L{line}' if lgd else '$B$6'}*G{line}*H{line}", path["loss"][month]),
             Cell(source, "note"),
+            *lgd,
         )
     return loss_12m, loss_lifetime
 

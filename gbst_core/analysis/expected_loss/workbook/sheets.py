@@ -17,6 +17,8 @@ _STYLES: dict[str, dict[str, Any]] = {
     "text": {"text_wrap": True, "valign": "top"},
     "count": {"num_format": "#,##0"},
     "factor": {"num_format": "0.0000"},
+    "factor input": {"num_format": "0.0000"} | _INPUT,
+    "right": {"align": "right"},
     "money": _MONEY,
     "share": _SHARE,
     "input": _INPUT,

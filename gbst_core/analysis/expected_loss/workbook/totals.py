@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.analysis.expected_loss.results import Result
+from gbst_core.analysis.expected_loss.stress import STRESS_NOTE
 from gbst_core.analysis.expected_loss.workbook.sheets import Book, Cell, Sheet, difference, money
 from gbst_core.models.lgd import LgdEstimate
 from gbst_core.utils.formatting import FormattedTable
@@ -75,7 +76,7 @@ def write_sensitivity(book: Book, result: Result) -> None:
     sheet.add()
     sheet.add("Each row changes one assumption, keeps the stages, and leaves out the overlay.")
     sheet.add("A change in PD or prepayment is not proportional, and comes from a new projection.")
-    sheet.add("The range takes the errors in PD and LGD as independent factors.")
+    sheet.add("The range takes the errors as independent factors.")
 
 
 def write_lgd(book: Book, lgd: LgdEstimate) -> None:
@@ -93,7 +94,7 @@ def write_lgd(book: Book, lgd: LgdEstimate) -> None:
 
 def write_sums(book: Book, result: Result) -> None:
     for name, table in result.tables.items():
-        if name == "sensitivity":
+        if name in ("sensitivity", "stress"):
             continue
         widths = [70 if heading in ("Treatment", "Changes") else 18 for heading in table.columns]
         sheet = book.sheet(f"By {name}", *widths)
@@ -102,6 +103,14 @@ def write_sums(book: Book, result: Result) -> None:
             _add_weighted_total(sheet, table)
         elif len(table) and name != "treatment":  # a loan can have several treatments
             _add_total(sheet, table)
+
+
+def write_stress(book: Book, result: Result) -> None:
+    sheet = book.sheet("Stress", 30)
+    _add_table(sheet, result.formatted("stress"))
+    sheet.add()
+    for sentence in STRESS_NOTE.split(". "):
+        sheet.add(f"{sentence.rstrip('.')}.")
 
 
 def _add_table(sheet: Sheet, formatted: FormattedTable) -> None:
