@@ -23,7 +23,8 @@ from gbst_core.analysis.expected_loss.results import Result, make_tables, make_t
 from gbst_core.analysis.expected_loss.settings import Settings
 from gbst_core.analysis.expected_loss.uncertainty import measure_uncertainty
 from gbst_core.errors import InputError
-from gbst_core.models.lgd import LgdEstimate, estimate_lgd
+from gbst_core.models.experience import estimate_or_explain
+from gbst_core.models.lgd import LgdEstimate
 from gbst_core.models.reading import input_notes, mapping_for
 from gbst_core.portfolio.files.out_of_core import release
 from gbst_core.portfolio.history_status import HistoryToday
@@ -184,8 +185,9 @@ def expected_loss(
     >>> totals["provision"] == totals["ecl_12m"] < totals["ecl_lifetime"]
     True
     """
-    if lgd is None and settings.lgd is None and current.workouts is not None:
-        lgd = estimate_lgd(current.workouts)
+    no_lgd: list[str] = []
+    if lgd is None and settings.lgd is None:
+        lgd, no_lgd = estimate_or_explain(current.workouts)
     fallbacks, count = Fallbacks.of(current, settings, model, lgd), len(current.book)
     sums: dict[str, pd.DataFrame] = {}
     tracker = None if previous is None else MovementTracker(previous)
@@ -232,11 +234,12 @@ def expected_loss(
         | {"sensitivity": sensitivity},
         commentary.findings(totals, settings, model, fallbacks, illustrative),
         commentary.assumptions(current, settings, fallbacks, treated, scale is not None),
-        warnings + input_notes(model, _modelled(current)),
+        warnings + no_lgd + input_notes(model, _modelled(current)),
         None if worked is None else _worked_loan(model, current, worked, settings, fallbacks),
         illustrative,
         fallbacks.experience.lgd if treated["loans"]["lgd_estimated"] else None,
         tracker.result(settings.overlay, settings.overlay_reason) if tracker else None,
+        late_source=commentary.describe_late_pd(settings, fallbacks),
     )
 
 
@@ -296,6 +299,7 @@ def _worked_loan(
         "age": int(row["months_on_book"]),
         # The last month on book whose hazards were learned.
         "horizon": int(fallbacks.last_month_learned + loan.age[0] - loan.elapsed[0]),
+        "unpaid_months": fallbacks.unpaid_months,
         # It is part of the first month's default hazard.
         "late_pd": float(row["late_pd"]) if row["late_pd"] >= 0 else None,
         "credit_line": {name: float(alone.state[name].iloc[0]) for name in ("balance", "limit")}
