@@ -85,7 +85,8 @@ class FilePath:
     ) -> Series:
         """Check one series against its history, and move it if that was asked for."""
         past, today = past.until(economy.today), economy.today
-        first = ahead.first if self.start_at_as_of else today + 1
+        # All series move together, so that a blank first period does not bring one forward.
+        first = min(one.first for one in self.macro.series) if self.start_at_as_of else today + 1
         months = np.arange(first, ahead.last + 1)
         if not len(months):
             raise InputError(
@@ -98,7 +99,9 @@ class FilePath:
             np.isnan(values) & ((months >= ahead.first) | (ahead.first - first >= ahead.step))
         ]
         if len(gaps):
-            remedy = f", or {START_AT_AS_OF}" if ahead.first > first else ""
+            remedy = (
+                f", or {START_AT_AS_OF}" if ahead.first > first and not self.start_at_as_of else ""
+            )
             raise InputError(
                 f"{title} lacks '{ahead.name}' for {describe_months(gaps)}. Add those "
                 f"periods{remedy}."
