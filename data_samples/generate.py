@@ -28,7 +28,7 @@ PURPOSES = {"Debt consolidation": 0.0, "Car": -0.2, "Home improvement": -0.1, "B
 REGIONS = ("North", "South", "East", "West", "Capital")
 CYCLE_FIRST_VINTAGE = np.datetime64("2007-01")
 # What the downturn sample adds to the monthly log-odds: for each point by which unemployment rose
-# in the year to DEFAULT_LAG months before, and for each point of the loan's rate over the market's.
+# in the year to DEFAULT_LAG months before, and for each point by which the market's rate falls.
 DEFAULT_PER_POINT, DEFAULT_LAG, PREPAYMENT_PER_POINT = 0.22, 3, 0.2
 RECOVERY_PER_POINT = -0.15  # on the logarithm of the share recovered, for the same rise
 SCENARIOS = {"baseline": 0.0, "adverse": 2.5, "severe": 5.0}  # the rise in unemployment

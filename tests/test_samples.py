@@ -7,7 +7,9 @@ from data_samples import generate
 from gbst_core import make_model, read_portfolio
 from gbst_core.comparison.plan import Plan
 from gbst_core.comparison.split import make_split
+from gbst_core.models.economy import Driver, FilePath, dated_outcomes, economy_settings, on_path
 from gbst_core.outcomes import suggest_horizon
+from gbst_core.portfolio.macro import read_macro, read_macro_scenarios
 from gbst_core.samples import is_sample, list_samples
 
 SAMPLES = {sample.path.name: sample for sample in list_samples()}
@@ -24,6 +26,35 @@ def test_files_equal_what_the_generator_makes(name):
     if name.endswith(".gz"):
         content = gzip.decompress(content)
     assert content.splitlines() == generate.as_csv(generate.SAMPLES[name]()).splitlines()
+
+
+def test_the_macro_files_equal_what_the_generator_makes_and_go_with_their_sample():
+    sample = SAMPLES["simulated_downturn_tape.csv.gz"]
+    scenarios, weights = zip(*sample.scenarios, strict=True)
+    for path, name in zip((*sample.macro, *scenarios), generate.MACRO_FILES, strict=True):
+        made = generate.as_csv(generate.MACRO_FILES[name]())
+        assert path.read_bytes().splitlines() == made.splitlines()
+    assert sum(weights) == pytest.approx(1)
+
+
+@pytest.mark.slow
+def test_the_downturn_sample_gives_back_its_true_drivers():
+    sample = SAMPLES["simulated_downturn_tape.csv.gz"]
+    book = read_portfolio(sample.path)
+    settings = economy_settings(read_macro(sample.macro), book)
+    model = make_model("gbst", 24, n_estimators=30, economy=settings)
+    economy = model.fit(book.features, dated_outcomes(book)).economy_
+    truth = {
+        Driver("Unemployment rate", "change", generate.DEFAULT_LAG): generate.DEFAULT_PER_POINT,
+        Driver("Market rate", "gap", cause="prepayment"): generate.PREPAYMENT_PER_POINT,
+    }
+    assert [effect.driver for effect in economy.effects] == list(truth)
+    for effect in economy.effects:
+        assert abs(effect.coefficient - truth[effect.driver]) < 2 * effect.standard_error < 0.05
+    paths = [FilePath(*read_macro_scenarios(path)) for path, _ in sample.scenarios]
+    models = [model.following(on_path(economy, path)) for path in paths]
+    pds = [one.predict_cif(book.features[:500])[:, 0, -1].mean() for one in models]
+    assert 1.1 * pds[0] < pds[1] < pds[2] / 1.1
 
 
 def test_outcomes_follow_the_true_curves():

@@ -12,7 +12,6 @@ if TYPE_CHECKING:
 
 _BETWEEN = r"[\s,;:=]"
 _NUMBER = r"(-?\d*[.,]?\d+)"
-_THIRDS = 0.011  # three weights of 0.33 are meant to sum to one
 
 
 class GivenPath(NamedTuple):
@@ -70,12 +69,12 @@ def weigh(paths: list[GivenPath], others: list[GivenPath]) -> list[float]:
     listed = format_list(map(str, [*paths, *others]))
     if min(weights) <= 0:
         raise InputError(f"{listed}. Give each scenario a weight above 0, like adverse.csv:0.3.")
-    if abs(sum(weights) - left) > (_THIRDS if len(weights) == 3 and len({*weights}) == 1 else 1e-9):
+    if abs(sum(weights) - left) > 1e-9:
         raise InputError(
             f"The scenarios' weights sum to {100 * (sum(weights) + 1 - left):g}%: {listed}. Make "
             "them sum to 100%."
         )
-    return weights if abs(sum(weights) - left) <= 1e-9 else [left / 3] * 3
+    return weights
 
 
 def parse_drivers(texts: list[str], names: list[str]) -> list["Driver"]:
@@ -93,23 +92,29 @@ def _parse_driver(text: str, names: list[str]) -> "Driver":
     from gbst_core.portfolio.macro.series import folded
     from gbst_core.utils.formatting import format_list
 
-    # The longest name wins, as "Real GDP growth" ends in the name of a form.
     known = {folded(name): name for name in names}
+    short = [(folded(name.partition("(")[0]), name) for name in names]
+    known = {key: name for key, name in short if [k for k, _ in short].count(key) == 1} | known
     ends = [match.start() for match in re.finditer(rf"{_BETWEEN}|$", text)]
     if not (found := [end for end in ends if folded(text[:end]) in known]):
         raise InputError(
             f"--driver '{text}' starts with no series of the macro history. It has "
             f"{format_list(map(repr, names), most=20)}."
         )
-    rest, given = text[found[-1] :].lower(), dict[str, Any]()
+    # "Real GDP growth" may be a name, but in "Real GDP, growth" the comma ends one.
+    exact = [end for end in found if text[:end] in names]
+    end = next((end for end in found if text[end : end + 1] != " "), found[-1])
+    end = max([end, *exact])
+    rest, given = text[end:].lower(), dict[str, Any]()
     for part, pattern in (
         ("lag", rf"\blag{_BETWEEN}*{_NUMBER}( *months?)?"),
         ("factor", rf"(?:\bfactor|\btimes|\bx|[*×]){_BETWEEN}*{_NUMBER}"),
+        ("lag", r"(?<![\d.-])\b(\d+)\b(?![.,]\d)( *months?)?"),
         ("form", rf"\b(?:form{_BETWEEN}+)?({'|'.join(FORMS)})\b"),
         ("cause", rf"\b(?:cause{_BETWEEN}+)?(default|prepay)(s|ments?)?\b"),
     ):
-        if match := re.search(pattern, rest):
-            given[part], rest = match[1], rest.replace(match[0], " ", 1)
+        if part not in given and (match := re.search(pattern, rest)):
+            given[part], rest = match[1], f"{rest[: match.start()]} {rest[match.end() :]}"
     if unread := re.sub(f"{_BETWEEN}+", " ", rest).strip():
         raise InputError(
             f"--driver '{text}' has '{unread}', which is not understood. After the series, give at "
@@ -119,7 +124,7 @@ def _parse_driver(text: str, names: list[str]) -> "Driver":
     cause = given.get("cause", "prepay" if given.get("form") == "gap" else "default")
     lag = _number(given.get("lag", "0"))
     return Driver(
-        known[folded(text[: found[-1]])],
+        known[folded(text[:end])],
         given.get("form"),
         int(lag) if lag.is_integer() else -1,  # which Driver refuses
         "prepayment" if cause == "prepay" else cause,

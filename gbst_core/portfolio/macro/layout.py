@@ -7,13 +7,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from gbst_core.errors import InputError
 from gbst_core.portfolio.columns.column import Column
 from gbst_core.portfolio.columns.numbers import ParsedNumbers, parse_numbers
 from gbst_core.portfolio.files.detect import CUT_SHORT, read_table, read_top
 from gbst_core.portfolio.files.sources import Source
-from gbst_core.portfolio.files.table import NO_VALUE, RawTable
+from gbst_core.portfolio.files.table import NO_VALUE, RawTable, is_text
 from gbst_core.portfolio.macro.periods import read_periods
 from gbst_core.portfolio.macro.series import folded
 from gbst_core.portfolio.mapping import Mapping, MappingError
@@ -41,12 +42,10 @@ _OF_LOANS = re.compile(
     r"(loan|account|borrower|customer|member|contract|application)(id|no|number|identifier)"
     r"|loanstatus|loanam(oun|n)t|originationdate|dayspastdue"
 )
+_COUNTRY = re.compile("country|refarea|geo|location")
 _NATIONAL = ("national", "nationwide", "all", "total", "country", "wholecountry", "allregions")
 _BLANKS = (*NO_VALUE, "..", "...", "…", ":", "nd")  # as statistical offices write them
-_TITLE_ROWS = 12
-_LOAN_TAPE = (
-    "It looks like a file of loans, {}. Give a file of economic series, with a value for each date."
-)
+_TITLE_ROWS, _GLANCE_ROWS = 12, 2_000
 _NO_DATES = (
     "It has no column or row of dates beside named series. Give a header such as "
     "'date,Unemployment rate', and dates such as 2022-03-31, 2022-03 or 2022 Q1."
@@ -64,39 +63,53 @@ def read_cells(path: Path, log: ReadingLog) -> pd.DataFrame:
     for header_row in (None, *range(1, _TITLE_ROWS + 1)):
         mapping, own = Mapping(header_row=header_row), ReadingLog()
         try:
-            table = _texts(read_top(Source(path), mapping, own))
-        except InputError as error:
+            table = read_top(Source(path), mapping, own)
+        except ValueError as error:  # such as that the row is blank
             if header_row is None and not isinstance(error, MappingError):
                 failure = InputError(re.sub(r"\bloan(?=s?\b)", "date", str(error)))
             continue
-        if column := next((name for name in table if _OF_LOANS.fullmatch(folded(name))), None):
-            raise InputError(_LOAN_TAPE.format(f"as it has the column '{column}'"))
-        if (cells := _unfold(table, header_row is None)) is None:
+        if (cells := _glance(table, header_row is None)) is None:
+            if len(table) > _GLANCE_ROWS:
+                break
             continue
-        if cells.duplicated(["scenario", "series", "region", "day"]).mean() > 0.9:
-            raise InputError(_LOAN_TAPE.format("as its dates repeat"))
         if CUT_SHORT in own.reading:
-            cells = _unfold(_texts(read_table(path, mapping, own)), header_row is None)
-            assert cells is not None
-        for warning in own.warnings:
-            log.warn(re.sub(r"set 'sheet' in the mapping", "save it as a file of its own", warning))
-        return _with_numbers(cells, own.reading.get("separator", ","))
+            table = read_table(path, mapping, own)
+        if len(table) > _GLANCE_ROWS or CUT_SHORT in own.reading:
+            cells = _unfold(_texts(table, len(table)), header_row is None)
+        if cells is not None:
+            for warning in own.warnings:
+                log.warn(warning.replace("set 'sheet' in the mapping", "save it by itself"))
+            return _with_numbers(cells, own.reading.get("separator", ","))
     raise failure
 
 
-def _texts(table: RawTable) -> pd.DataFrame:
-    """Return a table's cells as trimmed text, under the numbers of their rows."""
+def _glance(table: RawTable, is_header_found: bool) -> pd.DataFrame | None:
+    """Unfold the top of a table, so that no time is spent on a file of loans."""
+    if column := next((name for name in table.columns if _OF_LOANS.fullmatch(folded(name))), None):
+        raise InputError(
+            f"It looks like a file of loans, as it has the column '{column}'. Give a file of "
+            "economic series, with a value for each date."
+        )
+    cells = _unfold(_texts(table, _GLANCE_ROWS), is_header_found)
+    key = ["scenario", "series", "region", "day"]
+    if cells is not None and cells.drop_duplicates([*key, "text"]).duplicated(key).mean() > 0.8:
+        raise InputError(
+            "Its dates repeat with other values, as in a file of loans. Give one value for each "
+            "date, or tell the rows apart in a column named Region, Series or Scenario."
+        )
+    return cells
+
+
+def _texts(table: RawTable, rows: int) -> pd.DataFrame:
+    """Return a table's first rows as trimmed text, under their numbers."""
     texts = {}
     for name, cells in table.columns.items():
-        if pa.types.is_floating(cells.type):  # a fourth decimal shows that 1.234 is no thousand
-            texts[name] = [
-                "" if v is None else re.sub(r"(\.\d{3})$", r"\g<1>0", repr(v).removesuffix(".0"))
-                for v in cells.to_pylist()
-            ]
-        else:
-            column = Column(name, cells)
-            texts[name] = column.values.take(column.codes).to_pylist()
-    return pd.DataFrame(texts, index=table.rows, dtype=object)
+        column = Column(name, cells[:rows])
+        values = column.values
+        if not is_text(cells):  # a fourth decimal shows that 1.234 is no thousand
+            values = pc.replace_substring_regex(values, r"\.\d{3}$", r"\00")
+        texts[name] = values.take(column.codes).to_pylist()
+    return pd.DataFrame(texts, index=table.rows[:rows], dtype=object)
 
 
 def _role(name: str) -> str | None:
@@ -132,9 +145,13 @@ def _has_dates(texts: pd.Series) -> bool:
 def _across(table: pd.DataFrame, roles: dict[str, str | None], dated: list[str]) -> pd.DataFrame:
     names = list(table)
     before = names[: names.index(dated[0])]
-    for name in names[len(before) : names.index(dated[-1])]:
-        if name not in dated and _is_filled(table[name]).any():
-            raise InputError(f"The heading '{name}' is not a date like the others. Correct it.")
+    for place, name in enumerate(names):
+        is_among_dates = len(before) < place < names.index(dated[-1]) or re.match(r"\w?\d", name)
+        if is_among_dates and name not in dated and _is_filled(table[name]).any():
+            raise InputError(
+                f"The heading '{name}' repeats a date, or is not one like the others. Correct it, "
+                "or delete its column."
+            )
     if "series" not in roles.values():
         unknown = (n for n in before if roles[n] in (None, "date", "year", "quarter", "month"))
         if name := next((name for name in unknown if _is_label(table[name])), None):
@@ -152,6 +169,8 @@ def _down(table: pd.DataFrame, roles: dict[str, str | None]) -> pd.DataFrame | N
         return None
     source, dates = found
     valued = [n for n in table if n != source and not roles[n] and not _is_label(table[n])]
+    if valued[:1] == ["column 1"]:  # the numbers of the rows, as pandas and R write them
+        valued.pop(0)
     valued = [name for name in valued if not _repeats_dates(table[name])]
     if not valued:
         raise InputError("It has dates but no column of numbers. Add a column for each series.")
@@ -163,7 +182,10 @@ def _down(table: pd.DataFrame, roles: dict[str, str | None]) -> pd.DataFrame | N
             f"Column '{source}' has '{dates[row][:40]}' in row {row}, which is not a date like the "
             "others. Correct it, or delete the row."
         )
-    labels = _labels(table, roles).assign(date=dates, day=days, step=steps)[~np.isnat(days)]
+    labels = _labels(table, roles)
+    if labels.drop(columns="row").assign(day=days)[has_numbers].duplicated().any():
+        labels = _labels(table, roles | _guess_divider(table.drop(columns=source), roles))
+    labels = labels.assign(date=dates, day=days, step=steps)[~np.isnat(days)]
 
     def heading(name: str) -> dict[str, str]:
         if _SCENARIO.fullmatch(folded(name)):
@@ -175,6 +197,16 @@ def _down(table: pd.DataFrame, roles: dict[str, str | None]) -> pd.DataFrame | N
         return {"region": name} if len(valued) > 1 else {}
 
     return _stack(labels.assign(text=table[name], **heading(name)) for name in valued)
+
+
+def _guess_divider(table: pd.DataFrame, roles: dict[str, str | None]) -> dict[str, str | None]:
+    """Return the role of the one unknown column of words, which may be why dates repeat."""
+    unknown = [n for n in table if not roles[n] and _is_label(table[n]) and table[n].nunique() > 1]
+    if len(unknown) != 1:
+        return {}
+    is_scenario = any(_SCENARIO.fullmatch(folded(text)) for text in table[unknown[0]].unique())
+    role = "scenario" if is_scenario else "region"
+    return {} if role in roles.values() else {unknown[0]: role}
 
 
 def _repeats_dates(texts: pd.Series) -> bool:
@@ -209,6 +241,10 @@ def _labels(table: pd.DataFrame, roles: dict[str, str | None]) -> pd.DataFrame:
     for role in ("scenario", "series", "region"):
         texts = table[named[role]] if role in named else pd.Series("", table.index, object)
         labels[role] = texts if role == "region" else _filled_down(texts)
+    if not _COUNTRY.match(folded(named.get("region", ""))):
+        labels.loc[labels["region"].map(folded).isin(("us", "usa", "unitedstates")), "region"] = ""
+    elif len({*labels["region"]} - {""}) == 1:  # one country's file may name it in every row
+        labels["region"] = ""
     return labels
 
 
@@ -225,8 +261,6 @@ def _stack(parts: Iterable[pd.DataFrame]) -> pd.DataFrame:
             t: spellings.setdefault(folded(t), " ".join(t.split())) for t in cells[role].unique()
         }
         cells[role] = cells[role].map(same)
-    if cells["region"].nunique() == 1:  # one country's file may name it in every row
-        cells["region"] = ""
     return cells[_is_filled(cells["text"])].reset_index(drop=True)
 
 

@@ -29,7 +29,6 @@ _NAMED_PERIODS = [
     )
 ]
 _FIRST_EXCEL_DAY = 10_000  # in 1927; a smaller number is no date
-_WEEKEND_AND_HOLIDAY = 4
 
 
 def read_periods(texts: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
@@ -66,8 +65,10 @@ def to_periods(days: np.ndarray, named_step: int) -> tuple[np.ndarray, int, bool
 def is_month_finished(days: np.ndarray) -> bool:
     """Tell whether a daily or weekly series has no more values to come in its last month."""
     days = np.unique(days)
-    wait = max(int(np.median(np.diff(days).astype(int))), _WEEKEND_AND_HOLIDAY)
-    return bool((days[-1] + wait).astype("datetime64[M]") > days[-1].astype("datetime64[M]"))
+    due = days[-1] + int(np.median(np.diff(days).astype(int)))
+    if np.is_busday(days).all():  # the month's last weekday may be a holiday
+        due = max(due, np.busday_offset(days[-1], 2))
+    return bool(due.astype("datetime64[M]") > days[-1].astype("datetime64[M]"))
 
 
 def _named_period(text: str) -> tuple[int, int] | None:
