@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from gbst_core.errors import InputError
 from gbst_core.portfolio.columns.column import Column
+from gbst_core.portfolio.columns.dates import MONTHS
 from gbst_core.portfolio.columns.numbers import ParsedNumbers, parse_numbers
 from gbst_core.portfolio.files.detect import CUT_SHORT, read_table, read_top
 from gbst_core.portfolio.files.sources import Source
@@ -30,7 +31,8 @@ _ROLES = {
     "quarter": "quarter|qtr|q|quartal|trimestre",
     "month": "month|monat|mois|mes",
     "date": ".*date|datum|fecha|data|(time)?period[eo]?|time|day|week(ending)?|yearmonth|asof",
-    "remark": "units?|source|notes?|comments?|freq(uency)?|description|(obs)?status|realtime.*",
+    "remark": "units?|source|notes?|comments?|freq(uency)?|description|(obs)?status|realtime.*"
+    "|weight|probability",
 }
 _GENERIC = re.compile(
     r"(obs|observation)?(values?)?|val|wert|valeur|valor|rate|level|index|column\d+"
@@ -149,14 +151,19 @@ def _across(table: pd.DataFrame, roles: dict[str, str | None], dated: list[str])
         is_among_dates = len(before) < place < names.index(dated[-1]) or re.match(r"\w?\d", name)
         if is_among_dates and name not in dated and _is_filled(table[name]).any():
             raise InputError(
-                f"The heading '{name}' repeats a date, or is not one like the others. Correct it, "
-                "or delete its column."
+                f"The heading '{name}' repeats a date, or is not one like the others. Give each "
+                "column a date of its own, such as 2022 Q1."
             )
     if "series" not in roles.values():
         unknown = (n for n in before if roles[n] in (None, "date", "year", "quarter", "month"))
         if name := next((name for name in unknown if _is_label(table[name])), None):
             roles = roles | {name: "series"}
     labels = _labels(table, roles)
+    # A scenario's name heads the rows of its series, or stands for the file's only one.
+    is_scenario = labels["series"].map(lambda name: bool(_SCENARIO.fullmatch(folded(name))))
+    if is_scenario.any() and "scenario" not in roles.values():
+        labels["scenario"] = _filled_down(labels["series"].where(is_scenario, ""))
+        labels["series"] = labels["series"].where(~is_scenario, "")
     days, steps = read_periods(dated)
     return _stack(
         labels.assign(date=name, day=day, step=step, text=table[name])
@@ -186,6 +193,12 @@ def _down(table: pd.DataFrame, roles: dict[str, str | None]) -> pd.DataFrame | N
     if labels.drop(columns="row").assign(day=days)[has_numbers].duplicated().any():
         labels = _labels(table, roles | _guess_divider(table.drop(columns=source), roles))
     labels = labels.assign(date=dates, day=days, step=steps)[~np.isnat(days)]
+    table, dates = table.loc[labels.index], labels["date"]
+
+    if (steps == 12).any() and len(parts := [n for n in valued if _is_part_of_year(n)]) > 1:
+        cells = _stack(labels.assign(date=dates + f" {name}", text=table[name]) for name in parts)
+        cells["day"], cells["step"] = read_periods(cells["date"].tolist())
+        return cells
 
     def heading(name: str) -> dict[str, str]:
         if _SCENARIO.fullmatch(folded(name)):
@@ -197,6 +210,11 @@ def _down(table: pd.DataFrame, roles: dict[str, str | None]) -> pd.DataFrame | N
         return {"region": name} if len(valued) > 1 else {}
 
     return _stack(labels.assign(text=table[name], **heading(name)) for name in valued)
+
+
+def _is_part_of_year(name: str) -> bool:
+    """Tell whether a column is headed by a month or a quarter, such as Jan or Q1."""
+    return folded(name) in MONTHS or bool(re.fullmatch("(q|qtr)[1-4]", folded(name)))
 
 
 def _guess_divider(table: pd.DataFrame, roles: dict[str, str | None]) -> dict[str, str | None]:
@@ -211,9 +229,9 @@ def _guess_divider(table: pd.DataFrame, roles: dict[str, str | None]) -> dict[st
 
 def _repeats_dates(texts: pd.Series) -> bool:
     """Tell whether a column is a second one of dates, such as each period's end."""
-    return bool(texts.str.match(r"\d+[-/.]\d+[-/.]\d\d|\d{4}\W*[-QMqm]\d").mean() > 0.5) and (
-        _has_dates(texts)
-    )
+    return bool(
+        texts.str.match(r"\d+[-/.]\d+[-/.]\d\d|\d{4}\W*([-QMqm]\d|[A-Za-z]{3})").mean() > 0.5
+    ) and (_has_dates(texts))
 
 
 def _find_dates(table: pd.DataFrame, roles: dict[str, str | None]) -> tuple[str, pd.Series] | None:
@@ -226,6 +244,7 @@ def _find_dates(table: pd.DataFrame, roles: dict[str, str | None]) -> tuple[str,
             mark = "Q" if roles[name] == "quarter" else ""
             options.append((name, years + " " + parts.str.replace(r"^(?=\d$)", mark, regex=True)))
         options.append((year, table[year]))
+    options.sort(key=lambda option: -option[1].nunique())  # and not the date of publication
     options += [
         (name, table[name])
         for place, name in enumerate(table)

@@ -92,6 +92,8 @@ def _read_days(texts: np.ndarray) -> np.ndarray:
     if not len(texts):
         return np.full(0, NO_DATE)
     plain = [re.sub(r"(?<=\d{4})\W+[mM](?=\d)", "-", text) for text in texts]
+    # 2022.1 may be a quarter, January, or an October that has lost its zero.
+    plain = ["" if re.fullmatch(r"\d{4}\.\d", text) else text for text in plain]
     parsed = parse_dates(pa.array(plain, pa.string()), _YEARS_AHEAD)
 
     def merit(days: np.ndarray) -> tuple[int, int, int]:

@@ -75,6 +75,8 @@ def test_dates_down_or_across_give_the_same_series(write, dates, step):
         "Country,Date,Jobless|Estonia,2022Q1,4|Estonia,2022Q2,5",
         "date,series,value|2022Q1,Jobless,4|2022Q2,jobless,5|2022Q2,Jobless,5",
         "DATE,Jobless|2021-10-01,.|2022-01-01,4|2022-04-01,5|2022-07-01,.|Source: a survey,",
+        "As of,Date,Weight,Jobless|01/10/21,2022Q1,0.3,4|01/10/21,2022Q2,0.3,5",
+        "Series ID,Year,Q1,Q2,Q3,Q4,Annual|Jobless,2022,4,5,,,4.5",
         ",Date,Jobless|0,2022Q1,4|1,2022Q2,5",
     ],
 )
@@ -231,6 +233,14 @@ def test_actual_rows_are_history_and_the_others_are_scenarios(write):
     assert [(one.name, one.names) for one in columns] == [
         ("Baseline", ["UNRATE"]),
         ("Adverse", ["UNRATE"]),
+    ]
+
+
+def test_scenarios_may_head_the_rows_of_their_series(write):
+    path = write(",2022,2023|Baseline,,|GDP,1,2|Adverse,,|GDP,-1,0")
+    assert [(one.name, plain(one)) for one in read_macro_scenarios(path)] == [
+        ("Baseline", [("GDP", "", 0, 12, [1, 2])]),
+        ("Adverse", [("GDP", "", 0, 12, [-1, 0])]),
     ]
 
 
