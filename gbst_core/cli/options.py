@@ -340,6 +340,14 @@ def choose_settings(arguments: argparse.Namespace, names: Iterable[str]) -> "Mod
     return models
 
 
+def parse_share(text: str, flag: str) -> float:
+    """Read a flag's value, such as 0.3 or 30%."""
+    try:
+        return float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        raise InputError(f"{flag} has '{text}'. Give a share, like 0.3 or 30%.") from None
+
+
 def choose_economy(arguments: argparse.Namespace, book: "Portfolio") -> dict[str, Any] | None:
     """Return GBST's `economy` setting for the book, or None without --macro."""
     from gbst_core.models.economy import economy_settings
@@ -433,14 +441,6 @@ def macro_files(arguments: argparse.Namespace) -> list[Path]:
     inside = [file for path in paths if path.is_dir() for file in path.iterdir()]
     scenarios = [split_path(text).path for text in getattr(arguments, "macro_scenario", [])]
     return [*paths, *inside, *scenarios]
-
-
-def parse_share(text: str, flag: str) -> float:
-    """Read a flag's value, such as 0.3 or 30%."""
-    try:
-        return float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
-    except ValueError:
-        raise InputError(f"{flag} has '{text}'. Give a share, like 0.3 or 30%.") from None
 
 
 def tapes(arguments: argparse.Namespace) -> list[Path]:
