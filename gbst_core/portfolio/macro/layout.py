@@ -38,7 +38,7 @@ _GENERIC = re.compile(
     r"(obs|observation)?(values?)?|val|wert|valeur|valor|rate|level|index|column\d+"
 )
 _SCENARIO = re.compile(
-    r"base(line|case)?|central|(severe(ly)?)?adverse|severe|(up|down)side|stress"
+    r"base(line|case)?|central|(severe(ly)?)?adverse|severe|(up|down)side|(opti|pessi)mistic"
 )
 _OF_LOANS = re.compile(
     r"(loan|account|borrower|customer|member|contract|application)(id|no|number|identifier)"
@@ -200,8 +200,10 @@ def _down(table: pd.DataFrame, roles: dict[str, str | None]) -> pd.DataFrame | N
         cells["day"], cells["step"] = read_periods(cells["date"].tolist())
         return cells
 
+    are_scenarios = any(_SCENARIO.fullmatch(folded(name)) for name in valued)
+
     def heading(name: str) -> dict[str, str]:
-        if _SCENARIO.fullmatch(folded(name)):
+        if are_scenarios and "scenario" not in roles.values():
             return {"scenario": name}
         if _GENERIC.fullmatch(folded(name)) and len(valued) == 1:
             return {}
