@@ -15,7 +15,14 @@ from gbst_core.models.catalogue import traits
 from gbst_core.models.economy.effects import Economy
 from gbst_core.models.estimator import Estimator
 from gbst_core.models.schema import FeatureSchema, as_table
-from gbst_core.models.shapley.contributions import PD, SCALES, Contributions, as_months, cause_index
+from gbst_core.models.shapley.contributions import (
+    PD,
+    SCALES,
+    Contributions,
+    EconomyOdds,
+    as_months,
+    cause_index,
+)
 from gbst_core.models.shapley.permutation import explain_predictions
 from gbst_core.models.tail import TAIL, Tail
 from gbst_core.outcomes import (
@@ -483,6 +490,7 @@ class LifetimeModel(Estimator):
         scale: str = PD,
         background: Any = None,
         progress: ProgressCallback | None = None,
+        start: Any = None,
     ) -> Any:
         """Explain one month's prediction, with a Shapley value for each of the model's columns.
 
@@ -494,7 +502,7 @@ class LifetimeModel(Estimator):
             The month to explain, from 1. By default the horizon.
         cause : {"default", "prepayment"}
             The curve to explain.
-        term, scale, background, progress
+        term, scale, background, progress, start
             As in `contributions`.
 
         Returns
@@ -502,12 +510,20 @@ class LifetimeModel(Estimator):
         shap.Explanation
             Of shape (loans, columns). The base value plus a loan's values is
             `predict_cif(X, term)` at `month`, or on the log-odds scale that month's log-odds.
+            A model that follows the economy has it as a last column, whose data is the start in
+            years.
         """
         self._require_fitted()
         cause_index(cause, self.n_causes_)
         month = self.horizon_ if month is None else month
         contributions = self.contributions(
-            X, [month], term=term, scale=scale, background=background, progress=progress
+            X,
+            [month],
+            term=term,
+            scale=scale,
+            background=background,
+            progress=progress,
+            start=start,
         )
         return contributions.to_shap(self.schema_.select(X), month, cause)
 
@@ -520,8 +536,12 @@ class LifetimeModel(Estimator):
         scale: str = PD,
         background: Any = None,
         progress: ProgressCallback | None = None,
+        start: Any = None,
     ) -> Contributions:
         """Return Shapley values as arrays, for both causes and several months at once.
+
+        A model that follows the economy has one more value, "The economy", after its columns'.
+        That is what the economy's path adds, against its long-run mean.
 
         Parameters
         ----------
@@ -538,6 +558,8 @@ class LifetimeModel(Estimator):
             Models other than GBST compare each loan with a sample of these, by default of `X`.
         progress : callable, optional
             As in `fit`.
+        start : date or array-like, optional
+            As in `predict_cif`.
 
         Returns
         -------
@@ -556,7 +578,7 @@ class LifetimeModel(Estimator):
         if scale not in SCALES:
             raise InputError(f"The scale is '{scale}'. Choose one of: {', '.join(SCALES)}.")
         matrix = self.schema_.transform(X)
-        return self._contributions(
+        arguments = (
             matrix,
             matrix if background is None else self.schema_.transform(background),
             np.require(as_terms(term, len(matrix)), float, ["C", "W"]),
@@ -564,6 +586,11 @@ class LifetimeModel(Estimator):
             scale,
             progress or ignore_progress,
         )
+        if self.economy_ is None or not self.economy_.effects:
+            return self._contributions(*arguments)
+        starts = as_starts(self.economy_.today if start is None else start, len(matrix))
+        factors = self.economy_.odds_factors(self.schema_.select(X), self.horizon_, starts)
+        return self._contributions(*arguments, EconomyOdds(*factors, starts))
 
     def save(self, path: str | Path) -> None:
         """Write a file for `load_model`. It holds no code and no training rows.
@@ -688,6 +715,7 @@ class LifetimeModel(Estimator):
         months: np.ndarray,
         scale: str,
         progress: ProgressCallback,
+        economy: EconomyOdds | None = None,
     ) -> Contributions:
         """Estimate Shapley values from predictions, for a model that has no quicker way."""
         if scale != PD:
@@ -699,7 +727,7 @@ class LifetimeModel(Estimator):
             )
         names = list(self.schema_.names)
         return explain_predictions(
-            self._chances_for_terms, names, matrix, background, terms, months, progress
+            self._chances_for_terms, names, matrix, background, terms, months, progress, economy
         )
 
     # The released names of the two hazard hooks. Every prediction passes through them, so a

@@ -9,7 +9,7 @@ from gbst_core.errors import InputError
 from gbst_core.models.base import LifetimeModel
 from gbst_core.models.gbst.model import GBST
 from gbst_core.models.registry import RECALIBRATED, restore_model
-from gbst_core.models.shapley.contributions import Contributions
+from gbst_core.models.shapley.contributions import Contributions, EconomyOdds
 from gbst_core.utils.progress import ProgressCallback
 
 
@@ -74,12 +74,13 @@ class Recalibrated(LifetimeModel):
         months: np.ndarray,
         scale: str,
         progress: ProgressCallback,
+        economy: EconomyOdds | None = None,
     ) -> Contributions:
         if isinstance(self.base_, GBST):
             return self.base_.tree_contributions(
-                matrix, terms, months, scale, progress, self.shift_
+                matrix, terms, months, scale, progress, self.shift_, economy
             )
-        return super()._contributions(matrix, background, terms, months, scale, progress)
+        return super()._contributions(matrix, background, terms, months, scale, progress, economy)
 
     def _state(self) -> dict[str, Any]:
         base = self.base_

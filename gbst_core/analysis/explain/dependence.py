@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
+from gbst_core.analysis.explain.shap import starts_of
 from gbst_core.errors import InputError
-from gbst_core.models.shapley.contributions import as_months, cause_index
+from gbst_core.models.shapley.contributions import as_months, cause_index, economy_name, in_years
 from gbst_core.portfolio.history.summaries import MONTHS_LEFT
 
 if TYPE_CHECKING:
@@ -45,19 +46,30 @@ class PartialDependence:
 def partial_dependence(
     model: LifetimeModel, book: Portfolio, rows: np.ndarray, column: str
 ) -> PartialDependence:
-    """Predict these loans over a grid of values that `column` has in the portfolio, blank too."""
-    if column not in model.schema_.names:
+    """Predict these loans over a grid of values that `column` has in the portfolio, blank too.
+
+    Each loan meets the economy of its own date. The economy's grid is of the portfolio's dates.
+    """
+    starts = starts_of(model, book, np.arange(len(book)))
+    is_economy = starts is not None and column == economy_name(list(model.schema_.names))
+    if not is_economy and column not in model.schema_.names:
         raise InputError(f"The model has no column '{column}'. Choose one that it was trained on.")
-    grid_rows = _grid_rows(book.features[column])
+    if starts is not None and is_economy:
+        values = pd.Series(in_years(starts), name=column)
+    else:
+        values = book.features[column]
+    grid_rows = _grid_rows(values)
     loans, donors = np.repeat(rows, len(grid_rows)), np.tile(grid_rows, len(rows))
     changed = book.features.iloc[loans].reset_index(drop=True)
-    changed[column] = book.features[column].iloc[donors].array
+    if not is_economy:
+        changed[column] = values.iloc[donors].array
     term_column = MONTHS_LEFT if book.mapping.behavioural else book.mapping.term
     moves_term = column == term_column and book.term is not None
     terms = None if book.term is None else book.term.iloc[donors if moves_term else loans]
-    cif = model.predict_cif(changed, term=terms)
+    start = None if starts is None else starts[donors if is_economy else loans]
+    cif = model.predict_cif(changed, term=terms, start=start)
     shape = (len(rows), len(grid_rows), *cif.shape[1:])
-    return PartialDependence(book.features[column].iloc[grid_rows], cif.reshape(shape), moves_term)
+    return PartialDependence(values.iloc[grid_rows], cif.reshape(shape), moves_term)
 
 
 def strongest_interaction(

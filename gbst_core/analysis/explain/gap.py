@@ -9,10 +9,16 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
-from gbst_core.analysis.explain.shap import Waterfall, explain_rows, format_feature, terms_of
+from gbst_core.analysis.explain.shap import (
+    Waterfall,
+    explain_rows,
+    format_feature,
+    starts_of,
+    terms_of,
+)
 from gbst_core.analysis.weighting import positions_at, sampling_weights
 from gbst_core.errors import InputError
-from gbst_core.models.shapley.contributions import as_months, cause_index
+from gbst_core.models.shapley.contributions import as_months, cause_index, in_years
 from gbst_core.portfolio.segments import BLANK
 from gbst_core.utils.progress import Progress, ProgressCallback, ignore_progress, part_of
 from gbst_core.utils.records import from_record, to_record
@@ -39,9 +45,10 @@ class GroupMeans:
     loans, explained : int
         How many loans the group has, and how many of them were explained.
     columns : list of str
-        The model's columns.
+        The model's columns, and last the economy if the model follows it.
     profiles : list of dict
         For each column, the `mean` of all the loans and the `shares` of blanks and of each text.
+        For the economy, the `year` of their median date.
     cif : ndarray of shape (causes, months)
         The mean cumulative incidence of all the loans.
     base : ndarray of shape (causes, months)
@@ -115,6 +122,11 @@ class Gap:
         return Waterfall(columns.start, parts)
 
     @property
+    def has_economy(self) -> bool:
+        """Whether the economy has a part, as it does if the model follows it."""
+        return any("year" in profile for profile in self.first.profiles)
+
+    @property
     def basis(self) -> str:
         """A note on how many loans the means and the parts rest on."""
         first, second = self.first, self.second
@@ -140,7 +152,8 @@ def explain_gap(
     """Explain why two groups of loans differ in their mean predicted probabilities.
 
     A column's part of the gap is its mean Shapley value in the second group less that in the first.
-    Every mean follows the book's sampling weights.
+    Every mean follows the book's sampling weights. If the model follows the economy, that has a
+    part too: loans with outcomes and dates meet the economy of their own months.
 
     Parameters
     ----------
@@ -198,8 +211,10 @@ def group_means(
     sampling = sampling_weights(book, rows)
     weights = np.ones(len(rows)) if sampling is None else sampling
     total, final_pds = np.zeros((model.n_causes_, model.horizon_)), []
+    starts = starts_of(model, book, rows)
     for block in np.array_split(np.arange(len(rows)), len(rows) // _LOANS_PER_BLOCK + 1):
-        cif = model.predict_cif(book.features.iloc[rows[block]], term=terms_of(book, rows[block]))
+        loans, start = rows[block], None if starts is None else starts[block]
+        cif = model.predict_cif(book.features.iloc[loans], terms_of(book, loans), start=start)
         total += np.tensordot(weights[block], cif, 1)
         final_pds.append(cif[:, 0, -1].copy())
     sample, counts = rows, sampling
@@ -211,7 +226,12 @@ def group_means(
         places, counts = np.unique(places, return_counts=True)
         sample = rows[order[places]]
     shapley = explain_rows(model, book, sample, training, progress)
-    profiles = [_profile(book.features[name].iloc[rows], weights) for name in shapley.columns]
+    profiles = [_profile(book.features[name].iloc[rows], weights) for name in model.schema_.names]
+    if shapley.start is not None:
+        dates = shapley.start if starts is None else starts
+        order = np.argsort(dates, kind="stable")
+        middle = positions_at(weights[order], np.array([0.5]))
+        profiles.append({"year": int(in_years(dates[order[middle]])[0])})
     base, values = (np.average(part, 0, counts) for part in (shapley.base, shapley.values))
     cif = total / len(rows)
     return GroupMeans(len(rows), len(sample), shapley.columns, profiles, cif, base, values)
@@ -234,6 +254,8 @@ def _profile(column: pd.Series, weights: np.ndarray) -> dict[str, Any]:
 
 def _contrast(first: dict[str, Any], second: dict[str, Any]) -> str:
     """Write a column's mean in both groups, or else the value whose share differs most."""
+    if "year" in first:
+        return f"{first['year']} → {second['year']}"
     before, after = first["shares"], second["shares"]
     apart = {text: abs(after.get(text, 0) - before.get(text, 0)) for text in before | after}
     means = first["mean"], second["mean"]

@@ -3,7 +3,7 @@
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from gbst_core.analysis.weighting import sample_rows, sampling_weights
 from gbst_core.comparison.held_out import HeldOut
 from gbst_core.comparison.split import Split
 from gbst_core.models.registry import RECALIBRATED, traits
-from gbst_core.models.shapley.contributions import Contributions
+from gbst_core.models.shapley.contributions import Contributions, economy_name
 from gbst_core.portfolio import Portfolio
 from gbst_core.utils.cache import cached
 from gbst_core.utils.progress import Progress, ProgressCallback, ignore_progress, part_of
@@ -41,6 +41,7 @@ DIRECT_GROUP_LOANS, JOB_GROUP_LOANS = 1000, 100
 DEPENDENCE_LOANS = 200
 _LOANS_PER_STEP = 20
 _DONE = "done.json"
+_ARRAYS = ("rows", "base", "values", "start")  # the last only with the economy
 
 
 @dataclass(frozen=True)
@@ -195,8 +196,11 @@ def _write_sample(
         if not (path := _step_path(folder, step)).exists():
             report(Progress(0.0, ""))
             contributions = _explain(run, name, block, report)
+            arrays: dict[str, Any] = {"base": contributions.base, "values": contributions.values}
+            if contributions.start is not None:
+                arrays["start"] = contributions.start
             with files.writing(path) as temporary, temporary.open("wb") as stream:
-                np.savez(stream, rows=block, base=contributions.base, values=contributions.values)
+                np.savez(stream, rows=block, **arrays)
     columns = list(run.load_model(name).schema_.names)
     files.write_record(folder / _DONE, {"steps": len(starts), "columns": columns, "basis": basis})
 
@@ -210,9 +214,10 @@ def _read_sample(folder: Path) -> ExplainedLoans:
     record, steps = files.read_record(folder / _DONE), []
     for step in range(record["steps"]):
         with np.load(_step_path(folder, step), allow_pickle=False) as arrays:
-            steps.append([arrays[key] for key in ("rows", "base", "values")])
-    rows, base, values = (np.concatenate(blocks) for blocks in zip(*steps, strict=True))
-    contributions = Contributions(record["columns"], np.arange(1, base.shape[2] + 1), base, values)
+            steps.append([arrays[key] for key in _ARRAYS if key in arrays])
+    rows, base, values, *start = (np.concatenate(blocks) for blocks in zip(*steps, strict=True))
+    columns = record["columns"] + [economy_name(record["columns"])] * len(start)
+    contributions = Contributions(columns, np.arange(1, base.shape[2] + 1), base, values, *start)
     return ExplainedLoans(rows, contributions, record["basis"])
 
 

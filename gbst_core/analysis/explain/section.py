@@ -32,21 +32,22 @@ def build(context: ReportContext) -> SectionContent:
         month,
         "default",
     )
+    players = "columns and the economy" if sample.contributions.economy else "columns"
     content = [
         blocks.paragraph(
             "Shapley (SHAP) values share out the gap between a loan's PD and the average among its "
-            f"columns. They describe the model, and not causes. {finding} {sample.basis}"
+            f"{players}. They describe the model, and not causes. {finding} {sample.basis}"
         ),
         blocks.chart(
             charts.importance_chart(sizes, month, "default"),
             "How far each column moves PD",
-            f"The {len(top)} largest of {len(sizes)} columns." if len(top) < len(sizes) else "",
+            f"The {len(top)} largest of {sample.counted}." if len(top) < len(sizes) else "",
         ),
         blocks.chart(
             swarm,
             f"In which direction, {row} by {row}",
-            f"A dot is a {row}. To the right of 0, its value raises PD. Crowds of dots are "
-            "thinned.",
+            f"A dot is a {row}. To the right of 0, its value raises PD. {sample.economy_note}"
+            "Crowds of dots are thinned.",
         ),
     ]
     if not context.one_period:

@@ -11,6 +11,7 @@ import pandas as pd
 from gbst_core.analysis.weighting import sample_rows, sampling_weights
 from gbst_core.errors import InputError
 from gbst_core.models.shapley.contributions import Contributions, cause_index
+from gbst_core.portfolio.columns.dates import month_number
 from gbst_core.portfolio.history.summaries import AGE
 from gbst_core.portfolio.segments import BLANK
 from gbst_core.utils.progress import ProgressCallback
@@ -37,9 +38,26 @@ class ExplainedLoans:
     contributions: Contributions
     basis: str = ""
 
+    @property
+    def economy_note(self) -> str:
+        """What the economy's value means, with a space after it. Empty if it has none."""
+        if (name := self.contributions.economy) is None:
+            return ""
+        return (
+            f"'{name}' is what the months after a loan's own date add, against the long-run mean. "
+            "Its value is that date, so high is late. "
+        )
+
+    @property
+    def counted(self) -> str:
+        """What has a Shapley value, such as "20 columns and the economy"."""
+        columns = len(self.contributions.columns)
+        has_economy = self.contributions.economy is not None
+        return f"{columns - 1} columns and the economy" if has_economy else f"{columns} columns"
+
     def features(self, book: Portfolio) -> pd.DataFrame:
-        """Return the loans' values in the model's columns."""
-        return book.features.iloc[self.rows][self.contributions.columns]
+        """Return the loans' values in the model's columns. The economy's is the date in years."""
+        return self.contributions.data(book.features.iloc[self.rows])
 
     def values(self, columns: list[str], month: int, cause: str = "default") -> np.ndarray:
         """Return the contributions of these columns at one month, as (loans, columns)."""
@@ -65,11 +83,23 @@ def explain_rows(
         term=terms_of(book, rows),
         background=None if training is None else book.features.iloc[training],
         progress=progress,
+        start=starts_of(model, book, rows),
     )
 
 
 def terms_of(book: Portfolio, rows: np.ndarray) -> pd.Series | None:
     return None if book.term is None else book.term.iloc[rows]
+
+
+def starts_of(model: LifetimeModel, book: Portfolio, rows: np.ndarray) -> np.ndarray | None:
+    """Return the loans' own calendar months, or None for today: that is for loans to score."""
+    if not (model.economy_ and model.economy_.effects) or book.outcomes is None:
+        return None
+    if book.origination is None or book.origination.isna().all():
+        return None
+    # As `dated_outcomes` has them, but a book may go on with latest snapshots that have no outcome.
+    months = month_number(book.origination.to_numpy())
+    return np.asarray(np.nan_to_num(months[rows], nan=np.nanmedian(months)), np.int64)
 
 
 def describe_sample(
@@ -196,6 +226,8 @@ def loan_waterfall(
     """Return the steps from the base value to the prediction for the first loan of `loan`."""
     base, contributions = loan.contributions.at(month, cause)
     values = [format_feature(column.iloc[0]) for _, column in loan.features(book).items()]
+    if (start := loan.contributions.start) is not None:
+        values[-1] = f"after {np.datetime64(int(start[0]), 'M')}"
     return Waterfall.of(base[0], loan.contributions.columns, values, contributions[0])
 
 

@@ -84,6 +84,8 @@ def watch_by_model(
     (now, notes), months = _compared(history), min(_YEAR, model.horizon_)
     if not len(now):
         return WatchList(label, months, 0, 0, pd.DataFrame(), notes, [])
+    if model.economy_ and model.economy_.effects:
+        notes.append("Both PDs assume the economy as it is now, so each rise is the loan's own.")
     both = history.at(np.concatenate([now - 1, now]), model.feature_names_in_)
     features, chance = both.features, np.empty(len(both))
     term = np.full(len(both), np.nan) if both.term is None else both.term.to_numpy()
@@ -102,7 +104,9 @@ def watch_by_model(
             progress=part_of(progress, 0.7, 1),
         )
         then, today = np.split(explained.at(months)[1], 2)
-        change = pd.DataFrame(today - then, columns=explained.columns)
+        change = pd.DataFrame(today - then, columns=explained.columns)[
+            list(model.feature_names_in_)
+        ]
         alone = _effects_alone(model, listed, term[pairs], months)
         cells, coder = listed.to_dict("records"), ReasonCoder.of(model, listed)
         reasons = [

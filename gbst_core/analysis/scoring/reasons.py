@@ -91,8 +91,12 @@ class ReasonCoder:
         return min(self.count, len(self.formats))
 
     def for_loans(self, features: pd.DataFrame, values: np.ndarray) -> list[list[Reason]]:
-        """List each loan's reasons, if any. `values` (loans, columns) are contributions to PD."""
+        """List each loan's reasons, if any. `values` (loans, columns) are contributions to PD.
+
+        The economy's, after the columns', is no reason: it is the same for every applicant.
+        """
         columns = list(self.formats)
+        values = values[:, : len(columns)]
         cells = [features[name].tolist() for name in columns]
         largest = np.argsort(-values, axis=1, kind="stable")[:, : self.slots]
         return [

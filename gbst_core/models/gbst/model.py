@@ -19,7 +19,7 @@ from gbst_core.models.gbst.shapley import explain_trees
 from gbst_core.models.hazards import unobserved_notes
 from gbst_core.models.params import constraint_notes
 from gbst_core.models.schema import FeatureSchema
-from gbst_core.models.shapley.contributions import Contributions
+from gbst_core.models.shapley.contributions import Contributions, EconomyOdds
 from gbst_core.outcomes import CAUSES, Outcomes
 from gbst_core.portfolio.history.summaries import AGE, ARREARS, DIRECTIONS
 from gbst_core.trees.binning import Binned, bin_features, rank_features
@@ -213,12 +213,13 @@ class GBST(LifetimeModel):
         scale: str,
         progress: ProgressCallback,
         default_shift: float = 0.0,
+        economy: EconomyOdds | None = None,
     ) -> Contributions:
         """Return `contributions` for checked inputs, with the log-odds of default shifted."""
         fitted = (self.causes_, self.inputs_, list(self.schema_.names))
         threads = thread_count(self.n_jobs)
         return explain_trees(
-            *fitted, matrix, terms, months, scale, progress, default_shift, threads
+            *fitted, matrix, terms, months, scale, progress, default_shift, threads, economy
         )
 
     def _fit(
@@ -378,8 +379,9 @@ class GBST(LifetimeModel):
         months: np.ndarray,
         scale: str,
         progress: ProgressCallback,
+        economy: EconomyOdds | None = None,
     ) -> Contributions:
-        return self.tree_contributions(matrix, terms, months, scale, progress)
+        return self.tree_contributions(matrix, terms, months, scale, progress, economy=economy)
 
     def _state(self) -> dict[str, Any]:
         return {

@@ -5,8 +5,8 @@ from threading import Lock
 
 import numpy as np
 
-from gbst_core.models.hazards import accumulate
-from gbst_core.models.shapley.contributions import Contributions
+from gbst_core.models.hazards import accumulate, multiply_odds
+from gbst_core.models.shapley.contributions import Contributions, EconomyOdds, economy_name
 from gbst_core.utils.progress import Progress, ProgressCallback
 
 BACKGROUND_LOANS = 40
@@ -24,6 +24,7 @@ def explain_predictions(
     terms: np.ndarray,
     months: np.ndarray,
     progress: ProgressCallback,
+    economy: EconomyOdds | None = None,
 ) -> Contributions:
     """Return Shapley values of the curves that `predict_hazards(matrix, terms)` accumulates to.
 
@@ -35,14 +36,20 @@ def explain_predictions(
     # shap is shown row numbers of this pool, whose last row is the loan being explained: it takes
     # values that are nearly equal for equal, and would then leave out their effect.
     pool = np.vstack([background[drawn], background[:1]]).astype(float)
+    own = len(columns)
+    columns = [*columns, economy_name(columns)] if economy else columns
     numbers = np.repeat(np.arange(len(pool), dtype=float)[:, None], len(columns), axis=1)
     shape = (predict_hazards(pool[:1], np.full(1, np.inf)).shape[1], len(months))
     base, values = np.empty((len(matrix), *shape)), np.zeros((len(matrix), len(columns), *shape))
 
     def predict(rows: np.ndarray) -> np.ndarray:
-        mixed = np.take_along_axis(pool, rows.astype(np.intp), axis=0)
+        mixed = np.take_along_axis(pool, rows[:, :own].astype(np.intp), axis=0)
         term = np.full(len(mixed), terms[loan])
         cif = np.require(predict_hazards(mixed, term), float, ["C", "W"])
+        if economy:
+            factors = economy.factors[economy.cohort[loan]]
+            has_joined = (rows[:, own] == len(pool) - 1).astype(np.int64)
+            multiply_odds(cif, np.stack([np.ones_like(factors), factors]), has_joined)
         accumulate(cif, term, True)
         return cif[:, :, months - 1].reshape(len(cif), -1)
 
@@ -64,4 +71,4 @@ def explain_predictions(
                 np.random.set_state(state)  # noqa: NPY002
         base[loan] = explanation.base_values.reshape(shape)
         values[loan] = explanation.values.reshape(len(columns), *shape)
-    return Contributions(columns, months, base, values)
+    return Contributions(columns, months, base, values, economy.start if economy else None)

@@ -1,5 +1,7 @@
 """The views of what drives a sample of loans: at one month, over the months, and by column."""
 
+from dataclasses import replace
+
 import streamlit as st
 
 from gbst_core.analysis.explain import charts
@@ -14,6 +16,8 @@ from gbst_core.analysis.explain.shap import (
 )
 from pages.views.explain.focus import Focus, explained_sample, pick_sample_size
 from pages.widgets import display
+
+_DATES = {"loan": "the date of issue", "snapshot": "the report date"}
 
 
 def show_drivers(focus: Focus) -> None:
@@ -32,7 +36,7 @@ def show_drivers(focus: Focus) -> None:
             charts.importance_chart(sizes, None, focus.cause),  # no room for the month
             f"What moves {focus.quantity}",
             f"How far each column moves a loan on average, up or down"
-            f"{_largest_of(len(sizes))}. {sample.basis}",
+            f"{_largest_of(sample)}. {sample.basis}",
             "importance",
         )
     with right:
@@ -42,7 +46,7 @@ def show_drivers(focus: Focus) -> None:
             ),
             f"In which direction, {book.row_name} by {book.row_name}",
             f"A dot is a {book.row_name}. To the right of 0, its value raises {focus.quantity}. "
-            f"Crowds of dots are thinned. {sample.basis}",
+            f"{sample.economy_note}Crowds of dots are thinned. {sample.basis}",
             "beeswarm",
         )
     table = (100 * sizes).rename_axis("column").reset_index(name="mean_size_in_points")
@@ -69,7 +73,7 @@ def show_by_month(focus: Focus) -> None:
         charts.monthly_shares_chart(shares, relative=True),
         title,
         f"Orange months are those in which a column matters more than it usually does"
-        f"{_largest_of(len(shares))}. {timing} {sample.basis}",
+        f"{_largest_of(sample)}. {timing} {sample.basis}",
         "timing",
     )
     display.chart(
@@ -106,6 +110,9 @@ def show_column(focus: Focus) -> None:
     with st.spinner("Predicting"):
         curves, basis = explain_jobs.held_out_dependence(run, focus.model, column)
     term = " Each loan's term is moved with it." if curves.moves_term else ""
+    if sample and column == sample.contributions.economy:
+        column = _DATES[focus.row_name]
+        curves = replace(curves, grid=curves.grid.rename(column.capitalize()))
     display.chart(
         charts.partial_dependence_chart(curves, focus.month, focus.cause, centred, focus.row_name),
         f"Partial dependence: {focus.quantity} if only {column} were different",
@@ -125,17 +132,25 @@ def _show_dependence(focus: Focus, sample: ExplainedLoans, column: str, chosen: 
     if strongest is not None:
         doubt = "" if is_clear else ", but that is weak enough to be chance"
         interaction = f"Its strongest interaction is with '{strongest}'{doubt}."
-    partner = features[name] if (name := chosen or strongest) else None
+    economy, date = sample.contributions.economy, _DATES[book.row_name].capitalize()
+    along, partner = (
+        features[name].rename(date if name == economy else name) if name else None
+        for name in (column, chosen or strongest)
+    )
+    assert along is not None
+    meaning = ""
+    if column == economy:
+        column, meaning = "the economy", "The economy counts against its long-run mean. "
     display.chart(
         charts.dependence_chart(
-            features[column], values, partner, label_rows(book, sample.rows), *focus.axis_terms
+            along, values, partner, label_rows(book, sample.rows), *focus.axis_terms
         ),
         f"What {column} adds to {focus.quantity}",
-        f"A dot is a {book.row_name}. {interaction} {sample.basis}",
+        f"A dot is a {book.row_name}. {meaning}{interaction} {sample.basis}",
         "dependence",
     )
 
 
-def _largest_of(columns: int) -> str:
-    most = charts.MAX_COLUMNS
-    return f" (the {most} largest of {columns} columns)" if columns > most else ""
+def _largest_of(sample: ExplainedLoans) -> str:
+    most, columns = charts.MAX_COLUMNS, len(sample.contributions.columns)
+    return f" (the {most} largest of {sample.counted})" if columns > most else ""

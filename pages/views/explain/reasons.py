@@ -33,6 +33,7 @@ from pages.widgets.text import escape, format_time
 _MAX_REASONS = 10
 _FIELDS = {"name": "Name", "sentence": "Sentence", "if_blank": "If blank", "format": "Format"}
 _LABELS = "Value labels"
+_NO_REASON = " The economy is in the PD, but is never a reason: it is the same for all applicants."
 
 
 def show_sample(focus: Focus) -> None:
@@ -66,6 +67,7 @@ def show_sample(focus: Focus) -> None:
         f"What raises {focus.quantity} most, for the sample of "
         f"{format_count(len(table), book.row_name)}, riskiest first. A loan has fewer reasons if "
         "fewer factors raise its PD. The Scores page gives them for every loan."
+        + (_NO_REASON if sample.contributions.economy else "")
     )
     display.offer(table, "reasons.csv")
     _show_editor(focus.stored, coder, by_column)

@@ -41,10 +41,19 @@ def show_loan(focus: Focus) -> None:
             f"{book.row_name}s, given this loan's {term}. The split between columns carries "
             "sampling error."
         )
+    own, economy = steps.end - steps.start, []
+    if player := loan.contributions.economy:
+        base += " It has the economy at its long-run mean."
+        adds = loan.values([player], focus.month, focus.cause).item()
+        meaning = (
+            f"What the months after the {book.row_name}'s date add, against the long-run mean."
+        )
+        own, economy = own - adds, [("The economy adds", f"{100 * adds:+.2f} points", meaning)]
     display.figures(
         [
             ("Base value", SHARE(steps.start), base),
-            ("Its columns add", f"{100 * (steps.end - steps.start):+.2f} points", None),
+            ("Its columns add", f"{100 * own:+.2f} points", None),
+            *economy,
             (focus.quantity[0].upper() + focus.quantity[1:], SHARE(steps.end), None),
         ]
     )
@@ -96,12 +105,18 @@ def show_gap(focus: Focus) -> None:
     )
     subject = f"{segments.column}: from '{first}' to '{second}'"
     among = "" if segments.held_out_only else f" Training {focus.row_name}s are included."
+    economy = "What the model cannot see, such as the economy, is not in this gap."
+    if gap.has_economy:
+        economy = (
+            f"Each {focus.row_name} meets the economy of its own months, and the median year of "
+            "each segment is beside that bar."
+        )
     display.chart(
         waterfall_chart(steps, first, second, *focus.axis_terms),
         f"{subject}, in predicted {focus.quantity}",
         "Each bar is how much more a column adds in the second segment, in points, beside its "
-        "mean in each, or the value whose share differs most. What the model cannot see, such as "
-        f"the economy, is not in this gap. {gap.basis}{among}",
+        "mean in each, or the value whose share differs most. "
+        f"{economy} {gap.basis}{among}",
         "gap",
     )
     every_step = gap.steps(focus.month, focus.cause)

@@ -5,6 +5,9 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 
+from gbst_core.models.economy import Driver, Economy, Effect
+from gbst_core.portfolio.macro import Macro, Series
+
 LOANS, HORIZON = 4000, 12
 
 
@@ -49,3 +52,15 @@ def early_and_late_book():
         mapping=SimpleNamespace(term="term", behavioural=False),
         row_name="loan",
     )
+
+
+def economy_of(today, region=None, regions=()):
+    """A simulated cycle that raises default and slows prepayment, and is at a peak `today`."""
+    cycle = 5 + 3 * np.cos(np.arange(-300, 1) / 9)
+    series = [Series("Jobless", today - 300, cycle)]
+    series += [Series("Jobless", today - 300, 2 * cycle, 1, name) for name in regions]
+    effects = tuple(
+        Effect(Driver("Jobless", "level", cause=cause), size, 0.0, 5.0, 2.0, 8.0)
+        for cause, size in (("default", 0.3), ("prepayment", -0.2))
+    )
+    return Economy(effects, Macro(tuple(series)), today, region)

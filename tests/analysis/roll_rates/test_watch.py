@@ -20,6 +20,7 @@ from gbst_core.render.svg.figure import to_svg
 from gbst_core.report import checklist, standard_analysis
 from gbst_core.report.document import build_report
 from gbst_core.workspace import Run
+from tests.analysis.explain.books import economy_of
 
 
 @pytest.fixture(scope="module")
@@ -126,3 +127,14 @@ def test_an_ordinary_portfolio_hears_nothing_of_roll_rates(stored):
     assert "roll_rates" not in [section.key for section in checklist.sections(run)]
     assert jobs.STEP.fingerprint(run) == {}
     assert "Roll rates" not in str(build_report(run, [])[0].sections)
+
+
+def test_the_economy_is_held_still_and_is_no_reason(history, model):
+    followed = model.following(economy_of(659))
+    watch = watch_by_model(history, followed, "GBST")
+    book = history.latest(model.feature_names_in_)
+    today = pd.Series(followed.predict_cif(book.features, book.term)[:, 0, 11], book.ids)
+    np.testing.assert_allclose(watch.loans["pd"], today[watch.loans["id"]], atol=1e-6)
+    assert watch.loans["reason_1"][0].startswith("Arrears rose from")
+    assert not watch.loans.filter(regex=r"reason_\d$").stack().str.contains("economy").any()
+    assert "each rise is the loan's own" in watch.notes[-1]
