@@ -32,10 +32,11 @@ def tree_explainer(trees: Ensemble) -> Any:
     return shap.TreeExplainer({"trees": described, "input_dtype": np.float64})
 
 
-def brute_force(model: Any, X: pd.DataFrame) -> np.ndarray:
+def brute_force(model: Any, X: pd.DataFrame, start: Any = None) -> np.ndarray:
     """(loans, columns, causes, months), from the curves of every coalition of columns.
 
     A split on a column outside the coalition sends the loan both ways, in the training shares.
+    The economy is one more player, if the model follows it.
     """
     n = model.n_features_in_
     has = (np.arange(2**n)[:, None] >> np.arange(n) & 1).astype(bool)
@@ -59,6 +60,9 @@ def brute_force(model: Any, X: pd.DataFrame) -> np.ndarray:
             waiting += [(root, left, reach * share), (root, left + 1, reach * (1 - share))]
         odds = cause.base_odds * np.exp(score[:, :, cause.band])
         chances[:, :, at] = odds / (1 + odds)
+    if model.economy_ and model.economy_.effects:
+        moved = [model.follow_economy(each.copy(), X, start) for each in chances]
+        chances = np.concatenate([chances, moved])
     flat = chances.reshape(-1, *chances.shape[2:])
     accumulate(flat, np.full(len(flat), np.inf), True)
     return shapley_of(flat.reshape(chances.shape))

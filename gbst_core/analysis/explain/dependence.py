@@ -50,7 +50,7 @@ def partial_dependence(
 
     Each loan meets the economy of its own date. The economy's grid is of the portfolio's dates.
     """
-    starts = starts_of(model, book, np.arange(len(book)))
+    starts = starts_of(model, book, np.arange(len(book.features)))
     is_economy = starts is not None and column == economy_name(list(model.schema_.names))
     if not is_economy and column not in model.schema_.names:
         raise InputError(f"The model has no column '{column}'. Choose one that it was trained on.")

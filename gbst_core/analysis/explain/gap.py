@@ -115,7 +115,8 @@ class Gap:
         by_sampling = (second.cif - first.cif)[cell] - by_terms - by_column.sum()
         contrasts = [_contrast(*pair) for pair in zip(first.profiles, second.profiles, strict=True)]
         columns = Waterfall.of(first.cif[cell], first.columns, contrasts, by_column)
-        parts = columns.largest(len(by_column) if most is None else most)
+        economy = first.columns[-1] if self.has_economy else None
+        parts = columns.largest(len(by_column) if most is None else most, keep=economy)
         for name, size in ((TERMS, by_terms), (SAMPLING, by_sampling)):
             if abs(size) > _ROUNDING:
                 parts.loc[len(parts)] = [name, "", size]
@@ -227,11 +228,10 @@ def group_means(
         sample = rows[order[places]]
     shapley = explain_rows(model, book, sample, training, progress)
     profiles = [_profile(book.features[name].iloc[rows], weights) for name in model.schema_.names]
-    if shapley.start is not None:
-        dates = shapley.start if starts is None else starts
-        order = np.argsort(dates, kind="stable")
+    if starts is not None:
+        order = np.argsort(starts, kind="stable")
         middle = positions_at(weights[order], np.array([0.5]))
-        profiles.append({"year": int(in_years(dates[order[middle]])[0])})
+        profiles.append({"year": int(in_years(starts[order[middle]])[0])})
     base, values = (np.average(part, 0, counts) for part in (shapley.base, shapley.values))
     cif = total / len(rows)
     return GroupMeans(len(rows), len(sample), shapley.columns, profiles, cif, base, values)

@@ -92,11 +92,11 @@ def terms_of(book: Portfolio, rows: np.ndarray) -> pd.Series | None:
 
 
 def starts_of(model: LifetimeModel, book: Portfolio, rows: np.ndarray) -> np.ndarray | None:
-    """Return the loans' own calendar months, or None for today: that is for loans to score."""
-    if not (model.economy_ and model.economy_.effects) or book.outcomes is None:
+    """Return the loans' own calendar months, or today for loans to score. None if needless."""
+    if not (model.economy_ and model.economy_.effects):
         return None
-    if book.origination is None or book.origination.isna().all():
-        return None
+    if book.outcomes is None or book.origination is None or book.origination.isna().all():
+        return np.full(len(rows), model.economy_.today)
     # As `dated_outcomes` has them, but a book may go on with latest snapshots that have no outcome.
     months = month_number(book.origination.to_numpy())
     return np.asarray(np.nan_to_num(months[rows], nan=np.nanmedian(months)), np.int64)
@@ -211,13 +211,13 @@ class Waterfall:
         """The probability after the last step."""
         return self.start + float(self.parts["contribution"].sum())
 
-    def largest(self, most: int) -> pd.DataFrame:
-        """Return `parts` with all but the `most` largest added into one row."""
-        if len(self.parts) <= most + 1:
+    def largest(self, most: int, keep: str | None = None) -> pd.DataFrame:
+        """Return `parts` with all but the `most` largest, and `keep`, added into one row."""
+        shown = (np.arange(len(self.parts)) < most) | (self.parts["column"] == keep)
+        if len(rest := self.parts["contribution"][~shown]) <= 1:
             return self.parts
-        rest = self.parts["contribution"].iloc[most:]
         row = {"column": f"{len(rest)} other columns", "value": "", "contribution": rest.sum()}
-        return pd.concat([self.parts[:most], pd.DataFrame([row])], ignore_index=True)
+        return pd.concat([self.parts[shown], pd.DataFrame([row])], ignore_index=True)
 
 
 def loan_waterfall(
@@ -236,6 +236,8 @@ def loan_over_time(loan: ExplainedLoans, cause: str = "default", most: int = 6) 
     contributions = loan.contributions
     values = contributions.values[0, :, cause_index(cause, contributions.base.shape[1])]
     order = np.argsort(-np.abs(values).max(axis=1), kind="stable")
+    if contributions.economy:  # it is none of the "other columns"
+        order = order[np.argsort(order != len(order) - 1, kind="stable")]
     table = pd.DataFrame(values.T, contributions.months, contributions.columns).iloc[:, order]
     if len(order) <= most + 1:
         return table

@@ -64,7 +64,7 @@ def show_loan(focus: Focus) -> None:
             if book.mapping.behavioural
             else seen
         )
-    shown = Waterfall(steps.start, steps.largest(MAX_STEPS))
+    shown = Waterfall(steps.start, steps.largest(MAX_STEPS, keep=player))
     display.chart(
         waterfall_chart(shown, "Base value", name, *focus.axis_terms),
         f"{name}: from the base value to its {focus.quantity}",

@@ -1,19 +1,20 @@
 """The economy as one more player, from the model's Shapley values to each view of them."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.shapley_oracles import shapley_of
+from benchmarks.shapley_oracles import brute_force
 from gbst_core import GBST, InputError, make_model, read_portfolio
+from gbst_core.analysis.explain import jobs
 from gbst_core.analysis.explain.dependence import partial_dependence
 from gbst_core.analysis.explain.gap import TERMS, GroupMeans, explain_gap
 from gbst_core.analysis.explain.shap import ExplainedLoans, explain_rows, loan_waterfall, starts_of
 from gbst_core.analysis.scoring.reasons import ReasonCoder, loans_by_column, reason_blocks
 from gbst_core.models.economy import dated_outcomes
-from gbst_core.models.hazards import accumulate
 from gbst_core.models.recalibrated import Recalibrated
 from tests.analysis.explain.books import economy_of
 
@@ -60,22 +61,12 @@ def test_it_adds_up_on_both_scales(tape, starts, followed, shift, dated):
 
 @pytest.mark.parametrize(("columns", "tolerance"), [(3, 1e-6), (7, 0.03)])
 def test_it_matches_brute_force(tape, starts, followed, columns, tolerance):
-    """Stumps have no interactions, so a coalition's log-odds are a sum of its columns'."""
+    """Stumps have no interactions for TreeSHAP to share out, so only the orders approximate."""
     names = tape.features.columns[np.argsort(-followed.feature_importances_)[:columns]]
     plain = GBST(HORIZON, n_estimators=40, max_depth=1).fit(tape.features[names], tape.outcomes)
     model = plain.following(economy_of(followed.economy_.today))
     X, start = tape.features[names][::200], starts[::200]
-    parts = plain.contributions(X, scale="log_odds")
-    worth = []
-    for coalition in range(2 ** (columns + 1)):
-        has = (coalition >> np.arange(columns + 1) & 1).astype(bool)
-        odds = np.exp(parts.base + parts.values[:, has[:-1]].sum(axis=1))
-        chances = np.ascontiguousarray(odds / (1 + odds))
-        if has[-1]:
-            model.follow_economy(chances, X, start)
-        accumulate(chances, np.full(len(X), np.inf), True)
-        worth.append(chances)
-    exact, found = shapley_of(np.array(worth)), model.contributions(X, start=start).values
+    exact, found = brute_force(model, X, start), model.contributions(X, start=start).values
     assert np.abs(found - exact).sum() < tolerance * np.abs(exact).sum()
     assert np.abs(found - exact)[:, -1].sum() < tolerance * np.abs(exact[:, -1]).sum()
 
@@ -137,6 +128,7 @@ def test_it_makes_the_gap_between_vintages(tape, starts, followed):
     assert [steps.start, steps.end] == pytest.approx([cif[calm].mean(), cif[harsh].mean()])
     years = " → ".join(str(tape.origination[group].iloc[0].year) for group in (calm, harsh))
     assert steps.parts.iloc[0].tolist()[:2] == [ECONOMY, years]
+    assert gap.steps(HORIZON, most=0).parts["column"][0] == ECONOMY  # never among the others
     assert TERMS not in set(steps.parts["column"])
 
 
@@ -149,6 +141,8 @@ def test_partial_dependence_keeps_the_dates_or_moves_them(tape, starts, followed
     curves = partial_dependence(followed, tape, rows, ECONOMY)
     cif = followed.predict_cif(X, term, start=round(12 * (curves.grid.iloc[-1] - 1970)))
     np.testing.assert_allclose(curves.cif[:, -1], cif)
+    undated = partial_dependence(followed, replace(tape, origination=None), rows, ECONOMY)
+    np.testing.assert_allclose(undated.cif[:, 0], followed.predict_cif(X, term))
 
 
 def test_it_is_never_a_reason_but_is_in_the_pd(tape, followed):
@@ -162,3 +156,13 @@ def test_it_is_never_a_reason_but_is_in_the_pd(tape, followed):
     few = replace(new, features=tape.features[:50], term=tape.term[:50], ids=tape.ids[:50])
     [(_, scored)] = reason_blocks(followed, few, coder, HORIZON, tape.features)
     pd.testing.assert_series_equal(scored["reason_1"], table["reason_1"])
+
+
+def test_a_stored_sample_keeps_it(tape, followed, tmp_path, monkeypatch):
+    rows, run = np.arange(0, len(tape), 900), SimpleNamespace(load_model=lambda name: followed)
+    monkeypatch.setattr(jobs, "book_of", lambda run: tape)
+    monkeypatch.setattr(jobs, "is_direct", lambda run, name: True)
+    monkeypatch.setattr(jobs, "_held_out_sample", lambda run, size: (rows, ""))
+    jobs._write_sample(run, "gbst", tmp_path, len(rows), loans_per_step=2)
+    kept = jobs._finished_sample(tmp_path).contributions
+    np.testing.assert_equal(vars(kept), vars(explain_rows(followed, tape, rows)))
