@@ -89,7 +89,8 @@ class Evidence:
         loss_columns: dict[str, str] | None = None,
     ) -> Evidence:
         """Read the file of `book` again. A fault that nobody asked to meet is only a warning."""
-        features, mapping, warnings = list(book.features.columns), book.mapping, []
+        features, mapping = list(book.features.columns), book.mapping
+        warnings: list[str] = []
         lgd = read_past_losses(losses, features, loss_columns) if losses else None
         if isinstance(path, str | Path) and not (Path(path).is_file() or Path(path).is_dir()):
             return cls(book, None, lgd)  # a pipe cannot be read twice

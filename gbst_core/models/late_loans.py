@@ -7,7 +7,7 @@ one of them defaults without catching up.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -47,6 +47,8 @@ class LatePD:
         of so many months ahead come mostly from the loans that are late today.
     sudden_share : float
         The share of those months' defaults that the late loans do not account for.
+    late_share : float
+        The share of the open loans that were late and bound to default.
     """
 
     chances: tuple[float, ...] = ()
@@ -54,6 +56,7 @@ class LatePD:
     flow: float = 0.0
     lead: int = 0
     sudden_share: float = 1.0
+    late_share: float = 0.0
 
     @classmethod
     def measure(
@@ -84,8 +87,19 @@ class LatePD:
         weight = np.where(late > 0, weight, 1e-6)
         chances = np.minimum(isotonic_regression(chances, weights=weight).x, 1)
         sudden = max(1 - float(chances @ late) / max(flow.sum(), 1e-9), 0)
+        share = float(chances @ late / scale / _weights(current)[current.is_open].sum())
         lead = (0, 1.0) if by_payment else (depth, float(sudden))
-        return cls(tuple(chances.tolist()), tuple(late.tolist()), float(flow.mean()), *lead)
+        return cls(tuple(chances.tolist()), tuple(late.tolist()), float(flow.mean()), *lead, share)
+
+    def on_tape(self, current: LoanStatus) -> LatePD:
+        """Return this for another tape, whose late loans may account for fewer of the defaults."""
+        if not self.lead or not self.late_share:
+            return self
+        late = _count_by_bucket(current)[0][: len(self.chances)]
+        share = late @ self.chances / _weights(current)[current.is_open].sum()
+        return replace(
+            self, sudden_share=1 - (1 - self.sudden_share) * min(share / self.late_share, 1)
+        )
 
     @property
     def is_thinner_than_expected(self) -> bool:

@@ -88,9 +88,9 @@ class LoanStatus:
 
     @property
     def shows_arrears(self) -> bool:
-        """Whether the file would show a late loan as late."""
+        """Whether any open loan is late. A column of arrears may not have been filled in."""
         is_late = (self.state["days_past_due"] > 0) | (self.state["last_day_of_range"] > 0)
-        return "days_past_due" in self.columns or bool(is_late.any())
+        return bool((is_late.to_numpy() & self.is_open).any())
 
     @property
     def is_open(self) -> np.ndarray:
@@ -211,6 +211,7 @@ def _read_loans(
     if mapping.weight and ((weight := tape.numbers(mapping.weight)) >= 0).all():
         status["weight"] = weight
     status |= read_servicing_values(tape, servicing, rate_unit)
+    _reopen_cured(tape, status, states)
     settle_arrears(tape, servicing.get("days_past_due"), status)
     status["months_since_cure"] = _months_since(
         tape, status["cure_date"], servicing.get("cure_date")
@@ -338,6 +339,22 @@ def _panel_rows(
     tape.log.note("Each loan's balance, arrears and status come from its latest row.")
     order = np.argsort(first.index.to_numpy())
     return first.index.to_numpy()[order], last.index.to_numpy()[order]
+
+
+def _reopen_cured(tape: Tape, status: dict[str, np.ndarray], states: np.ndarray) -> None:
+    """Take a loan out of default if its status is running again, and it has cured since."""
+    if not (name := tape.mapping.default_date) or not tape.mapping.status:
+        return
+    rows = np.flatnonzero(status["defaulted"] & (states == "running"))
+    has_cured = status["cure_date"][rows] > month_number(tape.dates(name)[rows])
+    status["defaulted"][rows[has_cured]] = False
+    tape.log.count(has_cured, f"cured after the date in '{name}', and are no longer in default.")
+    tape.log.count(
+        ~has_cured & (status["days_past_due"][rows] == 0),
+        f"with a date in '{name}' stay in default, though they are running and not late. If they "
+        "have cured, give a column with the date of the cure.",
+        warn=True,
+    )
 
 
 def _months_since(tape: Tape, months: np.ndarray, name: str | None) -> np.ndarray:

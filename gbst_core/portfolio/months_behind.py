@@ -12,6 +12,7 @@ from gbst_core.portfolio.files.out_of_core import spill
 
 BUCKET_DAYS = 30
 NO_LAST_DAY = 9_999
+MANY_LOANS = 200  # of which some are sure to be late
 _GRACE = (1.0, 15.0)
 _OPEN_RANGE_BUCKETS = 3  # "Late" or "30+" is taken to end at 90 days
 _MAX_LABELS, _SAMPLE = 60, 1_000_000
@@ -33,15 +34,17 @@ def settle_arrears(tape: Tape, column: str | None, state: dict[str, Any]) -> Non
             last_day[rows] = min(last, NO_LAST_DAY) * (last - first > BUCKET_DAYS)
     last_day[state["late"] & np.isnan(days)] = NO_LAST_DAY
     is_late = running & ((days > 0) | (last_day > 0))
-    is_unsaid = not column and not is_late.any()
+    # Among many loans, a column of arrears without a late one has not been filled in.
+    is_unsaid = not is_late.any() and (not column or running.sum() >= MANY_LOANS)
     if is_unsaid or last_day.any():
         behind = _months_behind(tape, state["months_in_default"], running & ~is_late)
         if is_unsaid and behind is not None:
             last_day[running & (behind > 0)] = NO_LAST_DAY
             tape.log.count(
                 last_day > 0,
-                f"count as late, by '{tape.mapping.last_payment_date}', though no status says so. "
-                "If they owed no payment since, name a column of days past due.",
+                f"count as late, by '{tape.mapping.last_payment_date}', though nothing else says "
+                "so. "
+                "If they owed no payment since, give a column of days past due.",
                 warn=True,
             )
         if behind is not None and len(rows := np.flatnonzero(running & (last_day > 0))):
@@ -95,8 +98,13 @@ def _months_behind(
     if not tape.mapping.last_payment_date or tape.mapping.shape == "panel":
         return None
     # A loan that has no default date would default in the month after its last payment.
-    usual = months_in_default[is_current][:_SAMPLE] + 1
+    behind = months_in_default + 1
+    paid, as_of = tape.dates(tape.mapping.last_payment_date), tape.log.reading.get("as_of")
+    if as_of and (today := np.datetime64(as_of)).astype("M8[M]") == (today + 1).astype("M8[M]"):
+        # Inside a month, a payment is not yet due if the last came on a later day of its month.
+        behind -= paid - paid.astype("M8[M]") > today - today.astype("M8[M]")
+    usual = behind[is_current][:_SAMPLE]
     usual = usual[~np.isnan(usual)]
-    # In the middle of a month, many current loans last paid in the one before.
-    months = max(np.quantile(usual, 0.75, method="lower"), 0) if len(usual) else 0
-    return months_in_default + 1 - months if months <= 1 else None
+    # Where dates are only months, many current loans may last have paid in the one before.
+    months = max(np.quantile(usual, 0.8, method="lower"), 0) if len(usual) else 0
+    return np.asarray(behind - months) if months <= 1 else None

@@ -74,7 +74,9 @@ def headline(result: Backtest) -> str:
         if (verdicts == key).any()
     ]
     if len(parts) == 1 and len(rows) > 1:
-        parts = [f"{phrases[verdicts[0]]} at all {len(rows)} dates"]
+        parts = [
+            f"{phrases[verdicts[0]]} at {'both' if len(rows) == 2 else f'all {len(rows)}'} dates"
+        ]
     text = f"The forecast of {measure} was {'; '.join(parts)}."
     if (ratios := rows[f"{measure}_ratio"].dropna()).empty:
         return text
@@ -95,9 +97,9 @@ def explanation(result: Backtest) -> str:
     errors = rows[list(_CAUSES)]
     worst = rows.loc[errors.sum(axis=1).abs().idxmax()]
     of_pd, of_exposure, of_lgd = (_SIGNED(worst[key]) for key in _CAUSES)
-    which = "The largest error" if len(rows) > 1 else "The error"
+    which = "The largest error was at" if len(rows) > 1 else "At"
     return (
-        f"{which} was at {worst['as_of']}: {MONEY(worst['predicted_loss'])} predicted against "
+        f"{which} {worst['as_of']}: {MONEY(worst['predicted_loss'])} predicted against "
         f"{MONEY(worst['realised_loss'])} lost. Of the difference, {of_pd} came from PD, "
         f"{of_exposure} from exposure and {of_lgd} from LGD."
     )

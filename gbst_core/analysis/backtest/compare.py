@@ -81,7 +81,10 @@ class Comparison:
         """Return a row for the next 12 months and for the life seen, in all and for each stage."""
         loans = pd.concat(self._blocks)
         if loans.empty:
-            raise InputError("No loan that was open then had a balance. Choose another date.")
+            raise InputError(
+                "No loan that was open then has a balance that can be rebuilt. Give a file with "
+                "the amounts lent, or a history of balances."
+            )
         # Without terms, the provision is for a stated life, and says nothing of later months.
         life = self._seen if has_terms else min(self._seen, int(loans["months_left"].max()))
         loans["ahead"] = np.maximum(loans["counted"] - self._month, 1)

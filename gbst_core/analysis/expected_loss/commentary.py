@@ -13,7 +13,7 @@ from gbst_core.analysis.expected_loss.staging import MIN_YEARLY_RISE
 from gbst_core.models.lgd import LgdEstimate
 from gbst_core.portfolio.columns.servicing import SERVICING_ROLES, match_name
 from gbst_core.portfolio.loan_status import LoanStatus
-from gbst_core.portfolio.months_behind import bucket_label
+from gbst_core.portfolio.months_behind import MANY_LOANS, bucket_label
 from gbst_core.utils.formatting import format_count, format_list, format_money
 
 if TYPE_CHECKING:
@@ -97,8 +97,10 @@ def why_illustrative(
         reasons.append("LGD is a placeholder")
     if loans["late_without_pd"] and not fallbacks.sees_arrears:
         reasons.append("late loans have no PD of their own")
-    is_blind = model.metadata_.get("reporting_lag") and not current.shows_arrears
-    if is_blind and (current.state["age"][current.is_open] > 0).any():
+    takes_months = model.metadata_.get("reporting_lag") or fallbacks.is_late_pd_carried
+    seasoned = int((current.state["age"][current.is_open] > 0).sum())
+    enough = MANY_LOANS if "days_past_due" in fallbacks.roles else 1
+    if takes_months and seasoned >= enough and not current.shows_arrears:
         reasons.append("the file does not show which loans have already stopped paying")
     return reasons
 

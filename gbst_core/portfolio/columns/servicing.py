@@ -49,7 +49,8 @@ _NAMES = {
     ),
     "days_past_due": (
         "(current)?(dpd|days(pastdue|late|overdue|inarrears|delinquent)|(arrears|overdue)days)",
-        "currentdebtdays(primary)?|months(pastdue|inarrears|delinquent)|(dpd|arrears)bucket",
+        "(current)?(days(inarrear|del(in)?q|delinquency)|(delinquen(cy|t)|del(in)?q|pastdue)days)",
+        "currentdebtdays(primary)?|months(pastdue|inarrears|delinquent)|(dpd|arrears|delinquency)bucket",
     ),
     "limit": (
         "(current|approved|card|facility|overdraft)?((credit)?limit|creditline)(amount|amt|bal)?"

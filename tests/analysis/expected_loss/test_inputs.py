@@ -9,6 +9,8 @@ from hypothesis import strategies as st
 from gbst_core import InputError
 from gbst_core.analysis.expected_loss import Settings
 from gbst_core.analysis.scenarios import Multiplier, Scenario
+from gbst_core.models.late_loans import LatePD
+from gbst_core.utils.records import to_record
 from tests.simulated.known import HEAD, Known
 
 BY_PAYMENT = "loan_id,issue_date,last_payment_date,term,balance,interest_rate,status"
@@ -184,3 +186,44 @@ def test_a_sample_with_weights_gives_the_pipeline_of_the_whole_book(run):
     rows = [f"{row},{1 if late else 3}" for row, late in zip(loans(days), days, strict=True)]
     sample = run(*rows, head=f"{HEAD},draw", model=flat(0.01, {"weight": "draw"}))[1]
     assert sample["late_pd"].dropna().unique() == pytest.approx(whole["late_pd"].dropna().unique())
+
+
+@pytest.mark.parametrize("late", [0, 1, 30])
+def test_a_carried_pipeline_loses_no_defaults_on_a_tape_that_marks_few_loans_as_late(run, late):
+    model = flat(0.01)
+    pipeline = LatePD((0.25, 0.4, 0.7), (400, 250, 150), 100.0, 3, 0.0, 0.03)
+    model.metadata_["late_loans"] = to_record(pipeline)
+    result, loss = run(*loans(np.repeat([0, 70], [2000, late])), model=model)
+    assert loss["pd_12m"].mean() == pytest.approx(1 - 0.99**12, rel=0.01)
+    assert bool(result.illustrative) == (not late)
+
+
+def test_inside_a_month_a_payment_that_is_not_yet_due_is_not_missed(run):
+    paid = (
+        "12-03",
+        "12-10",
+        "12-20",
+        "12-22",
+        "11-27",
+        "11-28",
+        "11-29",
+        "11-30",
+        "11-05",
+        "10-20",
+    )
+    rows = [f"L{n},2024-01-15,2024-{day},36,1000,0,Active" for n, day in enumerate(paid)]
+    table = run(*rows, head=BY_PAYMENT, as_of="2024-12-24")[1]
+    assert table["days_past_due"].fillna(0).tolist() == [0] * 8 + [1, 31]
+
+
+def test_a_default_that_has_cured_leaves_stage_3_by_way_of_probation(run):
+    dates = (
+        "2024-03-10,2024-06-01",
+        "2024-03-10,2024-11-01",
+        "2024-09-10,2024-06-01",
+        "2024-03-10,",
+    )
+    rows = [f"{row},{pair}" for row, pair in zip(loans([0] * 4), dates, strict=True)]
+    result, table = run(*rows, head=f"{HEAD},default_date,cure_date")
+    assert table["stage"].tolist() == [1, 2, 3, 3]
+    assert "2 loans with a date in 'default_date' stay in default" in " ".join(result.warnings)
