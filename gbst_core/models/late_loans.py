@@ -127,13 +127,10 @@ class LatePD:
     def from_dict(cls, saved: dict[str, Any]) -> LatePD:
         """Read the record of one, or raise ValueError."""
         chances, loans = (tuple(map(float, saved[name])) for name in ("chances", "loans"))
-        late = cls(chances, loans, float(saved["flow"]), int(saved["lead"]), saved["sudden_share"])
-        shares = (*chances, late.sudden_share)
-        if (
-            not chances
-            or not all(0 <= share <= 1 for share in shares)
-            or not 0 <= late.lead <= MAX_BUCKETS
-        ):
+        shares = tuple(float(saved[name]) for name in ("sudden_share", "late_share"))
+        late = cls(chances, loans, float(saved["flow"]), int(saved["lead"]), *shares)
+        are_shares = all(0 <= share <= 1 for share in chances + shares)
+        if not (chances and are_shares and 0 <= late.lead <= MAX_BUCKETS):
             raise ValueError("impossible chances for late loans")
         return late
 
