@@ -48,7 +48,8 @@ class LatePD:
     sudden_share : float
         The share of those months' defaults that the late loans do not account for.
     late_share : float
-        The share of the open loans that were late and bound to default.
+        The share of the open loans that were late and bound to default. For a model that follows
+        the economy, it is put at the long-run mean.
     """
 
     chances: tuple[float, ...] = ()
@@ -88,15 +89,17 @@ class LatePD:
         chances = np.minimum(isotonic_regression(chances, weights=weight).x, 1)
         sudden = max(1 - float(chances @ late) / max(flow.sum(), 1e-9), 0)
         share = float(chances @ late / scale / _weights(current)[current.is_open].sum())
+        share = min(share / _economy_today(model), 1.0)
         lead = (0, 1.0) if by_payment else (depth, float(sudden))
         return cls(tuple(chances.tolist()), tuple(late.tolist()), float(flow.mean()), *lead, share)
 
-    def on_tape(self, current: LoanStatus) -> LatePD:
+    def on_tape(self, model: LifetimeModel, current: LoanStatus) -> LatePD:
         """Return this for another tape, whose late loans may account for fewer of the defaults."""
         if not self.lead or not self.late_share:
             return self
         late = _count_by_bucket(current)[0][: len(self.chances)]
         share = late @ self.chances / _weights(current)[current.is_open].sum()
+        share /= _economy_today(model)  # good times have fewer late loans, and none is missing
         return replace(
             self, sudden_share=1 - (1 - self.sudden_share) * min(share / self.late_share, 1)
         )
@@ -133,6 +136,12 @@ class LatePD:
         if not (chances and are_shares and 0 <= late.lead <= MAX_BUCKETS):
             raise ValueError("impossible chances for late loans")
         return late
+
+
+def _economy_today(model: LifetimeModel) -> float:
+    """Return the economy's factor on the odds of default in the as-of month."""
+    economy = model.economy_
+    return float(np.exp(economy.log_odds(np.array([economy.today]))[0, 0])) if economy else 1.0
 
 
 def _weights(current: LoanStatus) -> np.ndarray:

@@ -92,7 +92,11 @@ class Fallbacks:
         sees_arrears = current.book.mapping.behavioural and ARREARS in model.schema_.names
         late = None
         if not current.book.mapping.behavioural and current.shows_arrears:
-            late = carried.late.on_tape(current) if carried.late else LatePD.measure(model, current)
+            late = (
+                carried.late.on_tape(model, current)
+                if carried.late
+                else LatePD.measure(model, current)
+            )
         lgd = (lgd or carried.lgd) if settings.lgd is None else None
         return cls(
             rate,
