@@ -135,7 +135,7 @@ def drivers(result: Backtest) -> list[str]:
     sentences = []
     for date in result.dates:
         followed = [
-            f"{'LGD' if on == 'lgd' else on} followed {' and '.join(map(repr, names))}"
+            f"{'LGD' if on == 'lgd' else on} followed {', and '.join(names)}"
             for on, names in (date.drivers or {}).items()
             if names
         ]

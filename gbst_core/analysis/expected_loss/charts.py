@@ -13,7 +13,8 @@ from gbst_core.render import style
 from gbst_core.utils.formatting import MONEY, SHORT_SHARE
 
 BAR_LABELS = "Each bar is labelled with its coverage: the provision over the exposure."
-STRESS_LINES = "Each scenario by itself, whatever its weight."
+STRESS_LINES = "Each scenario by itself. The first quarter also has the loans that are late today."
+_MAX_QUARTER_LABELS = 8
 
 
 def provision_chart(table: pd.DataFrame) -> go.Figure:
@@ -56,7 +57,11 @@ def stress_chart(result: Result, measure: str = "Loss") -> go.Figure:
             mode="lines+markers",
             line_color=colour,
         )
-    figure.update_xaxes(type="category").update_yaxes(rangemode="tozero", hoverformat=",.0f")
+    quarters = [label for label in table["Quarter to"].unique() if label != stress.LATER]
+    ticks = quarters[:: 1 + (len(quarters) > _MAX_QUARTER_LABELS)]
+    figure.update_xaxes(type="category", tickvals=ticks).update_yaxes(
+        rangemode="tozero", hoverformat=",.0f"
+    )
     return figure.update_layout(hovermode="x unified", showlegend=True)
 
 

@@ -72,7 +72,7 @@ def record_economies(
             for on, effect in effects
         ],
         "lgd_level": lgd.link.level if lgd and lgd.link else None,
-        "months": list(map(_label, months)),
+        "months": list(map(_label, months.tolist())),
         "paths": {
             name: [one.driver_path(effect, months).tolist() for _, effect in effects]
             for name, one in economies.items()

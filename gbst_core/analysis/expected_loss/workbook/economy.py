@@ -17,8 +17,8 @@ def write_economy(book: Book, economy: dict[str, Any]) -> None:
     for effect in effects:
         error = Cell(effect["standard_error"], "factor") if effect["standard_error"] else None
         slope, mean = (Cell(effect[name], "factor input") for name in ("coefficient", "mean"))
-        on = Cell(_FACTORS[effect["on"]], "right")
-        sheet.add(effect["driver"], on, slope, error or Cell("Your own figure", "right"), mean)
+        target = Cell(_FACTORS[effect["on"]], "right")
+        sheet.add(effect["driver"], target, slope, error or Cell("Your own figure", "right"), mean)
     level_row = sheet.row
     if level is not None:
         sheet.add("Log of LGD's factor at the long-run mean", None, Cell(level, "factor input"))
