@@ -15,7 +15,7 @@ from gbst_core.analysis.scenarios import Scenario
 from gbst_core.cli import main
 from gbst_core.errors import InputError
 from gbst_core.models.economy import Downturn, Driver, Economy, Effect, FilePath
-from gbst_core.models.late_loans import LatePD
+from gbst_core.models.experience import Experience
 from gbst_core.models.lgd import LgdEstimate
 from gbst_core.models.lgd.link import Link
 from gbst_core.portfolio.macro import Macro, Series
@@ -186,7 +186,7 @@ def test_the_backtest_trains_on_the_past_and_forecasts_along_the_true_path(capsy
 
 def test_a_pipeline_that_is_thin_as_the_economy_expects_is_not_made_up_for(book):
     model, current = book
-    pipeline = replace(LatePD.measure(model, current), sudden_share=0.0)
+    pipeline = replace(Experience.of(model).late, lead=3, sudden_share=0.0)
     days = current.state["days_past_due"]
     thin = replace(
         current, state=current.state.assign(days_past_due=days * (np.arange(len(days)) % 2))
