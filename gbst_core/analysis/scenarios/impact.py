@@ -19,17 +19,21 @@ from gbst_core.analysis.scenarios.projection import (
     fixed_columns,
     own_ages,
     plain_name,
-    scenario_hazards,
+    under,
 )
 from gbst_core.analysis.weighting import observed_rows, quantiles, sampling_weights
 from gbst_core.errors import InputError
+from gbst_core.models.economy.paths import describe_path, path_warnings
 from gbst_core.models.registry import traits
 from gbst_core.outcomes import CAUSES
+from gbst_core.portfolio.columns.dates import format_months
 from gbst_core.utils.formatting import format_count
 from gbst_core.utils.threads import map_threads, row_blocks, thread_count
 
 if TYPE_CHECKING:
+    from gbst_core.analysis.scoring.on_book import Standing
     from gbst_core.models.base import LifetimeModel
+    from gbst_core.models.economy.effects import Economy
     from gbst_core.models.gbst.model import GBST
     from gbst_core.portfolio import Portfolio
     from gbst_core.trees.ensemble import Ensemble
@@ -59,15 +63,19 @@ class ScenarioResult:
     curves: np.ndarray  # (causes, horizon): the loans' mean cumulative incidence
     loan_pd: np.ndarray  # at the horizon
     loans: ChangedLoans
+    economy: Economy | None = None  # the model's, on the scenario's path
+    is_from_today: bool = False  # its months count from the as-of date, and not from origination
 
 
 class Baseline:
     """All of a portfolio's loans from origination, or a fixed random `limit` of them.
 
-    Their hazards are kept, so that each scenario costs only what it changes. `train` are the rows
-    that the model learned from, for the warnings about range. Every mean follows `weights`, the
-    loans' sampling weights, which are None if they are all the same. For a behavioural model,
-    the open loans as they stand `today` take the place of the book's snapshots.
+    Their hazards are kept, through the cycle, so that each scenario costs only what it changes.
+    `train` are the rows that the model learned from, for the warnings about range. Every mean
+    follows `weights`, the loans' sampling weights, which are None if they are all the same.
+
+    The loans that are open `today` may take the place of the book. Snapshots count from their own
+    date. Other loans count from their present ages, given a `standing` with a row for each.
     """
 
     def __init__(
@@ -77,6 +85,8 @@ class Baseline:
         train: np.ndarray | None = None,
         limit: int | None = None,
         today: Portfolio | None = None,
+        standing: Standing | None = None,
+        split_trees: bool = True,
     ) -> None:
         numbers = book.features[[n for n in model.schema_.ranges if n not in fixed_columns(book)]]
         numbers = numbers if train is None else numbers.iloc[observed_rows(book, train)]
@@ -85,21 +95,26 @@ class Baseline:
             raise InputError(
                 "No loan is open at the history's last report, so none can be stressed."
             )
-        self.model, self.book = model, book
+        self.model = under(model, Scenario(), book.reading.get("as_of"))
+        self.book, self.standing = book, standing
         self.rows: np.ndarray | slice = slice(None)
         if limit is not None and limit < len(book):
             self.rows = np.sort(np.random.default_rng(0).choice(len(book), limit, replace=False))
         self.weights = sampling_weights(book, self.rows)
+        self._standing = None if standing is None else standing[self.rows]
         self.ranges = {
             str(name): (float(values.min()), float(values.max()))
             for name, values in numbers.items()
         }
         self._partial_trees = lru_cache(maxsize=3)(self._split_trees)
-        # Kept so that a multiplier's slider predicts nothing.
+        self._splits_trees = split_trees
+        # Kept so that the slider of a multiplier or of a path predicts nothing.
         self._changed = lru_cache(maxsize=1)(self._predict_changes)
         loans = changed_loans(model, book, Scenario(), self.rows)
-        self._hazards = model.monthly_chances(loans.features, loans.term)
-        self.result = self._accumulate(Scenario("Baseline"), loans, self._hazards)
+        self._terms = loans.term
+        self._hazards = model.through_the_cycle().monthly_chances(loans.features, loans.term)
+        self._unchanged_ahead = self._ahead(self._hazards, loans)
+        self.result = self._accumulate(Scenario("Baseline"), loans, self._unchanged_ahead)
 
     def __len__(self) -> int:
         return len(self._hazards)
@@ -115,7 +130,13 @@ class Baseline:
 
     @property
     def today_note(self) -> str | None:
-        """Which loans a behavioural model's figures are about."""
+        """Which loans the figures are about, if they count from today."""
+        if self.standing is not None:
+            return (
+                f"Figures are for the {format_count(len(self.book), 'loan')} on book at "
+                f"{self.book.reading.get('as_of', 'the last month seen')}, training loans too, from "
+                f"their ages then and over the next {format_count(self.model.horizon_, 'month')}."
+            )
         if not self.book.mapping.behavioural:
             return None
         return (
@@ -123,6 +144,24 @@ class Baseline:
             f"{self.book.reading.get('as_of', 'the latest report')}, training loans too, as they "
             f"stand then and over the next {format_count(self.model.horizon_, 'month')}."
         )
+
+    @property
+    def economy(self) -> Economy | None:
+        """The model's economy with no scenario, or None if no path would move its figures."""
+        return economy_followed(self.model)
+
+    @property
+    def path_notes(self) -> list[str]:
+        """The path that the baseline assumes."""
+        if self.model.economy_ is None:
+            return []
+        notes = [f"{'Baseline: ' if self.economy else ''}{describe_path(self.model.economy_)}"]
+        if self.economy and not self.today_note:
+            month = format_months(self.economy.today)
+            notes.append(
+                f"The file shows no loans on book with their ages, so each is taken as lent in {month}."
+            )
+        return notes
 
     @property
     def weight_notes(self) -> list[str]:
@@ -142,12 +181,13 @@ class Baseline:
 
     def evaluate(self, scenario: Scenario) -> ScenarioResult:
         """Return the loans' curves under a scenario."""
-        return self._accumulate(scenario, *self._changed(replace(scenario, multipliers=())))
+        changes = replace(scenario, multipliers=(), economy=None)
+        return self._accumulate(scenario, *self._changed(changes))
 
     def cautions(self, result: ScenarioResult) -> tuple[list[str], list[str]]:
         """Return warnings, and lesser notes, about what the scenario did to the loans."""
         loans, before = result.loans, self.result.loans.features
-        warnings: list[str] = []
+        warnings = [] if result.economy is None else path_warnings(result.economy)
         notes: list[str] = []
         if not loans.in_segment.any():
             warnings.append("No loan is in this segment, so nothing changes.")
@@ -188,7 +228,7 @@ class Baseline:
         # This loads numba, as does `accumulate` below.
         from gbst_core.models.gbst.model import GBST
 
-        if not columns or not isinstance(self.model, GBST):
+        if not (columns and self._splits_trees and isinstance(self.model, GBST)):
             return None
         return PartialTrees(self.model, self._matrix, columns)
 
@@ -197,29 +237,59 @@ class Baseline:
         # Also for a change that is still idle, so that its slider's first move is quick.
         trees = self._partial_trees(frozenset(change.column for change in scenario.changes))
         if not loans.moved:
-            return loans, self._hazards
+            return loans, self._unchanged_ahead
         hazards = self._hazards.copy()
         rows = np.flatnonzero(np.any(list(loans.moved.values()), axis=0))
         if trees is not None:
             trees.update(hazards, loans.features, rows)
         else:
-            hazards[rows] = self.model.monthly_chances(loans.features.iloc[rows], loans.term[rows])
-        return loans, hazards
+            model = self.model.through_the_cycle()
+            hazards[rows] = model.monthly_chances(loans.features.iloc[rows], loans.term[rows])
+        return loans, self._ahead(hazards, loans)
+
+    def _ahead(self, hazards: np.ndarray, loans: ChangedLoans) -> np.ndarray:
+        """Return the hazards of the months from today, still through the cycle."""
+        if self._standing is None:
+            return hazards
+        ages = self._standing.elapsed.astype(np.int64)
+        return self.model.carry_forward(hazards, loans.term, ages, self.model.horizon_)
+
+    def _months_left(self, loans: ChangedLoans) -> np.ndarray:
+        if (now := self._standing) is None:
+            return loans.term
+        # As in expected loss: a new term moves the maturity, unless the loan is past both.
+        is_overdue = (self._terms < now.elapsed) & (loans.term <= now.elapsed)
+        moved = (loans.term != self._terms) & ~is_overdue
+        return np.where(moved, np.maximum(loans.term - now.elapsed, 1), now.life)
 
     def _accumulate(
         self, scenario: Scenario, loans: ChangedLoans, hazards: np.ndarray
     ) -> ScenarioResult:
-        from gbst_core.models.hazards import accumulate
+        from gbst_core.models.hazards import accumulate, multiply_odds
 
-        cif, ages = np.empty_like(hazards), own_ages(self.book, loans, scenario)
+        economy, now = under(self.model, scenario).economy_, self._standing
+        ages = own_ages(self.book, loans, scenario) if now is None else now.elapsed
+        cif, months_left = np.empty_like(hazards), self._months_left(loans)
+        if economy and economy.effects:
+            factors, cohort = economy.odds_factors(loans.features, hazards.shape[2])
 
         def fill(block: slice) -> None:
             cif[block] = hazards[block]
+            if economy and economy.effects:
+                multiply_odds(cif[block], factors, cohort[block])
+            if now is not None:
+                now.pipeline.apply(cif[block], now.late_pd[block])
             apply_multipliers(cif[block], scenario, loans.in_segment[block], ages[block])
-            accumulate(cif[block], loans.term[block], True)
+            accumulate(cif[block], months_left[block], True)
 
         map_threads(fill, row_blocks(len(cif), _BLOCK_LOANS), thread_count(None))
-        return ScenarioResult(scenario, self.mean(cif), cif[:, 0, -1].copy(), loans)
+        curves, loan_pd = self.mean(cif), cif[:, 0, -1].copy()
+        return ScenarioResult(scenario, curves, loan_pd, loans, economy, now is not None)
+
+
+def economy_followed(model: LifetimeModel) -> Economy | None:
+    """Return a model's economy if some driver earned its place there."""
+    return model.economy_ if model.economy_ and model.economy_.effects else None
 
 
 def interactive_limit(model: LifetimeModel) -> int:
@@ -258,7 +328,7 @@ def sensitivities(baseline: Baseline, step: str = "tenth") -> Sensitivities:
     model, book = baseline.model, baseline.book
     quick = traits(model.trained_kind).predicts_quickly
     limit = _SENSITIVITY_LOANS_IF_QUICK if quick else _SENSITIVITY_LOANS_IF_SLOW
-    sample = Baseline(model, book, limit=limit)
+    sample = Baseline(model, book, limit=limit, standing=baseline.standing, split_trees=False)
     trials: list[tuple[str, str, list[Scenario]]] = []
     weights = sampling_weights(book)
     for column in baseline.ranges:
@@ -274,8 +344,7 @@ def sensitivities(baseline: Baseline, step: str = "tenth") -> Sensitivities:
         trials.append((f"{cause.capitalize()} hazard", "10%", pair))
 
     def effect(scenario: Scenario) -> float:
-        cif = scenario_hazards(model, book, scenario, rows=sample.rows, cumulative=True)
-        return float(sample.mean(cif[:, 0, -1] - sample.result.loan_pd))
+        return float(sample.mean(sample.evaluate(scenario).loan_pd - sample.result.loan_pd))
 
     rows = [(name, size, effect(down), effect(up)) for name, size, (down, up) in trials]
     rows.sort(key=lambda row: min(0, *row[2:]) - max(0, *row[2:]))

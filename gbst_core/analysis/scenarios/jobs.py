@@ -4,9 +4,14 @@ import hashlib
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from gbst_core.analysis.expected_loss import jobs as expected_loss_jobs
+from gbst_core.analysis.expected_loss.pipeline import read_loans
 from gbst_core.analysis.scenarios.definition import Scenario
-from gbst_core.analysis.scenarios.impact import Baseline
+from gbst_core.analysis.scenarios.impact import Baseline, economy_followed
+from gbst_core.analysis.scenarios.loss import LossBaseline
+from gbst_core.analysis.scoring.on_book import Standing, find_on_book
 from gbst_core.errors import InputError
+from gbst_core.portfolio import Portfolio
 from gbst_core.portfolio.latest_loans import LatestLoans
 from gbst_core.utils.cache import cached
 from gbst_core.utils.progress import ProgressCallback
@@ -49,8 +54,27 @@ def loans_today(stored: StoredPortfolio) -> LatestLoans:
 def baseline_of(run: Run, model: "LifetimeModel", limit: int | None) -> Baseline:
     """Return the run's loans before any scenario: as if new, or else as they stand today."""
     stored = portfolio_of(run)
-    today = loans_today(stored).open if stored.mapping.behavioural else None
-    return Baseline(model, stored.load(), run.split().train, limit, today)
+    return Baseline(model, stored.load(), run.split().train, limit, *_open_loans(stored, model))
+
+
+def loss_baseline_of(run: Run, model: "LifetimeModel") -> LossBaseline:
+    """Return the run's provision before any scenario, or raise `InputError` if it can have none."""
+    stored, settings = portfolio_of(run), expected_loss_jobs.last_settings(run)
+    current = read_loans(model, stored.upload.path, settings, stored.mapping)
+    return LossBaseline(model, current, settings)
+
+
+def _open_loans(
+    stored: StoredPortfolio, model: "LifetimeModel"
+) -> tuple[Portfolio | None, Standing | None]:
+    if stored.mapping.behavioural:
+        return loans_today(stored).open, None
+    if economy_followed(model):  # a path starts today, and meets each loan at its present age
+        book = stored.load()
+        standing = find_on_book(model, book, stored.upload.path, stored.mapping).standing
+        if standing is not None:
+            return book.take(standing.is_open), standing[standing.is_open]
+    return None, None
 
 
 def _folder(project: Project, stored: StoredPortfolio) -> Path:

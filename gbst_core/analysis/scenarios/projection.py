@@ -77,7 +77,7 @@ def scenario_hazards(
     book : Portfolio
         The loans, which are left as they are.
     scenario : Scenario
-        The changes and multipliers.
+        The changes and multipliers, and the economy's path from the book's as-of date.
     age : int or array-like of int, optional
         Months on book: one number, or one for each loan picked. By default the loans are new.
         Snapshots know their age, and their curves count from their own date whatever is given.
@@ -116,7 +116,8 @@ def scenario_hazards(
     loans = changed_loans(model, book, scenario, rows)
     ages = own_ages(book, loans, scenario) if age is None else as_ages(age, len(loans.term))
     elapsed = months_elapsed(book, ages)
-    hazards = under(model, scenario).hazards_ahead(loans.features, loans.term, elapsed, months)
+    model = under(model, scenario, book.reading.get("as_of"))
+    hazards = model.hazards_ahead(loans.features, loans.term, elapsed, months)
     apply_multipliers(hazards, scenario, loans.in_segment, ages)
     accumulate(hazards, loans.term - elapsed, cumulative)
     return hazards

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from math import comb
@@ -30,6 +31,7 @@ from gbst_core.portfolio.history.summaries import ARREARS, miss_payments
 
 if TYPE_CHECKING:
     from gbst_core.models.base import LifetimeModel
+    from gbst_core.models.economy.effects import Economy
     from gbst_core.portfolio import Portfolio
 
 TERM = "Term (months)"  # the control of a term that is not a feature
@@ -138,6 +140,22 @@ class BorrowerWhatIf:
             train = sample_rows(train, len(train), weights=weights)
         self._shuffled = np.random.default_rng(0).permutation(train)
 
+    def following(self, economy: Economy | None) -> BorrowerWhatIf:
+        """Return the same what-if with its model on another path of the economy.
+
+        Parameters
+        ----------
+        economy : Economy or None
+            From `on_path`, or None for figures through the cycle.
+
+        Returns
+        -------
+        BorrowerWhatIf
+        """
+        what_if = copy(self)
+        what_if.model = self.model.following(economy)
+        return what_if
+
     def loan(self, loan_id: str) -> Borrower:
         """Return the loan with this id, or its latest snapshot. If none, raise `InputError`."""
         return self.borrower_at(find_loan(self.book, loan_id))
@@ -196,8 +214,8 @@ class BorrowerWhatIf:
             group = names[first : first + step]
             table = {name: np.tile(cells, len(group)) for name, cells in sample.items()}
             terms = np.tile(self._terms[rows], len(group))
-            for copy, name in enumerate(group):
-                block = slice(copy * size, (copy + 1) * size)
+            for place, name in enumerate(group):
+                block = slice(place * size, (place + 1) * size)
                 table[name][block] = np.roll(sample[name], 1)
                 if name == self.term_column:
                     terms[block] = np.roll(self._terms[rows], 1)

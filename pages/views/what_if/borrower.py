@@ -4,11 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import streamlit as st
 
 from gbst_core.analysis.explain.shap import is_trained_on, name_row
-from gbst_core.analysis.scenarios.jobs import loans_today
+from gbst_core.analysis.scenarios.impact import economy_followed
+from gbst_core.analysis.scenarios.jobs import loans_today, saved
 from gbst_core.analysis.scoring.wording import word_values
 from gbst_core.analysis.what_if import charts
 from gbst_core.analysis.what_if.borrower import (
@@ -24,12 +26,14 @@ from gbst_core.analysis.what_if.borrower import (
 from gbst_core.analysis.what_if.columns import BLANK, TextColumn, Value, format_value
 from gbst_core.analysis.what_if.counterfactual import MAX_COLUMNS, Route, smallest_change
 from gbst_core.comparison.held_out import format_horizon
+from gbst_core.models.economy.paths import MacroPath, describe_path, on_path, path_warnings
+from gbst_core.portfolio.columns.dates import format_months
 from gbst_core.portfolio.columns.sensitive import find_sensitive
 from gbst_core.utils.cache import cached
 from gbst_core.utils.formatting import SHARE, format_count
 from gbst_core.workspace import Run, StoredPortfolio
 from gbst_core.workspace.project import book_of, portfolio_of
-from pages.shell import layout
+from pages.shell import layout, state
 from pages.widgets import display
 from pages.widgets.text import escape
 
@@ -68,7 +72,8 @@ def show(stored: StoredPortfolio, run: Run) -> None:
         return
     names, month = list(what_if.importance), what_if.model.horizon_
     row = f"training {what_if.book.row_name}"
-    loan, more, when = st.columns(3)
+    has_economy = economy_followed(what_if.model) is not None
+    loan, more, when, *fourth = st.columns(3 + has_economy)
     loan_id = loan.text_input(
         "Loan id", placeholder="A typical loan", key=f"loan-{stored.id}", persist_state="session"
     ).strip()
@@ -82,12 +87,40 @@ def show(stored: StoredPortfolio, run: Run) -> None:
     if month > 1:
         month = when.slider("Month of the figures", 1, month, month)
     with layout.plain_errors():
+        if has_economy:
+            with fourth[0]:
+                path = _pick_path(stored)
+            what_if = _on_path(what_if, path)
         borrower = what_if.loan(loan_id) if loan_id else what_if.typical
-        st.caption(escape(_introduce(what_if, borrower, is_typical=not loan_id)))
+        sentences = [_introduce(what_if, borrower, is_typical=not loan_id)]
+        if economy := economy_followed(what_if.model):
+            if what_if.today is None:
+                sentences.append(f"It is taken as lent in {format_months(economy.today)}.")
+            sentences.append(describe_path(economy))
+        st.caption(escape(" ".join(sentences)))
+        display.warnings(path_warnings(economy) if economy else ())
         draft = _session_draft(stored.id, what_if, borrower)
         _show_controls_and_results(
             what_if, draft, [*names[:_FIRST_CONTROLS], *added], month, sensitive
         )
+
+
+def _pick_path(stored: StoredPortfolio) -> MacroPath | None:
+    paths = {s.name: s.economy for s in saved(state.project(), stored) if s.economy}
+    name = st.selectbox(
+        "Path of the economy",
+        list(paths),
+        None,
+        placeholder="No scenario",
+        key=f"borrower-path-{stored.id}",
+        help="That of a scenario saved under The portfolio. Its other changes are not applied here.",
+    )
+    return None if name is None else paths[name]
+
+
+@cached(maxsize=8)
+def _on_path(what_if: BorrowerWhatIf, path: MacroPath | None) -> BorrowerWhatIf:
+    return what_if.following(on_path(what_if.model.economy_, path))
 
 
 def _introduce(what_if: BorrowerWhatIf, borrower: Borrower, is_typical: bool) -> str:
@@ -149,7 +182,10 @@ def _show_controls_and_results(
     # The results come first, so that the browser has them first.
     with right, layout.plain_errors():
         change = explain_change(what_if, draft.borrower, draft.changes)
-        _show_curves(change, month, what_if.book.row_name)
+        cycle_pd = None
+        if economy_followed(what_if.model):
+            cycle_pd = what_if.following(None).curves(draft.borrower, change.changes)[0, 0]
+        _show_curves(change, month, what_if.book.row_name, cycle_pd)
         with st.container():  # one element however many warnings, so nothing below is remounted
             _show_warnings(what_if, draft)
         _show_summaries(what_if, draft)
@@ -249,7 +285,7 @@ def _apply_widget(
     draft.apply({name: chosen if options is None else options[chosen]})
 
 
-def _show_curves(change: BorrowerChange, month: int, row: str) -> None:
+def _show_curves(change: BorrowerChange, month: int, row: str, cycle_pd: np.ndarray | None) -> None:
     has_months = change.before.shape[1] > 1
     by_month = format_horizon(month, row) if has_months else None
     with st.container(horizontal=True):
@@ -263,6 +299,8 @@ def _show_curves(change: BorrowerChange, month: int, row: str) -> None:
             height="stretch",
         )
         for name, curves in change.curves().items():
+            if name == "survival" and cycle_pd is not None and len(change.before) > 1:
+                continue  # a fifth figure would not fit the row
             before, after = (curve[month - 1] for curve in curves)
             st.metric(
                 f"{_FIGURES[name]} after",
@@ -272,6 +310,17 @@ def _show_curves(change: BorrowerChange, month: int, row: str) -> None:
                 delta_arrow="off",
                 border=True,
             )
+            if name == "default" and cycle_pd is not None:
+                st.metric(
+                    "Through the cycle",
+                    SHARE(cycle_pd[month - 1]),
+                    "PD after",
+                    delta_color="off",
+                    delta_arrow="off",
+                    help="With the economy at its long-run mean. The other figures are "
+                    "point-in-time: they follow the path.",
+                    border=True,
+                )
     if has_months:
         display.chart(
             charts.curves_chart(change),

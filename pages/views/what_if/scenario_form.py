@@ -1,6 +1,7 @@
 """The controls that make a scenario."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -16,6 +17,8 @@ from gbst_core.analysis.scenarios.projection import (
 )
 from gbst_core.outcomes import CAUSES
 from gbst_core.portfolio.columns.names import words_of
+from pages.views.what_if import path_form
+from pages.widgets import display
 from pages.widgets.text import escape
 
 _HOWS = {"scale": "Scale", "points": "Points", "shift": "Shift", "set": "Set"}
@@ -43,10 +46,32 @@ def show(portfolio_id: str, baseline: Baseline) -> tuple[Scenario, str]:
         reset_to(portfolio_id, _initial_scenario(baseline))
     form = st.session_state[f"scenario-{portfolio_id}"]
     key = f"scenario-{portfolio_id}-{form['edition']}"
-    if f"{key}-columns" not in st.session_state:  # Streamlit forgets the controls of a closed view
-        form["start"] = form["now"]
+    economy = baseline.economy
+    # Streamlit forgets the controls of a closed view, and those of a path with another champion.
+    if f"{key}-columns" not in st.session_state or form.get("economy") is not economy:
+        form["start"], form["economy"] = form["now"], economy
     start: Scenario = form["start"]
+    if economy is None:
+        path = form["now"].economy
+        if path is not None:
+            display.warnings(
+                [f"The champion does not follow the economy, so this is left out: {path}."]
+            )
+        form["now"] = replace(_ask_changes(baseline, start, key), economy=path)
+        return replace(form["now"], economy=None), key
 
+    place = st.container()  # filled last, so that a fault in the path loses no other control
+    is_used = replace(start, economy=None).describe() != Scenario().describe()
+    with st.expander("Features, multipliers and segments", is_used):
+        form["now"] = replace(_ask_changes(baseline, start, key), economy=form["now"].economy)
+    with place:
+        path = path_form.show(economy, start.economy, f"{key}-path-{id(economy)}")
+    form["now"] = replace(form["now"], economy=path)
+    return form["now"], key
+
+
+def _ask_changes(baseline: Baseline, start: Scenario, key: str) -> Scenario:
+    """Draw the controls of all but the path."""
     schema, horizon = baseline.model.schema_, baseline.model.horizon_
     names = [name for name in schema.names if name in baseline.ranges or name in schema.categories]
     names = [name for name in names if name not in fixed_columns(baseline.book)]
@@ -71,17 +96,18 @@ def show(portfolio_id: str, baseline: Baseline) -> tuple[Scenario, str]:
     segment = [
         _ask_condition(name, known[name], rules.get(name), f"{key}-s-{name}") for name in segment_by
     ]
-    form["now"] = Scenario(
+    return Scenario(
         start.name,
         tuple(filter(None, changes)),
         tuple(multiplier for multiplier in multipliers if multiplier.factor != 1),
         tuple(filter(None, segment)),
     )
-    return form["now"], key
 
 
 def _initial_scenario(baseline: Baseline) -> Scenario:
-    """Return no change, but with a slider ready: on income, or else on any column of numbers."""
+    """Return a downturn, or else no change, but with a slider ready: on income if there is one."""
+    if baseline.economy:
+        return Scenario(economy=path_form.initial_path(baseline.economy))
     names = sorted(baseline.ranges, key=lambda name: _INCOME.isdisjoint(words_of(name)))
     return Scenario(changes=tuple(Change(name, "scale", 1.0) for name in names[:1]))
 

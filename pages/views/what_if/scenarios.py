@@ -2,23 +2,46 @@
 
 from dataclasses import replace
 
+import pandas as pd
 import streamlit as st
 
+from gbst_core.analysis.expected_loss.jobs import last_settings
 from gbst_core.analysis.scenarios import charts, impact
 from gbst_core.analysis.scenarios import jobs as scenarios_jobs
 from gbst_core.analysis.scenarios.definition import MAX_NAME_LENGTH, Scenario
 from gbst_core.analysis.scenarios.impact import STEPS, Baseline, ScenarioResult, Sensitivities
+from gbst_core.analysis.scenarios.loss import (
+    LossBaseline,
+    StagedLoss,
+    stage_table,
+    with_losses,
+)
 from gbst_core.analysis.scenarios.projection import scenario_hazards
 from gbst_core.errors import InputError
+from gbst_core.models.economy.paths import describe_path
 from gbst_core.outcomes import CAUSES
-from gbst_core.utils.formatting import COUNT, SHARE, SHORT_SHARE, format_count
+from gbst_core.utils.formatting import (
+    COUNT,
+    MONEY,
+    SHARE,
+    SHORT_SHARE,
+    FormattedTable,
+    format_count,
+)
 from gbst_core.workspace import Run, StoredPortfolio
 from pages.shell import layout, state
 from pages.views.what_if import scenario_form
 from pages.widgets import display
 from pages.widgets.text import escape
 
-_VIEWS = ("Curves", "Risk bands", "Sensitivities", "Saved scenarios")
+_VIEWS = ("Curves", "Stages", "Risk bands", "Sensitivities", "Saved scenarios")
+_HEADLINES = {
+    "pd": "Mean PD",
+    "expected_defaults": "Expected defaults",
+    "exposure_weighted_pd": "Exposure-weighted PD",
+    "provision": "Provision",
+    "stage_2_share": "Exposure in stage 2",
+}
 _COLUMNS = {
     "scenario": st.column_config.TextColumn("Scenario", pinned=True),
     "pd": st.column_config.NumberColumn("Mean PD", **SHARE.column_options),
@@ -26,6 +49,8 @@ _COLUMNS = {
     "expected_defaults": st.column_config.NumberColumn("Defaults", **COUNT.column_options),
     "exposure_weighted_pd": st.column_config.NumberColumn("Weighted PD", **SHARE.column_options),
     "prepayment": st.column_config.NumberColumn("Prepaid", **SHARE.column_options),
+    "provision": st.column_config.NumberColumn("Provision", **MONEY.column_options),
+    "stage_2_share": st.column_config.NumberColumn("In stage 2", **SHORT_SHARE.column_options),
     "definition": st.column_config.TextColumn("Definition"),
 }
 
@@ -34,33 +59,31 @@ _COLUMNS = {
 @layout.catch_bugs()
 def show(stored: StoredPortfolio, run: Run) -> None:
     name = run.champion()
-    limit: int | None = impact.interactive_limit(run.load_model(name))
-    loans = len(stored.load())
-    if stored.mapping.behavioural:
-        with st.spinner("Reading where each loan stands today"):
-            loans = len(scenarios_jobs.loans_today(stored).open)
-        if not loans:
-            st.info("No loan is open at the history's last report, so none can be stressed.")
-            return
-    if limit and (
-        loans <= limit or st.toggle(f"Use all {format_count(loans, 'loan')}, which is slower")
-    ):
-        limit = None
-    baseline = _baseline(run.id, name, limit, run)
+    try:
+        baseline = _baseline(run.id, name, impact.interactive_limit(run.load_model(name)), run)
+    except InputError as error:
+        st.info(escape(error))
+        return
+    loans = format_count(len(baseline.book), "loan")
+    if baseline.sample_note and st.toggle(f"Use all {loans}, which is slower"):
+        baseline = _baseline(run.id, name, None, run)
+    book, why_no_loss = None, []
+    if baseline.economy:
+        book, why_no_loss = _loss_baseline(run.id, name, repr(last_settings(run)), run)
     if baseline.today_note:
         st.caption(baseline.today_note)
     left, right = st.columns([1, 2], gap="medium")
     scenario = None
     with left, layout.plain_errors():
         scenario, key = scenario_form.show(stored.id, baseline)
-        exposure = _pick_exposure(stored, baseline)
-        _offer_to_save(stored, scenario, key)
+        exposure = None if book else _pick_exposure(stored, baseline)
+        _offer_to_save(stored, baseline, scenario, key)
     if scenario is None:
         return
     with right, layout.plain_errors():
         view = st.segmented_control(
             "Result",
-            _VIEWS,
+            [view for view in _VIEWS if book or view != "Stages"],
             default=_VIEWS[0],
             key="scenario-view",
             required=True,
@@ -72,21 +95,47 @@ def show(stored: StoredPortfolio, run: Run) -> None:
         if baseline.sample_note:
             st.info(baseline.sample_note, icon=":material/info:")
         if view == "Saved scenarios":
-            _show_saved(stored, baseline, exposure)
+            _show_saved(stored, baseline, book, exposure)
             return
         result = baseline.evaluate(replace(scenario, name="Scenario"))
         warnings, notes = baseline.cautions(result)
-        notes = _show_headline(baseline, result, exposure) + notes
+        figures, loss = impact.summary(baseline, [result], exposure), None
+        if book:
+            exact_key = f"scenario-all-losses-{run.id}"
+            limit = len(book) if st.session_state.get(exact_key) else book.quick_limit
+            loss = book.evaluate(scenario, limit)
+            figures, notes = with_losses(figures, [book.result, loss]), notes + book.notes(loss)
+        _show_headline(figures)
         with st.container():  # always there, so that a warning does not remount the chart
             display.warnings(warnings)
-        (_show_curves if view == "Curves" else _show_bands)(baseline, result)
-        display.notes(notes)
-        _offer_downloads(baseline, result, exposure)
+        if view == "Stages" and book and loss:
+            _show_stages(book.result, loss)
+        else:
+            (_show_bands if view == "Risk bands" else _show_curves)(baseline, result)
+        basis = _describe_basis(baseline, result, figures)
+        if not book:
+            basis += _describe_exposure(baseline, result, exposure)
+        display.notes([*basis, *notes, *why_no_loss])
+        if book and book.quick_limit < len(book):
+            loans = format_count(len(book), "loan")
+            st.toggle(f"Measure the provision on all {loans}, which is slower", key=exact_key)
+        _offer_downloads(baseline, result, figures)
 
 
 @st.cache_resource(max_entries=2, show_spinner="Predicting the baseline")
 def _baseline(run_id: str, name: str, limit: int | None, _run: Run) -> Baseline:
     return scenarios_jobs.baseline_of(_run, _run.load_model(name), limit)
+
+
+@st.cache_resource(max_entries=2, show_spinner="Measuring the baseline's provision")
+def _loss_baseline(
+    run_id: str, name: str, settings: str, _run: Run
+) -> tuple[LossBaseline | None, list[str]]:
+    """Return the baseline's provision, or the reason why there is none."""
+    try:
+        return scenarios_jobs.loss_baseline_of(_run, _run.load_model(name)), []
+    except InputError as error:
+        return None, [f"There is no provision here. {error}"]
 
 
 @st.cache_resource(max_entries=16, show_spinner="Moving each input down and up")
@@ -116,19 +165,22 @@ def _pick_exposure(stored: StoredPortfolio, baseline: Baseline) -> str | None:
     return st.session_state[kept]
 
 
-def _show_headline(baseline: Baseline, result: ScenarioResult, exposure: str | None) -> list[str]:
-    """Draw the figures, and return the notes that belong to them."""
-    before, after = impact.summary(baseline, [result], exposure).to_dict("records")
-    shown = {"pd": "Mean PD", "expected_defaults": "Expected defaults"}
-    shown |= {"exposure_weighted_pd": "Exposure-weighted PD"} if exposure else {}
+def _show_headline(figures: pd.DataFrame) -> None:
+    before, after = figures.to_dict("records")
+    shown = {column: label for column, label in _HEADLINES.items() if column in figures}
+    if "provision" in shown:
+        del shown["expected_defaults"]
     with st.container(horizontal=True):
         for column, label in shown.items():
             old, new = before[column], after[column]
             if column == "expected_defaults":
                 value, change = COUNT(new), f"{new - old:+,.0f} from {COUNT(old)}"
+            elif column == "provision":
+                growth = f"{new / old - 1:+.1%} " if old else ""
+                value, change = MONEY(new), f"{growth}from {MONEY(old)}"
             else:
                 value, change = SHARE(new), f"{100 * (new - old):+.2f} pt from {SHARE(old)}"
-            moved = abs(new - old) > 1e-12
+            moved = abs(new - old) > 1e-12 * max(old, 1)
             st.metric(
                 label,
                 value,
@@ -137,22 +189,34 @@ def _show_headline(baseline: Baseline, result: ScenarioResult, exposure: str | N
                 delta_arrow="auto" if moved else "off",
                 border=True,
             )
+
+
+def _describe_basis(baseline: Baseline, result: ScenarioResult, figures: pd.DataFrame) -> list[str]:
+    after = figures.iloc[-1]
     period = (
         f"from origination to month {after['month']}" if after["month"] > 1 else "over one period"
     )
     notes = [f"Figures are for the whole portfolio, training loans too, {period}."]
-    notes = ([] if baseline.today_note else notes) + baseline.weight_notes
+    notes = ([] if baseline.today_note else notes) + baseline.weight_notes + baseline.path_notes
+    if baseline.economy and result.economy and result.scenario.economy:
+        notes.append(describe_path(result.economy))
     if result.scenario.segment and after["segment_share"]:
         notes.append(
             f"The segment holds {SHORT_SHARE(after['segment_share'])} of the loans. Its own PD "
             f"goes from {SHARE(after['segment_pd_before'])} to {SHARE(after['segment_pd'])}."
         )
+    return notes
+
+
+def _describe_exposure(
+    baseline: Baseline, result: ScenarioResult, exposure: str | None
+) -> list[str]:
     if exposure is None:
-        notes.append(
+        return [
             "There is no exposure-weighted PD, because no exposure column is chosen. Choose one "
             "if a feature holds the amount at risk."
-        )
-        return notes
+        ]
+    notes = []
     if exposure in result.loans.moved:
         notes.append(f"The scenario changes '{exposure}', and the weights change with it.")
     if unweighted := int((baseline.exposure(result, exposure) == 0).sum()):
@@ -164,12 +228,33 @@ def _show_headline(baseline: Baseline, result: ScenarioResult, exposure: str | N
 
 
 def _show_curves(baseline: Baseline, result: ScenarioResult) -> None:
+    _show_paths(baseline, [result], "scenario-path")
+    figure = charts.curves_chart(baseline.result, result)
+    if baseline.economy:  # so that both charts fit a laptop's screen
+        figure.layout.height = 280
     display.chart(
-        charts.curves_chart(baseline.result, result),
+        figure,
         "Cumulative incidence, before and after",
         f"The average over the portfolio. Scenario: {result.scenario.describe()}.",
         "scenario-curves",
     )
+
+
+def _show_paths(baseline: Baseline, results: list[ScenarioResult], key: str) -> None:
+    if baseline.economy:
+        figure = charts.path_chart(baseline.result, results)
+        display.chart(figure, "The economy's path, after its history", charts.PATH_NOTE, key)
+
+
+def _show_stages(before: StagedLoss, after: StagedLoss) -> None:
+    display.chart(
+        charts.stages_chart(before, after),
+        "Provision by stage, before and after",
+        "A loan whose PD has risen enough moves to stage 2, where it carries its lifetime loss.",
+        "scenario-stages",
+    )
+    table = stage_table(before, after)
+    display.table(FormattedTable(table, dict.fromkeys(table, MONEY)), "scenario-stages.csv")
 
 
 def _show_bands(baseline: Baseline, result: ScenarioResult) -> None:
@@ -186,9 +271,8 @@ def _show_bands(baseline: Baseline, result: ScenarioResult) -> None:
     display.offer(counts.reset_index(), "scenario-migration.csv", "Download the migration")
 
 
-def _offer_downloads(baseline: Baseline, result: ScenarioResult, exposure: str | None) -> None:
+def _offer_downloads(baseline: Baseline, result: ScenarioResult, figures: pd.DataFrame) -> None:
     with st.container(horizontal=True):
-        figures = impact.summary(baseline, [result], exposure)
         display.offer(figures, "scenario.csv", "Download the figures")
         curves = impact.curve_table(baseline, [result])
         display.offer(curves, "scenario-by-month.csv", "Download the curves")
@@ -216,7 +300,9 @@ def _show_tornado(run_id: str, name: str, baseline: Baseline) -> None:
     display.offer(sensitivities.table, "sensitivities.csv")
 
 
-def _offer_to_save(stored: StoredPortfolio, scenario: Scenario, key: str) -> None:
+def _offer_to_save(
+    stored: StoredPortfolio, baseline: Baseline, scenario: Scenario, key: str
+) -> None:
     given = "" if scenario.name == Scenario().name else scenario.name
     name = st.text_input("Scenario name", given, MAX_NAME_LENGTH, key=f"{key}-name").strip()
     taken = name in [other.name for other in scenarios_jobs.saved(state.project(), stored)]
@@ -226,11 +312,14 @@ def _offer_to_save(stored: StoredPortfolio, scenario: Scenario, key: str) -> Non
         st.button("Reset", on_click=scenario_form.reset_to, args=(stored.id, Scenario()))
     if pressed:
         with layout.plain_errors():
+            _check_fits(baseline, scenario)
             scenarios_jobs.save(state.project(), stored, replace(scenario, name=name))
             st.toast(f"Saved {escape(name)}")
 
 
-def _show_saved(stored: StoredPortfolio, baseline: Baseline, exposure: str | None) -> None:
+def _show_saved(
+    stored: StoredPortfolio, baseline: Baseline, book: LossBaseline | None, exposure: str | None
+) -> None:
     body = st.container()
     _offer_import(stored, baseline)
     with body:
@@ -239,15 +328,19 @@ def _show_saved(stored: StoredPortfolio, baseline: Baseline, exposure: str | Non
             return
         names = [scenario.name for scenario in saved]
         picked = st.multiselect("Scenarios to compare", names, names[:6])
-        results = []
+        results, (shared, _) = [], baseline.cautions(baseline.result)
+        display.warnings(shared)
         for scenario in saved:
             if scenario.name not in picked:
                 continue
-            with layout.plain_errors():
+            try:
                 results.append(_evaluate(id(baseline), scenario.to_json(), baseline)[1])
-                warnings, _ = baseline.cautions(results[-1])
-                display.warnings(f"{scenario.name}: {text}" for text in warnings)
-        _show_comparison(baseline, results, exposure)
+            except InputError as error:
+                display.warnings([f"'{scenario.name}' is left out. {error}"])
+            else:
+                own = (text for text in baseline.cautions(results[-1])[0] if text not in shared)
+                display.warnings(f"{scenario.name}: {text}" for text in own)
+        _show_comparison(baseline, book, results, exposure)
         for place, scenario in enumerate(saved):
             _show_saved_row(stored, baseline, scenario, place)
 
@@ -260,10 +353,22 @@ def _evaluate(
     return _baseline, _baseline.evaluate(Scenario.from_json(definition))
 
 
+@st.cache_resource(max_entries=16, show_spinner="Measuring the scenarios' provisions")
+def _measure(book_id: int, definition: str, _book: LossBaseline) -> tuple[LossBaseline, StagedLoss]:
+    return _book, _book.evaluate(Scenario.from_json(definition))
+
+
 def _show_comparison(
-    baseline: Baseline, results: list[ScenarioResult], exposure: str | None
+    baseline: Baseline,
+    book: LossBaseline | None,
+    results: list[ScenarioResult],
+    exposure: str | None,
 ) -> None:
-    rows = impact.summary(baseline, results, exposure)
+    rows, notes = impact.summary(baseline, results, exposure), baseline.path_notes
+    if book:
+        measured = (_measure(id(book), result.scenario.to_json(), book)[1] for result in results)
+        losses = [book.result, *measured]
+        rows, notes = with_losses(rows, losses), notes + book.notes(losses[-1])
     shown = [name for name in _COLUMNS if name in rows]
     display.table(rows, "scenarios.csv", column_config=_COLUMNS, column_order=shown)
     cause: str = CAUSES[0]
@@ -275,6 +380,8 @@ def _show_comparison(
         "Each is the average over the whole portfolio, under the current champion.",
         "scenario-comparison",
     )
+    _show_paths(baseline, results, "scenario-paths")
+    display.notes(notes)
     display.offer(
         impact.curve_table(baseline, results), "scenarios-by-month.csv", "Download the curves"
     )
@@ -311,7 +418,7 @@ def _show_saved_row(
 
 def _offer_import(stored: StoredPortfolio, baseline: Baseline) -> None:
     upload = st.file_uploader(
-        "Import a scenario", type="json", key=f"import-{stored.id}", max_upload_size=1
+        "Import a scenario", type="json", key=f"import-{stored.id}", max_upload_size=20
     )
     if upload is None or st.session_state.get("scenario-imported") == upload.file_id:
         return
