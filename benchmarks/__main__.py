@@ -16,6 +16,7 @@ from benchmarks import (
     analysts,
     behavioural,
     competing,
+    expected_loss_page,
     explain_page,
     fairness,
     large_history,
@@ -23,6 +24,7 @@ from benchmarks import (
     live_tape,
     memory,
     pages,
+    provisions,
     reading,
     report,
     shapley,
@@ -65,6 +67,7 @@ PARTS = {
     "live": Part("Live tapes", lambda b: live_tape.live_tape(b.data), True),
     "lgd": Part("LGD", lambda b: lgd.lgd(b.data, b.worker("lgd_peer")), True),
     "behavioural": Part("Loan histories", lambda b: behavioural.accuracy(b.data), True),
+    "provisions": Part("Provisions", lambda b: provisions.provisions(b.data), True),
     "large_history": Part(
         "Large histories", lambda b: large_history.large_history(b.worker("history_peer"))
     ),
@@ -80,6 +83,7 @@ PARTS = {
     ),
     "shapley": Part("Shapley values", lambda b: shapley.shapley(b.data, b.repeats), True),
     "explain": Part("Explain page", lambda b: explain_page.explain_page(b.data, b.repeats), True),
+    "loss_page": Part("Expected loss page", lambda b: expected_loss_page.recalculation(b.repeats)),
     "sliders": Part("Sliders", lambda b: sliders.sliders(b.repeats)),
     "fairness": Part("Fairness", lambda b: fairness.fairness(b.data, b.repeats), True),
     "report": Part("PDF", lambda b: report.report(b.data), True),
