@@ -134,8 +134,9 @@ class Baseline:
         if self.standing is not None:
             return (
                 f"Figures are for the {format_count(len(self.book), 'loan')} on book at "
-                f"{self.book.reading.get('as_of', 'the last month seen')}, training loans too, from "
-                f"their ages then and over the next {format_count(self.model.horizon_, 'month')}."
+                f"{self.book.reading.get('as_of', 'the last month seen')}, training loans too, "
+                "from their ages then and over the next "
+                f"{format_count(self.model.horizon_, 'month')}."
             )
         if not self.book.mapping.behavioural:
             return None
@@ -159,7 +160,7 @@ class Baseline:
         if self.economy and not self.today_note:
             month = format_months(self.economy.today)
             notes.append(
-                f"The file shows no loans on book with their ages, so each is taken as lent in {month}."
+                f"No loan is shown as on book with its age, so all are taken as lent in {month}."
             )
         return notes
 

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from gbst_core.models.economy.effects import Economy
 from gbst_core.models.economy.paths import Downturn, FilePath, Replay, on_path
-from gbst_core.portfolio.macro.series import Macro
+from gbst_core.portfolio.macro import Macro, read_macro_scenarios
+from gbst_core.portfolio.macro.series import folded
 
 
 def replay_starts(economy: Economy, months: int) -> list[str]:
@@ -75,6 +77,16 @@ def worst_downturn(economy: Economy, name: str) -> Downturn:
 def depth_step(depth: float) -> float:
     """Return a round step of which a depth has 10 to 99."""
     return float(10.0 ** math.floor(math.log10(abs(depth) / 10)))
+
+
+def read_scenarios(paths: list[Path]) -> list[Macro]:
+    """Read the scenarios of some files. Files that share no series make one scenario together."""
+    macros = [macro for path in paths for macro in read_macro_scenarios(path)]
+    series = tuple(one for macro in macros for one in macro.series)
+    if len({(folded(one.name), folded(one.region)) for one in series}) < len(series):
+        return macros
+    name = ", ".join(dict.fromkeys(macro.name for macro in macros))
+    return [Macro(series, name, tuple(text for macro in macros for text in macro.warnings))]
 
 
 def file_path(economy: Economy, macro: Macro) -> FilePath:

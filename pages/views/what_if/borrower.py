@@ -113,7 +113,7 @@ def _pick_path(stored: StoredPortfolio) -> MacroPath | None:
         None,
         placeholder="No scenario",
         key=f"borrower-path-{stored.id}",
-        help="That of a scenario saved under The portfolio. Its other changes are not applied here.",
+        help="That of a scenario saved under The portfolio. Its other changes do not apply here.",
     )
     return None if name is None else paths[name]
 

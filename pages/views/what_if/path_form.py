@@ -12,7 +12,7 @@ from gbst_core.models.economy.effects import Economy
 from gbst_core.models.economy.paths import Downturn, FilePath, MacroPath, Replay, on_path
 from gbst_core.portfolio.columns.dates import format_months, month_of
 from gbst_core.portfolio.files.detect import SUFFIXES
-from gbst_core.portfolio.macro import Macro, read_macro_scenarios
+from gbst_core.portfolio.macro import Macro
 from gbst_core.utils.cache import cached
 from gbst_core.utils.formatting import format_list
 from pages.widgets import display
@@ -120,6 +120,7 @@ def _ask_file(economy: Economy, start: FilePath | None, key: str) -> FilePath | 
         place = 0
         if len(macros) > 1:
             place = st.selectbox("Scenario", range(len(macros)), 0, lambda at: macros[at].name)
+        display.warnings(macros[place].warnings)
         start = starting_paths.file_path(economy, macros[place])
     if start is None:
         names = format_list(map(repr, economy.history.names))
@@ -154,4 +155,4 @@ def _read(files: tuple[tuple[str, bytes], ...]) -> list[Macro]:
         for path, (_, content) in zip(paths, files, strict=True):
             path.parent.mkdir()
             path.write_bytes(content)
-        return list(read_macro_scenarios(paths))
+        return starting_paths.read_scenarios(paths)
