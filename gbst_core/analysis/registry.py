@@ -35,6 +35,7 @@ ANALYSES = {
     "tuning": Analysis(),
     "protocols": Analysis("protocols"),
     "validation": Analysis("validation", "validation", "Calibration and stability"),
+    "economy": Analysis("economy", "economy", "The economy"),
     "explain": Analysis("explain", "shap", "What drives the predictions"),
     "fairness": Analysis("fairness", "fairness", "Fairness"),
     "scenarios": Analysis("what_if", "scenarios", "Scenarios"),

@@ -133,6 +133,7 @@ def _show_comparison(comparison: "Comparison", champion: str | None, trials: int
     from gbst_core.comparison.by_arrears import NOT_YET_LATE
     from gbst_core.comparison.held_out import format_horizon
     from gbst_core.comparison.leaderboard import featured_model, leaderboard
+    from gbst_core.comparison.plan import format_settings
     from gbst_core.comparison.significance import format_paired_tests
 
     results, champion = comparison.results, champion or featured_model(comparison.results)
@@ -154,10 +155,7 @@ def _show_comparison(comparison: "Comparison", champion: str | None, trials: int
             terminal.show_table(title, arrears.format_buckets())
     if trials:
         settings = [
-            (
-                result.label,
-                " ".join(f"{name}={value}" for name, value in params.items()) or "defaults",
-            )
+            (result.label, format_settings(params) or "defaults")
             for result, params in zip(results, comparison.plan.models.values(), strict=True)
         ]
         terminal.show_section(f"Settings, after {trials} trials on the training {row}s", settings)

@@ -25,13 +25,14 @@ from gbst_core.comparison.leakage import (
     implausible_cause,
     measure_rankings,
 )
-from gbst_core.comparison.plan import Plan
+from gbst_core.comparison.plan import ECONOMY, Plan, without_series
+from gbst_core.comparison.own_dates import start_months, unknown_economy
 from gbst_core.comparison.results import ModelResult, score, score_and_rank, scored_causes
 from gbst_core.comparison.significance import against_champion, all_pairs, verdict
 from gbst_core.comparison.split import Split, make_split
 from gbst_core.errors import Cancelled, InputError
 from gbst_core.models.registry import check_name, make_model, traits
-from gbst_core.outcomes import DEFAULT_HORIZON
+from gbst_core.outcomes import DEFAULT_HORIZON, as_outcomes
 from gbst_core.utils import records
 from gbst_core.utils.progress import Progress, ProgressCallback, ignore_progress, nth_part, part_of
 
@@ -154,7 +155,7 @@ class Comparison:
         """
         champion = self._champion(champion)
         report = {
-            "plan": self.plan.to_dict(),
+            "plan": without_series(self.plan.to_dict()),
             "split": self.split.summary(),
             "champion": champion,
             **self._findings(champion, "default"),
@@ -319,7 +320,8 @@ def score_model(
     """Score a fitted model on the held-out loans. An implausibly good one gains a note."""
     assert book.outcomes is not None  # a file without them cannot be split
     features, outcomes = book.features.iloc[split.test], book.outcomes.iloc[split.test]
-    cif = model.predict_cif(features, term=outcomes.get("term"))
+    start = start_months(model, book, split.test)
+    cif = model.predict_cif(features, term=outcomes.get("term"), start=start)
     scores, rankings = score_and_rank(
         outcomes, cif, _reference_cif(book, split, outcomes, plan.horizon)
     )
@@ -335,9 +337,8 @@ def score_model(
     if implausible_cause(rankings, plan.horizon, snapshots):
         date = "the report date" if snapshots else "origination"
         model.notes_.append(f"Implausibly good: a feature may be known only after {date}.")
-    return ModelResult(
-        name, label, seconds, tuple(model.notes_), None, scores, cif, model, rankings
-    )
+    notes = (*model.notes_, *unknown_economy(model, start, as_outcomes(outcomes)))
+    return ModelResult(name, label, seconds, notes, None, scores, cif, model, rankings)
 
 
 def complete_scores(book: Portfolio, split: Split, result: ModelResult) -> ModelResult:
@@ -364,7 +365,7 @@ def _train_and_score(
     started = time.perf_counter()
     model.fit(
         book.features.iloc[split.train],
-        split.training_outcomes(book),
+        split.training_outcomes(book, dated=bool(settings.get(ECONOMY))),
         progress=part_of(progress, 0.0, _FITTING_SHARE),
     )
     seconds = time.perf_counter() - started

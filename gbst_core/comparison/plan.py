@@ -1,5 +1,6 @@
 """What to compare and how, and the file that carries models' settings from a search to it."""
 
+import hashlib
 import json
 import re
 from collections.abc import Mapping
@@ -17,6 +18,7 @@ DEFAULT_MODELS = ("gbst", "gbst_published", "cox", "rsf", "xgboost", "reference"
 BEHAVIOURAL_MODELS = ("gbst", "arrears_bucket", "origination", "xgboost", "logistic", "reference")
 
 ModelSettings = dict[str, dict[str, Any]]
+ECONOMY = "economy"  # the setting that holds a macro history
 
 
 @dataclass(frozen=True)
@@ -88,6 +90,11 @@ class Plan:
         """Whether prepayment is a competing risk: False if any model treats it as censoring."""
         return all(settings.get("competing", True) for settings in self.models.values())
 
+    @property
+    def follows_economy(self) -> bool:
+        """Whether some model is given a macro history."""
+        return any(settings.get(ECONOMY) for settings in self.models.values())
+
     def to_dict(self) -> dict[str, Any]:
         """Return the plan and its format's version, as values for JSON."""
         whole = {"horizon": int(self.horizon), "seed": int(self.seed)}
@@ -100,8 +107,36 @@ class Plan:
         return cls(**{item.name: stored[item.name] for item in fields(cls) if item.name in stored})
 
 
+def without_series(record: Any) -> Any:
+    """Return JSON values to be shown, in which each macro history is only its names and a hash."""
+    if isinstance(record, list | tuple):
+        return [without_series(item) for item in record]
+    if not isinstance(record, Mapping):
+        return record
+    if not (isinstance(history := record.get("history"), Mapping) and "series" in history):
+        return {key: without_series(item) for key, item in record.items()}
+    brief = {
+        "names": list(dict.fromkeys(series["name"] for series in history["series"])),
+        "sha256": hashlib.sha256(json.dumps(history["series"]).encode()).hexdigest(),
+    }
+    return {**record, "history": brief}
+
+
+def format_settings(settings: Mapping[str, Any]) -> str:
+    """Write a model's settings as "max_depth=3 economy=on"."""
+    shown = {**settings, ECONOMY: "on"} if settings.get(ECONOMY) else settings
+    return " ".join(f"{name}={value}" for name, value in shown.items())
+
+
 def settings_to_json(models: ModelSettings) -> str:
-    """Return the text of a settings file, as `--settings` reads it."""
+    """Return the text of a settings file, as `--settings` reads it.
+
+    It holds no macro history, which ends at one file's as-of date and would be stale for the next.
+    """
+    models = {
+        model: {name: value for name, value in settings.items() if name != ECONOMY}
+        for model, settings in models.items()
+    }
     return json.dumps(records.SETTINGS.stamp({"models": models}), indent=2) + "\n"
 
 

@@ -13,6 +13,7 @@ from gbst_core.comparison.backtest import backtest_lag, known_before
 from gbst_core.comparison.plan import OUT_OF_TIME, RANDOM, Plan
 from gbst_core.errors import InputError
 from gbst_core.metrics.censoring import life_table
+from gbst_core.models.economy.settings import dated_outcomes
 from gbst_core.outcomes import DEFAULT, Outcomes, as_outcomes
 from gbst_core.utils import records
 from gbst_core.utils.formatting import format_count, format_list
@@ -31,6 +32,10 @@ _ENOUGH_LEARNED = 0.1  # of the snapshots before a cut, to have been followed to
 
 HINDSIGHT = "Training includes outcomes from after the first test loans were issued."
 _SNAPSHOT_HINDSIGHT = "Training includes outcomes from after the first test snapshots' date."
+TRUE_PATH = (
+    "A model that follows the economy is given its true path over the tested months, which a "
+    "forecast would not know."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,13 +86,15 @@ class Split:
         """The sentence that `description` has if training saw what came after the test began."""
         return HINDSIGHT if self.row_name == "loan" else _SNAPSHOT_HINDSIGHT
 
-    def training_outcomes(self, book: Portfolio) -> pd.DataFrame:
+    def training_outcomes(self, book: Portfolio, dated: bool = False) -> pd.DataFrame:
         """Return the outcomes to train on.
 
         Parameters
         ----------
         book : Portfolio
             The portfolio that was split.
+        dated : bool
+            Whether to add `start_month`, which a model that follows the economy needs.
 
         Returns
         -------
@@ -103,6 +110,9 @@ class Split:
             outcomes = known.to_frame().set_axis(outcomes.index)
         if self.weights is not None:
             outcomes = outcomes.assign(weight=outcomes.get("weight", 1.0) * self.weights)
+        if dated:
+            start = dated_outcomes(book)["start_month"].to_numpy()
+            outcomes = outcomes.assign(start_month=start[self.train])
         return outcomes
 
     def summary(self) -> dict[str, Any]:
@@ -145,7 +155,7 @@ def make_split(book: Portfolio, plan: Plan) -> Split:
     book : Portfolio
         Loans with their outcomes.
     plan : Plan
-        The horizon and the kind of split. Its models play no part.
+        The horizon and the kind of split. Its models play no part in who is held out.
 
     Returns
     -------
@@ -168,7 +178,8 @@ def make_split(book: Portfolio, plan: Plan) -> Split:
     outcomes, issued = usable_outcomes(book, plan.horizon), observed_issue_months(book)
     split = vet_split(choose_split(book, outcomes, issued, plan), outcomes, issued, plan.horizon)
     unseen = describe_unseen(outcomes, book.row_name)
-    return replace(split, description=" ".join([split.description, *unseen]))
+    given = [TRUE_PATH] if plan.follows_economy else []
+    return replace(split, description=" ".join([split.description, *unseen, *given]))
 
 
 def choose_split(

@@ -8,6 +8,7 @@ import pandas as pd
 
 from gbst_core import __version__
 from gbst_core.analysis.profiling.charts import calendar_chart
+from gbst_core.comparison.plan import ECONOMY
 from gbst_core.comparison.results import MEASURES
 from gbst_core.comparison.split import origination_months
 from gbst_core.models.registry import MODELS, traits
@@ -243,8 +244,11 @@ def limitations_section(context: ReportContext, warnings: dict[str, list[str]]) 
     limits = [
         "The model learned from loans that were granted. It says nothing certain about applicants "
         "who were refused, or about another product or lending policy.",
-        "It carries the economic conditions of its training loans forward, and makes no forecast "
-        "of the economy.",
+        "It follows the economy only by its drivers, whose effects rest on one stretch of history. "
+        "It makes no forecast of them."
+        if context.model.economy_ and context.model.economy_.effects
+        else "It carries the economic conditions of its training loans forward, and makes no "
+        "forecast of the economy.",
         "The intervals and tests allow for the luck of the held-out loans, and not for that of the "
         "training loans or the seed.",
         *(history_sections.limits(context) if of_history else ()),
@@ -291,7 +295,9 @@ def _trained_with_hindsight(context: ReportContext) -> bool:
 def appendix_section(context: ReportContext) -> SectionContent:
     """Give all that is needed to reproduce the report."""
     book, plan, split, recipe = context.book, context.plan, context.split, Recipe.of(context.run)
-    settings = context.model.get_params(deep=False)
+    settings = dict(context.model.get_params(deep=False))
+    if settings.pop(ECONOMY, None):
+        settings[ECONOMY] = "as in the recipe"
     run = {
         "Split": split.description,
         f"Training {book.row_name}s": f"{len(split.train):,}",
@@ -321,6 +327,11 @@ def appendix_section(context: ReportContext) -> SectionContent:
         how += " The command joins the two files into one zip again, so keep their names."
     elif upload.parts:
         how += f" The zip holds {len(upload.parts)} files: download it from the Portfolio page."
+    if plan.follows_economy:
+        how += (
+            " Here the macro history stands as its hash, so give its files with --macro, in their "
+            "order. The recipe from the Report page or --save-recipe holds it whole."
+        )
     if recipe.adopted:
         how += (
             " Models that were added after training are not trained again. Download them from the "
@@ -338,7 +349,7 @@ def appendix_section(context: ReportContext) -> SectionContent:
             blocks.heading("The command"),
             blocks.paragraph(how),
             blocks.code(recipe.command(*given)),
-            blocks.code(recipe.to_json().rstrip()),
+            blocks.code(recipe.to_json(abridged=True).rstrip()),
         ]
     )
 

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from gbst_core.comparison.plan import Plan
+from gbst_core.comparison.plan import ECONOMY, Plan, without_series
+from gbst_core.portfolio.macro import Macro
 from gbst_core.errors import InputError
 from gbst_core.report import checklist
 from gbst_core.utils import records
@@ -52,10 +53,14 @@ class Recipe:
         )
 
     @classmethod
-    def load(cls, path: Path) -> "Recipe":
-        """Read and check a recipe, which may have been copied from a PDF or edited."""
+    def load(cls, path: Path, macro: Macro | None = None) -> "Recipe":
+        """Read and check a recipe, which may have been copied from a PDF or edited.
+
+        An abridged one takes its series from `macro`.
+        """
         try:
             stored = records.RECIPE.read(json.loads(path.read_bytes()), path)
+            stored = _with_series(stored, macro)
             choices = {part.key: stored.pop(part.key, None) for part in recipe_parts()}
             recipe = cls(**stored, choices=choices)
         except InputError:
@@ -77,8 +82,10 @@ class Recipe:
                 ) from None
         return recipe
 
-    def to_json(self) -> str:
+    def to_json(self, abridged: bool = False) -> str:
+        """Write the recipe. `abridged`, it has the macro history's hash in place of its values."""
         parts = records.to_record(self, omit=["choices"]) | dict.fromkeys(_ORDER) | self.choices
+        parts = without_series(parts) if abridged else parts
         return _compact(records.RECIPE.stamp({k: v for k, v in parts.items() if v})) + "\n"
 
     def command(self, file_name: str, applicants: str = "") -> str:
@@ -86,6 +93,9 @@ class Recipe:
         path = f"./{file_name}" if file_name.startswith("-") else file_name
         adopted = (f"--adopt=adopted-{number + 1}.gbst" for number in range(len(self.adopted)))
         joined = [f"--applicants={applicants}"] if applicants else []
+        economies = (model.get(ECONOMY) or {} for model in self.plan["models"].values())
+        macros = (name for one in economies if one for name in one.get("files", ["MACRO_FILE"]))
+        joined += [f"--macro={name}" for name in dict.fromkeys(macros)]
         flags = [*joined, "--recipe", FILE_NAME, *adopted, "-o", "report.pdf"]
         return shlex.join(["gbst", "report", path, *flags])
 
@@ -93,6 +103,26 @@ class Recipe:
 def recipe_parts() -> list[RecipePart]:
     """Return the parts of every analysis, in the order in which they are applied."""
     return [part for step in checklist.steps().values() for part in step.recipe]
+
+
+def _with_series(record: Any, macro: Macro | None) -> Any:
+    """Undo `without_series`, and refuse a history that is not the recipe's."""
+    if not isinstance(record, dict):
+        return record
+    if not (isinstance(given := record.get("history"), dict) and "as_of" in record):
+        return {key: _with_series(item, macro) for key, item in record.items()}
+    if macro is None:
+        if "series" in given:
+            return record
+        raise InputError("This recipe has only the hash of its macro history. Add --macro FILE.")
+    whole = record | {"history": macro.until(record["as_of"]).to_dict()}
+    wanted, found = (without_series(one)["history"]["sha256"] for one in (record, whole))
+    if found != wanted:
+        raise InputError(
+            "--macro does not give the history of this recipe. Give the same files in the same "
+            "order, or use the whole recipe from the Report page without --macro."
+        )
+    return whole
 
 
 def _compact(value: Any, indent: str = "", room: int = 88) -> str:

@@ -15,7 +15,7 @@ from gbst_core.errors import InputError
 from gbst_core.report import checklist, stored_pdfs
 from gbst_core.utils.progress import Progress, ProgressCallback, ignore_progress, part_of
 from gbst_core.utils.records import to_record
-from gbst_core.workspace import files, identity, runs
+from gbst_core.workspace import files, identity, macro_files, runs
 from gbst_core.workspace.jobs.foreground import run_in_foreground
 from gbst_core.workspace.jobs.job import Job, Reporter
 from gbst_core.workspace.jobs.kind import JobKind
@@ -48,7 +48,9 @@ def start_with_pdf(portfolio: StoredPortfolio, run: Run | None, plan: Plan | Non
         return _start(run, pdf=True)
     if (book := portfolio.load()).outcomes is None:
         raise InputError("This file does not say what happened to its loans. Map its outcomes.")
-    plan = plan or default_plan(book)
+    if plan is None:
+        plan, macro = default_plan(book), macro_files.load(portfolio)
+        plan = macro.add_to(plan, book) if macro else plan
     return STANDARD_ANALYSIS.start(portfolio, StandardAnalysisSettings(plan=plan, pdf=True))
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from gbst_core.comparison.plan import without_series
 from gbst_core.errors import InputError
 from gbst_core.utils.cache import cached
 from gbst_core.utils.records import from_record
@@ -110,7 +111,7 @@ def _start_event(job: Job) -> dict[str, Any]:
         "subject": ", ".join(map(str, models)),
         "job": job.id,
         "data": data_of(job.project_folder, job.portfolio_id),
-        "settings": job.settings,
+        "settings": without_series(job.settings),
     }
 
 

@@ -73,7 +73,7 @@ class Upload:
 
     @property
     def path(self) -> Path:
-        return self.folder / "file" / _safe_name(self.name)
+        return self.folder / "file" / safe_name(self.name)
 
     @property
     def parts(self) -> list[str]:
@@ -94,7 +94,7 @@ class Upload:
         """Keep a copy of a file in `parent`. `Project.add_upload` calls this."""
         with files.temporary_folder(parent) as temporary:
             (temporary / "file").mkdir()
-            with (temporary / "file" / _safe_name(name)).open("wb") as copy:
+            with (temporary / "file" / safe_name(name)).open("wb") as copy:
                 shutil.copyfileobj(content, copy)
             key = files.content_key(temporary)
             record = {"name": name, "added": files.now(), **({"parts": parts} if parts else {})}
@@ -103,7 +103,7 @@ class Upload:
             if temporary.exists():  # these bytes were here before, and may have been damaged since
                 if files.is_usable(folder):
                     (temporary / "upload.json").unlink()
-                    (temporary / "file" / _safe_name(name)).rename(
+                    (temporary / "file" / safe_name(name)).rename(
                         temporary / "file" / cls(folder).path.name
                     )
                 files.repair(folder, temporary)
@@ -247,7 +247,7 @@ def _sha256(path: Path) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
-def _safe_name(name: str) -> str:
+def safe_name(name: str) -> str:
     """Return a name that is valid on any file system, and near enough for messages to quote."""
     return re.sub(r"[^\w.() -]", "_", name)[-60:].strip(". ") or "file"
 

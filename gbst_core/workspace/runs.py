@@ -17,7 +17,7 @@ from gbst_core.comparison.leakage import Leakage
 from gbst_core.comparison.plan import Plan
 from gbst_core.comparison.results import ModelResult
 from gbst_core.comparison.significance import all_pairs, pairs_from_records
-from gbst_core.comparison.split import Split, make_split
+from gbst_core.comparison.split import TRUE_PATH, Split, make_split
 from gbst_core.errors import InputError
 from gbst_core.models.reading import remember_reading
 from gbst_core.outcomes import CAUSES
@@ -116,7 +116,7 @@ class Run(Job):
             raise InputError("This run has no results yet. Wait for its first model.")
         book = self._portfolio().load()
         model = copy(model)  # the caller's may be shared
-        notes = list(notes)
+        notes = [*notes, *([TRUE_PATH] if model.economy_ and not plan.follows_economy else [])]
         model.notes_ = list(dict.fromkeys([*notes, *model.notes_]))
         model.metadata_ = dict(model.metadata_)
         with FileLock(self.folder / "adopt.lock"):  # two tabs must not take the same name

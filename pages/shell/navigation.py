@@ -46,6 +46,7 @@ PAGES = {
         "Results", "Curves", ":material/show_chart:", "Do predictions match outcomes?"
     ),
     "explain": MenuEntry("Understand", "Explain", ":material/troubleshoot:", "What drives the PD?"),
+    "economy": MenuEntry("Understand", "Economy", ":material/public:", "Does PD follow the cycle?"),
     "what_if": MenuEntry("Understand", "What if", ":material/tune:", "What if the loans change?"),
     "fairness": MenuEntry("Understand", "Fairness", ":material/balance:", "Who is affected?"),
     "rolls": MenuEntry("Understand", "Roll rates", ":material/moving:", "Where do late loans go?"),
@@ -125,6 +126,8 @@ def describe_run(run: Run) -> str:
     text = f"{format_count(len(plan.models), 'model')}, {describe_horizon(plan.horizon)}"
     if any(settings.get("monotone_constraints") for settings in plan.models.values()):
         text += ", GBST constrained"
+    if plan.follows_economy:
+        text += ", with the economy"
     return text if plan.competing else f"{text}, prepayment ignored"
 
 

@@ -22,10 +22,10 @@ from gbst_core.analysis.protocols.folds import (
 from gbst_core.analysis.tuning.search import search_loans
 from gbst_core.analysis.tuning.spaces import SPACES
 from gbst_core.comparison.compare import Comparison, check_models, compare, run_model
-from gbst_core.comparison.plan import Plan
+from gbst_core.comparison.plan import Plan, format_settings, without_series
 from gbst_core.comparison.results import ModelResult, measure_cells, scored_causes
 from gbst_core.comparison.significance import all_pairs
-from gbst_core.comparison.split import Split, make_split
+from gbst_core.comparison.split import TRUE_PATH, Split, make_split
 from gbst_core.errors import Cancelled, InputError
 from gbst_core.outcomes import CAUSES
 from gbst_core.portfolio import Portfolio
@@ -47,7 +47,7 @@ class FoldResult:
     settings: Mapping[str, Any]
 
     def to_dict(self) -> dict[str, Any]:
-        return {"fold": self.fold, "settings": dict(self.settings), "result": self.result.to_dict()}
+        return {"fold": self.fold, "settings": without_series(self.settings), "result": self.result.to_dict()}
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> FoldResult:
@@ -124,7 +124,7 @@ class Evaluation:
                     "training_loans": fold.training_loans,
                     "test_loans": fold.test_loans,
                     **measure_cells(result.scores.get(cause)),
-                    "settings": " ".join(f"{k}={v}" for k, v in scored.settings.items()),
+                    "settings": format_settings(scored.settings),
                     "notes": " ".join(result.notes),
                     "error": result.error or "",
                 }
@@ -151,6 +151,8 @@ class Evaluation:
             lines.append("This protocol has no cut-off date, so it is no backtest.")
         elif self.plan.backtest and self.protocol.kind == BOTH:
             lines.append("Only the out-of-time side is a backtest.")
+        if self.plan.follows_economy:
+            lines.append(TRUE_PATH)
         for name, label in self.labels.items():
             lines += [f"{label}: {note}" for note in self.model_notes(name)]
         return lines
@@ -341,7 +343,7 @@ def tune(
     try:
         search = search_loans(
             book.features.iloc[split.train],
-            split.training_outcomes(book),
+            split.training_outcomes(book, plan.follows_economy),
             plan,
             model=name,
             folds=folds,

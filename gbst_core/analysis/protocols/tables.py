@@ -14,6 +14,7 @@ import pandas as pd
 
 from gbst_core import metrics
 from gbst_core.analysis.protocols.evaluation import Evaluation
+from gbst_core.comparison.plan import without_series
 from gbst_core.comparison.results import MEASURES, Scores, columns_of
 from gbst_core.comparison.significance import LEVEL, against_champion, verdict
 from gbst_core.models.registry import traits
@@ -208,7 +209,7 @@ def hold_out_verdicts(evaluation: Evaluation, champion: str, cause: str) -> list
 def summarise(evaluation: Evaluation, champion: str) -> dict[str, Any]:
     """Return every figure, test and verdict of an evaluation, as values for strict JSON."""
     report = {
-        "plan": evaluation.plan.to_dict(),
+        "plan": without_series(evaluation.plan.to_dict()),
         "protocol": asdict(evaluation.protocol),
         "champion": champion,
         "folds": [asdict(fold) for fold in evaluation.folds],

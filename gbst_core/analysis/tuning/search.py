@@ -17,7 +17,7 @@ import pandas as pd
 
 from gbst_core import metrics
 from gbst_core.analysis.tuning.spaces import SPACES, draw_settings
-from gbst_core.comparison.plan import Plan
+from gbst_core.comparison.plan import Plan, without_series
 from gbst_core.comparison.split import count_defaults, make_split, stratified_folds
 from gbst_core.errors import Cancelled, InputError
 from gbst_core.models.registry import make_model
@@ -133,7 +133,8 @@ def search_loans(
         What the model learns from.
     outcomes : DataFrame
         The loans' `duration` in months, `event` and, where known, `term`, `entry` and `weight`.
-        Loans that were never observed are left out. Folds keep each `borrower` whole.
+        Loans that were never observed are left out. Folds keep each `borrower` whole. A model that
+        follows the economy needs `start_month`.
     plan : Plan
         The horizon, seed and starting settings. Its split is not used.
     model, budget, folds, max_trials, progress, on_trial, earlier
@@ -329,7 +330,7 @@ class Search:
             "beats_current": self.beats_current,
             "verdict": self.verdict,
         }
-        return records.PLAN.stamp(report)
+        return records.PLAN.stamp(without_series(report))
 
 
 def default_plan(book: Portfolio) -> Plan:
@@ -340,7 +341,7 @@ def default_plan(book: Portfolio) -> Plan:
 def training_loans(book: Portfolio, plan: Plan) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the features and outcomes that a comparison under `plan` would learn from."""
     split = make_split(book, plan)
-    return book.features.iloc[split.train], split.training_outcomes(book)
+    return book.features.iloc[split.train], split.training_outcomes(book, plan.follows_economy)
 
 
 def check_search(model: str, budget: Any, folds: Any, max_trials: Any) -> None:
@@ -385,7 +386,7 @@ def _score_fold(
     held = fold_of == fold
     fitted = make_model(model, **settings).fit(features[~held], outcomes[~held], progress=progress)
     y = outcomes[held]
-    curves = fitted.predict_cif(features[held], term=y.get("term"))[:, 0]
+    curves = fitted.predict_cif(features[held], term=y.get("term"), start=y.get("start_month"))[:, 0]
     c_index = metrics.concordance(y, curves[:, -1], settings["horizon"])
     return float(c_index), float(metrics.integrated_brier(y, curves))
 

@@ -16,6 +16,10 @@ from gbst_core.analysis.validation.recent_months import RecentMonths, recent_mon
 from gbst_core.analysis.validation.sample import ValidationSample
 from gbst_core.analysis.validation.settings import ValidationSettings
 from gbst_core.analysis.validation.validate import Validation, validate_sample
+from contextlib import suppress
+from gbst_core.comparison.own_dates import unknown_economy
+from gbst_core.comparison.split import TRUE_PATH
+from gbst_core.models.economy import FilePath, on_path
 from gbst_core.errors import InputError
 from gbst_core.models.reading import read_to_score
 from gbst_core.outcomes import as_outcomes
@@ -24,7 +28,7 @@ from gbst_core.portfolio.opening import read_as_trained
 from gbst_core.utils.cache import cached
 from gbst_core.utils.formatting import format_count
 from gbst_core.utils.records import to_record
-from gbst_core.workspace import files
+from gbst_core.workspace import files, macro_files
 from gbst_core.workspace.portfolios import StoredPortfolio, Upload
 from gbst_core.workspace.project import book_of, portfolio_of, project_of
 from gbst_core.workspace.runs import Run
@@ -126,8 +130,12 @@ def validate(run: Run, name: str | None = None, source: ValidationSource = HELD_
             "The AUC at development is that of the training loans. A flexible model fits those "
             "better than any others, so a fall may be overfitting, not a change in the loans."
         )
+    sample, model = _sample(run, name, source), _on_true_path(run, name, source)
+    warnings += unknown_economy(model, sample.start, sample.outcomes)
+    if model.economy_ and model.economy_.effects and sample.start is not None:
+        notes.append(f"{TRUE_PATH} Grades and the PD's stability therefore move with the economy.")
     validation = validate_sample(
-        _sample(run, name, source),
+        sample,
         _training_sample(run, name),
         scale_of(run, name),
         settings,
@@ -160,8 +168,9 @@ def recalibrate(
     source : ValidationSource, optional
         The loans. By default they are the run's held-out loans.
     rate : float, optional
-        A long-run default rate, as a fraction, that is to be the loans' mean PD. By default the
-        target is the number of defaults that these loans had.
+        A long-run default rate, as a fraction, that is to be the loans' mean PD (through the
+        cycle, for a model that follows the economy). By default the target is the number of
+        defaults that these loans had.
 
     Returns
     -------
@@ -179,7 +188,9 @@ def recalibrate(
     sample, notes = _sample(run, name, source), []
     by = "" if model.horizon_ == 1 else f" by month {month}"
     if rate is None:
-        new = recalibration.to_outcomes(model, sample, month)
+        lived = _on_true_path(run, name, source)
+        new = recalibration.to_outcomes(lived, sample, month).following(model.economy_)
+        notes += unknown_economy(lived, sample.start, sample.outcomes)
         target = f"the defaults{by} of {loans.name}"
         earlier = model.metadata_.get(_FITTED_ON, [])
         new.metadata_[_FITTED_ON] = [*earlier, _source_record(run, source)]
@@ -192,6 +203,8 @@ def recalibrate(
     else:
         new = recalibration.to_rate(model, sample, month, rate)
         target = f"a mean PD of {100 * rate:g}%{by} on {loans.name}"
+        if model.economy_ and model.economy_.effects:
+            target += ", through the cycle"
     factor = np.exp(new.shift_ - getattr(model, "shift_", 0.0))
     notes.insert(
         0, f"Recalibrated to {target}: the odds of default are multiplied by {factor:.3g}."
@@ -340,7 +353,23 @@ def _is_stored(run: Run) -> bool:
 def _sample(run: Run, name: str, source: ValidationSource) -> ValidationSample:
     loans = loans_of(run, name, source)
     cif = run.result(name).cif if source.portfolio is None else None
-    return ValidationSample.of(run.load_model(name), loans.book, loans.rows, cif)
+    return ValidationSample.of(_on_true_path(run, name, source), loans.book, loans.rows, cif)
+
+
+def _on_true_path(run: Run, name: str, source: ValidationSource) -> "LifetimeModel":
+    """Return the model with the economy that followed its training, where a macro file has it."""
+    model = run.load_model(name)
+    for stored_macro in _later_macros(run, source) if model.economy_ else ():
+        with suppress(InputError):  # it ends too soon, or has other series: validating warns
+            return model.following(on_path(model.economy_, FilePath(stored_macro.macro)))
+    return model
+
+
+def _later_macros(run: Run, source: ValidationSource) -> list[macro_files.MacroFiles]:
+    """List the macro files of a newer tape, and then those of the training file."""
+    if not (tape := project_of(run).portfolio(source.portfolio)):
+        return []
+    return list(filter(None, map(macro_files.load, (tape, portfolio_of(run)))))
 
 
 @cached(maxsize=3)
@@ -352,7 +381,8 @@ def _result_path(
     run: Run, name: str, source: ValidationSource, settings: ValidationSettings
 ) -> Path:
     grades = settings.master.to_dict() if settings.master else settings.grades
-    return _path(run, "result", name, vars(source), grades)
+    macros = (later.added for later in _later_macros(run, source))
+    return _path(run, "result", name, vars(source), grades, *macros)
 
 
 @cached(maxsize=1)

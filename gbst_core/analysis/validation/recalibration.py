@@ -35,7 +35,10 @@ def to_outcomes(model: LifetimeModel, sample: ValidationSample, month: int) -> R
 def to_rate(
     model: LifetimeModel, sample: ValidationSample, month: int, rate: float
 ) -> Recalibrated:
-    """Shift the model until the loans' mean PD at `month` is `rate`. No outcome is used."""
+    """Shift the model until the loans' mean PD at `month` is `rate`. No outcome is used.
+
+    A long-run rate is met through the cycle, so that the economy still moves the PD around it.
+    """
     _check_month(model, month)
     if not 0 < rate < 1:
         raise InputError(f"The rate is {100 * rate:g}%. Give one above 0% and below 100%.")
@@ -45,7 +48,8 @@ def to_rate(
 
     # The weight of a loan that came into view late depends on the months up to then.
     is_late = sample.outcomes is not None and sample.outcomes.entry[sample.seen].any()
-    return _solve(model, sample, model.horizon_ if is_late else month, excess)
+    last = model.horizon_ if is_late else month
+    return _solve(model.through_the_cycle(), sample, last, excess).following(model.economy_)
 
 
 def _check_month(model: LifetimeModel, month: int) -> None:
@@ -65,7 +69,11 @@ def _solve(
     terms = np.require(as_terms(sample.term, len(sample)), float, ["C", "W"])
     hazards = np.concatenate(
         [
-            model.monthly_chances(sample.features.iloc[rows], terms[rows])[:, :, :month]
+            model.monthly_chances(
+                sample.features.iloc[rows],
+                terms[rows],
+                None if sample.start is None else sample.start[rows],
+            )[:, :, :month]
             for rows in row_blocks(len(sample), LOANS_AT_ONCE)
         ]
     )

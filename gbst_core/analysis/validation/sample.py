@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.comparison.curves import assign_deciles
+from gbst_core.comparison.own_dates import start_months
 from gbst_core.comparison.split import origination_months
 from gbst_core.metrics.calibration import cohort_weights
 from gbst_core.metrics.censoring import divide_or_zero, follow_up
@@ -30,6 +31,7 @@ class ValidationSample:
 
     `curves` is the cumulative PD, (loans, months). `issued` is the month of origination. `prepaid`
     is the cumulative chance of prepayment, which matters only for loans that come into view late.
+    `start` has the months from which a model that follows the economy predicted them.
     """
 
     features: pd.DataFrame
@@ -39,6 +41,7 @@ class ValidationSample:
     curves: np.ndarray
     prepaid: np.ndarray | None = None
     row_name: str = field(default="loan", kw_only=True)
+    start: np.ndarray | None = field(default=None, kw_only=True)
 
     @classmethod
     def of(
@@ -50,9 +53,13 @@ class ValidationSample:
         outcomes = None if book.outcomes is None else as_outcomes(book.outcomes)[rows]
         causes = model.n_causes_ if outcomes is not None and outcomes.has_late_entry else 1
         curves = np.empty((causes, len(rows), model.horizon_))
+        start = start_months(model, book, rows)
         for block in row_blocks(len(rows), LOANS_AT_ONCE):
-            terms = None if term is None else term[block]
-            part = model.predict_cif(features.iloc[block], terms) if cif is None else cif[block]
+            terms, starts = (None if values is None else values[block] for values in (term, start))
+            if cif is None:
+                part = model.predict_cif(features.iloc[block], terms, start=starts)
+            else:
+                part = cif[block]
             curves[:, block] = part[:, :causes].swapaxes(0, 1)
         return cls(
             features,
@@ -61,6 +68,7 @@ class ValidationSample:
             term,
             *curves,
             row_name=book.row_name,
+            start=start,
         )
 
     def __len__(self) -> int:

@@ -15,7 +15,7 @@ from gbst_core.models.registry import MODELS
 from gbst_core.outcomes import MAX_MONTHS
 from gbst_core.workspace import Run, StoredPortfolio
 from pages.shell import state
-from pages.views.train import settings
+from pages.views.train import economy, settings
 from pages.widgets import display
 from pages.widgets.text import escape
 
@@ -61,11 +61,14 @@ def show_form(stored: StoredPortfolio, run: Run | None) -> Plan | None:
         split = _ask_split(stored, last, key)
         preview = st.container()
         models = _ask_models(stored, last, key)
+        of_the_economy = st.container()
         models, seed = settings.show(models, last, key)
         plan = None
         try:
             plan = Plan(horizon=horizon, models=models, seed=seed, **split)
             plan = settings.show_constraints(stored, plan, last, key)
+            with of_the_economy:
+                plan = economy.show(stored, plan, last, run, key)
             summary = _preview(stored.id, replace(plan, models={"": {}}).to_dict(), stored)
         except InputError as error:
             plan = None

@@ -16,7 +16,7 @@ from gbst_core.analysis.fairness.disparity import APPROVAL_RATE
 from gbst_core.analysis.fairness.groups import groups_for
 from gbst_core.comparison.compare import check_models, run_model
 from gbst_core.comparison.leakage import plan_without
-from gbst_core.comparison.plan import Plan
+from gbst_core.comparison.plan import Plan, without_series
 from gbst_core.comparison.results import ModelResult
 from gbst_core.comparison.split import Split, make_split
 from gbst_core.errors import InputError
@@ -80,7 +80,7 @@ class Ablation:
         """Return a report in strict JSON, without a figure for any single loan."""
         report = {
             "model": next(iter(self.plan.models)),
-            "plan": self.plan.to_dict(),
+            "plan": without_series(self.plan.to_dict()),
             "split": self.split,
             "approval_rate": self.approval_rate,
             "steps": [result.to_dict() for result in self.results],

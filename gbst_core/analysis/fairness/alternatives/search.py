@@ -43,6 +43,7 @@ from gbst_core.comparison.significance import paired_change
 from gbst_core.comparison.split import stratified_folds
 from gbst_core.errors import InputError
 from gbst_core.models.registry import traits
+from gbst_core.models.economy import dated_outcomes
 from gbst_core.outcomes import as_outcomes
 from gbst_core.utils.formatting import format_list
 from gbst_core.utils.progress import Progress, ProgressCallback, ignore_progress, part_of
@@ -163,7 +164,8 @@ def search_alternatives(
         search = replace(search, trials=[*search.trials, try_recipe(loans, recipe)])
         on_step(search)
 
-    features, outcomes = book.features.iloc[split.test], book.outcomes.iloc[split.test]
+    known = dated_outcomes(book) if plan.follows_economy else book.outcomes
+    features, outcomes = book.features.iloc[split.test], known.iloc[split.test]
     held_out = {
         kind: groups_of_kind(kind, attributes, book, table)[split.test] for kind in attributes.kinds
     }
@@ -208,7 +210,7 @@ def _set_aside_validation(
     protected = [name for name in attributes.columns if name in book.features]
     if len(protected) == book.features.shape[1]:
         raise InputError("No feature is left without the sensitive columns. Add other features.")
-    outcomes, groups = split.training_outcomes(book), groups[split.train]
+    outcomes, groups = split.training_outcomes(book, plan.follows_economy), groups[split.train]
     # Every third loan in this order, so that both parts have the same groups and outcomes.
     seen = np.flatnonzero(as_outcomes(outcomes).seen)
     lottery = np.random.default_rng(plan.seed).random(len(seen))
@@ -273,12 +275,13 @@ def _columns_behind_gap(
     """List the columns that raise the other group's PD the most above the favoured one's."""
     gap = explain_gap(model, book, favoured, other, _EXPLAINED_LOANS)
     parts = pd.Series((gap.second.values - gap.first.values)[:, 0, -1], gap.first.columns)
+    parts = parts[parts.index.isin(book.features.columns)]  # the economy is no column to drop
     large = parts[parts > _MIN_GAP_SHARE * parts.abs().sum()]
     return list(large.sort_values(ascending=False).index)
 
 
 def _predict_pd(model: LifetimeModel, features: pd.DataFrame, outcomes: pd.DataFrame) -> np.ndarray:
-    return model.predict_cif(features, term=outcomes.get("term"))[:, 0]
+    return model.predict_cif(features, outcomes.get("term"), start=outcomes.get("start_month"))[:, 0]
 
 
 def _measure_trial(
