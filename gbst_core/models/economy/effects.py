@@ -103,8 +103,8 @@ class Economy:
     latest : dict
         Each series' last month and value in the macro file, to rebase a scenario that is moved.
     by_month : dict
-        For each cause, lists of the calendar `month`, its `events`, and the monthly rates on the
-        training loans: `observed`, `fitted`, and expected `without` the economy.
+        For each cause, lists of the calendar `month`, its `events` and weight `at_risk`, and the
+        training loans' rates: `observed`, `fitted`, and expected `without` the economy.
     findings, warnings : list of str
         How the drivers were chosen, and the reasons to doubt them.
     scenario : Macro or None

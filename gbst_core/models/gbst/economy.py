@@ -115,6 +115,7 @@ class EconomyFit:
                 for name, cells in rates.items()
             }
             | {"events": events.observed.sum(axis=0)[seen].tolist()}
+            | {"at_risk": at_risk.sum(axis=0)[seen].tolist()}
         )
         return _with_cohort_odds(dated, factors.ravel()[place]) if selection.effects else target
 
