@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gbst_core.analysis.expected_loss import jobs as expected_loss_jobs
-from gbst_core.analysis.expected_loss.pipeline import read_loans
 from gbst_core.analysis.scenarios.definition import Scenario
 from gbst_core.analysis.scenarios.impact import Baseline, economy_followed
 from gbst_core.analysis.scenarios.loss import LossBaseline
@@ -57,11 +56,15 @@ def baseline_of(run: Run, model: "LifetimeModel", limit: int | None) -> Baseline
     return Baseline(model, stored.load(), run.split().train, limit, *_open_loans(stored, model))
 
 
-def loss_baseline_of(run: Run, model: "LifetimeModel") -> LossBaseline:
+def loss_baseline_of(run: Run, name: str) -> LossBaseline:
     """Return the run's provision before any scenario, or raise `InputError` if it can have none."""
-    stored, settings = portfolio_of(run), expected_loss_jobs.last_settings(run)
-    current = read_loans(model, stored.upload.path, settings, stored.mapping)
-    return LossBaseline(model, current, settings)
+    jobs = expected_loss_jobs  # the loans and their LGD are read as its `compute` reads them
+    settings, sources = jobs.last_settings(run), jobs.last_sources(run)
+    read = jobs._held_loans if jobs.is_quick(run) else jobs._read_loans
+    current, lgd = read(run, name, jobs._Reading.of(run, settings))
+    if settings.lgd is None and (sources.losses or sources.loss_columns):
+        lgd = jobs._chosen_lgd(run, name, sources.losses, tuple(sources.loss_columns.items()))
+    return LossBaseline(run.load_model(name), current, settings, lgd)
 
 
 def _open_loans(

@@ -14,12 +14,12 @@ from gbst_core.analysis.expected_loss.provisions import measure_block, project_l
 from gbst_core.analysis.expected_loss.settings import Settings
 from gbst_core.analysis.scenarios.definition import Scenario
 from gbst_core.errors import InputError
-from gbst_core.models.lgd import estimate_lgd
 from gbst_core.utils.formatting import SHORT_SHARE, format_count
 from gbst_core.utils.threads import row_blocks
 
 if TYPE_CHECKING:
     from gbst_core.models.base import LifetimeModel
+    from gbst_core.models.lgd import LgdEstimate
     from gbst_core.portfolio.loan_status import LoanStatus
 
 STAGES = (1, 2, 3)
@@ -51,14 +51,17 @@ class LossBaseline:
     """The provision of all the loans on book with no scenario, from which each scenario starts.
 
     A scenario has all the weight here, and so stages the loans by itself. The weights and the
-    overlay of `settings` play no part.
+    overlay of `settings` play no part. `lgd` goes before the model's own estimate.
     """
 
-    def __init__(self, model: LifetimeModel, current: LoanStatus, settings: Settings) -> None:
+    def __init__(
+        self,
+        model: LifetimeModel,
+        current: LoanStatus,
+        settings: Settings,
+        lgd: LgdEstimate | None = None,
+    ) -> None:
         self.model, self.settings = model, replace(settings, scenarios=())
-        lgd = None
-        if settings.lgd is None and current.workouts is not None:
-            lgd = estimate_lgd(current.workouts)
         self._fallbacks = Fallbacks.of(current, self.settings, model, lgd)
         loans = self._measure(current, self.settings)
         if not (is_on_book := loans["stage"].notna().to_numpy()).any():

@@ -94,7 +94,7 @@ def _add_losses(
     results: list[ScenarioResult],
 ) -> None:
     try:
-        book = jobs.loss_baseline_of(context.run, context.model)
+        book = jobs.loss_baseline_of(context.run, context.champion.name)
         losses = [book.result, *(book.evaluate(result.scenario) for result in results)]
     except InputError as error:
         content.blocks.append(blocks.paragraph(f"There is no provision by scenario. {error}"))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pandas as pd
 import streamlit as st
 
-from gbst_core.analysis.expected_loss.jobs import last_settings
+from gbst_core.analysis.expected_loss.jobs import last_settings, last_sources
 from gbst_core.analysis.scenarios import charts, impact
 from gbst_core.analysis.scenarios import jobs as scenarios_jobs
 from gbst_core.analysis.scenarios.definition import MAX_NAME_LENGTH, Scenario
@@ -69,7 +69,8 @@ def show(stored: StoredPortfolio, run: Run) -> None:
         baseline = _baseline(run.id, name, None, run)
     book, why_no_loss = None, []
     if baseline.economy:
-        book, why_no_loss = _loss_baseline(run.id, name, repr(last_settings(run)), run)
+        assumptions = repr((replace(last_settings(run), scenarios=()), last_sources(run)))
+        book, why_no_loss = _loss_baseline(run.id, name, assumptions, run)
     if baseline.today_note:
         st.caption(baseline.today_note)
     left, right = st.columns([1, 2], gap="medium")
@@ -129,11 +130,11 @@ def _baseline(run_id: str, name: str, limit: int | None, _run: Run) -> Baseline:
 
 @st.cache_resource(max_entries=2, show_spinner="Measuring the baseline's provision")
 def _loss_baseline(
-    run_id: str, name: str, settings: str, _run: Run
+    run_id: str, name: str, assumptions: str, _run: Run
 ) -> tuple[LossBaseline | None, list[str]]:
     """Return the baseline's provision, or the reason why there is none."""
     try:
-        return scenarios_jobs.loss_baseline_of(_run, _run.load_model(name)), []
+        return scenarios_jobs.loss_baseline_of(_run, name), []
     except InputError as error:
         return None, [f"There is no provision here. {error}"]
 
