@@ -57,7 +57,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.tuning_folds is not None and not trials:
         raise InputError("--tuning-folds is for tuning. Give --trials too.")
     book = options.read_file(arguments)
-    plan = options.choose_comparison(arguments, book)
+    book, plan = options.with_economy(arguments, book, options.choose_comparison(arguments, book))
     if protocol:
         _run_protocol(arguments, book, plan, protocol)
     else:
@@ -153,6 +153,10 @@ def _show_comparison(comparison: "Comparison", champion: str | None, trials: int
             terminal.show_paragraph(arrears.verdict(champion))
             title = f"Observed and predicted PD {within}, by arrears bucket"
             terminal.show_table(title, arrears.format_buckets())
+    for result in (chosen, *results):
+        if result.model and (economy := result.model.economy_):
+            terminal.show_lines(f"The economy in {result.label}", economy.sentences)
+            break
     if trials:
         settings = [
             (result.label, format_settings(params) or "defaults")

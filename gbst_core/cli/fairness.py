@@ -112,6 +112,7 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError("--max-loss is for the search for alternatives. Add --alternatives.")
     book = options.read_file(arguments)
     plan = replace(plan, horizon=options.choose_horizon(arguments, book))
+    book, plan = options.with_economy(arguments, book, plan)
     split = make_split(book, plan)
     with terminal.progress_bar("Looking for sensitive columns") as progress:
         attributes, table = _choose_attributes(arguments, book, saved)

@@ -20,8 +20,8 @@ if TYPE_CHECKING:
 # The flags that a recipe settles, with the value that each has when it is not given.
 _SETTLED: dict[str, object] = {
     **dict.fromkeys(("mapping", "models", "champion", "prepayment", "horizon", "settings")),
-    **dict.fromkeys(("test_from", "test_share", "lgd", "attributes")),
-    **{name: [] for name in ("exclude", "set", "rising", "falling", "scenario")},
+    **dict.fromkeys(("test_from", "test_share", "lgd", "attributes", "region")),
+    **{name: [] for name in ("exclude", "set", "rising", "falling", "scenario", "driver")},
     "seed": 0,
     "split": "auto",
     "backtest": False,
@@ -75,6 +75,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     given = [getattr(arguments, name) for name in ("mapping", "settings", "attributes", "recipe")]
     given += [*_tapes(arguments), arguments.logo, *arguments.scenario, *arguments.adopt]
+    given += options.macro_files(arguments)
     options.check_output(arguments.output, *given)
     if arguments.save_recipe:
         options.check_output(arguments.save_recipe, *given)
@@ -133,7 +134,10 @@ def _follow_flags(
         )
     else:
         book, upload = options.read_file(arguments), project.add_uploads(sources)
-    plan = options.choose_comparison(arguments, book)
+    plan = options.with_economy(arguments, book, options.choose_comparison(arguments, book))[1]
+    for settings in plan.models.values():
+        if economy := settings.get("economy"):  # for the appendix's command
+            economy["files"] = [path.name for path in arguments.macro]
     portfolio = project.add_portfolio(upload, book)
     with terminal.progress_bar("Getting ready") as progress:
         return run_plan(
@@ -151,6 +155,8 @@ def _follow_flags(
 def _follow_recipe(
     arguments: argparse.Namespace, project: "Project", sections: list[str] | None
 ) -> "Run":
+    from gbst_core.comparison.plan import Plan
+    from gbst_core.portfolio.macro import read_macro
     from gbst_core.report.recipe import Recipe
     from gbst_core.report.reproduce import run_recipe
 
@@ -158,7 +164,10 @@ def _follow_recipe(
         if getattr(arguments, name) != unset:
             flag = name.replace("_", "-")
             raise InputError(f"The recipe already settles --{flag}. Leave one out.")
-    recipe = Recipe.load(arguments.recipe)
+    options.check_macro(arguments)
+    recipe = Recipe.load(arguments.recipe, read_macro(arguments.macro) if arguments.macro else None)
+    if arguments.macro and not Plan.from_dict(recipe.plan).follows_economy:
+        raise InputError("The recipe's models do not follow the economy. Leave one out.")
     with terminal.progress_bar("Getting ready") as progress:
         return run_recipe(
             project, _tapes(arguments), recipe, arguments.adopt, progress, terminal.warn, sections

@@ -35,7 +35,7 @@ def run(arguments: argparse.Namespace) -> None:
         random_search,
     )
     from gbst_core.comparison.plan import settings_to_json
-    from gbst_core.comparison.split import make_split
+    from gbst_core.comparison.split import TRUE_PATH, make_split
     from gbst_core.models.params import constraint_notes
 
     model = arguments.model
@@ -44,11 +44,12 @@ def run(arguments: argparse.Namespace) -> None:
     check_search(model, budget, folds, arguments.trials)
     if arguments.output:
         options.check_output(
-            arguments.output, *options.tapes(arguments), arguments.mapping, arguments.settings
+            arguments.output, *options.tapes(arguments), *options.macro_files(arguments), arguments.mapping, arguments.settings
         )
     plan = options.choose_plan(arguments, [model])
     book = options.read_file(arguments)
     plan = replace(plan, horizon=options.choose_horizon(arguments, book))
+    book, plan = options.with_economy(arguments, book, plan)
     split = make_split(book, plan)
     trials: list[Trial] = []
     interrupted = False
@@ -81,10 +82,11 @@ def run(arguments: argparse.Namespace) -> None:
     else:
         terminal.show(f"{folds} folds of the {len(split.train):,} training {book.row_name}s.")
         _show_trials(search)
-        for line in ("", search.verdict, *notes):
+        for line in ("", search.verdict, *notes, *[TRUE_PATH] * plan.follows_economy):
             terminal.show(line)
         if arguments.output:
-            terminal.show(f"Saved the best. Use it with --settings {arguments.output}")
+            macro = ", and --macro again" if plan.follows_economy else ""
+            terminal.show(f"Saved the best. Use it with --settings {arguments.output}{macro}")
     terminal.warn([*book.warnings, *split.notes])
     if interrupted:
         raise KeyboardInterrupt

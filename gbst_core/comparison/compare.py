@@ -152,8 +152,14 @@ class Comparison:
         dict
             Its "causes" has each cause's leaderboard, tests and verdict. Those of default are
             also at the top level. Snapshots with arrears add "not_yet_late" and "by_arrears".
+            Models that follow the economy add their effects in words, under "economy".
         """
         champion = self._champion(champion)
+        sentences = {
+            result.name: result.model.economy_.sentences
+            for result in self.results
+            if result.model and result.model.economy_
+        }
         report = {
             "plan": without_series(self.plan.to_dict()),
             "split": self.split.summary(),
@@ -162,6 +168,7 @@ class Comparison:
             "causes": {cause: self._findings(champion, cause) for cause in self.causes},
             "results": [result.to_dict() for result in self.results],
             "suspicion": self.suspicion.to_dict() if self.suspicion else None,
+            **({"economy": sentences} if sentences else {}),
             **(self.by_arrears.to_dict(champion) if self.by_arrears else {}),
         }
         return records.PLAN.stamp(report)

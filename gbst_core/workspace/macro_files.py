@@ -9,13 +9,12 @@ from typing import BinaryIO
 from gbst_core.comparison.plan import ECONOMY, Plan
 from gbst_core.errors import InputError
 from gbst_core.models.economy import Driver, dated_outcomes, economy_settings
+from gbst_core.models.catalogue import traits
 from gbst_core.portfolio import Portfolio
 from gbst_core.portfolio.macro import Macro, read_macro
 from gbst_core.utils.cache import cached
 from gbst_core.workspace import files, history
 from gbst_core.workspace.portfolios import StoredPortfolio, safe_name
-
-MODEL = "gbst"  # the one that is given the economy
 
 
 @dataclass(frozen=True)
@@ -33,9 +32,15 @@ class MacroFiles:
         drivers: Iterable[Driver] | None = None,
         region: str | None = None,
     ) -> Plan:
-        """Return the plan with GBST following the economy, as `economy_settings` describes."""
+        """Return the plan with each form of GBST following the economy, as `economy_settings` describes."""
         economy = economy_settings(self.macro, book, drivers, region) | {"files": self.names}
-        return replace(plan, models={**plan.models, MODEL: {**plan.models[MODEL], ECONOMY: economy}})
+        forms = {name: {**plan.models[name], ECONOMY: economy} for name in followers(plan)}
+        return replace(plan, models={**plan.models, **forms})
+
+
+def followers(plan: Plan) -> list[str]:
+    """List the plan's models that can follow the economy."""
+    return [name for name in plan.models if traits(name).is_gbst]
 
 
 def load(stored: StoredPortfolio) -> MacroFiles | None:
@@ -62,7 +67,7 @@ def save(stored: StoredPortfolio, sources: Sequence[tuple[str, BinaryIO | Path]]
     if not macro.regions:  # whose column may be for the analyst to choose
         economy_settings(macro, book)
     record = {"macro": macro.to_dict(), "names": names, "added": files.now()}
-    files.write_record(_path(stored), record)
+    files.write_record(_path(stored), record | {"warnings": list(macro.warnings)})
     _note(stored, "Added macro files", names)
 
 
@@ -86,7 +91,8 @@ def _read(path: Path, _stamp: int) -> MacroFiles:
     try:
         record = files.read_record(path)
         names = [str(name) for name in record["names"]]
-        return MacroFiles(Macro.from_dict(record["macro"]), names, str(record["added"]))
+        macro = replace(Macro.from_dict(record["macro"]), warnings=tuple(record["warnings"]))
+        return MacroFiles(macro, names, str(record["added"]))
     except (InputError, KeyError, TypeError):
         raise InputError(
             "The stored macro files cannot be read. Add them again on the Economy page."

@@ -65,6 +65,7 @@ def ask_files(stored: StoredPortfolio, given: macro_files.MacroFiles | None = No
             if st.button("Remove", type="tertiary", icon=":material/delete:"):
                 macro_files.remove(stored)
                 st.rerun()
+        display.warnings(given.macro.warnings)
     chosen = st.file_uploader(
         "Replace them (earlier runs keep their own)" if given else "Macro files, all at once",
         accept_multiple_files=True,

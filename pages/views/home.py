@@ -9,7 +9,7 @@ from gbst_core.comparison.charts import c_index_chart
 from gbst_core.comparison.leaderboard import leaderboard
 from gbst_core.render.style import model_looks
 from gbst_core.report import standard_analysis, stored_pdfs
-from gbst_core.samples import list_samples
+from gbst_core.samples import Sample, list_samples
 from gbst_core.utils.formatting import COUNT, METRIC, SHORT_METRIC, format_count
 from gbst_core.workspace import Job, Run, StoredPortfolio
 from gbst_core.workspace.steps import StepStatus
@@ -80,6 +80,18 @@ def show_steps(stored: StoredPortfolio | None, run: Run | None) -> None:
     display.warnings(stored.warnings)  # a guess in the reading must be seen before the button
     if statuses:
         _show_page_map(statuses)
+
+
+def offer_downturn() -> None:
+    """Draw the one click to the sample that has an economy."""
+    if st.button(
+        "Try a simulated downturn",
+        type="tertiary",
+        icon=navigation.PAGES["economy"].icon,
+        help="Simulated loans, with their economy's history and three scenarios.",
+    ):
+        with layout.plain_errors():
+            _open_sample(next(sample for sample in list_samples() if sample.macro))
 
 
 def show_headline(stored: StoredPortfolio, run: Run) -> None:
@@ -155,15 +167,15 @@ def _portfolio_step(stored: StoredPortfolio | None, loaded: bool) -> None:
         with st.container(horizontal=True):
             navigation.button_to("portfolio", "Upload a tape")
             if st.button("Try a sample"):
-                _open_sample()
+                _open_sample(list_samples()[0])
 
 
-def _open_sample() -> None:
-    path, project = list_samples()[0].path, state.project()
+def _open_sample(sample: Sample) -> None:
+    from gbst_core.analysis.economy.jobs import open_sample  # it loads numba
+
     with st.spinner("Reading the sample"):
-        upload = project.add_upload(path.name, path)
-        state.select_portfolio(next(iter(project.portfolios(upload)), None) or project.read(upload))
-    navigation.go_to("portfolio")
+        state.select_portfolio(open_sample(state.project(), sample))
+    navigation.go_to("train" if sample.macro else "portfolio")
 
 
 def _describe_training(stored: StoredPortfolio | None, run: Run | None, finished: bool) -> str:

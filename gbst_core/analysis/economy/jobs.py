@@ -32,15 +32,16 @@ def book_pd(run: Run, name: str) -> BookPD:
     return BookPD.of(run.load_model(name), book)
 
 
-def add_sample_economy(stored: StoredPortfolio, sample: Sample) -> None:
-    """Store a sample's macro file and scenarios, unless its portfolio has a macro file already."""
-    if sample.macro is None or macro_files.load(stored):
-        return
-    for path in sample.scenarios:
-        for macro in read_macro_scenarios(path):
-            scenario = Scenario(macro.name, economy=FilePath(macro))
-            scenarios_jobs.save(Project.of(stored), stored, scenario)
-    macro_files.save(stored, [(sample.macro.name, sample.macro)])
+def open_sample(project: Project, sample: Sample) -> StoredPortfolio:
+    """Read a sample, with its macro files and scenarios unless it has macro files already."""
+    upload = project.add_upload(sample.path.name, sample.path)
+    stored = next(iter(project.portfolios(upload)), None) or project.read(upload)
+    if sample.macro and not macro_files.load(stored):
+        for path, _ in sample.scenarios:
+            for macro in read_macro_scenarios(path):
+                scenarios_jobs.save(project, stored, Scenario(macro.name, economy=FilePath(macro)))
+        macro_files.save(stored, [(path.name, path) for path in sample.macro])
+    return stored
 
 
 def _planned(run: Run) -> list[str]:

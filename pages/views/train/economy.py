@@ -24,10 +24,10 @@ _FACTOR_HELP = (
 
 def show(stored: StoredPortfolio, plan: Plan, last: Plan, run: Run | None, key: str) -> Plan:
     """Return the plan with the portfolio's macro files, unless the analyst turns them off."""
-    if macro_files.MODEL not in plan.models or (given := macro_files.load(stored)) is None:
+    if not macro_files.followers(plan) or (given := macro_files.load(stored)) is None:
         return plan
-    before = last.models.get(macro_files.MODEL, {}).get(ECONOMY) or {}
-    had_the_choice = run and run.created > given.added and macro_files.MODEL in run.plan.models
+    before = next(filter(None, (model.get(ECONOMY) for model in last.models.values())), {})
+    had_the_choice = run and run.created > given.added and macro_files.followers(run.plan)
     key = f"{key}-economy-{given.added}"
     if not st.toggle(
         "GBST follows the economy",
