@@ -121,18 +121,21 @@ def assumptions(
     given, behavioural = "the loan's age", current.book.mapping.behavioural
     if behavioural:
         given = "how the loan stands at its latest row: the model's months count from there"
+    owed_when = "at the start of its month"
+    if unpaid := fallbacks.unpaid_months:
+        owed_when = f"{format_count(unpaid, 'month')} before its month, when payments stopped"
     estimate = fallbacks.experience.lgd if treated["loans"]["lgd_estimated"] else None
     sentences = [
         describe_lgd(settings, used, estimate),
         *(estimate.sentences[1:] if estimate else []),
-        *_describe_late_pd(settings, fallbacks),
+        *describe_late_pd(settings, fallbacks),
         f"Columns used. {columns}.",
         *(note for note in current.book.notes if note not in current.book.warnings),
         f"Exposure follows the {settings.schedule} schedule from "
         f"{'the current balance' if 'balance' in used else 'the amount lent'} to the term. "
         f"Prepayment is counted once, in the marginal PD, which is conditional on {given}.",
-        "A default loses LGD × the principal owed at the start of its month, and is discounted "
-        "from that month's end at a twelfth of the loan's yearly rate per month.",
+        f"A default loses LGD × the principal owed {owed_when}, and is discounted from that "
+        "month's end at a twelfth of the loan's yearly rate per month.",
         _describe_later_months(fallbacks, behavioural),
         f"Stage 2 is more than {settings.stage_2_days} days past due. Stage 3 is default, or "
         f"{settings.stage_3_days} days or more, and carries LGD × balance, undiscounted."
@@ -262,7 +265,7 @@ def warnings(
         )
     if settings.late_pd and fallbacks.sees_arrears:
         sentences.append("The model sees arrears, so your PDs for late loans were not used.")
-    has_other_rule = fallbacks.roles & {"stage", "origination_pd"}
+    has_other_rule = fallbacks.roles & {"stage", "origination_pd"} or behavioural
     unstaged = state["days_past_due"].isna().all() and not has_other_rule
     if unstaged and (state["age"] > 0).any() and not settings.cecl:
         sentences.append(
@@ -312,7 +315,7 @@ def placeholder_lgd_warning(
     )
 
 
-def _describe_late_pd(settings: Settings, fallbacks: Fallbacks) -> list[str]:
+def describe_late_pd(settings: Settings, fallbacks: Fallbacks) -> list[str]:
     """Name the source of the late loans' PD."""
     if fallbacks.sees_arrears:
         return ["Late loans' PD is from the behavioural model, which sees their arrears."]
