@@ -25,8 +25,8 @@ from gbst_core.comparison.leakage import (
     implausible_cause,
     measure_rankings,
 )
-from gbst_core.comparison.plan import ECONOMY, Plan, without_series
 from gbst_core.comparison.own_dates import start_months, unknown_economy
+from gbst_core.comparison.plan import ECONOMY, Plan, without_series
 from gbst_core.comparison.results import ModelResult, score, score_and_rank, scored_causes
 from gbst_core.comparison.significance import against_champion, all_pairs, verdict
 from gbst_core.comparison.split import Split, make_split

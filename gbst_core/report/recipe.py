@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from gbst_core.comparison.plan import ECONOMY, Plan, without_series
-from gbst_core.portfolio.macro import Macro
 from gbst_core.errors import InputError
+from gbst_core.portfolio.macro import Macro
 from gbst_core.report import checklist
 from gbst_core.utils import records
 from gbst_core.workspace import runs

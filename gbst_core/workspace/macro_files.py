@@ -8,8 +8,8 @@ from typing import BinaryIO
 
 from gbst_core.comparison.plan import ECONOMY, Plan
 from gbst_core.errors import InputError
-from gbst_core.models.economy import Driver, dated_outcomes, economy_settings
 from gbst_core.models.catalogue import traits
+from gbst_core.models.economy import Driver, dated_outcomes, economy_settings
 from gbst_core.portfolio import Portfolio
 from gbst_core.portfolio.macro import Macro, read_macro
 from gbst_core.utils.cache import cached
@@ -32,7 +32,7 @@ class MacroFiles:
         drivers: Iterable[Driver] | None = None,
         region: str | None = None,
     ) -> Plan:
-        """Return the plan with each form of GBST following the economy, as `economy_settings` describes."""
+        """Give each form of GBST in a plan the economy, as `economy_settings` describes."""
         economy = economy_settings(self.macro, book, drivers, region) | {"files": self.names}
         forms = {name: {**plan.models[name], ECONOMY: economy} for name in followers(plan)}
         return replace(plan, models={**plan.models, **forms})
