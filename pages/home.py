@@ -16,6 +16,5 @@ if stored and run:
     home.show_headline(stored, run)
 else:
     home.show_introduction(stored)
-home.offer_downturn()
 st.caption(f":material/lock: {sign_in.describe_privacy()}")
 plot.load_ahead()

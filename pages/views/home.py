@@ -82,18 +82,6 @@ def show_steps(stored: StoredPortfolio | None, run: Run | None) -> None:
         _show_page_map(statuses)
 
 
-def offer_downturn() -> None:
-    """Draw the one click to the sample that has an economy."""
-    if st.button(
-        "Try a simulated downturn",
-        type="tertiary",
-        icon=navigation.PAGES["economy"].icon,
-        help="Simulated loans, with their economy's history and three scenarios.",
-    ):
-        with layout.plain_errors():
-            _open_sample(next(sample for sample in list_samples() if sample.macro))
-
-
 def show_headline(stored: StoredPortfolio, run: Run) -> None:
     """Draw the run's best model, and every model's C-index."""
     results = [result for result in run.results() if not result.error]
@@ -168,6 +156,13 @@ def _portfolio_step(stored: StoredPortfolio | None, loaded: bool) -> None:
             navigation.button_to("portfolio", "Upload a tape")
             if st.button("Try a sample"):
                 _open_sample(list_samples()[0])
+            if st.button(
+                "Try a simulated downturn",
+                type="tertiary",
+                icon=navigation.PAGES["economy"].icon,
+                help="Simulated loans, with their economy's history and three scenarios.",
+            ):
+                _open_sample(next(sample for sample in list_samples() if sample.macro))
 
 
 def _open_sample(sample: Sample) -> None:

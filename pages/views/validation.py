@@ -119,8 +119,7 @@ def show_recalibration(
             None,
             0.1,
             format="%g",
-            help=f"The mean PD {validation.by(month)} that these loans are to have. For a model "
-            "that follows the economy, it is the PD through the cycle.",
+            help=f"The mean PD {validation.by(month)} that these loans are to have.",
             width=240,
         )
         rate = None if given is None else given / 100
