@@ -47,7 +47,11 @@ class FoldResult:
     settings: Mapping[str, Any]
 
     def to_dict(self) -> dict[str, Any]:
-        return {"fold": self.fold, "settings": without_series(self.settings), "result": self.result.to_dict()}
+        return {
+            "fold": self.fold,
+            "settings": without_series(self.settings),
+            "result": self.result.to_dict(),
+        }
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> FoldResult:

@@ -386,7 +386,9 @@ def _score_fold(
     held = fold_of == fold
     fitted = make_model(model, **settings).fit(features[~held], outcomes[~held], progress=progress)
     y = outcomes[held]
-    curves = fitted.predict_cif(features[held], term=y.get("term"), start=y.get("start_month"))[:, 0]
+    curves = fitted.predict_cif(features[held], term=y.get("term"), start=y.get("start_month"))[
+        :, 0
+    ]
     c_index = metrics.concordance(y, curves[:, -1], settings["horizon"])
     return float(c_index), float(metrics.integrated_brier(y, curves))
 

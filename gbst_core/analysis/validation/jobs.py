@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
@@ -16,11 +17,10 @@ from gbst_core.analysis.validation.recent_months import RecentMonths, recent_mon
 from gbst_core.analysis.validation.sample import ValidationSample
 from gbst_core.analysis.validation.settings import ValidationSettings
 from gbst_core.analysis.validation.validate import Validation, validate_sample
-from contextlib import suppress
 from gbst_core.comparison.own_dates import unknown_economy
 from gbst_core.comparison.split import TRUE_PATH
-from gbst_core.models.economy import FilePath, on_path
 from gbst_core.errors import InputError
+from gbst_core.models.economy import FilePath, on_path
 from gbst_core.models.reading import read_to_score
 from gbst_core.outcomes import as_outcomes
 from gbst_core.portfolio import Portfolio, read_portfolio

@@ -42,8 +42,8 @@ from gbst_core.analysis.weighting import sampling_weights
 from gbst_core.comparison.significance import paired_change
 from gbst_core.comparison.split import stratified_folds
 from gbst_core.errors import InputError
-from gbst_core.models.registry import traits
 from gbst_core.models.economy import dated_outcomes
+from gbst_core.models.registry import traits
 from gbst_core.outcomes import as_outcomes
 from gbst_core.utils.formatting import format_list
 from gbst_core.utils.progress import Progress, ProgressCallback, ignore_progress, part_of
@@ -281,7 +281,9 @@ def _columns_behind_gap(
 
 
 def _predict_pd(model: LifetimeModel, features: pd.DataFrame, outcomes: pd.DataFrame) -> np.ndarray:
-    return model.predict_cif(features, outcomes.get("term"), start=outcomes.get("start_month"))[:, 0]
+    return model.predict_cif(features, outcomes.get("term"), start=outcomes.get("start_month"))[
+        :, 0
+    ]
 
 
 def _measure_trial(
