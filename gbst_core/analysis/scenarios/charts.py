@@ -1,7 +1,9 @@
 """Charts of scenarios: paths, curves before and after, migration between bands, and the tornado."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import count
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,12 +19,17 @@ from gbst_core.portfolio.columns.dates import month_of
 from gbst_core.render import style
 
 TORNADO_ROWS = 15
-PATH_NOTE = (
-    "The last panel is what the economy multiplies the month's odds by, where 1 is through the "
-    "cycle. A series by region is shown as their mean."
-)
-_HISTORY_MONTHS = 180
-_PANELS_IN_ROW, _PANEL_GAP, _PANEL_HEIGHT = 3, 0.07, 170
+_SHOWN_MONTHS = 180  # of history, and at most of a path
+_PANELS_IN_ROW, _ROW_HEIGHT = 3, 170
+_PANEL_GAP, _ROW_GAP = 0.08, 0.34  # shares of the width, and of a row's height
+_STILL_AXIS: dict[str, Any] = {"automargin": False, "fixedrange": True, "zeroline": False}
+
+
+class _Panel(NamedTuple):
+    title: str
+    lines: list[tuple[style.Look, dict[str, Any]]]
+    x_axis: dict[str, Any]
+    y_axis: dict[str, Any]
 
 
 def curves_chart(before: ScenarioResult, after: ScenarioResult) -> go.Figure:
@@ -35,7 +42,7 @@ def curves_chart(before: ScenarioResult, after: ScenarioResult) -> go.Figure:
         for cause, curve in zip(CAUSES, result.curves, strict=False):
             label, colour = f"{cause.capitalize()}, {side}", style.CAUSE_COLOURS[cause]
             looks.append((style.Look(label, colour, dash, width=width), curve))
-    return _lines(looks, "Share of loans, cumulative", before.is_from_today)
+    return _lines(looks, "Share of loans, cumulative")
 
 
 def comparison_chart(
@@ -45,71 +52,38 @@ def comparison_chart(
     curves = [result.curves[CAUSES.index(cause)] for result in (before, *results)]
     looks = list(zip(_looks(results), curves, strict=True))
     y_title = f"Cumulative {cause}, share of loans"
-    return style.fit_legend(_lines(looks, y_title, before.is_from_today))
+    figure = style.fit_legend(_lines(looks, y_title))
+    return style.count_months_ahead(figure) if before.economy and before.economy.effects else figure
 
 
 def path_chart(before: ScenarioResult, results: Sequence[ScenarioResult]) -> go.Figure:
-    """Draw each series' history and its paths, and then the economy's factor on a cause's odds.
+    """Draw each series' history and its paths, and then the economy's factor on a cause's odds."""
+    return _panel_chart(_path_rows(before, results))
 
-    It is redrawn at every move of a slider, so it is built of plain dicts, which go unchecked.
-    """
-    economy = before.economy
-    assert economy is not None
-    today, first = economy.today, economy.today - _HISTORY_MONTHS
-    paths = [
-        (look, result.economy)
-        for look, result in zip(_looks(results), (before, *results), strict=True)
-        if result.economy and (result is before or result.scenario.economy)
-    ]
-    replays = [r.scenario.economy for r in results if isinstance(r.scenario.economy, Replay)]
-    first = min([first, *(int(month_of(replay.first)) - 12 for replay in replays)])
-    ends = [s.last for _, path in paths if path.scenario for s in path.scenario.series]
-    past = np.arange(max(first, min(s.first for s in economy.history.series)), today + 1)
-    ahead = np.arange(today, min(max([today, *ends]), today + _HISTORY_MONTHS) + REVERSION_MONTHS)
-    names = series_followed(economy)
-    cause = min(CAUSES.index(effect.driver.cause) for effect in economy.effects)
-    titles = [*map(style.plain, names), f"Factor on the odds of {CAUSES[cause]}"]
-    rows = -(-len(titles) // _PANELS_IN_ROW)
-    columns = -(-len(titles) // rows)
-    width = (1 - _PANEL_GAP * (columns - 1)) / columns
-    layout: dict[str, Any] = {
-        "height": 40 + _PANEL_HEIGHT * rows,
-        "template": style.NO_TEMPLATE,
-        "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
-        "hovermode": "closest",
-    }
-    traces = []
-    for panel, title in enumerate(titles):
-        axis, (row, column) = str(panel + 1) if panel else "", divmod(panel, columns)
-        left, top = column * (width + _PANEL_GAP), 1 - row * 1.4 / (1.4 * rows - 0.4)
-        still = {"automargin": False, "fixedrange": True, "zeroline": False}
-        layout[f"xaxis{axis}"] = still | {
-            "domain": [left, min(left + width, 1)],
-            "anchor": f"y{axis}",
-            "title": {"text": title},
-            "tickformat": "d",
-            "tick0": 2000,
-            "dtick": next((n for n in (1, 2, 5, 10) if len(past) + len(ahead) <= 54 * n), 20),
-        }
-        domain = [max(top - 1 / (1.4 * rows - 0.4), 0), top]
-        layout[f"yaxis{axis}"] = still | {"domain": domain, "anchor": f"x{axis}"}
-        history = (style.Look("History", style.NEUTRAL), economy, past)
-        for look, path, months in (history, *((look, path, ahead) for look, path in paths)):
-            is_factor = panel == len(names)
-            if is_factor:
-                values = np.exp(path.log_odds(months)[cause])
-            else:
-                values = _series_values(path, names[panel], months)
-            if (known := ~np.isnan(values)).sum() > 1:
-                traces.append(
-                    look.line(markers=False)
-                    | {"type": "scatter", "xaxis": f"x{axis}", "yaxis": f"y{axis}"}
-                    | {"x": (1970 + months[known] / 12).round(3).tolist()}
-                    | {"y": values[known].tolist(), "showlegend": is_factor, "zorder": 0}
-                    | {"hovertext": months[known].astype("datetime64[M]").astype(str).tolist()}
-                    | {"hovertemplate": "%{hovertext}: %{y:,.4~r}"}
-                )
-    return go.Figure({"data": traces, "layout": layout}, _validate=False)
+
+def path_and_curves_chart(before: ScenarioResult, after: ScenarioResult) -> go.Figure:
+    """Draw a scenario's `path_chart`, and below it each cause's curve before and after."""
+    horizon = before.curves.shape[1]
+    months, curves = list(range(1, horizon + 1)), []
+    for row, cause in enumerate(CAUSES[: len(before.curves)]):
+        lines = [
+            (look, {"x": months, "y": result.curves[row].tolist()})
+            for look, result in zip(_looks([after]), (before, after), strict=True)
+        ]
+        step = next((step for step in (1, 3, 6, 12, 24) if horizon <= 6 * step), 60)
+        title = f"Cumulative {cause}, by months ahead"
+        x_axis = {"tick0": 0, "dtick": step, "range": [0.5, horizon + 0.5]}
+        curves.append(_Panel(title, lines, x_axis, style.PERCENT_AXIS))
+    return _panel_chart([*_path_rows(before, [after]), curves])
+
+
+def path_note(economy: Economy) -> str:
+    """Say how to read a `path_chart`."""
+    by_region = " A series by region is the national one, or else the regions' mean."
+    return (
+        "The factor is what the economy multiplies a month's odds by, and 1 is through the cycle."
+        f"{by_region if economy.history.regions else ''}"
+    )
 
 
 def stages_chart(before: StagedLoss, after: StagedLoss) -> go.Figure:
@@ -164,6 +138,75 @@ def tornado_chart(table: pd.DataFrame) -> go.Figure:
     return figure.update_layout(barmode="group", bargap=0.2, showlegend=True)
 
 
+def _path_rows(before: ScenarioResult, results: Sequence[ScenarioResult]) -> list[list[_Panel]]:
+    economy = before.economy
+    assert economy is not None
+    paths = [
+        (look, result.economy)
+        for look, result in zip(_looks(results), (before, *results), strict=True)
+        if result.economy and (result is before or result.scenario.economy)
+    ]
+    today, asked = economy.today, [result.scenario.economy for result in results]
+    replayed = [int(month_of(path.first)) - 12 for path in asked if isinstance(path, Replay)]
+    first = min([today - _SHOWN_MONTHS, *replayed])
+    ends = [series.last for _, path in paths if path.scenario for series in path.scenario.series]
+    past = np.arange(max(first, min(s.first for s in economy.history.series)), today + 1)
+    ahead = np.arange(today, min(max([today, *ends]), today + _SHOWN_MONTHS) + REVERSION_MONTHS)
+    stretches = [(style.Look("History", style.NEUTRAL), economy, past)]
+    stretches += [(look, path, ahead) for look, path in paths]
+    step = next((years for years in (1, 2, 5, 10) if len(past) + len(ahead) <= 54 * years), 20)
+
+    def panel(title: str, values_of: Callable[[Economy, np.ndarray], np.ndarray]) -> _Panel:
+        lines = []
+        for look, path, months in stretches:
+            if (known := ~np.isnan(values := values_of(path, months))).sum() > 1:
+                points = {
+                    "x": (1970 + months[known] / 12).round(3).tolist(),
+                    "y": values[known].tolist(),
+                    "hovertext": months[known].astype("datetime64[M]").astype(str).tolist(),
+                    "hovertemplate": "%{hovertext}: %{y:,.4~r}",
+                }
+                lines.append((look, points))
+        return _Panel(title, lines, {"tickformat": "d", "tick0": 2000, "dtick": step}, {})
+
+    cause = min(CAUSES.index(effect.driver.cause) for effect in economy.effects)
+    panels = [panel(style.plain(n), partial(_series_values, n)) for n in series_followed(economy)]
+    title = f"Factor on the odds of {CAUSES[cause]}"
+    panels.append(panel(title, lambda path, months: np.exp(path.log_odds(months)[cause])))
+    in_row = -(-len(panels) // -(-len(panels) // _PANELS_IN_ROW))  # so that the rows are even
+    return [panels[start : start + in_row] for start in range(0, len(panels), in_row)]
+
+
+def _panel_chart(rows: list[list[_Panel]]) -> go.Figure:
+    """Draw rows of panels from plain dicts, as Plotly's checks would take longer than a slider."""
+    pitch = 1 / (len(rows) - _ROW_GAP)
+    layout: dict[str, Any] = {
+        "height": 50 + _ROW_HEIGHT * len(rows),
+        "template": style.NO_TEMPLATE,
+        "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
+    }
+    traces, listed, numbers = [], set(), count(1)
+    for row, panels in enumerate(rows):
+        width, top = (1 + _PANEL_GAP) / len(panels), 1 - row * pitch
+        for column, panel in enumerate(panels):
+            axis = str(number) if (number := next(numbers)) > 1 else ""
+            across = [column * width, min((column + 1) * width - _PANEL_GAP, 1)]
+            upward = [max(top - (1 - _ROW_GAP) * pitch, 0), top]
+            title = {"text": panel.title, "standoff": 4}
+            layout[f"xaxis{axis}"] = _STILL_AXIS | panel.x_axis | {"title": title}
+            layout[f"xaxis{axis}"] |= {"domain": across, "anchor": f"y{axis}"}
+            layout[f"yaxis{axis}"] = _STILL_AXIS | panel.y_axis
+            layout[f"yaxis{axis}"] |= {"domain": upward, "anchor": f"x{axis}"}
+            for look, points in panel.lines:
+                trace = look.line(markers=len(points["x"]) == 1) | points
+                del trace["zorder"]  # each level of it costs the browser a layer in every panel
+                trace |= {"type": "scatter", "xaxis": f"x{axis}", "yaxis": f"y{axis}"}
+                traces.append(trace | {"legendgroup": look.label, "showlegend": look not in listed})
+                listed.add(look)
+    layout["legend"]["traceorder"] = "normal"
+    return go.Figure({"data": traces, "layout": layout}, _validate=False)
+
+
 def _looks(results: Sequence[ScenarioResult]) -> list[style.Look]:
     """Return the baseline's look, and then one for each result."""
     colours = (style.ACCENT, *style.PEER_COLOURS)
@@ -174,16 +217,14 @@ def _looks(results: Sequence[ScenarioResult]) -> list[style.Look]:
     return looks
 
 
-def _series_values(economy: Economy, name: str, months: np.ndarray) -> np.ndarray:
+def _series_values(name: str, economy: Economy, months: np.ndarray) -> np.ndarray:
     """Return the national series along the path, or without one the mean over the regions."""
     own = [series.region for series in economy.history.series if series.name == name]
     paths = (economy.path(name, region) for region in ([""] if "" in own else own))
     return np.asarray(np.mean([path.at(months) for path in paths if path], axis=0))
 
 
-def _lines(
-    looks: list[tuple[style.Look, np.ndarray]], y_title: str, is_from_today: bool
-) -> go.Figure:
+def _lines(looks: list[tuple[style.Look, np.ndarray]], y_title: str) -> go.Figure:
     """Draw curves by month, or bars if the model has one period."""
     horizon = len(looks[0][1])
     if horizon == 1:
@@ -197,6 +238,4 @@ def _lines(
         figure = style.monthly_chart(y_title, horizon)
         for look, values in looks:
             figure.add_scatter(x=np.arange(1, horizon + 1), y=values, **look.line(markers=False))
-        if is_from_today:
-            style.count_months_ahead(figure)
     return figure.update_yaxes(**style.PERCENT_AXIS)

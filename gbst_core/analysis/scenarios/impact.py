@@ -64,7 +64,6 @@ class ScenarioResult:
     loan_pd: np.ndarray  # at the horizon
     loans: ChangedLoans
     economy: Economy | None = None  # the model's, on the scenario's path
-    is_from_today: bool = False  # its months count from the as-of date, and not from origination
 
 
 class Baseline:
@@ -284,8 +283,7 @@ class Baseline:
             accumulate(cif[block], months_left[block], True)
 
         map_threads(fill, row_blocks(len(cif), _BLOCK_LOANS), thread_count(None))
-        curves, loan_pd = self.mean(cif), cif[:, 0, -1].copy()
-        return ScenarioResult(scenario, curves, loan_pd, loans, economy, now is not None)
+        return ScenarioResult(scenario, self.mean(cif), cif[:, 0, -1].copy(), loans, economy)
 
 
 def economy_followed(model: LifetimeModel) -> Economy | None:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from gbst_core.analysis.expected_loss.economy import at_as_of
 from gbst_core.analysis.expected_loss.exposures import Fallbacks
 from gbst_core.analysis.expected_loss.provisions import measure_block, project_loans
 from gbst_core.analysis.expected_loss.settings import Settings
@@ -61,7 +62,8 @@ class LossBaseline:
         settings: Settings,
         lgd: LgdEstimate | None = None,
     ) -> None:
-        self.model, self.settings = model, replace(settings, scenarios=())
+        self.model = model = at_as_of(model, current.book, settings.as_of)
+        self.settings = replace(settings, scenarios=())
         self._fallbacks = Fallbacks.of(current, self.settings, model, lgd)
         loans = self._measure(current, self.settings)
         if not (is_on_book := loans["stage"].notna().to_numpy()).any():
@@ -159,7 +161,7 @@ def stage_table(before: StagedLoss, after: StagedLoss) -> pd.DataFrame:
         for name in _SUMS
         for side, loss in (("baseline", before), ("scenario", after))
     }
-    return pd.DataFrame({"Stage": [*map(str, STAGES), "All"], **columns})
+    return pd.DataFrame({"Stage": [*(f"Stage {stage}" for stage in STAGES), "All"], **columns})
 
 
 def with_losses(summary: pd.DataFrame, losses: list[StagedLoss]) -> pd.DataFrame:

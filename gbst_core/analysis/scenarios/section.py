@@ -3,7 +3,7 @@
 import pandas as pd
 
 from gbst_core.analysis.scenarios import impact, jobs
-from gbst_core.analysis.scenarios.charts import PATH_NOTE, comparison_chart, path_chart
+from gbst_core.analysis.scenarios.charts import comparison_chart, path_chart, path_note
 from gbst_core.analysis.scenarios.definition import Multiplier, Scenario
 from gbst_core.analysis.scenarios.impact import Baseline, ScenarioResult, interactive_limit
 from gbst_core.analysis.scenarios.loss import with_losses
@@ -82,7 +82,8 @@ def build(context: ReportContext) -> SectionContent:
         content.blocks.append(blocks.chart(chart, "Cumulative default under each scenario", note))
     if baseline.economy:
         chart = path_chart(baseline.result, results[:_MAX_LINES])
-        content.blocks.append(blocks.chart(chart, "The paths of the economy", PATH_NOTE))
+        note = path_note(baseline.economy)
+        content.blocks.append(blocks.chart(chart, "The paths of the economy", note))
         _add_losses(content, context, baseline, results)
     return content
 

@@ -96,7 +96,7 @@ def show(stored: StoredPortfolio, run: Run) -> None:
         if economy := economy_followed(what_if.model):
             if what_if.today is None:
                 sentences.append(f"It is taken as lent in {format_months(economy.today)}.")
-            sentences.append(describe_path(economy))
+            sentences += ["Its figures are point-in-time.", describe_path(economy)]
         st.caption(escape(" ".join(sentences)))
         display.warnings(path_warnings(economy) if economy else ())
         draft = _session_draft(stored.id, what_if, borrower)

@@ -63,13 +63,13 @@ def _ask_downturn(economy: Economy, start: Downturn | None, key: str) -> Downtur
     worst = starting_paths.worst_downturn(economy, name)
     start = start if start and name == given else worst
     if worst.is_share:
-        unit, low, high, step, label = 100, -70.0, 70.0, 1.0, "Depth: change at the trough, in %"
+        unit, low, high, step = 100, -70.0, 70.0, 1.0
     else:
-        unit, step, label = 1, starting_paths.depth_step(worst.depth), "Depth: change at the trough"
+        unit, step = 1, starting_paths.depth_step(worst.depth)
         low, high = -2 * abs(worst.depth), 2 * abs(worst.depth)
     depth = round(unit * float(start.depth), 10)
     depth = st.slider(
-        label,
+        f"Depth: change in {escape(name)}{', in %' if worst.is_share else ''}",
         min(low, depth),
         max(high, depth),
         depth,
@@ -77,7 +77,7 @@ def _ask_downturn(economy: Economy, start: Downturn | None, key: str) -> Downtur
         "%g",
         key=f"{key}-depth-{name}",
         help=escape(
-            f"Of {name}, from its value at the as-of date. It starts as deep as the worst "
+            f"At the trough, from its value at the as-of date. It starts as deep as the worst "
             f"{worst.months_to_trough} months of the model's history."
         ),
     )

@@ -229,22 +229,12 @@ def _describe_exposure(
 
 
 def _show_curves(baseline: Baseline, result: ScenarioResult) -> None:
-    _show_paths(baseline, [result], "scenario-path")
-    figure = charts.curves_chart(baseline.result, result)
-    if baseline.economy:  # so that both charts fit a laptop's screen
-        figure.layout.height = 280
-    display.chart(
-        figure,
-        "Cumulative incidence, before and after",
-        f"The average over the portfolio. Scenario: {result.scenario.describe()}.",
-        "scenario-curves",
-    )
-
-
-def _show_paths(baseline: Baseline, results: list[ScenarioResult], key: str) -> None:
+    draw, title = charts.curves_chart, "Cumulative incidence, before and after"
+    note = f"The average over the portfolio. Scenario: {result.scenario.describe()}."
     if baseline.economy:
-        figure = charts.path_chart(baseline.result, results)
-        display.chart(figure, "The economy's path, after its history", charts.PATH_NOTE, key)
+        draw, title = charts.path_and_curves_chart, "The economy's path, and the loans along it"
+        note = f"Scenario: {result.scenario.describe()}. {charts.path_note(baseline.economy)}"
+    display.chart(draw(baseline.result, result), title, note, "scenario-curves")
 
 
 def _show_stages(before: StagedLoss, after: StagedLoss) -> None:
@@ -255,7 +245,9 @@ def _show_stages(before: StagedLoss, after: StagedLoss) -> None:
         "scenario-stages",
     )
     table = stage_table(before, after)
-    display.table(FormattedTable(table, dict.fromkeys(table, MONEY)), "scenario-stages.csv")
+    formats = dict.fromkeys(table.columns[1:], MONEY)
+    shown = [name for name in table.columns if not name.startswith("Provision")]  # it is drawn
+    display.table(FormattedTable(table, formats), "scenario-stages.csv", column_order=shown)
 
 
 def _show_bands(baseline: Baseline, result: ScenarioResult) -> None:
@@ -381,7 +373,13 @@ def _show_comparison(
         "Each is the average over the whole portfolio, under the current champion.",
         "scenario-comparison",
     )
-    _show_paths(baseline, results, "scenario-paths")
+    if baseline.economy:
+        display.chart(
+            charts.path_chart(baseline.result, results),
+            "Their paths of the economy, after its history",
+            charts.path_note(baseline.economy),
+            "scenario-paths",
+        )
     display.notes(notes)
     display.offer(
         impact.curve_table(baseline, results), "scenarios-by-month.csv", "Download the curves"
