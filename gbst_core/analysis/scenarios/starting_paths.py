@@ -8,10 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
+from gbst_core.models.economy.drivers import YEAR
 from gbst_core.models.economy.effects import Economy
 from gbst_core.models.economy.paths import Downturn, FilePath, Replay, on_path
 from gbst_core.portfolio.macro import Macro, read_macro_scenarios
 from gbst_core.portfolio.macro.series import folded
+
+_RECOVERY_YEARS = 3, 8
 
 
 def replay_starts(economy: Economy, months: int) -> list[str]:
@@ -54,7 +57,10 @@ def series_followed(economy: Economy) -> list[str]:
 
 
 def worst_downturn(economy: Economy, name: str) -> Downturn:
-    """Return a downturn as deep as a series' worst move on record, in as many months, rounded."""
+    """Return a downturn as deep as a series' worst move on record, in as many months, rounded.
+
+    It recovers no faster than the series ever has.
+    """
     effect = min(economy.effects_of(name), key=lambda effect: effect.driver.cause != "default")
     is_index, series = economy.is_index(name), economy.history.find(name)
     series = series or next(s for s in economy.history.series if s.name == effect.driver.series)
@@ -62,16 +68,24 @@ def worst_downturn(economy: Economy, name: str) -> Downturn:
     signs = (effect.coefficient < 0, effect.driver.cause != "default", effect.driver.form == "gap")
     worse = (-1) ** sum(signs)
     months = np.arange(series.first, series.last + 1)
-    now, before = series.at(months), series.at(months - Downturn.months_to_trough)
-    moves = now / np.where(before > 0, before, np.nan) - 1 if is_index else now - before
-    moves = moves[np.isfinite(moves)]
+
+    def worsenings(span: int) -> np.ndarray:
+        now, before = series.at(months), series.at(months - span)
+        moves = now / np.where(before > 0, before, np.nan) - 1 if is_index else now - before
+        return np.asarray(worse * moves[np.isfinite(moves)])
+
+    moves = worsenings(Downturn.months_to_trough)
     # A history without a downturn lends the size of its largest boom.
-    size = (worse * moves).max(initial=0)
+    size = moves.max(initial=0)
     if size < (largest := np.abs(moves).max(initial=0)) / 4:
         size = largest
     size = float(np.clip(size, 0.05, 0.5) if is_index else size or 1.0)
     depth = round(size, 2 if is_index else -round(math.log10(depth_step(size))))
-    return Downturn(effect.driver.series, worse * depth, is_share=is_index)
+    years = np.ceil(depth / max(-worsenings(YEAR).min(initial=0), 1e-12))
+    recovery = YEAR * int(np.clip(years, *_RECOVERY_YEARS))
+    return Downturn(
+        effect.driver.series, worse * depth, Downturn.months_to_trough, recovery, is_index
+    )
 
 
 def depth_step(depth: float) -> float:
