@@ -95,7 +95,8 @@ def test_new_loans_take_changes_then_the_path_then_multipliers(lender):
 @pytest.mark.slow
 @pytest.mark.parametrize("scenario", [Scenario(), SLUMP, EVERYTHING], ids=lambda one: one.name)
 def test_loss_stages_and_pd_are_those_of_the_expected_loss_page(lender, scenario):
-    assumptions = Settings(lgd=0.7, pd_ratio=1.5, scenarios=((scenario, 1.0),))
+    columns = {"origination_pd": "origination_pd"}
+    assumptions = Settings(columns, lgd=0.7, pd_ratio=1.5, scenarios=((scenario, 1.0),))
     page = loss_jobs.compute(lender.run, assumptions, name="gbst").tables["stage"]
     book = jobs.loss_baseline_of(lender.run, "gbst")
     loss = book.evaluate(scenario)
