@@ -223,6 +223,8 @@ class Downturn:
         )
 
     def _series(self, economy: Economy) -> list[Series]:
+        if not economy.effects:
+            return []
         if not (own := economy.effects_of(self.series)):
             raise InputError(
                 f"The scenario moves '{self.series}', and the model follows "
