@@ -99,8 +99,9 @@ def _ask_replay(economy: Economy, start: Replay | None, key: str) -> Replay | No
         starts = sorted({*starts, start.first})
     # A longer stretch may no longer fit after the chosen month.
     st.session_state[f"{key}-first"] = chosen if chosen in starts else worst.first
-    control = st.select_slider if len(starts) > 1 else st.selectbox
-    first = control("Starting in", starts, key=f"{key}-first")
+    first = starts[0]
+    if len(starts) > 1:
+        first = st.select_slider("Starting in", starts, key=f"{key}-first")
     month = int(month_of(worst.first))
     st.caption(f"The worst stretch for these loans is {format_months(month, month + months - 1)}.")
     return Replay(first, months)

@@ -67,7 +67,8 @@ def show(stored: StoredPortfolio, run: Run) -> None:
     loans = format_count(len(baseline.book), "loan")
     if baseline.sample_note and st.toggle(f"Use all {loans}, which is slower"):
         baseline = _baseline(run.id, name, None, run)
-    book, why_no_loss = None, []
+    book = None
+    why_no_loss: list[str] = []
     if baseline.economy:
         assumptions = repr((replace(last_settings(run), scenarios=()), last_sources(run)))
         book, why_no_loss = _loss_baseline(run.id, name, assumptions, run)
