@@ -350,7 +350,8 @@ def test_a_recipe_reproduces_its_report(project, tmp_path):
     flags += ["--sections", "expected_loss", "--save-recipe", recipe]
     gbst("report", stored.upload.path, "--recipe", STORED / "recipe.json", "-o", pdf, *flags)
     assert read_json(recipe) == read_json(STORED / "recipe.json")
-    assert "391,633" in pdf_text(pdf)
+    # The release gave 391,633, with the hazards of month 8 held for life. They are now learned.
+    assert "389,526, 18.27% of 2,132,074 owed on 339 of the 800 loans" in pdf_text(pdf)
     assert "Récession" in pdf_text(pdf)
 
 

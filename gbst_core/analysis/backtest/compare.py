@@ -7,7 +7,6 @@ of the same stage and risk that are still in view.
 
 import numpy as np
 import pandas as pd
-from scipy.special import gammaincinv
 
 from gbst_core.analysis.backtest.past import Past
 from gbst_core.analysis.backtest.recoveries import Recoveries
@@ -147,6 +146,8 @@ class Comparison:
 
     def _finish(self, table: pd.DataFrame) -> pd.DataFrame:
         """Add the ratios with their intervals, and blank what the file cannot show."""
+        from scipy.special import gammaincinv  # the home page imports this module
+
         for measure in ("defaults", "prepayments", "ead", "loss"):
             predicted, realised = table[f"predicted_{measure}"], table[f"realised_{measure}"]
             table[f"{measure}_ratio"] = ratio = predicted / realised.where(realised > 0)

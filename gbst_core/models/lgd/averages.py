@@ -5,7 +5,6 @@ Each table here is that of `Workouts`, with the `final` LGD and its weight in th
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from gbst_core.utils.formatting import SHORT_SHARE
 
@@ -35,7 +34,7 @@ def margin(table: pd.DataFrame) -> float:
     error = (size * (done["final"] - mean_of(done))) ** 2
     variance = error.sum() / size.sum() ** 2 * len(done) / max(len(done) - 1, 1)
     effective = size.sum() ** 2 / (size**2).sum()
-    by_loans = stats.t.ppf(0.975, max(effective - 1, 1)) ** 2 * variance
+    by_loans = _t_quantile(max(effective - 1, 1)) ** 2 * variance
     by_loans += (mean_of(table) - mean_of(done)) ** 2
     totals = size.groupby(year).sum()
     if len(totals) < 2 or variance == 0:
@@ -46,7 +45,7 @@ def margin(table: pd.DataFrame) -> float:
     scale = precision.sum() - (precision**2).sum() / precision.sum()
     between = max(scatter - (len(totals) - 1), 0) / scale
     shares = np.sum((totals / totals.sum()) ** 2)
-    by_years = stats.t.ppf(0.975, max(len(totals) - 1, 2)) ** 2 * between * shares
+    by_years = _t_quantile(max(len(totals) - 1, 2)) ** 2 * between * shares
     return float(np.sqrt(by_loans + by_years))
 
 
@@ -101,7 +100,7 @@ def by_segment(table: pd.DataFrame, features: pd.DataFrame) -> tuple[str | None,
         if len(sizes) < 2:
             continue
         chance = np.maximum(noise, total * np.bincount(codes, weight**2))
-        p_value = stats.chi2.sf(np.sum(sums**2 / chance), len(sizes) - 1)
+        p_value = _chi_squared_tail(np.sum(sums**2 / chance), len(sizes) - 1)
         share = np.sum((sums**2 - chance) / sizes) / total
         if p_value < 0.05 / features.shape[1] and share > explained:
             best, explained = name, share
@@ -130,3 +129,15 @@ def _segments(values: pd.Series) -> pd.Categorical:
         codes = np.where(codes < 0, len(labels), codes)
     names = np.array([*labels, "(other or blank)"], object)
     return pd.Categorical(names[codes], list(dict.fromkeys(names))).remove_unused_categories()
+
+
+def _t_quantile(degrees: float) -> float:
+    from scipy.special import stdtrit  # the home page imports this module, and must not wait
+
+    return float(stdtrit(degrees, 0.975))
+
+
+def _chi_squared_tail(value: float, degrees: int) -> float:
+    from scipy.special import chdtrc
+
+    return float(chdtrc(degrees, value))
