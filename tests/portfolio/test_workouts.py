@@ -116,6 +116,103 @@ def test_a_status_in_unknown_words_is_not_passed_over_in_silence(read):
     assert "'status' was not used" in workouts.warnings[0]
 
 
+CURES = np.arange(200) % 5 < 2
+
+
+@pytest.mark.parametrize(
+    ("name", "cured", "other"),
+    [
+        ("cured", 1, 0),
+        ("Cure Flag", "Y", ""),
+        ("cured", "2022-06-30", ""),
+        ("is_cured", True, False),
+        ("cure_date", "2022-06-30", ""),
+        ("cure_date", "2022-06-30", "2014-06-30"),
+        ("outcome", "Cured", "Written off"),
+        ("resolution_type", "Reinstated", "Not cured"),
+        ("workout_status", "Closed - cured", "Written off"),
+        ("workout_status", "Reinstated", "Closed"),
+        ("loan_status", "Performing", "Written off"),
+    ],
+)
+def test_a_cure_loses_only_its_costs(read, name, cured, other):
+    table = losses().assign(costs=50, **{name: np.where(CURES, cured, other)})
+    owed = table["exposure_at_default"]
+    expected = (np.where(CURES, 0, owed - table["recoveries"]) + 50) / owed
+    table.loc[::10, "recoveries"] = 0
+    workouts = read(table)
+    np.testing.assert_allclose(workouts.table["lgd"], expected)
+    assert f"80 loans cured after default, by '{name}'." in workouts.notes
+    assert workouts.table["finished"].all() and workouts.features.columns.empty
+
+
+def test_a_cure_that_was_written_off_or_is_yet_to_come_is_none(read):
+    table = losses().assign(cure_date="2022-06-30", outcome=np.where(CURES, "", "Written off"))
+    assert ((read(table).table["lgd"] == 0) == CURES).all()
+    assert (read(table, mapping={"as_of": "2022-01-31"}).table["lgd"] > 0).all()
+
+
+@pytest.mark.parametrize(
+    ("status", "others", "days", "is_cure"),
+    [
+        ("Active", "Charged Off", 0, True),
+        ("Active", "Charged Off", 120, False),
+        ("Active", "Charged Off", None, False),
+        ("Current", "Charged Off", None, True),
+        ("Current", "Late", 35, False),
+        ("Current", "Late", None, False),
+    ],
+)
+def test_a_running_status_is_a_cure_only_if_the_tape_agrees(read, status, others, days, is_cure):
+    defaults = losses().assign(status=np.where(CURES, status, others))
+    sound = pd.DataFrame({"loan_id": [f"S{number}" for number in range(200)], "status": status})
+    table = pd.concat([defaults, sound]).assign(origination_date="2014-06-15", term=120)
+    workouts = read(table if days is None else table.assign(days_past_due=days))
+    assert ((workouts.table["lgd"] == 0) == (CURES & is_cure)).all()
+    is_warned = any("a status alone" in warning for warning in workouts.warnings)
+    assert is_warned == (days is None and not is_cure)
+
+
+@pytest.mark.parametrize(
+    ("total", "proceeds", "counted", "words"),
+    [
+        (0.3, 0.7, 1, "was added to 'recoveries'"),
+        (0.7, 0.3, 0.7, "choose 'recoveries + collateral_proceeds' as 'recoveries'"),
+        (0.9, 1, 0.9, "'collateral_proceeds' was not used"),
+        (1, 1, 1, None),
+    ],
+)
+def test_proceeds_are_added_only_if_recoveries_lack_them(read, total, proceeds, counted, words):
+    table = losses()
+    whole = table["recoveries"]
+    workouts = read(table.assign(recoveries=total * whole, collateral_proceeds=proceeds * whole))
+    expected = 1 - counted * whole / table["exposure_at_default"]
+    np.testing.assert_allclose(workouts.table["lgd"], expected)
+    assert words in workouts.warnings[0] if words else not workouts.warnings
+
+
+def test_costs_of_every_loan_and_a_gross_loss_are_warned_of(read, tape):
+    workouts = read(tape.assign(costs=100))
+    assert "costs" not in workouts.columns and "choose it as 'costs'" in workouts.warnings[0]
+    gross = losses().assign(loss_amount=lambda table: table["exposure_at_default"])
+    assert "'recoveries' was not used" in read(gross).warnings[0]
+
+
+def test_what_followed_the_default_predicts_no_lgd(read):
+    table, noise = losses(), np.random.default_rng(1).random(200).round(2)
+    table = table.assign(collateral_proceeds=noise, months_in_default=noise, ltv=noise)
+    table = table.assign(route=np.where(CURES, "Sold", "Foreclosed"), x7=table["recoveries"] / 2)
+    assert read(table).features.columns.tolist() == ["ltv"]
+
+
+@pytest.mark.parametrize(("name", "tiny"), [("lgd_pct", 0.6), ("lgd_pct", 0.9), ("lgd", 0.6)])
+def test_per_cent_is_seen_when_most_losses_are_tiny(read, name, tiny):
+    lgd = np.where(np.arange(200) < 200 * tiny, 0.007, np.linspace(0.2, 0.9, 200))
+    table = losses().drop(columns="recoveries")
+    for unit in (1, 100):
+        np.testing.assert_allclose(read(table.assign(**{name: unit * lgd})).table["lgd"], lgd)
+
+
 def test_a_forecast_is_no_realised_loss(read, tape):
     forecast = tape.drop(columns="recoveries").assign(LGD=np.linspace(0.3, 0.6, len(tape)))
     assert read(forecast) is None
@@ -176,6 +273,22 @@ def test_a_history_s_recoveries_are_discounted_from_their_months(read, is_runnin
     table = read(history.sample(frac=1, random_state=0)).table
     assert table["exposure"].tolist() == [1000] * 5
     np.testing.assert_allclose(table["lgd"], 1 - 0.1 / 1.01**2 - 0.3 / 1.01**4, atol=1e-4)
+
+
+@pytest.mark.parametrize(("last", "lgd"), [("Current", 0), ("Default", 0.9)])
+def test_a_history_s_loan_that_performs_again_has_cured(read, last, lgd):
+    loan = pd.DataFrame(
+        {
+            "report_date": pd.date_range("2020-01-31", periods=18, freq="ME"),
+            "origination_date": "2019-12-15",
+            "status": ["Current"] * 2 + ["Default"] * 2 + [last] * 14,
+            "balance": 1000,
+            "recoveries": [0] * 3 + [100] * 15,
+        }
+    )
+    sound = loan.assign(status="Current", recoveries=0)
+    history = pd.concat((loan if n < 5 else sound).assign(loan_id=n) for n in range(30))
+    assert read(history).table["lgd"].tolist() == pytest.approx([lgd] * 5)
 
 
 @settings(max_examples=6, deadline=None, derandomize=True)

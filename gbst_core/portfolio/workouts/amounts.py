@@ -1,5 +1,6 @@
 """What each default owed, and what share of that it has lost so far."""
 
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -42,6 +43,14 @@ class Amounts:
             return False
         return bool(names)
 
+    def is_of_defaults(self, name: str) -> bool:
+        """Return whether a column holds amounts, and seldom for a loan that did not default."""
+        column, others = self.tape[name], self.defaults.others
+        if not column.has_numbers:
+            return False
+        filled = np.count_nonzero(np.abs(column.rough_numbers[others]) > 0)
+        return bool(filled <= 0.5 * np.count_nonzero(others))
+
     def column(self, role: str) -> np.ndarray:
         """Return a role's values in every row, blank only where all of its columns are."""
         first, *rest = self.named[role]
@@ -71,10 +80,15 @@ class Amounts:
         return steps.fillna(known).reindex(values.index)
 
     def fractions(self, role: str, values: np.ndarray, most: float) -> np.ndarray:
-        """Return shares as fractions. They are per cent if marked so, or mostly above `most`."""
+        """Return shares as fractions. They are per cent if marked so, or often above `most`.
+
+        Many losses are next to nothing in either unit, so only the large ones tell. A few of those
+        are slips, unless the name says per cent too.
+        """
         name, positive = self.named[role][0], values[values > 0]
         marked = any("%" in text for text in self.tape[name].values[:200].to_pylist())
-        if marked or (len(positive) and np.median(positive) > most):
+        enough = 0.05 if re.search("(?i)%|pct|per.?cent|prozent", name) else 0.25
+        if marked or np.sum(positive > most) > enough * len(positive):
             if role != "rate":
                 self.tape.log.note(f"'{name}' is read as per cent (12 is 12%).")
             return values / 100
@@ -211,7 +225,13 @@ class Amounts:
         else:
             share = self.fractions(measure, self.defaults.latest(self.column(measure)), 2)
             share = 1 - share if measure == "recovery_rate" else share
-        return np.where(np.isnan(share) & self.defaults.cured, 0, share)
+        cured = self.defaults.cured
+        if measure == "recovery_rate":  # a cure needs no recoveries
+            log.count(cured, f"lost nothing, as cures, whatever {name} shows.")
+            share = np.where(cured, 0, share)
+        text = f"cured, yet lost over half by {name}, which was kept. If that is wrong, write 0."
+        log.count(cured & (share > 0.5), text, warn=True)
+        return np.where(np.isnan(share) & (cured | self.defaults.repaid), 0, share)
 
     def _from_recoveries(self, exposure: np.ndarray) -> np.ndarray:
         log, name, history = self.tape.log, self.quoted("recoveries"), self.defaults.history
@@ -219,17 +239,19 @@ class Amounts:
         if np.sum(recovered < 0) > 0.9 * np.sum(np.abs(recovered) > 0):
             log.warn(f"Nearly all of {name} is negative, so a minus was read as money received.")
             recovered = -recovered
-        cured = self.defaults.cured & ~(recovered > 0)
-        log.count(cured, "lost nothing: cured or repaid, with no recoveries shown.")
-        if history is not None or not (recovered == 0).any():
+        cured = self.defaults.cured
+        paid = self.defaults.repaid & ~cured & ~(recovered > 0)
+        log.count(cured, f"lost nothing but any costs, as cures, whatever {name} shows.")
+        log.count(paid, "lost nothing: cured or repaid, with no recoveries shown.")
+        if history is not None or not (recovered[~cured] == 0).any():
             text = f"had a blank in {name}, which was read as nothing recovered so far."
-            log.count(np.isnan(recovered) & ~cured, text)
+            log.count(np.isnan(recovered) & ~cured & ~paid, text)
             recovered = np.nan_to_num(recovered)
         log.count(recovered < 0, f"have negative recoveries in {name}, kept as costs.", warn=True)
-        net, delay = recovered, np.full(len(recovered), np.nan)
+        costs, delay = np.zeros(len(recovered)), np.full(len(recovered), np.nan)
         if self.has("costs"):
             costs = np.nan_to_num(self.total("costs"))
-            net = recovered - costs * (-1 if costs.sum() < 0 else 1)
+            costs = -costs if costs.sum() < 0 else costs
             log.note(f"The costs in {self.use('costs')} were taken off the recoveries.")
         repaid = np.zeros(len(recovered))
         if history is not None:
@@ -239,8 +261,9 @@ class Amounts:
             if "balance" in self.used:  # what was paid off before any recovery is not among them
                 before = (flows.groupby(loans).cumsum() == 0) | (history["months"] <= 0)
                 repaid = np.fmax(exposure - self._last_balance(history, before), 0)
-        value = net * self._discount(delay, recovered > 0) + repaid
-        return np.where(cured, 0, 1 - value / np.where(exposure > 0, exposure, np.nan))
+        value = (recovered - costs) * self._discount(delay, (recovered > 0) & ~cured) + repaid
+        lost = np.select([cured, paid], [costs, 0], exposure - value)
+        return np.asarray(lost / np.where(exposure > 0, exposure, np.nan))
 
     def _discount(self, delay: np.ndarray, has_recovered: np.ndarray) -> np.ndarray:
         """Return the value at default of a unit recovered. `delay` is from a history's rows."""

@@ -25,6 +25,8 @@ WORKOUT_ROLES = {
     "recovery_date": "Date of the recoveries",
     "resolution_date": "Date on which the workout ended",
     "workout_status": "Workout status",
+    "cured": "Cure flag or outcome",
+    "cure_date": "Date of the cure",
 }
 # The roles that can say what was lost, best first.
 MEASURES = ("realised_lgd", "recovery_rate", "loss", "recoveries", "write_off")
@@ -55,7 +57,10 @@ _NAMES = {
         "(verwertungs)?erlose?|recouvrements?|recuperacion(es)?|recuperado",
     ),
     "write_off": (f"(gross|total|principal|amount|balance)?{_WRITE_OFF}(principal)?{_MONEY}",),
-    "costs": (f"total{_WORKOUT}{_COST}|(verwertungs|inkasso)kosten",),
+    "costs": (
+        f"total{_WORKOUT}{_COST}|(verwertungs|inkasso)kosten",
+        f"(total)?(costs?|expenses|kosten){_MONEY}",
+    ),
     "exposure_at_default": (
         rf"{_OWED}+(at|on)default|default(ed)?{_OWED}|ead\d?{_MONEY}|ausfall(betrag|saldo)",
         f"{_OWED}+at(the)?(timeof)?({_WRITE_OFF}|removal)|(last|final)(upb|balance)",
@@ -75,15 +80,31 @@ _NAMES = {
         f"{_WORKOUT}(status|state|outcome)",
         f"(is)?({_WORKOUT}(closed|complete|completed|finished)|resolved)(flag)?",
     ),
+    "cured": (
+        "(is|has|was)?(cured?|reinstated)(flag|ind|indicator|yn|status)?",
+        f"(final|default|case|loan)?(outcome|resolution)(type)?|{_WORKOUT}(type|result)",
+        "(exit|closure)(type|reason)",
+    ),
 }
 # Where a file has no total, these are added up.
 _PARTS = {
     "recoveries": f"(principal|interest|collateral|guarantee|insurance){_RECOVERED}{_MONEY}|"
     f"{_RECOVERED}(principal|interest)|(net)?(sales?|collateral|liquidation)proceeds|"
-    ".*proceedsafterdefault",
+    "(guarantee|guarantor|insurance)(proceeds|payouts?)|.*proceedsafterdefault",
     "costs": f"(direct|indirect)?({_WORKOUT}|legal|foreclosure|liquidation)+{_COST}{_MONEY}|"
     f".*debtservicingcost|.*{_COST}afterdefault",
 }
+# These may be parts too, but are too vague to add unasked.
+_MAYBE = {
+    "recoveries": f".*(proceeds|payouts?|{_RECOVERED}|collected){_MONEY}|"
+    f"(proceeds|{_RECOVERED})from.*",
+    "costs": f"(?!.*(late|penalty|origination|living|monthly))(.*{_COST}{_MONEY}|{_COST}of.*)",
+}
+_AFTER_DEFAULT = (
+    f".*(proceeds|payout|outcome|resol(ution|ved)|workout|{_RECOVERED}|foreclos|repossess|"
+    f"collected|indefault|sincedefault|legal{_COST}).*|(gross|net)loss{_MONEY}|(sales?|auction)price|"
+    f"(case)?status|{_LGD}"
+)
 
 
 def name_columns(names: Iterable[str], given: dict[str, str]) -> dict[str, list[str]]:
@@ -95,13 +116,35 @@ def name_columns(names: Iterable[str], given: dict[str, str]) -> dict[str, list[
     guessed = {role: [n] for role, words in _NAMES.items() if (n := match_name(free, *words))}
     for role, pattern in _PARTS.items():
         guessed.setdefault(role, [name for name in free if match_name([name], pattern)])
-    if any(re.match("(?i)net", name) for name in guessed["recoveries"] if "ecov" in name.lower()):
+    if is_net(guessed["recoveries"]):
         guessed["costs"] = []  # they have been taken off already
     servicing = choose_servicing_columns(free, {})
-    guessed |= {r: [servicing[r]] for r in ("balance", "amount", "rate") if r in servicing}
+    shared = ("balance", "amount", "rate", "cure_date")
+    guessed |= {role: [servicing[role]] for role in shared if role in servicing}
     if any(chosen.get(role) for role in MEASURES):  # no guess may outrank the analyst's choice
         guessed = {role: columns for role, columns in guessed.items() if role not in MEASURES[:3]}
     return {role: columns for role, columns in (guessed | chosen).items() if columns}
+
+
+def is_net(recoveries: list[str]) -> bool:
+    """Return whether the names of recoveries say that they are after costs."""
+    return any(re.match("(?i)net", name) for name in recoveries if "ecov" in name.lower())
+
+
+def spare_columns(
+    names: Iterable[str], named: dict[str, list[str]], role: str, surely: bool = False
+) -> list[str]:
+    """Return the columns with no role whose names may, or `surely` do, make them part of one."""
+    taken = {name for columns in named.values() for name in columns}
+    patterns = [_PARTS[role]] if surely else [_PARTS[role], _MAYBE[role], *_NAMES[role]]
+    return [name for name in names if name not in taken and match_name([name], *patterns)]
+
+
+def is_after_default(name: str) -> bool:
+    """Return whether a column's name says that it tells of the workout."""
+    roles = (*MEASURES, "costs", "cured", "workout_status")
+    patterns = [pattern for role in roles for pattern in _NAMES[role]]
+    return bool(match_name([name], _AFTER_DEFAULT, *_PARTS.values(), *patterns))
 
 
 def _locate(role: str, asked: str, names: list[str]) -> list[str]:

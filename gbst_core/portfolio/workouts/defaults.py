@@ -12,12 +12,13 @@ from gbst_core.portfolio.events.arrears import past_threshold
 from gbst_core.portfolio.events.statuses import ROW_STATES, row_state_codes
 from gbst_core.portfolio.events.timeline import read_durations
 from gbst_core.portfolio.filters import select_loans
+from gbst_core.portfolio.workouts.cures import LOST, PERFORMING, find_cures, says
 from gbst_core.utils.formatting import format_count
 
 MAX_DEFAULTS = 200_000  # more would narrow no interval, which the years' differences set
 _MONTH = np.timedelta64(2_629_746, "s")
 _PROBATION = 12  # months out of default, after which a loan in a history has cured
-_CURED = r"^(?:fully.|re|pre)?paid|^cure|^redeem|^current|^performing"
+_REPAID = r"^(fully |re|pre)?paid|^redeem"
 _DEFAULT, _IGNORE = ROW_STATES.index("default"), ROW_STATES.index("ignore")
 _PAID = [ROW_STATES.index("paid"), ROW_STATES.index("matured")]
 
@@ -35,7 +36,11 @@ class Defaults:
     age : ndarray of float
         Its months on book then.
     cured : ndarray of bool
-        Whether it was repaid after all, or is in good standing again.
+        Whether it came back into good standing.
+    cure_date : ndarray of datetime64
+        When, or NaT.
+    repaid : ndarray of bool
+        Whether it is shown as repaid after all, which a settlement for less may be too.
     as_of : datetime64
         The last day that the file has seen, or NaT.
     others : ndarray of bool
@@ -49,6 +54,8 @@ class Defaults:
     date: np.ndarray
     age: np.ndarray
     cured: np.ndarray
+    cure_date: np.ndarray
+    repaid: np.ndarray
     as_of: np.datetime64
     others: np.ndarray
     history: pd.DataFrame | None = None
@@ -75,7 +82,7 @@ def find_defaults(tape: Tape, named: dict[str, list[str]]) -> Defaults:
         else row_state_codes(tape, mapping)
     )
     if mapping.shape == "panel":
-        return _from_history(tape, states)
+        return _from_history(tape, named, states)
     dated, last_paid = (
         tape.dates(named[role][0], strict=True) if role in named else None
         for role in ("default_date", "last_payment_date")
@@ -105,14 +112,16 @@ def find_defaults(tape: Tape, named: dict[str, list[str]]) -> Defaults:
 
     ends = [tape.dates(named[r][0]) for r in ("recovery_date", "resolution_date") if r in named]
     as_of = _as_of(tape, [issued, dated, last_paid, date, *ends])
-    cured = (states[rows] != _DEFAULT) & _says(tape, mapping.status, rows, _CURED)
-    cured |= _says(tape, named.get("workout_status", [None])[0], rows, _CURED)
     seen = ~(date > as_of) if mapping.as_of else np.full(len(rows), True)
     tape.log.count(~seen, f"defaulted after the as-of date, {as_of}, and gave no LGD.")
-    return Defaults(rows[seen], rows[seen], date[seen], age[seen], cured[seen], as_of, ~in_default)
+    rows, date, age = rows[seen], date[seen], age[seen]
+    repaid = (states[rows] != _DEFAULT) & says(tape, mapping.status, rows, _REPAID)
+    repaid |= says(tape, named.get("workout_status", [None])[0], rows, _REPAID)
+    cured, cure_date = find_cures(tape, named, rows, date)
+    return Defaults(rows, rows, date, age, cured, cure_date, repaid, as_of, ~in_default)
 
 
-def _from_history(tape: Tape, states: np.ndarray) -> Defaults:
+def _from_history(tape: Tape, named: dict[str, list[str]], states: np.ndarray) -> Defaults:
     mapping, ids = tape.mapping, tape[str(tape.mapping.id)]
     in_default = ((states == _DEFAULT) | past_threshold(tape, mapping)) & (states != _IGNORE)
     reported = tape.dates(mapping.report_date, strict=True) if mapping.report_date else None
@@ -148,16 +157,27 @@ def _from_history(tape: Tape, states: np.ndarray) -> Defaults:
     if reported is None:
         age = at_default["clock"].to_numpy()
         date = _add_months(start, age)
+        last_in_default = _add_months(start, last_bad["clock"].to_numpy())
         ends = _add_months(start, last["clock"].to_numpy())
         as_of = _as_of(tape, [ends])
     else:
-        date = reported[rows]
+        date, last_in_default = reported[rows], reported[last_bad["row"]]
         age = np.round(months_between(start, date))
-    repaid = np.isin(states[final], _PAID) & ~_says(tape, mapping.status, final, "clos")
+    repaid = np.isin(states[final], _PAID) & ~says(tape, mapping.status, final, "clos")
     sound = last["clock"].to_numpy() - last_bad["clock"].to_numpy() >= _PROBATION
-    written_off = pd.Series(states[history["row"]] == _DEFAULT).groupby(history["loan"]).any()
-    cured = repaid | (sound & ~written_off.to_numpy())
-    return Defaults(rows, first["row"].to_numpy(), date, age, cured, as_of, others, history)
+    every = history["row"].to_numpy()
+    marks = {"default": states[every] == _DEFAULT, "lost": says(tape, mapping.status, every, LOST)}
+    ever = pd.DataFrame(marks).groupby(history["loan"]).any()
+    is_back = says(tape, mapping.status, final, PERFORMING) & ~ever["lost"].to_numpy()
+    sound &= is_back | ~ever["default"].to_numpy()
+    # A sale of the collateral clears the arrears too, but leaves no balance.
+    for name in named.get("balance", []):
+        is_back |= (tape[name].rough_numbers[final] > 0) & ~repaid
+    repaid |= sound
+    cured, cure_date = find_cures(tape, named, final, last_in_default)
+    cured |= sound & is_back
+    first_rows = first["row"].to_numpy()
+    return Defaults(rows, first_rows, date, age, cured, cure_date, repaid, as_of, others, history)
 
 
 def _without_repeats(tape: Tape, rows: np.ndarray, dated: np.ndarray | None) -> np.ndarray:
@@ -206,11 +226,3 @@ def _add_months(dates: np.ndarray, months: np.ndarray) -> np.ndarray:
     first = dates.astype("datetime64[M]")
     day = np.minimum(dates - first, np.timedelta64(27, "D"))
     return np.asarray(first + months.astype("timedelta64[M]") + day)
-
-
-def _says(tape: Tape, name: str | None, rows: np.ndarray, pattern: str) -> np.ndarray:
-    if not name:
-        return np.full(len(rows), False)
-    column = tape[name]
-    says = column.values.to_pandas().str.contains(pattern, case=False).to_numpy(bool)
-    return np.asarray(says[column.codes[rows]])

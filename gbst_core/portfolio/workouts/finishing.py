@@ -7,6 +7,7 @@ import numpy as np
 from gbst_core.errors import InputError
 from gbst_core.portfolio.columns.servicing import match_name
 from gbst_core.portfolio.workouts.amounts import Amounts
+from gbst_core.portfolio.workouts.cures import PERFORMING
 from gbst_core.portfolio.workouts.defaults import months_between
 
 OPEN = re.compile(
@@ -15,7 +16,7 @@ OPEN = re.compile(
 )
 CLOSED = re.compile(
     r"\b(closed?|completed?|finished|resolved|done|ended|settled|cured?|sold|liquidated|recovered|"
-    r"(re)?paid|(written|charged|write|charge) ?off|abgeschlossen|yes|y|true|1)\b"
+    r"reinstated|(re)?paid|(written|charged|write|charge) ?off|abgeschlossen|yes|y|true|1)\b"
 )
 _MIN_OLD = 20  # defaults that must be old enough to show where recoveries end
 _MIN_MONTHS = 18  # few workouts are shorter
@@ -40,7 +41,9 @@ def find_finished(
             tape.log.count(took < -1, f"have a {name} before their default.", warn=True)
             took = np.where(finished, np.maximum(took, 0), np.nan)
     if finished is not None:
-        return finished | (defaults.cured & (lgd == 0)), took
+        to_cure = np.maximum(months_between(defaults.date, defaults.cure_date), 0)
+        took = np.where(np.isnan(took), to_cure, took)
+        return finished | defaults.cured | (defaults.repaid & (lgd == 0)), took
     status = match_name(list(tape.columns), "(case)?(status|state)")
     is_unread = status and tape.mapping.shape == "none" and "workout_status" not in amounts.given
     if is_unread and 1 < tape[str(status)].distinct < 10:
@@ -54,11 +57,7 @@ def _by_status(amounts: Amounts) -> np.ndarray | None:
     tape, defaults, name = amounts.tape, amounts.defaults, amounts.named["workout_status"][0]
     column = tape[name]
     labels = [re.sub(r"[\W_]+", " ", (text or "").lower()) for text in column.labels.to_pylist()]
-    meaning = [
-        0 if OPEN.search(text) else 1 if CLOSED.search(text) else -1 if text else np.nan
-        for text in labels
-    ]
-    by_row = np.array(meaning, float)[column.codes]
+    by_row = np.array([_is_over(text) for text in labels])[column.codes]
     status = defaults.latest(by_row)
     if (status == -1).any():
         raise InputError(
@@ -71,6 +70,13 @@ def _by_status(amounts: Amounts) -> np.ndarray | None:
     amounts.use("workout_status")
     tape.log.count(np.isnan(status), f"with a blank in '{name}' count as unfinished.")
     return np.asarray(status == 1)
+
+
+def _is_over(status: str) -> float:
+    """Return 1 if the workout is over, 0 if not, -1 for unknown words and NaN for a blank."""
+    if re.search(PERFORMING, status):
+        return 1
+    return 0 if OPEN.search(status) else 1 if CLOSED.search(status) else -1 if status else np.nan
 
 
 def _by_time(amounts: Amounts, measure: str, lgd: np.ndarray, weight: np.ndarray) -> np.ndarray:
@@ -90,6 +96,7 @@ def _by_time(amounts: Amounts, measure: str, lgd: np.ndarray, weight: np.ndarray
             "'workout_status' that says Closed."
         )
         return np.asarray(months >= _MIN_MONTHS)
+    known &= ~defaults.cured  # they recover nothing more, whatever their age
     ages, lgd_so_far, sizes = months[known], lgd[known], weight[known]
     lengths = [n for n in _LENGTHS if _MIN_OLD <= np.sum(ages >= n) <= len(ages) - _MIN_OLD]
     fits = [_fit_ramp(ages, lgd_so_far, sizes, length) for length in lengths]

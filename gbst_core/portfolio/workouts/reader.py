@@ -23,12 +23,16 @@ from gbst_core.portfolio.mapping import ROLES, SHAPE_ROLES, Mapping, MappingLike
 from gbst_core.portfolio.opening import asking, open_history, open_tape, settle_mapping
 from gbst_core.portfolio.portfolio import ReadingLog
 from gbst_core.portfolio.workouts.amounts import Amounts
-from gbst_core.portfolio.workouts.columns import MEASURES, name_columns
+from gbst_core.portfolio.workouts.columns import MEASURES, is_after_default, name_columns
+from gbst_core.portfolio.workouts.cures import CURED, LOST, says
 from gbst_core.portfolio.workouts.defaults import Defaults, find_defaults, months_between
 from gbst_core.portfolio.workouts.finishing import CLOSED, OPEN, find_finished
-from gbst_core.utils.formatting import format_count
+from gbst_core.portfolio.workouts.parts import account_for_spare_columns
+from gbst_core.utils.formatting import format_count, format_list
 
 _LOWEST, _HIGHEST = -1, 3  # an LGD beyond these is a slip, or a share of next to nothing
+_GIVEAWAY = 0.98  # a rank correlation with LGD that nothing known beforehand reaches
+_AFTER_DEFAULT = "Known only after default."
 _COLUMNS = ["id", "default_date", "exposure", "lgd", "finished", "weight", "amount", "age"]
 _COLUMNS += ["months_since", "months_taken"]
 
@@ -159,6 +163,8 @@ def workouts_of(
                 named[role] = [name]
             elif mapping.shape == "dates":
                 named.pop(role, None)
+    if "cured" in named and named["cured"] == named.get("cure_date"):  # "cured" may be either
+        del named["cured" if tape.kind(named["cured"][0]) == "date" else "cure_date"]
     theirs, log = tape.log, ReadingLog(reading=dict(tape.log.reading))
     tape.log = log
     try:
@@ -227,9 +233,9 @@ def _workout_roles(tape: Tape) -> dict[str, list[str]]:
     if status := match_name(names, "(case)?(status|state)"):
         labels = tape[status].labels.to_pandas().str.lower()
         # A write-off does not say that recoveries are over.
-        says = labels.str.fullmatch(f"{OPEN.pattern}|{CLOSED.pattern}", na=False)
-        says &= ~labels.str.endswith("off", na=False)
-        if np.average(says, weights=tape[status].counts) > 0.3:
+        known = labels.str.fullmatch(f"{OPEN.pattern}|{CLOSED.pattern}", na=False)
+        known &= ~labels.str.endswith("off", na=False)
+        if np.average(known, weights=tape[status].counts) > 0.3:
             roles["workout_status"] = [status]
     if closed := match_name(names, "(closed?|closing|closure)(date|on)"):
         roles["resolution_date"] = [closed]
@@ -244,7 +250,11 @@ def _workouts(
     if not len(rows) or (measure := amounts.choose_measure()) is None:
         return None
     exposure, owed = amounts.exposure(measure)
+    account_for_spare_columns(amounts, measure, exposure)
     lgd = amounts.lgd(measure, exposure)
+    if defaults.cured.any():
+        for role in (role for role in ("cured", "cure_date") if role in named):
+            amounts.use(role)
     weight = tape.numbers(mapping.weight)[rows] if mapping.weight else np.ones(len(rows))
     finished, taken = find_finished(amounts, measure, lgd, weight * (exposure if owed else 1))
     if mapping.id:
@@ -259,9 +269,14 @@ def _workouts(
     is_share = measure in ("realised_lgd", "recovery_rate")
     source = name + (f"{', weighted by' if is_share else ' against'} {owed}" if owed else "")
     kept = _usable(tape, table, rows, name, owed)
+    log.count(
+        defaults.cured & ~(exposure > 0) & bool(owed),
+        "cured but show no exposure at default. Without them LGD is overstated: fill it in.",
+        warn=True,
+    )
     taken_names = {name for role, names in named.items() for name in names}
     taken_names -= {name for role in ("amount", "rate") for name in named.get(role, [])}
-    known = _read_features(tape, defaults, features, taken_names)
+    known = _read_features(tape, defaults, features, taken_names, table)
     table, known = (part[kept].reset_index(drop=True) for part in (table, known))
     return Workouts(table, known, amounts.used, log.notes, log.warnings, source)
 
@@ -307,7 +322,11 @@ def _usable(tape: Tape, table: pd.DataFrame, rows: np.ndarray, name: str, owed: 
 
 
 def _read_features(
-    tape: Tape, defaults: Defaults, wanted: Iterable[str] | None, taken: set[str]
+    tape: Tape,
+    defaults: Defaults,
+    wanted: Iterable[str] | None,
+    taken: set[str],
+    table: pd.DataFrame,
 ) -> pd.DataFrame:
     """Read the columns that mean the same for a loan that has not defaulted."""
     mapping, is_history = tape.mapping, defaults.history is not None
@@ -320,13 +339,28 @@ def _read_features(
         if is_current and changes_within_loans(tape, str(mapping.id), name):
             # Arrears and scores are at their worst by then, but the collateral is what it is.
             return None if "equity" in meanings_of(name) else "Changed by the default itself."
-        return later_by_name(name) if wanted is None else None
+        if wanted is not None:
+            return None
+        return later_by_name(name) or (_AFTER_DEFAULT if is_after_default(name) else None)
+
+    def gives_the_loss_away(name: str, values: pd.Series) -> str | None:
+        if not pd.api.types.is_numeric_dtype(values):
+            tells = says(tape, name, rows, f"{CURED}|{LOST}").mean() > 0.1
+            return _AFTER_DEFAULT if tells else None
+        forms = pd.DataFrame({"plain": values.to_numpy(float), "lgd": table["lgd"]})
+        forms["share"] = forms["plain"] / table["exposure"]
+        likeness = forms.head(5000).corr("spearman", min_periods=30)["lgd"].drop("lgd").abs()
+        return _AFTER_DEFAULT if likeness.max() > _GIVEAWAY else None
 
     log, tape.log = tape.log, ReadingLog(reading=tape.log.reading)
     try:
         if wanted is None:
             tape.mapping = mapping.replace(include=())
-            return choose_features(tape, rows, None, Hindsight(reason_against, lambda *_: None))[0]
+            hindsight = Hindsight(reason_against, gives_the_loss_away)
+            known, reasons = choose_features(tape, rows, None, hindsight)
+            if later := [f"'{name}'" for name, why in reasons.items() if why == _AFTER_DEFAULT]:
+                log.note(f"Known only after default, so no predictor of LGD: {format_list(later)}.")
+            return known
         features = {}
         for name in wanted:
             if (column := find_column(name, tape.columns)) and not reason_against(column):
