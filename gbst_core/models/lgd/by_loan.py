@@ -118,7 +118,7 @@ class TwoStages:
 
     def predict(self, inputs: dict[str, pd.Series]) -> np.ndarray:
         chance, size = self.log_odds(inputs)
-        return np.asarray(self.ceiling * _logistic(chance) * _logistic(size))
+        return np.asarray(self.ceiling * _share(chance) * _share(size))
 
     def log_odds(self, inputs: dict[str, pd.Series]) -> tuple[np.ndarray, np.ndarray]:
         # As the two parts of a complex number, both stages share each look-up.
@@ -245,7 +245,7 @@ def _fit_pairs(
         return float((np.sum(total**2 / noise) - freedom) / np.sqrt(2 * freedom))
 
     while cells and len(pairs) < _MAX_PAIRS:
-        fitted = _logistic(log_odds)
+        fitted = _share(log_odds)
         error = weight * (lgd - model.ceiling * fitted.prod(axis=0))
         scores = {pair: evidence(cell, error) for pair, cell in cells.items()}
         best = max(scores, key=scores.__getitem__)
@@ -298,7 +298,7 @@ def _logistic(
     """Fit a penalised logistic mean by Newton's method. A target may be any share, even over 1."""
     coefficients = np.zeros(design.shape[1])
     for _ in range(30):
-        fitted = _logistic(design @ coefficients)
+        fitted = _share(design @ coefficients)
         slope = design.T @ (weight * (target - fitted)) - penalty @ coefficients
         curvature = (design.T * (weight * fitted * (1 - fitted))) @ design + penalty
         step = np.linalg.solve(curvature, slope)
@@ -316,10 +316,10 @@ def _at_level(
     low, high = -10.0, 10.0
     for _ in range(30):
         shift = (low + high) / 2
-        average = np.average(_logistic(chance + shift) * _logistic(size + shift), weights=weight)
+        average = np.average(_share(chance + shift) * _share(size + shift), weights=weight)
         low, high = (shift, high) if model.ceiling * average < mean else (low, shift)
     return replace(model, chance=model.chance + shift, size=model.size + shift)
 
 
-def _logistic(log_odds: np.ndarray) -> np.ndarray:
+def _share(log_odds: np.ndarray) -> np.ndarray:
     return np.asarray(0.5 + 0.5 * np.tanh(log_odds / 2))

@@ -56,7 +56,7 @@ _NAMES = {
         "(current|approved|card|facility|overdraft)?((credit)?limit|creditline)(amount|amt|bal)?"
         "|(committed|commitment)(amount)?|kreditlimit|limite|plafond",
     ),
-    "cure_date": ("(last|latest)?cured?(date|on|at|dt|d)|date(of)?(last)?cured?",),
+    "cure_date": ("(last|latest)?cured?(date|on|at|dt)|date(of)?(last)?cured?",),
     "age": ("months?onbooks?|mob|loanage(months)?|seasoning",),
     "stage": ("(ifrs9?|ecl|impairment)?stage",),
     "grade": ("(risk|credit|internal)?(grade|rating)",),
