@@ -343,3 +343,12 @@ def test_bondora_s_workouts_are_too_young_and_its_lgd_is_a_forecast(shared_data)
 @pytest.mark.parametrize("name", ["mortgages.parquet", "taiwan_cards.csv.gz", "card_months.csv.gz"])
 def test_files_without_losses_give_none(shared_data, name):
     assert read_workouts(shared_data / name) is None
+
+
+def test_a_gross_loss_is_netted_and_a_smaller_write_off_is_pointed_out(tmp_path):
+    table = pd.DataFrame({"default_date": "2020-03-01", "ead": np.arange(1000.0, 1030)})
+    table["recoveries"] = 0.4 * table["ead"]
+    table.assign(loss_amount=table["ead"]).to_csv(path := tmp_path / "losses.csv", index=False)
+    assert read_workouts(path).table["lgd"].tolist() == pytest.approx([0.6] * 30)
+    table.assign(charge_off_amount=0.7 * table["ead"]).to_csv(path, index=False)
+    assert "much less in 'charge_off_amount'" in " ".join(read_workouts(path).warnings)

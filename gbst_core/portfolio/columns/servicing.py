@@ -56,7 +56,7 @@ _NAMES = {
         "(current|approved|card|facility|overdraft)?((credit)?limit|creditline)(amount|amt|bal)?"
         "|(committed|commitment)(amount)?|kreditlimit|limite|plafond",
     ),
-    "cure_date": ("(last|latest)?cured?(date|on|at|dt)|date(of)?(last)?cured?",),
+    "cure_date": ("(last|latest)?cured?(date|on|at|dt|d)|date(of)?(last)?cured?",),
     "age": ("months?onbooks?|mob|loanage(months)?|seasoning",),
     "stage": ("(ifrs9?|ecl|impairment)?stage",),
     "grade": ("(risk|credit|internal)?(grade|rating)",),
@@ -105,6 +105,8 @@ def read_servicing_values(
     for role, name in chosen.items():
         if role in ("balance", "amount", "limit"):
             values[role] = tape.numbers(name, strict=True)
+        elif role == "cure_date" and tape[name].distinct <= 3 and tape.kind(name) != "date":
+            tape.log.note(f"'{name}' holds no dates, so it puts no loan on probation.")
         elif role == "cure_date":
             values[role] = spill(month_number(tape.dates(name, strict=True)))
         elif role == "rate":

@@ -212,7 +212,27 @@ class Amounts:
         """Return the share of each exposure that is lost so far, NaN where the file is blank."""
         log, name = self.tape.log, self.use(measure)
         if measure == "recoveries":
+            if "write_off" not in self.used and self.has("write_off"):
+                written_off = self.total("write_off")
+                log.count(
+                    (written_off > 1) & (written_off < 0.9 * exposure),
+                    f"had much less in {self.quoted('write_off')} than they owed at default. If "
+                    f"the rest was collected and is not in {name}, LGD is lower: give the net "
+                    "loss.",
+                    warn=True,
+                )
             return self._from_recoveries(exposure)
+        if measure == "loss" and self.has("recoveries"):
+            is_whole = np.isclose(self.total(measure), exposure, rtol=0.01)
+            if (
+                len(telling := is_whole[self.total("recoveries") > 0.05 * exposure]) >= 5
+                and telling.mean() > 0.8
+            ):
+                log.note(
+                    f"{name} is the whole exposure whatever was recovered, so it is no net loss."
+                )
+                del self.used[measure]
+                return self.lgd("recoveries", exposure)
         log.note(f"{name} is taken as it is: no costs were added, and nothing was discounted.")
         if measure == "write_off":
             log.warn(f"The file shows no recoveries after {name}. If there were any, LGD is lower.")

@@ -227,3 +227,8 @@ def test_a_default_that_has_cured_leaves_stage_3_by_way_of_probation(run):
     result, table = run(*rows, head=f"{HEAD},default_date,cure_date")
     assert table["stage"].tolist() == [1, 2, 3, 3]
     assert "2 loans with a date in 'default_date' stay in default" in " ".join(result.warnings)
+
+
+def test_a_flag_of_cures_is_no_date(run):
+    rows = [f"{row},{flag}" for row, flag in zip(loans([0] * 3), (0, 1, 0), strict=True)]
+    assert run(*rows, head=f"{HEAD},cured")[1]["stage"].tolist() == [1, 1, 1]
