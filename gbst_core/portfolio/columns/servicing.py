@@ -105,6 +105,8 @@ def read_servicing_values(
     for role, name in chosen.items():
         if role in ("balance", "amount", "limit"):
             values[role] = tape.numbers(name, strict=True)
+        elif role == "cure_date" and tape[name].distinct <= 3 and tape.kind(name) != "date":
+            tape.log.note(f"'{name}' holds no dates, so it puts no loan on probation.")
         elif role == "cure_date":
             values[role] = spill(month_number(tape.dates(name, strict=True)))
         elif role == "rate":
