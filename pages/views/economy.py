@@ -103,13 +103,13 @@ def _show_cause(economy: Economy, cause: str) -> None:
 
 def _show_drivers(economy: Economy) -> None:
     st.markdown(escape(describe_path(economy)))
-    st.caption(commentary.DRIVER)
-    for place, effect in enumerate(economy.effects):
+    drivers = commentary.distinct_drivers(economy)
+    for place, (title, effect) in enumerate(drivers.items()):
         if place % 2 == 0:
-            row = st.columns(min(len(economy.effects), 2))
+            row = st.columns(min(len(drivers), 2))
         with row[place % 2]:
             figure = charts.driver_chart(economy, effect)
-            display.chart(figure, effect.driver.series, str(effect), f"driver-{place}")
+            display.chart(figure, title, commentary.DRIVER, f"driver-{place}")
     navigation.button_to("what_if", "Try another path", primary=False)
 
 

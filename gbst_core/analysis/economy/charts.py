@@ -39,7 +39,7 @@ def fit_chart(table: pd.DataFrame, cause: str, has_effects: bool) -> go.Figure:
     }
     for column in looks if has_effects else ["without"]:
         figure.add_scatter(x=when, y=table[column].tolist(), **looks[column].line(markers=False))
-    figure.update_xaxes(hoverformat="%b %Y").update_yaxes(style.PERCENT_AXIS)
+    figure.update_xaxes(_year_axis(table["middle"])).update_yaxes(style.PERCENT_AXIS)
     return figure.update_layout(showlegend=True, hovermode="x unified")
 
 
@@ -68,7 +68,7 @@ def driver_chart(economy: Economy, effect: Effect) -> go.Figure:
         )
     if driver.form == "growth":
         figure.update_yaxes(tickformat=".2~%", hoverformat=".1%")
-    return figure.update_xaxes(hoverformat="%b %Y").update_layout(showlegend=True)
+    return figure.update_xaxes(_year_axis(table["month"])).update_layout(showlegend=True)
 
 
 def pd_chart(pds: BookPD) -> go.Figure:
@@ -81,6 +81,14 @@ def pd_chart(pds: BookPD) -> go.Figure:
     ):
         figure.add_scatter(x=months, y=curve.tolist(), **look.line(markers=len(months) == 1))
     return figure.update_yaxes(style.PERCENT_AXIS).update_layout(showlegend=True)
+
+
+def _year_axis(months: pd.Series) -> dict[str, Any]:
+    """Put ticks at the starts of years, where there are a few. The PDF would not by itself."""
+    years = np.arange(np.ceil(months.min() / 12), months.max() // 12 + 1).astype(int)
+    years = years[years % next((n for n in (1, 2, 5) if len(years) <= 9 * n), 10) == 0]
+    ticks = {"tickvals": _dates(12 * years), "ticktext": [str(1970 + year) for year in years]}
+    return {"hoverformat": "%b %Y", **(ticks if len(years) > 2 else {})}
 
 
 def _dates(months: Any) -> list[Any]:

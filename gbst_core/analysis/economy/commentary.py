@@ -29,6 +29,17 @@ def effects_on(economy: Economy, cause: str) -> list[Effect]:
     return [effect for effect in economy.effects if effect.driver.cause == cause]
 
 
+def distinct_drivers(economy: Economy) -> dict[str, Effect]:
+    """Return an effect for each series and form, under a title that names the causes it drives."""
+    alike: dict[tuple[str, str | None], list[Effect]] = {}
+    for effect in economy.effects:
+        alike.setdefault((effect.driver.series, effect.driver.form), []).append(effect)
+    return {
+        f"{series}, which drives {format_list(one.driver.cause for one in effects)}": effects[0]
+        for (series, _), effects in alike.items()
+    }
+
+
 def headline(economy: Economy, cause: str) -> list[str]:
     """Return each effect on a cause in words, or say that there is none."""
     if effects := effects_on(economy, cause):

@@ -22,8 +22,7 @@ def build(context: ReportContext) -> SectionContent:
         parts += [blocks.heading("Prepayment"), *_cause(economy, "prepayment")]
     if economy.effects:
         parts += [blocks.heading("The drivers"), blocks.paragraph(describe_path(economy))]
-        for place, effect in enumerate(economy.effects):
-            title = f"{effect.driver.series}, as it drives {effect.driver.cause}"
+        for place, (title, effect) in enumerate(commentary.distinct_drivers(economy).items()):
             remark = "" if place else commentary.DRIVER
             parts.append(blocks.chart(charts.driver_chart(economy, effect), title, remark))
         parts.append(blocks.heading("Point-in-time and through the cycle"))
@@ -46,9 +45,11 @@ def build(context: ReportContext) -> SectionContent:
 
 def _cause(economy: Economy, cause: str) -> list[Block]:
     table, has_effects = fit.by_period(economy, cause), bool(commentary.effects_on(economy, cause))
+    basis = commentary.basis(economy, cause)
+    is_said = cause != "default" and basis == commentary.basis(economy, "default")
     return [
         *map(blocks.paragraph, commentary.headline(economy, cause)),
-        *([blocks.note(commentary.basis(economy, cause))] if has_effects else []),
+        *([blocks.note(basis)] if has_effects and not is_said else []),
         blocks.chart(
             charts.fit_chart(table, cause, has_effects),
             commentary.fit_title(cause),
