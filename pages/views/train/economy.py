@@ -26,7 +26,7 @@ def show(stored: StoredPortfolio, plan: Plan, last: Plan, run: Run | None, key: 
     """Return the plan with the portfolio's macro files, unless the analyst turns them off."""
     if not macro_files.followers(plan) or (given := macro_files.load(stored)) is None:
         return plan
-    before = next(filter(None, (model.get(ECONOMY) for model in last.models.values())), {})
+    before = _economy_of(last)
     had_the_choice = run and run.created > given.added and macro_files.followers(run.plan)
     key = f"{key}-economy-{given.added}"
     if not st.toggle(
@@ -44,9 +44,14 @@ def show(stored: StoredPortfolio, plan: Plan, last: Plan, run: Run | None, key: 
             drivers = _ask_drivers(given.macro, drivers, key)
             if given.macro.regions:
                 region = _ask_region(stored, region, key)
+    plan = given.add_to(plan, stored.load(), drivers, region)
     # They carry over from the last run, so they must not stay out of sight.
-    display.notes(map(_describe, drivers or ()))
-    return given.add_to(plan, stored.load(), drivers, region)
+    display.notes(map(_describe, _drivers_of(_economy_of(plan)) or ()))
+    return plan
+
+
+def _economy_of(plan: Plan) -> dict[str, Any]:
+    return next((model[ECONOMY] for model in plan.models.values() if model.get(ECONOMY)), {})
 
 
 def _drivers_of(economy: dict[str, Any]) -> list[Driver] | None:
