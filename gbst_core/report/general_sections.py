@@ -330,7 +330,8 @@ def appendix_section(context: ReportContext) -> SectionContent:
     if plan.follows_economy:
         how += (
             " Here the macro history stands as its hash, so give its files with --macro, in their "
-            "order. The recipe from the Report page or --save-recipe holds it whole."
+            "order, and scenarios have only the series that are followed. The recipe from the "
+            "Report page or --save-recipe is whole."
         )
     if recipe.adopted:
         how += (
@@ -349,9 +350,17 @@ def appendix_section(context: ReportContext) -> SectionContent:
             blocks.heading("The command"),
             blocks.paragraph(how),
             blocks.code(recipe.command(*given)),
-            blocks.code(recipe.to_json(abridged=True).rstrip()),
+            blocks.code(recipe.abridged(_followed_series(context)).to_json().rstrip()),
         ]
     )
+
+
+def _followed_series(context: ReportContext) -> list[str]:
+    """List the series that the champion follows, or any model of the plan."""
+    planned = (name for name, settings in context.plan.models.items() if settings.get(ECONOMY))
+    others = (context.run.load_model(n) for n in planned if n in context.run.scored_models())
+    economies = filter(None, (model.economy_ for model in (context.model, *others)))
+    return [name for economy in economies for name in economy.history.names]
 
 
 def _files_to_give(upload: Upload, book: Portfolio) -> list[str]:

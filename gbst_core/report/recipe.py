@@ -2,14 +2,14 @@
 
 import json
 import shlex
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from gbst_core.comparison.plan import ECONOMY, Plan, without_series
 from gbst_core.errors import InputError
-from gbst_core.portfolio.macro import Macro
+from gbst_core.portfolio.macro.series import Macro, folded
 from gbst_core.report import checklist
 from gbst_core.utils import records
 from gbst_core.workspace import runs
@@ -82,10 +82,13 @@ class Recipe:
                 ) from None
         return recipe
 
-    def to_json(self, abridged: bool = False) -> str:
-        """Write the recipe. `abridged`, it has the macro history's hash in place of its values."""
+    def abridged(self, followed: Collection[str]) -> "Recipe":
+        """Return it for print: the macro history as a hash, and paths of `followed` series only."""
+        choices = _only_series(without_series(self.choices), {folded(name) for name in followed})
+        return replace(self, plan=without_series(self.plan), choices=choices)
+
+    def to_json(self) -> str:
         parts = records.to_record(self, omit=["choices"]) | dict.fromkeys(_ORDER) | self.choices
-        parts = without_series(parts) if abridged else parts
         return _compact(records.RECIPE.stamp({k: v for k, v in parts.items() if v})) + "\n"
 
     def command(self, file_name: str, applicants: str = "") -> str:
@@ -103,6 +106,18 @@ class Recipe:
 def recipe_parts() -> list[RecipePart]:
     """Return the parts of every analysis, in the order in which they are applied."""
     return [part for step in checklist.steps().values() for part in step.recipe]
+
+
+def _only_series(record: Any, names: set[str]) -> Any:
+    """Leave out of each scenario's path the series that move no figure. At least one stays."""
+    if isinstance(record, list):
+        return [_only_series(item, names) for item in record]
+    if not isinstance(record, dict):
+        return record
+    if not isinstance(series := record.get("series"), list):
+        return {key: _only_series(item, names) for key, item in record.items()}
+    kept = [one for one in series if folded(one["name"]) in names or one.get("is_unnamed")]
+    return record | {"series": kept or series[:1]}
 
 
 def _with_series(record: Any, macro: Macro | None) -> Any:

@@ -105,6 +105,8 @@ def pd_sentence(pds: BookPD, economy: Economy) -> str:
     start = f"For {which}, PD over {format_count(month, 'month')} is {SHARE(now)}"
     if np.array_equal(pds.point_in_time, pds.through_the_cycle):
         return f"{start}, whatever the economy.{sample}"
+    if any(effect.driver.form == "gap" for effect in economy.effects):
+        sample = f" A market rate has no such mean, and is as at the end of training.{sample}"
     return (
         f"{start} in that month's economy (point-in-time), against {SHARE(usual)} with every "
         f"driver at its long-run mean (through the cycle).{sample}"
