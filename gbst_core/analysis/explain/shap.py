@@ -11,6 +11,7 @@ import pandas as pd
 from gbst_core.analysis.weighting import sample_rows, sampling_weights
 from gbst_core.errors import InputError
 from gbst_core.models.shapley.contributions import Contributions, cause_index
+from gbst_core.portfolio.columns.dates import month_number
 from gbst_core.portfolio.history.summaries import AGE
 from gbst_core.portfolio.segments import BLANK
 from gbst_core.utils.progress import ProgressCallback
@@ -37,9 +38,26 @@ class ExplainedLoans:
     contributions: Contributions
     basis: str = ""
 
+    @property
+    def economy_note(self) -> str:
+        """What the economy's value means, with a space after it. Empty if it has none."""
+        if (name := self.contributions.economy) is None:
+            return ""
+        return (
+            f"'{name}' is what the months after a loan's own date add, against the long-run mean. "
+            "Its value is that date, so high is late. "
+        )
+
+    @property
+    def counted(self) -> str:
+        """What has a Shapley value, such as "20 columns and the economy"."""
+        columns = len(self.contributions.columns)
+        has_economy = self.contributions.economy is not None
+        return f"{columns - 1} columns and the economy" if has_economy else f"{columns} columns"
+
     def features(self, book: Portfolio) -> pd.DataFrame:
-        """Return the loans' values in the model's columns."""
-        return book.features.iloc[self.rows][self.contributions.columns]
+        """Return the loans' values in the model's columns. The economy's is the date in years."""
+        return self.contributions.data(book.features.iloc[self.rows])
 
     def values(self, columns: list[str], month: int, cause: str = "default") -> np.ndarray:
         """Return the contributions of these columns at one month, as (loans, columns)."""
@@ -65,11 +83,23 @@ def explain_rows(
         term=terms_of(book, rows),
         background=None if training is None else book.features.iloc[training],
         progress=progress,
+        start=starts_of(model, book, rows),
     )
 
 
 def terms_of(book: Portfolio, rows: np.ndarray) -> pd.Series | None:
     return None if book.term is None else book.term.iloc[rows]
+
+
+def starts_of(model: LifetimeModel, book: Portfolio, rows: np.ndarray) -> np.ndarray | None:
+    """Return the loans' own calendar months, or today for loans to score. None if needless."""
+    if not (model.economy_ and model.economy_.effects):
+        return None
+    if book.outcomes is None or book.origination is None or book.origination.isna().all():
+        return np.full(len(rows), model.economy_.today)
+    # As `dated_outcomes` has them, but a book may go on with latest snapshots that have no outcome.
+    months = month_number(book.origination.to_numpy())
+    return np.asarray(np.nan_to_num(months[rows], nan=np.nanmedian(months)), np.int64)
 
 
 def describe_sample(
@@ -181,13 +211,13 @@ class Waterfall:
         """The probability after the last step."""
         return self.start + float(self.parts["contribution"].sum())
 
-    def largest(self, most: int) -> pd.DataFrame:
-        """Return `parts` with all but the `most` largest added into one row."""
-        if len(self.parts) <= most + 1:
+    def largest(self, most: int, keep: str | None = None) -> pd.DataFrame:
+        """Return `parts` with all but the `most` largest, and `keep`, added into one row."""
+        shown = (np.arange(len(self.parts)) < most) | (self.parts["column"] == keep)
+        if len(rest := self.parts["contribution"][~shown]) <= 1:
             return self.parts
-        rest = self.parts["contribution"].iloc[most:]
         row = {"column": f"{len(rest)} other columns", "value": "", "contribution": rest.sum()}
-        return pd.concat([self.parts[:most], pd.DataFrame([row])], ignore_index=True)
+        return pd.concat([self.parts[shown], pd.DataFrame([row])], ignore_index=True)
 
 
 def loan_waterfall(
@@ -196,6 +226,8 @@ def loan_waterfall(
     """Return the steps from the base value to the prediction for the first loan of `loan`."""
     base, contributions = loan.contributions.at(month, cause)
     values = [format_feature(column.iloc[0]) for _, column in loan.features(book).items()]
+    if (start := loan.contributions.start) is not None:
+        values[-1] = f"after {np.datetime64(int(start[0]), 'M')}"
     return Waterfall.of(base[0], loan.contributions.columns, values, contributions[0])
 
 
@@ -204,6 +236,8 @@ def loan_over_time(loan: ExplainedLoans, cause: str = "default", most: int = 6) 
     contributions = loan.contributions
     values = contributions.values[0, :, cause_index(cause, contributions.base.shape[1])]
     order = np.argsort(-np.abs(values).max(axis=1), kind="stable")
+    if contributions.economy:  # it is none of the "other columns"
+        order = order[np.argsort(order != len(order) - 1, kind="stable")]
     table = pd.DataFrame(values.T, contributions.months, contributions.columns).iloc[:, order]
     if len(order) <= most + 1:
         return table
