@@ -29,6 +29,17 @@ def effects_on(economy: Economy, cause: str) -> list[Effect]:
     return [effect for effect in economy.effects if effect.driver.cause == cause]
 
 
+def distinct_drivers(economy: Economy) -> dict[str, Effect]:
+    """Return an effect for each series and form, under a title that names the causes it drives."""
+    alike: dict[tuple[str, str | None], list[Effect]] = {}
+    for effect in economy.effects:
+        alike.setdefault((effect.driver.series, effect.driver.form), []).append(effect)
+    return {
+        f"{series}, which drives {format_list(one.driver.cause for one in effects)}": effects[0]
+        for (series, _), effects in alike.items()
+    }
+
+
 def headline(economy: Economy, cause: str) -> list[str]:
     """Return each effect on a cause in words, or say that there is none."""
     if effects := effects_on(economy, cause):
@@ -94,6 +105,8 @@ def pd_sentence(pds: BookPD, economy: Economy) -> str:
     start = f"For {which}, PD over {format_count(month, 'month')} is {SHARE(now)}"
     if np.array_equal(pds.point_in_time, pds.through_the_cycle):
         return f"{start}, whatever the economy.{sample}"
+    if any(effect.driver.form == "gap" for effect in economy.effects):
+        sample = f" A market rate has no such mean, and is as at the end of training.{sample}"
     return (
         f"{start} in that month's economy (point-in-time), against {SHARE(usual)} with every "
         f"driver at its long-run mean (through the cycle).{sample}"
