@@ -194,7 +194,7 @@ def test_proceeds_are_added_only_if_recoveries_lack_them(read, total, proceeds, 
 def test_costs_of_every_loan_and_a_gross_loss_are_warned_of(read, tape):
     workouts = read(tape.assign(costs=100))
     assert "costs" not in workouts.columns and "choose it as 'costs'" in workouts.warnings[0]
-    gross = losses().assign(loss_amount=lambda table: table["exposure_at_default"])
+    gross = losses().assign(loss_amount=lambda table: 1.02 * table["exposure_at_default"])
     assert "'recoveries' was not used" in read(gross).warnings[0]
 
 

@@ -42,8 +42,8 @@ _PHRASES = {
     r"|pagado|rembourse|(已|提前|正常)?结清|提前还款",
     "matured": r"matured|maturity",
     "running": r"current|active|performing|open|live|running|ongoing|outstanding|issued|late|grace"
-    r"|delinquent|arrears|overdue|past ?due|dpd|censored|none|no event|good|up to date"
-    r"|cured|reinstated|in repayment|repaying|laufend|aktiv|verzug|vigente|en cours|正常|还款中|逾期",
+    r"|delinquent|arrears|overdue|past ?due|dpd|censored|none|no event|good|up to date|cured"
+    r"|reinstated|in repayment|repaying|laufend|aktiv|verzug|vigente|en cours|正常|还款中|逾期",
 }
 _NEGATED_DEFAULT = re.compile(r"(no|not|non|never) ?(in )?default(ed|er)?")
 _QUALIFIED = re.compile(r"\b(no|not|non|never|partial|partially|partly|to be|pending|nicht)\b")

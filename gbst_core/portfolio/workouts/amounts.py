@@ -104,6 +104,11 @@ class Amounts:
                     f"{self.quoted(role)} looks like a forecast, or is filled in for loans that "
                     "did not default, so it was not taken as what was lost."
                 )
+            elif role == "loss" and not self.given.get(role) and self._is_gross_loss():
+                self.tape.log.note(
+                    f"{self.quoted(role)} is the whole exposure whatever was recovered, so it was "
+                    "not taken as what was lost."
+                )
             elif role == "write_off" and (empty or self.tape[self.named[role][0]].distinct <= 2):
                 continue  # only half of the account, or a flag
             elif shown := np.mean(np.abs(self.total(role)) > 0):
@@ -117,6 +122,14 @@ class Amounts:
                 "that it was not filled in. Fill it in, or give your own LGD."
             )
         return None
+
+    def _is_gross_loss(self) -> bool:
+        if not (self.has("recoveries") and self.has("exposure_at_default")):
+            return False
+        owed = self.at_default("exposure_at_default")
+        telling = self.total("recoveries") > 0.05 * owed
+        is_whole = np.isclose(self.total("loss"), owed, rtol=0.01)
+        return bool(telling.sum() >= 5 and is_whole[telling].mean() > 0.8)
 
     def _require_defaults(self, role: str, shown: float) -> None:
         """Refuse a file with no outcomes that looks more like a whole book than like its losses."""
@@ -222,17 +235,6 @@ class Amounts:
                     warn=True,
                 )
             return self._from_recoveries(exposure)
-        if measure == "loss" and self.has("recoveries"):
-            is_whole = np.isclose(self.total(measure), exposure, rtol=0.01)
-            if (
-                len(telling := is_whole[self.total("recoveries") > 0.05 * exposure]) >= 5
-                and telling.mean() > 0.8
-            ):
-                log.note(
-                    f"{name} is the whole exposure whatever was recovered, so it is no net loss."
-                )
-                del self.used[measure]
-                return self.lgd("recoveries", exposure)
         log.note(f"{name} is taken as it is: no costs were added, and nothing was discounted.")
         if measure == "write_off":
             log.warn(f"The file shows no recoveries after {name}. If there were any, LGD is lower.")
