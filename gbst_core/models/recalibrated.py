@@ -87,7 +87,7 @@ class Recalibrated(LifetimeModel):
         return {
             "shift": self.shift_,
             "kind": base.kind,
-            "params": base.get_params(),
+            "params": base._saved_params(),
             "state": base._state(),
         }
 

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from gbst_core.analysis.weighting import sample_rows, sampling_weights
+from gbst_core.comparison.own_dates import start_months
 from gbst_core.errors import InputError
 from gbst_core.models.shapley.contributions import Contributions, cause_index
-from gbst_core.portfolio.columns.dates import month_number
 from gbst_core.portfolio.history.summaries import AGE
 from gbst_core.portfolio.segments import BLANK
 from gbst_core.utils.progress import ProgressCallback
@@ -97,9 +97,7 @@ def starts_of(model: LifetimeModel, book: Portfolio, rows: np.ndarray) -> np.nda
         return None
     if book.outcomes is None or book.origination is None or book.origination.isna().all():
         return np.full(len(rows), model.economy_.today)
-    # As `dated_outcomes` has them, but a book may go on with latest snapshots that have no outcome.
-    months = month_number(book.origination.to_numpy())
-    return np.asarray(np.nan_to_num(months[rows], nan=np.nanmedian(months)), np.int64)
+    return start_months(model, book, rows)
 
 
 def describe_sample(

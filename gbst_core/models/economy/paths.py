@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,7 +15,7 @@ from gbst_core.models.economy.drivers import KINDS, YEAR, kind_of
 from gbst_core.models.economy.effects import REVERSION_MONTHS, Economy
 from gbst_core.portfolio.columns.dates import format_months, month_of
 from gbst_core.portfolio.macro.series import Macro, Series, describe_months, folded
-from gbst_core.utils.formatting import format_list
+from gbst_core.utils.formatting import format_count, format_list
 from gbst_core.utils.records import to_record
 
 MAX_PATH_MONTHS = 240
@@ -216,11 +218,8 @@ class Downturn:
 
     def __str__(self) -> str:
         depth = f"{100 * self.depth:+g}%" if self.is_share else f"{self.depth:+g}"
-        return (
-            f"{self.series} moves by {depth} over {self.months_to_trough} months, and recovers "
-            "over "
-            f"{self.months_to_recover}"
-        )
+        down = format_count(self.months_to_trough, "month")
+        return f"{self.series} moves by {depth} over {down}, and recovers over {self.months_to_recover}"
 
     def _series(self, economy: Economy) -> list[Series]:
         if not economy.effects:
@@ -330,58 +329,14 @@ def path_warnings(economy: Economy) -> list[str]:
     """List the reasons to doubt a forecast along the path that an economy is on."""
     if not economy.effects:
         return [describe_path(economy)] if economy.scenario else []
-    warnings, months = [], economy.today + np.arange(1, MAX_PATH_MONTHS + 1)
-    for effect in economy.effects:
-        name, margin = effect.driver.series, _RANGE_MARGIN * (effect.highest - effect.lowest)
-        own = [series for series in economy.history.series if series.name == name]
-        paths = [economy.path(name, series.region) for series in own]
-        ahead = months[months <= max(path.last for path in paths if path) + effect.driver.lag]
-        values = np.array([economy.driver_path(effect, ahead, series.region) for series in own])
-        beyond = np.maximum(effect.lowest - values, values - effect.highest)
-        if effect.standard_error and beyond.max(initial=0) > margin:
-            worst = divmod(int(beyond.argmax()), len(ahead))
-            ends = sorted((effect.lowest, effect.highest), key=effect.driver.shown)
-            warnings.append(
-                f"'{name}' leaves the range that {effect.driver.cause} was learned on: "
-                f"{effect.driver.format(values[worst])} in "
-                f"{format_months(ahead[worst[1]] - effect.driver.lag)}, against "
-                f"{' to '.join(map(effect.driver.format, ends))}. Its effect there is extrapolated."
-            )
-        past = own[0].until(economy.today)
-        known = economy.scenario and economy.scenario.find(name, past.region)
-        if known and known.is_unnamed:
-            warnings.append(
-                f"The scenario's only series was taken to be '{name}', as one of the two files "
-                "does not name its own. Check that both are the same series."
-            )
-        if (
-            len(
-                stale := np.arange(
-                    past.last + 1, min(known.first if known else 10**6, economy.today + 1)
-                )
-            )
-            > past.step
-        ):
-            warnings.append(
-                f"The model's history of '{name}' lacks {describe_months(stale)}, before the as-of "
-                "date. Give a scenario that also holds those months, or train again."
-            )
-        if (
-            known
-            and known.first > past.last
-            and not economy.is_index(name)
-            and len(past.values) > YEAR
-        ):
-            step, usual = (
-                abs(known.values[0] - _last_value(past)),
-                np.nanquantile(np.abs(np.diff(past.values)), 0.95),
-            )
-            if step > _ODD_STEPS * max(usual, 1e-12) * (known.first - past.last) ** 0.5:
-                warnings.append(
-                    f"'{name}' jumps from {_last_value(past):g} to {known.values[0]:g} where the "
-                    "scenario meets the history. Check that both are the same series."
-                )
-    return list(dict.fromkeys(warnings))
+    warnings = []
+    for name in economy.history.names:
+        # One warning about range says it for both causes.
+        beyond = filter(
+            None, (_beyond_range(economy, effect) for effect in economy.effects_of(name))
+        )
+        warnings += [*islice(beyond, 1), *_doubts_about_join(economy, name)]
+    return warnings
 
 
 def path_to_dict(path: MacroPath) -> dict[str, Any]:
@@ -412,6 +367,52 @@ def _stand_in(history: Macro, scenario: Macro) -> str | None:
     kinds = {kind_of(past.name), kind_of(ahead.name)} & KINDS.keys()
     is_open = (past.is_unnamed or ahead.is_unnamed) and len(kinds) < 2
     return ahead.name if is_open and folded(past.name) != folded(ahead.name) else None
+
+
+def _beyond_range(economy: Economy, effect: Effect) -> str | None:
+    """Warn if an estimated effect's driver goes well past its range in training."""
+    driver, margin = effect.driver, _RANGE_MARGIN * (effect.highest - effect.lowest)
+    regions = [series.region for series in economy.history.series if series.name == driver.series]
+    end = max(path.last for region in regions if (path := economy.path(driver.series, region)))
+    months = np.arange(economy.today + 1, end + driver.lag + 1)[:MAX_PATH_MONTHS]
+    values = np.array([economy.driver_path(effect, months, region) for region in regions])
+    beyond = np.maximum(effect.lowest - values, values - effect.highest)
+    if not effect.standard_error or beyond.max(initial=0) <= margin:
+        return None
+    region, month = divmod(int(beyond.argmax()), len(months))
+    ends = sorted((effect.lowest, effect.highest), key=driver.shown)
+    return (
+        f"'{driver.series}' leaves the range that {driver.cause} was learned on: "
+        f"{driver.format(values[region, month])} in {format_months(months[month] - driver.lag)}, "
+        f"against {' to '.join(map(driver.format, ends))}. Its effect there is extrapolated."
+    )
+
+
+def _doubts_about_join(economy: Economy, name: str) -> Iterator[str]:
+    """Warn of a guessed match, a gap or a jump where one series' history and scenario meet."""
+    past = next(s for s in economy.history.series if s.name == name).until(economy.today)
+    ahead = economy.scenario.find(name, past.region) if economy.scenario else None
+    if ahead and ahead.is_unnamed:
+        yield (
+            f"The scenario's only series was taken to be '{name}', as one of the two files does "
+            "not name its own. Check that both are the same series."
+        )
+    resumes = min(ahead.first, economy.today + 1) if ahead else economy.today + 1
+    if len(stale := np.arange(past.last + 1, resumes)) > past.step:
+        yield (
+            f"The model's history of '{name}' lacks {describe_months(stale)}, before the as-of "
+            "date. Give a scenario that also holds those months, or train again."
+        )
+    if not ahead or ahead.first <= past.last or economy.is_index(name) or len(past.values) <= YEAR:
+        return
+    # A path that goes on as steeply as it starts has made no jump.
+    steps = [np.nanquantile(np.abs(np.diff(past.values)), 0.95), *np.abs(np.diff(ahead.values[:2]))]
+    usual = np.nanmax(steps) * (ahead.first - past.last) ** 0.5
+    if abs(ahead.values[0] - _last_value(past)) > _ODD_STEPS * max(usual, 1e-12):
+        yield (
+            f"'{name}' jumps from {_last_value(past):g} to {ahead.values[0]:g} where the scenario "
+            "meets the history. Check that both are the same series."
+        )
 
 
 def _from_today(economy: Economy, past: Series, values: np.ndarray, base: float) -> Series:
