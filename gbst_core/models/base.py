@@ -652,7 +652,7 @@ class LifetimeModel(Estimator):
         return model
 
     def _saved_params(self) -> dict[str, Any]:
-        """Leave out an `economy` of None, so that a model without one is stored as it always was."""
+        """Leave out an `economy` of None, so that a model without one is stored as released."""
         params = self.get_params().items()
         return {name: value for name, value in params if name != "economy" or value is not None}
 

@@ -119,7 +119,7 @@ def show_recalibration(
             None,
             0.1,
             format="%g",
-            help=f"The mean PD {validation.by(month)} that these loans are to have, through the cycle.",
+            help=f"The mean PD {validation.by(month)} of these loans, through the cycle.",
             width=240,
         )
         rate = None if given is None else given / 100

@@ -12,7 +12,7 @@ import numpy as np
 
 from gbst_core.errors import InputError
 from gbst_core.models.economy.drivers import KINDS, YEAR, kind_of
-from gbst_core.models.economy.effects import REVERSION_MONTHS, Economy
+from gbst_core.models.economy.effects import REVERSION_MONTHS, Economy, Effect
 from gbst_core.portfolio.columns.dates import format_months, month_of
 from gbst_core.portfolio.macro.series import Macro, Series, describe_months, folded
 from gbst_core.utils.formatting import format_count, format_list
@@ -218,8 +218,8 @@ class Downturn:
 
     def __str__(self) -> str:
         depth = f"{100 * self.depth:+g}%" if self.is_share else f"{self.depth:+g}"
-        down = format_count(self.months_to_trough, "month")
-        return f"{self.series} moves by {depth} over {down}, and recovers over {self.months_to_recover}"
+        down, up = format_count(self.months_to_trough, "month"), self.months_to_recover
+        return f"{self.series} moves by {depth} over {down}, and recovers over {up}"
 
     def _series(self, economy: Economy) -> list[Series]:
         if not economy.effects:
