@@ -16,6 +16,7 @@ from benchmarks import (
     analysts,
     behavioural,
     competing,
+    economy,
     expected_loss_page,
     explain_page,
     fairness,
@@ -68,6 +69,7 @@ PARTS = {
     "lgd": Part("LGD", lambda b: lgd.lgd(b.data, b.worker("lgd_peer")), True),
     "behavioural": Part("Loan histories", lambda b: behavioural.accuracy(b.data), True),
     "provisions": Part("Provisions", lambda b: provisions.provisions(b.data), True),
+    "economy": Part("The economy", lambda b: economy.economy(b.data), True),
     "large_history": Part(
         "Large histories", lambda b: large_history.large_history(b.worker("history_peer"))
     ),

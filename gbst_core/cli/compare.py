@@ -57,7 +57,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.tuning_folds is not None and not trials:
         raise InputError("--tuning-folds is for tuning. Give --trials too.")
     book = options.read_file(arguments)
-    plan = options.choose_comparison(arguments, book)
+    book, plan = options.with_economy(arguments, book, options.choose_comparison(arguments, book))
     if protocol:
         _run_protocol(arguments, book, plan, protocol)
     else:
@@ -133,6 +133,7 @@ def _show_comparison(comparison: "Comparison", champion: str | None, trials: int
     from gbst_core.comparison.by_arrears import NOT_YET_LATE
     from gbst_core.comparison.held_out import format_horizon
     from gbst_core.comparison.leaderboard import featured_model, leaderboard
+    from gbst_core.comparison.plan import format_settings
     from gbst_core.comparison.significance import format_paired_tests
 
     results, champion = comparison.results, champion or featured_model(comparison.results)
@@ -152,12 +153,13 @@ def _show_comparison(comparison: "Comparison", champion: str | None, trials: int
             terminal.show_paragraph(arrears.verdict(champion))
             title = f"Observed and predicted PD {within}, by arrears bucket"
             terminal.show_table(title, arrears.format_buckets())
+    for result in (chosen, *results):
+        if result.model and (economy := result.model.economy_):
+            terminal.show_lines(f"The economy in {result.label}", economy.sentences)
+            break
     if trials:
         settings = [
-            (
-                result.label,
-                " ".join(f"{name}={value}" for name, value in params.items()) or "defaults",
-            )
+            (result.label, format_settings(params) or "defaults")
             for result, params in zip(results, comparison.plan.models.values(), strict=True)
         ]
         terminal.show_section(f"Settings, after {trials} trials on the training {row}s", settings)

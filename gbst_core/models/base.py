@@ -609,7 +609,7 @@ class LifetimeModel(Estimator):
         self._require_fitted()
         content: dict[str, Any] = {
             "kind": self.kind,
-            "params": self.get_params(),
+            "params": self._saved_params(),
             "horizon": self.horizon_,
             "causes": self.n_causes_,
             "schema": vars(self.schema_),
@@ -619,8 +619,6 @@ class LifetimeModel(Estimator):
         }
         if self.economy_ is not None:
             content["economy"] = self.economy_.to_dict()
-        elif content["params"].get("economy", False) is None:  # so that earlier releases read it
-            del content["params"]["economy"]
         storage.write(path, content)
 
     @classmethod
@@ -652,6 +650,11 @@ class LifetimeModel(Estimator):
         model._tail()  # a damaged one is refused with its file
         model._restore(content["state"])
         return model
+
+    def _saved_params(self) -> dict[str, Any]:
+        """Leave out an `economy` of None, so that a model without one is stored as released."""
+        params = self.get_params().items()
+        return {name: value for name, value in params if name != "economy" or value is not None}
 
     def _tail(self) -> Tail | None:
         saved = self.metadata_.get(TAIL)

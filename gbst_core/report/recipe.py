@@ -2,13 +2,14 @@
 
 import json
 import shlex
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from gbst_core.comparison.plan import Plan
+from gbst_core.comparison.plan import ECONOMY, Plan, without_series
 from gbst_core.errors import InputError
+from gbst_core.portfolio.macro.series import Macro, folded
 from gbst_core.report import checklist
 from gbst_core.utils import records
 from gbst_core.workspace import runs
@@ -52,10 +53,14 @@ class Recipe:
         )
 
     @classmethod
-    def load(cls, path: Path) -> "Recipe":
-        """Read and check a recipe, which may have been copied from a PDF or edited."""
+    def load(cls, path: Path, macro: Macro | None = None) -> "Recipe":
+        """Read and check a recipe, which may have been copied from a PDF or edited.
+
+        An abridged one takes its series from `macro`.
+        """
         try:
             stored = records.RECIPE.read(json.loads(path.read_bytes()), path)
+            stored = _with_series(stored, macro)
             choices = {part.key: stored.pop(part.key, None) for part in recipe_parts()}
             recipe = cls(**stored, choices=choices)
         except InputError:
@@ -77,6 +82,11 @@ class Recipe:
                 ) from None
         return recipe
 
+    def abridged(self, followed: Collection[str]) -> "Recipe":
+        """Return it for print: the macro history as a hash, and paths of `followed` series only."""
+        choices = _only_series(without_series(self.choices), {folded(name) for name in followed})
+        return replace(self, plan=without_series(self.plan), choices=choices)
+
     def to_json(self) -> str:
         parts = records.to_record(self, omit=["choices"]) | dict.fromkeys(_ORDER) | self.choices
         return _compact(records.RECIPE.stamp({k: v for k, v in parts.items() if v})) + "\n"
@@ -86,6 +96,9 @@ class Recipe:
         path = f"./{file_name}" if file_name.startswith("-") else file_name
         adopted = (f"--adopt=adopted-{number + 1}.gbst" for number in range(len(self.adopted)))
         joined = [f"--applicants={applicants}"] if applicants else []
+        economies = (model.get(ECONOMY) or {} for model in self.plan["models"].values())
+        macros = (name for one in economies if one for name in one.get("files", ["MACRO_FILE"]))
+        joined += [f"--macro={name}" for name in dict.fromkeys(macros)]
         flags = [*joined, "--recipe", FILE_NAME, *adopted, "-o", "report.pdf"]
         return shlex.join(["gbst", "report", path, *flags])
 
@@ -93,6 +106,38 @@ class Recipe:
 def recipe_parts() -> list[RecipePart]:
     """Return the parts of every analysis, in the order in which they are applied."""
     return [part for step in checklist.steps().values() for part in step.recipe]
+
+
+def _only_series(record: Any, names: set[str]) -> Any:
+    """Leave out of each scenario's path the series that move no figure. At least one stays."""
+    if isinstance(record, list):
+        return [_only_series(item, names) for item in record]
+    if not isinstance(record, dict):
+        return record
+    if not isinstance(series := record.get("series"), list):
+        return {key: _only_series(item, names) for key, item in record.items()}
+    kept = [one for one in series if folded(one["name"]) in names or one.get("is_unnamed")]
+    return record | {"series": kept or series[:1]}
+
+
+def _with_series(record: Any, macro: Macro | None) -> Any:
+    """Undo `without_series`, and refuse a history that is not the recipe's."""
+    if not isinstance(record, dict):
+        return record
+    if not (isinstance(given := record.get("history"), dict) and "as_of" in record):
+        return {key: _with_series(item, macro) for key, item in record.items()}
+    if macro is None:
+        if "series" in given:
+            return record
+        raise InputError("This recipe has only the hash of its macro history. Add --macro FILE.")
+    whole = record | {"history": macro.until(record["as_of"]).to_dict()}
+    wanted, found = (without_series(one)["history"]["sha256"] for one in (record, whole))
+    if found != wanted:
+        raise InputError(
+            "--macro does not give the history of this recipe. Give the same files in the same "
+            "order, or use the whole recipe from the Report page without --macro."
+        )
+    return whole
 
 
 def _compact(value: Any, indent: str = "", room: int = 88) -> str:

@@ -4,9 +4,13 @@ import hashlib
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from gbst_core.analysis.expected_loss import jobs as expected_loss_jobs
 from gbst_core.analysis.scenarios.definition import Scenario
-from gbst_core.analysis.scenarios.impact import Baseline
+from gbst_core.analysis.scenarios.impact import Baseline, economy_followed
+from gbst_core.analysis.scenarios.loss import LossBaseline
+from gbst_core.analysis.scoring.on_book import Standing, find_on_book
 from gbst_core.errors import InputError
+from gbst_core.portfolio import Portfolio
 from gbst_core.portfolio.latest_loans import LatestLoans
 from gbst_core.utils.cache import cached
 from gbst_core.utils.progress import ProgressCallback
@@ -49,8 +53,31 @@ def loans_today(stored: StoredPortfolio) -> LatestLoans:
 def baseline_of(run: Run, model: "LifetimeModel", limit: int | None) -> Baseline:
     """Return the run's loans before any scenario: as if new, or else as they stand today."""
     stored = portfolio_of(run)
-    today = loans_today(stored).open if stored.mapping.behavioural else None
-    return Baseline(model, stored.load(), run.split().train, limit, today)
+    return Baseline(model, stored.load(), run.split().train, limit, *_open_loans(stored, model))
+
+
+def loss_baseline_of(run: Run, name: str) -> LossBaseline:
+    """Return the run's provision before any scenario, or raise `InputError` if it can have none."""
+    jobs = expected_loss_jobs  # the loans and their LGD are read as its `compute` reads them
+    settings, sources = jobs.last_settings(run), jobs.last_sources(run)
+    read = jobs._held_loans if jobs.is_quick(run) else jobs._read_loans
+    current, lgd = read(run, name, jobs._Reading.of(run, settings))
+    if settings.lgd is None and (sources.losses or sources.loss_columns):
+        lgd = jobs._chosen_lgd(run, name, sources.losses, tuple(sources.loss_columns.items()))
+    return LossBaseline(run.load_model(name), current, settings, lgd)
+
+
+def _open_loans(
+    stored: StoredPortfolio, model: "LifetimeModel"
+) -> tuple[Portfolio | None, Standing | None]:
+    if stored.mapping.behavioural:
+        return loans_today(stored).open, None
+    if economy_followed(model):  # a path starts today, and meets each loan at its present age
+        book = stored.load()
+        standing = find_on_book(model, book, stored.upload.path, stored.mapping).standing
+        if standing is not None:
+            return book.take(standing.is_open), standing[standing.is_open]
+    return None, None
 
 
 def _folder(project: Project, stored: StoredPortfolio) -> Path:

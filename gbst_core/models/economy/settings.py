@@ -194,7 +194,7 @@ def _region_column(history: Macro, book: Portfolio, given: str | None) -> str | 
             f"{f'No value of {given!r} is' if given else 'No feature holds'} the macro file's "
             f"regions, such as {format_list(map(repr, history.regions), most=3)}. Spell them as "
             "the "
-            "loans do, or name their column with --region."
+            "loans do, or choose their column as the region (--region)."
         )
     return str(best)
 

@@ -72,7 +72,8 @@ def show_open() -> None:
 
     st.subheader("Or try a sample", anchor=False)
     samples = list_samples()
-    for sample, card in zip(samples, st.columns(len(samples)), strict=True):
+    cards = [card for _ in samples[::3] for card in st.columns(3)]
+    for sample, card in zip(samples, cards, strict=False):
         is_suggested = sample == samples[0] and not state.current_upload()
         with card.container(border=True, height="stretch"):
             st.markdown(f"**{sample.title}**")
@@ -83,6 +84,10 @@ def show_open() -> None:
                 key=f"sample-{sample.path.name.split('.')[0]}",
                 type="primary" if is_suggested else "secondary",
             )
+        if clicked and sample.macro:
+            from gbst_core.analysis.economy.jobs import open_sample
+
+            open_sample(state.project(), sample)
         if clicked:
             _open(state.project().add_upload(sample.path.name, sample.path))
 
