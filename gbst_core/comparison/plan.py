@@ -119,7 +119,7 @@ def without_series(record: Any) -> Any:
         "names": list(dict.fromkeys(series["name"] for series in history["series"])),
         "sha256": hashlib.sha256(json.dumps(history["series"]).encode()).hexdigest(),
     }
-    return {**record, "history": brief}
+    return {key: item for key, item in record.items() if key != "later"} | {"history": brief}
 
 
 def format_settings(settings: Mapping[str, Any]) -> str:

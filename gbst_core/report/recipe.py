@@ -9,6 +9,7 @@ from typing import Any
 
 from gbst_core.comparison.plan import ECONOMY, Plan, without_series
 from gbst_core.errors import InputError
+from gbst_core.models.economy.settings import split_history
 from gbst_core.portfolio.macro.series import Macro, folded
 from gbst_core.report import checklist
 from gbst_core.utils import records
@@ -130,7 +131,7 @@ def _with_series(record: Any, macro: Macro | None) -> Any:
         if "series" in given:
             return record
         raise InputError("This recipe has only the hash of its macro history. Add --macro FILE.")
-    whole = record | {"history": macro.until(record["as_of"]).to_dict()}
+    whole = record | split_history(macro, record["as_of"])
     wanted, found = (without_series(one)["history"]["sha256"] for one in (record, whole))
     if found != wanted:
         raise InputError(

@@ -135,21 +135,17 @@ def compute(
     By default it uses the run's last settings and sources, and its champion.
     """
     name, settings = name or run.champion(), settings or last_settings(run)
-    sources, reading = sources or last_sources(run), _Reading.of(run, settings)
+    sources = sources or last_sources(run)
     used = sources if settings.lgd is None else replace(sources, losses=None, loss_columns={})
     progress(Progress(0.0, "Reading balances and arrears"))
     parent, previous = run.folder / _FOLDER / name, None
     if used.previous:
         previous = _read_previous(path_of(run, used.previous), used.previous_overlay)
     with ExitStack() as stack:
-        if is_quick(run):
-            model, (current, lgd) = _held_model(run, name), _held_loans(run, name, reading)
-        else:
-            if portfolio_of(run).mapping.behavioural:
-                stack.enter_context(allow_streaming())
-            model, (current, lgd) = run.load_model(name), _read_loans(run, name, reading)
-        if used.losses or used.loss_columns:
-            lgd = _chosen_lgd(run, name, used.losses, tuple(used.loss_columns.items()))
+        if portfolio_of(run).mapping.behavioural and not is_quick(run):
+            stack.enter_context(allow_streaming())
+        model = _held_model(run, name) if is_quick(run) else run.load_model(name)
+        current, lgd = loans_and_lgd(run, name, settings, sources)
         scale = None if "grade" in current.columns else validation_jobs.scale_of(run, name)
         parent.mkdir(parents=True, exist_ok=True)
         folder = stack.enter_context(files.temporary_folder(parent))
@@ -167,6 +163,17 @@ def compute(
     for older in files.committed(parent)[:-2]:  # another tab may be reading the one before
         files.remove(older)
     return result
+
+
+def loans_and_lgd(
+    run: Run, name: str, settings: Settings, sources: Sources | None = None
+) -> tuple[LoanStatus, LgdEstimate | None]:
+    """Return the run's loans as they stand, and the LGD that goes before the model's, if any."""
+    read, sources = _held_loans if is_quick(run) else _read_loans, sources or last_sources(run)
+    current, lgd = read(run, name, _Reading.of(run, settings))
+    if settings.lgd is None and (sources.losses or sources.loss_columns):
+        lgd = _chosen_lgd(run, name, sources.losses, tuple(sources.loss_columns.items()))
+    return current, lgd
 
 
 def last(run: Run, name: str | None = None) -> Result | None:

@@ -58,12 +58,8 @@ def baseline_of(run: Run, model: "LifetimeModel", limit: int | None) -> Baseline
 
 def loss_baseline_of(run: Run, name: str) -> LossBaseline:
     """Return the run's provision before any scenario, or raise `InputError` if it can have none."""
-    jobs = expected_loss_jobs  # the loans and their LGD are read as its `compute` reads them
-    settings, sources = jobs.last_settings(run), jobs.last_sources(run)
-    read = jobs._held_loans if jobs.is_quick(run) else jobs._read_loans
-    current, lgd = read(run, name, jobs._Reading.of(run, settings))
-    if settings.lgd is None and (sources.losses or sources.loss_columns):
-        lgd = jobs._chosen_lgd(run, name, sources.losses, tuple(sources.loss_columns.items()))
+    settings = expected_loss_jobs.last_settings(run)
+    current, lgd = expected_loss_jobs.loans_and_lgd(run, name, settings)
     return LossBaseline(run.load_model(name), current, settings, lgd)
 
 

@@ -22,6 +22,7 @@ from gbst_core.models.economy.paths import MacroPath, on_path, path_warnings
 from gbst_core.models.experience import Experience
 from gbst_core.models.late_loans import LatePD
 from gbst_core.models.reading import mapping_for, read_to_score
+from gbst_core.portfolio.columns.dates import month_of
 from gbst_core.portfolio.columns.names import find_column
 from gbst_core.portfolio.columns.servicing import SERVICING_ROLES, choose_servicing_columns
 from gbst_core.portfolio.files.out_of_core import release, spill
@@ -125,7 +126,8 @@ def read_to_score_today(
     if not reading.behavioural:
         book = read_to_score(model, path, mapping) if stored is None else stored
         found = find_on_book(model, book, path, mapping, as_of)
-        return book, replace(found, as_of=found.as_of or as_of or book.reading.get("as_of"))
+        stated = found.as_of or as_of or book.reading.get("as_of")
+        return book, replace(found, as_of=stated or _newest_loan(model, book))
     if stored is None and mapping is not None:
         reading = reading.replace(filters={})  # every loan of a file is scored
     loans = HistoryToday(path, reading, applicants, as_of, own=mapping is not None)
@@ -196,6 +198,15 @@ def find_on_book(
         "counts from origination, as if the loan were new."
     )
     return OnBook(note, standing, [f"{_DOUBT}{doubt}" for doubt in doubts], as_of=as_of)
+
+
+def _newest_loan(model: LifetimeModel, book: Portfolio) -> str | None:
+    """Return the date of a file's newest applications, if that is after the model's own."""
+    if not model.economy_ or book.origination is None or book.origination.isna().all():
+        return None
+    # A mistyped year must not move every loan.
+    newest = book.origination.quantile(0.99, interpolation="lower").date()
+    return str(newest) if month_of(newest) > model.economy_.today else None
 
 
 def next_months(model: LifetimeModel) -> list[int]:

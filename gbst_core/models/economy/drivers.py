@@ -158,18 +158,22 @@ KINDS = {
         (1, 0.6),
         (-1, 0.2),
     ),
-    "commercial property": Kind("commercial|^cre", "growth", (-1, 0.05), (1, 0.02)),
+    "commercial property": Kind(
+        "commercial(real|prop)|^cre(price|index|$)", "growth", (-1, 0.05), (1, 0.02)
+    ),
     "house prices": Kind(
         "(hous(e|ing)|home|property)(price|value)|hpi|shiller|immobil|vivienda",
         "growth",
         (-1, 0.2),
-        (1, 0.1),
+        (1, 0.05),
     ),
-    "nominal output": Kind("nominal", "growth", (-1, 0.03), (1, 0.02)),
+    "nominal output": Kind("nominal(gdp|gross|disposable|income)", "growth", (-1, 0.03), (1, 0.02)),
     "output": Kind(
         "gdp|grossdomestic|^bip|^pib|industrialprod|indpro", "growth", (-1, 0.25), (1, 0.1)
     ),
-    "income": Kind("income|wage|earnings|payems|^employment", "growth", (-1, 0.1), (1, 0.05)),
+    "income": Kind(
+        "(?<!to)income|wage|earnings|payems|^employment", "growth", (-1, 0.1), (1, 0.05)
+    ),
     "inflation": Kind("inflation|^cpi|hicp|consumerprice", "growth", (1, 0.03), (0, 0.01)),
     "stress": Kind("volatil|^vix|spread", "level", (1, 0.05), (-1, 0.02)),
     "shares": Kind(
@@ -187,7 +191,7 @@ KINDS = {
 }
 _UNKNOWN = Kind("", "", (0, 0.05), (0, 0.05))
 _RATES = ("lending rate", "interest rate")
-_SECURED_WEIGHT = 8  # of house prices, where a loan-to-value ratio shows that property is pledged
+_SECURED_WEIGHT = 8  # of house prices for default, where there is a loan-to-value ratio
 _LEVEL_WEIGHT = 0.2  # two levels that both drift look related, so changes go first
 _GAP_WEIGHT = 2
 _LOAN_TO_VALUE = re.compile("ltv|loantovalue|(property|home|house)value")
@@ -212,7 +216,7 @@ def usual_form(series: Series) -> str:
     """Return the form in which a series is a business cycle's, and has no trend."""
     known = series.values[~np.isnan(series.values)]
     form = KINDS.get(kind_of(series.name), _UNKNOWN).form
-    is_growth_already = re.search("growth|inflation|change|yoy|qoq", folded(series.name))
+    is_growth_already = re.search("growth|inflation|(?<!ex)change|yoy|qoq", folded(series.name))
     if is_growth_already or (form == "growth" and not (known > 0).all()):
         return "average"
     return form or ("growth" if (known > 30).all() else "change")
@@ -229,7 +233,9 @@ def list_candidates(macro: Macro, cause: str, features: list[str]) -> list[Candi
     for series in {series.name: series for series in macro.series}.values():
         kind, form = kind_of(series.name), usual_form(series)
         sign, odds = getattr(KINDS.get(kind, _UNKNOWN), cause)
-        odds *= _SECURED_WEIGHT if is_secured and kind == "house prices" else 1
+        odds *= (
+            _SECURED_WEIGHT if is_secured and (kind, cause) == ("house prices", "default") else 1
+        )
         forms = {form: (sign, odds)}
         if kind in _RATES and cause == "prepayment" and has_loan_rate(features):
             forms["gap"] = (1, _GAP_WEIGHT * odds)

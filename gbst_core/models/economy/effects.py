@@ -100,8 +100,9 @@ class Economy:
         The month after which forecasts start, counted from January 1970.
     region : str or None
         The feature that names a loan's region.
-    latest : dict
-        Each series' last month and value in the macro file, to rebase a scenario that is moved.
+    later : Macro
+        The macro file's national periods after that date. They only ever give a scenario that is
+        moved the value from which it starts.
     by_month : dict
         For each cause, lists of the calendar `month`, its `events` and weight `at_risk`, and the
         training loans' rates: `observed`, `fitted`, and expected `without` the economy.
@@ -122,7 +123,7 @@ class Economy:
     history: Macro
     today: int
     region: str | None = None
-    latest: dict[str, list[float]] = field(default_factory=dict)
+    later: Macro = field(default_factory=lambda: Macro(()))
     by_month: dict[str, dict[str, list[float]]] = field(default_factory=dict)
     findings: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

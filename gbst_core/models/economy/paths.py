@@ -13,17 +13,15 @@ import numpy as np
 from gbst_core.errors import InputError
 from gbst_core.models.economy.drivers import KINDS, YEAR, kind_of
 from gbst_core.models.economy.effects import REVERSION_MONTHS, Economy, Effect
+from gbst_core.models.economy.joining import Joiner, first_forecast_month, from_today, last_value
 from gbst_core.portfolio.columns.dates import format_months, month_of
 from gbst_core.portfolio.macro.series import Macro, Series, describe_months, folded
 from gbst_core.utils.formatting import format_count, format_list
 from gbst_core.utils.records import to_record
 
 MAX_PATH_MONTHS = 240
-START_AT_AS_OF = "start it at the as-of date (a box on the page, or --start-at-as-of)"
-# Where history and scenario meet, an index may move so far, or thrice its largest move in history.
-_MAX_INDEX_JUMP = 0.2
-_MAX_UNIT_RATIO, _ODD_STEPS = 30, 6
 _RANGE_MARGIN = 0.1
+_MAX_JOIN_WARNINGS = 5  # each of fifty regions may have its own
 
 
 @dataclass(frozen=True)
@@ -36,7 +34,7 @@ class FilePath:
         A forecast, or a history that holds what really followed.
     start_at_as_of : bool
         Whether to move its first period to the month after the as-of date. Its moves then start
-        from each series' value at that date.
+        from each series' value at that date. A file that holds that month is not moved.
 
     Examples
     --------
@@ -78,60 +76,34 @@ class FilePath:
             )
         return [(past, ahead) for past, ahead in pairs if ahead is not None]
 
-    def _series(self, economy: Economy) -> list[Series]:
-        title, stand_in, joined = self._title, _stand_in(economy.history, self.macro), []
-        for past, ahead in self._pairs(economy):
-            # A region that the scenario lacks takes the national moves.
-            is_rebased = bool(past.region and not ahead.region)
-            path = self._join(economy, past, ahead, title, is_rebased)
-            joined.append(
-                replace(path, name=past.name, region=past.region, is_unnamed=bool(stand_in))
+    def _scenario(self, economy: Economy) -> Macro:
+        pairs, joiner = self._pairs(economy), Joiner(economy, self._title, economy.today + 1)
+        if self.start_at_as_of and pairs:
+            self._move(joiner, [replace(ahead, name=past.name) for past, ahead in pairs])
+        if _stand_in(economy.history, self.macro):
+            joiner.warnings.append(
+                f"The scenario's only series was taken to be '{pairs[0][0].name}', as one of the "
+                "two files does not name its own. Check that both are the same series."
             )
-        return joined
+        series = tuple(
+            replace(joiner.join(past, ahead), name=past.name, region=past.region)
+            for past, ahead in pairs
+        )
+        return Macro(series, warnings=tuple(dict.fromkeys(joiner.warnings))[:_MAX_JOIN_WARNINGS])
 
-    def _join(
-        self, economy: Economy, past: Series, ahead: Series, title: str, is_rebased: bool
-    ) -> Series:
-        """Check one series against its history, and move it if that was asked for."""
-        past, today = past.until(economy.today), economy.today
+    def _move(self, joiner: Joiner, series: list[Series]) -> None:
+        """Take the scenario's first month for the one after the as-of date, unless it has that."""
         # All series move together, so that a blank first period does not bring one forward.
-        first = min(one.first for one in self.macro.series) if self.start_at_as_of else today + 1
-        months = np.arange(first, ahead.last + 1)
-        if not len(months):
-            raise InputError(
-                f"{title} ends in {format_months(ahead.last)}, and the forecast starts in "
-                f"{format_months(first)}. Give later periods, or {START_AT_AS_OF}."
-            )
-        values = ahead.at(months)
-        # A scenario by quarters may begin with the first whole one.
-        gaps = months[
-            np.isnan(values) & ((months >= ahead.first) | (ahead.first - first >= ahead.step))
-        ]
-        if len(gaps):
-            remedy = (
-                f", or {START_AT_AS_OF}" if ahead.first > first and not self.start_at_as_of else ""
-            )
-            raise InputError(
-                f"{title} lacks '{ahead.name}' for {describe_months(gaps)}. Add those "
-                f"periods{remedy}."
-            )
-        is_index = economy.is_index(past.name)
-        if is_index and not (values[~np.isnan(values)] > 0).all():
-            raise InputError(
-                f"{title} has '{ahead.name}' at 0 or less. Give the index's level, as the history "
-                "does."
-            )
-        base = ahead.at(np.array(first - 1))
-        month, value = economy.latest.get(past.name, (None, np.nan))
-        if np.isnan(base) and month == first - 1 and not ahead.region:
-            base = np.array(value)
-        if not (is_index and (is_rebased or self.start_at_as_of)):
-            _check_join(past, ahead, values, is_index, title)
-        if self.start_at_as_of and is_index and abs(np.log(values[0] / base)) > _index_limit(past):
-            base = np.array(np.nan)  # another base year than the history's
-        if self.start_at_as_of or is_rebased:
-            return _from_today(economy, past, values, float(base))
-        return ahead
+        first = min(one.first for one in self.macro.series)
+        if first <= joiner.first <= min(one.last for one in series):
+            return
+        if first == min(one.first for one in series):
+            first = first_forecast_month(joiner.economy, series)
+        joiner.warnings.append(
+            f"{self._title} was moved: its {format_months(first)} is taken as "
+            f"{format_months(joiner.first)}, and its moves start from each series' value then."
+        )
+        joiner.first = first
 
 
 @dataclass(frozen=True)
@@ -164,7 +136,7 @@ class Replay:
         first = month_of(self.first)
         return f"the economy moves as it did from {format_months(first, first + self.months - 1)}"
 
-    def _series(self, economy: Economy) -> list[Series]:
+    def _scenario(self, economy: Economy) -> Macro:
         months, replayed = int(month_of(self.first)) + np.arange(-1, self.months), []
         for past in economy.history.series:
             if np.isnan(values := past.at(months)).any():
@@ -173,8 +145,8 @@ class Replay:
                     f"{describe_months(months[np.isnan(values)])}. Replay months from "
                     f"{format_months(past.first + past.step, past.last)}."
                 )
-            replayed.append(_from_today(economy, past, values[1:], values[0]))
-        return replayed
+            replayed.append(from_today(economy, past, values[1:], values[0]))
+        return Macro(tuple(replayed))
 
 
 @dataclass(frozen=True)
@@ -221,9 +193,9 @@ class Downturn:
         down, up = format_count(self.months_to_trough, "month"), self.months_to_recover
         return f"{self.series} moves by {depth} over {down}, and recovers over {up}"
 
-    def _series(self, economy: Economy) -> list[Series]:
+    def _scenario(self, economy: Economy) -> Macro:
         if not economy.effects:
-            return []
+            return Macro(())
         if not (own := economy.effects_of(self.series)):
             raise InputError(
                 f"The scenario moves '{self.series}', and the model follows "
@@ -240,10 +212,10 @@ class Downturn:
         shaped = []
         for past in economy.history.series:
             own_move = move * (1.0 if past.name == name else _slope(economy, past, lead))
-            start = _last_value(past.until(economy.today))
+            start = last_value(past.until(economy.today))
             values = start * np.exp(own_move) if economy.is_index(past.name) else start + own_move
             shaped.append(Series(past.name, economy.today + 1, values, 1, past.region))
-        return shaped
+        return Macro(tuple(shaped))
 
 
 MacroPath = FilePath | Replay | Downturn
@@ -291,9 +263,7 @@ def on_path(
         return None
     if as_of:
         economy = replace(economy, today=int(month_of(as_of)))
-    return (
-        economy if path is None else replace(economy, scenario=Macro(tuple(path._series(economy))))
-    )
+    return economy if path is None else replace(economy, scenario=path._scenario(economy))
 
 
 def check_path(economy: Economy | None, path: MacroPath | None) -> None:
@@ -329,13 +299,13 @@ def path_warnings(economy: Economy) -> list[str]:
     """List the reasons to doubt a forecast along the path that an economy is on."""
     if not economy.effects:
         return [describe_path(economy)] if economy.scenario else []
-    warnings = []
+    warnings = list(economy.scenario.warnings) if economy.scenario else []
     for name in economy.history.names:
         # One warning about range says it for both causes.
         beyond = filter(
             None, (_beyond_range(economy, effect) for effect in economy.effects_of(name))
         )
-        warnings += [*islice(beyond, 1), *_doubts_about_join(economy, name)]
+        warnings += [*islice(beyond, 1), *_gap_before_today(economy, name)]
     return warnings
 
 
@@ -382,83 +352,23 @@ def _beyond_range(economy: Economy, effect: Effect) -> str | None:
     region, month = divmod(int(beyond.argmax()), len(months))
     ends = sorted((effect.lowest, effect.highest), key=driver.shown)
     return (
-        f"'{driver.series}' leaves the range that {driver.cause} was learned on: "
+        f"'{driver.series}'{f' in {regions[region]}' if regions[region] else ''} leaves the range "
+        f"that {driver.cause} was learned on: "
         f"{driver.format(values[region, month])} in {format_months(months[month] - driver.lag)}, "
         f"against {' to '.join(map(driver.format, ends))}. Its effect there is extrapolated."
     )
 
 
-def _doubts_about_join(economy: Economy, name: str) -> Iterator[str]:
-    """Warn of a guessed match, a gap or a jump where one series' history and scenario meet."""
+def _gap_before_today(economy: Economy, name: str) -> Iterator[str]:
+    """Warn if a tape is later than the model's history, and the scenario does not fill that."""
     past = next(s for s in economy.history.series if s.name == name).until(economy.today)
     ahead = economy.scenario.find(name, past.region) if economy.scenario else None
-    if ahead and ahead.is_unnamed:
-        yield (
-            f"The scenario's only series was taken to be '{name}', as one of the two files does "
-            "not name its own. Check that both are the same series."
-        )
     resumes = min(ahead.first, economy.today + 1) if ahead else economy.today + 1
     if len(stale := np.arange(past.last + 1, resumes)) > past.step:
         yield (
             f"The model's history of '{name}' lacks {describe_months(stale)}, before the as-of "
             "date. Give a scenario that also holds those months, or train again."
         )
-    if not ahead or ahead.first <= past.last or economy.is_index(name) or len(past.values) <= YEAR:
-        return
-    # A path that goes on as steeply as it starts has made no jump.
-    steps = [np.nanquantile(np.abs(np.diff(past.values)), 0.95), *np.abs(np.diff(ahead.values[:2]))]
-    usual = np.nanmax(steps) * (ahead.first - past.last) ** 0.5
-    if abs(ahead.values[0] - _last_value(past)) > _ODD_STEPS * max(usual, 1e-12):
-        yield (
-            f"'{name}' jumps from {_last_value(past):g} to {ahead.values[0]:g} where the scenario "
-            "meets the history. Check that both are the same series."
-        )
-
-
-def _from_today(economy: Economy, past: Series, values: np.ndarray, base: float) -> Series:
-    """Return monthly values as moves from today's. `base` is the one before them, if known."""
-    base = values[~np.isnan(values)][0] if np.isnan(base) else base
-    start = _last_value(past.until(economy.today))
-    if economy.is_index(past.name):
-        values = values * start / base
-    elif not all(effect.driver.form == "average" for effect in economy.effects_of(past.name)):
-        values = values + start - base  # a rate of growth needs no rebasing
-    return Series(past.name, economy.today + 1, values, 1, past.region)
-
-
-def _check_join(
-    past: Series, ahead: Series, values: np.ndarray, is_index: bool, title: str
-) -> None:
-    """Refuse another unit than the history's, or another base for an index."""
-    last = _last_value(past)
-    if is_index:
-        met = ahead.at(np.array(past.last))
-        met = values[~np.isnan(values)][0] if np.isnan(met) else met
-        years = max((ahead.first - past.last) / YEAR, 0)
-        is_jump = abs(np.log(met / last)) > _index_limit(past) + _MAX_INDEX_JUMP * years
-    else:
-        met, recent = values[~np.isnan(values)][0], past.values[-10 * YEAR // past.step :]
-        sizes = [np.sqrt(np.nanmean(part**2)) for part in (values, recent)]
-        is_jump = min(sizes) > 0 and max(sizes) > _MAX_UNIT_RATIO * min(sizes)
-    if is_jump:
-        raise InputError(
-            f"{title} has '{ahead.name}' at {met:g} where it meets the history, which ends at "
-            f"{last:g} in {format_months(past.last)}. Give both in the same unit and on the same "
-            "base."
-        )
-
-
-def _index_limit(past: Series) -> float:
-    steps = np.abs(np.diff(np.log(past.values[past.values > 0])))
-    return float(max(_MAX_INDEX_JUMP, 3 * steps.max(initial=0)))
-
-
-def _last_value(past: Series) -> float:
-    if not len(known := past.values[~np.isnan(past.values)]):
-        raise InputError(
-            f"The model's history of '{past.name}' starts after the loans' as-of date."
-        )
-    return float(known[-1])
 
 
 def _slope(economy: Economy, series: Series, lead: Series) -> float:

@@ -23,6 +23,7 @@ _LONG_RUN_MONTHS = 25 * YEAR
 # A series may lack the months of this share of the events, as its last may be unpublished.
 _MAX_UNCOVERED = 0.15
 _DOWNTURN_SDS = 1.0
+_CONTRARY_FACTOR = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,6 +148,7 @@ def _estimate(
     chosen = list(range(len(free)))
     if not is_given:
         chosen, best = _choose(evidence, candidates)
+        selection.warnings += _contrary(evidence, candidates, cause) if not chosen else []
         names = len({candidate.driver.series for candidate in candidates})
         tested = f"{names} series were" if names > 1 else f"'{candidates[0].driver.series}' was"
         selection.findings.append(
@@ -205,6 +207,19 @@ def _choose(
         chosen, so_far = [*chosen, best], factors[best]
     assert first is not None  # there is a candidate
     return chosen, first
+
+
+def _contrary(evidence: PeriodEvidence, candidates: list[Candidate], cause: str) -> list[str]:
+    """Warn of a series that was ruled out only by its sign, since its name may have misled."""
+    for place, candidate in enumerate(candidates):
+        free = evidence.posterior([place], [0])
+        if free.mean[0] * candidate.sign < 0 and free.log_bayes_factor > np.log(_CONTRARY_FACTOR):
+            return [
+                f"'{candidate.driver.series}' moves with {cause}, but the other way than a series "
+                f"of {candidate.kind} should, so it was not used. If it is something else, name it "
+                "as your own driver."
+            ]
+    return []
 
 
 def _column(

@@ -26,23 +26,22 @@ if TYPE_CHECKING:
 class EconomySettings:
     """The `economy` parameter, as `economy_settings` describes it.
 
-    `history` ends at `as_of`. `latest` has each national series' last month and value in the whole
-    macro file, which only ever rebase a scenario that is moved to another date.
+    `history` ends at `as_of`, and `later` is as in `Economy`.
     """
 
     history: Macro
     as_of: int
     drivers: tuple[Driver, ...] | None
     region: str | None
-    latest: dict[str, list[float]]
+    later: Macro
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> EconomySettings:
         try:
             drivers = saved["drivers"] and tuple(Driver(**driver) for driver in saved["drivers"])
-            history, latest = Macro.from_dict(saved["history"]), dict(saved["latest"])
+            history, later = (Macro.from_dict(saved[part]) for part in ("history", "later"))
             given = None if drivers is None else tuple(drivers)
-            return cls(history, int(saved["as_of"]), given, saved["region"], latest)
+            return cls(history, int(saved["as_of"]), given, saved["region"], later)
         except (KeyError, TypeError):
             raise InputError(
                 "The setting 'economy' is not valid. Make it with economy_settings."
@@ -105,18 +104,19 @@ def economy_settings(
         own = [folded(driver.series) for driver in chosen or () if driver.cause == cause]
         if len(own) > MAX_DRIVERS or len(set(own)) < len(own):
             raise InputError(f"Give {cause} at most {MAX_DRIVERS} drivers, each of another series.")
-    latest = {
-        series.name: [series.last, float(series.values[-1])]
-        for series in macro.series
-        if not series.region and not np.isnan(series.values[-1])
-    }
     return {
-        "history": history.to_dict(),
+        **split_history(macro, as_of),
         "as_of": as_of,
         "drivers": None if chosen is None else [to_record(driver) for driver in chosen],
         "region": _region_column(history, book, region),
-        "latest": latest,
     }
+
+
+def split_history(macro: Macro, as_of: int) -> dict[str, Any]:
+    """Return the records of `EconomySettings.history` and `later`."""
+    national = (series.after(as_of) for series in macro.series if not series.region)
+    later = Macro(tuple(series for series in national if len(series.values)))
+    return {"history": macro.until(as_of).to_dict(), "later": later.to_dict()}
 
 
 def dated_outcomes(book: Portfolio) -> pd.DataFrame:

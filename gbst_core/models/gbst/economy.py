@@ -58,7 +58,7 @@ class EconomyFit:
         used = tuple(
             series for series in settings.history.series if economy.effects_of(series.name)
         )
-        latest = {name: last for name, last in settings.latest.items() if economy.effects_of(name)}
+        later = tuple(series for series in settings.later.series if economy.effects_of(series.name))
         warnings = list(dict.fromkeys(economy.warnings))
         if Macro(used).regions and (outside := np.mean(self._region[self._cohort] == 0)):
             warnings.append(
@@ -66,7 +66,7 @@ class EconomyFit:
                 "no "
                 "region of the macro file, and follow the whole country."
             )
-        return replace(economy, history=Macro(used), latest=latest, warnings=warnings)
+        return replace(economy, history=Macro(used), later=Macro(later), warnings=warnings)
 
     def learn(
         self, cause: int, binned: Binned, target: CauseTarget, params: TreeParams, threads: int

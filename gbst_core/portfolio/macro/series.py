@@ -71,6 +71,21 @@ class Series:
         is_inside = (period >= 0) & (period < len(self.values))
         return np.asarray(np.append(self.values, np.nan)[np.where(is_inside, period, -1)])
 
+    def after(self, month: int) -> Series:
+        """Return the periods that `until` leaves out.
+
+        Parameters
+        ----------
+        month : int
+            Counted from January 1970.
+
+        Returns
+        -------
+        Series
+        """
+        known = len(self.until(month).values)
+        return replace(self, first=self.first + self.step * known, values=self.values[known:])
+
     def until(self, month: int) -> Series:
         """Return the periods that had ended by the end of a month.
 

@@ -186,5 +186,5 @@ def test_what_concerned_training_alone_stops_no_later_file(gbst, tmp_path, capsy
     assert result["totals"]["provision"] == pytest.approx(losses["provision"].sum())
     assert result["totals"]["weighted_provision"] == pytest.approx(losses["provision"] @ weight)
     assert any("weighted by 'draw'" in warning for warning in result["warnings"])
-    assert gbst("ecl", model, sample.assign(draw=[None, *weight[1:]])).equals(losses)
+    assert gbst("ecl", model, sample.assign(draw=[*weight[:-1], None])).equals(losses)
     assert "give every loan a weight" in " ".join(capsys.readouterr().err.split())

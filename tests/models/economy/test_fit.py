@@ -167,3 +167,10 @@ def test_intervals_cover_and_noise_is_rejected_though_periods_drift():
         chosen += with_noise.log_bayes_factor - alone.log_bayes_factor > np.log(3)
     assert covered >= 90
     assert chosen <= 5
+
+
+def test_a_series_that_moves_against_its_name_is_pointed_out(world):
+    misnamed = Macro((replace(world.macro.series[0], name="Income"),))
+    model = fit(world.book, misnamed, competing=False, n_estimators=1)
+    assert not model.economy_.effects
+    assert "the other way than a series of income should" in " ".join(model.notes_)

@@ -1,5 +1,7 @@
 """Paths of the economy, by hand."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,6 +10,7 @@ from hypothesis import strategies as st
 from gbst_core import InputError
 from gbst_core.analysis.scenarios import Scenario
 from gbst_core.models.economy import Downturn, Driver, Economy, Effect, FilePath, Replay, on_path
+from gbst_core.models.economy.drivers import kind_of, usual_form
 from gbst_core.models.economy.paths import describe_path, path_warnings
 from gbst_core.portfolio.macro import Macro, Series
 
@@ -18,7 +21,10 @@ JOBLESS = Series("Jobless", 420, 6 + SWING, 3)
 GROWTH = Effect(Driver("House prices", "growth"), -4.0, 0.5, 0.04, -0.03, 0.11)
 CHANGE = Effect(Driver("Jobless", "change", 3), 0.2, 0.05, 0.0, -1.3, 1.3)
 ECONOMY = Economy(
-    (GROWTH, CHANGE), Macro((PRICES, JOBLESS)), TODAY, latest={"House prices": [623, 300.0]}
+    (GROWTH, CHANGE),
+    Macro((PRICES, JOBLESS)),
+    TODAY,
+    later=Macro((Series("House prices", 618, np.array([290.0, 300, 305]), 3),)),
 )
 PRICE, RATE = PRICES.values[-1], JOBLESS.values[-1]
 
@@ -114,3 +120,53 @@ def test_a_scenario_keeps_its_file_and_one_without_a_path_keeps_its_keys():
     assert list(Scenario().to_dict()) == ["version", "name", "changes", "multipliers", "segment"]
     with pytest.raises(InputError, match="kind"):
         Scenario.from_dict(Scenario().to_dict() | {"economy": {"kind": "guess"}})
+
+
+def test_a_moved_scenario_skips_its_history_and_says_what_was_moved_and_lost():
+    led_up = forecast((290, 300, 270), (), first=618, start_at_as_of=True)
+    economy = on_path(replace(ECONOMY, effects=(GROWTH,), history=Macro((PRICES,))), led_up)
+    assert economy.path("House prices").at(np.array(TODAY + 1)) == pytest.approx(0.9 * PRICE)
+    assert "its January 2022 is taken as January 2015" in path_warnings(economy)[0]
+    unknown = on_path(ECONOMY, forecast(first=624, prices=(270, 240), start_at_as_of=True))
+    assert "Nothing gives 'Jobless' for December 2021" in " ".join(path_warnings(unknown))
+
+
+def test_a_scenario_that_starts_at_the_as_of_date_is_not_moved():
+    shocked, months = {"jobless": (RATE + 1, RATE + 2)}, TODAY + np.arange(12)
+    moved, plain = (on_path(ECONOMY, forecast(**shocked, start_at_as_of=b)) for b in (True, False))
+    assert np.array_equal(moved.log_odds(months), plain.log_odds(months))
+
+
+def test_regions_take_a_national_scenarios_first_move_too():
+    regions = tuple(
+        replace(JOBLESS, region=name, values=JOBLESS.values + d)
+        for name, d in (("N", 1), ("S", -1))
+    )
+    economy = Economy((CHANGE,), Macro(regions), TODAY, "area")
+    economy = on_path(economy, forecast((), (RATE + 3, RATE + 4)))
+    assert economy.path("Jobless", "N").at(TODAY + np.array([1, 4])) == pytest.approx(
+        [RATE + 4, RATE + 5]
+    )
+
+
+def test_an_index_that_overlaps_the_history_on_another_base_is_rebased_with_a_warning():
+    other = forecast((1.15 * PRICE, 1.15 * 0.97 * PRICE), (RATE, RATE), first=TODAY - 2)
+    economy = on_path(ECONOMY, other)
+    assert economy.path("House prices").at(np.array(TODAY + 1)) == pytest.approx(0.97 * PRICE)
+    assert "put on the history's base" in path_warnings(economy)[0]
+    assert "jumps from" in path_warnings(on_path(ECONOMY, forecast(prices=(1.15 * PRICE,) * 2)))[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "form"),
+    [
+        ("Credit spread", "stress", "level"),
+        ("Nominal interest rate", "interest rate", "change"),
+        ("Debt to income", "Debt to income", "change"),
+        ("Exchange rate", "Exchange rate", "change"),
+        ("Commercial Real Estate Price Index (Level)", "commercial property", "growth"),
+        ("Nominal GDP growth", "nominal output", "average"),
+    ],
+)
+def test_a_series_is_known_by_its_name(name, kind, form):
+    assert (kind_of(name), usual_form(replace(JOBLESS, name=name))) == (kind, form)
