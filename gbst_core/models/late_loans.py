@@ -177,7 +177,7 @@ def _monthly_defaults(model: LifetimeModel, current: LoanStatus, by_payment: boo
     is_counted = current.is_open & (current.state["age"] > 0).to_numpy()
     if not len(rows := np.flatnonzero(is_counted)):
         return np.zeros(MAX_BUCKETS)
-    sample = current.take(rows[:: len(rows) // _SAMPLE + 1])
+    sample = current.sample(rows, _SAMPLE)
     age, term = sample.state["age"].to_numpy(int), as_terms(sample.term, len(sample.book))
     month = age[:, None] - np.arange(MAX_BUCKETS)  # on book, in which each cohort stopped paying
     dated = month + MIN_BUCKETS * (not by_payment)

@@ -28,7 +28,7 @@ from gbst_core.portfolio.events.loans import find_duplicates
 from gbst_core.portfolio.events.panel import calendar_start, rows_in_order, rows_until
 from gbst_core.portfolio.events.statuses import is_paid_off, resolve_statuses, row_states
 from gbst_core.portfolio.features import locate_features, read_model_features
-from gbst_core.portfolio.files.out_of_core import in_use, spill
+from gbst_core.portfolio.files.out_of_core import in_use, release, spill
 from gbst_core.portfolio.filters import select_loans, warn_of_outsiders
 from gbst_core.portfolio.mapping import ROLES, Mapping
 from gbst_core.portfolio.months_behind import BUCKET_DAYS, settle_arrears
@@ -36,6 +36,8 @@ from gbst_core.portfolio.opening import open_tape, read_as_trained
 from gbst_core.portfolio.portfolio import Portfolio
 from gbst_core.portfolio.reader import make_portfolio
 from gbst_core.portfolio.workouts import Workouts, workouts_of
+
+_LARGE_BOOK, _RUNS = 500_000, 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +78,25 @@ class LoanStatus:
         book, state = self.book.take(rows), self.state.iloc[rows]
         return replace(self, book=book, state=state, first_seen=first)
 
+    def sample(self, rows: np.ndarray, size: int) -> "LoanStatus":
+        """Return up to about `size` of the loans at `rows`, spread evenly through them."""
+        if len(self.state) <= _LARGE_BOOK or len(rows) <= size:
+            return self.take(rows[:: len(rows) // size + 1])
+        # In runs, since single rows would bring every page of a streamed book into memory.
+        length = size // _RUNS
+        starts = np.linspace(0, len(rows) - length, _RUNS).astype(int)
+        runs = []
+        for start in starts:
+            release()
+            runs.append(self.take(rows[start : start + length]))
+        firsts = [run.first_seen for run in runs if run.first_seen is not None]
+        return replace(
+            self,
+            book=_joined([run.book for run in runs]),
+            state=pd.concat([run.state for run in runs]),
+            first_seen=_joined(firsts) if firsts else None,
+        )
+
     @property
     def term(self) -> pd.Series | None:
         """The contractual terms, where a snapshot's own `term` is the months left."""
@@ -89,13 +110,24 @@ class LoanStatus:
     @property
     def shows_arrears(self) -> bool:
         """Whether any open loan is late. A column of arrears may not have been filled in."""
+        release()
         is_late = (self.state["days_past_due"] > 0) | (self.state["last_day_of_range"] > 0)
+        release()
         return bool((is_late.to_numpy() & self.is_open).any())
 
     @property
     def is_open(self) -> np.ndarray:
         """Which loans have neither ended nor left the file, and are not in default."""
         return ~self.state[["closed", "departed", "defaulted"]].to_numpy().any(axis=1)
+
+
+def _joined(parts: list[Portfolio]) -> Portfolio:
+    """Undo `Portfolio.take`, for parts of one portfolio."""
+    names = [
+        n for n in ("features", "ids", "origination", "term") if getattr(parts[0], n) is not None
+    ]
+    columns: dict[str, Any] = {n: pd.concat([getattr(part, n) for part in parts]) for n in names}
+    return replace(parts[0], **columns)
 
 
 def read_loan_status(

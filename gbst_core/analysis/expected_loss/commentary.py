@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from gbst_core.analysis.expected_loss.exposures import TREATMENTS, Fallbacks
@@ -12,6 +13,7 @@ from gbst_core.analysis.expected_loss.settings import Settings
 from gbst_core.analysis.expected_loss.staging import MIN_YEARLY_RISE
 from gbst_core.models.lgd import LgdEstimate
 from gbst_core.portfolio.columns.servicing import SERVICING_ROLES, match_name
+from gbst_core.portfolio.files.out_of_core import release
 from gbst_core.portfolio.loan_status import LoanStatus
 from gbst_core.portfolio.months_behind import MANY_LOANS, bucket_label
 from gbst_core.utils.formatting import format_count, format_list, format_money
@@ -98,7 +100,7 @@ def why_illustrative(
     if loans["late_without_pd"] and not fallbacks.sees_arrears:
         reasons.append("late loans have no PD of their own")
     takes_months = model.metadata_.get("reporting_lag") or fallbacks.is_late_pd_carried
-    seasoned = int((current.state["age"][current.is_open] > 0).sum())
+    seasoned = np.count_nonzero(current.is_open & (current.state["age"].to_numpy() > 0))
     enough = MANY_LOANS if "days_past_due" in fallbacks.roles else 1
     if takes_months and seasoned >= enough and not current.shows_arrears:
         reasons.append("the file does not show which loans have already stopped paying")
@@ -381,6 +383,7 @@ def _describe_later_months(fallbacks: Fallbacks, behavioural: bool) -> str:
 def _describe_probation(current: LoanStatus, settings: Settings) -> list[str]:
     if not settings.probation_months:
         return []
+    release()  # of a streamed book, only this column need be in memory
     if current.state["months_since_cure"].isna().all():
         return ["The file shows no cures, so no loan is on probation."]
     return [

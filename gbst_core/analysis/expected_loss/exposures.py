@@ -16,6 +16,7 @@ from gbst_core.models.lgd import LgdEstimate
 from gbst_core.models.lgd.link import Link
 from gbst_core.models.reading import months_elapsed
 from gbst_core.portfolio.columns.servicing import share_owed
+from gbst_core.portfolio.files.out_of_core import release
 from gbst_core.portfolio.history.snapshots import MIN_LATE_MONTHS
 from gbst_core.portfolio.history.summaries import ARREARS
 from gbst_core.portfolio.loan_status import LoanStatus
@@ -85,6 +86,8 @@ class Fallbacks:
         rate = settings.missing_rate
         if rate is None:
             rate = float(rates.median()) if len(rates) else 0.0
+        del rates  # of a streamed book, one column at a time is in memory
+        release()
         term = settings.missing_term
         if term is None and terms is not None and terms.notna().any():
             term = int(np.ceil(terms.median()))

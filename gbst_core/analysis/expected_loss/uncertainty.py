@@ -85,7 +85,7 @@ def _responses(
     large book is sampled, as the share differs little between loans.
     """
     rows = np.flatnonzero(current.is_open)
-    sample = current.take(rows[:: len(rows) // _SAMPLE + 1])
+    sample = current.sample(rows, _SAMPLE)
     projected = project_loans(model, sample, settings, fallbacks)
     loans = projected.loans.take(projected.rows)
     is_for_life = (loans.stage > 1) | settings.cecl

@@ -232,3 +232,13 @@ def test_a_default_that_has_cured_leaves_stage_3_by_way_of_probation(run):
 def test_a_flag_of_cures_is_no_date(run):
     rows = [f"{row},{flag}" for row, flag in zip(loans([0] * 3), (0, 1, 0), strict=True)]
     assert run(*rows, head=f"{HEAD},cured")[1]["stage"].tolist() == [1, 1, 1]
+
+
+def test_a_large_books_range_comes_from_runs_of_loans_and_agrees_with_the_whole(run, monkeypatch):
+    rows = loans(np.tile([0, 0, 0, 45], 200))
+    whole = run(*rows, model=flat(0.02))[0].totals["provision_high"]
+    monkeypatch.setattr("gbst_core.portfolio.loan_status._LARGE_BOOK", 100)
+    monkeypatch.setattr("gbst_core.analysis.expected_loss.uncertainty._SAMPLE", 160)
+    assert run(*rows, model=flat(0.02))[0].totals["provision_high"] == pytest.approx(
+        whole, rel=0.01
+    )
